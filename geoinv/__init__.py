@@ -1,0 +1,61 @@
+"""Geostatistical inversion of gravity, magnetic and drillhole data, with uncertainty."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geoinv.errors import GeoinvWarning, InputError
+from geoinv.version import __version__
+
+if TYPE_CHECKING:
+    from geoinv import datasets, io, plot
+    from geoinv.api import Posterior, invert, load
+    from geoinv.covariance import Covariance, Prior
+    from geoinv.kernels import forward, sensitivity
+    from geoinv.mesh import Mesh
+    from geoinv.observations import CellValues, Differences, Field, Gravity, Magnetic, Samples
+
+__all__ = [
+    "CellValues",
+    "Covariance",
+    "Differences",
+    "Field",
+    "GeoinvWarning",
+    "Gravity",
+    "InputError",
+    "Magnetic",
+    "Mesh",
+    "Posterior",
+    "Prior",
+    "Samples",
+    "__version__",
+    "datasets",
+    "forward",
+    "invert",
+    "io",
+    "load",
+    "plot",
+    "sensitivity",
+]
+
+# Names are imported on first use, so that the command's help needs no numerical library.
+_PACKAGES = ("datasets", "io", "plot")
+_HOMES = {
+    "api": ("Posterior", "invert", "load"),
+    "covariance": ("Covariance", "Prior"),
+    "kernels": ("forward", "sensitivity"),
+    "mesh": ("Mesh",),
+    "observations": ("CellValues", "Differences", "Field", "Gravity", "Magnetic", "Samples"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"geoinv.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"geoinv.{home}"), name)
+    raise AttributeError(f"module 'geoinv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

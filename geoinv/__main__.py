@@ -1,0 +1,5 @@
+"""Entry point of ``python -m geoinv``."""
+
+from geoinv.cli import main
+
+main()

@@ -1,0 +1,52 @@
+"""How the package refuses input and how it warns."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A refusal of the user's input. The message gives the cause and the remedy."""
+
+
+class GeoinvWarning(UserWarning):
+    """Something was assumed, dropped or approximated, and the work went on."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GeoinvWarning`."""
+    warnings.warn(message, GeoinvWarning, stacklevel=3)
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """Return a sentence that offers the nearest of the choices, and lists them all."""
+    names = [str(choice) for choice in choices]
+    near = difflib.get_close_matches(str(word).lower(), names, n=1)
+    return (f"Did you mean '{near[0]}'? " if near else "") + f"Choose from: {', '.join(names)}."
+
+
+def check_choice(label: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a value that is not among the choices."""
+    choices = list(choices)
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise InputError(f"Unknown {label} {value!r}. {suggestion(value, choices)}")
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """Join the first few items, and count the others."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - limit:,} more" if len(words) > limit else ""
+    return ", ".join(words[:limit]) + more
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra: in a clone of geoinv, "
+            f'run pip install ".[{extra}]"'
+        ) from None

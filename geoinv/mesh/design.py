@@ -1,0 +1,151 @@
+"""The choice of cells, depth and padding from the stations."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from geoinv.errors import InputError
+from geoinv.mesh.topography import Surface
+from geoinv.numerics.arrays import Array, as_number, as_triple
+
+_CELLS_ACROSS = (32, 500)
+_PADDING = (1, 2, 3)
+_THIN_LAYERS = 6
+_MOST_CELLS_ON_AXIS = 100_000
+_ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
+
+
+def _round_size(size: float) -> float:
+    sizes = _ROUND_SIZES * 10 ** np.floor(np.log10(size))
+    return float(sizes[np.abs(np.log(sizes / size)).argmin()])
+
+
+def in_borehole(stations: Array) -> Array:
+    """Tell which stations lie along a hole: their two nearest neighbours are steeply off."""
+    unique, back = np.unique(stations, axis=0, return_inverse=True)
+    if len(unique) < 3:
+        return np.zeros(len(stations), bool)
+    steps = unique[KDTree(unique).query(unique, 3)[1][:, 1:]] - unique[:, None]
+    steep = np.abs(steps[..., 2]) > np.hypot(steps[..., 0], steps[..., 1])
+    # Two sensors on one pole, or crossing lines, are steep too, but a hole has many such stations.
+    found = steep.all(axis=1)
+    return (found if found.sum() >= 3 else np.zeros_like(found))[back.ravel()]
+
+
+def looks_geographic(points: Array) -> bool:
+    """Tell whether x and y are more likely degrees than metres."""
+    x, y = points[:, 0], points[:, 1]
+    extent = max(np.ptp(x), np.ptp(y))
+    if np.abs(x).max() > 360 or np.abs(y).max() > 90 or not 0 < extent < 10:
+        return False
+    return bool(max(np.abs(x).min(), np.abs(y).min()) > 2 * extent)
+
+
+def station_spacing(stations: Array) -> float:
+    """Return the side of the square that each station would have to itself, in metres."""
+    places = np.unique(stations[:, :2], axis=0)
+    along_line = np.hypot(*np.ptp(places, axis=0)) / len(places)
+    try:
+        return max(np.sqrt(ConvexHull(places - places[0]).volume / len(places)), along_line)
+    except QhullError:
+        return along_line
+
+
+def _check_axis(count: float, cell: float) -> None:
+    if count > _MOST_CELLS_ON_AXIS:
+        raise InputError(f"Cells of {cell:g} m make {count:,.0f} along one axis. Use larger cells.")
+
+
+def _horizontal_edges(values: Array, cell: float) -> Array:
+    # Centres fall on the outermost stations, so a grid of this spacing lies over the centres.
+    count = int(np.ceil(np.ptp(values) / cell - 1e-6)) + 1
+    _check_axis(count, cell)
+    steps = np.concatenate([[0], _PADDING[::-1], np.ones(count), _PADDING]).cumsum()
+    return values.min() + cell * (steps - sum(_PADDING) - 0.5)
+
+
+def _vertical_edges(ground: Array, depth: float, fine_to: float, cell: float) -> Array:
+    top, lowest = ground.max(), ground.min()
+    _check_axis((top - lowest + depth) / cell, cell)
+    fine_to = min(fine_to, lowest - _THIN_LAYERS * cell)
+    steps, thick = [0], 0
+    while (reached := top - steps[-1] * cell) > lowest - depth + 1e-9 * cell:
+        thick += reached <= fine_to + 1e-9 * cell
+        steps.append(steps[-1] + (min(2 + (thick - 1) // 4, 4) if thick else 1))
+    return top - cell * np.array(steps[::-1], float)
+
+
+def assumed_ground(sets: list[Any], clearance: float | None, cell: float) -> tuple[Surface, str]:
+    """Return the ground that lies under the stations, and a note that says so."""
+    if clearance is not None and (clearance := as_number("clearance", clearance)) < 0:
+        raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
+    surveys = [item for item in sets if hasattr(item, "stations")]
+    parts, heights = [], set()
+    # Gravity meters stand on the ground, so they say more about it than a flight does.
+    on_ground = [
+        survey
+        for survey in surveys
+        if survey.property == "density" and not in_borehole(survey.stations).all()
+    ]
+    for survey in on_ground if on_ground and clearance is None else surveys:
+        default = 0.0 if survey.property == "density" else cell / 2
+        height = default if clearance is None else clearance
+        stations = survey.stations[~in_borehole(survey.stations)]
+        if len(stations):
+            parts.append(stations - [0, 0, height])
+            heights.add(height)
+    if not parts:
+        top = max(float(item.locations[:, 2].max()) for item in sets)
+        return Surface(top), f"No topography was given: the ground is taken as flat at {top:g} m."
+    height = max(heights)
+    place = f"{height:g} m under the stations" if height else "at the stations"
+    advice = " Give topography or clearance if that is wrong." if clearance is None else ""
+    return Surface(np.vstack(parts)), f"The ground is taken to lie {place}.{advice}"
+
+
+def design_mesh(
+    data: Any, cell: Any, depth: float | None, topography: Any, clearance: float | None
+) -> tuple[tuple[Array, Array, Array], Surface, list[str]]:
+    """Return edges along x, y and z, the ground, and notes on what was assumed."""
+    sets = list(data) if isinstance(data, list | tuple) else [data]
+    if not sets or not all(hasattr(item, "locations") for item in sets):
+        raise InputError("Mesh.around needs a survey, or a list of surveys and samples.")
+    if topography is not None and clearance is not None:
+        raise InputError("Give topography or clearance, not both: each says where the ground is.")
+    points = np.vstack([item.locations for item in sets])
+    if looks_geographic(points):
+        raise InputError(
+            f"x and y (near {points[0, 0]:g}, {points[0, 1]:g}) look like longitude and latitude. "
+            "Project them to metres first, for example to UTM."
+        )
+    surveys = [item for item in sets if hasattr(item, "stations")]
+    width = float(np.ptp(points, axis=0)[:2].max()) or float(np.ptp(points[:, 2]))
+    if width == 0 and (cell is None or depth is None):
+        raise InputError("All stations are at one place, so give both cell and depth.")
+    notes = []
+    if cell is None:
+        spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]
+        fewest, most = _CELLS_ACROSS
+        size = _round_size(np.clip(min(spacings, default=np.inf), width / most, width / fewest))
+        cell = (size, size, size / 2)
+        notes.append(
+            f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
+        )
+    cell = as_triple("cell", cell, positive=True)
+    x, y = _horizontal_edges(points[:, 0], cell[0]), _horizontal_edges(points[:, 1], cell[1])
+    if topography is None:
+        ground, note = assumed_ground(sets, clearance, cell[0])
+        notes.append(note)
+    else:
+        ground = Surface(topography)
+        ground.check_overlaps(x, y)
+    heights = ground.elevation(*np.meshgrid(x[:: len(x) // 500 + 1], y[:: len(y) // 500 + 1]))
+    if topography is None:
+        heights = np.append(heights, ground.points[:, 2])
+    deepest = points[:, 2].min() - cell[2]
+    if depth is None:
+        depth = max(min(width / 4, 40 * cell[0]), 4 * cell[2], 1.2 * (heights.min() - deepest))
+        notes.append(f"The mesh reaches at least {depth:,.0f} m under the lowest ground.")
+    depth = as_number("depth", depth, positive=True)
+    return (x, y, _vertical_edges(heights, depth, deepest, cell[2])), ground, notes

@@ -1,0 +1,87 @@
+"""The uniform lattice of a mesh's smallest cells, over which its cells are averages."""
+
+import numpy as np
+import scipy.sparse
+
+from geoinv.errors import InputError
+from geoinv.mesh.tensor import Mesh
+from geoinv.numerics.arrays import Array
+
+_SNAP = 1e-6
+_LARGEST = 400_000_000
+
+
+def overlap_weights(edges: Array, fine_edges: Array) -> Array:
+    """Return ``(cells, fine cells)``: the share of each cell that each fine cell fills."""
+    overlap = np.minimum(edges[1:, None], fine_edges[1:])
+    overlap = np.maximum(overlap - np.maximum(edges[:-1, None], fine_edges[:-1]), 0)
+    return overlap / overlap.sum(axis=1, keepdims=True)
+
+
+def along_axes(grids: Array, matrices: list[Array | None]) -> Array:
+    """Apply one matrix (None for the identity) along each of the last axes, z, y and x."""
+    z, y, x = matrices
+    if x is not None:
+        grids = _multiply(x, grids, -1)
+    if y is not None:
+        grids = _multiply(y, grids, -2)
+    return grids if z is None else _multiply(z, grids, -3)
+
+
+def _multiply(matrix: Array, grids: Array, axis: int) -> Array:
+    # Sparse products skip the zeros, and start no BLAS threads beside the caller's own.
+    moved = np.moveaxis(grids, axis, 0)
+    product = matrix @ moved.reshape(len(moved), -1)
+    return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+
+
+class Lattice:
+    """A uniform lattice that covers a mesh and shares the edges of its smallest cells.
+
+    Attributes
+    ----------
+    origin, spacing : numpy.ndarray
+        The lowest corner and the cell size, in x, y, z order.
+    shape : tuple of int
+        Lattice cells along z, y, x.
+    weights : list
+        For z, y and x, the sparse ``(mesh cells, lattice cells)`` averages; None where the axis
+        is even.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.origin, self.spacing = np.zeros(3), np.zeros(3)
+        positions = []
+        for axis, edges in enumerate(mesh.edges):
+            widths = np.diff(edges)
+            smallest = np.flatnonzero(widths < widths.min() * (1 + _SNAP))
+            spacing, anchor = widths[smallest].mean(), edges[smallest[0]]
+            position = (edges - anchor) / spacing
+            whole = np.round(position)
+            position = np.where(np.abs(position - whole) < 100 * _SNAP, whole, position)
+            self.origin[axis] = anchor + np.floor(position[0]) * spacing
+            self.spacing[axis] = spacing
+            positions.append(position - np.floor(position[0]))
+        self.shape = tuple(int(np.ceil(position[-1])) for position in positions[::-1])
+        if np.prod(self.shape, dtype=float) > _LARGEST:
+            raise InputError(
+                f"Covariances are computed on a lattice of the smallest cells ({self.spacing} m), "
+                f"and {self.shape[::-1]} of those cover this mesh. Enlarge the smallest cells, "
+                "or shorten the padding."
+            )
+        self.size = int(np.prod(self.shape))
+        self.weights = [
+            None
+            if np.array_equal(position, np.arange(count + 1))
+            else scipy.sparse.csr_array(overlap_weights(position, np.arange(count + 1.0)))
+            for position, count in zip(positions[::-1], self.shape, strict=True)
+        ]
+        self._transposes = [None if part is None else part.T.tocsr() for part in self.weights]
+
+    def average(self, grids: Array) -> Array:
+        """Average ``(..., *shape)`` lattice values over the mesh's cells."""
+        return along_axes(grids, self.weights)
+
+    def spread(self, grids: Array) -> Array:
+        """Apply the transpose of `average` to ``(..., nz, ny, nx)`` values."""
+        return along_axes(grids, self._transposes)

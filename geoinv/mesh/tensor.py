@@ -1,0 +1,218 @@
+"""The tensor mesh of prisms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError
+from geoinv.mesh.design import design_mesh
+from geoinv.mesh.topography import Surface
+from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_triple
+
+MAXIMUM_CELLS = 2_000_000_000
+
+
+def check_cell_count(label: str, counts: Any) -> None:
+    """Refuse a mesh beyond any memory before anything is allocated for it."""
+    if np.prod(np.asarray(counts, float)) > MAXIMUM_CELLS:
+        raise InputError(
+            f"{label} has {' x '.join(f'{count:,.0f}' for count in counts)} cells, over the "
+            f"limit of {MAXIMUM_CELLS:,}. Use larger cells."
+        )
+
+
+def _as_edges(label: str, values: Any) -> Array:
+    edges = as_finite(label, values)
+    if edges.ndim != 1 or len(edges) < 2:
+        raise InputError(f"{label} must list at least two numbers; its shape is {edges.shape}.")
+    if (steps := np.diff(edges) <= 0).any():
+        at = int(steps.argmax())
+        raise InputError(
+            f"{label} must ascend, but {edges[at]:g} is followed by {edges[at + 1]:g}. "
+            "List edges west to east, south to north, and bottom to top."
+        )
+    return edges
+
+
+class Mesh(Immutable):
+    """A tensor mesh of prisms, in metres, with x east, y north and z up.
+
+    Parameters
+    ----------
+    x_edges, y_edges, z_edges : array_like
+        Ascending cell boundaries, ``(nx + 1,)``, ``(ny + 1,)`` and ``(nz + 1,)``.
+    active : array_like of bool, optional
+        ``(nz, ny, nx)``, False in air. By default all cells are ground.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        ``(nz, ny, nx)``, the shape of `active` and of every model array.
+    size : int
+        The number of cells, air included.
+    notes : tuple of str
+        What `Mesh.around` assumed.
+    """
+
+    x_edges: Array
+    y_edges: Array
+    z_edges: Array
+    active: Array
+    shape: tuple[int, int, int]
+    size: int
+    notes: tuple[str, ...]
+
+    def __init__(self, x_edges: Any, y_edges: Any, z_edges: Any, active: Any = None) -> None:
+        x, y = _as_edges("x_edges", x_edges), _as_edges("y_edges", y_edges)
+        z = _as_edges("z_edges", z_edges)
+        shape = (len(z) - 1, len(y) - 1, len(x) - 1)
+        check_cell_count("The mesh", shape[::-1])
+        mask = np.ones(shape, bool) if active is None else np.array(active, order="C")
+        if mask.shape != shape:
+            raise InputError(f"active must have shape (nz, ny, nx) = {shape}, not {mask.shape}.")
+        if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+            raise InputError("active must hold only True and False (or 1 and 0).")
+        if not mask.any():
+            raise InputError(
+                f"No cell is active. The mesh spans elevations {z[0]:g} to {z[-1]:g} m: "
+                "check that the ground lies above its lowest layer."
+            )
+        self._set(x_edges=x, y_edges=y, z_edges=z, active=mask.astype(bool, copy=False))
+        self._set(shape=shape, size=mask.size, notes=())
+
+    @classmethod
+    def regular(cls, origin: Any, counts: Any, cell: Any) -> Mesh:
+        """Build a mesh of equal cells.
+
+        Parameters
+        ----------
+        origin : array_like
+            x, y, z of the lowest south-west corner, in metres.
+        counts : array_like of int
+            Cells along x, y, z.
+        cell : float or array_like
+            Cell size along x, y, z, in metres.
+        """
+        counts = as_triple("counts", counts, positive=True)
+        if (counts % 1).any():
+            raise InputError(f"counts must be whole numbers, not {counts.tolist()}.")
+        check_cell_count("The mesh", counts)
+        origin, cell = as_triple("origin", origin), as_triple("cell", cell, positive=True)
+        x, y, z = (origin[i] + cell[i] * np.arange(int(counts[i]) + 1) for i in range(3))
+        return cls(x, y, z)
+
+    @classmethod
+    def around(
+        cls,
+        data: Any,
+        *,
+        cell: Any = None,
+        depth: float | None = None,
+        topography: Any = None,
+        clearance: float | None = None,
+    ) -> Mesh:
+        """Design a padded mesh for some surveys. Its `notes` say what was assumed.
+
+        Parameters
+        ----------
+        data : observations or a list of them
+        cell : float or array_like, optional
+            Size of the core cells in metres, one number or x, y, z. By default about the
+            station spacing, in layers half as thick. Deep layers and padding are larger.
+        depth : float, optional
+            Metres under the lowest ground. By default a quarter of the survey's width.
+        topography : optional
+            As for `below`.
+        clearance : float, optional
+            Without topography, the height of the stations over the ground, in metres.
+            By default 0 for gravity and half a cell for magnetics.
+        """
+        edges, ground, notes = design_mesh(data, cell, depth, topography, clearance)
+        check_cell_count("The mesh", [len(axis) - 1 for axis in edges])
+        active = ground.cells_under(*edges)
+        top = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
+        mesh = cls(edges[0], edges[1], edges[2][: top + 1], active[:top])
+        mesh._set(notes=tuple(notes))
+        return mesh
+
+    def below(self, topography: Any) -> Mesh:
+        """Return the mesh of the cells whose whole top is at or under the ground.
+
+        Parameters
+        ----------
+        topography : float, array_like, xarray.DataArray or survey
+            Elevations in metres: one number, ``(n, 3)`` scattered points, a grid on ``(y, x)``,
+            or a ground survey, whose stations are used. Beyond the points the nearest one holds.
+        """
+        surface = Surface(topography)
+        surface.check_overlaps(self.x_edges, self.y_edges)
+        return Mesh(*self.edges, self.active & surface.cells_under(*self.edges))
+
+    @property
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Cell boundaries along x, y and z, in metres."""
+        return self.x_edges, self.y_edges, self.z_edges
+
+    @property
+    def centres(self) -> tuple[Array, ...]:
+        """Cell centres along x, y and z, in metres."""
+        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+
+    @property
+    def volumes(self) -> Array:
+        """``(nz, ny, nx)`` volumes in m³, air included."""
+        x, y, z = (np.diff(edges) for edges in self.edges)
+        return z[:, None, None] * y[:, None] * x
+
+    @property
+    def depths(self) -> Array:
+        """``(nz, ny, nx)`` depths of the centres under their column's ground, in metres."""
+        ground = np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
+        return ground - self.centres[2][:, None, None]
+
+    def locate(self, points: Array) -> Array:
+        """Return the flat index of the cell that holds each of ``(n, 3)`` points; -1 outside.
+
+        A point on a face belongs to the cell east of it, north of it, or under it.
+        """
+        index, inside = np.zeros(len(points), np.int64), np.ones(len(points), bool)
+        for axis in (2, 1, 0):
+            edges, values = self.edges[axis], points[:, axis]
+            place = np.searchsorted(edges, values, side="left" if axis == 2 else "right") - 1
+            index = index * (len(edges) - 1) + np.clip(place, 0, len(edges) - 2)
+            inside &= (values >= edges[0]) & (values <= edges[-1])
+        return np.where(inside, index, -1)
+
+    def flatten(self, label: str, model: Any) -> Array:
+        """Check a number or an ``(nz, ny, nx)`` array; return ``(size,)`` with zeros in air."""
+        if set(getattr(model, "dims", ())) == {"z", "y", "x"}:
+            model = model.transpose("z", "y", "x")
+            if all(axis in model.coords for axis in "zyx"):
+                model = model.sortby(["z", "y", "x"])
+        values = as_floats(label, model)
+        if values.shape not in ((), self.shape):
+            raise InputError(
+                f"{label} has shape {values.shape}, but the mesh is (nz, ny, nx) = {self.shape}."
+            )
+        values = np.where(self.active, values, 0.0)
+        if (bad := ~np.isfinite(values)).any():
+            raise InputError(
+                f"{label} is NaN or infinite in {bad.sum():,} active cells, the first at (z, y, x) "
+                f"index {tuple(np.argwhere(bad)[0].tolist())}. Fill them, or make them inactive."
+            )
+        return values.ravel()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mesh) and all(
+            map(np.array_equal, (*self.edges, self.active), (*other.edges, other.active))
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
+    def __repr__(self) -> str:
+        counts = " x ".join(map(str, self.shape[::-1]))
+        smallest = " x ".join(f"{np.diff(edges).min():.6g}" for edges in self.edges)
+        return f"Mesh({counts} cells, {self.active.sum():,} active, smallest {smallest} m)"

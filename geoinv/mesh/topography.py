@@ -1,0 +1,82 @@
+"""The ground surface, and which cells lie under it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import KDTree, QhullError
+
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array, as_number, as_points
+
+
+def _grid_points(grid: Any) -> Array:
+    if set(grid.dims) != {"y", "x"} or not {"y", "x"} <= set(grid.coords):
+        raise InputError(
+            f"A topography grid needs coordinates named y and x, not {grid.dims}. Rename them."
+        )
+    x, y = np.meshgrid(grid["x"].values, grid["y"].values)
+    points = np.column_stack([x.ravel(), y.ravel(), grid.transpose("y", "x").values.ravel()])
+    return points[~np.isnan(points[:, 2])]
+
+
+class Surface:
+    """Elevation as a function of x and y: linear on triangles, the nearest point beyond them."""
+
+    def __init__(self, topography: Any) -> None:
+        if hasattr(topography, "stations"):
+            topography = topography.stations
+        elif getattr(topography, "dims", None):
+            topography = _grid_points(topography)
+        self.level = np.isscalar(topography)
+        if self.level:
+            topography = [0.0, 0.0, as_number("topography", topography)]
+        self.points = as_points("topography", topography)
+
+    def check_overlaps(self, x_edges: Array, y_edges: Array) -> None:
+        """Refuse a surface that lies wholly away from the mesh."""
+        low, high = self.points[:, :2].min(axis=0), self.points[:, :2].max(axis=0)
+        first, last = np.array([x_edges[0], y_edges[0]]), np.array([x_edges[-1], y_edges[-1]])
+        if not self.level and ((low > last) | (high < first)).any():
+            raise InputError(
+                f"The topography (x {low[0]:.8g} to {high[0]:.8g}, y {low[1]:.8g} to "
+                f"{high[1]:.8g}) does not overlap the mesh (x {first[0]:.8g} to {last[0]:.8g}, "
+                f"y {first[1]:.8g} to {last[1]:.8g}). Give both in the same projected coordinates."
+            )
+
+    def elevation(self, x: Array, y: Array) -> Array:
+        """Return the ground's elevation at points given by two arrays of one shape."""
+        heights = self.points[:, 2]
+        if np.ptp(heights) == 0:
+            return np.full(x.shape, heights[0])
+        centre = self.points[0, :2]
+        known, wanted = self.points[:, :2] - centre, np.stack([x, y], axis=-1) - centre
+        try:
+            result = LinearNDInterpolator(known, heights)(wanted)
+        except QhullError:  # Points along one line make no triangles.
+            result = np.full(x.shape, np.nan)
+        beyond = np.isnan(result)
+        result[beyond] = heights[KDTree(known).query(wanted[beyond])[1]]
+        return result
+
+    def cells_under(self, x_edges: Array, y_edges: Array, z_edges: Array) -> Array:
+        """Return ``(nz, ny, nx)``, True where the ground is nowhere under a cell's top."""
+        nx, ny = len(x_edges) - 1, len(y_edges) - 1
+        x, y = (
+            np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
+            for edges in (x_edges, y_edges)
+        )
+        heights = self.elevation(*np.meshgrid(x, y))
+        lowest = np.min(
+            [heights[j : j + 2 * ny : 2, i : i + 2 * nx : 2] for j in range(3) for i in range(3)],
+            axis=0,
+        )
+        # A station in a hollow between those nodes must not end up inside a cell either.
+        for x_side in ("left", "right"):
+            for y_side in ("left", "right"):
+                i = np.searchsorted(x_edges, self.points[:, 0], x_side) - 1
+                j = np.searchsorted(y_edges, self.points[:, 1], y_side) - 1
+                inside = (i >= 0) & (i < nx) & (j >= 0) & (j < ny)
+                np.minimum.at(lowest, (j[inside], i[inside]), self.points[inside, 2])
+        rounding = 2 * np.spacing(np.abs(z_edges).max())
+        return z_edges[1:, None, None] <= lowest + rounding

@@ -1,0 +1,57 @@
+"""Memory budgets."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from geoinv.errors import InputError
+
+_SHARE_OF_FREE = 0.6
+_PREFIXES = "KMGT"
+
+
+def free_memory() -> int:
+    """Return the bytes that are free, within a container's limit if there is one."""
+    free = psutil.virtual_memory().available
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limit = int(Path("/sys/fs/cgroup", name).read_text())
+        except (OSError, ValueError):
+            continue
+        free = min(free, max(limit - psutil.Process().memory_info().rss, 0))
+    return int(free)
+
+
+def memory_budget(memory: float | str | None) -> int:
+    """Return bytes from a number, a text such as ``"4GB"``, or None for a share of what is free."""
+    if memory is None:
+        return int(_SHARE_OF_FREE * free_memory())
+    size = 0.0
+    if isinstance(memory, str):
+        match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([KMGT])(I)?)?B?\s*", memory.upper())
+        if match:
+            power = _PREFIXES.index(match[2]) + 1 if match[2] else 0
+            size = float(match[1]) * (1024 if match[3] else 1000) ** power
+    elif isinstance(memory, int | float | np.number):
+        size = float(memory)
+    if not 1 <= size < np.inf:
+        raise InputError(f"memory must be a count of bytes or a text like '4GB', not {memory!r}.")
+    return int(size)
+
+
+def format_bytes(size: float) -> str:
+    """Write a size for people."""
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
+def check_fits(size: float, what: str, remedy: str) -> None:
+    """Refuse an allocation that is larger than the free memory."""
+    if size > 1e8 and size > (free := free_memory()):
+        raise InputError(
+            f"{what} would take {format_bytes(size)}, and {format_bytes(free)} is free. {remedy}"
+        )

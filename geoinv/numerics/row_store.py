@@ -1,0 +1,63 @@
+"""A wide float64 matrix that is held in memory, or in a temporary file when it does not fit."""
+
+import tempfile
+import threading
+import weakref
+
+import numpy as np
+
+from geoinv.numerics.arrays import Array
+
+
+class RowStore:
+    """A ``(rows, columns)`` matrix, written by rows and read by rows or by columns.
+
+    The file is read and written by plain calls, because the pages of a memory map would count
+    against the process.
+    """
+
+    def __init__(self, rows: int, columns: int, on_disk: bool) -> None:
+        self.shape = (rows, columns)
+        self.array = None if on_disk else np.empty(self.shape)
+        if on_disk:
+            self._lock = threading.Lock()
+            self._file = tempfile.TemporaryFile(prefix="geoinv-", buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+
+    def _transfer(self, values: Array, row: int, column: int, write: bool) -> None:
+        view = values.data.cast("B")
+        with self._lock:
+            self._file.seek(8 * (row * self.shape[1] + column))
+            while len(view):
+                done = self._file.write(view) if write else self._file.readinto(view)
+                if not done:
+                    raise OSError("A temporary file ended early.")
+                view = view[done:]
+
+    def target(self, rows: slice) -> Array:
+        """Return an array to fill and then pass to `write`; in memory, the rows themselves."""
+        if self.array is not None:
+            return self.array[rows]
+        return np.empty((rows.stop - rows.start, self.shape[1]))
+
+    def write(self, rows: slice, values: Array) -> None:
+        """Store whole rows."""
+        if self.array is None:
+            self._transfer(np.ascontiguousarray(values), rows.start, 0, True)
+        elif not np.may_share_memory(self.array, values):
+            self.array[rows] = values
+
+    def read(self, rows: slice) -> Array:
+        """Return whole rows, which the caller must not change."""
+        values = self.target(rows)
+        if self.array is None:
+            self._transfer(values, rows.start, 0, False)
+        return values
+
+    def read_columns(self, columns: slice, out: Array, places: Array) -> None:
+        """Copy some columns of row ``i`` to ``out[places[i]]``."""
+        if self.array is not None:
+            out[places] = self.array[:, columns]
+            return
+        for row, place in enumerate(places):
+            self._transfer(out[place], row, columns.start, False)

@@ -1,0 +1,19 @@
+"""Plain, immutable descriptions of what was measured."""
+
+from geoinv.observations.base import Observations
+from geoinv.observations.collection import gather
+from geoinv.observations.properties import CellValues, Differences, Samples, property_units
+from geoinv.observations.surveys import Field, Gravity, Magnetic, Survey
+
+__all__ = [
+    "CellValues",
+    "Differences",
+    "Field",
+    "Gravity",
+    "Magnetic",
+    "Observations",
+    "Samples",
+    "Survey",
+    "gather",
+    "property_units",
+]

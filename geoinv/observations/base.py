@@ -1,0 +1,110 @@
+"""What all kinds of observation share."""
+
+import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from geoinv.errors import InputError, listing
+from geoinv.numerics.arrays import Array, Immutable, as_finite
+
+
+class Observations(Immutable):
+    """A set of measurements of one property.
+
+    Attributes
+    ----------
+    property : str
+        The property that they see.
+    values, error : numpy.ndarray or None
+        ``(n,)`` readings and their standard deviations, in `units`.
+    locations : numpy.ndarray
+        ``(n, 3)`` places, in metres.
+    labels : numpy.ndarray or None
+        ``(n,)`` names of the line or hole of each reading.
+    name : str
+        The name given, or else the component or property.
+    noise_model : tuple of float
+        A fit's ``(factor, floor)``: `error` is ``hypot(factor * listed error, floor)``.
+    """
+
+    _per_row: ClassVar[tuple[str, ...]] = ()
+
+    property: str
+    values: Any
+    error: Any
+    locations: Array
+    labels: Any
+    name: str
+    named: bool
+    units: str
+    trend: str | None = None
+    noise_model: tuple[float, float] = (1.0, 0.0)
+
+    def _describe(
+        self, locations: Array, values: Any, error: Any, labels: Any, name: Any, default: str
+    ) -> None:
+        if name is not None and (not isinstance(name, str) or not name.strip()):
+            raise InputError(f"name must be a text that is not empty, not {name!r}.")
+        self._set(locations=locations, name=name or default, named=name is not None)
+        if values is not None:
+            values = self._column("values", np.atleast_1d(as_finite(f"{self.name} values", values)))
+        if error is not None:
+            error = as_finite(f"{self.name} error", error)
+            error = self._column("error", np.full(len(self), error) if not error.ndim else error)
+            if (error < 0).any():
+                raise InputError(
+                    f"{self.name}: error is negative in row {listing(np.flatnonzero(error < 0))} "
+                    "(counted from 0). It is a standard deviation: give 0 or more."
+                )
+        if labels is not None:
+            labels = self._column("labels", np.array(labels).astype(str))
+        self._set(values=values, error=error, labels=labels)
+
+    def _column(self, label: str, array: Array) -> Array:
+        if array.shape != (len(self),):
+            raise InputError(
+                f"{self.name}: there are {len(self):,} locations, but {label} has shape "
+                f"{array.shape}. Give one for each location."
+            )
+        return array
+
+    def _with(self, **attributes: Any) -> Self:
+        changed = copy.copy(self)
+        changed._set(**attributes)
+        return changed
+
+    def subset(self, rows: Any) -> Self:
+        """Return the readings that an index array, a mask or a slice selects."""
+        rows = np.atleast_1d(np.arange(len(self))[rows])
+        if not len(rows):
+            raise InputError(f"{self.name}: the selection leaves no reading.")
+        names = ("locations", "values", "error", "labels", *self._per_row)
+        columns = {name: getattr(self, name) for name in names}
+        return self._with(**{k: v[rows] for k, v in columns.items() if v is not None})
+
+    def with_values(self, values: Any, error: Any = None) -> Self:
+        """Return a copy with other ``(n,)`` values and, if one is given, another error."""
+        changed = copy.copy(self)
+        name = self.name if self.named else None
+        kept = self.error if error is None else error
+        changed._describe(self.locations, values, kept, self.labels, name, self.name)
+        return changed if error is None else changed._with(noise_model=(1.0, 0.0))
+
+    def trend_columns(self, locations: Array | None = None) -> Array:
+        """Return the trend's ``(n, 0 to 3)`` design matrix, here or at other locations."""
+        locations = self.locations if locations is None else locations
+        ones = np.ones((len(locations), 1))
+        if self.trend == "plane":
+            return np.hstack([ones, locations[:, :2] - self.locations[:, :2].mean(axis=0)])
+        return ones if self.trend else ones[:, :0]
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return what two sets must share for readings at one place to be the same quantity."""
+        return (type(self), self.property)
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, {len(self):,} readings, {self.units})"

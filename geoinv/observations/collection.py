@@ -1,0 +1,56 @@
+"""Several sets of observations taken together, and their names."""
+
+from collections import Counter
+from typing import Any
+
+from geoinv.errors import InputError
+from geoinv.observations.base import Observations
+
+
+def gather(data: Any) -> list[Observations]:
+    """Return a list of sets that all have values, with default names numbered where they repeat."""
+    sets = list(data) if isinstance(data, list | tuple) else [data]
+    if not sets:
+        raise InputError("There are no data. Give at least one survey or set of samples.")
+    for item in sets:
+        if not isinstance(item, Observations):
+            raise InputError(
+                "data must be Gravity, Magnetic, Samples, CellValues or Differences, or a list "
+                f"of them, not {type(item).__name__}. geoinv.io.read_survey reads a file."
+            )
+        if item.values is None:
+            raise InputError(f"{item.name} has no values. Give the readings to invert.")
+    given = Counter(item.name for item in sets if item.named)
+    for name, count in given.items():
+        if count > 1:
+            raise InputError(f"{count} data sets are named {name!r}. Give each its own name.")
+    counts, taken = Counter(item.name for item in sets), set(given)
+    taken |= {name for name, count in counts.items() if count == 1}
+    for index, item in enumerate(sets):
+        if not item.named and counts[item.name] > 1:
+            candidates = (f"{item.name}_{number}" for number in range(1, 2 * len(sets) + 1))
+            name = next(name for name in candidates if name not in taken)
+            taken.add(name)
+            sets[index] = item._with(name=name)
+    return sets
+
+
+def counterpart(query: Observations, sets: list[Observations]) -> Observations | None:
+    """Return the set whose trend and noise a prediction takes, or None if there is none."""
+    alike = [item for item in sets if item.identity()[:2] == query.identity()[:2]]
+    for item in alike:
+        if item.name == query.name:
+            return item
+    if query.named:
+        if any(item.name == query.name for item in sets):
+            raise InputError(
+                f"The inverted data named {query.name!r} measure another quantity than this "
+                "survey. Use another name."
+            )
+        return None
+    if len(alike) > 1:
+        raise InputError(
+            f"{query.name!r} could mean any of {', '.join(item.name for item in alike)}, which "
+            "have their own levels and errors. Give the survey one of those names."
+        )
+    return alike[0] if alike else None

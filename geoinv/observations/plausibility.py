@@ -1,0 +1,87 @@
+"""Checks for the usual slips: a wrong unit, a missing reduction, the wrong coordinates."""
+
+import numpy as np
+
+from geoinv.errors import InputError, warn
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import looks_geographic
+from geoinv.observations.base import Observations
+from geoinv.observations.properties import Samples
+from geoinv.observations.surveys import Magnetic, Survey
+
+_FAR_IN_WIDTHS = 3
+
+
+def check_level(survey: Survey) -> None:
+    """Object to readings that still hold the Earth's own field."""
+    level = float(np.median(survey.values))
+    if survey.component == "g_z" and 970_000 < level < 990_000:
+        cause = "absolute gravity. Reduce them to a Bouguer anomaly"
+    elif (
+        isinstance(survey, Magnetic)
+        and survey.component == "tmi"
+        and 20_000 < level < 80_000
+        and level > 0.5 * survey.field.intensity
+    ):
+        cause = "the total field. Subtract the main field (IGRF) to get the anomaly"
+    else:
+        return
+    message = f"{survey.name}: values near {level:,.0f} {survey.units} look like {cause}."
+    if survey.trend is None:
+        raise InputError(message)
+    warn(f"{message} The estimated {survey.trend} trend takes up the level, and nothing more.")
+
+
+def check_units(item: Observations) -> None:
+    """Object to values whose size belongs to another unit."""
+    if isinstance(item, Survey):
+        check_level(item)
+    if isinstance(item, Magnetic) and not 1_000 <= item.field.intensity <= 1e6:
+        warn(f"{item.name}: the inducing field is {item.field.intensity:g} nT. Is it in nT?")
+    if not isinstance(item, Samples):
+        return
+    level = float(np.median(item.values))
+    if item.property == "density":
+        narrow = np.percentile(np.abs(item.values), 90) < 8
+        if (1 < level < 6 and narrow) or 1 < item.background < 6:
+            raise InputError(
+                f"{item.name}: densities near {level:.4g} with a background of "
+                f"{item.background:g} look like g/cm³. Give both in kg/m³: multiply by 1000."
+            )
+        if level > 1500 and item.background == 0:
+            warn(
+                f"{item.name}: densities near {level:,.0f} kg/m³ are taken as contrasts. "
+                "If they are absolute, give a background such as 2670."
+            )
+    if item.property == "susceptibility" and level > 5:
+        raise InputError(
+            f"{item.name}: susceptibilities near {level:.3g} look like 1e-3 or 1e-5 SI. Give SI."
+        )
+
+
+def check_near(mesh: Mesh, survey: Survey) -> None:
+    """Refuse stations that are too far from the mesh to say anything about it."""
+    low, high = (np.array([edges[end] for edges in mesh.edges]) for end in (0, -1))
+    gaps = np.maximum(np.maximum(low - survey.stations, survey.stations - high), 0)
+    distance = np.linalg.norm(gaps, axis=1)
+    far = distance > _FAR_IN_WIDTHS * (high - low).max()
+    degrees = looks_geographic(survey.stations)
+    if far.any():
+        row = int(far.argmax())
+        remedy = (
+            "They look like longitude and latitude: project them to metres."
+            if degrees
+            else "Check that both use the same projection, with x east and y north."
+        )
+        raise InputError(
+            f"{survey.name}: {far.sum():,} of {len(survey):,} stations are far from the mesh. Row "
+            f"{row} (counted from 0), at {survey.stations[row].tolist()}, is "
+            f"{distance[row]:,.0f} m outside x {low[0]:.8g} to {high[0]:.8g}, "
+            f"y {low[1]:.8g} to {high[1]:.8g}, z {low[2]:.8g} to {high[2]:.8g}. {remedy}"
+        )
+    cell = min(np.diff(mesh.x_edges).min(), np.diff(mesh.y_edges).min())
+    if degrees and np.ptp(survey.stations[:, :2], axis=0).max() < cell / 2 and len(survey) > 3:
+        raise InputError(
+            f"{survey.name}: all stations lie within half a cell, and x and y look like longitude "
+            "and latitude. Project them to metres."
+        )

@@ -1,0 +1,135 @@
+"""Measurements of a property itself: core samples, known cells and known differences."""
+
+from typing import Any, ClassVar
+
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array, as_number, as_points
+from geoinv.observations.base import Observations
+
+
+def property_units(name: str) -> str:
+    """Return the unit of a property; empty where the package does not know it."""
+    return {"density": "kg/m³", "susceptibility": "SI"}.get(name, "")
+
+
+def check_property_name(name: Any) -> None:
+    """Refuse a name that cannot label a variable in a result."""
+    reserved = ("x", "y", "z", "realization", "point")
+    if not isinstance(name, str) or not name.strip() or "/" in name or name in reserved:
+        raise InputError(
+            f"{name!r} cannot name a property. Use a text such as 'density', without '/', "
+            f"other than {', '.join(reserved)}."
+        )
+
+
+class PropertyValues(Observations):
+    """Values of a property at points."""
+
+    _per_row: ClassVar[tuple[str, ...]] = ("points",)
+
+    points: Array
+
+    def _measure(
+        self, property: str, points: Any, values: Any, error: Any, name: Any, labels: Any = None
+    ) -> None:
+        check_property_name(property)
+        points = as_points(f"{name or property} points", points)
+        self._set(property=property, points=points, units=property_units(property))
+        self._describe(points, values, error, labels, name, property)
+
+
+class Samples(PropertyValues):
+    """Core samples or log readings, on point support.
+
+    Parameters
+    ----------
+    property : str
+        ``"density"`` (kg/m³), ``"susceptibility"`` (SI), or any other name.
+    points : array_like
+        ``(n, 3)`` x, y and elevation in metres, inside active cells.
+    values : array_like or None
+        ``(n,)`` values as measured. None describes places to predict at.
+    error : float or array_like or None
+        Standard deviation of measurement. 0 means exact; a fit estimates None.
+    background : float
+        Subtracted from the values to give the contrast that the model holds.
+    name : str, optional
+    holes : array_like, optional
+        ``(n,)`` hole names, for messages and for validation by hole.
+    """
+
+    background: float
+
+    def __init__(
+        self,
+        property: str,
+        points: Any,
+        values: Any,
+        error: Any = 0.0,
+        *,
+        background: float = 0.0,
+        name: str | None = None,
+        holes: Any = None,
+    ) -> None:
+        self._set(background=as_number("background", background))
+        self._measure(property, points, values, error, name, holes)
+
+
+class CellValues(PropertyValues):
+    """Known contrasts of whole cells.
+
+    Parameters
+    ----------
+    property : str
+    points : array_like
+        ``(n, 3)`` points in metres, one inside each known cell.
+    values : array_like
+        ``(n,)`` contrasts, in the property's unit.
+    error : float or array_like
+        Standard deviation. 0 means exact.
+    name : str, optional
+    """
+
+    def __init__(
+        self, property: str, points: Any, values: Any, error: Any = 0.0, *, name: str | None = None
+    ) -> None:
+        self._measure(property, points, values, error, name)
+
+
+class Differences(PropertyValues):
+    """Known differences between pairs of cells, such as a gradient across a contact.
+
+    Parameters
+    ----------
+    property : str
+    first, second : array_like
+        ``(n, 3)`` points in metres.
+    values : array_like
+        ``(n,)``: the cell at each second point minus the cell at the first.
+    error : float or array_like
+        Standard deviation. 0 means exact.
+    name : str, optional
+    """
+
+    _per_row = ("points", "first", "second")
+
+    first: Array
+    second: Array
+
+    def __init__(
+        self,
+        property: str,
+        first: Any,
+        second: Any,
+        values: Any,
+        error: Any = 0.0,
+        *,
+        name: str | None = None,
+    ) -> None:
+        first, second = as_points("first", first), as_points("second", second)
+        if len(first) != len(second):
+            raise InputError(
+                f"first has {len(first):,} points and second has {len(second):,}. Give pairs."
+            )
+        self._set(first=first, second=second)
+        self._measure(property, (first + second) / 2, values, error, name)

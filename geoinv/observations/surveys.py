@@ -1,0 +1,174 @@
+"""Gravity and magnetic surveys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice
+from geoinv.numerics.arrays import Array, as_finite, as_number, as_points
+from geoinv.observations.base import Observations
+
+GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", "g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz")
+MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u")
+TRENDS = (None, "constant", "plane")
+
+
+def direction(inclination: float, declination: float) -> Array:
+    """Return the east, north, up unit vector of an inclination and a declination in degrees."""
+    dip, azimuth = np.radians([inclination, declination])
+    return np.array([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])
+
+
+def _check_inclination(label: str, inclination: float) -> None:
+    if abs(inclination) > 90:
+        raise InputError(
+            f"{label} inclination is {inclination:g}; it must be within ±90 degrees, positive "
+            "down. Check the order of the numbers."
+        )
+
+
+@dataclass(frozen=True)
+class Field:
+    """The inducing field.
+
+    Parameters
+    ----------
+    intensity : float
+        Strength in nT.
+    inclination : float
+        Degrees, positive down.
+    declination : float
+        Degrees east of the mesh's north.
+    """
+
+    intensity: float
+    inclination: float
+    declination: float
+
+    def __post_init__(self) -> None:
+        for name in ("intensity", "inclination", "declination"):
+            label, positive = f"The field's {name}", name == "intensity"
+            value = as_number(label, getattr(self, name), positive=positive)
+            object.__setattr__(self, name, value)
+        _check_inclination("The field's", self.inclination)
+
+
+class Survey(Observations):
+    """Readings of one component of a potential field."""
+
+    _per_row = ("stations",)
+
+    stations: Array
+    component: str
+
+    def _survey(
+        self, stations: Any, values: Any, error: Any, trend: Any, name: Any, lines: Any
+    ) -> None:
+        check_choice("trend", trend, TRENDS)
+        stations = as_points(f"{name or self.component} stations", stations)
+        self._set(stations=stations, trend=trend)
+        self._describe(stations, values, error, lines, name, self.component)
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return what two surveys must share to measure the same quantity."""
+        return (type(self), self.component)
+
+
+class Gravity(Survey):
+    """A gravity or gravity gradient survey.
+
+    Parameters
+    ----------
+    stations : array_like
+        ``(n, 3)`` x, y and elevation in metres, anywhere above, beside or inside the mesh.
+    values : array_like, optional
+        ``(n,)`` anomalies: mGal for ``g_z`` (positive down, so positive over excess mass),
+        ``g_e`` and ``g_n``; Eötvös for ``g_ee``, ``g_nn``, ``g_zz``, ``g_en``, ``g_ez``, ``g_nz``.
+    error : float or array_like, optional
+        Standard deviation of the noise, in the unit of the values. 0 means exact.
+    component : str
+    trend : {"constant", "plane", None}
+        The unknown level or regional plane, estimated with the model.
+    name : str, optional
+    lines : array_like, optional
+        ``(n,)`` line labels, for validation by line.
+    """
+
+    def __init__(
+        self,
+        stations: Any,
+        values: Any = None,
+        error: Any = None,
+        *,
+        component: str = "g_z",
+        trend: str | None = "constant",
+        name: str | None = None,
+        lines: Any = None,
+    ) -> None:
+        check_choice("gravity component", component, GRAVITY_COMPONENTS)
+        units = "mGal" if len(component) == 3 else "E"
+        self._set(property="density", component=component, units=units)
+        self._survey(stations, values, error, trend, name, lines)
+
+
+class Magnetic(Survey):
+    """A magnetic survey.
+
+    Parameters
+    ----------
+    stations : array_like
+        ``(n, 3)`` x, y and elevation in metres, anywhere above, beside or inside the mesh.
+    values : array_like, optional
+        ``(n,)`` anomalies in nT. Inside a magnetized cell the value is μ0 H.
+    error : float or array_like, optional
+        Standard deviation of the noise in nT. 0 means exact.
+    field : Field
+        The inducing field.
+    component : {"tmi", "b_e", "b_n", "b_u"}
+        The anomaly along the inducing field, east, north or up.
+    magnetization : tuple of float, optional
+        Known inclination and declination of the magnetization, in degrees. By default induced.
+    trend : {"constant", "plane", None}
+        The unknown level or regional plane, estimated with the model.
+    name : str, optional
+    lines : array_like, optional
+        ``(n,)`` line labels, for validation by line.
+    """
+
+    field: Field
+    magnetization: tuple[float, float] | None
+
+    def __init__(
+        self,
+        stations: Any,
+        values: Any = None,
+        error: Any = None,
+        *,
+        field: Field,
+        component: str = "tmi",
+        magnetization: Any = None,
+        trend: str | None = "constant",
+        name: str | None = None,
+        lines: Any = None,
+    ) -> None:
+        check_choice("magnetic component", component, MAGNETIC_COMPONENTS)
+        if not isinstance(field, Field):
+            raise InputError(
+                f"field must be a Field(intensity, inclination, declination), not {field!r}."
+            )
+        if magnetization is not None:
+            angles = as_finite("magnetization", magnetization)
+            if angles.shape != (2,):
+                raise InputError(
+                    f"magnetization must be (inclination, declination), not {magnetization!r}."
+                )
+            _check_inclination("The magnetization's", angles[0])
+            magnetization = tuple(angles.tolist())
+        self._set(property="susceptibility", component=component, units="nT")
+        self._set(field=field, magnetization=magnetization)
+        self._survey(stations, values, error, trend, name, lines)
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return what two surveys must share to measure the same quantity."""
+        return (type(self), self.component, self.field, self.magnetization)
