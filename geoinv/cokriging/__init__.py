@@ -1,0 +1,6 @@
+"""Conditioning of the prior on the data."""
+
+from geoinv.cokriging.conditional import Conditional
+from geoinv.cokriging.problem import Problem
+
+__all__ = ["Conditional", "Problem"]

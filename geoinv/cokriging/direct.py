@@ -1,0 +1,190 @@
+"""The direct solver: B = G C in row blocks, K = B G' + R, and its factor."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from geoinv.cokriging.functionals import Functional, Points
+from geoinv.cokriging.plan import plan_direct
+from geoinv.cokriging.problem import Problem, Term
+from geoinv.cokriging.system import System
+from geoinv.errors import InputError
+from geoinv.kernels import PrismRows
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.memory import format_bytes
+from geoinv.numerics.progress import task
+from geoinv.numerics.row_store import RowStore
+
+
+def _shifted(rows: slice, term: Term) -> slice:
+    return slice(term.rows.start + rows.start, term.rows.start + rows.stop)
+
+
+class DirectSolver:
+    """Holds B, the covariance of the data with the cells, and the factor of K.
+
+    There is one store for each set of data and each property that covaries with it. A survey's
+    own store holds G at first, and each block is overwritten with B once no later one needs it.
+    """
+
+    name, iterations = "direct", 0
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self.problem, self.covariance = problem, problem.covariance
+        self.plan = plan = plan_direct(problem, budget)
+        self.block, self.size = plan.block, problem.mesh.size
+        if plan.spilled and plan.spilled > (free := shutil.disk_usage(tempfile.gettempdir()).free):
+            raise InputError(
+                f"{format_bytes(plan.spilled)} does not fit the memory budget, and the temporary "
+                f"folder has only {format_bytes(free)} free. Raise memory, point TMPDIR at a "
+                "larger disk, or use larger cells."
+            )
+        self.stores = [
+            {
+                name: RowStore(len(term.data), self.size, (index, name) in plan.on_disk)
+                for name in self.covariance.coupled(term.data.property)
+            }
+            for index, term in enumerate(problem.terms)
+        ]
+        matrix = self._assemble()
+        matrix[np.diag_indices(problem.count)] += problem.error**2
+        with task("Factorization", None):
+            self.system = System(matrix, problem.design)
+
+    def _blocks(self, store: RowStore, stop: int | None = None) -> Iterator[tuple[slice, Array]]:
+        stop = store.shape[0] if stop is None else stop
+        for rows in spans(stop, self.block if store.array is None else stop):
+            yield rows, store.read(rows)
+
+    def _assemble(self) -> Array:
+        terms = self.problem.terms
+        surveys = [i for i, term in enumerate(terms) if isinstance(term.functional, PrismRows)]
+        with task("Sensitivity", sum(len(terms[i].data) for i in surveys)) as advance:
+            for index in surveys:
+                functional, store = terms[index].functional, self._own_store(index)
+                assert isinstance(functional, PrismRows)
+                for rows in spans(store.shape[0], self.block):
+                    store.write(rows, functional.fill(rows, store.target(rows)))
+                    advance(rows.stop - rows.start)
+        # Points have no G, so they go first: every later block can meet them through their B.
+        waiting = sorted(range(len(terms)), key=lambda i: isinstance(terms[i].functional, Points))
+        matrix = np.zeros((self.problem.count, self.problem.count))
+        with task("Covariance", self.problem.count) as advance:
+            while waiting:
+                term, stores = terms[waiting[-1]], self.stores[waiting[-1]]
+                work = np.empty((min(self.block, len(term.data)), self.size))
+                for rows in reversed(spans(len(term.data), self.block)):
+                    own = work[: rows.stop - rows.start]
+                    cross = {
+                        name: own if name == term.data.property else store.target(rows)
+                        for name, store in stores.items()
+                    }
+                    self._cross_block(waiting[-1], rows, cross)
+                    for other in waiting:
+                        if terms[other].data.property in cross:
+                            stop = rows.stop if other == waiting[-1] else None
+                            self._strip(matrix, term, rows, cross, other, stop)
+                    for name, store in stores.items():
+                        store.write(rows, cross[name])
+                    advance(len(own))
+                waiting.pop()
+        return matrix
+
+    def _own_store(self, index: int) -> RowStore:
+        return self.stores[index][self.problem.terms[index].data.property]
+
+    def _cross_block(self, index: int, rows: slice, out: dict[str, Array]) -> None:
+        term, store = self.problem.terms[index], self._own_store(index)
+        functional, name = term.functional, term.data.property
+        if isinstance(functional, Points):
+            self.covariance.from_points(functional.points[rows], name, out)
+        elif isinstance(functional, PrismRows):
+            self.covariance.multiply(store.read(rows), name, out)
+        else:
+            self.covariance.multiply(functional.fill(rows, store.target(rows)), name, out)
+
+    def _strip(
+        self,
+        matrix: Array,
+        term: Term,
+        rows: slice,
+        cross: dict[str, Array],
+        index: int,
+        stop: int | None,
+    ) -> None:
+        """Fill in K between a block of one term and the rows of another up to `stop`."""
+        other = self.problem.terms[index]
+        functional, name = other.functional, other.data.property
+        if isinstance(functional, Points):
+            points, others = term.data.locations[rows], functional.points[:stop]
+            strip = self.covariance.between_points(term.data.property, points, name, others)
+        elif isinstance(functional, PrismRows):
+            blocks = self._blocks(self._own_store(index), stop)
+            strip = np.hstack([cross[name] @ block.T for _, block in blocks])
+        else:
+            strip = functional.apply(cross[name])[:stop].T
+        here, there = _shifted(rows, term), _shifted(slice(0, strip.shape[1]), other)
+        matrix[here, there] = strip
+        matrix[there, here] = strip.T
+
+    def solve(self, values: Array) -> tuple[Array, Array]:
+        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings."""
+        return self.system.solve(values)
+
+    def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
+        """Add ``weights.T @ B`` to ``(k, size)`` fields."""
+        for term, stores in zip(self.problem.terms, self.stores, strict=True):
+            for name, store in stores.items():
+                for rows, block in self._blocks(store):
+                    fields[name] += weights[_shifted(rows, term)].T @ block
+
+    def variance_reduction(self, name: str) -> Array:
+        """Return the ``(size,)`` variance that the data remove from one property."""
+        system, result = self.system, np.zeros(self.size)
+        places, scale = np.argsort(system.order), system.scale[system.order, None]
+        active = self.problem.mesh.active.ravel()
+        memory = np.empty(self.problem.count * min(self.plan.chunk, self.size))
+        with task("Variance", self.size) as advance:
+            for columns in spans(self.size, self.plan.chunk):
+                width = columns.stop - columns.start
+                chunk = memory[: len(places) * width].reshape(-1, width)
+                for term, stores in zip(self.problem.terms, self.stores, strict=True):
+                    if name in stores:
+                        stores[name].read_columns(columns, chunk, places[term.rows])
+                    else:
+                        chunk[places[term.rows]] = 0
+                ground = active[columns]
+                chunk = chunk if ground.all() else chunk.compress(ground, axis=1)
+                chunk /= scale
+                result[columns][ground] = system.reduction(system.solve_lower(chunk))
+                advance(width)
+        return result
+
+    def cross_covariance(
+        self, functional: Functional, name: str, rows: slice
+    ) -> tuple[Array, Array]:
+        """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
+        covariance, count = self.covariance, rows.stop - rows.start
+        cross = np.zeros((count, self.problem.count))
+        if isinstance(functional, Points):
+            points = functional.points[rows]
+            cells = {other: np.empty((count, self.size)) for other in covariance.coupled(name)}
+            covariance.from_points(points, name, cells)
+            for term in self.problem.terms:
+                other = term.data.property
+                if isinstance(term.functional, Points):
+                    others = term.functional.points
+                    cross[:, term.rows] = covariance.between_points(name, points, other, others)
+                elif other in cells:
+                    workspace = 8 * self.block * self.size
+                    cross[:, term.rows] = term.functional.apply(cells[other], workspace).T
+            return cross, np.diag(covariance.between_points(name, points, name, points))
+        query = functional.fill(rows, np.empty((count, self.size)))
+        for term, stores in zip(self.problem.terms, self.stores, strict=True):
+            for part, block in self._blocks(stores[name]) if name in stores else ():
+                cross[:, _shifted(part, term)] = query @ block.T
+        product = np.empty_like(query)
+        covariance.multiply(query, name, {name: product})
+        return cross, np.einsum("ij,ij->i", query, product)

@@ -1,0 +1,137 @@
+"""Data, prior and mesh, checked against each other: the terms of d = G m + X b + e."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geoinv.cokriging.functionals import CellRows, Functional, Points, of_cell_field, place
+from geoinv.covariance import FieldCovariance, Prior
+from geoinv.errors import InputError
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Observations, Survey, gather
+from geoinv.observations.plausibility import check_near, check_units
+
+
+@dataclass
+class Term:
+    """One set of observations, what it measures, and its rows and trend columns in the system."""
+
+    data: Observations
+    functional: Functional
+    rows: slice
+    trend: slice
+
+
+def check_data(mesh: Mesh, data: Any) -> list[Observations]:
+    """Gather a user's data, refusing what cannot be right whatever the prior."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
+    sets = gather(data)
+    for item in sets:
+        check_units(item)
+        if isinstance(item, Survey):
+            check_near(mesh, item)
+            plane = item.trend_columns()[:, 1:]
+            if plane.size and np.linalg.matrix_rank(plane, 1e-7 * np.linalg.norm(plane)) < 2:
+                raise InputError(
+                    f"{item.name}: the stations lie along one line, which does not fix a plane. "
+                    "Use trend='constant'."
+                )
+    return sets
+
+
+def check_property(prior: Prior, item: Observations) -> None:
+    """Refuse data on a property that the prior lacks."""
+    if item.property not in prior.properties:
+        raise InputError(
+            f"{item.name} measures {item.property}, but the prior has only "
+            f"{', '.join(prior.properties)}. Add a sill for {item.property}."
+        )
+
+
+def _check_exact_duplicates(terms: list[Term]) -> None:
+    seen: dict[Any, dict[Any, tuple[str, int, float]]] = defaultdict(dict)
+    for term in terms:
+        item, functional = term.data, term.functional
+        in_cells = isinstance(functional, CellRows)
+        places = functional.cells if isinstance(functional, CellRows) else item.locations
+        kind = item.property if in_cells else item.identity()
+        known = seen[kind, in_cells, item.name if item.trend else None]
+        values = item.values - getattr(item, "background", 0.0)
+        tolerance = 1e-9 * np.abs(item.values).max()
+        for row in np.flatnonzero(item.error == 0):
+            name, other, value = known.setdefault(tuple(places[row]), (item.name, row, values[row]))
+            if abs(value - values[row]) > tolerance:
+                raise InputError(
+                    f"Row {other} of {name} and row {row} of {item.name} (counted from 0) are both "
+                    f"exact and {'in the same cell' if in_cells else 'at the same place'}, but say "
+                    f"{value:g} and {values[row]:g}. Give them an error above zero, or keep one."
+                )
+
+
+class Problem:
+    """All that an inversion is given, with the sets of data stacked in the user's order."""
+
+    def __init__(self, mesh: Mesh, sets: list[Observations], prior: Prior) -> None:
+        if not isinstance(prior, Prior):
+            raise InputError(
+                f"prior must be a Prior, not {type(prior).__name__}. Build it as "
+                "Prior([Covariance(...)]), or take a fit's .prior."
+            )
+        self.mesh, self.sets, self.prior = mesh, sets, prior
+        self.terms: list[Term] = []
+        row = column = 0
+        for item in sets:
+            check_property(prior, item)
+            if item.error is None:
+                raise InputError(
+                    f"{item.name} has no error. With a stated prior, give the standard deviation "
+                    "of its noise (0 for exact data)."
+                )
+            rows = slice(row, row := row + len(item))
+            trend = slice(column, column := column + item.trend_columns().shape[1])
+            self.terms.append(Term(item, place(mesh, item, prior.support), rows, trend))
+        _check_exact_duplicates(self.terms)
+        self.count = row
+        self.covariance = FieldCovariance(mesh, prior)
+        self.observed = np.concatenate([item.values for item in sets])
+        self.error = np.concatenate([item.error for item in sets])
+        self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)
+
+    def expected(self, item: Observations, functional: Functional) -> Array:
+        """Return the prior mean of some readings, without their trend."""
+        mean = of_cell_field(functional, self.covariance.mean[item.property])
+        return mean + getattr(item, "background", 0.0)
+
+    @cached_property
+    def residual(self) -> Array:
+        """The data less their prior mean."""
+        means = [self.expected(term.data, term.functional) for term in self.terms]
+        return self.observed - np.concatenate(means)
+
+    @cached_property
+    def points(self) -> Array:
+        """The places of all samples on point support, in the order of their rows."""
+        parts = [t.functional.points for t in self.terms if isinstance(t.functional, Points)]
+        return np.vstack([np.empty((0, 3)), *parts])
+
+    def observe(self, cells: dict[str, Array], points: dict[str, Array], workspace: int) -> Array:
+        """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`."""
+        parts, first = [], 0
+        for term in self.terms:
+            name = term.data.property
+            if isinstance(term.functional, Points):
+                parts.append(points[name][:, first : (first := first + len(term.data))].T)
+            else:
+                parts.append(term.functional.apply(cells[name], workspace))
+        return np.vstack(parts)
+
+    def name_row(self, row: int) -> str:
+        """Name a row of the system for a message."""
+        term = next(term for term in self.terms if row < term.rows.stop)
+        return f"row {row - term.rows.start} (counted from 0) of {term.data.name}"

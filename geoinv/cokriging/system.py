@@ -1,0 +1,104 @@
+"""The factored cokriging system: the data covariance K, bordered by the trend's columns X."""
+
+import numpy as np
+from scipy.linalg import blas, lapack, solve_triangular
+
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.cholesky import pivoted_cholesky
+
+
+class System:
+    """A pivoted Cholesky factor of K at unit diagonal, and the trend's generalized least squares.
+
+    Readings that the others determine to rounding get no weight, so exact data need no jitter.
+    Adding ``X X'`` to K changes no result, and keeps readings that differ only by their trends.
+
+    Parameters
+    ----------
+    matrix : numpy.ndarray
+        ``(n, n)`` K, which is overwritten.
+    design : numpy.ndarray
+        ``(n, m)`` X.
+    """
+
+    def __init__(self, matrix: Array, design: Array) -> None:
+        deviations = np.sqrt(np.maximum(np.diag(matrix), 0))
+        self.scale = np.where(deviations > 0, deviations, 1.0)
+        matrix /= self.scale
+        matrix /= self.scale[:, None]
+        self._basis, self._to_basis = np.linalg.qr(design / self.scale[:, None])
+        for rows in spans(len(matrix), 256) if design.size else ():
+            matrix[rows] += self._basis[rows] @ self._basis.T
+        self.lower, self.order, self.rank = pivoted_cholesky(matrix)
+        self._dropped = self.lower[self.rank :, : self.rank].copy()
+        self.lower[self.rank :] = 0
+        np.fill_diagonal(self.lower[self.rank :, self.rank :], 1.0)
+        self.trend_basis, self._trend_factor = np.linalg.qr(self._forward(self._basis))
+
+    def _forward(self, scaled: Array) -> Array:
+        return self.solve_lower(np.ascontiguousarray(scaled[self.order]))
+
+    def solve_lower(self, ordered: Array) -> Array:
+        """Apply the inverse factor, in place, to scaled ``(n, k)`` rows in the pivots' order."""
+        ordered[self.rank :] = 0
+        if not ordered.size:
+            return ordered
+        return blas.dtrsm(1.0, self.lower.T, ordered.T, side=1, lower=0, overwrite_b=1).T
+
+    def whiten(self, values: Array) -> Array:
+        """Turn ``(n, k)`` readings into independent unit values, with the trend still in them."""
+        return self._forward(values / self.scale[:, None])
+
+    def unwhiten(self, whitened: Array) -> Array:
+        """Apply the transpose of `whiten` to the part of ``(n, k)`` values that is not trend."""
+        whitened = whitened - self.trend_basis @ (self.trend_basis.T @ whitened)
+        whitened[self.rank :] = 0
+        weights = np.empty_like(whitened)
+        weights[self.order] = blas.dtrsm(1.0, self.lower.T, whitened.T, side=1, trans_a=1).T
+        return weights / self.scale[:, None]
+
+    def solve(self, values: Array) -> tuple[Array, Array]:
+        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings."""
+        whitened = self.whiten(values)
+        trend = self._trend_factor @ self._to_basis
+        return self.unwhiten(whitened), np.linalg.solve(trend, self.trend_basis.T @ whitened)
+
+    def unexplained(self, values: Array, weights: Array, trend: Array) -> Array:
+        """Return what ``K weights + X trend`` leaves of ``(n,)`` readings."""
+        inner = (weights * self.scale)[self.order] @ self.lower
+        ordered = self.lower @ inner
+        ordered[self.rank :] = self._dropped @ inner[: self.rank]
+        fitted = self._basis @ (self._to_basis @ trend)
+        fitted[self.order] += ordered
+        return values - fitted * self.scale
+
+    def reduction(self, whitened: Array) -> Array:
+        """Return the variance that the data remove, from whitened ``(n, k)`` covariances."""
+        along_trend = self.trend_basis.T @ whitened
+        return np.einsum("ij,ij->j", whitened, whitened) - (along_trend**2).sum(axis=0)
+
+    def prediction_reduction(self, cross: Array, design: Array) -> Array:
+        """Do as `reduction` for readings: ``(k, n)`` covariances, ``(k, m)`` trend columns."""
+        whitened = self.whiten(cross.T)
+        if not design.size:
+            return self.reduction(whitened)
+        columns = solve_triangular(self._to_basis, design.T, trans="T")
+        spread = solve_triangular(self._trend_factor, columns, trans="T")
+        shared = 2 * (spread * (self.trend_basis.T @ whitened)).sum(axis=0)
+        return self.reduction(whitened) + shared - (spread**2 - columns**2).sum(axis=0)
+
+    def root_of_precision(self) -> Array:
+        """Return ``(n, n)`` M, with ``M.T @ M`` the inverse of K outside the trend."""
+        inverse = lapack.dtrtri(self.lower.T, lower=0)[0].T
+        inverse[self.rank :] = 0
+        back, along_trend = np.argsort(self.order), self.trend_basis.T @ inverse
+        for rows in spans(len(inverse), 256):
+            block = inverse[rows] - self.trend_basis[rows] @ along_trend
+            inverse[rows] = block[:, back] / self.scale
+        return inverse
+
+    def log_determinant(self) -> float:
+        """Return ``log det K + log det X' K^-1 X``, the restricted likelihood's volume term."""
+        factors = (self.lower, self._trend_factor, self._to_basis)
+        diagonals = np.concatenate([self.scale, *(np.diag(factor) for factor in factors)])
+        return float(2 * np.log(np.abs(diagonals)).sum())

@@ -1,0 +1,90 @@
+"""Products of a stationary covariance with rows over a mesh, by circulant embedding."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from geoinv.mesh import Lattice
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
+from geoinv.numerics.threads import compiled, shares, thread_count, thread_map
+
+
+@compiled
+def _scale_spectra(spectra: Array, factors: Array, out: Array) -> None:
+    for row in range(len(spectra)):
+        for i in range(len(factors)):
+            out[row, 2 * i] = spectra[row, 2 * i] * factors[i]
+            out[row, 2 * i + 1] = spectra[row, 2 * i + 1] * factors[i]
+
+
+@compiled
+def _add_power(spectra: Array, weights: Array, total: Array) -> None:
+    for row in range(len(spectra)):
+        for i in range(len(total)):
+            total[i] += weights[row] * (spectra[row, 2 * i] ** 2 + spectra[row, 2 * i + 1] ** 2)
+
+
+def _as_reals(spectra: Array) -> Array:
+    return spectra.reshape(len(spectra), -1).view(np.float64)
+
+
+class Embedding:
+    """A periodic grid around a lattice, in which lags up to `reach` (z, y, x) do not wrap."""
+
+    def __init__(self, lattice: Lattice, mesh_shape: Sequence[int], reach: Any) -> None:
+        self.lattice, self.mesh_shape = lattice, tuple(mesh_shape)
+        counts = np.array(lattice.shape)
+        self.padded = fast_shape(counts + np.minimum(counts - 1, reach))
+
+    def workspace(self) -> int:
+        """Return about how many bytes the threads use during a product."""
+        return 24 * thread_count() * batch_size(self.padded) * int(np.prod(self.padded))
+
+    def _over_rows(self, rows: Array, scale: Any, work: Callable[..., Any]) -> list[Any]:
+        """Call ``work(transform, batches)`` on each thread; a batch is a slice and its spectra."""
+
+        def run(share: slice) -> Any:
+            count = share.stop - share.start
+            step = min(batch_size(self.padded), count)
+            transform = PaddedTransform(self.lattice.shape, self.padded, step)
+
+            def batches() -> Iterator[tuple[slice, Array]]:
+                for part in spans(count, step):
+                    part = slice(share.start + part.start, share.start + part.stop)
+                    grids = (rows[part] * scale).reshape(-1, *self.mesh_shape)
+                    yield part, transform.forward(self.lattice.spread(grids))
+
+            return work(transform, batches())
+
+        return thread_map(run, shares(len(rows)))
+
+    def convolve(self, rows: Array, scale: Any, targets: list[tuple[Array, Any, Array]]) -> None:
+        """For each target ``(spectrum, factor, out)``, write ``factor * C (scale * row)``."""
+
+        def work(transform: PaddedTransform, batches: Iterator[tuple[slice, Array]]) -> None:
+            spare = np.empty_like(transform.buffer) if len(targets) > 1 else transform.buffer
+            for part, spectra in batches:
+                for index, (spectrum, factor, out) in enumerate(targets, 1):
+                    product = spectra if index == len(targets) else spare[: len(spectra)]
+                    _scale_spectra(_as_reals(spectra), spectrum.ravel(), _as_reals(product))
+                    grids = self.lattice.average(transform.inverse(product))
+                    shaped = np.reshape(factor, self.mesh_shape) if np.ndim(factor) else factor
+                    np.multiply(grids, shaped, out=out[part].reshape(grids.shape))
+
+        self._over_rows(rows, scale, work)
+
+    def power(self, rows: Array, weights: Array) -> Array:
+        """Return P such that ``sum(P * spectrum)`` is the weighted sum of ``row' C row``."""
+
+        def work(transform: PaddedTransform, batches: Iterator[tuple[slice, Array]]) -> Array:
+            total = np.zeros(transform.buffer.shape[1:])
+            for part, spectra in batches:
+                _add_power(_as_reals(spectra), weights[part], total.ravel())
+            return total
+
+        total = np.sum(self._over_rows(rows, 1.0, work), axis=0)
+        # The half spectrum stands for its mirror image too.
+        total[..., 1 : (self.padded[-1] + 1) // 2] *= 2
+        return total

@@ -1,0 +1,80 @@
+"""GSTools' correlation functions, scaled to practical ranges and tabulated for compiled loops."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import compiled
+
+GSTOOLS_CLASSES = {
+    "spherical": "Spherical",
+    "exponential": "Exponential",
+    "gaussian": "Gaussian",
+    "cubic": "Cubic",
+    "matern": "Matern",
+}
+FINITE_RANGE = ("spherical", "cubic")
+NEGLIGIBLE = 1e-14
+_PIECES, _DEGREE = 512, 5
+
+
+def gstools_class(model: str) -> Any:
+    """Return GSTools' class for a model."""
+    import gstools
+
+    return getattr(gstools, GSTOOLS_CLASSES[model])
+
+
+class Correlation:
+    """One correlation function of distance counted in practical ranges.
+
+    Attributes
+    ----------
+    range_in_lengths : float
+        The practical range over GSTools' ``len_rescaled``.
+    cutoff : float
+        The distance from which the correlation is taken as zero.
+    pieces : numpy.ndarray
+        Polynomials on equal steps of the square root of distance, which smooths the origin.
+    """
+
+    def __init__(self, model: str, smoothness: float | None) -> None:
+        options = {} if smoothness is None else {"nu": smoothness}
+        self._function = gstools_class(model)(dim=3, **options).cor
+        self._finite = model in FINITE_RANGE
+        self.range_in_lengths = 1.0 if self._finite else self._solve(math.exp(-3))
+        self.cutoff = self.reach(NEGLIGIBLE)
+        # Nodes include both ends, so the pieces join and the value at zero is 1.
+        nodes = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+        distances = self.cutoff * ((np.arange(_PIECES)[:, None] + nodes) / _PIECES) ** 2
+        values = self(distances.ravel()).reshape(distances.shape)
+        pieces = np.linalg.solve(np.vander(nodes, increasing=True), values.T).T
+        self.pieces = np.ascontiguousarray(np.vstack([pieces, np.zeros(_DEGREE + 1)]))
+
+    def _solve(self, level: float) -> float:
+        return brentq(lambda r: self._function(np.array([r]))[0] - level, 0, 500, xtol=1e-14)
+
+    def __call__(self, distances: Array) -> Array:
+        """Return the correlation at distances counted in practical ranges."""
+        return self._function(distances * self.range_in_lengths)
+
+    def reach(self, level: float) -> float:
+        """Return the distance, in practical ranges, beyond which the correlation is under level."""
+        return 1.0 if self._finite else self._solve(level) / self.range_in_lengths
+
+
+correlation_function = lru_cache(maxsize=64)(Correlation)
+
+
+@compiled(inline="always")
+def correlate(squared: float, pieces: Array) -> float:
+    """Evaluate tabulated pieces at a squared distance, counted in cutoffs."""
+    position = math.sqrt(math.sqrt(min(squared, 1.0))) * _PIECES
+    piece = np.uint32(position)
+    t = position - piece
+    value = (pieces[piece, 5] * t + pieces[piece, 4]) * t + pieces[piece, 3]
+    return ((value * t + pieces[piece, 2]) * t + pieces[piece, 1]) * t + pieces[piece, 0]

@@ -1,0 +1,118 @@
+"""A prior placed on a mesh: the operator C = D C0 D over all its properties."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.support import LatticeStructure, between_points
+from geoinv.errors import InputError
+from geoinv.mesh import Lattice, Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import thread_map
+
+if TYPE_CHECKING:
+    from geoinv.covariance.prior import Prior
+
+
+def depth_factor(mesh: Mesh, exponent: float) -> Array:
+    """Return ``(size,)`` values of (depth / the ground's mean depth) ** exponent, zero in air."""
+    if exponent == 0:
+        return mesh.active.ravel().astype(float)
+    depths = np.where(mesh.active, mesh.depths, 1.0)
+    mean = np.average(depths[mesh.active], weights=mesh.volumes[mesh.active])
+    return (mesh.active * (depths / mean) ** exponent).ravel()
+
+
+class FieldCovariance:
+    """Means and covariances of the cells of a mesh, and of points inside them.
+
+    Attributes
+    ----------
+    mean, scale : dict
+        For each property, ``(size,)`` values of the prior mean and of D. Both are zero in air.
+    structures : list of LatticeStructure
+    sills : numpy.ndarray
+        ``(structures, properties, properties)``.
+    """
+
+    def __init__(self, mesh: Mesh, prior: Prior) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
+        self.mesh, self.prior, self.properties = mesh, prior, prior.properties
+        self.lattice = Lattice(mesh)
+        weighting = depth_factor(mesh, prior.depth_weighting)
+        self.mean, self.scale = {}, {}
+        for name in self.properties:
+            self.mean[name] = mesh.flatten(f"The prior mean of {name}", prior.mean.get(name, 0.0))
+            scale = mesh.flatten(f"The scale of {name}", prior.scale.get(name, 1.0))
+            self.scale[name] = scale * weighting
+        self.structures = [
+            LatticeStructure(part, self.lattice, prior.support) for part in prior.covariances
+        ]
+        self.sills = np.array([part.sill_matrix(self.properties) for part in prior.covariances])
+        reach = np.max([part.reach() for part in self.structures], axis=0)
+        self.embedding = Embedding(self.lattice, mesh.shape, reach)
+        self._spectra: dict[frozenset[str], Array] = {}
+
+    def pair_sills(self, first: str, second: str) -> Array:
+        """Return each structure's sill between two properties."""
+        return self.sills[:, self.properties.index(first), self.properties.index(second)]
+
+    def coupled(self, source: str) -> list[str]:
+        """Return the properties that covary with one, itself included."""
+        return [
+            name
+            for name in self.properties
+            if name == source or self.pair_sills(source, name).any()
+        ]
+
+    def _spectrum(self, first: str, second: str) -> Array:
+        if not self._spectra:
+            units = np.array([part.spectrum(self.embedding.padded) for part in self.structures])
+            self._spectra = {
+                frozenset((one, other)): np.tensordot(self.pair_sills(one, other), units, 1)
+                for index, one in enumerate(self.properties)
+                for other in self.properties[: index + 1]
+                if other in self.coupled(one)
+            }
+        return self._spectra[frozenset((first, second))]
+
+    def multiply(self, rows: Array, source: str, out: dict[str, Array]) -> None:
+        """Write ``rows @ C[source, name]`` to ``out[name]``; all are ``(k, size)``."""
+        targets = [(self._spectrum(source, name), self.scale[name], out[name]) for name in out]
+        self.embedding.convolve(rows, self.scale[source], targets)
+
+    def variance(self, name: str) -> Array:
+        """Return the ``(size,)`` prior variances of the cells."""
+        total = np.zeros(self.mesh.shape)
+        for sill, part in zip(self.pair_sills(name, name), self.structures, strict=True):
+            total += sill * part.cell_variance()
+        return total.ravel() * self.scale[name] ** 2
+
+    def scale_at(self, name: str, points: Array) -> Array:
+        """Return D at points, which is that of the cells that hold them."""
+        return self.scale[name][self.mesh.locate(points)]
+
+    def from_points(self, points: Array, source: str, out: dict[str, Array]) -> None:
+        """Write the ``(points, size)`` covariances with the cells of each property in `out`."""
+        scale = self.scale_at(source, points)
+
+        def fill(row: int) -> None:
+            units = [part.to_cells(points[row : row + 1])[0] for part in self.structures]
+            for name, target in out.items():
+                sills = self.pair_sills(source, name) * scale[row]
+                total = sum(sill * unit for sill, unit in zip(sills, units, strict=True) if sill)
+                np.multiply(total, self.scale[name], out=target[row])
+
+        thread_map(fill, range(len(points)))
+
+    def between_points(self, first: str, points: Array, second: str, others: Array) -> Array:
+        """Return the covariances of one property at `points` with another at `others`."""
+        total = np.zeros((len(points), len(others)))
+        for sill, part in zip(self.pair_sills(first, second), self.structures, strict=True):
+            if sill:
+                total += sill * between_points(part.structure, points, others)
+        return total * self.scale_at(first, points)[:, None] * self.scale_at(second, others)

@@ -1,0 +1,83 @@
+"""Values at off-grid points, drawn jointly with a field that is already drawn on the lattice.
+
+The points are taken in small groups. Each is conditioned on the lattice cells around it and on
+the nearest points before it, which screen all that lies farther off.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from threadpoolctl import threadpool_limits
+
+from geoinv.covariance.support import LatticeStructure, between_points
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.cholesky import pivoted_cholesky
+
+_GROUP_CELLS = 2
+_MARGIN_CELLS = 2
+_GROUP_POINTS = 200
+_EARLIER_POINTS = 40
+# A neighbour that the others determine this closely would only amplify the draw's small errors.
+_REDUNDANT = 1e-6
+
+
+@dataclass
+class _Group:
+    rows: Array
+    box: tuple[slice, ...]
+    earlier: Array
+    weights: Array
+    root: Array
+
+
+class PointsGivenCells:
+    """The conditional law of a unit structure at distinct points, given its lattice cells."""
+
+    def __init__(self, structure: LatticeStructure, points: Array) -> None:
+        self.structure, self.points = structure, points
+        lattice = structure.lattice
+        self._counts = np.array(lattice.shape[::-1])
+        cells = np.clip((points - lattice.origin) // lattice.spacing, 0, self._counts - 1)
+        blocks, member = np.unique(cells.astype(int) // _GROUP_CELLS, axis=0, return_inverse=True)
+        self._lags = _GROUP_CELLS + 2 * _MARGIN_CELLS - 1
+        self._table = structure.table([self._lags] * 3)
+        self._scaled = (points - points[0]) @ structure.structure._metric().T
+        self.groups: list[_Group] = []
+        done = np.zeros(len(points), bool)
+        with threadpool_limits(1):  # The systems are too small to share.
+            for index, block in enumerate(blocks):
+                rows = np.flatnonzero(member.ravel() == index)
+                for part in spans(len(rows), _GROUP_POINTS):
+                    self.groups.append(self._group(rows[part], block, np.flatnonzero(done)))
+                    done[rows[part]] = True
+
+    def _group(self, rows: Array, block: Array, earlier: Array) -> _Group:
+        first = np.maximum(block * _GROUP_CELLS - _MARGIN_CELLS, 0)
+        last = np.minimum((block + 1) * _GROUP_CELLS + _MARGIN_CELLS, self._counts)
+        shape = tuple((last - first)[::-1])
+        distances = np.linalg.norm(self._scaled[earlier] - self._scaled[rows].mean(axis=0), axis=1)
+        earlier = earlier[np.argsort(distances.round(9), kind="stable")[:_EARLIER_POINTS]]
+        points = self.points[np.concatenate([earlier, rows])]
+        index = np.indices(shape).reshape(3, -1)
+        among_cells = self._table[tuple(index[:, :, None] - index[:, None, :] + self._lags)]
+        cross = self.structure.to_box(points, first, shape).reshape(len(points), -1)
+        among_points = between_points(self.structure.structure, points, points)
+        joint = np.block([[among_cells, cross.T], [cross, among_points]])
+        known = len(joint) - len(rows)
+        lower, order, rank = pivoted_cholesky(joint[:known, :known].copy(), _REDUNDANT)
+        lower, kept = lower[:rank, :rank], order[:rank]
+        whitened = solve_triangular(lower, joint[kept, known:], lower=True)
+        weights = np.zeros((len(rows), known))
+        weights[:, kept] = solve_triangular(lower, whitened, lower=True, trans="T").T
+        values, vectors = np.linalg.eigh(joint[known:, known:] - whitened.T @ whitened)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return _Group(rows, tuple(map(slice, first[::-1], last[::-1])), earlier, weights, root)
+
+    def draw(self, grid: Array, random: np.random.Generator) -> Array:
+        """Return values at the points, given the values of the lattice."""
+        values = random.standard_normal(len(self.points))
+        for group in self.groups:
+            known = np.concatenate([grid[group.box].ravel(), values[group.earlier]])
+            values[group.rows] = group.weights @ known + group.root @ values[group.rows]
+        return values

@@ -1,0 +1,139 @@
+"""What is believed of the ground before the data are seen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.covariance.field import FieldCovariance
+from geoinv.covariance.labelled import cell_dataset
+from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, resolve_seed
+from geoinv.covariance.structure import Covariance
+from geoinv.errors import InputError, check_choice
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Immutable, as_count, as_floats, as_number
+from geoinv.numerics.memory import check_fits
+
+
+def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[str, Any]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"{label} must map each property to a number or an array, as in "
+            f"{{{properties[0]!r}: ...}}."
+        )
+    result = {}
+    for name, value in values.items():
+        check_choice(f"property in {label}", name, properties)
+        if set(getattr(value, "dims", ())) == {"z", "y", "x"}:
+            value = value.transpose("z", "y", "x")
+        array = as_floats(f"The {label} of {name}", value)
+        if label == "scale" and (array < 0).any():
+            raise InputError(f"The scale of {name} is negative in places. It must be 0 or more.")
+        array.flags.writeable = False
+        result[name] = array if array.ndim else as_number(f"The {label} of {name}", value)
+    return result
+
+
+class Prior(Immutable):
+    """A Gaussian field: nested covariance structures, a mean, and a scale for each cell.
+
+    Parameters
+    ----------
+    covariances : list of Covariance
+        The structures, which add up.
+    mean : dict, optional
+        For each property a number or an ``(nz, ny, nx)`` array, in its unit. By default zero.
+    depth_weighting : float
+        Standard deviations are multiplied by (depth / the ground's mean depth) to this power.
+    scale : dict, optional
+        For each property a number or an ``(nz, ny, nx)`` array that multiplies its standard
+        deviation.
+    support : {"point", "cell"}
+        With ``"point"``, cells are averages of the model and only samples see the nugget. With
+        ``"cell"``, the model holds between the centres of the smallest cells, nugget included,
+        and a sample reads its cell.
+
+    Attributes
+    ----------
+    properties : tuple of str
+        All that the structures name.
+    """
+
+    covariances: tuple[Covariance, ...]
+    mean: dict[str, Any]
+    depth_weighting: float
+    scale: dict[str, Any]
+    support: str
+    properties: tuple[str, ...]
+
+    def __init__(
+        self,
+        covariances: Sequence[Covariance] | Covariance,
+        *,
+        mean: Mapping[str, Any] | None = None,
+        depth_weighting: float = 0.0,
+        scale: Mapping[str, Any] | None = None,
+        support: str = "point",
+    ) -> None:
+        parts = tuple(covariances) if isinstance(covariances, Sequence) else (covariances,)
+        if not parts or not all(isinstance(part, Covariance) for part in parts):
+            raise InputError("A Prior needs a list of at least one Covariance.")
+        check_choice("support", support, ("point", "cell"))
+        properties = tuple(dict.fromkeys(name for part in parts for name in part.sill))
+        for name in properties:
+            if not any(part.sill.get(name) for part in parts):
+                raise InputError(f"Every sill of {name} is zero. Give it a variance above zero.")
+        self._set(covariances=parts, support=support, properties=properties)
+        self._set(depth_weighting=as_number("depth_weighting", depth_weighting))
+        self._set(mean=_per_property("mean", mean, properties))
+        self._set(scale=_per_property("scale", scale, properties))
+
+    def replace(self, **changes: Any) -> Prior:
+        """Return a copy with some arguments changed."""
+        names = ("covariances", "mean", "depth_weighting", "scale", "support")
+        return Prior(**{name: getattr(self, name) for name in names} | changes)
+
+    def correlation(self, first: str = "density", second: str = "susceptibility") -> float:
+        """Return the correlation of two properties at one point, over all structures."""
+        for name in (first, second):
+            check_choice("property", name, self.properties)
+        pair = list(dict.fromkeys([first, second]))
+        total = np.sum([part.sill_matrix(pair) for part in self.covariances], axis=0)
+        return float(total[0, -1] / np.sqrt(total[0, 0] * total[-1, -1]))
+
+    def simulate(
+        self, mesh: Mesh, count: int, *, seed: int | None = None, method: str = "fftma"
+    ) -> xr.Dataset:
+        """Draw unconditional realizations.
+
+        Parameters
+        ----------
+        mesh : Mesh
+        count : int
+        seed : int, optional
+            Realization k depends only on the seed, not on `count`.
+        method : {"fftma", "turning_bands", "lu"}
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each property on ``(realization, z, y, x)``, NaN in air.
+        """
+        count, seed = as_count("count", count), resolve_seed(seed)
+        covariance = FieldCovariance(mesh, self)
+        size = 8 * count * mesh.size * len(self.properties)
+        check_fits(size, f"{count:,} realizations", "Ask for fewer.")
+        fields, _ = Simulator(covariance, method=method).draw(seed, range(count), PRIOR_STREAM)
+        for name, values in fields.items():
+            values += covariance.mean[name]
+        return cell_dataset(mesh, fields, seed=seed)
+
+    def __repr__(self) -> str:
+        extras = [f"{key} of {', '.join(v)}" for key in ("mean", "scale") if (v := vars(self)[key])]
+        extras += [f"depth_weighting={self.depth_weighting:g}"] if self.depth_weighting else []
+        return f"Prior({', '.join([str(list(self.covariances)), *extras, self.support])} support)"

@@ -1,0 +1,82 @@
+"""Unconditional cosimulation: independent unit fields, mixed by the roots of the sill matrices."""
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from geoinv.covariance.field import FieldCovariance
+from geoinv.covariance.moving_average import MovingAverage
+from geoinv.covariance.support import LatticeStructure
+from geoinv.errors import check_choice
+from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.cholesky import square_root
+from geoinv.numerics.threads import thread_map
+
+METHODS: dict[str, Any] = {"fftma": MovingAverage}
+
+# Separate streams keep a posterior's realizations independent of a truth drawn with the same seed.
+PRIOR_STREAM, POSTERIOR_STREAM, NOISE_STREAM = range(3)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """Return the seed, or a fresh one that can be recorded."""
+    return secrets.randbits(63) if seed is None else as_count("seed", seed, 0)
+
+
+def generator(seed: int, realization: int, stream: int) -> np.random.Generator:
+    """Return random numbers that depend on nothing but these three integers."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(realization, stream))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+class _Nugget:
+    def __init__(self, structure: LatticeStructure, points: Array) -> None:
+        self.structure, self.count = structure, len(points)
+
+    def draw(self, random: np.random.Generator) -> tuple[Any, Array]:
+        lattice, cells = self.structure.lattice, np.zeros(())
+        if self.structure.support == "cell":
+            cells = lattice.average(random.standard_normal(lattice.shape)).ravel()
+        return cells, random.standard_normal(self.count)
+
+
+class Simulator:
+    """Zero-mean draws of all the properties, in the cells and at some points."""
+
+    def __init__(
+        self, covariance: FieldCovariance, points: Array | None = None, method: str = "fftma"
+    ) -> None:
+        check_choice("simulation method", method, METHODS)
+        self.covariance = covariance
+        self.points = np.empty((0, 3)) if points is None else points
+        distinct, self._back = np.unique(self.points, axis=0, return_inverse=True)
+        self.parts = [
+            ((_Nugget if part.is_nugget else METHODS[method])(part, distinct), square_root(sills))
+            for part, sills in zip(covariance.structures, covariance.sills, strict=True)
+            if sills.any()
+        ]
+
+    def draw(
+        self, seed: int, realizations: range, stream: int
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return, for each property, ``(k, size)`` cell values and ``(k, points)`` point values."""
+        covariance, names = self.covariance, self.covariance.properties
+        cells = {name: np.zeros((len(realizations), covariance.mesh.size)) for name in names}
+        points = {name: np.zeros((len(realizations), len(self.points))) for name in names}
+
+        def fill(row: int) -> None:
+            random = generator(seed, realizations[row], stream)
+            for sampler, root in self.parts:
+                for mixture in root.T:
+                    in_cells, at_points = sampler.draw(random)
+                    for name, weight in zip(names, mixture, strict=True):
+                        if weight:
+                            cells[name][row] += weight * in_cells
+                            points[name][row] += weight * at_points[self._back.ravel()]
+            for name in names:
+                cells[name][row] *= covariance.scale[name]
+                points[name][row] *= covariance.scale_at(name, self.points)
+
+        thread_map(fill, range(len(realizations)))
+        return cells, points
