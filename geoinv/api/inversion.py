@@ -1,0 +1,72 @@
+"""The two ways to get a posterior: invert data, or load a result."""
+
+from os import PathLike
+from typing import Any
+
+from geoinv.api.posterior import Posterior
+from geoinv.cokriging import Problem
+from geoinv.cokriging.problem import check_data
+from geoinv.covariance import Prior
+from geoinv.errors import InputError, check_choice
+from geoinv.io.result import read_result
+from geoinv.mesh import Mesh
+from geoinv.numerics.memory import memory_budget
+from geoinv.numerics.progress import showing
+
+
+def invert(
+    mesh: Mesh,
+    data: Any,
+    prior: Prior | None = None,
+    *,
+    solver: str = "auto",
+    memory: float | str | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Posterior:
+    """Condition a prior on surveys and drillhole data.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    data : observations or a list of them
+        Any mix of `Gravity`, `Magnetic`, `Samples`, `CellValues` and `Differences`.
+    prior : Prior, optional
+        With a prior, the errors of the data are used as stated.
+    solver : {"auto", "direct"}
+    memory : int or str, optional
+        The budget for the solver's arrays, in bytes or as ``"4GB"``. By default 60% of what is
+        free. What does not fit goes to a temporary file.
+    progress : bool, optional
+        Whether to show progress bars. By default they show on a terminal.
+    client : None
+        Reserved for a Dask client.
+
+    Returns
+    -------
+    Posterior
+    """
+    check_choice("solver", solver, ("auto", "direct"))
+    if client is not None:
+        raise InputError("This version runs on one machine. Leave client out.")
+    budget, sets = memory_budget(memory), check_data(mesh, data)
+    if prior is None:
+        raise InputError("Give a prior, as in Prior([Covariance('spherical', sill, ranges)]).")
+    with showing(progress):
+        return Posterior._solve(Problem(mesh, sets, prior), budget, progress)
+
+
+def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Posterior:
+    """Open a saved result.
+
+    The mean and the standard deviation are read. The system is solved again, within `memory`,
+    the first time that realizations or predictions are asked for.
+
+    Parameters
+    ----------
+    path : path
+        A ``result.nc``, or the folder of a run.
+    memory : int or str, optional
+        As for `invert`.
+    """
+    return Posterior._restore(read_result(path), memory_budget(memory))

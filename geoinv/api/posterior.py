@@ -1,0 +1,234 @@
+"""The result of an inversion."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geoinv.cokriging import Conditional, Problem
+from geoinv.covariance.labelled import cell_dataset
+from geoinv.covariance.simulation import resolve_seed
+from geoinv.errors import InputError, warn
+from geoinv.io.result import StoredResult, write_result
+from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.memory import check_fits
+from geoinv.numerics.progress import showing
+from geoinv.observations import Observations, Samples
+from geoinv.observations.collection import counterpart
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
+
+
+def _noise_of(query: Observations, fitted: Observations | None) -> Array:
+    if fitted is None:
+        return np.full(len(query), np.nan) if query.error is None else query.error
+    if np.array_equal(query.locations, fitted.locations):
+        return fitted.error
+    if query.error is None:
+        return np.full(len(query), _root_mean_square(fitted.error))
+    if query.noise_model != (1.0, 0.0):
+        return query.error
+    factor, floor = fitted.noise_model
+    return np.hypot(factor * query.error, floor)
+
+
+class Posterior:
+    """The ground as the prior and the data describe it. `invert` and `load` return one.
+
+    Attributes
+    ----------
+    mesh : Mesh
+    data : list
+        The observations, with the names and errors that were used.
+    prior : Prior
+    mean : xarray.Dataset
+        The cokriging estimate: a variable for each property on ``(z, y, x)``, NaN in air.
+    info : dict
+        ``solver``, ``iterations``, ``misfits`` (by name, the root mean square of residual over
+        error, among readings that are not exact), ``residuals`` (the same in the data's units)
+        and ``trends`` (by name, the level at the stations' centroid, then slopes per metre east
+        and north).
+    """
+
+    mean: xr.Dataset
+    info: dict[str, Any]
+    _predicted: Array
+
+    def __init__(self, problem: Problem, budget: int, progress: bool | None) -> None:
+        self._problem, self._budget, self._progress = problem, budget, progress
+        self.mesh, self.data, self.prior = problem.mesh, list(problem.sets), problem.prior
+
+    @classmethod
+    def _solve(cls, problem: Problem, budget: int, progress: bool | None) -> Posterior:
+        self = cls(problem, budget, progress)
+        conditional = self._conditional
+        self.mean = cell_dataset(self.mesh, conditional.mean())
+        self._predicted = conditional.predicted
+        residual, solver = problem.observed - self._predicted, conditional.solver
+        self.info = {"solver": solver.name, "iterations": solver.iterations}
+        self.info |= {"misfits": {}, "residuals": {}, "trends": {}}
+        for term in problem.terms:
+            name, error, left = term.data.name, term.data.error, residual[term.rows]
+            self.info["misfits"][name] = _root_mean_square(left[error > 0] / error[error > 0])
+            self.info["residuals"][name] = _root_mean_square(left)
+            self.info["trends"][name] = conditional.trend[term.trend].tolist()
+        return self
+
+    @classmethod
+    def _restore(cls, stored: StoredResult, budget: int) -> Posterior:
+        self = cls(Problem(stored.mesh, stored.sets, stored.prior), budget, None)
+        self.mean, self.info, self._predicted = stored.mean, stored.info, stored.predicted
+        self.__dict__["std"] = stored.std
+        return self
+
+    @cached_property
+    def _conditional(self) -> Conditional:
+        return Conditional(self._problem, self._budget)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The solver's arrays are large and may be open files; they are rebuilt on demand.
+        return {key: value for key, value in vars(self).items() if key != "_conditional"}
+
+    @cached_property
+    def std(self) -> xr.Dataset:
+        """The standard deviation of each cell, laid out like `mean`. Computed on first use."""
+        with showing(self._progress):
+            variance = self._conditional.variance()
+        return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
+
+    def simulate(
+        self, count: int, *, seed: int | None = None, at_samples: bool = False
+    ) -> xr.Dataset:
+        """Draw realizations that honour the data within their errors.
+
+        Parameters
+        ----------
+        count : int
+        seed : int, optional
+            Realization k depends only on the seed, not on `count` or the memory budget.
+        at_samples : bool
+            Also give each realization's noise-free values at the points of every set of
+            `Samples`, as ``<name>_at_samples`` on ``(realization, <name>_sample)``.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each property on ``(realization, z, y, x)``, NaN in air. The seed is
+            in its attributes.
+        """
+        count, seed = as_count("count", count), resolve_seed(seed)
+        size = 8 * count * self.mesh.size * len(self.prior.properties)
+        check_fits(size, f"{count:,} realizations", "save(path, realizations=...) streams them.")
+        fields = {name: np.empty((count, self.mesh.size)) for name in self.prior.properties}
+        terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
+        samples = [np.empty((count, len(term.data))) for term in terms]
+        with showing(self._progress):
+            for rows, batch, readings in self._conditional.realizations(seed, count):
+                for name, values in batch.items():
+                    fields[name][rows] = values
+                for term, values in zip(terms, samples, strict=True):
+                    values[rows] = readings[term.rows].T
+        dataset = cell_dataset(self.mesh, fields, seed=seed)
+        for term, values in zip(terms, samples, strict=True):
+            name, units = term.data.name, {"units": term.data.units}
+            dataset[f"{name}_at_samples"] = (("realization", f"{name}_sample"), values, units)
+        return dataset
+
+    def predict(self, survey: Observations) -> pd.DataFrame:
+        """Predict readings at any stations, or samples at any points.
+
+        The trend and the noise are those of the inverted set of the same name or, if the survey
+        was given no name, of the only set of the same component.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each reading, in the survey's units: ``mean`` and ``std`` of the noise-free
+            value, trend included, and ``error``, the noise to expect on a measurement.
+        """
+        if not isinstance(survey, Observations):
+            raise InputError(f"predict needs a survey or samples, not {type(survey).__name__}.")
+        match = counterpart(survey, self.data)
+        if match is None and survey.named and survey.trend:
+            alike = [item for item in self.data if item.identity() == survey.identity()]
+            if any(item.trend for item in alike):
+                warn(
+                    f"No inverted survey is named {survey.name!r}, so its prediction has no level "
+                    f"or plane. Name it {' or '.join(repr(item.name) for item in alike)} for one."
+                )
+        term = next((term for term in self._problem.terms if term.data is match), None)
+        with showing(self._progress):
+            mean, variance = self._conditional.predict(survey, term)
+        error = np.array(_noise_of(survey, match))
+        return pd.DataFrame({"mean": mean, "std": np.sqrt(variance), "error": error})
+
+    def _table(self, **columns: Array) -> pd.DataFrame:
+        names = np.repeat([item.name for item in self.data], [len(item) for item in self.data])
+        table = {"name": names, "observed": self._problem.observed, **columns}
+        return pd.DataFrame({**table, "error": self._problem.error})
+
+    def residuals(self) -> pd.DataFrame:
+        """Compare the data with the mean model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each datum: ``name``, ``x``, ``y``, ``z``, ``observed``, ``predicted``
+            (trend included), ``residual`` (observed minus predicted) and ``error``.
+        """
+        residual = self._problem.observed - self._predicted
+        table = self._table(predicted=self._predicted, residual=residual)
+        locations = np.vstack([item.locations for item in self.data])
+        for column, axis in enumerate("xyz"):
+            table.insert(column + 1, axis, locations[:, column])
+        return table
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Predict each datum from all the others, in closed form.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each datum: ``name``, ``observed``, the ``mean`` and ``std`` of its
+            noise-free value, and its ``error``.
+        """
+        with showing(self._progress):
+            mean, variance = self._conditional.leave_out()
+        return self._table(mean=mean, std=np.sqrt(variance))
+
+    def save(
+        self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None
+    ) -> None:
+        """Write a netCDF file that `load` and xarray open. An earlier file survives a failure.
+
+        Parameters
+        ----------
+        path : path
+        realizations : int
+            How many to draw and store too, in single precision, a batch at a time.
+        seed : int, optional
+            As for `simulate`.
+        """
+        count, seed = as_count("realizations", realizations, 0), resolve_seed(seed)
+
+        def batches() -> Iterator[tuple[slice, dict[str, Array]]]:
+            for rows, fields, _ in self._conditional.realizations(seed, count):
+                yield rows, fields
+
+        with showing(self._progress):
+            stored = StoredResult(
+                self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
+            )
+            write_result(path, stored, count, seed, batches())
+
+    def __repr__(self) -> str:
+        names = ", ".join(item.name for item in self.data)
+        return f"Posterior({', '.join(self.prior.properties)} from {names}, on {self.mesh})"

@@ -1,0 +1,136 @@
+"""The commands."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geoinv.cli import flags
+from geoinv.cli.messages import say
+from geoinv.errors import InputError
+from geoinv.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Folder = Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"geoinv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _geoinv(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Invert gravity, magnetic and drillhole data, with uncertainty and realizations."""
+
+
+def _run(job: Any, folder: Path, overwrite: bool, quiet: bool) -> None:
+    start = time.perf_counter()
+    from geoinv.job.run import run_job
+    from geoinv.job.summary import summarize
+
+    tell = (lambda text: None) if quiet else say
+    posterior = run_job(job, folder, overwrite=overwrite, progress=not quiet, say=tell)
+    for line in summarize(posterior, folder):
+        tell(line)
+    tell(f"Done in {time.perf_counter() - start:.0f} s.")
+
+
+@app.command()
+def demo(
+    name: Annotated[
+        str, typer.Argument(help="synthetic (offline), raglan or laguna-del-maule.")
+    ] = "synthetic",
+    output: Folder = Path("geoinv-demo"),
+    overwrite: flags.Overwrite = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Write an example job with its data, and run it."""
+    from geoinv.job.demos import write_demo
+    from geoinv.job.schema import read_job
+
+    path = write_demo(name, output, overwrite)
+    if not quiet:
+        say(f"Running {path}")
+    _run(read_job(path), output, overwrite, quiet)
+
+
+@app.command()
+def invert(
+    files: Annotated[list[Path], typer.Argument(help="Survey files, or one job.toml.")],
+    output: Folder,
+    kind: flags.Kind = None,
+    component: flags.Component = None,
+    field: flags.InducingField = None,
+    column: flags.Column = None,
+    error: flags.Error = None,
+    trend: flags.Trend = None,
+    units: flags.Units = None,
+    length_units: flags.LengthUnits = None,
+    decimal: flags.DecimalMark = None,
+    mesh: flags.MeshFile = None,
+    cell: flags.Cell = None,
+    depth: flags.Depth = None,
+    topography: flags.Topography = None,
+    clearance: flags.Clearance = None,
+    model: flags.Model = None,
+    sill: flags.Sill = None,
+    ranges: flags.Ranges = None,
+    realizations: flags.Realizations = None,
+    seed: flags.Seed = None,
+    memory: flags.Memory = None,
+    overwrite: flags.Overwrite = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Invert surveys. Flags override the job file."""
+    stated = dict(locals())
+    from geoinv.job.schema import read_job, validate_job
+
+    if not any(path.suffix.lower() == ".toml" for path in files):
+        content: dict[str, Any] = {"survey": [{"file": path} for path in files]}
+    elif len(files) == 1:
+        content = read_job(files[0]).model_dump(exclude_unset=True)
+    else:
+        raise InputError("Give survey files or one job file, not both. List surveys in the job.")
+    job = validate_job(flags.apply_flags(content, stated), Path(), "The command line")
+    _run(job, output, overwrite, quiet)
+
+
+@app.command()
+def forward(
+    mesh: Annotated[Path, typer.Argument(help="A UBC mesh.")],
+    model: Annotated[Path, typer.Argument(help="A UBC model: g/cm³ or SI.")],
+    survey: Annotated[Path, typer.Argument(help="A survey file, with or without readings.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="A .csv or UBC file. By default CSV is printed."),
+    ] = None,
+    model_units: Annotated[str | None, typer.Option(help="Such as kg/m3.")] = None,
+    kind: flags.Kind = None,
+    component: flags.Component = None,
+    field: flags.InducingField = None,
+    column: flags.Column = None,
+    length_units: flags.LengthUnits = None,
+    decimal: flags.DecimalMark = None,
+) -> None:
+    """Compute the readings that a model gives at a survey's stations."""
+    content = {"survey": [{"file": survey, **flags.survey_keys(dict(locals()))}]}
+    from geoinv.job.modelling import predict_files
+    from geoinv.job.schema import validate_job
+
+    if output is not None and output.resolve() in (p.resolve() for p in (mesh, model, survey)):
+        raise InputError(f"{output} is one of the inputs. Choose another name with -o.")
+    section = validate_job(content, Path(), "The command line").survey[0]
+    table = predict_files(mesh, model, section, model_units, output)
+    if output is None:
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        say(f"Wrote {len(table):,} readings to {output}.")

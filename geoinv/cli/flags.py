@@ -1,0 +1,103 @@
+"""Flags, and how they become the keys of a job."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geoinv.errors import InputError
+
+
+def _option(panel: str, text: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **options)
+
+
+Kind = Annotated[str | None, _option("Data", "gravity or magnetic, if the file does not say.")]
+Component = Annotated[str | None, _option("Data", "What the readings are, such as g_zz or tmi.")]
+InducingField = Annotated[
+    tuple[float, float, float] | None,
+    _option("Data", "The inducing field.", metavar="NT INCLINATION DECLINATION"),
+]
+Column = Annotated[
+    list[str] | None,
+    _option(
+        "Data", "Name the x, y, z, value, error or line column. Repeatable.", metavar="ROLE=NAME"
+    ),
+]
+Error = Annotated[float | None, _option("Data", "Standard deviation of the noise (mGal, E, nT).")]
+Trend = Annotated[str | None, _option("Data", "none, constant (the default) or plane.")]
+Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/s2.")]
+LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
+DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
+MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
+Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
+Depth = Annotated[float | None, _option("Mesh", "Depth under the lowest ground, in metres.")]
+Topography = Annotated[str | None, _option("Mesh", "A file, an elevation, or 'stations'.")]
+Clearance = Annotated[float | None, _option("Mesh", "Height of the stations over the ground.")]
+Model = Annotated[str | None, _option("Covariance", "spherical (the default), exponential, ...")]
+Sill = Annotated[
+    list[str] | None,
+    _option("Covariance", "A property's variance. Repeatable.", metavar="PROPERTY=VARIANCE"),
+]
+Ranges = Annotated[str | None, _option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")]
+Realizations = Annotated[int | None, _option("Run", "How many to store. By default up to 100.")]
+Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By default 0.")]
+Memory = Annotated[
+    str | None, _option("Run", "Budget, such as 4GB. By default 60% of what is free.")
+]
+Overwrite = Annotated[
+    bool, _option("Run", "Replace files that geoinv did not write.", "--overwrite")
+]
+Quiet = Annotated[bool, _option("Run", "Print only warnings and errors.", "--quiet")]
+
+_SURVEY_FLAGS = ("kind", "component", "field", "error", "trend", "units", "length_units", "decimal")
+
+
+def _stated(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) is not None}
+
+
+def _pairs(flag: str, items: list[str]) -> dict[str, str]:
+    for item in items:
+        if "=" not in item:
+            raise InputError(f"{flag} takes two words joined by '=', not {item!r}. See --help.")
+    return dict(item.split("=", 1) for item in items)
+
+
+def _numbers(flag: str, text: str) -> float | list[float]:
+    try:
+        numbers = [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of ``[[survey]]`` that flags state."""
+    columns = {"columns": _pairs("--column", flags["column"])} if flags["column"] else {}
+    return _stated(flags, _SURVEY_FLAGS) | columns
+
+
+def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Return a job's content with the flags laid over it."""
+    content["survey"] = [section | survey_keys(flags) for section in content.get("survey", [])]
+    mesh = _stated(flags, ("depth", "clearance"))
+    if flags["mesh"]:
+        mesh["file"] = flags["mesh"]
+    if flags["cell"]:
+        mesh["cell"] = _numbers("--cell", flags["cell"])
+    if flags["topography"]:
+        try:
+            mesh["topography"] = float(flags["topography"])
+        except ValueError:
+            mesh["topography"] = flags["topography"]
+    prior: dict[str, Any] = {}
+    if flags["sill"] or flags["ranges"] or flags["model"]:
+        if not (flags["sill"] and flags["ranges"]):
+            raise InputError("A covariance stated by flags needs both --sill and --ranges.")
+        sill = {k: _numbers("--sill", v) for k, v in _pairs("--sill", flags["sill"]).items()}
+        structure = {"sill": sill, "ranges": _numbers("--ranges", flags["ranges"])}
+        prior["covariance"] = [structure | _stated(flags, ("model",))]
+    sections = {"mesh": mesh, "prior": prior, "solver": _stated(flags, ("memory",))}
+    sections["output"] = _stated(flags, ("realizations", "seed"))
+    return content | {key: content.get(key, {}) | keys for key, keys in sections.items()}

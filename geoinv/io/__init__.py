@@ -1,0 +1,18 @@
+"""Reading and writing files."""
+
+from geoinv.io.surveys import read_survey
+from geoinv.io.tables import read_table
+from geoinv.io.topography import read_topography
+from geoinv.io.ubc_mesh import read_mesh, read_model, write_mesh, write_model
+from geoinv.io.ubc_surveys import write_survey
+
+__all__ = [
+    "read_mesh",
+    "read_model",
+    "read_survey",
+    "read_table",
+    "read_topography",
+    "write_mesh",
+    "write_model",
+    "write_survey",
+]

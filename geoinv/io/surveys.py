@@ -1,0 +1,178 @@
+"""Surveys from files of any supported format, told apart by their content."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.coordinates import coordinate_columns, length_factors
+from geoinv.io.tables import Table, key_of, parse_table, split_unit
+from geoinv.io.text import FilePath, read_text
+from geoinv.io.ubc_surveys import Readings, parse_ubc_observations, ubc_kind
+from geoinv.io.units import conversion, factor_to
+from geoinv.observations import Field, Gravity, Magnetic, Survey
+from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
+
+_ROLES = ("x", "y", "z", "value", "error", "line")
+_COMPONENTS = {key_of(name): name for name in (*GRAVITY_COMPONENTS, *MAGNETIC_COMPONENTS)}
+_KIND_WORDS = {
+    "gravity": ("gravity", "grav", "bouguer", "bougueranomaly", "gravityanomaly", "cba", "boug"),
+    "magnetic": ("mag", "magnetic", "magnetics", "totalfield", "totalfieldanomaly", "tfa", "rmi"),
+}
+_VALUES = {"value", "values", "anomaly", "data", "obs", "observed", "reading", "predicted"}
+_VALUES |= {*_COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
+ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
+_LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
+
+
+def _kind_of(component: str | None) -> str | None:
+    if component is None:
+        return None
+    check_choice("component", component, _COMPONENTS.values())
+    return "gravity" if component in GRAVITY_COMPONENTS else "magnetic"
+
+
+def _from_table(
+    table: Table, columns: dict[str, Any], component: str | None, length_units: str | None
+) -> Readings:
+    names = list(table.frame.columns)
+    if not table.has_header and not columns:
+        if not 3 <= len(names) <= 5:
+            raise InputError(
+                f"{table.path} has no header and {len(names)} columns. Add a header, or name them "
+                "with columns, as in --column x=column_1."
+            )
+        columns = dict(zip(_ROLES, names, strict=False))
+        warn(f"{table.path} has no header: its columns are taken as {', '.join(columns)}.")
+    axes = coordinate_columns(table, columns)
+    own = table.find("value", [key_of(component)], columns) if component else None
+    value = own or table.find("value", _VALUES, columns)
+    word = key_of(split_unit(value)[0]) if value else ""
+    error = table.find("error", [*ERRORS, *(word + name for name in ERRORS)], columns)
+    line = table.find("line", _LINES, columns)
+    used = [*axes, *(name for name in (value, error) if name)]
+    numbers, kept = table.complete_rows(used)
+    stations = numbers[:, :3] * length_factors(table, axes, length_units)
+    readings = Readings(None, _COMPONENTS.get(word), stations)
+    readings.lines = table.labels(line)[kept] if line else None
+    readings.error = numbers[:, -1] if error else None
+    readings.unused = [name for name in names if name not in (*used, line)]
+    if value:
+        readings.values, readings.unit = numbers[:, 3], table.units[value]
+        by_word = [kind for kind, words in _KIND_WORDS.items() if word in words]
+        units = (("gravity", "mGal"), ("magnetic", "nT"))
+        by_unit = [kind for kind, unit in units if factor_to(unit, readings.unit)]
+        readings.kind = _kind_of(readings.component) or next(iter(by_word + by_unit), None)
+        readings.error_unit = table.units[error] if error else ""
+    return readings
+
+
+def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
+    component = options["component"] or found.component
+    kind = options["kind"] or _kind_of(component) or found.kind
+    kind = kind or ("magnetic" if options["field"] else None)
+    if kind is None:
+        raise InputError(
+            f"{path} does not say whether it holds gravity or magnetics. Set kind (--kind)."
+        )
+    if found.kind not in (None, kind):
+        raise InputError(f"{path} holds {found.kind} data, and {kind} was asked for. Check kind.")
+    component = component or ("g_z" if kind == "gravity" else "tmi")
+    arguments = {"component": component, "trend": options["trend"], "name": options["name"]}
+    if kind == "magnetic":
+        field = options["field"] or found.field
+        if field is None:
+            raise InputError(
+                f"{path} does not state the inducing field. Set field: its intensity, "
+                "inclination and declination (--field 50000 60 10)."
+            )
+        arguments |= {"field": field, "magnetization": options["magnetization"]}
+    make: Any = Gravity if kind == "gravity" else Magnetic
+    try:
+        survey = make(found.stations, lines=found.lines, **arguments)
+        unit = options["units"] or found.unit
+        factor = conversion(survey.units, unit, "the values")
+        error = options["error"]
+        if error is None and found.error is not None and found.error.any():
+            own = None if options["units"] else factor_to(survey.units, found.error_unit)
+            error = found.error * (own or factor)
+        return survey.with_values(None if found.values is None else found.values * factor, error)
+    except InputError as refusal:
+        raise InputError(f"{path}: {refusal}") from None
+
+
+def read_survey(
+    path: FilePath,
+    *,
+    kind: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    component: str | None = None,
+    field: Field | None = None,
+    magnetization: Any = None,
+    error: Any = None,
+    trend: str | None = "constant",
+    name: str | None = None,
+    units: str | None = None,
+    length_units: str | None = None,
+    decimal: str | None = None,
+) -> Survey:
+    """Read a UBC observation file or a table.
+
+    Parameters
+    ----------
+    path : path
+    kind : {"gravity", "magnetic"}, optional
+        Needed where neither the format nor the name of the value column tells.
+    columns : dict, optional
+        Maps ``x``, ``y``, ``z``, ``value``, ``error`` and ``line`` to the file's names, where
+        those are not usual ones.
+    component : str, optional
+        What the values are, or which to take from a file that holds several.
+    field : Field, optional
+        The inducing field, in place of the file's.
+    magnetization, trend, name
+        As for `Magnetic`.
+    error : float or array_like, optional
+        In mGal, Eötvös or nT, in place of the file's. A column of zeros states no errors.
+    units, length_units : str, optional
+        Units of the file's values and coordinates, such as ``"µm/s²"`` and ``"ft"``.
+    decimal : {".", ","}, optional
+        The decimal mark, where a table leaves it in doubt.
+
+    Returns
+    -------
+    Gravity or Magnetic
+        Its values are None if the file lists only stations.
+    """
+    options = dict(locals())
+    check_choice("kind", kind, (None, "gravity", "magnetic"))
+    columns = dict(columns or {})
+    for role in columns:
+        check_choice("key in columns", role, _ROLES)
+    text = read_text(path)
+    if ubc_kind(text):
+        if columns:
+            raise InputError(f"{path} is a UBC file, whose columns are fixed. Leave columns out.")
+        parts = parse_ubc_observations(path, text)
+        for part in parts:
+            part.stations = part.stations * conversion("m", length_units, str(path))
+    else:
+        as_text = [*_LINES, key_of(columns.get("line", "line"))]
+        table = parse_table(path, text, decimal, as_text)
+        parts = [_from_table(table, columns, component, length_units)]
+        if parts[0].values is None and parts[0].unused:
+            warn(
+                f"{path}: none of the columns {listing(parts[0].unused)} is recognized as the "
+                "readings, so only stations were read. Name it with columns (--column value=NAME)."
+            )
+        if "value" in columns and component:
+            parts[0].component = parts[0].kind = None
+    chosen = [part for part in parts if component is None or part.component in (None, component)]
+    if len(chosen) != 1:
+        held = ", ".join(str(part.component) for part in parts)
+        raise InputError(f"{path} holds {held}. Choose one with component (--component).")
+    zeros = np.sum(chosen[0].error == 0)
+    if error is None and 0 < zeros < len(chosen[0].stations):
+        warn(f"{path}: {zeros:,} readings have an error of 0, and are taken as exact.")
+    return _build(path, chosen[0], options)

@@ -1,0 +1,121 @@
+"""UBC-GIF tensor mesh and model files."""
+
+from decimal import Decimal
+from itertools import accumulate, groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError
+from geoinv.io.atomic import replacing
+from geoinv.io.text import FilePath, content_lines, number_at, read_text
+from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import check_cell_count
+from geoinv.numerics.arrays import Array
+
+_AIR = -100.0
+_LONGEST_AXIS = 1_000_000
+# UBC models hold density in g/cm³.
+_FILE_UNITS = {"density": 1000.0}
+
+
+def _decimal(path: FilePath, line: int, word: str) -> Decimal:
+    if not np.isfinite(number_at(path, line, word)):
+        raise InputError(f"{path}, line {line}: {word!r} is not a finite number.")
+    return Decimal(word.lower().replace("d", "e"))
+
+
+def read_mesh(path: FilePath) -> Mesh:
+    """Read a UBC tensor mesh. All its cells are active."""
+    lines = content_lines(read_text(path))
+    if len(lines) < 3 or len(lines[0][1]) != 3 or len(lines[1][1]) != 3:
+        raise InputError(
+            f"{path} is not a UBC mesh, which starts with a line of three cell counts and a line "
+            "with the top south-west corner."
+        )
+    stated = [number_at(path, lines[0][0], word) for word in lines[0][1]]
+    if not all(1 <= count <= _LONGEST_AXIS and count % 1 == 0 for count in stated):
+        raise InputError(
+            f"{path}, line {lines[0][0]}: cell counts must be whole numbers from 1 to "
+            f"{_LONGEST_AXIS:,}, not {' '.join(lines[0][1])}."
+        )
+    check_cell_count(str(path), stated)
+    counts = [int(count) for count in stated]
+    runs = []
+    for number, words in lines[2:]:
+        for word in " ".join(words).replace(" *", "*").replace("* ", "*").split():
+            times, _, width = word.rpartition("*")
+            repeats, size = number_at(path, number, times or "1"), _decimal(path, number, width)
+            if not (repeats >= 1 and repeats % 1 == 0 and size > 0):
+                raise InputError(f"{path}, line {number}: {word!r} is not a positive cell width.")
+            runs.append((int(repeats), size, number))
+    if (found := sum(run[0] for run in runs)) != sum(counts):
+        raise InputError(
+            f"{path} declares {' + '.join(map(str, counts))} = {sum(counts):,} cell widths, and "
+            f"lists {found:,}. Correct line {lines[0][0]} or the widths."
+        )
+    by_line = [sum(run[0] for run in group) for _, group in groupby(runs, lambda run: run[2])]
+    if len(by_line) == 3 and by_line != counts and max(by_line[:2]) > min(by_line[:2] + counts):
+        raise InputError(
+            f"{path} declares {counts} cells east, north and down, and its three lines of widths "
+            f"list {by_line}. Correct line {lines[0][0]} or the widths."
+        )
+    widths = [size for repeats, size, _ in runs for _ in range(repeats)]
+    edges = []
+    for count, word, sign in zip(counts, lines[1][1], (1, 1, -1), strict=True):
+        # Decimal sums put each edge where the file means it, so a station on a face stays there.
+        start = _decimal(path, lines[1][0], word)
+        steps, widths = [sign * width for width in widths[:count]], widths[count:]
+        edges.append(np.array(list(accumulate(steps, initial=start)), float)[::sign])
+    return Mesh(*edges)
+
+
+def write_mesh(path: FilePath, mesh: Mesh) -> None:
+    """Write a UBC tensor mesh. The format has no place for active cells."""
+    axes = [[Decimal(repr(edge)) for edge in edges.tolist()] for edges in mesh.edges]
+    axes[2].reverse()
+    lines = [" ".join(map(str, mesh.shape[::-1])), " ".join(f"{axis[0]:f}" for axis in axes)]
+    lines += [" ".join(f"{abs(b - a):f}" for a, b in pairwise(axis)) for axis in axes]
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join(lines) + "\n")
+
+
+def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Array:
+    """Read a UBC model.
+
+    Parameters
+    ----------
+    path : path
+    mesh : Mesh
+    property : str, optional
+        With ``"density"``, the file's g/cm³ become kg/m³. Otherwise values are as written.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``(nz, ny, nx)``, NaN where the file marks air (-100 or nan) or the mesh is inactive.
+    """
+    lines = content_lines(read_text(path))
+    values = np.array([number_at(path, number, word) for number, words in lines for word in words])
+    if len(values) != mesh.size:
+        raise InputError(
+            f"{path} holds {len(values):,} values, and the mesh has {mesh.size:,} cells. "
+            "Check that they belong together, with one value for each cell."
+        )
+    nz, ny, nx = mesh.shape
+    model = values.reshape(ny, nx, nz).transpose(2, 0, 1)[::-1].copy()
+    model[(model == _AIR) | (model <= -99999) | ~mesh.active] = np.nan
+    return model * _FILE_UNITS.get(property or "", 1.0)
+
+
+def write_model(path: FilePath, mesh: Mesh, model: Any, *, property: str | None = None) -> None:
+    """Write an ``(nz, ny, nx)`` model for UBC programs, with -100 in air.
+
+    With ``property="density"``, kg/m³ are written as g/cm³.
+    """
+    values = mesh.flatten("model", model).reshape(mesh.shape) / _FILE_UNITS.get(property or "", 1)
+    # A true value must not be read back as the mark of air.
+    values[values == _AIR] = np.nextafter(_AIR, 0)
+    ordered = np.where(mesh.active, values, _AIR)[::-1].transpose(1, 2, 0).ravel()
+    with replacing(path) as temporary:
+        temporary.write_text("\n".join(map(repr, ordered.tolist())) + "\n")

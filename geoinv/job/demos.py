@@ -1,0 +1,79 @@
+"""Example jobs, with their data."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from geoinv import datasets
+from geoinv.errors import InputError, check_choice
+
+_JOBS = {
+    "synthetic": """\
+# Ground gravity over a dense dipping slab and a light block.
+[[survey]]
+file = "gravity.csv"
+
+[mesh]
+topography = "stations"
+
+[[prior.covariance]]
+model = "spherical"
+sill = { density = 1e4 }  # (kg/m³)²
+ranges = [500, 500, 300]  # m: north, east, vertical
+""",
+    "raglan": """\
+[[survey]]
+file = "obs.mag"
+
+[mesh]
+file = "raglan.msh"
+
+[[prior.covariance]]
+model = "exponential"
+sill = { susceptibility = 2e-3 }
+ranges = 400
+""",
+    "laguna-del-maule": """\
+[[survey]]
+file = "LdM_grav_obs.grv"
+
+[mesh]
+file = "craig_chile.msh"
+topography = "stations"
+
+[[prior.covariance]]
+model = "spherical"
+sill = { density = 2e4 }
+ranges = [5000, 5000, 2500]
+""",
+}
+_PUBLIC_FILES = {
+    "raglan": {"obs.mag": "obs.mag", "raglan.msh": "mesh.msh"},
+    "laguna-del-maule": {name: name for name in ("LdM_grav_obs.grv", "craig_chile.msh")},
+}
+
+
+def write_demo(name: str, folder: Path, overwrite: bool) -> Path:
+    """Write an example's data and job file, and return the job file's path."""
+    check_choice("demo", name, _JOBS)
+    header = "# Run this with: geoinv invert demo.toml -o FOLDER\n"
+    if name in _PUBLIC_FILES:
+        header += f"# Data: {datasets.credit(name)}\n"
+        sources = _PUBLIC_FILES[name].items()
+        files = {file: datasets.fetch(f"{name}/{source}").read_bytes() for file, source in sources}
+    else:
+        survey = datasets.buried_bodies()[2]
+        table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
+        table = table.assign(g_z=survey.values, error=survey.error)
+        files = {"gravity.csv": table.to_csv(index=False, lineterminator="\n").encode()}
+    files["demo.toml"] = f"{header}format = 1\n\n{_JOBS[name]}".encode()
+    for file, content in files.items():
+        if (path := folder / file).exists() and path.read_bytes() != content and not overwrite:
+            raise InputError(
+                f"{path} exists and is not this demo's. Choose another folder with -o, or pass "
+                "--overwrite."
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, content in files.items():
+        (folder / file).write_bytes(content)
+    return folder / "demo.toml"

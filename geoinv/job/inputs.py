@@ -1,0 +1,113 @@
+"""From a job's sections to data, a mesh and a prior."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoinv.covariance import Prior
+from geoinv.errors import InputError
+from geoinv.io import read_mesh, read_model, read_survey, read_topography
+from geoinv.io.result import structure_from_record
+from geoinv.job.schema import Job, MeshSection, PriorSection, SurveySection
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import assumed_ground, in_borehole
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Field, Observations, Survey
+
+
+def survey_of(section: SurveySection) -> Survey:
+    """Read the file of a ``[[survey]]``."""
+    options = section.model_dump(exclude={"file"})
+    options["field"] = Field(**options["field"]) if section.field else None
+    options["trend"] = None if section.trend == "none" else section.trend
+    return read_survey(section.file, **options)
+
+
+def data_of(job: Job) -> list[Observations]:
+    """Read all the observations of a job, in the order of its sections."""
+    sets: list[Observations] = []
+    for section in job.survey:
+        sets.append(survey_of(section))
+        if sets[-1].values is None:
+            raise InputError(
+                f"{section.file} has stations but no readings. Name their column with columns "
+                "(--column value=NAME)."
+            )
+    if not sets:
+        raise InputError("The job has no data. Add a [[survey]] with its file.")
+    return sets
+
+
+def _surface_stations(sets: list[Observations]) -> Array:
+    surveys = [item for item in sets if isinstance(item, Survey)]
+    return np.vstack([np.empty((0, 3))] + [s.stations[~in_borehole(s.stations)] for s in surveys])
+
+
+def _active_cells(path: Path, mesh: Mesh) -> Array:
+    values = read_model(path, mesh)
+    if np.isin(values, (-1, 0, 1)).all():
+        return values == 1
+    return ~np.isnan(values)
+
+
+def _stated_mesh(section: MeshSection) -> Mesh:
+    if section.depth is not None:
+        raise InputError("mesh.depth is for a designed mesh. Remove it, or remove the stated mesh.")
+    if section.file is not None:
+        if section.cell or section.origin or section.counts:
+            raise InputError("mesh.file states the cells. Remove cell, origin and counts.")
+        mesh = read_mesh(section.file)
+    elif section.origin and section.counts and section.cell:
+        mesh = Mesh.regular(section.origin, section.counts, section.cell)
+    else:
+        raise InputError("A regular mesh needs all of mesh.origin, mesh.counts and mesh.cell.")
+    return Mesh(*mesh.edges, _active_cells(section.active, mesh)) if section.active else mesh
+
+
+def mesh_of(section: MeshSection, sets: list[Observations]) -> Mesh:
+    """Build the mesh of a job. Its notes say what was assumed."""
+    topography: Any = section.topography
+    if isinstance(topography, Path):
+        topography = read_topography(topography)
+    elif topography == "stations":
+        topography = _surface_stations(sets)
+    if not (section.file or section.origin or section.counts or section.active):
+        options = section.model_dump(include={"cell", "depth", "clearance"})
+        return Mesh.around(sets, topography=topography, **options)
+    mesh = _stated_mesh(section)
+    if topography is not None and section.clearance is not None:
+        raise InputError("Give mesh.topography or mesh.clearance, not both.")
+    if topography is not None:
+        return mesh.below(topography)
+    stations = _surface_stations(sets)
+    buried = (mesh.locate(stations) >= 0) & (stations[:, 2] < mesh.z_edges[-1])
+    if section.clearance is None and (section.active or not buried.any()):
+        return mesh
+    ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
+    mesh = Mesh(*mesh.edges, mesh.active & ground.cells_under(*mesh.edges))
+    mesh._set(notes=(note,))
+    return mesh
+
+
+def prior_options(section: PriorSection, mesh: Mesh) -> dict[str, Any]:
+    """Return the keyword arguments of `Prior`, with its model files read."""
+    options = section.model_dump(exclude={"covariance"})
+    for key in ("mean", "scale"):
+        for name, value in options[key].items():
+            if isinstance(value, Path):
+                options[key][name] = read_model(
+                    value, mesh, property=name if key == "mean" else None
+                )
+    return options
+
+
+def prior_of(section: PriorSection, mesh: Mesh) -> Prior | None:
+    """Build the prior that a job states, if it states a covariance."""
+    structures = []
+    for number, part in enumerate(section.covariance, 1):
+        try:
+            structures.append(structure_from_record(part.model_dump()))
+        except InputError as error:
+            raise InputError(f"prior.covariance[{number}]: {error}") from None
+    return Prior(structures, **prior_options(section, mesh)) if structures else None

@@ -1,0 +1,47 @@
+"""Forward modelling from files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError
+from geoinv.io import read_mesh, read_model, write_survey
+from geoinv.io.atomic import replacing
+from geoinv.io.tables import write_table
+from geoinv.io.units import conversion
+from geoinv.job.inputs import survey_of
+from geoinv.job.schema import SurveySection
+from geoinv.kernels import forward
+from geoinv.mesh import Mesh
+from geoinv.numerics.progress import showing
+from geoinv.observations import property_units
+from geoinv.observations.plausibility import check_near
+
+_DENSEST = 25_000
+
+
+def predict_files(
+    mesh_file: Path, model_file: Path, section: SurveySection, units: str | None, out: Path | None
+) -> pd.DataFrame:
+    """Compute a UBC model's readings at a survey's stations, and write them to `out` if given."""
+    mesh, survey = read_mesh(mesh_file), survey_of(section)
+    check_near(mesh, survey)
+    model = read_model(model_file, mesh, property=None if units else survey.property)
+    model *= conversion(property_units(survey.property), units, str(model_file))
+    mesh = Mesh(*mesh.edges, ~np.isnan(model))
+    if survey.property == "density" and (peak := np.nanmax(np.abs(model))) > _DENSEST:
+        raise InputError(
+            f"{model_file} reaches {peak / 1000:g} g/cm³, the unit of UBC models. If it is in "
+            "kg/m³, pass --model-units kg/m3."
+        )
+    with showing(None):
+        values = forward(mesh, model, survey)
+    table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
+    table[survey.component] = values
+    if out is not None and out.suffix.lower() == ".csv":
+        with replacing(out) as temporary:
+            write_table(temporary, table)
+    elif out is not None:
+        write_survey(out, survey.with_values(values))
+    return table

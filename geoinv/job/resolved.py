@@ -1,0 +1,69 @@
+"""The job as it was run, with every choice stated, so that it reruns to the same result."""
+
+import os
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from geoinv.api import Posterior
+from geoinv.io import write_mesh, write_model
+from geoinv.io.result import structure_record
+from geoinv.job.folder import JOB_FILE, stamped
+from geoinv.job.schema import Job
+from geoinv.mesh import Mesh
+from geoinv.observations import Magnetic, Survey
+
+MESH_FILE, ACTIVE_FILE = "mesh.msh", "active.mod"
+
+
+def _portable(value: Any, folder: Path) -> Any:
+    """Write paths near the folder as relative ones, so that a project can be moved whole."""
+    if isinstance(value, dict):
+        return {key: _portable(item, folder) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_portable(item, folder) for item in value]
+    if isinstance(value, Path):
+        value, folder = value.resolve(), folder.resolve()
+        near = value.is_relative_to(folder.parent)
+        return Path(os.path.relpath(value, folder) if near else value).as_posix()
+    return value
+
+
+def _prior_section(posterior: Posterior, stage: Path) -> dict[str, Any]:
+    prior = posterior.prior
+    section: dict[str, Any] = {"depth_weighting": prior.depth_weighting, "support": prior.support}
+    for key in ("mean", "scale"):
+        for name, value in getattr(prior, key).items():
+            if np.ndim(value):
+                tag = name if re.fullmatch(r"\w+", name) else prior.properties.index(name)
+                file = f"prior_{key}_{tag}.mod"
+                units = name if key == "mean" else None
+                write_model(stage / file, posterior.mesh, value, property=units)
+                value = file
+            section.setdefault(key, {})[name] = value
+    return section | {"covariance": [structure_record(part) for part in prior.covariances]}
+
+
+def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> None:
+    """Write ``job.toml``, and the mesh and arrays that it refers to, for a run in `folder`."""
+    content = _portable(job.model_dump(exclude_none=True), folder)
+    for section, item in zip(content["survey"], posterior.data, strict=True):
+        section["name"] = item.name
+        if isinstance(item, Survey):
+            kind = "magnetic" if isinstance(item, Magnetic) else "gravity"
+            section |= {"kind": kind, "component": item.component}
+        if isinstance(item, Magnetic):
+            section["field"] = asdict(item.field)
+    mesh = posterior.mesh
+    write_mesh(stage / MESH_FILE, mesh)
+    write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
+    content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE}
+    content["prior"] = _prior_section(posterior, stage)
+    content["solver"]["method"] = posterior.info["solver"]
+    content = {key: value for key, value in content.items() if value}
+    text = stamped(tomli_w.dumps(content), (path.name for path in stage.iterdir()))
+    (stage / JOB_FILE).write_text(text, "utf-8")

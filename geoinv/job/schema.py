@@ -1,0 +1,208 @@
+"""Every key of a job file. Values are checked again by the objects that they build."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from geoinv.errors import InputError, suggestion
+from geoinv.io.text import read_text
+
+FORMAT_VERSION = 1
+
+
+def _beside_job(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context["folder"] if info.context else ".", path.expanduser()).absolute()
+
+
+def _as_path(value: Any) -> Any:
+    return Path(value.replace("\\", "/")) if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
+def _as_field(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) == 3:
+        return dict(zip(("intensity", "inclination", "declination"), value, strict=True))
+    return value
+
+
+File = Annotated[Path, BeforeValidator(_as_path), AfterValidator(_beside_job)]
+Repeated = BeforeValidator(_as_list)
+Lengths = float | list[float]
+
+
+class Section(BaseModel):
+    """A table of the job file. Unknown keys are refused, and no text passes for a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_case(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        lowered = {key.lower(): value for key, value in values.items()}
+        return lowered if len(lowered) == len(values) else values
+
+
+class InducingField(Section):
+    """The inducing field: nT and degrees."""
+
+    intensity: float
+    inclination: float
+    declination: float
+
+
+class DataSection(Section):
+    """What every file of observations may state."""
+
+    file: File
+    name: str | None = None
+    columns: dict[str, str] | None = None
+    error: float | None = None
+    units: str | None = None
+    length_units: str | None = None
+    decimal: str | None = None
+
+
+class SurveySection(DataSection):
+    """``[[survey]]``: the arguments of `geoinv.io.read_survey`."""
+
+    kind: str | None = None
+    component: str | None = None
+    trend: Literal["none", "constant", "plane"] = "constant"
+    field: Annotated[InducingField | None, BeforeValidator(_as_field)] = None
+    magnetization: list[float] | None = None
+
+
+class MeshSection(Section):
+    """``[mesh]``: a UBC file, a regular mesh, or the arguments of `Mesh.around`."""
+
+    file: File | None = None
+    active: File | None = None
+    origin: list[float] | None = None
+    counts: list[int] | None = None
+    cell: Lengths | None = None
+    depth: float | None = None
+    topography: Annotated[
+        float | Literal["stations"] | File | None, Field(union_mode="left_to_right")
+    ] = None
+    clearance: float | None = None
+
+
+class CovarianceSection(Section):
+    """``[[prior.covariance]]``: the arguments of `Covariance`."""
+
+    model: str = "spherical"
+    sill: dict[str, float]
+    ranges: Lengths | None = None
+    azimuth: float = 0.0
+    dip: float = 0.0
+    rake: float = 0.0
+    correlation: float | list[Annotated[tuple[str, str, float], Field(strict=False)]] = 0.0
+    smoothness: float | None = None
+
+
+class PriorSection(Section):
+    """``[prior]``: the arguments of `Prior`; arrays are UBC model files."""
+
+    covariance: Annotated[list[CovarianceSection], Repeated] = []
+    mean: dict[str, float | File] = {}
+    scale: dict[str, float | File] = {}
+    depth_weighting: float = 0.0
+    support: Literal["point", "cell"] = "point"
+
+
+class SolverSection(Section):
+    """``[solver]``."""
+
+    method: str = "auto"
+    memory: int | float | str | None = None
+
+
+class OutputSection(Section):
+    """``[output]``."""
+
+    realizations: Annotated[int, Field(ge=0)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Job(Section):
+    """A whole job file."""
+
+    format: int = FORMAT_VERSION
+    survey: Annotated[list[SurveySection], Repeated] = []
+    mesh: MeshSection = MeshSection()
+    prior: PriorSection = PriorSection()
+    solver: SolverSection = SolverSection()
+    output: OutputSection = OutputSection()
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)
+
+
+def _explain(fault: Any) -> str:
+    section: type[Section] = Job
+    place = ""
+    for step in fault["loc"]:
+        if isinstance(step, int):
+            place += f"[{step + 1}]"
+        elif step in section.model_fields:
+            place += f".{step}"
+            inner = next(_sections_in(section.model_fields[step].annotation), None)
+            if inner is None:
+                break
+            section = inner
+        else:
+            where = f" in {place[1:]}" if place else ""
+            return f"unknown key {step!r}{where}. {suggestion(step, section.model_fields)}"
+    if fault["type"] == "missing":
+        return f"{place[1:]} is missing. Add it."
+    advice = fault["msg"].replace("Input", "It").replace("dictionary", "table")
+    return f"{place[1:]} is {fault['input']!r}. {advice}."
+
+
+def validate_job(content: dict[str, Any], folder: Path, source: str) -> Job:
+    """Check a job's content. Its paths are relative to `folder`."""
+    version = content.get("format", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format {version}, and this geoinv reads up to {FORMAT_VERSION}. "
+            "Upgrade geoinv."
+        )
+    try:
+        return Job.model_validate(content, context={"folder": folder})
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the more useful news.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_explain(faults[0])}") from None
+
+
+def read_job(path: Path) -> Job:
+    """Read and check a job file."""
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Texts need straight quotes, paths forward "
+            "slashes, and numbers a decimal point."
+        ) from None
+    return validate_job(content, path.parent, str(path))

@@ -1,0 +1,5 @@
+"""Pictures in matplotlib. Each function returns a Figure, and needs no display."""
+
+from geoinv.plot.overview import overview
+
+__all__ = ["overview"]
