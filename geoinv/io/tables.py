@@ -19,6 +19,9 @@ from geoinv.numerics.arrays import Array
 _MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _DUMMIES = (-9999, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -99999.99, -999.25)
 _HUGE = 1e20
+# Before 3.1, pandas rounds the last digit unless it is told not to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def key_of(name: str) -> str:
@@ -140,8 +143,8 @@ def _read_body(path: FilePath, body: str, layout: Layout, **options: Any) -> pd.
                 skipinitialspace=layout.separator != "\t",
                 keep_default_na=False,
                 na_values=_MISSING,
-                float_precision="round_trip",
                 low_memory=False,
+                **_EXACT_FLOATS,
                 **options,
             )
     except (ValueError, pd.errors.ParserWarning) as error:

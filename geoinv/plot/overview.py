@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import in_borehole
@@ -15,7 +16,8 @@ def _model_panels(figure: Any, posterior: Any, name: str) -> None:
     mesh: Mesh = posterior.mesh
     mean, std = posterior.mean[name].values, posterior.std[name].values
     strength = np.nan_to_num(np.abs(mean - np.nanmedian(mean)))
-    _, row, column = np.unravel_index(strength.argmax(), mesh.shape)
+    plan = gaussian_filter((strength**2).sum(axis=0), np.array(mesh.shape[1:]) / 25)
+    row, column = np.unravel_index(plan.argmax(), plan.shape)
     # The level is the middle of the strongest body, which the peak alone may put at the surface.
     weights = np.cumsum(strength[:, row, column] ** 2 * np.diff(mesh.z_edges))
     layer = int(np.searchsorted(weights, weights[-1] / 2))
@@ -26,7 +28,7 @@ def _model_panels(figure: Any, posterior: Any, name: str) -> None:
         (halves[0], "mean", mean, diverging(mean)),
         (halves[1], "standard deviation", std, spread),
     ):
-        axes = half.subplot_mosaic("pe;pn", width_ratios=[1, 1.5])
+        axes = half.subplot_mosaic("pe;pn", width_ratios=[1, 1.15])
         image = axes["p"].pcolormesh(mesh.x_edges, mesh.y_edges, values[layer], **colours)
         axes["p"].axhline(y[row], color="0.3", linewidth=0.6, linestyle="--")
         axes["p"].axvline(x[column], color="0.3", linewidth=0.6, linestyle="--")
@@ -37,7 +39,7 @@ def _model_panels(figure: Any, posterior: Any, name: str) -> None:
         map_axes(axes["n"], "y", "z", f"Section at easting {x[column]:.0f} m")
         for panel in axes.values():
             panel.set_facecolor("0.85")
-        colour_bar(list(axes.values()), image, f"{title.capitalize()} ({units or name})")
+        colour_bar(axes["p"], image, f"{title.capitalize()} ({units or name})")
 
 
 def _data_panels(figure: Any, item: Observations, table: Any) -> None:
@@ -76,7 +78,7 @@ def overview(posterior: Any) -> Figure:
     """
     names, table = posterior.prior.properties, posterior.residuals()
     heights = [7.4] * len(names) + [3.2] * len(posterior.data)
-    figure = Figure(figsize=(12, sum(heights)), dpi=90, layout="constrained")
+    figure = Figure(figsize=(11, sum(heights)), dpi=90, layout="constrained")
     rows = list(np.ravel(figure.subfigures(len(heights), 1, height_ratios=heights)))
     for name in names:
         _model_panels(rows.pop(0), posterior, name)

@@ -1,0 +1,33 @@
+"""Running one piece of a benchmark in its own process, for its time and peak memory."""
+
+import multiprocessing
+import os
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+
+
+def _run(work, warm_up, environment):
+    os.environ.update(environment)
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
+        if warm_up:
+            warm_up()
+        start = time.perf_counter()
+        result = work()
+        seconds = time.perf_counter() - start
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9, result
+
+
+def measure(label, work, warm_up=None, repeats=1, **environment):
+    """Print and return the best time in seconds, the peak memory in GB, and the result.
+
+    `warm_up` runs first, untimed, so that neither side pays for imports or compilation.
+    """
+    runs = []
+    for _ in range(repeats):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            runs.append(pool.submit(_run, work, warm_up, environment).result())
+    best = min(runs, key=lambda run: run[0])
+    print(f"{label:58}{best[0]:8.2f} s{best[1]:7.2f} GB", flush=True)
+    return best

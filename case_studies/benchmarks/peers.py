@@ -1,0 +1,66 @@
+"""SimPEG with its Choclo engine, set up as in its tutorials, on geoinv's meshes and surveys."""
+
+import logging
+import warnings
+
+import discretize
+import numpy as np
+import simpeg
+from simpeg import directives
+from simpeg.potential_fields import gravity, magnetics
+
+simpeg.utils.get_logger().setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", module="simpeg|pymatsolver|scipy")
+
+
+def simulation(mesh, survey, **options):
+    grid = discretize.TensorMesh([np.diff(e) for e in mesh.edges], [e[0] for e in mesh.edges])
+    identity = simpeg.maps.IdentityMap(nP=int(mesh.active.sum()))
+    options |= {"active_cells": mesh.active.ravel(), "engine": "choclo"}
+    stations = np.array(survey.stations)
+    if survey.component == "g_z":
+        source = gravity.SourceField([gravity.Point(stations, components="gz")])
+        return gravity.Simulation3DIntegral(
+            grid, survey=gravity.Survey(source), rhoMap=identity, **options
+        )
+    field = survey.field
+    source = magnetics.UniformBackgroundField(
+        [magnetics.Point(stations, components="tmi")],
+        field.intensity,
+        field.inclination,
+        field.declination,
+    )
+    return magnetics.Simulation3DIntegral(
+        grid, survey=magnetics.Survey(source), chiMap=identity, **options
+    )
+
+
+def _sign(survey):
+    # SimPEG's gz points up.
+    return -1 if survey.component == "g_z" else 1
+
+
+def smooth_inversion(mesh, survey, lower=-np.inf):
+    """Return one smooth model: sensitivity weights, and beta halved to the target misfit."""
+    forward = simulation(mesh, survey)
+    data = simpeg.data.Data(
+        forward.survey, _sign(survey) * survey.values, standard_deviation=np.array(survey.error)
+    )
+    problem = simpeg.inverse_problem.BaseInvProblem(
+        simpeg.data_misfit.L2DataMisfit(data=data, simulation=forward),
+        simpeg.regularization.WeightedLeastSquares(forward.mesh, active_cells=mesh.active.ravel()),
+        simpeg.optimization.ProjectedGNCG(maxIter=30, cg_maxiter=20, cg_rtol=1e-3, lower=lower),
+    )
+    steps = [
+        directives.UpdateSensitivityWeights(every_iteration=False),
+        directives.BetaEstimate_ByEig(beta0_ratio=10, random_seed=0),
+        directives.BetaSchedule(coolingFactor=2, coolingRate=1),
+        directives.UpdatePreconditioner(),
+        directives.TargetMisfit(chifact=1),
+    ]
+    start = np.full(int(mesh.active.sum()), 1e-4)
+    return simpeg.inversion.BaseInversion(problem, steps).run(start)
+
+
+def predict(mesh, model, survey):
+    return _sign(survey) * simulation(mesh, survey).dpred(model)

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def public():
+    folder = os.environ.get("GEOINV_DATA_DIR")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the public data: set GEOINV_DATA_DIR to their folder")
+    return Path(folder)
+
+
+@pytest.fixture(params=["ducc0", "scipy"])
+def fft_backend(request, monkeypatch):
+    if request.param == "ducc0":
+        pytest.importorskip("ducc0", reason="needs the 'fast' extra")
+    monkeypatch.setenv("GEOINV_FFT", request.param)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command in this process; return its status, output and error output."""
+    import warnings
+
+    from geoinv.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["geoinv", *map(str, arguments)])
+        monkeypatch.setattr("signal.signal", lambda *arguments: None)
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            warnings.resetwarnings()
+            warnings.simplefilter("ignore", DeprecationWarning)
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
