@@ -15,30 +15,32 @@ PRIOR = gi.Prior(
 )
 
 
-def case(component, layers, small=False):
+def case(component, layers, scattered, small=False):
     """Return 50 x 51 columns of cells with a station over each, or a tiny case for warming up."""
     counts = (6, 5, 3) if small else (50, 51, layers)
     mesh = gi.Mesh.regular((0, 0, -250), counts, (20, 20, 250 / counts[2]))
     x, y = np.meshgrid(*mesh.centres[:2])
     stations = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 10.0)])
+    if scattered:
+        stations += np.random.default_rng(0).uniform(-1, 1, stations.shape) * [10, 10, 3]
     return mesh, gi.Gravity(stations) if component == "g_z" else gi.Magnetic(stations, field=FIELD)
 
 
-def readings(small=False):
-    mesh, survey = case("tmi", 10, small)
+def readings(scattered, small=False):
+    mesh, survey = case("tmi", 10, scattered, small)
     values = gi.forward(mesh, PRIOR.simulate(mesh, 1, seed=0)["susceptibility"][0], survey)
     error = 0.02 * values.std()
     return mesh, survey.with_values(np.random.default_rng(0).normal(values, error), error)
 
 
-def our_sensitivity(component, small=False):
-    gi.sensitivity(*case(component, 20, small))
+def our_sensitivity(component, scattered, small=False):
+    gi.sensitivity(*case(component, 20, scattered, small))
 
 
-def peer_sensitivity(component, small=False):
+def peer_sensitivity(component, scattered, small=False):
     import peers
 
-    return peers.simulation(*case(component, 20, small)).G.shape
+    return peers.simulation(*case(component, 20, scattered, small)).G.shape
 
 
 def our_inversion(mesh, survey):
@@ -52,25 +54,34 @@ def peer_inversion(mesh, survey):
     peers.smooth_inversion(mesh, survey)
 
 
-def measure_inversion(label, work=our_inversion, **environment):
+def measure_inversion(label, work=our_inversion, scattered=False, **environment):
     """Time 2,550 tmi readings on 25,500 cells, the yardstick of the other benchmarks."""
-    warm_up = partial(work, *readings(small=True))
-    return measure(label, partial(work, *readings()), warm_up, 2, **environment)[0]
+    warm_up = partial(work, *readings(scattered, small=True))
+    return measure(label, partial(work, *readings(scattered)), warm_up, 2, **environment)[0]
 
 
-if __name__ == "__main__":
+def compare(scattered):
+    print("Scattered stations" if scattered else "Stations on a level grid")
     for component in ("g_z", "tmi"):
         ours, theirs = (
             measure(
                 f"{name}: {component} sensitivity, 2,550 x 51,000",
-                partial(work, component),
-                partial(work, component, small=True),
+                partial(work, component, scattered),
+                partial(work, component, scattered, small=True),
                 repeats=2,
             )[0]
             for name, work in (("geoinv", our_sensitivity), ("SimPEG", peer_sensitivity))
         )
         print(f"  {theirs / ours:.1f} times as fast")
-    theirs = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)
+    theirs = measure_inversion(
+        "SimPEG: one smooth model, 2,550 x 25,500", peer_inversion, scattered
+    )
     for library in ["ducc0"] * bool(find_spec("ducc0")) + ["scipy"]:
         label = f"geoinv ({library}): mean, variance, 100 realizations"
-        print(f"  {measure_inversion(label, GEOINV_FFT=library) / theirs:.2f} of SimPEG's time")
+        ours = measure_inversion(label, scattered=scattered, GEOINV_FFT=library)
+        print(f"  {ours / theirs:.2f} of SimPEG's time")
+
+
+if __name__ == "__main__":
+    compare(scattered=False)
+    compare(scattered=True)

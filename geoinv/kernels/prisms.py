@@ -7,60 +7,82 @@ six, of the second derivatives ee, nn, uu, en, eu and nu.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.elementary import arctan_ratio, log
+from geoinv.numerics.elementary import arctan_ratio, log_ratio
 from geoinv.numerics.threads import compiled
 
 # A station on a node plane is moved off it by these amounts (east, north, up). Their order makes
 # the value the limit from above, and their squares do not underflow.
 _NUDGES = (1e-80, 1e-60, 1e-40)
-_ON_LINE = 1e-70
+_ON_LINE, _AT_NODE = 1e-70, 1e-35
 # On a cell's edge a second derivative is infinite. It is taken this share of a cell away.
 _EDGE_OFFSET = 0.1
+# Beyond this many cell sizes the closed form has lost half its digits.
+_FAR = 250.0
 _GAUSS = 0.5 / math.sqrt(3.0)
 
 
-@compiled(inline="always")
-def _log_sum(along: float, across_squared: float, radius: float, offset: float) -> float:
-    """Return log(along + radius), without the cancellation at negative `along`."""
-    across_squared = offset * offset if across_squared < _ON_LINE else across_squared
-    total = abs(along) + (offset if radius * radius < _ON_LINE else radius)
-    return log(total if along > 0.0 else across_squared / total)
+# Each term has its own loop: one loop over all of them runs out of registers.
 
 
 @compiled
-def _first_derivative(a: Array, b: Array, c: Array, weight: float, out: Array) -> None:
-    """Fill in the nodes of the derivative along the axis of `c`."""
-    for node in range(len(out)):
-        x, y, z = a[node], b[node], c[node]
-        radius = math.sqrt(x * x + y * y + z * z)
-        out[node] = weight * (
-            z * arctan_ratio(x * y, z * radius)
-            - x * _log_sum(y, x * x + z * z, radius, 1.0)
-            - y * _log_sum(x, y * y + z * z, radius, 1.0)
-        )
-
-
-@compiled
-def _second_derivative(
-    east: Array, north: Array, z: float, weights: Array, offset: float, out: Array
+def _add_logarithm(
+    along: Array,
+    a: Array,
+    b: Array,
+    radius: Array,
+    offset: float,
+    factors: Array,
+    weight: float,
+    out: Array,
 ) -> None:
-    """Fill in the nodes of a sum of second derivatives; Laplace's equation stands in for uu."""
-    ee, nn = weights[2] - weights[0], weights[2] - weights[1]
-    en, eu, nu = weights[3], weights[4], weights[5]
+    """Add ``weight * factors * log(along + radius)``, without the cancellation at negative `along`."""
     for node in range(len(out)):
-        x, y = east[node], north[node]
-        radius = math.sqrt(x * x + y * y + z * z)
-        out[node] = (
-            ee * arctan_ratio(y * z, x * radius)
-            + nn * arctan_ratio(x * z, y * radius)
-            + en * _log_sum(z, x * x + y * y, radius, offset)
-            + eu * _log_sum(y, x * x + z * z, radius, offset)
-            + nu * _log_sum(x, y * y + z * z, radius, offset)
+        across = a[node] * a[node] + b[node] * b[node]
+        across = offset * offset if across < _ON_LINE else across
+        total = abs(along[node]) + radius[node]
+        total = offset if total < _AT_NODE else total
+        ahead = along[node] > 0.0
+        value = log_ratio(total if ahead else across, 1.0 if ahead else total)
+        out[node] += weight * factors[node] * value
+
+
+@compiled
+def _add_arctangent(
+    along: Array, a: Array, b: Array, radius: Array, factors: Array, weight: float, out: Array
+) -> None:
+    for node in range(len(out)):
+        value = arctan_ratio(a[node] * b[node], along[node] * radius[node])
+        out[node] += weight * factors[node] * value
+
+
+@compiled
+def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None:
+    """Evaluate a kernel at nodes given as rows of east, north, up, radius and ones."""
+    east, north, up, radius, ones = nodes[0], nodes[1], nodes[2], nodes[3], nodes[4]
+    for node in range(len(out)):
+        radius[node] = math.sqrt(
+            east[node] * east[node] + north[node] * north[node] + up[node] * up[node]
         )
+        out[node] = 0.0
+    if len(weights) == 6:
+        # Laplace's equation has put uu into the first two terms.
+        _add_arctangent(east, north, up, radius, ones, weights[2] - weights[0], out)
+        _add_arctangent(north, east, up, radius, ones, weights[2] - weights[1], out)
+        for term in range(2, 5):
+            if weights[term + 1] != 0.0:
+                along, a, b = nodes[4 - term], nodes[(5 - term) % 3], nodes[(6 - term) % 3]
+                _add_logarithm(along, a, b, radius, offset, ones, weights[term + 1], out)
+        return
+    axis = 0 if weights[0] != 0.0 else 1 if weights[1] != 0.0 else 2
+    along, a, b = nodes[axis], nodes[(axis + 1) % 3], nodes[(axis + 2) % 3]
+    _add_logarithm(a, b, along, radius, 1.0, b, -weights[axis], out)
+    _add_logarithm(b, a, along, radius, 1.0, a, -weights[axis], out)
+    _add_arctangent(along, a, b, radius, along, weights[axis], out)
 
 
 @compiled(inline="always")
@@ -86,7 +108,7 @@ def _replace_far_cells(x: Array, y: Array, z: Array, weights: Array, row: Array)
                 width, east = x[i + 1] - x[i], (x[i + 1] + x[i]) / 2
                 volume, squared = width * length * height, east**2 + north**2 + up**2
                 longest = max(width, length, height)
-                if squared > (40 * longest) ** 2 and squared**3 > (250.0**3 * volume) ** 2:
+                if squared > (40 * longest) ** 2 and squared**3 > (_FAR**3 * volume) ** 2:
                     total = 0.0
                     for corner in range(8):
                         total += _point_source(
@@ -100,72 +122,130 @@ def _replace_far_cells(x: Array, y: Array, z: Array, weights: Array, row: Array)
 
 
 @compiled
-def _offsets(edges: Array, position: float, nudge: float, out: Array) -> int:
-    """Fill in edges minus position, and return the cell that holds it (or -1, or the count)."""
-    rounding = 1e-15 * max(abs(edges[0]), abs(edges[-1]))
+def _pick(offsets: Array, places: Array, out: Array) -> int:
+    """Fill in one station's offsets, and return the cell that holds it (or -1, or the count)."""
     holder = -1
-    for node in range(len(edges)):
-        offset = edges[node] - position
-        out[node] = -nudge if abs(offset) <= rounding else offset
+    for node in range(len(out)):
+        out[node] = offsets[places[node]]
         holder += out[node] < 0.0
     return holder
 
 
 @compiled
-def _smallest_step(edges: Array) -> float:
-    step = edges[1] - edges[0]
-    for node in range(2, len(edges)):
-        step = min(step, edges[node] - edges[node - 1])
-    return step
+def _take_differences(plane: Array, width: int, columns: Array, lines: Array, out: Array) -> None:
+    """Write a layer's cells from the differences, top minus bottom, at their corners."""
+    # Unsigned indices spare the test for negative ones, which would stop vectorization.
+    one, nx, first = np.uint64(1), np.uint64(len(columns) - 1), np.uint64(columns[0])
+    even = columns[-1] - columns[0] == len(columns) - 1
+    for j in range(len(lines) - 1):
+        south, north = np.uint64(lines[j] * width), np.uint64(lines[j + 1] * width)
+        start = np.uint64(j) * nx
+        if even:
+            for i in range(nx):
+                a, b = south + first + i, north + first + i
+                out[start + i] = plane[b + one] - plane[b] - plane[a + one] + plane[a]
+        else:
+            for i in range(nx):
+                a, b = np.uint64(columns[i]), np.uint64(columns[i + one])
+                out[start + i] = (
+                    plane[north + b] - plane[north + a] - plane[south + b] + plane[south + a]
+                )
 
 
 @compiled
-def fill_rows(
-    x_edges: Array, y_edges: Array, z_edges: Array, stations: Array, weights: Array, out: Array
+def fill_group(
+    x: Array,
+    y: Array,
+    z: Array,
+    columns: Array,
+    lines: Array,
+    weights: Array,
+    cell: Array,
+    out: Array,
 ) -> None:
-    """Fill ``(stations, cells)`` with the kernel of each cell, x running fastest."""
-    nx, ny, nz = len(x_edges) - 1, len(y_edges) - 1, len(z_edges) - 1
-    x, y, z = np.empty(nx + 1), np.empty(ny + 1), np.empty(nz + 1)
-    count = (nx + 1) * (ny + 1)
-    east, north, up = np.empty(count), np.empty(count), np.empty(count)
-    upper, lower = np.empty(count), np.empty(count)
-    width, length = _smallest_step(x_edges), _smallest_step(y_edges)
-    height = _smallest_step(z_edges)
-    offset = _EDGE_OFFSET * min(width, length, height)
-    near = 250.0 * (width * length * height) ** (1 / 3)
-    for station in range(len(stations)):
-        row = out[station]
-        at_x = _offsets(x_edges, stations[station, 0], _NUDGES[0], x)
-        at_y = _offsets(y_edges, stations[station, 1], _NUDGES[1], y)
-        at_z = _offsets(z_edges, stations[station, 2], _NUDGES[2], z)
-        for j in range(ny + 1):
-            for i in range(nx + 1):
-                east[j * (nx + 1) + i] = x[i]
-                north[j * (nx + 1) + i] = y[j]
-        for k in range(nz + 1):
-            upper, lower = lower, upper
-            if len(weights) == 6:
-                _second_derivative(east, north, z[k], weights, offset, upper)
-            else:
-                up.fill(z[k])
-                if weights[0] != 0.0:
-                    _first_derivative(north, up, east, weights[0], upper)
-                elif weights[1] != 0.0:
-                    _first_derivative(east, up, north, weights[1], upper)
-                else:
-                    _first_derivative(east, north, up, weights[2], upper)
-            if k == 0:
-                continue
-            for node in range(count):
+    """Fill ``(stations, cells)`` for stations at one height, which share the kernel's nodes.
+
+    `x`, `y` and `z` are ascending offsets of nodes from stations. Station ``s`` sees the mesh's
+    edges at ``x[columns[s]]`` and ``y[lines[s]]``. `cell` holds the smallest cell sizes.
+    """
+    nx, ny, nz = columns.shape[1] - 1, lines.shape[1] - 1, len(z) - 1
+    nodes = np.empty((5, len(x) * len(y)))
+    upper, lower = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
+    nodes[4].fill(1.0)
+    for j in range(len(y)):
+        for i in range(len(x)):
+            nodes[0, j * len(x) + i] = x[i]
+            nodes[1, j * len(x) + i] = y[j]
+    for k in range(nz + 1):
+        upper, lower = lower, upper
+        nodes[2].fill(z[k])
+        _fill_layer(nodes, weights, _EDGE_OFFSET * min(cell[0], cell[1], cell[2]), upper)
+        if k > 0:
+            for node in range(len(lower)):
                 lower[node] = upper[node] - lower[node]
-            for j in range(ny):
-                south_line, north_line = lower[j * (nx + 1) :], lower[(j + 1) * (nx + 1) :]
-                cells = row[((k - 1) * ny + j) * nx :]
-                for i in range(nx):
-                    cells[i] = north_line[i + 1] - north_line[i] - south_line[i + 1] + south_line[i]
+            for s in range(len(out)):
+                _take_differences(lower, len(x), columns[s], lines[s], out[s, (k - 1) * ny * nx :])
+    own_x, own_y, at_z = np.empty(nx + 1), np.empty(ny + 1), -1
+    for k in range(nz + 1):
+        at_z += z[k] < 0.0
+    for s in range(len(out)):
+        at_x, at_y = _pick(x, columns[s], own_x), _pick(y, lines[s], own_y)
         if len(weights) == 6 and 0 <= at_x < nx and 0 <= at_y < ny and 0 <= at_z < nz:
             # Inside the source, Poisson's equation replaces Laplace's.
-            row[(at_z * ny + at_y) * nx + at_x] -= 4 * math.pi * weights[2]
-        farthest = max(-x[0], x[nx]) ** 2 + max(-y[0], y[ny]) ** 2 + max(-z[0], z[nz]) ** 2
-        if farthest > near * near:
-            _replace_far_cells(x, y, z, weights, row)
+            out[s, (at_z * ny + at_y) * nx + at_x] -= 4 * math.pi * weights[2]
+        reach = max(-own_x[0], own_x[nx]) ** 2 + max(-own_y[0], own_y[ny]) ** 2
+        if (reach + max(-z[0], z[nz]) ** 2) ** 3 > (_FAR**3 * cell[0] * cell[1] * cell[2]) ** 2:
+            _replace_far_cells(own_x, own_y, z, weights, out[s])
+
+
+@compiled
+def fill_each(
+    x: Array,
+    y: Array,
+    z: Array,
+    columns: Array,
+    lines: Array,
+    weights: Array,
+    cell: Array,
+    out: Array,
+) -> None:
+    """Do as `fill_group` for stations that share nothing: the offsets have a row for each."""
+    for s in range(len(out)):
+        fill_group(x[s], y[s], z[s], columns, lines, weights, cell, out[s : s + 1])
+
+
+def _offsets(edges: Array, positions: Array, nudge: float) -> tuple[Array, float]:
+    rounding = 1e-15 * np.abs(edges).max()
+    offsets = edges - positions[:, None]
+    return np.where(np.abs(offsets) <= rounding, -nudge, offsets), rounding
+
+
+def _distinct(offsets: Array, rounding: float) -> tuple[Array, Array]:
+    """Return the offsets that differ by more than rounding, and where each one went."""
+    values, places = np.unique(offsets, return_inverse=True)
+    first = np.append(True, (np.diff(values) > rounding) | (values[1:] * values[:-1] < 0))
+    return values[first], (np.cumsum(first) - 1)[places.reshape(offsets.shape)]
+
+
+def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Array) -> None:
+    """Fill ``(stations, cells)`` with the kernel of each cell, x running fastest.
+
+    Consecutive stations of a level grid see the same offsets again and again, and share them.
+    """
+    cell = np.array([np.diff(axis).min() for axis in edges])
+    x, y, z = (_offsets(edges[axis], stations[:, axis], _NUDGES[axis]) for axis in range(3))
+    own = [np.arange(len(axis))[None] for axis in edges[:2]]
+    breaks, done = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)], 0
+
+    def singly(rows: slice) -> None:
+        fill_each(x[0][rows], y[0][rows], z[0][rows], *own, weights, cell, out[rows])
+
+    for start, stop in pairwise(breaks):
+        if stop - start < 4:
+            continue
+        (east, columns), (north, lines) = (_distinct(a[start:stop], r) for a, r in (x, y))
+        if len(east) * len(north) < min((stop - start) / 2, 16) * own[0].size * own[1].size:
+            singly(slice(done, start))
+            fill_group(east, north, z[0][start], columns, lines, weights, cell, out[start:stop])
+            done = stop
+    singly(slice(done, None))

@@ -52,7 +52,7 @@ class PrismRows:
         """Write some rows to `out`, and return it."""
         stations = self.stations[rows]
         thread_map(
-            lambda part: fill_rows(*self.mesh.edges, stations[part], self.weights, out[part]),
+            lambda part: fill_rows(self.mesh.edges, stations[part], self.weights, out[part]),
             shares(len(stations)),
         )
         return out

@@ -23,7 +23,7 @@ def backend() -> str:
     return "scipy" if _ducc is None or os.environ.get("GEOINV_FFT") == "scipy" else "ducc0"
 
 
-def fast_shape(shape: Sequence[int]) -> tuple[int, ...]:
+def fast_shape(shape: Sequence[int] | Array) -> tuple[int, ...]:
     """Round each length up to one that transforms quickly, alike for both libraries."""
     return tuple(scipy.fft.next_fast_len(int(length), real=True) for length in shape)
 

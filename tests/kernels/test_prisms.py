@@ -145,6 +145,15 @@ def test_forward_is_the_sensitivity_product_and_ignores_air(random):
     assert gi.forward(mesh, model, survey) @ weights == pytest.approx(adjoint, rel=1e-12)
 
 
+@pytest.mark.parametrize("height", [7.0, 0.0, -9.0])
+def test_a_level_grid_shares_nodes_without_changing_the_rows(height):
+    mesh = gi.Mesh(np.array([0, 3, 4, 5, 6, 8]) * 10.1, np.arange(6) * 0.7, [-20, -5, 0])
+    points = grid_points(np.arange(9) * 10.1, np.arange(10) * 0.35, [height])
+    for make in (gi.Gravity, lambda points: gi.Magnetic(points, field=FIELD)):
+        singly = np.vstack([gi.sensitivity(mesh, make(point)) for point in points])
+        assert_close(gi.sensitivity(mesh, make(points)), singly, 1e-11)
+
+
 def test_bad_models_are_refused():
     survey = gi.Gravity([0, 0, 0])
     with pytest.raises(gi.InputError, match=r"\(nz, ny, nx\)"):

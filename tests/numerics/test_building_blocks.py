@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import geoinv as gi
 from geoinv.numerics.arrays import spans
 from geoinv.numerics.cholesky import square_root
-from geoinv.numerics.elementary import arctan_ratio, log
+from geoinv.numerics.elementary import arctan_ratio, log_ratio
 from geoinv.numerics.fourier import PaddedTransform
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.row_store import RowStore
@@ -14,7 +14,9 @@ from geoinv.numerics.row_store import RowStore
 
 def test_log_and_arctan_match_the_library(random):
     x = np.exp(np.concatenate([random.uniform(-300, 300, 500), random.normal(size=500)]))
-    np.testing.assert_allclose([log(value) for value in x], np.log(x), rtol=1e-15, atol=1e-16)
+    y = np.exp(random.normal(size=1000))
+    actual = list(map(log_ratio, x, y))
+    np.testing.assert_allclose(actual, np.log(x / y), rtol=1e-15, atol=4e-16)
     pairs = random.normal(size=(2000, 2))
     actual = [arctan_ratio(*pair) for pair in pairs]
     np.testing.assert_allclose(actual, np.arctan(pairs[:, 0] / pairs[:, 1]), rtol=1e-15)
