@@ -7,9 +7,10 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
-    from geoinv import datasets, io, plot
+    from geoinv import datasets, fitting, io, plot
     from geoinv.api import Posterior, invert, load
     from geoinv.covariance import Covariance, Prior
+    from geoinv.fitting import fit
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
     from geoinv.observations import CellValues, Differences, Field, Gravity, Magnetic, Samples
@@ -29,6 +30,8 @@ __all__ = [
     "Samples",
     "__version__",
     "datasets",
+    "fit",
+    "fitting",
     "forward",
     "invert",
     "io",
@@ -38,10 +41,11 @@ __all__ = [
 ]
 
 # Names are imported on first use, so that the command's help needs no numerical library.
-_PACKAGES = ("datasets", "io", "plot")
+_PACKAGES = ("datasets", "fitting", "io", "plot")
 _HOMES = {
     "api": ("Posterior", "invert", "load"),
     "covariance": ("Covariance", "Prior"),
+    "fitting": ("fit",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
     "observations": ("CellValues", "Differences", "Field", "Gravity", "Magnetic", "Samples"),

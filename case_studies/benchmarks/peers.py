@@ -40,7 +40,7 @@ def _sign(survey):
     return -1 if survey.component == "g_z" else 1
 
 
-def smooth_inversion(mesh, survey, lower=-np.inf):
+def smooth_inversion(mesh, survey):
     """Return one smooth model: sensitivity weights, and beta halved to the target misfit."""
     forward = simulation(mesh, survey)
     data = simpeg.data.Data(
@@ -49,7 +49,7 @@ def smooth_inversion(mesh, survey, lower=-np.inf):
     problem = simpeg.inverse_problem.BaseInvProblem(
         simpeg.data_misfit.L2DataMisfit(data=data, simulation=forward),
         simpeg.regularization.WeightedLeastSquares(forward.mesh, active_cells=mesh.active.ravel()),
-        simpeg.optimization.ProjectedGNCG(maxIter=30, cg_maxiter=20, cg_rtol=1e-3, lower=lower),
+        simpeg.optimization.InexactGaussNewton(maxIter=30, cg_maxiter=20),
     )
     steps = [
         directives.UpdateSensitivityWeights(every_iteration=False),

@@ -1,5 +1,6 @@
 """The two ways to get a posterior: invert data, or load a result."""
 
+import json
 from os import PathLike
 from typing import Any
 
@@ -8,10 +9,13 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
+from geoinv.fitting.learning import Fit, learn
 from geoinv.io.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing
+
+SOLVERS = ("auto", "direct")
 
 
 def invert(
@@ -32,7 +36,8 @@ def invert(
     data : observations or a list of them
         Any mix of `Gravity`, `Magnetic`, `Samples`, `CellValues` and `Differences`.
     prior : Prior, optional
-        With a prior, the errors of the data are used as stated.
+        Without one, it is learned as `fit` does by default. With one, the
+        errors of the data are used as stated.
     solver : {"auto", "direct"}
     memory : int or str, optional
         The budget for the solver's arrays, in bytes or as ``"4GB"``. By default 60% of what is
@@ -46,14 +51,27 @@ def invert(
     -------
     Posterior
     """
-    check_choice("solver", solver, ("auto", "direct"))
+    check_choice("solver", solver, SOLVERS)
     if client is not None:
         raise InputError("This version runs on one machine. Leave client out.")
     budget, sets = memory_budget(memory), check_data(mesh, data)
-    if prior is None:
-        raise InputError("Give a prior, as in Prior([Covariance('spherical', sill, ranges)]).")
     with showing(progress):
+        if prior is None:
+            return invert_fitted(mesh, learn(mesh, sets, {}, budget), budget, progress)
         return Posterior._solve(Problem(mesh, sets, prior), budget, progress)
+
+
+def invert_fitted(mesh: Mesh, fitted: Fit, budget: int, progress: bool | None) -> Posterior:
+    """Invert with a fit's prior and errors, and keep its account in the posterior."""
+    posterior = Posterior._solve(Problem(mesh, fitted.data, fitted.prior), budget, progress)
+    posterior.fit = fitted
+    parameters = json.loads(fitted.parameters.to_json(orient="index"))
+    posterior.info["fit"] = {
+        "notes": fitted.notes,
+        "passes": fitted.passes,
+        "parameters": parameters,
+    }
+    return posterior
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Posterior:

@@ -15,6 +15,8 @@ from geoinv.cokriging import Conditional, Problem
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, warn
+from geoinv.fitting import Fit
+from geoinv.fitting.validation import groups_of, standardized
 from geoinv.io.result import StoredResult, write_result
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.memory import check_fits
@@ -55,9 +57,12 @@ class Posterior:
         ``solver``, ``iterations``, ``misfits`` (by name, the root mean square of residual over
         error, among readings that are not exact), ``residuals`` (the same in the data's units)
         and ``trends`` (by name, the level at the stations' centroid, then slopes per metre east
-        and north).
+        and north). If the prior was learned, ``fit`` holds the fit's notes and parameters.
+    fit : Fit or None
+        The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
 
+    fit: Fit | None = None
     mean: xr.Dataset
     info: dict[str, Any]
     _predicted: Array
@@ -191,18 +196,28 @@ class Posterior:
             table.insert(column + 1, axis, locations[:, column])
         return table
 
-    def cross_validate(self) -> pd.DataFrame:
+    def cross_validate(self, *, by: Any = None, size: float | None = None) -> pd.DataFrame:
         """Predict each datum from all the others, in closed form.
+
+        The prior stays as it is. An adapted variance has seen every reading, which flatters this.
+
+        Parameters
+        ----------
+        by : {"line", "hole", "block"} or array_like, optional
+            Leave out whole lines, holes or square blocks, or the groups of a label for each datum.
+        size : float, optional
+            The side of a block in metres. By default a sixth of the survey's width.
 
         Returns
         -------
         pandas.DataFrame
             A row for each datum: ``name``, ``observed``, the ``mean`` and ``std`` of its
-            noise-free value, and its ``error``.
+            noise-free value, its ``error``, and the ``standardized`` residual.
         """
         with showing(self._progress):
-            mean, variance = self._conditional.leave_out()
-        return self._table(mean=mean, std=np.sqrt(variance))
+            mean, variance = self._conditional.leave_out(groups_of(self.data, by, size))
+        table = self._table(mean=mean, std=np.sqrt(variance))
+        return table.assign(standardized=standardized(table))
 
     def save(
         self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None

@@ -35,11 +35,9 @@ def _geoinv(
 def _run(job: Any, folder: Path, overwrite: bool, quiet: bool) -> None:
     start = time.perf_counter()
     from geoinv.job.run import run_job
-    from geoinv.job.summary import summarize
 
     tell = (lambda text: None) if quiet else say
-    posterior = run_job(job, folder, overwrite=overwrite, progress=not quiet, say=tell)
-    for line in summarize(posterior, folder):
+    for line in run_job(job, folder, overwrite=overwrite, progress=not quiet, say=tell):
         tell(line)
     tell(f"Done in {time.perf_counter() - start:.0f} s.")
 
@@ -84,13 +82,15 @@ def invert(
     model: flags.Model = None,
     sill: flags.Sill = None,
     ranges: flags.Ranges = None,
+    fit: flags.FitMethod = None,
+    adaptive: flags.Adaptive = None,
     realizations: flags.Realizations = None,
     seed: flags.Seed = None,
     memory: flags.Memory = None,
     overwrite: flags.Overwrite = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Invert surveys. Flags override the job file."""
+    """Invert surveys, learning the covariance unless it is stated. Flags override a job."""
     stated = dict(locals())
     from geoinv.job.schema import read_job, validate_job
 

@@ -40,6 +40,11 @@ Sill = Annotated[
     _option("Covariance", "A property's variance. Repeatable.", metavar="PROPERTY=VARIANCE"),
 ]
 Ranges = Annotated[str | None, _option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")]
+FitMethod = Annotated[str | None, _option("Covariance", "likelihood (the default) or vv.")]
+Adaptive = Annotated[
+    bool | None,
+    _option("Covariance", "Let the fitted variance vary by place.", "--adaptive/--no-adaptive"),
+]
 Realizations = Annotated[int | None, _option("Run", "How many to store. By default up to 100.")]
 Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By default 0.")]
 Memory = Annotated[
@@ -100,4 +105,6 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         prior["covariance"] = [structure | _stated(flags, ("model",))]
     sections = {"mesh": mesh, "prior": prior, "solver": _stated(flags, ("memory",))}
     sections["output"] = _stated(flags, ("realizations", "seed"))
+    if fit := _stated(flags | {"method": flags["fit"]}, ("method", "adaptive")):
+        sections["fit"] = fit
     return content | {key: content.get(key, {}) | keys for key, keys in sections.items()}

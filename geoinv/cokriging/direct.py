@@ -22,14 +22,12 @@ def _shifted(rows: slice, term: Term) -> slice:
     return slice(term.rows.start + rows.start, term.rows.start + rows.stop)
 
 
-class DirectSolver:
-    """Holds B, the covariance of the data with the cells, and the factor of K.
+class Assembly:
+    """Holds B, the covariance of the data with the cells, and `matrix`, which is K without noise.
 
     There is one store for each set of data and each property that covaries with it. A survey's
     own store holds G at first, and each block is overwritten with B once no later one needs it.
     """
-
-    name, iterations = "direct", 0
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.covariance = problem, problem.covariance
@@ -48,10 +46,7 @@ class DirectSolver:
             }
             for index, term in enumerate(problem.terms)
         ]
-        matrix = self._assemble()
-        matrix[np.diag_indices(problem.count)] += problem.error**2
-        with task("Factorization", None):
-            self.system = System(matrix, problem.design)
+        self.matrix = self._assemble()
 
     def _blocks(self, store: RowStore, stop: int | None = None) -> Iterator[tuple[slice, Array]]:
         stop = store.shape[0] if stop is None else stop
@@ -129,16 +124,28 @@ class DirectSolver:
         matrix[here, there] = strip
         matrix[there, here] = strip.T
 
-    def solve(self, values: Array) -> tuple[Array, Array]:
-        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings."""
-        return self.system.solve(values)
-
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
             for name, store in stores.items():
                 for rows, block in self._blocks(store):
                     fields[name] += weights[_shifted(rows, term)].T @ block
+
+
+class DirectSolver(Assembly):
+    """An assembly whose matrix has become the factor of K."""
+
+    name, iterations = "direct", 0
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        super().__init__(problem, budget)
+        self.matrix[np.diag_indices(problem.count)] += problem.error**2
+        with task("Factorization", None):
+            self.system = System(self.matrix, problem.design)
+
+    def solve(self, values: Array) -> tuple[Array, Array]:
+        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings."""
+        return self.system.solve(values)
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""

@@ -64,7 +64,7 @@ def _check_exact_duplicates(terms: list[Term]) -> None:
         known = seen[kind, in_cells, item.name if item.trend else None]
         values = item.values - getattr(item, "background", 0.0)
         tolerance = 1e-9 * np.abs(item.values).max()
-        for row in np.flatnonzero(item.error == 0):
+        for row in np.flatnonzero(item.error == 0).tolist():
             name, other, value = known.setdefault(tuple(places[row]), (item.name, row, values[row]))
             if abs(value - values[row]) > tolerance:
                 raise InputError(

@@ -74,7 +74,8 @@ class System:
 
     def reduction(self, whitened: Array) -> Array:
         """Return the variance that the data remove, from whitened ``(n, k)`` covariances."""
-        along_trend = self.trend_basis.T @ whitened
+        # A matrix product would wake NumPy's BLAS threads, which then spin against SciPy's.
+        along_trend = np.einsum("im,ij->mj", self.trend_basis, whitened)
         return np.einsum("ij,ij->j", whitened, whitened) - (along_trend**2).sum(axis=0)
 
     def prediction_reduction(self, cross: Array, design: Array) -> Array:

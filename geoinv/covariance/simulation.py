@@ -35,7 +35,8 @@ class _Nugget:
         self.structure, self.count = structure, len(points)
 
     def draw(self, random: np.random.Generator) -> tuple[Any, Array]:
-        lattice, cells = self.structure.lattice, np.zeros(())
+        lattice = self.structure.lattice
+        cells: Any = 0.0
         if self.structure.support == "cell":
             cells = lattice.average(random.standard_normal(lattice.shape)).ravel()
         return cells, random.standard_normal(self.count)

@@ -180,7 +180,7 @@ def _read(path: Path, root: xr.Dataset) -> StoredResult:
             f"{path} has format version {found}, and this geoinv reads up to {FORMAT_VERSION}. "
             "Upgrade geoinv."
         )
-    mesh = Mesh(*(root[f"{axis}_edges"].values for axis in "xyz"), active=root["active"].values)
+    mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
     mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
     record = json.loads(root.attrs["prior"])
     record["covariances"] = [structure_from_record(part) for part in record["covariances"]]

@@ -16,10 +16,7 @@ file = "gravity.csv"
 [mesh]
 topography = "stations"
 
-[[prior.covariance]]
-model = "spherical"
-sill = { density = 1e4 }  # (kg/m³)²
-ranges = [500, 500, 300]  # m: north, east, vertical
+# No covariance is stated, so it is learned from the readings.
 """,
     "raglan": """\
 [[survey]]
@@ -27,29 +24,18 @@ file = "obs.mag"
 
 [mesh]
 file = "raglan.msh"
-
-[[prior.covariance]]
-model = "exponential"
-sill = { susceptibility = 2e-3 }
-ranges = 400
 """,
     "laguna-del-maule": """\
 [[survey]]
 file = "LdM_grav_obs.grv"
 
 [mesh]
-file = "craig_chile.msh"
 topography = "stations"
-
-[[prior.covariance]]
-model = "spherical"
-sill = { density = 2e4 }
-ranges = [5000, 5000, 2500]
 """,
 }
 _PUBLIC_FILES = {
     "raglan": {"obs.mag": "obs.mag", "raglan.msh": "mesh.msh"},
-    "laguna-del-maule": {name: name for name in ("LdM_grav_obs.grv", "craig_chile.msh")},
+    "laguna-del-maule": {"LdM_grav_obs.grv": "LdM_grav_obs.grv"},
 }
 
 

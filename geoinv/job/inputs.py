@@ -18,7 +18,7 @@ from geoinv.observations import Field, Observations, Survey
 
 def survey_of(section: SurveySection) -> Survey:
     """Read the file of a ``[[survey]]``."""
-    options = section.model_dump(exclude={"file"})
+    options = section.model_dump(exclude={"file", "error_factor", "error_floor"})
     options["field"] = Field(**options["field"]) if section.field else None
     options["trend"] = None if section.trend == "none" else section.trend
     return read_survey(section.file, **options)
@@ -34,6 +34,10 @@ def data_of(job: Job) -> list[Observations]:
                 f"{section.file} has stations but no readings. Name their column with columns "
                 "(--column value=NAME)."
             )
+        if section.error_factor is not None or section.error_floor is not None:
+            if sets[-1].error is None and section.error_floor is None:
+                raise InputError(f"{section.file} lists no errors for error_factor to multiply.")
+            sets[-1] = sets[-1]._raised(section.error_factor or 1.0, section.error_floor or 0.0)
     if not sets:
         raise InputError("The job has no data. Add a [[survey]] with its file.")
     return sets

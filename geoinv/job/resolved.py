@@ -50,9 +50,14 @@ def _prior_section(posterior: Posterior, stage: Path) -> dict[str, Any]:
 
 def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> None:
     """Write ``job.toml``, and the mesh and arrays that it refers to, for a run in `folder`."""
-    content = _portable(job.model_dump(exclude_none=True), folder)
+    content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
     for section, item in zip(content["survey"], posterior.data, strict=True):
         section["name"] = item.name
+        factor, floor = item.noise_model
+        if factor not in (0, 1):
+            section["error_factor"] = factor
+        if floor:
+            section["error_floor"] = floor
         if isinstance(item, Survey):
             kind = "magnetic" if isinstance(item, Magnetic) else "gravity"
             section |= {"kind": kind, "component": item.component}

@@ -4,31 +4,29 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from geoinv import plot
 from geoinv.api import Posterior, invert
+from geoinv.api.inversion import SOLVERS, invert_fitted
 from geoinv.cokriging.problem import check_data
-from geoinv.errors import InputError
+from geoinv.errors import check_choice
+from geoinv.fitting import suspects
+from geoinv.fitting.learning import learn
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
-from geoinv.job.folder import JOB_FILE, check_folder, staging
-from geoinv.job.inputs import data_of, mesh_of, prior_of
+from geoinv.job.folder import check_folder, staging
+from geoinv.job.inputs import data_of, mesh_of, prior_of, prior_options
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
-from geoinv.job.schema import Job
+from geoinv.job.schema import FitSection, Job
+from geoinv.job.summary import OUTPUTS, summarize
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
 
-OUTPUTS = {
-    "result.nc": "mean, standard deviation and realizations; opens with geoinv.load or xarray",
-    "model.vtr": "mean and standard deviation, for ParaView",
-    "predicted.csv": "each reading with its prediction",
-    "overview.png": "sections and data fit",
-    JOB_FILE: "this run with every choice resolved",
-}
 _STORED_VALUES = 50_000_000
 
 
-def _write_outputs(job: Job, posterior: Posterior, stage: Path) -> None:
+def _write_outputs(job: Job, posterior: Posterior, validation: pd.DataFrame, stage: Path) -> None:
     count, seed = job.output.realizations or 0, job.output.seed
     posterior.save(stage / "result.nc", realizations=count, seed=seed)
     with task("Pictures and files", None):
@@ -38,15 +36,24 @@ def _write_outputs(job: Job, posterior: Posterior, stage: Path) -> None:
             for key in ("mean", "std")
         }
         write_vtk(stage / "model.vtr", posterior.mesh, arrays)
-        write_table(stage / "predicted.csv", posterior.residuals())
+        table = posterior.residuals().assign(
+            left_out_mean=validation["mean"],
+            left_out_std=validation["std"],
+            standardized=validation["standardized"],
+            suspect=validation.index.isin(suspects(validation).index).astype(int),
+        )
+        write_table(stage / "predicted.csv", table)
+        if posterior.fit is not None:
+            plot.vv(posterior.fit.vv).savefig(stage / "vv.png")
         plot.overview(posterior).savefig(stage / "overview.png")
 
 
 def run_job(
     job: Job, folder: Path, *, overwrite: bool, progress: bool | None, say: Callable[[str], None]
-) -> Posterior:
-    """Invert a job's data and fill its folder. `say` is told what is read and assumed."""
+) -> list[str]:
+    """Invert a job's data, fill its folder and return a summary. `say` is told the plan."""
     check_folder(folder, [*OUTPUTS, MESH_FILE, ACTIVE_FILE], overwrite)
+    check_choice("solver", job.solver.method, SOLVERS)
     budget = memory_budget(job.solver.memory)
     sets = data_of(job)
     mesh = mesh_of(job.mesh, sets)
@@ -56,15 +63,19 @@ def run_job(
     for note in mesh.notes:
         say(f"  {note}")
     prior = prior_of(job.prior, mesh)
-    if prior is None:
-        check_data(mesh, sets)
-        raise InputError("State the covariance: --sill and --ranges, or [[prior.covariance]].")
     job = job.model_copy(deep=True)
     if job.output.realizations is None:
         job.output.realizations = int(np.clip(_STORED_VALUES // mesh.size, 10, 100))
     with showing(progress):
-        posterior = invert(mesh, sets, prior, solver=job.solver.method, memory=budget)
-        with staging(folder, overwrite) as stage:
-            _write_outputs(job, posterior, stage)
+        if prior is None or job.fit is not None:
+            start = prior or prior_options(job.prior, mesh)
+            options = (job.fit or FitSection()).model_dump()
+            fitted = learn(mesh, check_data(mesh, sets), start, budget, **options)
+            posterior = invert_fitted(mesh, fitted, budget, None)
+        else:
+            posterior = invert(mesh, sets, prior, solver=job.solver.method, memory=budget)
+        validation = posterior.cross_validate()
+        with staging(folder, overwrite, set(OUTPUTS)) as stage:
+            _write_outputs(job, posterior, validation, stage)
             write_resolved(job, posterior, stage, folder)
-    return posterior
+    return summarize(posterior, validation, folder)

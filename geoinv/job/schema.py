@@ -74,6 +74,8 @@ class DataSection(Section):
     name: str | None = None
     columns: dict[str, str] | None = None
     error: float | None = None
+    error_factor: Annotated[float, Field(gt=0)] | None = None
+    error_floor: Annotated[float, Field(ge=0)] | None = None
     units: str | None = None
     length_units: str | None = None
     decimal: str | None = None
@@ -127,6 +129,16 @@ class PriorSection(Section):
     support: Literal["point", "cell"] = "point"
 
 
+class FitSection(Section):
+    """``[fit]``: the arguments of `geoinv.fit`. A stated covariance is its start."""
+
+    method: Literal["likelihood", "vv"] = "likelihood"
+    fixed: list[str] = []
+    limits: dict[str, Any] = {}
+    adaptive: bool = True
+    form: Literal["variogram", "covariance"] = "variogram"
+
+
 class SolverSection(Section):
     """``[solver]``."""
 
@@ -148,6 +160,7 @@ class Job(Section):
     survey: Annotated[list[SurveySection], Repeated] = []
     mesh: MeshSection = MeshSection()
     prior: PriorSection = PriorSection()
+    fit: FitSection | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
 

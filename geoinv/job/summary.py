@@ -2,17 +2,50 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from geoinv.api import Posterior
-from geoinv.job.run import OUTPUTS
+from geoinv.errors import listing
+from geoinv.fitting import suspects, validation_summary
+from geoinv.job.folder import JOB_FILE
 from geoinv.observations import property_units
 
+OUTPUTS = {
+    "result.nc": "mean, standard deviation and realizations; opens with geoinv.load or xarray",
+    "model.vtr": "mean and standard deviation, for ParaView",
+    "predicted.csv": "each reading with its prediction, its validation and a mark if it is suspect",
+    "overview.png": "sections and data fit",
+    "vv.png": "the V-V plot of the fitted covariance",
+    JOB_FILE: "this run with every choice resolved",
+}
 _POOR_MISFIT = 2.0
 
 
-def summarize(posterior: Posterior, folder: Path) -> list[str]:
-    """Return lines on the misfit, the model and the files."""
+def _validation_lines(posterior: Posterior, validation: pd.DataFrame) -> list[str]:
+    adapted = posterior.fit is not None and posterior.fit.passes
+    lines = [
+        "Each reading predicted from the others"
+        + " (flattered by the adaptation)" * bool(adapted)
+        + ":"
+    ]
+    scores, doubtful = validation_summary(validation), suspects(validation)
+    for item in posterior.data:
+        score, rows = scores.loc[item.name], doubtful[doubtful["name"] == item.name]["row"]
+        if score["count"]:
+            lines.append(
+                f"  {item.name}: mean absolute error {score['mean_absolute_error']:.3g} "
+                f"{item.units}, {score['coverage']:.0%} inside their 90% interval"
+            )
+        if len(rows):
+            lines.append(f"    Suspect readings, counted from 0, worst first: {listing(rows)}")
+    return lines
+
+
+def summarize(posterior: Posterior, validation: pd.DataFrame, folder: Path) -> list[str]:
+    """Return lines on the fit, the misfit, the model and the files."""
     info = posterior.info
-    lines = [f"Solver: {info['solver']}", "Misfit:"]
+    lines = ["Fitted:", *(f"  {note}" for note in info["fit"]["notes"])] if "fit" in info else []
+    lines += [f"Solver: {info['solver']}", "Misfit:"]
     for item in posterior.data:
         misfit = info["misfits"][item.name]
         line = f"  {item.name}: RMS residual {info['residuals'][item.name]:.3g} {item.units}"
@@ -21,8 +54,8 @@ def summarize(posterior: Posterior, folder: Path) -> list[str]:
             line += f"; level {trend[0]:.6g} {item.units}"
         lines.append(line)
         if misfit > _POOR_MISFIT:
-            lines.append("    That is poor: the errors or the sill are too small for this mesh.")
-    lines.append("Model:")
+            lines.append("    That is poor: raise the errors, or let them be fitted.")
+    lines += [*_validation_lines(posterior, validation), "Model:"]
     for name in posterior.prior.properties:
         mean, std = posterior.mean[name], posterior.std[name]
         lines.append(
@@ -30,4 +63,6 @@ def summarize(posterior: Posterior, folder: Path) -> list[str]:
             f"standard deviation {float(std.min()):.3g} to {float(std.max()):.3g} {property_units(name)}"
         )
     lines.append(f"Written to {folder}:")
-    return lines + [f"  {name:14}{meaning}" for name, meaning in OUTPUTS.items()]
+    return lines + [
+        f"  {name:15}{use}" for name, use in OUTPUTS.items() if (folder / name).exists()
+    ]

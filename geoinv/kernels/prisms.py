@@ -40,7 +40,7 @@ def _add_logarithm(
     weight: float,
     out: Array,
 ) -> None:
-    """Add ``weight * factors * log(along + radius)``, without the cancellation at negative `along`."""
+    """Add ``weight * factors * log(along + radius)``, stably for negative `along` too."""
     for node in range(len(out)):
         across = a[node] * a[node] + b[node] * b[node]
         across = offset * offset if across < _ON_LINE else across

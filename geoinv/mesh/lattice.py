@@ -1,5 +1,7 @@
 """The uniform lattice of a mesh's smallest cells, over which its cells are averages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse
 
@@ -38,6 +40,8 @@ def _multiply(matrix: Array, grids: Array, axis: int) -> Array:
 class Lattice:
     """A uniform lattice that covers a mesh and shares the edges of its smallest cells.
 
+    `coarsening` multiplies the spacing along x, y and z, for an approximation.
+
     Attributes
     ----------
     origin, spacing : numpy.ndarray
@@ -49,13 +53,13 @@ class Lattice:
         is even.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, coarsening: Sequence[int] | Array = (1, 1, 1)) -> None:
         self.origin, self.spacing = np.zeros(3), np.zeros(3)
         positions = []
         for axis, edges in enumerate(mesh.edges):
             widths = np.diff(edges)
             smallest = np.flatnonzero(widths < widths.min() * (1 + _SNAP))
-            spacing, anchor = widths[smallest].mean(), edges[smallest[0]]
+            spacing, anchor = widths[smallest].mean() * coarsening[axis], edges[smallest[-1] + 1]
             position = (edges - anchor) / spacing
             whole = np.round(position)
             position = np.where(np.abs(position - whole) < 100 * _SNAP, whole, position)

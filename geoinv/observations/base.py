@@ -74,6 +74,15 @@ class Observations(Immutable):
         changed._set(**attributes)
         return changed
 
+    def _raised(self, factor: float, floor: float) -> Self:
+        """Return a copy with the errors of a noise model. A listed zero stays zero."""
+        if self.error is None:
+            return self._with(error=np.full(len(self), floor), noise_model=(0.0, floor))
+        error = np.hypot(factor * self.error, floor * (self.error > 0))
+        earlier_factor, earlier_floor = self.noise_model
+        model = (factor * earlier_factor, float(np.hypot(factor * earlier_floor, floor)))
+        return self._with(error=error, noise_model=model)
+
     def subset(self, rows: Any) -> Self:
         """Return the readings that an index array, a mask or a slice selects."""
         rows = np.atleast_1d(np.arange(len(self))[rows])

@@ -15,11 +15,13 @@ from geoinv.plot.style import colour_bar, diverging, map_axes, plain
 def _model_panels(figure: Any, posterior: Any, name: str) -> None:
     mesh: Mesh = posterior.mesh
     mean, std = posterior.mean[name].values, posterior.std[name].values
-    strength = np.nan_to_num(np.abs(mean - np.nanmedian(mean)))
-    plan = gaussian_filter((strength**2).sum(axis=0), np.array(mesh.shape[1:]) / 25)
+    # An anomaly counts by its size and by how surely it is there.
+    anomaly = np.abs(mean - np.nanmedian(mean))
+    strength = np.nan_to_num(anomaly**2 / (std + 0.1 * np.nanmean(std) + 1e-300))
+    plan = gaussian_filter(strength.sum(axis=0), np.array(mesh.shape[1:]) / 25)
     row, column = np.unravel_index(plan.argmax(), plan.shape)
     # The level is the middle of the strongest body, which the peak alone may put at the surface.
-    weights = np.cumsum(strength[:, row, column] ** 2 * np.diff(mesh.z_edges))
+    weights = np.cumsum(strength[:, row, column])
     layer = int(np.searchsorted(weights, weights[-1] / 2))
     x, y, z = mesh.centres
     units, spread = property_units(name), {"cmap": "viridis", "vmin": 0, "vmax": np.nanmax(std)}
@@ -79,7 +81,7 @@ def overview(posterior: Any) -> Figure:
     names, table = posterior.prior.properties, posterior.residuals()
     heights = [7.4] * len(names) + [3.2] * len(posterior.data)
     figure = Figure(figsize=(11, sum(heights)), dpi=90, layout="constrained")
-    rows = list(np.ravel(figure.subfigures(len(heights), 1, height_ratios=heights)))
+    rows = list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)
     for name in names:
         _model_panels(rows.pop(0), posterior, name)
     for item in posterior.data:

@@ -1,0 +1,223 @@
+"""`fit`: from data to a prior and errors."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.problem import check_data
+from geoinv.cokriging.system import System
+from geoinv.covariance import FieldCovariance, Prior
+from geoinv.errors import InputError, check_choice, warn
+from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt, scaled_prior
+from geoinv.fitting.likelihood import Likelihood, Ties
+from geoinv.fitting.panel import LatticePanel
+from geoinv.fitting.parameters import Parameters
+from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
+from geoinv.fitting.selection import select_rough, select_smooth
+from geoinv.fitting.starting import (
+    VERTICAL_RATIO,
+    blank_prior,
+    check_learnable,
+    scaled_to_data,
+    setting_of,
+    starting_parameters,
+)
+from geoinv.fitting.steering import Steering
+from geoinv.fitting.subsets import Subset, choose_subsets
+from geoinv.fitting.vv_plot import FORMS, fit_vv, table_of
+from geoinv.mesh import Mesh
+from geoinv.numerics.memory import memory_budget
+from geoinv.numerics.progress import showing, task
+from geoinv.numerics.threads import thread_count
+from geoinv.observations import Observations, Samples
+
+# An exact reading that the others give to this share of its deviation tells a fit only of rounding.
+_DETERMINED = 1e-4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A learned prior.
+
+    Attributes
+    ----------
+    prior : Prior
+        With the adapted variance in its `scale`.
+    data : list
+        The observations with their fitted errors, for `invert`.
+    vv : pandas.DataFrame
+        The V-V table of the stationary model, as `vv_table` gives it.
+    parameters : pandas.DataFrame
+        By name: ``value``, a 90% interval ``low`` to ``high``, and ``status``, which is
+        "fitted", "fixed", "not needed", "undetermined" or "at a bound".
+    passes : int
+        Of local adaptation.
+    notes : list of str
+        What was fitted, in words.
+    """
+
+    prior: Prior
+    data: list[Observations]
+    vv: pd.DataFrame = field(repr=False)
+    parameters: pd.DataFrame = field(repr=False)
+    passes: int
+    notes: list[str] = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(self.notes)
+
+
+def _sample_means(sets: list[Observations]) -> dict[str, float]:
+    """Return the mean of each property that only samples see, since no trend takes it up."""
+    means = {}
+    for name in dict.fromkeys(item.property for item in sets):
+        own = [item for item in sets if item.property == name]
+        samples = [item.values - item.background for item in own if isinstance(item, Samples)]
+        if len(samples) == len(own):
+            means[name] = float(np.concatenate(samples).mean())
+    return means
+
+
+def _without_determined_rows(
+    panel: LatticePanel, subset: Subset, covariance: FieldCovariance, parameters: Parameters
+) -> LatticePanel:
+    if panel.noise(parameters).all():
+        return panel
+    system = System(panel.matrix(parameters), panel.design)
+    kept = np.zeros(len(panel.residual), bool)
+    kept[system.order[: system.rank]] = np.diag(system.lower)[: system.rank] > _DETERMINED
+    if kept.all():
+        return panel
+    masks = {index: kept[panel.owners == index] for index in panel.sets}
+    sets = {index: panel.sets[index].subset(mask) for index, mask in masks.items() if mask.any()}
+    return LatticePanel(Subset(subset.box, subset.coarsening, sets), covariance)
+
+
+def learn(
+    mesh: Mesh,
+    sets: list[Observations],
+    start: Prior | Mapping[str, Any],
+    budget: int,
+    *,
+    method: str = "likelihood",
+    fixed: Iterable[str] = (),
+    limits: Mapping[str, Any] | None = None,
+    adaptive: bool = True,
+    form: str = "variogram",
+) -> Fit:
+    """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
+    check_choice("fitting method", method, ("likelihood", "vv"))
+    check_choice("V-V form", form, FORMS)
+    check_learnable(sets)
+    stated = start if isinstance(start, Prior) else None
+    properties = stated.properties if stated else [*dict.fromkeys(item.property for item in sets)]
+    names, structures = [item.name for item in sets], len(stated.covariances) if stated else 0
+    steering = Steering(fixed, limits, properties, names, structures)
+    setting = setting_of(mesh, sets, steering, stated is None)
+    if isinstance(start, Prior):
+        template = start
+    else:
+        mean = _sample_means(sets) | dict(start.get("mean") or {})
+        template = Prior(blank_prior(sets, setting, method), **{**start, "mean": mean})
+    # A stand-in error lets the checks of an inversion run before any heavy work.
+    checked = [
+        item if item.error is not None else item.with_values(item.values, 1) for item in sets
+    ]
+    covariance = Problem(mesh, checked, template).covariance
+    # The matrices are small, and idle BLAS threads would spin against the transforms.
+    with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
+        subsets = choose_subsets(mesh, sets, template.support)
+        panels = [LatticePanel(subset, covariance) for subset in subsets]
+        if stated is None:
+            template = template.replace(covariances=scaled_to_data(template, list(panels)))
+        parameters = starting_parameters(template, sets, setting)
+        panels = [
+            _without_determined_rows(panel, subset, covariance, parameters)
+            for panel, subset in zip(panels, subsets, strict=True)
+        ]
+        shapes = [part.ranges or (1, 1, VERTICAL_RATIO) for part in parameters.structures()]
+        ties = Ties(setting.typical_range, [c / np.sqrt(a * b) for a, b, c in shapes])
+        if method == "vv":
+            state = Likelihood(panels, fit_vv(panels, parameters, form), ties)
+        else:
+            state = Likelihood(panels, parameters, ties)
+            if not np.isfinite(state.value):
+                raise InputError(
+                    "The errors are too small for the start of the fit: some readings determine "
+                    "others to rounding. Raise the errors, or start from a rougher model."
+                )
+            state = select_rough(state, setting)
+    adapted, rough = Adapted(0, {}, state.parameters, []), state
+    if adaptive:
+        adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, budget)
+    final = adapted.parameters if adapted.passes else state.parameters
+    if method == "likelihood" and not adapted.passes:
+        state = select_smooth(state, setting)
+        final = adapted.parameters if state is rough else state.parameters
+        # Sills and noise from a coarser lattice or a part of the readings are fitted again.
+        coarse = any(subset.coarsening.max() > 1 for subset in subsets)
+        if (adaptive and state is not rough) or (coarse and not adaptive):
+            final = adapt(mesh, sets, template, state.parameters, 0, budget).parameters
+    vv = table_of(panels, state.parameters, form)
+    table = parameter_table(state, final, sets)
+    notes = describe(final, table, sets, adapted.passes if adapted.scores else None)
+    if (table["status"] == AT_BOUND).any():
+        warn(notes[-1])
+    prior = scaled_prior(template, final, adapted.factors)
+    return Fit(prior, final.with_errors(sets), vv, table, adapted.passes, notes)
+
+
+def fit(
+    mesh: Mesh,
+    data: Any,
+    start: Prior | None = None,
+    *,
+    method: str = "likelihood",
+    fixed: Iterable[str] = (),
+    limits: Mapping[str, Any] | None = None,
+    adaptive: bool = True,
+    form: str = "variogram",
+    memory: float | str | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Learn the covariance of the ground, and the noise, from the data.
+
+    Parameters
+    ----------
+    mesh : Mesh
+    data : observations or a list of them
+        An error of None is estimated. A survey's stated error may be raised, and 0 stays exact.
+    start : Prior, optional
+        Its structures, models, mean, scale, depth weighting and support are kept, and its numbers
+        are where the fit starts. Without it, the fit also chooses model and nested structures.
+    method : {"likelihood", "vv"}
+        Restricted maximum likelihood, or the V-V plot.
+    fixed : list of str
+        What keeps its starting value: "sill", "ranges", "azimuth", "dip", "rake", "correlation",
+        "smoothness", "nugget", "model" or "error". Narrower names are such as "ranges.third",
+        "sill.density", "error.tmi", and "2.ranges" for the second structure.
+    limits : dict, optional
+        ``(low, high)`` by the same names, in the units of `Covariance` and of the data.
+    adaptive : bool
+        Whether the variance may vary from place to place, if held-out readings favour that.
+    form : {"variogram", "covariance"}
+        Of the V-V plot. The second is the published one, fitted by mean absolute error.
+    memory, progress
+        As for `invert`.
+
+    Returns
+    -------
+    Fit
+        Pass its `data` and `prior` to `invert`.
+    """
+    if not isinstance(start, Prior | None):
+        raise InputError(f"start must be a Prior, not {type(start).__name__}.")
+    options: dict[str, Any] = {"method": method, "fixed": fixed, "limits": limits, "form": form}
+    with showing(progress):
+        sets, budget = check_data(mesh, data), memory_budget(memory)
+        return learn(mesh, sets, start or {}, budget, adaptive=bool(adaptive), **options)

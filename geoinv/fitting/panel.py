@@ -1,0 +1,181 @@
+"""A set of readings whose covariance matrix is cheap enough to rebuild at each step of a fit."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geoinv.cokriging.functionals import Points, of_cell_field, place
+from geoinv.covariance import Covariance, FieldCovariance
+from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.support import LatticeStructure, between_points
+from geoinv.fitting.parameters import Parameters
+from geoinv.fitting.subsets import Subset
+from geoinv.mesh import Lattice, Mesh
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.threads import thread_map
+from geoinv.observations import Observations
+
+# Given a structure's shape, the sum of W * U over all pairs, and U times some vectors.
+Contraction = Callable[[Covariance], tuple[float, Array]]
+
+
+class Panel:
+    """Readings with their residuals and trends, and K as a function of the parameters.
+
+    ``K = sum(sills[i, j] * U[i, j]) + R`` over the structures, where U is the covariance that the
+    readings would have if all saw one field of unit sill.
+    """
+
+    def __init__(
+        self, sets: dict[int, Observations], properties: tuple[str, ...], residual: Array
+    ) -> None:
+        self.sets, self.residual = sets, residual
+        counts = [len(item) for item in sets.values()]
+        self.owners = np.repeat(list(sets), counts)
+        self.kinds = np.repeat([properties.index(item.property) for item in sets.values()], counts)
+        self.membership = np.eye(len(properties))[self.kinds]
+        blocks = [item.trend_columns() for item in sets.values()]
+        self.design = block_diag(*blocks).reshape(len(residual), sum(b.shape[1] for b in blocks))
+
+    def unit(self, shape: Covariance) -> Array:
+        """Return ``(n, n)`` U."""
+        raise NotImplementedError
+
+    def expand(self, sills: Array) -> Array:
+        """Return the sill of each pair of readings."""
+        return sills if sills.size == 1 else sills[self.kinds][:, self.kinds]
+
+    def noise(self, parameters: Parameters) -> Array:
+        """Return the diagonal of R."""
+        return np.concatenate([parameters.error(*entry) for entry in self.sets.items()]) ** 2
+
+    def matrix(self, parameters: Parameters) -> Array:
+        """Return K."""
+        matrix = np.diag(self.noise(parameters))
+        for index in range(len(parameters.models)):
+            matrix += self.expand(parameters.sill_matrix(index)) * self.unit(
+                parameters.shape(index)
+            )
+        return matrix
+
+
+class FixedPanel(Panel):
+    """A panel whose U is given, for refitting sills and noise alone."""
+
+    fixed_unit: Array
+
+    def unit(self, shape: Covariance) -> Array:
+        """Return the given U, whatever the shape."""
+        return self.fixed_unit
+
+
+class LatticePanel(Panel):
+    """A subset's readings as rows over a lattice, followed by its samples on point support."""
+
+    def __init__(self, subset: Subset, field: FieldCovariance) -> None:
+        whole, (z, y, x) = field.mesh, subset.box
+        cuts = (slice(part.start, part.stop and part.stop + 1) for part in (x, y, z))
+        edges = [axis[cut] for axis, cut in zip(whole.edges, cuts, strict=True)]
+        mesh, self.support = Mesh(*edges, whole.active[subset.box]), field.prior.support
+        lattice = Lattice(mesh, subset.coarsening)
+        placed = {index: place(mesh, item, self.support) for index, item in subset.sets.items()}
+        order = sorted(placed, key=lambda index: isinstance(placed[index], Points))
+        rows, points, scales, residuals = [np.empty((0, lattice.size))], [np.empty((0, 3))], [], []
+        for index in order:
+            item, functional = subset.sets[index], placed[index]
+            mean = of_cell_field(place(whole, item, self.support), field.mean[item.property])
+            residuals.append(item.values - getattr(item, "background", 0.0) - mean)
+            scale = field.scale[item.property].reshape(whole.shape)[subset.box]
+            if isinstance(functional, Points):
+                points.append(functional.points)
+                scales.append(scale.ravel()[functional.cells])
+                continue
+            for part in spans(len(item), 4_000_000 // mesh.size):
+                block = functional.fill(part, np.empty((part.stop - part.start, mesh.size)))
+                spread = lattice.spread(block.reshape(-1, *mesh.shape) * scale)
+                rows.append(spread.reshape(len(block), -1))
+        sets = {index: subset.sets[index] for index in order}
+        super().__init__(sets, field.properties, np.concatenate(residuals))
+        self.rows, self.points = np.vstack(rows), np.vstack(points)
+        self.point_scale = np.concatenate([np.empty(0), *scales])
+        self.lattice = Lattice(Mesh.regular(lattice.origin, lattice.shape[::-1], lattice.spacing))
+        # On a coarser lattice the nugget of the smallest cells is averaged down.
+        self._nugget_share = 1 / np.prod(subset.coarsening)
+        self.embedding = Embedding(self.lattice, lattice.shape, max(lattice.shape))
+        self._units: dict[Covariance, Array] = {}
+
+    def _placed(self, shape: Covariance, parts: Array | None = None) -> LatticeStructure:
+        return LatticeStructure(shape, self.lattice, self.support, parts)
+
+    def _to_cells(self, structure: LatticeStructure) -> Array:
+        """Return the points' covariances with the lattice."""
+        parts = spans(len(self.points), 8)
+        rows = thread_map(lambda part: structure.to_cells(self.points[part]), parts)
+        return np.vstack(rows) * self.point_scale[:, None]
+
+    def _among_points(self, shape: Covariance) -> Array:
+        scale = self.point_scale
+        return between_points(shape, self.points, self.points) * scale * scale[:, None]
+
+    def unit(self, shape: Covariance) -> Array:
+        """Return ``(n, n)`` U, remembering the last few."""
+        if shape in self._units:
+            self._units[shape] = self._units.pop(shape)
+            return self._units[shape]
+        count, structure = len(self.rows), self._placed(shape)
+        unit = np.zeros((len(self.residual),) * 2)
+        if count and structure.is_nugget and self.support == "cell":
+            unit[:count, :count] = self.rows @ self.rows.T * self._nugget_share
+        elif count and not structure.is_nugget:
+            embedding = Embedding(self.lattice, self.lattice.shape, structure.reach())
+            product = np.empty_like(self.rows)
+            embedding.convolve(
+                self.rows, 1.0, [(structure.spectrum(embedding.padded), 1.0, product)]
+            )
+            for part in spans(count, 128):
+                unit[part, : part.stop] = product[part] @ self.rows[: part.stop].T
+            if len(self.points):
+                unit[count:, :count] = self._to_cells(structure) @ self.rows.T
+        if len(self.points):
+            unit[count:, count:] = self._among_points(shape)
+        self._units[shape] = np.tril(unit) + np.tril(unit, -1).T
+        if len(self._units) > 8:
+            del self._units[next(iter(self._units))]
+        return self._units[shape]
+
+    def contraction(self, weights: Array, vectors: Array, shape: Covariance) -> Contraction:
+        """Prepare ``sum(weights * U)`` and ``U @ vectors`` for any shape near `shape`.
+
+        One pass of transforms turns the sum into a product with the shape's spectrum, so that a
+        derivative costs about as much as a single row.
+        """
+        count, padded = len(self.rows), self.embedding.padded
+        if count:
+            norms = np.sqrt(np.diag(self.unit(shape))[:count])
+            norms[norms == 0] = 1
+            values, basis = np.linalg.eigh(weights[:count, :count] * norms * norms[:, None])
+            power = self.embedding.power((basis.T / norms) @ self.rows, values)
+            fields = vectors[:count].T @ self.rows
+            partners = weights[count:, :count] @ self.rows
+        parts = self._placed(shape).parts
+
+        def contract(other: Covariance) -> tuple[float, Array]:
+            total, product, structure = 0.0, np.zeros(vectors.shape), self._placed(other, parts)
+            if len(self.points):
+                among = self._among_points(other)
+                total += np.vdot(weights[count:, count:], among)
+                product[count:] = among @ vectors[count:]
+            if count:
+                spectrum, smoothed = structure.spectrum(padded), np.empty_like(fields)
+                total += np.vdot(power, spectrum)
+                self.embedding.convolve(fields, 1.0, [(spectrum, 1.0, smoothed)])
+                if len(self.points):
+                    cross = self._to_cells(structure)
+                    total += 2 * np.vdot(partners, cross)
+                    product[count:] += cross @ fields.T
+                    smoothed += vectors[count:].T @ cross
+                product[:count] = self.rows @ smoothed.T
+            return float(total), product
+
+        return contract

@@ -1,0 +1,101 @@
+"""The user's `fixed` and `limits`, as they apply to each number of a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice
+from geoinv.fitting.parameters import ANGLES, NOISE, Key
+from geoinv.numerics.arrays import as_floats
+
+AXES = ("major", "second", "third")
+_PLAIN = ("sill", "ranges", *ANGLES, "correlation", "smoothness")
+_NEED_START = ("sill", "ranges", "nugget")
+
+
+class Steering:
+    """Names such as ``"ranges"``, ``"ranges.third"``, ``"2.sill.density"`` or ``"error.tmi"``."""
+
+    def __init__(
+        self,
+        fixed: Any,
+        limits: Mapping[str, Any] | None,
+        properties: Sequence[str],
+        set_names: Sequence[str],
+        structures: int,
+    ) -> None:
+        self.fixed = {fixed} if isinstance(fixed, str) else set(fixed or ())
+        self.set_names = set_names
+        if not isinstance(limits or {}, Mapping):
+            raise InputError("limits must map names to (low, high), as in {'ranges': (50, 900)}.")
+        own = [*_PLAIN, *(f"ranges.{axis}" for axis in AXES), *(f"sill.{p}" for p in properties)]
+        known = [*own, "nugget", "error", *(f"error.{name}" for name in set_names)]
+        numbered = {f"{index + 1}.{name}" for index in range(structures) for name in own}
+        for name in self.fixed - numbered:
+            check_choice("parameter in fixed", name, [*known, "model"])
+        for name in self.fixed:
+            if not structures and name.partition(".")[0] in _NEED_START:
+                raise InputError(
+                    f"{name!r} is fixed, but nothing says at what value. Give a start, or limits."
+                )
+        self.limits: dict[str, tuple[float, float]] = {}
+        for name, ends in (limits or {}).items():
+            if name not in numbered:
+                check_choice("parameter in limits", name, known)
+            self._add_limits(name, ends, properties)
+        if len(properties) > 2 and any("correlation" in name for name in self.limits):
+            raise InputError(
+                "Correlations among three or more properties can be fixed, not bounded."
+            )
+
+    def _add_limits(self, name: str, ends: Any, properties: Sequence[str]) -> None:
+        if isinstance(ends, Mapping) and name.endswith("sill"):
+            for part, pair in ends.items():
+                check_choice("property in limits", part, properties)
+                self._add_limits(f"{name}.{part}", pair, properties)
+            return
+        pair = as_floats(f"The limits of {name}", ends)
+        if name.endswith("ranges") and pair.shape in ((2, 3), (3, 2)):
+            for axis, part in zip(AXES, pair if len(pair) == 3 else pair.T, strict=True):
+                self._add_limits(f"{name}.{axis}", part, properties)
+            return
+        signed = name.rpartition(".")[2] in (*ANGLES, "correlation")
+        if pair.shape != (2,) or not pair[0] <= pair[1] or not (signed or pair[1] > 0):
+            raise InputError(
+                f"The limits of {name} must be (low, high) with low <= high"
+                f"{'' if signed else ' and high above zero'}, not {ends!r}."
+            )
+        self.limits[name] = (float(pair[0]), float(pair[1]))
+
+    def _names(self, key: Key, model: str) -> list[str]:
+        """Return the names that cover a number, the most particular first."""
+        if key.name in NOISE:
+            return [f"error.{self.set_names[key.owner]}", "error"]
+        names = [key.name]
+        if key.name in ("ranges", "sill"):
+            names.insert(0, f"{key.name}.{AXES[key.part] if key.name == 'ranges' else key.part}")
+        numbered = [f"{key.owner + 1}.{name}" for name in names]
+        return [*numbered, *["nugget"] * (model == "nugget" and key.name == "sill"), *names]
+
+    def is_fixed(self, key: Key, model: str = "") -> bool:
+        """Tell whether the user fixed a number of a structure of this model."""
+        return not self.fixed.isdisjoint(self._names(key, model))
+
+    def stated_limits(self, key: Key, model: str = "") -> tuple[float, float] | None:
+        """Return the user's limits on a number. Those on all sills leave out the nugget."""
+        names = self._names(key, model)
+        if model == "nugget":
+            names = [name for name in names if not name.startswith("sill")]
+        return next((self.limits[name] for name in names if name in self.limits), None)
+
+    def bounds(self, key: Key, model: str, search: tuple[float, float]) -> tuple[float, float]:
+        """Return the user's limits, completed by the search's own."""
+        low, high = self.stated_limits(key, model) or search
+        if key.name in ("correlation", "smoothness"):
+            widest = (-1, 1) if key.name == "correlation" else search
+            return float(np.clip(low, *widest)), float(np.clip(high, *widest))
+        if key.name not in ANGLES:
+            low = low if low > 0 else min(search[0], high / 10)
+            high = high if np.isfinite(high) else max(search[1], low * 10)
+        return low, high
