@@ -7,7 +7,7 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
-    from geoinv import datasets, fitting, io, plot
+    from geoinv import datasets, fitting, io, multiscale, plot
     from geoinv.api import Posterior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
@@ -36,12 +36,13 @@ __all__ = [
     "invert",
     "io",
     "load",
+    "multiscale",
     "plot",
     "sensitivity",
 ]
 
 # Names are imported on first use, so that the command's help needs no numerical library.
-_PACKAGES = ("datasets", "fitting", "io", "plot")
+_PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot")
 _HOMES = {
     "api": ("Posterior", "invert", "load"),
     "covariance": ("Covariance", "Prior"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from geoinv.api.posterior import Posterior
 from geoinv.cokriging import Problem
-from geoinv.cokriging.problem import check_data
+from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
 from geoinv.fitting.learning import Fit, learn
@@ -14,8 +14,6 @@ from geoinv.io.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing
-
-SOLVERS = ("auto", "direct")
 
 
 def invert(
@@ -38,7 +36,9 @@ def invert(
     prior : Prior, optional
         Without one, it is learned as `fit` does by default. With one, the
         errors of the data are used as stated.
-    solver : {"auto", "direct"}
+    solver : {"auto", "direct", "sparse"}
+        "auto" is the direct solver with FFT products. "sparse" needs covariances of finite range,
+        and pays for many samples without surveys.
     memory : int or str, optional
         The budget for the solver's arrays, in bytes or as ``"4GB"``. By default 60% of what is
         free. What does not fit goes to a temporary file.
@@ -57,13 +57,17 @@ def invert(
     budget, sets = memory_budget(memory), check_data(mesh, data)
     with showing(progress):
         if prior is None:
-            return invert_fitted(mesh, learn(mesh, sets, {}, budget), budget, progress)
-        return Posterior._solve(Problem(mesh, sets, prior), budget, progress)
+            return invert_fitted(mesh, learn(mesh, sets, {}, budget), solver, budget, progress)
+        return Posterior._solve(Problem.on_mesh(mesh, sets, prior, solver), budget, progress)
 
 
-def invert_fitted(mesh: Mesh, fitted: Fit, budget: int, progress: bool | None) -> Posterior:
+def invert_fitted(
+    mesh: Mesh, fitted: Fit, solver: str, budget: int, progress: bool | None
+) -> Posterior:
     """Invert with a fit's prior and errors, and keep its account in the posterior."""
-    posterior = Posterior._solve(Problem(mesh, fitted.data, fitted.prior), budget, progress)
+    posterior = Posterior._solve(
+        Problem.on_mesh(mesh, fitted.data, fitted.prior, solver), budget, progress
+    )
     posterior.fit = fitted
     parameters = json.loads(fitted.parameters.to_json(orient="index"))
     posterior.info["fit"] = {

@@ -78,7 +78,7 @@ class Posterior:
         self.mean = cell_dataset(self.mesh, conditional.mean())
         self._predicted = conditional.predicted
         residual, solver = problem.observed - self._predicted, conditional.solver
-        self.info = {"solver": solver.name, "iterations": solver.iterations}
+        self.info = {"solver": conditional.name, "iterations": solver.iterations}
         self.info |= {"misfits": {}, "residuals": {}, "trends": {}}
         for term in problem.terms:
             name, error, left = term.data.name, term.data.error, residual[term.rows]
@@ -89,7 +89,11 @@ class Posterior:
 
     @classmethod
     def _restore(cls, stored: StoredResult, budget: int) -> Posterior:
-        self = cls(Problem(stored.mesh, stored.sets, stored.prior), budget, None)
+        self = cls(
+            Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"]),
+            budget,
+            None,
+        )
         self.mean, self.info, self._predicted = stored.mean, stored.info, stored.predicted
         self.__dict__["std"] = stored.std
         return self
@@ -110,7 +114,12 @@ class Posterior:
         return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
 
     def simulate(
-        self, count: int, *, seed: int | None = None, at_samples: bool = False
+        self,
+        count: int,
+        *,
+        seed: int | None = None,
+        method: str = "fftma",
+        at_samples: bool = False,
     ) -> xr.Dataset:
         """Draw realizations that honour the data within their errors.
 
@@ -119,6 +128,8 @@ class Posterior:
         count : int
         seed : int, optional
             Realization k depends only on the seed, not on `count` or the memory budget.
+        method : {"fftma", "turning_bands", "lu"}
+            Of the unconditional draws, as for `Prior.simulate`.
         at_samples : bool
             Also give each realization's noise-free values at the points of every set of
             `Samples`, as ``<name>_at_samples`` on ``(realization, <name>_sample)``.
@@ -136,7 +147,7 @@ class Posterior:
         terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
         samples = [np.empty((count, len(term.data))) for term in terms]
         with showing(self._progress):
-            for rows, batch, readings in self._conditional.realizations(seed, count):
+            for rows, batch, readings in self._conditional.realizations(seed, count, method):
                 for name, values in batch.items():
                     fields[name][rows] = values
                 for term, values in zip(terms, samples, strict=True):

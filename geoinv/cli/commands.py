@@ -74,6 +74,7 @@ def invert(
     units: flags.Units = None,
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
+    elevation: flags.Elevation = None,
     mesh: flags.MeshFile = None,
     cell: flags.Cell = None,
     depth: flags.Depth = None,

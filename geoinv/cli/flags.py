@@ -29,6 +29,7 @@ Trend = Annotated[str | None, _option("Data", "none, constant (the default) or p
 Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/s2.")]
 LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
 DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
+Elevation = Annotated[float | None, _option("Data", "Height of a grid's nodes, in metres.")]
 MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
 Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
 Depth = Annotated[float | None, _option("Mesh", "Depth under the lowest ground, in metres.")]
@@ -55,7 +56,17 @@ Overwrite = Annotated[
 ]
 Quiet = Annotated[bool, _option("Run", "Print only warnings and errors.", "--quiet")]
 
-_SURVEY_FLAGS = ("kind", "component", "field", "error", "trend", "units", "length_units", "decimal")
+_SURVEY_FLAGS = (
+    "kind",
+    "component",
+    "field",
+    "error",
+    "trend",
+    "units",
+    "length_units",
+    "decimal",
+    "elevation",
+)
 
 
 def _stated(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

@@ -1,14 +1,15 @@
 """The conditioned field, in plain arrays: mean, variance, predictions and realizations."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from geoinv.cokriging.direct import DirectSolver
 from geoinv.cokriging.functionals import place
 from geoinv.cokriging.problem import Problem, Term, check_property
+from geoinv.cokriging.sparse import SparseSolver
 from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
+from geoinv.covariance.sparse import SparseFieldCovariance
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
@@ -28,8 +29,13 @@ class Conditional:
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self.solver = DirectSolver(problem, budget)
-        weights, trend = self.solver.solve(problem.residual[:, None])
+        self.name = "sparse" if isinstance(self.covariance, SparseFieldCovariance) else "direct"
+        only_points = self.name == "sparse" and len(problem.points) == problem.count
+        self.solver = (
+            SparseSolver(problem, budget) if only_points else DirectSolver(problem, budget)
+        )
+        self._simulators: dict[str, Simulator] = {}
+        weights, trend = self.solver.system.solve(problem.residual[:, None])
         self.weights, self.trend = weights[:, 0], trend[:, 0]
         self._check_reproduced()
 
@@ -99,12 +105,9 @@ class Conditional:
         estimated without the group, both are NaN.
         """
         problem, system = self.problem, self.solver.system
-        root = system.root_of_precision()
-        root *= system.scale
-        weights = self.weights * system.scale
-        precision = np.einsum("ij,ij->j", root, root)
-        kept = np.zeros(problem.count, bool)
-        kept[system.order[: system.rank]] = True
+        read, weights, kept = system.precision_reader(), self.weights * system.scale, system.kept
+        everything = np.arange(problem.count)
+        precision = np.concatenate([np.diag(read(everything[s])) for s in spans(len(kept), 128)])
         # Readings that the others determine are predicted exactly.
         miss, total = np.zeros(problem.count), np.zeros(problem.count)
         total[kept] = 1 / np.where(precision[kept] > 1e-12, precision[kept], np.nan)
@@ -112,7 +115,7 @@ class Conditional:
         for label in np.unique(groups) if groups is not None else ():
             rows = np.flatnonzero((groups == label) & kept)
             if len(rows) > 1:
-                values, vectors = np.linalg.eigh(root[:, rows].T @ root[:, rows])
+                values, vectors = np.linalg.eigh(read(rows))
                 free = values < max(1e-9, 1e-15 * values[-1])
                 inverse = (vectors[:, ~free] / values[~free]) @ vectors[:, ~free].T
                 inverse[(vectors[:, free] ** 2).sum(axis=1) > 1e-8] = np.nan
@@ -120,12 +123,8 @@ class Conditional:
         variance = np.maximum(total * system.scale**2 - problem.error**2, 0)
         return problem.observed - miss * system.scale, variance
 
-    @cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator(self.covariance, self.problem.points)
-
     def realizations(
-        self, seed: int, count: int
+        self, seed: int, count: int, method: str = "fftma"
     ) -> Iterator[tuple[slice, dict[str, Array], Array]]:
         """Yield batches: their numbers, ``(k, size)`` fields, and their ``(n, k)`` readings.
 
@@ -133,15 +132,17 @@ class Conditional:
         own noisy readings. The trend is thereby estimated anew in each.
         """
         problem, block = self.problem, self.solver.block
+        if method not in self._simulators:
+            self._simulators[method] = Simulator(self.covariance, problem.points, method)
         with task("Realizations", count) as advance:
             for batch in spans(count, block):
                 numbers = range(batch.start, batch.stop)
-                fields, points = self._simulator.draw(seed, numbers, POSTERIOR_STREAM)
+                fields, points = self._simulators[method].draw(seed, numbers, POSTERIOR_STREAM)
                 drawn = problem.observe(fields, points, 8 * block * problem.mesh.size)
                 noise = problem.error[:, None] * np.column_stack(
                     [generator(seed, k, NOISE_STREAM).standard_normal(len(drawn)) for k in numbers]
                 )
-                weights, _ = self.solver.solve(problem.residual[:, None] - drawn - noise)
+                weights, _ = self.solver.system.solve(problem.residual[:, None] - drawn - noise)
                 self.solver.add_spread(weights, fields)
                 for name, values in fields.items():
                     values += self.covariance.mean[name]

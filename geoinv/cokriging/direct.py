@@ -135,17 +135,13 @@ class Assembly:
 class DirectSolver(Assembly):
     """An assembly whose matrix has become the factor of K."""
 
-    name, iterations = "direct", 0
+    iterations = 0
 
     def __init__(self, problem: Problem, budget: int) -> None:
         super().__init__(problem, budget)
         self.matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(self.matrix, problem.design)
-
-    def solve(self, values: Array) -> tuple[Array, Array]:
-        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings."""
-        return self.system.solve(values)
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
@@ -192,6 +188,4 @@ class DirectSolver(Assembly):
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
             for part, block in self._blocks(stores[name]) if name in stores else ():
                 cross[:, _shifted(part, term)] = query @ block.T
-        product = np.empty_like(query)
-        covariance.multiply(query, name, {name: product})
-        return cross, np.einsum("ij,ij->i", query, product)
+        return cross, covariance.row_variances(query, name)

@@ -44,8 +44,12 @@ Functional = PrismRows | CellRows | Points
 
 def describe_rows(item: Observations, rows: Array) -> str:
     """Name some rows for a message, with their holes if those are known."""
-    names = [f"{row}" if item.labels is None else f"{row} ({item.labels[row]})" for row in rows]
-    return f"row {listing(names)} (counted from 0)"
+    numbers = rows if item.file_lines is None else item.file_lines[rows]
+    holes = (
+        [""] * len(rows) if item.labels is None else [f" ({hole})" for hole in item.labels[rows]]
+    )
+    names = listing(f"{number}{hole}" for number, hole in zip(numbers, holes, strict=True))
+    return f"row {names} (counted from 0)" if item.file_lines is None else f"line {names}"
 
 
 def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
@@ -61,7 +65,8 @@ def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
     if faults:
         raise InputError(
             f"{item.name}: of {len(points):,} points, {'; '.join(faults)}. Enlarge the mesh, "
-            "check the elevations, or leave those rows out."
+            "check the elevations, or leave them out: drop_outside in a job, or "
+            "samples.subset(mesh.contains(samples.points))."
         )
     return cells
 

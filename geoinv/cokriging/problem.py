@@ -3,18 +3,21 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from geoinv.cokriging.functionals import CellRows, Functional, Points, of_cell_field, place
 from geoinv.covariance import FieldCovariance, Prior
-from geoinv.errors import InputError
+from geoinv.covariance.sparse import SparseFieldCovariance
+from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey, gather
 from geoinv.observations.plausibility import check_near, check_units
+
+SOLVERS = ("auto", "direct", "sparse")
 
 
 @dataclass
@@ -77,13 +80,24 @@ def _check_exact_duplicates(terms: list[Term]) -> None:
 class Problem:
     """All that an inversion is given, with the sets of data stacked in the user's order."""
 
-    def __init__(self, mesh: Mesh, sets: list[Observations], prior: Prior) -> None:
+    @classmethod
+    def on_mesh(
+        cls, mesh: Mesh, sets: list[Observations], prior: Prior, solver: str = "auto"
+    ) -> Self:
+        """Place a prior on a mesh, in the form that a solver needs."""
+        check_choice("solver", solver, SOLVERS)
         if not isinstance(prior, Prior):
             raise InputError(
                 f"prior must be a Prior, not {type(prior).__name__}. Build it as "
                 "Prior([Covariance(...)]), or take a fit's .prior."
             )
-        self.mesh, self.sets, self.prior = mesh, sets, prior
+        return cls(
+            (SparseFieldCovariance if solver == "sparse" else FieldCovariance)(mesh, prior), sets
+        )
+
+    def __init__(self, covariance: FieldCovariance, sets: list[Observations]) -> None:
+        mesh, prior = covariance.mesh, covariance.prior
+        self.mesh, self.sets, self.prior, self.covariance = mesh, sets, prior, covariance
         self.terms: list[Term] = []
         row = column = 0
         for item in sets:
@@ -98,7 +112,6 @@ class Problem:
             self.terms.append(Term(item, place(mesh, item, prior.support), rows, trend))
         _check_exact_duplicates(self.terms)
         self.count = row
-        self.covariance = FieldCovariance(mesh, prior)
         self.observed = np.concatenate([item.values for item in sets])
         self.error = np.concatenate([item.error for item in sets])
         self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)

@@ -1,5 +1,7 @@
 """The factored cokriging system: the data covariance K, bordered by the trend's columns X."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
@@ -30,6 +32,7 @@ class System:
         for rows in spans(len(matrix), 256) if design.size else ():
             matrix[rows] += self._basis[rows] @ self._basis.T
         self.lower, self.order, self.rank = pivoted_cholesky(matrix)
+        self.kept = np.argsort(self.order) < self.rank
         self._dropped = self.lower[self.rank :, : self.rank].copy()
         self.lower[self.rank :] = 0
         np.fill_diagonal(self.lower[self.rank :, self.rank :], 1.0)
@@ -97,6 +100,12 @@ class System:
             block = inverse[rows] - self.trend_basis[rows] @ along_trend
             inverse[rows] = block[:, back] / self.scale
         return inverse
+
+    def precision_reader(self) -> Callable[[Array], Array]:
+        """Return a function that gives that inverse, at K's unit diagonal, among some rows."""
+        root = self.root_of_precision()
+        root *= self.scale
+        return lambda rows: (columns := root[:, rows]).T @ columns
 
     def log_determinant(self) -> float:
         """Return ``log det K + log det X' K^-1 X``, the restricted likelihood's volume term."""

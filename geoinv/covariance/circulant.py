@@ -1,6 +1,6 @@
 """Products of a stationary covariance with rows over a mesh, by circulant embedding."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,8 @@ def _as_reals(spectra: Array) -> Array:
 class Embedding:
     """A periodic grid around a lattice, in which lags up to `reach` (z, y, x) do not wrap."""
 
-    def __init__(self, lattice: Lattice, mesh_shape: Sequence[int], reach: Any) -> None:
-        self.lattice, self.mesh_shape = lattice, tuple(mesh_shape)
+    def __init__(self, lattice: Lattice, reach: Any) -> None:
+        self.lattice, self.mesh_shape = lattice, lattice.mesh_shape
         counts = np.array(lattice.shape)
         self.padded = fast_shape(counts + np.minimum(counts - 1, reach))
 

@@ -29,6 +29,8 @@ def depth_factor(mesh: Mesh, exponent: float) -> Array:
 class FieldCovariance:
     """Means and covariances of the cells of a mesh, and of points inside them.
 
+    `parts` overrides each structure's number of sub-points.
+
     Attributes
     ----------
     mean, scale : dict
@@ -38,7 +40,7 @@ class FieldCovariance:
         ``(structures, properties, properties)``.
     """
 
-    def __init__(self, mesh: Mesh, prior: Prior) -> None:
+    def __init__(self, mesh: Mesh, prior: Prior, parts: list[Array] | None = None) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
         self.mesh, self.prior, self.properties = mesh, prior, prior.properties
@@ -50,11 +52,12 @@ class FieldCovariance:
             scale = mesh.flatten(f"The scale of {name}", prior.scale.get(name, 1.0))
             self.scale[name] = scale * weighting
         self.structures = [
-            LatticeStructure(part, self.lattice, prior.support) for part in prior.covariances
+            LatticeStructure(part, self.lattice, prior.support, parts[index] if parts else None)
+            for index, part in enumerate(prior.covariances)
         ]
         self.sills = np.array([part.sill_matrix(self.properties) for part in prior.covariances])
         reach = np.max([part.reach() for part in self.structures], axis=0)
-        self.embedding = Embedding(self.lattice, mesh.shape, reach)
+        self.embedding = Embedding(self.lattice, reach)
         self._spectra: dict[frozenset[str], Array] = {}
 
     def pair_sills(self, first: str, second: str) -> Array:
@@ -85,6 +88,12 @@ class FieldCovariance:
         targets = [(self._spectrum(source, name), self.scale[name], out[name]) for name in out]
         self.embedding.convolve(rows, self.scale[source], targets)
 
+    def row_variances(self, rows: Array, name: str) -> Array:
+        """Return the prior variances of ``(k, size)`` rows of G."""
+        product = np.empty_like(rows)
+        self.multiply(rows, name, {name: product})
+        return np.einsum("ij,ij->i", rows, product)
+
     def variance(self, name: str) -> Array:
         """Return the ``(size,)`` prior variances of the cells."""
         total = np.zeros(self.mesh.shape)
@@ -96,15 +105,18 @@ class FieldCovariance:
         """Return D at points, which is that of the cells that hold them."""
         return self.scale[name][self.mesh.locate(points)]
 
-    def from_points(self, points: Array, source: str, out: dict[str, Array]) -> None:
+    def from_points(
+        self, points: Array, source: str, out: dict[str, Array], own_scale: Array | None = None
+    ) -> None:
         """Write the ``(points, size)`` covariances with the cells of each property in `out`."""
-        scale = self.scale_at(source, points)
+        scale = self.scale_at(source, points) if own_scale is None else own_scale
+        structures = [(i, part) for i, part in enumerate(self.structures) if not part.is_nugget]
 
         def fill(row: int) -> None:
-            units = [part.to_cells(points[row : row + 1])[0] for part in self.structures]
+            units = [(i, part.to_cells(points[row : row + 1])[0]) for i, part in structures]
             for name, target in out.items():
                 sills = self.pair_sills(source, name) * scale[row]
-                total = sum(sill * unit for sill, unit in zip(sills, units, strict=True) if sill)
+                total = sum(sills[i] * unit for i, unit in units)
                 np.multiply(total, self.scale[name], out=target[row])
 
         thread_map(fill, range(len(points)))

@@ -44,8 +44,8 @@ def nonnegative_embedding(structure: LatticeStructure) -> tuple[tuple[int, ...],
         ranges = ", ".join(f"{length:,.0f}" for length in structure.structure.ranges)
         warn(
             f"The ranges ({ranges} m) are so long for this mesh that FFT-MA adds {share:.1%} to "
-            "the prior variance of realizations. Mean and std are not affected. Shorter ranges "
-            "avoid it."
+            "the prior variance of realizations. Mean and std are not affected. "
+            "method='turning_bands' avoids it."
         )
     return padded, np.maximum(spectrum, 0)
 

@@ -6,16 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 import xarray as xr
 
 from geoinv.covariance.field import FieldCovariance
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, resolve_seed
+from geoinv.covariance.sparse import among_cells, check_finite_range
 from geoinv.covariance.structure import Covariance
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Immutable, as_count, as_floats, as_number
+from geoinv.numerics.arrays import Immutable, as_count, as_floats, as_number, as_points
 from geoinv.numerics.memory import check_fits
+from geoinv.observations import property_units
 
 
 def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[str, Any]:
@@ -107,7 +110,13 @@ class Prior(Immutable):
         return float(total[0, -1] / np.sqrt(total[0, 0] * total[-1, -1]))
 
     def simulate(
-        self, mesh: Mesh, count: int, *, seed: int | None = None, method: str = "fftma"
+        self,
+        mesh: Mesh,
+        count: int,
+        *,
+        seed: int | None = None,
+        method: str = "fftma",
+        points: Any = None,
     ) -> xr.Dataset:
         """Draw unconditional realizations.
 
@@ -118,6 +127,11 @@ class Prior(Immutable):
         seed : int, optional
             Realization k depends only on the seed, not on `count`.
         method : {"fftma", "turning_bands", "lu"}
+            FFT-MA is the fastest. Turning bands suit off-grid points and very long ranges. LU is
+            exact, on small meshes.
+        points : array_like, optional
+            ``(n, 3)`` places in active cells, drawn jointly with the cells, as
+            ``<property>_at_points`` on ``(realization, point)``.
 
         Returns
         -------
@@ -128,10 +142,36 @@ class Prior(Immutable):
         covariance = FieldCovariance(mesh, self)
         size = 8 * count * mesh.size * len(self.properties)
         check_fits(size, f"{count:,} realizations", "Ask for fewer.")
-        fields, _ = Simulator(covariance, method=method).draw(seed, range(count), PRIOR_STREAM)
+        points = None if points is None else as_points("points", points)
+        if points is not None and not (inside := mesh.contains(points)).all():
+            raise InputError(
+                f"Point {listing(np.flatnonzero(~inside))} is in air or outside the mesh."
+            )
+        simulator = Simulator(covariance, points if self.support == "point" else None, method)
+        fields, at_points = simulator.draw(seed, range(count), PRIOR_STREAM)
+        extra = {}
         for name, values in fields.items():
+            if points is not None:
+                cells = mesh.locate(points)
+                drawn = at_points[name] if self.support == "point" else values[:, cells]
+                drawn = drawn + covariance.mean[name][cells]
+                extra[f"{name}_at_points"] = (
+                    ("realization", "point"),
+                    drawn,
+                    {"units": property_units(name)},
+                )
             values += covariance.mean[name]
-        return cell_dataset(mesh, fields, seed=seed)
+        return cell_dataset(mesh, fields, seed=seed).assign(extra)
+
+    def sparse_matrix(self, mesh: Mesh) -> scipy.sparse.csr_array:
+        """Return the covariance of the cells, if every structure has a finite range.
+
+        Rows and columns run through the raveled cells of each property in turn. Air is empty.
+        """
+        covariance, names = FieldCovariance(mesh, self), self.properties
+        check_finite_range(covariance)
+        blocks = [[among_cells(covariance, first, second) for second in names] for first in names]
+        return blocks[0][0] if len(names) == 1 else scipy.sparse.block_array(blocks, format="csr")
 
     def __repr__(self) -> str:
         extras = [f"{key} of {', '.join(v)}" for key in ("mean", "scale") if (v := vars(self)[key])]

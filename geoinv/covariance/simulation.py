@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from geoinv.covariance.field import FieldCovariance
+from geoinv.covariance.lower_upper import LowerUpper
 from geoinv.covariance.moving_average import MovingAverage
 from geoinv.covariance.support import LatticeStructure
+from geoinv.covariance.turning_bands import TurningBands
 from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.cholesky import square_root
 from geoinv.numerics.threads import thread_map
 
-METHODS: dict[str, Any] = {"fftma": MovingAverage}
+METHODS: dict[str, Any] = {"fftma": MovingAverage, "turning_bands": TurningBands, "lu": LowerUpper}
 
 # Separate streams keep a posterior's realizations independent of a truth drawn with the same seed.
 PRIOR_STREAM, POSTERIOR_STREAM, NOISE_STREAM = range(3)

@@ -186,7 +186,9 @@ class LatticeStructure:
         """Return ``(points, *shape)`` correlations with the cells from x, y, z index `first`."""
         out = np.zeros((len(points), *shape))
         if not self.is_nugget:
-            corners = self.lattice.origin - points + first * self.lattice.spacing
+            corners = np.ascontiguousarray(
+                self.lattice.origin - points + first * self.lattice.spacing
+            )
             _point_to_cells(*self._arguments, self.parts, corners, out)
         return out
 

@@ -2,6 +2,7 @@
 
 from geoinv.fitting.learning import Fit, fit
 from geoinv.fitting.validation import suspects, validation_summary
+from geoinv.fitting.variograms import fit_variogram, variogram
 from geoinv.fitting.vv_plot import vv_table
 
-__all__ = ["Fit", "fit", "suspects", "validation_summary", "vv_table"]
+__all__ = ["Fit", "fit", "fit_variogram", "suspects", "validation_summary", "variogram", "vv_table"]

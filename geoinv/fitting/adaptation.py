@@ -98,7 +98,7 @@ class _Pass:
     ) -> None:
         self.sets, self.gains = sets, _gains_of(start, bool(factors))
         prior = scaled_prior(template, start, factors)
-        self.problem = Problem(mesh, start.with_errors(sets), prior)
+        self.problem = Problem.on_mesh(mesh, start.with_errors(sets), prior)
         self.assembly = Assembly(self.problem, budget)
 
     def _panel(self, rows: Array) -> FixedPanel:

@@ -128,7 +128,7 @@ def learn(
     checked = [
         item if item.error is not None else item.with_values(item.values, 1) for item in sets
     ]
-    covariance = Problem(mesh, checked, template).covariance
+    covariance = Problem.on_mesh(mesh, checked, template).covariance
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)

@@ -102,7 +102,7 @@ class LatticePanel(Panel):
         self.lattice = Lattice(Mesh.regular(lattice.origin, lattice.shape[::-1], lattice.spacing))
         # On a coarser lattice the nugget of the smallest cells is averaged down.
         self._nugget_share = 1 / np.prod(subset.coarsening)
-        self.embedding = Embedding(self.lattice, lattice.shape, max(lattice.shape))
+        self.embedding = Embedding(self.lattice, max(lattice.shape))
         self._units: dict[Covariance, Array] = {}
 
     def _placed(self, shape: Covariance, parts: Array | None = None) -> LatticeStructure:
@@ -128,7 +128,7 @@ class LatticePanel(Panel):
         if count and structure.is_nugget and self.support == "cell":
             unit[:count, :count] = self.rows @ self.rows.T * self._nugget_share
         elif count and not structure.is_nugget:
-            embedding = Embedding(self.lattice, self.lattice.shape, structure.reach())
+            embedding = Embedding(self.lattice, structure.reach())
             product = np.empty_like(self.rows)
             embedding.convolve(
                 self.rows, 1.0, [(structure.spectrum(embedding.padded), 1.0, product)]

@@ -99,7 +99,9 @@ class Binning:
                 ends[np.diff(ends, prepend=0) >= ends[0] / 2 - 1e-9] if total > 1000 else ends[3::4]
             )
         else:
-            ends = np.linspace(0, total, _BINS + 1)[1:]
+            # Squares get a bin of their own, as only they hold the nugget and the noise.
+            order = order[np.argsort(first[order] != second[order], kind="stable")]
+            ends = np.linspace(len(rows) * direct, total, _BINS + 1)[1 - direct :]
         ends = np.unique(np.append(np.ceil(ends[:-1]), total).astype(int))
         block.counts = np.diff(ends, prepend=0)
         block.bins[order] = np.repeat(np.arange(len(ends)), block.counts)
@@ -242,7 +244,7 @@ def vv_table(mesh: Mesh, data: Any, prior: Prior, *, form: str = "variogram") ->
         and the ``theoretical`` and ``experimental`` means, which a good model makes equal.
     """
     check_choice("form", form, FORMS)
-    problem = Problem(mesh, check_data(mesh, data), prior)
+    problem = Problem.on_mesh(mesh, check_data(mesh, data), prior)
     sets = problem.sets
     steering = Steering("error", None, prior.properties, [item.name for item in sets], 1)
     parameters = starting_parameters(prior, sets, setting_of(mesh, sets, steering, False))

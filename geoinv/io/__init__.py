@@ -1,5 +1,7 @@
 """Reading and writing files."""
 
+from geoinv.io.grids import read_grid
+from geoinv.io.samples import read_constraints, read_samples
 from geoinv.io.surveys import read_survey
 from geoinv.io.tables import read_table
 from geoinv.io.topography import read_topography
@@ -7,8 +9,11 @@ from geoinv.io.ubc_mesh import read_mesh, read_model, write_mesh, write_model
 from geoinv.io.ubc_surveys import write_survey
 
 __all__ = [
+    "read_constraints",
+    "read_grid",
     "read_mesh",
     "read_model",
+    "read_samples",
     "read_survey",
     "read_table",
     "read_topography",

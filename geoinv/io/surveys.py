@@ -7,10 +7,12 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.coordinates import coordinate_columns, length_factors
+from geoinv.io.grids import grid_driver, grid_nodes
 from geoinv.io.tables import Table, key_of, parse_table, split_unit
 from geoinv.io.text import FilePath, read_text
 from geoinv.io.ubc_surveys import Readings, parse_ubc_observations, ubc_kind
 from geoinv.io.units import conversion, factor_to
+from geoinv.numerics.arrays import as_number
 from geoinv.observations import Field, Gravity, Magnetic, Survey
 from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
 
@@ -68,6 +70,17 @@ def _from_table(
     return readings
 
 
+def _from_grid(path: FilePath, elevation: Any, extent: Any, length_units: str | None) -> Readings:
+    if elevation is None:
+        raise InputError(
+            f"{path} is a grid, without heights. Set elevation (--elevation), in metres."
+        )
+    nodes, unit = grid_nodes(path, extent)
+    heights = np.full(len(nodes), as_number("elevation", elevation))
+    stations = np.column_stack([nodes[:, :2] * conversion("m", length_units, str(path)), heights])
+    return Readings(None, None, stations, nodes[:, 2], unit=unit)
+
+
 def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
     component = options["component"] or found.component
     kind = options["kind"] or _kind_of(component) or found.kind
@@ -116,8 +129,10 @@ def read_survey(
     units: str | None = None,
     length_units: str | None = None,
     decimal: str | None = None,
+    elevation: float | None = None,
+    extent: Any = None,
 ) -> Survey:
-    """Read a UBC observation file or a table.
+    """Read a UBC observation file, a table or a grid.
 
     Parameters
     ----------
@@ -139,6 +154,10 @@ def read_survey(
         Units of the file's values and coordinates, such as ``"µm/s²"`` and ``"ft"``.
     decimal : {".", ","}, optional
         The decimal mark, where a table leaves it in doubt.
+    elevation : float, optional
+        Of a grid's nodes, in metres. Its gaps give no readings.
+    extent : array_like, optional
+        As for `read_grid`.
 
     Returns
     -------
@@ -150,6 +169,10 @@ def read_survey(
     columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)
+    if grid_driver(path):
+        return _build(path, _from_grid(path, elevation, extent, length_units), options)
+    if elevation is not None or extent is not None:
+        raise InputError(f"{path} is not a grid, so it takes no elevation or extent.")
     text = read_text(path)
     if ubc_kind(text):
         if columns:

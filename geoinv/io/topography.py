@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from geoinv.errors import InputError
 from geoinv.io.coordinates import coordinate_columns, length_factors
+from geoinv.io.grids import grid_driver, grid_nodes
 from geoinv.io.tables import parse_table
 from geoinv.io.text import FilePath, content_lines, read_text
 from geoinv.io.ubc_surveys import counted_rows, ubc_kind
@@ -11,10 +12,12 @@ from geoinv.numerics.arrays import Array
 
 
 def read_topography(path: FilePath, *, columns: Mapping[str, str] | None = None) -> Array:
-    """Read ``(n, 3)`` ground points in metres from a UBC topography file or a table.
+    """Read ``(n, 3)`` ground points in metres from a UBC topography file, a table or a grid.
 
     `columns` maps ``x``, ``y`` and ``z`` to a table's names, where those are not usual ones.
     """
+    if grid_driver(path):
+        return grid_nodes(path)[0]
     text = read_text(path)
     if ubc_kind(text) == "gravity":
         return counted_rows(path, content_lines(text), (3, 4, 5))[:, :3]

@@ -5,41 +5,75 @@ from typing import Any
 
 import numpy as np
 
+from geoinv.cokriging.functionals import describe_rows
 from geoinv.covariance import Prior
-from geoinv.errors import InputError
-from geoinv.io import read_mesh, read_model, read_survey, read_topography
+from geoinv.errors import InputError, warn
+from geoinv.io import (
+    read_constraints,
+    read_mesh,
+    read_model,
+    read_samples,
+    read_survey,
+    read_topography,
+)
 from geoinv.io.result import structure_from_record
-from geoinv.job.schema import Job, MeshSection, PriorSection, SurveySection
+from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import assumed_ground, in_borehole
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Field, Observations, Survey
+from geoinv.observations import Field, Observations, Survey, gather
+
+_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside"}
 
 
 def survey_of(section: SurveySection) -> Survey:
     """Read the file of a ``[[survey]]``."""
-    options = section.model_dump(exclude={"file", "error_factor", "error_floor"})
+    options = section.model_dump(exclude=_JOB_ONLY)
     options["field"] = Field(**options["field"]) if section.field else None
     options["trend"] = None if section.trend == "none" else section.trend
     return read_survey(section.file, **options)
 
 
+def _read(key: str, section: Any) -> Observations:
+    options = section.model_dump(exclude=_JOB_ONLY)
+    if key == "samples":
+        return read_samples(section.file, **options)
+    if key != "survey":
+        return read_constraints(section.file, differences=key == "differences", **options)
+    if (survey := survey_of(section)).values is None:
+        raise InputError(
+            f"{section.file} has stations but no readings. Name their column with columns "
+            "(--column value=NAME)."
+        )
+    return survey
+
+
 def data_of(job: Job) -> list[Observations]:
-    """Read all the observations of a job, in the order of its sections."""
-    sets: list[Observations] = []
-    for section in job.survey:
-        sets.append(survey_of(section))
-        if sets[-1].values is None:
-            raise InputError(
-                f"{section.file} has stations but no readings. Name their column with columns "
-                "(--column value=NAME)."
-            )
-        if section.error_factor is not None or section.error_floor is not None:
-            if sets[-1].error is None and section.error_floor is None:
-                raise InputError(f"{section.file} lists no errors for error_factor to multiply.")
-            sets[-1] = sets[-1]._raised(section.error_factor or 1.0, section.error_floor or 0.0)
+    """Read and name all the observations of a job, in the order of `DATA_KEYS`."""
+    sets = []
+    for key in DATA_KEYS:
+        for section in getattr(job, key):
+            item = _read(key, section)
+            if section.error_factor is not None or section.error_floor is not None:
+                if item.error is None and section.error_floor is None:
+                    raise InputError(
+                        f"{section.file} lists no errors for error_factor to multiply."
+                    )
+                item = item._raised(section.error_factor or 1.0, section.error_floor or 0.0)
+            sets.append(item)
     if not sets:
-        raise InputError("The job has no data. Add a [[survey]] with its file.")
+        raise InputError("The job has no data. Add a [[survey]] or [[samples]] with its file.")
+    return gather(sets)
+
+
+def within_mesh(job: Job, sets: list[Observations], mesh: Mesh) -> list[Observations]:
+    """Drop, and report, the samples in air or outside the mesh, where the job asks for it."""
+    sets = list(sets)
+    for index, section in enumerate(job.samples, len(job.survey)):
+        if section.drop_outside and not (inside := mesh.contains(sets[index].locations)).all():
+            rows = describe_rows(sets[index], np.flatnonzero(~inside))
+            warn(f"{section.file}: dropped {(~inside).sum():,} in air or outside the mesh: {rows}.")
+            sets[index] = sets[index].subset(inside)
     return sets
 
 

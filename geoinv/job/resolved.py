@@ -13,7 +13,7 @@ from geoinv.api import Posterior
 from geoinv.io import write_mesh, write_model
 from geoinv.io.result import structure_record
 from geoinv.job.folder import JOB_FILE, stamped
-from geoinv.job.schema import Job
+from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.mesh import Mesh
 from geoinv.observations import Magnetic, Survey
 
@@ -51,7 +51,8 @@ def _prior_section(posterior: Posterior, stage: Path) -> dict[str, Any]:
 def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> None:
     """Write ``job.toml``, and the mesh and arrays that it refers to, for a run in `folder`."""
     content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
-    for section, item in zip(content["survey"], posterior.data, strict=True):
+    sections = [section for key in DATA_KEYS for section in content[key]]
+    for section, item in zip(sections, posterior.data, strict=True):
         section["name"] = item.name
         factor, floor = item.noise_model
         if factor not in (0, 1):

@@ -8,15 +8,15 @@ import pandas as pd
 
 from geoinv import plot
 from geoinv.api import Posterior, invert
-from geoinv.api.inversion import SOLVERS, invert_fitted
-from geoinv.cokriging.problem import check_data
+from geoinv.api.inversion import invert_fitted
+from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.errors import check_choice
 from geoinv.fitting import suspects
 from geoinv.fitting.learning import learn
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
 from geoinv.job.folder import check_folder, staging
-from geoinv.job.inputs import data_of, mesh_of, prior_of, prior_options
+from geoinv.job.inputs import data_of, mesh_of, prior_of, prior_options, within_mesh
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import FitSection, Job
 from geoinv.job.summary import OUTPUTS, summarize
@@ -57,6 +57,7 @@ def run_job(
     budget = memory_budget(job.solver.memory)
     sets = data_of(job)
     mesh = mesh_of(job.mesh, sets)
+    sets = within_mesh(job, sets, mesh)
     for item in sets:
         say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
     say(f"Mesh: {str(mesh)[5:-1]}")
@@ -71,7 +72,7 @@ def run_job(
             start = prior or prior_options(job.prior, mesh)
             options = (job.fit or FitSection()).model_dump()
             fitted = learn(mesh, check_data(mesh, sets), start, budget, **options)
-            posterior = invert_fitted(mesh, fitted, budget, None)
+            posterior = invert_fitted(mesh, fitted, job.solver.method, budget, None)
         else:
             posterior = invert(mesh, sets, prior, solver=job.solver.method, memory=budget)
         validation = posterior.cross_validate()

@@ -20,6 +20,7 @@ from geoinv.errors import InputError, suggestion
 from geoinv.io.text import read_text
 
 FORMAT_VERSION = 1
+DATA_KEYS = ("survey", "samples", "cell_values", "differences")
 
 
 def _beside_job(path: Path, info: ValidationInfo) -> Path:
@@ -89,6 +90,26 @@ class SurveySection(DataSection):
     trend: Literal["none", "constant", "plane"] = "constant"
     field: Annotated[InducingField | None, BeforeValidator(_as_field)] = None
     magnetization: list[float] | None = None
+    elevation: float | None = None
+    extent: list[float] | None = None
+
+
+class ConstraintSection(DataSection):
+    """``[[cell_values]]`` and ``[[differences]]``: as for `geoinv.io.read_constraints`."""
+
+    property: str
+
+
+class SamplesSection(ConstraintSection):
+    """``[[samples]]``: the arguments of `geoinv.io.read_samples`."""
+
+    collars: list[float] | File | None = None
+    surveys: File | None = None
+    dip: str | None = None
+    background: float = 0.0
+    composite: float | None = None
+    drop_invalid: bool = False
+    drop_outside: bool = False
 
 
 class MeshSection(Section):
@@ -158,6 +179,9 @@ class Job(Section):
 
     format: int = FORMAT_VERSION
     survey: Annotated[list[SurveySection], Repeated] = []
+    samples: Annotated[list[SamplesSection], Repeated] = []
+    cell_values: Annotated[list[ConstraintSection], Repeated] = []
+    differences: Annotated[list[ConstraintSection], Repeated] = []
     mesh: MeshSection = MeshSection()
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None

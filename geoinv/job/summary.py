@@ -60,7 +60,8 @@ def summarize(posterior: Posterior, validation: pd.DataFrame, folder: Path) -> l
         mean, std = posterior.mean[name], posterior.std[name]
         lines.append(
             f"  {name}: mean {float(mean.min()):.4g} to {float(mean.max()):.4g}, "
-            f"standard deviation {float(std.min()):.3g} to {float(std.max()):.3g} {property_units(name)}"
+            f"standard deviation {float(std.min()):.3g} to {float(std.max()):.3g} "
+            f"{property_units(name)}"
         )
     lines.append(f"Written to {folder}:")
     return lines + [

@@ -55,7 +55,7 @@ class Lattice:
 
     def __init__(self, mesh: Mesh, coarsening: Sequence[int] | Array = (1, 1, 1)) -> None:
         self.origin, self.spacing = np.zeros(3), np.zeros(3)
-        positions = []
+        self.mesh_shape, positions = mesh.shape, []
         for axis, edges in enumerate(mesh.edges):
             widths = np.diff(edges)
             smallest = np.flatnonzero(widths < widths.min() * (1 + _SNAP))

@@ -9,7 +9,7 @@ import numpy as np
 from geoinv.errors import InputError
 from geoinv.mesh.design import design_mesh
 from geoinv.mesh.topography import Surface
-from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_triple
+from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
 
 MAXIMUM_CELLS = 2_000_000_000
 
@@ -184,6 +184,11 @@ class Mesh(Immutable):
             index = index * (len(edges) - 1) + np.clip(place, 0, len(edges) - 2)
             inside &= (values >= edges[0]) & (values <= edges[-1])
         return np.where(inside, index, -1)
+
+    def contains(self, points: Any) -> Array:
+        """Tell which of ``(n, 3)`` points lie in an active cell."""
+        cells = self.locate(as_points("points", points))
+        return (cells >= 0) & self.active.ravel()[cells]
 
     def flatten(self, label: str, model: Any) -> Array:
         """Check a number or an ``(nz, ny, nx)`` array; return ``(size,)`` with zeros in air."""

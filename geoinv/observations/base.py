@@ -39,6 +39,7 @@ class Observations(Immutable):
     named: bool
     units: str
     trend: str | None = None
+    file_lines: Any = None
     noise_model: tuple[float, float] = (1.0, 0.0)
 
     def _describe(
@@ -88,7 +89,7 @@ class Observations(Immutable):
         rows = np.atleast_1d(np.arange(len(self))[rows])
         if not len(rows):
             raise InputError(f"{self.name}: the selection leaves no reading.")
-        names = ("locations", "values", "error", "labels", *self._per_row)
+        names = ("locations", "values", "error", "labels", "file_lines", *self._per_row)
         columns = {name: getattr(self, name) for name in names}
         return self._with(**{k: v[rows] for k, v in columns.items() if v is not None})
 

@@ -1,0 +1,43 @@
+"""LU simulation of one structure of unit sill: exact for any range, on small meshes."""
+
+import numpy as np
+
+from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.support import LatticeStructure, between_points
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.cholesky import square_root
+from geoinv.numerics.memory import check_fits
+
+_LARGEST = 15_000
+
+
+class LowerUpper:
+    """Draws from the Cholesky factor of the whole covariance of cells and points."""
+
+    def __init__(self, structure: LatticeStructure, points: Array) -> None:
+        lattice = structure.lattice
+        self.size = size = int(np.prod(lattice.mesh_shape))
+        total, remedy = size + len(points), "Use method='fftma'."
+        if total > _LARGEST:
+            raise InputError(
+                f"LU simulation takes up to {_LARGEST:,} cells, not {total:,}. {remedy}"
+            )
+        check_fits(32 * total**2, "LU simulation", remedy)
+        embedding, matrix = Embedding(lattice, structure.reach()), np.zeros((total, total))
+        spectrum = structure.spectrum(embedding.padded)
+        for rows in spans(size, 500):
+            units = np.eye(rows.stop - rows.start, size, rows.start)
+            product = np.empty_like(units)
+            embedding.convolve(units, 1.0, [(spectrum, 1.0, product)])
+            matrix[rows, :size] = product
+        if len(points):
+            matrix[size:, :size] = structure.to_cells(points)
+            matrix[size:, size:] = between_points(structure.structure, points, points)
+        # Rounding breaks ties between pivots alike, whichever library made the transforms.
+        self.root = square_root(matrix.round(13))
+
+    def draw(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """Return ``(size,)`` values of the mesh's cells, and the values at the points."""
+        values = np.einsum("ij,j->i", self.root, random.standard_normal(self.root.shape[1]))
+        return values[: self.size], values[self.size :]

@@ -1,0 +1,88 @@
+"""Block kriging of samples, and the choice of the blocks that it knows well enough to fix."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.problem import check_data
+from geoinv.covariance import Prior
+from geoinv.covariance.labelled import cell_dataset
+from geoinv.errors import InputError
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import as_number
+from geoinv.numerics.memory import memory_budget
+from geoinv.observations import CellValues
+
+
+def kriged_dataset(conditional: Conditional) -> xr.Dataset:
+    """Return the mean, variance and prior variance of each property."""
+    mean, variance = conditional.mean(), conditional.variance()
+    mesh, dataset = conditional.problem.mesh, xr.Dataset()
+    for name in mean:
+        parts = mean[name], variance[name], conditional.covariance.variance(name)
+        for key, values in zip(("mean", "variance", "prior_variance"), parts, strict=True):
+            variable = cell_dataset(mesh, {name: values})[name]
+            if key != "mean" and variable.units:
+                variable.attrs["units"] = f"({variable.units})²"
+            dataset[f"{name}_{key}"] = variable
+    return dataset
+
+
+def block_kriging(
+    mesh: Mesh, samples: Any, prior: Prior, *, solver: str = "auto", memory: Any = None
+) -> xr.Dataset:
+    """Estimate the mean of each cell from samples.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Of the blocks.
+    samples : Samples or a list of them
+    prior : Prior
+    solver, memory
+        As for `geoinv.invert`; ``"sparse"`` suits tens of thousands of samples.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``<property>_mean`` (a contrast), ``<property>_variance`` and
+        ``<property>_prior_variance`` on ``(z, y, x)``.
+    """
+    problem = Problem.on_mesh(mesh, check_data(mesh, samples), prior, solver)
+    return kriged_dataset(Conditional(problem, memory_budget(memory)))
+
+
+def fixed_blocks(
+    kriged: xr.Dataset, threshold: float, *, carry_error: bool = False
+) -> list[CellValues]:
+    """Turn the best kriged blocks into constraints.
+
+    Parameters
+    ----------
+    kriged : xarray.Dataset
+        From `block_kriging`.
+    threshold : float
+        The largest kriging variance, as a share of the block's prior variance, from 0 to 1.
+    carry_error : bool
+        Whether a block keeps its kriging deviation as its error. The thesis takes it as exact.
+
+    Returns
+    -------
+    list of CellValues
+        One for each property that has such blocks.
+    """
+    if not 0 <= as_number("threshold", threshold) < 1:
+        raise InputError(f"threshold is a share of the prior variance, under 1, not {threshold:g}.")
+    names = [str(key).removesuffix("_mean") for key in kriged if str(key).endswith("_mean")]
+    result = []
+    for name in names:
+        variance = kriged[f"{name}_variance"].values
+        k, j, i = np.nonzero(variance < threshold * kriged[f"{name}_prior_variance"].values)
+        if len(k):
+            points = np.column_stack([kriged.x.values[i], kriged.y.values[j], kriged.z.values[k]])
+            error = np.sqrt(variance[k, j, i]) * carry_error
+            values = kriged[f"{name}_mean"].values[k, j, i]
+            result.append(CellValues(name, points, values, error, name=f"fixed {name}"))
+    return result

@@ -1,0 +1,160 @@
+"""The thesis's Algorithm 1, inversion on blocks and downscaling, and Algorithm 2, its draws."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.problem import check_data
+from geoinv.covariance import Prior
+from geoinv.covariance.labelled import cell_dataset
+from geoinv.covariance.simulation import (
+    NOISE_STREAM,
+    POSTERIOR_STREAM,
+    Simulator,
+    generator,
+    resolve_seed,
+)
+from geoinv.errors import InputError
+from geoinv.mesh import Mesh
+from geoinv.multiscale.downscaling import Downscaler
+from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
+from geoinv.multiscale.scales import Scales
+from geoinv.numerics.arrays import Array, as_count, spans
+from geoinv.numerics.memory import check_fits, memory_budget
+from geoinv.observations import CellValues, Observations, Samples
+
+_BATCH_VALUES = 30_000_000
+
+Fields = dict[str, Array]
+
+
+class BlockInversion:
+    """The result of `invert_blocks`.
+
+    Attributes
+    ----------
+    mesh, blocks : Mesh
+        Of the prisms and of the blocks.
+    fixed : list of CellValues
+        The kriged blocks that constrained the inversion.
+    block_mean, block_std, mean : xarray.Dataset
+        The estimate on the blocks, its deviation, and the estimate on the prisms.
+    """
+
+    def __init__(
+        self, scales: Scales, sets: list[Observations], threshold: float, carry: bool, budget: int
+    ) -> None:
+        self._scales, self._carry = scales, carry
+        self.mesh, self.blocks = scales.mesh, scales.blocks
+        samples = [item for item in sets if isinstance(item, Samples)]
+        others = [item for item in sets if not isinstance(item, Samples)]
+        self._downscaler = Downscaler(scales, list(samples))
+        # Samples in blocks that hold air have no block to inform, and serve the downscaling only.
+        inside = [self.blocks.contains(item.points) for item in samples]
+        self._kriged_rows = np.concatenate([np.zeros(0, bool), *inside])
+        self.fixed: list[CellValues] = []
+        if self._kriged_rows.any():
+            kept: list[Observations] = [
+                s.subset(m) for s, m in zip(samples, inside, strict=True) if m.any()
+            ]
+            self._kriging = Conditional(Problem(scales.coarse, kept), budget // 2)
+            self.fixed = fixed_blocks(kriged_dataset(self._kriging), threshold, carry_error=carry)
+        if not others and not self.fixed:
+            raise InputError("No block is fixed and there is no survey. Raise the threshold.")
+        self._inversion = Conditional(Problem(scales.coarse, [*others, *self.fixed]), budget // 2)
+        mean = self._inversion.mean()
+        self.mean = cell_dataset(self.mesh, self._downscaler.estimate(mean))
+        self.block_mean = cell_dataset(self.blocks, mean)
+
+    @cached_property
+    def block_std(self) -> xr.Dataset:
+        """The cokriging deviation of the blocks, computed on first use."""
+        variance = self._inversion.variance()
+        return cell_dataset(self.blocks, {name: np.sqrt(part) for name, part in variance.items()})
+
+    def _draws(self, count: int, seed: int) -> Iterator[tuple[slice, Fields, Fields, Array]]:
+        """Yield unconditional prisms, the corrections of their blocks, and those of the samples."""
+        scales, sampled, problem = self._scales, self._downscaler.problem, self._inversion.problem
+        simulator = Simulator(scales.fine, sampled.points if sampled else None)
+        error = np.concatenate([problem.error, sampled.error if sampled else []])
+        for batch in spans(count, _BATCH_VALUES // self.mesh.size):
+            numbers = range(batch.start, batch.stop)
+            prisms, points = simulator.draw(seed, numbers, POSTERIOR_STREAM)
+            blocks = {name: scales.average(values) for name, values in prisms.items()}
+            noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
+            noises = np.split(error[:, None] * np.transpose(noise), [problem.count])
+            ground = {name: part * self.blocks.active.ravel() for name, part in blocks.items()}
+            drawn = problem.observe(ground, {}, 64_000_000) + noises[0]
+            samples = noises[1] + (sampled.observe(prisms, points, 0) if sampled else 0)
+            if self._carry and self.fixed:
+                # The fixed blocks of a draw are kriged from its own samples, error and all.
+                weights, _ = self._kriging.solver.system.solve(samples[self._kriged_rows])
+                kriged = self._kriging.spread(weights)
+                for term in problem.terms[-len(self.fixed) :]:
+                    cells = self.blocks.locate(term.data.locations)
+                    drawn[term.rows] = kriged[term.data.property][:, cells].T
+            weights, _ = self._inversion.solver.system.solve(problem.residual[:, None] - drawn)
+            yield (
+                batch,
+                prisms,
+                self._inversion.spread(weights),
+                self._downscaler.residual - samples.T,
+            )
+
+    def simulate(self, count: int, *, seed: int | None = None, blocks: bool = False) -> xr.Dataset:
+        """Draw realizations of the prisms, on ``(realization, z, y, x)``.
+
+        With ``blocks=True``, return the realizations of the blocks, to which the prisms of the
+        same seed average back.
+        """
+        count, seed, scales = as_count("count", count), resolve_seed(seed), self._scales
+        field = scales.coarse if blocks else scales.fine
+        check_fits(
+            8 * count * field.mesh.size * len(field.mean), "The realizations", "Ask for fewer."
+        )
+        result = {name: np.tile(mean, (count, 1)) for name, mean in field.mean.items()}
+        for batch, prisms, corrections, samples in self._draws(count, seed):
+            if not blocks:
+                corrections = self._downscaler.spread(corrections, samples)
+            for name, values in prisms.items():
+                result[name][batch] += (scales.average(values) if blocks else values) + corrections[
+                    name
+                ]
+        return cell_dataset(field.mesh, result, seed=seed)
+
+
+def invert_blocks(
+    mesh: Mesh,
+    data: Any,
+    prior: Prior,
+    factors: Any,
+    *,
+    threshold: float = 0.3,
+    carry_error: bool = False,
+    memory: float | str | None = None,
+) -> BlockInversion:
+    """Krige samples to blocks, invert on the blocks with the best ones fixed, and downscale.
+
+    `geoinv.invert` on the prisms is exact, and this is its cheaper approximation.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Of the prisms, all of one size.
+    data : observations or a list of them
+        `CellValues` and `Differences` refer to blocks.
+    prior : Prior
+        On point support. Its mean and scale are averaged over each block.
+    factors : int or array_like
+        Prisms in a block along x, y, z.
+    threshold, carry_error
+        As for `fixed_blocks`. Without the kriging error, the spread is understated.
+    memory : int or str, optional
+        As for `geoinv.invert`.
+    """
+    sets, budget = check_data(mesh, data), memory_budget(memory)
+    return BlockInversion(Scales(mesh, prior, factors), sets, threshold, carry_error, budget)

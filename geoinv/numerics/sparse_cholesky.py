@@ -1,0 +1,57 @@
+"""Factors of sparse positive definite matrices: by CHOLMOD if it is installed, else by SciPy."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_matrix
+from scipy.sparse.linalg import splu
+
+from geoinv.numerics.arrays import Array
+
+try:
+    from sksparse import cholmod as _cholmod
+except ImportError:
+    _cholmod = None
+
+_SMALLEST_PIVOT = 1e-13
+
+
+class SparseFactor:
+    """The factor of a matrix with a unit diagonal. ``GEOINV_SPARSE=scipy`` passes over CHOLMOD.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If the matrix is singular to rounding.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        matrix = csc_matrix(matrix)
+        self._by_cholmod = _cholmod is not None and os.environ.get("GEOINV_SPARSE") != "scipy"
+        failures = (RuntimeError, _cholmod.CholmodError) if _cholmod else (RuntimeError,)
+        try:
+            if self._by_cholmod:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", _cholmod.CholmodTypeConversionWarning)
+                    self._factor = _cholmod.cholesky(matrix)
+                pivots = self._factor.D()
+            else:
+                self._factor = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+                pivots = self._factor.U.diagonal()
+        except failures as error:
+            raise np.linalg.LinAlgError(str(error)) from None
+        if not pivots.min() > _SMALLEST_PIVOT:
+            raise np.linalg.LinAlgError("The matrix is singular to rounding.")
+
+    def solve(self, right: Array) -> Array:
+        """Return the inverse times ``(n, k)`` values."""
+        return self._factor(right) if self._by_cholmod else self._factor.solve(right)
+
+    def quadratic(self, right: Array) -> Array:
+        """Return ``b' inverse b`` for each column."""
+        if not self._by_cholmod:
+            return np.einsum("ij,ij->j", right, self.solve(right))
+        half = self._factor.solve_L(self._factor.apply_P(right), use_LDLt_decomposition=False)
+        return np.einsum("ij,ij->j", half, half)
