@@ -21,7 +21,7 @@ PUBLISHED = {
 }
 
 
-def errors(seed):
+def errors(seed, carry_error=True):
     """Return the mean absolute error on the blocks of each case, in kg/m³."""
     blocks, random = multiscale.coarsen(MESH, FACTORS), np.random.default_rng(seed)
     points = np.array([[x, y, z] for x, y in COLLARS for z in MESH.centres[2]])
@@ -37,7 +37,7 @@ def errors(seed):
     surface = survey([[x, y, 0] for x in blocks.centres[0] for y in blocks.centres[1]])
     hole, cores = survey(points[-20:]), gi.Samples("density", points, draw["density_at_points"])
     cases = ([surface], [surface, hole], [surface, cores], [surface, hole, cores])
-    means = [multiscale.invert_blocks(MESH, data, PRIOR, FACTORS).block_mean for data in cases]
+    means = [multiscale.invert_blocks(MESH, data, PRIOR, FACTORS, carry_error=carry_error).block_mean for data in cases]
     return [float(abs(mean["density"] - truth).mean()) for mean in means]
 
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geoinv.errors import GeoinvWarning, InputError
+from geoinv.errors import ConvergenceError, GeoinvWarning, InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CellValues",
+    "ConvergenceError",
     "Covariance",
     "Differences",
     "Field",

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A refusal of the user's input. The message gives the cause and the remedy."""
 
 
+class ConvergenceError(RuntimeError):
+    """An iterative solve did not converge, so there is no result."""
+
+
 class GeoinvWarning(UserWarning):
     """Something was assumed, dropped or approximated, and the work went on."""
 

@@ -2,10 +2,11 @@
 
 import multiprocessing
 import os
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
+from pathlib import Path
 
 
 def _run(work, warm_up, environment):
@@ -16,7 +17,9 @@ def _run(work, warm_up, environment):
         start = time.perf_counter()
         result = work()
         seconds = time.perf_counter() - start
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9, result
+    # getrusage would count the memory of the process that started this one.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return seconds, int(peak[1]) * 1024 / 1e9, result
 
 
 def measure(label, work, warm_up=None, repeats=1, **environment):
@@ -29,5 +32,6 @@ def measure(label, work, warm_up=None, repeats=1, **environment):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             runs.append(pool.submit(_run, work, warm_up, environment).result())
     best = min(runs, key=lambda run: run[0])
-    print(f"{label:58}{best[0]:8.2f} s{best[1]:7.2f} GB", flush=True)
+    if label:
+        print(f"{label:58}{best[0]:8.2f} s{best[1]:7.2f} GB", flush=True)
     return best

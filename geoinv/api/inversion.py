@@ -8,12 +8,13 @@ from geoinv.api.posterior import Posterior
 from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.covariance import Prior
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import check_choice
 from geoinv.fitting.learning import Fit, learn
 from geoinv.io.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing
+from geoinv.numerics.workers import Workers
 
 
 def invert(
@@ -36,37 +37,41 @@ def invert(
     prior : Prior, optional
         Without one, it is learned as `fit` does by default. With one, the
         errors of the data are used as stated.
-    solver : {"auto", "direct", "sparse"}
-        "auto" is the direct solver with FFT products. "sparse" needs covariances of finite range,
-        and pays for many samples without surveys.
+    solver : {"auto", "direct", "iterative", "sparse"}
+        "auto" takes the direct solver, whose variance is exact, unless that does not fit or would
+        be much slower than the matrix-free iterative one. "sparse" needs covariances of finite
+        range, and pays for many samples without surveys.
     memory : int or str, optional
         The budget for the solver's arrays, in bytes or as ``"4GB"``. By default 60% of what is
         free. What does not fit goes to a temporary file.
     progress : bool, optional
         Whether to show progress bars. By default they show on a terminal.
-    client : None
-        Reserved for a Dask client.
+    client : distributed.Client, optional
+        Its workers compute the direct solver's row blocks, and batches of realizations.
 
     Returns
     -------
     Posterior
     """
     check_choice("solver", solver, SOLVERS)
-    if client is not None:
-        raise InputError("This version runs on one machine. Leave client out.")
+    Workers(client)
     budget, sets = memory_budget(memory), check_data(mesh, data)
     with showing(progress):
         if prior is None:
-            return invert_fitted(mesh, learn(mesh, sets, {}, budget), solver, budget, progress)
-        return Posterior._solve(Problem.on_mesh(mesh, sets, prior, solver), budget, progress)
+            return invert_fitted(
+                mesh, learn(mesh, sets, {}, budget, solver=solver), solver, budget, progress, client
+            )
+        return Posterior._solve(
+            Problem.on_mesh(mesh, sets, prior, solver), budget, progress, client
+        )
 
 
 def invert_fitted(
-    mesh: Mesh, fitted: Fit, solver: str, budget: int, progress: bool | None
+    mesh: Mesh, fitted: Fit, solver: str, budget: int, progress: bool | None, client: Any
 ) -> Posterior:
     """Invert with a fit's prior and errors, and keep its account in the posterior."""
     posterior = Posterior._solve(
-        Problem.on_mesh(mesh, fitted.data, fitted.prior, solver), budget, progress
+        Problem.on_mesh(mesh, fitted.data, fitted.prior, solver), budget, progress, client
     )
     posterior.fit = fitted
     parameters = json.loads(fitted.parameters.to_json(orient="index"))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,22 @@ import pandas as pd
 import xarray as xr
 
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.sampled import REALIZATIONS
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, warn
 from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of, standardized
+from geoinv.io.checkpoints import Checkpoints
 from geoinv.io.result import StoredResult, write_result
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
+from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations, Samples
 from geoinv.observations.collection import counterpart
+
+_FEWEST_FOR_STD = 10
 
 
 def _root_mean_square(values: Array) -> float:
@@ -67,19 +72,24 @@ class Posterior:
     info: dict[str, Any]
     _predicted: Array
 
-    def __init__(self, problem: Problem, budget: int, progress: bool | None) -> None:
+    def __init__(
+        self, problem: Problem, budget: int, progress: bool | None, client: Any = None
+    ) -> None:
+        self._workers = Workers(client)
         self._problem, self._budget, self._progress = problem, budget, progress
         self.mesh, self.data, self.prior = problem.mesh, list(problem.sets), problem.prior
 
     @classmethod
-    def _solve(cls, problem: Problem, budget: int, progress: bool | None) -> Posterior:
-        self = cls(problem, budget, progress)
+    def _solve(cls, problem: Problem, budget: int, progress: bool | None, client: Any) -> Posterior:
+        self = cls(problem, budget, progress, client)
         conditional = self._conditional
         self.mean = cell_dataset(self.mesh, conditional.mean())
         self._predicted = conditional.predicted
         residual, solver = problem.observed - self._predicted, conditional.solver
         self.info = {"solver": conditional.name, "iterations": solver.iterations}
         self.info |= {"misfits": {}, "residuals": {}, "trends": {}}
+        if conditional.name == "iterative":
+            self.info["residual"] = solver.residual
         for term in problem.terms:
             name, error, left = term.data.name, term.data.error, residual[term.rows]
             self.info["misfits"][name] = _root_mean_square(left[error > 0] / error[error > 0])
@@ -100,17 +110,28 @@ class Posterior:
 
     @cached_property
     def _conditional(self) -> Conditional:
-        return Conditional(self._problem, self._budget)
+        return Conditional(self._problem, self._budget, self._workers)
 
     def __getstate__(self) -> dict[str, Any]:
         # The solver's arrays are large and may be open files; they are rebuilt on demand.
-        return {key: value for key, value in vars(self).items() if key != "_conditional"}
+        state = {key: value for key, value in vars(self).items() if key != "_conditional"}
+        return state | {"_workers": Workers()}
 
     @cached_property
     def std(self) -> xr.Dataset:
-        """The standard deviation of each cell, laid out like `mean`. Computed on first use."""
+        """The standard deviation of each cell, laid out like `mean`. Computed on first use.
+
+        The iterative solver estimates it from 50 realizations, or from those that `save` draws
+        if they are ten or more. ``info["std_sampling_error"]`` is then its relative error.
+        """
         with showing(self._progress):
             variance = self._conditional.variance()
+        return self._deviations(variance, REALIZATIONS)
+
+    def _deviations(self, variance: dict[str, Array], realizations: int) -> xr.Dataset:
+        if self.info["solver"] == "iterative":
+            self.info["std_realizations"] = realizations
+            self.info["std_sampling_error"] = float(1 / np.sqrt(2 * realizations))
         return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
 
     def simulate(
@@ -147,22 +168,24 @@ class Posterior:
         terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
         samples = [np.empty((count, len(term.data))) for term in terms]
         with showing(self._progress):
-            for rows, batch, readings in self._conditional.realizations(seed, count, method):
-                for name, values in batch.items():
+            for batch in self._conditional.realizations(seed, range(count), method):
+                rows = slice(batch.numbers.start, batch.numbers.stop)
+                for name, values in batch.fields.items():
                     fields[name][rows] = values
                 for term, values in zip(terms, samples, strict=True):
-                    values[rows] = readings[term.rows].T
+                    values[rows] = batch.readings[term.rows].T
         dataset = cell_dataset(self.mesh, fields, seed=seed)
         for term, values in zip(terms, samples, strict=True):
             name, units = term.data.name, {"units": term.data.units}
             dataset[f"{name}_at_samples"] = (("realization", f"{name}_sample"), values, units)
         return dataset
 
-    def predict(self, survey: Observations) -> pd.DataFrame:
+    def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings at any stations, or samples at any points.
 
         The trend and the noise are those of the inverted set of the same name or, if the survey
-        was given no name, of the only set of the same component.
+        was given no name, of the only set of the same component. ``std=False`` is much quicker for
+        many stations: it leaves that column NaN, and may approximate the mean to 2e-4 of its peak.
 
         Returns
         -------
@@ -182,9 +205,11 @@ class Posterior:
                 )
         term = next((term for term in self._problem.terms if term.data is match), None)
         with showing(self._progress):
-            mean, variance = self._conditional.predict(survey, term)
+            mean, variance = self._conditional.predict(survey, term, std)
         error = np.array(_noise_of(survey, match))
-        return pd.DataFrame({"mean": mean, "std": np.sqrt(variance), "error": error})
+        return pd.DataFrame(
+            {"mean": mean, "std": np.sqrt(variance) if std else np.nan, "error": error}
+        )
 
     def _table(self, **columns: Array) -> pd.DataFrame:
         names = np.repeat([item.name for item in self.data], [len(item) for item in self.data])
@@ -239,21 +264,43 @@ class Posterior:
         ----------
         path : path
         realizations : int
-            How many to draw and store too, in single precision, a batch at a time.
+            How many to draw and store too, in single precision, a batch at a time. If this is
+            interrupted, the same call with the same seed goes on from those that were finished.
         seed : int, optional
             As for `simulate`.
         """
+        self._save(
+            path, realizations, seed, Path(path).with_name(f".{Path(path).name}.resume")
+        ).clear()
+
+    def _save(
+        self, path: str | PathLike[str], realizations: int, seed: int | None, folder: Path
+    ) -> Checkpoints:
         count, seed = as_count("realizations", realizations, 0), resolve_seed(seed)
-
-        def batches() -> Iterator[tuple[slice, dict[str, Array]]]:
-            for rows, fields, _ in self._conditional.realizations(seed, count):
-                yield rows, fields
-
+        key = f"{self.info['solver']}-{self._problem.fingerprint()}-{seed}"
+        kept = Checkpoints(folder, key, self.prior.properties)
         with showing(self._progress):
+            if (done := kept.finished(count)) < count:
+                for batch in self._conditional.realizations(seed, range(done, count)):
+                    kept.add(batch.numbers, batch.fields)
+            if (
+                self.info["solver"] == "iterative"
+                and count >= _FEWEST_FOR_STD
+                and "std" not in vars(self)
+            ):
+                squares = dict.fromkeys(self.prior.properties, np.zeros(self.mesh.size))
+                for _, fields in kept.read(count):
+                    for name, values in fields.items():
+                        squares[name] = (
+                            squares[name]
+                            + (values[0] - self.mean[name].values.ravel()) ** 2 / count
+                        )
+                self.__dict__["std"] = self._deviations(squares, count)
             stored = StoredResult(
                 self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
             )
-            write_result(path, stored, count, seed, batches())
+            write_result(path, stored, count, seed, kept.read(count))
+        return kept
 
     def __repr__(self) -> str:
         names = ", ".join(item.name for item in self.data)

@@ -32,14 +32,19 @@ def _geoinv(
     """Invert gravity, magnetic and drillhole data, with uncertainty and realizations."""
 
 
-def _run(job: Any, folder: Path, overwrite: bool, quiet: bool) -> None:
+def _run(
+    job: Any, folder: Path | None, overwrite: bool, quiet: bool, scheduler: str | None = None
+) -> None:
     start = time.perf_counter()
     from geoinv.job.run import run_job
 
     tell = (lambda text: None) if quiet else say
-    for line in run_job(job, folder, overwrite=overwrite, progress=not quiet, say=tell):
+    for line in run_job(
+        job, folder, tell, overwrite=overwrite, progress=not quiet, scheduler=scheduler
+    ):
         tell(line)
-    tell(f"Done in {time.perf_counter() - start:.0f} s.")
+    if folder is not None:
+        tell(f"Done in {time.perf_counter() - start:.0f} s.")
 
 
 @app.command()
@@ -64,7 +69,9 @@ def demo(
 @app.command()
 def invert(
     files: Annotated[list[Path], typer.Argument(help="Survey files, or one job.toml.")],
-    output: Folder,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="The folder for the results.")
+    ] = None,
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,
@@ -75,6 +82,9 @@ def invert(
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
     elevation: flags.Elevation = None,
+    crs: flags.Projection = None,
+    date: flags.Date = None,
+    thin: flags.Thin = None,
     mesh: flags.MeshFile = None,
     cell: flags.Cell = None,
     depth: flags.Depth = None,
@@ -88,6 +98,9 @@ def invert(
     realizations: flags.Realizations = None,
     seed: flags.Seed = None,
     memory: flags.Memory = None,
+    solver: flags.Solver = None,
+    scheduler: flags.Scheduler = None,
+    dry_run: flags.DryRun = False,
     overwrite: flags.Overwrite = False,
     quiet: flags.Quiet = False,
 ) -> None:
@@ -95,6 +108,8 @@ def invert(
     stated = dict(locals())
     from geoinv.job.schema import read_job, validate_job
 
+    if output is None and not dry_run:
+        raise InputError("Name a folder for the results with -o.")
     if not any(path.suffix.lower() == ".toml" for path in files):
         content: dict[str, Any] = {"survey": [{"file": path} for path in files]}
     elif len(files) == 1:
@@ -102,7 +117,7 @@ def invert(
     else:
         raise InputError("Give survey files or one job file, not both. List surveys in the job.")
     job = validate_job(flags.apply_flags(content, stated), Path(), "The command line")
-    _run(job, output, overwrite, quiet)
+    _run(job, None if dry_run else output, overwrite, quiet, scheduler)
 
 
 @app.command()

@@ -30,6 +30,11 @@ Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/
 LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
 DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
 Elevation = Annotated[float | None, _option("Data", "Height of a grid's nodes, in metres.")]
+Projection = Annotated[str | None, _option("Data", "The projection, such as EPSG:32754.")]
+Date = Annotated[str | None, _option("Data", "Take the field from the IGRF on this YYYY-MM-DD.")]
+Thin = Annotated[
+    bool | None, _option("Data", "Average readings over each cell.", "--thin/--no-thin")
+]
 MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
 Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
 Depth = Annotated[float | None, _option("Mesh", "Depth under the lowest ground, in metres.")]
@@ -51,6 +56,9 @@ Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By defaul
 Memory = Annotated[
     str | None, _option("Run", "Budget, such as 4GB. By default 60% of what is free.")
 ]
+Solver = Annotated[str | None, _option("Run", "auto (the default), direct, iterative or sparse.")]
+Scheduler = Annotated[str | None, _option("Run", "The address of a Dask scheduler.")]
+DryRun = Annotated[bool, _option("Run", "Print solver, memory and time, and stop.", "--dry-run")]
 Overwrite = Annotated[
     bool, _option("Run", "Replace files that geoinv did not write.", "--overwrite")
 ]
@@ -66,6 +74,8 @@ _SURVEY_FLAGS = (
     "length_units",
     "decimal",
     "elevation",
+    "date",
+    "thin",
 )
 
 
@@ -97,6 +107,7 @@ def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
 def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Return a job's content with the flags laid over it."""
     content["survey"] = [section | survey_keys(flags) for section in content.get("survey", [])]
+    content |= _stated(flags, ("crs",))
     mesh = _stated(flags, ("depth", "clearance"))
     if flags["mesh"]:
         mesh["file"] = flags["mesh"]
@@ -114,7 +125,11 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         sill = {k: _numbers("--sill", v) for k, v in _pairs("--sill", flags["sill"]).items()}
         structure = {"sill": sill, "ranges": _numbers("--ranges", flags["ranges"])}
         prior["covariance"] = [structure | _stated(flags, ("model",))]
-    sections = {"mesh": mesh, "prior": prior, "solver": _stated(flags, ("memory",))}
+    sections = {
+        "mesh": mesh,
+        "prior": prior,
+        "solver": _stated(flags | {"method": flags["solver"]}, ("memory", "method")),
+    }
     sections["output"] = _stated(flags, ("realizations", "seed"))
     if fit := _stated(flags | {"method": flags["fit"]}, ("method", "adaptive")):
         sections["fit"] = fit

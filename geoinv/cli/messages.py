@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from geoinv.errors import InputError
+from geoinv.errors import ConvergenceError, InputError
 
 
 def say(text: str) -> None:
@@ -31,7 +31,7 @@ def reporting() -> Iterator[None]:
         warnings.showwarning = _show_warning
         try:
             yield
-        except (InputError, OSError, MemoryError) as error:
+        except (InputError, ConvergenceError, OSError, MemoryError) as error:
             print(f"Error: {str(error) or 'Out of memory. Lower --memory.'}", file=sys.stderr)
             raise SystemExit(2 if isinstance(error, InputError) else 1) from None
         except SystemExit as stop:

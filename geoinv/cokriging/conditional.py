@@ -1,18 +1,23 @@
 """The conditioned field, in plain arrays: mean, variance, predictions and realizations."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from geoinv.cokriging.direct import DirectSolver
-from geoinv.cokriging.functionals import place
+from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.direct import DirectSolver, point_cross_covariance
+from geoinv.cokriging.functionals import Points, place
+from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import Problem, Term, check_property
+from geoinv.cokriging.realizations import Batch, Drawer, condition
+from geoinv.cokriging.sampled import REALIZATIONS, SEED, Departures, readings_of
 from geoinv.cokriging.sparse import SparseSolver
-from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
-from geoinv.covariance.sparse import SparseFieldCovariance
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
+from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations
 
 _EXACT_TOLERANCE = 1e-5
@@ -27,17 +32,22 @@ class Conditional:
         The ``(n,)`` dual cokriging weights, and the ``(m,)`` coefficients of the trends.
     """
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self.name = "sparse" if isinstance(self.covariance, SparseFieldCovariance) else "direct"
-        only_points = self.name == "sparse" and len(problem.points) == problem.count
-        self.solver = (
-            SparseSolver(problem, budget) if only_points else DirectSolver(problem, budget)
-        )
-        self._simulators: dict[str, Simulator] = {}
+        self._budget, self._workers = budget, workers or Workers()
+        self.name = choose_solver(problem, budget).solver
+        self.solver: Any
+        if self.name == "iterative":
+            self.solver = IterativeSolver(problem, budget)
+        elif self.name == "sparse" and len(problem.points) == problem.count:
+            self.solver = SparseSolver(problem, budget)
+        else:
+            self.solver = DirectSolver(problem, budget, workers)
+        self._drawers: dict[str, Drawer] = {}
         weights, trend = self.solver.system.solve(problem.residual[:, None])
         self.weights, self.trend = weights[:, 0], trend[:, 0]
-        self._check_reproduced()
+        if self.name != "iterative":
+            self._check_reproduced()
 
     def _check_reproduced(self) -> None:
         problem, system = self.problem, self.solver.system
@@ -72,6 +82,8 @@ class Conditional:
 
     def variance(self) -> dict[str, Array]:
         """Return the ``(size,)`` variance of each property."""
+        if self.name == "iterative":
+            return self._departures.variance
         return {
             name: np.maximum(
                 self.covariance.variance(name) - self.solver.variance_reduction(name), 0
@@ -79,8 +91,13 @@ class Conditional:
             for name in self.covariance.properties
         }
 
-    def predict(self, query: Observations, term: Term | None) -> tuple[Array, Array]:
-        """Return the mean and the variance of noise-free readings, with the trend of `term`."""
+    def predict(
+        self, query: Observations, term: Term | None, spread: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the mean and the variance of noise-free readings, with the trend of `term`.
+
+        Without `spread`, the variance may be left as NaN.
+        """
         problem = self.problem
         check_property(problem.prior, query)
         functional = place(problem.mesh, query, problem.prior.support)
@@ -88,7 +105,17 @@ class Conditional:
         if term is not None:
             design[:, term.trend] = term.data.trend_columns(query.locations)
         mean = problem.expected(query, functional) + design @ self.trend
-        variance = np.empty(len(query))
+        variance = np.full(len(query), np.nan)
+        if isinstance(functional, Points) and self.name == "iterative":
+            correction, variance = self._at_points(query.property, functional.points, spread)
+            return mean + correction, np.maximum(variance, 0)
+        if not isinstance(functional, Points) and (self.name == "iterative" or not spread):
+            mean += readings_of(functional, self.spread(self.weights[:, None])[query.property])[
+                :, 0
+            ]
+            return mean, self._departures.variance_of(
+                functional, query.property, design
+            ) if spread else variance
         with task("Prediction", len(query)) as advance:
             for rows in spans(len(query), self.solver.block):
                 cross, prior = self.solver.cross_covariance(functional, query.property, rows)
@@ -104,6 +131,11 @@ class Conditional:
         Returns the mean and the variance of the noise-free readings. Where a trend cannot be
         estimated without the group, both are NaN.
         """
+        if self.name == "iterative":
+            raise InputError(
+                "Cross-validation in closed form needs the direct solver. Leave some readings out "
+                "of the inversion and predict them, or use [validation] in a job."
+            )
         problem, system = self.problem, self.solver.system
         read, weights, kept = system.precision_reader(), self.weights * system.scale, system.kept
         everything = np.arange(problem.count)
@@ -123,29 +155,33 @@ class Conditional:
         variance = np.maximum(total * system.scale**2 - problem.error**2, 0)
         return problem.observed - miss * system.scale, variance
 
-    def realizations(
-        self, seed: int, count: int, method: str = "fftma"
-    ) -> Iterator[tuple[slice, dict[str, Array], Array]]:
-        """Yield batches: their numbers, ``(k, size)`` fields, and their ``(n, k)`` readings.
+    def realizations(self, seed: int, numbers: range, method: str = "fftma") -> Iterator[Batch]:
+        """Yield some realizations in batches."""
+        problem, iterative = self.problem, self.name == "iterative"
+        if method not in self._drawers:
+            self._drawers[method] = Drawer(problem, method, self.solver if iterative else None)
+        step = min(self.solver.block, -(-len(numbers) // self._workers.count()))
+        requests = [(seed, numbers[part]) for part in spans(len(numbers), step)]
+        recipe = (Drawer, problem, method, self._budget if iterative else None)
+        with task("Realizations", len(numbers)) as advance:
+            for batch in self._workers.map(Drawer.draw, self._drawers[method], requests, recipe):
+                yield batch if iterative else condition(batch, problem, self.solver)
+                advance(len(batch.numbers))
 
-        Each is an unconditional draw, plus the cokriging of what the data differ from the draw's
-        own noisy readings. The trend is thereby estimated anew in each.
-        """
-        problem, block = self.problem, self.solver.block
-        if method not in self._simulators:
-            self._simulators[method] = Simulator(self.covariance, problem.points, method)
-        with task("Realizations", count) as advance:
-            for batch in spans(count, block):
-                numbers = range(batch.start, batch.stop)
-                fields, points = self._simulators[method].draw(seed, numbers, POSTERIOR_STREAM)
-                drawn = problem.observe(fields, points, 8 * block * problem.mesh.size)
-                noise = problem.error[:, None] * np.column_stack(
-                    [generator(seed, k, NOISE_STREAM).standard_normal(len(drawn)) for k in numbers]
+    @cached_property
+    def _departures(self) -> Departures:
+        return Departures(self.realizations(SEED, range(REALIZATIONS)), self.mean(), self.trend)
+
+    def _at_points(self, name: str, points: Array, spread: bool) -> tuple[Array, Array]:
+        """Predict at points on the iterative path, with a solve for each variance."""
+        mean, variance = np.empty(len(points)), np.full(len(points), np.nan)
+        for rows in spans(len(points), self.solver.block):
+            cross, prior = point_cross_covariance(
+                self.problem, name, points[rows], self.solver.operators, 0
+            )
+            mean[rows] = cross @ self.weights
+            if spread:
+                variance[rows] = prior - np.einsum(
+                    "ij,ji->i", cross, self.solver.solve(cross.T, relative=True)[0]
                 )
-                weights, _ = self.solver.system.solve(problem.residual[:, None] - drawn - noise)
-                self.solver.add_spread(weights, fields)
-                for name, values in fields.items():
-                    values += self.covariance.mean[name]
-                misfit = noise + problem.error[:, None] ** 2 * weights
-                yield batch, fields, problem.observed[:, None] - misfit
-                advance(len(numbers))
+        return mean, variance

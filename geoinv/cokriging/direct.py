@@ -16,10 +16,48 @@ from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.progress import task
 from geoinv.numerics.row_store import RowStore
+from geoinv.numerics.workers import Workers
 
 
 def _shifted(rows: slice, term: Term) -> slice:
     return slice(term.rows.start + rows.start, term.rows.start + rows.stop)
+
+
+def _cross_block(
+    state: tuple[Problem, RowStore | None], request: tuple[int, slice]
+) -> dict[str, Array]:
+    """Return some rows of B for each property. A worker has no stored G, and computes it."""
+    (problem, store), (index, rows) = state, request
+    covariance, term = problem.covariance, problem.terms[index]
+    functional, name, shape = (
+        term.functional,
+        term.data.property,
+        (rows.stop - rows.start, problem.mesh.size),
+    )
+    out = {other: np.empty(shape) for other in covariance.coupled(name)}
+    if isinstance(functional, Points):
+        covariance.from_points(functional.points[rows], name, out)
+    elif store is not None and isinstance(functional, PrismRows):
+        covariance.multiply(store.read(rows), name, out)
+    else:
+        covariance.multiply(functional.fill(rows, np.empty(shape)), name, out)
+    return out
+
+
+def point_cross_covariance(
+    problem: Problem, name: str, points: Array, operators: list | None, workspace: int
+) -> tuple[Array, Array]:
+    """Return the ``(k, n)`` covariances of some points with the data, and their variances."""
+    covariance = problem.covariance
+    cells = {other: np.empty((len(points), problem.mesh.size)) for other in covariance.properties}
+    covariance.from_points(points, name, cells)
+    among = {other: np.zeros((len(points), 0)) for other in cells}
+    if len(problem.points):
+        among = {
+            other: covariance.between_points(name, points, other, problem.points) for other in cells
+        }
+    variances = np.diag(covariance.between_points(name, points, name, points))
+    return problem.observe(cells, among, workspace, operators).T, variances
 
 
 class Assembly:
@@ -29,8 +67,9 @@ class Assembly:
     own store holds G at first, and each block is overwritten with B once no later one needs it.
     """
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
         self.problem, self.covariance = problem, problem.covariance
+        self._workers = workers or Workers()
         self.plan = plan = plan_direct(problem, budget)
         self.block, self.size = plan.block, problem.mesh.size
         if plan.spilled and plan.spilled > (free := shutil.disk_usage(tempfile.gettempdir()).free):
@@ -69,36 +108,29 @@ class Assembly:
         with task("Covariance", self.problem.count) as advance:
             while waiting:
                 term, stores = terms[waiting[-1]], self.stores[waiting[-1]]
-                work = np.empty((min(self.block, len(term.data)), self.size))
-                for rows in reversed(spans(len(term.data), self.block)):
-                    own = work[: rows.stop - rows.start]
-                    cross = {
-                        name: own if name == term.data.property else store.target(rows)
-                        for name, store in stores.items()
-                    }
-                    self._cross_block(waiting[-1], rows, cross)
+                blocks = spans(len(term.data), self.block)[::-1]
+                state, recipe = (
+                    (self.problem, self._own_store(waiting[-1])),
+                    (tuple, [self.problem, None]),
+                )
+                results = self._workers.map(
+                    _cross_block, state, [(waiting[-1], r) for r in blocks], recipe
+                )
+                for rows in blocks:
+                    cross = next(results)
                     for other in waiting:
                         if terms[other].data.property in cross:
                             stop = rows.stop if other == waiting[-1] else None
                             self._strip(matrix, term, rows, cross, other, stop)
                     for name, store in stores.items():
                         store.write(rows, cross[name])
-                    advance(len(own))
+                    advance(rows.stop - rows.start)
+                    del cross
                 waiting.pop()
         return matrix
 
     def _own_store(self, index: int) -> RowStore:
         return self.stores[index][self.problem.terms[index].data.property]
-
-    def _cross_block(self, index: int, rows: slice, out: dict[str, Array]) -> None:
-        term, store = self.problem.terms[index], self._own_store(index)
-        functional, name = term.functional, term.data.property
-        if isinstance(functional, Points):
-            self.covariance.from_points(functional.points[rows], name, out)
-        elif isinstance(functional, PrismRows):
-            self.covariance.multiply(store.read(rows), name, out)
-        else:
-            self.covariance.multiply(functional.fill(rows, store.target(rows)), name, out)
 
     def _strip(
         self,
@@ -117,7 +149,11 @@ class Assembly:
             strip = self.covariance.between_points(term.data.property, points, name, others)
         elif isinstance(functional, PrismRows):
             blocks = self._blocks(self._own_store(index), stop)
-            strip = np.hstack([cross[name] @ block.T for _, block in blocks])
+            # Samples along a hole covary with few cells, and only those need enter the product.
+            used: Array | slice = slice(None)
+            if isinstance(term.functional, Points) and (near := cross[name].any(0)).mean() < 0.2:
+                used = np.flatnonzero(near)
+            strip = np.hstack([cross[name][:, used] @ block[:, used].T for _, block in blocks])
         else:
             strip = functional.apply(cross[name])[:stop].T
         here, there = _shifted(rows, term), _shifted(slice(0, strip.shape[1]), other)
@@ -137,8 +173,8 @@ class DirectSolver(Assembly):
 
     iterations = 0
 
-    def __init__(self, problem: Problem, budget: int) -> None:
-        super().__init__(problem, budget)
+    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
+        super().__init__(problem, budget, workers)
         self.matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(self.matrix, problem.design)
@@ -172,18 +208,9 @@ class DirectSolver(Assembly):
         covariance, count = self.covariance, rows.stop - rows.start
         cross = np.zeros((count, self.problem.count))
         if isinstance(functional, Points):
-            points = functional.points[rows]
-            cells = {other: np.empty((count, self.size)) for other in covariance.coupled(name)}
-            covariance.from_points(points, name, cells)
-            for term in self.problem.terms:
-                other = term.data.property
-                if isinstance(term.functional, Points):
-                    others = term.functional.points
-                    cross[:, term.rows] = covariance.between_points(name, points, other, others)
-                elif other in cells:
-                    workspace = 8 * self.block * self.size
-                    cross[:, term.rows] = term.functional.apply(cells[other], workspace).T
-            return cross, np.diag(covariance.between_points(name, points, name, points))
+            return point_cross_covariance(
+                self.problem, name, functional.points[rows], None, 8 * self.block * self.size
+            )
         query = functional.fill(rows, np.empty((count, self.size)))
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
             for part, block in self._blocks(stores[name]) if name in stores else ():

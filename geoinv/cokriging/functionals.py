@@ -5,9 +5,13 @@ import scipy.sparse
 
 from geoinv.errors import InputError, listing
 from geoinv.kernels import PrismRows
+from geoinv.kernels.rows import convolved
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Differences, Observations, Samples, Survey
+
+# Readings times cells from which the response of the prior mean is worth approximating.
+_HEAVY = 1e10
 
 
 class CellRows:
@@ -95,4 +99,6 @@ def of_cell_field(functional: Functional, values: Array) -> Array:
         return values[functional.cells]
     if isinstance(functional, PrismRows) and not values.any():
         return np.zeros(len(functional.stations))
+    if isinstance(functional, PrismRows) and len(functional.stations) * len(values) > _HEAVY:
+        return (convolved(functional, 2e-4) or functional).apply(values[None])[:, 0]
     return functional.apply(values[None], 16_000_000)[:, 0]

@@ -57,16 +57,14 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
         for name in covariance.coupled(term.data.property)
     }
     spare = budget - fixed
-    room = min(max(spare - sum(stores.values()), spare // 8), _BLOCK_BYTES * (properties + 2))
-    if sum(stores.values()) + room > spare:
-        room = min(int(0.7 * spare), _BLOCK_BYTES * (properties + 2))
-    block = int(np.clip(room // per_row, thread_count(), _BLOCK_ROWS))
     held, on_disk = 0, set()
     for key, length in sorted(stores.items(), key=lambda entry: -entry[1]):
-        if held + length + block * per_row <= spare:
+        if held + length + max(spare // 8, thread_count() * per_row) <= spare:
             held += length
         else:
             on_disk.add(key)
+    room = min(spare - held, int(0.7 * spare), _BLOCK_BYTES * (properties + 2))
+    block = int(np.clip(room // per_row, thread_count(), _BLOCK_ROWS))
     # Reading columns from a file costs a call for each row, so wide chunks pay there.
     chunk = max(min(_CHUNK_BYTES[bool(on_disk)], block * per_row // 2) // (8 * count), 1)
     spilled = sum(stores[key] for key in on_disk)

@@ -1,5 +1,6 @@
 """Data, prior and mesh, checked against each other: the terms of d = G m + X b + e."""
 
+import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey, gather
 from geoinv.observations.plausibility import check_near, check_units
 
-SOLVERS = ("auto", "direct", "sparse")
+SOLVERS = ("auto", "direct", "iterative", "sparse")
 
 
 @dataclass
@@ -92,10 +93,15 @@ class Problem:
                 "Prior([Covariance(...)]), or take a fit's .prior."
             )
         return cls(
-            (SparseFieldCovariance if solver == "sparse" else FieldCovariance)(mesh, prior), sets
+            (SparseFieldCovariance if solver == "sparse" else FieldCovariance)(mesh, prior),
+            sets,
+            solver,
         )
 
-    def __init__(self, covariance: FieldCovariance, sets: list[Observations]) -> None:
+    def __init__(
+        self, covariance: FieldCovariance, sets: list[Observations], solver: str = "direct"
+    ) -> None:
+        self.solver = solver
         mesh, prior = covariance.mesh, covariance.prior
         self.mesh, self.sets, self.prior, self.covariance = mesh, sets, prior, covariance
         self.terms: list[Term] = []
@@ -133,16 +139,49 @@ class Problem:
         parts = [t.functional.points for t in self.terms if isinstance(t.functional, Points)]
         return np.vstack([np.empty((0, 3)), *parts])
 
-    def observe(self, cells: dict[str, Array], points: dict[str, Array], workspace: int) -> Array:
+    def observe(
+        self,
+        cells: dict[str, Array],
+        points: dict[str, Array],
+        workspace: int,
+        operators: list | None = None,
+    ) -> Array:
         """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`."""
         parts, first = [], 0
-        for term in self.terms:
+        for index, term in enumerate(self.terms):
             name = term.data.property
             if isinstance(term.functional, Points):
                 parts.append(points[name][:, first : (first := first + len(term.data))].T)
             else:
-                parts.append(term.functional.apply(cells[name], workspace))
+                parts.append(
+                    (operators[index] if operators else term.functional).apply(
+                        cells[name], workspace
+                    )
+                )
         return np.vstack(parts)
+
+    def fingerprint(self) -> str:
+        """Return a text that differs between problems that have different realizations."""
+        field, digest = self.covariance, hashlib.sha256()
+        digest.update(
+            repr(
+                [
+                    self.prior.covariances,
+                    self.prior.support,
+                    [(s.identity(), s.trend) for s in self.sets],
+                ]
+            ).encode()
+        )
+        arrays = [
+            *self.mesh.edges,
+            *field.mean.values(),
+            *field.scale.values(),
+            self.residual,
+            self.error,
+        ]
+        for array in [*arrays, *(getattr(s, name) for s in self.sets for name in s._per_row)]:
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()[:16]
 
     def name_row(self, row: int) -> str:
         """Name a row of the system for a message."""

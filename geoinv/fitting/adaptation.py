@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
-from geoinv.covariance import Prior
+from geoinv.covariance import FieldCovariance, Prior
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.newton import polish
 from geoinv.fitting.panel import FixedPanel
@@ -152,16 +152,21 @@ class _Pass:
                 first = int(columns.start == 0)
                 sums[name][0] += first * values[0] ** 2
                 sums[name][1] += np.einsum("ij,ij->j", values[first:], values[first:])
-        result = {}
-        for name, squares in sums.items():
-            scale = self.problem.covariance.scale[name]
-            grids = (squares / np.where(scale > 0, scale, np.inf) ** 2).reshape(2, *mesh.shape)
-            found, expected = (gaussian_filter(g, _SMOOTHING_CELLS, mode="nearest") for g in grids)
-            unseen = _UNSEEN * expected.max() or 1.0
-            result[name] = _normalized(
-                mesh, factors[name] * np.sqrt((found + unseen) / (expected + unseen))
-            )
-        return result
+        return rescaled(self.problem.covariance, factors, sums)
+
+
+def rescaled(covariance: FieldCovariance, factors: Factors, sums: dict[str, Array]) -> Factors:
+    """Return new factors from ``(2, size)`` squared estimates and their expectations."""
+    mesh, result = covariance.mesh, {}
+    for name, squares in sums.items():
+        scale = covariance.scale[name]
+        grids = (squares / np.where(scale > 0, scale, np.inf) ** 2).reshape(2, *mesh.shape)
+        found, expected = (gaussian_filter(g, _SMOOTHING_CELLS, mode="nearest") for g in grids)
+        unseen = _UNSEEN * expected.max() or 1.0
+        result[name] = _normalized(
+            mesh, factors[name] * np.sqrt((found + unseen) / (expected + unseen))
+        )
+    return result
 
 
 def _normalized(mesh: Mesh, factor: Array) -> Array:

@@ -9,11 +9,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from geoinv.cokriging import Problem
+from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.iterative import iterative_footprint
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.system import System
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt, scaled_prior
+from geoinv.fitting.large_adaptation import adapt_large
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import Parameters
@@ -98,6 +101,17 @@ def _without_determined_rows(
     return LatticePanel(Subset(subset.box, subset.coarsening, sets), covariance)
 
 
+def _is_large(problem: Problem, budget: int) -> bool:
+    """Tell whether the fit must do without the direct solver on the whole mesh."""
+    try:
+        return choose_solver(problem, budget).solver == "iterative"
+    except InputError:
+        # The start's long tails need more memory than the fitted model may.
+        if iterative_footprint(problem) > 4 * budget:
+            raise
+        return True
+
+
 def learn(
     mesh: Mesh,
     sets: list[Observations],
@@ -109,6 +123,7 @@ def learn(
     limits: Mapping[str, Any] | None = None,
     adaptive: bool = True,
     form: str = "variogram",
+    solver: str = "auto",
 ) -> Fit:
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
@@ -128,7 +143,9 @@ def learn(
     checked = [
         item if item.error is not None else item.with_values(item.values, 1) for item in sets
     ]
-    covariance = Problem.on_mesh(mesh, checked, template).covariance
+    problem = Problem.on_mesh(mesh, checked, template, "auto" if solver == "sparse" else solver)
+    covariance = problem.covariance
+    large = _is_large(problem, budget)
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)
@@ -153,7 +170,9 @@ def learn(
                 )
             state = select_rough(state, setting)
     adapted, rough = Adapted(0, {}, state.parameters, []), state
-    if adaptive:
+    if adaptive and large:
+        adapted = adapt_large(mesh, sets, template, state, subsets, budget)
+    elif adaptive:
         adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, budget)
     final = adapted.parameters if adapted.passes else state.parameters
     if method == "likelihood" and not adapted.passes:
@@ -161,7 +180,7 @@ def learn(
         final = adapted.parameters if state is rough else state.parameters
         # Sills and noise from a coarser lattice or a part of the readings are fitted again.
         coarse = any(subset.coarsening.max() > 1 for subset in subsets)
-        if (adaptive and state is not rough) or (coarse and not adaptive):
+        if not large and ((adaptive and state is not rough) or (coarse and not adaptive)):
             final = adapt(mesh, sets, template, state.parameters, 0, budget).parameters
     vv = table_of(panels, state.parameters, form)
     table = parameter_table(state, final, sets)

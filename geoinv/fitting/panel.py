@@ -74,10 +74,7 @@ class LatticePanel(Panel):
     """A subset's readings as rows over a lattice, followed by its samples on point support."""
 
     def __init__(self, subset: Subset, field: FieldCovariance) -> None:
-        whole, (z, y, x) = field.mesh, subset.box
-        cuts = (slice(part.start, part.stop and part.stop + 1) for part in (x, y, z))
-        edges = [axis[cut] for axis, cut in zip(whole.edges, cuts, strict=True)]
-        mesh, self.support = Mesh(*edges, whole.active[subset.box]), field.prior.support
+        whole, mesh, self.support = field.mesh, field.mesh.window(subset.box), field.prior.support
         lattice = Lattice(mesh, subset.coarsening)
         placed = {index: place(mesh, item, self.support) for index, item in subset.sets.items()}
         order = sorted(placed, key=lambda index: isinstance(placed[index], Points))

@@ -41,11 +41,11 @@ def partial_correlations(matrix: Array) -> Array:
     lower, partial = np.zeros((count, count)), np.zeros((count, count))
     for i in range(count):
         for j in range(i):
-            left = np.sqrt(max(1 - lower[i, :j] @ lower[i, :j], 0))
+            left = np.sqrt(max(1 - float(lower[i, :j] @ lower[i, :j]), 0))
             if left * lower[j, j] > 1e-9:
                 lower[i, j] = (matrix[i, j] - lower[i, :j] @ lower[j, :j]) / lower[j, j]
                 partial[i, j] = np.clip(lower[i, j] / left, -1, 1)
-        lower[i, i] = np.sqrt(max(1 - lower[i, :i] @ lower[i, :i], 0))
+        lower[i, i] = np.sqrt(max(1 - float(lower[i, :i] @ lower[i, :i]), 0))
     return partial
 
 

@@ -121,8 +121,8 @@ def with_structure(
         sill = structure.sill[name]
         entries[Key("sill", index, name)] = sill, (sill / _SILL_SPAN, sill * _SILL_SPAN)
     partial = partial_correlations(structure.correlation_matrix(names))
-    for (j, first), (i, second) in combinations(enumerate(names), 2):
-        entries[Key("correlation", index, (first, second))] = partial[i, j], (-0.99, 0.99)
+    for (j, one), (i, other) in combinations(enumerate(names), 2):
+        entries[Key("correlation", index, (one, other))] = partial[i, j], (-0.99, 0.99)
     variables: list[Variable] = [
         (key,) for key in entries if seen >= ({key.part} if key.name == "sill" else set(key.part))
     ]

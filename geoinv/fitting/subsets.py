@@ -110,28 +110,39 @@ def _coarsening(lattice: Lattice, sets: list[Observations]) -> Array:
     return factors
 
 
-def _window(mesh: Mesh, sets: list[Observations], centre: Array, half: Array) -> tuple[tuple, dict]:
-    box, kept = [], {}
-    low, high = np.zeros(2), np.zeros(2)
+def _box_around(mesh: Mesh, centre: Array, half: Array) -> tuple[slice, ...]:
+    box = []
     for axis, edges in enumerate(mesh.edges[:2]):
         middle = np.clip(centre[axis], edges[0] + half[axis], max(edges[-1] - half[axis], edges[0]))
         first = max(int(np.searchsorted(edges, middle - half[axis], "right")) - 1, 0)
-        last = min(int(np.searchsorted(edges, middle + half[axis])), len(edges) - 1)
-        margin = 2 * _WINDOW_MARGIN * half[axis]
-        low[axis] = edges[first] + margin if first else -np.inf
-        high[axis] = edges[last] - margin if last < len(edges) - 1 else np.inf
-        box.append(slice(first, last))
+        box.append(
+            slice(first, min(int(np.searchsorted(edges, middle + half[axis])), len(edges) - 1))
+        )
+    return slice(None), box[1], box[0]
+
+
+def within_box(
+    mesh: Mesh, sets: list[Observations], box: tuple[slice, ...]
+) -> dict[int, Observations]:
+    """Return, by their set's index, the readings that lie well inside a box of the mesh."""
+    low, high, kept = np.zeros(2), np.zeros(2), dict[int, Observations]()
+    if box[1] == slice(None):
+        return dict(enumerate(sets))
+    for axis, (edges, part) in enumerate(zip(mesh.edges, box[:0:-1], strict=False)):
+        margin = _WINDOW_MARGIN * (edges[part.stop] - edges[part.start])
+        low[axis] = edges[part.start] + margin if part.start else -np.inf
+        high[axis] = edges[part.stop] - margin if part.stop < len(edges) - 1 else np.inf
     for index, item in enumerate(sets):
         ends = (item.first, item.second) if isinstance(item, Differences) else (item.locations,)
         inside = np.all([(p[:, :2] >= low) & (p[:, :2] <= high) for p in ends], axis=(0, 2))
         if isinstance(item, Survey) and inside.sum() >= _CLUSTER:
-            part = item.subset(inside)
+            own = item.subset(inside)
             # A plane stands in for the ground beyond the window.
-            flat = np.linalg.matrix_rank(part.stations[:, :2] - part.stations[0, :2], 1e-3) < 2
-            kept[index] = part._with(trend="constant" if flat else "plane")
+            flat = np.linalg.matrix_rank(own.stations[:, :2] - own.stations[0, :2], 1e-3) < 2
+            kept[index] = own._with(trend="constant" if flat else "plane")
         elif inside.any() and not isinstance(item, Survey):
             kept[index] = item.subset(inside)
-    return (slice(None), box[1], box[0]), kept
+    return kept
 
 
 def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[Subset]:
@@ -148,7 +159,7 @@ def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[S
         return [Subset(whole, factors, _thinned(dict(enumerate(sets)), rows))]
     side = max(np.sqrt(_LATTICE_CELLS / counts[2]), 24)
     half = np.maximum(side, side**2 / counts[1::-1]) / 2 * (factors * lattice.spacing)[:2]
-    random, subsets = np.random.default_rng(0), []
+    random, subsets = np.random.default_rng(0), list[Subset]()
     pending = list(np.argsort([len(item) for item in sets], kind="stable"))
     while pending or len(subsets) < _WINDOWS:
         # The smallest set that no window holds yet places the next one.
@@ -156,7 +167,8 @@ def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[S
         candidates = places[random.integers(len(places), size=8)]
         earlier = [part.locations[0] for subset in subsets for part in subset.sets.values()]
         gaps = KDTree(earlier).query(candidates)[0] if earlier else np.zeros(1)
-        box, kept = _window(mesh, sets, candidates[gaps.argmax()], half)
+        box = _box_around(mesh, candidates[gaps.argmax()], half)
+        kept = within_box(mesh, sets, box)
         if not kept and not pending:
             break
         if kept:

@@ -104,7 +104,7 @@ class Binning:
             ends = np.linspace(len(rows) * direct, total, _BINS + 1)[1 - direct :]
         ends = np.unique(np.append(np.ceil(ends[:-1]), total).astype(int))
         block.counts = np.diff(ends, prepend=0)
-        block.bins[order] = np.repeat(np.arange(len(ends)), block.counts)
+        block.bins[order] = np.repeat(np.arange(len(ends)), block.counts.astype(int))
         return block
 
     def _binned(self, projected: Array) -> Array:

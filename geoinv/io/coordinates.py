@@ -22,7 +22,18 @@ ALIASES = {
     "z": _variants("z", "elev", "elevation", "rl", "height", "altitude", "alt")
     | {"heightorthometric", "gpsalt", "gpsheight"},
 }
-_GEOGRAPHIC = {"lon", "long", "longitude", "lat", "latitude"}
+_LONGITUDES, _LATITUDES = ("lon", "long", "longitude"), ("lat", "latitude")
+_GEOGRAPHIC = {*_LONGITUDES, *_LATITUDES}
+
+
+def geographic_columns(table: Table, columns: Mapping[str, Any]) -> list[str] | None:
+    """Return the longitude, latitude and z columns, if the table has no x and y in metres."""
+    x = table.find("x", ALIASES["x"], columns)
+    if x and key_of(split_unit(x)[0]) not in _LONGITUDES:
+        return None
+    if not (longitude := x or table.find("x", _LONGITUDES, columns)):
+        return None
+    return [longitude, table.need("y", _LATITUDES, columns), table.need("z", ALIASES["z"], columns)]
 
 
 def coordinate_columns(table: Table, columns: Mapping[str, Any]) -> list[str]:

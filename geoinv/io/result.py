@@ -108,6 +108,8 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         "mesh_notes": json.dumps(mesh.notes),
         "data_sets": len(result.sets),
     }
+    if crs := next((found for item in result.sets if (found := getattr(item, "crs", None))), None):
+        root.attrs["crs"] = crs
     return root
 
 
@@ -122,6 +124,7 @@ def _data_dataset(item: Observations, predicted: Array) -> xr.Dataset:
         dataset["labels"] = ("row", item.labels.astype(object))
     record = {name: getattr(item, name) for name in (*arguments, "name")}
     dataset.attrs = {"kind": kind, "arguments": json.dumps(record, default=asdict)}
+    dataset.attrs["crs"] = getattr(item, "crs", None) or ""
     dataset.attrs["noise_model"] = list(item.noise_model)
     return dataset
 
@@ -169,7 +172,9 @@ def _read_data(path: Path, index: int) -> tuple[Observations, Array]:
         if "labels" in dataset:
             arguments[labels] = dataset["labels"].values
         noise_model = tuple(map(float, dataset.attrs["noise_model"]))
-        return kind(**arguments)._with(noise_model=noise_model), dataset["predicted"].values
+        return kind(**arguments)._with(
+            noise_model=noise_model, crs=dataset.attrs.get("crs") or None
+        ), dataset["predicted"].values
 
 
 def _read(path: Path, root: xr.Dataset) -> StoredResult:

@@ -1,18 +1,20 @@
 """Surveys from files of any supported format, told apart by their content."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.io.coordinates import coordinate_columns, length_factors
+from geoinv.io.coordinates import coordinate_columns, geographic_columns, length_factors
+from geoinv.io.geography import grid_convergence, main_field, project
 from geoinv.io.grids import grid_driver, grid_nodes
 from geoinv.io.tables import Table, key_of, parse_table, split_unit
 from geoinv.io.text import FilePath, read_text
 from geoinv.io.ubc_surveys import Readings, parse_ubc_observations, ubc_kind
 from geoinv.io.units import conversion, factor_to
-from geoinv.numerics.arrays import as_number
+from geoinv.numerics.arrays import as_finite, as_number
 from geoinv.observations import Field, Gravity, Magnetic, Survey
 from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
 
@@ -47,7 +49,8 @@ def _from_table(
             )
         columns = dict(zip(_ROLES, names, strict=False))
         warn(f"{table.path} has no header: its columns are taken as {', '.join(columns)}.")
-    axes = coordinate_columns(table, columns)
+    degrees = geographic_columns(table, columns)
+    axes = degrees or coordinate_columns(table, columns)
     own = table.find("value", [key_of(component)], columns) if component else None
     value = own or table.find("value", _VALUES, columns)
     word = key_of(split_unit(value)[0]) if value else ""
@@ -55,8 +58,9 @@ def _from_table(
     line = table.find("line", _LINES, columns)
     used = [*axes, *(name for name in (value, error) if name)]
     numbers, kept = table.complete_rows(used)
-    stations = numbers[:, :3] * length_factors(table, axes, length_units)
-    readings = Readings(None, _COMPONENTS.get(word), stations)
+    factors = length_factors(table, axes, length_units)
+    stations = numbers[:, :3] * ([1, 1, factors[2]] if degrees else factors)
+    readings = Readings(None, _COMPONENTS.get(word), stations, geographic=bool(degrees))
     readings.lines = table.labels(line)[kept] if line else None
     readings.error = numbers[:, -1] if error else None
     readings.unused = [name for name in names if name not in (*used, line)]
@@ -75,16 +79,46 @@ def _from_grid(path: FilePath, elevation: Any, extent: Any, length_units: str | 
         raise InputError(
             f"{path} is a grid, without heights. Set elevation (--elevation), in metres."
         )
-    nodes, unit = grid_nodes(path, extent)
+    nodes, attributes = grid_nodes(path, extent, degrees=True)
     heights = np.full(len(nodes), as_number("elevation", elevation))
     stations = np.column_stack([nodes[:, :2] * conversion("m", length_units, str(path)), heights])
-    return Readings(None, None, stations, nodes[:, 2], unit=unit)
+    readings = Readings(None, None, stations, nodes[:, 2], unit=attributes.get("units", ""))
+    readings.geographic = attributes.get("metres_per_unit") == 0 and extent is None
+    readings.crs = attributes.get("crs") if attributes.get("metres_per_unit") == 1 else None
+    return readings
+
+
+def _directions(
+    found: Readings, options: dict[str, Any], stations: Any, crs: str | None
+) -> dict[str, Any]:
+    """Return the inducing field and the magnetization, with declinations from grid north."""
+    field, magnetization, date = (
+        options["field"] or found.field,
+        options["magnetization"],
+        options["date"],
+    )
+    if date is not None:
+        if options["field"] or crs is None:
+            raise InputError("date gives the field from the IGRF. It needs a crs, and no field.")
+        field = main_field(stations, crs, date)
+    if field is None:
+        raise InputError(
+            "it does not state the inducing field. Set field to its intensity, inclination and "
+            "declination (--field 50000 60 10), or date to that of the survey (--date 2020-05-01)."
+        )
+    if crs and (found.geographic or date is not None):
+        turn = grid_convergence(stations, crs)
+        field = replace(field, declination=field.declination - turn)
+        if magnetization is not None and found.geographic:
+            magnetization = as_finite("magnetization", magnetization)
+            magnetization[-1] -= turn
+    return {"field": field, "magnetization": magnetization}
 
 
 def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
     component = options["component"] or found.component
     kind = options["kind"] or _kind_of(component) or found.kind
-    kind = kind or ("magnetic" if options["field"] else None)
+    kind = kind or ("magnetic" if options["field"] or options["date"] else None)
     if kind is None:
         raise InputError(
             f"{path} does not say whether it holds gravity or magnetics. Set kind (--kind)."
@@ -93,17 +127,14 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
         raise InputError(f"{path} holds {found.kind} data, and {kind} was asked for. Check kind.")
     component = component or ("g_z" if kind == "gravity" else "tmi")
     arguments = {"component": component, "trend": options["trend"], "name": options["name"]}
-    if kind == "magnetic":
-        field = options["field"] or found.field
-        if field is None:
-            raise InputError(
-                f"{path} does not state the inducing field. Set field: its intensity, "
-                "inclination and declination (--field 50000 60 10)."
-            )
-        arguments |= {"field": field, "magnetization": options["magnetization"]}
     make: Any = Gravity if kind == "gravity" else Magnetic
     try:
-        survey = make(found.stations, lines=found.lines, **arguments)
+        stations, crs = np.array(found.stations), options["crs"] or found.crs
+        if found.geographic:
+            stations[:, 0], stations[:, 1], crs = project(stations[:, 0], stations[:, 1], crs)
+        if kind == "magnetic":
+            arguments |= _directions(found, options, stations, crs)
+        survey = make(stations, lines=found.lines, **arguments)._with(crs=crs)
         unit = options["units"] or found.unit
         factor = conversion(survey.units, unit, "the values")
         error = options["error"]
@@ -131,6 +162,8 @@ def read_survey(
     decimal: str | None = None,
     elevation: float | None = None,
     extent: Any = None,
+    crs: str | None = None,
+    date: Any = None,
 ) -> Survey:
     """Read a UBC observation file, a table or a grid.
 
@@ -158,6 +191,11 @@ def read_survey(
         Of a grid's nodes, in metres. Its gaps give no readings.
     extent : array_like, optional
         As for `read_grid`.
+    crs : str, optional
+        The projection of x and y, or the one to take longitude and latitude to; by default their
+        UTM zone. Declinations of such a file are from true north, and are turned to grid north.
+    date : str or datetime.date, optional
+        Takes the inducing field from the IGRF at the middle of the survey.
 
     Returns
     -------

@@ -34,6 +34,8 @@ class Readings:
     error_unit: str = ""
     lines: Any = None
     unused: Any = ()
+    geographic: bool = False
+    crs: str | None = None
 
 
 def _is_count(words: list[str]) -> bool:

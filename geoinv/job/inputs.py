@@ -23,24 +23,24 @@ from geoinv.mesh.design import assumed_ground, in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
 
-_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside"}
+_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside", "thin"}
 
 
-def survey_of(section: SurveySection) -> Survey:
+def survey_of(section: SurveySection, crs: str | None = None) -> Survey:
     """Read the file of a ``[[survey]]``."""
     options = section.model_dump(exclude=_JOB_ONLY)
     options["field"] = Field(**options["field"]) if section.field else None
     options["trend"] = None if section.trend == "none" else section.trend
-    return read_survey(section.file, **options)
+    return read_survey(section.file, crs=crs, **options)
 
 
-def _read(key: str, section: Any) -> Observations:
+def _read(key: str, section: Any, crs: str | None) -> Observations:
     options = section.model_dump(exclude=_JOB_ONLY)
     if key == "samples":
         return read_samples(section.file, **options)
     if key != "survey":
         return read_constraints(section.file, differences=key == "differences", **options)
-    if (survey := survey_of(section)).values is None:
+    if (survey := survey_of(section, crs)).values is None:
         raise InputError(
             f"{section.file} has stations but no readings. Name their column with columns "
             "(--column value=NAME)."
@@ -53,7 +53,9 @@ def data_of(job: Job) -> list[Observations]:
     sets = []
     for key in DATA_KEYS:
         for section in getattr(job, key):
-            item = _read(key, section)
+            item = _read(key, section, job.crs)
+            # The first survey that has a projection sets it for the others.
+            job.crs = job.crs or getattr(item, "crs", None)
             if section.error_factor is not None or section.error_floor is not None:
                 if item.error is None and section.error_floor is None:
                     raise InputError(

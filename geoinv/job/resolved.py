@@ -62,7 +62,8 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
         if isinstance(item, Survey):
             kind = "magnetic" if isinstance(item, Magnetic) else "gravity"
             section |= {"kind": kind, "component": item.component}
-        if isinstance(item, Magnetic):
+        # With a projection the field may have been turned, and a rerun would turn it again.
+        if isinstance(item, Magnetic) and not item.crs:
             section["field"] = asdict(item.field)
     mesh = posterior.mesh
     write_mesh(stage / MESH_FILE, mesh)

@@ -1,5 +1,6 @@
 """Every key of a job file. Values are checked again by the objects that they build."""
 
+import datetime
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -92,6 +93,8 @@ class SurveySection(DataSection):
     magnetization: list[float] | None = None
     elevation: float | None = None
     extent: list[float] | None = None
+    date: datetime.date | str | None = None
+    thin: bool | Annotated[float, Field(gt=0)] | None = None
 
 
 class ConstraintSection(DataSection):
@@ -160,6 +163,14 @@ class FitSection(Section):
     form: Literal["variogram", "covariance"] = "variogram"
 
 
+class ValidationSection(Section):
+    """``[validation]``: lines or blocks of each survey that are left out, and then predicted."""
+
+    hold_out: Literal["line", "block"]
+    share: Annotated[float, Field(gt=0, le=0.5)] = 0.1
+    size: float | None = None
+
+
 class SolverSection(Section):
     """``[solver]``."""
 
@@ -178,6 +189,7 @@ class Job(Section):
     """A whole job file."""
 
     format: int = FORMAT_VERSION
+    crs: str | None = None
     survey: Annotated[list[SurveySection], Repeated] = []
     samples: Annotated[list[SamplesSection], Repeated] = []
     cell_values: Annotated[list[ConstraintSection], Repeated] = []
@@ -185,6 +197,7 @@ class Job(Section):
     mesh: MeshSection = MeshSection()
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None
+    validation: ValidationSection | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
 

@@ -41,11 +41,33 @@ def _validation_lines(posterior: Posterior, validation: pd.DataFrame) -> list[st
     return lines
 
 
-def summarize(posterior: Posterior, validation: pd.DataFrame, folder: Path) -> list[str]:
+def _original_lines(posterior: Posterior, predictions: pd.DataFrame) -> list[str]:
+    lines = []
+    for item in posterior.data if "held_out" in predictions else ():
+        own = predictions[predictions["name"] == item.name]
+        for flag, part in own.groupby("held_out"):
+            miss, spread = part["residual"].abs(), part["observed"].std()
+            lines.append(
+                f"  {item.name}, {len(part):,} {'held-out' if flag else 'original'} readings: mean "
+                f"absolute error {miss.mean():.3g}, RMS {(miss**2).mean() ** 0.5:.3g}, beside a "
+                f"spread of {spread:.3g} {item.units}"
+            )
+    return lines
+
+
+def summarize(
+    posterior: Posterior, validation: pd.DataFrame | None, predictions: pd.DataFrame, folder: Path
+) -> list[str]:
     """Return lines on the fit, the misfit, the model and the files."""
     info = posterior.info
     lines = ["Fitted:", *(f"  {note}" for note in info["fit"]["notes"])] if "fit" in info else []
-    lines += [f"Solver: {info['solver']}", "Misfit:"]
+    lines.append(f"Solver: {info['solver']}")
+    if info["solver"] == "iterative":
+        lines[-1] += (
+            f", {info['iterations']} iterations. The standard deviation comes from "
+            f"{info['std_realizations']} realizations, to ±{info['std_sampling_error']:.0%}."
+        )
+    lines.append("Misfit:")
     for item in posterior.data:
         misfit = info["misfits"][item.name]
         line = f"  {item.name}: RMS residual {info['residuals'][item.name]:.3g} {item.units}"
@@ -55,7 +77,9 @@ def summarize(posterior: Posterior, validation: pd.DataFrame, folder: Path) -> l
         lines.append(line)
         if misfit > _POOR_MISFIT:
             lines.append("    That is poor: raise the errors, or let them be fitted.")
-    lines += [*_validation_lines(posterior, validation), "Model:"]
+    lines += _original_lines(posterior, predictions)
+    lines += [] if validation is None else _validation_lines(posterior, validation)
+    lines.append("Model:")
     for name in posterior.prior.properties:
         mean, std = posterior.mean[name], posterior.std[name]
         lines.append(

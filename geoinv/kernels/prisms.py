@@ -214,9 +214,8 @@ def fill_each(
         fill_group(x[s], y[s], z[s], columns, lines, weights, cell, out[s : s + 1])
 
 
-def _offsets(edges: Array, positions: Array, nudge: float) -> tuple[Array, float]:
-    rounding = 1e-15 * np.abs(edges).max()
-    offsets = edges - positions[:, None]
+def _snapped(offsets: Array, magnitude: float, nudge: float) -> tuple[Array, float]:
+    rounding = 1e-15 * magnitude
     return np.where(np.abs(offsets) <= rounding, -nudge, offsets), rounding
 
 
@@ -227,13 +226,27 @@ def _distinct(offsets: Array, rounding: float) -> tuple[Array, Array]:
     return values[first], (np.cumsum(first) - 1)[places.reshape(offsets.shape)]
 
 
+def fill_boxes(offsets: list[Array], weights: Array, cell: Array, magnitudes: Array) -> Array:
+    """Return ``(stations, nz, ny, nx)`` kernels of a box of cells for each station.
+
+    `offsets` holds each box's edges minus its station, along x, y and z. `magnitudes` are the
+    sizes of the coordinates that they came from, for their rounding.
+    """
+    x, y, z = (_snapped(offsets[a], magnitudes[a], _NUDGES[a])[0] for a in range(3))
+    out = np.empty((len(x), *(axis.shape[1] - 1 for axis in (z, y, x))))
+    own = [np.arange(axis.shape[1])[None] for axis in (x, y)]
+    fill_each(x, y, z, own[0], own[1], weights, cell, out.reshape(len(x), -1))
+    return out
+
+
 def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Array) -> None:
     """Fill ``(stations, cells)`` with the kernel of each cell, x running fastest.
 
     Consecutive stations of a level grid see the same offsets again and again, and share them.
     """
     cell = np.array([np.diff(axis).min() for axis in edges])
-    x, y, z = (_offsets(edges[axis], stations[:, axis], _NUDGES[axis]) for axis in range(3))
+    sizes = [np.abs(axis).max() for axis in edges]
+    x, y, z = (_snapped(edges[a] - stations[:, a, None], sizes[a], _NUDGES[a]) for a in range(3))
     own = [np.arange(len(axis))[None] for axis in edges[:2]]
     breaks, done = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)], 0
 

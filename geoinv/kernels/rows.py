@@ -1,21 +1,22 @@
 """The sensitivity matrix G of a survey, in the survey's units."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.kernels.prisms import fill_rows
-from geoinv.mesh import Mesh
+from geoinv.kernels.components import derivatives_of
+from geoinv.kernels.convolution import RADII, ConvolvedRows, Nodes
+from geoinv.kernels.prisms import fill_boxes, fill_rows
+from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array, as_number, spans
-from geoinv.numerics.memory import check_fits
+from geoinv.numerics.memory import check_fits, free_memory
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import shares, thread_count, thread_map
 from geoinv.observations import Magnetic, Survey
-from geoinv.observations.surveys import direction
 
-GRAVITATIONAL_CONSTANT = 6.6743e-11
-_AXES = {"e": (1.0, 0.0, 0.0), "n": (0.0, 1.0, 0.0), "u": (0.0, 0.0, 1.0), "z": (0.0, 0.0, -1.0)}
+_FEW_STATIONS = 200
 
 
 def _second_weights(first: Any, second: Any) -> Array:
@@ -25,16 +26,10 @@ def _second_weights(first: Any, second: Any) -> Array:
 
 def kernel_weights(survey: Survey) -> Array:
     """Return the weights of the potential's derivatives that give a survey's component."""
-    axes = survey.component[2:]
+    directions, factor = derivatives_of(survey)
     if isinstance(survey, Magnetic):
-        field = survey.field
-        inducing = direction(field.inclination, field.declination)
-        source = direction(*survey.magnetization) if survey.magnetization else inducing
-        sensor = inducing if survey.component == "tmi" else _AXES[axes]
-        return _second_weights(sensor, source) * field.intensity / (4 * np.pi)
-    if len(axes) == 1:
-        return np.array(_AXES[axes]) * GRAVITATIONAL_CONSTANT * 1e5
-    return _second_weights(_AXES[axes[0]], _AXES[axes[1]]) * GRAVITATIONAL_CONSTANT * 1e9
+        factor = survey.field.intensity / (4 * np.pi)
+    return factor * (directions[0] if len(directions) == 1 else _second_weights(*directions))
 
 
 class PrismRows:
@@ -48,6 +43,12 @@ class PrismRows:
             )
         self.mesh, self.stations, self.weights = mesh, survey.stations, kernel_weights(survey)
 
+    def subset(self, rows: slice) -> "PrismRows":
+        """Return some of the rows."""
+        part = copy.copy(self)
+        part.stations = self.stations[rows]
+        return part
+
     def fill(self, rows: slice, out: Array) -> Array:
         """Write some rows to `out`, and return it."""
         stations = self.stations[rows]
@@ -56,6 +57,12 @@ class PrismRows:
             shares(len(stations)),
         )
         return out
+
+    def boxes(self, offsets: list[Array]) -> Array:
+        """Return the kernels of boxes of the smallest cells, from their edges less the stations."""
+        cell = np.array([np.diff(edges).min() for edges in self.mesh.edges])
+        magnitudes = 4 * np.array([np.abs(edges).max() for edges in self.mesh.edges])
+        return fill_boxes(offsets, self.weights, cell, magnitudes)
 
     def apply(self, models: Array, workspace: int = 64_000_000) -> Array:
         """Return ``G @ models.T`` for ``(k, cells)`` models, within `workspace` bytes."""
@@ -70,6 +77,25 @@ class PrismRows:
         return result
 
 
+def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
+    """Return the product by transforms, if it is quicker and its error is within the tolerance."""
+    mesh, count = rows.mesh, len(rows.stations)
+    smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
+    if count < _FEW_STATIONS or mesh.volumes.sum() / smallest > 30 * mesh.size:
+        return None
+    lattice = Lattice(mesh)
+    nodes = Nodes(lattice, rows.stations)
+    radius = (
+        0.0 if nodes.exact else next((r for r, error in RADII.items() if error <= tolerance), None)
+    )
+    if radius is None or not lattice.aligned:
+        return None
+    # A byte of the operator takes about as long to make as a node of the kernel.
+    if nodes.footprint(lattice, radius) > min(count * mesh.size / 4, free_memory() / 2):
+        return None
+    return ConvolvedRows(mesh, rows.stations, rows.boxes, radius)
+
+
 def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None = None) -> Array:
     """Compute the readings that a model gives, without storing the sensitivity matrix.
 
@@ -81,16 +107,18 @@ def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None =
         magnetics. Air is ignored and may be NaN.
     survey : Gravity or Magnetic
     tolerance : float, optional
-        The error allowed, as a share of the peak. The result is exact unless it is given.
+        The error allowed, as a share of the peak. From 2e-5 up, it lets scattered stations use
+        transforms, as level grids do anyway. The result is exact unless it is given.
 
     Returns
     -------
     numpy.ndarray
         ``(n,)`` values in the survey's units, without a trend.
     """
-    if tolerance is not None:
-        as_number("tolerance", tolerance, positive=True)
-    return PrismRows(mesh, survey).apply(mesh.flatten("model", model)[None])[:, 0]
+    allowed = 0.0 if tolerance is None else as_number("tolerance", tolerance, positive=True)
+    rows = PrismRows(mesh, survey)
+    values = mesh.flatten("model", model)[None]
+    return (convolved(rows, allowed) or rows).apply(values)[:, 0]
 
 
 def sensitivity(mesh: Mesh, survey: Survey) -> Array:

@@ -48,6 +48,8 @@ class Lattice:
         The lowest corner and the cell size, in x, y, z order.
     shape : tuple of int
         Lattice cells along z, y, x.
+    aligned : bool
+        Whether every cell is a whole number of lattice cells.
     weights : list
         For z, y and x, the sparse ``(mesh cells, lattice cells)`` averages; None where the axis
         is even.
@@ -73,6 +75,7 @@ class Lattice:
                 f"and {self.shape[::-1]} of those cover this mesh. Enlarge the smallest cells, "
                 "or shorten the padding."
             )
+        self.aligned = not any((position % 1).any() for position in positions)
         self.size = int(np.prod(self.shape))
         self.weights = [
             None

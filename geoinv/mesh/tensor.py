@@ -172,6 +172,12 @@ class Mesh(Immutable):
         ground = np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
         return ground - self.centres[2][:, None, None]
 
+    def window(self, box: tuple[slice, ...]) -> Mesh:
+        """Return the part of the mesh that slices along z, y and x select."""
+        cuts = (slice(part.start, part.stop and part.stop + 1) for part in box[::-1])
+        x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
+        return Mesh(x, y, z, self.active[box])
+
     def locate(self, points: Array) -> Array:
         """Return the flat index of the cell that holds each of ``(n, 3)`` points; -1 outside.
 

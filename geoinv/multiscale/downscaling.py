@@ -14,7 +14,7 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.errors import InputError
+from geoinv.errors import ConvergenceError, InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.scales import Scales
 from geoinv.numerics.arrays import Array, spans
@@ -110,11 +110,16 @@ class Downscaler:
         """Return ``(k, prisms)`` fields from zero-mean ``(k, blocks)`` and ``(k, n)`` values."""
         scales, fine = self.scales, self.scales.fine
         right = np.hstack([*(blocks[name] for name in self.names), samples]) * self.weight
-        weights, left = conjugate_gradients(
-            self._multiply, right, self._precondition, _TOLERANCE, _MOST_ITERATIONS
+        sizes = np.maximum(np.linalg.norm(right, axis=1), 1e-300)
+        weights, residuals, _ = conjugate_gradients(
+            self._multiply,
+            right,
+            self._precondition,
+            lambda rows: np.linalg.norm(rows, axis=1) <= _TOLERANCE * sizes,
+            _MOST_ITERATIONS,
         )
-        if not left < _ACCEPTABLE:
-            raise InputError(
+        if not (left := (np.linalg.norm(residuals, axis=1) / sizes).max()) < _ACCEPTABLE:
+            raise ConvergenceError(
                 f"Downscaling did not converge: the relative residual is {left:.2g}. The blocks "
                 "and samples are too rough for this covariance. Use a rougher model, or add errors."
             )

@@ -1,6 +1,7 @@
 """Preconditioned conjugate gradients for many right-hand sides at once."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,21 +10,23 @@ from geoinv.numerics.arrays import Array
 Operator = Callable[[Array], Array]
 
 
-def conjugate_gradients(
-    multiply: Operator, right: Array, precondition: Operator, tolerance: float, most: int
-) -> tuple[Array, float]:
-    """Solve for each row of ``(k, n)`` `right`; return the solutions and the worst residual.
+def by_rows(function: Callable[[Array], Any]) -> Operator:
+    """Turn a function of one vector into an operator on the rows of a matrix."""
+    return lambda rows: np.array([function(row) for row in rows])
 
-    Residuals are relative. Each row stops on its own, so it does not depend on the others.
+
+def conjugate_gradients(
+    multiply: Operator, right: Array, precondition: Operator, finished: Operator, most: int
+) -> tuple[Array, Array, int]:
+    """Solve for each row of ``(k, n)`` `right`; return solutions, true residuals and iterations.
+
+    `finished` judges the residuals. Each row stops on its own, whatever the others do.
     """
     solution, residual = np.zeros_like(right), right.copy()
-    sizes = np.linalg.norm(right, axis=1)
-    sizes[sizes == 0] = 1
     direction, product = np.zeros_like(right), np.ones(len(right))
-    for _ in range(most):
-        rows = np.flatnonzero(np.linalg.norm(residual, axis=1) > tolerance * sizes)
-        if not len(rows):
-            break
+    iterations = 0
+    while iterations < most and len(rows := np.flatnonzero(~finished(residual))):
+        iterations += 1
         smoothed = precondition(residual[rows])
         latest = np.einsum("ij,ij->i", residual[rows], smoothed)
         direction[rows] = smoothed + (latest / product[rows])[:, None] * direction[rows]
@@ -31,4 +34,4 @@ def conjugate_gradients(
         step = (latest / np.einsum("ij,ij->i", direction[rows], image))[:, None]
         solution[rows] += step * direction[rows]
         residual[rows] -= step * image
-    return solution, float((np.linalg.norm(right - multiply(solution), axis=1) / sizes).max())
+    return solution, right - multiply(solution), iterations

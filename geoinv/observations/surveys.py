@@ -1,7 +1,7 @@
 """Gravity and magnetic surveys."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,12 +55,71 @@ class Field:
 
 
 class Survey(Observations):
-    """Readings of one component of a potential field."""
+    """Readings of one component of a potential field. `crs` is their projection, if known."""
 
     _per_row = ("stations",)
 
     stations: Array
     component: str
+    crs: str | None = None
+
+    @classmethod
+    def from_grid(cls, grid: Any, elevation: Any, error: Any = None, **options: Any) -> Self:
+        """Make a survey of a grid's nodes, without its gaps.
+
+        Parameters
+        ----------
+        grid : xarray.DataArray
+            Values on ``(y, x)`` coordinates in metres, as `geoinv.io.read_grid` gives them.
+        elevation, error : float or xarray.DataArray
+            In metres, and in the values' unit.
+        **options
+            The class's keyword arguments.
+        """
+        if set(getattr(grid, "dims", ())) != {"y", "x"} or not {"y", "x"} <= set(grid.coords):
+            raise InputError("grid must be a DataArray with coordinates named y and x.")
+        grid = grid.transpose("y", "x")
+        live = ~np.isnan(grid.values)
+
+        def at_nodes(label: str, values: Any) -> Array:
+            laid = (0 * grid.astype(float) + values).transpose("y", "x")
+            if laid.shape != grid.shape:
+                raise InputError(f"{label} must be a number, or a grid on the same nodes.")
+            return laid.values[live]
+
+        stations = np.column_stack([at_nodes("elevation", v) for v in (grid.x, grid.y, elevation)])
+        errors = None if error is None else at_nodes("error", error)
+        make: Any = cls
+        return make(stations, grid.values[live], errors, **options)._with(crs=grid.attrs.get("crs"))
+
+    def thinned(self, cell: Any) -> Self:
+        """Return the means of places and readings in blocks of `cell` metres, one number or x, y.
+
+        Errors are those of means of independent readings.
+        """
+        size = as_finite("cell", cell)
+        if size.shape not in ((), (2,)) or (size <= 0).any():
+            raise InputError(f"cell must be one or two lengths above zero, not {cell!r}.")
+        index = ((self.stations[:, :2] - self.stations[:, :2].min(axis=0)) / size + 0.5).astype(
+            np.int64
+        )
+        codes = index[:, 1] * (index[:, 0].max() + 1) + index[:, 0]
+        _, first, block, counts = np.unique(
+            codes, return_index=True, return_inverse=True, return_counts=True
+        )
+
+        def mean(values: Any) -> Any:
+            return (
+                None
+                if values is None
+                else values[first] + np.bincount(block, values - values[first][block]) / counts
+            )
+
+        stations = np.column_stack([mean(axis) for axis in self.stations.T])
+        error = None if self.error is None else np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
+        return self.subset(first)._with(
+            stations=stations, locations=stations, values=mean(self.values), error=error
+        )
 
     def _survey(
         self, stations: Any, values: Any, error: Any, trend: Any, name: Any, lines: Any

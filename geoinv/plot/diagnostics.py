@@ -23,7 +23,7 @@ def vv(table: pd.DataFrame) -> Figure:
         axes = figure.add_subplot(rows, columns, place, box_aspect=1)
         values = bins[["theoretical", "experimental"]].to_numpy()
         axes.plot([values.min(), values.max()], [values.min(), values.max()], "0.4", linewidth=0.8)
-        axes.scatter(*values.T, s=8 * np.log10(bins["pairs"] + 1))
+        axes.scatter(values[:, 0], values[:, 1], s=8 * np.log10(bins["pairs"] + 1))
         if form == "variogram" and values.min() > 0:
             axes.set(xscale="log", yscale="log")
         axes.set_title(plain(first if first == second else f"{first} with {second}"), fontsize=10)

@@ -110,12 +110,12 @@ def test_a_failed_run_leaves_the_earlier_result_whole(command, project, monkeypa
     out = project / "out"
     flags = [project / "gravity.obs", "-o", out, "--cell", 30, "--ranges", 70, "--sill"]
     assert command("invert", *flags, "density=1e4")[0] == 0
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    before = {path.name: path.read_bytes() for path in out.glob("[!.]*")}
     monkeypatch.setattr("geoinv.plot.overview", full_disk)
     status, _, error = command("invert", *flags, "density=9e4")
     assert status == 1
     assert "No space left" in error
-    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+    assert {path.name: path.read_bytes() for path in out.glob("[!.]*")} == before
 
 
 def test_forward_takes_ubc_units_and_keeps_the_sign(command, project):

@@ -1,0 +1,91 @@
+"""The choice of solver, by estimated time and memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoinv.cokriging.iterative import iterative_footprint
+from geoinv.cokriging.plan import plan_direct
+from geoinv.cokriging.problem import Problem
+from geoinv.errors import InputError
+from geoinv.kernels import PrismRows
+from geoinv.numerics.memory import format_bytes
+from geoinv.numerics.threads import thread_count
+
+# Rates of one thread, from the benchmarks: operations of matrix products, points of transforms,
+# nodes of the kernel and bytes of disk, in a second.
+_PRODUCTS, _TRANSFORMS, _NODES, _DISK = 2.7e10, 7e7, 7e7, 4e8
+_TYPICAL_ITERATIONS = 40
+# The direct solver's variance is exact, which is worth waiting this many times as long for.
+_PREFERENCE, _ALWAYS_DIRECT = 3.0, 120.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A solver, with its bytes of memory and of disk, and its seconds for a run."""
+
+    solver: str
+    memory: int
+    disk: int
+    seconds: float
+
+
+def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
+    plan, count, size = plan_direct(problem, budget), problem.count, problem.mesh.size
+    properties, padded = len(problem.prior.properties), np.prod(problem.covariance.embedding.padded)
+    products = count * size * (count + properties * (count + 4 * realizations)) + count**3
+    work = products / _PRODUCTS + 2 * count * size / _NODES
+    work += (count + 2 * realizations) * properties * padded / _TRANSFORMS
+    passes = count / plan.block / 2 + 4
+    seconds = work / thread_count() + passes * plan.spilled / _DISK / 4
+    return Estimate(problem.solver, plan.peak, plan.spilled, float(seconds))
+
+
+def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
+    surveys = sum(isinstance(term.functional, PrismRows) for term in problem.terms)
+    if surveys and not problem.covariance.lattice.aligned:
+        raise InputError(
+            "The iterative solver needs cells that are whole multiples of the smallest, as "
+            "Mesh.around makes them. Change the padding, or use the direct solver."
+        )
+    if (needed := iterative_footprint(problem)) > budget:
+        raise InputError(
+            f"The iterative solver needs about {format_bytes(needed)} for {problem.count:,} "
+            f"readings and {problem.mesh.size:,} cells, and the budget is {format_bytes(budget)}. "
+            "Raise memory, or use larger cells or fewer readings."
+        )
+    points = len(problem.prior.properties) * np.prod(
+        problem.covariance.embedding.padded, dtype=float
+    )
+    points += 8 * surveys * problem.covariance.lattice.size + 100 * problem.count
+    products = _TYPICAL_ITERATIONS * len(problem.terms) * (1 + realizations)
+    return Estimate(
+        "iterative",
+        needed,
+        0,
+        (products * points / _TRANSFORMS + problem.count / 1e4) / thread_count(),
+    )
+
+
+def choose_solver(problem: Problem, budget: int, realizations: int = 30) -> Estimate:
+    """Return the estimate of the solver asked for, or of the better one; refuse if none fits."""
+    if problem.solver == "sparse" and len(problem.points) == problem.count:
+        return Estimate("sparse", budget, 0, np.nan)
+    if problem.solver != "auto":
+        return (_iterative if problem.solver == "iterative" else _direct)(
+            problem, budget, realizations
+        )
+    found, refusals = {}, []
+    for name, estimate in (("direct", _direct), ("iterative", _iterative)):
+        try:
+            found[name] = estimate(problem, budget, realizations)
+        except InputError as refusal:
+            refusals.append(str(refusal))
+    if not found:
+        raise InputError(" ".join(refusals))
+    if len(found) == 2 and found["direct"].seconds > max(
+        _PREFERENCE * found["iterative"].seconds, _ALWAYS_DIRECT
+    ):
+        return found["iterative"]
+    name, first = next(iter(found.items()))
+    return Estimate(name, first.memory, first.disk, first.seconds)

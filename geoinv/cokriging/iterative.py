@@ -1,0 +1,179 @@
+"""The matrix-free solver: conjugate gradients on K, with every product done by transforms."""
+
+from typing import Any
+
+import numpy as np
+
+from geoinv.cokriging.functionals import CellRows, Functional, Points
+from geoinv.cokriging.preconditioner import approximate_root
+from geoinv.cokriging.problem import Problem
+from geoinv.covariance.sparse import points_to_cells
+from geoinv.errors import ConvergenceError
+from geoinv.kernels import PrismRows
+from geoinv.kernels.convolution import ConvolvedRows, Nodes
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.krylov import by_rows, conjugate_gradients
+from geoinv.numerics.progress import task
+
+RADIUS = 6.0
+# The root mean square of residual over noise at which a solve ends.
+TOLERANCE = 0.003
+# Exact readings are judged as if their noise were this share of the data's spread.
+_EXACT_SHARE = 1e-3
+_MOST_ITERATIONS = 1500
+_BATCH_BYTES = 200_000_000
+
+
+def operator_of(functional: Functional) -> Any:
+    """Return rows of G that can be applied quickly."""
+    if isinstance(functional, PrismRows):
+        return ConvolvedRows(functional.mesh, functional.stations, functional.boxes, RADIUS)
+    return functional
+
+
+def iterative_footprint(problem: Problem) -> int:
+    """Return about the most bytes that the solver uses."""
+    covariance, lattice = problem.covariance, problem.covariance.lattice
+    properties = len(covariance.properties)
+    total = (12 + 8 * properties) * np.prod(covariance.embedding.padded, dtype=float)
+    total += 8 * (6 * properties * problem.mesh.size + 3 * lattice.size) + 1200 * problem.count
+    for term in problem.terms:
+        if isinstance(term.functional, PrismRows):
+            total += Nodes(lattice, term.functional.stations).footprint(lattice, RADIUS)
+    return int(total + 16 * len(problem.points) ** 2)
+
+
+class IterativeSolver:
+    """Solves with K through its products, and is its own `system`.
+
+    Weights stay orthogonal to the trends throughout, so those need no solves of their own.
+    """
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        needed = iterative_footprint(problem)
+        self.problem, self.covariance, self.system = problem, problem.covariance, self
+        covariance, terms = self.covariance, problem.terms
+        per_field = 8 * problem.mesh.size * len(covariance.properties)
+        self.block = int(np.clip(min(budget - needed, _BATCH_BYTES) // per_field, 1, 4))
+        self.iterations, self.residual = 0, 0.0
+        with task("Operators", None):
+            self.operators = [operator_of(term.functional) for term in terms]
+            self._points = [term for term in terms if isinstance(term.functional, Points)]
+            self._to_cells = [
+                {
+                    n: points_to_cells(covariance, t.data.property, t.data.locations, n)
+                    for n in covariance.coupled(t.data.property)
+                }
+                for t in self._points
+            ]
+            self._among = [
+                [
+                    covariance.between_points(
+                        a.data.property, a.data.locations, b.data.property, b.data.locations
+                    )
+                    for b in self._points
+                ]
+                for a in self._points
+            ]
+        self.scale = problem.error.copy()
+        for term in terms:
+            spread = (
+                problem.residual[term.rows].std()
+                or np.abs(problem.residual[term.rows]).max()
+                or 1.0
+            )
+            self.scale[term.rows][problem.error[term.rows] == 0] = _EXACT_SHARE * spread
+        with task("Preconditioner", None):
+            self._root = approximate_root(problem, self._variance_of)
+        self._trend_basis, self._trend_factor = np.linalg.qr(self._root @ problem.design)
+
+    def _variance_of(self, row: int) -> float:
+        return float(self._multiply(np.eye(1, self.problem.count, row)[0])[row])
+
+    def _fields(self, weights: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return ``G' weights`` and the field ``B' weights``, for each property."""
+        covariance, size = self.covariance, self.problem.mesh.size
+        sources: dict[str, Any] = {}
+        for term, operator in zip(self.problem.terms, self.operators, strict=True):
+            if not isinstance(operator, Points):
+                own = weights[term.rows]
+                row = (
+                    own @ operator.matrix
+                    if isinstance(operator, CellRows)
+                    else operator.adjoint(own)
+                )
+                sources[term.data.property] = sources.get(term.data.property, 0) + row
+        fields = {name: np.zeros(size) for name in covariance.properties}
+        for name, row in sources.items():
+            products = {other: np.empty((1, size)) for other in covariance.coupled(name)}
+            covariance.multiply(row[None], name, products)
+            for other, product in products.items():
+                fields[other] += product[0]
+        for term, crosses in zip(self._points, self._to_cells, strict=True):
+            for name, cross in crosses.items():
+                fields[name] += weights[term.rows] @ cross
+        return sources, fields
+
+    def _multiply(self, weights: Array) -> Array:
+        sources, fields = self._fields(weights)
+        result = self.problem.error**2 * weights
+        for term, operator in zip(self.problem.terms, self.operators, strict=True):
+            if not isinstance(operator, Points):
+                result[term.rows] += operator.apply(fields[term.data.property][None])[:, 0]
+        for term, crosses, among in zip(self._points, self._to_cells, self._among, strict=True):
+            result[term.rows] += sum(
+                crosses[name] @ sources[name] for name in crosses if name in sources
+            )
+            result[term.rows] += sum(
+                k @ weights[t.rows] for k, t in zip(among, self._points, strict=True)
+            )
+        return result
+
+    def _whitened(self, residual: Array) -> tuple[Array, Array]:
+        """Return whitened ``(n,)`` values without their trend, and that trend."""
+        # Conjugate gradients magnify rounding, so no sum here may depend on batches or threads.
+        whitened = self._root @ residual
+        along = np.einsum("nm,n->m", self._trend_basis, whitened)
+        free = whitened - np.einsum("nm,m->n", self._trend_basis, along)
+        return free, np.linalg.solve(self._trend_factor, along)
+
+    def _detrended(self, values: Array) -> Array:
+        return values - np.einsum("nm,m->n", self.problem.design, self._whitened(values)[1])
+
+    def _size(self, residual: Array) -> float:
+        return float(np.sqrt(np.mean((self._detrended(residual) / self.scale) ** 2)))
+
+    def solve(self, values: Array, relative: bool = False) -> tuple[Array, Array]:
+        """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings.
+
+        With `relative`, the values are no readings, and are judged as if they were unit ones.
+        """
+        if relative:
+            sizes = np.maximum(np.sqrt(np.mean((self._root @ values) ** 2, axis=0)), 1e-300)
+            weights, trends = self.solve(values / sizes)
+            return weights * sizes, trends * sizes
+        right = by_rows(self._detrended)(values.T)
+        with task("Conjugate gradients", None):
+            weights, left, iterations = conjugate_gradients(
+                by_rows(self._multiply),
+                right,
+                by_rows(lambda residual: self._root.T @ self._whitened(residual)[0]),
+                by_rows(lambda residual: self._size(residual) <= TOLERANCE),
+                _MOST_ITERATIONS,
+            )
+        worst = float(np.max([self._size(row) for row in left]))
+        if not worst <= 2 * TOLERANCE:
+            raise ConvergenceError(
+                f"The iterative solver did not converge: after {iterations} iterations its "
+                f"residual is {worst:.3g} times the noise, and {TOLERANCE} is needed. Raise the "
+                "errors, pad the mesh, or use solver='direct'."
+            )
+        if not self.iterations:
+            self.iterations, self.residual = iterations, worst
+        return weights.T, by_rows(lambda row: self._whitened(row)[1])(values.T - right + left).T
+
+    def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
+        """Add ``weights.T @ B`` to ``(k, size)`` fields."""
+        for index, column in enumerate(weights.T):
+            for name, values in self._fields(np.ascontiguousarray(column))[1].items():
+                fields[name][index] += values

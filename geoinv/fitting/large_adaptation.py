@@ -1,0 +1,114 @@
+"""Adapted variance where the direct solver cannot go.
+
+The number of passes is chosen on one window, as for a small survey. Those passes are then made
+over the whole mesh by the iterative solver, which estimates the variance reduction from draws.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.covariance import FieldCovariance, Prior
+from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
+from geoinv.fitting.adaptation import MOST_PASSES, Adapted, Factors, adapt, rescaled, scaled_prior
+from geoinv.fitting.likelihood import Likelihood
+from geoinv.fitting.newton import polish
+from geoinv.fitting.panel import LatticePanel
+from geoinv.fitting.parameters import NOISE
+from geoinv.fitting.subsets import Subset, within_box
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.progress import task
+from geoinv.observations import Observations
+
+_DRAWS = 6
+
+
+def _passes_on_window(
+    mesh: Mesh,
+    sets: list[Observations],
+    template: Prior,
+    state: Likelihood,
+    subset: Subset,
+    budget: int,
+) -> Adapted:
+    kept = within_box(mesh, sets, subset.box)
+    field, here = FieldCovariance(mesh, template), state.parameters
+    cut = {
+        key: {
+            name: values.reshape(mesh.shape)[subset.box]
+            for name, values in getattr(field, key).items()
+        }
+        for key in ("mean", "scale")
+    }
+    # The noise of each set that the window holds goes with that set's new place in the list.
+    places = {index: place for place, index in enumerate(kept)}
+    renamed = {
+        key: key._replace(owner=places[key.owner]) if key.name in NOISE else key
+        for key in here.values
+        if key.name not in NOISE or key.owner in places
+    }
+    start = replace(
+        here,
+        values={new: here.values[old] for old, new in renamed.items()},
+        bounds={new: here.bounds[old] for old, new in renamed.items()},
+        free=tuple(
+            tuple(renamed[key] for key in variable)
+            for variable in here.free
+            if variable[0] in renamed
+        ),
+    )
+    prior = template.replace(depth_weighting=0.0, **cut)
+    return adapt(mesh.window(subset.box), list(kept.values()), prior, start, MOST_PASSES, budget)
+
+
+def _squares(problem: Problem, budget: int) -> dict[str, Array]:
+    """Return each property's squared estimate, and its mean over data drawn from the prior."""
+    solver, simulator = (
+        IterativeSolver(problem, budget),
+        Simulator(problem.covariance, problem.points),
+    )
+    sums = {name: np.zeros((2, problem.mesh.size)) for name in problem.prior.properties}
+    for draw in range(-1, _DRAWS):
+        readings = problem.residual[:, None]
+        if draw >= 0:
+            readings = problem.observe(
+                *simulator.draw(0, range(draw, draw + 1), POSTERIOR_STREAM), 0, solver.operators
+            )
+            readings[:, 0] += problem.error * generator(0, draw, NOISE_STREAM).standard_normal(
+                problem.count
+            )
+        fields = {name: np.zeros((1, problem.mesh.size)) for name in sums}
+        solver.add_spread(solver.solve(readings)[0], fields)
+        for name, values in fields.items():
+            sums[name][int(draw >= 0)] += values[0] ** 2 / (_DRAWS if draw >= 0 else 1)
+    return sums
+
+
+def adapt_large(
+    mesh: Mesh,
+    sets: list[Observations],
+    template: Prior,
+    state: Likelihood,
+    subsets: list[Subset],
+    budget: int,
+) -> Adapted:
+    """Do as `adapt`, from the likelihood of some subsets."""
+    chosen = _passes_on_window(mesh, sets, template, state, subsets[0], budget)
+    here = state.parameters
+    factors: Factors = {name: np.ones(mesh.shape) for name in template.properties}
+    noise = [(key,) for key, (low, high) in here.bounds.items() if key.name in NOISE and low < high]
+    released = (*here.among(NOISE, False), *noise)
+    with task("Adapting the variance", chosen.passes) as advance:
+        for _ in range(chosen.passes):
+            problem = Problem.on_mesh(
+                mesh, here.with_errors(sets), scaled_prior(template, here, factors)
+            )
+            factors = rescaled(problem.covariance, factors, _squares(problem, budget))
+            field = FieldCovariance(mesh, scaled_prior(template, here, factors))
+            panels = [LatticePanel(subset, field) for subset in subsets]
+            here = polish(Likelihood(panels, replace(here, free=released), state.ties)).parameters
+            advance(1)
+    return Adapted(chosen.passes, factors if chosen.passes else {}, here, chosen.scores)

@@ -1,0 +1,66 @@
+"""Map projections, grid north, and the main field at a place and date."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Field
+
+_IGRF_YEARS = (1900, 2030)
+
+
+def _projection(crs: str) -> Any:
+    import pyproj
+
+    try:
+        system = pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"crs {crs!r} is not known. Give a code such as 'EPSG:32754'.") from None
+    if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
+        raise InputError(f"crs {crs!r} is not a projection in metres. Choose one, such as UTM.")
+    return pyproj.Proj(system)
+
+
+def project(longitude: Array, latitude: Array, crs: str | None) -> tuple[Array, Array, str]:
+    """Return x, y and the projection, by default the UTM zone of the middle reading.
+
+    The degrees are taken to be on the projection's own datum.
+    """
+    if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:
+        raise InputError("longitude and latitude must be decimal degrees. Check those columns.")
+    if crs is None:
+        zone = int((np.sort(longitude)[len(longitude) // 2] + 180) % 360 // 6) + 1
+        crs = f"EPSG:{(32600 if np.median(latitude) >= 0 else 32700) + zone}"
+    x, y = _projection(crs)(longitude, latitude)
+    if not np.isfinite(x + y).all():
+        raise InputError(f"some readings lie outside what {crs} covers. Choose another crs.")
+    return x, y, crs
+
+
+def grid_convergence(stations: Array, crs: str) -> float:
+    """Return the degrees by which grid north lies east of true north, at the survey's middle."""
+    projection = _projection(crs)
+    place = projection(*stations[:, :2].mean(axis=0), inverse=True)
+    return float(projection.get_factors(*place).meridian_convergence)
+
+
+def main_field(stations: Array, crs: str, date: Any) -> Field:
+    """Return the IGRF at a survey's middle, with its declination from true north."""
+    import ppigrf
+
+    try:
+        day = datetime.datetime.fromisoformat(str(date))
+    except ValueError:
+        raise InputError(f"date must be written like 1990-07-15, not {date!r}.") from None
+    if not _IGRF_YEARS[0] <= day.year < _IGRF_YEARS[1]:
+        raise InputError(f"the IGRF covers 1900 to 2029, not {day.year}. State the field.")
+    x, y, z = stations.mean(axis=0)
+    place = _projection(crs)(x, y, inverse=True)
+    east, north, up = (float(np.ravel(part)[0]) for part in ppigrf.igrf(*place, z / 1000, day))
+    level = np.hypot(east, north)
+    return Field(
+        np.hypot(level, up), *np.degrees([np.arctan2(-up, level), np.arctan2(east, north)])
+    )

@@ -1,0 +1,47 @@
+"""What a run would take, without doing it."""
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.choice import choose_solver
+from geoinv.covariance import Covariance, Prior
+from geoinv.job.schema import FitSection, Job
+from geoinv.mesh import Mesh
+from geoinv.numerics.memory import format_bytes
+from geoinv.observations import Observations
+
+_LIBRARY_BYTES, _START_SECONDS, _FIT_SECONDS = 450_000_000, 7.0, 10.0
+# Adaptation repeats about this much of a run.
+_ADAPTATION = 3.0
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def forecast(
+    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int
+) -> list[str]:
+    """Return lines on the solver, memory and time, or refuse a job that cannot fit."""
+    fitting = prior is None or job.fit is not None
+    if prior is None:
+        # The ranges are not known yet. Twenty cells are typical.
+        sill, length = {item.property: 1.0 for item in sets}, 20 * np.diff(mesh.x_edges).min()
+        prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
+    if fitting:
+        sets = [
+            item if item.error is not None else item.with_values(item.values, 1) for item in sets
+        ]
+    problem = Problem.on_mesh(mesh, sets, prior, job.solver.method)
+    estimate = choose_solver(problem, budget, job.output.realizations or 0)
+    seconds = estimate.seconds
+    if fitting:
+        seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
+    lines = [f"Solver: {estimate.solver}, with {job.output.realizations} realizations"]
+    if np.isnan(seconds):
+        return [*lines, "Memory and time depend on how the sparse factor fills in."]
+    lines.append(f"Memory: about {format_bytes(estimate.memory + _LIBRARY_BYTES)}")
+    lines += [f"Temporary files: {format_bytes(estimate.disk)}"] * bool(estimate.disk)
+    return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]

@@ -1,0 +1,73 @@
+"""Which readings a job inverts: some may be held out, and dense lines are thinned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoinv.api import Posterior
+from geoinv.errors import InputError
+from geoinv.fitting.validation import groups_of
+from geoinv.job.schema import Job
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Observations, Survey
+
+# A survey is thinned unasked only if it is this large, and has over two readings in a column.
+_THINNED_FROM = 20_000
+
+
+@dataclass
+class Selection:
+    """A survey as it was read, of which other readings than these were inverted."""
+
+    original: Survey
+    held_out: Array
+
+
+def select_readings(
+    job: Job, sets: list[Observations], mesh: Mesh, say: Callable[[str], None]
+) -> tuple[list[Observations], dict[str, Selection]]:
+    """Return the data to invert, and by name the surveys that were changed. Resolves `thin`."""
+    sets, changed = list(sets), {}
+    cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
+    for index, section in enumerate(job.survey):
+        survey = original = sets[index]
+        assert isinstance(survey, Survey) and isinstance(original, Survey)
+        held_out = np.zeros(len(survey), bool)
+        if (validation := job.validation) is not None:
+            groups = groups_of([survey], validation.hold_out, validation.size)
+            assert groups is not None
+            if (count := groups.max() + 1) < 3:
+                raise InputError(
+                    f"{survey.name} has only {count} {validation.hold_out}s to hold out."
+                )
+            chosen = np.random.default_rng(0).permutation(count)[
+                : max(round(validation.share * count), 1)
+            ]
+            held_out = np.isin(groups, chosen)
+            survey = survey.subset(~held_out)
+            say(f"{survey.name}: {len(chosen)} of {count} {validation.hold_out}s are held out.")
+        if section.thin or (section.thin is None and len(survey) > _THINNED_FROM):
+            thinned = survey.thinned(cell if section.thin in (True, None) else section.thin)
+            section.thin = section.thin or 2 * len(thinned) < len(survey)
+            if section.thin:
+                counts = f"{len(survey):,} readings are thinned to {len(thinned):,}"
+                say(f"{survey.name}: {counts} block averages.")
+                survey = thinned
+        section.thin = section.thin or False
+        if survey is not original:
+            sets[index], changed[survey.name] = survey, Selection(original, held_out)
+    return sets, changed
+
+
+def at_original_readings(posterior: Posterior, selection: Selection) -> pd.DataFrame:
+    """Return the predictions of the mean model at all of a survey's readings."""
+    survey = selection.original
+    prediction = posterior.predict(survey, std=False)
+    table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
+    table.insert(0, "name", survey.name)
+    table = table.assign(observed=survey.values, predicted=prediction["mean"])
+    table = table.assign(residual=survey.values - prediction["mean"], error=prediction["error"])
+    return table.assign(held_out=selection.held_out.astype(int))
