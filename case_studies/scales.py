@@ -37,7 +37,10 @@ def errors(seed, carry_error=True):
     surface = survey([[x, y, 0] for x in blocks.centres[0] for y in blocks.centres[1]])
     hole, cores = survey(points[-20:]), gi.Samples("density", points, draw["density_at_points"])
     cases = ([surface], [surface, hole], [surface, cores], [surface, hole, cores])
-    means = [multiscale.invert_blocks(MESH, data, PRIOR, FACTORS, carry_error=carry_error).block_mean for data in cases]
+    means = [
+        multiscale.invert_blocks(MESH, data, PRIOR, FACTORS, carry_error=carry_error).block_mean
+        for data in cases
+    ]
     return [float(abs(mean["density"] - truth).mean()) for mean in means]
 
 

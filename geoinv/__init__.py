@@ -7,8 +7,8 @@ from geoinv.errors import ConvergenceError, GeoinvWarning, InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
-    from geoinv import datasets, fitting, io, multiscale, plot
-    from geoinv.api import Posterior, invert, load
+    from geoinv import datasets, fitting, io, multiscale, plot, uncertainty
+    from geoinv.api import Layer, Posterior, equivalent_layer, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
     from geoinv.kernels import forward, sensitivity
@@ -24,6 +24,7 @@ __all__ = [
     "GeoinvWarning",
     "Gravity",
     "InputError",
+    "Layer",
     "Magnetic",
     "Mesh",
     "Posterior",
@@ -31,6 +32,7 @@ __all__ = [
     "Samples",
     "__version__",
     "datasets",
+    "equivalent_layer",
     "fit",
     "fitting",
     "forward",
@@ -40,12 +42,13 @@ __all__ = [
     "multiscale",
     "plot",
     "sensitivity",
+    "uncertainty",
 ]
 
 # Names are imported on first use, so that the command's help needs no numerical library.
-_PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot")
+_PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot", "uncertainty")
 _HOMES = {
-    "api": ("Posterior", "invert", "load"),
+    "api": ("Layer", "Posterior", "equivalent_layer", "invert", "load"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "kernels": ("forward", "sensitivity"),

@@ -1,6 +1,7 @@
-"""What users call and hold: `invert`, `load` and `Posterior`."""
+"""What users call and hold: `invert`, `equivalent_layer`, `load` and their results."""
 
 from geoinv.api.inversion import invert, load
+from geoinv.api.layer import Layer, equivalent_layer
 from geoinv.api.posterior import Posterior
 
-__all__ = ["Posterior", "invert", "load"]
+__all__ = ["Layer", "Posterior", "equivalent_layer", "invert", "load"]

@@ -1,16 +1,19 @@
-"""The two ways to get a posterior: invert data, or load a result."""
+"""Inverting data, and loading what was saved."""
 
 import json
 from os import PathLike
 from typing import Any
 
+from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
 from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.covariance import Prior
 from geoinv.errors import check_choice
 from geoinv.fitting.learning import Fit, learn
+from geoinv.io.layer_file import read_layer
 from geoinv.io.result import read_result
+from geoinv.io.stored import LAYER, stored_kind, stored_path
 from geoinv.mesh import Mesh
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing
@@ -83,8 +86,8 @@ def invert_fitted(
     return posterior
 
 
-def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Posterior:
-    """Open a saved result.
+def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:
+    """Open a saved result as a `Posterior`, or a saved layer as a `Layer`.
 
     The mean and the standard deviation are read. The system is solved again, within `memory`,
     the first time that realizations or predictions are asked for.
@@ -92,8 +95,10 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Pos
     Parameters
     ----------
     path : path
-        A ``result.nc``, or the folder of a run.
+        A ``result.nc``, the folder of a run, or a layer's file.
     memory : int or str, optional
         As for `invert`.
     """
+    if stored_kind(path := stored_path(path)) == LAYER:
+        return Layer(read_layer(path))
     return Posterior._restore(read_result(path), memory_budget(memory))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -19,8 +20,8 @@ from geoinv.errors import InputError, warn
 from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of, standardized
 from geoinv.io.checkpoints import Checkpoints
-from geoinv.io.result import StoredResult, write_result
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.io.result import StoredRealizations, StoredResult, write_result
+from geoinv.numerics.arrays import Array, as_count, root_mean_square
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
 from geoinv.numerics.workers import Workers
@@ -30,17 +31,13 @@ from geoinv.observations.collection import counterpart
 _FEWEST_FOR_STD = 10
 
 
-def _root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
-
-
 def _noise_of(query: Observations, fitted: Observations | None) -> Array:
     if fitted is None:
         return np.full(len(query), np.nan) if query.error is None else query.error
     if np.array_equal(query.locations, fitted.locations):
         return fitted.error
     if query.error is None:
-        return np.full(len(query), _root_mean_square(fitted.error))
+        return np.full(len(query), root_mean_square(fitted.error))
     if query.noise_model != (1.0, 0.0):
         return query.error
     factor, floor = fitted.noise_model
@@ -71,6 +68,7 @@ class Posterior:
     mean: xr.Dataset
     info: dict[str, Any]
     _predicted: Array
+    _stored: StoredRealizations | None = None
 
     def __init__(
         self, problem: Problem, budget: int, progress: bool | None, client: Any = None
@@ -92,8 +90,8 @@ class Posterior:
             self.info["residual"] = solver.residual
         for term in problem.terms:
             name, error, left = term.data.name, term.data.error, residual[term.rows]
-            self.info["misfits"][name] = _root_mean_square(left[error > 0] / error[error > 0])
-            self.info["residuals"][name] = _root_mean_square(left)
+            self.info["misfits"][name] = root_mean_square(left[error > 0] / error[error > 0])
+            self.info["residuals"][name] = root_mean_square(left)
             self.info["trends"][name] = conditional.trend[term.trend].tolist()
         return self
 
@@ -105,7 +103,7 @@ class Posterior:
             None,
         )
         self.mean, self.info, self._predicted = stored.mean, stored.info, stored.predicted
-        self.__dict__["std"] = stored.std
+        self.__dict__["std"], self._stored = stored.std, stored.realizations
         return self
 
     @cached_property
@@ -127,6 +125,17 @@ class Posterior:
         with showing(self._progress):
             variance = self._conditional.variance()
         return self._deviations(variance, REALIZATIONS)
+
+    @cached_property
+    def prior_std(self) -> xr.Dataset:
+        """The standard deviation of each cell before the data, laid out like `mean`."""
+        field = self._problem.covariance
+        return cell_dataset(self.mesh, {n: np.sqrt(field.variance(n)) for n in field.properties})
+
+    @property
+    def crs(self) -> str | None:
+        """The projection of the surveys, if it is known."""
+        return next(filter(None, (getattr(item, "crs", None) for item in self.data)), None)
 
     def _deviations(self, variance: dict[str, Array], realizations: int) -> xr.Dataset:
         if self.info["solver"] == "iterative":
@@ -168,7 +177,7 @@ class Posterior:
         terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
         samples = [np.empty((count, len(term.data))) for term in terms]
         with showing(self._progress):
-            for batch in self._conditional.realizations(seed, range(count), method):
+            for batch in self._conditional.realizations(seed, range(count), method, count):
                 rows = slice(batch.numbers.start, batch.numbers.stop)
                 for name, values in batch.fields.items():
                     fields[name][rows] = values
@@ -179,6 +188,42 @@ class Posterior:
             name, units = term.data.name, {"units": term.data.units}
             dataset[f"{name}_at_samples"] = (("realization", f"{name}_sample"), values, units)
         return dataset
+
+    def stream(self, count: int, *, seed: int | None = None) -> Iterator[xr.Dataset]:
+        """Yield the realizations of `simulate` one by one, each laid out like `mean`.
+
+        Those that this result's file holds are read from it, in single precision. Without a seed,
+        the file's is used.
+        """
+        count, done, stored = as_count("count", count), 0, self._stored
+        seed = stored.seed if seed is None and stored else resolve_seed(seed)
+        for fields in stored.read(count) if stored and stored.seed == seed else ():
+            yield cell_dataset(self.mesh, fields)
+            done += 1
+        for batch in (
+            self._conditional.realizations(seed, range(done, count)) if done < count else ()
+        ):
+            for row in range(len(batch.numbers)):
+                yield cell_dataset(self.mesh, {n: v[row].copy() for n, v in batch.fields.items()})
+
+    def _arrays(self, realizations: int = 0) -> dict[str, Array]:
+        """Return the mean, the deviation and some realizations, by their names in files."""
+        parts = {"mean": self.mean, "std": self.std}
+        if as_count("realizations", realizations, 0):
+            check_fits(24 * realizations * self.mesh.size, "The realizations", "Ask for fewer.")
+            parts |= {f"realization_{k}": draw for k, draw in enumerate(self.stream(realizations))}
+        return {
+            f"{n}_{key}": part[n].values
+            for n in self.prior.properties
+            for key, part in parts.items()
+        }
+
+    def to_pyvista(self, *, realizations: int = 0) -> Any:
+        """Return a ``pyvista.RectilinearGrid`` of the cells, with NaN in air.
+
+        It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
+        """
+        return self.mesh.to_pyvista(self._arrays(realizations))
 
     def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings at any stations, or samples at any points.
@@ -300,6 +345,9 @@ class Posterior:
                 self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
             )
             write_result(path, stored, count, seed, kept.read(count))
+        self._stored = (
+            StoredRealizations(Path(path), seed, self.prior.properties) if count else None
+        )
         return kept
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The commands."""
+"""The command, and its ways to invert and to model."""
 
 import sys
 import time
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geoinv.cli import flags
+from geoinv.cli import files, flags
 from geoinv.cli.messages import say
 from geoinv.errors import InputError
 from geoinv.version import __version__
@@ -81,10 +81,13 @@ def invert(
     units: flags.Units = None,
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
+    missing: flags.Missing = None,
     elevation: flags.Elevation = None,
+    extent: flags.Extent = None,
     crs: flags.Projection = None,
     date: flags.Date = None,
     thin: flags.Thin = None,
+    regional: flags.Regional = None,
     mesh: flags.MeshFile = None,
     cell: flags.Cell = None,
     depth: flags.Depth = None,
@@ -97,6 +100,7 @@ def invert(
     adaptive: flags.Adaptive = None,
     realizations: flags.Realizations = None,
     seed: flags.Seed = None,
+    threshold: flags.Threshold = None,
     memory: flags.Memory = None,
     solver: flags.Solver = None,
     scheduler: flags.Scheduler = None,
@@ -136,17 +140,22 @@ def forward(
     column: flags.Column = None,
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
+    elevation: flags.Elevation = None,
+    crs: flags.Projection = None,
+    date: flags.Date = None,
 ) -> None:
     """Compute the readings that a model gives at a survey's stations."""
-    content = {"survey": [{"file": survey, **flags.survey_keys(dict(locals()))}]}
+    job = flags.survey_job(survey, dict(locals()))
     from geoinv.job.modelling import predict_files
-    from geoinv.job.schema import validate_job
 
     if output is not None and output.resolve() in (p.resolve() for p in (mesh, model, survey)):
         raise InputError(f"{output} is one of the inputs. Choose another name with -o.")
-    section = validate_job(content, Path(), "The command line").survey[0]
-    table = predict_files(mesh, model, section, model_units, output)
+    table = predict_files(mesh, model, job, model_units, output)
     if output is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
         say(f"Wrote {len(table):,} readings to {output}.")
+
+
+for command in (files.layer, files.inspect, files.view, files.export):
+    app.command()(command)

@@ -29,7 +29,19 @@ Trend = Annotated[str | None, _option("Data", "none, constant (the default) or p
 Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/s2.")]
 LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
 DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
-Elevation = Annotated[float | None, _option("Data", "Height of a grid's nodes, in metres.")]
+Elevation = Annotated[
+    float | None, _option("Data", "Of the stations in metres, if the file has none.")
+]
+Missing = Annotated[
+    list[float] | None, _option("Data", "A dummy beside the usual ones. Repeatable.")
+]
+Extent = Annotated[
+    tuple[float, float, float, float] | None,
+    _option("Data", "Edges of a grid without georeferencing.", metavar="WEST EAST SOUTH NORTH"),
+]
+Regional = Annotated[
+    float | None, _option("Data", "Remove the field as seen this many metres higher.")
+]
 Projection = Annotated[str | None, _option("Data", "The projection, such as EPSG:32754.")]
 Date = Annotated[str | None, _option("Data", "Take the field from the IGRF on this YYYY-MM-DD.")]
 Thin = Annotated[
@@ -53,16 +65,30 @@ Adaptive = Annotated[
 ]
 Realizations = Annotated[int | None, _option("Run", "How many to store. By default up to 100.")]
 Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By default 0.")]
+Threshold = Annotated[
+    list[str] | None,
+    _option("Run", "For targets; negative for a low. Repeatable.", metavar="PROPERTY=VALUE"),
+]
 Memory = Annotated[
     str | None, _option("Run", "Budget, such as 4GB. By default 60% of what is free.")
 ]
 Solver = Annotated[str | None, _option("Run", "auto (the default), direct, iterative or sparse.")]
 Scheduler = Annotated[str | None, _option("Run", "The address of a Dask scheduler.")]
 DryRun = Annotated[bool, _option("Run", "Print solver, memory and time, and stop.", "--dry-run")]
-Overwrite = Annotated[
-    bool, _option("Run", "Replace files that geoinv did not write.", "--overwrite")
-]
+Overwrite = Annotated[bool, _option("Run", "Replace files that are in the way.", "--overwrite")]
 Quiet = Annotated[bool, _option("Run", "Print only warnings and errors.", "--quiet")]
+Up = Annotated[float | None, _option("Grid", "Metres over the highest station. By default 0.")]
+Height = Annotated[float | None, _option("Grid", "The grid's elevation, in place of --up.")]
+Spacing = Annotated[float | None, _option("Grid", "In metres. By default the input's own nodes.")]
+Pole = Annotated[bool, _option("Grid", "Reduce to the pole.", "--pole")]
+To = Annotated[str | None, _option("Grid", "Another component, such as g_zz or b_u.")]
+Tensor = Annotated[bool, _option("Grid", "The six gradients.", "--tensor")]
+Derivative = Annotated[str, _option("Grid", "One or two of e, n, u (up) and z (down).")]
+LayerMethod = Annotated[str, _option("Layer", "auto (the default), cgls, wiener, ...")]
+LayerDepth = Annotated[float | None, _option("Layer", "Metres under the stations.")]
+Iterations = Annotated[int | None, _option("Layer", "An upper limit.")]
+Damping = Annotated[float | None, _option("Layer", "Such as 1e-3. By default validated.")]
+Save = Annotated[Path | None, _option("Layer", "Keep the layer in this .nc file.")]
 
 _SURVEY_FLAGS = (
     "kind",
@@ -76,6 +102,8 @@ _SURVEY_FLAGS = (
     "elevation",
     "date",
     "thin",
+    "regional",
+    "missing",
 )
 
 
@@ -101,7 +129,16 @@ def _numbers(flag: str, text: str) -> float | list[float]:
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
     columns = {"columns": _pairs("--column", flags["column"])} if flags["column"] else {}
-    return _stated(flags, _SURVEY_FLAGS) | columns
+    extent = {"extent": list(flags["extent"])} if flags.get("extent") else {}
+    return _stated(flags, _SURVEY_FLAGS) | columns | extent
+
+
+def survey_job(file: Path, flags: dict[str, Any]) -> Any:
+    """Return the job of one survey file and the flags on how to read it."""
+    from geoinv.job.schema import validate_job
+
+    content = {"survey": [{"file": file, **survey_keys(flags)}], "crs": flags["crs"]}
+    return validate_job(content, Path(), "The command line")
 
 
 def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
@@ -131,6 +168,10 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         "solver": _stated(flags | {"method": flags["solver"]}, ("memory", "method")),
     }
     sections["output"] = _stated(flags, ("realizations", "seed"))
+    if pairs := _pairs("--threshold", flags["threshold"] or []):
+        sections["report"] = {
+            "thresholds": {k: _numbers("--threshold", v) for k, v in pairs.items()}
+        }
     if fit := _stated(flags | {"method": flags["fit"]}, ("method", "adaptive")):
         sections["fit"] = fit
     return content | {key: content.get(key, {}) | keys for key, keys in sections.items()}

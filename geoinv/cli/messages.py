@@ -39,3 +39,27 @@ def reporting() -> Iterator[None]:
                 print("Interrupted. Earlier results are as they were.", file=sys.stderr)
                 raise SystemExit(1) from None
             raise
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{key} {_value(item)}" for key, item in value.items() if item not in (None, "")
+        )
+    if isinstance(value, list):
+        return " to ".join(map(_value, value))
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def describe(found: dict[str, Any]) -> str:
+    """Write what `geoinv.io.inspect` found, for people."""
+    lines = []
+    for key, value in found.items():
+        label = key.replace("_", " ").capitalize()
+        if key == "columns":
+            lines += ["Columns:", *(f"  {name}: {_value(item)}" for name, item in value.items())]
+        elif key == "warnings":
+            lines += [f"Warning: {text}" for text in value]
+        elif value is not None:
+            lines.append(f"{label}: {_value(value)}")
+    return "\n".join(lines)

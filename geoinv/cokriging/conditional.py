@@ -155,12 +155,14 @@ class Conditional:
         variance = np.maximum(total * system.scale**2 - problem.error**2, 0)
         return problem.observed - miss * system.scale, variance
 
-    def realizations(self, seed: int, numbers: range, method: str = "fftma") -> Iterator[Batch]:
-        """Yield some realizations in batches."""
+    def realizations(
+        self, seed: int, numbers: range, method: str = "fftma", most: int = 50
+    ) -> Iterator[Batch]:
+        """Yield some realizations, in batches of at most `most`."""
         problem, iterative = self.problem, self.name == "iterative"
         if method not in self._drawers:
             self._drawers[method] = Drawer(problem, method, self.solver if iterative else None)
-        step = min(self.solver.block, -(-len(numbers) // self._workers.count()))
+        step = min(self.solver.block, most, -(-len(numbers) // self._workers.count()))
         requests = [(seed, numbers[part]) for part in spans(len(numbers), step)]
         recipe = (Drawer, problem, method, self._budget if iterative else None)
         with task("Realizations", len(numbers)) as advance:

@@ -49,7 +49,8 @@ class IterativeSolver:
     Weights stay orthogonal to the trends throughout, so those need no solves of their own.
     """
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, budget: int, tolerance: float = TOLERANCE) -> None:
+        self.tolerance = tolerance
         needed = iterative_footprint(problem)
         self.problem, self.covariance, self.system = problem, problem.covariance, self
         covariance, terms = self.covariance, problem.terms
@@ -158,14 +159,14 @@ class IterativeSolver:
                 by_rows(self._multiply),
                 right,
                 by_rows(lambda residual: self._root.T @ self._whitened(residual)[0]),
-                by_rows(lambda residual: self._size(residual) <= TOLERANCE),
+                by_rows(lambda residual: self._size(residual) <= self.tolerance),
                 _MOST_ITERATIONS,
             )
         worst = float(np.max([self._size(row) for row in left]))
-        if not worst <= 2 * TOLERANCE:
+        if not worst <= 2 * self.tolerance:
             raise ConvergenceError(
                 f"The iterative solver did not converge: after {iterations} iterations its "
-                f"residual is {worst:.3g} times the noise, and {TOLERANCE} is needed. Raise the "
+                f"residual is {worst:.3g} times the noise, and {self.tolerance} is needed. Raise the "
                 "errors, pad the mesh, or use solver='direct'."
             )
         if not self.iterations:

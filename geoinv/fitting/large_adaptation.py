@@ -24,6 +24,8 @@ from geoinv.numerics.progress import task
 from geoinv.observations import Observations
 
 _DRAWS = 6
+# The squares are smoothed and compared, which a rough solve does not disturb.
+_TOLERANCE = 0.3
 
 
 def _passes_on_window(
@@ -67,7 +69,7 @@ def _passes_on_window(
 def _squares(problem: Problem, budget: int) -> dict[str, Array]:
     """Return each property's squared estimate, and its mean over data drawn from the prior."""
     solver, simulator = (
-        IterativeSolver(problem, budget),
+        IterativeSolver(problem, budget, _TOLERANCE),
         Simulator(problem.covariance, problem.points),
     )
     sums = {name: np.zeros((2, problem.mesh.size)) for name in problem.prior.properties}

@@ -12,7 +12,7 @@ from geoinv.numerics.arrays import Array
 
 
 def _variants(*stems: str) -> set[str]:
-    tags = ("", "utm", "mga", "collar", "coord")
+    tags = ("", "utm", "mga", "collar", "coord", "location", "wgs84", "gda94", "gda2020", "nad83")
     return {name for stem in stems for tag in tags for name in (stem + tag, tag + stem)}
 
 
@@ -20,23 +20,23 @@ ALIASES = {
     "x": _variants("x", "e", "east", "easting"),
     "y": _variants("y", "n", "north", "northing"),
     "z": _variants("z", "elev", "elevation", "rl", "height", "altitude", "alt")
-    | {"heightorthometric", "gpsalt", "gpsheight"},
+    | {"heightorthometric", "gpsalt", "gpsheight", "gpsht", "gpsz"},
 }
-_LONGITUDES, _LATITUDES = ("lon", "long", "longitude"), ("lat", "latitude")
+_LONGITUDES, _LATITUDES = _variants("lon", "long", "longitude"), _variants("lat", "latitude")
 _GEOGRAPHIC = {*_LONGITUDES, *_LATITUDES}
 
 
 def geographic_columns(table: Table, columns: Mapping[str, Any]) -> list[str] | None:
-    """Return the longitude, latitude and z columns, if the table has no x and y in metres."""
+    """Return the longitude and latitude columns, if the table has no x and y in metres."""
     x = table.find("x", ALIASES["x"], columns)
     if x and key_of(split_unit(x)[0]) not in _LONGITUDES:
         return None
     if not (longitude := x or table.find("x", _LONGITUDES, columns)):
         return None
-    return [longitude, table.need("y", _LATITUDES, columns), table.need("z", ALIASES["z"], columns)]
+    return [longitude, table.need("y", _LATITUDES, columns)]
 
 
-def coordinate_columns(table: Table, columns: Mapping[str, Any]) -> list[str]:
+def coordinate_columns(table: Table, columns: Mapping[str, Any], axes: str = "xyz") -> list[str]:
     """Return the names of the x, y and z columns."""
     names = [table.find(axis, ALIASES[axis], columns) for axis in "xy"]
     candidates = [name for name in names if name] or list(table.frame.columns)
@@ -45,7 +45,7 @@ def coordinate_columns(table: Table, columns: Mapping[str, Any]) -> list[str]:
             f"{table.path}: the columns {', '.join(found)} are degrees. Project them to metres "
             "first, for example to UTM."
         )
-    return [table.need(axis, ALIASES[axis], columns) for axis in "xyz"]
+    return [table.need(axis, ALIASES[axis], columns) for axis in axes]
 
 
 def length_factors(table: Table, names: list[str], length_units: str | None) -> Array:

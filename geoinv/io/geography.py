@@ -1,6 +1,7 @@
 """Map projections, grid north, and the main field at a place and date."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from geoinv.observations import Field
 _IGRF_YEARS = (1900, 2030)
 
 
-def _projection(crs: str) -> Any:
+def projection_of(crs: str) -> Any:
+    """Return a projection in metres, refusing any other system."""
     import pyproj
 
     try:
@@ -34,7 +36,7 @@ def project(longitude: Array, latitude: Array, crs: str | None) -> tuple[Array, 
     if crs is None:
         zone = int((np.sort(longitude)[len(longitude) // 2] + 180) % 360 // 6) + 1
         crs = f"EPSG:{(32600 if np.median(latitude) >= 0 else 32700) + zone}"
-    x, y = _projection(crs)(longitude, latitude)
+    x, y = projection_of(crs)(longitude, latitude)
     if not np.isfinite(x + y).all():
         raise InputError(f"some readings lie outside what {crs} covers. Choose another crs.")
     return x, y, crs
@@ -42,7 +44,7 @@ def project(longitude: Array, latitude: Array, crs: str | None) -> tuple[Array, 
 
 def grid_convergence(stations: Array, crs: str) -> float:
     """Return the degrees by which grid north lies east of true north, at the survey's middle."""
-    projection = _projection(crs)
+    projection = projection_of(crs)
     place = projection(*stations[:, :2].mean(axis=0), inverse=True)
     return float(projection.get_factors(*place).meridian_convergence)
 
@@ -58,9 +60,40 @@ def main_field(stations: Array, crs: str, date: Any) -> Field:
     if not _IGRF_YEARS[0] <= day.year < _IGRF_YEARS[1]:
         raise InputError(f"the IGRF covers 1900 to 2029, not {day.year}. State the field.")
     x, y, z = stations.mean(axis=0)
-    place = _projection(crs)(x, y, inverse=True)
+    place = projection_of(crs)(x, y, inverse=True)
     east, north, up = (float(np.ravel(part)[0]) for part in ppigrf.igrf(*place, z / 1000, day))
     level = np.hypot(east, north)
     return Field(
         np.hypot(level, up), *np.degrees([np.arctan2(-up, level), np.arctan2(east, north)])
     )
+
+
+def crs_named(text: str) -> str | None:
+    """Return the code of the system that a file names, or its definition; None if it is unknown."""
+    import pyproj
+
+    # PROJ would also take a word for a near match, or for the name of a file to open.
+    if not re.match(r"\s*(EPSG:\d+$|[A-Z_]+\[|.* / )", text):
+        return None
+    try:
+        system = pyproj.CRS(text)
+    except (pyproj.exceptions.CRSError, UnicodeError):
+        return None
+    if not (system.is_projected or system.is_geographic):
+        return None
+    return f"EPSG:{code}" if (code := system.to_epsg()) else system.to_wkt()
+
+
+def metres_per_unit(crs: str) -> float:
+    """Return the length of a system's unit, or zero if that is the degree."""
+    import pyproj
+
+    system = pyproj.CRS(crs)
+    return 0.0 if system.is_geographic else system.axis_info[0].unit_conversion_factor
+
+
+def well_known_text(crs: str) -> str:
+    """Return a projection as other software reads it from a .prj file."""
+    import pyproj
+
+    return pyproj.CRS(crs).to_wkt("WKT1_GDAL") or pyproj.CRS(crs).to_wkt()

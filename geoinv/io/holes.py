@@ -8,20 +8,22 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.coordinates import coordinate_columns, length_factors
-from geoinv.io.tables import Table, key_of, parse_table
-from geoinv.io.text import FilePath, read_text
+from geoinv.io.table_formats import HOLES, open_table
+from geoinv.io.tables import Table, key_of
+from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey
 
-HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
 DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
 _AZIMUTHS = ("az", "azi", "azim", "azimuth", "bearing", "brg")
 _DIPS = ("dip", "inc", "incl", "inclination")
 
 
-def hole_table(path: FilePath, text: str, columns: Mapping[str, str], decimal: str | None) -> Table:
+def hole_table(
+    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any = None
+) -> Table:
     """Parse a table, keeping the spelling of its hole names."""
-    return parse_table(path, text, decimal, [*HOLES, key_of(columns.get("hole", "hole"))])
+    return open_table(path, decimal, [*HOLES, key_of(columns.get("hole", "hole"))], missing)
 
 
 def hole_key(name: str) -> str:
@@ -76,7 +78,7 @@ class Holes:
         self._surveys = {} if surveys is None else self._read_surveys(surveys, dip)
 
     def _open(self, path: FilePath, roles: tuple[str, ...]) -> tuple[Table, dict[str, str]]:
-        table = hole_table(path, read_text(path), self._columns, self._decimal)
+        table = hole_table(path, self._columns, self._decimal)
         held = {key_of(name) for name in table.frame.columns}
         # One mapping serves three tables, which need not spell the hole and the depth alike.
         named = {r: n for r, n in self._columns.items() if r in roles}

@@ -12,6 +12,7 @@ from geoinv.io.units import is_unit
 COMMENT = re.compile(r'\s*"?[#!/%]')
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 400
+MOST_COLUMNS = 10_000
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -121,5 +122,7 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout
             names, start = row, (start if units else number + 1)
             break
     width = len(names) if names else max(map(len, body))
+    if width > MOST_COLUMNS:
+        raise InputError(f"{path} has {width:,} columns, over the limit of {MOST_COLUMNS:,}.")
     mark = decimal or _decimal_mark(path, body, separator)
     return Layout(separator, start, width, names, units, mark)

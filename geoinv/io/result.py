@@ -1,57 +1,55 @@
 """``result.nc``: a posterior with all that it was computed from. It holds no code."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
-from importlib.metadata import version
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.errors import InputError
 from geoinv.io.atomic import replacing
+from geoinv.io.stored import RESULT, opened, provenance, read_observations, write_observations
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import (
-    CellValues,
-    Differences,
-    Field,
-    Gravity,
-    Magnetic,
     Observations,
-    Samples,
     property_units,
 )
-from geoinv.version import __version__
 
-FORMAT_VERSION = 1
 _CELLS = ("z", "y", "x")
-# For each kind: its class, the arguments that are arrays of points, the other arguments, and the
-# keyword that takes labels.
-_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...], str]] = {
-    "gravity": (Gravity, ("stations",), ("component", "trend"), "lines"),
-    "magnetic": (
-        Magnetic,
-        ("stations",),
-        ("component", "trend", "field", "magnetization"),
-        "lines",
-    ),
-    "samples": (Samples, ("points",), ("property", "background"), "holes"),
-    "cell_values": (CellValues, ("points",), ("property",), ""),
-    "differences": (Differences, ("first", "second"), ("property",), ""),
-}
+
+
+class StoredRealizations:
+    """The realizations in a result file, for as long as that file stays as it is."""
+
+    def __init__(self, path: Path, seed: int, names: tuple[str, ...]) -> None:
+        self.path, self.seed, self.names = path.absolute(), seed, names
+        self._state = self._look()
+
+    def _look(self) -> tuple[int, ...]:
+        state = self.path.stat() if self.path.is_file() else None
+        return (state.st_ino, state.st_mtime_ns, state.st_size) if state else ()
+
+    def read(self, count: int) -> Iterator[dict[str, Array]]:
+        """Yield up to `count` realizations, as ``(size,)`` values of each property."""
+        if self._look() != self._state:
+            return
+        with h5py.File(self.path, "r") as file:
+            variables = {name: file[f"{name}_realizations"] for name in self.names}
+            for number in range(min(count, len(file["realization"]))):
+                yield {name: item[number].astype(float).ravel() for name, item in variables.items()}
 
 
 @dataclass
 class StoredResult:
-    """The contents of a result file, without its realizations."""
+    """The contents of a result file."""
 
     mesh: Mesh
     sets: list[Observations]
@@ -60,6 +58,7 @@ class StoredResult:
     std: xr.Dataset
     predicted: Array
     info: dict[str, Any]
+    realizations: StoredRealizations | None = None
 
 
 def structure_record(structure: Covariance) -> dict[str, Any]:
@@ -98,11 +97,7 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
             if np.ndim(value):
                 root[record[key][name]] = (_CELLS, value)
     root.attrs = {
-        "format": "geoinv result",
-        "format_version": FORMAT_VERSION,
-        "geoinv_version": __version__,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "libraries": ", ".join(f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "gstools")),
+        **provenance(RESULT),
         "prior": json.dumps(record),
         "info": json.dumps(result.info),
         "mesh_notes": json.dumps(mesh.notes),
@@ -111,22 +106,6 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
     if crs := next((found for item in result.sets if (found := getattr(item, "crs", None))), None):
         root.attrs["crs"] = crs
     return root
-
-
-def _data_dataset(item: Observations, predicted: Array) -> xr.Dataset:
-    kind = next(key for key, entry in _KINDS.items() if isinstance(item, entry[0]))
-    _, points, arguments, _ = _KINDS[kind]
-    columns = {"values": item.values, "error": item.error, "predicted": predicted}
-    dataset = xr.Dataset({k: ("row", v, {"units": item.units}) for k, v in columns.items()})
-    for name in points:
-        dataset[name] = (("row", "axis"), getattr(item, name), {"units": "m"})
-    if item.labels is not None:
-        dataset["labels"] = ("row", item.labels.astype(object))
-    record = {name: getattr(item, name) for name in (*arguments, "name")}
-    dataset.attrs = {"kind": kind, "arguments": json.dumps(record, default=asdict)}
-    dataset.attrs["crs"] = getattr(item, "crs", None) or ""
-    dataset.attrs["noise_model"] = list(item.noise_model)
-    return dataset
 
 
 def write_result(
@@ -145,8 +124,8 @@ def write_result(
             root.attrs["seed"] = str(seed)
         root.to_netcdf(temporary, engine="h5netcdf")
         for index, item in enumerate(result.sets):
-            dataset = _data_dataset(item, result.predicted[first : (first := first + len(item))])
-            dataset.to_netcdf(temporary, mode="a", group=f"data/{index}", engine="h5netcdf")
+            predicted = result.predicted[first : (first := first + len(item))]
+            write_observations(temporary, f"data/{index}", item, predicted=predicted)
         if not count:
             return
         with h5netcdf.File(temporary, "a") as file:
@@ -162,29 +141,7 @@ def write_result(
                     file[f"{name}_realizations"][rows] = grids
 
 
-def _read_data(path: Path, index: int) -> tuple[Observations, Array]:
-    with xr.open_dataset(path, group=f"data/{index}", engine="h5netcdf") as dataset:
-        kind, points, _, labels = _KINDS[dataset.attrs["kind"]]
-        arguments = json.loads(dataset.attrs["arguments"])
-        arguments |= {name: dataset[name].values for name in (*points, "values", "error")}
-        if "field" in arguments:
-            arguments["field"] = Field(**arguments["field"])
-        if "labels" in dataset:
-            arguments[labels] = dataset["labels"].values
-        noise_model = tuple(map(float, dataset.attrs["noise_model"]))
-        return kind(**arguments)._with(
-            noise_model=noise_model, crs=dataset.attrs.get("crs") or None
-        ), dataset["predicted"].values
-
-
 def _read(path: Path, root: xr.Dataset) -> StoredResult:
-    if root.attrs.get("format") != "geoinv result":
-        raise InputError(f"{path} is a netCDF file, but no geoinv result. Give a result.nc.")
-    if (found := int(root.attrs["format_version"])) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {found}, and this geoinv reads up to {FORMAT_VERSION}. "
-            "Upgrade geoinv."
-        )
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
     mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
     record = json.loads(root.attrs["prior"])
@@ -200,22 +157,16 @@ def _read(path: Path, root: xr.Dataset) -> StoredResult:
         )
         for key in ("mean", "std")
     )
-    data = [_read_data(path, index) for index in range(int(root.attrs["data_sets"]))]
-    predicted, info = np.concatenate([part for _, part in data]), json.loads(root.attrs["info"])
-    return StoredResult(mesh, [item for item, _ in data], prior, mean, std, predicted, info)
+    data = [read_observations(path, f"data/{i}") for i in range(int(root.attrs["data_sets"]))]
+    predicted = np.concatenate([group["predicted"].values for _, group in data])
+    info = json.loads(root.attrs["info"])
+    result = StoredResult(mesh, [item for item, _ in data], prior, mean, std, predicted, info)
+    if "seed" in root.attrs:
+        result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
+    return result
 
 
-def read_result(path: str | PathLike[str]) -> StoredResult:
-    """Read a result file, or the one in a run's folder."""
-    path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Give a result.nc, or the folder of a run.")
-    try:
-        with xr.open_dataset(path, engine="h5netcdf") as root:
-            return _read(path, root)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{path} is damaged or is no geoinv result ({error}). Copy it again, or rerun its job."
-        ) from error
+def read_result(path: Path) -> StoredResult:
+    """Read a result file."""
+    with opened(path, RESULT) as root:
+        return _read(path, root)

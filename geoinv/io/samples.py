@@ -8,11 +8,11 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice
 from geoinv.io.coordinates import ALIASES, coordinate_columns, length_factors
-from geoinv.io.holes import DEPTHS, HOLES, Holes, hole_table, report_faults, rows_by_hole
-from geoinv.io.las import is_las, parse_las
+from geoinv.io.holes import DEPTHS, Holes, hole_table, report_faults, rows_by_hole
 from geoinv.io.surveys import ERRORS
-from geoinv.io.tables import Table, key_of, parse_table
-from geoinv.io.text import FilePath, read_text
+from geoinv.io.table_formats import HOLES, open_table
+from geoinv.io.tables import Table, key_of
+from geoinv.io.text import FilePath
 from geoinv.io.units import conversion
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import CellValues, Differences, Samples, property_units
@@ -123,6 +123,7 @@ def read_samples(
     drop_invalid: bool = False,
     name: str | None = None,
     decimal: str | None = None,
+    missing: Any = None,
 ) -> Samples:
     """Read located samples, drillhole intervals or a LAS log.
 
@@ -153,12 +154,13 @@ def read_samples(
         Drop and list impossible values, faulty intervals and holes without a collar, which are
         otherwise refused.
     name : str, optional
-    decimal : {".", ","}, optional
+    decimal, missing
+        As for `read_table`.
     """
-    columns, text = dict(columns or {}), read_text(path)
+    columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)
-    table = parse_las(path, text) if is_las(text) else hole_table(path, text, columns, decimal)
+    table = hole_table(path, columns, decimal, missing)
     start = table.find("from", ("from", "depthfrom", "fromdepth", "mfrom", "top"), columns)
     if collars is not None:
         end = ("to", "depthto", "todepth", "mto", "bottom", "base")
@@ -169,7 +171,7 @@ def read_samples(
         )
     elif (
         surveys is not None
-        or is_las(text)
+        or table.format == "LAS"
         or (start and not table.find("x", ALIASES["x"], columns))
     ):
         raise InputError(f"{path} gives depths along holes. Give collars, to say where they start.")
@@ -229,12 +231,13 @@ def read_constraints(
     error: float | None = None,
     name: str | None = None,
     decimal: str | None = None,
+    missing: Any = None,
 ) -> CellValues | Differences:
     """Read known cells (x, y, z, value), or known differences (x1, y1, z1, x2, y2, z2, value).
 
     The other arguments are as for `read_samples`.
     """
-    columns, table = dict(columns or {}), parse_table(path, read_text(path), decimal)
+    columns, table = dict(columns or {}), open_table(path, decimal, (), missing)
     for role in columns:
         check_choice(
             "key in columns", role, [*(_PAIR_AXES if differences else "xyz"), "value", "error"]

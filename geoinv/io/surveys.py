@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.io.coordinates import coordinate_columns, geographic_columns, length_factors
-from geoinv.io.geography import grid_convergence, main_field, project
-from geoinv.io.grids import grid_driver, grid_nodes
-from geoinv.io.tables import Table, key_of, parse_table, split_unit
-from geoinv.io.text import FilePath, read_text
+from geoinv.io.coordinates import ALIASES, coordinate_columns, geographic_columns, length_factors
+from geoinv.io.geography import crs_named, grid_convergence, main_field, project, projection_of
+from geoinv.io.grids import grid_format, live_nodes, placed_grid
+from geoinv.io.table_formats import LINES, open_table
+from geoinv.io.tables import Table, key_of, split_unit
+from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc_surveys import Readings, parse_ubc_observations, ubc_kind
 from geoinv.io.units import conversion, factor_to
 from geoinv.numerics.arrays import as_finite, as_number
@@ -27,7 +28,6 @@ _KIND_WORDS = {
 _VALUES = {"value", "values", "anomaly", "data", "obs", "observed", "reading", "predicted"}
 _VALUES |= {*_COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
-_LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
 
 
 def _kind_of(component: str | None) -> str | None:
@@ -38,34 +38,46 @@ def _kind_of(component: str | None) -> str | None:
 
 
 def _from_table(
-    table: Table, columns: dict[str, Any], component: str | None, length_units: str | None
+    table: Table,
+    columns: dict[str, Any],
+    component: str | None,
+    length_units: str | None,
+    elevation: Any,
 ) -> Readings:
     names = list(table.frame.columns)
     if not table.has_header and not columns:
+        names = [name for name in names if name != "line"]
+        roles = [role for role in _ROLES if role != "z" or elevation is None]
         if not 3 <= len(names) <= 5:
             raise InputError(
                 f"{table.path} has no header and {len(names)} columns. Add a header, or name them "
                 "with columns, as in --column x=column_1."
             )
-        columns = dict(zip(_ROLES, names, strict=False))
+        columns = dict(zip(roles, names, strict=False))
         warn(f"{table.path} has no header: its columns are taken as {', '.join(columns)}.")
     degrees = geographic_columns(table, columns)
-    axes = degrees or coordinate_columns(table, columns)
+    axes = degrees or coordinate_columns(table, columns, "xy")
+    if elevation is None:
+        axes = [*axes, table.need("z", ALIASES["z"], columns)]
     own = table.find("value", [key_of(component)], columns) if component else None
     value = own or table.find("value", _VALUES, columns)
     word = key_of(split_unit(value)[0]) if value else ""
     error = table.find("error", [*ERRORS, *(word + name for name in ERRORS)], columns)
-    line = table.find("line", _LINES, columns)
+    line = table.find("line", LINES, columns)
     used = [*axes, *(name for name in (value, error) if name)]
     numbers, kept = table.complete_rows(used)
     factors = length_factors(table, axes, length_units)
-    stations = numbers[:, :3] * ([1, 1, factors[2]] if degrees else factors)
+    factors[:2] = 1 if degrees else factors[:2]
+    stations = np.full(
+        (len(numbers), 3), 0.0 if elevation is None else as_number("elevation", elevation)
+    )
+    stations[:, : len(axes)] = numbers[:, : len(axes)] * factors
     readings = Readings(None, _COMPONENTS.get(word), stations, geographic=bool(degrees))
     readings.lines = table.labels(line)[kept] if line else None
     readings.error = numbers[:, -1] if error else None
     readings.unused = [name for name in names if name not in (*used, line)]
     if value:
-        readings.values, readings.unit = numbers[:, 3], table.units[value]
+        readings.values, readings.unit = numbers[:, len(axes)], table.units[value]
         by_word = [kind for kind, words in _KIND_WORDS.items() if word in words]
         units = (("gravity", "mGal"), ("magnetic", "nT"))
         by_unit = [kind for kind, unit in units if factor_to(unit, readings.unit)]
@@ -74,17 +86,22 @@ def _from_table(
     return readings
 
 
-def _from_grid(path: FilePath, elevation: Any, extent: Any, length_units: str | None) -> Readings:
-    if elevation is None:
+def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
+    if options["elevation"] is None:
         raise InputError(
             f"{path} is a grid, without heights. Set elevation (--elevation), in metres."
         )
-    nodes, attributes = grid_nodes(path, extent, degrees=True)
-    heights = np.full(len(nodes), as_number("elevation", elevation))
-    stations = np.column_stack([nodes[:, :2] * conversion("m", length_units, str(path)), heights])
-    readings = Readings(None, None, stations, nodes[:, 2], unit=attributes.get("units", ""))
-    readings.geographic = attributes.get("metres_per_unit") == 0 and extent is None
-    readings.crs = attributes.get("crs") if attributes.get("metres_per_unit") == 1 else None
+    grid = placed_grid(path, options["extent"], (options["columns"] or {}).get("value"))
+    if options["missing"] is not None:
+        grid = grid.where(~grid.isin(as_finite("missing", options["missing"])))
+    metres = grid.attrs.get("metres_per_unit", 1.0)
+    factor = conversion("m", options["length_units"], str(path)) if metres == 1 else 1.0
+    nodes = live_nodes(grid)
+    stations = nodes * [factor, factor, 0] + [0, 0, as_number("elevation", options["elevation"])]
+    readings = Readings(None, None, stations, nodes[:, 2], unit=grid.attrs.get("units", ""))
+    readings.geographic, readings.crs = not metres, grid.attrs.get("crs") if metres == 1 else None
+    if metres and min(grid.shape) > 1:
+        readings.nodes = (factor * grid["x"].values, factor * grid["y"].values)
     return readings
 
 
@@ -132,9 +149,15 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
         stations, crs = np.array(found.stations), options["crs"] or found.crs
         if found.geographic:
             stations[:, 0], stations[:, 1], crs = project(stations[:, 0], stations[:, 1], crs)
+        elif crs:
+            projection_of(crs)
+        if found.crs and crs_named(str(crs).upper()) not in (None, found.crs):
+            raise InputError(
+                f"it is in {found.crs}, and crs is {crs}. Give all files in one projection."
+            )
         if kind == "magnetic":
             arguments |= _directions(found, options, stations, crs)
-        survey = make(stations, lines=found.lines, **arguments)._with(crs=crs)
+        survey = make(stations, lines=found.lines, **arguments)._with(crs=crs, nodes=found.nodes)
         unit = options["units"] or found.unit
         factor = conversion(survey.units, unit, "the values")
         error = options["error"]
@@ -160,6 +183,7 @@ def read_survey(
     units: str | None = None,
     length_units: str | None = None,
     decimal: str | None = None,
+    missing: Any = None,
     elevation: float | None = None,
     extent: Any = None,
     crs: str | None = None,
@@ -185,10 +209,10 @@ def read_survey(
         In mGal, Eötvös or nT, in place of the file's. A column of zeros states no errors.
     units, length_units : str, optional
         Units of the file's values and coordinates, such as ``"µm/s²"`` and ``"ft"``.
-    decimal : {".", ","}, optional
-        The decimal mark, where a table leaves it in doubt.
+    decimal, missing
+        As for `read_table`.
     elevation : float, optional
-        Of a grid's nodes, in metres. Its gaps give no readings.
+        In metres: of a grid's nodes, or in place of a table's column.
     extent : array_like, optional
         As for `read_grid`.
     crs : str, optional
@@ -207,21 +231,21 @@ def read_survey(
     columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)
-    if grid_driver(path):
-        return _build(path, _from_grid(path, elevation, extent, length_units), options)
-    if elevation is not None or extent is not None:
-        raise InputError(f"{path} is not a grid, so it takes no elevation or extent.")
-    text = read_text(path)
-    if ubc_kind(text):
-        if columns:
-            raise InputError(f"{path} is a UBC file, whose columns are fixed. Leave columns out.")
-        parts = parse_ubc_observations(path, text)
+    if grid_format(path):
+        return _build(path, _from_grid(path, options), options)
+    if extent is not None:
+        raise InputError(f"{path} is not a grid, so it takes no extent.")
+    if ubc_kind(text_head(path)):
+        if columns or elevation is not None:
+            raise InputError(
+                f"{path} is a UBC file, whose columns are fixed. Leave columns and elevation out."
+            )
+        parts = parse_ubc_observations(path, read_text(path), missing)
         for part in parts:
             part.stations = part.stations * conversion("m", length_units, str(path))
     else:
-        as_text = [*_LINES, key_of(columns.get("line", "line"))]
-        table = parse_table(path, text, decimal, as_text)
-        parts = [_from_table(table, columns, component, length_units)]
+        table = open_table(path, decimal, [key_of(columns.get("line", "line"))], missing)
+        parts = [_from_table(table, columns, component, length_units, elevation)]
         if parts[0].values is None and parts[0].unused:
             warn(
                 f"{path}: none of the columns {listing(parts[0].unused)} is recognized as the "

@@ -4,21 +4,20 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError, check_choice, listing, suggestion, warn
+from geoinv.io.dummies import without_dummies
 from geoinv.io.layout import COMMENT, Layout, find_layout, parse_number, split_line
-from geoinv.io.text import FilePath, read_text
+from geoinv.io.text import FilePath
 from geoinv.io.units import is_unit
 from geoinv.numerics.arrays import Array
 
 _MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
-_DUMMIES = (-9999, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -99999.99, -999.25)
-_HUGE = 1e20
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -46,6 +45,9 @@ class Table:
     units: dict[str, str]
     decimal: str = "."
     has_header: bool = True
+    texts: Sequence[str] = ()
+    format: str = ""
+    dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     def find(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str | None:
         """Return the column that the user named for a role, or the only one with a usual name."""
@@ -97,8 +99,7 @@ class Table:
                 f"{self.path}, line {line}: column {name} holds {self.frame[name][line]!r}, which "
                 "is not a number. Correct it, or leave it blank to drop the row."
             )
-        values[np.isin(values, _DUMMIES) | (np.abs(values) > _HUGE)] = np.nan
-        return values
+        return without_dummies(values, self.dummies.get(name, ()))
 
     def complete_rows(self, names: Sequence[str]) -> tuple[Array, Array]:
         """Return some columns as ``(n, k)`` numbers and the mask of the rows that have them all."""
@@ -118,7 +119,8 @@ class Table:
 
     def labels(self, name: str) -> Array:
         """Return a column as trimmed text."""
-        return self.frame[name].fillna("").astype(str).str.strip().to_numpy(str)
+        codes, distinct = pd.factorize(self.frame[name])
+        return np.array([*(str(label).strip() for label in distinct), ""])[codes]
 
 
 def _column_names(layout: Layout) -> list[str]:
@@ -158,16 +160,22 @@ def _read_body(path: FilePath, body: str, layout: Layout, **options: Any) -> pd.
 
 
 def parse_table(
-    path: FilePath, text: str, decimal: str | None = None, as_text: Iterable[str] = ()
+    path: FilePath,
+    text: str,
+    decimal: str | None = None,
+    as_text: Iterable[str] = (),
+    layout: Layout | None = None,
 ) -> Table:
     """Parse a delimited text. Columns whose keys are in `as_text` keep their spelling."""
     check_choice("decimal", decimal, (None, ".", ","))
-    layout = find_layout(path, text, decimal)
+    layout = layout or find_layout(path, text, decimal)
     body = text.split("\n", layout.first_line - 1)[-1]
-    if any(mark in body for mark in "#!/%"):
+    if any(mark in body for mark in "#!/%") and re.search(r'(?m)^[ \t]*"?[#!/%]', body):
         keep = [not COMMENT.match(line) or line.startswith("#N/A") for line in body.split("\n")]
         body = "\n".join(line * kept for line, kept in zip(body.split("\n"), keep, strict=True))
-    if layout.separator != " " and f"{layout.separator}\n" in body + "\n":
+    if layout.separator != " " and (
+        f"{layout.separator}\n" in body or body.endswith(layout.separator)
+    ):
         body = "\n".join(line.rstrip(layout.separator + " ") for line in body.split("\n"))
     names, wanted = _column_names(layout), set(as_text)
     types = {name: str for name in names if key_of(name) in wanted}
@@ -176,11 +184,13 @@ def parse_table(
     frame = _read_body(path, f"{blank}\n{body}", _one_line_up(layout), names=names, dtype=types)
     frame.index += layout.first_line - 1
     frame = frame.dropna(how="all")
+    if frame.empty:
+        raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
     if layout.separator == " ":
         frame = _drop_short_rows(path, frame, body, layout)
     stated = [word.strip("()[]") for word in layout.units] + [""] * len(names)
     units = {name: split_unit(name)[1] or unit for name, unit in zip(names, stated, strict=False)}
-    return Table(path, frame, units, layout.decimal, layout.names is not None)
+    return Table(path, frame, units, layout.decimal, layout.names is not None, list(types))
 
 
 def _one_line_up(layout: Layout) -> Layout:
@@ -206,34 +216,10 @@ def _drop_short_rows(
     return frame.drop(index=short)
 
 
-def read_table(path: FilePath, *, decimal: str | None = None) -> pd.DataFrame:
-    """Read a CSV file or one of its relatives, whatever its encoding, separator or compression.
-
-    Parameters
-    ----------
-    path : path
-    decimal : {".", ","}, optional
-        The decimal mark, where the file leaves it in doubt.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The file's columns, with NaN for blanks and dummies. ``attrs["units"]`` holds the units
-        that the file states.
-    """
-    table = parse_table(path, read_text(path), decimal)
-    frame = table.frame.copy()
-    for name in frame.columns:
-        if not table._parsed(name)[1].any():
-            frame[name] = table.numbers(name)
-    frame = frame.reset_index(drop=True)
-    frame.attrs["units"] = {name: unit for name, unit in table.units.items() if unit}
-    return frame
-
-
 def write_table(path: FilePath, frame: pd.DataFrame) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula."""
-    frame = frame.copy()
+    frame, formula = frame.copy(), re.compile(r"^(?=[=+\-@\t\r])")
     for name in frame.columns[[kind.kind not in "fiub" for kind in frame.dtypes]]:
-        frame[name] = frame[name].astype(str).str.replace(r"^([=+\-@\t])", r"'\1", regex=True)
+        frame[name] = frame[name].map({v: formula.sub("'", str(v)) for v in frame[name].unique()})
+    frame.columns = [formula.sub("'", str(name)) for name in frame.columns]
     frame.to_csv(path, index=False, lineterminator="\n")

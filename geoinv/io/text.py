@@ -5,15 +5,32 @@ import codecs
 import gzip
 import lzma
 import re
+import zipfile
 import zlib
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.memory import check_fits
 
 FilePath = str | PathLike[str]
 
-_COMPRESSIONS = ((b"\x1f\x8b", gzip), (b"\xfd7zXZ", lzma), (b"BZh9", bz2))
+LARGEST_TEXT = 4_000_000_000
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ": lzma, rb"BZh[1-9]1AY": bz2}
+_READING_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    lzma.LZMAError,
+    zlib.error,
+    zipfile.BadZipFile,
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,7 +50,7 @@ def existing_file(path: FilePath) -> Path:
     return path
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes | bytearray) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -48,25 +65,54 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def read_text(path: FilePath) -> str:
-    """Return a file's text with plain line ends, whatever its encoding or compression."""
-    path = existing_file(path)
-    try:
-        raw = path.read_bytes()
-        for magic, module in _COMPRESSIONS:
-            if raw.startswith(magic):
-                raw = module.decompress(raw)
-        text = _decode(raw)
-    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}. Copy or export it again.") from None
-    text = text.rstrip("\x00")
-    if "\x00" in text:
-        raise InputError(f"{path} is not a text file. Export it as CSV or in a UBC format.")
+def _unpacked(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        head = file.read(10)
+    if head.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX", n)]
+            if len(names) != 1:
+                raise ValueError(f"the archive holds {len(names)} files, not one")
+            return archive.open(names[0])
+    module = next((m for mark, m in _COMPRESSIONS.items() if re.match(mark, head)), None)
+    return module.open(path) if module else path.open("rb")
+
+
+def _plain(text: str) -> str:
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
-    if not text or text.isspace():
+    return text
+
+
+def text_head(path: FilePath) -> str:
+    """Return the start of a file's text, or nothing if it has none."""
+    try:
+        with _unpacked(existing_file(path)) as file:
+            return _plain(_decode(file.read(20_000)))
+    except _READING_ERRORS:
+        return ""
+
+
+def read_text(path: FilePath) -> str:
+    """Return a file's text with plain line ends, whatever its encoding or compression."""
+    path, raw = existing_file(path), bytearray()
+    try:
+        with _unpacked(path) as file:
+            while piece := file.read(50_000_000):
+                raw += piece
+                check_fits(4 * len(raw), f"Reading {path}", "Cut it to the area of interest.")
+                if len(raw) > LARGEST_TEXT:
+                    raise ValueError(f"it is over the limit of {LARGEST_TEXT:,} bytes")
+        text = _decode(raw).rstrip("\x00")
+    except InputError:
+        raise
+    except _READING_ERRORS as error:
+        raise InputError(f"{path} cannot be read: {error}. Copy or export it again.") from None
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file. Export it as CSV or in a UBC format.")
+    if not (text := _plain(text)) or text.isspace():
         raise InputError(f"{path} is empty.")
     return text
 
@@ -86,6 +132,16 @@ def number_at(path: FilePath, line: int, word: str) -> float:
             "take a decimal point and are separated by spaces."
         )
     return value
+
+
+def all_numbers(path: FilePath, text: str) -> Array:
+    """Return every word of a text as a number, refusing any other with its line."""
+    if not re.search(r"[^\s\d.+\-eEnNaA]", text):
+        with suppress(ValueError):
+            return np.array(text.split(), float)
+    return np.array(
+        [number_at(path, n, word) for n, words in content_lines(text) for word in words]
+    )
 
 
 def content_lines(text: str) -> list[tuple[int, list[str]]]:

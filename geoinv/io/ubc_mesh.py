@@ -8,7 +8,7 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.io.atomic import replacing
-from geoinv.io.text import FilePath, content_lines, number_at, read_text
+from geoinv.io.text import FilePath, all_numbers, content_lines, number_at, read_text, to_number
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import check_cell_count
 from geoinv.numerics.arrays import Array
@@ -23,6 +23,27 @@ def _decimal(path: FilePath, line: int, word: str) -> Decimal:
     if not np.isfinite(number_at(path, line, word)):
         raise InputError(f"{path}, line {line}: {word!r} is not a finite number.")
     return Decimal(word.lower().replace("d", "e"))
+
+
+def is_mesh(text: str) -> bool:
+    """Tell whether a text starts as a UBC mesh does, and not as a table of three columns."""
+    lines = [words for _, words in content_lines(text[:20_000])]
+    if len(lines) < 3 or len(lines[0]) != 3 or not all(map(str.isdigit, lines[0])):
+        return False
+    return len(lines) == 5 or any(len(w) != 3 or "*" in w[0][1:] for w in lines[2:-1])
+
+
+def is_model(text: str) -> bool:
+    """Tell whether a text starts with one number on each line."""
+    lines = content_lines(text[:2000])[:20]
+    return bool(lines) and all(len(w) == 1 and to_number(w[0]) is not None for _, w in lines)
+
+
+def model_values(path: FilePath, text: str) -> Array:
+    """Return a model's values as they are listed, with NaN for the marks of air."""
+    values = all_numbers(path, text)
+    values[(values == _AIR) | (values <= -99999)] = np.nan
+    return values
 
 
 def read_mesh(path: FilePath) -> Mesh:
@@ -95,8 +116,7 @@ def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Ar
     numpy.ndarray
         ``(nz, ny, nx)``, NaN where the file marks air (-100 or nan) or the mesh is inactive.
     """
-    lines = content_lines(read_text(path))
-    values = np.array([number_at(path, number, word) for number, words in lines for word in words])
+    values = model_values(path, read_text(path))
     if len(values) != mesh.size:
         raise InputError(
             f"{path} holds {len(values):,} values, and the mesh has {mesh.size:,} cells. "
@@ -104,7 +124,7 @@ def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Ar
         )
     nz, ny, nx = mesh.shape
     model = values.reshape(ny, nx, nz).transpose(2, 0, 1)[::-1].copy()
-    model[(model == _AIR) | (model <= -99999) | ~mesh.active] = np.nan
+    model[~mesh.active] = np.nan
     return model * _FILE_UNITS.get(property or "", 1.0)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.atomic import replacing
+from geoinv.io.dummies import DUMMIES, HUGE
 from geoinv.io.text import FilePath, content_lines, number_at, to_number
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import direction
 
@@ -17,7 +18,6 @@ Lines = list[tuple[int, list[str]]]
 # UBC's gradients take x north, y east and z down.
 _GRADIENTS = {"xx": "g_nn", "yy": "g_ee", "zz": "g_zz", "xy": "g_en", "xz": "g_nz", "yz": "g_ez"}
 _PROJECTIONS = {"b_e": (0.0, 90.0), "b_n": (0.0, 0.0), "b_u": (-90.0, 0.0)}
-_DUMMY = -99999
 
 
 @dataclass
@@ -36,6 +36,7 @@ class Readings:
     unused: Any = ()
     geographic: bool = False
     crs: str | None = None
+    nodes: Any = None
 
 
 def _is_count(words: list[str]) -> bool:
@@ -44,16 +45,28 @@ def _is_count(words: list[str]) -> bool:
 
 def ubc_kind(text: str) -> str | None:
     """Tell from its first lines whether a text is UBC gravity, gradient or magnetic data."""
-    head = [words for _, words in content_lines(text[:20_000])[:3]]
+    lines = [words for _, words in content_lines(text[:20_000])[:4]]
+    # A mesh with one cell to the east starts alike, and goes on with widths.
+    head, rest = lines[:3], lines[3] if len(lines) > 3 else []
     if head and head[0][0].lower().startswith("datacomp"):
         return "gradient"
-    if head and _is_count(head[0]) and (len(head) == 1 or to_number(head[1][0]) is not None):
+    if (
+        head
+        and _is_count(head[0])
+        and (len(head) == 1 or (len(head[1]) > 1 and to_number(head[1][0]) is not None))
+    ):
         return "gravity"
     numeric = all(to_number(word) is not None for words in head for word in words)
-    return "magnetic" if numeric and len(head) == 3 and _is_count(head[2]) else None
+    return (
+        "magnetic"
+        if numeric and len(head) == 3 and len(head[0]) > 1 and _is_count(head[2]) and len(rest) != 1
+        else None
+    )
 
 
-def counted_rows(path: FilePath, lines: Lines, widths: tuple[int, ...]) -> Array:
+def counted_rows(
+    path: FilePath, lines: Lines, widths: tuple[int, ...], missing: Any = None
+) -> Array:
     """Read a line with a count, and then that many rows of equal width."""
     if not lines or not _is_count(lines[0][1]):
         raise InputError(f"{path}: the line that gives the number of rows is missing.")
@@ -63,6 +76,8 @@ def counted_rows(path: FilePath, lines: Lines, widths: tuple[int, ...]) -> Array
             f"{path} declares {count} rows on line {count_line}, and holds {len(rows)}. "
             "Correct the count, or restore the missing rows."
         )
+    if not rows:
+        raise InputError(f"{path} holds no rows. Copy or export it again.")
     width = int(np.bincount([len(words) for _, words in rows]).argmax())
     for number, words in rows:
         if len(words) != width or width not in widths:
@@ -78,7 +93,10 @@ def counted_rows(path: FilePath, lines: Lines, widths: tuple[int, ...]) -> Array
             f"{path}, line {listing(numbers[bad])}: NaN or infinity, which the format does not "
             "allow. Remove those rows and correct the count."
         )
-    dummy = (table[:, 2:] == _DUMMY).any(axis=1) | (np.abs(table) > 1e20).any(axis=1)
+    stated = () if missing is None else as_finite("missing", missing).ravel()
+    dummy = np.isin(table[:, 2:], (*DUMMIES, *stated)).any(axis=1) | (np.abs(table) > HUGE).any(
+        axis=1
+    )
     if dummy.all():
         raise InputError(f"{path}: every row holds a dummy value.")
     if dummy.any():
@@ -86,19 +104,19 @@ def counted_rows(path: FilePath, lines: Lines, widths: tuple[int, ...]) -> Array
     return table[~dummy]
 
 
-def _gradients(path: FilePath, lines: Lines) -> list[Readings]:
+def _gradients(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
     names = "".join(lines[0][1]).lower().partition("=")[2].split(",")
     for name in names:
         check_choice(f"gradient component in {path}:", name, _GRADIENTS)
     count = len(names)
-    table = counted_rows(path, lines[1:], (3, 3 + count, 3 + 2 * count))
+    table = counted_rows(path, lines[1:], (3, 3 + count, 3 + 2 * count), missing)
     return [
         Readings("gravity", _GRADIENTS[name], table[:, :3], *table[:, 3 + index :: count].T)
         for index, name in enumerate(names)
     ]
 
 
-def _magnetics(path: FilePath, lines: Lines) -> list[Readings]:
+def _magnetics(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
     first, second = ([number_at(path, number, w) for w in words] for number, words in lines[:2])
     if len(first) != 3 or len(second) not in (2, 3):
         raise InputError(
@@ -110,10 +128,10 @@ def _magnetics(path: FilePath, lines: Lines) -> list[Readings]:
     except InputError as error:
         raise InputError(f"{path}, line {lines[0][0]}: {error}") from None
     if second[2:] == [0]:
-        table = counted_rows(path, lines[2:], (5, 6, 7))
+        table = counted_rows(path, lines[2:], (5, 6, 7), missing)
         angles, table = table[:, 3:5], np.delete(table, [3, 4], axis=1)
     else:
-        table = counted_rows(path, lines[2:], (3, 4, 5))
+        table = counted_rows(path, lines[2:], (3, 4, 5), missing)
         angles = np.tile(second[:2], (len(table), 1))
     known = {"tmi": (field.inclination, field.declination), **_PROJECTIONS}
     result = []
@@ -133,14 +151,14 @@ def _magnetics(path: FilePath, lines: Lines) -> list[Readings]:
     return result
 
 
-def parse_ubc_observations(path: FilePath, text: str) -> list[Readings]:
+def parse_ubc_observations(path: FilePath, text: str, missing: Any = None) -> list[Readings]:
     """Return each component of an observation file."""
     kind, lines = ubc_kind(text), content_lines(text)
     if kind == "gradient":
-        return _gradients(path, lines)
+        return _gradients(path, lines, missing)
     if kind == "magnetic":
-        return _magnetics(path, lines)
-    table = counted_rows(path, lines, (3, 4, 5))
+        return _magnetics(path, lines, missing)
+    table = counted_rows(path, lines, (3, 4, 5), missing)
     return [Readings("gravity", None, table[:, :3], *table[:, 3:].T)]
 
 

@@ -3,22 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from geoinv.io.atomic import replacing
 from geoinv.io.text import FilePath
 from geoinv.mesh import Mesh
 
 
-def write_vtk(path: FilePath, mesh: Mesh, arrays: Mapping[str, Any]) -> None:
-    """Write ``(nz, ny, nx)`` arrays, and the active cells, to a ``.vtr`` file."""
-    import pyvista
-
-    grid = pyvista.RectilinearGrid(*(np.array(edges) for edges in mesh.edges))
-    for name, values in {**arrays, "active": mesh.active.astype(np.uint8)}.items():
-        grid.cell_data[name] = np.array(values).ravel()
+def write_vtk(
+    path: FilePath, mesh: Mesh, arrays: Mapping[str, Any], crs: str | None = None
+) -> None:
+    """Write ``(nz, ny, nx)`` arrays, and the active cells, to a ``.vtr`` or ``.vtk`` file."""
+    grid = mesh.to_pyvista(arrays)
+    if crs:
+        grid.field_data["crs"] = [crs]
     with replacing(path) as temporary:
         grid.save(temporary)
         # VTK reports a failed write only in its log.
-        if not temporary.read_bytes().rstrip().endswith(b"</VTKFile>"):
+        content = temporary.read_bytes()
+        whole = len(content) > 8 * mesh.size * len(arrays)
+        if not (content.rstrip().endswith(b"</VTKFile>") if content.startswith(b"<") else whole):
             raise OSError(f"{path} could not be written in full. Is the disk full?")

@@ -49,7 +49,7 @@ def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
 
 
 @contextmanager
-def staging(folder: Path, overwrite: bool, optional: set[str]) -> Iterator[Path]:
+def staging(folder: Path, overwrite: bool) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `folder` once all are written."""
     folder.mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
@@ -57,11 +57,7 @@ def staging(folder: Path, overwrite: bool, optional: set[str]) -> Iterator[Path]
         yield stage
         names = sorted((path.name for path in stage.iterdir()), key=lambda name: name != JOB_FILE)
         check_folder(folder, names, overwrite)
-        # What an earlier run wrote and this one did not would pass for part of this result.
-        stale = (_earlier_files(folder) & optional) - set(names)
         for name in names:
             (stage / name).replace(folder / name)
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
     finally:
         shutil.rmtree(stage, ignore_errors=True)

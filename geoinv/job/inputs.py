@@ -23,15 +23,20 @@ from geoinv.mesh.design import assumed_ground, in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
 
-_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside", "thin"}
+_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside", "thin", "regional"}
 
 
-def survey_of(section: SurveySection, crs: str | None = None) -> Survey:
-    """Read the file of a ``[[survey]]``."""
+def survey_options(section: SurveySection) -> dict[str, Any]:
+    """Return the arguments of `read_survey` that a ``[[survey]]`` states."""
     options = section.model_dump(exclude=_JOB_ONLY)
     options["field"] = Field(**options["field"]) if section.field else None
     options["trend"] = None if section.trend == "none" else section.trend
-    return read_survey(section.file, crs=crs, **options)
+    return options
+
+
+def survey_of(section: SurveySection, crs: str | None) -> Survey:
+    """Read the file of a ``[[survey]]``."""
+    return read_survey(section.file, crs=crs, **survey_options(section))
 
 
 def _read(key: str, section: Any, crs: str | None) -> Observations:
@@ -109,7 +114,7 @@ def mesh_of(section: MeshSection, sets: list[Observations]) -> Mesh:
     """Build the mesh of a job. Its notes say what was assumed."""
     topography: Any = section.topography
     if isinstance(topography, Path):
-        topography = read_topography(topography)
+        topography = read_topography(topography, length_units=section.topography_units)
     elif topography == "stations":
         topography = _surface_stations(sets)
     if not (section.file or section.origin or section.counts or section.active):

@@ -11,7 +11,7 @@ from geoinv.io.atomic import replacing
 from geoinv.io.tables import write_table
 from geoinv.io.units import conversion
 from geoinv.job.inputs import survey_of
-from geoinv.job.schema import SurveySection
+from geoinv.job.schema import Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
 from geoinv.numerics.progress import showing
@@ -22,10 +22,10 @@ _DENSEST = 25_000
 
 
 def predict_files(
-    mesh_file: Path, model_file: Path, section: SurveySection, units: str | None, out: Path | None
+    mesh_file: Path, model_file: Path, job: Job, units: str | None, out: Path | None
 ) -> pd.DataFrame:
     """Compute a UBC model's readings at a survey's stations, and write them to `out` if given."""
-    mesh, survey = read_mesh(mesh_file), survey_of(section)
+    mesh, survey = read_mesh(mesh_file), survey_of(job.survey[0], job.crs)
     check_near(mesh, survey)
     model = read_model(model_file, mesh, property=None if units else survey.property)
     model *= conversion(property_units(survey.property), units, str(model_file))

@@ -14,6 +14,7 @@ from geoinv.io import write_mesh, write_model
 from geoinv.io.result import structure_record
 from geoinv.job.folder import JOB_FILE, stamped
 from geoinv.job.schema import DATA_KEYS, Job
+from geoinv.job.summary import OUTPUTS
 from geoinv.mesh import Mesh
 from geoinv.observations import Magnetic, Survey
 
@@ -48,8 +49,8 @@ def _prior_section(posterior: Posterior, stage: Path) -> dict[str, Any]:
     return section | {"covariance": [structure_record(part) for part in prior.covariances]}
 
 
-def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> None:
-    """Write ``job.toml``, and the mesh and arrays that it refers to, for a run in `folder`."""
+def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> str:
+    """Write ``job.toml`` and the arrays that it refers to, for a run in `folder`. Return its text."""
     content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
     sections = [section for key in DATA_KEYS for section in content[key]]
     for section, item in zip(sections, posterior.data, strict=True):
@@ -72,5 +73,7 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     content["prior"] = _prior_section(posterior, stage)
     content["solver"]["method"] = posterior.info["solver"]
     content = {key: value for key, value in content.items() if value}
-    text = stamped(tomli_w.dumps(content), (path.name for path in stage.iterdir()))
-    (stage / JOB_FILE).write_text(text, "utf-8")
+    text = tomli_w.dumps(content)
+    files = {*OUTPUTS, *(path.name for path in stage.iterdir())} - {JOB_FILE}
+    (stage / JOB_FILE).write_text(stamped(text, files), "utf-8")
+    return text

@@ -1,5 +1,6 @@
 """Running a job, from its files to its folder."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,26 +9,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoinv import plot
 from geoinv.api import Posterior, invert
 from geoinv.api.inversion import invert_fitted
 from geoinv.cokriging.problem import SOLVERS, check_data
-from geoinv.errors import check_choice, require
+from geoinv.covariance import Prior
+from geoinv.errors import GeoinvWarning, check_choice, listing, require
 from geoinv.fitting import suspects
 from geoinv.fitting.learning import learn
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
+from geoinv.job.findings import find, target_table
 from geoinv.job.folder import check_folder, staging
 from geoinv.job.forecast import forecast
 from geoinv.job.inputs import data_of, mesh_of, prior_of, prior_options, within_mesh
+from geoinv.job.report import write_report
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
-from geoinv.job.schema import FitSection, Job
+from geoinv.job.schema import DATA_KEYS, FitSection, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings
 from geoinv.job.summary import OUTPUTS, summarize
+from geoinv.mesh import Mesh
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
+from geoinv.observations import Observations
 
-_STORED_VALUES = 50_000_000
+_STORED_VALUES, _FEWEST_REALIZATIONS = 50_000_000, 10
+
+
+@contextmanager
+def _recording() -> Iterator[list[str]]:
+    """Yield a list that gathers the warnings, which are still shown."""
+    said, show = list[str](), warnings.showwarning
+
+    def record(message: Any, category: type[Warning], *details: Any, **options: Any) -> None:
+        if issubclass(category, GeoinvWarning) and str(message) not in said:
+            said.append(str(message))
+        show(message, category, *details, **options)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = record
+        yield said
 
 
 @contextmanager
@@ -57,18 +77,63 @@ def _predictions(
     return pd.concat(parts, ignore_index=True)
 
 
-def _write_outputs(posterior: Posterior, predictions: pd.DataFrame, stage: Path) -> None:
-    with task("Pictures and files", None):
-        arrays = {
-            f"{name}_{key}": getattr(posterior, key)[name].values
-            for name in posterior.prior.properties
-            for key in ("mean", "std")
-        }
-        write_vtk(stage / "model.vtr", posterior.mesh, arrays)
-        write_table(stage / "predicted.csv", predictions)
-        if posterior.fit is not None:
-            plot.vv(posterior.fit.vv).savefig(stage / "vv.png")
-        plot.overview(posterior).savefig(stage / "overview.png")
+def _write_outputs(
+    job: Job,
+    posterior: Posterior,
+    stage: Path,
+    folder: Path,
+    changed: dict[str, Selection],
+    **texts: Any,
+) -> list[str]:
+    """Fill the stage beside its ``result.nc``, and return the summary."""
+    validation = None if posterior.info["solver"] == "iterative" else posterior.cross_validate()
+    predictions = _predictions(posterior, validation, changed)
+    count = max(job.output.realizations or 0, _FEWEST_REALIZATIONS)
+    findings = find(posterior, job.report, count, job.output.seed)
+    write_vtk(stage / "model.vtr", posterior.mesh, posterior._arrays(), posterior.crs)
+    write_table(stage / "predicted.csv", predictions)
+    write_table(stage / "targets.csv", target_table(findings))
+    files = dict.fromkeys(section.file.name for key in DATA_KEYS for section in getattr(job, key))
+    texts["title"] = job.report.title or f"Inversion of {listing(files)}"
+    texts["settings"] = write_resolved(job, posterior, stage, folder)
+    write_report(stage, posterior, validation, predictions, findings, **texts)
+    return summarize(posterior, validation, predictions, folder)
+
+
+def _solve(
+    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int, client: Any
+) -> Posterior:
+    solver = job.solver.method
+    if prior is not None and job.fit is None:
+        return invert(mesh, sets, prior, solver=solver, memory=budget, client=client)
+    start, options = prior or prior_options(job.prior, mesh), (job.fit or FitSection()).model_dump()
+    fitted = learn(mesh, check_data(mesh, sets), start, budget, solver=solver, **options)
+    return invert_fitted(mesh, fitted, solver, budget, None, client)
+
+
+def _prepare(
+    job: Job, say: Callable[[str], None]
+) -> tuple[Mesh, list[Observations], dict[str, Selection], Prior | None]:
+    sets = data_of(job)
+    mesh = mesh_of(job.mesh, sets)
+    sets, prior = within_mesh(job, sets, mesh), prior_of(job.prior, mesh)
+    for name in job.report.thresholds:
+        check_choice(
+            "property in report.thresholds:",
+            name,
+            prior.properties if prior else {s.property for s in sets},
+        )
+    for item in sets:
+        say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
+    for line in [f"Projection: {job.crs}"] * bool(job.crs) + [f"Mesh: {str(mesh)[5:-1]}"]:
+        say(line)
+    for note in mesh.notes:
+        say(f"  {note}")
+    if job.output.realizations is None:
+        job.output.realizations = int(
+            np.clip(_STORED_VALUES // mesh.size, _FEWEST_REALIZATIONS, 100)
+        )
+    return mesh, *select_readings(job, sets, mesh, say), prior
 
 
 def run_job(
@@ -86,37 +151,25 @@ def run_job(
     """
     if folder is not None:
         check_folder(folder, [*OUTPUTS, MESH_FILE, ACTIVE_FILE], overwrite)
-    job, solver = job.model_copy(deep=True), job.solver.method
-    check_choice("solver", solver, SOLVERS)
-    budget, sets = memory_budget(job.solver.memory), data_of(job)
-    mesh = mesh_of(job.mesh, sets)
-    sets = within_mesh(job, sets, mesh)
-    for item in sets:
-        say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
-    for line in [f"Projection: {job.crs}"] * bool(job.crs) + [f"Mesh: {str(mesh)[5:-1]}"]:
+    job, plan, budget = job.model_copy(deep=True), list[str](), memory_budget(job.solver.memory)
+    check_choice("solver", job.solver.method, SOLVERS)
+
+    def tell(line: str) -> None:
+        plan.append(line)
         say(line)
-    for note in mesh.notes:
-        say(f"  {note}")
-    sets, changed = select_readings(job, sets, mesh, say)
-    prior = prior_of(job.prior, mesh)
-    if job.output.realizations is None:
-        job.output.realizations = int(np.clip(_STORED_VALUES // mesh.size, 10, 100))
-    if folder is None:
-        return forecast(job, mesh, check_data(mesh, sets), prior, budget)
-    with showing(progress), _connected(scheduler) as client:
-        if prior is None or job.fit is not None:
-            start = prior or prior_options(job.prior, mesh)
-            options = (job.fit or FitSection()).model_dump()
-            fitted = learn(mesh, check_data(mesh, sets), start, budget, solver=solver, **options)
-            posterior = invert_fitted(mesh, fitted, solver, budget, None, client)
-        else:
-            posterior = invert(mesh, sets, prior, solver=solver, memory=budget, client=client)
-        validation = None if posterior.info["solver"] == "iterative" else posterior.cross_validate()
-        predictions = _predictions(posterior, validation, changed)
-        with staging(folder, overwrite, set(OUTPUTS)) as stage:
-            count, seed = job.output.realizations, job.output.seed
-            kept = posterior._save(stage / "result.nc", count, seed, folder / ".resume")
-            _write_outputs(posterior, predictions, stage)
-            write_resolved(job, posterior, stage, folder)
-        kept.clear()
-    return summarize(posterior, validation, predictions, folder)
+
+    with _recording() as warned:
+        mesh, sets, changed, prior = _prepare(job, tell)
+        if folder is None:
+            return forecast(job, mesh, check_data(mesh, sets), prior, budget)
+        with showing(progress), _connected(scheduler) as client:
+            posterior = _solve(job, mesh, sets, prior, budget, client)
+            with staging(folder, overwrite) as stage:
+                count, seed = job.output.realizations or 0, job.output.seed
+                kept = posterior._save(stage / "result.nc", count, seed, folder / ".resume")
+                with task("Report and files", None):
+                    summary = _write_outputs(
+                        job, posterior, stage, folder, changed, plan=plan, warnings=warned
+                    )
+            kept.clear()
+    return summary

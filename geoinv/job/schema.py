@@ -81,6 +81,7 @@ class DataSection(Section):
     units: str | None = None
     length_units: str | None = None
     decimal: str | None = None
+    missing: float | list[float] | None = None
 
 
 class SurveySection(DataSection):
@@ -94,6 +95,7 @@ class SurveySection(DataSection):
     elevation: float | None = None
     extent: list[float] | None = None
     date: datetime.date | str | None = None
+    regional: Annotated[float, Field(gt=0)] | None = None
     thin: bool | Annotated[float, Field(gt=0)] | None = None
 
 
@@ -127,6 +129,7 @@ class MeshSection(Section):
     topography: Annotated[
         float | Literal["stations"] | File | None, Field(union_mode="left_to_right")
     ] = None
+    topography_units: str | None = None
     clearance: float | None = None
 
 
@@ -185,6 +188,14 @@ class OutputSection(Section):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+class ReportSection(Section):
+    """``[report]``. A negative threshold asks for the ground below it."""
+
+    title: str | None = None
+    thresholds: dict[str, float | list[float]] = {}
+    background_density: Annotated[float, Field(gt=0)] = 2670.0
+
+
 class Job(Section):
     """A whole job file."""
 
@@ -200,6 +211,7 @@ class Job(Section):
     validation: ValidationSection | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
+    report: ReportSection = ReportSection()
 
 
 def _sections_in(annotation: Any) -> Iterator[type[Section]]:

@@ -1,4 +1,4 @@
-"""Which readings a job inverts: some may be held out, and dense lines are thinned."""
+"""Which readings a job inverts: without a regional field, some held out, dense lines thinned."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior
+from geoinv.api import Posterior, equivalent_layer
 from geoinv.errors import InputError
 from geoinv.fitting.validation import groups_of
 from geoinv.job.schema import Job
@@ -33,7 +33,11 @@ def select_readings(
     sets, changed = list(sets), {}
     cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
     for index, section in enumerate(job.survey):
-        survey = original = sets[index]
+        survey = sets[index]
+        if section.regional and isinstance(survey, Survey):
+            survey = sets[index] = equivalent_layer(survey).separate(section.regional)[1]
+            say(f"{survey.name}: the field as seen {section.regional:g} m higher is removed.")
+        original = survey
         assert isinstance(survey, Survey) and isinstance(original, Survey)
         held_out = np.zeros(len(survey), bool)
         if (validation := job.validation) is not None:

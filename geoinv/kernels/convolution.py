@@ -97,9 +97,7 @@ class ConvolvedRows:
             table[layers] = boxes([axis[None] for axis in part])[0]
 
         thread_map(fill, spans(len(table), 4))
-        self.correction = (
-            None if nodes.exact else self._correction(table, stations, boxes, radius)
-        )
+        self.correction = None if nodes.exact else self._correction(table, stations, boxes, radius)
         self._kernels = np.empty(
             (len(table), nodes.padded[0] * (nodes.padded[1] // 2 + 1)), complex
         )

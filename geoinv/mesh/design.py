@@ -42,6 +42,15 @@ def looks_geographic(points: Array) -> bool:
     return bool(max(np.abs(x).min(), np.abs(y).min()) > 2 * extent)
 
 
+def check_metres(points: Array) -> None:
+    """Refuse points that seem to be in degrees."""
+    if abs(points[0, 0]) <= 360 and looks_geographic(points):
+        raise InputError(
+            f"x and y (near {points[0, 0]:g}, {points[0, 1]:g}) look like longitude and latitude. "
+            "Project them to metres first, or name the file's columns longitude and latitude."
+        )
+
+
 def station_spacing(stations: Array) -> float:
     """Return the side of the square that each station would have to itself, in metres."""
     places = np.unique(stations[:, :2], axis=0)
@@ -114,11 +123,7 @@ def design_mesh(
     if topography is not None and clearance is not None:
         raise InputError("Give topography or clearance, not both: each says where the ground is.")
     points = np.vstack([item.locations for item in sets])
-    if looks_geographic(points):
-        raise InputError(
-            f"x and y (near {points[0, 0]:g}, {points[0, 1]:g}) look like longitude and latitude. "
-            "Project them to metres first, for example to UTM."
-        )
+    check_metres(points)
     surveys = [item for item in sets if hasattr(item, "stations")]
     width = float(np.ptp(points, axis=0)[:2].max()) or float(np.ptp(points[:, 2]))
     if width == 0 and (cell is None or depth is None):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, require
 from geoinv.mesh.design import design_mesh
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
@@ -149,6 +150,29 @@ class Mesh(Immutable):
         surface = Surface(topography)
         surface.check_overlaps(self.x_edges, self.y_edges)
         return Mesh(*self.edges, self.active & surface.cells_under(*self.edges))
+
+    @classmethod
+    def from_discretize(cls, mesh: Any, active: Any = None) -> Mesh:
+        """Take a three-dimensional ``discretize.TensorMesh``, and its ``(size,)`` active cells."""
+        if type(mesh).__name__ != "TensorMesh" or mesh.dim != 3:
+            raise InputError(f"Only a 3D TensorMesh converts, and this is a {type(mesh).__name__}.")
+        if active is not None and np.shape(active) == (mesh.n_cells,):
+            active = np.reshape(active, mesh.shape_cells[::-1])
+        return cls(mesh.nodes_x, mesh.nodes_y, mesh.nodes_z, active)
+
+    def to_discretize(self) -> Any:
+        """Return the ``discretize.TensorMesh``. Raveled models, and `active`, are in its order."""
+        discretize = require("discretize", "formats", "Converting meshes")
+        return discretize.TensorMesh([np.diff(e) for e in self.edges], [e[0] for e in self.edges])
+
+    def to_pyvista(self, arrays: Mapping[str, Any] | None = None) -> Any:
+        """Return a ``pyvista.RectilinearGrid`` with `active` and some ``(nz, ny, nx)`` arrays."""
+        import pyvista
+
+        grid = pyvista.RectilinearGrid(*(np.array(edges) for edges in self.edges))
+        for name, values in {**(arrays or {}), "active": self.active.astype(np.uint8)}.items():
+            grid.cell_data[name] = np.array(values).ravel()
+        return grid
 
     @property
     def edges(self) -> tuple[Array, Array, Array]:

@@ -94,3 +94,13 @@ def spans(count: int, step: int) -> list[slice]:
     """Cut ``range(count)`` into nearly equal slices of at most `step`."""
     pieces = -(-count // max(step, 1))
     return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+
+
+def inner(first: Array, second: Array) -> float:
+    """Return the product of two vectors, without waking BLAS threads beside the transforms'."""
+    return float(np.einsum("i,i", first, second))
+
+
+def root_mean_square(values: Array) -> float:
+    """Return the root mean square of a vector; zero if it is empty."""
+    return float(np.sqrt(inner(values, values) / max(len(values), 1)))

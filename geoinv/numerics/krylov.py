@@ -1,11 +1,11 @@
-"""Preconditioned conjugate gradients for many right-hand sides at once."""
+"""Conjugate gradients: preconditioned for many right-hand sides, and for least squares."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, inner, root_mean_square
 
 Operator = Callable[[Array], Array]
 
@@ -35,3 +35,23 @@ def conjugate_gradients(
         solution[rows] += step * direction[rows]
         residual[rows] -= step * image
     return solution, right - multiply(solution), iterations
+
+
+def least_squares(
+    apply: Operator, adjoint: Operator, data: Array, noise: float, most: int
+) -> tuple[Array, int]:
+    """Run CGLS from zero until the RMS residual is down to `noise`; return it and its steps."""
+    residual = data.copy()
+    direction = gradient = adjoint(residual)
+    solution, size = np.zeros_like(gradient), inner(gradient, gradient)
+    for iteration in range(most):
+        if not size or root_mean_square(residual) <= noise:
+            return solution, iteration
+        image = apply(direction)
+        step = size / inner(image, image)
+        solution += step * direction
+        residual -= step * image
+        gradient, earlier = adjoint(residual), size
+        size = inner(gradient, gradient)
+        direction = gradient + size / earlier * direction
+    return solution, most

@@ -20,7 +20,9 @@ def _earlier_neighbours(places: Array) -> Array:
     while start < len(places):
         stop = min(int(1.5 * start) + 1, len(places))
         count = min(3 * _NEIGHBOURS // 2, stop)
-        near = KDTree(places[:stop], balanced_tree=False).query(places[start:stop], count, workers=thread_count())[1]
+        near = KDTree(places[:stop], balanced_tree=False).query(
+            places[start:stop], count, workers=thread_count()
+        )[1]
         near = np.where(near < np.arange(start, stop)[:, None], near, -1)
         order = np.argsort(near < 0, axis=1, kind="stable")[:, :_NEIGHBOURS]
         result[start:stop, : order.shape[1]] = np.take_along_axis(near, order, axis=1)

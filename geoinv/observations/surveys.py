@@ -55,13 +55,22 @@ class Field:
 
 
 class Survey(Observations):
-    """Readings of one component of a potential field. `crs` is their projection, if known."""
+    """Readings of one component of a potential field.
+
+    Attributes
+    ----------
+    crs : str or None
+        The projection of the stations, if it is known.
+    nodes : tuple or None
+        The ascending x and y axes of the grid that the readings came from, if they did.
+    """
 
     _per_row = ("stations",)
 
     stations: Array
     component: str
     crs: str | None = None
+    nodes: tuple[Array, Array] | None = None
 
     @classmethod
     def from_grid(cls, grid: Any, elevation: Any, error: Any = None, **options: Any) -> Self:
@@ -90,7 +99,9 @@ class Survey(Observations):
         stations = np.column_stack([at_nodes("elevation", v) for v in (grid.x, grid.y, elevation)])
         errors = None if error is None else at_nodes("error", error)
         make: Any = cls
-        return make(stations, grid.values[live], errors, **options)._with(crs=grid.attrs.get("crs"))
+        survey = make(stations, grid.values[live], errors, **options)
+        nodes = tuple(np.sort(grid[axis].values.astype(float)) for axis in "xy")
+        return survey._with(crs=grid.attrs.get("crs"), nodes=nodes if min(grid.shape) > 1 else None)
 
     def thinned(self, cell: Any) -> Self:
         """Return the means of places and readings in blocks of `cell` metres, one number or x, y.
@@ -118,7 +129,7 @@ class Survey(Observations):
         stations = np.column_stack([mean(axis) for axis in self.stations.T])
         error = None if self.error is None else np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
         return self.subset(first)._with(
-            stations=stations, locations=stations, values=mean(self.values), error=error
+            stations=stations, locations=stations, values=mean(self.values), error=error, nodes=None
         )
 
     def _survey(

@@ -1,6 +1,19 @@
 """Pictures in matplotlib. Each function returns a Figure, and needs no display."""
 
-from geoinv.plot.diagnostics import vv
-from geoinv.plot.overview import overview
+from geoinv.plot.bands import grade_tonnage, log
+from geoinv.plot.diagnostics import calibration, vv
+from geoinv.plot.maps import data, grid
+from geoinv.plot.slices import plan, section
+from geoinv.plot.summary import overview
 
-__all__ = ["overview", "vv"]
+__all__ = [
+    "calibration",
+    "data",
+    "grade_tonnage",
+    "grid",
+    "log",
+    "overview",
+    "plan",
+    "section",
+    "vv",
+]

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.special import ndtri
 
-from geoinv.plot.style import plain
+from geoinv.fitting.validation import standardized
+from geoinv.plot.style import new_figure, plain
 
 
 def vv(table: pd.DataFrame) -> Figure:
@@ -18,7 +20,7 @@ def vv(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby(["first", "second", "form", "units"], sort=False))
     columns = int(np.clip(len(groups), 1, 3))
     rows = max(-(-len(groups) // columns), 1)
-    figure = Figure(figsize=(4.2 * columns, 4 * rows), dpi=90, layout="constrained")
+    figure = new_figure(4.2 * columns, 4 * rows)
     for place, ((first, second, form, units), bins) in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, place, box_aspect=1)
         values = bins[["theoretical", "experimental"]].to_numpy()
@@ -28,4 +30,19 @@ def vv(table: pd.DataFrame) -> Figure:
             axes.set(xscale="log", yscale="log")
         axes.set_title(plain(first if first == second else f"{first} with {second}"), fontsize=10)
         axes.set(xlabel=f"Model's {form} ({units})", ylabel=f"Data's {form} ({units})")
+    return figure
+
+
+def calibration(table: pd.DataFrame) -> Figure:
+    """Draw how many left-out readings lie inside their intervals, from `cross_validate`."""
+    figure, stated = new_figure(4.2, 4), np.linspace(0, 0.99, 100)
+    axes = figure.add_subplot(box_aspect=1, xlim=(0, 100), ylim=(0, 100))
+    axes.plot([0, 100], [0, 100], "0.4", linewidth=0.8)
+    lines, groups = [], list(table.groupby("name", sort=False))
+    for _, part in groups:
+        scores = np.sort(standardized(part).dropna().abs())
+        found = np.searchsorted(scores, ndtri((1 + stated) / 2)) / max(len(scores), 1)
+        lines += axes.plot(100 * stated, 100 * found)
+    axes.set(xlabel="Stated interval (%)", ylabel="Left-out readings inside it (%)")
+    axes.legend(lines, [plain(str(name)) for name, _ in groups], fontsize=8, loc="lower right")
     return figure

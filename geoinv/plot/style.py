@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
@@ -19,18 +20,41 @@ def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
     axes.set(xlabel=AXIS_LABELS[horizontal], ylabel=AXIS_LABELS[vertical], aspect="equal")
     axes.set_title(plain(title), fontsize=10)
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.yaxis.set_major_locator(MaxNLocator(3 if vertical == "z" else 5))
+    axes.xaxis.set_major_locator(MaxNLocator(3 if axes.get_xlim()[1] > 1e5 else 4))
+    axes.yaxis.set_major_locator(MaxNLocator(2 if vertical == "z" else 5))
     axes.tick_params(labelsize=8)
 
 
-def diverging(values: Any) -> dict[str, Any]:
+def labelled(name: str, units: str) -> str:
+    """Return a label that starts with a capital and ends with its unit, if it has one."""
+    return name[:1].upper() + name[1:] + f" ({units})" * bool(units)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure of a size in inches."""
+    return Figure(figsize=(width, height), dpi=90, layout="constrained")
+
+
+def sequential(values: Any) -> dict[str, Any]:
+    """Return colours from zero up."""
+    return {"cmap": "viridis", "vmin": 0, "vmax": float(np.nanpercentile(values, 99.9)) or 1.0}
+
+
+def readings(values: Any) -> dict[str, Any]:
+    """Return colours for a field: centred on zero, unless its level is far from that."""
+    low, high = np.nanpercentile(values, [0.5, 99.5])
+    return (
+        diverging(values, 99) if low < 0 < high else {"cmap": "viridis", "vmin": low, "vmax": high}
+    )
+
+
+def diverging(values: Any, percentile: float = 99.9) -> dict[str, Any]:
     """Return colours centred on zero, which a few extreme values do not wash out."""
-    limit = float(np.nanpercentile(np.abs(values), 99.9)) or 1.0
+    limit = float(np.nanpercentile(np.abs(values), percentile)) or 1.0
     return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
-def colour_bar(axes: Any, image: Any, label: str) -> None:
-    """Add a bar beside one or several axes."""
-    figure = np.ravel(axes)[0].figure
-    figure.colorbar(image, ax=axes, label=plain(label), shrink=0.85).ax.tick_params(labelsize=8)
+def colour_bar(axes: Axes, image: Any, label: str) -> None:
+    """Add a bar beside a map, as high as it."""
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=plain(label))
+    bar.ax.tick_params(labelsize=8)

@@ -68,7 +68,11 @@ def test_a_solve_that_does_not_converge_gives_no_result(random, monkeypatch):
 
 
 def test_interrupted_realizations_resume_to_the_same_values(random, tmp_path, monkeypatch):
-    posterior, drawn, draw = gi.invert(*case("gridded", random), solver="iterative"), [], Drawer.draw
+    posterior, drawn, draw = (
+        gi.invert(*case("gridded", random), solver="iterative"),
+        [],
+        Drawer.draw,
+    )
 
     def interrupted_once(self, request):
         drawn.append(request[1])

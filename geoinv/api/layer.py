@@ -1,0 +1,212 @@
+"""The equivalent layer that users hold."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from geoinv.errors import InputError
+from geoinv.io.layer_file import write_layer
+from geoinv.layers.estimation import Estimate, estimate_layer, stability
+from geoinv.layers.nodes import Grid, grid_of, grid_over
+from geoinv.layers.quantities import POLE, check_quantity, evaluate
+from geoinv.numerics.arrays import Array, as_count, as_number, as_points
+from geoinv.numerics.memory import check_fits
+from geoinv.observations import Magnetic, Survey
+from geoinv.observations.surveys import GRAVITY_COMPONENTS
+
+# Nodes this many station spacings from any scattered station are gaps.
+_BLANK_SPACINGS = 4.0
+
+
+class Layer:
+    """Sources that reproduce a survey. `equivalent_layer` and `load` return one.
+
+    Attributes
+    ----------
+    survey : Gravity or Magnetic
+    info : dict
+        ``method``, ``depth`` (m), ``iterations``, ``sources`` and the RMS ``residual``; and as the
+        method has them ``damping``, ``noise``, ``validation_error``, ``tolerance``, ``selected``
+        (the rows of the equivalent data) and ``l_curve`` (rows of damping, residual and size).
+    """
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate, self.survey, self.info = estimate, estimate.survey, estimate.info
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        """A row for each source: ``x``, ``y``, ``z`` in metres, and ``strength`` in kg or A m²."""
+        sources = self._estimate.sources
+        table = pd.DataFrame(sources.points, columns=["x", "y", "z"])
+        return table.assign(strength=sources.strengths)
+
+    def predict(
+        self, stations: Any, *, component: str | None = None, derivative: str = ""
+    ) -> Array:
+        """Return the ``(n,)`` field at ``(n, 3)`` stations above the sources.
+
+        Parameters
+        ----------
+        stations : array_like
+        component : str, optional
+            Any of the survey's kind, or ``"rtp"`` for the total field reduced to the pole. By
+            default the survey's own, which alone includes its level or plane.
+        derivative : str
+            One or two of ``e``, ``n``, ``u`` (up) and ``z`` (down). The unit is then per metre.
+        """
+        survey, estimate, component = (
+            self.survey,
+            self._estimate,
+            component or self.survey.component,
+        )
+        check_quantity(survey, component, derivative)
+        stations = as_points("stations", getattr(stations, "stations", stations))
+        values = evaluate(survey, estimate.sources, stations, component, derivative)
+        if component == survey.component and not derivative:
+            values += survey.trend_columns(stations) @ estimate.trend
+        elif component == survey.component and survey.trend == "plane":
+            values += dict(zip("en", estimate.trend[1:], strict=True)).get(derivative, 0.0)
+        return values
+
+    def reduce_to_pole(self, stations: Any) -> Array:
+        """Return the ``(n,)`` anomaly in nT as if field and magnetization were vertical."""
+        return self.predict(stations, component=POLE)
+
+    def _nodes(self, spacing: float | None) -> tuple[Grid, Array]:
+        """Return the nodes of a grid, and the flat mask of those that the survey covers."""
+        survey, stations = self.survey, self.survey.stations
+        own = (survey.nodes and Grid(*survey.nodes).holding(stations)) or grid_of(stations)
+        if own and spacing is None:
+            return own, own.laid_out(np.ones(len(stations))).ravel() > 0
+        if spacing is None:
+            spacing = float(f"{self.info['spacing'] / 2:.1g}")
+        spacing = as_number("spacing", spacing, positive=True)
+        size = 200 * np.prod(np.ptp(stations[:, :2], axis=0) / spacing)
+        check_fits(size, f"A grid at {spacing:g} m", "Use a larger spacing.")
+        grid = grid_over(stations, spacing)
+        reach = max(self.info["spacing"] * (0.75 if own else _BLANK_SPACINGS), 1.5 * spacing)
+        tree = KDTree(stations[:, :2], balanced_tree=False)
+        return grid, np.isfinite(tree.query(grid.points(0)[:, :2], distance_upper_bound=reach)[0])
+
+    def grid(
+        self,
+        elevation: float,
+        *,
+        spacing: float | None = None,
+        component: str | None = None,
+        derivative: str = "",
+        fill_gaps: bool = False,
+    ) -> xr.DataArray:
+        """Return the field on a level grid, on ``(y, x)``, with its ``units`` and ``crs``.
+
+        Parameters
+        ----------
+        elevation : float
+            In metres. Over the survey continues upward, and under it downward.
+        spacing : float, optional
+            In metres. By default the survey's own nodes, or half the distance between stations.
+        component, derivative
+            As for `predict`.
+        fill_gaps : bool
+            Whether to give values in the survey's gaps too. By default they are NaN.
+        """
+        component, elevation = component or self.survey.component, as_number("elevation", elevation)
+        attributes = {"units": check_quantity(self.survey, component, derivative)}
+        grid, live = self._nodes(spacing)
+        values, live = np.full(len(live), np.nan), live | bool(fill_gaps)
+        stations = grid.points(elevation)[live]
+        values[live] = self.predict(stations, component=component, derivative=derivative)
+        return xr.DataArray(
+            values.reshape(grid.shape),
+            {"y": ("y", grid.y, {"units": "m"}), "x": ("x", grid.x, {"units": "m"})},
+            ("y", "x"),
+            component + f"_d{derivative}" * bool(derivative),
+            attributes
+            | {"elevation": elevation}
+            | ({"crs": self.survey.crs} if self.survey.crs else {}),
+        )
+
+    def tensor(self, elevation: float, *, spacing: float | None = None) -> xr.Dataset:
+        """Return the six gradients on a grid: in Eötvös for gravity, and nT/m for magnetics."""
+        wanted = [(name, "") for name in GRAVITY_COMPONENTS[3:]]
+        if isinstance(self.survey, Magnetic):
+            wanted = [(f"b_{a}", b) for a, b in ("ee", "nn", "uu", "en", "eu", "nu")]
+        grids = [
+            self.grid(elevation, spacing=spacing, component=c, derivative=d) for c, d in wanted
+        ]
+        return xr.Dataset({grid.name: grid for grid in grids})
+
+    def separate(self, height: float) -> tuple[Survey, Survey]:
+        """Return the regional field, as seen `height` metres over each station, and the residual.
+
+        Both are surveys at the original stations, and they add up to the readings.
+        """
+        rise, survey = np.array([0, 0, as_number("height", height, positive=True)]), self.survey
+        regional = self.predict(survey.stations + rise)
+        return survey.with_values(regional), survey.with_values(survey.values - regional)
+
+    def stability(self, *, seed: int = 0) -> float:
+        """Return the relative change of the sources for a relative change of the data.
+
+        The method is run again with added noise. The larger this is, the less stable the method.
+        """
+        return stability(self._estimate, as_count("seed", seed, 0))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `load` opens. An earlier file survives a failure."""
+        write_layer(path, self._estimate)
+
+    def __repr__(self) -> str:
+        info = self.info
+        return (
+            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {self.survey.name}, by "
+            f"{info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"
+        )
+
+
+def equivalent_layer(
+    survey: Survey,
+    *,
+    depth: float | None = None,
+    method: str = "auto",
+    iterations: int | None = None,
+    damping: float | None = None,
+    tolerance: float | None = None,
+) -> Layer:
+    """Fit point masses to a gravity survey, or dipoles to a magnetic one.
+
+    Parameters
+    ----------
+    survey : Gravity or Magnetic
+        Gridded, scattered or draped. Iterations stop at its error, or else at an estimate of it.
+    depth : float, optional
+        Metres under the stations. By default chosen by validation.
+    method : str
+        "auto", "preconditioned", "excess_mass", "cgls", "wiener", "classical", "equivalent_data",
+        "moving_window", "gradient_boosting", "column_action", "polynomial", "subspace",
+        "quadtree", "wavelet", "siqueira" or "jirigalatu".
+    iterations : int, optional
+        An upper limit.
+    damping : float, optional
+        As a share of the diagonal of G G', for methods that damp. By default chosen by validation.
+    tolerance : float, optional
+        The largest residual, in the survey's unit, for "equivalent_data" and "column_action".
+
+    Returns
+    -------
+    Layer
+    """
+    numbers = {"depth": depth, "damping": damping, "tolerance": tolerance}
+    stated: dict[str, Any] = {
+        key: None if value is None else as_number(key, value, positive=True)
+        for key, value in numbers.items()
+    }
+    stated["iterations"] = None if iterations is None else as_count("iterations", iterations)
+    try:
+        return Layer(estimate_layer(survey, method, stated))
+    except np.linalg.LinAlgError:
+        raise InputError("The damping is too small for this depth. Raise it.") from None

@@ -1,0 +1,68 @@
+"""Writing grids."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from geoinv.errors import InputError, check_choice, require
+from geoinv.io.atomic import replacing
+from geoinv.io.geography import well_known_text
+from geoinv.io.tables import write_table
+from geoinv.io.text import FilePath
+
+GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
+
+
+def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | None) -> None:
+    """Write grids on the same even, ascending nodes as named bands, north first."""
+    rasterio, first = require("rasterio", "formats", "Writing GeoTIFF"), next(iter(bands.values()))
+    x, y = first["x"].values, first["y"].values
+    steps = [np.diff(axis) for axis in (x, y)]
+    if not all(len(step) and np.ptp(step) < 1e-3 * step[0] for step in steps):
+        raise InputError("GeoTIFF needs at least 2 x 2 evenly spaced nodes. Write a .nc file.")
+    dx, dy = (step.mean() for step in steps)
+    transform = rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2)
+    # GDAL only logs a failed write, so the file is made in memory.
+    with replacing(path) as temporary, rasterio.MemoryFile() as memory:
+        size = {"width": len(x), "height": len(y), "count": len(bands), "dtype": "float64"}
+        with memory.open(
+            driver="GTiff", crs=crs, transform=transform, nodata=np.nan, **size
+        ) as file:
+            for band, (name, grid) in enumerate(bands.items(), 1):
+                file.write(grid.values[::-1], band)
+                file.set_band_description(band, name)
+                file.set_band_unit(band, grid.attrs.get("units", ""))
+        temporary.write_bytes(memory.getbuffer())
+
+
+def write_projection(path: Path, crs: str | None) -> None:
+    """Write the .prj file beside a file whose format has no place for the projection."""
+    if crs:
+        with replacing(path.with_suffix(".prj")) as temporary:
+            temporary.write_text(well_known_text(crs), "utf-8")
+
+
+def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
+    """Write one or several grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv)."""
+    path = Path(path)
+    check_choice("suffix for a grid", path.suffix.lower(), GRID_SUFFIXES)
+    grids = grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "value")
+    grids = grids.transpose("y", "x").sortby(["y", "x"])
+    crs = next(iter(grids.values())).attrs.get("crs")
+    if path.suffix.lower().startswith(".tif"):
+        return write_geotiff(path, {str(name): item for name, item in grids.items()}, crs)
+    with replacing(path) as temporary:
+        if path.suffix.lower() == ".csv":
+            table = grids.to_dataframe().dropna(how="all").reset_index()
+            write_table(temporary, table[["x", "y", *grids]])
+            return write_projection(path, crs)
+        if crs:
+            grids = grids.assign(
+                {n: item.assign_attrs(grid_mapping="crs") for n, item in grids.items()}
+            )
+            grids["crs"] = ((), 0, {"crs_wkt": well_known_text(crs)})
+        for axis in "xy":
+            grids[axis] = grids[axis].assign_attrs(standard_name=f"projection_{axis}_coordinate")
+        grids.to_netcdf(temporary, engine="h5netcdf")

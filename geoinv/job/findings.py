@@ -1,0 +1,107 @@
+"""What a result says about targets, in tables and in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geoinv import uncertainty
+from geoinv.api import Posterior
+from geoinv.job.schema import ReportSection
+from geoinv.observations import property_units
+from geoinv.uncertainty.thresholds import default_thresholds
+
+_SEEN = 0.1
+
+
+@dataclass
+class Finding:
+    """One threshold of one property: its bodies, and the tonnage of resolved ground around it."""
+
+    name: str
+    threshold: float
+    stated: bool
+    targets: pd.DataFrame
+    curves: xr.Dataset
+
+    @property
+    def condition(self) -> str:
+        """The threshold in words."""
+        side = "below" if self.threshold < 0 else "above"
+        return f"{self.name} {side} {self.threshold:g} {property_units(self.name)}".strip()
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Write a number to a few digits, without an exponent unless it is tiny."""
+    short = float(f"{value:.{digits}g}")
+    return f"{short:,.0f}" if abs(short) >= 1000 else f"{short:g}"
+
+
+def find(posterior: Posterior, section: ReportSection, count: int, seed: int) -> list[Finding]:
+    """Apply each stated or default threshold."""
+    found, seen = [], uncertainty.resolved(posterior) >= _SEEN
+    for name in posterior.prior.properties:
+        stated = name in section.thresholds
+        levels = (
+            np.ravel(section.thresholds[name]) if stated else default_thresholds(posterior, name)
+        )
+        for level in map(float, levels):
+            below = level < 0
+            targets = uncertainty.targets(
+                posterior, level, name, below=below, count=count, seed=seed
+            )
+            curves = uncertainty.tonnage(
+                posterior,
+                level * np.arange(4, 17) / 8,
+                name,
+                below=below,
+                background=section.background_density,
+                within=seen[name],
+                count=count,
+                seed=seed,
+            )
+            found.append(Finding(name, level, stated, targets, curves))
+    return found
+
+
+def target_table(findings: list[Finding]) -> pd.DataFrame:
+    """Return the bodies of all thresholds."""
+    return pd.concat(
+        {(f.name, f.threshold): f.targets for f in findings}, names=["property", "threshold"]
+    ).reset_index()
+
+
+def _on_targets(finding: Finding, posterior: Posterior) -> str:
+    if finding.targets.empty:
+        return f"No cell is more likely than not to have {finding.condition}."
+    count, best, mesh = len(finding.targets), finding.targets.iloc[0], posterior.mesh
+    low, high = (rounded(best[f"volume_p{percent}"] / 1e6, 2) for percent in (10, 90))
+    at_edge = any(
+        not e[3] < best[axis] < e[-4]
+        for axis, e in zip("xy", mesh.edges, strict=False)
+        if len(e) > 12
+    )
+    return (
+        f"{'One body has' if count == 1 else f'{count} bodies have'} {finding.condition}. "
+        f"{'It' if count == 1 else 'The largest'} lies at easting {best['x']:.0f}, northing "
+        f"{best['y']:.0f}, with its top {best['depth_to_top']:,.0f} m under the ground, and "
+        f"{low} to {high} million m³ beyond that threshold (P10 to P90). Its average passes the "
+        f"threshold in {best['probability']:.0%} of the realizations."
+        + " It is at the edge of the mesh, and may stand for ground outside it."
+        * at_edge
+    )
+
+
+def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
+    """Return sentences on the bodies, and on how deep the data see."""
+    sentences = [_on_targets(finding, posterior) for finding in findings]
+    for name, depths in uncertainty.depth_of_investigation(posterior, share=_SEEN).items():
+        sentences.append(
+            f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under the "
+            "ground. Deeper, they remove under a tenth of the prior variance, and an empty model "
+            "there is no evidence of empty ground."
+            if depths.median() > 0
+            else f"Under most of the area, the data remove less than a tenth of the prior variance of {name}."
+        )
+    return sentences

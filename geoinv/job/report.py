@@ -1,0 +1,103 @@
+"""``report.html`` and the run's pictures."""
+
+import base64
+import datetime
+import io
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+
+from geoinv import plot
+from geoinv.api import Posterior
+from geoinv.job.findings import Finding, in_words, rounded
+from geoinv.job.summary import fit_lines, misfit_lines, validation_lines
+from geoinv.numerics.arrays import Array
+from geoinv.plot import scene
+from geoinv.plot.style import new_figure
+from geoinv.plot.summary import panels
+from geoinv.version import __version__
+
+NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
+
+
+def _pixels(figure: Figure) -> Array:
+    (canvas := FigureCanvasAgg(figure)).draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+def _embedded(picture: Figure | Array) -> str:
+    pixels, file = _pixels(picture) if isinstance(picture, Figure) else picture, io.BytesIO()
+    imsave(file, np.ascontiguousarray(pixels), format="png")
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def _panels(posterior: Posterior, stage: Path) -> list[tuple[str, str]]:
+    """Draw each part once, for the report and for ``overview.png``."""
+    parts = []
+    for draw, name, height in panels(posterior):
+        draw(figure := new_figure(11, height), posterior, name)
+        parts.append((name, _pixels(figure)))
+    imsave(stage / "overview.png", np.vstack([pixels for _, pixels in parts]))
+    return [(name, _embedded(pixels)) for name, pixels in parts]
+
+
+def _data_rows(posterior: Posterior) -> list[list[str]]:
+    return [
+        [
+            item.name,
+            f"{len(item):,}",
+            item.units,
+            f"{rounded(item.values.min())} to {rounded(item.values.max())}",
+            rounded(float(np.median(item.error))),
+            rounded(posterior.info["residuals"][item.name]),
+        ]
+        for item in posterior.data
+    ]
+
+
+def _views(posterior: Posterior, findings: list[Finding]) -> list[str]:
+    first = {finding.name: finding.threshold for finding in findings[::-1]}
+    return [
+        _embedded(scene.Scene(posterior, *entry).picture()) for entry in reversed(first.items())
+    ]
+
+
+def write_report(
+    stage: Path,
+    posterior: Posterior,
+    validation: pd.DataFrame | None,
+    predictions: pd.DataFrame,
+    findings: list[Finding],
+    **texts: Any,
+) -> None:
+    """Write the report. `texts` are its ``title``, ``plan``, ``warnings`` and ``settings``."""
+    pictures, properties = _panels(posterior, stage), len(posterior.prior.properties)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["rounded"] = rounded
+    template = environment.from_string(
+        files("geoinv.job").joinpath("report.html").read_text("utf-8")
+    )
+    page = template.render(
+        texts,
+        made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
+        sentences=in_words(posterior, findings),
+        data=_data_rows(posterior),
+        models=pictures[:properties],
+        maps=pictures[properties:],
+        fit=fit_lines(posterior),
+        misfit=misfit_lines(posterior),
+        vv=posterior.fit and _embedded(plot.vv(posterior.fit.vv)),
+        validation=validation_lines(posterior, validation, predictions),
+        calibration=validation is not None and _embedded(plot.calibration(validation)),
+        views=_views(posterior, findings) if scene.has_opengl() else [],
+        no_opengl=NO_OPENGL,
+        findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
+    )
+    (stage / "report.html").write_text(page, "utf-8")

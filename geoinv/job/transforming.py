@@ -1,0 +1,66 @@
+"""An equivalent layer's grid, from a file to a file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.api import Layer, equivalent_layer, load
+from geoinv.errors import InputError, check_choice
+from geoinv.io.atomic import replacing
+from geoinv.io.grid_output import GRID_SUFFIXES, write_grid
+from geoinv.io.stored import LAYER, stored_kind
+from geoinv.job.inputs import survey_of
+from geoinv.job.schema import Job
+from geoinv.layers.quantities import POLE, check_quantity
+
+
+def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
+    if stored_kind(job.survey[0].file) == LAYER:
+        return load(job.survey[0].file)
+    survey = survey_of(job.survey[0], job.crs)
+    check_quantity(survey, component or survey.component, flags["derivative"])
+    return equivalent_layer(
+        survey, **{key: flags[key] for key in ("depth", "method", "iterations", "damping")}
+    )
+
+
+def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
+    """Fit or load the layer of a job's one survey, write what the flags ask, and give an account."""
+    check_choice("suffix for the output", output.suffix.lower(), (*GRID_SUFFIXES, ".png"))
+    if flags["up"] is not None and flags["height"] is not None:
+        raise InputError("Give --up or --height, not both.")
+    if sum(bool(flags[key]) for key in ("pole", "to", "tensor")) > 1:
+        raise InputError("Give only one of --pole, --to and --tensor.")
+    if flags["tensor"] and (flags["derivative"] or flags["regional"] or output.suffix == ".png"):
+        raise InputError(
+            "--tensor writes six grids to .nc, .tif or .csv, and takes no other change."
+        )
+    component = POLE if flags["pole"] else flags["to"]
+    layer, height = _layer_of(job, flags, component), flags["height"]
+    if flags["save"]:
+        layer.save(flags["save"])
+    if height is None:
+        height = float(np.max(layer.survey.stations[:, 2])) + (flags["up"] or 0.0)
+    options = {
+        "spacing": flags["spacing"],
+        "component": component,
+        "derivative": flags["derivative"],
+    }
+    grid: xr.DataArray | xr.Dataset
+    if flags["tensor"]:
+        grid = layer.tensor(height, spacing=flags["spacing"])
+    else:
+        grid = layer.grid(height, **options)
+        if flags["regional"]:
+            grid.values -= layer.grid(height + flags["regional"], **options).values
+    if isinstance(grid, xr.DataArray) and output.suffix.lower() == ".png":
+        from geoinv import plot
+
+        with replacing(output) as temporary:
+            plot.grid(grid).savefig(temporary)
+    else:
+        write_grid(output, grid)
+    nodes = f"{grid.sizes['x']:,} x {grid.sizes['y']:,} nodes at an elevation of {height:g} m"
+    return [f"Layer: {str(layer)[6:-1]}", f"Wrote {nodes} to {output}."]

@@ -1,0 +1,1 @@
+"""Equivalent layers: sources under a survey that reproduce it, and so give any related field."""

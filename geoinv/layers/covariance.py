@@ -1,0 +1,64 @@
+"""G G' of a sheet without edges, nearly, in closed form. It guides the tuning and the solver.
+
+The exact one is a derivative of twice the kernel's order, at the stations' summed heights,
+integrated upward. Three terms of that integral are within about 15% at any wavelength that matters.
+"""
+
+import numpy as np
+
+from geoinv.kernels.points import PointKernel, fill_derivatives
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import compiled
+
+_LIFTS = np.array([0.1, 0.8, 6.4])
+# Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
+# edges: its sources have the spectrum 1 + BROAD_POWER exp(-k BROAD_DEPTHS depth).
+BROAD_POWER, BROAD_DEPTHS = 300.0, 4.0
+
+
+@compiled
+def _fill(places: Array, directions: Array, lifts: Array, weights: Array, out: Array) -> None:
+    size = places.shape[1]
+    work = np.empty((5, size * (size + 1) // 2))
+    x, y, z, term, total = work[0], work[1], work[2], work[3], work[4]
+    for k in range(len(places)):
+        own, at = places[k], 0
+        for a in range(size):
+            for b in range(a + 1):
+                x[at], y[at] = own[a, 0] - own[b, 0], own[a, 1] - own[b, 1]
+                z[at], total[at] = own[a, 2] + own[b, 2], 0.0
+                at += 1
+        for index in range(len(lifts)):
+            rise = lifts[index] - (lifts[index - 1] if index else 0.0)
+            for i in range(len(z)):
+                z[i] += rise
+            fill_derivatives(x, y, z, directions, term)
+            for i in range(len(z)):
+                total[i] += weights[index] * term[i]
+        at = 0
+        for a in range(size):
+            for b in range(a + 1):
+                out[k, a, b] = out[k, b, a] = total[at]
+                at += 1
+
+
+def sheet_covariance(
+    kernel: PointKernel, places: Array, depth: float, broad: bool = False
+) -> Array:
+    """Return ``(k, m, m)`` for ``(k, m, 3)`` stations over a sheet at 0, with a source a m².
+
+    The sources are independent, or with `broad` they have the broad part too.
+    """
+    directions = np.vstack([kernel.directions, kernel.directions * [-1, -1, 1]])
+    lifts, out = depth * _LIFTS, np.empty((*places.shape[:2], places.shape[1]))
+    weights = 2 * np.pi * np.log(8) * lifts
+    if broad:
+        lifts = np.append(lifts, lifts[1:] + BROAD_DEPTHS * depth)
+        weights = np.append(weights, BROAD_POWER * weights[1:])
+    _fill(np.ascontiguousarray(places), directions, lifts, weights, out)
+    return out
+
+
+def sheet_variance(kernel: PointKernel, depth: float) -> float:
+    """Return the diagonal for a station `depth` over the sheet."""
+    return sheet_covariance(kernel, np.array([[[0.0, 0.0, depth]]]), depth).item()

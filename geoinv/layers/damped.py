@@ -1,0 +1,26 @@
+"""The dense damped solve that several methods share."""
+
+import numpy as np
+import scipy.linalg
+
+from geoinv.numerics.arrays import Array
+
+
+def damped_solve(
+    matrix: Array, values: Array, damping: float, penalty: Array | None = None
+) -> Array:
+    """Solve through the smaller of G G' and G' G. `damping` is a share of the first's diagonal.
+
+    `penalty` weighs the unknowns in place of the identity.
+    """
+    weight = damping * np.einsum("ij,ij->", matrix, matrix) / len(matrix)
+    underdetermined = penalty is None and len(matrix) <= matrix.shape[1]
+    normal = matrix @ matrix.T if underdetermined else matrix.T @ matrix
+    if penalty is None:
+        normal[np.diag_indices(len(normal))] += weight
+    else:
+        normal += weight * penalty
+    factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
+    if underdetermined:
+        return matrix.T @ scipy.linalg.cho_solve(factor, values)
+    return scipy.linalg.cho_solve(factor, matrix.T @ values)

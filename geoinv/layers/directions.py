@@ -1,0 +1,28 @@
+"""Other magnetic components from harmonic sources, after Guspí and Novara (2009).
+
+A reading along f is the derivative along f of a potential. Integrating a source's field along f
+gives that potential in closed form, and from it any component.
+"""
+
+import numpy as np
+
+from geoinv.layers.sources import Sources
+from geoinv.numerics.arrays import Array, spans
+
+
+def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:
+    """Return the field at the stations with the direction `old` replaced by `new`."""
+    # The integral is infinite along a ray from the source, which must point down.
+    sign, used = 1.0 if old[2] >= 0 else -1.0, np.flatnonzero(sources.strengths)
+    along, points, result = sign * old, sources.points[used], np.empty(len(stations))
+    for rows in spans(len(stations), 500_000 // (len(used) + 1)):
+        offsets = stations[rows, None] - points
+        radius = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))
+        toward, up, reach = (
+            offsets @ new / radius,
+            offsets[..., 2] / radius,
+            radius + offsets @ along,
+        )
+        second = (new[2] - toward * up) / radius - (toward + new @ along) * (up + along[2]) / reach
+        result[rows] = -sign * (second / reach) @ sources.strengths[used]
+    return result

@@ -1,0 +1,1 @@
+"""Ways to estimate the sources. Each module has one function, `estimate`, of a `Task`."""

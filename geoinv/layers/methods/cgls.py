@@ -1,0 +1,14 @@
+"""CGLS by transforms, after Takahashi, Oliveira Jr. and Barbosa (2022)."""
+
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+from geoinv.numerics.krylov import least_squares
+
+
+def estimate(task: Task) -> Sources:
+    """Take any survey. Stopping at the noise level is the only damping."""
+    product = task.product(sheet := task.sheet())
+    strengths, task.notes["iterations"] = least_squares(
+        product.apply, product.adjoint, task.values, task.noise, task.most(300)
+    )
+    return Sources(sheet, strengths)

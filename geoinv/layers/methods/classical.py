@@ -1,0 +1,11 @@
+"""The classical layer: damped least squares with the whole matrix."""
+
+from geoinv.layers.damped import damped_solve
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+
+
+def estimate(task: Task) -> Sources:
+    """Take any survey whose matrix fits, whether readings or sources are the fewer."""
+    matrix = task.matrix((sheet := task.sheet()).points(), "classical")
+    return Sources(sheet, damped_solve(matrix, task.values, task.damping))

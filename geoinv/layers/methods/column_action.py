@@ -1,0 +1,67 @@
+"""One source at a time, under the largest residual, after Cordell (1992)."""
+
+import numpy as np
+
+from geoinv.kernels.components import AXES
+from geoinv.kernels.points import PointKernel, fill_derivatives
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import compiled
+from geoinv.observations import Magnetic
+
+_DEEPEST_IN_SPACINGS = 2.2
+
+
+def mass_kernel(task: Task, method: str) -> PointKernel:
+    """Return the kernel that peaks over its source: that of g_z, which serves magnetics too."""
+    if isinstance(task.survey, Magnetic):
+        return PointKernel(np.array([AXES["z"]]))
+    task.need_vertical_gravity(method)
+    return task.kernel
+
+
+@compiled
+def _remove_peaks(
+    axes: Array,
+    depth: float,
+    directions: Array,
+    limit: float,
+    most: int,
+    residual: Array,
+    out: Array,
+) -> int:
+    work = np.empty((4, len(residual)))
+    for iteration in range(most):
+        peak = 0
+        for i in range(len(residual)):
+            peak = i if abs(residual[i]) > abs(residual[peak]) else peak
+        if abs(residual[peak]) <= limit:
+            return iteration
+        for axis in range(3):
+            source = axes[axis, peak] - depth * (axis == 2)
+            for i in range(len(residual)):
+                work[axis, i] = axes[axis, i] - source
+        fill_derivatives(work[0], work[1], work[2], directions, work[3])
+        step = residual[peak] / work[3, peak]
+        out[peak] += step
+        for i in range(len(residual)):
+            residual[i] -= step * work[3, i]
+    return most
+
+
+def estimate(task: Task) -> Sources:
+    """Take g_z or magnetics at any stations. Deep sources converge slowly, so they stay shallow."""
+    kernel, strengths = mass_kernel(task, "column_action"), np.zeros(len(task.values))
+    task.depth = task.stated.get("depth") or _DEEPEST_IN_SPACINGS * task.spacing
+    task.notes["iterations"] = _remove_peaks(
+        np.array(task.stations.T, order="C"),
+        task.depth,
+        kernel.directions,
+        task.tolerance(0.001),
+        task.most(20 * len(strengths)),
+        task.values.copy(),
+        strengths,
+    )
+    points = task.stations - np.array([0, 0, task.depth])
+    return Sources(points, strengths, isinstance(task.survey, Magnetic))

@@ -1,0 +1,50 @@
+"""Distant sources grouped in a quadtree, after Barnes and Lumley (2011)."""
+
+import numpy as np
+import scipy.sparse as sparse
+
+from geoinv.kernels.points import fill_derivatives
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import GENERAL_METHOD, Task
+from geoinv.numerics.krylov import least_squares
+from geoinv.numerics.memory import check_fits
+
+# A block within this many of its own sizes from a station is split in four.
+_NEAR = 4
+
+
+def estimate(task: Task) -> Sources:
+    """Take any survey. G times the grouping is sparse, and CGLS solves with it."""
+    sheet, stations = task.sheet(), task.stations
+    points, shape = sheet.points(), np.array(sheet.grid.shape)
+    check_fits(40_000 * len(stations), "The quadtree method", GENERAL_METHOD)
+    own = np.array(np.unravel_index(sheet.nearest(stations), shape))[:, :, None]
+    children = np.indices((4 * _NEAR + 2,) * 2).reshape(2, 1, -1) - 2 * _NEAR
+    matrices, groupings = [], []
+    for level in range(max(int(np.ceil(np.log2(shape.max() / _NEAR))), 1)):
+        counts = ((shape - 1) >> level) + 1
+        members = np.ravel_multi_index(tuple(np.indices(tuple(shape)) >> level), counts).ravel()
+        grouping = sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+        centres = grouping @ points / np.bincount(members)[:, None]
+        blocks = 2 * (own >> (level + 1)) + children
+        used = ((blocks >= 0) & (blocks < counts[:, None, None])).all(axis=0)
+        if level:
+            used &= np.abs(blocks - (own >> level)).max(axis=0) > _NEAR
+        rows, columns = np.nonzero(used)[0], np.ravel_multi_index(tuple(blocks[:, used]), counts)
+        values, offsets = (
+            np.empty(len(rows)),
+            np.array((stations[rows] - centres[columns]).T, order="C"),
+        )
+        fill_derivatives(*offsets, task.kernel.directions, values)
+        matrices.append(sparse.csr_array((values, (rows, columns)), (len(stations), len(centres))))
+        groupings.append(grouping)
+    matrix, grouping = sparse.hstack(matrices, "csr"), sparse.vstack(groupings, "csr")
+    strengths, task.notes["iterations"] = least_squares(
+        lambda p: matrix @ (grouping @ p),
+        lambda r: r @ matrix @ grouping,
+        task.values,
+        task.noise,
+        task.most(100),
+    )
+    task.notes["stored_share"] = matrix.nnz / len(stations) / len(points)
+    return Sources(sheet, strengths)

@@ -1,0 +1,25 @@
+"""A layer spanned by the singular vectors of the data grid, after Mendonça (2020)."""
+
+import numpy as np
+
+from geoinv.layers.damped import damped_solve
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import GENERAL_METHOD, Task
+from geoinv.numerics.memory import check_fits
+
+_RANK_LIMITS = (16, 40)
+
+
+def estimate(task: Task) -> Sources:
+    """Take a whole level grid. The unknowns weigh the products of left and right vectors."""
+    grid, sheet = task.need_grid("subspace", whole=True), task.sheet()
+    left, sizes, right = np.linalg.svd(grid.laid_out(task.values), full_matrices=False)
+    # Sources are sharper than their field, so they get twice the vectors that stand above noise.
+    above = np.sum(sizes > task.noise * np.sqrt(grid.shape).sum())
+    rank = min(task.stated.get("rank") or int(np.clip(2 * above, *_RANK_LIMITS)), len(sizes))
+    check_fits(16 * rank**2 * len(task.values), "The subspace method", GENERAL_METHOD)
+    left, right, product = left[:, :rank], right[:rank], task.product(sheet)
+    columns = [product.apply(np.outer(one, other).ravel()) for one in left.T for other in right]
+    weights = damped_solve(np.transpose(columns), task.values, task.damping)
+    task.notes["rank"] = rank
+    return Sources(sheet, (left @ weights.reshape(rank, rank) @ right).ravel())

@@ -1,0 +1,48 @@
+"""G made sparse by a wavelet transform, after Li and Oldenburg (2010)."""
+
+import numpy as np
+import pywt
+import scipy.sparse as sparse
+
+from geoinv.layers.smoothness import tikhonov
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+from geoinv.numerics.krylov import least_squares
+
+_LEVELS, _THRESHOLD = 3, 1e-4
+
+
+def _transform(shape: tuple[int, int]) -> sparse.csr_array:
+    """Return the orthonormal Daubechies transform of a grid that is padded with zeros."""
+    factors = []
+    for count in shape:
+        size = -(-count // 2**_LEVELS) * 2**_LEVELS
+        coarse, details = np.eye(size, count), []
+        for _ in range(_LEVELS):
+            coarse, detail = pywt.dwt(coarse, "db2", "periodization", axis=0)
+            details.append(detail)
+        factors.append(sparse.csr_array(np.vstack([coarse, *details])))
+    transform = sparse.csr_array(sparse.kron(*factors))
+    return transform[np.flatnonzero(np.diff(transform.indptr))]
+
+
+def estimate(task: Task) -> Sources:
+    """Take a whole level grid whose matrix fits once. CGLS solves in the wavelet domain."""
+    grid, sheet = task.need_grid("wavelet", whole=True), task.sheet()
+    of_sources = _transform(grid.shape)
+    of_data = of_sources if grid.index is None else of_sources[:, grid.index]
+    dense = of_sources @ np.ascontiguousarray((of_data @ task.matrix(sheet.points(), "wavelet")).T)
+    dense[np.abs(dense) < _THRESHOLD * np.abs(dense).max()] = 0
+    # The diagonal of the penalty in the wavelet domain favours coarse scales.
+    scale = (of_sources @ tikhonov(sheet.grid.shape, 0.2) @ of_sources.T).diagonal()
+    matrix, scale = sparse.csr_array(dense), 1 / np.sqrt(np.maximum(scale, 1))
+    data = of_data @ task.values
+    solution, task.notes["iterations"] = least_squares(
+        lambda q: (scale * q) @ matrix,
+        lambda r: scale * (matrix @ r),
+        data,
+        task.noise * np.sqrt(len(task.values) / len(data)),
+        task.most(100),
+    )
+    task.notes["stored_share"] = matrix.nnz / dense.size
+    return Sources(sheet, (scale * solution) @ of_sources)

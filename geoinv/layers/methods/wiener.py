@@ -1,0 +1,47 @@
+"""Direct deconvolution by a Wiener filter, damped at the corner of its L-curve."""
+
+import numpy as np
+
+from geoinv.layers.nodes import Grid
+from geoinv.layers.products import LevelProduct
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+from geoinv.numerics.arrays import Array, root_mean_square
+
+_DAMPINGS = 10 ** np.arange(-7, 0.1, 0.5)
+
+
+def _corner(residuals: Array, sizes: Array) -> int:
+    """Return the point of the L-curve that lies furthest inside the chord of its ends."""
+    x, y = np.log(residuals + 1e-300), np.log(sizes + 1e-300)
+    return int(np.argmax((y[-1] - y[0]) * (x - x[0]) - (x[-1] - x[0]) * (y - y[0])))
+
+
+def estimate(task: Task) -> Sources:
+    """Take a whole level grid, ramped to zero beyond its edges so that they do not ring."""
+    grid, sheet = task.need_grid("wiener", whole=True), task.sheet(margin=3)
+    extra = (np.array(sheet.grid.shape) - grid.shape) // 2
+    data = np.pad(grid.laid_out(task.values), extra[:, None], "reflect", reflect_type="odd")
+    for axis, (margin, count) in enumerate(zip(extra, data.shape, strict=True)):
+        inside = np.minimum(np.arange(count), np.arange(count)[::-1]) / margin
+        data *= np.expand_dims(np.sin(np.pi / 2 * np.minimum(inside, 1)) ** 2, 1 - axis)
+    product = LevelProduct(Grid(sheet.grid.x, sheet.grid.y), task.kernel, task.depth)
+    power = np.abs(product.spectrum) ** 2
+    # The product's spectrum is divided by the size of the embedding, which the filter must undo.
+    gain = product.spectrum.conj() / product.size**2
+
+    def solve(damping: float) -> Array:
+        return product.filtered(data, gain / (power + damping * power.mean())).flatten()
+
+    if (damping := task.stated.get("damping")) is None:
+        curve = [
+            (
+                root_mean_square(sheet.grid.picked(product.apply(p)) - task.values),
+                root_mean_square(p),
+            )
+            for p in map(solve, _DAMPINGS)
+        ]
+        damping = float(_DAMPINGS[_corner(*np.transpose(curve))])
+        task.notes["l_curve"] = np.column_stack([_DAMPINGS, curve]).tolist()
+    task.notes["damping"] = damping
+    return Sources(sheet, solve(damping))

@@ -1,0 +1,130 @@
+"""How stations are laid out in plan: on the nodes of a grid, or scattered."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
+
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
+
+# Coordinates in files are rounded, so a station this share of a spacing away is on its node.
+_ON_NODE = 2e-4
+_LEAST_FILLED = 0.1
+
+
+@dataclass
+class Grid:
+    """Even `x` and `y` axes, and each station's flat index; None if they fill it in order."""
+
+    x: Array
+    y: Array
+    index: Any = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Nodes along y and x."""
+        return len(self.y), len(self.x)
+
+    @property
+    def spacing(self) -> Array:
+        """Metres between nodes along x and y."""
+        return np.array([np.ptp(axis) / (len(axis) - 1) for axis in (self.x, self.y)])
+
+    def points(self, heights: Any) -> Array:
+        """Return the ``(nodes, 3)`` places, x running fastest."""
+        points = np.empty((*self.shape, 3))
+        points[..., 0], points[..., 1], points[..., 2] = self.x, self.y[:, None], heights
+        return points.reshape(-1, 3)
+
+    def laid_out(self, values: Array, gap: float = 0.0) -> Array:
+        """Return the stations' values on ``(y, x)``."""
+        if self.index is None:
+            return values.reshape(self.shape)
+        grid = np.full(self.shape, gap)
+        grid.ravel()[self.index] = values
+        return grid
+
+    def picked(self, grid: Array) -> Array:
+        """Return a copy of the stations' values from ``(y, x)``."""
+        return grid.flatten() if self.index is None else grid.ravel()[self.index]
+
+    def widened(self, margin: Array) -> "Grid":
+        """Return the grid with some more nodes on both sides, along x and y."""
+        x, y = (
+            axis[0] + step * np.arange(-extra, len(axis) + extra)
+            for axis, step, extra in zip((self.x, self.y), self.spacing, margin, strict=True)
+        )
+        if not margin.any():
+            return Grid(x, y, self.index)
+        inner = np.arange(len(y) * len(x)).reshape(len(y), -1)
+        return Grid(
+            x, y, self.picked(inner[margin[1] :, margin[0] :][: len(self.y), : len(self.x)])
+        )
+
+    def holding(self, stations: Array) -> "Grid | None":
+        """Return this grid with the index of some stations, if each has a node to itself."""
+        index = np.zeros(len(stations), np.int64)
+        for axis, nodes in ((1, self.y), (0, self.x)):
+            position = (stations[:, axis] - nodes[0]) / self.spacing[axis]
+            whole = np.rint(position)
+            position -= whole
+            if np.abs(position).max() > _ON_NODE or whole.min() < 0 or whole.max() >= len(nodes):
+                return None
+            index *= len(nodes)
+            index += whole.astype(np.int64)
+        if (index[1:] > index[:-1]).all():
+            return Grid(self.x, self.y, None if len(index) == np.prod(self.shape) else index)
+        return Grid(self.x, self.y, index) if np.bincount(index).max() == 1 else None
+
+
+def grid_of(stations: Array) -> Grid | None:
+    """Return the grid on whose nodes the stations lie, gaps allowed, or None."""
+    sample = stations[np.random.default_rng(0).integers(len(stations), size=5000)]
+    sample, axes = np.vstack([stations[:5000], sample]), []
+    for axis in range(2):
+        low, high = stations[:, axis].min(), stations[:, axis].max()
+        steps = np.diff(np.unique(sample[:, axis]))
+        steps = steps[steps > 1e-3 * steps.max(initial=0)]
+        if not len(steps):
+            return None
+        count = round((high - low) / steps[steps < 1.5 * steps.min()].mean()) + 1
+        if count > len(stations):
+            return None
+        axes.append(np.linspace(low, high, count))
+    if _LEAST_FILLED * len(axes[0]) * len(axes[1]) > len(stations):
+        return None
+    return Grid(axes[0], axes[1]).holding(stations)
+
+
+def grid_over(stations: Array, spacing: Any) -> Grid:
+    """Return a grid at whole multiples of the spacing that covers the stations."""
+    x, y = (
+        step
+        * np.arange(
+            low := np.floor(axis.min() / step), max(np.ceil(axis.max() / step), low + 1) + 1
+        )
+        for axis, step in zip(stations.T, np.broadcast_to(spacing, 2), strict=False)
+    )
+    return Grid(x, y)
+
+
+def scatter_spacing(stations: Array) -> float:
+    """Return the spacing of the square grid that leaves ground as near to a station as these do.
+
+    For flight lines that is half their separation.
+    """
+    places = stations[:, :2] - stations[0, :2]
+    try:
+        corners = places[ConvexHull(places).vertices]
+        triangles = corners[Delaunay(corners).simplices]
+    except (QhullError, ValueError):
+        raise InputError(
+            "The stations lie along one line, and a layer needs an area. Use geoinv.invert."
+        ) from None
+    areas, random = np.abs(np.linalg.det(np.diff(triangles, axis=1))), np.random.default_rng(0)
+    chosen = triangles[random.choice(len(areas), 2000, p=areas / areas.sum())]
+    probes = np.einsum("kc,kcd->kd", random.dirichlet(np.ones(3), 2000), chosen)
+    # A low quantile is blind to bays and large gaps. On a square grid this one is 0.31 spacings.
+    return float(np.quantile(KDTree(places, balanced_tree=False).query(probes)[0], 0.3) / 0.31)

@@ -1,0 +1,69 @@
+"""From what a user asks of a layer to its values."""
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice
+from geoinv.kernels.components import AXES, derivatives_of
+from geoinv.kernels.points import PointKernel
+from geoinv.layers.directions import turned
+from geoinv.layers.methods import column_action
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import GENERAL_METHOD, Task
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Gravity, Magnetic, Survey
+from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
+
+POLE = "rtp"
+_DOWN = np.array(AXES["z"])
+
+
+def check_quantity(survey: Survey, component: str, derivative: str) -> str:
+    """Refuse what a layer of this survey cannot give, and return the unit of what it can."""
+    magnetic = isinstance(survey, Magnetic)
+    if component == POLE and not magnetic:
+        raise InputError("Reduction to the pole is for magnetic surveys, and this is gravity.")
+    check_choice(
+        "component", component, (*MAGNETIC_COMPONENTS, POLE) if magnetic else GRAVITY_COMPONENTS
+    )
+    if not isinstance(derivative, str) or len(derivative) > 2 or not set(derivative) <= set(AXES):
+        raise InputError(
+            f"derivative is one or two of the letters e, n, u and z (down), not {derivative!r}."
+        )
+    unit = "nT" if magnetic else "mGal" if len(component) == 3 else "E"
+    return unit + ("", "/m", "/m²")[len(derivative)]
+
+
+def _harmonic(survey: Survey, sources: Sources, stations: Array, component: str) -> Array:
+    sensor, magnetization = derivatives_of(survey)[0]
+    if component != POLE:
+        return turned(sources, stations, sensor, derivatives_of(survey, component)[0][0])
+    vertical = Gravity(survey.stations, turned(sources, survey.stations, sensor, _DOWN), 0)
+    depth = float(np.median(survey.stations[:, 2] - sources.top_under(survey.stations)))
+    task = Task(vertical, {"depth": depth})
+    task.kernel = PointKernel(_DOWN[None])
+    return turned(column_action.estimate(task), stations, magnetization, _DOWN)
+
+
+def evaluate(
+    survey: Survey, sources: Sources, stations: Array, component: str, derivative: str = ""
+) -> Array:
+    """Return a component of the sources' field at the stations, or a derivative of it."""
+    top = np.broadcast_to(sources.top_under(stations), len(stations))
+    if (low := stations[:, 2] <= top).any():
+        row = int(low.argmax())
+        raise InputError(
+            f"{low.sum():,} of {len(low):,} points are at or below the sources: the first is at "
+            f"{stations[row, 2]:g} m, where they lie at {top[row]:g} m. Predict higher up, or fit "
+            "a layer of greater depth (method='preconditioned' takes any)."
+        )
+    directions, factor = derivatives_of(survey, None if component == POLE else component)
+    if sources.harmonic and component != survey.component:
+        if derivative:
+            raise InputError(f"This layer has no derivatives of {component}. {GENERAL_METHOD}")
+        return _harmonic(survey, sources, stations, component)
+    if sources.harmonic:
+        directions, factor = _DOWN[None], 1.0
+    elif component == POLE:
+        directions = np.array([_DOWN, _DOWN])
+    directions = np.vstack([directions, *(AXES[axis] for axis in derivative)])
+    return sources.field(PointKernel(directions, factor), stations)

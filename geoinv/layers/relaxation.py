@@ -1,0 +1,32 @@
+"""The iteration that several methods share: turn the residual into more sources, and repeat."""
+
+import numpy as np
+
+from geoinv.layers.task import Task
+from geoinv.numerics.arrays import Array, inner, root_mean_square
+from geoinv.numerics.krylov import Operator
+
+
+def relax(
+    task: Task, apply: Operator, update: Operator, most: int = 200, search: bool = False
+) -> Array:
+    """Return the strengths once the residual is down to the noise, or no longer falls.
+
+    With `search`, each step takes the length that leaves the least residual.
+    """
+    residual, size = task.values.copy(), root_mean_square(task.values)
+    strengths, iterations = None, 0
+    while iterations < task.most(most) and (size > task.noise or not iterations):
+        step = update(residual)
+        image = apply(step)
+        if search:
+            length = inner(image, residual) / (inner(image, image) or 1.0)
+            step, image = length * step, length * image
+        residual -= image
+        if (latest := root_mean_square(residual)) >= size and iterations:
+            break
+        strengths = step if strengths is None else np.add(strengths, step, out=strengths)
+        size, iterations = latest, iterations + 1
+    task.notes |= {"iterations": iterations, "residual": size}
+    assert strengths is not None
+    return strengths

@@ -1,0 +1,127 @@
+"""What every method is given: the readings, and settings that are chosen when first needed."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from geoinv.errors import InputError
+from geoinv.kernels.components import derivatives_of
+from geoinv.kernels.points import PointKernel
+from geoinv.layers.nodes import Grid, grid_of, grid_over, scatter_spacing
+from geoinv.layers.products import LevelProduct, Sheet, product_of
+from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.memory import check_fits
+from geoinv.observations import Survey
+
+_SOURCES_IN_DEPTH = 2.5
+GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
+
+
+class Task:
+    """A survey without its level, and the user's `stated` settings. Methods add to `notes`."""
+
+    def __init__(self, survey: Survey, stated: dict[str, Any]) -> None:
+        self.survey, self.stations, self.values = survey, survey.stations, survey.values
+        self.stated = {key: value for key, value in stated.items() if value is not None}
+        self.kernel = PointKernel(*derivatives_of(survey))
+        self.nodes = grid_of(self.stations)
+        self.level_grid = None if np.ptp(self.stations[:, 2]) else self.nodes
+        self.notes: dict[str, Any] = {}
+
+    @cached_property
+    def spacing(self) -> float:
+        """The distance between stations, in metres."""
+        return float(self.nodes.spacing.max()) if self.nodes else scatter_spacing(self.stations)
+
+    @cached_property
+    def _tuning(self) -> Tuning:
+        rows = choose_patches(self.stations, self.values, self.spacing)
+        patches = [(self.stations[part], self.values[part]) for part in rows]
+        depths = [factor * self.spacing for factor in DEPTHS_IN_SPACINGS]
+        depths = [self.stated["depth"]] if "depth" in self.stated else depths
+        best = min((tune(self.kernel, patches, d) for d in depths), key=lambda trial: trial.error)
+        self.notes["validation_error"] = best.error
+        return best
+
+    @cached_property
+    def depth(self) -> float:
+        """Metres from the stations down to the sources."""
+        return self.stated.get("depth") or self._tuning.depth
+
+    @cached_property
+    def damping(self) -> float:
+        """The damping, as a share of the diagonal of G G'."""
+        self.notes["damping"] = self.stated.get("damping") or self._tuning.damping
+        return self.notes["damping"]
+
+    @cached_property
+    def noise(self) -> float:
+        """The RMS residual at which iterations stop: the stated error, or else an estimate."""
+        error = self.survey.error
+        self.notes["noise"] = self._tuning.noise if error is None else root_mean_square(error)
+        return self.notes["noise"]
+
+    def most(self, default: int) -> int:
+        """Return the limit on iterations."""
+        return self.stated.get("iterations", default)
+
+    def tolerance(self, share: float) -> float:
+        """Return the largest residual to allow: by default a share of the peak, or 4 errors."""
+        default = self.stated.get("tolerance") or max(
+            share * abs(self.values).max(), 4 * self.noise
+        )
+        self.notes["tolerance"] = float(default)
+        return float(default)
+
+    def sheet(self, margin: float = 0.0) -> Sheet:
+        """Return sources under the survey and `margin` depths beyond it.
+
+        They lie `depth` under the lowest station, and step up with a survey that rises by more.
+        """
+        stations, depth = self.stations, self.depth
+        if (grid := self.level_grid) is None:
+            step = depth / _SOURCES_IN_DEPTH
+            size = 100 * np.prod(np.ptp(stations[:, :2], axis=0) / step)
+            check_fits(size, f"Sources {step:g} m apart", "Use a deeper layer.")
+            grid = grid_over(stations, step)
+        extra = np.minimum(np.ceil(margin * depth / grid.spacing).astype(int), max(grid.shape))
+        sheet = Sheet(grid.widened(extra), float(stations[:, 2].min() - depth))
+        if np.ptp(stations[:, 2]) > depth:
+            lowest = np.full(sheet.grid.shape, np.inf)
+            np.minimum.at(lowest.ravel(), sheet.nearest(stations), stations[:, 2])
+            nearest = ndimage.distance_transform_edt(np.isinf(lowest), None, False, True)
+            rise = ndimage.minimum_filter(lowest[tuple(nearest)], 7) - stations[:, 2].min()
+            sheet.steps = (rise // sheet.step).astype(int) if rise.max() > depth else None
+        return sheet
+
+    def product(self, sheet: Sheet) -> Any:
+        """Return the product of a sheet from `sheet` with the stations."""
+        if self.level_grid:
+            return LevelProduct(sheet.grid, self.kernel, self.depth)
+        return product_of(sheet, self.kernel, self.stations)
+
+    def matrix(self, sources: Array, method: str) -> Array:
+        """Return the dense G of ``(m, 3)`` sources, if there is room to work with it."""
+        check_fits(24 * len(self.stations) * len(sources), f"The {method} method", GENERAL_METHOD)
+        return self.kernel.matrix(self.stations, sources)
+
+    def need_grid(self, method: str, *, whole: bool) -> Grid:
+        """Return the level grid of the stations, or refuse the method."""
+        grid = self.level_grid
+        if grid is None or (whole and len(self.stations) < np.prod(grid.shape)):
+            found = "has gaps" if grid else "is draped" if self.nodes else "is scattered"
+            raise InputError(
+                f"The {method} method needs a level grid{' without gaps' * whole}, and this "
+                f"survey {found}. {GENERAL_METHOD}"
+            )
+        return grid
+
+    def need_vertical_gravity(self, method: str) -> None:
+        """Refuse a method that rests on Gauss's theorem for any other data."""
+        if self.survey.component != "g_z":
+            raise InputError(
+                f"The {method} method takes only g_z, not {self.survey.component}. {GENERAL_METHOD}"
+            )

@@ -1,0 +1,87 @@
+"""Curves with their bands: along a hole, and against the cut-off."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from geoinv.errors import InputError, check_choice
+from geoinv.numerics.arrays import as_points
+from geoinv.observations import Samples
+from geoinv.plot.style import labelled, new_figure, plain
+from geoinv.uncertainty.streaming import property_of
+
+
+def log(posterior: Any, hole: Any, property: str | None = None) -> Figure:
+    """Draw the cells along a hole, with their band from P10 to P90.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    hole : str or array_like
+        The name of a hole among the inverted samples, which are drawn too; or ``(n, 3)`` points
+        in metres along any path, such as the collar and the end of a planned hole.
+    property : str, optional
+    """
+    name, mesh, figure = property_of(posterior, property), posterior.mesh, new_figure(4, 6.5)
+    axes, values = figure.subplots(), None
+    if isinstance(hole, str):
+        sets = [s for s in posterior.data if isinstance(s, Samples) and s.property == name]
+        holes = {label: s for s in sets if s.labels is not None for label in s.labels.tolist()}
+        check_choice("hole", hole, holes)
+        own = holes[hole].subset(holes[hole].labels == hole)
+        order = np.argsort(-own.points[:, 2], kind="stable")
+        path, values = own.points[order], own.values[order] - own.background
+        axes.set_title(plain(hole), fontsize=10)
+    else:
+        path = as_points("hole", hole)
+    along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+    distance = np.linspace(0, along[-1], 500)
+    cells = mesh.locate(np.column_stack([np.interp(distance, along, axis) for axis in path.T]))
+    if (cells < 0).all():
+        raise InputError("The hole lies outside the mesh. Check its coordinates.")
+    mean, std = (
+        np.where(cells < 0, np.nan, part[name].values.ravel()[cells])
+        for part in (posterior.mean, posterior.std)
+    )
+    band = ndtri(0.9) * std
+    axes.fill_betweenx(
+        distance, mean - band, mean + band, alpha=0.3, linewidth=0, label="P10 to P90"
+    )
+    axes.plot(mean, distance, label="Mean of the cell")
+    if values is not None:
+        axes.plot(values, along, "k.", markersize=4, label="Samples")
+    axes.set(xlabel=plain(labelled(name, posterior.mean[name].attrs["units"])))
+    axes.set(ylabel="Distance from the first point (m)")
+    axes.invert_yaxis()
+    axes.legend(fontsize=8)
+    return figure
+
+
+def grade_tonnage(curves: xr.Dataset) -> Figure:
+    """Draw the fans of tonnage and of grade, from `geoinv.uncertainty.tonnage`."""
+    figure, curves = new_figure(9, 3.6), curves.sortby("cutoff")
+    name, units = curves.attrs.get("property", ""), curves["cutoff"].attrs.get("units", "")
+    fans = (
+        (curves["tonnage"] / 1e6, "Tonnage (Mt)"),
+        (curves["grade"], labelled(f"mean {name}", units)),
+    )
+    for axes, (values, label) in zip(figure.subplots(1, 2), fans, strict=True):
+        values = values.dropna("cutoff", how="all")
+        for low, strength in ((10, 0.25), (25, 0.4)):
+            band = np.nanpercentile(values, [low, 100 - low], axis=0).reshape(2, -1)
+            axes.fill_between(
+                values["cutoff"],
+                *band,
+                color="C0",
+                alpha=strength,
+                linewidth=0,
+                label=f"P{low} to P{100 - low}",
+            )
+        axes.plot(values["cutoff"], values.median("realization"), label="P50")
+        axes.set(xlabel=plain(labelled(f"cut-off of {name}", units)), ylabel=plain(label))
+        axes.tick_params(labelsize=8)
+    axes.legend(fontsize=8)
+    return figure

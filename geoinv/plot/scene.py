@@ -1,0 +1,216 @@
+"""The 3D view, in PyVista."""
+
+import subprocess
+import sys
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pyvista
+
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Samples, Survey
+from geoinv.plot.slices import strongest_anomaly
+from geoinv.plot.style import diverging, labelled, sequential
+from geoinv.uncertainty import probability
+from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.thresholds import default_thresholds, side_of
+
+_PROBE = """
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(1)
+window.SetSize(8, 8)
+window.Render()
+raise SystemExit("OpenGL version" not in window.ReportCapabilities())
+"""
+_MOST_STATIONS, _REALIZATIONS = 5000, 10
+
+
+@cache
+def has_opengl() -> bool:
+    """Tell whether VTK can draw here. It is tried in another process, as a failure is a crash."""
+    try:
+        return not subprocess.run(
+            [sys.executable, "-I", "-c", _PROBE], capture_output=True, timeout=60
+        ).returncode
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+
+
+class Scene:
+    """Slices, the cells beyond a threshold, shells of probability, the ground and the data."""
+
+    def __init__(
+        self, posterior: Any, name: str | None, threshold: float | None, interactive: bool = False
+    ) -> None:
+        self.posterior, self.name = posterior, property_of(posterior, name)
+        self.threshold = (
+            default_thresholds(posterior, self.name)[0] if threshold is None else threshold
+        )
+        mesh, self.mean = posterior.mesh, posterior.mean[self.name].values
+        self.grid, self._draws = mesh.to_pyvista(), list[Array]()
+        middle = strongest_anomaly(posterior, self.name)[::-1]
+        self.places = [centres[index] for centres, index in zip(mesh.centres, middle, strict=True)]
+        # A plan through the strongest body would hide all that lies under it.
+        self.places[2] = mesh.centres[2][0]
+        self.plotter = pyvista.Plotter(off_screen=not interactive, window_size=[1100, 720])
+        self._add_surroundings()
+        self.show_field(0)
+        self._add_shells()
+        self.plotter.show_bounds(
+            bounds=self.grid.bounds,
+            xtitle="Easting (m)",
+            ytitle="Northing (m)",
+            ztitle="Elevation (m)",
+            n_xlabels=4,
+            n_ylabels=4,
+            n_zlabels=2,
+            fmt="{0:.0f}",
+            font_size=11,
+            location="outer",
+            use_3d_text=False,
+            bold=False,
+        )
+        self.plotter.view_vector((0.55, -1, 0.6), (0, 0, 1))
+        if interactive:
+            self.add_controls()
+
+    def _add_surroundings(self) -> None:
+        mesh = self.posterior.mesh
+        ground = np.where(
+            mesh.active.any(axis=0), mesh.depths[0] + mesh.centres[2][0], mesh.z_edges[0]
+        )
+        surface = pyvista.StructuredGrid(*np.meshgrid(*mesh.centres[:2]), ground)
+        self.plotter.add_mesh(surface, color="tan", opacity=0.18, name="topography")
+        for index, item in enumerate(self.posterior.data):
+            options: dict[str, Any] = {"name": f"data {index}", "show_scalar_bar": False}
+            if isinstance(item, Survey):
+                rows = np.random.default_rng(0).permutation(len(item))[:_MOST_STATIONS]
+                self.plotter.add_points(
+                    item.stations[rows], color="dimgray", point_size=2, **options
+                )
+            elif isinstance(item, Samples) and item.property == self.name:
+                colours = diverging(self.mean)
+                options |= {"cmap": colours["cmap"], "clim": (colours["vmin"], colours["vmax"])}
+                values = item.values - item.background
+                self.plotter.add_points(
+                    np.array(item.points), scalars=values, point_size=7, **options
+                )
+
+    def _add(self, cells: Any, name: str, **options: Any) -> None:
+        self.plotter.remove_actor(name, render=False)
+        if cells.n_cells:
+            self.plotter.add_mesh(cells, name=name, reset_camera=False, **options)
+
+    def _add_shells(self) -> None:
+        chance = probability(self.posterior, self.name, **side_of(self.threshold)).fillna(0).values
+        points = self.posterior.mesh.to_pyvista({"probability": chance}).cell_data_to_point_data()
+        for level, opacity in ((0.1, 0.1), (0.5, 0.25)):
+            self._add(
+                points.contour([level], "probability"),
+                f"shell {level}",
+                color="gold",
+                opacity=opacity,
+            )
+
+    def _add_bodies(self) -> None:
+        judged = self.mean if self.field == 1 else self.grid["value"]
+        beyond = np.ravel(
+            judged < self.threshold if self.threshold < 0 else judged > self.threshold
+        )
+        self._add(
+            self.grid.extract_cells(beyond).extract_surface(algorithm="geometry"),
+            "bodies",
+            **self._colours,
+        )
+        caption = f"Solid: {'below' if self.threshold < 0 else 'above'} {self.threshold:.3g}"
+        self.plotter.add_text(
+            f"{caption}. Shells: 10% and 50% probability of that.", font_size=9, name="caption"
+        )
+
+    def show_field(self, number: float) -> None:
+        """Show the mean (0), the standard deviation (1), or a realization (2 and up)."""
+        self.field = round(number)
+        if self.field > 1 and not self._draws:
+            self._draws = [
+                d[self.name].values for d in self.posterior.stream(_REALIZATIONS, seed=None)
+            ]
+        values = [self.mean, self.posterior.std[self.name].values, *self._draws][self.field]
+        self.grid.cell_data["value"] = values.ravel()
+        colours = sequential(values) if self.field == 1 else diverging(self.mean)
+        what = ("mean", "standard deviation", f"realization {self.field - 2}")[min(self.field, 2)]
+        title = labelled(f"{self.name}, {what}", self.posterior.mean[self.name].attrs["units"])
+        bar = {
+            "title": title.replace("³", "3"),
+            "fmt": "{0:.3g}",
+            "width": 0.4,
+            "position_x": 0.57,
+            "position_y": 0.02,
+        }
+        bar |= {"title_font_size": 14, "label_font_size": 12, "height": 0.07}
+        self._colours = {"scalars": "value", "cmap": colours["cmap"], "scalar_bar_args": bar}
+        self._colours |= {"clim": (colours["vmin"], colours["vmax"]), "ambient": 0.35}
+        for axis, place in enumerate(self.places):
+            self.move_slice(axis, place)
+        self._add_bodies()
+
+    def move_slice(self, axis: int, place: float) -> None:
+        """Put the slice across x (0), y (1) or z (2) at a coordinate."""
+        self.places[axis], origin = place, list(self.grid.center)
+        origin[axis] = place
+        cells = self.grid.slice("xyz"[axis], origin)
+        cells = cells.threshold(0.5, "active") if cells.n_cells else cells
+        self._add(
+            cells,
+            f"slice {axis}",
+            opacity=0.55 if axis < 2 else 1.0,
+            lighting=False,
+            **self._colours,
+        )
+
+    def set_threshold(self, threshold: float) -> None:
+        """Show the cells above a positive threshold, or below a negative one."""
+        self.threshold = threshold
+        self._add_bodies()
+        self._add_shells()
+
+    def add_controls(self) -> None:
+        """Add sliders for the slices, the threshold and the field."""
+        peak = float(np.nanmax(np.abs(self.mean))) or 1.0
+        sliders: list[tuple[Any, ...]] = [
+            (partial(self.move_slice, axis), centres[[0, -1]], self.places[axis], title, "{0:.0f}")
+            for axis, (centres, title) in enumerate(
+                zip(self.posterior.mesh.centres, ("Easting", "Northing", "Elevation"), strict=True)
+            )
+        ]
+        sliders.append((self.set_threshold, (-peak, peak), self.threshold, "Threshold", "{0:.3g}"))
+        sliders.append(
+            (self.show_field, (0, _REALIZATIONS + 1), 0, "Mean, std, realizations", "{0:.0f}")
+        )
+        for row, (action, ends, value, title, style) in enumerate(sliders):
+            height = 0.88 - 0.12 * row
+            self.plotter.add_slider_widget(
+                action,
+                ends,
+                value,
+                title,
+                (0.02, height),
+                (0.18, height),
+                fmt=style,
+                title_height=0.018,
+                style="modern",
+            )
+
+    def picture(self) -> Array:
+        """Return the view as ``(height, width, 3)`` bytes, and close it."""
+        image = self.plotter.screenshot(return_img=True)
+        self.plotter.close()
+        return image
+
+    def page(self) -> str:
+        """Return the view as a page that needs no network, and close it."""
+        page = self.plotter.trame.export_html(None).read()
+        self.plotter.close()
+        return page

@@ -1,0 +1,20 @@
+"""From a posterior to decisions. Realizations pass through a batch at a time, and are not kept."""
+
+from geoinv.uncertainty.cells import probability, quantiles
+from geoinv.uncertainty.contacts import gradient_norm, gradients
+from geoinv.uncertainty.inventory import targets, tonnage
+from geoinv.uncertainty.resolution import depth_of_investigation, resolved
+from geoinv.uncertainty.streaming import apply, moments
+
+__all__ = [
+    "apply",
+    "depth_of_investigation",
+    "gradient_norm",
+    "gradients",
+    "moments",
+    "probability",
+    "quantiles",
+    "resolved",
+    "targets",
+    "tonnage",
+]

@@ -1,0 +1,61 @@
+"""The gradient norm, which marks contacts, and which the smooth mean understates."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.numerics.arrays import as_number
+from geoinv.uncertainty.streaming import property_of
+
+
+def gradient_norm(model: xr.DataArray) -> xr.DataArray:
+    """Return the length of a ``(z, y, x)`` model's gradient, in its unit per metre.
+
+    Differences are central, and one-sided beside air and at the mesh's edge.
+    """
+    model = model.transpose("z", "y", "x")
+    total = 0 * model.values
+    for axis, name in enumerate(model.dims):
+        slopes = np.diff(np.moveaxis(model.values, axis, -1)) / np.diff(model[name].values)
+        sides = np.array(
+            [
+                np.pad(slopes, [(0, 0), (0, 0), ends], constant_values=np.nan)
+                for ends in ((1, 0), (0, 1))
+            ]
+        )
+        mean = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
+        total += np.moveaxis(mean, -1, axis) ** 2
+    units = f"{model.attrs.get('units', '')}/m"
+    return xr.DataArray(np.sqrt(total), model.coords, name="gradient_norm", attrs={"units": units})
+
+
+def gradients(
+    posterior: Any,
+    property: str | None = None,
+    *,
+    limit: float | None = None,
+    count: int = 100,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Follow the gradient norm over realizations.
+
+    Returns
+    -------
+    xarray.Dataset
+        In the property's unit per metre: each realization's ``maximum``, the ``maximum_of_mean``
+        of the cokriging estimate, and the ``average`` on ``(z, y, x)``. With a `limit`, also
+        ``exceedance``: the share of realizations in which each cell is over it.
+    """
+    name = property_of(posterior, property)
+    level = np.inf if limit is None else as_number("limit", limit)
+    smooth = gradient_norm(posterior.mean[name])
+    maxima, average, exceedance = [], 0 * smooth, (0 * smooth).drop_attrs(deep=False)
+    for draw in posterior.stream(count, seed=seed):
+        norm = gradient_norm(draw[name]).values
+        maxima.append(np.nanmax(norm))
+        average.values += norm / count
+        exceedance.values += (norm > level) / count
+    result = xr.Dataset({"maximum": ("realization", maxima, smooth.attrs), "average": average})
+    result["maximum_of_mean"] = smooth.max()
+    return result if limit is None else result.assign(exceedance=exceedance)

@@ -1,0 +1,134 @@
+"""How much ground lies beyond a cut-off, and in which bodies."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import ndimage
+
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import as_finite, as_number
+from geoinv.uncertainty.cells import probability
+from geoinv.uncertainty.resolution import resolved
+from geoinv.uncertainty.streaming import property_of
+
+_MOST_TARGETS = 200
+
+
+def tonnage(
+    posterior: Any,
+    cutoffs: Any,
+    property: str | None = None,
+    *,
+    below: bool = False,
+    background: float = 2670.0,
+    within: Any = None,
+    count: int = 100,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Add up, in each realization, the cells beyond each cut-off.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    cutoffs : float or array_like
+        Contrasts, in the property's unit.
+    property : str, optional
+    below : bool
+        Take the cells under the cut-off, and not those over it.
+    background : float
+        The density in kg/m³ that contrasts are added to. It is all there is without density.
+    within : array_like of bool, optional
+        ``(nz, ny, nx)`` cells to count. By default all, those that the data do not see included.
+    count, seed : int
+
+    Returns
+    -------
+    xarray.Dataset
+        On ``(realization, cutoff)``: ``volume`` in m³, ``tonnage`` in t, the mean ``grade`` of the
+        property and, with density, ``excess_mass`` in t. ``.quantile([0.1, 0.9], "realization")``
+        gives their spread.
+    """
+    name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
+    levels = np.ravel(as_finite("cutoffs", cutoffs))
+    background = as_number("background", background, positive=True)
+    cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
+    order, volumes, sums = np.argsort(sign * levels), mesh.volumes.ravel()[cells], []
+    for draw in posterior.stream(count, seed=seed):
+        values = draw[name].values.ravel()[cells]
+        density = draw["density"].values.ravel()[cells] if "density" in draw else 0 * values
+        passed = np.searchsorted(sign * levels[order], sign * values)
+        bins = [np.bincount(passed, volumes * w, len(levels) + 1) for w in (1, values, density)]
+        sums.append(np.cumsum(np.array(bins)[:, :0:-1], axis=1)[:, ::-1][:, np.argsort(order)])
+    volume, content, excess = np.swapaxes(np.array(sums), 0, 1)
+    units = posterior.mean[name].attrs["units"]
+    columns = {
+        "volume": (volume, "m³"),
+        "tonnage": ((background * volume + excess) / 1000, "t"),
+        "grade": (content / np.where(volume > 0, volume, np.nan), units),
+    }
+    if "density" in posterior.mean:
+        columns["excess_mass"] = (excess / 1000, "t")
+    return xr.Dataset(
+        {
+            key: (("realization", "cutoff"), v, {"units": unit})
+            for key, (v, unit) in columns.items()
+        },
+        {"cutoff": ("cutoff", levels, {"units": units})},
+        {"property": name},
+    )
+
+
+def targets(
+    posterior: Any,
+    cutoff: float,
+    property: str | None = None,
+    *,
+    below: bool = False,
+    level: float = 0.5,
+    count: int = 100,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Rank the connected bodies of cells that are beyond a cut-off with a probability over `level`.
+
+    Cells connect through their faces. The other arguments are as for `tonnage`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By rank, the largest expected volume first, at most 200: the centroid ``x``, ``y``, ``z``
+        and ``depth_to_top`` in metres; the outline's ``volume`` in m³, and ``volume_p10``,
+        ``volume_p50`` and ``volume_p90`` of its part that is beyond the cut-off; the ``mean`` of
+        the property; the ``probability`` that this mean is beyond the cut-off; and the share of
+        prior variance ``resolved``.
+    """
+    name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
+    if not 0 < as_number("level", level) < 1:
+        raise InputError(f"level is a probability between 0 and 1, not {level:g}.")
+    side: dict[str, Any] = {"below" if below else "above": cutoff}
+    chance = np.nan_to_num(probability(posterior, name, **side).values)
+    labels = ndimage.label(chance > level)[0]
+    expected = np.bincount(labels.ravel(), (chance * mesh.volumes).ravel())[1:]
+    ranks = np.append(_MOST_TARGETS, np.argsort(np.argsort(-expected, kind="stable")))[labels]
+    index = np.nonzero(ranks < _MOST_TARGETS)
+    body, volumes, bodies = ranks[index], mesh.volumes[index], min(len(expected), _MOST_TARGETS)
+    size = np.bincount(body, volumes, bodies)
+
+    def average(values: Any) -> Any:
+        return np.bincount(body, volumes * values, bodies) / size
+
+    table = pd.DataFrame(index=pd.RangeIndex(1, bodies + 1, name="rank"))
+    for axis, centres, places in zip("xyz", mesh.centres, index[::-1], strict=True):
+        table[axis] = average(centres[places])
+    tops = np.full(bodies, np.inf)
+    np.minimum.at(tops, body, mesh.depths[index] - np.diff(mesh.z_edges)[index[0]] / 2)
+    table["depth_to_top"], table["volume"], shares, held = tops.round(6) + 0.0, size, [], 0
+    for draw in posterior.stream(count, seed=seed) if bodies else ():
+        beyond = sign * (draw[name].values[index] - cutoff)
+        shares.append(average(beyond > 0))
+        held += average(beyond) > 0
+    for percent in (10, 50, 90):
+        table[f"volume_p{percent}"] = size * np.percentile(shares or [0], percent, axis=0)
+    table["mean"], table["probability"] = average(posterior.mean[name].values[index]), held / count
+    return table.assign(resolved=average(resolved(posterior)[name].values[index]))

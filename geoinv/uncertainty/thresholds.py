@@ -1,0 +1,23 @@
+"""The cut-offs to use where the user states none."""
+
+from typing import Any
+
+import numpy as np
+
+
+def default_thresholds(posterior: Any, name: str) -> list[float]:
+    """Return half the mean model's peak, for each sign that matters; negative for a low.
+
+    A low of susceptibility is no target, and neither is one that is weak beside the highs.
+    """
+    mean = posterior.mean[name].values
+    high, low = (max(float(np.nanpercentile(sign * mean, 99.95)), 0) for sign in (1, -1))
+    peaks = [high] if name != "density" and high else [high, -low]
+    strongest = max(map(abs, peaks)) or 1.0
+    kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
+    return [float(f"{peak / 2:.2g}") for peak in kept] or [strongest]
+
+
+def side_of(threshold: float) -> dict[str, Any]:
+    """Return the argument of `probability` that a signed threshold stands for."""
+    return {"below" if threshold < 0 else "above": threshold}

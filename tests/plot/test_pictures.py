@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import geoinv as gi
+from geoinv.plot import scene
+
+from cases import density_prior, hilly_mesh, stations
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    random, hole = np.random.default_rng(0), [[50, 60, -z] for z in range(25, 80, 5)]
+    cores = gi.Samples("density", hole, random.normal(300, 50, 11), 20, holes=["$A^$"] * 11)
+    survey = gi.Gravity(stations(random, 30), random.normal(0, 0.03, 30), 0.02, name="$\\x$")
+    return gi.invert(hilly_mesh(), [survey, cores], density_prior())
+
+
+def test_every_axis_has_its_label(posterior, tmp_path):
+    plot, chance = gi.plot, gi.uncertainty.probability(posterior, above=100)
+    for figure in [
+        plot.section(posterior),
+        plot.section(posterior, x=50, show="std"),
+        plot.plan(posterior, z=-30, show=chance),
+        plot.data(posterior),
+        plot.log(posterior, "$A^$"),
+        plot.log(posterior, [[10, 10, 20], [100, 100, -70]]),
+        plot.calibration(posterior.cross_validate()),
+        plot.grade_tonnage(gi.uncertainty.tonnage(posterior, [0, 100, 1e5], count=10)),
+        plot.grid(posterior.mean["density"][0]),
+        plot.overview(posterior),
+    ]:
+        figure.savefig(tmp_path / "figure.png", dpi=30)
+        assert all("(" in a.get_xlabel() and "(" in a.get_ylabel() for a in figure.axes)
+
+
+def test_a_section_shows_its_cells_with_colours_centred_on_zero(posterior):
+    axes = gi.plot.section(posterior, y=60).axes[0]
+    cells, fading = axes.collections
+    np.testing.assert_array_equal(cells.get_array().filled(np.nan), posterior.mean["density"][:, 2])
+    assert (cells.norm.vmin, axes.get_aspect()) == (-cells.norm.vmax, 1)
+    assert fading.get_cmap()(0.0)[3] > fading.get_cmap()(1.0)[3] == 0
+    with pytest.raises(gi.InputError, match="outside the mesh"):
+        gi.plot.section(posterior, x=-500)
+
+
+def test_pyvista_holds_each_value_at_its_place(posterior):
+    grid = posterior.to_pyvista(realizations=1)
+    value = posterior.mean["density"].sel(x=50, y=37.5, z=-50)
+    assert grid["density_mean"][grid.find_containing_cell((50, 37.5, -50))] == value
+    assert "density_realization_0" in grid.array_names
+
+
+def test_the_scenes_controls_change_it(posterior):
+    if not scene.has_opengl():
+        pytest.skip("needs OpenGL")
+    view = scene.Scene(posterior, None, 100)
+    view.add_controls()
+    assert {"topography", "data 0", "data 1", "shell 0.5"} <= set(view.plotter.actors)
+    view.move_slice(0, 25)
+    assert view.plotter.actors["slice 0"].bounds[:2] == (25, 25)
+    view.show_field(1)
+    np.testing.assert_array_equal(view.grid["value"], posterior.std["density"].values.ravel())
+    view.show_field(3)
+    assert np.nanstd(view.grid["value"]) > posterior.mean["density"].std()
+    view.set_threshold(1e6)
+    assert "bodies" not in view.plotter.actors
+    assert view.picture().std() > 0
