@@ -114,8 +114,8 @@ if __name__ == "__main__":
             label = f"800 stations, 16,000 cells, range of {cells} cells: {solver}"
             measure(label, partial(survey_with, solver, cells), partial(survey_with, solver, 1))
     libraries = ["cholmod"] * bool(find_spec("sksparse")) + ["scipy"]
-    for count in (1000, 5000, 30_000):
-        for name in ["direct"] * (count <= 5000) + libraries:
+    for count in (1000, 5000):
+        for name in ["direct", *libraries]:
             work = partial(kriging_with, "direct" if name == "direct" else "sparse")
             label = f"Kriging {count:,} samples to 12,500 blocks: {name}"
             measure(label, partial(work, count), partial(work, 100), GEOINV_SPARSE=name)

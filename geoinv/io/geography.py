@@ -8,6 +8,7 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import shares, thread_map
 from geoinv.observations import Field
 
 _IGRF_YEARS = (1900, 2030)
@@ -34,9 +35,13 @@ def project(longitude: Array, latitude: Array, crs: str | None) -> tuple[Array, 
     if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:
         raise InputError("longitude and latitude must be decimal degrees. Check those columns.")
     if crs is None:
-        zone = int((np.sort(longitude)[len(longitude) // 2] + 180) % 360 // 6) + 1
-        crs = f"EPSG:{(32600 if np.median(latitude) >= 0 else 32700) + zone}"
-    x, y = projection_of(crs)(longitude, latitude)
+        some = slice(None, None, len(longitude) // 5000 + 1)
+        zone = int((np.quantile(longitude[some], 0.5, method="lower") + 180) % 360 // 6) + 1
+        crs = f"EPSG:{(32600 if np.median(latitude[some]) >= 0 else 32700) + zone}"
+    projection = projection_of(crs)
+    x, y = np.hstack(
+        thread_map(lambda s: projection(longitude[s], latitude[s]), shares(len(latitude)))
+    )
     if not np.isfinite(x + y).all():
         raise InputError(f"some readings lie outside what {crs} covers. Choose another crs.")
     return x, y, crs

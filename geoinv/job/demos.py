@@ -23,7 +23,7 @@ topography = "stations"
 file = "obs.mag"
 
 [mesh]
-file = "raglan.msh"
+clearance = 40
 """,
     "laguna-del-maule": """\
 [[survey]]
@@ -34,7 +34,7 @@ topography = "stations"
 """,
 }
 _PUBLIC_FILES = {
-    "raglan": {"obs.mag": "obs.mag", "raglan.msh": "mesh.msh"},
+    "raglan": {"obs.mag": "obs.mag"},
     "laguna-del-maule": {"LdM_grav_obs.grv": "LdM_grav_obs.grv"},
 }
 

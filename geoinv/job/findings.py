@@ -72,30 +72,32 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
     ).reset_index()
 
 
-def _on_targets(finding: Finding, posterior: Posterior) -> str:
-    if finding.targets.empty:
+def volume_range(low: float, high: float) -> str:
+    """Write two volumes, given in m³, in a unit that suits them."""
+    unit, size = ("km³", 1e9) if high >= 1e9 else ("million m³", 1e6) if high >= 1e5 else ("m³", 1)
+    return f"{rounded(low / size, 2)} to {rounded(high / size, 2)} {unit}"
+
+
+def _on_targets(finding: Finding) -> str:
+    if (table := finding.targets).empty:
         return f"No cell is more likely than not to have {finding.condition}."
-    count, best, mesh = len(finding.targets), finding.targets.iloc[0], posterior.mesh
-    low, high = (rounded(best[f"volume_p{percent}"] / 1e6, 2) for percent in (10, 90))
-    at_edge = any(
-        not e[3] < best[axis] < e[-4]
-        for axis, e in zip("xy", mesh.edges, strict=False)
-        if len(e) > 12
-    )
+    best, at_edge = table.sort_values("at_edge", kind="stable").iloc[0], int(table["at_edge"].sum())
+    which = "It" if len(table) == 1 else "The largest" + " inner one" * (0 < at_edge < len(table))
+    depth = best["depth_to_top"]
+    top = f"{depth:,.0f} m under the ground" if depth else "at the surface"
     return (
-        f"{'One body has' if count == 1 else f'{count} bodies have'} {finding.condition}. "
-        f"{'It' if count == 1 else 'The largest'} lies at easting {best['x']:.0f}, northing "
-        f"{best['y']:.0f}, with its top {best['depth_to_top']:,.0f} m under the ground, and "
-        f"{low} to {high} million m³ beyond that threshold (P10 to P90). Its average passes the "
-        f"threshold in {best['probability']:.0%} of the realizations."
-        + " It is at the edge of the mesh, and may stand for ground outside it."
-        * at_edge
+        f"{'One body has' if len(table) == 1 else f'{len(table)} bodies have'} {finding.condition}. "
+        f"{which} lies at easting {best['x']:.0f}, northing {best['y']:.0f}, with its top {top}, and "
+        f"{volume_range(best['volume_p10'], best['volume_p90'])} beyond that threshold (P10 to P90). "
+        f"Its average passes the threshold in {best['probability']:.0%} of the realizations."
+        + f" At the edge of the mesh, {at_edge} may stand for ground outside it."
+        * bool(at_edge)
     )
 
 
 def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return sentences on the bodies, and on how deep the data see."""
-    sentences = [_on_targets(finding, posterior) for finding in findings]
+    sentences = [_on_targets(finding) for finding in findings]
     for name, depths in uncertainty.depth_of_investigation(posterior, share=_SEEN).items():
         sentences.append(
             f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under the "

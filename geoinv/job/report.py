@@ -16,7 +16,7 @@ from matplotlib.image import imsave
 
 from geoinv import plot
 from geoinv.api import Posterior
-from geoinv.job.findings import Finding, in_words, rounded
+from geoinv.job.findings import Finding, in_words, rounded, volume_range
 from geoinv.job.summary import fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
 from geoinv.plot import scene
@@ -63,10 +63,10 @@ def _data_rows(posterior: Posterior) -> list[list[str]]:
 
 
 def _views(posterior: Posterior, findings: list[Finding]) -> list[str]:
-    first = {finding.name: finding.threshold for finding in findings[::-1]}
-    return [
-        _embedded(scene.Scene(posterior, *entry).picture()) for entry in reversed(first.items())
-    ]
+    levels: dict[str, list[float]] = {}
+    for finding in findings:
+        levels.setdefault(finding.name, []).append(finding.threshold)
+    return [_embedded(scene.Scene(posterior, *entry).picture()) for entry in levels.items()]
 
 
 def write_report(
@@ -97,6 +97,7 @@ def write_report(
         validation=validation_lines(posterior, validation, predictions),
         calibration=validation is not None and _embedded(plot.calibration(validation)),
         views=_views(posterior, findings) if scene.has_opengl() else [],
+        volume_range=volume_range,
         no_opengl=NO_OPENGL,
         findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
     )

@@ -23,13 +23,14 @@ def view(
 ) -> None:
     """Write the files that are named, or else open a window."""
     name = name or posterior.prior.properties[0]
+    levels = None if threshold is None else [threshold]
     if html:
         for module in ("trame_pyvista", "nest_asyncio2"):
             require(module, "html", "--html")
     if png:
         with replacing(png) as temporary:
             if scene.has_opengl():
-                imsave(temporary, scene.Scene(posterior, name, threshold).picture(), format="png")
+                imsave(temporary, scene.Scene(posterior, name, levels).picture(), format="png")
             else:
                 warn(f"{png} shows sections and not the 3D view, because {NO_OPENGL}.")
                 plot.overview(posterior).savefig(temporary, format="png")
@@ -39,8 +40,8 @@ def view(
         raise OSError(f"The scene cannot be made, because {NO_OPENGL}.")
     if html:
         with replacing(html) as temporary:
-            temporary.write_text(scene.Scene(posterior, name, threshold).page(), "utf-8")
+            temporary.write_text(scene.Scene(posterior, name, levels).page(), "utf-8")
     elif sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise InputError("There is no display for a window. Write a file with --png or --html.")
     else:
-        scene.Scene(posterior, name, threshold, interactive=True).plotter.show(title="geoinv")
+        scene.Scene(posterior, name, levels, interactive=True).plotter.show(title="geoinv")

@@ -28,6 +28,11 @@ def vv(table: pd.DataFrame) -> Figure:
         axes.scatter(values[:, 0], values[:, 1], s=8 * np.log10(bins["pairs"] + 1))
         if form == "variogram" and values.min() > 0:
             axes.set(xscale="log", yscale="log")
+            decades = 10 ** np.array(
+                [np.floor(np.log10(values.min())), np.ceil(np.log10(values.max()))]
+            )
+            axes.set(xlim=decades, ylim=decades)
+            axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.set_title(plain(first if first == second else f"{first} with {second}"), fontsize=10)
         axes.set(xlabel=f"Model's {form} ({units})", ylabel=f"Data's {form} ({units})")
     return figure

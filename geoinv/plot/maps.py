@@ -22,7 +22,9 @@ def draw_data(figure: Any, posterior: Any, name: str) -> None:
     on_map = isinstance(item, Survey) and in_borehole(item.locations[:2000]).mean() < 0.5
     size, shared = float(np.clip(22_000 / len(table), 0.8, 30)), readings(table["observed"])
     for axes, column in zip(
-        figure.subplots(1, 3), ("observed", "predicted", "residual"), strict=True
+        figure.subplots(1, 3, gridspec_kw={"wspace": 0.08}),
+        ("observed", "predicted", "residual"),
+        strict=True,
     ):
         title = f"{name}: {column}"
         if on_map:
@@ -30,6 +32,7 @@ def draw_data(figure: Any, posterior: Any, name: str) -> None:
             dots = axes.scatter(
                 table["x"], table["y"], size, table[column], linewidths=0, **colours
             )
+            axes.set_facecolor("0.8")
             map_axes(axes, "x", "y", title)
             colour_bar(axes, dots, item.units)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyvista
+from vtkmodules.vtkCommonCore import vtkLogger
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples, Survey
@@ -14,7 +15,7 @@ from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import diverging, labelled, sequential
 from geoinv.uncertainty import probability
 from geoinv.uncertainty.streaming import property_of
-from geoinv.uncertainty.thresholds import default_thresholds, side_of
+from geoinv.uncertainty.thresholds import default_thresholds, inner_values, side_of
 
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2
@@ -43,19 +44,24 @@ class Scene:
     """Slices, the cells beyond a threshold, shells of probability, the ground and the data."""
 
     def __init__(
-        self, posterior: Any, name: str | None, threshold: float | None, interactive: bool = False
+        self,
+        posterior: Any,
+        name: str | None,
+        thresholds: list[float] | None,
+        interactive: bool = False,
     ) -> None:
         self.posterior, self.name = posterior, property_of(posterior, name)
-        self.threshold = (
-            default_thresholds(posterior, self.name)[0] if threshold is None else threshold
-        )
+        self.thresholds = thresholds or default_thresholds(posterior, self.name)
         mesh, self.mean = posterior.mesh, posterior.mean[self.name].values
         self.grid, self._draws = mesh.to_pyvista(), list[Array]()
         middle = strongest_anomaly(posterior, self.name)[::-1]
         self.places = [centres[index] for centres, index in zip(mesh.centres, middle, strict=True)]
         # A plan through the strongest body would hide all that lies under it.
         self.places[2] = mesh.centres[2][0]
+        # Without a display, VTK warns before it falls back to drawing off screen.
+        vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
         self.plotter = pyvista.Plotter(off_screen=not interactive, window_size=[1100, 720])
+        self.plotter.set_background("#dfe3e8")
         self._add_surroundings()
         self.show_field(0)
         self._add_shells()
@@ -68,12 +74,13 @@ class Scene:
             n_ylabels=4,
             n_zlabels=2,
             fmt="{0:.0f}",
-            font_size=11,
+            font_size=13,
             location="outer",
             use_3d_text=False,
             bold=False,
         )
         self.plotter.view_vector((0.55, -1, 0.6), (0, 0, 1))
+        self.plotter.camera.zoom(1.05)
         if interactive:
             self.add_controls()
 
@@ -92,7 +99,7 @@ class Scene:
                     item.stations[rows], color="dimgray", point_size=2, **options
                 )
             elif isinstance(item, Samples) and item.property == self.name:
-                colours = diverging(self.mean)
+                colours = diverging(inner_values(self.mean))
                 options |= {"cmap": colours["cmap"], "clim": (colours["vmin"], colours["vmax"])}
                 values = item.values - item.background
                 self.plotter.add_points(
@@ -105,30 +112,21 @@ class Scene:
             self.plotter.add_mesh(cells, name=name, reset_camera=False, **options)
 
     def _add_shells(self) -> None:
-        chance = probability(self.posterior, self.name, **side_of(self.threshold)).fillna(0).values
+        sides = (probability(self.posterior, self.name, **side_of(t)) for t in self.thresholds)
+        chance = np.nan_to_num(np.max([side.values for side in sides], axis=0))
         points = self.posterior.mesh.to_pyvista({"probability": chance}).cell_data_to_point_data()
-        for level, opacity in ((0.1, 0.1), (0.5, 0.25)):
-            self._add(
-                points.contour([level], "probability"),
-                f"shell {level}",
-                color="gold",
-                opacity=opacity,
-            )
+        for level, opacity in ((0.25, 0.12), (0.5, 0.25)):
+            shell = points.contour([level], scalars="probability")
+            self._add(shell, f"shell {level}", color="gold", opacity=opacity)
 
     def _add_bodies(self) -> None:
-        judged = self.mean if self.field == 1 else self.grid["value"]
-        beyond = np.ravel(
-            judged < self.threshold if self.threshold < 0 else judged > self.threshold
-        )
-        self._add(
-            self.grid.extract_cells(beyond).extract_surface(algorithm="geometry"),
-            "bodies",
-            **self._colours,
-        )
-        caption = f"Solid: {'below' if self.threshold < 0 else 'above'} {self.threshold:.3g}"
-        self.plotter.add_text(
-            f"{caption}. Shells: 10% and 50% probability of that.", font_size=9, name="caption"
-        )
+        judged = self.mean.ravel() if self.field == 1 else self.grid["value"]
+        beyond = np.any([judged < t if t < 0 else judged > t for t in self.thresholds], axis=0)
+        bodies = self.grid.extract_cells(beyond).extract_surface(algorithm="geometry")
+        self._add(bodies, "bodies", ambient=0.2, **self._colours)
+        sides = " or ".join(f"{'below' if t < 0 else 'above'} {t:.3g}" for t in self.thresholds)
+        caption = f"Solid: {sides}. Shells: 25% and 50% probability of that."
+        self.plotter.add_text(caption, font_size=10, name="caption")
 
     def show_field(self, number: float) -> None:
         """Show the mean (0), the standard deviation (1), or a realization (2 and up)."""
@@ -139,19 +137,19 @@ class Scene:
             ]
         values = [self.mean, self.posterior.std[self.name].values, *self._draws][self.field]
         self.grid.cell_data["value"] = values.ravel()
-        colours = sequential(values) if self.field == 1 else diverging(self.mean)
+        colours = sequential(values) if self.field == 1 else diverging(inner_values(self.mean))
         what = ("mean", "standard deviation", f"realization {self.field - 2}")[min(self.field, 2)]
         title = labelled(f"{self.name}, {what}", self.posterior.mean[self.name].attrs["units"])
         bar = {
-            "title": title.replace("³", "3"),
+            "title": title.replace("³", "3") + "\n",
             "fmt": "{0:.3g}",
             "width": 0.4,
             "position_x": 0.57,
-            "position_y": 0.02,
+            "position_y": 0.88,
         }
-        bar |= {"title_font_size": 14, "label_font_size": 12, "height": 0.07}
+        bar |= {"title_font_size": 14, "label_font_size": 12, "height": 0.09}
         self._colours = {"scalars": "value", "cmap": colours["cmap"], "scalar_bar_args": bar}
-        self._colours |= {"clim": (colours["vmin"], colours["vmax"]), "ambient": 0.35}
+        self._colours |= {"clim": (colours["vmin"], colours["vmax"])}
         for axis, place in enumerate(self.places):
             self.move_slice(axis, place)
         self._add_bodies()
@@ -160,19 +158,19 @@ class Scene:
         """Put the slice across x (0), y (1) or z (2) at a coordinate."""
         self.places[axis], origin = place, list(self.grid.center)
         origin[axis] = place
-        cells = self.grid.slice("xyz"[axis], origin)
-        cells = cells.threshold(0.5, "active") if cells.n_cells else cells
+        cells = self.grid.slice("xyz"[axis], origin=origin)
+        cells = cells.threshold(0.5, scalars="active") if cells.n_cells else cells
         self._add(
             cells,
             f"slice {axis}",
-            opacity=0.55 if axis < 2 else 1.0,
+            opacity=0.6 if axis < 2 else 1.0,
             lighting=False,
             **self._colours,
         )
 
     def set_threshold(self, threshold: float) -> None:
         """Show the cells above a positive threshold, or below a negative one."""
-        self.threshold = threshold
+        self.thresholds = [threshold]
         self._add_bodies()
         self._add_shells()
 
@@ -185,7 +183,9 @@ class Scene:
                 zip(self.posterior.mesh.centres, ("Easting", "Northing", "Elevation"), strict=True)
             )
         ]
-        sliders.append((self.set_threshold, (-peak, peak), self.threshold, "Threshold", "{0:.3g}"))
+        sliders.append(
+            (self.set_threshold, (-peak, peak), self.thresholds[0], "Threshold", "{0:.3g}")
+        )
         sliders.append(
             (self.show_field, (0, _REALIZATIONS + 1), 0, "Mean, std, realizations", "{0:.0f}")
         )

@@ -15,6 +15,7 @@ from geoinv.observations import Samples
 from geoinv.plot.style import colour_bar, diverging, labelled, map_axes, new_figure, sequential
 from geoinv.uncertainty import resolved
 from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.thresholds import inner_columns, inner_values
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
@@ -27,9 +28,7 @@ def strongest_anomaly(posterior: Any, name: str) -> tuple[int, int, int]:
     mean, std = posterior.mean[name].values, posterior.std[name].values
     anomaly = np.abs(mean - np.nanmedian(mean))
     strength = np.nan_to_num(anomaly**2 / (std + 0.1 * np.nanmean(std) + 1e-300))
-    # Edge cells also stand for the ground beyond the mesh.
-    inner = np.zeros(mean.shape[1:])
-    inner[tuple(slice(n // 12, n - n // 12) for n in inner.shape)] = 1
+    inner = inner_columns(mean.shape)
     plan = gaussian_filter(strength.sum(axis=0) * inner, np.minimum(np.array(inner.shape) / 30, 2))
     row, column = np.unravel_index(plan.argmax(), plan.shape)
     # The level is the middle of the body, which the peak alone may put at the surface.
@@ -77,7 +76,7 @@ def _slice(
             )
         index = int(np.searchsorted(edges[1:-1], at))
     contrast = values.name in posterior.mean and not (isinstance(show, str) and show == "std")
-    colours = diverging(grid) if contrast else sequential(grid)
+    colours = (diverging if contrast else sequential)(inner_values(grid))
     figure = new_figure(8, 6.5 if axis == "z" else 4)
     seen = resolved(posterior)[name].values if fade and contrast else None
     image = draw_slice(axes := figure.subplots(), posterior, grid, axis, index, colours, seen)
@@ -132,11 +131,11 @@ def draw_model(figure: Any, posterior: Any, name: str) -> None:
         figure.subfigures(2, 1),
         ("mean", "standard deviation"),
         (mean.values, std),
-        (diverging(mean.values), sequential(std)),
+        (diverging(inner_values(mean.values)), sequential(inner_values(std))),
         (resolved(posterior)[name].values, None),
         strict=True,
     ):
-        axes = half.subplot_mosaic("zy;zx", width_ratios=[1, 1.15])
+        axes = half.subplot_mosaic("zy;zx", width_ratios=[1, 1.15], gridspec_kw={"hspace": 0.15})
         for axis, index in zip("zyx", (layer, row, column), strict=True):
             image = draw_slice(axes[axis], posterior, values, axis, index, colours, seen)
         axes["z"].axhline(y[row], color="0.3", linewidth=0.6, linestyle="--")

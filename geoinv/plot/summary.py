@@ -11,7 +11,7 @@ from geoinv.plot.style import new_figure
 
 def panels(posterior: Any) -> list[tuple[Any, str, float]]:
     """Return the function, the property or set, and the height in inches of each part."""
-    models = [(draw_model, name, 7.4) for name in posterior.prior.properties]
+    models = [(draw_model, name, 8.0) for name in posterior.prior.properties]
     return [*models, *((draw_data, item.name, 3.2) for item in posterior.data)]
 
 

@@ -100,8 +100,8 @@ def targets(
         By rank, the largest expected volume first, at most 200: the centroid ``x``, ``y``, ``z``
         and ``depth_to_top`` in metres; the outline's ``volume`` in m³, and ``volume_p10``,
         ``volume_p50`` and ``volume_p90`` of its part that is beyond the cut-off; the ``mean`` of
-        the property; the ``probability`` that this mean is beyond the cut-off; and the share of
-        prior variance ``resolved``.
+        the property; the ``probability`` that this mean is beyond the cut-off; whether it is
+        ``at_edge`` of the mesh; and the share of prior variance ``resolved``.
     """
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
     if not 0 < as_number("level", level) < 1:
@@ -131,4 +131,7 @@ def targets(
     for percent in (10, 50, 90):
         table[f"volume_p{percent}"] = size * np.percentile(shares or [0], percent, axis=0)
     table["mean"], table["probability"] = average(posterior.mean[name].values[index]), held / count
+    rim = np.ones(mesh.shape, bool)
+    rim[:, 1:-1, 1:-1] = False
+    table["at_edge"] = average(rim[index]) > 0
     return table.assign(resolved=average(resolved(posterior)[name].values[index]))

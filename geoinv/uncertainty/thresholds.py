@@ -4,13 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from geoinv.numerics.arrays import Array
+
+
+def inner_columns(shape: tuple[int, ...]) -> Array:
+    """Return ``(ny, nx)``, False near the sides, whose cells also stand for ground beyond them."""
+    inner = np.zeros(shape[-2:], bool)
+    inner[tuple(slice(n // 8, n - n // 8) for n in inner.shape)] = True
+    return inner
+
+
+def inner_values(values: Array) -> Array:
+    """Return the ``(z, y, x)`` values away from the sides, if any of those is ground."""
+    inner = values[:, inner_columns(values.shape)]
+    return inner if np.isfinite(inner).any() else values
+
 
 def default_thresholds(posterior: Any, name: str) -> list[float]:
     """Return half the mean model's peak, for each sign that matters; negative for a low.
 
     A low of susceptibility is no target, and neither is one that is weak beside the highs.
     """
-    mean = posterior.mean[name].values
+    mean = inner_values(posterior.mean[name].values)
     high, low = (max(float(np.nanpercentile(sign * mean, 99.95)), 0) for sign in (1, -1))
     peaks = [high] if name != "density" and high else [high, -low]
     strongest = max(map(abs, peaks)) or 1.0

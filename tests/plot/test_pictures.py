@@ -53,7 +53,7 @@ def test_pyvista_holds_each_value_at_its_place(posterior):
 def test_the_scenes_controls_change_it(posterior):
     if not scene.has_opengl():
         pytest.skip("needs OpenGL")
-    view = scene.Scene(posterior, None, 100)
+    view = scene.Scene(posterior, None, [100])
     view.add_controls()
     assert {"topography", "data 0", "data 1", "shell 0.5"} <= set(view.plotter.actors)
     view.move_slice(0, 25)
