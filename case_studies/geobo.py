@@ -3,12 +3,12 @@
 Data: Haan, Ramos and Müller, Geophysics 86. Needs the 'formats' extra and the public data.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 import geoinv as gi
+
+from study import Study
 
 # The grids state neither their place nor their height. The magnetic one is reduced to the pole,
 # and its level stands for the strength of the field.
@@ -37,8 +37,12 @@ def load():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gi.GeoinvWarning)
+    study = Study(__file__)
     gravity, magnetic, cores = load()
+    if study.small:
+        gravity, magnetic, *cores = (
+            item.subset(slice(None, None, 15)) for item in (gravity, magnetic, *cores)
+        )
     print(f"{len(cores[0])} composites of 25 m in {len(set(cores[0].labels))} holes")
     cases = {
         "cores alone": [],
@@ -50,11 +54,13 @@ if __name__ == "__main__":
         ("the background", s.name): {"mean_absolute_error": abs(s.values - s.background).mean()}
         for s in cores
     }
-    for case, surveys in cases.items():
+    for case, surveys in list(cases.items())[: 1 if study.small else None]:
         # An adapted variance would have seen the holes that are left out.
         fitted = gi.fit(MESH, [*surveys, *cores], adaptive=False)
         print(f"\n{case}\n{fitted}", flush=True)
-        table = gi.invert(MESH, fitted.data, fitted.prior).cross_validate(by="hole")
-        summary = gi.fitting.validation_summary(table)
+        posterior = gi.invert(MESH, fitted.data, fitted.prior)
+        summary = gi.fitting.validation_summary(posterior.cross_validate(by="hole"))
         rows |= {(case, samples.name): summary.loc[samples.name] for samples in cores}
+    study.save("log", gi.plot.log(posterior, str(cores[0].labels[0]), "density"))
+    study.save("overview", gi.plot.overview(posterior))
     print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format))

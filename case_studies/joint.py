@@ -1,13 +1,14 @@
 """Thesis 6.4: joint against separate inversion, and how well the correlation is learned."""
 
-import warnings
-
 import numpy as np
 
 import geoinv as gi
 
+from study import Study, compare, down_hole, exact, over_cells
+from study import correlation as likeness
+
 MESH = gi.Mesh.regular((0, 0, -10), (15, 15, 10), 1)
-SURFACE = np.array([[x, y, 0.5] for y in MESH.centres[1] for x in MESH.centres[0]])
+SURFACE = over_cells(MESH, 0.5)
 SILL = {"density": 5e4, "susceptibility": 1e-4}
 
 
@@ -15,35 +16,30 @@ def prior_of(sill, correlation):
     return gi.Prior([gi.Covariance("spherical", sill, 5, correlation=correlation)], support="cell")
 
 
-def hole(x, y):
-    return np.array([[x, y, z] for z in MESH.centres[2]])
-
-
-def scores(truth, surveys, sill, correlation):
+def scores(truth, surveys, sill, correlation, study=None):
     """Return each property's correlation with the truth: separate, then joint."""
-    data = [s.with_values(gi.forward(MESH, truth[s.property], s), 0) for s in surveys]
-    means = [gi.invert(MESH, data, prior_of(sill, value)).mean for value in (0, correlation)]
-    return [
-        [np.corrcoef(np.ravel(m[name]), np.ravel(truth[name]))[0, 1] for m in means]
-        for name in sill
-    ]
+    data = [exact(MESH, truth[survey.property], survey) for survey in surveys]
+    results = [gi.invert(MESH, data, prior_of(sill, value)) for value in (0, correlation)]
+    for label, result in zip(("separate", "joint"), results, strict=True) if study else ():
+        study.save(label, gi.plot.section(result, "susceptibility", y=7.5, fade=False))
+    return [[likeness(result.mean[name], truth[name]) for result in results] for name in sill]
 
 
-def compact():
+def compact(study=None):
     """6.4.1: two blocks, with surface gravity and magnetics in one hole."""
     body = np.zeros(MESH.shape)
     body[5:7, 6:9, 4:7] = body[7:9, 6:9, 8:11] = 1
     truth = {"density": 1000 * body, "susceptibility": 0.005 * body}
-    magnetic = gi.Magnetic(hole(5.5, 7.5), field=gi.Field(50_000, 75, 45), trend=None)
+    magnetic = gi.Magnetic(down_hole(MESH, 5.5, 7.5), field=gi.Field(50_000, 75, 45), trend=None)
     sill = {name: values.var() for name, values in truth.items()}
-    return scores(truth, [gi.Gravity(SURFACE, trend=None), magnetic], sill, 1.0)
+    return scores(truth, [gi.Gravity(SURFACE, trend=None), magnetic], sill, 1.0, study)
 
 
 def stochastic(seed):
     """6.4.2: a correlated field, with surface magnetics and gravity in one hole."""
     truth = prior_of(SILL, 0.7).simulate(MESH, 1, seed=seed).isel(realization=0)
     magnetic = gi.Magnetic(SURFACE, field=gi.Field(50_000, 45, 70), trend=None)
-    return scores(truth, [gi.Gravity(hole(7.5, 7.5), trend=None), magnetic], SILL, 0.7)
+    return scores(truth, [gi.Gravity(down_hole(MESH, 7.5, 7.5), trend=None), magnetic], SILL, 0.7)
 
 
 def learned_correlation(correlation, seed):
@@ -59,20 +55,18 @@ def learned_correlation(correlation, seed):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", gi.GeoinvWarning)
+    study = Study(__file__)
     cases = {
-        "Two blocks": compact(),
-        "Stochastic, 20 truths": np.mean([*map(stochastic, range(20))], 0),
+        "Two blocks": (compact(study), [(None, None)] * 2),
+        "Stochastic": (
+            np.mean([*map(stochastic, study.seeds(20))], 0),
+            [(0.12, 0.29), (0.41, 0.46)],
+        ),
     }
-    for case, found in cases.items():
-        for name, (separate, joint) in zip(SILL, found, strict=True):
-            print(
-                f"{case}, {name}: correlation with the truth {separate:.2f} separate, {joint:.2f} joint"
-            )
-    print(
-        "The thesis's one stochastic truth: 0.12 and 0.29 for density, 0.41 and 0.46 for susceptibility"
-    )
-    for correlation in (0.7, 0.0):
-        found = [learned_correlation(correlation, seed) for seed in range(20)]
-        low, median, high = np.quantile(found, [0.1, 0.5, 0.9])
-        print(f"True correlation {correlation}: fitted {median:.2f} ({low:.2f} to {high:.2f})")
+    for case, (found, published) in cases.items():
+        for name, ours, theirs in zip(SILL, found, published, strict=True):
+            compare(f"{case}, {name}: correlation, separate", ours[0], theirs[0])
+            compare("  joint", ours[1], theirs[1])
+    for correlation in () if study.small else (0.7, 0.0):
+        found = [learned_correlation(correlation, seed) for seed in study.seeds(20)]
+        compare(f"Median fitted correlation for a true {correlation}", np.median(found))

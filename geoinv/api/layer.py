@@ -163,8 +163,8 @@ class Layer:
     def __repr__(self) -> str:
         info = self.info
         return (
-            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {self.survey.name}, by "
-            f"{info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"
+            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {self.survey.name}, "
+            f"by {info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"
         )
 
 

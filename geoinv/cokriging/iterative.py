@@ -166,8 +166,8 @@ class IterativeSolver:
         if not worst <= 2 * self.tolerance:
             raise ConvergenceError(
                 f"The iterative solver did not converge: after {iterations} iterations its "
-                f"residual is {worst:.3g} times the noise, and {self.tolerance} is needed. Raise the "
-                "errors, pad the mesh, or use solver='direct'."
+                f"residual is {worst:.3g} times the noise, and {self.tolerance} is needed. "
+                "Raise the errors, pad the mesh, or use solver='direct'."
             )
         if not self.iterations:
             self.iterations, self.residual = iterations, worst

@@ -45,7 +45,7 @@ def write_projection(path: Path, crs: str | None) -> None:
 
 
 def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
-    """Write one or several grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv)."""
+    """Write grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv)."""
     path = Path(path)
     check_choice("suffix for a grid", path.suffix.lower(), GRID_SUFFIXES)
     grids = grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "value")

@@ -141,9 +141,7 @@ def read_table(path: FilePath, *, decimal: str | None = None, missing: Any = Non
     table = open_table(path, decimal, HOLES, missing)
     frame = table.frame.copy()
     for name in frame.columns:
-        if name in table.texts:
-            frame[name] = frame[name].astype(frame[name].cat.categories.dtype)
-        elif not table._parsed(name)[1].any():
+        if name not in table.texts and not table._parsed(name)[1].any():
             frame[name] = table.numbers(name)
     frame = frame.reset_index(drop=True)
     frame.attrs = {"format": table.format, "units": {n: u for n, u in table.units.items() if u}}

@@ -178,7 +178,7 @@ def parse_table(
     ):
         body = "\n".join(line.rstrip(layout.separator + " ") for line in body.split("\n"))
     names, wanted = _column_names(layout), set(as_text)
-    types = {name: "category" for name in names if key_of(name) in wanted}
+    types = {name: str for name in names if key_of(name) in wanted}
     # The parser takes its width from the first row, so that row is a full one, and empty.
     blank = layout.separator.join(["*"] * len(names))
     frame = _read_body(path, f"{blank}\n{body}", _one_line_up(layout), names=names, dtype=types)

@@ -85,11 +85,12 @@ def _on_targets(finding: Finding) -> str:
     which = "It" if len(table) == 1 else "The largest" + " inner one" * (0 < at_edge < len(table))
     depth = best["depth_to_top"]
     top = f"{depth:,.0f} m under the ground" if depth else "at the surface"
+    count = "One body has" if len(table) == 1 else f"{len(table)} bodies have"
     return (
-        f"{'One body has' if len(table) == 1 else f'{len(table)} bodies have'} {finding.condition}. "
-        f"{which} lies at easting {best['x']:.0f}, northing {best['y']:.0f}, with its top {top}, and "
-        f"{volume_range(best['volume_p10'], best['volume_p90'])} beyond that threshold (P10 to P90). "
-        f"Its average passes the threshold in {best['probability']:.0%} of the realizations."
+        f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f}, northing "
+        f"{best['y']:.0f}, with its top {top}, and "
+        f"{volume_range(best['volume_p10'], best['volume_p90'])} beyond that threshold (P10 to "
+        f"P90). Its average passes the threshold in {best['probability']:.0%} of the realizations."
         + f" At the edge of the mesh, {at_edge} may stand for ground outside it."
         * bool(at_edge)
     )
@@ -100,10 +101,10 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     sentences = [_on_targets(finding) for finding in findings]
     for name, depths in uncertainty.depth_of_investigation(posterior, share=_SEEN).items():
         sentences.append(
-            f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under the "
-            "ground. Deeper, they remove under a tenth of the prior variance, and an empty model "
-            "there is no evidence of empty ground."
+            f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under "
+            "the ground. Deeper, they remove under a tenth of the prior variance, and an empty "
+            "model there is no evidence of empty ground."
             if depths.median() > 0
-            else f"Under most of the area, the data remove less than a tenth of the prior variance of {name}."
+            else f"In most columns the data remove under a tenth of the variance of {name}."
         )
     return sentences

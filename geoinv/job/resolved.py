@@ -50,7 +50,7 @@ def _prior_section(posterior: Posterior, stage: Path) -> dict[str, Any]:
 
 
 def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) -> str:
-    """Write ``job.toml`` and the arrays that it refers to, for a run in `folder`. Return its text."""
+    """Write ``job.toml`` and its arrays for a run in `folder`, and return the job's text."""
     content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
     sections = [section for key in DATA_KEYS for section in content[key]]
     for section, item in zip(sections, posterior.data, strict=True):

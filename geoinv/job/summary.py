@@ -57,9 +57,9 @@ def validation_lines(
         for (held, name), part in reversed(list(predictions.groupby(["held_out", "name"]))):
             miss, spread = part["residual"].abs(), part["observed"].std()
             lines.append(
-                f"{name}, {len(part):,} {'held-out' if held else 'original'} readings: mean absolute "
-                f"error {miss.mean():.3g}, RMS {(miss**2).mean() ** 0.5:.3g}, beside a spread of "
-                f"{spread:.3g} {units[name]}"
+                f"{name}, {len(part):,} {'held-out' if held else 'original'} readings: mean "
+                f"absolute error {miss.mean():.3g}, RMS {(miss**2).mean() ** 0.5:.3g}, beside a "
+                f"spread of {spread:.3g} {units[name]}"
             )
     if validation is None:
         return lines
@@ -68,7 +68,8 @@ def validation_lines(
     )
     lines += [
         f"{name}, each reading predicted from the others{flattered}: mean absolute error "
-        f"{score['mean_absolute_error']:.3g} {units[name]}, {score['coverage']:.0%} inside their 90% interval"
+        f"{score['mean_absolute_error']:.3g} {units[name]}, {score['coverage']:.0%} inside their "
+        "90% interval"
         for name, score in validation_summary(validation).iterrows()
         if score["count"]
     ]

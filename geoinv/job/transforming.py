@@ -27,7 +27,7 @@ def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
 
 
 def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
-    """Fit or load the layer of a job's one survey, write what the flags ask, and give an account."""
+    """Fit or load the layer of a job's survey, write what the flags ask, and give an account."""
     check_choice("suffix for the output", output.suffix.lower(), (*GRID_SUFFIXES, ".png"))
     if flags["up"] is not None and flags["height"] is not None:
         raise InputError("Give --up or --height, not both.")

@@ -1,5 +1,6 @@
 """The 3D view, in PyVista."""
 
+import re
 import subprocess
 import sys
 from functools import cache, partial
@@ -213,4 +214,5 @@ class Scene:
         """Return the view as a page that needs no network, and close it."""
         page = self.plotter.trame.export_html(None).read()
         self.plotter.close()
-        return page
+        # The viewer would fetch its maker's icons.
+        return re.sub(r"https://kitware\.github\.io/vtk-js/icon/", "data:,", page)

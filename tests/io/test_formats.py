@@ -13,7 +13,8 @@ import geoinv as gi
 
 SURFER = "DSAA\n3 2\n0 20\n100 110\n1 6\n1 2 3 4 5 6\n"
 ESRI = "ncols 3\nnrows 2\nxllcorner -5\nyllcorner 95\ncellsize 10\n4 5 6\n1 2 3\n"
-GXF = "#POINTS\n{}\n#ROWS\n{}\n#XORIGIN\n0\n#YORIGIN\n100\n#PTSEPARATION\n10\n#RWSEPARATION\n10\n{}#GRID\n{}\n"
+GXF = "#POINTS\n{}\n#ROWS\n{}\n#YORIGIN\n100\n"
+GXF += "#PTSEPARATION\n10\n#RWSEPARATION\n10\n{}#GRID\n{}\n"
 SENSES = {
     1: "1 2 3 4 5 6",
     -1: "1 4 2 5 3 6",
@@ -28,7 +29,7 @@ GRIDS = [SURFER, ESRI] + [
     GXF.format(*((3, 2) if sense in (1, -2, 3, -4) else (2, 3)), f"#SENSE\n{sense}\n", values)
     for sense, values in SENSES.items()
 ]
-XYZ = "/ made today\n/ X Y Z MAG\n/ = = = =\nLine 010\n1 2 3 4.5\n2 2 3 *\n//flight 1\nTie 7.5\n3 2 3 6\n"
+XYZ = "/ a\n/ X Y Z MAG\n/ = = = =\nLine 010\n1 2 3 4.5\n2 2 3 *\n//flight 1\nTie 7.5\n3 2 3 6\n"
 GSLIB = "A title\n4\nEasting\nNorthing\nElevation (m)\nTMI\n1 2 3 4.5\n2 2 3 -999\n3 2 3 6\n"
 DEFINITIONS = (
     "DEFN ST=RECD,RT=COMM;RT:A4;COMMENTS:A76\nDEFN 1 ST=RECD,RT=;LINE:A3;X:F4.1;Y:F4.1\n"

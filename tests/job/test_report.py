@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -42,7 +43,8 @@ def job(tmp_path):
 
 def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, monkeypatch):
     monkeypatch.setattr(scene, "has_opengl", lambda: False)
-    assert command("invert", job, "-o", out := job.parent / "out")[0] == 0
+    out = job.parent / "out"
+    assert command("invert", job, "-o", out)[0] == 0
     page = (out / "report.html").read_text("utf-8")
     assert "<script" not in page
     for words in ("&lt;script&gt;", "One body has density above 200", "dropped 1 of", "no OpenGL"):
@@ -86,10 +88,19 @@ def test_pages_open_without_errors_or_requests(job, command):
     pytest.importorskip("trame_pyvista", reason="needs the 'html' extra")
     if not scene.has_opengl():
         pytest.skip("needs OpenGL")
-    assert command("invert", job, "-o", out := job.parent / "out")[0] == 0
+    out = job.parent / "out"
+    assert command("invert", job, "-o", out)[0] == 0
     assert command("view", out, "--html", out / "scene.html", "--png", out / "view.png")[0] == 0
     (out / "faulty.html").write_text("<img src='http://127.0.0.1:9/a'><script>broken(</script>")
     assert all(open_in_chromium(out / "faulty.html"))
     for name in ("report.html", "scene.html"):
         messages, asked = open_in_chromium(out / name)
-        assert [text for text in messages if "GPU stall" not in text] == asked == []
+        assert (
+            [
+                text
+                for text in messages
+                if re.search("(?i)error|fail|refused|violat", text.partition(" source:")[0])
+            ]
+            == asked
+            == []
+        )

@@ -1,0 +1,39 @@
+"""Thesis A.4: a dipping dyke, with and without known gradients across its walls.
+
+The thesis shows the dyke only in a figure. Ours has its variance and its length.
+"""
+
+import numpy as np
+
+import geoinv as gi
+
+from study import Study, compare, correlation, exact, over_cells
+
+study = Study(__file__)
+mesh, truth = gi.Mesh.regular((0, 0, -2200), (22, 22, 22), 100), np.zeros((22, 22, 22))
+for step in range(17):
+    truth[18 - step, 10:13, 2 + step : 5 + step] = 1500
+gravity = gi.Gravity(over_cells(mesh, 0)[:: 5 if study.small else 1], trend=None)
+gravity = exact(mesh, truth, gravity)
+compare("Variance of the true density", truth.var(), 32_000)
+compare("Least gravity, mGal", gravity.values.min(), 0.2028)
+compare("Greatest gravity, mGal", gravity.values.max(), 2.0306)
+
+# As in the thesis, geology gives the direction of the dyke. We also give its ranges.
+along = gi.Covariance("exponential", {"density": 1e4}, (1500, 200, 200), azimuth=90, dip=-45)
+fixed = ["azimuth", "dip", "rake", "ranges"]
+start = gi.Prior([along], support="cell")
+prior = gi.fit(
+    mesh, gravity, start, method="vv", form="covariance", fixed=fixed, adaptive=False
+).prior
+compare("Sill by the V-V plot", prior.covariances[0].sill["density"], 19_000)
+
+outside = np.array([[150 + 100 * step, 1150, -350 - 100 * step] for step in (2, 5, 8, 11)])
+walls = gi.Differences("density", outside, outside + np.array([100, 0, 0]), [1500] * 4)
+for label, data in (("gravity", [gravity]), ("gravity and gradients", [gravity, walls])):
+    posterior = gi.invert(mesh, data, prior)
+    mean = posterior.mean["density"]
+    compare(f"From {label}: correlation with the truth", correlation(mean, truth))
+    steepest = float(mean.diff("x").max())
+    compare("  largest step between cells, kg/m³", steepest, 1500 if len(data) > 1 else None)
+    study.save(label.replace(" ", "_"), gi.plot.section(posterior, y=1150, fade=False))
