@@ -30,11 +30,17 @@ def fft_backend(request, monkeypatch):
 
 
 @pytest.fixture
-def command(monkeypatch, capsys):
-    """Run the command in this process; return its status, output and error output."""
+def command(request, monkeypatch, capsys):
+    """Run the command in this process; return its status, output and error output.
+
+    Drawing the report takes seconds, so only tests marked ``report`` do it.
+    """
     import warnings
 
     from geoinv.cli import main
+
+    if not request.node.get_closest_marker("report"):
+        monkeypatch.setattr("geoinv.job.run.write_report", lambda *arguments, **texts: None)
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["geoinv", *map(str, arguments)])

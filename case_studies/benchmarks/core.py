@@ -57,7 +57,7 @@ def peer_inversion(mesh, survey):
 def measure_inversion(label, work=our_inversion, scattered=False, **environment):
     """Time 2,550 tmi readings on 25,500 cells, the yardstick of the other benchmarks."""
     warm_up = partial(work, *readings(scattered, small=True))
-    return measure(label, partial(work, *readings(scattered)), warm_up, 2, **environment)[0]
+    return measure(label, partial(work, *readings(scattered)), warm_up, 3, **environment)[0]
 
 
 def compare(scattered):
@@ -68,7 +68,7 @@ def compare(scattered):
                 f"{name}: {component} sensitivity, 2,550 x 51,000",
                 partial(work, component, scattered),
                 partial(work, component, scattered, small=True),
-                repeats=2,
+                repeats=3,
             )[0]
             for name, work in (("geoinv", our_sensitivity), ("SimPEG", peer_sensitivity))
         )

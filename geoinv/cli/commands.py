@@ -140,16 +140,19 @@ def forward(
     column: flags.Column = None,
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
+    units: flags.Units = None,
+    missing: flags.Missing = None,
     elevation: flags.Elevation = None,
+    extent: flags.Extent = None,
     crs: flags.Projection = None,
     date: flags.Date = None,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Compute the readings that a model gives at a survey's stations."""
     job = flags.survey_job(survey, dict(locals()))
     from geoinv.job.modelling import predict_files
 
-    if output is not None and output.resolve() in (p.resolve() for p in (mesh, model, survey)):
-        raise InputError(f"{output} is one of the inputs. Choose another name with -o.")
+    files.check_free(overwrite, [mesh, model, survey], output)
     table = predict_files(mesh, model, job, model_units, output)
     if output is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")

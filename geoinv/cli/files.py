@@ -13,12 +13,17 @@ from geoinv.errors import InputError
 Result = Annotated[Path, typer.Argument(help="A result.nc, or the folder of a run.")]
 
 
-def _check_free(overwrite: bool, source: Path, *outputs: Path | None) -> None:
+def check_free(overwrite: bool, inputs: list[Path], *outputs: Path | None) -> None:
+    """Refuse outputs that would replace an input, each other, or unasked any file."""
+    taken = {path.resolve() for path in inputs}
     for path in filter(None, outputs):
-        if path.resolve() == source.resolve():
-            raise InputError(f"{path} is the input. Choose another name.")
+        if path.resolve() in taken:
+            raise InputError(
+                f"{path} is one of the inputs, or is named twice. Choose another name."
+            )
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+        taken.add(path.resolve())
 
 
 def _posterior(result: Path) -> Any:
@@ -63,7 +68,7 @@ def layer(
 ) -> None:
     """Grid, continue, reduce to the pole or differentiate a survey, by an equivalent layer."""
     stated = dict(locals())
-    _check_free(overwrite, file, output, save)
+    check_free(overwrite, [file], output, save)
     from geoinv.job.transforming import transform_file
 
     for line in transform_file(flags.survey_job(file, stated), output, stated):
@@ -105,8 +110,10 @@ def view(
     threshold: Annotated[
         float | None, typer.Option(help="Show the ground above it, or below a negative one.")
     ] = None,
+    overwrite: flags.Overwrite = False,
 ) -> None:
     """Show a result in 3D."""
+    check_free(overwrite, [result], png, html)
     for path, suffixes in ((png, (".png",)), (html, (".html", ".htm"))):
         if path and path.suffix.lower() not in suffixes:
             raise InputError(f"{path} must end in {suffixes[0]}.")

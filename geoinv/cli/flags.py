@@ -141,9 +141,18 @@ def survey_job(file: Path, flags: dict[str, Any]) -> Any:
     return validate_job(content, Path(), "The command line")
 
 
+def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    return table | {
+        key: _merged(table[key], value) if isinstance(value, dict) and table.get(key) else value
+        for key, value in changes.items()
+    }
+
+
 def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Return a job's content with the flags laid over it."""
-    content["survey"] = [section | survey_keys(flags) for section in content.get("survey", [])]
+    content["survey"] = [
+        _merged(section, survey_keys(flags)) for section in content.get("survey", [])
+    ]
     content |= _stated(flags, ("crs",))
     mesh = _stated(flags, ("depth", "clearance"))
     if flags["mesh"]:
@@ -174,4 +183,4 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         }
     if fit := _stated(flags | {"method": flags["fit"]}, ("method", "adaptive")):
         sections["fit"] = fit
-    return content | {key: content.get(key, {}) | keys for key, keys in sections.items()}
+    return _merged(content, sections)

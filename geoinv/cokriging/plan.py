@@ -9,7 +9,7 @@ from geoinv.errors import InputError
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
 
-_BLOCK_ROWS = 256
+_BLOCK_ROWS = 432
 _BLOCK_BYTES = 400_000_000
 _CHUNK_BYTES = (32_000_000, 400_000_000)
 
@@ -63,7 +63,7 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
             held += length
         else:
             on_disk.add(key)
-    room = min(spare - held, int(0.7 * spare), _BLOCK_BYTES * (properties + 2))
+    room = min(int(0.7 * (spare - held)), _BLOCK_BYTES * (properties + 2))
     block = int(np.clip(room // per_row, thread_count(), _BLOCK_ROWS))
     # Reading columns from a file costs a call for each row, so wide chunks pay there.
     chunk = max(min(_CHUNK_BYTES[bool(on_disk)], block * per_row // 2) // (8 * count), 1)

@@ -52,5 +52,6 @@ def length_factors(table: Table, names: list[str], length_units: str | None) -> 
     """Return the factor to metres of each of some columns."""
     if length_units:
         return np.full(len(names), conversion("m", length_units, str(table.path)))
-    # A bracket after a coordinate often holds a datum, such as (UTM) or (AHD), and no unit.
-    return np.array([factor_to("m", table.units[name]) or 1.0 for name in names])
+    # A bracket after a coordinate often holds a datum, such as (UTM) or (ft AHD), too.
+    words = ([unit, *unit.split()] for unit in (table.units[name] for name in names))
+    return np.array([next(filter(None, (factor_to("m", w) for w in own)), 1.0) for own in words])

@@ -1,24 +1,45 @@
 """Numbers that stand for no reading."""
 
+from typing import Any
+
 import numpy as np
 
-from geoinv.numerics.arrays import Array
+from geoinv.errors import warn
+from geoinv.numerics.arrays import Array, as_finite
 
-DUMMIES = (-9999, -99999, -999999, -9999999, -9999.9, -9999.99, -99999.9, -99999.99, -999.25)
 HUGE = 1e20
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 11) for part in range(5)]
+_DUMMIES = [-999.25, *(-value for value in _NINES if value > 9000)]
 # These can be readings too, so they count only where they stand far from all others.
-_DOUBTFUL = (-999, -999.9, -999.99, 9999, 99999, 999999, 9999.99, 99999.99)
+_DOUBTFUL = [value if value > 9000 else -value for value in _NINES]
 
 
-def without_dummies(values: Array, stated: tuple[float, ...]) -> Array:
-    """Write NaN over a column's dummies, and return it."""
-    with np.errstate(invalid="ignore"):
-        low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+def _among(values: Array, marks: Any) -> Array:
+    # A grid in single precision holds the nearest number that it can.
+    return np.isin(values, np.append(marks, np.float32(marks)))
+
+
+def stated_dummies(missing: Any) -> tuple[float, ...]:
+    """Return a user's dummies, given as None, a number or a list."""
+    return () if missing is None else tuple(as_finite("missing", missing).ravel().tolist())
+
+
+def without_dummies(values: Array, stated: tuple[float, ...], where: str) -> Array:
+    """Write NaN over the dummies among some values, and return them."""
+    low, high = (end.reduce(values, axis=None, initial=0) for end in (np.fmin, np.fmax))
     if not stated and low > -999 and high < 9999:
         return values
-    values[np.isin(values, DUMMIES + stated) | (np.abs(values) > HUGE)] = np.nan
-    doubtful = np.isin(values, _DOUBTFUL)
-    if doubtful.any() and len(others := values[~doubtful & ~np.isnan(values)]):
-        gap = np.maximum(others.min() - values, values - others.max())
-        values[doubtful & (gap > max(2 * np.ptp(others), 100))] = np.nan
+    sure = [*_DUMMIES, *(value for value in stated if abs(value) < HUGE)]
+    marked = _among(values, [*sure, *_DOUBTFUL])
+    values[np.abs(values) > HUGE] = np.nan
+    if not marked.any():
+        return values
+    found, others = values[marked], values[~marked & ~np.isnan(values)]
+    dummy = _among(found, sure)
+    if len(others):
+        gap = np.maximum(others.min() - found, found - others.max()) / max(np.ptp(others), 100)
+        dummy |= gap > 0.5
+        if (kept := ~dummy & (gap > 0.05)).any():
+            warn(f"{where}: {found[kept][0]:.10g} is kept as a value. If it is none, set missing.")
+    values[marked] = np.where(dummy, np.nan, found)
     return values

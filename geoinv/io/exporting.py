@@ -173,5 +173,4 @@ def export(
             f"{listing(present)}: there already. Choose another name, or pass --overwrite."
         )
     _WRITERS[format](path, posterior.mesh, arrays, crs)
-    write_projection(path, beside)
-    return files + [path.with_suffix(".prj")] * bool(beside)
+    return files + write_projection(path, beside)

@@ -102,3 +102,24 @@ def well_known_text(crs: str) -> str:
     import pyproj
 
     return pyproj.CRS(crs).to_wkt("WKT1_GDAL") or pyproj.CRS(crs).to_wkt()
+
+
+def check_same_system(where: str, own: str | None, wanted: str | None) -> None:
+    """Refuse a file whose own projection is not the one that the others are in."""
+    if own and wanted and own != wanted:
+        import pyproj
+
+        first, second = pyproj.CRS(own), projection_of(wanted).crs
+        if not first.equals(second, ignore_axis_order=True):
+            raise InputError(
+                f"{where} is in {first.name}, and crs is {second.name}. Give all files in one "
+                "projection."
+            )
+
+
+def reprojected(points: Array, own: str, wanted: str) -> Array:
+    """Return ``(n, 2)`` x and y, in the unit of their own system, in another."""
+    import pyproj
+
+    transformer = pyproj.Transformer.from_crs(own, projection_of(wanted).crs, always_xy=True)
+    return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))

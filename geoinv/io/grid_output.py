@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geoinv.errors import InputError, check_choice, require
+from geoinv.errors import InputError, check_choice, require, warn
 from geoinv.io.atomic import replacing
 from geoinv.io.geography import well_known_text
 from geoinv.io.tables import write_table
@@ -37,11 +37,17 @@ def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | 
         temporary.write_bytes(memory.getbuffer())
 
 
-def write_projection(path: Path, crs: str | None) -> None:
-    """Write the .prj file beside a file whose format has no place for the projection."""
-    if crs:
-        with replacing(path.with_suffix(".prj")) as temporary:
-            temporary.write_text(well_known_text(crs), "utf-8")
+def write_projection(path: Path, crs: str | None) -> list[Path]:
+    """Write the .prj file beside a file that has no place for it, unless another is there."""
+    if not crs:
+        return []
+    beside, text = path.with_suffix(".prj"), well_known_text(crs).encode()
+    if beside.exists() and beside.read_bytes() != text:
+        warn(f"{beside} exists and is left as it is. {path.name} is in {crs}.")
+        return []
+    with replacing(beside) as temporary:
+        temporary.write_bytes(text)
+    return [beside]
 
 
 def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
@@ -52,12 +58,14 @@ def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
     grids = grids.transpose("y", "x").sortby(["y", "x"])
     crs = next(iter(grids.values())).attrs.get("crs")
     if path.suffix.lower().startswith(".tif"):
-        return write_geotiff(path, {str(name): item for name, item in grids.items()}, crs)
+        write_geotiff(path, {str(name): item for name, item in grids.items()}, crs)
+        return
     with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":
             table = grids.to_dataframe().dropna(how="all").reset_index()
             write_table(temporary, table[["x", "y", *grids]])
-            return write_projection(path, crs)
+            write_projection(path, crs)
+            return
         if crs:
             grids = grids.assign(
                 {n: item.assign_attrs(grid_mapping="crs") for n, item in grids.items()}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from geoinv.errors import InputError, warn
 from geoinv.io import binary_grids, text_grids
+from geoinv.io.dummies import stated_dummies, without_dummies
 from geoinv.io.text import FilePath, existing_file, read_text, text_head
 from geoinv.numerics.arrays import Array, as_finite
 
@@ -93,7 +94,9 @@ def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None
     return grid
 
 
-def placed_grid(path: FilePath, extent: Any = None, variable: str | None = None) -> xr.DataArray:
+def placed_grid(
+    path: FilePath, extent: Any = None, variable: str | None = None, missing: Any = None
+) -> xr.DataArray:
     """Read a grid that must have coordinates, with those in metres unless they are degrees."""
     grid = (
         load_grid(path, variable)
@@ -102,6 +105,8 @@ def placed_grid(path: FilePath, extent: Any = None, variable: str | None = None)
     )
     if not grid.attrs.get("georeferenced", 1):
         raise InputError(f"{path} has no georeferencing. Set extent: west, east, south, north.")
+    if missing is not None:
+        without_dummies(grid.values, stated_dummies(missing), str(path))
     if grid.isnull().all():
         raise InputError(f"{path}: every node is a dummy.")
     metres = grid.attrs.get("metres_per_unit") or 1.0

@@ -68,7 +68,9 @@ class Holes:
         columns: Mapping[str, str],
         length_units: str | None,
         decimal: str | None,
+        missing: Any,
     ) -> None:
+        self._missing = missing
         self._columns, self._length_units, self._decimal = columns, length_units, decimal
         self._single = (
             None if isinstance(collars, str | PathLike) else as_points("collars", collars)[0]
@@ -78,7 +80,7 @@ class Holes:
         self._surveys = {} if surveys is None else self._read_surveys(surveys, dip)
 
     def _open(self, path: FilePath, roles: tuple[str, ...]) -> tuple[Table, dict[str, str]]:
-        table = hole_table(path, self._columns, self._decimal)
+        table = hole_table(path, self._columns, self._decimal, self._missing)
         held = {key_of(name) for name in table.frame.columns}
         # One mapping serves three tables, which need not spell the hole and the depth alike.
         named = {r: n for r, n in self._columns.items() if r in roles}

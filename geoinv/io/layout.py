@@ -10,6 +10,7 @@ from geoinv.io.text import FilePath, to_number
 from geoinv.io.units import is_unit
 
 COMMENT = re.compile(r'\s*"?[#!/%]')
+MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 400
 MOST_COLUMNS = 10_000
@@ -86,6 +87,10 @@ def _decimal_mark(path: FilePath, rows: list[list[str]], separator: str) -> str:
     return "," if doubtful else "."
 
 
+def _is_units(words: list[str]) -> bool:
+    return 2 * sum(map(is_unit, words)) > len(words)
+
+
 def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout:
     """Work out a table's layout from its first lines."""
     head = list(enumerate(text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], 1))
@@ -112,16 +117,23 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout
     for number, row in reversed(above):
         if number not in rows:
             row = split_line(re.sub(r"^\s*[#!/%]+", "", dict(head)[number]), separator)
-        words = [word for word in row if re.search(r"[^\s=_-]", word)]
-        if words and not units and 2 * sum(map(is_unit, words)) > len(words):
+        words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
+        if not units and _is_units(words):
             units, start = row, number + 1
             continue
         wide_enough = len(row) >= width if number in rows else len(row) == width
         if wide_enough and 2 * len(words) > width and not any(map(_numeric, row[:2])):
             # What stands between the header and the first good row is data, however broken.
             names, start = row, (start if units else number + 1)
+            before = next((cells for n, cells in above if n == number - 1), [])
+            units = units or (before if _is_units([w for w in before if w]) else [])
             break
     width = len(names) if names else max(map(len, body))
+    if units and separator == " " and len(units) != width:
+        raise InputError(
+            f"{path}: its row of units has {len(units)} words for {width} columns. Write - under "
+            "each column that has no unit."
+        )
     if width > MOST_COLUMNS:
         raise InputError(f"{path} has {width:,} columns, over the limit of {MOST_COLUMNS:,}.")
     mark = decimal or _decimal_mark(path, body, separator)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.errors import InputError
-from geoinv.io.dummies import DUMMIES, HUGE
+from geoinv.io.dummies import without_dummies
 from geoinv.io.geography import metres_per_unit
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
@@ -33,9 +33,9 @@ def labelled_grid(path: FilePath, values: Array, x: Any, y: Any, **attributes: A
     x, y = np.asarray(x, float), np.asarray(y, float)
     if not all(np.isfinite(a).all() and len(np.unique(a)) == len(a) for a in (x, y)):
         raise InputError(f"{path}: its nodes are not at distinct, finite places. Check its header.")
-    values = np.where(np.isin(values, DUMMIES) | (np.abs(values) > HUGE), np.nan, values)
+    values = without_dummies(np.array(values, float), (), str(path))
     if attributes.get("crs") and attributes.get("metres_per_unit") is None:
         attributes["metres_per_unit"] = metres_per_unit(attributes["crs"])
     attributes = {key: value for key, value in attributes.items() if value not in (None, "")}
-    grid = xr.DataArray(values.astype(float), {"y": y, "x": x}, ("y", "x"), attrs=attributes)
+    grid = xr.DataArray(values, {"y": y, "x": x}, ("y", "x"), attrs=attributes)
     return grid.sortby(["y", "x"])

@@ -45,11 +45,16 @@ class _Rows:
 
 
 def _measurements(
-    table: Table, name: str, places: list[str], columns: Mapping[str, str], units: str | None
+    table: Table,
+    name: str,
+    places: list[str],
+    columns: Mapping[str, str],
+    units: str | None,
+    given: bool,
 ) -> tuple[Array, Array, Array | None, Array]:
     """Return the place columns, values and errors (in the package's units), and the rows kept."""
     value = table.need("value", (key_of(name), "value", *_VALUES.get(name, ())), columns)
-    error = table.find("error", ERRORS, columns)
+    error = table.error_column(ERRORS, columns, given)
     numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
     target, where = property_units(name), f"{table.path}, column {value}"
     factor = conversion(target, units or table.units[value], where)
@@ -177,7 +182,9 @@ def read_samples(
         raise InputError(f"{path} gives depths along holes. Give collars, to say where they start.")
     else:
         places = coordinate_columns(table, columns)
-    lengths, values, errors, kept = _measurements(table, property, places, columns, units)
+    lengths, values, errors, kept = _measurements(
+        table, property, places, columns, units, error is not None
+    )
     lengths = lengths * length_factors(table, places, length_units)
     hole = table.find("hole", HOLES, columns)
     holes, count = table.labels(hole)[kept] if hole else np.full(len(values), ""), len(values)
@@ -195,11 +202,16 @@ def read_samples(
     if collars is None:
         rows.points = lengths
         for own in rows_by_hole(holes).values():
+            if hole and start and len(own) > 1 and not np.ptp(lengths[own], axis=0).any():
+                raise InputError(
+                    f"{path}: all intervals of hole {holes[own[0]]} have one x, y and z, so those "
+                    "are its collar. Give this file as collars too."
+                )
             # Located samples are put in order by their distance from the highest of their hole.
             top = lengths[own[lengths[own, 2].argmax()]]
             rows.starts[own] = rows.ends[own] = np.linalg.norm(lengths[own] - top, axis=1)
     else:
-        paths = Holes(collars, surveys, dip, columns, length_units, decimal)
+        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)
         faults |= _interval_faults(rows) | {"no collar": paths.lacking_collar(holes)}
     advice = "Correct them, or set drop_invalid to leave them out."
     rows = rows[report_faults(path, faults, holes, lines, drop_invalid, advice)]
@@ -246,7 +258,9 @@ def read_constraints(
         places = [table.need(axis, [axis], columns) for axis in _PAIR_AXES]
     else:
         places = coordinate_columns(table, columns)
-    points, values, errors, kept = _measurements(table, property, places, columns, units)
+    points, values, errors, kept = _measurements(
+        table, property, places, columns, units, error is not None
+    )
     points = points * length_factors(table, places, length_units)
     stated = error if error is not None else errors if errors is not None else 0.0
     item: CellValues | Differences

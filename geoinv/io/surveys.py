@@ -8,7 +8,14 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.coordinates import ALIASES, coordinate_columns, geographic_columns, length_factors
-from geoinv.io.geography import crs_named, grid_convergence, main_field, project, projection_of
+from geoinv.io.geography import (
+    check_same_system,
+    grid_convergence,
+    main_field,
+    project,
+    projection_of,
+    reprojected,
+)
 from geoinv.io.grids import grid_format, live_nodes, placed_grid
 from geoinv.io.table_formats import LINES, open_table
 from geoinv.io.tables import Table, key_of, split_unit
@@ -37,13 +44,8 @@ def _kind_of(component: str | None) -> str | None:
     return "gravity" if component in GRAVITY_COMPONENTS else "magnetic"
 
 
-def _from_table(
-    table: Table,
-    columns: dict[str, Any],
-    component: str | None,
-    length_units: str | None,
-    elevation: Any,
-) -> Readings:
+def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) -> Readings:
+    component, elevation = options["component"], options["elevation"]
     names = list(table.frame.columns)
     if not table.has_header and not columns:
         names = [name for name in names if name != "line"]
@@ -62,11 +64,13 @@ def _from_table(
     own = table.find("value", [key_of(component)], columns) if component else None
     value = own or table.find("value", _VALUES, columns)
     word = key_of(split_unit(value)[0]) if value else ""
-    error = table.find("error", [*ERRORS, *(word + name for name in ERRORS)], columns)
+    error = table.error_column(
+        [*ERRORS, *(word + name for name in ERRORS)], columns, options["error"] is not None
+    )
     line = table.find("line", LINES, columns)
     used = [*axes, *(name for name in (value, error) if name)]
     numbers, kept = table.complete_rows(used)
-    factors = length_factors(table, axes, length_units)
+    factors = length_factors(table, axes, options["length_units"])
     factors[:2] = 1 if degrees else factors[:2]
     stations = np.full(
         (len(numbers), 3), 0.0 if elevation is None else as_number("elevation", elevation)
@@ -91,15 +95,22 @@ def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
         raise InputError(
             f"{path} is a grid, without heights. Set elevation (--elevation), in metres."
         )
-    grid = placed_grid(path, options["extent"], (options["columns"] or {}).get("value"))
-    if options["missing"] is not None:
-        grid = grid.where(~grid.isin(as_finite("missing", options["missing"])))
+    grid = placed_grid(
+        path, options["extent"], (options["columns"] or {}).get("value"), options["missing"]
+    )
     metres = grid.attrs.get("metres_per_unit", 1.0)
     factor = conversion("m", options["length_units"], str(path)) if metres == 1 else 1.0
     nodes = live_nodes(grid)
     stations = nodes * [factor, factor, 0] + [0, 0, as_number("elevation", options["elevation"])]
     readings = Readings(None, None, stations, nodes[:, 2], unit=grid.attrs.get("units", ""))
     readings.geographic, readings.crs = not metres, grid.attrs.get("crs") if metres == 1 else None
+    if metres not in (0, 1) and (own := grid.attrs.get("crs")):
+        if options["crs"]:
+            stations[:, :2] = reprojected(nodes[:, :2] / metres, own, options["crs"])
+            return readings
+        warn(
+            f"{path}: x and y become metres, so results are not in its projection. Set crs to reproject."
+        )
     if metres and min(grid.shape) > 1:
         readings.nodes = (factor * grid["x"].values, factor * grid["y"].values)
     return readings
@@ -123,6 +134,7 @@ def _directions(
             "it does not state the inducing field. Set field to its intensity, inclination and "
             "declination (--field 50000 60 10), or date to that of the survey (--date 2020-05-01)."
         )
+    magnetization = Magnetic(stations[:1], field=field, magnetization=magnetization).magnetization
     if crs and (found.geographic or date is not None):
         turn = grid_convergence(stations, crs)
         field = replace(field, declination=field.declination - turn)
@@ -135,6 +147,7 @@ def _directions(
 def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
     component = options["component"] or found.component
     kind = options["kind"] or _kind_of(component) or found.kind
+    assumed = kind is None
     kind = kind or ("magnetic" if options["field"] or options["date"] else None)
     if kind is None:
         raise InputError(
@@ -151,19 +164,22 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
             stations[:, 0], stations[:, 1], crs = project(stations[:, 0], stations[:, 1], crs)
         elif crs:
             projection_of(crs)
-        if found.crs and crs_named(str(crs).upper()) not in (None, found.crs):
-            raise InputError(
-                f"it is in {found.crs}, and crs is {crs}. Give all files in one projection."
-            )
+        check_same_system("it", found.crs, crs)
         if kind == "magnetic":
             arguments |= _directions(found, options, stations, crs)
-        survey = make(stations, lines=found.lines, **arguments)._with(crs=crs, nodes=found.nodes)
+        survey = make(stations, lines=found.lines, **arguments)._with(
+            crs=crs, nodes=found.nodes, _kind_assumed=assumed
+        )
         unit = options["units"] or found.unit
         factor = conversion(survey.units, unit, "the values")
         error = options["error"]
         if error is None and found.error is not None and found.error.any():
-            own = None if options["units"] else factor_to(survey.units, found.error_unit)
-            error = found.error * (own or factor)
+            if found.error_unit == "%":
+                error = found.error / 100 * np.abs(found.values) * factor
+            elif found.error_unit and not options["units"]:
+                error = found.error * conversion(survey.units, found.error_unit, "the errors")
+            else:
+                error = found.error * factor
         return survey.with_values(None if found.values is None else found.values * factor, error)
     except InputError as refusal:
         raise InputError(f"{path}: {refusal}") from None
@@ -245,7 +261,7 @@ def read_survey(
             part.stations = part.stations * conversion("m", length_units, str(path))
     else:
         table = open_table(path, decimal, [key_of(columns.get("line", "line"))], missing)
-        parts = [_from_table(table, columns, component, length_units, elevation)]
+        parts = [_from_table(table, columns, options)]
         if parts[0].values is None and parts[0].unused:
             warn(
                 f"{path}: none of the columns {listing(parts[0].unused)} is recognized as the "

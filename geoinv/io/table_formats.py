@@ -11,11 +11,12 @@ import pandas as pd
 
 from geoinv.errors import InputError, require, warn
 from geoinv.io.aseg import aseg_as_text, aseg_pair
+from geoinv.io.delimited import parse_table
+from geoinv.io.dummies import stated_dummies
 from geoinv.io.las import is_las, parse_las
 from geoinv.io.layout import Layout
-from geoinv.io.tables import Table, key_of, parse_table
+from geoinv.io.tables import Table, key_of
 from geoinv.io.text import LARGEST_TEXT, FilePath, existing_file, read_text, to_number
-from geoinv.numerics.arrays import as_finite
 
 HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
 LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
@@ -44,15 +45,16 @@ def _workbook_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {sheet.title: list(sheet.values) for sheet in book.worksheets}
+            sheets = {sheet.title: list(map(tuple, sheet.values)) for sheet in book.worksheets}
     except Exception as error:  # openpyxl raises many kinds.
         raise InputError(f"{path} cannot be read as a workbook: {error}. Save it again.") from None
     filled = [name for name, rows in sheets.items() if any(map(any, rows))] or list(sheets)
     if len(filled) > 1:
         warn(f"{path}: of the sheets {', '.join(filled)}, only the first is read.")
+    width = max(map(len, sheets[filled[0]]), default=0)
     return "\n".join(
         "\t".join("" if cell is None else re.sub(r'[\s"]+', " ", str(cell)) for cell in row)
-        for row in sheets[filled[0]]
+        for row in (cells + (None,) * (width - len(cells)) for cells in sheets[filled[0]])
     )
 
 
@@ -115,7 +117,7 @@ def open_table(
         name, table = "Geosoft XYZ", _geosoft(path, text, decimal, as_text)
     else:
         name, table = "delimited text", parse_table(path, text, decimal, as_text)
-    stated = () if missing is None else tuple(as_finite("missing", missing).ravel())
+    stated = stated_dummies(missing)
     table.format = name
     table.dummies = {n: stated + ((nulls[n],) if n in nulls else ()) for n in table.frame.columns}
     return table
@@ -139,7 +141,7 @@ def read_table(path: FilePath, *, decimal: str | None = None, missing: Any = Non
         ``attrs`` holds the ``format``, and the ``units`` that the file states.
     """
     table = open_table(path, decimal, HOLES, missing)
-    frame = table.frame.copy()
+    frame = table.frame.copy(deep=False)
     for name in frame.columns:
         if name not in table.texts and not table._parsed(name)[1].any():
             frame[name] = table.numbers(name)

@@ -13,7 +13,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import check_cell_count
 from geoinv.numerics.arrays import Array
 
-_AIR = -100.0
+AIR = -100.0
 _LONGEST_AXIS = 1_000_000
 # UBC models hold density in g/cm³.
 _FILE_UNITS = {"density": 1000.0}
@@ -42,7 +42,7 @@ def is_model(text: str) -> bool:
 def model_values(path: FilePath, text: str) -> Array:
     """Return a model's values as they are listed, with NaN for the marks of air."""
     values = all_numbers(path, text)
-    values[(values == _AIR) | (values <= -99999)] = np.nan
+    values[(values == AIR) | (values <= -99999)] = np.nan
     return values
 
 
@@ -124,7 +124,8 @@ def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Ar
         )
     nz, ny, nx = mesh.shape
     model = values.reshape(ny, nx, nz).transpose(2, 0, 1)[::-1].copy()
-    model[~mesh.active] = np.nan
+    # Older magnetic models mark air by -1, which no rock has.
+    model[~mesh.active | ((model == -1) & (property == "susceptibility"))] = np.nan
     return model * _FILE_UNITS.get(property or "", 1.0)
 
 
@@ -135,7 +136,7 @@ def write_model(path: FilePath, mesh: Mesh, model: Any, *, property: str | None 
     """
     values = mesh.flatten("model", model).reshape(mesh.shape) / _FILE_UNITS.get(property or "", 1)
     # A true value must not be read back as the mark of air.
-    values[values == _AIR] = np.nextafter(_AIR, 0)
-    ordered = np.where(mesh.active, values, _AIR)[::-1].transpose(1, 2, 0).ravel()
+    values[values == AIR] = np.nextafter(AIR, 0)
+    ordered = np.where(mesh.active, values, AIR)[::-1].transpose(1, 2, 0).ravel()
     with replacing(path) as temporary:
         temporary.write_text("\n".join(map(repr, ordered.tolist())) + "\n")

@@ -7,9 +7,9 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.atomic import replacing
-from geoinv.io.dummies import DUMMIES, HUGE
+from geoinv.io.dummies import HUGE, stated_dummies, without_dummies
 from geoinv.io.text import FilePath, content_lines, number_at, to_number
-from geoinv.numerics.arrays import Array, as_finite
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import direction
 
@@ -93,10 +93,9 @@ def counted_rows(
             f"{path}, line {listing(numbers[bad])}: NaN or infinity, which the format does not "
             "allow. Remove those rows and correct the count."
         )
-    stated = () if missing is None else as_finite("missing", missing).ravel()
-    dummy = np.isin(table[:, 2:], (*DUMMIES, *stated)).any(axis=1) | (np.abs(table) > HUGE).any(
-        axis=1
-    )
+    dummy = (np.abs(table) > HUGE).any(axis=1)
+    for column in table.T[2:]:
+        dummy |= np.isnan(without_dummies(column.copy(), stated_dummies(missing), str(path)))
     if dummy.all():
         raise InputError(f"{path}: every row holds a dummy value.")
     if dummy.any():

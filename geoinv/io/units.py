@@ -9,7 +9,9 @@ FACTORS = {
     "mGal": {"mGal": 1.0, "µm/s²": 0.1, "gu": 0.1, "µGal": 1e-3, "Gal": 1e3, "m/s²": 1e5},
     "E": {"E": 1.0, "Eo": 1.0, "Eötvös": 1.0},
     "nT": {"nT": 1.0, "gamma": 1.0, "pT": 1e-3, "µT": 1e3},
-    "m": {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "ft": 0.3048, "feet": 0.3048},
+    "m": {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "cm": 0.01}
+    | dict.fromkeys(("ft", "feet", "foot"), 0.3048)
+    | dict.fromkeys(("ftUS", "US ft", "US survey foot"), 1200 / 3937),
     "kg/m³": {"kg/m³": 1.0, "g/cm³": 1e3, "g/cc": 1e3, "t/m³": 1e3},
     "SI": {"SI": 1.0, "1e-3 SI": 1e-3, "1e-5 SI": 1e-5, "1e-6 SI": 1e-6},
 }

@@ -35,6 +35,7 @@ def forecast(
             item if item.error is not None else item.with_values(item.values, 1) for item in sets
         ]
     problem = Problem.on_mesh(mesh, sets, prior, job.solver.method)
+    problem.solver = choose_solver(problem, budget).solver
     estimate = choose_solver(problem, budget, job.output.realizations or 0)
     seconds = estimate.seconds
     if fitting:

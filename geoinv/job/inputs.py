@@ -1,5 +1,6 @@
 """From a job's sections to data, a mesh and a prior."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from geoinv.cokriging.functionals import describe_rows
 from geoinv.covariance import Prior
-from geoinv.errors import InputError, warn
+from geoinv.errors import InputError, listing, warn
 from geoinv.io import (
     read_constraints,
     read_mesh,
@@ -61,16 +62,37 @@ def data_of(job: Job) -> list[Observations]:
             item = _read(key, section, job.crs)
             # The first survey that has a projection sets it for the others.
             job.crs = job.crs or getattr(item, "crs", None)
-            if section.error_factor is not None or section.error_floor is not None:
-                if item.error is None and section.error_floor is None:
-                    raise InputError(
-                        f"{section.file} lists no errors for error_factor to multiply."
-                    )
-                item = item._raised(section.error_factor or 1.0, section.error_floor or 0.0)
             sets.append(item)
     if not sets:
         raise InputError("The job has no data. Add a [[survey]] or [[samples]] with its file.")
+    surveys = list(zip(job.survey, sets, strict=False))
+    if (
+        len(unsure := [s.file.name for s, item in surveys if getattr(item, "_kind_assumed", False)])
+        > 1
+    ):
+        raise InputError(
+            f"{listing(unsure)} do not say whether they hold gravity or magnetics. Set kind for "
+            "each in a job file, or --kind if they are alike."
+        )
+    for error in {section.error for section, _ in surveys if section.error}:
+        if len(units := {item.units for section, item in surveys if section.error == error}) > 1:
+            warn(
+                f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job can give each its own."
+            )
     return gather(sets)
+
+
+def with_raised_errors(job: Job, sets: list[Observations]) -> list[Observations]:
+    """Apply each set's factor and floor, which belong to the readings as they are inverted."""
+    sets, sections = list(sets), [section for key in DATA_KEYS for section in getattr(job, key)]
+    for index, section in enumerate(sections):
+        if section.error_factor is not None or section.error_floor is not None:
+            if sets[index].error is None and section.error_floor is None:
+                raise InputError(f"{section.file} lists no errors for error_factor to multiply.")
+            sets[index] = sets[index]._raised(
+                section.error_factor or 1.0, section.error_floor or 0.0
+            )
+    return sets
 
 
 def within_mesh(job: Job, sets: list[Observations], mesh: Mesh) -> list[Observations]:
@@ -110,11 +132,19 @@ def _stated_mesh(section: MeshSection) -> Mesh:
     return Mesh(*mesh.edges, _active_cells(section.active, mesh)) if section.active else mesh
 
 
-def mesh_of(section: MeshSection, sets: list[Observations]) -> Mesh:
+def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> Mesh:
     """Build the mesh of a job. Its notes say what was assumed."""
     topography: Any = section.topography
     if isinstance(topography, Path):
-        topography = read_topography(topography, length_units=section.topography_units)
+        try:
+            topography = read_topography(
+                topography, crs=crs, **section.topography_options.model_dump()
+            )
+        except InputError as refusal:
+            advice = re.sub(r" \(--column [^)]*\)", "", str(refusal))
+            raise InputError(
+                f"{advice} Options of this file go under mesh.topography_options in a job."
+            ) from None
     elif topography == "stations":
         topography = _surface_stations(sets)
     if not (section.file or section.origin or section.counts or section.active):

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, warn
 from geoinv.io import read_mesh, read_model, write_survey
 from geoinv.io.atomic import replacing
 from geoinv.io.tables import write_table
-from geoinv.io.units import conversion
+from geoinv.io.ubc_mesh import AIR
+from geoinv.io.units import conversion, factor_to
 from geoinv.job.inputs import survey_of
 from geoinv.job.schema import Job
 from geoinv.kernels import forward
@@ -29,6 +30,13 @@ def predict_files(
     check_near(mesh, survey)
     model = read_model(model_file, mesh, property=None if units else survey.property)
     model *= conversion(property_units(survey.property), units, str(model_file))
+    if (buried := np.isnan(model) & (np.isfinite(model)[::-1].cumsum(axis=0)[::-1] > 0)).any():
+        if factor_to("kg/m³", units or "") == 1:
+            model[buried] = AIR
+        else:
+            warn(
+                f"{model_file}: {buried.sum():,} cells under the ground are marked as air, and left out."
+            )
     mesh = Mesh(*mesh.edges, ~np.isnan(model))
     if survey.property == "density" and (peak := np.nanmax(np.abs(model))) > _DENSEST:
         raise InputError(

@@ -12,9 +12,8 @@ import tomli_w
 from geoinv.api import Posterior
 from geoinv.io import write_mesh, write_model
 from geoinv.io.result import structure_record
-from geoinv.job.folder import JOB_FILE, stamped
+from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
-from geoinv.job.summary import OUTPUTS
 from geoinv.mesh import Mesh
 from geoinv.observations import Magnetic, Survey
 
@@ -74,6 +73,5 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     content["solver"]["method"] = posterior.info["solver"]
     content = {key: value for key, value in content.items() if value}
     text = tomli_w.dumps(content)
-    files = {*OUTPUTS, *(path.name for path in stage.iterdir())} - {JOB_FILE}
-    (stage / JOB_FILE).write_text(stamped(text, files), "utf-8")
+    (stage / JOB_FILE).write_text(text, "utf-8")
     return text

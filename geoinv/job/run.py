@@ -21,7 +21,14 @@ from geoinv.io.vtk import write_vtk
 from geoinv.job.findings import find, target_table
 from geoinv.job.folder import check_folder, staging
 from geoinv.job.forecast import forecast
-from geoinv.job.inputs import data_of, mesh_of, prior_of, prior_options, within_mesh
+from geoinv.job.inputs import (
+    data_of,
+    mesh_of,
+    prior_of,
+    prior_options,
+    with_raised_errors,
+    within_mesh,
+)
 from geoinv.job.report import write_report
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import DATA_KEYS, FitSection, Job
@@ -115,7 +122,7 @@ def _prepare(
     job: Job, say: Callable[[str], None]
 ) -> tuple[Mesh, list[Observations], dict[str, Selection], Prior | None]:
     sets = data_of(job)
-    mesh = mesh_of(job.mesh, sets)
+    mesh = mesh_of(job.mesh, sets, job.crs)
     sets, prior = within_mesh(job, sets, mesh), prior_of(job.prior, mesh)
     for name in job.report.thresholds:
         check_choice(
@@ -133,7 +140,8 @@ def _prepare(
         job.output.realizations = int(
             np.clip(_STORED_VALUES // mesh.size, _FEWEST_REALIZATIONS, 100)
         )
-    return mesh, *select_readings(job, sets, mesh, say), prior
+    sets, changed = select_readings(job, sets, mesh, say)
+    return mesh, with_raised_errors(job, sets), changed, prior
 
 
 def run_job(
@@ -150,7 +158,10 @@ def run_job(
     Without a folder, return only the forecast of solver, memory and time.
     """
     if folder is not None:
-        check_folder(folder, [*OUTPUTS, MESH_FILE, ACTIVE_FILE], overwrite)
+        arrays = (
+            path.name for key in ("mean", "scale") for path in folder.glob(f"prior_{key}_*.mod")
+        )
+        check_folder(folder, [*OUTPUTS, MESH_FILE, ACTIVE_FILE, *arrays], overwrite)
     job, plan, budget = job.model_copy(deep=True), list[str](), memory_budget(job.solver.memory)
     check_choice("solver", job.solver.method, SOLVERS)
 

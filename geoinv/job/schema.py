@@ -117,6 +117,16 @@ class SamplesSection(ConstraintSection):
     drop_outside: bool = False
 
 
+class TopographySection(Section):
+    """``[mesh.topography_options]``: the arguments of `geoinv.io.read_topography`."""
+
+    columns: dict[str, str] | None = None
+    length_units: str | None = None
+    decimal: str | None = None
+    missing: float | list[float] | None = None
+    extent: list[float] | None = None
+
+
 class MeshSection(Section):
     """``[mesh]``: a UBC file, a regular mesh, or the arguments of `Mesh.around`."""
 
@@ -129,7 +139,7 @@ class MeshSection(Section):
     topography: Annotated[
         float | Literal["stations"] | File | None, Field(union_mode="left_to_right")
     ] = None
-    topography_units: str | None = None
+    topography_options: TopographySection = TopographySection()
     clearance: float | None = None
 
 
@@ -192,7 +202,7 @@ class ReportSection(Section):
     """``[report]``. A negative threshold asks for the ground below it."""
 
     title: str | None = None
-    thresholds: dict[str, float | list[float]] = {}
+    thresholds: dict[str, Annotated[list[float], Field(min_length=1)] | float] = {}
     background_density: Annotated[float, Field(gt=0)] = 2670.0
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.errors import listing
 from geoinv.fitting import suspects, validation_summary
 from geoinv.job.folder import JOB_FILE
 
@@ -73,10 +72,11 @@ def validation_lines(
         for name, score in validation_summary(validation).iterrows()
         if score["count"]
     ]
-    return lines + [
-        f"Suspect readings of {name}, counted from 0, worst first: {listing(part['row'])}"
-        for name, part in suspects(validation).groupby("name", sort=False)
-    ]
+    places = posterior.residuals()[["x", "y"]]
+    for name, part in suspects(validation).groupby("name", sort=False):
+        worst = "; ".join(f"{x:.0f}, {y:.0f}" for x, y in places.loc[part.index[:3]].to_numpy())
+        lines.append(f"Suspect readings of {name}: {len(part):,}, the worst at {worst}")
+    return lines
 
 
 def summarize(

@@ -13,7 +13,7 @@ from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array, as_number, spans
 from geoinv.numerics.memory import check_fits, free_memory
 from geoinv.numerics.progress import task
-from geoinv.numerics.threads import shares, thread_count, thread_map
+from geoinv.numerics.threads import serial_products, shares, thread_count, thread_map
 from geoinv.observations import Magnetic, Survey
 
 _FEW_STATIONS = 200
@@ -67,13 +67,19 @@ class PrismRows:
     def apply(self, models: Array, workspace: int = 64_000_000) -> Array:
         """Return ``G @ models.T`` for ``(k, cells)`` models, within `workspace` bytes."""
         count, size = len(self.stations), self.mesh.size
-        step = min(max(workspace // (8 * size), thread_count()), count)
-        result, block = np.empty((count, len(models))), np.empty((step, size))
-        with task("Forward model", count) as advance:
-            for rows in spans(count, step):
-                length = rows.stop - rows.start
-                result[rows] = self.fill(rows, block[:length]) @ models.T
-                advance(length)
+        step = min(max(workspace // (8 * size * thread_count()), 1), count)
+        result = np.empty((count, len(models)))
+
+        def fill(share: slice) -> None:
+            stations, block = self.stations[share], np.empty((step, size))
+            for rows in spans(len(stations), step):
+                part = block[: rows.stop - rows.start]
+                fill_rows(self.mesh.edges, stations[rows], self.weights, part)
+                result[share][rows] = part @ models.T
+                advance(len(part))
+
+        with task("Forward model", count) as advance, serial_products():
+            thread_map(fill, shares(count))
         return result
 
 

@@ -90,7 +90,12 @@ def estimate_layer(survey: Survey, method: str, stated: dict[str, Any]) -> Estim
         residual = root_mean_square(left)
     info = {"method": method, "depth": task.depth, "iterations": 0, **task.notes}
     info |= {"residual": residual, "sources": len(sources.strengths), "spacing": task.spacing}
-    if not residual <= max(0.2 * whole.values.std(), 2 * info.get("noise", np.inf)):
+    if task.depth < 0.75 * task.spacing:
+        warn(
+            f"Sources {task.depth:g} m under stations {task.spacing:.3g} m apart fit the readings "
+            "and not the field between or above them. Use a depth of at least 1.5 spacings."
+        )
+    if not residual <= 0.2 * whole.values.std() and not residual <= 2 * task.noise:
         warn(
             f"The layer leaves an RMS residual of {residual:.3g} {survey.units}, beside a spread "
             f"of {whole.values.std():.3g}. Try a smaller depth, more iterations or another method."

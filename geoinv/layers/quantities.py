@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, warn
 from geoinv.kernels.components import AXES, derivatives_of
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.directions import turned
 from geoinv.layers.methods import column_action
+from geoinv.layers.products import Sheet
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.arrays import Array
@@ -56,6 +57,11 @@ def evaluate(
             f"{stations[row, 2]:g} m, where they lie at {top[row]:g} m. Predict higher up, or fit "
             "a layer of greater depth (method='preconditioned' takes any)."
         )
+    if (
+        isinstance(sheet := sources.places, Sheet)
+        and (stations[:, 2] - top).min() < 0.5 * sheet.step
+    ):
+        warn("Some points are so near the sources that the field is rough. Fit a deeper layer.")
     directions, factor = derivatives_of(survey, None if component == POLE else component)
     if sources.harmonic and component != survey.component:
         if derivative:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import sheet_covariance, sheet_variance
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import serial_products
 
 DEPTHS_IN_SPACINGS = (1.5, 2.2, 3.2, 4.6, 6.5)
 # Under the least of these, the error of the precorrected product would pass for signal.
@@ -46,7 +46,7 @@ def tune(kernel: PointKernel, patches: list[tuple[Array, Array]], depth: float) 
     for stations, values in patches:
         places = stations - [*stations[0, :2], stations[:, 2].min() - depth]
         matrix = sheet_covariance(kernel, places[None], depth)[0] / sheet_variance(kernel, depth)
-        with threadpool_limits(1):
+        with serial_products():
             # The constant stands in for the ground beyond the patch.
             spectrum, vectors = np.linalg.eigh(matrix + 10)
             inverse = 1 / (np.maximum(spectrum, 0)[:, None] + _DAMPINGS)

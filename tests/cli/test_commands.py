@@ -51,6 +51,7 @@ def test_help_imports_no_numerical_library():
     assert "numpy" not in process.stderr
 
 
+@pytest.mark.report
 def test_demo_recovers_its_bodies(command, tmp_path):
     status, out, _ = command("demo", "-o", tmp_path)
     assert status == 0
@@ -64,6 +65,7 @@ def test_demo_recovers_its_bodies(command, tmp_path):
     assert len(pd.read_csv(tmp_path / "predicted.csv")) == 400
     assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert "adapted locally" in out
+    assert "One body has density above" in (tmp_path / "report.html").read_text("utf-8")
     assert command("invert", tmp_path / "job.toml", "-o", tmp_path / "again")[0] == 0
     xr.testing.assert_allclose(gi.load(tmp_path / "again").mean, posterior.mean, atol=1e-6)
 
@@ -104,7 +106,7 @@ def test_the_users_own_job_is_not_overwritten(command, project):
 
 
 def test_a_failed_run_leaves_the_earlier_result_whole(command, project, monkeypatch):
-    def full_disk(*arguments):
+    def full_disk(*arguments, **texts):
         raise OSError("No space left on device")
 
     out = project / "out"

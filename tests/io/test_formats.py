@@ -190,3 +190,63 @@ def test_public_tables(public, name, command):
     assert (status, found["rows"]) == (0, rows)
     assert columns in (None, len(found["columns"]))
     assert f"Format: {found['format']}" in command("inspect", public / name)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x,y,z,g_z,line\n1,2,3,4,7\n1,2,5,7\n2,2,3,6,7\n", "too few fields: line 3"),
+        ("name,x,y,z,g_z\nA,1,2,3,4\n#12,5,2,3,4\nB,2,2,3,6\n", "as comments: line 3"),
+        ("/ X Y Z GZ\nLine 10\n* * * 4.5\n1 2 3 4\n2 2 3 6\n", "dropped 1 of 3"),
+        ("x,y,z,g_z\n1,2,3,4\n5,2,3,-999999.99\n2,2,3,6\n", "dropped 1 of 3"),
+    ],
+)
+def test_rows_that_are_left_out_are_reported(text, words, tmp_path):
+    with pytest.warns(gi.GeoinvWarning, match=words):
+        assert gi.io.read_survey(written(tmp_path, text)).values.tolist() == [4, 6]
+
+
+@pytest.mark.parametrize(
+    "head", ["m,m,ft,um/s2,%\nx,y,z,g_z,error", "x,y,z (ft amsl),g_z (gu),error (%)"]
+)
+def test_units_are_found_wherever_they_stand(head, tmp_path):
+    survey = gi.io.read_survey(written(tmp_path, f"{head}\n1,2,100,40,5\n2,2,100,60,5\n"))
+    np.testing.assert_allclose(
+        [survey.stations[0, 2], survey.values[0], survey.error[0]], [30.48, 4, 0.2]
+    )
+
+
+def test_ambiguous_tables_are_refused(tmp_path):
+    with pytest.raises(gi.InputError, match="4 words for 5 columns"):
+        gi.io.read_survey(written(tmp_path, "Stn x y z g_z\n m m ft gu\n1 1 2 3 4\n2 2 2 3 6\n"))
+    merged = written(tmp_path, "hole,x,y,z,from,to,density\nA,1,2,3,0,2,2700\nA,1,2,3,2,4,2800\n")
+    with pytest.raises(gi.InputError, match="as collars too"):
+        gi.io.read_samples(merged, "density")
+    assert gi.io.read_samples(merged, "density", collars=merged).points[:, 2].tolist() == [2, 0]
+
+
+def test_a_long_table_is_read_in_pieces_alike(tmp_path, monkeypatch):
+    rows = "".join(f"0{n % 7},{n},{n / 7}\n" + "\n" * (n % 9 == 0) for n in range(300))
+    for text in (f"line,x,y\n{rows}", f"line,x,y\n{rows}1,2,word"):
+        whole = gi.io.read_table(path := written(tmp_path, text))
+        with monkeypatch.context() as patch:
+            patch.setattr("geoinv.io.delimited._PIECE", 500)
+            assert gi.io.read_table(path).equals(whole)
+
+
+def test_projections_of_grids_are_kept_checked_and_converted(tmp_path, command):
+    grid, custom = (
+        gi.io.read_grid(written(tmp_path, SURFER)),
+        "+proj=aea +lat_1=20 +lat_2=33 +datum=WGS84",
+    )
+    gi.io.write_grid(path := tmp_path / "a.tif", grid.assign_attrs(crs=custom))
+    assert "Albers" in gi.io.read_survey(path, kind="gravity", elevation=0).crs
+    with pytest.raises(gi.InputError, match="one projection"):
+        gi.io.read_topography(path, crs="EPSG:32611")
+    gi.io.write_grid(feet := tmp_path / "b.tif", grid.assign_attrs(crs="EPSG:2229"))
+    np.testing.assert_allclose(
+        gi.io.read_topography(feet)[-1], np.array([20, 110, 6]) * 1200 / 3937
+    )
+    flags = ["-o", tmp_path / "out", "--elevation", 0, "--field", 50_000, 60, 10]
+    status, _, error = command("invert", path, path, *flags)
+    assert (status, "Set kind" in error) == (2, True)

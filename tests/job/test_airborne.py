@@ -82,3 +82,14 @@ def test_a_dry_run_writes_nothing_and_refuses_what_cannot_fit(flight, command):
     assert not (flight / "out").exists()
     status, _, err = command("invert", flight / "job.toml", "--dry-run", "--memory", "1MB")
     assert (status, "needs about" in err) == (2, True)
+
+
+def test_a_thinned_and_fitted_job_reruns_to_the_same_result(flight, command):
+    flags = ["--date", "1990-07-01", "--cell", 150, "--thin", "--no-adaptive", "--realizations", 0]
+    assert command("invert", flight / "lines.csv", "-o", flight / "out", *flags)[0] == 0
+    first = gi.load(flight / "out")
+    assert command("invert", flight / "out" / "job.toml", "-o", flight / "out")[0] == 0
+    np.testing.assert_allclose(gi.load(flight / "out").data[0].error, first.data[0].error)
+    (flight / "out" / "targets.csv").write_text("my notes")
+    status, _, error = command("invert", flight / "out" / "job.toml", "-o", flight / "out")
+    assert (status, "targets.csv" in error) == (2, True)

@@ -13,6 +13,7 @@ from geoinv.plot import scene
 
 from cases import grid_stations
 
+pytestmark = pytest.mark.report
 JOB = """
 [[survey]]
 file = "readings.csv"

@@ -1,0 +1,42 @@
+"""Files that released versions wrote. They must keep opening, so never rewrite them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import geoinv as gi
+
+FOLDERS = sorted((Path(__file__).parent / "stored").iterdir())
+pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+
+
+def test_a_result_opens_whole(folder):
+    posterior = gi.load(folder / "result.nc")
+    stored = xr.load_dataset(folder / "result.nc")
+    assert [type(item) for item in posterior.data] == [gi.Gravity, gi.Magnetic, gi.Samples]
+    assert (posterior.crs, posterior.data[2].labels[0]) == ("EPSG:32754", "007")
+    again = gi.invert(posterior.mesh, posterior.data, posterior.prior)
+    for name in ("density", "susceptibility"):
+        np.testing.assert_array_equal(posterior.mean[name], stored[f"{name}_mean"])
+        np.testing.assert_allclose(again.std[name], posterior.std[name], rtol=1e-6)
+        np.testing.assert_array_equal(
+            next(posterior.stream(1))[name], stored[f"{name}_realizations"][0]
+        )
+    np.testing.assert_allclose(
+        posterior.predict(posterior.data[0])["mean"], posterior.residuals()["predicted"][:16]
+    )
+
+
+@pytest.mark.parametrize("job", ["written.toml", "job.toml"])
+def test_a_job_gives_its_result(folder, job, command, tmp_path):
+    assert command("invert", folder / job, "-o", tmp_path)[0] == 0
+    xr.testing.assert_allclose(gi.load(tmp_path).mean, gi.load(folder).mean, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["sheet.nc", "points.nc"])
+def test_a_layer_predicts_as_it_did(folder, name):
+    expected = json.loads((folder / "layers.json").read_text())[name]
+    np.testing.assert_allclose(gi.load(folder / name).grid(90).values.ravel(), expected)
