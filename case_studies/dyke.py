@@ -23,8 +23,10 @@ compare("Greatest gravity, mGal", gravity.values.max(), 2.0306)
 along = gi.Covariance("exponential", {"density": 1e4}, (1500, 200, 200), azimuth=90, dip=-45)
 fixed = ["azimuth", "dip", "rake", "ranges"]
 start = gi.Prior([along], support="cell")
+# Covariances are of readings less their mean.
+centred = gi.Gravity(gravity.stations, gravity.values, 0)
 prior = gi.fit(
-    mesh, gravity, start, method="vv", form="covariance", fixed=fixed, adaptive=False
+    mesh, centred, start, method="vv", form="covariance", fixed=fixed, adaptive=False
 ).prior
 compare("Sill by the V-V plot", prior.covariances[0].sill["density"], 19_000)
 

@@ -20,6 +20,8 @@ for label, prior, published in zip(("the range", "0.8 of it"), priors, (87.8, 43
     matrix = prior.sparse_matrix(mesh)
     compare(f"Sparse to {label}, MB", (matrix.data.nbytes + matrix.indices.nbytes) / 1e6, published)
     compare("  at 16 bytes an entry", 16 * matrix.nnz / 1e6, published)
+shorter = gi.Prior([gi.Covariance("spherical", {NAME: 1e-4}, 3)], support="cell")
+compare("  the same, to 0.75 of the range", 16 * shorter.sparse_matrix(mesh).nnz / 1e6, 43.41)
 truth = priors[0].simulate(mesh, 1, seed=0)[NAME][0]
 survey = exact(
     mesh, truth, gi.Magnetic(over_cells(mesh, 0), field=gi.Field(50_000, 45, 70), trend=None)

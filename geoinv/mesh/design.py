@@ -22,14 +22,15 @@ def _round_size(size: float) -> float:
 
 
 def in_borehole(stations: Array) -> Array:
-    """Tell which stations lie along a hole: their two nearest neighbours are steeply off."""
+    """Tell which stations lie along a hole: steeply in line with their two nearest ones."""
     unique, back = np.unique(stations, axis=0, return_inverse=True)
     if len(unique) < 3:
         return np.zeros(len(stations), bool)
     steps = unique[KDTree(unique).query(unique, 3)[1][:, 1:]] - unique[:, None]
     steep = np.abs(steps[..., 2]) > np.hypot(steps[..., 0], steps[..., 1])
     # Two sensors on one pole, or crossing lines, are steep too, but a hole has many such stations.
-    found = steep.all(axis=1)
+    ways = steps / np.linalg.norm(steps, axis=2, keepdims=True)
+    found = steep.all(axis=1) & (np.abs((ways[:, 0] * ways[:, 1]).sum(axis=1)) > 0.97)
     return (found if found.sum() >= 3 else np.zeros_like(found))[back.ravel()]
 
 

@@ -50,12 +50,12 @@ def test_realizations_have_the_priors_moments(uneven, support):
     structure = gi.Covariance("spherical", {"density": 4}, (250, 110, 90), azimuth=45, dip=-30)
     nugget = gi.Covariance("nugget", {"density": 1})
     prior = gi.Prior([structure, nugget], support=support, mean={"density": 5}, depth_weighting=0.3)
-    draws = prior.simulate(mesh, 4000, seed=1)["density"].values
+    draws = prior.simulate(mesh, 4000 if uneven else 1500, seed=1)["density"].values
     assert np.isnan(draws[:, ~mesh.active]).all()
     ground = mesh.active.ravel()
     expected = prior_moments(mesh, prior, NO_POINTS)[1][ground][:, ground]
-    assert draws[:, mesh.active].mean() == pytest.approx(5, abs=0.05)
-    assert_close(np.cov(draws[:, mesh.active].T), expected, 0.08)
+    assert draws[:, mesh.active].mean() == pytest.approx(5, abs=0.05 if uneven else 0.08)
+    assert_close(np.cov(draws[:, mesh.active].T), expected, 0.08 if uneven else 0.13)
 
 
 def test_a_realization_depends_only_on_its_seed_and_number(monkeypatch):

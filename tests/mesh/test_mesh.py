@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import geoinv as gi
@@ -55,6 +55,7 @@ def test_grid_and_points_give_the_same_ground():
 
 
 @given(st.integers(0, 999))
+@example(398)
 def test_no_ground_station_ends_up_inside_a_cell(seed):
     points = np.random.default_rng(seed).uniform([0, 0, 100], [900, 700, 190], (40, 3)).round()
     survey = gi.Gravity(points)
