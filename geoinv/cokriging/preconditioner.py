@@ -159,8 +159,7 @@ def approximate_root(problem: Problem, variance_of: Callable[[int], float]) -> s
             np.einsum("kii->ki", matrices)[:] += noise[chosen] + 1e-300
             return matrices
 
-        shuffled = np.random.default_rng(0).permutation(len(rows))
-        blocks.append(inverse_root(places - places[0], shuffled, entries))
+        blocks.append(inverse_root(places - places[0], entries))
         order.append(rows)
     return sparse.csr_array(
         sparse.block_diag(blocks, format="csc")[:, np.argsort(np.concatenate(order))]

@@ -14,7 +14,7 @@ from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.row_store import RowStore
 
 REALIZATIONS, SEED = 50, 0
-_STATIONS_AT_ONCE = 100_000
+_STATIONS_AT_ONCE = 20_000
 
 
 def readings_of(functional: Functional, fields: Iterable[Array] | RowStore) -> Array:

@@ -17,6 +17,7 @@ from geoinv.io.text import FilePath
 from geoinv.numerics.threads import thread_map
 
 _PIECE = 4_000_000
+_SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -136,6 +137,10 @@ def parse_table(
         frame = _read_body(path, trimmed, layout, names=names, dtype=types)
     if frame.iloc[:, -1].isna().any():
         frame = frame.dropna(how="all")
+    last = [cell for cell in frame.iloc[-1] if isinstance(cell, str)] if len(frame) > 1 else []
+    if any(_SUMMARY.fullmatch(cell) for cell in last):
+        warn(f"{path}: dropped line {frame.index[-1]}, which sums up the others.")
+        frame = frame.iloc[:-1]
     if frame.empty:
         raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
     frame = _drop_short_rows(path, frame, body, layout)

@@ -10,7 +10,7 @@ import zlib
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -50,6 +50,14 @@ def existing_file(path: FilePath) -> Path:
     return path
 
 
+def _as_windows(error: Any) -> tuple[str, int]:
+    # Digits are the same in every code page, so only names and units can differ.
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("geoinv-windows", _as_windows)
+
+
 def _decode(raw: bytes | bytearray) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -58,11 +66,7 @@ def _decode(raw: bytes | bytearray) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if len(head) > 3 and zeros.count(0) > 0.8 * len(zeros):
             return raw.decode(encoding)
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Digits are the same in every code page, so only names and units can differ.
-        return raw.decode("cp1252", errors="replace")
+    return raw.decode("utf-8", "geoinv-windows")
 
 
 def _unpacked(path: Path) -> IO[bytes]:

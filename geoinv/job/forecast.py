@@ -13,6 +13,7 @@ from geoinv.observations import Observations
 _LIBRARY_BYTES, _START_SECONDS, _FIT_SECONDS = 450_000_000, 7.0, 10.0
 # Adaptation repeats about this much of a run.
 _ADAPTATION = 3.0
+_BYTES_AN_ORIGINAL = 900
 
 
 def _duration(seconds: float) -> str:
@@ -22,9 +23,12 @@ def _duration(seconds: float) -> str:
 
 
 def forecast(
-    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int
+    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int, originals: int
 ) -> list[str]:
-    """Return lines on the solver, memory and time, or refuse a job that cannot fit."""
+    """Return lines on the solver, memory and time, or refuse a job that cannot fit.
+
+    `originals` counts the readings of thinned surveys, which are all predicted at the end.
+    """
     fitting = prior is None or job.fit is not None
     if prior is None:
         # The ranges are not known yet. Twenty cells are typical.
@@ -43,6 +47,7 @@ def forecast(
     lines = [f"Solver: {estimate.solver}, with {job.output.realizations} realizations"]
     if np.isnan(seconds):
         return [*lines, "Memory and time depend on how the sparse factor fills in."]
-    lines.append(f"Memory: about {format_bytes(estimate.memory + _LIBRARY_BYTES)}")
+    memory = estimate.memory + _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
+    lines.append(f"Memory: about {format_bytes(memory)}")
     lines += [f"Temporary files: {format_bytes(estimate.disk)}"] * bool(estimate.disk)
     return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]

@@ -172,7 +172,8 @@ def run_job(
     with _recording() as warned:
         mesh, sets, changed, prior = _prepare(job, tell)
         if folder is None:
-            return forecast(job, mesh, check_data(mesh, sets), prior, budget)
+            originals = sum(len(selection.original) for selection in changed.values())
+            return forecast(job, mesh, check_data(mesh, sets), prior, budget, originals)
         with showing(progress), _connected(scheduler) as client:
             posterior = _solve(job, mesh, sets, prior, budget, client)
             with staging(folder, overwrite) as stage:

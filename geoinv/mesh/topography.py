@@ -9,6 +9,8 @@ from scipy.spatial import KDTree, QhullError
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_number, as_points
 
+_MOST_CORNERS = 250_000
+
 
 def _grid_points(grid: Any) -> Array:
     if set(grid.dims) != {"y", "x"} or not {"y", "x"} <= set(grid.coords):
@@ -49,8 +51,12 @@ class Surface:
         heights = self.points[:, 2]
         if np.ptp(heights) == 0:
             return np.full(x.shape, heights[0])
-        centre = self.points[0, :2]
-        known, wanted = self.points[:, :2] - centre, np.stack([x, y], axis=-1) - centre
+        # Triangles are dear, and `cells_under` still looks at every point.
+        points = self.points
+        if len(points) > _MOST_CORNERS:
+            points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CORNERS]]
+        centre, heights = points[0, :2], points[:, 2]
+        known, wanted = points[:, :2] - centre, np.stack([x, y], axis=-1) - centre
         try:
             result = LinearNDInterpolator(known, heights)(wanted)
         except QhullError:  # Points along one line make no triangles.

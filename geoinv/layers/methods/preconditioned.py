@@ -38,8 +38,9 @@ def estimate(task: Task) -> Sources:
         np.einsum("kii->ki", matrices)[:] += damping[members]
         return matrices
 
-    root = inverse_root(stations[:, :2], np.random.default_rng(0).permutation(len(under)), entries)
-    enough = max(0.1 * task.noise, 1e-5 * root_mean_square(task.values))
+    # Precorrected products are dear, so a better preconditioner pays there.
+    root = inverse_root(stations[:, :2], entries, 30 if task.level_grid else 60)
+    enough = max(0.2 * task.noise, 1e-5 * root_mean_square(task.values))
     weights, left, task.notes["iterations"] = conjugate_gradients(
         by_rows(lambda row: product.apply(strengths(row)) + damping * row),
         task.values[None],
