@@ -12,8 +12,9 @@ from geoinv.numerics.threads import compiled
 
 _LIFTS = np.array([0.1, 0.8, 6.4])
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
-# edges: its sources have the spectrum 1 + BROAD_POWER exp(-k BROAD_DEPTHS depth).
-BROAD_POWER, BROAD_DEPTHS = 300.0, 4.0
+# edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths.
+BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0])
+BROAD_POWERS = 10 * BROAD_HEIGHTS**2
 
 
 @compiled
@@ -53,8 +54,9 @@ def sheet_covariance(
     lifts, out = depth * _LIFTS, np.empty((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
     if broad:
-        lifts = np.append(lifts, lifts[1:] + BROAD_DEPTHS * depth)
-        weights = np.append(weights, BROAD_POWER * weights[1:])
+        steps = np.outer(depth * BROAD_HEIGHTS, [0.25, 2.0])
+        lifts = np.append(lifts, steps + depth * BROAD_HEIGHTS[:, None])
+        weights = np.append(weights, 2 * np.pi * np.log(8) * steps * BROAD_POWERS[:, None])
     _fill(np.ascontiguousarray(places), directions, lifts, weights, out)
     return out
 

@@ -38,8 +38,8 @@ class Task:
 
     @cached_property
     def _tuning(self) -> Tuning:
-        rows = choose_patches(self.stations, self.values, self.spacing)
-        patches = [(self.stations[part], self.values[part]) for part in rows]
+        even = self.nodes is not None and self.spacing < 3 * self.nodes.spacing.min()
+        patches = choose_patches(self.stations, self.values, self.spacing, even)
         depths = [factor * self.spacing for factor in DEPTHS_IN_SPACINGS]
         depths = [self.stated["depth"]] if "depth" in self.stated else depths
         best = min((tune(self.kernel, patches, d) for d in depths), key=lambda trial: trial.error)

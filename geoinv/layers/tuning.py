@@ -1,4 +1,4 @@
-"""Depth, damping and noise, by leaving out each reading of a few patches in closed form."""
+"""Depth, damping and noise, by leaving out readings of a few patches in closed form."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,24 @@ from geoinv.numerics.threads import serial_products
 
 DEPTHS_IN_SPACINGS = (1.5, 2.2, 3.2, 4.6, 6.5)
 # Under the least of these, the error of the precorrected product would pass for signal.
-_DAMPINGS = 10 ** np.arange(-7, 1.1, 0.25)
+_DAMPINGS = 10 ** np.arange(-6, 1.1, 0.25)
 _PATCHES, _PATCH_READINGS, _PATCH_SPACINGS = 5, 200, 7
+_BLOCK_SPACINGS, _AS_GOOD = 2.2, 1.1
+
+
+@dataclass
+class Patch:
+    """Some neighbouring readings, which stand for `thinning` times as many."""
+
+    stations: Array
+    values: Array
+    thinning: float
+    blocks: list[Array]
 
 
 @dataclass
 class Tuning:
-    """A depth with its best damping, the RMS error of left-out readings, and the noise."""
+    """A depth with its best damping, the typical RMS error of left-out readings, and the noise."""
 
     depth: float
     damping: float
@@ -25,35 +36,62 @@ class Tuning:
     noise: float
 
 
-def choose_patches(stations: Array, values: Array, spacing: float) -> list[Array]:
-    """Return the rows around the highest and the lowest reading, and around a few others."""
-    random, patches = np.random.default_rng(0), []
+def choose_patches(stations: Array, values: Array, spacing: float, gridded: bool) -> list[Patch]:
+    """Return patches around the highest and the lowest reading, and around a few others.
+
+    Off a grid, readings are left out by blocks. Singly, those of a line would predict each other,
+    and say nothing of the ground between lines.
+    """
+    random = np.random.default_rng(0)
+
+    def patch(rows: Array, most: int) -> Patch:
+        kept = random.permutation(rows)[:most]
+        cells = (stations[kept, :2] - stations[kept[0], :2]) // (_BLOCK_SPACINGS * spacing)
+        labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        blocks = [] if gridded else [np.flatnonzero(labels == n) for n in range(labels.max() + 1)]
+        return Patch(
+            stations[kept], values[kept], len(rows) / len(kept), blocks * (len(blocks) > 5)
+        )
+
     if len(stations) <= 2 * _PATCH_READINGS:
-        return [np.arange(len(stations))]
+        return [patch(np.arange(len(stations)), len(stations))]
+    patches = []
     for row in [values.argmax(), values.argmin(), *random.integers(len(values), size=_PATCHES - 2)]:
         half, rows = _PATCH_SPACINGS * spacing, np.empty(0, int)
         while len(rows) < 0.8 * _PATCH_READINGS:
             x, y = stations[row, :2]
             rows = np.flatnonzero((stations[:, 1] >= y - half) & (stations[:, 1] <= y + half))
             rows, half = rows[np.abs(stations[rows, 0] - x) <= half], 1.2 * half
-        patches.append(random.permutation(rows)[: 3 * _PATCH_READINGS // 2])
+        patches.append(patch(rows, 3 * _PATCH_READINGS // 2))
     return patches
 
 
-def tune(kernel: PointKernel, patches: list[tuple[Array, Array]], depth: float) -> Tuning:
-    """Judge one depth on patches of stations and values."""
-    errors, noises = [], []
-    for stations, values in patches:
-        places = stations - [*stations[0, :2], stations[:, 2].min() - depth]
-        matrix = sheet_covariance(kernel, places[None], depth)[0] / sheet_variance(kernel, depth)
-        with serial_products():
-            # The constant stands in for the ground beyond the patch.
-            spectrum, vectors = np.linalg.eigh(matrix + 10)
-            inverse = 1 / (np.maximum(spectrum, 0)[:, None] + _DAMPINGS)
-            weights = vectors @ (inverse * (vectors.T @ (values - values.mean()))[:, None])
-            errors.append(np.mean((weights / (vectors**2 @ inverse)) ** 2, axis=0))
-        noises.append(_DAMPINGS * (weights**2).sum(axis=0) / inverse.sum(axis=0))
-    error = np.mean(errors, axis=0)
+def _judge(kernel: PointKernel, patch: Patch, depth: float) -> tuple[Array, Array]:
+    """Return for each damping the mean square of left-out errors, and the noise's variance."""
+    places = patch.stations - [*patch.stations[0, :2], patch.stations[:, 2].min() - depth]
+    matrix = sheet_covariance(kernel, places[None], depth, broad=True)[0]
+    # The constant stands in for the level of the ground beyond the patch.
+    spectrum, vectors = np.linalg.eigh(matrix / sheet_variance(kernel, depth) + 10)
+    inverse = 1 / (np.maximum(spectrum, 0)[:, None] + _DAMPINGS)
+    weights = vectors @ (inverse * (vectors.T @ (patch.values - patch.values.mean()))[:, None])
+    misses = weights / (vectors**2 @ inverse)
+    for rows in patch.blocks:
+        precisions = (vectors[rows] * inverse.T[:, None]) @ vectors[rows].T
+        misses[rows] = np.linalg.solve(precisions, weights[rows].T[..., None])[..., 0].T
+    return np.mean(misses**2, axis=0), _DAMPINGS * (weights**2).sum(axis=0) / inverse.sum(axis=0)
+
+
+def tune(kernel: PointKernel, patches: list[Patch], depth: float) -> Tuning:
+    """Judge one depth. Each patch counts alike, however strong its anomalies."""
+    with serial_products():
+        errors, noises = np.swapaxes(np.array([_judge(kernel, p, depth) for p in patches]), 0, 1)
+    error = np.exp(np.log(errors + 1e-12 * errors.max() + 1e-300).mean(axis=0))
     best = int(error.argmin())
-    noise = np.median(np.array(noises)[:, best])
-    return Tuning(depth, float(_DAMPINGS[best]), float(error[best] ** 0.5), float(noise**0.5))
+    if patches[0].blocks:
+        # The patches may miss the crossings of lines, whose misfits need damping most.
+        best = int(np.flatnonzero(error <= _AS_GOOD * error[best])[-1])
+    # Along a line, what a layer cannot fit repeats from one reading to the next.
+    damping = _DAMPINGS[best] * np.median([patch.thinning for patch in patches])
+    return Tuning(
+        depth, float(damping), float(error[best] ** 0.5), float(np.median(noises[:, best]) ** 0.5)
+    )

@@ -9,21 +9,22 @@ from scipy.spatial import KDTree
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.threads import compiled, thread_count, thread_map
 
+_NEIGHBOURS = 30
 # This only keeps the small systems solvable. A preconditioner does not change the solution.
 _RIDGE = 1e-10
 
 
-def _earlier_neighbours(places: Array, neighbours: int) -> Array:
+def _earlier_neighbours(places: Array) -> Array:
     """Return for each place some of the nearest before it, padded with -1."""
-    result, start = np.full((len(places), neighbours), -1), 1
+    result, start = np.full((len(places), _NEIGHBOURS), -1), 1
     while start < len(places):
         stop = min(int(1.5 * start) + 1, len(places))
-        count = min(3 * neighbours // 2, stop)
+        count = min(3 * _NEIGHBOURS // 2, stop)
         near = KDTree(places[:stop], balanced_tree=False).query(
             places[start:stop], count, workers=thread_count()
         )[1]
         near = np.where(near < np.arange(start, stop)[:, None], near, -1)
-        order = np.argsort(near < 0, axis=1, kind="stable")[:, :neighbours]
+        order = np.argsort(near < 0, axis=1, kind="stable")[:, :_NEIGHBOURS]
         result[start:stop, : order.shape[1]] = np.take_along_axis(near, order, axis=1)
         start = stop
     return result
@@ -55,21 +56,19 @@ def _last_rows(matrices: Array, used: Array, out: Array) -> None:
             row[i] = total * upper[i, i]
 
 
-def inverse_root(
-    places: Array, entries: Callable[[Array], Array], neighbours: int = 30
-) -> scipy.sparse.csr_array:
+def inverse_root(places: Array, entries: Callable[[Array], Array]) -> scipy.sparse.csr_array:
     """Return a sparse M with ``M.T @ M`` near the inverse of a covariance matrix.
 
     In random order, each variable is conditioned on its nearest predecessors among ``(n, d)``
     places. `entries` takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
     """
     order = np.random.default_rng(0).permutation(len(places))
-    local = np.column_stack([_earlier_neighbours(places[order], neighbours), np.arange(len(order))])
+    local = np.column_stack([_earlier_neighbours(places[order]), np.arange(len(order))])
     used, members = local >= 0, order[np.where(local >= 0, local, local[:, -1:])]
     values = np.empty(local.shape)
     thread_map(
         lambda part: _last_rows(entries(members[part]), used[part], values[part]),
-        spans(len(order), 500_000 // neighbours**2),
+        spans(len(order), 500),
     )
     index = np.nonzero(used)[0], members[used]
     return scipy.sparse.csr_array((values[used], index), shape=(len(order), len(places)))

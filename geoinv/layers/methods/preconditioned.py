@@ -4,27 +4,49 @@ import numpy as np
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel
-from geoinv.layers.covariance import BROAD_DEPTHS, BROAD_POWER, sheet_covariance, sheet_variance
+from geoinv.layers.covariance import BROAD_HEIGHTS, BROAD_POWERS, sheet_covariance, sheet_variance
 from geoinv.layers.nodes import Grid
-from geoinv.layers.products import LevelProduct
+from geoinv.layers.products import LevelProduct, Sheet
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
 from geoinv.numerics.vecchia import inverse_root
 
+# Sources reach beyond the survey by this many depths, or by this share of its width.
+_MARGIN, _MARGIN_SHARE = 0.6, 0.1
+
+
+def _broad_part(sheet: Sheet, depth: float) -> LevelProduct:
+    """Return the product with the broad part of the sources' covariance."""
+    grid, scale = Grid(sheet.grid.x, sheet.grid.y), sheet.grid.spacing.prod() / (2 * np.pi)
+    parts = (
+        LevelProduct(grid, PointKernel(np.array([AXES["z"]]), scale * power), depth * height)
+        for height, power in zip(BROAD_HEIGHTS, BROAD_POWERS, strict=True)
+    )
+    total = next(parts)
+    for part in parts:
+        total.spectrum += part.spectrum
+    return total
+
 
 def estimate(task: Task) -> Sources:
     """Take any survey. Readings weigh by their errors."""
-    sheet, stations, depth, error = task.sheet(0.6), task.stations, task.depth, task.survey.error
+    sheet, stations, depth, error = (
+        task.sheet(
+            max(_MARGIN, _MARGIN_SHARE * np.ptp(task.stations[:, :2], axis=0).min() / task.depth)
+        ),
+        task.stations,
+        task.depth,
+        task.survey.error,
+    )
     product, area = task.product(sheet), sheet.grid.spacing.prod()
     damping = np.full(len(stations), task.damping * sheet_variance(task.kernel, depth) / area)
     if error is not None and error.all():
         damping *= (error / np.median(error)) ** 2
     under = np.broadcast_to(sheet.under(stations), len(stations))
 
-    poisson = PointKernel(np.array([AXES["z"]]), BROAD_POWER * area / (2 * np.pi))
-    smoothing = LevelProduct(Grid(sheet.grid.x, sheet.grid.y), poisson, BROAD_DEPTHS * depth)
+    smoothing = _broad_part(sheet, depth)
 
     def strengths(weights: Array) -> Array:
         spread = product.adjoint(weights)
@@ -38,9 +60,8 @@ def estimate(task: Task) -> Sources:
         np.einsum("kii->ki", matrices)[:] += damping[members]
         return matrices
 
-    # Precorrected products are dear, so a better preconditioner pays there.
-    root = inverse_root(stations[:, :2], entries, 30 if task.level_grid else 60)
-    enough = max(0.2 * task.noise, 1e-5 * root_mean_square(task.values))
+    root = inverse_root(stations[:, :2], entries)
+    enough = max(0.1 * task.noise, 1e-5 * root_mean_square(task.values))
     weights, left, task.notes["iterations"] = conjugate_gradients(
         by_rows(lambda row: product.apply(strengths(row)) + damping * row),
         task.values[None],
