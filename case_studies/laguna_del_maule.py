@@ -27,7 +27,7 @@ for axis, centres, at in zip("xyz", old_mesh.centres, index[::-1], strict=True):
 compare("Least density, kg/m³", float(posterior.mean["density"].min()), np.nanmin(old))
 compare(
     "Volume, km³: ours under -200, theirs under -550 kg/m³",
-    body["volume"] / 1e9,
+    body["outline_volume"] / 1e9,
     old_mesh.volumes[index].sum() / 1e9,
 )
 study.save("overview", gi.plot.overview(posterior))

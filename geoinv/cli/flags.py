@@ -55,7 +55,11 @@ Clearance = Annotated[float | None, _option("Mesh", "Height of the stations over
 Model = Annotated[str | None, _option("Covariance", "spherical (the default), exponential, ...")]
 Sill = Annotated[
     list[str] | None,
-    _option("Covariance", "A property's variance. Repeatable.", metavar="PROPERTY=VARIANCE"),
+    _option(
+        "Covariance",
+        "A property's variance, in (kg/m³)² or SI². Repeatable.",
+        metavar="PROPERTY=VARIANCE",
+    ),
 ]
 Ranges = Annotated[str | None, _option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")]
 FitMethod = Annotated[str | None, _option("Covariance", "likelihood (the default) or vv.")]
@@ -67,7 +71,11 @@ Realizations = Annotated[int | None, _option("Run", "How many to store. By defau
 Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By default 0.")]
 Threshold = Annotated[
     list[str] | None,
-    _option("Run", "For targets; negative for a low. Repeatable.", metavar="PROPERTY=VALUE"),
+    _option(
+        "Run",
+        "For targets, in kg/m³ or SI; negative for a low. Repeatable.",
+        metavar="PROPERTY=VALUE",
+    ),
 ]
 Memory = Annotated[
     str | None, _option("Run", "Budget, such as 4GB. By default 60% of what is free.")

@@ -111,7 +111,7 @@ class Problem:
             if item.error is None:
                 raise InputError(
                     f"{item.name} has no error. With a stated prior, give the standard deviation "
-                    "of its noise (0 for exact data)."
+                    "of its noise as error (--error), or 0 for exact data."
                 )
             rows = slice(row, row := row + len(item))
             trend = slice(column, column := column + item.trend_columns().shape[1])

@@ -16,6 +16,8 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
+    if any(place.exists() and not place.is_dir() for place in path.parents):
+        raise InputError(f"{path} cannot be written, as a file stands where its folder would be.")
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
     try:

@@ -87,7 +87,8 @@ def _without_comments(path: FilePath, body: str, layout: Layout) -> str:
                 like_data.append(index + layout.first_line)
     if like_data:
         warn(
-            f"{path}: skipped {len(like_data):,} rows that start as comments: line {listing(like_data)}."
+            f"{path}: skipped {len(like_data):,} rows that start as comments: line "
+            f"{listing(like_data)}."
         )
     return "\n".join(lines)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import shares, thread_map
 from geoinv.observations import Field
@@ -44,6 +44,11 @@ def project(longitude: Array, latitude: Array, crs: str | None) -> tuple[Array, 
     )
     if not np.isfinite(x + y).all():
         raise InputError(f"some readings lie outside what {crs} covers. Choose another crs.")
+    if (
+        abs((scale := projection.get_factors(longitude[0], latitude[0]).meridional_scale) - 1)
+        > 0.01
+    ):
+        warn(f"{crs} stretches lengths here by {scale - 1:+.1%}. Is it the survey's own zone?")
     return x, y, crs
 
 

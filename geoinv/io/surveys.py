@@ -32,6 +32,7 @@ _KIND_WORDS = {
     "gravity": ("gravity", "grav", "bouguer", "bougueranomaly", "gravityanomaly", "cba", "boug"),
     "magnetic": ("mag", "magnetic", "magnetics", "totalfield", "totalfieldanomaly", "tfa", "rmi"),
 }
+_KIND_UNITS = (("gravity", "mGal"), ("magnetic", "nT"))
 _VALUES = {"value", "values", "anomaly", "data", "obs", "observed", "reading", "predicted"}
 _VALUES |= {*_COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
@@ -83,8 +84,7 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
     if value:
         readings.values, readings.unit = numbers[:, len(axes)], table.units[value]
         by_word = [kind for kind, words in _KIND_WORDS.items() if word in words]
-        units = (("gravity", "mGal"), ("magnetic", "nT"))
-        by_unit = [kind for kind, unit in units if factor_to(unit, readings.unit)]
+        by_unit = [kind for kind, unit in _KIND_UNITS if factor_to(unit, readings.unit)]
         readings.kind = _kind_of(readings.component) or next(iter(by_word + by_unit), None)
         readings.error_unit = table.units[error] if error else ""
     return readings
@@ -103,13 +103,18 @@ def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
     nodes = live_nodes(grid)
     stations = nodes * [factor, factor, 0] + [0, 0, as_number("elevation", options["elevation"])]
     readings = Readings(None, None, stations, nodes[:, 2], unit=grid.attrs.get("units", ""))
+    if not options["units"]:
+        readings.kind = next(
+            (kind for kind, unit in _KIND_UNITS if factor_to(unit, readings.unit)), None
+        )
     readings.geographic, readings.crs = not metres, grid.attrs.get("crs") if metres == 1 else None
     if metres not in (0, 1) and (own := grid.attrs.get("crs")):
         if options["crs"]:
             stations[:, :2] = reprojected(nodes[:, :2] / metres, own, options["crs"])
             return readings
         warn(
-            f"{path}: x and y become metres, so results are not in its projection. Set crs to reproject."
+            f"{path}: x and y become metres, so results are not in its projection. Set crs "
+            "to reproject."
         )
     if metres and min(grid.shape) > 1:
         readings.nodes = (factor * grid["x"].values, factor * grid["y"].values)
@@ -151,7 +156,8 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
     kind = kind or ("magnetic" if options["field"] or options["date"] else None)
     if kind is None:
         raise InputError(
-            f"{path} does not say whether it holds gravity or magnetics. Set kind (--kind)."
+            f"{path} does not say whether it holds gravity or magnetics. Set kind (--kind "
+            "gravity), or for magnetics the field (--field) or the date (--date)."
         )
     if found.kind not in (None, kind):
         raise InputError(f"{path} holds {found.kind} data, and {kind} was asked for. Check kind.")
@@ -243,7 +249,8 @@ def read_survey(
         Its values are None if the file lists only stations.
     """
     options = dict(locals())
-    check_choice("kind", kind, (None, "gravity", "magnetic"))
+    if kind is not None:
+        check_choice("kind", kind, ("gravity", "magnetic"))
     columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)

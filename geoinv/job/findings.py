@@ -84,7 +84,11 @@ def _on_targets(finding: Finding) -> str:
     best, at_edge = table.sort_values("at_edge", kind="stable").iloc[0], int(table["at_edge"].sum())
     which = "It" if len(table) == 1 else "The largest" + " inner one" * (0 < at_edge < len(table))
     depth = best["depth_to_top"]
-    top = f"{depth:,.0f} m under the ground" if depth else "at the surface"
+    top = (
+        f"{depth:,.0f} m under the highest cells of ground"
+        if depth
+        else "in the highest cells of ground"
+    )
     count = "One body has" if len(table) == 1 else f"{len(table)} bodies have"
     return (
         f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f}, northing "

@@ -77,7 +77,8 @@ def data_of(job: Job) -> list[Observations]:
     for error in {section.error for section, _ in surveys if section.error}:
         if len(units := {item.units for section, item in surveys if section.error == error}) > 1:
             warn(
-                f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job can give each its own."
+                f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job "
+                "can give each its own."
             )
     return gather(sets)
 

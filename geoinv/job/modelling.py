@@ -35,7 +35,8 @@ def predict_files(
             model[buried] = AIR
         else:
             warn(
-                f"{model_file}: {buried.sum():,} cells under the ground are marked as air, and left out."
+                f"{model_file}: {buried.sum():,} cells under the ground are marked as air, "
+                "and left out."
             )
     mesh = Mesh(*mesh.edges, ~np.isnan(model))
     if survey.property == "density" and (peak := np.nanmax(np.abs(model))) > _DENSEST:

@@ -42,7 +42,8 @@ def misfit_lines(posterior: Posterior) -> list[str]:
             line += f"; level {trend[0]:.6g} {item.units}"
         lines.append(
             line
-            + ". That is poor: raise the errors, or let them be fitted." * (misfit > _POOR_MISFIT)
+            + ". That is poor: check the sill's unit, raise the errors, or let both be fitted."
+            * (misfit > _POOR_MISFIT)
         )
     return lines
 

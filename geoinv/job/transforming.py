@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.api import Layer, equivalent_layer, load
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, require
 from geoinv.io.atomic import replacing
 from geoinv.io.grid_output import GRID_SUFFIXES, write_grid
 from geoinv.io.stored import LAYER, stored_kind
@@ -18,6 +18,12 @@ from geoinv.layers.quantities import POLE, check_quantity
 
 def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
     if stored_kind(job.survey[0].file) == LAYER:
+        if flags["method"] != "auto" or any(
+            flags[key] for key in ("depth", "iterations", "damping")
+        ):
+            raise InputError(
+                "A saved layer is fitted already. To fit another, give the survey's file."
+            )
         return load(job.survey[0].file)
     survey = survey_of(job.survey[0], job.crs)
     check_quantity(survey, component or survey.component, flags["derivative"])
@@ -35,8 +41,10 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
         raise InputError("Give only one of --pole, --to and --tensor.")
     if flags["tensor"] and (flags["derivative"] or flags["regional"] or output.suffix == ".png"):
         raise InputError(
-            "--tensor writes six grids to .nc, .tif or .csv, and takes no other change."
+            "--tensor needs a .nc, .tif or .csv output, and no --derivative or --regional."
         )
+    if output.suffix.lower().startswith(".tif"):
+        require("rasterio", "formats", "Writing GeoTIFF")
     component = POLE if flags["pole"] else flags["to"]
     layer, height = _layer_of(job, flags, component), flags["height"]
     if flags["save"]:

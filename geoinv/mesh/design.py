@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, warn
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number, as_triple
 
@@ -129,6 +129,15 @@ def design_mesh(
     width = float(np.ptp(points, axis=0)[:2].max()) or float(np.ptp(points[:, 2]))
     if width == 0 and (cell is None or depth is None):
         raise InputError("All stations are at one place, so give both cell and depth.")
+    relief = max((np.ptp(survey.stations[:, 2]) for survey in surveys), default=0)
+    if (
+        0 < 10 * (across := np.ptp(points[:, :2], axis=0).max()) < relief
+        and not in_borehole(points).all()
+    ):
+        warn(
+            f"The stations span {across:g} m in plan and {relief:g} m in height. Are x and "
+            "y in metres?"
+        )
     notes = []
     if cell is None:
         spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]

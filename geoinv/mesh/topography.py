@@ -9,7 +9,7 @@ from scipy.spatial import KDTree, QhullError
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_number, as_points
 
-_MOST_CORNERS = 250_000
+_MOST_CORNERS = 100_000
 
 
 def _grid_points(grid: Any) -> Array:

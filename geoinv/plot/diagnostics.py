@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
+from geoinv.errors import InputError
 from geoinv.fitting.validation import standardized
 from geoinv.plot.style import new_figure, plain
 
@@ -40,6 +41,8 @@ def vv(table: pd.DataFrame) -> Figure:
 
 def calibration(table: pd.DataFrame) -> Figure:
     """Draw how many left-out readings lie inside their intervals, from `cross_validate`."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Give the table of cross_validate(), not a {type(table).__name__}.")
     figure, stated = new_figure(4.2, 4), np.linspace(0, 0.99, 100)
     axes = figure.add_subplot(box_aspect=1, xlim=(0, 100), ylim=(0, 100))
     axes.plot([0, 100], [0, 100], "0.4", linewidth=0.8)

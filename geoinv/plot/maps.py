@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from geoinv.errors import check_choice
 from geoinv.mesh.design import in_borehole
 from geoinv.observations import Survey
-from geoinv.plot.style import colour_bar, diverging, labelled, map_axes, new_figure, plain, readings
+from geoinv.plot.style import (
+    colour_bar,
+    diverging,
+    field_on,
+    labelled,
+    map_axes,
+    new_figure,
+    plain,
+    readings,
+)
+from geoinv.uncertainty.streaming import check_posterior
 
 _MOST_DOTS = 70_000
 
@@ -51,6 +61,7 @@ def draw_data(figure: Any, posterior: Any, name: str) -> None:
 
 def data(posterior: Any, name: str | None = None) -> Figure:
     """Draw the observed, predicted and residual values of the set of that name, or of the first."""
+    check_posterior(posterior)
     names = [item.name for item in posterior.data]
     check_choice("set of data", name or names[0], names)
     draw_data(figure := new_figure(11, 3.2), posterior, name or names[0])
@@ -59,7 +70,7 @@ def data(posterior: Any, name: str | None = None) -> Figure:
 
 def grid(values: xr.DataArray) -> Figure:
     """Draw a grid on ``(y, x)``, such as a layer's. Colours centre on zero if it has both signs."""
-    values, figure = values.transpose("y", "x"), new_figure(8, 7)
+    values, figure = field_on(values, "yx"), new_figure(8, 7)
     step = max(values.shape) // 1500 + 1
     shown, axes = values[::step, ::step], figure.subplots()
     image = axes.pcolormesh(shown["x"], shown["y"], shown.values, **readings(shown.values))

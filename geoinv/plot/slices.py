@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
@@ -12,7 +11,15 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
-from geoinv.plot.style import colour_bar, diverging, labelled, map_axes, new_figure, sequential
+from geoinv.plot.style import (
+    colour_bar,
+    diverging,
+    field_on,
+    labelled,
+    map_axes,
+    new_figure,
+    sequential,
+)
 from geoinv.uncertainty import resolved
 from geoinv.uncertainty.streaming import property_of
 from geoinv.uncertainty.thresholds import inner_columns, inner_values
@@ -61,7 +68,8 @@ def _slice(
     posterior: Any, name: str | None, show: Any, axis: str, at: float | None, fade: bool
 ) -> Figure:
     name, mesh = property_of(posterior, name), posterior.mesh
-    if isinstance(show, xr.DataArray):
+    if not isinstance(show, str):
+        show = field_on(show, "zyx", name)
         values, label = show, labelled(str(show.name or ""), show.attrs.get("units", ""))
     else:
         check_choice("quantity to show", show, ("mean", "std"))

@@ -3,9 +3,12 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from geoinv.errors import InputError
 
 AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
 
@@ -28,6 +31,22 @@ def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
 def labelled(name: str, units: str) -> str:
     """Return a label that starts with a capital and ends with its unit, if it has one."""
     return name[:1].upper() + name[1:] + f" ({units})" * bool(units)
+
+
+def field_on(values: Any, dimensions: str, name: str | None = None) -> xr.DataArray:
+    """Return one array of numbers on the given axes, from a DataArray or a Dataset."""
+    if isinstance(values, xr.Dataset) and (name in values or len(values) == 1):
+        values = values[name if name in values else next(iter(values))]
+    if isinstance(values, xr.DataArray):
+        values = values.squeeze(
+            [d for d, n in values.sizes.items() if n == 1 and str(d) not in dimensions]
+        )
+        if set(values.dims) == set(dimensions):
+            return values.transpose(*dimensions).astype(float)
+    found = f"{type(values).__name__} {tuple(getattr(values, 'dims', ()))}".removesuffix(" ()")
+    raise InputError(
+        f"This picture needs one DataArray on {tuple(dimensions)}, not a {found}. Select one."
+    )
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -56,5 +75,10 @@ def diverging(values: Any, percentile: float = 99.9) -> dict[str, Any]:
 
 def colour_bar(axes: Axes, image: Any, label: str) -> None:
     """Add a bar beside a map, as high as it."""
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=plain(label))
+    bar = axes.figure.colorbar(
+        image,
+        cax=axes.inset_axes((1.03, 0, 0.04, 1)),
+        label=plain(label),
+        extend="both" if image.norm.vmin else "max",
+    )
     bar.ax.tick_params(labelsize=8)

@@ -21,7 +21,7 @@ def tonnage(
     cutoffs: Any,
     property: str | None = None,
     *,
-    below: bool = False,
+    below: bool | None = None,
     background: float = 2670.0,
     within: Any = None,
     count: int = 100,
@@ -35,8 +35,8 @@ def tonnage(
     cutoffs : float or array_like
         Contrasts, in the property's unit.
     property : str, optional
-    below : bool
-        Take the cells under the cut-off, and not those over it.
+    below : bool, optional
+        Whether to take the cells under the cut-off. By default only if every cut-off is negative.
     background : float
         The density in kg/m³ that contrasts are added to. It is all there is without density.
     within : array_like of bool, optional
@@ -50,8 +50,9 @@ def tonnage(
         property and, with density, ``excess_mass`` in t. ``.quantile([0.1, 0.9], "realization")``
         gives their spread.
     """
-    name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
+    name, mesh = property_of(posterior, property), posterior.mesh
     levels = np.ravel(as_finite("cutoffs", cutoffs))
+    sign = -1 if (all(levels < 0) if below is None else below) else 1
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
     order, volumes, sums = np.argsort(sign * levels), mesh.volumes.ravel()[cells], []
@@ -85,7 +86,7 @@ def targets(
     cutoff: float,
     property: str | None = None,
     *,
-    below: bool = False,
+    below: bool | None = None,
     level: float = 0.5,
     count: int = 100,
     seed: int = 0,
@@ -97,12 +98,13 @@ def targets(
     Returns
     -------
     pandas.DataFrame
-        By rank, the largest expected volume first, at most 200: the centroid ``x``, ``y``, ``z``
-        and ``depth_to_top`` in metres; the outline's ``volume`` in m³, and ``volume_p10``,
-        ``volume_p50`` and ``volume_p90`` of its part that is beyond the cut-off; the ``mean`` of
-        the property; the ``probability`` that this mean is beyond the cut-off; whether it is
-        ``at_edge`` of the mesh; and the share of prior variance ``resolved``.
+        By rank, the largest first, at most 200: the centroid ``x``, ``y``, ``z`` and the
+        ``depth_to_top`` under the highest active cell, in metres; the ``outline_volume`` in m³; the
+        expected ``volume`` of its part that is beyond the cut-off, with ``volume_p10``, ``_p50``
+        and ``_p90``; the ``mean`` of the property; the ``probability`` that this mean is beyond the
+        cut-off; whether it is ``at_edge`` of the mesh; and the share of variance ``resolved``.
     """
+    below = as_number("cutoff", cutoff) < 0 if below is None else below
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
     if not 0 < as_number("level", level) < 1:
         raise InputError(f"level is a probability between 0 and 1, not {level:g}.")
@@ -123,7 +125,8 @@ def targets(
         table[axis] = average(centres[places])
     tops = np.full(bodies, np.inf)
     np.minimum.at(tops, body, mesh.depths[index] - np.diff(mesh.z_edges)[index[0]] / 2)
-    table["depth_to_top"], table["volume"], shares, held = tops.round(6) + 0.0, size, [], 0
+    table["depth_to_top"], table["outline_volume"] = tops.round(6) + 0.0, size
+    table["volume"], shares, held = size * average(chance[index]), [], 0
     for draw in posterior.stream(count, seed=seed) if bodies else ():
         beyond = sign * (draw[name].values[index] - cutoff)
         shares.append(average(beyond > 0))

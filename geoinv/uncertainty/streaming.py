@@ -10,10 +10,15 @@ from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Array, as_count
 
 
-def property_of(posterior: Any, name: str | None) -> str:
-    """Return the property that was named, or the only one."""
+def check_posterior(posterior: Any) -> None:
+    """Refuse anything but the result of an inversion."""
     if not hasattr(posterior, "stream"):
         raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
+
+
+def property_of(posterior: Any, name: str | None) -> str:
+    """Return the property that was named, or the only one."""
+    check_posterior(posterior)
     names = posterior.prior.properties
     if name is None and len(names) > 1:
         raise InputError(f"This result has {', '.join(names)}. Name one with property.")

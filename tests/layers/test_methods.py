@@ -167,3 +167,13 @@ def test_the_command_and_a_job_use_layers(command, tmp_path):
     assert command("invert", file, "-o", tmp_path / "run", *flags, "--error", 5)[0] == 0
     residual = gi.equivalent_layer(MAGNETIC.with_values(MAGNETIC.values, 5)).separate(2000)[1]
     np.testing.assert_allclose(gi.load(tmp_path / "run").data[0].values, residual.values)
+
+
+def test_lines_with_levelling_errors_are_gridded_without_ripples(random):
+    lines = papers.nodes(np.arange(1000, 7000, 60.0), np.arange(1000, 9001, 500.0), 300)
+    ties = papers.nodes(np.arange(1030, 7000, 2500.0), np.arange(1010, 9000, 60.0), 310)
+    stations = np.vstack([lines, ties]) + random.normal(0, 3, (len(lines) + len(ties), 3))
+    shifts = np.append(random.normal(0, 2, 17).repeat(100), np.full(len(ties), 3.0))
+    survey = gi.Magnetic(stations, papers.magnetic_field(stations) + shifts, field=MAGNETIC.field)
+    between = lines[:-100] + np.array([0, 250, 0])
+    assert rms(gi.equivalent_layer(survey).predict(between) - papers.magnetic_field(between)) < 5

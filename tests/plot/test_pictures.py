@@ -65,3 +65,13 @@ def test_the_scenes_controls_change_it(posterior):
     view.set_threshold(1e6)
     assert "bodies" not in view.plotter.actors
     assert view.picture().std() > 0
+
+
+def test_other_arrays_are_shown_or_refused_plainly(posterior):
+    for show in (posterior.mean["density"] > 0, posterior.simulate(1)):
+        assert gi.plot.section(posterior, show=show).axes[0].collections[0].get_array().shape == (
+            4,
+            6,
+        )
+    with pytest.raises(gi.InputError, match="one DataArray"):
+        gi.plot.plan(posterior, show=gi.uncertainty.quantiles(posterior))

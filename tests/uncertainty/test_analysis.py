@@ -128,3 +128,13 @@ def test_refusals(joint):
     for options, words in [({"above": 1}, "Name one"), ({"property": "density"}, "above, below")]:
         with pytest.raises(gi.InputError, match=words):
             uncertainty.probability(joint, **options)
+
+
+def test_a_negative_cutoff_takes_the_ground_below_it(joint):
+    low, high = (
+        uncertainty.tonnage(joint, -100, "density", below=side, count=2) for side in (None, False)
+    )
+    assert (low["grade"] < -100).all()
+    np.testing.assert_allclose(
+        low["volume"] + high["volume"], joint.mesh.volumes[joint.mesh.active].sum()
+    )
