@@ -89,7 +89,7 @@ class Downscaler:
         shaped = [part for part in coarse.prior.covariances if part.model != "nugget"]
         places = (places - places[0]) @ (shaped[0]._metric().T if shaped else np.eye(3))
         order = np.random.default_rng(0).permutation(np.flatnonzero(self.weight))
-        return inverse_root(places, order[np.argsort(order >= self.count, kind="stable")], entries)
+        return inverse_root(places, entries, order[np.argsort(order >= self.count, kind="stable")])
 
     def _multiply(self, scaled: Array) -> Array:
         weights = scaled * self.weight

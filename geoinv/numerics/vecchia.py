@@ -56,13 +56,15 @@ def _last_rows(matrices: Array, used: Array, out: Array) -> None:
             row[i] = total * upper[i, i]
 
 
-def inverse_root(places: Array, entries: Callable[[Array], Array]) -> scipy.sparse.csr_array:
+def inverse_root(
+    places: Array, entries: Callable[[Array], Array], order: Array | None = None
+) -> scipy.sparse.csr_array:
     """Return a sparse M with ``M.T @ M`` near the inverse of a covariance matrix.
 
-    In random order, each variable is conditioned on its nearest predecessors among ``(n, d)``
-    places. `entries` takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
+    Each variable in `order`, by default a random one, is conditioned on its nearest predecessors
+    among ``(n, d)`` places. `entries` takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
     """
-    order = np.random.default_rng(0).permutation(len(places))
+    order = np.random.default_rng(0).permutation(len(places)) if order is None else order
     local = np.column_stack([_earlier_neighbours(places[order]), np.arange(len(order))])
     used, members = local >= 0, order[np.where(local >= 0, local, local[:, -1:])]
     values = np.empty(local.shape)

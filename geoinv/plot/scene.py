@@ -35,7 +35,7 @@ def has_opengl() -> bool:
     """Tell whether VTK can draw here. It is tried in another process, as a failure is a crash."""
     try:
         return not subprocess.run(
-            [sys.executable, "-I", "-c", _PROBE], capture_output=True, timeout=60
+            [sys.executable, "-P", "-c", _PROBE], capture_output=True, timeout=60
         ).returncode
     except (OSError, subprocess.TimeoutExpired):
         return False
