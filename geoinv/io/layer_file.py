@@ -8,7 +8,14 @@ import numpy as np
 import xarray as xr
 
 from geoinv.io.atomic import replacing
-from geoinv.io.stored import LAYER, opened, provenance, read_observations, write_observations
+from geoinv.io.stored import (
+    LAYER,
+    opened,
+    provenance,
+    read_observations,
+    stored_size,
+    write_observations,
+)
 from geoinv.layers.estimation import Estimate
 from geoinv.layers.nodes import Grid
 from geoinv.layers.products import Sheet
@@ -31,7 +38,7 @@ def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:
         root = xr.Dataset({"strength": ("source", sources.strengths), "points": points})
     root.attrs = provenance(LAYER) | {"info": json.dumps(estimate.info)}
     root.attrs |= {"sources": json.dumps(record), "trend": json.dumps(estimate.trend.tolist())}
-    with replacing(path) as temporary:
+    with replacing(path, stored_size(root, estimate.survey)) as temporary:
         root.to_netcdf(temporary, engine="h5netcdf")
         write_observations(temporary, "survey", estimate.survey)
 

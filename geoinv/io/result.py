@@ -15,7 +15,14 @@ import xarray as xr
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.io.atomic import replacing
-from geoinv.io.stored import RESULT, opened, provenance, read_observations, write_observations
+from geoinv.io.stored import (
+    RESULT,
+    opened,
+    provenance,
+    read_observations,
+    stored_size,
+    write_observations,
+)
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import (
@@ -117,8 +124,8 @@ def write_result(
 ) -> None:
     """Write a result, and `count` realizations that arrive in batches."""
     mesh, first = result.mesh, 0
-    with replacing(path) as temporary:
-        root = _root_dataset(result)
+    root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
+    with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
         if count:
             root.coords["realization"] = np.arange(count)
             root.attrs["seed"] = str(seed)

@@ -54,6 +54,11 @@ def provenance(kind: str) -> dict[str, Any]:
     }
 
 
+def stored_size(root: xr.Dataset, *sets: Observations) -> int:
+    """Return a bound on the bytes of a file, from its root group and its observations."""
+    return root.nbytes + sum(100_000 + 120 * len(item) for item in sets)
+
+
 def stored_path(path: str | PathLike[str]) -> Path:
     """Return a stored file's path; for the folder of a run, that of its result."""
     path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)

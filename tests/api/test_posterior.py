@@ -1,4 +1,5 @@
 import pickle
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -81,3 +82,15 @@ def test_foreign_damaged_and_newer_files_are_refused(posterior, tmp_path):
     for file, message in cases.items():
         with pytest.raises(gi.InputError, match=message):
             gi.load(file)
+
+
+def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 50)])
+    posterior = gi.invert(
+        gi.Mesh.regular((0, 0, -20), (2, 2, 2), 10), gi.Gravity([5, 5, 1], [1], 1), prior
+    )
+    (path := tmp_path / "result.nc").write_text("earlier")
+    monkeypatch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=1000))
+    with pytest.raises(OSError, match="kB free"):
+        posterior.save(path)
+    assert path.read_text() == "earlier"
