@@ -6,39 +6,41 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from geoinv.numerics.arrays import as_number
+from geoinv.numerics.arrays import Array, as_number
 
-_SMOOTHING_CELLS = (0, 4, 4)
+_SMOOTHING_CELLS = (2, 20)
+
+
+def _smoothed(posterior: Any, values: Array) -> Array:
+    """Average in plan over a range, within which the error of a sampled variance repeats."""
+    ranges = [max(part.ranges[:2]) for part in posterior.prior.covariances if part.ranges]
+    cell = np.diff(posterior.mesh.x_edges).min()
+    width = float(np.clip(max(ranges, default=0) / cell, *_SMOOTHING_CELLS))
+    known, total = (
+        gaussian_filter(part, (0, width, width))
+        for part in (np.isfinite(values).astype(float), np.nan_to_num(values))
+    )
+    return total / np.maximum(known, 1e-9)
 
 
 def resolved(posterior: Any) -> xr.Dataset:
     """Return the share of each cell's prior variance that the data remove, from 0 to 1.
 
-    Where `std` comes from realizations, the share is averaged over a few cells in plan.
+    Where `std` comes from realizations, the share is averaged in plan over about a range.
     """
-    prior = posterior.prior_std
-    left = (posterior.std / prior.where(prior > 0)) ** 2
-    if "std_realizations" in posterior.info:
-        for share in left.values():
-            known = gaussian_filter(np.isfinite(share.values).astype(float), _SMOOTHING_CELLS)
-            share.values[:] = gaussian_filter(
-                np.nan_to_num(share.values), _SMOOTHING_CELLS
-            ) / np.maximum(known, 1e-9)
-    return (
-        (1 - left.fillna(0))
-        .clip(0, 1)
-        .where(prior.notnull())
-        .drop_attrs(deep=False)
-        .map(lambda item: item.drop_attrs(deep=False))
-    )
+    shares = {}
+    for name, prior in posterior.prior_std.items():
+        left = (posterior.std[name].values / prior.where(prior > 0).values) ** 2
+        left = _smoothed(posterior, left) if "std_realizations" in posterior.info else left
+        shares[name] = prior.dims, np.clip(1 - np.nan_to_num(left), 0, 1) + 0 * prior.values
+    return xr.Dataset(shares, posterior.mean.coords)
 
 
 def depth_of_investigation(posterior: Any, *, share: float = 0.1) -> xr.Dataset:
-    """Return on ``(y, x)`` the metres under the ground down to which `share` is `resolved`.
+    """Return on ``(y, x)`` how many metres of ground have at least `share` `resolved`.
 
-    That is the bottom of the column's deepest such cell, and zero if it has none.
+    Under surface data these are the top ones, so this is their depth.
     """
-    mesh = posterior.mesh
-    bottoms = mesh.depths + np.diff(mesh.z_edges)[:, None, None] / 2
+    heights = np.diff(posterior.mesh.z_edges)[:, None, None]
     seen = resolved(posterior) >= as_number("share", share, positive=True)
-    return seen.map(lambda cells: (cells * bottoms).max("z").assign_attrs(units="m"))
+    return seen.map(lambda cells: (cells * heights).sum("z").assign_attrs(units="m"))

@@ -98,3 +98,12 @@ def test_auto_goes_matrix_free_when_the_direct_solver_cannot_fit(random):
     assert gi.invert(mesh, survey, prior, memory="100MB").info["solver"] == "iterative"
     with pytest.raises(gi.InputError, match=r"iterative solver needs about .* larger cells"):
         gi.invert(mesh, survey, prior, memory="1MB")
+
+
+def test_sampled_resolution_is_near_the_exact_one(random):
+    arguments = case("gridded", random)
+    exact, sampled = (
+        gi.uncertainty.resolved(gi.invert(*arguments, solver=name))["density"].mean(["x", "y"])
+        for name in ("direct", "iterative")
+    )
+    np.testing.assert_allclose(sampled, exact, atol=0.08)
