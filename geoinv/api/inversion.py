@@ -1,23 +1,19 @@
 """Inverting data, and loading what was saved."""
 
-import json
 from os import PathLike
 from typing import Any
 
+from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
+from geoinv.api.solving import Request, solve
 from geoinv.cokriging import Problem
-from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.covariance import Prior
-from geoinv.errors import check_choice
-from geoinv.fitting.learning import Fit, learn
 from geoinv.io.layer_file import read_layer
 from geoinv.io.result import read_result
 from geoinv.io.stored import LAYER, stored_kind, stored_path
 from geoinv.mesh import Mesh
-from geoinv.numerics.memory import memory_budget
-from geoinv.numerics.progress import showing
-from geoinv.numerics.workers import Workers
+from geoinv.numerics.resources import Resources
 
 
 def invert(
@@ -56,34 +52,8 @@ def invert(
     -------
     Posterior
     """
-    check_choice("solver", solver, SOLVERS)
-    Workers(client)
-    budget, sets = memory_budget(memory), check_data(mesh, data)
-    with showing(progress):
-        if prior is None:
-            return invert_fitted(
-                mesh, learn(mesh, sets, {}, budget, solver=solver), solver, budget, progress, client
-            )
-        return Posterior._solve(
-            Problem.on_mesh(mesh, sets, prior, solver), budget, progress, client
-        )
-
-
-def invert_fitted(
-    mesh: Mesh, fitted: Fit, solver: str, budget: int, progress: bool | None, client: Any
-) -> Posterior:
-    """Invert with a fit's prior and errors, and keep its account in the posterior."""
-    posterior = Posterior._solve(
-        Problem.on_mesh(mesh, fitted.data, fitted.prior, solver), budget, progress, client
-    )
-    posterior.fit = fitted
-    parameters = json.loads(fitted.parameters.to_json(orient="index"))
-    posterior.info["fit"] = {
-        "notes": fitted.notes,
-        "passes": fitted.passes,
-        "parameters": parameters,
-    }
-    return posterior
+    request, resources = Request(prior, solver=solver), Resources.of(memory, progress, client)
+    return solve(mesh, data, request, resources)
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:
@@ -101,4 +71,6 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
     """
     if stored_kind(path := stored_path(path)) == LAYER:
         return Layer(read_layer(path))
-    return Posterior._restore(read_result(path), memory_budget(memory))
+    stored = read_result(path)
+    problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"])
+    return GaussianPosterior(problem, Resources.of(memory))._restored(stored)

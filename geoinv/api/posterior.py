@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geoinv.cokriging import Conditional, Problem
-from geoinv.cokriging.sampled import REALIZATIONS
+from geoinv.cokriging import Problem
+from geoinv.cokriging.distribution import Distribution, kept_realizations
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
-from geoinv.errors import InputError, warn
+from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting import Fit
-from geoinv.fitting.validation import groups_of, standardized
-from geoinv.io.checkpoints import Checkpoints
+from geoinv.fitting.validation import groups_of
+from geoinv.io.exporting import named_arrays
 from geoinv.io.result import StoredRealizations, StoredResult, write_result
-from geoinv.numerics.arrays import Array, as_count, root_mean_square
+from geoinv.numerics.arrays import Array, as_count, as_finite, root_mean_square
+from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
-from geoinv.numerics.workers import Workers
+from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Samples
-from geoinv.observations.collection import counterpart
-
-_FEWEST_FOR_STD = 10
+from geoinv.observations.collection import counterpart, projection_of
 
 
 def _noise_of(query: Observations, fitted: Observations | None) -> Array:
@@ -44,7 +44,7 @@ def _noise_of(query: Observations, fitted: Observations | None) -> Array:
     return np.hypot(factor * query.error, floor)
 
 
-class Posterior:
+class Posterior(ABC):
     """The ground as the prior and the data describe it. `invert` and `load` return one.
 
     Attributes
@@ -70,78 +70,130 @@ class Posterior:
     _predicted: Array
     _stored: StoredRealizations | None = None
 
-    def __init__(
-        self, problem: Problem, budget: int, progress: bool | None, client: Any = None
-    ) -> None:
-        self._workers = Workers(client)
-        self._problem, self._budget, self._progress = problem, budget, progress
+    def __init__(self, problem: Problem, resources: Resources) -> None:
+        self._problem, self._resources = problem, resources
         self.mesh, self.data, self.prior = problem.mesh, list(problem.sets), problem.prior
 
-    @classmethod
-    def _solve(cls, problem: Problem, budget: int, progress: bool | None, client: Any) -> Posterior:
-        self = cls(problem, budget, progress, client)
-        conditional = self._conditional
+    def _solved(self, conditional: Distribution) -> Self:
+        """Take the mean and the account from a solution."""
+        vars(self)["_conditional"] = conditional
         self.mean = cell_dataset(self.mesh, conditional.mean())
         self._predicted = conditional.predicted
-        residual, solver = problem.observed - self._predicted, conditional.solver
-        self.info = {"solver": conditional.name, "iterations": solver.iterations}
-        self.info |= {"misfits": {}, "residuals": {}, "trends": {}}
-        if conditional.name == "iterative":
-            self.info["residual"] = solver.residual
-        for term in problem.terms:
+        residual = self._problem.observed - self._predicted
+        self.info = conditional.account() | {"misfits": {}, "residuals": {}, "trends": {}}
+        for term in self._problem.terms:
             name, error, left = term.data.name, term.data.error, residual[term.rows]
             self.info["misfits"][name] = root_mean_square(left[error > 0] / error[error > 0])
             self.info["residuals"][name] = root_mean_square(left)
             self.info["trends"][name] = conditional.trend[term.trend].tolist()
         return self
 
-    @classmethod
-    def _restore(cls, stored: StoredResult, budget: int) -> Posterior:
-        self = cls(
-            Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"]),
-            budget,
-            None,
-        )
+    def _restored(self, stored: StoredResult) -> Self:
+        """Take from a file all that it holds."""
         self.mean, self.info, self._predicted = stored.mean, stored.info, stored.predicted
-        self.__dict__["std"], self._stored = stored.std, stored.realizations
+        vars(self)["std"], self._stored = stored.std, stored.realizations
         return self
 
+    def _record(self) -> StoredResult:
+        """Return what a file holds, but for the realizations."""
+        return StoredResult(
+            self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
+        )
+
     @cached_property
-    def _conditional(self) -> Conditional:
-        return Conditional(self._problem, self._budget, self._workers)
+    @abstractmethod
+    def _conditional(self) -> Distribution:
+        """The solution, rebuilt on demand after loading."""
+
+    @abstractmethod
+    def _prior_variance(self, name: str) -> Array: ...
+
+    @abstractmethod
+    def _resolved(self, name: str) -> Array: ...
+
+    @abstractmethod
+    def _quantiles(self, name: str, levels: Array) -> Array: ...
+
+    @abstractmethod
+    def _probability(self, name: str, low: float, high: float) -> Array: ...
+
+    @abstractmethod
+    def _peaks(self, name: str) -> list[float]: ...
 
     def __getstate__(self) -> dict[str, Any]:
         # The solver's arrays are large and may be open files; they are rebuilt on demand.
         state = {key: value for key, value in vars(self).items() if key != "_conditional"}
-        return state | {"_workers": Workers()}
+        return state | {"_resources": self._resources.local()}
 
     @cached_property
     def std(self) -> xr.Dataset:
         """The standard deviation of each cell, laid out like `mean`. Computed on first use.
 
-        The iterative solver estimates it from 50 realizations, or from those that `save` draws
-        if they are ten or more. ``info["std_sampling_error"]`` is then its relative error.
+        The iterative solver estimates it from 50 realizations, and
+        ``info["std_sampling_error"]`` is then its relative error.
         """
-        with showing(self._progress):
+        with showing(self._resources.progress):
             variance = self._conditional.variance()
-        return self._deviations(variance, REALIZATIONS)
+        return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
 
     @cached_property
     def prior_std(self) -> xr.Dataset:
         """The standard deviation of each cell before the data, laid out like `mean`."""
-        field = self._problem.covariance
-        return cell_dataset(self.mesh, {n: np.sqrt(field.variance(n)) for n in field.properties})
+        names = self.prior.properties
+        return cell_dataset(self.mesh, {n: np.sqrt(self._prior_variance(n)) for n in names})
+
+    @cached_property
+    def resolved(self) -> xr.Dataset:
+        """How well the data see each cell, from 0 to 1: see `geoinv.uncertainty.resolved`."""
+        with showing(self._resources.progress):
+            shares = {name: self._resolved(name).flatten() for name in self.prior.properties}
+        return cell_dataset(self.mesh, shares).drop_attrs().assign_coords(self.mean.coords)
 
     @property
     def crs(self) -> str | None:
         """The projection of the surveys, if it is known."""
-        return next(filter(None, (getattr(item, "crs", None) for item in self.data)), None)
+        return projection_of(self.data)
 
-    def _deviations(self, variance: dict[str, Array], realizations: int) -> xr.Dataset:
-        if self.info["solver"] == "iterative":
-            self.info["std_realizations"] = realizations
-            self.info["std_sampling_error"] = float(1 / np.sqrt(2 * realizations))
-        return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
+    def quantile(self, levels: Any) -> xr.Dataset:
+        """Return the values that each cell falls under with some probabilities.
+
+        Parameters
+        ----------
+        levels : float or array_like
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each property on ``(quantile, z, y, x)``, in its unit, NaN in air.
+        """
+        levels = np.atleast_1d(as_finite("levels", levels))
+        if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
+            raise InputError(f"levels are probabilities between 0 and 1, not {levels.tolist()}.")
+        variables = {
+            name: (
+                ("quantile", *mean.dims),
+                self._quantiles(str(name), levels) + 0 * mean.values,
+                mean.attrs,
+            )
+            for name, mean in self.mean.items()
+        }
+        return xr.Dataset(variables, {"quantile": levels, **self.mean.coords})
+
+    def probability(self, property: str, low: float, high: float) -> xr.DataArray:
+        """Return on ``(z, y, x)`` the probability that each cell lies between two contrasts.
+
+        Either may be infinite. `geoinv.uncertainty.probability` is the more general form.
+        """
+        check_choice("property", property, self.prior.properties)
+        mean = self.mean[property]
+        share = self._probability(property, low, high) + 0 * mean.values
+        return xr.DataArray(share, mean.coords, name="probability")
+
+    def typical_contrasts(self, property: str) -> list[float]:
+        """Return the contrast of the strongest highs and that of the lows; zero for none."""
+        check_choice("property", property, self.prior.properties)
+        return self._peaks(property)
 
     def simulate(
         self,
@@ -176,7 +228,7 @@ class Posterior:
         fields = {name: np.empty((count, self.mesh.size)) for name in self.prior.properties}
         terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
         samples = [np.empty((count, len(term.data))) for term in terms]
-        with showing(self._progress):
+        with showing(self._resources.progress):
             for batch in self._conditional.realizations(seed, range(count), method, count):
                 rows = slice(batch.numbers.start, batch.numbers.stop)
                 for name, values in batch.fields.items():
@@ -206,24 +258,12 @@ class Posterior:
             for row in range(len(batch.numbers)):
                 yield cell_dataset(self.mesh, {n: v[row].copy() for n, v in batch.fields.items()})
 
-    def _arrays(self, realizations: int = 0) -> dict[str, Array]:
-        """Return the mean, the deviation and some realizations, by their names in files."""
-        parts = {"mean": self.mean, "std": self.std}
-        if as_count("realizations", realizations, 0):
-            check_fits(24 * realizations * self.mesh.size, "The realizations", "Ask for fewer.")
-            parts |= {f"realization_{k}": draw for k, draw in enumerate(self.stream(realizations))}
-        return {
-            f"{n}_{key}": part[n].values
-            for n in self.prior.properties
-            for key, part in parts.items()
-        }
-
     def to_pyvista(self, *, realizations: int = 0) -> Any:
         """Return a ``pyvista.RectilinearGrid`` of the cells, with NaN in air.
 
         It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
         """
-        return self.mesh.to_pyvista(self._arrays(realizations))
+        return self.mesh.to_pyvista(named_arrays(self, realizations))
 
     def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings at any stations, or samples at any points.
@@ -249,7 +289,7 @@ class Posterior:
                     f"or plane. Name it {' or '.join(repr(item.name) for item in alike)} for one."
                 )
         term = next((term for term in self._problem.terms if term.data is match), None)
-        with showing(self._progress):
+        with showing(self._resources.progress):
             mean, variance = self._conditional.predict(survey, term, std)
         error = np.array(_noise_of(survey, match))
         return pd.DataFrame(
@@ -295,10 +335,9 @@ class Posterior:
             A row for each datum: ``name``, ``observed``, the ``mean`` and ``std`` of its
             noise-free value, its ``error``, and the ``standardized`` residual.
         """
-        with showing(self._progress):
-            mean, variance = self._conditional.leave_out(groups_of(self.data, by, size))
-        table = self._table(mean=mean, std=np.sqrt(variance))
-        return table.assign(standardized=standardized(table))
+        with showing(self._resources.progress):
+            mean, variance, scores = self._conditional.leave_out(groups_of(self.data, by, size))
+        return self._table(mean=mean, std=np.sqrt(variance)).assign(standardized=scores)
 
     def save(
         self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None
@@ -314,41 +353,16 @@ class Posterior:
         seed : int, optional
             As for `simulate`.
         """
-        self._save(
-            path, realizations, seed, Path(path).with_name(f".{Path(path).name}.resume")
-        ).clear()
-
-    def _save(
-        self, path: str | PathLike[str], realizations: int, seed: int | None, folder: Path
-    ) -> Checkpoints:
         count, seed = as_count("realizations", realizations, 0), resolve_seed(seed)
-        key = f"{self.info['solver']}-{self._problem.fingerprint()}-{seed}"
-        kept = Checkpoints(folder, key, self.prior.properties)
-        with showing(self._progress):
-            if (done := kept.finished(count)) < count:
-                for batch in self._conditional.realizations(seed, range(done, count)):
-                    kept.add(batch.numbers, batch.fields)
-            if (
-                self.info["solver"] == "iterative"
-                and count >= _FEWEST_FOR_STD
-                and "std" not in vars(self)
-            ):
-                squares = dict.fromkeys(self.prior.properties, np.zeros(self.mesh.size))
-                for _, fields in kept.read(count):
-                    for name, values in fields.items():
-                        squares[name] = (
-                            squares[name]
-                            + (values[0] - self.mean[name].values.ravel()) ** 2 / count
-                        )
-                self.__dict__["std"] = self._deviations(squares, count)
-            stored = StoredResult(
-                self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
-            )
-            write_result(path, stored, count, seed, kept.read(count))
-        self._stored = (
-            StoredRealizations(Path(path), seed, self.prior.properties) if count else None
-        )
-        return kept
+        path = Path(path)
+        # A job keeps its own checkpoints, until all of its files are written.
+        own = Checkpoints(path.with_name(f".{path.name}.resume"))
+        kept = self._resources.checkpoints or own
+        with showing(self._resources.progress):
+            batches = kept_realizations(self._conditional, seed, count, kept) if count else ()
+            write_result(path, self._record(), count, seed, batches)
+        own.clear()
+        self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 
     def __repr__(self) -> str:
         names = ", ".join(item.name for item in self.data)

@@ -1,14 +1,15 @@
 """The choice of solver, by estimated time and memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoinv.cokriging.iterative import iterative_footprint
+from geoinv.cokriging.direct import DirectSolver
+from geoinv.cokriging.iterative import IterativeSolver, iterative_footprint
 from geoinv.cokriging.plan import plan_direct
 from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.sparse import SparseSolver
 from geoinv.errors import InputError
-from geoinv.kernels import PrismRows
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
 
@@ -16,15 +17,18 @@ from geoinv.numerics.threads import thread_count
 # nodes of the kernel and bytes of disk, in a second.
 _PRODUCTS, _TRANSFORMS, _NODES, _DISK = 2.7e10, 7e7, 7e7, 4e8
 _TYPICAL_ITERATIONS = 40
+# Solvers are compared on a run with this many realizations.
+_JUDGED_AT = 30
 # The direct solver's variance is exact, which is worth waiting this many times as long for.
 _PREFERENCE, _ALWAYS_DIRECT = 3.0, 120.0
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A solver, with its bytes of memory and of disk, and its seconds for a run."""
+    """A solver's name and class, its bytes of memory and of disk, and its seconds for a run."""
 
     solver: str
+    kind: type[DirectSolver | IterativeSolver | SparseSolver]
     memory: int
     disk: int
     seconds: float
@@ -38,11 +42,11 @@ def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
     work += (count + 2 * realizations) * properties * padded / _TRANSFORMS
     passes = count / plan.block / 2 + 4
     seconds = work / thread_count() + passes * plan.spilled / _DISK / 4
-    return Estimate(problem.solver, plan.peak, plan.spilled, float(seconds))
+    return Estimate("direct", DirectSolver, plan.peak, plan.spilled, float(seconds))
 
 
 def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
-    surveys = sum(isinstance(term.functional, PrismRows) for term in problem.terms)
+    surveys = sum(term.functional.dense for term in problem.terms)
     if surveys and not problem.covariance.lattice.aligned:
         raise InputError(
             "The iterative solver needs cells that are whole multiples of the smallest, as "
@@ -61,31 +65,37 @@ def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
     products = _TYPICAL_ITERATIONS * len(problem.terms) * (1 + realizations)
     return Estimate(
         "iterative",
+        IterativeSolver,
         needed,
         0,
         (products * points / _TRANSFORMS + problem.count / 1e4) / thread_count(),
     )
 
 
-def choose_solver(problem: Problem, budget: int, realizations: int = 30) -> Estimate:
-    """Return the estimate of the solver asked for, or of the better one; refuse if none fits."""
-    if problem.solver == "sparse" and len(problem.points) == problem.count:
-        return Estimate("sparse", budget, 0, np.nan)
-    if problem.solver != "auto":
-        return (_iterative if problem.solver == "iterative" else _direct)(
-            problem, budget, realizations
-        )
-    found, refusals = {}, []
-    for name, estimate in (("direct", _direct), ("iterative", _iterative)):
+def _sparse(problem: Problem, budget: int, realizations: int) -> Estimate:
+    if len(problem.points) == problem.count:
+        return Estimate("sparse", SparseSolver, budget, 0, np.nan)
+    # Rows over cells make K dense, and only the products with C stay sparse.
+    return replace(_direct(problem, budget, realizations), solver="sparse")
+
+
+_ESTIMATES = {"direct": _direct, "iterative": _iterative, "sparse": _sparse}
+
+
+def choose_solver(problem: Problem, budget: int, realizations: int = _JUDGED_AT) -> Estimate:
+    """Return the estimate of the solver asked for, or of the better one; refuse if none fits.
+
+    The choice does not depend on `realizations`, which enter the time alone.
+    """
+    if problem.solver in _ESTIMATES:
+        return _ESTIMATES[problem.solver](problem, budget, realizations)
+    found, refusals = [], []
+    for estimate in (_direct, _iterative):
         try:
-            found[name] = estimate(problem, budget, realizations)
+            found.append(estimate(problem, budget, _JUDGED_AT))
         except InputError as refusal:
             refusals.append(str(refusal))
     if not found:
         raise InputError(" ".join(refusals))
-    if len(found) == 2 and found["direct"].seconds > max(
-        _PREFERENCE * found["iterative"].seconds, _ALWAYS_DIRECT
-    ):
-        return found["iterative"]
-    name, first = next(iter(found.items()))
-    return Estimate(name, first.memory, first.disk, first.seconds)
+    slow = found[0].seconds > max(_PREFERENCE * found[-1].seconds, _ALWAYS_DIRECT)
+    return _ESTIMATES[found[-1 if slow else 0].solver](problem, budget, realizations)

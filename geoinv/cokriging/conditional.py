@@ -2,29 +2,30 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from geoinv.cokriging.choice import choose_solver
-from geoinv.cokriging.direct import DirectSolver, point_cross_covariance
-from geoinv.cokriging.functionals import Points, place
-from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.cokriging.direct import point_cross_covariance
+from geoinv.cokriging.distribution import kept_realizations
+from geoinv.cokriging.functionals import Fields, Rows, place
+from geoinv.cokriging.leaving_out import left_out
 from geoinv.cokriging.problem import Problem, Term, check_property
 from geoinv.cokriging.realizations import Batch, Drawer, condition
-from geoinv.cokriging.sampled import REALIZATIONS, SEED, Departures, readings_of
-from geoinv.cokriging.sparse import SparseSolver
+from geoinv.cokriging.sampled import Departures, Draws
+from geoinv.cokriging.solver import FactoredSolver, Solver
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
-from geoinv.numerics.workers import Workers
+from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
 
 _EXACT_TOLERANCE = 1e-5
 
 
 class Conditional:
-    """Solves a problem within a memory budget in bytes.
+    """Solves a problem. `draws` give the variances, if the solver has no factor.
 
     Attributes
     ----------
@@ -32,22 +33,29 @@ class Conditional:
         The ``(n,)`` dual cokriging weights, and the ``(m,)`` coefficients of the trends.
     """
 
-    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
+    def __init__(self, problem: Problem, resources: Resources, draws: Draws | None = None) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self._budget, self._workers = budget, workers or Workers()
-        self.name = choose_solver(problem, budget).solver
-        self.solver: Any
-        if self.name == "iterative":
-            self.solver = IterativeSolver(problem, budget)
-        elif self.name == "sparse" and len(problem.points) == problem.count:
-            self.solver = SparseSolver(problem, budget)
-        else:
-            self.solver = DirectSolver(problem, budget, workers)
+        self._resources, self._draws = resources, draws or Draws()
+        chosen = choose_solver(problem, resources.budget)
+        self.name = chosen.solver
+        self.solver: Solver = chosen.kind(problem, resources)
         self._drawers: dict[str, Drawer] = {}
         weights, trend = self.solver.system.solve(problem.residual[:, None])
         self.weights, self.trend = weights[:, 0], trend[:, 0]
-        if self.name != "iterative":
+        if self.solver.factored:
             self._check_reproduced()
+
+    @property
+    def _factored(self) -> FactoredSolver:
+        return cast(FactoredSolver, self.solver)
+
+    def account(self) -> dict[str, Any]:
+        """Return the solver's name and effort, and the sampling error of variances if any."""
+        account = {"solver": self.name, **self.solver.account()}
+        if not self.solver.factored:
+            account["std_realizations"] = self._draws.number
+            account["std_sampling_error"] = float(1 / np.sqrt(2 * self._draws.number))
+        return account
 
     def _check_reproduced(self) -> None:
         problem, system = self.problem, self.solver.system
@@ -68,25 +76,25 @@ class Conditional:
         """The ``(n,)`` noise-free readings of the mean model, trends included."""
         return self.problem.observed - self.problem.error**2 * self.weights
 
-    def spread(self, weights: Array) -> dict[str, Array]:
+    def spread(self, weights: Array) -> Fields:
         """Return the ``(k, size)`` fields of ``(n, k)`` dual weights."""
         shape = (weights.shape[1], self.problem.mesh.size)
         fields = {name: np.zeros(shape) for name in self.covariance.properties}
         self.solver.add_spread(weights, fields)
         return fields
 
-    def mean(self) -> dict[str, Array]:
+    def mean(self) -> Fields:
         """Return the ``(size,)`` mean of each property."""
         fields = self.spread(self.weights[:, None])
         return {name: values[0] + self.covariance.mean[name] for name, values in fields.items()}
 
-    def variance(self) -> dict[str, Array]:
+    def variance(self) -> Fields:
         """Return the ``(size,)`` variance of each property."""
-        if self.name == "iterative":
+        if not self.solver.factored:
             return self._departures.variance
         return {
             name: np.maximum(
-                self.covariance.variance(name) - self.solver.variance_reduction(name), 0
+                self.covariance.variance(name) - self._factored.variance_reduction(name), 0
             )
             for name in self.covariance.properties
         }
@@ -106,84 +114,75 @@ class Conditional:
             design[:, term.trend] = term.data.trend_columns(query.locations)
         mean = problem.expected(query, functional) + design @ self.trend
         variance = np.full(len(query), np.nan)
-        if isinstance(functional, Points) and self.name == "iterative":
-            correction, variance = self._at_points(query.property, functional.points, spread)
+        if functional.on_points and not self.solver.factored:
+            correction, variance = self._at_points(functional, spread)
             return mean + correction, np.maximum(variance, 0)
-        if not isinstance(functional, Points) and (self.name == "iterative" or not spread):
-            mean += readings_of(functional, self.spread(self.weights[:, None])[query.property])[
-                :, 0
-            ]
-            return mean, self._departures.variance_of(
-                functional, query.property, design
-            ) if spread else variance
+        if not functional.on_points and not (self.solver.factored and spread):
+            mean += functional.of_stores(self.spread(self.weights[:, None]))[:, 0]
+            return mean, self._departures.variance_of(functional, design) if spread else variance
         with task("Prediction", len(query)) as advance:
             for rows in spans(len(query), self.solver.block):
-                cross, prior = self.solver.cross_covariance(functional, query.property, rows)
+                cross, prior = self._factored.cross_covariance(functional, rows)
                 mean[rows] += cross @ self.weights
                 reduction = self.solver.system.prediction_reduction(cross, design[rows])
                 variance[rows] = prior - reduction
                 advance(len(cross))
         return mean, np.maximum(variance, 0)
 
-    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array]:
+    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Predict each reading, or each group of equal labels, from all the others.
 
-        Returns the mean and the variance of the noise-free readings. Where a trend cannot be
-        estimated without the group, both are NaN.
+        Returns the mean and the variance of the noise-free readings, and their standardized
+        residuals. Where a trend cannot be estimated without the group, all are NaN.
         """
-        if self.name == "iterative":
+        if not self.solver.factored:
             raise InputError(
                 "Cross-validation in closed form needs the direct solver. Leave some readings out "
                 "of the inversion and predict them, or use [validation] in a job."
             )
-        problem, system = self.problem, self.solver.system
-        read, weights, kept = system.precision_reader(), self.weights * system.scale, system.kept
-        everything = np.arange(problem.count)
-        precision = np.concatenate([np.diag(read(everything[s])) for s in spans(len(kept), 128)])
-        # Readings that the others determine are predicted exactly.
-        miss, total = np.zeros(problem.count), np.zeros(problem.count)
-        total[kept] = 1 / np.where(precision[kept] > 1e-12, precision[kept], np.nan)
-        miss[kept] = weights[kept] * total[kept]
-        for label in np.unique(groups) if groups is not None else ():
-            rows = np.flatnonzero((groups == label) & kept)
-            if len(rows) > 1:
-                values, vectors = np.linalg.eigh(read(rows))
-                free = values < max(1e-9, 1e-15 * values[-1])
-                inverse = (vectors[:, ~free] / values[~free]) @ vectors[:, ~free].T
-                inverse[(vectors[:, free] ** 2).sum(axis=1) > 1e-8] = np.nan
-                miss[rows], total[rows] = inverse @ weights[rows], np.diag(inverse)
-        variance = np.maximum(total * system.scale**2 - problem.error**2, 0)
-        return problem.observed - miss * system.scale, variance
+        problem = self.problem
+        miss, total = left_out(self.solver.system, self.weights[:, None], groups)
+        variance = np.maximum(total - problem.error**2, 0)
+        spread = np.sqrt(variance + problem.error**2)
+        scores = miss[:, 0] / np.where(spread > 0, spread, np.nan)
+        return problem.observed - miss[:, 0], variance, scores
 
     def realizations(
         self, seed: int, numbers: range, method: str = "fftma", most: int = 50
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`."""
-        problem, iterative = self.problem, self.name == "iterative"
+        problem, solver, resources = self.problem, self.solver, self._resources
         if method not in self._drawers:
-            self._drawers[method] = Drawer(problem, method, self.solver if iterative else None)
-        step = min(self.solver.block, most, -(-len(numbers) // self._workers.count()))
+            self._drawers[method] = Drawer(problem, method, None if solver.factored else solver)
+        step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
         requests = [(seed, numbers[part]) for part in spans(len(numbers), step)]
-        recipe = (Drawer, problem, method, self._budget if iterative else None)
+        recipe = (Drawer.on_worker, problem, method, type(solver), resources.local())
         with task("Realizations", len(numbers)) as advance:
-            for batch in self._workers.map(Drawer.draw, self._drawers[method], requests, recipe):
-                yield batch if iterative else condition(batch, problem, self.solver)
+            for batch in resources.workers.map(
+                Drawer.draw, self._drawers[method], requests, recipe
+            ):
+                yield condition(batch, problem, solver) if solver.factored else batch
                 advance(len(batch.numbers))
+
+    def fingerprint(self) -> str:
+        """Return a text that differs between solutions that have different realizations."""
+        return f"{self.name}-{self.problem.fingerprint()}"
 
     @cached_property
     def _departures(self) -> Departures:
-        return Departures(self.realizations(SEED, range(REALIZATIONS)), self.mean(), self.trend)
+        count, seed = self._draws
+        batches = kept_realizations(self, seed, count, self._resources.checkpoints)
+        return Departures(batches, count, self.mean(), self.trend)
 
-    def _at_points(self, name: str, points: Array, spread: bool) -> tuple[Array, Array]:
-        """Predict at points on the iterative path, with a solve for each variance."""
-        mean, variance = np.empty(len(points)), np.full(len(points), np.nan)
-        for rows in spans(len(points), self.solver.block):
+    def _at_points(self, query: Rows, spread: bool) -> tuple[Array, Array]:
+        """Predict at points without a factor, by a solve for each variance."""
+        mean, variance = np.empty(query.count), np.full(query.count, np.nan)
+        for rows in spans(query.count, self.solver.block):
             cross, prior = point_cross_covariance(
-                self.problem, name, points[rows], self.solver.operators, 0
+                self.problem, query, rows, self.solver.operators, 0
             )
             mean[rows] = cross @ self.weights
             if spread:
-                variance[rows] = prior - np.einsum(
-                    "ij,ji->i", cross, self.solver.solve(cross.T, relative=True)[0]
-                )
+                weights = self.solver.system.solve(cross.T, relative=True)[0]
+                variance[rows] = prior - np.einsum("ij,ji->i", cross, weights)
         return mean, variance

@@ -3,20 +3,21 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
+from functools import reduce
+from typing import Any, ClassVar
 
 import numpy as np
 
-from geoinv.cokriging.functionals import Functional, Points
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.plan import plan_direct
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.system import System
 from geoinv.errors import InputError
-from geoinv.kernels import PrismRows
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
 from geoinv.numerics.row_store import RowStore
-from geoinv.numerics.workers import Workers
 
 
 def _shifted(rows: slice, term: Term) -> slice:
@@ -24,38 +25,24 @@ def _shifted(rows: slice, term: Term) -> slice:
 
 
 def _cross_block(
-    state: tuple[Problem, RowStore | None], request: tuple[int, slice]
-) -> dict[str, Array]:
+    state: tuple[Problem, dict[str, RowStore] | None], request: tuple[int, slice]
+) -> Fields:
     """Return some rows of B for each property. A worker has no stored G, and computes it."""
-    (problem, store), (index, rows) = state, request
-    covariance, term = problem.covariance, problem.terms[index]
-    functional, name, shape = (
-        term.functional,
-        term.data.property,
-        (rows.stop - rows.start, problem.mesh.size),
-    )
-    out = {other: np.empty(shape) for other in covariance.coupled(name)}
-    if isinstance(functional, Points):
-        covariance.from_points(functional.points[rows], name, out)
-    elif store is not None and isinstance(functional, PrismRows):
-        covariance.multiply(store.read(rows), name, out)
-    else:
-        covariance.multiply(functional.fill(rows, np.empty(shape)), name, out)
-    return out
+    (problem, stores), (index, rows) = state, request
+    return problem.terms[index].functional.cross(problem.covariance, rows, stores)
 
 
 def point_cross_covariance(
-    problem: Problem, name: str, points: Array, operators: list | None, workspace: int
+    problem: Problem, query: Rows, rows: slice, operators: list[Rows] | None, workspace: int
 ) -> tuple[Array, Array]:
     """Return the ``(k, n)`` covariances of some points with the data, and their variances."""
-    covariance = problem.covariance
+    covariance, (name,), points = problem.covariance, query.blocks, query.points[rows]
     cells = {other: np.empty((len(points), problem.mesh.size)) for other in covariance.properties}
     covariance.from_points(points, name, cells)
-    among = {other: np.zeros((len(points), 0)) for other in cells}
-    if len(problem.points):
-        among = {
-            other: covariance.between_points(name, points, other, problem.points) for other in cells
-        }
+    among = {
+        other: covariance.between_points(name, points, other, problem.points)
+        for other in (cells if len(problem.points) else ())
+    }
     variances = np.diag(covariance.between_points(name, points, name, points))
     return problem.observe(cells, among, workspace, operators).T, variances
 
@@ -64,13 +51,13 @@ class Assembly:
     """Holds B, the covariance of the data with the cells, and `matrix`, which is K without noise.
 
     There is one store for each set of data and each property that covaries with it. A survey's
-    own store holds G at first, and each block is overwritten with B once no later one needs it.
+    own stores hold G at first, and each block is overwritten with B once no later one needs it.
     """
 
-    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
+    def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self._workers = workers or Workers()
-        self.plan = plan = plan_direct(problem, budget)
+        self._workers = resources.workers
+        self.plan = plan = plan_direct(problem, resources.budget)
         self.block, self.size = plan.block, problem.mesh.size
         if plan.spilled and plan.spilled > (free := shutil.disk_usage(tempfile.gettempdir()).free):
             raise InputError(
@@ -81,7 +68,7 @@ class Assembly:
         self.stores = [
             {
                 name: RowStore(len(term.data), self.size, (index, name) in plan.on_disk)
-                for name in self.covariance.coupled(term.data.property)
+                for name in term.functional.coupled(self.covariance)
             }
             for index, term in enumerate(problem.terms)
         ]
@@ -94,32 +81,32 @@ class Assembly:
 
     def _assemble(self) -> Array:
         terms = self.problem.terms
-        surveys = [i for i, term in enumerate(terms) if isinstance(term.functional, PrismRows)]
-        with task("Sensitivity", sum(len(terms[i].data) for i in surveys)) as advance:
-            for index in surveys:
-                functional, store = terms[index].functional, self._own_store(index)
-                assert isinstance(functional, PrismRows)
+        dense = [
+            (block, stores[name])
+            for term, stores in zip(terms, self.stores, strict=True)
+            for name, block in term.functional.blocks.items()
+            if term.functional.dense
+        ]
+        with task("Sensitivity", sum(store.shape[0] for _, store in dense)) as advance:
+            for block, store in dense:
                 for rows in spans(store.shape[0], self.block):
-                    store.write(rows, functional.fill(rows, store.target(rows)))
+                    store.write(rows, block.fill(rows, store.target(rows)))
                     advance(rows.stop - rows.start)
         # Points have no G, so they go first: every later block can meet them through their B.
-        waiting = sorted(range(len(terms)), key=lambda i: isinstance(terms[i].functional, Points))
+        waiting = sorted(range(len(terms)), key=lambda index: terms[index].functional.on_points)
         matrix = np.zeros((self.problem.count, self.problem.count))
         with task("Covariance", self.problem.count) as advance:
             while waiting:
                 term, stores = terms[waiting[-1]], self.stores[waiting[-1]]
                 blocks = spans(len(term.data), self.block)[::-1]
-                state, recipe = (
-                    (self.problem, self._own_store(waiting[-1])),
-                    (tuple, [self.problem, None]),
-                )
+                state, recipe = (self.problem, stores), (tuple, [self.problem, None])
                 results = self._workers.map(
                     _cross_block, state, [(waiting[-1], r) for r in blocks], recipe
                 )
                 for rows in blocks:
                     cross = next(results)
                     for other in waiting:
-                        if terms[other].data.property in cross:
+                        if cross.keys() & terms[other].functional.blocks:
                             stop = rows.stop if other == waiting[-1] else None
                             self._strip(matrix, term, rows, cross, other, stop)
                     for name, store in stores.items():
@@ -128,9 +115,6 @@ class Assembly:
                     del cross
                 waiting.pop()
         return matrix
-
-    def _own_store(self, index: int) -> RowStore:
-        return self.stores[index][self.problem.terms[index].data.property]
 
     def _strip(
         self,
@@ -143,22 +127,32 @@ class Assembly:
     ) -> None:
         """Fill in K between a block of one term and the rows of another up to `stop`."""
         other = self.problem.terms[index]
-        functional, name = other.functional, other.data.property
-        if isinstance(functional, Points):
-            points, others = term.data.locations[rows], functional.points[:stop]
-            strip = self.covariance.between_points(term.data.property, points, name, others)
-        elif isinstance(functional, PrismRows):
-            blocks = self._blocks(self._own_store(index), stop)
-            # Samples along a hole covary with few cells, and only those need enter the product.
-            used: Array | slice = slice(None)
-            if isinstance(term.functional, Points) and (near := cross[name].any(0)).mean() < 0.2:
-                used = np.flatnonzero(near)
-            strip = np.hstack([cross[name][:, used] @ block[:, used].T for _, block in blocks])
-        else:
-            strip = functional.apply(cross[name])[:stop].T
+        parts = (
+            self._against(term.functional, rows, cross[name], index, name, stop)
+            for name in other.functional.blocks
+            if name in cross
+        )
+        strip = reduce(np.add, parts)
         here, there = _shifted(rows, term), _shifted(slice(0, strip.shape[1]), other)
         matrix[here, there] = strip
         matrix[there, here] = strip.T
+
+    def _against(
+        self, own: Rows, rows: slice, cross: Array, index: int, name: str, stop: int | None
+    ) -> Array:
+        """Return the covariances of some rows with what another term sees of one property."""
+        other = self.problem.terms[index].functional
+        if other.on_points:
+            (seen,) = own.blocks
+            return self.covariance.between_points(seen, own.points[rows], name, other.points[:stop])
+        if not other.dense:
+            return other.blocks[name].apply(cross)[:stop].T
+        # Samples along a hole covary with few cells, and only those need enter the product.
+        used: Array | slice = slice(None)
+        if own.on_points and (near := cross.any(0)).mean() < 0.2:
+            used = np.flatnonzero(near)
+        blocks = self._blocks(self.stores[index][name], stop)
+        return np.hstack([cross[:, used] @ block[:, used].T for _, block in blocks])
 
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
@@ -171,13 +165,18 @@ class Assembly:
 class DirectSolver(Assembly):
     """An assembly whose matrix has become the factor of K."""
 
-    iterations = 0
+    factored: ClassVar[bool] = True
+    operators: list[Rows] | None = None
 
-    def __init__(self, problem: Problem, budget: int, workers: Workers | None = None) -> None:
-        super().__init__(problem, budget, workers)
+    def __init__(self, problem: Problem, resources: Resources) -> None:
+        super().__init__(problem, resources)
         self.matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(self.matrix, problem.design)
+
+    def account(self) -> dict[str, Any]:
+        """Return what a user may want to know of the first solve."""
+        return {"iterations": 0}
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
@@ -201,18 +200,15 @@ class DirectSolver(Assembly):
                 advance(width)
         return result
 
-    def cross_covariance(
-        self, functional: Functional, name: str, rows: slice
-    ) -> tuple[Array, Array]:
+    def cross_covariance(self, query: Rows, rows: slice) -> tuple[Array, Array]:
         """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
-        covariance, count = self.covariance, rows.stop - rows.start
-        cross = np.zeros((count, self.problem.count))
-        if isinstance(functional, Points):
-            return point_cross_covariance(
-                self.problem, name, functional.points[rows], None, 8 * self.block * self.size
-            )
-        query = functional.fill(rows, np.empty((count, self.size)))
+        if query.on_points:
+            workspace = 8 * self.block * self.size
+            return point_cross_covariance(self.problem, query, rows, None, workspace)
+        blocks = query.fill(rows, self.size)
+        cross = np.zeros((rows.stop - rows.start, self.problem.count))
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
-            for part, block in self._blocks(stores[name]) if name in stores else ():
-                cross[:, _shifted(part, term)] = query @ block.T
-        return cross, covariance.row_variances(query, name)
+            for name in (name for name in blocks if name in stores):
+                for part, block in self._blocks(stores[name]):
+                    cross[:, _shifted(part, term)] += blocks[name] @ block.T
+        return cross, self.covariance.row_variances(blocks)

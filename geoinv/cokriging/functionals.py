@@ -1,17 +1,30 @@
 """Observations as linear functionals of the field: rows over the cells, or points."""
 
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
+from geoinv.covariance import FieldCovariance
 from geoinv.errors import InputError, listing
 from geoinv.kernels import PrismRows
+from geoinv.kernels.convolution import RADII, ConvolvedRows
 from geoinv.kernels.rows import convolved
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.row_store import RowStore
 from geoinv.observations import Differences, Observations, Samples, Survey
 
+# Of the correction near each station, where products are made by transforms.
+RADIUS = 6.0
 # Readings times cells from which the response of the prior mean is worth approximating.
 _HEAVY = 1e10
+_STATIONS_AT_ONCE = 20_000
+
+# For each property, ``(k, size)`` values of cells, or ``(k, points)`` values at points.
+Fields = dict[str, Array]
 
 
 class CellRows:
@@ -35,15 +48,128 @@ class CellRows:
         values = models[:, self.cells[:, -1]]
         return (values - models[:, self.cells[:, 0]] if self.cells.shape[1] == 2 else values).T
 
-
-class Points:
-    """Samples on point support, which are no sum of cells. `cells` hold them."""
-
-    def __init__(self, points: Array, cells: Array) -> None:
-        self.points, self.cells = points, cells
+    def adjoint(self, values: Array) -> Array:
+        """Return the ``(cells,)`` product of ``(n,)`` values with G."""
+        return values @ self.matrix
 
 
-Functional = PrismRows | CellRows | Points
+class Rows:
+    """The rows of G of one set of observations, with a block for each property that they see.
+
+    This class reads a few cells in each row. Its subclasses are surveys, and samples on point
+    support.
+
+    Attributes
+    ----------
+    blocks : dict
+        By property, how the readings see a field that is uniform within each cell.
+    dense : bool
+        Whether every row sees every cell, so that the rows are worth storing.
+    on_points : bool
+        Whether the Gaussian field is read at `points`, and not in cells.
+    cells : numpy.ndarray or None
+        ``(n, 1 or 2)`` cells, for rows that are exactly their values or differences.
+    """
+
+    dense = on_points = False
+    points: Array = np.empty((0, 3))
+
+    def __init__(self, blocks: dict[str, Any], count: int, cells: Array | None = None) -> None:
+        self.blocks, self.count, self.cells = blocks, count, cells
+
+    def of_cells(self, cells: Mapping[str, Array], workspace: int = 0) -> Array:
+        """Return the ``(n, k)`` readings of fields that are uniform within each cell."""
+        parts = (block.apply(cells[name], workspace) for name, block in self.blocks.items())
+        return reduce(np.add, parts)
+
+    def of_mean(self, mean: Mapping[str, Array]) -> Array:
+        """Return the ``(n,)`` readings of one ``(size,)`` field of each property."""
+        return self.of_cells({name: mean[name][None] for name in self.blocks}, 16_000_000)[:, 0]
+
+    def of_stores(self, stores: Mapping[str, Any]) -> Array:
+        """Do as `of_cells` for fields that yield their rows one by one, as a `RowStore` does."""
+        parts = (self._one_by_one(block, stores[name]) for name, block in self.blocks.items())
+        return reduce(np.add, parts)
+
+    def _one_by_one(self, block: Any, fields: Any) -> Array:
+        return np.hstack([block.apply(row[None]) for row in fields])
+
+    def observe(self, cells: Fields, at_points: Fields, workspace: int) -> Array:
+        """Return the ``(n, k)`` readings of Gaussian fields, given in cells and at `points`."""
+        return self.of_cells(cells, workspace)
+
+    def quick(self) -> "Rows":
+        """Return rows whose blocks can be applied quickly, and have an ``adjoint``."""
+        return self
+
+    def coupled(self, covariance: FieldCovariance) -> list[str]:
+        """Return the properties that covary with the readings."""
+        return [*dict.fromkeys(n for seen in self.blocks for n in covariance.coupled(seen))]
+
+    def fill(self, rows: slice, size: int) -> Fields:
+        """Return some rows of each block."""
+        shape = (rows.stop - rows.start, size)
+        return {name: block.fill(rows, np.empty(shape)) for name, block in self.blocks.items()}
+
+    def cross(
+        self, covariance: FieldCovariance, rows: slice, stored: Mapping[str, RowStore] | None = None
+    ) -> Fields:
+        """Return some rows of B = G C for each coupled property. G may be `stored`."""
+        if stored and self.dense:
+            return covariance.spread({name: stored[name].read(rows) for name in self.blocks})
+        return covariance.spread(self.fill(rows, covariance.mesh.size))
+
+
+class SurveyRows(Rows):
+    """Stations, each of which sees every cell."""
+
+    dense = True
+
+    def of_mean(self, mean: Mapping[str, Array]) -> Array:
+        """Return the ``(n,)`` readings, by transforms if the exact ones would take long."""
+        total = np.zeros(self.count)
+        for name, block in self.blocks.items():
+            if mean[name].any():
+                heavy = self.count * len(mean[name]) > _HEAVY
+                operator = (heavy and convolved(block, RADII[RADIUS])) or block
+                total += operator.apply(mean[name][None], 16_000_000)[:, 0]
+        return total
+
+    def _one_by_one(self, block: Any, fields: Any) -> Array:
+        parts = map(block.subset, spans(self.count, _STATIONS_AT_ONCE))
+        operators = (convolved(part, RADII[RADIUS]) or part for part in parts)
+        return np.vstack([Rows._one_by_one(self, operator, fields) for operator in operators])
+
+    def quick(self) -> Rows:
+        """Return the same rows, applied by transforms."""
+        blocks = {
+            name: ConvolvedRows(block.mesh, block.stations, block.boxes, RADIUS)
+            for name, block in self.blocks.items()
+        }
+        return Rows(blocks, self.count)
+
+
+class PointRows(Rows):
+    """Samples on point support, which are no sum of cells. Their block reads the holding cells."""
+
+    on_points = True
+
+    def __init__(self, name: str, points: Array, holders: CellRows) -> None:
+        super().__init__({name: holders}, len(points))
+        self.name, self.points = name, points
+
+    def observe(self, cells: Fields, at_points: Fields, workspace: int) -> Array:
+        """Return the ``(n, k)`` values at the points."""
+        return at_points[self.name].T
+
+    def cross(
+        self, covariance: FieldCovariance, rows: slice, stored: Mapping[str, RowStore] | None = None
+    ) -> Fields:
+        """Return the covariances of some points with the cells of each coupled property."""
+        shape = (rows.stop - rows.start, covariance.mesh.size)
+        out = {name: np.empty(shape) for name in self.coupled(covariance)}
+        covariance.from_points(self.points[rows], self.name, out)
+        return out
 
 
 def describe_rows(item: Observations, rows: Array) -> str:
@@ -75,30 +201,17 @@ def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
     return cells
 
 
-def place(mesh: Mesh, item: Observations, support: str) -> Functional:
+def place(mesh: Mesh, item: Observations, support: str) -> Rows:
     """Return what a set of observations measures on a mesh."""
     if isinstance(item, Survey):
-        return PrismRows(mesh, item)
-    if isinstance(item, Differences):
-        cells = np.column_stack([holding_cells(mesh, item, p) for p in (item.first, item.second)])
-        if (same := cells[:, 0] == cells[:, 1]).any():
-            raise InputError(
-                f"{item.name}: both points are in one cell in "
-                f"{describe_rows(item, np.flatnonzero(same))}. A difference needs two cells."
-            )
-        return CellRows(mesh, cells)
-    cells = holding_cells(mesh, item, item.locations)
+        return SurveyRows({item.property: PrismRows(mesh, item)}, len(item))
+    ends = (item.first, item.second) if isinstance(item, Differences) else (item.locations,)
+    cells = np.column_stack([holding_cells(mesh, item, points) for points in ends])
+    if len(ends) == 2 and (same := cells[:, 0] == cells[:, 1]).any():
+        raise InputError(
+            f"{item.name}: both points are in one cell in "
+            f"{describe_rows(item, np.flatnonzero(same))}. A difference needs two cells."
+        )
     if isinstance(item, Samples) and support == "point":
-        return Points(item.points, cells)
-    return CellRows(mesh, cells[:, None])
-
-
-def of_cell_field(functional: Functional, values: Array) -> Array:
-    """Return the readings of a ``(size,)`` field that is uniform within each cell."""
-    if isinstance(functional, Points):
-        return values[functional.cells]
-    if isinstance(functional, PrismRows) and not values.any():
-        return np.zeros(len(functional.stations))
-    if isinstance(functional, PrismRows) and len(functional.stations) * len(values) > _HEAVY:
-        return (convolved(functional, 2e-4) or functional).apply(values[None])[:, 0]
-    return functional.apply(values[None], 16_000_000)[:, 0]
+        return PointRows(item.property, item.points, CellRows(mesh, cells))
+    return Rows({item.property: CellRows(mesh, cells)}, len(item), cells)

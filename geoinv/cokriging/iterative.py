@@ -1,34 +1,26 @@
 """The matrix-free solver: conjugate gradients on K, with every product done by transforms."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from geoinv.cokriging.functionals import CellRows, Functional, Points
+from geoinv.cokriging.functionals import RADIUS, Fields, Rows
 from geoinv.cokriging.preconditioner import approximate_root
 from geoinv.cokriging.problem import Problem
 from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import ConvergenceError
-from geoinv.kernels import PrismRows
-from geoinv.kernels.convolution import ConvolvedRows, Nodes
+from geoinv.kernels.convolution import Nodes
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
 from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
 
-RADIUS = 6.0
 # The root mean square of residual over noise at which a solve ends.
 TOLERANCE = 0.003
 # Exact readings are judged as if their noise were this share of the data's spread.
 _EXACT_SHARE = 1e-3
 _MOST_ITERATIONS = 1500
 _BATCH_BYTES = 200_000_000
-
-
-def operator_of(functional: Functional) -> Any:
-    """Return rows of G that can be applied quickly."""
-    if isinstance(functional, PrismRows):
-        return ConvolvedRows(functional.mesh, functional.stations, functional.boxes, RADIUS)
-    return functional
 
 
 def iterative_footprint(problem: Problem) -> int:
@@ -38,8 +30,8 @@ def iterative_footprint(problem: Problem) -> int:
     total = (12 + 8 * properties) * np.prod(covariance.embedding.padded, dtype=float)
     total += 8 * (6 * properties * problem.mesh.size + 3 * lattice.size) + 1200 * problem.count
     for term in problem.terms:
-        if isinstance(term.functional, PrismRows):
-            total += Nodes(lattice, term.functional.stations).footprint(lattice, RADIUS)
+        for block in term.functional.blocks.values() if term.functional.dense else ():
+            total += Nodes(lattice, block.stations).footprint(lattice, RADIUS)
     return int(total + 16 * len(problem.points) ** 2)
 
 
@@ -49,17 +41,27 @@ class IterativeSolver:
     Weights stay orthogonal to the trends throughout, so those need no solves of their own.
     """
 
-    def __init__(self, problem: Problem, budget: int, tolerance: float = TOLERANCE) -> None:
+    factored: ClassVar[bool] = False
+
+    def __init__(
+        self, problem: Problem, resources: Resources, tolerance: float = TOLERANCE
+    ) -> None:
         self.tolerance = tolerance
         needed = iterative_footprint(problem)
         self.problem, self.covariance, self.system = problem, problem.covariance, self
         covariance, terms = self.covariance, problem.terms
         per_field = 8 * problem.mesh.size * len(covariance.properties)
-        self.block = int(np.clip(min(budget - needed, _BATCH_BYTES) // per_field, 1, 4))
+        self.block = int(np.clip(min(resources.budget - needed, _BATCH_BYTES) // per_field, 1, 4))
         self.iterations, self.residual = 0, 0.0
         with task("Operators", None):
-            self.operators = [operator_of(term.functional) for term in terms]
-            self._points = [term for term in terms if isinstance(term.functional, Points)]
+            quick = [term.functional.quick() for term in terms]
+            self.operators: list[Rows] | None = quick
+            self._on_cells = [
+                (term.rows, rows)
+                for term, rows in zip(terms, quick, strict=True)
+                if not rows.on_points
+            ]
+            self._points = [term for term in terms if term.functional.on_points]
             self._to_cells = [
                 {
                     n: points_to_cells(covariance, t.data.property, t.data.locations, n)
@@ -88,28 +90,25 @@ class IterativeSolver:
             self._root = approximate_root(problem, self._variance_of)
         self._trend_basis, self._trend_factor = np.linalg.qr(self._root @ problem.design)
 
+    def account(self) -> dict[str, Any]:
+        """Return the iterations of the first solve, and its residual over the noise."""
+        return {"iterations": self.iterations, "residual": self.residual}
+
     def _variance_of(self, row: int) -> float:
         return float(self._multiply(np.eye(1, self.problem.count, row)[0])[row])
 
-    def _fields(self, weights: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _fields(self, weights: Array) -> tuple[Fields, Fields]:
         """Return ``G' weights`` and the field ``B' weights``, for each property."""
         covariance, size = self.covariance, self.problem.mesh.size
         sources: dict[str, Any] = {}
-        for term, operator in zip(self.problem.terms, self.operators, strict=True):
-            if not isinstance(operator, Points):
-                own = weights[term.rows]
-                row = (
-                    own @ operator.matrix
-                    if isinstance(operator, CellRows)
-                    else operator.adjoint(own)
-                )
-                sources[term.data.property] = sources.get(term.data.property, 0) + row
-        fields = {name: np.zeros(size) for name in covariance.properties}
-        for name, row in sources.items():
-            products = {other: np.empty((1, size)) for other in covariance.coupled(name)}
-            covariance.multiply(row[None], name, products)
-            for other, product in products.items():
-                fields[other] += product[0]
+        for own, rows in self._on_cells:
+            for name, block in rows.blocks.items():
+                sources[name] = sources.get(name, 0) + block.adjoint(weights[own])
+        products = covariance.spread({name: row[None] for name, row in sources.items()})
+        fields = {
+            name: products[name][0] if name in products else np.zeros(size)
+            for name in covariance.properties
+        }
         for term, crosses in zip(self._points, self._to_cells, strict=True):
             for name, cross in crosses.items():
                 fields[name] += weights[term.rows] @ cross
@@ -118,9 +117,8 @@ class IterativeSolver:
     def _multiply(self, weights: Array) -> Array:
         sources, fields = self._fields(weights)
         result = self.problem.error**2 * weights
-        for term, operator in zip(self.problem.terms, self.operators, strict=True):
-            if not isinstance(operator, Points):
-                result[term.rows] += operator.apply(fields[term.data.property][None])[:, 0]
+        for own, rows in self._on_cells:
+            result[own] += rows.of_cells({name: row[None] for name, row in fields.items()})[:, 0]
         for term, crosses, among in zip(self._points, self._to_cells, self._among, strict=True):
             result[term.rows] += sum(
                 crosses[name] @ sources[name] for name in crosses if name in sources

@@ -54,7 +54,7 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
     stores = {
         (index, name): 8 * len(term.data) * size
         for index, term in enumerate(problem.terms)
-        for name in covariance.coupled(term.data.property)
+        for name in term.functional.coupled(covariance)
     }
     spare = budget - fixed
     held, on_disk = 0, set()

@@ -13,9 +13,7 @@ import numpy as np
 import scipy.fft
 import scipy.sparse as sparse
 
-from geoinv.cokriging.functionals import CellRows, Points
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.kernels import PrismRows
 from geoinv.kernels.prisms import fill_rows
 from geoinv.mesh.design import in_borehole
 from geoinv.numerics.arrays import Array
@@ -57,7 +55,6 @@ def _look_up(table: Array, places: Array, members: Array, out: Array) -> None:
 
 
 def _survey_entries(problem: Problem, term: Term, stations: Array) -> Entries:
-    assert isinstance(term.functional, PrismRows)
     covariance, mesh, name = problem.covariance, problem.mesh, term.data.property
     spacing = covariance.lattice.spacing
     low, high = (np.array([edges[end] for edges in mesh.edges]) for end in (0, -1))
@@ -87,7 +84,10 @@ def _survey_entries(problem: Problem, term: Term, stations: Array) -> Entries:
     kernel = np.zeros(padded)
     heights = np.arange(-layers, 1) * spacing[2] - clearance
     fill_rows(
-        (*edges, heights), np.zeros((1, 3)), term.functional.weights, kernel[:layers].reshape(1, -1)
+        (*edges, heights),
+        np.zeros((1, 3)),
+        term.functional.blocks[name].weights,
+        kernel[:layers].reshape(1, -1),
     )
     kernel[:layers] *= profile[::-1, None, None]
     sills = zip(covariance.pair_sills(name, name), covariance.structures, strict=True)
@@ -130,11 +130,9 @@ def approximate_root(problem: Problem, variance_of: Callable[[int], float]) -> s
     blocks, order = [], []
     for term in problem.terms:
         rows, functional = np.arange(term.rows.start, term.rows.stop), term.functional
-        tabulated = np.full(
-            len(rows), not isinstance(functional, CellRows) or functional.cells.shape[1] == 1
-        )
-        if isinstance(functional, PrismRows):
-            tabulated = ~in_borehole(functional.stations)
+        tabulated = np.full(len(rows), functional.cells is None or functional.cells.shape[1] == 1)
+        if functional.dense:
+            tabulated = ~in_borehole(term.data.locations)
         if tabulated.any():
             groups[term.data.identity()].append((term, rows[tabulated]))
         if len(others := rows[~tabulated]):
@@ -146,12 +144,12 @@ def approximate_root(problem: Problem, variance_of: Callable[[int], float]) -> s
     for members in groups.values():
         term, rows = members[0][0], np.concatenate([rows for _, rows in members])
         places, noise = locations[rows], problem.error[rows] ** 2
-        if isinstance(term.functional, PrismRows):
+        if term.functional.dense:
             signal = _survey_entries(problem, term, places)
             places = places[:, :2]
         else:
             signal = _property_entries(
-                problem, term.data.property, places, isinstance(term.functional, Points)
+                problem, term.data.property, places, term.functional.on_points
             )
 
         def entries(chosen: Array, signal: Entries = signal, noise: Array = noise) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from geoinv.cokriging.functionals import CellRows, Functional, Points, of_cell_field, place
+from geoinv.cokriging.functionals import Fields, Rows, place
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.covariance.sparse import SparseFieldCovariance
 from geoinv.errors import InputError, check_choice
@@ -26,7 +26,7 @@ class Term:
     """One set of observations, what it measures, and its rows and trend columns in the system."""
 
     data: Observations
-    functional: Functional
+    functional: Rows
     rows: slice
     trend: slice
 
@@ -62,8 +62,8 @@ def _check_exact_duplicates(terms: list[Term]) -> None:
     seen: dict[Any, dict[Any, tuple[str, int, float]]] = defaultdict(dict)
     for term in terms:
         item, functional = term.data, term.functional
-        in_cells = isinstance(functional, CellRows)
-        places = functional.cells if isinstance(functional, CellRows) else item.locations
+        in_cells = functional.cells is not None
+        places = item.locations if functional.cells is None else functional.cells
         kind = item.property if in_cells else item.identity()
         known = seen[kind, in_cells, item.name if item.trend else None]
         values = item.values - getattr(item, "background", 0.0)
@@ -122,10 +122,9 @@ class Problem:
         self.error = np.concatenate([item.error for item in sets])
         self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)
 
-    def expected(self, item: Observations, functional: Functional) -> Array:
+    def expected(self, item: Observations, functional: Rows) -> Array:
         """Return the prior mean of some readings, without their trend."""
-        mean = of_cell_field(functional, self.covariance.mean[item.property])
-        return mean + getattr(item, "background", 0.0)
+        return functional.of_mean(self.covariance.mean) + getattr(item, "background", 0.0)
 
     @cached_property
     def residual(self) -> Array:
@@ -136,28 +135,17 @@ class Problem:
     @cached_property
     def points(self) -> Array:
         """The places of all samples on point support, in the order of their rows."""
-        parts = [t.functional.points for t in self.terms if isinstance(t.functional, Points)]
-        return np.vstack([np.empty((0, 3)), *parts])
+        return np.vstack([term.functional.points for term in self.terms])
 
     def observe(
-        self,
-        cells: dict[str, Array],
-        points: dict[str, Array],
-        workspace: int,
-        operators: list | None = None,
+        self, cells: Fields, points: Fields, workspace: int, operators: list[Rows] | None = None
     ) -> Array:
         """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`."""
         parts, first = [], 0
-        for index, term in enumerate(self.terms):
-            name = term.data.property
-            if isinstance(term.functional, Points):
-                parts.append(points[name][:, first : (first := first + len(term.data))].T)
-            else:
-                parts.append(
-                    (operators[index] if operators else term.functional).apply(
-                        cells[name], workspace
-                    )
-                )
+        for rows in operators or [term.functional for term in self.terms]:
+            own = slice(first, first := first + len(rows.points))
+            at_points = {name: values[:, own] for name, values in points.items()}
+            parts.append(rows.observe(cells, at_points, workspace))
         return np.vstack(parts)
 
     def fingerprint(self) -> str:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.solver import Solver
 from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
 from geoinv.numerics.arrays import Array
 
@@ -24,33 +25,45 @@ class Batch:
     """
 
     numbers: range
-    fields: dict[str, Array]
-    readings: Array
-    noise: Array
+    fields: Fields
+    readings: Any = None
+    noise: Any = None
     trends: Any = None
 
 
-class Drawer:
-    """Makes batches, as far as can be done without the direct solver's large arrays."""
+def draw_noise(error: Array, seed: int, numbers: range) -> Array:
+    """Return the ``(n, k)`` noise of the readings of some realizations."""
+    noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
+    return error[:, None] * np.transpose(noise)
 
-    def __init__(self, problem: Problem, method: str, solver: IterativeSolver | int | None) -> None:
-        # A worker is given a budget, and builds its own iterative solver.
-        self.solver = IterativeSolver(problem, solver) if isinstance(solver, int) else solver
-        self.problem = problem
+
+class Drawer:
+    """Makes batches, as far as can be done without a factored solver's large arrays."""
+
+    def __init__(self, problem: Problem, method: str, solver: Solver | None) -> None:
+        self.problem, self.solver = problem, solver
         self.simulator = Simulator(problem.covariance, problem.points, method)
 
-    def draw(self, request: tuple[int, range]) -> Batch:
-        """Return the realizations of a seed and some numbers."""
-        (seed, numbers), problem = request, self.problem
+    @classmethod
+    def on_worker(cls, problem: Problem, method: str, kind: Any, resources: Any) -> "Drawer":
+        """Build a drawer with a solver of its own, if that kind is cheap to build."""
+        return cls(problem, method, None if kind.factored else kind(problem, resources))
+
+    def unconditional(self, seed: int, numbers: range) -> Batch:
+        """Return draws of the prior, less its mean, with their readings and noise."""
+        problem = self.problem
         fields, points = self.simulator.draw(seed, numbers, POSTERIOR_STREAM)
-        operators = self.solver.operators if self.solver else None
+        operators: list[Rows] | None = self.solver.operators if self.solver else None
         readings = problem.observe(fields, points, 8 * len(numbers) * problem.mesh.size, operators)
-        noise = [generator(seed, k, NOISE_STREAM).standard_normal(problem.count) for k in numbers]
-        batch = Batch(numbers, fields, readings, problem.error[:, None] * np.transpose(noise))
-        return condition(batch, problem, self.solver) if self.solver else batch
+        return Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
+
+    def draw(self, request: tuple[int, range]) -> Batch:
+        """Return the realizations of a seed and some numbers, conditioned if there is a solver."""
+        batch = self.unconditional(*request)
+        return condition(batch, self.problem, self.solver) if self.solver else batch
 
 
-def condition(batch: Batch, problem: Problem, solver: Any) -> Batch:
+def condition(batch: Batch, problem: Problem, solver: Solver) -> Batch:
     """Correct an unconditional batch's cells and readings, in place."""
     weights, batch.trends = solver.system.solve(
         problem.residual[:, None] - batch.readings - batch.noise

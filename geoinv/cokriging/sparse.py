@@ -1,16 +1,18 @@
 """Kriging of many samples under covariances of finite range, where K and B are sparse."""
 
 from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sparse
 
-from geoinv.cokriging.functionals import Functional, Points
+from geoinv.cokriging.functionals import Rows
 from geoinv.cokriging.problem import Problem
 from geoinv.covariance.sparse import among_points, points_to_cells
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
 from geoinv.numerics.sparse_cholesky import SparseFactor
 
 _WORKSPACE = 100_000_000
@@ -57,12 +59,13 @@ class SparseSystem:
 class SparseSolver:
     """The solver of a problem whose data are all samples on point support."""
 
-    iterations = 0
+    factored: ClassVar[bool] = True
+    operators: list[Rows] | None = None
 
-    def __init__(self, problem: Problem, budget: int) -> None:
+    def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem, self.covariance = problem, problem.covariance
         longest = max(problem.count, problem.mesh.size)
-        self.block = int(np.clip(min(budget // 8, _WORKSPACE) // (8 * longest), 1, 256))
+        self.block = int(np.clip(min(resources.budget // 8, _WORKSPACE) // (8 * longest), 1, 256))
         with task("Sparse covariances", None):
             rows = [self._with_data(item.property, item.locations) for item in problem.sets]
             self.system = SparseSystem(sparse.vstack(rows) + sparse.diags(problem.error**2))
@@ -83,6 +86,10 @@ class SparseSolver:
             [among_points(self.covariance, name, points, s.property, s.locations) for s in sets]
         )
 
+    def account(self) -> dict[str, Any]:
+        """Return what a user may want to know of the first solve."""
+        return {"iterations": 0}
+
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
         for name, cross in self.cross.items():
@@ -99,13 +106,12 @@ class SparseSolver:
                 advance(len(columns))
         return result
 
-    def cross_covariance(
-        self, functional: Functional, name: str, rows: slice
-    ) -> tuple[Array, Array]:
+    def cross_covariance(self, query: Rows, rows: slice) -> tuple[Array, Array]:
         """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
-        if isinstance(functional, Points):
-            points = functional.points[rows]
+        if query.on_points:
+            (name,), points = query.blocks, query.points[rows]
             variance = np.diag(self.covariance.between_points(name, points, name, points))
             return self._with_data(name, points).toarray(), variance
-        query = functional.fill(rows, np.empty((rows.stop - rows.start, self.problem.mesh.size)))
-        return (self.cross[name] @ query.T).T, self.covariance.row_variances(query, name)
+        blocks = query.fill(rows, self.problem.mesh.size)
+        cross = np.sum([self.cross[name] @ block.T for name, block in blocks.items()], axis=0)
+        return cross.T, self.covariance.row_variances(blocks)

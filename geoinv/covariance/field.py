@@ -88,11 +88,19 @@ class FieldCovariance:
         targets = [(self._spectrum(source, name), self.scale[name], out[name]) for name in out]
         self.embedding.convolve(rows, self.scale[source], targets)
 
-    def row_variances(self, rows: Array, name: str) -> Array:
-        """Return the prior variances of ``(k, size)`` rows of G."""
-        product = np.empty_like(rows)
-        self.multiply(rows, name, {name: product})
-        return np.einsum("ij,ij->i", rows, product)
+    def spread(self, sources: dict[str, Array]) -> dict[str, Array]:
+        """Return the products with C of rows, given by their ``(k, size)`` blocks."""
+        total: dict[str, Array] = {}
+        for source, rows in sources.items():
+            out = {name: np.empty(rows.shape) for name in self.coupled(source)}
+            self.multiply(rows, source, out)
+            total |= {name: total[name] + out[name] if name in total else out[name] for name in out}
+        return total
+
+    def row_variances(self, blocks: dict[str, Array]) -> Array:
+        """Return the prior variances of rows of G, given by their ``(k, size)`` blocks."""
+        products = self.spread(blocks)
+        return np.sum([np.einsum("ij,ij->i", blocks[n], products[n]) for n in blocks], axis=0)
 
     def variance(self, name: str) -> Array:
         """Return the ``(size,)`` prior variances of the cells."""

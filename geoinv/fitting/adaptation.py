@@ -1,43 +1,35 @@
 """Locally adapted variance: the scale D is raised where the data ask for more than the prior gave.
 
-A pass multiplies D by the root of the smoothed ratio of the squared estimate to its expected
-value, which is the variance that the data remove. The likelihood always gains by this, so passes
-are judged on readings that D has not seen.
+The likelihood always gains by a pass, so passes are judged on readings that D has not seen.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
-from geoinv.covariance import FieldCovariance, Prior
+from geoinv.covariance import Prior
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.newton import polish
 from geoinv.fitting.panel import FixedPanel
 from geoinv.fitting.parameters import NOISE, Key, Parameters
+from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Samples, Survey
 
 MOST_PASSES = 4
 _MOST_READINGS = 3000
 _FOLDS = 5
 _ENOUGH_HELD_OUT = 250
-_SMOOTHING_CELLS = 1.5
-# Relative to the root mean square. Without a ceiling, passes gather a body into a few cells.
-_FACTOR_LIMITS = (0.05, 8.0)
 _PROBES = 128
-# Ground whose variance the data reduce by less than this share of the most keeps its scale.
-_UNSEEN = 0.03
 # A pass must beat the stationary prior by this many standard errors.
 _EVIDENCE = 2.0
 _SLIGHT_GAIN = 0.05
-
-Factors = dict[str, Array]
 
 
 @dataclass
@@ -48,12 +40,6 @@ class Adapted:
     factors: Factors
     parameters: Parameters
     scores: list[float]
-
-
-def scaled_prior(template: Prior, parameters: Parameters, factors: Factors) -> Prior:
-    """Return the prior of some parameters, with factors on the template's scale."""
-    scale = {name: template.scale.get(name, 1.0) * factor for name, factor in factors.items()}
-    return template.replace(covariances=parameters.structures(), scale=template.scale | scale)
 
 
 def _gains_of(parameters: Parameters, adapted: bool) -> Parameters:
@@ -94,12 +80,12 @@ class _Pass:
         template: Prior,
         start: Parameters,
         factors: Factors,
-        budget: int,
+        resources: Resources,
     ) -> None:
         self.sets, self.gains = sets, _gains_of(start, bool(factors))
         prior = scaled_prior(template, start, factors)
         self.problem = Problem.on_mesh(mesh, start.with_errors(sets), prior)
-        self.assembly = Assembly(self.problem, budget)
+        self.assembly = Assembly(self.problem, resources)
 
     def _panel(self, rows: Array) -> FixedPanel:
         terms, problem = self.problem.terms, self.problem
@@ -135,7 +121,7 @@ class _Pass:
 
     def update(self, state: Likelihood, rows: Array, factors: Factors) -> Factors:
         """Return the factors after a pass that sees some rows."""
-        part, mesh, count = state.parts[0], self.problem.mesh, int(rows.sum())
+        part, count = state.parts[0], int(rows.sum())
         # Random probes give the variance reduction closely enough, as it is smoothed anyway.
         probes = np.eye(count)
         if count > 2 * _PROBES:
@@ -143,35 +129,7 @@ class _Pass:
         weights = np.zeros((len(rows), 1 + probes.shape[1]))
         weights[rows] = np.column_stack([part.weights, part.system.unwhiten(probes)])
         weights *= self._gain_of_rows(state)[:, None]
-        sums = {name: np.zeros((2, mesh.size)) for name in factors}
-        for columns in spans(weights.shape[1], self.assembly.block):
-            shape = (columns.stop - columns.start, mesh.size)
-            fields = {name: np.zeros(shape) for name in factors}
-            self.assembly.add_spread(weights[:, columns], fields)
-            for name, values in fields.items():
-                first = int(columns.start == 0)
-                sums[name][0] += first * values[0] ** 2
-                sums[name][1] += np.einsum("ij,ij->j", values[first:], values[first:])
-        return rescaled(self.problem.covariance, factors, sums)
-
-
-def rescaled(covariance: FieldCovariance, factors: Factors, sums: dict[str, Array]) -> Factors:
-    """Return new factors from ``(2, size)`` squared estimates and their expectations."""
-    mesh, result = covariance.mesh, {}
-    for name, squares in sums.items():
-        scale = covariance.scale[name]
-        grids = (squares / np.where(scale > 0, scale, np.inf) ** 2).reshape(2, *mesh.shape)
-        found, expected = (gaussian_filter(g, _SMOOTHING_CELLS, mode="nearest") for g in grids)
-        unseen = _UNSEEN * expected.max() or 1.0
-        result[name] = _normalized(
-            mesh, factors[name] * np.sqrt((found + unseen) / (expected + unseen))
-        )
-    return result
-
-
-def _normalized(mesh: Mesh, factor: Array) -> Array:
-    size = np.sqrt(np.average(factor[mesh.active] ** 2, weights=mesh.volumes[mesh.active]))
-    return np.where(mesh.active, np.clip(factor / size, *_FACTOR_LIMITS), 1.0)
+        return rescaled(self.assembly, weights, factors)
 
 
 def _thinned(sets: list[Observations]) -> list[Observations]:
@@ -232,12 +190,17 @@ def _averaged(candidates: list[Parameters], widening: float) -> Parameters:
 
 
 def adapt(
-    mesh: Mesh, sets: list[Observations], template: Prior, start: Parameters, most: int, budget: int
+    mesh: Mesh,
+    sets: list[Observations],
+    template: Prior,
+    start: Parameters,
+    most: int,
+    resources: Resources,
 ) -> Adapted:
     """Refit sills and noise on the whole mesh, and choose up to `most` passes of adaptation."""
     sets = _thinned(sets)
     everything = np.ones(sum(map(len, sets)), bool)
-    current = _Pass(mesh, sets, template, start, {}, budget)
+    current = _Pass(mesh, sets, template, start, {}, resources)
     whole = current.state(everything)
     chosen = Adapted(0, {}, _with_gains(start, whole.parameters), [])
     folds = _training_rows(sets) if most and np.isfinite(whole.value) else []
@@ -259,7 +222,7 @@ def adapt(
             for index, rows in enumerate(folds):
                 del current, state
                 factors, parameters = tracks[index]
-                current = _Pass(mesh, sets, template, parameters, factors, budget)
+                current = _Pass(mesh, sets, template, parameters, factors, resources)
                 state = current.state(rows)
                 held_out.append(current.held_out(state, rows))
                 if passes < most:

@@ -10,17 +10,18 @@ import numpy as np
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.cokriging.realizations import Drawer
 from geoinv.covariance import FieldCovariance, Prior
-from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
-from geoinv.fitting.adaptation import MOST_PASSES, Adapted, Factors, adapt, rescaled, scaled_prior
+from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.newton import polish
 from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import NOISE
+from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.fitting.subsets import Subset, within_box
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
 
 _DRAWS = 6
@@ -34,7 +35,7 @@ def _passes_on_window(
     template: Prior,
     state: Likelihood,
     subset: Subset,
-    budget: int,
+    resources: Resources,
 ) -> Adapted:
     kept = within_box(mesh, sets, subset.box)
     field, here = FieldCovariance(mesh, template), state.parameters
@@ -63,30 +64,19 @@ def _passes_on_window(
         ),
     )
     prior = template.replace(depth_weighting=0.0, **cut)
-    return adapt(mesh.window(subset.box), list(kept.values()), prior, start, MOST_PASSES, budget)
+    return adapt(mesh.window(subset.box), list(kept.values()), prior, start, MOST_PASSES, resources)
 
 
-def _squares(problem: Problem, budget: int) -> dict[str, Array]:
-    """Return each property's squared estimate, and its mean over data drawn from the prior."""
-    solver, simulator = (
-        IterativeSolver(problem, budget, _TOLERANCE),
-        Simulator(problem.covariance, problem.points),
-    )
-    sums = {name: np.zeros((2, problem.mesh.size)) for name in problem.prior.properties}
-    for draw in range(-1, _DRAWS):
-        readings = problem.residual[:, None]
-        if draw >= 0:
-            readings = problem.observe(
-                *simulator.draw(0, range(draw, draw + 1), POSTERIOR_STREAM), 0, solver.operators
-            )
-            readings[:, 0] += problem.error * generator(0, draw, NOISE_STREAM).standard_normal(
-                problem.count
-            )
-        fields = {name: np.zeros((1, problem.mesh.size)) for name in sums}
-        solver.add_spread(solver.solve(readings)[0], fields)
-        for name, values in fields.items():
-            sums[name][int(draw >= 0)] += values[0] ** 2 / (_DRAWS if draw >= 0 else 1)
-    return sums
+def _pass(problem: Problem, factors: Factors, resources: Resources) -> Factors:
+    """Return new factors, taking the expected squares from data that are drawn from the prior."""
+    solver = IterativeSolver(problem, resources, _TOLERANCE)
+    drawer, readings = Drawer(problem, "fftma", solver), [problem.residual[:, None]]
+    for number in range(_DRAWS):
+        batch = drawer.unconditional(0, range(number, number + 1))
+        readings.append(batch.readings + batch.noise)
+    weights = np.hstack([solver.solve(column)[0] for column in readings])
+    weights[:, 1:] /= np.sqrt(_DRAWS)
+    return rescaled(solver, weights, factors)
 
 
 def adapt_large(
@@ -95,10 +85,10 @@ def adapt_large(
     template: Prior,
     state: Likelihood,
     subsets: list[Subset],
-    budget: int,
+    resources: Resources,
 ) -> Adapted:
     """Do as `adapt`, from the likelihood of some subsets."""
-    chosen = _passes_on_window(mesh, sets, template, state, subsets[0], budget)
+    chosen = _passes_on_window(mesh, sets, template, state, subsets[0], resources)
     here = state.parameters
     factors: Factors = {name: np.ones(mesh.shape) for name in template.properties}
     noise = [(key,) for key, (low, high) in here.bounds.items() if key.name in NOISE and low < high]
@@ -108,7 +98,7 @@ def adapt_large(
             problem = Problem.on_mesh(
                 mesh, here.with_errors(sets), scaled_prior(template, here, factors)
             )
-            factors = rescaled(problem.covariance, factors, _squares(problem, budget))
+            factors = _pass(problem, factors, resources)
             field = FieldCovariance(mesh, scaled_prior(template, here, factors))
             panels = [LatticePanel(subset, field) for subset in subsets]
             here = polish(Likelihood(panels, replace(here, free=released), state.ties)).parameters

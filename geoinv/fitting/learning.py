@@ -15,12 +15,13 @@ from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.system import System
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError, check_choice, warn
-from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt, scaled_prior
+from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.large_adaptation import adapt_large
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
+from geoinv.fitting.rescaling import scaled_prior
 from geoinv.fitting.selection import select_rough, select_smooth
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
@@ -34,10 +35,11 @@ from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
 from geoinv.fitting.vv_plot import FORMS, fit_vv, table_of
 from geoinv.mesh import Mesh
-from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
+from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
 from geoinv.observations import Observations, Samples
+from geoinv.observations.collection import with_stand_in_errors
 
 # An exact reading that the others give to this share of its deviation tells a fit only of rounding.
 _DETERMINED = 1e-4
@@ -104,7 +106,7 @@ def _without_determined_rows(
 def _is_large(problem: Problem, budget: int) -> bool:
     """Tell whether the fit must do without the direct solver on the whole mesh."""
     try:
-        return choose_solver(problem, budget).solver == "iterative"
+        return not choose_solver(problem, budget).kind.factored
     except InputError:
         # The start's long tails need more memory than the fitted model may.
         if iterative_footprint(problem) > 4 * budget:
@@ -116,7 +118,7 @@ def learn(
     mesh: Mesh,
     sets: list[Observations],
     start: Prior | Mapping[str, Any],
-    budget: int,
+    resources: Resources,
     *,
     method: str = "likelihood",
     fixed: Iterable[str] = (),
@@ -139,13 +141,10 @@ def learn(
     else:
         mean = _sample_means(sets) | dict(start.get("mean") or {})
         template = Prior(blank_prior(sets, setting, method), **{**start, "mean": mean})
-    # A stand-in error lets the checks of an inversion run before any heavy work.
-    checked = [
-        item if item.error is not None else item.with_values(item.values, 1) for item in sets
-    ]
+    checked = with_stand_in_errors(sets)
     problem = Problem.on_mesh(mesh, checked, template, "auto" if solver == "sparse" else solver)
     covariance = problem.covariance
-    large = _is_large(problem, budget)
+    large = _is_large(problem, resources.budget)
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)
@@ -171,9 +170,9 @@ def learn(
             state = select_rough(state, setting)
     adapted, rough = Adapted(0, {}, state.parameters, []), state
     if adaptive and large:
-        adapted = adapt_large(mesh, sets, template, state, subsets, budget)
+        adapted = adapt_large(mesh, sets, template, state, subsets, resources)
     elif adaptive:
-        adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, budget)
+        adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, resources)
     final = adapted.parameters if adapted.passes else state.parameters
     if method == "likelihood" and not adapted.passes:
         state = select_smooth(state, setting)
@@ -181,7 +180,7 @@ def learn(
         # Sills and noise from a coarser lattice or a part of the readings are fitted again.
         coarse = any(subset.coarsening.max() > 1 for subset in subsets)
         if not large and ((adaptive and state is not rough) or (coarse and not adaptive)):
-            final = adapt(mesh, sets, template, state.parameters, 0, budget).parameters
+            final = adapt(mesh, sets, template, state.parameters, 0, resources).parameters
     vv = table_of(panels, state.parameters, form)
     table = parameter_table(state, final, sets)
     notes = describe(final, table, sets, adapted.passes if adapted.scores else None)
@@ -238,5 +237,5 @@ def fit(
         raise InputError(f"start must be a Prior, not {type(start).__name__}.")
     options: dict[str, Any] = {"method": method, "fixed": fixed, "limits": limits, "form": form}
     with showing(progress):
-        sets, budget = check_data(mesh, data), memory_budget(memory)
-        return learn(mesh, sets, start or {}, budget, adaptive=bool(adaptive), **options)
+        sets, resources = check_data(mesh, data), Resources.of(memory, progress)
+        return learn(mesh, sets, start or {}, resources, adaptive=bool(adaptive), **options)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag
 
-from geoinv.cokriging.functionals import Points, of_cell_field, place
+from geoinv.cokriging.functionals import place
 from geoinv.covariance import Covariance, FieldCovariance
 from geoinv.covariance.circulant import Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
@@ -77,19 +77,19 @@ class LatticePanel(Panel):
         whole, mesh, self.support = field.mesh, field.mesh.window(subset.box), field.prior.support
         lattice = Lattice(mesh, subset.coarsening)
         placed = {index: place(mesh, item, self.support) for index, item in subset.sets.items()}
-        order = sorted(placed, key=lambda index: isinstance(placed[index], Points))
+        order = sorted(placed, key=lambda index: placed[index].on_points)
         rows, points, scales, residuals = [np.empty((0, lattice.size))], [np.empty((0, 3))], [], []
         for index in order:
             item, functional = subset.sets[index], placed[index]
-            mean = of_cell_field(place(whole, item, self.support), field.mean[item.property])
+            mean = place(whole, item, self.support).of_mean(field.mean)
             residuals.append(item.values - getattr(item, "background", 0.0) - mean)
             scale = field.scale[item.property].reshape(whole.shape)[subset.box]
-            if isinstance(functional, Points):
+            if functional.on_points:
                 points.append(functional.points)
-                scales.append(scale.ravel()[functional.cells])
+                scales.append(functional.of_mean({item.property: scale.ravel()}))
                 continue
             for part in spans(len(item), 4_000_000 // mesh.size):
-                block = functional.fill(part, np.empty((part.stop - part.start, mesh.size)))
+                (block,) = functional.fill(part, mesh.size).values()
                 spread = lattice.spread(block.reshape(-1, *mesh.shape) * scale)
                 rows.append(spread.reshape(len(block), -1))
         sets = {index: subset.sets[index] for index in order}

@@ -47,7 +47,12 @@ def groups_of(sets: list[Observations], by: Any, size: float | None) -> Array | 
 
 
 def standardized(table: pd.DataFrame) -> pd.Series:
-    """Return each residual over the deviation that was predicted for it."""
+    """Return the normal score of each reading in the distribution that was predicted for it.
+
+    A posterior states it. For a table without it, the residual is divided by its deviation.
+    """
+    if "standardized" in table:
+        return table["standardized"]
     spread = np.hypot(table["std"], table["error"])
     return (table["observed"] - table["mean"]) / spread.where(spread > 0)
 

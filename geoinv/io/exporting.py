@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -11,16 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from geoinv.errors import InputError, check_choice, listing, require, warn
-from geoinv.io.atomic import replacing
 from geoinv.io.grid_output import write_geotiff, write_projection
 from geoinv.io.tables import write_table
 from geoinv.io.text import FilePath
 from geoinv.io.ubc_mesh import write_mesh, write_model
 from geoinv.io.vtk import write_vtk
 from geoinv.mesh import Lattice, Mesh
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.atomic import replacing
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
+from geoinv.uncertainty.posterior import PosteriorLike
 
 Arrays = Mapping[str, Array]
 _SUFFIXES = {
@@ -130,8 +130,18 @@ _WRITERS: dict[str, Callable[[Path, Mesh, Arrays, str | None], None]] = {
 }
 
 
+def named_arrays(posterior: PosteriorLike, realizations: int = 0) -> dict[str, Array]:
+    """Return the mean, the deviation and some realizations, by their names in files."""
+    parts = {"mean": posterior.mean, "std": posterior.std}
+    if as_count("realizations", realizations, 0):
+        check_fits(24 * realizations * posterior.mesh.size, "The realizations", "Ask for fewer.")
+        parts |= {f"realization_{k}": draw for k, draw in enumerate(posterior.stream(realizations))}
+    names = posterior.prior.properties
+    return {f"{n}_{key}": part[n].values for n in names for key, part in parts.items()}
+
+
 def export(
-    posterior: Any,
+    posterior: PosteriorLike,
     path: FilePath,
     *,
     format: str | None = None,
@@ -165,7 +175,7 @@ def export(
     check_choice("format", format, _WRITERS)
     if format != "ubc" and path.suffix.lower() not in _SUFFIXES[format]:
         path = path.with_name(path.name + _SUFFIXES[format][0])
-    arrays, crs = posterior._arrays(realizations), posterior.crs
+    arrays, crs = named_arrays(posterior, realizations), posterior.crs
     beside = crs if format in ("ubc", "csv", "gslib") else None
     files = [path, *(_model_files(path, arrays).values() if format == "ubc" else ())]
     if (present := [file.name for file in files if file.exists()]) and not overwrite:

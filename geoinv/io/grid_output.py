@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from geoinv.errors import InputError, check_choice, require, warn
-from geoinv.io.atomic import replacing
 from geoinv.io.geography import well_known_text
 from geoinv.io.tables import write_table
 from geoinv.io.text import FilePath
+from geoinv.numerics.atomic import replacing
 
 GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
 

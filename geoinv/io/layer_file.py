@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geoinv.io.atomic import replacing
 from geoinv.io.stored import (
     LAYER,
     opened,
@@ -21,6 +20,7 @@ from geoinv.layers.nodes import Grid
 from geoinv.layers.products import Sheet
 from geoinv.layers.sources import Sources
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
 
 
 def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:

@@ -12,9 +12,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.io.atomic import replacing
 from geoinv.io.stored import (
     RESULT,
     opened,
@@ -25,10 +25,12 @@ from geoinv.io.stored import (
 )
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
 from geoinv.observations import (
     Observations,
     property_units,
 )
+from geoinv.observations.collection import projection_of
 
 _CELLS = ("z", "y", "x")
 
@@ -110,7 +112,7 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         "mesh_notes": json.dumps(mesh.notes),
         "data_sets": len(result.sets),
     }
-    if crs := next((found for item in result.sets if (found := getattr(item, "crs", None))), None):
+    if crs := projection_of(result.sets):
         root.attrs["crs"] = crs
     return root
 
@@ -120,7 +122,7 @@ def write_result(
     result: StoredResult,
     count: int = 0,
     seed: int = 0,
-    batches: Iterable[tuple[slice, dict[str, Array]]] = (),
+    batches: Iterable[Batch] = (),
 ) -> None:
     """Write a result, and `count` realizations that arrive in batches."""
     mesh, first = result.mesh, 0
@@ -141,8 +143,9 @@ def write_result(
                     f"{name}_realizations", ("realization", *_CELLS), np.float32
                 )
                 variable.attrs["units"] = property_units(name)
-            for rows, fields in batches:
-                for name, values in fields.items():
+            for batch in batches:
+                rows = slice(batch.numbers.start, batch.numbers.stop)
+                for name, values in batch.fields.items():
                     grids = values.astype(np.float32).reshape(-1, *mesh.shape)
                     np.copyto(grids, np.nan, where=~mesh.active)
                     file[f"{name}_realizations"][rows] = grids

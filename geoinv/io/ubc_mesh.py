@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.io.atomic import replacing
 from geoinv.io.text import FilePath, all_numbers, content_lines, number_at, read_text, to_number
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import check_cell_count
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
 
 AIR = -100.0
 _LONGEST_AXIS = 1_000_000

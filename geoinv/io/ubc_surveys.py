@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.io.atomic import replacing
 from geoinv.io.dummies import HUGE, stated_dummies, without_dummies
 from geoinv.io.text import FilePath, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import direction
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geoinv.io.atomic import replacing
 from geoinv.io.text import FilePath
 from geoinv.mesh import Mesh
+from geoinv.numerics.atomic import replacing
 
 
 def write_vtk(

@@ -9,6 +9,7 @@ from geoinv.job.schema import FitSection, Job
 from geoinv.mesh import Mesh
 from geoinv.numerics.memory import format_bytes
 from geoinv.observations import Observations
+from geoinv.observations.collection import with_stand_in_errors
 
 _LIBRARY_BYTES, _START_SECONDS, _FIT_SECONDS = 450_000_000, 7.0, 10.0
 # Adaptation repeats about this much of a run.
@@ -35,11 +36,8 @@ def forecast(
         sill, length = {item.property: 1.0 for item in sets}, 20 * np.diff(mesh.x_edges).min()
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
-        sets = [
-            item if item.error is not None else item.with_values(item.values, 1) for item in sets
-        ]
+        sets = with_stand_in_errors(sets)
     problem = Problem.on_mesh(mesh, sets, prior, job.solver.method)
-    problem.solver = choose_solver(problem, budget).solver
     estimate = choose_solver(problem, budget, job.output.realizations or 0)
     seconds = estimate.seconds
     if fitting:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from geoinv.errors import InputError, warn
 from geoinv.io import read_mesh, read_model, write_survey
-from geoinv.io.atomic import replacing
 from geoinv.io.tables import write_table
 from geoinv.io.ubc_mesh import AIR
 from geoinv.io.units import conversion, factor_to
@@ -15,6 +14,7 @@ from geoinv.job.inputs import survey_of
 from geoinv.job.schema import Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
+from geoinv.numerics.atomic import replacing
 from geoinv.numerics.progress import showing
 from geoinv.observations import property_units
 from geoinv.observations.plausibility import check_near

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior, invert
-from geoinv.api.inversion import invert_fitted
+from geoinv.api import Posterior
+from geoinv.api.solving import Request, solve
 from geoinv.cokriging.problem import SOLVERS, check_data
+from geoinv.cokriging.sampled import Draws
 from geoinv.covariance import Prior
 from geoinv.errors import GeoinvWarning, check_choice, listing, require
 from geoinv.fitting import suspects
-from geoinv.fitting.learning import learn
+from geoinv.io.exporting import named_arrays
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
 from geoinv.job.findings import find, target_table
@@ -31,12 +32,15 @@ from geoinv.job.inputs import (
 )
 from geoinv.job.report import write_report
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
-from geoinv.job.schema import DATA_KEYS, FitSection, Job
+from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings
 from geoinv.job.summary import OUTPUTS, summarize
 from geoinv.mesh import Mesh
+from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
+from geoinv.numerics.resources import Resources
+from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations
 
 _STORED_VALUES, _FEWEST_REALIZATIONS = 50_000_000, 10
@@ -93,11 +97,11 @@ def _write_outputs(
     **texts: Any,
 ) -> list[str]:
     """Fill the stage beside its ``result.nc``, and return the summary."""
-    validation = None if posterior.info["solver"] == "iterative" else posterior.cross_validate()
+    validation = None if "std_realizations" in posterior.info else posterior.cross_validate()
     predictions = _predictions(posterior, validation, changed)
     count = max(job.output.realizations or 0, _FEWEST_REALIZATIONS)
     findings = find(posterior, job.report, count, job.output.seed)
-    write_vtk(stage / "model.vtr", posterior.mesh, posterior._arrays(), posterior.crs)
+    write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
     write_table(stage / "targets.csv", target_table(findings))
     files = dict.fromkeys(section.file.name for key in DATA_KEYS for section in getattr(job, key))
@@ -107,15 +111,16 @@ def _write_outputs(
     return summarize(posterior, validation, predictions, folder)
 
 
-def _solve(
-    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int, client: Any
-) -> Posterior:
-    solver = job.solver.method
-    if prior is not None and job.fit is None:
-        return invert(mesh, sets, prior, solver=solver, memory=budget, client=client)
-    start, options = prior or prior_options(job.prior, mesh), (job.fit or FitSection()).model_dump()
-    fitted = learn(mesh, check_data(mesh, sets), start, budget, solver=solver, **options)
-    return invert_fitted(mesh, fitted, solver, budget, None, client)
+def _request(job: Job, mesh: Mesh, prior: Prior | None) -> Request:
+    # The realizations that are stored also give the deviation, if they are enough.
+    count = job.output.realizations or 0
+    return Request(
+        prior,
+        {} if prior else prior_options(job.prior, mesh),
+        job.fit.model_dump() if job.fit else None,
+        job.solver.method,
+        Draws(count, job.output.seed) if count >= _FEWEST_REALIZATIONS else Draws(),
+    )
 
 
 def _prepare(
@@ -175,10 +180,12 @@ def run_job(
             originals = sum(len(selection.original) for selection in changed.values())
             return forecast(job, mesh, check_data(mesh, sets), prior, budget, originals)
         with showing(progress), _connected(scheduler) as client:
-            posterior = _solve(job, mesh, sets, prior, budget, client)
+            kept = Checkpoints(folder / ".resume")
+            resources = Resources(budget, Workers(client), progress, kept)
+            posterior = solve(mesh, sets, _request(job, mesh, prior), resources)
             with staging(folder, overwrite) as stage:
                 count, seed = job.output.realizations or 0, job.output.seed
-                kept = posterior._save(stage / "result.nc", count, seed, folder / ".resume")
+                posterior.save(stage / "result.nc", realizations=count, seed=seed)
                 with task("Report and files", None):
                     summary = _write_outputs(
                         job, posterior, stage, folder, changed, plan=plan, warnings=warned

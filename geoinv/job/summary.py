@@ -29,7 +29,7 @@ def misfit_lines(posterior: Posterior) -> list[str]:
     """Return a line on the solver, and one on each set's misfit."""
     info = posterior.info
     lines = [f"Solver: {info['solver']}"]
-    if info["solver"] == "iterative":
+    if "std_realizations" in info:
         lines[0] += (
             f", {info['iterations']} iterations. The standard deviation comes from "
             f"{info['std_realizations']} realizations, to ±{info['std_sampling_error']:.0%}."

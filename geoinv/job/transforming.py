@@ -8,12 +8,12 @@ import xarray as xr
 
 from geoinv.api import Layer, equivalent_layer, load
 from geoinv.errors import InputError, check_choice, require
-from geoinv.io.atomic import replacing
 from geoinv.io.grid_output import GRID_SUFFIXES, write_grid
 from geoinv.io.stored import LAYER, stored_kind
 from geoinv.job.inputs import survey_of
 from geoinv.job.schema import Job
 from geoinv.layers.quantities import POLE, check_quantity
+from geoinv.numerics.atomic import replacing
 
 
 def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:

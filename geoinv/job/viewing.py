@@ -9,8 +9,8 @@ from matplotlib.image import imsave
 from geoinv import plot
 from geoinv.api import Posterior
 from geoinv.errors import InputError, require, warn
-from geoinv.io.atomic import replacing
 from geoinv.job.report import NO_OPENGL
+from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
 
 

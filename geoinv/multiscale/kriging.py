@@ -12,7 +12,7 @@ from geoinv.covariance.labelled import cell_dataset
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
-from geoinv.numerics.memory import memory_budget
+from geoinv.numerics.resources import Resources
 from geoinv.observations import CellValues
 
 
@@ -51,7 +51,7 @@ def block_kriging(
         ``<property>_prior_variance`` on ``(z, y, x)``.
     """
     problem = Problem.on_mesh(mesh, check_data(mesh, samples), prior, solver)
-    return kriged_dataset(Conditional(problem, memory_budget(memory)))
+    return kriged_dataset(Conditional(problem, Resources.of(memory)))
 
 
 def fixed_blocks(

@@ -9,15 +9,10 @@ import xarray as xr
 
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.problem import check_data
+from geoinv.cokriging.realizations import draw_noise
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.covariance.simulation import (
-    NOISE_STREAM,
-    POSTERIOR_STREAM,
-    Simulator,
-    generator,
-    resolve_seed,
-)
+from geoinv.covariance.simulation import POSTERIOR_STREAM, Simulator, resolve_seed
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
@@ -25,6 +20,7 @@ from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
 from geoinv.multiscale.scales import Scales
 from geoinv.numerics.arrays import Array, as_count, spans
 from geoinv.numerics.memory import check_fits, memory_budget
+from geoinv.numerics.resources import Resources
 from geoinv.observations import CellValues, Observations, Samples
 
 _BATCH_VALUES = 30_000_000
@@ -46,7 +42,12 @@ class BlockInversion:
     """
 
     def __init__(
-        self, scales: Scales, sets: list[Observations], threshold: float, carry: bool, budget: int
+        self,
+        scales: Scales,
+        sets: list[Observations],
+        threshold: float,
+        carry: bool,
+        each: Resources,
     ) -> None:
         self._scales, self._carry = scales, carry
         self.mesh, self.blocks = scales.mesh, scales.blocks
@@ -61,11 +62,11 @@ class BlockInversion:
             kept: list[Observations] = [
                 s.subset(m) for s, m in zip(samples, inside, strict=True) if m.any()
             ]
-            self._kriging = Conditional(Problem(scales.coarse, kept), budget // 2)
+            self._kriging = Conditional(Problem(scales.coarse, kept), each)
             self.fixed = fixed_blocks(kriged_dataset(self._kriging), threshold, carry_error=carry)
         if not others and not self.fixed:
             raise InputError("No block is fixed and there is no survey. Raise the threshold.")
-        self._inversion = Conditional(Problem(scales.coarse, [*others, *self.fixed]), budget // 2)
+        self._inversion = Conditional(Problem(scales.coarse, [*others, *self.fixed]), each)
         mean = self._inversion.mean()
         self.mean = cell_dataset(self.mesh, self._downscaler.estimate(mean))
         self.block_mean = cell_dataset(self.blocks, mean)
@@ -85,8 +86,7 @@ class BlockInversion:
             numbers = range(batch.start, batch.stop)
             prisms, points = simulator.draw(seed, numbers, POSTERIOR_STREAM)
             blocks = {name: scales.average(values) for name, values in prisms.items()}
-            noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
-            noises = np.split(error[:, None] * np.transpose(noise), [problem.count])
+            noises = np.split(draw_noise(error, seed, numbers), [problem.count])
             ground = {name: part * self.blocks.active.ravel() for name, part in blocks.items()}
             drawn = problem.observe(ground, {}, 64_000_000) + noises[0]
             samples = noises[1] + (sampled.observe(prisms, points, 0) if sampled else 0)
@@ -156,5 +156,6 @@ def invert_blocks(
     memory : int or str, optional
         As for `geoinv.invert`.
     """
-    sets, budget = check_data(mesh, data), memory_budget(memory)
-    return BlockInversion(Scales(mesh, prior, factors), sets, threshold, carry_error, budget)
+    # Two systems are held at once.
+    sets, each = check_data(mesh, data), Resources(memory_budget(memory) // 2)
+    return BlockInversion(Scales(mesh, prior, factors), sets, threshold, carry_error, each)

@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -53,6 +54,9 @@ class RowStore:
         if self.array is None:
             self._transfer(values, rows.start, 0, False)
         return values
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self.read(slice(row, row + 1))[0] for row in range(self.shape[0]))
 
     def read_columns(self, columns: slice, out: Array, places: Array) -> None:
         """Copy some columns of row ``i`` to ``out[places[i]]``."""

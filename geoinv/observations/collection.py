@@ -35,6 +35,16 @@ def gather(data: Any) -> list[Observations]:
     return sets
 
 
+def with_stand_in_errors(sets: list[Observations]) -> list[Observations]:
+    """Give sets without errors one of 1, so that an inversion can be checked before its fit."""
+    return [item if item.error is not None else item.with_values(item.values, 1) for item in sets]
+
+
+def projection_of(sets: list[Observations]) -> str | None:
+    """Return the first projection that is known."""
+    return next(filter(None, (getattr(item, "crs", None) for item in sets)), None)
+
+
 def counterpart(query: Observations, sets: list[Observations]) -> Observations | None:
     """Return the set whose trend and noise a prediction takes, or None if there is none."""
     alike = [item for item in sets if item.identity()[:2] == query.identity()[:2]]

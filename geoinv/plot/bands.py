@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import as_points
 from geoinv.observations import Samples
 from geoinv.plot.style import labelled, new_figure, plain
-from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 
-def log(posterior: Any, hole: Any, property: str | None = None) -> Figure:
+def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Figure:
     """Draw the cells along a hole, with their band from P10 to P90.
 
     Parameters
@@ -42,14 +41,11 @@ def log(posterior: Any, hole: Any, property: str | None = None) -> Figure:
     cells = mesh.locate(np.column_stack([np.interp(distance, along, axis) for axis in path.T]))
     if (cells < 0).all():
         raise InputError("The hole lies outside the mesh. Check its coordinates.")
-    mean, std = (
-        np.where(cells < 0, np.nan, part[name].values.ravel()[cells])
-        for part in (posterior.mean, posterior.std)
+    mean, low, high = (
+        np.where(cells < 0, np.nan, grid.ravel()[cells])
+        for grid in (posterior.mean[name].values, *posterior.quantile([0.1, 0.9])[name].values)
     )
-    band = ndtri(0.9) * std
-    axes.fill_betweenx(
-        distance, mean - band, mean + band, alpha=0.3, linewidth=0, label="P10 to P90"
-    )
+    axes.fill_betweenx(distance, low, high, alpha=0.3, linewidth=0, label="P10 to P90")
     axes.plot(mean, distance, label="Mean of the cell")
     if values is not None:
         axes.plot(values, along, "k.", markersize=4, label="Samples")

@@ -19,12 +19,12 @@ from geoinv.plot.style import (
     plain,
     readings,
 )
-from geoinv.uncertainty.streaming import check_posterior
+from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 
 _MOST_DOTS = 70_000
 
 
-def draw_data(figure: Any, posterior: Any, name: str) -> None:
+def draw_data(figure: Any, posterior: PosteriorLike, name: str) -> None:
     """Draw the observed, predicted and residual values of one set: as maps, or against height."""
     item = next(item for item in posterior.data if item.name == name)
     table = (table := posterior.residuals())[table["name"] == name]
@@ -59,7 +59,7 @@ def draw_data(figure: Any, posterior: Any, name: str) -> None:
             axes.set_title(plain(title), fontsize=10)
 
 
-def data(posterior: Any, name: str | None = None) -> Figure:
+def data(posterior: PosteriorLike, name: str | None = None) -> Figure:
     """Draw the observed, predicted and residual values of the set of that name, or of the first."""
     check_posterior(posterior)
     names = [item.name for item in posterior.data]

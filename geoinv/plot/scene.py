@@ -15,7 +15,7 @@ from geoinv.observations import Samples, Survey
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import diverging, labelled, sequential
 from geoinv.uncertainty import probability
-from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import default_thresholds, inner_values, side_of
 
 _PROBE = """
@@ -46,7 +46,7 @@ class Scene:
 
     def __init__(
         self,
-        posterior: Any,
+        posterior: PosteriorLike,
         name: str | None,
         thresholds: list[float] | None,
         interactive: bool = False,

@@ -21,7 +21,7 @@ from geoinv.plot.style import (
     sequential,
 )
 from geoinv.uncertainty import resolved
-from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import inner_columns, inner_values
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
@@ -30,7 +30,7 @@ _CLEAR = 0.2
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
 
 
-def strongest_anomaly(posterior: Any, name: str) -> tuple[int, int, int]:
+def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, int]:
     """Return the z, y, x index of the middle of the body that is largest and surest."""
     mean, std = posterior.mean[name].values, posterior.std[name].values
     anomaly = np.abs(mean - np.nanmedian(mean))
@@ -44,7 +44,13 @@ def strongest_anomaly(posterior: Any, name: str) -> tuple[int, int, int]:
 
 
 def draw_slice(
-    axes: Any, posterior: Any, values: Array, axis: str, index: int, colours: dict, seen: Any = None
+    axes: Any,
+    posterior: PosteriorLike,
+    values: Array,
+    axis: str,
+    index: int,
+    colours: dict,
+    seen: Any = None,
 ) -> Any:
     """Draw one layer of ``(z, y, x)`` values across an axis, faded where `seen` is low."""
     mesh: Mesh = posterior.mesh
@@ -65,7 +71,7 @@ def draw_slice(
 
 
 def _slice(
-    posterior: Any, name: str | None, show: Any, axis: str, at: float | None, fade: bool
+    posterior: PosteriorLike, name: str | None, show: Any, axis: str, at: float | None, fade: bool
 ) -> Figure:
     name, mesh = property_of(posterior, name), posterior.mesh
     if not isinstance(show, str):
@@ -93,7 +99,7 @@ def _slice(
 
 
 def section(
-    posterior: Any,
+    posterior: PosteriorLike,
     property: str | None = None,
     *,
     x: float | None = None,
@@ -120,7 +126,7 @@ def section(
 
 
 def plan(
-    posterior: Any,
+    posterior: PosteriorLike,
     property: str | None = None,
     *,
     z: float | None = None,
@@ -131,7 +137,7 @@ def plan(
     return _slice(posterior, property, show, "z", z, fade)
 
 
-def draw_model(figure: Any, posterior: Any, name: str) -> None:
+def draw_model(figure: Any, posterior: PosteriorLike, name: str) -> None:
     """Draw a plan and two sections of the mean, and of the standard deviation."""
     mean, std = posterior.mean[name], posterior.std[name].values
     (layer, row, column), (x, y, _) = strongest_anomaly(posterior, name), posterior.mesh.centres

@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 from geoinv.plot.maps import draw_data
 from geoinv.plot.slices import draw_model
 from geoinv.plot.style import new_figure
+from geoinv.uncertainty.posterior import PosteriorLike
 
 
-def panels(posterior: Any) -> list[tuple[Any, str, float]]:
+def panels(posterior: PosteriorLike) -> list[tuple[Any, str, float]]:
     """Return the function, the property or set, and the height in inches of each part."""
     models = [(draw_model, name, 8.0) for name in posterior.prior.properties]
     return [*models, *((draw_data, item.name, 3.2) for item in posterior.data)]
 
 
-def overview(posterior: Any) -> Figure:
+def overview(posterior: PosteriorLike) -> Figure:
     """Draw slices through each property's strongest anomaly, and the fit to each set of data."""
     heights = [height for _, _, height in panels(posterior)]
     figure = new_figure(11, sum(heights))

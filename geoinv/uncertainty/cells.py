@@ -5,32 +5,24 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr, ndtri
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import as_finite, as_number
-from geoinv.uncertainty.streaming import property_of
+from geoinv.numerics.arrays import as_number
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 Threshold = float | Mapping[str, float] | None
 
 
-def quantiles(posterior: Any, levels: Any = (0.1, 0.5, 0.9)) -> xr.Dataset:
-    """Return each property on ``(quantile, z, y, x)``, in closed form.
+def quantiles(posterior: PosteriorLike, levels: Any = (0.1, 0.5, 0.9)) -> xr.Dataset:
+    """Return each property on ``(quantile, z, y, x)``, in its unit.
 
     P10 is the value that the ground falls under with a probability of 10%.
     """
-    levels = np.atleast_1d(as_finite("levels", levels))
-    if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
-        raise InputError(f"levels are probabilities between 0 and 1, not {levels.tolist()}.")
-    scores = xr.DataArray(ndtri(levels), {"quantile": levels}, "quantile")
-    result = (posterior.mean + scores * posterior.std).transpose("quantile", ...)
-    return result.assign(
-        {name: result[name].assign_attrs(item.attrs) for name, item in posterior.mean.items()}
-    )
+    return posterior.quantile(levels)
 
 
 def _intervals(
-    posterior: Any, name: str | None, above: Threshold, below: Threshold
+    posterior: PosteriorLike, name: str | None, above: Threshold, below: Threshold
 ) -> dict[str, list[float]]:
     intervals: dict[str, list[float]] = {}
     for side, stated in enumerate((above, below)):
@@ -44,7 +36,7 @@ def _intervals(
 
 
 def probability(
-    posterior: Any,
+    posterior: PosteriorLike,
     property: str | None = None,
     *,
     above: Threshold = None,
@@ -62,8 +54,8 @@ def probability(
     above, below : float or dict
         Contrasts, in the property's unit. A dict by property asks for all its conditions at once.
     count, seed : int, optional
-        Count over this many realizations. By default one property takes the Gaussian closed form,
-        and several take 100 realizations.
+        Count over this many realizations. By default one property takes the posterior's own
+        distribution, and several take 100 realizations.
 
     Returns
     -------
@@ -74,14 +66,9 @@ def probability(
     (name, (low, high)), *others = intervals.items()
     mean = posterior.mean[name]
     if count is None and not others:
-        spread = np.maximum(posterior.std[name].values, 1e-150)
-        share = ndtr((high - mean.values) / spread) - ndtr((low - mean.values) / spread)
-    else:
-        count, share = 100 if count is None else count, 0 * mean.values
-        for draw in posterior.stream(count, seed=seed):
-            inside = [
-                (draw[n].values > a) & (draw[n].values < b) for n, (a, b) in intervals.items()
-            ]
-            share += np.all(inside, axis=0)
-        share /= count
-    return xr.DataArray(share, mean.coords, name="probability")
+        return posterior.probability(name, low, high)
+    count, share = 100 if count is None else count, 0 * mean.values
+    for draw in posterior.stream(count, seed=seed):
+        inside = [(draw[n].values > a) & (draw[n].values < b) for n, (a, b) in intervals.items()]
+        share += np.all(inside, axis=0)
+    return xr.DataArray(share / count, mean.coords, name="probability")

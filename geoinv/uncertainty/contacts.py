@@ -1,12 +1,10 @@
 """The gradient norm, which marks contacts, and which the smooth mean understates."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from geoinv.numerics.arrays import as_number
-from geoinv.uncertainty.streaming import property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 
 def gradient_norm(model: xr.DataArray) -> xr.DataArray:
@@ -31,7 +29,7 @@ def gradient_norm(model: xr.DataArray) -> xr.DataArray:
 
 
 def gradients(
-    posterior: Any,
+    posterior: PosteriorLike,
     property: str | None = None,
     *,
     limit: float | None = None,

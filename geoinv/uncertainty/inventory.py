@@ -10,14 +10,14 @@ from scipy import ndimage
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import as_finite, as_number
 from geoinv.uncertainty.cells import probability
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.resolution import resolved
-from geoinv.uncertainty.streaming import property_of
 
 _MOST_TARGETS = 200
 
 
 def tonnage(
-    posterior: Any,
+    posterior: PosteriorLike,
     cutoffs: Any,
     property: str | None = None,
     *,
@@ -82,7 +82,7 @@ def tonnage(
 
 
 def targets(
-    posterior: Any,
+    posterior: PosteriorLike,
     cutoff: float,
     property: str | None = None,
     *,

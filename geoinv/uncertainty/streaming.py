@@ -6,28 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Array, as_count
-
-
-def check_posterior(posterior: Any) -> None:
-    """Refuse anything but the result of an inversion."""
-    if not hasattr(posterior, "stream"):
-        raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
-
-
-def property_of(posterior: Any, name: str | None) -> str:
-    """Return the property that was named, or the only one."""
-    check_posterior(posterior)
-    names = posterior.prior.properties
-    if name is None and len(names) > 1:
-        raise InputError(f"This result has {', '.join(names)}. Name one with property.")
-    check_choice("property", name or names[0], names)
-    return name or names[0]
+from geoinv.uncertainty.posterior import PosteriorLike
 
 
 def apply(
-    posterior: Any, function: Callable[[xr.Dataset], Any], *, count: int = 100, seed: int = 0
+    posterior: PosteriorLike,
+    function: Callable[[xr.Dataset], Any],
+    *,
+    count: int = 100,
+    seed: int = 0,
 ) -> Array:
     """Return a function's value on each realization, along a first axis of length `count`.
 
@@ -37,7 +25,11 @@ def apply(
 
 
 def moments(
-    posterior: Any, function: Callable[[xr.Dataset], Any], *, count: int = 100, seed: int = 0
+    posterior: PosteriorLike,
+    function: Callable[[xr.Dataset], Any],
+    *,
+    count: int = 100,
+    seed: int = 0,
 ) -> tuple[Any, Any]:
     """Return the mean and the standard deviation, over realizations, of a function's value."""
     mean, squares = 0.0, 0.0

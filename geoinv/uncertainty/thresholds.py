@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.posterior import PosteriorLike
 
 
 def inner_columns(shape: tuple[int, ...]) -> Array:
@@ -20,14 +21,13 @@ def inner_values(values: Array) -> Array:
     return inner if np.isfinite(inner).any() else values
 
 
-def default_thresholds(posterior: Any, name: str) -> list[float]:
-    """Return half the mean model's peak, for each sign that matters; negative for a low.
+def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
+    """Return half the typical contrast, for each sign that matters; negative for a low.
 
     A low of susceptibility is no target, and neither is one that is weak beside the highs.
     """
-    mean = inner_values(posterior.mean[name].values)
-    high, low = (max(float(np.nanpercentile(sign * mean, 99.95)), 0) for sign in (1, -1))
-    peaks = [high] if name != "density" and high else [high, -low]
+    high, low = posterior.typical_contrasts(name)
+    peaks = [high] if name != "density" and high else [high, low]
     strongest = max(map(abs, peaks)) or 1.0
     kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
     return [float(f"{peak / 2:.2g}") for peak in kept] or [strongest]

@@ -48,8 +48,11 @@ def test_agrees_with_the_direct_solver(kind, random):
 def test_std_and_predictions_come_from_realizations(random, tmp_path):
     arguments = case("gridded", random)
     direct, fast = (gi.invert(*arguments, solver=name) for name in ("direct", "iterative"))
-    assert "std_sampling_error" not in fast.info
+    account = dict(fast.info)
+    fast.save(tmp_path / "first.nc", realizations=10, seed=1)
     ratio = (fast.std / direct.std)["density"]
+    assert fast.info == account
+    assert "std_sampling_error" not in direct.info
     assert float(ratio.mean()) == pytest.approx(1, abs=0.03)
     assert float(ratio.std()) == pytest.approx(fast.info["std_sampling_error"], rel=0.25)
     points = random.uniform([0, 0, -100], [400, 400, -10], (3, 3))
@@ -58,6 +61,7 @@ def test_std_and_predictions_come_from_realizations(random, tmp_path):
         assert (abs(ours["mean"] - exact["mean"]) < 0.01 * exact["std"]).all()
         np.testing.assert_allclose(ours["std"], exact["std"], rtol=0.35)
     fast.save(tmp_path / "result.nc")
+    xr.testing.assert_allclose(gi.invert(*arguments, solver="iterative").std, fast.std)
     xr.testing.assert_allclose(gi.load(tmp_path).simulate(1, seed=0), fast.simulate(1, seed=0))
 
 

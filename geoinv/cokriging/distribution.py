@@ -1,0 +1,79 @@
+"""What a conditioned ground offers in plain arrays, whether it is Gaussian or sampled."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from geoinv.cokriging.functionals import Fields
+from geoinv.cokriging.problem import Problem, Term
+from geoinv.cokriging.realizations import Batch
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.observations import Observations
+
+
+class Distribution(Protocol):
+    """The ground given the data."""
+
+    problem: Problem
+
+    @property
+    def trend(self) -> Array:
+        """The ``(m,)`` mean coefficients of the trends."""
+
+    @property
+    def predicted(self) -> Array:
+        """The ``(n,)`` noise-free readings of the mean model, trends included."""
+
+    def account(self) -> dict[str, Any]:
+        """Return plain values that say how it was computed."""
+
+    def fingerprint(self) -> str:
+        """Return a text that differs between solutions that have different realizations."""
+
+    def mean(self) -> Fields:
+        """Return the ``(size,)`` mean of each property."""
+
+    def variance(self) -> Fields:
+        """Return the ``(size,)`` variance of each property."""
+
+    def predict(
+        self, query: Observations, term: Term | None, spread: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the mean and the variance of noise-free readings, with the trend of `term`."""
+
+    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
+        """Do as `predict` for each reading, without it and the others of its group.
+
+        The third array has the normal score of each reading in its predicted distribution.
+        """
+
+    def realizations(
+        self, seed: int, numbers: range, method: str = "fftma", most: int = 50
+    ) -> Iterator[Batch]:
+        """Yield some realizations, in batches of at most `most`."""
+
+
+def kept_realizations(
+    ground: Distribution, seed: int, count: int, kept: Checkpoints | None
+) -> Iterator[Batch]:
+    """Return realizations. With checkpoints, first draw those that they lack, then read all.
+
+    Checkpoints hold single precision.
+    """
+    if kept is None:
+        return ground.realizations(seed, range(count))
+    names, key = ground.problem.prior.properties, f"{ground.fingerprint()}-{seed}"
+    done = next((number for number in range(count) if f"{key}-{number}" not in kept), count)
+    for batch in ground.realizations(seed, range(done, count)) if done < count else ():
+        for row, number in enumerate(batch.numbers):
+            cells = np.array([batch.fields[name][row] for name in names], np.float32)
+            kept.write(f"{key}-{number}", {"cells": cells, "trends": batch.trends[:, row]})
+
+    def read(number: int) -> Batch:
+        arrays = kept.read(f"{key}-{number}")
+        fields = dict(zip(names, arrays["cells"][:, None].astype(float), strict=True))
+        return Batch(range(number, number + 1), fields, trends=arrays["trends"][:, None])
+
+    return map(read, range(count))

@@ -1,0 +1,31 @@
+"""Predicting readings from all the others, in closed form."""
+
+from typing import Any
+
+import numpy as np
+
+from geoinv.numerics.arrays import Array, spans
+
+
+def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, Array]:
+    """Leave out each reading, or each group of equal labels, from a factored system.
+
+    Returns the ``(n, k)`` errors of prediction that go with ``(n, k)`` dual weights, and their
+    ``(n,)`` variances, noise included.
+    """
+    read, kept, scale = system.precision_reader(), system.kept, system.scale[:, None]
+    everything, weights = np.arange(len(kept)), weights * scale
+    precision = np.concatenate([np.diag(read(everything[s])) for s in spans(len(kept), 128)])
+    # Readings that the others determine are predicted exactly.
+    miss, total = np.zeros(weights.shape), np.zeros(len(kept))
+    total[kept] = 1 / np.where(precision[kept] > 1e-12, precision[kept], np.nan)
+    miss[kept] = weights[kept] * total[kept, None]
+    for label in np.unique(groups) if groups is not None else ():
+        rows = np.flatnonzero((groups == label) & kept)
+        if len(rows) > 1:
+            values, vectors = np.linalg.eigh(read(rows))
+            free = values < max(1e-9, 1e-15 * values[-1])
+            inverse = (vectors[:, ~free] / values[~free]) @ vectors[:, ~free].T
+            inverse[(vectors[:, free] ** 2).sum(axis=1) > 1e-8] = np.nan
+            miss[rows], total[rows] = inverse @ weights[rows], np.diag(inverse)
+    return miss * scale, total * system.scale**2

@@ -1,0 +1,30 @@
+"""What a run may use. It travels whole, from the user's call down to the solvers."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.numerics.memory import memory_budget
+from geoinv.numerics.workers import Workers
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Bytes of memory, workers, whether to show progress, and where to keep finished work."""
+
+    budget: int
+    workers: Workers = field(default_factory=Workers)
+    progress: bool | None = None
+    checkpoints: Checkpoints | None = None
+
+    @classmethod
+    def of(
+        cls, memory: float | str | None = None, progress: bool | None = None, client: Any = None
+    ) -> Self:
+        """Check the arguments that users give."""
+        workers = Workers(client)
+        return cls(memory_budget(memory), workers, progress)
+
+    def local(self) -> Self:
+        """Return the part that one process has to itself, which can be pickled."""
+        return replace(self, workers=Workers(), checkpoints=None)

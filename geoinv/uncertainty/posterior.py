@@ -1,0 +1,68 @@
+"""What the analyses and the pictures ask of a posterior, be it Gaussian or sampled."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import pandas as pd
+import xarray as xr
+
+from geoinv.covariance import Prior
+from geoinv.errors import InputError, check_choice
+from geoinv.mesh import Mesh
+from geoinv.observations import Observations
+
+
+class PosteriorLike(Protocol):
+    """The part of `geoinv.Posterior` that the layers under it use. It is documented there."""
+
+    mesh: Mesh
+    data: list[Observations]
+    prior: Prior
+    mean: xr.Dataset
+    info: dict[str, Any]
+
+    @property
+    def std(self) -> xr.Dataset:
+        """The standard deviation of each cell."""
+
+    @property
+    def resolved(self) -> xr.Dataset:
+        """How well the data see each cell, from 0 to 1."""
+
+    @property
+    def crs(self) -> str | None:
+        """The projection, if it is known."""
+
+    def quantile(self, levels: Any) -> xr.Dataset:
+        """Return the quantiles of each cell."""
+
+    def probability(self, property: str, low: float, high: float) -> xr.DataArray:
+        """Return the probability that each cell lies between two values."""
+
+    def typical_contrasts(self, property: str) -> list[float]:
+        """Return the contrast of the strongest highs, and that of the strongest lows."""
+
+    def stream(self, count: int, *, seed: int | None = None) -> Iterator[xr.Dataset]:
+        """Yield realizations."""
+
+    def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
+        """Predict readings."""
+
+    def residuals(self) -> pd.DataFrame:
+        """Compare the data with the mean model."""
+
+
+def check_posterior(posterior: object) -> None:
+    """Refuse anything but the result of an inversion."""
+    if not hasattr(posterior, "stream"):
+        raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
+
+
+def property_of(posterior: PosteriorLike, name: str | None) -> str:
+    """Return the property that was named, or the only one."""
+    check_posterior(posterior)
+    names = posterior.prior.properties
+    if name is None and len(names) > 1:
+        raise InputError(f"This result has {', '.join(names)}. Name one with property.")
+    check_choice("property", name or names[0], names)
+    return name or names[0]
