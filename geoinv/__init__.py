@@ -9,6 +9,7 @@ from geoinv.version import __version__
 if TYPE_CHECKING:
     from geoinv import datasets, fitting, io, multiscale, plot, uncertainty
     from geoinv.api import Layer, Posterior, equivalent_layer, invert, load
+    from geoinv.bodies import Bodies
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
     from geoinv.kernels import forward, sensitivity
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from geoinv.observations import CellValues, Differences, Field, Gravity, Magnetic, Samples
 
 __all__ = [
+    "Bodies",
     "CellValues",
     "ConvergenceError",
     "Covariance",
@@ -49,6 +51,7 @@ __all__ = [
 _PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot", "uncertainty")
 _HOMES = {
     "api": ("Layer", "Posterior", "equivalent_layer", "invert", "load"),
+    "bodies": ("Bodies",),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "kernels": ("forward", "sensitivity"),

@@ -1,12 +1,15 @@
 """Inverting data, and loading what was saved."""
 
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
+from geoinv.api.sampled import SampledPosterior
 from geoinv.api.solving import Request, solve
+from geoinv.bodies import Bodies
 from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
 from geoinv.io.layer_file import read_layer
@@ -25,8 +28,11 @@ def invert(
     memory: float | str | None = None,
     progress: bool | None = None,
     client: Any = None,
+    ground: str | Bodies | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    seed: int = 0,
 ) -> Posterior:
-    """Condition a prior on surveys and drillhole data.
+    """Find the ground that surveys and drillhole data allow, with its uncertainty.
 
     Parameters
     ----------
@@ -34,8 +40,7 @@ def invert(
     data : observations or a list of them
         Any mix of `Gravity`, `Magnetic`, `Samples`, `CellValues` and `Differences`.
     prior : Prior, optional
-        Without one, it is learned as `fit` does by default. With one, the
-        errors of the data are used as stated.
+        Without one, it is learned with the noise. With one, the errors are used as stated.
     solver : {"auto", "direct", "iterative", "sparse"}
         "auto" takes the direct solver, whose variance is exact, unless that does not fit or would
         be much slower than the matrix-free iterative one. "sparse" needs covariances of finite
@@ -46,14 +51,25 @@ def invert(
     progress : bool, optional
         Whether to show progress bars. By default they show on a terminal.
     client : distributed.Client, optional
-        Its workers compute the direct solver's row blocks, and batches of realizations.
+        Its workers compute the direct solver's row blocks, and batches of realizations. Bodies
+        and bounds are computed in this process.
+    ground : {"bodies", "gaussian"} or Bodies, optional
+        By default, bodies in a Gaussian host where there is a survey and no prior, and else one
+        Gaussian field, learned as `fit` does. A prior that is given with bodies is the host's. The
+        default is also Gaussian with the iterative or sparse solver and, with a warning, for a job
+        that is too large to sample.
+    bounds : dict, optional
+        By property, ``(lower, upper)`` contrasts, each a number, an ``(nz, ny, nx)`` array or None.
+        The mean and every realization keep them.
+    seed : int
+        Of the sampler. On one machine, the same input and seed give the same bodies.
 
     Returns
     -------
     Posterior
     """
-    request, resources = Request(prior, solver=solver), Resources.of(memory, progress, client)
-    return solve(mesh, data, request, resources)
+    request = Request(prior, solver=solver, ground=ground, bounds=bounds, seed=seed)
+    return solve(mesh, data, request, Resources.of(memory, progress, client))
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:
@@ -73,4 +89,7 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
         return Layer(read_layer(path))
     stored = read_result(path)
     problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"])
-    return GaussianPosterior(problem, Resources.of(memory))._restored(stored)
+    resources = Resources.of(memory)
+    if stored.bounds is None:
+        return GaussianPosterior(problem, resources)._restored(stored)
+    return SampledPosterior(problem, resources, stored.states, stored.bounds)._restored(stored)

@@ -53,13 +53,16 @@ class Posterior(ABC):
     data : list
         The observations, with the names and errors that were used.
     prior : Prior
+        With bodies, that of their host.
     mean : xarray.Dataset
-        The cokriging estimate: a variable for each property on ``(z, y, x)``, NaN in air.
+        A variable for each property on ``(z, y, x)``, NaN in air.
     info : dict
-        ``solver``, ``iterations``, ``misfits`` (by name, the root mean square of residual over
+        ``ground`` ("bodies" or "gaussian"), ``solver``, ``iterations``, ``misfits`` (by name, the root mean square of residual over
         error, among readings that are not exact), ``residuals`` (the same in the data's units)
         and ``trends`` (by name, the level at the stations' centroid, then slopes per metre east
         and north). If the prior was learned, ``fit`` holds the fit's notes and parameters.
+        With bodies, ``sampler`` holds ``chains``, ``steps``, ``converged``, and by quantity
+        ``r_hat`` and ``effective_size``.
     fit : Fit or None
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
@@ -74,9 +77,9 @@ class Posterior(ABC):
         self._problem, self._resources = problem, resources
         self.mesh, self.data, self.prior = problem.mesh, list(problem.sets), problem.prior
 
-    def _solved(self, conditional: Distribution) -> Self:
+    def _solved(self, conditional: Distribution | None = None) -> Self:
         """Take the mean and the account from a solution."""
-        vars(self)["_conditional"] = conditional
+        conditional = vars(self)["_conditional"] = conditional or self._conditional
         self.mean = cell_dataset(self.mesh, conditional.mean())
         self._predicted = conditional.predicted
         residual = self._problem.observed - self._predicted
@@ -130,7 +133,8 @@ class Posterior(ABC):
         """The standard deviation of each cell, laid out like `mean`. Computed on first use.
 
         The iterative solver estimates it from 50 realizations, and
-        ``info["std_sampling_error"]`` is then its relative error.
+        ``info["std_sampling_error"]`` is then its relative error. With bodies or bounds it is that
+        of ``info["ensemble"]`` realizations.
         """
         with showing(self._resources.progress):
             variance = self._conditional.variance()
@@ -148,6 +152,16 @@ class Posterior(ABC):
         with showing(self._resources.progress):
             shares = {name: self._resolved(name).flatten() for name in self.prior.properties}
         return cell_dataset(self.mesh, shares).drop_attrs().assign_coords(self.mean.coords)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The sampled parameters, with a row for each stored state. Gaussian ground has none.
+
+        The columns are ``chain``, ``step`` and ``style``; for each property the bodies'
+        ``_volume`` (m³), ``_depth`` (m) and ``_contrast``; ``host_level``, a factor on the host's
+        deviation; and the parameters of each kind of body and of each field, or of the bed.
+        """
+        return pd.DataFrame({"chain": [], "step": []}, dtype=int)
 
     @property
     def crs(self) -> str | None:
@@ -209,7 +223,8 @@ class Posterior(ABC):
         ----------
         count : int
         seed : int, optional
-            Realization k depends only on the seed, not on `count` or the memory budget.
+            Realization k depends only on the seed, not on `count` or the memory budget. With
+            bodies, each has a host of its own, and the bodies repeat after ``info["ensemble"]``.
         method : {"fftma", "turning_bands", "lu"}
             Of the unconditional draws, as for `Prior.simulate`.
         at_samples : bool
@@ -318,9 +333,10 @@ class Posterior(ABC):
         return table
 
     def cross_validate(self, *, by: Any = None, size: float | None = None) -> pd.DataFrame:
-        """Predict each datum from all the others, in closed form.
+        """Predict each datum from all the others.
 
-        The prior stays as it is. An adapted variance has seen every reading, which flatters this.
+        The prior stays as it is. Bodies are sampled again without the datum, which takes about half
+        as long as the inversion. An adapted variance has seen every reading, which flatters this.
 
         Parameters
         ----------
@@ -333,7 +349,8 @@ class Posterior(ABC):
         -------
         pandas.DataFrame
             A row for each datum: ``name``, ``observed``, the ``mean`` and ``std`` of its
-            noise-free value, its ``error``, and the ``standardized`` residual.
+            noise-free value, its ``error``, and ``standardized``, its normal score in the
+            predicted distribution.
         """
         with showing(self._resources.progress):
             mean, variance, scores = self._conditional.leave_out(groups_of(self.data, by, size))

@@ -7,15 +7,30 @@ from typing import Any
 
 from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.posterior import Posterior
+from geoinv.api.sampled import SampledPosterior
+from geoinv.bodies import Bodies
+from geoinv.bodies.bounds import Bounds
+from geoinv.bodies.convergence import disagreement
+from geoinv.bodies.host import LearnedHost, StatedHost
+from geoinv.bodies.priors import Priors, typical_length
+from geoinv.bodies.reach import too_large
+from geoinv.bodies.sampling import Sampler
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.cokriging.sampled import Draws
 from geoinv.covariance import Prior
-from geoinv.errors import check_choice
-from geoinv.fitting.learning import learn
+from geoinv.errors import InputError, check_choice, warn
+from geoinv.fitting.learning import Fit, learn
 from geoinv.mesh import Mesh
-from geoinv.numerics.progress import showing
+from geoinv.numerics.arrays import as_count
+from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import reproducible
+from geoinv.observations import Observations, Survey
+
+BODIES, GAUSSIAN = "bodies", "gaussian"
+# The solvers that hold G, as sampling and bounds need.
+_DENSE = ("auto", "direct")
 
 
 @dataclass(frozen=True)
@@ -24,7 +39,8 @@ class Request:
 
     Attributes
     ----------
-    prior : Prior or None
+    prior, solver, ground, bounds, seed
+        As for `invert`.
     options : dict
         Keyword arguments of the prior that is learned where none is stated.
     fit : dict or None
@@ -38,22 +54,117 @@ class Request:
     fit: Mapping[str, Any] | None = None
     solver: str = "auto"
     draws: Draws = field(default_factory=Draws)
+    ground: str | Bodies | None = None
+    bounds: Any = None
+    seed: int = 0
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
+        as_count("seed", self.seed, 0)
+        if not isinstance(self.ground, Bodies | None):
+            check_choice("ground", self.ground, (BODIES, GAUSSIAN))
+        if not isinstance(self.prior, Prior | None):
+            raise InputError(
+                f"prior must be a Prior, not {type(self.prior).__name__}. Build it as "
+                "Prior([Covariance(...)]), or take a fit's .prior."
+            )
+
+    def _check_dense(self, what: str, mesh: Mesh, sets: list[Observations], budget: int) -> None:
+        if self.solver not in _DENSE:
+            raise InputError(
+                f"{what} need the direct solver, not the {self.solver} one. Leave solver out."
+            )
+        if reason := too_large(mesh, sets, budget, asked=True):
+            raise InputError(
+                f"{what} do not fit in memory: {reason}. Raise memory, or use larger cells or "
+                "fewer readings."
+            )
+
+    def settled(
+        self, mesh: Mesh, sets: list[Observations], budget: int
+    ) -> tuple[Bodies | None, Bounds]:
+        """Return the bodies to sample, or None for Gaussian ground, and the checked bounds."""
+        names = self.prior.properties if self.prior else [*dict.fromkeys(s.property for s in sets)]
+        if bounds := Bounds(mesh, self.bounds, names):
+            self._check_dense("Bounds", mesh, sets, budget)
+        if self.ground == GAUSSIAN:
+            return None, bounds
+        if self.ground is None:
+            stated = self.prior or self.fit is not None or self.solver not in _DENSE
+            if stated or not any(isinstance(item, Survey) for item in sets):
+                return None, bounds
+            if reason := too_large(mesh, sets, budget, asked=False):
+                warn(
+                    f"The ground is taken as Gaussian, without bodies: {reason}. Its probabilities "
+                    "of ore are then too sure. Invert a part, or use larger cells; "
+                    "ground='gaussian' (--ground gaussian) silences this."
+                )
+            return None if reason else Bodies(), bounds
+        if self.fit is not None:
+            raise InputError(
+                "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
+                "bodies were asked for. Remove one of the two."
+            )
+        self._check_dense("Bodies", mesh, sets, budget)
+        bodies = self.ground if isinstance(self.ground, Bodies) else Bodies()
+        for name in bodies.contrast:
+            check_choice("property in contrast", name, names)
+        return bodies, bounds
+
+
+def _gaussian(
+    mesh: Mesh, sets: list[Observations], request: Request, bounds: Bounds, resources: Resources
+) -> tuple[Posterior, Fit | None]:
+    prior, fitted, solver = request.prior, None, "direct" if bounds else request.solver
+    if prior is None or request.fit is not None:
+        start, options = prior or request.options, request.fit or {}
+        fitted = learn(mesh, sets, start, resources, solver=solver, **options)
+        sets, prior = fitted.data, fitted.prior
+    problem = Problem.on_mesh(mesh, sets, prior, solver)
+    if bounds:
+        return SampledPosterior(problem, resources, None, bounds)._solved(), fitted
+    conditional = Conditional(problem, resources, request.draws)
+    return GaussianPosterior(problem, resources)._solved(conditional), fitted
+
+
+def _with_bodies(
+    mesh: Mesh,
+    sets: list[Observations],
+    request: Request,
+    bodies: Bodies,
+    bounds: Bounds,
+    resources: Resources,
+) -> tuple[Posterior, Fit | None]:
+    # Chains magnify rounding, so nothing before them may depend on threads or workers.
+    with reproducible():
+        length, local = typical_length(mesh, sets), resources.local()
+        with task("The host", None):
+            if request.prior:
+                host = StatedHost(Problem.on_mesh(mesh, sets, request.prior, "direct"), local)
+            else:
+                host = LearnedHost(mesh, sets, request.options, length, local)
+        priors = Priors(mesh, bodies, length, host.deviations, bounds.room(host.problem))
+        sampler = Sampler(host, priors, bounds, request.seed, resources.checkpoints)
+        states, typical, account = sampler.sample()
+        problem, fitted = host.finished(typical)
+    del sampler, host
+    posterior = SampledPosterior(problem, resources, states, bounds)._solved()
+    posterior.info |= {"ground": BODIES, "sampler": account}
+    if not account["converged"]:
+        warn(disagreement(account))
+    return posterior, fitted
 
 
 def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Posterior:
     """Learn what is not stated, and condition the ground on the data."""
-    sets, prior, fitted = check_data(mesh, data), request.prior, None
+    sets = check_data(mesh, data)
+    bodies, bounds = request.settled(mesh, sets, resources.budget)
     with showing(resources.progress):
-        if prior is None or request.fit is not None:
-            start, options = prior or request.options, request.fit or {}
-            fitted = learn(mesh, sets, start, resources, solver=request.solver, **options)
-            sets, prior = fitted.data, fitted.prior
-        problem = Problem.on_mesh(mesh, sets, prior, request.solver)
-        conditional = Conditional(problem, resources, request.draws)
-        posterior = GaussianPosterior(problem, resources)._solved(conditional)
+        if bodies is None:
+            posterior, fitted = _gaussian(mesh, sets, request, bounds, resources)
+        else:
+            posterior, fitted = _with_bodies(mesh, sets, request, bodies, bounds, resources)
+    posterior.info.setdefault("ground", GAUSSIAN)
     if fitted is not None:
         parameters = json.loads(fitted.parameters.to_json(orient="index"))
         posterior.fit = fitted

@@ -93,6 +93,14 @@ def invert(
     depth: flags.Depth = None,
     topography: flags.Topography = None,
     clearance: flags.Clearance = None,
+    ground: flags.Ground = None,
+    bounds: flags.Bounds = None,
+    contrast: flags.Contrast = None,
+    proportion: flags.Proportion = None,
+    body_ranges: flags.BodyRanges = None,
+    azimuth: flags.Azimuth = None,
+    dip: flags.Dip = None,
+    rake: flags.Rake = None,
     model: flags.Model = None,
     sill: flags.Sill = None,
     ranges: flags.Ranges = None,
@@ -108,7 +116,7 @@ def invert(
     overwrite: flags.Overwrite = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Invert surveys, learning the covariance unless it is stated. Flags override a job."""
+    """Invert surveys for bodies in a host, or for Gaussian ground. Flags override a job."""
     stated = dict(locals())
     from geoinv.job.schema import read_job, validate_job
 

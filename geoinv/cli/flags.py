@@ -67,8 +67,32 @@ Adaptive = Annotated[
     bool | None,
     _option("Covariance", "Let the fitted variance vary by place.", "--adaptive/--no-adaptive"),
 ]
+Ground = Annotated[
+    str | None, _option("Ground", "bodies (the default without a covariance) or gaussian.")
+]
+Bounds = Annotated[
+    list[str] | None,
+    _option(
+        "Ground",
+        "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
+        metavar="PROPERTY LOWER UPPER",
+        click_type=(str, str, str),
+    ),
+]
+Contrast = Annotated[
+    list[str] | None,
+    _option("Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", metavar="PROPERTY=LOW,HIGH"),
+]
+Proportion = Annotated[str | None, _option("Ground", "The bodies' share: one value, or LOW,HIGH.")]
+BodyRanges = Annotated[
+    str | None,
+    _option("Ground", "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD."),
+]
+Azimuth = Annotated[str | None, _option("Ground", "Of their major axis, east of north.")]
+Dip = Annotated[str | None, _option("Ground", "Of that axis in degrees, negative down.")]
+Rake = Annotated[str | None, _option("Ground", "Their turn about that axis.")]
 Realizations = Annotated[int | None, _option("Run", "How many to store. By default up to 100.")]
-Seed = Annotated[int | None, _option("Run", "Seed of the realizations. By default 0.")]
+Seed = Annotated[int | None, _option("Run", "Of the sampler and the realizations. By default 0.")]
 Threshold = Annotated[
     list[str] | None,
     _option(
@@ -134,6 +158,24 @@ def _numbers(flag: str, text: str) -> float | list[float]:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return "none" if text.lower() == "none" else text
+
+
+def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
+    stated = _stated(flags, ("proportion", "body_ranges", "azimuth", "dip", "rake"))
+    keys: dict[str, Any] = {
+        name.removeprefix("body_"): _numbers(f"--{name.replace('_', '-')}", text)
+        for name, text in stated.items()
+    }
+    if pairs := _pairs("--contrast", flags["contrast"] or []):
+        keys["contrast"] = {name: _numbers("--contrast", text) for name, text in pairs.items()}
+    return keys
+
+
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
     columns = {"columns": _pairs("--column", flags["column"])} if flags["column"] else {}
@@ -161,27 +203,29 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
     content["survey"] = [
         _merged(section, survey_keys(flags)) for section in content.get("survey", [])
     ]
-    content |= _stated(flags, ("crs",))
+    content |= _stated(flags, ("crs", "ground"))
     mesh = _stated(flags, ("depth", "clearance"))
     if flags["mesh"]:
         mesh["file"] = flags["mesh"]
     if flags["cell"]:
         mesh["cell"] = _numbers("--cell", flags["cell"])
     if flags["topography"]:
-        try:
-            mesh["topography"] = float(flags["topography"])
-        except ValueError:
-            mesh["topography"] = flags["topography"]
+        mesh["topography"] = _number_or_word(flags["topography"])
     prior: dict[str, Any] = {}
     if flags["sill"] or flags["ranges"] or flags["model"]:
         if not (flags["sill"] and flags["ranges"]):
-            raise InputError("A covariance stated by flags needs both --sill and --ranges.")
+            raise InputError(
+                "A covariance stated by flags needs both --sill and --ranges. For the size of "
+                "bodies, use --body-ranges."
+            )
         sill = {k: _numbers("--sill", v) for k, v in _pairs("--sill", flags["sill"]).items()}
         structure = {"sill": sill, "ranges": _numbers("--ranges", flags["ranges"])}
         prior["covariance"] = [structure | _stated(flags, ("model",))]
     sections = {
         "mesh": mesh,
         "prior": prior,
+        "bodies": _bodies(flags),
+        "bounds": {name: [*map(_number_or_word, ends)] for name, *ends in flags["bounds"] or []},
         "solver": _stated(flags | {"method": flags["solver"]}, ("memory", "method")),
     }
     sections["output"] = _stated(flags, ("realizations", "seed"))

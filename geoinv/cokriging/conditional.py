@@ -1,6 +1,6 @@
 """The conditioned field, in plain arrays: mean, variance, predictions and realizations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, cast
 
@@ -9,9 +9,9 @@ import numpy as np
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.distribution import kept_realizations
-from geoinv.cokriging.functionals import Fields, Rows, place
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.leaving_out import left_out
-from geoinv.cokriging.problem import Problem, Term, check_property
+from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch, Drawer, condition
 from geoinv.cokriging.sampled import Departures, Draws
 from geoinv.cokriging.solver import FactoredSolver, Solver
@@ -106,13 +106,8 @@ class Conditional:
 
         Without `spread`, the variance may be left as NaN.
         """
-        problem = self.problem
-        check_property(problem.prior, query)
-        functional = place(problem.mesh, query, problem.prior.support)
-        design = np.zeros((len(query), len(self.trend)))
-        if term is not None:
-            design[:, term.trend] = term.data.trend_columns(query.locations)
-        mean = problem.expected(query, functional) + design @ self.trend
+        functional, design = self.problem.placed(query, term)
+        mean = self.problem.expected(query, functional) + design @ self.trend
         variance = np.full(len(query), np.nan)
         if functional.on_points and not self.solver.factored:
             correction, variance = self._at_points(functional, spread)
@@ -120,14 +115,24 @@ class Conditional:
         if not functional.on_points and not (self.solver.factored and spread):
             mean += functional.of_stores(self.spread(self.weights[:, None]))[:, 0]
             return mean, self._departures.variance_of(functional, design) if spread else variance
-        with task("Prediction", len(query)) as advance:
-            for rows in spans(len(query), self.solver.block):
-                cross, prior = self._factored.cross_covariance(functional, rows)
-                mean[rows] += cross @ self.weights
-                reduction = self.solver.system.prediction_reduction(cross, design[rows])
-                variance[rows] = prior - reduction
+        corrections, variance = self.corrections(functional, design, self.weights[:, None])
+        return mean + corrections[:, 0], variance
+
+    def corrections(self, query: Rows, design: Array, weights: Array) -> tuple[Array, Array]:
+        """Return what ``(n, k)`` dual weights add to some readings, and the readings' variances.
+
+        It needs a factored solver.
+        """
+        added, variance = np.empty((query.count, weights.shape[1])), np.empty(query.count)
+        with task("Prediction", query.count) as advance:
+            for rows in spans(query.count, self.solver.block):
+                cross, prior = self._factored.cross_covariance(query, rows)
+                added[rows] = cross @ weights
+                variance[rows] = prior - self.solver.system.prediction_reduction(
+                    cross, design[rows]
+                )
                 advance(len(cross))
-        return mean, np.maximum(variance, 0)
+        return added, np.maximum(variance, 0)
 
     def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Predict each reading, or each group of equal labels, from all the others.
@@ -148,9 +153,17 @@ class Conditional:
         return problem.observed - miss[:, 0], variance, scores
 
     def realizations(
-        self, seed: int, numbers: range, method: str = "fftma", most: int = 50
+        self,
+        seed: int,
+        numbers: range,
+        method: str = "fftma",
+        most: int = 50,
+        alter: Callable[[int, Batch], None] | None = None,
     ) -> Iterator[Batch]:
-        """Yield some realizations, in batches of at most `most`."""
+        """Yield some realizations, in batches of at most `most`.
+
+        With a factored solver, `alter` may change the seed's unconditional batches in place.
+        """
         problem, solver, resources = self.problem, self.solver, self._resources
         if method not in self._drawers:
             self._drawers[method] = Drawer(problem, method, None if solver.factored else solver)
@@ -161,6 +174,8 @@ class Conditional:
             for batch in resources.workers.map(
                 Drawer.draw, self._drawers[method], requests, recipe
             ):
+                if alter:
+                    alter(seed, batch)
                 yield condition(batch, problem, solver) if solver.factored else batch
                 advance(len(batch.numbers))
 

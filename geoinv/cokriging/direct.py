@@ -18,6 +18,7 @@ from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.row_store import RowStore
+from geoinv.numerics.threads import row_products
 
 
 def _shifted(rows: slice, term: Term) -> slice:
@@ -152,7 +153,7 @@ class Assembly:
         if own.on_points and (near := cross.any(0)).mean() < 0.2:
             used = np.flatnonzero(near)
         blocks = self._blocks(self.stores[index][name], stop)
-        return np.hstack([cross[:, used] @ block[:, used].T for _, block in blocks])
+        return np.hstack([row_products(cross[:, used], block[:, used]) for _, block in blocks])
 
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""

@@ -122,6 +122,14 @@ class Problem:
         self.error = np.concatenate([item.error for item in sets])
         self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)
 
+    def placed(self, query: Observations, term: Term | None) -> tuple[Rows, Array]:
+        """Return the rows of G and of X of other readings, which have the trend of `term`."""
+        check_property(self.prior, query)
+        design = np.zeros((len(query), self.design.shape[1]))
+        if term is not None:
+            design[:, term.trend] = term.data.trend_columns(query.locations)
+        return place(self.mesh, query, self.prior.support), design
+
     def expected(self, item: Observations, functional: Rows) -> Array:
         """Return the prior mean of some readings, without their trend."""
         return functional.of_mean(self.covariance.mean) + getattr(item, "background", 0.0)

@@ -75,6 +75,13 @@ class System:
         fitted[self.order] += ordered
         return values - fitted * self.scale
 
+    def matrix(self) -> Array:
+        """Return K again, from its factor."""
+        factor = self.lower[:, : self.rank].copy()
+        factor[self.rank :] = self._dropped
+        factor = factor[np.argsort(self.order)]
+        return (factor @ factor.T - self._basis @ self._basis.T) * self.scale * self.scale[:, None]
+
     def reduction(self, whitened: Array) -> Array:
         """Return the variance that the data remove, from whitened ``(n, k)`` covariances."""
         # A matrix product would wake NumPy's BLAS threads, which then spin against SciPy's.

@@ -77,7 +77,7 @@ class Fit:
         return "\n".join(self.notes)
 
 
-def _sample_means(sets: list[Observations]) -> dict[str, float]:
+def sample_means(sets: list[Observations]) -> dict[str, float]:
     """Return the mean of each property that only samples see, since no trend takes it up."""
     means = {}
     for name in dict.fromkeys(item.property for item in sets):
@@ -88,9 +88,10 @@ def _sample_means(sets: list[Observations]) -> dict[str, float]:
     return means
 
 
-def _without_determined_rows(
+def without_determined_rows(
     panel: LatticePanel, subset: Subset, covariance: FieldCovariance, parameters: Parameters
 ) -> LatticePanel:
+    """Return the panel without the exact readings that the others determine."""
     if panel.noise(parameters).all():
         return panel
     system = System(panel.matrix(parameters), panel.design)
@@ -139,7 +140,7 @@ def learn(
     if isinstance(start, Prior):
         template = start
     else:
-        mean = _sample_means(sets) | dict(start.get("mean") or {})
+        mean = sample_means(sets) | dict(start.get("mean") or {})
         template = Prior(blank_prior(sets, setting, method), **{**start, "mean": mean})
     checked = with_stand_in_errors(sets)
     problem = Problem.on_mesh(mesh, checked, template, "auto" if solver == "sparse" else solver)
@@ -153,7 +154,7 @@ def learn(
             template = template.replace(covariances=scaled_to_data(template, list(panels)))
         parameters = starting_parameters(template, sets, setting)
         panels = [
-            _without_determined_rows(panel, subset, covariance, parameters)
+            without_determined_rows(panel, subset, covariance, parameters)
             for panel, subset in zip(panels, subsets, strict=True)
         ]
         shapes = [part.ranges or (1, 1, VERTICAL_RATIO) for part in parameters.structures()]

@@ -12,6 +12,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from geoinv.bodies.bounds import Bounds
+from geoinv.bodies.states import States
 from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
@@ -23,6 +25,7 @@ from geoinv.io.stored import (
     stored_size,
     write_observations,
 )
+from geoinv.io.stored_bodies import bound_variables, read_bounds, read_states, write_states
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
@@ -58,7 +61,7 @@ class StoredRealizations:
 
 @dataclass
 class StoredResult:
-    """The contents of a result file."""
+    """The contents of a result file. Only a sampled posterior has `bounds`, which may be empty."""
 
     mesh: Mesh
     sets: list[Observations]
@@ -68,6 +71,9 @@ class StoredResult:
     predicted: Array
     info: dict[str, Any]
     realizations: StoredRealizations | None = None
+    states: States | None = None
+    bounds: Bounds | None = None
+    resolved: xr.Dataset | None = None
 
 
 def structure_record(structure: Covariance) -> dict[str, Any]:
@@ -91,6 +97,10 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
     root = xr.Dataset(coords=result.mean.coords)
     for name in prior.properties:
         root[f"{name}_mean"], root[f"{name}_std"] = result.mean[name], result.std[name]
+        if result.resolved is not None:
+            root[f"{name}_resolved"] = result.resolved[name]
+    if result.bounds is not None:
+        root.update(bound_variables(mesh, result.bounds))
     root["active"] = (_CELLS, mesh.active.astype(np.int8))
     for axis, edges in zip("xyz", mesh.edges, strict=True):
         root.coords[f"{axis}_edges"] = (f"{axis}_edges", edges, {"units": "m"})
@@ -127,6 +137,7 @@ def write_result(
     """Write a result, and `count` realizations that arrive in batches."""
     mesh, first = result.mesh, 0
     root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
+    draws += result.states.models.nbytes + 1_000_000 if result.states else 0
     with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
         if count:
             root.coords["realization"] = np.arange(count)
@@ -135,6 +146,8 @@ def write_result(
         for index, item in enumerate(result.sets):
             predicted = result.predicted[first : (first := first + len(item))]
             write_observations(temporary, f"data/{index}", item, predicted=predicted)
+        if result.states:
+            write_states(temporary, result.states)
         if not count:
             return
         with h5netcdf.File(temporary, "a") as file:
@@ -169,8 +182,14 @@ def _read(path: Path, root: xr.Dataset) -> StoredResult:
     )
     data = [read_observations(path, f"data/{i}") for i in range(int(root.attrs["data_sets"]))]
     predicted = np.concatenate([group["predicted"].values for _, group in data])
-    info = json.loads(root.attrs["info"])
+    # Version 1 knew only Gaussian ground, and did not say so.
+    info = {"ground": "gaussian"} | json.loads(root.attrs["info"])
     result = StoredResult(mesh, [item for item, _ in data], prior, mean, std, predicted, info)
+    if "ensemble" in info:
+        result.bounds = read_bounds(root, mesh, prior.properties)
+        result.resolved = xr.Dataset({n: root[f"{n}_resolved"].load() for n in prior.properties})
+    if "sampler" in info:
+        result.states = read_states(path, mesh)
     if "seed" in root.attrs:
         result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
     return result

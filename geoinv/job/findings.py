@@ -8,22 +8,30 @@ import xarray as xr
 
 from geoinv import uncertainty
 from geoinv.api import Posterior
+from geoinv.api.solving import BODIES
 from geoinv.job.schema import ReportSection
 from geoinv.observations import property_units
 from geoinv.uncertainty.thresholds import default_thresholds
 
 _SEEN = 0.1
+# A body that surely exists may be at any of several depths, and so in no one cell likely.
+_BODY_LEVEL = 0.3
 
 
 @dataclass
 class Finding:
-    """One threshold of one property: its bodies, and the tonnage of resolved ground around it."""
+    """One threshold of one property: its targets, and the tonnage of resolved ground around them.
+
+    `outline` is the probability from which a cell belongs to a target.
+    """
 
     name: str
     threshold: float
     stated: bool
     targets: pd.DataFrame
     curves: xr.Dataset
+    bodies: bool
+    outline: float
 
     @property
     def condition(self) -> str:
@@ -38,30 +46,35 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{short:,.0f}" if abs(short) >= 1000 else f"{short:g}"
 
 
+def span(low: float, high: float) -> str:
+    """Write a range to two digits."""
+    return f"{rounded(low, 2)} to {rounded(high, 2)}"
+
+
 def find(posterior: Posterior, section: ReportSection, count: int, seed: int) -> list[Finding]:
     """Apply each stated or default threshold."""
     found, seen = [], uncertainty.resolved(posterior) >= _SEEN
+    bodies = posterior.info["ground"] == BODIES
+    outline = _BODY_LEVEL if bodies else 0.5
     for name in posterior.prior.properties:
         stated = name in section.thresholds
         levels = (
             np.ravel(section.thresholds[name]) if stated else default_thresholds(posterior, name)
         )
         for level in map(float, levels):
-            below = level < 0
             targets = uncertainty.targets(
-                posterior, level, name, below=below, count=count, seed=seed
+                posterior, level, name, level=outline, count=count, seed=seed
             )
             curves = uncertainty.tonnage(
                 posterior,
                 level * np.arange(4, 17) / 8,
                 name,
-                below=below,
                 background=section.background_density,
                 within=seen[name],
                 count=count,
                 seed=seed,
             )
-            found.append(Finding(name, level, stated, targets, curves))
+            found.append(Finding(name, level, stated, targets, curves, bodies, outline))
     return found
 
 
@@ -75,26 +88,31 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
 def volume_range(low: float, high: float) -> str:
     """Write two volumes, given in m³, in a unit that suits them."""
     unit, size = ("km³", 1e9) if high >= 1e9 else ("million m³", 1e6) if high >= 1e5 else ("m³", 1)
-    return f"{rounded(low / size, 2)} to {rounded(high / size, 2)} {unit}"
+    return f"{span(low / size, high / size)} {unit}"
 
 
 def _on_targets(finding: Finding) -> str:
     if (table := finding.targets).empty:
-        return f"No cell is more likely than not to have {finding.condition}."
+        odds = (
+            f"has a chance of {finding.outline:.0%}"
+            if finding.bodies
+            else "is more likely than not"
+        )
+        return f"No cell {odds} to have {finding.condition}."
     best, at_edge = table.sort_values("at_edge", kind="stable").iloc[0], int(table["at_edge"].sum())
     which = "It" if len(table) == 1 else "The largest" + " inner one" * (0 < at_edge < len(table))
-    depth = best["depth_to_top"]
-    top = (
-        f"{depth:,.0f} m under the highest cells of ground"
-        if depth
-        else "in the highest cells of ground"
-    )
     count = "One body has" if len(table) == 1 else f"{len(table)} bodies have"
+    top, contrast = (span(best[f"{k}_p10"], best[f"{k}_p90"]) for k in ("depth_to_top", "contrast"))
+    chance = (
+        f"It is there in {best['presence']:.0%}"
+        if finding.bodies
+        else f"Its average passes the threshold in {best['probability']:.0%}"
+    )
     return (
         f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f}, northing "
-        f"{best['y']:.0f}, with its top {top}, and "
-        f"{volume_range(best['volume_p10'], best['volume_p90'])} beyond that threshold (P10 to "
-        f"P90). Its average passes the threshold in {best['probability']:.0%} of the realizations."
+        f"{best['y']:.0f}. From P10 to P90, its top is {top} m under the highest cells of ground, "
+        f"its contrast is {contrast} {property_units(finding.name)}, and its volume is "
+        f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
         + f" At the edge of the mesh, {at_edge} may stand for ground outside it."
         * bool(at_edge)
     )

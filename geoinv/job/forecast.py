@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from geoinv.api.solving import Request
+from geoinv.bodies import reach
 from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
 from geoinv.covariance import Covariance, Prior
@@ -24,12 +26,13 @@ def _duration(seconds: float) -> str:
 
 
 def forecast(
-    job: Job, mesh: Mesh, sets: list[Observations], prior: Prior | None, budget: int, originals: int
+    job: Job, mesh: Mesh, sets: list[Observations], request: Request, budget: int, originals: int
 ) -> list[str]:
     """Return lines on the solver, memory and time, or refuse a job that cannot fit.
 
     `originals` counts the readings of thinned surveys, which are all predicted at the end.
     """
+    prior, (bodies, bounds) = request.prior, request.settled(mesh, sets, budget)
     fitting = prior is None or job.fit is not None
     if prior is None:
         # The ranges are not known yet. Twenty cells are typical.
@@ -37,15 +40,22 @@ def forecast(
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    problem = Problem.on_mesh(mesh, sets, prior, job.solver.method)
+    problem = Problem.on_mesh(
+        mesh, sets, prior, "direct" if bodies or bounds else job.solver.method
+    )
     estimate = choose_solver(problem, budget, job.output.realizations or 0)
-    seconds = estimate.seconds
-    if fitting:
+    seconds, memory = estimate.seconds, estimate.memory
+    if bodies:
+        seconds, memory = 3 * seconds + reach.seconds(mesh, sets), reach.footprint(mesh, sets)
+    elif fitting:
         seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
-    lines = [f"Solver: {estimate.solver}, with {job.output.realizations} realizations"]
+    lines = [
+        f"Ground: {'bodies in a host' if bodies else 'Gaussian'}{', within bounds' * bool(bounds)}"
+    ]
+    lines.append(f"Solver: {estimate.solver}, with {job.output.realizations} realizations")
     if np.isnan(seconds):
         return [*lines, "Memory and time depend on how the sparse factor fills in."]
-    memory = estimate.memory + _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
+    memory += _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
     lines.append(f"Memory: about {format_bytes(memory)}")
     lines += [f"Temporary files: {format_bytes(estimate.disk)}"] * bool(estimate.disk)
     return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]

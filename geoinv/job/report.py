@@ -16,8 +16,8 @@ from matplotlib.image import imsave
 
 from geoinv import plot
 from geoinv.api import Posterior
-from geoinv.job.findings import Finding, in_words, rounded, volume_range
-from geoinv.job.summary import fit_lines, misfit_lines, validation_lines
+from geoinv.job.findings import Finding, in_words, rounded, span, volume_range
+from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
 from geoinv.plot import scene
 from geoinv.plot.style import new_figure
@@ -75,6 +75,7 @@ def write_report(
     validation: pd.DataFrame | None,
     predictions: pd.DataFrame,
     findings: list[Finding],
+    seed: int,
     **texts: Any,
 ) -> None:
     """Write the report. `texts` are its ``title``, ``plan``, ``warnings`` and ``settings``."""
@@ -91,6 +92,12 @@ def write_report(
         data=_data_rows(posterior),
         models=pictures[:properties],
         maps=pictures[properties:],
+        bodies=body_lines(posterior),
+        realizations=[
+            (name, _embedded(plot.realizations(posterior, name, threshold=level, seed=seed)))
+            for name, level in {f.name: f.threshold for f in findings[::-1]}.items()
+        ],
+        span=span,
         fit=fit_lines(posterior),
         misfit=misfit_lines(posterior),
         vv=posterior.fit and _embedded(plot.vv(posterior.fit.vv)),

@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from geoinv.api import Posterior
+from geoinv.api.solving import BODIES
 from geoinv.io import write_mesh, write_model
 from geoinv.io.result import structure_record
 from geoinv.job.folder import JOB_FILE
@@ -52,9 +53,12 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     """Write ``job.toml`` and its arrays for a run in `folder`, and return the job's text."""
     content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
     sections = [section for key in DATA_KEYS for section in content[key]]
+    # Sampling learns the host and the noise on its way, so it must start from the same input.
+    content["ground"] = posterior.info["ground"]
+    learned_again = content["ground"] == BODIES
     for section, item in zip(sections, posterior.data, strict=True):
         section["name"] = item.name
-        factor, floor = item.noise_model
+        factor, floor = (1, 0) if learned_again else item.noise_model
         if factor not in (0, 1):
             section["error_factor"] = factor
         if floor:
@@ -69,7 +73,8 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     write_mesh(stage / MESH_FILE, mesh)
     write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
     content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE}
-    content["prior"] = _prior_section(posterior, stage)
+    if not learned_again:
+        content["prior"] = _prior_section(posterior, stage)
     content["solver"]["method"] = posterior.info["solver"]
     content = {key: value for key, value in content.items() if value}
     text = tomli_w.dumps(content)

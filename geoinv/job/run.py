@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.api.solving import Request, solve
+from geoinv.api.solving import solve
 from geoinv.cokriging.problem import SOLVERS, check_data
-from geoinv.cokriging.sampled import Draws
 from geoinv.covariance import Prior
 from geoinv.errors import GeoinvWarning, check_choice, listing, require
 from geoinv.fitting import suspects
@@ -26,11 +25,11 @@ from geoinv.job.inputs import (
     data_of,
     mesh_of,
     prior_of,
-    prior_options,
     with_raised_errors,
     within_mesh,
 )
 from geoinv.job.report import write_report
+from geoinv.job.request import FEWEST_REALIZATIONS, request_of
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings
@@ -43,7 +42,7 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations
 
-_STORED_VALUES, _FEWEST_REALIZATIONS = 50_000_000, 10
+_STORED_VALUES = 50_000_000
 
 
 @contextmanager
@@ -99,7 +98,7 @@ def _write_outputs(
     """Fill the stage beside its ``result.nc``, and return the summary."""
     validation = None if "std_realizations" in posterior.info else posterior.cross_validate()
     predictions = _predictions(posterior, validation, changed)
-    count = max(job.output.realizations or 0, _FEWEST_REALIZATIONS)
+    count = max(job.output.realizations or 0, FEWEST_REALIZATIONS)
     findings = find(posterior, job.report, count, job.output.seed)
     write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
@@ -107,20 +106,8 @@ def _write_outputs(
     files = dict.fromkeys(section.file.name for key in DATA_KEYS for section in getattr(job, key))
     texts["title"] = job.report.title or f"Inversion of {listing(files)}"
     texts["settings"] = write_resolved(job, posterior, stage, folder)
-    write_report(stage, posterior, validation, predictions, findings, **texts)
+    write_report(stage, posterior, validation, predictions, findings, job.output.seed, **texts)
     return summarize(posterior, validation, predictions, folder)
-
-
-def _request(job: Job, mesh: Mesh, prior: Prior | None) -> Request:
-    # The realizations that are stored also give the deviation, if they are enough.
-    count = job.output.realizations or 0
-    return Request(
-        prior,
-        {} if prior else prior_options(job.prior, mesh),
-        job.fit.model_dump() if job.fit else None,
-        job.solver.method,
-        Draws(count, job.output.seed) if count >= _FEWEST_REALIZATIONS else Draws(),
-    )
 
 
 def _prepare(
@@ -143,7 +130,7 @@ def _prepare(
         say(f"  {note}")
     if job.output.realizations is None:
         job.output.realizations = int(
-            np.clip(_STORED_VALUES // mesh.size, _FEWEST_REALIZATIONS, 100)
+            np.clip(_STORED_VALUES // mesh.size, FEWEST_REALIZATIONS, 100)
         )
     sets, changed = select_readings(job, sets, mesh, say)
     return mesh, with_raised_errors(job, sets), changed, prior
@@ -176,13 +163,14 @@ def run_job(
 
     with _recording() as warned:
         mesh, sets, changed, prior = _prepare(job, tell)
+        request = request_of(job, mesh, prior)
         if folder is None:
             originals = sum(len(selection.original) for selection in changed.values())
-            return forecast(job, mesh, check_data(mesh, sets), prior, budget, originals)
+            return forecast(job, mesh, check_data(mesh, sets), request, budget, originals)
         with showing(progress), _connected(scheduler) as client:
             kept = Checkpoints(folder / ".resume")
             resources = Resources(budget, Workers(client), progress, kept)
-            posterior = solve(mesh, sets, _request(job, mesh, prior), resources)
+            posterior = solve(mesh, sets, request, resources)
             with staging(folder, overwrite) as stage:
                 count, seed = job.output.realizations or 0, job.output.seed
                 posterior.save(stage / "result.nc", realizations=count, seed=seed)

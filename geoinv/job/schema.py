@@ -45,6 +45,10 @@ def _as_field(value: Any) -> Any:
 File = Annotated[Path, BeforeValidator(_as_path), AfterValidator(_beside_job)]
 Repeated = BeforeValidator(_as_list)
 Lengths = float | list[float]
+Bound = Annotated[
+    Annotated[float, Field(allow_inf_nan=True)] | Literal["none"] | File,
+    Field(union_mode="left_to_right"),
+]
 
 
 class Section(BaseModel):
@@ -176,6 +180,17 @@ class FitSection(Section):
     form: Literal["variogram", "covariance"] = "variogram"
 
 
+class BodiesSection(Section):
+    """``[bodies]``: the arguments of `Bodies`."""
+
+    contrast: dict[str, float | list[float]] | None = None
+    proportion: float | list[float] | None = None
+    ranges: float | list[float | list[float]] | None = None
+    azimuth: float | list[float] | None = None
+    dip: float | list[float] | None = None
+    rake: float | list[float] | None = None
+
+
 class ValidationSection(Section):
     """``[validation]``: lines or blocks of each survey that are left out, and then predicted."""
 
@@ -211,6 +226,7 @@ class Job(Section):
 
     format: int = FORMAT_VERSION
     crs: str | None = None
+    ground: Literal["bodies", "gaussian"] | None = None
     survey: Annotated[list[SurveySection], Repeated] = []
     samples: Annotated[list[SamplesSection], Repeated] = []
     cell_values: Annotated[list[ConstraintSection], Repeated] = []
@@ -218,6 +234,8 @@ class Job(Section):
     mesh: MeshSection = MeshSection()
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None
+    bodies: BodiesSection = BodiesSection()
+    bounds: dict[str, Annotated[list[Bound], Field(min_length=2, max_length=2)]] = {}
     validation: ValidationSection | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()

@@ -5,8 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from geoinv.api import Posterior
+from geoinv.bodies.priors import COMPACT
 from geoinv.fitting import suspects, validation_summary
+from geoinv.job.findings import span, volume_range
 from geoinv.job.folder import JOB_FILE
+from geoinv.observations import property_units
 
 OUTPUTS = {
     "report.html": "findings, fit, sections and targets: open this first",
@@ -23,6 +26,34 @@ _POOR_MISFIT = 2.0
 def fit_lines(posterior: Posterior) -> list[str]:
     """Return what was fitted, if anything was."""
     return list(posterior.info.get("fit", {}).get("notes", []))
+
+
+def body_lines(posterior: Posterior) -> list[str]:
+    """Return what was found of the bodies, and whether the chains agree. Gaussian ground has none."""
+    if not (account := posterior.info.get("sampler")):
+        return []
+    table, lines = posterior.parameters, []
+    for name in posterior.prior.properties:
+        contrast, depth, volume = (
+            table[f"{name}_{key}"].abs().quantile([0.1, 0.9])
+            for key in ("contrast", "depth", "volume")
+        )
+        lines.append(
+            f"{name}, all bodies together (P10 to P90): a contrast of {span(*contrast)} "
+            f"{property_units(name)} in size, centred {span(*depth)} m deep, {volume_range(*volume)}"
+        )
+    if (share := (table["style"] != COMPACT).mean()) > 0:
+        lines.append(
+            f"A folded bed explains the data about as well as compact bodies. The data cannot weigh "
+            f"the two, so the bed is given {share:.0%} of the realizations."
+        )
+    lines.append(
+        f"{account['chains']} chains of {account['steps']:,} steps "
+        f"{'agree' if account['converged'] else 'DISAGREE'} on volume, depth and contrast: R-hat is "
+        f"at most {max(account['r_hat'].values()):.2f}, and the effective sample size at least "
+        f"{min(account['effective_size'].values()):.0f}."
+    )
+    return lines
 
 
 def misfit_lines(posterior: Posterior) -> list[str]:
@@ -85,6 +116,7 @@ def summarize(
 ) -> list[str]:
     """Return lines on the fit, the misfit, the model and the files."""
     parts = {
+        "Bodies:": body_lines(posterior),
         "Fitted:": fit_lines(posterior),
         "Misfit:": misfit_lines(posterior),
         "Validation:": validation_lines(posterior, validation, predictions),

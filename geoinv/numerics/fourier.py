@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import in_worker, thread_count
+from geoinv.numerics.threads import library_threads
 
 try:
     import ducc0.fft as _ducc
@@ -30,7 +30,7 @@ def fast_shape(shape: Sequence[int] | Array) -> tuple[int, ...]:
 
 def spectrum(table: Array) -> Array:
     """Return the half spectrum of a whole periodic table."""
-    return scipy.fft.rfftn(table, workers=1 if in_worker() else thread_count())
+    return scipy.fft.rfftn(table, workers=library_threads())
 
 
 def batch_size(padded: Sequence[int]) -> int:
@@ -57,7 +57,7 @@ class PaddedTransform:
         self.buffer = np.empty((batch, *padded[:-1], padded[-1] // 2 + 1), np.complex128)
         self._lines = np.empty((batch, *shape[:-1], padded[-1]))
         self._ducc = backend() == "ducc0"
-        self._threads = 1 if in_worker() or self.buffer.size < 500_000 else thread_count()
+        self._threads = 1 if self.buffer.size < 500_000 else library_threads()
 
     def _occupied(self, array: Array, axes: int) -> Array:
         return array[(slice(None), *(slice(length) for length in self.shape[:axes]))]

@@ -2,21 +2,29 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from geoinv.numerics.arrays import Array, spans
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Numba's own thread pools are not safe under fork or under calls from several threads.
 compiled = partial(numba.njit, nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+# For single precision, where sums may be reordered. Their order is still the same in every run.
+vectorized = partial(compiled, fastmath={"contract", "reassoc", "arcp", "nsz"})
 
 _state = threading.local()
+# Work is cut into this many pieces where the result must not depend on the threads.
+_FIXED_PIECES, _PRODUCT_ROWS = 8, 128
 
 
 def thread_count() -> int:
@@ -34,12 +42,24 @@ def in_worker() -> bool:
     return getattr(_state, "worker", False)
 
 
+def _is_fixed() -> bool:
+    return getattr(_state, "fixed", False)
+
+
+def library_threads() -> int:
+    """Return how many threads a library may start for one call."""
+    return 1 if in_worker() or _is_fixed() else thread_count()
+
+
 def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply `work` to each item on several threads, keeping the order."""
     count = min(thread_count(), len(items))
     if count <= 1 or in_worker():
         return [work(item) for item in items]
-    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_state, "worker", True))
+    fixed = _is_fixed()
+    pool = ThreadPoolExecutor(
+        count, initializer=lambda: vars(_state).update(worker=True, fixed=fixed)
+    )
     try:
         return list(pool.map(work, items))
     finally:
@@ -48,6 +68,9 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
 
 @cache
 def _controller() -> ThreadpoolController:
+    # It knows only the libraries that are loaded, and SciPy brings a BLAS of its own.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController()
 
 
@@ -56,7 +79,27 @@ def serial_products() -> Any:
     return _controller().limit(limits=1, user_api="blas")
 
 
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """Make the enclosed work round in the same way on any number of threads."""
+    earlier, _state.fixed = _is_fixed(), True
+    try:
+        with serial_products():
+            yield
+    finally:
+        _state.fixed = earlier
+
+
+def row_products(first: Array, second: Array) -> Array:
+    """Return ``first @ second.T``, which is threaded also where work is `reproducible`."""
+    if not _is_fixed():
+        return first @ second.T
+    return np.hstack(
+        thread_map(lambda own: first @ second[own].T, spans(len(second), _PRODUCT_ROWS))
+    )
+
+
 def shares(count: int) -> list[slice]:
     """Cut ``range(count)`` into one slice for each thread."""
-    pieces = min(thread_count(), count)
+    pieces = min(_FIXED_PIECES if _is_fixed() else thread_count(), count)
     return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]

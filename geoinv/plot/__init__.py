@@ -3,7 +3,7 @@
 from geoinv.plot.bands import grade_tonnage, log
 from geoinv.plot.diagnostics import calibration, vv
 from geoinv.plot.maps import data, grid
-from geoinv.plot.slices import plan, section
+from geoinv.plot.slices import plan, realizations, section
 from geoinv.plot.summary import overview
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "log",
     "overview",
     "plan",
+    "realizations",
     "section",
     "vv",
 ]

@@ -20,9 +20,9 @@ from geoinv.plot.style import (
     new_figure,
     sequential,
 )
-from geoinv.uncertainty import resolved
+from geoinv.uncertainty import probability, resolved
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import inner_columns, inner_values
+from geoinv.uncertainty.thresholds import default_thresholds, inner_columns, inner_values, side_of
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
@@ -135,6 +135,58 @@ def plan(
 ) -> Figure:
     """Draw a level at elevation `z` in metres. The other arguments are as for `section`."""
     return _slice(posterior, property, show, "z", z, fade)
+
+
+def realizations(
+    posterior: PosteriorLike,
+    property: str | None = None,
+    *,
+    count: int = 4,
+    threshold: float | None = None,
+    seed: int = 0,
+) -> Figure:
+    """Draw the mean, a probability and some realizations, in plan and section through one body.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    property : str, optional
+    count, seed : int
+        Of the realizations.
+    threshold : float, optional
+        The contrast whose probability is drawn, in the property's unit; negative for a low. By
+        default it is half a typical contrast.
+    """
+    name = property_of(posterior, property)
+    level = default_thresholds(posterior, name)[0] if threshold is None else threshold
+    mean, (layer, row, _) = posterior.mean[name], strongest_anomaly(posterior, name)
+    draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]
+    # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
+    limit = max(2 * abs(level), float(np.nanpercentile(np.abs(draws), 99.8)))
+    contrast = diverging(np.array([-limit, limit])), labelled(name, mean.attrs["units"])
+    side = side_of(level)
+    chance = probability(posterior, name, **side).values
+    pictures = [
+        ("Mean", mean.values, *contrast),
+        (
+            f"Probability {next(iter(side))} {level:g}",
+            chance,
+            sequential(np.arange(2.0)),
+            "probability",
+        ),
+        *((f"Realization {k}", values, *contrast) for k, values in enumerate(draws)),
+    ]
+    rows = -(-len(pictures) // 3)
+    figure = new_figure(11, 4.4 * rows)
+    parts = figure.subfigures(rows, 3, squeeze=False).flat
+    for part, (title, values, colours, label) in zip(parts, pictures, strict=False):
+        above, under = part.subplots(2, 1, height_ratios=[2.3, 1])
+        image = draw_slice(above, posterior, values, "z", layer, colours)
+        draw_slice(under, posterior, values, "y", row, colours)
+        above.axhline(posterior.mesh.centres[1][row], color="0.3", linewidth=0.6, linestyle="--")
+        colour_bar(above, image, label)
+        part.suptitle(title, fontsize=11, fontweight="bold")
+    return figure
 
 
 def draw_model(figure: Any, posterior: PosteriorLike, name: str) -> None:

@@ -8,8 +8,9 @@ import xarray as xr
 from scipy import ndimage
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import as_finite, as_number
+from geoinv.numerics.arrays import as_count, as_finite, as_number
 from geoinv.uncertainty.cells import probability
+from geoinv.uncertainty.outlines import Outlines
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.resolution import resolved
 
@@ -98,11 +99,14 @@ def targets(
     Returns
     -------
     pandas.DataFrame
-        By rank, the largest first, at most 200: the centroid ``x``, ``y``, ``z`` and the
-        ``depth_to_top`` under the highest active cell, in metres; the ``outline_volume`` in m³; the
-        expected ``volume`` of its part that is beyond the cut-off, with ``volume_p10``, ``_p50``
-        and ``_p90``; the ``mean`` of the property; the ``probability`` that this mean is beyond the
-        cut-off; whether it is ``at_edge`` of the mesh; and the share of variance ``resolved``.
+        By rank, the largest first, at most 200. Of the outline: its centroid ``x``, ``y``, ``z``
+        and its ``depth_to_top`` under the highest active cell, in metres; its ``outline_volume`` in
+        m³; the ``mean`` of the property; the ``probability`` that this mean is beyond the cut-off,
+        and the ``presence``, that any of its cells is; whether it is ``at_edge`` of the mesh; and
+        how well it is ``resolved``. Of the ground beyond the cut-off, over the realizations: the
+        expected ``volume``, and ``volume_``, ``depth_to_top_`` and ``contrast_`` each with ``p10``,
+        ``p50`` and ``p90``. With bodies, that ground is all of each body that touches the outline.
+        In Gaussian ground it ends at the outline.
     """
     below = as_number("cutoff", cutoff) < 0 if below is None else below
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
@@ -123,18 +127,27 @@ def targets(
     table = pd.DataFrame(index=pd.RangeIndex(1, bodies + 1, name="rank"))
     for axis, centres, places in zip("xyz", mesh.centres, index[::-1], strict=True):
         table[axis] = average(centres[places])
-    tops = np.full(bodies, np.inf)
-    np.minimum.at(tops, body, mesh.depths[index] - np.diff(mesh.z_edges)[index[0]] / 2)
-    table["depth_to_top"], table["outline_volume"] = tops.round(6) + 0.0, size
-    table["volume"], shares, held = size * average(chance[index]), [], 0
-    for draw in posterior.stream(count, seed=seed) if bodies else ():
-        beyond = sign * (draw[name].values[index] - cutoff)
-        shares.append(average(beyond > 0))
-        held += average(beyond) > 0
-    for percent in (10, 50, 90):
-        table[f"volume_p{percent}"] = size * np.percentile(shares or [0], percent, axis=0)
+    whole, tops = posterior.info.get("ground") == "bodies", np.full(bodies, np.inf)
+    outlines = Outlines(mesh, np.minimum(ranks, bodies), bodies, whole)
+    np.minimum.at(tops, body, outlines.tops[index])
+    table["depth_to_top"], table["outline_volume"] = tops, size
+    found, held = np.zeros((as_count("count", count), 3, bodies)), 0
+    for number, draw in enumerate(posterior.stream(count, seed=seed) if bodies else ()):
+        beyond = sign * (draw[name].values - cutoff)
+        found[number] = outlines.measure(draw[name].values, beyond > 0)
+        held += average(beyond[index]) > 0
+    table["volume"] = found[:, 0].mean(axis=0) if whole else size * average(chance[index])
+    ranges = {
+        f"{quantity}_p{percent}": pd.DataFrame(values).quantile(percent / 100).to_numpy()
+        for quantity, values in zip(
+            ("volume", "depth_to_top", "contrast"), found.swapaxes(0, 1), strict=True
+        )
+        for percent in (10, 50, 90)
+    }
+    table = table.assign(**{key: ranges.pop(key) for key in list(ranges)[:3]})
     table["mean"], table["probability"] = average(posterior.mean[name].values[index]), held / count
     rim = np.ones(mesh.shape, bool)
     rim[:, 1:-1, 1:-1] = False
     table["at_edge"] = average(rim[index]) > 0
-    return table.assign(resolved=average(resolved(posterior)[name].values[index]))
+    table["resolved"] = average(resolved(posterior)[name].values[index])
+    return table.assign(presence=(found[:, 0] > 0).mean(axis=0), **ranges)

@@ -10,7 +10,9 @@ from geoinv.uncertainty.posterior import PosteriorLike
 def resolved(posterior: PosteriorLike) -> xr.Dataset:
     """Return the share of each cell's prior variance that the data remove, from 0 to 1.
 
-    Where `std` comes from realizations, the share is averaged in plan over about a range.
+    Where `std` comes from realizations, the share is averaged in plan over about a range. With
+    bodies, it is the share that the data would remove from Gaussian ground of the same variance,
+    or more in a cell that is surely in a body.
     """
     return posterior.resolved.copy(deep=True)
 

@@ -1,0 +1,89 @@
+"""The least and the greatest value that each cell may take."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.errors import InputError, check_choice
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, as_floats
+
+
+def _side(mesh: Mesh, label: str, stated: Any, open_end: float) -> Array:
+    """Return ``(size,)`` values of one bound, which is infinite where it is open and in air."""
+    if stated is None:
+        return np.full(mesh.size, open_end)
+    if not hasattr(stated, "dims"):
+        stated = as_floats(label, stated)
+    is_open = mesh.flatten(label, stated == open_end) > 0
+    finite = (
+        stated.where(stated != open_end, 0)
+        if hasattr(stated, "dims")
+        else np.where(stated == open_end, 0, stated)
+    )
+    return np.where(is_open | ~mesh.active.ravel(), open_end, mesh.flatten(label, finite))
+
+
+class Bounds:
+    """Bounds on a mesh, from a user's map of property to ``(lower, upper)``.
+
+    Attributes
+    ----------
+    ends : dict
+        For each property that has bounds, ``(2, size)`` values.
+    """
+
+    def __init__(self, mesh: Mesh, stated: Any, properties: Sequence[str]) -> None:
+        if not isinstance(stated, Mapping | None):
+            raise InputError(
+                "bounds must map each property to (lower, upper), as in "
+                f"{{'susceptibility': (0, None)}}, not {type(stated).__name__}."
+            )
+        self.ends: dict[str, Array] = {}
+        for name, pair in (stated or {}).items():
+            check_choice("property in bounds", name, properties)
+            if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+                raise InputError(
+                    f"The bounds of {name} must be (lower, upper), each a number, a model or None."
+                )
+            lower = _side(mesh, f"The lower bound of {name}", pair[0], -np.inf)
+            upper = _side(mesh, f"The upper bound of {name}", pair[1], np.inf)
+            if (swapped := lower > upper).any():
+                cell = int(swapped.argmax())
+                index = tuple(map(int, np.unravel_index(cell, mesh.shape)))
+                where = f" in {swapped.sum():,} cells, the first at (z, y, x) index {index}"
+                raise InputError(
+                    f"The lower bound of {name}, {lower[cell]:g}, is above its upper bound, "
+                    f"{upper[cell]:g}{where * bool(swapped.sum() < mesh.active.sum())}. "
+                    "Give the lower one first."
+                )
+            if np.isfinite([lower, upper]).any():
+                self.ends[name] = np.array([lower, upper])
+
+    def __bool__(self) -> bool:
+        return bool(self.ends)
+
+    def stacked(self, problem: Problem) -> Array:
+        """Return ``(2, properties, cells)`` bounds of all of a problem's properties."""
+        unbounded = np.repeat([[-np.inf], [np.inf]], problem.mesh.size, axis=1)
+        return np.stack([self.ends.get(name, unbounded) for name in problem.prior.properties], 1)
+
+    def on_contrasts(self, problem: Problem) -> Array | None:
+        """Return what `stacked` leaves beside the prior mean, or None if there are no bounds."""
+        if not self:
+            return None
+        return (self.stacked(problem) - [*problem.covariance.mean.values()]).astype(np.float32)
+
+    def room(self, problem: Problem) -> dict[str, tuple[float, float]]:
+        """Return the least and the greatest contrast with the prior mean that any cell may have."""
+        active, mean = problem.mesh.active.ravel(), problem.covariance.mean
+        gaps = {name: (ends - mean[name])[:, active] for name, ends in self.ends.items()}
+        return {name: (float(low.min()), float(high.max())) for name, (low, high) in gaps.items()}
+
+    def fingerprint(self) -> str:
+        """Return a text that differs between different bounds."""
+        parts = (name.encode() + ends.tobytes() for name, ends in self.ends.items())
+        return hashlib.sha256(b"".join(parts)).hexdigest()[:16]

@@ -1,0 +1,131 @@
+"""A group of chains of one style, which move together on one thread."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoinv.bodies.evidence import Evidence, Heat
+from geoinv.bodies.langevin import Langevin
+from geoinv.bodies.responses import Responses
+from geoinv.bodies.style import Style
+from geoinv.numerics.arrays import Array, spans
+
+CHAINS = 8
+# Chains start where the data hardly matter, and cool for this many steps.
+COOLING = 175
+# Along the cooling: the host that is added, over that which would explain the data alone.
+_HOST_HEAT = ((0, 0.12, 0.9, 1), np.log([5, 1, 0.15, 0.01]))
+_NOISE_HEAT = 30.0
+# A chain is lost if its cost passes the median by this many roots of the count of readings.
+_LOST = 3.0
+_SAMPLER_STREAM = 3
+
+
+@dataclass
+class Target:
+    """The posterior that chains sample.
+
+    Attributes
+    ----------
+    evidence : list of Evidence
+        Each serves an equal part of a group's chains.
+    level_law : numpy.ndarray
+        The mean and the deviation of the logarithm of the host's level.
+    alone : float
+        The level of a host that explains the data without bodies.
+    limits : numpy.ndarray or None
+        ``(2, properties, cells)`` contrasts, to which the bodies are clipped.
+    """
+
+    responses: Responses
+    evidence: list[Evidence]
+    level_law: Array
+    alone: float
+    limits: Array | None = None
+
+    def heat(self, step: int) -> Heat:
+        """Return the annealing at a step."""
+        if (done := step / COOLING) >= 1:
+            return Heat()
+        return Heat(self.alone * np.exp(np.interp(done, *_HOST_HEAT)), _NOISE_HEAT ** (1 - done))
+
+
+class Chains:
+    """Some chains. `key`, a seed and the group's number, fixes all their random numbers.
+
+    Attributes
+    ----------
+    logs, costs : numpy.ndarray
+        Each chain's log level of the host, and its negative log likelihood at the last step.
+    taken : int
+        The count of steps so far.
+    """
+
+    def __init__(self, name: str, style: Style, key: tuple[int, int], count: int = CHAINS) -> None:
+        self.name, self.style, self.key, self.taken = name, style, key, 0
+        self.dynamics = Langevin(count, style.size, style.laws.count, self._random(0))
+        self.logs, self.costs = np.zeros(count), np.zeros(count)
+
+    def _random(self, purpose: int) -> np.random.Generator:
+        spawn = (self.key[1], _SAMPLER_STREAM, self.taken, purpose)
+        return np.random.default_rng(np.random.SeedSequence(self.key[0], spawn_key=spawn))
+
+    def values(self) -> Array:
+        """Return the ``(chains, parameters)`` values of the style's parameters."""
+        return self.style.laws.values(self.dynamics.scores)[0]
+
+    def models(self, target: Target) -> Array:
+        """Return the ``(chains, properties, cells)`` bodies. Air is not blanked."""
+        models = self.style.paint(self.dynamics.noise, self.values())
+        return models if target.limits is None else np.clip(models, *target.limits)
+
+    def slopes(
+        self, target: Target, heat: Heat, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Move the host's levels, and return the cost's slopes along the noise and the scores."""
+        values, derivatives = self.style.laws.values(self.dynamics.scores)
+        free = models = self.style.paint(self.dynamics.noise, values)
+        if target.limits is not None:
+            models = np.clip(free, *target.limits)
+        readings = target.responses.apply(models)
+        parts = spans(len(models), len(models) // len(target.evidence))
+        for own, evidence in zip(parts, target.evidence, strict=True):
+            misfits, logs = evidence.misfits(readings[own]), self.logs[own]
+            self.costs[own] = evidence.move_levels(misfits, logs, heat, target.level_law, random)
+            readings[own] = evidence.slopes(misfits, logs, heat)
+        slopes = target.responses.adjoint(readings)
+        if target.limits is not None:
+            slopes *= models == free
+        along_noise, along_values = self.style.back(slopes)
+        return along_noise, along_values * derivatives
+
+    def run(self, target: Target, steps: int, learning: bool) -> None:
+        """Take some steps. While `learning`, the masses adapt."""
+        random = self._random(1)
+        for _ in range(steps):
+            slopes = self.slopes(target, target.heat(self.taken), random)
+            self.dynamics.advance(*slopes, learning, random)
+            self.taken += 1
+
+    def revive(self, target: Target) -> None:
+        """Restart each chain that fits far worse than its fellows from one of the better half."""
+        random, count = self._random(2), len(self.costs)
+        for own in spans(count, count // len(target.evidence)):
+            costs = self.costs[own]
+            limit = np.median(costs) + _LOST * np.sqrt(len(target.responses.noise))
+            for lost in own.start + np.flatnonzero(~(costs <= limit)):
+                source = own.start + random.choice(np.argsort(costs)[: len(costs) // 2])
+                self.dynamics.copy_chain(source, lost)
+                self.logs[lost], self.costs[lost] = self.logs[source], self.costs[source]
+
+    def state(self) -> dict[str, Array]:
+        """Return all that `restore` needs."""
+        own = {"logs": self.logs, "costs": self.costs, "taken": np.array(self.taken)}
+        return self.dynamics.state() | own
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Go on from a copy of a `state`."""
+        self.dynamics.restore(state)
+        self.logs, self.costs = state["logs"].copy(), state["costs"].copy()
+        self.taken = int(state["taken"])

@@ -1,0 +1,122 @@
+"""The likelihood of the bodies, with the host and the trends integrated out.
+
+What the bodies leave of the data is Gaussian, with the covariance ``level² H + R``, where H is that
+of the host's readings. In the eigenbasis of H over R it is diagonal at every level, so that the
+host's level is sampled at no cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.threads import compiled
+
+# Steps of the logarithm of the level: one for when it is free, and two for when the data hold it.
+LEVEL_STEPS = np.array([0.8, 0.15, 0.08])
+
+
+class Heat(NamedTuple):
+    """While chains are annealed, a level of host is added, and the noise's variance multiplied."""
+
+    host: float = 0.0
+    noise: float = 1.0
+
+
+@compiled
+def _cost(squares: Array, spread: Array, host: float, noise: float) -> float:
+    total, product = 0.0, 1.0
+    for i in range(len(squares)):
+        variance = noise + host * spread[i]
+        total += squares[i] / variance
+        product *= variance
+        if product > 1e200:
+            total, product = total + np.log(product), 1.0
+    return (total + np.log(product)) / 2
+
+
+@compiled
+def _move_levels(
+    squares: Array, spread: Array, heat: Heat, law: Array, steps: Array, odds: Array, logs: Array
+) -> Array:
+    """Take Metropolis steps of each chain's log level, in place, and return the chains' costs."""
+    costs = np.full(len(logs), np.inf)
+    for chain in range(len(logs)):
+        prior = 0.0
+        for index in range(-1, steps.shape[1] if law[1] else 0):
+            trial = logs[chain] + (steps[chain, index] if index >= 0 else 0.0)
+            cost = _cost(squares[chain], spread, np.exp(2 * trial) + heat[0] ** 2, heat[1])
+            penalty = ((trial - law[0]) / law[1]) ** 2 / 2 if law[1] else 0.0
+            if index < 0 or odds[chain, index] < costs[chain] + prior - cost - penalty:
+                logs[chain], costs[chain], prior = trial, cost, penalty
+    return costs
+
+
+class Evidence:
+    """The likelihood of some readings, given the response of the bodies.
+
+    Parameters
+    ----------
+    host : numpy.ndarray
+        ``(n, n)`` H at a level of one.
+    noise, design, residual : numpy.ndarray
+        The deviations of R, all above zero; X; and the data less their prior mean.
+    units : numpy.ndarray
+        ``(n,)`` units in which the bodies' readings will come.
+    kept : numpy.ndarray, optional
+        A mask of the readings that count.
+    """
+
+    def __init__(
+        self,
+        host: Array,
+        noise: Array,
+        design: Array,
+        residual: Array,
+        units: Array,
+        kept: Array | None = None,
+    ) -> None:
+        rows = np.arange(len(noise)) if kept is None else np.flatnonzero(kept)
+        weights = 1 / noise[rows]
+        matrix = host[np.ix_(rows, rows)] * weights * weights[:, None]
+        columns = design[rows] * weights[:, None]
+        columns = columns[:, columns.any(axis=0)]
+        trends = (
+            scipy.linalg.orth(columns / np.linalg.norm(columns, axis=0))
+            if columns.size
+            else columns
+        )
+        # The trends become eigenvectors of a negative value, which sorts them out.
+        mixed = matrix @ trends
+        mixed -= trends @ (trends.T @ mixed - (1 + matrix.trace()) * np.eye(trends.shape[1])) / 2
+        matrix -= trends @ mixed.T + mixed @ trends.T
+        spread, vectors = scipy.linalg.eigh(matrix, overwrite_a=True, driver="evd")
+        self.spread = np.maximum(spread[trends.shape[1] :], 0)
+        basis = np.zeros((len(self.spread), len(noise)))
+        basis[:, rows] = vectors[:, trends.shape[1] :].T * weights
+        self._data, self._basis = basis @ residual, ThinProducts(basis * units)
+
+    def misfits(self, readings: Array) -> Array:
+        """Return what the bodies' ``(chains, n)`` readings leave of the data, in the eigenbasis."""
+        return self._data - self._basis.apply(readings)
+
+    def slopes(self, misfits: Array, logs: Array, heat: Heat) -> Array:
+        """Return the slopes of the cost along the readings, at the chains' log levels."""
+        variances = heat.noise + (np.exp(2 * logs)[:, None] + heat.host**2) * self.spread
+        return self._basis.adjoint(-misfits / variances)
+
+    def move_levels(
+        self, misfits: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    ) -> Array:
+        """Sample the log levels in place, under a normal law; return the negative log likelihoods."""
+        shape = (len(logs), len(LEVEL_STEPS))
+        steps, odds = LEVEL_STEPS * random.standard_normal(shape), -random.exponential(size=shape)
+        return _move_levels(misfits**2, self.spread, heat, law, steps, odds, logs)
+
+    def level_without_bodies(self) -> float:
+        """Return the most likely level of a host that explains the data alone."""
+        levels = np.geomspace(1e-3, 1e3, 139)
+        costs = [_cost(self._data**2, self.spread, level**2, 1.0) for level in levels]
+        return float(levels[np.argmin(costs)])

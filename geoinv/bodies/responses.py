@@ -1,0 +1,126 @@
+"""G for the thousands of products that sampling takes: stored, compressed, in single precision.
+
+Stations see a deep layer only through its long wavelengths. Each layer is therefore projected on
+the few patterns along x and along y that make a difference to the readings, beside their noise.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.threads import thread_map
+
+# The mean square, over that of the noise, of what is dropped of the field of cells that each have
+# a body's contrast with a random sign. Real bodies are smoother and fewer, and lose far less.
+_DROPPED = 0.2
+
+
+def _patterns(lines: Array, allowed: float) -> Array:
+    """Return as columns the patterns that hold all but `allowed` of some lines' squares."""
+    squares, vectors = np.linalg.eigh(lines.T @ lines)
+    count = max(int((np.cumsum(squares) > allowed).sum()), 1)
+    return np.ascontiguousarray(vectors[:, -count:], np.float32)
+
+
+class _Layers:
+    """One block of a survey's rows, each divided by its noise."""
+
+    def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
+        count, self._shape = len(noise), mesh.shape
+        rows = np.empty((count, *mesh.shape), np.float32)
+        for part in spans(count, max(8_000_000 // mesh.size, 8)):
+            filled = block.fill(part, np.empty((part.stop - part.start, mesh.size)))
+            rows[part] = filled.reshape(-1, *mesh.shape) / noise[part, None, None, None]
+        allowed = _DROPPED * count / contrast**2 / (2 * len(mesh.active))
+
+        def compress(layer: int) -> tuple[Any, Array]:
+            own, ground = rows[:, layer], mesh.active[layer]
+            if not ground.all():
+                return np.flatnonzero(ground), own[:, ground]
+            x = _patterns(own.reshape(-1, own.shape[2]).astype(float), allowed)
+            lines = own @ x
+            y = _patterns(lines.swapaxes(1, 2).reshape(-1, len(ground)).astype(float), allowed)
+            if x.shape[1] * y.shape[1] > 0.85 * ground.size:
+                return slice(None), own.reshape(count, -1)
+            return (y, x), (y.T @ lines).reshape(count, -1)
+
+        self._bases, parts = zip(*thread_map(compress, range(len(mesh.active))), strict=True)
+        ends = np.cumsum([0, *(part.shape[1] for part in parts)])
+        self._columns = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        self._matrix = ThinProducts(np.hstack(parts))
+
+    def apply(self, models: Array) -> Array:
+        count, grids = len(models), models.reshape(len(models), *self._shape)
+        short = np.empty((count, self._matrix.shape[1]), np.float32)
+        for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
+            if isinstance(basis, tuple):
+                short[:, columns] = (basis[0].T @ (grids[:, layer] @ basis[1])).reshape(count, -1)
+            else:
+                short[:, columns] = grids[:, layer].reshape(count, -1)[:, basis]
+        return self._matrix.apply(short)
+
+    def adjoint(self, values: Array) -> Array:
+        short, count = self._matrix.adjoint(values), len(values)
+        grids = np.zeros((count, *self._shape), np.float32)
+        flat = grids.reshape(count, len(self._bases), -1)
+        for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
+            if isinstance(basis, tuple):
+                own = short[:, columns].reshape(count, basis[0].shape[1], -1)
+                np.matmul(basis[0] @ own, basis[1].T, out=grids[:, layer])
+            else:
+                flat[:, layer, basis] = short[:, columns]
+        return grids.reshape(count, -1)
+
+
+class _Cells:
+    """One block of sparse rows, each divided by its noise."""
+
+    def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
+        self._matrix = block.matrix.multiply(1 / noise[:, None]).astype(np.float32).tocsr()
+        self._used = np.unique(self._matrix.indices)
+        self._matrix, self._size = self._matrix[:, self._used], mesh.size
+        self._transpose = self._matrix.T.tocsr()
+
+    def apply(self, models: Array) -> Array:
+        return (self._matrix @ models[:, self._used].T).T
+
+    def adjoint(self, values: Array) -> Array:
+        out = np.zeros((len(values), self._size), np.float32)
+        out[:, self._used] = (self._transpose @ values.T).T
+        return out
+
+
+class Responses:
+    """The readings of fields that are uniform in each cell, in units of ``(n,)`` `noise`.
+
+    `contrasts` are the sizes of each property that the compression must be good for.
+    """
+
+    def __init__(self, problem: Problem, noise: Array, contrasts: Mapping[str, float]) -> None:
+        self.noise, names = noise, problem.prior.properties
+        self._shape = (len(names), problem.mesh.size)
+        self._blocks = []
+        for term in problem.terms:
+            kind = _Layers if term.functional.dense else _Cells
+            for name, block in term.functional.blocks.items():
+                operator = kind(block, problem.mesh, noise[term.rows], contrasts[name])
+                self._blocks.append((term.rows, names.index(name), operator))
+
+    def apply(self, models: Array) -> Array:
+        """Return the ``(k, n)`` readings of ``(k, properties, cells)`` models. Air is ignored."""
+        out = np.zeros((len(models), len(self.noise)), np.float32)
+        for rows, index, operator in self._blocks:
+            out[:, rows] += operator.apply(models[:, index])
+        return out
+
+    def adjoint(self, values: Array) -> Array:
+        """Apply the transpose of `apply` to ``(k, n)`` values."""
+        out = np.zeros((len(values), *self._shape), np.float32)
+        for rows, index, operator in self._blocks:
+            out[:, index] += operator.adjoint(values[:, rows])
+        return out

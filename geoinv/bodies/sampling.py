@@ -1,0 +1,224 @@
+"""The course of a sampling run: warm-up, the trial of a bed, and sampling until chains agree."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv.bodies.bounds import Bounds
+from geoinv.bodies.chains import CHAINS, COOLING, Chains, Target
+from geoinv.bodies.convergence import convergence, summaries
+from geoinv.bodies.evidence import Evidence
+from geoinv.bodies.host import StatedHost
+from geoinv.bodies.priors import COMPACT, Priors
+from geoinv.bodies.responses import Responses
+from geoinv.bodies.states import States
+from geoinv.cokriging import Problem
+from geoinv.fitting.starting import detrended
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.numerics.progress import task
+from geoinv.numerics.threads import thread_map
+from geoinv.version import __version__
+
+GROUPS = 2
+# Steps between two stored states, of which every run is a multiple, and the states kept of a chain.
+STRIDE, KEPT = 20, 16
+FIRST_WARM_UP = COOLING + 25
+_AFTER_REFIT, _MOST_REFITS = 80, 3
+# While chains disagree, as many steps again are taken, up to this many times in all.
+MOST_ROUNDS = 3
+# Cells cannot follow real ground more closely than this share of a survey's spread, or of a
+# body's contrast. Bodies that were made to try would shrink, and their contrast would grow.
+_CLOSEST = 0.03
+# A bed is tried where compact bodies spread over this share of the map. It is kept if it needs at
+# most these multiples of the host's level beside compact bodies, and of that without any.
+_WIDESPREAD, _BED_LEVELS = 0.5, (1.45, 0.6)
+
+
+def noise_of_bodies(problem: Problem, priors: Priors) -> Array:
+    """Return the errors within which bodies and host are asked to fit the readings."""
+    floors = [
+        detrended(term.data).std()
+        if term.functional.dense
+        else priors.typical_contrast(term.data.property)
+        for term in problem.terms
+    ]
+    counts = [len(item) for item in problem.sets]
+    return np.maximum(problem.error, np.repeat(_CLOSEST * np.array(floors), counts).clip(1e-12))
+
+
+def responses_of(problem: Problem, priors: Priors) -> Responses:
+    """Return G, compressed as far as these errors and bodies allow."""
+    contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
+    return Responses(problem, noise_of_bodies(problem, priors), contrasts)
+
+
+class Sampler:
+    """Samples the bodies in a host. With checkpoints, a run that was stopped goes on."""
+
+    def __init__(
+        self, host: StatedHost, priors: Priors, bounds: Bounds, seed: int, kept: Checkpoints | None
+    ) -> None:
+        self._host, self._seed, self._kept, problem = host, seed, kept, host.problem
+        self._mesh, self._names = problem.mesh, problem.prior.properties
+        self.priors, self._limits = priors, bounds.on_contrasts(problem)
+        self._responses = responses_of(problem, priors)
+        self._aim()
+        if not host.level_law[1]:
+            # A stated host says nothing of the anomalies' size, so that is taken from the data.
+            self.priors = priors.scaled(self._target.alone)
+        stated = repr((__version__, seed, priors.stated, bounds.fingerprint(), host.level_law))
+        self._key = hashlib.sha256((problem.fingerprint() + stated).encode()).hexdigest()[:16]
+
+    def _aim(self) -> None:
+        """Set the target from the host as it is now."""
+        host, problem = self._host, self._host.problem
+        noise, units = noise_of_bodies(problem, self.priors), self._responses.noise
+        with task("Likelihood", None):
+            evidence = Evidence(host.matrix(), noise, problem.design, problem.residual, units)
+        alone = evidence.level_without_bodies()
+        self._target = Target(self._responses, [evidence], host.level_law, alone, self._limits)
+
+    def _group(self, name: str, number: int) -> Chains:
+        return Chains(name, self.priors.style(name), (self._seed, number))
+
+    def _run(
+        self, groups: Sequence[Chains], steps: int, learning: bool, advance: Callable[[float], None]
+    ) -> list[list[dict[str, Array]]]:
+        """Move each group on, or read where it got to; return its state after each stride."""
+        keys = [f"{self._key}-{group.key[1]}-{group.taken}" for group in groups]
+        if self._kept and all(key in self._kept for key in keys):
+            stored = [self._kept.read(key) for key in keys]
+            for group, arrays in zip(groups, stored, strict=True):
+                group.restore(arrays)
+            advance(steps)
+            return [_unstacked(arrays) for arrays in stored]
+
+        def move(group: Chains) -> dict[str, Array]:
+            group.run(self._target, STRIDE, learning)
+            return {} if learning else self._snapshot(group)
+
+        strides = []
+        for _ in range(steps // STRIDE):
+            strides.append(thread_map(move, groups))
+            advance(STRIDE)
+        found = [[state for state in states if state] for states in zip(*strides, strict=True)]
+        if self._kept:
+            for key, group, states in zip(keys, groups, found, strict=True):
+                self._kept.write(key, group.state() | _stacked(states))
+        return found
+
+    def _snapshot(self, group: Chains) -> dict[str, Array]:
+        models = group.models(self._target) * self._mesh.active.ravel()
+        step = np.full(CHAINS, group.taken)
+        return {
+            "models": models,
+            "values": group.values(),
+            "levels": np.exp(group.logs),
+            "step": step,
+        }
+
+    def _typical(self, groups: Sequence[Chains]) -> Array:
+        """Return the bodies of the two chains of each group whose fit is the most typical."""
+        middle = slice(CHAINS // 2 - 1, CHAINS // 2 + 1)
+        models = [group.models(self._target)[np.argsort(group.costs)[middle]] for group in groups]
+        return np.concatenate(models) * self._mesh.active.ravel()
+
+    def _warm_up(self, groups: Sequence[Chains], label: str, refits: int) -> None:
+        with task(label, FIRST_WARM_UP + _AFTER_REFIT) as advance:
+            self._run(groups, FIRST_WARM_UP, True, advance)
+            for done in range(max(refits, 1)):
+                if moved := done < refits and self._host.refit(self._typical(groups)):
+                    self._aim()
+                for group in groups:
+                    group.revive(self._target)
+                    group.logs *= not moved
+                self._run(groups, _AFTER_REFIT, True, advance)
+                if not moved:
+                    break
+        for group in groups:
+            group.revive(self._target)
+
+    def _spread_over_map(self, groups: Sequence[Chains]) -> float:
+        """Return the share of the map that the bodies would fill, if all columns held alike."""
+        mesh = self._mesh
+        mean = np.mean([group.models(self._target).mean(axis=0) for group in groups], axis=0)
+        heights = np.diff(mesh.z_edges)[:, None, None] * mesh.active
+        columns = np.abs((mean.reshape(-1, *mesh.shape) * heights).sum(axis=1)).reshape(
+            len(mean), -1
+        )
+        return float(
+            np.min(columns.mean(axis=1) ** 2 / np.maximum((columns**2).mean(axis=1), 1e-300))
+        )
+
+    def _with_bed(self, groups: list[Chains]) -> list[Chains]:
+        """Give a bed two thirds of the chains, if it explains the data about as well.
+
+        Chains cannot pass between a bed and the row of compact bodies that imitates it, so each
+        is warmed up by itself.
+        """
+        if not (names := self.priors.beds()) or self._spread_over_map(groups) < _WIDESPREAD:
+            return groups
+        beds = [self._group(names[k % len(names)], GROUPS + k) for k in range(GROUPS)]
+        self._warm_up(beds, "Trying a bed", 0)
+        best = min(beds, key=lambda group: np.quantile(group.costs, 0.25))
+        level = np.exp(np.quantile(best.logs, 0.25))
+        compact = np.exp(np.median([group.logs for group in groups]))
+        if level > min(_BED_LEVELS[0] * compact, _BED_LEVELS[1] * self._target.alone):
+            return groups
+        for index, group in enumerate(beds):
+            if group.name != best.name:
+                beds[index] = self._group(best.name, group.key[1])
+                beds[index].restore(best.state())
+        return [groups[0], *beds]
+
+    def _gathered(self, groups: Sequence[Chains], found: list[list[dict[str, Array]]]) -> States:
+        models, values, tables, widest = [], [], [], max(g.style.laws.count for g in groups)
+        for number, (group, states) in enumerate(zip(groups, found, strict=True)):
+            own = {key: np.stack([s[key] for s in states], 1) for key in states[0]}
+            own = {key: part.reshape(-1, *part.shape[2:]) for key, part in own.items()}
+            chain = np.repeat(CHAINS * number + np.arange(CHAINS), len(states))
+            columns = {"chain": chain, "step": own["step"], "style": group.name}
+            columns |= summaries(self._mesh, own["models"], self._names)
+            columns |= {"host_level": own["levels"], **group.style.describe(own["values"])}
+            models.append(own["models"])
+            values.append(np.pad(own["values"], [(0, 0), (0, widest - group.style.laws.count)]))
+            tables.append(pd.DataFrame(columns))
+        table = pd.concat(tables, ignore_index=True)
+        table["host_level"] /= np.sqrt(np.mean(table["host_level"] ** 2))
+        deviation = float(self._host.level_law[1])
+        return States(
+            np.concatenate(models), np.vstack(values), table, self.priors, self._seed, deviation
+        )
+
+    def sample(self) -> tuple[States, Array, dict[str, Any]]:
+        """Return the states, a few typical bodies among them, and an account of convergence."""
+        groups = [self._group(COMPACT, number) for number in range(GROUPS)]
+        self._warm_up(groups, "Warming up", _MOST_REFITS)
+        groups = self._with_bed(groups)
+        found: list[list[dict[str, Array]]] = [[] for _ in groups]
+        for rounds in range(1, MOST_ROUNDS + 1):
+            with task("Sampling" if rounds == 1 else "Sampling longer", KEPT * STRIDE) as advance:
+                for _ in range(2):
+                    new = self._run(groups, KEPT * STRIDE // 2, False, advance)
+                    found = [earlier + later for earlier, later in zip(found, new, strict=True)]
+            states = self._gathered(groups, [own[rounds - 1 :: rounds] for own in found])
+            if (account := convergence(states.table, self._names))["converged"]:
+                break
+        account = {"chains": CHAINS * len(groups), "steps": groups[0].taken, **account}
+        return states, self._typical(groups), account
+
+
+def _stacked(states: list[dict[str, Array]]) -> dict[str, Array]:
+    return {f"state {k} {key}": v for k, state in enumerate(states) for key, v in state.items()}
+
+
+def _unstacked(arrays: dict[str, Array]) -> list[dict[str, Array]]:
+    states: dict[str, dict[str, Array]] = {}
+    for name, values in arrays.items():
+        if name.startswith("state "):
+            states.setdefault(name.split()[1], {})[name.split()[2]] = values
+    return list(states.values())

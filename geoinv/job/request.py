@@ -1,0 +1,56 @@
+"""From a job's keys to what is asked of the inversion."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoinv.api.solving import BODIES, GAUSSIAN, Request
+from geoinv.bodies import Bodies
+from geoinv.cokriging.sampled import Draws
+from geoinv.covariance import Prior
+from geoinv.errors import InputError
+from geoinv.io import read_model
+from geoinv.job.inputs import prior_options
+from geoinv.job.schema import Job
+from geoinv.mesh import Mesh
+
+FEWEST_REALIZATIONS = 10
+
+
+def _ground(job: Job) -> Bodies | str | None:
+    stated = job.bodies.model_dump(exclude_none=True)
+    if stated and job.ground == GAUSSIAN:
+        raise InputError(
+            f"The ground is Gaussian, and so has no bodies with a {next(iter(stated))}. Remove "
+            f"that, or set ground to {BODIES!r}."
+        )
+    return Bodies(**stated) if stated else job.ground
+
+
+def _bound(stated: Any, name: str, mesh: Mesh, open_end: float) -> Any:
+    if isinstance(stated, Path):
+        # Where a model file has no value, the cell has no bound.
+        values = read_model(stated, mesh, property=name)
+        return np.where(np.isnan(values), open_end, values)
+    return None if stated == "none" else stated
+
+
+def request_of(job: Job, mesh: Mesh, prior: Prior | None) -> Request:
+    """Gather a job's choices. `prior` is the one that it states, if any."""
+    bounds = {
+        name: (_bound(lower, name, mesh, -np.inf), _bound(upper, name, mesh, np.inf))
+        for name, (lower, upper) in job.bounds.items()
+    }
+    # The realizations that are stored also give the deviation, if they are enough.
+    count, seed = job.output.realizations or 0, job.output.seed
+    return Request(
+        prior,
+        options={} if prior else prior_options(job.prior, mesh),
+        fit=job.fit.model_dump() if job.fit else None,
+        solver=job.solver.method,
+        draws=Draws(count, seed) if count >= FEWEST_REALIZATIONS else Draws(),
+        ground=_ground(job),
+        bounds=bounds,
+        seed=seed,
+    )
