@@ -145,8 +145,7 @@ def _with_bodies(
                 host = LearnedHost(mesh, sets, request.options, length, local)
         priors = Priors(mesh, bodies, length, host.deviations, bounds.room(host.problem))
         sampler = Sampler(host, priors, bounds, request.seed, resources.checkpoints)
-        states, typical, account = sampler.sample()
-        problem, fitted = host.finished(typical)
+        states, problem, fitted, account = sampler.sample()
     del sampler, host
     posterior = SampledPosterior(problem, resources, states, bounds)._solved()
     posterior.info |= {"ground": BODIES, "sampler": account}

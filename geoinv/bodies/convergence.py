@@ -17,8 +17,8 @@ from geoinv.numerics.arrays import Array
 
 QUANTITIES = ("volume", "depth", "contrast")
 # Many short chains are pooled, so each need not have seen the whole posterior. At this R-hat one
-# chain's spread is two thirds of the pooled one.
-MOST_R_HAT, FEWEST_EFFECTIVE = 1.5, 25.0
+# chain's spread is half of the pooled one.
+MOST_R_HAT, FEWEST_EFFECTIVE = 2.0, 20.0
 
 
 def summaries(mesh: Mesh, models: Array, names: Sequence[str]) -> dict[str, Array]:

@@ -3,9 +3,11 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import scipy.linalg
+from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
@@ -16,24 +18,25 @@ from geoinv.errors import InputError
 from geoinv.fitting.learning import Fit, sample_means, without_determined_rows
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.newton import polish
-from geoinv.fitting.panel import LatticePanel
+from geoinv.fitting.panel import FixedPanel, LatticePanel, Panel
 from geoinv.fitting.parameters import NOISE, Parameters
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
     blank_prior,
     check_learnable,
+    detrended,
     scaled_to_data,
     setting_of,
     starting_parameters,
 )
 from geoinv.fitting.steering import Steering
-from geoinv.fitting.subsets import choose_subsets
+from geoinv.fitting.subsets import choose_subsets, neighbourhoods
 from geoinv.fitting.vv_plot import table_of
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Observations
+from geoinv.observations import Observations, Survey
 from geoinv.observations.collection import with_stand_in_errors
 
 # The host's range, in the lengths of the bodies' fields. A host of longer range would take over the
@@ -46,6 +49,53 @@ _FADING = 1.5
 _LEVEL, _LEVEL_DEVIATION, _LEAST_LEVEL = 0.12, 1.0, 0.04
 # A refit that moves errors, or sills against each other, by less in the logarithm is not followed.
 _SLIGHT = 0.12
+# The error at which sampling starts, at most, as a share of a survey's spread.
+_HOPED = 0.05
+_NEIGHBOURS, _EXACT_SHARE = 450, 0.01
+
+AnyPanel = TypeVar("AnyPanel", bound=Panel)
+
+
+def _nugget_unit(problem: Problem, nugget: Covariance) -> Array:
+    """Return the ``(n, n)`` covariances of a nugget of unit sill, which only samples see."""
+    terms = [term for term in problem.terms if term.functional.on_points]
+    rows = np.concatenate([np.arange(term.rows.start, term.rows.stop) for term in terms])
+    scale = np.concatenate([term.functional.of_mean(problem.covariance.scale) for term in terms])
+    unit = np.zeros((problem.count, problem.count))
+    same = between_points(nugget, problem.points, problem.points)
+    unit[np.ix_(rows, rows)] = same * scale * scale[:, None]
+    return unit
+
+
+def _less(panel: AnyPanel, readings: Array) -> AnyPanel:
+    changed = copy.copy(panel)
+    changed.residual = panel.residual - readings
+    return changed
+
+
+def _nearly_exact(item: Observations) -> Observations:
+    """Give exact readings a slight error, so that none determines another in a fit."""
+    if item.error is None or item.error.all():
+        return item
+    slight = _EXACT_SHARE * (detrended(item).std() or np.abs(item.values).max())
+    return item._with(error=np.where(item.error > 0, item.error, slight))
+
+
+def _for_most(state: Likelihood) -> Parameters:
+    """Lower the errors of a set whose few worst readings have raised them for all the others.
+
+    They are then such that nine readings in ten lie in their 90% interval.
+    """
+    here, values = state.parameters, {}
+    scores = np.abs(np.concatenate([part.scores() for part in state.parts]))
+    owners = np.concatenate([panel.owners for panel in state.panels])
+    for key in (key for key in here.values if key.name in NOISE):
+        own = scores[owners == key.owner]
+        ratio = np.quantile(own, 0.9) / ndtri(0.95) / max(root_mean_square(own), 1e-300)
+        # In a normal sample of this size, the ratio stays above this.
+        if ratio < min(1 - 2 / np.sqrt(len(own)), 0.9):
+            values[key] = ratio * here.values[key]
+    return here.changed(values)
 
 
 class StatedHost:
@@ -73,12 +123,15 @@ class StatedHost:
         """Return the ``(n, n)`` covariance of the host's readings."""
         return self._matrix
 
-    def refit(self, models: Array) -> bool:
-        """Learn from what ``(k, properties, cells)`` bodies leave; tell whether anything moved."""
+    def refit(self, readings: Array) -> bool:
+        """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
         return False
 
-    def finished(self, models: Array) -> tuple[Problem, Fit | None]:
-        """Return the problem on which realizations are conditioned, and the fit if one was made."""
+    def finished(self, models: Array, readings: Array) -> tuple[Problem, Fit | None]:
+        """Return the problem on which realizations are conditioned, and the fit if one was made.
+
+        `models` are the ``(k, properties, cells)`` bodies whose `readings` are given.
+        """
         return self.problem, None
 
 
@@ -118,10 +171,13 @@ class LearnedHost(StatedHost):
         best = int(np.argmax([state.value for state in states]))
         self._template, self._state, self.fades = candidates[best], states[best], bool(best)
         self.deviations = dict(zip(names, self._deviations(states[0].parameters), strict=True))
-        self._adopt(self._state.parameters)
+        self._adopt(self._hopeful(self._state.parameters))
         # With unit sills and a full correlation, one matrix serves all sills.
         unit = self._template.replace(covariances=[shape.replace(correlation=1.0)])
-        self._matrix = Assembly(Problem.on_mesh(mesh, self.problem.sets, unit), resources).matrix
+        problem = Problem.on_mesh(mesh, self.problem.sets, unit)
+        self._units = {_MODEL: Assembly(problem, resources).matrix}
+        if len(template.covariances) > 1:
+            self._units["nugget"] = _nugget_unit(problem, template.covariances[1])
 
     def _alone(self, template: Prior) -> Likelihood:
         """Fit the sills and the noise as if there were no bodies."""
@@ -141,6 +197,20 @@ class LearnedHost(StatedHost):
             )
         return state
 
+    def _hopeful(self, parameters: Parameters) -> Parameters:
+        """Lower each survey's fitted error to about the listed one.
+
+        A host alone calls the sharpest anomalies noise, and bodies would then never try to fit them.
+        """
+        values = {}
+        for key, value in parameters.values.items():
+            if key.name in NOISE and isinstance(item := self._sets[key.owner], Survey):
+                hoped = _HOPED * detrended(item).std()
+                if key.name == "factor":
+                    hoped = max(hoped / root_mean_square(item.error), 1.0)
+                values[key] = min(value, hoped)
+        return parameters.changed(values)
+
     @staticmethod
     def _deviations(parameters: Parameters) -> list[float]:
         return np.sqrt(np.diag(parameters.sill_matrix(0))).tolist()
@@ -159,27 +229,27 @@ class LearnedHost(StatedHost):
         problem, field = self.problem, self.problem.covariance
         owners = [field.properties.index(item.property) for item in problem.sets]
         kinds = np.repeat(owners, [len(item) for item in problem.sets])
-        matrix = field.sills[0][np.ix_(kinds, kinds)] * self._matrix
-        if len(field.sills) > 1:
-            terms = [term for term in problem.terms if term.functional.on_points]
-            rows = np.concatenate([np.arange(t.rows.start, t.rows.stop) for t in terms])
-            scale = np.concatenate([t.functional.of_mean(field.scale) for t in terms])
-            same = between_points(problem.prior.covariances[1], problem.points, problem.points)
-            sills = field.sills[1][np.ix_(kinds[rows], kinds[rows])]
-            matrix[np.ix_(rows, rows)] += sills * same * scale * scale[:, None]
-        return matrix
+        parts = zip(field.sills, self._units.values(), strict=True)
+        return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
 
-    def _beside(self, models: Array) -> Likelihood:
-        """Fit the sills and the noise to what each of some bodies leaves."""
-        cells = dict(
-            zip(self._template.properties, models.swapaxes(0, 1).astype(float), strict=True)
-        )
-        panels = []
-        for panel in self._state.panels:
-            rows = (place(self._mesh, item, self._template.support) for item in panel.sets.values())
-            for readings in np.vstack([own.of_cells(cells, 16_000_000) for own in rows]).T:
-                panels.append(copy.copy(panel))
-                panels[-1].residual = panel.residual - readings
+    def _panels(self, readings: Array) -> list[list[FixedPanel]]:
+        """Return what each of some bodies leaves, for each neighbourhood of the readings.
+
+        A subset of the readings would not do: the few that bodies cannot fit would govern it.
+        """
+        problem, sets, panels = self.problem, [*map(_nearly_exact, self._sets)], []
+        parts = neighbourhoods(np.vstack([item.locations for item in sets]), _NEIGHBOURS)
+        for index, part in enumerate(parts):
+            rows = np.isin(np.arange(problem.count), part)
+            panel = FixedPanel(problem, sets, rows, self._units)
+            columns = panel.design[:, panel.design.any(axis=0)]
+            panel.design = scipy.linalg.orth(columns) if columns.size else columns
+            own = np.roll(readings, index, axis=0)[: max(len(readings) // len(parts), 1), rows]
+            panels.append([_less(panel, values) for values in own])
+        return panels
+
+    def _beside(self, panels: list[list[FixedPanel]]) -> Parameters:
+        """Fit the sills and the noise to what bodies leave."""
         here, alone = self._parameters, self._state.parameters
         bounds = dict(here.bounds)
         for key in (key for key in bounds if key.name == "sill" and key.owner == 0):
@@ -187,11 +257,12 @@ class LearnedHost(StatedHost):
         # Errors that were held back while the host had to explain the anomalies are now free.
         noise = [(key,) for key, (low, high) in bounds.items() if key.name in NOISE and low < high]
         start = replace(here, bounds=bounds, free=(*here.among(NOISE, False), *noise))
-        return polish(Likelihood(panels, start, self._state.ties), 0.3 * len(models))
+        every = [panel for copies in panels for panel in copies]
+        return _for_most(polish(Likelihood(every, start, self._state.ties), 0.3 * len(panels[0])))
 
-    def refit(self, models: Array) -> bool:
-        """Learn from what ``(k, properties, cells)`` bodies leave; tell whether anything moved."""
-        old, new = self._parameters, self._beside(models).parameters
+    def refit(self, readings: Array) -> bool:
+        """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
+        old, new = self._parameters, self._beside(self._panels(readings))
         moves = []
         for index, item in enumerate(self._sets):
             before, after = old.error(index, item), new.error(index, item)
@@ -209,16 +280,22 @@ class LearnedHost(StatedHost):
             self._adopt(new)
         return moved
 
-    def finished(self, models: Array) -> tuple[Problem, Fit | None]:
+    def finished(self, models: Array, readings: Array) -> tuple[Problem, Fit | None]:
         """Return the problem on which realizations are conditioned, and its fit."""
-        state = self._beside(models)
-        self._adopt(final := state.parameters)
+        self._adopt(final := self._beside(panels := self._panels(readings)))
         # The bodies are draws given the same readings, which count only once.
-        panels: Any = state.panels[:: len(models)]
-        table = parameter_table(Likelihood(panels, final, state.ties), final, self._sets)
+        once = Likelihood([copies[0] for copies in panels], final, self._state.ties)
+        table = parameter_table(once, final, self._sets)
         # A host or a noise of next to nothing is an ordinary result beside bodies.
         plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
         notes = describe(final, plain, self._sets, None)
         notes[0] = f"Host, {notes[0]}" + "; it fades with depth" * self.fades
-        vv = table_of(panels, final, "variogram")
+        bodies, left = (
+            dict(zip(final.properties, models[0].astype(float), strict=True)),
+            list[Any](),
+        )
+        for panel in self._state.panels:
+            rows = (place(self._mesh, item, self._template.support) for item in panel.sets.values())
+            left.append(_less(panel, np.concatenate([own.of_mean(bodies) for own in rows])))
+        vv = table_of(left, final, "variogram")
         return self.problem, Fit(self.problem.prior, self.problem.sets, vv, table, 0, notes)

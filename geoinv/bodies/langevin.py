@@ -18,8 +18,11 @@ _FIRST_STEP, _LONGEST_STEP = 0.08, 0.2
 _MEMORY, _AVERAGED = 80, 50
 # The share of the noise's mass that the slopes ask for, in the logarithm.
 _MASS_POWER = 0.85
-_PARAMETER_PACE = 2.0
-_POOLED = 0.05
+# A parameter's mass is the variance of its slope over the square of this. The bodies follow it in
+# part, so it may move faster than it could against bodies that stood still.
+_PARAMETER_PACE = 2.5
+# Each chain has ridges of its own, and takes only this share of that mass from the others.
+_POOLED = 0.2
 _FASTEST, _FARTHEST = np.float32(6), 4.0
 _KEPT = np.float32(np.exp(-1 / _MEMORY))
 _FRESH = np.float32(np.sqrt(3 * (1 - np.exp(-2 / _MEMORY))) / 2**31)
@@ -65,8 +68,8 @@ def _advance(
 class Langevin:
     """The state of some chains: ``(chains, size)`` `noise` and ``(chains, count)`` `scores`.
 
-    The noise has a diagonal mass, and the few parameters' scores a dense one. The chains share
-    them, and learn them from their slopes.
+    The noise has a diagonal mass, and the few parameters' scores a dense one. Both are learned from
+    the slopes.
     """
 
     _OF_A_CHAIN = (

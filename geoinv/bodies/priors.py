@@ -11,6 +11,7 @@ from geoinv.bodies.compact import Compact, Kind
 from geoinv.bodies.description import Bodies, Interval
 from geoinv.bodies.laws import Law
 from geoinv.bodies.style import Style
+from geoinv.bodies.texture import Textured
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, Waves
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
@@ -30,7 +31,8 @@ _DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.75
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
 _LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 2.0)
 _FIELDS = 2
-_THRESHOLD, _EDGE = Law(2.4, 0.4), Law(np.log(0.14), 0.5, sign=1)
+_THRESHOLD, _EDGE = Law(2.3, 0.3), Law(np.log(0.14), 0.5, sign=1)
+_VARIATION = Law(np.log(0.2), 0.6, np.log(0.01), np.log(1.0), sign=1)
 # The shortest wave that is kept, as a share of the mesh's highest wavenumber and in lengths.
 _BAND, _BAND_IN_LENGTHS = 0.55, (2.1, 4.0)
 _MARGIN_IN_LENGTHS = 7.0
@@ -195,4 +197,5 @@ class Priors:
 
     def style(self, name: str) -> Style:
         """Return a new instance of the style of this name."""
-        return self._compact() if name == COMPACT else self._bed(BEDS[name])
+        even: Style = self._compact() if name == COMPACT else self._bed(BEDS[name])
+        return Textured(even, self.mesh.size, _VARIATION)

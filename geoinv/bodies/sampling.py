@@ -16,6 +16,7 @@ from geoinv.bodies.priors import COMPACT, Priors
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
+from geoinv.fitting import Fit
 from geoinv.fitting.starting import detrended
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.checkpoints import Checkpoints
@@ -121,17 +122,18 @@ class Sampler:
             "step": step,
         }
 
-    def _typical(self, groups: Sequence[Chains]) -> Array:
-        """Return the bodies of the two chains of each group whose fit is the most typical."""
+    def _typical(self, groups: Sequence[Chains]) -> tuple[Array, Array]:
+        """Return the bodies of each group's two chains of middling fit, and their readings."""
         middle = slice(CHAINS // 2 - 1, CHAINS // 2 + 1)
-        models = [group.models(self._target)[np.argsort(group.costs)[middle]] for group in groups]
-        return np.concatenate(models) * self._mesh.active.ravel()
+        parts = [group.models(self._target)[np.argsort(group.costs)[middle]] for group in groups]
+        models = np.concatenate(parts) * self._mesh.active.ravel()
+        return models, self._responses.apply(models) * self._responses.noise
 
     def _warm_up(self, groups: Sequence[Chains], label: str, refits: int) -> None:
         with task(label, FIRST_WARM_UP + _AFTER_REFIT) as advance:
             self._run(groups, FIRST_WARM_UP, True, advance)
             for done in range(max(refits, 1)):
-                if moved := done < refits and self._host.refit(self._typical(groups)):
+                if moved := done < refits and self._host.refit(self._typical(groups)[1]):
                     self._aim()
                 for group in groups:
                     group.revive(self._target)
@@ -194,8 +196,8 @@ class Sampler:
             np.concatenate(models), np.vstack(values), table, self.priors, self._seed, deviation
         )
 
-    def sample(self) -> tuple[States, Array, dict[str, Any]]:
-        """Return the states, a few typical bodies among them, and an account of convergence."""
+    def sample(self) -> tuple[States, Problem, Fit | None, dict[str, Any]]:
+        """Return the states, their host's problem and fit, and an account of convergence."""
         groups = [self._group(COMPACT, number) for number in range(GROUPS)]
         self._warm_up(groups, "Warming up", _MOST_REFITS)
         groups = self._with_bed(groups)
@@ -209,7 +211,7 @@ class Sampler:
             if (account := convergence(states.table, self._names))["converged"]:
                 break
         account = {"chains": CHAINS * len(groups), "steps": groups[0].taken, **account}
-        return states, self._typical(groups), account
+        return states, *self._host.finished(*self._typical(groups)), account
 
 
 def _stacked(states: list[dict[str, Array]]) -> dict[str, Array]:

@@ -87,21 +87,11 @@ class _Pass:
         self.problem = Problem.on_mesh(mesh, start.with_errors(sets), prior)
         self.assembly = Assembly(self.problem, resources)
 
-    def _panel(self, rows: Array) -> FixedPanel:
-        terms, problem = self.problem.terms, self.problem
-        parts = {
-            i: self.sets[i].subset(rows[t.rows]) for i, t in enumerate(terms) if rows[t.rows].any()
-        }
-        panel = FixedPanel(parts, problem.prior.properties, problem.residual[rows])
-        panel.design, panel.fixed_unit = (
-            problem.design[rows],
-            self.assembly.matrix[np.ix_(rows, rows)],
-        )
-        return panel
-
     def state(self, rows: Array, gains: Parameters | None = None) -> Likelihood:
         """Condition on some rows, with the given gains or else with refitted ones."""
-        state = Likelihood([self._panel(rows)], gains or self.gains, Ties(1.0, []))
+        # The gains are the sills of one stand-in structure, whose U is the whole of K.
+        panel = FixedPanel(self.problem, self.sets, rows, {"nugget": self.assembly.matrix})
+        state = Likelihood([panel], gains or self.gains, Ties(1.0, []))
         return state if gains else polish(state, 0.5)
 
     def _gain_of_rows(self, state: Likelihood) -> Array:

@@ -44,6 +44,10 @@ class PanelLikelihood:
     def _weights_by_property(self) -> Array:
         return self.panel.membership * self.weights[:, None]
 
+    def scores(self) -> Array:
+        """Return each reading's error when the others predict it, over its deviation."""
+        return self.weights / np.sqrt(np.einsum("ij,ij->j", self._root, self._root).clip(1e-300))
+
     def along_noise(self, change: Array) -> Direction:
         """Return the direction of a change of R's diagonal."""
         diagonal = self.weights**2 - np.einsum("ij,ij->j", self._root, self._root)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag
 
+from geoinv.cokriging import Problem
 from geoinv.cokriging.functionals import place
 from geoinv.covariance import Covariance, FieldCovariance
 from geoinv.covariance.circulant import Embedding
@@ -61,13 +62,23 @@ class Panel:
 
 
 class FixedPanel(Panel):
-    """A panel whose U is given, for refitting sills and noise alone."""
+    """Some rows of a problem whose U are given, for refitting sills and noise alone.
 
-    fixed_unit: Array
+    `sets` stand in for the problem's, `rows` is a mask, and `units` has U of all rows by model.
+    """
+
+    def __init__(
+        self, problem: Problem, sets: list[Observations], rows: Array, units: dict[str, Array]
+    ) -> None:
+        masks = [rows[term.rows] for term in problem.terms]
+        parts = {index: sets[index].subset(mask) for index, mask in enumerate(masks) if mask.any()}
+        super().__init__(parts, problem.prior.properties, problem.residual[rows])
+        self.design = problem.design[rows]
+        self._units = {model: unit[np.ix_(rows, rows)] for model, unit in units.items()}
 
     def unit(self, shape: Covariance) -> Array:
-        """Return the given U, whatever the shape."""
-        return self.fixed_unit
+        """Return the given U of a shape's model, whatever its ranges."""
+        return self._units[shape.model]
 
 
 class LatticePanel(Panel):

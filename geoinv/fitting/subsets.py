@@ -145,6 +145,15 @@ def within_box(
     return kept
 
 
+def neighbourhoods(points: Array, most: int) -> list[Array]:
+    """Halve ``(n, 3)`` points in plan until no part has over `most`; return each part's indices."""
+    if len(points) <= most:
+        return [np.arange(len(points))]
+    order = np.argsort(points[:, np.ptp(points[:, :2], axis=0).argmax()], kind="stable")
+    halves = (np.sort(half) for half in np.array_split(order, 2))
+    return [half[part] for half in halves for part in neighbourhoods(points[half], most)]
+
+
 def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[Subset]:
     """Return the subsets whose likelihoods are added."""
     lattice, whole = Lattice(mesh), (slice(None),) * 3
