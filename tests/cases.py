@@ -39,3 +39,18 @@ def measured(mesh, model, survey, random, error):
     """Return the survey with a model's readings, plus noise."""
     values = gi.forward(mesh, model, survey)
     return survey.with_values(values + error * random.standard_normal(len(values)), error)
+
+
+BLOCK_MESH = gi.Mesh.regular((0, 0, -300), (14, 14, 6), 50)
+
+
+def block(contrast=500.0):
+    """Return one block of 200 x 200 x 100 m, with its top 50 m down."""
+    model = np.zeros(BLOCK_MESH.shape)
+    model[3:5, 4:8, 6:10] = contrast
+    return model
+
+
+def block_gravity(seed=0, error=0.008):
+    survey = gi.Gravity(grid_stations(12, 700, 10))
+    return measured(BLOCK_MESH, block(), survey, np.random.default_rng(seed), error)

@@ -29,7 +29,7 @@ def stationary_truths():
         prior = gi.Prior([gi.Covariance("spherical", {name: sill}, (800, 800, 400))])
         for seed in range(20):
             truth = prior.simulate(mesh, 1, seed=seed)[name][0]
-            posterior = gi.invert(mesh, with_noise(mesh, truth, survey, seed))
+            posterior = gi.invert(mesh, with_noise(mesh, truth, survey, seed), ground="gaussian")
             inside = abs(truth - posterior.mean[name]) < 1.645 * posterior.std[name]
             ranges = posterior.prior.covariances[0].ranges
             found.append([float(inside.mean()), np.sqrt(ranges[0] * ranges[1])])

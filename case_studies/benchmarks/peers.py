@@ -40,15 +40,20 @@ def _sign(survey):
     return -1 if survey.component == "g_z" else 1
 
 
-def smooth_inversion(mesh, survey):
-    """Return one smooth model: sensitivity weights, and beta halved to the target misfit."""
+def _misfit(mesh, survey):
     forward = simulation(mesh, survey)
     data = simpeg.data.Data(
         forward.survey, _sign(survey) * survey.values, standard_deviation=np.array(survey.error)
     )
+    return simpeg.data_misfit.L2DataMisfit(data=data, simulation=forward), forward.mesh
+
+
+def smooth_inversion(mesh, survey):
+    """Return one smooth model: sensitivity weights, and beta halved to the target misfit."""
+    misfit, grid = _misfit(mesh, survey)
     problem = simpeg.inverse_problem.BaseInvProblem(
-        simpeg.data_misfit.L2DataMisfit(data=data, simulation=forward),
-        simpeg.regularization.WeightedLeastSquares(forward.mesh, active_cells=mesh.active.ravel()),
+        misfit,
+        simpeg.regularization.WeightedLeastSquares(grid, active_cells=mesh.active.ravel()),
         simpeg.optimization.InexactGaussNewton(maxIter=30, cg_maxiter=20),
     )
     steps = [
@@ -57,6 +62,30 @@ def smooth_inversion(mesh, survey):
         directives.BetaSchedule(coolingFactor=2, coolingRate=1),
         directives.UpdatePreconditioner(),
         directives.TargetMisfit(chifact=1),
+    ]
+    start = np.full(int(mesh.active.sum()), 1e-4)
+    return simpeg.inversion.BaseInversion(problem, steps).run(start)
+
+
+def compact_inversion(mesh, survey):
+    """Return one compact model by IRLS, with norms of 0, 2, 2, 2, in g/cm³ or SI.
+
+    Density stays within ±1 g/cm³, and susceptibility is not negative.
+    """
+    misfit, grid = _misfit(mesh, survey)
+    lower, upper = (-1.0, 1.0) if survey.component == "g_z" else (0.0, np.inf)
+    problem = simpeg.inverse_problem.BaseInvProblem(
+        misfit,
+        simpeg.regularization.Sparse(grid, active_cells=mesh.active.ravel(), norms=[0, 2, 2, 2]),
+        simpeg.optimization.ProjectedGNCG(
+            maxIter=100, lower=lower, upper=upper, maxIterLS=20, cg_maxiter=10, cg_rtol=1e-3
+        ),
+    )
+    steps = [
+        directives.UpdateSensitivityWeights(every_iteration=False),
+        directives.UpdateIRLS(f_min_change=1e-4, max_irls_iterations=30, misfit_tolerance=1e-2),
+        directives.BetaEstimate_ByEig(beta0_ratio=10, random_seed=0),
+        directives.UpdatePreconditioner(),
     ]
     start = np.full(int(mesh.active.sum()), 1e-4)
     return simpeg.inversion.BaseInversion(problem, steps).run(start)

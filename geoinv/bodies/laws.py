@@ -46,7 +46,6 @@ class Laws:
         half = np.where(self._half > 0, self._half, 1.0)
         start = (centre - self._middle) / half
         self._offset, self._slope = np.arctanh(start), deviation / (half * (1 - start**2))
-        self.laws = laws
         self.count, self._logarithmic = len(laws), self._sign != 0
 
     def values(self, scores: Array) -> tuple[Array, Array]:

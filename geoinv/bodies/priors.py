@@ -11,7 +11,6 @@ from geoinv.bodies.compact import Compact, Kind
 from geoinv.bodies.description import Bodies, Interval
 from geoinv.bodies.laws import Law
 from geoinv.bodies.style import Style
-from geoinv.bodies.texture import Textured
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, Waves
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
@@ -27,12 +26,11 @@ BEDS = {"bed": 1, "light bed": -1}
 ROCKS = {"density": (400.0, -1200.0, 2000.0), "susceptibility": (0.08, 0.0, 1.0)}
 # A body is expected at this many deviations of the Gaussian field that would explain the data.
 # The guess goes this far from there towards the usual contrast, in the logarithm.
-_DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.75
+_DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.72
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
-_LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 2.0)
+_LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 1.4)
 _FIELDS = 2
 _THRESHOLD, _EDGE = Law(2.3, 0.3), Law(np.log(0.14), 0.5, sign=1)
-_VARIATION = Law(np.log(0.2), 0.6, np.log(0.01), np.log(1.0), sign=1)
 # The shortest wave that is kept, as a share of the mesh's highest wavenumber and in lengths.
 _BAND, _BAND_IN_LENGTHS = 0.55, (2.1, 4.0)
 _MARGIN_IN_LENGTHS = 7.0
@@ -140,7 +138,7 @@ class Priors:
         if not stated.ranges and not any(angles):
             # Shears turn a shape smoothly through a sphere, where angles would have to jump.
             lengths = [_lognormal(length * factor, 0.38) for factor in (1.09, 1.09, 0.84)]
-            return [_lognormal(1, 0.12), *lengths, *[Law(0)] * 3, *[Law(0, 0.3)] * 3]
+            return [_lognormal(1, 0.18), *lengths, *[Law(0)] * 3, *[Law(0, 0.3)] * 3]
         common = _lognormal(1, 0 if stated.ranges else 0.25)
         lengths = [_lognormal(length * factor, 0.25) for factor in (1.8, 1.0, 0.6)]
         if stated.ranges:
@@ -197,5 +195,4 @@ class Priors:
 
     def style(self, name: str) -> Style:
         """Return a new instance of the style of this name."""
-        even: Style = self._compact() if name == COMPACT else self._bed(BEDS[name])
-        return Textured(even, self.mesh.size, _VARIATION)
+        return self._compact() if name == COMPACT else self._bed(BEDS[name])

@@ -16,8 +16,8 @@ from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
 
 # The mean square, over that of the noise, of what is dropped of the field of cells that each have
-# a body's contrast with a random sign. Real bodies are smoother and fewer, and lose far less.
-_DROPPED = 0.2
+# a body's contrast with a random sign. Real bodies lose about a tenth of the noise.
+_DROPPED = 0.5
 
 
 def _patterns(lines: Array, allowed: float) -> Array:
@@ -36,15 +36,19 @@ class _Layers:
         for part in spans(count, max(8_000_000 // mesh.size, 8)):
             filled = block.fill(part, np.empty((part.stop - part.start, mesh.size)))
             rows[part] = filled.reshape(-1, *mesh.shape) / noise[part, None, None, None]
-        allowed = _DROPPED * count / contrast**2 / (2 * len(mesh.active))
+        # Deep layers lose the least: a body's errors add up there, and patterns are cheap.
+        shares = np.arange(1.0, len(mesh.active) + 1) ** 5
+        allowed = _DROPPED * count / contrast**2 * shares / shares.sum() / 2
 
         def compress(layer: int) -> tuple[Any, Array]:
             own, ground = rows[:, layer], mesh.active[layer]
             if not ground.all():
                 return np.flatnonzero(ground), own[:, ground]
-            x = _patterns(own.reshape(-1, own.shape[2]).astype(float), allowed)
+            x = _patterns(own.reshape(-1, own.shape[2]).astype(float), allowed[layer])
             lines = own @ x
-            y = _patterns(lines.swapaxes(1, 2).reshape(-1, len(ground)).astype(float), allowed)
+            y = _patterns(
+                lines.swapaxes(1, 2).reshape(-1, len(ground)).astype(float), allowed[layer]
+            )
             if x.shape[1] * y.shape[1] > 0.85 * ground.size:
                 return slice(None), own.reshape(count, -1)
             return (y, x), (y.T @ lines).reshape(count, -1)
@@ -52,7 +56,7 @@ class _Layers:
         self._bases, parts = zip(*thread_map(compress, range(len(mesh.active))), strict=True)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         self._columns = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
-        self._matrix = ThinProducts(np.hstack(parts))
+        self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
     def apply(self, models: Array) -> Array:
         count, grids = len(models), models.reshape(len(models), *self._shape)

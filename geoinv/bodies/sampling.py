@@ -30,13 +30,13 @@ STRIDE, KEPT = 20, 16
 FIRST_WARM_UP = COOLING + 25
 _AFTER_REFIT, _MOST_REFITS = 80, 3
 # While chains disagree, as many steps again are taken, up to this many times in all.
-MOST_ROUNDS = 3
+MOST_ROUNDS = 2
 # Cells cannot follow real ground more closely than this share of a survey's spread, or of a
 # body's contrast. Bodies that were made to try would shrink, and their contrast would grow.
 _CLOSEST = 0.03
 # A bed is tried where compact bodies spread over this share of the map. It is kept if it needs at
 # most these multiples of the host's level beside compact bodies, and of that without any.
-_WIDESPREAD, _BED_LEVELS = 0.5, (1.45, 0.6)
+_WIDESPREAD, _BED_LEVELS = 0.65, (1.45, 0.7)
 
 
 def noise_of_bodies(problem: Problem, priors: Priors) -> Array:

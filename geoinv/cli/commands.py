@@ -66,7 +66,7 @@ def demo(
     _run(read_job(path), output, overwrite, quiet)
 
 
-@app.command()
+@app.command(cls=flags.WithBounds)
 def invert(
     files: Annotated[list[Path], typer.Argument(help="Survey files, or one job.toml.")],
     output: Annotated[

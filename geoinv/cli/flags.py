@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from geoinv.errors import InputError
 
@@ -76,7 +77,6 @@ Bounds = Annotated[
         "Ground",
         "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
         metavar="PROPERTY LOWER UPPER",
-        click_type=(str, str, str),
     ),
 ]
 Contrast = Annotated[
@@ -122,6 +122,18 @@ Iterations = Annotated[int | None, _option("Layer", "An upper limit.")]
 Damping = Annotated[float | None, _option("Layer", "Such as 1e-3. By default validated.")]
 Save = Annotated[Path | None, _option("Layer", "Keep the layer in this .nc file.")]
 
+
+class WithBounds(TyperCommand):
+    """A command whose ``--bounds`` takes three words and repeats, which Typer cannot declare."""
+
+    def parse_args(self, context: Any, arguments: list[str]) -> list[str]:  # type: ignore[override]
+        """Pass each flag's words on as the lines of one value."""
+        words = list(arguments)
+        for index in reversed([i for i, word in enumerate(words) if word == "--bounds"]):
+            words[index + 1 : index + 4] = ["\n".join(words[index + 1 : index + 4])]
+        return super().parse_args(context, words)
+
+
 _SURVEY_FLAGS = (
     "kind",
     "component",
@@ -163,6 +175,17 @@ def _number_or_word(text: str) -> float | str:
         return float(text)
     except ValueError:
         return "none" if text.lower() == "none" else text
+
+
+def _bounds(text: str) -> tuple[str, list[float | str]]:
+    name, *words = text.split("\n")
+    ends = [_number_or_word(word) for word in words]
+    if len(ends) != 2 or any(isinstance(end, str) and end.startswith("-") for end in ends):
+        raise InputError(
+            "--bounds takes a property, a lower and an upper bound, as in "
+            f"--bounds susceptibility 0 none, not {' '.join(text.split())!r}."
+        )
+    return name, ends
 
 
 def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
@@ -225,7 +248,7 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         "mesh": mesh,
         "prior": prior,
         "bodies": _bodies(flags),
-        "bounds": {name: [*map(_number_or_word, ends)] for name, *ends in flags["bounds"] or []},
+        "bounds": dict(map(_bounds, flags["bounds"] or [])),
         "solver": _stated(flags | {"method": flags["solver"]}, ("memory", "method")),
     }
     sections["output"] = _stated(flags, ("realizations", "seed"))

@@ -15,14 +15,14 @@ from geoinv.uncertainty.thresholds import default_thresholds
 
 _SEEN = 0.1
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
-_BODY_LEVEL = 0.3
+_BODY_LEVEL = 0.25
 
 
 @dataclass
 class Finding:
     """One threshold of one property: its targets, and the tonnage of resolved ground around them.
 
-    `outline` is the probability from which a cell belongs to a target.
+    `outline` is the least probability of a target's cells.
     """
 
     name: str
@@ -47,8 +47,8 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def span(low: float, high: float) -> str:
-    """Write a range to two digits."""
-    return f"{rounded(low, 2)} to {rounded(high, 2)}"
+    """Write a range to two digits, or one number if its ends are alike."""
+    return " to ".join(dict.fromkeys([rounded(low, 2), rounded(high, 2)]))
 
 
 def find(posterior: Posterior, section: ReportSection, count: int, seed: int) -> list[Finding]:
@@ -63,7 +63,7 @@ def find(posterior: Posterior, section: ReportSection, count: int, seed: int) ->
         )
         for level in map(float, levels):
             targets = uncertainty.targets(
-                posterior, level, name, level=outline, count=count, seed=seed
+                posterior, level, name, least=outline, count=count, seed=seed
             )
             curves = uncertainty.tonnage(
                 posterior,

@@ -85,6 +85,7 @@ def write_report(
     template = environment.from_string(
         files("geoinv.job").joinpath("report.html").read_text("utf-8")
     )
+    bodies = body_lines(posterior)
     page = template.render(
         texts,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
@@ -92,7 +93,7 @@ def write_report(
         data=_data_rows(posterior),
         models=pictures[:properties],
         maps=pictures[properties:],
-        bodies=body_lines(posterior),
+        bodies=bodies,
         realizations=[
             (name, _embedded(plot.realizations(posterior, name, threshold=level, seed=seed)))
             for name, level in {f.name: f.threshold for f in findings[::-1]}.items()
@@ -100,7 +101,8 @@ def write_report(
         span=span,
         fit=fit_lines(posterior),
         misfit=misfit_lines(posterior),
-        vv=posterior.fit and _embedded(plot.vv(posterior.fit.vv)),
+        # Beside bodies, the plot would judge only the host, by the few readings that they miss.
+        vv=not bodies and posterior.fit and _embedded(plot.vv(posterior.fit.vv)),
         validation=validation_lines(posterior, validation, predictions),
         calibration=validation is not None and _embedded(plot.calibration(validation)),
         views=_views(posterior, findings) if scene.has_opengl() else [],

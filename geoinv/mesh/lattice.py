@@ -1,6 +1,8 @@
 """The uniform lattice of a mesh's smallest cells, over which its cells are averages."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -8,6 +10,7 @@ import scipy.sparse
 from geoinv.errors import InputError
 from geoinv.mesh.tensor import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.threads import compiled
 
 _SNAP = 1e-6
 _LARGEST = 400_000_000
@@ -30,11 +33,32 @@ def along_axes(grids: Array, matrices: list[Array | None]) -> Array:
     return grids if z is None else _multiply(z, grids, -3)
 
 
-def _multiply(matrix: Array, grids: Array, axis: int) -> Array:
-    # Sparse products skip the zeros, and start no BLAS threads beside the caller's own.
-    moved = np.moveaxis(grids, axis, 0)
-    product = matrix @ moved.reshape(len(moved), -1)
-    return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+@compiled
+def _sparse_lines(starts: Array, columns: Array, weights: Array, lines: Array, out: Array) -> None:
+    """Apply a matrix of compressed rows along the middle axis of three."""
+    for outer in range(len(lines)):
+        for row in range(len(starts) - 1):
+            if lines.shape[2] == 1:
+                total = 0.0
+                for entry in range(starts[row], starts[row + 1]):
+                    total += weights[entry] * lines[outer, columns[entry], 0]
+                out[outer, row, 0] = total
+                continue
+            target = out[outer, row]
+            target.fill(0.0)
+            for entry in range(starts[row], starts[row + 1]):
+                source, weight = lines[outer, columns[entry]], weights[entry]
+                for i in range(len(target)):
+                    target[i] += weight * source[i]
+
+
+def _multiply(matrix: Any, grids: Array, axis: int) -> Array:
+    # This skips the zeros, moves no axis, and starts no BLAS threads beside the caller's own.
+    matrix, before, after = matrix.tocsr(), grids.shape[:axis], grids.shape[axis:][1:]
+    lines = np.ascontiguousarray(grids, float).reshape(math.prod(before), -1, math.prod(after))
+    out = np.empty((len(lines), matrix.shape[0], lines.shape[2]))
+    _sparse_lines(matrix.indptr, matrix.indices, matrix.data, lines, out)
+    return out.reshape(*before, -1, *after)
 
 
 class Lattice:

@@ -15,68 +15,56 @@ _TILE = 4
 @vectorized
 def _tiles(matrix: Array, vectors: Array, out: Array) -> None:
     for row in range(0, len(matrix), _TILE):
-        p, q, r, s = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+        one, two, three, four = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
         for first in range(0, len(vectors), _TILE):
             a, b, c, d = vectors[first], vectors[first + 1], vectors[first + 2], vectors[first + 3]
             ap = aq = ar = at = bp = bq = br = bt = np.float32(0)
             cp = cq = cr = ct = dp = dq = dr = dt = np.float32(0)
-            for i in range(len(p)):
-                ap, aq, ar, at = (
-                    ap + a[i] * p[i],
-                    aq + a[i] * q[i],
-                    ar + a[i] * r[i],
-                    at + a[i] * s[i],
-                )
-                bp, bq, br, bt = (
-                    bp + b[i] * p[i],
-                    bq + b[i] * q[i],
-                    br + b[i] * r[i],
-                    bt + b[i] * s[i],
-                )
-                cp, cq, cr, ct = (
-                    cp + c[i] * p[i],
-                    cq + c[i] * q[i],
-                    cr + c[i] * r[i],
-                    ct + c[i] * s[i],
-                )
-                dp, dq, dr, dt = (
-                    dp + d[i] * p[i],
-                    dq + d[i] * q[i],
-                    dr + d[i] * r[i],
-                    dt + d[i] * s[i],
-                )
+            for i in range(len(one)):
+                p, q = np.float32(one[i]), np.float32(two[i])
+                r, t = np.float32(three[i]), np.float32(four[i])
+                u, v, w, x = a[i], b[i], c[i], d[i]
+                ap, aq, ar, at = ap + u * p, aq + u * q, ar + u * r, at + u * t
+                bp, bq, br, bt = bp + v * p, bq + v * q, br + v * r, bt + v * t
+                cp, cq, cr, ct = cp + w * p, cq + w * q, cr + w * r, ct + w * t
+                dp, dq, dr, dt = dp + x * p, dq + x * q, dr + x * r, dt + x * t
             sums = (ap, aq, ar, at, bp, bq, br, bt, cp, cq, cr, ct, dp, dq, dr, dt)
             for index in range(_TILE * _TILE):
                 out[first + index // _TILE, row + index % _TILE] = sums[index]
 
 
-def _padded(values: Array, rows: int, columns: int) -> Array:
-    shape = (
-        values.shape[0] + -values.shape[0] % rows,
-        values.shape[1] + -values.shape[1] % columns,
-    )
-    out = np.zeros(shape, np.float32)
-    out[: values.shape[0], : values.shape[1]] = values
+def _padded(values: Array, kind: type = np.float32) -> Array:
+    rows, columns = values.shape
+    out: Array = np.zeros((rows + -rows % _TILE, columns + -columns % 16), kind)
+    out[:rows, :columns] = values
     return out
 
 
 class ThinProducts:
-    """An ``(n, m)`` matrix, held in both orders."""
+    """An ``(n, m)`` matrix, held in both orders.
 
-    def __init__(self, matrix: Array) -> None:
-        self.shape = matrix.shape
-        self._orders = _padded(matrix, _TILE, 16), _padded(matrix.T, _TILE, 16)
+    Reading it from memory is what takes the time. If it is `rounded`, it is held in 16 bits, and
+    each entry is right to 2e-5 of the largest in its column.
+    """
+
+    def __init__(self, matrix: Array, rounded: bool = False) -> None:
+        self.shape, self._units = matrix.shape, np.ones(matrix.shape[1], np.float32)
+        if rounded:
+            self._units = (np.abs(matrix).max(axis=0) / 32767).clip(1e-30).astype(np.float32)
+            matrix = np.rint(matrix / self._units).astype(np.int16)
+        kind = np.int16 if rounded else np.float32
+        self._orders = _padded(matrix, kind), _padded(matrix.T, kind)
 
     def _product(self, order: int, vectors: Array) -> Array:
-        matrix, padded = self._orders[order], _padded(vectors, _TILE, 16)
+        matrix, padded = self._orders[order], _padded(vectors)
         out = np.empty((len(padded), len(matrix)), np.float32)
         _tiles(matrix, padded, out)
         return out[: len(vectors), : self.shape[order]]
 
     def apply(self, vectors: Array) -> Array:
         """Return ``vectors @ matrix.T`` for ``(k, m)`` vectors."""
-        return self._product(0, vectors)
+        return self._product(0, vectors * self._units)
 
     def adjoint(self, vectors: Array) -> Array:
         """Return ``vectors @ matrix`` for ``(k, n)`` vectors."""
-        return self._product(1, vectors)
+        return self._product(1, vectors) * self._units

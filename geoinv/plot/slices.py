@@ -174,7 +174,7 @@ def realizations(
             sequential(np.arange(2.0)),
             "probability",
         ),
-        *((f"Realization {k}", values, *contrast) for k, values in enumerate(draws)),
+        *((f"Realization {k}", values, contrast[0], "") for k, values in enumerate(draws)),
     ]
     rows = -(-len(pictures) // 3)
     figure = new_figure(11, 4.4 * rows)
@@ -184,7 +184,8 @@ def realizations(
         image = draw_slice(above, posterior, values, "z", layer, colours)
         draw_slice(under, posterior, values, "y", row, colours)
         above.axhline(posterior.mesh.centres[1][row], color="0.3", linewidth=0.6, linestyle="--")
-        colour_bar(above, image, label)
+        if label:
+            colour_bar(above, image, label)
         part.suptitle(title, fontsize=11, fontweight="bold")
     return figure
 

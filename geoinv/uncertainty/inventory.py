@@ -89,12 +89,15 @@ def targets(
     *,
     below: bool | None = None,
     level: float = 0.5,
+    least: float | None = None,
     count: int = 100,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Rank the connected bodies of cells that are beyond a cut-off with a probability over `level`.
 
-    Cells connect through their faces. The other arguments are as for `tonnage`.
+    Cells connect through their faces. With `least`, outlines at that lower probability are added
+    where they hold no cell over `level`: a body can be sure, and yet too uncertain in depth to make
+    any one cell likely. The other arguments are as for `tonnage`.
 
     Returns
     -------
@@ -110,11 +113,16 @@ def targets(
     """
     below = as_number("cutoff", cutoff) < 0 if below is None else below
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
-    if not 0 < as_number("level", level) < 1:
-        raise InputError(f"level is a probability between 0 and 1, not {level:g}.")
+    for label, value in (("level", level), ("least", level if least is None else least)):
+        if not 0 < as_number(label, value) < 1:
+            raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
     side: dict[str, Any] = {"below" if below else "above": cutoff}
     chance = np.nan_to_num(probability(posterior, name, **side).values)
-    labels = ndimage.label(chance > level)[0]
+    likely = chance > level
+    if least is not None:
+        wider = ndimage.label(chance > least)[0]
+        likely |= (wider > 0) & ~np.isin(wider, wider[likely])
+    labels = ndimage.label(likely)[0]
     expected = np.bincount(labels.ravel(), (chance * mesh.volumes).ravel())[1:]
     ranks = np.append(_MOST_TARGETS, np.argsort(np.argsort(-expected, kind="stable")))[labels]
     index = np.nonzero(ranks < _MOST_TARGETS)

@@ -60,11 +60,11 @@ def test_demo_recovers_its_bodies(command, tmp_path):
     x, y, z = mesh.centres
     mean = posterior.mean["density"].interp(x=x, y=y, z=z).values
     both = np.isfinite(mean + truth)
-    assert np.corrcoef(mean[both], truth[both])[0, 1] > 0.5
+    assert np.corrcoef(mean[both], truth[both])[0, 1] > 0.7
     assert pyvista.read(tmp_path / "model.vtr").n_cells == posterior.mesh.size
     assert len(pd.read_csv(tmp_path / "predicted.csv")) == 400
     assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
-    assert "adapted locally" in out
+    assert "chains of" in out
     assert "One body has density above" in (tmp_path / "report.html").read_text("utf-8")
     assert command("invert", tmp_path / "job.toml", "-o", tmp_path / "again")[0] == 0
     xr.testing.assert_allclose(gi.load(tmp_path / "again").mean, posterior.mean, atol=1e-6)

@@ -21,7 +21,7 @@ def test_default_fit_is_calibrated_and_stays_simple():
     inside, ranges, simple = [], [], []
     for seed in range(5):
         _, truth, survey = survey_of(seed=seed)
-        posterior = gi.invert(MESH, survey)
+        posterior = gi.invert(MESH, survey, ground="gaussian")
         miss = abs(truth - posterior.mean["susceptibility"]) / posterior.std["susceptibility"]
         first = posterior.prior.covariances[0]
         inside.append(float((miss < 1.645).mean()))
@@ -80,7 +80,10 @@ def test_adaptation_sharpens_compact_bodies_wherever_the_origin_is(random):
     truth = np.zeros(MESH.shape)
     truth[2:4, 3:5, 3:5], truth[3:, 9:11, 8:11] = 0.1, 0.05
     survey = measured(MESH, truth, gi.Magnetic(STATIONS, field=FIELD), random, 3.0)
-    adapted, stationary = gi.invert(MESH, survey), gi.fit(MESH, survey, adaptive=False)
+    adapted, stationary = (
+        gi.invert(MESH, survey, ground="gaussian"),
+        gi.fit(MESH, survey, adaptive=False),
+    )
     assert adapted.fit.passes > 0
     assert adapted.prior.scale["susceptibility"].shape == MESH.shape
     assert not stationary.prior.scale
@@ -89,7 +92,9 @@ def test_adaptation_sharpens_compact_bodies_wherever_the_origin_is(random):
     assert scores[0] > scores[1] + 0.05
     shift = np.array([3.5e6, 5.5e6, 0])
     mesh = gi.Mesh(*(edges + step for edges, step in zip(MESH.edges, shift, strict=True)))
-    moved = gi.invert(mesh, gi.Magnetic(STATIONS + shift, survey.values, 3.0, field=FIELD))
+    moved = gi.invert(
+        mesh, gi.Magnetic(STATIONS + shift, survey.values, 3.0, field=FIELD), ground="gaussian"
+    )
     np.testing.assert_allclose(moved.mean["susceptibility"], means[0]["susceptibility"], atol=1e-6)
 
 
