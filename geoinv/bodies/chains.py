@@ -108,12 +108,12 @@ class Chains:
             self.dynamics.advance(*slopes, learning, random)
             self.taken += 1
 
-    def revive(self, target: Target) -> None:
-        """Restart each chain that fits far worse than its fellows from one of the better half."""
+    def revive(self, target: Target, margin: float = _LOST) -> None:
+        """Restart each chain that fits worse than the median, by a margin, from a better one."""
         random, count = self._random(2), len(self.costs)
         for own in spans(count, count // len(target.evidence)):
             costs = self.costs[own]
-            limit = np.median(costs) + _LOST * np.sqrt(len(target.responses.noise))
+            limit = np.median(costs) + margin * np.sqrt(len(target.responses.noise))
             for lost in own.start + np.flatnonzero(~(costs <= limit)):
                 source = own.start + random.choice(np.argsort(costs)[: len(costs) // 2])
                 self.dynamics.copy_chain(source, lost)

@@ -46,7 +46,7 @@ _MODEL, _RANGE = "spherical", 3.5
 _FADING = 1.5
 # The host's deviation, over that of a field without bodies: its median, the deviation of its
 # logarithm, and the least that a fit may give.
-_LEVEL, _LEVEL_DEVIATION, _LEAST_LEVEL = 0.2, 0.7, 0.15
+_LEVEL, _LEVEL_DEVIATION, _LEAST_LEVEL = 0.12, 1.0, 0.15
 # A refit that moves errors, or sills against each other, by less in the logarithm is not followed.
 _SLIGHT = 0.12
 # The error at which sampling starts, at most, as a share of a survey's spread.

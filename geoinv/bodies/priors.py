@@ -30,7 +30,7 @@ _DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.72
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
 _LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 1.4)
 _FIELDS = 2
-_THRESHOLD, _EDGE = Law(2.3, 0.3), Law(np.log(0.14), 0.5, sign=1)
+_THRESHOLD, _EDGE = Law(2.3, 0.3), Law(np.log(0.14), 0.6, sign=1)
 # The shortest wave that is kept, as a share of the mesh's highest wavenumber and in lengths.
 _BAND, _BAND_IN_LENGTHS = 0.55, (2.1, 4.0)
 _MARGIN_IN_LENGTHS = 7.0

@@ -29,6 +29,8 @@ GROUPS = 2
 STRIDE, KEPT = 20, 16
 FIRST_WARM_UP = COOLING + 25
 _AFTER_REFIT, _MOST_REFITS = 80, 3
+# The chains to which the host is fitted: in warm-up, and at last, when it must serve the worst too.
+_MIDDLING, _EVERY_OTHER = slice(CHAINS // 2 - 1, CHAINS // 2 + 1), slice(1, None, 2)
 # While chains disagree, as many steps again are taken, up to this many times in all.
 MOST_ROUNDS = 2
 # Cells cannot follow real ground more closely than this share of a survey's spread, or of a
@@ -36,7 +38,8 @@ MOST_ROUNDS = 2
 _CLOSEST = 0.03
 # A bed is tried where compact bodies spread over this share of the map. It is kept if it needs at
 # most these multiples of the host's level beside compact bodies, and of that without any.
-_WIDESPREAD, _BED_LEVELS = 0.65, (1.45, 0.7)
+_WIDESPREAD, _BED_LEVELS = 0.65, (1.65, 0.7)
+_BED_CULLS, _BED_MARGIN = 2, 0.3
 
 
 def noise_of_bodies(problem: Problem, priors: Priors) -> Array:
@@ -122,10 +125,9 @@ class Sampler:
             "step": step,
         }
 
-    def _typical(self, groups: Sequence[Chains]) -> tuple[Array, Array]:
-        """Return the bodies of each group's two chains of middling fit, and their readings."""
-        middle = slice(CHAINS // 2 - 1, CHAINS // 2 + 1)
-        parts = [group.models(self._target)[np.argsort(group.costs)[middle]] for group in groups]
+    def _ranked(self, groups: Sequence[Chains], ranks: slice) -> tuple[Array, Array]:
+        """Return the bodies of each group's chains of some ranks by fit, and their readings."""
+        parts = [group.models(self._target)[np.argsort(group.costs)[ranks]] for group in groups]
         models = np.concatenate(parts) * self._mesh.active.ravel()
         return models, self._responses.apply(models) * self._responses.noise
 
@@ -133,7 +135,7 @@ class Sampler:
         with task(label, FIRST_WARM_UP + _AFTER_REFIT) as advance:
             self._run(groups, FIRST_WARM_UP, True, advance)
             for done in range(max(refits, 1)):
-                if moved := done < refits and self._host.refit(self._typical(groups)[1]):
+                if moved := done < refits and self._host.refit(self._ranked(groups, _MIDDLING)[1]):
                     self._aim()
                 for group in groups:
                     group.revive(self._target)
@@ -167,15 +169,19 @@ class Sampler:
         beds = [self._group(names[k % len(names)], GROUPS + k) for k in range(GROUPS)]
         self._warm_up(beds, "Trying a bed", 0)
         best = min(beds, key=lambda group: np.quantile(group.costs, 0.25))
-        level = np.exp(np.quantile(best.logs, 0.25))
-        compact = np.exp(np.median([group.logs for group in groups]))
-        if level > min(_BED_LEVELS[0] * compact, _BED_LEVELS[1] * self._target.alone):
-            return groups
         for index, group in enumerate(beds):
             if group.name != best.name:
                 beds[index] = self._group(best.name, group.key[1])
                 beds[index].restore(best.state())
-        return [groups[0], *beds]
+        # A bed that starts at the wrong depth stays there, so the better ones take over.
+        with task("Settling the bed", _BED_CULLS * _AFTER_REFIT) as advance:
+            for _ in range(_BED_CULLS):
+                for group in beds:
+                    group.revive(self._target, _BED_MARGIN)
+                self._run(beds, _AFTER_REFIT, True, advance)
+        level, compact = (np.exp(np.median([g.logs for g in own])) for own in (beds, groups))
+        fits = level <= min(_BED_LEVELS[0] * compact, _BED_LEVELS[1] * self._target.alone)
+        return [groups[0], *beds] if fits else groups
 
     def _gathered(self, groups: Sequence[Chains], found: list[list[dict[str, Array]]]) -> States:
         models, values, tables, widest = [], [], [], max(g.style.laws.count for g in groups)
@@ -211,7 +217,7 @@ class Sampler:
             if (account := convergence(states.table, self._names))["converged"]:
                 break
         account = {"chains": CHAINS * len(groups), "steps": groups[0].taken, **account}
-        return states, *self._host.finished(*self._typical(groups)), account
+        return states, *self._host.finished(*self._ranked(groups, _EVERY_OTHER)), account
 
 
 def _stacked(states: list[dict[str, Array]]) -> dict[str, Array]:
