@@ -54,13 +54,16 @@ if __name__ == "__main__":
         ("the background", s.name): {"mean_absolute_error": abs(s.values - s.background).mean()}
         for s in cores
     }
-    for case, surveys in list(cases.items())[: 1 if study.small else None]:
+    for case, surveys in list(cases.items())[: 2 if study.small else None]:
         # An adapted variance would have seen the holes that are left out.
         fitted = gi.fit(MESH, [*surveys, *cores], adaptive=False)
-        print(f"\n{case}\n{fitted}", flush=True)
-        posterior = gi.invert(MESH, fitted.data, fitted.prior)
-        summary = gi.fitting.validation_summary(posterior.cross_validate(by="hole"))
-        rows |= {(case, samples.name): summary.loc[samples.name] for samples in cores}
+        results = {"Gaussian": gi.invert(MESH, fitted.data, fitted.prior)}
+        if surveys:
+            results["bodies"] = gi.invert(MESH, [*surveys, *cores])
+        for ground, posterior in results.items():
+            print(f"\n{case}, {ground}\n{posterior.fit or fitted}", flush=True)
+            summary = gi.fitting.validation_summary(posterior.cross_validate(by="hole"))
+            rows |= {(f"{case}, {ground}", s.name): summary.loc[s.name] for s in cores}
     study.save("log", gi.plot.log(posterior, str(cores[0].labels[0]), "density"))
     study.save("overview", gi.plot.overview(posterior))
     print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format))

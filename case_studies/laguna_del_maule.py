@@ -11,13 +11,13 @@ from study import Study, compare
 
 study, survey = Study(__file__), gi.datasets.laguna_del_maule()
 posterior = gi.invert(gi.Mesh.around(survey, cell=1200 if study.small else None), survey)
-print(posterior.fit)
+print(posterior.fit, posterior.info["sampler"], sep="\n")
 old_mesh = gi.io.read_mesh(gi.datasets.fetch("laguna-del-maule/craig_chile.msh"))
 old = gi.io.read_model(
     gi.datasets.fetch("laguna-del-maule/Lpout.mod"), old_mesh, property="density"
 )
 index = np.nonzero(old < -550)
-body = gi.uncertainty.targets(posterior, -200, below=True).iloc[0]
+body = gi.uncertainty.targets(posterior, -200, least=0.25).iloc[0]
 for axis, centres, at in zip("xyz", old_mesh.centres, index[::-1], strict=True):
     compare(
         f"Centre of the low, {axis}, km",
@@ -27,7 +27,10 @@ for axis, centres, at in zip("xyz", old_mesh.centres, index[::-1], strict=True):
 compare("Least density, kg/m³", float(posterior.mean["density"].min()), np.nanmin(old))
 compare(
     "Volume, km³: ours under -200, theirs under -550 kg/m³",
-    body["outline_volume"] / 1e9,
+    body["volume_p50"] / 1e9,
     old_mesh.volumes[index].sum() / 1e9,
 )
+print(body.round(2).to_string())
+print(posterior.parameters.filter(like="contrast").describe().round().to_string())
+study.save("realizations", gi.plot.realizations(posterior))
 study.save("overview", gi.plot.overview(posterior))

@@ -1,6 +1,6 @@
-"""The default fit on field surveys, beside SimPEG on the same meshes and splits.
+"""The default inversion on field surveys, beside Gaussian ground and SimPEG.
 
-Needs the 'bench' extra and the public data.
+All have the same meshes and splits. Needs the 'bench' extra and the public data.
 """
 
 import subprocess
@@ -11,7 +11,6 @@ from functools import partial
 from io import StringIO
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 import geoinv as gi
 
@@ -20,49 +19,38 @@ from measure import measure
 
 
 def compare(label, mesh, survey, folds):
-    ours, theirs, inside = [], [], []
+    misses, inside = {"bodies": [], "gaussian": [], "SimPEG": []}, {"bodies": [], "gaussian": []}
     for fold in folds:
         out = np.arange(len(survey)) % 5 == fold
         training, test = survey.subset(~out), survey.subset(out)
-        table = gi.invert(mesh, training).predict(test)
-        ours.extend(abs(test.values - table["mean"]))
-        inside.extend(
-            abs(test.values - table["mean"]) < 1.645 * np.hypot(table["std"], table.error)
-        )
+        for ground, held in inside.items():
+            table = gi.invert(mesh, training, ground=ground).predict(test)
+            misses[ground].extend(miss := abs(test.values - table["mean"]))
+            held.extend(miss < 1.645 * np.hypot(table["std"], table["error"]))
         with redirect_stdout(StringIO()):
             model = peers.smooth_inversion(mesh, training)
-        theirs.extend(abs(test.values - peers.predict(mesh, model, test)))
-    print(
-        f"{label}: mean absolute error {np.mean(ours):.3g} {survey.units}, SimPEG "
-        f"{np.mean(theirs):.3g} ({np.mean(ours) / np.mean(theirs):.2f} times); "
-        f"{np.mean(inside):.0%} inside their 90% interval"
-    )
+        misses["SimPEG"].extend(abs(test.values - peers.predict(mesh, model, test)))
+    for method, found in misses.items():
+        line = f"{label}, {method}: mean absolute error {np.mean(found):.3g} {survey.units}"
+        share = f", {np.mean(inside[method]):.0%} inside" if method in inside else ""
+        print(line + share, flush=True)
 
 
-def extremes(mean, threshold):
-    print(f"  all readings: the mean spans {float(mean.min()):.4g} to {float(mean.max()):.4g}")
-    signed = np.nan_to_num(mean.values) * np.sign(threshold)
-    for k, j, i in np.argwhere((signed == maximum_filter(signed, 3)) & (signed > abs(threshold))):
-        cell = mean[k, j, i]
-        print(f"  {float(cell):.3g} at", *(f"{float(cell[axis]):.0f}" for axis in "xyz"))
-
-
-def run_command():
+def run_command(*flags):
     files = [gi.datasets.fetch(f"raglan/{name}") for name in ("obs.mag", "mesh.msh")]
     with tempfile.TemporaryDirectory() as folder:
-        arguments = ["invert", files[0], "--mesh", files[1], "-o", folder, "--quiet"]
+        arguments = ["invert", files[0], "--mesh", files[1], "-o", folder, "--quiet", *flags]
         subprocess.run([sys.executable, "-m", "geoinv", *arguments], check=True)
 
 
 if __name__ == "__main__":
     survey, mesh = gi.datasets.raglan(), gi.io.read_mesh(gi.datasets.fetch("raglan/mesh.msh"))
     compare("Raglan, every fifth station", mesh, survey, [0])
-    extremes(gi.invert(mesh, survey).mean["susceptibility"], 0.1)
     ours = measure("geoinv invert on Raglan, from start to exit", run_command)[0]
+    measure("The same with Gaussian ground", partial(run_command, "--ground", "gaussian"))
     warm_up = partial(peers.smooth_inversion, mesh, survey.subset(slice(20)))
     theirs = measure("SimPEG on Raglan", partial(peers.smooth_inversion, mesh, survey), warm_up)[0]
     print(f"  {ours / theirs:.1f} times SimPEG's time")
     survey = gi.datasets.laguna_del_maule()
     mesh = gi.Mesh.around(survey)
     compare("Laguna del Maule, five folds", mesh, survey, range(5))
-    extremes(gi.invert(mesh, survey).mean["density"], -300)

@@ -1,4 +1,4 @@
-"""Seeded ore bodies, surveys over them, and the scores of an inversion that knows only the survey."""
+"""Seeded ore bodies, surveys over them, and scores for the inversions of those surveys."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -43,7 +43,7 @@ def pluton(random):
 def pods(random):
     """Small pods along a shear."""
     (along, across), found = turned(random), np.zeros(FINE.shape, bool)
-    for place in (-380, 0, 380) + random.uniform(-70, 70, 3):
+    for place in np.array([-380, 0, 380]) + random.uniform(-70, 70, 3):
         offsets = np.stack([along - place, across, Z + random.uniform(110, 260)], -1)
         found |= np.linalg.norm(offsets / random.uniform([90, 55, 50], [150, 95, 85]), axis=-1) < 1
     return found
@@ -98,7 +98,7 @@ def case(family, magnetic, seed):
 
 
 def scores(truth, draws):
-    """Score ``(realizations, nz, ny, nx)`` draws. Ore is whatever has 40% of the strongest contrast.
+    """Score ``(realizations, nz, ny, nx)`` draws. Ore has 40% of the strongest contrast.
 
     ``crps`` and ``brier`` are relative to guessing the median, and the true share, everywhere.
     """

@@ -57,10 +57,11 @@ class Posterior(ABC):
     mean : xarray.Dataset
         A variable for each property on ``(z, y, x)``, NaN in air.
     info : dict
-        ``ground`` ("bodies" or "gaussian"), ``solver``, ``iterations``, ``misfits`` (by name, the root mean square of residual over
-        error, among readings that are not exact), ``residuals`` (the same in the data's units)
-        and ``trends`` (by name, the level at the stations' centroid, then slopes per metre east
-        and north). If the prior was learned, ``fit`` holds the fit's notes and parameters.
+        ``ground`` ("bodies" or "gaussian"), ``solver``, ``iterations``, ``misfits`` (by name, the
+        root mean square of residual over error, among readings that are not exact), ``residuals``
+        (the same in the data's units) and ``trends`` (by name, the level at the stations' centroid,
+        then slopes per metre east and north). If the prior was learned, ``fit`` holds the fit's
+        notes and parameters.
         With bodies, ``sampler`` holds ``chains``, ``steps``, ``converged``, and by quantity
         ``r_hat`` and ``effective_size``.
     fit : Fit or None

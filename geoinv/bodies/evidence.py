@@ -2,7 +2,7 @@
 
 What the bodies leave of the data is Gaussian, with the covariance ``level² H + R``, where H is that
 of the host's readings. In the eigenbasis of H over R it is diagonal at every level, so that the
-host's level is sampled at no cost.
+host's level is sampled almost for free. A chain's cost is its negative log likelihood.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import compiled
 
 # Steps of the logarithm of the level: one for when it is free, and two for when the data hold it.
-LEVEL_STEPS = np.array([0.8, 0.15, 0.08])
+_LEVEL_STEPS = np.array([0.8, 0.15, 0.08])
 
 
 class Heat(NamedTuple):
@@ -110,9 +110,9 @@ class Evidence:
     def move_levels(
         self, misfits: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
     ) -> Array:
-        """Sample the log levels in place, under a normal law; return the negative log likelihoods."""
-        shape = (len(logs), len(LEVEL_STEPS))
-        steps, odds = LEVEL_STEPS * random.standard_normal(shape), -random.exponential(size=shape)
+        """Sample the log levels in place, under a normal law, and return each chain's cost."""
+        shape = (len(logs), len(_LEVEL_STEPS))
+        steps, odds = _LEVEL_STEPS * random.standard_normal(shape), -random.exponential(size=shape)
         return _move_levels(misfits**2, self.spread, heat, law, steps, odds, logs)
 
     def level_without_bodies(self) -> float:

@@ -200,7 +200,7 @@ class LearnedHost(StatedHost):
     def _hopeful(self, parameters: Parameters) -> Parameters:
         """Lower each survey's fitted error to about the listed one.
 
-        A host alone calls the sharpest anomalies noise, and bodies would then never try to fit them.
+        A host alone calls the sharpest anomalies noise, and bodies would then leave them alone.
         """
         values = {}
         for key, value in parameters.values.items():

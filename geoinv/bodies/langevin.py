@@ -125,7 +125,7 @@ class Langevin:
             if taken < 8 or taken % 4 == 0:
                 self._roots = self._mass ** np.float32(-_MASS_POWER / 2)
         if taken > 2:
-            # The squared change of the slopes, over its part along the step, is a squared frequency.
+            # The slopes' squared change, over its part along the step, is a squared frequency.
             stiffness = sums[:, 0] / np.maximum(np.abs(sums[:, 1]) * self.steps, 1e-20)
             ratio = np.clip(_PACE / np.sqrt(stiffness + 4) / self.steps, 0.05, 1.3)
             steps = self.steps * ratio ** np.where(ratio < 0.7, 0.3, 0.1)

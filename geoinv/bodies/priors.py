@@ -18,7 +18,7 @@ from geoinv.mesh.design import in_borehole, station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 
-COMPACT = "compact"
+COMPACT, GRADED = "compact", "graded"
 # By name, the sign of a bed's contrast.
 BEDS = {"bed": 1, "light bed": -1}
 
@@ -26,11 +26,13 @@ BEDS = {"bed": 1, "light bed": -1}
 ROCKS = {"density": (400.0, -1200.0, 2000.0), "susceptibility": (0.08, 0.0, 1.0)}
 # A body is expected at this many deviations of the Gaussian field that would explain the data.
 # The guess goes this far from there towards the usual contrast, in the logarithm.
-_DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.72
+_DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.76
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
 _LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 1.4)
 _FIELDS = 2
-_THRESHOLD, _EDGE = Law(2.3, 0.3), Law(np.log(0.14), 0.6, sign=1)
+_THRESHOLD = Law(2.3, 0.3)
+# Bodies with wide edges grade into the host, much as the highs of a lognormal field do.
+_EDGES = {COMPACT: Law(np.log(0.14), 0.5, sign=1), GRADED: Law(np.log(0.5), 0.4, sign=1)}
 # The shortest wave that is kept, as a share of the mesh's highest wavenumber and in lengths.
 _BAND, _BAND_IN_LENGTHS = 0.55, (2.1, 4.0)
 _MARGIN_IN_LENGTHS = 7.0
@@ -48,7 +50,7 @@ def typical_length(mesh: Mesh, sets: list[Observations]) -> float:
 
 
 def _places(mesh: Mesh, widest: float) -> list[Array]:
-    """Return the centres along each axis, with wide padding drawn in, so that it needs few waves."""
+    """Return the centres along each axis, with wide padding drawn in to need fewer waves."""
     widths = (np.minimum(np.diff(edges), max(widest, np.diff(edges).min())) for edges in mesh.edges)
     return [np.cumsum(along) - along / 2 for along in widths]
 
@@ -99,8 +101,8 @@ class Priors:
         if name not in ROCKS:
             return seen / 4
         guess = seen ** (1 - _TOWARDS_ROCKS) * ROCKS[name][0] ** _TOWARDS_ROCKS
-        # Faint anomalies are not made of ore, however common that is elsewhere.
-        return float(min(guess, 5 * seen))
+        # Very faint or very strong anomalies are not made of usual rock.
+        return float(np.clip(guess, seen / 5, 2.5 * seen))
 
     def largest_contrast(self, name: str) -> float:
         """Return a size of contrast that few bodies pass."""
@@ -151,13 +153,13 @@ class Priors:
         ]
         return [common, *lengths, *turns, *[Law(0)] * 3]
 
-    def _compact(self) -> Compact:
+    def _compact(self, edge: Law) -> Compact:
         tails, threshold = (1, -1) if self._signed else (1,), _THRESHOLD
         if self.stated.proportion:
             each = 1 - (1 - np.array(self.stated.proportion)) ** (1 / _FIELDS)
             threshold = Law.within(*-ndtri(each / len(tails))[::-1])
         kinds = [
-            Kind(field, tail, threshold, _EDGE, [self._contrast(n, tail) for n in self.deviations])
+            Kind(field, tail, threshold, edge, [self._contrast(n, tail) for n in self.deviations])
             for field in range(_FIELDS)
             for tail in tails
         ]
@@ -187,12 +189,15 @@ class Priors:
         contrasts = [self._contrast(name, sign) for name in self.deviations]
         return Bed(mesh, waves, [*shape, level, *sizes, *contrasts], list(self.deviations))
 
+    @property
+    def open_in_style(self) -> bool:
+        """Whether other styles than compact bodies may be tried. A stated shape rules them out."""
+        return not self.stated.arguments().keys() - {"contrast"}
+
     def beds(self) -> list[str]:
-        """Return the names of the beds that may be tried. A stated shape or share rules them out."""
-        if self.stated.arguments().keys() - {"contrast"}:
-            return []
+        """Return the names of the beds whose contrast is allowed."""
         return list(BEDS)[: 1 + bool(self._signed)]
 
     def style(self, name: str) -> Style:
         """Return a new instance of the style of this name."""
-        return self._compact() if name == COMPACT else self._bed(BEDS[name])
+        return self._compact(_EDGES[name]) if name in _EDGES else self._bed(BEDS[name])

@@ -22,7 +22,7 @@ from geoinv.numerics.threads import serial_products, thread_map, vectorized
 _CLOSE = 0.3
 # Exact readings are held as if their error were this share of their spread.
 _EXACT_SHARE = 2e-3
-# Against the distance moved, the readings count as if their variance were this share of the noise's.
+# Against the distance moved, the readings count as if they had this share of the noise's variance.
 _SLACK = 1e-2
 _MOST_ITERATIONS = 400
 # A realization is refused if its misfit ends above this many times the errors, or its own before.

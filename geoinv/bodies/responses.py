@@ -5,6 +5,7 @@ the few patterns along x and along y that make a difference to the readings, bes
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class _Layers:
 
         self._bases, parts = zip(*thread_map(compress, range(len(mesh.active))), strict=True)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
-        self._columns = [slice(*pair) for pair in zip(ends[:-1], ends[1:], strict=True)]
+        self._columns = [slice(*pair) for pair in pairwise(ends)]
         self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
     def apply(self, models: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The course of a sampling run: warm-up, the trial of a bed, and sampling until chains agree."""
+"""The course of a run: warm-up, the trial of other styles, and sampling until chains agree."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from geoinv.bodies.chains import CHAINS, COOLING, Chains, Target
 from geoinv.bodies.convergence import convergence, summaries
 from geoinv.bodies.evidence import Evidence
 from geoinv.bodies.host import StatedHost
-from geoinv.bodies.priors import COMPACT, Priors
+from geoinv.bodies.priors import COMPACT, GRADED, Priors
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
@@ -36,9 +36,12 @@ MOST_ROUNDS = 2
 # Cells cannot follow real ground more closely than this share of a survey's spread, or of a
 # body's contrast. Bodies that were made to try would shrink, and their contrast would grow.
 _CLOSEST = 0.03
-# A bed is tried where compact bodies spread over this share of the map. It is kept if it needs at
-# most these multiples of the host's level beside compact bodies, and of that without any.
-_WIDESPREAD, _BED_LEVELS = 0.65, (1.65, 0.7)
+# Graded bodies, and a bed, are tried where compact ones spread over these shares of the map.
+_GRADED_SPREAD, _BED_SPREAD = 0.5, 0.65
+# A style is kept if it needs at most these multiples of the host's level beside compact bodies,
+# and of that without any.
+_BESIDE_COMPACT, _BESIDE_NONE = 1.65, 0.7
+# Before that, beds that fit worse than the median by this margin are replaced, so many times.
 _BED_CULLS, _BED_MARGIN = 2, 0.3
 
 
@@ -58,6 +61,10 @@ def responses_of(problem: Problem, priors: Priors) -> Responses:
     """Return G, compressed as far as these errors and bodies allow."""
     contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
     return Responses(problem, noise_of_bodies(problem, priors), contrasts)
+
+
+def _level(groups: Sequence[Chains]) -> float:
+    return float(np.exp(np.median([group.logs for group in groups])))
 
 
 class Sampler:
@@ -158,30 +165,34 @@ class Sampler:
             np.min(columns.mean(axis=1) ** 2 / np.maximum((columns**2).mean(axis=1), 1e-300))
         )
 
-    def _with_bed(self, groups: list[Chains]) -> list[Chains]:
-        """Give a bed two thirds of the chains, if it explains the data about as well.
+    def _with_other_styles(self, compact: list[Chains]) -> list[Chains]:
+        """Share the chains among the styles that explain widespread anomalies about as well.
 
-        Chains cannot pass between a bed and the row of compact bodies that imitates it, so each
-        is warmed up by itself.
+        Chains cannot pass from one style to another, so each is warmed up by itself. The data
+        hardly weigh them, so the two that are kept get half of the chains each.
         """
-        if not (names := self.priors.beds()) or self._spread_over_map(groups) < _WIDESPREAD:
-            return groups
-        beds = [self._group(names[k % len(names)], GROUPS + k) for k in range(GROUPS)]
-        self._warm_up(beds, "Trying a bed", 0)
-        best = min(beds, key=lambda group: np.quantile(group.costs, 0.25))
-        for index, group in enumerate(beds):
-            if group.name != best.name:
-                beds[index] = self._group(best.name, group.key[1])
-                beds[index].restore(best.state())
-        # A bed that starts at the wrong depth stays there, so the better ones take over.
+        spread = self._spread_over_map(compact)
+        if not self.priors.open_in_style or spread < _GRADED_SPREAD:
+            return compact
+        most = min(_BESIDE_COMPACT * _level(compact), _BESIDE_NONE * self._target.alone)
+        rivals = [self._group(GRADED, GROUPS)]
+        if spread >= _BED_SPREAD:
+            names = enumerate(self.priors.beds(), GROUPS + 1)
+            rivals += [self._group(name, number) for number, name in names]
+        self._warm_up(rivals, "Trying other styles", 0)
+        if len(rivals) > 1:
+            rivals[1:] = [
+                self._settled(min(rivals[1:], key=lambda bed: np.quantile(bed.costs, 0.25)))
+            ]
+        return [*(group for group in rivals if _level([group]) <= most), *compact][:GROUPS]
+
+    def _settled(self, bed: Chains) -> Chains:
+        """Let the better beds take over, since one that starts at a wrong depth stays there."""
         with task("Settling the bed", _BED_CULLS * _AFTER_REFIT) as advance:
             for _ in range(_BED_CULLS):
-                for group in beds:
-                    group.revive(self._target, _BED_MARGIN)
-                self._run(beds, _AFTER_REFIT, True, advance)
-        level, compact = (np.exp(np.median([g.logs for g in own])) for own in (beds, groups))
-        fits = level <= min(_BED_LEVELS[0] * compact, _BED_LEVELS[1] * self._target.alone)
-        return [groups[0], *beds] if fits else groups
+                bed.revive(self._target, _BED_MARGIN)
+                self._run([bed], _AFTER_REFIT, True, advance)
+        return bed
 
     def _gathered(self, groups: Sequence[Chains], found: list[list[dict[str, Array]]]) -> States:
         models, values, tables, widest = [], [], [], max(g.style.laws.count for g in groups)
@@ -206,7 +217,7 @@ class Sampler:
         """Return the states, their host's problem and fit, and an account of convergence."""
         groups = [self._group(COMPACT, number) for number in range(GROUPS)]
         self._warm_up(groups, "Warming up", _MOST_REFITS)
-        groups = self._with_bed(groups)
+        groups = self._with_other_styles(groups)
         found: list[list[dict[str, Array]]] = [[] for _ in groups]
         for rounds in range(1, MOST_ROUNDS + 1):
             with task("Sampling" if rounds == 1 else "Sampling longer", KEPT * STRIDE) as advance:

@@ -40,7 +40,7 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     problem, priors = conditional.problem, states.priors
     responses = responses_of(problem, priors)
     host = conditional.solver.system.matrix() - np.diag(problem.error**2)
-    noise, style = responses.noise, states.table["style"].mode()[0]
+    noise, style = responses.noise, states.table["style"].iloc[0]
 
     def without(fold: int) -> Evidence:
         return Evidence(host, noise, problem.design, problem.residual, noise, folds != fold)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.bodies.priors import COMPACT
+from geoinv.bodies.priors import BEDS, COMPACT, GRADED
 from geoinv.fitting import suspects, validation_summary
 from geoinv.job.findings import span, volume_range
 from geoinv.job.folder import JOB_FILE
@@ -21,6 +21,7 @@ OUTPUTS = {
     JOB_FILE: "this run with every choice resolved",
 }
 _POOR_MISFIT = 2.0
+_STYLES = {COMPACT: "compact bodies", GRADED: "graded bodies"} | dict.fromkeys(BEDS, "a folded bed")
 
 
 def fit_lines(posterior: Posterior) -> list[str]:
@@ -29,7 +30,7 @@ def fit_lines(posterior: Posterior) -> list[str]:
 
 
 def body_lines(posterior: Posterior) -> list[str]:
-    """Return what was found of the bodies, and whether the chains agree. Gaussian ground has none."""
+    """Return what was found of the bodies, if any, and whether the chains agree."""
     if not (account := posterior.info.get("sampler")):
         return []
     table, lines = posterior.parameters, []
@@ -40,18 +41,20 @@ def body_lines(posterior: Posterior) -> list[str]:
         )
         lines.append(
             f"{name}, all bodies together (P10 to P90): a contrast of {span(*contrast)} "
-            f"{property_units(name)} in size, centred {span(*depth)} m deep, {volume_range(*volume)}"
+            f"{property_units(name)} in size, centred {span(*depth)} m deep, and "
+            f"{volume_range(*volume)}"
         )
-    if (share := (table["style"] != COMPACT).mean()) > 0:
+    if len(shares := table["style"].value_counts(normalize=True)) > 1:
+        parts = " and ".join(f"{share:.0%} to {_STYLES[key]}" for key, share in shares.items())
         lines.append(
-            f"A folded bed explains the data about as well as compact bodies. The data cannot weigh "
-            f"the two, so the bed is given {share:.0%} of the realizations."
+            "The anomalies spread over the map, and two kinds of ground explain them about as "
+            f"well. The data cannot weigh the two, so the realizations are shared out: {parts}."
         )
+    verdict = "agree" if account["converged"] else "disagree"
     lines.append(
-        f"{account['chains']} chains of {account['steps']:,} steps "
-        f"{'agree' if account['converged'] else 'DISAGREE'} on volume, depth and contrast: R-hat is "
-        f"at most {max(account['r_hat'].values()):.2f}, and the effective sample size at least "
-        f"{min(account['effective_size'].values()):.0f}."
+        f"{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, depth and "
+        f"contrast: R-hat is at most {max(account['r_hat'].values()):.2f}, and the effective "
+        f"sample size at least {min(account['effective_size'].values()):.0f}."
     )
     return lines
 
