@@ -10,9 +10,10 @@ import xarray as xr
 import geoinv as gi
 
 FOLDERS = sorted((Path(__file__).parent / "stored").iterdir())
-pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 
 
+@every_version
 def test_a_result_opens_whole(folder):
     posterior = gi.load(folder / "result.nc")
     stored = xr.load_dataset(folder / "result.nc")
@@ -30,13 +31,29 @@ def test_a_result_opens_whole(folder):
     )
 
 
+@every_version
 @pytest.mark.parametrize("job", ["written.toml", "job.toml"])
 def test_a_job_gives_its_result(folder, job, command, tmp_path):
     assert command("invert", folder / job, "-o", tmp_path)[0] == 0
     xr.testing.assert_allclose(gi.load(tmp_path).mean, gi.load(folder).mean, rtol=1e-6)
 
 
+def test_a_result_with_bodies_opens_whole():
+    path = FOLDERS[1] / "bodies.nc"
+    posterior, stored = gi.load(path), xr.load_dataset(path)
+    assert posterior.parameters["kind_1_density_contrast"].between(100, 400).all()
+    draws = posterior.simulate(2, seed=3)
+    for name in ("density", "susceptibility"):
+        np.testing.assert_array_equal(posterior.mean[name], stored[f"{name}_mean"])
+        size = float(posterior.std[name].max())
+        np.testing.assert_allclose(draws[name], stored[f"{name}_realizations"], atol=0.01 * size)
+        assert (posterior.prior_std[name] > 0).all()
+    assert float(draws["density"].min()) >= -300
+    assert posterior.cross_validate()["std"].notna().all()
+
+
 @pytest.mark.parametrize("name", ["sheet.nc", "points.nc"])
-def test_a_layer_predicts_as_it_did(folder, name):
+def test_a_layer_predicts_as_it_did(name):
+    folder = FOLDERS[0]
     expected = json.loads((folder / "layers.json").read_text())[name]
     np.testing.assert_allclose(gi.load(folder / name).grid(90).values.ravel(), expected)

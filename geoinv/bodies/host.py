@@ -263,19 +263,15 @@ class LearnedHost(StatedHost):
     def refit(self, readings: Array) -> bool:
         """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
         old, new = self._parameters, self._beside(self._panels(readings))
-        moves = []
-        for index, item in enumerate(self._sets):
-            before, after = old.error(index, item), new.error(index, item)
-            moves.append(
-                np.sqrt(np.sum(np.log(after[before > 0] / before[before > 0]) ** 2) / len(item))
-            )
-        moves.append(
-            np.ptp([np.log(new.values[k] / v) for k, v in old.values.items() if k.name == "sill"])
-            / 4
-        )
-        moves += [
+        moves = [
             abs(new.values[k] - v) / 2 for k, v in old.values.items() if k.name == "correlation"
         ]
+        for index, item in enumerate(self._sets):
+            before, after = old.error(index, item), new.error(index, item)
+            moves.append(root_mean_square(np.log(after[before > 0] / before[before > 0])))
+        # The sampled level follows a change that all sills share.
+        gains = [np.log(new.values[k] / v) for k, v in old.values.items() if k.name == "sill"]
+        moves.append(np.ptp(gains) / 4)
         if moved := max(moves) > _SLIGHT:
             self._adopt(new)
         return moved
@@ -290,10 +286,8 @@ class LearnedHost(StatedHost):
         plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
         notes = describe(final, plain, self._sets, None)
         notes[0] = f"Host, {notes[0]}" + "; it fades with depth" * self.fades
-        bodies, left = (
-            dict(zip(final.properties, models[0].astype(float), strict=True)),
-            list[Any](),
-        )
+        bodies = dict(zip(final.properties, models[0].astype(float), strict=True))
+        left: list[Any] = []
         for panel in self._state.panels:
             rows = (place(self._mesh, item, self._template.support) for item in panel.sets.values())
             left.append(_less(panel, np.concatenate([own.of_mean(bodies) for own in rows])))
