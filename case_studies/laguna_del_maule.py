@@ -30,7 +30,7 @@ compare(
     body["volume_p50"] / 1e9,
     old_mesh.volumes[index].sum() / 1e9,
 )
-print(body.round(2).to_string())
+print(body.to_string())
 print(posterior.parameters.filter(like="contrast").describe().round().to_string())
 study.save("realizations", gi.plot.realizations(posterior))
 study.save("overview", gi.plot.overview(posterior))

@@ -38,7 +38,7 @@ def case(seed):
 
 if __name__ == "__main__":
     study, rows = Study(__file__), []
-    for seed in study.seeds(6):
+    for seed in study.seeds(10):
         mesh, truths, surveys = case(seed)
         surveys = [survey.subset(slice(None, None, 3 if study.small else 1)) for survey in surveys]
         joint = gi.invert(mesh, surveys)

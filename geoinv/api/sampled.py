@@ -18,6 +18,7 @@ from geoinv.io.result import StoredResult
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
+from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
 
 
@@ -74,8 +75,7 @@ class SampledPosterior(Posterior):
         return np.quantile(self._cells(name), levels, axis=0, method="weibull").astype(float)
 
     def _probability(self, name: str, low: float, high: float) -> Array:
-        cells = self._cells(name)
-        return ((cells > low) & (cells < high)).mean(axis=0)
+        return between(self._cells(name), low, high).mean(axis=0)
 
     def _peaks(self, name: str) -> list[float]:
         if not self._states:

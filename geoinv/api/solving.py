@@ -142,7 +142,10 @@ def _with_bodies(
             if request.prior:
                 host = StatedHost(Problem.on_mesh(mesh, sets, request.prior, "direct"), local)
             else:
-                host = LearnedHost(mesh, sets, request.options, length, local)
+                surveyed = {item.property for item in sets if isinstance(item, Survey)}
+                mean = {n: m for n, m in bounds.nearest_to_zero(mesh).items() if n in surveyed}
+                options = {**request.options, "mean": mean | request.options.get("mean", {})}
+                host = LearnedHost(mesh, sets, options, length, local)
         priors = Priors(mesh, bodies, length, host.deviations, bounds.room(host.problem))
         sampler = Sampler(host, priors, bounds, request.seed, resources.checkpoints)
         states, problem, fitted, account = sampler.sample()

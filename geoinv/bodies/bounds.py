@@ -72,10 +72,19 @@ class Bounds:
         return np.stack([self.ends.get(name, unbounded) for name in problem.prior.properties], 1)
 
     def on_contrasts(self, problem: Problem) -> Array | None:
-        """Return what `stacked` leaves beside the prior mean, or None if there are no bounds."""
+        """Return the limits of the bodies, or None if there are no bounds.
+
+        They are what `stacked` leaves beside the prior mean, and always allow ground without one.
+        """
         if not self:
             return None
-        return (self.stacked(problem) - [*problem.covariance.mean.values()]).astype(np.float32)
+        lower, upper = self.stacked(problem) - [*problem.covariance.mean.values()]
+        return np.array([np.minimum(lower, 0), np.maximum(upper, 0)], np.float32)
+
+    def nearest_to_zero(self, mesh: Mesh) -> dict[str, Array]:
+        """Return a prior mean for each property whose bounds rule out a mean of zero."""
+        means = {name: np.clip(0, *ends).reshape(mesh.shape) for name, ends in self.ends.items()}
+        return {name: mean for name, mean in means.items() if mean.any()}
 
     def room(self, problem: Problem) -> dict[str, tuple[float, float]]:
         """Return the least and the greatest contrast with the prior mean that any cell may have."""

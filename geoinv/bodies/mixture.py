@@ -174,9 +174,12 @@ class Mixture:
         if self._states:
             means += self._of(rows, self._states.models)
         mean = self.problem.expected(query, rows) + means.mean(axis=1)
+        variance = variance + means.var(axis=1)
         if self._bounds:
-            mean += self._of(rows, (self._mean - self._free_mean)[None])[:, 0]
-        return mean, variance + means.var(axis=1)
+            # A point follows its cell only as far as the samples leave it free.
+            shift = self._of(rows, (self._mean - self._free_mean)[None])[:, 0]
+            mean += np.clip(shift, -np.sqrt(variance), np.sqrt(variance))
+        return mean, variance
 
     def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Predict each reading from bodies that were sampled without it."""

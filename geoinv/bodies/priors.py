@@ -30,6 +30,8 @@ _DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.76
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
 _LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 1.4)
 _FIELDS = 2
+# A stated contrast that spans more than this, in the logarithm, only limits the usual law.
+_WIDE = 2.0
 _THRESHOLD = Law(2.3, 0.3)
 # Bodies with wide edges grade into the host, much as the highs of a lognormal field do.
 _EDGES = {COMPACT: Law(np.log(0.14), 0.5, sign=1), GRADED: Law(np.log(0.5), 0.4, sign=1)}
@@ -117,13 +119,18 @@ class Priors:
         if low == high:
             return Law(low)
         if name in self.stated.contrast and low * high > 0:
-            return Law.within(low, high, np.sign(low))
+            least, most = sorted(np.log(np.abs([low, high])))
+            if most - least < _WIDE:
+                return Law.within(low, high, np.sign(low))
+            centre = np.clip(np.log(typical), least + 0.7, most - 0.7)
+            return Law(centre, 0.6, least, most, np.sign(low))
         if low < 0 < high and name != self._signed:
             return Law(0.0, min(typical, (high - low) / 4), low, high)
         sign = sign if low < 0 < high else 1 if high > 0 else -1
         limit = high if sign > 0 else -low
-        # Where rocks differ in two properties, many differ in only one of them.
-        skew = 0.6 * (len(self.deviations) > 1)
+        # Where rocks differ in two properties, many differ in only one. Susceptibility above all
+        # spans decades.
+        skew = (1.2 if name == "susceptibility" else 0.4) * (len(self.deviations) > 1)
         centre = np.log(min(typical, 0.6 * limit))
         return Law(centre, 0.6, centre - 5, np.log(limit), sign, skew)
 

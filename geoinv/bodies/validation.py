@@ -40,7 +40,8 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     problem, priors = conditional.problem, states.priors
     responses = responses_of(problem, priors)
     host = conditional.solver.system.matrix() - np.diag(problem.error**2)
-    noise, style = responses.noise, states.table["style"].iloc[0]
+    # Where the posterior has two styles, each predicts half of the folds.
+    noise, styles = responses.noise, states.table["style"].iloc[[0, -1]]
 
     def without(fold: int) -> Evidence:
         return Evidence(host, noise, problem.design, problem.residual, noise, folds != fold)
@@ -53,7 +54,7 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
             Chains(style, priors.style(style), (states.seed, _FIRST_GROUP + first)),
             replace(whole, evidence=evidence[first : first + _FOLDS_IN_GROUP]),
         )
-        for first in range(0, FOLDS, _FOLDS_IN_GROUP)
+        for first, style in zip(range(0, FOLDS, _FOLDS_IN_GROUP), styles, strict=True)
     ]
     found = []
     with task("Validation", FIRST_WARM_UP + _STATES * STRIDE) as advance:

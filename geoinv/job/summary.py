@@ -20,7 +20,7 @@ OUTPUTS = {
     "targets.csv": "the bodies beyond each threshold, ranked",
     JOB_FILE: "this run with every choice resolved",
 }
-_POOR_MISFIT = 2.0
+_POOR_MISFIT, _CLOSE_R_HAT = 2.0, 1.1
 _STYLES = {COMPACT: "compact bodies", GRADED: "graded bodies"} | dict.fromkeys(BEDS, "a folded bed")
 
 
@@ -50,11 +50,14 @@ def body_lines(posterior: Posterior) -> list[str]:
             "The anomalies spread over the map, and two kinds of ground explain them about as "
             f"well. The data cannot weigh the two, so the realizations are shared out: {parts}."
         )
-    verdict = "agree" if account["converged"] else "disagree"
+    rough = max(account["r_hat"].values()) > _CLOSE_R_HAT
+    verdict = ("agree roughly" if rough else "agree") if account["converged"] else "disagree"
     lines.append(
         f"{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, depth and "
         f"contrast: R-hat is at most {max(account['r_hat'].values()):.2f}, and the effective "
         f"sample size at least {min(account['effective_size'].values()):.0f}."
+        + " Read P10 and P90 as rough."
+        * rough
     )
     return lines
 

@@ -7,10 +7,17 @@ import numpy as np
 import xarray as xr
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import as_number
+from geoinv.numerics.arrays import Array, as_number
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 Threshold = float | Mapping[str, float] | None
+
+
+def between(values: Array, low: float, high: float) -> Array:
+    """Tell which values pass one finite end, or lie between two or on either, as on a bound."""
+    if np.isfinite([low, high]).all():
+        return (values >= low) & (values <= high)
+    return (values > low) & (values < high)
 
 
 def quantiles(posterior: PosteriorLike, levels: Any = (0.1, 0.5, 0.9)) -> xr.Dataset:
@@ -69,6 +76,6 @@ def probability(
         return posterior.probability(name, low, high)
     count, share = 100 if count is None else count, 0 * mean.values
     for draw in posterior.stream(count, seed=seed):
-        inside = [(draw[n].values > a) & (draw[n].values < b) for n, (a, b) in intervals.items()]
+        inside = [between(draw[n].values, *ends) for n, ends in intervals.items()]
         share += np.all(inside, axis=0)
     return xr.DataArray(share / count, mean.coords, name="probability")

@@ -30,7 +30,13 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     peaks = [high] if name != "density" and high else [high, low]
     strongest = max(map(abs, peaks)) or 1.0
     kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
-    return [float(f"{peak / 2:.2g}") for peak in kept] or [strongest]
+    # A body's contrast is with the prior mean, which a model's own peak already includes.
+    mean = posterior.prior.mean.get(name, 0.0) if posterior.info.get("ground") == "bodies" else 0.0
+    base = float(np.nanmedian(mean))
+    levels = [(base + peak / 2, peak) for peak in kept]
+    # The sign of a threshold tells its side, so one that would tell the wrong side is no use.
+    usable = [float(f"{level:.{2 + bool(base)}g}") for level, peak in levels if level * peak > 0]
+    return usable or [max(base, 0) + strongest]
 
 
 def side_of(threshold: float) -> dict[str, Any]:

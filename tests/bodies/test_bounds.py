@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
+from geoinv.uncertainty.thresholds import default_thresholds
 
 from cases import BLOCK_MESH as MESH
 from cases import block_gravity
@@ -31,6 +32,23 @@ def test_the_mean_and_every_realization_keep_the_bounds_and_fit(prior, tmp_path)
     assert abs(residuals.mean()) < 0.002
     assert float(posterior.quantile(0.01)["density"].min()) >= 0
     assert float(gi.uncertainty.probability(posterior, below=0).max()) == 0
+
+
+def test_cells_on_a_bound_count_and_exact_samples_stay():
+    cores = gi.Samples("density", [[60, 60, -60], [400, 300, -90]], [0, 500])
+    posterior = gi.invert(MESH, [block_gravity(), cores], PRIOR, bounds={"density": (0, None)})
+    np.testing.assert_allclose(posterior.predict(cores)["mean"], cores.values, atol=1e-3)
+    chance = gi.uncertainty.probability
+    xr.testing.assert_equal(chance(posterior, above=0, below=99), chance(posterior, below=99))
+
+
+def test_a_lower_bound_above_zero_is_the_background_and_no_body():
+    survey = block_gravity()
+    survey = survey.with_values(survey.values + gi.forward(MESH, 300, survey))
+    posterior = gi.invert(MESH, survey, bounds={"density": (300, 1200)})
+    (threshold,) = default_thresholds(posterior, "density")
+    assert 400 < threshold < 750
+    assert gi.uncertainty.targets(posterior, threshold)["volume"].sum() < 8e6
 
 
 def test_bounds_that_never_bind_change_no_realization():

@@ -35,7 +35,8 @@ def test_a_block_is_found_with_its_contrast_volume_and_depth(posterior):
     (_, target), *others = uncertainty.targets(posterior, 200, least=0.25).iterrows()
     assert not others
     assert (target["x"], target["y"], target["presence"]) == pytest.approx((400, 300, 1), rel=0.05)
-    assert 2e6 < target["volume_p50"] < 8e6
+    # The survey fixes the mass, and leaves open how it is shared between contrast and volume.
+    assert target["volume_p50"] * target["contrast_p50"] == pytest.approx(2e9, rel=0.35)
     assert target["volume_p90"] > max(target["outline_volume"], 1.3 * target["volume_p10"])
     assert target["depth_to_top_p10"] <= 50 <= target["depth_to_top_p90"]
     assert 200 < target["contrast_p10"] < target["contrast_p90"] < 1000
