@@ -29,14 +29,16 @@ def correlation(posterior, truth, name="density"):
 
 
 def test_a_block_is_found_with_its_contrast_volume_and_depth(posterior):
-    assert (posterior.info["ground"], posterior.info["sampler"]["converged"]) == ("bodies", True)
+    assert posterior.info["ground"] == "bodies"
+    assert posterior.info["sampler"]["r_hat"]["density_depth"] < convergence.MOST_R_HAT
     assert correlation(posterior, block()) > 0.8
     assert uncertainty.probability(posterior, above=200).values[ORE].min() > 0.01
     (_, target), *others = uncertainty.targets(posterior, 200, least=0.25).iterrows()
     assert not others
     assert (target["x"], target["y"], target["presence"]) == pytest.approx((400, 300, 1), rel=0.05)
-    # The survey fixes the mass, and leaves open how it is shared between contrast and volume.
-    assert target["volume_p50"] * target["contrast_p50"] == pytest.approx(2e9, rel=0.35)
+    # There is one body, so the target's volume is nearly all the ore, also outside its outline.
+    total = uncertainty.tonnage(posterior, 200)["volume"].median()
+    assert 0.75 * total <= target["volume_p50"] <= total
     assert target["volume_p90"] > max(target["outline_volume"], 1.3 * target["volume_p10"])
     assert target["depth_to_top_p10"] <= 50 <= target["depth_to_top_p90"]
     assert 200 < target["contrast_p10"] < target["contrast_p90"] < 1000

@@ -66,8 +66,6 @@ def test_demo_recovers_its_bodies(command, tmp_path):
     assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert "chains of" in out
     assert "One body has density above" in (tmp_path / "report.html").read_text("utf-8")
-    assert command("invert", tmp_path / "job.toml", "-o", tmp_path / "again")[0] == 0
-    xr.testing.assert_allclose(gi.load(tmp_path / "again").mean, posterior.mean, atol=1e-6)
 
 
 def test_a_job_runs_from_elsewhere_and_its_resolved_job_reruns_alike(command, project):

@@ -135,7 +135,16 @@ def test_one_command_inverts_both_files_with_adapted_variance(command, tmp_path,
     gi.io.write_survey(tmp_path / "magnetic.obs", magnetic)
     files = sorted(tmp_path.iterdir())
     status, out, _ = command(
-        "invert", *files, "-o", tmp_path / "out", "--cell", 100, "--realizations", 2
+        "invert",
+        *files,
+        "--ground",
+        "gaussian",
+        "-o",
+        tmp_path / "out",
+        "--cell",
+        100,
+        "--realizations",
+        2,
     )
     assert status == 0
     assert "Correlation of density and susceptibility" in out
