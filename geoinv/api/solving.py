@@ -16,7 +16,7 @@ from geoinv.bodies.priors import Priors, typical_length
 from geoinv.bodies.reach import too_large
 from geoinv.bodies.sampling import Sampler
 from geoinv.cokriging import Conditional, Problem
-from geoinv.cokriging.problem import SOLVERS, check_data
+from geoinv.cokriging.problem import SOLVERS, check_data, check_prior
 from geoinv.cokriging.sampled import Draws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
@@ -63,11 +63,8 @@ class Request:
         as_count("seed", self.seed, 0)
         if not isinstance(self.ground, Bodies | None):
             check_choice("ground", self.ground, (BODIES, GAUSSIAN))
-        if not isinstance(self.prior, Prior | None):
-            raise InputError(
-                f"prior must be a Prior, not {type(self.prior).__name__}. Build it as "
-                "Prior([Covariance(...)]), or take a fit's .prior."
-            )
+        if self.prior is not None:
+            check_prior(self.prior)
 
     def _check_dense(self, what: str, mesh: Mesh, sets: list[Observations], budget: int) -> None:
         if self.solver not in _DENSE:

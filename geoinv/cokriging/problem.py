@@ -49,6 +49,15 @@ def check_data(mesh: Mesh, data: Any) -> list[Observations]:
     return sets
 
 
+def check_prior(prior: object) -> None:
+    """Refuse anything but a `Prior`."""
+    if not isinstance(prior, Prior):
+        raise InputError(
+            f"prior must be a Prior, not {type(prior).__name__}. Build it as "
+            "Prior([Covariance(...)]), or take a fit's .prior."
+        )
+
+
 def check_property(prior: Prior, item: Observations) -> None:
     """Refuse data on a property that the prior lacks."""
     if item.property not in prior.properties:
@@ -87,11 +96,7 @@ class Problem:
     ) -> Self:
         """Place a prior on a mesh, in the form that a solver needs."""
         check_choice("solver", solver, SOLVERS)
-        if not isinstance(prior, Prior):
-            raise InputError(
-                f"prior must be a Prior, not {type(prior).__name__}. Build it as "
-                "Prior([Covariance(...)]), or take a fit's .prior."
-            )
+        check_prior(prior)
         return cls(
             (SparseFieldCovariance if solver == "sparse" else FieldCovariance)(mesh, prior),
             sets,
