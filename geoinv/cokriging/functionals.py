@@ -50,7 +50,7 @@ class CellRows:
 
     def adjoint(self, values: Array) -> Array:
         """Return the ``(cells,)`` product of ``(n,)`` values with G."""
-        return values @ self.matrix
+        return (values @ self.matrix).astype(values.dtype)
 
 
 class Rows:
@@ -143,7 +143,7 @@ class SurveyRows(Rows):
     def quick(self) -> Rows:
         """Return the same rows, applied by transforms."""
         blocks = {
-            name: ConvolvedRows(block.mesh, block.stations, block.boxes, RADIUS)
+            name: ConvolvedRows(block.mesh, block.stations, block.boxes, RADIUS, rounded=True)
             for name, block in self.blocks.items()
         }
         return Rows(blocks, self.count)

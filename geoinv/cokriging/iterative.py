@@ -1,11 +1,13 @@
 """The matrix-free solver: conjugate gradients on K, with every product done by transforms."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from geoinv.cokriging.functionals import RADIUS, Fields, Rows
-from geoinv.cokriging.preconditioner import approximate_root
+from geoinv.cokriging.nearby import Nearby
 from geoinv.cokriging.problem import Problem
 from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import ConvergenceError
@@ -14,12 +16,16 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import thread_count, thread_map
 
 # The root mean square of residual over noise at which a solve ends.
 TOLERANCE = 0.003
 # Exact readings are judged as if their noise were this share of the data's spread.
 _EXACT_SHARE = 1e-3
 _MOST_ITERATIONS = 1500
+# Single precision starts a solve while the readings spread over at most this many errors. It also
+# ends one whose tolerance is at least the second number.
+_SINGLE_SPREAD, _SINGLE_TOLERANCE = 200.0, 0.05
 _BATCH_BYTES = 200_000_000
 
 
@@ -31,7 +37,7 @@ def iterative_footprint(problem: Problem) -> int:
     total += 8 * (6 * properties * problem.mesh.size + 3 * lattice.size) + 1200 * problem.count
     for term in problem.terms:
         for block in term.functional.blocks.values() if term.functional.dense else ():
-            total += Nodes(lattice, block.stations).footprint(lattice, RADIUS)
+            total += Nodes(lattice, block.stations).footprint(RADIUS)
     return int(total + 16 * len(problem.points) ** 2)
 
 
@@ -87,15 +93,15 @@ class IterativeSolver:
             )
             self.scale[term.rows][problem.error[term.rows] == 0] = _EXACT_SHARE * spread
         with task("Preconditioner", None):
-            self._root = approximate_root(problem, self._variance_of)
+            uniform = np.zeros(problem.count)
+            for own, rows in self._on_cells:
+                uniform[own] = rows.of_mean(covariance.scale)
+            self._root = Nearby(problem, uniform).root(problem.error)
         self._trend_basis, self._trend_factor = np.linalg.qr(self._root @ problem.design)
 
     def account(self) -> dict[str, Any]:
         """Return the iterations of the first solve, and its residual over the noise."""
         return {"iterations": self.iterations, "residual": self.residual}
-
-    def _variance_of(self, row: int) -> float:
-        return float(self._multiply(np.eye(1, self.problem.count, row)[0])[row])
 
     def _fields(self, weights: Array) -> tuple[Fields, Fields]:
         """Return ``G' weights`` and the field ``B' weights``, for each property."""
@@ -103,10 +109,11 @@ class IterativeSolver:
         sources: dict[str, Any] = {}
         for own, rows in self._on_cells:
             for name, block in rows.blocks.items():
-                sources[name] = sources.get(name, 0) + block.adjoint(weights[own])
+                cells = block.adjoint(weights[own])
+                sources[name] = sources[name] + cells if name in sources else cells
         products = covariance.spread({name: row[None] for name, row in sources.items()})
         fields = {
-            name: products[name][0] if name in products else np.zeros(size)
+            name: products[name][0] if name in products else np.zeros(size, weights.dtype)
             for name in covariance.properties
         }
         for term, crosses in zip(self._points, self._to_cells, strict=True):
@@ -114,8 +121,8 @@ class IterativeSolver:
                 fields[name] += weights[term.rows] @ cross
         return sources, fields
 
-    def _multiply(self, weights: Array) -> Array:
-        sources, fields = self._fields(weights)
+    def _multiply(self, weights: Array, kind: type = np.float64) -> Array:
+        sources, fields = self._fields(weights.astype(kind))
         result = self.problem.error**2 * weights
         for own, rows in self._on_cells:
             result[own] += rows.of_cells({name: row[None] for name, row in fields.items()})[:, 0]
@@ -151,28 +158,48 @@ class IterativeSolver:
             sizes = np.maximum(np.sqrt(np.mean((self._root @ values) ** 2, axis=0)), 1e-300)
             weights, trends = self.solve(values / sizes)
             return weights * sizes, trends * sizes
-        right = by_rows(self._detrended)(values.T)
         with task("Conjugate gradients", None):
-            weights, left, iterations = conjugate_gradients(
-                by_rows(self._multiply),
-                right,
+            found = self._for_each(self._solve_one, np.ascontiguousarray(values.T))
+        if not self.iterations:
+            self.iterations, self.residual = found[0][2:]
+        return np.transpose([one[0] for one in found]), np.transpose([one[1] for one in found])
+
+    def _for_each(self, work: Callable[[Any], Any], items: Any) -> list[Any]:
+        """Give each item a thread where memory allows. Else the threads share each product."""
+        if min(len(items), self.block) >= thread_count():
+            return thread_map(work, items)
+        return [work(item) for item in items]
+
+    def _solve_one(self, values: Array) -> tuple[Array, Array, int, float]:
+        """Return the weights and the trends, the iterations, and the residual over the noise."""
+        left = right = self._detrended(values)
+        weights, iterations = np.zeros(len(values)), 0
+        rough = self._size(right) <= _SINGLE_SPREAD and self.problem.error.all()
+        for kind in [np.float32] * int(rough) + [np.float64]:
+            step, rest, count = conjugate_gradients(
+                by_rows(partial(self._multiply, kind=kind)),
+                left[None],
                 by_rows(lambda residual: self._root.T @ self._whitened(residual)[0]),
                 by_rows(lambda residual: self._size(residual) <= self.tolerance),
-                _MOST_ITERATIONS,
+                _MOST_ITERATIONS - iterations,
+                verified=False,
             )
-        worst = float(np.max([self._size(row) for row in left]))
-        if not worst <= 2 * self.tolerance:
-            raise ConvergenceError(
-                f"The iterative solver did not converge: after {iterations} iterations its "
-                f"residual is {worst:.3g} times the noise, and {self.tolerance} is needed. "
-                "Raise the errors, pad the mesh, or use solver='direct'."
-            )
-        if not self.iterations:
-            self.iterations, self.residual = iterations, worst
-        return weights.T, by_rows(lambda row: self._whitened(row)[1])(values.T - right + left).T
+            weights, iterations, left = weights + step[0], iterations + count, rest[0]
+            if self.tolerance < _SINGLE_TOLERANCE:
+                left = right - self._multiply(weights)
+            if (size := self._size(left)) <= 2 * self.tolerance:
+                return weights, self._whitened(values - right + left)[1], iterations, size
+        raise ConvergenceError(
+            f"The iterative solver did not converge: after {iterations} iterations its "
+            f"residual is {size:.3g} times the noise, and {self.tolerance} is needed. "
+            "Raise the errors, pad the mesh, or use solver='direct'."
+        )
 
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
-        for index, column in enumerate(weights.T):
-            for name, values in self._fields(np.ascontiguousarray(column))[1].items():
+
+        def add(index: int) -> None:
+            for name, values in self._fields(np.ascontiguousarray(weights[:, index]))[1].items():
                 fields[name][index] += values
+
+        self._for_each(add, range(weights.shape[1]))

@@ -27,7 +27,7 @@ def _add_power(spectra: Array, weights: Array, total: Array) -> None:
 
 
 def _as_reals(spectra: Array) -> Array:
-    return spectra.reshape(len(spectra), -1).view(np.float64)
+    return spectra.reshape(len(spectra), -1).view(spectra.real.dtype)
 
 
 class Embedding:
@@ -42,26 +42,33 @@ class Embedding:
         """Return about how many bytes the threads use during a product."""
         return 24 * thread_count() * batch_size(self.padded) * int(np.prod(self.padded))
 
+    def _on_lattice(self, rows: Array, scale: Any) -> Array:
+        grids = np.multiply(rows, scale, dtype=rows.dtype)
+        return self.lattice.spread(grids.reshape(-1, *self.mesh_shape))
+
     def _over_rows(self, rows: Array, scale: Any, work: Callable[..., Any]) -> list[Any]:
         """Call ``work(transform, batches)`` on each thread; a batch is a slice and its spectra."""
 
         def run(share: slice) -> Any:
             count = share.stop - share.start
             step = min(batch_size(self.padded), count)
-            transform = PaddedTransform(self.lattice.shape, self.padded, step)
+            single = rows.dtype == np.float32
+            transform = PaddedTransform(self.lattice.shape, self.padded, step, single)
 
             def batches() -> Iterator[tuple[slice, Array]]:
                 for part in spans(count, step):
                     part = slice(share.start + part.start, share.start + part.stop)
-                    grids = (rows[part] * scale).reshape(-1, *self.mesh_shape)
-                    yield part, transform.forward(self.lattice.spread(grids))
+                    yield part, transform.forward(self._on_lattice(rows[part], scale))
 
             return work(transform, batches())
 
         return thread_map(run, shares(len(rows)))
 
     def convolve(self, rows: Array, scale: Any, targets: list[tuple[Array, Any, Array]]) -> None:
-        """For each target ``(spectrum, factor, out)``, write ``factor * C (scale * row)``."""
+        """For each target ``(spectrum, factor, out)``, write ``factor * C (scale * row)``.
+
+        The work is done in the precision of the rows.
+        """
 
         def work(transform: PaddedTransform, batches: Iterator[tuple[slice, Array]]) -> None:
             spare = np.empty_like(transform.buffer) if len(targets) > 1 else transform.buffer

@@ -45,12 +45,14 @@ class FieldCovariance:
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
         self.mesh, self.prior, self.properties = mesh, prior, prior.properties
         self.lattice = Lattice(mesh)
-        weighting = depth_factor(mesh, prior.depth_weighting)
         self.mean, self.scale = {}, {}
         for name in self.properties:
-            self.mean[name] = mesh.flatten(f"The prior mean of {name}", prior.mean.get(name, 0.0))
-            scale = mesh.flatten(f"The scale of {name}", prior.scale.get(name, 1.0))
-            self.scale[name] = scale * weighting
+            # Zeros that are never written take no memory.
+            self.mean[name] = np.zeros(mesh.size)
+            if name in prior.mean:
+                self.mean[name] = mesh.flatten(f"The prior mean of {name}", prior.mean[name])
+            self.scale[name] = mesh.flatten(f"The scale of {name}", prior.scale.get(name, 1.0))
+            self.scale[name] *= depth_factor(mesh, prior.depth_weighting)
         self.structures = [
             LatticeStructure(part, self.lattice, prior.support, parts[index] if parts else None)
             for index, part in enumerate(prior.covariances)
@@ -92,7 +94,7 @@ class FieldCovariance:
         """Return the products with C of rows, given by their ``(k, size)`` blocks."""
         total: dict[str, Array] = {}
         for source, rows in sources.items():
-            out = {name: np.empty(rows.shape) for name in self.coupled(source)}
+            out = {name: np.empty(rows.shape, rows.dtype) for name in self.coupled(source)}
             self.multiply(rows, source, out)
             total |= {name: total[name] + out[name] if name in total else out[name] for name in out}
         return total

@@ -6,6 +6,8 @@ interpolation gets wrong for the cells near them.
 """
 
 from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,34 +17,35 @@ from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.lattice import along_axes
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.fourier import PaddedTransform, fast_shape
+from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 from geoinv.numerics.threads import compiled, shares, thread_map
 
 # For a radius of correction, in the longest side of a cell, a bound on the error as a share of
 # the peak, from random models.
 RADII = {4.5: 2e-3, 6.0: 2e-4, 9.0: 2e-5}
+_KINDS = {False: (np.float64, np.complex128), True: (np.float32, np.complex64)}
+_PIECES = 4
 
 # Takes ``(stations, edges)`` offsets along x, y and z to ``(stations, nz, ny, nx)`` kernels.
 Boxes = Callable[[list[Array]], Array]
 
 
 @compiled
-def _mix(kernels: Array, source: Array, start: int, stop: int, adjoint: bool, out: Array) -> None:
-    """Sum spectra over layers for each plane, or over planes for each layer."""
-    planes = len(source) if adjoint else len(out)
-    for first in range(start, stop, 1024):
-        last = min(first + 1024, stop)
-        for target in range(len(out)):
-            total = out[target, first:last]
-            total.fill(0.0)
-            for index in range(len(source)):
-                lag = (target - index if adjoint else index - target) + planes - 1
-                kernel, values = kernels[lag, first:last], source[index, first:last]
-                if adjoint:
-                    for i in range(len(total)):
-                        total[i] += kernel[i] * values[i]
-                else:
-                    for i in range(len(total)):
-                        total[i] += kernel[i].conjugate() * values[i]
+def _add_products(kernels: Array, values: Array, conjugate: bool, out: Array) -> None:
+    """Add the products of spectra, given as pairs of reals, of which one side may be a single."""
+    sign = np.float32(-1 if conjugate else 1)
+    for first in range(0, out.shape[1], 2048):
+        for index in range(len(kernels)):
+            kernel = kernels[index, first : first + 2048]
+            value, total = values[index % len(values), first:], out[index % len(out), first:]
+            for i in range(len(kernel) // 2):
+                real, imaginary = kernel[2 * i], sign * kernel[2 * i + 1]
+                total[2 * i] += real * value[2 * i] - imaginary * value[2 * i + 1]
+                total[2 * i + 1] += real * value[2 * i + 1] + imaginary * value[2 * i]
+
+
+def _pairs(spectra: Array) -> Array:
+    return spectra.reshape(len(spectra), -1).view(spectra.real.dtype)
 
 
 class Nodes:
@@ -50,6 +53,7 @@ class Nodes:
 
     def __init__(self, lattice: Lattice, stations: Array) -> None:
         positions = (stations - lattice.origin) / lattice.spacing
+        self.lattice, self.stations = lattice, stations
         self.shift, firsts, self.weights = np.zeros(3), [], []
         for axis in range(3):
             first, weights = stencils(positions[:, axis] - positions[0, axis])
@@ -66,123 +70,172 @@ class Nodes:
         self.holders = np.floor(positions).astype(np.int64)
         self.padded = fast_shape((np.array(lattice.shape[::-1]) + self.counts - 1)[1::-1])
 
-    def footprint(self, lattice: Lattice, radius: float) -> float:
+    def footprint(self, radius: float) -> float:
         """Return about how many bytes the operator holds and uses."""
-        planes = lattice.shape[0] + self.counts[2]
+        lattice = self.lattice
+        planes = lattice.shape[0] + 2 * self.counts[2]
         near = (
             0 if self.exact else 3 * (radius * lattice.spacing.max()) ** 3 / lattice.spacing.prod()
         )
         return 24.0 * planes * np.prod(self.padded) + 10 * near * len(self.first)
 
 
-class ConvolvedRows:
-    """The rows of one survey on a mesh whose lattice is aligned. Columns of air are not zeroed."""
+def kernel_table(nodes: Nodes, boxes: Boxes, layers: slice) -> Array:
+    """Return some layers of the kernel by lag: ``table[cell - node + nodes.counts - 1]``."""
+    lattice = nodes.lattice
+    x, y, z = (
+        (np.arange(1 - nodes.counts[axis], count + 1) - nodes.shift[axis]) * lattice.spacing[axis]
+        for axis, count in enumerate(lattice.shape[::-1])
+    )
+    return boxes([x[None], y[None], z[None, layers.start : layers.stop + 1]])[0]
 
-    def __init__(self, mesh: Mesh, stations: Array, boxes: Boxes, radius: float) -> None:
+
+def whole_table(nodes: Nodes, boxes: Boxes) -> Array:
+    """Return all layers of `kernel_table`."""
+    parts = spans(nodes.lattice.shape[0] + nodes.counts[2] - 1, 4)
+    return np.vstack(thread_map(lambda part: kernel_table(nodes, boxes, part), parts))
+
+
+def near_correction(
+    mesh: Mesh, nodes: Nodes, table: Array, boxes: Boxes, radius: float, kind: type
+) -> sparse.csr_array:
+    """Return over the mesh's cells what interpolation misses, within a radius of each station."""
+    lattice, stations = nodes.lattice, nodes.stations
+    counts, reach = np.array(lattice.shape[::-1]), radius * lattice.spacing.max()
+    box = np.minimum(2 * np.ceil(reach / lattice.spacing).astype(int) + 1, counts)
+    holders, ground = lattice.holders(), mesh.active.ravel()
+
+    def rows(part: slice) -> sparse.csr_array:
+        anchors = np.clip(nodes.holders[part] - box // 2, 0, counts - box)
+        steps = [anchors[:, a, None] + np.arange(box[a] + 1) for a in range(3)]
+        gaps = [
+            lattice.origin[a] + steps[a] * lattice.spacing[a] - stations[part, a, None]
+            for a in range(3)
+        ]
+        # Air and distant cells need no kernel, and most of a box is one or the other.
+        heights = (gaps[2][:, 1:] + gaps[2][:, :-1]) / 2
+        cells = [holders[2 - a][steps[a][:, :-1]] for a in range(3)]
+        columns = cells[2][:, :, None] * mesh.shape[1] + cells[1][:, None]
+        columns = columns[..., None] * mesh.shape[2] + cells[0][:, None, None]
+        x, y = (((gap[:, 1:] + gap[:, :-1]) / 2) ** 2 for gap in gaps[:2])
+        kept = (y[:, :, None] + x[:, None])[:, None] < (reach**2 - heights**2)[:, :, None, None]
+        kept &= ground[columns]
+        layers = np.flatnonzero(kept.any(axis=(0, 2, 3)))
+        low, high = (layers[0], layers[-1] + 1) if len(layers) else (0, 1)
+        values = boxes([*gaps[:2], gaps[2][:, low : high + 1]])
+        corners = anchors - nodes.first[part] + nodes.counts - 1 + [0, 0, low]
+        subtract_interpolated(table, corners, *(w[part] for w in nodes.weights), values)
+        starts = np.append(0, kept.sum(axis=(1, 2, 3)).cumsum()).astype(np.int32)
+        entries = values[kept[:, low:high]].astype(kind), columns[kept]
+        matrix = sparse.csr_array((*entries, starts), shape=(len(kept), mesh.size))
+        if mesh.size < lattice.size:
+            matrix.sum_duplicates()
+        return matrix
+
+    parts = spans(len(stations), 500_000 // box.prod())
+    return sparse.vstack(thread_map(rows, parts), format="csr")
+
+
+class ConvolvedRows:
+    """The rows of one survey on a mesh whose lattice is aligned. Columns of air are not zeroed.
+
+    Products are made in the precision of their argument. If the rows are `rounded`, they are held
+    in single precision.
+    """
+
+    def __init__(
+        self, mesh: Mesh, stations: Array, boxes: Boxes, radius: float, rounded: bool = False
+    ) -> None:
         self.mesh, self.lattice = mesh, Lattice(mesh)
-        lattice = self.lattice
+        lattice, (real, pair) = self.lattice, _KINDS[rounded]
         self.nodes = nodes = Nodes(lattice, stations)
         # Each lattice cell takes the value of the mesh cell that holds it.
-        self._copies = [None if w is None else (w > 0).astype(float) for w in lattice.weights]
-        counts = np.array(lattice.shape[::-1])
-        edges = tuple(
-            (np.arange(1 - nodes.counts[axis], counts[axis] + 1) - nodes.shift[axis])
-            * lattice.spacing[axis]
-            for axis in range(3)
-        )
-        table = np.empty(tuple(counts + nodes.counts - 1)[::-1])
+        self._copies = [None if w is None else (w > 0).astype(float) for w in lattice.weights[1:]]
+        self.correction, table = None, None
+        if not nodes.exact:
+            table = whole_table(nodes, boxes)
+            self.correction = near_correction(mesh, nodes, table, boxes, radius, real)
+        lags, planes = lattice.shape[0] + nodes.counts[2] - 1, nodes.counts[2]
+        kernels = np.empty((lags, nodes.padded[0] * (nodes.padded[1] // 2 + 1)), pair)
 
-        def fill(layers: slice) -> None:
-            part = (*edges[:2], edges[2][layers.start : layers.stop + 1])
-            table[layers] = boxes([axis[None] for axis in part])[0]
+        def fill(part: slice) -> None:
+            transform = PaddedTransform(nodes.padded, nodes.padded)
+            layers = kernel_table(nodes, boxes, part) if table is None else table[part]
+            for layer, kernel in zip(layers, kernels[part], strict=True):
+                gaps = [(0, n - m) for n, m in zip(nodes.padded, layer.shape, strict=True)]
+                wrapped = np.roll(np.pad(layer, gaps), 1 - nodes.counts[1::-1], (0, 1))
+                kernel[:] = transform.forward(wrapped[None]).ravel() / wrapped.size
 
-        thread_map(fill, spans(len(table), 4))
-        self.correction = None if nodes.exact else self._correction(table, stations, boxes, radius)
-        self._kernels = np.empty(
-            (len(table), nodes.padded[0] * (nodes.padded[1] // 2 + 1)), complex
-        )
-        transform = PaddedTransform(nodes.padded, nodes.padded)
-        for layer, kernel in zip(table, self._kernels, strict=True):
-            padded = np.pad(
-                layer, [(0, n - m) for n, m in zip(nodes.padded, layer.shape, strict=True)]
-            )
-            wrapped = np.roll(padded, 1 - nodes.counts[1::-1], (0, 1))
-            kernel[:] = transform.forward(wrapped[None]).ravel() / wrapped.size
+        thread_map(fill, spans(lags, 4))
+        # A layer's kernels, from the highest plane to the lowest, are those of its thin layers.
+        self._kernels, holders = [], lattice.holders()[0]
+        for layer in range(mesh.shape[0]):
+            parts = [_pairs(kernels[k : k + planes]) for k in np.flatnonzero(holders == layer)]
+            self._kernels.append(reduce(np.add, parts))
+        self._layers = np.flatnonzero(mesh.active.any(axis=(1, 2)))
 
-    def _correction(
-        self, table: Array, stations: Array, boxes: Boxes, radius: float
-    ) -> sparse.csr_array:
-        lattice, nodes, counts = self.lattice, self.nodes, np.array(self.lattice.shape[::-1])
-        reach = radius * lattice.spacing.max()
-        box = np.minimum(2 * np.ceil(reach / lattice.spacing).astype(int) + 1, counts)
-        ground = self._expand(self.mesh.active.astype(float)).ravel() > 0
-        offsets = np.ravel_multi_index(np.indices(box[::-1]).reshape(3, -1), lattice.shape)
+    def _transform(self, shape: Any, values: Array) -> PaddedTransform:
+        return PaddedTransform(shape, self.nodes.padded, single=values.dtype == np.float32)
 
-        def rows(part: slice) -> sparse.csr_array:
-            anchors = np.clip(nodes.holders[part] - box // 2, 0, counts - box)
-            gaps = [
-                lattice.origin[a]
-                + (anchors[:, a, None] + np.arange(box[a] + 1)) * lattice.spacing[a]
-                - stations[part, a, None]
-                for a in range(3)
-            ]
-            values = boxes(gaps)
-            corners = anchors - nodes.first[part] + nodes.counts - 1
-            subtract_interpolated(table, corners, *(w[part] for w in nodes.weights), values)
-            x, y, z = (((gap[:, 1:] + gap[:, :-1]) / 2) ** 2 for gap in gaps)
-            near = z[:, :, None, None] + y[:, None, :, None] + x[:, None, None, :] < reach**2
-            columns = np.ravel_multi_index(anchors.T[::-1], lattice.shape)[:, None] + offsets
-            kept = near.reshape(columns.shape) & ground[columns]
-            entries = values.reshape(columns.shape)[kept], columns[kept].astype(np.int32)
-            starts = np.append(0, kept.sum(axis=1).cumsum()).astype(np.int32)
-            return sparse.csr_array((*entries, starts), shape=(len(kept), lattice.size))
+    def _planes(self, grid: Array) -> Array:
+        """Return the field of ``(nz, ny, nx)`` cells on the nodes."""
+        counts, copies = self.nodes.counts[::-1], [c if c is None else c.T for c in self._copies]
 
-        return sparse.vstack(
-            thread_map(rows, spans(len(stations), 2_000_000 // box.prod())), format="csr"
-        )
+        def add(layers: Array) -> Array:
+            transform = self._transform(self.lattice.shape[1:], grid)
+            total = np.zeros((counts[0], *transform.buffer.shape[1:]), transform.buffer.dtype)
+            for layer in layers:
+                spectrum = transform.forward(along_axes(grid[layer][None], [None, *copies]))
+                _add_products(self._kernels[layer], _pairs(spectrum), True, _pairs(total))
+            return total
 
-    def _expand(self, grid: Array) -> Array:
-        return along_axes(grid, [None if copy is None else copy.T for copy in self._copies])
+        # The sum has one order, whatever the threads.
+        pieces = [self._layers[start::_PIECES] for start in range(_PIECES)]
+        spectra, planes = reduce(np.add, thread_map(add, pieces))[::-1], np.empty(counts)
 
-    def _convolve(self, source: Array, shape: tuple[int, ...], adjoint: bool) -> Array:
-        padded = self.nodes.padded
-        spectra = np.empty((len(source), self._kernels.shape[1]), complex)
-        mixed, result = np.empty((shape[0], spectra.shape[1]), complex), np.empty(shape)
+        def invert(part: slice) -> None:
+            transform = self._transform(counts[1:], grid)
+            for index in range(part.start, part.stop):
+                planes[index] = transform.inverse(spectra[index][None])[0]
 
-        def forward(layers: slice) -> None:
-            transform = PaddedTransform(source.shape[1:], padded)
-            for index in range(layers.start, layers.stop):
-                spectra[index] = transform.forward(source[index : index + 1]).ravel()
+        thread_map(invert, shares(len(planes)))
+        return planes
 
-        def inverse(layers: slice) -> None:
-            transform = PaddedTransform(shape[1:], padded)
-            for index in range(layers.start, layers.stop):
-                result[index] = transform.inverse(mixed[index].reshape(transform.buffer.shape))[0]
+    def _cells(self, planes: Array, like: Array) -> Array:
+        """Apply the transpose of `_planes`, in the precision of `like`."""
 
-        thread_map(forward, shares(len(source)))
-        thread_map(
-            lambda p: _mix(self._kernels, spectra, p.start, p.stop, adjoint, mixed),
-            shares(mixed.shape[1]),
-        )
-        thread_map(inverse, shares(len(result)))
-        return result
+        def forward(plane: Array) -> Array:
+            return _pairs(self._transform(plane.shape, like).forward(plane[None]))
+
+        spectra = np.vstack(thread_map(forward, list(planes[::-1])))
+        grid = np.zeros(self.mesh.shape, like.dtype)
+
+        def invert(part: slice) -> None:
+            transform = self._transform(self.lattice.shape[1:], like)
+            for layer in self._layers[part]:
+                transform.buffer.fill(0)
+                _add_products(self._kernels[layer], spectra, False, _pairs(transform.buffer))
+                lines = transform.inverse(transform.buffer)
+                grid[layer] = along_axes(lines, [None, *self._copies])[0]
+
+        thread_map(invert, shares(len(self._layers)))
+        return grid
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
         """Return ``G @ models.T`` for ``(k, cells)`` models that are zero in air."""
         nodes, result = self.nodes, np.empty((len(models), len(self.nodes.first)))
         for model, values in zip(models, result, strict=True):
-            grid = self._expand(model.reshape(self.mesh.shape))
-            planes = self._convolve(grid, tuple(nodes.counts[::-1]), False)
+            planes = self._planes(model.reshape(self.mesh.shape))
             gather(planes, nodes.first, *nodes.weights, values)
             if self.correction is not None:
-                values += self.correction @ grid.ravel()
+                values += sparse_product(self.correction, model)
         return result.T
 
     def adjoint(self, values: Array) -> Array:
         """Return the ``(cells,)`` product of ``(n,)`` values with G."""
         nodes, planes = self.nodes, np.zeros(self.nodes.counts[::-1])
-        scatter(np.ascontiguousarray(values), nodes.first, *nodes.weights, planes)
-        grid = self._convolve(planes, self.lattice.shape, True)
+        scatter(np.ascontiguousarray(values, float), nodes.first, *nodes.weights, planes)
+        cells = self._cells(planes, values).ravel()
         if self.correction is not None:
-            grid += (values @ self.correction).reshape(grid.shape)
-        return along_axes(grid, self._copies).ravel()
+            add_transposed_product(self.correction, values, cells)
+        return cells

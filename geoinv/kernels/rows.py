@@ -97,7 +97,7 @@ def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
     if radius is None or not lattice.aligned:
         return None
     # A byte of the operator takes about as long to make as a node of the kernel.
-    if nodes.footprint(lattice, radius) > min(count * mesh.size / 4, free_memory() / 2):
+    if nodes.footprint(radius) > min(count * mesh.size / 4, free_memory() / 2):
         return None
     return ConvolvedRows(mesh, rows.stations, rows.boxes, radius)
 

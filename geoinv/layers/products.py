@@ -123,7 +123,7 @@ def product_of(sheet: Sheet, kernel: PointKernel, stations: Array, worth: float 
         return LevelProduct(grid, kernel, float(stations[0, 2] - sheet.elevation))
     lattice = Lattice(mesh := _mesh_of(sheet))
     # Only the cells that hold a source need a correction.
-    size = Nodes(lattice, stations).footprint(lattice, 0) + 2000 * len(stations)
+    size = Nodes(lattice, stations).footprint(0) + 2000 * len(stations)
     if size > worth:
         return None
     check_fits(size, "The layer's transforms", _REMEDY)

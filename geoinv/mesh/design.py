@@ -23,6 +23,8 @@ def _round_size(size: float) -> float:
 
 def in_borehole(stations: Array) -> Array:
     """Tell which stations lie along a hole: steeply in line with their two nearest ones."""
+    if len(stations) < 3 or not np.ptp(stations[:, 2]):
+        return np.zeros(len(stations), bool)
     unique, back = np.unique(stations, axis=0, return_inverse=True)
     if len(unique) < 3:
         return np.zeros(len(stations), bool)

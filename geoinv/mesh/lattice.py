@@ -55,8 +55,9 @@ def _sparse_lines(starts: Array, columns: Array, weights: Array, lines: Array, o
 def _multiply(matrix: Any, grids: Array, axis: int) -> Array:
     # This skips the zeros, moves no axis, and starts no BLAS threads beside the caller's own.
     matrix, before, after = matrix.tocsr(), grids.shape[:axis], grids.shape[axis:][1:]
-    lines = np.ascontiguousarray(grids, float).reshape(math.prod(before), -1, math.prod(after))
-    out = np.empty((len(lines), matrix.shape[0], lines.shape[2]))
+    lines = np.ascontiguousarray(grids, np.result_type(grids, np.float32))
+    lines = lines.reshape(math.prod(before), -1, math.prod(after))
+    out = np.empty((len(lines), matrix.shape[0], lines.shape[2]), lines.dtype)
     _sparse_lines(matrix.indptr, matrix.indices, matrix.data, lines, out)
     return out.reshape(*before, -1, *after)
 
@@ -108,6 +109,15 @@ class Lattice:
             for position, count in zip(positions[::-1], self.shape, strict=True)
         ]
         self._transposes = [None if part is None else part.T.tocsr() for part in self.weights]
+
+    def holders(self) -> list[Array]:
+        """Return along z, y and x the mesh's cell that holds the most of each lattice cell."""
+        return [
+            np.arange(count, dtype=np.int32)
+            if part is None
+            else part.argmax(axis=1).astype(np.int32)
+            for part, count in zip(self._transposes, self.shape, strict=True)
+        ]
 
     def average(self, grids: Array) -> Array:
         """Average ``(..., *shape)`` lattice values over the mesh's cells."""

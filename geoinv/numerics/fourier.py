@@ -50,12 +50,17 @@ class PaddedTransform:
         Shapes of one grid and of its embedding.
     batch : int
         The most grids in one call, stacked along a first axis.
+    single : bool
+        Whether to work in single precision.
     """
 
-    def __init__(self, shape: Sequence[int], padded: Sequence[int], batch: int = 1) -> None:
+    def __init__(
+        self, shape: Sequence[int], padded: Sequence[int], batch: int = 1, single: bool = False
+    ) -> None:
+        real, pair = (np.float32, np.complex64) if single else (np.float64, np.complex128)
         self.shape, self.padded = tuple(shape), tuple(padded)
-        self.buffer = np.empty((batch, *padded[:-1], padded[-1] // 2 + 1), np.complex128)
-        self._lines = np.empty((batch, *shape[:-1], padded[-1]))
+        self.buffer = np.empty((batch, *padded[:-1], padded[-1] // 2 + 1), pair)
+        self._lines = np.empty((batch, *shape[:-1], padded[-1]), real)
         self._ducc = backend() == "ducc0"
         self._threads = 1 if self.buffer.size < 500_000 else library_threads()
 

@@ -16,11 +16,17 @@ def by_rows(function: Callable[[Array], Any]) -> Operator:
 
 
 def conjugate_gradients(
-    multiply: Operator, right: Array, precondition: Operator, finished: Operator, most: int
+    multiply: Operator,
+    right: Array,
+    precondition: Operator,
+    finished: Operator,
+    most: int,
+    verified: bool = True,
 ) -> tuple[Array, Array, int]:
     """Solve for each row of ``(k, n)`` `right`; return solutions, true residuals and iterations.
 
-    `finished` judges the residuals. Each row stops on its own, whatever the others do.
+    `finished` judges the residuals. Each row stops on its own, whatever the others do. The
+    residuals are computed afresh if they are to be `verified`.
     """
     solution, residual = np.zeros_like(right), right.copy()
     direction, product = np.zeros_like(right), np.ones(len(right))
@@ -34,7 +40,7 @@ def conjugate_gradients(
         step = (latest / np.einsum("ij,ij->i", direction[rows], image))[:, None]
         solution[rows] += step * direction[rows]
         residual[rows] -= step * image
-    return solution, right - multiply(solution), iterations
+    return solution, right - multiply(solution) if verified else residual, iterations
 
 
 def least_squares(

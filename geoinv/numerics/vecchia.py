@@ -1,4 +1,4 @@
-"""Vecchia's sparse approximation to the inverse of a covariance matrix, as a preconditioner."""
+"""Vecchia's sparse approximation to the inverse of a covariance matrix."""
 
 from collections.abc import Callable
 
@@ -7,31 +7,42 @@ import scipy.sparse
 from scipy.spatial import KDTree
 
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.threads import compiled, thread_count, thread_map
+from geoinv.numerics.threads import compiled, library_threads, thread_map
 
 _NEIGHBOURS = 30
 # This only keeps the small systems solvable. A preconditioner does not change the solution.
 _RIDGE = 1e-10
 
+# Takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
+Entries = Callable[[Array], Array]
+
+
+@compiled
+def _keep_earlier(near: Array, own: Array, out: Array) -> None:
+    for row in range(len(own)):
+        count = 0
+        for index in near[row]:
+            if index < own[row] and count < out.shape[1]:
+                out[own[row], count] = index
+                count += 1
+
 
 def _earlier_neighbours(places: Array) -> Array:
     """Return for each place some of the nearest before it, padded with -1."""
-    result, start = np.full((len(places), _NEIGHBOURS), -1), 1
+    result, start = np.full((len(places), _NEIGHBOURS), -1, np.int32), 1
     while start < len(places):
-        stop = min(int(1.5 * start) + 1, len(places))
-        count = min(3 * _NEIGHBOURS // 2, stop)
-        near = KDTree(places[:stop], balanced_tree=False).query(
-            places[start:stop], count, workers=thread_count()
-        )[1]
-        near = np.where(near < np.arange(start, stop)[:, None], near, -1)
-        order = np.argsort(near < 0, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        result[start:stop, : order.shape[1]] = np.take_along_axis(near, order, axis=1)
+        stop = min(int(1.4 * start) + 1, len(places))
+        tree = KDTree(places[:stop], 24, balanced_tree=False, compact_nodes=False)
+        # In the tree's own order, one search finds the memory that the last one used.
+        own = tree.indices[tree.indices >= start]
+        near = tree.query(places[own], min(4 * _NEIGHBOURS // 3, stop), workers=library_threads())
+        _keep_earlier(near[1], own, result)
         start = stop
     return result
 
 
 @compiled
-def _last_rows(matrices: Array, used: Array, out: Array) -> None:
+def last_rows(matrices: Array, used: Array, out: Array) -> None:
     """Write the last row of the inverse Cholesky factor of each matrix, among its used rows."""
     size = matrices.shape[1]
     for k in range(len(matrices)):
@@ -56,21 +67,48 @@ def _last_rows(matrices: Array, used: Array, out: Array) -> None:
             row[i] = total * upper[i, i]
 
 
+def _coarse_to_fine(places: Array) -> Array:
+    """Order places so that those at the start of the order are always spread evenly."""
+    order = np.random.default_rng(0).permutation(len(places))
+    unit = (places[order] - places.min(axis=0)) / max(np.ptp(places, axis=0).max(), 1e-300)
+    left, rounds, across = np.arange(len(places)), np.zeros(len(places)), np.sqrt(len(places))
+    while (across := across / np.sqrt(2)) > 1:
+        # Of the places that are left in each box, the one nearest to its centre goes on.
+        boxes = (scaled := unit[left] * across).astype(np.int64)
+        keys = np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1)
+        ranked = np.argsort(keys + ((scaled - boxes - 0.5) ** 2).sum(axis=1))
+        left = left[ranked[np.append(True, np.diff(keys[ranked]) > 0)]]
+        rounds[left] += 1
+    return order[np.argsort(-rounds, kind="stable")]
+
+
+def conditioning_sets(places: Array, order: Array | None = None) -> tuple[Array, Array]:
+    """Return for each variable its nearest predecessors and last itself, and a mask of those used.
+
+    The variables of ``(n, d)`` places come in `order`, by default from coarse to fine.
+    """
+    order = _coarse_to_fine(places) if order is None else order
+    own = np.arange(len(order), dtype=np.int32)[:, None]
+    local = np.hstack([_earlier_neighbours(places[order]), own])
+    return order.astype(np.int32)[np.where(local >= 0, local, own)], local >= 0
+
+
 def inverse_root(
-    places: Array, entries: Callable[[Array], Array], order: Array | None = None
+    places: Array, entries: Entries, order: Array | None = None
 ) -> scipy.sparse.csr_array:
     """Return a sparse M with ``M.T @ M`` near the inverse of a covariance matrix.
 
-    Each variable in `order`, by default a random one, is conditioned on its nearest predecessors
-    among ``(n, d)`` places. `entries` takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
+    `places` and `order` are as for `conditioning_sets`.
     """
-    order = np.random.default_rng(0).permutation(len(places)) if order is None else order
-    local = np.column_stack([_earlier_neighbours(places[order]), np.arange(len(order))])
-    used, members = local >= 0, order[np.where(local >= 0, local, local[:, -1:])]
-    values = np.empty(local.shape)
+    members, used = conditioning_sets(places, order)
+    # Rows in the order of their variables read nearby memory, since neighbours mostly lie together.
+    rows = np.argsort(members[:, -1])
+    members, used = members[rows], used[rows]
+    values = np.empty(members.shape)
     thread_map(
-        lambda part: _last_rows(entries(members[part]), used[part], values[part]),
-        spans(len(order), 500),
+        lambda part: last_rows(entries(members[part]), used[part], values[part]),
+        spans(len(members), 100),
     )
-    index = np.nonzero(used)[0], members[used]
-    return scipy.sparse.csr_array((values[used], index), shape=(len(order), len(places)))
+    starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
+    matrix = (values.ravel(), members.ravel(), starts)
+    return scipy.sparse.csr_array(matrix, (len(members), len(places)))

@@ -15,6 +15,8 @@ from geoinv.numerics.vecchia import inverse_root
 
 # Sources reach beyond the survey by this many depths, or by this share of its width.
 _MARGIN, _MARGIN_SHARE = 0.6, 0.1
+# The preconditioner takes the sheet as smooth, and its steps as this share of noise.
+_STEPS = 1e-4
 
 
 def _broad_part(sheet: Sheet, depth: float) -> LevelProduct:
@@ -48,6 +50,8 @@ def estimate(task: Task) -> Sources:
 
     smoothing = _broad_part(sheet, depth)
 
+    rough = _STEPS * sheet_variance(task.kernel, depth) / area * (sheet.steps is not None)
+
     def strengths(weights: Array) -> Array:
         spread = product.adjoint(weights)
         return spread + smoothing.apply(spread)
@@ -57,7 +61,7 @@ def estimate(task: Task) -> Sources:
         base = np.minimum(under[members].mean(axis=1), places[..., 2].min(axis=1) - depth)
         places[..., 2] -= base[:, None]
         matrices = sheet_covariance(task.kernel, places, depth, broad=True) / area
-        np.einsum("kii->ki", matrices)[:] += damping[members]
+        np.einsum("kii->ki", matrices)[:] += damping[members] + rough
         return matrices
 
     root = inverse_root(stations[:, :2], entries)

@@ -1,0 +1,105 @@
+"""Approximate covariances among readings that lie near each other, and their sparse inverse factor.
+
+Each kind of reading is conditioned on its nearest neighbours of that kind (Vecchia's
+approximation). The factor preconditions the iterative solver, and whitens for the sampler.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from geoinv.cokriging.flat_ground import FlatGround
+from geoinv.cokriging.problem import Problem, Term
+from geoinv.mesh.design import in_borehole
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.vecchia import Entries, inverse_root
+
+
+class Kind(NamedTuple):
+    """Readings of one quantity. `entries` takes indices among `rows`, and leaves out the noise."""
+
+    rows: Array
+    places: Array
+    entries: Entries
+
+
+def _property_entries(problem: Problem, name: str, places: Array, as_points: bool) -> Entries:
+    covariance = problem.covariance
+    scale, sills = covariance.scale_at(name, places), covariance.pair_sills(name, name)
+    seen = as_points or problem.prior.support == "cell"
+
+    def entries(members: Array) -> Array:
+        lags = places[members][:, :, None] - places[members][:, None]
+        parts = zip(sills, covariance.prior.covariances, strict=True)
+        total = sum(sill * part.at(lags) for sill, part in parts if seen or part.model != "nugget")
+        return total * scale[members][:, :, None] * scale[members][:, None]
+
+    return entries
+
+
+def _independent(problem: Problem, term: Term, row: int) -> Entries:
+    """Return the entries of readings that are unrelated, and all vary as one row of a term does."""
+    blocks = term.functional.fill(slice(row, row + 1), problem.mesh.size)
+    variance = problem.covariance.row_variances(blocks)[0] or float(not term.data.error[row])
+    return lambda members: np.tile(variance * np.eye(members.shape[1]), (len(members), 1, 1))
+
+
+class Nearby:
+    """The kinds of a problem's readings. Those of different kinds are taken as unrelated.
+
+    `uniform` has the ``(n,)`` readings of ground that equals its scale, as `FlatGround` takes them.
+    """
+
+    def __init__(self, problem: Problem, uniform: Array | None = None) -> None:
+        self.count, self.kinds = problem.count, list[Kind]()
+        uniform = np.zeros(problem.count) if uniform is None else uniform
+        locations = np.vstack([item.locations for item in problem.sets])
+        groups: dict[Any, list[tuple[Term, Array]]] = defaultdict(list)
+        for term in problem.terms:
+            rows, cells = np.arange(term.rows.start, term.rows.stop), term.functional.cells
+            tabulated = np.full(len(rows), cells is None or cells.shape[1] == 1)
+            if term.functional.dense:
+                tabulated = ~in_borehole(term.data.locations)
+            if tabulated.any():
+                groups[term.data.identity()].append((term, rows[tabulated]))
+            if len(others := rows[~tabulated]):
+                entries = _independent(problem, term, others[len(others) // 2] - rows[0])
+                self.kinds.append(Kind(others, locations[others], entries))
+        for members in groups.values():
+            term, rows = members[0][0], np.concatenate([rows for _, rows in members])
+            name, places = term.data.property, locations[rows]
+            if term.functional.dense:
+                weights = term.functional.blocks[name].weights
+                entries = FlatGround(problem.covariance, name, weights, places, uniform[rows])
+                places = places[:, :2]
+            else:
+                entries = _property_entries(problem, name, places, term.functional.on_points)
+            self.kinds.append(Kind(rows, places - places[0], entries))
+
+    def among(self, rows: Array) -> Array:
+        """Return the covariances among the readings of a mask."""
+        places = np.cumsum(rows) - 1
+        matrix = np.zeros((places[-1] + 1,) * 2)
+        for kind in self.kinds:
+            if len(own := np.flatnonzero(rows[kind.rows])):
+                at = places[kind.rows[own]]
+                matrix[np.ix_(at, at)] = kind.entries(own[None])[0]
+        return matrix
+
+    def root(self, error: Array) -> sparse.csr_array:
+        """Return a sparse M with ``M.T @ M`` near the inverse of K, for ``(n,)`` errors."""
+
+        def of_kind(kind: Kind) -> sparse.csr_array:
+            def entries(members: Array) -> Array:
+                matrices = kind.entries(members)
+                np.einsum("kii->ki", matrices)[:] += error[kind.rows[members]] ** 2 + 1e-300
+                return matrices
+
+            own = inverse_root(kind.places, entries)
+            columns = kind.rows.astype(np.int32)[own.indices]
+            return sparse.csr_array((own.data, columns, own.indptr), (len(kind.rows), self.count))
+
+        parts = [of_kind(kind) for kind in self.kinds]
+        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
