@@ -13,13 +13,28 @@ from geoinv.bodies.mixture import Mixture
 from geoinv.bodies.moments import prior_variance, seen_share
 from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
-from geoinv.covariance.labelled import cell_dataset
 from geoinv.io.result import StoredResult
+from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
 from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
+
+
+def _typical_contrasts(mesh: Mesh, bodies: Array) -> list[float]:
+    """Return the contrast of the highs and of the lows among ``(states, cells)`` bodies."""
+    contrasts, chances = [], []
+    for sign in (1, -1):
+        parts = (np.maximum(sign * state, 0).astype(float) for state in bodies)
+        cubes, squares = np.sum([((own * own) @ own, own @ own) for own in parts], axis=0)
+        contrasts.append(sign * float(size := cubes / max(squares, 1e-300)))
+        chance = np.mean([sign * state > size / 2 for state in bodies], axis=0)
+        chances.append(
+            np.nanmax(inner_values(np.where(mesh.active, chance.reshape(mesh.shape), np.nan)))
+        )
+    # A sign counts if some cell is likely to be such a body, or else if it is the likelier.
+    return [c * (p > 0.5 or p == max(chances)) for c, p in zip(contrasts, chances, strict=True)]
 
 
 class SampledPosterior(Posterior):
@@ -55,12 +70,16 @@ class SampledPosterior(Posterior):
             cells = self._conditional.ensemble.cells
         return cells[:, self.prior.properties.index(name)].reshape(-1, *self.mesh.shape)
 
+    @cached_property
+    def _before(self) -> dict[str, Array]:
+        return prior_variance(self._problem, self._states)
+
     def _prior_variance(self, name: str) -> Array:
-        return prior_variance(self._problem, self._states, name)
+        return self._before[name]
 
     @cached_property
     def _seen(self) -> dict[str, Array]:
-        return seen_share(self._problem, self._states, self._resources)
+        return seen_share(self._conditional.host, self._states, self._before)
 
     def _resolved(self, name: str) -> Array:
         # A cell that is surely in a body is known, however little that is expected of its depth.
@@ -80,14 +99,10 @@ class SampledPosterior(Posterior):
     def _peaks(self, name: str) -> list[float]:
         if not self._states:
             return peaks_of(self.mean[name])
-        bodies = self._states.models[:, self.prior.properties.index(name)]
-        contrasts, chances = [], []
-        for sign in (1, -1):
-            own = np.maximum(sign * bodies, 0)
-            squares = own**2
-            size = (squares * own).sum(dtype=float) / max(squares.sum(dtype=float), 1e-300)
-            contrasts.append(sign * float(size))
-            chance = cell_dataset(self.mesh, {name: (own > size / 2).mean(axis=0)})[name].values
-            chances.append(np.nanmax(inner_values(chance)))
-        # A sign counts if some cell is likely to be such a body, or else if it is the likelier.
-        return [c * (p > 0.5 or p == max(chances)) for c, p in zip(contrasts, chances, strict=True)]
+        return list(self._body_peaks[name])
+
+    @cached_property
+    def _body_peaks(self) -> dict[str, list[float]]:
+        assert self._states
+        bodies = zip(self.prior.properties, self._states.models.swapaxes(0, 1), strict=True)
+        return {name: _typical_contrasts(self.mesh, own) for name, own in bodies}

@@ -11,11 +11,13 @@ from geoinv.api.sampled import SampledPosterior
 from geoinv.bodies import Bodies
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.convergence import disagreement
-from geoinv.bodies.host import LearnedHost, StatedHost
+from geoinv.bodies.host import LearnedHost, StatedHost, host_template
 from geoinv.bodies.priors import Priors, typical_length
-from geoinv.bodies.reach import too_large
+from geoinv.bodies.reach import Approach
 from geoinv.bodies.sampling import Sampler
+from geoinv.bodies.tiles import sample_tiles
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import SOLVERS, check_data, check_prior
 from geoinv.cokriging.sampled import Draws
 from geoinv.covariance import Prior
@@ -29,7 +31,7 @@ from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
 
 BODIES, GAUSSIAN = "bodies", "gaussian"
-# The solvers that hold G, as sampling and bounds need.
+# With any other solver, the ground is Gaussian unless bodies are asked for.
 _DENSE = ("auto", "direct")
 
 
@@ -66,12 +68,18 @@ class Request:
         if self.prior is not None:
             check_prior(self.prior)
 
-    def _check_dense(self, what: str, mesh: Mesh, sets: list[Observations], budget: int) -> None:
-        if self.solver not in _DENSE:
+    def approach(
+        self, mesh: Mesh, sets: list[Observations], budget: int, bounds: Bounds
+    ) -> Approach:
+        """Return the way in which bodies would be sampled."""
+        return Approach.of(mesh, sets, budget, self.solver, bool(bounds))
+
+    def _check_room(self, what: str, approach: Approach, budget: int) -> None:
+        if self.solver not in _DENSE + ("iterative",) * approach.matrix_free:
             raise InputError(
-                f"{what} need the direct solver, not the {self.solver} one. Leave solver out."
+                f"{what} need the direct solver here, not the {self.solver} one. Leave solver out."
             )
-        if reason := too_large(mesh, sets, budget, asked=True):
+        if reason := approach.too_large(budget, asked=True):
             raise InputError(
                 f"{what} do not fit in memory: {reason}. Raise memory, or use larger cells or "
                 "fewer readings."
@@ -83,17 +91,17 @@ class Request:
         """Return the bodies to sample, or None for Gaussian ground, and the checked bounds."""
         names = self.prior.properties if self.prior else [*dict.fromkeys(s.property for s in sets)]
         if bounds := Bounds(mesh, self.bounds, names):
-            self._check_dense("Bounds", mesh, sets, budget)
+            self._check_room("Bounds", Approach.stored(mesh, sets), budget)
         if self.ground == GAUSSIAN:
             return None, bounds
         if self.ground is None:
             stated = self.prior or self.fit is not None or self.solver not in _DENSE
             if stated or not any(isinstance(item, Survey) for item in sets):
                 return None, bounds
-            if reason := too_large(mesh, sets, budget, asked=False):
+            if reason := self.approach(mesh, sets, budget, bounds).too_large(budget, asked=False):
                 warn(
                     f"The ground is taken as Gaussian, without bodies: {reason}. Its probabilities "
-                    "of ore are then too sure. Invert a part, or use larger cells; "
+                    "of ore are then too sure. Invert a part (--window), or use larger cells; "
                     "ground='gaussian' (--ground gaussian) silences this."
                 )
             return None if reason else Bodies(), bounds
@@ -102,7 +110,7 @@ class Request:
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_dense("Bodies", mesh, sets, budget)
+        self._check_room("Bodies", self.approach(mesh, sets, budget, bounds), budget)
         bodies = self.ground if isinstance(self.ground, Bodies) else Bodies()
         for name in bodies.contrast:
             check_choice("property in contrast", name, names)
@@ -135,18 +143,27 @@ def _with_bodies(
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
         length, local = typical_length(mesh, sets), resources.local()
+        approach = request.approach(mesh, sets, resources.budget, bounds)
+        free = approach.matrix_free
+        solver = request.solver if free and not bounds else "direct"
         with task("The host", None):
             if request.prior:
-                host = StatedHost(Problem.on_mesh(mesh, sets, request.prior, "direct"), local)
+                host = StatedHost(Problem.on_mesh(mesh, sets, request.prior, solver), local, free)
             else:
                 surveyed = {item.property for item in sets if isinstance(item, Survey)}
                 mean = {n: m for n, m in bounds.nearest_to_zero(mesh).items() if n in surveyed}
                 options = {**request.options, "mean": mean | request.options.get("mean", {})}
-                host = LearnedHost(mesh, sets, options, length, local)
+                template = host_template(mesh, sets, options, length)
+                host = LearnedHost(mesh, sets, template, length, local, free, solver)
+        # A job that cannot be finished is refused before it is sampled.
+        choose_solver(host.problem, resources.budget)
         priors = Priors(mesh, bodies, length, host.deviations, bounds.room(host.problem))
-        sampler = Sampler(host, priors, bounds, request.seed, resources.checkpoints)
-        states, problem, fitted, account = sampler.sample()
-    del sampler, host
+        if approach.tiling:
+            found = sample_tiles(host, priors, approach.tiling, request.seed, resources)
+        else:
+            found = Sampler(host, priors, bounds, request.seed, resources).sample()
+    del host
+    states, problem, fitted, account = found
     posterior = SampledPosterior(problem, resources, states, bounds)._solved()
     posterior.info |= {"ground": BODIES, "sampler": account}
     if not account["converged"]:

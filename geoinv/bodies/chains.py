@@ -91,9 +91,9 @@ class Chains:
         readings = target.responses.apply(models)
         parts = spans(len(models), len(models) // len(target.evidence))
         for own, evidence in zip(parts, target.evidence, strict=True):
-            misfits, logs = evidence.misfits(readings[own]), self.logs[own]
-            self.costs[own] = evidence.move_levels(misfits, logs, heat, target.level_law, random)
-            readings[own] = evidence.slopes(misfits, logs, heat)
+            self.costs[own], readings[own] = evidence.weigh(
+                readings[own], self.logs[own], heat, target.level_law, random
+            )
         slopes = target.responses.adjoint(readings)
         if target.limits is not None:
             slopes *= models == free

@@ -29,14 +29,19 @@ def summaries(mesh: Mesh, models: Array, names: Sequence[str]) -> dict[str, Arra
     """
     volumes = (mesh.volumes * mesh.active).ravel()
     depths, columns = volumes * mesh.depths.ravel(), {}
-    for name, values in zip(names, models.swapaxes(0, 1).astype(float), strict=True):
-        squares = values**2
-        total = np.maximum(squares @ volumes, 1e-300)
-        cubes = (squares * np.abs(values)) @ volumes
+
+    def moments(state: Array) -> list[float]:
+        squares = (values := state.astype(float)) ** 2
+        cubes = squares * values
+        return [squares @ volumes, squares @ depths, np.abs(cubes) @ volumes, cubes @ volumes]
+
+    for name, values in zip(names, models.swapaxes(0, 1), strict=True):
+        total, deep, cubes, signed = np.transpose([moments(state) for state in values])
+        total = np.maximum(total, 1e-300)
         size = np.maximum(cubes / total, 1e-100)
         columns[f"{name}_volume"] = total / size**2
-        columns[f"{name}_depth"] = squares @ depths / total
-        columns[f"{name}_contrast"] = size * np.sign((squares * values) @ volumes)
+        columns[f"{name}_depth"] = deep / total
+        columns[f"{name}_contrast"] = size * np.sign(signed)
     return columns
 
 
@@ -78,11 +83,12 @@ def convergence(table: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
 def disagreement(account: dict[str, Any]) -> str:
     """Return the warning for chains that did not converge."""
     worst = max(account["r_hat"], key=account["r_hat"].get)
+    where = " of some tiles" * ("tiles" in account)
     return (
-        f"The {account['chains']} chains still disagree on the bodies' {worst.replace('_', ' ')} "
-        f"after {account['steps']:,} steps, the most that are taken: R-hat is "
-        f"{account['r_hat'][worst]:.2f} (wanted: {MOST_R_HAT} or less), and the least effective "
-        f"sample size {min(account['effective_size'].values()):.0f} (wanted: "
+        f"The {account['chains']} chains{where} still disagree on the bodies' "
+        f"{worst.replace('_', ' ')} after {account['steps']:,} steps, the most that are taken: "
+        f"R-hat is {account['r_hat'][worst]:.2f} (wanted: {MOST_R_HAT} or less), and the least "
+        f"effective sample size {min(account['effective_size'].values()):.0f} (wanted: "
         f"{FEWEST_EFFECTIVE:.0f} or more). The result pools them, so its ranges are rough. "
         "Compare another seed, or state the contrast."
     )

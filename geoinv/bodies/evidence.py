@@ -5,7 +5,7 @@ of the host's readings. In the eigenbasis of H over R it is diagonal at every le
 host's level is sampled almost for free. A chain's cost is its negative log likelihood.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg
@@ -54,8 +54,29 @@ def _move_levels(
     return costs
 
 
-class Evidence:
-    """The likelihood of some readings, given the response of the bodies.
+def independent_columns(columns: Array) -> Array:
+    """Return an orthonormal basis of some columns, of any sizes."""
+    columns = columns[:, columns.any(axis=0)]
+    return scipy.linalg.orth(columns / np.linalg.norm(columns, axis=0)) if columns.size else columns
+
+
+class Evidence(Protocol):
+    """The likelihood of some readings, given the response of the bodies."""
+
+    def weigh(
+        self, readings: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return each chain's cost, and its slopes along the bodies' ``(chains, n)`` readings.
+
+        The chains' log levels are first sampled in place, under a normal `law`.
+        """
+
+    def level_without_bodies(self) -> float:
+        """Return the most likely level of a host that explains the data alone."""
+
+
+class DenseEvidence:
+    """The exact `Evidence`.
 
     Parameters
     ----------
@@ -81,13 +102,7 @@ class Evidence:
         rows = np.arange(len(noise)) if kept is None else np.flatnonzero(kept)
         weights = 1 / noise[rows]
         matrix = host[np.ix_(rows, rows)] * weights * weights[:, None]
-        columns = design[rows] * weights[:, None]
-        columns = columns[:, columns.any(axis=0)]
-        trends = (
-            scipy.linalg.orth(columns / np.linalg.norm(columns, axis=0))
-            if columns.size
-            else columns
-        )
+        trends = independent_columns(design[rows] * weights[:, None])
         # The trends become eigenvectors of a negative value, which sorts them out.
         mixed = matrix @ trends
         mixed -= trends @ (trends.T @ mixed - (1 + matrix.trace()) * np.eye(trends.shape[1])) / 2
@@ -98,22 +113,15 @@ class Evidence:
         basis[:, rows] = vectors[:, trends.shape[1] :].T * weights
         self._data, self._basis = basis @ residual, ThinProducts(basis * units)
 
-    def misfits(self, readings: Array) -> Array:
-        """Return what the bodies' ``(chains, n)`` readings leave of the data, in the eigenbasis."""
-        return self._data - self._basis.apply(readings)
-
-    def slopes(self, misfits: Array, logs: Array, heat: Heat) -> Array:
-        """Return the slopes of the cost along the readings, at the chains' log levels."""
-        variances = heat.noise + (np.exp(2 * logs)[:, None] + heat.host**2) * self.spread
-        return self._basis.adjoint(-misfits / variances)
-
-    def move_levels(
-        self, misfits: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
-    ) -> Array:
-        """Sample the log levels in place, under a normal law, and return each chain's cost."""
-        shape = (len(logs), len(_LEVEL_STEPS))
+    def weigh(
+        self, readings: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Do as `Evidence.weigh`."""
+        misfits, shape = self._data - self._basis.apply(readings), (len(logs), len(_LEVEL_STEPS))
         steps, odds = _LEVEL_STEPS * random.standard_normal(shape), -random.exponential(size=shape)
-        return _move_levels(misfits**2, self.spread, heat, law, steps, odds, logs)
+        costs = _move_levels(misfits**2, self.spread, heat, law, steps, odds, logs)
+        variances = heat.noise + (np.exp(2 * logs)[:, None] + heat.host**2) * self.spread
+        return costs, self._basis.adjoint(-misfits / variances)
 
     def level_without_bodies(self) -> float:
         """Return the most likely level of a host that explains the data alone."""

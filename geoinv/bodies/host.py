@@ -1,7 +1,7 @@
 """The Gaussian host: its covariance and the noise, stated or learned beside the bodies."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -9,9 +9,11 @@ import numpy as np
 import scipy.linalg
 from scipy.special import ndtri
 
+from geoinv.bodies.evidence import DenseEvidence, Evidence
+from geoinv.bodies.sparse_evidence import SparseEvidence
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
-from geoinv.cokriging.functionals import place
+from geoinv.cokriging.nearby import Nearby
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.covariance.support import between_points
 from geoinv.errors import InputError
@@ -19,10 +21,11 @@ from geoinv.fitting.learning import Fit, sample_means, without_determined_rows
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.newton import polish
 from geoinv.fitting.panel import FixedPanel, LatticePanel, Panel
-from geoinv.fitting.parameters import NOISE, Parameters
+from geoinv.fitting.parameters import NOISE, Key, Parameters
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
+    Setting,
     blank_prior,
     check_learnable,
     detrended,
@@ -52,19 +55,60 @@ _SLIGHT = 0.12
 # The error at which sampling starts, at most, as a share of a survey's spread.
 _HOPED = 0.05
 _NEIGHBOURS, _EXACT_SHARE = 450, 0.01
+# Without a stored matrix: the readings in a neighbourhood, the most neighbourhoods of a set, and
+# the share of the readings whose neighbourhoods show the longer scales.
+_FEW_NEIGHBOURS, _MOST_PANELS, _SPARSE = 200, 16, 16
+_MOST_BINNED = 4
 
 AnyPanel = TypeVar("AnyPanel", bound=Panel)
 
 
-def _nugget_unit(problem: Problem, nugget: Covariance) -> Array:
-    """Return the ``(n, n)`` covariances of a nugget of unit sill, which only samples see."""
+def _nugget_unit(problem: Problem, nugget: Covariance, rows: Array) -> Array:
+    """Return the covariances of a nugget of unit sill, which only samples see, among some rows."""
     terms = [term for term in problem.terms if term.functional.on_points]
-    rows = np.concatenate([np.arange(term.rows.start, term.rows.stop) for term in terms])
-    scale = np.concatenate([term.functional.of_mean(problem.covariance.scale) for term in terms])
-    unit = np.zeros((problem.count, problem.count))
-    same = between_points(nugget, problem.points, problem.points)
-    unit[np.ix_(rows, rows)] = same * scale * scale[:, None]
+    sampled, unit = np.zeros(problem.count, bool), np.zeros((rows.sum(),) * 2)
+    for term in terms:
+        sampled[term.rows] = True
+    if (sampled & rows).any():
+        scale = np.concatenate([t.functional.of_mean(problem.covariance.scale) for t in terms])
+        scale, points = scale[rows[sampled]], problem.points[rows[sampled]]
+        same = between_points(nugget, points, points)
+        unit[np.ix_(sampled[rows], sampled[rows])] = same * scale * scale[:, None]
     return unit
+
+
+def _spread_parts(sets: list[Observations], chosen: Array) -> list[Array]:
+    """Return a few small neighbourhoods among some readings, spread over each set."""
+    places = np.vstack([item.locations for item in sets])
+    owners = np.repeat(np.arange(len(sets)), [len(item) for item in sets])
+    parts = [chosen[part] for part in neighbourhoods(places[chosen], _FEW_NEIGHBOURS)]
+    kept: set[int] = set()
+    for owner in range(len(sets)):
+        holding = [index for index, part in enumerate(parts) if owner in owners[part]]
+        kept.update(np.random.default_rng(0).permutation(holding)[:_MOST_PANELS].tolist())
+    return [parts[index] for index in sorted(kept)]
+
+
+def host_template(
+    mesh: Mesh, sets: list[Observations], options: Mapping[str, Any], length: float
+) -> Prior:
+    """Return a host of unit sills, for bodies of a `typical_length`. `options` are a `Prior`'s."""
+    check_learnable(sets)
+    names = [*dict.fromkeys(item.property for item in sets)]
+    ranges = _RANGE * length * np.array([1, 1, VERTICAL_RATIO])
+    shape = Covariance(_MODEL, dict.fromkeys(names, 1.0), ranges)
+    mean = sample_means(sets) | dict(options.get("mean") or {})
+    template = Prior([shape], **{**options, "mean": mean})
+    if template.support == "point":
+        nugget = blank_prior(sets, _setting(mesh, sets, names), "likelihood")[1:]
+        template = template.replace(covariances=[shape, *nugget])
+    Problem.on_mesh(mesh, with_stand_in_errors(sets), template)
+    return template
+
+
+def _setting(mesh: Mesh, sets: list[Observations], names: Sequence[str]) -> Setting:
+    steering = Steering(["ranges"], None, list(names), [item.name for item in sets], 1)
+    return setting_of(mesh, sets, steering, False)
 
 
 def _less(panel: AnyPanel, readings: Array) -> AnyPanel:
@@ -105,63 +149,67 @@ class StatedHost:
     ----------
     problem : Problem
         Its prior has the host's mean and properties, and its sets the errors now in use.
+    sets : list
+        The observations, with the errors that they came with.
+    matrix_free : bool
+        Whether only the covariances among nearby readings are used.
     deviations : dict
         By property, the host's deviation at a level of one.
     level_law : numpy.ndarray
         The mean and the deviation of the logarithm of the level.
     """
 
-    def __init__(self, problem: Problem, resources: Resources) -> None:
-        self.problem, self.level_law = problem, np.zeros(2)
-        self._matrix = Assembly(problem, resources).matrix
+    def __init__(self, problem: Problem, resources: Resources, matrix_free: bool) -> None:
+        self.problem, self.level_law, self.matrix_free = problem, np.zeros(2), matrix_free
+        self.sets = problem.sets
+        if not matrix_free:
+            self._whole = Assembly(problem, resources).matrix
         active, field = problem.mesh.active.ravel(), problem.covariance
         self.deviations = {
             name: float(np.sqrt(field.variance(name)[active].mean())) for name in field.properties
         }
 
-    def matrix(self) -> Array:
-        """Return the ``(n, n)`` covariance of the host's readings."""
-        return self._matrix
+    def _matrix(self) -> Array:
+        return self._whole
+
+    def evidence(self, noise: Array, units: Array) -> Evidence:
+        """Return the likelihood of bodies in this host, given the arguments of `DenseEvidence`."""
+        problem = self.problem
+        if self.matrix_free:
+            return SparseEvidence(Nearby(problem), noise, problem.design, problem.residual, units)
+        return DenseEvidence(self._matrix(), noise, problem.design, problem.residual, units)
 
     def refit(self, readings: Array) -> bool:
         """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
         return False
 
-    def finished(self, models: Array, readings: Array) -> tuple[Problem, Fit | None]:
-        """Return the problem on which realizations are conditioned, and the fit if one was made.
-
-        `models` are the ``(k, properties, cells)`` bodies whose `readings` are given.
-        """
+    def finished(self, readings: Array) -> tuple[Problem, Fit | None]:
+        """Return the problem on which realizations are conditioned, and the fit if one was made."""
         return self.problem, None
 
 
 class LearnedHost(StatedHost):
     """A host of one fixed shape, whose sills and noise are fitted to what the bodies leave.
 
-    `options` are keyword arguments of its `Prior`, and `length` is that of the bodies' fields.
+    `template` has that shape, and `length` is that of the bodies' fields.
     """
 
     def __init__(
         self,
         mesh: Mesh,
         sets: list[Observations],
-        options: Mapping[str, Any],
+        template: Prior,
         length: float,
         resources: Resources,
+        matrix_free: bool,
+        solver: str = "auto",
     ) -> None:
-        check_learnable(sets)
-        self._mesh, self._sets, names = mesh, sets, [*dict.fromkeys(s.property for s in sets)]
-        steering = Steering(["ranges"], None, names, [item.name for item in sets], 1)
-        self._setting = setting_of(mesh, sets, steering, False)
-        ranges = _RANGE * length * np.array([1, 1, VERTICAL_RATIO])
-        shape = Covariance(_MODEL, dict.fromkeys(names, 1.0), ranges)
-        mean = sample_means(sets) | dict(options.get("mean") or {})
-        template = Prior([shape], **{**options, "mean": mean})
-        if template.support == "point":
-            nugget = blank_prior(sets, self._setting, "likelihood")[1:]
-            template = template.replace(covariances=[shape, *nugget])
-        Problem.on_mesh(mesh, with_stand_in_errors(sets), template)
-        self._subsets = choose_subsets(mesh, sets, template.support)
+        self._mesh, self.sets, names = mesh, sets, template.properties
+        self._resources, self.matrix_free, self._solver = resources, matrix_free, solver
+        if matrix_free:
+            self._parts = _spread_parts(sets, np.arange(sum(map(len, sets))))
+        else:
+            self._parts = neighbourhoods(np.vstack([item.locations for item in sets]), _NEIGHBOURS)
         candidates = [template]
         if not template.scale and not template.depth_weighting:
             # Thin sheets near the surface would otherwise be read as deep bodies.
@@ -172,23 +220,54 @@ class LearnedHost(StatedHost):
         self._template, self._state, self.fades = candidates[best], states[best], bool(best)
         self.deviations = dict(zip(names, self._deviations(states[0].parameters), strict=True))
         self._adopt(self._hopeful(self._state.parameters))
-        # With unit sills and a full correlation, one matrix serves all sills.
-        unit = self._template.replace(covariances=[shape.replace(correlation=1.0)])
-        problem = Problem.on_mesh(mesh, self.problem.sets, unit)
-        self._units = {_MODEL: Assembly(problem, resources).matrix}
-        if len(template.covariances) > 1:
-            self._units["nugget"] = _nugget_unit(problem, template.covariances[1])
+        if matrix_free:
+            self._near: list[Any] = list(self._state.panels[: len(self._parts)])
+        else:
+            self._whole = Assembly(self._unit_problem(self._template), resources).matrix
+            self._near = self._panels_of(self._template, self._parts)
+
+    def _unit_problem(self, template: Prior) -> Problem:
+        """Return the problem of unit sills and full correlation, whose matrix serves all sills."""
+        sill = dict.fromkeys(template.properties, 1.0)
+        shape = template.covariances[0].replace(sill=sill, correlation=1.0)
+        return Problem.on_mesh(
+            self._mesh, with_stand_in_errors(self.sets), template.replace(covariances=[shape])
+        )
+
+    def _panels_of(self, template: Prior, parts: list[Array]) -> list[Any]:
+        """Return a panel of the readings of each neighbourhood."""
+        problem, sets, panels = self._unit_problem(template), [*map(_nearly_exact, self.sets)], []
+        among = (
+            Nearby(problem).among
+            if self.matrix_free
+            else lambda rows: self._whole[np.ix_(rows, rows)]
+        )
+        for part in parts:
+            rows = np.isin(np.arange(problem.count), part)
+            units = {_MODEL: among(rows)}
+            for nugget in template.covariances[1:]:
+                units["nugget"] = _nugget_unit(problem, nugget, rows)
+            panel = FixedPanel(problem, sets, rows, units)
+            columns = panel.design[:, panel.design.any(axis=0)]
+            panel.design = scipy.linalg.orth(columns) if columns.size else columns
+            panels.append(panel)
+        return panels
 
     def _alone(self, template: Prior) -> Likelihood:
         """Fit the sills and the noise as if there were no bodies."""
-        field = FieldCovariance(self._mesh, template)
-        panels = [LatticePanel(subset, field) for subset in self._subsets]
-        scaled = template.replace(covariances=scaled_to_data(template, list(panels)))
-        start = starting_parameters(scaled, self._sets, self._setting)
-        panels = [
-            without_determined_rows(panel, subset, field, start)
-            for panel, subset in zip(panels, self._subsets, strict=True)
-        ]
+        if self.matrix_free:
+            order = np.random.default_rng(0).permutation(sum(map(len, self.sets)))
+            wide = _spread_parts(self.sets, order[: max(len(order) // _SPARSE, _FEW_NEIGHBOURS)])
+            panels, subsets = self._panels_of(template, self._parts + wide), []
+        else:
+            field = FieldCovariance(self._mesh, template)
+            subsets = choose_subsets(self._mesh, self.sets, template.support)
+            panels = [LatticePanel(subset, field) for subset in subsets]
+        scaled = template.replace(covariances=scaled_to_data(template, panels))
+        setting = _setting(self._mesh, self.sets, template.properties)
+        start = starting_parameters(scaled, self.sets, setting)
+        for index, subset in enumerate(subsets):
+            panels[index] = without_determined_rows(panels[index], subset, field, start)
         state = polish(Likelihood(panels, start, Ties(1.0, [VERTICAL_RATIO])), 0.3)
         if not np.isfinite(state.value):
             raise InputError(
@@ -204,7 +283,7 @@ class LearnedHost(StatedHost):
         """
         values = {}
         for key, value in parameters.values.items():
-            if key.name in NOISE and isinstance(item := self._sets[key.owner], Survey):
+            if key.name in NOISE and isinstance(item := self.sets[key.owner], Survey):
                 hoped = _HOPED * detrended(item).std()
                 if key.name == "factor":
                     hoped = max(hoped / root_mean_square(item.error), 1.0)
@@ -219,34 +298,40 @@ class LearnedHost(StatedHost):
         self._parameters = parameters
         prior = self._template.replace(covariances=parameters.structures())
         self.problem = Problem.on_mesh(
-            self._mesh, parameters.with_errors(self._sets), prior, "direct"
+            self._mesh, parameters.with_errors(self.sets), prior, self._solver
         )
         alone = np.divide(self._deviations(self._state.parameters), self._deviations(parameters))
         self.level_law = np.array([np.log(_LEVEL * alone).mean(), _LEVEL_DEVIATION])
 
-    def matrix(self) -> Array:
-        """Return the ``(n, n)`` covariance of the host's readings, at the present sills."""
+    def _matrix(self) -> Array:
         problem, field = self.problem, self.problem.covariance
         owners = [field.properties.index(item.property) for item in problem.sets]
         kinds = np.repeat(owners, [len(item) for item in problem.sets])
-        parts = zip(field.sills, self._units.values(), strict=True)
+        every, nuggets = np.ones(problem.count, bool), self._template.covariances[1:]
+        units = [self._whole, *(_nugget_unit(problem, nugget, every) for nugget in nuggets)]
+        parts = zip(field.sills, units, strict=True)
         return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
+
+    def vary(self, deviations: Mapping[str, Array]) -> None:
+        """Let the host follow ``(ny, nx)`` maps of each property's deviation."""
+        scale, values = dict(self._template.scale), {}
+        for name, own in deviations.items():
+            values[Key("sill", 0, name)] = sill = float(np.mean(own**2))
+            scale[name] = scale.get(name, np.ones(self._mesh.shape)) * own / np.sqrt(sill)
+        self._template = self._template.replace(scale=scale)
+        self._near = self._panels_of(self._template, self._parts)
+        self._adopt(self._parameters.changed(values))
 
     def _panels(self, readings: Array) -> list[list[FixedPanel]]:
         """Return what each of some bodies leaves, for each neighbourhood of the readings.
 
-        A subset of the readings would not do: the few that bodies cannot fit would govern it.
+        Scattered readings would not do: the few that bodies cannot fit would govern them.
         """
-        problem, sets, panels = self.problem, [*map(_nearly_exact, self._sets)], []
-        parts = neighbourhoods(np.vstack([item.locations for item in sets]), _NEIGHBOURS)
-        for index, part in enumerate(parts):
-            rows = np.isin(np.arange(problem.count), part)
-            panel = FixedPanel(problem, sets, rows, self._units)
-            columns = panel.design[:, panel.design.any(axis=0)]
-            panel.design = scipy.linalg.orth(columns) if columns.size else columns
-            own = np.roll(readings, index, axis=0)[: max(len(readings) // len(parts), 1), rows]
-            panels.append([_less(panel, values) for values in own])
-        return panels
+        copies = max(len(readings) // len(self._near), 1)
+        return [
+            [_less(panel, own[panel.rows]) for own in np.roll(readings, index, axis=0)[:copies]]
+            for index, panel in enumerate(self._near)
+        ]
 
     def _beside(self, panels: list[list[FixedPanel]]) -> Parameters:
         """Fit the sills and the noise to what bodies leave."""
@@ -266,7 +351,7 @@ class LearnedHost(StatedHost):
         moves = [
             abs(new.values[k] - v) / 2 for k, v in old.values.items() if k.name == "correlation"
         ]
-        for index, item in enumerate(self._sets):
+        for index, item in enumerate(self.sets):
             before, after = old.error(index, item), new.error(index, item)
             moves.append(root_mean_square(np.log(after[before > 0] / before[before > 0])))
         # The sampled level follows a change that all sills share.
@@ -276,20 +361,15 @@ class LearnedHost(StatedHost):
             self._adopt(new)
         return moved
 
-    def finished(self, models: Array, readings: Array) -> tuple[Problem, Fit | None]:
+    def finished(self, readings: Array) -> tuple[Problem, Fit | None]:
         """Return the problem on which realizations are conditioned, and its fit."""
         self._adopt(final := self._beside(panels := self._panels(readings)))
         # The bodies are draws given the same readings, which count only once.
         once = Likelihood([copies[0] for copies in panels], final, self._state.ties)
-        table = parameter_table(once, final, self._sets)
+        table = parameter_table(once, final, self.sets)
         # A host or a noise of next to nothing is an ordinary result beside bodies.
         plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
-        notes = describe(final, plain, self._sets, None)
+        notes = describe(final, plain, self.sets, None)
         notes[0] = f"Host, {notes[0]}" + "; it fades with depth" * self.fades
-        bodies = dict(zip(final.properties, models[0].astype(float), strict=True))
-        left: list[Any] = []
-        for panel in self._state.panels:
-            rows = (place(self._mesh, item, self._template.support) for item in panel.sets.values())
-            left.append(_less(panel, np.concatenate([own.of_mean(bodies) for own in rows])))
-        vv = table_of(left, final, "variogram")
+        vv = table_of(once.panels[:_MOST_BINNED], final, "variogram")
         return self.problem, Fit(self.problem.prior, self.problem.sets, vv, table, 0, notes)

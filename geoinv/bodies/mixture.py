@@ -7,7 +7,7 @@ realization is therefore an ordinary one whose unconditional draw has those bodi
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from geoinv.bodies.states import States
 from geoinv.bodies.validation import leave_out
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.problem import Term
-from geoinv.cokriging.realizations import Batch
+from geoinv.cokriging.realizations import Added, Batch
+from geoinv.cokriging.sampled import Draws
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
@@ -35,11 +37,13 @@ _WORKSPACE, _BATCH_VALUES = 64_000_000, 8_000_000
 class Ensemble:
     """Realizations that stand for the whole posterior.
 
-    `cells` is ``(k, properties, cells)`` in single precision, and `trends` is ``(m, k)``.
+    `cells` is ``(k, properties, cells)`` in single precision, `trends` is ``(m, k)``, and
+    `readings` is ``(n, k)``.
     """
 
     cells: Array
     trends: Array
+    readings: Array
 
 
 class Mixture:
@@ -50,45 +54,44 @@ class Mixture:
     ) -> None:
         self.problem, self._states, self._bounds = problem, states, bounds
         self._names, self._resources = problem.prior.properties, resources
+        self._count, known = len(states.table) if states else _ENSEMBLE, None
+        if states:
+            self._bodies = states.models.mean(axis=0, dtype=float)
+            known = dict(zip(self._names, self._bodies[:, None], strict=True))
         # Validation samples again from this system, and must not depend on the threads either.
         with reproducible():
-            self.host = Conditional(problem, resources.local())
-        self._readings = np.zeros((problem.count, 1))
-        if states:
-            self._readings = np.vstack(
-                [self._of(t.functional, states.models) for t in problem.terms]
-            )
-        solve = self.host.solver.system.solve
-        self._weights, self._trends = solve(problem.residual[:, None] - self._readings)
+            self.host = Conditional(problem, resources.local(), Draws(self._count), known=known)
+        self.host.resources = resources
+        self.host.loosen(ROUGH)
 
     def _of(self, rows: Rows, models: Array) -> Array:
         """Return the ``(n, k)`` readings of ``(k, properties, cells)`` models."""
-        cells = {name: models[:, self._names.index(name)].astype(float) for name in rows.blocks}
-        return rows.of_cells(cells, _WORKSPACE)
+        cells = {name: models[:, self._names.index(name)] for name in rows.blocks}
+        if not self.host.solver.factored:
+            return rows.of_stores(cells)
+        return rows.of_cells({name: own.astype(float) for name, own in cells.items()}, _WORKSPACE)
 
-    def _with_bodies(self, seed: int, batch: Batch) -> None:
-        if self._states:
-            chosen = self._states.chosen(seed, batch.numbers)
-            levels = self._states.levels[chosen]
-            batch.readings = levels * batch.readings + self._readings[:, chosen]
-            for index, name in enumerate(self._names):
-                batch.fields[name] *= levels[:, None]
-                batch.fields[name] += self._states.models[chosen, index]
+    def _added(self, seed: int, numbers: range) -> Added:
+        assert self._states
+        chosen, models = self._states.chosen(seed, numbers), self._states.models
+        cells = {name: models[chosen, index] for index, name in enumerate(self._names)}
+        return Added(self._states.levels[chosen], cells)
 
     def _unbounded(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
-        return self.host.realizations(seed, numbers, method, most, self._with_bodies)
+        added = partial(self._added, seed) if self._states else None
+        return self.host.realizations(seed, numbers, method, most, added)
 
     def _gathered(self, bounded: bool) -> Ensemble:
-        size, names = self.problem.mesh.size, self._names
-        count = len(self._states.table) if self._states else _ENSEMBLE
+        problem, names, count = self.problem, self._names, self._count
+        cells = np.empty((count, len(names), size := problem.mesh.size), np.float32)
         ensemble = Ensemble(
-            np.empty((count, len(names), size), np.float32), np.empty((len(self._trends), count))
+            cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
         )
         draw = self.realizations if bounded else self._unbounded
         for batch in draw(_ENSEMBLE_SEED, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
             rows = slice(batch.numbers.start, batch.numbers.stop)
             ensemble.cells[rows] = np.stack([batch.fields[name] for name in names], axis=1)
-            ensemble.trends[:, rows] = batch.trends
+            ensemble.trends[:, rows], ensemble.readings[:, rows] = batch.trends, batch.readings
         return ensemble
 
     @cached_property
@@ -106,16 +109,27 @@ class Mixture:
         self, seed: int, numbers: range, method: str = "fftma", most: int = 50
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`."""
-        projection = self._projection if self._bounds else None
-        for batch in self._unbounded(seed, numbers, method, most):
+        projection, solved = (
+            self._projection if self._bounds else None,
+            not self.host.solver.factored,
+        )
+        if solved and "ensemble" in vars(self) and (seed, method) == (_ENSEMBLE_SEED, "fftma"):
+            # Each would take a solve, and the ensemble has them already.
+            cells, trends, readings = vars(self.ensemble).values()
+            for k in numbers[: max(self._count - numbers.start, 0)]:
+                fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
+                yield Batch(range(k, k + 1), fields, readings[:, [k]], trends=trends[:, [k]])
+                numbers = numbers[1:]
+        for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
+            for values in batch.fields.values() if solved else ():
+                values[...] = values.astype(np.float32)
             yield projection.project(batch) if projection else batch
 
     @cached_property
     def _free_mean(self) -> Array:
         """The ``(properties, cells)`` mean without bounds, in which the host is exact."""
-        host = self.host.spread(self._weights.mean(axis=1, keepdims=True))
-        mean = np.array([host[n][0] + self.problem.covariance.mean[n] for n in self._names])
-        return mean + self._states.models.mean(axis=0, dtype=float) if self._states else mean
+        mean = np.array([*self.host.mean().values()])
+        return mean + self._bodies if self._states else mean
 
     @cached_property
     def _mean(self) -> Array:
@@ -131,22 +145,21 @@ class Mixture:
     def variance(self) -> Fields:
         """Return the ``(size,)`` variance of each property, from the ensemble."""
         cells, total = self.ensemble.cells, np.zeros(self._mean.shape)
-        for rows in spans(len(cells), 16):
+        for rows in spans(len(cells), max(_BATCH_VALUES // total.size, 1)):
             total += ((cells[rows] - self._mean) ** 2).sum(axis=0)
         return dict(zip(self._names, total / len(cells), strict=True))
 
     @property
     def trend(self) -> Array:
         """The ``(m,)`` mean coefficients of the trends."""
-        return (self.ensemble.trends if self._bounds else self._trends).mean(axis=1)
+        return self.ensemble.trends.mean(axis=1) if self._bounds else self.host.trend
 
     @cached_property
     def predicted(self) -> Array:
         """The ``(n,)`` noise-free readings of the mean model, trends included."""
-        problem = self.problem
-        predicted = problem.observed - problem.error**2 * self._weights.mean(axis=1)
+        problem, predicted = self.problem, self.host.predicted
         if self._bounds:
-            predicted += problem.design @ (self.trend - self._trends.mean(axis=1))
+            predicted += problem.design @ (self.trend - self.host.trend)
             shift = (self._mean - self._free_mean)[None]
             for term in (term for term in problem.terms if not term.functional.on_points):
                 predicted[term.rows] += self._of(term.functional, shift)[:, 0]
@@ -166,10 +179,20 @@ class Mixture:
             variance = readings.var(axis=1, ddof=1)
         return mean + design @ self.trend + getattr(query, "background", 0.0), variance
 
+    @cached_property
+    def _weights(self) -> Array:
+        """The ``(n, states)`` dual weights of the host beside each state's bodies."""
+        if not self._states:
+            return self.host.weights[:, None]
+        readings = [self._of(term.functional, self._states.models) for term in self.problem.terms]
+        return self.host.solver.system.solve(self.problem.residual[:, None] - np.vstack(readings))[
+            0
+        ]
+
     def _at_points(self, query: Observations, rows: Rows) -> tuple[Array, Array]:
         """Predict the host at the points themselves, and the bodies by the cells that hold them."""
         means, variance = self.host.corrections(
-            rows, np.zeros((len(query), len(self._trends))), self._weights
+            rows, np.zeros((len(query), len(self.trend))), self._weights
         )
         if self._states:
             means += self._of(rows, self._states.models)
@@ -183,14 +206,13 @@ class Mixture:
 
     def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Predict each reading from bodies that were sampled without it."""
-        if not self._states:
+        if not self._states or not self.host.solver.factored:
             return self.host.leave_out(groups)
         return leave_out(self.host, self._states, self._bounds, groups)
 
     def account(self) -> dict[str, Any]:
         """Return the host's solver, and the size of the ensemble."""
-        count = len(self._states.table) if self._states else _ENSEMBLE
-        return self.host.account() | {"ensemble": count}
+        return self.host.account() | {"ensemble": self._count}
 
     def fingerprint(self) -> str:
         """Return a text that differs between solutions that have different realizations."""

@@ -1,54 +1,71 @@
 """What is expected of ground with bodies before the data, and how much of it the data can see."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from geoinv.bodies.states import States
 from geoinv.bodies.waves import RANGE_IN_LENGTHS
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.functionals import Fields
+from geoinv.cokriging.realizations import drawn_weights
 from geoinv.covariance import Covariance, Prior
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.resources import Resources
 
 _DRAWS = 8
+# Without a factor the share comes from rough solves, and is smoothed over this many cells in plan.
+_TOLERANCE, _SMOOTHING = 0.5, 3.0
 _BODY_IN_RANGES = 0.6
 
 
-def _body_variance(problem: Problem, states: States, name: str) -> Array:
-    """Return the variance of each layer's bodies, drawn afresh with the sampled parameters."""
-    mesh, index = problem.mesh, problem.prior.properties.index(name)
-    random, moments = np.random.default_rng(0), np.zeros((2, mesh.shape[0]))
+def layer_variances(states: States) -> Array:
+    """Return the ``(properties, nz)`` variance of new bodies with the sampled parameters."""
+    if states.variances is not None:
+        return states.variances
+    shape = (states.models.shape[1], states.priors.mesh.shape[0])
+    random, moments = np.random.default_rng(0), np.zeros((2, *shape))
     for style_name, part in states.table.groupby("style"):
         style = states.priors.style(str(style_name))
         values = states.values[part.index, : style.laws.count]
         for own in np.array_split(values, max(len(values) // _DRAWS, 1)):
             noise = random.standard_normal((len(own), style.size), np.float32)
-            layers = style.paint(noise, own)[:, index].reshape(len(own), mesh.shape[0], -1)
-            moments += [(layers**power).mean(axis=2, dtype=float).sum(axis=0) for power in (1, 2)]
+            layers = style.paint(noise, own).reshape(len(own), *shape, -1)
+            moments += [(layers**power).mean(axis=3, dtype=float).sum(axis=0) for power in (1, 2)]
     mean, square = moments / len(states.table)
     return np.maximum(square - mean**2, 0)
 
 
-def prior_variance(problem: Problem, states: States | None, name: str) -> Array:
-    """Return the ``(size,)`` variance of host and bodies before the data, without bounds."""
-    variance = problem.covariance.variance(name)
-    if states:
-        variance = variance + np.repeat(
-            _body_variance(problem, states, name), problem.mesh.active[0].size
-        )
-    return variance
+def prior_variance(problem: Problem, states: States | None) -> Fields:
+    """Return the ``(size,)`` variances of host and bodies before the data, without bounds."""
+    names, columns = problem.prior.properties, problem.mesh.active[0].size
+    bodies = np.repeat(layer_variances(states), columns, axis=1) if states else [0] * len(names)
+    return {n: problem.covariance.variance(n) + own for n, own in zip(names, bodies, strict=True)}
 
 
-def seen_share(problem: Problem, states: States | None, resources: Resources) -> Fields:
+def _removed(conditional: Conditional) -> Fields:
+    """Return the variance that the data remove, from the estimates of a few drawn grounds."""
+    problem, mesh = conditional.problem, conditional.problem.mesh
+    total = {name: np.zeros(mesh.size) for name in problem.prior.properties}
+    for weights in drawn_weights(conditional.solver, problem, _DRAWS).T:
+        for name, values in conditional.spread(weights[:, None]).items():
+            total[name] += values[0] ** 2 / _DRAWS
+    ground, *sums = (
+        gaussian_filter(np.reshape(part, mesh.shape), (0, _SMOOTHING, _SMOOTHING))
+        for part in (mesh.active.astype(float), *total.values())
+    )
+    return {n: (own / ground.clip(1e-9)).ravel() for n, own in zip(total, sums, strict=True)}
+
+
+def seen_share(host: Conditional, states: States | None, before: Fields) -> Fields:
     """Return the share of variance that the data would remove from Gaussian ground like this.
 
     The posterior's own variance cannot tell it: that is greatest at the edge of a body, where the
-    data say the most.
+    data say the most. `before` is the `prior_variance`.
     """
+    problem = host.problem
     if states:
-        names = problem.prior.properties
-        active = problem.mesh.active.ravel()
-        sill = {n: float(prior_variance(problem, states, n)[active].mean()) for n in names}
+        sill = {
+            name: float(own[problem.mesh.active.ravel()].mean()) for name, own in before.items()
+        }
         length = _BODY_IN_RANGES * RANGE_IN_LENGTHS * states.priors.length
         nuggets = [part for part in problem.prior.covariances if part.model == "nugget"]
         prior = Prior(
@@ -56,9 +73,11 @@ def seen_share(problem: Problem, states: States | None, resources: Resources) ->
         )
         # Only the places and the errors matter, and zeros are readings that any prior can fit.
         sets = [s.with_values(np.full(len(s), getattr(s, "background", 0.0))) for s in problem.sets]
-        problem = Problem.on_mesh(problem.mesh, sets, prior, "direct")
-    shares = {}
-    for name, left in Conditional(problem, resources).variance().items():
-        before = problem.covariance.variance(name)
-        shares[name] = np.clip(1 - left / np.where(before > 0, before, np.inf), 0, 1)
-    return shares
+        problem = Problem.on_mesh(problem.mesh, sets, prior, host.name)
+        host = Conditional(problem, host.resources, tolerance=_TOLERANCE)
+    before = {name: problem.covariance.variance(name) for name in before}
+    if host.solver.factored:
+        removed = {name: before[name] - left for name, left in host.variance().items()}
+    else:
+        removed = _removed(host)
+    return {n: np.clip(removed[n] / np.where(v > 0, v, np.inf), 0, 1) for n, v in before.items()}

@@ -82,7 +82,8 @@ class Projection:
             own[own == 0] = _EXACT_SHARE * (spread or sizes[term.data.property])
             # A sample at a point keeps its value, whatever becomes of the cell around it.
             own[:] = np.inf if term.functional.on_points else own
-        self._responses = Responses(problem, self._error, {n: 10 * s for n, s in sizes.items()})
+        contrasts = {name: 10 * size for name, size in sizes.items()}
+        self._responses = Responses(problem, self._error, contrasts, matrix_free=False)
         self._design = problem.design / self._error[:, None]
         self._trends = np.linalg.qr(self._design)[0]
         self._root = ThinProducts(self._inverse_root())

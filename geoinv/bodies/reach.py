@@ -1,38 +1,110 @@
-"""How large a job the sampler takes, and about how long it needs."""
+"""How a job is sampled: with G stored or matrix-free, whole or in tiles. And what that costs."""
 
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoinv.bodies.chains import CHAINS
+from geoinv.bodies.priors import typical_length
+from geoinv.bodies.sampling import GROUPS, KEPT
+from geoinv.bodies.tiling import Tiling
 from geoinv.mesh import Mesh
+from geoinv.mesh.design import in_borehole
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
-from geoinv.observations import Observations
+from geoinv.observations import Observations, Survey
 
-# Past these a run takes more than some minutes, and the default is Gaussian ground.
+# With G stored, a run past these takes more than some minutes.
 MOST_READINGS, MOST_CELLS, MOST_ENTRIES = 6_000, 400_000, 500_000_000
+# The same for one matrix-free sampler, which is the quicker from so many readings on.
+MOST_FREE_CELLS, FREE_FROM = 2_000_000, 1_000
+# Convolution works on the lattice, which long padding can make this many times the mesh.
+_LATTICE_SHARE = 30
 
 
-def footprint(mesh: Mesh, sets: list[Observations]) -> int:
-    """Return about the most bytes that sampling uses."""
-    count, properties = sum(map(len, sets)), len({item.property for item in sets})
-    return int(mesh.size * (12 * count + 5000) * (properties + 1) * 0.75 + 56 * count**2)
+@dataclass(frozen=True)
+class Approach:
+    """The way in which a job's bodies are sampled."""
 
+    mesh: Mesh
+    count: int
+    properties: int
+    matrix_free: bool
+    tiling: Tiling | None = None
 
-def seconds(mesh: Mesh, sets: list[Observations]) -> float:
-    """Return roughly how long sampling and its validation take, from the benchmarks' machine."""
-    count, properties = sum(map(len, sets)), len({item.property for item in sets})
-    work = 8 + mesh.size * (6e-4 * properties + 7e-7 * count) + 2e-9 * count**3
-    return work / min(thread_count(), 2)
+    @classmethod
+    def stored(cls, mesh: Mesh, sets: list[Observations]) -> "Approach":
+        """Return the approach that stores G, which bounds need too."""
+        return cls(mesh, sum(map(len, sets)), len({item.property for item in sets}), False)
 
-
-def too_large(mesh: Mesh, sets: list[Observations], budget: int, asked: bool) -> str | None:
-    """Say why a job is past the sampler's reach. If it was `asked` for, only memory counts."""
-    count = sum(map(len, sets))
-    job = f"{count:,} readings over {mesh.size:,} cells"
-    if not asked and (
-        count > MOST_READINGS or mesh.size > MOST_CELLS or count * mesh.size > MOST_ENTRIES
-    ):
-        return (
-            f"{job} pass the limits of {MOST_READINGS:,} readings, {MOST_CELLS:,} cells and "
-            f"{MOST_ENTRIES // 10**6} million for their product"
+    @classmethod
+    def of(
+        cls, mesh: Mesh, sets: list[Observations], budget: int, solver: str, bounded: bool
+    ) -> "Approach":
+        """Choose it. Only a stored G knows how readings of different kinds covary."""
+        stored = cls.stored(mesh, sets)
+        stations = [item.stations for item in sets if isinstance(item, Survey)]
+        smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
+        if not stations or mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size:
+            return stored
+        alike = len({item.identity() for item in sets}) == 1
+        plain = (
+            stored.count > FREE_FROM and alike and not any(in_borehole(s).any() for s in stations)
         )
-    if (needed := footprint(mesh, sets)) > budget:
-        return f"{job} need about {format_bytes(needed)}, and the budget is {format_bytes(budget)}"
-    return None
+        if not (plain or solver == "iterative" or stored.too_large(budget, asked=False)):
+            return stored
+        if bounded:
+            return replace(stored, matrix_free=plain and not stored.too_large(budget, asked=False))
+        return replace(stored, matrix_free=True, tiling=Tiling.of(mesh, typical_length(mesh, sets)))
+
+    @property
+    def states(self) -> int:
+        """How many sets of bodies are kept."""
+        return KEPT * CHAINS * (1 if self.tiling else GROUPS)
+
+    def _sampled_cells(self) -> int:
+        return self.tiling.cells if self.tiling else self.mesh.size
+
+    def footprint(self) -> int:
+        """Return about the most bytes that sampling and its ensemble use."""
+        size, count, properties = self.mesh.size, self.count, self.properties
+        if not self.matrix_free:
+            return int(size * (12 * count + 5000) * (properties + 1) * 0.75 + 56 * count**2)
+        at_once = min(thread_count() / len(self.tiling.boxes), 1) if self.tiling else 1.5
+        working = at_once * (2000 * self._sampled_cells() + 12_000 * count)
+        return int(properties * (4 * self.states * (size + self._sampled_cells()) + working))
+
+    def seconds(self) -> float:
+        """Return roughly how long sampling takes, from the benchmarks' machine."""
+        size, count, properties = self._sampled_cells(), self.count, self.properties
+        if self.tiling:
+            work = size * 3e-4 * properties + count * 2e-3
+            return work / min(thread_count(), len(self.tiling.boxes))
+        if self.matrix_free:
+            work = 4 + size * 7e-4 * properties + count * 4e-3
+        else:
+            work = 8 + size * (6e-4 * properties + 7e-7 * count) + 2e-9 * count**3
+        return work / min(thread_count(), GROUPS)
+
+    def too_large(self, budget: int, asked: bool) -> str | None:
+        """Say why a job is out of reach. If this was `asked` for, only memory counts."""
+        count, size = self.count, self.mesh.size
+        job = f"{count:,} readings over {size:,} cells"
+        if not asked and self.matrix_free and not self.tiling and size > MOST_FREE_CELLS:
+            return f"{job} are too few for tiles, and one sampler takes {MOST_FREE_CELLS:,} cells"
+        past = count > MOST_READINGS or size > MOST_CELLS or count * size > MOST_ENTRIES
+        if not asked and not self.matrix_free and past:
+            return (
+                f"{job} pass the limits for a stored sensitivity, of {MOST_READINGS:,} readings, "
+                f"{MOST_CELLS:,} cells and {MOST_ENTRIES // 10**6} million for their product"
+            )
+        if (needed := self.footprint()) > budget:
+            return (
+                f"{job} need about {format_bytes(needed)}, and the budget is {format_bytes(budget)}"
+            )
+        return None
+
+    def __str__(self) -> str:
+        if self.tiling:
+            return f"matrix-free, in {self.tiling}, after a Gaussian inversion of the whole"
+        return f"{'matrix-free' if self.matrix_free else 'with a stored sensitivity'}, in one piece"

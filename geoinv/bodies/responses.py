@@ -1,7 +1,8 @@
-"""G for the thousands of products that sampling takes: stored, compressed, in single precision.
+"""G for the thousands of products that sampling takes, in single precision.
 
-Stations see a deep layer only through its long wavelengths. Each layer is therefore projected on
-the few patterns along x and along y that make a difference to the readings, beside their noise.
+Stations see a deep layer only through its long wavelengths. Where G is stored, each layer is
+therefore projected on the few patterns along x and along y that make a difference to the readings,
+beside their noise. Many stations get `BandedRows`, which drop as much and store nothing.
 """
 
 from collections.abc import Mapping
@@ -11,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from geoinv.cokriging import Problem
+from geoinv.kernels.banded import BandedRows
 from geoinv.mesh import Mesh
+from geoinv.mesh.design import in_borehole
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
@@ -19,6 +22,14 @@ from geoinv.numerics.threads import thread_map
 # The mean square, over that of the noise, of what is dropped of the field of cells that each have
 # a body's contrast with a random sign. Real bodies lose about a tenth of the noise.
 _DROPPED = 0.5
+_FEW_STATIONS = 200
+
+
+def _allowed(mesh: Mesh, contrast: float) -> Array:
+    """Return for each layer the sum of squares that may be dropped from a row over its noise."""
+    # Deep layers lose the least: a body's errors add up there, and their waves are cheap.
+    shares = np.arange(1.0, len(mesh.active) + 1) ** 5
+    return _DROPPED / contrast**2 * shares / shares.sum()
 
 
 def _patterns(lines: Array, allowed: float) -> Array:
@@ -37,9 +48,7 @@ class _Layers:
         for part in spans(count, max(8_000_000 // mesh.size, 8)):
             filled = block.fill(part, np.empty((part.stop - part.start, mesh.size)))
             rows[part] = filled.reshape(-1, *mesh.shape) / noise[part, None, None, None]
-        # Deep layers lose the least: a body's errors add up there, and patterns are cheap.
-        shares = np.arange(1.0, len(mesh.active) + 1) ** 5
-        allowed = _DROPPED * count / contrast**2 * shares / shares.sum() / 2
+        allowed = count * _allowed(mesh, contrast) / 2
 
         def compress(layer: int) -> tuple[Any, Array]:
             own, ground = rows[:, layer], mesh.active[layer]
@@ -106,15 +115,31 @@ class Responses:
     `contrasts` are the sizes of each property that the compression must be good for.
     """
 
-    def __init__(self, problem: Problem, noise: Array, contrasts: Mapping[str, float]) -> None:
-        self.noise, names = noise, problem.prior.properties
-        self._shape = (len(names), problem.mesh.size)
-        self._blocks = []
+    def __init__(
+        self, problem: Problem, noise: Array, contrasts: Mapping[str, float], matrix_free: bool
+    ) -> None:
+        self.noise, names, mesh = noise, problem.prior.properties, problem.mesh
+        self._shape = (len(names), mesh.size)
+        self._blocks: list[tuple[Any, int, Any]] = []
         for term in problem.terms:
-            kind = _Layers if term.functional.dense else _Cells
+            rows = np.arange(problem.count)[term.rows]
             for name, block in term.functional.blocks.items():
-                operator = kind(block, problem.mesh, noise[term.rows], contrasts[name])
-                self._blocks.append((term.rows, names.index(name), operator))
+                index = names.index(name)
+                stored: Any = term.rows
+                if matrix_free and term.functional.dense:
+                    holes = in_borehole(block.stations)
+                    if (~holes).sum() >= _FEW_STATIONS:
+                        allowed = _allowed(mesh, contrasts[name])
+                        banded = BandedRows(block.subset(~holes), 1 / noise[rows[~holes]], allowed)
+                        self._blocks.append(
+                            (rows[~holes] if holes.any() else stored, index, banded)
+                        )
+                        block, stored = block.subset(holes), rows[holes]
+                if len(noise[stored]):
+                    kind = _Layers if term.functional.dense else _Cells
+                    self._blocks.append(
+                        (stored, index, kind(block, mesh, noise[stored], contrasts[name]))
+                    )
 
     def apply(self, models: Array) -> Array:
         """Return the ``(k, n)`` readings of ``(k, properties, cells)`` models. Air is ignored."""
@@ -125,6 +150,8 @@ class Responses:
 
     def adjoint(self, values: Array) -> Array:
         """Apply the transpose of `apply` to ``(k, n)`` values."""
+        if len(self._blocks) == self._shape[0] == 1:
+            return self._blocks[0][2].adjoint(values)[:, None]
         out = np.zeros((len(values), *self._shape), np.float32)
         for rows, index, operator in self._blocks:
             out[:, index] += operator.adjoint(values[:, rows])

@@ -10,7 +10,6 @@ import pandas as pd
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, COOLING, Chains, Target
 from geoinv.bodies.convergence import convergence, summaries
-from geoinv.bodies.evidence import Evidence
 from geoinv.bodies.host import StatedHost
 from geoinv.bodies.priors import COMPACT, GRADED, Priors
 from geoinv.bodies.responses import Responses
@@ -19,9 +18,9 @@ from geoinv.cokriging import Problem
 from geoinv.fitting import Fit
 from geoinv.fitting.starting import detrended
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.progress import task
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import reproducible
 from geoinv.version import __version__
 
 GROUPS = 2
@@ -57,39 +56,74 @@ def noise_of_bodies(problem: Problem, priors: Priors) -> Array:
     return np.maximum(problem.error, np.repeat(_CLOSEST * np.array(floors), counts).clip(1e-12))
 
 
-def responses_of(problem: Problem, priors: Priors) -> Responses:
+def responses_of(problem: Problem, priors: Priors, matrix_free: bool) -> Responses:
     """Return G, compressed as far as these errors and bodies allow."""
     contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
-    return Responses(problem, noise_of_bodies(problem, priors), contrasts)
+    return Responses(problem, noise_of_bodies(problem, priors), contrasts, matrix_free)
 
 
 def _level(groups: Sequence[Chains]) -> float:
     return float(np.exp(np.median([group.logs for group in groups])))
 
 
+def run_key(host: StatedHost, priors: Priors, seed: int, bounds: Bounds | None = None) -> str:
+    """Return a text that tells the checkpoints of one run from those of any other."""
+    limits = bounds and bounds.fingerprint()
+    stated = repr(
+        (__version__, seed, priors.stated, limits or "", host.level_law, host.matrix_free)
+    )
+    return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
+
+
+def _move(
+    shared: tuple[Target, int, bool, Array], group: Chains
+) -> tuple[Chains, list[dict[str, Array]]]:
+    """Take some strides. Return the chains and, unless they learn, their state after each."""
+    (target, strides, learning, ground), states = shared, []
+    with reproducible():
+        for _ in range(strides):
+            group.run(target, STRIDE, learning)
+            if not learning:
+                own = {"models": group.models(target) * ground, "values": group.values()}
+                states.append(
+                    own | {"levels": np.exp(group.logs), "step": np.full(CHAINS, group.taken)}
+                )
+    return group, states
+
+
 class Sampler:
-    """Samples the bodies in a host. With checkpoints, a run that was stopped goes on."""
+    """Samples the bodies in a host. With checkpoints, a run that was stopped goes on.
+
+    A `tile` has one group of chains, of that number. They take one round and keep to compact bodies
+    and to the priors as given, since all tiles must be alike.
+    """
 
     def __init__(
-        self, host: StatedHost, priors: Priors, bounds: Bounds, seed: int, kept: Checkpoints | None
+        self,
+        host: StatedHost,
+        priors: Priors,
+        bounds: Bounds,
+        seed: int,
+        resources: Resources,
+        tile: int | None = None,
     ) -> None:
-        self._host, self._seed, self._kept, problem = host, seed, kept, host.problem
+        self._host, self._seed, self._tile, problem = host, seed, tile, host.problem
+        self._kept, self._workers = resources.checkpoints, resources.workers
         self._mesh, self._names = problem.mesh, problem.prior.properties
         self.priors, self._limits = priors, bounds.on_contrasts(problem)
-        self._responses = responses_of(problem, priors)
+        self._responses = responses_of(problem, priors, host.matrix_free)
         self._aim()
-        if not host.level_law[1]:
+        if not host.level_law[1] and tile is None:
             # A stated host says nothing of the anomalies' size, so that is taken from the data.
             self.priors = priors.scaled(self._target.alone)
-        stated = repr((__version__, seed, priors.stated, bounds.fingerprint(), host.level_law))
-        self._key = hashlib.sha256((problem.fingerprint() + stated).encode()).hexdigest()[:16]
+        self._key = run_key(host, priors, seed, bounds)
 
     def _aim(self) -> None:
         """Set the target from the host as it is now."""
         host, problem = self._host, self._host.problem
         noise, units = noise_of_bodies(problem, self.priors), self._responses.noise
         with task("Likelihood", None):
-            evidence = Evidence(host.matrix(), noise, problem.design, problem.residual, units)
+            evidence = host.evidence(noise, units)
         alone = evidence.level_without_bodies()
         self._target = Target(self._responses, [evidence], host.level_law, alone, self._limits)
 
@@ -108,41 +142,31 @@ class Sampler:
             advance(steps)
             return [_unstacked(arrays) for arrays in stored]
 
-        def move(group: Chains) -> dict[str, Array]:
-            group.run(self._target, STRIDE, learning)
-            return {} if learning else self._snapshot(group)
-
-        strides = []
-        for _ in range(steps // STRIDE):
-            strides.append(thread_map(move, groups))
-            advance(STRIDE)
-        found = [[state for state in states if state] for states in zip(*strides, strict=True)]
+        found: list[list[dict[str, Array]]] = [[] for _ in groups]
+        # A cluster gets the whole run at once, since the target travels with each request.
+        strides = steps // STRIDE if self._workers.remote else 1
+        shared = (self._target, strides, learning, self._mesh.active.ravel())
+        for _ in range(steps // STRIDE // strides):
+            moved = self._workers.each(_move, shared, groups)
+            for group, states, (after, new) in zip(groups, found, moved, strict=True):
+                vars(group).update(vars(after))
+                states += new
+            advance(strides * STRIDE)
         if self._kept:
             for key, group, states in zip(keys, groups, found, strict=True):
                 self._kept.write(key, group.state() | _stacked(states))
         return found
 
-    def _snapshot(self, group: Chains) -> dict[str, Array]:
-        models = group.models(self._target) * self._mesh.active.ravel()
-        step = np.full(CHAINS, group.taken)
-        return {
-            "models": models,
-            "values": group.values(),
-            "levels": np.exp(group.logs),
-            "step": step,
-        }
-
-    def _ranked(self, groups: Sequence[Chains], ranks: slice) -> tuple[Array, Array]:
-        """Return the bodies of each group's chains of some ranks by fit, and their readings."""
+    def _ranked(self, groups: Sequence[Chains], ranks: slice) -> Array:
+        """Return the readings of the bodies of each group's chains of some ranks by fit."""
         parts = [group.models(self._target)[np.argsort(group.costs)[ranks]] for group in groups]
-        models = np.concatenate(parts) * self._mesh.active.ravel()
-        return models, self._responses.apply(models) * self._responses.noise
+        return self._responses.apply(np.concatenate(parts)) * self._responses.noise
 
     def _warm_up(self, groups: Sequence[Chains], label: str, refits: int) -> None:
         with task(label, FIRST_WARM_UP + _AFTER_REFIT) as advance:
             self._run(groups, FIRST_WARM_UP, True, advance)
             for done in range(max(refits, 1)):
-                if moved := done < refits and self._host.refit(self._ranked(groups, _MIDDLING)[1]):
+                if moved := done < refits and self._host.refit(self._ranked(groups, _MIDDLING)):
                     self._aim()
                 for group in groups:
                     group.revive(self._target)
@@ -215,11 +239,13 @@ class Sampler:
 
     def sample(self) -> tuple[States, Problem, Fit | None, dict[str, Any]]:
         """Return the states, their host's problem and fit, and an account of convergence."""
-        groups = [self._group(COMPACT, number) for number in range(GROUPS)]
+        whole = self._tile is None
+        numbers = range(GROUPS) if self._tile is None else [self._tile]
+        groups = [self._group(COMPACT, number) for number in numbers]
         self._warm_up(groups, "Warming up", _MOST_REFITS)
-        groups = self._with_other_styles(groups)
+        groups = self._with_other_styles(groups) if whole else groups
         found: list[list[dict[str, Array]]] = [[] for _ in groups]
-        for rounds in range(1, MOST_ROUNDS + 1):
+        for rounds in range(1, MOST_ROUNDS + 1 if whole else 2):
             with task("Sampling" if rounds == 1 else "Sampling longer", KEPT * STRIDE) as advance:
                 for _ in range(2):
                     new = self._run(groups, KEPT * STRIDE // 2, False, advance)
@@ -228,7 +254,7 @@ class Sampler:
             if (account := convergence(states.table, self._names))["converged"]:
                 break
         account = {"chains": CHAINS * len(groups), "steps": groups[0].taken, **account}
-        return states, *self._host.finished(*self._ranked(groups, _EVERY_OTHER)), account
+        return states, *self._host.finished(self._ranked(groups, _EVERY_OTHER)), account
 
 
 def _stacked(states: list[dict[str, Array]]) -> dict[str, Array]:

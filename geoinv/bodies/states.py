@@ -26,6 +26,8 @@ class States:
         multiplies the deviation of the host's prior.
     level_deviation : float
         Of the prior of that level's logarithm; zero for a host that was stated.
+    variances : numpy.ndarray or None
+        ``(properties, nz)`` of the bodies before the data, where tiles leave no `values`.
     """
 
     models: Array
@@ -34,6 +36,7 @@ class States:
     priors: Priors
     seed: int
     level_deviation: float
+    variances: Array | None = None
 
     @property
     def levels(self) -> Array:

@@ -6,17 +6,22 @@ still conditioned on all but the reading itself, or its group.
 """
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, Chains, Target
-from geoinv.bodies.evidence import Evidence
+from geoinv.bodies.evidence import DenseEvidence, Evidence
+from geoinv.bodies.reach import Approach
 from geoinv.bodies.sampling import FIRST_WARM_UP, STRIDE, responses_of
+from geoinv.bodies.sparse_evidence import SparseEvidence
 from geoinv.bodies.states import States
 from geoinv.cokriging import Conditional
 from geoinv.cokriging.leaving_out import left_out
+from geoinv.cokriging.nearby import Nearby
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import reproducible, thread_map
@@ -38,13 +43,20 @@ def _folds(conditional: Conditional, groups: Array | None) -> Array:
 def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: Array) -> Array:
     """Return the ``(folds, states, n)`` readings of bodies that were sampled without each fold."""
     problem, priors = conditional.problem, states.priors
-    responses = responses_of(problem, priors)
-    host = conditional.solver.system.matrix() - np.diag(problem.error**2)
+    budget = conditional.resources.budget
+    matrix_free = Approach.of(problem.mesh, problem.sets, budget, "auto", bool(bounds)).matrix_free
+    responses = responses_of(problem, priors, matrix_free)
+    if matrix_free:
+        kind: Any = partial(SparseEvidence, Nearby(problem))
+    else:
+        kind = partial(
+            DenseEvidence, conditional.solver.system.matrix() - np.diag(problem.error**2)
+        )
     # Where the posterior has two styles, each predicts half of the folds.
     noise, styles = responses.noise, states.table["style"].iloc[[0, -1]]
 
     def without(fold: int) -> Evidence:
-        return Evidence(host, noise, problem.design, problem.residual, noise, folds != fold)
+        return kind(noise, problem.design, problem.residual, noise, folds != fold)
 
     evidence = thread_map(without, range(FOLDS))
     law, alone = np.array([0, states.level_deviation]), evidence[0].level_without_bodies()

@@ -1,7 +1,7 @@
 """The conditioned field, in plain arrays: mean, variance, predictions and realizations."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,9 +10,10 @@ from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.distribution import kept_realizations
 from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
 from geoinv.cokriging.leaving_out import left_out
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Batch, Drawer, condition
+from geoinv.cokriging.realizations import Added, Batch, Drawer, condition
 from geoinv.cokriging.sampled import Departures, Draws
 from geoinv.cokriging.solver import FactoredSolver, Solver
 from geoinv.errors import InputError
@@ -22,10 +23,14 @@ from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
 
 _EXACT_TOLERANCE = 1e-5
+_WORKSPACE = 64_000_000
 
 
 class Conditional:
     """Solves a problem. `draws` give the variances, if the solver has no factor.
+
+    A `tolerance` replaces that of the iterative solver. `known` has ``(1, size)`` cells of a part
+    of the ground whose readings are taken off the data, and which the mean leaves out.
 
     Attributes
     ----------
@@ -33,17 +38,36 @@ class Conditional:
         The ``(n,)`` dual cokriging weights, and the ``(m,)`` coefficients of the trends.
     """
 
-    def __init__(self, problem: Problem, resources: Resources, draws: Draws | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        resources: Resources,
+        draws: Draws | None = None,
+        tolerance: float = TOLERANCE,
+        known: Fields | None = None,
+    ) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self._resources, self._draws = resources, draws or Draws()
+        self.resources, self._draws = resources, draws or Draws()
         chosen = choose_solver(problem, resources.budget)
         self.name = chosen.solver
         self.solver: Solver = chosen.kind(problem, resources)
         self._drawers: dict[str, Drawer] = {}
-        weights, trend = self.solver.system.solve(problem.residual[:, None])
+        self.loosen(tolerance)
+        residual = problem.residual - self.readings_of(known)[:, 0] if known else problem.residual
+        weights, trend = self.solver.system.solve(residual[:, None])
         self.weights, self.trend = weights[:, 0], trend[:, 0]
         if self.solver.factored:
-            self._check_reproduced()
+            self._check_reproduced(residual)
+
+    def loosen(self, tolerance: float) -> None:
+        """Set the tolerance of later solves, if they are iterative."""
+        if isinstance(self.solver, IterativeSolver):
+            self.solver.tolerance = tolerance
+
+    def readings_of(self, cells: Fields) -> Array:
+        """Return the ``(n, k)`` readings of ``(k, size)`` fields that are uniform in each cell."""
+        operators = self.solver.operators or [term.functional for term in self.problem.terms]
+        return np.vstack([rows.of_cells(cells, _WORKSPACE) for rows in operators])
 
     @property
     def _factored(self) -> FactoredSolver:
@@ -57,10 +81,10 @@ class Conditional:
             account["std_sampling_error"] = float(1 / np.sqrt(2 * self._draws.number))
         return account
 
-    def _check_reproduced(self) -> None:
+    def _check_reproduced(self, residual: Array) -> None:
         problem, system = self.problem, self.solver.system
-        left = np.abs(system.unexplained(problem.residual, self.weights, self.trend))
-        size = np.abs((problem.residual - problem.design @ self.trend) / system.scale).max()
+        left = np.abs(system.unexplained(residual, self.weights, self.trend))
+        size = np.abs((residual - problem.design @ self.trend) / system.scale).max()
         allowed = np.maximum(_EXACT_TOLERANCE * size * system.scale, 5 * problem.error)
         allowed += 1e-12 * np.abs(problem.observed)
         if (left > allowed).any():
@@ -109,28 +133,32 @@ class Conditional:
         functional, design = self.problem.placed(query, term)
         mean = self.problem.expected(query, functional) + design @ self.trend
         variance = np.full(len(query), np.nan)
-        if functional.on_points and not self.solver.factored:
-            correction, variance = self._at_points(functional, spread)
-            return mean + correction, np.maximum(variance, 0)
         if not functional.on_points and not (self.solver.factored and spread):
             mean += functional.of_stores(self.spread(self.weights[:, None]))[:, 0]
             return mean, self._departures.variance_of(functional, design) if spread else variance
-        corrections, variance = self.corrections(functional, design, self.weights[:, None])
+        corrections, variance = self.corrections(functional, design, self.weights[:, None], spread)
         return mean + corrections[:, 0], variance
 
-    def corrections(self, query: Rows, design: Array, weights: Array) -> tuple[Array, Array]:
+    def corrections(
+        self, query: Rows, design: Array, weights: Array, spread: bool = True
+    ) -> tuple[Array, Array]:
         """Return what ``(n, k)`` dual weights add to some readings, and the readings' variances.
 
-        It needs a factored solver.
+        Without a factor the readings must be points, and each variance takes a solve.
         """
-        added, variance = np.empty((query.count, weights.shape[1])), np.empty(query.count)
+        added, variance = np.empty((query.count, weights.shape[1])), np.full(query.count, np.nan)
+        system, operators = self.solver.system, self.solver.operators
         with task("Prediction", query.count) as advance:
             for rows in spans(query.count, self.solver.block):
-                cross, prior = self._factored.cross_covariance(query, rows)
+                if self.solver.factored:
+                    cross, prior = self._factored.cross_covariance(query, rows)
+                    variance[rows] = prior - system.prediction_reduction(cross, design[rows])
+                else:
+                    cross, prior = point_cross_covariance(self.problem, query, rows, operators, 0)
+                    if spread:
+                        solved = system.solve(cross.T, relative=True)[0]
+                        variance[rows] = prior - np.einsum("ij,ji->i", cross, solved)
                 added[rows] = cross @ weights
-                variance[rows] = prior - self.solver.system.prediction_reduction(
-                    cross, design[rows]
-                )
                 advance(len(cross))
         return added, np.maximum(variance, 0)
 
@@ -158,24 +186,26 @@ class Conditional:
         numbers: range,
         method: str = "fftma",
         most: int = 50,
-        alter: Callable[[int, Batch], None] | None = None,
+        added: Callable[[range], Added] | None = None,
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`.
 
-        With a factored solver, `alter` may change the seed's unconditional batches in place.
+        `added` gives what the unconditional draws of some numbers get.
         """
-        problem, solver, resources = self.problem, self.solver, self._resources
+        problem, solver, resources = self.problem, self.solver, self.resources
         if method not in self._drawers:
             self._drawers[method] = Drawer(problem, method, None if solver.factored else solver)
         step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
-        requests = [(seed, numbers[part]) for part in spans(len(numbers), step)]
-        recipe = (Drawer.on_worker, problem, method, type(solver), resources.local())
+        parts = (numbers[part] for part in spans(len(numbers), step))
+        requests = ((seed, part, added and added(part)) for part in parts)
+        build = None
+        if isinstance(solver, IterativeSolver):
+            build = partial(IterativeSolver, tolerance=solver.tolerance)
+        recipe = (Drawer.on_worker, problem, method, build, resources.local())
         with task("Realizations", len(numbers)) as advance:
             for batch in resources.workers.map(
                 Drawer.draw, self._drawers[method], requests, recipe
             ):
-                if alter:
-                    alter(seed, batch)
                 yield condition(batch, problem, solver) if solver.factored else batch
                 advance(len(batch.numbers))
 
@@ -186,18 +216,5 @@ class Conditional:
     @cached_property
     def _departures(self) -> Departures:
         count, seed = self._draws
-        batches = kept_realizations(self, seed, count, self._resources.checkpoints)
+        batches = kept_realizations(self, seed, count, self.resources.checkpoints)
         return Departures(batches, count, self.mean(), self.trend)
-
-    def _at_points(self, query: Rows, spread: bool) -> tuple[Array, Array]:
-        """Predict at points without a factor, by a solve for each variance."""
-        mean, variance = np.empty(query.count), np.full(query.count, np.nan)
-        for rows in spans(query.count, self.solver.block):
-            cross, prior = point_cross_covariance(
-                self.problem, query, rows, self.solver.operators, 0
-            )
-            mean[rows] = cross @ self.weights
-            if spread:
-                weights = self.solver.system.solve(cross.T, relative=True)[0]
-                variance[rows] = prior - np.einsum("ij,ji->i", cross, weights)
-        return mean, variance

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.linalg import lapack
 
 from geoinv.cokriging.flat_ground import FlatGround
 from geoinv.cokriging.problem import Problem, Term
@@ -44,6 +45,14 @@ def _independent(problem: Problem, term: Term, row: int) -> Entries:
     blocks = term.functional.fill(slice(row, row + 1), problem.mesh.size)
     variance = problem.covariance.row_variances(blocks)[0] or float(not term.data.error[row])
     return lambda members: np.tile(variance * np.eye(members.shape[1]), (len(members), 1, 1))
+
+
+def _definite(matrix: Array) -> Array:
+    """Drop the negative eigenvalues that lags beyond a table can bring."""
+    if not lapack.dpotrf(matrix + 1e-10 * np.diag(np.diag(matrix)))[1]:
+        return matrix
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(0)) @ vectors.T
 
 
 class Nearby:
@@ -85,7 +94,7 @@ class Nearby:
         for kind in self.kinds:
             if len(own := np.flatnonzero(rows[kind.rows])):
                 at = places[kind.rows[own]]
-                matrix[np.ix_(at, at)] = kind.entries(own[None])[0]
+                matrix[np.ix_(at, at)] = _definite(kind.entries(own[None])[0])
         return matrix
 
     def root(self, error: Array) -> sparse.csr_array:

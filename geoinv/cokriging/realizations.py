@@ -5,7 +5,7 @@ noisy readings. The trend is thereby estimated anew in each.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.solver import Solver
 from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, spans
 
 
 @dataclass
@@ -31,6 +31,13 @@ class Batch:
     trends: Any = None
 
 
+class Added(NamedTuple):
+    """What unconditional draws get: ``(k,)`` factors, and then ``(k, size)`` cells by property."""
+
+    levels: Array
+    cells: Fields
+
+
 def draw_noise(error: Array, seed: int, numbers: range) -> Array:
     """Return the ``(n, k)`` noise of the readings of some realizations."""
     noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
@@ -43,24 +50,37 @@ class Drawer:
     def __init__(self, problem: Problem, method: str, solver: Solver | None) -> None:
         self.problem, self.solver = problem, solver
         self.simulator = Simulator(problem.covariance, problem.points, method)
+        self._holders = problem.mesh.locate(problem.points)
 
     @classmethod
-    def on_worker(cls, problem: Problem, method: str, kind: Any, resources: Any) -> "Drawer":
-        """Build a drawer with a solver of its own, if that kind is cheap to build."""
-        return cls(problem, method, None if kind.factored else kind(problem, resources))
+    def on_worker(cls, problem: Problem, method: str, build: Any, resources: Any) -> "Drawer":
+        """Build a drawer, with a solver of its own if `build` makes one."""
+        return cls(problem, method, build and build(problem, resources))
 
-    def unconditional(self, seed: int, numbers: range) -> Batch:
+    def unconditional(self, seed: int, numbers: range, added: Added | None = None) -> Batch:
         """Return draws of the prior, less its mean, with their readings and noise."""
         problem = self.problem
         fields, points = self.simulator.draw(seed, numbers, POSTERIOR_STREAM)
+        for name, cells in added.cells.items() if added else ():
+            assert added
+            for values, own in ((fields, cells), (points, cells[:, self._holders])):
+                values[name] *= added.levels[:, None]
+                values[name] += own
         operators: list[Rows] | None = self.solver.operators if self.solver else None
         readings = problem.observe(fields, points, 8 * len(numbers) * problem.mesh.size, operators)
         return Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
 
-    def draw(self, request: tuple[int, range]) -> Batch:
-        """Return the realizations of a seed and some numbers, conditioned if there is a solver."""
+    def draw(self, request: tuple[int, range, Added | None]) -> Batch:
+        """Do as `unconditional`, and condition the batch if there is a solver."""
         batch = self.unconditional(*request)
         return condition(batch, self.problem, self.solver) if self.solver else batch
+
+
+def drawn_weights(solver: Solver, problem: Problem, count: int) -> Array:
+    """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
+    drawer, parts = Drawer(problem, "fftma", solver), spans(count, solver.block)
+    batches = (drawer.unconditional(0, range(count)[part]) for part in parts)
+    return np.hstack([solver.system.solve(own.readings + own.noise)[0] for own in batches])
 
 
 def condition(batch: Batch, problem: Problem, solver: Solver) -> Batch:

@@ -90,7 +90,8 @@ class _Pass:
     def state(self, rows: Array, gains: Parameters | None = None) -> Likelihood:
         """Condition on some rows, with the given gains or else with refitted ones."""
         # The gains are the sills of one stand-in structure, whose U is the whole of K.
-        panel = FixedPanel(self.problem, self.sets, rows, {"nugget": self.assembly.matrix})
+        units = {"nugget": self.assembly.matrix[np.ix_(rows, rows)]}
+        panel = FixedPanel(self.problem, self.sets, rows, units)
         state = Likelihood([panel], gains or self.gains, Ties(1.0, []))
         return state if gains else polish(state, 0.5)
 

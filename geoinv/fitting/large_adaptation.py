@@ -10,7 +10,7 @@ import numpy as np
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.iterative import IterativeSolver
-from geoinv.cokriging.realizations import Drawer
+from geoinv.cokriging.realizations import drawn_weights
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.likelihood import Likelihood
@@ -70,12 +70,8 @@ def _passes_on_window(
 def _pass(problem: Problem, factors: Factors, resources: Resources) -> Factors:
     """Return new factors, taking the expected squares from data that are drawn from the prior."""
     solver = IterativeSolver(problem, resources, _TOLERANCE)
-    drawer, readings = Drawer(problem, "fftma", solver), [problem.residual[:, None]]
-    for number in range(_DRAWS):
-        batch = drawer.unconditional(0, range(number, number + 1))
-        readings.append(batch.readings + batch.noise)
-    weights = np.hstack([solver.solve(column)[0] for column in readings])
-    weights[:, 1:] /= np.sqrt(_DRAWS)
+    drawn = drawn_weights(solver, problem, _DRAWS) / np.sqrt(_DRAWS)
+    weights = np.hstack([solver.solve(problem.residual[:, None])[0], drawn])
     return rescaled(solver, weights, factors)
 
 

@@ -64,7 +64,7 @@ class Panel:
 class FixedPanel(Panel):
     """Some rows of a problem whose U are given, for refitting sills and noise alone.
 
-    `sets` stand in for the problem's, `rows` is a mask, and `units` has U of all rows by model.
+    `sets` stand in for the problem's, `rows` is a mask, and `units` has their U by model.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class FixedPanel(Panel):
         parts = {index: sets[index].subset(mask) for index, mask in enumerate(masks) if mask.any()}
         super().__init__(parts, problem.prior.properties, problem.residual[rows])
         self.design = problem.design[rows]
-        self._units = {model: unit[np.ix_(rows, rows)] for model, unit in units.items()}
+        self.rows, self._units = rows, units
 
     def unit(self, shape: Covariance) -> Array:
         """Return the given U of a shape's model, whatever its ranges."""

@@ -122,14 +122,14 @@ def _box_around(mesh: Mesh, centre: Array, half: Array) -> tuple[slice, ...]:
 
 
 def within_box(
-    mesh: Mesh, sets: list[Observations], box: tuple[slice, ...]
+    mesh: Mesh, sets: list[Observations], box: tuple[slice, ...], share: float = _WINDOW_MARGIN
 ) -> dict[int, Observations]:
-    """Return, by their set's index, the readings that lie well inside a box of the mesh."""
+    """Return, by their set's index, the readings that lie inside a box by a share of its width."""
     low, high, kept = np.zeros(2), np.zeros(2), dict[int, Observations]()
     if box[1] == slice(None):
         return dict(enumerate(sets))
     for axis, (edges, part) in enumerate(zip(mesh.edges, box[:0:-1], strict=False)):
-        margin = _WINDOW_MARGIN * (edges[part.stop] - edges[part.start])
+        margin = share * (edges[part.stop] - edges[part.start])
         low[axis] = edges[part.start] + margin if part.start else -np.inf
         high[axis] = edges[part.stop] - margin if part.stop < len(edges) - 1 else np.inf
     for index, item in enumerate(sets):

@@ -1,5 +1,6 @@
 """The V-V plot: what a model expects of pairs of readings, against what they show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -219,7 +220,7 @@ def fit_vv(panels: list[LatticePanel], start: Parameters, form: str) -> Paramete
     return _simplex([Binning(panel, best, form) for panel in panels], best, 0.15)
 
 
-def table_of(panels: list[LatticePanel], parameters: Parameters, form: str) -> pd.DataFrame:
+def table_of(panels: Sequence[Panel], parameters: Parameters, form: str) -> pd.DataFrame:
     """Return the bins of all panels."""
     tables = [Binning(panel, parameters, form).table(parameters) for panel in panels]
     return pd.concat(tables, ignore_index=True)

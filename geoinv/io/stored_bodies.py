@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -38,7 +39,10 @@ def write_states(path: Path, states: States) -> None:
     priors = states.priors
     group = xr.Dataset({key: ("state", column.to_numpy()) for key, column in states.table.items()})
     group["bodies"] = (("state", "property", "cell"), states.models)
-    group["values"] = (("state", "parameter"), states.values)
+    if states.variances is None:
+        group["values"] = (("state", "parameter"), states.values)
+    else:
+        group["variances"] = (("property", "layer"), states.variances)
     record = {"stated": priors.stated.arguments(), "length": priors.length}
     group.attrs = {
         "priors": json.dumps(record | {"deviations": priors.deviations, "room": priors.room}),
@@ -56,4 +60,6 @@ def read_states(path: Path, mesh: Mesh) -> States:
     priors = Priors(mesh, **record | {"stated": Bodies(**record["stated"])})
     table = pd.DataFrame({key: group[key].values for key in json.loads(group.attrs["columns"])})
     seed, deviation = int(group.attrs["seed"]), float(group.attrs["level_deviation"])
-    return States(group["bodies"].values, group["values"].values, table, priors, seed, deviation)
+    values = group["values"].values if "values" in group else np.empty((len(table), 0))
+    variances = group["variances"].values if "variances" in group else None
+    return States(group["bodies"].values, values, table, priors, seed, deviation, variances)

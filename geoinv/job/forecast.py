@@ -3,7 +3,6 @@
 import numpy as np
 
 from geoinv.api.solving import Request
-from geoinv.bodies import reach
 from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
 from geoinv.covariance import Covariance, Prior
@@ -40,19 +39,21 @@ def forecast(
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    problem = Problem.on_mesh(
-        mesh, sets, prior, "direct" if bodies or bounds else job.solver.method
-    )
-    estimate = choose_solver(problem, budget, job.output.realizations or 0)
+    approach = request.approach(mesh, sets, budget, bounds) if bodies else None
+    stored = bounds or (approach and not approach.matrix_free)
+    problem = Problem.on_mesh(mesh, sets, prior, "direct" if stored else job.solver.method)
+    count = job.output.realizations or 0
+    estimate = choose_solver(problem, budget, max(count, approach.states if approach else 0))
     seconds, memory = estimate.seconds, estimate.memory
-    if bodies:
-        seconds, memory = 3 * seconds + reach.seconds(mesh, sets), reach.footprint(mesh, sets)
+    if approach:
+        seconds, memory = 1.5 * seconds + approach.seconds(), max(memory, approach.footprint())
     elif fitting:
         seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
     lines = [
         f"Ground: {'bodies in a host' if bodies else 'Gaussian'}{', within bounds' * bool(bounds)}"
     ]
-    lines.append(f"Solver: {estimate.solver}, with {job.output.realizations} realizations")
+    lines += [f"Sampler: {approach}"] * bool(approach)
+    lines.append(f"Solver: {estimate.solver}, with {count} realizations")
     if np.isnan(seconds):
         return [*lines, "Memory and time depend on how the sparse factor fills in."]
     memory += _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals

@@ -51,16 +51,16 @@ def _pairs(spectra: Array) -> Array:
 class Nodes:
     """Where the stations lie among the nodes. All triples are in x, y, z order."""
 
-    def __init__(self, lattice: Lattice, stations: Array) -> None:
+    def __init__(self, lattice: Lattice, stations: Array, order: int = 6) -> None:
         positions = (stations - lattice.origin) / lattice.spacing
         self.lattice, self.stations = lattice, stations
         self.shift, firsts, self.weights = np.zeros(3), [], []
         for axis in range(3):
-            first, weights = stencils(positions[:, axis] - positions[0, axis])
+            first, weights = stencils(positions[:, axis] - positions[0, axis], order)
             shift = positions[0, axis]
             if weights.shape[1] > 1:  # Nodes at the centres of cells avoid their singular edges.
                 shift = 0.5
-                first, weights = stencils(positions[:, axis] - shift)
+                first, weights = stencils(positions[:, axis] - shift, order)
             self.shift[axis] = shift + first.min()
             firsts.append(first - first.min())
             self.weights.append(weights)
@@ -69,6 +69,19 @@ class Nodes:
         self.exact = all(weights.shape[1] == 1 for weights in self.weights)
         self.holders = np.floor(positions).astype(np.int64)
         self.padded = fast_shape((np.array(lattice.shape[::-1]) + self.counts - 1)[1::-1])
+
+    def interpolation(self) -> sparse.csr_array:
+        """Return the matrix that takes the nodes, raveled in z, y, x order, to the stations."""
+        x, y, z = (
+            self.first[:, a, None] + np.arange(w.shape[1]) for a, w in enumerate(self.weights)
+        )
+        columns = (z[:, :, None] * self.counts[1] + y[:, None])[..., None] * self.counts[0]
+        columns = (columns + x[:, None, None]).astype(np.int32)
+        entries = np.einsum("si,sj,sk->skji", *self.weights)
+        starts = np.arange(0, entries.size + 1, entries[0].size, dtype=np.int32)
+        return sparse.csr_array(
+            (entries.ravel(), columns.ravel(), starts), (len(x), self.counts.prod())
+        )
 
     def footprint(self, radius: float) -> float:
         """Return about how many bytes the operator holds and uses."""
@@ -228,7 +241,7 @@ class ConvolvedRows:
             planes = self._planes(model.reshape(self.mesh.shape))
             gather(planes, nodes.first, *nodes.weights, values)
             if self.correction is not None:
-                values += sparse_product(self.correction, model)
+                values += sparse_product(self.correction, model[None])[0]
         return result.T
 
     def adjoint(self, values: Array) -> Array:
@@ -237,5 +250,5 @@ class ConvolvedRows:
         scatter(np.ascontiguousarray(values, float), nodes.first, *nodes.weights, planes)
         cells = self._cells(planes, values).ravel()
         if self.correction is not None:
-            add_transposed_product(self.correction, values, cells)
+            add_transposed_product(self.correction, values[None], cells[None])
         return cells

@@ -5,20 +5,18 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import compiled
 
-ORDER = 6
 
-
-def stencils(positions: Array) -> tuple[Array, Array]:
+def stencils(positions: Array, order: int) -> tuple[Array, Array]:
     """Return each position's first node and ``(n, nodes)`` weights; nodes are at the integers.
 
     If all the positions are on nodes, the stencil is that one node.
     """
     if np.abs(positions - positions.round()).max() < 1e-8:
         return positions.round().astype(np.int64), np.ones((len(positions), 1))
-    first = np.floor(positions).astype(np.int64) - (ORDER // 2 - 1)
-    weights = np.ones((len(positions), ORDER))
-    for node in range(ORDER):
-        for other in set(range(ORDER)) - {node}:
+    first = np.floor(positions).astype(np.int64) - (order // 2 - 1)
+    weights = np.ones((len(positions), order))
+    for node in range(order):
+        for other in set(range(order)) - {node}:
             weights[:, node] *= (positions - first - other) / (node - other)
     return first, weights
 

@@ -43,7 +43,7 @@ class PrismRows:
             )
         self.mesh, self.stations, self.weights = mesh, survey.stations, kernel_weights(survey)
 
-    def subset(self, rows: slice) -> "PrismRows":
+    def subset(self, rows: slice | Array) -> "PrismRows":
         """Return some of the rows."""
         part = copy.copy(self)
         part.stations = self.stations[rows]

@@ -108,6 +108,7 @@ class Lattice:
             else scipy.sparse.csr_array(overlap_weights(position, np.arange(count + 1.0)))
             for position, count in zip(positions[::-1], self.shape, strict=True)
         ]
+        self._widths = [np.diff(position) for position in positions[::-1]]
         self._transposes = [None if part is None else part.T.tocsr() for part in self.weights]
 
     def holders(self) -> list[Array]:
@@ -117,6 +118,13 @@ class Lattice:
             if part is None
             else part.argmax(axis=1).astype(np.int32)
             for part, count in zip(self._transposes, self.shape, strict=True)
+        ]
+
+    def filled(self) -> list[Array]:
+        """Return along z, y and x the share of each lattice cell that each mesh cell fills."""
+        return [
+            np.eye(len(widths)) if part is None else part.toarray() * widths[:, None]
+            for part, widths in zip(self.weights, self._widths, strict=True)
         ]
 
     def average(self, grids: Array) -> Array:

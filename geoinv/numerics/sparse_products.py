@@ -1,4 +1,4 @@
-"""Products with a large sparse matrix that may be held in another precision than the vector.
+"""Products of a large sparse matrix with a few vectors, which may differ from it in precision.
 
 SciPy would first copy the whole matrix into the wider of the two.
 """
@@ -9,38 +9,63 @@ import scipy.sparse as sparse
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import shares, thread_map, vectorized
 
-
-@vectorized
-def _rows(starts: Array, columns: Array, entries: Array, vector: Array, out: Array) -> None:
-    for row in range(len(out)):
-        own, places = entries[starts[row] : starts[row + 1]], columns[starts[row] :]
-        total = vector[0] - vector[0]
-        for i in range(len(own)):
-            total += own[i] * vector[np.uint32(places[i])]
-        out[row] = total
+# A product with fewer entries is over before a thread has started.
+_WORTH_THREADS = 2_000_000
 
 
 @vectorized
-def _columns(starts: Array, columns: Array, entries: Array, vector: Array, out: Array) -> None:
-    for row in range(len(vector)):
-        own, places = entries[starts[row] : starts[row + 1]], columns[starts[row] :]
-        value = vector[row]
-        for i in range(len(own)):
-            out[np.uint32(places[i])] += own[i] * value
+def _rows(
+    starts: Array, columns: Array, entries: Array, vectors: Array, out: Array, first: int, last: int
+) -> None:
+    zero = vectors[0, 0] - vectors[0, 0]
+    for row in range(first, last):
+        start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        whole = len(vectors) // 4 * 4
+        for k in range(0, whole, 4):
+            a = b = c = d = zero
+            for i in range(start, stop):
+                entry, at = entries[i], np.uint32(columns[i])
+                a, b = a + entry * vectors[k, at], b + entry * vectors[k + 1, at]
+                c, d = c + entry * vectors[k + 2, at], d + entry * vectors[k + 3, at]
+            out[k, row], out[k + 1, row], out[k + 2, row], out[k + 3, row] = a, b, c, d
+        for k in range(whole, len(vectors)):
+            a = zero
+            for i in range(start, stop):
+                a += entries[i] * vectors[k, np.uint32(columns[i])]
+            out[k, row] = a
 
 
-def sparse_product(matrix: sparse.csr_array, vector: Array) -> Array:
-    """Return ``matrix @ vector``, in the vector's precision."""
-    out, vector = np.empty(matrix.shape[0], vector.dtype), np.ascontiguousarray(vector)
-    thread_map(
-        lambda own: _rows(
-            matrix.indptr[own.start :], matrix.indices, matrix.data, vector, out[own]
-        ),
-        shares(len(out)),
-    )
+@vectorized
+def _columns(starts: Array, columns: Array, entries: Array, vectors: Array, out: Array) -> None:
+    for row in range(vectors.shape[1]):
+        start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        whole = len(vectors) // 4 * 4
+        for k in range(0, whole, 4):
+            a, b = vectors[k, row], vectors[k + 1, row]
+            c, d = vectors[k + 2, row], vectors[k + 3, row]
+            for i in range(start, stop):
+                entry, at = entries[i], np.uint32(columns[i])
+                out[k, at] += entry * a
+                out[k + 1, at] += entry * b
+                out[k + 2, at] += entry * c
+                out[k + 3, at] += entry * d
+        for k in range(whole, len(vectors)):
+            a = vectors[k, row]
+            for i in range(start, stop):
+                out[k, np.uint32(columns[i])] += entries[i] * a
+
+
+def sparse_product(matrix: sparse.csr_array, vectors: Array) -> Array:
+    """Return ``vectors @ matrix.T`` for ``(k, m)`` vectors, in their precision."""
+    count, vectors = matrix.shape[0], np.ascontiguousarray(vectors)
+    out = np.empty((len(vectors), count), vectors.dtype)
+    arguments = (matrix.indptr, matrix.indices, matrix.data, vectors, out)
+    parts = shares(count) if len(matrix.data) > _WORTH_THREADS else [slice(0, count)]
+    thread_map(lambda own: _rows(*arguments, own.start, own.stop), parts)
     return out
 
 
-def add_transposed_product(matrix: sparse.csr_array, vector: Array, out: Array) -> None:
-    """Add ``vector @ matrix`` to `out`."""
-    _columns(matrix.indptr, matrix.indices, matrix.data, np.ascontiguousarray(vector), out)
+def add_transposed_product(matrix: sparse.csr_array, vectors: Array, out: Array) -> Array:
+    """Add ``vectors @ matrix`` to `out`, and return it."""
+    _columns(matrix.indptr, matrix.indices, matrix.data, np.ascontiguousarray(vectors), out)
+    return out

@@ -42,7 +42,7 @@ def _earlier_neighbours(places: Array) -> Array:
 
 
 @compiled
-def last_rows(matrices: Array, used: Array, out: Array) -> None:
+def _last_rows(matrices: Array, used: Array, out: Array) -> None:
     """Write the last row of the inverse Cholesky factor of each matrix, among its used rows."""
     size = matrices.shape[1]
     for k in range(len(matrices)):
@@ -90,7 +90,21 @@ def conditioning_sets(places: Array, order: Array | None = None) -> tuple[Array,
     order = _coarse_to_fine(places) if order is None else order
     own = np.arange(len(order), dtype=np.int32)[:, None]
     local = np.hstack([_earlier_neighbours(places[order]), own])
-    return order.astype(np.int32)[np.where(local >= 0, local, own)], local >= 0
+    # Rows in the order of their variables read nearby memory, since neighbours mostly lie together.
+    rows = np.argsort(order)
+    return order.astype(np.int32)[np.where(local >= 0, local, own)[rows]], local[rows] >= 0
+
+
+def factor_of(
+    members: Array, used: Array, matrices: Callable[[slice], Array], count: int
+) -> scipy.sparse.csr_array:
+    """Return the factor over `count` variables, given the covariances of any run of the sets."""
+    values = np.empty(members.shape)
+    thread_map(
+        lambda part: _last_rows(matrices(part), used[part], values[part]), spans(len(members), 100)
+    )
+    starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
+    return scipy.sparse.csr_array((values.ravel(), members.ravel(), starts), (len(members), count))
 
 
 def inverse_root(
@@ -101,14 +115,4 @@ def inverse_root(
     `places` and `order` are as for `conditioning_sets`.
     """
     members, used = conditioning_sets(places, order)
-    # Rows in the order of their variables read nearby memory, since neighbours mostly lie together.
-    rows = np.argsort(members[:, -1])
-    members, used = members[rows], used[rows]
-    values = np.empty(members.shape)
-    thread_map(
-        lambda part: last_rows(entries(members[part]), used[part], values[part]),
-        spans(len(members), 100),
-    )
-    starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
-    matrix = (values.ravel(), members.ravel(), starts)
-    return scipy.sparse.csr_array(matrix, (len(members), len(places)))
+    return factor_of(members, used, lambda part: entries(members[part]), len(places))

@@ -1,10 +1,13 @@
 """Batches of work, run here or on the workers of a Dask cluster by the same code."""
 
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from geoinv.errors import InputError
+from geoinv.numerics.threads import thread_map
 
 
 def _itself(value: Any) -> Any:
@@ -12,24 +15,35 @@ def _itself(value: Any) -> Any:
 
 
 class Workers:
-    """This process, or a ``distributed.Client``."""
+    """This process, or a ``distributed.Client`` for as long as that is open."""
 
     def __init__(self, client: Any = None) -> None:
         if client is not None and not hasattr(client, "scheduler_info"):
             raise InputError(
                 f"client must be a dask.distributed.Client, not {type(client).__name__}."
             )
-        self.client = client
+        self._client = client
+
+    @property
+    def remote(self) -> bool:
+        """Whether work leaves this process."""
+        return self._client is not None and self._client.status == "running"
 
     def count(self) -> int:
         """Return how many batches can run at once."""
-        return 1 if self.client is None else max(len(self.client.nthreads()), 1)
+        return max(len(self._client.nthreads()), 1) if self.remote else 1
+
+    def _submit(self, *call: Any) -> Any:
+        with warnings.catch_warnings():
+            # Dask advises scattering large arguments, but those would be lost with their worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(*call, pure=False)
 
     def map(
         self,
         work: Callable[..., Any],
         state: Any,
-        items: Sequence[Any],
+        items: Iterable[Any],
         recipe: tuple | None = None,
     ) -> Iterator[Any]:
         """Yield ``work(state, item)`` in order, holding few results at a time.
@@ -37,14 +51,32 @@ class Workers:
         Workers get the state itself, or build it as ``recipe[0](*recipe[1:])``. Either way it is
         the result of a task, which the scheduler runs again if a worker is lost.
         """
-        if self.client is None:
+        if not self.remote:
             yield from (work(state, item) for item in items)
             return
-        shared = self.client.submit(*(recipe or (_itself, state)), pure=False)
+        shared = self._submit(*(recipe or (_itself, state)))
         running: deque[Any] = deque()
         for item in items:
-            running.append(self.client.submit(work, shared, item, pure=False))
+            running.append(self._submit(work, shared, item))
             if len(running) > self.count():
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+    def each(
+        self,
+        work: Callable[..., Any],
+        state: Any,
+        items: Sequence[Any],
+        finished: Callable[[Any, Any], None] = lambda item, result: None,
+    ) -> list[Any]:
+        """Do as `map` for work that uses one thread, and call ``finished(item, result)`` here."""
+
+        def told(item: Any, result: Any) -> Any:
+            finished(item, result)
+            return result
+
+        if self.remote:
+            return list(map(told, items, self.map(work, state, items)))
+        own = partial(work, state)
+        return thread_map(lambda item: told(item, own(item)), items)
