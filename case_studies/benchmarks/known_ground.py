@@ -71,7 +71,8 @@ FAMILIES = (pipe, pluton, pods, plate, domes)
 
 
 def coarse(model):
-    return model.reshape(12, 2, 26, 2, 26, 2).mean(axis=(1, 3, 5))
+    nz, ny, nx = np.array(model.shape) // 2
+    return model.reshape(nz, 2, ny, 2, nx, 2).mean(axis=(1, 3, 5))
 
 
 def surveyed(fine, model, survey, random):
@@ -95,6 +96,27 @@ def case(family, magnetic, seed):
     else:
         contrast, survey = random.choice([-350, -200, 250, 500, 1000]), gi.Gravity(stations)
     return coarse(contrast * shape), surveyed(FINE, contrast * shape, survey, random)
+
+
+def district(side, magnetic, seed, draped=False):
+    """Return a mesh of side x side x 16 cells, a truth of many bodies, and side² readings."""
+    random = np.random.default_rng([seed, side, magnetic])
+    mesh = gi.Mesh.regular((0, 0, -960), (side, side, 16), 60)
+    fine = gi.Mesh.regular((0, 0, -960), (2 * side, 2 * side, 32), 30)
+    model = 0.02 * gaussian_filter(random.standard_normal(fine.shape), 2) / 0.053
+    for _ in range(side**2 // 1000):
+        (y, x), family = random.integers(2 * side - 52, size=2), FAMILIES[random.integers(4)]
+        model[8:, y : y + 52, x : x + 52][family(random)] = random.uniform(0.6, 1.4)
+    x, y = np.meshgrid(*mesh.centres[:2])
+    stations = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 40.0)])
+    if draped:
+        stations += random.uniform(-1, 1, stations.shape) * [20, 20, 2]
+        stations[:, 2] += 20 * np.sin(stations[:, 0] / 700) * np.cos(stations[:, 1] / 900)
+    survey = gi.Magnetic(stations, field=FIELD) if magnetic else gi.Gravity(stations)
+    model *= 0.08 if magnetic else 400
+    values = gi.forward(fine, model, survey, tolerance=2e-3)
+    error = 0.01 * np.ptp(values)
+    return mesh, coarse(model), survey.with_values(random.normal(values, error), error)
 
 
 def scores(truth, draws):

@@ -9,7 +9,7 @@ from geoinv.bodies.style import logistic
 from geoinv.bodies.waves import SHAPE_PARAMETERS, Waves
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import vectorized
+from geoinv.numerics.compilation import vectorized
 
 # With an edge of this share of a layer, a cell holds about the part of it that the bed fills.
 _EDGE = 0.25

@@ -15,7 +15,7 @@ from geoinv.bodies.style import logistic
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, SHAPE_PARAMETERS, Waves, metrics_of
 from geoinv.covariance.anisotropy import gslib_angles
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import vectorized
+from geoinv.numerics.compilation import vectorized
 
 # The least width of an edge, in the field's deviations. A sharper one has no useful gradient.
 _SHARPEST = 0.06

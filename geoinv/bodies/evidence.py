@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.thin_products import ThinProducts
-from geoinv.numerics.threads import compiled
 
 # Steps of the logarithm of the level: one for when it is free, and two for when the data hold it.
 _LEVEL_STEPS = np.array([0.8, 0.15, 0.08])

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import vectorized
+from geoinv.numerics.compilation import vectorized
 
 # The step times the stiffest frequency; past 2 the dynamics would be unstable.
 _PACE = 0.8

@@ -15,8 +15,9 @@ from geoinv.cokriging.realizations import Batch
 from geoinv.errors import InputError
 from geoinv.fitting.starting import detrended
 from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.thin_products import ThinProducts
-from geoinv.numerics.threads import serial_products, thread_map, vectorized
+from geoinv.numerics.threads import serial_products, thread_map
 
 # The readings may end this far from those before, as a root mean square over the errors.
 _CLOSE = 0.3

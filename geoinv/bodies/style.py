@@ -6,7 +6,7 @@ import numpy as np
 
 from geoinv.bodies.laws import Laws
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import vectorized
+from geoinv.numerics.compilation import vectorized
 
 _ONE = np.float32(1)
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import compiled, vectorized
+from geoinv.numerics.compilation import compiled, vectorized
 
 # A field's shape: a common factor, three lengths, GSLIB's three angles, and three shears.
 SHAPE_PARAMETERS = 10

@@ -89,6 +89,7 @@ def invert(
     thin: flags.Thin = None,
     regional: flags.Regional = None,
     mesh: flags.MeshFile = None,
+    window: flags.Window = None,
     cell: flags.Cell = None,
     depth: flags.Depth = None,
     topography: flags.Topography = None,

@@ -50,6 +50,10 @@ Thin = Annotated[
 ]
 MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
 Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
+Window = Annotated[
+    tuple[float, float, float, float] | None,
+    _option("Mesh", "Invert only this part, on finer cells.", metavar="WEST EAST SOUTH NORTH"),
+]
 Depth = Annotated[float | None, _option("Mesh", "Depth under the lowest ground, in metres.")]
 Topography = Annotated[str | None, _option("Mesh", "A file, an elevation, or 'stations'.")]
 Clearance = Annotated[float | None, _option("Mesh", "Height of the stations over the ground.")]
@@ -230,8 +234,11 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
     mesh = _stated(flags, ("depth", "clearance"))
     if flags["mesh"]:
         mesh["file"] = flags["mesh"]
+    if flags["window"]:
+        mesh["window"] = list(flags["window"])
     if flags["cell"]:
-        mesh["cell"] = _numbers("--cell", flags["cell"])
+        windowed = flags["window"] or content.get("mesh", {}).get("window")
+        mesh["window_cell" if windowed else "cell"] = _numbers("--cell", flags["cell"])
     if flags["topography"]:
         mesh["topography"] = _number_or_word(flags["topography"])
     prior: dict[str, Any] = {}

@@ -13,8 +13,8 @@ from geoinv.covariance import FieldCovariance
 from geoinv.kernels.prisms import fill_rows
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import fast_shape, spectrum
-from geoinv.numerics.threads import compiled
 
 _WIDEST_TABLE = 400
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
-from geoinv.numerics.threads import compiled, shares, thread_count, thread_map
+from geoinv.numerics.threads import shares, thread_count, thread_map
 
 
 @compiled

@@ -12,8 +12,9 @@ from geoinv.covariance.correlation import NEGLIGIBLE, correlate
 from geoinv.covariance.structure import Covariance
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import spectrum
-from geoinv.numerics.threads import compiled, shares, thread_map
+from geoinv.numerics.threads import shares, thread_map
 
 _SUBPOINTS_PER_RANGE = 20
 _SUBPOINT_LIMITS = (2, 6)

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from geoinv.covariance.support import LatticeStructure
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import compiled
+from geoinv.numerics.compilation import compiled
 
 _LINES = 400
 _STEPS_PER_RANGE = 200

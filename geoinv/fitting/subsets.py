@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.design import in_borehole, station_spacing
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Differences, Observations, Samples, Survey
+from geoinv.observations import Observations, Samples, Survey
+from geoinv.observations.collection import inside_rectangle
 
 _LATTICE_CELLS = 30_000
 _WINDOWS = 3
@@ -133,13 +134,10 @@ def within_box(
         low[axis] = edges[part.start] + margin if part.start else -np.inf
         high[axis] = edges[part.stop] - margin if part.stop < len(edges) - 1 else np.inf
     for index, item in enumerate(sets):
-        ends = (item.first, item.second) if isinstance(item, Differences) else (item.locations,)
-        inside = np.all([(p[:, :2] >= low) & (p[:, :2] <= high) for p in ends], axis=(0, 2))
+        inside = inside_rectangle(item, low, high)
         if isinstance(item, Survey) and inside.sum() >= _CLUSTER:
-            own = item.subset(inside)
             # A plane stands in for the ground beyond the window.
-            flat = np.linalg.matrix_rank(own.stations[:, :2] - own.stations[0, :2], 1e-3) < 2
-            kept[index] = own._with(trend="constant" if flat else "plane")
+            kept[index] = item.subset(inside)._with_plane()
         elif inside.any() and not isinstance(item, Survey):
             kept[index] = item.subset(inside)
     return kept

@@ -13,6 +13,8 @@ from geoinv.job.schema import ReportSection
 from geoinv.observations import property_units
 from geoinv.uncertainty.thresholds import default_thresholds
 
+# From this many realizations, a chance is known to ±7% at worst.
+ENOUGH = 50
 _SEEN = 0.1
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 _BODY_LEVEL = 0.25
@@ -22,7 +24,7 @@ _BODY_LEVEL = 0.25
 class Finding:
     """One threshold of one property: its targets, and the tonnage of resolved ground around them.
 
-    `outline` is the least probability of a target's cells.
+    `outline` is the least probability of a target's cells, and `count` that of realizations.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Finding:
     curves: xr.Dataset
     bodies: bool
     outline: float
+    count: int
 
     @property
     def condition(self) -> str:
@@ -74,7 +77,7 @@ def find(posterior: Posterior, section: ReportSection, count: int, seed: int) ->
                 count=count,
                 seed=seed,
             )
-            found.append(Finding(name, level, stated, targets, curves, bodies, outline))
+            found.append(Finding(name, level, stated, targets, curves, bodies, outline, count))
     return found
 
 
@@ -121,6 +124,11 @@ def _on_targets(finding: Finding) -> str:
 def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return sentences on the bodies, and on how deep the data see."""
     sentences = [_on_targets(finding) for finding in findings]
+    if findings and (count := findings[0].count) < ENOUGH:
+        sentences.append(
+            f"These chances and ranges come from only {count} realizations, so a chance may be "
+            f"off by {0.5 / count**0.5:.0%}. Use {ENOUGH} or more before you decide from them."
+        )
     for name, depths in uncertainty.depth_of_investigation(posterior, share=_SEEN).items():
         sentences.append(
             f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under "

@@ -1,10 +1,13 @@
 """From a job's sections to data, a mesh and a prior."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from geoinv.cokriging.functionals import describe_rows
 from geoinv.covariance import Prior
@@ -24,6 +27,7 @@ from geoinv.mesh.design import assumed_ground, in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
 
+ModelReader = Callable[[Path, str | None], Array]
 _JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside", "thin", "regional"}
 
 
@@ -133,8 +137,8 @@ def _stated_mesh(section: MeshSection) -> Mesh:
     return Mesh(*mesh.edges, _active_cells(section.active, mesh)) if section.active else mesh
 
 
-def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> Mesh:
-    """Build the mesh of a job. Its notes say what was assumed."""
+def topography_of(section: MeshSection, sets: list[Observations], crs: str | None) -> Any:
+    """Return the topography that a job states, if any."""
     topography: Any = section.topography
     if isinstance(topography, Path):
         try:
@@ -148,7 +152,13 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
             ) from None
     elif topography == "stations":
         topography = _surface_stations(sets)
-    if not (section.file or section.origin or section.counts or section.active):
+    return topography
+
+
+def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> Mesh:
+    """Build the mesh of a job. Its notes say what was assumed."""
+    topography = topography_of(section, sets, crs)
+    if not section.states_cells:
         options = section.model_dump(include={"cell", "depth", "clearance"})
         return Mesh.around(sets, topography=topography, **options)
     mesh = _stated_mesh(section)
@@ -166,19 +176,36 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     return mesh
 
 
-def prior_options(section: PriorSection, mesh: Mesh) -> dict[str, Any]:
+def model_reader(mesh: Mesh, whole: Mesh | None = None) -> ModelReader:
+    """Return a reader of a property's model on a mesh, or on the `whole` that it is cut from."""
+
+    def read(path: Path, name: str | None) -> Array:
+        if whole is not None:
+            with suppress(InputError):
+                values = read_model(path, whole, property=name)
+                # A finer mesh follows the ground more closely, and has cells in the whole's air.
+                nearest = distance_transform_edt(~whole.active, None, False, True)
+                holders = (
+                    np.searchsorted(edges[1:-1], centres)
+                    for edges, centres in zip(whole.edges[::-1], mesh.centres[::-1], strict=True)
+                )
+                return values[tuple(nearest)][np.ix_(*holders)]
+        return read_model(path, mesh, property=name)
+
+    return read
+
+
+def prior_options(section: PriorSection, read: ModelReader) -> dict[str, Any]:
     """Return the keyword arguments of `Prior`, with its model files read."""
     options = section.model_dump(exclude={"covariance"})
     for key in ("mean", "scale"):
         for name, value in options[key].items():
             if isinstance(value, Path):
-                options[key][name] = read_model(
-                    value, mesh, property=name if key == "mean" else None
-                )
+                options[key][name] = read(value, name if key == "mean" else None)
     return options
 
 
-def prior_of(section: PriorSection, mesh: Mesh) -> Prior | None:
+def prior_of(section: PriorSection, read: ModelReader) -> Prior | None:
     """Build the prior that a job states, if it states a covariance."""
     structures = []
     for number, part in enumerate(section.covariance, 1):
@@ -186,4 +213,4 @@ def prior_of(section: PriorSection, mesh: Mesh) -> Prior | None:
             structures.append(structure_from_record(part.model_dump()))
         except InputError as error:
             raise InputError(f"prior.covariance[{number}]: {error}") from None
-    return Prior(structures, **prior_options(section, mesh)) if structures else None
+    return Prior(structures, **prior_options(section, read)) if structures else None

@@ -8,12 +8,9 @@ import numpy as np
 from geoinv.api.solving import BODIES, GAUSSIAN, Request
 from geoinv.bodies import Bodies
 from geoinv.cokriging.sampled import Draws
-from geoinv.covariance import Prior
 from geoinv.errors import InputError
-from geoinv.io import read_model
-from geoinv.job.inputs import prior_options
+from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
-from geoinv.mesh import Mesh
 
 FEWEST_REALIZATIONS = 10
 
@@ -28,25 +25,26 @@ def _ground(job: Job) -> Bodies | str | None:
     return Bodies(**stated) if stated else job.ground
 
 
-def _bound(stated: Any, name: str, mesh: Mesh, open_end: float) -> Any:
+def _bound(stated: Any, name: str, read: ModelReader, open_end: float) -> Any:
     if isinstance(stated, Path):
         # Where a model file has no value, the cell has no bound.
-        values = read_model(stated, mesh, property=name)
+        values = read(stated, name)
         return np.where(np.isnan(values), open_end, values)
     return None if stated == "none" else stated
 
 
-def request_of(job: Job, mesh: Mesh, prior: Prior | None) -> Request:
-    """Gather a job's choices. `prior` is the one that it states, if any."""
+def request_of(job: Job, read: ModelReader) -> Request:
+    """Gather a job's choices."""
+    prior = prior_of(job.prior, read)
     bounds = {
-        name: (_bound(lower, name, mesh, -np.inf), _bound(upper, name, mesh, np.inf))
+        name: (_bound(lower, name, read, -np.inf), _bound(upper, name, read, np.inf))
         for name, (lower, upper) in job.bounds.items()
     }
     # The realizations that are stored also give the deviation, if they are enough.
     count, seed = job.output.realizations or 0, job.output.seed
     return Request(
         prior,
-        options={} if prior else prior_options(job.prior, mesh),
+        options={} if prior else prior_options(job.prior, read),
         fit=job.fit.model_dump() if job.fit else None,
         solver=job.solver.method,
         draws=Draws(count, seed) if count >= FEWEST_REALIZATIONS else Draws(),

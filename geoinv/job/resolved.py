@@ -69,10 +69,11 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
         # With a projection the field may have been turned, and a rerun would turn it again.
         if isinstance(item, Magnetic) and not item.crs:
             section["field"] = asdict(item.field)
-    mesh = posterior.mesh
-    write_mesh(stage / MESH_FILE, mesh)
-    write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
-    content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE}
+    # A window is made again from the mesh of the whole, which its section still describes.
+    if not job.mesh.window:
+        write_mesh(stage / MESH_FILE, mesh := posterior.mesh)
+        write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
+        content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE}
     if not learned_again:
         content["prior"] = _prior_section(posterior, stage)
     content["solver"]["method"] = posterior.info["solver"]

@@ -10,21 +10,20 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.api.solving import solve
+from geoinv.api.solving import Request, solve
 from geoinv.cokriging.problem import SOLVERS, check_data
-from geoinv.covariance import Prior
-from geoinv.errors import GeoinvWarning, check_choice, listing, require
+from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, require
 from geoinv.fitting import suspects
 from geoinv.io.exporting import named_arrays
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
-from geoinv.job.findings import find, target_table
+from geoinv.job.findings import ENOUGH, find, target_table
 from geoinv.job.folder import check_folder, staging
 from geoinv.job.forecast import forecast
 from geoinv.job.inputs import (
     data_of,
     mesh_of,
-    prior_of,
+    model_reader,
     with_raised_errors,
     within_mesh,
 )
@@ -32,8 +31,9 @@ from geoinv.job.report import write_report
 from geoinv.job.request import FEWEST_REALIZATIONS, request_of
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import DATA_KEYS, Job
-from geoinv.job.selection import Selection, at_original_readings, select_readings
+from geoinv.job.selection import Selection, at_original_readings, select_readings, without_regionals
 from geoinv.job.summary import OUTPUTS, summarize
+from geoinv.job.window import Window
 from geoinv.mesh import Mesh
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import memory_budget
@@ -42,7 +42,7 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations
 
-_STORED_VALUES = 50_000_000
+_STORED_VALUES = 70_000_000
 
 
 @contextmanager
@@ -111,29 +111,31 @@ def _write_outputs(
 
 
 def _prepare(
-    job: Job, say: Callable[[str], None]
-) -> tuple[Mesh, list[Observations], dict[str, Selection], Prior | None]:
-    sets = data_of(job)
-    mesh = mesh_of(job.mesh, sets, job.crs)
-    sets, prior = within_mesh(job, sets, mesh), prior_of(job.prior, mesh)
-    for name in job.report.thresholds:
-        check_choice(
-            "property in report.thresholds:",
-            name,
-            prior.properties if prior else {s.property for s in sets},
-        )
+    job: Job, say: Callable[[str], None], resources: Resources | None
+) -> tuple[Mesh, list[Observations], dict[str, Selection], Request]:
+    """Return what is to be inverted. Without `resources`, it only serves a forecast."""
+    sets, window = data_of(job), None
     for item in sets:
         say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
+    sets = without_regionals(job, sets, say)
+    if job.mesh.window:
+        window = Window.of(job, sets, say)
+    elif job.mesh.window_cell:
+        raise InputError("mesh.window_cell is for a window. Add mesh.window, or use mesh.cell.")
+    mesh = window.mesh if window else mesh_of(job.mesh, sets, job.crs)
+    if job.output.realizations is None:
+        job.output.realizations = int(np.clip(_STORED_VALUES // mesh.size, ENOUGH, 100))
+    request = request_of(job, model_reader(mesh, window.whole if window else None))
+    names = request.prior.properties if request.prior else {item.property for item in sets}
+    for name in job.report.thresholds:
+        check_choice("property in report.thresholds:", name, names)
     for line in [f"Projection: {job.crs}"] * bool(job.crs) + [f"Mesh: {str(mesh)[5:-1]}"]:
         say(line)
     for note in mesh.notes:
         say(f"  {note}")
-    if job.output.realizations is None:
-        job.output.realizations = int(
-            np.clip(_STORED_VALUES // mesh.size, FEWEST_REALIZATIONS, 100)
-        )
+    sets = within_mesh(job, window.readings(resources, say) if window else sets, mesh)
     sets, changed = select_readings(job, sets, mesh, say)
-    return mesh, with_raised_errors(job, sets), changed, prior
+    return mesh, with_raised_errors(job, sets), changed, request
 
 
 def run_job(
@@ -162,14 +164,14 @@ def run_job(
         say(line)
 
     with _recording() as warned:
-        mesh, sets, changed, prior = _prepare(job, tell)
-        request = request_of(job, mesh, prior)
         if folder is None:
+            mesh, sets, changed, request = _prepare(job, tell, None)
             originals = sum(len(selection.original) for selection in changed.values())
             return forecast(job, mesh, check_data(mesh, sets), request, budget, originals)
         with showing(progress), _connected(scheduler) as client:
             kept = Checkpoints(folder / ".resume")
             resources = Resources(budget, Workers(client), progress, kept)
+            mesh, sets, changed, request = _prepare(job, tell, resources)
             posterior = solve(mesh, sets, request, resources)
             with staging(folder, overwrite) as stage:
                 count, seed = job.output.realizations or 0, job.output.seed

@@ -145,6 +145,13 @@ class MeshSection(Section):
     ] = None
     topography_options: TopographySection = TopographySection()
     clearance: float | None = None
+    window: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    window_cell: Lengths | None = None
+
+    @property
+    def states_cells(self) -> bool:
+        """Whether the mesh is stated, and not designed."""
+        return bool(self.file or self.origin or self.counts or self.active)
 
 
 class CovarianceSection(Section):

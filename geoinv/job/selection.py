@@ -26,6 +26,18 @@ class Selection:
     held_out: Array
 
 
+def without_regionals(
+    job: Job, sets: list[Observations], say: Callable[[str], None]
+) -> list[Observations]:
+    """Remove the regional field of each survey that asks for it."""
+    sets = list(sets)
+    for index, (section, survey) in enumerate(zip(job.survey, sets, strict=False)):
+        if section.regional and isinstance(survey, Survey):
+            sets[index] = equivalent_layer(survey).separate(section.regional)[1]
+            say(f"{survey.name}: the field as seen {section.regional:g} m higher is removed.")
+    return sets
+
+
 def select_readings(
     job: Job, sets: list[Observations], mesh: Mesh, say: Callable[[str], None]
 ) -> tuple[list[Observations], dict[str, Selection]]:
@@ -33,11 +45,7 @@ def select_readings(
     sets, changed = list(sets), {}
     cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
     for index, section in enumerate(job.survey):
-        survey = sets[index]
-        if section.regional and isinstance(survey, Survey):
-            survey = sets[index] = equivalent_layer(survey).separate(section.regional)[1]
-            say(f"{survey.name}: the field as seen {section.regional:g} m higher is removed.")
-        original = survey
+        survey = original = sets[index]
         assert isinstance(survey, Survey) and isinstance(original, Survey)
         held_out = np.zeros(len(survey), bool)
         if (validation := job.validation) is not None:

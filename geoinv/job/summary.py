@@ -52,10 +52,11 @@ def body_lines(posterior: Posterior) -> list[str]:
         )
     rough = max(account["r_hat"].values()) > _CLOSE_R_HAT
     verdict = ("agree roughly" if rough else "agree") if account["converged"] else "disagree"
+    tiles = f"In each of {account['tiles']} tiles, " if "tiles" in account else ""
     lines.append(
-        f"{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, depth and "
-        f"contrast: R-hat is at most {max(account['r_hat'].values()):.2f}, and the effective "
-        f"sample size at least {min(account['effective_size'].values()):.0f}."
+        f"{tiles}{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, "
+        f"depth and contrast: R-hat is at most {max(account['r_hat'].values()):.2f}, and the "
+        f"effective sample size at least {min(account['effective_size'].values()):.0f}."
         + " Read P10 and P90 as rough."
         * rough
     )

@@ -13,8 +13,8 @@ from geoinv.kernels.convolution import Nodes, near_correction, whole_table
 from geoinv.kernels.rows import PrismRows
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
-from geoinv.numerics.threads import vectorized
 
 _ORDER, _RADIUS = 4, 3.0
 # The mesh repeats beyond a gap of so many times its depth, and of at least so many cells. The

@@ -16,9 +16,10 @@ from geoinv.kernels.interpolation import gather, scatter, stencils, subtract_int
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.lattice import along_axes
 from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import PaddedTransform, fast_shape
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
-from geoinv.numerics.threads import compiled, shares, thread_map
+from geoinv.numerics.threads import shares, thread_map
 
 # For a radius of correction, in the longest side of a cell, a bound on the error as a share of
 # the peak, from random models.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.threads import compiled, shares, thread_map
+from geoinv.numerics.compilation import compiled
+from geoinv.numerics.threads import shares, thread_map
 
 
 @compiled

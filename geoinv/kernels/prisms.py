@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 from geoinv.numerics.elementary import arctan_ratio, log_ratio
-from geoinv.numerics.threads import compiled
 
 # A station on a node plane is moved off it by these amounts (east, north, up). Their order makes
 # the value the limit from above, and their squares do not underflow.

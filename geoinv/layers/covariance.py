@@ -8,7 +8,7 @@ import numpy as np
 
 from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import compiled
+from geoinv.numerics.compilation import compiled
 
 _LIFTS = np.array([0.1, 0.8, 6.4])
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and

@@ -16,7 +16,8 @@ _MOST_CELLS_ON_AXIS = 100_000
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 
-def _round_size(size: float) -> float:
+def round_size(size: float) -> float:
+    """Return the nearest size that a person would choose."""
     sizes = _ROUND_SIZES * 10 ** np.floor(np.log10(size))
     return float(sizes[np.abs(np.log(sizes / size)).argmin()])
 
@@ -144,7 +145,7 @@ def design_mesh(
     if cell is None:
         spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]
         fewest, most = _CELLS_ACROSS
-        size = _round_size(np.clip(min(spacings, default=np.inf), width / most, width / fewest))
+        size = round_size(np.clip(min(spacings, default=np.inf), width / most, width / fewest))
         cell = (size, size, size / 2)
         notes.append(
             f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."

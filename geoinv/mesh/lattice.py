@@ -10,7 +10,7 @@ import scipy.sparse
 from geoinv.errors import InputError
 from geoinv.mesh.tensor import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import compiled
+from geoinv.numerics.compilation import compiled
 
 _SNAP = 1e-6
 _LARGEST = 400_000_000

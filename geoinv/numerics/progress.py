@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
+from geoinv.numerics.compilation import announcing
+
 _display: ContextVar[Progress | None] = ContextVar("display", default=None)
 
 
@@ -21,7 +23,10 @@ def showing(enabled: bool | None) -> Iterator[None]:
         return
     columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
     console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=console.is_terminal) as display:
+    with (
+        Progress(*columns, console=console, transient=console.is_terminal) as display,
+        announcing(console.out),
+    ):
         token = _display.set(display)
         try:
             yield

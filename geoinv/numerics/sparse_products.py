@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import shares, thread_map, vectorized
+from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.threads import shares, thread_map
 
 # A product with fewer entries is over before a thread has started.
 _WORTH_THREADS = 2_000_000

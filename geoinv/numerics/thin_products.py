@@ -7,7 +7,7 @@ Each result here also has one order of summation, whatever the threads or the ot
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import vectorized
+from geoinv.numerics.compilation import vectorized
 
 _TILE = 4
 

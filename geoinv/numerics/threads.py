@@ -1,15 +1,19 @@
 """Threads for compiled loops and transforms, all of which release the interpreter lock."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
+import psutil
+
+# The controller knows only the libraries that are loaded, and SciPy brings a BLAS of its own.
+import scipy.linalg  # noqa: F401
 from threadpoolctl import ThreadpoolController
 
 from geoinv.numerics.arrays import Array, spans
@@ -17,19 +21,25 @@ from geoinv.numerics.arrays import Array, spans
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Numba's own thread pools are not safe under fork or under calls from several threads.
-compiled = partial(numba.njit, nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
-# For single precision, where sums may be reordered. Their order is still the same in every run.
-vectorized = partial(compiled, fastmath={"contract", "reassoc", "arcp", "nsz"})
-
 _state = threading.local()
 # Work is cut into this many pieces where the result must not depend on the threads.
 _FIXED_PIECES, _PRODUCT_ROWS = 8, 128
 
 
+@cache
+def _stated_at_start() -> str:
+    return psutil.Process().environ().get("OMP_NUM_THREADS", "")
+
+
+def _set_by_dask() -> bool:
+    """Tell whether a local cluster has left its workers' settings in this process's environment."""
+    marked = "distributed" in sys.modules and "MALLOC_TRIM_THRESHOLD_" in os.environ
+    return marked and os.environ.get("OMP_NUM_THREADS") == "1"
+
+
 def thread_count() -> int:
     """Return the threads to use: ``OMP_NUM_THREADS``, or else the cores this process may use."""
-    stated = os.environ.get("OMP_NUM_THREADS", "")
+    stated = _stated_at_start() if _set_by_dask() else os.environ.get("OMP_NUM_THREADS", "")
     if stated.isdigit() and int(stated) > 0:
         return int(stated)
     if hasattr(os, "sched_getaffinity"):
@@ -68,10 +78,12 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
 
 @cache
 def _controller() -> ThreadpoolController:
-    # It knows only the libraries that are loaded, and SciPy brings a BLAS of its own.
-    import scipy.linalg  # noqa: F401
-
     return ThreadpoolController()
+
+
+if _set_by_dask():
+    # A BLAS that was loaded after the cluster started has read those settings.
+    _controller().limit(limits=thread_count(), user_api="blas")
 
 
 def serial_products() -> Any:

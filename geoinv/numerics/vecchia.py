@@ -7,7 +7,8 @@ import scipy.sparse
 from scipy.spatial import KDTree
 
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.threads import compiled, library_threads, thread_map
+from geoinv.numerics.compilation import compiled
+from geoinv.numerics.threads import library_threads, thread_map
 
 _NEIGHBOURS = 30
 # This only keeps the small systems solvable. A preconditioner does not change the solution.

@@ -3,8 +3,12 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
 from geoinv.observations.base import Observations
+from geoinv.observations.properties import Differences
 
 
 def gather(data: Any) -> list[Observations]:
@@ -38,6 +42,12 @@ def gather(data: Any) -> list[Observations]:
 def with_stand_in_errors(sets: list[Observations]) -> list[Observations]:
     """Give sets without errors one of 1, so that an inversion can be checked before its fit."""
     return [item if item.error is not None else item.with_values(item.values, 1) for item in sets]
+
+
+def inside_rectangle(item: Observations, low: Array, high: Array) -> Array:
+    """Return a mask of the readings that lie between two corners in plan."""
+    ends = (item.first, item.second) if isinstance(item, Differences) else (item.locations,)
+    return np.all([(end[:, :2] >= low) & (end[:, :2] <= high) for end in ends], axis=(0, 2))
 
 
 def projection_of(sets: list[Observations]) -> str | None:

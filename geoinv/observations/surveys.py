@@ -132,6 +132,11 @@ class Survey(Observations):
             stations=stations, locations=stations, values=mean(self.values), error=error, nodes=None
         )
 
+    def _with_plane(self) -> Self:
+        """Return a copy whose trend is a plane, or a level if the stations are in one line."""
+        flat = np.linalg.matrix_rank(self.stations[:, :2] - self.stations[0, :2], 1e-3) < 2
+        return self._with(trend="constant" if flat else "plane")
+
     def _survey(
         self, stations: Any, values: Any, error: Any, trend: Any, name: Any, lines: Any
     ) -> None:

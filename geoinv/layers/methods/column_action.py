@@ -7,7 +7,7 @@ from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import compiled
+from geoinv.numerics.compilation import compiled
 from geoinv.observations import Magnetic
 
 _DEEPEST_IN_SPACINGS = 2.2
