@@ -14,7 +14,7 @@ from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
 from geoinv.io.layer_file import read_layer
 from geoinv.io.result import read_result
-from geoinv.io.stored import LAYER, stored_kind, stored_path
+from geoinv.io.stored import LAYER, opened, stored_path
 from geoinv.mesh import Mesh
 from geoinv.numerics.resources import Resources
 
@@ -85,9 +85,10 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
     memory : int or str, optional
         As for `invert`.
     """
-    if stored_kind(path := stored_path(path)) == LAYER:
-        return Layer(read_layer(path))
-    stored = read_result(path)
+    with opened(path := stored_path(path)) as root:
+        if root.attrs["format"] == LAYER:
+            return Layer(read_layer(path, root))
+        stored = read_result(path, root)
     problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"])
     resources = Resources.of(memory)
     if stored.bounds is None:

@@ -114,10 +114,15 @@ class Layer:
         fill_gaps : bool
             Whether to give values in the survey's gaps too. By default they are NaN.
         """
-        component, elevation = component or self.survey.component, as_number("elevation", elevation)
-        attributes = {"units": check_quantity(self.survey, component, derivative)}
         grid, live = self._nodes(spacing)
-        values, live = np.full(len(live), np.nan), live | bool(fill_gaps)
+        component = component or self.survey.component
+        return self._on_nodes(grid, live | bool(fill_gaps), elevation, component, derivative)
+
+    def _on_nodes(
+        self, grid: Grid, live: Array, elevation: float, component: str, derivative: str
+    ) -> xr.DataArray:
+        attributes = {"units": check_quantity(self.survey, component, derivative)}
+        values, elevation = np.full(len(live), np.nan), as_number("elevation", elevation)
         stations = grid.points(elevation)[live]
         values[live] = self.predict(stations, component=component, derivative=derivative)
         return xr.DataArray(
@@ -135,9 +140,8 @@ class Layer:
         wanted = [(name, "") for name in GRAVITY_COMPONENTS[3:]]
         if isinstance(self.survey, Magnetic):
             wanted = [(f"b_{a}", b) for a, b in ("ee", "nn", "uu", "en", "eu", "nu")]
-        grids = [
-            self.grid(elevation, spacing=spacing, component=c, derivative=d) for c, d in wanted
-        ]
+        nodes = self._nodes(spacing)
+        grids = [self._on_nodes(*nodes, elevation, *quantity) for quantity in wanted]
         return xr.Dataset({grid.name: grid for grid in grids})
 
     def separate(self, height: float) -> tuple[Survey, Survey]:

@@ -10,8 +10,8 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
 # In lengths of the bodies' fields, of which a body is about three: the overlap, the widest tile,
-# and the width of the widest mesh that is left whole.
-_OVERLAP, _WIDEST, _WHOLE = 12.0, 64.0, 80.0
+# and the width of the widest mesh that is left whole. Chains mix worse in wider tiles.
+_OVERLAP, _WIDEST, _WHOLE = 12.0, 45.0, 60.0
 # No cut comes nearer to a tile's edge than this share of the overlap.
 _RIM = 0.25
 

@@ -1,10 +1,11 @@
 """The choice of solver, by estimated time and memory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from geoinv.cokriging.direct import DirectSolver
+from geoinv.cokriging.gridded import GriddedSolver, block_rows, transformed_points
 from geoinv.cokriging.iterative import IterativeSolver, iterative_footprint
 from geoinv.cokriging.plan import plan_direct
 from geoinv.cokriging.problem import Problem
@@ -17,6 +18,8 @@ from geoinv.numerics.threads import thread_count
 # nodes of the kernel and bytes of disk, in a second.
 _PRODUCTS, _TRANSFORMS, _NODES, _DISK = 2.7e10, 7e7, 7e7, 4e8
 _TYPICAL_ITERATIONS = 40
+# With B stored, a reading takes about so many products with each of its entries.
+_FOR_ONE_READING = 1.5
 # Solvers are compared on a run with this many realizations.
 _JUDGED_AT = 30
 # The direct solver's variance is exact, which is worth waiting this many times as long for.
@@ -28,13 +31,13 @@ class Estimate:
     """A solver's name and class, its bytes of memory and of disk, and its seconds for a run."""
 
     solver: str
-    kind: type[DirectSolver | IterativeSolver | SparseSolver]
+    kind: type[DirectSolver | GriddedSolver | IterativeSolver | SparseSolver]
     memory: int
     disk: int
     seconds: float
 
 
-def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
+def _stored(problem: Problem, budget: int, realizations: int, name: str = "direct") -> Estimate:
     plan, count, size = plan_direct(problem, budget), problem.count, problem.mesh.size
     properties, padded = len(problem.prior.properties), np.prod(problem.covariance.embedding.padded)
     products = count * size * (count + properties * (count + 4 * realizations)) + count**3
@@ -42,7 +45,20 @@ def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
     work += (count + 2 * realizations) * properties * padded / _TRANSFORMS
     passes = count / plan.block / 2 + 4
     seconds = work / thread_count() + passes * plan.spilled / _DISK / 4
-    return Estimate("direct", DirectSolver, plan.peak, plan.spilled, float(seconds))
+    return Estimate(name, DirectSolver, plan.peak, plan.spilled, float(seconds))
+
+
+def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
+    count, size, properties = problem.count, problem.mesh.size, len(problem.prior.properties)
+    embedding, points = problem.covariance.embedding, transformed_points(problem)
+    points = points / 2 + properties * np.prod(embedding.padded)
+    memory = 16 * count**2 + embedding.workspace() + 48 * size * properties
+    memory += 8 * size * block_rows(problem) * (properties + 2) * thread_count()
+    if points / _TRANSFORMS > _FOR_ONE_READING * count * size / _PRODUCTS or memory > budget:
+        return _stored(problem, budget, realizations)
+    work = ((1 + properties) * count + 2 * realizations) * points / _TRANSFORMS
+    seconds = (work + count**3 / _PRODUCTS) / thread_count()
+    return Estimate("direct", GriddedSolver, int(memory), 0, float(seconds))
 
 
 def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
@@ -76,7 +92,7 @@ def _sparse(problem: Problem, budget: int, realizations: int) -> Estimate:
     if len(problem.points) == problem.count:
         return Estimate("sparse", SparseSolver, budget, 0, np.nan)
     # Rows over cells make K dense, and only the products with C stay sparse.
-    return replace(_direct(problem, budget, realizations), solver="sparse")
+    return _stored(problem, budget, realizations, "sparse")
 
 
 _ESTIMATES = {"direct": _direct, "iterative": _iterative, "sparse": _sparse}

@@ -193,15 +193,16 @@ class Conditional:
         `added` gives what the unconditional draws of some numbers get.
         """
         problem, solver, resources = self.problem, self.solver, self.resources
+        own, operators = (None, solver.operators) if solver.factored else (solver, None)
         if method not in self._drawers:
-            self._drawers[method] = Drawer(problem, method, None if solver.factored else solver)
+            self._drawers[method] = Drawer(problem, method, own, operators)
         step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
         parts = (numbers[part] for part in spans(len(numbers), step))
         requests = ((seed, part, added and added(part)) for part in parts)
         build = None
         if isinstance(solver, IterativeSolver):
             build = partial(IterativeSolver, tolerance=solver.tolerance)
-        recipe = (Drawer.on_worker, problem, method, build, resources.local())
+        recipe = (Drawer.on_worker, problem, method, build, resources.local(), operators)
         with task("Realizations", len(numbers)) as advance:
             for batch in resources.workers.map(
                 Drawer.draw, self._drawers[method], requests, recipe

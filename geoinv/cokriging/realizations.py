@@ -47,15 +47,24 @@ def draw_noise(error: Array, seed: int, numbers: range) -> Array:
 class Drawer:
     """Makes batches, as far as can be done without a factored solver's large arrays."""
 
-    def __init__(self, problem: Problem, method: str, solver: Solver | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: str,
+        solver: Solver | None,
+        operators: list[Rows] | None = None,
+    ) -> None:
         self.problem, self.solver = problem, solver
+        self._operators = solver.operators if solver else operators
         self.simulator = Simulator(problem.covariance, problem.points, method)
         self._holders = problem.mesh.locate(problem.points)
 
     @classmethod
-    def on_worker(cls, problem: Problem, method: str, build: Any, resources: Any) -> "Drawer":
+    def on_worker(
+        cls, problem: Problem, method: str, build: Any, resources: Any, operators: Any
+    ) -> "Drawer":
         """Build a drawer, with a solver of its own if `build` makes one."""
-        return cls(problem, method, build and build(problem, resources))
+        return cls(problem, method, build and build(problem, resources), operators)
 
     def unconditional(self, seed: int, numbers: range, added: Added | None = None) -> Batch:
         """Return draws of the prior, less its mean, with their readings and noise."""
@@ -66,8 +75,9 @@ class Drawer:
             for values, own in ((fields, cells), (points, cells[:, self._holders])):
                 values[name] *= added.levels[:, None]
                 values[name] += own
-        operators: list[Rows] | None = self.solver.operators if self.solver else None
-        readings = problem.observe(fields, points, 8 * len(numbers) * problem.mesh.size, operators)
+        readings = problem.observe(
+            fields, points, 8 * len(numbers) * problem.mesh.size, self._operators
+        )
         return Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
 
     def draw(self, request: tuple[int, range, Added | None]) -> Batch:

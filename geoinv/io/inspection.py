@@ -1,6 +1,7 @@
 """What a file holds, as it is read."""
 
 import warnings
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.io.aseg import aseg_pair
 from geoinv.io.grids import grid_format, read_grid
 from geoinv.io.stored import opened, stored_kind, stored_path
-from geoinv.io.surveys import read_survey
-from geoinv.io.table_formats import is_workbook, read_table
-from geoinv.io.text import FilePath, existing_file, read_text
+from geoinv.io.surveys import read_survey, survey_from, survey_table
+from geoinv.io.table_formats import HOLES, frame_of, is_workbook
+from geoinv.io.text import FilePath, existing_file, read_text, text_head
 from geoinv.io.ubc_mesh import is_mesh, is_model, model_values, read_mesh
 from geoinv.io.ubc_surveys import parse_ubc_observations, ubc_kind
 
@@ -52,8 +53,8 @@ def _stored(root: xr.Dataset) -> dict[str, Any]:
 
 
 def _grid(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    variable = (options.get("columns") or {}).get("value")
-    grid = read_grid(path, extent=options.get("extent"), variable=variable)
+    variable = (options["columns"] or {}).get("value")
+    grid = read_grid(path, extent=options["extent"], variable=variable)
     return {
         "format": grid_format(path),
         "shape": {str(name): size for name, size in grid.sizes.items()},
@@ -65,32 +66,27 @@ def _grid(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _ubc(path: Path) -> dict[str, Any] | None:
-    if aseg_pair(path) or is_workbook(path):
-        return None
-    if kind := ubc_kind(text := read_text(path)):
-        parts = parse_ubc_observations(path, text)
-        return {
-            "format": f"UBC {kind} observations",
-            "rows": len(parts[0].stations),
-            "extent": _extent(*parts[0].stations.T),
-            "columns": {
-                p.component or "g_z": _column(p.values) for p in parts if p.values is not None
-            },
-        }
-    if is_mesh(text):
-        mesh = read_mesh(path)
-        shape = dict(zip("zyx", mesh.shape, strict=True))
-        return {"format": "UBC mesh", "shape": shape, "extent": _extent(*mesh.edges)}
-    if is_model(text):
-        values = model_values(path, text)
-        return {"format": "UBC model", "rows": len(values), "columns": {"value": _column(values)}}
-    return None
+def _ubc_survey(path: Path, kind: str, options: dict[str, Any]) -> dict[str, Any]:
+    parts = parse_ubc_observations(path, read_text(path), options["missing"])
+    found = {
+        "format": f"UBC {kind} observations",
+        "rows": len(parts[0].stations),
+        "extent": _extent(*parts[0].stations.T),
+        "columns": {p.component or "g_z": _column(p.values) for p in parts if p.values is not None},
+    }
+    return found | _as_survey(path, len(parts[0].stations), options, parts)
 
 
-def _as_survey(path: Path, rows: int, options: dict[str, Any]) -> dict[str, Any]:
+def _table(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+    frame = frame_of(table := survey_table(path, options, HOLES))
+    columns = {name: _column(frame[name], table.units.get(name, "")) for name in frame}
+    found = {"format": table.format, "rows": len(frame), "columns": columns}
+    return found | _as_survey(path, len(frame), options, table)
+
+
+def _as_survey(path: Path, rows: int, options: dict[str, Any], parsed: Any) -> dict[str, Any]:
     try:
-        survey = read_survey(path, **options)
+        survey = survey_from(path, options, parsed)
     except InputError as refusal:
         return {"not_a_survey": str(refusal)}
     found = {"component": survey.component, "units": survey.units, "readings": len(survey)}
@@ -108,18 +104,22 @@ def _as_survey(path: Path, rows: int, options: dict[str, Any]) -> dict[str, Any]
 
 
 def _contents(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    if kind := stored_kind(path):
-        with opened(path, kind) as root:
+    if stored_kind(path):
+        with opened(path) as root:
             return _stored(root)
     if grid_format(path):
         return _grid(path, options)
-    if (found := _ubc(path)) is None:
-        table = read_table(path, decimal=options.get("decimal"), missing=options.get("missing"))
-        columns = {name: _column(table[name], table.attrs["units"].get(name, "")) for name in table}
-        found = {"format": table.attrs["format"], "rows": len(table), "columns": columns}
-    if found["format"] in ("UBC mesh", "UBC model"):
-        return found
-    return found | _as_survey(path, found["rows"], options)
+    head = "" if aseg_pair(path) or is_workbook(path) else text_head(path)
+    if kind := ubc_kind(head):
+        return _ubc_survey(path, kind, options)
+    if is_mesh(head):
+        mesh = read_mesh(path)
+        shape = dict(zip("zyx", mesh.shape, strict=True))
+        return {"format": "UBC mesh", "shape": shape, "extent": _extent(*mesh.edges)}
+    if is_model(head):
+        values = model_values(path, read_text(path))
+        return {"format": "UBC model", "rows": len(values), "columns": {"value": _column(values)}}
+    return _table(path, options)
 
 
 def inspect(path: FilePath, **options: Any) -> dict[str, Any]:
@@ -133,8 +133,10 @@ def inspect(path: FilePath, **options: Any) -> dict[str, Any]:
         ``survey`` or the reason why it is ``not_a_survey``.
     """
     path = stored_path(path) if Path(path).is_dir() else existing_file(path)
+    stated = signature(read_survey).bind(path, **options)
+    stated.apply_defaults()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeoinvWarning)
-        found = _contents(path, options)
+        found = _contents(path, stated.arguments)
     said = dict.fromkeys(str(w.message) for w in caught if w.category is GeoinvWarning)
     return {"file": str(path), **found, "warnings": list(said)}

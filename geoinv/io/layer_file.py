@@ -9,7 +9,6 @@ import xarray as xr
 
 from geoinv.io.stored import (
     LAYER,
-    opened,
     provenance,
     read_observations,
     stored_size,
@@ -43,17 +42,14 @@ def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:
         write_observations(temporary, "survey", estimate.survey)
 
 
-def read_layer(path: Path) -> Estimate:
-    """Read a layer."""
-    with opened(path, LAYER) as root:
-        places: Sheet | Array
-        if "points" in root:
-            places = root["points"].values
-        else:
-            steps = root["steps"].values if "steps" in root else None
-            places = Sheet(
-                Grid(root["x"].values, root["y"].values), float(root["elevation"]), steps
-            )
-        record, trend, info = (json.loads(root.attrs[key]) for key in ("sources", "trend", "info"))
-        sources = Sources(places, root["strength"].values.ravel(), **record)
-        return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info)
+def read_layer(path: Path, root: xr.Dataset) -> Estimate:
+    """Read a layer, given its `opened` root."""
+    places: Sheet | Array
+    if "points" in root:
+        places = root["points"].values
+    else:
+        steps = root["steps"].values if "steps" in root else None
+        places = Sheet(Grid(root["x"].values, root["y"].values), float(root["elevation"]), steps)
+    record, trend, info = (json.loads(root.attrs[key]) for key in ("sources", "trend", "info"))
+    sources = Sources(places, root["strength"].values.ravel(), **record)
+    return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info)

@@ -19,7 +19,6 @@ from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.io.stored import (
     RESULT,
-    opened,
     provenance,
     read_observations,
     stored_size,
@@ -164,7 +163,8 @@ def write_result(
                     file[f"{name}_realizations"][rows] = grids
 
 
-def _read(path: Path, root: xr.Dataset) -> StoredResult:
+def read_result(path: Path, root: xr.Dataset) -> StoredResult:
+    """Read a result file, given its `opened` root."""
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
     mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
     record = json.loads(root.attrs["prior"])
@@ -193,9 +193,3 @@ def _read(path: Path, root: xr.Dataset) -> StoredResult:
     if "seed" in root.attrs:
         result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
     return result
-
-
-def read_result(path: Path) -> StoredResult:
-    """Read a result file."""
-    with opened(path, RESULT) as root:
-        return _read(path, root)

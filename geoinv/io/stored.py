@@ -78,12 +78,12 @@ def stored_kind(path: Path) -> str | None:
 
 
 @contextmanager
-def opened(path: Path, kind: str) -> Iterator[xr.Dataset]:
+def opened(path: Path) -> Iterator[xr.Dataset]:
     """Yield a stored file's root group, and turn any sign of damage into a refusal."""
     try:
         with xr.open_dataset(path, engine="h5netcdf") as root:
-            if root.attrs.get("format") != kind:
-                raise InputError(f"{path} is a netCDF file, but no {kind}. Give one.")
+            if (kind := str(root.attrs.get("format"))) not in FORMAT_VERSIONS:
+                raise InputError(f"{path} is a netCDF file, but no {RESULT}. Give one.")
             if (found := int(root.attrs["format_version"])) > FORMAT_VERSIONS[kind]:
                 raise InputError(
                     f"{path} has format version {found}, and this geoinv reads up to "
@@ -99,7 +99,7 @@ def opened(path: Path, kind: str) -> Iterator[xr.Dataset]:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"{path} is damaged or is no {kind} ({error}). Copy it again, or rerun its job."
+            f"{path} is damaged or is no {RESULT} ({error}). Copy it again, or rerun its job."
         ) from error
 
 

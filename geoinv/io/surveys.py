@@ -1,6 +1,6 @@
 """Surveys from files of any supported format, told apart by their content."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -248,26 +248,39 @@ def read_survey(
     Gravity or Magnetic
         Its values are None if the file lists only stations.
     """
-    options = dict(locals())
-    if kind is not None:
-        check_choice("kind", kind, ("gravity", "magnetic"))
-    columns = dict(columns or {})
+    return survey_from(path, dict(locals()))
+
+
+def survey_table(path: FilePath, options: dict[str, Any], as_text: Iterable[str] = ()) -> Table:
+    """Open a table as the options of `read_survey` ask."""
+    line = key_of((options["columns"] or {}).get("line", "line"))
+    return open_table(path, options["decimal"], [line, *as_text], options["missing"])
+
+
+def survey_from(
+    path: FilePath, options: dict[str, Any], parsed: Table | list[Readings] | None = None
+) -> Survey:
+    """Do as `read_survey` with all its options, for a file that may be `parsed` already."""
+    columns, component = dict(options["columns"] or {}), options["component"]
+    if options["kind"] is not None:
+        check_choice("kind", options["kind"], ("gravity", "magnetic"))
     for role in columns:
         check_choice("key in columns", role, _ROLES)
     if grid_format(path):
         return _build(path, _from_grid(path, options), options)
-    if extent is not None:
+    if options["extent"] is not None:
         raise InputError(f"{path} is not a grid, so it takes no extent.")
     if ubc_kind(text_head(path)):
-        if columns or elevation is not None:
+        if columns or options["elevation"] is not None:
             raise InputError(
                 f"{path} is a UBC file, whose columns are fixed. Leave columns and elevation out."
             )
-        parts = parse_ubc_observations(path, read_text(path), missing)
+        parts = parsed if isinstance(parsed, list) else []
+        parts = parts or parse_ubc_observations(path, read_text(path), options["missing"])
         for part in parts:
-            part.stations = part.stations * conversion("m", length_units, str(path))
+            part.stations = part.stations * conversion("m", options["length_units"], str(path))
     else:
-        table = open_table(path, decimal, [key_of(columns.get("line", "line"))], missing)
+        table = parsed if isinstance(parsed, Table) else survey_table(path, options)
         parts = [_from_table(table, columns, options)]
         if parts[0].values is None and parts[0].unused:
             warn(
@@ -281,6 +294,6 @@ def read_survey(
         held = ", ".join(str(part.component) for part in parts)
         raise InputError(f"{path} holds {held}. Choose one with component (--component).")
     zeros = np.sum(chosen[0].error == 0)
-    if error is None and 0 < zeros < len(chosen[0].stations):
+    if options["error"] is None and 0 < zeros < len(chosen[0].stations):
         warn(f"{path}: {zeros:,} readings have an error of 0, and are taken as exact.")
     return _build(path, chosen[0], options)

@@ -94,11 +94,10 @@ def open_table(
     decimal: str | None = None,
     as_text: Iterable[str] = (),
     missing: Any = None,
-    text: str | None = None,
 ) -> Table:
     """Read any table. Columns whose keys are in `as_text` keep their spelling.
 
-    `missing` lists further dummies, and `text` is the file's, if it has been read already.
+    `missing` lists further dummies.
     """
     path, as_text, nulls = existing_file(path), [*as_text, *LINES], dict[str, float]()
     if pair := aseg_pair(path):
@@ -107,9 +106,9 @@ def open_table(
             "ASEG-GDF2",
             parse_table(pair[1], body, ".", [*as_text, *map(key_of, texts)], layout),
         )
-    elif text is None and is_workbook(path):
+    elif is_workbook(path):
         name, table = "Excel", parse_table(path, _workbook_text(path), decimal, as_text)
-    elif is_las(text := read_text(path) if text is None else text):
+    elif is_las(text := read_text(path)):
         name, table = "LAS", parse_las(path, text)
     elif gslib := _gslib_layout(text):
         name, table = "GSLIB", parse_table(path, text, ".", as_text, gslib)
@@ -140,7 +139,11 @@ def read_table(path: FilePath, *, decimal: str | None = None, missing: Any = Non
         The file's columns, with NaN for blanks and dummies. Lines and holes are text.
         ``attrs`` holds the ``format``, and the ``units`` that the file states.
     """
-    table = open_table(path, decimal, HOLES, missing)
+    return frame_of(open_table(path, decimal, HOLES, missing))
+
+
+def frame_of(table: Table) -> pd.DataFrame:
+    """Return a table as `read_table` gives it."""
     frame = table.frame.copy(deep=False)
     for name in frame.columns:
         if name not in table.texts and not table._parsed(name)[1].any():

@@ -17,7 +17,7 @@ from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.lattice import along_axes
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
-from geoinv.numerics.fourier import PaddedTransform, fast_shape
+from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 from geoinv.numerics.threads import shares, thread_map
 
@@ -33,20 +33,28 @@ Boxes = Callable[[list[Array]], Array]
 
 @compiled
 def _add_products(kernels: Array, values: Array, conjugate: bool, out: Array) -> None:
-    """Add the products of spectra, given as pairs of reals, of which one side may be a single."""
+    """Add the products of spectra, given as pairs of reals, of which one side may be a single.
+
+    `values` and `out` have a first axis more, over the fields.
+    """
     sign = np.float32(-1 if conjugate else 1)
-    for first in range(0, out.shape[1], 2048):
-        for index in range(len(kernels)):
-            kernel = kernels[index, first : first + 2048]
-            value, total = values[index % len(values), first:], out[index % len(out), first:]
-            for i in range(len(kernel) // 2):
-                real, imaginary = kernel[2 * i], sign * kernel[2 * i + 1]
-                total[2 * i] += real * value[2 * i] - imaginary * value[2 * i + 1]
-                total[2 * i + 1] += real * value[2 * i + 1] + imaginary * value[2 * i]
+    for field in range(len(out)):
+        for first in range(0, out.shape[2], 2048):
+            for index in range(len(kernels)):
+                kernel = kernels[index, first : first + 2048]
+                value = values[field, index % values.shape[1], first:]
+                total = out[field, index % out.shape[1], first:]
+                for i in range(len(kernel) // 2):
+                    real, imaginary = kernel[2 * i], sign * kernel[2 * i + 1]
+                    total[2 * i] += real * value[2 * i] - imaginary * value[2 * i + 1]
+                    total[2 * i + 1] += real * value[2 * i + 1] + imaginary * value[2 * i]
 
 
-def _pairs(spectra: Array) -> Array:
-    return spectra.reshape(len(spectra), -1).view(spectra.real.dtype)
+def _pairs(spectra: Array, fields: int) -> Array:
+    """Return a view of ``(..., ny, nx)`` spectra on ``(fields, planes, reals)``."""
+    return spectra.reshape(fields, -1, spectra.shape[-2] * spectra.shape[-1]).view(
+        spectra.real.dtype
+    )
 
 
 class Nodes:
@@ -184,72 +192,102 @@ class ConvolvedRows:
         # A layer's kernels, from the highest plane to the lowest, are those of its thin layers.
         self._kernels, holders = [], lattice.holders()[0]
         for layer in range(mesh.shape[0]):
-            parts = [_pairs(kernels[k : k + planes]) for k in np.flatnonzero(holders == layer)]
+            parts = [kernels[k : k + planes].view(real) for k in np.flatnonzero(holders == layer)]
             self._kernels.append(reduce(np.add, parts))
         self._layers = np.flatnonzero(mesh.active.any(axis=(1, 2)))
+        self._batch = batch_size(nodes.padded)
 
-    def _transform(self, shape: Any, values: Array) -> PaddedTransform:
-        return PaddedTransform(shape, self.nodes.padded, single=values.dtype == np.float32)
+    def _transform(self, shape: Any, like: Array) -> PaddedTransform:
+        return PaddedTransform(shape, self.nodes.padded, len(like), like.dtype == np.float32)
 
-    def _planes(self, grid: Array) -> Array:
-        """Return the field of ``(nz, ny, nx)`` cells on the nodes."""
+    def _planes(self, grids: Array) -> Array:
+        """Return the fields of ``(k, nz, ny, nx)`` cells on the nodes."""
         counts, copies = self.nodes.counts[::-1], [c if c is None else c.T for c in self._copies]
+        fields = len(grids)
 
         def add(layers: Array) -> Array:
-            transform = self._transform(self.lattice.shape[1:], grid)
-            total = np.zeros((counts[0], *transform.buffer.shape[1:]), transform.buffer.dtype)
+            transform = self._transform(self.lattice.shape[1:], grids)
+            buffer = transform.buffer
+            total = np.zeros((fields, counts[0], *buffer.shape[1:]), buffer.dtype)
             for layer in layers:
-                spectrum = transform.forward(along_axes(grid[layer][None], [None, *copies]))
-                _add_products(self._kernels[layer], _pairs(spectrum), True, _pairs(total))
+                spectra = transform.forward(along_axes(grids[:, layer], [None, *copies]))
+                _add_products(
+                    self._kernels[layer], _pairs(spectra, fields), True, _pairs(total, fields)
+                )
             return total
 
-        # The sum has one order, whatever the threads.
-        pieces = [self._layers[start::_PIECES] for start in range(_PIECES)]
-        spectra, planes = reduce(np.add, thread_map(add, pieces))[::-1], np.empty(counts)
+        # The sum has one order, whatever the threads. Small grids are threaded by the field.
+        count = _PIECES if self._batch == 1 else 1
+        pieces = [self._layers[start::count] for start in range(count)]
+        spectra = reduce(np.add, thread_map(add, pieces))[:, ::-1]
+        planes = np.empty((fields, *counts))
 
         def invert(part: slice) -> None:
-            transform = self._transform(counts[1:], grid)
+            transform = self._transform(counts[1:], grids)
             for index in range(part.start, part.stop):
-                planes[index] = transform.inverse(spectra[index][None])[0]
+                planes[:, index] = transform.inverse(spectra[:, index])
 
-        thread_map(invert, shares(len(planes)))
+        thread_map(invert, shares(counts[0]))
         return planes
 
-    def _cells(self, planes: Array, like: Array) -> Array:
-        """Apply the transpose of `_planes`, in the precision of `like`."""
+    def _cells(self, planes: Array, grids: Array) -> None:
+        """Write the transpose of `_planes` to `grids`."""
+        fields = len(grids)
 
         def forward(plane: Array) -> Array:
-            return _pairs(self._transform(plane.shape, like).forward(plane[None]))
+            return _pairs(self._transform(plane.shape[1:], grids).forward(plane), fields)
 
-        spectra = np.vstack(thread_map(forward, list(planes[::-1])))
-        grid = np.zeros(self.mesh.shape, like.dtype)
+        spectra = np.hstack(thread_map(forward, list(planes.swapaxes(0, 1)[::-1])))
 
         def invert(part: slice) -> None:
-            transform = self._transform(self.lattice.shape[1:], like)
+            transform = self._transform(self.lattice.shape[1:], grids)
             for layer in self._layers[part]:
                 transform.buffer.fill(0)
-                _add_products(self._kernels[layer], spectra, False, _pairs(transform.buffer))
+                _add_products(
+                    self._kernels[layer], spectra, False, _pairs(transform.buffer, fields)
+                )
                 lines = transform.inverse(transform.buffer)
-                grid[layer] = along_axes(lines, [None, *self._copies])[0]
+                grids[:, layer] = along_axes(lines, [None, *self._copies])
 
         thread_map(invert, shares(len(self._layers)))
-        return grid
+
+    def _in_batches(self, work: Callable[[slice], None], count: int) -> None:
+        parts = spans(count, self._batch)
+        if self._batch > 1:
+            thread_map(work, parts)
+        else:
+            for part in parts:
+                work(part)
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
         """Return ``G @ models.T`` for ``(k, cells)`` models that are zero in air."""
         nodes, result = self.nodes, np.empty((len(models), len(self.nodes.first)))
-        for model, values in zip(models, result, strict=True):
-            planes = self._planes(model.reshape(self.mesh.shape))
-            gather(planes, nodes.first, *nodes.weights, values)
+
+        def work(part: slice) -> None:
+            planes = self._planes(models[part].reshape(-1, *self.mesh.shape))
+            for own, values in zip(planes, result[part], strict=True):
+                gather(own, nodes.first, *nodes.weights, values)
             if self.correction is not None:
-                values += sparse_product(self.correction, model[None])[0]
+                result[part] += sparse_product(self.correction, models[part])
+
+        self._in_batches(work, len(models))
         return result.T
+
+    def adjoints(self, values: Array) -> Array:
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
+        nodes, cells = self.nodes, np.zeros((len(values), self.mesh.size), values.dtype)
+
+        def work(part: slice) -> None:
+            planes = np.zeros((part.stop - part.start, *nodes.counts[::-1]))
+            for own, row in zip(planes, values[part], strict=True):
+                scatter(np.ascontiguousarray(row, float), nodes.first, *nodes.weights, own)
+            self._cells(planes, cells[part].reshape(-1, *self.mesh.shape))
+            if self.correction is not None:
+                add_transposed_product(self.correction, values[part], cells[part])
+
+        self._in_batches(work, len(values))
+        return cells
 
     def adjoint(self, values: Array) -> Array:
         """Return the ``(cells,)`` product of ``(n,)`` values with G."""
-        nodes, planes = self.nodes, np.zeros(self.nodes.counts[::-1])
-        scatter(np.ascontiguousarray(values, float), nodes.first, *nodes.weights, planes)
-        cells = self._cells(planes, values).ravel()
-        if self.correction is not None:
-            add_transposed_product(self.correction, values[None], cells[None])
-        return cells
+        return self.adjoints(values[None])[0]
