@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -18,7 +18,11 @@ from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.row_store import RowStore
-from geoinv.numerics.threads import row_products
+from geoinv.numerics.threads import row_products, serial_products, thread_map
+
+_FEW, _GATHERED_ROWS = 0.2, 32
+# Cells that are taken together to find the samples that covary with them.
+_NEIGHBOURS = 512
 
 
 def _shifted(rows: slice, term: Term) -> slice:
@@ -149,11 +153,16 @@ class Assembly:
         if not other.dense:
             return other.blocks[name].apply(cross)[:stop].T
         # Samples along a hole covary with few cells, and only those need enter the product.
-        used: Array | slice = slice(None)
-        if own.on_points and (near := cross.any(0)).mean() < 0.2:
-            used = np.flatnonzero(near)
         blocks = self._blocks(self.stores[index][name], stop)
-        return np.hstack([row_products(cross[:, used], block[:, used]) for _, block in blocks])
+        if not (own.on_points and (near := cross.any(0)).mean() < _FEW):
+            return np.hstack([row_products(cross, block) for _, block in blocks])
+        cross = cross.take(used := np.flatnonzero(near), axis=1)
+        parts = []
+        with serial_products():
+            for _, block in blocks:
+                pieces = [block[part] for part in spans(len(block), _GATHERED_ROWS)]
+                parts += thread_map(lambda piece: cross @ piece.take(used, axis=1).T, pieces)
+        return np.hstack(parts)
 
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
@@ -179,11 +188,38 @@ class DirectSolver(Assembly):
         """Return what a user may want to know of the first solve."""
         return {"iterations": 0}
 
+    def _reducer(self) -> tuple[Array, Callable[[Array], Array]]:
+        """Return an order of B's rows, and what takes columns in it to the variance removed."""
+        problem, system = self.problem, self.system
+        dense = np.concatenate([np.full(len(t.data), t.functional.dense) for t in problem.terms])
+        reach = self.covariance.embedding.padded[1] / self.covariance.lattice.shape[1] - 1
+        if dense.mean() > 0.8 or reach > _FEW:
+            scale = system.scale[system.order, None]
+            return system.order, lambda chunk: system.reduction(
+                system.solve_lower(np.divide(chunk, scale, out=chunk))
+            )
+        # Few samples covary with any one cell, and the others' columns of the root are skipped.
+        order, count = np.argsort(~dense, kind="stable"), int(dense.sum())
+        root: Any = np.linalg.qr(system.root_of_precision()[:, order], mode="r")
+
+        def removed(block: Array) -> Array:
+            used = count + np.flatnonzero(block[count:].any(axis=1))
+            white = root[: max(used.max(initial=0) + 1, count), used] @ block[used]
+            for rows in spans(count, _GATHERED_ROWS * 4):
+                white[rows] += root[rows, rows.start : count] @ block[rows.start : count]
+            return np.einsum("ij,ij->j", white, white)
+
+        def reduce_chunk(chunk: Array) -> Array:
+            blocks = [chunk[:, part] for part in spans(chunk.shape[1], _NEIGHBOURS)]
+            with serial_products():
+                return np.concatenate([np.empty(0), *thread_map(removed, blocks)])
+
+        return order, reduce_chunk
+
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
-        system, result = self.system, np.zeros(self.size)
-        places, scale = np.argsort(system.order), system.scale[system.order, None]
-        active = self.problem.mesh.active.ravel()
+        (order, reducer), result = self._reducer(), np.zeros(self.size)
+        places, active = np.argsort(order), self.problem.mesh.active.ravel()
         memory = np.empty(self.problem.count * min(self.plan.chunk, self.size))
         with task("Variance", self.size) as advance:
             for columns in spans(self.size, self.plan.chunk):
@@ -195,9 +231,9 @@ class DirectSolver(Assembly):
                     else:
                         chunk[places[term.rows]] = 0
                 ground = active[columns]
-                chunk = chunk if ground.all() else chunk.compress(ground, axis=1)
-                chunk /= scale
-                result[columns][ground] = system.reduction(system.solve_lower(chunk))
+                result[columns][ground] = reducer(
+                    chunk if ground.all() else chunk.compress(ground, axis=1)
+                )
                 advance(width)
         return result
 

@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from geoinv.numerics.arrays import Array
+from geoinv.kernels.far_columns import REACH, fill_columns, moments
+from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.elementary import arctan_ratio, log_ratio
 
@@ -24,6 +25,8 @@ _EDGE_OFFSET = 0.1
 # Beyond this many cell sizes the closed form has lost half its digits.
 _FAR = 250.0
 _GAUSS = 0.5 / math.sqrt(3.0)
+# The series for far columns is used if the near ones are at most this share of all.
+_NEAR_SHARE, _VALUES_AT_ONCE = 0.4, 2_000_000
 
 
 # Each term has its own loop: one loop over all of them runs out of registers.
@@ -239,6 +242,40 @@ def fill_boxes(offsets: list[Array], weights: Array, cell: Array, magnitudes: Ar
     return out
 
 
+def _near_boxes(x: Array, y: Array) -> list[Array]:
+    """Return for x and y the ``(stations, n)`` edges of boxes of one size, around near columns."""
+    boxes = []
+    for own, other in ((x, y), (y, x)):
+        widths, across = np.diff(own[0]), np.diff(other[0])
+        gaps = np.abs(other[:, 1:] + other[:, :-1]) / 2
+        widest = np.where(gaps < REACH * across, across, 0).max(axis=1, keepdims=True)
+        near = np.abs(own[:, 1:] + own[:, :-1]) / 2 < REACH * np.maximum(widths, widest)
+        first, stop = near.argmax(axis=1), len(widths) - near[:, ::-1].argmax(axis=1)
+        size = int(np.where(near.any(axis=1), stop - first, 1).max())
+        boxes.append(np.minimum(first, len(widths) - size)[:, None] + np.arange(size + 1))
+    return boxes
+
+
+def _fill_singly(x: Array, y: Array, z: Array, weights: Array, cell: Array, out: Array) -> None:
+    """Fill ``(stations, cells)`` from each station's own offsets of the edges."""
+
+    def closed(east: Array, north: Array, target: Array) -> Array:
+        own = (np.arange(axis.shape[1])[None] for axis in (east, north))
+        fill_each(east, north, z, *own, weights, cell, target.reshape(len(x), -1))
+        return target
+
+    columns, lines = _near_boxes(x, y) if len(weights) == 3 and weights[2] else (x, y)
+    if columns.shape[1] * lines.shape[1] > _NEAR_SHARE * x.shape[1] * y.shape[1]:
+        closed(x, y, out)
+        return
+    grids = out.reshape(len(x), -1, y.shape[1] - 1, x.shape[1] - 1)
+    fill_columns(*moments(x), *moments(y), z, weights[2], out)
+    near = np.empty((*grids.shape[:2], lines.shape[1] - 1, columns.shape[1] - 1))
+    closed(np.take_along_axis(x, columns, 1), np.take_along_axis(y, lines, 1), near)
+    for grid, box, own_x, own_y in zip(grids, near, columns, lines, strict=True):
+        grid[:, own_y[0] : own_y[-1], own_x[0] : own_x[-1]] = box
+
+
 def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Array) -> None:
     """Fill ``(stations, cells)`` with the kernel of each cell, x running fastest.
 
@@ -247,17 +284,18 @@ def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Ar
     cell = np.array([np.diff(axis).min() for axis in edges])
     sizes = [np.abs(axis).max() for axis in edges]
     x, y, z = (_snapped(edges[a] - stations[:, a, None], sizes[a], _NUDGES[a]) for a in range(3))
-    own = [np.arange(len(axis))[None] for axis in edges[:2]]
     breaks, done = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)], 0
 
     def singly(rows: slice) -> None:
-        fill_each(x[0][rows], y[0][rows], z[0][rows], *own, weights, cell, out[rows])
+        for part in spans(len(out[rows]), max(_VALUES_AT_ONCE // out.shape[1], 1)):
+            east, north, up = (axis[0][rows][part] for axis in (x, y, z))
+            _fill_singly(east, north, up, weights, cell, out[rows][part])
 
     for start, stop in pairwise(breaks):
         if stop - start < 4:
             continue
         (east, columns), (north, lines) = (_distinct(a[start:stop], r) for a, r in (x, y))
-        if len(east) * len(north) < min((stop - start) / 2, 16) * own[0].size * own[1].size:
+        if len(east) * len(north) < min((stop - start) / 2, 16) * len(edges[0]) * len(edges[1]):
             singly(slice(done, start))
             fill_group(east, north, z[0][start], columns, lines, weights, cell, out[start:stop])
             done = stop

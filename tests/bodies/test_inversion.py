@@ -212,6 +212,7 @@ def test_gaussian_ground_is_todays_fit_and_serves_jobs_that_are_too_large(monkey
     assert (expected.info["ground"], len(expected.parameters)) == ("gaussian", 0)
     xr.testing.assert_allclose(gi.invert(MESH, survey, ground="gaussian").mean, expected.mean)
     monkeypatch.setattr(reach, "MOST_READINGS", 20)
+    monkeypatch.setattr(reach, "MOST_FREE_CELLS", 20)
     with pytest.warns(gi.GeoinvWarning, match="taken as Gaussian.* 29 readings"):
         xr.testing.assert_allclose(gi.invert(MESH, survey).mean, expected.mean)
 
@@ -221,7 +222,7 @@ def test_gaussian_ground_is_todays_fit_and_serves_jobs_that_are_too_large(monkey
     [
         ({"ground": "body"}, "Did you mean 'bodies'"),
         ({"ground": gi.Bodies({"grade": 1})}, "property in contrast"),
-        ({"ground": "bodies", "solver": "iterative"}, "direct solver"),
+        ({"ground": "bodies", "solver": "sparse"}, "direct solver"),
         ({"ground": "bodies", "memory": "1MB"}, "do not fit in memory"),
         ({"ground": gi.Bodies({"density": 900}), "bounds": {"density": (0, 600)}}, "outside its"),
         ({"seed": -1}, "seed"),

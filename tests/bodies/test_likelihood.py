@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import geoinv as gi
 from geoinv.bodies.chains import Chains, Target
-from geoinv.bodies.evidence import Evidence, Heat
+from geoinv.bodies.evidence import DenseEvidence, Heat
 from geoinv.bodies.laws import Law, Laws
 from geoinv.bodies.priors import Priors
 from geoinv.bodies.responses import Responses
@@ -44,7 +44,7 @@ def test_thin_products_are_those_of_numpy(rows, columns, count):
 
 
 def test_responses_are_the_rows_of_g_and_have_their_adjoint(problem, random):
-    mesh, responses = problem.mesh, Responses(problem, problem.error, SIZES)
+    mesh, responses = problem.mesh, Responses(problem, problem.error, SIZES, False)
     models = random.normal(size=(3, 2, mesh.size)) * np.array([*SIZES.values()])[:, None]
     cells = dict(zip(SIZES, (models * mesh.active.ravel()).swapaxes(0, 1), strict=True))
     exact = np.vstack([term.functional.of_cells(cells) for term in problem.terms]).T / problem.error
@@ -56,7 +56,7 @@ def test_responses_are_the_rows_of_g_and_have_their_adjoint(problem, random):
 
 def test_compression_loses_little_of_a_body_beside_the_noise():
     survey = block_gravity()
-    responses = Responses(Problem.on_mesh(BLOCK_MESH, [survey], PRIOR), survey.error, SIZES)
+    responses = Responses(Problem.on_mesh(BLOCK_MESH, [survey], PRIOR), survey.error, SIZES, False)
     assert responses._blocks[0][2]._matrix.shape[1] < BLOCK_MESH.size / 2
     found = responses.apply(np.array([[block().ravel()] * 2], "f4"))[0]
     assert np.abs(found - gi.forward(BLOCK_MESH, block(), survey) / survey.error).std() < 0.1
@@ -67,9 +67,9 @@ def test_the_cost_is_the_restricted_likelihood_at_any_level(problem, random, dro
     count, noise = problem.count, problem.error
     root = random.normal(size=(count, 12)) * noise[:, None]
     kept, readings = np.arange(count) >= dropped, random.normal(size=(2, count)).astype("f4")
-    evidence = Evidence(root @ root.T, noise, problem.design, problem.residual, noise, kept)
+    evidence = DenseEvidence(root @ root.T, noise, problem.design, problem.residual, noise, kept)
     logs = np.log([0.3, 4.0])
-    costs = evidence.move_levels(evidence.misfits(readings), logs, Heat(), np.zeros(2), random)
+    costs = evidence.weigh(readings, logs, Heat(), np.zeros(2), random)[0]
     free, expected = scipy.linalg.null_space(problem.design[kept].T), []
     for level, own in zip(np.exp(logs), readings, strict=True):
         matrix = free.T @ (level**2 * root @ root.T + np.diag(noise**2))[np.ix_(kept, kept)] @ free
@@ -89,9 +89,9 @@ def test_the_cost_is_the_restricted_likelihood_at_any_level(problem, random, dro
 def test_slopes_match_finite_differences(problem, random, style, stated, clipped):
     mesh, noise = problem.mesh, problem.error
     priors = Priors(mesh, stated, 25.0, {"density": 40.0, "susceptibility": 0.005}, {})
-    evidence = Evidence(np.diag(noise**2), noise, problem.design, problem.residual, noise)
+    evidence = DenseEvidence(np.diag(noise**2), noise, problem.design, problem.residual, noise)
     limits = np.array([[-1e3, -1], [300, 1]], "f4")[..., None] if clipped else None
-    target = Target(Responses(problem, noise, SIZES), [evidence], np.zeros(2), 1.0, limits)
+    target = Target(Responses(problem, noise, SIZES, False), [evidence], np.zeros(2), 1.0, limits)
     chains = Chains(style, priors.style(style), (0, 0), 32)
     slopes, state = chains.slopes(target, Heat(), random), chains.dynamics
 

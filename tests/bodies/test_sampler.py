@@ -7,7 +7,7 @@ import geoinv as gi
 from geoinv.bodies.chains import Chains, Target
 from geoinv.bodies.compact import Compact, Kind
 from geoinv.bodies.convergence import diagnose, summaries
-from geoinv.bodies.evidence import Evidence
+from geoinv.bodies.evidence import DenseEvidence
 from geoinv.bodies.laws import Law, Laws
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.waves import Waves
@@ -39,8 +39,8 @@ def setting(random, error, level_deviation):
     matrix, free = gi.sensitivity(MESH, survey), np.linalg.svd(np.ones((16, 1)))[0][:, 1:].T / error
     host = matrix @ HOST.sparse_matrix(MESH) @ matrix.T
     problem = Problem.on_mesh(MESH, [survey], HOST)
-    evidence = Evidence(host, survey.error, problem.design, survey.values, survey.error)
-    responses = Responses(problem, survey.error, {"density": 1e5})
+    evidence = DenseEvidence(host, survey.error, problem.design, survey.values, survey.error)
+    responses = Responses(problem, survey.error, {"density": 1e5}, False)
     target = Target(responses, [evidence], np.array([0, level_deviation]), 3.0)
     return target, free @ matrix, free @ host @ free.T, free @ survey.values
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import geoinv as gi
+from geoinv.cokriging.gridded import GriddedSolver
 
 from cases import FIELD, density_prior, grid_stations, hilly_mesh, measured, stations, underground
 from dense import Twin, assert_close, assert_matches, grid_points
@@ -33,6 +34,41 @@ def test_matches_dense_cokriging(random, trend, uneven, support):
         assert_close(table["mean"], mean)
         assert_close(table["std"] ** 2, variance)
     assert_close(posterior.residuals()["predicted"][:21], twin.predict(data[0], data[0])[0])
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_level_grids_match_dense_cokriging_without_a_stored_matrix(random, monkeypatch, uneven):
+    monkeypatch.setattr("geoinv.cokriging.choice._FOR_ONE_READING", 1e9)
+    monkeypatch.setattr("geoinv.cokriging.gridded._MOST_ROWS", 7)
+    mesh = gi.Mesh([-40, 0, 20, 40, 60, 80, 120], np.arange(6) * 20.0, [-80, -40, -20, 0, 20])
+    mesh = mesh.below([[0, 0, 22], [120, 0, 22], [0, 125, -5]]) if uneven else mesh
+    places = grid_stations(5, 100, 30)
+    data = [
+        gi.Gravity(places[3:], random.normal(3, 0.1, 22), 0.01, trend="plane"),
+        gi.Magnetic(places + np.array([3, 4, 5]), random.normal(0, 30, 25), 2, field=FIELD),
+    ]
+    sill = {"density": 1e4, "susceptibility": 1e-4}
+    structure = gi.Covariance("spherical", sill, (90, 60, 50), azimuth=30, correlation=0.6)
+    prior = gi.Prior([structure], support="cell", depth_weighting=0.5)
+    posterior, twin = gi.invert(mesh, data, prior), Twin(mesh, data, prior)
+    assert isinstance(posterior._conditional.solver, GriddedSolver)
+    assert_matches(posterior, twin)
+    query = gi.Gravity(stations(random, 7, 30))
+    table, (mean, variance) = posterior.predict(query), twin.predict(query, data[0])
+    assert_close(table["mean"], mean)
+    assert_close(table["std"] ** 2, variance)
+    draws = posterior.simulate(3, seed=1)["density"].fillna(0)
+    monkeypatch.undo()
+    assert_close(draws, gi.invert(mesh, data, prior).simulate(3, seed=1)["density"].fillna(0))
+
+
+def test_variance_beside_samples_of_short_range_matches_dense_cokriging(random, monkeypatch):
+    monkeypatch.setattr("geoinv.cokriging.direct._NEIGHBOURS", 7)
+    mesh = gi.Mesh.regular((0, 0, -80), (3, 30, 2), (40, 20, 40))
+    points = random.uniform([1, 1, -79], [119, 599, -1], (25, 3))
+    data = [gi.Samples("density", points, random.normal(0, 99, 25), 5), *two_surveys(random)]
+    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 60)], support="cell")
+    assert_matches(gi.invert(mesh, data, prior), Twin(mesh, data, prior))
 
 
 def test_leave_one_out_matches_refitting(random):

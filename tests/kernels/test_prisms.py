@@ -160,3 +160,14 @@ def test_bad_models_are_refused():
         gi.forward(UNEVEN, np.zeros((2, 3, 3)), survey)
     with pytest.raises(gi.InputError, match="NaN"):
         gi.forward(UNEVEN, np.full(UNEVEN.shape, np.nan), survey)
+
+
+def test_the_series_for_far_columns_is_the_closed_form(random, monkeypatch):
+    widths = np.r_[30, 20, np.full(300, 10)]
+    mesh = gi.Mesh(np.cumsum(widths), np.arange(40) * 8.0, [-90, -30, -5, 0])
+    survey = gi.Gravity(random.uniform([-50, -50, -40], [900, 350, 30], (12, 3)))
+    monkeypatch.setattr("geoinv.kernels.prisms._NEAR_SHARE", 0.99)
+    series = gi.sensitivity(mesh, survey)
+    monkeypatch.setattr("geoinv.kernels.prisms._NEAR_SHARE", 0)
+    closed = gi.sensitivity(mesh, survey)
+    assert 0 < np.abs(series - closed).max() < 1e-9 * np.abs(closed).max()

@@ -1,15 +1,20 @@
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import geoinv as gi
+from geoinv.bodies.tiling import Tiling
+from geoinv.numerics import threads
+from geoinv.numerics.workers import Workers
 
-from cases import density_prior, hilly_mesh, stations
+from cases import BLOCK_MESH, block_gravity, density_prior, hilly_mesh, stations
 
 distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
+HALVES = [slice(0, 10), slice(4, 14)]
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +40,47 @@ def test_two_workers_equal_one_machine_though_one_is_killed(client, solver, rand
             os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
     expected = alone.simulate(8, seed=4)["density"].fillna(0).values.reshape(8, -1)
     np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_local_cluster_leaves_this_process_its_threads(client, monkeypatch):
+    monkeypatch.setattr(threads, "_stated_at_start", lambda: "3")
+    assert (os.environ["OMP_NUM_THREADS"], threads.thread_count()) == ("1", 3)
+    assert set(client.run(threads.thread_count).values()) == {1}
+
+
+def test_a_result_outlives_its_client(client, random, tmp_path):
+    survey = gi.Gravity(stations(random, 30), random.normal(0, 0.05, 30), 0.01)
+    arguments = hilly_mesh(), survey, density_prior()
+    with distributed.Client(client.scheduler.address, set_as_default=False) as brief:
+        shared = gi.invert(*arguments, solver="iterative", client=brief)
+    shared.save(tmp_path / "result.nc", realizations=2)
+    alone = gi.invert(*arguments, solver="iterative")
+    xr.testing.assert_allclose(shared.std, alone.std)
+    xr.testing.assert_allclose(shared.simulate(2, seed=1), alone.simulate(2, seed=1))
+
+
+@pytest.mark.filterwarnings("ignore:.*still disagree")
+@pytest.mark.parametrize("tiled", [False, True])
+def test_chains_and_tiles_on_workers_equal_one_machine(client, tiled, monkeypatch):
+    if tiled:
+        monkeypatch.setattr(Tiling, "of", lambda mesh, _: Tiling(mesh, HALVES, [slice(0, 14)]))
+    options = {"ground": "bodies", "solver": "iterative" if tiled else "auto"}
+    alone = gi.invert(BLOCK_MESH, block_gravity(), **options)
+    submit, calls = Workers._submit, []
+
+    def lose_a_worker(self, *call):
+        calls.append(submit(self, *call))
+        if len(calls) == 3 and tiled:
+            time.sleep(0.5)
+            os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
+        return calls[-1]
+
+    client.wait_for_workers(2)
+    monkeypatch.setattr(Workers, "_submit", lose_a_worker)
+    shared = gi.invert(BLOCK_MESH, block_gravity(), client=client, **options)
+    assert len(calls) >= 3
+    np.testing.assert_array_equal(shared._states.models, alone._states.models)
+    xr.testing.assert_allclose(shared.mean, alone.mean)
 
 
 def test_a_client_must_be_one():

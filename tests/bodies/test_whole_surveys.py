@@ -1,0 +1,112 @@
+"""The matrix-free sampler against the stored one, and the joining of tiles."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+import geoinv as gi
+from geoinv.bodies.evidence import DenseEvidence, Heat
+from geoinv.bodies.reach import Approach
+from geoinv.bodies.responses import Responses
+from geoinv.bodies.sparse_evidence import SparseEvidence
+from geoinv.bodies.tiling import Tiling
+from geoinv.cokriging import Problem
+from geoinv.cokriging.nearby import Nearby
+
+from cases import FIELD, grid_stations, measured
+
+MESH = gi.Mesh.regular((0, 0, -300), (24, 24, 6), 50)
+CONTRASTS = {"density": 500.0, "susceptibility": 0.05}
+HOST = gi.Prior([gi.Covariance("spherical", {"density": 1e3, "susceptibility": 1e-5}, 200)])
+
+
+def surveyed(random, magnetic, draped=False):
+    places = grid_stations(24, 1200, 40) + draped * random.uniform(-15, 15, (576, 3))
+    survey = gi.Magnetic(places, field=FIELD) if magnetic else gi.Gravity(places)
+    model = np.zeros(MESH.shape)
+    model[2:4, 5:9, 4:8] = model[2:5, 15:18, 10:14] = CONTRASTS[survey.property]
+    error = 0.02 * np.ptp(gi.forward(MESH, model, survey))
+    return model, measured(MESH, model, survey, random, error)
+
+
+@pytest.mark.parametrize("magnetic", [False, True])
+@pytest.mark.parametrize("draped", [False, True])
+def test_banded_products_are_within_the_noise_and_have_their_adjoint(random, magnetic, draped):
+    model, survey = surveyed(random, magnetic, draped)
+    mesh = MESH.below([[0, 0, 9], [1200, 0, 9], [0, 1200, -60]]) if draped else MESH
+    responses = Responses(Problem.on_mesh(mesh, [survey], HOST), survey.error, CONTRASTS, True)
+    assert type(responses._blocks[0][2]).__name__ == "BandedRows"
+    models = np.array([[own.ravel()] * 2 for own in (model, model[::-1, ::-1])], "f4")
+    exact = [gi.forward(mesh, own[0].reshape(mesh.shape), survey) / survey.error for own in models]
+    found, values = responses.apply(models), random.normal(size=(2, 576)).astype("f4")
+    assert np.std(found - exact) < 0.2 < np.std(exact) / 10
+    assert np.vdot(found, values) == pytest.approx(np.vdot(models, responses.adjoint(values)), 1e-3)
+
+
+@pytest.mark.parametrize("magnetic", [False, True])
+def test_the_sparse_likelihood_follows_the_dense_one(random, magnetic):
+    model, survey = surveyed(random, magnetic)
+    problem, noise = Problem.on_mesh(MESH, [survey], HOST), survey.error
+    nearby, given = Nearby(problem), (noise, problem.design, problem.residual, noise)
+    exact = gi.forward(MESH, model, survey) / noise
+    readings, found = np.array([0.8 * exact, exact, 0.9 * exact], "f4"), []
+    for evidence in (
+        DenseEvidence(nearby.among(noise > 0), *given),
+        SparseEvidence(nearby, *given),
+    ):
+        logs = np.array([0, 0, 1.0])
+        found.append(evidence.weigh(readings.copy(), logs, Heat(), np.zeros(2), random))
+        found.append(evidence.level_without_bodies())
+    (costs, slopes), level, (sparse_costs, sparse_slopes), sparse_level = found
+    np.testing.assert_allclose(np.diff(sparse_costs), np.diff(costs), rtol=0.1, atol=3)
+    # The ladder rounds the level, and the factor looks only at neighbours.
+    assert np.linalg.norm(sparse_slopes - slopes) < 0.15 * np.linalg.norm(slopes)
+    assert sparse_level == pytest.approx(level, rel=0.25)
+
+
+def test_joins_keep_the_bodies_whole_and_show_in_neither_mean_nor_spread(random):
+    mesh = gi.Mesh.regular((0, 0, -50), (100, 100, 1), 50)
+    tiling = Tiling.of(mesh, 70)
+    assert len(tiling.boxes) == 4
+
+    def bodies(box, share):
+        noise = random.normal(size=(300, 1, mesh.active[box].size)).reshape(
+            300, *mesh.active[box].shape
+        )
+        field = gaussian_filter(noise, (0, 0, 1.5, 1.5), mode="wrap")
+        return (field > np.quantile(field, 1 - share)).reshape(300, 1, -1).astype("f4")
+
+    shares = [0.1, 0.2, 0.1, 0.2]
+    joined = tiling.joined(map(bodies, tiling.boxes, shares), np.ones(1), 0).reshape(300, 100, 100)
+    assert set(np.unique(joined)) == {0, 1}
+    across, along = joined.mean(axis=(0, 1)), joined[:, :, :35].mean(axis=(0, 2))
+    np.testing.assert_allclose([across[:35].mean(), across[65:].mean()], [0.1, 0.2], atol=0.01)
+    assert np.abs(np.diff(across)).max() < 0.03
+    np.testing.assert_allclose(along, 0.1, atol=0.025)
+
+
+@pytest.mark.filterwarnings("ignore:.*still disagree")
+def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkeypatch, tmp_path):
+    halves = [slice(0, 17), slice(7, 24)]
+    monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, [slice(0, 24)], halves))
+    model, survey = surveyed(random, True)
+    posterior = gi.invert(MESH, survey, ground="bodies", solver="iterative")
+    assert posterior.info["sampler"]["tiles"] == 2
+    assert 0.8 < posterior.info["misfits"]["tmi"] < 1.1
+    chance = gi.uncertainty.probability(posterior, above=0.02).values
+    assert chance[2:5, 15:18, 10:14].mean() > 0.5 > 0.01 > chance[model == 0].mean() / 2
+    posterior.save(tmp_path / "tiles.nc")
+    draws = [own.simulate(2, seed=3) for own in (posterior, gi.load(tmp_path / "tiles.nc"))]
+    np.testing.assert_allclose(*(own["susceptibility"] for own in draws), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("side", "words"),
+    [(20, "stored sens"), (50, "matrix-free, in one"), (200, "4 x 4 overlapping")],
+)
+def test_the_approach_follows_the_size(side, words):
+    mesh = gi.Mesh.regular((0, 0, -800), (side, side, 16), 50)
+    survey = gi.Gravity(grid_stations(side, 50 * side, 5))
+    approach = Approach.of(mesh, [survey], 4 * 10**9, "auto", False)
+    assert words in str(approach)
+    assert approach.too_large(4 * 10**9, asked=False) is None
