@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from geoinv.bodies.evidence import DenseEvidence, Evidence
 from geoinv.bodies.sparse_evidence import SparseEvidence
+from geoinv.bodies.strength import local_strength
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
 from geoinv.cokriging.nearby import Nearby
@@ -21,7 +22,7 @@ from geoinv.fitting.learning import Fit, sample_means, without_determined_rows
 from geoinv.fitting.likelihood import Likelihood, Ties
 from geoinv.fitting.newton import polish
 from geoinv.fitting.panel import FixedPanel, LatticePanel, Panel
-from geoinv.fitting.parameters import NOISE, Key, Parameters
+from geoinv.fitting.parameters import NOISE, Parameters
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
@@ -312,15 +313,20 @@ class LearnedHost(StatedHost):
         parts = zip(field.sills, units, strict=True)
         return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
 
-    def vary(self, deviations: Mapping[str, Array]) -> None:
-        """Let the host follow ``(ny, nx)`` maps of each property's deviation."""
-        scale, values = dict(self._template.scale), {}
-        for name, own in deviations.items():
-            values[Key("sill", 0, name)] = sill = float(np.mean(own**2))
-            scale[name] = scale.get(name, np.ones(self._mesh.shape)) * own / np.sqrt(sill)
+    def vary(self, readings: Array, length: float) -> None:
+        """Let the host be as strong in each place as what ``(k, n)`` readings of bodies leave."""
+        problem, scale = self.problem, dict(self._template.scale)
+        for name in problem.prior.properties:
+            if surveys := [
+                t for t in problem.terms if t.functional.dense and t.data.property == name
+            ]:
+                term = max(surveys, key=lambda term: len(term.data))
+                left = (problem.residual - readings)[:, term.rows]
+                strength = local_strength(self._mesh, term.data.locations, left, length)
+                scale[name] = scale.get(name, np.ones(self._mesh.shape)) * strength
         self._template = self._template.replace(scale=scale)
         self._near = self._panels_of(self._template, self._parts)
-        self._adopt(self._parameters.changed(values))
+        self._adopt(self._parameters)
 
     def _panels(self, readings: Array) -> list[list[FixedPanel]]:
         """Return what each of some bodies leaves, for each neighbourhood of the readings.

@@ -63,6 +63,7 @@ class Mixture:
             self.host = Conditional(problem, resources.local(), Draws(self._count), known=known)
         self.host.resources = resources
         self.host.loosen(ROUGH)
+        self._seed = states.seed if states and not self.host.solver.factored else _ENSEMBLE_SEED
 
     def _of(self, rows: Rows, models: Array) -> Array:
         """Return the ``(n, k)`` readings of ``(k, properties, cells)`` models."""
@@ -87,8 +88,8 @@ class Mixture:
         ensemble = Ensemble(
             cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
         )
-        draw = self.realizations if bounded else self._unbounded
-        for batch in draw(_ENSEMBLE_SEED, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
+        draw = self._drawn if bounded else self._unbounded
+        for batch in draw(self._seed, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
             rows = slice(batch.numbers.start, batch.numbers.stop)
             ensemble.cells[rows] = np.stack([batch.fields[name] for name in names], axis=1)
             ensemble.trends[:, rows], ensemble.readings[:, rows] = batch.trends, batch.readings
@@ -105,25 +106,23 @@ class Mixture:
         with task("Preparing the bounds", None):
             return Projection(self.problem, self._bounds, variances)
 
+    def _drawn(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
+        projection = self._projection if self._bounds else None
+        for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
+            yield projection.project(batch) if projection else batch
+
     def realizations(
         self, seed: int, numbers: range, method: str = "fftma", most: int = 50
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`."""
-        projection, solved = (
-            self._projection if self._bounds else None,
-            not self.host.solver.factored,
-        )
-        if solved and "ensemble" in vars(self) and (seed, method) == (_ENSEMBLE_SEED, "fftma"):
-            # Each would take a solve, and the ensemble has them already.
+        if not self.host.solver.factored and (seed, method) == (self._seed, "fftma"):
+            # Each would take a solve, and the ensemble needs the same ones.
             cells, trends, readings = vars(self.ensemble).values()
             for k in numbers[: max(self._count - numbers.start, 0)]:
                 fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
                 yield Batch(range(k, k + 1), fields, readings[:, [k]], trends=trends[:, [k]])
                 numbers = numbers[1:]
-        for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
-            for values in batch.fields.values() if solved else ():
-                values[...] = values.astype(np.float32)
-            yield projection.project(batch) if projection else batch
+        yield from self._drawn(seed, numbers, method, most)
 
     @cached_property
     def _free_mean(self) -> Array:

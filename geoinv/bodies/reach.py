@@ -7,6 +7,7 @@ import numpy as np
 from geoinv.bodies.chains import CHAINS
 from geoinv.bodies.priors import typical_length
 from geoinv.bodies.sampling import GROUPS, KEPT
+from geoinv.bodies.tiles import STATES
 from geoinv.bodies.tiling import Tiling
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import in_borehole
@@ -60,7 +61,7 @@ class Approach:
     @property
     def states(self) -> int:
         """How many sets of bodies are kept."""
-        return KEPT * CHAINS * (1 if self.tiling else GROUPS)
+        return STATES if self.tiling else KEPT * CHAINS * GROUPS
 
     def _sampled_cells(self) -> int:
         return self.tiling.cells if self.tiling else self.mesh.size

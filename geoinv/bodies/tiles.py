@@ -41,6 +41,10 @@ _FEWEST_READINGS = 30
 # Tiles number their chains' group from here, past those of inversion and validation.
 _FIRST_GROUP = 1000
 _FITTED_STATES = 4
+# Each state costs a solve over the whole survey, and those that follow each other are much alike.
+_THINNING = 2
+_KEPT = KEPT // _THINNING
+STATES = _KEPT * CHAINS
 
 
 @dataclass
@@ -75,14 +79,14 @@ def _tile(
 
 def _from_prior(priors: Priors, key: tuple[int, int]) -> dict[str, Array]:
     style, random = priors.style(COMPACT), np.random.default_rng(key)
-    values = style.laws.values(random.standard_normal((KEPT * CHAINS, style.laws.count)))[0]
-    noise = (random.standard_normal((CHAINS, style.size), np.float32) for _ in range(KEPT))
-    models = np.concatenate([*map(style.paint, noise, np.split(values, KEPT))])
+    values = style.laws.values(random.standard_normal((_KEPT * CHAINS, style.laws.count)))[0]
+    noise = (random.standard_normal((CHAINS, style.size), np.float32) for _ in range(_KEPT))
+    models = np.concatenate([*map(style.paint, noise, np.split(values, _KEPT))])
     return {"models": models * priors.mesh.active.ravel()}
 
 
 def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array]:
-    """Return a tile's bodies and, if it has readings, its host and how its chains agree."""
+    """Return a tile's bodies and, if it has readings, how its chains agree."""
     (seed, learned, resources), mesh, number = shared, tile.priors.mesh, _FIRST_GROUP + tile.number
     with reproducible():
         sets = [
@@ -102,12 +106,10 @@ def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array
             host = StatedHost(Problem.on_mesh(mesh, sets, tile.host), resources, True)
         unbounded = Bounds(mesh, None, ())
         sampler = Sampler(host, tile.priors, unbounded, seed, resources, tile=number)
-        states, problem, _, account = sampler.sample()
-        seen, sills = {item.property for item in sets}, problem.covariance.sills[0].diagonal()
+        states, _, _, account = sampler.sample()
         return {
-            "models": states.models,
+            "models": states.models[_THINNING - 1 :: _THINNING],
             "variances": layer_variances(states),
-            "sills": np.where([name in seen for name in tile.host.properties], sills, np.nan),
             "r_hat": np.array([*account["r_hat"].values()]),
             "effective_size": np.array([*account["effective_size"].values()]),
             "converged": np.array(account["converged"]),
@@ -169,17 +171,15 @@ def sample_tiles(
         contrasts = np.array([priors.typical_contrast(name) for name in names])
         models = tiling.joined((tile.pop("models") for tile in results), contrasts, seed)
         sampled, order = [tile for tile in results if tile], np.arange(len(models))
-        table = pd.DataFrame({"chain": order // KEPT, "step": order % KEPT, "style": COMPACT})
+        table = pd.DataFrame({"chain": order // _KEPT, "step": order % _KEPT, "style": COMPACT})
         table = table.assign(**summaries(mesh, models, names), host_level=1.0)
         variances = np.mean([tile["variances"] for tile in sampled], axis=0)
         deviation = float(host.level_law[1])
         states = States(
             models, np.empty((len(order), 0)), table, priors, seed, deviation, variances
         )
-        if isinstance(host, LearnedHost):
-            logs = pd.DataFrame([np.log(tile.get("sills", np.nan * contrasts)) for tile in results])
-            logs = logs.fillna(logs.mean()).fillna(0).to_numpy().T
-            host.vary({n: np.exp(tiling.blended(v) / 2) for n, v in zip(names, logs, strict=True)})
         some = models[:: len(models) // _FITTED_STATES].swapaxes(0, 1).astype(float)
         readings = whole.readings_of(dict(zip(names, some, strict=True))).T
+        if isinstance(host, LearnedHost):
+            host.vary(readings, priors.length)
         return states, *host.finished(readings), _account(sampled, names)

@@ -1,6 +1,6 @@
 """Overlapping tiles of a mesh's columns, and how what is found on them is joined without seams."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -24,18 +24,6 @@ def _cuts(edges: Array, length: float) -> list[slice]:
     pieces = max(int(np.ceil((count - overlap) / (widest - overlap))), 1)
     starts = np.linspace(0, count - overlap, pieces + 1).round().astype(int).tolist()
     return [slice(starts[i], starts[i + 1] + overlap) for i in range(pieces)]
-
-
-def _ramps(parts: Sequence[slice]) -> Array:
-    """Return ``(parts, cells)`` weights that pass smoothly from each part to the next."""
-    weights = np.zeros((len(parts), parts[-1].stop))
-    for index, part in enumerate(parts):
-        weights[index, part] = 1
-        if index:
-            shared = slice(part.start, parts[index - 1].stop)
-            rising = np.sin(np.linspace(0, np.pi / 2, shared.stop - shared.start)) ** 2
-            weights[index, shared], weights[index - 1, shared] = rising, 1 - rising
-    return weights
 
 
 def _cheapest_path(costs: Array) -> Array:
@@ -102,11 +90,6 @@ class Tiling:
     def cells(self) -> int:
         """The count of cells in all tiles together."""
         return sum(self.mesh.active[box].size for box in self.boxes)
-
-    def blended(self, values: Sequence[float] | Array) -> Array:
-        """Return a smooth ``(ny, nx)`` map of a value for each tile."""
-        grid = np.reshape(values, (len(self.rows), len(self.columns)))
-        return _ramps(self.rows).T @ grid @ _ramps(self.columns)
 
     def joined(self, models: Iterator[Array], contrasts: Array, seed: int) -> Array:
         """Join the tiles' ``(k, properties, cells)`` bodies, of some typical `contrasts`."""

@@ -20,8 +20,8 @@ from geoinv.numerics.threads import thread_count, thread_map
 
 # The root mean square of residual over noise at which a solve ends.
 TOLERANCE = 0.003
-# The same for a realization beside bodies, whose own noise is then ten times what is left.
-ROUGH = 0.1
+# The same for a realization beside bodies, whose own noise is then five times what is left.
+ROUGH = 0.2
 # Exact readings are judged as if their noise were this share of the data's spread.
 _EXACT_SHARE = 1e-3
 _MOST_ITERATIONS = 1500

@@ -42,7 +42,7 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Workers
 from geoinv.observations import Observations
 
-_STORED_VALUES = 70_000_000
+_STORED_VALUES = 38_000_000
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from geoinv.numerics.threads import shares, thread_map
 # the peak, from random models.
 RADII = {4.5: 2e-3, 6.0: 2e-4, 9.0: 2e-5}
 _KINDS = {False: (np.float64, np.complex128), True: (np.float32, np.complex64)}
-_PIECES = 4
+_PIECES, _ROUGH_SHARE = 4, 0.3
 
 # Takes ``(stations, edges)`` offsets along x, y and z to ``(stations, nz, ny, nx)`` kernels.
 Boxes = Callable[[list[Array]], Array]
@@ -158,6 +158,14 @@ def near_correction(
     return sparse.vstack(thread_map(rows, parts), format="csr")
 
 
+def _largest(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return the few entries of a correction that make nearly all of it."""
+    sizes = np.abs(matrix.data)
+    kept = np.flatnonzero(sizes >= np.quantile(np.append(sizes[::97], 0), 1 - _ROUGH_SHARE))
+    starts = np.searchsorted(kept, matrix.indptr).astype(np.int32)
+    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
+
+
 class ConvolvedRows:
     """The rows of one survey on a mesh whose lattice is aligned. Columns of air are not zeroed.
 
@@ -177,6 +185,10 @@ class ConvolvedRows:
         if not nodes.exact:
             table = whole_table(nodes, boxes)
             self.correction = near_correction(mesh, nodes, table, boxes, radius, real)
+        # By precision. Single precision only starts a solve, or makes a rough one.
+        self._corrections = {4: self.correction, 8: self.correction}
+        if rounded and self.correction is not None:
+            self._corrections[4] = _largest(self.correction)
         lags, planes = lattice.shape[0] + nodes.counts[2] - 1, nodes.counts[2]
         kernels = np.empty((lags, nodes.padded[0] * (nodes.padded[1] // 2 + 1)), pair)
 
@@ -267,8 +279,8 @@ class ConvolvedRows:
             planes = self._planes(models[part].reshape(-1, *self.mesh.shape))
             for own, values in zip(planes, result[part], strict=True):
                 gather(own, nodes.first, *nodes.weights, values)
-            if self.correction is not None:
-                result[part] += sparse_product(self.correction, models[part])
+            if (correction := self._corrections[models.itemsize]) is not None:
+                result[part] += sparse_product(correction, models[part])
 
         self._in_batches(work, len(models))
         return result.T
@@ -282,8 +294,8 @@ class ConvolvedRows:
             for own, row in zip(planes, values[part], strict=True):
                 scatter(np.ascontiguousarray(row, float), nodes.first, *nodes.weights, own)
             self._cells(planes, cells[part].reshape(-1, *self.mesh.shape))
-            if self.correction is not None:
-                add_transposed_product(self.correction, values[part], cells[part])
+            if (correction := self._corrections[values.itemsize]) is not None:
+                add_transposed_product(correction, values[part], cells[part])
 
         self._in_batches(work, len(values))
         return cells
