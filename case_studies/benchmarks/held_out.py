@@ -3,11 +3,7 @@
 All have the same meshes and splits. Needs the 'bench' extra and the public data.
 """
 
-import subprocess
-import sys
-import tempfile
 from contextlib import redirect_stdout
-from functools import partial
 from io import StringIO
 
 import numpy as np
@@ -15,7 +11,6 @@ import numpy as np
 import geoinv as gi
 
 import peers
-from measure import measure
 
 
 def compare(label, mesh, survey, folds):
@@ -36,21 +31,9 @@ def compare(label, mesh, survey, folds):
         print(line + share, flush=True)
 
 
-def run_command(*flags):
-    files = [gi.datasets.fetch(f"raglan/{name}") for name in ("obs.mag", "mesh.msh")]
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = ["invert", files[0], "--mesh", files[1], "-o", folder, "--quiet", *flags]
-        subprocess.run([sys.executable, "-m", "geoinv", *arguments], check=True)
-
-
 if __name__ == "__main__":
     survey, mesh = gi.datasets.raglan(), gi.io.read_mesh(gi.datasets.fetch("raglan/mesh.msh"))
     compare("Raglan, every fifth station", mesh, survey, [0])
-    ours = measure("geoinv invert on Raglan, from start to exit", run_command)[0]
-    measure("The same with Gaussian ground", partial(run_command, "--ground", "gaussian"))
-    warm_up = partial(peers.smooth_inversion, mesh, survey.subset(slice(20)))
-    theirs = measure("SimPEG on Raglan", partial(peers.smooth_inversion, mesh, survey), warm_up)[0]
-    print(f"  {ours / theirs:.1f} times SimPEG's time")
     survey = gi.datasets.laguna_del_maule()
     mesh = gi.Mesh.around(survey)
     compare("Laguna del Maule, five folds", mesh, survey, range(5))

@@ -51,8 +51,8 @@ def invert(
     progress : bool, optional
         Whether to show progress bars. By default they show on a terminal.
     client : distributed.Client, optional
-        Its workers compute the direct solver's row blocks, and batches of realizations. Bodies
-        and bounds are computed in this process.
+        Its workers compute the direct solver's row blocks, the chains or tiles of bodies, and
+        batches of realizations. The result is the same as without it.
     ground : {"bodies", "gaussian"} or Bodies, optional
         By default, bodies in a Gaussian host where there is a survey and no prior, and else one
         Gaussian field, learned as `fit` does. A prior that is given with bodies is the host's. The

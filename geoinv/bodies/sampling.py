@@ -1,7 +1,7 @@
 """The course of a run: warm-up, the trial of other styles, and sampling until chains agree."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,22 +44,22 @@ _BESIDE_COMPACT, _BESIDE_NONE = 1.65, 0.7
 _BED_CULLS, _BED_MARGIN = 2, 0.3
 
 
-def noise_of_bodies(problem: Problem, priors: Priors) -> Array:
+def spreads_of(problem: Problem) -> dict[str, float]:
+    """Return, by its name, the deviation of each survey about its trend."""
+    return {t.data.name: detrended(t.data).std() for t in problem.terms if t.functional.dense}
+
+
+def noise_of_bodies(problem: Problem, priors: Priors, spreads: Mapping[str, float]) -> Array:
     """Return the errors within which bodies and host are asked to fit the readings."""
-    floors = [
-        detrended(term.data).std()
-        if term.functional.dense
-        else priors.typical_contrast(term.data.property)
-        for term in problem.terms
-    ]
+    floors = [spreads.get(s.name, priors.typical_contrast(s.property)) for s in problem.sets]
     counts = [len(item) for item in problem.sets]
     return np.maximum(problem.error, np.repeat(_CLOSEST * np.array(floors), counts).clip(1e-12))
 
 
-def responses_of(problem: Problem, priors: Priors, matrix_free: bool) -> Responses:
+def responses_of(problem: Problem, priors: Priors, noise: Array, matrix_free: bool) -> Responses:
     """Return G, compressed as far as these errors and bodies allow."""
     contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
-    return Responses(problem, noise_of_bodies(problem, priors), contrasts, matrix_free)
+    return Responses(problem, noise, contrasts, matrix_free)
 
 
 def _level(groups: Sequence[Chains]) -> float:
@@ -95,7 +95,8 @@ class Sampler:
     """Samples the bodies in a host. With checkpoints, a run that was stopped goes on.
 
     A `tile` has one group of chains, of that number. They take one round and keep to compact bodies
-    and to the priors as given, since all tiles must be alike.
+    and to the priors as given, since all tiles must be alike. For that reason too they are given
+    the `spreads` of the whole surveys: bodies would otherwise follow every ripple in a quiet tile.
     """
 
     def __init__(
@@ -106,12 +107,15 @@ class Sampler:
         seed: int,
         resources: Resources,
         tile: int | None = None,
+        spreads: Mapping[str, float] | None = None,
     ) -> None:
         self._host, self._seed, self._tile, problem = host, seed, tile, host.problem
         self._kept, self._workers = resources.checkpoints, resources.workers
         self._mesh, self._names = problem.mesh, problem.prior.properties
         self.priors, self._limits = priors, bounds.on_contrasts(problem)
-        self._responses = responses_of(problem, priors, host.matrix_free)
+        self._spreads = spreads or spreads_of(problem)
+        noise = noise_of_bodies(problem, priors, self._spreads)
+        self._responses = responses_of(problem, priors, noise, host.matrix_free)
         self._aim()
         if not host.level_law[1] and tile is None:
             # A stated host says nothing of the anomalies' size, so that is taken from the data.
@@ -121,7 +125,7 @@ class Sampler:
     def _aim(self) -> None:
         """Set the target from the host as it is now."""
         host, problem = self._host, self._host.problem
-        noise, units = noise_of_bodies(problem, self.priors), self._responses.noise
+        noise, units = noise_of_bodies(problem, self.priors, self._spreads), self._responses.noise
         with task("Likelihood", None):
             evidence = host.evidence(noise, units)
         alone = evidence.level_without_bodies()

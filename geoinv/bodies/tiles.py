@@ -1,8 +1,9 @@
 """Bodies over a whole survey: each tile is sampled alone, and the tiles are then joined.
 
 The whole is first inverted as Gaussian ground. That model is wrong in its details, but its field
-is right, and so it can stand for the ground outside a tile. The joined bodies then get one host,
-which is conditioned on all readings and mends what the joins leave.
+is right, and so it can stand for the ground outside a tile, and for the regional part of the ground
+inside. The joined bodies then get one host, which is conditioned on all readings and mends what the
+joins leave.
 """
 
 import hashlib
@@ -18,9 +19,9 @@ from geoinv.bodies.convergence import QUANTITIES, summaries
 from geoinv.bodies.host import LearnedHost, StatedHost
 from geoinv.bodies.moments import layer_variances
 from geoinv.bodies.priors import COMPACT, Priors
-from geoinv.bodies.sampling import KEPT, Sampler, noise_of_bodies, run_key
+from geoinv.bodies.sampling import KEPT, Sampler, noise_of_bodies, run_key, spreads_of
 from geoinv.bodies.states import States
-from geoinv.bodies.tiling import Box, Tiling
+from geoinv.bodies.tiling import Box, Tiling, without_regional
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
@@ -57,6 +58,7 @@ class _Tile:
     mean: dict[str, Array]
     host: Prior
     priors: Priors
+    spreads: dict[str, float]
 
 
 def _tile(
@@ -74,7 +76,8 @@ def _tile(
 
     host = problem.prior.replace(depth_weighting=0.0, mean=cut(field.mean), scale=cut(field.scale))
     own = replace(priors, mesh=mesh.window(box))
-    return _Tile(number, [*kept.values()], [s.values for s in left.values()], cut(mean), host, own)
+    values = [item.values for item in left.values()]
+    return _Tile(number, [*kept.values()], values, cut(mean), host, own, spreads_of(problem))
 
 
 def _from_prior(priors: Priors, key: tuple[int, int]) -> dict[str, Array]:
@@ -105,7 +108,7 @@ def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array
         else:
             host = StatedHost(Problem.on_mesh(mesh, sets, tile.host), resources, True)
         unbounded = Bounds(mesh, None, ())
-        sampler = Sampler(host, tile.priors, unbounded, seed, resources, tile=number)
+        sampler = Sampler(host, tile.priors, unbounded, seed, resources, number, tile.spreads)
         states, _, _, account = sampler.sample()
         return {
             "models": states.models[_THINNING - 1 :: _THINNING],
@@ -140,11 +143,15 @@ def sample_tiles(
     """Do as `Sampler.sample`, tile by tile. With checkpoints, finished tiles are kept."""
     mesh, names, kept = tiling.mesh, host.problem.prior.properties, resources.checkpoints
     if not host.level_law[1]:
-        noise = noise_of_bodies(host.problem, priors)
+        noise = noise_of_bodies(host.problem, priors, spreads_of(host.problem))
         priors = priors.scaled(host.evidence(noise, noise).level_without_bodies())
     with task("The whole as Gaussian", None):
         whole = Conditional(host.problem, resources.local(), tolerance=ROUGH)
-        mean = whole.mean()
+        prior_mean = host.problem.covariance.mean
+        mean = {
+            name: prior_mean[name] + without_regional(mesh, own - prior_mean[name], priors.length)
+            for name, own in whole.mean().items()
+        }
     key = hashlib.sha256(f"{run_key(host, priors, seed)}{tiling}".encode()).hexdigest()[:16]
     found = {
         number: kept.read(f"{key}-{number}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.ndimage import gaussian_filter, median_filter
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -14,8 +15,24 @@ from geoinv.numerics.arrays import Array
 _OVERLAP, _WIDEST, _WHOLE = 12.0, 45.0, 60.0
 # No cut comes nearer to a tile's edge than this share of the overlap.
 _RIM = 0.25
+# The regional ground is the median of so many columns each way, which are so many lengths apart.
+_REGIONAL_COLUMNS, _REGIONAL_STEP = 11, 2.0
 
 Box = tuple[slice, slice, slice]
+
+
+def without_regional(mesh: Mesh, model: Array, length: float) -> Array:
+    """Return a ``(size,)`` model less what is as wide as a tile, for bodies of a `typical_length`.
+
+    Cut off at a tile's sides, that part would have edges, which only a body that fills the tile
+    can explain. A median leaves compact anomalies whole, where an average would take their flanks.
+    """
+    y, x = (max(round(_REGIONAL_STEP * length / np.diff(mesh.edges[a]).min()), 1) for a in (1, 0))
+    ground = np.where(mesh.active, model.reshape(mesh.shape), 0)
+    size = (1, _REGIONAL_COLUMNS, _REGIONAL_COLUMNS)
+    coarse = median_filter(ground[:, ::y, ::x], size).repeat(y, axis=1).repeat(x, axis=2)
+    regional = gaussian_filter(coarse[:, : mesh.shape[1], : mesh.shape[2]], (0, y, x))
+    return ((ground - regional) * mesh.active).ravel()
 
 
 def _cuts(edges: Array, length: float) -> list[slice]:

@@ -16,7 +16,7 @@ from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, Chains, Target
 from geoinv.bodies.evidence import DenseEvidence, Evidence
 from geoinv.bodies.reach import Approach
-from geoinv.bodies.sampling import FIRST_WARM_UP, STRIDE, responses_of
+from geoinv.bodies.sampling import FIRST_WARM_UP, STRIDE, noise_of_bodies, responses_of, spreads_of
 from geoinv.bodies.sparse_evidence import SparseEvidence
 from geoinv.bodies.states import States
 from geoinv.cokriging import Conditional
@@ -45,7 +45,8 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     problem, priors = conditional.problem, states.priors
     budget = conditional.resources.budget
     matrix_free = Approach.of(problem.mesh, problem.sets, budget, "auto", bool(bounds)).matrix_free
-    responses = responses_of(problem, priors, matrix_free)
+    noise = noise_of_bodies(problem, priors, spreads_of(problem))
+    responses = responses_of(problem, priors, noise, matrix_free)
     if matrix_free:
         kind: Any = partial(SparseEvidence, Nearby(problem))
     else:
@@ -53,7 +54,7 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
             DenseEvidence, conditional.solver.system.matrix() - np.diag(problem.error**2)
         )
     # Where the posterior has two styles, each predicts half of the folds.
-    noise, styles = responses.noise, states.table["style"].iloc[[0, -1]]
+    styles = states.table["style"].iloc[[0, -1]]
 
     def without(fold: int) -> Evidence:
         return kind(noise, problem.design, problem.residual, noise, folds != fold)

@@ -9,7 +9,7 @@ from geoinv.bodies.evidence import DenseEvidence, Heat
 from geoinv.bodies.reach import Approach
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.sparse_evidence import SparseEvidence
-from geoinv.bodies.tiling import Tiling
+from geoinv.bodies.tiling import Tiling, without_regional
 from geoinv.cokriging import Problem
 from geoinv.cokriging.nearby import Nearby
 
@@ -83,6 +83,15 @@ def test_joins_keep_the_bodies_whole_and_show_in_neither_mean_nor_spread(random)
     np.testing.assert_allclose([across[:35].mean(), across[65:].mean()], [0.1, 0.2], atol=0.01)
     assert np.abs(np.diff(across)).max() < 0.03
     np.testing.assert_allclose(along, 0.1, atol=0.025)
+
+
+def test_tiles_are_given_compact_anomalies_whole_and_no_regional_ground():
+    mesh = gi.Mesh.regular((0, 0, -100), (120, 100, 2), 50)
+    body = np.zeros(mesh.shape)
+    body[0, 40:48, 50:60] = 1
+    regional = 3 + 0.3 * np.sin(mesh.centres[0] / 3000) * np.ones(mesh.shape)
+    left = without_regional(mesh, (body + regional).ravel(), 70).reshape(mesh.shape)
+    np.testing.assert_allclose(left, body, atol=0.04)
 
 
 @pytest.mark.filterwarnings("ignore:.*still disagree")

@@ -1,0 +1,53 @@
+"""The time of the default inversion on Raglan beside SimPEG, and of a first run beside a second.
+
+Needs the 'bench' extra and the public data.
+"""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+
+import geoinv as gi
+
+from core import peer_inversion
+from measure import measure
+
+
+def default_inversion(mesh, survey):
+    warnings.simplefilter("ignore", gi.GeoinvWarning)
+    posterior = gi.invert(mesh, survey, progress=False)
+    return posterior.mean.sizes, posterior.std.sizes, posterior.simulate(100, seed=0).sizes
+
+
+def command(*arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        line = [sys.executable, "-m", "geoinv", *arguments, "-o", folder]
+        subprocess.run(line, check=True, capture_output=True)
+
+
+if __name__ == "__main__":
+    survey = gi.datasets.raglan()
+    mesh = gi.Mesh.around(survey)
+    times = [
+        measure(
+            f"{label}, {mesh.size:,} cells",
+            partial(work, mesh, survey),
+            partial(work, mesh, warming),
+            repeats=2,
+        )[0]
+        for label, work, warming in (
+            ("geoinv: mean, deviation, 100 realizations", default_inversion, survey),
+            ("SimPEG: one smooth model", peer_inversion, survey.subset(slice(20))),
+        )
+    ]
+    print(f"  {times[0] / times[1]:.2f} of SimPEG's time")
+    whole = partial(command, "invert", gi.datasets.fetch("raglan/obs.mag"))
+    measure("geoinv invert, with validation and report", whole)
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (
+            measure(f"geoinv demo, {label}", partial(command, "demo"), NUMBA_CACHE_DIR=cache)[0]
+            for label in ("compiling", "compiled")
+        )
+    print(f"  {cold / warm:.1f} times as long")
