@@ -4,9 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
+
+# Beside other workers, the libraries' own threads would only spin against each other.
+if os.environ.get("PYTEST_XDIST_WORKER"):
+    threadpool_limits(1)
 
 
 @pytest.fixture

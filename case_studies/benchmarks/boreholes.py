@@ -8,7 +8,7 @@ import numpy as np
 import geoinv as gi
 from geoinv import multiscale
 
-from core import FIELD, measure_inversion
+from core import FIELD, measure_inversion, peer_inversion
 from measure import measure
 
 MESH = gi.Mesh.regular((0, 0, -525), (174, 156, 21), 25)
@@ -93,7 +93,7 @@ def kriging_with(solver, count):
 
 
 if __name__ == "__main__":
-    yardstick = measure_inversion("The 25,500-cell benchmark")
+    yardstick = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)
     seconds = measure("Joint: 441 + 44 readings, 6,760 cells, 100 realizations", joint, joint, 2)[0]
     print(f"  {seconds / yardstick:.2f} of that")
     truth, data = large_case()

@@ -27,9 +27,7 @@ def command(*arguments):
         subprocess.run(line, check=True, capture_output=True)
 
 
-if __name__ == "__main__":
-    survey = gi.datasets.raglan()
-    mesh = gi.Mesh.around(survey)
+def compare(mesh, survey):
     times = [
         measure(
             f"{label}, {mesh.size:,} cells",
@@ -43,6 +41,12 @@ if __name__ == "__main__":
         )
     ]
     print(f"  {times[0] / times[1]:.2f} of SimPEG's time")
+
+
+if __name__ == "__main__":
+    survey = gi.datasets.raglan()
+    compare(gi.Mesh.regular((100, 38_600, -1000), (48, 48, 10), 100), survey)
+    compare(gi.Mesh.around(survey), survey)
     whole = partial(command, "invert", gi.datasets.fetch("raglan/obs.mag"))
     measure("geoinv invert, with validation and report", whole)
     with tempfile.TemporaryDirectory() as cache:
