@@ -16,7 +16,7 @@ from geoinv.layers.quantities import POLE, check_quantity, evaluate
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic, Survey
-from geoinv.observations.surveys import GRAVITY_COMPONENTS
+from geoinv.observations.surveys import TENSOR
 
 # Nodes this many station spacings from any scattered station are gaps.
 _BLANK_SPACINGS = 4.0
@@ -137,7 +137,7 @@ class Layer:
 
     def tensor(self, elevation: float, *, spacing: float | None = None) -> xr.Dataset:
         """Return the six gradients on a grid: in Eötvös for gravity, and nT/m for magnetics."""
-        wanted = [(name, "") for name in GRAVITY_COMPONENTS[3:]]
+        wanted = [(name, "") for name in TENSOR]
         if isinstance(self.survey, Magnetic):
             wanted = [(f"b_{a}", b) for a, b in ("ee", "nn", "uu", "en", "eu", "nu")]
         nodes = self._nodes(spacing)

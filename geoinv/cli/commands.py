@@ -75,6 +75,7 @@ def invert(
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,
+    magnetization: flags.Magnetization = None,
     column: flags.Column = None,
     error: flags.Error = None,
     trend: flags.Trend = None,
@@ -94,6 +95,7 @@ def invert(
     depth: flags.Depth = None,
     topography: flags.Topography = None,
     clearance: flags.Clearance = None,
+    above_ground: flags.AboveGround = None,
     ground: flags.Ground = None,
     bounds: flags.Bounds = None,
     contrast: flags.Contrast = None,
@@ -146,6 +148,7 @@ def forward(
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,
+    magnetization: flags.Magnetization = None,
     column: flags.Column = None,
     length_units: flags.LengthUnits = None,
     decimal: flags.DecimalMark = None,
@@ -166,7 +169,7 @@ def forward(
     if output is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
-        say(f"Wrote {len(table):,} readings to {output}.")
+        say(f"Wrote {len(table):,} readings to {output}, in {table['unit'][0]}.")
 
 
 for command in (files.layer, files.inspect, files.view, files.export):

@@ -53,6 +53,7 @@ def layer(
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,
+    magnetization: flags.Magnetization = None,
     column: flags.Column = None,
     error: flags.Error = None,
     trend: flags.Trend = None,

@@ -14,10 +14,19 @@ def _option(panel: str, text: str, *names: str, **options: Any) -> Any:
 
 
 Kind = Annotated[str | None, _option("Data", "gravity or magnetic, if the file does not say.")]
-Component = Annotated[str | None, _option("Data", "What the readings are, such as g_zz or tmi.")]
+Component = Annotated[
+    str | None, _option("Data", "Such as g_zz or tmi. To invert several: g_en,g_uv.")
+]
 InducingField = Annotated[
     tuple[float, float, float] | None,
     _option("Data", "The inducing field.", metavar="NT INCLINATION DECLINATION"),
+]
+Magnetization = Annotated[
+    tuple[float, float] | None,
+    _option("Data", "Its direction, if it is not induced.", metavar="INCLINATION DECLINATION"),
+]
+AboveGround = Annotated[
+    bool | None, _option("Data", "The file's z is the height over --topography.", "--above-ground")
 ]
 Column = Annotated[
     list[str] | None,
@@ -152,6 +161,7 @@ _SURVEY_FLAGS = (
     "thin",
     "regional",
     "missing",
+    "above_ground",
 )
 
 
@@ -206,8 +216,10 @@ def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
     columns = {"columns": _pairs("--column", flags["column"])} if flags["column"] else {}
-    extent = {"extent": list(flags["extent"])} if flags.get("extent") else {}
-    return _stated(flags, _SURVEY_FLAGS) | columns | extent
+    lists = {key: list(flags[key]) for key in ("extent", "magnetization") if flags.get(key)}
+    if "," in (flags["component"] or ""):
+        lists["component"] = [word.strip() for word in flags["component"].split(",")]
+    return _stated(flags, _SURVEY_FLAGS) | columns | lists
 
 
 def survey_job(file: Path, flags: dict[str, Any]) -> Any:

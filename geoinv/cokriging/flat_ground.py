@@ -124,8 +124,8 @@ class FlatGround:
         scale, offset = covariance.scale[name].reshape(mesh.shape), lowest + half + spacing[0]
         profile, levels = _profile_and_levels(mesh, scale, layers, spacing[2], offset)
         self._levels = np.maximum(_under(mesh, levels, stations), 1e-3)
-        # Steps and edges are sharp only in second derivatives, and misjudged in first ones.
-        self._uniform = uniform * (len(weights) == 6)
+        # Steps and edges are sharp only in higher derivatives, and misjudged in first ones.
+        self._uniform = uniform * (len(weights) > 3)
         self._places = (stations[:, :2] - stations[0, :2]) / spacing[:2]
         self._on_nodes = bool(np.abs(self._places - self._places.round()).max() < 1e-6)
         self._places = self._places.round() if self._on_nodes else self._places

@@ -16,7 +16,7 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey, gather
-from geoinv.observations.plausibility import check_near, check_units
+from geoinv.observations.plausibility import check_above_ground, check_near, check_units
 
 SOLVERS = ("auto", "direct", "iterative", "sparse")
 
@@ -40,6 +40,7 @@ def check_data(mesh: Mesh, data: Any) -> list[Observations]:
         check_units(item)
         if isinstance(item, Survey):
             check_near(mesh, item)
+            check_above_ground(mesh, item)
             plane = item.trend_columns()[:, 1:]
             if plane.size and np.linalg.matrix_rank(plane, 1e-7 * np.linalg.norm(plane)) < 2:
                 raise InputError(

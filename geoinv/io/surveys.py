@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.components import COMPONENTS, SeveralComponents, check_axes, component_of, names_of
 from geoinv.io.coordinates import ALIASES, coordinate_columns, geographic_columns, length_factors
 from geoinv.io.geography import (
     check_same_system,
@@ -27,22 +28,27 @@ from geoinv.observations import Field, Gravity, Magnetic, Survey
 from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
 
 _ROLES = ("x", "y", "z", "value", "error", "line")
-_COMPONENTS = {key_of(name): name for name in (*GRAVITY_COMPONENTS, *MAGNETIC_COMPONENTS)}
 _KIND_WORDS = {
     "gravity": ("gravity", "grav", "bouguer", "bougueranomaly", "gravityanomaly", "cba", "boug"),
     "magnetic": ("mag", "magnetic", "magnetics", "totalfield", "totalfieldanomaly", "tfa", "rmi"),
 }
 _KIND_UNITS = (("gravity", "mGal"), ("magnetic", "nT"))
 _VALUES = {"value", "values", "anomaly", "data", "obs", "observed", "reading", "predicted"}
-_VALUES |= {*_COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
+_VALUES |= {*COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
 
 
 def _kind_of(component: str | None) -> str | None:
     if component is None:
         return None
-    check_choice("component", component, _COMPONENTS.values())
+    if component.startswith("tmi"):
+        return "magnetic"
+    check_choice("component", component, (*GRAVITY_COMPONENTS, *MAGNETIC_COMPONENTS))
     return "gravity" if component in GRAVITY_COMPONENTS else "magnetic"
+
+
+def _plainly_named(column: str) -> bool:
+    return key_of(split_unit(column)[0]) in COMPONENTS
 
 
 def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) -> Readings:
@@ -62,9 +68,15 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
     axes = degrees or coordinate_columns(table, columns, "xy")
     if elevation is None:
         axes = [*axes, table.need("z", ALIASES["z"], columns)]
-    own = table.find("value", [key_of(component)], columns) if component else None
+    held = [c for c in map(component_of, filter(_plainly_named, names)) if c]
+    held = [c for c in dict.fromkeys(held) if options["kind"] in (None, _kind_of(c))]
+    if len(held) > 1 and not component and "value" not in columns:
+        raise SeveralComponents(table.path, held)
+    own = table.find("value", names_of(component), columns) if component else None
     value = own or table.find("value", _VALUES, columns)
     word = key_of(split_unit(value)[0]) if value else ""
+    if value and not component:
+        check_axes(table.path, value)
     error = table.error_column(
         [*ERRORS, *(word + name for name in ERRORS)], columns, options["error"] is not None
     )
@@ -77,7 +89,7 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
         (len(numbers), 3), 0.0 if elevation is None else as_number("elevation", elevation)
     )
     stations[:, : len(axes)] = numbers[:, : len(axes)] * factors
-    readings = Readings(None, _COMPONENTS.get(word), stations, geographic=bool(degrees))
+    readings = Readings(None, component_of(value or ""), stations, geographic=bool(degrees))
     readings.lines = table.labels(line)[kept] if line else None
     readings.error = numbers[:, -1] if error else None
     readings.unused = [name for name in names if name not in (*used, line)]
@@ -228,7 +240,7 @@ def read_survey(
     magnetization, trend, name
         As for `Magnetic`.
     error : float or array_like, optional
-        In mGal, Eötvös or nT, in place of the file's. A column of zeros states no errors.
+        In mGal, Eötvös, nT or nT/m, in place of the file's. A column of zeros states no errors.
     units, length_units : str, optional
         Units of the file's values and coordinates, such as ``"µm/s²"`` and ``"ft"``.
     decimal, missing
@@ -290,7 +302,9 @@ def survey_from(
         if "value" in columns and component:
             parts[0].component = parts[0].kind = None
     chosen = [part for part in parts if component is None or part.component in (None, component)]
-    if len(chosen) != 1:
+    if len(chosen) > 1:
+        raise SeveralComponents(path, [str(part.component) for part in chosen])
+    if not chosen:
         held = ", ".join(str(part.component) for part in parts)
         raise InputError(f"{path} holds {held}. Choose one with component (--component).")
     zeros = np.sum(chosen[0].error == 0)

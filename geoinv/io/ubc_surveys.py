@@ -11,7 +11,7 @@ from geoinv.io.text import FilePath, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import Field, Magnetic, Survey
-from geoinv.observations.surveys import direction
+from geoinv.observations.surveys import TOTAL_FIELD_GRADIENTS, direction
 
 Lines = list[tuple[int, list[str]]]
 
@@ -164,13 +164,13 @@ def parse_ubc_observations(path: FilePath, text: str, missing: Any = None) -> li
 def write_survey(path: FilePath, survey: Survey) -> None:
     """Write a survey as a UBC observation file, in mGal (positive down), Eötvös or nT."""
     header = []
+    if survey.component in ("g_e", "g_n", "g_uv", *TOTAL_FIELD_GRADIENTS):
+        raise InputError(f"UBC files have no place for {survey.component}. Write a CSV file.")
     if isinstance(survey, Magnetic):
         field = survey.field
         along = _PROJECTIONS.get(survey.component, (field.inclination, field.declination))
         header = [f"{field.inclination!r} {field.declination!r} {field.intensity!r}"]
         header.append(f"{along[0]!r} {along[1]!r} 1")
-    elif survey.component in ("g_e", "g_n"):
-        raise InputError(f"UBC files have no place for {survey.component}. Write a CSV file.")
     elif survey.component != "g_z":
         header = [f"datacomp={next(k for k, v in _GRADIENTS.items() if v == survey.component)}"]
     columns = [survey.stations]

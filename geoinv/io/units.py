@@ -9,6 +9,7 @@ FACTORS = {
     "mGal": {"mGal": 1.0, "µm/s²": 0.1, "gu": 0.1, "µGal": 1e-3, "Gal": 1e3, "m/s²": 1e5},
     "E": {"E": 1.0, "Eo": 1.0, "Eötvös": 1.0},
     "nT": {"nT": 1.0, "gamma": 1.0, "pT": 1e-3, "µT": 1e3},
+    "nT/m": {"nT/m": 1.0, "pT/m": 1e-3, "nT/km": 1e-3, "nT/ft": 1 / 0.3048},
     "m": {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1e3, "cm": 0.01}
     | dict.fromkeys(("ft", "feet", "foot"), 0.3048)
     | dict.fromkeys(("ftUS", "US ft", "US survey foot"), 1200 / 3937),

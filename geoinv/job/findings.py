@@ -9,6 +9,7 @@ import xarray as xr
 from geoinv import uncertainty
 from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
+from geoinv.job.cautions import cautions
 from geoinv.job.schema import ReportSection
 from geoinv.observations import property_units
 from geoinv.uncertainty.thresholds import default_thresholds
@@ -83,9 +84,11 @@ def find(posterior: Posterior, section: ReportSection, count: int, seed: int) ->
 
 def target_table(findings: list[Finding]) -> pd.DataFrame:
     """Return the bodies of all thresholds."""
-    return pd.concat(
+    table = pd.concat(
         {(f.name, f.threshold): f.targets for f in findings}, names=["property", "threshold"]
     ).reset_index()
+    units = [*map(property_units, table["property"])]
+    return table.assign(property_unit=units, length_unit="m", volume_unit="m³")
 
 
 def volume_range(low: float, high: float) -> str:
@@ -123,7 +126,7 @@ def _on_targets(finding: Finding) -> str:
 
 def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return sentences on the bodies, and on how deep the data see."""
-    sentences = [_on_targets(finding) for finding in findings]
+    sentences = [*cautions(posterior), *map(_on_targets, findings)]
     if findings and (count := findings[0].count) < ENOUGH:
         sentences.append(
             f"These chances and ranges come from only {count} realizations, so a chance may be "

@@ -20,6 +20,7 @@ from geoinv.io import (
     read_survey,
     read_topography,
 )
+from geoinv.io.components import SeveralComponents
 from geoinv.io.result import structure_from_record
 from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
 from geoinv.mesh import Mesh
@@ -28,7 +29,15 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
 
 ModelReader = Callable[[Path, str | None], Array]
-_JOB_ONLY = {"file", "error_factor", "error_floor", "drop_outside", "thin", "regional"}
+_JOB_ONLY = {
+    "file",
+    "error_factor",
+    "error_floor",
+    "drop_outside",
+    "thin",
+    "regional",
+    "above_ground",
+}
 
 
 def survey_options(section: SurveySection) -> dict[str, Any]:
@@ -41,6 +50,10 @@ def survey_options(section: SurveySection) -> dict[str, Any]:
 
 def survey_of(section: SurveySection, crs: str | None) -> Survey:
     """Read the file of a ``[[survey]]``."""
+    if isinstance(section.component, list):
+        raise InputError(
+            f"Only invert takes several components. Choose one of {section.component}."
+        )
     return read_survey(section.file, crs=crs, **survey_options(section))
 
 
@@ -58,14 +71,38 @@ def _read(key: str, section: Any, crs: str | None) -> Observations:
     return survey
 
 
+def _by_component(section: SurveySection, components: list[str]) -> list[SurveySection]:
+    if len(components) > 1 and "value" in (section.columns or {}):
+        raise InputError(
+            f"{section.file}: one column of values cannot be {listing(components)}. Give each "
+            "component a [[survey]] of its own."
+        )
+    names = [section.name and f"{section.name}_{component}" for component in components]
+    return [
+        section.model_copy(update={"component": component, "name": name}, deep=True)
+        for component, name in zip(components, names, strict=True)
+    ]
+
+
 def data_of(job: Job) -> list[Observations]:
-    """Read and name all the observations of a job, in the order of `DATA_KEYS`."""
+    """Read and name a job's observations, in the order of `DATA_KEYS`.
+
+    The section of a survey with several components becomes one for each.
+    """
     sets = []
     for key in DATA_KEYS:
-        for section in getattr(job, key):
-            item = _read(key, section, job.crs)
+        sections, index = getattr(job, key), 0
+        while index < len(sections):
+            section = sections[index]
+            try:
+                if isinstance(stated := getattr(section, "component", None), list):
+                    raise SeveralComponents(section.file, stated)
+                item = _read(key, section, job.crs)
+            except SeveralComponents as several:
+                sections[index : index + 1] = _by_component(section, several.components)
+                continue
             # The first survey that has a projection sets it for the others.
-            job.crs = job.crs or getattr(item, "crs", None)
+            job.crs, index = job.crs or getattr(item, "crs", None), index + 1
             sets.append(item)
     if not sets:
         raise InputError("The job has no data. Add a [[survey]] or [[samples]] with its file.")
@@ -159,11 +196,10 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     """Build the mesh of a job. Its notes say what was assumed."""
     topography = topography_of(section, sets, crs)
     if not section.states_cells:
-        options = section.model_dump(include={"cell", "depth", "clearance"})
-        return Mesh.around(sets, topography=topography, **options)
+        options = section.model_dump(include={"cell", "depth"})
+        clearance = section.clearance if topography is None else None
+        return Mesh.around(sets, topography=topography, clearance=clearance, **options)
     mesh = _stated_mesh(section)
-    if topography is not None and section.clearance is not None:
-        raise InputError("Give mesh.topography or mesh.clearance, not both.")
     if topography is not None:
         return mesh.below(topography)
     stations = _surface_stations(sets)

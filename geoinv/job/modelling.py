@@ -19,7 +19,7 @@ from geoinv.numerics.progress import showing
 from geoinv.observations import property_units
 from geoinv.observations.plausibility import check_near
 
-_DENSEST = 25_000
+_DENSEST, _FAINTEST = 25_000, 5
 
 
 def predict_files(
@@ -44,10 +44,15 @@ def predict_files(
             f"{model_file} reaches {peak / 1000:g} g/cm³, the unit of UBC models. If it is in "
             "kg/m³, pass --model-units kg/m3."
         )
+    if survey.property == "density" and 0 < peak < _FAINTEST:
+        warn(
+            f"{model_file} never passes {peak:g} kg/m³, which is next to nothing. If it is in "
+            "g/cm³, the unit of UBC models, leave --model-units out."
+        )
     with showing(None):
         values = forward(mesh, model, survey)
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
-    table[survey.component] = values
+    table[survey.component], table["unit"] = values, survey.units
     if out is not None and out.suffix.lower() == ".csv":
         with replacing(out) as temporary:
             write_table(temporary, table)

@@ -15,6 +15,7 @@ from geoinv.io import write_mesh, write_model
 from geoinv.io.result import structure_record
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
+from geoinv.job.terrain import needs_terrain
 from geoinv.mesh import Mesh
 from geoinv.observations import Magnetic, Survey
 
@@ -73,7 +74,9 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     if not job.mesh.window:
         write_mesh(stage / MESH_FILE, mesh := posterior.mesh)
         write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
-        content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE}
+        kept = ("topography", "topography_options", "clearance") * needs_terrain(job)
+        terrain = {key: value for key, value in content["mesh"].items() if key in kept}
+        content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE} | terrain
     if not learned_again:
         content["prior"] = _prior_section(posterior, stage)
     content["solver"]["method"] = posterior.info["solver"]

@@ -12,11 +12,12 @@ import pandas as pd
 from geoinv.api import Posterior
 from geoinv.api.solving import Request, solve
 from geoinv.cokriging.problem import SOLVERS, check_data
-from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, require
+from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, require, warn
 from geoinv.fitting import suspects
 from geoinv.io.exporting import named_arrays
 from geoinv.io.tables import write_table
 from geoinv.io.vtk import write_vtk
+from geoinv.job.cautions import cautions
 from geoinv.job.findings import ENOUGH, find, target_table
 from geoinv.job.folder import check_folder, staging
 from geoinv.job.forecast import forecast
@@ -33,6 +34,7 @@ from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings, without_regionals
 from geoinv.job.summary import OUTPUTS, summarize
+from geoinv.job.terrain import draped, without_terrain
 from geoinv.job.window import Window
 from geoinv.mesh import Mesh
 from geoinv.numerics.checkpoints import Checkpoints
@@ -84,7 +86,8 @@ def _predictions(
         at_original_readings(posterior, changed[name]) if name in changed else part
         for name, part in table.groupby("name", sort=False)
     ]
-    return pd.concat(parts, ignore_index=True)
+    table, units = pd.concat(parts, ignore_index=True), {s.name: s.units for s in posterior.data}
+    return table.assign(unit=table["name"].map(units), length_unit="m")
 
 
 def _write_outputs(
@@ -99,6 +102,8 @@ def _write_outputs(
     validation = None if "std_realizations" in posterior.info else posterior.cross_validate()
     predictions = _predictions(posterior, validation, changed)
     count = max(job.output.realizations or 0, FEWEST_REALIZATIONS)
+    for caution in cautions(posterior):
+        warn(caution)
     findings = find(posterior, job.report, count, job.output.seed)
     write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
@@ -117,6 +122,7 @@ def _prepare(
     sets, window = data_of(job), None
     for item in sets:
         say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
+    sets = without_terrain(job, draped(job, sets, say), say)
     sets = without_regionals(job, sets, say)
     if job.mesh.window:
         window = Window.of(job, sets, say)

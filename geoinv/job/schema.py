@@ -92,7 +92,9 @@ class SurveySection(DataSection):
     """``[[survey]]``: the arguments of `geoinv.io.read_survey`."""
 
     kind: str | None = None
-    component: str | None = None
+    component: str | Annotated[list[str], Field(min_length=1)] | None = None
+    above_ground: bool | None = None
+    terrain_density: float | Literal["estimate"] | None = None
     trend: Literal["none", "constant", "plane"] = "constant"
     field: Annotated[InducingField | None, BeforeValidator(_as_field)] = None
     magnetization: list[float] | None = None

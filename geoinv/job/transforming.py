@@ -24,11 +24,24 @@ def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
             raise InputError(
                 "A saved layer is fitted already. To fit another, give the survey's file."
             )
+        if flags["magnetization"]:
+            raise InputError("A saved layer has its magnetization. To change it, give the survey.")
         return load(job.survey[0].file)
     survey = survey_of(job.survey[0], job.crs)
     check_quantity(survey, component or survey.component, flags["derivative"])
     return equivalent_layer(
         survey, **{key: flags[key] for key in ("depth", "method", "iterations", "damping")}
+    )
+
+
+def _assumed_at_pole(survey: Any) -> str:
+    angles = survey.magnetization or (survey.field.inclination, survey.field.declination)
+    return (
+        f"The reduction to the pole takes the magnetization as "
+        f"{'stated' if survey.magnetization else 'induced'}: inclination {angles[0]:.4g}°, "
+        f"declination {angles[1]:.4g}°."
+        + " Remanence would move the anomalies: state it with --magnetization."
+        * (not survey.magnetization)
     )
 
 
@@ -71,4 +84,5 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
     else:
         write_grid(output, grid)
     nodes = f"{grid.sizes['x']:,} x {grid.sizes['y']:,} nodes at an elevation of {height:g} m"
-    return [f"Layer: {str(layer)[6:-1]}", f"Wrote {nodes} to {output}."]
+    assumed = [_assumed_at_pole(layer.survey)] if component == POLE else []
+    return [f"Layer: {str(layer)[6:-1]}", *assumed, f"Wrote {nodes} to {output}."]

@@ -18,8 +18,8 @@ from geoinv.numerics.sparse_products import add_transposed_product, sparse_produ
 
 _ORDER, _RADIUS = 4, 3.0
 # The mesh repeats beyond a gap of so many times its depth, and of at least so many cells. The
-# field of first derivatives reaches farther than that of second ones.
-_GAP_IN_DEPTHS, _LEAST_GAP = {3: 4.0, 6: 2.5}, 16
+# field of first derivatives reaches farther than that of higher ones.
+_GAP_IN_DEPTHS, _LEAST_GAP = {3: 4.0, 6: 2.5, 7: 2.5}, 16
 _TAPER, _LANES = 0.25, 8
 
 

@@ -10,18 +10,22 @@ GRAVITATIONAL_CONSTANT = 6.6743e-11
 # The field of a dipole in nT, for μ0 / 4π in SI.
 DIPOLE_CONSTANT = 100.0
 AXES = {"e": (1.0, 0.0, 0.0), "n": (0.0, 1.0, 0.0), "u": (0.0, 0.0, 1.0), "z": (0.0, 0.0, -1.0)}
+# The derivative along both is half of that twice to the north, less that twice to the east.
+_DIAGONALS = np.array([[1, 1, 0], [-1, 1, 0]]) / np.sqrt(2)
 
 
 def derivatives_of(survey: Survey, component: str | None = None) -> tuple[Array, float]:
     """Return ``(order, 3)`` directions, and the factor for a source of 1 kg or 1 A m².
 
-    For magnetics the directions are those of the sensor and of the magnetization.
+    For magnetics the directions are those of the sensor, of the magnetization and of any gradient.
     """
     component = component or survey.component
-    axes = component[2:]
+    axes = component.partition("_")[2]
     if isinstance(survey, Magnetic):
         inducing = direction(survey.field.inclination, survey.field.declination)
         source = direction(*survey.magnetization) if survey.magnetization else inducing
-        return np.array([inducing if component == "tmi" else AXES[axes], source]), DIPOLE_CONSTANT
+        if component.startswith("tmi"):
+            return np.array([inducing, source, *(AXES[axis] for axis in axes)]), DIPOLE_CONSTANT
+        return np.array([AXES[axes], source]), DIPOLE_CONSTANT
     factor = GRAVITATIONAL_CONSTANT * (1e5 if len(axes) == 1 else 1e9)
-    return np.array([AXES[axis] for axis in axes]), factor
+    return np.array(_DIAGONALS if axes == "uv" else [AXES[axis] for axis in axes]), factor

@@ -2,8 +2,9 @@
 
 The closed forms (Haáz for first derivatives, Rao and Babu for second ones) are evaluated once
 at each mesh node, and a cell is the triple difference of its corners. A kernel is given by its
-weights: three, of the first derivatives along east, north and up, of which one is not zero; or
-six, of the second derivatives ee, nn, uu, en, eu and nu.
+weights: three, of the first derivatives along east, north and up, of which one is not zero;
+six, of the second derivatives ee, nn, uu, en, eu and nu; or seven, of the third derivatives een,
+eeu, nne, nnu, uue, uun and enu.
 """
 
 import math
@@ -22,6 +23,8 @@ _NUDGES = (1e-80, 1e-60, 1e-40)
 _ON_LINE, _AT_NODE = 1e-70, 1e-35
 # On a cell's edge a second derivative is infinite. It is taken this share of a cell away.
 _EDGE_OFFSET = 0.1
+# Within this share of that distance, the infinite part of a third derivative is left out.
+_ON_EDGE = 1e-4
 # Beyond this many cell sizes the closed form has lost half its digits.
 _FAR = 250.0
 _GAUSS = 0.5 / math.sqrt(3.0)
@@ -64,6 +67,20 @@ def _add_arctangent(
 
 
 @compiled
+def _add_slope(
+    along: Array, a: Array, b: Array, radius: Array, offset: float, weight: float, out: Array
+) -> None:
+    """Add `weight` times the derivative of ``log(along + radius)`` with respect to `a`."""
+    for node in range(len(out)):
+        across, size = a[node] * a[node] + b[node] * b[node], radius[node]
+        value = 0.0 if size < _ON_EDGE * offset else a[node] / (size * (size + abs(along[node])))
+        if along[node] <= 0.0:
+            # On the line itself this term is the same at all its nodes, and would drown the rest.
+            value = (0.0 if across < (_ON_EDGE * offset) ** 2 else 2 * a[node] / across) - value
+        out[node] += weight * value
+
+
+@compiled
 def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None:
     """Evaluate a kernel at nodes given as rows of east, north, up, radius and ones."""
     east, north, up, radius, ones = nodes[0], nodes[1], nodes[2], nodes[3], nodes[4]
@@ -72,6 +89,15 @@ def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None
             east[node] * east[node] + north[node] * north[node] + up[node] * up[node]
         )
         out[node] = 0.0
+    if len(weights) == 7:
+        for term in range(6):
+            twice = term // 2
+            third = 3 - twice - (term % 2 + (term % 2 >= twice))
+            along, a, b = nodes[third], nodes[twice], nodes[3 - twice - third]
+            _add_slope(along, a, b, radius, offset, weights[term], out)
+        for node in range(len(out)):
+            out[node] += weights[6] / (offset if radius[node] < _ON_EDGE * offset else radius[node])
+        return
     if len(weights) == 6:
         # Laplace's equation has put uu into the first two terms.
         _add_arctangent(east, north, up, radius, ones, weights[2] - weights[0], out)
@@ -94,6 +120,15 @@ def _point_source(x: float, y: float, z: float, weights: Array) -> float:
     cube = inverse * math.sqrt(inverse)
     if len(weights) == 3:
         return (weights[0] * x + weights[1] * y + weights[2] * z) * cube
+    if len(weights) == 7:
+        east, north, up = (
+            3 - 15 * x * x * inverse,
+            3 - 15 * y * y * inverse,
+            3 - 15 * z * z * inverse,
+        )
+        form = east * (weights[0] * y + weights[1] * z) + north * (weights[2] * x + weights[3] * z)
+        form += up * (weights[4] * x + weights[5] * y) - 15 * weights[6] * x * y * z * inverse
+        return form * inverse * cube
     form = x * (weights[0] * x + weights[3] * y + weights[4] * z)
     form += y * (weights[1] * y + weights[5] * z) + weights[2] * z * z
     return (3.0 * form * inverse - weights[0] - weights[1] - weights[2]) * cube

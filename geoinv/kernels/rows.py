@@ -1,6 +1,7 @@
 """The sensitivity matrix G of a survey, in the survey's units."""
 
 import copy
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,20 @@ def _second_weights(first: Any, second: Any) -> Array:
     return np.concatenate([np.diag(product), (product + product.T)[[0, 0, 1], [1, 2, 2]]])
 
 
+def _third_weights(*directions: Any) -> Array:
+    tensor = sum(np.einsum("i,j,k->ijk", *order) for order in permutations(directions)) / 6
+    # Laplace's equation removes eee, nnn and uuu.
+    pairs = [3 * tensor[a, a, b] - tensor[b, b, b] for a, b in permutations(range(3), 2)]
+    # The kernel is differentiated at the node, which moves against the station.
+    return -np.array([*pairs, 6 * tensor[0, 1, 2]])
+
+
 def kernel_weights(survey: Survey) -> Array:
     """Return the weights of the potential's derivatives that give a survey's component."""
     directions, factor = derivatives_of(survey)
     if isinstance(survey, Magnetic):
         factor = survey.field.intensity / (4 * np.pi)
-    return factor * (directions[0] if len(directions) == 1 else _second_weights(*directions))
+    return factor * (np.asarray, _second_weights, _third_weights)[len(directions) - 1](*directions)
 
 
 class PrismRows:

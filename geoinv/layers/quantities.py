@@ -12,7 +12,12 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Gravity, Magnetic, Survey
-from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
+from geoinv.observations.surveys import (
+    GRAVITY_COMPONENTS,
+    MAGNETIC_COMPONENTS,
+    TOTAL_FIELD_GRADIENTS,
+    component_units,
+)
 
 POLE = "rtp"
 _DOWN = np.array(AXES["z"])
@@ -30,8 +35,9 @@ def check_quantity(survey: Survey, component: str, derivative: str) -> str:
         raise InputError(
             f"derivative is one or two of the letters e, n, u and z (down), not {derivative!r}."
         )
-    unit = "nT" if magnetic else "mGal" if len(component) == 3 else "E"
-    return unit + ("", "/m", "/m²")[len(derivative)]
+    if (order := len(derivative) + (component in TOTAL_FIELD_GRADIENTS)) > 2:
+        raise InputError(f"{component} is a derivative already, and takes one more at most.")
+    return component_units(component).removesuffix("/m") + ("", "/m", "/m²")[order]
 
 
 def _harmonic(survey: Survey, sources: Sources, stations: Array, component: str) -> Array:
@@ -64,8 +70,12 @@ def evaluate(
         warn("Some points are so near the sources that the field is rough. Fit a deeper layer.")
     directions, factor = derivatives_of(survey, None if component == POLE else component)
     if sources.harmonic and component != survey.component:
-        if derivative:
-            raise InputError(f"This layer has no derivatives of {component}. {GENERAL_METHOD}")
+        if derivative or {component, survey.component} & {*TOTAL_FIELD_GRADIENTS}:
+            raise InputError(
+                f"This layer has no derivatives of {component}. {GENERAL_METHOD}"
+                if derivative
+                else f"This layer cannot turn {survey.component} into {component}. {GENERAL_METHOD}"
+            )
         return _harmonic(survey, sources, stations, component)
     if sources.harmonic:
         directions, factor = _DOWN[None], 1.0

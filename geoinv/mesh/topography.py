@@ -46,6 +46,11 @@ class Surface:
                 f"y {first[1]:.8g} to {last[1]:.8g}). Give both in the same projected coordinates."
             )
 
+    def beyond(self, points: Array) -> Array:
+        """Tell which points lie outside the rectangle that the surface covers."""
+        low, high = self.points[:, :2].min(axis=0), self.points[:, :2].max(axis=0)
+        return ((points[:, :2] < low) | (points[:, :2] > high)).any(axis=1) & (not self.level)
+
     def elevation(self, x: Array, y: Array) -> Array:
         """Return the ground's elevation at points given by two arrays of one shape."""
         heights = self.points[:, 2]
@@ -64,6 +69,21 @@ class Surface:
         beyond = np.isnan(result)
         result[beyond] = heights[KDTree(known).query(wanted[beyond])[1]]
         return result
+
+    def gridded(self) -> tuple[Array, Array, Array]:
+        """Return even x and y, and ``(ny, nx)`` heights: the points' own if they are a full grid."""
+        (x, i), (y, j) = (np.unique(axis, return_inverse=True) for axis in self.points.T[:2])
+        if min(len(x), len(y)) < 2:
+            raise InputError("The topography lies along one line. Give one that covers an area.")
+        even = all(np.ptp(steps := np.diff(axis)) < 1e-3 * steps.min() for axis in (x, y))
+        if even and len(x) * len(y) == len(self.points):
+            heights = np.full((len(y), len(x)), np.nan)
+            heights[j, i] = self.points[:, 2]
+            if np.isfinite(heights).all():
+                return x, y, heights
+        step = np.sqrt(np.ptp(x) * np.ptp(y) / min(len(self.points), _MOST_CORNERS)) / 2
+        x, y = (np.linspace(a[0], a[-1], int(np.ptp(a) / step) + 2) for a in (x, y))
+        return x, y, self.elevation(*np.meshgrid(x, y))
 
     def cells_under(self, x_edges: Array, y_edges: Array, z_edges: Array) -> Array:
         """Return ``(nz, ny, nx)``, True where the ground is nowhere under a cell's top."""

@@ -1,15 +1,24 @@
 """Checks for the usual slips: a wrong unit, a missing reduction, the wrong coordinates."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, warn
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import looks_geographic
+from geoinv.numerics.arrays import Array
 from geoinv.observations.base import Observations
 from geoinv.observations.properties import Samples
 from geoinv.observations.surveys import Magnetic, Survey
 
 _FAR_IN_WIDTHS = 3
+# A survey is areal if it has so many stations, is at least this share as wide as it is long, and
+# rises by less than this slope from one station to the next. Holes and tunnels are not.
+_AREAL_COUNT, _AREAL_WIDTH, _AREAL_SLOPE = 20, 0.05, 0.35
+# Readings follow the elevation if their correlation with it, and the relief in metres, pass these.
+_FOLLOWING, _RELIEF = 0.85, 10.0
+# In mGal/m, the slope of a Bouguer slab of 1,200 kg/m³.
+_SLAB_SLOPE = 0.05
 
 
 def check_level(survey: Survey) -> None:
@@ -56,6 +65,53 @@ def check_units(item: Observations) -> None:
     if item.property == "susceptibility" and level > 5:
         raise InputError(
             f"{item.name}: susceptibilities near {level:.3g} look like 1e-3 or 1e-5 SI. Give SI."
+        )
+
+
+def _areal(stations: Array) -> bool:
+    if len(places := np.unique(stations, axis=0)) < _AREAL_COUNT:
+        return False
+    major, minor = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
+    some = places[:: len(places) // 1000 + 1]
+    steps = places[KDTree(places).query(some, 2)[1][:, 1]] - some
+    gentle = np.abs(steps[:, 2]) < _AREAL_SLOPE * np.hypot(*steps[:, :2].T)
+    return bool(minor > _AREAL_WIDTH * major and gentle.mean() > 0.7)
+
+
+def check_above_ground(mesh: Mesh, survey: Survey) -> None:
+    """Refuse an areal survey of which much lies under the ground, by over half a layer."""
+    j, i = (np.searchsorted(mesh.edges[a][1:-1], survey.stations[:, a]) for a in (1, 0))
+    filled = mesh.active.any(axis=0)
+    tops = mesh.z_edges[len(mesh.active) - mesh.active[::-1].argmax(axis=0)]
+    depths = np.where(filled, tops, -np.inf)[j, i] - survey.stations[:, 2]
+    buried = depths > np.diff(mesh.z_edges).min() / 2
+    if buried.mean() > 0.25 and _areal(survey.stations[buried]):
+        raise InputError(
+            f"{survey.name}: {buried.sum():,} of {len(survey):,} stations lie "
+            f"{depths[buried].min():,.0f} to {depths[buried].max():,.0f} m under the ground, and "
+            "they cover an area, as no borehole does. If z is the height over the terrain, pass "
+            "--above-ground with --topography. Else check that z is an elevation, positive up, in "
+            "the unit and on the datum of the topography and the mesh."
+        )
+
+
+def check_terrain_corrected(survey: Survey) -> None:
+    """Object to gravity that rises with the stations as the terrain's own attraction would."""
+    z = survey.stations[:, 2]
+    if survey.component != "g_z" or np.ptp(z) < _RELIEF or not _areal(survey.stations):
+        return
+    # A regional field over sloping ground follows the elevation too.
+    plane = survey._with_plane().trend_columns()
+    both = np.column_stack([z, survey.values])
+    rise, change = (both - plane @ np.linalg.lstsq(plane, both, rcond=None)[0]).T
+    if np.ptp(rise) < _RELIEF or (slope := rise @ change / (rise @ rise)) < _SLAB_SLOPE:
+        return
+    if (correlation := np.corrcoef(rise, change)[0, 1]) > _FOLLOWING:
+        warn(
+            f"{survey.name}: the readings follow the elevation (r = {correlation:.2f}), by "
+            f"{slope:.2g} mGal/m. They look like free-air gravity, without a Bouguer and terrain "
+            "correction, and the terrain would then be taken for bodies. Pass a terrain "
+            "model as --topography, with --terrain-density 2670 or --terrain-density estimate."
         )
 
 

@@ -9,9 +9,18 @@ from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Array, as_finite, as_number, as_points
 from geoinv.observations.base import Observations
 
-GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", "g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz")
-MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u")
+TENSOR = ("g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz")
+TOTAL_FIELD_GRADIENTS = ("tmi_e", "tmi_n", "tmi_u")
+GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", *TENSOR, "g_uv")
+MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u", *TOTAL_FIELD_GRADIENTS)
 TRENDS = (None, "constant", "plane")
+
+
+def component_units(component: str) -> str:
+    """Return the unit of a component's readings."""
+    if component in GRAVITY_COMPONENTS:
+        return "mGal" if len(component) == 3 else "E"
+    return "nT/m" if component in TOTAL_FIELD_GRADIENTS else "nT"
 
 
 def direction(inclination: float, declination: float) -> Array:
@@ -159,7 +168,8 @@ class Gravity(Survey):
         ``(n, 3)`` x, y and elevation in metres, anywhere above, beside or inside the mesh.
     values : array_like, optional
         ``(n,)`` anomalies: mGal for ``g_z`` (positive down, so positive over excess mass),
-        ``g_e`` and ``g_n``; Eötvös for ``g_ee``, ``g_nn``, ``g_zz``, ``g_en``, ``g_ez``, ``g_nz``.
+        ``g_e`` and ``g_n``; Eötvös for ``g_ee``, ``g_nn``, ``g_zz``, ``g_en``, ``g_ez``, ``g_nz``
+        and ``g_uv``, which is (``g_nn`` - ``g_ee``) / 2.
     error : float or array_like, optional
         Standard deviation of the noise, in the unit of the values. 0 means exact.
     component : str
@@ -182,8 +192,7 @@ class Gravity(Survey):
         lines: Any = None,
     ) -> None:
         check_choice("gravity component", component, GRAVITY_COMPONENTS)
-        units = "mGal" if len(component) == 3 else "E"
-        self._set(property="density", component=component, units=units)
+        self._set(property="density", component=component, units=component_units(component))
         self._survey(stations, values, error, trend, name, lines)
 
 
@@ -195,13 +204,14 @@ class Magnetic(Survey):
     stations : array_like
         ``(n, 3)`` x, y and elevation in metres, anywhere above, beside or inside the mesh.
     values : array_like, optional
-        ``(n,)`` anomalies in nT. Inside a magnetized cell the value is μ0 H.
+        ``(n,)`` anomalies in nT, or gradients in nT/m. Inside a magnetized cell the value is μ0 H.
     error : float or array_like, optional
-        Standard deviation of the noise in nT. 0 means exact.
+        Standard deviation of the noise, in the unit of the values. 0 means exact.
     field : Field
         The inducing field.
-    component : {"tmi", "b_e", "b_n", "b_u"}
-        The anomaly along the inducing field, east, north or up.
+    component : {"tmi", "b_e", "b_n", "b_u", "tmi_e", "tmi_n", "tmi_u"}
+        The anomaly along the inducing field, east, north or up; or the derivative of ``tmi``
+        towards the east, the north or upward.
     magnetization : tuple of float, optional
         Known inclination and declination of the magnetization, in degrees. By default induced.
     trend : {"constant", "plane", None}
@@ -227,6 +237,11 @@ class Magnetic(Survey):
         name: str | None = None,
         lines: Any = None,
     ) -> None:
+        if component == "tmi_z":
+            raise InputError(
+                "The vertical gradient is tmi_u, which is positive where the field grows upward. "
+                "Change the sign of readings that are positive downward."
+            )
         check_choice("magnetic component", component, MAGNETIC_COMPONENTS)
         if not isinstance(field, Field):
             raise InputError(
@@ -240,7 +255,7 @@ class Magnetic(Survey):
                 )
             _check_inclination("The magnetization's", angles[0])
             magnetization = tuple(angles.tolist())
-        self._set(property="susceptibility", component=component, units="nT")
+        self._set(property="susceptibility", component=component, units=component_units(component))
         self._set(field=field, magnetization=magnetization)
         self._survey(stations, values, error, trend, name, lines)
 

@@ -7,6 +7,9 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.posterior import PosteriorLike
 
+# A Gaussian model rings, and so has weaker lows than this beside any high.
+_RIVAL = 0.7
+
 
 def inner_columns(shape: tuple[int, ...]) -> Array:
     """Return ``(ny, nx)``, False near the sides, whose cells also stand for ground beyond them."""
@@ -21,10 +24,17 @@ def inner_values(values: Array) -> Array:
     return inner if np.isfinite(inner).any() else values
 
 
+def strong_low(posterior: PosteriorLike, name: str) -> float:
+    """Return the least mean away from the sides, if it is a low that rivals the highs; else 0."""
+    mean = inner_values(posterior.mean[name].values)
+    low, high = float(np.nanmin(mean)), float(np.nanmax(mean))
+    return low if -low > max(_RIVAL * high, 0) else 0.0
+
+
 def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     """Return half the typical contrast, for each sign that matters; negative for a low.
 
-    A low of susceptibility is no target, and neither is one that is weak beside the highs.
+    A low that is weak beside the highs is no target. One of susceptibility must be a `strong_low`.
     """
     high, low = posterior.typical_contrasts(name)
     peaks = [high] if name != "density" and high else [high, low]
@@ -36,6 +46,8 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     levels = [(base + peak / 2, peak) for peak in kept]
     # The sign of a threshold tells its side, so one that would tell the wrong side is no use.
     usable = [float(f"{level:.{2 + bool(base)}g}") for level, peak in levels if level * peak > 0]
+    if name == "susceptibility" and high and (trough := strong_low(posterior, name)):
+        usable.append(float(f"{trough / 2:.2g}"))
     return usable or [max(base, 0) + strongest]
 
 
