@@ -32,6 +32,7 @@ class Layer:
         ``method``, ``depth`` (m), ``iterations``, ``sources`` and the RMS ``residual``; and as the
         method has them ``damping``, ``noise``, ``validation_error``, ``tolerance``, ``selected``
         (the rows of the equivalent data) and ``l_curve`` (rows of damping, residual and size).
+        With ``trend="lines"``, ``levels`` has that of each line, and predictions have their mean.
     """
 
     def __init__(self, estimate: Estimate) -> None:
@@ -67,7 +68,8 @@ class Layer:
         stations = as_points("stations", getattr(stations, "stations", stations))
         values = evaluate(survey, estimate.sources, stations, component, derivative)
         if component == survey.component and not derivative:
-            values += survey.trend_columns(stations) @ estimate.trend
+            columns = survey.smooth_columns(stations)
+            values += columns @ estimate.trend[: columns.shape[1]]
         elif component == survey.component and survey.trend == "plane":
             values += dict(zip("en", estimate.trend[1:], strict=True)).get(derivative, 0.0)
         return values

@@ -27,8 +27,9 @@ from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Observations, Samples
+from geoinv.observations import Magnetic, Observations, Samples
 from geoinv.observations.collection import counterpart, projection_of
+from geoinv.observations.surveys import VECTOR_AXES, direction
 
 
 def _noise_of(query: Observations, fitted: Observations | None) -> Array:
@@ -60,8 +61,8 @@ class Posterior(ABC):
         ``ground`` ("bodies" or "gaussian"), ``solver``, ``iterations``, ``misfits`` (by name, the
         root mean square of residual over error, among readings that are not exact), ``residuals``
         (the same in the data's units) and ``trends`` (by name, the level at the stations' centroid,
-        then slopes per metre east and north). If the prior was learned, ``fit`` holds the fit's
-        notes and parameters.
+        then slopes per metre east and north). With ``trend="lines"``, ``levels`` has by name the
+        level of each line. If the prior was learned, ``fit`` holds the fit's notes and parameters.
         With bodies, ``sampler`` holds ``chains``, ``steps``, ``converged``, and by quantity
         ``r_hat`` and ``effective_size``.
     fit : Fit or None
@@ -89,7 +90,11 @@ class Posterior(ABC):
             name, error, left = term.data.name, term.data.error, residual[term.rows]
             self.info["misfits"][name] = root_mean_square(left[error > 0] / error[error > 0])
             self.info["residuals"][name] = root_mean_square(left)
-            self.info["trends"][name] = conditional.trend[term.trend].tolist()
+            trend = conditional.trend[term.trend]
+            if term.data.trend == "lines":
+                self.info.setdefault("levels", {})[name] = term.data.line_levels(trend)
+                trend = trend[:1]
+            self.info["trends"][name] = trend.tolist()
         return self
 
     def _restored(self, stored: StoredResult) -> Self:
@@ -154,13 +159,43 @@ class Posterior(ABC):
             shares = {name: self._resolved(name).flatten() for name in self.prior.properties}
         return cell_dataset(self.mesh, shares).drop_attrs().assign_coords(self.mean.coords)
 
+    def _vectors(self, survey: Magnetic) -> Array:
+        """Return the ``(3, size)`` mean magnetization over the inducing field."""
+        return np.outer(direction(*survey.angles()), self.mean[survey.property].values)
+
+    @cached_property
+    def magnetization(self) -> xr.Dataset:
+        """The mean magnetization in A/m: ``east``, ``north`` and ``up``, laid out like `mean`.
+
+        Where its direction is uncertain, it is weaker than the mean susceptibility would make it.
+        """
+        survey = next((item for item in self.data if isinstance(item, Magnetic)), None)
+        if survey is None:
+            raise InputError("This result has no magnetic survey, and so no magnetization.")
+        vectors = survey.field.strength * self._vectors(survey).reshape(3, *self.mesh.shape)
+        like = self.mean[survey.property]
+        parts = {
+            axis: (like.dims, own + 0 * like.values, {"units": "A/m"})
+            for axis, own in zip(VECTOR_AXES, vectors, strict=True)
+        }
+        return xr.Dataset(parts, like.coords)
+
+    def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
+        """Return the direction of the bodies' magnetization in the realizations of `simulate`.
+
+        It is the same all down a column, and has its east, north and up parts on
+        ``(realization, axis, y, x)``. Unless the magnetization was unknown, the result is None.
+        """
+        return None
+
     @property
     def parameters(self) -> pd.DataFrame:
         """The sampled parameters, with a row for each stored state. Gaussian ground has none.
 
         The columns are ``chain``, ``step`` and ``style``; for each property the bodies'
         ``_volume`` (m³), ``_depth`` (m) and ``_contrast``; ``host_level``, a factor on the host's
-        deviation; and the parameters of each kind of body and of each field, or of the bed.
+        deviation; and the parameters of each kind of body and of each field, or of the bed. An
+        unknown magnetization adds the bodies' mean ``inclination`` and ``declination``, in degrees.
         """
         return pd.DataFrame({"chain": [], "step": []}, dtype=int)
 
@@ -285,8 +320,9 @@ class Posterior(ABC):
         """Predict readings at any stations, or samples at any points.
 
         The trend and the noise are those of the inverted set of the same name or, if the survey
-        was given no name, of the only set of the same component. ``std=False`` is much quicker for
-        many stations: it leaves that column NaN, and may approximate the mean to 2e-4 of its peak.
+        was given no name, of the only set of the same component. Readings on a line whose level was
+        estimated get that level, and others the mean one. ``std=False`` is much quicker for many
+        stations: it leaves that column NaN, and may approximate the mean to 2e-4 of its peak.
 
         Returns
         -------

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from geoinv.api.gaussian import peaks_of
 from geoinv.api.posterior import Posterior
@@ -15,9 +16,11 @@ from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
 from geoinv.io.result import StoredResult
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
+from geoinv.observations import Magnetic
+from geoinv.observations.surveys import VECTOR_AXES, is_remanent
 from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
 
@@ -55,19 +58,35 @@ class SampledPosterior(Posterior):
         """The sampled parameters, with a row for each stored state."""
         return self._states.table.copy() if self._states else super().parameters
 
+    def _vectors(self, survey: Magnetic) -> Array:
+        return self._conditional.mean_vectors() if is_remanent(survey) else super()._vectors(survey)
+
+    def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
+        """Return the direction of the bodies' magnetization in some realizations, if it varies."""
+        if not self._states or self._states.directions is None:
+            return None
+        chosen = self._states.chosen(as_count("seed", seed, 0), range(as_count("count", count)))
+        ways = self._states.directions[chosen].reshape(count, 3, *self.mesh.shape[1:])
+        places = {"axis": list(VECTOR_AXES), "y": self.mean.y, "x": self.mean.x}
+        return xr.DataArray(ways, places, ("realization", *places), "direction")
+
     def _restored(self, stored: StoredResult) -> Self:
         vars(self)["resolved"] = stored.resolved
+        if stored.magnetization is not None:
+            vars(self)["magnetization"] = stored.magnetization
         return super()._restored(stored)
 
     def _record(self) -> StoredResult:
         record = super()._record()
         record.states, record.bounds, record.resolved = self._states, self._bounds, self.resolved
+        if any(map(is_remanent, self.data)):
+            record.magnetization = self.magnetization
         return record
 
     def _cells(self, name: str) -> Array:
         """Return the ensemble on ``(realization, z, y, x)``."""
         with showing(self._resources.progress):
-            cells = self._conditional.ensemble.cells
+            cells = self._conditional.cells
         return cells[:, self.prior.properties.index(name)].reshape(-1, *self.mesh.shape)
 
     @cached_property

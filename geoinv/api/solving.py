@@ -1,7 +1,7 @@
 """The one path from data to a posterior, which `invert` and a job both take."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from geoinv.bodies.convergence import disagreement
 from geoinv.bodies.host import LearnedHost, StatedHost, host_template
 from geoinv.bodies.priors import Priors, typical_length
 from geoinv.bodies.reach import Approach
+from geoinv.bodies.remanence import check_remanent, inducing_angles
 from geoinv.bodies.sampling import Sampler
 from geoinv.bodies.tiles import sample_tiles
 from geoinv.cokriging import Conditional, Problem
@@ -85,18 +86,39 @@ class Request:
                 "fewer readings."
             )
 
+    def _prefers_gaussian(self, sets: list[Observations]) -> bool:
+        stated = self.prior or self.fit is not None or self.solver not in _DENSE
+        return bool(stated) or not any(isinstance(item, Survey) for item in sets)
+
+    def _bounds(self, mesh: Mesh, sets: list[Observations]) -> Bounds:
+        return Bounds(mesh, self.bounds, self._names(sets))
+
+    def _names(self, sets: list[Observations]) -> Sequence[str]:
+        return self.prior.properties if self.prior else [*dict.fromkeys(s.property for s in sets)]
+
+    def samples_bodies(self, mesh: Mesh, sets: list[Observations], budget: int) -> bool:
+        """Tell, without any warning, whether `settled` would give bodies."""
+        if self.ground is not None:
+            return self.ground != GAUSSIAN
+        approach = self.approach(mesh, sets, budget, self._bounds(mesh, sets))
+        return not self._prefers_gaussian(sets) and not approach.too_large(budget, asked=False)
+
     def settled(
         self, mesh: Mesh, sets: list[Observations], budget: int
     ) -> tuple[Bodies | None, Bounds]:
         """Return the bodies to sample, or None for Gaussian ground, and the checked bounds."""
-        names = self.prior.properties if self.prior else [*dict.fromkeys(s.property for s in sets)]
-        if bounds := Bounds(mesh, self.bounds, names):
+        if bounds := self._bounds(mesh, sets):
             self._check_room("Bounds", Approach.stored(mesh, sets), budget)
+        remanent = inducing_angles(sets)
+        if remanent and (self.ground == GAUSSIAN or self.fit is not None):
+            raise InputError(
+                "An unknown magnetization is sampled with bodies, and Gaussian ground or the "
+                "options of its fit were asked for. Remove those, or state the direction."
+            )
         if self.ground == GAUSSIAN:
             return None, bounds
-        if self.ground is None:
-            stated = self.prior or self.fit is not None or self.solver not in _DENSE
-            if stated or not any(isinstance(item, Survey) for item in sets):
+        if self.ground is None and not remanent:
+            if self._prefers_gaussian(sets):
                 return None, bounds
             if reason := self.approach(mesh, sets, budget, bounds).too_large(budget, asked=False):
                 warn(
@@ -113,7 +135,7 @@ class Request:
         self._check_room("Bodies", self.approach(mesh, sets, budget, bounds), budget)
         bodies = self.ground if isinstance(self.ground, Bodies) else Bodies()
         for name in bodies.contrast:
-            check_choice("property in contrast", name, names)
+            check_choice("property in contrast", name, self._names(sets))
         return bodies, bounds
 
 
@@ -157,7 +179,8 @@ def _with_bodies(
                 host = LearnedHost(mesh, sets, template, length, local, free, solver)
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
-        priors = Priors(mesh, bodies, length, host.deviations, bounds.room(host.problem))
+        room = bounds.room(host.problem)
+        priors = Priors(mesh, bodies, length, host.deviations, room, inducing_angles(sets))
         if approach.tiling:
             found = sample_tiles(host, priors, approach.tiling, request.seed, resources)
         else:
@@ -174,6 +197,8 @@ def _with_bodies(
 def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Posterior:
     """Learn what is not stated, and condition the ground on the data."""
     sets = check_data(mesh, data)
+    if inducing_angles(sets):
+        check_remanent(sets)
     bodies, bounds = request.settled(mesh, sets, resources.budget)
     with showing(resources.progress):
         if bodies is None:

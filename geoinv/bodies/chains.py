@@ -34,15 +34,12 @@ class Target:
         The mean and the deviation of the logarithm of the host's level.
     alone : float
         The level of a host that explains the data without bodies.
-    limits : numpy.ndarray or None
-        ``(2, properties, cells)`` contrasts, to which the bodies are clipped.
     """
 
     responses: Responses
     evidence: list[Evidence]
     level_law: Array
     alone: float
-    limits: Array | None = None
 
     def heat(self, step: int) -> Heat:
         """Return the annealing at a step."""
@@ -75,29 +72,23 @@ class Chains:
         """Return the ``(chains, parameters)`` values of the style's parameters."""
         return self.style.laws.values(self.dynamics.scores)[0]
 
-    def models(self, target: Target) -> Array:
-        """Return the ``(chains, properties, cells)`` bodies. Air is not blanked."""
-        models = self.style.paint(self.dynamics.noise, self.values())
-        return models if target.limits is None else np.clip(models, *target.limits)
+    def models(self) -> Array:
+        """Return the bodies as their style paints them. Air is not blanked."""
+        return self.style.paint(self.dynamics.noise, self.values())
 
     def slopes(
         self, target: Target, heat: Heat, random: np.random.Generator
     ) -> tuple[Array, Array]:
         """Move the host's levels, and return the cost's slopes along the noise and the scores."""
         values, derivatives = self.style.laws.values(self.dynamics.scores)
-        free = models = self.style.paint(self.dynamics.noise, values)
-        if target.limits is not None:
-            models = np.clip(free, *target.limits)
+        models = self.style.paint(self.dynamics.noise, values)
         readings = target.responses.apply(models)
         parts = spans(len(models), len(models) // len(target.evidence))
         for own, evidence in zip(parts, target.evidence, strict=True):
             self.costs[own], readings[own] = evidence.weigh(
                 readings[own], self.logs[own], heat, target.level_law, random
             )
-        slopes = target.responses.adjoint(readings)
-        if target.limits is not None:
-            slopes *= models == free
-        along_noise, along_values = self.style.back(slopes)
+        along_noise, along_values = self.style.back(target.responses.adjoint(readings))
         return along_noise, along_values * derivatives
 
     def run(self, target: Target, steps: int, learning: bool) -> None:

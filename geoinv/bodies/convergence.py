@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.observations.surveys import angles_of
 
 QUANTITIES = ("volume", "depth", "contrast")
 # Many short chains are pooled, so each need not have seen the whole posterior. At this R-hat one
@@ -43,6 +44,14 @@ def summaries(mesh: Mesh, models: Array, names: Sequence[str]) -> dict[str, Arra
         columns[f"{name}_depth"] = deep / total
         columns[f"{name}_contrast"] = size * np.sign(signed)
     return columns
+
+
+def mean_angles(mesh: Mesh, bodies: Array, directions: Array) -> dict[str, Array]:
+    """Return the mean direction of ``(k, cells)`` bodies, weighted by their squares."""
+    volumes = mesh.volumes.reshape(mesh.shape[0], -1)
+    weights = [(state.reshape(volumes.shape) ** 2 * volumes).sum(axis=0) for state in bodies]
+    angles = angles_of(np.einsum("kac,kc->ak", directions, weights))
+    return dict(zip(("inclination", "declination"), angles, strict=True))
 
 
 def _split_scores(draws: Array) -> Array:

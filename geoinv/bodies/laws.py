@@ -1,6 +1,6 @@
 """The priors of single parameters, each as a function of a standard normal variable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +46,10 @@ class Laws:
         half = np.where(self._half > 0, self._half, 1.0)
         start = (centre - self._middle) / half
         self._offset, self._slope = np.arctanh(start), deviation / (half * (1 - start**2))
-        self.count, self._logarithmic = len(laws), self._sign != 0
+        self._laws, self.count, self._logarithmic = laws, len(laws), self._sign != 0
+
+    def __iter__(self) -> Iterator[Law]:
+        return iter(self._laws)
 
     def values(self, scores: Array) -> tuple[Array, Array]:
         """Return the values at standard normal scores, and their derivatives."""

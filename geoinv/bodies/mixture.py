@@ -2,6 +2,9 @@
 
 Given the bodies of a state, the host is the engine's problem with their readings taken off. A
 realization is therefore an ordinary one whose unconditional draw has those bodies in it.
+
+With remanence, all is computed with the sum of the host's and the bodies' susceptibility, which is
+turned into the effective one only on the way out.
 """
 
 import hashlib
@@ -11,12 +14,15 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.projection import Projection
+from geoinv.bodies.remanence import NAME, Remanence
 from geoinv.bodies.states import States
 from geoinv.bodies.validation import leave_out
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.problem import Term
@@ -26,7 +32,7 @@ from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
-from geoinv.observations import Observations
+from geoinv.observations import Magnetic, Observations
 
 # Without states, this many realizations stand for the distribution of each cell.
 _ENSEMBLE, _ENSEMBLE_SEED = 256, 0
@@ -58,9 +64,17 @@ class Mixture:
         if states:
             self._bodies = states.models.mean(axis=0, dtype=float)
             known = dict(zip(self._names, self._bodies[:, None], strict=True))
+        self._remanence = Remanence(states) if states and states.priors.inducing else None
         # Validation samples again from this system, and must not depend on the threads either.
         with reproducible():
-            self.host = Conditional(problem, resources.local(), Draws(self._count), known=known)
+            self._excess, draws = np.zeros((1, self._count)), Draws(self._count)
+            if self._remanence:
+                exact, every = choose_solver(problem, resources.budget).kind.factored, draws.number
+                parts = (self._remanence.excess(s, np.arange(every), exact) for s in problem.sets)
+                self._excess = np.vstack([*parts])
+            self.host = Conditional(
+                problem, resources.local(), draws, known=known, excess=self._excess.mean(axis=1)
+            )
         self.host.resources = resources
         self.host.loosen(ROUGH)
         self._seed = states.seed if states and not self.host.solver.factored else _ENSEMBLE_SEED
@@ -76,7 +90,7 @@ class Mixture:
         assert self._states
         chosen, models = self._states.chosen(seed, numbers), self._states.models
         cells = {name: models[chosen, index] for index, name in enumerate(self._names)}
-        return Added(self._states.levels[chosen], cells)
+        return Added(self._states.levels[chosen], cells, self._excess[:, chosen])
 
     def _unbounded(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
         added = partial(self._added, seed) if self._states else None
@@ -111,10 +125,37 @@ class Mixture:
         for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
             yield projection.project(batch) if projection else batch
 
+    def _make_effective(self, cells: Array, seed: int, numbers: range) -> None:
+        """Turn the ``(k, size)`` susceptibility of some realizations into the amplitude."""
+        assert self._remanence and self._states
+        ends, free = self._bounds.ends.get(NAME), np.ones(cells.shape[1], bool)
+        # Cells that were measured keep what was measured.
+        for term in self.problem.terms:
+            if term.data.property == NAME and term.functional.cells is not None:
+                free[term.functional.cells] = False
+        for own, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
+            sizes = np.linalg.norm(self._remanence.vectors(own, self._remanence.turned(state)), axis=0)
+            np.copyto(own, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
+
+    @cached_property
+    def cells(self) -> Array:
+        """The ensemble's cells as users see them."""
+        if not self._remanence:
+            return self.ensemble.cells
+        cells = self.ensemble.cells.copy()
+        self._make_effective(cells[:, self._remanence.index], self._seed, range(self._count))
+        return cells
+
     def realizations(
         self, seed: int, numbers: range, method: str = "fftma", most: int = 50
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`."""
+        for batch in self._summed(seed, numbers, method, most):
+            if self._remanence:
+                self._make_effective(batch.fields[NAME], seed, batch.numbers)
+            yield batch
+
+    def _summed(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
         if not self.host.solver.factored and (seed, method) == (self._seed, "fftma"):
             # Each would take a solve, and the ensemble needs the same ones.
             cells, trends, readings = vars(self.ensemble).values()
@@ -137,15 +178,29 @@ class Mixture:
         mean = self.ensemble.cells.mean(axis=0, dtype=float)
         return np.clip(mean, *self._bounds.stacked(self.problem))
 
+    @cached_property
+    def _shown_mean(self) -> Array:
+        mean = self._mean.copy()
+        if self._remanence:
+            index = self._remanence.index
+            mean[index] = self.cells[:, index].mean(axis=0, dtype=float)
+        return np.clip(mean, *self._bounds.stacked(self.problem)) if self._bounds else mean
+
     def mean(self) -> Fields:
         """Return the ``(size,)`` mean of each property."""
-        return dict(zip(self._names, self._mean.copy(), strict=True))
+        return dict(zip(self._names, self._shown_mean.copy(), strict=True))
+
+    def mean_vectors(self) -> Array:
+        """Return the ``(3, size)`` mean magnetization over the inducing field, if it is sampled."""
+        remanence = self._remanence
+        assert remanence
+        return remanence.vectors(self._mean[remanence.index], remanence.mean_turned())
 
     def variance(self) -> Fields:
         """Return the ``(size,)`` variance of each property, from the ensemble."""
-        cells, total = self.ensemble.cells, np.zeros(self._mean.shape)
+        cells, total = self.cells, np.zeros(self._mean.shape)
         for rows in spans(len(cells), max(_BATCH_VALUES // total.size, 1)):
-            total += ((cells[rows] - self._mean) ** 2).sum(axis=0)
+            total += ((cells[rows] - self._shown_mean) ** 2).sum(axis=0)
         return dict(zip(self._names, total / len(cells), strict=True))
 
     @property
@@ -168,13 +223,19 @@ class Mixture:
         self, query: Observations, term: Term | None, spread: bool = True
     ) -> tuple[Array, Array]:
         """Return the mean and the variance of noise-free readings, with the trend of `term`."""
+        remanence = self._remanence if isinstance(query, Magnetic) else None
+        query = query._with(magnetization=None) if remanence else query
         rows, design = self.problem.placed(query, term)
         if rows.on_points:
             return self._at_points(query, rows)
-        mean = rows.of_stores({name: values[None] for name, values in self.mean().items()})[:, 0]
+        mean = rows.of_stores(dict(zip(self._names, self._mean[:, None], strict=True)))[:, 0]
+        mean += remanence.excess(query, None, False)[:, 0] if remanence else 0
         variance = np.full(len(query), np.nan)
         if spread:
             readings = self._of(rows, self.ensemble.cells) + design @ self.ensemble.trends
+            if remanence and self._states:
+                chosen = self._states.chosen(self._seed, range(self._count))
+                readings += remanence.excess(query, chosen, self.host.solver.factored)
             variance = readings.var(axis=1, ddof=1)
         return mean + design @ self.trend + getattr(query, "background", 0.0), variance
 
@@ -184,14 +245,13 @@ class Mixture:
         if not self._states:
             return self.host.weights[:, None]
         readings = [self._of(term.functional, self._states.models) for term in self.problem.terms]
-        return self.host.solver.system.solve(self.problem.residual[:, None] - np.vstack(readings))[
-            0
-        ]
+        left = self.problem.residual[:, None] - np.vstack(readings) - self._excess
+        return self.host.solver.system.solve(left)[0]
 
     def _at_points(self, query: Observations, rows: Rows) -> tuple[Array, Array]:
         """Predict the host at the points themselves, and the bodies by the cells that hold them."""
         means, variance = self.host.corrections(
-            rows, np.zeros((len(query), len(self.trend))), self._weights
+            rows, sparse.csr_array((len(query), len(self.trend))), self._weights
         )
         if self._states:
             means += self._of(rows, self._states.models)

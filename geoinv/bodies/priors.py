@@ -9,14 +9,16 @@ from scipy.special import ndtri
 from geoinv.bodies.bed import Bed
 from geoinv.bodies.compact import Compact, Kind
 from geoinv.bodies.description import Bodies, Interval
+from geoinv.bodies.directions import Magnetized
 from geoinv.bodies.laws import Law
-from geoinv.bodies.style import Style
+from geoinv.bodies.style import Clipped, Style
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, Waves
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import in_borehole, station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
+from geoinv.observations.surveys import direction
 
 COMPACT, GRADED = "compact", "graded"
 # By name, the sign of a bed's contrast.
@@ -73,6 +75,8 @@ class Priors:
         By property, that of the Gaussian field that would explain the data without bodies.
     room : dict
         By property, the least and the greatest contrast that the bounds allow anywhere.
+    inducing : tuple or None
+        The field's inclination and declination, if the bodies have directions of their own.
     """
 
     mesh: Mesh
@@ -80,6 +84,7 @@ class Priors:
     length: float
     deviations: Mapping[str, float]
     room: Mapping[str, Interval]
+    inducing: tuple[float, float] | None = None
 
     def scaled(self, level: float) -> "Priors":
         """Return the priors for deviations that are so many times these."""
@@ -185,8 +190,7 @@ class Priors:
 
     def _bed(self, sign: int) -> Bed:
         mesh, length = self.mesh, self.length
-        x, y, _ = _places(mesh, 2 * length)
-        waves = Waves([x, y, np.zeros(1)], [14 * length] * 3, [2.2 / length] * 2 + [0.0])
+        waves = Waves([*self._plan(), np.zeros(1)], [14 * length] * 3, [2.2 / length] * 2 + [0.0])
         ground = np.median(mesh.depths[-1] + mesh.centres[2][-1])
         unit = min(length, (ground - mesh.z_edges[0]) / 8)
         folds = _lognormal(3 * length, 0.55)
@@ -208,3 +212,25 @@ class Priors:
     def style(self, name: str) -> Style:
         """Return a new instance of the style of this name."""
         return self._compact(_EDGES[name]) if name in _EDGES else self._bed(BEDS[name])
+
+    def sampled_style(self, name: str, limits: Array | None = None) -> Style:
+        """Return that style within some limits, and with any components of magnetization."""
+        style = self.style(name) if limits is None else Clipped(self.style(name), limits)
+        if self.inducing is None:
+            return style
+        index, places = list(self.deviations).index("susceptibility"), self._plan()
+        return Magnetized(style, index, places, self.length, direction(*self.inducing))
+
+    def _plan(self) -> list[Array]:
+        return _places(self.mesh, 2 * self.length)[:2]
+
+    def parted(self, painted: Array) -> dict[str, Array]:
+        """Return a sampled style's painting as the `models` and `directions` of `States`."""
+        count, ground = len(self.deviations), self.mesh.active.ravel()
+        parts = {"models": painted[:, :count] * ground}
+        if self.inducing:
+            layered = painted.reshape(*painted.shape[:2], self.mesh.shape[0], -1)
+            sizes = layered[:, [list(self.deviations).index("susceptibility")]].astype(float)
+            ways = (layered[:, count:] * sizes).sum(axis=2) / (sizes**2).sum(axis=2).clip(1e-300)
+            parts["directions"] = ways.astype(np.float32)
+        return parts

@@ -14,6 +14,7 @@ from geoinv.mesh.design import in_borehole
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
 from geoinv.observations import Observations, Survey
+from geoinv.observations.surveys import is_remanent
 
 # With G stored, a run past these takes more than some minutes.
 MOST_READINGS, MOST_CELLS, MOST_ENTRIES = 6_000, 400_000, 500_000_000
@@ -32,11 +33,13 @@ class Approach:
     properties: int
     matrix_free: bool
     tiling: Tiling | None = None
+    turned: bool = False
 
     @classmethod
     def stored(cls, mesh: Mesh, sets: list[Observations]) -> "Approach":
         """Return the approach that stores G, which bounds need too."""
-        return cls(mesh, sum(map(len, sets)), len({item.property for item in sets}), False)
+        properties, turned = len({item.property for item in sets}), any(map(is_remanent, sets))
+        return cls(mesh, sum(map(len, sets)), properties, False, turned=turned)
 
     @classmethod
     def of(
@@ -68,7 +71,7 @@ class Approach:
 
     def footprint(self) -> int:
         """Return about the most bytes that sampling and its ensemble use."""
-        size, count, properties = self.mesh.size, self.count, self.properties
+        size, count, properties = self.mesh.size, self.count, self.properties + self.turned
         if not self.matrix_free:
             return int(size * (12 * count + 5000) * (properties + 1) * 0.75 + 56 * count**2)
         at_once = min(thread_count() / len(self.tiling.boxes), 1) if self.tiling else 1.5
@@ -77,7 +80,7 @@ class Approach:
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes, from the benchmarks' machine."""
-        size, count, properties = self._sampled_cells(), self.count, self.properties
+        size, count, properties = self._sampled_cells(), self.count, self.properties + 1.5 * self.turned
         if self.tiling:
             work = size * 3e-4 * properties + count * 2e-3
             return work / min(thread_count(), len(self.tiling.boxes))

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from geoinv.cokriging import Problem
+from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import in_borehole
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
+from geoinv.observations import Magnetic
 
 # The mean square, over that of the noise, of what is dropped of the field of cells that each have
 # a body's contrast with a random sign. Real bodies lose about a tenth of the noise.
@@ -112,24 +114,33 @@ class _Cells:
 class Responses:
     """The readings of fields that are uniform in each cell, in units of ``(n,)`` `noise`.
 
-    `contrasts` are the sizes of each property that the compression must be good for.
+    `contrasts` are the sizes of each property that the compression must be good for. If the models
+    are `turned`, magnetic surveys see three components that follow the properties in them.
     """
 
     def __init__(
-        self, problem: Problem, noise: Array, contrasts: Mapping[str, float], matrix_free: bool
+        self,
+        problem: Problem,
+        noise: Array,
+        contrasts: Mapping[str, float],
+        matrix_free: bool,
+        turned: bool = False,
     ) -> None:
         self.noise, names, mesh = noise, problem.prior.properties, problem.mesh
-        self._shape = (len(names), mesh.size)
+        self._shape = (len(names) + 3 * turned, mesh.size)
         self._blocks: list[tuple[Any, int, Any]] = []
         for term in problem.terms:
-            rows = np.arange(problem.count)[term.rows]
-            for name, block in term.functional.blocks.items():
-                index = names.index(name)
+            rows, contrast = np.arange(problem.count)[term.rows], contrasts[term.data.property]
+            blocks = {names.index(name): own for name, own in term.functional.blocks.items()}
+            if turned and isinstance(term.data, Magnetic):
+                axes = enumerate(term.data.along_axes(), len(names))
+                blocks = {index: PrismRows(mesh, survey) for index, survey in axes}
+            for index, block in blocks.items():
                 stored: Any = term.rows
                 if matrix_free and term.functional.dense:
                     holes = in_borehole(block.stations)
                     if (~holes).sum() >= _FEW_STATIONS:
-                        allowed = _allowed(mesh, contrasts[name])
+                        allowed = _allowed(mesh, contrast)
                         banded = BandedRows(block.subset(~holes), 1 / noise[rows[~holes]], allowed)
                         self._blocks.append(
                             (rows[~holes] if holes.any() else stored, index, banded)
@@ -137,9 +148,7 @@ class Responses:
                         block, stored = block.subset(holes), rows[holes]
                 if len(noise[stored]):
                     kind = _Layers if term.functional.dense else _Cells
-                    self._blocks.append(
-                        (stored, index, kind(block, mesh, noise[stored], contrasts[name]))
-                    )
+                    self._blocks.append((stored, index, kind(block, mesh, noise[stored], contrast)))
 
     def apply(self, models: Array) -> Array:
         """Return the ``(k, n)`` readings of ``(k, properties, cells)`` models. Air is ignored."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, COOLING, Chains, Target
-from geoinv.bodies.convergence import convergence, summaries
+from geoinv.bodies.convergence import convergence, mean_angles, summaries
 from geoinv.bodies.host import StatedHost
 from geoinv.bodies.priors import COMPACT, GRADED, Priors
 from geoinv.bodies.responses import Responses
@@ -59,7 +59,7 @@ def noise_of_bodies(problem: Problem, priors: Priors, spreads: Mapping[str, floa
 def responses_of(problem: Problem, priors: Priors, noise: Array, matrix_free: bool) -> Responses:
     """Return G, compressed as far as these errors and bodies allow."""
     contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
-    return Responses(problem, noise, contrasts, matrix_free)
+    return Responses(problem, noise, contrasts, matrix_free, priors.inducing is not None)
 
 
 def _level(groups: Sequence[Chains]) -> float:
@@ -69,22 +69,21 @@ def _level(groups: Sequence[Chains]) -> float:
 def run_key(host: StatedHost, priors: Priors, seed: int, bounds: Bounds | None = None) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
     limits = bounds and bounds.fingerprint()
-    stated = repr(
-        (__version__, seed, priors.stated, limits or "", host.level_law, host.matrix_free)
-    )
+    settings = (priors.stated, priors.inducing, limits or "", host.level_law, host.matrix_free)
+    stated = repr((__version__, seed, *settings))
     return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
 
 
 def _move(
-    shared: tuple[Target, int, bool, Array], group: Chains
+    shared: tuple[Target, int, bool, Priors], group: Chains
 ) -> tuple[Chains, list[dict[str, Array]]]:
     """Take some strides. Return the chains and, unless they learn, their state after each."""
-    (target, strides, learning, ground), states = shared, []
+    (target, strides, learning, priors), states = shared, []
     with reproducible():
         for _ in range(strides):
             group.run(target, STRIDE, learning)
             if not learning:
-                own = {"models": group.models(target) * ground, "values": group.values()}
+                own = priors.parted(group.models()) | {"values": group.values()}
                 states.append(
                     own | {"levels": np.exp(group.logs), "step": np.full(CHAINS, group.taken)}
                 )
@@ -129,10 +128,10 @@ class Sampler:
         with task("Likelihood", None):
             evidence = host.evidence(noise, units)
         alone = evidence.level_without_bodies()
-        self._target = Target(self._responses, [evidence], host.level_law, alone, self._limits)
+        self._target = Target(self._responses, [evidence], host.level_law, alone)
 
     def _group(self, name: str, number: int) -> Chains:
-        return Chains(name, self.priors.style(name), (self._seed, number))
+        return Chains(name, self.priors.sampled_style(name, self._limits), (self._seed, number))
 
     def _run(
         self, groups: Sequence[Chains], steps: int, learning: bool, advance: Callable[[float], None]
@@ -149,7 +148,7 @@ class Sampler:
         found: list[list[dict[str, Array]]] = [[] for _ in groups]
         # A cluster gets the whole run at once, since the target travels with each request.
         strides = steps // STRIDE if self._workers.remote else 1
-        shared = (self._target, strides, learning, self._mesh.active.ravel())
+        shared = (self._target, strides, learning, self.priors)
         for _ in range(steps // STRIDE // strides):
             moved = self._workers.each(_move, shared, groups)
             for group, states, (after, new) in zip(groups, found, moved, strict=True):
@@ -163,7 +162,7 @@ class Sampler:
 
     def _ranked(self, groups: Sequence[Chains], ranks: slice) -> Array:
         """Return the readings of the bodies of each group's chains of some ranks by fit."""
-        parts = [group.models(self._target)[np.argsort(group.costs)[ranks]] for group in groups]
+        parts = [group.models()[np.argsort(group.costs)[ranks]] for group in groups]
         return self._responses.apply(np.concatenate(parts)) * self._responses.noise
 
     def _warm_up(self, groups: Sequence[Chains], label: str, refits: int) -> None:
@@ -183,8 +182,8 @@ class Sampler:
 
     def _spread_over_map(self, groups: Sequence[Chains]) -> float:
         """Return the share of the map that the bodies would fill, if all columns held alike."""
-        mesh = self._mesh
-        mean = np.mean([group.models(self._target).mean(axis=0) for group in groups], axis=0)
+        mesh, count = self._mesh, len(self._names)
+        mean = np.mean([group.models()[:, :count].mean(axis=0) for group in groups], axis=0)
         heights = np.diff(mesh.z_edges)[:, None, None] * mesh.active
         columns = np.abs((mean.reshape(-1, *mesh.shape) * heights).sum(axis=1)).reshape(
             len(mean), -1
@@ -223,22 +222,32 @@ class Sampler:
         return bed
 
     def _gathered(self, groups: Sequence[Chains], found: list[list[dict[str, Array]]]) -> States:
-        models, values, tables, widest = [], [], [], max(g.style.laws.count for g in groups)
+        models, directions, values, tables = [], [], [], []
+        widest = max(group.style.laws.count for group in groups)
         for number, (group, states) in enumerate(zip(groups, found, strict=True)):
             own = {key: np.stack([s[key] for s in states], 1) for key in states[0]}
             own = {key: part.reshape(-1, *part.shape[2:]) for key, part in own.items()}
             chain = np.repeat(CHAINS * number + np.arange(CHAINS), len(states))
             columns = {"chain": chain, "step": own["step"], "style": group.name}
             columns |= summaries(self._mesh, own["models"], self._names)
+            if self.priors.inducing:
+                directions.append(own["directions"])
+                bodies = own["models"][:, self._names.index("susceptibility")]
+                columns |= mean_angles(self._mesh, bodies, own["directions"])
             columns |= {"host_level": own["levels"], **group.style.describe(own["values"])}
             models.append(own["models"])
             values.append(np.pad(own["values"], [(0, 0), (0, widest - group.style.laws.count)]))
             tables.append(pd.DataFrame(columns))
         table = pd.concat(tables, ignore_index=True)
         table["host_level"] /= np.sqrt(np.mean(table["host_level"] ** 2))
-        deviation = float(self._host.level_law[1])
         return States(
-            np.concatenate(models), np.vstack(values), table, self.priors, self._seed, deviation
+            np.concatenate(models),
+            np.vstack(values),
+            table,
+            self.priors,
+            self._seed,
+            float(self._host.level_law[1]),
+            directions=np.concatenate(directions) if directions else None,
         )
 
     def sample(self) -> tuple[States, Problem, Fit | None, dict[str, Any]]:

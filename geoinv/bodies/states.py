@@ -28,6 +28,8 @@ class States:
         Of the prior of that level's logarithm; zero for a host that was stated.
     variances : numpy.ndarray or None
         ``(properties, nz)`` of the bodies before the data, where tiles leave no `values`.
+    directions : numpy.ndarray or None
+        ``(states, 3, columns)`` east, north and up of the magnetization, where it is sampled.
     """
 
     models: Array
@@ -37,6 +39,7 @@ class States:
     seed: int
     level_deviation: float
     variances: Array | None = None
+    directions: Array | None = None
 
     @property
     def levels(self) -> Array:

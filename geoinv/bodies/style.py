@@ -35,6 +35,27 @@ class Style(Protocol):
         """Return ``(states, parameters)`` values as the columns that users see."""
 
 
+class Clipped:
+    """A `Style` that keeps another within ``(2, properties, cells)`` limits."""
+
+    def __init__(self, style: Style, limits: Array) -> None:
+        self._style, self._limits, self.size, self.laws = style, limits, style.size, style.laws
+
+    def paint(self, noise: Array, values: Array) -> Array:
+        """Return ``(chains, properties, cells)`` contrasts in single precision."""
+        models = np.clip(free := self._style.paint(noise, values), *self._limits)
+        self._inside = models == free
+        return models
+
+    def back(self, slopes: Array) -> tuple[Array, Array]:
+        """Carry slopes along the last painting to its noise and values."""
+        return self._style.back(slopes * self._inside)
+
+    def describe(self, values: Array) -> dict[str, Array]:
+        """Return the columns of the other style."""
+        return self._style.describe(values)
+
+
 @vectorized(inline="always")
 def logistic(x: np.float32) -> np.float32:
     """Return ``1 / (1 + exp(-x))`` to about 1e-5, in operations that vectorize."""

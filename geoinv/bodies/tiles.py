@@ -19,6 +19,7 @@ from geoinv.bodies.convergence import QUANTITIES, summaries
 from geoinv.bodies.host import LearnedHost, StatedHost
 from geoinv.bodies.moments import layer_variances
 from geoinv.bodies.priors import COMPACT, Priors
+from geoinv.bodies.remanence import Remanence
 from geoinv.bodies.sampling import KEPT, Sampler, noise_of_bodies, run_key, spreads_of
 from geoinv.bodies.states import States
 from geoinv.bodies.tiling import Box, Tiling, without_regional
@@ -29,11 +30,13 @@ from geoinv.fitting import Fit
 from geoinv.fitting.starting import detrended
 from geoinv.fitting.subsets import within_box
 from geoinv.kernels import forward
+from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
+from geoinv.observations.surveys import is_remanent
 
 # Readings keep this share of a tile's width from its inner sides.
 _MARGIN = 0.025
@@ -81,11 +84,17 @@ def _tile(
 
 
 def _from_prior(priors: Priors, key: tuple[int, int]) -> dict[str, Array]:
-    style, random = priors.style(COMPACT), np.random.default_rng(key)
+    style, random = priors.sampled_style(COMPACT), np.random.default_rng(key)
     values = style.laws.values(random.standard_normal((_KEPT * CHAINS, style.laws.count)))[0]
     noise = (random.standard_normal((CHAINS, style.size), np.float32) for _ in range(_KEPT))
     models = np.concatenate([*map(style.paint, noise, np.split(values, _KEPT))])
-    return {"models": models * priors.mesh.active.ravel()}
+    return priors.parted(models)
+
+
+def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
+    """Return the readings of a Gaussian model, which is never remanent."""
+    known = survey._with(magnetization=None) if is_remanent(survey) else survey
+    return forward(mesh, model, known, tolerance=2e-3)
 
 
 def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array]:
@@ -93,7 +102,7 @@ def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array
     (seed, learned, resources), mesh, number = shared, tile.priors.mesh, _FIRST_GROUP + tile.number
     with reproducible():
         sets = [
-            item._with(values=left + forward(mesh, tile.mean[item.property], item, tolerance=2e-3))
+            item._with(values=left + _field(mesh, tile.mean[item.property], item))
             if isinstance(item, Survey)
             else item
             for item, left in zip(tile.sets, tile.left, strict=True)
@@ -110,8 +119,9 @@ def _sample(shared: tuple[int, bool, Resources], tile: _Tile) -> dict[str, Array
         unbounded = Bounds(mesh, None, ())
         sampler = Sampler(host, tile.priors, unbounded, seed, resources, number, tile.spreads)
         states, _, _, account = sampler.sample()
+        parts = {"models": states.models, "directions": states.directions}
         return {
-            "models": states.models[_THINNING - 1 :: _THINNING],
+            **{k: v[_THINNING - 1 :: _THINNING] for k, v in parts.items() if v is not None},
             "variances": layer_variances(states),
             "r_hat": np.array([*account["r_hat"].values()]),
             "effective_size": np.array([*account["effective_size"].values()]),
@@ -176,17 +186,20 @@ def sample_tiles(
     results = [found[number] for number in sorted(found)]
     with task("Joining the tiles", None):
         contrasts = np.array([priors.typical_contrast(name) for name in names])
-        models = tiling.joined((tile.pop("models") for tile in results), contrasts, seed)
+        models, directions = tiling.joined(iter(results), contrasts, seed)
         sampled, order = [tile for tile in results if tile], np.arange(len(models))
         table = pd.DataFrame({"chain": order // _KEPT, "step": order % _KEPT, "style": COMPACT})
         table = table.assign(**summaries(mesh, models, names), host_level=1.0)
         variances = np.mean([tile["variances"] for tile in sampled], axis=0)
         deviation = float(host.level_law[1])
         states = States(
-            models, np.empty((len(order), 0)), table, priors, seed, deviation, variances
+            models, np.empty((len(order), 0)), table, priors, seed, deviation, variances, directions
         )
-        some = models[:: len(models) // _FITTED_STATES].swapaxes(0, 1).astype(float)
+        chosen = order[:: len(models) // _FITTED_STATES]
+        some = models[chosen].swapaxes(0, 1).astype(float)
         readings = whole.readings_of(dict(zip(names, some, strict=True))).T
+        if directions is not None:
+            readings += np.vstack([Remanence(states).excess(s, chosen, False) for s in host.sets]).T
         if isinstance(host, LearnedHost):
             host.vary(readings, priors.length)
         return states, *host.finished(readings), _account(sampled, names)

@@ -60,7 +60,7 @@ def _cheapest_path(costs: Array) -> Array:
 def _lay(
     canvas: Array, new: Array, overlap: int, weights: Array, random: np.random.Generator
 ) -> None:
-    """Lay ``(k, properties, nz, rows, columns)`` bodies on a canvas whose first columns are full.
+    """Lay ``(k, planes, rows, columns)`` bodies on a canvas whose first columns are full.
 
     An average of the two would have half the contrast and half the variance. So each state is cut
     along the line where the two differ least, which leaves its bodies whole. Among lines that are
@@ -71,14 +71,14 @@ def _lay(
         inner = slice(rim, overlap - rim)
         costs = np.array(
             [
-                np.tensordot(weights, (a[..., inner] - b[..., inner]) ** 2, 2)
+                np.tensordot(weights, (a[..., inner] - b[..., inner]) ** 2, 1)
                 for a, b in zip(old, new, strict=True)
             ]
         )
         away = np.abs(np.linspace(0, 1, costs.shape[2]) - random.random((len(costs), 1, 1)))
         path = rim + _cheapest_path(costs + away * (costs.mean() + 1e-30))
         beyond = np.arange(overlap) >= path[..., None] + random.integers(2, size=(len(path), 1, 1))
-        np.copyto(old, new[..., :overlap], where=beyond[:, None, None])
+        np.copyto(old, new[..., :overlap], where=beyond[:, None])
     canvas[..., overlap:] = new[..., overlap:]
 
 
@@ -108,25 +108,36 @@ class Tiling:
         """The count of cells in all tiles together."""
         return sum(self.mesh.active[box].size for box in self.boxes)
 
-    def joined(self, models: Iterator[Array], contrasts: Array, seed: int) -> Array:
-        """Join the tiles' ``(k, properties, cells)`` bodies, of some typical `contrasts`."""
-        random, (nz, ny, nx) = np.random.default_rng(seed), self.mesh.shape
-        weights, whole, north = np.outer(contrasts**-2.0, np.diff(self.mesh.z_edges)), None, 0
+    def joined(
+        self, tiles: Iterator[dict[str, Array]], contrasts: Array, seed: int
+    ) -> tuple[Array, Array | None]:
+        """Join the tiles' ``models`` and any ``directions``, as in `States`, and take them out.
+
+        `contrasts` are the typical ones of the properties.
+        """
+        random, (_, ny, nx) = np.random.default_rng(seed), self.mesh.shape
+        weights = np.outer(contrasts**-2.0, np.diff(self.mesh.z_edges)).ravel()
+        layers, whole, north = len(weights), None, 0
         for y in self.rows:
             strip, east = None, 0
             for x in self.columns:
-                own = next(models)
-                own = own.reshape(*own.shape[:2], nz, y.stop - y.start, -1)
+                tile, shape = next(tiles), (y.stop - y.start, x.stop - x.start)
+                parts = [tile.pop(key) for key in ("models", "directions") if key in tile]
+                own = np.hstack([part.reshape(len(part), -1, *shape) for part in parts])
+                # Directions follow the cut of their bodies, and have no say in it.
+                weights = np.pad(weights, (0, own.shape[1] - len(weights)))
                 strip = np.empty((*own.shape[:-1], nx), np.float32) if strip is None else strip
                 _lay(strip[..., x], own, east - x.start, weights, random)
                 east = x.stop
             assert strip is not None
-            whole = np.empty((*strip.shape[:3], ny, nx), np.float32) if whole is None else whole
-            turned = whole.swapaxes(3, 4)[..., y], strip.swapaxes(3, 4)
+            whole = np.empty((*strip.shape[:2], ny, nx), np.float32) if whole is None else whole
+            turned = whole.swapaxes(2, 3)[..., y], strip.swapaxes(2, 3)
             _lay(*turned, north - y.start, weights, random)
             north = y.stop
         assert whole is not None
-        return whole.reshape(*whole.shape[:2], -1)
+        models = np.ascontiguousarray(whole[:, :layers]).reshape(len(whole), len(contrasts), -1)
+        directions = whole[:, layers:].reshape(len(whole), len(weights) - layers, ny * nx).copy()
+        return models, directions if len(weights) > layers else None
 
     def __str__(self) -> str:
         wide, long = (parts[0].stop for parts in (self.columns, self.rows))

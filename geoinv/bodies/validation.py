@@ -61,10 +61,10 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
 
     evidence = thread_map(without, range(FOLDS))
     law, alone = np.array([0, states.level_deviation]), evidence[0].level_without_bodies()
-    whole = Target(responses, evidence, law, alone, bounds.on_contrasts(problem))
+    whole, limits = Target(responses, evidence, law, alone), bounds.on_contrasts(problem)
     pairs = [
         (
-            Chains(style, priors.style(style), (states.seed, _FIRST_GROUP + first)),
+            Chains(style, priors.sampled_style(style, limits), (states.seed, _FIRST_GROUP + first)),
             replace(whole, evidence=evidence[first : first + _FOLDS_IN_GROUP]),
         )
         for first, style in zip(range(0, FOLDS, _FOLDS_IN_GROUP), styles, strict=True)
@@ -77,7 +77,7 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
                 for chains, target in pairs:
                     chains.revive(target)
             elif pairs[0][0].taken > FIRST_WARM_UP:
-                found.append([responses.apply(chains.models(t)) * noise for chains, t in pairs])
+                found.append([responses.apply(chains.models()) * noise for chains, _ in pairs])
             advance(STRIDE)
     by_fold = np.reshape(found, (len(found), FOLDS, CHAINS // _FOLDS_IN_GROUP, problem.count))
     return by_fold.swapaxes(0, 1).reshape(FOLDS, -1, problem.count)

@@ -66,7 +66,7 @@ def demo(
     _run(read_job(path), output, overwrite, quiet)
 
 
-@app.command(cls=flags.WithBounds)
+@app.command(cls=flags.WithWords)
 def invert(
     files: Annotated[list[Path], typer.Argument(help="Survey files, or one job.toml.")],
     output: Annotated[
@@ -96,6 +96,7 @@ def invert(
     topography: flags.Topography = None,
     clearance: flags.Clearance = None,
     above_ground: flags.AboveGround = None,
+    terrain_density: flags.TerrainDensity = None,
     ground: flags.Ground = None,
     bounds: flags.Bounds = None,
     contrast: flags.Contrast = None,
@@ -135,7 +136,7 @@ def invert(
     _run(job, None if dry_run else output, overwrite, quiet, scheduler)
 
 
-@app.command()
+@app.command(cls=flags.WithWords)
 def forward(
     mesh: Annotated[Path, typer.Argument(help="A UBC mesh.")],
     model: Annotated[Path, typer.Argument(help="A UBC model: g/cm³ or SI.")],
@@ -173,4 +174,4 @@ def forward(
 
 
 for command in (files.layer, files.inspect, files.view, files.export):
-    app.command()(command)
+    app.command(cls=flags.WithWords)(command)

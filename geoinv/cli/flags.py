@@ -22,8 +22,16 @@ InducingField = Annotated[
     _option("Data", "The inducing field.", metavar="NT INCLINATION DECLINATION"),
 ]
 Magnetization = Annotated[
-    tuple[float, float] | None,
-    _option("Data", "Its direction, if it is not induced.", metavar="INCLINATION DECLINATION"),
+    str | None,
+    _option(
+        "Data",
+        "Two angles, 'induced' or 'unknown'. By default invert tests for remanence.",
+        metavar="INCLINATION DECLINATION",
+    ),
+]
+TerrainDensity = Annotated[
+    str | None,
+    _option("Data", "For free-air gravity: that of --topography in kg/m³, or 'estimate'."),
 ]
 AboveGround = Annotated[
     bool | None, _option("Data", "The file's z is the height over --topography.", "--above-ground")
@@ -35,7 +43,9 @@ Column = Annotated[
     ),
 ]
 Error = Annotated[float | None, _option("Data", "Standard deviation of the noise (mGal, E, nT).")]
-Trend = Annotated[str | None, _option("Data", "none, constant (the default) or plane.")]
+Trend = Annotated[
+    str | None, _option("Data", "none, constant (the default), plane, or lines: a level for each.")
+]
 Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/s2.")]
 LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
 DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
@@ -136,14 +146,20 @@ Damping = Annotated[float | None, _option("Layer", "Such as 1e-3. By default val
 Save = Annotated[Path | None, _option("Layer", "Keep the layer in this .nc file.")]
 
 
-class WithBounds(TyperCommand):
-    """A command whose ``--bounds`` takes three words and repeats, which Typer cannot declare."""
+class WithWords(TyperCommand):
+    """A command with flags that Typer cannot declare.
+
+    ``--bounds`` takes three words and repeats. ``--magnetization`` takes two angles or one word.
+    """
 
     def parse_args(self, context: Any, arguments: list[str]) -> list[str]:  # type: ignore[override]
         """Pass each flag's words on as the lines of one value."""
         words = list(arguments)
-        for index in reversed([i for i, word in enumerate(words) if word == "--bounds"]):
-            words[index + 1 : index + 4] = ["\n".join(words[index + 1 : index + 4])]
+        for index in reversed(range(len(words) - 1)):
+            angles = words[index] == "--magnetization" and not words[index + 1].isalpha()
+            if count := 3 if words[index] == "--bounds" else 2 * angles:
+                own = slice(index + 1, index + 1 + count)
+                words[own] = ["\n".join(words[own])]
         return super().parse_args(context, words)
 
 
@@ -202,6 +218,18 @@ def _bounds(text: str) -> tuple[str, list[float | str]]:
     return name, ends
 
 
+def _magnetization(text: str) -> str | list[float | str]:
+    angles = [_number_or_word(word) for word in text.split("\n")]
+    if text.isalpha():
+        return text
+    if len(angles) != 2 or any(isinstance(angle, str) for angle in angles):
+        raise InputError(
+            "--magnetization takes an inclination and a declination, as in --magnetization -30 90, "
+            f"or 'induced' or 'unknown', not {' '.join(text.split())!r}."
+        )
+    return angles
+
+
 def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
     stated = _stated(flags, ("proportion", "body_ranges", "azimuth", "dip", "rake"))
     keys: dict[str, Any] = {
@@ -215,11 +243,19 @@ def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
 
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
-    columns = {"columns": _pairs("--column", flags["column"])} if flags["column"] else {}
-    lists = {key: list(flags[key]) for key in ("extent", "magnetization") if flags.get(key)}
+    keys = _stated(flags, _SURVEY_FLAGS)
+    for name, convert in (
+        ("extent", list),
+        ("magnetization", _magnetization),
+        ("terrain_density", _number_or_word),
+    ):
+        if flags.get(name):
+            keys[name] = convert(flags[name])
+    if flags["column"]:
+        keys["columns"] = _pairs("--column", flags["column"])
     if "," in (flags["component"] or ""):
-        lists["component"] = [word.strip() for word in flags["component"].split(",")]
-    return _stated(flags, _SURVEY_FLAGS) | columns | lists
+        keys["component"] = [word.strip() for word in flags["component"].split(",")]
+    return keys
 
 
 def survey_job(file: Path, flags: dict[str, Any]) -> Any:

@@ -31,6 +31,7 @@ class Conditional:
 
     A `tolerance` replaces that of the iterative solver. `known` has ``(1, size)`` cells of a part
     of the ground whose readings are taken off the data, and which the mean leaves out.
+    `excess` has ``(n,)`` readings that are taken off too.
 
     Attributes
     ----------
@@ -45,6 +46,7 @@ class Conditional:
         draws: Draws | None = None,
         tolerance: float = TOLERANCE,
         known: Fields | None = None,
+        excess: Array | float = 0.0,
     ) -> None:
         self.problem, self.covariance = problem, problem.covariance
         self.resources, self._draws = resources, draws or Draws()
@@ -53,7 +55,7 @@ class Conditional:
         self.solver: Solver = chosen.kind(problem, resources)
         self._drawers: dict[str, Drawer] = {}
         self.loosen(tolerance)
-        residual = problem.residual - self.readings_of(known)[:, 0] if known else problem.residual
+        residual = problem.residual - excess - (self.readings_of(known)[:, 0] if known else 0)
         weights, trend = self.solver.system.solve(residual[:, None])
         self.weights, self.trend = weights[:, 0], trend[:, 0]
         if self.solver.factored:
@@ -140,7 +142,7 @@ class Conditional:
         return mean + corrections[:, 0], variance
 
     def corrections(
-        self, query: Rows, design: Array, weights: Array, spread: bool = True
+        self, query: Rows, design: Any, weights: Array, spread: bool = True
     ) -> tuple[Array, Array]:
         """Return what ``(n, k)`` dual weights add to some readings, and the readings' variances.
 
@@ -152,7 +154,8 @@ class Conditional:
             for rows in spans(query.count, self.solver.block):
                 if self.solver.factored:
                     cross, prior = self._factored.cross_covariance(query, rows)
-                    variance[rows] = prior - system.prediction_reduction(cross, design[rows])
+                    trend = design[rows].toarray()
+                    variance[rows] = prior - system.prediction_reduction(cross, trend)
                 else:
                     cross, prior = point_cross_covariance(self.problem, query, rows, operators, 0)
                     if spread:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from geoinv.cokriging.functionals import Fields, Rows, place
@@ -41,7 +42,7 @@ def check_data(mesh: Mesh, data: Any) -> list[Observations]:
         if isinstance(item, Survey):
             check_near(mesh, item)
             check_above_ground(mesh, item)
-            plane = item.trend_columns()[:, 1:]
+            plane = item.smooth_columns(item.stations)[:, 1:]
             if plane.size and np.linalg.matrix_rank(plane, 1e-7 * np.linalg.norm(plane)) < 2:
                 raise InputError(
                     f"{item.name}: the stations lie along one line, which does not fix a plane. "
@@ -76,6 +77,8 @@ def _check_exact_duplicates(terms: list[Term]) -> None:
         places = item.locations if functional.cells is None else functional.cells
         kind = item.property if in_cells else item.identity()
         known = seen[kind, in_cells, item.name if item.trend else None]
+        if item.trend == "lines":
+            places = np.column_stack([places, np.unique(item.labels, return_inverse=True)[1]])
         values = item.values - getattr(item, "background", 0.0)
         tolerance = 1e-9 * np.abs(item.values).max()
         for row in np.flatnonzero(item.error == 0).tolist():
@@ -128,12 +131,16 @@ class Problem:
         self.error = np.concatenate([item.error for item in sets])
         self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)
 
-    def placed(self, query: Observations, term: Term | None) -> tuple[Rows, Array]:
+    def placed(self, query: Observations, term: Term | None) -> tuple[Rows, sparse.csr_array]:
         """Return the rows of G and of X of other readings, which have the trend of `term`."""
         check_property(self.prior, query)
-        design = np.zeros((len(query), self.design.shape[1]))
-        if term is not None:
-            design[:, term.trend] = term.data.trend_columns(query.locations)
+        count, width = len(query), self.design.shape[1]
+        design = sparse.csr_array((count, width))
+        if term is not None and term.data.trend:
+            labels = np.full(count, "") if query.labels is None else query.labels
+            smooth = sparse.csr_array(term.data.smooth_columns(query.locations))
+            own = sparse.hstack([smooth, term.data.line_columns(labels)], format="csr")
+            design = own @ sparse.eye_array(own.shape[1], width, k=term.trend.start, format="csr")
         return place(self.mesh, query, self.prior.support), design
 
     def expected(self, item: Observations, functional: Rows) -> Array:
@@ -180,6 +187,7 @@ class Problem:
             *field.scale.values(),
             self.residual,
             self.error,
+            self.design,
         ]
         for array in [*arrays, *(getattr(s, name) for s in self.sets for name in s._per_row)]:
             digest.update(np.ascontiguousarray(array).data)

@@ -32,10 +32,14 @@ class Batch:
 
 
 class Added(NamedTuple):
-    """What unconditional draws get: ``(k,)`` factors, and then ``(k, size)`` cells by property."""
+    """What unconditional draws get: ``(k,)`` factors, and then ``(k, size)`` cells by property.
+
+    `excess` has the ``(n, k)`` readings that those cells give beyond what G says of them.
+    """
 
     levels: Array
     cells: Fields
+    excess: Array | float = 0.0
 
 
 def draw_noise(error: Array, seed: int, numbers: range) -> Array:
@@ -78,6 +82,7 @@ class Drawer:
         readings = problem.observe(
             fields, points, 8 * len(numbers) * problem.mesh.size, self._operators
         )
+        readings += added.excess if added else 0.0
         return Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
 
     def draw(self, request: tuple[int, range, Added | None]) -> Batch:

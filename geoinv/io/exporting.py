@@ -20,6 +20,7 @@ from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.atomic import replacing
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
+from geoinv.observations.surveys import VECTOR_AXES, is_remanent
 from geoinv.uncertainty.posterior import PosteriorLike
 
 Arrays = Mapping[str, Array]
@@ -32,10 +33,15 @@ _SUFFIXES = {
     "geoh5": (".geoh5",),
 }
 _GSLIB_AIR = -1e21
+_VECTORS = [f"magnetization_{axis}" for axis in VECTOR_AXES]
 
 
 def _property(name: str) -> str:
     return re.sub(r"_(mean|std|realization_\d+)$", "", name)
+
+
+def _units(name: str) -> str:
+    return "A/m" if name in _VECTORS else property_units(_property(name))
 
 
 def _even(mesh: Mesh, arrays: Arrays, axes: str) -> tuple[Mesh, Arrays]:
@@ -98,7 +104,7 @@ def _geotiff(path: Path, mesh: Mesh, arrays: Arrays, crs: str | None) -> None:
     x, y, z = mesh.centres
     bands = {
         f"{name} at {z[layer]:.10g} m": xr.DataArray(
-            values[layer], {"y": y, "x": x}, attrs={"units": property_units(_property(name))}
+            values[layer], {"y": y, "x": x}, attrs={"units": _units(name)}
         )
         for name, values in arrays.items()
         for layer in range(len(z))[::-1]
@@ -131,13 +137,16 @@ _WRITERS: dict[str, Callable[[Path, Mesh, Arrays, str | None], None]] = {
 
 
 def named_arrays(posterior: PosteriorLike, realizations: int = 0) -> dict[str, Array]:
-    """Return the mean, the deviation and some realizations, by their names in files."""
+    """Return the mean, the deviation and some realizations and any sampled vectors, by name."""
     parts = {"mean": posterior.mean, "std": posterior.std}
     if as_count("realizations", realizations, 0):
         check_fits(24 * realizations * posterior.mesh.size, "The realizations", "Ask for fewer.")
         parts |= {f"realization_{k}": draw for k, draw in enumerate(posterior.stream(realizations))}
     names = posterior.prior.properties
-    return {f"{n}_{key}": part[n].values for n in names for key, part in parts.items()}
+    arrays = {f"{n}_{key}": part[n].values for n in names for key, part in parts.items()}
+    if any(map(is_remanent, posterior.data)):
+        arrays |= {f"magnetization_{k}": v.values for k, v in posterior.magnetization.items()}
+    return arrays
 
 
 def export(
@@ -149,6 +158,8 @@ def export(
     overwrite: bool = False,
 ) -> list[Path]:
     """Write each property's mean and standard deviation for other software.
+
+    An unknown magnetization adds the three components of its mean, in A/m.
 
     Parameters
     ----------

@@ -33,6 +33,7 @@ from geoinv.observations import (
     property_units,
 )
 from geoinv.observations.collection import projection_of
+from geoinv.observations.surveys import VECTOR_AXES
 
 _CELLS = ("z", "y", "x")
 
@@ -73,6 +74,7 @@ class StoredResult:
     states: States | None = None
     bounds: Bounds | None = None
     resolved: xr.Dataset | None = None
+    magnetization: xr.Dataset | None = None
 
 
 def structure_record(structure: Covariance) -> dict[str, Any]:
@@ -98,6 +100,8 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         root[f"{name}_mean"], root[f"{name}_std"] = result.mean[name], result.std[name]
         if result.resolved is not None:
             root[f"{name}_resolved"] = result.resolved[name]
+    for axis, values in (result.magnetization or {}).items():
+        root[f"magnetization_{axis}"] = values
     if result.bounds is not None:
         root.update(bound_variables(mesh, result.bounds))
     root["active"] = (_CELLS, mesh.active.astype(np.int8))
@@ -188,6 +192,9 @@ def read_result(path: Path, root: xr.Dataset) -> StoredResult:
     if "ensemble" in info:
         result.bounds = read_bounds(root, mesh, prior.properties)
         result.resolved = xr.Dataset({n: root[f"{n}_resolved"].load() for n in prior.properties})
+    if "magnetization_up" in root:
+        parts = {axis: root[f"magnetization_{axis}"].load() for axis in VECTOR_AXES}
+        result.magnetization = xr.Dataset(parts)
     if "sampler" in info:
         result.states = read_states(path, mesh)
     if "seed" in root.attrs:

@@ -44,6 +44,9 @@ def write_states(path: Path, states: States) -> None:
     else:
         group["variances"] = (("property", "layer"), states.variances)
     record = {"stated": priors.stated.arguments(), "length": priors.length}
+    if states.directions is not None:
+        group["directions"] = (("state", "axis", "column"), states.directions)
+        record["inducing"] = priors.inducing
     group.attrs = {
         "priors": json.dumps(record | {"deviations": priors.deviations, "room": priors.room}),
         "columns": json.dumps(list(states.table)),
@@ -61,5 +64,5 @@ def read_states(path: Path, mesh: Mesh) -> States:
     table = pd.DataFrame({key: group[key].values for key in json.loads(group.attrs["columns"])})
     seed, deviation = int(group.attrs["seed"]), float(group.attrs["level_deviation"])
     values = group["values"].values if "values" in group else np.empty((len(table), 0))
-    variances = group["variances"].values if "variances" in group else None
-    return States(group["bodies"].values, values, table, priors, seed, deviation, variances)
+    optional = (group[k].values if k in group else None for k in ("variances", "directions"))
+    return States(group["bodies"].values, values, table, priors, seed, deviation, *optional)

@@ -155,7 +155,7 @@ def _directions(
     if crs and (found.geographic or date is not None):
         turn = grid_convergence(stations, crs)
         field = replace(field, declination=field.declination - turn)
-        if magnetization is not None and found.geographic:
+        if isinstance(magnetization, tuple) and found.geographic:
             magnetization = as_finite("magnetization", magnetization)
             magnetization[-1] -= turn
     return {"field": field, "magnetization": magnetization}

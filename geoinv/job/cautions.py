@@ -30,7 +30,7 @@ def cautions(posterior: Posterior) -> list[str]:
             sentences.append(
                 f"The mean susceptibility falls to {trough:.2g} SI, beside a high of {peak:.2g} "
                 "SI. So strong a low points to remanence, which also moves the highs off their "
-                "bodies. State the direction with --magnetization, if you know it."
+                "bodies. Use --magnetization unknown, or state the direction."
             )
         if _DEMAGNETIZING < peak <= most:
             sentences.append(

@@ -11,7 +11,8 @@ from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
 from geoinv.job.cautions import cautions
 from geoinv.job.schema import ReportSection
-from geoinv.observations import property_units
+from geoinv.mesh.layout import Layout
+from geoinv.observations import Survey, property_units
 from geoinv.uncertainty.thresholds import default_thresholds
 
 # From this many realizations, a chance is known to ±7% at worst.
@@ -88,13 +89,22 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
         {(f.name, f.threshold): f.targets for f in findings}, names=["property", "threshold"]
     ).reset_index()
     units = [*map(property_units, table["property"])]
-    return table.assign(property_unit=units, length_unit="m", volume_unit="m³")
+    angles = {"angle_unit": "degree"} if "cone" in table else {}
+    return table.assign(property_unit=units, length_unit="m", volume_unit="m³", **angles)
 
 
 def volume_range(low: float, high: float) -> str:
     """Write two volumes, given in m³, in a unit that suits them."""
     unit, size = ("km³", 1e9) if high >= 1e9 else ("million m³", 1e6) if high >= 1e5 else ("m³", 1)
     return f"{span(low / size, high / size)} {unit}"
+
+
+def direction_in_words(target: pd.Series) -> str:
+    """Write the direction of a target's magnetization, with its cone."""
+    return (
+        f"at an inclination of {target['inclination']:.0f}° and a declination of "
+        f"{target['declination']:.0f}°, within {target['cone']:.0f}° at 90%"
+    )
 
 
 def _on_targets(finding: Finding) -> str:
@@ -114,11 +124,13 @@ def _on_targets(finding: Finding) -> str:
         if finding.bodies
         else f"Its average passes the threshold in {best['probability']:.0%}"
     )
+    way = f" It is magnetized {direction_in_words(best)}." if best.get("cone", np.nan) >= 0 else ""
     return (
-        f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f}, northing "
-        f"{best['y']:.0f}. From P10 to P90, its top is {top} m under the highest cells of ground, "
-        f"its contrast is {contrast} {property_units(finding.name)}, and its volume is "
+        f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f} m, northing "
+        f"{best['y']:.0f} m. From P10 to P90, its top is {top} m under the highest cells of "
+        f"ground, its contrast is {contrast} {property_units(finding.name)}, and its volume is "
         f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
+        + way
         + f" At the edge of the mesh, {at_edge} may stand for ground outside it."
         * bool(at_edge)
     )
@@ -126,7 +138,9 @@ def _on_targets(finding: Finding) -> str:
 
 def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return sentences on the bodies, and on how deep the data see."""
-    sentences = [*cautions(posterior), *map(_on_targets, findings)]
+    places = np.vstack([item.locations for item in posterior.data])
+    layout = Layout.of(places).notes() * any(isinstance(s, Survey) for s in posterior.data)
+    sentences = [*cautions(posterior), *layout, *map(_on_targets, findings)]
     if findings and (count := findings[0].count) < ENOUGH:
         sentences.append(
             f"These chances and ranges come from only {count} realizations, so a chance may be "

@@ -37,6 +37,7 @@ _JOB_ONLY = {
     "thin",
     "regional",
     "above_ground",
+    "terrain_density",
 }
 
 

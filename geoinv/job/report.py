@@ -19,6 +19,8 @@ from geoinv.api import Posterior
 from geoinv.job.findings import Finding, in_words, rounded, span, volume_range
 from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
+from geoinv.observations import property_units
+from geoinv.observations.surveys import is_remanent
 from geoinv.plot import scene
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import panels
@@ -99,6 +101,8 @@ def write_report(
             for name, level in {f.name: f.threshold for f in findings[::-1]}.items()
         ],
         span=span,
+        unit=property_units,
+        remanent=any(map(is_remanent, posterior.data)),
         fit=fit_lines(posterior),
         misfit=misfit_lines(posterior),
         # Beside bodies, the plot would judge only the host, by the few readings that they miss.

@@ -28,6 +28,7 @@ from geoinv.job.inputs import (
     with_raised_errors,
     within_mesh,
 )
+from geoinv.job.remanence import with_magnetization
 from geoinv.job.report import write_report
 from geoinv.job.request import FEWEST_REALIZATIONS, request_of
 from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
@@ -36,13 +37,14 @@ from geoinv.job.selection import Selection, at_original_readings, select_reading
 from geoinv.job.summary import OUTPUTS, summarize
 from geoinv.job.terrain import draped, without_terrain
 from geoinv.job.window import Window
+from geoinv.layers.levelling import check_levelled
 from geoinv.mesh import Mesh
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Workers
-from geoinv.observations import Observations
+from geoinv.observations import Observations, Survey
 
 _STORED_VALUES = 38_000_000
 
@@ -123,6 +125,9 @@ def _prepare(
     for item in sets:
         say(f"Data: {len(item):,} readings of {item.name}" + f" ({item.units})" * bool(item.units))
     sets = without_terrain(job, draped(job, sets, say), say)
+    for item in sets:
+        if isinstance(item, Survey):
+            check_levelled(item)
     sets = without_regionals(job, sets, say)
     if job.mesh.window:
         window = Window.of(job, sets, say)
@@ -178,6 +183,7 @@ def run_job(
             kept = Checkpoints(folder / ".resume")
             resources = Resources(budget, Workers(client), progress, kept)
             mesh, sets, changed, request = _prepare(job, tell, resources)
+            sets = with_magnetization(job, mesh, check_data(mesh, sets), request, resources, tell)
             posterior = solve(mesh, sets, request, resources)
             with staging(folder, overwrite) as stage:
                 count, seed = job.output.realizations or 0, job.output.seed

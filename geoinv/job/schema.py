@@ -95,9 +95,9 @@ class SurveySection(DataSection):
     component: str | Annotated[list[str], Field(min_length=1)] | None = None
     above_ground: bool | None = None
     terrain_density: float | Literal["estimate"] | None = None
-    trend: Literal["none", "constant", "plane"] = "constant"
+    trend: Literal["none", "constant", "plane", "lines"] = "constant"
     field: Annotated[InducingField | None, BeforeValidator(_as_field)] = None
-    magnetization: list[float] | None = None
+    magnetization: list[float] | Literal["induced", "unknown"] | None = None
     elevation: float | None = None
     extent: list[float] | None = None
     date: datetime.date | str | None = None

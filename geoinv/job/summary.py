@@ -2,14 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
 from geoinv.bodies.priors import BEDS, COMPACT, GRADED
 from geoinv.fitting import suspects, validation_summary
-from geoinv.job.findings import span, volume_range
+from geoinv.job.findings import direction_in_words, span, volume_range
 from geoinv.job.folder import JOB_FILE
 from geoinv.observations import property_units
+from geoinv.observations.surveys import direction
+from geoinv.uncertainty.outlines import cones
 
 OUTPUTS = {
     "report.html": "findings, fit, sections and targets: open this first",
@@ -43,6 +46,12 @@ def body_lines(posterior: Posterior) -> list[str]:
             f"{name}, all bodies together (P10 to P90): a contrast of {span(*contrast)} "
             f"{property_units(name)} in size, centred {span(*depth)} m deep, and "
             f"{volume_range(*volume)}"
+        )
+    if "inclination" in table:
+        mean = cones(direction(table["inclination"], table["declination"]).T[..., None])
+        lines.append(
+            f"On average they are magnetized {direction_in_words(pd.DataFrame(mean).iloc[0])}. "
+            "Susceptibility is the effective one: the magnetization over the inducing field."
         )
     if len(shares := table["style"].value_counts(normalize=True)) > 1:
         parts = " and ".join(f"{share:.0%} to {_STYLES[key]}" for key, share in shares.items())
@@ -78,6 +87,8 @@ def misfit_lines(posterior: Posterior) -> list[str]:
         line += f", {misfit:.2f} times the error" if item.error.any() else " (exact data)"
         if trend := info["trends"][item.name]:
             line += f"; level {trend[0]:.6g} {item.units}"
+        if levels := [*info.get("levels", {}).get(item.name, {}).values()]:
+            line += f", from which {len(levels)} lines depart by {np.std(levels):.3g} {item.units} RMS"
         lines.append(
             line
             + ". That is poor: check the sill's unit, raise the errors, or let both be fitted."
@@ -114,7 +125,7 @@ def validation_lines(
     places = posterior.residuals()[["x", "y"]]
     for name, part in suspects(validation).groupby("name", sort=False):
         worst = "; ".join(f"{x:.0f}, {y:.0f}" for x, y in places.loc[part.index[:3]].to_numpy())
-        lines.append(f"Suspect readings of {name}: {len(part):,}, the worst at {worst}")
+        lines.append(f"Suspect readings of {name}: {len(part):,}, the worst at {worst} m")
     return lines
 
 

@@ -35,7 +35,7 @@ def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
 
 
 def _assumed_at_pole(survey: Any) -> str:
-    angles = survey.magnetization or (survey.field.inclination, survey.field.declination)
+    angles = survey.angles()
     return (
         f"The reduction to the pole takes the magnetization as "
         f"{'stated' if survey.magnetization else 'induced'}: inclination {angles[0]:.4g}°, "

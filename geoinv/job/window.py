@@ -17,20 +17,14 @@ from geoinv.mesh.design import assumed_ground, round_size, station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.collection import inside_rectangle
+from geoinv.observations.surveys import is_remanent
 
 # The window's cells, and the coarser ones around it, number at most about so many across.
 _ACROSS, _AROUND_ACROSS = 80, 64
 _FEWEST_READINGS = 10
 _TOLERANCE = 2e-4
-
-
-def _column_tops(mesh: Mesh) -> Array:
-    """Return ``(n, 3)`` points on the top of each column's ground."""
-    (x, y), filled = np.meshgrid(*mesh.centres[:2]), mesh.active.any(axis=0)
-    tops = mesh.z_edges[len(mesh.active) - mesh.active[::-1].argmax(axis=0)]
-    return np.column_stack([x[filled], y[filled], tops[filled]])
 
 
 def _covered(edges: Array, low: float, high: float) -> Array:
@@ -95,7 +89,7 @@ class Window:
         # The ground is that of the whole, so that depths in the two can be compared.
         ground, notes = topography_of(section, sets, job.crs), []
         if ground is None and section.clearance is None and section.states_cells:
-            ground = _column_tops(whole)
+            ground = whole.column_tops()
         elif ground is None:
             surface, note = assumed_ground(sets, section.clearance, coarse[0])
             ground, notes = surface.points, [note]
@@ -104,8 +98,11 @@ class Window:
         mesh._set(notes=(*notes, *mesh.notes))
         return cls(low, high, mesh, whole, sets, ground)
 
-    def _outside(self, surveys: list[Survey], resources: Resources) -> tuple[Mesh, Array]:
-        """Return a coarse model of one property, to a window's width away, without the window."""
+    def _outside(self, surveys: list[Survey], resources: Resources) -> tuple[Mesh, list[Array]]:
+        """Return a coarse model of one property, to a window's width away, without the window.
+
+        With remanence there is one for each axis of the magnetization.
+        """
         reach = (self.high - self.low).max()
         near = [s.subset(inside_rectangle(s, self.low - reach, self.high + reach)) for s in surveys]
         width = np.ptp(np.vstack([s.stations[:, :2] for s in near]), axis=0).max()
@@ -115,9 +112,12 @@ class Window:
         with warnings.catch_warnings():
             # Only this model's field is used, on which even chains that disagree agree.
             warnings.simplefilter("ignore", GeoinvWarning)
-            mean = solve(mesh, near, Request(), resources).mean[surveys[0].property].values
+            posterior = solve(mesh, near, Request(), resources)
+        means = [posterior.mean[(first := surveys[0]).property].values]
+        if isinstance(first, Magnetic) and is_remanent(first):
+            means = [v.values / first.field.strength for v in posterior.magnetization.values()]
         x, y = (_covered(mesh.edges[a], *self.mesh.edges[a][[0, -1]]) for a in (0, 1))
-        return mesh, mean * (1 - np.outer(y, x))
+        return mesh, [mean * (1 - np.outer(y, x)) for mean in means]
 
     def readings(
         self, resources: Resources | None, say: Callable[[str], None]
@@ -133,7 +133,10 @@ class Window:
                     ]
                     with task("The ground around the window", None):
                         models[own.property] = self._outside(alike, resources)
-                field = forward(*models[own.property], own, tolerance=_TOLERANCE)
+                mesh, means = models[own.property]
+                ways = own.along_axes() if isinstance(own, Magnetic) and means[1:] else [own]
+                pairs = zip(means, ways, strict=True)
+                field = np.sum([forward(mesh, *pair, tolerance=_TOLERANCE) for pair in pairs], 0)
                 own = own._with(values=own.values - field)
                 size = f"{field.std():.3g} {own.units} RMS"
                 say(f"{own.name}: the field of the ground around the window, {size}, is taken off.")

@@ -18,12 +18,13 @@ def derivatives_of(survey: Survey, component: str | None = None) -> tuple[Array,
     """Return ``(order, 3)`` directions, and the factor for a source of 1 kg or 1 A m².
 
     For magnetics the directions are those of the sensor, of the magnetization and of any gradient.
+    An unknown magnetization counts as induced, as that of the host is.
     """
     component = component or survey.component
     axes = component.partition("_")[2]
     if isinstance(survey, Magnetic):
         inducing = direction(survey.field.inclination, survey.field.declination)
-        source = direction(*survey.magnetization) if survey.magnetization else inducing
+        source = direction(*survey.angles())
         if component.startswith("tmi"):
             return np.array([inducing, source, *(AXES[axis] for axis in axes)]), DIPOLE_CONSTANT
         return np.array([AXES[axes], source]), DIPOLE_CONSTANT

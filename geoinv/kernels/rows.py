@@ -16,6 +16,7 @@ from geoinv.numerics.memory import check_fits, free_memory
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import serial_products, shares, thread_count, thread_map
 from geoinv.observations import Magnetic, Survey
+from geoinv.observations.surveys import is_remanent
 
 _FEW_STATIONS = 200
 
@@ -111,6 +112,14 @@ def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
     return ConvolvedRows(mesh, rows.stations, rows.boxes, radius)
 
 
+def _check_known(survey: Survey) -> None:
+    if is_remanent(survey):
+        raise InputError(
+            "Readings cannot be computed for an unknown magnetization. State its inclination and "
+            "declination, or use the predict method of an inversion's result."
+        )
+
+
 def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None = None) -> Array:
     """Compute the readings that a model gives, without storing the sensitivity matrix.
 
@@ -131,6 +140,7 @@ def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None =
         ``(n,)`` values in the survey's units, without a trend.
     """
     allowed = 0.0 if tolerance is None else as_number("tolerance", tolerance, positive=True)
+    _check_known(survey)
     rows = PrismRows(mesh, survey)
     values = mesh.flatten("model", model)[None]
     return (convolved(rows, allowed) or rows).apply(values)[:, 0]
@@ -150,6 +160,7 @@ def sensitivity(mesh: Mesh, survey: Survey) -> Array:
         ``(n, mesh.size)`` float64, in the survey's units per kg/m³ or per SI. Columns of air
         are zero.
     """
+    _check_known(survey)
     rows = PrismRows(mesh, survey)
     check_fits(8 * len(survey) * mesh.size, "The sensitivity", "forward and invert need less.")
     matrix = rows.fill(slice(None), np.empty((len(survey), mesh.size)))

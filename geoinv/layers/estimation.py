@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, warn
+from geoinv.layers.levelling import check_levelled, levels_of
 from geoinv.layers.quantities import evaluate
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
@@ -63,7 +64,20 @@ def _run(method: str, task: Task) -> Sources:
 
 
 def _levelled(survey: Survey, trend: Array) -> Survey:
-    return survey._with(values=survey.values - survey.trend_columns() @ trend)
+    smooth = survey.smooth_columns(survey.stations)
+    values = survey.values - smooth @ trend[: smooth.shape[1]]
+    if survey.trend != "lines":
+        return survey._with(values=values)
+    lines = survey.line_columns(survey.labels)
+    return survey._with(values=values - lines @ trend[1:], trend="constant")
+
+
+def _trend(survey: Survey, stated: dict[str, Any]) -> Array:
+    if survey.trend != "lines":
+        check_levelled(survey)
+        return border_trend(survey)
+    trend = np.append(0.0, levels_of(survey, stated).departures)
+    return np.append(border_trend(_levelled(survey, trend)), trend[1:])
 
 
 def estimate_layer(survey: Survey, method: str, stated: dict[str, Any]) -> Estimate:
@@ -75,7 +89,7 @@ def estimate_layer(survey: Survey, method: str, stated: dict[str, Any]) -> Estim
         raise InputError(f"A layer needs at least {_FEWEST_READINGS} readings, not {len(survey)}.")
     check_metres(survey.stations)
     check_units(survey._with(values=survey.values[:: len(survey) // 10_000 + 1]))
-    trend = border_trend(survey)
+    trend = _trend(survey, stated)
     task = whole = Task(_levelled(survey, trend), stated)
     if method == "auto":
         method = _automatic(task)
@@ -90,6 +104,8 @@ def estimate_layer(survey: Survey, method: str, stated: dict[str, Any]) -> Estim
         residual = root_mean_square(left)
     info = {"method": method, "depth": task.depth, "iterations": 0, **task.notes}
     info |= {"residual": residual, "sources": len(sources.strengths), "spacing": task.spacing}
+    if survey.trend == "lines":
+        info["levels"] = survey.line_levels(trend)
     if task.depth < 0.75 * task.spacing:
         warn(
             f"Sources {task.depth:g} m under stations {task.spacing:.3g} m apart fit the readings "

@@ -17,6 +17,7 @@ from geoinv.observations.surveys import (
     MAGNETIC_COMPONENTS,
     TOTAL_FIELD_GRADIENTS,
     component_units,
+    is_remanent,
 )
 
 POLE = "rtp"
@@ -28,6 +29,11 @@ def check_quantity(survey: Survey, component: str, derivative: str) -> str:
     magnetic = isinstance(survey, Magnetic)
     if component == POLE and not magnetic:
         raise InputError("Reduction to the pole is for magnetic surveys, and this is gravity.")
+    if component == POLE and is_remanent(survey):
+        raise InputError(
+            "Reduction to the pole needs the direction of magnetization. State it, or find it with "
+            "invert and an unknown magnetization."
+        )
     check_choice(
         "component", component, (*MAGNETIC_COMPONENTS, POLE) if magnetic else GRAVITY_COMPONENTS
     )

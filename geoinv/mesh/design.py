@@ -6,11 +6,14 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from geoinv.errors import InputError, warn
+from geoinv.mesh.layout import Layout
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number, as_triple
 
 _CELLS_ACROSS = (32, 500)
 _PADDING = (1, 2, 3)
+# Around lines and clusters: the most columns of the mesh, and of the lattice of its smallest cells.
+_MOST_COLUMNS, _MOST_LATTICE_COLUMNS = 8_000, 60_000
 _THIN_LAYERS = 6
 _MOST_CELLS_ON_AXIS = 100_000
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
@@ -57,7 +60,11 @@ def check_metres(points: Array) -> None:
 
 def station_spacing(stations: Array) -> float:
     """Return the side of the square that each station would have to itself, in metres."""
-    places = np.unique(stations[:, :2], axis=0)
+    return float(np.median([*map(_spacing_within, Layout.of(stations).groups)]))
+
+
+def _spacing_within(places: Array) -> float:
+    places = np.unique(places, axis=0)
     along_line = np.hypot(*np.ptp(places, axis=0)) / len(places)
     try:
         return max(np.sqrt(ConvexHull(places - places[0]).volume / len(places)), along_line)
@@ -70,12 +77,60 @@ def _check_axis(count: float, cell: float) -> None:
         raise InputError(f"Cells of {cell:g} m make {count:,.0f} along one axis. Use larger cells.")
 
 
-def _horizontal_edges(values: Array, cell: float) -> Array:
+def _growing(cells: float) -> list[int]:
+    """Return widths of padding, in cells, that start as usual and add up to at least so many."""
+    widths = list(_PADDING)
+    while sum(widths) < cells:
+        widths = sorted([*widths, (len(widths) - 1) // 2])
+    return widths
+
+
+def _across_gap(cells: int) -> list[int]:
+    """Return widths that add up to a gap, and grow from both of its sides."""
+    half: list[int] = []
+    while 2 * sum(half) + 3 * (width := int(1.5 ** len(half))) <= cells:
+        half.append(width)
+    return [*half, cells - 2 * sum(half), *half[::-1]]
+
+
+def _horizontal_edges(groups: list[Array], cell: float, reach: float) -> Array:
+    """Return cells over each group of coordinates, wider ones between, and padding to `reach`."""
     # Centres fall on the outermost stations, so a grid of this spacing lies over the centres.
-    count = int(np.ceil(np.ptp(values) / cell - 1e-6)) + 1
-    _check_axis(count, cell)
-    steps = np.concatenate([[0], _PADDING[::-1], np.ones(count), _PADDING]).cumsum()
-    return values.min() + cell * (steps - sum(_PADDING) - 0.5)
+    first = min(group.min() for group in groups)
+    runs = sorted(
+        (int((g.min() - first) / cell), int(np.ceil((g.max() - first) / cell - 1e-6)) + 1)
+        for g in groups
+    )
+    _check_axis(max(stop for _, stop in runs), cell)
+    widths, padding = list[int](), _growing(reach / cell)
+    for start, stop in runs:
+        widths += _across_gap(start - sum(widths)) if start > sum(widths) else []
+        widths += [1] * (stop - sum(widths))
+    steps = np.cumsum([0, *padding[::-1], *widths, *padding])
+    return first + cell * (steps - sum(padding) - 0.5)
+
+
+def _plan(layout: Layout, points: Array, cell: Any, depth: float) -> list[Array]:
+    """Return the edges along x and y. Beside a line, they reach as far as the mesh is deep."""
+    groups, reaches = layout.groups if layout.groups[1:] else [points], np.zeros(2)
+    if layout.line:
+        along = np.ptp(layout.groups[0], axis=0)
+        reaches = depth * along[::-1] / np.hypot(*along)
+    return [_horizontal_edges([g[:, a] for g in groups], cell[a], reaches[a]) for a in (0, 1)]
+
+
+def _cell_size(layout: Layout, points: Array, spacing: float, width: float) -> float:
+    fewest, most = _CELLS_ACROSS
+    if layout.areal:
+        return round_size(np.clip(spacing, width / most, width / fewest))
+    # Most of the rectangle around such stations is empty, and must not make the job too large.
+    size = max(min(spacing, width / fewest * len(layout.groups)), width / most)
+    while True:
+        x, y = _plan(layout, points, [rounded := round_size(size)] * 2, width / 4)
+        lattice = np.ptp(x) * np.ptp(y) / rounded**2
+        if len(x) * len(y) <= _MOST_COLUMNS and lattice <= _MOST_LATTICE_COLUMNS:
+            return rounded
+        size *= 1.1
 
 
 def _vertical_edges(ground: Array, depth: float, fine_to: float, cell: float) -> Array:
@@ -141,17 +196,20 @@ def design_mesh(
             f"The stations span {across:g} m in plan and {relief:g} m in height. Are x and "
             "y in metres?"
         )
-    notes = []
+    layout = Layout.of(points) if surveys else Layout([points])
+    width = width if layout.areal else layout.width
+    notes = layout.notes()
     if cell is None:
         spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]
-        fewest, most = _CELLS_ACROSS
-        size = round_size(np.clip(min(spacings, default=np.inf), width / most, width / fewest))
+        size = _cell_size(layout, points, min(spacings, default=np.inf), width)
         cell = (size, size, size / 2)
         notes.append(
             f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
         )
     cell = as_triple("cell", cell, positive=True)
-    x, y = _horizontal_edges(points[:, 0], cell[0]), _horizontal_edges(points[:, 1], cell[1])
+    depth = None if depth is None else as_number("depth", depth, positive=True)
+    usual = max(min(width / 4, 40 * cell[0]), 4 * cell[2])
+    x, y = _plan(layout, points, cell, depth or usual)
     if topography is None:
         ground, note = assumed_ground(sets, clearance, cell[0])
         notes.append(note)
@@ -163,7 +221,6 @@ def design_mesh(
         heights = np.append(heights, ground.points[:, 2])
     deepest = points[:, 2].min() - cell[2]
     if depth is None:
-        depth = max(min(width / 4, 40 * cell[0]), 4 * cell[2], 1.2 * (heights.min() - deepest))
+        depth = max(usual, 1.2 * (heights.min() - deepest))
         notes.append(f"The mesh reaches at least {depth:,.0f} m under the lowest ground.")
-    depth = as_number("depth", depth, positive=True)
     return (x, y, _vertical_edges(heights, depth, deepest, cell[2])), ground, notes

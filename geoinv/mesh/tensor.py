@@ -202,6 +202,12 @@ class Mesh(Immutable):
         x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
         return Mesh(x, y, z, self.active[box])
 
+    def column_tops(self) -> Array:
+        """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
+        (x, y), filled = np.meshgrid(*self.centres[:2]), self.active.any(axis=0)
+        tops = self.z_edges[len(self.active) - self.active[::-1].argmax(axis=0)]
+        return np.column_stack([x[filled], y[filled], tops[filled]])
+
     def locate(self, points: Array) -> Array:
         """Return the flat index of the cell that holds each of ``(n, 3)`` points; -1 outside.
 

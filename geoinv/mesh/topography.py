@@ -71,7 +71,7 @@ class Surface:
         return result
 
     def gridded(self) -> tuple[Array, Array, Array]:
-        """Return even x and y, and ``(ny, nx)`` heights: the points' own if they are a full grid."""
+        """Return even x and y, and ``(ny, nx)`` heights: the points' own if they fill a grid."""
         (x, i), (y, j) = (np.unique(axis, return_inverse=True) for axis in self.points.T[:2])
         if min(len(x), len(y)) < 2:
             raise InputError("The topography lies along one line. Give one that covers an area.")

@@ -4,6 +4,7 @@ import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from geoinv.errors import InputError, listing
 from geoinv.numerics.arrays import Array, Immutable, as_finite
@@ -101,13 +102,40 @@ class Observations(Immutable):
         changed._describe(self.locations, values, kept, self.labels, name, self.name)
         return changed if error is None else changed._with(noise_model=(1.0, 0.0))
 
-    def trend_columns(self, locations: Array | None = None) -> Array:
-        """Return the trend's ``(n, 0 to 3)`` design matrix, here or at other locations."""
-        locations = self.locations if locations is None else locations
+    def smooth_columns(self, locations: Array) -> Array:
+        """Return the ``(k, 0 to 3)`` columns of the level and the plane at some locations."""
         ones = np.ones((len(locations), 1))
         if self.trend == "plane":
             return np.hstack([ones, locations[:, :2] - self.locations[:, :2].mean(axis=0)])
         return ones if self.trend else ones[:, :0]
+
+    def line_columns(self, labels: Array) -> sparse.csr_array:
+        """Return the columns of the lines' departures from the common level, for some labels.
+
+        The departures add up to zero, so the last line has no column. Other labels get none.
+        """
+        if self.trend != "lines":
+            return sparse.csr_array((len(labels), 0))
+        names = np.unique(self.labels)
+        index = np.searchsorted(names[:-1], labels)
+        lines = sparse.csr_array(
+            (1.0 * (names[index] == labels), (np.arange(len(labels)), index)),
+            (len(labels), len(names)),
+        )
+        return lines @ sparse.csr_array(np.eye(len(names))[:, :-1] - np.eye(len(names))[:, -1:])
+
+    def line_levels(self, trend: Array) -> dict[str, float]:
+        """Return by its label the level of each line, from the coefficients of the trend."""
+        names = np.unique(self.labels)
+        levels = trend[0] + self.line_columns(names) @ trend[1:]
+        return dict(zip(names.tolist(), levels.tolist(), strict=True))
+
+    def trend_columns(self) -> Array:
+        """Return the trend's ``(n, m)`` design matrix."""
+        smooth = self.smooth_columns(self.locations)
+        if self.trend != "lines":
+            return smooth
+        return np.hstack([smooth, self.line_columns(self.labels).toarray()])
 
     def identity(self) -> tuple[Any, ...]:
         """Return what two sets must share for readings at one place to be the same quantity."""

@@ -13,7 +13,9 @@ TENSOR = ("g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz")
 TOTAL_FIELD_GRADIENTS = ("tmi_e", "tmi_n", "tmi_u")
 GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", *TENSOR, "g_uv")
 MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u", *TOTAL_FIELD_GRADIENTS)
-TRENDS = (None, "constant", "plane")
+TRENDS = (None, "constant", "plane", "lines")
+VECTOR_AXES = ("east", "north", "up")
+INDUCED, UNKNOWN = "induced", "unknown"
 
 
 def component_units(component: str) -> str:
@@ -23,10 +25,16 @@ def component_units(component: str) -> str:
     return "nT/m" if component in TOTAL_FIELD_GRADIENTS else "nT"
 
 
-def direction(inclination: float, declination: float) -> Array:
+def direction(inclination: Any, declination: Any) -> Array:
     """Return the east, north, up unit vector of an inclination and a declination in degrees."""
     dip, azimuth = np.radians([inclination, declination])
     return np.array([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])
+
+
+def angles_of(vectors: Array) -> tuple[Array, Array]:
+    """Invert `direction` for ``(3, ...)`` vectors of any length."""
+    east, north, up = vectors
+    return np.degrees(np.arctan2(-up, np.hypot(east, north))), np.degrees(np.arctan2(east, north))
 
 
 def _check_inclination(label: str, inclination: float) -> None:
@@ -61,6 +69,11 @@ class Field:
             value = as_number(label, getattr(self, name), positive=positive)
             object.__setattr__(self, name, value)
         _check_inclination("The field's", self.inclination)
+
+    @property
+    def strength(self) -> float:
+        """The intensity in A/m, which is the magnetization of a susceptibility of 1 SI."""
+        return self.intensity / (400 * np.pi)
 
 
 class Survey(Observations):
@@ -115,7 +128,7 @@ class Survey(Observations):
     def thinned(self, cell: Any) -> Self:
         """Return the means of places and readings in blocks of `cell` metres, one number or x, y.
 
-        Errors are those of means of independent readings.
+        Errors are those of means of independent readings. Lines with own levels are kept apart.
         """
         size = as_finite("cell", cell)
         if size.shape not in ((), (2,)) or (size <= 0).any():
@@ -124,6 +137,8 @@ class Survey(Observations):
             np.int64
         )
         codes = index[:, 1] * (index[:, 0].max() + 1) + index[:, 0]
+        if self.trend == "lines":
+            codes += (codes.max() + 1) * np.unique(self.labels, return_inverse=True)[1]
         _, first, block, counts = np.unique(
             codes, return_index=True, return_inverse=True, return_counts=True
         )
@@ -142,7 +157,12 @@ class Survey(Observations):
         )
 
     def _with_plane(self) -> Self:
-        """Return a copy whose trend is a plane, or a level if the stations are in one line."""
+        """Return a copy whose trend is a plane, or a level if the stations are in one line.
+
+        The levels of lines stay, and stand in for the plane.
+        """
+        if self.trend == "lines":
+            return self
         flat = np.linalg.matrix_rank(self.stations[:, :2] - self.stations[0, :2], 1e-3) < 2
         return self._with(trend="constant" if flat else "plane")
 
@@ -150,6 +170,11 @@ class Survey(Observations):
         self, stations: Any, values: Any, error: Any, trend: Any, name: Any, lines: Any
     ) -> None:
         check_choice("trend", trend, TRENDS)
+        if trend == "lines" and lines is None:
+            raise InputError(
+                "trend='lines' needs the line of each reading. Give lines, or name the file's "
+                "column (--column line=NAME)."
+            )
         stations = as_points(f"{name or self.component} stations", stations)
         self._set(stations=stations, trend=trend)
         self._describe(stations, values, error, lines, name, self.component)
@@ -173,11 +198,11 @@ class Gravity(Survey):
     error : float or array_like, optional
         Standard deviation of the noise, in the unit of the values. 0 means exact.
     component : str
-    trend : {"constant", "plane", None}
-        The unknown level or regional plane, estimated with the model.
+    trend : {"constant", "plane", "lines", None}
+        The unknown level, regional plane or level of each line, estimated with the model.
     name : str, optional
     lines : array_like, optional
-        ``(n,)`` line labels, for validation by line.
+        ``(n,)`` line labels, for levelling and for validation by line.
     """
 
     def __init__(
@@ -212,17 +237,19 @@ class Magnetic(Survey):
     component : {"tmi", "b_e", "b_n", "b_u", "tmi_e", "tmi_n", "tmi_u"}
         The anomaly along the inducing field, east, north or up; or the derivative of ``tmi``
         towards the east, the north or upward.
-    magnetization : tuple of float, optional
-        Known inclination and declination of the magnetization, in degrees. By default induced.
-    trend : {"constant", "plane", None}
-        The unknown level or regional plane, estimated with the model.
+    magnetization : tuple of float or "unknown", optional
+        Its inclination and declination in degrees. By default, or as "induced", it is along the
+        field. If it is "unknown", `invert` samples the direction of each body, and susceptibility
+        is the effective one: the magnetization's amplitude over the inducing field.
+    trend : {"constant", "plane", "lines", None}
+        The unknown level, regional plane or level of each line, estimated with the model.
     name : str, optional
     lines : array_like, optional
-        ``(n,)`` line labels, for validation by line.
+        ``(n,)`` line labels, for levelling and for validation by line.
     """
 
     field: Field
-    magnetization: tuple[float, float] | None
+    magnetization: tuple[float, float] | str | None
 
     def __init__(
         self,
@@ -247,7 +274,10 @@ class Magnetic(Survey):
             raise InputError(
                 f"field must be a Field(intensity, inclination, declination), not {field!r}."
             )
-        if magnetization is not None:
+        if isinstance(magnetization, str):
+            check_choice("magnetization", magnetization, (INDUCED, UNKNOWN))
+            magnetization = UNKNOWN if magnetization == UNKNOWN else None
+        elif magnetization is not None:
             angles = as_finite("magnetization", magnetization)
             if angles.shape != (2,):
                 raise InputError(
@@ -261,4 +291,19 @@ class Magnetic(Survey):
 
     def identity(self) -> tuple[Any, ...]:
         """Return what two surveys must share to measure the same quantity."""
-        return (type(self), self.component, self.field, self.magnetization)
+        return (type(self), self.component, self.field, self.angles())
+
+    def angles(self) -> tuple[float, float]:
+        """Return the stated inclination and declination of the magnetization, or the field's."""
+        stated = self.magnetization
+        field = self.field
+        return stated if isinstance(stated, tuple) else (field.inclination, field.declination)
+
+    def along_axes(self) -> list[Self]:
+        """Return copies that are magnetized to the east, to the north and upward."""
+        return [self._with(magnetization=way) for way in ((0.0, 90.0), (0.0, 0.0), (-90.0, 0.0))]
+
+
+def is_remanent(item: object) -> bool:
+    """Tell whether some observations are a magnetic survey of unknown magnetization."""
+    return isinstance(item, Magnetic) and item.magnetization == UNKNOWN

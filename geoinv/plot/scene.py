@@ -12,6 +12,7 @@ from vtkmodules.vtkCommonCore import vtkLogger
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples, Survey
+from geoinv.observations.surveys import is_remanent
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import diverging, labelled, sequential
 from geoinv.uncertainty import probability
@@ -28,6 +29,8 @@ window.Render()
 raise SystemExit("OpenGL version" not in window.ReportCapabilities())
 """
 _MOST_STATIONS, _REALIZATIONS = 5000, 10
+# About the most arrows, and their length as a share of the mesh's diagonal.
+_ARROWS, _ARROW_SHARE = 25, 0.06
 
 
 @cache
@@ -120,6 +123,22 @@ class Scene:
             shell = points.contour([level], scalars="probability")
             self._add(shell, f"shell {level}", color="gold", opacity=opacity)
 
+    def _add_arrows(self, beyond: Array) -> None:
+        """Draw the mean magnetization on some columns of the bodies, from their tops."""
+        mesh, vectors = self.posterior.mesh, self.posterior.magnetization.to_array().values
+        beyond = beyond.reshape(mesh.shape)
+        step = int(np.sqrt(beyond.any(axis=0).sum() / _ARROWS)) + 1
+        j, i = (step * index for index in np.nonzero(beyond[:, ::step, ::step].any(axis=0)))
+        ways = np.where(beyond, vectors, 0)[:, :, j, i].sum(axis=1).T
+        length = _ARROW_SHARE * self.grid.length
+        ways *= length / np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-300)
+        tops = mesh.z_edges[len(beyond) - beyond[::-1].argmax(axis=0)[j, i]]
+        # An arrow that points down ends on the body, so that it is not hidden inside.
+        starts = np.column_stack([mesh.centres[0][i], mesh.centres[1][j], tops])
+        cloud = pyvista.PolyData(starts - ways * (ways[:, 2:] < 0))
+        cloud["way"] = ways
+        self._add(cloud.glyph("way", "way") if len(ways) else cloud, "arrows", color="black")
+
     def _add_bodies(self) -> None:
         judged = self.mean.ravel() if self.field == 1 else self.grid["value"]
         beyond = np.any([judged < t if t < 0 else judged > t for t in self.thresholds], axis=0)
@@ -127,6 +146,9 @@ class Scene:
         self._add(bodies, "bodies", ambient=0.2, **self._colours)
         sides = " or ".join(f"{'below' if t < 0 else 'above'} {t:.3g}" for t in self.thresholds)
         caption = f"Solid: {sides}. Shells: 25% and 50% probability of that."
+        if self.name == "susceptibility" and any(map(is_remanent, self.posterior.data)):
+            self._add_arrows(beyond)
+            caption += "\nArrows: the direction of the mean magnetization."
         self.plotter.add_text(caption, font_size=10, name="caption")
 
     def show_field(self, number: float) -> None:

@@ -10,7 +10,7 @@ from scipy import ndimage
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import as_count, as_finite, as_number
 from geoinv.uncertainty.cells import probability
-from geoinv.uncertainty.outlines import Outlines
+from geoinv.uncertainty.outlines import Outlines, cones
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.resolution import resolved
 
@@ -109,7 +109,9 @@ def targets(
         how well it is ``resolved``. Of the ground beyond the cut-off, over the realizations: the
         expected ``volume``, and ``volume_``, ``depth_to_top_`` and ``contrast_`` each with ``p10``,
         ``p50`` and ``p90``. With bodies, that ground is all of each body that touches the outline.
-        In Gaussian ground it ends at the outline.
+        In Gaussian ground it ends at the outline. With an unknown magnetization, targets of
+        susceptibility have its ``inclination`` and ``declination``, and the half-angle of the
+        ``cone`` around them that holds 90% of the realizations, all in degrees.
     """
     below = as_number("cutoff", cutoff) < 0 if below is None else below
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1
@@ -139,16 +141,18 @@ def targets(
     outlines = Outlines(mesh, np.minimum(ranks, bodies), bodies, whole)
     np.minimum.at(tops, body, outlines.tops[index])
     table["depth_to_top"], table["outline_volume"] = tops, size
-    found, held = np.zeros((as_count("count", count), 3, bodies)), 0
+    ways = posterior.directions(count, seed=seed) if name == "susceptibility" else None
+    found, held = np.zeros((as_count("count", count), 3 if ways is None else 6, bodies)), 0
     for number, draw in enumerate(posterior.stream(count, seed=seed) if bodies else ()):
         beyond = sign * (draw[name].values - cutoff)
-        found[number] = outlines.measure(draw[name].values, beyond > 0)
+        own = None if ways is None else ways.values[number]
+        found[number] = outlines.measure(draw[name].values, beyond > 0, own)
         held += average(beyond[index]) > 0
     table["volume"] = found[:, 0].mean(axis=0) if whole else size * average(chance[index])
     ranges = {
         f"{quantity}_p{percent}": pd.DataFrame(values).quantile(percent / 100).to_numpy()
         for quantity, values in zip(
-            ("volume", "depth_to_top", "contrast"), found.swapaxes(0, 1), strict=True
+            ("volume", "depth_to_top", "contrast"), found.swapaxes(0, 1), strict=False
         )
         for percent in (10, 50, 90)
     }
@@ -158,4 +162,5 @@ def targets(
     rim[:, 1:-1, 1:-1] = False
     table["at_edge"] = average(rim[index]) > 0
     table["resolved"] = average(resolved(posterior)[name].values[index])
+    ranges |= {} if ways is None else cones(found[:, 3:])
     return table.assign(presence=(found[:, 0] > 0).mean(axis=0), **ranges)

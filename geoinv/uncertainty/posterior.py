@@ -33,6 +33,13 @@ class PosteriorLike(Protocol):
     def crs(self) -> str | None:
         """The projection, if it is known."""
 
+    @property
+    def magnetization(self) -> xr.Dataset:
+        """The mean magnetization."""
+
+    def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
+        """Return the direction of the bodies' magnetization in realizations, if it is sampled."""
+
     def quantile(self, levels: Any) -> xr.Dataset:
         """Return the quantiles of each cell."""
 

@@ -79,20 +79,22 @@ def test_the_cost_is_the_restricted_likelihood_at_any_level(problem, random, dro
 
 
 @pytest.mark.parametrize(
-    ("style", "stated", "clipped"),
+    ("style", "stated", "clipped", "inducing"),
     [
-        ("compact", gi.Bodies(), False),
-        ("compact", gi.Bodies({"density": (200, 700)}, (0.1, 0.3), (99, 200), (0, 60)), True),
-        ("light bed", gi.Bodies(), False),
+        ("compact", gi.Bodies(), False, None),
+        ("compact", gi.Bodies({"density": (200, 700)}, (0.1, 0.3), (99, 200), (0, 60)), True, None),
+        ("light bed", gi.Bodies(), False, None),
+        ("compact", gi.Bodies(), False, (60, 20)),
     ],
 )
-def test_slopes_match_finite_differences(problem, random, style, stated, clipped):
+def test_slopes_match_finite_differences(problem, random, style, stated, clipped, inducing):
     mesh, noise = problem.mesh, problem.error
-    priors = Priors(mesh, stated, 25.0, {"density": 40.0, "susceptibility": 0.005}, {})
+    priors = Priors(mesh, stated, 25.0, {"density": 40.0, "susceptibility": 0.005}, {}, inducing)
     evidence = DenseEvidence(np.diag(noise**2), noise, problem.design, problem.residual, noise)
     limits = np.array([[-1e3, -1], [300, 1]], "f4")[..., None] if clipped else None
-    target = Target(Responses(problem, noise, SIZES, False), [evidence], np.zeros(2), 1.0, limits)
-    chains = Chains(style, priors.style(style), (0, 0), 32)
+    responses = Responses(problem, noise, SIZES, False, turned=bool(inducing))
+    target = Target(responses, [evidence], np.zeros(2), 1.0)
+    chains = Chains(style, priors.sampled_style(style, limits), (0, 0), 32)
     slopes, state = chains.slopes(target, Heat(), random), chains.dynamics
 
     def difference(array, direction, step):

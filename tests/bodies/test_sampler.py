@@ -50,7 +50,7 @@ def sampled(style, target, count):
     chains.run(target, 400, True)
     for _ in range(count):
         chains.run(target, 20, False)
-        models.append(chains.models(target)[:, 0].copy())
+        models.append(chains.models()[:, 0].copy())
         levels.append(chains.logs.copy())
     return np.concatenate(models), np.concatenate(levels)
 

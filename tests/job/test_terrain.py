@@ -1,4 +1,4 @@
-"""The terrain's attraction, against Harmonica's prism layer, and free-air gravity in the command."""
+"""The terrain's attraction against Harmonica's prism layer, and free-air gravity in a job."""
 
 import re
 

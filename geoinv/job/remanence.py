@@ -1,0 +1,57 @@
+"""The command's own choice between induced and unknown magnetization."""
+
+from collections.abc import Callable
+
+from geoinv.api.solving import Request
+from geoinv.bodies.detection import judge
+from geoinv.errors import warn
+from geoinv.job.schema import Job
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import in_borehole
+from geoinv.numerics.resources import Resources
+from geoinv.observations import Magnetic, Observations
+from geoinv.observations.surveys import UNKNOWN
+
+
+def with_magnetization(
+    job: Job,
+    mesh: Mesh,
+    sets: list[Observations],
+    request: Request,
+    resources: Resources,
+    say: Callable[[str], None],
+) -> list[Observations]:
+    """Test a job that states no magnetization, and resolve it in its sections and its surveys."""
+    pairs = [(s, item) for s, item in zip(job.survey, sets, strict=False) if isinstance(item, Magnetic)]
+    if not pairs or any(section.magnetization for section, _ in pairs):
+        return sets
+    if not request.samples_bodies(mesh, sets, resources.budget):
+        return sets
+    survey = max((item for _, item in pairs), key=len)
+    if (holes := in_borehole(survey.stations)).all():
+        return sets
+    if (verdict := judge(mesh, survey.subset(~holes), request.seed, resources)) is None:
+        say("Magnetization: taken as induced. There are too few readings to test for remanence.")
+        return sets
+    found = (
+        f"bodies that turn {verdict.turn:.0f}° from the inducing field fit the readings better "
+        "than induced ones"
+    )
+    cored = any(item.property == survey.property and not isinstance(item, Magnetic) for item in sets)
+    if not verdict.remanent:
+        say("Magnetization: induced. A test found no need for remanence.")
+    elif cored:
+        warn(
+            f"The survey points to remanence: {found}. The magnetization is still taken as "
+            "induced, because measured susceptibilities leave remanence out, so targets may be "
+            "misplaced. Compare a run with --magnetization unknown, and without those samples."
+        )
+    else:
+        say(
+            f"Magnetization: unknown. The data ask for remanence, since {found}. Each body's "
+            "direction is sampled; --magnetization induced turns this off."
+        )
+    chosen = UNKNOWN if verdict.remanent and not cored else None
+    for section, _ in pairs:
+        section.magnetization = "unknown" if chosen else "induced"
+    return [s._with(magnetization=chosen) if isinstance(s, Magnetic) else s for s in sets]
