@@ -15,7 +15,8 @@ warnings.filterwarnings("ignore", module="simpeg|pymatsolver|scipy")
 
 def simulation(mesh, survey, **options):
     grid = discretize.TensorMesh([np.diff(e) for e in mesh.edges], [e[0] for e in mesh.edges])
-    identity = simpeg.maps.IdentityMap(nP=int(mesh.active.sum()))
+    components = 3 if options.get("model_type") == "vector" else 1
+    identity = simpeg.maps.IdentityMap(nP=components * int(mesh.active.sum()))
     options |= {"active_cells": mesh.active.ravel(), "engine": "choclo"}
     stations = np.array(survey.stations)
     if survey.component == "g_z":
@@ -40,21 +41,18 @@ def _sign(survey):
     return -1 if survey.component == "g_z" else 1
 
 
-def _misfit(mesh, survey):
-    forward = simulation(mesh, survey)
+def _misfit(mesh, survey, **options):
+    forward = simulation(mesh, survey, **options)
     data = simpeg.data.Data(
         forward.survey, _sign(survey) * survey.values, standard_deviation=np.array(survey.error)
     )
     return simpeg.data_misfit.L2DataMisfit(data=data, simulation=forward), forward.mesh
 
 
-def smooth_inversion(mesh, survey):
-    """Return one smooth model: sensitivity weights, and beta halved to the target misfit."""
-    misfit, grid = _misfit(mesh, survey)
+def _cooled(misfit, regularization, count):
+    """Return one model: sensitivity weights, and beta halved to the target misfit."""
     problem = simpeg.inverse_problem.BaseInvProblem(
-        misfit,
-        simpeg.regularization.WeightedLeastSquares(grid, active_cells=mesh.active.ravel()),
-        simpeg.optimization.InexactGaussNewton(maxIter=30, cg_maxiter=20),
+        misfit, regularization, simpeg.optimization.InexactGaussNewton(maxIter=30, cg_maxiter=20)
     )
     steps = [
         directives.UpdateSensitivityWeights(every_iteration=False),
@@ -63,8 +61,14 @@ def smooth_inversion(mesh, survey):
         directives.UpdatePreconditioner(),
         directives.TargetMisfit(chifact=1),
     ]
-    start = np.full(int(mesh.active.sum()), 1e-4)
-    return simpeg.inversion.BaseInversion(problem, steps).run(start)
+    return simpeg.inversion.BaseInversion(problem, steps).run(np.full(count, 1e-4))
+
+
+def smooth_inversion(mesh, survey):
+    """Return one smooth model."""
+    misfit, grid = _misfit(mesh, survey)
+    smooth = simpeg.regularization.WeightedLeastSquares(grid, active_cells=mesh.active.ravel())
+    return _cooled(misfit, smooth, int(mesh.active.sum()))
 
 
 def compact_inversion(mesh, survey):
@@ -89,6 +93,18 @@ def compact_inversion(mesh, survey):
     ]
     start = np.full(int(mesh.active.sum()), 1e-4)
     return simpeg.inversion.BaseInversion(problem, steps).run(start)
+
+
+def vector_inversion(mesh, survey):
+    """Return ``(3, active cells)`` effective susceptibilities: smooth, in Cartesian components."""
+    active = mesh.active.ravel()
+    misfit, grid = _misfit(mesh, survey, model_type="vector")
+    wires = simpeg.maps.Wires(*((axis, int(active.sum())) for axis in "xyz"))
+    x, y, z = (
+        simpeg.regularization.WeightedLeastSquares(grid, active_cells=active, mapping=wire)
+        for _, wire in wires.maps
+    )
+    return _cooled(misfit, x + y + z, 3 * int(active.sum())).reshape(3, -1)
 
 
 def predict(mesh, model, survey):

@@ -7,7 +7,7 @@ from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.parameters import ANGLES, NOISE, Key, Parameters, Variable
 from geoinv.fitting.steering import AXES
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Observations
+from geoinv.observations import Observations, property_units
 
 # A deviation beyond which the data have not determined a number: in its logarithm if positive.
 _VAGUE = {"sill": 0.7, "ranges": 0.45, "smoothness": 0.7, "correlation": 0.3}
@@ -110,7 +110,10 @@ def describe(
     """Say in words what was fitted."""
     lines = []
     for structure in final.structures():
-        sills = ", ".join(f"{name} {sill:.3g}" for name, sill in structure.sill.items())
+        sills = ", ".join(
+            f"{name} {sill:.3g}" + f" ({property_units(name)})²" * bool(property_units(name))
+            for name, sill in structure.sill.items()
+        )
         line = f"{structure.model}: sill {sills}"
         if structure.ranges:
             line += f"; ranges {', '.join(f'{r:,.{int(r < 100)}f}' for r in structure.ranges)} m"
