@@ -82,7 +82,7 @@ def surveyed(fine, model, survey, random):
     return survey.with_values(values + random.normal(0, error, len(values)), error)
 
 
-def case(family, magnetic, seed):
+def case(family, magnetic, seed, magnetization=None):
     """Return the truth on `MESH`, and 441 scattered readings over it."""
     random = np.random.default_rng([seed, FAMILIES.index(family), magnetic])
     nodes = np.reshape(np.meshgrid(*[np.linspace(60, 1500, 21)] * 2), (2, -1)).T
@@ -91,7 +91,7 @@ def case(family, magnetic, seed):
     if magnetic:
         contrast, survey = (
             np.exp(random.uniform(*np.log([0.02, 0.3]))),
-            gi.Magnetic(stations, field=FIELD),
+            gi.Magnetic(stations, field=FIELD, magnetization=magnetization),
         )
     else:
         contrast, survey = random.choice([-350, -200, 250, 500, 1000]), gi.Gravity(stations)
