@@ -47,7 +47,9 @@ class Verdict:
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     """Return a small mesh under the strongest anomalies, and the mean readings over its cells."""
-    cell = max(*(np.diff(edges).min() for edges in mesh.edges[:2]), station_spacing(survey.stations))
+    cell = max(
+        *(np.diff(edges).min() for edges in mesh.edges[:2]), station_spacing(survey.stations)
+    )
     places, half = survey.stations[:, :2], _WIDEST * cell / 2
     if np.ptp(places, axis=0).max() > 2 * half:
         peak = places[np.abs(survey.values - np.median(survey.values)).argmax()]
@@ -77,7 +79,10 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
     if len(survey) < _FEWEST_READINGS or not np.ptp(survey.stations[:, :2], axis=0).max():
         return None
     mesh, survey = _part(mesh, survey)
-    if len(survey) - survey.trend_columns().shape[1] < _FEWEST_READINGS or not detrended(survey).any():
+    if (
+        len(survey) - survey.trend_columns().shape[1] < _FEWEST_READINGS
+        or not detrended(survey).any()
+    ):
         return None
     with reproducible(), task("Testing for remanence", None):
         length = typical_length(mesh, [survey])
@@ -91,7 +96,9 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         entries = [
             (
                 Chains(COMPACT, priors.sampled_style(COMPACT), (seed, number)),
-                Target(responses_of(problem, priors, noise, False), [evidence], host.level_law, alone),
+                Target(
+                    responses_of(problem, priors, noise, False), [evidence], host.level_law, alone
+                ),
             )
             for number, priors in enumerate((induced, free), _FIRST_GROUP)
         ]
@@ -99,7 +106,9 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         chains, target = entries[1]
         painted = chains.models() * mesh.active.ravel()
         # Bodies count by how well the stations see them.
-        seen = np.abs(target.responses.adjoint(target.responses.apply(painted)) * painted).sum(axis=1)
+        seen = np.abs(target.responses.adjoint(target.responses.apply(painted)) * painted).sum(
+            axis=1
+        )
     vectors = painted[:, 1:] / np.linalg.norm(painted[:, 1:], axis=1, keepdims=True).clip(1e-30)
     along = np.einsum("a,kac->kc", direction(*survey.angles()), vectors).clip(-1, 1)
     turns = (np.degrees(np.arccos(along)) * seen).sum(axis=1) / seen.sum(axis=1).clip(1e-30)

@@ -134,7 +134,9 @@ class Mixture:
             if term.data.property == NAME and term.functional.cells is not None:
                 free[term.functional.cells] = False
         for own, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
-            sizes = np.linalg.norm(self._remanence.vectors(own, self._remanence.turned(state)), axis=0)
+            sizes = np.linalg.norm(
+                self._remanence.vectors(own, self._remanence.turned(state)), axis=0
+            )
             np.copyto(own, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
 
     @cached_property

@@ -80,7 +80,11 @@ class Approach:
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes, from the benchmarks' machine."""
-        size, count, properties = self._sampled_cells(), self.count, self.properties + 1.5 * self.turned
+        size, count, properties = (
+            self._sampled_cells(),
+            self.count,
+            self.properties + 1.5 * self.turned,
+        )
         if self.tiling:
             work = size * 3e-4 * properties + count * 2e-3
             return work / min(thread_count(), len(self.tiling.boxes))

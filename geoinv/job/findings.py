@@ -131,8 +131,7 @@ def _on_targets(finding: Finding) -> str:
         f"ground, its contrast is {contrast} {property_units(finding.name)}, and its volume is "
         f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
         + way
-        + f" At the edge of the mesh, {at_edge} may stand for ground outside it."
-        * bool(at_edge)
+        + f" At the edge of the mesh, {at_edge} may stand for ground outside it." * bool(at_edge)
     )
 
 

@@ -22,7 +22,9 @@ def with_magnetization(
     say: Callable[[str], None],
 ) -> list[Observations]:
     """Test a job that states no magnetization, and resolve it in its sections and its surveys."""
-    pairs = [(s, item) for s, item in zip(job.survey, sets, strict=False) if isinstance(item, Magnetic)]
+    pairs = [
+        (s, item) for s, item in zip(job.survey, sets, strict=False) if isinstance(item, Magnetic)
+    ]
     if not pairs or any(section.magnetization for section, _ in pairs):
         return sets
     if not request.samples_bodies(mesh, sets, resources.budget):
@@ -37,7 +39,9 @@ def with_magnetization(
         f"bodies that turn {verdict.turn:.0f}° from the inducing field fit the readings better "
         "than induced ones"
     )
-    cored = any(item.property == survey.property and not isinstance(item, Magnetic) for item in sets)
+    cored = any(
+        item.property == survey.property and not isinstance(item, Magnetic) for item in sets
+    )
     if not verdict.remanent:
         say("Magnetization: induced. A test found no need for remanence.")
     elif cored:

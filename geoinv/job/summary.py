@@ -88,7 +88,9 @@ def misfit_lines(posterior: Posterior) -> list[str]:
         if trend := info["trends"][item.name]:
             line += f"; level {trend[0]:.6g} {item.units}"
         if levels := [*info.get("levels", {}).get(item.name, {}).values()]:
-            line += f", from which {len(levels)} lines depart by {np.std(levels):.3g} {item.units} RMS"
+            line += (
+                f", from which {len(levels)} lines depart by {np.std(levels):.3g} {item.units} RMS"
+            )
         lines.append(
             line
             + ". That is poor: check the sill's unit, raise the errors, or let both be fitted."
