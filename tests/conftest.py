@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be limited.
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 

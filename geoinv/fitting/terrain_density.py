@@ -44,7 +44,7 @@ def terrain_density(survey: Survey, attraction: Array) -> tuple[float, float]:
         values, vectors = np.linalg.eigh(depth**2 * down / (squares + down**2) ** 1.5)
         spectra.append((np.maximum(values, 0), vectors.T @ columns))
     for (values, turned), share in product(spectra, _NOISE_SHARES):
-        root = np.linalg.qr(turned / np.sqrt(values + share)[:, None], mode="r")
+        root = np.linalg.qr(turned / np.sqrt(values + share)[:, None])[1]
         sizes = np.maximum(np.abs(np.diag(root)), 1e-300)
         cost = (
             np.log(values + share).sum() / 2

@@ -27,7 +27,7 @@ def _second_weights(first: Any, second: Any) -> Array:
 
 
 def _third_weights(*directions: Any) -> Array:
-    tensor = sum(np.einsum("i,j,k->ijk", *order) for order in permutations(directions)) / 6
+    tensor = np.mean([np.einsum("i,j,k->ijk", *order) for order in permutations(directions)], 0)
     # Laplace's equation removes eee, nnn and uuu.
     pairs = [3 * tensor[a, a, b] - tensor[b, b, b] for a, b in permutations(range(3), 2)]
     # The kernel is differentiated at the node, which moves against the station.
