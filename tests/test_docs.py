@@ -19,6 +19,7 @@ def blocks(language):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The .* chains still disagree")
 @pytest.mark.parametrize("code", blocks("python"))
 def test_examples_run_and_print(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

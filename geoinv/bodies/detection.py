@@ -1,17 +1,25 @@
-"""Whether a magnetic survey asks for remanence: a short race of induced bodies against free ones.
+"""Whether a magnetic survey asks for remanence: a short run with bodies of any direction.
 
-It is run on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
+It is made on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from geoinv.bodies.chains import Chains, Target
 from geoinv.bodies.description import Bodies
 from geoinv.bodies.host import LearnedHost, host_template
 from geoinv.bodies.priors import COMPACT, Priors, typical_length
-from geoinv.bodies.sampling import FIRST_WARM_UP, STRIDE, noise_of_bodies, responses_of, spreads_of
+from geoinv.bodies.sampling import (
+    FIRST_WARM_UP,
+    GROUPS,
+    STRIDE,
+    noise_of_bodies,
+    responses_of,
+    spreads_of,
+)
 from geoinv.fitting.starting import detrended
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
@@ -26,23 +34,25 @@ from geoinv.observations.surveys import direction
 # The widest part that is looked at, in the cells of the job, and the coarse cells across it.
 _WIDEST, _ACROSS, _LAYERS = 48, 24, 10
 _FEWEST_READINGS = 40
-_SETTLING, _JUDGED = 4, 4
+_SETTLING, _JUDGED = 2, 3
 # Groups of chains are numbered from here, past those of inversion and validation.
 _FIRST_GROUP = 200
-_LEAST_GAIN, _LEAST_TURN = 8.0, 15.0
+# Directions are averaged over this many columns, and judged on this share of the anomalies.
+_SMOOTHING, _SHARE = 2.0, 0.3
+_LEAST_TURN = 10.0
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The `gain` in log likelihood of free bodies, and their `turn` from the field in degrees."""
+    """The degrees by which the bodies `turn` from the field, and the chains' `scatter` in that."""
 
-    gain: float
     turn: float
+    scatter: float
 
     @property
     def remanent(self) -> bool:
         """Whether the data ask for free directions."""
-        return self.gain > _LEAST_GAIN and self.turn > _LEAST_TURN
+        return self.turn - self.scatter > _LEAST_TURN
 
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
@@ -61,21 +71,39 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     return Mesh.around(survey, cell=size, depth=depth, topography=mesh.column_tops()), survey
 
 
-def _run(entry: tuple[Chains, Target]) -> Array:
-    """Return the costs of some settled states."""
-    chains, target = entry
+def _moments(chains: Chains, target: Target, mesh: Mesh) -> Array:
+    """Return the ``(states, 3, ny, nx)`` directions of settled bodies, times how well each is seen."""
     chains.run(target, FIRST_WARM_UP, True)
-    costs = []
+    found = []
     for stride in range(_SETTLING + _JUDGED):
         if stride in (0, _SETTLING):
             chains.revive(target, 0.3)
         chains.run(target, STRIDE, True)
-        costs.append(chains.costs.copy())
-    return np.array(costs[_SETTLING:])
+        if stride >= _SETTLING:
+            painted = chains.models() * mesh.active.ravel()
+            slopes = target.responses.adjoint(target.responses.apply(painted))
+            seen = np.abs((slopes * painted).sum(axis=1, keepdims=True))
+            ways = painted[:, 1:] * seen / painted[:, :1].clip(1e-30)
+            found.append(ways.reshape(len(ways), 3, *mesh.shape).sum(axis=2))
+    return np.concatenate(found)
+
+
+def _verdict(moments: Array, inducing: Array) -> Verdict:
+    """Judge the part of the map whose direction departs the most clearly from the field's."""
+    moments = gaussian_filter(moments.astype(float), (0, 0, _SMOOTHING, _SMOOTHING))
+    ways = moments / np.linalg.norm(moments, axis=1, keepdims=True).clip(1e-300)
+    weights = np.linalg.norm(moments, axis=1).mean(axis=0).ravel()
+    mean = (total := ways.mean(axis=0)) / np.linalg.norm(total, axis=0).clip(1e-300)
+    turns = np.degrees(np.arccos(np.tensordot(inducing, mean, 1).clip(-1, 1))).ravel()
+    apart = np.degrees(np.arccos((ways * mean).sum(axis=1).clip(-1, 1)))
+    scatters = np.quantile(apart, 0.9, axis=0).ravel()
+    order = np.argsort(scatters - turns)
+    at = order[np.searchsorted(np.cumsum(weights[order]), _SHARE * weights.sum())]
+    return Verdict(float(turns[at]), float(scatters[at]))
 
 
 def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verdict | None:
-    """Race the two kinds of body, or return None if there are too few readings for it."""
+    """Sample the bodies' directions, or return None if there are too few readings for it."""
     if len(survey) < _FEWEST_READINGS or not np.ptp(survey.stations[:, :2], axis=0).max():
         return None
     mesh, survey = _part(mesh, survey)
@@ -88,28 +116,14 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         length = typical_length(mesh, [survey])
         template = host_template(mesh, [survey], {}, length)
         host = LearnedHost(mesh, [survey], template, length, resources.local(), False)
-        induced, problem = Priors(mesh, Bodies(), length, host.deviations, {}), host.problem
-        free = replace(induced, inducing=survey.angles())
-        noise = noise_of_bodies(problem, induced, spreads_of(problem))
-        evidence = host.evidence(noise, noise)
-        alone = evidence.level_without_bodies()
-        entries = [
-            (
-                Chains(COMPACT, priors.sampled_style(COMPACT), (seed, number)),
-                Target(
-                    responses_of(problem, priors, noise, False), [evidence], host.level_law, alone
-                ),
-            )
-            for number, priors in enumerate((induced, free), _FIRST_GROUP)
-        ]
-        costs = [np.median(own) for own in thread_map(_run, entries)]
-        chains, target = entries[1]
-        painted = chains.models() * mesh.active.ravel()
-        # Bodies count by how well the stations see them.
-        seen = np.abs(target.responses.adjoint(target.responses.apply(painted)) * painted).sum(
-            axis=1
+        priors = Priors(mesh, Bodies(), length, host.deviations, {}, survey.angles())
+        noise = noise_of_bodies(host.problem, priors, spreads_of(host.problem))
+        responses, evidence = (
+            responses_of(host.problem, priors, noise, False),
+            host.evidence(noise, noise),
         )
-    vectors = painted[:, 1:] / np.linalg.norm(painted[:, 1:], axis=1, keepdims=True).clip(1e-30)
-    along = np.einsum("a,kac->kc", direction(*survey.angles()), vectors).clip(-1, 1)
-    turns = (np.degrees(np.arccos(along)) * seen).sum(axis=1) / seen.sum(axis=1).clip(1e-30)
-    return Verdict(float(costs[0] - costs[1]), float(np.median(turns)))
+        target = Target(responses, [evidence], host.level_law, evidence.level_without_bodies())
+        numbers = range(_FIRST_GROUP, _FIRST_GROUP + GROUPS)
+        groups = [Chains(COMPACT, priors.sampled_style(COMPACT), (seed, n)) for n in numbers]
+        moments = np.concatenate(thread_map(lambda own: _moments(own, target, mesh), groups))
+    return _verdict(moments, direction(*survey.angles()))

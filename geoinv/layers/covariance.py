@@ -4,13 +4,15 @@ The exact one is a derivative of twice the kernel's order, at the stations' summ
 integrated upward. Three terms of that integral are within about 15% at any wavelength that matters.
 """
 
+from itertools import product
+
 import numpy as np
 
 from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 
-_LIFTS = np.array([0.1, 0.8, 6.4])
+_LIFTS, _STEP = np.array([0.1, 0.8, 6.4]), 0.05
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
 # edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths.
 BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0])
@@ -18,7 +20,9 @@ BROAD_POWERS = 10 * BROAD_HEIGHTS**2
 
 
 @compiled
-def _fill(places: Array, directions: Array, lifts: Array, weights: Array, out: Array) -> None:
+def _add(
+    places: Array, shift: Array, directions: Array, lifts: Array, weights: Array, out: Array
+) -> None:
     size = places.shape[1]
     work = np.empty((5, size * (size + 1) // 2))
     x, y, z, term, total = work[0], work[1], work[2], work[3], work[4]
@@ -26,8 +30,8 @@ def _fill(places: Array, directions: Array, lifts: Array, weights: Array, out: A
         own, at = places[k], 0
         for a in range(size):
             for b in range(a + 1):
-                x[at], y[at] = own[a, 0] - own[b, 0], own[a, 1] - own[b, 1]
-                z[at], total[at] = own[a, 2] + own[b, 2], 0.0
+                x[at], y[at] = own[a, 0] - own[b, 0] + shift[0], own[a, 1] - own[b, 1] + shift[1]
+                z[at], total[at] = own[a, 2] + own[b, 2] + shift[2], out[k, a, b]
                 at += 1
         for index in range(len(lifts)):
             rise = lifts[index] - (lifts[index - 1] if index else 0.0)
@@ -50,14 +54,23 @@ def sheet_covariance(
 
     The sources are independent, or with `broad` they have the broad part too.
     """
-    directions = np.vstack([kernel.directions, kernel.directions * [-1, -1, 1]])
-    lifts, out = depth * _LIFTS, np.empty((*places.shape[:2], places.shape[1]))
+    mirrored = kernel.directions * [-1, -1, 1]
+    directions = np.vstack([kernel.directions[:2], mirrored[:2]])
+    lifts, out = depth * _LIFTS, np.zeros((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
     if broad:
         steps = np.outer(depth * BROAD_HEIGHTS, [0.25, 2.0])
         lifts = np.append(lifts, steps + depth * BROAD_HEIGHTS[:, None])
         weights = np.append(weights, 2 * np.pi * np.log(8) * steps * BROAD_POWERS[:, None])
-    _fill(np.ascontiguousarray(places), directions, lifts, weights, out)
+    terms, step = [(np.zeros(3), 1.0)], _STEP * depth
+    if len(mirrored) == 3:
+        # The kernel stops at four derivatives, so a gradiometer's own is a difference.
+        terms = [
+            (step * (a * kernel.directions[2] + b * mirrored[2]), a * b / (2 * step) ** 2)
+            for a, b in product((1, -1), repeat=2)
+        ]
+    for shift, factor in terms:
+        _add(np.ascontiguousarray(places), shift, directions, lifts, factor * weights, out)
     return out
 
 

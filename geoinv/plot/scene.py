@@ -137,7 +137,9 @@ class Scene:
         starts = np.column_stack([mesh.centres[0][i], mesh.centres[1][j], tops])
         cloud = pyvista.PolyData(starts - ways * (ways[:, 2:] < 0))
         cloud["way"] = ways
-        self._add(cloud.glyph("way", "way") if len(ways) else cloud, "arrows", color="black")
+        self._add(
+            cloud.glyph(orient="way", scale="way") if len(ways) else cloud, "arrows", color="black"
+        )
 
     def _add_bodies(self) -> None:
         judged = self.mean.ravel() if self.field == 1 else self.grid["value"]

@@ -75,7 +75,7 @@ def test_the_matrix_free_sampler_finds_a_body_from_its_gradient(random):
 
 
 @pytest.mark.parametrize(
-    ("given", "wanted"), [("tmi", "tmi_u"), ("tmi_u", "tmi_e"), ("g_uv", "g_en")]
+    ("given", "wanted"), [("tmi", "tmi_u"), ("tmi_u", "tmi_e"), ("g_z", "g_uv"), ("g_uv", "g_uv")]
 )
 def test_layers_take_and_give_gradients(given, wanted):
     stations, model = grid_stations(32, 800, 40), block(given)

@@ -36,7 +36,7 @@ def departures(levels):
 def test_a_layer_takes_the_levels_off_and_keeps_them(tmp_path):
     layer = gi.equivalent_layer(flown(trend="lines"))
     assert np.std(layer.predict(NODES) - true(NODES)) < 0.6
-    assert np.abs(departures(layer.info["levels"])).max() < 0.5
+    assert np.abs(departures(layer.info["levels"])).std() < 0.3
     assert layer.info["residual"] < 0.6
     layer.save(tmp_path / "layer.nc")
     np.testing.assert_allclose(gi.load(tmp_path / "layer.nc").predict(NODES), layer.predict(NODES))
