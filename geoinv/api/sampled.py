@@ -30,8 +30,9 @@ def _typical_contrasts(mesh: Mesh, bodies: Array) -> list[float]:
     contrasts, chances = [], []
     for sign in (1, -1):
         parts = (np.maximum(sign * state, 0).astype(float) for state in bodies)
-        cubes, squares = np.sum([((own * own) @ own, own @ own) for own in parts], axis=0)
-        contrasts.append(sign * float(size := cubes / max(squares, 1e-300)))
+        cubes, squares = np.transpose([((own * own) @ own, own @ own) for own in parts])
+        # The median, since the states of the highest contrast would govern a pooled figure.
+        contrasts.append(sign * (size := float(np.median(cubes / squares.clip(1e-300)))))
         chance = np.mean([sign * state > size / 2 for state in bodies], axis=0)
         chances.append(
             np.nanmax(inner_values(np.where(mesh.active, chance.reshape(mesh.shape), np.nan)))

@@ -3,7 +3,7 @@
 It is made on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -39,20 +39,19 @@ _SETTLING, _JUDGED = 2, 3
 _FIRST_GROUP = 200
 # Directions are averaged over this many columns, and judged on this share of the anomalies.
 _SMOOTHING, _SHARE = 2.0, 0.3
-_LEAST_TURN = 10.0
+# The degrees by which induced bodies may seem to turn: compact ones, and more for each share of the
+# map that they fill, since ground that is no set of bodies is mimicked by turned ones.
+_LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The degrees by which the bodies `turn` from the field, and the chains' `scatter` in that."""
+class Verdict(NamedTuple):
+    """The degrees by which the bodies `turn` from the field, and the `strength` of that evidence.
+
+    From a strength of one on, the data ask for remanence.
+    """
 
     turn: float
-    scatter: float
-
-    @property
-    def remanent(self) -> bool:
-        """Whether the data ask for free directions."""
-        return self.turn - self.scatter > _LEAST_TURN
+    strength: float
 
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
@@ -72,7 +71,7 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
 
 
 def _moments(chains: Chains, target: Target, mesh: Mesh) -> Array:
-    """Return the ``(states, 3, ny, nx)`` directions of settled bodies, times how well each is seen."""
+    """Return the ``(chains, states, 3, ny, nx)`` directions of bodies, times how well they show."""
     chains.run(target, FIRST_WARM_UP, True)
     found = []
     for stride in range(_SETTLING + _JUDGED):
@@ -85,7 +84,7 @@ def _moments(chains: Chains, target: Target, mesh: Mesh) -> Array:
             seen = np.abs((slopes * painted).sum(axis=1, keepdims=True))
             ways = painted[:, 1:] * seen / painted[:, :1].clip(1e-30)
             found.append(ways.reshape(len(ways), 3, *mesh.shape).sum(axis=2))
-    return np.concatenate(found)
+    return np.stack(found, axis=1)
 
 
 def _verdict(moments: Array, inducing: Array) -> Verdict:
@@ -96,10 +95,11 @@ def _verdict(moments: Array, inducing: Array) -> Verdict:
     mean = (total := ways.mean(axis=0)) / np.linalg.norm(total, axis=0).clip(1e-300)
     turns = np.degrees(np.arccos(np.tensordot(inducing, mean, 1).clip(-1, 1))).ravel()
     apart = np.degrees(np.arccos((ways * mean).sum(axis=1).clip(-1, 1)))
-    scatters = np.quantile(apart, 0.9, axis=0).ravel()
+    scatters = np.median(apart, axis=0).ravel()
     order = np.argsort(scatters - turns)
     at = order[np.searchsorted(np.cumsum(weights[order]), _SHARE * weights.sum())]
-    return Verdict(float(turns[at]), float(scatters[at]))
+    chance = _LEAST_TURN + _TURN_OF_SPREAD * weights.mean() ** 2 / (weights**2).mean()
+    return Verdict(float(turns[at]), float((turns[at] - scatters[at]) / chance))
 
 
 def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verdict | None:
@@ -126,4 +126,6 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         numbers = range(_FIRST_GROUP, _FIRST_GROUP + GROUPS)
         groups = [Chains(COMPACT, priors.sampled_style(COMPACT), (seed, n)) for n in numbers]
         moments = np.concatenate(thread_map(lambda own: _moments(own, target, mesh), groups))
-    return _verdict(moments, direction(*survey.angles()))
+    # So short a run leaves some chains astray.
+    better = np.argsort(np.concatenate([group.costs for group in groups]))[: len(moments) // 2]
+    return _verdict(np.concatenate(moments[better]), direction(*survey.angles()))

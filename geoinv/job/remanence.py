@@ -12,6 +12,8 @@ from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import UNKNOWN
 
+_HINT = 0.6
+
 
 def with_magnetization(
     job: Job,
@@ -36,14 +38,19 @@ def with_magnetization(
         say("Magnetization: taken as induced. There are too few readings to test for remanence.")
         return sets
     found = (
-        f"bodies that turn {verdict.turn:.0f}° from the inducing field fit the readings better "
-        "than induced ones"
+        f"the bodies that fit it are magnetized about {verdict.turn:.0f}° off the inducing field"
     )
+    remanent = verdict.strength >= 1
     cored = any(
         item.property == survey.property and not isinstance(item, Magnetic) for item in sets
     )
-    if not verdict.remanent:
+    if verdict.strength < _HINT:
         say("Magnetization: induced. A test found no need for remanence.")
+    elif not remanent:
+        say(
+            f"Magnetization: induced. A test hints at a turn of about {verdict.turn:.0f}° from the "
+            "field, but not clearly. Compare a run with --magnetization unknown."
+        )
     elif cored:
         warn(
             f"The survey points to remanence: {found}. The magnetization is still taken as "
@@ -52,10 +59,10 @@ def with_magnetization(
         )
     else:
         say(
-            f"Magnetization: unknown. The data ask for remanence, since {found}. Each body's "
+            f"Magnetization: unknown. The survey asks for remanence, since {found}. Each body's "
             "direction is sampled; --magnetization induced turns this off."
         )
-    chosen = UNKNOWN if verdict.remanent and not cored else None
+    chosen = UNKNOWN if remanent and not cored else None
     for section, _ in pairs:
         section.magnetization = "unknown" if chosen else "induced"
     return [s._with(magnetization=chosen) if isinstance(s, Magnetic) else s for s in sets]

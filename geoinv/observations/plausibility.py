@@ -88,7 +88,7 @@ def check_above_ground(mesh: Mesh, survey: Survey) -> None:
     if buried.mean() > 0.25 and _areal(survey.stations[buried]):
         raise InputError(
             f"{survey.name}: {buried.sum():,} of {len(survey):,} stations lie "
-            f"{depths[buried].min():,.0f} to {depths[buried].max():,.0f} m under the ground, and "
+            f"{depths[buried].min():,.0f} m or more under the ground, and "
             "they cover an area, as no borehole does. If z is the height over the terrain, pass "
             "--above-ground with --topography. Else check that z is an elevation, positive up, in "
             "the unit and on the datum of the topography and the mesh."

@@ -29,8 +29,8 @@ window.Render()
 raise SystemExit("OpenGL version" not in window.ReportCapabilities())
 """
 _MOST_STATIONS, _REALIZATIONS = 5000, 10
-# About the most arrows, and their length as a share of the mesh's diagonal.
-_ARROWS, _ARROW_SHARE = 25, 0.06
+# The arrows' length, as a share of the mesh's diagonal.
+_ARROW_SHARE = 0.06
 
 
 @cache
@@ -127,10 +127,13 @@ class Scene:
         """Draw the mean magnetization on some columns of the bodies, from their tops."""
         mesh, vectors = self.posterior.mesh, self.posterior.magnetization.to_array().values
         beyond = beyond.reshape(mesh.shape)
-        step = int(np.sqrt(beyond.any(axis=0).sum() / _ARROWS)) + 1
-        j, i = (step * index for index in np.nonzero(beyond[:, ::step, ::step].any(axis=0)))
+        length, cell = _ARROW_SHARE * self.grid.length, np.diff(mesh.x_edges).min()
+        # One column stands for each square of an arrow's length: that nearest to its middle.
+        squares = np.argwhere(beyond.any(axis=0)) * (cell / length)
+        order = np.argsort(np.linalg.norm(squares % 1 - 0.5, axis=1))
+        first = np.unique(squares[order].astype(int), axis=0, return_index=True)[1]
+        j, i = np.argwhere(beyond.any(axis=0))[order[first]].T
         ways = np.where(beyond, vectors, 0)[:, :, j, i].sum(axis=1).T
-        length = _ARROW_SHARE * self.grid.length
         ways *= length / np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-300)
         tops = mesh.z_edges[len(beyond) - beyond[::-1].argmax(axis=0)[j, i]]
         # An arrow that points down ends on the body, so that it is not hidden inside.
