@@ -12,9 +12,9 @@ from geoinv.api.solving import Request, solve
 from geoinv.bodies import Bodies
 from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
-from geoinv.io.layer_file import read_layer
-from geoinv.io.result import read_result
-from geoinv.io.stored import LAYER, opened, stored_path
+from geoinv.io.stored.container import LAYER, opened, stored_path
+from geoinv.io.stored.layer import read_layer
+from geoinv.io.stored.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.resources import Resources
 

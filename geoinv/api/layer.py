@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from geoinv.errors import InputError
-from geoinv.io.layer_file import write_layer
+from geoinv.io.stored.layer import write_layer
 from geoinv.layers.estimation import Estimate, estimate_layer, stability
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate

@@ -20,8 +20,8 @@ from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
-from geoinv.io.exporting import named_arrays
-from geoinv.io.result import StoredRealizations, StoredResult, write_result
+from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
+from geoinv.io.writers.exporting import named_arrays
 from geoinv.numerics.arrays import Array, as_count, as_finite, root_mean_square
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
@@ -38,7 +38,7 @@ def _noise_of(query: Observations, fitted: Observations | None) -> Array:
     if np.array_equal(query.locations, fitted.locations):
         return fitted.error
     if query.error is None:
-        return np.full(len(query), root_mean_square(fitted.error))
+        return np.full(len(query), root_mean_square(fitted.error[fitted.sound()]))
     if query.noise_model != (1.0, 0.0):
         return query.error
     factor, floor = fitted.noise_model
@@ -89,7 +89,7 @@ class Posterior(ABC):
         for term in self._problem.terms:
             name, error, left = term.data.name, term.data.error, residual[term.rows]
             self.info["misfits"][name] = root_mean_square(left[error > 0] / error[error > 0])
-            self.info["residuals"][name] = root_mean_square(left)
+            self.info["residuals"][name] = root_mean_square(left[term.data.sound()])
             trend = conditional.trend[term.trend]
             if term.data.trend == "lines":
                 self.info.setdefault("levels", {})[name] = term.data.line_levels(trend)

@@ -14,7 +14,7 @@ from geoinv.bodies.mixture import Mixture
 from geoinv.bodies.moments import prior_variance, seen_share
 from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
-from geoinv.io.result import StoredResult
+from geoinv.io.stored.result import StoredResult
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.progress import showing

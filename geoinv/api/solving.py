@@ -30,6 +30,7 @@ from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
+from geoinv.observations.screening import restored, screened
 
 BODIES, GAUSSIAN = "bodies", "gaussian"
 # With any other solver, the ground is Gaussian unless bodies are asked for.
@@ -139,29 +140,41 @@ class Request:
         return bodies, bounds
 
 
+def _sound(sets: list[Observations]) -> list[Observations]:
+    return [item if item.wild is None else item.subset(item.sound()) for item in sets]
+
+
 def _gaussian(
-    mesh: Mesh, sets: list[Observations], request: Request, bounds: Bounds, resources: Resources
+    mesh: Mesh, marked: list[Observations], request: Request, bounds: Bounds, resources: Resources
 ) -> tuple[Posterior, Fit | None]:
     prior, fitted, solver = request.prior, None, "direct" if bounds else request.solver
+    sets = _sound(marked)
     if prior is None or request.fit is not None:
         start, options = prior or request.options, request.fit or {}
         fitted = learn(mesh, sets, start, resources, solver=solver, **options)
         sets, prior = fitted.data, fitted.prior
-    problem = Problem.on_mesh(mesh, sets, prior, solver)
+    problem = _with_wild(Problem.on_mesh(mesh, sets, prior, solver), marked)
     if bounds:
         return SampledPosterior(problem, resources, None, bounds)._solved(), fitted
     conditional = Conditional(problem, resources, request.draws)
     return GaussianPosterior(problem, resources)._solved(conditional), fitted
 
 
+def _with_wild(problem: Problem, marked: list[Observations]) -> Problem:
+    if all(item.wild is None for item in marked):
+        return problem
+    return Problem(problem.covariance, [*map(restored, marked, problem.sets)], problem.solver)
+
+
 def _with_bodies(
     mesh: Mesh,
-    sets: list[Observations],
+    marked: list[Observations],
     request: Request,
     bodies: Bodies,
     bounds: Bounds,
     resources: Resources,
 ) -> tuple[Posterior, Fit | None]:
+    sets = _sound(marked)
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
         length, local = typical_length(mesh, sets), resources.local()
@@ -187,7 +200,7 @@ def _with_bodies(
             found = Sampler(host, priors, bounds, request.seed, resources).sample()
     del host
     states, problem, fitted, account = found
-    posterior = SampledPosterior(problem, resources, states, bounds)._solved()
+    posterior = SampledPosterior(_with_wild(problem, marked), resources, states, bounds)._solved()
     posterior.info |= {"ground": BODIES, "sampler": account}
     if not account["converged"]:
         warn(disagreement(account))
@@ -197,6 +210,8 @@ def _with_bodies(
 def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Posterior:
     """Learn what is not stated, and condition the ground on the data."""
     sets = check_data(mesh, data)
+    # With a stated prior, the errors are the user's word.
+    sets = sets if request.prior else [*map(screened, sets)]
     if inducing_angles(sets):
         check_remanent(sets)
     bodies, bounds = request.settled(mesh, sets, resources.budget)

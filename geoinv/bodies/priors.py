@@ -15,7 +15,8 @@ from geoinv.bodies.style import Clipped, Style
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, Waves
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import in_borehole, station_spacing
+from geoinv.mesh.design import station_spacing
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import direction

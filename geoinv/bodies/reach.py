@@ -10,7 +10,7 @@ from geoinv.bodies.sampling import GROUPS, KEPT
 from geoinv.bodies.tiles import STATES
 from geoinv.bodies.tiling import Tiling
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
 from geoinv.observations import Observations, Survey

@@ -15,7 +15,7 @@ from geoinv.cokriging import Problem
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map

@@ -46,7 +46,8 @@ _BED_CULLS, _BED_MARGIN = 2, 0.3
 
 def spreads_of(problem: Problem) -> dict[str, float]:
     """Return, by its name, the deviation of each survey about its trend."""
-    return {t.data.name: detrended(t.data).std() for t in problem.terms if t.functional.dense}
+    surveys = (term.data for term in problem.terms if term.functional.dense)
+    return {item.name: detrended(item.subset(item.sound())).std() for item in surveys}
 
 
 def noise_of_bodies(problem: Problem, priors: Priors, spreads: Mapping[str, float]) -> Array:

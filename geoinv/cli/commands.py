@@ -88,6 +88,7 @@ def invert(
     crs: flags.Projection = None,
     date: flags.Date = None,
     thin: flags.Thin = None,
+    screen: flags.Screen = None,
     regional: flags.Regional = None,
     mesh: flags.MeshFile = None,
     window: flags.Window = None,

@@ -50,6 +50,7 @@ def layer(
     iterations: flags.Iterations = None,
     damping: flags.Damping = None,
     save: flags.Save = None,
+    screen: flags.Screen = None,
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,

@@ -67,6 +67,10 @@ Date = Annotated[str | None, _option("Data", "Take the field from the IGRF on th
 Thin = Annotated[
     bool | None, _option("Data", "Average readings over each cell.", "--thin/--no-thin")
 ]
+Screen = Annotated[
+    bool | None,
+    _option("Data", "Set far, repeated and wild readings aside.", "--screen/--no-screen"),
+]
 MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
 Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
 Window = Annotated[
@@ -178,6 +182,7 @@ _SURVEY_FLAGS = (
     "regional",
     "missing",
     "above_ground",
+    "screen",
 )
 
 

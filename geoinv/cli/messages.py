@@ -36,7 +36,7 @@ def reporting() -> Iterator[None]:
             raise SystemExit(2 if isinstance(error, InputError) else 1) from None
         except SystemExit as stop:
             if stop.code not in (None, 0, 1, 2):
-                print("Interrupted. Earlier results are as they were.", file=sys.stderr)
+                print("Interrupted. No result was left half written.", file=sys.stderr)
                 raise SystemExit(1) from None
             raise
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from geoinv.covariance import FieldCovariance
-from geoinv.errors import InputError, listing
+from geoinv.errors import InputError
 from geoinv.kernels import PrismRows
 from geoinv.kernels.convolution import RADII, ConvolvedRows
 from geoinv.kernels.rows import convolved
@@ -172,23 +172,13 @@ class PointRows(Rows):
         return out
 
 
-def describe_rows(item: Observations, rows: Array) -> str:
-    """Name some rows for a message, with their holes if those are known."""
-    numbers = rows if item.file_lines is None else item.file_lines[rows]
-    holes = (
-        [""] * len(rows) if item.labels is None else [f" ({hole})" for hole in item.labels[rows]]
-    )
-    names = listing(f"{number}{hole}" for number, hole in zip(numbers, holes, strict=True))
-    return f"row {names} (counted from 0)" if item.file_lines is None else f"line {names}"
-
-
 def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
     """Return the cells that hold the points, refusing points in air or outside the mesh."""
     cells = mesh.locate(points)
     outside = cells < 0
     in_air = ~outside & ~mesh.active.ravel()[cells]
     faults = [
-        f"{mask.sum():,} {place}: {describe_rows(item, np.flatnonzero(mask))}"
+        f"{mask.sum():,} {place}: {item.name_rows(np.flatnonzero(mask))}"
         for mask, place in ((outside, "outside the mesh"), (in_air, "in air"))
         if mask.any()
     ]
@@ -210,7 +200,7 @@ def place(mesh: Mesh, item: Observations, support: str) -> Rows:
     if len(ends) == 2 and (same := cells[:, 0] == cells[:, 1]).any():
         raise InputError(
             f"{item.name}: both points are in one cell in "
-            f"{describe_rows(item, np.flatnonzero(same))}. A difference needs two cells."
+            f"{item.name_rows(np.flatnonzero(same))}. A difference needs two cells."
         )
     if isinstance(item, Samples) and support == "point":
         return PointRows(item.property, item.points, CellRows(mesh, cells))

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from geoinv.cokriging.flat_ground import FlatGround
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.vecchia import Entries, inverse_root
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoinv.mesh import Lattice, Mesh
-from geoinv.mesh.design import in_borehole, station_spacing
+from geoinv.mesh.design import station_spacing
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
 from geoinv.observations.collection import inside_rectangle

@@ -1,15 +1,15 @@
 """Reading and writing files."""
 
-from geoinv.io.exporting import export
-from geoinv.io.grid_output import write_grid
-from geoinv.io.grids import read_grid
-from geoinv.io.inspection import inspect
-from geoinv.io.samples import read_constraints, read_samples
-from geoinv.io.surveys import read_survey
-from geoinv.io.table_formats import read_table
-from geoinv.io.topography import read_topography
-from geoinv.io.ubc_mesh import read_mesh, read_model, write_mesh, write_model
-from geoinv.io.ubc_surveys import write_survey
+from geoinv.io.grids.formats import read_grid
+from geoinv.io.readers.inspection import inspect
+from geoinv.io.readers.samples import read_constraints, read_samples
+from geoinv.io.readers.surveys import read_survey
+from geoinv.io.readers.topography import read_topography
+from geoinv.io.tables.formats import read_table
+from geoinv.io.ubc.mesh import read_mesh, read_model, write_mesh, write_model
+from geoinv.io.ubc.surveys import write_survey
+from geoinv.io.writers.exporting import export
+from geoinv.io.writers.grids import write_grid
 
 __all__ = [
     "export",

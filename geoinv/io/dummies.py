@@ -12,6 +12,8 @@ _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 11) for pa
 _DUMMIES = [-999.25, *(-value for value in _NINES if value > 9000)]
 # These can be readings too, so they count only where they stand far from all others.
 _DOUBTFUL = [value if value > 9000 else -value for value in _NINES]
+# So do the ends of the integer types, which mark the gaps of terrain models.
+_DOUBTFUL += [-32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, -1e10, 1e10]
 
 
 def _among(values: Array, marks: Any) -> Array:

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -39,6 +40,8 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|[+-]?nan", re.I)
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+# A stray NUL does no harm in a comment. Within a number, it must still show as a fault.
+_LOOKALIKES |= {"\x00": "\ufffd"}
 
 
 def existing_file(path: FilePath) -> Path:
@@ -48,6 +51,12 @@ def existing_file(path: FilePath) -> Path:
         found = "is a folder" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {found}. Check the file's name.")
     return path
+
+
+def beside(path: Path) -> Path | None:
+    """Return a file that goes with another, whatever the case of its suffix."""
+    names = (path, path.with_suffix(path.suffix.upper()), path.with_suffix(path.suffix.title()))
+    return next((name for name in names if os.path.isfile(name)), None)
 
 
 def _as_windows(error: Any) -> tuple[str, int]:
@@ -94,7 +103,7 @@ def text_head(path: FilePath) -> str:
     """Return the start of a file's text, or nothing if it has none."""
     try:
         with _unpacked(existing_file(path)) as file:
-            return _plain(_decode(file.read(20_000)))
+            return _plain(_decode(file.read(20_000)).rstrip("\x00"))
     except _READING_ERRORS:
         return ""
 
@@ -114,7 +123,7 @@ def read_text(path: FilePath) -> str:
         raise
     except _READING_ERRORS as error:
         raise InputError(f"{path} cannot be read: {error}. Copy or export it again.") from None
-    if "\x00" in text:
+    if "\x00" in text and len(re.findall(r"[\x00-\x08]", text[:2000])) > len(text[:2000]) / 10:
         raise InputError(f"{path} is not a text file. Export it as CSV or in a UBC format.")
     if not (text := _plain(text)) or text.isspace():
         raise InputError(f"{path} is empty.")

@@ -13,6 +13,7 @@ from geoinv.job.cautions import cautions
 from geoinv.job.schema import ReportSection
 from geoinv.mesh.layout import Layout
 from geoinv.observations import Survey, property_units
+from geoinv.observations.screening import wild_in_words
 from geoinv.uncertainty.thresholds import default_thresholds
 
 # From this many realizations, a chance is known to ±7% at worst.
@@ -139,7 +140,8 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return sentences on the bodies, and on how deep the data see."""
     places = np.vstack([item.locations for item in posterior.data])
     layout = Layout.of(places).notes() * any(isinstance(s, Survey) for s in posterior.data)
-    sentences = [*cautions(posterior), *layout, *map(_on_targets, findings)]
+    wild = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
+    sentences = [*cautions(posterior), *wild, *layout, *map(_on_targets, findings)]
     if findings and (count := findings[0].count) < ENOUGH:
         sentences.append(
             f"These chances and ranges come from only {count} realizations, so a chance may be "

@@ -8,10 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from geoinv.errors import InputError, listing
+from geoinv.io.text import existing_file
+from geoinv.numerics.atomic import replacing
+from geoinv.numerics.exchange import change_at_once
 
 JOB_FILE = "job.toml"
 _TITLE = "# Written by geoinv with every choice resolved. To change it, edit a copy.\n"
-_FILES, _CHECKSUM = "# files: ", "# checksum: "
+_FILES, _DATA, _CHECKSUM = "# files: ", "# data: ", "# checksum: "
+# A stage gets this name once it is whole. From then on its run has happened, whatever stops it.
+_FINISHED = ".finished"
 # An edit of a larger file shows in its size or its start, and reading it all would take long.
 _CHECKED_BYTES = 200_000_000
 
@@ -25,52 +30,92 @@ def _digest_of(path: Path) -> str:
         return _digest(b"%d" % path.stat().st_size + file.read(_CHECKED_BYTES))
 
 
-def _stamp(stage: Path, earlier: dict[str, str]) -> None:
-    """Head the resolved job with checksums of the run's files and of itself."""
-    digests = earlier | {path.name: _digest_of(path) for path in stage.iterdir()}
-    files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
-    body = f"{_FILES}{files}\n\n{(stage / JOB_FILE).read_text('utf-8')}"
-    (stage / JOB_FILE).write_text(f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}", "utf-8")
-
-
-def _earlier_files(folder: Path) -> dict[str, str]:
-    """Return the checksums of the files that earlier runs wrote, and that are still as written."""
+def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
+    """Return the checksums of the files that are still as a run wrote them, and that of its data."""
     try:
         _, checksum, body = (folder / JOB_FILE).read_text("utf-8").split("\n", 2)
+        files, data, _ = body.split("\n", 2)
     except (OSError, ValueError):
-        return {}
-    words = body.partition("\n")[0].removeprefix(_FILES).split()
-    listed = {name: digest for name, _, digest in (word.partition("=") for word in words)}
+        return {}, ""
+    listed = dict(word.partition("=")[::2] for word in files.removeprefix(_FILES).split())
     found = {
-        n: d for n, d in listed.items() if (folder / n).is_file() and _digest_of(folder / n) == d
+        name: digest
+        for name, digest in listed.items()
+        if name == Path(name).name
+        and (folder / name).is_file()
+        and _digest_of(folder / name) == digest
     }
-    return found | ({JOB_FILE: ""} if checksum == _CHECKSUM + _digest(body.encode()) else {})
+    found |= {JOB_FILE: ""} if checksum == _CHECKSUM + _digest(body.encode()) else {}
+    return found, data.removeprefix(_DATA) * data.startswith(_DATA)
 
 
-def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> dict[str, str]:
-    """Refuse a folder in which a run would replace a file that no run wrote; return those."""
-    if any(place.exists() and not place.is_dir() for place in (folder, *folder.parents)):
-        raise InputError(f"{folder} cannot be a folder, as a file is in the way. Choose another.")
-    earlier = _earlier_files(folder)
-    foreign = sorted(name for name in names if (folder / name).exists() and name not in earlier)
-    if foreign and not overwrite:
-        raise InputError(
-            f"{folder} holds {listing(foreign)}, which geoinv did not write or which you edited. "
-            "Choose another folder with -o, or pass --overwrite."
-        )
-    return earlier
+def _move_in(folder: Path) -> None:
+    """Put a finished stage's files in their places. This may be stopped, and begun again."""
+    stage = folder / _FINISHED
+    if (stage / JOB_FILE).exists():
+        text, earlier = (stage / JOB_FILE).read_text("utf-8"), _earlier_run(folder)[0]
+        for name in (name for name in earlier if name != JOB_FILE and name not in text):
+            (folder / name).unlink()
+    for path in sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE):
+        path.replace(folder / path.name)
+    shutil.rmtree(stage)
 
 
-@contextmanager
-def staging(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield an empty folder, whose files move to `folder` once all are written."""
-    folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-    try:
-        yield stage
-        names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == JOB_FILE)
-        _stamp(stage, check_folder(folder, names, overwrite))
-        for name in names:
-            (stage / name).replace(folder / name)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+class Folder:
+    """Where a run on the data of some `sources` writes."""
+
+    def __init__(self, path: Path, sources: Iterable[Path], overwrite: bool) -> None:
+        self._path, self._overwrite = path, overwrite
+        digests = sorted({_digest_of(existing_file(source)) for source in sources})
+        self._data = _digest(" ".join(digests).encode())
+
+    def _finish(self) -> None:
+        if (self._path / _FINISHED).is_dir():
+            change_at_once(self._path, _move_in)
+
+    def check(self, names: Iterable[str]) -> dict[str, str]:
+        """Refuse to replace a run on other data, or a file that no run wrote; return the others."""
+        folder = self._path
+        if any(place.exists() and not place.is_dir() for place in (folder, *folder.parents)):
+            raise InputError(
+                f"{folder} cannot be a folder, as a file is in the way. Choose another."
+            )
+        self._finish()
+        earlier, data = _earlier_run(folder)
+        names = {*names, *(path.name for path in folder.glob("prior_*_*.mod"))}
+        foreign = sorted(name for name in names if (folder / name).exists() and name not in earlier)
+        if foreign:
+            found = f"{listing(foreign)}, which geoinv did not write or which you edited"
+        else:
+            found = "the result of a run on other data" * (data not in ("", self._data))
+        if found and not self._overwrite:
+            raise InputError(
+                f"{folder} holds {found}. Choose another folder with -o, or pass --overwrite."
+            )
+        return earlier
+
+    def _stamp(self, stage: Path) -> None:
+        """Head the resolved job with checksums of the run's files, of its data and of itself."""
+        text = (stage / JOB_FILE).read_text("utf-8")
+        written = {path.name: _digest_of(path) for path in stage.iterdir()}
+        # The job may still read a file that an earlier run wrote.
+        digests = {n: d for n, d in self.check(written).items() if n in text} | written
+        files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
+        body = f"{_FILES}{files}\n{_DATA}{self._data}\n\n{text}"
+        with replacing(stage / JOB_FILE) as temporary:
+            temporary.write_text(f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}", "utf-8")
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """Yield an empty folder, whose files all take their places at once when it is filled."""
+        self._path.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=self._path))
+        try:
+            yield stage
+            self._stamp(stage)
+            stage.rename(self._path / _FINISHED)
+            self._finish()
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+            # An interruption must not stop a move that has begun in the open.
+            self._finish()

@@ -9,24 +9,27 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from geoinv.cokriging.functionals import describe_rows
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, listing, warn
 from geoinv.io import (
     read_constraints,
-    read_mesh,
     read_model,
     read_samples,
     read_survey,
     read_topography,
 )
-from geoinv.io.components import SeveralComponents
-from geoinv.io.result import structure_from_record
+from geoinv.io.readers.components import SeveralComponents
+from geoinv.io.stored.result import structure_from_record
+from geoinv.io.ubc.mesh import read_edges
 from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import assumed_ground, in_borehole
+from geoinv.mesh.ground import assumed_ground, check_ground, ground_notes
+from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.tensor import check_lattice, lattice_counts
+from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
+from geoinv.observations.screening import with_wild_marked, without_slips
 
 ModelReader = Callable[[Path, str | None], Array]
 _JOB_ONLY = {
@@ -38,6 +41,7 @@ _JOB_ONLY = {
     "regional",
     "above_ground",
     "terrain_density",
+    "screen",
 }
 
 
@@ -56,6 +60,13 @@ def survey_of(section: SurveySection, crs: str | None) -> Survey:
             f"Only invert takes several components. Choose one of {section.component}."
         )
     return read_survey(section.file, crs=crs, **survey_options(section))
+
+
+def screened_survey(section: SurveySection, survey: Survey) -> Survey:
+    """Return a survey without its slips, unless its section says that it has none."""
+    if section.screen is False or survey.values is None:
+        return survey._with(screened=True)
+    return with_wild_marked(without_slips(survey, str(section.file)), str(section.file))
 
 
 def _read(key: str, section: Any, crs: str | None) -> Observations:
@@ -102,6 +113,8 @@ def data_of(job: Job) -> list[Observations]:
             except SeveralComponents as several:
                 sections[index : index + 1] = _by_component(section, several.components)
                 continue
+            if isinstance(item, Survey):
+                item = screened_survey(section, item)
             # The first survey that has a projection sets it for the others.
             job.crs, index = job.crs or getattr(item, "crs", None), index + 1
             sets.append(item)
@@ -143,7 +156,7 @@ def within_mesh(job: Job, sets: list[Observations], mesh: Mesh) -> list[Observat
     sets = list(sets)
     for index, section in enumerate(job.samples, len(job.survey)):
         if section.drop_outside and not (inside := mesh.contains(sets[index].locations)).all():
-            rows = describe_rows(sets[index], np.flatnonzero(~inside))
+            rows = sets[index].name_rows(np.flatnonzero(~inside))
             warn(f"{section.file}: dropped {(~inside).sum():,} in air or outside the mesh: {rows}.")
             sets[index] = sets[index].subset(inside)
     return sets
@@ -167,8 +180,10 @@ def _stated_mesh(section: MeshSection) -> Mesh:
     if section.file is not None:
         if section.cell or section.origin or section.counts:
             raise InputError("mesh.file states the cells. Remove cell, origin and counts.")
-        mesh = read_mesh(section.file)
+        check_lattice(lattice_counts(edges := read_edges(section.file)))
+        mesh = Mesh(*edges)
     elif section.origin and section.counts and section.cell:
+        check_lattice(section.counts)
         mesh = Mesh.regular(section.origin, section.counts, section.cell)
     else:
         raise InputError("A regular mesh needs all of mesh.origin, mesh.counts and mesh.cell.")
@@ -202,14 +217,16 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
         return Mesh.around(sets, topography=topography, clearance=clearance, **options)
     mesh = _stated_mesh(section)
     if topography is not None:
-        return mesh.below(topography)
+        mesh = mesh.below(topography)
+        check_ground(Surface(topography), sets, [np.diff(edges).min() for edges in mesh.edges])
+        return mesh
     stations = _surface_stations(sets)
     buried = (mesh.locate(stations) >= 0) & (stations[:, 2] < mesh.z_edges[-1])
     if section.clearance is None and (section.active or not buried.any()):
         return mesh
     ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
     mesh = Mesh(*mesh.edges, mesh.active & ground.cells_under(*mesh.edges))
-    mesh._set(notes=(note,))
+    mesh._set(notes=(note, *ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())))
     return mesh
 
 

@@ -7,14 +7,13 @@ import pandas as pd
 
 from geoinv.errors import InputError, warn
 from geoinv.io import read_mesh, read_model, write_survey
-from geoinv.io.tables import write_table
-from geoinv.io.ubc_mesh import AIR
-from geoinv.io.units import conversion, factor_to
+from geoinv.io.frames.units import conversion, factor_to
+from geoinv.io.tables.table import write_table
+from geoinv.io.ubc.mesh import AIR
 from geoinv.job.inputs import survey_of
 from geoinv.job.schema import Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
-from geoinv.numerics.atomic import replacing
 from geoinv.numerics.progress import showing
 from geoinv.observations import property_units
 from geoinv.observations.plausibility import check_near
@@ -54,8 +53,7 @@ def predict_files(
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
     table[survey.component], table["unit"] = values, survey.units
     if out is not None and out.suffix.lower() == ".csv":
-        with replacing(out) as temporary:
-            write_table(temporary, table)
+        write_table(out, table)
     elif out is not None:
         write_survey(out, survey.with_values(values))
     return table

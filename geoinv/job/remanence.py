@@ -7,7 +7,7 @@ from geoinv.bodies.detection import judge
 from geoinv.errors import warn
 from geoinv.job.schema import Job
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import UNKNOWN

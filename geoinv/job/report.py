@@ -19,6 +19,7 @@ from geoinv.api import Posterior
 from geoinv.job.findings import Finding, in_words, rounded, span, volume_range
 from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
 from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
 from geoinv.plot import scene
@@ -46,7 +47,8 @@ def _panels(posterior: Posterior, stage: Path) -> list[tuple[str, str]]:
     for draw, name, height in panels(posterior):
         draw(figure := new_figure(11, height), posterior, name)
         parts.append((name, _pixels(figure)))
-    imsave(stage / "overview.png", np.vstack([pixels for _, pixels in parts]))
+    with replacing(stage / "overview.png") as temporary:
+        imsave(temporary, np.vstack([pixels for _, pixels in parts]))
     return [(name, _embedded(pixels)) for name, pixels in parts]
 
 
@@ -114,4 +116,5 @@ def write_report(
         no_opengl=NO_OPENGL,
         findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
     )
-    (stage / "report.html").write_text(page, "utf-8")
+    with replacing(stage / "report.html") as temporary:
+        temporary.write_text(page, "utf-8")

@@ -12,11 +12,12 @@ import tomli_w
 from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
 from geoinv.io import write_mesh, write_model
-from geoinv.io.result import structure_record
+from geoinv.io.stored.result import structure_record
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.terrain import needs_terrain
 from geoinv.mesh import Mesh
+from geoinv.numerics.atomic import replacing
 from geoinv.observations import Magnetic, Survey
 
 MESH_FILE, ACTIVE_FILE = "mesh.msh", "active.mod"
@@ -82,5 +83,6 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     content["solver"]["method"] = posterior.info["solver"]
     content = {key: value for key, value in content.items() if value}
     text = tomli_w.dumps(content)
-    (stage / JOB_FILE).write_text(text, "utf-8")
+    with replacing(stage / JOB_FILE) as temporary:
+        temporary.write_text(text, "utf-8")
     return text

@@ -14,12 +14,12 @@ from geoinv.api.solving import Request, solve
 from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, require, warn
 from geoinv.fitting import suspects
-from geoinv.io.exporting import named_arrays
-from geoinv.io.tables import write_table
-from geoinv.io.vtk import write_vtk
+from geoinv.io.tables.table import write_table
+from geoinv.io.writers.exporting import named_arrays
+from geoinv.io.writers.vtk import write_vtk
 from geoinv.job.cautions import cautions
 from geoinv.job.findings import ENOUGH, find, target_table
-from geoinv.job.folder import check_folder, staging
+from geoinv.job.folder import Folder
 from geoinv.job.forecast import forecast
 from geoinv.job.inputs import (
     data_of,
@@ -39,6 +39,7 @@ from geoinv.job.terrain import draped, without_terrain
 from geoinv.job.window import Window
 from geoinv.layers.levelling import check_levelled
 from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
@@ -73,6 +74,10 @@ def _connected(scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
+def _sound(posterior: Posterior) -> Array:
+    return np.concatenate([item.sound() for item in posterior.data])
+
+
 def _predictions(
     posterior: Posterior, validation: pd.DataFrame | None, changed: dict[str, Selection]
 ) -> pd.DataFrame:
@@ -82,7 +87,7 @@ def _predictions(
             left_out_mean=validation["mean"],
             left_out_std=validation["std"],
             standardized=validation["standardized"],
-            suspect=validation.index.isin(suspects(validation).index).astype(int),
+            suspect=(validation.index.isin(suspects(validation).index) | ~_sound(posterior)) * 1,
         )
     parts = [
         at_original_readings(posterior, changed[name]) if name in changed else part
@@ -103,6 +108,7 @@ def _write_outputs(
     """Fill the stage beside its ``result.nc``, and return the summary."""
     validation = None if "std_realizations" in posterior.info else posterior.cross_validate()
     predictions = _predictions(posterior, validation, changed)
+    validation = None if validation is None else validation[_sound(posterior)]
     count = max(job.output.realizations or 0, FEWEST_REALIZATIONS)
     for caution in cautions(posterior):
         warn(caution)
@@ -162,11 +168,10 @@ def run_job(
 
     Without a folder, return only the forecast of solver, memory and time.
     """
-    if folder is not None:
-        arrays = (
-            path.name for key in ("mean", "scale") for path in folder.glob(f"prior_{key}_*.mod")
-        )
-        check_folder(folder, [*OUTPUTS, MESH_FILE, ACTIVE_FILE, *arrays], overwrite)
+    sources = [section.file for key in DATA_KEYS for section in getattr(job, key)]
+    target = None if folder is None else Folder(folder, sources, overwrite)
+    if target:
+        target.check([*OUTPUTS, MESH_FILE, ACTIVE_FILE])
     job, plan, budget = job.model_copy(deep=True), list[str](), memory_budget(job.solver.memory)
     check_choice("solver", job.solver.method, SOLVERS)
 
@@ -175,7 +180,7 @@ def run_job(
         say(line)
 
     with _recording() as warned:
-        if folder is None:
+        if folder is None or target is None:
             mesh, sets, changed, request = _prepare(job, tell, None)
             originals = sum(len(selection.original) for selection in changed.values())
             return forecast(job, mesh, check_data(mesh, sets), request, budget, originals)
@@ -185,7 +190,7 @@ def run_job(
             mesh, sets, changed, request = _prepare(job, tell, resources)
             sets = with_magnetization(job, mesh, check_data(mesh, sets), request, resources, tell)
             posterior = solve(mesh, sets, request, resources)
-            with staging(folder, overwrite) as stage:
+            with target.staging() as stage:
                 count, seed = job.output.realizations or 0, job.output.seed
                 posterior.save(stage / "result.nc", realizations=count, seed=seed)
                 with task("Report and files", None):

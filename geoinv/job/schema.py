@@ -93,6 +93,7 @@ class SurveySection(DataSection):
 
     kind: str | None = None
     component: str | Annotated[list[str], Field(min_length=1)] | None = None
+    screen: bool | None = None
     above_ground: bool | None = None
     terrain_density: float | Literal["estimate"] | None = None
     trend: Literal["none", "constant", "plane", "lines"] = "constant"
@@ -299,9 +300,13 @@ def read_job(path: Path) -> Job:
     """Read and check a job file."""
     try:
         content = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Texts need straight quotes, paths forward "
             "slashes, and numbers a decimal point."
         ) from None
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: its brackets are nested too deeply.") from None
     return validate_job(content, path.parent, str(path))

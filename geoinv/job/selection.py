@@ -33,7 +33,9 @@ def without_regionals(
     sets = list(sets)
     for index, (section, survey) in enumerate(zip(job.survey, sets, strict=False)):
         if section.regional and isinstance(survey, Survey):
-            sets[index] = equivalent_layer(survey).separate(section.regional)[1]
+            sets[index] = survey._with(
+                values=equivalent_layer(survey).separate(section.regional)[1].values
+            )
             say(f"{survey.name}: the field as seen {section.regional:g} m higher is removed.")
     return sets
 
@@ -80,6 +82,7 @@ def at_original_readings(posterior: Posterior, selection: Selection) -> pd.DataF
     prediction = posterior.predict(survey, std=False)
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
     table.insert(0, "name", survey.name)
-    table = table.assign(observed=survey.values, predicted=prediction["mean"])
-    table = table.assign(residual=survey.values - prediction["mean"], error=prediction["error"])
+    values = survey.values if survey.wild is None else survey.values + survey.wild
+    table = table.assign(observed=values, predicted=prediction["mean"])
+    table = table.assign(residual=values - prediction["mean"], error=prediction["error"])
     return table.assign(held_out=selection.held_out.astype(int))

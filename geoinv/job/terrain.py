@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from geoinv.errors import InputError, warn
+from geoinv.errors import InputError
 from geoinv.fitting.terrain_density import terrain_density
 from geoinv.job.inputs import topography_of
 from geoinv.job.schema import Job
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.terrain import attraction
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
@@ -47,11 +47,6 @@ def draped(job: Job, sets: list[Observations], say: Callable[[str], None]) -> li
             continue
         stations = np.array(survey.stations)
         ground.check_overlaps(*np.sort(stations[:, :2], axis=0).T)
-        if beyond := ground.beyond(stations).sum():
-            warn(
-                f"{survey.name}: {beyond:,} of {len(survey):,} stations lie beyond the topography, "
-                "and are draped on its nearest point."
-            )
         moved = np.full(len(survey), True) if section.above_ground else ~in_borehole(stations)
         if not moved.any():
             continue

@@ -8,9 +8,9 @@ import xarray as xr
 
 from geoinv.api import Layer, equivalent_layer, load
 from geoinv.errors import InputError, check_choice, require
-from geoinv.io.grid_output import GRID_SUFFIXES, write_grid
-from geoinv.io.stored import LAYER, stored_kind
-from geoinv.job.inputs import survey_of
+from geoinv.io.stored.container import LAYER, stored_kind
+from geoinv.io.writers.grids import GRID_SUFFIXES, write_grid
+from geoinv.job.inputs import screened_survey, survey_of
 from geoinv.job.schema import Job
 from geoinv.layers.quantities import POLE, check_quantity
 from geoinv.numerics.atomic import replacing
@@ -27,7 +27,8 @@ def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
         if flags["magnetization"]:
             raise InputError("A saved layer has its magnetization. To change it, give the survey.")
         return load(job.survey[0].file)
-    survey = survey_of(job.survey[0], job.crs)
+    survey = screened_survey(job.survey[0], survey_of(job.survey[0], job.crs))
+    survey = survey if survey.wild is None else survey.subset(survey.sound())
     check_quantity(survey, component or survey.component, flags["derivative"])
     return equivalent_layer(
         survey, **{key: flags[key] for key in ("depth", "method", "iterations", "damping")}

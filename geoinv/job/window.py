@@ -13,7 +13,8 @@ from geoinv.job.inputs import mesh_of, topography_of
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
-from geoinv.mesh.design import assumed_ground, round_size, station_spacing
+from geoinv.mesh.design import round_size, station_spacing
+from geoinv.mesh.ground import assumed_ground
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources

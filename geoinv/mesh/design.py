@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from geoinv.errors import InputError, warn
-from geoinv.mesh.layout import Layout
+from geoinv.mesh.ground import assumed_ground, check_ground, fitted_top
+from geoinv.mesh.layout import Layout, far_rows, in_borehole
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number, as_triple
 
@@ -15,6 +16,8 @@ _PADDING = (1, 2, 3)
 # Around lines and clusters: the most columns of the mesh, and of the lattice of its smallest cells.
 _MOST_COLUMNS, _MOST_LATTICE_COLUMNS = 8_000, 60_000
 _THIN_LAYERS = 6
+# The most columns to whose ground the layers are fitted.
+_MOST_FITTED = 4_000_000
 _MOST_CELLS_ON_AXIS = 100_000
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
@@ -23,21 +26,6 @@ def round_size(size: float) -> float:
     """Return the nearest size that a person would choose."""
     sizes = _ROUND_SIZES * 10 ** np.floor(np.log10(size))
     return float(sizes[np.abs(np.log(sizes / size)).argmin()])
-
-
-def in_borehole(stations: Array) -> Array:
-    """Tell which stations lie along a hole: steeply in line with their two nearest ones."""
-    if len(stations) < 3 or not np.ptp(stations[:, 2]):
-        return np.zeros(len(stations), bool)
-    unique, back = np.unique(stations, axis=0, return_inverse=True)
-    if len(unique) < 3:
-        return np.zeros(len(stations), bool)
-    steps = unique[KDTree(unique).query(unique, 3)[1][:, 1:]] - unique[:, None]
-    steep = np.abs(steps[..., 2]) > np.hypot(steps[..., 0], steps[..., 1])
-    # Two sensors on one pole, or crossing lines, are steep too, but a hole has many such stations.
-    ways = steps / np.linalg.norm(steps, axis=2, keepdims=True)
-    found = steep.all(axis=1) & (np.abs((ways[:, 0] * ways[:, 1]).sum(axis=1)) > 0.97)
-    return (found if found.sum() >= 3 else np.zeros_like(found))[back.ravel()]
 
 
 def looks_geographic(points: Array) -> bool:
@@ -133,8 +121,7 @@ def _cell_size(layout: Layout, points: Array, spacing: float, width: float) -> f
         size *= 1.1
 
 
-def _vertical_edges(ground: Array, depth: float, fine_to: float, cell: float) -> Array:
-    top, lowest = ground.max(), ground.min()
+def _vertical_edges(top: float, lowest: float, depth: float, fine_to: float, cell: float) -> Array:
     _check_axis((top - lowest + depth) / cell, cell)
     fine_to = min(fine_to, lowest - _THIN_LAYERS * cell)
     steps, thick = [0], 0
@@ -144,32 +131,20 @@ def _vertical_edges(ground: Array, depth: float, fine_to: float, cell: float) ->
     return top - cell * np.array(steps[::-1], float)
 
 
-def assumed_ground(sets: list[Any], clearance: float | None, cell: float) -> tuple[Surface, str]:
-    """Return the ground that lies under the stations, and a note that says so."""
-    if clearance is not None and (clearance := as_number("clearance", clearance)) < 0:
-        raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
-    surveys = [item for item in sets if hasattr(item, "stations")]
-    parts, heights = [], set()
-    # Gravity meters stand on the ground, so they say more about it than a flight does.
-    on_ground = [
-        survey
-        for survey in surveys
-        if survey.property == "density" and not in_borehole(survey.stations).all()
-    ]
-    for survey in on_ground if on_ground and clearance is None else surveys:
-        default = 0.0 if survey.property == "density" else cell / 2
-        height = default if clearance is None else clearance
-        stations = survey.stations[~in_borehole(survey.stations)]
-        if len(stations):
-            parts.append(stations - [0, 0, height])
-            heights.add(height)
-    if not parts:
-        top = max(float(item.locations[:, 2].max()) for item in sets)
-        return Surface(top), f"No topography was given: the ground is taken as flat at {top:g} m."
-    height = max(heights)
-    place = f"{height:g} m under the stations" if height else "at the stations"
-    advice = " Give topography or clearance if that is wrong." if clearance is None else ""
-    return Surface(np.vstack(parts)), f"The ground is taken to lie {place}.{advice}"
+def _check_together(sets: list[Any]) -> None:
+    """Object to a few points that would stretch the mesh far beyond all the others."""
+    surveyed = [item.stations[:, :2] for item in sets if hasattr(item, "stations")]
+    for item in sets:
+        far = far_rows(item.locations)
+        if surveyed and not hasattr(item, "stations"):
+            low, high = np.vstack(surveyed).min(axis=0), np.vstack(surveyed).max(axis=0)
+            outside = np.maximum(low - item.locations[:, :2], item.locations[:, :2] - high)
+            far = outside.max(axis=1) > 2 * ((high - low).max() or np.inf)
+        if far.any() and not getattr(item, "screened", False):
+            warn(
+                f"{item.name}, {item.name_rows(np.flatnonzero(far))}: far from the other data, so "
+                "the mesh is stretched and its cells are coarse. Check those coordinates."
+            )
 
 
 def design_mesh(
@@ -183,6 +158,7 @@ def design_mesh(
         raise InputError("Give topography or clearance, not both: each says where the ground is.")
     points = np.vstack([item.locations for item in sets])
     check_metres(points)
+    _check_together(sets)
     surveys = [item for item in sets if hasattr(item, "stations")]
     width = float(np.ptp(points, axis=0)[:2].max()) or float(np.ptp(points[:, 2]))
     if width == 0 and (cell is None or depth is None):
@@ -201,10 +177,12 @@ def design_mesh(
     notes = layout.notes()
     if cell is None:
         spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]
-        size = _cell_size(layout, points, min(spacings, default=np.inf), width)
+        size = _cell_size(layout, points, finest := min(spacings, default=np.inf), width)
         cell = (size, size, size / 2)
         notes.append(
             f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
+            + f" They are {size / finest:.0f} times their spacing, to keep the mesh small: use --window "
+            "for finer ones." * bool(size > 2.5 * finest)
         )
     cell = as_triple("cell", cell, positive=True)
     depth = None if depth is None else as_number("depth", depth, positive=True)
@@ -216,6 +194,7 @@ def design_mesh(
     else:
         ground = Surface(topography)
         ground.check_overlaps(x, y)
+        check_ground(ground, sets, cell)
     heights = ground.elevation(*np.meshgrid(x[:: len(x) // 500 + 1], y[:: len(y) // 500 + 1]))
     if topography is None:
         heights = np.append(heights, ground.points[:, 2])
@@ -223,4 +202,7 @@ def design_mesh(
     if depth is None:
         depth = max(usual, 1.2 * (heights.min() - deepest))
         notes.append(f"The mesh reaches at least {depth:,.0f} m under the lowest ground.")
-    return (x, y, _vertical_edges(heights, depth, deepest, cell[2])), ground, notes
+    top = heights.max()
+    if np.ptp(heights) and len(x) * len(y) <= _MOST_FITTED:
+        top = fitted_top(ground.lowest_in_columns(x, y), top, cell[2])
+    return (x, y, _vertical_edges(top, heights.min(), depth, deepest, cell[2])), ground, notes

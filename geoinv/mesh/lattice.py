@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from geoinv.errors import InputError
-from geoinv.mesh.tensor import Mesh
+from geoinv.mesh.tensor import Mesh, check_lattice
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 
 _SNAP = 1e-6
-_LARGEST = 400_000_000
 
 
 def overlap_weights(edges: Array, fine_edges: Array) -> Array:
@@ -94,12 +92,7 @@ class Lattice:
             self.spacing[axis] = spacing
             positions.append(position - np.floor(position[0]))
         self.shape = tuple(int(np.ceil(position[-1])) for position in positions[::-1])
-        if np.prod(self.shape, dtype=float) > _LARGEST:
-            raise InputError(
-                f"Covariances are computed on a lattice of the smallest cells ({self.spacing} m), "
-                f"and {self.shape[::-1]} of those cover this mesh. Enlarge the smallest cells, "
-                "or shorten the padding."
-            )
+        check_lattice(self.shape[::-1])
         self.aligned = not any((position % 1).any() for position in positions)
         self.size = int(np.prod(self.shape))
         self.weights = [

@@ -1,9 +1,10 @@
-"""Stations that do not cover an area: those along one line, or in a few distant clusters."""
+"""How stations lie: over an area, along a line or a hole, in clusters, or far from the others."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from geoinv.numerics.arrays import Array
 
@@ -12,6 +13,52 @@ _NARROW, _FEWEST = 0.04, 8
 # Stations join up on a grid of so many squares across. Clusters are at most so many, and their
 # squares fill at most this share of that around them all.
 _SQUARES, _MOST_CLUSTERS, _FILLED = 16, 8, 0.15
+# A survey is areal if it has so many stations, is at least this share as wide as it is long, and
+# rises by less than this slope from one station to the next. Holes and tunnels are not.
+_AREAL_COUNT, _AREAL_WIDTH, _AREAL_SLOPE = 20, 0.05, 0.35
+# A few stations are far if they lie outside all the others by this many times their width.
+_FAR_IN_WIDTHS, _FEW, _FEW_SHARE = 2.0, 3, 0.01
+
+
+def in_borehole(stations: Array) -> Array:
+    """Tell which stations lie along a hole: steeply in line with their two nearest ones."""
+    if len(stations) < 3 or not np.ptp(stations[:, 2]):
+        return np.zeros(len(stations), bool)
+    unique, back = np.unique(stations, axis=0, return_inverse=True)
+    if len(unique) < 3:
+        return np.zeros(len(stations), bool)
+    steps = unique[KDTree(unique).query(unique, 3)[1][:, 1:]] - unique[:, None]
+    steep = np.abs(steps[..., 2]) > np.hypot(steps[..., 0], steps[..., 1])
+    # Two sensors on one pole, or crossing lines, are steep too, but a hole has many such stations.
+    ways = steps / np.linalg.norm(steps, axis=2, keepdims=True)
+    found = steep.all(axis=1) & (np.abs((ways[:, 0] * ways[:, 1]).sum(axis=1)) > 0.97)
+    return (found if found.sum() >= 3 else np.zeros_like(found))[back.ravel()]
+
+
+def covers_area(stations: Array) -> bool:
+    """Tell whether stations spread over a surface, as those in holes and tunnels do not."""
+    if len(places := np.unique(stations, axis=0)) < _AREAL_COUNT:
+        return False
+    major, minor = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
+    some = places[:: len(places) // 1000 + 1]
+    steps = places[KDTree(places).query(some, 2)[1][:, 1]] - some
+    gentle = np.abs(steps[:, 2]) < _AREAL_SLOPE * np.hypot(*steps[:, :2].T)
+    return bool(minor > _AREAL_WIDTH * major and gentle.mean() > 0.7)
+
+
+def far_rows(points: Array) -> Array:
+    """Return a mask of the few points that lie far outside all the others, in plan."""
+    places, few = points[:, :2], min(max(_FEW, int(_FEW_SHARE * len(points))), len(points) // 8)
+    low, high = np.partition(places, [few, -few - 1], axis=0)[[few, -few - 1]]
+    outside = np.maximum(low - places, places - high).max(axis=1)
+    far = outside > _FAR_IN_WIDTHS * (high - low).max()
+    if not far.any() or (low[0] == high[0] and low[1] == high[1]):
+        return np.zeros(len(points), bool)
+    # Stations that thin out towards a distant base are no slips, and neither is a cluster.
+    rest = places[~far]
+    outside = np.maximum(rest.min(axis=0) - places, places - rest.max(axis=0)).max(axis=1)
+    far = outside > _FAR_IN_WIDTHS * np.ptp(rest, axis=0).max()
+    return far & (len(Layout.of(points).groups) == 1)
 
 
 @dataclass(frozen=True)

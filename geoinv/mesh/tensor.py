@@ -9,10 +9,12 @@ import numpy as np
 
 from geoinv.errors import InputError, require
 from geoinv.mesh.design import design_mesh
+from geoinv.mesh.ground import ground_notes
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
+from geoinv.numerics.memory import check_fits
 
-MAXIMUM_CELLS = 2_000_000_000
+MAXIMUM_CELLS, _LARGEST_LATTICE = 2_000_000_000, 400_000_000
 
 
 def check_cell_count(label: str, counts: Any) -> None:
@@ -21,6 +23,21 @@ def check_cell_count(label: str, counts: Any) -> None:
         raise InputError(
             f"{label} has {' x '.join(f'{count:,.0f}' for count in counts)} cells, over the "
             f"limit of {MAXIMUM_CELLS:,}. Use larger cells."
+        )
+
+
+def lattice_counts(edges: Any) -> list[float]:
+    """Return how many of the smallest cells cover each axis."""
+    return [np.ptp(axis) / np.diff(axis).min() for axis in edges]
+
+
+def check_lattice(counts: Any) -> None:
+    """Refuse a mesh that so many of its smallest cells cover, if it is too large to invert."""
+    if np.prod(counts, dtype=float) > _LARGEST_LATTICE:
+        raise InputError(
+            "Covariances are computed on a lattice of the smallest cells, and "
+            f"{' x '.join(f'{count:,.0f}' for count in counts)} of those cover this mesh, over the "
+            f"limit of {_LARGEST_LATTICE:,}. Enlarge the smallest cells, or shorten the padding."
         )
 
 
@@ -70,6 +87,7 @@ class Mesh(Immutable):
         z = _as_edges("z_edges", z_edges)
         shape = (len(z) - 1, len(y) - 1, len(x) - 1)
         check_cell_count("The mesh", shape[::-1])
+        check_fits(np.prod(shape, dtype=float), "The mesh", "Use larger cells.")
         mask = np.ones(shape, bool) if active is None else np.array(active, order="C")
         if mask.shape != shape:
             raise InputError(f"active must have shape (nz, ny, nx) = {shape}, not {mask.shape}.")
@@ -132,9 +150,11 @@ class Mesh(Immutable):
         """
         edges, ground, notes = design_mesh(data, cell, depth, topography, clearance)
         check_cell_count("The mesh", [len(axis) - 1 for axis in edges])
+        check_lattice([len(axis) - 1 for axis in edges])
         active = ground.cells_under(*edges)
         top = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
         mesh = cls(edges[0], edges[1], edges[2][: top + 1], active[:top])
+        notes += ground_notes(ground, mesh.column_tops(), np.diff(edges[2]).min())
         mesh._set(notes=tuple(notes))
         return mesh
 

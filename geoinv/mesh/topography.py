@@ -1,18 +1,29 @@
 """The ground surface, and which cells lie under it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import Array, as_number, as_points
 
 _MOST_CORNERS = 100_000
 
 
+def check_grid_metres(grid: Any, reader: str) -> None:
+    """Object to a grid whose file declared other coordinates than metres."""
+    if (metres := grid.attrs.get("metres_per_unit", 1)) != 1:
+        warn(
+            f"The grid's x and y are taken as metres, but its file has them in "
+            f"{f'units of {metres:g} m' if metres else 'degrees'}. geoinv.io.{reader} heeds that."
+        )
+
+
 def _grid_points(grid: Any) -> Array:
+    check_grid_metres(grid, "read_topography")
     if set(grid.dims) != {"y", "x"} or not {"y", "x"} <= set(grid.coords):
         raise InputError(
             f"A topography grid needs coordinates named y and x, not {grid.dims}. Rename them."
@@ -51,21 +62,26 @@ class Surface:
         low, high = self.points[:, :2].min(axis=0), self.points[:, :2].max(axis=0)
         return ((points[:, :2] < low) | (points[:, :2] > high)).any(axis=1) & (not self.level)
 
+    @cached_property
+    def _triangles(self) -> tuple[Array, Array, Any]:
+        # Triangles are dear, and `lowest_in_columns` still looks at every point.
+        points = self.points
+        if len(points) > _MOST_CORNERS:
+            points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CORNERS]]
+        known, heights = points[:, :2] - self.points[0, :2], points[:, 2]
+        try:
+            return known, heights, LinearNDInterpolator(known, heights)
+        except QhullError:  # Points along one line make no triangles.
+            return known, heights, None
+
     def elevation(self, x: Array, y: Array) -> Array:
         """Return the ground's elevation at points given by two arrays of one shape."""
         heights = self.points[:, 2]
         if np.ptp(heights) == 0:
             return np.full(x.shape, heights[0])
-        # Triangles are dear, and `cells_under` still looks at every point.
-        points = self.points
-        if len(points) > _MOST_CORNERS:
-            points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CORNERS]]
-        centre, heights = points[0, :2], points[:, 2]
-        known, wanted = points[:, :2] - centre, np.stack([x, y], axis=-1) - centre
-        try:
-            result = LinearNDInterpolator(known, heights)(wanted)
-        except QhullError:  # Points along one line make no triangles.
-            result = np.full(x.shape, np.nan)
+        known, heights, linear = self._triangles
+        wanted = np.stack([x, y], axis=-1) - self.points[0, :2]
+        result = linear(wanted) if linear else np.full(x.shape, np.nan)
         beyond = np.isnan(result)
         result[beyond] = heights[KDTree(known).query(wanted[beyond])[1]]
         return result
@@ -85,8 +101,8 @@ class Surface:
         x, y = (np.linspace(a[0], a[-1], int(np.ptp(a) / step) + 2) for a in (x, y))
         return x, y, self.elevation(*np.meshgrid(x, y))
 
-    def cells_under(self, x_edges: Array, y_edges: Array, z_edges: Array) -> Array:
-        """Return ``(nz, ny, nx)``, True where the ground is nowhere under a cell's top."""
+    def lowest_in_columns(self, x_edges: Array, y_edges: Array) -> Array:
+        """Return the ``(ny, nx)`` lowest elevation of the ground in each column."""
         nx, ny = len(x_edges) - 1, len(y_edges) - 1
         x, y = (
             np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
@@ -104,5 +120,9 @@ class Surface:
                 j = np.searchsorted(y_edges, self.points[:, 1], y_side) - 1
                 inside = (i >= 0) & (i < nx) & (j >= 0) & (j < ny)
                 np.minimum.at(lowest, (j[inside], i[inside]), self.points[inside, 2])
+        return lowest
+
+    def cells_under(self, x_edges: Array, y_edges: Array, z_edges: Array) -> Array:
+        """Return ``(nz, ny, nx)``, True where the ground is nowhere under a cell's top."""
         rounding = 2 * np.spacing(np.abs(z_edges).max())
-        return z_edges[1:, None, None] <= lowest + rounding
+        return z_edges[1:, None, None] <= self.lowest_in_columns(x_edges, y_edges) + rounding

@@ -1,15 +1,27 @@
 """Writing under a temporary name, so that a failure leaves the earlier file whole."""
 
+import math
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
 from geoinv.errors import InputError
 from geoinv.numerics.memory import format_bytes
+
+
+def _largest_file() -> float:
+    """Return the bytes to which the system limits a file of this process."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 @contextmanager
@@ -23,16 +35,19 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if any(place.exists() and not place.is_dir() for place in path.parents):
         raise InputError(f"{path} cannot be written, as a file stands where its folder would be.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if size > (free := shutil.disk_usage(path.parent).free):
-        raise OSError(
-            f"{path.name} needs {format_bytes(size)}, and the disk has {format_bytes(free)} free."
-        )
     temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if size > (room := min(shutil.disk_usage(path.parent).free, _largest_file())):
+            raise OSError(
+                f"it needs {format_bytes(size)}, and there is room for {format_bytes(room)}."
+            )
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:
+        raise OSError(f"{path.name} could not be written: {error.strerror or error}") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink(missing_ok=True)

@@ -27,6 +27,8 @@ class Observations(Immutable):
         The name given, or else the component or property.
     noise_model : tuple of float
         A fit's ``(factor, floor)``: `error` is ``hypot(factor * listed error, floor)``.
+    wild : numpy.ndarray or None
+        ``(n,)`` departures of the readings that screening found wild, and zero for the others.
     """
 
     _per_row: ClassVar[tuple[str, ...]] = ()
@@ -41,6 +43,7 @@ class Observations(Immutable):
     units: str
     trend: str | None = None
     file_lines: Any = None
+    wild: Any = None
     noise_model: tuple[float, float] = (1.0, 0.0)
 
     def _describe(
@@ -85,12 +88,27 @@ class Observations(Immutable):
         model = (factor * earlier_factor, float(np.hypot(factor * earlier_floor, floor)))
         return self._with(error=error, noise_model=model)
 
+    def sound(self) -> Array:
+        """Return a mask of the readings that were not found wild."""
+        return np.ones(len(self), bool) if self.wild is None else self.wild == 0
+
+    def name_rows(self, rows: Array) -> str:
+        """Name some rows for a message: by their lines in the file, and their holes, if known."""
+        numbers = rows if self.file_lines is None else self.file_lines[rows]
+        plain = self.labels is None or hasattr(self, "stations")
+        names = listing(
+            numbers
+            if plain
+            else (f"{n} ({h})" for n, h in zip(numbers, self.labels[rows], strict=True))
+        )
+        return f"row {names} (counted from 0)" if self.file_lines is None else f"line {names}"
+
     def subset(self, rows: Any) -> Self:
         """Return the readings that an index array, a mask or a slice selects."""
         rows = np.atleast_1d(np.arange(len(self))[rows])
         if not len(rows):
             raise InputError(f"{self.name}: the selection leaves no reading.")
-        names = ("locations", "values", "error", "labels", "file_lines", *self._per_row)
+        names = ("locations", "values", "error", "labels", "file_lines", "wild", *self._per_row)
         columns = {name: getattr(self, name) for name in names}
         return self._with(**{k: v[rows] for k, v in columns.items() if v is not None})
 
@@ -99,6 +117,7 @@ class Observations(Immutable):
         changed = copy.copy(self)
         name = self.name if self.named else None
         kept = self.error if error is None else error
+        changed._set(wild=None)
         changed._describe(self.locations, values, kept, self.labels, name, self.name)
         return changed if error is None else changed._with(noise_model=(1.0, 0.0))
 

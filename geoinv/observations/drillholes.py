@@ -14,6 +14,17 @@ def _turn(first: Array, second: Array) -> Array:
     return 2 * np.arctan2(*(np.linalg.norm(first + sign * second, axis=1) for sign in (-1, 1)))
 
 
+def _tangents(azimuths: Array, dips: Array) -> Array:
+    a, d = np.radians(azimuths), np.radians(dips)
+    return np.column_stack([np.sin(a) * np.cos(d), np.cos(a) * np.cos(d), np.sin(d)])
+
+
+def turns_between(azimuths: Array, dips: Array) -> Array:
+    """Return the radians by which a hole turns from each survey station to the next."""
+    tangents = _tangents(azimuths, dips)
+    return _turn(tangents[:-1], tangents[1:])
+
+
 def _arc(first: Array, second: Array, length: Array) -> Array:
     """Return the chord of a circular arc from its length and its end tangents."""
     half = _turn(first, second) / 2
@@ -28,9 +39,7 @@ def desurvey(depths: Array, azimuths: Array, dips: Array, wanted: Array) -> Arra
     """
     if not len(depths):
         return wanted[:, None] * np.array([0.0, 0.0, -1.0])
-    a, d = np.radians(azimuths), np.radians(dips)
-    tangents = np.column_stack([np.sin(a) * np.cos(d), np.cos(a) * np.cos(d), np.sin(d)])
-    turns = _turn(tangents[:-1], tangents[1:])
+    tangents, turns = _tangents(azimuths, dips), turns_between(azimuths, dips)
     if (turns > _REVERSAL).any():
         raise InputError(f"it turns back on itself after {depths[turns.argmax()]:g} m")
     steps = _arc(tangents[:-1], tangents[1:], np.diff(depths))

@@ -1,20 +1,16 @@
 """Checks for the usual slips: a wrong unit, a missing reduction, the wrong coordinates."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, warn
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import looks_geographic
-from geoinv.numerics.arrays import Array
+from geoinv.mesh.layout import covers_area
 from geoinv.observations.base import Observations
 from geoinv.observations.properties import Samples
 from geoinv.observations.surveys import Magnetic, Survey
 
 _FAR_IN_WIDTHS = 3
-# A survey is areal if it has so many stations, is at least this share as wide as it is long, and
-# rises by less than this slope from one station to the next. Holes and tunnels are not.
-_AREAL_COUNT, _AREAL_WIDTH, _AREAL_SLOPE = 20, 0.05, 0.35
 # Readings follow the elevation if their correlation with it, and the relief in metres, pass these.
 _FOLLOWING, _RELIEF = 0.85, 10.0
 # In mGal/m, the slope of a Bouguer slab of 1,200 kg/m³.
@@ -68,16 +64,6 @@ def check_units(item: Observations) -> None:
         )
 
 
-def _areal(stations: Array) -> bool:
-    if len(places := np.unique(stations, axis=0)) < _AREAL_COUNT:
-        return False
-    major, minor = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
-    some = places[:: len(places) // 1000 + 1]
-    steps = places[KDTree(places).query(some, 2)[1][:, 1]] - some
-    gentle = np.abs(steps[:, 2]) < _AREAL_SLOPE * np.hypot(*steps[:, :2].T)
-    return bool(minor > _AREAL_WIDTH * major and gentle.mean() > 0.7)
-
-
 def check_above_ground(mesh: Mesh, survey: Survey) -> None:
     """Refuse an areal survey of which much lies under the ground, by over half a layer."""
     j, i = (np.searchsorted(mesh.edges[a][1:-1], survey.stations[:, a]) for a in (1, 0))
@@ -85,7 +71,7 @@ def check_above_ground(mesh: Mesh, survey: Survey) -> None:
     tops = mesh.z_edges[len(mesh.active) - mesh.active[::-1].argmax(axis=0)]
     depths = np.where(filled, tops, -np.inf)[j, i] - survey.stations[:, 2]
     buried = depths > np.diff(mesh.z_edges).min() / 2
-    if buried.mean() > 0.25 and _areal(survey.stations[buried]):
+    if buried.mean() > 0.25 and covers_area(survey.stations[buried]):
         raise InputError(
             f"{survey.name}: {buried.sum():,} of {len(survey):,} stations lie "
             f"{depths[buried].min():,.0f} m or more under the ground, and "
@@ -98,7 +84,7 @@ def check_above_ground(mesh: Mesh, survey: Survey) -> None:
 def check_terrain_corrected(survey: Survey) -> None:
     """Object to gravity that rises with the stations as the terrain's own attraction would."""
     z = survey.stations[:, 2]
-    if survey.component != "g_z" or np.ptp(z) < _RELIEF or not _areal(survey.stations):
+    if survey.component != "g_z" or np.ptp(z) < _RELIEF or not covers_area(survey.stations):
         return
     # A regional field over sloping ground follows the elevation too.
     plane = survey._with_plane().trend_columns()

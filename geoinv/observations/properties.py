@@ -15,9 +15,10 @@ def property_units(name: str) -> str:
 def check_property_name(name: Any) -> None:
     """Refuse a name that cannot label a variable in a result."""
     reserved = ("x", "y", "z", "realization", "point")
-    if not isinstance(name, str) or not name.strip() or "/" in name or name in reserved:
+    plain = isinstance(name, str) and name.strip() and name.isprintable()
+    if not plain or "/" in name or name in reserved:
         raise InputError(
-            f"{name!r} cannot name a property. Use a text such as 'density', without '/', "
+            f"{name!r} cannot name a property. Use a text such as 'density', on one line, without '/', "
             f"other than {', '.join(reserved)}."
         )
 

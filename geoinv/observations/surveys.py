@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from geoinv.errors import InputError, check_choice
+from geoinv.mesh.topography import check_grid_metres
 from geoinv.numerics.arrays import Array, as_finite, as_number, as_points
 from geoinv.observations.base import Observations
 
@@ -93,6 +94,7 @@ class Survey(Observations):
     component: str
     crs: str | None = None
     nodes: tuple[Array, Array] | None = None
+    screened = False
 
     @classmethod
     def from_grid(cls, grid: Any, elevation: Any, error: Any = None, **options: Any) -> Self:
@@ -109,6 +111,7 @@ class Survey(Observations):
         """
         if set(getattr(grid, "dims", ())) != {"y", "x"} or not {"y", "x"} <= set(grid.coords):
             raise InputError("grid must be a DataArray with coordinates named y and x.")
+        check_grid_metres(grid, "read_survey")
         grid = grid.transpose("y", "x")
         live = ~np.isnan(grid.values)
 
@@ -152,8 +155,16 @@ class Survey(Observations):
 
         stations = np.column_stack([mean(axis) for axis in self.stations.T])
         error = None if self.error is None else np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
-        return self.subset(first)._with(
-            stations=stations, locations=stations, values=mean(self.values), error=error, nodes=None
+        return (
+            self._with(wild=None, file_lines=None)
+            .subset(first)
+            ._with(
+                stations=stations,
+                locations=stations,
+                values=mean(self.values),
+                error=error,
+                nodes=None,
+            )
         )
 
     def _with_plane(self) -> Self:

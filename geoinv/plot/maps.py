@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from geoinv.errors import check_choice
-from geoinv.mesh.design import in_borehole
+from geoinv.mesh.layout import in_borehole
 from geoinv.observations import Survey
 from geoinv.plot.style import (
     colour_bar,

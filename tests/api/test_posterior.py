@@ -59,17 +59,20 @@ def test_predictions_take_the_trend_and_noise_of_the_named_survey(posterior):
         posterior.predict(gi.Gravity([60, 60, 20], name="other"))
 
 
-def test_an_interrupted_save_leaves_the_earlier_file(posterior, tmp_path, monkeypatch):
-    def interrupt(*arguments):
+@pytest.mark.parametrize(
+    "step", ["covariance.simulation.Simulator.draw", "io.stored.result.write_observations"]
+)
+def test_an_interrupted_save_leaves_the_earlier_file(posterior, tmp_path, monkeypatch, step):
+    def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
     posterior.save(path := tmp_path / "result.nc")
     before = path.read_bytes()
-    monkeypatch.setattr("geoinv.covariance.simulation.Simulator.draw", interrupt)
+    monkeypatch.setattr(f"geoinv.{step}", interrupt)
     with pytest.raises(KeyboardInterrupt):
         posterior.save(path, realizations=2)
     assert path.read_bytes() == before
-    assert list(tmp_path.iterdir()) == [path]
+    assert [file for file in tmp_path.iterdir() if file.is_file()] == [path]
 
 
 def test_foreign_damaged_and_newer_files_are_refused(posterior, tmp_path):

@@ -231,7 +231,7 @@ def test_a_long_table_is_read_in_pieces_alike(tmp_path, monkeypatch):
     for text in (f"line,x,y\n{rows}", f"line,x,y\n{rows}1,2,word"):
         whole = gi.io.read_table(path := written(tmp_path, text))
         with monkeypatch.context() as patch:
-            patch.setattr("geoinv.io.delimited._PIECE", 500)
+            patch.setattr("geoinv.io.tables.delimited._PIECE", 500)
             assert gi.io.read_table(path).equals(whole)
 
 

@@ -4,7 +4,7 @@ import pytest
 import pyvista
 
 import geoinv as gi
-from geoinv.io.vtk import write_vtk
+from geoinv.io.writers.vtk import write_vtk
 
 from cases import FIELD, stations
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import xarray as xr
 
 import geoinv as gi
 
@@ -89,7 +90,10 @@ def test_a_thinned_and_fitted_job_reruns_to_the_same_result(flight, command):
     assert command("invert", flight / "lines.csv", "-o", flight / "out", *flags)[0] == 0
     first = gi.load(flight / "out")
     assert command("invert", flight / "out" / "job.toml", "-o", flight / "out")[0] == 0
-    np.testing.assert_allclose(gi.load(flight / "out").data[0].error, first.data[0].error)
+    second = gi.load(flight / "out")
+    np.testing.assert_allclose(second.data[0].error, first.data[0].error)
+    for one, other in ((first.mean, second.mean), (first.std, second.std)):
+        xr.testing.assert_allclose(one, other, atol=1e-4 * float(one["susceptibility"].max()))
     (flight / "out" / "targets.csv").write_text("my notes")
     status, _, error = command("invert", flight / "out" / "job.toml", "-o", flight / "out")
     assert (status, "targets.csv" in error) == (2, True)

@@ -1,0 +1,1 @@
+"""Grids, and what their formats declare."""

@@ -1,0 +1,127 @@
+"""Grids of any supported format, told apart by their content."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.errors import InputError, warn
+from geoinv.io.dummies import stated_dummies, without_dummies
+from geoinv.io.frames.frame import Frame, metres_in
+from geoinv.io.grids import ascii, gxf, netcdf, rasters
+from geoinv.io.grids.nodes import Nodes
+from geoinv.io.text import FilePath, beside, existing_file, read_text, text_head
+from geoinv.numerics.arrays import Array, as_finite
+
+# The format is chosen here, so that a file cannot pick a driver that reaches for other files.
+_BINARY = {
+    "GeoTIFF": (rb"II[*+]\x00|MM\x00[*+]", rasters.read_raster, "GTiff"),
+    "netCDF 3": (rb"CDF[\x01\x02]", netcdf.read_netcdf, "scipy"),
+    "netCDF 4": (rb"\x89HDF", netcdf.read_netcdf, "h5netcdf"),
+    "Surfer 6": (rb"DSBB", rasters.read_raster, "GSBG"),
+    "Surfer 7": (rb"DSRB", rasters.read_raster, "GS7BG"),
+    "ER Mapper": (rb"(?i)\s*DatasetHeader", rasters.read_raster, "ERS"),
+}
+_TEXT = {
+    "Surfer ASCII": (r"\A\s*DSAA\s", ascii.parse_surfer),
+    "ESRI ASCII": (r"(?i)\A\s*n(cols|rows)[ \t]+\d", ascii.parse_esri),
+    "GXF": (r"(?im)^#(POIN|ROWS)\w*[ \t]*\n\s*\d+[ \t]*$", gxf.parse_gxf),
+}
+
+
+def _header_of(path: FilePath) -> Path:
+    """Return the file itself, or for the data of an ER Mapper grid its header."""
+    path = existing_file(path)
+    return beside(path.with_name(f"{path.name}.ers")) or path
+
+
+def grid_format(path: FilePath) -> str | None:
+    """Return the name of a file's grid format, or None if it is no grid."""
+    with _header_of(path).open("rb") as file:
+        head = file.read(512)
+    if found := next((name for name, entry in _BINARY.items() if re.match(entry[0], head)), None):
+        return found
+    if rasters.is_geosoft(head):
+        return "Geosoft grid"
+    text = text_head(path)
+    return next((name for name, entry in _TEXT.items() if re.search(entry[0], text)), None)
+
+
+def _load(path: FilePath, variable: str | None) -> Nodes:
+    name = grid_format(path)
+    if name in _TEXT:
+        return _TEXT[name][1](path, read_text(path))
+    if name in _BINARY:
+        return _BINARY[name][1](_header_of(path), _BINARY[name][2], variable)
+    if name is None:
+        raise InputError(
+            f"{path} is not a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII or Geosoft grid."
+        )
+    return rasters.read_geosoft(Path(path))
+
+
+def _within(nodes: Nodes, extent: Any) -> Nodes:
+    """Return the grid between some outer edges, whatever its file declares."""
+    edges, grid = as_finite("extent", extent), nodes.grid
+    if edges.shape != (4,) or edges[0] >= edges[1] or edges[2] >= edges[3]:
+        raise InputError(f"extent must be west, east, south, north, not {extent!r}.")
+    for axis, (low, high) in zip("xy", edges.reshape(2, 2), strict=True):
+        grid[axis] = low + (high - low) * (np.arange(grid.sizes[axis]) + 0.5) / grid.sizes[axis]
+    return Nodes(grid, Frame())
+
+
+def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None) -> xr.DataArray:
+    """Read a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII or Geosoft grid.
+
+    Parameters
+    ----------
+    path : path
+    extent : array_like, optional
+        West, east, south and north outer edges in metres, for a file that has no georeferencing.
+        Its first row is taken as the northern one. Without this, its nodes are one unit apart.
+    variable : str, optional
+        The variable or band to take from a file that has several.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the file's own ascending ``(y, x)`` node coordinates, NaN in gaps. If the file states
+        them, its attributes have ``crs``, the values' ``units``, and the coordinates'
+        ``metres_per_unit``, which is 0 for degrees.
+    """
+    nodes = _load(path, variable) if extent is None else _within(_load(path, variable), extent)
+    grid, frame = nodes.grid, nodes.frame
+    if not nodes.georeferenced:
+        warn(f"{path} has no georeferencing, so its nodes are numbered. Set extent.")
+        return grid.assign_coords(y=grid["y"] + len(grid)).assign_attrs(georeferenced=0)
+    try:
+        metres = 0.0 if frame.degrees else metres_in(frame.units[0], str(path))
+    except InputError:
+        warn(f"{path}: x and y are in {frame.units[0]!r}, which is not understood.")
+        metres = None
+    stated = {"crs": frame.crs, "metres_per_unit": metres}
+    return grid.assign_attrs({key: value for key, value in stated.items() if value is not None})
+
+
+def located_grid(
+    path: FilePath, extent: Any = None, variable: str | None = None, missing: Any = None
+) -> Nodes:
+    """Read a grid that must have coordinates and values."""
+    nodes = _load(path, variable) if extent is None else _within(_load(path, variable), extent)
+    if not nodes.georeferenced:
+        raise InputError(f"{path} has no georeferencing. Set extent: west, east, south, north.")
+    if missing is not None:
+        without_dummies(nodes.grid.values, stated_dummies(missing), str(path))
+    if nodes.grid.isnull().all():
+        raise InputError(f"{path}: every node is a dummy.")
+    return nodes
+
+
+def live_nodes(grid: xr.DataArray) -> Array:
+    """Return ``(n, 3)`` x, y and value, without the gaps."""
+    rows, columns = np.nonzero(~np.isnan(grid.values))
+    return np.column_stack(
+        [grid["x"].values[columns], grid["y"].values[rows], grid.values[rows, columns]]
+    )

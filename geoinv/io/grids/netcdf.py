@@ -1,0 +1,104 @@
+"""netCDF grids, by the CF conventions or in GMT's old layout."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.errors import InputError, warn
+from geoinv.io.frames.frame import Frame
+from geoinv.io.grids.nodes import Nodes, check_node_count, chosen_grid, labelled_grid
+from geoinv.numerics.arrays import Array
+
+_AXES = dict.fromkeys(("x", "x_range", "easting", "east", "lon", "longitude"), "x")
+_AXES |= dict.fromkeys(("y", "y_range", "northing", "north", "lat", "latitude"), "y")
+_AXES |= {"projection_x_coordinate": "x", "projection_y_coordinate": "y"}
+_SYSTEM_KEYS = ("crs", "crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4")
+
+
+def _names_of(axis: xr.DataArray) -> list[str]:
+    stated = (axis.attrs.get(key, "") for key in ("standard_name", "axis", "long_name"))
+    return [str(name).lower() for name in (axis.name, *stated)]
+
+
+def _valid(grid: xr.DataArray) -> Array:
+    """Return the values, with NaN outside the valid range. That is stated before any packing."""
+    values, stated = grid.values.astype(float), grid.attrs
+    limits = stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)
+    ends, packing = np.array(stated.get("valid_range", limits), float), grid.encoding
+    kinds = {np.asarray(stated[key]).dtype.kind for key in stated if str(key).startswith("valid_")}
+    if "f" not in kinds or np.dtype(packing.get("dtype", float)).kind == "f":
+        ends = np.sort(ends * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
+    slack = 1e-6 * np.abs(ends)
+    return np.where((values < ends[0] - slack[0]) | (values > ends[1] + slack[1]), np.nan, values)
+
+
+def _declare_system(path: Path, frame: Frame, dataset: xr.Dataset, grid: xr.DataArray) -> None:
+    import pyproj
+
+    mapping = dataset.variables.get(grid.attrs.get("grid_mapping", "crs"))
+    stated: Any = dataset.attrs | (mapping.attrs if mapping is not None else {}) | grid.attrs
+    if text := next((str(stated[key]) for key in _SYSTEM_KEYS if stated.get(key)), ""):
+        frame.declare(text, path)
+    elif "grid_mapping_name" in stated:
+        system = stated["grid_mapping_name"]
+        with suppress(pyproj.exceptions.CRSError, KeyError):
+            system = pyproj.CRS.from_cf(stated)
+        frame.declare(system, path)
+
+
+def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
+    """Read one row of values, north first, with the ranges and the counts beside it."""
+    rows, columns = check_node_count(path, *dataset["dimension"].values[::-1])
+    values, ranges = dataset["z"], (dataset["x_range"], dataset["y_range"])
+    centred = int(values.attrs.get("node_offset", 0))
+    x, y = (
+        np.interp((np.arange(n) + centred / 2) / max(n - 1 + centred, 1), (0, 1), ends.values)
+        for ends, n in zip(ranges, (columns, rows), strict=True)
+    )
+    # GMT wrote the axes' own names, or nothing of use, where it knew no unit.
+    stated = [
+        str(part.attrs.get("units", "")) for part in (*ranges, dataset.get("z_range", values))
+    ]
+    units = ["" if u in ("x", "y", "z") or u.startswith("user_") else u for u in stated]
+    frame = Frame.of_axes(["x", "y"], units[:2], "lon" in units[0].lower())
+    unit = values.attrs.get("units", units[2])
+    return labelled_grid(path, _valid(values).reshape(rows, columns), x, y[::-1], frame, unit)
+
+
+def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
+    if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
+        return _old_layout(path, dataset)
+    names = [str(n) for n, item in dataset.data_vars.items() if sum(k > 1 for k in item.shape) == 2]
+    grid = dataset[chosen_grid(path, names, variable)].squeeze()
+    check_node_count(path, *grid.shape)
+    axes = {
+        next((_AXES[name] for name in _names_of(grid[key]) if name in _AXES), None): grid[key]
+        for key in grid.dims
+        if key in grid.coords
+    }
+    if set(axes) != {"x", "y"}:
+        raise InputError(f"{path}: the axes {grid.dims} are not known as x and y. Rename them.")
+    x, y = axes["x"], axes["y"]
+    units = [str(axis.attrs.get("units", "")) for axis in (x, y)]
+    named = any(name.startswith("lon") for name in _names_of(x))
+    frame = Frame.of_axes(["x", "y"], units, named)
+    frame.down = str(grid.attrs.get("positive")).lower() == "down"
+    _declare_system(path, frame, dataset, grid)
+    values = _valid(grid.transpose(y.name, x.name))
+    if np.isnan(values).all() and grid.notnull().any():
+        warn(f"{path}: every value of {grid.name} lies outside the valid range that it states.")
+    return labelled_grid(path, values, x, y, frame, grid.attrs.get("units"))
+
+
+def read_netcdf(path: Path, engine: str, variable: str | None) -> Nodes:
+    """Read a netCDF grid."""
+    try:
+        with xr.open_dataset(path, engine=engine, decode_times=False) as dataset:
+            return _grid(path, dataset, variable)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, RuntimeError, ArithmeticError) as error:
+        raise InputError(f"{path} cannot be read as netCDF: {error}. Export it again.") from None

@@ -1,0 +1,128 @@
+"""Binary grids, each through a library: rasterio or Harmonica."""
+
+import re
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, require
+from geoinv.io.frames.frame import Frame
+from geoinv.io.frames.units import is_degrees
+from geoinv.io.grids.nodes import Nodes, check_node_count, check_upright, chosen_grid, labelled_grid
+from geoinv.io.text import beside, read_text, to_number
+
+
+def _check_complete(path: Path, source: Any) -> None:
+    """GDAL reads the missing end of an ER Mapper grid as zeros."""
+    size, data = np.dtype(source.dtypes[0]).itemsize, Path(source.files[-1])
+    declared = source.width * source.height * source.count
+    data = path.with_suffix("") if path.with_suffix("").is_file() else data
+    if (held := data.stat().st_size // size) < declared:
+        raise InputError(
+            f"{path} declares {declared:,} values, and {data.name} holds {held:,}. Copy it again."
+        )
+
+
+def _registration(header: str, frame: Frame) -> list[float] | None:
+    """Return the corner and the steps of an ER Mapper grid in plain metres, which GDAL passes over.
+
+    Its unit, which GDAL knows only beside a projection, goes into the `frame`.
+    """
+    keys = {k.lower(): v for k, v in re.findall(r'(?m)^\s*(\w+)\s*=\s*"?([^"\n]*?)"?\s*$', header)}
+    if not frame.crs and keys.get("units", "natural").lower() != "natural":
+        frame.units[:2] = [keys["units"]] * 2
+    defaults = {"metersx": "", "metersy": "", "xdimension": "1", "ydimension": "1"}
+    defaults |= {"registrationcellx": "0", "registrationcelly": "0"}
+    numbers: list[Any] = [to_number(keys.get(key, default)) for key, default in defaults.items()]
+    if None in numbers:
+        return None
+    x, y, width, height, column, row = numbers
+    return [x - column * width, width, y + row * height, -height]
+
+
+def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
+    """Read a grid by one of GDAL's drivers. Without georeferencing, rows count down from zero."""
+    rasterio = require("rasterio", "formats", f"Reading {path.name}")
+    if driver == "ERS" and re.search(r"(?i)DataFile\s*=.*[/\\:]", read_text(path)):
+        raise InputError(f"{path} names a data file in another folder. Put it beside the header.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path, driver=driver) as source:
+                check_node_count(path, source.height, source.width)
+                if driver == "ERS":
+                    _check_complete(path, source)
+                names = [name or str(band) for band, name in enumerate(source.descriptions, 1)]
+                band = names.index(chosen_grid(path, names, variable))
+                values = source.read(band + 1, masked=True).astype(float).filled(np.nan)
+                values = values * source.scales[band] + source.offsets[band]
+                transform, crs, unit = source.transform, source.crs, source.units[band]
+    except (rasterio.errors.RasterioError, UnicodeError) as error:
+        raise InputError(
+            f"{path} cannot be read: {error.__cause__ or error}. Export it again."
+        ) from None
+    check_upright(path, transform.b or transform.d)
+    frame, corner = Frame(), [transform.c, transform.a, transform.f, transform.e]
+    if crs:
+        frame.declare(crs.to_wkt(), path)
+    else:
+        frame.declare_beside(path)
+    own = _registration(read_text(path), frame) if driver == "ERS" else None
+    georeferenced = bool(own) or not transform.is_identity
+    west, width, north, height = own or (corner if georeferenced else [0, 1, 0, -1])
+    x = west + width * (np.arange(values.shape[1]) + 0.5)
+    y = north + height * (np.arange(values.shape[0]) + 0.5)
+    nodes = labelled_grid(path, values, x, y, frame, unit)
+    nodes.georeferenced = georeferenced
+    return nodes
+
+
+def is_geosoft(head: bytes) -> bool:
+    """Tell whether a file starts as a Geosoft grid, which has no signature, does."""
+    if len(head) < 512:
+        return False
+    size, sign, points, vectors, order = struct.unpack_from("<5i", head)
+    return (
+        size % 1024 in (1, 2, 4, 8)
+        and 0 <= sign <= 3
+        and min(points, vectors) > 0
+        and abs(order) == 1
+    )
+
+
+def _geosoft_frame(path: Path) -> Frame:
+    frame = Frame()
+    if not (file := beside(path.with_name(f"{path.name}.xml"))):
+        return frame
+    text = read_text(file)
+
+    def attribute(element: str, name: str) -> str:
+        found = re.search(rf'<{element}\b[^<>]*?\b{name}="([^"]*)"', text)
+        return found[1] if found else ""
+
+    frame.degrees = is_degrees(unit := attribute("units", "name"))
+    frame.units[:2] = [to_number(attribute("units", "unit_scale")) or unit] * 2
+    code, name = attribute(r"\w+", "wellknown_epsg"), attribute("projection", "name")
+    # Geosoft marks with a star what is in no register.
+    if system := f"EPSG:{code}" if code.isdigit() else "" if "*" in name else name:
+        frame.declare(system, file)
+    return frame
+
+
+def read_geosoft(path: Path) -> Nodes:
+    """Read a Geosoft grid, with the projection of the .xml file beside it."""
+    with path.open("rb") as file:
+        check_node_count(path, *struct.unpack_from("<2i", file.read(16), 8))
+    harmonica = require("harmonica", "formats", "Reading Geosoft grids")
+    try:
+        grid = harmonica.load_oasis_montaj_grid(path)
+    except (ValueError, NotImplementedError, LookupError, zlib.error) as error:
+        raise InputError(
+            f"{path} cannot be read as a Geosoft grid: {error}. Export it again."
+        ) from None
+    check_upright(path, grid.attrs["rotation"])
+    return labelled_grid(path, grid.values, grid["easting"], grid["northing"], _geosoft_frame(path))

@@ -1,0 +1,1 @@
+"""Surveys, samples and topography, from a file of any format."""

@@ -1,0 +1,58 @@
+"""Which component of a field a column's name stands for."""
+
+import re
+
+from geoinv.errors import InputError
+from geoinv.io.tables.table import key_of, split_unit
+from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS, TENSOR
+
+# Contractors write G or T, either order of the axes, and d for down.
+_GRAVITY_GRADIENTS = {
+    letter + axes.replace("z", down): name
+    for name in (*TENSOR, "g_uv")
+    for axes in (name[2:], name[:1:-1])
+    for letter in "gt"
+    for down in "zd"
+}
+COMPONENTS = {key_of(name): name for name in (*GRAVITY_COMPONENTS, *MAGNETIC_COMPONENTS)}
+COMPONENTS |= _GRAVITY_GRADIENTS
+# Some take x to the north and some to the east; some take a magnetic z down and some up.
+_OPEN_AXES = r"[gt]([xy][xyz]|z[xy])|tmi[xyzd]|d(t|tmi|b)d[xyz]|(mag|tmi)?(vg|1vd|[vh]?grad(ient)?)"
+
+
+class SeveralComponents(InputError):
+    """A file holds these `components`, and none was chosen."""
+
+    def __init__(self, path: object, components: list[str]) -> None:
+        super().__init__(
+            f"{path} holds {', '.join(components)}. Choose one with component (--component), or "
+            "its column with columns (--column value=NAME)."
+        )
+        self.components = components
+
+
+def _key(column: str) -> str:
+    return key_of(split_unit(column)[0])
+
+
+def component_of(column: str) -> str | None:
+    """Return the component that a column is named after, if any."""
+    key = _key(column)
+    # A processing step may come before or after the name, as in A_Gne_2p67.
+    words = {_GRAVITY_GRADIENTS.get(word) for word in re.split(r"[\W_]", column.lower())} - {None}
+    return COMPONENTS.get(key) or (words.pop() if len(words) == 1 else None)
+
+
+def names_of(component: str) -> list[str]:
+    """Return the keys of the names that stand for a component."""
+    return [key for key, name in COMPONENTS.items() if name == component]
+
+
+def check_axes(path: object, column: str) -> None:
+    """Refuse a column that is named like a gradient, along axes that the name leaves open."""
+    if re.fullmatch(_OPEN_AXES, _key(column)):
+        raise InputError(
+            f"{path}: the column {column} is named like a gradient, but its axes or its sign "
+            "differ between contractors. Set component (--component) to one of "
+            f"{', '.join(n for n in dict.fromkeys(COMPONENTS.values()) if len(n) > 3)}."
+        )

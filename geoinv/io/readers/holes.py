@@ -1,0 +1,253 @@
+"""Collar and survey tables, and the faults of drillhole tables."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
+from geoinv.io.tables.formats import HOLES, open_table
+from geoinv.io.tables.table import Table, key_of
+from geoinv.io.text import FilePath
+from geoinv.numerics.arrays import Array, as_points
+from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
+
+DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
+_AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
+_DIPS = ("dip", "inc", "incl", "inclination")
+_LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
+# No drill string bends by more than so many degrees in all, and so many in each metre.
+_MOST_TURN, _MOST_CURVATURE = 15.0, 0.5
+
+
+def hole_table(
+    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any = None
+) -> Table:
+    """Parse a table, keeping the spelling of its hole names."""
+    return open_table(path, decimal, [*HOLES, key_of(columns.get("hole", "hole"))], missing)
+
+
+def hole_key(name: str) -> str:
+    """Return a hole's name as tables are matched by it: without case."""
+    return name.casefold()
+
+
+def rows_by_hole(holes: Array) -> dict[str, Array]:
+    """Return the rows of each hole, in the order of the file."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(holes):
+        rows.setdefault(hole_key(name), []).append(row)
+    return {name: np.array(found) for name, found in rows.items()}
+
+
+def _places(lines: Any, holes: Array) -> str:
+    return listing(f"line {n}" + f" ({h})" * bool(h) for n, h in zip(lines, holes, strict=True))
+
+
+def report_faults(
+    path: FilePath, faults: Mapping[str, Array], holes: Array, lines: Array, drop: bool, advice: str
+) -> Array:
+    """Refuse, or with `drop` warn of, the rows that masks mark. Return the mask of the others."""
+    found = [
+        f"{mask.sum():,} with {kind}: {_places(lines[mask], holes[mask])}"
+        for kind, mask in faults.items()
+        if mask.any()
+    ]
+    kept = ~np.any(list(faults.values()), axis=0)
+    if found and not (drop and kept.any()):
+        raise InputError(f"{path}: {'; '.join(found)}. {advice}")
+    if found:
+        warn(f"{path}: dropped {'; '.join(found)}.")
+    return kept
+
+
+class Holes:
+    """Where drillholes start and how they run, from their tables."""
+
+    def __init__(
+        self,
+        collars: Any,
+        surveys: FilePath | None,
+        dip: str | None,
+        columns: Mapping[str, str],
+        length_units: str | None,
+        decimal: str | None,
+        missing: Any,
+    ) -> None:
+        self._missing = missing
+        self._columns, self._length_units, self._decimal = columns, length_units, decimal
+        self._single = (
+            None if isinstance(collars, str | PathLike) else as_points("collars", collars)[0]
+        )
+        self._survey_file, self._dip, self._used = surveys, dip, set[str]()
+        self._lengths: dict[str, float] = {}
+        self._collars: dict[str, Array] = {}
+        self._surveys: dict[str, Array] = {}
+        table = None if self._single is not None else self._read_collars(collars)
+        if surveys is not None:
+            self._surveys = self._read_surveys(surveys)
+        if table:
+            self._add_collar_angles(*table)
+
+    def _named_in(self, table: Table, roles: Iterable[str]) -> dict[str, str]:
+        """Return the names for some roles that a table has. Each table may spell its own way."""
+        named = {r: n for r, n in self._columns.items() if r in roles and table.named(str(n))}
+        self._used.update(named)
+        return named
+
+    def columns_of_intervals(self, table: Table) -> dict[str, str]:
+        """Return the names that are meant for the intervals, or that no other table has."""
+        own = self._named_in(table, ("hole", "from", "to", "depth", "value", "error"))
+        unused = {role: name for role, name in self._columns.items() if role not in self._used}
+        for role, name in unused.items():
+            if role not in ("from", "to", "value", "error") and not table.named(str(name)):
+                raise InputError(
+                    f"None of the tables of {table.path} has the column {name!r}, which was named "
+                    f"as {role}. Check its spelling."
+                )
+        return own | unused
+
+    def _open(self, path: FilePath, roles: tuple[str, ...]) -> tuple[Table, dict[str, str]]:
+        table = hole_table(path, self._columns, self._decimal, self._missing)
+        return table, self._named_in(table, roles)
+
+    def _names(self, table: Table, columns: Mapping[str, str], kept: Array) -> Array:
+        holes = table.labels(column := table.need("hole", HOLES, columns))[kept]
+        faults = {f"a blank {column}": holes == ""}
+        report_faults(table.path, faults, holes, table.frame.index[kept], False, "Name each hole.")
+        return holes
+
+    def _read_collars(self, path: FilePath) -> tuple[Table, dict[str, str], Array]:
+        table, columns = self._open(path, ("hole", "x", "y", "z", "azimuth", "dip"))
+        names = coordinate_columns(table, columns)
+        points, kept = table.complete_rows(names)
+        points = in_metres(table, names, points, self._length_units)
+        holes = self._names(table, columns, kept)
+        groups, clash = rows_by_hole(holes), np.zeros(len(holes), bool)
+        for rows in groups.values():
+            clash[rows] = np.ptp(points[rows], axis=0).any()
+        faults = {"two different collars": clash}
+        report_faults(path, faults, holes, table.frame.index[kept], False, "Keep one of each.")
+        self._collars = {name: points[rows[0]] for name, rows in groups.items()}
+        if len(found := table.candidates("length", _LENGTHS, {})) == 1 and len(groups) == len(
+            holes
+        ):
+            lengths = table._parsed(found[0])[0][kept] * length_factors(
+                table, found, self._length_units
+            )
+            self._lengths = dict(zip(groups, lengths, strict=True))
+        return table, columns, kept
+
+    def _add_collar_angles(self, table: Table, columns: dict[str, str], kept: Array) -> None:
+        """Let the holes that have no survey run as their collars say."""
+        holes = self._names(table, columns, kept)
+        lacking = np.array([hole_key(name) not in self._surveys for name in holes])
+        if not lacking.any() or not (dip := table.find("dip", _DIPS, columns)):
+            return
+        azimuth, dips = table.find("azimuth", _AZIMUTHS, columns), table.numbers(dip)[kept]
+        azimuths = table.numbers(azimuth)[kept] if azimuth else np.nan * dips
+        lines, upright = (
+            table.frame.index[kept],
+            np.abs(dips) == 90 * (self._dip != "from_vertical"),
+        )
+        usable = lacking & np.isfinite(dips + azimuths) & bool(self._dip)
+        if (unused := lacking & np.isfinite(dips) & ~upright & ~usable).any():
+            warn(
+                f"{table.path}: {' and '.join(filter(None, (azimuth, dip)))} are not used on "
+                f"{_places(lines[unused], holes[unused])}, so those holes are taken as vertical. "
+                f"Give both angles, and set dip to one of {', '.join(DIP_CONVENTIONS)}."
+            )
+        if usable.any():
+            values = np.column_stack([np.zeros(len(dips)), azimuths, dips])[usable]
+            self._surveys |= self._directions(table.path, values, holes[usable], lines[usable])
+
+    def _read_surveys(self, path: FilePath) -> dict[str, Array]:
+        table, columns = self._open(path, ("hole", "depth", "azimuth", "dip"))
+        roles = {"depth": DEPTHS, "azimuth": _AZIMUTHS, "dip": _DIPS}
+        names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
+        values, kept = table.complete_rows(names)
+        values[:, 0] *= length_factors(table, names[:1], self._length_units)
+        holes, lines = self._names(table, columns, kept), table.frame.index[kept]
+        if self._single is None and (lost := self.lacking_collar(holes)).any():
+            warn(
+                f"{path}: {_places(lines[lost], holes[lost])} have no collar, and are not used. "
+                "Check the holes' names."
+            )
+        self.check_lengths(path, holes, lines, values[:, 0])
+        return self._directions(path, values, holes, lines)
+
+    def check_lengths(self, path: FilePath, holes: Array, lines: Any, depths: Array) -> None:
+        """Object to depths that pass the length which the collars give their holes."""
+        lengths = np.array([self._lengths.get(hole_key(name), np.nan) for name in holes])
+        if (past := (lengths > 0) & (depths > 1.01 * lengths + 1)).any():
+            warn(
+                f"{path}: {_places(lines[past], holes[past])} lie past the end of their holes, as "
+                "the collars give it. Check the depths and their unit."
+            )
+
+    def _directions(
+        self, path: FilePath, values: Array, holes: Array, lines: Any
+    ) -> dict[str, Array]:
+        """Return each hole's rows of depth, azimuth and dip, from those of a table."""
+        dip = self._dip
+        if dip is None:
+            raise InputError(
+                f"{path}: its dips run from {values[:, 2].min():g} to {values[:, 2].max():g}, and "
+                f"holes may rise. Set dip to one of {', '.join(DIP_CONVENTIONS)}."
+            )
+        check_choice("dip convention", dip, DIP_CONVENTIONS)
+        sign, offset = DIP_CONVENTIONS[dip]
+        values[:, 2] = sign * values[:, 2] + offset
+        result, (clash, bent) = {}, np.zeros((2, len(holes)), bool)
+        for name, rows in rows_by_hole(holes).items():
+            result[name] = np.unique(values[rows], axis=0)
+            depths = result[name][:, 0]
+            clash[rows] = np.isin(values[rows, 0], depths[1:][np.diff(depths) == 0])
+            turns = np.degrees(turns_between(*result[name].T[1:]))
+            sharp = (turns > np.maximum(_MOST_TURN, _MOST_CURVATURE * np.diff(depths))) & (
+                turns < 170
+            )
+            bent[rows] = np.isin(values[rows, 0], depths[1:][sharp])
+        faults = {
+            f"a dip that {dip} does not allow": np.abs(values[:, 2]) > 90,
+            "an azimuth beyond 360": np.abs(values[:, 1]) > 360,
+            "a negative depth": values[:, 0] < 0,
+            "two directions at one depth": clash,
+        }
+        report_faults(path, faults, holes, lines, False, "Correct them.")
+        if bent.any():
+            warn(
+                f"{path}: holes turn more sharply than a drill can on "
+                f"{_places(lines[bent], holes[bent])}. Check the angles there and above."
+            )
+        if (values[:, 2] > 0).mean() > 0.9:
+            warn(f"{path}: with dip = {dip!r} nearly every hole rises. Is that the convention?")
+        return result
+
+    def lacking_collar(self, holes: Array) -> Array:
+        """Tell which rows belong to a hole without a collar."""
+        if self._single is None:
+            return np.array([hole_key(name) not in self._collars for name in holes])
+        if len(set(holes)) > 1:
+            raise InputError("One collar was given for several holes. Give a collar table.")
+        return np.zeros(len(holes), bool)
+
+    def locate(self, holes: Array, depths: Array) -> Array:
+        """Return the ``(n, 3)`` places of distances along holes."""
+        points, unsurveyed = np.empty((len(holes), 3)), []
+        for name, rows in rows_by_hole(holes).items():
+            if self._survey_file is not None and name not in self._surveys:
+                unsurveyed.append(holes[rows[0]])
+            at, azimuths, dips = self._surveys.get(name, np.empty((0, 3))).T
+            try:
+                offsets = desurvey(at, azimuths, dips, depths[rows])
+            except InputError as error:
+                raise InputError(
+                    f"{self._survey_file}, hole {holes[rows[0]]}: {error}. Check its angles."
+                ) from None
+            points[rows] = self._collars.get(name, self._single) + offsets
+        if unsurveyed:
+            warn(f"{self._survey_file} has no record of {listing(unsurveyed)}: taken as vertical.")
+        return points

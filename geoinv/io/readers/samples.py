@@ -1,0 +1,285 @@
+"""Samples, known cells and known differences from files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from geoinv.errors import InputError, check_choice, warn
+from geoinv.io.frames.units import conversion
+from geoinv.io.readers.holes import DEPTHS, Holes, hole_table, report_faults, rows_by_hole
+from geoinv.io.readers.surveys import ERRORS
+from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
+from geoinv.io.tables.formats import HOLES, open_table
+from geoinv.io.tables.table import Table, key_of
+from geoinv.io.text import FilePath
+from geoinv.numerics.arrays import Array, as_number
+from geoinv.observations import CellValues, Differences, Samples, property_units
+from geoinv.observations.drillholes import composite_weights
+
+_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "value", "error")
+_PAIR_AXES = ("x1", "y1", "z1", "x2", "y2", "z2")
+_VALUES = {
+    "density": ("dens", "rho", "rhob", "sg", "specificgravity", "bulkdensity"),
+    "susceptibility": ("magsus", "sus", "susc", "magneticsusceptibility"),
+}
+# From empty space to osmium, and from beyond any diamagnet to beyond pure magnetite.
+_POSSIBLE = {"density": (1e-9, 22_600.0), "susceptibility": (-1e-3, 30.0)}
+
+
+@dataclass
+class _Rows:
+    """Samples as they are read. `starts` and `ends` are distances along the hole."""
+
+    holes: Array
+    lines: Array
+    values: Array
+    errors: Array
+    starts: Array
+    ends: Array
+    points: Array
+
+    def __getitem__(self, rows: Any) -> "_Rows":
+        return _Rows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def _measurements(
+    table: Table,
+    name: str,
+    places: list[str],
+    columns: Mapping[str, str],
+    units: str | None,
+    given: bool,
+) -> tuple[Array, Array, Array | None, Array]:
+    """Return the place columns, values and errors (in the package's units), and the rows kept."""
+    value = table.need("value", (key_of(name), "value", *_VALUES.get(name, ())), columns)
+    error = table.error_column(ERRORS, columns, given)
+    numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
+    target, where = property_units(name), f"{table.path}, column {value}"
+    factor = conversion(target, units or table.units[value], where)
+    errors = None
+    if error:
+        stated = None if units else table.units[error]
+        errors = numbers[:, -1] * (conversion(target, stated, where) if stated else factor)
+    return numbers[:, : len(places)], numbers[:, len(places)] * factor, errors, kept
+
+
+def _interval_faults(rows: _Rows) -> dict[str, Array]:
+    backwards, overlapping = rows.ends < rows.starts, np.zeros(len(rows.holes), bool)
+    for own in rows_by_hole(rows.holes).values():
+        own = own[~backwards[own]]
+        own = own[np.argsort(rows.starts[own], kind="stable")]
+        overlapping[own[1:]] = (
+            rows.starts[own[1:]] < np.maximum.accumulate(rows.ends[own])[:-1] - 1e-6
+        )
+    return {
+        "a reversed interval": backwards,
+        "an interval that overlaps the one above": overlapping,
+        "a negative depth": rows.starts < 0,
+    }
+
+
+def _impossible(path: FilePath, name: str, values: Array, background: float) -> Array:
+    level = float(np.median(values))
+    if name == "density" and 1 < level < 6 and np.percentile(np.abs(values), 90) < 8:
+        raise InputError(
+            f"{path}: densities near {level:.3g} look like g/cm³. Set units = 'g/cm3'."
+        )
+    if name == "susceptibility" and level > 5:
+        raise InputError(
+            f"{path}: susceptibilities near {level:.3g} cannot be SI. Set units, such as '1e-3 SI'."
+        )
+    low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
+    contrasts = background == 0 and (
+        level < 1000 if name == "density" else np.mean(values < low) > 0.1
+    )
+    return (values < (-high if contrasts else low)) | (values > high)
+
+
+def _composited(rows: _Rows, length: float) -> _Rows:
+    parts = []
+    for own in rows_by_hole(rows.holes).values():
+        hole = rows[own]
+        composite, source, share, middle = composite_weights(hole.starts, hole.ends, length)
+        pieces = hole[source]
+        columns = (pieces.values, share * pieces.errors**2, middle, *pieces.points.T)
+        values, variances, depths, *axes = (np.bincount(composite, share * c) for c in columns)
+        first = pieces[np.unique(composite, return_index=True)[1]]
+        parts.append(
+            (first.holes, first.lines, values, variances**0.5, depths, depths, np.transpose(axes))
+        )
+    return _Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def read_samples(
+    path: FilePath,
+    property: str,
+    *,
+    collars: Any = None,
+    surveys: FilePath | None = None,
+    dip: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: str | None = None,
+    length_units: str | None = None,
+    background: float = 0.0,
+    error: float | None = None,
+    composite: float | None = None,
+    drop_invalid: bool = False,
+    name: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+) -> Samples:
+    """Read located samples, drillhole intervals or a LAS log.
+
+    Parameters
+    ----------
+    path : path
+        A table with x, y, z; or, with `collars`, a table of hole, from and to (or one depth), or
+        a LAS file. Each interval becomes a point at its middle.
+    property : str
+    collars : path or array_like, optional
+        A table of hole, x, y, z; or the x, y, z in metres of a single hole.
+    surveys : path, optional
+        A table of hole, depth, azimuth, dip. Without it the holes follow the azimuth and dip of
+        their collars, or else are vertical.
+    dip : {"negative_down", "positive_down", "from_vertical"}, optional
+        The convention of `surveys`, which must be stated.
+    columns : dict, optional
+        Maps ``hole``, ``x``, ``y``, ``z``, ``from``, ``to``, ``depth``, ``azimuth``, ``dip``,
+        ``value`` and ``error`` to the files' names, where those are not usual ones. A name
+        counts in each table that has such a column.
+    units, length_units : str, optional
+        Of the file's values (``"g/cm3"``, ``"1e-3 SI"``), and of all its lengths (``"ft"``).
+    background : float
+        In kg/m³ or SI.
+    error : float, optional
+        Of each resulting sample, in kg/m³ or SI. By default the file's, or else 0.
+    composite : float, optional
+        Average by length over steps of this many metres along each hole.
+    drop_invalid : bool
+        Drop and list impossible values, faulty intervals and holes without a collar, which are
+        otherwise refused.
+    name : str, optional
+    decimal, missing
+        As for `read_table`.
+    """
+    columns = dict(columns or {})
+    for role in columns:
+        check_choice("key in columns", role, _ROLES)
+    table = hole_table(path, columns, decimal, missing)
+    paths = None
+    if collars is not None:
+        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)
+        columns = paths.columns_of_intervals(table)
+    start = table.find("from", ("from", "depthfrom", "fromdepth", "mfrom", "top"), columns)
+    if collars is not None:
+        end = ("to", "depthto", "todepth", "mto", "bottom", "base")
+        places = (
+            [start, table.need("to", end, columns)]
+            if start
+            else [table.need("depth", DEPTHS, columns)]
+        )
+    elif (
+        surveys is not None
+        or table.format == "LAS"
+        or (start and not table.find("x", ALIASES["x"], columns))
+    ):
+        raise InputError(f"{path} gives depths along holes. Give collars, to say where they start.")
+    else:
+        places = coordinate_columns(table, columns)
+    lengths, values, errors, kept = _measurements(
+        table, property, places, columns, units, error is not None
+    )
+    if paths:
+        lengths = lengths * length_factors(table, places, length_units)
+    else:
+        lengths = in_metres(table, places, lengths, length_units)
+    hole = table.find("hole", HOLES, columns)
+    holes, count = table.labels(hole)[kept] if hole else np.full(len(values), ""), len(values)
+    errors, lines = np.zeros(count) if errors is None else errors, table.frame.index.values[kept]
+    rows = _Rows(
+        holes,
+        lines,
+        values,
+        errors,
+        lengths[:, 0].copy(),
+        lengths[:, -1].copy(),
+        np.zeros((count, 3)),
+    )
+    faults = {f"an impossible {property}": _impossible(path, property, values, background)}
+    if paths is None:
+        rows.points = lengths
+        for own in rows_by_hole(holes).values():
+            if hole and start and len(own) > 1 and not np.ptp(lengths[own], axis=0).any():
+                raise InputError(
+                    f"{path}: all intervals of hole {holes[own[0]]} have one x, y and z, so those "
+                    "are its collar. Give this file as collars too."
+                )
+            # Located samples are put in order by their distance from the highest of their hole.
+            top = lengths[own[lengths[own, 2].argmax()]]
+            rows.starts[own] = rows.ends[own] = np.linalg.norm(lengths[own] - top, axis=1)
+    else:
+        faults |= _interval_faults(rows) | {"no collar": paths.lacking_collar(holes)}
+        paths.check_lengths(path, holes, lines, rows.ends)
+    advice = "Correct them, or set drop_invalid to leave them out."
+    rows = rows[report_faults(path, faults, holes, lines, drop_invalid, advice)]
+    if composite is not None:
+        if not hole and collars is None:
+            raise InputError(f"{path}: compositing needs a hole column. Name it with columns.")
+        rows = _composited(rows, as_number("composite", composite, positive=True))
+    if paths:
+        rows.points = paths.locate(rows.holes, (rows.starts + rows.ends) / 2)
+    options: dict[str, Any] = {
+        "background": background,
+        "name": name,
+        "holes": rows.holes if hole else None,
+    }
+    samples = Samples(
+        property, rows.points, rows.values, rows.errors if error is None else error, **options
+    )
+    return samples._with(file_lines=rows.lines)
+
+
+def read_constraints(
+    path: FilePath,
+    property: str,
+    *,
+    differences: bool = False,
+    columns: Mapping[str, str] | None = None,
+    units: str | None = None,
+    length_units: str | None = None,
+    error: float | None = None,
+    name: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+) -> CellValues | Differences:
+    """Read known cells (x, y, z, value), or known differences (x1, y1, z1, x2, y2, z2, value).
+
+    The other arguments are as for `read_samples`.
+    """
+    columns, table = dict(columns or {}), open_table(path, decimal, (), missing)
+    for role in columns:
+        check_choice(
+            "key in columns", role, [*(_PAIR_AXES if differences else "xyz"), "value", "error"]
+        )
+    if differences:
+        places = [table.need(axis, [axis], columns) for axis in _PAIR_AXES]
+    else:
+        places = coordinate_columns(table, columns)
+    points, values, errors, kept = _measurements(
+        table, property, places, columns, units, error is not None
+    )
+    points = in_metres(table, places, points, length_units)
+    if property == "density" and not units and 0 < np.abs(values).max() < 8:
+        warn(
+            f"{path}: densities of at most {np.abs(values).max():.3g} are taken as contrasts in "
+            "kg/m³. If they are g/cm³, set units = 'g/cm3'."
+        )
+    stated = error if error is not None else errors if errors is not None else 0.0
+    item: CellValues | Differences
+    if differences:
+        item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)
+    else:
+        item = CellValues(property, points, values, stated, name=name)
+    return item._with(file_lines=table.frame.index.values[kept])

@@ -1,0 +1,60 @@
+"""Topography from a file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geoinv.errors import InputError, warn
+from geoinv.io.frames.frame import Frame, metres_in
+from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
+from geoinv.io.grids.nodes import Nodes
+from geoinv.io.tables.coordinates import coordinate_columns, frame_of_columns
+from geoinv.io.tables.formats import open_table
+from geoinv.io.text import FilePath, content_lines, read_text, text_head
+from geoinv.io.ubc.surveys import counted_rows, ubc_kind
+from geoinv.numerics.arrays import Array
+
+
+def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None) -> Frame:
+    """Return the frame of a terrain model, whose values are its third coordinate."""
+    frame, (x, y, z) = nodes.frame, nodes.frame.units
+    if frame.degrees:
+        raise InputError(f"{path} is in degrees. Project it to metres, as the surveys are.")
+    height = length_units or nodes.grid.attrs.get("units") or z
+    if not height and round(metres_in(x, str(path)) or 1, 3) == 0.305:
+        warn(f"{path}: its heights are taken to be feet, as x and y are. If not, set length_units.")
+        height = x
+    stated = length_units or ""
+    down = frame.down or Frame.of_axes(["x", "y", "z"], ["", "", str(height)]).down
+    return Frame([x or stated, y or stated, height], False, down, frame.crs)
+
+
+def read_topography(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str] | None = None,
+    length_units: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    extent: Any = None,
+    crs: str | None = None,
+) -> Array:
+    """Read ``(n, 3)`` ground points in metres from a UBC topography file, a table or a grid.
+
+    The options are as for `read_survey`, and a file in another projection than `crs` is refused.
+    `length_units` is that of the elevations, and of x and y unless a grid declares theirs.
+    """
+    if grid_format(path):
+        nodes = located_grid(path, extent, (columns or {}).get("z"), missing)
+        frame = _grid_frame(path, nodes, length_units)
+        return frame.placed(live_nodes(nodes.grid), path, None, crs)[0]
+    if ubc_kind(text_head(path)) == "gravity":
+        rows = counted_rows(path, content_lines(read_text(path)), (3, 4, 5), missing)[0]
+        return Frame().placed(rows[:, :3], path, length_units, crs)[0]
+    table = open_table(path, decimal, (), missing)
+    names = list(table.frame.columns)
+    if table.has_header or columns:
+        names = coordinate_columns(table, columns or {})
+    elif len(names) != 3:
+        raise InputError(f"{path} has no header and {len(names)} columns. Give x, y and z.")
+    frame = frame_of_columns(table, names)
+    return frame.placed(table.complete_rows(names)[0], path, length_units, crs)[0]

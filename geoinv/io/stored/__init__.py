@@ -1,0 +1,1 @@
+"""Results and layers, as geoinv stores them."""

@@ -1,0 +1,144 @@
+"""What the stored netCDF files share: a format with its version, and sets of observations."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from geoinv.errors import InputError
+from geoinv.numerics.memory import check_fits
+from geoinv.observations import (
+    CellValues,
+    Differences,
+    Field,
+    Gravity,
+    Magnetic,
+    Observations,
+    Samples,
+)
+from geoinv.version import __version__
+
+RESULT, LAYER = "geoinv result", "geoinv layer"
+FORMAT_VERSIONS = {RESULT: 2, LAYER: 1}
+# For each kind: its class, the arguments that are arrays of points, the other arguments, and the
+# keyword that takes labels.
+_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...], str]] = {
+    "gravity": (Gravity, ("stations",), ("component", "trend"), "lines"),
+    "magnetic": (
+        Magnetic,
+        ("stations",),
+        ("component", "trend", "field", "magnetization"),
+        "lines",
+    ),
+    "samples": (Samples, ("points",), ("property", "background"), "holes"),
+    "cell_values": (CellValues, ("points",), ("property",), ""),
+    "differences": (Differences, ("first", "second"), ("property",), ""),
+}
+
+
+def provenance(kind: str) -> dict[str, Any]:
+    """Return the attributes that head a stored file."""
+    return {
+        "format": kind,
+        "format_version": FORMAT_VERSIONS[kind],
+        "geoinv_version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "libraries": ", ".join(f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "gstools")),
+    }
+
+
+def stored_size(root: xr.Dataset, *sets: Observations) -> int:
+    """Return a bound on the bytes of a file, from its root group and its observations."""
+    return root.nbytes + sum(100_000 + 120 * len(item) for item in sets)
+
+
+def stored_path(path: str | PathLike[str]) -> Path:
+    """Return a stored file's path; for the folder of a run, that of its result."""
+    path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Give a result.nc, or the folder of a run.")
+    return path
+
+
+def stored_kind(path: Path) -> str | None:
+    """Return the format of a file that geoinv stored, and None for any other file."""
+    try:
+        with xr.open_dataset(path, engine="h5netcdf", decode_cf=False, phony_dims="sort") as root:
+            kind = str(root.attrs.get("format"))
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+        return None
+    return kind if kind in FORMAT_VERSIONS else None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[xr.Dataset]:
+    """Yield a stored file's root group, and turn any sign of damage into a refusal."""
+    try:
+        with xr.open_dataset(path, engine="h5netcdf") as root:
+            if (kind := str(root.attrs.get("format"))) not in FORMAT_VERSIONS:
+                raise InputError(f"{path} is a netCDF file, but no {RESULT}. Give one.")
+            if (found := int(root.attrs["format_version"])) > FORMAT_VERSIONS[kind]:
+                raise InputError(
+                    f"{path} has format version {found}, and this geoinv reads up to "
+                    f"{FORMAT_VERSIONS[kind]}. Upgrade geoinv."
+                )
+            check_fits(
+                sum(v.nbytes for v in root.values() if "realization" not in v.dims),
+                str(path),
+                "Open it on a larger machine.",
+            )
+            yield root
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is damaged or is no {RESULT} ({error}). Copy it again, or rerun its job."
+        ) from error
+
+
+def write_observations(path: Path, group: str, item: Observations, **columns: Any) -> None:
+    """Add a set of observations to a file, with some more ``(n,)`` columns in its unit."""
+    kind = next(key for key, entry in _KINDS.items() if isinstance(item, entry[0]))
+    _, points, arguments, _ = _KINDS[kind]
+    columns = {"values": item.values, "error": item.error, "wild": item.wild, **columns}
+    dataset = xr.Dataset(
+        {k: ("row", v, {"units": item.units}) for k, v in columns.items() if v is not None}
+    )
+    for name in points:
+        dataset[name] = (("row", "axis"), getattr(item, name), {"units": "m"})
+    if item.labels is not None:
+        dataset["labels"] = ("row", item.labels.astype(object))
+    for name, nodes in zip(("grid_x", "grid_y"), getattr(item, "nodes", None) or (), strict=False):
+        dataset.coords[name] = nodes
+    record = {name: getattr(item, name) for name in (*arguments, "name")}
+    dataset.attrs = {"kind": kind, "arguments": json.dumps(record, default=asdict)}
+    dataset.attrs |= {
+        "crs": getattr(item, "crs", None) or "",
+        "noise_model": list(item.noise_model),
+    }
+    dataset.to_netcdf(path, mode="a", group=group, engine="h5netcdf")
+
+
+def read_observations(path: Path, group: str) -> tuple[Any, xr.Dataset]:
+    """Return a stored set of observations, and its whole group."""
+    dataset = xr.load_dataset(path, group=group, engine="h5netcdf")
+    kind, points, _, labels = _KINDS[dataset.attrs["kind"]]
+    arguments = json.loads(dataset.attrs["arguments"])
+    arguments |= {n: dataset[n].values for n in (*points, "values", "error") if n in dataset}
+    if "field" in arguments:
+        arguments["field"] = Field(**arguments["field"])
+    if "labels" in dataset:
+        arguments[labels] = dataset["labels"].values
+    return kind(**arguments)._with(
+        noise_model=tuple(map(float, dataset.attrs["noise_model"])),
+        wild=dataset["wild"].values if "wild" in dataset else None,
+        crs=dataset.attrs["crs"] or None,
+        nodes=(dataset["grid_x"].values, dataset["grid_y"].values) if "grid_x" in dataset else None,
+    ), dataset

@@ -1,0 +1,202 @@
+"""``result.nc``: a posterior with all that it was computed from. It holds no code."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from geoinv.bodies.bounds import Bounds
+from geoinv.bodies.states import States
+from geoinv.cokriging.realizations import Batch
+from geoinv.covariance import Covariance, Prior
+from geoinv.covariance.labelled import cell_dataset
+from geoinv.io.stored.bodies import bound_variables, read_bounds, read_states, write_states
+from geoinv.io.stored.container import (
+    RESULT,
+    provenance,
+    read_observations,
+    stored_size,
+    write_observations,
+)
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
+from geoinv.observations import (
+    Observations,
+    property_units,
+)
+from geoinv.observations.collection import projection_of
+from geoinv.observations.surveys import VECTOR_AXES
+
+_CELLS = ("z", "y", "x")
+
+
+class StoredRealizations:
+    """The realizations in a result file, for as long as that file stays as it is."""
+
+    def __init__(self, path: Path, seed: int, names: tuple[str, ...]) -> None:
+        self.path, self.seed, self.names = path.absolute(), seed, names
+        self._state = self._look()
+
+    def _look(self) -> tuple[int, ...]:
+        state = self.path.stat() if self.path.is_file() else None
+        return (state.st_ino, state.st_mtime_ns, state.st_size) if state else ()
+
+    def read(self, count: int) -> Iterator[dict[str, Array]]:
+        """Yield up to `count` realizations, as ``(size,)`` values of each property."""
+        if self._look() != self._state:
+            return
+        with h5py.File(self.path, "r") as file:
+            variables = {name: file[f"{name}_realizations"] for name in self.names}
+            for number in range(min(count, len(file["realization"]))):
+                yield {name: item[number].astype(float).ravel() for name, item in variables.items()}
+
+
+@dataclass
+class StoredResult:
+    """The contents of a result file. Only a sampled posterior has `bounds`, which may be empty."""
+
+    mesh: Mesh
+    sets: list[Observations]
+    prior: Prior
+    mean: xr.Dataset
+    std: xr.Dataset
+    predicted: Array
+    info: dict[str, Any]
+    realizations: StoredRealizations | None = None
+    states: States | None = None
+    bounds: Bounds | None = None
+    resolved: xr.Dataset | None = None
+    magnetization: xr.Dataset | None = None
+
+
+def structure_record(structure: Covariance) -> dict[str, Any]:
+    """Return a structure's arguments as plain values, with correlations as a list of triples."""
+    record = {key: value for key, value in structure.arguments().items() if value is not None}
+    if isinstance(structure.correlation, dict):
+        record["correlation"] = [[*pair, value] for pair, value in structure.correlation.items()]
+    return record
+
+
+def structure_from_record(record: dict[str, Any]) -> Covariance:
+    """Invert `structure_record`."""
+    correlation = record.get("correlation", 0.0)
+    if isinstance(correlation, list):
+        correlation = {(first, second): value for first, second, value in correlation}
+    return Covariance(**{**record, "correlation": correlation})
+
+
+def _root_dataset(result: StoredResult) -> xr.Dataset:
+    mesh, prior = result.mesh, result.prior
+    root = xr.Dataset(coords=result.mean.coords)
+    for name in prior.properties:
+        root[f"{name}_mean"], root[f"{name}_std"] = result.mean[name], result.std[name]
+        if result.resolved is not None:
+            root[f"{name}_resolved"] = result.resolved[name]
+    for axis, values in (result.magnetization or {}).items():
+        root[f"magnetization_{axis}"] = values
+    if result.bounds is not None:
+        root.update(bound_variables(mesh, result.bounds))
+    root["active"] = (_CELLS, mesh.active.astype(np.int8))
+    for axis, edges in zip("xyz", mesh.edges, strict=True):
+        root.coords[f"{axis}_edges"] = (f"{axis}_edges", edges, {"units": "m"})
+    record: dict[str, Any] = {
+        "covariances": [structure_record(part) for part in prior.covariances],
+        "depth_weighting": prior.depth_weighting,
+        "support": prior.support,
+    }
+    for key in ("mean", "scale"):
+        record[key] = {}
+        for name, value in getattr(prior, key).items():
+            record[key][name] = f"prior_{key}_of_{name}" if np.ndim(value) else value
+            if np.ndim(value):
+                root[record[key][name]] = (_CELLS, value)
+    root.attrs = {
+        **provenance(RESULT),
+        "prior": json.dumps(record),
+        "info": json.dumps(result.info),
+        "mesh_notes": json.dumps(mesh.notes),
+        "data_sets": len(result.sets),
+    }
+    if crs := projection_of(result.sets):
+        root.attrs["crs"] = crs
+    return root
+
+
+def write_result(
+    path: str | PathLike[str],
+    result: StoredResult,
+    count: int = 0,
+    seed: int = 0,
+    batches: Iterable[Batch] = (),
+) -> None:
+    """Write a result, and `count` realizations that arrive in batches."""
+    mesh, first = result.mesh, 0
+    root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
+    draws += result.states.models.nbytes + 1_000_000 if result.states else 0
+    with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
+        if count:
+            root.coords["realization"] = np.arange(count)
+            root.attrs["seed"] = str(seed)
+        root.to_netcdf(temporary, engine="h5netcdf")
+        for index, item in enumerate(result.sets):
+            predicted = result.predicted[first : (first := first + len(item))]
+            write_observations(temporary, f"data/{index}", item, predicted=predicted)
+        if result.states:
+            write_states(temporary, result.states)
+        if not count:
+            return
+        with h5netcdf.File(temporary, "a") as file:
+            for name in result.prior.properties:
+                variable = file.create_variable(
+                    f"{name}_realizations", ("realization", *_CELLS), np.float32
+                )
+                variable.attrs["units"] = property_units(name)
+            for batch in batches:
+                rows = slice(batch.numbers.start, batch.numbers.stop)
+                for name, values in batch.fields.items():
+                    grids = values.astype(np.float32).reshape(-1, *mesh.shape)
+                    np.copyto(grids, np.nan, where=~mesh.active)
+                    file[f"{name}_realizations"][rows] = grids
+
+
+def read_result(path: Path, root: xr.Dataset) -> StoredResult:
+    """Read a result file, given its `opened` root."""
+    mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
+    mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
+    record = json.loads(root.attrs["prior"])
+    record["covariances"] = [structure_from_record(part) for part in record["covariances"]]
+    for key in ("mean", "scale"):
+        record[key] = {
+            k: root[v].values if isinstance(v, str) else v for k, v in record[key].items()
+        }
+    prior = Prior(**record)
+    mean, std = (
+        cell_dataset(
+            mesh, {name: root[f"{name}_{key}"].values.ravel() for name in prior.properties}
+        )
+        for key in ("mean", "std")
+    )
+    data = [read_observations(path, f"data/{i}") for i in range(int(root.attrs["data_sets"]))]
+    predicted = np.concatenate([group["predicted"].values for _, group in data])
+    # Version 1 knew only Gaussian ground, and did not say so.
+    info = {"ground": "gaussian"} | json.loads(root.attrs["info"])
+    result = StoredResult(mesh, [item for item, _ in data], prior, mean, std, predicted, info)
+    if "ensemble" in info:
+        result.bounds = read_bounds(root, mesh, prior.properties)
+        result.resolved = xr.Dataset({n: root[f"{n}_resolved"].load() for n in prior.properties})
+    if "magnetization_up" in root:
+        parts = {axis: root[f"magnetization_{axis}"].load() for axis in VECTOR_AXES}
+        result.magnetization = xr.Dataset(parts)
+    if "sampler" in info:
+        result.states = read_states(path, mesh)
+    if "seed" in root.attrs:
+        result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
+    return result

@@ -1,0 +1,123 @@
+"""ASEG-GDF2: a .dfn file that defines the columns, and a .dat file of records."""
+
+import re
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+from geoinv.errors import InputError, listing, warn
+from geoinv.io.tables.delimited import parse_table
+from geoinv.io.tables.layout import MOST_COLUMNS, Layout
+from geoinv.io.tables.table import Table, key_of
+from geoinv.io.text import beside, read_text, to_number
+
+
+@dataclass
+class _Column:
+    name: str
+    is_text: bool
+    width: int
+    unit: str
+    null: float | None
+
+
+def aseg_pair(path: Path) -> tuple[Path, Path] | None:
+    """Return the definitions and the records, if the file is either of such a pair."""
+    if path.suffix.lower() not in (".dfn", ".dat"):
+        return None
+    definitions, records = (beside(path.with_suffix(suffix)) for suffix in (".dfn", ".dat"))
+    if definitions and not records:
+        raise InputError(f"{path} defines columns, and its .dat file of records is not beside it.")
+    return (definitions, records) if definitions and records else None
+
+
+def _columns(path: Path) -> list[_Column]:
+    columns: list[_Column] = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        head, _, rest = line.partition(";")
+        if not re.match(r"(?i)\s*DEFN.*RT\s*=\s*(DATA)?\s*$", head):
+            continue
+        for field in (part.strip() for part in rest.split(";")):
+            if not field or re.fullmatch(r"(?i)END\s*(DEFN)?", field):
+                continue
+            found = re.match(r"(?i)([^:]+):\s*(\d{0,5})([AIFEDL])(\d{1,4})", field)
+            if not found or len(columns) + int(found[2] or 1) > MOST_COLUMNS:
+                raise InputError(
+                    f"{path}, line {number}: {field[:60]!r} is not a name and a format such as "
+                    f"MAG:F10.2, or makes over {MOST_COLUMNS:,} columns. Correct it."
+                )
+            unit, null = (
+                re.search(rf"(?i)[:,]\s*{key}\s*[=:]([^,:]*)", field) for key in ("UNITS?", "NULL")
+            )
+            name, count = found[1].strip(), int(found[2] or 1)
+            details = (
+                unit[1].strip() if unit else "",
+                to_number(null[1].strip()) if null else None,
+            )
+            columns += [
+                _Column(
+                    name + f"_{index + 1}" * (count > 1), found[3] in "Aa", int(found[4]), *details
+                )
+                for index in range(count)
+            ]
+    if not [column for column in columns if column.name != "RT"]:
+        raise InputError(f"{path} defines no columns of data. Is it an ASEG-GDF2 definition file?")
+    return columns
+
+
+def _are_fields(words: list[str], columns: list[_Column]) -> bool:
+    return len(words) == len(columns) and all(
+        column.is_text or not word.strip("*") or to_number(word) is not None
+        for word, column in zip(words, columns, strict=True)
+    )
+
+
+def _by_widths(line: str, columns: list[_Column], ends: list[int]) -> list[str] | None:
+    """Cut a record as its formats say, if that gives numbers and leaves none over."""
+    words = [line[start:stop].strip() for start, stop in pairwise(ends)]
+    whole = len(line) >= ends[-1] or (len(line) in ends[-2:]) or columns[-1].is_text
+    spare = re.search(r"\d", line[ends[-1] :])
+    return (
+        words if "\t" not in line and whole and not spare and _are_fields(words, columns) else None
+    )
+
+
+def _by_spaces(line: str, columns: list[_Column]) -> list[str] | None:
+    for words in (line.split("\t"), line.split(), line.split(",")):
+        if len(words) == len(columns):
+            return [word.strip() for word in words]
+    return None
+
+
+def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
+    """Read the records by their widths or, if most do not keep those, by the spaces in them."""
+    columns, lines, broken = _columns(definitions), read_text(records).split("\n"), []
+    # The type of record may be declared and yet be absent.
+    typed = columns[0].name == "RT" and any(line.startswith("DATA") for line in lines[:1000])
+    columns = columns[1:] if columns[0].name == "RT" else columns
+    ends = list(accumulate((column.width for column in columns), initial=0))
+    system = next((line[4:44].strip() for line in lines[:1000] if line.startswith("PROJ")), "")
+    lines = ["" if line.startswith(("COMM", "PROJ")) else line for line in lines]
+    lines = [line.removeprefix("DATA") for line in lines] if typed else lines
+    some = [line for line in lines[:1000] if line.strip()]
+    fixed = 2 * sum(_by_widths(line, columns, ends) is not None for line in some) > len(some)
+    texts = [column.name for column in columns if column.is_text]
+    for index, line in enumerate(lines):
+        words = _by_spaces(line, columns)
+        # Only a text with a space in it, beside a blank field, can give the right count wrongly.
+        if line.strip() and (not words or (fixed and texts)):
+            words = _by_widths(line, columns, ends) or words
+            broken += [index + 1] * (not words)
+        lines[index] = "\t".join(words or ()).replace('"', "'")
+    if not any(lines):
+        raise InputError(
+            f"{records}: no record has the {len(columns)} columns of {definitions.name}."
+        )
+    if broken:
+        warn(f"{records}: dropped {len(broken):,} incomplete records: line {listing(broken)}.")
+    names, units = [c.name for c in columns], [c.unit for c in columns]
+    layout = Layout("\t", 1, len(columns), names, units, ".")
+    table = parse_table(records, "\n".join(lines), ".", [*as_text, *map(key_of, texts)], layout)
+    table.dummies = {c.name: (c.null,) for c in columns if c.null is not None}
+    table.system = system
+    return table

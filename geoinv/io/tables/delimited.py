@@ -1,0 +1,177 @@
+"""From a delimited text to a table."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.tables.layout import COMMENT, MISSING, Layout, find_layout, parse_number, split_line
+from geoinv.io.tables.quotes import on_single_lines
+from geoinv.io.tables.table import Table, key_of, split_unit
+from geoinv.io.text import FilePath
+from geoinv.numerics.threads import thread_map
+
+_PIECE = 4_000_000
+_SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
+# Before 3.1, pandas rounds the last digit unless it is told not to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
+def _column_names(layout: Layout) -> list[str]:
+    names: list[str] = []
+    for index, name in enumerate(layout.names or [""] * layout.width, 1):
+        name = name or f"column_{index}"
+        names.append(f"{name}#{index}" if name in names else name)
+    return names
+
+
+def _read_piece(piece: str, layout: Layout, **options: Any) -> pd.DataFrame:
+    # The parser takes its width from the first row, so that row is a full one, and empty.
+    blank = layout.separator.join(["*"] * len(options["names"]))
+    return pd.read_csv(
+        io.BytesIO(f"{blank}\n{piece}".encode(errors="replace")),
+        sep=r"\s+" if layout.separator == " " else layout.separator,
+        header=None,
+        index_col=False,
+        decimal=layout.decimal,
+        skip_blank_lines=False,
+        skipinitialspace=layout.separator != "\t",
+        keep_default_na=False,
+        na_values=MISSING,
+        low_memory=False,
+        **_EXACT_FLOATS,
+        **options,
+    ).iloc[1:]
+
+
+def _read_body(path: FilePath, body: str, layout: Layout, **options: Any) -> pd.DataFrame:
+    """Return a row for each line. Threads share the work."""
+    starts = range(_PIECE, len(body), _PIECE)
+    cuts = sorted({0, len(body), *(body.find("\n", start) + 1 for start in starts)})
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            pieces = thread_map(
+                lambda ends: _read_piece(body[slice(*ends)], layout, **options), [*pairwise(cuts)]
+            )
+            if len({tuple(piece.dtypes) for piece in pieces}) != 1:
+                pieces = [_read_piece(body, layout, **options)]
+    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+        for number, line in enumerate(body.split("\n"), layout.first_line):
+            if (count := len(split_line(line, layout.separator))) > layout.width:
+                raise InputError(
+                    f"{path}, line {number}: {count} fields under {layout.width} columns. "
+                    "Look for a stray separator or a decimal comma."
+                ) from None
+        raise InputError(f"{path} is not a table that can be read: {error}") from None
+    frame = pd.concat(pieces, ignore_index=True)
+    frame.index += layout.first_line
+    return frame
+
+
+def _without_comments(path: FilePath, body: str, layout: Layout) -> str:
+    if not any(mark in body for mark in "#!/%") or not re.search(r'(?m)^[ \t]*"?[#!/%]', body):
+        return body
+    lines, like_data = body.split("\n"), []
+    for index, line in enumerate(lines):
+        if COMMENT.match(line) and not line.startswith("#N/A"):
+            fields, lines[index] = split_line(line, layout.separator), ""
+            numbers = sum(parse_number(word, layout.decimal) is not None for word in fields)
+            if len(fields) >= layout.width and 2 * numbers > layout.width:
+                like_data.append(index + layout.first_line)
+    if like_data:
+        warn(
+            f"{path}: skipped {len(like_data):,} rows that start as comments: line "
+            f"{listing(like_data)}."
+        )
+    return "\n".join(lines)
+
+
+def _field_count(line: str, separator: str) -> int:
+    return (re.sub(r'(?<![^\s,;|])"[^"]*"', "", line) if '"' in line else line).count(separator) + 1
+
+
+def _check_decimal_commas(path: FilePath, frame: pd.DataFrame, body: str, first_line: int) -> None:
+    """Refuse a row that a decimal comma has lengthened into a column that is mostly empty."""
+    if frame.iloc[:, -1].notna().mean() > 0.5:
+        return
+    lines = body.split("\n")
+    counts = np.array([_field_count(lines[n - first_line], ",") for n in frame.index])
+    longer = counts > np.bincount(counts).argmax()
+    usual = frame[~longer].head(200).apply(pd.to_numeric, errors="coerce")
+    fractional = np.flatnonzero((usual % 1 > 0).mean() > 0.5)
+    for number in frame.index[longer]:
+        words = [*split_line(lines[number - first_line], ","), *[""] * (frame.shape[1] + 1)]
+        for pair in (",".join(words[column : column + 2]) for column in fractional):
+            if re.fullmatch(r"[+-]?\d+,\d+", pair):
+                raise InputError(
+                    f"{path}, line {number}: the row is longer than the others, and {pair} looks "
+                    "like one number with a decimal comma. Write it with a point."
+                )
+
+
+def _drop_short_rows(
+    path: FilePath, frame: pd.DataFrame, body: str, layout: Layout
+) -> pd.DataFrame:
+    """A missing field shifts the others, so nothing in a short row can be trusted."""
+    suspects, separator = frame.index[frame.iloc[:, -1].isna()], layout.separator
+    if suspects.empty:
+        return frame
+    lines = dict(enumerate(body.split("\n"), layout.first_line))
+    if separator == " ":
+        short = [n for n in suspects if len(split_line(lines.get(n, ""), " ")) < layout.width]
+    else:
+        # Some programs leave out the separators of empty fields at the end, in row after row.
+        counts = np.array([_field_count(lines.get(n, ""), separator) for n in suspects])
+        short = list(suspects[counts < layout.width])
+        short = short if 2 * len(short) < len(frame) else []
+    if len(short) == len(frame):
+        raise InputError(
+            f"{path}: the header has {layout.width} names, and no row has as many fields. "
+            "Remove the spaces inside column names, or separate the columns by commas."
+        )
+    if short:
+        warn(f"{path}: dropped {len(short):,} rows with too few fields: line {listing(short)}.")
+    return frame.drop(index=short)
+
+
+def parse_table(
+    path: FilePath,
+    text: str,
+    decimal: str | None = None,
+    as_text: Iterable[str] = (),
+    layout: Layout | None = None,
+) -> Table:
+    """Parse a delimited text. Columns whose keys are in `as_text` keep their spelling."""
+    check_choice("decimal", decimal, (None, ".", ","))
+    text = on_single_lines(text)
+    layout = layout or find_layout(path, text, decimal)
+    body = trimmed = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
+    separator, names, wanted = layout.separator, _column_names(layout), set(as_text)
+    types = {name: str for name in names if key_of(name) in wanted}
+    try:
+        frame = _read_body(path, body, layout, names=names, dtype=types)
+    except InputError:
+        trimmed = "\n".join(line.rstrip(separator + " ") for line in body.split("\n"))
+        frame = _read_body(path, trimmed, layout, names=names, dtype=types)
+    if frame.iloc[:, -1].isna().any():
+        frame = frame.dropna(how="all")
+    last = [cell for cell in frame.iloc[-1] if isinstance(cell, str)] if len(frame) > 1 else []
+    if any(_SUMMARY.fullmatch(cell) for cell in last):
+        warn(f"{path}: dropped line {frame.index[-1]}, which sums up the others.")
+        frame = frame.iloc[:-1]
+    if frame.empty:
+        raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
+    if separator == ",":
+        _check_decimal_commas(path, frame, body, layout.first_line)
+    frame = _drop_short_rows(path, frame, body, layout)
+    stated = [word.strip("()[]") for word in layout.units] + [""] * len(names)
+    units = {name: split_unit(name)[1] or unit for name, unit in zip(names, stated, strict=False)}
+    return Table(path, frame, units, layout.decimal, layout.names is not None, list(types))

@@ -1,0 +1,71 @@
+"""LAS well logs. lasio reads the header, but would guess at data that do not match it."""
+
+import io
+import re
+from contextlib import suppress
+
+from geoinv.errors import InputError, require
+from geoinv.io.tables.delimited import parse_table
+from geoinv.io.tables.layout import MOST_COLUMNS, Layout
+from geoinv.io.tables.table import Table
+from geoinv.io.text import FilePath
+
+# A negative number may follow the one before it without a space.
+_WORD = re.compile(r'"[^"]*"|[^\s"](?:(?<![\d.])-|[^\s"-]|-(?![\d.]+(?:\s|-\d+\.|$)))*')
+_FEET = {"f": "ft", ".1in": "0.1 inch"}
+
+
+def is_las(text: str) -> bool:
+    """Tell whether a text starts as a LAS file does."""
+    return bool(re.match(r"(?:\s*+#.*+)*+\s*~V", text[:10_000], re.I))
+
+
+def _words(line: str, count: int) -> list[str]:
+    if len(words := line.split()) == count:
+        return [word.strip(",").replace(",", ".") for word in words]
+    return [word.strip() for word in line.split(",")] if "," in line else _WORD.findall(line)
+
+
+def _records(path: FilePath, lines: list[str], first: int, count: int, wrapped: bool) -> list[str]:
+    """Return each depth's values between tabs, on the line where they start."""
+    records, held, start = [""] * len(lines), list[str](), first
+    for index, line in enumerate(lines[first:], first):
+        if line.lstrip().startswith("~"):
+            break
+        if line.strip()[:1] in ("", "#"):
+            continue
+        start, held = start if held else index, held + _words(line, count)
+        if len(held) == count:
+            records[start], held = "\t".join(held), []
+        elif len(held) > count or not wrapped:
+            break
+    if held:
+        raise InputError(
+            f"{path} declares {count} curves, and the depth on line {start + 1} has {len(held)} "
+            "columns, so it is not known which is which. Correct ~Curve, WRAP or that line."
+        )
+    return records
+
+
+def parse_las(path: FilePath, text: str) -> Table:
+    """Return the curves of a log, with its depth and its well's name as columns."""
+    lasio, lines = require("lasio", "formats", "Reading LAS logs"), text.split("\n")
+    marks = (n for n, line in enumerate(lines, 1) if re.match(r"(?i)\s*~(A|Log_Data)", line))
+    first = next(marks, len(lines))
+    try:
+        log = lasio.read(io.StringIO("\n".join(lines[:first])), ignore_data=True)
+    except Exception as error:  # lasio raises many kinds.
+        raise InputError(f"{path} is not a LAS file that can be read: {error}") from None
+    if not 0 < len(log.curves) <= MOST_COLUMNS:
+        raise InputError(f"{path} declares {len(log.curves):,} curves. Check its ~Curve section.")
+    names = ["depth", *(curve.mnemonic for curve in log.curves[1:])]
+    units = [curve.unit for curve in log.curves]
+    units[0] = units[0] or log.well.get("STRT").unit
+    units[0] = _FEET.get(units[0].lower(), units[0])
+    wrapped = str(log.version.get("WRAP").value).upper().startswith("Y")
+    records = "\n".join(_records(path, lines, first, len(names), wrapped))
+    table = parse_table(path, records, ".", (), Layout("\t", 1, len(names), names, units, "."))
+    with suppress(ValueError):
+        table.dummies = dict.fromkeys(table.frame, (float(log.well.get("NULL").value),))
+    table.frame["hole"], table.units["hole"] = str(log.well.get("WELL").value).strip(), ""
+    return table

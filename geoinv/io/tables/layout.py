@@ -1,0 +1,142 @@
+"""Finding the separator, the header and the decimal mark of a delimited text."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from geoinv.errors import InputError
+from geoinv.io.frames.units import is_unit
+from geoinv.io.text import FilePath, to_number
+
+COMMENT = re.compile(r'\s*"?[#!/%]')
+MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLE_LINES = 400
+MOST_COLUMNS = 10_000
+_GROUPED = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?")
+
+
+@dataclass
+class Layout:
+    """How a table is written. `first_line` counts from 1, and `names` is None without a header."""
+
+    separator: str
+    first_line: int
+    width: int
+    names: list[str] | None
+    units: list[str]
+    decimal: str
+
+
+def parse_number(word: str, decimal: str) -> float | None:
+    """Return a field's number under a decimal mark, allowing grouped thousands."""
+    group = "," if decimal == "." else "."
+    if _SPACED.fullmatch(word):
+        word = re.sub("[ '’]", "", word)
+    if group in word:
+        if not _GROUPED[group].fullmatch(word):
+            return None
+        word = word.replace(group, "")
+    return to_number(word.replace(",", "."))
+
+
+def _numeric(word: str) -> bool:
+    return parse_number(word, ".") is not None or parse_number(word, ",") is not None
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Return the trimmed fields of a line, without empty ones at its end."""
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    fields = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _separator(lines: list[str]) -> str:
+    def score(separator: str) -> tuple[bool, float]:
+        fields = [[word for word in split_line(line, separator) if word] for line in lines]
+        words = [word for row in fields for word in row]
+        several = 2 * sum(len(row) > 1 for row in fields) >= len(fields)
+        # Spaces also stand inside names and dates, so they must do clearly better to win.
+        handicap = 0.8 if separator == " " else 1.0
+        return several, handicap * sum(map(_numeric, words)) / max(len(words), 1)
+
+    return max(_SEPARATORS, key=score)
+
+
+def _decimal_mark(path: FilePath, rows: list[list[str]], separator: str) -> str:
+    marked = [word for row in rows for word in row if re.search("[.,]", word) and _numeric(word)]
+    points = [word for word in marked if parse_number(word, ",") is None]
+    commas = [word for word in marked if parse_number(word, ".") is None]
+    doubtful = [word for word in marked if "," in word]
+    if points or commas:
+        return "," if len(commas) > len(points) else "."
+    if doubtful and (separator != ";" or len(doubtful) < len(marked)):
+        raise InputError(
+            f"{path}: {doubtful[0]!r} could hold a decimal comma or a thousands separator. "
+            "Set decimal to ',' or '.'."
+        )
+    return "," if doubtful else "."
+
+
+def _is_units(words: list[str]) -> bool:
+    return 2 * sum(map(is_unit, words)) > len(words)
+
+
+def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout:
+    """Work out a table's layout from its first lines."""
+    head = list(enumerate(text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], 1))
+    head = [(number, line) for number, line in head if line.strip(' \t,;"')]
+    plain = [line for _, line in head if not COMMENT.match(line)]
+    separator = _separator(plain[-50:])
+    rows = {n: split_line(line, separator) for n, line in head if not COMMENT.match(line)}
+    later = list(rows.values())[len(rows) // 2 :]
+    votes = Counter(column for row in later for column, word in enumerate(row) if _numeric(word))
+    numeric_columns = [column for column, count in votes.items() if 2 * count >= len(later)]
+
+    def is_data(row: list[str]) -> bool:
+        found = [_numeric(row[i]) for i in numeric_columns if i < len(row) and row[i]]
+        return 2 * sum(found) > len(found) and sum(found) >= min(2, len(numeric_columns))
+
+    first = next((number for number, row in rows.items() if is_data(row)), None)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
+    body = [row for number, row in rows.items() if number >= first]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    above = [(n, split_line(line, separator)) for n, line in head if n < first]
+    units: list[str] = []
+    names, start = None, first
+    for number, row in reversed(above):
+        if number not in rows:
+            line = re.sub(r"^\s*[#!/%]+", "", dict(head)[number])
+            # Gravity meters join the names of their columns by dashes.
+            row = split_line(re.sub("--+", " ", line) if separator == " " else line, separator)
+        words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
+        if not units and _is_units(words):
+            units, start = row, number + 1
+            continue
+        wide_enough = len(row) >= width if number in rows else len(row) == width
+        if wide_enough and 2 * len(words) > width and not any(map(_numeric, row[:2])):
+            # What stands between the header and the first good row is data, however broken.
+            names, start = row, (start if units else number + 1)
+            before = next((cells for n, cells in above if n == number - 1), [])
+            units = units or (before if _is_units([w for w in before if w]) else [])
+            break
+    width = len(names) if names else max(map(len, body))
+    if units and separator == " " and len(units) != width:
+        raise InputError(
+            f"{path}: its row of units has {len(units)} words for {width} columns. Write - under "
+            "each column that has no unit."
+        )
+    if width > MOST_COLUMNS:
+        raise InputError(f"{path} has {width:,} columns, over the limit of {MOST_COLUMNS:,}.")
+    mark = decimal or _decimal_mark(path, body, separator)
+    return Layout(separator, start, width, names, units, mark)

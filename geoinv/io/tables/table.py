@@ -1,0 +1,154 @@
+"""A table of any format: finding its columns, and taking their numbers."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError, listing, suggestion, warn
+from geoinv.io.dummies import without_dummies
+from geoinv.io.frames.units import is_unit
+from geoinv.io.tables.layout import MISSING, parse_number
+from geoinv.io.text import FilePath
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.atomic import replacing
+
+
+def key_of(name: str) -> str:
+    """Return a column's name without case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split ``Elevation (m)`` or ``tmi_nT`` into a name and a unit, which may be empty."""
+    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name):
+        return match[1], match[2]
+    match = re.fullmatch(r"(.{2,}?|[^gGbB])[_ ]([^_ ]{2,}|m)", name)
+    return (match[1], match[2]) if match and is_unit(match[2]) else (name, "")
+
+
+@dataclass
+class Table:
+    """A table's cells, indexed by the line of the file, and each column's stated unit.
+
+    `system` is the name of a projection, if the format has a place for one.
+    """
+
+    path: FilePath
+    frame: pd.DataFrame
+    units: dict[str, str]
+    decimal: str = "."
+    has_header: bool = True
+    texts: Sequence[str] = ()
+    format: str = ""
+    dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    system: str = ""
+
+    def candidates(
+        self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]
+    ) -> list[str]:
+        """Return the column that the user named for a role, or all that have a usual name."""
+        names = list(self.frame.columns)
+        if role not in columns:
+            aliases, taken = set(aliases), {key_of(str(name)) for name in columns.values()}
+            keys = {name: key_of(split_unit(name.partition("#")[0])[0]) for name in names}
+            return [n for n in names if keys[n] in aliases and key_of(n) not in taken]
+        if not (found := self.named(wanted := str(columns[role]))):
+            raise InputError(f"{self.path} has no column {wanted!r}. {suggestion(wanted, names)}")
+        return found
+
+    def named(self, wanted: str) -> list[str]:
+        """Return the columns of a name: spelt just so, or else in any case and with any unit."""
+        names = list(self.frame.columns)
+        return [name for name in names if name == wanted] or [
+            name for name in names if key_of(wanted) in map(key_of, (name, split_unit(name)[0]))
+        ]
+
+    def only(self, role: str, found: list[str]) -> str | None:
+        """Return the one candidate for a role, if there is any."""
+        if len(found) > 1:
+            raise InputError(
+                f"{self.path}: {role} could be any of the columns {', '.join(found)}. Choose with "
+                f"columns, as in {role} = {found[0]!r} (--column {role}={found[0]})."
+            )
+        return found[0] if found else None
+
+    def find(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str | None:
+        """Return the only one of the `candidates`, if there is any."""
+        return self.only(role, self.candidates(role, aliases, columns))
+
+    def need(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str:
+        """Do as `find`, and refuse a table that has no such column."""
+        if (name := self.find(role, aliases, columns)) is None:
+            raise InputError(
+                f"{self.path}: no column is recognized as {role} among "
+                f"{listing(self.frame.columns, 40)}. Name it with columns (--column {role}=NAME)."
+            )
+        return name
+
+    def error_column(
+        self, aliases: Iterable[str], columns: Mapping[str, Any], given: bool
+    ) -> str | None:
+        """Return the column of errors, unless the user has `given` those or it is blank."""
+        name = None if given else self.find("error", aliases, columns)
+        return name if name and self.frame[name].notna().any() else None
+
+    def _parsed(self, name: str) -> tuple[Array, Array]:
+        """Return a column's numbers, and where it holds other text."""
+        column = self.frame[name]
+        if column.dtype.kind in "fiu":
+            return column.to_numpy(float, copy=True), np.zeros(len(column), bool)
+        words = [str(word).strip() for word in column.astype(object).fillna("")]
+        numbers = [np.nan if w in MISSING else parse_number(w, self.decimal) for w in words]
+        return np.array(numbers, float), np.array([number is None for number in numbers], bool)
+
+    def numbers(self, name: str) -> Array:
+        """Return a column with NaN for blanks and dummies, refusing other text."""
+        values, text = self._parsed(name)
+        if text.any():
+            line = self.frame.index[text.argmax()]
+            raise InputError(
+                f"{self.path}, line {line}: column {name} holds {self.frame[name][line]!r}, which "
+                "is not a number. Correct it, or leave it blank to drop the row."
+            )
+        return without_dummies(values, self.dummies.get(name, ()), f"{self.path}, column {name}")
+
+    def complete_rows(self, names: Sequence[str]) -> tuple[Array, Array]:
+        """Return some columns as ``(n, k)`` numbers and the mask of the rows that have them all."""
+        values = np.column_stack([self.numbers(name) for name in names])
+        kept = ~np.isnan(values).any(axis=1)
+        if not kept.any():
+            empty = [name for name, own in zip(names, values.T, strict=True) if np.isnan(own).all()]
+            raise InputError(
+                f"{self.path}: the column {' and '.join(empty)} holds only blanks or dummies. Fill "
+                "it in, or name another with columns."
+                if empty
+                else f"{self.path}: no row has numbers in all of {', '.join(names)}."
+            )
+        if not kept.all():
+            gaps = [
+                name for name, column in zip(names, values.T, strict=True) if np.isnan(column).any()
+            ]
+            warn(
+                f"{self.path}: dropped {(~kept).sum():,} of {len(kept):,} rows with a blank or a "
+                f"dummy in {', '.join(gaps)}: line {listing(self.frame.index[~kept])}."
+            )
+        return values if kept.all() else values[kept], kept
+
+    def labels(self, name: str) -> Array:
+        """Return a column as trimmed text."""
+        codes, distinct = pd.factorize(self.frame[name])
+        return np.array([*(str(label).strip() for label in distinct), ""])[codes]
+
+
+def write_table(path: FilePath, frame: pd.DataFrame) -> None:
+    """Write a CSV file in which no text can be taken for a spreadsheet's formula."""
+    frame, formula = frame.copy(), re.compile(r"^(?=[=+\-@\t\r])")
+    for name in frame.columns[[kind.kind not in "fiub" for kind in frame.dtypes]]:
+        frame[name] = frame[name].map({v: formula.sub("'", str(v)) for v in frame[name].unique()})
+    frame.columns = [formula.sub("'", str(name)) for name in frame.columns]
+    with replacing(path) as temporary:
+        frame.to_csv(temporary, index=False, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""Models and grids for other software."""
