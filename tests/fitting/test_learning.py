@@ -163,3 +163,19 @@ def test_vv_table_tells_the_true_model_from_a_wrong_one():
     assert misfits[0] < 0.4 < misfits[1]
     assert tables[0]["pairs"].sum() == 196 * 195 / 2
     assert len(gi.plot.vv(tables[0]).axes) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The fit ended")
+def test_a_large_surveys_variance_is_adapted_to_its_body(monkeypatch):
+    monkeypatch.setattr("geoinv.fitting.learning._is_large", lambda *arguments: True)
+    survey = measured(
+        BLOCK_MESH,
+        block(0.1),
+        gi.Magnetic(grid_stations(20, 700, 10), field=FIELD),
+        np.random.default_rng(0),
+        2,
+    )
+    fitted = gi.fit(BLOCK_MESH, survey)
+    scale = fitted.prior.scale["susceptibility"]
+    assert fitted.passes > 0
+    assert scale[block() > 0].mean() > 2 * np.median(scale)
