@@ -21,8 +21,8 @@ def cautions(posterior: Posterior) -> list[str]:
             sentences.append(
                 f"No rock can have this result: the mean contrast of {name} reaches "
                 f"{low if low < least else high:,.0f} {unit}. Do not trust its targets. Check the "
-                "readings' unit (--units), their reductions (terrain, main field) and the stations' "
-                "heights."
+                "readings' unit (--units), their reductions (terrain, main field) and the "
+                "stations' heights."
             )
         if name != "susceptibility" or not any(isinstance(s, Magnetic) for s in posterior.data):
             continue

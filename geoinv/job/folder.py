@@ -31,7 +31,7 @@ def _digest_of(path: Path) -> str:
 
 
 def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
-    """Return the checksums of the files that are still as a run wrote them, and that of its data."""
+    """Return the checksums of the files that are as a run wrote them, and that of its data."""
     try:
         _, checksum, body = (folder / JOB_FILE).read_text("utf-8").split("\n", 2)
         files, data, _ = body.split("\n", 2)

@@ -18,8 +18,8 @@ def check_property_name(name: Any) -> None:
     plain = isinstance(name, str) and name.strip() and name.isprintable()
     if not plain or "/" in name or name in reserved:
         raise InputError(
-            f"{name!r} cannot name a property. Use a text such as 'density', on one line, without '/', "
-            f"other than {', '.join(reserved)}."
+            f"{name!r} cannot name a property. Use a text such as 'density', on one line, "
+            f"without '/', other than {', '.join(reserved)}."
         )
 
 

@@ -73,8 +73,8 @@ def without_slips(survey: Survey, source: str) -> Survey:
         distance = KDTree(survey.stations[~far], balanced_tree=False).query(first)[0]
         warn(
             f"{source}: {survey.name_rows(np.flatnonzero(far))}: far from all other stations, and "
-            f"left out. The first is at {', '.join(f'{v:.0f}' for v in first)} m, {distance:,.0f} m "
-            "from the rest. Correct its coordinates, or keep it with --no-screen."
+            f"left out. The first is at {', '.join(f'{v:.0f}' for v in first)} m, "
+            f"{distance:,.0f} m from the rest. Correct its place, or keep it with --no-screen."
         )
     if repeats.any():
         warn(
@@ -109,10 +109,11 @@ def wild_in_words(item: Observations) -> str:
     """Say which readings are wild, and what is done about them."""
     rows = np.flatnonzero(item.wild)
     x, y, _ = item.locations[worst := np.abs(item.wild).argmax()]
+    count = "One wild reading" if len(rows) == 1 else f"{len(rows):,} wild readings"
     return (
-        f"{len(rows):,} wild reading{'s' * (len(rows) > 1)}, on {item.name_rows(rows)}, would govern "
-        f"the fit and {'get' if len(rows) > 1 else 'gets'} next to no weight. The worst, at {x:.0f}, "
-        f"{y:.0f} m, departs from its neighbours by {item.wild[worst]:.3g} {item.units}."
+        f"{count} would govern the fit, and so next to no weight is given to "
+        f"{item.name_rows(rows)}. The worst, at {x:.0f}, {y:.0f} m, departs from its neighbours "
+        f"by {item.wild[worst]:.3g} {item.units}."
     )
 
 
@@ -122,14 +123,15 @@ def screened(item: Observations) -> Observations:
         return item
     if (repeats := _repeats(item)).any():
         warn(
-            f"{item.name}: {repeats.sum():,} rows are exact duplicates of earlier ones, which makes "
-            f"the noise seem too small: {item.name_rows(np.flatnonzero(repeats))}. Remove them."
+            f"{item.name}: {repeats.sum():,} rows are exact duplicates of earlier ones, which "
+            f"makes the noise seem too small: {item.name_rows(np.flatnonzero(repeats))}. Remove "
+            "them."
         )
     return with_wild_marked(item, item.name)
 
 
 def restored(marked: Observations, sound: Observations) -> Observations:
-    """Return all readings as they were given, with the errors that the `sound` ones came to have."""
+    """Return all readings as they were given, with the errors that the `sound` ones now have."""
     if marked.wild is None:
         return sound
     error = _DOUBT * np.abs(marked.wild)

@@ -4,7 +4,7 @@ import pytest
 import geoinv as gi
 from geoinv.fitting.subsets import choose_subsets
 
-from cases import FIELD, grid_stations, measured
+from cases import BLOCK_MESH, FIELD, block, grid_stations, measured
 
 MESH = gi.Mesh.regular((0, 0, -500), (14, 14, 5), 100)
 STATIONS = grid_stations(14, 1400, 20)

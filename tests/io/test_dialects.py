@@ -48,7 +48,9 @@ def test_notes_neither_swallow_rows_nor_condemn_the_file(notes):
     survey = gi.io.read_survey(file := with_notes(notes))
     np.testing.assert_array_equal(survey.values, np.arange(8) + 0.25)
     lines = Path(file).read_text("utf-8").split("\n")
-    assert [lines[n - 1][: len(row)] for n, row in zip(survey.file_lines, ROWS, strict=True)] == ROWS
+    assert [
+        lines[n - 1][: len(row)] for n, row in zip(survey.file_lines, ROWS, strict=True)
+    ] == ROWS
 
 
 @pytest.mark.parametrize("end", ["", ","])
@@ -79,7 +81,9 @@ def test_a_log_is_read_by_its_declarations(wrap, data):
     pytest.importorskip("lasio")
     place = {"collars": (0, 0, 0), "background": 2500}
     samples = gi.io.read_samples(text(LAS.format(wrap) + data), "density", **place)
-    np.testing.assert_allclose([samples.points[:, 2], samples.values], [[-3.048, -6.096], [2500, 2600]])
+    np.testing.assert_allclose(
+        [samples.points[:, 2], samples.values], [[-3.048, -6.096], [2500, 2600]]
+    )
     with pytest.raises(gi.InputError, match="3 curves"):
         gi.io.read_table(text(LAS.format(wrap) + data + "30 2.7\n"))
 
@@ -116,7 +120,9 @@ def holes(surveys=None, intervals=INTERVALS, collars=COLLARS, **options):
 def test_holes_follow_their_collars_where_they_have_no_survey():
     np.testing.assert_allclose(holes().points, [[300**0.5, 0, 90], [9, 9, 80]], atol=1e-9)
     surveyed = holes("Hole,at,azm,dip\nB,0,0,-30\n")
-    np.testing.assert_allclose(surveyed.points[:, :2], [[300**0.5, 0], [9, 9 + 300**0.5]], atol=1e-9)
+    np.testing.assert_allclose(
+        surveyed.points[:, :2], [[300**0.5, 0], [9, 9 + 300**0.5]], atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -153,10 +159,19 @@ SEEDS = {
     "mesh.msh": "2 1 2\n0 0 0\n2*10\n5\n1 2\n",
     "grid.asc": "ncols 2\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 5\nnodata_value -1\n1 2\n",
     "grid.grd": "DSAA\n2 2\n0 1\n0 1\n0 9\n1 2\n3 4\n",
-    "grid.gxf": "#POINTS\n2\n#ROWS\n1\n#UNIT_LENGTH\nkm,1000\n#TRANSFORM\n1,0,mGal\n#MAP_PROJECTION\n"
+    "grid.gxf": "#POINTS\n2\n#ROWS\n1\n#UNIT_LENGTH\nkm,1000\n#TRANSFORM\n1,0,mGal\n"
+    "#MAP_PROJECTION\n"
     '"a"\nGDA94,1,0,0\n"Transverse Mercator",0,141,1,0,0\n#GTYPE\n1\n#GRID\n"\'(\n',
 }
-PIECES = [b"", *(bytes([b]) for b in b'\0\n "#,;*-.:~\xff'), b"1e999", b"nan", b"9" * 30, b"-1", b"0"]
+PIECES = [
+    b"",
+    *(bytes([b]) for b in b'\0\n "#,;*-.:~\xff'),
+    b"1e999",
+    b"nan",
+    b"9" * 30,
+    b"-1",
+    b"0",
+]
 
 
 @pytest.mark.parametrize("name", SEEDS)
@@ -173,7 +188,9 @@ def test_any_bytes_give_values_or_a_refusal_in_little_memory(name, random):
         for _ in range(40):
             content = bytearray(SEEDS[name].encode())
             for at in random.integers(len(content), size=random.integers(1, 4)):
-                content[at : at + random.choice([0, 1, 1, 5, 40])] = PIECES[random.integers(len(PIECES))]
+                content[at : at + random.choice([0, 1, 1, 5, 40])] = PIECES[
+                    random.integers(len(PIECES))
+                ]
             Path(name).write_bytes(content)
             for read in readers:
                 with warnings.catch_warnings(), suppress(gi.InputError):

@@ -63,7 +63,9 @@ def geotiff(crs, west, north, step):
     ],
 )
 def test_usual_spellings(target, spellings, factor):
-    assert [factor_to(target, word) for word in spellings] == pytest.approx([factor] * len(spellings))
+    assert [factor_to(target, word) for word in spellings] == pytest.approx(
+        [factor] * len(spellings)
+    )
 
 
 @pytest.mark.parametrize("crs", [None, "EPSG:32635"])
@@ -156,7 +158,7 @@ def test_a_projection_beside_a_file_is_read_or_named():
     grid = text("DSAA\n3 2\n500000 500200\n0 100\n0 9\n1 2 3\n4 5 6\n", "a.grd")
     text(pyproj.CRS("EPSG:32635").to_wkt("WKT1_ESRI"), "a.PRJ")
     assert gi.io.read_survey(grid, **GRID).crs == "EPSG:32635"
-    text("Projection UTM\nZone 35\nUnits FEET\n", "a.PRJ")
+    text("Projection UTM\nZone 35\nUnits METERS\n", "a.PRJ")
     with pytest.warns(gi.GeoinvWarning, match=r"(?i)a.prj.*not understood"):
         gi.io.read_survey(grid, **GRID)
 

@@ -76,7 +76,7 @@ def test_a_kill_at_any_step_leaves_all_old_or_all_new(tmp_path):
 def test_a_run_on_other_data_needs_overwrite(tmp_path, monkeypatch):
     run(folder := tmp_path / "out", "old")
     run(folder, "old")
-    with pytest.raises(gi.InputError, match="other data.*--overwrite"):
+    with pytest.raises(gi.InputError, match=r"other data.*--overwrite"):
         run(folder, "new")
     monkeypatch.setattr("os.link", lambda *arguments: (_ for _ in ()).throw(OSError()))
     run(folder, "new", True)

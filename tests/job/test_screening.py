@@ -42,7 +42,7 @@ def test_wild_readings_get_no_weight_and_keep_their_rows(command, table):
     table.loc[[20, 21, 100], "g_z"] += [3, 40, -5]
     table.to_csv("wild.csv", index=False)
     assert command("invert", "sound.csv", *STATED, "-o", "sound")[0] == 0
-    assert "on line 22, 23, 102" in command("invert", "wild.csv", *STATED, "-o", "wild")[2]
+    assert "to line 22, 23, 102" in command("invert", "wild.csv", *STATED, "-o", "wild")[2]
     sound, wild = (gi.load(name).mean["density"] for name in ("sound", "wild"))
     assert abs(wild - sound).max() < 0.05 * sound.max()
     predicted = pd.read_csv("wild/predicted.csv")

@@ -87,10 +87,14 @@ class Frame:
     def declare_beside(self, path: FilePath) -> None:
         """Take the system of the .prj file beside a file, if there is one."""
         if projection := beside(Path(path).with_suffix(".prj")):
-            self.declare(read_text(projection), projection)
+            self.declare(text := read_text(projection), projection)
+            # ArcInfo's old form is a list of keywords, and its feet are the US survey's.
+            if found := re.search(r"(?im)^\s*Units\s+(FEET|DD)\b", text):
+                self.degrees = found[1].upper() == "DD"
+                self.units[:2] = ["" if self.degrees else 1200 / 3937] * 2
 
     def scales(self, where: FilePath, length_units: str | None = None) -> Array:
-        """Return the factors that take x, y and z to metres and upward. Degrees stay as they are."""
+        """Return the factors that take x, y and z to metres and upward. Degrees stay degrees."""
         if length_units:
             factors = [conversion("m", length_units, str(where), "length_units")] * 3
         else:

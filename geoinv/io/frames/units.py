@@ -85,7 +85,7 @@ def is_unit(word: str) -> bool:
 
 
 def conversion(target: str, unit: str | None, where: str, option: str = "units") -> float:
-    """Return the factor from a stated unit to `target`; 1 if none is stated. `option` overrides it."""
+    """Return the factor from a stated unit to `target`, or 1 for none. A refusal names `option`."""
     if not unit or not target:
         return 1.0
     if (factor := factor_to(target, unit)) is None:

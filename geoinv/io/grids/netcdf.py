@@ -85,6 +85,10 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     units = [str(axis.attrs.get("units", "")) for axis in (x, y)]
     named = any(name.startswith("lon") for name in _names_of(x))
     frame = Frame.of_axes(["x", "y"], units, named)
+    if not any(units) and "metres_per_unit" in grid.attrs:
+        # The grid came from `read_grid`, and was written as it was.
+        frame.units[:2] = [metres := float(grid.attrs["metres_per_unit"])] * 2
+        frame.degrees = not metres
     frame.down = str(grid.attrs.get("positive")).lower() == "down"
     _declare_system(path, frame, dataset, grid)
     values = _valid(grid.transpose(y.name, x.name))
