@@ -238,16 +238,16 @@ def test_a_long_table_is_read_in_pieces_alike(tmp_path, monkeypatch):
 def test_projections_of_grids_are_kept_checked_and_converted(tmp_path, command):
     grid, custom = (
         gi.io.read_grid(written(tmp_path, SURFER)),
-        "+proj=aea +lat_1=20 +lat_2=33 +datum=WGS84",
+        "+proj=aea +lat_0=26 +lat_1=20 +lat_2=33 +datum=WGS84",
     )
     gi.io.write_grid(path := tmp_path / "a.tif", grid.assign_attrs(crs=custom))
     assert "Albers" in gi.io.read_survey(path, kind="gravity", elevation=0).crs
     with pytest.raises(gi.InputError, match="one projection"):
         gi.io.read_topography(path, crs="EPSG:32611")
     gi.io.write_grid(feet := tmp_path / "b.tif", grid.assign_attrs(crs="EPSG:2229"))
-    np.testing.assert_allclose(
-        gi.io.read_topography(feet)[-1], np.array([20, 110, 6]) * 1200 / 3937
-    )
+    with pytest.warns(gi.GeoinvWarning, match="taken to be feet|become metres"):
+        last = gi.io.read_topography(feet)[-1]
+    np.testing.assert_allclose(last, np.array([20, 110, 6]) * 1200 / 3937)
     flags = ["-o", tmp_path / "out", "--elevation", 0, "--field", 50_000, 60, 10]
     status, _, error = command("invert", path, path, *flags)
     assert (status, "Set kind" in error) == (2, True)

@@ -38,13 +38,13 @@ def test_repeated_rows_are_named_and_left_out(command, table):
 
 
 def test_wild_readings_get_no_weight_and_keep_their_rows(command, table):
-    table.to_csv("sound.csv", index=False)
+    table.drop([20, 21, 100]).to_csv("sound.csv", index=False)
     table.loc[[20, 21, 100], "g_z"] += [3, 40, -5]
     table.to_csv("wild.csv", index=False)
     assert command("invert", "sound.csv", *STATED, "-o", "sound")[0] == 0
     assert "to line 22, 23, 102" in command("invert", "wild.csv", *STATED, "-o", "wild")[2]
     sound, wild = (gi.load(name).mean["density"] for name in ("sound", "wild"))
-    assert abs(wild - sound).max() < 0.05 * sound.max()
+    assert abs(wild - sound).max() < 0.002 * sound.max()
     predicted = pd.read_csv("wild/predicted.csv")
     np.testing.assert_allclose(predicted["observed"], table["g_z"])
     assert predicted["suspect"][[20, 21, 100]].all()

@@ -92,7 +92,7 @@ def check_stretch(points: Array, crs: str) -> None:
     factors = _factors(points, crs)
     stretch = max(factors.meridional_scale - 1, factors.parallel_scale - 1, key=abs)
     if _MOST_STRETCH < abs(stretch) < np.inf:
-        label = crs if len(crs) < 20 else system_of(crs).name
+        label = crs if len(crs) < 20 else "The file's projection"
         warn(f"{label} stretches lengths here by {stretch:+.1%}. Is it the survey's own zone?")
 
 
