@@ -62,7 +62,7 @@ if __name__ == "__main__":
                 row |= {"cone": best["cone"], "inside cone": float(miss <= best["cone"])}
             rows.append(row)
     table = pd.DataFrame(rows)
-    columns = dict.fromkeys(table.columns[1:], "mean") | dict.fromkeys(
+    columns = dict.fromkeys(["correlation", "brier", "inside cone"], "mean") | dict.fromkeys(
         ["s", "degrees", "cone"], "median"
     )
     print(table.groupby("method", sort=False).agg(columns).round(2).T.to_string())

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_array, csc_matrix
 from scipy.sparse.linalg import splu
 
 from geoinv.numerics.arrays import Array
@@ -15,6 +15,8 @@ try:
 except ImportError:
     _cholmod = None
 
+# scikit-sparse 0.5 has other names than 0.4 for everything.
+_RECENT = hasattr(_cholmod, "cho_factor")
 _SMALLEST_PIVOT = 1e-13
 
 
@@ -32,7 +34,11 @@ class SparseFactor:
         self._by_cholmod = _cholmod is not None and os.environ.get("GEOINV_SPARSE") != "scipy"
         failures = (RuntimeError, _cholmod.CholmodError) if _cholmod else (RuntimeError,)
         try:
-            if self._by_cholmod:
+            if self._by_cholmod and _RECENT:
+                self._factor = _cholmod.cho_factor(csc_array(matrix), lower=True)
+                self._factor.change_factor(kind="LL")
+                pivots = self._factor.L.diagonal() ** 2
+            elif self._by_cholmod:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", _cholmod.CholmodTypeConversionWarning)
                     self._factor = _cholmod.cholesky(matrix)
@@ -47,11 +53,15 @@ class SparseFactor:
 
     def solve(self, right: Array) -> Array:
         """Return the inverse times ``(n, k)`` values."""
-        return self._factor(right) if self._by_cholmod else self._factor.solve(right)
+        solve = self._factor if self._by_cholmod and not _RECENT else self._factor.solve
+        return solve(right).reshape(right.shape)
 
     def quadratic(self, right: Array) -> Array:
         """Return ``b' inverse b`` for each column."""
         if not self._by_cholmod:
             return np.einsum("ij,ij->j", right, self.solve(right))
-        half = self._factor.solve_L(self._factor.apply_P(right), use_LDLt_decomposition=False)
+        if _RECENT:
+            half = self._factor.solve(right[self._factor.perm], system="L").reshape(right.shape)
+        else:
+            half = self._factor.solve_L(self._factor.apply_P(right), use_LDLt_decomposition=False)
         return np.einsum("ij,ij->j", half, half)

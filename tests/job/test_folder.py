@@ -88,7 +88,17 @@ def test_a_file_that_cannot_be_written_is_named(command, tmp_path):
     import resource
 
     gi.io.write_survey(file := tmp_path / "a.obs", block_gravity())
-    flags = ["--quiet", "--cell", 200, "--sill", "density=2e4", "--ranges", 300, "--realizations", 0]
+    flags = [
+        "--quiet",
+        "--cell",
+        200,
+        "--sill",
+        "density=2e4",
+        "--ranges",
+        300,
+        "--realizations",
+        0,
+    ]
     assert command("invert", file, *flags, "-o", tmp_path / "out")[0] == 0
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
