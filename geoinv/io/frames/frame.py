@@ -60,7 +60,7 @@ class Frame:
     @classmethod
     def of_axes(cls, names: list[str], units: list[str], degrees: bool = False) -> "Frame":
         """Return what the names and the units of two or three columns or axes declare."""
-        frame = cls([*units, ""][:3], degrees or is_degrees(units[0]))
+        frame = cls([units[0], units[1], "".join(units[2:])], degrees or is_degrees(units[0]))
         frame.down = any(_DOWN.search(text) for text in (*names[2:], *units[2:]))
         written = re.sub(r"[\W_]", "", f"{names[0]}{units[0]}".lower())
         if frame.degrees:

@@ -42,7 +42,7 @@ def parse_surfer(path: FilePath, text: str) -> Nodes:
         raise InputError(f"{path}: a Surfer grid starts with two counts and three ranges.")
     rows, columns = check_node_count(path, numbers[1], numbers[0])
     values = shaped(path, numbers[8:], rows, columns)
-    x, y = np.linspace(*numbers[2:4], columns), np.linspace(*numbers[4:6], rows)
+    x, y = np.linspace(numbers[2], numbers[3], columns), np.linspace(numbers[4], numbers[5], rows)
     (frame := Frame()).declare_beside(path)
     return labelled_grid(path, values, x, y, frame)
 
