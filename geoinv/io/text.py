@@ -40,7 +40,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|[+-]?nan", re.I)
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
-# A stray NUL does no harm in a comment. Within a number, it must still show as a fault.
+# NULs that pad a field are dropped. Within a number, one must still show as a fault.
 _LOOKALIKES |= {"\x00": "\ufffd"}
 
 
@@ -94,6 +94,8 @@ def _unpacked(path: Path) -> IO[bytes]:
 def _plain(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        text = re.sub(r"(?m)(?<!\x00)\x00++(?=[,;|\t\"]|$)", "", text)
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
     return text
