@@ -84,7 +84,7 @@ def fitted_top(lowest: Array, top: float, layer: float) -> float:
     losses = ((some - levels[:, None]) % layer).mean(axis=1)
     if losses[0] - losses.min() < _WORTH_SHIFTING * layer:
         return top
-    level = levels[losses.argmin()] - 1e-9 * layer
+    level = np.floor(1000 * levels[losses.argmin()]) / 1000
     return float(level + layer * np.ceil((top - level) / layer))
 
 

@@ -109,7 +109,7 @@ class Lattice:
         return [
             np.arange(count, dtype=np.int32)
             if part is None
-            else part.argmax(axis=1).astype(np.int32)
+            else np.ravel(part.argmax(axis=1)).astype(np.int32)
             for part, count in zip(self._transposes, self.shape, strict=True)
         ]
 
