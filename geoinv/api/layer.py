@@ -1,5 +1,7 @@
 """The equivalent layer that users hold."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -10,13 +12,14 @@ from scipy.spatial import KDTree
 
 from geoinv.errors import InputError
 from geoinv.io.stored.layer import write_layer
-from geoinv.layers.estimation import Estimate, estimate_layer, stability
+from geoinv.layers.deviation import Deviation
+from geoinv.layers.estimation import Estimate, estimate_layer, physical, stability
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic, Survey
-from geoinv.observations.surveys import TENSOR
+from geoinv.observations.surveys import TENSOR, TOTAL_FIELD_GRADIENTS
 
 # Nodes this many station spacings from any scattered station are gaps.
 _BLANK_SPACINGS = 4.0
@@ -28,22 +31,30 @@ class Layer:
     Attributes
     ----------
     survey : Gravity or Magnetic
+        The first, if there are several. Predictions have its component and its level.
+    surveys : list
+        All of them.
     info : dict
         ``method``, ``depth`` (m), ``iterations``, ``sources`` and the RMS ``residual``; and as the
         method has them ``damping``, ``noise``, ``validation_error``, ``tolerance``, ``selected``
         (the rows of the equivalent data) and ``l_curve`` (rows of damping, residual and size).
         With ``trend="lines"``, ``levels`` has that of each line, and predictions have their mean.
+        With several surveys, ``survey_levels`` and ``residuals`` have a value for each.
     """
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate, self.survey, self.info = estimate, estimate.survey, estimate.info
+        self.surveys = [self.survey, *(survey for survey, _ in estimate.others)]
+
+    @cached_property
+    def _physical(self) -> Estimate:
+        return physical(self._estimate)
 
     @property
     def sources(self) -> pd.DataFrame:
         """A row for each source: ``x``, ``y``, ``z`` in metres, and ``strength`` in kg or A m²."""
-        sources = self._estimate.sources
-        table = pd.DataFrame(sources.points, columns=["x", "y", "z"])
-        return table.assign(strength=sources.strengths)
+        points, strengths = self._physical.sources.at_points()
+        return pd.DataFrame(points, columns=["x", "y", "z"]).assign(strength=strengths)
 
     def predict(
         self, stations: Any, *, component: str | None = None, derivative: str = ""
@@ -66,6 +77,10 @@ class Layer:
         )
         check_quantity(survey, component, derivative)
         stations = as_points("stations", getattr(stations, "stations", stations))
+        if component != survey.component and not (
+            survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS
+        ):
+            estimate = self._physical
         values = evaluate(survey, estimate.sources, stations, component, derivative)
         if component == survey.component and not derivative:
             columns = survey.smooth_columns(stations)
@@ -74,13 +89,29 @@ class Layer:
             values += dict(zip("en", estimate.trend[1:], strict=True)).get(derivative, 0.0)
         return values
 
+    @cached_property
+    def _deviation(self) -> Deviation:
+        return Deviation(self._estimate)
+
+    def std(self, stations: Any, *, component: str | None = None, derivative: str = "") -> Array:
+        """Return the ``(n,)`` standard deviation of what `predict` gives, in the same unit.
+
+        It is that of the field, without the noise of a new reading. The first call solves for 32
+        drawn layers, so it takes up to 32 times as long as the fit, and is good to about 13%.
+        """
+        check_quantity(self.survey, component := component or self.survey.component, derivative)
+        stations = as_points("stations", getattr(stations, "stations", stations))
+        return self._deviation.at(stations, component, derivative)
+
     def reduce_to_pole(self, stations: Any) -> Array:
         """Return the ``(n,)`` anomaly in nT as if field and magnetization were vertical."""
         return self.predict(stations, component=POLE)
 
     def _nodes(self, spacing: float | None) -> tuple[Grid, Array]:
         """Return the nodes of a grid, and the flat mask of those that the survey covers."""
-        survey, stations = self.survey, self.survey.stations
+        survey, stations = self.survey, np.vstack([each.stations for each in self.surveys])
+        if len(self.surveys) > 1:
+            stations = np.unique(stations * [1, 1, 0], axis=0)
         own = (survey.nodes and Grid(*survey.nodes).holding(stations)) or grid_of(stations)
         if own and spacing is None:
             return own, own.laid_out(np.ones(len(stations))).ravel() > 0
@@ -102,6 +133,7 @@ class Layer:
         component: str | None = None,
         derivative: str = "",
         fill_gaps: bool = False,
+        std: bool = False,
     ) -> xr.DataArray:
         """Return the field on a level grid, on ``(y, x)``, with its ``units`` and ``crs``.
 
@@ -115,23 +147,33 @@ class Layer:
             As for `predict`.
         fill_gaps : bool
             Whether to give values in the survey's gaps too. By default they are NaN.
+        std : bool
+            Whether to give the standard deviation of the field in its place, as `std` does.
         """
         grid, live = self._nodes(spacing)
         component = component or self.survey.component
-        return self._on_nodes(grid, live | bool(fill_gaps), elevation, component, derivative)
+        return self._on_nodes(grid, live | bool(fill_gaps), elevation, component, derivative, std)
 
     def _on_nodes(
-        self, grid: Grid, live: Array, elevation: float, component: str, derivative: str
+        self,
+        grid: Grid,
+        live: Array,
+        elevation: float,
+        component: str,
+        derivative: str,
+        std: bool = False,
     ) -> xr.DataArray:
         attributes = {"units": check_quantity(self.survey, component, derivative)}
         values, elevation = np.full(len(live), np.nan), as_number("elevation", elevation)
         stations = grid.points(elevation)[live]
-        values[live] = self.predict(stations, component=component, derivative=derivative)
+        values[live] = (self.std if std else self.predict)(
+            stations, component=component, derivative=derivative
+        )
         return xr.DataArray(
             values.reshape(grid.shape),
             {"y": ("y", grid.y, {"units": "m"}), "x": ("x", grid.x, {"units": "m"})},
             ("y", "x"),
-            component + f"_d{derivative}" * bool(derivative),
+            component + f"_d{derivative}" * bool(derivative) + "_std" * bool(std),
             attributes
             | {"elevation": elevation}
             | ({"crs": self.survey.crs} if self.survey.crs else {}),
@@ -143,7 +185,7 @@ class Layer:
         if isinstance(self.survey, Magnetic):
             wanted = [(f"b_{a}", b) for a, b in ("ee", "nn", "uu", "en", "eu", "nu")]
         nodes = self._nodes(spacing)
-        grids = [self._on_nodes(*nodes, elevation, *quantity) for quantity in wanted]
+        grids = [self._on_nodes(*nodes, elevation, name, along) for name, along in wanted]
         return xr.Dataset({grid.name: grid for grid in grids})
 
     def separate(self, height: float) -> tuple[Survey, Survey]:
@@ -167,40 +209,45 @@ class Layer:
         write_layer(path, self._estimate)
 
     def __repr__(self) -> str:
-        info = self.info
+        info, names = self.info, " and ".join(survey.name for survey in self.surveys)
         return (
-            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {self.survey.name}, "
+            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {names}, "
             f"by {info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"
         )
 
 
 def equivalent_layer(
-    survey: Survey,
+    survey: Survey | Sequence[Survey],
     *,
     depth: float | None = None,
     method: str = "auto",
     iterations: int | None = None,
     damping: float | None = None,
     tolerance: float | None = None,
+    published: bool = False,
 ) -> Layer:
     """Fit point masses to a gravity survey, or dipoles to a magnetic one.
 
     Parameters
     ----------
-    survey : Gravity or Magnetic
+    survey : Gravity or Magnetic, or a list of one kind
+        Several may differ in component, height and level, and share one layer.
         Gridded, scattered or draped. Iterations stop at its error, or else at an estimate of it.
     depth : float, optional
         Metres under the stations. By default chosen by validation.
     method : str
-        "auto", "preconditioned", "excess_mass", "cgls", "wiener", "classical", "equivalent_data",
-        "moving_window", "gradient_boosting", "column_action", "polynomial", "subspace",
-        "quadtree", "wavelet", "siqueira" or "jirigalatu".
+        "auto", "preconditioned", "spectral", "excess_mass", "cgls", "wiener", "classical",
+        "equivalent_data", "moving_window", "gradient_boosting", "column_action", "polynomial",
+        "subspace", "quadtree", "wavelet", "siqueira", "xia_sprowl" or "jirigalatu".
     iterations : int, optional
         An upper limit.
     damping : float, optional
         As a share of the diagonal of G G', for methods that damp. By default chosen by validation.
     tolerance : float, optional
         The largest residual, in the survey's unit, for "equivalent_data" and "column_action".
+    published : bool
+        Whether "column_action", "siqueira" and "quadtree" keep to their papers where they
+        otherwise depart from them.
 
     Returns
     -------
@@ -212,6 +259,7 @@ def equivalent_layer(
         for key, value in numbers.items()
     }
     stated["iterations"] = None if iterations is None else as_count("iterations", iterations)
+    stated["published"] = bool(published)
     try:
         return Layer(estimate_layer(survey, method, stated))
     except np.linalg.LinAlgError:

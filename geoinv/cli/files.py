@@ -35,7 +35,7 @@ def _posterior(result: Path) -> Any:
 
 
 def layer(
-    file: Annotated[Path, typer.Argument(help="A survey, a grid or a saved layer.")],
+    files: Annotated[list[Path], typer.Argument(help="Surveys or grids, or one saved layer.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="A .nc, .tif, .csv or .png file.")],
     up: flags.Up = None,
     height: flags.Height = None,
@@ -49,6 +49,8 @@ def layer(
     depth: flags.LayerDepth = None,
     iterations: flags.Iterations = None,
     damping: flags.Damping = None,
+    published: flags.Published = False,
+    std: flags.Std = False,
     save: flags.Save = None,
     screen: flags.Screen = None,
     kind: flags.Kind = None,
@@ -70,10 +72,10 @@ def layer(
 ) -> None:
     """Grid, continue, reduce to the pole or differentiate a survey, by an equivalent layer."""
     stated = dict(locals())
-    check_free(overwrite, [file], output, save)
+    check_free(overwrite, files, output, save)
     from geoinv.job.transforming import transform_file
 
-    for line in transform_file(flags.survey_job(file, stated), output, stated):
+    for line in transform_file(flags.survey_job(files, stated), output, stated):
         say(line)
 
 

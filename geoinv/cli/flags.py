@@ -147,6 +147,8 @@ LayerMethod = Annotated[str, _option("Layer", "auto (the default), cgls, wiener,
 LayerDepth = Annotated[float | None, _option("Layer", "Metres under the stations.")]
 Iterations = Annotated[int | None, _option("Layer", "An upper limit.")]
 Damping = Annotated[float | None, _option("Layer", "Such as 1e-3. By default validated.")]
+Published = Annotated[bool, _option("Layer", "Keep the method to its paper.", "--published")]
+Std = Annotated[bool, _option("Layer", "Write the grid's standard deviation instead.", "--std")]
 Save = Annotated[Path | None, _option("Layer", "Keep the layer in this .nc file.")]
 
 
@@ -263,11 +265,12 @@ def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def survey_job(file: Path, flags: dict[str, Any]) -> Any:
-    """Return the job of one survey file and the flags on how to read it."""
+def survey_job(file: Path | list[Path], flags: dict[str, Any]) -> Any:
+    """Return the job of some survey files and the flags on how to read them."""
     from geoinv.job.schema import validate_job
 
-    content = {"survey": [{"file": file, **survey_keys(flags)}], "crs": flags["crs"]}
+    paths = file if isinstance(file, list) else [file]
+    content = {"survey": [{"file": p, **survey_keys(flags)} for p in paths], "crs": flags["crs"]}
     return validate_job(content, Path(), "The command line")
 
 

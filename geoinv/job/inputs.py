@@ -57,7 +57,7 @@ def survey_of(section: SurveySection, crs: str | None) -> Survey:
     """Read the file of a ``[[survey]]``."""
     if isinstance(section.component, list):
         raise InputError(
-            f"Only invert takes several components. Choose one of {section.component}."
+            f"Only invert and layer take several components. Choose one of {section.component}."
         )
     return read_survey(section.file, crs=crs, **survey_options(section))
 

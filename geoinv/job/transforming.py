@@ -10,16 +10,18 @@ from geoinv.api import Layer, equivalent_layer, load
 from geoinv.errors import InputError, check_choice, require
 from geoinv.io.stored.container import LAYER, stored_kind
 from geoinv.io.writers.grids import GRID_SUFFIXES, write_grid
-from geoinv.job.inputs import screened_survey, survey_of
+from geoinv.job.inputs import data_of
 from geoinv.job.schema import Job
 from geoinv.layers.quantities import POLE, check_quantity
 from geoinv.numerics.atomic import replacing
 
 
 def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
-    if stored_kind(job.survey[0].file) == LAYER:
+    if LAYER in {stored_kind(section.file) for section in job.survey}:
+        if len(job.survey) > 1:
+            raise InputError("A saved layer goes alone. To add to it, give all the surveys' files.")
         if flags["method"] != "auto" or any(
-            flags[key] for key in ("depth", "iterations", "damping")
+            flags[key] for key in ("depth", "iterations", "damping", "published")
         ):
             raise InputError(
                 "A saved layer is fitted already. To fit another, give the survey's file."
@@ -27,12 +29,10 @@ def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
         if flags["magnetization"]:
             raise InputError("A saved layer has its magnetization. To change it, give the survey.")
         return load(job.survey[0].file)
-    survey = screened_survey(job.survey[0], survey_of(job.survey[0], job.crs))
-    survey = survey if survey.wild is None else survey.subset(survey.sound())
-    check_quantity(survey, component or survey.component, flags["derivative"])
-    return equivalent_layer(
-        survey, **{key: flags[key] for key in ("depth", "method", "iterations", "damping")}
-    )
+    surveys: list[Any] = [s if s.wild is None else s.subset(s.sound()) for s in data_of(job)]
+    check_quantity(surveys[0], component or surveys[0].component, flags["derivative"])
+    keys = ("depth", "method", "iterations", "damping", "published")
+    return equivalent_layer(surveys, **{key: flags[key] for key in keys})
 
 
 def _assumed_at_pole(survey: Any) -> str:
@@ -57,6 +57,8 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
         raise InputError(
             "--tensor needs a .nc, .tif or .csv output, and no --derivative or --regional."
         )
+    if flags["std"] and (flags["tensor"] or flags["regional"]):
+        raise InputError("--std is for one component of the field. Drop --tensor and --regional.")
     if output.suffix.lower().startswith(".tif"):
         require("rasterio", "formats", "Writing GeoTIFF")
     component = POLE if flags["pole"] else flags["to"]
@@ -64,7 +66,7 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
     if flags["save"]:
         layer.save(flags["save"])
     if height is None:
-        height = float(np.max(layer.survey.stations[:, 2])) + (flags["up"] or 0.0)
+        height = max(float(s.stations[:, 2].max()) for s in layer.surveys) + (flags["up"] or 0.0)
     options = {
         "spacing": flags["spacing"],
         "component": component,
@@ -74,7 +76,7 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
     if flags["tensor"]:
         grid = layer.tensor(height, spacing=flags["spacing"])
     else:
-        grid = layer.grid(height, **options)
+        grid = layer.grid(height, **options, std=flags["std"])
         if flags["regional"]:
             grid.values -= layer.grid(height + flags["regional"], **options).values
     if isinstance(grid, xr.DataArray) and output.suffix.lower() == ".png":
@@ -86,4 +88,10 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
         write_grid(output, grid)
     nodes = f"{grid.sizes['x']:,} x {grid.sizes['y']:,} nodes at an elevation of {height:g} m"
     assumed = [_assumed_at_pole(layer.survey)] if component == POLE else []
-    return [f"Layer: {str(layer)[6:-1]}", *assumed, f"Wrote {nodes} to {output}."]
+    levels = [
+        f"  {s.name}: level {level:.4g} {s.units}, RMS residual {left:.3g}"
+        for s, level, left in zip(
+            layer.surveys, layer.info.get("survey_levels", ()), layer.info.get("residuals", ()), strict=False
+        )
+    ]
+    return [f"Layer: {str(layer)[6:-1]}", *levels, *assumed, f"Wrote {nodes} to {output}."]

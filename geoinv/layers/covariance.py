@@ -47,14 +47,27 @@ def _add(
                 at += 1
 
 
+def _differences(directions: Array, step: float) -> list[tuple[Array, float]]:
+    """Return the shifts and factors that stand for a third derivative, if there is one."""
+    if len(directions) < 3:
+        return [(np.zeros(3), 1.0)]
+    return [(sign * step * directions[2], sign / (2 * step)) for sign in (1, -1)]
+
+
 def sheet_covariance(
-    kernel: PointKernel, places: Array, depth: float, broad: bool = False
+    kernel: PointKernel,
+    places: Array,
+    depth: float,
+    broad: bool = False,
+    other: PointKernel | None = None,
 ) -> Array:
     """Return ``(k, m, m)`` for ``(k, m, 3)`` stations over a sheet at 0, with a source a m².
 
-    The sources are independent, or with `broad` they have the broad part too.
+    The sources are independent, or with `broad` they have the broad part too. The earlier station
+    of each pair reads the `other` kernel, if there is one.
     """
-    mirrored = kernel.directions * [-1, -1, 1]
+    mirrored = (other or kernel).directions * [-1, -1, 1]
+    # The kernel stops at four derivatives, so a gradiometer's own is a difference.
     directions = np.vstack([kernel.directions[:2], mirrored[:2]])
     lifts, out = depth * _LIFTS, np.zeros((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
@@ -62,15 +75,24 @@ def sheet_covariance(
         steps = np.outer(depth * BROAD_HEIGHTS, [0.25, 2.0])
         lifts = np.append(lifts, steps + depth * BROAD_HEIGHTS[:, None])
         weights = np.append(weights, 2 * np.pi * np.log(8) * steps * BROAD_POWERS[:, None])
-    terms, step = [(np.zeros(3), 1.0)], _STEP * depth
-    if len(mirrored) == 3:
-        # The kernel stops at four derivatives, so a gradiometer's own is a difference.
-        terms = [
-            (step * (a * kernel.directions[2] + b * mirrored[2]), a * b / (2 * step) ** 2)
-            for a, b in product((1, -1), repeat=2)
-        ]
-    for shift, factor in terms:
-        _add(np.ascontiguousarray(places), shift, directions, lifts, factor * weights, out)
+    sides = (_differences(own, _STEP * depth) for own in (kernel.directions, mirrored))
+    for (first, a), (second, b) in product(*sides):
+        _add(np.ascontiguousarray(places), first + second, directions, lifts, a * b * weights, out)
+    return out
+
+
+def mixed_covariance(
+    kernels: list[PointKernel], kinds: Array, places: Array, depth: float
+) -> Array:
+    """Do as `sheet_covariance` with the broad part, for stations that read ``kernels[kinds]``."""
+    if len(kernels) == 1:
+        return sheet_covariance(kernels[0], places, depth, True)
+    out = np.zeros((*kinds.shape, kinds.shape[1]))
+    for later, earlier in product(np.unique(kinds), repeat=2):
+        pairs = np.tril((kinds == later)[:, :, None] & (kinds == earlier)[:, None])
+        pairs, rows = pairs | pairs.transpose(0, 2, 1), pairs.any(axis=(1, 2))
+        found = sheet_covariance(kernels[later], places[rows], depth, True, kernels[earlier])
+        out[rows] += pairs[rows] * found
     return out
 
 

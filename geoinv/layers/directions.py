@@ -14,7 +14,7 @@ def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:
     """Return the field at the stations with the direction `old` replaced by `new`."""
     # The integral is infinite along a ray from the source, which must point down.
     sign, used = 1.0 if old[2] >= 0 else -1.0, np.flatnonzero(sources.strengths)
-    along, points, result = sign * old, sources.points[used], np.empty(len(stations))
+    along, points, result = sign * old, sources.at_points()[0][used], np.empty(len(stations))
     for rows in spans(len(stations), 500_000 // (len(used) + 1)):
         offsets = stations[rows, None] - points
         radius = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))

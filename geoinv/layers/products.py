@@ -20,7 +20,10 @@ _REMEDY = "Use a deeper layer, whose sources lie further apart, or cut the surve
 
 @dataclass
 class Sheet:
-    """Sources under the nodes of a grid, at `elevation`, or ``(y, x)`` whole `steps` above it."""
+    """Sources under the nodes of a grid, at `elevation`, or ``(y, x)`` `steps` above it.
+
+    A source between two whole steps is shared by two points, so that transforms can sum it.
+    """
 
     grid: Grid
     elevation: float
@@ -40,6 +43,21 @@ class Sheet:
         """Return the ``(m, 3)`` places."""
         return self.grid.points(self.heights)
 
+    def shares(self) -> Array:
+        """Return the ``(levels, y, x)`` share of each source that lies at each whole step."""
+        steps = np.zeros(self.grid.shape) if self.steps is None else self.steps
+        return (1 - np.abs(steps - np.arange(np.ceil(steps.max()) + 1)[:, None, None])).clip(0)
+
+    def split(self, strengths: Array) -> tuple[Array, Array]:
+        """Return the points that carry ``(..., m)`` strengths, and the strengths at them."""
+        if self.steps is None:
+            return self.points(), strengths
+        shares = self.shares().reshape(-1, strengths.shape[-1])
+        nodes, levels = np.nonzero(shares.T)
+        points = self.grid.points(self.elevation)[nodes]
+        points[:, 2] += self.step * levels
+        return points, strengths[..., nodes] * shares[levels, nodes]
+
     def nearest(self, stations: Array) -> Array:
         """Return the flat index of the node that is nearest to each station in plan."""
         grid = self.grid
@@ -53,24 +71,27 @@ class Sheet:
         return self.heights.ravel()[self.nearest(stations)]
 
 
+def kernel_spectrum(kernel: PointKernel, shape: Any, spacing: Array, height: float) -> Array:
+    """Return the waves of a source's field on a periodic ``(y, x)`` grid, `height` above it."""
+    y, x = (np.fft.fftfreq(n, 1 / n) * h for n, h in zip(shape, spacing[::-1], strict=True))
+    table = np.empty(shape)
+
+    def fill(rows: slice) -> None:
+        table[rows] = kernel.on_boxes(x[None], y[None, rows], np.array([[height]]))[0, 0]
+
+    thread_map(fill, spans(len(y), 200_000 // len(x)))
+    return spectrum(table)
+
+
 class LevelProduct:
     """The exact product for stations over a flat sheet's own nodes, `height` above it."""
 
     def __init__(self, grid: Grid, kernel: PointKernel, height: float) -> None:
         self.grid, padded = grid, fast_shape(2 * np.array(grid.shape) - 1)
         check_fits(28 * np.prod(padded, dtype=float), "The layer's transforms", _REMEDY)
-        y, x = (
-            np.fft.fftfreq(n, 1 / n) * h for n, h in zip(padded, grid.spacing[::-1], strict=True)
-        )
-        table = np.empty(padded)
-
-        def fill(rows: slice) -> None:
-            table[rows] = kernel.on_boxes(x[None], y[None, rows], np.array([[height]]))[0, 0]
-
-        thread_map(fill, spans(len(y), 200_000 // len(x)))
-        self.spectrum, self.size = spectrum(table), table.size
+        self.spectrum = kernel_spectrum(kernel, padded, grid.spacing, height)
+        self.size = int(np.prod(padded))
         self.spectrum /= self.size
-        table.resize(0, refcheck=False)
         self._transform = PaddedTransform(grid.shape, padded)
 
     def filtered(self, grid: Array, factors: Array) -> Array:
@@ -91,21 +112,19 @@ class LevelProduct:
 def _mesh_of(sheet: Sheet) -> Mesh:
     """Return cells whose centres are the sources."""
     grid, size = sheet.grid, np.append(sheet.grid.spacing, sheet.step)
-    steps = np.zeros(grid.shape, int) if sheet.steps is None else sheet.steps
-    corner = np.array([grid.x[0], grid.y[0], sheet.elevation]) - size / 2
-    mesh = Mesh.regular(corner, (*grid.shape[::-1], steps.max() + 1), size)
-    return Mesh(*mesh.edges, np.arange(mesh.shape[0])[:, None, None] == steps)
+    corner, held = np.array([grid.x[0], grid.y[0], sheet.elevation]) - size / 2, sheet.shares() > 0
+    return Mesh(*Mesh.regular(corner, held.shape[::-1], size).edges, held)
 
 
 class DrapedProduct:
     """The precorrected product, for stations anywhere."""
 
-    def __init__(self, mesh: Mesh, kernel: PointKernel, stations: Array) -> None:
+    def __init__(self, sheet: Sheet, kernel: PointKernel, stations: Array) -> None:
         def boxes(edges: list[Array]) -> Array:
             return kernel.on_boxes(*(-(axis[:, 1:] + axis[:, :-1]) / 2 for axis in edges))
 
-        self._rows = ConvolvedRows(mesh, stations, boxes, _RADIUS)
-        self._ground = mesh.active.reshape(mesh.shape[0], -1)
+        self._rows = ConvolvedRows(_mesh_of(sheet), stations, boxes, _RADIUS)
+        self._ground = sheet.shares().reshape(-1, np.prod(sheet.grid.shape))
 
     def apply(self, strengths: Array) -> Array:
         """Return the ``(n,)`` field of ``(m,)`` strengths."""
@@ -121,10 +140,10 @@ def product_of(sheet: Sheet, kernel: PointKernel, stations: Array, worth: float 
     level = sheet.steps is None and not np.ptp(stations[:, 2])
     if level and (grid := sheet.grid.holding(stations)):
         return LevelProduct(grid, kernel, float(stations[0, 2] - sheet.elevation))
-    lattice = Lattice(mesh := _mesh_of(sheet))
+    lattice = Lattice(_mesh_of(sheet))
     # Only the cells that hold a source need a correction.
     size = Nodes(lattice, stations).footprint(0) + 2000 * len(stations)
     if size > worth:
         return None
     check_fits(size, "The layer's transforms", _REMEDY)
-    return DrapedProduct(mesh, kernel, stations)
+    return DrapedProduct(sheet, kernel, stations)

@@ -74,6 +74,8 @@ def evaluate(
         and (stations[:, 2] - top).min() < 0.5 * sheet.step
     ):
         warn("Some points are so near the sources that the field is rough. Fit a deeper layer.")
+    if sources.harmonic and survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS:
+        component, derivative = "tmi", component[-1] + derivative
     directions, factor = derivatives_of(survey, None if component == POLE else component)
     if sources.harmonic and component != survey.component:
         if derivative or {component, survey.component} & {*TOTAL_FIELD_GRADIENTS}:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.products import Sheet, product_of
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.krylov import by_rows
 
 # Pairs of stations and sources up to which a plain sum is as quick as setting up transforms.
 _FEW_PAIRS = 3e8
@@ -28,10 +29,12 @@ class Sources:
     harmonic: bool = False
     ceiling: float | None = None
 
-    @property
-    def points(self) -> Array:
-        """The ``(m, 3)`` places."""
-        return self.places.points() if isinstance(self.places, Sheet) else self.places
+    def at_points(self) -> tuple[Array, Array]:
+        """Return the places of the point sources, and their strengths."""
+        places = self.places
+        return (
+            places.split(self.strengths) if isinstance(places, Sheet) else (places, self.strengths)
+        )
 
     def top_under(self, stations: Array) -> Any:
         """Return the elevation of the layer under each station."""
@@ -42,10 +45,12 @@ class Sources:
         return self.places[KDTree(self.places[:, :2]).query(stations[:, :2])[1], 2]
 
     def field(self, kernel: PointKernel, stations: Array) -> Array:
-        """Return a kernel's ``(n,)`` values at the stations."""
-        if isinstance(self.places, Sheet) and len(stations) * len(self.strengths) > _FEW_PAIRS:
-            product = product_of(self.places, kernel, stations, len(stations) * len(self.strengths))
+        """Return a kernel's ``(n,)`` values at the stations, or ``(k, n)`` of ``(k, m)`` strengths."""
+        shape, pairs = (*self.strengths.shape[:-1], -1), len(stations) * self.strengths.size
+        if isinstance(self.places, Sheet) and pairs > _FEW_PAIRS:
+            product = product_of(self.places, kernel, stations, pairs)
             if product is not None:
-                return product.apply(self.strengths)
-        used = np.flatnonzero(self.strengths)
-        return kernel.sums(stations, self.points[used], self.strengths[used])
+                return by_rows(product.apply)(np.atleast_2d(self.strengths)).reshape(shape)
+        points, strengths = self.at_points()
+        sums = by_rows(lambda row: kernel.sums(stations, points[row != 0], row[row != 0]))
+        return sums(np.atleast_2d(strengths)).reshape(shape)

@@ -9,6 +9,7 @@ from scipy import ndimage
 from geoinv.errors import InputError
 from geoinv.kernels.components import derivatives_of
 from geoinv.kernels.points import PointKernel
+from geoinv.layers.covariance import sheet_variance
 from geoinv.layers.nodes import Grid, grid_of, grid_over, scatter_spacing
 from geoinv.layers.products import LevelProduct, Sheet, product_of
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
@@ -21,7 +22,10 @@ GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
 
 
 class Task:
-    """A survey without its level, and the user's `stated` settings. Methods add to `notes`."""
+    """A survey without its level, and the user's `stated` settings. Methods add to `notes`.
+
+    A method that leaves a further constant out of its sources states it as `level`.
+    """
 
     def __init__(self, survey: Survey, stated: dict[str, Any]) -> None:
         self.survey, self.stations, self.values = survey, survey.stations, survey.values
@@ -30,6 +34,17 @@ class Task:
         self.nodes = grid_of(self.stations)
         self.level_grid = None if np.ptp(self.stations[:, 2]) else self.nodes
         self.notes: dict[str, Any] = {}
+        self.level = 0.0
+        self.parts = [self]
+
+    @cached_property
+    def free(self) -> Array:
+        """An orthonormal ``(n, k)`` basis of what the sources need not fit."""
+        return np.empty((len(self.stations), 0))
+
+    def projected(self, values: Array) -> Array:
+        """Return ``(n,)`` values without their `free` part."""
+        return values - self.free @ (values @ self.free) if self.free.size else values
 
     @cached_property
     def spacing(self) -> float:
@@ -64,6 +79,16 @@ class Task:
         self.notes["noise"] = self._tuning.noise if error is None else root_mean_square(error)
         return self.notes["noise"]
 
+    def relative_errors(self) -> Array:
+        """Return each reading's error over the median one, or ones if some have none."""
+        error = self.survey.error
+        usable = error is not None and error.all()
+        return error / np.median(error) if usable else np.ones(len(self.values))
+
+    def dampings(self, sheet: Sheet) -> Array:
+        """Return the ``(n,)`` variances of the noise, for sources of unit variance a m²."""
+        return self.damping * sheet_variance(self.kernel, self.depth) * self.relative_errors() ** 2
+
     def most(self, default: int) -> int:
         """Return the limit on iterations."""
         return self.stated.get("iterations", default)
@@ -76,10 +101,11 @@ class Task:
         self.notes["tolerance"] = float(default)
         return float(default)
 
-    def sheet(self, margin: float = 0.0) -> Sheet:
+    def sheet(self, margin: float = 0.0, smooth: bool = False) -> Sheet:
         """Return sources under the survey and `margin` depths beyond it.
 
-        They lie `depth` under the lowest station, and step up with a survey that rises by more.
+        They lie `depth` under the lowest station, and rise with a survey that rises by more: in
+        whole steps, unless they are to be `smooth`.
         """
         stations, depth = self.stations, self.depth
         if (grid := self.level_grid) is None:
@@ -94,8 +120,15 @@ class Task:
             np.minimum.at(lowest.ravel(), sheet.nearest(stations), stations[:, 2])
             nearest = ndimage.distance_transform_edt(np.isinf(lowest), None, False, True)
             rise = ndimage.minimum_filter(lowest[tuple(nearest)], 7) - stations[:, 2].min()
-            sheet.steps = (rise // sheet.step).astype(int) if rise.max() > depth else None
+            if rise.max() > depth:
+                # A mean over no more than the minimum's window stays under every station.
+                even = ndimage.uniform_filter(rise, 7).clip(0) / sheet.step
+                sheet.steps = even if smooth else (rise // sheet.step).astype(int)
         return sheet
+
+    def plane_under_stations(self) -> Array:
+        """Return a place under each station, all `depth` under the lowest."""
+        return self.stations * [1, 1, 0] + [0, 0, self.stations[:, 2].min() - self.depth]
 
     def product(self, sheet: Sheet) -> Any:
         """Return the product of a sheet from `sheet` with the stations."""

@@ -37,9 +37,13 @@ def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:
         root = xr.Dataset({"strength": ("source", sources.strengths), "points": points})
     root.attrs = provenance(LAYER) | {"info": json.dumps(estimate.info)}
     root.attrs |= {"sources": json.dumps(record), "trend": json.dumps(estimate.trend.tolist())}
-    with replacing(path, stored_size(root, estimate.survey)) as temporary:
+    root.attrs["other_trends"] = json.dumps([trend.tolist() for _, trend in estimate.others])
+    others = [survey for survey, _ in estimate.others]
+    with replacing(path, stored_size(root, estimate.survey, *others)) as temporary:
         root.to_netcdf(temporary, engine="h5netcdf")
         write_observations(temporary, "survey", estimate.survey)
+        for number, survey in enumerate(others, 2):
+            write_observations(temporary, f"survey_{number}", survey)
 
 
 def read_layer(path: Path, root: xr.Dataset) -> Estimate:
@@ -52,4 +56,8 @@ def read_layer(path: Path, root: xr.Dataset) -> Estimate:
         places = Sheet(Grid(root["x"].values, root["y"].values), float(root["elevation"]), steps)
     record, trend, info = (json.loads(root.attrs[key]) for key in ("sources", "trend", "info"))
     sources = Sources(places, root["strength"].values.ravel(), **record)
-    return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info)
+    others = [
+        (read_observations(path, f"survey_{number}")[0], np.array(own))
+        for number, own in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2)
+    ]
+    return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info, others)

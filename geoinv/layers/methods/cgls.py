@@ -6,7 +6,7 @@ from geoinv.numerics.krylov import least_squares
 
 
 def estimate(task: Task) -> Sources:
-    """Take any survey. Stopping at the noise level is the only damping."""
+    """Take any surveys. Stopping at the noise level is the only damping."""
     product = task.product(sheet := task.sheet())
     strengths, task.notes["iterations"] = least_squares(
         product.apply, product.adjoint, task.values, task.noise, task.most(300)

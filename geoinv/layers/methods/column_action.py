@@ -1,6 +1,7 @@
 """One source at a time, under the largest residual, after Cordell (1992)."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel, fill_derivatives
@@ -11,6 +12,8 @@ from geoinv.numerics.compilation import compiled
 from geoinv.observations import Magnetic
 
 _DEEPEST_IN_SPACINGS = 2.2
+# As published, a source lies so many times as deep as its station is far from the nearest other.
+_DEPTH_IN_DISTANCES = 1.4
 
 
 def mass_kernel(task: Task, method: str) -> PointKernel:
@@ -24,7 +27,7 @@ def mass_kernel(task: Task, method: str) -> PointKernel:
 @compiled
 def _remove_peaks(
     axes: Array,
-    depth: float,
+    depths: Array,
     directions: Array,
     limit: float,
     most: int,
@@ -39,7 +42,7 @@ def _remove_peaks(
         if abs(residual[peak]) <= limit:
             return iteration
         for axis in range(3):
-            source = axes[axis, peak] - depth * (axis == 2)
+            source = axes[axis, peak] - depths[peak] * (axis == 2)
             for i in range(len(residual)):
                 work[axis, i] = axes[axis, i] - source
         fill_derivatives(work[0], work[1], work[2], directions, work[3])
@@ -54,14 +57,20 @@ def estimate(task: Task) -> Sources:
     """Take g_z or magnetics at any stations. Deep sources converge slowly, so they stay shallow."""
     kernel, strengths = mass_kernel(task, "column_action"), np.zeros(len(task.values))
     task.depth = task.stated.get("depth") or _DEEPEST_IN_SPACINGS * task.spacing
+    depths = np.full(len(strengths), task.depth)
+    if task.stated.get("published"):
+        places, own = np.unique(task.stations, axis=0, return_inverse=True)
+        distances = KDTree(places).query(places, 2)[0][own.ravel(), 1]
+        task.depth = task.stated.get("depth") or _DEPTH_IN_DISTANCES * float(np.median(distances))
+        depths = task.depth * distances / np.median(distances)
     task.notes["iterations"] = _remove_peaks(
         np.array(task.stations.T, order="C"),
-        task.depth,
+        depths,
         kernel.directions,
         task.tolerance(0.001),
         task.most(20 * len(strengths)),
         task.values.copy(),
         strengths,
     )
-    points = task.stations - np.array([0, 0, task.depth])
+    points = task.stations - np.outer(depths, [0, 0, 1])
     return Sources(points, strengths, isinstance(task.survey, Magnetic))

@@ -18,13 +18,14 @@ def estimate(task: Task) -> Sources:
     half = task.spacing * np.sqrt(_WINDOW_READINGS * len(points) / len(stations)) / 2
     centres, strengths = grid_over(stations, half).points(0)[:, :2], np.zeros(len(points))
     task.notes["damping"] = task.stated.get("damping", max(task.damping, _LEAST_DAMPING))
+    weights = 1 / task.relative_errors()
     for passes in range(1, task.most(3) + 1):
         task.notes["iterations"] = passes
         for centre in random.permutation(centres):
             rows, own = (np.abs(p[:, :2] - centre).max(axis=1) <= half for p in (stations, points))
             if rows.any() and own.any():
-                matrix = task.kernel.matrix(stations[rows], points[own])
-                step = damped_solve(matrix, residual[rows], task.notes["damping"])
+                matrix = weights[rows, None] * task.kernel.matrix(stations[rows], points[own])
+                step = damped_solve(matrix, (weights * residual)[rows], task.notes["damping"])
                 strengths[own] += step
                 residual -= task.kernel.sums(stations, points[own], step)
         if root_mean_square(residual) <= task.noise:

@@ -9,7 +9,7 @@ from geoinv.numerics.arrays import root_mean_square
 
 
 def estimate(task: Task) -> Sources:
-    """Take any survey. The power method gives the step, where the paper has trial and error."""
+    """Take any surveys. The power method gives the step, where the paper has trial and error."""
     product = task.product(sheet := task.sheet())
     probe = np.random.default_rng(0).standard_normal(len(task.values))
     for _ in range(20):

@@ -6,11 +6,37 @@ import scipy.sparse as sparse
 from geoinv.kernels.points import fill_derivatives
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import least_squares
 from geoinv.numerics.memory import check_fits
 
 # A block within this many of its own sizes from a station is split in four.
 _NEAR = 4
+# The weight of the ties, over that of the readings on a source.
+_TIE = 2.0
+
+
+def _among_blocks(task: Task, matrix: sparse.csr_array, grouping: sparse.csr_array) -> Array:
+    """Solve for the strengths q of the blocks of every size, and return those of the smallest.
+
+    A station sees each source in one block only, so further rows tie a block to its sources.
+    """
+    total, count = grouping.shape
+    sizes = np.sqrt(grouping.sum(axis=1))
+    own = sparse.eye_array(total, format="csr")
+    weight = _TIE * np.sqrt(matrix.power(2).sum(axis=0).max())
+    ties = sparse.diags_array(weight / sizes[count:]) @ (own - grouping @ own[:count])[count:]
+    system = sparse.vstack([matrix, ties], "csr") @ sparse.diags_array(sizes)
+    values = np.append(task.values, np.zeros(total - count))
+    blocks, task.notes["iterations"] = least_squares(
+        lambda q: system @ q,
+        lambda r: r @ system,
+        values,
+        task.noise * np.sqrt(len(task.values) / len(values)),
+        task.most(300),
+    )
+    task.notes["unknowns"] = total
+    return blocks[:count]
 
 
 def estimate(task: Task) -> Sources:
@@ -39,12 +65,15 @@ def estimate(task: Task) -> Sources:
         matrices.append(sparse.csr_array((values, (rows, columns)), (len(stations), len(centres))))
         groupings.append(grouping)
     matrix, grouping = sparse.hstack(matrices, "csr"), sparse.vstack(groupings, "csr")
-    strengths, task.notes["iterations"] = least_squares(
-        lambda p: matrix @ (grouping @ p),
-        lambda r: r @ matrix @ grouping,
-        task.values,
-        task.noise,
-        task.most(100),
-    )
+    if task.stated.get("published"):
+        strengths = _among_blocks(task, matrix, grouping)
+    else:
+        strengths, task.notes["iterations"] = least_squares(
+            lambda p: matrix @ (grouping @ p),
+            lambda r: r @ matrix @ grouping,
+            task.values,
+            task.noise,
+            task.most(100),
+        )
     task.notes["stored_share"] = matrix.nnz / len(stations) / len(points)
     return Sources(sheet, strengths)

@@ -1,0 +1,107 @@
+"""The default layer beside a padded Fourier filter, on full grids.
+
+Each survey is a window of a wider field, as real ones are. For public grids the truth is the filter
+on the whole grid, whose edges are far away. Data: Geoscience Australia, USGS, A. Codd.
+"""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+import geoinv as gi
+
+from study import Study
+
+RISE_IN_SPACINGS, WINDOWS = 5, 6
+
+
+def filtered(grid, spacing, pad=True):
+    """Return the field higher up, and its derivatives down and east, by padded transforms."""
+    widths = [(pad * n // 3,) * 2 for n in grid.shape]
+    padded = np.pad(grid - grid.mean(), widths, "linear_ramp")
+    ky, kx = (2 * np.pi * np.fft.fftfreq(n, spacing) for n in padded.shape)
+    size, spectrum = np.hypot(kx, ky[:, None]), np.fft.fft2(padded)
+    inner = tuple(slice(a, a + n) for (a, _), n in zip(widths, grid.shape, strict=True))
+    up, down, east = (
+        np.fft.ifft2(spectrum * gain).real[inner]
+        for gain in (np.exp(-size * RISE_IN_SPACINGS * spacing), size, 1j * kx)
+    )
+    return {"up": up + grid.mean(), "down": down, "east": east}
+
+
+def synthetic(side, depth, cut, noise, seed):
+    """Return a window of a periodic field, and its truth. Lengths are in spacings of 100 m.
+
+    Its sources are `depth` down. Waves shorter than `cut` are filtered off, as contractors do.
+    """
+    random, k = np.random.default_rng(seed), 2 * np.pi * np.fft.fftfreq(3 * side)
+    size = np.hypot(k, k[:, None])
+    gain = np.exp(-size * depth) / (size + 8 / side) / (1 + (size * cut / (2 * np.pi)) ** 12)
+    whole = np.fft.ifft2(np.fft.fft2(random.standard_normal(size.shape)) * gain).real
+    whole, window = 5 * whole / whole.std(), (slice(side, 2 * side),) * 2
+    truth = {key: grid[window] for key, grid in filtered(whole, 100, pad=False).items()}
+    return random.normal(whole[window], 5 * noise), 100, truth
+
+
+def public(name, side):
+    """Return some windows without gaps, each at least 40 nodes from the grid's edges."""
+    grid, random, windows = gi.io.read_grid(gi.datasets.fetch(name)), np.random.default_rng(0), []
+    spacing, whole = float(grid.x[1] - grid.x[0]), grid.values
+    truth = filtered(np.nan_to_num(whole, nan=np.nanmean(whole)), spacing)
+    while len(windows) < WINDOWS:
+        y, x = random.integers(40, np.array(whole.shape) - side - 40)
+        if np.isfinite(whole[y - 40 : y + side + 40, x - 40 : x + side + 40]).all():
+            windows.append(np.s_[y : y + side, x : x + side])
+    return [(whole[w], spacing, {key: v[w] for key, v in truth.items()}) for w in windows]
+
+
+def judged(magnetic, grid, spacing, truth):
+    """Return the RMS errors of layer and filter in percent, and the layer's amplitudes."""
+    x, y = np.meshgrid(*(spacing * np.arange(n) for n in grid.shape[::-1]))
+    stations = np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()])
+    options = {"field": gi.Field(50_000, *magnetic)} if magnetic else {}
+    start = time.perf_counter()
+    layer = gi.equivalent_layer(
+        (gi.Magnetic if magnetic else gi.Gravity)(stations, grid.ravel(), **options)
+    )
+    row, fourier = {"seconds": time.perf_counter() - start}, filtered(grid, spacing)
+    ours = {
+        "up": layer.predict(stations + np.array([0, 0, RISE_IN_SPACINGS * spacing])),
+        "down": layer.predict(stations, derivative="z"),
+        "east": layer.predict(stations, derivative="e"),
+    }
+    for key, true in truth.items():
+        for label, found in ((key, ours[key]), (f"{key}, filter", fourier[key].ravel())):
+            row[label] = 100 * np.sqrt(np.mean((found - true.ravel()) ** 2)) / true.std()
+    return row | {"amplitude": ours["down"].std() / truth["down"].std()}, layer
+
+
+def cases(small):
+    """Yield a name, the direction of any inducing field, and some windows."""
+
+    def drawn(*options):
+        return [synthetic(*options, seed) for seed in range(1 if small else WINDOWS)]
+
+    yield "Shallow, filtered", None, drawn(80, 0.5, 4, 0)
+    if small:
+        return
+    yield "The same, 250 nodes wide", None, drawn(250, 0.5, 4, 0)
+    yield "Deep, filtered", None, drawn(200, 4, 6, 0)
+    yield "Deep, 1% noise", None, drawn(200, 4, 0, 0.01)
+    yield "Magnetic, filtered", (60, 20), drawn(120, 0.5, 4, 0)
+    yield "Shallow, unfiltered", None, drawn(200, 1, 0, 0)
+    gi.datasets.fetch("telfer/Gravmap2019-grid-grv_cscba")
+    yield "Telfer", None, public("telfer/Gravmap2019-grid-grv_cscba.ers", 300)
+    yield "Blanca", (90, 0), public("blanca/brtpgrd.gxf", 120)
+    yield "Kalgoorlie, gravity", None, public("kalgoorlie/Gravity_201x338.nc", 100)
+    yield "Kalgoorlie, magnetic", (-65, 1), public("kalgoorlie/Magnetic_201x338.nc", 100)
+
+
+if __name__ == "__main__":
+    study = Study(__file__)
+    rows = {
+        name: pd.DataFrame([judged(magnetic, *window)[0] for window in windows]).mean()
+        for name, magnetic, windows in cases(study.small)
+    }
+    print(pd.DataFrame(rows).T.round(2).to_string())

@@ -1,0 +1,82 @@
+"""The standard deviation of a layer's field, from the errors that it makes on drawn sheets.
+
+Sheets are drawn from the prior, surveyed with noise and estimated. Real fields are rougher in some
+places than in others, so the errors are scaled by how far the nearby readings surprise that prior.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoinv.errors import InputError
+from geoinv.layers.estimation import Estimate, task_of
+from geoinv.layers.gaussian import GaussianLayer
+from geoinv.layers.quantities import evaluate
+from geoinv.layers.sources import Sources
+from geoinv.numerics.arrays import Array, root_mean_square, spans
+from geoinv.numerics.memory import check_fits
+from geoinv.numerics.progress import task as shown_task
+
+_GAUSSIAN_METHODS = ("preconditioned", "spectral")
+_DRAWS, _MOST = 32, 100
+# The ground goes on beyond a survey, and that is much of the error at its edges.
+_MARGIN = 4.0
+# The blocks that set the scale, and the share of their weight that the whole survey's median has.
+_NEAREST, _SHRINKAGE = 16, 0.1
+
+
+class Deviation:
+    """The errors of the sources on some drawn sheets, and the local scale of the real one."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        info, self._survey = estimate.info, estimate.survey
+        if info["method"] not in _GAUSSIAN_METHODS:
+            raise InputError(
+                f"The {info['method']} method gives no standard deviation. Fit the layer with "
+                "method='preconditioned'."
+            )
+        # The spectral method's settings suit no Gaussian model, and a joint layer has many.
+        stated = {"depth": info["depth"], "damping": None if estimate.others else info["damping"]}
+        stated = stated if info["method"] == "preconditioned" else {}
+        task = task_of(estimate.levelled(), stated, "block_averages" in info)
+        system, random = GaussianLayer(task, _MARGIN), np.random.default_rng(0)
+        size = np.prod(system.sheet.grid.shape)
+        check_fits(8 * _DRAWS * size, "The layer's deviation", "Cut the survey.")
+        errors, noise = np.empty((_DRAWS, size)), np.sqrt(system.damping)
+        with shown_task("Estimating the layer's deviation", None):
+            for error in errors:
+                drawn = system.drawn(random)
+                values = system.product.apply(drawn) + task.projected(random.normal(0, noise))
+                error[:] = drawn - system.solve(values, 0.3 * root_mean_square(noise), _MOST)[0]
+        self._errors = Sources(system.sheet, errors)
+        places, squares = zip(*self._surprises(system), strict=True)
+        self._tree, self._squares = KDTree(np.vstack(places)), np.concatenate(squares)
+
+    @staticmethod
+    def _surprises(system: GaussianLayer) -> list[tuple[Array, Array]]:
+        """Return for each survey the places of its blocks, and their squared whitened readings.
+
+        Single readings along a line would tell of the noise, and not of the ground between lines.
+        """
+        found, start = [], 0
+        for kind, part in enumerate(system.task.parts):
+            rows = slice(start, start := start + len(part.values))
+            survey = part.survey._with(
+                values=system.task.values[rows], error=np.sqrt(system.damping[rows])
+            ).thinned(part.spacing / 2)
+            root = system.whitening(survey.stations, np.full(len(survey), kind), survey.error**2)
+            found.append((survey.stations[:, :2], (root @ survey.values) ** 2))
+        return found
+
+    def _scale(self, stations: Array) -> Array:
+        count, variances = min(_NEAREST, len(self._squares)), np.empty(len(stations))
+        for part in spans(len(stations), 100_000):
+            distances, rows = self._tree.query(stations[part, :2], count)
+            # The weights fall to zero at the last neighbour, so that the map has no steps.
+            weights = (1 - (distances / (1.001 * distances[:, -1:] + 1e-9)) ** 2) ** 2
+            variances[part] = (weights * self._squares[rows]).sum(axis=1) / weights.sum(axis=1)
+        return np.sqrt(variances + _SHRINKAGE * np.median(self._squares))
+
+    def at(self, stations: Array, component: str, derivative: str) -> Array:
+        """Return the ``(n,)`` deviation of a quantity at some stations."""
+        errors = evaluate(self._survey, self._errors, stations, component, derivative)
+        return np.sqrt(np.mean(errors**2, axis=0)) * self._scale(stations)

@@ -1,0 +1,27 @@
+"""A point mass under each station, corrected all at once, after Xia and Sprowl (1991)."""
+
+import numpy as np
+
+from geoinv.layers.methods.column_action import mass_kernel
+from geoinv.layers.relaxation import relax
+from geoinv.layers.sources import Sources
+from geoinv.layers.task import Task
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Magnetic
+
+
+def estimate(task: Task) -> Sources:
+    """Take g_z or magnetics at any stations. Each step sums over all pairs of them.
+
+    A source gains the mass that alone would give the residual over it. Its neighbours do the same,
+    so the step is shortened to the length that leaves the least residual.
+    """
+    kernel, points = mass_kernel(task, "xia_sprowl"), task.plane_under_stations()
+    heights = task.stations - points
+    masses = 1 / kernel.matrix(heights, np.zeros((1, 3)))[:, 0]
+
+    def apply(strengths: Array) -> Array:
+        return kernel.sums(task.stations, points, strengths)
+
+    strengths = relax(task, apply, lambda residual: masses * residual, search=True)
+    return Sources(points, strengths, isinstance(task.survey, Magnetic))
