@@ -7,7 +7,7 @@ import numpy as np
 
 import geoinv as gi
 
-from study import Study, compare, correlation, exact, over_cells
+from study import Study, compare, correlation, exact, over_cells, vv_misfit
 
 study = Study(__file__)
 mesh, truth = gi.Mesh.regular((0, 0, -2200), (22, 22, 22), 100), np.zeros((22, 22, 22))
@@ -19,17 +19,33 @@ compare("Variance of the true density", truth.var(), 32_000)
 compare("Least gravity, mGal", gravity.values.min(), 0.2028)
 compare("Greatest gravity, mGal", gravity.values.max(), 2.0306)
 
-# As in the thesis, geology gives the direction of the dyke. We also give its ranges.
-along = gi.Covariance("exponential", {"density": 1e4}, (1500, 200, 200), azimuth=90, dip=-45)
-fixed = ["azimuth", "dip", "rake", "ranges"]
-start = gi.Prior([along], support="cell")
-# Covariances are of readings less their mean.
-centred = gi.Gravity(gravity.stations, gravity.values, 0)
-prior = gi.fit(
-    mesh, centred, start, method="vv", form="covariance", fixed=fixed, adaptive=False
-).prior
-compare("Sill by the V-V plot", prior.covariances[0].sill["density"], 19_000)
+# As in the thesis, geology gives the direction of the dyke, and the fit the rest.
+least = gi.fitting.minimum_length_prior(mesh, gravity, model="exponential").covariances[0]
+tilted = least.replace(azimuth=90, dip=-45)
+theirs = tilted.replace(sill={"density": 19_000}, ranges=(1500, 200, 200))
+nugget = gi.Covariance("nugget", {"density": 62})
+prior = gi.Prior([theirs, nugget], support="cell")
+options = {
+    "method": "vv",
+    "form": "published",
+    "fixed": ["azimuth", "dip", "rake"],
+    "adaptive": False,
+}
+starts = {"the thesis's answer": theirs, "the model of least length": tilted}
+for label, start in list(starts.items())[: 1 if study.small else 2]:
+    fitted = gi.fit(mesh, gravity, prior.replace(covariances=[start, nugget]), **options)
+    found = fitted.prior.covariances[0]
+    compare(f"V-V fit from {label}: sill", found.sill["density"], 19_000)
+    for axis, *pair in zip(
+        ("down dip", "second", "third"), found.ranges, theirs.ranges, strict=True
+    ):
+        compare(f"  range {axis}, m", *pair)
+    stated = gi.fitting.vv_table(mesh, gravity, prior, form="published")
+    compare("  misfit over that of the thesis's model", vv_misfit(fitted.vv) / vv_misfit(stated))
+    mean = gi.invert(mesh, gravity, fitted.prior).mean["density"]
+    compare("  correlation of the inversion with the truth", correlation(mean, truth))
 
+# The rest uses the thesis's covariance.
 outside = np.array([[150 + 100 * step, 1150, -350 - 100 * step] for step in (2, 5, 8, 11)])
 walls = gi.Differences("density", outside, outside + np.array([100, 0, 0]), [1500] * 4)
 for label, data in (("gravity", [gravity]), ("gravity and gradients", [gravity, walls])):

@@ -58,6 +58,12 @@ def correlation(first, second):
     return np.corrcoef(np.ravel(first), np.ravel(second))[0, 1]
 
 
+def vv_misfit(table):
+    """Return the mean absolute error of a V-V table, each panel over its largest value."""
+    sizes = table.groupby(["first", "second"])["experimental"].transform(lambda v: v.abs().max())
+    return ((table["theoretical"] - table["experimental"]).abs() / sizes).mean()
+
+
 def over_cells(mesh, height):
     """Return a station over the centre of each column."""
     return np.array([[x, y, height] for y in mesh.centres[1] for x in mesh.centres[0]])

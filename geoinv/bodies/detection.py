@@ -47,7 +47,7 @@ _LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
 class Verdict(NamedTuple):
     """The degrees by which the bodies `turn` from the field, and the `strength` of that evidence.
 
-    From a strength of one on, the data ask for remanence.
+    Induced ground seldom passes a strength of one, and remanent ore mostly passes two.
     """
 
     turn: float

@@ -36,7 +36,7 @@ from geoinv.fitting.starting import (
 )
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets, neighbourhoods
-from geoinv.fitting.vv_plot import table_of
+from geoinv.fitting.vv_plot import Layout, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.resources import Resources
@@ -377,5 +377,5 @@ class LearnedHost(StatedHost):
         plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
         notes = describe(final, plain, self.sets, None)
         notes[0] = f"Host, {notes[0]}" + "; it fades with depth" * self.fades
-        vv = table_of(once.panels[:_MOST_BINNED], final, "variogram")
+        vv = table_of(once.panels[:_MOST_BINNED], final, Layout())
         return self.problem, Fit(self.problem.prior, self.problem.sets, vv, table, 0, notes)

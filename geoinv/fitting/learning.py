@@ -18,6 +18,7 @@ from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.large_adaptation import adapt_large
 from geoinv.fitting.likelihood import Likelihood, Ties
+from geoinv.fitting.minimum_length import minimum_length_prior
 from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
@@ -33,12 +34,12 @@ from geoinv.fitting.starting import (
 )
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
-from geoinv.fitting.vv_plot import FORMS, fit_vv, table_of
+from geoinv.fitting.vv_plot import Layout, fit_vv, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
-from geoinv.observations import Observations, Samples
+from geoinv.observations import Observations, Samples, Survey
 from geoinv.observations.collection import with_stand_in_errors
 
 # An exact reading that the others give to this share of its deviation tells a fit only of rounding.
@@ -126,11 +127,12 @@ def learn(
     limits: Mapping[str, Any] | None = None,
     adaptive: bool = True,
     form: str = "variogram",
+    bins: int | None = None,
     solver: str = "auto",
 ) -> Fit:
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
-    check_choice("V-V form", form, FORMS)
+    layout, published = Layout.of(form, bins), method == "vv" and form == "published"
     check_learnable(sets)
     stated = start if isinstance(start, Prior) else None
     properties = stated.properties if stated else [*dict.fromkeys(item.property for item in sets)]
@@ -141,7 +143,14 @@ def learn(
         template = start
     else:
         mean = sample_means(sets) | dict(start.get("mean") or {})
-        template = Prior(blank_prior(sets, setting, method), **{**start, "mean": mean})
+        blank, surveys = (
+            blank_prior(sets, setting, method),
+            [s for s in sets if isinstance(s, Survey)],
+        )
+        if published and surveys:
+            least = minimum_length_prior(mesh, max(surveys, key=len)).covariances[0]
+            blank[0] = blank[0].replace(ranges=least.ranges)
+        template = Prior(blank, **{**start, "mean": mean})
     checked = with_stand_in_errors(sets)
     problem = Problem.on_mesh(mesh, checked, template, "auto" if solver == "sparse" else solver)
     covariance = problem.covariance
@@ -149,7 +158,7 @@ def learn(
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)
-        panels = [LatticePanel(subset, covariance) for subset in subsets]
+        panels = whole = [LatticePanel(subset, covariance) for subset in subsets]
         if stated is None:
             template = template.replace(covariances=scaled_to_data(template, list(panels)))
         parameters = starting_parameters(template, sets, setting)
@@ -160,7 +169,9 @@ def learn(
         shapes = [part.ranges or (1, 1, VERTICAL_RATIO) for part in parameters.structures()]
         ties = Ties(setting.typical_range, [c / np.sqrt(a * b) for a, b, c in shapes])
         if method == "vv":
-            state = Likelihood(panels, fit_vv(panels, parameters, form), ties)
+            state = Likelihood(
+                panels, fit_vv(whole if published else panels, parameters, layout), ties
+            )
         else:
             state = Likelihood(panels, parameters, ties)
             if not np.isfinite(state.value):
@@ -182,7 +193,7 @@ def learn(
         coarse = any(subset.coarsening.max() > 1 for subset in subsets)
         if not large and ((adaptive and state is not rough) or (coarse and not adaptive)):
             final = adapt(mesh, sets, template, state.parameters, 0, resources).parameters
-    vv = table_of(panels, state.parameters, form)
+    vv = table_of(whole if published else panels, state.parameters, layout)
     table = parameter_table(state, final, sets)
     notes = describe(final, table, sets, adapted.passes if adapted.scores else None)
     if (table["status"] == AT_BOUND).any():
@@ -201,6 +212,7 @@ def fit(
     limits: Mapping[str, Any] | None = None,
     adaptive: bool = True,
     form: str = "variogram",
+    bins: int | None = None,
     memory: float | str | None = None,
     progress: bool | None = None,
 ) -> Fit:
@@ -224,8 +236,11 @@ def fit(
         ``(low, high)`` by the same names, in the units of `Covariance` and of the data.
     adaptive : bool
         Whether the variance may vary from place to place, if held-out readings favour that.
-    form : {"variogram", "covariance"}
-        Of the V-V plot. The second is the published one, fitted by mean absolute error.
+    form : {"variogram", "covariance", "published"}
+        Of the V-V plot. The last is the thesis's procedure, whose start without a `start` is
+        `minimum_length_prior`. The second has its products and its misfit, in a steadier order.
+    bins : int, optional
+        Of the V-V plot. By default 20, or 100 as published.
     memory, progress
         As for `invert`.
 
@@ -237,6 +252,7 @@ def fit(
     if not isinstance(start, Prior | None):
         raise InputError(f"start must be a Prior, not {type(start).__name__}.")
     options: dict[str, Any] = {"method": method, "fixed": fixed, "limits": limits, "form": form}
+    options |= {"bins": bins, "adaptive": bool(adaptive)}
     with showing(progress):
         sets, resources = check_data(mesh, data), Resources.of(memory, progress)
-        return learn(mesh, sets, start or {}, resources, adaptive=bool(adaptive), **options)
+        return learn(mesh, sets, start or {}, resources, **options)

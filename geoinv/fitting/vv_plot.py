@@ -1,6 +1,6 @@
 """The V-V plot: what a model expects of pairs of readings, against what they show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -12,19 +12,37 @@ from scipy.optimize import least_squares, minimize
 from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
-from geoinv.errors import check_choice
+from geoinv.errors import InputError, check_choice
 from geoinv.fitting.panel import LatticePanel, Panel
 from geoinv.fitting.parameters import ANGLES, GEOMETRY, Key, Parameters, Variable
 from geoinv.fitting.starting import setting_of, starting_parameters
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, as_count
 
-FORMS = ("variogram", "covariance")
-_BINS = 20
+FORMS = ("variogram", "covariance", "published")
+_BINS, _PUBLISHED_BINS = 20, 100
 _SMALLEST_BIN = 60
 _START_FACTORS = (0.25, 0.5, 2.0, 4.0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The `form` of a V-V plot, and the most `bins` of each of its panels."""
+
+    form: str = "variogram"
+    bins: int = _BINS
+
+    @classmethod
+    def of(cls, form: str, bins: int | None) -> "Layout":
+        """Check a user's choices."""
+        check_choice("V-V form", form, FORMS)
+        if bins is None:
+            return cls(form, _PUBLISHED_BINS if form == "published" else _BINS)
+        if (bins := as_count("bins", bins)) < 4:
+            raise InputError(f"A V-V plot needs at least 4 bins, not {bins}.")
+        return cls(form, bins)
 
 
 @dataclass
@@ -52,12 +70,11 @@ class _Block:
 class Binning:
     """A panel's pairs in the order that one model gives them.
 
-    The order is kept while a fit moves the model, which could otherwise hide its misfit by
-    shuffling the pairs. Trends are projected out of the readings and of the model alike.
+    Trends are projected out of the readings and of the model alike.
     """
 
-    def __init__(self, panel: Panel, parameters: Parameters, form: str) -> None:
-        self.panel, self.form = panel, form
+    def __init__(self, panel: Panel, parameters: Parameters, layout: Layout) -> None:
+        self.panel, self.form, self._bins = panel, layout.form, layout.bins
         self._basis = np.linalg.qr(panel.design)[0]
         signal = 0 * panel.unit(parameters.shape(0))
         for index in range(len(parameters.models)):
@@ -66,6 +83,8 @@ class Binning:
             signal += panel.expand(np.outer(deviations, deviations)) * panel.unit(
                 parameters.shape(index)
             )
+        if self.form == "published":
+            signal += np.diag(panel.noise(parameters))
         signal = self._projected(signal)
         pairs = combinations_with_replacement(panel.sets, 2)
         self.blocks = [block for pair in pairs if (block := self._block(pair, signal))]
@@ -85,7 +104,7 @@ class Binning:
         rows, columns = (np.flatnonzero(self.panel.owners == owner) for owner in owners)
         direct = owners[0] == owners[1]
         variogram = direct and self.form == "variogram"
-        if direct:
+        if direct and self.form != "published":
             first, second = (rows[part] for part in np.triu_indices(len(rows), int(variogram)))
         else:
             first, second = (part.ravel() for part in np.meshgrid(rows, columns))
@@ -95,14 +114,16 @@ class Binning:
         values = block.pair_values(signal)
         order = np.argsort(values if variogram else -values, kind="stable")
         if self.form == "variogram":
-            ends = np.geomspace(min(_SMALLEST_BIN, total / 4), total, _BINS)
+            ends = np.geomspace(min(_SMALLEST_BIN, total / 4), total, self._bins)
             ends = (
                 ends[np.diff(ends, prepend=0) >= ends[0] / 2 - 1e-9] if total > 1000 else ends[3::4]
             )
+        elif self.form == "published":
+            ends = np.linspace(0, total, self._bins + 1)[1:]
         else:
             # Squares get a bin of their own, as only they hold the nugget and the noise.
             order = order[np.argsort(first[order] != second[order], kind="stable")]
-            ends = np.linspace(len(rows) * direct, total, _BINS + 1)[1 - direct :]
+            ends = np.linspace(len(rows) * direct, total, self._bins + 1)[1 - direct :]
         ends = np.unique(np.append(np.ceil(ends[:-1]), total).astype(int))
         block.counts = np.diff(ends, prepend=0)
         block.bins[order] = np.repeat(np.arange(len(ends)), block.counts.astype(int))
@@ -161,7 +182,7 @@ class Binning:
 
 def _fit_linear(binnings: list[Binning], start: Parameters) -> tuple[float, Parameters]:
     """Fit sills and noise for one geometry, and return the misfit with the parameters."""
-    variables, published = start.among(GEOMETRY, False), binnings[0].form == "covariance"
+    variables, absolute = start.among(GEOMETRY, False), binnings[0].form != "variogram"
 
     def residuals(steps: Any) -> Array:
         moved = start.moved(variables, steps)
@@ -170,33 +191,39 @@ def _fit_linear(binnings: list[Binning], start: Parameters) -> tuple[float, Para
     steps = np.zeros(len(variables))
     if variables:
         ends = (np.array([*map(start.room, variables)]) + np.array([-1e-9, 1e-9])).T
-        loss = {"loss": "soft_l1", "f_scale": 0.003} if published else {}
+        loss = {"loss": "soft_l1", "f_scale": 0.003} if absolute else {}
         steps = least_squares(residuals, steps, bounds=ends, ftol=1e-4, max_nfev=30, **loss).x
     left = residuals(steps)
-    return float(np.mean(np.abs(left) if published else left**2)), start.moved(variables, steps)
+    return float(np.mean(np.abs(left) if absolute else left**2)), start.moved(variables, steps)
 
 
-def _tied_ranges(parameters: Parameters) -> Parameters:
-    """Let a structure without horizontal anisotropy keep its proportions."""
+def _tied_ranges(parameters: Parameters, upright: bool) -> Parameters:
+    """Let a structure without horizontal anisotropy keep its proportions.
+
+    With `upright`, only one that is isotropic in all three directions does.
+    """
     free: list[Variable] = list(parameters.free)
     for variable in parameters.free:
         third = (Key("ranges", variable[0].owner, 2),)
         if len(variable) == 2 and third in free:
+            if upright and parameters.values[third[0]] != parameters.values[variable[0]]:
+                continue
             free = [other + third * (other == variable) for other in free if other != third]
     return replace(parameters, free=tuple(free))
 
 
-def _simplex(binnings: list[Binning], start: Parameters, span: float) -> Parameters:
+def _simplex(
+    binned: Callable[[Parameters], list[Binning]], start: Parameters, span: float
+) -> Parameters:
     variables = start.among(GEOMETRY)
     units = np.array([40.0 if variable[0].name in ANGLES else 1.0 for variable in variables])
-    best = _fit_linear(binnings, start)
+    best = _fit_linear(binned(start), start)
 
     def misfit(steps: Array) -> float:
         nonlocal best
         shaped = start.moved(variables, steps * units)
-        trial = _fit_linear(
-            binnings, best[1].changed({k: shaped.values[k] for v in variables for k in v})
-        )
+        shaped = best[1].changed({k: shaped.values[k] for v in variables for k in v})
+        trial = _fit_linear(binned(shaped), shaped)
         best = min(best, trial, key=lambda entry: entry[0])
         return trial[0]
 
@@ -210,23 +237,36 @@ def _simplex(binnings: list[Binning], start: Parameters, span: float) -> Paramet
     return best[1]
 
 
-def fit_vv(panels: list[LatticePanel], start: Parameters, form: str) -> Parameters:
-    """Fit by Nelder-Mead from the best of several ranges, then order the pairs anew and refine."""
-    start = _tied_ranges(start)
-    binnings, ranges = [Binning(panel, start, form) for panel in panels], start.among(["ranges"])
+def fit_vv(panels: list[LatticePanel], start: Parameters, layout: Layout) -> Parameters:
+    """Fit by Nelder-Mead.
+
+    As published, each trial orders the pairs anew. That lets a model hide its misfit by shuffling
+    them, so the other forms keep the order, start from the best of several ranges, and then order
+    the pairs once more.
+    """
+
+    def binned(parameters: Parameters) -> list[Binning]:
+        return [Binning(panel, parameters, layout) for panel in panels]
+
+    start = _tied_ranges(start, layout.form == "published")
+    if layout.form == "published":
+        return _simplex(binned, start, 0.35)
+    first, ranges = binned(start), start.among(["ranges"])
     starts = [start, *(start.moved(ranges, [np.log(f)] * len(ranges)) for f in _START_FACTORS)]
-    best = min((_fit_linear(binnings, trial) for trial in starts), key=lambda entry: entry[0])[1]
-    best = _simplex(binnings, best, 0.35)
-    return _simplex([Binning(panel, best, form) for panel in panels], best, 0.15)
+    best = min((_fit_linear(first, trial) for trial in starts), key=lambda entry: entry[0])[1]
+    second = binned(best := _simplex(lambda _: first, best, 0.35))
+    return _simplex(lambda _: second, best, 0.15)
 
 
-def table_of(panels: Sequence[Panel], parameters: Parameters, form: str) -> pd.DataFrame:
+def table_of(panels: Sequence[Panel], parameters: Parameters, layout: Layout) -> pd.DataFrame:
     """Return the bins of all panels."""
-    tables = [Binning(panel, parameters, form).table(parameters) for panel in panels]
+    tables = [Binning(panel, parameters, layout).table(parameters) for panel in panels]
     return pd.concat(tables, ignore_index=True)
 
 
-def vv_table(mesh: Mesh, data: Any, prior: Prior, *, form: str = "variogram") -> pd.DataFrame:
+def vv_table(
+    mesh: Mesh, data: Any, prior: Prior, *, form: str = "variogram", bins: int | None = None
+) -> pd.DataFrame:
     """Compare any prior with the data, on the subset of them that a fit would use.
 
     Parameters
@@ -234,9 +274,11 @@ def vv_table(mesh: Mesh, data: Any, prior: Prior, *, form: str = "variogram") ->
     mesh : Mesh
     data : observations or a list of them, with errors
     prior : Prior
-    form : {"variogram", "covariance"}
+    form : {"variogram", "covariance", "published"}
         Half squared differences in bins that grow from the closest pairs, or products in bins
-        of equal counts. Pairs from two sets of data are always products.
+        of equal counts. Pairs from two sets of data are always products. See `fit`.
+    bins : int, optional
+        By default 20, or 100 as published.
 
     Returns
     -------
@@ -244,10 +286,12 @@ def vv_table(mesh: Mesh, data: Any, prior: Prior, *, form: str = "variogram") ->
         A row for each bin: the sets ``first`` and ``second``, ``form``, ``units``, ``pairs``,
         and the ``theoretical`` and ``experimental`` means, which a good model makes equal.
     """
-    check_choice("form", form, FORMS)
+    layout = Layout.of(form, bins)
     problem = Problem.on_mesh(mesh, check_data(mesh, data), prior)
     sets = problem.sets
     steering = Steering("error", None, prior.properties, [item.name for item in sets], 1)
     parameters = starting_parameters(prior, sets, setting_of(mesh, sets, steering, False))
     subsets = choose_subsets(mesh, sets, prior.support)
-    return table_of([LatticePanel(part, problem.covariance) for part in subsets], parameters, form)
+    return table_of(
+        [LatticePanel(part, problem.covariance) for part in subsets], parameters, layout
+    )

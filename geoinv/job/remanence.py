@@ -12,7 +12,8 @@ from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import UNKNOWN
 
-_HINT = 0.6
+# Of a verdict's strength. Between these two, its random seed can change the answer.
+_HINT, _CLEAR = 0.6, 1.6
 
 
 def with_magnetization(
@@ -40,7 +41,7 @@ def with_magnetization(
     found = (
         f"the bodies that fit it are magnetized about {verdict.turn:.0f}° off the inducing field"
     )
-    remanent = verdict.strength >= 1
+    remanent = verdict.strength >= _CLEAR
     cored = any(
         item.property == survey.property and not isinstance(item, Magnetic) for item in sets
     )

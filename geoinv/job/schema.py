@@ -187,7 +187,8 @@ class FitSection(Section):
     fixed: list[str] = []
     limits: dict[str, Any] = {}
     adaptive: bool = True
-    form: Literal["variogram", "covariance"] = "variogram"
+    form: Literal["variogram", "covariance", "published"] = "variogram"
+    bins: int | None = None
 
 
 class BodiesSection(Section):

@@ -15,7 +15,8 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 
 # A survey is thinned unasked only if it is this large, and has over two readings in a column.
-_THINNED_FROM = 20_000
+# A window's fine cells cannot follow dense lines down to their noise, and the solver would stall.
+_THINNED_FROM, _THINNED_IN_WINDOWS = 20_000, 2_000
 
 
 @dataclass
@@ -46,6 +47,7 @@ def select_readings(
     """Return the data to invert, and by name the surveys that were changed. Resolves `thin`."""
     sets, changed = list(sets), {}
     cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
+    most = _THINNED_IN_WINDOWS if job.mesh.window else _THINNED_FROM
     for index, section in enumerate(job.survey):
         survey = original = sets[index]
         assert isinstance(survey, Survey) and isinstance(original, Survey)
@@ -63,7 +65,7 @@ def select_readings(
             held_out = np.isin(groups, chosen)
             survey = survey.subset(~held_out)
             say(f"{survey.name}: {len(chosen)} of {count} {validation.hold_out}s are held out.")
-        if section.thin or (section.thin is None and len(survey) > _THINNED_FROM):
+        if section.thin or (section.thin is None and len(survey) > most):
             thinned = survey.thinned(cell if section.thin in (True, None) else section.thin)
             section.thin = section.thin or 2 * len(thinned) < len(survey)
             if section.thin:

@@ -91,7 +91,10 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
     levels = [
         f"  {s.name}: level {level:.4g} {s.units}, RMS residual {left:.3g}"
         for s, level, left in zip(
-            layer.surveys, layer.info.get("survey_levels", ()), layer.info.get("residuals", ()), strict=False
+            layer.surveys,
+            layer.info.get("survey_levels", ()),
+            layer.info.get("residuals", ()),
+            strict=False,
         )
     ]
     return [f"Layer: {str(layer)[6:-1]}", *levels, *assumed, f"Wrote {nodes} to {output}."]

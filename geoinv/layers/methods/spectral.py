@@ -160,7 +160,9 @@ class _Deconvolution:
 def shows_noise(task: Task) -> bool:
     """Tell whether the short waves of a whole level grid are white noise."""
     grid = task.need_grid("spectral", whole=True)
-    return bool(_Deconvolution(grid, grid.laid_out(task.values - task.values.mean())).spectrum.floor())
+    return bool(
+        _Deconvolution(grid, grid.laid_out(task.values - task.values.mean())).spectrum.floor()
+    )
 
 
 def estimate(task: Task) -> Sources:
