@@ -20,8 +20,10 @@ compare("Least gravity, mGal", gravity.values.min(), 0.2028)
 compare("Greatest gravity, mGal", gravity.values.max(), 2.0306)
 
 # As in the thesis, geology gives the direction of the dyke, and the fit the rest.
-least = gi.fitting.minimum_length_prior(mesh, gravity, model="exponential").covariances[0]
-tilted = least.replace(azimuth=90, dip=-45)
+# Its sill suits only readings less their mean. Equal ranges in plan would stay equal.
+centred = gi.Gravity(gravity.stations, gravity.values, 0)
+least = gi.fitting.minimum_length_prior(mesh, centred, model="exponential").covariances[0]
+tilted = least.replace(ranges=np.multiply(least.ranges, [1.01, 1, 1]), azimuth=90, dip=-45)
 theirs = tilted.replace(sill={"density": 19_000}, ranges=(1500, 200, 200))
 nugget = gi.Covariance("nugget", {"density": 62})
 prior = gi.Prior([theirs, nugget], support="cell")
@@ -33,14 +35,14 @@ options = {
 }
 starts = {"the thesis's answer": theirs, "the model of least length": tilted}
 for label, start in list(starts.items())[: 1 if study.small else 2]:
-    fitted = gi.fit(mesh, gravity, prior.replace(covariances=[start, nugget]), **options)
+    fitted = gi.fit(mesh, centred, prior.replace(covariances=[start, nugget]), **options)
     found = fitted.prior.covariances[0]
     compare(f"V-V fit from {label}: sill", found.sill["density"], 19_000)
     for axis, *pair in zip(
         ("down dip", "second", "third"), found.ranges, theirs.ranges, strict=True
     ):
         compare(f"  range {axis}, m", *pair)
-    stated = gi.fitting.vv_table(mesh, gravity, prior, form="published")
+    stated = gi.fitting.vv_table(mesh, centred, prior, form="published")
     compare("  misfit over that of the thesis's model", vv_misfit(fitted.vv) / vv_misfit(stated))
     mean = gi.invert(mesh, gravity, fitted.prior).mean["density"]
     compare("  correlation of the inversion with the truth", correlation(mean, truth))

@@ -47,7 +47,7 @@ def fits(mesh, truth, surveys, like, bins):
 
 
 def independent_readings(mesh, prior, survey):
-    """Return (tr K)² / tr K², the number of independent readings that a mean of products is worth."""
+    """Return (tr K)² / tr K², the independent readings that a mean of squares is worth."""
     draws = prior.simulate(mesh, 20 if study.small else 400, seed=1)[survey.property].values
     squares = np.sum((draws.reshape(len(draws), -1) @ gi.sensitivity(mesh, survey).T) ** 2, axis=1)
     return 2 * squares.mean() ** 2 / squares.var()

@@ -52,6 +52,10 @@ def papers_iterations(data):
     return {"iterations": 50, "residual": np.sqrt(np.mean(residual**2))}
 
 
+def our_default(data):
+    return gi.equivalent_layer(data).info
+
+
 def our_continuation(data):
     return gi.equivalent_layer(data, depth=DEPTH).predict(data.stations + np.array([0, 0, RISE]))
 
@@ -67,7 +71,7 @@ def harmonicas_continuation(data):
 
 
 def timed(label, work, side, error, repeats=1, **environment):
-    warm_up = partial(work, survey(190 if work is our_continuation else 45, error))
+    warm_up = partial(work, survey(190 if work in (our_continuation, our_default) else 45, error))
     return measure(label, work, warm_up, repeats, partial(survey, side, error), **environment)
 
 
@@ -78,6 +82,10 @@ if __name__ == "__main__":
         label = f"geoinv ({library}): the same 50 iterations"
         ours, _, info = timed(label, our_iterations, 1000, 0, 2, GEOINV_FFT=library)
         print(f"  {theirs / ours:.1f} times as fast, residual {info['residual']:.6f}")
+    ours, _, info = timed(
+        "geoinv: the default, choosing depth and noise", our_default, 1000, None, 2
+    )
+    print(f"  {theirs / ours:.1f} times as fast, residual {info['residual']:.6f}")
     truth, seconds = field(*survey(200, 0).stations.T[:2], RISE, 200), []
     for name, work in (("Harmonica", harmonicas_continuation), ("geoinv", our_continuation)):
         time, _, values = timed(f"{name}: fit and continue 40,000 nodes", work, 200, 0.02)

@@ -21,7 +21,10 @@ _DRAWS, _MOST = 32, 100
 # The ground goes on beyond a survey, and that is much of the error at its edges.
 _MARGIN = 4.0
 # The blocks that set the scale, and the share of their weight that the whole survey's median has.
-_NEAREST, _SHRINKAGE = 16, 0.1
+_NEAREST, _SHRINKAGE = 48, 0.1
+# Real fields have more short waves than the prior. Without this, intervals on lines that were left
+# out of six surveys were a fifth too narrow.
+_ROUGHNESS = 1.25
 
 
 class Deviation:
@@ -39,7 +42,7 @@ class Deviation:
         stated = stated if info["method"] == "preconditioned" else {}
         task = task_of(estimate.levelled(), stated, "block_averages" in info)
         system, random = GaussianLayer(task, _MARGIN), np.random.default_rng(0)
-        size = np.prod(system.sheet.grid.shape)
+        size = int(np.prod(system.sheet.grid.shape))
         check_fits(8 * _DRAWS * size, "The layer's deviation", "Cut the survey.")
         errors, noise = np.empty((_DRAWS, size)), np.sqrt(system.damping)
         with shown_task("Estimating the layer's deviation", None):
@@ -48,14 +51,17 @@ class Deviation:
                 values = system.product.apply(drawn) + task.projected(random.normal(0, noise))
                 error[:] = drawn - system.solve(values, 0.3 * root_mean_square(noise), _MOST)[0]
         self._errors = Sources(system.sheet, errors)
-        places, squares = zip(*self._surprises(system), strict=True)
-        self._tree, self._squares = KDTree(np.vstack(places)), np.concatenate(squares)
+        places, self._squares, self._weights = map(
+            np.concatenate, zip(*self._surprises(system), strict=True)
+        )
+        self._tree = KDTree(places)
 
     @staticmethod
-    def _surprises(system: GaussianLayer) -> list[tuple[Array, Array]]:
-        """Return for each survey the places of its blocks, and their squared whitened readings.
+    def _surprises(system: GaussianLayer) -> list[tuple[Array, Array, Array]]:
+        """Return for each survey its blocks' places, squared whitened readings and weights.
 
-        Single readings along a line would tell of the noise, and not of the ground between lines.
+        A block with close neighbours tells of the noise, and not of the ground between lines, so
+        each weighs by the variance that its neighbours leave it.
         """
         found, start = [], 0
         for kind, part in enumerate(system.task.parts):
@@ -64,7 +70,9 @@ class Deviation:
                 values=system.task.values[rows], error=np.sqrt(system.damping[rows])
             ).thinned(part.spacing / 2)
             root = system.whitening(survey.stations, np.full(len(survey), kind), survey.error**2)
-            found.append((survey.stations[:, :2], (root @ survey.values) ** 2))
+            variances = root.diagonal() ** -2.0
+            weights = (variances / np.quantile(variances, 0.9)).clip(max=1)
+            found.append((survey.stations[:, :2], (root @ survey.values) ** 2, weights))
         return found
 
     def _scale(self, stations: Array) -> Array:
@@ -73,8 +81,9 @@ class Deviation:
             distances, rows = self._tree.query(stations[part, :2], count)
             # The weights fall to zero at the last neighbour, so that the map has no steps.
             weights = (1 - (distances / (1.001 * distances[:, -1:] + 1e-9)) ** 2) ** 2
+            weights *= self._weights[rows]
             variances[part] = (weights * self._squares[rows]).sum(axis=1) / weights.sum(axis=1)
-        return np.sqrt(variances + _SHRINKAGE * np.median(self._squares))
+        return _ROUGHNESS * np.sqrt(variances + _SHRINKAGE * np.median(self._squares))
 
     def at(self, stations: Array, component: str, derivative: str) -> Array:
         """Return the ``(n,)`` deviation of a quantity at some stations."""

@@ -45,7 +45,7 @@ class Sources:
         return self.places[KDTree(self.places[:, :2]).query(stations[:, :2])[1], 2]
 
     def field(self, kernel: PointKernel, stations: Array) -> Array:
-        """Return a kernel's ``(n,)`` values at the stations, or ``(k, n)`` of ``(k, m)`` strengths."""
+        """Return a kernel's ``(n,)`` values at the stations, or a row for each of strengths."""
         shape, pairs = (*self.strengths.shape[:-1], -1), len(stations) * self.strengths.size
         if isinstance(self.places, Sheet) and pairs > _FEW_PAIRS:
             product = product_of(self.places, kernel, stations, pairs)

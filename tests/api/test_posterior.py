@@ -94,6 +94,6 @@ def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     )
     (path := tmp_path / "result.nc").write_text("earlier")
     monkeypatch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=1000))
-    with pytest.raises(OSError, match="room for 1.0 kB"):
+    with pytest.raises(OSError, match=r"room for 1\.0 kB"):
         posterior.save(path)
     assert path.read_text() == "earlier"

@@ -10,7 +10,7 @@ from layer_synthetics import rms
 
 UP = np.array([0, 0, 1.0])
 GRAVITY, MAGNETIC = papers.gravity_survey(40), papers.magnetic_survey(side=50)
-GRID_ONLY = ("wiener", "moving_window", "subspace", "wavelet")
+GRID_ONLY = ("spectral", "wiener", "moving_window", "subspace", "wavelet")
 GRAVITY_ONLY = ("excess_mass", "siqueira")
 
 
@@ -177,3 +177,31 @@ def test_lines_with_levelling_errors_are_gridded_without_ripples(random):
     survey = gi.Magnetic(stations, papers.magnetic_field(stations) + shifts, field=MAGNETIC.field)
     between = lines[:-100] + np.array([0, 250, 0])
     assert rms(gi.equivalent_layer(survey).predict(between) - papers.magnetic_field(between)) < 5
+
+
+@pytest.mark.filterwarnings("ignore:Sources .* under stations")
+def test_published_methods_place_and_solve_as_their_papers_do(random):
+    stations = random.uniform(0, 10_000, (900, 3))
+    stations[:, 2] = 150 + 60 * np.sin(stations[:, 0] / 1500)
+    survey = gi.Gravity(stations, papers.gravity_field(stations), 0.05)
+    truth, layers = papers.gravity_field(above := GRAVITY.stations + 500 * UP), {}
+    for method in ("column_action", "siqueira", "quadtree"):
+        layers[method] = gi.equivalent_layer(survey, method=method, published=True)
+        assert rms(layers[method].predict(above) - truth) < 0.04 * np.abs(truth).max()
+    nearest = np.sort(np.linalg.norm(stations - stations[:, None], axis=2))[:, 1]
+    np.testing.assert_allclose(stations[:, 2] - layers["column_action"].sources["z"], 1.4 * nearest)
+    assert np.ptp(layers["siqueira"].sources["z"]) == 0
+    assert layers["quadtree"].info["unknowns"] > 1.2 * layers["quadtree"].info["sources"]
+
+
+@pytest.mark.filterwarnings("ignore::geoinv.GeoinvWarning")
+def test_gradient_boosting_weighs_readings_by_their_errors(random):
+    survey = papers.gravity_survey(24)
+    errors = np.where(random.random(len(survey)) < 0.3, 3.0, 0.05)
+    values = random.normal(truth := papers.gravity_field(survey.stations), errors)
+    options = {"method": "gradient_boosting", "depth": 1200, "damping": 1e-3}
+    weighted, even = (
+        gi.equivalent_layer(survey.with_values(values, error), **options).predict(survey)
+        for error in (errors, 1.6)
+    )
+    assert rms(weighted - truth) < rms(even - truth) / 2

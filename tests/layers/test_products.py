@@ -81,3 +81,13 @@ def test_layouts_are_recognized(random):
     assert grid_of(GRID.points(0) + random.normal(0, 0.5, (322, 3))) is None
     lines = Grid(np.arange(0, 4000, 5.0), np.arange(0, 4000, 200.0)).points(0)
     assert scatter_spacing(lines) == pytest.approx(100, rel=0.15)
+
+
+def test_a_sheet_between_steps_is_the_sum_of_its_points(random):
+    sheet = Sheet(GRID, -100, random.uniform(0, 1.5, GRID.shape))
+    stations = random.uniform([1000, -50, 40], [1700, 550, 60], (50, 3))
+    kernel = PointKernel(*derivatives_of(SURVEYS[0]))
+    points, shares = sheet.split(np.eye(np.prod(GRID.shape)))
+    np.testing.assert_allclose(shares @ points, sheet.points())
+    product = product_of(sheet, kernel, stations)
+    compare(product, kernel.matrix(stations, points) @ shares.T, random, 5e-4)
