@@ -57,3 +57,10 @@ def test_a_layer_predicts_as_it_did(name):
     folder = FOLDERS[0]
     expected = json.loads((folder / "layers.json").read_text())[name]
     np.testing.assert_allclose(gi.load(folder / name).grid(90).values.ravel(), expected)
+
+
+def test_a_layer_of_several_surveys_opens_whole():
+    layer = gi.load(FOLDERS[1] / "surveys.nc")
+    assert [survey.component for survey in layer.surveys] == ["g_z", "g_zz"]
+    left = layer.predict(layer.survey) - layer.survey.values
+    assert np.sqrt(np.mean(left**2)) == pytest.approx(layer.info["residual"])
