@@ -43,6 +43,8 @@ _FEWEST_READINGS, _FEWEST_ROWS = 9, 24
 # From these sizes on: building the preconditioner costs more than the excess-mass iteration; it
 # takes too much memory; and readings much closer than the sources are averaged first.
 _LARGE_GRID, _HUGE_GRID, _DENSE = 30_000, 2_000_000, 200_000
+# A layer that predicts left-out readings to this share of their spread loses none of their waves.
+_EXACT = 1e-4
 _STABILITY_NOISES = (0.005, 0.01, 0.02, 0.04)
 
 
@@ -77,9 +79,11 @@ def _automatic(task: Task) -> str:
     whole = grid and len(task.values) == np.prod(grid.shape) and min(grid.shape) >= _FEWEST_ROWS
     if not whole or (error is not None and np.ptp(error)):
         return _physical_method(task)
-    # Where plain noise sets the damping, the Gaussian layer is the better one at the edges.
-    noisy = len(task.values) <= _LARGE_GRID and spectral.shows_noise(task)
-    return "preconditioned" if noisy else "spectral"
+    if len(task.values) > _LARGE_GRID:
+        return "spectral"
+    # The Gaussian layer is the better one at the edges, as long as it smooths only noise away.
+    lossless = spectral.shows_noise(task) or task.validation_error < _EXACT * task.values.std()
+    return "preconditioned" if lossless else "spectral"
 
 
 def _run(method: str, task: Task) -> Sources:

@@ -61,6 +61,11 @@ class Task:
         self.notes["validation_error"] = best.error
         return best
 
+    @property
+    def validation_error(self) -> float:
+        """The RMS error with which a Gaussian layer predicts readings that are left out."""
+        return self._tuning.error
+
     @cached_property
     def depth(self) -> float:
         """Metres from the stations down to the sources."""

@@ -35,8 +35,8 @@ class _Spectrum:
     """The waves of a ``(y, x)`` grid, and their mean power in rings of wavenumber."""
 
     def __init__(self, data: Array, spacing: Array) -> None:
-        self.shape, self.waves = data.shape, spectrum(data)
-        y, x = np.fft.fftfreq(self.shape[0], spacing[1]), np.fft.rfftfreq(self.shape[1], spacing[0])
+        shape, self.waves = data.shape, spectrum(data)
+        y, x = np.fft.fftfreq(shape[0], spacing[1]), np.fft.rfftfreq(shape[1], spacing[0])
         self.numbers = 2 * np.pi * np.sqrt(x**2 + y[:, None] ** 2)
         self._sampled = np.pi / spacing.max()
         rings = (self.numbers * ((_RINGS - 1e-9) / self.numbers.max())).astype(np.intp).ravel()
