@@ -142,3 +142,25 @@ def scores(truth, draws):
         "ore ruled out": (chance[ore] < 0.01).mean(),
         "volume held": float(least <= ore.sum() <= most),
     }
+
+
+def ore_of(truth):
+    """Return the signed cut-off at 40% of the strongest contrast, and the cells beyond it."""
+    sign = np.sign(truth.max() + truth.min())
+    cutoff = 0.4 * np.percentile(sign * truth, 99.8)
+    return sign * cutoff, sign * truth > cutoff
+
+
+def points_along(hole, step):
+    """Return the middles of equal pieces of a hole, each about `step` metres long."""
+    count = max(round(hole.length / step), 1)
+    ends = (hole.x, hole.y, hole.z), (hole.x_end, hole.y_end, hole.z_end)
+    return np.linspace(*ends, 2 * count + 1)[1::2]
+
+
+def metres_cut(holes, ore):
+    """Walk down each hole in steps of 10 cm, and return the metres that lie in ore."""
+    shares = [
+        ore.ravel()[MESH.locate(points_along(hole, 0.1))].mean() for hole in holes.itertuples()
+    ]
+    return holes["length"].to_numpy() * shares

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from geoinv.api.notebook import layer_summary
 from geoinv.errors import InputError
 from geoinv.io.stored.layer import write_layer
 from geoinv.layers.deviation import Deviation
@@ -207,6 +208,9 @@ class Layer:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `load` opens. An earlier file survives a failure."""
         write_layer(path, self._estimate)
+
+    def _repr_html_(self) -> str:
+        return layer_summary(self.surveys, self.info)
 
     def __repr__(self) -> str:
         info, names = self.info, " and ".join(survey.name for survey in self.surveys)

@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geoinv.api.notebook import posterior_summary
 from geoinv.cokriging import Problem
 from geoinv.cokriging.distribution import Distribution, kept_realizations
+from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
@@ -27,7 +29,7 @@ from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Magnetic, Observations, Samples
+from geoinv.observations import Magnetic, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction
 
@@ -309,6 +311,11 @@ class Posterior(ABC):
             for row in range(len(batch.numbers)):
                 yield cell_dataset(self.mesh, {n: v[row].copy() for n, v in batch.fields.items()})
 
+    @property
+    def stored(self) -> tuple[int, int]:
+        """How many realizations this result's file holds, and their seed. Without any, zeros."""
+        return (self._stored.count(), self._stored.seed) if self._stored else (0, 0)
+
     def to_pyvista(self, *, realizations: int = 0) -> Any:
         """Return a ``pyvista.RectilinearGrid`` of the cells, with NaN in air.
 
@@ -340,13 +347,42 @@ class Posterior(ABC):
                     f"No inverted survey is named {survey.name!r}, so its prediction has no level "
                     f"or plane. Name it {' or '.join(repr(item.name) for item in alike)} for one."
                 )
-        term = next((term for term in self._problem.terms if term.data is match), None)
         with showing(self._resources.progress):
-            mean, variance = self._conditional.predict(survey, term, std)
+            mean, variance = self._conditional.predict(survey, self._term_of(match), std)
         error = np.array(_noise_of(survey, match))
         return pd.DataFrame(
             {"mean": mean, "std": np.sqrt(variance) if std else np.nan, "error": error}
         )
+
+    def _term_of(self, item: Observations | None) -> Term | None:
+        return next((term for term in self._problem.terms if term.data is item), None)
+
+    def covariances(
+        self, survey: Survey, property: str, weights: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return what the readings of a further survey could tell of a region.
+
+        `geoinv.uncertainty.next_stations` ranks stations by this. `weights` has one for each cell.
+
+        Returns
+        -------
+        readings : numpy.ndarray
+            The ``(n, n)`` covariance of the noise-free readings, given the data.
+        effects : numpy.ndarray
+            ``(n, n)`` sums over the cells: a cell's weight times its covariances with two readings.
+        error : numpy.ndarray
+            The ``(n,)`` noise to expect, as for `predict`.
+        """
+        check_choice("property", property, self.prior.properties)
+        error = _noise_of(survey, match := counterpart(survey, self.data))
+        if np.isnan(error).any():
+            raise InputError(
+                f"No inverted survey is like {survey.name!r}, so its noise is unknown. Give the "
+                "candidates an error (--error)."
+            )
+        term, weights = self._term_of(match), np.ravel(weights)
+        with showing(self._resources.progress):
+            return *self._conditional.covariances(survey, term, property, weights), error
 
     def _table(self, **columns: Array) -> pd.DataFrame:
         names = np.repeat([item.name for item in self.data], [len(item) for item in self.data])
@@ -417,6 +453,9 @@ class Posterior(ABC):
             write_result(path, self._record(), count, seed, batches)
         own.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
+
+    def _repr_html_(self) -> str:
+        return posterior_summary(self)
 
     def __repr__(self) -> str:
         names = ", ".join(item.name for item in self.data)

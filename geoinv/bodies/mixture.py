@@ -23,6 +23,7 @@ from geoinv.bodies.states import States
 from geoinv.bodies.validation import leave_out
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.foresight import sampled_covariances
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.problem import Term
@@ -234,12 +235,31 @@ class Mixture:
         mean += remanence.excess(query, None, False)[:, 0] if remanence else 0
         variance = np.full(len(query), np.nan)
         if spread:
-            readings = self._of(rows, self.ensemble.cells) + design @ self.ensemble.trends
-            if remanence and self._states:
-                chosen = self._states.chosen(self._seed, range(self._count))
-                readings += remanence.excess(query, chosen, self.host.solver.factored)
-            variance = readings.var(axis=1, ddof=1)
+            variance = self._ensemble_readings(query, rows, design).var(axis=1, ddof=1)
         return mean + design @ self.trend + getattr(query, "background", 0.0), variance
+
+    def _ensemble_readings(self, query: Observations, rows: Rows, design: Any) -> Array:
+        """Return the ``(k, count)`` noise-free readings of the ensemble."""
+        readings = self._of(rows, self.ensemble.cells) + design @ self.ensemble.trends
+        if self._remanence and self._states and isinstance(query, Magnetic):
+            chosen = self._states.chosen(self._seed, range(self._count))
+            readings += self._remanence.excess(query, chosen, self.host.solver.factored)
+        return readings
+
+    def covariances(
+        self, query: Observations, term: Term | None, name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return the two matrices of `geoinv.cokriging.foresight`, from the ensemble."""
+        if self._remanence and isinstance(query, Magnetic):
+            query = query._with(magnetization=None)
+        readings = self._ensemble_readings(query, *self.problem.placed(query, term))
+        chains = np.arange(self._count)
+        if self._states:
+            chosen = self._states.chosen(self._seed, range(self._count))
+            chains = self._states.table["chain"].to_numpy()[chosen]
+        return sampled_covariances(
+            readings, self.cells[:, self._names.index(name)], weights, chains
+        )
 
     @cached_property
     def _weights(self) -> Array:

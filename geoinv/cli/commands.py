@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geoinv.cli import files, flags
+from geoinv.cli import files, flags, planning
 from geoinv.cli.messages import say
 from geoinv.errors import InputError
 from geoinv.version import __version__
@@ -174,5 +174,5 @@ def forward(
         say(f"Wrote {len(table):,} readings to {output}, in {table['unit'][0]}.")
 
 
-for command in (files.layer, files.inspect, files.view, files.export):
+for command in (planning.plan, files.layer, files.inspect, files.view, files.export):
     app.command(cls=flags.WithWords)(command)

@@ -26,7 +26,8 @@ def check_free(overwrite: bool, inputs: list[Path], *outputs: Path | None) -> No
         taken.add(path.resolve())
 
 
-def _posterior(result: Path) -> Any:
+def load_posterior(result: Path) -> Any:
+    """Open a result, and refuse a layer."""
     from geoinv.api import Layer, load
 
     if isinstance(loaded := load(result), Layer):
@@ -114,6 +115,12 @@ def view(
     threshold: Annotated[
         float | None, typer.Option(help="Show the ground above it, or below a negative one.")
     ] = None,
+    show: Annotated[
+        str, typer.Option(help="mean, std, probability, p10, p90, or realization-0 to -9.")
+    ] = "mean",
+    holes: Annotated[
+        Path | None, typer.Option(help="A collar table to draw. By default the run's proposal.")
+    ] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Show a result in 3D."""
@@ -123,7 +130,9 @@ def view(
             raise InputError(f"{path} must end in {suffixes[0]}.")
     from geoinv.job import viewing
 
-    viewing.view(_posterior(result), property, threshold, png, html)
+    posterior = load_posterior(result)
+    planned = viewing.holes_to_draw(posterior, result, holes)
+    viewing.view(posterior, property, threshold, png, html, show, planned)
     for path in filter(None, (png, html)):
         say(f"Wrote {path}.")
 
@@ -148,5 +157,5 @@ def export(
         "realizations": realizations,
         "overwrite": overwrite,
     }
-    for path in io.export(_posterior(result), output, **options):
+    for path in io.export(load_posterior(result), output, **options):
         say(f"Wrote {path}.")

@@ -9,21 +9,22 @@ from typer.core import TyperCommand
 from geoinv.errors import InputError
 
 
-def _option(panel: str, text: str, *names: str, **options: Any) -> Any:
+def option(panel: str, text: str, *names: str, **options: Any) -> Any:
+    """Declare a flag in a panel of the help."""
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **options)
 
 
-Kind = Annotated[str | None, _option("Data", "gravity or magnetic, if the file does not say.")]
+Kind = Annotated[str | None, option("Data", "gravity or magnetic, if the file does not say.")]
 Component = Annotated[
-    str | None, _option("Data", "Such as g_zz or tmi. To invert several: g_en,g_uv.")
+    str | None, option("Data", "Such as g_zz or tmi. To invert several: g_en,g_uv.")
 ]
 InducingField = Annotated[
     tuple[float, float, float] | None,
-    _option("Data", "The inducing field.", metavar="NT INCLINATION DECLINATION"),
+    option("Data", "The inducing field.", metavar="NT INCLINATION DECLINATION"),
 ]
 Magnetization = Annotated[
     str | None,
-    _option(
+    option(
         "Data",
         "Two angles, 'induced' or 'unknown'. By default invert tests for remanence.",
         metavar="INCLINATION DECLINATION",
@@ -31,76 +32,76 @@ Magnetization = Annotated[
 ]
 TerrainDensity = Annotated[
     str | None,
-    _option("Data", "For free-air gravity: that of --topography in kg/m³, or 'estimate'."),
+    option("Data", "For free-air gravity: that of --topography in kg/m³, or 'estimate'."),
 ]
 AboveGround = Annotated[
-    bool | None, _option("Data", "The file's z is the height over --topography.", "--above-ground")
+    bool | None, option("Data", "The file's z is the height over --topography.", "--above-ground")
 ]
 Column = Annotated[
     list[str] | None,
-    _option(
+    option(
         "Data", "Name the x, y, z, value, error or line column. Repeatable.", metavar="ROLE=NAME"
     ),
 ]
-Error = Annotated[float | None, _option("Data", "Standard deviation of the noise (mGal, E, nT).")]
+Error = Annotated[float | None, option("Data", "Standard deviation of the noise (mGal, E, nT).")]
 Trend = Annotated[
-    str | None, _option("Data", "none, constant (the default), plane, or lines: a level for each.")
+    str | None, option("Data", "none, constant (the default), plane, or lines: a level for each.")
 ]
-Units = Annotated[str | None, _option("Data", "Unit of the readings, such as um/s2.")]
-LengthUnits = Annotated[str | None, _option("Data", "Unit of the coordinates, such as ft.")]
-DecimalMark = Annotated[str | None, _option("Data", "The decimal mark, if it is in doubt.")]
+Units = Annotated[str | None, option("Data", "Unit of the readings, such as um/s2.")]
+LengthUnits = Annotated[str | None, option("Data", "Unit of the coordinates, such as ft.")]
+DecimalMark = Annotated[str | None, option("Data", "The decimal mark, if it is in doubt.")]
 Elevation = Annotated[
-    float | None, _option("Data", "Of the stations in metres, if the file has none.")
+    float | None, option("Data", "Of the stations in metres, if the file has none.")
 ]
 Missing = Annotated[
-    list[float] | None, _option("Data", "A dummy beside the usual ones. Repeatable.")
+    list[float] | None, option("Data", "A dummy beside the usual ones. Repeatable.")
 ]
 Extent = Annotated[
     tuple[float, float, float, float] | None,
-    _option("Data", "Edges of a grid without georeferencing.", metavar="WEST EAST SOUTH NORTH"),
+    option("Data", "Edges of a grid without georeferencing.", metavar="WEST EAST SOUTH NORTH"),
 ]
 Regional = Annotated[
-    float | None, _option("Data", "Remove the field as seen this many metres higher.")
+    float | None, option("Data", "Remove the field as seen this many metres higher.")
 ]
-Projection = Annotated[str | None, _option("Data", "The projection, such as EPSG:32754.")]
-Date = Annotated[str | None, _option("Data", "Take the field from the IGRF on this YYYY-MM-DD.")]
+Projection = Annotated[str | None, option("Data", "The projection, such as EPSG:32754.")]
+Date = Annotated[str | None, option("Data", "Take the field from the IGRF on this YYYY-MM-DD.")]
 Thin = Annotated[
-    bool | None, _option("Data", "Average readings over each cell.", "--thin/--no-thin")
+    bool | None, option("Data", "Average readings over each cell.", "--thin/--no-thin")
 ]
 Screen = Annotated[
     bool | None,
-    _option("Data", "Set far, repeated and wild readings aside.", "--screen/--no-screen"),
+    option("Data", "Set far, repeated and wild readings aside.", "--screen/--no-screen"),
 ]
-MeshFile = Annotated[Path | None, _option("Mesh", "A UBC mesh. By default one is designed.")]
-Cell = Annotated[str | None, _option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
+MeshFile = Annotated[Path | None, option("Mesh", "A UBC mesh. By default one is designed.")]
+Cell = Annotated[str | None, option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
 Window = Annotated[
     tuple[float, float, float, float] | None,
-    _option("Mesh", "Invert only this part, on finer cells.", metavar="WEST EAST SOUTH NORTH"),
+    option("Mesh", "Invert only this part, on finer cells.", metavar="WEST EAST SOUTH NORTH"),
 ]
-Depth = Annotated[float | None, _option("Mesh", "Depth under the lowest ground, in metres.")]
-Topography = Annotated[str | None, _option("Mesh", "A file, an elevation, or 'stations'.")]
-Clearance = Annotated[float | None, _option("Mesh", "Height of the stations over the ground.")]
-Model = Annotated[str | None, _option("Covariance", "spherical (the default), exponential, ...")]
+Depth = Annotated[float | None, option("Mesh", "Depth under the lowest ground, in metres.")]
+Topography = Annotated[str | None, option("Mesh", "A file, an elevation, or 'stations'.")]
+Clearance = Annotated[float | None, option("Mesh", "Height of the stations over the ground.")]
+Model = Annotated[str | None, option("Covariance", "spherical (the default), exponential, ...")]
 Sill = Annotated[
     list[str] | None,
-    _option(
+    option(
         "Covariance",
         "A property's variance, in (kg/m³)² or SI². Repeatable.",
         metavar="PROPERTY=VARIANCE",
     ),
 ]
-Ranges = Annotated[str | None, _option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")]
-FitMethod = Annotated[str | None, _option("Covariance", "likelihood (the default) or vv.")]
+Ranges = Annotated[str | None, option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")]
+FitMethod = Annotated[str | None, option("Covariance", "likelihood (the default) or vv.")]
 Adaptive = Annotated[
     bool | None,
-    _option("Covariance", "Let the fitted variance vary by place.", "--adaptive/--no-adaptive"),
+    option("Covariance", "Let the fitted variance vary by place.", "--adaptive/--no-adaptive"),
 ]
 Ground = Annotated[
-    str | None, _option("Ground", "bodies (the default without a covariance) or gaussian.")
+    str | None, option("Ground", "bodies (the default without a covariance) or gaussian.")
 ]
 Bounds = Annotated[
     list[str] | None,
-    _option(
+    option(
         "Ground",
         "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
         metavar="PROPERTY LOWER UPPER",
@@ -108,48 +109,48 @@ Bounds = Annotated[
 ]
 Contrast = Annotated[
     list[str] | None,
-    _option("Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", metavar="PROPERTY=LOW,HIGH"),
+    option("Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", metavar="PROPERTY=LOW,HIGH"),
 ]
-Proportion = Annotated[str | None, _option("Ground", "The bodies' share: one value, or LOW,HIGH.")]
+Proportion = Annotated[str | None, option("Ground", "The bodies' share: one value, or LOW,HIGH.")]
 BodyRanges = Annotated[
     str | None,
-    _option("Ground", "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD."),
+    option("Ground", "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD."),
 ]
-Azimuth = Annotated[str | None, _option("Ground", "Of their major axis, east of north.")]
-Dip = Annotated[str | None, _option("Ground", "Of that axis in degrees, negative down.")]
-Rake = Annotated[str | None, _option("Ground", "Their turn about that axis.")]
-Realizations = Annotated[int | None, _option("Run", "How many to store. By default up to 100.")]
-Seed = Annotated[int | None, _option("Run", "Of the sampler and the realizations. By default 0.")]
+Azimuth = Annotated[str | None, option("Ground", "Of their major axis, east of north.")]
+Dip = Annotated[str | None, option("Ground", "Of that axis in degrees, negative down.")]
+Rake = Annotated[str | None, option("Ground", "Their turn about that axis.")]
+Realizations = Annotated[int | None, option("Run", "How many to store. By default up to 100.")]
+Seed = Annotated[int | None, option("Run", "Of the sampler and the realizations. By default 0.")]
 Threshold = Annotated[
     list[str] | None,
-    _option(
+    option(
         "Run",
         "For targets, in kg/m³ or SI; negative for a low. Repeatable.",
         metavar="PROPERTY=VALUE",
     ),
 ]
 Memory = Annotated[
-    str | None, _option("Run", "Budget, such as 4GB. By default 60% of what is free.")
+    str | None, option("Run", "Budget, such as 4GB. By default 60% of what is free.")
 ]
-Solver = Annotated[str | None, _option("Run", "auto (the default), direct, iterative or sparse.")]
-Scheduler = Annotated[str | None, _option("Run", "The address of a Dask scheduler.")]
-DryRun = Annotated[bool, _option("Run", "Print solver, memory and time, and stop.", "--dry-run")]
-Overwrite = Annotated[bool, _option("Run", "Replace files that are in the way.", "--overwrite")]
-Quiet = Annotated[bool, _option("Run", "Print only warnings and errors.", "--quiet")]
-Up = Annotated[float | None, _option("Grid", "Metres over the highest station. By default 0.")]
-Height = Annotated[float | None, _option("Grid", "The grid's elevation, in place of --up.")]
-Spacing = Annotated[float | None, _option("Grid", "In metres. By default the input's own nodes.")]
-Pole = Annotated[bool, _option("Grid", "Reduce to the pole.", "--pole")]
-To = Annotated[str | None, _option("Grid", "Another component, such as g_zz or b_u.")]
-Tensor = Annotated[bool, _option("Grid", "The six gradients.", "--tensor")]
-Derivative = Annotated[str, _option("Grid", "One or two of e, n, u (up) and z (down).")]
-LayerMethod = Annotated[str, _option("Layer", "auto (the default), cgls, wiener, ...")]
-LayerDepth = Annotated[float | None, _option("Layer", "Metres under the stations.")]
-Iterations = Annotated[int | None, _option("Layer", "An upper limit.")]
-Damping = Annotated[float | None, _option("Layer", "Such as 1e-3. By default validated.")]
-Published = Annotated[bool, _option("Layer", "Keep the method to its paper.", "--published")]
-Std = Annotated[bool, _option("Layer", "Write the grid's standard deviation instead.", "--std")]
-Save = Annotated[Path | None, _option("Layer", "Keep the layer in this .nc file.")]
+Solver = Annotated[str | None, option("Run", "auto (the default), direct, iterative or sparse.")]
+Scheduler = Annotated[str | None, option("Run", "The address of a Dask scheduler.")]
+DryRun = Annotated[bool, option("Run", "Print solver, memory and time, and stop.", "--dry-run")]
+Overwrite = Annotated[bool, option("Run", "Replace files that are in the way.", "--overwrite")]
+Quiet = Annotated[bool, option("Run", "Print only warnings and errors.", "--quiet")]
+Up = Annotated[float | None, option("Grid", "Metres over the highest station. By default 0.")]
+Height = Annotated[float | None, option("Grid", "The grid's elevation, in place of --up.")]
+Spacing = Annotated[float | None, option("Grid", "In metres. By default the input's own nodes.")]
+Pole = Annotated[bool, option("Grid", "Reduce to the pole.", "--pole")]
+To = Annotated[str | None, option("Grid", "Another component, such as g_zz or b_u.")]
+Tensor = Annotated[bool, option("Grid", "The six gradients.", "--tensor")]
+Derivative = Annotated[str, option("Grid", "One or two of e, n, u (up) and z (down).")]
+LayerMethod = Annotated[str, option("Layer", "auto (the default), cgls, wiener, ...")]
+LayerDepth = Annotated[float | None, option("Layer", "Metres under the stations.")]
+Iterations = Annotated[int | None, option("Layer", "An upper limit.")]
+Damping = Annotated[float | None, option("Layer", "Such as 1e-3. By default validated.")]
+Published = Annotated[bool, option("Layer", "Keep the method to its paper.", "--published")]
+Std = Annotated[bool, option("Layer", "Write the grid's standard deviation instead.", "--std")]
+Save = Annotated[Path | None, option("Layer", "Keep the layer in this .nc file.")]
 
 
 class WithWords(TyperCommand):
@@ -188,7 +189,8 @@ _SURVEY_FLAGS = (
 )
 
 
-def _stated(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+def given(flags: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Return those of some flags that the user gave."""
     return {name: flags[name] for name in names if flags.get(name) is not None}
 
 
@@ -238,7 +240,7 @@ def _magnetization(text: str) -> str | list[float | str]:
 
 
 def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
-    stated = _stated(flags, ("proportion", "body_ranges", "azimuth", "dip", "rake"))
+    stated = given(flags, ("proportion", "body_ranges", "azimuth", "dip", "rake"))
     keys: dict[str, Any] = {
         name.removeprefix("body_"): _numbers(f"--{name.replace('_', '-')}", text)
         for name, text in stated.items()
@@ -250,7 +252,7 @@ def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
 
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
-    keys = _stated(flags, _SURVEY_FLAGS)
+    keys = given(flags, _SURVEY_FLAGS)
     for name, convert in (
         ("extent", list),
         ("magnetization", _magnetization),
@@ -265,12 +267,23 @@ def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def plan_keys(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of ``[plan]`` that flags state."""
+    names = ("property", "cutoff", "count", "length", "goal", "collars", "spacing", "holes")
+    keys = given(flags, names) | {key: list(box) for key, box in given(flags, ("area",)).items()}
+    keys |= {k: _numbers(f"--{k}", text) for k, text in given(flags, ("dip", "azimuth")).items()}
+    return keys | {k: _number_or_word(text) for k, text in given(flags, ("topography",)).items()}
+
+
 def survey_job(file: Path | list[Path], flags: dict[str, Any]) -> Any:
     """Return the job of some survey files and the flags on how to read them."""
     from geoinv.job.schema import validate_job
 
     paths = file if isinstance(file, list) else [file]
-    content = {"survey": [{"file": p, **survey_keys(flags)} for p in paths], "crs": flags["crs"]}
+    content = {
+        "survey": [{"file": p, **survey_keys(flags)} for p in paths],
+        "crs": flags.get("crs"),
+    }
     return validate_job(content, Path(), "The command line")
 
 
@@ -286,8 +299,8 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
     content["survey"] = [
         _merged(section, survey_keys(flags)) for section in content.get("survey", [])
     ]
-    content |= _stated(flags, ("crs", "ground"))
-    mesh = _stated(flags, ("depth", "clearance"))
+    content |= given(flags, ("crs", "ground"))
+    mesh = given(flags, ("depth", "clearance"))
     if flags["mesh"]:
         mesh["file"] = flags["mesh"]
     if flags["window"]:
@@ -306,19 +319,19 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
             )
         sill = {k: _numbers("--sill", v) for k, v in _pairs("--sill", flags["sill"]).items()}
         structure = {"sill": sill, "ranges": _numbers("--ranges", flags["ranges"])}
-        prior["covariance"] = [structure | _stated(flags, ("model",))]
+        prior["covariance"] = [structure | given(flags, ("model",))]
     sections = {
         "mesh": mesh,
         "prior": prior,
         "bodies": _bodies(flags),
         "bounds": dict(map(_bounds, flags["bounds"] or [])),
-        "solver": _stated(flags | {"method": flags["solver"]}, ("memory", "method")),
+        "solver": given(flags | {"method": flags["solver"]}, ("memory", "method")),
     }
-    sections["output"] = _stated(flags, ("realizations", "seed"))
+    sections["output"] = given(flags, ("realizations", "seed"))
     if pairs := _pairs("--threshold", flags["threshold"] or []):
         sections["report"] = {
             "thresholds": {k: _numbers("--threshold", v) for k, v in pairs.items()}
         }
-    if fit := _stated(flags | {"method": flags["fit"]}, ("method", "adaptive")):
+    if fit := given(flags | {"method": flags["fit"]}, ("method", "adaptive")):
         sections["fit"] = fit
     return _merged(content, sections)

@@ -9,6 +9,7 @@ import numpy as np
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.distribution import kept_realizations
+from geoinv.cokriging.foresight import exact_covariances, sampled_covariances
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
 from geoinv.cokriging.leaving_out import left_out
@@ -16,6 +17,7 @@ from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Added, Batch, Drawer, condition
 from geoinv.cokriging.sampled import Departures, Draws
 from geoinv.cokriging.solver import FactoredSolver, Solver
+from geoinv.cokriging.system import System
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
@@ -24,6 +26,7 @@ from geoinv.observations import Observations
 
 _EXACT_TOLERANCE = 1e-5
 _WORKSPACE = 64_000_000
+_FORESIGHT_DRAWS = 200
 
 
 class Conditional:
@@ -140,6 +143,22 @@ class Conditional:
             return mean, self._departures.variance_of(functional, design) if spread else variance
         corrections, variance = self.corrections(functional, design, self.weights[:, None], spread)
         return mean + corrections[:, 0], variance
+
+    def covariances(
+        self, query: Observations, term: Term | None, name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return the two matrices of `geoinv.cokriging.foresight` for a survey's readings."""
+        (rows, design), region = self.problem.placed(query, term), np.flatnonzero(weights)
+        fits = 16 * len(query) * len(region) < self.resources.budget
+        if fits and isinstance(self.solver.system, System):
+            return exact_covariances(self.problem, self._factored, rows, design, name, weights)
+        count = _FORESIGHT_DRAWS
+        readings, cells = np.empty((len(query), count)), np.empty((count, len(region)), np.float32)
+        for batch in self.realizations(0, range(count)):
+            own = slice(batch.numbers.start, batch.numbers.stop)
+            readings[:, own] = rows.of_stores(batch.fields) + design @ batch.trends
+            cells[own] = batch.fields[name][:, region]
+        return sampled_covariances(readings, cells, weights[region], np.arange(count))
 
     def corrections(
         self, query: Rows, design: Any, weights: Array, spread: bool = True

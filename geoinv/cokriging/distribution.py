@@ -43,6 +43,11 @@ class Distribution(Protocol):
     ) -> tuple[Array, Array]:
         """Return the mean and the variance of noise-free readings, with the trend of `term`."""
 
+    def covariances(
+        self, query: Observations, term: Term | None, name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return the two matrices of `geoinv.cokriging.foresight` for a survey's readings."""
+
     def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Do as `predict` for each reading, without it and the others of its group.
 

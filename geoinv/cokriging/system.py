@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.cholesky import pivoted_cholesky
@@ -54,7 +54,9 @@ class System:
 
     def unwhiten(self, whitened: Array) -> Array:
         """Apply the transpose of `whiten` to the part of ``(n, k)`` values that is not trend."""
-        whitened = whitened - self.trend_basis @ (self.trend_basis.T @ whitened)
+        return self._backward(whitened - self.trend_basis @ (self.trend_basis.T @ whitened))
+
+    def _backward(self, whitened: Array) -> Array:
         whitened[self.rank :] = 0
         weights = np.empty_like(whitened)
         weights[self.order] = blas.dtrsm(1.0, self.lower.T, whitened.T, side=1, trans_a=1).T
@@ -88,13 +90,28 @@ class System:
         along_trend = np.einsum("im,ij->mj", self.trend_basis, whitened)
         return np.einsum("ij,ij->j", whitened, whitened) - (along_trend**2).sum(axis=0)
 
+    def _trend_terms(self, design: Array) -> tuple[Array, Array]:
+        """Return ``(k, m)`` trend columns in the trend's basis, and in its whitened one."""
+        columns = np.linalg.solve(self._to_basis.T, design.T)
+        return columns, np.linalg.solve(self._trend_factor.T, columns)
+
+    def kriging_weights(self, cross: Array, design: Array) -> tuple[Array, Array]:
+        """Solve the bordered system for ``(k, n)`` covariances and ``(k, m)`` trend columns.
+
+        Returns the ``(n, k)`` weights of the data, and the ``(m, k)`` Lagrange multipliers.
+        """
+        whitened, (columns, spread) = self.whiten(cross.T), self._trend_terms(design)
+        excess = self.trend_basis.T @ whitened - spread
+        multipliers = columns + np.linalg.solve(self._trend_factor, excess)
+        weights = self._backward(whitened - self.trend_basis @ excess)
+        return weights, np.linalg.solve(self._to_basis, multipliers)
+
     def prediction_reduction(self, cross: Array, design: Array) -> Array:
         """Do as `reduction` for readings: ``(k, n)`` covariances, ``(k, m)`` trend columns."""
         whitened = self.whiten(cross.T)
         if not design.size:
             return self.reduction(whitened)
-        columns = solve_triangular(self._to_basis, design.T, trans="T")
-        spread = solve_triangular(self._trend_factor, columns, trans="T")
+        columns, spread = self._trend_terms(design)
         shared = 2 * (spread * (self.trend_basis.T @ whitened)).sum(axis=0)
         return self.reduction(whitened) + shared - (spread**2 - columns**2).sum(axis=0)
 

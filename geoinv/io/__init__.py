@@ -2,6 +2,7 @@
 
 from geoinv.io.grids.formats import read_grid
 from geoinv.io.readers.inspection import inspect
+from geoinv.io.readers.planned_holes import read_holes
 from geoinv.io.readers.samples import read_constraints, read_samples
 from geoinv.io.readers.surveys import read_survey
 from geoinv.io.readers.topography import read_topography
@@ -10,12 +11,14 @@ from geoinv.io.ubc.mesh import read_mesh, read_model, write_mesh, write_model
 from geoinv.io.ubc.surveys import write_survey
 from geoinv.io.writers.exporting import export
 from geoinv.io.writers.grids import write_grid
+from geoinv.io.writers.holes import write_holes
 
 __all__ = [
     "export",
     "inspect",
     "read_constraints",
     "read_grid",
+    "read_holes",
     "read_mesh",
     "read_model",
     "read_samples",
@@ -23,6 +26,7 @@ __all__ = [
     "read_table",
     "read_topography",
     "write_grid",
+    "write_holes",
     "write_mesh",
     "write_model",
     "write_survey",

@@ -14,11 +14,11 @@ from geoinv.job.schema import ReportSection
 from geoinv.mesh.layout import Layout
 from geoinv.observations import Survey, property_units
 from geoinv.observations.screening import wild_in_words
+from geoinv.uncertainty.resolution import SEEN
 from geoinv.uncertainty.thresholds import default_thresholds
 
 # From this many realizations, a chance is known to ±7% at worst.
 ENOUGH = 50
-_SEEN = 0.1
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 _BODY_LEVEL = 0.25
 
@@ -42,8 +42,13 @@ class Finding:
     @property
     def condition(self) -> str:
         """The threshold in words."""
-        side = "below" if self.threshold < 0 else "above"
-        return f"{self.name} {side} {self.threshold:g} {property_units(self.name)}".strip()
+        return condition_in_words(self.name, self.threshold)
+
+
+def condition_in_words(name: str, threshold: float) -> str:
+    """Write which ground a signed threshold stands for."""
+    side = "below" if threshold < 0 else "above"
+    return f"{name} {side} {threshold:g} {property_units(name)}".strip()
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -59,7 +64,7 @@ def span(low: float, high: float) -> str:
 
 def find(posterior: Posterior, section: ReportSection, count: int, seed: int) -> list[Finding]:
     """Apply each stated or default threshold."""
-    found, seen = [], uncertainty.resolved(posterior) >= _SEEN
+    found, seen = [], uncertainty.resolved(posterior) >= SEEN
     bodies = posterior.info["ground"] == BODIES
     outline = _BODY_LEVEL if bodies else 0.5
     for name in posterior.prior.properties:
@@ -147,7 +152,7 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
             f"These chances and ranges come from only {count} realizations, so a chance may be "
             f"off by {0.5 / count**0.5:.0%}. Use {ENOUGH} or more before you decide from them."
         )
-    for name, depths in uncertainty.depth_of_investigation(posterior, share=_SEEN).items():
+    for name, depths in uncertainty.depth_of_investigation(posterior).items():
         sentences.append(
             f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under "
             "the ground. Deeper, they remove under a tenth of the prior variance, and an empty "

@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import hashlib
 import io
 from importlib.resources import files
 from pathlib import Path
@@ -13,21 +14,22 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from plotly.offline import get_plotlyjs
 
 from geoinv import plot
 from geoinv.api import Posterior
+from geoinv.job.explorer import explorer_data
 from geoinv.job.findings import Finding, in_words, rounded, span, volume_range
+from geoinv.job.planning import Programme
 from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
-from geoinv.plot import scene
+from geoinv.plot import contents
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import panels
 from geoinv.version import __version__
-
-NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
 
 
 def _pixels(figure: Figure) -> Array:
@@ -66,11 +68,9 @@ def _data_rows(posterior: Posterior) -> list[list[str]]:
     ]
 
 
-def _views(posterior: Posterior, findings: list[Finding]) -> list[str]:
-    levels: dict[str, list[float]] = {}
-    for finding in findings:
-        levels.setdefault(finding.name, []).append(finding.threshold)
-    return [_embedded(scene.Scene(posterior, *entry).picture()) for entry in levels.items()]
+def _hash(script: str) -> str:
+    """Return the source by which the page's security policy lets a script run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
 def write_report(
@@ -79,21 +79,22 @@ def write_report(
     validation: pd.DataFrame | None,
     predictions: pd.DataFrame,
     findings: list[Finding],
+    programme: Programme,
     seed: int,
     **texts: Any,
 ) -> None:
     """Write the report. `texts` are its ``title``, ``plan``, ``warnings`` and ``settings``."""
     pictures, properties = _panels(posterior, stage), len(posterior.prior.properties)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["rounded"] = rounded
     template = environment.from_string(
         files("geoinv.job").joinpath("report.html").read_text("utf-8")
     )
     bodies = body_lines(posterior)
+    scripts = [get_plotlyjs(), files("geoinv.job").joinpath("explorer.js").read_text("utf-8")]
     page = template.render(
         texts,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
-        sentences=in_words(posterior, findings),
+        sentences=[*in_words(posterior, findings), programme.in_words()],
         data=_data_rows(posterior),
         models=pictures[:properties],
         maps=pictures[properties:],
@@ -111,9 +112,12 @@ def write_report(
         vv=not bodies and posterior.fit and _embedded(plot.vv(posterior.fit.vv)),
         validation=validation_lines(posterior, validation, predictions),
         calibration=validation is not None and _embedded(plot.calibration(validation)),
-        views=_views(posterior, findings) if scene.has_opengl() else [],
+        model=explorer_data(posterior, findings, programme.holes, seed),
+        fields={field: contents.in_words(field) for field in contents.FIELDS},
+        programme=programme,
+        scripts=scripts,
+        script_hashes=" ".join(map(_hash, scripts)),
         volume_range=volume_range,
-        no_opengl=NO_OPENGL,
         findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
     )
     with replacing(stage / "report.html") as temporary:

@@ -28,6 +28,7 @@ from geoinv.job.inputs import (
     with_raised_errors,
     within_mesh,
 )
+from geoinv.job.planning import PROPOSED_FILE, hole_options, plan_on_ground, programme_of
 from geoinv.job.remanence import with_magnetization
 from geoinv.job.report import write_report
 from geoinv.job.request import FEWEST_REALIZATIONS, request_of
@@ -103,6 +104,7 @@ def _write_outputs(
     stage: Path,
     folder: Path,
     changed: dict[str, Selection],
+    planning: dict[str, Any],
     **texts: Any,
 ) -> list[str]:
     """Fill the stage beside its ``result.nc``, and return the summary."""
@@ -113,13 +115,20 @@ def _write_outputs(
     for caution in cautions(posterior):
         warn(caution)
     findings = find(posterior, job.report, count, job.output.seed)
+    with warnings.catch_warnings():
+        # The report says when few holes were found, and that is no fault of the inversion.
+        warnings.filterwarnings("ignore", "Only .* holes are proposed")
+        programme = programme_of(job, posterior, planning, count, job.output.seed)
+    write_table(stage / PROPOSED_FILE, programme.table())
     write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
     write_table(stage / "targets.csv", target_table(findings))
     files = dict.fromkeys(section.file.name for key in DATA_KEYS for section in getattr(job, key))
     texts["title"] = job.report.title or f"Inversion of {listing(files)}"
     texts["settings"] = write_resolved(job, posterior, stage, folder)
-    write_report(stage, posterior, validation, predictions, findings, job.output.seed, **texts)
+    write_report(
+        stage, posterior, validation, predictions, findings, programme, job.output.seed, **texts
+    )
     return summarize(posterior, validation, predictions, folder)
 
 
@@ -146,6 +155,9 @@ def _prepare(
     names = request.prior.properties if request.prior else {item.property for item in sets}
     for name in job.report.thresholds:
         check_choice("property in report.thresholds:", name, names)
+    if job.plan.property:
+        check_choice("property in plan:", job.plan.property, names)
+    job.plan = plan_on_ground(job)
     for line in [f"Projection: {job.crs}"] * bool(job.crs) + [f"Mesh: {str(mesh)[5:-1]}"]:
         say(line)
     for note in mesh.notes:
@@ -188,6 +200,7 @@ def run_job(
             kept = Checkpoints(folder / ".resume")
             resources = Resources(budget, Workers(client), progress, kept)
             mesh, sets, changed, request = _prepare(job, tell, resources)
+            planning = hole_options(job, mesh, sets)
             sets = with_magnetization(job, mesh, check_data(mesh, sets), request, resources, tell)
             posterior = solve(mesh, sets, request, resources)
             with target.staging() as stage:
@@ -195,7 +208,7 @@ def run_job(
                 posterior.save(stage / "result.nc", realizations=count, seed=seed)
                 with task("Report and files", None):
                     summary = _write_outputs(
-                        job, posterior, stage, folder, changed, plan=plan, warnings=warned
+                        job, posterior, stage, folder, changed, planning, plan=plan, warnings=warned
                     )
             kept.clear()
     return summary

@@ -45,6 +45,7 @@ def _as_field(value: Any) -> Any:
 File = Annotated[Path, BeforeValidator(_as_path), AfterValidator(_beside_job)]
 Repeated = BeforeValidator(_as_list)
 Lengths = float | list[float]
+Topography = Annotated[float | Literal["stations"] | File | None, Field(union_mode="left_to_right")]
 Bound = Annotated[
     Annotated[float, Field(allow_inf_nan=True)] | Literal["none"] | File,
     Field(union_mode="left_to_right"),
@@ -143,9 +144,7 @@ class MeshSection(Section):
     counts: list[int] | None = None
     cell: Lengths | None = None
     depth: float | None = None
-    topography: Annotated[
-        float | Literal["stations"] | File | None, Field(union_mode="left_to_right")
-    ] = None
+    topography: Topography = None
     topography_options: TopographySection = TopographySection()
     clearance: float | None = None
     window: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
@@ -232,6 +231,24 @@ class ReportSection(Section):
     background_density: Annotated[float, Field(gt=0)] = 2670.0
 
 
+class PlanSection(Section):
+    """``[plan]``: the arguments of `geoinv.uncertainty.next_holes`; tables are files."""
+
+    property: str | None = None
+    cutoff: float | None = None
+    count: Annotated[int, Field(ge=0)] | None = None
+    length: Annotated[float, Field(gt=0)] | None = None
+    goal: Literal["ore", "tonnage"] | None = None
+    dip: float | list[float] | None = None
+    azimuth: float | list[float] | None = None
+    area: list[float] | list[list[float]] | None = None
+    collars: File | None = None
+    topography: Topography = None
+    topography_options: TopographySection | None = None
+    spacing: Annotated[float, Field(gt=0)] | None = None
+    holes: File | None = None
+
+
 class Job(Section):
     """A whole job file."""
 
@@ -251,6 +268,7 @@ class Job(Section):
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
     report: ReportSection = ReportSection()
+    plan: PlanSection = PlanSection()
 
 
 def _sections_in(annotation: Any) -> Iterator[type[Section]]:

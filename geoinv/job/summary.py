@@ -10,18 +10,20 @@ from geoinv.bodies.priors import BEDS, COMPACT, GRADED
 from geoinv.fitting import suspects, validation_summary
 from geoinv.job.findings import direction_in_words, span, volume_range
 from geoinv.job.folder import JOB_FILE
+from geoinv.job.planning import PROPOSED_FILE
 from geoinv.observations import property_units
 from geoinv.observations.surveys import direction
 from geoinv.uncertainty.outlines import cones
 
 OUTPUTS = {
-    "report.html": "findings, fit, sections and targets: open this first",
+    "report.html": "findings, sections, a 3D view and targets: open this first",
     "result.nc": "mean, standard deviation and realizations; opens with geoinv.load or xarray",
     "model.vtr": "mean and standard deviation, for ParaView",
     "predicted.csv": "each reading with its prediction, its validation and a mark if it is suspect",
     "overview.png": "sections and data fit",
     "targets.csv": "the bodies beyond each threshold, ranked",
-    JOB_FILE: "this run with every choice resolved",
+    PROPOSED_FILE: "holes that would test them; geoinv plan makes others",
+    JOB_FILE: "this run with every choice filled in",
 }
 _POOR_MISFIT, _CLOSE_R_HAT = 2.0, 1.1
 _STYLES = {COMPACT: "compact bodies", GRADED: "graded bodies"} | dict.fromkeys(BEDS, "a folded bed")
@@ -147,7 +149,7 @@ def summarize(
                 posterior.mean.items(), posterior.std.values(), strict=True
             )
         ],
-        f"Written to {folder}:": [f"{name:15}{use}" for name, use in OUTPUTS.items()],
+        f"Written to {folder}:": [f"{name:20}{use}" for name, use in OUTPUTS.items()],
     }
     return [
         text

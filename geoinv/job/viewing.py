@@ -2,16 +2,36 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.image import imsave
 
 from geoinv import plot
 from geoinv.api import Posterior
-from geoinv.errors import InputError, require, warn
-from geoinv.job.report import NO_OPENGL
+from geoinv.errors import InputError, check_choice, require, warn
+from geoinv.io import read_holes
+from geoinv.job.planning import PROPOSED_FILE
 from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
+from geoinv.plot.contents import FIELDS
+from geoinv.uncertainty.planning.collars import ground_under
+from geoinv.uncertainty.planning.paths import stated_holes
+
+NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
+
+
+def holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.DataFrame | None:
+    """Return the holes of a collar table, or else those that the result's run proposed."""
+    if file is None:
+        file = (result if result.is_dir() else result.parent) / PROPOSED_FILE
+        own = result.is_dir() or result.name == "result.nc"
+        if not (own and file.is_file() and file.read_bytes().count(b"\n") > 1):
+            return None
+    mesh = posterior.mesh
+    ground = partial(ground_under, mesh, None)
+    return stated_holes(mesh, read_holes(file), ground, mesh.z_edges[-1] - mesh.z_edges[0])
 
 
 def view(
@@ -20,17 +40,21 @@ def view(
     threshold: float | None,
     png: Path | None,
     html: Path | None,
+    field: str,
+    holes: pd.DataFrame | None,
 ) -> None:
     """Write the files that are named, or else open a window."""
     name = name or posterior.prior.properties[0]
     levels = None if threshold is None else [threshold]
+    check_choice("field to show", field := field.lower(), FIELDS)
+    build = partial(scene.Scene, posterior, name, levels, field=field, holes=holes)
     if html:
         for module in ("trame_pyvista", "nest_asyncio2"):
             require(module, "html", "--html")
     if png:
         with replacing(png) as temporary:
             if scene.has_opengl():
-                imsave(temporary, scene.Scene(posterior, name, levels).picture(), format="png")
+                imsave(temporary, build().picture(), format="png")
             else:
                 warn(f"{png} shows sections and not the 3D view, because {NO_OPENGL}.")
                 plot.overview(posterior).savefig(temporary, format="png")
@@ -40,8 +64,8 @@ def view(
         raise OSError(f"The scene cannot be made, because {NO_OPENGL}.")
     if html:
         with replacing(html) as temporary:
-            temporary.write_text(scene.Scene(posterior, name, levels).page(), "utf-8")
+            temporary.write_text(build().page(), "utf-8")
     elif sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise InputError("There is no display for a window. Write a file with --png or --html.")
     else:
-        scene.Scene(posterior, name, levels, interactive=True).plotter.show(title="geoinv")
+        build(interactive=True).plotter.show(title="geoinv")

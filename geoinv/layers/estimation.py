@@ -80,7 +80,10 @@ def _automatic(task: Task) -> str:
     if not whole or (error is not None and np.ptp(error)):
         return _physical_method(task)
     if len(task.values) > _LARGE_GRID:
-        return "spectral"
+        # Sources under the grid give an isolated anomaly its true tails, which matter less as the
+        # grid grows.
+        isolated = len(task.values) <= _DENSE and spectral.is_isolated(task)
+        return _physical_method(task) if isolated and spectral.shows_noise(task) else "spectral"
     # The Gaussian layer is the better one at the edges, as long as it smooths only noise away.
     lossless = spectral.shows_noise(task) or task.validation_error < _EXACT * task.values.std()
     return "preconditioned" if lossless else "spectral"

@@ -211,10 +211,14 @@ class Mesh(Immutable):
         return z[:, None, None] * y[:, None] * x
 
     @property
+    def ground(self) -> Array:
+        """``(ny, nx)`` elevations of the top of each column's ground, in metres."""
+        return np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
+
+    @property
     def depths(self) -> Array:
         """``(nz, ny, nx)`` depths of the centres under their column's ground, in metres."""
-        ground = np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
-        return ground - self.centres[2][:, None, None]
+        return self.ground - self.centres[2][:, None, None]
 
     def window(self, box: tuple[slice, ...]) -> Mesh:
         """Return the part of the mesh that slices along z, y and x select."""
@@ -225,8 +229,11 @@ class Mesh(Immutable):
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
         (x, y), filled = np.meshgrid(*self.centres[:2]), self.active.any(axis=0)
-        tops = self.z_edges[len(self.active) - self.active[::-1].argmax(axis=0)]
-        return np.column_stack([x[filled], y[filled], tops[filled]])
+        return np.column_stack([x[filled], y[filled], self.ground[filled]])
+
+    def locate_columns(self, places: Array) -> Array:
+        """Return the flat ``(y, x)`` index of the column that holds each place; -1 outside."""
+        return self.locate(np.column_stack([places[:, :2], np.full(len(places), self.z_edges[0])]))
 
     def locate(self, points: Array) -> Array:
         """Return the flat index of the cell that holds each of ``(n, 3)`` points; -1 outside.

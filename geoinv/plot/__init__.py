@@ -3,6 +3,7 @@
 from geoinv.plot.bands import grade_tonnage, log
 from geoinv.plot.diagnostics import calibration, vv
 from geoinv.plot.maps import data, grid
+from geoinv.plot.programme import holes
 from geoinv.plot.slices import plan, realizations, section
 from geoinv.plot.summary import overview
 
@@ -11,6 +12,7 @@ __all__ = [
     "data",
     "grade_tonnage",
     "grid",
+    "holes",
     "log",
     "overview",
     "plan",

@@ -78,4 +78,6 @@ def grid(values: xr.DataArray) -> Figure:
     axes.set_facecolor("0.85")
     map_axes(axes, "x", "y", f"{values.name or 'Grid'}{height}")
     colour_bar(axes, image, values.attrs.get("units", ""))
+    # The layout of a map at equal aspect settles only on a second pass.
+    figure.draw_without_rendering()
     return figure

@@ -12,6 +12,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
 from geoinv.plot.style import (
+    PROBABILITY,
     colour_bar,
     diverging,
     field_on,
@@ -26,7 +27,7 @@ from geoinv.uncertainty.thresholds import default_thresholds, inner_columns, inn
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
-_CLEAR = 0.2
+CLEAR = 0.2
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
 
 
@@ -58,7 +59,7 @@ def draw_slice(
     edges = mesh.edges[first], mesh.edges[second]
     image = axes.pcolormesh(*edges, values.take(index, 2 - across), **colours)
     if seen is not None:
-        axes.pcolormesh(*edges, seen.take(index, 2 - across), cmap=_WHITE, vmin=0, vmax=_CLEAR)
+        axes.pcolormesh(*edges, seen.take(index, 2 - across), cmap=_WHITE, vmin=0, vmax=CLEAR)
     low, high = mesh.edges[across][index : index + 2]
     for item in (item for item in posterior.data if isinstance(item, Samples)):
         near = item.points[(item.points[:, across] >= low) & (item.points[:, across] <= high)]
@@ -171,7 +172,7 @@ def realizations(
         (
             f"Probability {next(iter(side))} {level:g}",
             chance,
-            sequential(np.arange(2.0)),
+            PROBABILITY,
             "probability",
         ),
         *((f"Realization {k}", values, contrast[0], "") for k, values in enumerate(draws)),

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from geoinv.errors import InputError
 
 AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
+PROBABILITY: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1}
 
 
 def plain(text: str) -> str:
@@ -79,6 +80,6 @@ def colour_bar(axes: Axes, image: Any, label: str) -> None:
         image,
         cax=axes.inset_axes((1.03, 0, 0.04, 1)),
         label=plain(label),
-        extend="both" if image.norm.vmin else "max",
+        extend="both" if image.norm.vmin else "neither" if image.norm.vmax == 1 else "max",
     )
     bar.ax.tick_params(labelsize=8)

@@ -3,6 +3,8 @@
 from geoinv.uncertainty.cells import probability, quantiles
 from geoinv.uncertainty.contacts import gradient_norm, gradients
 from geoinv.uncertainty.inventory import targets, tonnage
+from geoinv.uncertainty.planning.holes import next_holes
+from geoinv.uncertainty.planning.stations import next_stations
 from geoinv.uncertainty.resolution import depth_of_investigation, resolved
 from geoinv.uncertainty.streaming import apply, moments
 
@@ -12,6 +14,8 @@ __all__ = [
     "gradient_norm",
     "gradients",
     "moments",
+    "next_holes",
+    "next_stations",
     "probability",
     "quantiles",
     "resolved",

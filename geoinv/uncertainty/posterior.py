@@ -9,7 +9,8 @@ import xarray as xr
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
-from geoinv.observations import Observations
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Observations, Survey
 
 
 class PosteriorLike(Protocol):
@@ -54,6 +55,11 @@ class PosteriorLike(Protocol):
 
     def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings."""
+
+    def covariances(
+        self, survey: Survey, property: str, weights: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return what some further readings could tell of a region."""
 
     def residuals(self) -> pd.DataFrame:
         """Compare the data with the mean model."""

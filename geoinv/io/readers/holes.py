@@ -15,9 +15,9 @@ from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
 
 DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
-_AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
-_DIPS = ("dip", "inc", "incl", "inclination")
-_LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
+AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
+DIPS = ("dip", "inc", "incl", "inclination")
+LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
 # No drill string bends by more than so many degrees in all, and so many in each metre.
 _MOST_TURN, _MOST_CURVATURE = 15.0, 0.5
 
@@ -131,9 +131,7 @@ class Holes:
         faults = {"two different collars": clash}
         report_faults(path, faults, holes, table.frame.index[kept], False, "Keep one of each.")
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
-        if len(found := table.candidates("length", _LENGTHS, {})) == 1 and len(groups) == len(
-            holes
-        ):
+        if len(found := table.candidates("length", LENGTHS, {})) == 1 and len(groups) == len(holes):
             lengths = table._parsed(found[0])[0][kept] * length_factors(
                 table, found, self._length_units
             )
@@ -144,9 +142,9 @@ class Holes:
         """Let the holes that have no survey run as their collars say."""
         holes = self._names(table, columns, kept)
         lacking = np.array([hole_key(name) not in self._surveys for name in holes])
-        if not lacking.any() or not (dip := table.find("dip", _DIPS, columns)):
+        if not lacking.any() or not (dip := table.find("dip", DIPS, columns)):
             return
-        azimuth, dips = table.find("azimuth", _AZIMUTHS, columns), table.numbers(dip)[kept]
+        azimuth, dips = table.find("azimuth", AZIMUTHS, columns), table.numbers(dip)[kept]
         azimuths = table.numbers(azimuth)[kept] if azimuth else np.nan * dips
         lines, upright = (
             table.frame.index[kept],
@@ -165,7 +163,7 @@ class Holes:
 
     def _read_surveys(self, path: FilePath) -> dict[str, Array]:
         table, columns = self._open(path, ("hole", "depth", "azimuth", "dip"))
-        roles = {"depth": DEPTHS, "azimuth": _AZIMUTHS, "dip": _DIPS}
+        roles = {"depth": DEPTHS, "azimuth": AZIMUTHS, "dip": DIPS}
         names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
         values, kept = table.complete_rows(names)
         values[:, 0] *= length_factors(table, names[:1], self._length_units)

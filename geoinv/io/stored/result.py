@@ -49,6 +49,13 @@ class StoredRealizations:
         state = self.path.stat() if self.path.is_file() else None
         return (state.st_ino, state.st_mtime_ns, state.st_size) if state else ()
 
+    def count(self) -> int:
+        """Return how many the file holds."""
+        if self._look() != self._state:
+            return 0
+        with h5py.File(self.path, "r") as file:
+            return len(file["realization"])
+
     def read(self, count: int) -> Iterator[dict[str, Array]]:
         """Yield up to `count` realizations, as ``(size,)`` values of each property."""
         if self._look() != self._state:

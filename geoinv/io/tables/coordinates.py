@@ -103,14 +103,16 @@ def frame_of_columns(table: Table, names: list[str]) -> Frame:
     return frame
 
 
-def coordinate_columns(table: Table, columns: Mapping[str, Any]) -> list[str]:
-    """Return the names of the x, y and z columns, which must all be lengths."""
+def coordinate_columns(
+    table: Table, columns: Mapping[str, Any], elevation: bool = True
+) -> list[str]:
+    """Return the names of the x and y columns and, with `elevation`, of z. All must be lengths."""
     if _in_degrees(table, (names := plan_columns(table, columns, checked=False))[0]):
         raise InputError(
             f"{table.path}: the columns {', '.join(names)} are degrees. Project them to metres "
             "first, for example to UTM."
         )
-    return [*names, table.need("z", ALIASES["z"], columns)]
+    return [*names, table.need("z", ALIASES["z"], columns)] if elevation else names
 
 
 def in_metres(table: Table, names: list[str], values: Array, length_units: str | None) -> Array:

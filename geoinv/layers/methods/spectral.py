@@ -26,8 +26,10 @@ _DAMPING, _CLOSE, _MOST = 1e-12, 1e-4, 12
 # Points a spacing apart cannot give the slope of waves beyond this share of the shortest. If those
 # hold this share of the power of the slopes, the sources are set twice as close.
 _SHORT, _ROUGH = 0.8, 2e-3
-# Edges are busy from this share of the whole grid's deviation on.
-_BUSY = 0.5
+# Edges are quiet up to the first share of the whole grid's deviation, and busy from the second on.
+_QUIET, _BUSY = 0.2, 0.5
+# The field of the sheet's copies is so smooth that about this many blocks each way give it.
+_BLOCKS = 128
 _REMEDY = "Cut the grid, or use method='cgls'."
 
 
@@ -70,14 +72,17 @@ def _size(grid: Array) -> float:
     return root_mean_square(grid.ravel())
 
 
+def _edges(grid: Array) -> Array:
+    return np.concatenate([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
+
+
 def _level(grid: Array) -> float:
     """Return the level of a field whose anomalies add up to zero, as all but those of g_z do.
 
     That is its mean, unless the edges are so quiet that they show the level themselves.
     """
-    edges = np.concatenate([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
-    busy = min(edges.var() / (_BUSY**2 * grid.var() or 1.0), 1.0)
-    return float(busy * grid.mean() + (1 - busy) * edges.mean())
+    busy = min(_edges(grid).var() / (_BUSY**2 * grid.var() or 1.0), 1.0)
+    return float(busy * grid.mean() + (1 - busy) * _edges(grid).mean())
 
 
 def _depth(task: Task, own: _Spectrum, gains: Array) -> float:
@@ -115,7 +120,6 @@ class _Deconvolution:
         self._margins = _margins(grid.shape)
         self._wide = grid.widened(self._margins[::-1])
         self._shape = fast_shape(np.array(self._wide.shape))
-        self.width = float((np.array(self._shape[::-1]) * grid.spacing).min())
         self.spectrum = _Spectrum(self._padded(values), grid.spacing)
 
     def _padded(self, readings: Array) -> Array:
@@ -151,6 +155,24 @@ class _Deconvolution:
         sources = _finer(waves, self._shape, self._factor) * self._inverse
         return self._on_nodes(sources), self.at_readings(self._on_nodes(sources * self._kernel))
 
+    def field_of_copies(self, task: Task, strengths: Array) -> float:
+        """Return about the RMS field at the readings that the sheet gains by repeating itself."""
+        step = max(min(strengths.shape) // _BLOCKS, 1)
+        for axis in (0, 1):
+            strengths = np.add.reduceat(strengths, range(0, strengths.shape[axis], step), axis)
+        lags = [step * np.arange(1 - count, count) for count in strengths.shape]
+        wrapped = [(lag + n / 2) % n - n / 2 for lag, n in zip(lags, self._fine, strict=True)]
+        (east, north), height = self.nodes.spacing, np.array([[task.depth]])
+        repeated, alone = (
+            task.kernel.on_boxes(east * x[None], north * y[None], height)[0, 0]
+            for y, x in (wrapped, lags)
+        )
+        shape = fast_shape(np.array(alone.shape))
+        waves = scipy.fft.rfft2(repeated - alone, shape) * scipy.fft.rfft2(strengths, shape)
+        (y, x), (rows, columns) = self._margins * self._factor // step, strengths.shape
+        field = scipy.fft.irfft2(waves, shape)[rows - 1 :, columns - 1 :]
+        return _size(field[y : rows - y, x : columns - x])
+
     def sources(self, readings: Array) -> Array:
         """Return the sources of any ``(y, x)`` readings."""
         waves = _finer(spectrum(self._padded(readings)), self._shape, self._factor)
@@ -163,6 +185,12 @@ def shows_noise(task: Task) -> bool:
     return bool(
         _Deconvolution(grid, grid.laid_out(task.values - task.values.mean())).spectrum.floor()
     )
+
+
+def is_isolated(task: Task) -> bool:
+    """Tell whether the anomalies of a whole level grid die away before its edges."""
+    values = task.need_grid("spectral", whole=True).laid_out(task.values)
+    return bool(_edges(values).std() < _QUIET * values.std())
 
 
 def estimate(task: Task) -> Sources:
@@ -183,8 +211,7 @@ def estimate(task: Task) -> Sources:
     solver.place(task, factor, damping := task.stated.get("damping", _DAMPING))
     (strengths, signal), iterations = solver.first(gains), 1
     fitted, enough = signal, max(0.3 * task.noise, _CLOSE * signal.std())
-    # So far the sheet repeats itself. The field of its copies is about this large.
-    if task.depth / solver.width * signal.std() > enough:
+    if solver.field_of_copies(task, strengths) > enough / 2:
         product = LevelProduct(solver.nodes, task.kernel, task.depth)
         fitted = solver.at_readings(product.filtered(strengths, product.spectrum))
         while iterations < task.most(_MOST) and _size(left := signal - fitted) > enough:

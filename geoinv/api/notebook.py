@@ -1,0 +1,57 @@
+"""The summaries that a notebook shows of a result and of a layer. They compute nothing costly."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from geoinv.observations import Survey
+from geoinv.uncertainty.posterior import PosteriorLike
+
+
+def _table(title: str, rows: list[tuple[str, str]], hint: str) -> str:
+    left = 'style="text-align: left"'
+    cells = (
+        f"<tr><th {left}>{escape(key)}</th><td {left}>{escape(text)}</td></tr>"
+        for key, text in rows
+    )
+    return f"<div><b>{title}</b><table>{''.join(cells)}</table><small>{hint}</small></div>"
+
+
+def posterior_summary(posterior: PosteriorLike) -> str:
+    """Return an HTML table of the ground, the mean, the fit and the chains."""
+    info = posterior.info
+    kind = "Bodies in a host" if info.get("ground") == "bodies" else "Gaussian"
+    rows = [
+        ("Ground", f"{kind}, by the {info['solver']} solver"),
+        ("Mesh", str(posterior.mesh)[5:-1]),
+    ]
+    for name, mean in posterior.mean.items():
+        low, high = np.nanmin(mean), np.nanmax(mean)
+        rows.append((f"Mean {name}", f"{low:.4g} to {high:.4g} {mean.attrs['units']}"))
+    for item in posterior.data:
+        text = (
+            f"{len(item):,} readings, RMS residual {info['residuals'][item.name]:.3g} {item.units}"
+        )
+        text += f", {info['misfits'][item.name]:.2f} times the error" * bool(item.error.any())
+        rows.append((item.name, text))
+    if sampler := info.get("sampler"):
+        verdict = "agree" if sampler["converged"] else "disagree, so ranges are rough"
+        r_hat = max(sampler["r_hat"].values())
+        rows.append(("Chains", f"The {sampler['chains']} chains {verdict}; R-hat is {r_hat:.2f}"))
+    rows += [("Fitted", note) for note in info.get("fit", {}).get("notes", [])]
+    hint = "Next: .std, .simulate(100), gi.uncertainty.targets, gi.uncertainty.next_holes, gi.plot"
+    return _table("geoinv.Posterior", rows, hint)
+
+
+def layer_summary(surveys: list[Survey], info: dict[str, Any]) -> str:
+    """Return an HTML table of a layer's sources and of its fit."""
+    rows = [
+        ("Sources", f"{info['sources']:,}, {info['depth']:,.4g} m under the stations"),
+        ("Method", info["method"]),
+    ]
+    residuals = info.get("residuals", [info["residual"]])
+    for survey, residual in zip(surveys, residuals, strict=True):
+        text = f"{len(survey):,} readings with a spread of {survey.values.std():.3g}"
+        rows.append((survey.name, f"{text}; RMS residual {residual:.3g} {survey.units}"))
+    return _table("geoinv.Layer", rows, "Next: .grid(elevation), .predict(stations), gi.plot.grid")

@@ -1,0 +1,62 @@
+"""Tables of holes that are yet to be drilled, or of the places where a rig can stand."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError
+from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, hole_table
+from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
+from geoinv.io.tables.formats import HOLES
+from geoinv.io.text import FilePath
+
+
+def read_holes(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str] | None = None,
+    length_units: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read a collar table of straight holes, for `geoinv.uncertainty.next_holes`.
+
+    Parameters
+    ----------
+    path : path
+        A table with x and y, and perhaps the hole's name, z, azimuth, dip and length. Dips are in
+        degrees, negative down.
+    columns : dict, optional
+        The names of the columns that are not recognized, by the keys of the result.
+    length_units : str, optional
+        Of coordinates and lengths, if the file does not state it. By default metres.
+    decimal : str, optional
+        The decimal mark, if it is in doubt.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``x`` and ``y`` in metres, and those of ``z``, ``azimuth``, ``dip``, ``length`` and
+        ``hole`` that the file has.
+    """
+    columns = columns or {}
+    table = hole_table(path, columns, decimal)
+    has_z = table.candidates("z", ALIASES["z"], columns)
+    places = coordinate_columns(table, columns, elevation=bool(has_z))
+    roles = {"azimuth": AZIMUTHS, "dip": DIPS, "length": LENGTHS}
+    found = {role: name for role in roles if (name := table.find(role, roles[role], columns))}
+    values = np.column_stack([table.numbers(name) for name in (*places, *found.values())])
+    holes = pd.DataFrame(values, columns=[*"xyz"[: len(places)], *found])
+    if {"azimuth", "dip"} <= found.keys():
+        holes.loc[holes["azimuth"].isna() & (holes["dip"].abs() == 90), "azimuth"] = 0.0
+    if (blank := holes.isna().to_numpy()).any():
+        row, column = np.argwhere(blank)[0]
+        raise InputError(
+            f"{path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill it in, "
+            "or remove the row."
+        )
+    holes.iloc[:, : len(places)] = in_metres(table, places, values[:, : len(places)], length_units)
+    if "length" in found:
+        holes["length"] *= length_factors(table, [found["length"]], length_units)
+    name = table.find("hole", HOLES, columns)
+    return holes.assign(hole=table.labels(name)) if name else holes

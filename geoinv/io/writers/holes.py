@@ -1,0 +1,25 @@
+"""Planned holes as the collar and survey tables of mine software."""
+
+import pandas as pd
+
+from geoinv.io.tables.table import write_table
+from geoinv.io.text import FilePath
+
+
+def write_holes(collars: FilePath, surveys: FilePath, holes: pd.DataFrame) -> None:
+    """Write holes as two CSV tables, in metres and degrees, with dips negative down.
+
+    Parameters
+    ----------
+    collars : path
+        Gets ``hole_id``, ``x``, ``y``, ``z``, ``max_depth``, ``azimuth`` and ``dip``.
+    surveys : path
+        Gets ``hole_id``, ``depth``, ``azimuth`` and ``dip``, at the top and the end of each hole.
+    holes : pandas.DataFrame
+        As `geoinv.uncertainty.next_holes` gives them.
+    """
+    table = holes.rename(columns={"hole": "hole_id", "length": "max_depth"}).reset_index(drop=True)
+    write_table(collars, table[["hole_id", "x", "y", "z", "max_depth", "azimuth", "dip"]].round(3))
+    ends = pd.concat([table.assign(depth=0.0), table.assign(depth=table["max_depth"])])
+    ends = ends.sort_index(kind="stable")[["hole_id", "depth", "azimuth", "dip"]]
+    write_table(surveys, ends.round(3))

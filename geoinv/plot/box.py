@@ -1,0 +1,62 @@
+"""The box of the 3D view, with round ticks that keep clear of its corners."""
+
+from typing import Any
+
+import numpy as np
+import pyvista
+from matplotlib.ticker import MaxNLocator
+
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.plot.style import AXIS_LABELS
+
+# For each axis, the corner of the unit box at which its labelled edge starts, and the way out.
+_EDGES = (((0, 0, 0), (0, -1, 0)), ((1, 0, 0), (1, 0, 0)), ((0, 0, 0), (-0.9, -0.5, 0)))
+# As shares of the diagonal: a tick's length, the distance of its label and that of the axis's
+# title, and the room that a label needs along a level and along an upright edge.
+_TICK, _LABEL, _TITLE, _ROOM = 0.01, 0.04, 0.105, (0.1, 0.1, 0.04)
+
+
+def round_ticks(low: float, high: float, room: float) -> Array:
+    """Return round coordinates that are `room` apart, and a third of it from either end."""
+    bins = int(np.clip((high - low) / room, 1, 6))
+    ticks = MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
+    return ticks[(ticks >= low + room / 3) & (ticks <= high - room / 3)]
+
+
+def add_box(plotter: Any, mesh: Mesh) -> list[tuple[Array, str]]:
+    """Draw the mesh's outline with its ticks, and return the place and text of each label."""
+    low, high = np.transpose([edges[[0, -1]] for edges in mesh.edges])
+    diagonal, labels, marks = np.linalg.norm(high - low), [], []
+    for axis, (corner, way) in enumerate(_EDGES):
+        start, out = low + corner * (high - low), diagonal * np.array(way)
+        ticks = round_ticks(low[axis], high[axis], _ROOM[axis] * diagonal)
+        for value in ticks if len(ticks) else [round((low[axis] + high[axis]) / 2)]:
+            start[axis] = value
+            marks += [start.copy(), start + _TICK * out]
+            labels.append((start + _LABEL * out, f"{value + 0.0:.10g}"))
+        start[axis] = (low[axis] + high[axis]) / 2
+        labels.append((start + _TITLE * (1.25 if axis == 2 else 1) * out, AXIS_LABELS["xyz"[axis]]))
+    outline = pyvista.Box(np.transpose([low, high]).ravel()).outline()
+    plotter.add_mesh(outline + pyvista.line_segments_from_points(marks), color="gray", name="box")
+    add_labels(plotter, labels, "ticks", "black")
+    return labels
+
+
+def add_labels(plotter: Any, labels: list[tuple[Array, str]], name: str, colour: str) -> None:
+    """Write texts that are centred on their places."""
+    if labels:
+        plotter.add_point_labels(
+            np.array([place for place, _ in labels]),
+            # A pair of dollar signs would be read as mathematics.
+            [text.replace("$", "S") for _, text in labels],
+            name=name,
+            text_color=colour,
+            font_size=13,
+            bold=False,
+            shape=None,
+            show_points=False,
+            always_visible=True,
+            justification_horizontal="center",
+            justification_vertical="center",
+        )

@@ -1,0 +1,121 @@
+"""What the 3D view and the report's explorer both show of a posterior, as plain arrays."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Samples, Survey
+from geoinv.observations.surveys import is_remanent
+from geoinv.plot.style import labelled
+from geoinv.uncertainty import probability
+from geoinv.uncertainty.planning.paths import ENDS, STARTS
+from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.thresholds import inner_values, side_of
+
+REALIZATIONS = 10
+FIELDS = ("mean", "std", "probability", "p10", "p90")
+FIELDS += tuple(f"realization-{number}" for number in range(REALIZATIONS))
+_WORDS = {"std": "standard deviation", "p10": "P10", "p90": "P90"}
+_MOST_STATIONS = 5000
+# The arrows' length, as a share of the mesh's diagonal.
+_ARROW_SHARE = 0.06
+
+
+def in_words(field: str) -> str:
+    """Return the name of one of the `FIELDS` for a reader."""
+    return _WORDS.get(field, field.replace("-", " "))
+
+
+def _rounded_up(size: float) -> float:
+    """Return a round number at or over a size, whose quarters are round too."""
+    decade = 10 ** np.floor(np.log10(size or 1.0))
+    return float(next(n * decade for n in (1, 1.2, 1.6, 2, 2.4, 4, 6, 8, 10) if n * decade >= size))
+
+
+class Contents:
+    """The `FIELDS` of one property, each computed when it is first asked for."""
+
+    def __init__(self, posterior: PosteriorLike, name: str, seed: int | None = None) -> None:
+        self.posterior, self.name, self._seed = posterior, name, seed
+        self.units = posterior.mean[name].attrs["units"]
+
+    @cached_property
+    def _draws(self) -> list[Array]:
+        return [d[self.name].values for d in self.posterior.stream(REALIZATIONS, seed=self._seed)]
+
+    @cached_property
+    def _quantiles(self) -> Array:
+        return self.posterior.quantile([0.1, 0.9])[self.name].values
+
+    def values(self, field: str, thresholds: list[float]) -> Array:
+        """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
+        if field == "probability":
+            sides = (probability(self.posterior, self.name, **side_of(t)) for t in thresholds)
+            return np.max([side.values for side in sides], axis=0)
+        if field in ("mean", "std"):
+            return getattr(self.posterior, field)[self.name].values
+        if field in ("p10", "p90"):
+            return self._quantiles[int(field == "p90")]
+        return self._draws[int(field.removeprefix("realization-"))]
+
+    def colour_range(self, field: str) -> tuple[float, float]:
+        """Return the ends of a field's colours. Contrasts share theirs, so that they compare."""
+        if field == "probability":
+            return 0.0, 1.0
+        if field == "std":
+            return 0.0, _rounded_up(np.nanpercentile(self.values(field, []), 99.9))
+        typical = np.abs(self.posterior.typical_contrasts(self.name))
+        peak = np.nanpercentile(np.abs(inner_values(self.values("mean", []))), 99.9)
+        return -(limit := _rounded_up(max(*typical, peak))), limit
+
+    def title(self, field: str) -> str:
+        """Return the title of a field's colour bar."""
+        return labelled(f"{self.name}, {in_words(field)}", self.units * (field != "probability"))
+
+    def arrows(self, beyond: Array) -> tuple[Array, Array]:
+        """Return the ``(n, 3)`` starts and vectors of the mean magnetization of some cells.
+
+        There are none unless its direction was sampled.
+        """
+        if self.name != "susceptibility" or not any(map(is_remanent, self.posterior.data)):
+            return np.empty((0, 3)), np.empty((0, 3))
+        mesh, vectors = self.posterior.mesh, self.posterior.magnetization.to_array().values
+        length = _ARROW_SHARE * np.linalg.norm([np.ptp(edges) for edges in mesh.edges])
+        # One column stands for each square of an arrow's length: that nearest to its middle.
+        squares = np.argwhere(beyond.any(axis=0)) * (np.diff(mesh.x_edges).min() / length)
+        order = np.argsort(np.linalg.norm(squares % 1 - 0.5, axis=1))
+        first = np.unique(squares[order].astype(int), axis=0, return_index=True)[1]
+        j, i = np.argwhere(beyond.any(axis=0))[order[first]].T
+        ways = np.where(beyond, vectors, 0)[:, :, j, i].sum(axis=1).T
+        ways *= length / np.linalg.norm(ways, axis=1, keepdims=True).clip(1e-300)
+        tops = mesh.z_edges[len(beyond) - beyond[::-1].argmax(axis=0)[j, i]]
+        # An arrow that points down ends on the body, so that it is not hidden inside.
+        starts = np.column_stack([mesh.centres[0][i], mesh.centres[1][j], tops])
+        return starts - ways * (ways[:, 2:] < 0), ways
+
+
+def shown_stations(survey: Survey) -> Array:
+    """Return the ``(n, 3)`` stations of a survey, or a random part of very many."""
+    return survey.stations[np.random.default_rng(0).permutation(len(survey))[:_MOST_STATIONS]]
+
+
+def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
+    """Return by name the ``(n, 3)`` sampled points of each hole, in order along it."""
+    points: dict[str, list[Array]] = {}
+    for item in posterior.data:
+        for label in np.unique(item.labels) if isinstance(item, Samples) else ():
+            if label is not None:
+                points.setdefault(str(label), []).append(item.locations[item.labels == label])
+    paths = {label: np.unique(np.vstack(parts), axis=0) for label, parts in points.items()}
+    for label, path in paths.items():
+        paths[label] = path[np.linalg.norm(path - path[path[:, 2].argmax()], axis=1).argsort()]
+    return paths
+
+
+def planned_paths(holes: pd.DataFrame | None) -> list[tuple[str, Array]]:
+    """Return the name and the ``(2, 3)`` ends of each hole of `next_holes`."""
+    if holes is None:
+        return []
+    return list(zip(holes["hole"], holes[STARTS + ENDS].to_numpy().reshape(-1, 2, 3), strict=True))

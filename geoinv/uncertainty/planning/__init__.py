@@ -1,0 +1,1 @@
+"""Where to drill and where to measure next."""

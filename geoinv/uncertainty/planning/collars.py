@@ -1,0 +1,128 @@
+"""The holes to choose from: where collars may stand, and which way holes may run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.path import Path
+from scipy import ndimage
+
+from geoinv.errors import InputError, listing
+from geoinv.mesh import Mesh
+from geoinv.mesh.topography import Surface
+from geoinv.numerics.arrays import Array, as_finite
+from geoinv.observations import Observations, Survey
+from geoinv.uncertainty.planning.paths import hole_table, length_in_mesh
+
+# The greatest steps between the dips, and between the azimuths, that are tried, in degrees.
+_DIP_STEP, _AZIMUTH_STEP = 15, 45
+_MOST_COLLARS = 4000
+
+
+def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
+    """Return ``(ny, nx)``, True under the box around the data; everywhere, without a survey.
+
+    Cells beyond that box stand for all the ground outside it, and their bodies are not real.
+    """
+    places = np.vstack([item.locations for item in sets])
+    x, y = (
+        (edges[1:] >= along.min()) & (edges[:-1] <= along.max())
+        for edges, along in zip(mesh.edges[:2], places.T, strict=False)
+    )
+    inside = y[:, None] & x & mesh.active.any(axis=0)
+    surveyed = inside.any() and any(isinstance(item, Survey) for item in sets)
+    return inside if surveyed else mesh.active.any(axis=0)
+
+
+def inside_area(area: Any, places: Array, label: str = "area") -> Array:
+    """Tell which ``(n, 2)`` places lie in a box of west, east, south, north, or in a polygon."""
+    outline = as_finite(label, area)
+    if outline.shape == (4,) and (outline[::2] < outline[1::2]).all():
+        return ((places >= outline[::2]) & (places <= outline[1::2])).all(axis=1)
+    if outline.ndim == 2 and outline.shape[1] == 2 and len(outline) > 2:
+        return Path(outline).contains_points(places)
+    raise InputError(
+        f"{label} must be west, east, south and north, in that order, or the (n, 2) corners of a "
+        f"polygon, not {outline.tolist()}."
+    )
+
+
+def ground_under(mesh: Mesh, topography: Any, places: Array) -> Array:
+    """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's top cells."""
+    if topography is not None:
+        (surface := Surface(topography)).check_overlaps(*mesh.edges[:2])
+        return surface.elevation(*places.T)
+    return mesh.ground.ravel()[mesh.locate_columns(places)]
+
+
+def _stated_collars(mesh: Mesh, collars: Any, topography: Any) -> Array:
+    if isinstance(collars, pd.DataFrame) and {"x", "y"} <= set(collars):
+        collars = collars[[axis for axis in "xyz" if axis in collars]]
+    points = np.atleast_2d(as_finite("collars", collars))
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(f"collars must have shape (n, 2) or (n, 3), not {points.shape}.")
+    if (outside := mesh.locate_columns(points) < 0).any():
+        raise InputError(
+            f"The collars in row {listing(np.flatnonzero(outside))} (counted from 0) lie outside "
+            "the mesh. Check their coordinates, or leave them out."
+        )
+    return np.column_stack([points, ground_under(mesh, topography, points[:, :2])])[:, :3]
+
+
+def allowed_collars(
+    mesh: Mesh, sets: list[Observations], area: Any, collars: Any, topography: Any
+) -> Array:
+    """Return ``(n, 3)`` collars: those stated, or else one on each column, within any area."""
+    if collars is not None:
+        points = _stated_collars(mesh, collars, topography)
+    else:
+        points = mesh.column_tops()
+        if area is None:
+            points = points[surveyed_columns(mesh, sets)[mesh.active.any(axis=0)]]
+        points[:, 2] = ground_under(mesh, topography, points[:, :2])
+    if area is not None and not len(points := points[inside_area(area, points[:, :2])]):
+        raise InputError(
+            "No collar lies in the area. Check its coordinates, enlarge it to hold the centre of "
+            "a cell, or list places inside it as collars."
+        )
+    return points
+
+
+def promising(mesh: Mesh, collars: Array, chance: Array, reach: float) -> Array:
+    """Return the collars, or of very many those that have the most ore under or near them."""
+    if len(collars) <= _MOST_COLLARS:
+        return collars
+    under = (chance * np.diff(mesh.z_edges)[:, None, None]).sum(axis=0)
+    width = [reach / 2 / np.diff(edges).min() for edges in mesh.edges[1::-1]]
+    promise = (under + ndimage.gaussian_filter(under, width, mode="constant")).ravel()
+    order = np.argsort(-promise[mesh.locate_columns(collars)], kind="stable")
+    return collars[np.sort(order[:_MOST_COLLARS])]
+
+
+def _interval(label: str, value: Any) -> Array:
+    if (ends := as_finite(label, value)).shape not in ((), (2,)):
+        raise InputError(f"{label} is one angle or two limits in degrees, not {ends.tolist()}.")
+    return np.broadcast_to(ends, 2)
+
+
+def directions(dip: Any, azimuth: Any) -> list[tuple[float, float]]:
+    """Return the azimuths and dips to try within some limits, the steepest first."""
+    # A hole from the ground can only go down, so either sign of dip is plain.
+    low, high = np.sort(-np.abs(_interval("dip", dip)))
+    if low < -90 or high == 0:
+        raise InputError(f"dip must lie between -90 (vertical) and 0 (level), not {dip!r}.")
+    dips = np.linspace(low, high, int(np.ceil((high - low) / _DIP_STEP)) + 1)
+    first, last = (0, 360) if azimuth is None else _interval("azimuth", azimuth)
+    turn = (last - first) % 360 or 360 * (last != first)
+    azimuths = np.linspace(first, first + turn, int(np.ceil(turn / _AZIMUTH_STEP)) + 1)
+    azimuths = azimuths[:-1] if turn == 360 else azimuths
+    return [(a, d) for d in dips for a in (azimuths[:1] if d == -90 else azimuths)]
+
+
+def candidate_holes(
+    mesh: Mesh, collars: Array, ways: list[tuple[float, float]], length: float
+) -> pd.DataFrame:
+    """Return a hole from each collar in each direction, which ends where it leaves the mesh."""
+    starts, (azimuths, dips) = np.tile(collars, (len(ways), 1)), np.repeat(ways, len(collars), 0).T
+    lengths = length_in_mesh(mesh, hole_table(starts, azimuths, dips, length))
+    return hole_table(starts, azimuths, dips, lengths)[lengths > 0].reset_index(drop=True)

@@ -1,0 +1,225 @@
+"""A programme of holes, each chosen given the earlier ones."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtr
+
+from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, as_count, as_number
+from geoinv.observations import CellValues, Samples
+from geoinv.uncertainty.planning import collars as sites
+from geoinv.uncertainty.planning.goals import GOALS, Ore
+from geoinv.uncertainty.planning.paths import (
+    ENDS,
+    STARTS,
+    hole_table,
+    length_in_mesh,
+    metres_in_cells,
+    pieces,
+    stated_holes,
+)
+from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.resolution import SEEN
+
+# An inclined hole costs more, and among so many some look better by chance. So it must be better
+# than a vertical one by this share for each 30° that it leans.
+_LEANING = 0.15
+# A metre at the end of a hole must have this share of the best chance along it, on average.
+_WORTHWHILE = 0.15
+_POINTS_ALONG = 200
+
+
+def _drilled(posterior: PosteriorLike, name: str) -> list[Array]:
+    """Return the ``(n, 3)`` points of each hole whose samples were inverted."""
+    holes = []
+    for item in posterior.data:
+        if isinstance(item, Samples | CellValues) and item.property == name:
+            labels = np.zeros(len(item)) if item.labels is None else item.labels
+            holes += [item.locations[labels == label] for label in np.unique(labels)]
+    return holes
+
+
+def _own_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.DataFrame:
+    table = stated_holes(mesh, holes, partial(sites.ground_under, mesh, topography), length)
+    if (leaving := length_in_mesh(mesh, table) < table["length"] - 1e-2).any():
+        names = listing(table["hole"][leaving])
+        warn(f"The holes {names} end outside the mesh, where no ore is counted.")
+    return table
+
+
+def _cells_holding(mesh: Mesh, points: Array) -> sparse.csr_array:
+    cells = np.unique(mesh.locate(points))
+    return sparse.csr_array((np.ones(len(cells)), cells, [0, len(cells)]), shape=(1, mesh.size))
+
+
+def _shortened(mesh: Mesh, hole: pd.DataFrame, ore: Ore) -> pd.DataFrame:
+    """End a hole where little ore is left to expect, and half a cell into the rock beyond."""
+    (cuts,), (cells,) = pieces(mesh, hole)
+    rows = np.searchsorted(ore.cells, cells[cells >= 0])
+    chances = (ore.bodies[rows] > 0).mean(axis=1)
+    gains = np.diff(cuts)[cells >= 0] * (chances - _WORTHWHILE * chances.max())
+    end = cuts[1:][cells >= 0][np.cumsum(gains).argmax()]
+    length = min(np.ceil(end + np.diff(mesh.z_edges).min() / 2), hole["length"].item())
+    return hole_table(hole[STARTS].to_numpy(), hole["azimuth"], hole["dip"], length)
+
+
+def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
+    """Return the depth that the data usually see, or the middle of likely ore if that is deeper."""
+    heights = np.diff(mesh.z_edges)[:, None, None]
+    reach = (seen * heights).sum(axis=0)
+    bottoms = (mesh.depths + heights / 2)[likely]
+    return float(max(np.median(reach[reach > 0]), np.median(bottoms) if len(bottoms) else 0))
+
+
+def _along(hole: pd.DataFrame) -> Array:
+    return np.linspace(hole[STARTS].to_numpy()[0], hole[ENDS].to_numpy()[0], _POINTS_ALONG)
+
+
+def _scored(holes: pd.DataFrame, paths: Any, ore: Ore) -> pd.DataFrame:
+    cut = paths @ (ore.bodies > 0).astype(float)
+    low, middle, high = np.quantile(cut, [0.1, 0.5, 0.9], axis=1, method="weibull").round(6)
+    table = holes[[*STARTS, *ENDS, "azimuth", "dip", "length"]].assign(
+        chance=(cut > 0).mean(axis=1), cut_p10=low, cut_p50=middle, cut_p90=high
+    )
+    table = table.assign(chance_so_far=(cut.cumsum(axis=0) > 0).mean(axis=1), hole=holes["hole"])
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def next_holes(
+    posterior: PosteriorLike,
+    cutoff: float,
+    property: str | None = None,
+    *,
+    count: int = 5,
+    length: float | None = None,
+    goal: str = "ore",
+    dip: Any = (-90, -60),
+    azimuth: Any = None,
+    area: Any = None,
+    collars: Any = None,
+    topography: Any = None,
+    spacing: float | None = None,
+    holes: pd.DataFrame | None = None,
+    below: bool | None = None,
+    realizations: int = 100,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Propose straight holes from the ground, and give the chance that each cuts ore.
+
+    Every allowed hole is drilled through every realization. Each is chosen given the earlier
+    ones, and given the holes whose samples were inverted.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    cutoff : float
+        Ore is the ground beyond this contrast, in the property's unit; below it, if it is negative.
+    property : str, optional
+        Needed for a joint result.
+    count : int
+        How many holes to propose. With 0, only `holes` are scored.
+    length : float, optional
+        The longest hole allowed, in metres. By default it is the depth to which the data see, or
+        that of the middle of the ore if that is more. A hole ends where ore becomes unlikely.
+    goal : {"ore", "tonnage"}
+        To cut ore in as many places as possible, or to narrow the range of its tonnage.
+    dip : float or pair of float
+        One dip or its limits, in degrees, with -90 for vertical.
+    azimuth : float or pair of float, optional
+        One azimuth, or limits from the first clockwise to the second, in degrees east of north.
+    area : array_like, optional
+        Where collars may stand: west, east, south and north, or the ``(n, 2)`` corners of a
+        polygon, in metres. By default anywhere in the box around the data.
+    collars : array_like or pandas.DataFrame, optional
+        The only places where a rig can stand, as ``(n, 2)`` or ``(n, 3)`` metres.
+    topography : optional
+        The ground that collars stand on, as for `Mesh.below`. By default it is the top of the
+        mesh's cells, which on rough ground can lie a cell or two lower.
+    spacing : float, optional
+        Ore within so many metres of an earlier hole counts as tested. By default about two cells,
+        or half the thickest cut to be expected if that is more.
+    holes : pandas.DataFrame, optional
+        Your own holes, which are scored and come first. They have ``x`` and ``y``, and may have
+        ``hole``, ``z``, and either ``azimuth``, ``dip`` and ``length`` or the three of the end.
+    below : bool, optional
+        Whether ore is the ground under the cut-off. By default only if that is negative.
+    realizations, seed : int
+        How many realizations to drill, and their seed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By rank, the best first: the collar's ``x``, ``y``, ``z`` and the end's ``x_end``,
+        ``y_end``, ``z_end``, in metres; ``azimuth`` and ``dip`` in degrees, negative down;
+        ``length``; the ``chance`` of cutting ore; the metres of it as ``cut_p10``, ``cut_p50`` and
+        ``cut_p90``; ``chance_so_far``, that this hole or an earlier one cuts ore; and the name of
+        the ``hole``. If no untested ore is left, there are fewer holes, and a warning.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> mesh, truth, gravity = gi.datasets.buried_bodies()
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=100), gravity, prior)
+    >>> holes = gi.uncertainty.next_holes(posterior, 200, count=3, length=400)
+    >>> len(holes), bool(holes["chance"][1] > 0.9), bool(holes["length"].max() <= 400)
+    (3, True, True)
+    """
+    name, mesh = property_of(posterior, property), posterior.mesh
+    check_choice("goal", goal, GOALS)
+    cutoff, count = as_number("cutoff", cutoff), as_count("count", count, int(holes is None))
+    sign = -1 if (cutoff < 0 if below is None else below) else 1
+    realizations, ways = as_count("realizations", realizations, 10), sites.directions(dip, azimuth)
+    spacing = None if spacing is None else as_number("spacing", spacing, positive=True)
+    starts = sites.allowed_collars(mesh, posterior.data, area, collars, topography)
+    wanted = sites.surveyed_columns(mesh, posterior.data) & mesh.active
+    seen = wanted & (posterior.resolved[name].values >= SEEN)
+    seen = seen if seen.any() else wanted
+    # This rough chance only says where to look. Holes are judged on the realizations.
+    excess = sign * (posterior.mean[name].values - cutoff)
+    rough = wanted * np.nan_to_num(ndtr(excess / posterior.std[name].values.clip(1e-150)))
+    length = _usual_length(mesh, seen, rough > 0.5) if length is None else length
+    length = as_number("length", length, positive=True)
+    own = [] if holes is None else [_own_holes(mesh, holes, topography, length)]
+    reach = length * np.cos(np.radians(ways[-1][1]))
+    candidates = sites.candidate_holes(
+        mesh, sites.promising(mesh, starts, rough, reach), ways, length
+    )
+    if candidates.empty:
+        raise InputError("No hole from these collars enters the mesh. Check their elevations.")
+    paths, drilled = metres_in_cells(mesh, pd.concat([candidates, *own])), _drilled(posterior, name)
+    crossed = np.unique(np.concatenate([paths.indices, *map(mesh.locate, drilled)]))
+    draws = (sign * draw[name].values for draw in posterior.stream(realizations, seed=seed))
+    ore = Ore(mesh, crossed, draws, sign * cutoff, seen)
+    # Whoever puts a rig beyond the survey means to drill there.
+    wanted = (
+        wanted if wanted.any(axis=0).ravel()[mesh.locate_columns(starts)].all() else mesh.active
+    )
+    cell = max(np.diff(edges).min() for edges in mesh.edges[:2])
+    aim = GOALS[goal](
+        ore, paths[: len(candidates)][:, crossed], wanted.ravel()[crossed], spacing, cell
+    )
+    for points in drilled:
+        aim.drill(points, _cells_holding(mesh, points)[:, crossed])
+    chosen = [table.iloc[[row]] for table in own for row in range(len(table))]
+    for hole in chosen if count else ():
+        aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
+    handicap = 1 - _LEANING * (candidates["dip"].to_numpy() + 90) / 30
+    for number in range(1, count + 1):
+        if (worth := aim.worth() * handicap).max() <= 0:
+            warn(
+                f"Only {number - 1} of {count} holes are proposed: no other would cut untested "
+                f"ground with {name} beyond {cutoff:g} in any realization. Try another "
+                "cut-off, longer holes or a smaller spacing."
+            )
+            break
+        hole = _shortened(mesh, candidates.iloc[[worth.argmax()]], ore)
+        aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
+        chosen.append(hole.assign(hole=f"plan-{number}"))
+    table = pd.concat([candidates.iloc[:0].assign(hole=""), *chosen], ignore_index=True)
+    return _scored(table, metres_in_cells(mesh, table)[:, crossed], ore)
