@@ -78,7 +78,9 @@ def plan(
         lines = planning.plan_stations(posterior, survey, folder, **options)
     else:
         content = planning.job_beside(result).model_dump(exclude_unset=True)
-        content["plan"] = content.get("plan", {}) | flags.plan_keys(stated)
+        # The run's count is of its own proposal, and would add holes to those that are scored.
+        kept = {k: v for k, v in content.get("plan", {}).items() if k != "count" or not holes}
+        content["plan"] = kept | flags.plan_keys(stated)
         job = validate_job(content, Path(), "The command line")
         lines = planning.plan_holes(job, posterior, folder, realizations, seed)
     for line in (*lines, f"Written to {folder}:", *(f"  {n:14}{use}" for n, use in files.items())):

@@ -118,7 +118,8 @@ function drawScene() {
     ...model.stations.map((set) => ({ type: "scatter3d", ...set, name: `Stations of ${set.name}`, mode: "markers",
       marker: { size: 1.2, color: "#555" }, hoverinfo: "skip" })),
     { type: "scatter3d", ...targets, mode: "text", text: targets.x.map((_, rank) => `${rank + 1}`), hoverinfo: "skip",
-      z: targets.z.map(() => model.edges[2].at(-1)), textfont: { size: 16 } },
+      z: targets.z.map(() => model.edges[2].at(-1)), textfont: { size: 16 }, error_z: { type: "data", symmetric: false,
+        array: targets.z.map(() => 0), arrayminus: targets.z.map((z) => model.edges[2].at(-1) - z), color: "#333", thickness: 1 } },
     ...(arrows.x.length ? [{ type: "cone", ...arrows, anchor: "tail", sizeref: 0.7, colorscale: [[0, "#111"], [1, "#111"]],
       showscale: false, showlegend: true, hoverinfo: "skip" }] : [])];
   const scene = { aspectmode: "data", camera: { eye: { x: 0.8, y: -1.9, z: 1.4 }, center: { x: 0, y: 0, z: -0.35 } } };
@@ -153,6 +154,8 @@ async function start() {
   });
   SLICES.forEach(([id, across, up]) => element(id).on("plotly_click", ({ points: [point] }) =>
     moveTo(Object.assign([], { [across]: point.x, [up]: point.y }))));
+  // Without a graphics card the 3D view takes seconds, so the rest is painted first.
+  await new Promise((go) => setTimeout(go, 50));
   await drawScene();
   document.body.dataset.ready = "yes";
 }

@@ -157,7 +157,8 @@ def read_candidates(section: SurveySection, posterior: Posterior) -> Survey:
     except InputError:
         kinds = {"gravity": Gravity, "magnetic": Magnetic}
         kind = kinds.get(section.kind or "", Survey)
-        if not (like := next((s for s in posterior.data if isinstance(s, kind)), None)):
+        surveys = (s for s in posterior.data if isinstance(s, Survey))
+        if not (like := next((s for s in surveys if isinstance(s, kind)), None)):
             raise
     options = survey_options(section)
     options["component"] = section.component or like.component

@@ -12,15 +12,16 @@ from geoinv.plot.style import AXIS_LABELS
 
 # For each axis, the corner of the unit box at which its labelled edge starts, and the way out.
 _EDGES = (((0, 0, 0), (0, -1, 0)), ((1, 0, 0), (1, 0, 0)), ((0, 0, 0), (-0.9, -0.5, 0)))
-# As shares of the diagonal: a tick's length, the distance of its label and that of the axis's
-# title, and the room that a label needs along a level and along an upright edge.
-_TICK, _LABEL, _TITLE, _ROOM = 0.01, 0.04, 0.105, (0.1, 0.1, 0.04)
+# As shares of the diagonal: a tick's length, the width of a letter, and the room that a label needs
+# along a level and along an upright edge.
+_TICK, _LETTER, _ROOM = 0.01, 0.012, (0.1, 0.1, 0.045)
+_VIEW, _FILLED = (0.55, -1, 0.6), 0.86
 
 
 def round_ticks(low: float, high: float, room: float) -> Array:
     """Return round coordinates that are `room` apart, and a third of it from either end."""
     bins = int(np.clip((high - low) / room, 1, 6))
-    ticks = MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high)
+    ticks = np.array(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high))
     return ticks[(ticks >= low + room / 3) & (ticks <= high - room / 3)]
 
 
@@ -31,16 +32,30 @@ def add_box(plotter: Any, mesh: Mesh) -> list[tuple[Array, str]]:
     for axis, (corner, way) in enumerate(_EDGES):
         start, out = low + corner * (high - low), diagonal * np.array(way)
         ticks = round_ticks(low[axis], high[axis], _ROOM[axis] * diagonal)
-        for value in ticks if len(ticks) else [round((low[axis] + high[axis]) / 2)]:
-            start[axis] = value
+        ticks = ticks if len(ticks) else np.round([(low[axis] + high[axis]) / 2])
+        texts = [f"{value + 0.0:.10g}" for value in ticks]
+        # Labels stand under the front edge, and beside the others.
+        width = _LETTER * (max(map(len, texts)) if axis else 5)
+        for start[axis], text in zip(ticks, texts, strict=True):
             marks += [start.copy(), start + _TICK * out]
-            labels.append((start + _LABEL * out, f"{value + 0.0:.10g}"))
+            labels.append((start + (1.5 * _TICK + width / 2) * out, text))
         start[axis] = (low[axis] + high[axis]) / 2
-        labels.append((start + _TITLE * (1.25 if axis == 2 else 1) * out, AXIS_LABELS["xyz"[axis]]))
+        title = start + (1.5 * _TICK + width + _LETTER * (8 if axis else 5)) * out
+        labels.append((title, AXIS_LABELS["xyz"[axis]]))
     outline = pyvista.Box(np.transpose([low, high]).ravel()).outline()
     plotter.add_mesh(outline + pyvista.line_segments_from_points(marks), color="gray", name="box")
     add_labels(plotter, labels, "ticks", "black")
+    _fill_window(plotter, np.vstack([outline.points, *(place for place, _ in labels)]))
     return labels
+
+
+def _fill_window(plotter: Any, points: Array) -> None:
+    """Look from the south-east, as closely as keeps some ``(n, 3)`` points in the window."""
+    plotter.view_vector(_VIEW, (0, 0, 1))
+    width, height = plotter.window_size
+    matrix = plotter.camera.GetCompositeProjectionTransformMatrix(width / height, -1, 1)
+    seen = np.column_stack([points, np.ones(len(points))]) @ pyvista.array_from_vtkmatrix(matrix).T
+    plotter.camera.zoom(_FILLED / np.abs(seen[:, :2] / seen[:, 3:]).max())
 
 
 def add_labels(plotter: Any, labels: list[tuple[Array, str]], name: str, colour: str) -> None:

@@ -15,8 +15,8 @@ from geoinv.uncertainty.posterior import PosteriorLike
 from geoinv.uncertainty.thresholds import inner_values, side_of
 
 REALIZATIONS = 10
-FIELDS = ("mean", "std", "probability", "p10", "p90")
-FIELDS += tuple(f"realization-{number}" for number in range(REALIZATIONS))
+_DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
+FIELDS = ("mean", "std", "probability", "p10", "p90", *_DRAWS)
 _WORDS = {"std": "standard deviation", "p10": "P10", "p90": "P90"}
 _MOST_STATIONS = 5000
 # The arrows' length, as a share of the mesh's diagonal.

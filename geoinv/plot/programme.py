@@ -73,7 +73,7 @@ def holes(
         axes.plot(*path.T[:2], "o-", color="w", markevery=[0], markersize=3, linewidth=1)
     for rank, (_, path) in enumerate(planned_paths(holes), 1):
         axes.plot(*path.T[:2], "o-", markevery=[0], markersize=5, **_HOLE)
-        axes.annotate(str(rank), path[0, :2], (5, 4), textcoords="offset points", **_HOLE)
+        axes.annotate(str(rank), tuple(path[0, :2]), (5, 4), textcoords="offset points", **_HOLE)
     units = posterior.mean[name].attrs["units"]
     map_axes(axes, "x", "y", f"Holes by rank, for {name} {side} {cutoff:g} {units}")
     colour_bar(axes, image, "Greatest probability in the column")

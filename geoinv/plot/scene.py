@@ -73,8 +73,6 @@ class Scene:
         self.show_field(field)
         self._add_shells()
         self.labels = add_box(self.plotter, mesh)
-        self.plotter.view_vector((0.55, -1, 0.6), (0, 0, 1))
-        self.plotter.camera.zoom(1.1)
         if interactive:
             self.add_controls()
 

@@ -1,14 +1,13 @@
-import json
-import os
-import re
+import base64
 import shutil
-import subprocess
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import geoinv as gi
+from geoinv.job.explorer import Thinning
 from geoinv.plot import scene
 
 from cases import grid_stations
@@ -47,8 +46,8 @@ def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, mo
     out = job.parent / "out"
     assert command("invert", job, "-o", out)[0] == 0
     page = (out / "report.html").read_text("utf-8")
-    assert "<script" not in page
-    for words in ("&lt;script&gt;", "One body has density above 200", "dropped 1 of", "no OpenGL"):
+    assert "<script>alert" not in page
+    for words in ("&lt;script&gt;", "One body has density above 200", "dropped 1 of"):
         assert words in page
     assert page.index("Findings") < page.index("Warnings") < page.index("Targets")
     assert pd.read_csv(out / "predicted.csv")["name"][0].startswith("'=1+1")
@@ -57,51 +56,131 @@ def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, mo
     assert (status, "shows sections" in error, (out / "view.png").exists()) == (0, True, True)
 
 
-def open_in_chromium(page):
-    """Return the page's console messages, and the addresses that it asked for."""
-    log, profile = page.with_suffix(".json"), page.with_suffix(".profile")
-    flags = "--headless --no-first-run --disable-background-networking --disable-component-update"
-    flags += " --disable-sync --disable-quic --use-angle=swiftshader --enable-unsafe-swiftshader"
-    flags += " --enable-logging=stderr --virtual-time-budget=5000" + " --no-sandbox" * (
-        not os.geteuid()
-    )
-    # No name resolves, so a request is logged and goes nowhere.
-    paths = [
-        f"--user-data-dir={profile}",
-        f"--log-net-log={log}",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ]
-    arguments = [*flags.split(), *paths, f"--screenshot={page.with_suffix('.png')}", page.as_uri()]
-    run = subprocess.run(
-        ["chromium", *arguments], capture_output=True, text=True, timeout=120, check=True
-    )
-    events = [event.get("params", {}) for event in json.loads(log.read_text())["events"]]
-    asked = [
-        e["url"]
-        for e in events
-        if e.get("initiator") in ("null", "file://") and e["url"].startswith("http")
-    ]
-    return [line for line in run.stderr.splitlines() if ":CONSOLE" in line], asked
+@pytest.fixture(scope="module")
+def browser():
+    driver = pytest.importorskip("playwright.sync_api", reason="needs the 'test' extra")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    # No name resolves, so a request is seen and goes nowhere.
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND", "--use-angle=swiftshader"]
+    with driver.sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=[*flags, "--enable-unsafe-swiftshader"]
+        )
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_pages_open_without_errors_or_requests(job, command):
-    pytest.importorskip("trame_pyvista", reason="needs the 'html' extra")
-    if not scene.has_opengl():
-        pytest.skip("needs OpenGL")
+def opened(browser, file):
+    """Return the page, and a list that gathers its errors, its dialogs and its requests."""
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.set_default_timeout(120_000)
+    page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("dialog", lambda dialog: (faults.append("dialog"), dialog.dismiss()))
+    page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
+    page.goto(file.as_uri())
+    return page, faults
+
+
+def test_the_browser_notices_errors_and_requests(browser, tmp_path):
+    (tmp_path / "a.html").write_text("<img src='http://127.0.0.1:9/a'><script>broken(</script>")
+    faults = opened(browser, tmp_path / "a.html")[1]
+    assert "http://127.0.0.1:9/a" in faults
+    assert any("Unexpected" in fault for fault in faults)
+
+
+def assert_drawn(page, plot, expected):
+    drawn = np.array(page.evaluate(f"document.getElementById('{plot}').data[0].z"), float)
+    np.testing.assert_allclose(
+        drawn,
+        expected,
+        atol=1e-4 * max(np.abs(expected).max(), 1) + 0.03 * (np.abs(expected).max() > 1),
+    )
+
+
+def click_at(page, plot, x, y):
+    page.locator(f"#{plot}").scroll_into_view_if_needed()
+    pixels = page.evaluate(
+        """([id, x, y]) => {
+            const plot = document.getElementById(id), { xaxis, yaxis } = plot._fullLayout;
+            const { left, top } = plot.getBoundingClientRect();
+            return [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
+        }""",
+        [plot, x, y],
+    )
+    page.mouse.move(*pixels)
+    page.wait_for_timeout(400)
+    page.mouse.click(*pixels)
+    page.wait_for_timeout(400)
+
+
+def test_a_reader_explores_the_report(job, command, browser):
     out = job.parent / "out"
     assert command("invert", job, "-o", out)[0] == 0
-    assert command("view", out, "--html", out / "scene.html", "--png", out / "view.png")[0] == 0
-    (out / "faulty.html").write_text("<img src='http://127.0.0.1:9/a'><script>broken(</script>")
-    assert all(open_in_chromium(out / "faulty.html"))
-    for name in ("report.html", "scene.html"):
-        messages, asked = open_in_chromium(out / name)
-        assert (
-            [
-                text
-                for text in messages
-                if re.search("(?i)error|fail|refused|violat", text.partition(" source:")[0])
-            ]
-            == asked
-            == []
-        )
+    posterior, (target,) = gi.load(out), pd.read_csv(out / "targets.csv").itertuples()
+    chance = gi.uncertainty.probability(posterior, above=200)
+    at = {axis: getattr(target, axis) - 1e-6 for axis in "xyz"}
+    page, faults = opened(browser, out / "report.html")
+    page.wait_for_selector("body[data-ready]")
+    for first in ("#map", ".warnings", "#first ul >> nth=0"):
+        box = page.locator(first).bounding_box()
+        assert box["y"] + box["height"] < 800
+    assert_drawn(page, "map", chance.max("z").values)
+    start = page.inner_text("#readout")
+
+    page.fill("#slider-z", "1")
+    assert_drawn(page, "plan", chance.values[1])
+    assert f"elevation {chance.z.values[1]:.0f} m" in page.text_content("#plan .gtitle")
+    click_at(page, "plan", chance.x.values[4], chance.y.values[9])
+    assert_drawn(page, "east", chance.values[:, 9])
+    assert_drawn(page, "north", chance.values[:, :, 4])
+    assert page.inner_text("#readout") != start
+
+    click_at(page, "map", target.x, target.y)
+    assert page.inner_text("#readout") == start
+    assert page.evaluate("scrollY") > 300
+    page.fill("#slider-x", "0")
+    page.click("text=Target 1")
+    layer, row, _ = np.unravel_index(
+        posterior.mesh.locate(np.array([[*at.values()]]))[0], chance.shape
+    )
+    assert page.inner_text("#readout") == start
+    assert_drawn(page, "plan", chance.values[layer])
+
+    row, traces = int(page.input_value("#slider-y")), "document.getElementById('scene').data"
+    names = set(page.evaluate(f"{traces}.map((trace) => trace.name)"))
+    assert {"Probability over 50%", "Ground", "Planned holes"} <= names
+    draw = posterior.simulate(3, seed=0)["density"].values[2]
+    for field, values in (
+        ("p10", posterior.quantile(0.1)["density"].values[0]),
+        ("realization-2", draw),
+    ):
+        page.select_option("#field", field)
+        assert_drawn(page, "east", values[:, row])
+    faces = sum(np.diff(np.pad(draw > 200, 1), axis=axis).sum() for axis in range(3))
+    assert page.evaluate(f"{traces}[0].x.length") == 4 * faces
+    page.select_option("#view", "1")
+    assert_drawn(page, "map", 0 * chance.values[0])
+    assert "Stations of =1+1<script>alert(1)</script>" in page.text_content("#scene .legend")
+    assert page.pdf().startswith(b"%PDF")
+    assert faults == []
+    page.close()
+
+    if scene.has_opengl() and find_spec("trame_pyvista"):
+        assert command("view", out, "--html", out / "scene.html", "--show", "P90")[0] == 0
+        page, faults = opened(browser, out / "scene.html")
+        page.wait_for_selector("canvas")
+        assert faults == []
+
+
+def test_a_large_model_is_thinned_to_its_own_values_and_says_so(random):
+    mesh = gi.Mesh.regular((0, 0, -200), (301, 150, 20), 10)
+    thinning, values = Thinning(mesh, 16), random.normal(size=mesh.shape)
+    packed, shape = thinning.packed(values), [len(edges) - 1 for edges in thinning.edges[::-1]]
+    assert 16 * len(packed["codes"]) <= 6e6
+    assert "thinned" in thinning.note()
+    assert not Thinning(mesh, 1).note()
+    codes = np.frombuffer(base64.b64decode(packed["codes"]), "<u2").reshape(shape)
+    middles = [(edges[1:] + edges[:-1]) / 2 - 1 for edges in thinning.edges[::-1]]
+    places = np.stack(np.meshgrid(*middles, indexing="ij")[::-1], -1).reshape(-1, 3)
+    shown = packed["low"] + packed["step"] * codes.ravel()
+    np.testing.assert_allclose(shown, values.ravel()[mesh.locate(places)], atol=1e-3)

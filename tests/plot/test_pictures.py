@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -53,18 +55,59 @@ def test_pyvista_holds_each_value_at_its_place(posterior):
 def test_the_scenes_controls_change_it(posterior):
     if not scene.has_opengl():
         pytest.skip("needs OpenGL")
-    view = scene.Scene(posterior, None, [100])
+    view = scene.Scene(
+        posterior, None, [100], holes=gi.uncertainty.next_holes(posterior, 100, count=1)
+    )
     view.add_controls()
-    assert {"topography", "data 0", "data 1", "shell 0.5"} <= set(view.plotter.actors)
+    assert {"topography", "data 0", "data 1", "shell 0.5", "drilled holes", "planned holes"} <= set(
+        view.plotter.actors
+    )
     view.move_slice(0, 25)
     assert view.plotter.actors["slice 0"].bounds[:2] == (25, 25)
-    view.show_field(1)
+    view.show_field("std")
     np.testing.assert_array_equal(view.grid["value"], posterior.std["density"].values.ravel())
-    view.show_field(3)
+    view.show_field("p90")
+    np.testing.assert_allclose(
+        view.grid["value"], posterior.quantile(0.9)["density"].values.ravel()
+    )
+    view.show_field("probability")
+    chance = gi.uncertainty.probability(posterior, above=100)
+    np.testing.assert_array_equal(view.grid["value"], chance.values.ravel())
+    view.show_field("realization-1")
     assert np.nanstd(view.grid["value"]) > posterior.mean["density"].std()
     view.set_threshold(1e6)
     assert "bodies" not in view.plotter.actors
     assert view.picture().std() > 0
+
+
+@pytest.mark.parametrize("counts", [(9, 9, 3), (3, 12, 2), (4, 4, 8)])
+def test_the_scenes_labels_are_round_and_apart(counts):
+    if not scene.has_opengl():
+        pytest.skip("needs OpenGL")
+    mesh = gi.Mesh.regular((451_234.5, 7_512_345.6, -133.3), counts, 77.7)
+    cores = gi.Samples("density", [mesh.column_tops()[0] - 1], [300], 20)
+    view = scene.Scene(gi.invert(mesh, cores, density_prior()), None, [100])
+    view.plotter.screenshot()
+    renderer, boxes = view.plotter.renderer, []
+    for place, text in view.labels:
+        assert text.endswith(("0", "(m)"))
+        renderer.SetWorldPoint(*place, 1)
+        renderer.WorldToDisplay()
+        boxes.append((*renderer.GetDisplayPoint()[:2], 3.7 * len(text)))
+    view.plotter.close()
+    for (x, y, half), (east, north, other) in combinations(boxes, 2):
+        assert abs(x - east) > half + other or abs(y - north) > 13
+    assert all(half < x < 1100 - half and 7 < y < 713 for x, y, half in boxes)
+
+
+def test_notebooks_get_a_summary_in_which_names_stay_text(random):
+    survey = gi.Gravity(stations(random, 30), random.normal(0, 1, 30), 1, name="<b>x")
+    result = gi.invert(hilly_mesh(), survey, density_prior())
+    for shown in (result, gi.equivalent_layer(survey)):
+        assert "&lt;b&gt;x</th>" in shown._repr_html_()
+        assert "30 readings" in shown._repr_html_()
+    assert f"{result.mean['density'].max():.4g} kg/m³" in result._repr_html_()
+    assert "std" not in vars(result)
 
 
 def test_other_arrays_are_shown_or_refused_plainly(posterior):

@@ -7,7 +7,12 @@ import pandas as pd
 
 from geoinv.errors import InputError
 from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, hole_table
-from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
+from geoinv.io.tables.coordinates import (
+    ALIASES,
+    coordinate_columns,
+    frame_of_columns,
+    length_factors,
+)
 from geoinv.io.tables.formats import HOLES
 from geoinv.io.text import FilePath
 
@@ -55,7 +60,8 @@ def read_holes(
             f"{path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill it in, "
             "or remove the row."
         )
-    holes.iloc[:, : len(places)] = in_metres(table, places, values[:, : len(places)], length_units)
+    scales = frame_of_columns(table, places).scales(path, length_units)
+    holes.iloc[:, : len(places)] *= scales[: len(places)]
     if "length" in found:
         holes["length"] *= length_factors(table, [found["length"]], length_units)
     name = table.find("hole", HOLES, columns)

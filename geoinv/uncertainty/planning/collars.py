@@ -31,14 +31,14 @@ def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
     )
     inside = y[:, None] & x & mesh.active.any(axis=0)
     surveyed = inside.any() and any(isinstance(item, Survey) for item in sets)
-    return inside if surveyed else mesh.active.any(axis=0)
+    return np.asarray(inside if surveyed else mesh.active.any(axis=0))
 
 
 def inside_area(area: Any, places: Array, label: str = "area") -> Array:
     """Tell which ``(n, 2)`` places lie in a box of west, east, south, north, or in a polygon."""
     outline = as_finite(label, area)
     if outline.shape == (4,) and (outline[::2] < outline[1::2]).all():
-        return ((places >= outline[::2]) & (places <= outline[1::2])).all(axis=1)
+        return np.asarray(((places >= outline[::2]) & (places <= outline[1::2])).all(axis=1))
     if outline.ndim == 2 and outline.shape[1] == 2 and len(outline) > 2:
         return Path(outline).contains_points(places)
     raise InputError(

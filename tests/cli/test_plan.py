@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import geoinv as gi
+
+from cases import block_gravity
+
+JOB = """
+[[survey]]
+file = "gravity.csv"
+[mesh]
+cell = 50
+topography = 7.0
+[[prior.covariance]]
+sill = { density = 4e4 }
+ranges = 300
+[output]
+realizations = 50
+[report]
+thresholds = { density = 200 }
+[plan]
+count = 2
+length = 220
+"""
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    survey = block_gravity()
+    table = pd.DataFrame(survey.stations, columns=[*"xyz"])
+    table.assign(g_z=survey.values, error=survey.error).to_csv("gravity.csv", index=False)
+    (tmp_path / "job.toml").write_text(JOB)
+    return tmp_path / "job.toml"
+
+
+def test_a_plan_repeats_the_runs_and_its_tables_are_read_back(command, job):
+    assert command("invert", job, "-o", "out")[0] == 0
+    status, out, _ = command("plan", "out")
+    assert (status, "density above 200 kg/m³, from 50 realizations" in out) == (0, True)
+    holes = pd.read_csv("out/plan/holes.csv")
+    pd.testing.assert_frame_equal(holes, pd.read_csv("out/proposed_holes.csv"))
+    assert (holes["z"].tolist(), holes["length"].max() <= 220) == ([7, 7], True)
+    assert (job.parent / "out/plan/plan.png").read_bytes().startswith(b"\x89PNG")
+    assert "--overwrite" in command("plan", "out")[2]
+
+    assert (
+        command("plan", "out", "-o", "tilted", "--dip", "-60", "--area", 300, 500, 0, 250)[0] == 0
+    )
+    holes = pd.read_csv("tilted/holes.csv")
+    assert (holes["dip"] == -60).all() and (holes["y"] <= 250).all()
+    cores = {"hole": holes["hole"], "depth": holes["length"], "density": 2900}
+    pd.DataFrame(cores).to_csv("cores.csv", index=False)
+    tables = {"collars": "tilted/collars.csv", "surveys": "tilted/surveys.csv"}
+    samples = gi.io.read_samples(
+        "cores.csv", "density", **tables, dip="negative_down", background=2670
+    )
+    np.testing.assert_allclose(samples.points, holes[["x_end", "y_end", "z_end"]], atol=0.01)
+    assert command("plan", "out", "-o", "own", "--holes", "tilted/collars.csv")[0] == 0
+    pd.testing.assert_frame_equal(pd.read_csv("own/holes.csv"), holes, atol=0.01)
+
+    pd.DataFrame({"x": [100, 400, 650], "y": 320, "z": 10}).to_csv("further.csv", index=False)
+    assert (
+        command("plan", "out", "--candidates", "further.csv", "--within", 350, 450, 250, 400)[0]
+        == 0
+    )
+    further = gi.Gravity(pd.read_csv("further.csv"))
+    expected = gi.uncertainty.next_stations(gi.load("out"), further, within=(350, 450, 250, 400))
+    np.testing.assert_allclose(pd.read_csv("out/plan/stations.csv")[[*expected]], expected)
+    assert "is for holes" in command("plan", "out", "--candidates", "further.csv", "--dip", 60)[2]
+
+
+def test_a_wrong_plan_is_refused_before_the_inversion(command, job):
+    job.write_text(JOB + "area = [9000, 9900, 0, 100]\n")
+    status, _, error = command("invert", job, "-o", "out")
+    assert (status, "No collar lies" in error, (job.parent / "out").exists()) == (2, True, False)
+
+
+def test_collar_tables_in_feet_and_with_blanks(tmp_path):
+    path = tmp_path / "holes.csv"
+    path.write_text("BHID;East (ft);North (ft);Azimuth;Dip;EOH (ft)\n007;1000;2000;;-90;500,5\n")
+    holes = gi.io.read_holes(path)
+    assert holes["hole"].tolist() == ["007"]
+    np.testing.assert_allclose(holes.drop(columns="hole"), [[304.8, 609.6, 0, -90, 152.5524]])
+    path.write_text("x,y,azimuth,dip\n1,2,30,-60\n1,2,,-60\n")
+    with pytest.raises(gi.InputError, match="line 3: azimuth is blank"):
+        gi.io.read_holes(path)
