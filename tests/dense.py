@@ -14,11 +14,14 @@ def grid_points(x, y, z):
 
 
 def correlation(structure, first, second):
-    lags = first[:, None] - second[None]
-    if structure.model == "nugget":
-        return (lags == 0).all(axis=2).astype(float)
-    model = structure.to_gstools(next(iter(structure.sill)))
-    return model.cor_spatial(lags.reshape(-1, 3).T).reshape(lags.shape[:2])
+    model = structure.model != "nugget" and structure.to_gstools(next(iter(structure.sill)))
+    result = np.empty((len(first), len(second)))
+    # All lags at once would take gigabytes.
+    for rows in np.array_split(np.arange(len(first)), result.size // 50_000 + 1):
+        lags = (first[rows, None] - second[None]).reshape(-1, 3)
+        values = model.cor_spatial(lags.T) if model else (lags == 0).all(axis=1)
+        result[rows] = values.reshape(len(rows), len(second))
+    return result
 
 
 def averaging(mesh, parts):

@@ -38,7 +38,8 @@ class Layer:
     info : dict
         ``method``, ``depth`` (m), ``iterations``, ``sources`` and the RMS ``residual``; and as the
         method has them ``damping``, ``noise``, ``validation_error``, ``tolerance``, ``selected``
-        (the rows of the equivalent data) and ``l_curve`` (rows of damping, residual and size).
+        (the rows of the equivalent data), ``stored_share`` (of a compressed matrix) and
+        ``l_curve`` (rows of damping, residual and size).
         With ``trend="lines"``, ``levels`` has that of each line, and predictions have their mean.
         With several surveys, ``survey_levels`` and ``residuals`` have a value for each.
     """

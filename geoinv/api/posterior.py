@@ -34,10 +34,11 @@ from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction
 
 
-def _noise_of(query: Observations, fitted: Observations | None) -> Array:
+def _noise_of(query: Observations, fitted: Observations | None, anew: bool = False) -> Array:
+    """Return the noise to expect. Readings that are taken `anew` keep an error of their own."""
     if fitted is None:
         return np.full(len(query), np.nan) if query.error is None else query.error
-    if np.array_equal(query.locations, fitted.locations):
+    if not (anew and query.error is not None) and np.array_equal(query.locations, fitted.locations):
         return fitted.error
     if query.error is None:
         return np.full(len(query), root_mean_square(fitted.error[fitted.sound()]))
@@ -374,7 +375,7 @@ class Posterior(ABC):
             The ``(n,)`` noise to expect, as for `predict`.
         """
         check_choice("property", property, self.prior.properties)
-        error = _noise_of(survey, match := counterpart(survey, self.data))
+        error = _noise_of(survey, match := counterpart(survey, self.data), anew=True)
         if np.isnan(error).any():
             raise InputError(
                 f"No inverted survey is like {survey.name!r}, so its noise is unknown. Give the "

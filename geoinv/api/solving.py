@@ -12,15 +12,15 @@ from geoinv.bodies import Bodies
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.convergence import disagreement
 from geoinv.bodies.host import LearnedHost, StatedHost, host_template
-from geoinv.bodies.priors import Priors, typical_length
-from geoinv.bodies.reach import Approach
+from geoinv.bodies.priors import BodyPriors, typical_length
 from geoinv.bodies.remanence import check_remanent, inducing_angles
 from geoinv.bodies.sampling import Sampler
+from geoinv.bodies.sampling_plan import SamplingPlan
 from geoinv.bodies.tiles import sample_tiles
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import SOLVERS, check_data, check_prior
-from geoinv.cokriging.sampled import Draws
+from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.learning import Fit, learn
@@ -57,7 +57,7 @@ class Request:
     options: Mapping[str, Any] = field(default_factory=dict)
     fit: Mapping[str, Any] | None = None
     solver: str = "auto"
-    draws: Draws = field(default_factory=Draws)
+    draws: VarianceDraws = field(default_factory=VarianceDraws)
     ground: str | Bodies | None = None
     bounds: Any = None
     seed: int = 0
@@ -70,18 +70,18 @@ class Request:
         if self.prior is not None:
             check_prior(self.prior)
 
-    def approach(
+    def sampling_plan(
         self, mesh: Mesh, sets: list[Observations], budget: int, bounds: Bounds
-    ) -> Approach:
+    ) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
-        return Approach.of(mesh, sets, budget, self.solver, bool(bounds))
+        return SamplingPlan.of(mesh, sets, budget, self.solver, bool(bounds))
 
-    def _check_room(self, what: str, approach: Approach, budget: int) -> None:
-        if self.solver not in _DENSE + ("iterative",) * approach.matrix_free:
+    def _check_room(self, what: str, sampling_plan: SamplingPlan, budget: int) -> None:
+        if self.solver not in _DENSE + ("iterative",) * sampling_plan.matrix_free:
             raise InputError(
                 f"{what} need the direct solver here, not the {self.solver} one. Leave solver out."
             )
-        if reason := approach.too_large(budget, asked=True):
+        if reason := sampling_plan.too_large(budget, asked=True):
             raise InputError(
                 f"{what} do not fit in memory: {reason}. Raise memory, or use larger cells or "
                 "fewer readings."
@@ -101,15 +101,15 @@ class Request:
         """Tell, without any warning, whether `settled` would give bodies."""
         if self.ground is not None:
             return self.ground != GAUSSIAN
-        approach = self.approach(mesh, sets, budget, self._bounds(mesh, sets))
-        return not self._prefers_gaussian(sets) and not approach.too_large(budget, asked=False)
+        sampling_plan = self.sampling_plan(mesh, sets, budget, self._bounds(mesh, sets))
+        return not self._prefers_gaussian(sets) and not sampling_plan.too_large(budget, asked=False)
 
     def settled(
         self, mesh: Mesh, sets: list[Observations], budget: int
     ) -> tuple[Bodies | None, Bounds]:
         """Return the bodies to sample, or None for Gaussian ground, and the checked bounds."""
         if bounds := self._bounds(mesh, sets):
-            self._check_room("Bounds", Approach.stored(mesh, sets), budget)
+            self._check_room("Bounds", SamplingPlan.stored(mesh, sets), budget)
         remanent = inducing_angles(sets)
         if remanent and (self.ground == GAUSSIAN or self.fit is not None):
             raise InputError(
@@ -121,7 +121,9 @@ class Request:
         if self.ground is None and not remanent:
             if self._prefers_gaussian(sets):
                 return None, bounds
-            if reason := self.approach(mesh, sets, budget, bounds).too_large(budget, asked=False):
+            if reason := self.sampling_plan(mesh, sets, budget, bounds).too_large(
+                budget, asked=False
+            ):
                 warn(
                     f"The ground is taken as Gaussian, without bodies: {reason}. Its probabilities "
                     "of ore are then too sure. Invert a part (--window), or use larger cells; "
@@ -133,7 +135,7 @@ class Request:
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_room("Bodies", self.approach(mesh, sets, budget, bounds), budget)
+        self._check_room("Bodies", self.sampling_plan(mesh, sets, budget, bounds), budget)
         bodies = self.ground if isinstance(self.ground, Bodies) else Bodies()
         for name in bodies.contrast:
             check_choice("property in contrast", name, self._names(sets))
@@ -178,8 +180,8 @@ def _with_bodies(
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
         length, local = typical_length(mesh, sets), resources.local()
-        approach = request.approach(mesh, sets, resources.budget, bounds)
-        free = approach.matrix_free
+        sampling_plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
+        free = sampling_plan.matrix_free
         solver = request.solver if free and not bounds else "direct"
         with task("The host", None):
             if request.prior:
@@ -193,9 +195,9 @@ def _with_bodies(
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
         room = bounds.room(host.problem)
-        priors = Priors(mesh, bodies, length, host.deviations, room, inducing_angles(sets))
-        if approach.tiling:
-            found = sample_tiles(host, priors, approach.tiling, request.seed, resources)
+        priors = BodyPriors(mesh, bodies, length, host.deviations, room, inducing_angles(sets))
+        if sampling_plan.tiling:
+            found = sample_tiles(host, priors, sampling_plan.tiling, request.seed, resources)
         else:
             found = Sampler(host, priors, bounds, request.seed, resources).sample()
     del host

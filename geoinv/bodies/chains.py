@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoinv.bodies.evidence import Evidence, Heat
 from geoinv.bodies.langevin import Langevin
+from geoinv.bodies.likelihood import Annealing, BodyLikelihood
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.style import Style
 from geoinv.numerics.arrays import Array, spans
@@ -37,15 +37,17 @@ class Target:
     """
 
     responses: Responses
-    evidence: list[Evidence]
+    likelihood: list[BodyLikelihood]
     level_law: Array
     alone: float
 
-    def heat(self, step: int) -> Heat:
+    def annealing(self, step: int) -> Annealing:
         """Return the annealing at a step."""
         if (done := step / COOLING) >= 1:
-            return Heat()
-        return Heat(self.alone * np.exp(np.interp(done, *_HOST_HEAT)), _NOISE_HEAT ** (1 - done))
+            return Annealing()
+        return Annealing(
+            self.alone * np.exp(np.interp(done, *_HOST_HEAT)), _NOISE_HEAT ** (1 - done)
+        )
 
 
 class Chains:
@@ -77,16 +79,16 @@ class Chains:
         return self.style.paint(self.dynamics.noise, self.values())
 
     def slopes(
-        self, target: Target, heat: Heat, random: np.random.Generator
+        self, target: Target, annealing: Annealing, random: np.random.Generator
     ) -> tuple[Array, Array]:
         """Move the host's levels, and return the cost's slopes along the noise and the scores."""
         values, derivatives = self.style.laws.values(self.dynamics.scores)
         models = self.style.paint(self.dynamics.noise, values)
         readings = target.responses.apply(models)
-        parts = spans(len(models), len(models) // len(target.evidence))
-        for own, evidence in zip(parts, target.evidence, strict=True):
-            self.costs[own], readings[own] = evidence.weigh(
-                readings[own], self.logs[own], heat, target.level_law, random
+        parts = spans(len(models), len(models) // len(target.likelihood))
+        for own, likelihood in zip(parts, target.likelihood, strict=True):
+            self.costs[own], readings[own] = likelihood.cost_and_gradient(
+                readings[own], self.logs[own], annealing, target.level_law, random
             )
         along_noise, along_values = self.style.back(target.responses.adjoint(readings))
         return along_noise, along_values * derivatives
@@ -95,14 +97,14 @@ class Chains:
         """Take some steps. While `learning`, the masses adapt."""
         random = self._random(1)
         for _ in range(steps):
-            slopes = self.slopes(target, target.heat(self.taken), random)
+            slopes = self.slopes(target, target.annealing(self.taken), random)
             self.dynamics.advance(*slopes, learning, random)
             self.taken += 1
 
     def revive(self, target: Target, margin: float = _LOST) -> None:
         """Restart each chain that fits worse than the median, by a margin, from a better one."""
         random, count = self._random(2), len(self.costs)
-        for own in spans(count, count // len(target.evidence)):
+        for own in spans(count, count // len(target.likelihood)):
             costs = self.costs[own]
             limit = np.median(costs) + margin * np.sqrt(len(target.responses.noise))
             for lost in own.start + np.flatnonzero(~(costs <= limit)):

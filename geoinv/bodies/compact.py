@@ -22,7 +22,7 @@ _SHARPEST = 0.06
 _ONE, _ZERO = np.float32(1), np.float32(0)
 
 
-class Kind(NamedTuple):
+class BodyKind(NamedTuple):
     """Which field and which of its tails, and the laws of threshold, edge and contrasts."""
 
     field: int
@@ -92,7 +92,7 @@ class Compact:
     """A `Style` of kinds of body, cut from fields that each have the laws of `shape`."""
 
     def __init__(
-        self, waves: Waves, shape: Sequence[Law], kinds: Sequence[Kind], names: Sequence[str]
+        self, waves: Waves, shape: Sequence[Law], kinds: Sequence[BodyKind], names: Sequence[str]
     ) -> None:
         self._waves, self._names = waves, names
         self._owners = np.array([kind.field for kind in kinds])

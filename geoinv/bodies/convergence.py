@@ -92,12 +92,14 @@ def convergence(table: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
 def disagreement(account: dict[str, Any]) -> str:
     """Return the warning for chains that did not converge."""
     worst = max(account["r_hat"], key=account["r_hat"].get)
+    if account["r_hat"][worst] <= MOST_R_HAT:
+        worst = min(account["effective_size"], key=account["effective_size"].get)
     where = " of some tiles" * ("tiles" in account)
     return (
         f"The {account['chains']} chains{where} still disagree on the bodies' "
-        f"{worst.replace('_', ' ')} after {account['steps']:,} steps, the most that are taken: "
-        f"R-hat is {account['r_hat'][worst]:.2f} (wanted: {MOST_R_HAT} or less), and the least "
-        f"effective sample size {min(account['effective_size'].values()):.0f} (wanted: "
-        f"{FEWEST_EFFECTIVE:.0f} or more). The result pools them, so its ranges are rough. "
-        "Compare another seed, or state the contrast."
+        f"{worst.replace('_', ' ')} after the maximum of {account['steps']:,} steps. R-hat is "
+        f"{max(account['r_hat'].values()):.2f} (wanted: {MOST_R_HAT} or less), and the effective "
+        f"sample size is {min(account['effective_size'].values()):.0f} (wanted: "
+        f"{FEWEST_EFFECTIVE:.0f} or more). The result combines all the chains, so read P10 and P90 "
+        "as rough. Compare another seed, or state the contrast."
     )

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from geoinv.bodies.chains import Chains, Target
 from geoinv.bodies.description import Bodies
 from geoinv.bodies.host import LearnedHost, host_template
-from geoinv.bodies.priors import COMPACT, Priors, typical_length
+from geoinv.bodies.priors import COMPACT, BodyPriors, typical_length
 from geoinv.bodies.sampling import (
     FIRST_WARM_UP,
     GROUPS,
@@ -39,8 +39,8 @@ _SETTLING, _JUDGED = 2, 3
 _FIRST_GROUP = 200
 # Directions are averaged over this many columns, and judged on this share of the anomalies.
 _SMOOTHING, _SHARE = 2.0, 0.3
-# The degrees by which induced bodies may seem to turn: compact ones, and more for each share of the
-# map that they fill, since ground that is no set of bodies is mimicked by turned ones.
+# Induced bodies may seem turned by the first of these degrees, plus the second times the share of
+# the map that they cover: turned bodies can mimic ground that is no set of bodies at all.
 _LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
 
 
@@ -116,13 +116,13 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         length = typical_length(mesh, [survey])
         template = host_template(mesh, [survey], {}, length)
         host = LearnedHost(mesh, [survey], template, length, resources.local(), False)
-        priors = Priors(mesh, Bodies(), length, host.deviations, {}, survey.angles())
+        priors = BodyPriors(mesh, Bodies(), length, host.deviations, {}, survey.angles())
         noise = noise_of_bodies(host.problem, priors, spreads_of(host.problem))
-        responses, evidence = (
+        responses, likelihood = (
             responses_of(host.problem, priors, noise, False),
-            host.evidence(noise, noise),
+            host.likelihood(noise, noise),
         )
-        target = Target(responses, [evidence], host.level_law, evidence.level_without_bodies())
+        target = Target(responses, [likelihood], host.level_law, likelihood.level_without_bodies())
         numbers = range(_FIRST_GROUP, _FIRST_GROUP + GROUPS)
         groups = [Chains(COMPACT, priors.sampled_style(COMPACT), (seed, n)) for n in numbers]
         moments = np.concatenate(thread_map(lambda own: _moments(own, target, mesh), groups))

@@ -9,34 +9,34 @@ import numpy as np
 import scipy.linalg
 from scipy.special import ndtri
 
-from geoinv.bodies.evidence import DenseEvidence, Evidence
-from geoinv.bodies.sparse_evidence import SparseEvidence
+from geoinv.bodies.likelihood import BodyLikelihood, DenseLikelihood
+from geoinv.bodies.sparse_likelihood import SparseLikelihood
 from geoinv.bodies.strength import local_strength
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
-from geoinv.cokriging.nearby import Nearby
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.covariance.support import between_points
 from geoinv.errors import InputError
 from geoinv.fitting.learning import Fit, sample_means, without_determined_rows
-from geoinv.fitting.likelihood import Likelihood, Ties
+from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.newton import polish
-from geoinv.fitting.panel import FixedPanel, LatticePanel, Panel
 from geoinv.fitting.parameters import NOISE, Parameters
+from geoinv.fitting.reading_groups import LatticeGroup, PrecomputedGroup, ReadingGroup
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
-    Setting,
+    SearchSpace,
     blank_prior,
     check_learnable,
     detrended,
     scaled_to_data,
-    setting_of,
+    search_space_of,
     starting_parameters,
 )
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets, neighbourhoods
-from geoinv.fitting.vv_plot import Layout, table_of
+from geoinv.fitting.vv_plot import PlotOptions, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.resources import Resources
@@ -48,8 +48,8 @@ from geoinv.observations.collection import with_stand_in_errors
 _MODEL, _RANGE = "spherical", 3.5
 # A host that fades has half its deviation at this depth, in those lengths.
 _FADING = 1.5
-# The host's deviation, over that of a field without bodies: its median, the deviation of its
-# logarithm, and the least that a fit may give.
+# The host's level is its deviation as a share of that of a fit without bodies. These are the prior
+# median of the level, the prior deviation of its logarithm, and the least that a fit may give.
 _LEVEL, _LEVEL_DEVIATION, _LEAST_LEVEL = 0.12, 1.0, 0.15
 # A refit that moves errors, or sills against each other, by less in the logarithm is not followed.
 _SLIGHT = 0.12
@@ -57,11 +57,11 @@ _SLIGHT = 0.12
 _HOPED = 0.05
 _NEIGHBOURS, _EXACT_SHARE = 450, 0.01
 # Without a stored matrix: the readings in a neighbourhood, the most neighbourhoods of a set, and
-# the share of the readings whose neighbourhoods show the longer scales.
-_FEW_NEIGHBOURS, _MOST_PANELS, _SPARSE = 200, 16, 16
+# the step by which readings are thinned for the neighbourhoods that show the longer scales.
+_FEW_NEIGHBOURS, _MOST_GROUPS, _SPARSE = 200, 16, 16
 _MOST_BINNED = 4
 
-AnyPanel = TypeVar("AnyPanel", bound=Panel)
+AnyGroup = TypeVar("AnyGroup", bound=ReadingGroup)
 
 
 def _nugget_unit(problem: Problem, nugget: Covariance, rows: Array) -> Array:
@@ -86,7 +86,7 @@ def _spread_parts(sets: list[Observations], chosen: Array) -> list[Array]:
     kept: set[int] = set()
     for owner in range(len(sets)):
         holding = [index for index, part in enumerate(parts) if owner in owners[part]]
-        kept.update(np.random.default_rng(0).permutation(holding)[:_MOST_PANELS].tolist())
+        kept.update(np.random.default_rng(0).permutation(holding)[:_MOST_GROUPS].tolist())
     return [parts[index] for index in sorted(kept)]
 
 
@@ -101,20 +101,20 @@ def host_template(
     mean = sample_means(sets) | dict(options.get("mean") or {})
     template = Prior([shape], **{**options, "mean": mean})
     if template.support == "point":
-        nugget = blank_prior(sets, _setting(mesh, sets, names), "likelihood")[1:]
+        nugget = blank_prior(sets, _search_space(mesh, sets, names), "likelihood")[1:]
         template = template.replace(covariances=[shape, *nugget])
     Problem.on_mesh(mesh, with_stand_in_errors(sets), template)
     return template
 
 
-def _setting(mesh: Mesh, sets: list[Observations], names: Sequence[str]) -> Setting:
+def _search_space(mesh: Mesh, sets: list[Observations], names: Sequence[str]) -> SearchSpace:
     steering = Steering(["ranges"], None, list(names), [item.name for item in sets], 1)
-    return setting_of(mesh, sets, steering, False)
+    return search_space_of(mesh, sets, steering, False)
 
 
-def _less(panel: AnyPanel, readings: Array) -> AnyPanel:
-    changed = copy.copy(panel)
-    changed.residual = panel.residual - readings
+def _less(reading_group: AnyGroup, readings: Array) -> AnyGroup:
+    changed = copy.copy(reading_group)
+    changed.residual = reading_group.residual - readings
     return changed
 
 
@@ -126,14 +126,14 @@ def _nearly_exact(item: Observations) -> Observations:
     return item._with(error=np.where(item.error > 0, item.error, slight))
 
 
-def _for_most(state: Likelihood) -> Parameters:
+def _with_robust_errors(state: Likelihood) -> Parameters:
     """Lower the errors of a set whose few worst readings have raised them for all the others.
 
     They are then such that nine readings in ten lie in their 90% interval.
     """
     here, values = state.parameters, {}
     scores = np.abs(np.concatenate([part.scores() for part in state.parts]))
-    owners = np.concatenate([panel.owners for panel in state.panels])
+    owners = np.concatenate([reading_group.owners for reading_group in state.reading_groups])
     for key in (key for key in here.values if key.name in NOISE):
         own = scores[owners == key.owner]
         ratio = np.quantile(own, 0.9) / ndtri(0.95) / max(root_mean_square(own), 1e-300)
@@ -173,12 +173,14 @@ class StatedHost:
     def _matrix(self) -> Array:
         return self._whole
 
-    def evidence(self, noise: Array, units: Array) -> Evidence:
-        """Return the likelihood of bodies in this host, given the arguments of `DenseEvidence`."""
+    def likelihood(self, noise: Array, units: Array) -> BodyLikelihood:
+        """Return the likelihood of bodies in this host. See `DenseLikelihood` for the arguments."""
         problem = self.problem
         if self.matrix_free:
-            return SparseEvidence(Nearby(problem), noise, problem.design, problem.residual, units)
-        return DenseEvidence(self._matrix(), noise, problem.design, problem.residual, units)
+            return SparseLikelihood(
+                NeighbourCovariances(problem), noise, problem.design, problem.residual, units
+            )
+        return DenseLikelihood(self._matrix(), noise, problem.design, problem.residual, units)
 
     def refit(self, readings: Array) -> bool:
         """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
@@ -216,16 +218,16 @@ class LearnedHost(StatedHost):
             # Thin sheets near the surface would otherwise be read as deep bodies.
             fade = 1 / (1 + (np.maximum(mesh.depths, 0) / (_FADING * length)) ** 2)
             candidates.append(template.replace(scale=dict.fromkeys(names, fade)))
-        states = [self._alone(candidate) for candidate in candidates]
+        states = [self._fit_without_bodies(candidate) for candidate in candidates]
         best = int(np.argmax([state.value for state in states]))
         self._template, self._state, self.fades = candidates[best], states[best], bool(best)
         self.deviations = dict(zip(names, self._deviations(states[0].parameters), strict=True))
-        self._adopt(self._hopeful(self._state.parameters))
+        self._adopt(self._with_lowered_errors(self._state.parameters))
         if matrix_free:
-            self._near: list[Any] = list(self._state.panels[: len(self._parts)])
+            self._near: list[Any] = list(self._state.reading_groups[: len(self._parts)])
         else:
             self._whole = Assembly(self._unit_problem(self._template), resources).matrix
-            self._near = self._panels_of(self._template, self._parts)
+            self._near = self._reading_groups_of(self._template, self._parts)
 
     def _unit_problem(self, template: Prior) -> Problem:
         """Return the problem of unit sills and full correlation, whose matrix serves all sills."""
@@ -235,11 +237,15 @@ class LearnedHost(StatedHost):
             self._mesh, with_stand_in_errors(self.sets), template.replace(covariances=[shape])
         )
 
-    def _panels_of(self, template: Prior, parts: list[Array]) -> list[Any]:
-        """Return a panel of the readings of each neighbourhood."""
-        problem, sets, panels = self._unit_problem(template), [*map(_nearly_exact, self.sets)], []
+    def _reading_groups_of(self, template: Prior, parts: list[Array]) -> list[Any]:
+        """Return a group of the readings of each neighbourhood."""
+        problem, sets, reading_groups = (
+            self._unit_problem(template),
+            [*map(_nearly_exact, self.sets)],
+            [],
+        )
         among = (
-            Nearby(problem).among
+            NeighbourCovariances(problem).among
             if self.matrix_free
             else lambda rows: self._whole[np.ix_(rows, rows)]
         )
@@ -248,36 +254,38 @@ class LearnedHost(StatedHost):
             units = {_MODEL: among(rows)}
             for nugget in template.covariances[1:]:
                 units["nugget"] = _nugget_unit(problem, nugget, rows)
-            panel = FixedPanel(problem, sets, rows, units)
-            columns = panel.design[:, panel.design.any(axis=0)]
-            panel.design = scipy.linalg.orth(columns) if columns.size else columns
-            panels.append(panel)
-        return panels
+            reading_group = PrecomputedGroup(problem, sets, rows, units)
+            columns = reading_group.design[:, reading_group.design.any(axis=0)]
+            reading_group.design = scipy.linalg.orth(columns) if columns.size else columns
+            reading_groups.append(reading_group)
+        return reading_groups
 
-    def _alone(self, template: Prior) -> Likelihood:
+    def _fit_without_bodies(self, template: Prior) -> Likelihood:
         """Fit the sills and the noise as if there were no bodies."""
         if self.matrix_free:
             order = np.random.default_rng(0).permutation(sum(map(len, self.sets)))
             wide = _spread_parts(self.sets, order[: max(len(order) // _SPARSE, _FEW_NEIGHBOURS)])
-            panels, subsets = self._panels_of(template, self._parts + wide), []
+            reading_groups, subsets = self._reading_groups_of(template, self._parts + wide), []
         else:
             field = FieldCovariance(self._mesh, template)
             subsets = choose_subsets(self._mesh, self.sets, template.support)
-            panels = [LatticePanel(subset, field) for subset in subsets]
-        scaled = template.replace(covariances=scaled_to_data(template, panels))
-        setting = _setting(self._mesh, self.sets, template.properties)
-        start = starting_parameters(scaled, self.sets, setting)
+            reading_groups = [LatticeGroup(subset, field) for subset in subsets]
+        scaled = template.replace(covariances=scaled_to_data(template, reading_groups))
+        search_space = _search_space(self._mesh, self.sets, template.properties)
+        start = starting_parameters(scaled, self.sets, search_space)
         for index, subset in enumerate(subsets):
-            panels[index] = without_determined_rows(panels[index], subset, field, start)
-        state = polish(Likelihood(panels, start, Ties(1.0, [VERTICAL_RATIO])), 0.3)
+            reading_groups[index] = without_determined_rows(
+                reading_groups[index], subset, field, start
+            )
+        state = polish(Likelihood(reading_groups, start, RangePriors(1.0, [VERTICAL_RATIO])), 0.3)
         if not np.isfinite(state.value):
             raise InputError(
-                "The errors are too small for a fit: some readings determine others to rounding. "
+                "The errors are so small that the covariance matrix of the data is singular. "
                 "Raise the errors, or leave them out to have them learned."
             )
         return state
 
-    def _hopeful(self, parameters: Parameters) -> Parameters:
+    def _with_lowered_errors(self, parameters: Parameters) -> Parameters:
         """Lower each survey's fitted error to about the listed one.
 
         A host alone calls the sharpest anomalies noise, and bodies would then leave them alone.
@@ -325,21 +333,24 @@ class LearnedHost(StatedHost):
                 strength = local_strength(self._mesh, term.data.locations, left, length)
                 scale[name] = scale.get(name, np.ones(self._mesh.shape)) * strength
         self._template = self._template.replace(scale=scale)
-        self._near = self._panels_of(self._template, self._parts)
+        self._near = self._reading_groups_of(self._template, self._parts)
         self._adopt(self._parameters)
 
-    def _panels(self, readings: Array) -> list[list[FixedPanel]]:
+    def _reading_groups(self, readings: Array) -> list[list[PrecomputedGroup]]:
         """Return what each of some bodies leaves, for each neighbourhood of the readings.
 
         Scattered readings would not do: the few that bodies cannot fit would govern them.
         """
         copies = max(len(readings) // len(self._near), 1)
         return [
-            [_less(panel, own[panel.rows]) for own in np.roll(readings, index, axis=0)[:copies]]
-            for index, panel in enumerate(self._near)
+            [
+                _less(reading_group, own[reading_group.rows])
+                for own in np.roll(readings, index, axis=0)[:copies]
+            ]
+            for index, reading_group in enumerate(self._near)
         ]
 
-    def _beside(self, panels: list[list[FixedPanel]]) -> Parameters:
+    def _fit_to_residuals(self, reading_groups: list[list[PrecomputedGroup]]) -> Parameters:
         """Fit the sills and the noise to what bodies leave."""
         here, alone = self._parameters, self._state.parameters
         bounds = dict(here.bounds)
@@ -348,12 +359,14 @@ class LearnedHost(StatedHost):
         # Errors that were held back while the host had to explain the anomalies are now free.
         noise = [(key,) for key, (low, high) in bounds.items() if key.name in NOISE and low < high]
         start = replace(here, bounds=bounds, free=(*here.among(NOISE, False), *noise))
-        every = [panel for copies in panels for panel in copies]
-        return _for_most(polish(Likelihood(every, start, self._state.ties), 0.3 * len(panels[0])))
+        every = [reading_group for copies in reading_groups for reading_group in copies]
+        return _with_robust_errors(
+            polish(Likelihood(every, start, self._state.range_priors), 0.3 * len(reading_groups[0]))
+        )
 
     def refit(self, readings: Array) -> bool:
         """Learn from what the ``(k, n)`` readings of bodies leave; tell whether anything moved."""
-        old, new = self._parameters, self._beside(self._panels(readings))
+        old, new = self._parameters, self._fit_to_residuals(self._reading_groups(readings))
         moves = [
             abs(new.values[k] - v) / 2 for k, v in old.values.items() if k.name == "correlation"
         ]
@@ -369,13 +382,15 @@ class LearnedHost(StatedHost):
 
     def finished(self, readings: Array) -> tuple[Problem, Fit | None]:
         """Return the problem on which realizations are conditioned, and its fit."""
-        self._adopt(final := self._beside(panels := self._panels(readings)))
-        # The bodies are draws given the same readings, which count only once.
-        once = Likelihood([copies[0] for copies in panels], final, self._state.ties)
+        self._adopt(
+            final := self._fit_to_residuals(reading_groups := self._reading_groups(readings))
+        )
+        # Take one copy of each group, or its readings would count often and narrow the intervals.
+        once = Likelihood([copies[0] for copies in reading_groups], final, self._state.range_priors)
         table = parameter_table(once, final, self.sets)
         # A host or a noise of next to nothing is an ordinary result beside bodies.
         plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
         notes = describe(final, plain, self.sets, None)
         notes[0] = f"Host, {notes[0]}" + "; it fades with depth" * self.fades
-        vv = table_of(once.panels[:_MOST_BINNED], final, Layout())
+        vv = table_of(once.reading_groups[:_MOST_BINNED], final, PlotOptions())
         return self.problem, Fit(self.problem.prior, self.problem.sets, vv, table, 0, notes)

@@ -22,13 +22,13 @@ from geoinv.bodies.remanence import NAME, Remanence
 from geoinv.bodies.states import States
 from geoinv.bodies.validation import leave_out
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.choice import choose_solver
-from geoinv.cokriging.foresight import sampled_covariances
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.problem import Term
-from geoinv.cokriging.realizations import Added, Batch
-from geoinv.cokriging.sampled import Draws
+from geoinv.cokriging.realizations import Batch, BodyContribution
+from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
@@ -68,7 +68,7 @@ class Mixture:
         self._remanence = Remanence(states) if states and states.priors.inducing else None
         # Validation samples again from this system, and must not depend on the threads either.
         with reproducible():
-            self._excess, draws = np.zeros((1, self._count)), Draws(self._count)
+            self._excess, draws = np.zeros((1, self._count)), VarianceDraws(self._count)
             if self._remanence:
                 exact, every = choose_solver(problem, resources.budget).kind.factored, draws.number
                 parts = (self._remanence.excess(s, np.arange(every), exact) for s in problem.sets)
@@ -87,11 +87,11 @@ class Mixture:
             return rows.of_stores(cells)
         return rows.of_cells({name: own.astype(float) for name, own in cells.items()}, _WORKSPACE)
 
-    def _added(self, seed: int, numbers: range) -> Added:
+    def _added(self, seed: int, numbers: range) -> BodyContribution:
         assert self._states
         chosen, models = self._states.chosen(seed, numbers), self._states.models
         cells = {name: models[chosen, index] for index, name in enumerate(self._names)}
-        return Added(self._states.levels[chosen], cells, self._excess[:, chosen])
+        return BodyContribution(self._states.levels[chosen], cells, self._excess[:, chosen])
 
     def _unbounded(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
         added = partial(self._added, seed) if self._states else None
@@ -249,7 +249,7 @@ class Mixture:
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `geoinv.cokriging.foresight`, from the ensemble."""
+        """Return the two matrices of `candidate_covariances`, from the ensemble."""
         if self._remanence and isinstance(query, Magnetic):
             query = query._with(magnetization=None)
         readings = self._ensemble_readings(query, *self.problem.placed(query, term))

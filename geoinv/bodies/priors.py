@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from geoinv.bodies.bed import Bed
-from geoinv.bodies.compact import Compact, Kind
+from geoinv.bodies.compact import BodyKind, Compact
 from geoinv.bodies.description import Bodies, Interval
 from geoinv.bodies.directions import Magnetized
 from geoinv.bodies.laws import Law
@@ -27,8 +27,8 @@ BEDS = {"bed": 1, "light bed": -1}
 
 # A usual contrast of ore or an intrusion with its host, and the least and greatest that occur.
 ROCKS = {"density": (400.0, -1200.0, 2000.0), "susceptibility": (0.08, 0.0, 1.0)}
-# A body is expected at this many deviations of the Gaussian field that would explain the data.
-# The guess goes this far from there towards the usual contrast, in the logarithm.
+# The expected contrast is a geometric mean of two guesses: this many deviations of the Gaussian
+# field that would explain the data, and the usual contrast of rocks, which has this weight.
 _DEVIATIONS, _TOWARDS_ROCKS = 12.0, 0.76
 # A field's length is this share of the surveyed width, within limits that count cells or stations.
 _LENGTH, _LENGTH_LIMITS = 0.05, (0.8, 1.4)
@@ -38,7 +38,7 @@ _WIDE = 2.0
 _THRESHOLD = Law(2.3, 0.3)
 # Bodies with wide edges grade into the host, much as the highs of a lognormal field do.
 _EDGES = {COMPACT: Law(np.log(0.14), 0.5, sign=1), GRADED: Law(np.log(0.5), 0.4, sign=1)}
-# The shortest wave that is kept, as a share of the mesh's highest wavenumber and in lengths.
+# Keep wavenumbers up to this share of the mesh's highest, within these limits over the length.
 _BAND, _BAND_IN_LENGTHS = 0.55, (2.1, 4.0)
 _MARGIN_IN_LENGTHS = 7.0
 
@@ -65,7 +65,7 @@ def _lognormal(median: float, deviation: float) -> Law:
 
 
 @dataclass(frozen=True)
-class Priors:
+class BodyPriors:
     """All that the laws of the bodies follow from.
 
     Attributes
@@ -87,7 +87,7 @@ class Priors:
     room: Mapping[str, Interval]
     inducing: tuple[float, float] | None = None
 
-    def scaled(self, level: float) -> "Priors":
+    def scaled(self, level: float) -> "BodyPriors":
         """Return the priors for deviations that are so many times these."""
         return replace(self, deviations={name: level * v for name, v in self.deviations.items()})
 
@@ -172,7 +172,9 @@ class Priors:
             each = 1 - (1 - np.array(self.stated.proportion)) ** (1 / _FIELDS)
             threshold = Law.within(*-ndtri(each / len(tails))[::-1])
         kinds = [
-            Kind(field, tail, threshold, edge, [self._contrast(n, tail) for n in self.deviations])
+            BodyKind(
+                field, tail, threshold, edge, [self._contrast(n, tail) for n in self.deviations]
+            )
             for field in range(_FIELDS)
             for tail in tails
         ]

@@ -36,7 +36,8 @@ def check_remanent(sets: Sequence[Observations]) -> None:
     if others:
         warn(
             f"{listing(item.name for item in others)}: with an unknown magnetization these values "
-            "are taken as effective susceptibilities, which include remanence. A meter's do not."
+            "are taken as effective susceptibilities, which include remanence. A susceptibility "
+            "meter does not measure remanence, so its values may mislead here."
         )
 
 

@@ -21,8 +21,8 @@ from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
 from geoinv.observations import Magnetic
 
-# The mean square, over that of the noise, of what is dropped of the field of cells that each have
-# a body's contrast with a random sign. Real bodies lose about a tenth of the noise.
+# Compression may add this share of the noise's variance, for cells of full contrast and random
+# sign. For real bodies it adds about a tenth of the noise.
 _DROPPED = 0.5
 _FEW_STATIONS = 200
 

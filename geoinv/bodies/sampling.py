@@ -11,7 +11,7 @@ from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, COOLING, Chains, Target
 from geoinv.bodies.convergence import convergence, mean_angles, summaries
 from geoinv.bodies.host import StatedHost
-from geoinv.bodies.priors import COMPACT, GRADED, Priors
+from geoinv.bodies.priors import COMPACT, GRADED, BodyPriors
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
@@ -37,8 +37,8 @@ MOST_ROUNDS = 2
 _CLOSEST = 0.03
 # Graded bodies, and a bed, are tried where compact ones spread over these shares of the map.
 _GRADED_SPREAD, _BED_SPREAD = 0.5, 0.65
-# A style is kept if it needs at most these multiples of the host's level beside compact bodies,
-# and of that without any.
+# A style is kept if its host's level is at most the first of these times that with compact bodies,
+# and the second times that with no bodies.
 _BESIDE_COMPACT, _BESIDE_NONE = 1.65, 0.7
 # Before that, beds that fit worse than the median by this margin are replaced, so many times.
 _BED_CULLS, _BED_MARGIN = 2, 0.3
@@ -50,14 +50,16 @@ def spreads_of(problem: Problem) -> dict[str, float]:
     return {item.name: detrended(item.subset(item.sound())).std() for item in surveys}
 
 
-def noise_of_bodies(problem: Problem, priors: Priors, spreads: Mapping[str, float]) -> Array:
+def noise_of_bodies(problem: Problem, priors: BodyPriors, spreads: Mapping[str, float]) -> Array:
     """Return the errors within which bodies and host are asked to fit the readings."""
     floors = [spreads.get(s.name, priors.typical_contrast(s.property)) for s in problem.sets]
     counts = [len(item) for item in problem.sets]
     return np.maximum(problem.error, np.repeat(_CLOSEST * np.array(floors), counts).clip(1e-12))
 
 
-def responses_of(problem: Problem, priors: Priors, noise: Array, matrix_free: bool) -> Responses:
+def responses_of(
+    problem: Problem, priors: BodyPriors, noise: Array, matrix_free: bool
+) -> Responses:
     """Return G, compressed as far as these errors and bodies allow."""
     contrasts = {name: priors.largest_contrast(name) for name in problem.prior.properties}
     return Responses(problem, noise, contrasts, matrix_free, priors.inducing is not None)
@@ -67,7 +69,7 @@ def _level(groups: Sequence[Chains]) -> float:
     return float(np.exp(np.median([group.logs for group in groups])))
 
 
-def run_key(host: StatedHost, priors: Priors, seed: int, bounds: Bounds | None = None) -> str:
+def run_key(host: StatedHost, priors: BodyPriors, seed: int, bounds: Bounds | None = None) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
     limits = bounds and bounds.fingerprint()
     settings = (priors.stated, priors.inducing, limits or "", host.level_law, host.matrix_free)
@@ -76,7 +78,7 @@ def run_key(host: StatedHost, priors: Priors, seed: int, bounds: Bounds | None =
 
 
 def _move(
-    shared: tuple[Target, int, bool, Priors], group: Chains
+    shared: tuple[Target, int, bool, BodyPriors], group: Chains
 ) -> tuple[Chains, list[dict[str, Array]]]:
     """Take some strides. Return the chains and, unless they learn, their state after each."""
     (target, strides, learning, priors), states = shared, []
@@ -102,7 +104,7 @@ class Sampler:
     def __init__(
         self,
         host: StatedHost,
-        priors: Priors,
+        priors: BodyPriors,
         bounds: Bounds,
         seed: int,
         resources: Resources,
@@ -127,9 +129,9 @@ class Sampler:
         host, problem = self._host, self._host.problem
         noise, units = noise_of_bodies(problem, self.priors, self._spreads), self._responses.noise
         with task("Likelihood", None):
-            evidence = host.evidence(noise, units)
-        alone = evidence.level_without_bodies()
-        self._target = Target(self._responses, [evidence], host.level_law, alone)
+            likelihood = host.likelihood(noise, units)
+        alone = likelihood.level_without_bodies()
+        self._target = Target(self._responses, [likelihood], host.level_law, alone)
 
     def _group(self, name: str, number: int) -> Chains:
         return Chains(name, self.priors.sampled_style(name, self._limits), (self._seed, number))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoinv.bodies.priors import Priors
+from geoinv.bodies.priors import BodyPriors
 from geoinv.numerics.arrays import Array
 
 _ORDER_STREAM = 4
@@ -35,7 +35,7 @@ class States:
     models: Array
     values: Array
     table: pd.DataFrame
-    priors: Priors
+    priors: BodyPriors
     seed: int
     level_deviation: float
     variances: Array | None = None

@@ -18,7 +18,7 @@ from geoinv.bodies.chains import CHAINS
 from geoinv.bodies.convergence import QUANTITIES, summaries
 from geoinv.bodies.host import LearnedHost, StatedHost
 from geoinv.bodies.moments import layer_variances
-from geoinv.bodies.priors import COMPACT, Priors
+from geoinv.bodies.priors import COMPACT, BodyPriors
 from geoinv.bodies.remanence import Remanence
 from geoinv.bodies.sampling import KEPT, Sampler, noise_of_bodies, run_key, spreads_of
 from geoinv.bodies.states import States
@@ -26,6 +26,7 @@ from geoinv.bodies.tiling import Box, Tiling, without_regional
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
+from geoinv.errors import InputError
 from geoinv.fitting import Fit
 from geoinv.fitting.starting import detrended
 from geoinv.fitting.subsets import within_box
@@ -60,12 +61,17 @@ class _Tile:
     left: list[Array]
     mean: dict[str, Array]
     host: Prior
-    priors: Priors
+    priors: BodyPriors
     spreads: dict[str, float]
 
 
 def _tile(
-    number: int, box: Box, whole: Conditional, mean: dict[str, Array], sets: list, priors: Priors
+    number: int,
+    box: Box,
+    whole: Conditional,
+    mean: dict[str, Array],
+    sets: list,
+    priors: BodyPriors,
 ) -> _Tile:
     problem, field, mesh = whole.problem, whole.covariance, whole.problem.mesh
     misfits = problem.observed - whole.predicted
@@ -83,7 +89,7 @@ def _tile(
     return _Tile(number, [*kept.values()], values, cut(mean), host, own, spreads_of(problem))
 
 
-def _from_prior(priors: Priors, key: tuple[int, int]) -> dict[str, Array]:
+def _from_prior(priors: BodyPriors, key: tuple[int, int]) -> dict[str, Array]:
     style, random = priors.sampled_style(COMPACT), np.random.default_rng(key)
     values = style.laws.values(random.standard_normal((_KEPT * CHAINS, style.laws.count)))[0]
     noise = (random.standard_normal((CHAINS, style.size), np.float32) for _ in range(_KEPT))
@@ -148,13 +154,13 @@ def _account(sampled: list[dict[str, Array]], names: tuple[str, ...]) -> dict[st
 
 
 def sample_tiles(
-    host: StatedHost, priors: Priors, tiling: Tiling, seed: int, resources: Resources
+    host: StatedHost, priors: BodyPriors, tiling: Tiling, seed: int, resources: Resources
 ) -> tuple[States, Problem, Fit | None, dict[str, Any]]:
     """Do as `Sampler.sample`, tile by tile. With checkpoints, finished tiles are kept."""
     mesh, names, kept = tiling.mesh, host.problem.prior.properties, resources.checkpoints
     if not host.level_law[1]:
         noise = noise_of_bodies(host.problem, priors, spreads_of(host.problem))
-        priors = priors.scaled(host.evidence(noise, noise).level_without_bodies())
+        priors = priors.scaled(host.likelihood(noise, noise).level_without_bodies())
     with task("The whole as Gaussian", None):
         whole = Conditional(host.problem, resources.local(), tolerance=ROUGH)
         prior_mean = host.problem.covariance.mean
@@ -184,10 +190,15 @@ def sample_tiles(
         shared = (seed, isinstance(host, LearnedHost), resources.local())
         resources.workers.each(_sample, shared, tiles, finished)
     results = [found[number] for number in sorted(found)]
+    if not (sampled := [tile for tile in results if "steps" in tile]):
+        raise InputError(
+            f"The mesh is so wide that bodies are sampled in tiles, and no tile has the "
+            f"{_FEWEST_READINGS} readings that this takes. Use a mesh that ends near the stations."
+        )
     with task("Joining the tiles", None):
         contrasts = np.array([priors.typical_contrast(name) for name in names])
         models, directions = tiling.joined(iter(results), contrasts, seed)
-        sampled, order = [tile for tile in results if tile], np.arange(len(models))
+        order = np.arange(len(models))
         table = pd.DataFrame({"chain": order // _KEPT, "step": order % _KEPT, "style": COMPACT})
         table = table.assign(**summaries(mesh, models, names), host_level=1.0)
         variances = np.mean([tile["variances"] for tile in sampled], axis=0)

@@ -14,14 +14,14 @@ from scipy.special import ndtr, ndtri
 
 from geoinv.bodies.bounds import Bounds
 from geoinv.bodies.chains import CHAINS, Chains, Target
-from geoinv.bodies.evidence import DenseEvidence, Evidence
-from geoinv.bodies.reach import Approach
+from geoinv.bodies.likelihood import BodyLikelihood, DenseLikelihood
 from geoinv.bodies.sampling import FIRST_WARM_UP, STRIDE, noise_of_bodies, responses_of, spreads_of
-from geoinv.bodies.sparse_evidence import SparseEvidence
+from geoinv.bodies.sampling_plan import SamplingPlan
+from geoinv.bodies.sparse_likelihood import SparseLikelihood
 from geoinv.bodies.states import States
 from geoinv.cokriging import Conditional
 from geoinv.cokriging.leaving_out import left_out
-from geoinv.cokriging.nearby import Nearby
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import reproducible, thread_map
@@ -44,28 +44,30 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     """Return the ``(folds, states, n)`` readings of bodies that were sampled without each fold."""
     problem, priors = conditional.problem, states.priors
     budget = conditional.resources.budget
-    matrix_free = Approach.of(problem.mesh, problem.sets, budget, "auto", bool(bounds)).matrix_free
+    matrix_free = SamplingPlan.of(
+        problem.mesh, problem.sets, budget, "auto", bool(bounds)
+    ).matrix_free
     noise = noise_of_bodies(problem, priors, spreads_of(problem))
     responses = responses_of(problem, priors, noise, matrix_free)
     if matrix_free:
-        kind: Any = partial(SparseEvidence, Nearby(problem))
+        kind: Any = partial(SparseLikelihood, NeighbourCovariances(problem))
     else:
         kind = partial(
-            DenseEvidence, conditional.solver.system.matrix() - np.diag(problem.error**2)
+            DenseLikelihood, conditional.solver.system.matrix() - np.diag(problem.error**2)
         )
     # Where the posterior has two styles, each predicts half of the folds.
     styles = states.table["style"].iloc[[0, -1]]
 
-    def without(fold: int) -> Evidence:
+    def without(fold: int) -> BodyLikelihood:
         return kind(noise, problem.design, problem.residual, noise, folds != fold)
 
-    evidence = thread_map(without, range(FOLDS))
-    law, alone = np.array([0, states.level_deviation]), evidence[0].level_without_bodies()
-    whole, limits = Target(responses, evidence, law, alone), bounds.on_contrasts(problem)
+    likelihood = thread_map(without, range(FOLDS))
+    law, alone = np.array([0, states.level_deviation]), likelihood[0].level_without_bodies()
+    whole, limits = Target(responses, likelihood, law, alone), bounds.on_contrasts(problem)
     pairs = [
         (
             Chains(style, priors.sampled_style(style, limits), (states.seed, _FIRST_GROUP + first)),
-            replace(whole, evidence=evidence[first : first + _FOLDS_IN_GROUP]),
+            replace(whole, likelihood=likelihood[first : first + _FOLDS_IN_GROUP]),
         )
         for first, style in zip(range(0, FOLDS, _FOLDS_IN_GROUP), styles, strict=True)
     ]

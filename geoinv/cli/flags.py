@@ -32,7 +32,7 @@ Magnetization = Annotated[
 ]
 TerrainDensity = Annotated[
     str | None,
-    option("Data", "For free-air gravity: that of --topography in kg/m³, or 'estimate'."),
+    option("Data", "Correct free-air gravity for --topography: kg/m³, or 'estimate'."),
 ]
 AboveGround = Annotated[
     bool | None, option("Data", "The file's z is the height over --topography.", "--above-ground")
@@ -54,14 +54,14 @@ Elevation = Annotated[
     float | None, option("Data", "Of the stations in metres, if the file has none.")
 ]
 Missing = Annotated[
-    list[float] | None, option("Data", "A dummy beside the usual ones. Repeatable.")
+    list[float] | None, option("Data", "A further value that means no data. Repeatable.")
 ]
 Extent = Annotated[
     tuple[float, float, float, float] | None,
     option("Data", "Edges of a grid without georeferencing.", metavar="WEST EAST SOUTH NORTH"),
 ]
 Regional = Annotated[
-    float | None, option("Data", "Remove the field as seen this many metres higher.")
+    float | None, option("Data", "Subtract the field continued upward by this many metres.")
 ]
 Projection = Annotated[str | None, option("Data", "The projection, such as EPSG:32754.")]
 Date = Annotated[str | None, option("Data", "Take the field from the IGRF on this YYYY-MM-DD.")]
@@ -70,7 +70,7 @@ Thin = Annotated[
 ]
 Screen = Annotated[
     bool | None,
-    option("Data", "Set far, repeated and wild readings aside.", "--screen/--no-screen"),
+    option("Data", "Set misplaced stations, repeats and spikes aside.", "--screen/--no-screen"),
 ]
 MeshFile = Annotated[Path | None, option("Mesh", "A UBC mesh. By default one is designed.")]
 Cell = Annotated[str | None, option("Mesh", "Cell size in metres: one, or X,Y,Z.")]
@@ -111,14 +111,20 @@ Contrast = Annotated[
     list[str] | None,
     option("Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", metavar="PROPERTY=LOW,HIGH"),
 ]
-Proportion = Annotated[str | None, option("Ground", "The bodies' share: one value, or LOW,HIGH.")]
+Proportion = Annotated[
+    str | None, option("Ground", "The share of the volume in bodies: one, or LOW,HIGH.")
+]
 BodyRanges = Annotated[
     str | None,
     option("Ground", "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD."),
 ]
-Azimuth = Annotated[str | None, option("Ground", "Of their major axis, east of north.")]
-Dip = Annotated[str | None, option("Ground", "Of that axis in degrees, negative down.")]
-Rake = Annotated[str | None, option("Ground", "Their turn about that axis.")]
+Azimuth = Annotated[
+    str | None, option("Ground", "Of the bodies' long axis, in degrees east of north.")
+]
+Dip = Annotated[
+    str | None, option("Ground", "Of the bodies' long axis, in degrees, negative down.")
+]
+Rake = Annotated[str | None, option("Ground", "The bodies' rotation about that axis, in degrees.")]
 Realizations = Annotated[int | None, option("Run", "How many to store. By default up to 100.")]
 Seed = Annotated[int | None, option("Run", "Of the sampler and the realizations. By default 0.")]
 Threshold = Annotated[
@@ -147,8 +153,10 @@ Derivative = Annotated[str, option("Grid", "One or two of e, n, u (up) and z (do
 LayerMethod = Annotated[str, option("Layer", "auto (the default), cgls, wiener, ...")]
 LayerDepth = Annotated[float | None, option("Layer", "Metres under the stations.")]
 Iterations = Annotated[int | None, option("Layer", "An upper limit.")]
-Damping = Annotated[float | None, option("Layer", "Such as 1e-3. By default validated.")]
-Published = Annotated[bool, option("Layer", "Keep the method to its paper.", "--published")]
+Damping = Annotated[
+    float | None, option("Layer", "Such as 1e-3. By default it is cross-validated.")
+]
+Published = Annotated[bool, option("Layer", "Run the method as it was published.", "--published")]
 Std = Annotated[bool, option("Layer", "Write the grid's standard deviation instead.", "--std")]
 Save = Annotated[Path | None, option("Layer", "Keep the layer in this .nc file.")]
 
@@ -310,6 +318,9 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         mesh["window_cell" if windowed else "cell"] = _numbers("--cell", flags["cell"])
     if flags["topography"]:
         mesh["topography"] = _number_or_word(flags["topography"])
+        # Collars follow the new ground too.
+        for key in ("topography", "topography_options"):
+            content.get("plan", {}).pop(key, None)
     prior: dict[str, Any] = {}
     if flags["sill"] or flags["ranges"] or flags["model"]:
         if not (flags["sill"] and flags["ranges"]):

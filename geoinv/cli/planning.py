@@ -12,8 +12,29 @@ from geoinv.cli.messages import say
 from geoinv.errors import InputError
 
 _BOX = "WEST EAST SOUTH NORTH"
-_FOR_HOLES = ("cutoff", "length", "goal", "dip", "azimuth", "area", "collars", "spacing", "holes")
-_FOR_STATIONS = ("by", "within", "kind", "component", "field", "error", "column", "elevation")
+_FOR_HOLES: tuple[str, ...] = (
+    "cutoff",
+    "length",
+    "goal",
+    "dip",
+    "azimuth",
+    "area",
+    "collars",
+    "spacing",
+    "holes",
+)
+_FOR_HOLES += ("topography", "realizations", "seed")
+_FOR_STATIONS = (
+    "by",
+    "within",
+    "name",
+    "kind",
+    "component",
+    "field",
+    "error",
+    "column",
+    "elevation",
+)
 
 Box = tuple[float, float, float, float] | None
 
@@ -21,6 +42,12 @@ Box = tuple[float, float, float, float] | None
 def _refuse(stated: dict[str, Any], names: tuple[str, ...], reason: str) -> None:
     if found := [name for name in names if stated[name] is not None]:
         raise InputError(f"--{found[0]} {reason}. Run the command once for each.")
+
+
+def _still_meant(keys: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+    """Return a run's ``[plan]`` without the keys that belong to what a flag replaces."""
+    owners = {"count": "holes", "cutoff": "property", "topography_options": "topography"}
+    return {k: v for k, v in keys.items() if k not in owners or stated[owners[k]] is None}
 
 
 def plan(
@@ -41,15 +68,24 @@ def plan(
     area: Annotated[Box, option("Holes", "Where collars may stand.", metavar=_BOX)] = None,
     collars: Annotated[Path | None, option("Holes", "A table of the only places allowed.")] = None,
     topography: Annotated[str | None, option("Holes", "The ground. By default the run's.")] = None,
-    spacing: Annotated[float | None, option("Holes", "Metres that a hole tests around it.")] = None,
+    spacing: Annotated[
+        float | None, option("Holes", "Ore this many metres from a hole counts as tested.")
+    ] = None,
     holes: Annotated[Path | None, option("Holes", "Score this collar table's holes.")] = None,
-    realizations: Annotated[int | None, option("Holes", "By default those stored.")] = None,
+    realizations: Annotated[
+        int | None, option("Holes", "How many to drill. By default those stored.")
+    ] = None,
     seed: Annotated[int | None, option("Holes", "Of the realizations.")] = None,
     candidates: Annotated[
         Path | None, option("Stations", "Rank this file's stations, in place of holes.")
     ] = None,
     by: Annotated[str | None, option("Stations", "station (the default) or line.")] = None,
-    within: Annotated[Box, option("Stations", "The region to narrow.", metavar=_BOX)] = None,
+    within: Annotated[
+        Box, option("Stations", "The area whose uncertainty is to fall.", metavar=_BOX)
+    ] = None,
+    name: Annotated[
+        str | None, option("Stations", "The inverted survey that they continue.")
+    ] = None,
     kind: flags.Kind = None,
     component: flags.Component = None,
     field: flags.InducingField = None,
@@ -70,17 +106,17 @@ def plan(
     folder = output or (result if result.is_dir() else result.parent) / "plan"
     files = planning.STATION_FILES if candidates else planning.HOLE_FILES
     inputs = [*filter(None, (result, collars, holes, candidates))]
-    check_free(overwrite, inputs, *(folder / name for name in files))
+    check_free(overwrite, inputs, *(folder / file for file in files))
     posterior = load_posterior(result)
     if candidates:
-        survey = planning.read_candidates(flags.survey_job(candidates, stated).survey[0], posterior)
+        survey = planning.read_candidates(
+            flags.survey_job(candidates, stated).survey[0], posterior, name
+        )
         options = flags.given(stated, ("count", "by", "within", "property"))
         lines = planning.plan_stations(posterior, survey, folder, **options)
     else:
         content = planning.job_beside(result).model_dump(exclude_unset=True)
-        # The run's count is of its own proposal, and would add holes to those that are scored.
-        kept = {k: v for k, v in content.get("plan", {}).items() if k != "count" or not holes}
-        content["plan"] = kept | flags.plan_keys(stated)
+        content["plan"] = _still_meant(content.get("plan", {}), stated) | flags.plan_keys(stated)
         job = validate_job(content, Path(), "The command line")
         lines = planning.plan_holes(job, posterior, folder, realizations, seed)
     for line in (*lines, f"Written to {folder}:", *(f"  {n:14}{use}" for n, use in files.items())):

@@ -6,16 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from geoinv.cokriging.candidate_covariances import exact_covariances, sampled_covariances
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.distribution import kept_realizations
-from geoinv.cokriging.foresight import exact_covariances, sampled_covariances
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
 from geoinv.cokriging.leaving_out import left_out
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Added, Batch, Drawer, condition
-from geoinv.cokriging.sampled import Departures, Draws
+from geoinv.cokriging.realizations import Batch, BodyContribution, RealizationMaker, condition
+from geoinv.cokriging.sampled import SampledVariance, VarianceDraws
 from geoinv.cokriging.solver import FactoredSolver, Solver
 from geoinv.cokriging.system import System
 from geoinv.errors import InputError
@@ -26,7 +26,7 @@ from geoinv.observations import Observations
 
 _EXACT_TOLERANCE = 1e-5
 _WORKSPACE = 64_000_000
-_FORESIGHT_DRAWS = 200
+_CANDIDATE_DRAWS = 200
 
 
 class Conditional:
@@ -46,17 +46,17 @@ class Conditional:
         self,
         problem: Problem,
         resources: Resources,
-        draws: Draws | None = None,
+        draws: VarianceDraws | None = None,
         tolerance: float = TOLERANCE,
         known: Fields | None = None,
         excess: Array | float = 0.0,
     ) -> None:
         self.problem, self.covariance = problem, problem.covariance
-        self.resources, self._draws = resources, draws or Draws()
+        self.resources, self._draws = resources, draws or VarianceDraws()
         chosen = choose_solver(problem, resources.budget)
         self.name = chosen.solver
         self.solver: Solver = chosen.kind(problem, resources)
-        self._drawers: dict[str, Drawer] = {}
+        self._makers: dict[str, RealizationMaker] = {}
         self.loosen(tolerance)
         residual = problem.residual - excess - (self.readings_of(known)[:, 0] if known else 0)
         weights, trend = self.solver.system.solve(residual[:, None])
@@ -120,7 +120,7 @@ class Conditional:
     def variance(self) -> Fields:
         """Return the ``(size,)`` variance of each property."""
         if not self.solver.factored:
-            return self._departures.variance
+            return self._sampled_variance.variance
         return {
             name: np.maximum(
                 self.covariance.variance(name) - self._factored.variance_reduction(name), 0
@@ -140,19 +140,21 @@ class Conditional:
         variance = np.full(len(query), np.nan)
         if not functional.on_points and not (self.solver.factored and spread):
             mean += functional.of_stores(self.spread(self.weights[:, None]))[:, 0]
-            return mean, self._departures.variance_of(functional, design) if spread else variance
+            return mean, self._sampled_variance.variance_of(
+                functional, design
+            ) if spread else variance
         corrections, variance = self.corrections(functional, design, self.weights[:, None], spread)
         return mean + corrections[:, 0], variance
 
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `geoinv.cokriging.foresight` for a survey's readings."""
+        """Return the two matrices of `candidate_covariances` for a survey's readings."""
         (rows, design), region = self.problem.placed(query, term), np.flatnonzero(weights)
         fits = 16 * len(query) * len(region) < self.resources.budget
         if fits and isinstance(self.solver.system, System):
             return exact_covariances(self.problem, self._factored, rows, design, name, weights)
-        count = _FORESIGHT_DRAWS
+        count = _CANDIDATE_DRAWS
         readings, cells = np.empty((len(query), count)), np.empty((count, len(region)), np.float32)
         for batch in self.realizations(0, range(count)):
             own = slice(batch.numbers.start, batch.numbers.stop)
@@ -208,7 +210,7 @@ class Conditional:
         numbers: range,
         method: str = "fftma",
         most: int = 50,
-        added: Callable[[range], Added] | None = None,
+        added: Callable[[range], BodyContribution] | None = None,
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`.
 
@@ -216,18 +218,18 @@ class Conditional:
         """
         problem, solver, resources = self.problem, self.solver, self.resources
         own, operators = (None, solver.operators) if solver.factored else (solver, None)
-        if method not in self._drawers:
-            self._drawers[method] = Drawer(problem, method, own, operators)
+        if method not in self._makers:
+            self._makers[method] = RealizationMaker(problem, method, own, operators)
         step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
         parts = (numbers[part] for part in spans(len(numbers), step))
         requests = ((seed, part, added and added(part)) for part in parts)
         build = None
         if isinstance(solver, IterativeSolver):
             build = partial(IterativeSolver, tolerance=solver.tolerance)
-        recipe = (Drawer.on_worker, problem, method, build, resources.local(), operators)
+        recipe = (RealizationMaker.on_worker, problem, method, build, resources.local(), operators)
         with task("Realizations", len(numbers)) as advance:
             for batch in resources.workers.map(
-                Drawer.draw, self._drawers[method], requests, recipe
+                RealizationMaker.draw, self._makers[method], requests, recipe
             ):
                 yield condition(batch, problem, solver) if solver.factored else batch
                 advance(len(batch.numbers))
@@ -237,7 +239,7 @@ class Conditional:
         return f"{self.name}-{self.problem.fingerprint()}"
 
     @cached_property
-    def _departures(self) -> Departures:
+    def _sampled_variance(self) -> SampledVariance:
         count, seed = self._draws
         batches = kept_realizations(self, seed, count, self.resources.checkpoints)
-        return Departures(batches, count, self.mean(), self.trend)
+        return SampledVariance(batches, count, self.mean(), self.trend)

@@ -46,7 +46,7 @@ class Distribution(Protocol):
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `geoinv.cokriging.foresight` for a survey's readings."""
+        """Return the two matrices of `candidate_covariances` for a survey's readings."""
 
     def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
         """Do as `predict` for each reading, without it and the others of its group.

@@ -178,7 +178,7 @@ def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
     outside = cells < 0
     in_air = ~outside & ~mesh.active.ravel()[cells]
     faults = [
-        f"{mask.sum():,} {place}: {item.name_rows(np.flatnonzero(mask))}"
+        f"{mask.sum():,} are {place}: {item.name_rows(np.flatnonzero(mask))}"
         for mask, place in ((outside, "outside the mesh"), (in_air, "in air"))
         if mask.any()
     ]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geoinv.cokriging.functionals import RADIUS, Fields, Rows
-from geoinv.cokriging.nearby import Nearby
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.problem import Problem
 from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import ConvergenceError
@@ -20,7 +20,7 @@ from geoinv.numerics.threads import thread_count, thread_map
 
 # The root mean square of residual over noise at which a solve ends.
 TOLERANCE = 0.003
-# The same for a realization beside bodies, whose own noise is then five times what is left.
+# A looser one for realizations with bodies: the residual may be a fifth of the noise.
 ROUGH = 0.2
 # Exact readings are judged as if their noise were this share of the data's spread.
 _EXACT_SHARE = 1e-3
@@ -98,7 +98,7 @@ class IterativeSolver:
             uniform = np.zeros(problem.count)
             for own, rows in self._on_cells:
                 uniform[own] = rows.of_mean(covariance.scale)
-            self._root = Nearby(problem, uniform).root(problem.error)
+            self._root = NeighbourCovariances(problem, uniform).root(problem.error)
         self._trend_basis, self._trend_factor = np.linalg.qr(self._root @ problem.design)
 
     def account(self) -> dict[str, Any]:

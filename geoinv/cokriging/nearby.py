@@ -18,7 +18,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.vecchia import Entries, inverse_root
 
 
-class Kind(NamedTuple):
+class ReadingKind(NamedTuple):
     """Readings of one quantity. `entries` takes indices among `rows`, and leaves out the noise."""
 
     rows: Array
@@ -55,14 +55,14 @@ def _definite(matrix: Array) -> Array:
     return (vectors * values.clip(0)) @ vectors.T
 
 
-class Nearby:
+class NeighbourCovariances:
     """The kinds of a problem's readings. Those of different kinds are taken as unrelated.
 
     `uniform` has the ``(n,)`` readings of ground that equals its scale, as `FlatGround` takes them.
     """
 
     def __init__(self, problem: Problem, uniform: Array | None = None) -> None:
-        self.count, self.kinds = problem.count, list[Kind]()
+        self.count, self.kinds = problem.count, list[ReadingKind]()
         uniform = np.zeros(problem.count) if uniform is None else uniform
         locations = np.vstack([item.locations for item in problem.sets])
         groups: dict[Any, list[tuple[Term, Array]]] = defaultdict(list)
@@ -75,7 +75,7 @@ class Nearby:
                 groups[term.data.identity()].append((term, rows[tabulated]))
             if len(others := rows[~tabulated]):
                 entries = _independent(problem, term, others[len(others) // 2] - rows[0])
-                self.kinds.append(Kind(others, locations[others], entries))
+                self.kinds.append(ReadingKind(others, locations[others], entries))
         for members in groups.values():
             term, rows = members[0][0], np.concatenate([rows for _, rows in members])
             name, places = term.data.property, locations[rows]
@@ -85,7 +85,7 @@ class Nearby:
                 places = places[:, :2]
             else:
                 entries = _property_entries(problem, name, places, term.functional.on_points)
-            self.kinds.append(Kind(rows, places - places[0], entries))
+            self.kinds.append(ReadingKind(rows, places - places[0], entries))
 
     def among(self, rows: Array) -> Array:
         """Return the covariances among the readings of a mask."""
@@ -100,7 +100,7 @@ class Nearby:
     def root(self, error: Array) -> sparse.csr_array:
         """Return a sparse M with ``M.T @ M`` near the inverse of K, for ``(n,)`` errors."""
 
-        def of_kind(kind: Kind) -> sparse.csr_array:
+        def of_kind(kind: ReadingKind) -> sparse.csr_array:
             def entries(members: Array) -> Array:
                 matrices = kind.entries(members)
                 np.einsum("kii->ki", matrices)[:] += error[kind.rows[members]] ** 2 + 1e-300

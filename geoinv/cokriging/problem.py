@@ -196,4 +196,4 @@ class Problem:
     def name_row(self, row: int) -> str:
         """Name a row of the system for a message."""
         term = next(term for term in self.terms if row < term.rows.stop)
-        return f"row {row - term.rows.start} (counted from 0) of {term.data.name}"
+        return f"{term.data.name_rows(np.array([row - term.rows.start]))} of {term.data.name}"

@@ -31,7 +31,7 @@ class Batch:
     trends: Any = None
 
 
-class Added(NamedTuple):
+class BodyContribution(NamedTuple):
     """What unconditional draws get: ``(k,)`` factors, and then ``(k, size)`` cells by property.
 
     `excess` has the ``(n, k)`` readings that those cells give beyond what G says of them.
@@ -48,7 +48,7 @@ def draw_noise(error: Array, seed: int, numbers: range) -> Array:
     return error[:, None] * np.transpose(noise)
 
 
-class Drawer:
+class RealizationMaker:
     """Makes batches, as far as can be done without a factored solver's large arrays."""
 
     def __init__(
@@ -66,11 +66,13 @@ class Drawer:
     @classmethod
     def on_worker(
         cls, problem: Problem, method: str, build: Any, resources: Any, operators: Any
-    ) -> "Drawer":
-        """Build a drawer, with a solver of its own if `build` makes one."""
+    ) -> "RealizationMaker":
+        """Build one for a worker, with a solver of its own if `build` makes one."""
         return cls(problem, method, build and build(problem, resources), operators)
 
-    def unconditional(self, seed: int, numbers: range, added: Added | None = None) -> Batch:
+    def unconditional(
+        self, seed: int, numbers: range, added: BodyContribution | None = None
+    ) -> Batch:
         """Return draws of the prior, less its mean, with their readings and noise."""
         problem = self.problem
         fields, points = self.simulator.draw(seed, numbers, POSTERIOR_STREAM)
@@ -85,7 +87,7 @@ class Drawer:
         readings += added.excess if added else 0.0
         return Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
 
-    def draw(self, request: tuple[int, range, Added | None]) -> Batch:
+    def draw(self, request: tuple[int, range, BodyContribution | None]) -> Batch:
         """Do as `unconditional`, and condition the batch if there is a solver."""
         batch = self.unconditional(*request)
         return condition(batch, self.problem, self.solver) if self.solver else batch
@@ -93,8 +95,8 @@ class Drawer:
 
 def drawn_weights(solver: Solver, problem: Problem, count: int) -> Array:
     """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
-    drawer, parts = Drawer(problem, "fftma", solver), spans(count, solver.block)
-    batches = (drawer.unconditional(0, range(count)[part]) for part in parts)
+    maker, parts = RealizationMaker(problem, "fftma", solver), spans(count, solver.block)
+    batches = (maker.unconditional(0, range(count)[part]) for part in parts)
     return np.hstack([solver.system.solve(own.readings + own.noise)[0] for own in batches])
 
 

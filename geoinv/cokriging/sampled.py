@@ -11,14 +11,14 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.row_store import RowStore
 
 
-class Draws(NamedTuple):
+class VarianceDraws(NamedTuple):
     """Which realizations a variance is estimated from."""
 
     number: int = 50
     seed: int = 0
 
 
-class Departures:
+class SampledVariance:
     """The departures of some realizations from the mean, kept in temporary files."""
 
     def __init__(

@@ -16,6 +16,7 @@ from geoinv.covariance.sparse import among_cells, check_finite_range
 from geoinv.covariance.structure import Covariance
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh_order
 from geoinv.numerics.arrays import Immutable, as_count, as_floats, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
@@ -32,9 +33,7 @@ def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[
     result = {}
     for name, value in values.items():
         check_choice(f"property in {label}", name, properties)
-        if set(getattr(value, "dims", ())) == {"z", "y", "x"}:
-            value = value.transpose("z", "y", "x")
-        array = as_floats(f"The {label} of {name}", value)
+        array = as_floats(f"The {label} of {name}", in_mesh_order(value))
         if label == "scale" and (array < 0).any():
             raise InputError(f"The scale of {name} is negative in places. It must be 0 or more.")
         array.flags.writeable = False

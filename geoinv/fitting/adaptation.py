@@ -11,10 +11,10 @@ from scipy.special import ndtri
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
 from geoinv.covariance import Prior
-from geoinv.fitting.likelihood import Likelihood, Ties
+from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.newton import polish
-from geoinv.fitting.panel import FixedPanel
 from geoinv.fitting.parameters import NOISE, Key, Parameters
+from geoinv.fitting.reading_groups import PrecomputedGroup
 from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -91,8 +91,8 @@ class _Pass:
         """Condition on some rows, with the given gains or else with refitted ones."""
         # The gains are the sills of one stand-in structure, whose U is the whole of K.
         units = {"nugget": self.assembly.matrix[np.ix_(rows, rows)]}
-        panel = FixedPanel(self.problem, self.sets, rows, units)
-        state = Likelihood([panel], gains or self.gains, Ties(1.0, []))
+        reading_group = PrecomputedGroup(self.problem, self.sets, rows, units)
+        state = Likelihood([reading_group], gains or self.gains, RangePriors(1.0, []))
         return state if gains else polish(state, 0.5)
 
     def _gain_of_rows(self, state: Likelihood) -> Array:
@@ -103,7 +103,7 @@ class _Pass:
         """Return the errors and the variances of predicting the other rows."""
         part, problem, gain = state.parts[0], self.problem, self._gain_of_rows(state)
         cross = self.assembly.matrix[np.ix_(~rows, rows)] * gain[~rows, None] * gain[rows]
-        trend = part.system.solve(part.panel.residual[:, None])[1][:, 0]
+        trend = part.system.solve(part.reading_group.residual[:, None])[1][:, 0]
         miss = problem.residual[~rows] - cross @ part.weights - problem.design[~rows] @ trend
         noise = np.concatenate([state.parameters.error(*entry) for entry in enumerate(self.sets)])
         prior = np.diag(self.assembly.matrix) * gain**2

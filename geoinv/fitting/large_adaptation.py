@@ -15,8 +15,8 @@ from geoinv.covariance import FieldCovariance, Prior
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.newton import polish
-from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import NOISE
+from geoinv.fitting.reading_groups import LatticeGroup
 from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.fitting.subsets import Subset, within_box
 from geoinv.mesh import Mesh
@@ -96,7 +96,9 @@ def adapt_large(
             )
             factors = _pass(problem, factors, resources)
             field = FieldCovariance(mesh, scaled_prior(template, here, factors))
-            panels = [LatticePanel(subset, field) for subset in subsets]
-            here = polish(Likelihood(panels, replace(here, free=released), state.ties)).parameters
+            reading_groups = [LatticeGroup(subset, field) for subset in subsets]
+            here = polish(
+                Likelihood(reading_groups, replace(here, free=released), state.range_priors)
+            ).parameters
             advance(1)
     return Adapted(chosen.passes, factors if chosen.passes else {}, here, chosen.scores)

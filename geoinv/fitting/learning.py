@@ -17,10 +17,10 @@ from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.large_adaptation import adapt_large
-from geoinv.fitting.likelihood import Likelihood, Ties
+from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.minimum_length import minimum_length_prior
-from geoinv.fitting.panel import LatticePanel
 from geoinv.fitting.parameters import Parameters
+from geoinv.fitting.reading_groups import LatticeGroup
 from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
 from geoinv.fitting.rescaling import scaled_prior
 from geoinv.fitting.selection import select_rough, select_smooth
@@ -29,12 +29,12 @@ from geoinv.fitting.starting import (
     blank_prior,
     check_learnable,
     scaled_to_data,
-    setting_of,
+    search_space_of,
     starting_parameters,
 )
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
-from geoinv.fitting.vv_plot import Layout, fit_vv, table_of
+from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
@@ -90,19 +90,21 @@ def sample_means(sets: list[Observations]) -> dict[str, float]:
 
 
 def without_determined_rows(
-    panel: LatticePanel, subset: Subset, covariance: FieldCovariance, parameters: Parameters
-) -> LatticePanel:
-    """Return the panel without the exact readings that the others determine."""
-    if panel.noise(parameters).all():
-        return panel
-    system = System(panel.matrix(parameters), panel.design)
-    kept = np.zeros(len(panel.residual), bool)
+    reading_group: LatticeGroup, subset: Subset, covariance: FieldCovariance, parameters: Parameters
+) -> LatticeGroup:
+    """Return the group without the exact readings that the others determine."""
+    if reading_group.noise(parameters).all():
+        return reading_group
+    system = System(reading_group.matrix(parameters), reading_group.design)
+    kept = np.zeros(len(reading_group.residual), bool)
     kept[system.order[: system.rank]] = np.diag(system.lower)[: system.rank] > _DETERMINED
     if kept.all():
-        return panel
-    masks = {index: kept[panel.owners == index] for index in panel.sets}
-    sets = {index: panel.sets[index].subset(mask) for index, mask in masks.items() if mask.any()}
-    return LatticePanel(Subset(subset.box, subset.coarsening, sets), covariance)
+        return reading_group
+    masks = {index: kept[reading_group.owners == index] for index in reading_group.sets}
+    sets = {
+        index: reading_group.sets[index].subset(mask) for index, mask in masks.items() if mask.any()
+    }
+    return LatticeGroup(Subset(subset.box, subset.coarsening, sets), covariance)
 
 
 def _is_large(problem: Problem, budget: int) -> bool:
@@ -132,19 +134,19 @@ def learn(
 ) -> Fit:
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
-    layout, published = Layout.of(form, bins), method == "vv" and form == "published"
+    layout, published = PlotOptions.of(form, bins), method == "vv" and form == "published"
     check_learnable(sets)
     stated = start if isinstance(start, Prior) else None
     properties = stated.properties if stated else [*dict.fromkeys(item.property for item in sets)]
     names, structures = [item.name for item in sets], len(stated.covariances) if stated else 0
     steering = Steering(fixed, limits, properties, names, structures)
-    setting = setting_of(mesh, sets, steering, stated is None)
+    search_space = search_space_of(mesh, sets, steering, stated is None)
     if isinstance(start, Prior):
         template = start
     else:
         mean = sample_means(sets) | dict(start.get("mean") or {})
         blank, surveys = (
-            blank_prior(sets, setting, method),
+            blank_prior(sets, search_space, method),
             [s for s in sets if isinstance(s, Survey)],
         )
         if published and surveys:
@@ -158,28 +160,32 @@ def learn(
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)
-        panels = whole = [LatticePanel(subset, covariance) for subset in subsets]
+        reading_groups = whole = [LatticeGroup(subset, covariance) for subset in subsets]
         if stated is None:
-            template = template.replace(covariances=scaled_to_data(template, list(panels)))
-        parameters = starting_parameters(template, sets, setting)
-        panels = [
-            without_determined_rows(panel, subset, covariance, parameters)
-            for panel, subset in zip(panels, subsets, strict=True)
+            template = template.replace(covariances=scaled_to_data(template, list(reading_groups)))
+        parameters = starting_parameters(template, sets, search_space)
+        reading_groups = [
+            without_determined_rows(reading_group, subset, covariance, parameters)
+            for reading_group, subset in zip(reading_groups, subsets, strict=True)
         ]
         shapes = [part.ranges or (1, 1, VERTICAL_RATIO) for part in parameters.structures()]
-        ties = Ties(setting.typical_range, [c / np.sqrt(a * b) for a, b, c in shapes])
+        range_priors = RangePriors(
+            search_space.typical_range, [c / np.sqrt(a * b) for a, b, c in shapes]
+        )
         if method == "vv":
             state = Likelihood(
-                panels, fit_vv(whole if published else panels, parameters, layout), ties
+                reading_groups,
+                fit_vv(whole if published else reading_groups, parameters, layout),
+                range_priors,
             )
         else:
-            state = Likelihood(panels, parameters, ties)
+            state = Likelihood(reading_groups, parameters, range_priors)
             if not np.isfinite(state.value):
                 raise InputError(
-                    "The errors are too small for the start of the fit: some readings determine "
-                    "others to rounding. Raise the errors, or start from a rougher model."
+                    "The errors are so small that the covariance matrix of the data is singular. "
+                    "Raise the errors, or start the fit from a rougher model."
                 )
-            state = select_rough(state, setting)
+            state = select_rough(state, search_space)
     adapted, rough = Adapted(0, {}, state.parameters, []), state
     if adaptive and large:
         adapted = adapt_large(mesh, sets, template, state, subsets, resources)
@@ -187,13 +193,13 @@ def learn(
         adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, resources)
     final = adapted.parameters if adapted.passes else state.parameters
     if method == "likelihood" and not adapted.passes:
-        state = select_smooth(state, setting)
+        state = select_smooth(state, search_space)
         final = adapted.parameters if state is rough else state.parameters
         # Sills and noise from a coarser lattice or a part of the readings are fitted again.
         coarse = any(subset.coarsening.max() > 1 for subset in subsets)
         if not large and ((adaptive and state is not rough) or (coarse and not adaptive)):
             final = adapt(mesh, sets, template, state.parameters, 0, resources).parameters
-    vv = table_of(whole if published else panels, state.parameters, layout)
+    vv = table_of(whole if published else reading_groups, state.parameters, layout)
     table = parameter_table(state, final, sets)
     notes = describe(final, table, sets, adapted.passes if adapted.scores else None)
     if (table["status"] == AT_BOUND).any():

@@ -1,4 +1,4 @@
-"""The restricted likelihood of some panels, its gradient, and its average information."""
+"""The restricted likelihood of groups of readings, its gradient, and its average information."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,8 +7,8 @@ import numpy as np
 
 from geoinv.cokriging.system import System
 from geoinv.covariance import Covariance
-from geoinv.fitting.panel import Contraction, LatticePanel, Panel
 from geoinv.fitting.parameters import GEOMETRY, NOISE, Key, Parameters, Variable
+from geoinv.fitting.reading_groups import Contraction, LatticeGroup, ReadingGroup
 from geoinv.numerics.arrays import Array
 
 _STEP = 1e-4
@@ -18,14 +18,14 @@ _STEP = 1e-4
 Direction = tuple[float, Array]
 
 
-class PanelLikelihood:
-    """The restricted log likelihood of one panel, up to a constant."""
+class GroupLikelihood:
+    """The restricted log likelihood of one group of readings, up to a constant."""
 
-    def __init__(self, panel: Panel, parameters: Parameters) -> None:
-        self.panel, self.parameters = panel, parameters
-        self.system = System(panel.matrix(parameters), panel.design)
-        self.weights = self.system.solve(panel.residual[:, None])[0][:, 0]
-        self.value = -(self.system.log_determinant() + self.weights @ panel.residual) / 2
+    def __init__(self, reading_group: ReadingGroup, parameters: Parameters) -> None:
+        self.reading_group, self.parameters = reading_group, parameters
+        self.system = System(reading_group.matrix(parameters), reading_group.design)
+        self.weights = self.system.solve(reading_group.residual[:, None])[0][:, 0]
+        self.value = -(self.system.log_determinant() + self.weights @ reading_group.residual) / 2
         if self.system.rank < len(self.weights):
             self.value = -np.inf
         self._sums: dict[int, tuple[Array, Array]] = {}
@@ -42,7 +42,7 @@ class PanelLikelihood:
 
     @cached_property
     def _weights_by_property(self) -> Array:
-        return self.panel.membership * self.weights[:, None]
+        return self.reading_group.membership * self.weights[:, None]
 
     def scores(self) -> Array:
         """Return each reading's error when the others predict it, over its deviation."""
@@ -55,27 +55,30 @@ class PanelLikelihood:
 
     def along_sills(self, index: int, change: Array) -> Direction:
         """Return the direction of a change of one structure's sill matrix."""
-        panel = self.panel
+        reading_group = self.reading_group
         if index not in self._sums:
-            unit = panel.unit(self.parameters.shape(index))
-            blocks = panel.membership.T @ (self._adjoint * unit) @ panel.membership
+            unit = reading_group.unit(self.parameters.shape(index))
+            blocks = reading_group.membership.T @ (self._adjoint * unit) @ reading_group.membership
             self._sums[index] = blocks, unit @ self._weights_by_property
         blocks, products = self._sums[index]
-        return np.vdot(blocks, change) / 2, self._root @ (change[panel.kinds] * products).sum(
-            axis=1
-        )
+        return np.vdot(blocks, change) / 2, self._root @ (
+            change[reading_group.kinds] * products
+        ).sum(axis=1)
 
     def along_shape(self, index: int, other: Covariance) -> Direction:
         """Return the direction from one structure's shape to another shape."""
-        panel, sills = self.panel, self.parameters.sill_matrix(index)
-        assert isinstance(panel, LatticePanel)
+        reading_group, sills = self.reading_group, self.parameters.sill_matrix(index)
+        assert isinstance(reading_group, LatticeGroup)
         if index not in self._contractions:
-            shape, adjoint = self.parameters.shape(index), self._adjoint * panel.expand(sills)
-            contract = panel.contraction(adjoint, self._weights_by_property, shape)
+            shape, adjoint = (
+                self.parameters.shape(index),
+                self._adjoint * reading_group.expand(sills),
+            )
+            contract = reading_group.contraction(adjoint, self._weights_by_property, shape)
             self._contractions[index] = contract, *contract(shape)
         contract, own_total, own_products = self._contractions[index]
         total, products = contract(other)
-        effect = (sills[panel.kinds] * (products - own_products)).sum(axis=1)
+        effect = (sills[reading_group.kinds] * (products - own_products)).sum(axis=1)
         return (total - own_total) / 2, self._root @ effect
 
 
@@ -84,18 +87,29 @@ def _joined(parts: Sequence[Direction], step: float = 1.0) -> Direction:
 
 
 class Likelihood:
-    """The sum of the panels' log likelihoods, and of the logarithms of the weak priors."""
+    """The sum of the groups' log likelihoods, and of the logarithms of the weak priors."""
 
-    def __init__(self, panels: Sequence[Panel], parameters: Parameters, ties: "Ties") -> None:
-        self.panels, self.parameters, self.ties = panels, parameters, ties
-        self.parts = [PanelLikelihood(panel, parameters) for panel in panels]
-        self._tie_residuals = ties.residuals(parameters)
+    def __init__(
+        self,
+        reading_groups: Sequence[ReadingGroup],
+        parameters: Parameters,
+        range_priors: "RangePriors",
+    ) -> None:
+        self.reading_groups, self.parameters, self.range_priors = (
+            reading_groups,
+            parameters,
+            range_priors,
+        )
+        self.parts = [
+            GroupLikelihood(reading_group, parameters) for reading_group in reading_groups
+        ]
+        self._tie_residuals = range_priors.residuals(parameters)
         self.value = sum(part.value for part in self.parts) - (self._tie_residuals**2).sum() / 2
         self._directions: dict[Variable, Direction] = {}
 
     def at(self, parameters: Parameters) -> "Likelihood":
         """Return the likelihood of the same data at other parameters."""
-        return Likelihood(self.panels, parameters, self.ties)
+        return Likelihood(self.reading_groups, parameters, self.range_priors)
 
     def towards(self, index: int, shape: Covariance, step: float = 1.0) -> Direction:
         """Return the direction from a structure's shape to another, per `step`."""
@@ -110,7 +124,8 @@ class Likelihood:
                 parts = [part.along_shape(index, there.shape(index)) for part in self.parts]
             elif name in NOISE:
                 parts = [
-                    p.along_noise(p.panel.noise(there) - p.panel.noise(here)) for p in self.parts
+                    p.along_noise(p.reading_group.noise(there) - p.reading_group.noise(here))
+                    for p in self.parts
                 ]
             else:
                 change = there.sill_matrix(index) - here.sill_matrix(index)
@@ -128,11 +143,11 @@ class Likelihood:
         slopes = np.zeros((len(directions), len(self._tie_residuals)))
         for row, variable in enumerate(variables if tied else ()):
             there, step = self.parameters.nudged(variable, _STEP)
-            slopes[row] = (self.ties.residuals(there) - self._tie_residuals) / step
+            slopes[row] = (self.range_priors.residuals(there) - self._tie_residuals) / step
         return gradient - slopes @ self._tie_residuals, effects @ effects.T / 2 + slopes @ slopes.T
 
 
-class Ties:
+class RangePriors:
     """Weak log-normal priors: on each structure's size, and on its third range over the others.
 
     Surface data hardly see the vertical range, which would otherwise run to a bound.

@@ -17,7 +17,7 @@ AT_BOUND, UNDETERMINED = "at a bound", "undetermined"
 
 
 def label(key: Key, parameters: Parameters, sets: list[Observations]) -> str:
-    """Name a number as `fixed` and `limits` would."""
+    """Name a number for the table of parameters."""
     if key.name in NOISE:
         return f"error.{sets[key.owner].name}.{key.name}"
     parts = {"ranges": lambda: [AXES[key.part]], "sill": lambda: [key.part]}
@@ -147,6 +147,6 @@ def describe(
     if names := list(table.index[table["status"] == AT_BOUND]):
         lines.append(
             f"The fit ended on a bound for {', '.join(names)}. Check the trend and the size of "
-            "the mesh, or steer the fit with limits."
+            "the mesh, or set limits on such names as 'ranges', 'sill' or 'error'."
         )
     return lines

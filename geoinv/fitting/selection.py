@@ -12,7 +12,7 @@ from geoinv.covariance.correlation import FINITE_RANGE
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.newton import maximize, newton_step, polish
 from geoinv.fitting.parameters import Key, Parameters
-from geoinv.fitting.starting import Setting, with_structure
+from geoinv.fitting.starting import SearchSpace, with_structure
 
 # The range at which each model looks most like a spherical one of range 1.
 _EQUIVALENT_RANGES = {"spherical": 1.0, "exponential": 1.8, "cubic": 0.95, "gaussian": 0.7}
@@ -36,7 +36,7 @@ def _is_open(parameters: Parameters, key: Key) -> bool:
     return parameters.bounds[key][0] < parameters.bounds[key][1]
 
 
-def _anisotropy(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
+def _anisotropy(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     here = state.parameters
     for variable in (variable for variable in here.free if len(variable) == 2):
         index, (major, second) = variable[0].owner, variable
@@ -66,7 +66,7 @@ def _anisotropy(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
         yield gain, 1 + turns, here.changed(values, free=(*free, *[(turn,)] * turns))
 
 
-def _tilt(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
+def _tilt(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     here = state.parameters
     for index, model in enumerate(here.models):
         keys = [Key(name, index) for name in ("dip", "rake") if model != "nugget"]
@@ -84,9 +84,9 @@ def _as_model(parameters: Parameters, model: str) -> Parameters:
     )
 
 
-def _smooth_models(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
+def _smooth_models(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     here = state.parameters
-    if not setting.chooses_structures or "model" in setting.steering.fixed:
+    if not search_space.chooses_structures or "model" in search_space.steering.fixed:
         return
     for model in ("cubic", "gaussian"):
         other = _as_model(here, model)
@@ -94,11 +94,12 @@ def _smooth_models(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
         yield gain, 0, other.moved(here.free, step[:-1]) if step[-1] > 0.99 else other
 
 
-def _nested(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
+def _nested(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     here = state.parameters
-    if not setting.chooses_structures or setting.steering.limits.keys() - {"error"}:
+    limited = any(not name.startswith("error") for name in search_space.steering.limits)
+    if not search_space.chooses_structures or limited:
         return
-    first, (low, high) = here.structure(0), setting.range_bounds
+    first, (low, high) = here.structure(0), search_space.range_bounds
     for ratio in _NESTED_RATIOS:
         ranges = np.sqrt(first.ranges[0] * first.ranges[1]) * ratio * np.array([1, 1, 0.0])
         ranges[2] = first.ranges[2] * ratio
@@ -107,20 +108,20 @@ def _nested(state: Likelihood, setting: Setting) -> Iterator[Proposal]:
             shape = added.replace(sill={"unit": 1.0}, correlation=0.0)
             step, gain = newton_step(state, here.free, [state.towards(0, shape)], [(0, 0.8)])
             added = added.replace(sill={k: v * max(step[-1], 0.02) for k, v in first.sill.items()})
-            other = with_structure(here, added, setting, set(first.sill))
+            other = with_structure(here, added, search_space, set(first.sill))
             yield gain, len(other.free) - len(here.free) - 1, other
 
 
 def _select(
-    state: Likelihood, setting: Setting, *changes: Callable[..., Iterator[Proposal]]
+    state: Likelihood, search_space: SearchSpace, *changes: Callable[..., Iterator[Proposal]]
 ) -> Likelihood:
     """Keep each change to a fitted state that the Bayesian information criterion favours."""
-    price = np.log(sum(len(panel.residual) for panel in state.panels)) / 2
+    price = np.log(sum(len(reading_group.residual) for reading_group in state.reading_groups)) / 2
     for propose in changes:
         promised = newton_step(state, state.parameters.free)[1]
         offers = [
             (gain - promised, max(count * price, _MODEL_PRICE), start)
-            for gain, count, start in propose(state, setting)
+            for gain, count, start in propose(state, search_space)
         ]
         # The score is only a forecast, so half the price is enough for a trial.
         offers = [offer for offer in offers if offer[0] > offer[1] / 2]
@@ -145,26 +146,26 @@ def _scan(state: Likelihood, start: Parameters, factors: Iterable[float]) -> Lik
     return maximize(best)
 
 
-def select_rough(state: Likelihood, setting: Setting) -> Likelihood:
+def select_rough(state: Likelihood, search_space: SearchSpace) -> Likelihood:
     """Fit the start's structures, or choose them among the models that are rough at short range.
 
     The spectrum of a model of finite range ripples, which gives the likelihood several peaks.
     The exponential model has one, so it leads the way, and several ranges are tried from there.
     """
     here = state.parameters
-    if not setting.chooses_structures:
+    if not search_space.chooses_structures:
         factors = _STATED_SCAN if here.models[0] in FINITE_RANGE else [1.0]
-        return _select(_scan(state, here, factors), setting, _anisotropy, _tilt)
-    leading = _select(maximize(state), setting, _anisotropy, _tilt)
+        return _select(_scan(state, here, factors), search_space, _anisotropy, _tilt)
+    leading = _select(maximize(state), search_space, _anisotropy, _tilt)
     state = _scan(leading, _as_model(leading.parameters, "spherical"), _SCAN)
-    if leading.value > state.value + _MODEL_PRICE and "model" not in setting.steering.fixed:
+    if leading.value > state.value + _MODEL_PRICE and "model" not in search_space.steering.fixed:
         state = leading
-    return _select(state, setting, _nested)
+    return _select(state, search_space, _nested)
 
 
-def select_smooth(state: Likelihood, setting: Setting) -> Likelihood:
+def select_smooth(state: Likelihood, search_space: SearchSpace) -> Likelihood:
     """Offer the smooth models, which suit only ground that has proved stationary.
 
     Elsewhere they win by calling compact bodies noise, and adaptation cannot bring those back.
     """
-    return _select(state, setting, _smooth_models)
+    return _select(state, search_space, _smooth_models)

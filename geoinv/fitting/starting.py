@@ -8,8 +8,8 @@ import numpy as np
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.structure import SMOOTHNESS_LIMITS
 from geoinv.errors import InputError
-from geoinv.fitting.panel import Panel
 from geoinv.fitting.parameters import ANGLES, Key, Parameters, Variable, partial_correlations
+from geoinv.fitting.reading_groups import ReadingGroup
 from geoinv.fitting.steering import Steering
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -23,7 +23,7 @@ _NUGGET_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Setting:
+class SearchSpace:
     """What stays the same during a fit: the user's steering and the lengths of the problem."""
 
     steering: Steering
@@ -45,8 +45,9 @@ def check_learnable(sets: list[Observations]) -> None:
     usable = sum(len(item) - item.trend_columns().shape[1] for item in sets)
     if usable < FEWEST_READINGS:
         raise InputError(
-            f"There are too few readings to fit a covariance: {usable} beyond the trends, and at "
-            f"least {FEWEST_READINGS} are needed. Add data, or state a prior."
+            f"There are too few readings to fit a covariance: {usable} are left once the levels "
+            f"are estimated, and at least {FEWEST_READINGS} are needed. Add data, or state a "
+            "prior."
         )
     for item in sets:
         spread = detrended(item).std()
@@ -62,7 +63,9 @@ def check_learnable(sets: list[Observations]) -> None:
             )
 
 
-def setting_of(mesh: Mesh, sets: list[Observations], steering: Steering, chooses: bool) -> Setting:
+def search_space_of(
+    mesh: Mesh, sets: list[Observations], steering: Steering, chooses: bool
+) -> SearchSpace:
     """Take the lengths of a fit from its mesh and its data."""
     points = np.vstack([item.locations for item in sets])
     cell = min(np.diff(edges).min() for edges in mesh.edges)
@@ -71,33 +74,35 @@ def setting_of(mesh: Mesh, sets: list[Observations], steering: Steering, chooses
     shortest = cell / (20 if any(isinstance(item, Samples) for item in sets) else 2)
     across = np.diff(mesh.x_edges).min()
     typical = min(max(np.ptp(points, axis=0).max() / 5, 2 * across), 25 * across, width)
-    return Setting(steering, float(typical), (shortest, 2 * width), chooses)
+    return SearchSpace(steering, float(typical), (shortest, 2 * width), chooses)
 
 
-def blank_prior(sets: list[Observations], setting: Setting, method: str) -> list[Covariance]:
+def blank_prior(
+    sets: list[Observations], search_space: SearchSpace, method: str
+) -> list[Covariance]:
     """Return the structures to start from when the user gives none, with unit sills."""
     model, length = ("spherical", 1) if method == "vv" else ("exponential", 2)
-    ranges = length * setting.typical_range * np.array([1, 1, VERTICAL_RATIO])
+    ranges = length * search_space.typical_range * np.array([1, 1, VERTICAL_RATIO])
     structures = [Covariance(model, {item.property: 1.0 for item in sets}, ranges)]
     if sampled := {item.property: _NUGGET_SHARE for item in sets if isinstance(item, Samples)}:
         structures.append(Covariance("nugget", sampled))
     return structures
 
 
-def scaled_to_data(prior: Prior, panels: list[Panel]) -> list[Covariance]:
+def scaled_to_data(prior: Prior, reading_groups: list[ReadingGroup]) -> list[Covariance]:
     """Scale each property's sills so that the prior gives its readings their observed variance."""
     ratios: dict[str, list[tuple[float, int]]] = {name: [] for name in prior.properties}
-    for panel in panels:
-        for index, item in panel.sets.items():
-            rows = np.flatnonzero(panel.owners == index)
+    for reading_group in reading_groups:
+        for index, item in reading_group.sets.items():
+            rows = np.flatnonzero(reading_group.owners == index)
             basis = np.linalg.qr(item.trend_columns())[0]
             expected = 0.0
             for part in prior.covariances:
                 shape = part.replace(sill={"unit": 1.0}, correlation=0.0)
-                unit = panel.unit(shape)[np.ix_(rows, rows)]
+                unit = reading_group.unit(shape)[np.ix_(rows, rows)]
                 share = np.trace(unit) - np.trace(basis.T @ unit @ basis)
                 expected += part.sill.get(item.property, 0.0) * share
-            left = panel.residual[rows] - basis @ (basis.T @ panel.residual[rows])
+            left = reading_group.residual[rows] - basis @ (basis.T @ reading_group.residual[rows])
             if len(rows) > basis.shape[1] and expected > 0 and left.any():
                 ratios[item.property].append((left @ left / expected, len(rows)))
     factors = {}
@@ -111,10 +116,10 @@ def scaled_to_data(prior: Prior, panels: list[Panel]) -> list[Covariance]:
 
 
 def with_structure(
-    parameters: Parameters, structure: Covariance, setting: Setting, seen: set[str]
+    parameters: Parameters, structure: Covariance, search_space: SearchSpace, seen: set[str]
 ) -> Parameters:
     """Add a structure. Its shape is free as far as it is anisotropic; `seen` have data."""
-    index, model, steering = len(parameters.models), structure.model, setting.steering
+    index, model, steering = len(parameters.models), structure.model, search_space.steering
     names = [name for name in parameters.properties if structure.sill.get(name, 0) > 0]
     entries: dict[Key, tuple[float, tuple[float, float]]] = {}
     for name in names:
@@ -129,7 +134,7 @@ def with_structure(
     if model != "nugget":
         major, second, third = (Key("ranges", index, axis) for axis in range(3))
         for key, length in zip((major, second, third), structure.ranges, strict=True):
-            low, high = setting.range_bounds
+            low, high = search_space.range_bounds
             entries[key] = length, (min(low, length), max(high, length))
         for name in ANGLES:
             entries[Key(name, index)] = getattr(structure, name), (-np.inf, np.inf)
@@ -167,7 +172,10 @@ def _with_noise(
     entries, held = {}, None
     if item.error is None:
         if steering.is_fixed(floor):
-            raise InputError(f"{item.name} has no error to fix. State one, or let it be fitted.")
+            raise InputError(
+                f"{item.name} has no error to fix at its value. Give the data an error, or take "
+                "'error' out of fixed."
+            )
         entries[floor] = spread / 10, steering.bounds(floor, "", (spread / 1e4, spread * 3))
     elif isinstance(item, Survey) and item.error.any() and not steering.is_fixed(factor):
         listed = float(np.sqrt(np.mean(item.error[item.error > 0] ** 2)))
@@ -193,14 +201,16 @@ def _with_noise(
     )
 
 
-def starting_parameters(prior: Prior, sets: list[Observations], setting: Setting) -> Parameters:
+def starting_parameters(
+    prior: Prior, sets: list[Observations], search_space: SearchSpace
+) -> Parameters:
     """Return the parameters of a prior and of the data's errors."""
     parameters = Parameters(prior.properties, (), {}, {}, ())
     for structure in prior.covariances:
         in_cells = structure.model != "nugget" or prior.support == "cell"
         seen = {item.property for item in sets if in_cells or isinstance(item, Samples)}
         if any(structure.sill.values()):
-            parameters = with_structure(parameters, structure, setting, seen)
+            parameters = with_structure(parameters, structure, search_space, seen)
     for index, item in enumerate(sets):
-        parameters = _with_noise(parameters, index, item, setting.steering)
+        parameters = _with_noise(parameters, index, item, search_space.steering)
     return parameters

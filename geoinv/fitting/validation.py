@@ -23,7 +23,9 @@ def groups_of(sets: list[Observations], by: Any, size: float | None) -> Array | 
     if not isinstance(by, str):
         labels = np.asarray(by)
         if labels.shape != (len(points),):
-            raise InputError(f"by needs {len(points):,} labels, one a datum, not {labels.shape}.")
+            raise InputError(
+                f"by needs {len(points):,} labels, one for each reading, not {labels.shape}."
+            )
         return np.unique(labels.astype(str), return_inverse=True)[1]
     check_choice("grouping", by, ("line", "hole", "block"))
     if by == "block":

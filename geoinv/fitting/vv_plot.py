@@ -13,9 +13,9 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
-from geoinv.fitting.panel import LatticePanel, Panel
 from geoinv.fitting.parameters import ANGLES, GEOMETRY, Key, Parameters, Variable
-from geoinv.fitting.starting import setting_of, starting_parameters
+from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup
+from geoinv.fitting.starting import search_space_of, starting_parameters
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets
 from geoinv.mesh import Mesh
@@ -28,14 +28,14 @@ _START_FACTORS = (0.25, 0.5, 2.0, 4.0)
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlotOptions:
     """The `form` of a V-V plot, and the most `bins` of each of its panels."""
 
     form: str = "variogram"
     bins: int = _BINS
 
     @classmethod
-    def of(cls, form: str, bins: int | None) -> "Layout":
+    def of(cls, form: str, bins: int | None) -> "PlotOptions":
         """Check a user's choices."""
         check_choice("V-V form", form, FORMS)
         if bins is None:
@@ -73,24 +73,28 @@ class Binning:
     Trends are projected out of the readings and of the model alike.
     """
 
-    def __init__(self, panel: Panel, parameters: Parameters, layout: Layout) -> None:
-        self.panel, self.form, self._bins = panel, layout.form, layout.bins
-        self._basis = np.linalg.qr(panel.design)[0]
-        signal = 0 * panel.unit(parameters.shape(0))
+    def __init__(
+        self, reading_group: ReadingGroup, parameters: Parameters, layout: PlotOptions
+    ) -> None:
+        self.reading_group, self.form, self._bins = reading_group, layout.form, layout.bins
+        self._basis = np.linalg.qr(reading_group.design)[0]
+        signal = 0 * reading_group.unit(parameters.shape(0))
         for index in range(len(parameters.models)):
             deviations = np.sqrt(np.diag(parameters.sill_matrix(index)))
             # As if fully correlated, so that the order of cross pairs does not depend on that.
-            signal += panel.expand(np.outer(deviations, deviations)) * panel.unit(
+            signal += reading_group.expand(np.outer(deviations, deviations)) * reading_group.unit(
                 parameters.shape(index)
             )
         if self.form == "published":
-            signal += np.diag(panel.noise(parameters))
+            signal += np.diag(reading_group.noise(parameters))
         signal = self._projected(signal)
-        pairs = combinations_with_replacement(panel.sets, 2)
+        pairs = combinations_with_replacement(reading_group.sets, 2)
         self.blocks = [block for pair in pairs if (block := self._block(pair, signal))]
-        products = self._projected(np.outer(panel.residual, panel.residual))
+        products = self._projected(np.outer(reading_group.residual, reading_group.residual))
         self.experimental = self._binned(products)
-        self._variances = {i: np.diag(products)[panel.owners == i].mean() for i in panel.sets}
+        self._variances = {
+            i: np.diag(products)[reading_group.owners == i].mean() for i in reading_group.sets
+        }
         self._units: dict[Any, Array] = {}
         self._noises: dict[tuple[int, int], Array] = {}
 
@@ -101,7 +105,7 @@ class Binning:
         return matrix - (matrix @ self._basis) @ self._basis.T
 
     def _block(self, owners: tuple[int, int], signal: Array) -> _Block | None:
-        rows, columns = (np.flatnonzero(self.panel.owners == owner) for owner in owners)
+        rows, columns = (np.flatnonzero(self.reading_group.owners == owner) for owner in owners)
         direct = owners[0] == owners[1]
         variogram = direct and self.form == "variogram"
         if direct and self.form != "published":
@@ -137,21 +141,23 @@ class Binning:
 
     def theoretical(self, parameters: Parameters) -> Array:
         """Return the model's value in each bin."""
-        panel, total = self.panel, np.zeros(len(self.experimental))
-        kinds = {i: parameters.properties.index(item.property) for i, item in panel.sets.items()}
+        reading_group, total = self.reading_group, np.zeros(len(self.experimental))
+        kinds = {
+            i: parameters.properties.index(item.property) for i, item in reading_group.sets.items()
+        }
         for index in range(len(parameters.models)):
             shape, sills = parameters.shape(index), parameters.sill_matrix(index)
             if shape not in self._units:
-                self._units[shape] = self._binned(self._projected(panel.unit(shape)))
+                self._units[shape] = self._binned(self._projected(reading_group.unit(shape)))
             pairs = [(kinds[block.owners[0]], kinds[block.owners[1]]) for block in self.blocks]
             total += self._per_bin([sills[pair] for pair in pairs]) * self._units[shape]
-        for index, item in panel.sets.items():
+        for index, item in reading_group.sets.items():
             listed = np.zeros(len(item)) if item.error is None else item.error
             shapes = (listed**2, np.ones(len(item)) if item.error is None else listed > 0)
             for part, weight in enumerate(parameters.noise_model(index)):
                 if (index, part) not in self._noises:
-                    diagonal = np.zeros(len(panel.residual))
-                    diagonal[panel.owners == index] = shapes[part]
+                    diagonal = np.zeros(len(reading_group.residual))
+                    diagonal[reading_group.owners == index] = shapes[part]
                     self._noises[index, part] = self._binned(self._projected(np.diag(diagonal)))
                 total += weight**2 * self._noises[index, part]
         return total
@@ -167,8 +173,10 @@ class Binning:
 
     def table(self, parameters: Parameters) -> pd.DataFrame:
         """Return a row for each bin."""
-        names = {index: item.name for index, item in self.panel.sets.items()}
-        units = [[self.panel.sets[i].units or "1" for i in block.owners] for block in self.blocks]
+        names = {index: item.name for index, item in self.reading_group.sets.items()}
+        units = [
+            [self.reading_group.sets[i].units or "1" for i in block.owners] for block in self.blocks
+        ]
         columns = {
             "first": self._per_bin([names[block.owners[0]] for block in self.blocks]),
             "second": self._per_bin([names[block.owners[1]] for block in self.blocks]),
@@ -237,7 +245,9 @@ def _simplex(
     return best[1]
 
 
-def fit_vv(panels: list[LatticePanel], start: Parameters, layout: Layout) -> Parameters:
+def fit_vv(
+    reading_groups: list[LatticeGroup], start: Parameters, layout: PlotOptions
+) -> Parameters:
     """Fit by Nelder-Mead.
 
     As published, each trial orders the pairs anew. That lets a model hide its misfit by shuffling
@@ -246,7 +256,7 @@ def fit_vv(panels: list[LatticePanel], start: Parameters, layout: Layout) -> Par
     """
 
     def binned(parameters: Parameters) -> list[Binning]:
-        return [Binning(panel, parameters, layout) for panel in panels]
+        return [Binning(reading_group, parameters, layout) for reading_group in reading_groups]
 
     start = _tied_ranges(start, layout.form == "published")
     if layout.form == "published":
@@ -258,9 +268,14 @@ def fit_vv(panels: list[LatticePanel], start: Parameters, layout: Layout) -> Par
     return _simplex(lambda _: second, best, 0.15)
 
 
-def table_of(panels: Sequence[Panel], parameters: Parameters, layout: Layout) -> pd.DataFrame:
+def table_of(
+    reading_groups: Sequence[ReadingGroup], parameters: Parameters, layout: PlotOptions
+) -> pd.DataFrame:
     """Return the bins of all panels."""
-    tables = [Binning(panel, parameters, layout).table(parameters) for panel in panels]
+    tables = [
+        Binning(reading_group, parameters, layout).table(parameters)
+        for reading_group in reading_groups
+    ]
     return pd.concat(tables, ignore_index=True)
 
 
@@ -286,12 +301,12 @@ def vv_table(
         A row for each bin: the sets ``first`` and ``second``, ``form``, ``units``, ``pairs``,
         and the ``theoretical`` and ``experimental`` means, which a good model makes equal.
     """
-    layout = Layout.of(form, bins)
+    layout = PlotOptions.of(form, bins)
     problem = Problem.on_mesh(mesh, check_data(mesh, data), prior)
     sets = problem.sets
     steering = Steering("error", None, prior.properties, [item.name for item in sets], 1)
-    parameters = starting_parameters(prior, sets, setting_of(mesh, sets, steering, False))
+    parameters = starting_parameters(prior, sets, search_space_of(mesh, sets, steering, False))
     subsets = choose_subsets(mesh, sets, prior.support)
     return table_of(
-        [LatticePanel(part, problem.covariance) for part in subsets], parameters, layout
+        [LatticeGroup(part, problem.covariance) for part in subsets], parameters, layout
     )

@@ -16,7 +16,7 @@ file = "gravity.csv"
 [mesh]
 topography = "stations"
 
-# No covariance is stated, so it is learned from the readings.
+# Nothing is stated of the bodies, so their size and contrast are learned from the readings.
 """,
     "raglan": """\
 [[survey]]
@@ -33,10 +33,7 @@ file = "LdM_grav_obs.grv"
 topography = "stations"
 """,
 }
-_PUBLIC_FILES = {
-    "raglan": {"obs.mag": "obs.mag"},
-    "laguna-del-maule": {"LdM_grav_obs.grv": "LdM_grav_obs.grv"},
-}
+_PUBLIC_FILES = {"raglan": "obs.mag", "laguna-del-maule": "LdM_grav_obs.grv"}
 
 
 def write_demo(name: str, folder: Path, overwrite: bool) -> Path:
@@ -45,8 +42,8 @@ def write_demo(name: str, folder: Path, overwrite: bool) -> Path:
     header = "# Run this with: geoinv invert demo.toml -o FOLDER\n"
     if name in _PUBLIC_FILES:
         header += f"# Data: {datasets.credit(name)}\n"
-        sources = _PUBLIC_FILES[name].items()
-        files = {file: datasets.fetch(f"{name}/{source}").read_bytes() for file, source in sources}
+        file = _PUBLIC_FILES[name]
+        files = {file: datasets.fetch(f"{name}/{file}").read_bytes()}
     else:
         survey = datasets.buried_bodies()[2]
         table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])

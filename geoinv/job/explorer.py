@@ -12,7 +12,7 @@ from geoinv.job.findings import Finding
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
-from geoinv.plot import contents
+from geoinv.plot import display_fields
 from geoinv.plot.slices import CLEAR, strongest_anomaly
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
@@ -20,7 +20,7 @@ _MOST_VALUES = 2_250_000
 _AIR, _MOST_TARGETS, _MOST_POINTS = 65535, 10, 60
 
 
-class Thinning:
+class DisplayGrid:
     """Blocks of cells, each of which the page shows by its middle cell."""
 
     def __init__(self, mesh: Mesh, fields: int) -> None:
@@ -58,7 +58,7 @@ def _points(name: str, points: Array) -> dict[str, Any]:
     return {"name": _text(name)} | dict(zip("xyz", points.round(1).T.tolist(), strict=True))
 
 
-def _view(finding: Finding, shown: contents.Contents, number: int) -> dict[str, Any]:
+def _view(finding: Finding, shown: display_fields.DisplayFields, number: int) -> dict[str, Any]:
     """Describe one threshold: its fields, its targets, and the place to start at."""
     mesh, name, level = shown.posterior.mesh, finding.name, finding.threshold
     targets = finding.targets.head(_MOST_TARGETS)
@@ -72,7 +72,7 @@ def _view(finding: Finding, shown: contents.Contents, number: int) -> dict[str, 
             "title": _text(shown.title(field)),
             "range": shown.colour_range(field),
         }
-        for field in contents.FIELDS
+        for field in display_fields.FIELDS
     }
     return {
         "condition": _text(finding.condition),
@@ -90,16 +90,16 @@ def explorer_data(
 ) -> dict[str, Any]:
     """Return all that the page's script needs, as plain values."""
     mesh, names = posterior.mesh, posterior.prior.properties
-    thinning = Thinning(mesh, len(names) * len(contents.FIELDS) + len(findings))
+    thinning = DisplayGrid(mesh, len(names) * len(display_fields.FIELDS) + len(findings))
     views, arrays = [], dict[str, Any]()
-    shown = {name: contents.Contents(posterior, name, seed) for name in names}
+    shown = {name: display_fields.DisplayFields(posterior, name, seed) for name in names}
     for number, finding in enumerate(findings):
         views.append(view := _view(finding, own := shown[finding.name], number))
         arrays[view["resolved"]] = thinning.packed(posterior.resolved[finding.name].values)
         for field, entry in view["fields"].items():
             if entry["key"] not in arrays:
                 arrays[entry["key"]] = thinning.packed(own.values(field, [finding.threshold]))
-    drilled = contents.drilled_paths(posterior)
+    drilled = display_fields.drilled_paths(posterior)
     return {
         "edges": [edges.tolist() for edges in thinning.edges],
         "ground": mesh.ground[np.ix_(*thinning.middles[1:])].round(1).tolist(),
@@ -108,7 +108,7 @@ def explorer_data(
         "clear": CLEAR,
         "note": thinning.note(),
         "stations": [
-            _points(item.name, contents.shown_stations(item))
+            _points(item.name, display_fields.shown_stations(item))
             for item in posterior.data
             if isinstance(item, Survey)
         ],
@@ -116,5 +116,5 @@ def explorer_data(
             _points(name, path[np.unique(np.linspace(0, len(path) - 1, _MOST_POINTS).astype(int))])
             for name, path in drilled.items()
         ],
-        "planned": [_points(name, path) for name, path in contents.planned_paths(holes)],
+        "planned": [_points(name, path) for name, path in display_fields.planned_paths(holes)],
     }

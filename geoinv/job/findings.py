@@ -57,12 +57,14 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{short:,.0f}" if abs(short) >= 1000 else f"{short:g}"
 
 
-def span(low: float, high: float) -> str:
+def range_in_words(low: float, high: float) -> str:
     """Write a range to two digits, or one number if its ends are alike."""
     return " to ".join(dict.fromkeys([rounded(low, 2), rounded(high, 2)]))
 
 
-def find(posterior: Posterior, section: ReportSection, count: int, seed: int) -> list[Finding]:
+def findings_of(
+    posterior: Posterior, section: ReportSection, count: int, seed: int
+) -> list[Finding]:
     """Apply each stated or default threshold."""
     found, seen = [], uncertainty.resolved(posterior) >= SEEN
     bodies = posterior.info["ground"] == BODIES
@@ -102,7 +104,7 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
 def volume_range(low: float, high: float) -> str:
     """Write two volumes, given in m³, in a unit that suits them."""
     unit, size = ("km³", 1e9) if high >= 1e9 else ("million m³", 1e6) if high >= 1e5 else ("m³", 1)
-    return f"{span(low / size, high / size)} {unit}"
+    return f"{range_in_words(low / size, high / size)} {unit}"
 
 
 def direction_in_words(target: pd.Series) -> str:
@@ -115,29 +117,28 @@ def direction_in_words(target: pd.Series) -> str:
 
 def _on_targets(finding: Finding) -> str:
     if (table := finding.targets).empty:
-        odds = (
-            f"has a chance of {finding.outline:.0%}"
-            if finding.bodies
-            else "is more likely than not"
-        )
-        return f"No cell {odds} to have {finding.condition}."
+        return f"No cell has a probability over {finding.outline:.0%} of {finding.condition}."
     best, at_edge = table.sort_values("at_edge", kind="stable").iloc[0], int(table["at_edge"].sum())
-    which = "It" if len(table) == 1 else "The largest" + " inner one" * (0 < at_edge < len(table))
+    which = "It" if len(table) == 1 else "The largest"
+    which += " away from the mesh's edge" * (0 < at_edge < len(table))
     count = "One body has" if len(table) == 1 else f"{len(table)} bodies have"
-    top, contrast = (span(best[f"{k}_p10"], best[f"{k}_p90"]) for k in ("depth_to_top", "contrast"))
+    top, contrast = (
+        range_in_words(best[f"{k}_p10"], best[f"{k}_p90"]) for k in ("depth_to_top", "contrast")
+    )
     chance = (
-        f"It is there in {best['presence']:.0%}"
+        f"It is present in {best['presence']:.0%}"
         if finding.bodies
         else f"Its average passes the threshold in {best['probability']:.0%}"
     )
     way = f" It is magnetized {direction_in_words(best)}." if best.get("cone", np.nan) >= 0 else ""
     return (
         f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f} m, northing "
-        f"{best['y']:.0f} m. From P10 to P90, its top is {top} m under the highest cells of "
-        f"ground, its contrast is {contrast} {property_units(finding.name)}, and its volume is "
+        f"{best['y']:.0f} m. From P10 to P90, its top is {top} m below the model's surface, "
+        f"its contrast is {contrast} {property_units(finding.name)}, and its volume is "
         f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
         + way
-        + f" At the edge of the mesh, {at_edge} may stand for ground outside it." * bool(at_edge)
+        + f" Bodies at the edge ({at_edge} here) may be caused by sources beyond it."
+        * bool(at_edge)
     )
 
 
@@ -154,10 +155,10 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
         )
     for name, depths in uncertainty.depth_of_investigation(posterior).items():
         sentences.append(
-            f"The data inform {name} down to about {rounded(float(depths.median()), 2)} m under "
-            "the ground. Deeper, they remove under a tenth of the prior variance, and an empty "
-            "model there is no evidence of empty ground."
+            f"The data constrain {name} to about {rounded(float(depths.median()), 2)} m under the "
+            "ground. Below that they remove less than a tenth of its variance, so bodies there "
+            "could be missed."
             if depths.median() > 0
-            else f"In most columns the data remove under a tenth of the variance of {name}."
+            else f"In most places the data remove less than a tenth of the variance of {name}."
         )
     return sentences

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geoinv.errors import InputError, listing
 from geoinv.io.text import existing_file
-from geoinv.numerics.atomic import replacing
+from geoinv.numerics.atomic import check_folder, replacing
 from geoinv.numerics.exchange import change_at_once
 
 JOB_FILE = "job.toml"
@@ -76,10 +76,7 @@ class Folder:
     def check(self, names: Iterable[str]) -> dict[str, str]:
         """Refuse to replace a run on other data, or a file that no run wrote; return the others."""
         folder = self._path
-        if any(place.exists() and not place.is_dir() for place in (folder, *folder.parents)):
-            raise InputError(
-                f"{folder} cannot be a folder, as a file is in the way. Choose another."
-            )
+        check_folder(folder)
         self._finish()
         earlier, data = _earlier_run(folder)
         names = {*names, *(path.name for path in folder.glob("prior_*_*.mod"))}

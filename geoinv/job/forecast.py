@@ -39,23 +39,28 @@ def forecast(
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    approach = request.approach(mesh, sets, budget, bounds) if bodies else None
-    stored = bounds or (approach and not approach.matrix_free)
+    sampling_plan = request.sampling_plan(mesh, sets, budget, bounds) if bodies else None
+    stored = bounds or (sampling_plan and not sampling_plan.matrix_free)
     problem = Problem.on_mesh(mesh, sets, prior, "direct" if stored else job.solver.method)
     count = job.output.realizations or 0
-    estimate = choose_solver(problem, budget, max(count, approach.states if approach else 0))
+    estimate = choose_solver(
+        problem, budget, max(count, sampling_plan.states if sampling_plan else 0)
+    )
     seconds, memory = estimate.seconds, estimate.memory
-    if approach:
-        seconds, memory = 1.5 * seconds + approach.seconds(), max(memory, approach.footprint())
+    if sampling_plan:
+        seconds, memory = (
+            1.5 * seconds + sampling_plan.seconds(),
+            max(memory, sampling_plan.footprint()),
+        )
     elif fitting:
         seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
     lines = [
         f"Ground: {'bodies in a host' if bodies else 'Gaussian'}{', within bounds' * bool(bounds)}"
     ]
-    lines += [f"Sampler: {approach}"] * bool(approach)
+    lines += [f"Sampler: {sampling_plan}"] * bool(sampling_plan)
     lines.append(f"Solver: {estimate.solver}, with {count} realizations")
     if np.isnan(seconds):
-        return [*lines, "Memory and time depend on how the sparse factor fills in."]
+        return [*lines, "Memory and time cannot be foreseen for the sparse solver."]
     memory += _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
     lines.append(f"Memory: about {format_bytes(memory)}")
     lines += [f"Temporary files: {format_bytes(estimate.disk)}"] * bool(estimate.disk)

@@ -13,7 +13,7 @@ from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice
 from geoinv.io import read_holes, read_survey, write_holes
 from geoinv.io.tables.table import write_table
-from geoinv.job.findings import ENOUGH, condition_in_words, span
+from geoinv.job.findings import ENOUGH, condition_in_words, range_in_words
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.inputs import survey_of, survey_options, topography_of
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection, read_job
@@ -65,7 +65,7 @@ class Programme:
         return (
             f"The first planned hole, at easting {best['x']:.0f} m, northing {best['y']:.0f} m, "
             f"cuts {self.condition} in {best['chance']:.0%} of the realizations, over "
-            f"{span(best['cut_p10'], best['cut_p90'])} m."
+            f"{range_in_words(best['cut_p10'], best['cut_p90'])} m."
         )
 
 
@@ -150,21 +150,38 @@ def plan_holes(
     return [programme.in_words()] if holes.empty else [head, *(f"  {t}" for t in text.split("\n"))]
 
 
-def read_candidates(section: SurveySection, posterior: Posterior) -> Survey:
-    """Read stations. What their file and the flags leave open is as in the inverted survey."""
-    try:
-        return survey_of(section, posterior.crs)
-    except InputError:
-        kinds = {"gravity": Gravity, "magnetic": Magnetic}
-        kind = kinds.get(section.kind or "", Survey)
-        surveys = (s for s in posterior.data if isinstance(s, Survey))
-        if not (like := next((s for s in surveys if isinstance(s, kind)), None)):
-            raise
+def _read_like(section: SurveySection, like: Survey, crs: str | None) -> Survey:
     options = survey_options(section)
     options["component"] = section.component or like.component
     if isinstance(like, Magnetic) and options["component"] in MAGNETIC_COMPONENTS:
         options["field"] = options["field"] or like.field
-    return read_survey(section.file, crs=posterior.crs, **options)
+    return read_survey(section.file, crs=crs, **options)
+
+
+def read_candidates(section: SurveySection, posterior: Posterior, name: str | None) -> Survey:
+    """Read stations that continue an inverted survey: the one of this name, or the first alike.
+
+    That survey gives what their file and the flags leave open.
+    """
+    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    if name is not None:
+        check_choice("survey", name, [item.name for item in surveys])
+    kind = {"gravity": Gravity, "magnetic": Magnetic}.get(section.kind or "", Survey)
+    surveys = [s for s in surveys if isinstance(s, kind) and name in (None, s.name)]
+    try:
+        found = survey_of(section, posterior.crs)
+    except InputError:
+        if not surveys:
+            raise
+        found = _read_like(section, surveys[0], posterior.crs)
+    surveys = [item for item in surveys if item.property == found.property]
+    # Only readings say which component a file of bare stations is for.
+    if surveys and found.values is None and found.component != surveys[0].component:
+        found = _read_like(section, surveys[0], posterior.crs)
+    if surveys and isinstance(surveys[0], Magnetic):
+        found = found._with(magnetization=surveys[0].magnetization)
+    like = next((item for item in surveys if item.component == found.component), None)
+    return found._with(name=like.name, named=True) if like else found
 
 
 def plan_stations(

@@ -49,8 +49,8 @@ def with_magnetization(
         say("Magnetization: induced. A test found no need for remanence.")
     elif not remanent:
         say(
-            f"Magnetization: induced. A test hints at a turn of about {verdict.turn:.0f}° from the "
-            "field, but not clearly. Compare a run with --magnetization unknown."
+            f"Magnetization: induced. A test hints at remanence, about {verdict.turn:.0f}° off the "
+            "field, but the evidence is weak. Compare a run with --magnetization unknown."
         )
     elif cored:
         warn(
@@ -60,7 +60,7 @@ def with_magnetization(
         )
     else:
         say(
-            f"Magnetization: unknown. The survey asks for remanence, since {found}. Each body's "
+            f"Magnetization: unknown. The data point to remanence, since {found}. Each body's "
             "direction is sampled; --magnetization induced turns this off."
         )
     chosen = UNKNOWN if remanent and not cored else None

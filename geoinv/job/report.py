@@ -19,14 +19,14 @@ from plotly.offline import get_plotlyjs
 from geoinv import plot
 from geoinv.api import Posterior
 from geoinv.job.explorer import explorer_data
-from geoinv.job.findings import Finding, in_words, rounded, span, volume_range
+from geoinv.job.findings import Finding, in_words, range_in_words, rounded, volume_range
 from geoinv.job.planning import Programme
 from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
-from geoinv.plot import contents
+from geoinv.plot import display_fields
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import panels
 from geoinv.version import __version__
@@ -103,7 +103,7 @@ def write_report(
             (name, _embedded(plot.realizations(posterior, name, threshold=level, seed=seed)))
             for name, level in {f.name: f.threshold for f in findings[::-1]}.items()
         ],
-        span=span,
+        range_in_words=range_in_words,
         unit=property_units,
         remanent=any(map(is_remanent, posterior.data)),
         fit=fit_lines(posterior),
@@ -113,7 +113,7 @@ def write_report(
         validation=validation_lines(posterior, validation, predictions),
         calibration=validation is not None and _embedded(plot.calibration(validation)),
         model=explorer_data(posterior, findings, programme.holes, seed),
-        fields={field: contents.in_words(field) for field in contents.FIELDS},
+        fields={field: display_fields.in_words(field) for field in display_fields.FIELDS},
         programme=programme,
         scripts=scripts,
         script_hashes=" ".join(map(_hash, scripts)),

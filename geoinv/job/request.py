@@ -7,7 +7,7 @@ import numpy as np
 
 from geoinv.api.solving import BODIES, GAUSSIAN, Request
 from geoinv.bodies import Bodies
-from geoinv.cokriging.sampled import Draws
+from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.errors import InputError
 from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
@@ -47,7 +47,7 @@ def request_of(job: Job, read: ModelReader) -> Request:
         options={} if prior else prior_options(job.prior, read),
         fit=job.fit.model_dump() if job.fit else None,
         solver=job.solver.method,
-        draws=Draws(count, seed) if count >= FEWEST_REALIZATIONS else Draws(),
+        draws=VarianceDraws(count, seed) if count >= FEWEST_REALIZATIONS else VarianceDraws(),
         ground=_ground(job),
         bounds=bounds,
         seed=seed,

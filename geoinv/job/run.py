@@ -18,7 +18,7 @@ from geoinv.io.tables.table import write_table
 from geoinv.io.writers.exporting import named_arrays
 from geoinv.io.writers.vtk import write_vtk
 from geoinv.job.cautions import cautions
-from geoinv.job.findings import ENOUGH, find, target_table
+from geoinv.job.findings import ENOUGH, findings_of, target_table
 from geoinv.job.folder import Folder
 from geoinv.job.forecast import forecast
 from geoinv.job.inputs import (
@@ -32,7 +32,7 @@ from geoinv.job.planning import PROPOSED_FILE, hole_options, plan_on_ground, pro
 from geoinv.job.remanence import with_magnetization
 from geoinv.job.report import write_report
 from geoinv.job.request import FEWEST_REALIZATIONS, request_of
-from geoinv.job.resolved import ACTIVE_FILE, MESH_FILE, write_resolved
+from geoinv.job.resolved_job import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings, without_regionals
 from geoinv.job.summary import OUTPUTS, summarize
@@ -114,7 +114,7 @@ def _write_outputs(
     count = max(job.output.realizations or 0, FEWEST_REALIZATIONS)
     for caution in cautions(posterior):
         warn(caution)
-    findings = find(posterior, job.report, count, job.output.seed)
+    findings = findings_of(posterior, job.report, count, job.output.seed)
     with warnings.catch_warnings():
         # The report says when few holes were found, and that is no fault of the inversion.
         warnings.filterwarnings("ignore", "Only .* holes are proposed")
@@ -194,6 +194,7 @@ def run_job(
     with _recording() as warned:
         if folder is None or target is None:
             mesh, sets, changed, request = _prepare(job, tell, None)
+            hole_options(job, mesh, sets)
             originals = sum(len(selection.original) for selection in changed.values())
             return forecast(job, mesh, check_data(mesh, sets), request, budget, originals)
         with showing(progress), _connected(scheduler) as client:

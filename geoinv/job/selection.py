@@ -37,7 +37,7 @@ def without_regionals(
             sets[index] = survey._with(
                 values=equivalent_layer(survey).separate(section.regional)[1].values
             )
-            say(f"{survey.name}: the field as seen {section.regional:g} m higher is removed.")
+            say(f"{survey.name}: the field continued {section.regional:g} m upward is subtracted.")
     return sets
 
 

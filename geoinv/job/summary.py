@@ -8,7 +8,7 @@ import pandas as pd
 from geoinv.api import Posterior
 from geoinv.bodies.priors import BEDS, COMPACT, GRADED
 from geoinv.fitting import suspects, validation_summary
-from geoinv.job.findings import direction_in_words, span, volume_range
+from geoinv.job.findings import direction_in_words, range_in_words, volume_range
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.observations import property_units
@@ -45,9 +45,9 @@ def body_lines(posterior: Posterior) -> list[str]:
             for key in ("contrast", "depth", "volume")
         )
         lines.append(
-            f"{name}, all bodies together (P10 to P90): a contrast of {span(*contrast)} "
-            f"{property_units(name)} in size, centred {span(*depth)} m deep, and "
-            f"{volume_range(*volume)}"
+            f"All bodies of {name} together, from P10 to P90: the size of their contrast is "
+            f"{range_in_words(*contrast)} {property_units(name)}, their centre is "
+            f"{range_in_words(*depth)} m deep, and their volume is {volume_range(*volume)}."
         )
     if "inclination" in table:
         mean = cones(direction(table["inclination"], table["declination"]).T[..., None])
@@ -58,16 +58,16 @@ def body_lines(posterior: Posterior) -> list[str]:
     if len(shares := table["style"].value_counts(normalize=True)) > 1:
         parts = " and ".join(f"{share:.0%} to {_STYLES[key]}" for key, share in shares.items())
         lines.append(
-            "The anomalies spread over the map, and two kinds of ground explain them about as "
-            f"well. The data cannot weigh the two, so the realizations are shared out: {parts}."
+            "Two styles of geology fit the data about equally well, so the realizations are "
+            f"split between them: {parts}."
         )
     rough = max(account["r_hat"].values()) > _CLOSE_R_HAT
     verdict = ("agree roughly" if rough else "agree") if account["converged"] else "disagree"
     tiles = f"In each of {account['tiles']} tiles, " if "tiles" in account else ""
     lines.append(
         f"{tiles}{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, "
-        f"depth and contrast: R-hat is at most {max(account['r_hat'].values()):.2f}, and the "
-        f"effective sample size at least {min(account['effective_size'].values()):.0f}."
+        f"depth and contrast: R-hat is at most {max(account['r_hat'].values()):.2f} (1 is ideal), "
+        f"and the effective sample size at least {min(account['effective_size'].values()):.0f}."
         + " Read P10 and P90 as rough."
         * rough
     )
@@ -88,10 +88,10 @@ def misfit_lines(posterior: Posterior) -> list[str]:
         line = f"{item.name}: RMS residual {info['residuals'][item.name]:.3g} {item.units}"
         line += f", {misfit:.2f} times the error" if item.error.any() else " (exact data)"
         if trend := info["trends"][item.name]:
-            line += f"; level {trend[0]:.6g} {item.units}"
+            line += f"; base level {trend[0]:.6g} {item.units}"
         if levels := [*info.get("levels", {}).get(item.name, {}).values()]:
             line += (
-                f", from which {len(levels)} lines depart by {np.std(levels):.3g} {item.units} RMS"
+                f"; the {len(levels)} lines differ from it by {np.std(levels):.3g} {item.units} RMS"
             )
         lines.append(
             line
@@ -111,12 +111,12 @@ def validation_lines(
             miss, spread = part["residual"].abs(), part["observed"].std()
             lines.append(
                 f"{name}, {len(part):,} {'held-out' if held else 'original'} readings: mean "
-                f"absolute error {miss.mean():.3g}, RMS {(miss**2).mean() ** 0.5:.3g}, beside a "
-                f"spread of {spread:.3g} {units[name]}"
+                f"absolute error {miss.mean():.3g}, RMS {(miss**2).mean() ** 0.5:.3g}, where the "
+                f"readings vary by {spread:.3g} {units[name]}"
             )
     if validation is None:
         return lines
-    flattered = " (flattered by the adapted variance)" * bool(
+    flattered = " (optimistic: the local variance saw all readings)" * bool(
         posterior.fit and posterior.fit.passes
     )
     lines += [

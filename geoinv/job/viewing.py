@@ -15,7 +15,7 @@ from geoinv.io import read_holes
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
-from geoinv.plot.contents import FIELDS
+from geoinv.plot.display_fields import FIELDS
 from geoinv.uncertainty.planning.collars import ground_under
 from geoinv.uncertainty.planning.paths import stated_holes
 

@@ -10,7 +10,7 @@ GRAVITATIONAL_CONSTANT = 6.6743e-11
 # The field of a dipole in nT, for μ0 / 4π in SI.
 DIPOLE_CONSTANT = 100.0
 AXES = {"e": (1.0, 0.0, 0.0), "n": (0.0, 1.0, 0.0), "u": (0.0, 0.0, 1.0), "z": (0.0, 0.0, -1.0)}
-# The derivative along both is half of that twice to the north, less that twice to the east.
+# Differentiating along both of these diagonals gives g_uv = (g_nn - g_ee) / 2.
 _DIAGONALS = np.array([[1, 1, 0], [-1, 1, 0]]) / np.sqrt(2)
 
 

@@ -21,8 +21,8 @@ from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 from geoinv.numerics.threads import shares, thread_map
 
-# For a radius of correction, in the longest side of a cell, a bound on the error as a share of
-# the peak, from random models.
+# Maps the radius of the correction, in longest sides of a cell, to the largest error as a share of
+# the peak. The errors were measured on random models.
 RADII = {4.5: 2e-3, 6.0: 2e-4, 9.0: 2e-5}
 _KINDS = {False: (np.float64, np.complex128), True: (np.float32, np.complex64)}
 _PIECES, _ROUGH_SHARE = 4, 0.3

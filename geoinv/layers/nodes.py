@@ -38,11 +38,11 @@ class Grid:
         points[..., 0], points[..., 1], points[..., 2] = self.x, self.y[:, None], heights
         return points.reshape(-1, 3)
 
-    def laid_out(self, values: Array, gap: float = 0.0) -> Array:
+    def laid_out(self, values: Array) -> Array:
         """Return the stations' values on ``(y, x)``."""
         if self.index is None:
             return values.reshape(self.shape)
-        grid = np.full(self.shape, gap)
+        grid = np.zeros(self.shape)
         grid.ravel()[self.index] = values
         return grid
 

@@ -181,8 +181,8 @@ def design_mesh(
         cell = (size, size, size / 2)
         notes.append(
             f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
-            + f" They are {size / finest:.0f} times their spacing, to keep the mesh small: use "
-            "--window for finer ones." * bool(size > 2.5 * finest)
+            + f" That is {size / finest:.0f} times the station spacing, to keep the mesh small. "
+            "Use --window for finer cells." * bool(size > 2.5 * finest)
         )
     cell = as_triple("cell", cell, positive=True)
     depth = None if depth is None else as_number("depth", depth, positive=True)

@@ -101,9 +101,9 @@ class Layout:
         """Return what a model of such a survey rests on, if that is not plain."""
         if self.line:
             return [
-                "The stations lie along one line, which cannot fix a 3D model. Bodies are not "
-                "taken to be long across it, and one may lie to either side of it as well as under "
-                "it. Read a depth as the distance from the line."
+                "The stations lie along one line, which cannot fix a 3D model. This is not a 2D "
+                "inversion: a body may lie to either side of the line as well as under it. Read a "
+                "depth as the distance from the line."
             ]
         return [
             f"The stations lie in {len(self.groups)} separate clusters, which cannot fix the "

@@ -41,6 +41,13 @@ def check_lattice(counts: Any) -> None:
         )
 
 
+def in_mesh_order(model: Any) -> Any:
+    """Lay a labelled model out as ``(..., z, y, x)``, ascending. Return anything else as is."""
+    if not {"z", "y", "x"} <= set(getattr(model, "dims", ())):
+        return model
+    return model.transpose(..., "z", "y", "x").sortby([a for a in "zyx" if a in model.coords])
+
+
 def _as_edges(label: str, values: Any) -> Array:
     edges = as_finite(label, values)
     if edges.ndim != 1 or len(edges) < 2:
@@ -255,11 +262,7 @@ class Mesh(Immutable):
 
     def flatten(self, label: str, model: Any) -> Array:
         """Check a number or an ``(nz, ny, nx)`` array; return ``(size,)`` with zeros in air."""
-        if set(getattr(model, "dims", ())) == {"z", "y", "x"}:
-            model = model.transpose("z", "y", "x")
-            if all(axis in model.coords for axis in "zyx"):
-                model = model.sortby(["z", "y", "x"])
-        values = as_floats(label, model)
+        values = as_floats(label, in_mesh_order(model))
         if values.shape not in ((), self.shape):
             raise InputError(
                 f"{label} has shape {values.shape}, but the mesh is (nz, ny, nx) = {self.shape}."

@@ -41,11 +41,12 @@ class Downscaler:
         self.cross, among = np.zeros((total, self.count)), np.zeros((total, total))
         # The blocks' own scale is zero in those that hold air, where a sample may still lie.
         at_block = scales.fine.scale_at
-        for term in self.problem.terms if self.problem else ():
+        terms = self.problem.terms if self.problem else []
+        for term in terms:
             name, points = term.data.property, term.data.locations
             targets = self._by_property(self.cross[term.rows])
             coarse.from_points(points, name, targets, at_block(name, points))
-            for other in self.problem.terms if self.problem else ():
+            for other in terms:
                 among[term.rows, other.rows] = scales.fine.between_points(
                     name, points, other.data.property, other.data.locations
                 )

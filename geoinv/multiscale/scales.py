@@ -7,6 +7,7 @@ import numpy as np
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh_order
 from geoinv.numerics.arrays import Array, as_floats, as_triple
 
 _WITHIN_BLOCK = (-5, -3, -1)
@@ -47,7 +48,7 @@ def upscale(mesh: Mesh, model: Any, factors: Any) -> Array:
     factors : int or array_like
         Prisms in a block along x, y, z.
     """
-    factors, model = _as_factors(mesh, factors), as_floats("model", model)
+    factors, model = _as_factors(mesh, factors), as_floats("model", in_mesh_order(model))
     if model.shape[-3:] != mesh.shape:
         raise InputError(f"model has shape {model.shape}, which does not end in {mesh.shape}.")
     volumes = mesh.volumes

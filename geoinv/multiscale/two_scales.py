@@ -65,7 +65,10 @@ class BlockInversion:
             self._kriging = Conditional(Problem(scales.coarse, kept), each)
             self.fixed = fixed_blocks(kriged_dataset(self._kriging), threshold, carry_error=carry)
         if not others and not self.fixed:
-            raise InputError("No block is fixed and there is no survey. Raise the threshold.")
+            raise InputError(
+                "There is no survey, and the samples determine no block well enough to fix it. "
+                "Raise the threshold."
+            )
         self._inversion = Conditional(Problem(scales.coarse, [*others, *self.fixed]), each)
         mean = self._inversion.mean()
         self.mean = cell_dataset(self.mesh, self._downscaler.estimate(mean))

@@ -24,6 +24,15 @@ def _largest_file() -> float:
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, because a file has its name or that of a parent."""
+    for place in (folder, *folder.parents):
+        if place.exists() and not place.is_dir():
+            raise InputError(
+                f"{folder} cannot be a folder, as the file {place} is in the way. Choose another."
+            )
+
+
 @contextmanager
 def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds.
@@ -33,8 +42,7 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if any(place.exists() and not place.is_dir() for place in path.parents):
-        raise InputError(f"{path} cannot be written, as a file stands where its folder would be.")
+    check_folder(path.parent)
     temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

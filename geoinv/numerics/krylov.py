@@ -23,7 +23,7 @@ def conjugate_gradients(
     most: int,
     verified: bool = True,
 ) -> tuple[Array, Array, int]:
-    """Solve for each row of ``(k, n)`` `right`; return solutions, true residuals and iterations.
+    """Solve for each row of ``(k, n)`` `right`; return solutions, residuals and iterations.
 
     `finished` judges the residuals. Each row stops on its own, whatever the others do. The
     residuals are computed afresh if they are to be `verified`.

@@ -101,7 +101,7 @@ def with_wild_marked(survey: Survey, source: str) -> Survey:
     wild = np.zeros(len(survey))
     wild[rows[odd]] = departures[odd]
     marked = survey._with(values=values - wild, wild=wild)
-    warn(f"{source}: {wild_in_words(marked)} Correct it, or trust it with --no-screen.")
+    warn(f"{source}: {wild_in_words(marked)} Correct the file, or pass --no-screen.")
     return marked
 
 
@@ -111,8 +111,8 @@ def wild_in_words(item: Observations) -> str:
     x, y, _ = item.locations[worst := np.abs(item.wild).argmax()]
     count = "One wild reading" if len(rows) == 1 else f"{len(rows):,} wild readings"
     return (
-        f"{count} would govern the fit, and so next to no weight is given to "
-        f"{item.name_rows(rows)}. The worst, at {x:.0f}, {y:.0f} m, departs from its neighbours "
+        f"{count} would dominate the fit, so almost no weight is given to "
+        f"{item.name_rows(rows)}. The worst, at {x:.0f}, {y:.0f} m, differs from its neighbours "
         f"by {item.wild[worst]:.3g} {item.units}."
     )
 

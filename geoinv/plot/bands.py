@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import as_points
 from geoinv.observations import Samples
-from geoinv.plot.style import labelled, new_figure, plain
+from geoinv.plot.style import escape_dollars, labelled, new_figure
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 
@@ -33,7 +33,7 @@ def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Fig
         own = holes[hole].subset(holes[hole].labels == hole)
         order = np.argsort(-own.points[:, 2], kind="stable")
         path, values = own.points[order], own.values[order] - own.background
-        axes.set_title(plain(hole), fontsize=10)
+        axes.set_title(escape_dollars(hole), fontsize=10)
     else:
         path = as_points("hole", hole)
     along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
@@ -49,7 +49,7 @@ def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Fig
     axes.plot(mean, distance, label="Mean of the cell")
     if values is not None:
         axes.plot(values, along, "k.", markersize=4, label="Samples")
-    axes.set(xlabel=plain(labelled(name, posterior.mean[name].attrs["units"])))
+    axes.set(xlabel=escape_dollars(labelled(name, posterior.mean[name].attrs["units"])))
     axes.set(ylabel="Distance from the first point (m)")
     axes.invert_yaxis()
     axes.legend(fontsize=8)
@@ -77,7 +77,10 @@ def grade_tonnage(curves: xr.Dataset) -> Figure:
                 label=f"P{low} to P{100 - low}",
             )
         axes.plot(values["cutoff"], values.median("realization"), label="P50")
-        axes.set(xlabel=plain(labelled(f"cut-off of {name}", units)), ylabel=plain(label))
+        axes.set(
+            xlabel=escape_dollars(labelled(f"cut-off of {name}", units)),
+            ylabel=escape_dollars(label),
+        )
         axes.tick_params(labelsize=8)
     axes.legend(fontsize=8)
     return figure

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from geoinv.errors import InputError
 from geoinv.fitting.validation import standardized
-from geoinv.plot.style import new_figure, plain
+from geoinv.plot.style import escape_dollars, new_figure
 
 
 def vv(table: pd.DataFrame) -> Figure:
@@ -34,7 +34,9 @@ def vv(table: pd.DataFrame) -> Figure:
             )
             axes.set(xlim=decades, ylim=decades)
             axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        axes.set_title(plain(first if first == second else f"{first} with {second}"), fontsize=10)
+        axes.set_title(
+            escape_dollars(first if first == second else f"{first} with {second}"), fontsize=10
+        )
         axes.set(xlabel=f"Model's {form} ({units})", ylabel=f"Data's {form} ({units})")
     return figure
 
@@ -52,5 +54,7 @@ def calibration(table: pd.DataFrame) -> Figure:
         found = np.searchsorted(scores, ndtri((1 + stated) / 2)) / max(len(scores), 1)
         lines += axes.plot(100 * stated, 100 * found)
     axes.set(xlabel="Stated interval (%)", ylabel="Left-out readings inside it (%)")
-    axes.legend(lines, [plain(str(name)) for name, _ in groups], fontsize=8, loc="lower right")
+    axes.legend(
+        lines, [escape_dollars(str(name)) for name, _ in groups], fontsize=8, loc="lower right"
+    )
     return figure

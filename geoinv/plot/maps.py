@@ -12,12 +12,12 @@ from geoinv.observations import Survey
 from geoinv.plot.style import (
     colour_bar,
     diverging,
+    escape_dollars,
     field_on,
     labelled,
     map_axes,
     new_figure,
-    plain,
-    readings,
+    reading_colours,
 )
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 
@@ -30,7 +30,7 @@ def draw_data(figure: Any, posterior: PosteriorLike, name: str) -> None:
     table = (table := posterior.residuals())[table["name"] == name]
     table = table.sample(_MOST_DOTS, random_state=0) if len(table) > _MOST_DOTS else table
     on_map = isinstance(item, Survey) and in_borehole(item.locations[:2000]).mean() < 0.5
-    size, shared = float(np.clip(22_000 / len(table), 0.8, 30)), readings(table["observed"])
+    size, shared = float(np.clip(22_000 / len(table), 0.8, 30)), reading_colours(table["observed"])
     for axes, column in zip(
         figure.subplots(1, 3, gridspec_kw={"wspace": 0.08}),
         ("observed", "predicted", "residual"),
@@ -48,7 +48,7 @@ def draw_data(figure: Any, posterior: PosteriorLike, name: str) -> None:
         else:
             axes.scatter(table[column], table["z"], min(size, 10), linewidths=0)
             axes.set(
-                xlabel=plain(
+                xlabel=escape_dollars(
                     labelled(
                         item.property if not isinstance(item, Survey) else item.component,
                         item.units,
@@ -56,7 +56,7 @@ def draw_data(figure: Any, posterior: PosteriorLike, name: str) -> None:
                 ),
                 ylabel="Elevation (m)",
             )
-            axes.set_title(plain(title), fontsize=10)
+            axes.set_title(escape_dollars(title), fontsize=10)
 
 
 def data(posterior: PosteriorLike, name: str | None = None) -> Figure:
@@ -73,7 +73,7 @@ def grid(values: xr.DataArray) -> Figure:
     values, figure = field_on(values, "yx"), new_figure(8, 7)
     step = max(values.shape) // 1500 + 1
     shown, axes = values[::step, ::step], figure.subplots()
-    image = axes.pcolormesh(shown["x"], shown["y"], shown.values, **readings(shown.values))
+    image = axes.pcolormesh(shown["x"], shown["y"], shown.values, **reading_colours(shown.values))
     height = f" at {values.attrs['elevation']:.0f} m" if "elevation" in values.attrs else ""
     axes.set_facecolor("0.85")
     map_axes(axes, "x", "y", f"{values.name or 'Grid'}{height}")

@@ -10,8 +10,8 @@ from matplotlib.patheffects import withStroke
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_number
-from geoinv.plot.contents import drilled_paths, planned_paths
-from geoinv.plot.style import PROBABILITY, colour_bar, map_axes, new_figure, plain
+from geoinv.plot.display_fields import drilled_paths, planned_paths
+from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
 from geoinv.uncertainty import probability
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
@@ -34,7 +34,7 @@ def _draw_section(axes: Any, mesh: Mesh, chance: Array, hole: Any, reach: float)
     axes.set(xlabel=f"Towards {azimuth:.0f}° (m)")
     axes.set_ylim(max(hole.z - 1.4 * reach, mesh.z_edges[0]), hole.z + 0.05 * reach)
     title = f"{hole.hole}: {hole.chance:.0%}, {hole.cut_p10:.0f} to {hole.cut_p90:.0f} m of ore"
-    axes.set_title(plain(title), fontsize=10)
+    axes.set_title(escape_dollars(title), fontsize=10)
     axes.tick_params(labelsize=8)
 
 

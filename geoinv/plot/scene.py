@@ -13,7 +13,7 @@ from vtkmodules.vtkCommonCore import vtkLogger
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples, Survey
-from geoinv.plot import contents
+from geoinv.plot import display_fields
 from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
@@ -58,7 +58,10 @@ class Scene:
         self.posterior, self.name = posterior, property_of(posterior, name)
         self.thresholds = thresholds or default_thresholds(posterior, self.name)
         mesh, self.mean = posterior.mesh, posterior.mean[self.name].values
-        self.grid, self._contents = mesh.to_pyvista(), contents.Contents(posterior, self.name)
+        self.grid, self._fields = (
+            mesh.to_pyvista(),
+            display_fields.DisplayFields(posterior, self.name),
+        )
         middle = strongest_anomaly(posterior, self.name)[::-1]
         self.places = [centres[index] for centres, index in zip(mesh.centres, middle, strict=True)]
         # A plan through the strongest body would hide all that lies under it.
@@ -68,8 +71,8 @@ class Scene:
         self.plotter = pyvista.Plotter(off_screen=not interactive, window_size=[1100, 720])
         self.plotter.set_background("#dfe3e8")
         self._add_surroundings()
-        self._add_holes("drilled", [*contents.drilled_paths(posterior).items()], "black")
-        self._add_holes("planned", contents.planned_paths(holes), "#e6007e")
+        self._add_holes("drilled", [*display_fields.drilled_paths(posterior).items()], "black")
+        self._add_holes("planned", display_fields.planned_paths(holes), "#e6007e")
         self.show_field(field)
         self._add_shells()
         self.labels = add_box(self.plotter, mesh)
@@ -83,10 +86,10 @@ class Scene:
         for index, item in enumerate(self.posterior.data):
             options: dict[str, Any] = {"name": f"data {index}", "show_scalar_bar": False}
             if isinstance(item, Survey):
-                stations = contents.shown_stations(item)
+                stations = display_fields.shown_stations(item)
                 self.plotter.add_points(stations, color="dimgray", point_size=2, **options)
             elif isinstance(item, Samples) and item.property == self.name:
-                options |= {"cmap": "RdBu_r", "clim": self._contents.colour_range("mean")}
+                options |= {"cmap": "RdBu_r", "clim": self._fields.colour_range("mean")}
                 values = item.values - item.background
                 self.plotter.add_points(
                     np.array(item.points), scalars=values, point_size=7, **options
@@ -106,7 +109,7 @@ class Scene:
         add_labels(self.plotter, labels * (len(labels) <= _MOST_NAMES), f"{kind} names", colour)
 
     def _add_shells(self) -> None:
-        chance = np.nan_to_num(self._contents.values("probability", self.thresholds))
+        chance = np.nan_to_num(self._fields.values("probability", self.thresholds))
         points = self.posterior.mesh.to_pyvista({"probability": chance}).cell_data_to_point_data()
         for level, opacity in ((0.25, 0.12), (0.5, 0.25)):
             shell = points.contour([level], scalars="probability")
@@ -119,9 +122,9 @@ class Scene:
         bodies = self.grid.extract_cells(beyond).extract_surface(algorithm="geometry")
         self._add(bodies, "bodies", ambient=0.2, **self._colours)
         sides = " or ".join(f"{'below' if t < 0 else 'above'} {t:.3g}" for t in self.thresholds)
-        what = contents.in_words(self.field) if is_contrast else "mean"
+        what = display_fields.in_words(self.field) if is_contrast else "mean"
         caption = f"Solid: {what} {sides}. Shells: 25% and 50% probability of that."
-        starts, ways = self._contents.arrows(beyond.reshape(self.mean.shape))
+        starts, ways = self._fields.arrows(beyond.reshape(self.mean.shape))
         self.plotter.remove_actor("arrows", render=False)
         if len(ways):
             (cloud := pyvista.PolyData(starts))["way"] = ways
@@ -130,11 +133,11 @@ class Scene:
         self.plotter.add_text(caption, font_size=10, name="caption")
 
     def show_field(self, field: str) -> None:
-        """Show one of `contents.FIELDS`."""
-        self.field, ends = field, self._contents.colour_range(field)
-        self.grid.cell_data["value"] = self._contents.values(field, self.thresholds).ravel()
+        """Show one of `display_fields.FIELDS`."""
+        self.field, ends = field, self._fields.colour_range(field)
+        self.grid.cell_data["value"] = self._fields.values(field, self.thresholds).ravel()
         bar = {
-            "title": self._contents.title(field).replace("³", "3") + "\n",
+            "title": self._fields.title(field).replace("³", "3") + "\n",
             "fmt": "{0:.3g}",
             "width": 0.4,
             "position_x": 0.57,
@@ -179,7 +182,7 @@ class Scene:
         sliders.append(
             (self.set_threshold, (-peak, peak), self.thresholds[0], "Threshold", "{0:.3g}")
         )
-        fields, title = contents.FIELDS, "Mean, std, probability, P10, P90, realizations"
+        fields, title = display_fields.FIELDS, "Mean, std, probability, P10, P90, realizations"
         ends, now = (0, len(fields) - 1), fields.index(self.field)
         sliders.append((lambda at: self.show_field(fields[round(at)]), ends, now, title, "{0:.0f}"))
         for row, (action, ends, value, title, style) in enumerate(sliders):

@@ -23,7 +23,12 @@ from geoinv.plot.style import (
 )
 from geoinv.uncertainty import probability, resolved
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import default_thresholds, inner_columns, inner_values, side_of
+from geoinv.uncertainty.thresholds import (
+    default_thresholds,
+    inner_columns,
+    inner_values,
+    threshold_keyword,
+)
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
@@ -165,7 +170,7 @@ def realizations(
     # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
     limit = max(2 * abs(level), float(np.nanpercentile(np.abs(draws), 99.8)))
     contrast = diverging(np.array([-limit, limit])), labelled(name, mean.attrs["units"])
-    side = side_of(level)
+    side = threshold_keyword(level)
     chance = probability(posterior, name, **side).values
     pictures = [
         ("Mean", mean.values, *contrast),

@@ -14,7 +14,7 @@ AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
 PROBABILITY: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1}
 
 
-def plain(text: str) -> str:
+def escape_dollars(text: str) -> str:
     """Keep a user's name from being read as mathematics."""
     return text.replace("$", r"\$")
 
@@ -22,7 +22,7 @@ def plain(text: str) -> str:
 def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
     """Label spatial axes, at equal aspect and with whole coordinates on the ticks."""
     axes.set(xlabel=AXIS_LABELS[horizontal], ylabel=AXIS_LABELS[vertical], aspect="equal")
-    axes.set_title(plain(title), fontsize=10)
+    axes.set_title(escape_dollars(title), fontsize=10)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.xaxis.set_major_locator(MaxNLocator(3 if axes.get_xlim()[1] > 1e5 else 4))
     axes.yaxis.set_major_locator(MaxNLocator(2 if vertical == "z" else 5))
@@ -60,7 +60,7 @@ def sequential(values: Any) -> dict[str, Any]:
     return {"cmap": "viridis", "vmin": 0, "vmax": float(np.nanpercentile(values, 99.9)) or 1.0}
 
 
-def readings(values: Any) -> dict[str, Any]:
+def reading_colours(values: Any) -> dict[str, Any]:
     """Return colours for a field: centred on zero, unless its level is far from that."""
     low, high = np.nanpercentile(values, [0.5, 99.5])
     return (
@@ -79,7 +79,7 @@ def colour_bar(axes: Axes, image: Any, label: str) -> None:
     bar = axes.figure.colorbar(
         image,
         cax=axes.inset_axes((1.03, 0, 0.04, 1)),
-        label=plain(label),
+        label=escape_dollars(label),
         extend="both" if image.norm.vmin else "neither" if image.norm.vmax == 1 else "max",
     )
     bar.ax.tick_params(labelsize=8)

@@ -51,6 +51,6 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     return usable or [max(base, 0) + strongest]
 
 
-def side_of(threshold: float) -> dict[str, Any]:
+def threshold_keyword(threshold: float) -> dict[str, Any]:
     """Return the argument of `probability` that a signed threshold stands for."""
     return {"below" if threshold < 0 else "above": threshold}

@@ -9,7 +9,7 @@ import xarray as xr
 
 import geoinv as gi
 from geoinv import uncertainty
-from geoinv.bodies import convergence, reach
+from geoinv.bodies import convergence, sampling_plan
 
 from cases import BLOCK_MESH as MESH
 from cases import FIELD, block, block_gravity, grid_stations, measured
@@ -211,8 +211,8 @@ def test_gaussian_ground_is_todays_fit_and_serves_jobs_that_are_too_large(monkey
     expected = gi.invert(MESH, fitted.data, fitted.prior)
     assert (expected.info["ground"], len(expected.parameters)) == ("gaussian", 0)
     xr.testing.assert_allclose(gi.invert(MESH, survey, ground="gaussian").mean, expected.mean)
-    monkeypatch.setattr(reach, "MOST_READINGS", 20)
-    monkeypatch.setattr(reach, "MOST_FREE_CELLS", 20)
+    monkeypatch.setattr(sampling_plan, "MOST_READINGS", 20)
+    monkeypatch.setattr(sampling_plan, "MOST_FREE_CELLS", 20)
     with pytest.warns(gi.GeoinvWarning, match="taken as Gaussian.* 29 readings"):
         xr.testing.assert_allclose(gi.invert(MESH, survey).mean, expected.mean)
 

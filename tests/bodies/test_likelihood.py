@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import geoinv as gi
 from geoinv.bodies.chains import Chains, Target
-from geoinv.bodies.evidence import DenseEvidence, Heat
 from geoinv.bodies.laws import Law, Laws
-from geoinv.bodies.priors import Priors
+from geoinv.bodies.likelihood import Annealing, DenseLikelihood
+from geoinv.bodies.priors import BodyPriors
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.waves import RANGE_IN_LENGTHS, Waves
 from geoinv.cokriging import Problem
@@ -67,9 +67,11 @@ def test_the_cost_is_the_restricted_likelihood_at_any_level(problem, random, dro
     count, noise = problem.count, problem.error
     root = random.normal(size=(count, 12)) * noise[:, None]
     kept, readings = np.arange(count) >= dropped, random.normal(size=(2, count)).astype("f4")
-    evidence = DenseEvidence(root @ root.T, noise, problem.design, problem.residual, noise, kept)
+    likelihood = DenseLikelihood(
+        root @ root.T, noise, problem.design, problem.residual, noise, kept
+    )
     logs = np.log([0.3, 4.0])
-    costs = evidence.weigh(readings, logs, Heat(), np.zeros(2), random)[0]
+    costs = likelihood.cost_and_gradient(readings, logs, Annealing(), np.zeros(2), random)[0]
     free, expected = scipy.linalg.null_space(problem.design[kept].T), []
     for level, own in zip(np.exp(logs), readings, strict=True):
         matrix = free.T @ (level**2 * root @ root.T + np.diag(noise**2))[np.ix_(kept, kept)] @ free
@@ -89,19 +91,21 @@ def test_the_cost_is_the_restricted_likelihood_at_any_level(problem, random, dro
 )
 def test_slopes_match_finite_differences(problem, random, style, stated, clipped, inducing):
     mesh, noise = problem.mesh, problem.error
-    priors = Priors(mesh, stated, 25.0, {"density": 40.0, "susceptibility": 0.005}, {}, inducing)
-    evidence = DenseEvidence(np.diag(noise**2), noise, problem.design, problem.residual, noise)
+    priors = BodyPriors(
+        mesh, stated, 25.0, {"density": 40.0, "susceptibility": 0.005}, {}, inducing
+    )
+    likelihood = DenseLikelihood(np.diag(noise**2), noise, problem.design, problem.residual, noise)
     limits = np.array([[-1e3, -1], [300, 1]], "f4")[..., None] if clipped else None
     responses = Responses(problem, noise, SIZES, False, turned=bool(inducing))
-    target = Target(responses, [evidence], np.zeros(2), 1.0)
+    target = Target(responses, [likelihood], np.zeros(2), 1.0)
     chains = Chains(style, priors.sampled_style(style, limits), (0, 0), 32)
-    slopes, state = chains.slopes(target, Heat(), random), chains.dynamics
+    slopes, state = chains.slopes(target, Annealing(), random), chains.dynamics
 
     def difference(array, direction, step):
         costs, start = [], array.copy()
         for sign in (1, -1):
             array[...] = start + sign * step * direction
-            chains.slopes(target, Heat(), random)
+            chains.slopes(target, Annealing(), random)
             costs.append(chains.costs.copy())
         array[...] = start
         return (costs[0] - costs[1]) / (2 * step)

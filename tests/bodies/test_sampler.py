@@ -5,10 +5,10 @@ import pytest
 
 import geoinv as gi
 from geoinv.bodies.chains import Chains, Target
-from geoinv.bodies.compact import Compact, Kind
+from geoinv.bodies.compact import BodyKind, Compact
 from geoinv.bodies.convergence import diagnose, summaries
-from geoinv.bodies.evidence import DenseEvidence
 from geoinv.bodies.laws import Law, Laws
+from geoinv.bodies.likelihood import DenseLikelihood
 from geoinv.bodies.responses import Responses
 from geoinv.bodies.waves import Waves
 from geoinv.cokriging import Problem
@@ -39,9 +39,9 @@ def setting(random, error, level_deviation):
     matrix, free = gi.sensitivity(MESH, survey), np.linalg.svd(np.ones((16, 1)))[0][:, 1:].T / error
     host = matrix @ HOST.sparse_matrix(MESH) @ matrix.T
     problem = Problem.on_mesh(MESH, [survey], HOST)
-    evidence = DenseEvidence(host, survey.error, problem.design, survey.values, survey.error)
+    likelihood = DenseLikelihood(host, survey.error, problem.design, survey.values, survey.error)
     responses = Responses(problem, survey.error, {"density": 1e5}, False)
-    target = Target(responses, [evidence], np.array([0, level_deviation]), 3.0)
+    target = Target(responses, [likelihood], np.array([0, level_deviation]), 3.0)
     return target, free @ matrix, free @ host @ free.T, free @ survey.values
 
 
@@ -70,7 +70,7 @@ def test_a_linear_transform_gives_the_exact_posterior(random):
 def test_bodies_match_a_long_metropolis_run(random):
     target, matrix, host, data = setting(random, 0.03, 0.5)
     shape = [Law(1), *[Law(np.log(25), 0.2, sign=1)] * 3, *[Law(0)] * 6]
-    kind = Kind(0, 1, Law(1.0, 0.3), Law(0.15), [Law(np.log(400), 0.3, sign=1)])
+    kind = BodyKind(0, 1, Law(1.0, 0.3), Law(0.15), [Law(np.log(400), 0.3, sign=1)])
     style = Compact(Waves(MESH.centres, [100] * 3, [0.04] * 3), shape, [kind], ["density"])
     spread, vectors = np.linalg.eigh(host)
 

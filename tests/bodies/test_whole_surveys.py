@@ -5,13 +5,13 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import geoinv as gi
-from geoinv.bodies.evidence import DenseEvidence, Heat
-from geoinv.bodies.reach import Approach
+from geoinv.bodies.likelihood import Annealing, DenseLikelihood
 from geoinv.bodies.responses import Responses
-from geoinv.bodies.sparse_evidence import SparseEvidence
+from geoinv.bodies.sampling_plan import SamplingPlan
+from geoinv.bodies.sparse_likelihood import SparseLikelihood
 from geoinv.bodies.tiling import Tiling, without_regional
 from geoinv.cokriging import Problem
-from geoinv.cokriging.nearby import Nearby
+from geoinv.cokriging.nearby import NeighbourCovariances
 
 from cases import FIELD, grid_stations, measured
 
@@ -47,16 +47,18 @@ def test_banded_products_are_within_the_noise_and_have_their_adjoint(random, mag
 def test_the_sparse_likelihood_follows_the_dense_one(random, magnetic):
     model, survey = surveyed(random, magnetic)
     problem, noise = Problem.on_mesh(MESH, [survey], HOST), survey.error
-    nearby, given = Nearby(problem), (noise, problem.design, problem.residual, noise)
+    nearby, given = NeighbourCovariances(problem), (noise, problem.design, problem.residual, noise)
     exact = gi.forward(MESH, model, survey) / noise
     readings, found = np.array([0.8 * exact, exact, 0.9 * exact], "f4"), []
-    for evidence in (
-        DenseEvidence(nearby.among(noise > 0), *given),
-        SparseEvidence(nearby, *given),
+    for likelihood in (
+        DenseLikelihood(nearby.among(noise > 0), *given),
+        SparseLikelihood(nearby, *given),
     ):
         logs = np.array([0, 0, 1.0])
-        found.append(evidence.weigh(readings.copy(), logs, Heat(), np.zeros(2), random))
-        found.append(evidence.level_without_bodies())
+        found.append(
+            likelihood.cost_and_gradient(readings.copy(), logs, Annealing(), np.zeros(2), random)
+        )
+        found.append(likelihood.level_without_bodies())
     (costs, slopes), level, (sparse_costs, sparse_slopes), sparse_level = found
     np.testing.assert_allclose(np.diff(sparse_costs), np.diff(costs), rtol=0.1, atol=3)
     # The ladder rounds the level, and the factor looks only at neighbours.
@@ -119,6 +121,6 @@ def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkey
 def test_the_approach_follows_the_size(side, words):
     mesh = gi.Mesh.regular((0, 0, -800), (side, side, 16), 50)
     survey = gi.Gravity(grid_stations(side, 50 * side, 5))
-    approach = Approach.of(mesh, [survey], 4 * 10**9, "auto", False)
-    assert words in str(approach)
-    assert approach.too_large(4 * 10**9, asked=False) is None
+    sampling_plan = SamplingPlan.of(mesh, [survey], 4 * 10**9, "auto", False)
+    assert words in str(sampling_plan)
+    assert sampling_plan.too_large(4 * 10**9, asked=False) is None

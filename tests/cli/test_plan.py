@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 
 import geoinv as gi
+from geoinv.job.planning import read_candidates
+from geoinv.job.schema import SurveySection
 
-from cases import block_gravity
+from cases import FIELD, block_gravity, hilly_mesh, stations
 
 JOB = """
 [[survey]]
@@ -77,12 +79,25 @@ def test_a_wrong_plan_is_refused_before_the_inversion(command, job):
     assert (status, "No collar lies" in error, (job.parent / "out").exists()) == (2, True, False)
 
 
+def test_bare_candidates_continue_the_named_survey(tmp_path, random):
+    places, options = stations(random, 9), {"field": FIELD, "magnetization": (-30, 90)}
+    sets = [gi.Magnetic(places, np.zeros(9), 1, component="tmi_u", name=n, **options) for n in "ab"]
+    prior = gi.Prior([gi.Covariance("spherical", {"susceptibility": 1e-4}, 300)])
+    pd.DataFrame(places, columns=[*"xyz"]).to_csv(tmp_path / "xyz.csv", index=False)
+    section = SurveySection(file=tmp_path / "xyz.csv", kind="magnetic")
+    found = read_candidates(section, gi.invert(hilly_mesh(), sets, prior), "b")
+    assert (found.name, found.identity()) == ("b", sets[1].identity())
+
+
 def test_collar_tables_in_feet_and_with_blanks(tmp_path):
     path = tmp_path / "holes.csv"
     path.write_text("BHID;East (ft);North (ft);Azimuth;Dip;EOH (ft)\n007;1000;2000;;-90;500,5\n")
     holes = gi.io.read_holes(path)
     assert holes["hole"].tolist() == ["007"]
     np.testing.assert_allclose(holes.drop(columns="hole"), [[304.8, 609.6, 0, -90, 152.5524]])
+    path.write_text("x,y,z,x_end,y_end,z_end\n1,2,3,4,5,-6\n")
+    ends = gi.io.read_holes(path, length_units="km")[["x_end", "y_end", "z_end"]]
+    np.testing.assert_allclose(ends, [[4000, 5000, -6000]])
     path.write_text("x,y,azimuth,dip\n1,2,30,-60\n1,2,,-60\n")
     with pytest.raises(gi.InputError, match="line 3: azimuth is blank"):
         gi.io.read_holes(path)

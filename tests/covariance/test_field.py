@@ -58,6 +58,15 @@ def test_realizations_have_the_priors_moments(uneven, support):
     assert_close(np.cov(draws[:, mesh.active].T), expected, 0.08 if uneven else 0.13)
 
 
+def test_a_labelled_mean_may_run_in_any_order(random):
+    mesh = hilly_mesh()
+    mean = density_prior().simulate(mesh, 1, seed=0)["density"][0].fillna(0)
+    turned = mean.sortby(["z", "y"], ascending=False).transpose("x", "z", "y")
+    np.testing.assert_array_equal(density_prior(mean={"density": turned}).mean["density"], mean)
+    upscaled = gi.multiscale.upscale(mesh, turned, (2, 1, 2))
+    np.testing.assert_allclose(upscaled, gi.multiscale.upscale(mesh, mean.values, (2, 1, 2)))
+
+
 def test_a_realization_depends_only_on_its_seed_and_number(monkeypatch):
     mesh, prior = hilly_mesh(), density_prior()
     five = prior.simulate(mesh, 5, seed=3)["density"]

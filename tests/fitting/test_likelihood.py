@@ -7,10 +7,10 @@ from scipy.stats import multivariate_normal
 
 import geoinv as gi
 from geoinv.covariance import FieldCovariance
-from geoinv.fitting.likelihood import Likelihood, Ties
-from geoinv.fitting.panel import LatticePanel
+from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.parameters import Key, Parameters, partial_correlations
-from geoinv.fitting.starting import setting_of, starting_parameters
+from geoinv.fitting.reading_groups import LatticeGroup
+from geoinv.fitting.starting import search_space_of, starting_parameters
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets
 from geoinv.observations import gather
@@ -35,10 +35,10 @@ def case(random):
         ]
     )
     steering = Steering((), None, prior.properties, [item.name for item in sets], 2)
-    parameters = starting_parameters(prior, sets, setting_of(mesh, sets, steering, False))
+    parameters = starting_parameters(prior, sets, search_space_of(mesh, sets, steering, False))
     (subset,) = choose_subsets(mesh, sets, "point")
-    panel = LatticePanel(subset, FieldCovariance(mesh, prior))
-    return mesh, sets, prior, Likelihood([panel], parameters, Ties(100, [1]))
+    reading_group = LatticeGroup(subset, FieldCovariance(mesh, prior))
+    return mesh, sets, prior, Likelihood([reading_group], parameters, RangePriors(100, [1]))
 
 
 def test_value_is_the_density_of_the_contrasts(case):

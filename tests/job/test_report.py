@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import geoinv as gi
-from geoinv.job.explorer import Thinning
+from geoinv.job.explorer import DisplayGrid
 from geoinv.plot import scene
 
 from cases import grid_stations
@@ -174,11 +174,11 @@ def test_a_reader_explores_the_report(job, command, browser):
 
 def test_a_large_model_is_thinned_to_its_own_values_and_says_so(random):
     mesh = gi.Mesh.regular((0, 0, -200), (301, 150, 20), 10)
-    thinning, values = Thinning(mesh, 16), random.normal(size=mesh.shape)
+    thinning, values = DisplayGrid(mesh, 16), random.normal(size=mesh.shape)
     packed, shape = thinning.packed(values), [len(edges) - 1 for edges in thinning.edges[::-1]]
     assert 16 * len(packed["codes"]) <= 6e6
     assert "thinned" in thinning.note()
-    assert not Thinning(mesh, 1).note()
+    assert not DisplayGrid(mesh, 1).note()
     codes = np.frombuffer(base64.b64decode(packed["codes"]), "<u2").reshape(shape)
     middles = [(edges[1:] + edges[:-1]) / 2 - 1 for edges in thinning.edges[::-1]]
     places = np.stack(np.meshgrid(*middles, indexing="ij")[::-1], -1).reshape(-1, 3)

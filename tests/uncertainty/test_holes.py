@@ -10,7 +10,7 @@ import geoinv as gi
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.uncertainty import next_holes
 from geoinv.uncertainty.planning import collars
-from geoinv.uncertainty.planning.paths import hole_table, metres_in_cells
+from geoinv.uncertainty.planning.paths import metres_in_cells, straight_holes
 
 from cases import BLOCK_MESH, block, block_gravity, grid_stations, hilly_mesh
 
@@ -53,7 +53,9 @@ def walked(mesh, hole, values):
 @given(st.floats(0, 360), st.floats(-90, 20), st.floats(1, 200), st.integers(0, 99))
 def test_metres_in_cells_are_those_of_a_walk_down_the_hole(azimuth, dip, length, seed):
     mesh, random = hilly_mesh(uneven=True), np.random.default_rng(seed)
-    hole = hole_table(random.uniform([-20, 0, -30], [120, 125, 20], (1, 3)), azimuth, dip, length)
+    hole = straight_holes(
+        random.uniform([-20, 0, -30], [120, 125, 20], (1, 3)), azimuth, dip, length
+    )
     values = random.random(mesh.size)
     assert metres_in_cells(mesh, hole) @ values == pytest.approx(
         walked(mesh, hole.iloc[0], values), abs=0.1
@@ -61,7 +63,7 @@ def test_metres_in_cells_are_those_of_a_walk_down_the_hole(azimuth, dip, length,
 
 
 def test_a_hole_points_as_its_angles_say():
-    hole = hole_table(np.zeros((1, 3)), 90, -60, 100).iloc[0]
+    hole = straight_holes(np.zeros((1, 3)), 90, -60, 100).iloc[0]
     np.testing.assert_allclose(hole[["x_end", "y_end", "z_end"]], [50, 0, -86.6025], atol=1e-4)
 
 
@@ -143,6 +145,13 @@ def test_a_drilled_body_gives_way_to_an_untested_one():
     assert next_holes(posterior_of(two_bodies(), cores=[cores]), 250, count=1)["x"][1] > 650
 
 
+def test_no_hole_is_proposed_twice():
+    draws = two_bodies()
+    draws[:5, 0] = 500
+    with pytest.warns(gi.GeoinvWarning, match="Only 1 of 3"):
+        next_holes(posterior_of(draws), 250, count=3, collars=[[225, 325]], dip=-90, length=400)
+
+
 def test_barren_ground_gets_no_holes_and_a_warning():
     with pytest.warns(gi.GeoinvWarning, match="Only 0 of 5"):
         holes = next_holes(posterior_of(two_bodies()), 900)
@@ -159,6 +168,8 @@ def test_barren_ground_gets_no_holes_and_a_warning():
         ({"area": [5, 1, 0, 9]}, "west, east"),
         ({"area": [2000, 3000, 0, 9]}, "No collar lies"),
         ({"collars": [[5000, 0]]}, "outside the mesh"),
+        ({"collars": [[9, 9, 5000]]}, "Check their elevations"),
+        ({"holes": pd.DataFrame({"x": [9], "y": [9], "z": [-5], "dip": [90]})}, "rise from"),
         ({"holes": pd.DataFrame({"x": [9], "y": [9], "dip": [-60]})}, "no azimuth"),
         ({"holes": pd.DataFrame({"x": [9], "y": [9], "dip": [90]})}, "negative down"),
     ],

@@ -22,7 +22,7 @@ LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", 
 _MOST_TURN, _MOST_CURVATURE = 15.0, 0.5
 
 
-def hole_table(
+def open_hole_table(
     path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any = None
 ) -> Table:
     """Parse a table, keeping the spelling of its hole names."""
@@ -110,7 +110,7 @@ class Holes:
         return own | unused
 
     def _open(self, path: FilePath, roles: tuple[str, ...]) -> tuple[Table, dict[str, str]]:
-        table = hole_table(path, self._columns, self._decimal, self._missing)
+        table = open_hole_table(path, self._columns, self._decimal, self._missing)
         return table, self._named_in(table, roles)
 
     def _names(self, table: Table, columns: Mapping[str, str], kept: Array) -> Array:

@@ -55,6 +55,7 @@ def _stored(root: xr.Dataset) -> dict[str, Any]:
 def _grid(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     variable = (options["columns"] or {}).get("value")
     grid = read_grid(path, extent=options["extent"], variable=variable)
+    grid = grid.where(~grid.isin(np.ravel(options["missing"] or [])))
     return {
         "format": grid_format(path),
         "shape": {str(name): size for name, size in grid.sizes.items()},

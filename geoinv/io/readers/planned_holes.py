@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError
-from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, hole_table
+from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, open_hole_table
 from geoinv.io.tables.coordinates import (
     ALIASES,
     coordinate_columns,
@@ -29,8 +29,8 @@ def read_holes(
     Parameters
     ----------
     path : path
-        A table with x and y, and perhaps the hole's name, z, azimuth, dip and length. Dips are in
-        degrees, negative down.
+        A table with x and y, and perhaps the hole's name, z, azimuth, dip and length, or its end as
+        ``x_end``, ``y_end`` and ``z_end``. Dips are in degrees, negative down.
     columns : dict, optional
         The names of the columns that are not recognized, by the keys of the result.
     length_units : str, optional
@@ -41,14 +41,14 @@ def read_holes(
     Returns
     -------
     pandas.DataFrame
-        ``x`` and ``y`` in metres, and those of ``z``, ``azimuth``, ``dip``, ``length`` and
-        ``hole`` that the file has.
+        ``x`` and ``y`` in metres, and those of the other columns that the file has.
     """
     columns = columns or {}
-    table = hole_table(path, columns, decimal)
+    table = open_hole_table(path, columns, decimal)
     has_z = table.candidates("z", ALIASES["z"], columns)
     places = coordinate_columns(table, columns, elevation=bool(has_z))
     roles = {"azimuth": AZIMUTHS, "dip": DIPS, "length": LENGTHS}
+    roles |= {f"{axis}_end": (f"{axis}end", f"end{axis}") for axis in "xyz"}
     found = {role: name for role in roles if (name := table.find(role, roles[role], columns))}
     values = np.column_stack([table.numbers(name) for name in (*places, *found.values())])
     holes = pd.DataFrame(values, columns=[*"xyz"[: len(places)], *found])
@@ -62,6 +62,13 @@ def read_holes(
         )
     scales = frame_of_columns(table, places).scales(path, length_units)
     holes.iloc[:, : len(places)] *= scales[: len(places)]
+    for end, scale in zip(("x_end", "y_end", "z_end"), scales, strict=True):
+        if end in found:
+            holes[end] *= (
+                length_factors(table, [found[end]], None)
+                if table.units[found[end]] and not length_units
+                else scale
+            )
     if "length" in found:
         holes["length"] *= length_factors(table, [found["length"]], length_units)
     name = table.find("hole", HOLES, columns)

@@ -8,7 +8,7 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.io.frames.units import conversion
-from geoinv.io.readers.holes import DEPTHS, Holes, hole_table, report_faults, rows_by_hole
+from geoinv.io.readers.holes import DEPTHS, Holes, open_hole_table, report_faults, rows_by_hole
 from geoinv.io.readers.surveys import ERRORS
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import HOLES, open_table
@@ -167,7 +167,7 @@ def read_samples(
     columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)
-    table = hole_table(path, columns, decimal, missing)
+    table = open_hole_table(path, columns, decimal, missing)
     paths = None
     if collars is not None:
         paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)

@@ -95,10 +95,14 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
     if value:
         readings.values, readings.unit = numbers[:, len(axes)], table.units[value]
         by_word = [kind for kind, words in _KIND_WORDS.items() if word in words]
-        by_unit = [kind for kind, unit in _KIND_UNITS if factor_to(unit, readings.unit)]
-        readings.kind = _kind_of(readings.component) or next(iter(by_word + by_unit), None)
+        readings.kind = _kind_of(readings.component) or next(iter(by_word), _kind_in(readings.unit))
         readings.error_unit = table.units[error] if error else ""
     return readings
+
+
+def _kind_in(unit: str) -> str | None:
+    """Return the kind of survey that is measured in a unit."""
+    return next((kind for kind, own in _KIND_UNITS if factor_to(own, unit)), None)
 
 
 def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
@@ -114,9 +118,7 @@ def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
         None, None, nodes * [1, 1, 0], nodes[:, 2], unit=grid.attrs.get("units", "")
     )
     if not options["units"]:
-        readings.kind = next(
-            (kind for kind, unit in _KIND_UNITS if factor_to(unit, readings.unit)), None
-        )
+        readings.kind = _kind_in(readings.unit)
     readings.frame = replace(found.frame, units=[*found.frame.units[:2], ""])
     readings.nodes = (grid["x"].values, grid["y"].values) if min(grid.shape) > 1 else None
     return readings

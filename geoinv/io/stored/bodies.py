@@ -9,7 +9,7 @@ import xarray as xr
 
 from geoinv.bodies import Bodies
 from geoinv.bodies.bounds import Bounds
-from geoinv.bodies.priors import Priors
+from geoinv.bodies.priors import BodyPriors
 from geoinv.bodies.states import States
 from geoinv.mesh import Mesh
 
@@ -60,7 +60,7 @@ def read_states(path: Path, mesh: Mesh) -> States:
     """Invert `write_states`."""
     group = xr.load_dataset(path, group=GROUP, engine="h5netcdf")
     record = json.loads(group.attrs["priors"])
-    priors = Priors(mesh, **record | {"stated": Bodies(**record["stated"])})
+    priors = BodyPriors(mesh, **record | {"stated": Bodies(**record["stated"])})
     table = pd.DataFrame({key: group[key].values for key in json.loads(group.attrs["columns"])})
     seed, deviation = int(group.attrs["seed"]), float(group.attrs["level_deviation"])
     values = group["values"].values if "values" in group else np.empty((len(table), 0))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.tables.delimited import parse_table
-from geoinv.io.tables.layout import MOST_COLUMNS, Layout
+from geoinv.io.tables.layout import MOST_COLUMNS, TableLayout
 from geoinv.io.tables.table import Table, key_of
 from geoinv.io.text import beside, read_text, to_number
 
@@ -116,7 +116,7 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
     if broken:
         warn(f"{records}: dropped {len(broken):,} incomplete records: line {listing(broken)}.")
     names, units = [c.name for c in columns], [c.unit for c in columns]
-    layout = Layout("\t", 1, len(columns), names, units, ".")
+    layout = TableLayout("\t", 1, len(columns), names, units, ".")
     table = parse_table(records, "\n".join(lines), ".", [*as_text, *map(key_of, texts)], layout)
     table.dummies = {c.name: (c.null,) for c in columns if c.null is not None}
     table.system = system

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.io.tables.layout import COMMENT, MISSING, Layout, find_layout, parse_number, split_line
+from geoinv.io.tables.layout import (
+    COMMENT,
+    MISSING,
+    TableLayout,
+    find_layout,
+    parse_number,
+    split_line,
+)
 from geoinv.io.tables.quotes import on_single_lines
 from geoinv.io.tables.table import Table, key_of, split_unit
 from geoinv.io.text import FilePath
@@ -24,7 +31,7 @@ _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
-def _column_names(layout: Layout) -> list[str]:
+def _column_names(layout: TableLayout) -> list[str]:
     names: list[str] = []
     for index, name in enumerate(layout.names or [""] * layout.width, 1):
         name = name or f"column_{index}"
@@ -32,7 +39,7 @@ def _column_names(layout: Layout) -> list[str]:
     return names
 
 
-def _read_piece(piece: str, layout: Layout, **options: Any) -> pd.DataFrame:
+def _read_piece(piece: str, layout: TableLayout, **options: Any) -> pd.DataFrame:
     # The parser takes its width from the first row, so that row is a full one, and empty.
     blank = layout.separator.join(["*"] * len(options["names"]))
     return pd.read_csv(
@@ -51,7 +58,7 @@ def _read_piece(piece: str, layout: Layout, **options: Any) -> pd.DataFrame:
     ).iloc[1:]
 
 
-def _read_body(path: FilePath, body: str, layout: Layout, **options: Any) -> pd.DataFrame:
+def _read_body(path: FilePath, body: str, layout: TableLayout, **options: Any) -> pd.DataFrame:
     """Return a row for each line. Threads share the work."""
     starts = range(_PIECE, len(body), _PIECE)
     cuts = sorted({0, len(body), *(body.find("\n", start) + 1 for start in starts)})
@@ -76,7 +83,7 @@ def _read_body(path: FilePath, body: str, layout: Layout, **options: Any) -> pd.
     return frame
 
 
-def _without_comments(path: FilePath, body: str, layout: Layout) -> str:
+def _without_comments(path: FilePath, body: str, layout: TableLayout) -> str:
     if not any(mark in body for mark in "#!/%") or not re.search(r'(?m)^[ \t]*"?[#!/%]', body):
         return body
     lines, like_data = body.split("\n"), []
@@ -118,7 +125,7 @@ def _check_decimal_commas(path: FilePath, frame: pd.DataFrame, body: str, first_
 
 
 def _drop_short_rows(
-    path: FilePath, frame: pd.DataFrame, body: str, layout: Layout
+    path: FilePath, frame: pd.DataFrame, body: str, layout: TableLayout
 ) -> pd.DataFrame:
     """A missing field shifts the others, so nothing in a short row can be trusted."""
     suspects, separator = frame.index[frame.iloc[:, -1].isna()], layout.separator
@@ -147,13 +154,13 @@ def parse_table(
     text: str,
     decimal: str | None = None,
     as_text: Iterable[str] = (),
-    layout: Layout | None = None,
+    layout: TableLayout | None = None,
 ) -> Table:
     """Parse a delimited text. Columns whose keys are in `as_text` keep their spelling."""
     check_choice("decimal", decimal, (None, ".", ","))
     text = on_single_lines(text)
     layout = layout or find_layout(path, text, decimal)
-    body = trimmed = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
+    body = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
     separator, names, wanted = layout.separator, _column_names(layout), set(as_text)
     types = {name: str for name in names if key_of(name) in wanted}
     try:

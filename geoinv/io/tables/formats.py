@@ -14,7 +14,7 @@ from geoinv.io.dummies import stated_dummies
 from geoinv.io.tables.aseg import aseg_pair, parse_aseg
 from geoinv.io.tables.delimited import parse_table
 from geoinv.io.tables.las import is_las, parse_las
-from geoinv.io.tables.layout import Layout
+from geoinv.io.tables.layout import TableLayout
 from geoinv.io.tables.table import Table, key_of
 from geoinv.io.text import LARGEST_TEXT, FilePath, existing_file, read_text, to_number
 
@@ -58,7 +58,7 @@ def _workbook_text(path: Path) -> str:
     )
 
 
-def _gslib_layout(text: str) -> Layout | None:
+def _gslib_layout(text: str) -> TableLayout | None:
     lines = text[:1_000_000].split("\n", 2000)
     counts = lines[1].split() if len(lines) > 3 else []
     if (
@@ -73,7 +73,7 @@ def _gslib_layout(text: str) -> Layout | None:
         return None
     first = next((line.split() for line in lines[2 + width :] if line.strip()), [])
     fits = len(first) == width and all(to_number(word) is not None for word in first)
-    return Layout(" ", width + 3, width, names, [], ".") if fits else None
+    return TableLayout(" ", width + 3, width, names, [], ".") if fits else None
 
 
 def _geosoft(path: FilePath, text: str, decimal: str | None, as_text: list[str]) -> Table:

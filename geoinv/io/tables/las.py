@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from geoinv.errors import InputError, require
 from geoinv.io.tables.delimited import parse_table
-from geoinv.io.tables.layout import MOST_COLUMNS, Layout
+from geoinv.io.tables.layout import MOST_COLUMNS, TableLayout
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 
@@ -64,7 +64,7 @@ def parse_las(path: FilePath, text: str) -> Table:
     units[0] = _FEET.get(units[0].lower(), units[0])
     wrapped = str(log.version.get("WRAP").value).upper().startswith("Y")
     records = "\n".join(_records(path, lines, first, len(names), wrapped))
-    table = parse_table(path, records, ".", (), Layout("\t", 1, len(names), names, units, "."))
+    table = parse_table(path, records, ".", (), TableLayout("\t", 1, len(names), names, units, "."))
     with suppress(ValueError):
         table.dummies = dict.fromkeys(table.frame, (float(log.well.get("NULL").value),))
     table.frame["hole"], table.units["hole"] = str(log.well.get("WELL").value).strip(), ""

@@ -22,7 +22,7 @@ _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 
 
 @dataclass
-class Layout:
+class TableLayout:
     """How a table is written. `first_line` counts from 1, and `names` is None without a header."""
 
     separator: str
@@ -91,7 +91,7 @@ def _is_units(words: list[str]) -> bool:
     return 2 * sum(map(is_unit, words)) > len(words)
 
 
-def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout:
+def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableLayout:
     """Work out a table's layout from its first lines."""
     head = list(enumerate(text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], 1))
     head = [(number, line) for number, line in head if line.strip(' \t,;"')]
@@ -139,4 +139,4 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> Layout
     if width > MOST_COLUMNS:
         raise InputError(f"{path} has {width:,} columns, over the limit of {MOST_COLUMNS:,}.")
     mark = decimal or _decimal_mark(path, body, separator)
-    return Layout(separator, start, width, names, units, mark)
+    return TableLayout(separator, start, width, names, units, mark)

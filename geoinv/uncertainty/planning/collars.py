@@ -12,7 +12,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations, Survey
-from geoinv.uncertainty.planning.paths import hole_table, length_in_mesh
+from geoinv.uncertainty.planning.paths import length_in_mesh, straight_holes
 
 # The greatest steps between the dips, and between the azimuths, that are tried, in degrees.
 _DIP_STEP, _AZIMUTH_STEP = 15, 45
@@ -124,5 +124,5 @@ def candidate_holes(
 ) -> pd.DataFrame:
     """Return a hole from each collar in each direction, which ends where it leaves the mesh."""
     starts, (azimuths, dips) = np.tile(collars, (len(ways), 1)), np.repeat(ways, len(collars), 0).T
-    lengths = length_in_mesh(mesh, hole_table(starts, azimuths, dips, length))
-    return hole_table(starts, azimuths, dips, lengths)[lengths > 0].reset_index(drop=True)
+    lengths = length_in_mesh(mesh, straight_holes(starts, azimuths, dips, length))
+    return straight_holes(starts, azimuths, dips, lengths)[lengths > 0].reset_index(drop=True)

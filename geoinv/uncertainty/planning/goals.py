@@ -16,7 +16,7 @@ _SAME_BODY = 0.5
 _TONNAGE_RIVALS = 300
 
 
-class Ore:
+class OreRealizations:
     """The ore of some ``(z, y, x)`` draws, in the `cells` that holes may cross.
 
     Ore is the ground above the `level`, so the draws of a light body come with their sign changed.
@@ -56,7 +56,12 @@ class FindOre:
     """
 
     def __init__(
-        self, ore: Ore, paths: sparse.csr_array, wanted: Array, spacing: float | None, cell: float
+        self,
+        ore: OreRealizations,
+        paths: sparse.csr_array,
+        wanted: Array,
+        spacing: float | None,
+        cell: float,
     ) -> None:
         self._ore, self._paths = ore, paths.astype(np.float32)
         self._worth = ((ore.bodies > 0) & wanted[:, None]).astype(np.float32)
@@ -66,6 +71,10 @@ class FindOre:
     def worth(self) -> Array:
         """Return the ``(holes,)`` worth of each candidate as the next hole."""
         return -np.expm1(self._paths @ self._worth * (-2 / self._thickest)).mean(axis=1)
+
+    def untested(self, rows: Array) -> Array:
+        """Return the chance that each of some of the ore's cells holds ore that is still wanted."""
+        return np.mean(self._worth[rows] > 0, axis=1)
 
     def drill(self, points: Array, path: Any) -> None:
         """Take in a hole: ``(n, 3)`` points along it, and its ``(1, cells)`` metres."""
@@ -83,32 +92,35 @@ class NarrowTonnage(FindOre):
     over the realizations, after what the earlier holes explain is taken out.
     """
 
-    def __init__(self, ore: Ore, *arguments: Any) -> None:
+    def __init__(self, ore: OreRealizations, *arguments: Any) -> None:
         super().__init__(ore, *arguments)
-        self._known = np.full((len(ore.volumes), 1), len(ore.volumes) ** -0.5)
+        self._explained = np.full((len(ore.volumes), 1), len(ore.volumes) ** -0.5)
 
     def _cores(self, paths: Any) -> list[Array]:
         beyond = self._ore.bodies > 0
         return [paths @ cells.astype(float) for cells in (beyond, beyond * self._ore.values)]
 
-    def _news(self, values: Array) -> Array:
-        return values - values @ self._known @ self._known.T
+    def _unexplained(self, values: Array) -> Array:
+        return values - values @ self._explained @ self._explained.T
 
     def worth(self) -> Array:
         """Return the ``(holes,)`` variance that each candidate would remove, in m⁶."""
         finding = super().worth()
         rivals = np.argsort(-finding, kind="stable")[:_TONNAGE_RIVALS]
-        first, second = (_unit(self._news(own)) for own in self._cores(self._paths[rivals]))
+        first, second = (_unit(self._unexplained(own)) for own in self._cores(self._paths[rivals]))
         second = _unit(second - first * (first * second).sum(axis=1, keepdims=True))
-        left, worth = self._news(self._ore.volumes), np.zeros(len(finding))
+        left, worth = self._unexplained(self._ore.volumes), np.zeros(len(finding))
         worth[rivals] = ((first @ left) ** 2 + (second @ left) ** 2) / len(left)
         return worth * (finding > 0)
 
     def drill(self, points: Array, path: Any) -> None:
         """Take in a hole: ``(n, 3)`` points along it, and its ``(1, cells)`` metres."""
         super().drill(points, path)
+        # With many more terms, the regression would explain the realizations and not the ground.
+        if self._explained.shape[1] > len(self._explained) // 4:
+            return
         for core in self._cores(path):
-            self._known = np.column_stack([self._known, _unit(self._news(core))[0]])
+            self._explained = np.column_stack([self._explained, _unit(self._unexplained(core))[0]])
 
 
 def _unit(rows: Array) -> Array:

@@ -13,15 +13,15 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.uncertainty.planning import collars as sites
-from geoinv.uncertainty.planning.goals import GOALS, Ore
+from geoinv.uncertainty.planning.goals import GOALS, FindOre, OreRealizations
 from geoinv.uncertainty.planning.paths import (
     ENDS,
     STARTS,
-    hole_table,
     length_in_mesh,
     metres_in_cells,
     pieces,
     stated_holes,
+    straight_holes,
 )
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.resolution import SEEN
@@ -57,15 +57,15 @@ def _cells_holding(mesh: Mesh, points: Array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(cells)), cells, [0, len(cells)]), shape=(1, mesh.size))
 
 
-def _shortened(mesh: Mesh, hole: pd.DataFrame, ore: Ore) -> pd.DataFrame:
-    """End a hole where little ore is left to expect, and half a cell into the rock beyond."""
+def _shortened(mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, aim: FindOre) -> pd.DataFrame:
+    """End a hole where little new ore is left to expect, and half a cell into the rock beyond."""
     (cuts,), (cells,) = pieces(mesh, hole)
     rows = np.searchsorted(ore.cells, cells[cells >= 0])
-    chances = (ore.bodies[rows] > 0).mean(axis=1)
+    chances = aim.untested(rows)
     gains = np.diff(cuts)[cells >= 0] * (chances - _WORTHWHILE * chances.max())
     end = cuts[1:][cells >= 0][np.cumsum(gains).argmax()]
     length = min(np.ceil(end + np.diff(mesh.z_edges).min() / 2), hole["length"].item())
-    return hole_table(hole[STARTS].to_numpy(), hole["azimuth"], hole["dip"], length)
+    return straight_holes(hole[STARTS].to_numpy(), hole["azimuth"], hole["dip"], length)
 
 
 def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
@@ -80,7 +80,7 @@ def _along(hole: pd.DataFrame) -> Array:
     return np.linspace(hole[STARTS].to_numpy()[0], hole[ENDS].to_numpy()[0], _POINTS_ALONG)
 
 
-def _scored(holes: pd.DataFrame, paths: Any, ore: Ore) -> pd.DataFrame:
+def _scored(holes: pd.DataFrame, paths: Any, ore: OreRealizations) -> pd.DataFrame:
     cut = paths @ (ore.bodies > 0).astype(float)
     low, middle, high = np.quantile(cut, [0.1, 0.5, 0.9], axis=1, method="weibull").round(6)
     table = holes[[*STARTS, *ENDS, "azimuth", "dip", "length"]].assign(
@@ -111,8 +111,8 @@ def next_holes(
 ) -> pd.DataFrame:
     """Propose straight holes from the ground, and give the chance that each cuts ore.
 
-    Every allowed hole is drilled through every realization. Each is chosen given the earlier
-    ones, and given the holes whose samples were inverted.
+    Every allowed hole is drilled through every realization. Each aims at ore that the earlier
+    ones leave untested. Holes whose samples were inverted count as earlier ones.
 
     Parameters
     ----------
@@ -190,12 +190,12 @@ def next_holes(
     candidates = sites.candidate_holes(
         mesh, sites.promising(mesh, starts, rough, reach), ways, length
     )
-    if candidates.empty:
-        raise InputError("No hole from these collars enters the mesh. Check their elevations.")
     paths, drilled = metres_in_cells(mesh, pd.concat([candidates, *own])), _drilled(posterior, name)
+    if not paths[: len(candidates)].nnz:
+        raise InputError("No hole from these collars enters the mesh. Check their elevations.")
     crossed = np.unique(np.concatenate([paths.indices, *map(mesh.locate, drilled)]))
     draws = (sign * draw[name].values for draw in posterior.stream(realizations, seed=seed))
-    ore = Ore(mesh, crossed, draws, sign * cutoff, seen)
+    ore = OreRealizations(mesh, crossed, draws, sign * cutoff, seen)
     # Whoever puts a rig beyond the survey means to drill there.
     wanted = (
         wanted if wanted.any(axis=0).ravel()[mesh.locate_columns(starts)].all() else mesh.active
@@ -218,7 +218,8 @@ def next_holes(
                 "cut-off, longer holes or a smaller spacing."
             )
             break
-        hole = _shortened(mesh, candidates.iloc[[worth.argmax()]], ore)
+        handicap[best := worth.argmax()] = 0
+        hole = _shortened(mesh, candidates.iloc[[best]], ore, aim)
         aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
         chosen.append(hole.assign(hole=f"plan-{number}"))
     table = pd.concat([candidates.iloc[:0].assign(hole=""), *chosen], ignore_index=True)

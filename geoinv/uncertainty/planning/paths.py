@@ -17,7 +17,7 @@ _GRAZE = 1e-6
 _HOLES_AT_ONCE = 20_000
 
 
-def hole_table(starts: Array, azimuths: Any, dips: Any, lengths: Any) -> pd.DataFrame:
+def straight_holes(starts: Array, azimuths: Any, dips: Any, lengths: Any) -> pd.DataFrame:
     """Return the collars, ends, angles and lengths of holes. Dip is negative down."""
     azimuths, dips, lengths = (np.broadcast_to(v, len(starts)) for v in (azimuths, dips, lengths))
     # Rounding keeps a vertical hole that runs along a face on one side of it.
@@ -84,14 +84,18 @@ def stated_holes(mesh: Mesh, holes: Any, ground: Any, length: float) -> pd.DataF
     if set(ENDS) <= set(holes) and not {"dip", "length"} <= set(holes):
         steps = column(ENDS) - starts
         downs, azimuths = angles_of(steps.T)
-        table = hole_table(starts, azimuths, -downs, np.linalg.norm(steps, axis=1))
+        table = straight_holes(starts, azimuths, -downs, np.linalg.norm(steps, axis=1))
+    elif set(ENDS) & set(holes) and not {"dip", "length"} <= set(holes):
+        raise InputError("The end of a hole needs all of x_end, y_end and z_end. Add the others.")
     else:
         dips = column("dip", np.array(-90.0))
         if "azimuth" not in holes and (np.abs(dips) != 90).any():
             raise InputError("The holes are inclined, but have no azimuth. Add that column.")
-        table = hole_table(starts, column("azimuth", 0.0), dips, column("length", length))
+        table = straight_holes(starts, column("azimuth", 0.0), dips, column("length", length))
     faults = {
         "have a dip beyond ±90°": table["dip"].abs() > 90,
+        "rise from the ground": (table["dip"] > 0)
+        & (table["z"] > ground(plan) - np.diff(mesh.z_edges)[-1]),
         "have no length above zero": table["length"] <= 0,
     }
     if not any(mask.any() for mask in faults.values()):

@@ -21,7 +21,7 @@ from geoinv.observations import Observations
 Contraction = Callable[[Covariance], tuple[float, Array]]
 
 
-class Panel:
+class ReadingGroup:
     """Readings with their residuals and trends, and K as a function of the parameters.
 
     ``K = sum(sills[i, j] * U[i, j]) + R`` over the structures, where U is the covariance that the
@@ -61,7 +61,7 @@ class Panel:
         return matrix
 
 
-class FixedPanel(Panel):
+class PrecomputedGroup(ReadingGroup):
     """Some rows of a problem whose U are given, for refitting sills and noise alone.
 
     `sets` stand in for the problem's, `rows` is a mask, and `units` has their U by model.
@@ -81,7 +81,7 @@ class FixedPanel(Panel):
         return self._units[shape.model]
 
 
-class LatticePanel(Panel):
+class LatticeGroup(ReadingGroup):
     """A subset's readings as rows over a lattice, followed by its samples on point support."""
 
     def __init__(self, subset: Subset, field: FieldCovariance) -> None:

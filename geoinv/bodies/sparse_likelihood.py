@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from geoinv.bodies.evidence import Heat, independent_columns
-from geoinv.cokriging.nearby import Nearby
+from geoinv.bodies.likelihood import Annealing, independent_columns
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 from geoinv.numerics.threads import thread_map
@@ -29,15 +29,15 @@ class _Rung(NamedTuple):
     volume: float
 
 
-class SparseEvidence:
-    """An `Evidence` whose time and memory are proportional to the readings.
+class SparseLikelihood:
+    """A `BodyLikelihood` whose time and memory are proportional to the readings.
 
-    `host` gives H among nearby readings. The other arguments are those of `DenseEvidence`.
+    `host` gives H among nearby readings. The other arguments are those of `DenseLikelihood`.
     """
 
     def __init__(
         self,
-        host: Nearby,
+        host: NeighbourCovariances,
         noise: Array,
         design: Array,
         residual: Array,
@@ -80,32 +80,37 @@ class SparseEvidence:
         return self._rungs[index]
 
     @staticmethod
-    def _indices(logs: Array, heat: Heat) -> Array:
-        rungs = np.log((np.exp(2 * logs) + heat.host**2) / heat.noise) / _RUNG
+    def _indices(logs: Array, annealing: Annealing) -> Array:
+        rungs = np.log((np.exp(2 * logs) + annealing.host**2) / annealing.noise) / _RUNG
         return np.clip(np.rint(rungs), -_FARTHEST_RUNG, _FARTHEST_RUNG).astype(int)
 
-    def _whitened(self, left: Array, indices: Array, heat: Heat) -> tuple[Array, Array]:
+    def _whitened(self, left: Array, indices: Array, annealing: Annealing) -> tuple[Array, Array]:
         """Return ``(k, n)`` values whitened on their rungs, less the trends, and their costs."""
         white, costs = np.empty((len(left), len(self._members)), np.float32), np.empty(len(left))
         for index in set(indices.tolist()):
             (root, trends, volume), own = self._rung(index), indices == index
             values = sparse_product(root, left[own])
             white[own], costs[own] = values - np.dot(np.dot(values, trends), trends.T), volume
-        return white, costs + np.einsum("ki,ki->k", white, white) / (2 * heat.noise)
+        return white, costs + np.einsum("ki,ki->k", white, white) / (2 * annealing.noise)
 
-    def weigh(
-        self, readings: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    def cost_and_gradient(
+        self,
+        readings: Array,
+        logs: Array,
+        annealing: Annealing,
+        law: Array,
+        random: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """Do as `Evidence.weigh`."""
-        left, indices = self._data - readings * self._units, self._indices(logs, heat)
-        white, costs = self._whitened(left, indices, heat)
+        """Do as `BodyLikelihood.cost_and_gradient`."""
+        left, indices = self._data - readings * self._units, self._indices(logs, annealing)
+        white, costs = self._whitened(left, indices, annealing)
         if law[1]:
             trials = logs + random.uniform(-_LEVEL_STEP, _LEVEL_STEP, len(logs))
             room = random.exponential(size=len(logs))
             room += ((logs - law[0]) ** 2 - (trials - law[0]) ** 2) / (2 * law[1] ** 2)
-            tried, (new, new_costs) = self._indices(trials, heat), (white.copy(), costs.copy())
+            tried, (new, new_costs) = self._indices(trials, annealing), (white.copy(), costs.copy())
             moved = tried != indices
-            new[moved], new_costs[moved] = self._whitened(left[moved], tried[moved], heat)
+            new[moved], new_costs[moved] = self._whitened(left[moved], tried[moved], annealing)
             taken = new_costs - costs < room
             logs[taken], indices[taken] = trials[taken], tried[taken]
             white[taken], costs[taken] = new[taken], new_costs[taken]
@@ -113,7 +118,7 @@ class SparseEvidence:
             own = indices == index
             zeros = np.zeros((own.sum(), left.shape[1]), np.float32)
             left[own] = add_transposed_product(self._rung(index).root, white[own], zeros)
-        return costs, left * (self._units * np.float32(-1 / heat.noise))
+        return costs, left * (self._units * np.float32(-1 / annealing.noise))
 
     def level_without_bodies(self) -> float:
         """Return the most likely level of a host that explains the data alone."""
@@ -121,7 +126,7 @@ class SparseEvidence:
         for stride in (6, 2):
             while True:
                 near = np.clip([best, best + stride, best - stride], -42, 42)
-                costs = self._whitened(np.tile(self._data, (3, 1)), near, Heat())[1]
+                costs = self._whitened(np.tile(self._data, (3, 1)), near, Annealing())[1]
                 if best == (best := int(near[costs.argmin()])):
                     break
         return float(np.exp(best * _RUNG / 2))

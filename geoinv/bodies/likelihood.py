@@ -18,7 +18,7 @@ from geoinv.numerics.thin_products import ThinProducts
 _LEVEL_STEPS = np.array([0.8, 0.15, 0.08])
 
 
-class Heat(NamedTuple):
+class Annealing(NamedTuple):
     """While chains are annealed, a level of host is added, and the noise's variance multiplied."""
 
     host: float = 0.0
@@ -39,7 +39,13 @@ def _cost(squares: Array, spread: Array, host: float, noise: float) -> float:
 
 @compiled
 def _move_levels(
-    squares: Array, spread: Array, heat: Heat, law: Array, steps: Array, odds: Array, logs: Array
+    squares: Array,
+    spread: Array,
+    annealing: Annealing,
+    law: Array,
+    steps: Array,
+    odds: Array,
+    logs: Array,
 ) -> Array:
     """Take Metropolis steps of each chain's log level, in place, and return the chains' costs."""
     costs = np.full(len(logs), np.inf)
@@ -47,7 +53,9 @@ def _move_levels(
         prior = 0.0
         for index in range(-1, steps.shape[1] if law[1] else 0):
             trial = logs[chain] + (steps[chain, index] if index >= 0 else 0.0)
-            cost = _cost(squares[chain], spread, np.exp(2 * trial) + heat[0] ** 2, heat[1])
+            cost = _cost(
+                squares[chain], spread, np.exp(2 * trial) + annealing[0] ** 2, annealing[1]
+            )
             penalty = ((trial - law[0]) / law[1]) ** 2 / 2 if law[1] else 0.0
             if index < 0 or odds[chain, index] < costs[chain] + prior - cost - penalty:
                 logs[chain], costs[chain], prior = trial, cost, penalty
@@ -60,11 +68,16 @@ def independent_columns(columns: Array) -> Array:
     return scipy.linalg.orth(columns / np.linalg.norm(columns, axis=0)) if columns.size else columns
 
 
-class Evidence(Protocol):
+class BodyLikelihood(Protocol):
     """The likelihood of some readings, given the response of the bodies."""
 
-    def weigh(
-        self, readings: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    def cost_and_gradient(
+        self,
+        readings: Array,
+        logs: Array,
+        annealing: Annealing,
+        law: Array,
+        random: np.random.Generator,
     ) -> tuple[Array, Array]:
         """Return each chain's cost, and its slopes along the bodies' ``(chains, n)`` readings.
 
@@ -75,8 +88,8 @@ class Evidence(Protocol):
         """Return the most likely level of a host that explains the data alone."""
 
 
-class DenseEvidence:
-    """The exact `Evidence`.
+class DenseLikelihood:
+    """The exact `BodyLikelihood`.
 
     Parameters
     ----------
@@ -103,7 +116,7 @@ class DenseEvidence:
         weights = 1 / noise[rows]
         matrix = host[np.ix_(rows, rows)] * weights * weights[:, None]
         trends = independent_columns(design[rows] * weights[:, None])
-        # The trends become eigenvectors of a negative value, which sorts them out.
+        # Give the trends a negative eigenvalue, so that they sort first and can be dropped.
         mixed = matrix @ trends
         mixed -= trends @ (trends.T @ mixed - (1 + matrix.trace()) * np.eye(trends.shape[1])) / 2
         matrix -= trends @ mixed.T + mixed @ trends.T
@@ -113,14 +126,19 @@ class DenseEvidence:
         basis[:, rows] = vectors[:, trends.shape[1] :].T * weights
         self._data, self._basis = basis @ residual, ThinProducts(basis * units)
 
-    def weigh(
-        self, readings: Array, logs: Array, heat: Heat, law: Array, random: np.random.Generator
+    def cost_and_gradient(
+        self,
+        readings: Array,
+        logs: Array,
+        annealing: Annealing,
+        law: Array,
+        random: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """Do as `Evidence.weigh`."""
+        """Do as `BodyLikelihood.cost_and_gradient`."""
         misfits, shape = self._data - self._basis.apply(readings), (len(logs), len(_LEVEL_STEPS))
         steps, odds = _LEVEL_STEPS * random.standard_normal(shape), -random.exponential(size=shape)
-        costs = _move_levels(misfits**2, self.spread, heat, law, steps, odds, logs)
-        variances = heat.noise + (np.exp(2 * logs)[:, None] + heat.host**2) * self.spread
+        costs = _move_levels(misfits**2, self.spread, annealing, law, steps, odds, logs)
+        variances = annealing.noise + (np.exp(2 * logs)[:, None] + annealing.host**2) * self.spread
         return costs, self._basis.adjoint(-misfits / variances)
 
     def level_without_bodies(self) -> float:

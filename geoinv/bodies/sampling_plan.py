@@ -25,7 +25,7 @@ _LATTICE_SHARE = 30
 
 
 @dataclass(frozen=True)
-class Approach:
+class SamplingPlan:
     """The way in which a job's bodies are sampled."""
 
     mesh: Mesh
@@ -36,7 +36,7 @@ class Approach:
     turned: bool = False
 
     @classmethod
-    def stored(cls, mesh: Mesh, sets: list[Observations]) -> "Approach":
+    def stored(cls, mesh: Mesh, sets: list[Observations]) -> "SamplingPlan":
         """Return the approach that stores G, which bounds need too."""
         properties, turned = len({item.property for item in sets}), any(map(is_remanent, sets))
         return cls(mesh, sum(map(len, sets)), properties, False, turned=turned)
@@ -44,7 +44,7 @@ class Approach:
     @classmethod
     def of(
         cls, mesh: Mesh, sets: list[Observations], budget: int, solver: str, bounded: bool
-    ) -> "Approach":
+    ) -> "SamplingPlan":
         """Choose it. Only a stored G knows how readings of different kinds covary."""
         stored = cls.stored(mesh, sets)
         stations = [item.stations for item in sets if isinstance(item, Survey)]
@@ -99,12 +99,15 @@ class Approach:
         count, size = self.count, self.mesh.size
         job = f"{count:,} readings over {size:,} cells"
         if not asked and self.matrix_free and not self.tiling and size > MOST_FREE_CELLS:
-            return f"{job} are too few for tiles, and one sampler takes {MOST_FREE_CELLS:,} cells"
+            return (
+                f"the mesh has {size:,} cells, over the limit of {MOST_FREE_CELLS:,} for one "
+                "piece, and has too few readings or is too narrow to be split into tiles"
+            )
         past = count > MOST_READINGS or size > MOST_CELLS or count * size > MOST_ENTRIES
         if not asked and not self.matrix_free and past:
             return (
-                f"{job} pass the limits for a stored sensitivity, of {MOST_READINGS:,} readings, "
-                f"{MOST_CELLS:,} cells and {MOST_ENTRIES // 10**6} million for their product"
+                f"{job} are too many to store their sensitivity matrix (the limits are "
+                f"{MOST_READINGS:,} readings, {MOST_CELLS:,} cells and {MOST_ENTRIES:,} entries)"
             )
         if (needed := self.footprint()) > budget:
             return (

@@ -12,7 +12,7 @@ from geoinv.plot.style import labelled
 from geoinv.uncertainty import probability
 from geoinv.uncertainty.planning.paths import ENDS, STARTS
 from geoinv.uncertainty.posterior import PosteriorLike
-from geoinv.uncertainty.thresholds import inner_values, side_of
+from geoinv.uncertainty.thresholds import inner_values, threshold_keyword
 
 REALIZATIONS = 10
 _DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
@@ -34,7 +34,7 @@ def _rounded_up(size: float) -> float:
     return float(next(n * decade for n in (1, 1.2, 1.6, 2, 2.4, 4, 6, 8, 10) if n * decade >= size))
 
 
-class Contents:
+class DisplayFields:
     """The `FIELDS` of one property, each computed when it is first asked for."""
 
     def __init__(self, posterior: PosteriorLike, name: str, seed: int | None = None) -> None:
@@ -52,7 +52,9 @@ class Contents:
     def values(self, field: str, thresholds: list[float]) -> Array:
         """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
         if field == "probability":
-            sides = (probability(self.posterior, self.name, **side_of(t)) for t in thresholds)
+            sides = (
+                probability(self.posterior, self.name, **threshold_keyword(t)) for t in thresholds
+            )
             return np.max([side.values for side in sides], axis=0)
         if field in ("mean", "std"):
             return getattr(self.posterior, field)[self.name].values
