@@ -20,7 +20,7 @@ import comparison
 from examples import PAGES, TUTORIALS, examples
 
 _PICTURE = re.compile(r"<!-- from (\S+) -->\n!\[[^\]]*\]\((\S+)\)")
-_WIDEST, _COLOURS = 1000, 96
+_WIDEST, _COLOURS = 1000, 160
 
 
 def screenshot(report):
@@ -41,7 +41,7 @@ def screenshot(report):
 def keep_small(source, target):
     picture = Image.open(screenshot(source) if source.suffix == ".html" else source).convert("RGB")
     picture.thumbnail((_WIDEST, 2 * _WIDEST))
-    picture.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+    picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=2).save(target, optimize=True)
 
 
 def remake(page):

@@ -67,6 +67,21 @@ def invert(
     Returns
     -------
     Posterior
+
+    Examples
+    --------
+    A stated prior gives Gaussian ground at once. Without it, bodies are sampled.
+
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> posterior.info["ground"], posterior.mean["density"].dims
+    ('gaussian', ('z', 'y', 'x'))
+    >>> bool((posterior.std["density"] > posterior.prior_std["density"]).any())
+    False
+    >>> bool(posterior.info["misfits"]["g_z"] < 2)
+    True
     """
     request = Request(prior, solver=solver, ground=ground, bounds=bounds, seed=seed)
     return solve(mesh, data, request, Resources.of(memory, progress, client))
@@ -84,6 +99,17 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
         A ``result.nc``, the folder of a run, or a layer's file.
     memory : int or str, optional
         As for `invert`.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> posterior.save("result.nc", realizations=3, seed=0)
+    >>> again = gi.load("result.nc")
+    >>> again.mean.equals(posterior.mean), again.stored
+    (True, (3, 0))
     """
     with opened(path := stored_path(path)) as root:
         if root.attrs["format"] == LAYER:

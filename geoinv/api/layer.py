@@ -257,6 +257,16 @@ def equivalent_layer(
     Returns
     -------
     Layer
+
+    Examples
+    --------
+    The anomaly fades as the field is continued upward.
+
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> layer = gi.equivalent_layer(gravity)
+    >>> [round(float(layer.grid(z).max() - 12), 1) for z in (400, 800)]
+    [1.3, 0.4]
     """
     numbers = {"depth": depth, "damping": damping, "tolerance": tolerance}
     stated: dict[str, Any] = {

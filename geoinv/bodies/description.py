@@ -68,7 +68,8 @@ class Bodies(Immutable):
 
     Examples
     --------
-    >>> Bodies({"density": (300, 900)}, azimuth=45).contrast
+    >>> import geoinv as gi
+    >>> gi.Bodies({"density": (300, 900)}, azimuth=45).contrast
     {'density': (300.0, 900.0)}
     """
 

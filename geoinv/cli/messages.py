@@ -55,7 +55,7 @@ def describe(found: dict[str, Any]) -> str:
     """Write what `geoinv.io.inspect` found, for people."""
     lines = []
     for key, value in found.items():
-        label = key.replace("_", " ").capitalize()
+        label = "Projection" if key == "crs" else key.replace("_", " ").capitalize()
         if key == "columns":
             lines += ["Columns:", *(f"  {name}: {_value(item)}" for name, item in value.items())]
         elif key == "warnings":

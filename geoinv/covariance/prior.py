@@ -136,6 +136,14 @@ class Prior(Immutable):
         -------
         xarray.Dataset
             A variable for each property on ``(realization, z, y, x)``, NaN in air.
+
+        Examples
+        --------
+        >>> import geoinv as gi
+        >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 300)])
+        >>> draws = prior.simulate(gi.Mesh.regular((0, 0, -200), (10, 8, 4), 50), 5, seed=0)
+        >>> draws["density"].shape
+        (5, 4, 8, 10)
         """
         count, seed = as_count("count", count), resolve_seed(seed)
         covariance = FieldCovariance(mesh, self)

@@ -76,6 +76,13 @@ class Covariance(Immutable):
         ``{("density", "susceptibility"): 0.7}``. Pairs left out are uncorrelated.
     smoothness : float, optional
         The Matérn model's order, 0.2 to 20. By default 1.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> structure = gi.Covariance("spherical", {"density": 1e4}, ranges=(600, 400, 300))
+    >>> structure.at([[0, 0, 0], [0, 300, 0], [400, 0, 0]]).round(4)
+    array([1.    , 0.3125, 0.    ])
     """
 
     model: str

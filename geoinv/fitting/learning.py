@@ -254,6 +254,16 @@ def fit(
     -------
     Fit
         Pass its `data` and `prior` to `invert`.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> fitted = gi.fit(gi.Mesh.around(gravity, cell=200), gravity, adaptive=False)
+    >>> fitted.prior.properties
+    ('density',)
+    >>> bool((fitted.data[0].error >= gravity.error).all())
+    True
     """
     if not isinstance(start, Prior | None):
         raise InputError(f"start must be a Prior, not {type(start).__name__}.")

@@ -11,7 +11,7 @@ from geoinv.fitting import suspects, validation_summary
 from geoinv.job.findings import direction_in_words, range_in_words, volume_range
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.planning import PROPOSED_FILE
-from geoinv.observations import property_units
+from geoinv.observations import Survey, property_units
 from geoinv.observations.surveys import direction
 from geoinv.uncertainty.outlines import cones
 
@@ -126,9 +126,12 @@ def validation_lines(
         for name, score in validation_summary(validation).iterrows()
         if score["count"]
     ]
-    places = posterior.residuals()[["x", "y"]]
+    places = posterior.residuals()[["x", "y", "z"]]
     for name, part in suspects(validation).groupby("name", sort=False):
-        worst = "; ".join(f"{x:.0f}, {y:.0f}" for x, y in places.loc[part.index[:3]].to_numpy())
+        # Samples down one hole differ only in elevation.
+        axes = 2 if name in {s.name for s in posterior.data if isinstance(s, Survey)} else 3
+        points = places.loc[part.index[:3]].to_numpy()[:, :axes]
+        worst = "; ".join(", ".join(f"{value:.0f}" for value in point) for point in points)
         lines.append(f"Suspect readings of {name}: {len(part):,}, the worst at {worst} m")
     return lines
 

@@ -138,6 +138,15 @@ def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None =
     -------
     numpy.ndarray
         ``(n,)`` values in the survey's units, without a trend.
+
+    Examples
+    --------
+    A wide slab, 100 m thick and of 1,000 kg/m³, gives Bouguer's 4.19 mGal.
+
+    >>> import geoinv as gi
+    >>> slab = gi.Mesh([-1e6, 1e6], [-1e6, 1e6], [-100, 0])
+    >>> gi.forward(slab, 1000, gi.Gravity([[0, 0, 1]])).round(2)
+    array([4.19])
     """
     allowed = 0.0 if tolerance is None else as_number("tolerance", tolerance, positive=True)
     _check_known(survey)
@@ -159,6 +168,13 @@ def sensitivity(mesh: Mesh, survey: Survey) -> Array:
     numpy.ndarray
         ``(n, mesh.size)`` float64, in the survey's units per kg/m³ or per SI. Columns of air
         are zero.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> mesh = gi.Mesh.regular((0, 0, -100), (4, 3, 2), 50)
+    >>> gi.sensitivity(mesh, gi.Gravity([[100, 75, 1], [0, 0, 1]])).shape
+    (2, 24)
     """
     _check_known(survey)
     rows = PrismRows(mesh, survey)

@@ -14,9 +14,10 @@ from geoinv.numerics.compilation import compiled
 
 _LIFTS, _STEP = np.array([0.1, 0.8, 6.4]), 0.05
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
-# edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths.
+# edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths. The
+# broadest part is raised, because real regional fields are strong and go on beyond the survey.
 BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0])
-BROAD_POWERS = 10 * BROAD_HEIGHTS**2
+BROAD_POWERS = np.array([10, 10, 160]) * BROAD_HEIGHTS**2
 
 
 @compiled
@@ -72,7 +73,7 @@ def sheet_covariance(
     lifts, out = depth * _LIFTS, np.zeros((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
     if broad:
-        steps = np.outer(depth * BROAD_HEIGHTS, [0.25, 2.0])
+        steps = np.outer(depth * BROAD_HEIGHTS, [0.05, 0.4, 3.2])
         lifts = np.append(lifts, steps + depth * BROAD_HEIGHTS[:, None])
         weights = np.append(weights, 2 * np.pi * np.log(8) * steps * BROAD_POWERS[:, None])
     sides = (_differences(own, _STEP * depth) for own in (kernel.directions, mirrored))

@@ -1,4 +1,4 @@
-"""The level or plane that a layer leaves out, since sources under the survey cannot give it."""
+"""The base level or plane that a layer leaves out: it does not fade with height, as fields do."""
 
 import numpy as np
 

@@ -120,6 +120,13 @@ class Mesh(Immutable):
             Cells along x, y, z.
         cell : float or array_like
             Cell size along x, y, z, in metres.
+
+        Examples
+        --------
+        >>> import geoinv as gi
+        >>> mesh = gi.Mesh.regular((0, 0, -300), (20, 10, 6), 50)
+        >>> mesh.shape, float(mesh.z_edges[-1])
+        ((6, 10, 20), 0.0)
         """
         counts = as_triple("counts", counts, positive=True)
         if (counts % 1).any():
@@ -154,6 +161,13 @@ class Mesh(Immutable):
         clearance : float, optional
             Without topography, the height of the stations over the ground, in metres.
             By default 0 for gravity and half a cell for magnetics.
+
+        Examples
+        --------
+        >>> import geoinv as gi
+        >>> gravity = gi.datasets.buried_bodies()[2]
+        >>> gi.Mesh.around(gravity, cell=100, depth=500)
+        Mesh(26 x 26 x 5 cells, 3,380 active, smallest 100 x 100 x 100 m)
         """
         edges, ground, notes = design_mesh(data, cell, depth, topography, clearance)
         check_cell_count("The mesh", [len(axis) - 1 for axis in edges])

@@ -68,7 +68,7 @@ def draw_slice(
     low, high = mesh.edges[across][index : index + 2]
     for item in (item for item in posterior.data if isinstance(item, Samples)):
         near = item.points[(item.points[:, across] >= low) & (item.points[:, across] <= high)]
-        axes.plot(near[:, first], near[:, second], "k.", markersize=1.5)
+        axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
     axes.set_facecolor("0.85")
     map_axes(
         axes, "xyz"[first], "xyz"[second], f"{_PLACES[axis]} {mesh.centres[across][index]:.0f} m"
@@ -97,6 +97,7 @@ def _slice(
         index = int(np.searchsorted(edges[1:-1], at))
     contrast = values.name in posterior.mean and not (isinstance(show, str) and show == "std")
     colours = (diverging if contrast else sequential)(inner_values(grid))
+    colours = PROBABILITY if values.name == "probability" else colours
     figure = new_figure(8, 6.5 if axis == "z" else 4)
     seen = resolved(posterior)[name].values if fade and contrast else None
     image = draw_slice(axes := figure.subplots(), posterior, grid, axis, index, colours, seen)

@@ -68,6 +68,17 @@ def probability(
     -------
     xarray.DataArray
         On ``(z, y, x)``, NaN in air.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> chance = gi.uncertainty.probability(posterior, above=100)
+    >>> over_slab = chance.sel(x=650, y=1100, method="nearest").max()
+    >>> round(float(over_slab), 1), round(float(chance.median()), 1)
+    (1.0, 0.1)
     """
     intervals = _intervals(posterior, property, above, below)
     (name, (low, high)), *others = intervals.items()

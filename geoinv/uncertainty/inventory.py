@@ -50,6 +50,18 @@ def tonnage(
         On ``(realization, cutoff)``: ``volume`` in m³, ``tonnage`` in t, the mean ``grade`` of the
         property and, with density, ``excess_mass`` in t. ``.quantile([0.1, 0.9], "realization")``
         gives their spread.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> curves = gi.uncertainty.tonnage(posterior, [100, 200], count=20)
+    >>> curves["tonnage"].sizes["realization"], curves["tonnage"].attrs["units"]
+    (20, 't')
+    >>> bool((curves["volume"].sel(cutoff=100) > curves["volume"].sel(cutoff=200)).all())
+    True
     """
     name, mesh = property_of(posterior, property), posterior.mesh
     levels = np.ravel(as_finite("cutoffs", cutoffs))
@@ -112,6 +124,16 @@ def targets(
         In Gaussian ground it ends at the outline. With an unknown magnetization, targets of
         susceptibility have its ``inclination`` and ``declination``, and the half-angle of the
         ``cone`` around them that holds 90% of the realizations, all in degrees.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> best = gi.uncertainty.targets(posterior, 100).iloc[0]
+    >>> print(f"{round(best.x, -2):.0f} east, {round(best.y, -2):.0f} north")
+    700 east, 1100 north
     """
     below = as_number("cutoff", cutoff) < 0 if below is None else below
     name, mesh, sign = property_of(posterior, property), posterior.mesh, -1 if below else 1

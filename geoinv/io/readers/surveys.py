@@ -259,6 +259,18 @@ def read_survey(
     -------
     Gravity or Magnetic
         Its values are None if the file lists only stations.
+
+    Examples
+    --------
+    Units that a file states are converted.
+
+    >>> import geoinv as gi
+    >>> with open("survey.csv", "w") as file:
+    ...     print("Easting,Northing,Elevation (ft),Bouguer (um/s2)", file=file)
+    ...     print("451000,7512000,1000,25", file=file)
+    >>> survey = gi.io.read_survey("survey.csv")
+    >>> survey.values.tolist(), survey.units, float(survey.stations[0, 2])
+    ([2.5], 'mGal', 304.8)
     """
     return survey_from(path, dict(locals()))
 
