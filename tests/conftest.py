@@ -1,4 +1,7 @@
+import ctypes
+import gc
 import os
+import platform
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,20 @@ settings.load_profile("quick")
 # Beside other workers, the libraries' own threads would only spin against each other.
 if os.environ.get("PYTEST_XDIST_WORKER"):
     threadpool_limits(1)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def memory_given_back():
+    """Keep a worker from holding the peak of every file that it has run."""
+    yield
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def pytest_collection_finish():
+    # The libraries' millions of objects need not be searched for garbage again and again.
+    gc.freeze()
 
 
 @pytest.fixture

@@ -100,8 +100,8 @@ class SamplingPlan:
         job = f"{count:,} readings over {size:,} cells"
         if not asked and self.matrix_free and not self.tiling and size > MOST_FREE_CELLS:
             return (
-                f"the mesh has {size:,} cells, over the limit of {MOST_FREE_CELLS:,} for one "
-                "piece, and has too few readings or is too narrow to be split into tiles"
+                f"{job} cannot be split into tiles, as the readings are too few or the mesh too "
+                f"narrow, and one piece may have only {MOST_FREE_CELLS:,} cells"
             )
         past = count > MOST_READINGS or size > MOST_CELLS or count * size > MOST_ENTRIES
         if not asked and not self.matrix_free and past:

@@ -49,7 +49,10 @@ def test_every_realization_fits_the_data_and_any_count_is_given(posterior):
     draws, survey = posterior.simulate(300, seed=3)["density"], posterior.data[0]
     cells = draws.values.reshape(300, -1)
     misses = survey.values - cells @ gi.sensitivity(MESH, survey).T
-    assert (misses.std(axis=1) / survey.error[0]).max() < 1.3
+    misfits = misses.std(axis=1) / survey.error[0]
+    assert 0.85 < np.median(misfits) < np.quantile(misfits, 0.95) < 1.15
+    # The worst of them depends on the chains' path: it is 1.2 to 1.8 over eight seeds.
+    assert misfits.max() < 2
     assert len(np.unique(cells[:, 0])) == 300
     np.testing.assert_allclose(posterior.simulate(2, seed=3)["density"], draws[:2], atol=1e-8)
 
@@ -187,6 +190,7 @@ def test_gaussian_ground_comes_out_as_gaussian(random):
     assert 0.82 < np.mean((low < truth) & (truth < high)) < 0.97
 
 
+@pytest.mark.slow
 def test_a_folded_bed_is_read_as_one(random):
     mesh = gi.Mesh.regular((0, 0, -450), (20, 20, 9), 50)
     z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")

@@ -127,6 +127,7 @@ def test_what_needs_a_direction_is_refused(call, words):
 
 
 @pytest.mark.parametrize(("way", "chosen"), [((-30, 90), "unknown"), (None, "induced")])
+@pytest.mark.slow
 def test_the_command_tests_for_remanence(command, tmp_path, monkeypatch, way, chosen):
     class Stop(Exception):
         pass

@@ -52,6 +52,7 @@ def test_help_imports_no_numerical_library():
 
 
 @pytest.mark.report
+@pytest.mark.slow
 def test_demo_recovers_its_bodies(command, tmp_path):
     status, out, _ = command("demo", "-o", tmp_path)
     assert status == 0

@@ -57,6 +57,7 @@ def test_realizations_honour_exact_cells_gradients_and_samples(random):
     ("model", "method"),
     [("spherical", "fftma"), ("cubic", "fftma"), ("exponential", "turning_bands"), ("cubic", "lu")],
 )
+@pytest.mark.slow
 def test_variance_of_realizations_beside_holes(random, model, method):
     mesh = gi.Mesh.regular((0, 0, -80), (8, 7, 8), 10)
     prior = gi.Prior([gi.Covariance(model, {"density": 1e4}, (90, 70, 50), azimuth=30)])

@@ -161,6 +161,7 @@ def test_stations_over_nodes_are_stable(random):
         assert_close(first, second, 1e-5)
 
 
+@pytest.mark.slow
 def test_a_small_budget_is_kept_and_changes_nothing(random):
     mesh = gi.Mesh.regular((0, 0, -200), (40, 40, 20), (25, 25, 10))
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, (100, 100, 50))])

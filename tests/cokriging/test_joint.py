@@ -125,6 +125,7 @@ def test_the_correlation_is_learned_with_its_interval(random, method, correlatio
     assert len(gi.plot.vv(fitted.vv).axes) == 3
 
 
+@pytest.mark.slow
 def test_one_command_inverts_both_files_with_adapted_variance(command, tmp_path, random):
     mesh = gi.Mesh.regular((0, 0, -400), (12, 12, 4), 100)
     body, points = np.zeros(mesh.shape), grid_stations(12, 1200, 0)

@@ -124,6 +124,7 @@ def test_subsets_stop_growing_with_the_survey(random):
         assert max(mesh.active[subset.box].size for subset in subsets) < 35_000
 
 
+@pytest.mark.slow
 def test_windows_recover_the_range(random, monkeypatch):
     monkeypatch.setattr("geoinv.fitting.subsets._LATTICE_CELLS", 2000)
     mesh = gi.Mesh.regular((0, 0, -30), (50, 50, 3), 10)
@@ -137,6 +138,7 @@ def test_windows_recover_the_range(random, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:The fit ended on a bound")
 @pytest.mark.parametrize("form", ["variogram", "covariance"])
+@pytest.mark.slow
 def test_vv_fit_finds_a_gaussian_model_with_a_nugget_in_one_dimension(form):
     def prior(nugget, sill, length):
         structures = [
@@ -166,6 +168,7 @@ def test_vv_table_tells_the_true_model_from_a_wrong_one():
 
 
 @pytest.mark.filterwarnings("ignore:The fit ended")
+@pytest.mark.slow
 def test_a_large_surveys_variance_is_adapted_to_its_body(monkeypatch):
     monkeypatch.setattr("geoinv.fitting.learning._is_large", lambda *arguments: True)
     survey = measured(

@@ -20,6 +20,7 @@ def project(tmp_path, monkeypatch):
     gi.io.write_model("upper.den", BLOCK_MESH, 650, property="density")
 
 
+@pytest.mark.slow
 def test_flags_reach_the_sampler_and_a_stopped_rerun_resumes_to_the_same_result(
     command, tmp_path, monkeypatch
 ):

@@ -81,6 +81,7 @@ def opened(browser, file):
     return page, faults
 
 
+@pytest.mark.slow
 def test_the_browser_notices_errors_and_requests(browser, tmp_path):
     (tmp_path / "a.html").write_text("<img src='http://127.0.0.1:9/a'><script>broken(</script>")
     faults = opened(browser, tmp_path / "a.html")[1]
@@ -113,6 +114,7 @@ def click_at(page, plot, x, y):
     page.wait_for_timeout(400)
 
 
+@pytest.mark.slow
 def test_a_reader_explores_the_report(job, command, browser):
     out = job.parent / "out"
     assert command("invert", job, "-o", out)[0] == 0

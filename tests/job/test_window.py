@@ -24,6 +24,7 @@ def target(tmp_path, monkeypatch, random):
     return small
 
 
+@pytest.mark.slow
 def test_a_window_has_finer_cells_and_loses_the_field_of_its_neighbour(
     command, target, tmp_path, monkeypatch
 ):

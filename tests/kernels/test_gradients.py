@@ -67,6 +67,7 @@ def test_the_solvers_agree_on_gradients(random, component, jitter):
 
 
 @pytest.mark.filterwarnings("ignore:.*still disagree")
+@pytest.mark.slow
 def test_the_matrix_free_sampler_finds_a_body_from_its_gradient(random):
     model, survey = block("tmi_u"), survey_of("tmi_u", grid_stations(16, 800, 40))
     survey = measured(MESH, model, survey, random, 0.01 * np.ptp(gi.forward(MESH, model, survey)))

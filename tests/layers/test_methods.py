@@ -84,6 +84,7 @@ def test_irregular_surveys_are_fitted_to_their_noise(moved):
     assert rms(residual) == pytest.approx(papers.MAGNETIC_NOISE, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_sheet_follows_a_survey_that_climbs(random):
     stations = random.uniform(0, 10_000, (1500, 3))
     stations[:, 2] = 50 + 0.3 * stations[:, 0]

@@ -60,6 +60,7 @@ def test_streamed_results_equal_those_of_all_realizations_at_once(joint):
         np.testing.assert_allclose(curves["tonnage"].sel(cutoff=cutoff), mass)
 
 
+@pytest.mark.slow
 def test_tonnage_bands_hold_the_truth_and_realizations_keep_its_gradient(random):
     held, ratios = [], []
     for seed, truth in enumerate(PRIOR.simulate(MESH, 80, seed=1)["density"]):
