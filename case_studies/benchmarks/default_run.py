@@ -49,6 +49,10 @@ if __name__ == "__main__":
     compare(gi.Mesh.around(survey), survey)
     whole = partial(command, "invert", gi.datasets.fetch("raglan/obs.mag"))
     measure("geoinv invert, with validation and report", whole)
+    with tempfile.TemporaryDirectory() as folder:
+        line = [sys.executable, "-m", "geoinv", "demo", "raglan", "--quiet", "-o", folder]
+        subprocess.run(line, check=True, capture_output=True)
+        measure("geoinv plan", partial(command, "plan", folder))
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (
             measure(f"geoinv demo, {label}", partial(command, "demo"), NUMBA_CACHE_DIR=cache)[0]
