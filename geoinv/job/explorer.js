@@ -122,8 +122,13 @@ function drawScene() {
         array: targets.z.map(() => 0), arrayminus: targets.z.map((z) => model.edges[2].at(-1) - z), color: "#333", thickness: 1 } },
     ...(arrows.x.length ? [{ type: "cone", ...arrows, anchor: "tail", sizeref: 0.7, colorscale: [[0, "#111"], [1, "#111"]],
       showscale: false, showlegend: true, hoverinfo: "skip" }] : [])];
-  const scene = { aspectmode: "data", camera: { eye: { x: 0.8, y: -1.9, z: 1.4 }, center: { x: 0, y: 0, z: -0.35 } } };
-  AXES.forEach((axis, a) => (scene[`${axis}axis`] = { title: { text: TITLES[a] }, tickformat: "~f", nticks: a < 2 ? 6 : 3, tickfont: { size: 10 } }));
+  // The axes keep their true proportions, scaled so that the longest fills the view.
+  const tops = [...model.stations, ...model.planned].map((set) => set.z.reduce((a, b) => Math.max(a, b)));
+  const ends = model.edges.map((edges, a) => [edges[0], Math.max(edges.at(-1), ...(a === 2 ? tops : []))]);
+  const sizes = ends.map(([low, high]) => high - low), [x, y, z] = sizes.map((size) => (1.7 * size) / Math.max(...sizes));
+  const scene = { aspectmode: "manual", aspectratio: { x, y, z }, camera: { eye: { x: 0.8, y: -1.9, z: 1.4 }, center: { x: 0, y: 0, z: -0.35 } } };
+  AXES.forEach((axis, a) => (scene[`${axis}axis`] = { title: { text: TITLES[a] }, range: [ends[a][0] - 0.02 * sizes[a], ends[a][1] + 0.02 * sizes[a]],
+    tickformat: "~f", nticks: a < 2 ? 6 : 3, tickfont: { size: 10 } }));
   return Plotly.react("scene", traces, { scene, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 }, legend: { x: 0, y: 1, tracegroupgap: 0 } },
     { ...options("resetCameraLastSave3d"), scrollZoom: true });
 }
