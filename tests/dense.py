@@ -14,14 +14,11 @@ def grid_points(x, y, z):
 
 
 def correlation(structure, first, second):
-    model = structure.model != "nugget" and structure.to_gstools(next(iter(structure.sill)))
-    result = np.empty((len(first), len(second)))
-    # All lags at once would take gigabytes.
-    for rows in np.array_split(np.arange(len(first)), result.size // 50_000 + 1):
-        lags = (first[rows, None] - second[None]).reshape(-1, 3)
-        values = model.cor_spatial(lags.T) if model else (lags == 0).all(axis=1)
-        result[rows] = values.reshape(len(rows), len(second))
-    return result
+    lags = first[:, None] - second[None]
+    if structure.model == "nugget":
+        return (lags == 0).all(axis=2).astype(float)
+    model = structure.to_gstools(next(iter(structure.sill)))
+    return model.cor_spatial(lags.reshape(-1, 3).T).reshape(lags.shape[:2])
 
 
 def averaging(mesh, parts):
@@ -47,10 +44,14 @@ def prior_moments(mesh, prior, points):
         if structure.model == "nugget" and prior.support == "point":
             average = 0 * average
         places, average = np.vstack([inner, points]), block_diag(average, np.eye(len(points)))
-        unit = correlation(structure, places, places)
-        if structure.model == "nugget":
-            unit[: len(inner), len(inner) :] = unit[len(inner) :, : len(inner)] = 0
-        total = total + np.kron(structure.sill_matrix(prior.properties), average @ unit @ average.T)
+        is_point, half = np.arange(len(places)) >= len(inner), []
+        # All pairs of places at once would take gigabytes.
+        for rows in np.array_split(np.arange(len(places)), len(places) ** 2 // 500_000 + 1):
+            unit = correlation(structure, places[rows], places)
+            if structure.model == "nugget":
+                unit *= is_point[rows, None] == is_point
+            half.append(unit @ average.T)
+        total = total + np.kron(structure.sill_matrix(prior.properties), average @ np.vstack(half))
     ground = np.where(mesh.active, mesh.z_edges[1:, None, None], -np.inf).max(axis=0)
     depth = np.where(mesh.active, ground - mesh.centres[2][:, None, None], 1)
     mean_depth = (depth * mesh.volumes)[mesh.active].sum() / mesh.volumes[mesh.active].sum()

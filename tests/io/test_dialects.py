@@ -175,6 +175,7 @@ PIECES = [
 
 
 @pytest.mark.parametrize("name", SEEDS)
+@pytest.mark.slow
 def test_any_bytes_give_values_or_a_refusal_in_little_memory(name, random):
     import tracemalloc
 
