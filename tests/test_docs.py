@@ -14,11 +14,12 @@ from geoinv.job.schema import validate_job
 from examples import DOCS, PAGES, TUTORIALS, examples
 
 ROOT = DOCS.parent
+SLOW_PAGES = ("bodies.md", "field-surveys.md", "fitting.md")
 
 
 def blocks(language, pages):
     return [
-        pytest.param(example, id=page.name)
+        pytest.param(example, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
         for page in pages
         for example in examples(page.read_text("utf-8"))
         if example.language == language and example.note != "not run"

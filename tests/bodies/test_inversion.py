@@ -126,6 +126,7 @@ def test_the_seed_fixes_the_result_whatever_the_threads(posterior, monkeypatch):
 
 
 @pytest.mark.parametrize("error", [None, 0])
+@pytest.mark.slow
 def test_readings_without_noise(error):
     survey = gi.Gravity(grid_stations(10, 700, 10))
     values = gi.forward(gi.Mesh([310, 490], [215, 395], [-160, -45]), 500, survey)
@@ -135,6 +136,7 @@ def test_readings_without_noise(error):
     assert posterior.info["residuals"]["g_z"] < (1e-8 if error == 0 else 0.02 * values.std())
 
 
+@pytest.mark.slow
 def test_every_kind_of_data_on_a_padded_mesh_under_a_hill(random):
     edges = np.r_[-200, -50, np.arange(0, 601, 50), 650, 800]
     ground = [[x, y, 20 - 0.1 * x] for x in (-200, 800) for y in (-200, 800)]

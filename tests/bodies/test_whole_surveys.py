@@ -100,6 +100,7 @@ def test_tiles_are_given_compact_anomalies_whole_and_no_regional_ground():
 
 
 @pytest.mark.filterwarnings("ignore:.*still disagree")
+@pytest.mark.slow
 def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkeypatch, tmp_path):
     halves = [slice(0, 17), slice(7, 24)]
     monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, [slice(0, 24)], halves))

@@ -45,6 +45,7 @@ def test_agrees_with_the_direct_solver(kind, random):
         assert (abs(miss) / spread).to_array().max() < 0.01
 
 
+@pytest.mark.slow
 def test_std_and_predictions_come_from_realizations(random, tmp_path):
     arguments = case("gridded", random)
     direct, fast = (gi.invert(*arguments, solver=name) for name in ("direct", "iterative"))

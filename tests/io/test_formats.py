@@ -123,6 +123,7 @@ def test_a_grid_stored_south_first_reads_alike(tmp_path):
     "text",
     [*GRIDS[:3], XYZ, GSLIB, DEFINITIONS, RECORDS, UBC, TABLE, LAS, "2 1 2\n0 0 0\n2*5\n3\n1 2\n"],
 )
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused(text, tmp_path, random):
     pieces = [*'\n\n\t ,;"*-.#/!0\x00²', "1e999", "nan", "9" * 30, "-1", "é", "\n\n", ""]
     refused = 0

@@ -65,6 +65,7 @@ def test_thinning_averages_blocks():
     np.testing.assert_allclose([survey.values, survey.error], [[2, 7], [2**0.5, 2]])
 
 
+@pytest.mark.slow
 def test_a_job_thins_holds_out_lines_and_reruns(flight, command):
     status, out, _ = command("invert", flight / "job.toml", "-o", flight / "out")
     assert status == 0
@@ -85,6 +86,7 @@ def test_a_dry_run_writes_nothing_and_refuses_what_cannot_fit(flight, command):
     assert (status, "needs about" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_thinned_and_fitted_job_reruns_to_the_same_result(flight, command):
     flags = ["--date", "1990-07-01", "--cell", 150, "--thin", "--no-adaptive", "--realizations", 0]
     assert command("invert", flight / "lines.csv", "-o", flight / "out", *flags)[0] == 0

@@ -51,6 +51,7 @@ def test_an_areal_survey_under_the_ground_is_refused(command, flown):
 
 
 @pytest.mark.parametrize("flags", [["--above-ground"], ["--clearance", 60]])
+@pytest.mark.slow
 def test_heights_are_draped_and_the_resolved_job_drapes_them_again(command, flown, flags):
     status, out, _ = command(
         "invert", "radar.csv", "--topography", "dem.csv", *STATED, *flags, "-o", "a"

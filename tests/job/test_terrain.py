@@ -68,6 +68,7 @@ def anomaly(tmp_path, monkeypatch, random):
     return own
 
 
+@pytest.mark.slow
 def test_land_and_sea_are_taken_off_and_again_by_the_resolved_job(command, anomaly):
     flags = ["--topography", "dem.csv", "--terrain-density", 2400, *STATED]
     status, out, error = command("invert", "free.csv", *flags, "-o", "a")

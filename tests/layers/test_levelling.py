@@ -42,6 +42,7 @@ def test_a_layer_takes_the_levels_off_and_keeps_them(tmp_path):
     np.testing.assert_allclose(gi.load(tmp_path / "layer.nc").predict(NODES), layer.predict(NODES))
 
 
+@pytest.mark.slow
 def test_level_errors_are_noticed_and_level_lines_are_not(command, tmp_path):
     gi.equivalent_layer(flown(0 * SHIFTS))
     table = pd.DataFrame(STATIONS, columns=[*"xyz"]).assign(tmi=flown().values, line=LINES)

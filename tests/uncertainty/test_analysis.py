@@ -106,6 +106,7 @@ def test_resolution_fades_with_depth(random):
     assert 0 < shallow["density"].median() < deep["density"].median() <= 120
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_count(random):
     posterior, peaks = inverted(np.zeros(MESH.shape), random), []
     for count in (2, 150, 1000):

@@ -180,6 +180,7 @@ def test_refusals(options, words):
 
 
 @pytest.mark.filterwarnings("ignore:The .* chains still disagree")
+@pytest.mark.slow
 def test_holes_and_stations_from_sampled_bodies():
     posterior = gi.invert(BLOCK_MESH, block_gravity())
     holes = next_holes(posterior, 200, count=2, length=300)

@@ -60,6 +60,7 @@ def test_lines_of_another_kind_narrow_a_correlated_property(random):
     assert table["variance_removed"].sum() == pytest.approx(removed, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_realizations_give_about_the_exact_figure():
     mesh = gi.Mesh.regular((0, 0, -100), (12, 12, 4), 25)
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 150)])
