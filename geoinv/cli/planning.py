@@ -12,7 +12,7 @@ from geoinv.cli.messages import say
 from geoinv.errors import InputError
 
 _BOX = "WEST EAST SOUTH NORTH"
-_FOR_HOLES: tuple[str, ...] = (
+_FOR_HOLES = (
     "cutoff",
     "length",
     "goal",
@@ -22,8 +22,10 @@ _FOR_HOLES: tuple[str, ...] = (
     "collars",
     "spacing",
     "holes",
+    "topography",
+    "realizations",
+    "seed",
 )
-_FOR_HOLES += ("topography", "realizations", "seed")
 _FOR_STATIONS = (
     "by",
     "within",

@@ -62,8 +62,11 @@ def _view(finding: Finding, shown: display_fields.DisplayFields, number: int) ->
     """Describe one threshold: its fields, its targets, and the place to start at."""
     mesh, name, level = shown.posterior.mesh, finding.name, finding.threshold
     targets = finding.targets.head(_MOST_TARGETS)
-    places = targets.sort_values("at_edge", kind="stable")[["x", "y", "z"]].to_numpy()
-    middle = zip(mesh.centres, strongest_anomaly(shown.posterior, name)[::-1], strict=True)
+    if len(targets):
+        start = targets.sort_values("at_edge", kind="stable")[["x", "y", "z"]].iloc[0].tolist()
+    else:
+        middle = zip(mesh.centres, strongest_anomaly(shown.posterior, name)[::-1], strict=True)
+        start = [float(centres[index]) for centres, index in middle]
     mean = shown.values("mean", [])
     starts, ways = shown.arrows(mean < level if level < 0 else mean > level)
     fields = {
@@ -79,7 +82,7 @@ def _view(finding: Finding, shown: display_fields.DisplayFields, number: int) ->
         "threshold": level,
         "fields": fields,
         "resolved": f"resolved of {name}",
-        "start": places[0].tolist() if len(places) else [float(c[i]) for c, i in middle],
+        "start": start,
         "targets": _points("Targets", targets[["x", "y", "z"]].to_numpy()),
         "arrows": _points("Magnetization", starts) | dict(zip("uvw", ways.T.tolist(), strict=True)),
     }

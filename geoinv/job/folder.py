@@ -61,6 +61,14 @@ def _move_in(folder: Path) -> None:
     shutil.rmtree(stage)
 
 
+def run_file(result: Path, name: str) -> Path | None:
+    """Return a file of the run whose folder or ``result.nc`` this is, if there is one."""
+    if not result.is_dir() and result.name != "result.nc":
+        return None
+    path = (result if result.is_dir() else result.parent) / name
+    return path if path.is_file() else None
+
+
 class Folder:
     """Where a run on the data of some `sources` writes."""
 

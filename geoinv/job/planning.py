@@ -1,7 +1,6 @@
 """The holes and stations that a job's ``[plan]`` asks for."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from geoinv.errors import InputError, check_choice
 from geoinv.io import read_holes, read_survey, write_holes
 from geoinv.io.tables.table import write_table
 from geoinv.job.findings import ENOUGH, condition_in_words, range_in_words
-from geoinv.job.folder import JOB_FILE
+from geoinv.job.folder import JOB_FILE, run_file
 from geoinv.job.inputs import survey_of, survey_options, topography_of
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection, read_job
 from geoinv.mesh import Mesh
@@ -71,9 +70,7 @@ class Programme:
 
 def job_beside(result: Path) -> Job:
     """Return the job of the run that wrote a result, or an empty one."""
-    folder = result if result.is_dir() else result.parent
-    own = (result.is_dir() or result.name == "result.nc") and (folder / JOB_FILE).is_file()
-    return read_job(folder / JOB_FILE) if own else Job()
+    return read_job(file) if (file := run_file(result, JOB_FILE)) else Job()
 
 
 def plan_on_ground(job: Job) -> PlanSection:
@@ -103,8 +100,7 @@ def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, An
     collars.directions(-90 if plan.dip is None else plan.dip, plan.azimuth)
     collars.allowed_collars(mesh, sets, plan.area, options.get("collars"), topography)
     if plan.holes:
-        ground_at = partial(collars.ground_under, mesh, topography)
-        stated_holes(mesh, options["holes"], ground_at, plan.length or np.ptp(mesh.z_edges))
+        stated_holes(mesh, options["holes"], topography, plan.length or np.ptp(mesh.z_edges))
         options.setdefault("count", 0)
     return options
 
@@ -116,9 +112,8 @@ def programme_of(
     stated, names = job.report.thresholds, posterior.prior.properties
     check_choice("property", name := job.plan.property or next(iter(stated), names[0]), names)
     if (cutoff := job.plan.cutoff) is None:
-        cutoff = np.ravel(stated[name] if name in stated else default_thresholds(posterior, name))[
-            0
-        ]
+        levels = stated[name] if name in stated else default_thresholds(posterior, name)
+        cutoff = np.ravel(levels)[0]
     holes = uncertainty.next_holes(
         posterior, cutoff, name, realizations=count, seed=seed, **options
     )
@@ -136,7 +131,6 @@ def plan_holes(
     programme = programme_of(job, posterior, options, count, seed)
     holes, ore = programme.holes, (programme.cutoff, programme.name)
     figure = plot.holes(posterior, holes, *ore, realizations=count, seed=seed)
-    folder.mkdir(parents=True, exist_ok=True)
     write_table(folder / "holes.csv", programme.table())
     write_holes(folder / "collars.csv", folder / "surveys.csv", holes)
     with replacing(folder / "plan.png") as temporary:
@@ -190,7 +184,6 @@ def plan_stations(
     """Write the `STATION_FILES`, and return lines that list the stations."""
     table = uncertainty.next_stations(posterior, candidates, **options)
     unit = f"({property_units(options.get('property') or candidates.property)})²"
-    folder.mkdir(parents=True, exist_ok=True)
     write_table(
         folder / "stations.csv", table.reset_index().assign(variance_unit=unit, length_unit="m")
     )

@@ -12,11 +12,11 @@ from geoinv import plot
 from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice, require, warn
 from geoinv.io import read_holes
+from geoinv.job.folder import run_file
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
 from geoinv.plot.display_fields import FIELDS
-from geoinv.uncertainty.planning.collars import ground_under
 from geoinv.uncertainty.planning.paths import stated_holes
 
 NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
@@ -25,13 +25,12 @@ NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings
 def holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.DataFrame | None:
     """Return the holes of a collar table, or else those that the result's run proposed."""
     if file is None:
-        file = (result if result.is_dir() else result.parent) / PROPOSED_FILE
-        own = result.is_dir() or result.name == "result.nc"
-        if not (own and file.is_file() and file.read_bytes().count(b"\n") > 1):
+        file = run_file(result, PROPOSED_FILE)
+        # A run that proposes no hole writes only the header.
+        if file is None or file.read_bytes().count(b"\n") <= 1:
             return None
     mesh = posterior.mesh
-    ground = partial(ground_under, mesh, None)
-    return stated_holes(mesh, read_holes(file), ground, mesh.z_edges[-1] - mesh.z_edges[0])
+    return stated_holes(mesh, read_holes(file), None, mesh.z_edges[-1] - mesh.z_edges[0])
 
 
 def view(

@@ -49,6 +49,12 @@ class DisplayFields:
     def _quantiles(self) -> Array:
         return self.posterior.quantile([0.1, 0.9])[self.name].values
 
+    @cached_property
+    def _strongest(self) -> float:
+        typical = np.abs(self.posterior.typical_contrasts(self.name))
+        peak = np.nanpercentile(np.abs(inner_values(self.values("mean", []))), 99.9)
+        return _rounded_up(max(*typical, peak))
+
     def values(self, field: str, thresholds: list[float]) -> Array:
         """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
         if field == "probability":
@@ -68,9 +74,7 @@ class DisplayFields:
             return 0.0, 1.0
         if field == "std":
             return 0.0, _rounded_up(np.nanpercentile(self.values(field, []), 99.9))
-        typical = np.abs(self.posterior.typical_contrasts(self.name))
-        peak = np.nanpercentile(np.abs(inner_values(self.values("mean", []))), 99.9)
-        return -(limit := _rounded_up(max(*typical, peak))), limit
+        return -self._strongest, self._strongest
 
     def title(self, field: str) -> str:
         """Return the title of a field's colour bar."""

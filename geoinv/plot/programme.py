@@ -14,6 +14,7 @@ from geoinv.plot.display_fields import drilled_paths, planned_paths
 from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
 from geoinv.uncertainty import probability
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.thresholds import threshold_keyword
 
 _MOST_SECTIONS, _COLUMNS = 6, 3
 _HOLE: dict[str, Any] = {"color": "red", "path_effects": [withStroke(linewidth=3, foreground="w")]}
@@ -61,8 +62,8 @@ def holes(
     if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
         raise InputError("holes must be the table that geoinv.uncertainty.next_holes gives.")
     name, mesh = property_of(posterior, property), posterior.mesh
-    side = "below" if (as_number("cutoff", cutoff) < 0 if below is None else below) else "above"
-    threshold: dict[str, Any] = {side: cutoff}
+    threshold = threshold_keyword(as_number("cutoff", cutoff), below)
+    (side,) = threshold
     chance = probability(posterior, name, count=realizations, seed=seed, **threshold).values
     rows = -(-min(len(holes), _MOST_SECTIONS) // _COLUMNS)
     figure = new_figure(10, 6 + 2.7 * rows)

@@ -13,6 +13,7 @@ from geoinv.uncertainty.cells import probability
 from geoinv.uncertainty.outlines import Outlines, cones
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.resolution import resolved
+from geoinv.uncertainty.thresholds import threshold_keyword
 
 _MOST_TARGETS = 200
 
@@ -140,7 +141,7 @@ def targets(
     for label, value in (("level", level), ("least", level if least is None else least)):
         if not 0 < as_number(label, value) < 1:
             raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
-    side: dict[str, Any] = {"below" if below else "above": cutoff}
+    side = threshold_keyword(cutoff, below)
     chance = np.nan_to_num(probability(posterior, name, **side).values)
     likely = chance > level
     if least is not None:

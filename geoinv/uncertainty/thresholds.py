@@ -51,6 +51,6 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     return usable or [max(base, 0) + strongest]
 
 
-def threshold_keyword(threshold: float) -> dict[str, Any]:
-    """Return the argument of `probability` that a signed threshold stands for."""
-    return {"below" if threshold < 0 else "above": threshold}
+def threshold_keyword(threshold: float, below: bool | None = None) -> dict[str, Any]:
+    """Return the argument of `probability` for a threshold. By default its sign tells the side."""
+    return {"below" if (threshold < 0 if below is None else below) else "above": threshold}

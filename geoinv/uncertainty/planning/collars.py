@@ -9,10 +9,9 @@ from scipy import ndimage
 
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
-from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations, Survey
-from geoinv.uncertainty.planning.paths import length_in_mesh, straight_holes
+from geoinv.uncertainty.planning.paths import ground_under, length_in_mesh, straight_holes
 
 # The greatest steps between the dips, and between the azimuths, that are tried, in degrees.
 _DIP_STEP, _AZIMUTH_STEP = 15, 45
@@ -45,14 +44,6 @@ def inside_area(area: Any, places: Array, label: str = "area") -> Array:
         f"{label} must be west, east, south and north, in that order, or the (n, 2) corners of a "
         f"polygon, not {outline.tolist()}."
     )
-
-
-def ground_under(mesh: Mesh, topography: Any, places: Array) -> Array:
-    """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's top cells."""
-    if topography is not None:
-        (surface := Surface(topography)).check_overlaps(*mesh.edges[:2])
-        return surface.elevation(*places.T)
-    return mesh.ground.ravel()[mesh.locate_columns(places)]
 
 
 def _stated_collars(mesh: Mesh, collars: Any, topography: Any) -> Array:

@@ -1,6 +1,5 @@
 """A programme of holes, each chosen given the earlier ones."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,7 @@ def _drilled(posterior: PosteriorLike, name: str) -> list[Array]:
 
 
 def _own_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.DataFrame:
-    table = stated_holes(mesh, holes, partial(sites.ground_under, mesh, topography), length)
+    table = stated_holes(mesh, holes, topography, length)
     if (leaving := length_in_mesh(mesh, table) < table["length"] - 1e-2).any():
         names = listing(table["hole"][leaving])
         warn(f"The holes {names} end outside the mesh, where no ore is counted.")

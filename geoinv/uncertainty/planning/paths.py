@@ -8,6 +8,7 @@ from scipy import sparse
 
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
+from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite, spans
 from geoinv.observations.surveys import angles_of, direction
 
@@ -66,8 +67,16 @@ def length_in_mesh(mesh: Mesh, holes: pd.DataFrame) -> Array:
     return holes["length"].to_numpy() * shares.min(axis=1).clip(max=1)
 
 
-def stated_holes(mesh: Mesh, holes: Any, ground: Any, length: float) -> pd.DataFrame:
-    """Complete a user's table of holes. `ground` gives the elevations of ``(n, 2)`` places."""
+def ground_under(mesh: Mesh, topography: Any, places: Array) -> Array:
+    """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's top cells."""
+    if topography is not None:
+        (surface := Surface(topography)).check_overlaps(*mesh.edges[:2])
+        return surface.elevation(*places.T)
+    return mesh.ground.ravel()[mesh.locate_columns(places)]
+
+
+def stated_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.DataFrame:
+    """Complete a user's table of holes. Collars without an elevation stand on the ground."""
     if not isinstance(holes, pd.DataFrame) or not {"x", "y"} <= set(holes) or holes.empty:
         raise InputError(
             "holes must be a DataFrame with a row for each hole: x and y, and if they are known "
@@ -79,8 +88,9 @@ def stated_holes(mesh: Mesh, holes: Any, ground: Any, length: float) -> pd.DataF
         return as_finite(f"The holes' {name}", holes[name]) if known else default
 
     plan = column(["x", "y"])
+    ground = ground_under(mesh, topography, plan)
     names = holes["hole"] if "hole" in holes else [f"own-{k + 1}" for k in range(len(holes))]
-    names, starts = np.array(names, str), np.column_stack([plan, column("z", ground(plan))])
+    names, starts = np.array(names, str), np.column_stack([plan, column("z", ground)])
     if set(ENDS) <= set(holes) and not {"dip", "length"} <= set(holes):
         steps = column(ENDS) - starts
         downs, azimuths = angles_of(steps.T)
@@ -95,7 +105,7 @@ def stated_holes(mesh: Mesh, holes: Any, ground: Any, length: float) -> pd.DataF
     faults = {
         "have a dip beyond ±90°": table["dip"].abs() > 90,
         "rise from the ground": (table["dip"] > 0)
-        & (table["z"] > ground(plan) - np.diff(mesh.z_edges)[-1]),
+        & (table["z"] > ground - np.diff(mesh.z_edges)[-1]),
         "have no length above zero": table["length"] <= 0,
     }
     if not any(mask.any() for mask in faults.values()):
