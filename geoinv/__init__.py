@@ -8,10 +8,10 @@ from geoinv.version import __version__
 
 if TYPE_CHECKING:
     from geoinv import datasets, fitting, io, multiscale, plot, uncertainty
-    from geoinv.api import Layer, Posterior, equivalent_layer, invert, load
-    from geoinv.bodies import Bodies
+    from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
+    from geoinv.geology import Bodies, GroundPrior
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
     from geoinv.observations import CellValues, Differences, Field, Gravity, Magnetic, Samples
@@ -25,6 +25,7 @@ __all__ = [
     "Field",
     "GeoinvWarning",
     "Gravity",
+    "GroundPrior",
     "InputError",
     "Layer",
     "Magnetic",
@@ -38,6 +39,7 @@ __all__ = [
     "fit",
     "fitting",
     "forward",
+    "ground_prior",
     "invert",
     "io",
     "load",
@@ -50,8 +52,8 @@ __all__ = [
 # Names are imported on first use, so that the command's help needs no numerical library.
 _PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot", "uncertainty")
 _HOMES = {
-    "api": ("Layer", "Posterior", "equivalent_layer", "invert", "load"),
-    "bodies": ("Bodies",),
+    "api": ("Layer", "Posterior", "equivalent_layer", "ground_prior", "invert", "load"),
+    "geology": ("Bodies", "GroundPrior"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "kernels": ("forward", "sensitivity"),

@@ -26,7 +26,6 @@ def blocks(language, pages):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:The .* chains still disagree")
 @pytest.mark.parametrize("example", blocks("python", PAGES))
 def test_examples_print_what_the_page_shows(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -8,10 +8,11 @@ from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
 from geoinv.api.sampled import SampledPosterior
-from geoinv.api.solving import Request, solve
-from geoinv.bodies import Bodies
+from geoinv.api.solving import BODIES, Request, prior_of_ground, solve
 from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
+from geoinv.errors import InputError
+from geoinv.geology import Bodies, GroundPrior
 from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
 from geoinv.io.stored.result import read_result
@@ -28,9 +29,10 @@ def invert(
     memory: float | str | None = None,
     progress: bool | None = None,
     client: Any = None,
-    ground: str | Bodies | None = None,
+    ground: str | Bodies | GroundPrior | None = None,
     bounds: Mapping[str, Any] | None = None,
     seed: int = 0,
+    effort: float = 1.0,
 ) -> Posterior:
     """Find the ground that surveys and drillhole data allow, with its uncertainty.
 
@@ -53,16 +55,19 @@ def invert(
     client : distributed.Client, optional
         Its workers compute the direct solver's row blocks, the chains or tiles of bodies, and
         batches of realizations. The result is the same as without it.
-    ground : {"bodies", "gaussian"} or Bodies, optional
-        By default, bodies in a Gaussian host where there is a survey and no prior, and else one
-        Gaussian field, learned as `fit` does. A prior that is given with bodies is the host's. The
-        default is also Gaussian with the iterative or sparse solver and, with a warning, for a job
-        that is too large to sample.
+    ground : {"bodies", "gaussian"}, Bodies or GroundPrior, optional
+        "bodies" is a stack of strata, a bed and bodies in a Gaussian host, and a `Bodies` states
+        what is known of its bodies. That is the default where there is a survey and no prior.
+        Otherwise the default is one Gaussian field, learned as `fit` does. So it is with the
+        iterative or sparse solver and, with a warning, for a job that is too large to sample. A
+        prior that is given with bodies is the host's. A `GroundPrior` is used as it stands.
     bounds : dict, optional
         By property, ``(lower, upper)`` contrasts, each a number, an ``(nz, ny, nx)`` array or None.
         The mean and every realization keep them.
     seed : int
         Of the sampler. On one machine, the same input and seed give the same bodies.
+    effort : float
+        Multiplies the sampler's work, which goes to more chains and to longer ones alike.
 
     Returns
     -------
@@ -83,8 +88,48 @@ def invert(
     >>> bool(posterior.info["misfits"]["g_z"] < 2)
     True
     """
-    request = Request(prior, solver=solver, ground=ground, bounds=bounds, seed=seed)
+    priors = None
+    if isinstance(ground, GroundPrior):
+        if prior is not None or ground.mesh != mesh:
+            raise InputError(
+                "A GroundPrior holds its own host and mesh. Leave prior out, and give the mesh "
+                "that it was made on."
+            )
+        prior = ground.host
+        priors = ground._priors
+        ground = BODIES
+    request = Request(
+        prior, solver=solver, ground=ground, bounds=bounds, seed=seed, effort=effort, priors=priors
+    )
     return solve(mesh, data, request, Resources.of(memory, progress, client))
+
+
+def ground_prior(
+    mesh: Mesh,
+    data: Any,
+    prior: Prior | None = None,
+    *,
+    ground: Bodies | None = None,
+    bounds: Mapping[str, Any] | None = None,
+) -> GroundPrior:
+    """Return what `invert` would assume of the ground, without sampling it.
+
+    The data give its sizes and, in part, its contrasts. The arguments are those of `invert`.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.ground_prior(gi.Mesh.around(gravity, cell=100), gravity)
+    >>> print(prior.table().loc["bed", "depth (m)"].round(-1).tolist())
+    [220.0, 350.0, 550.0]
+    >>> prior.simulate(3, seed=0)["density"].sizes["realization"]
+    3
+    """
+    if not isinstance(ground, Bodies | None):
+        raise InputError(f"ground must be a Bodies, or be left out, not {ground!r}.")
+    request = Request(prior, ground=ground or BODIES, bounds=bounds)
+    return prior_of_ground(mesh, data, request, Resources.of())
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:

@@ -36,9 +36,11 @@ def posterior_summary(posterior: PosteriorLike) -> str:
         text += f", {info['misfits'][item.name]:.2f} times the error" * bool(item.error.any())
         rows.append((item.name, text))
     if sampler := info.get("sampler"):
-        verdict = "agree" if sampler["converged"] else "disagree, so ranges are rough"
-        r_hat = max(sampler["r_hat"].values())
-        rows.append(("Chains", f"The {sampler['chains']} chains {verdict}; R-hat is {r_hat:.2f}"))
+        worth = min(sampler["effective_size"].values())
+        text = f"{sampler['chains']} chains, worth at least {worth:.0f} independent draws"
+        if not sampler["converged"]:
+            text += ". The ranges are rough: raise effort"
+        rows.append(("Chains", text))
     rows += [("Fitted", note) for note in info.get("fit", {}).get("notes", [])]
     hint = "Next: .std, .simulate(100), gi.uncertainty.targets, gi.uncertainty.next_holes, gi.plot"
     return _table("geoinv.Posterior", rows, hint)

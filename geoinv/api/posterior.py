@@ -22,6 +22,7 @@ from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
+from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
 from geoinv.io.writers.exporting import named_arrays
 from geoinv.numerics.arrays import Array, as_count, as_finite, root_mean_square
@@ -67,7 +68,10 @@ class Posterior(ABC):
         then slopes per metre east and north). With ``trend="lines"``, ``levels`` has by name the
         level of each line. If the prior was learned, ``fit`` holds the fit's notes and parameters.
         With bodies, ``sampler`` holds ``chains``, ``steps``, ``converged``, and by quantity
-        ``r_hat`` and ``effective_size``.
+        ``monte_carlo_error``, ``drift``, ``r_hat`` and ``effective_size``. Then also ``stands_out``
+        tells whether the readings show more than noise, ``contrasts`` has the size that the prior
+        expects of a body, and ``regional`` has by survey the deviation of the field from ``below``
+        and ``beside`` the mesh, and of a ``slope`` with its ``gradient`` per metre east and north.
     fit : Fit or None
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
@@ -191,16 +195,49 @@ class Posterior(ABC):
         """
         return None
 
+    def regional(self, count: int, *, seed: int = 0) -> xr.Dataset:
+        """Return the regional field in the realizations of `simulate`, at each survey's stations.
+
+        It is the field of the ground under and beside the mesh, with any slope that was not stated
+        as a trend. A realization fits a survey by its own field, the trend, and this. Gaussian
+        ground has none.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each survey on ``(realization, <name>_station)``, in its unit.
+        """
+        fields = self._regional(as_count("count", count), as_count("seed", seed, 0))
+        variables = {}
+        for term in self._problem.terms:
+            if isinstance(term.data, Survey):
+                name = term.data.name
+                dimensions = ("realization", f"{name}_station")
+                variables[name] = (dimensions, fields[term.rows].T, {"units": term.data.units})
+        return xr.Dataset(variables)
+
+    def _regional(self, count: int, seed: int) -> Array:
+        return np.zeros((self._problem.count, count))
+
     @property
     def parameters(self) -> pd.DataFrame:
         """The sampled parameters, with a row for each stored state. Gaussian ground has none.
 
-        The columns are ``chain``, ``step`` and ``style``; for each property the bodies'
-        ``_volume`` (m³), ``_depth`` (m) and ``_contrast``; ``host_level``, a factor on the host's
-        deviation; and the parameters of each kind of body and of each field, or of the bed. An
-        unknown magnetization adds the bodies' mean ``inclination`` and ``declination``, in degrees.
+        The columns are ``chain``, ``step`` and ``style``, which is "stack"; for each property the
+        ``_volume`` (m³), ``_depth`` (m) and ``_contrast`` of all bodies and the bed, seen or not;
+        ``host_level`` and ``error_scale``, factors on the host's deviation and on the errors; the
+        ``log_likelihood``; and the parameters of the strata, the bed, each kind of body and each
+        field. An unknown magnetization adds the mean ``inclination`` and ``declination``.
         """
         return pd.DataFrame({"chain": [], "step": []}, dtype=int)
+
+    @property
+    def ground(self) -> GroundPrior | None:
+        """The prior under which the ground was sampled: print it, or draw ground from it.
+
+        It is None for Gaussian ground, whose prior is `prior`, and for a file of format 2.
+        """
+        return None
 
     @property
     def crs(self) -> str | None:

@@ -9,11 +9,10 @@ import xarray as xr
 
 from geoinv.api.gaussian import peaks_of
 from geoinv.api.posterior import Posterior
-from geoinv.bodies.bounds import Bounds
-from geoinv.bodies.mixture import Mixture
-from geoinv.bodies.moments import prior_variance, seen_share
-from geoinv.bodies.states import States
 from geoinv.cokriging import Problem
+from geoinv.cokriging.bounds import Bounds
+from geoinv.geology import GroundPrior
+from geoinv.geology.states import States
 from geoinv.io.stored.result import StoredResult
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count
@@ -21,6 +20,9 @@ from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic
 from geoinv.observations.surveys import VECTOR_AXES, is_remanent
+from geoinv.sampling.mixture import Mixture
+from geoinv.sampling.moments import prior_variance, seen_share
+from geoinv.sampling.regional import regional_readings
 from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
 
@@ -58,6 +60,20 @@ class SampledPosterior(Posterior):
     def parameters(self) -> pd.DataFrame:
         """The sampled parameters, with a row for each stored state."""
         return self._states.table.copy() if self._states else super().parameters
+
+    @property
+    def ground(self) -> GroundPrior | None:
+        """The prior under which the ground was sampled."""
+        if not self._states or self._states.migrated:
+            return None
+        return GroundPrior(self.mesh, self.prior, self._states.priors)
+
+    def _regional(self, count: int, seed: int) -> Array:
+        if not self._states or not self._states.regional:
+            return super()._regional(count, seed)
+        sources = self._states.regional
+        fields = [regional_readings(sources, self.prior.properties, own, own) for own in self.data]
+        return np.vstack(fields)[:, self._states.chosen(seed, range(count))]
 
     def _vectors(self, survey: Magnetic) -> Array:
         return self._conditional.mean_vectors() if is_remanent(survey) else super()._vectors(survey)

@@ -2,39 +2,43 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.posterior import Posterior
 from geoinv.api.sampled import SampledPosterior
-from geoinv.bodies import Bodies
-from geoinv.bodies.bounds import Bounds
-from geoinv.bodies.convergence import disagreement
-from geoinv.bodies.host import LearnedHost, StatedHost, host_template
-from geoinv.bodies.priors import BodyPriors, typical_length
-from geoinv.bodies.remanence import check_remanent, inducing_angles
-from geoinv.bodies.sampling import Sampler
-from geoinv.bodies.sampling_plan import SamplingPlan
-from geoinv.bodies.tiles import sample_tiles
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import SOLVERS, check_data, check_prior
 from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.learning import Fit, learn
+from geoinv.geology import Bodies
+from geoinv.geology.default_stack import Extent
+from geoinv.geology.prior import GroundPrior, Priors
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import as_count
+from geoinv.numerics.arrays import as_count, as_number
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
 from geoinv.observations.screening import restored, screened
+from geoinv.sampling.diagnostics import too_little_effort
+from geoinv.sampling.host import Host, LearnedHost, host_template
+from geoinv.sampling.inversion import sample
+from geoinv.sampling.plan import SamplingPlan
+from geoinv.sampling.priors import default_priors, extent_of
+from geoinv.sampling.remanence import check_remanent, inducing_angles
+from geoinv.sampling.tiles import sample_tiles
 
 BODIES, GAUSSIAN = "bodies", "gaussian"
 # With any other solver, the ground is Gaussian unless bodies are asked for.
 _DENSE = ("auto", "direct")
+_LEAST_EFFORT = 0.05
+_MOST_EFFORT = 1000.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,10 @@ class Request:
 
     Attributes
     ----------
-    prior, solver, ground, bounds, seed
+    prior, solver, ground, bounds, seed, effort
         As for `invert`.
+    priors : Priors or None
+        Those of a `GroundPrior` that was given, whose host is then `prior`.
     options : dict
         Keyword arguments of the prior that is learned where none is stated.
     fit : dict or None
@@ -61,10 +67,17 @@ class Request:
     ground: str | Bodies | None = None
     bounds: Any = None
     seed: int = 0
+    effort: float = 1.0
+    priors: Priors | None = None
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
         as_count("seed", self.seed, 0)
+        if not _LEAST_EFFORT <= as_number("effort", self.effort) <= _MOST_EFFORT:
+            raise InputError(
+                f"effort multiplies the sampler's work, and is {self.effort:g}. Give a number from "
+                f"{_LEAST_EFFORT:g} to {_MOST_EFFORT:g}; the default is 1."
+            )
         if not isinstance(self.ground, Bodies | None):
             check_choice("ground", self.ground, (BODIES, GAUSSIAN))
         if self.prior is not None:
@@ -74,10 +87,12 @@ class Request:
         self, mesh: Mesh, sets: list[Observations], budget: int, bounds: Bounds
     ) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
-        return SamplingPlan.of(mesh, sets, budget, self.solver, bool(bounds))
+        plan = SamplingPlan.of(mesh, sets, budget, self.solver, bool(bounds))
+        return replace(plan, effort=self.effort)
 
     def _check_room(self, what: str, sampling_plan: SamplingPlan, budget: int) -> None:
-        if self.solver not in _DENSE + ("iterative",) * sampling_plan.matrix_free:
+        solvers = (*_DENSE, "iterative") if sampling_plan.matrix_free else _DENSE
+        if self.solver not in solvers:
             raise InputError(
                 f"{what} need the direct solver here, not the {self.solver} one. Leave solver out."
             )
@@ -168,6 +183,50 @@ def _with_wild(problem: Problem, marked: list[Observations]) -> Problem:
     return Problem(problem.covariance, [*map(restored, marked, problem.sets)], problem.solver)
 
 
+def _host(
+    mesh: Mesh,
+    sets: list[Observations],
+    request: Request,
+    extent: Extent,
+    bounds: Bounds,
+    resources: Resources,
+) -> Host:
+    """Return the host that is stated, or fit one."""
+    matrix_free = request.sampling_plan(mesh, sets, resources.budget, bounds).matrix_free
+    solver = request.solver if matrix_free and not bounds else "direct"
+    if request.prior:
+        problem = Problem.on_mesh(mesh, sets, request.prior, solver)
+        host_scale = request.priors.host_scale if request.priors else None
+        return Host(problem, extent.length, resources.local(), matrix_free, host_scale)
+    surveyed = {item.property for item in sets if isinstance(item, Survey)}
+    mean = {name: own for name, own in bounds.nearest_to_zero(mesh).items() if name in surveyed}
+    options = {**request.options, "mean": mean | request.options.get("mean", {})}
+    template = host_template(mesh, sets, options, extent.length)
+    return LearnedHost(mesh, sets, template, extent.length, resources.local(), matrix_free, solver)
+
+
+def _host_and_priors(
+    mesh: Mesh,
+    sets: list[Observations],
+    request: Request,
+    bodies: Bodies,
+    bounds: Bounds,
+    resources: Resources,
+) -> tuple[Host, Priors]:
+    extent = request.priors.extent if request.priors else extent_of(mesh, sets)
+    with task("The host", None):
+        host = _host(mesh, sets, request, extent, bounds, resources)
+        if request.priors is None:
+            return host, default_priors(host, extent, bodies, bounds.room(host.problem))
+    magnetization = request.priors.stack.magnetization
+    if (magnetization is None) != (inducing_angles(sets) is None):
+        raise InputError(
+            "The magnetization is unknown in only one of the ground's prior and the surveys. Make "
+            "the prior from these surveys, with ground_prior."
+        )
+    return host, request.priors
+
+
 def _with_bodies(
     mesh: Mesh,
     marked: list[Observations],
@@ -177,45 +236,47 @@ def _with_bodies(
     resources: Resources,
 ) -> tuple[Posterior, Fit | None]:
     sets = _sound(marked)
+    plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
-        length, local = typical_length(mesh, sets), resources.local()
-        sampling_plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
-        free = sampling_plan.matrix_free
-        solver = request.solver if free and not bounds else "direct"
-        with task("The host", None):
-            if request.prior:
-                host = StatedHost(Problem.on_mesh(mesh, sets, request.prior, solver), local, free)
-            else:
-                surveyed = {item.property for item in sets if isinstance(item, Survey)}
-                mean = {n: m for n, m in bounds.nearest_to_zero(mesh).items() if n in surveyed}
-                options = {**request.options, "mean": mean | request.options.get("mean", {})}
-                template = host_template(mesh, sets, options, length)
-                host = LearnedHost(mesh, sets, template, length, local, free, solver)
+        host, priors = _host_and_priors(mesh, sets, request, bodies, bounds, resources)
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
-        room = bounds.room(host.problem)
-        priors = BodyPriors(mesh, bodies, length, host.deviations, room, inducing_angles(sets))
-        if sampling_plan.tiling:
-            found = sample_tiles(host, priors, sampling_plan.tiling, request.seed, resources)
+        if plan.tiling:
+            found = sample_tiles(host, priors, plan.tiling, plan.schedule, request.seed, resources)
         else:
-            found = Sampler(host, priors, bounds, request.seed, resources).sample()
+            found = sample(host, priors, bounds, plan.schedule, request.seed, resources)
     del host
-    states, problem, fitted, account = found
-    posterior = SampledPosterior(_with_wild(problem, marked), resources, states, bounds)._solved()
-    posterior.info |= {"ground": BODIES, "sampler": account}
-    if not account["converged"]:
-        warn(disagreement(account))
-    return posterior, fitted
+    problem = _with_wild(found.problem, marked)
+    posterior = SampledPosterior(problem, resources, found.states, bounds)._solved()
+    posterior.info |= {"ground": BODIES, "contrasts": priors.contrasts, **found.info}
+    if not found.info["sampler"]["converged"]:
+        warn(too_little_effort(found.info["sampler"]))
+    return posterior, found.fit
 
 
-def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Posterior:
-    """Learn what is not stated, and condition the ground on the data."""
+def _checked_sets(mesh: Mesh, data: Any, request: Request) -> list[Observations]:
     sets = check_data(mesh, data)
     # With a stated prior, the errors are the user's word.
     sets = sets if request.prior else [*map(screened, sets)]
     if inducing_angles(sets):
         check_remanent(sets)
+    return sets
+
+
+def prior_of_ground(mesh: Mesh, data: Any, request: Request, resources: Resources) -> GroundPrior:
+    """Return the prior under which `solve` would sample the ground."""
+    sets = _checked_sets(mesh, data, request)
+    bodies, bounds = request.settled(mesh, sets, resources.budget)
+    assert bodies is not None
+    with reproducible():
+        host, priors = _host_and_priors(mesh, _sound(sets), request, bodies, bounds, resources)
+    return GroundPrior(mesh, host.problem.prior, priors)
+
+
+def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Posterior:
+    """Learn what is not stated, and condition the ground on the data."""
+    sets = _checked_sets(mesh, data, request)
     bodies, bounds = request.settled(mesh, sets, resources.budget)
     with showing(resources.progress):
         if bodies is None:

@@ -113,6 +113,7 @@ def invert(
     adaptive: flags.Adaptive = None,
     realizations: flags.Realizations = None,
     seed: flags.Seed = None,
+    effort: flags.Effort = None,
     threshold: flags.Threshold = None,
     memory: flags.Memory = None,
     solver: flags.Solver = None,

@@ -126,6 +126,7 @@ Dip = Annotated[
 ]
 Rake = Annotated[str | None, option("Ground", "The bodies' rotation about that axis, in degrees.")]
 Realizations = Annotated[int | None, option("Run", "How many to store. By default up to 100.")]
+Effort = Annotated[float | None, option("Run", "Multiplies the sampler's work. By default 1.")]
 Seed = Annotated[int | None, option("Run", "Of the sampler and the realizations. By default 0.")]
 Threshold = Annotated[
     list[str] | None,
@@ -307,7 +308,7 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
     content["survey"] = [
         _merged(section, survey_keys(flags)) for section in content.get("survey", [])
     ]
-    content |= given(flags, ("crs", "ground"))
+    content |= given(flags, ("crs", "ground", "effort"))
     mesh = given(flags, ("depth", "clearance"))
     if flags["mesh"]:
         mesh["file"] = flags["mesh"]

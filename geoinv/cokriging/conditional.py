@@ -14,7 +14,7 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
 from geoinv.cokriging.leaving_out import left_out
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Batch, BodyContribution, RealizationMaker, condition
+from geoinv.cokriging.realizations import Batch, RealizationMaker, StateContribution, condition
 from geoinv.cokriging.sampled import SampledVariance, VarianceDraws
 from geoinv.cokriging.solver import FactoredSolver, Solver
 from geoinv.cokriging.system import System
@@ -210,7 +210,7 @@ class Conditional:
         numbers: range,
         method: str = "fftma",
         most: int = 50,
-        added: Callable[[range], BodyContribution] | None = None,
+        added: Callable[[range], StateContribution] | None = None,
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`.
 

@@ -123,9 +123,9 @@ class IterativeSolver:
                 fields[name] += weights[term.rows] @ cross
         return sources, fields
 
-    def _multiply(self, weights: Array, kind: type = np.float64) -> Array:
+    def _multiply(self, weights: Array, kind: type = np.float64, ratio: float = 1.0) -> Array:
         sources, fields = self._fields(weights.astype(kind))
-        result = self.problem.error**2 * weights
+        result = (ratio * self.problem.error) ** 2 * weights
         for own, rows in self._on_cells:
             result[own] += rows.of_cells({name: row[None] for name, row in fields.items()})[:, 0]
         for term, crosses, among in zip(self._points, self._to_cells, self._among, strict=True):
@@ -151,17 +151,22 @@ class IterativeSolver:
     def _size(self, residual: Array) -> float:
         return float(np.sqrt(np.mean((self._detrended(residual) / self.scale) ** 2)))
 
-    def solve(self, values: Array, relative: bool = False) -> tuple[Array, Array]:
+    def solve(
+        self, values: Array, relative: bool = False, error_ratios: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the ``(n, k)`` dual weights and ``(m, k)`` trends of ``(n, k)`` readings.
 
         With `relative`, the values are no readings, and are judged as if they were unit ones.
+        ``(k,)`` `error_ratios` multiply the errors of each column.
         """
         if relative:
             sizes = np.maximum(np.sqrt(np.mean((self._root @ values) ** 2, axis=0)), 1e-300)
             weights, trends = self.solve(values / sizes)
             return weights * sizes, trends * sizes
+        ratios = np.ones(values.shape[1]) if error_ratios is None else error_ratios
+        columns = list(zip(np.ascontiguousarray(values.T), ratios, strict=True))
         with task("Conjugate gradients", None):
-            found = self._for_each(self._solve_one, np.ascontiguousarray(values.T))
+            found = self._for_each(lambda column: self._solve_one(*column), columns)
         if not self.iterations:
             self.iterations, self.residual = found[0][2:]
         return np.transpose([one[0] for one in found]), np.transpose([one[1] for one in found])
@@ -172,14 +177,14 @@ class IterativeSolver:
             return thread_map(work, items)
         return [work(item) for item in items]
 
-    def _solve_one(self, values: Array) -> tuple[Array, Array, int, float]:
+    def _solve_one(self, values: Array, ratio: float) -> tuple[Array, Array, int, float]:
         """Return the weights and the trends, the iterations, and the residual over the noise."""
         left = right = self._detrended(values)
         weights, iterations = np.zeros(len(values)), 0
         rough = self._size(right) <= _SINGLE_SPREAD and self.problem.error.all()
         for kind in [np.float32] * int(rough) + [np.float64]:
             step, rest, count = conjugate_gradients(
-                by_rows(partial(self._multiply, kind=kind)),
+                by_rows(partial(self._multiply, kind=kind, ratio=ratio)),
                 left[None],
                 by_rows(lambda residual: self._root.T @ self._whitened(residual)[0]),
                 by_rows(lambda residual: self._size(residual) <= self.tolerance),
@@ -188,7 +193,7 @@ class IterativeSolver:
             )
             weights, iterations, left = weights + step[0], iterations + count, rest[0]
             if self.tolerance < _SINGLE_TOLERANCE:
-                left = right - self._multiply(weights)
+                left = right - self._multiply(weights, ratio=ratio)
             if (size := self._size(left)) <= 2 * self.tolerance:
                 return weights, self._whitened(values - right + left)[1], iterations, size
         raise ConvergenceError(

@@ -1,19 +1,78 @@
-"""What in a result no rock can have, or the forward model does not hold for."""
+"""Doubts about a result: its errors, its mesh, and values that no rock can have."""
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from geoinv.api import Posterior
-from geoinv.observations import Magnetic, property_units
+from geoinv.fitting.starting import detrended
+from geoinv.numerics.arrays import root_mean_square
+from geoinv.observations import Magnetic, Survey, property_units
 from geoinv.uncertainty.thresholds import inner_values, strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}
 _DEMAGNETIZING = 0.3
+# From so many readings on, noise does not scatter by only this share of its deviation by chance.
+_FEWEST_READINGS = 30
+_FAR_UNDER = 0.25
+# By a survey's unit, the smaller ones that errors may have been given in.
+_SMALLER_UNITS = {
+    "mGal": {10: "gravity units (µm/s²)", 100: "hundredths of a mGal", 1000: "µGal"},
+    "nT": {10: "tenths of a nT", 100: "hundredths of a nT", 1000: "pT"},
+}
+# The share of a survey's spread, from under the mesh, that is worth a warning.
+_MUCH = 0.5
+
+
+def _on_errors(posterior: Posterior, survey: Survey) -> list[str]:
+    """Doubt errors that are far larger than the scatter of the readings about the model."""
+    misfit = posterior.info["misfits"][survey.name]
+    if len(survey) < _FEWEST_READINGS or not survey.error.all() or misfit > _FAR_UNDER:
+        return []
+    error = root_mean_square(survey.error)
+    # A model can fit the noise too, but neighbouring stations always differ by it.
+    scatter = _neighbours_scatter(survey)
+    if scatter > _FAR_UNDER * error:
+        return []
+    factor = 10 ** round(np.log10(error / max(scatter, 1e-6 * error)))
+    likely = _SMALLER_UNITS.get(survey.units, {}).get(
+        factor, f"units of {1 / factor:g} {survey.units}"
+    )
+    return [
+        f"{survey.name}: the readings scatter by only {scatter:.2g} {survey.units}, far less than "
+        f"their errors of {error:.2g} {survey.units}, so real anomalies may be taken for noise. "
+        f"Are the errors in {likely}? Correct them, or state them with --error."
+    ]
+
+
+def _neighbours_scatter(survey: Survey) -> float:
+    """Return the noise that the differences between nearest stations allow, at most."""
+    _, nearest = KDTree(survey.stations).query(survey.stations, 2)
+    differences = np.diff(survey.values[nearest], axis=1)
+    return float(np.median(np.abs(differences)) / ndtri(0.75) / np.sqrt(2))
+
+
+def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
+    """Doubt a mesh that leaves much of a survey's anomalies to the ground under it."""
+    below = posterior.info.get("regional", {}).get(survey.name, {}).get("below", 0.0)
+    spread = detrended(survey).std()
+    if below <= max(_MUCH * spread, np.median(survey.error)):
+        return []
+    depth = float(posterior.mesh.ground.min() - posterior.mesh.z_edges[0])
+    return [
+        f"{survey.name}: much of the anomaly ({below:.2g} of {spread:.2g} {survey.units} RMS) "
+        f"seems to come from under the mesh, which ends {depth:,.3g} m down. Its sources are in no "
+        "target. To find them, run again with two or three times that --depth."
+    ]
 
 
 def cautions(posterior: Posterior) -> list[str]:
-    """Return a sentence on each doubt that the mean model raises."""
+    """Return a sentence on each doubt that a result raises."""
     sentences = []
+    for item in posterior.data:
+        if isinstance(item, Survey):
+            sentences += _on_errors(posterior, item) + _on_depth(posterior, item)
     for name in (name for name in posterior.prior.properties if name in _POSSIBLE):
         mean, (least, most) = posterior.mean[name].values, _POSSIBLE[name]
         low, high, unit = np.nanmin(mean), np.nanmax(mean), property_units(name)

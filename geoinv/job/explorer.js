@@ -63,10 +63,14 @@ function drawMap() {
   return Plotly.react("map", traces, layout(`Targets of ${view().condition}`, 0, 1), FLAT);
 }
 
+function metres(value) {
+  return value.toFixed(model.decimals);
+}
+
 function drawSlices() {
   const place = sliders.map((slider, axis) => centres[axis][slider.value]), [zmin, zmax] = field().range;
   const value = reader(field().key)(sliders.map((slider) => +slider.value));
-  element("readout").textContent = `At ${place.map(Math.round).join(", ")} m: ${value === null ? "air" : +value.toPrecision(3)}`;
+  element("readout").textContent = `At ${place.map(metres).join(", ")} m: ${value === null ? "air" : +value.toPrecision(3)}`;
   return Promise.all(SLICES.map(([id, across, up, normal]) => {
     const colorbar = { title: { text: field().title, side: "right" }, thickness: 12 };
     const colorscale = isContrast() ? BLUE_RED : "Viridis";
@@ -78,7 +82,7 @@ function drawSlices() {
     const line = { type: "line", line: { color: isContrast() ? "#444" : "white", width: 1, dash: "dot" } };
     const shapes = [{ ...line, x0: place[across], x1: place[across], yref: "y domain", y0: 0, y1: 1 },
       { ...line, y0: place[up], y1: place[up], xref: "x domain", x0: 0, x1: 1 }];
-    const title = `${PLACES[normal]} ${Math.round(place[normal])} m`;
+    const title = `${PLACES[normal]} ${metres(place[normal])} m`;
     return Plotly.react(id, [...traces, ...holes(across, up, normal)], { ...layout(title, across, up), shapes }, FLAT);
   }));
 }

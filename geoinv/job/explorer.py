@@ -10,6 +10,7 @@ import pandas as pd
 from geoinv.api import Posterior
 from geoinv.job.findings import Finding
 from geoinv.mesh import Mesh
+from geoinv.mesh.digits import decimals_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.plot import display_fields
@@ -109,6 +110,7 @@ def explorer_data(
         "arrays": arrays,
         "views": views,
         "clear": CLEAR,
+        "decimals": decimals_of(mesh),
         "note": thinning.note(),
         "stations": [
             _points(item.name, display_fields.shown_stations(item))

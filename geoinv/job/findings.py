@@ -1,5 +1,6 @@
 """What a result says about targets, in tables and in plain words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,11 @@ from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
 from geoinv.job.cautions import cautions
 from geoinv.job.schema import ReportSection
+from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
 from geoinv.observations import Survey, property_units
 from geoinv.observations.screening import wild_in_words
+from geoinv.uncertainty.posterior import stands_out
 from geoinv.uncertainty.resolution import SEEN
 from geoinv.uncertainty.thresholds import default_thresholds
 
@@ -21,6 +24,9 @@ from geoinv.uncertainty.thresholds import default_thresholds
 ENOUGH = 50
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 _BODY_LEVEL = 0.25
+NOTHING_STANDS_OUT = (
+    "Nothing in the readings stands out from their noise, so there is no target and no hole."
+)
 
 
 @dataclass
@@ -101,9 +107,16 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
     return table.assign(property_unit=units, length_unit="m", volume_unit="m³", **angles)
 
 
+def volume_unit(volume: float) -> tuple[str, float]:
+    """Return the name and the size in m³ of a unit that suits a volume."""
+    if volume >= 1e9:
+        return "km³", 1e9
+    return ("million m³", 1e6) if volume >= 1e5 else ("m³", 1)
+
+
 def volume_range(low: float, high: float) -> str:
     """Write two volumes, given in m³, in a unit that suits them."""
-    unit, size = ("km³", 1e9) if high >= 1e9 else ("million m³", 1e6) if high >= 1e5 else ("m³", 1)
+    unit, size = volume_unit(high)
     return f"{range_in_words(low / size, high / size)} {unit}"
 
 
@@ -115,9 +128,15 @@ def direction_in_words(target: pd.Series) -> str:
     )
 
 
-def _on_targets(finding: Finding) -> str:
-    if (table := finding.targets).empty:
-        return f"No cell has a probability over {finding.outline:.0%} of {finding.condition}."
+def no_target_in_words(finding: Finding) -> str:
+    """Say that a threshold gives no target."""
+    return f"No cell has a probability over {finding.outline:.0%} of {finding.condition}."
+
+
+def _on_targets(finding: Finding, metres: Callable[[float], str]) -> str:
+    table = finding.targets
+    if table.empty:
+        return no_target_in_words(finding)
     best, at_edge = table.sort_values("at_edge", kind="stable").iloc[0], int(table["at_edge"].sum())
     which = "It" if len(table) == 1 else "The largest"
     which += " away from the mesh's edge" * (0 < at_edge < len(table))
@@ -132,8 +151,8 @@ def _on_targets(finding: Finding) -> str:
     )
     way = f" It is magnetized {direction_in_words(best)}." if best.get("cone", np.nan) >= 0 else ""
     return (
-        f"{count} {finding.condition}. {which} lies at easting {best['x']:.0f} m, northing "
-        f"{best['y']:.0f} m. From P10 to P90, its top is {top} m below the model's surface, "
+        f"{count} {finding.condition}. {which} lies at easting {metres(best['x'])} m, northing "
+        f"{metres(best['y'])} m. From P10 to P90, its top is {top} m below the model's surface, "
         f"its contrast is {contrast} {property_units(finding.name)}, and its volume is "
         f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
         + way
@@ -147,7 +166,10 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     places = np.vstack([item.locations for item in posterior.data])
     layout = Layout.of(places).notes() * any(isinstance(s, Survey) for s in posterior.data)
     wild = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
-    sentences = [*cautions(posterior), *wild, *layout, *map(_on_targets, findings)]
+    sentences = [*cautions(posterior), *wild, *layout]
+    if not stands_out(posterior):
+        return [*sentences, NOTHING_STANDS_OUT]
+    sentences += [_on_targets(finding, metres_writer(posterior.mesh)) for finding in findings]
     if findings and (count := findings[0].count) < ENOUGH:
         sentences.append(
             f"These chances and ranges come from only {count} realizations, so a chance may be "

@@ -17,6 +17,7 @@ from geoinv.job.folder import JOB_FILE, run_file
 from geoinv.job.inputs import survey_of, survey_options, topography_of
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection, read_job
 from geoinv.mesh import Mesh
+from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS
@@ -43,6 +44,7 @@ class Programme:
     name: str
     cutoff: float
     holes: pd.DataFrame
+    mesh: Mesh
 
     @property
     def condition(self) -> str:
@@ -59,10 +61,12 @@ class Programme:
     def in_words(self) -> str:
         """Return a sentence on the first hole."""
         if self.holes.empty:
-            return f"No hole is proposed, as none would cut {self.condition} in any realization."
+            return f"No hole is proposed, as the data point to no ground with {self.condition}."
         best = self.holes.iloc[0]
+        metres = metres_writer(self.mesh)
         return (
-            f"The first planned hole, at easting {best['x']:.0f} m, northing {best['y']:.0f} m, "
+            f"The first planned hole, at easting {metres(best['x'])} m, northing "
+            f"{metres(best['y'])} m, "
             f"cuts {self.condition} in {best['chance']:.0%} of the realizations, over "
             f"{range_in_words(best['cut_p10'], best['cut_p90'])} m."
         )
@@ -117,7 +121,7 @@ def programme_of(
     holes = uncertainty.next_holes(
         posterior, cutoff, name, realizations=count, seed=seed, **options
     )
-    return Programme(name, float(cutoff), holes)
+    return Programme(name, float(cutoff), holes, posterior.mesh)
 
 
 def plan_holes(
@@ -139,7 +143,8 @@ def plan_holes(
     shown = shown[
         ["x", "y", "z", "azimuth", "dip", "length", "chance", "cut_p10", "cut_p50", "cut_p90"]
     ]
-    text = shown.to_string(float_format="{:.0f}".format, formatters={"chance": "{:.0%}".format})
+    forms = {"chance": "{:.0%}".format, "azimuth": "{:.0f}".format, "dip": "{:.0f}".format}
+    text = shown.to_string(float_format=metres_writer(posterior.mesh), formatters=forms)
     head = f"Holes for {programme.condition}, from {count} realizations (metres and degrees):"
     return [programme.in_words()] if holes.empty else [head, *(f"  {t}" for t in text.split("\n"))]
 
@@ -188,5 +193,7 @@ def plan_stations(
         folder / "stations.csv", table.reset_index().assign(variance_unit=unit, length_unit="m")
     )
     forms = {"variance_removed": "{:.3g}".format, "share_so_far": "{:.1%}".format}
-    text = table.rename_axis(None).to_string(float_format="{:.0f}".format, formatters=forms)
+    text = table.rename_axis(None).to_string(
+        float_format=metres_writer(posterior.mesh), formatters=forms
+    )
     return [f"The best candidates, in metres and {unit}:", *(f"  {t}" for t in text.split("\n"))]

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from geoinv.api.solving import Request
-from geoinv.bodies.detection import judge
 from geoinv.errors import warn
 from geoinv.job.schema import Job
 from geoinv.mesh import Mesh
@@ -11,6 +10,7 @@ from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import UNKNOWN
+from geoinv.sampling.detection import judge
 
 # Of a verdict's strength. Between these two, its random seed can change the answer.
 _HINT, _CLEAR = 0.6, 1.6

@@ -19,9 +19,17 @@ from plotly.offline import get_plotlyjs
 from geoinv import plot
 from geoinv.api import Posterior
 from geoinv.job.explorer import explorer_data
-from geoinv.job.findings import Finding, in_words, range_in_words, rounded, volume_range
+from geoinv.job.findings import (
+    Finding,
+    in_words,
+    range_in_words,
+    rounded,
+    volume_range,
+    volume_unit,
+)
 from geoinv.job.planning import Programme
-from geoinv.job.summary import body_lines, fit_lines, misfit_lines, validation_lines
+from geoinv.job.summary import fit_lines, misfit_lines, sampler_lines, validation_lines
+from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import property_units
@@ -89,7 +97,7 @@ def write_report(
     template = environment.from_string(
         files("geoinv.job").joinpath("report.html").read_text("utf-8")
     )
-    bodies = body_lines(posterior)
+    bodies = sampler_lines(posterior)
     scripts = [get_plotlyjs(), files("geoinv.job").joinpath("explorer.js").read_text("utf-8")]
     page = template.render(
         texts,
@@ -99,6 +107,8 @@ def write_report(
         models=pictures[:properties],
         maps=pictures[properties:],
         bodies=bodies,
+        prior=posterior.ground,
+        metres=metres_writer(posterior.mesh),
         realizations=[
             (name, _embedded(plot.realizations(posterior, name, threshold=level, seed=seed)))
             for name, level in {f.name: f.threshold for f in findings[::-1]}.items()
@@ -118,6 +128,8 @@ def write_report(
         scripts=scripts,
         script_hashes=" ".join(map(_hash, scripts)),
         volume_range=volume_range,
+        volume_unit=volume_unit,
+        rounded=rounded,
         findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
     )
     with replacing(stage / "report.html") as temporary:

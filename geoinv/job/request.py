@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from geoinv.api.solving import BODIES, GAUSSIAN, Request
-from geoinv.bodies import Bodies
 from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.errors import InputError
+from geoinv.geology import Bodies
 from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
 
@@ -51,4 +51,5 @@ def request_of(job: Job, read: ModelReader) -> Request:
         ground=_ground(job),
         bounds=bounds,
         seed=seed,
+        effort=job.effort or 1.0,
     )

@@ -21,6 +21,7 @@ from geoinv.job.cautions import cautions
 from geoinv.job.findings import ENOUGH, findings_of, target_table
 from geoinv.job.folder import Folder
 from geoinv.job.forecast import forecast
+from geoinv.job.headlines import rough_range
 from geoinv.job.inputs import (
     data_of,
     mesh_of,
@@ -115,10 +116,17 @@ def _write_outputs(
     for caution in cautions(posterior):
         warn(caution)
     findings = findings_of(posterior, job.report, count, job.output.seed)
+    if rough := rough_range(posterior, findings):
+        warn(rough)
     with warnings.catch_warnings():
         # The report says when few holes were found, and that is no fault of the inversion.
         warnings.filterwarnings("ignore", "Only .* holes are proposed")
         programme = programme_of(job, posterior, planning, count, job.output.seed)
+    unasked = not job.plan.holes and job.plan.cutoff is None
+    no_target = all(finding.targets.empty for finding in findings)
+    if "sampler" in posterior.info and unasked and no_target:
+        # A hole without a target would only test the prior.
+        programme.holes = programme.holes.iloc[:0]
     write_table(stage / PROPOSED_FILE, programme.table())
     write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
@@ -129,7 +137,7 @@ def _write_outputs(
     write_report(
         stage, posterior, validation, predictions, findings, programme, job.output.seed, **texts
     )
-    return summarize(posterior, validation, predictions, folder)
+    return summarize(posterior, findings, validation, predictions, folder)
 
 
 def _prepare(

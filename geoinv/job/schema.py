@@ -255,6 +255,7 @@ class Job(Section):
     format: int = FORMAT_VERSION
     crs: str | None = None
     ground: Literal["bodies", "gaussian"] | None = None
+    effort: Annotated[float, Field(gt=0)] | None = None
     survey: Annotated[list[SurveySection], Repeated] = []
     samples: Annotated[list[SamplesSection], Repeated] = []
     cell_values: Annotated[list[ConstraintSection], Repeated] = []

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.bodies.priors import BEDS, COMPACT, GRADED
 from geoinv.fitting import suspects, validation_summary
-from geoinv.job.findings import direction_in_words, range_in_words, volume_range
+from geoinv.job.findings import Finding, direction_in_words
 from geoinv.job.folder import JOB_FILE
+from geoinv.job.headlines import target_lines
 from geoinv.job.planning import PROPOSED_FILE
-from geoinv.observations import Survey, property_units
+from geoinv.mesh.digits import metres_writer
+from geoinv.observations import Survey
 from geoinv.observations.surveys import direction
 from geoinv.uncertainty.outlines import cones
 
@@ -25,52 +26,58 @@ OUTPUTS = {
     PROPOSED_FILE: "holes that would test them; geoinv plan makes others",
     JOB_FILE: "this run with every choice filled in",
 }
-_POOR_MISFIT, _CLOSE_R_HAT = 2.0, 1.1
-_STYLES = {COMPACT: "compact bodies", GRADED: "graded bodies"} | dict.fromkeys(BEDS, "a folded bed")
+_POOR_MISFIT = 2.0
 
 
 def fit_lines(posterior: Posterior) -> list[str]:
     """Return what was fitted, if anything was."""
-    return list(posterior.info.get("fit", {}).get("notes", []))
+    return [*posterior.info.get("fit", {}).get("notes", []), *regional_lines(posterior)]
 
 
-def body_lines(posterior: Posterior) -> list[str]:
-    """Return what was found of the bodies, if any, and whether the chains agree."""
-    if not (account := posterior.info.get("sampler")):
+def sampler_lines(posterior: Posterior) -> list[str]:
+    """Return how the ground was sampled, if it was, and how well."""
+    account = posterior.info.get("sampler")
+    if not account:
         return []
-    table, lines = posterior.parameters, []
-    for name in posterior.prior.properties:
-        contrast, depth, volume = (
-            table[f"{name}_{key}"].abs().quantile([0.1, 0.9])
-            for key in ("contrast", "depth", "volume")
-        )
-        lines.append(
-            f"All bodies of {name} together, from P10 to P90: the size of their contrast is "
-            f"{range_in_words(*contrast)} {property_units(name)}, their centre is "
-            f"{range_in_words(*depth)} m deep, and their volume is {volume_range(*volume)}."
-        )
+    chains = f"{account['chains']} independent chains of {account['steps']:,} steps"
+    if "tiles" in account:
+        chains += f" in each of {account['tiles']} tiles"
+    lines = [
+        f"{chains} are worth at least {min(account['effective_size'].values()):.0f} independent "
+        "draws of the bodies' volume, depth and contrast."
+    ]
+    table = posterior.parameters
     if "inclination" in table:
         mean = cones(direction(table["inclination"], table["declination"]).T[..., None])
         lines.append(
-            f"On average they are magnetized {direction_in_words(pd.DataFrame(mean).iloc[0])}. "
-            "Susceptibility is the effective one: the magnetization over the inducing field."
+            "On average the bodies are magnetized "
+            f"{direction_in_words(pd.DataFrame(mean).iloc[0])}. Susceptibility is the effective "
+            "one: the magnetization over the inducing field."
         )
-    if len(shares := table["style"].value_counts(normalize=True)) > 1:
-        parts = " and ".join(f"{share:.0%} to {_STYLES[key]}" for key, share in shares.items())
-        lines.append(
-            "Two styles of geology fit the data about equally well, so the realizations are "
-            f"split between them: {parts}."
-        )
-    rough = max(account["r_hat"].values()) > _CLOSE_R_HAT
-    verdict = ("agree roughly" if rough else "agree") if account["converged"] else "disagree"
-    tiles = f"In each of {account['tiles']} tiles, " if "tiles" in account else ""
-    lines.append(
-        f"{tiles}{account['chains']} chains of {account['steps']:,} steps {verdict} on volume, "
-        f"depth and contrast: R-hat is at most {max(account['r_hat'].values()):.2f} (1 is ideal), "
-        f"and the effective sample size at least {min(account['effective_size'].values()):.0f}."
-        + " Read P10 and P90 as rough."
-        * rough
-    )
+    return lines
+
+
+def regional_lines(posterior: Posterior) -> list[str]:
+    """Name each part of the regional field that is stronger than a survey's noise."""
+    lines = []
+    for item in posterior.data:
+        regional = posterior.info.get("regional", {}).get(item.name)
+        if not regional:
+            continue
+        noise = np.median(item.error)
+        if regional["slope"] > noise:
+            east, north = regional["gradient"]
+            lines.append(
+                f"{item.name}: a slope of {1000 * np.hypot(east, north):.2g} {item.units} per km, "
+                f"rising towards {np.degrees(np.arctan2(east, north)) % 360:.0f}°, is taken as "
+                "regional."
+            )
+        for place, words in (("below", "under"), ("beside", "beside")):
+            if regional[place] > noise:
+                lines.append(
+                    f"{item.name}: {regional[place]:.2g} {item.units} RMS is taken as regional, "
+                    f"from ground {words} the mesh."
+                )
     return lines
 
 
@@ -131,17 +138,22 @@ def validation_lines(
         # Samples down one hole differ only in elevation.
         axes = 2 if name in {s.name for s in posterior.data if isinstance(s, Survey)} else 3
         points = places.loc[part.index[:3]].to_numpy()[:, :axes]
-        worst = "; ".join(", ".join(f"{value:.0f}" for value in point) for point in points)
+        worst = "; ".join(", ".join(map(metres_writer(posterior.mesh), point)) for point in points)
         lines.append(f"Suspect readings of {name}: {len(part):,}, the worst at {worst} m")
     return lines
 
 
 def summarize(
-    posterior: Posterior, validation: pd.DataFrame | None, predictions: pd.DataFrame, folder: Path
+    posterior: Posterior,
+    findings: list[Finding],
+    validation: pd.DataFrame | None,
+    predictions: pd.DataFrame,
+    folder: Path,
 ) -> list[str]:
-    """Return lines on the fit, the misfit, the model and the files."""
+    """Return lines on the targets, the fit, the misfit, the model and the files."""
     parts = {
-        "Bodies:": body_lines(posterior),
+        "Targets:": target_lines(posterior, findings),
+        "Sampling:": sampler_lines(posterior),
         "Fitted:": fit_lines(posterior),
         "Misfit:": misfit_lines(posterior),
         "Validation:": validation_lines(posterior, validation, predictions),

@@ -22,11 +22,13 @@ def conjugate_gradients(
     finished: Operator,
     most: int,
     verified: bool = True,
+    shifts: Array | None = None,
 ) -> tuple[Array, Array, int]:
     """Solve for each row of ``(k, n)`` `right`; return solutions, residuals and iterations.
 
     `finished` judges the residuals. Each row stops on its own, whatever the others do. The
-    residuals are computed afresh if they are to be `verified`.
+    residuals are computed afresh if they are to be `verified`. With ``(k,)`` `shifts`, each row's
+    matrix has its own added to the diagonal, and the residuals are not verified.
     """
     solution, residual = np.zeros_like(right), right.copy()
     direction, product = np.zeros_like(right), np.ones(len(right))
@@ -37,10 +39,14 @@ def conjugate_gradients(
         latest = np.einsum("ij,ij->i", residual[rows], smoothed)
         direction[rows] = smoothed + (latest / product[rows])[:, None] * direction[rows]
         product[rows], image = latest, multiply(direction[rows])
+        if shifts is not None:
+            image += shifts[rows, None] * direction[rows]
         step = (latest / np.einsum("ij,ij->i", direction[rows], image))[:, None]
         solution[rows] += step * direction[rows]
         residual[rows] -= step * image
-    return solution, right - multiply(solution) if verified else residual, iterations
+    if verified and shifts is None:
+        residual = right - multiply(solution)
+    return solution, residual, iterations
 
 
 def least_squares(

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
+from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
 from geoinv.plot.style import (
@@ -71,7 +72,10 @@ def draw_slice(
         axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
     axes.set_facecolor("0.85")
     map_axes(
-        axes, "xyz"[first], "xyz"[second], f"{_PLACES[axis]} {mesh.centres[across][index]:.0f} m"
+        axes,
+        "xyz"[first],
+        "xyz"[second],
+        f"{_PLACES[axis]} {metres_writer(mesh)(mesh.centres[across][index])} m",
     )
     return image
 

@@ -1,12 +1,47 @@
 """Following each target through the realizations: its volume, its top and its contrast."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of
+
+
+class Ore(NamedTuple):
+    """The flat `cells` of one realization that are beyond a cut-off, and their `values`.
+
+    `bodies` numbers the connected sets of those cells.
+    """
+
+    cells: Array
+    values: Array
+    bodies: Array
+
+    @classmethod
+    def of(cls, values: Array, beyond: Array) -> "Ore":
+        """Find it in ``(nz, ny, nx)`` values, given a mask."""
+        cells = np.flatnonzero(beyond).astype(np.int32)
+        return cls(cells, values.ravel()[cells], ndimage.label(beyond)[0].ravel()[cells])
+
+
+def joined_outlines(ranks: Array, count: int, ores: list[Ore]) -> Array:
+    """Return a target's number for each outline. Those that most realizations join are one.
+
+    `ranks` number the outlines from 0 on ``(nz, ny, nx)``, with `count` in all other cells.
+    """
+    together = np.zeros((count, count))
+    for ore in ores:
+        outlines = ranks.ravel()[ore.cells]
+        inside = outlines < count
+        entries = (np.ones(inside.sum()), (ore.bodies[inside], outlines[inside]))
+        touches = sparse.csr_array(entries, (ore.bodies.max(initial=0) + 1, count))
+        together += (touches.T @ touches).toarray() > 0
+    return connected_components(together > len(ores) / 2, directed=False)[1]
 
 
 class Outlines:
@@ -18,31 +53,39 @@ class Outlines:
     """
 
     def __init__(self, mesh: Mesh, ranks: Array, count: int, whole: bool) -> None:
-        self._count, self._inside, self._whole = count, ranks < count, whole
-        self._owners, self._volumes = ranks, mesh.volumes
+        self._count = count
+        self._whole = whole
+        self._inside = (ranks < count).ravel()
+        self._volumes = mesh.volumes.ravel()
         self.tops = (mesh.depths - np.diff(mesh.z_edges)[:, None, None] / 2).round(6) + 0.0
         if whole and count:
             spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
-            nearest = ndimage.distance_transform_edt(~self._inside, spacing, False, True)
-            self._owners = ranks[tuple(nearest)]
+            nearest = ndimage.distance_transform_edt(ranks >= count, spacing, False, True)
+            ranks = ranks[tuple(nearest)]
+        self._owners = ranks.ravel()
 
-    def measure(self, values: Array, beyond: Array, directions: Array | None = None) -> Array:
+    def measure(self, ore: Ore, directions: Array | None = None) -> Array:
         """Return each target's volume, depth to top and mean in one realization, as rows.
 
-        Where none of its cells is `beyond` the cut-off, the last two are NaN. With
-        ``(3, ny, nx)`` directions, three more rows hold its moment.
+        Where it has no ore, the last two are NaN. With ``(3, ny, nx)`` directions, three more rows
+        hold its moment.
         """
-        cells = beyond & self._inside
+        counted = self._inside[ore.cells]
         if self._whole:
-            pairs = ndimage.label(beyond)[0].astype(np.int64) * self._count + self._owners
-            cells = beyond & np.isin(pairs, pairs[cells])
-        owners, volumes = self._owners[cells], self._volumes[cells]
-        volume, top = np.bincount(owners, volumes, self._count), np.full(self._count, np.nan)
-        np.fmin.at(top, owners, self.tops[cells])
-        content = np.bincount(owners, volumes * values[cells], self._count)
+            pairs = ore.bodies.astype(np.int64) * self._count + self._owners[ore.cells]
+            counted = np.isin(pairs, pairs[counted])
+        cells = ore.cells[counted]
+        owners = self._owners[cells]
+        volume = np.bincount(owners, self._volumes[cells], self._count)
+        top = np.full(self._count, np.nan)
+        np.fmin.at(top, owners, self.tops.ravel()[cells])
+        contents = self._volumes[cells] * ore.values[counted]
+        content = np.bincount(owners, contents, self._count)
         rows = [volume, top, content / np.where(volume > 0, volume, np.nan)]
         for part in () if directions is None else directions:
-            rows.append(np.bincount(owners, volumes * (values * part)[cells], self._count))
+            rows.append(
+                np.bincount(owners, contents * part.ravel()[cells % part.size], self._count)
+            )
         return np.array(rows)
 
 

@@ -71,6 +71,11 @@ def check_posterior(posterior: object) -> None:
         raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
 
 
+def stands_out(posterior: PosteriorLike) -> bool:
+    """Tell whether the readings show anything but noise. Only a run with bodies tests that."""
+    return bool(posterior.info.get("stands_out", True))
+
+
 def property_of(posterior: PosteriorLike, name: str | None) -> str:
     """Return the property that was named, or the only one."""
     check_posterior(posterior)

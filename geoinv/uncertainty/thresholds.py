@@ -31,6 +31,17 @@ def strong_low(posterior: PosteriorLike, name: str) -> float:
     return low if -low > max(_RIVAL * high, 0) else 0.0
 
 
+def _expected_contrasts(posterior: PosteriorLike, name: str, signs: list[float]) -> list[float]:
+    """Return the contrast that the prior expects, with each sign, the stronger in the mean first.
+
+    That follows from the data alone. The sampled contrast would move a cut-off with the seed.
+    """
+    mean = inner_values(posterior.mean[name].values)
+    mean = mean - np.nanmedian(mean)
+    signs = sorted(signs, key=lambda sign: -np.nanmax(sign * mean))
+    return [float(sign * posterior.info["contrasts"][name]) for sign in signs]
+
+
 def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     """Return half the typical contrast, for each sign that matters; negative for a low.
 
@@ -40,6 +51,8 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     peaks = [high] if name != "density" and high else [high, low]
     strongest = max(map(abs, peaks)) or 1.0
     kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
+    if name in posterior.info.get("contrasts", {}):
+        kept = _expected_contrasts(posterior, name, [np.sign(peak) for peak in peaks if peak])
     # A body's contrast is with the prior mean, which a model's own peak already includes.
     mean = posterior.prior.mean.get(name, 0.0) if posterior.info.get("ground") == "bodies" else 0.0
     base = float(np.nanmedian(mean))

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.bodies.chains import Chains
+from geoinv.sampling import driver
 
 from cases import BLOCK_MESH, block_gravity
 
@@ -36,26 +36,26 @@ def test_flags_reach_the_sampler_and_a_stopped_rerun_resumes_to_the_same_result(
         "-9,9",
     ]
     status, out, _ = command("invert", *FILES, *flags, "-o", "first")
-    assert (status, "16 chains" in out) == (0, True)
+    assert (status, "32 independent chains" in out) == (0, True)
     first, job = gi.load("first"), tomllib.loads((tmp_path / "first/job.toml").read_text("utf-8"))
     assert (job["ground"], job["bodies"]["ranges"]) == ("bodies", [200, 500])
     assert first.parameters["kind_1_density_contrast"].between(400, 600).all()
     draws = xr.load_dataset("first/result.nc")["density_realizations"]
     assert -40 <= draws.min() < 400 < draws.max() <= 650
 
-    run, started, stops = Chains.run, [], [500]
+    advanced, started, stops = driver._advanced, [], [320]
 
-    def stopped_once(self, *arguments):
-        if stops and self.taken >= stops[0]:
+    def stopped_once(leg, group):
+        if stops and group.taken >= stops[0]:
             raise KeyboardInterrupt
-        started.append(self.taken if self.key[1] == 0 else 10**6)
-        run(self, *arguments)
+        started.append(group.taken)
+        return advanced(leg, group)
 
-    monkeypatch.setattr(Chains, "run", stopped_once)
+    monkeypatch.setattr(driver, "_advanced", stopped_once)
     assert command("invert", "first/job.toml", "-o", "second")[0] == 1
     stops.clear(), started.clear()
     assert command("invert", "first/job.toml", "-o", "second")[0] == 0
-    assert min(started) > 300
+    assert min(started) == 300
     assert not (tmp_path / "second/.resume").exists()
     pd.testing.assert_frame_equal(gi.load("second").parameters, first.parameters, check_exact=True)
     xr.testing.assert_allclose(gi.load("second").mean, first.mean)

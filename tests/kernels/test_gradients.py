@@ -66,7 +66,6 @@ def test_the_solvers_agree_on_gradients(random, component, jitter):
     assert np.corrcoef(direct.ravel(), model.ravel())[0, 1] > 0.4
 
 
-@pytest.mark.filterwarnings("ignore:.*still disagree")
 @pytest.mark.slow
 def test_the_matrix_free_sampler_finds_a_body_from_its_gradient(random):
     model, survey = block("tmi_u"), survey_of("tmi_u", grid_stations(16, 800, 40))

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.bodies.tiling import Tiling
 from geoinv.numerics import threads
 from geoinv.numerics.workers import Workers
+from geoinv.sampling.tiling import Tiling
 
 from cases import BLOCK_MESH, block_gravity, density_prior, hilly_mesh, stations
 
@@ -59,7 +59,6 @@ def test_a_result_outlives_its_client(client, random, tmp_path):
     xr.testing.assert_allclose(shared.simulate(2, seed=1), alone.simulate(2, seed=1))
 
 
-@pytest.mark.filterwarnings("ignore:.*still disagree")
 @pytest.mark.parametrize("tiled", [False, True])
 def test_chains_and_tiles_on_workers_equal_one_machine(client, tiled, monkeypatch):
     if tiled:

@@ -179,7 +179,6 @@ def test_refusals(options, words):
         next_holes(posterior_of(two_bodies()), 250, **options)
 
 
-@pytest.mark.filterwarnings("ignore:The .* chains still disagree")
 @pytest.mark.slow
 def test_holes_and_stations_from_sampled_bodies():
     posterior = gi.invert(BLOCK_MESH, block_gravity())

@@ -26,7 +26,7 @@ from geoinv.observations import (
 from geoinv.version import __version__
 
 RESULT, LAYER = "geoinv result", "geoinv layer"
-FORMAT_VERSIONS = {RESULT: 2, LAYER: 2}
+FORMAT_VERSIONS = {RESULT: 3, LAYER: 2}
 # For each kind: its class, the arguments that are arrays of points, the other arguments, and the
 # keyword that takes labels.
 _KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...], str]] = {

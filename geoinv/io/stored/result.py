@@ -12,12 +12,11 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from geoinv.bodies.bounds import Bounds
-from geoinv.bodies.states import States
+from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.io.stored.bodies import bound_variables, read_bounds, read_states, write_states
+from geoinv.geology.states import States
 from geoinv.io.stored.container import (
     RESULT,
     provenance,
@@ -25,6 +24,7 @@ from geoinv.io.stored.container import (
     stored_size,
     write_observations,
 )
+from geoinv.io.stored.states import bound_variables, read_bounds, read_states, write_states
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
@@ -147,7 +147,9 @@ def write_result(
     """Write a result, and `count` realizations that arrive in batches."""
     mesh, first = result.mesh, 0
     root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
-    draws += result.states.models.nbytes + 1_000_000 if result.states else 0
+    if result.states:
+        draws += result.states.models.nbytes + 1_000_000
+        draws += result.states.regional.contrasts.nbytes if result.states.regional else 0
     with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
         if count:
             root.coords["realization"] = np.arange(count)
@@ -203,7 +205,7 @@ def read_result(path: Path, root: xr.Dataset) -> StoredResult:
         parts = {axis: root[f"magnetization_{axis}"].load() for axis in VECTOR_AXES}
         result.magnetization = xr.Dataset(parts)
     if "sampler" in info:
-        result.states = read_states(path, mesh)
+        result.states = read_states(path, mesh, int(root.attrs["format_version"]))
     if "seed" in root.attrs:
         result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
     return result

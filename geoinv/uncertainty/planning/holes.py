@@ -22,7 +22,7 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of, stands_out
 from geoinv.uncertainty.resolution import SEEN
 
 # An inclined hole costs more, and among so many some look better by chance. So it must be better
@@ -172,6 +172,9 @@ def next_holes(
     name, mesh = property_of(posterior, property), posterior.mesh
     check_choice("goal", goal, GOALS)
     cutoff, count = as_number("cutoff", cutoff), as_count("count", count, int(holes is None))
+    if count and not stands_out(posterior):
+        warn(f"Only 0 of {count} holes are proposed: nothing stands out from the noise.")
+        count = 0
     sign = -1 if (cutoff < 0 if below is None else below) else 1
     realizations, ways = as_count("realizations", realizations, 10), sites.directions(dip, azimuth)
     spacing = None if spacing is None else as_number("spacing", spacing, positive=True)

@@ -1,0 +1,99 @@
+"""A folded bed: one layer of even thickness, whose elevation is a Gaussian field in plan."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
+from geoinv.geology.fields import FieldPrior
+from geoinv.geology.parameters import ParameterPrior
+from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class BedPrior:
+    """The prior of a bed. All lengths are in metres.
+
+    Attributes
+    ----------
+    depth : ParameterPrior
+        The mean depth of its middle, under the elevation `datum`.
+    relief : ParameterPrior
+        The deviation of that depth over the map.
+    edge : float
+        The width over which it grades into its neighbours.
+    """
+
+    name: str
+    field: FieldPrior
+    datum: float
+    depth: ParameterPrior
+    relief: ParameterPrior
+    thickness: ParameterPrior
+    contrasts: dict[str, ParameterPrior]
+    edge: float
+    type: Literal["bed"] = "bed"
+
+    def parameters(self) -> dict[str, ParameterPrior]:
+        """Return the priors in the order of the unit's values, by their names for a reader."""
+        priors = self.field.shape.parameters()
+        priors["depth (m)"] = self.depth
+        priors["relief (m)"] = self.relief
+        priors["thickness (m)"] = self.thickness
+        for name, contrast in self.contrasts.items():
+            priors[f"{name} contrast"] = contrast
+        return priors
+
+    def on(self, mesh: Mesh) -> "BedUnit":
+        """Return the unit on a mesh."""
+        return BedUnit(self, mesh)
+
+
+class BedUnit:
+    """A `Unit` of one bed. Its potential is the vertical distance from the bed's middle.
+
+    Its contrast is with the strata around it, so that a bed of none leaves them whole.
+    """
+
+    replaces = False
+
+    def __init__(self, prior: BedPrior, mesh: Mesh) -> None:
+        self._prior = prior
+        self._field = prior.field.in_plan(mesh)
+        self._layer_depths = (prior.datum - mesh.centres[2]).astype(np.float32)[:, None]
+        self.size = self._field.size
+
+    def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
+        """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
+        chains = len(values)
+        shapes, sizes, contrasts = np.split(values, [SHAPE_PARAMETERS, SHAPE_PARAMETERS + 3], 1)
+        depth, relief, _ = sizes.T[:, :, None].astype(np.float32)
+        folds, field_pullback = self._field(white_noise, shapes)
+        middle = depth + relief * folds
+        under_middle = middle[:, None] - self._layer_depths
+        distance = np.abs(under_middle).reshape(chains, -1)
+        half_thickness = sizes[:, 2:] / 2
+        edges = np.full((chains, 1), -self._prior.edge)
+
+        def pullback(gradient: Rocks) -> tuple[Array, Array]:
+            by_distance = gradient.potential.reshape(under_middle.shape)
+            by_middle = np.einsum("czi,czi->ci", by_distance, np.sign(under_middle))
+            by_noise, by_shape = field_pullback(relief * by_middle)
+            by_depth = by_middle.sum(axis=1)
+            by_relief = np.einsum("ci,ci->c", by_middle, folds)
+            by_thickness = gradient.thresholds / 2
+            parts = [by_shape, by_depth, by_relief, by_thickness, gradient.contrasts[:, 0]]
+            return by_noise, np.column_stack(parts)
+
+        return Rocks(distance, half_thickness, edges, contrasts[:, None]), pullback
+
+    def columns(self, values: Array) -> dict[str, Array]:
+        """Return the bed's mean elevation, relief, thickness and contrasts."""
+        depth, relief, thickness, *contrasts = values[:, SHAPE_PARAMETERS:].T
+        columns = {"elevation": self._prior.datum - depth, "relief": relief, "thickness": thickness}
+        for name, contrast in zip(self._prior.contrasts, contrasts, strict=True):
+            columns[f"{name}_contrast"] = contrast
+        return {f"{self._prior.name}_{key}": column for key, column in columns.items()}

@@ -1,0 +1,73 @@
+"""What sampling leaves: the ground of some states, and the priors that they were sampled under."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoinv.geology.prior import Priors
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+
+_ORDER_STREAM = 4
+
+
+@dataclass
+class Regional:
+    """The sources of the field that does not come from the mesh's cells, in each state.
+
+    Attributes
+    ----------
+    blocks : Mesh
+        Under and beside the mesh.
+    contrasts : numpy.ndarray
+        ``(states, properties, blocks)``.
+    planes : dict
+        By survey, ``(states, 3)`` levels at the stations' centroid, and slopes east and north.
+    """
+
+    blocks: Mesh
+    contrasts: Array
+    planes: dict[str, Array]
+
+    def mean(self) -> "Regional":
+        """Return the mean over the states, as one state."""
+        planes = {name: own.mean(axis=0, keepdims=True) for name, own in self.planes.items()}
+        return Regional(self.blocks, self.contrasts.mean(axis=0, keepdims=True), planes)
+
+
+@dataclass
+class States:
+    """Equally many states of each chain, chain by chain.
+
+    Attributes
+    ----------
+    models : numpy.ndarray
+        ``(states, properties, cells)`` contrasts of the units, in single precision, zero in air.
+    table : pandas.DataFrame
+        A row for each: ``chain``, ``step``, the parameters, and the factors ``host_level`` and
+        ``error_scale`` on the deviations of the host's prior and of the errors.
+    variances : numpy.ndarray
+        ``(properties, nz)`` of the units before the data.
+    directions : numpy.ndarray or None
+        ``(states, 3, columns)`` east, north and up of the magnetization, where it is sampled.
+    migrated : bool
+        Whether they come from a file of format 2. Their realizations are then conditioned under
+        one host, as they were when it was written, and `priors` only serve their validation.
+    """
+
+    models: Array
+    table: pd.DataFrame
+    priors: Priors
+    seed: int
+    variances: Array
+    directions: Array | None = None
+    regional: Regional | None = None
+    migrated: bool = False
+
+    def chosen(self, seed: int, numbers: range) -> Array:
+        """Return the states of some realizations. Chains take turns, and no state repeats early."""
+        chains = self.table["chain"].nunique()
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, _ORDER_STREAM)))
+        order = random.permuted(np.arange(len(self.table)).reshape(chains, -1), axis=1)
+        return random.permutation(order).T.ravel()[np.array(numbers) % order.size]

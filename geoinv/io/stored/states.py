@@ -1,0 +1,92 @@
+"""The part of a result file that only a sampled posterior has."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from pydantic import TypeAdapter
+
+from geoinv.cokriging.bounds import Bounds
+from geoinv.geology.prior import Priors
+from geoinv.geology.states import Regional, States
+from geoinv.io.stored import version_2
+from geoinv.mesh import Mesh
+
+GROUP = "bodies"
+_CELLS = ("z", "y", "x")
+_SIDES = ("lower", "upper")
+
+
+def bound_variables(mesh: Mesh, bounds: Bounds) -> dict[str, tuple]:
+    """Return the bounds as variables of a file's root."""
+    return {
+        f"{name}_{side}_bound": (_CELLS, values.reshape(mesh.shape))
+        for name, ends in bounds.ends.items()
+        for side, values in zip(_SIDES, ends, strict=True)
+    }
+
+
+def read_bounds(root: xr.Dataset, mesh: Mesh, names: tuple[str, ...]) -> Bounds:
+    """Invert `bound_variables`."""
+    bounded = [name for name in names if f"{name}_lower_bound" in root]
+    stated = {name: [root[f"{name}_{side}_bound"].values for side in _SIDES] for name in bounded}
+    return Bounds(mesh, stated, names)
+
+
+def _regional_variables(regional: Regional) -> dict[str, tuple]:
+    variables: dict[str, tuple] = {"outside": (("state", "property", "block"), regional.contrasts)}
+    for axis, edges in zip("xyz", regional.blocks.edges, strict=True):
+        variables[f"outside_{axis}_edges"] = (f"outside_{axis}_edge", edges)
+    for index, planes in enumerate(regional.planes.values()):
+        variables[f"plane_{index}"] = (("state", "coefficient"), planes)
+    return variables
+
+
+def _read_regional(group: xr.Dataset) -> Regional:
+    blocks = Mesh(*(group[f"outside_{axis}_edges"].values for axis in "xyz"))
+    names = json.loads(group.attrs["planes"])
+    planes = {name: group[f"plane_{index}"].values for index, name in enumerate(names)}
+    return Regional(blocks, group["outside"].values, planes)
+
+
+def write_states(path: Path, states: States) -> None:
+    """Add the states to a file, as a group with a variable for each column of their table."""
+    group = xr.Dataset({key: ("state", column.to_numpy()) for key, column in states.table.items()})
+    group["bodies"] = (("state", "property", "cell"), states.models)
+    group["variances"] = (("property", "layer"), states.variances)
+    if states.directions is not None:
+        group["directions"] = (("state", "axis", "column"), states.directions)
+    group.attrs = {
+        "priors": json.dumps(asdict(states.priors)),
+        "columns": json.dumps(list(states.table)),
+        "seed": str(states.seed),
+        "migrated": int(states.migrated),
+    }
+    if states.regional:
+        group.update(_regional_variables(states.regional))
+        group.attrs["planes"] = json.dumps(list(states.regional.planes))
+    group.to_netcdf(path, mode="a", group=GROUP, engine="h5netcdf")
+
+
+def read_states(path: Path, mesh: Mesh, version: int) -> States:
+    """Invert `write_states`, for a file of some format version."""
+    group = xr.load_dataset(path, group=GROUP, engine="h5netcdf")
+    table = pd.DataFrame({key: group[key].values for key in json.loads(group.attrs["columns"])})
+    if version == 2:
+        priors = version_2.priors_of(group, mesh)
+        variances = version_2.variances_of(group, table, mesh)
+    else:
+        priors = TypeAdapter(Priors).validate_python(json.loads(group.attrs["priors"]))
+        variances = group["variances"].values
+    return States(
+        group["bodies"].values,
+        table,
+        priors,
+        int(group.attrs["seed"]),
+        variances,
+        directions=group["directions"].values if "directions" in group else None,
+        regional=_read_regional(group) if "outside" in group else None,
+        migrated=version == 2 or bool(group.attrs["migrated"]),
+    )

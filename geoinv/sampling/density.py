@@ -1,0 +1,102 @@
+"""The log density of the posterior: a standard normal prior, plus a term for each kind of data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geoinv.geology.stack import Ground, Latent, Stack
+from geoinv.numerics.arrays import Array
+from geoinv.sampling.summaries import body_summaries
+
+
+class TermValue(NamedTuple):
+    """A term's ``(chains,)`` log likelihood, and its gradient by the ground."""
+
+    log_likelihood: Array
+    gradient: Ground
+
+
+class Term(Protocol):
+    """The likelihood of one kind of data.
+
+    It may have ``(chains, k)`` nuisance variables of its own, such as the scale of its errors.
+    `cooled` runs from 0 to 1 while chains are annealed, and the term is exact at 1.
+    """
+
+    def start(self, chains: int) -> Array:
+        """Return the nuisance variables at which chains start."""
+
+    def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
+        """Return the term and its gradient."""
+
+    def resample(
+        self, ground: Ground, nuisance: Array, cooled: float, random: np.random.Generator
+    ) -> tuple[Array, TermValue]:
+        """Move the nuisance variables given the ground; return them, and `evaluate` there."""
+
+    def record(
+        self, ground: Ground, nuisance: Array, random: np.random.Generator
+    ) -> dict[str, Array]:
+        """Return what a kept state holds of this term, with a row for each chain."""
+
+
+def _summed(values: Sequence[TermValue]) -> TermValue:
+    log_likelihood, (contrasts, directions) = values[0]
+    for value in values[1:]:
+        log_likelihood = log_likelihood + value.log_likelihood
+        contrasts = contrasts + value.gradient.contrasts
+        if value.gradient.directions is not None:
+            own = value.gradient.directions
+            directions = own if directions is None else directions + own
+    return TermValue(log_likelihood, Ground(contrasts, directions))
+
+
+class LogDensity:
+    """The sum of some terms, as a function of a stack's latent numbers.
+
+    Those numbers are standard normal before the data, and the dynamics add that prior themselves.
+    """
+
+    def __init__(self, stack: Stack, terms: Sequence[Term]) -> None:
+        self.stack = stack
+        self.terms = terms
+
+    def evaluate(
+        self, latent: Latent, nuisances: Sequence[Array], cooled: float = 1.0
+    ) -> tuple[Array, Latent]:
+        """Return each chain's log likelihood, and its gradient."""
+        ground, pullback = self.stack(latent)
+        pairs = zip(self.terms, nuisances, strict=True)
+        total = _summed([term.evaluate(ground, nuisance, cooled) for term, nuisance in pairs])
+        return total.log_likelihood, pullback(total.gradient)
+
+    def resample(
+        self, latent: Latent, nuisances: Sequence[Array], cooled: float, random: np.random.Generator
+    ) -> tuple[list[Array], Latent]:
+        """Move the terms' nuisance variables; return them, and the gradient there."""
+        ground, pullback = self.stack(latent)
+        moved = []
+        values = []
+        for term, nuisance in zip(self.terms, nuisances, strict=True):
+            nuisance, value = term.resample(ground, nuisance, cooled, random)
+            moved.append(nuisance)
+            values.append(value)
+        return moved, pullback(_summed(values).gradient)
+
+    def record(
+        self, latent: Latent, nuisances: Sequence[Array], random: np.random.Generator
+    ) -> dict[str, Array]:
+        """Return the arrays of a kept state, with a row for each chain."""
+        mesh = self.stack.mesh
+        ground, _ = self.stack(latent)
+        record = {
+            "models": ground.contrasts * mesh.active.ravel(),
+            "coordinates": latent.coordinates,
+        }
+        if ground.directions is not None:
+            record["directions"] = ground.directions
+        record["summaries"] = body_summaries(mesh, self.stack.bodies(latent))
+        for term, nuisance in zip(self.terms, nuisances, strict=True):
+            record |= term.record(ground, nuisance, random)
+        return record

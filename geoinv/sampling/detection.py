@@ -1,0 +1,117 @@
+"""Whether a magnetic survey asks for remanence: a short run with bodies of any direction.
+
+It is made on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from geoinv.fitting.starting import detrended
+from geoinv.geology import Bodies
+from geoinv.geology.bodies import BodiesPrior
+from geoinv.geology.stack import Ground, Stack
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import station_spacing
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import reproducible
+from geoinv.observations import Magnetic
+from geoinv.observations.collection import inside_rectangle
+from geoinv.observations.surveys import UNKNOWN, direction
+from geoinv.sampling.density import LogDensity
+from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.host import LearnedHost, host_template
+from geoinv.sampling.priors import default_priors, extent_of
+from geoinv.sampling.readings import Readings
+
+# The widest part that is looked at, in the cells of the job, and the coarse cells across it.
+_WIDEST, _ACROSS, _LAYERS = 48, 24, 10
+_FEWEST_READINGS = 40
+_SCHEDULE = Schedule(groups=2, width=8, cooling=160, warm_up=240, kept=3, spacing=20)
+_STREAM = 3
+# Directions are averaged over this many columns, and judged on this share of the anomalies.
+_SMOOTHING, _SHARE = 2.0, 0.3
+# Induced bodies may seem turned by the first of these degrees, plus the second times the share of
+# the map that they cover: turned bodies can mimic ground that is no set of bodies at all.
+_LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
+
+
+class Verdict(NamedTuple):
+    """The degrees by which the bodies `turn` from the field, and the `strength` of that evidence.
+
+    Induced ground seldom passes a strength of one, and remanent ore mostly passes two.
+    """
+
+    turn: float
+    strength: float
+
+
+def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
+    """Return a small mesh under the strongest anomalies, and the mean readings over its cells."""
+    cell = max(
+        *(np.diff(edges).min() for edges in mesh.edges[:2]), station_spacing(survey.stations)
+    )
+    places, half = survey.stations[:, :2], _WIDEST * cell / 2
+    if np.ptp(places, axis=0).max() > 2 * half:
+        peak = places[np.abs(survey.values - np.median(survey.values)).argmax()]
+        centre = np.minimum(np.maximum(peak, places.min(axis=0) + half), places.max(axis=0) - half)
+        survey = survey.subset(inside_rectangle(survey, centre - half, centre + half))._with_plane()
+    size = np.ptp(survey.stations[:, :2], axis=0).max() / _ACROSS
+    survey = survey.thinned(size)
+    depth = min(_LAYERS * size, float(mesh.depths.max()))
+    return Mesh.around(survey, cell=size, depth=depth, topography=mesh.column_tops()), survey
+
+
+def _moments(term: Readings, ground: Ground, mesh: Mesh) -> Array:
+    """Return the ``(states, 3, ny, nx)`` directions of bodies, times how well they show."""
+    assert ground.directions is not None
+    sources = term.sources(ground)
+    back = term.responses.adjoint(term.responses.apply(sources))
+    seen = np.abs((back * sources).sum(axis=1)).reshape(-1, *mesh.shape).sum(axis=1)
+    return ground.directions.reshape(len(seen), 3, *mesh.shape[1:]) * seen[:, None]
+
+
+def _verdict(moments: Array, inducing: Array) -> Verdict:
+    """Judge the part of the map whose direction departs the most clearly from the field's."""
+    moments = gaussian_filter(moments.astype(float), (0, 0, _SMOOTHING, _SMOOTHING))
+    ways = moments / np.linalg.norm(moments, axis=1, keepdims=True).clip(1e-300)
+    weights = np.linalg.norm(moments, axis=1).mean(axis=0).ravel()
+    mean = (total := ways.mean(axis=0)) / np.linalg.norm(total, axis=0).clip(1e-300)
+    turns = np.degrees(np.arccos(np.tensordot(inducing, mean, 1).clip(-1, 1))).ravel()
+    apart = np.degrees(np.arccos((ways * mean).sum(axis=1).clip(-1, 1)))
+    scatters = np.median(apart, axis=0).ravel()
+    order = np.argsort(scatters - turns)
+    at = order[np.searchsorted(np.cumsum(weights[order]), _SHARE * weights.sum())]
+    chance = _LEAST_TURN + _TURN_OF_SPREAD * weights.mean() ** 2 / (weights**2).mean()
+    return Verdict(float(turns[at]), float((turns[at] - scatters[at]) / chance))
+
+
+def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verdict | None:
+    """Sample the bodies' directions, or return None if there are too few readings for it."""
+    if len(survey) < _FEWEST_READINGS or not np.ptp(survey.stations[:, :2], axis=0).max():
+        return None
+    mesh, survey = _part(mesh, survey)
+    if (
+        len(survey) - survey.trend_columns().shape[1] < _FEWEST_READINGS
+        or not detrended(survey).any()
+    ):
+        return None
+    survey = survey._with(magnetization=UNKNOWN)
+    with reproducible():
+        extent = extent_of(mesh, [survey])
+        template = host_template(mesh, [survey], {}, extent.length)
+        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), False)
+        priors = default_priors(host, extent, Bodies(), {})
+        # The test is of bodies alone: turned strata could mimic any ground.
+        units = [u for u in priors.stack.units if isinstance(u, BodiesPrior) and not u.cap_depth]
+        priors = replace(priors, stack=replace(priors.stack, units=tuple(units)))
+        term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
+        densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
+        records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
+        # So short a run leaves some chains astray.
+        better = records["log_likelihood"] >= np.median(records["log_likelihood"])
+        ground = Ground(records["models"][better], records["directions"][better])
+        return _verdict(_moments(term, ground, mesh), direction(*survey.angles()))

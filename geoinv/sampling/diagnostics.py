@@ -1,0 +1,97 @@
+"""How far the pooled chains can be trusted.
+
+The chains are short, and each need not have seen the whole posterior: they are independent, so
+their scatter gives the error of the pool. That error says nothing of a start that they have all
+not yet forgotten, which shows as a drift from their early states to their late ones.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from geoinv.numerics.arrays import Array
+from geoinv.sampling.summaries import summary_names
+from geoinv.uncertainty.monte_carlo import MATTERS, range_error
+
+# From P10 to P90 of a standard normal variable.
+_WIDTH = 2 * ndtri(0.9)
+# A drift counts by what is left of it after so many of its standard errors.
+_STANDARD_ERRORS = 2.0
+FIGURES = {"r_hat": max, "effective_size": min, "monte_carlo_error": max, "drift": max}
+
+
+def _normal_scores(draws: Array) -> Array:
+    return ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
+
+
+def figures_of(draws: Array) -> dict[str, float]:
+    """Diagnose ``(chains, draws)`` values.
+
+    ``r_hat`` is the rank-normalized split R-hat of Vehtari and others (2021), and
+    ``effective_size`` comes from the scatter of the chains' means. ``monte_carlo_error`` and
+    ``drift`` are in widths from P10 to P90 of the ranks' normal scores.
+    """
+    chains, length = draws.shape
+    scores = _normal_scores(draws)
+    if scores.var() < 1e-12:
+        return {
+            "r_hat": 1.0,
+            "effective_size": float(draws.size),
+            "monte_carlo_error": 0,
+            "drift": 0,
+        }
+    half = length // 2
+    early = scores[:, :half]
+    late = scores[:, -half:]
+    halves = np.vstack([early, late])
+    within = max(halves.var(axis=1, ddof=1).mean(), 1e-12)
+    pooled = within * (half - 1) / half + halves.mean(axis=1).var(ddof=1)
+    effective_size = chains * scores.var(ddof=1) / max(scores.mean(axis=1).var(ddof=1), 1e-12)
+    changes = late.mean(axis=1) - early.mean(axis=1)
+    drift = abs(changes.mean()) - _STANDARD_ERRORS * changes.std(ddof=1) / np.sqrt(chains)
+    error = range_error(scores.ravel(), np.repeat(np.arange(chains), length))
+    return {
+        "r_hat": float(np.sqrt(pooled / within)),
+        "effective_size": float(min(effective_size, draws.size)),
+        "monte_carlo_error": float(error / _WIDTH),
+        "drift": float(max(drift, 0) / _WIDTH),
+    }
+
+
+def with_verdict(figures: dict[str, Any]) -> dict[str, Any]:
+    """Add ``converged``: whether neither an error nor a drift is large enough to matter."""
+    worst = max(*figures["monte_carlo_error"].values(), *figures["drift"].values())
+    return {"converged": bool(worst <= MATTERS), **figures}
+
+
+def diagnosed(table: pd.DataFrame, properties: Sequence[str]) -> dict[str, Any]:
+    """Return the verdict on a table of states, and each of the `FIGURES` by quantity."""
+    figures: dict[str, Any] = {name: {} for name in FIGURES}
+    for quantity in summary_names(properties):
+        draws = table.pivot(index="chain", columns="step", values=quantity).abs().to_numpy()
+        for name, value in figures_of(draws).items():
+            figures[name][quantity] = value
+    return with_verdict(figures)
+
+
+def too_little_effort(account: dict[str, Any]) -> str:
+    """Return the warning for a run whose error or drift matters."""
+    errors = account["monte_carlo_error"]
+    drifts = account["drift"]
+    chains = f"{account['chains']} chains of {account['steps']:,} steps"
+    if "tiles" in account:
+        chains += " in each tile"
+    if max(drifts.values()) > max(errors.values()):
+        quantity = max(drifts, key=drifts.get)
+        found = f"still drifts by {drifts[quantity]:.0%} of its range from P10 to P90"
+    else:
+        quantity = max(errors, key=errors.get)
+        found = f"has a Monte Carlo error of {errors[quantity]:.0%} of its range from P10 to P90"
+    return (
+        f"After {chains}, the bodies' {quantity.replace('_', ' ')} {found}. Another seed would "
+        "give other ranges. Run again with four times the effort (--effort, or effort in Python)."
+    )

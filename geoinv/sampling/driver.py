@@ -1,0 +1,204 @@
+"""The one driver of all chains: cool them, tune them, freeze them, and keep their states.
+
+Chains move in groups, because products with G like wide batches. They share nothing else.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.numerics.progress import task
+from geoinv.numerics.threads import reproducible
+from geoinv.numerics.workers import Workers
+from geoinv.sampling.density import LogDensity
+from geoinv.sampling.langevin import Langevin
+
+_SAMPLER_STREAM = 3
+# Groups report their progress after so many steps, and are saved after so many.
+_STRIDE = 20
+_BETWEEN_CHECKPOINTS = 100
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The course of a run.
+
+    Attributes
+    ----------
+    groups, width : int
+        The count of groups, and of the chains in each.
+    cooling, warm_up : int
+        The steps until the data count in full, and until the tuning ends.
+    kept, spacing : int
+        The states that each chain then gives, and the steps between them.
+    """
+
+    groups: int = 4
+    width: int = 8
+    cooling: int = 180
+    warm_up: int = 280
+    kept: int = 8
+    spacing: int = 15
+
+    @property
+    def chains(self) -> int:
+        """The count of all chains."""
+        return self.groups * self.width
+
+    @property
+    def steps(self) -> int:
+        """The steps of each chain."""
+        return self.warm_up + self.kept * self.spacing
+
+    def with_effort(self, effort: float) -> Self:
+        """Return a schedule of so many times the work, shared between more and longer chains."""
+        groups = max(round(self.groups * np.sqrt(effort)), 1)
+        longer = effort * self.groups / groups
+        return replace(
+            self,
+            groups=groups,
+            cooling=max(round(longer * self.cooling), 1),
+            warm_up=max(round(longer * self.warm_up), 1),
+            spacing=max(round(longer * self.spacing), 1),
+        )
+
+
+class Run(NamedTuple):
+    """What tells one run of chains from any other.
+
+    `seed` and `stream` fix its random numbers. With `checkpoints`, a run of the same `key` that was
+    stopped goes on.
+    """
+
+    label: str
+    seed: int
+    stream: int
+    workers: Workers = Workers()
+    checkpoints: Checkpoints | None = None
+    key: str = ""
+
+
+@dataclass
+class _Group:
+    """Some chains that have `taken` so many steps, and the states that they have kept."""
+
+    number: int
+    dynamics: Langevin
+    nuisances: list[Array]
+    taken: int = 0
+    records: list[dict[str, Array]] = field(default_factory=list)
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = {f"dynamics {name}": array for name, array in vars(self.dynamics).items()}
+        arrays |= {f"nuisance {index}": array for index, array in enumerate(self.nuisances)}
+        for index, record in enumerate(self.records):
+            arrays |= {f"record {index} {name}": array for name, array in record.items()}
+        return arrays | {"taken": np.array(self.taken)}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        self.taken = int(arrays["taken"])
+        self.dynamics = Langevin(
+            **{name: arrays[f"dynamics {name}"] for name in vars(self.dynamics)}
+        )
+        self.nuisances = [arrays[f"nuisance {index}"] for index in range(len(self.nuisances))]
+        records: dict[int, dict[str, Array]] = {}
+        for key, array in arrays.items():
+            if key.startswith("record "):
+                _, index, name = key.split(" ", 2)
+                records.setdefault(int(index), {})[name] = array
+        self.records = [records[index] for index in sorted(records)]
+
+
+class _Leg(NamedTuple):
+    """All that a worker needs to bring groups to a step."""
+
+    densities: Sequence[LogDensity]
+    schedule: Schedule
+    entropy: tuple[int, int]
+    until: int
+
+
+def _random(entropy: tuple[int, int], group: int, step: int) -> np.random.Generator:
+    seed, stream = entropy
+    spawn_key = (stream, _SAMPLER_STREAM, group, step)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=spawn_key))
+
+
+def _started(density: LogDensity, width: int, entropy: tuple[int, int], number: int) -> _Group:
+    random = _random(entropy, number, 0)
+    dynamics = Langevin.starting_at(density.stack.draw(random, width), random)
+    return _Group(number, dynamics, [term.start(width) for term in density.terms])
+
+
+def _advanced(leg: _Leg, group: _Group) -> _Group:
+    density = leg.densities[group.number]
+    schedule = leg.schedule
+    dynamics = group.dynamics
+    with reproducible():
+        for step in range(group.taken + 1, leg.until + 1):
+            random = _random(leg.entropy, group.number, step)
+            cooled = min(step / schedule.cooling, 1.0)
+            group.nuisances, gradient = density.resample(
+                dynamics.latent, group.nuisances, cooled, random
+            )
+            past_warm_up = step - schedule.warm_up
+            if past_warm_up <= 0:
+                dynamics.tune(gradient, step - 1)
+            if past_warm_up == 0:
+                dynamics.freeze()
+            if past_warm_up > 0 and past_warm_up % schedule.spacing == 0:
+                record = density.record(dynamics.latent, group.nuisances, random)
+                group.records.append(record | {"step": np.full(schedule.width, step)})
+            dynamics.advance(gradient, random)
+    group.taken = leg.until
+    return group
+
+
+def _gathered(groups: list[_Group]) -> dict[str, Array]:
+    """Join the records chain by chain. Each is let go once it is copied, to spare memory."""
+    gathered = {}
+    kept = len(groups[0].records)
+    for name, first in list(groups[0].records[0].items()):
+        whole = np.empty((len(groups), len(first), kept, *first.shape[1:]), first.dtype)
+        for group, part in zip(groups, whole, strict=True):
+            for index, record in enumerate(group.records):
+                part[:, index] = record.pop(name)
+        gathered[name] = whole.reshape(len(groups) * len(first) * kept, *first.shape[1:])
+    gathered["chain"] = np.arange(len(gathered["step"])) // kept
+    return gathered
+
+
+def run_chains(densities: Sequence[LogDensity], schedule: Schedule, run: Run) -> dict[str, Array]:
+    """Sample one density with each group of chains.
+
+    Returns the arrays of `LogDensity.record`, with ``chain`` and ``step``. They have a row for each
+    kept state, chain by chain.
+    """
+    entropy = (run.seed, run.stream)
+    groups = [_started(own, schedule.width, entropy, n) for n, own in enumerate(densities)]
+    keys = [f"{run.key}-{run.stream}-{group.number}" for group in groups]
+    for key, group in zip(keys, groups, strict=True):
+        if run.checkpoints and key in run.checkpoints:
+            group.restore(run.checkpoints.read(key))
+    # The densities travel to a cluster with each request, so it gets fewer and longer ones.
+    stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
+    with task(run.label, schedule.steps) as advance:
+        taken = min(group.taken for group in groups)
+        advance(taken)
+        while taken < schedule.steps:
+            until = min((taken // stride + 1) * stride, schedule.steps)
+            behind = [group for group in groups if group.taken < until]
+            leg = _Leg(densities, schedule, entropy, until)
+            for group in run.workers.each(_advanced, leg, behind):
+                groups[group.number] = group
+                if run.checkpoints and (
+                    until % _BETWEEN_CHECKPOINTS == 0 or until == schedule.steps
+                ):
+                    run.checkpoints.write(keys[group.number], group.arrays())
+            advance(until - taken)
+            taken = until
+    return _gathered(groups)

@@ -1,0 +1,274 @@
+"""The Gaussian host and the errors, at scales of one: stated, or learned from the data."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.direct import Assembly
+from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.covariance import Covariance, FieldCovariance, Prior
+from geoinv.fitting.learning import Fit, sample_means
+from geoinv.fitting.parameters import NOISE, Parameters
+from geoinv.fitting.starting import VERTICAL_RATIO, blank_prior, check_learnable, detrended
+from geoinv.geology.prior import ScalePrior
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.resources import Resources
+from geoinv.observations import Observations, Survey
+from geoinv.observations.collection import with_stand_in_errors
+from geoinv.sampling.alone import Alone, fit_alone
+from geoinv.sampling.host_fit import HostFit, host_search_space
+from geoinv.sampling.readings import HostCovariances, sampled_errors, whitening_of
+from geoinv.sampling.strength import cell_errors, local_strength
+from geoinv.sampling.whitening import Whitening
+
+# The host's range, in the lengths of the bodies' fields. A host of longer range would take over the
+# broad part of every anomaly, which is the part that tells a body's depth.
+_RANGE = 3.5
+# The host fades with depth, or thin sheets near the surface would be read as deep bodies. The part
+# that fades has half its deviation at this depth, in those lengths.
+_FADING_DEPTH = 1.5
+_LASTING_PART = 0.1
+# The host's median deviation, as a share of that which explains the data alone. It is also the
+# least: real ground is never as plain as the units, and a weaker host scores worse on known ground.
+_HOST_SHARE = 0.12
+_HOST_LOG_DEVIATION = 1.0
+_ERROR_LOG_DEVIATION = 1.0
+# A host alone calls the sharpest anomalies noise. So the errors' prior is centred on at most this
+# share of a survey's spread, or on the listed errors.
+_HOPED_ERROR = 0.05
+
+
+def _fading(mesh: Mesh, length: float) -> Array:
+    """Return the ``(nz, ny, nx)`` deviation of the default host, which is one at the surface."""
+    depths = np.maximum(mesh.depths, 0) / (_FADING_DEPTH * length)
+    return (_LASTING_PART + 1 / (1 + depths**2)) / (_LASTING_PART + 1)
+
+
+def _surface_deviations(field: FieldCovariance, length: float) -> dict[str, float]:
+    """Return the deviation at the surface of a fading host that is as strong near the surface."""
+    mesh = field.mesh
+    shallowest = mesh.depths[mesh.active].min()
+    shallow = mesh.active & (mesh.depths <= shallowest + _FADING_DEPTH * length)
+    fading = root_mean_square(_fading(mesh, length)[shallow])
+    deviations = {}
+    for name in field.properties:
+        sill = sum(part.sill.get(name, 0.0) for part in field.prior.covariances if part.ranges)
+        sill = sill or sum(part.sill.get(name, 0.0) for part in field.prior.covariances)
+        scale = root_mean_square(field.scale[name][shallow.ravel()])
+        deviations[name] = float(np.sqrt(sill) * scale / fading)
+    return deviations
+
+
+def host_template(
+    mesh: Mesh, sets: list[Observations], options: Mapping[str, Any], length: float
+) -> Prior:
+    """Return a host of unit sills, for bodies of some length. `options` are a `Prior`'s."""
+    check_learnable(sets)
+    names = [*dict.fromkeys(item.property for item in sets)]
+    ranges = _RANGE * length * np.array([1, 1, VERTICAL_RATIO])
+    shape = Covariance("spherical", dict.fromkeys(names, 1.0), ranges)
+    mean = sample_means(sets) | dict(options.get("mean") or {})
+    template = Prior([shape], **{**options, "mean": mean})
+    if template.support == "point":
+        nugget = blank_prior(sets, host_search_space(mesh, sets, names), "likelihood")[1:]
+        template = template.replace(covariances=[shape, *nugget])
+    Problem.on_mesh(mesh, with_stand_in_errors(sets), template)
+    if template.scale or template.depth_weighting:
+        return template
+    return template.replace(scale=dict.fromkeys(names, _fading(mesh, length)))
+
+
+def scaled_problem(problem: Problem, host_scale: float, error_scale: float) -> Problem:
+    """Return a problem with its host's deviation and its errors multiplied."""
+    if host_scale == error_scale == 1:
+        return problem
+    covariances = [
+        part.replace(sill={name: host_scale**2 * sill for name, sill in part.sill.items()})
+        for part in problem.prior.covariances
+    ]
+    sets = [item._raised(error_scale, 0.0) for item in problem.sets]
+    prior = problem.prior.replace(covariances=covariances)
+    return Problem.on_mesh(problem.mesh, sets, prior, problem.solver)
+
+
+class Host:
+    """A host whose covariance and errors are given, for bodies of some `length`.
+
+    Attributes
+    ----------
+    problem : Problem
+        Its prior is the host's, and its sets have the errors, both at a scale of one.
+    sets : list
+        The observations, with the errors that they came with.
+    host_scale, error_scale : ScalePrior
+        By default both are fixed at one.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        length: float,
+        resources: Resources,
+        matrix_free: bool,
+        host_scale: ScalePrior | None = None,
+    ) -> None:
+        self.problem = problem
+        self.sets = problem.sets
+        self.matrix_free = matrix_free
+        self.host_scale = host_scale or ScalePrior()
+        self.error_scale = ScalePrior()
+        if self.host_scale.sampled:
+            self.error_scale = _error_prior(problem.sets, problem.sets)
+        self._length = length
+        self._resources = resources
+
+    def _covariances(self) -> HostCovariances:
+        if self.matrix_free:
+            return NeighbourCovariances(self.problem)
+        return Assembly(self.problem, self._resources).matrix
+
+    @cached_property
+    def error(self) -> Array:
+        """The ``(n,)`` errors that the sampler takes, with none at zero."""
+        deviations = _surface_deviations(self.problem.covariance, self._length)
+        return sampled_errors(self.problem, deviations)
+
+    @cached_property
+    def whitening(self) -> Whitening:
+        """The whitening of the readings."""
+        return whitening_of(self.problem, self._covariances(), self.error)
+
+    @cached_property
+    def alone(self) -> Alone:
+        """The scales that would explain the data without any unit."""
+        return fit_alone(self.problem, self.whitening, self.error, self.error_scale)
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        """By property, the deviation at the surface of a host that explains the data alone."""
+        deviations = _surface_deviations(self.problem.covariance, self._length)
+        return {name: self.alone.host_scale * value for name, value in deviations.items()}
+
+    def finished(
+        self, host_scale: float, error_scale: float, readings: Array
+    ) -> tuple[Problem, Fit | None]:
+        """Return the problem at some scales, and its fit beside ``(k, n)`` readings of states."""
+        return scaled_problem(self.problem, host_scale, error_scale), None
+
+
+def _error_prior(listed: list[Observations], used: list[Observations]) -> ScalePrior:
+    """Return the prior of a factor on the errors in use, which never takes one under the listed."""
+    if not any(item.error.any() for item in used):
+        return ScalePrior()
+    least = 0.0
+    for before, after in zip(listed, used, strict=True):
+        if before.error is not None and before.error.any():
+            inexact = before.error > 0
+            least = max(least, float((before.error[inexact] / after.error[inexact]).max()))
+    return ScalePrior(1.0, _ERROR_LOG_DEVIATION, least)
+
+
+class LearnedHost(Host):
+    """A host of one fixed shape, which `template` has, whose sills and errors are fitted."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        sets: list[Observations],
+        template: Prior,
+        length: float,
+        resources: Resources,
+        matrix_free: bool,
+        solver: str = "auto",
+    ) -> None:
+        self.sets = sets
+        self.matrix_free = matrix_free
+        self._mesh = mesh
+        self._length = length
+        self._solver = solver
+        self._fit = HostFit(mesh, sets, template, resources, matrix_free)
+        fading = _fading(mesh, length)
+        self._fades = any(np.array_equal(scale, fading) for scale in template.scale.values())
+        self._adopt(self._with_hoped_errors(self._fit.alone))
+        self._deviations = _surface_deviations(self.problem.covariance, length)
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        """By property, the deviation at the surface of a host that explains the data alone."""
+        return self._deviations
+
+    @property
+    def needs_pilot(self) -> bool:
+        """Whether more is unknown than the one sill and the one error that chains can scale."""
+        names = [key.name for key in self._parameters.values]
+        return len(self.sets) > 1 or sum(name in NOISE for name in names) > 1
+
+    def _covariances(self) -> HostCovariances:
+        return self._fit.covariances(self.problem)
+
+    def _with_hoped_errors(self, parameters: Parameters) -> Parameters:
+        values = {}
+        for key, value in parameters.values.items():
+            if key.name in NOISE and isinstance(self.sets[key.owner], Survey):
+                survey = self.sets[key.owner]
+                hoped = _HOPED_ERROR * detrended(survey).std()
+                if key.name == "factor":
+                    hoped = max(hoped / root_mean_square(survey.error), 1.0)
+                values[key] = min(value, hoped)
+        return parameters.changed(values)
+
+    def _with_cell_errors(self, item: Observations) -> Observations:
+        if not isinstance(item, Survey):
+            return item
+        raised = np.maximum(item.error, cell_errors(self._mesh, item, self._length))
+        return item._with(error=np.where(item.error > 0, raised, 0.0))
+
+    def _adopt(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        fitted = parameters.with_errors(self.sets)
+        sets = [self._with_cell_errors(item) for item in fitted]
+        prior = self._fit.template.replace(covariances=parameters.structures())
+        self.problem = Problem.on_mesh(self._mesh, sets, prior, self._solver)
+        sill_ratios = np.diag(self._fit.alone.sill_matrix(0)) / np.diag(parameters.sill_matrix(0))
+        alone = float(np.exp(np.log(sill_ratios).mean() / 2))
+        median = _HOST_SHARE * alone
+        self.host_scale = ScalePrior(median, _HOST_LOG_DEVIATION, least=median)
+        self.error_scale = _error_prior(self.sets, fitted)
+        for outdated in ("error", "whitening", "alone"):
+            vars(self).pop(outdated, None)
+
+    def refit(self, readings: Array) -> None:
+        """Fit the sills and the errors to what the ``(k, n)`` readings of some states leave."""
+        self._adopt(self._fit.beside_units(self._parameters, readings))
+
+    def vary(self, readings: Array) -> None:
+        """Let the host be as strong in each place as what ``(k, n)`` readings of states leave."""
+        problem = self.problem
+        scale = dict(self._fit.template.scale)
+        for name in problem.prior.properties:
+            surveys = [t for t in problem.terms if t.functional.dense and t.data.property == name]
+            if surveys:
+                term = max(surveys, key=lambda term: len(term.data))
+                left = (problem.residual - readings)[:, term.rows]
+                strength = local_strength(self._mesh, term.data.locations, left, self._length)
+                scale[name] = scale.get(name, np.ones(self._mesh.shape)) * strength
+        self._fit.rescale(scale)
+        self._adopt(self._parameters)
+
+    def finished(
+        self, host_scale: float, error_scale: float, readings: Array
+    ) -> tuple[Problem, Fit | None]:
+        """Return the problem at some scales, and its fit beside ``(k, n)`` readings of states."""
+        problem = scaled_problem(self.problem, host_scale, error_scale)
+        factors = {"sill": host_scale**2, **dict.fromkeys(NOISE, error_scale)}
+        values = {
+            key: factors.get(key.name, 1.0) * value
+            for key, value in self._parameters.values.items()
+        }
+        final = replace(self._parameters, values=values)
+        return problem, self._fit.described(final, readings, problem, self._fades)

@@ -1,0 +1,263 @@
+"""Fitting the sills of a host of fixed shape, and the errors, to what some units leave."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.linalg
+from scipy.special import ndtri
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.direct import Assembly
+from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.covariance import Covariance, FieldCovariance, Prior
+from geoinv.covariance.support import between_points
+from geoinv.errors import InputError
+from geoinv.fitting.learning import Fit, without_determined_rows
+from geoinv.fitting.likelihood import Likelihood, RangePriors
+from geoinv.fitting.newton import polish
+from geoinv.fitting.parameters import NOISE, Parameters
+from geoinv.fitting.reading_groups import LatticeGroup, PrecomputedGroup, ReadingGroup
+from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
+from geoinv.fitting.starting import (
+    VERTICAL_RATIO,
+    SearchSpace,
+    detrended,
+    scaled_to_data,
+    search_space_of,
+    starting_parameters,
+)
+from geoinv.fitting.steering import Steering
+from geoinv.fitting.subsets import choose_subsets, neighbourhoods
+from geoinv.fitting.vv_plot import PlotOptions, table_of
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.resources import Resources
+from geoinv.observations import Observations
+from geoinv.observations.collection import with_stand_in_errors
+
+# Beside units, a fit leaves the host at least this share of the deviation that it has alone.
+_LEAST_SHARE = 0.15
+# The readings in a neighbourhood, with a stored matrix and without.
+_NEIGHBOURS = 450
+_FEW_NEIGHBOURS = 200
+# Without a stored matrix, a set has at most so many neighbourhoods.
+_MOST_GROUPS = 16
+# Readings are thinned by this step for the neighbourhoods that show the longer scales.
+_THINNING = 16
+# In a fit, exact readings have an error of this share of their spread.
+_EXACT_SHARE = 0.01
+# The V-V table takes so many neighbourhoods.
+_MOST_BINNED = 4
+
+AnyGroup = TypeVar("AnyGroup", bound=ReadingGroup)
+
+
+def _nugget_unit(problem: Problem, nugget: Covariance, rows: Array) -> Array:
+    """Return the covariances of a nugget of unit sill, which only samples see, among some rows."""
+    terms = [term for term in problem.terms if term.functional.on_points]
+    sampled, unit = np.zeros(problem.count, bool), np.zeros((rows.sum(),) * 2)
+    for term in terms:
+        sampled[term.rows] = True
+    if (sampled & rows).any():
+        scale = np.concatenate([t.functional.of_mean(problem.covariance.scale) for t in terms])
+        scale, points = scale[rows[sampled]], problem.points[rows[sampled]]
+        same = between_points(nugget, points, points)
+        unit[np.ix_(sampled[rows], sampled[rows])] = same * scale * scale[:, None]
+    return unit
+
+
+def _spread_parts(sets: list[Observations], chosen: Array) -> list[Array]:
+    """Return a few small neighbourhoods among some readings, spread over each set."""
+    places = np.vstack([item.locations for item in sets])
+    owners = np.repeat(np.arange(len(sets)), [len(item) for item in sets])
+    parts = [chosen[part] for part in neighbourhoods(places[chosen], _FEW_NEIGHBOURS)]
+    kept: set[int] = set()
+    for owner in range(len(sets)):
+        holding = [index for index, part in enumerate(parts) if owner in owners[part]]
+        kept.update(np.random.default_rng(0).permutation(holding)[:_MOST_GROUPS].tolist())
+    return [parts[index] for index in sorted(kept)]
+
+
+def host_search_space(mesh: Mesh, sets: list[Observations], names: Sequence[str]) -> SearchSpace:
+    """Return the limits of a fit in which the ranges are fixed."""
+    steering = Steering(["ranges"], None, list(names), [item.name for item in sets], 1)
+    return search_space_of(mesh, sets, steering, False)
+
+
+def _less(reading_group: AnyGroup, readings: Array) -> AnyGroup:
+    changed = copy.copy(reading_group)
+    changed.residual = reading_group.residual - readings
+    return changed
+
+
+def _nearly_exact(item: Observations) -> Observations:
+    """Give exact readings a slight error, so that none determines another in a fit."""
+    if item.error is None or item.error.all():
+        return item
+    slight = _EXACT_SHARE * (detrended(item).std() or np.abs(item.values).max())
+    return item._with(error=np.where(item.error > 0, item.error, slight))
+
+
+def _with_robust_errors(state: Likelihood) -> Parameters:
+    """Lower the errors of a set whose few worst readings have raised them for all the others.
+
+    They are then such that nine readings in ten lie in their 90% interval.
+    """
+    here, values = state.parameters, {}
+    scores = np.abs(np.concatenate([part.scores() for part in state.parts]))
+    owners = np.concatenate([reading_group.owners for reading_group in state.reading_groups])
+    for key in (key for key in here.values if key.name in NOISE):
+        own = scores[owners == key.owner]
+        ratio = np.quantile(own, 0.9) / ndtri(0.95) / max(root_mean_square(own), 1e-300)
+        # In a normal sample of this size, the ratio stays above this.
+        if ratio < min(1 - 2 / np.sqrt(len(own)), 0.9):
+            values[key] = ratio * here.values[key]
+    return here.changed(values)
+
+
+class HostFit:
+    """Fits a `template` of unit sills, over neighbourhoods of the readings.
+
+    Attributes
+    ----------
+    alone : Parameters
+        The sills and the errors that explain the data without any unit.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        sets: list[Observations],
+        template: Prior,
+        resources: Resources,
+        matrix_free: bool,
+    ) -> None:
+        self._mesh = mesh
+        self._sets = sets
+        self.template = template
+        self._whole: Array | None = None
+        if matrix_free:
+            self._parts = _spread_parts(sets, np.arange(sum(map(len, sets))))
+            state = self._fit_to_neighbourhoods()
+            self._near: list[Any] = list(state.reading_groups[: len(self._parts)])
+        else:
+            self._parts = neighbourhoods(np.vstack([item.locations for item in sets]), _NEIGHBOURS)
+            state = self._fit_to_subsets()
+            self._whole = Assembly(self._unit_problem(), resources).matrix
+            self._near = self._reading_groups(self._parts)
+        if not np.isfinite(state.value):
+            raise InputError(
+                "The errors are so small that the covariance matrix of the data is singular. "
+                "Raise the errors, or leave them out to have them learned."
+            )
+        self.alone = state.parameters
+        self._range_priors = state.range_priors
+
+    def _unit_problem(self) -> Problem:
+        """Return the problem of unit sills and full correlation, whose matrix serves all sills."""
+        sill = dict.fromkeys(self.template.properties, 1.0)
+        shape = self.template.covariances[0].replace(sill=sill, correlation=1.0)
+        prior = self.template.replace(covariances=[shape])
+        return Problem.on_mesh(self._mesh, with_stand_in_errors(self._sets), prior)
+
+    def _reading_groups(self, parts: list[Array]) -> list[Any]:
+        """Return a group of the readings of each neighbourhood."""
+        problem = self._unit_problem()
+        sets = [_nearly_exact(item) for item in self._sets]
+        nearby = NeighbourCovariances(problem) if self._whole is None else None
+        reading_groups = []
+        for part in parts:
+            rows = np.isin(np.arange(problem.count), part)
+            if self._whole is None:
+                assert nearby
+                units = {self.template.covariances[0].model: nearby.among(rows)}
+            else:
+                units = {self.template.covariances[0].model: self._whole[np.ix_(rows, rows)]}
+            for nugget in self.template.covariances[1:]:
+                units["nugget"] = _nugget_unit(problem, nugget, rows)
+            reading_group = PrecomputedGroup(problem, sets, rows, units)
+            columns = reading_group.design[:, reading_group.design.any(axis=0)]
+            reading_group.design = scipy.linalg.orth(columns) if columns.size else columns
+            reading_groups.append(reading_group)
+        return reading_groups
+
+    def _start(self, reading_groups: list[Any]) -> Parameters:
+        scaled = self.template.replace(covariances=scaled_to_data(self.template, reading_groups))
+        search_space = host_search_space(self._mesh, self._sets, self.template.properties)
+        return starting_parameters(scaled, self._sets, search_space)
+
+    def _fit_to_neighbourhoods(self) -> Likelihood:
+        order = np.random.default_rng(0).permutation(sum(map(len, self._sets)))
+        wide = _spread_parts(self._sets, order[: max(len(order) // _THINNING, _FEW_NEIGHBOURS)])
+        reading_groups = self._reading_groups(self._parts + wide)
+        return _polished(reading_groups, self._start(reading_groups))
+
+    def _fit_to_subsets(self) -> Likelihood:
+        field = FieldCovariance(self._mesh, self.template)
+        subsets = choose_subsets(self._mesh, self._sets, self.template.support)
+        reading_groups = [LatticeGroup(subset, field) for subset in subsets]
+        start = self._start(reading_groups)
+        pairs = zip(reading_groups, subsets, strict=True)
+        return _polished([without_determined_rows(*pair, field, start) for pair in pairs], start)
+
+    def covariances(self, problem: Problem) -> Array | NeighbourCovariances:
+        """Return the covariances of the host's readings, in a problem that has this shape."""
+        if self._whole is None:
+            return NeighbourCovariances(problem)
+        field = problem.covariance
+        owners = [field.properties.index(item.property) for item in problem.sets]
+        kinds = np.repeat(owners, [len(item) for item in problem.sets])
+        every = np.ones(problem.count, bool)
+        units = [self._whole]
+        units += [_nugget_unit(problem, nugget, every) for nugget in self.template.covariances[1:]]
+        parts = zip(field.sills, units, strict=True)
+        return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
+
+    def rescale(self, scale: dict[str, Array]) -> None:
+        """Give the template another scale in each cell. This is only for a matrix-free fit."""
+        self.template = self.template.replace(scale=scale)
+        self._near = self._reading_groups(self._parts)
+
+    def _left_by(self, readings: Array, copies: int) -> list[PrecomputedGroup]:
+        """Return what each of so many states leaves, for each neighbourhood of the readings.
+
+        Scattered readings would not do: the few that units cannot fit would govern them.
+        """
+        return [
+            _less(reading_group, own[reading_group.rows])
+            for index, reading_group in enumerate(self._near)
+            for own in np.roll(readings, index, axis=0)[:copies]
+        ]
+
+    def beside_units(self, start: Parameters, readings: Array) -> Parameters:
+        """Fit the sills and the errors to what the ``(k, n)`` readings of some states leave."""
+        bounds = dict(start.bounds)
+        for key in bounds:
+            if key.name == "sill" and key.owner == 0:
+                bounds[key] = (_LEAST_SHARE**2 * self.alone.values[key], bounds[key][1])
+        # Errors that were held back while the host had to explain the anomalies are now free.
+        errors = [(key,) for key, (low, high) in bounds.items() if key.name in NOISE and low < high]
+        start = replace(start, bounds=bounds, free=(*start.among(NOISE, False), *errors))
+        copies = max(len(readings) // len(self._near), 1)
+        state = Likelihood(self._left_by(readings, copies), start, self._range_priors)
+        return _with_robust_errors(polish(state, 0.3 * copies))
+
+    def described(self, final: Parameters, readings: Array, problem: Problem, fades: bool) -> Fit:
+        """Return the `Fit` of a problem's host, beside the ``(k, n)`` readings of some states."""
+        state = Likelihood(self._left_by(readings, 1), final, self._range_priors)
+        table = parameter_table(state, final, self._sets)
+        # A host or a noise of next to nothing is an ordinary result beside units.
+        plain = table[~table["status"].isin([AT_BOUND, UNDETERMINED])]
+        notes = describe(final, plain, self._sets, None)
+        notes[0] = f"Host, {notes[0]}"
+        if fades:
+            notes[0] += "; it fades with depth"
+        vv = table_of(state.reading_groups[:_MOST_BINNED], final, PlotOptions())
+        return Fit(problem.prior, problem.sets, vv, table, 0, notes)
+
+
+def _polished(reading_groups: list[Any], start: Parameters) -> Likelihood:
+    return polish(Likelihood(reading_groups, start, RangePriors(1.0, [VERTICAL_RATIO])), 0.3)

@@ -1,0 +1,130 @@
+"""Sampling the posterior of a mesh in one piece."""
+
+import hashlib
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.bounds import Bounds
+from geoinv.fitting import Fit
+from geoinv.geology.magnetization import MAGNETIC_PROPERTY
+from geoinv.geology.prior import Priors, layer_variances
+from geoinv.geology.stack import Stack
+from geoinv.geology.states import States
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+from geoinv.sampling.density import LogDensity
+from geoinv.sampling.diagnostics import diagnosed
+from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.host import Host, LearnedHost
+from geoinv.sampling.readings import Readings
+from geoinv.sampling.summaries import mean_angles, summary_columns
+from geoinv.version import __version__
+
+# The one value of the column ``style``.
+STYLE = "stack"
+_PILOT = Schedule(groups=2, width=4, cooling=110, warm_up=150, kept=1, spacing=10)
+# The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
+# all of them together with the user's seed, unseen by any diagnostic.
+_PILOT_SEED = 0
+_PILOT_STREAM = 1
+
+
+class Sampled(NamedTuple):
+    """The states, the problem and the fit of their host, and what goes into a posterior's info."""
+
+    states: States
+    problem: Problem
+    fit: Fit | None
+    info: dict[str, Any]
+
+
+def run_key(host: Host, *settings: Any) -> str:
+    """Return a text that tells the checkpoints of one run from those of any other."""
+    stated = repr((__version__, host.matrix_free, *settings))
+    return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
+
+
+def _with_scales_of(host: Host, priors: Priors) -> Priors:
+    return replace(priors, host_scale=host.host_scale, error_scale=host.error_scale)
+
+
+def _after_pilot(
+    host: LearnedHost, priors: Priors, stack: Stack, term: Readings, run: Run
+) -> Readings:
+    """Fit the sills and the errors to what a short run leaves; return the term under them."""
+    pilot = run._replace(
+        label="Pilot run", seed=_PILOT_SEED, stream=_PILOT_STREAM, key=f"{run.key}p"
+    )
+    records = run_chains([LogDensity(stack, [term])] * _PILOT.groups, _PILOT, pilot)
+    better_half = np.argsort(-records["log_likelihood"])[: _PILOT.chains // 2]
+    with task("The host", None):
+        host.refit(records["readings"][better_half])
+        priors = _with_scales_of(host, priors)
+        return term.rewhitened(host.problem, priors, host.whitening, host.error, host.alone)
+
+
+def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
+    names = stack.prior.properties
+    columns = {"chain": records["chain"], "step": records["step"], "style": STYLE}
+    columns |= summary_columns(records["summaries"], names)
+    if "directions" in records:
+        amplitudes = records["models"][:, names.index(MAGNETIC_PROPERTY)]
+        columns |= mean_angles(stack.mesh, amplitudes, records["directions"])
+    for name in ("host_level", "error_scale", "log_likelihood"):
+        columns[name] = records[name]
+    return pd.DataFrame(columns | stack.columns(records["coordinates"]))
+
+
+def sample(
+    host: Host,
+    priors: Priors,
+    bounds: Bounds,
+    schedule: Schedule,
+    seed: int,
+    resources: Resources,
+    stream: int = 0,
+) -> Sampled:
+    """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
+    mesh = host.problem.mesh
+    priors = _with_scales_of(host, priors)
+    stack = Stack(priors.stack, mesh, bounds.on_contrasts(host.problem))
+    key = run_key(host, priors, bounds.fingerprint(), schedule, seed)
+    run = Run("Sampling", seed, stream, resources.workers, resources.checkpoints, key)
+    with task("Likelihood", None):
+        term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
+    stands_out = host.alone.stands_out
+    if isinstance(host, LearnedHost) and host.needs_pilot:
+        term = _after_pilot(host, priors, stack, term, run)
+    records = run_chains([LogDensity(stack, [term])] * schedule.groups, schedule, run)
+
+    # Only the units of the two scales change here, so that the result's host and errors are
+    # typical.
+    table = _table(stack, records)
+    host_unit = root_mean_square(records["host_level"])
+    error_unit = float(np.median(records["error_scale"]))
+    table["host_level"] /= host_unit
+    table["error_scale"] /= error_unit
+    priors = replace(
+        priors,
+        host_scale=host.host_scale.over(host_unit),
+        error_scale=host.error_scale.over(error_unit),
+    )
+    last_states = records["readings"][schedule.kept - 1 :: schedule.kept]
+    problem, fit = host.finished(host_unit, error_unit, last_states)
+
+    variances = layer_variances(Stack(priors.stack, mesh))
+    states = States(records["models"], table, priors, seed, variances, records.get("directions"))
+    account = {"chains": schedule.chains, "steps": schedule.steps}
+    info = {
+        "sampler": account | diagnosed(table, priors.stack.properties),
+        "stands_out": stands_out,
+    }
+    if term.regional.parts:
+        states.regional = term.regional.sources(records["regional"])
+        info["regional"] = term.regional.account(records["regional"])
+    return Sampled(states, problem, fit, info)

@@ -1,0 +1,162 @@
+"""The likelihood of what the units leave of the readings.
+
+That residual is Gaussian. Its covariance is the host's times the square of a scale, the errors'
+times the square of another, and the regional field's. The scales and the regional amplitudes are
+sampled by Metropolis steps, as standard normal coordinates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoinv.geology.prior import ScalePrior, regional_amplitude
+from geoinv.numerics.arrays import Array
+from geoinv.sampling.regional import integrate_out
+from geoinv.sampling.whitening import Whitening
+
+HOST = 0
+ERROR = 1
+# The coordinates from here on are those of the regional parts.
+REGIONAL = 2
+# Past this, in the logarithm of the host over the errors, single precision tells nothing apart.
+_FARTHEST_RATIO = 10.0
+# A scale's step is drawn between these, in its logarithm, to suit any width of its posterior.
+_SHORTEST_STEP = 0.05
+_LONGEST_STEP = 1.0
+
+
+class Heat(NamedTuple):
+    """While chains are annealed, these are added in squares to the scales of host and errors."""
+
+    host: float = 0.0
+    error: float = 0.0
+
+
+class Evaluation(NamedTuple):
+    """The likelihood of each chain, with what its gradient needs.
+
+    `white` are the whitened residuals, and `regional` the coefficients of the regional patterns.
+    """
+
+    log_likelihood: Array
+    rungs: Array
+    error_scales: Array
+    white: Array
+    regional: Array
+
+
+class _Rung(NamedTuple):
+    """The whitened regional patterns, their products with each other, and the log volume."""
+
+    patterns: Array
+    gram: Array
+    log_volume: float
+
+
+class Likelihood:
+    """The likelihood of residuals that come in units of their errors.
+
+    `patterns` are the ``(k, n)`` regional ones in those units, and `owners` the part of each.
+    """
+
+    def __init__(
+        self,
+        whitening: Whitening,
+        host_scale: ScalePrior,
+        error_scale: ScalePrior,
+        patterns: Array,
+        owners: Array,
+    ) -> None:
+        self.whitening = whitening
+        self.host_scale = host_scale
+        self.error_scale = error_scale
+        self._patterns = whitening.rotate(patterns.astype(np.float32))
+        self._owners = owners
+        self._rungs: dict[int, _Rung] = {}
+        self.count = REGIONAL + len(set(owners.tolist()))
+
+    def _rung(self, rung: int) -> _Rung:
+        if rung not in self._rungs:
+            patterns = self.whitening.whiten(self._patterns, np.full(len(self._patterns), rung))
+            precise = patterns.astype(float)
+            self._rungs[rung] = _Rung(precise, precise @ precise.T, self.whitening.log_volume(rung))
+        return self._rungs[rung]
+
+    def host_scales(self, evaluation: Evaluation) -> Array:
+        """Return the host's scales as the ladder has rounded them."""
+        return evaluation.error_scales * np.exp(self.whitening.spacing * evaluation.rungs)
+
+    def at_scales(
+        self,
+        rotated: Array,
+        host_scales: Array,
+        error_scales: Array,
+        amplitudes: Array,
+        normals: Array | None = None,
+    ) -> Evaluation:
+        """Evaluate rotated residuals, with ``(chains, parts)`` amplitudes of the regional field.
+
+        With ``(chains, patterns)`` `normals`, the regional coefficients are a draw, not the mean.
+        """
+        log_ratios = np.clip(np.log(host_scales / error_scales), -_FARTHEST_RATIO, _FARTHEST_RATIO)
+        rungs = np.rint(log_ratios / self.whitening.spacing).astype(int)
+        tables = [self._rung(rung) for rung in rungs.tolist()]
+        white = self.whitening.whiten(rotated, rungs).astype(float)
+        projections = np.array([own.patterns @ row for own, row in zip(tables, white, strict=True)])
+        units = error_scales[:, None]
+        gains, coefficients = integrate_out(
+            np.array([own.gram for own in tables]),
+            projections / units,
+            np.ascontiguousarray(amplitudes[:, self._owners] / units),
+            np.zeros(projections.shape) if normals is None else normals,
+        )
+        misfits = np.einsum("ki,ki->k", white, white) / error_scales**2
+        log_volumes = np.array([own.log_volume for own in tables])
+        log_volumes += self.whitening.freedom * np.log(error_scales)
+        log_likelihood = gains - misfits / 2 - log_volumes
+        return Evaluation(log_likelihood, rungs, error_scales, white, coefficients * units)
+
+    def evaluate(
+        self, rotated: Array, coordinates: Array, heat: Heat, normals: Array | None = None
+    ) -> Evaluation:
+        """Do as `at_scales`, at ``(chains, count)`` coordinates."""
+        host_scales = np.hypot(self.host_scale.at(coordinates[:, HOST]), heat.host)
+        error_scales = np.hypot(self.error_scale.at(coordinates[:, ERROR]), heat.error)
+        amplitudes = regional_amplitude(coordinates[:, REGIONAL:])
+        return self.at_scales(rotated, host_scales, error_scales, amplitudes, normals)
+
+    def gradient(self, evaluation: Evaluation) -> Array:
+        """Return the ``(chains, n)`` gradient of the log likelihood by the residuals."""
+        left = evaluation.white.copy()
+        for chain, rung in enumerate(evaluation.rungs.tolist()):
+            left[chain] -= evaluation.regional[chain] @ self._rung(rung).patterns
+        by_white = (-left / evaluation.error_scales[:, None] ** 2).astype(np.float32)
+        return self.whitening.rotate_back(self.whitening.whiten_back(by_white, evaluation.rungs))
+
+    def _proposal(self, coordinates: Array, random: np.random.Generator) -> Array:
+        """Move one of host, errors and regional field, so that a stiff one holds no other back."""
+        shape = coordinates.shape
+        sizes = np.exp(random.uniform(np.log(_SHORTEST_STEP), np.log(_LONGEST_STEP), shape))
+        sizes[:, HOST] /= self.host_scale.log_deviation or 1.0
+        sizes[:, ERROR] /= self.error_scale.log_deviation or 1.0
+        sizes[:, REGIONAL:] = np.sqrt(sizes[:, REGIONAL:])
+        chosen = random.integers(REGIONAL + 1, size=(len(coordinates), 1))
+        moving = np.minimum(np.arange(self.count), REGIONAL) == chosen
+        return coordinates + np.where(moving, sizes * random.standard_normal(shape), 0.0)
+
+    def resample(
+        self, rotated: Array, coordinates: Array, heat: Heat, random: np.random.Generator
+    ) -> tuple[Array, Evaluation]:
+        """Take a Metropolis step of each chain's coordinates; return them and their evaluation."""
+        proposed = self._proposal(coordinates, random)
+        if heat != Heat():
+            # Scales that rose to meet a misfit before the units have formed would stay high.
+            proposed[:, :REGIONAL] = coordinates[:, :REGIONAL]
+        current = self.evaluate(rotated, coordinates, heat)
+        trial = self.evaluate(rotated, proposed, heat)
+        log_odds = trial.log_likelihood - current.log_likelihood
+        log_odds += (coordinates**2 - proposed**2).sum(axis=1) / 2
+        accepted = log_odds > -random.exponential(size=len(coordinates))
+        for kept, new in zip(current, trial, strict=True):
+            kept[accepted] = new[accepted]
+        return np.where(accepted[:, None], proposed, coordinates), current

@@ -1,0 +1,338 @@
+"""The ground that is not Gaussian, in plain arrays: bodies in a host, within bounds, or both.
+
+Given the bodies of a state, the host is the engine's problem with their readings taken off. A
+realization is therefore an ordinary one whose unconditional draw has those bodies in it.
+
+With remanence, all is computed with the sum of the host's and the bodies' susceptibility, which is
+turned into the effective one only on the way out.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.bounds import Bounds
+from geoinv.cokriging.candidate_covariances import sampled_covariances
+from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.iterative import ROUGH
+from geoinv.cokriging.problem import Term
+from geoinv.cokriging.realizations import Batch, StateContribution
+from geoinv.cokriging.sampled import VarianceDraws
+from geoinv.geology.magnetization import MAGNETIC_PROPERTY
+from geoinv.geology.states import States
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import reproducible
+from geoinv.observations import Magnetic, Observations
+from geoinv.sampling.projection import Projection
+from geoinv.sampling.regional import regional_readings
+from geoinv.sampling.remanence import Remanence
+from geoinv.sampling.validation import leave_out
+
+# Without states, this many realizations stand for the distribution of each cell.
+_ENSEMBLE, _ENSEMBLE_SEED = 256, 0
+_WORKSPACE, _BATCH_VALUES = 64_000_000, 8_000_000
+
+
+@dataclass
+class Ensemble:
+    """Realizations that stand for the whole posterior.
+
+    `cells` is ``(k, properties, cells)`` in single precision, `trends` is ``(m, k)``, and
+    `readings` is ``(n, k)``.
+    """
+
+    cells: Array
+    trends: Array
+    readings: Array
+
+
+class Mixture:
+    """A `Distribution` of the bodies of some `states`, if any, in the host of a problem."""
+
+    def __init__(
+        self, problem: Problem, states: States | None, bounds: Bounds, resources: Resources
+    ) -> None:
+        self.problem = problem
+        self._states = states
+        self._bounds = bounds
+        self._names = problem.prior.properties
+        self._count = len(states.table) if states else _ENSEMBLE
+        self._remanence = None
+        known = None
+        if states:
+            self._bodies = states.models.mean(axis=0, dtype=float)
+            known = dict(zip(self._names, self._bodies[:, None], strict=True))
+            if states.directions is not None:
+                self._remanence = Remanence(states, problem.mesh)
+        # Validation samples again from this system, and must not depend on the threads either.
+        with reproducible():
+            exact = bool(self._remanence) and choose_solver(problem, resources.budget).kind.factored
+            parts = [self._excess_of(item, item, exact) for item in problem.sets]
+            self._excess = np.vstack(parts)
+            self.host = Conditional(
+                problem,
+                resources.local(),
+                VarianceDraws(self._count),
+                known=known,
+                excess=self._excess.mean(axis=1),
+            )
+        self.host.resources = resources
+        self.host.loosen(ROUGH)
+        self._seed = states.seed if states and not self.host.solver.factored else _ENSEMBLE_SEED
+
+    def _of(self, rows: Rows, models: Array) -> Array:
+        """Return the ``(n, k)`` readings of ``(k, properties, cells)`` models."""
+        cells = {name: models[:, self._names.index(name)] for name in rows.blocks}
+        if not self.host.solver.factored:
+            return rows.of_stores(cells)
+        return rows.of_cells({name: own.astype(float) for name, own in cells.items()}, _WORKSPACE)
+
+    def _excess_of(self, item: Observations, fitted: Observations | None, exact: bool) -> Array:
+        """Return the ``(n, states)`` readings that G and the cells leave out.
+
+        They are the regional field, with the plane of `fitted`, and what remanence adds.
+        """
+        excess = np.zeros((len(item), self._count))
+        if self._states and self._states.regional:
+            excess += regional_readings(self._states.regional, self._names, item, fitted)
+        if self._remanence:
+            excess += self._remanence.excess(item, np.arange(self._count), exact)
+        return excess
+
+    def _mean_excess_of(self, item: Observations, fitted: Observations | None) -> Array:
+        excess = np.zeros(len(item))
+        if self._states and self._states.regional:
+            excess += regional_readings(self._states.regional.mean(), self._names, item, fitted)[
+                :, 0
+            ]
+        if self._remanence:
+            excess += self._remanence.excess(item, None, False)[:, 0]
+        return excess
+
+    def _added(self, seed: int, numbers: range) -> StateContribution:
+        states = self._states
+        assert states
+        chosen = states.chosen(seed, numbers)
+        cells = {name: states.models[chosen, index] for index, name in enumerate(self._names)}
+        host_scales = states.table["host_level"].to_numpy()[chosen]
+        error_scales = None if states.migrated else states.table["error_scale"].to_numpy()[chosen]
+        return StateContribution(host_scales, cells, self._excess[:, chosen], error_scales)
+
+    def _unbounded(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
+        added = partial(self._added, seed) if self._states else None
+        return self.host.realizations(seed, numbers, method, most, added)
+
+    def _gathered(self, bounded: bool) -> Ensemble:
+        problem, names, count = self.problem, self._names, self._count
+        cells = np.empty((count, len(names), size := problem.mesh.size), np.float32)
+        ensemble = Ensemble(
+            cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
+        )
+        draw = self._drawn if bounded else self._unbounded
+        for batch in draw(self._seed, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
+            rows = slice(batch.numbers.start, batch.numbers.stop)
+            ensemble.cells[rows] = np.stack([batch.fields[name] for name in names], axis=1)
+            ensemble.trends[:, rows], ensemble.readings[:, rows] = batch.trends, batch.readings
+        return ensemble
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """One realization of each state."""
+        return self._gathered(True)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        variances = self._gathered(False).cells.var(axis=0, dtype=float)
+        with task("Preparing the bounds", None):
+            return Projection(self.problem, self._bounds, variances)
+
+    def _drawn(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
+        projection = self._projection if self._bounds else None
+        for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
+            yield projection.project(batch) if projection else batch
+
+    def _make_effective(self, cells: Array, seed: int, numbers: range) -> None:
+        """Turn the ``(k, size)`` susceptibility of some realizations into the amplitude."""
+        assert self._remanence and self._states
+        ends, free = self._bounds.ends.get(MAGNETIC_PROPERTY), np.ones(cells.shape[1], bool)
+        # Cells that were measured keep what was measured.
+        for term in self.problem.terms:
+            if term.data.property == MAGNETIC_PROPERTY and term.functional.cells is not None:
+                free[term.functional.cells] = False
+        for own, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
+            sizes = np.linalg.norm(
+                self._remanence.vectors(own, self._remanence.turned(state)), axis=0
+            )
+            np.copyto(own, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
+
+    @cached_property
+    def cells(self) -> Array:
+        """The ensemble's cells as users see them."""
+        if not self._remanence:
+            return self.ensemble.cells
+        cells = self.ensemble.cells.copy()
+        self._make_effective(cells[:, self._remanence.index], self._seed, range(self._count))
+        return cells
+
+    def realizations(
+        self, seed: int, numbers: range, method: str = "fftma", most: int = 50
+    ) -> Iterator[Batch]:
+        """Yield some realizations, in batches of at most `most`."""
+        for batch in self._summed(seed, numbers, method, most):
+            if self._remanence:
+                self._make_effective(batch.fields[MAGNETIC_PROPERTY], seed, batch.numbers)
+            yield batch
+
+    def _summed(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
+        if not self.host.solver.factored and (seed, method) == (self._seed, "fftma"):
+            # Each would take a solve, and the ensemble needs the same ones.
+            cells = self.ensemble.cells
+            trends = self.ensemble.trends
+            readings = self.ensemble.readings
+            for k in numbers[: max(self._count - numbers.start, 0)]:
+                fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
+                yield Batch(range(k, k + 1), fields, readings[:, [k]], trends=trends[:, [k]])
+                numbers = numbers[1:]
+        yield from self._drawn(seed, numbers, method, most)
+
+    @cached_property
+    def _free_mean(self) -> Array:
+        """The ``(properties, cells)`` mean without bounds, in which the host is exact."""
+        mean = np.array([*self.host.mean().values()])
+        return mean + self._bodies if self._states else mean
+
+    @cached_property
+    def _mean(self) -> Array:
+        if not self._bounds:
+            return self._free_mean
+        mean = self.ensemble.cells.mean(axis=0, dtype=float)
+        return np.clip(mean, *self._bounds.stacked(self.problem))
+
+    @cached_property
+    def _shown_mean(self) -> Array:
+        mean = self._mean.copy()
+        if self._remanence:
+            index = self._remanence.index
+            mean[index] = self.cells[:, index].mean(axis=0, dtype=float)
+        return np.clip(mean, *self._bounds.stacked(self.problem)) if self._bounds else mean
+
+    def mean(self) -> Fields:
+        """Return the ``(size,)`` mean of each property."""
+        return dict(zip(self._names, self._shown_mean.copy(), strict=True))
+
+    def mean_vectors(self) -> Array:
+        """Return the ``(3, size)`` mean magnetization over the inducing field, if it is sampled."""
+        remanence = self._remanence
+        assert remanence
+        return remanence.vectors(self._mean[remanence.index], remanence.mean_turned())
+
+    def variance(self) -> Fields:
+        """Return the ``(size,)`` variance of each property, from the ensemble."""
+        cells, total = self.cells, np.zeros(self._mean.shape)
+        for rows in spans(len(cells), max(_BATCH_VALUES // total.size, 1)):
+            total += ((cells[rows] - self._shown_mean) ** 2).sum(axis=0)
+        return dict(zip(self._names, total / len(cells), strict=True))
+
+    @property
+    def trend(self) -> Array:
+        """The ``(m,)`` mean coefficients of the trends."""
+        return self.ensemble.trends.mean(axis=1) if self._bounds else self.host.trend
+
+    @cached_property
+    def predicted(self) -> Array:
+        """The ``(n,)`` noise-free readings of the mean model, trends included."""
+        problem, predicted = self.problem, self.host.predicted
+        if self._bounds:
+            predicted += problem.design @ (self.trend - self.host.trend)
+            shift = (self._mean - self._free_mean)[None]
+            for term in (term for term in problem.terms if not term.functional.on_points):
+                predicted[term.rows] += self._of(term.functional, shift)[:, 0]
+        return predicted
+
+    def predict(
+        self, query: Observations, term: Term | None, spread: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the mean and the variance of noise-free readings, with the trend of `term`."""
+        if self._remanence and isinstance(query, Magnetic):
+            query = query._with(magnetization=None)
+        rows, design = self.problem.placed(query, term)
+        if rows.on_points:
+            return self._at_points(query, rows)
+        mean = rows.of_stores(dict(zip(self._names, self._mean[:, None], strict=True)))[:, 0]
+        mean += self._mean_excess_of(query, term.data if term else None)
+        variance = np.full(len(query), np.nan)
+        if spread:
+            variance = self._ensemble_readings(query, term).var(axis=1, ddof=1)
+        return mean + design @ self.trend + getattr(query, "background", 0.0), variance
+
+    def _ensemble_readings(self, query: Observations, term: Term | None) -> Array:
+        """Return the ``(k, count)`` noise-free readings of the ensemble."""
+        rows, design = self.problem.placed(query, term)
+        readings = self._of(rows, self.ensemble.cells) + design @ self.ensemble.trends
+        if self._states:
+            excess = self._excess_of(query, term.data if term else None, self.host.solver.factored)
+            readings += excess[:, self._states.chosen(self._seed, range(self._count))]
+        return readings
+
+    def covariances(
+        self, query: Observations, term: Term | None, name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return the two matrices of `candidate_covariances`, from the ensemble."""
+        if self._remanence and isinstance(query, Magnetic):
+            query = query._with(magnetization=None)
+        readings = self._ensemble_readings(query, term)
+        chains = np.arange(self._count)
+        if self._states:
+            chosen = self._states.chosen(self._seed, range(self._count))
+            chains = self._states.table["chain"].to_numpy()[chosen]
+        return sampled_covariances(
+            readings, self.cells[:, self._names.index(name)], weights, chains
+        )
+
+    @cached_property
+    def _weights(self) -> Array:
+        """The ``(n, states)`` dual weights of the host beside each state's bodies."""
+        if not self._states:
+            return self.host.weights[:, None]
+        readings = [self._of(term.functional, self._states.models) for term in self.problem.terms]
+        left = self.problem.residual[:, None] - np.vstack(readings) - self._excess
+        return self.host.solver.system.solve(left)[0]
+
+    def _at_points(self, query: Observations, rows: Rows) -> tuple[Array, Array]:
+        """Predict the host at the points themselves, and the bodies by the cells that hold them."""
+        means, variance = self.host.corrections(
+            rows, sparse.csr_array((len(query), len(self.trend))), self._weights
+        )
+        if self._states:
+            means += self._of(rows, self._states.models)
+        mean = self.problem.expected(query, rows) + means.mean(axis=1)
+        variance = variance + means.var(axis=1)
+        if self._bounds:
+            # A point follows its cell only as far as the samples leave it free.
+            shift = self._of(rows, (self._mean - self._free_mean)[None])[:, 0]
+            mean += np.clip(shift, -np.sqrt(variance), np.sqrt(variance))
+        return mean, variance
+
+    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
+        """Predict each reading from bodies that were sampled without it."""
+        if not self._states or not self.host.solver.factored:
+            return self.host.leave_out(groups)
+        return leave_out(self.host, self._states, self._bounds, groups)
+
+    def account(self) -> dict[str, Any]:
+        """Return the host's solver, and the size of the ensemble."""
+        return self.host.account() | {"ensemble": self._count}
+
+    def fingerprint(self) -> str:
+        """Return a text that differs between solutions that have different realizations."""
+        bodies = hashlib.sha256(self._states.models.data if self._states else b"").hexdigest()[:16]
+        return f"{self.host.fingerprint()}-{bodies}-{self._bounds.fingerprint()}"

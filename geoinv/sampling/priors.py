@@ -1,0 +1,80 @@
+"""Where the priors meet the data: their sizes come from the survey, and their contrasts in part."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from geoinv.fitting.starting import detrended
+from geoinv.geology.contrasts import Contrasts
+from geoinv.geology.default_stack import Extent, default_stack
+from geoinv.geology.description import Bodies, Interval
+from geoinv.geology.prior import Priors
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import station_spacing
+from geoinv.mesh.layout import in_borehole
+from geoinv.observations import Observations, Survey
+from geoinv.sampling.host import Host
+from geoinv.sampling.remanence import inducing_angles
+
+# The bodies' length is this share of the surveyed width.
+_LENGTH_IN_WIDTHS = 0.05
+# A survey that is wide for its detail looks for smaller bodies. Its detail is the station spacing,
+# or the height above the ground if that is greater.
+_LENGTH_IN_DETAILS = 2.0
+# Cells cannot draw a field whose shortest wave, of three lengths, is under two cells.
+_LEAST_LENGTH_IN_CELLS = 2 / 3
+# A profile or a narrow strip sees about this share of its length to the side.
+_NARROWEST = 0.25
+# The deviation of the ground outside the mesh, over that of a host which explains the data alone.
+_OUTSIDE = 0.5
+
+
+def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
+    """Return the sizes of the priors. With no stations over the ground, they are the mesh's."""
+    low = np.array([edges[0] for edges in mesh.edges[:2]])
+    high = np.array([edges[-1] for edges in mesh.edges[:2]])
+    sides = high - low
+    detail = np.inf
+    ground = float(np.median(mesh.ground[mesh.active.any(axis=0)]))
+    surveys = [
+        item.stations[~in_borehole(item.stations)] for item in sets if isinstance(item, Survey)
+    ]
+    surveys = [
+        stations for stations in surveys if len(stations) and np.ptp(stations[:, :2], 0).any()
+    ]
+    if surveys:
+        spacing = min(station_spacing(stations) for stations in surveys)
+        detail = min(max(station_spacing(own), np.median(own[:, 2]) - ground) for own in surveys)
+        places = np.clip(np.vstack(surveys)[:, :2], low, high)
+        low = places.min(axis=0)
+        high = places.max(axis=0)
+        sides = np.minimum(high - low + spacing, sides)
+    width = float(np.sqrt(np.maximum(sides, _NARROWEST * sides.max()).prod()))
+    length = min(_LENGTH_IN_WIDTHS * width, _LENGTH_IN_DETAILS * detail)
+    cell = max(np.diff(edges).min() for edges in mesh.edges[:2])
+    x, y = ((low + high) / 2).tolist()
+    return Extent(float(max(length, _LEAST_LENGTH_IN_CELLS * cell)), width, (x, y, ground))
+
+
+def default_priors(
+    host: Host, extent: Extent, stated: Bodies, room: Mapping[str, Interval]
+) -> Priors:
+    """Return the priors of the default ground. `room` is what the bounds leave of contrasts."""
+    deviations = host.deviations
+    contrasts = Contrasts(stated.contrast, deviations, room)
+    surveys = [item for item in host.sets if isinstance(item, Survey)]
+    slopes = {}
+    for survey in surveys:
+        if survey.trend in ("constant", "lines"):
+            # Such a slope would make about a third of the survey's spread.
+            slopes[survey.name] = float(detrended(survey).std() / extent.width)
+    outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
+    return Priors(
+        extent,
+        default_stack(stated, extent, contrasts, inducing_angles(host.sets)),
+        {name: contrasts.median_size(name) for name in deviations},
+        host.host_scale,
+        host.error_scale,
+        outside,
+        slopes,
+    )

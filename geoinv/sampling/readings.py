@@ -1,0 +1,193 @@
+"""The term of the readings: surveys and samples, which are linear in the ground."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from geoinv.cokriging import Problem
+from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.fitting.starting import detrended
+from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
+from geoinv.geology.prior import Priors
+from geoinv.geology.stack import Ground
+from geoinv.numerics.arrays import Array
+from geoinv.sampling.alone import Alone
+from geoinv.sampling.density import TermValue
+from geoinv.sampling.likelihood import ERROR, Evaluation, Heat, Likelihood
+from geoinv.sampling.regional import RegionalPatterns
+from geoinv.sampling.responses import Responses
+from geoinv.sampling.whitening import (
+    DenseWhitening,
+    SparseWhitening,
+    Whitening,
+    independent_columns,
+)
+
+# The sampler takes exact readings to have an error of this share of their set's size.
+_EXACT_SHARE = 0.01
+# G is compressed as far as the errors allow, or as this share of a set's size does.
+_COMPRESSION_SHARE = 0.02
+# Along the cooling, the host that is added, over one that would explain the data alone.
+_COOLING_SHARES = (0, 0.12, 0.9, 1)
+_ADDED_HOSTS = (3, 1, 0.1, 0.01)
+# At the start, the errors' variance is so many times its own.
+_ERROR_HEAT = 30.0
+# The errors' scale starts at this share of the one that a host alone leaves.
+_FIRST_ERROR = 1 / 3
+
+HostCovariances = Array | NeighbourCovariances
+
+
+def _sizes(problem: Problem, contrasts: dict[str, float]) -> Array:
+    """Return for each reading its survey's spread or, for a sample, the contrast of a body."""
+    sizes = np.empty(problem.count)
+    for term in problem.terms:
+        if term.functional.dense:
+            sizes[term.rows] = detrended(term.data.subset(term.data.sound())).std()
+        else:
+            sizes[term.rows] = contrasts[term.data.property]
+    return np.maximum(sizes, 1e-10)
+
+
+def sampled_errors(problem: Problem, contrasts: dict[str, float]) -> Array:
+    """Return the ``(n,)`` errors at a scale of one, with none at zero."""
+    return np.where(problem.error > 0, problem.error, _EXACT_SHARE * _sizes(problem, contrasts))
+
+
+def whitening_of(
+    problem: Problem, host: HostCovariances, error: Array, kept: Array | None = None
+) -> Whitening:
+    """Return the whitening of a problem's readings, or of a mask of them."""
+    kept = np.ones(problem.count, bool) if kept is None else kept
+    if isinstance(host, NeighbourCovariances):
+        return SparseWhitening(host, error, problem.design, kept)
+    return DenseWhitening(host, error, problem.design, kept)
+
+
+def scaled_data(problem: Problem, error: Array) -> Array:
+    """Return the data over their errors, in single precision."""
+    # A level may be far larger than the anomalies, which single precision would then lose.
+    data = problem.residual / error
+    trends = independent_columns(problem.design / error[:, None])
+    return (data - trends @ (data @ trends)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A `Term`. Its nuisance variables are the coordinates of its `likelihood`.
+
+    Attributes
+    ----------
+    data, error : numpy.ndarray
+        The ``(n,)`` `scaled_data`, and the errors that they are scaled by.
+    magnetic : int
+        The index of the property that has directions, where the ground has any.
+    """
+
+    responses: Responses
+    regional: RegionalPatterns
+    likelihood: Likelihood
+    data: Array
+    error: Array
+    alone: Alone
+    magnetic: int
+
+    @classmethod
+    def of(
+        cls, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
+    ) -> Self:
+        """Build the term for a whitening of readings with these errors."""
+        tolerances = np.maximum(error, _COMPRESSION_SHARE * _sizes(problem, priors.contrasts))
+        largest = {name: 2 * size or 1e-30 for name, size in priors.contrasts.items()}
+        matrix_free = isinstance(whitening, SparseWhitening)
+        turned = priors.stack.magnetization is not None
+        responses = Responses(problem, tolerances, largest, matrix_free, turned)
+        regional = RegionalPatterns(problem, priors, error)
+        likelihood = _likelihood(priors, regional, whitening, error)
+        magnetic = problem.prior.properties.index(MAGNETIC_PROPERTY) if turned else 0
+        return cls(
+            responses, regional, likelihood, scaled_data(problem, error), error, alone, magnetic
+        )
+
+    def rewhitened(
+        self, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
+    ) -> Self:
+        """Return the term for another host, other errors or fewer readings, with the same G."""
+        likelihood = _likelihood(priors, self.regional, whitening, error)
+        data = scaled_data(problem, error)
+        return replace(self, likelihood=likelihood, data=data, error=error, alone=alone)
+
+    def start(self, chains: int) -> Array:
+        """Return coordinates at the medians, but for the errors, which start from the data."""
+        coordinates = np.zeros((chains, self.likelihood.count))
+        prior = self.likelihood.error_scale
+        if prior.sampled:
+            error_scale = max(_FIRST_ERROR * self.alone.error_scale, prior.least)
+            coordinates[:, ERROR] = np.log(error_scale / prior.median) / prior.log_deviation
+        return coordinates
+
+    def _heat(self, cooled: float) -> Heat:
+        if cooled >= 1:
+            return Heat()
+        added = np.exp(np.interp(cooled, _COOLING_SHARES, np.log(_ADDED_HOSTS)))
+        least_error = min(self.alone.error_scale, 1.0)
+        added_error = least_error * np.sqrt(_ERROR_HEAT ** (1 - cooled) - 1)
+        return Heat(added * self.alone.host_scale, added_error)
+
+    def sources(self, ground: Ground) -> Array:
+        """Return the models that `responses` take."""
+        if ground.directions is None:
+            return ground.contrasts
+        return with_components(ground.contrasts, self.magnetic, ground.directions)
+
+    def predicted(self, ground: Ground) -> Array:
+        """Return the ``(chains, n)`` readings of some ground, in the data's units."""
+        return self.responses.apply(self.sources(ground)) * self.responses.noise
+
+    def _rotated_residuals(self, ground: Ground) -> Array:
+        residuals = self.data - (self.predicted(ground) / self.error).astype(np.float32)
+        return self.likelihood.whitening.rotate(residuals)
+
+    def _value(self, ground: Ground, evaluation: Evaluation) -> TermValue:
+        by_reading = self.likelihood.gradient(evaluation) * (-self.responses.noise / self.error)
+        by_source = self.responses.adjoint(by_reading.astype(np.float32))
+        if ground.directions is None:
+            return TermValue(evaluation.log_likelihood, Ground(by_source))
+        by_part = components_back(ground.contrasts, self.magnetic, ground.directions, by_source)
+        return TermValue(evaluation.log_likelihood, Ground(*by_part))
+
+    def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
+        """Return the term and its gradient."""
+        rotated = self._rotated_residuals(ground)
+        return self._value(ground, self.likelihood.evaluate(rotated, nuisance, self._heat(cooled)))
+
+    def resample(
+        self, ground: Ground, nuisance: Array, cooled: float, random: np.random.Generator
+    ) -> tuple[Array, TermValue]:
+        """Move the scales and the amplitudes; return them, and `evaluate` there."""
+        rotated = self._rotated_residuals(ground)
+        moved, evaluation = self.likelihood.resample(rotated, nuisance, self._heat(cooled), random)
+        return moved, self._value(ground, evaluation)
+
+    def record(
+        self, ground: Ground, nuisance: Array, random: np.random.Generator
+    ) -> dict[str, Array]:
+        """Return the scales, the log likelihood, and a draw of the regional field."""
+        normals = random.standard_normal((len(nuisance), len(self.regional.owners)))
+        rotated = self._rotated_residuals(ground)
+        evaluation = self.likelihood.evaluate(rotated, nuisance, Heat(), normals)
+        return {
+            "host_level": self.likelihood.host_scales(evaluation),
+            "error_scale": evaluation.error_scales,
+            "log_likelihood": evaluation.log_likelihood,
+            "regional": evaluation.regional,
+            "readings": self.predicted(ground) + evaluation.regional @ self.regional.readings,
+        }
+
+
+def _likelihood(
+    priors: Priors, regional: RegionalPatterns, whitening: Whitening, error: Array
+) -> Likelihood:
+    patterns = regional.readings / error
+    return Likelihood(whitening, priors.host_scale, priors.error_scale, patterns, regional.owners)

@@ -1,0 +1,207 @@
+"""The regional field: that of the ground under and beside the mesh, and each survey's slope.
+
+It is Gaussian, and a few patterns over the readings hold nearly all of it. Its parts each have an
+amplitude, which is sampled. Given those, the patterns' coefficients are integrated out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from geoinv.cokriging import Problem
+from geoinv.geology.outside import BELOW, BESIDE, outside_of
+from geoinv.geology.prior import Priors
+from geoinv.geology.states import Regional
+from geoinv.kernels import PrismRows
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import vectorized
+from geoinv.observations import Observations, Survey
+from geoinv.observations.surveys import is_remanent
+from geoinv.sampling.whitening import independent_columns
+
+SLOPE = "slope"
+# The field of the ground beside the mesh is the sharper, and needs more patterns.
+_PATTERNS = {BELOW: 16, BESIDE: 24}
+# The patterns are found from at most so many readings of a survey.
+_MOST_READINGS = 1000
+
+
+class Part(NamedTuple):
+    """One part of the field, with one amplitude.
+
+    `owner` is a property for the ground `BELOW` or `BESIDE`, and a survey's name for a `SLOPE`.
+    `sources` are the ``(patterns, blocks)`` contrasts, or the ``(2, 2)`` slopes, of its patterns.
+    """
+
+    place: str
+    owner: str
+    sources: Array
+
+
+def _block_rows(blocks: Mesh, survey: Survey) -> PrismRows:
+    """Return G of the blocks, which are never remanent."""
+    return PrismRows(blocks, survey._with(magnetization=None) if is_remanent(survey) else survey)
+
+
+def _plane_columns(fitted: Observations, locations: Array) -> Array:
+    offsets = locations[:, :2] - fitted.locations[:, :2].mean(axis=0)
+    return np.column_stack([np.ones(len(locations)), offsets])
+
+
+def regional_readings(
+    regional: Regional,
+    properties: tuple[str, ...],
+    query: Observations,
+    fitted: Observations | None,
+) -> Array:
+    """Return the ``(n, states)`` regional field at some readings, with the plane of `fitted`."""
+    if not isinstance(query, Survey):
+        return np.zeros((len(query), len(regional.contrasts)))
+    contrasts = regional.contrasts[:, properties.index(query.property)].astype(float)
+    readings = _block_rows(regional.blocks, query).apply(contrasts)
+    if fitted is not None and fitted.name in regional.planes:
+        readings += _plane_columns(fitted, query.locations) @ regional.planes[fitted.name].T
+    return readings
+
+
+class RegionalPatterns:
+    """The patterns of a problem's regional field, for readings of these ``(n,)`` errors.
+
+    Attributes
+    ----------
+    parts : list of Part
+    readings : numpy.ndarray
+        ``(patterns, n)`` fields, at an amplitude and a coefficient of one.
+    owners : numpy.ndarray
+        The index of each pattern's part.
+    """
+
+    def __init__(self, problem: Problem, priors: Priors, error: Array) -> None:
+        self._problem = problem
+        self._error = error
+        self._blocks, deviations = outside_of(problem.mesh, priors.extent)
+        self.parts: list[Part] = []
+        surveys = [item for item in problem.sets if isinstance(item, Survey)]
+        for name, deviation in priors.outside.items():
+            if any(survey.property == name for survey in surveys):
+                seen = self._seen_of_blocks(name)
+                for place, count in _PATTERNS.items():
+                    sources = _best_seen(seen, deviation * deviations[place], count)
+                    self.parts.append(Part(place, name, sources))
+        for survey in surveys:
+            if survey.trend and survey.name in priors.slopes:
+                self.parts.append(Part(SLOPE, survey.name, priors.slopes[survey.name] * np.eye(2)))
+        counts = [len(part.sources) for part in self.parts]
+        self.owners = np.repeat(np.arange(len(counts)), counts)
+        self.readings = np.zeros((len(self.owners), problem.count))
+        if self.parts:
+            each = self.sources(np.eye(len(self.owners)), centred=False)
+            for term in problem.terms:
+                own = regional_readings(each, problem.prior.properties, term.data, term.data)
+                self.readings[:, term.rows] = own.T
+
+    def _seen_of_blocks(self, name: str) -> Array:
+        """Return rows of G for the blocks of one property, over their errors and without trends."""
+        matrices = []
+        for term in self._problem.terms:
+            if isinstance(term.data, Survey) and term.data.property == name:
+                chosen = np.random.default_rng(0).permutation(len(term.data))[:_MOST_READINGS]
+                rows = _block_rows(self._blocks, term.data).subset(chosen)
+                matrix = rows.fill(slice(None), np.empty((len(chosen), self._blocks.size)))
+                error = self._error[term.rows][chosen, None]
+                trends = independent_columns(term.data.trend_columns()[chosen] / error)
+                matrix /= error
+                matrices.append(matrix - trends @ (trends.T @ matrix))
+        return np.vstack(matrices)
+
+    def sources(self, coefficients: Array, centred: bool = True) -> Regional:
+        """Return the sources of ``(states, patterns)`` coefficients.
+
+        If they are `centred`, their field has a mean of zero over each survey that has a level.
+        """
+        properties = self._problem.prior.properties
+        contrasts = np.zeros((len(coefficients), len(properties), self._blocks.size))
+        planes = {}
+        for term in self._problem.terms:
+            if isinstance(term.data, Survey) and term.data.trend:
+                planes[term.data.name] = np.zeros((len(coefficients), 3))
+                if centred:
+                    means = self.readings[:, term.rows].mean(axis=1)
+                    planes[term.data.name][:, 0] = -coefficients @ means
+        for index, part in enumerate(self.parts):
+            sources = coefficients[:, self.owners == index] @ part.sources
+            if part.place == SLOPE:
+                planes[part.owner][:, 1:] = sources
+            else:
+                contrasts[:, properties.index(part.owner)] += sources
+        return Regional(self._blocks, contrasts, planes)
+
+    def account(self, coefficients: Array) -> dict[str, dict]:
+        """Return by survey the deviation of each part's mean field, and the mean slopes."""
+        mean = coefficients.mean(axis=0)
+        planes = self.sources(mean[None]).planes
+        account: dict[str, dict] = {}
+        for term in self._problem.terms:
+            if isinstance(term.data, Survey):
+                own: dict = {}
+                for place in (BELOW, BESIDE, SLOPE):
+                    patterns = np.array([self.parts[index].place == place for index in self.owners])
+                    own[place] = float(((mean * patterns) @ self.readings[:, term.rows]).std())
+                plane = planes.get(term.data.name, np.zeros((1, 3)))
+                account[term.data.name] = own | {"gradient": plane[0, 1:].tolist()}
+        return account
+
+
+def _best_seen(rows: Array, deviations: Array, count: int) -> Array:
+    """Return the ``(count, blocks)`` patterns of independent blocks that rows of G see best."""
+    blocks = np.flatnonzero(deviations)
+    scaled = rows[:, blocks] * deviations[blocks]
+    last = len(blocks) - 1
+    _, vectors = scipy.linalg.eigh(scaled.T @ scaled, subset_by_index=(last - count + 1, last))
+    patterns = np.zeros((count, len(deviations)))
+    patterns[:, blocks] = vectors.T * deviations[blocks]
+    return patterns
+
+
+@vectorized
+def integrate_out(
+    grams: Array, projections: Array, deviations: Array, normals: Array
+) -> tuple[Array, Array]:
+    """Integrate out coefficients of some `deviations`, for whitened residuals of unit variance.
+
+    `grams` are the ``(chains, k, k)`` products of the whitened patterns with each other, and
+    `projections` those with the residuals. Returns each chain's gain in log likelihood, and
+    coefficients: their mean if the ``(chains, k)`` `normals` are zero, and else a draw.
+    """
+    chains, size = projections.shape
+    gains = np.zeros(chains)
+    coefficients = np.zeros((chains, size))
+    lower = np.empty((size, size))
+    solved = np.empty(size)
+    for chain in range(chains):
+        deviation = deviations[chain]
+        active = np.flatnonzero(deviation)
+        for row, i in enumerate(active):
+            for column in range(row + 1):
+                j = active[column]
+                entry = deviation[i] * grams[chain, i, j] * deviation[j]
+                for inner in range(column):
+                    entry -= lower[row, inner] * lower[column, inner]
+                if column < row:
+                    lower[row, column] = entry / lower[column, column]
+                else:
+                    lower[row, row] = np.sqrt(1 + max(entry, 0.0))
+            entry = deviation[i] * projections[chain, i]
+            for inner in range(row):
+                entry -= lower[row, inner] * solved[inner]
+            solved[row] = entry / lower[row, row]
+            gains[chain] += solved[row] ** 2 / 2 - np.log(lower[row, row])
+        for row in range(len(active) - 1, -1, -1):
+            entry = solved[row] + normals[chain, active[row]]
+            for inner in range(row + 1, len(active)):
+                entry -= lower[inner, row] * solved[inner]
+            solved[row] = entry / lower[row, row]
+            coefficients[chain, active[row]] = deviation[active[row]] * solved[row]
+    return gains, coefficients

@@ -1,0 +1,64 @@
+"""Smooth maps of how strong the short waves of a field are."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from geoinv.fitting.starting import detrended
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Survey
+
+# For the host, in lengths of the bodies' fields: the width that is averaged, and that of the waves
+# that are left out.
+_SMOOTHING = 5.0
+_LONGEST = 3.0
+# The host's least deviation anywhere, as a share of that over the whole.
+_LEAST = 0.2
+# In gaps between stations the host tends to its overall strength, which has this weight.
+_GAP_WEIGHT = 0.01
+# Cells cannot follow real ground more closely than this share of a sharp anomaly.
+_CELL_ERROR = 0.05
+
+
+class _Columns:
+    """Sums values at stations over the columns of a mesh."""
+
+    def __init__(self, mesh: Mesh, stations: Array) -> None:
+        self._shape = mesh.shape[1:]
+        self._cell = np.array([np.diff(mesh.edges[axis]).min() for axis in (1, 0)])
+        self.at = tuple(
+            np.searchsorted(mesh.edges[axis][1:-1], stations[:, axis]) for axis in (1, 0)
+        )
+
+    def summed(self, values: Array | float, width: float) -> Array:
+        """Return ``(ny, nx)`` sums, with Gaussian weights of a width in metres."""
+        total = np.zeros(self._shape)
+        np.add.at(total, self.at, values)
+        return gaussian_filter(total, width / self._cell, mode="constant")
+
+    def averaged(self, values: Array, width: float) -> Array:
+        """Return the weighted mean around each station."""
+        return self.summed(values, width)[self.at] / self.summed(1.0, width)[self.at]
+
+
+def local_strength(mesh: Mesh, stations: Array, values: Array, length: float) -> Array:
+    """Return the ``(ny, nx)`` deviation of ``(k, n)`` values, over that of them all."""
+    columns = _Columns(mesh, stations)
+    short_waves = [own - columns.averaged(own, _LONGEST * length) for own in values]
+    squares = np.mean(np.square(short_waves), axis=0)
+    squares /= max(squares.mean(), 1e-300)
+    counts = columns.summed(1.0, _SMOOTHING * length)
+    gap = _GAP_WEIGHT * counts.max()
+    shares = (columns.summed(squares, _SMOOTHING * length) + gap) / (counts + gap)
+    return np.sqrt(shares + _LEAST**2)
+
+
+def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
+    """Return how closely cells can fit each reading. It is least close over sharp anomalies.
+
+    Bodies that were made to fit more closely would shrink, and their contrast would grow.
+    """
+    columns = _Columns(mesh, survey.stations)
+    values = detrended(survey)
+    short_waves = values - columns.averaged(values, length)
+    return _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))

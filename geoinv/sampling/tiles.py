@@ -1,0 +1,238 @@
+"""Bodies over a whole survey: each tile is sampled alone, and the tiles are then joined.
+
+The whole is first inverted as Gaussian ground. That model is wrong in its details, but its field
+is right, and so it can stand for the ground outside a tile, and for the regional part of the ground
+inside. The joined bodies then get one host, which is conditioned on all readings and mends what the
+joins leave.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.bounds import Bounds
+from geoinv.cokriging.iterative import ROUGH
+from geoinv.covariance import Prior
+from geoinv.errors import InputError
+from geoinv.fitting.starting import detrended
+from geoinv.fitting.subsets import within_box
+from geoinv.geology.prior import Priors
+from geoinv.geology.stack import Stack
+from geoinv.geology.states import States
+from geoinv.kernels import forward
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import reproducible
+from geoinv.observations import Observations, Survey
+from geoinv.observations.surveys import is_remanent
+from geoinv.sampling.diagnostics import FIGURES, with_verdict
+from geoinv.sampling.driver import Schedule
+from geoinv.sampling.host import Host, LearnedHost
+from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample
+from geoinv.sampling.remanence import Remanence
+from geoinv.sampling.summaries import body_summaries, summary_columns, summary_names
+from geoinv.sampling.tiling import Box, Tiling, without_regional
+
+# Readings keep this share of a tile's width from its inner sides.
+_MARGIN = 0.025
+# A tile with fewer readings takes its bodies from their prior.
+_FEWEST_READINGS = 30
+# Tiles number their streams of random numbers from here.
+_FIRST_STREAM = 1000
+# The host of the whole is fitted beside so many states.
+_FITTED_STATES = 4
+# Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
+TILE_SCHEDULE = Schedule(groups=2, width=8, cooling=140, warm_up=220, kept=4, spacing=25)
+
+
+@dataclass
+class _Tile:
+    """One tile. `mean` is the whole's Gaussian model here, and `left` are that model's misfits."""
+
+    number: int
+    mesh: Mesh
+    sets: list[Observations]
+    left: list[Array]
+    mean: dict[str, Array]
+    host: Prior
+
+
+@dataclass
+class _Shared:
+    """What all tiles have in common."""
+
+    priors: Priors
+    learned: bool
+    schedule: Schedule
+    seed: int
+    resources: Resources
+
+
+def _tile(number: int, box: Box, whole: Conditional, mean: dict[str, Array], sets: list) -> _Tile:
+    problem = whole.problem
+    mesh = problem.mesh
+    misfits = problem.observed - whole.predicted
+    pairs = zip(sets, problem.terms, strict=True)
+    marked = [item._with(values=misfits[term.rows]) for item, term in pairs]
+    kept = list(within_box(mesh, sets, box, _MARGIN).values())
+    left = [item.values for item in within_box(mesh, marked, box, _MARGIN).values()]
+
+    def cut(fields: dict[str, Array]) -> dict[str, Array]:
+        return {name: values.reshape(mesh.shape)[box].copy() for name, values in fields.items()}
+
+    field = whole.covariance
+    host = problem.prior.replace(depth_weighting=0.0, mean=cut(field.mean), scale=cut(field.scale))
+    return _Tile(number, mesh.window(box), kept, left, cut(mean), host)
+
+
+def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
+    stack = Stack(shared.priors.stack, tile.mesh)
+    random = np.random.default_rng((shared.seed, _FIRST_STREAM + tile.number))
+    schedule = shared.schedule
+    grounds = [stack(stack.draw(random, schedule.kept))[0] for _ in range(schedule.chains)]
+    arrays = {
+        "models": np.concatenate([own.contrasts for own in grounds]) * tile.mesh.active.ravel()
+    }
+    if shared.priors.stack.magnetization:
+        arrays["directions"] = np.vstack([np.asarray(own.directions) for own in grounds])
+    return arrays
+
+
+def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
+    """Return the readings of a Gaussian model, which is never remanent."""
+    known = survey._with(magnetization=None) if is_remanent(survey) else survey
+    return forward(mesh, model, known, tolerance=2e-3)
+
+
+def _own_readings(tile: _Tile) -> list[Observations]:
+    """Return a tile's data without the field of the ground around it. Flat surveys say nothing."""
+    sets = []
+    for item, left in zip(tile.sets, tile.left, strict=True):
+        if not isinstance(item, Survey):
+            sets.append(item)
+        elif detrended(item).std() > 1e-9 * abs(item.values).max():
+            sets.append(item._with(values=left + _field(tile.mesh, tile.mean[item.property], item)))
+    return sets
+
+
+def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
+    """Return a tile's ground and, if it has readings, the figures of its chains."""
+    length = shared.priors.extent.length
+    resources = shared.resources
+    with reproducible():
+        sets = _own_readings(tile)
+        if sum(len(item) for item in sets if isinstance(item, Survey)) < _FEWEST_READINGS:
+            return _from_prior(shared, tile)
+        host: Host
+        if shared.learned:
+            host = LearnedHost(tile.mesh, sets, tile.host, length, resources, True)
+        else:
+            problem = Problem.on_mesh(tile.mesh, sets, tile.host)
+            host = Host(problem, length, resources, True, shared.priors.host_scale)
+        unbounded = Bounds(tile.mesh, None, ())
+        stream = _FIRST_STREAM + tile.number
+        found = sample(
+            host, shared.priors, unbounded, shared.schedule, shared.seed, resources, stream
+        )
+    arrays = {name: np.array([*found.info["sampler"][name].values()]) for name in FIGURES}
+    arrays["models"] = found.states.models
+    arrays["variances"] = found.states.variances
+    arrays["stands_out"] = np.array(found.info["stands_out"])
+    if found.states.directions is not None:
+        arrays["directions"] = found.states.directions
+    return arrays
+
+
+def _info(sampled: list[dict[str, Array]], shared: _Shared) -> dict[str, Any]:
+    """Return the figures of the median tile, since the worst of many would be so by chance."""
+    names = summary_names(shared.priors.stack.properties)
+    figures = {}
+    for figure in FIGURES:
+        medians = np.median([tile[figure] for tile in sampled], axis=0)
+        figures[figure] = dict(zip(names, medians.tolist(), strict=True))
+    schedule = shared.schedule
+    account = {"chains": schedule.chains, "tiles": len(sampled), "steps": schedule.steps}
+    stands_out = any(tile["stands_out"] for tile in sampled)
+    return {"sampler": account | with_verdict(figures), "stands_out": stands_out}
+
+
+def _sample_each(
+    host: Host, whole: Conditional, tiling: Tiling, shared: _Shared, resources: Resources
+) -> list[dict[str, Array]]:
+    """Return what each tile gives. With checkpoints, finished tiles are kept."""
+    prior_mean = host.problem.covariance.mean
+    length = shared.priors.extent.length
+    mean = {
+        name: prior_mean[name] + without_regional(tiling.mesh, own - prior_mean[name], length)
+        for name, own in whole.mean().items()
+    }
+    key = run_key(host, shared.priors, shared.schedule, shared.seed, str(tiling))
+    kept = resources.checkpoints
+    found = {}
+    tiles = []
+    for number, box in enumerate(tiling.boxes):
+        if kept and f"{key}-{number}" in kept:
+            found[number] = kept.read(f"{key}-{number}")
+        else:
+            tiles.append(_tile(number, box, whole, mean, host.sets))
+    with task("Tiles", len(tiles)) as advance:
+
+        def finished(tile: _Tile, arrays: dict[str, Array]) -> None:
+            found[tile.number] = arrays
+            if kept:
+                kept.write(f"{key}-{tile.number}", arrays)
+            advance(1)
+
+        resources.workers.each(_sample, shared, tiles, finished)
+    return [found[number] for number in sorted(found)]
+
+
+def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> States:
+    priors = shared.priors
+    names = priors.stack.properties
+    variances = np.mean([tile["variances"] for tile in tiles if "variances" in tile], axis=0)
+    contrasts = np.array([priors.contrasts[name] or np.inf for name in names])
+    models, directions = tiling.joined(iter(tiles), contrasts, shared.seed)
+    chain, step = np.divmod(np.arange(len(models)), shared.schedule.kept)
+    columns = summary_columns(body_summaries(tiling.mesh, models), names)
+    table = pd.DataFrame({"chain": chain, "step": step, "style": STYLE, **columns})
+    table = table.assign(host_level=1.0, error_scale=1.0)
+    return States(models, table, priors, shared.seed, variances, directions)
+
+
+def sample_tiles(
+    host: Host, priors: Priors, tiling: Tiling, schedule: Schedule, seed: int, resources: Resources
+) -> Sampled:
+    """Do as `sample`, tile by tile."""
+    # The Gaussian model of the whole already stands for the regional field.
+    priors = replace(priors, outside={}, slopes={})
+    shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
+    with task("The whole as Gaussian", None):
+        whole = Conditional(host.problem, resources.local(), tolerance=ROUGH)
+    tiles = _sample_each(host, whole, tiling, shared, resources)
+    sampled = [tile for tile in tiles if "variances" in tile]
+    if not sampled:
+        raise InputError(
+            f"The mesh is so wide that bodies are sampled in tiles, and no tile has the "
+            f"{_FEWEST_READINGS} readings that this takes. Use a mesh that ends near the stations."
+        )
+    with task("Joining the tiles", None):
+        states = _joined(tiling, tiles, shared)
+        chosen = np.arange(0, len(states.models), len(states.models) // _FITTED_STATES)
+        some = states.models[chosen].swapaxes(0, 1).astype(float)
+        readings = whole.readings_of(dict(zip(priors.stack.properties, some, strict=True))).T
+        if states.directions is not None:
+            remanence = Remanence(states, tiling.mesh)
+            readings += np.vstack([remanence.excess(item, chosen, False) for item in host.sets]).T
+        if isinstance(host, LearnedHost):
+            host.vary(readings)
+            host.refit(readings)
+            states.priors = replace(
+                priors, host_scale=host.host_scale, error_scale=host.error_scale
+            )
+        return Sampled(states, *host.finished(1.0, 1.0, readings), _info(sampled, shared))
