@@ -122,7 +122,7 @@ def ground_prior(
     >>> gravity = gi.datasets.buried_bodies()[2]
     >>> prior = gi.ground_prior(gi.Mesh.around(gravity, cell=100), gravity)
     >>> print(prior.table().loc["bed", "depth (m)"].round(-1).tolist())
-    [220.0, 350.0, 550.0]
+    [170.0, 330.0, 620.0]
     >>> prior.simulate(3, seed=0)["density"].sizes["realization"]
     3
     """

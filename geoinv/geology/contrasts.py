@@ -143,6 +143,9 @@ class Contrasts:
 
     def of_layer(self, name: str) -> ParameterPrior:
         """Return the prior of a layer's contrast over that scale: most are alike, and a few not."""
-        if name == "susceptibility":
+        least, most = self.room.get(name, (-np.inf, np.inf))
+        if name == "susceptibility" or least >= 0:
             return ParameterPrior(-1.0, 1.5, sign=1)
+        if most <= 0:
+            return ParameterPrior(-1.0, 1.5, sign=-1)
         return ParameterPrior(0.0, 1.0, cubic=0.6)

@@ -48,7 +48,7 @@ class ShapePrior:
         return dict(zip(names, priors, strict=True))
 
 
-@compiled
+@compiled(inline="always")
 def _metric(shape: Array, out: Array) -> None:
     """Fill in xx, yy, zz, xy, xz and yz of the matrix of squared lengths."""
     # The exponential of twice the shear, by repeated squaring.

@@ -16,6 +16,8 @@ from geoinv.numerics.compilation import vectorized
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
+# Cells are laid so many at a time, which keeps their shares in the processor's fastest cache.
+_PIECE = 512
 
 
 class Rocks(NamedTuple):
@@ -73,7 +75,7 @@ def logistic(x: np.float32) -> np.float32:
     return _ONE / (_ONE + power)
 
 
-@vectorized
+@vectorized(forceinline=True)
 def _fill_shares(potential: Array, threshold: float, edge: float, share: Array) -> None:
     slope = np.float32(1 / edge)
     offset = np.float32(threshold / edge)
@@ -81,24 +83,24 @@ def _fill_shares(potential: Array, threshold: float, edge: float, share: Array) 
         share[i] = logistic(slope * potential[i] - offset)
 
 
-@vectorized
+@vectorized(forceinline=True)
 def _cover(
     share: Array, contrast: np.float32, replaced: np.float32, ground: Array, gap: Array
 ) -> None:
     """Lay one rock, and keep the `gap` between its contrast and what it covers."""
-    for i in range(len(share)):
+    for i in range(len(ground)):
         gap[i] = contrast - replaced * ground[i]
         ground[i] += share[i] * gap[i]
 
 
-@vectorized
+@vectorized(forceinline=True)
 def _uncover(share: Array, replaced: np.float32, gradient: Array, gap: Array) -> np.float32:
     """Carry a gradient under one rock; return that by its contrast.
 
     The `gap` becomes the gradient by the argument of the logistic function.
     """
     by_contrast = _ZERO
-    for i in range(len(share)):
+    for i in range(len(gradient)):
         inside = gradient[i] * share[i]
         by_contrast += inside
         gradient[i] -= replaced * inside
@@ -106,7 +108,7 @@ def _uncover(share: Array, replaced: np.float32, gradient: Array, gap: Array) ->
     return by_contrast
 
 
-@vectorized
+@vectorized(forceinline=True)
 def _collect(
     by_argument: Array, potential: Array, slope: np.float32, by_potential: Array
 ) -> tuple[np.float32, np.float32]:
@@ -120,57 +122,73 @@ def _collect(
     return total, moment
 
 
-@vectorized
-def _lay(
+@vectorized(forceinline=True)
+def _lay_piece(
     potential: Array,
     thresholds: Array,
     edges: Array,
     contrasts: Array,
     replaced: np.float32,
     ground: Array,
-) -> tuple[Array, Array]:
-    chains, rocks, properties = contrasts.shape
-    cells = potential.shape[1]
-    shares = np.empty((chains, rocks, cells), np.float32)
-    gaps = np.empty((chains, rocks, properties, cells), np.float32)
+    shares: Array,
+    gaps: Array,
+) -> None:
+    """Lay one chain's rocks on some cells of one property, and fill `shares` and `gaps`."""
+    for rock in range(len(thresholds)):
+        _fill_shares(potential, thresholds[rock], edges[rock], shares[rock])
+        _cover(shares[rock], np.float32(contrasts[rock]), replaced, ground, gaps[rock])
+
+
+@vectorized
+def _lay(rocks: Rocks, replaced: np.float32, ground: Array) -> None:
+    chains, count, properties = rocks.contrasts.shape
+    cells = rocks.potential.shape[1]
+    shares = np.empty((count, _PIECE), np.float32)
+    gaps = np.empty((count, _PIECE), np.float32)
     for chain in range(chains):
-        for rock in range(rocks):
-            share = shares[chain, rock]
-            _fill_shares(potential[chain], thresholds[chain, rock], edges[chain, rock], share)
-            for index in range(properties):
-                contrast = np.float32(contrasts[chain, rock, index])
-                gap = gaps[chain, rock, index]
-                _cover(share, contrast, replaced, ground[chain, index, -cells:], gap)
-    return shares, gaps
+        thresholds = rocks.thresholds[chain]
+        edges = rocks.edges[chain]
+        for index in range(properties):
+            contrasts = rocks.contrasts[chain, :, index]
+            covered = ground[chain, index, -cells:]
+            for start in range(0, cells, _PIECE):
+                potential = rocks.potential[chain, start : start + _PIECE]
+                piece = covered[start : start + _PIECE]
+                _lay_piece(potential, thresholds, edges, contrasts, replaced, piece, shares, gaps)
 
 
 @vectorized
 def _lay_back(
-    potential: Array,
-    thresholds: Array,
-    edges: Array,
-    shares: Array,
-    gaps: Array,
-    replaced: np.float32,
-    gradient: Array,
-) -> tuple[Array, Array, Array, Array]:
-    chains, rocks, properties, cells = gaps.shape
-    by_potential = np.zeros_like(potential)
-    by_threshold = np.zeros((chains, rocks))
-    by_edge = np.zeros((chains, rocks))
-    by_contrast = np.zeros((chains, rocks, properties))
+    rocks: Rocks, replaced: np.float32, older: Array, gradient: Array, by_rocks: Rocks
+) -> None:
+    """Lay each piece again on the `older` ground, which is quicker than keeping its shares."""
+    chains, count, properties = rocks.contrasts.shape
+    cells = rocks.potential.shape[1]
+    shares = np.empty((count, _PIECE), np.float32)
+    gaps = np.empty((count, _PIECE), np.float32)
+    scratch = np.empty(_PIECE, np.float32)
     for chain in range(chains):
-        for rock in range(rocks - 1, -1, -1):
-            share = shares[chain, rock]
-            slope = np.float32(1 / edges[chain, rock])
-            for index in range(properties):
-                gap = gaps[chain, rock, index]
-                by_ground = gradient[chain, index, -cells:]
-                by_contrast[chain, rock, index] = _uncover(share, replaced, by_ground, gap)
-                total, moment = _collect(gap, potential[chain], slope, by_potential[chain])
-                by_threshold[chain, rock] -= total
-                by_edge[chain, rock] -= slope * (moment - thresholds[chain, rock] * total)
-    return by_potential, by_threshold, by_edge, by_contrast
+        thresholds = rocks.thresholds[chain]
+        edges = rocks.edges[chain]
+        for index in range(properties):
+            contrasts = rocks.contrasts[chain, :, index]
+            by_covered = gradient[chain, index, -cells:]
+            for start in range(0, cells, _PIECE):
+                potential = rocks.potential[chain, start : start + _PIECE]
+                piece = scratch[: len(potential)]
+                before = older[chain, index, start : start + _PIECE]
+                for i in range(len(piece)):
+                    piece[i] = before[i]
+                _lay_piece(potential, thresholds, edges, contrasts, replaced, piece, shares, gaps)
+                by_ground = by_covered[start : start + _PIECE]
+                by_potential = by_rocks.potential[chain, start : start + _PIECE]
+                for rock in range(count - 1, -1, -1):
+                    slope = np.float32(1 / edges[rock])
+                    by_contrast = _uncover(shares[rock], replaced, by_ground, gaps[rock])
+                    total, moment = _collect(gaps[rock], potential, slope, by_potential)
+                    by_rocks.contrasts[chain, rock, index] += by_contrast
+                    by_rocks.thresholds[chain, rock] -= total
+                    by_rocks.edges[chain, rock] -= slope * (moment - thresholds[rock] * total)
 
 
 def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array], Rocks]:
@@ -179,11 +197,14 @@ def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array],
     Returns a function that takes the gradient by the new ground, turns it in place into that by the
     older ground, and returns the gradient by the rocks.
     """
-    potential, thresholds, edges, contrasts = (np.ascontiguousarray(array) for array in rocks)
+    rocks = Rocks(*(np.ascontiguousarray(array) for array in rocks))
     replaced = np.float32(replaces)
-    shares, gaps = _lay(potential, thresholds, edges, contrasts, replaced, ground)
+    older = ground[:, :, -rocks.potential.shape[1] :].copy()
+    _lay(rocks, replaced, ground)
 
     def pullback(gradient: Array) -> Rocks:
-        return Rocks(*_lay_back(potential, thresholds, edges, shares, gaps, replaced, gradient))
+        by_rocks = Rocks(*(np.zeros_like(array) for array in rocks))
+        _lay_back(rocks, replaced, older, gradient, by_rocks)
+        return by_rocks
 
     return pullback

@@ -22,7 +22,8 @@ def compiled(function: Any = None, **options: Any) -> Any:
         return numba.njit(function, **options)
 
 
-# For single precision, where sums may be reordered. Their order is still the same in every run.
+# For single precision, where sums may be reordered. Their order is still the same in every run,
+# if what they call is inlined: a call rounds differently once the code comes from the cache.
 vectorized = partial(compiled, fastmath={"contract", "reassoc", "arcp", "nsz"})
 
 

@@ -86,8 +86,9 @@ def fit_alone(
             best = max(near, key=lambda rung: log_likelihood(*on_rung(rung)))
 
     squares, log_volume = on_rung(best)
-    gain = log_likelihood(squares, log_volume) - log_likelihood(data @ data, 0.0)
-    farthest_out = np.abs(data).max() / error_scale(data @ data)
+    raw_squares = float(data @ data)
+    gain = log_likelihood(squares, log_volume) - log_likelihood(raw_squares, 0.0)
+    farthest_out = np.abs(data).max() / error_scale(raw_squares)
     likelier = gain > ndtri(_FALSE_ALARM) ** 2 / 2
     outlying = farthest_out > -ndtri(_FALSE_ALARM / 2 / problem.count)
     scale = float(error_scale(squares))

@@ -73,8 +73,8 @@ class LogDensity:
 
     def resample(
         self, latent: Latent, nuisances: Sequence[Array], cooled: float, random: np.random.Generator
-    ) -> tuple[list[Array], Latent]:
-        """Move the terms' nuisance variables; return them, and the gradient there."""
+    ) -> tuple[list[Array], Array, Latent]:
+        """Move the terms' nuisance variables; return them, and `evaluate` there."""
         ground, pullback = self.stack(latent)
         moved = []
         values = []
@@ -82,7 +82,8 @@ class LogDensity:
             nuisance, value = term.resample(ground, nuisance, cooled, random)
             moved.append(nuisance)
             values.append(value)
-        return moved, pullback(_summed(values).gradient)
+        total = _summed(values)
+        return moved, total.log_likelihood, pullback(total.gradient)
 
     def record(
         self, latent: Latent, nuisances: Sequence[Array], random: np.random.Generator

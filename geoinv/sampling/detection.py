@@ -30,7 +30,7 @@ from geoinv.sampling.readings import Readings
 # The widest part that is looked at, in the cells of the job, and the coarse cells across it.
 _WIDEST, _ACROSS, _LAYERS = 48, 24, 10
 _FEWEST_READINGS = 40
-_SCHEDULE = Schedule(groups=2, width=8, cooling=160, warm_up=240, kept=3, spacing=20)
+_SCHEDULE = Schedule(2, starts=8, width=4, cooling=160, warm_up=250, kept=3, spacing=20)
 _STREAM = 3
 # Directions are averaged over this many columns, and judged on this share of the anomalies.
 _SMOOTHING, _SHARE = 2.0, 0.3
@@ -111,7 +111,5 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
-        # So short a run leaves some chains astray.
-        better = records["log_likelihood"] >= np.median(records["log_likelihood"])
-        ground = Ground(records["models"][better], records["directions"][better])
+        ground = Ground(records["models"], records["directions"])
         return _verdict(_moments(term, ground, mesh), direction(*survey.angles()))

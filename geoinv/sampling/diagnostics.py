@@ -15,10 +15,13 @@ from scipy.stats import rankdata
 
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import summary_names
-from geoinv.uncertainty.monte_carlo import MATTERS, range_error
+from geoinv.uncertainty.monte_carlo import MATTERS
 
 # From P10 to P90 of a standard normal variable.
 _WIDTH = 2 * ndtri(0.9)
+# The root mean square of the standard errors of a normal P10, P50 and P90, times the root of the
+# count of draws.
+_ERROR_OF_ONE = 1.57
 # A drift counts by what is left of it after so many of its standard errors.
 _STANDARD_ERRORS = 2.0
 FIGURES = {"r_hat": max, "effective_size": min, "monte_carlo_error": max, "drift": max}
@@ -53,11 +56,11 @@ def figures_of(draws: Array) -> dict[str, float]:
     effective_size = chains * scores.var(ddof=1) / max(scores.mean(axis=1).var(ddof=1), 1e-12)
     changes = late.mean(axis=1) - early.mean(axis=1)
     drift = abs(changes.mean()) - _STANDARD_ERRORS * changes.std(ddof=1) / np.sqrt(chains)
-    error = range_error(scores.ravel(), np.repeat(np.arange(chains), length))
+    effective_size = min(effective_size, draws.size)
     return {
         "r_hat": float(np.sqrt(pooled / within)),
-        "effective_size": float(min(effective_size, draws.size)),
-        "monte_carlo_error": float(error / _WIDTH),
+        "effective_size": float(effective_size),
+        "monte_carlo_error": float(_ERROR_OF_ONE / np.sqrt(effective_size) / _WIDTH),
         "drift": float(max(drift, 0) / _WIDTH),
     }
 

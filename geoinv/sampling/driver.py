@@ -1,6 +1,8 @@
 """The one driver of all chains: cool them, tune them, freeze them, and keep their states.
 
-Chains move in groups, because products with G like wide batches. They share nothing else.
+Cooling leaves some chains in a poor arrangement of units, which they would take very long to leave.
+So more are started than are wanted, and those that fit worse are dropped during the warm-up. None
+is copied. Chains move in groups, because products with G like wide batches.
 """
 
 from collections.abc import Sequence
@@ -21,6 +23,8 @@ _SAMPLER_STREAM = 3
 # Groups report their progress after so many steps, and are saved after so many.
 _STRIDE = 20
 _BETWEEN_CHECKPOINTS = 100
+# Chains are judged by their log likelihood over about so many of their last steps.
+_JUDGED_OVER = 10
 
 
 @dataclass(frozen=True)
@@ -29,20 +33,23 @@ class Schedule:
 
     Attributes
     ----------
-    groups, width : int
-        The count of groups, and of the chains in each.
-    cooling, warm_up : int
-        The steps until the data count in full, and until the tuning ends.
+    groups, starts, width : int
+        The count of groups, of the chains that each starts, and of those that it keeps.
+    cooling, selection, warm_up : int
+        The steps until the data count in full, until the worse chains are dropped, and until the
+        tuning ends.
     kept, spacing : int
         The states that each chain then gives, and the steps between them.
     """
 
     groups: int = 4
-    width: int = 8
+    starts: int = 12
+    width: int = 6
     cooling: int = 180
-    warm_up: int = 280
-    kept: int = 8
-    spacing: int = 15
+    selection: int = 215
+    warm_up: int = 270
+    kept: int = 11
+    spacing: int = 10
 
     @property
     def chains(self) -> int:
@@ -62,6 +69,7 @@ class Schedule:
             self,
             groups=groups,
             cooling=max(round(longer * self.cooling), 1),
+            selection=max(round(longer * self.selection), 1),
             warm_up=max(round(longer * self.warm_up), 1),
             spacing=max(round(longer * self.spacing), 1),
         )
@@ -84,23 +92,34 @@ class Run(NamedTuple):
 
 @dataclass
 class _Group:
-    """Some chains that have `taken` so many steps, and the states that they have kept."""
+    """Some chains that have `taken` so many steps, and the states that they have kept.
+
+    `fit` is each chain's recent log likelihood.
+    """
 
     number: int
     dynamics: Langevin
     nuisances: list[Array]
+    fit: Array
     taken: int = 0
     records: list[dict[str, Array]] = field(default_factory=list)
+
+    def keep_best(self, count: int) -> None:
+        best = np.sort(np.argsort(-self.fit)[:count])
+        self.dynamics = Langevin(**{name: rows[best] for name, rows in vars(self.dynamics).items()})
+        self.nuisances = [rows[best] for rows in self.nuisances]
+        self.fit = self.fit[best]
 
     def arrays(self) -> dict[str, Array]:
         arrays = {f"dynamics {name}": array for name, array in vars(self.dynamics).items()}
         arrays |= {f"nuisance {index}": array for index, array in enumerate(self.nuisances)}
         for index, record in enumerate(self.records):
             arrays |= {f"record {index} {name}": array for name, array in record.items()}
-        return arrays | {"taken": np.array(self.taken)}
+        return arrays | {"taken": np.array(self.taken), "fit": self.fit}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.taken = int(arrays["taken"])
+        self.fit = arrays["fit"]
         self.dynamics = Langevin(
             **{name: arrays[f"dynamics {name}"] for name in vars(self.dynamics)}
         )
@@ -131,20 +150,21 @@ def _random(entropy: tuple[int, int], group: int, step: int) -> np.random.Genera
 def _started(density: LogDensity, width: int, entropy: tuple[int, int], number: int) -> _Group:
     random = _random(entropy, number, 0)
     dynamics = Langevin.starting_at(density.stack.draw(random, width), random)
-    return _Group(number, dynamics, [term.start(width) for term in density.terms])
+    return _Group(number, dynamics, [term.start(width) for term in density.terms], np.zeros(width))
 
 
 def _advanced(leg: _Leg, group: _Group) -> _Group:
     density = leg.densities[group.number]
     schedule = leg.schedule
-    dynamics = group.dynamics
     with reproducible():
         for step in range(group.taken + 1, leg.until + 1):
+            dynamics = group.dynamics
             random = _random(leg.entropy, group.number, step)
             cooled = min(step / schedule.cooling, 1.0)
-            group.nuisances, gradient = density.resample(
+            group.nuisances, log_likelihood, gradient = density.resample(
                 dynamics.latent, group.nuisances, cooled, random
             )
+            group.fit = group.fit + (log_likelihood - group.fit) / min(step, _JUDGED_OVER)
             past_warm_up = step - schedule.warm_up
             if past_warm_up <= 0:
                 dynamics.tune(gradient, step - 1)
@@ -154,6 +174,8 @@ def _advanced(leg: _Leg, group: _Group) -> _Group:
                 record = density.record(dynamics.latent, group.nuisances, random)
                 group.records.append(record | {"step": np.full(schedule.width, step)})
             dynamics.advance(gradient, random)
+            if step == schedule.selection:
+                group.keep_best(schedule.width)
     group.taken = leg.until
     return group
 
@@ -179,7 +201,7 @@ def run_chains(densities: Sequence[LogDensity], schedule: Schedule, run: Run) ->
     kept state, chain by chain.
     """
     entropy = (run.seed, run.stream)
-    groups = [_started(own, schedule.width, entropy, n) for n, own in enumerate(densities)]
+    groups = [_started(own, schedule.starts, entropy, n) for n, own in enumerate(densities)]
     keys = [f"{run.key}-{run.stream}-{group.number}" for group in groups]
     for key, group in zip(keys, groups, strict=True):
         if run.checkpoints and key in run.checkpoints:

@@ -27,7 +27,7 @@ from geoinv.version import __version__
 
 # The one value of the column ``style``.
 STYLE = "stack"
-_PILOT = Schedule(groups=2, width=4, cooling=110, warm_up=150, kept=1, spacing=10)
+_PILOT = Schedule(2, starts=4, width=2, cooling=110, selection=140, warm_up=150, kept=1, spacing=1)
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
@@ -61,9 +61,8 @@ def _after_pilot(
         label="Pilot run", seed=_PILOT_SEED, stream=_PILOT_STREAM, key=f"{run.key}p"
     )
     records = run_chains([LogDensity(stack, [term])] * _PILOT.groups, _PILOT, pilot)
-    better_half = np.argsort(-records["log_likelihood"])[: _PILOT.chains // 2]
     with task("The host", None):
-        host.refit(records["readings"][better_half])
+        host.refit(records["readings"])
         priors = _with_scales_of(host, priors)
         return term.rewhitened(host.problem, priors, host.whitening, host.error, host.alone)
 

@@ -47,7 +47,7 @@ _FIRST_STREAM = 1000
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
 # Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
-TILE_SCHEDULE = Schedule(groups=2, width=8, cooling=140, warm_up=220, kept=4, spacing=25)
+TILE_SCHEDULE = Schedule(2, starts=8, width=8, cooling=140, warm_up=220, kept=4, spacing=20)
 
 
 @dataclass

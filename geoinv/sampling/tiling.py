@@ -12,7 +12,7 @@ from geoinv.numerics.arrays import Array
 
 # In lengths of the bodies' fields, of which a body is about three: the overlap, the widest tile,
 # and the width of the widest mesh that is left whole. Chains mix worse in wider tiles.
-_OVERLAP, _WIDEST, _WHOLE = 12.0, 45.0, 60.0
+_OVERLAP, _WIDEST, _WHOLE = 9.0, 32.0, 45.0
 # No cut comes nearer to a tile's edge than this share of the overlap.
 _RIM = 0.25
 # The regional ground is the median of so many columns each way, which are so many lengths apart.

@@ -23,7 +23,7 @@ from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
 
 FOLDS = 4
-_SCHEDULE = Schedule(groups=FOLDS, width=4, cooling=140, warm_up=200, kept=8, spacing=12)
+_SCHEDULE = Schedule(FOLDS, starts=4, width=3, cooling=140, selection=170, warm_up=200, kept=8)
 _STREAM = 2
 
 

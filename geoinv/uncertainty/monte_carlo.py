@@ -5,7 +5,7 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 
 # An error matters from this share of the width from P10 to P90.
-MATTERS = 0.25
+MATTERS = 0.2
 _RESAMPLES = 200
 _LEVELS = np.array([0.1, 0.5, 0.9])
 

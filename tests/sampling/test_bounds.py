@@ -25,6 +25,8 @@ def test_the_mean_and_every_realization_keep_the_bounds_and_fit(prior, tmp_path)
     assert ((models >= 0) & (models <= upper)).all()
     np.testing.assert_allclose(models[:, 4, 6, 8], 500, atol=0.01)
     misses = survey.values - models.reshape(len(models), -1) @ gi.sensitivity(MESH, survey).T
+    regional = posterior.regional(posterior.info["ensemble"], seed=2)["g_z"].values
+    misses -= np.vstack([regional[:30], regional[:5], regional.mean(axis=0)])
     assert (misses.std(axis=1) / posterior.data[0].error[0]).max() < 1.4
     residuals = posterior.residuals()["residual"][:144]
     np.testing.assert_allclose(residuals, misses[-1] - posterior.info["trends"]["g_z"], atol=1e-4)

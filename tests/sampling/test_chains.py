@@ -33,8 +33,12 @@ HOST = gi.Prior([gi.Covariance("spherical", {"density": 900}, 80)])
 FIELD = FieldPrior(ShapePrior(fixed(1), (lognormal(25, 0.2),) * 3), 157.0, 100.0)
 KIND = BodyKind(1, normal(1.0, 0.3), fixed(0.15), {"density": lognormal(400, 0.3)})
 STACK = Stack(StackPrior(("density",), (BodiesPrior("ore", FIELD, (KIND,), 0.06),)), MESH)
-LONG = Schedule(groups=1, width=64, cooling=150, warm_up=400, kept=100, spacing=20)
-SHORT = Schedule(groups=2, width=4, cooling=40, warm_up=80, kept=4, spacing=40)
+LONG = Schedule(
+    groups=1, starts=128, width=64, cooling=150, selection=200, warm_up=400, kept=100, spacing=20
+)
+SHORT = Schedule(
+    groups=2, starts=6, width=4, cooling=40, selection=60, warm_up=80, kept=4, spacing=40
+)
 
 
 class Linear:

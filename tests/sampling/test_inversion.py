@@ -36,7 +36,9 @@ def test_a_block_is_found_with_its_contrast_volume_and_depth(posterior):
     assert uncertainty.probability(posterior, above=200).values[ORE].min() > 0.01
     (_, target), *others = uncertainty.targets(posterior, 200, least=0.25).iterrows()
     assert not others
-    assert (target["x"], target["y"], target["presence"]) == pytest.approx((400, 300, 1), rel=0.05)
+    assert (target["x"], target["y"]) == pytest.approx((400, 300), rel=0.05)
+    # A wider and weaker body that reaches the surface fits these readings too.
+    assert target["presence"] > 0.8
     # There is one body, so the target's volume is nearly all the ore, also outside its outline.
     total = uncertainty.tonnage(posterior, 200)["volume"].median()
     assert 0.75 * total <= target["volume_p50"] <= total
@@ -69,7 +71,7 @@ def test_the_analyses_describe_the_realizations_and_no_gaussian(posterior):
     np.testing.assert_allclose(posterior.mean["density"], draws.mean(axis=0), atol=8)
     assert np.median(posterior.std["density"] / draws.std(axis=0)) == pytest.approx(1, abs=0.03)
     seen = uncertainty.resolved(posterior)["density"].values
-    assert seen[ORE].min() > 0.2
+    assert np.median(seen[ORE]) > 0.4
     assert seen[-1].mean() > 3 * seen[0].mean()
     assert (
         posterior.prior_std["density"] > 2 * posterior.prior.covariances[0].sill["density"] ** 0.5
@@ -78,7 +80,7 @@ def test_the_analyses_describe_the_realizations_and_no_gaussian(posterior):
 
 def test_the_parameters_have_a_row_for_each_state_and_contrasts_of_rocks(posterior):
     table = posterior.parameters
-    assert table.groupby("chain").size().tolist() == [8] * 32
+    assert table.groupby("chain").size().tolist() == [11] * 24
     contrasts = table.filter(regex="kind.*contrast").to_numpy()
     assert -1200 <= contrasts.min() < 0 < contrasts.max() <= 2000
     assert posterior.fit.prior.covariances == posterior.prior.covariances

@@ -55,6 +55,7 @@ def test_the_mean_vectors_give_the_predicted_readings(posterior):
     survey, vectors = posterior.data[0], posterior.magnetization
     assert vectors["up"].attrs["units"] == "A/m"
     total = posterior.info["trends"]["tmi"][0]
+    total += posterior.regional(posterior.info["ensemble"])["tmi"].values.mean(axis=0)
     for axis, way in (("east", (0, 90)), ("north", (0, 0)), ("up", (-90, 0))):
         along = gi.Magnetic(survey.stations, field=FIELD, magnetization=way)
         total += gi.forward(MESH, vectors[axis] * 4e-7 * np.pi / 50_000e-9, along)
@@ -72,7 +73,7 @@ def test_other_places_and_components_are_predicted(posterior, component):
 
 
 def test_the_susceptibility_is_an_amplitude(posterior):
-    draws = posterior.simulate(256, seed=0)["susceptibility"]
+    draws = posterior.simulate(posterior.info["ensemble"], seed=0)["susceptibility"]
     assert draws.min() >= 0
     np.testing.assert_allclose(draws.mean("realization"), posterior.mean["susceptibility"], 1e-4)
     size = np.sqrt((posterior.magnetization.to_array() ** 2).sum("variable")) / FIELD.strength

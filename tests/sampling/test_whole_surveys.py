@@ -65,7 +65,7 @@ def two_kinds(kinds, random):
 
 @pytest.mark.parametrize(
     ("kinds", "tolerance"),
-    [(["g_z"], 0.2), (["tmi"], 0.2), (["g_z", "tmi"], 0.2), (["g_z", "g_zz"], 1.0)],
+    [(["g_z"], 0.2), (["tmi"], 0.2), (["g_z", "tmi"], 0.2), (["g_z", "g_zz"], 0.8)],
 )
 def test_the_matrix_free_likelihood_follows_the_exact_one(random, kinds, tolerance):
     problem, exact = two_kinds(kinds, random)
@@ -82,15 +82,9 @@ def test_the_matrix_free_likelihood_follows_the_exact_one(random, kinds, toleran
         alone = fit_alone(problem, whitening, error, ScalePrior())
         found.append((np.diff(value.log_likelihood), likelihood.gradient(value), alone.host_scale))
     (changes, gradient, scale), (free_changes, free_gradient, free_scale) = found
-    print(
-        kinds,
-        free_changes / changes,
-        np.linalg.norm(free_gradient - gradient) / np.linalg.norm(gradient),
-        free_scale / scale,
-    )
     np.testing.assert_allclose(free_changes, changes, rtol=tolerance)
     assert np.linalg.norm(free_gradient - gradient) < tolerance * np.linalg.norm(gradient)
-    assert free_scale == pytest.approx(scale, rel=0.4)
+    assert free_scale == pytest.approx(scale, rel=0.2)
 
 
 def test_joins_keep_the_bodies_whole_and_show_in_neither_mean_nor_spread(random):
