@@ -57,12 +57,18 @@ def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
     """Doubt a mesh that leaves much of a survey's anomalies to the ground under it."""
     below = posterior.info.get("regional", {}).get(survey.name, {}).get("below", 0.0)
     spread = detrended(survey).std()
+    depth = float(posterior.mesh.ground.min() - posterior.mesh.z_edges[0])
+    if posterior.info.get("too_deep"):
+        return [
+            f"{survey.name}: the anomalies are so broad that all of them may come from under the "
+            f"mesh, which ends {depth:,.0f} m down. What the model shows may stand for that "
+            "deeper ground. Run again with two or three times that --depth."
+        ]
     if below <= max(_MUCH * spread, np.median(survey.error)):
         return []
-    depth = float(posterior.mesh.ground.min() - posterior.mesh.z_edges[0])
     return [
         f"{survey.name}: much of the anomaly ({below:.2g} of {spread:.2g} {survey.units} RMS) "
-        f"seems to come from under the mesh, which ends {depth:,.3g} m down. Its sources are in no "
+        f"seems to come from under the mesh, which ends {depth:,.0f} m down. Its sources are in no "
         "target. To find them, run again with two or three times that --depth."
     ]
 

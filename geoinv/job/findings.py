@@ -10,6 +10,7 @@ import xarray as xr
 from geoinv import uncertainty
 from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
+from geoinv.fitting.starting import detrended
 from geoinv.job.cautions import cautions
 from geoinv.job.schema import ReportSection
 from geoinv.mesh.digits import metres_writer
@@ -24,9 +25,11 @@ from geoinv.uncertainty.thresholds import default_thresholds
 ENOUGH = 50
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 _BODY_LEVEL = 0.25
-NOTHING_STANDS_OUT = (
-    "Nothing in the readings stands out from their noise, so there is no target and no hole."
-)
+# A survey whose spread is so many times its errors is also searched at this share of the default
+# cut-off, for targets of this probability.
+_PRECISE = 100.0
+_FAINT = 0.1
+_SURE = 0.9
 
 
 @dataclass
@@ -68,33 +71,73 @@ def range_in_words(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys([rounded(low, 2), rounded(high, 2)]))
 
 
+def _finding(
+    posterior: Posterior,
+    section: ReportSection,
+    name: str,
+    threshold: float,
+    count: int,
+    seed: int,
+    fainter_than: float | None = None,
+) -> Finding:
+    bodies = posterior.info["ground"] == BODIES
+    outline = _BODY_LEVEL if bodies else 0.5
+    targets = uncertainty.targets(
+        posterior, threshold, name, least=outline, fainter_than=fainter_than, count=count, seed=seed
+    )
+    curves = uncertainty.tonnage(
+        posterior,
+        threshold * np.arange(4, 17) / 8,
+        name,
+        background=section.background_density,
+        within=uncertainty.resolved(posterior)[name] >= SEEN,
+        count=count,
+        seed=seed,
+    )
+    stated = name in section.thresholds
+    return Finding(name, threshold, stated, targets, curves, bodies, outline, count)
+
+
+def _may_hide_faint_bodies(posterior: Posterior, name: str) -> bool:
+    """Tell whether a survey is so precise that it shows bodies far under the default cut-off."""
+    surveys = [s for s in posterior.data if isinstance(s, Survey) and s.property == name]
+    precise = any(detrended(s).std() > _PRECISE * np.median(s.error) for s in surveys)
+    return precise and posterior.info["ground"] == BODIES
+
+
+def _faint_finding(
+    posterior: Posterior, section: ReportSection, first: Finding, seed: int
+) -> list[Finding]:
+    """Return the sure targets that a default cut-off is too strong for, if there are any."""
+    threshold = float(f"{_FAINT * first.threshold:.2g}")
+    faint = _finding(posterior, section, first.name, threshold, first.count, seed, first.threshold)
+    sure = faint.targets[(faint.targets["probability"] >= _SURE) & ~faint.targets["at_edge"]]
+    faint.targets = sure.set_axis(pd.RangeIndex(1, len(sure) + 1, name="rank"))
+    return [faint] if len(sure) else []
+
+
 def findings_of(
     posterior: Posterior, section: ReportSection, count: int, seed: int
 ) -> list[Finding]:
     """Apply each stated or default threshold."""
-    found, seen = [], uncertainty.resolved(posterior) >= SEEN
-    bodies = posterior.info["ground"] == BODIES
-    outline = _BODY_LEVEL if bodies else 0.5
+    found = []
     for name in posterior.prior.properties:
         stated = name in section.thresholds
-        levels = (
-            np.ravel(section.thresholds[name]) if stated else default_thresholds(posterior, name)
-        )
-        for level in map(float, levels):
-            targets = uncertainty.targets(
-                posterior, level, name, least=outline, count=count, seed=seed
-            )
-            curves = uncertainty.tonnage(
-                posterior,
-                level * np.arange(4, 17) / 8,
-                name,
-                background=section.background_density,
-                within=seen[name],
-                count=count,
-                seed=seed,
-            )
-            found.append(Finding(name, level, stated, targets, curves, bodies, outline, count))
+        levels = section.thresholds[name] if stated else default_thresholds(posterior, name)
+        own = [_finding(posterior, section, name, float(v), count, seed) for v in np.ravel(levels)]
+        found += own
+        if not stated and _may_hide_faint_bodies(posterior, name):
+            found += _faint_finding(posterior, section, own[0], seed)
     return found
+
+
+def nothing_in_words(posterior: Posterior) -> str:
+    """Say why a result in which nothing stands out has no target."""
+    if posterior.info.get("too_deep"):
+        return (
+            "Ground under the mesh could explain the readings, so there is no target and no hole."
+        )
+    return "Nothing in the readings stands out from their noise, so there is no target and no hole."
 
 
 def target_table(findings: list[Finding]) -> pd.DataFrame:
@@ -168,7 +211,7 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     wild = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
     sentences = [*cautions(posterior), *wild, *layout]
     if not stands_out(posterior):
-        return [*sentences, NOTHING_STANDS_OUT]
+        return [*sentences, nothing_in_words(posterior)]
     sentences += [_on_targets(finding, metres_writer(posterior.mesh)) for finding in findings]
     if findings and (count := findings[0].count) < ENOUGH:
         sentences.append(

@@ -7,10 +7,10 @@ import pandas as pd
 
 from geoinv.api import Posterior
 from geoinv.job.findings import (
-    NOTHING_STANDS_OUT,
     Finding,
     direction_in_words,
     no_target_in_words,
+    nothing_in_words,
     range_in_words,
     rounded,
     volume_unit,
@@ -52,7 +52,7 @@ def _target_lines(finding: Finding, rank: int, metres: Callable[[float], str]) -
 def target_lines(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return lines on the first targets of each threshold."""
     if not stands_out(posterior):
-        return [NOTHING_STANDS_OUT]
+        return [nothing_in_words(posterior)]
     metres = metres_writer(posterior.mesh)
     lines = []
     for finding in findings:

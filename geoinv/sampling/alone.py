@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.geology.prior import ScalePrior
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Survey
 from geoinv.sampling.whitening import Whitening, independent_columns
 
@@ -31,7 +31,7 @@ class Alone(NamedTuple):
     stands_out: bool = True
 
 
-def _with_slopes(problem: Problem) -> Array:
+def with_slopes(problem: Problem) -> Array:
     """Return the columns of the trends, and those of a slope of each survey that has a level."""
     columns = [problem.design]
     for term in problem.terms:
@@ -54,7 +54,7 @@ def fit_alone(
     `kept` is the mask of the readings that the whitening takes, if it leaves some out.
     """
     weights = 1 / error if kept is None else kept / error
-    trends = independent_columns(_with_slopes(problem) * weights[:, None])
+    trends = independent_columns(with_slopes(problem) * weights[:, None])
     data = problem.residual * weights
     data -= trends @ (data @ trends)
     slopes = trends.shape[1] - (np.count_nonzero(weights) - whitening.freedom)
@@ -89,6 +89,11 @@ def fit_alone(
     raw_squares = float(data @ data)
     gain = log_likelihood(squares, log_volume) - log_likelihood(raw_squares, 0.0)
     farthest_out = np.abs(data).max() / error_scale(raw_squares)
+    for term in problem.terms:
+        # The errors are raised over sharp anomalies, which must not hide those.
+        readings = (data * error)[term.rows]
+        scatter = root_mean_square(readings) or np.inf
+        farthest_out = max(farthest_out, np.abs(readings).max() / scatter)
     likelier = gain > ndtri(_FALSE_ALARM) ** 2 / 2
     outlying = farthest_out > -ndtri(_FALSE_ALARM / 2 / problem.count)
     scale = float(error_scale(squares))

@@ -23,6 +23,7 @@ from geoinv.sampling.driver import Run, Schedule, run_chains
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
+from geoinv.sampling.too_deep import is_too_deep
 from geoinv.version import __version__
 
 # The one value of the column ``style``.
@@ -96,7 +97,8 @@ def sample(
     run = Run("Sampling", seed, stream, resources.workers, resources.checkpoints, key)
     with task("Likelihood", None):
         term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
-    stands_out = host.alone.stands_out
+    too_deep = host.alone.stands_out and is_too_deep(host, term.regional, priors)
+    signal = {"stands_out": host.alone.stands_out and not too_deep, "too_deep": too_deep}
     if isinstance(host, LearnedHost) and host.needs_pilot:
         term = _after_pilot(host, priors, stack, term, run)
     records = run_chains([LogDensity(stack, [term])] * schedule.groups, schedule, run)
@@ -121,7 +123,7 @@ def sample(
     account = {"chains": schedule.chains, "steps": schedule.steps}
     info = {
         "sampler": account | diagnosed(table, priors.stack.properties),
-        "stands_out": stands_out,
+        **signal,
     }
     if term.regional.parts:
         states.regional = term.regional.sources(records["regional"])

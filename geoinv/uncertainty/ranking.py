@@ -52,6 +52,7 @@ def targets(
     below: bool | None = None,
     level: float = 0.5,
     least: float | None = None,
+    fainter_than: float | None = None,
     count: int = 100,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -60,8 +61,9 @@ def targets(
     Cells connect through their faces. With `least`, outlines at that lower probability are added
     where they hold no cell over `level`: a body can be sure, and yet too uncertain in depth to make
     any one cell likely. With bodies, outlines that are one body in most realizations are one
-    target, and there is no target if nothing stands out from the noise. The other arguments are as
-    for `tonnage`.
+    target, and there is no target if nothing stands out from the noise. With `fainter_than`, which
+    is a stronger cut-off, the outlines around the targets of that one are left out. The other
+    arguments are as for `tonnage`.
 
     Returns
     -------
@@ -99,6 +101,10 @@ def targets(
     chance = np.nan_to_num(probability(posterior, name, **threshold_keyword(cutoff, below)).values)
     if not stands_out(posterior):
         chance[:] = 0
+    if fainter_than is not None:
+        stronger = probability(posterior, name, **threshold_keyword(fainter_than, below)).values
+        halos, _ = ndimage.label(chance > level)
+        chance[np.isin(halos, [0, *halos[stronger > (least or level)]])] = 0
     ranks, found = _ranked_outlines(chance, mesh.volumes, level, least)
     outlined = np.nonzero(ranks < found)
     volumes = mesh.volumes[outlined]

@@ -173,7 +173,10 @@ def next_holes(
     check_choice("goal", goal, GOALS)
     cutoff, count = as_number("cutoff", cutoff), as_count("count", count, int(holes is None))
     if count and not stands_out(posterior):
-        warn(f"Only 0 of {count} holes are proposed: nothing stands out from the noise.")
+        warn(
+            f"Only 0 of {count} holes are proposed: nothing within the mesh stands out from the "
+            "noise."
+        )
         count = 0
     sign = -1 if (cutoff < 0 if below is None else below) else 1
     realizations, ways = as_count("realizations", realizations, 10), sites.directions(dip, azimuth)
