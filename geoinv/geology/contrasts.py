@@ -12,22 +12,42 @@ from geoinv.geology.parameters import ParameterPrior, fixed, log_uniform, lognor
 
 
 class RockRange(NamedTuple):
-    """A usual contrast of ore or an intrusion with its host, and the least and greatest of all."""
+    """What the contrast of ore or an intrusion with its host is like.
+
+    Attributes
+    ----------
+    usual, least, greatest : float
+    log_deviation : float
+        Of a body's contrast about the typical one.
+    most_over_seen : float
+        Faint anomalies are not made of usual rock. The typical contrast is at most so many times
+        the one that the data suggest.
+    """
 
     usual: float
     least: float
     greatest: float
+    log_deviation: float
+    most_over_seen: float
 
 
-ROCKS = {"density": RockRange(400.0, -1200.0, 2000.0), "susceptibility": RockRange(0.08, 0.0, 1.0)}
+ROCKS = {
+    "density": RockRange(550.0, -1200.0, 2000.0, 0.45, 4.0),
+    "susceptibility": RockRange(0.08, 0.0, 1.0, 0.6, 2.5),
+}
 # Bodies fill little of the ground, so their contrast is this many times the deviation at the
 # surface of a host that would explain the data alone.
 _CONTRAST_IN_DEVIATIONS = 3.5
 # The typical contrast is a geometric mean of that and of the usual one, which has this weight.
 _TOWARDS_ROCKS = 0.76
+# For a property that is no rock's.
 _LOG_DEVIATION = 0.6
 # A stated contrast that spans more than this, in the logarithm, only limits the usual prior.
 _WIDE = 2.0
+# A bed's contrast is at most so many times a body's and, because a flat one makes no anomaly, so
+# many deviations of that host.
+_BED_OVER_BODY = 1.4
+_BED_OVER_HOST = 8.0
 # The strata's scale, in deviations of that host, and the deviation of its logarithm.
 _STRATA_SCALE = 0.17
 _STRATA_LOG_DEVIATION = 1.3
@@ -75,8 +95,7 @@ class Contrasts:
         if name not in ROCKS:
             return seen / 4
         guess = seen ** (1 - _TOWARDS_ROCKS) * ROCKS[name].usual ** _TOWARDS_ROCKS
-        # Very faint or very strong anomalies are not made of usual rock.
-        return float(np.clip(guess, seen / 5, 2.5 * seen))
+        return float(np.clip(guess, seen / 5, ROCKS[name].most_over_seen * seen))
 
     def median_size(self, name: str) -> float:
         """Return the size of a body's contrast before the data, with what was stated."""
@@ -102,6 +121,7 @@ class Contrasts:
         """
         low, high = self.allowed(name)
         typical = factor * self.typical(name)
+        log_deviation = ROCKS[name].log_deviation if name in ROCKS else _LOG_DEVIATION
         if low == high:
             return fixed(low)
         if name in self.stated and low * high > 0:
@@ -109,7 +129,7 @@ class Contrasts:
             if most - least < _WIDE:
                 return log_uniform(low, high)
             centre = float(np.clip(np.log(typical), least + 0.7, most - 0.7))
-            return ParameterPrior(centre, _LOG_DEVIATION, least, most, float(np.sign(low)))
+            return ParameterPrior(centre, log_deviation, least, most, float(np.sign(low)))
         if low < 0 < high and name != self.signed_property:
             return ParameterPrior(0.0, min(typical, (high - low) / 4), low, high)
         if not low < 0 < high:
@@ -121,20 +141,20 @@ class Contrasts:
             # all spans decades.
             skew = 1.2 if name == "susceptibility" else 0.4
         centre = float(np.log(min(typical, 0.6 * limit)))
-        return ParameterPrior(centre, _LOG_DEVIATION, centre - 5, float(np.log(limit)), sign, skew)
+        return ParameterPrior(centre, log_deviation, centre - 5, float(np.log(limit)), sign, skew)
 
     def of_bed(self, name: str) -> ParameterPrior:
-        """Return the prior of the bed's contrast: mostly near none, and at most a body's."""
+        """Return the prior of the bed's contrast: mostly near none, and at most about a body's."""
         low, high = self.allowed(name)
-        size = self.median_size(name)
+        size = min(_BED_OVER_BODY * self.median_size(name), _BED_OVER_HOST * self.deviations[name])
         if low < 0 < high:
             return ParameterPrior(0.0, size / 2, max(-size, low), min(size, high), cubic=1.0)
         if not size:
             return fixed(0)
         # The logistic function of 3 (coordinate - 1), which is under a tenth in 6 draws of 10.
         median = 0.047
-        full = size if high > 0 else -size
-        deviation = 3 * median * (1 - median) * size
+        full = min(size, high) if high > 0 else max(-size, low)
+        deviation = 3 * median * (1 - median) * abs(full)
         return ParameterPrior(median * full, deviation, min(full, 0), max(full, 0))
 
     def strata_scale(self, name: str) -> ParameterPrior:

@@ -24,8 +24,8 @@ from geoinv.observations.surveys import direction
 _SHEAR = normal(0, 0.3)
 # Bodies come from two fields, so that two rocks of different contrast can be told apart.
 _BODY_FIELDS = 2
-_THRESHOLD = normal(2.3, 0.3)
-_EDGE = lognormal(0.14, 0.5)
+_THRESHOLD = normal(2.5, 0.3)
+_EDGE = lognormal(0.08, 0.4)
 _SHARPEST_EDGE = 0.06
 # So wide that caps are absent in some draws, and cover a third of the surface in others.
 _CAP_THRESHOLD = normal(2.2, 1.1)
@@ -84,7 +84,7 @@ def _bed(extent: Extent, contrasts: Contrasts) -> BedPrior:
         datum=extent.centre[2],
         depth=lognormal(3.4 * length, 0.5),
         relief=lognormal(1.8 * length, 0.45),
-        thickness=lognormal(1.7 * length, 0.45),
+        thickness=lognormal(1.3 * length, 0.4),
         contrasts={name: contrasts.of_bed(name) for name in contrasts.deviations},
         edge=0.2 * length,
     )

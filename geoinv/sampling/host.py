@@ -32,10 +32,11 @@ _RANGE = 3.5
 # The host fades with depth, or thin sheets near the surface would be read as deep bodies. The part
 # that fades has half its deviation at this depth, in those lengths.
 _FADING_DEPTH = 1.5
-_LASTING_PART = 0.1
-# The host's median deviation, as a share of that which explains the data alone. It is also the
-# least: real ground is never as plain as the units, and a weaker host scores worse on known ground.
+_LASTING_PART = 0.35
+# The host's median deviation and its least, as shares of that which explains the data alone. Real
+# ground is never as plain as the units, and a weaker host scores worse on known ground.
 _HOST_SHARE = 0.12
+_LEAST_HOST_SHARE = 0.06
 _HOST_LOG_DEVIATION = 1.0
 _ERROR_LOG_DEVIATION = 1.0
 # A host alone calls the sharpest anomalies noise. So the errors' prior is centred on at most this
@@ -236,8 +237,9 @@ class LearnedHost(Host):
         self.problem = Problem.on_mesh(self._mesh, sets, prior, self._solver)
         sill_ratios = np.diag(self._fit.alone.sill_matrix(0)) / np.diag(parameters.sill_matrix(0))
         alone = float(np.exp(np.log(sill_ratios).mean() / 2))
-        median = _HOST_SHARE * alone
-        self.host_scale = ScalePrior(median, _HOST_LOG_DEVIATION, least=median)
+        self.host_scale = ScalePrior(
+            _HOST_SHARE * alone, _HOST_LOG_DEVIATION, _LEAST_HOST_SHARE * alone
+        )
         self.error_scale = _error_prior(self.sets, fitted)
         for outdated in ("error", "whitening", "alone"):
             vars(self).pop(outdated, None)
