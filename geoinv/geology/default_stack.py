@@ -169,10 +169,13 @@ def default_stack(
     stated: Bodies, extent: Extent, contrasts: Contrasts, inducing: tuple[float, float] | None
 ) -> StackPrior:
     """Return the default stack. With an `inducing` field, the magnetization is unknown."""
-    units: list[UnitPrior] = [_strata(extent, contrasts), _bed(extent, contrasts)]
-    units += body_units(stated, extent, contrasts)
+    properties = tuple(contrasts.deviations)
+    bodies = body_units(stated, extent, contrasts)
+    if inducing:
+        # Strata or a bed whose direction varied over the map could mimic any ground.
+        return StackPrior(properties, tuple(bodies), magnetization_prior(extent, inducing))
+    units: list[UnitPrior] = [_strata(extent, contrasts), _bed(extent, contrasts), *bodies]
     # Caps are bodies of another shape, and a user who states the shape has ruled them out.
     if stated.arguments().keys() <= {"contrast"}:
         units += _caps(extent, contrasts)
-    magnetization = magnetization_prior(extent, inducing) if inducing else None
-    return StackPrior(tuple(contrasts.deviations), tuple(units), magnetization)
+    return StackPrior(properties, tuple(units))

@@ -3,7 +3,6 @@
 It is made on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from scipy.ndimage import gaussian_filter
 
 from geoinv.fitting.starting import detrended
 from geoinv.geology import Bodies
-from geoinv.geology.bodies import BodiesPrior
 from geoinv.geology.stack import Ground, Stack
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
@@ -105,9 +103,6 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         template = host_template(mesh, [survey], {}, extent.length)
         host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), False)
         priors = default_priors(host, extent, Bodies(), {})
-        # The test is of bodies alone: turned strata could mimic any ground.
-        units = [u for u in priors.stack.units if isinstance(u, BodiesPrior) and not u.cap_depth]
-        priors = replace(priors, stack=replace(priors.stack, units=tuple(units)))
         term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))

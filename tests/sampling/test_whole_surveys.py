@@ -89,7 +89,7 @@ def test_the_matrix_free_likelihood_follows_the_exact_one(random, kinds, toleran
 
 def test_joins_keep_the_bodies_whole_and_show_in_neither_mean_nor_spread(random):
     mesh = gi.Mesh.regular((0, 0, -50), (100, 100, 1), 50)
-    tiling = Tiling.of(mesh, 70)
+    tiling = Tiling.of(mesh, 100)
     assert len(tiling.boxes) == 4
 
     def bodies(box, share):
