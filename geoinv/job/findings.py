@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,10 @@ ENOUGH = 50
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 _BODY_LEVEL = 0.25
 # A survey whose spread is so many times its errors is also searched at this share of the default
-# cut-off, for targets of this probability.
+# cut-off, for cells of this probability.
 _PRECISE = 100.0
 _FAINT = 0.1
-_SURE = 0.9
+_SURE = 0.8
 
 
 @dataclass
@@ -82,9 +83,11 @@ def _finding(
 ) -> Finding:
     bodies = posterior.info["ground"] == BODIES
     outline = _BODY_LEVEL if bodies else 0.5
-    targets = uncertainty.targets(
-        posterior, threshold, name, least=outline, fainter_than=fainter_than, count=count, seed=seed
-    )
+    options: dict[str, Any] = {"least": outline}
+    if fainter_than is not None:
+        outline = _SURE
+        options = {"level": outline, "fainter_than": fainter_than}
+    targets = uncertainty.targets(posterior, threshold, name, count=count, seed=seed, **options)
     curves = uncertainty.tonnage(
         posterior,
         threshold * np.arange(4, 17) / 8,
@@ -111,7 +114,7 @@ def _faint_finding(
     """Return the sure targets that a default cut-off is too strong for, if there are any."""
     threshold = float(f"{_FAINT * first.threshold:.2g}")
     faint = _finding(posterior, section, first.name, threshold, first.count, seed, first.threshold)
-    sure = faint.targets[(faint.targets["probability"] >= _SURE) & ~faint.targets["at_edge"]]
+    sure = faint.targets[~faint.targets["at_edge"]]
     faint.targets = sure.set_axis(pd.RangeIndex(1, len(sure) + 1, name="rank"))
     return [faint] if len(sure) else []
 

@@ -104,7 +104,7 @@ def targets(
     if fainter_than is not None:
         stronger = probability(posterior, name, **threshold_keyword(fainter_than, below)).values
         halos, _ = ndimage.label(chance > level)
-        chance[np.isin(halos, [0, *halos[stronger > (least or level)]])] = 0
+        chance[np.isin(halos, [0, *halos[stronger > 0.5]])] = 0
     ranks, found = _ranked_outlines(chance, mesh.volumes, level, least)
     outlined = np.nonzero(ranks < found)
     volumes = mesh.volumes[outlined]

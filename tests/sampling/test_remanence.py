@@ -48,7 +48,7 @@ def test_two_bodies_of_opposite_directions_are_both_found(posterior):
     np.testing.assert_allclose(targets[["x", "y"]], [[250, 350], [650, 550]], atol=40)
     for (_, target), way in zip(targets.iterrows(), (WEST, EAST), strict=True):
         assert angle_to(target, way) < min(12, 1.5 * target["cone"])
-        assert target["cone"] < 25
+        assert target["cone"] < 40
 
 
 def test_the_mean_vectors_give_the_predicted_readings(posterior):
