@@ -11,16 +11,18 @@ if TYPE_CHECKING:
     from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
-    from geoinv.geology import Bodies, GroundPrior
+    from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Solid, Strata
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
-    from geoinv.observations import CellValues, Differences, Field, Gravity, Magnetic, Samples
+    from geoinv.observations import CellValues, Differences, Field, Gravity, Logs, Magnetic, Samples
 
 __all__ = [
+    "Bed",
     "Bodies",
     "CellValues",
     "ConvergenceError",
     "Covariance",
+    "Cover",
     "Differences",
     "Field",
     "GeoinvWarning",
@@ -28,11 +30,14 @@ __all__ = [
     "GroundPrior",
     "InputError",
     "Layer",
+    "Logs",
     "Magnetic",
     "Mesh",
     "Posterior",
     "Prior",
     "Samples",
+    "Solid",
+    "Strata",
     "__version__",
     "datasets",
     "equivalent_layer",
@@ -53,12 +58,20 @@ __all__ = [
 _PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot", "uncertainty")
 _HOMES = {
     "api": ("Layer", "Posterior", "equivalent_layer", "ground_prior", "invert", "load"),
-    "geology": ("Bodies", "GroundPrior"),
+    "geology": ("Bed", "Bodies", "Cover", "GroundPrior", "Solid", "Strata"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
-    "observations": ("CellValues", "Differences", "Field", "Gravity", "Magnetic", "Samples"),
+    "observations": (
+        "CellValues",
+        "Differences",
+        "Field",
+        "Gravity",
+        "Logs",
+        "Magnetic",
+        "Samples",
+    ),
 }
 
 

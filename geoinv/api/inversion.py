@@ -1,6 +1,7 @@
 """Inverting data, and loading what was saved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from os import PathLike
 from typing import Any
 
@@ -13,11 +14,37 @@ from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.geology import Bodies, GroundPrior
+from geoinv.geology.stated_units import StatedUnit, checked_units
+from geoinv.io.readers.wireframes import read_surface, read_wireframe
 from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
 from geoinv.io.stored.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.resources import Resources
+from geoinv.observations import Logs
+
+
+def _with_files_read(unit: StatedUnit) -> StatedUnit:
+    for key, stated in vars(unit).items():
+        if key in ("shape", "base") and isinstance(stated, str | PathLike):
+            unit = copy(unit)
+            unit._set(**{key: read_wireframe(stated) if key == "shape" else read_surface(stated)})
+    return unit
+
+
+def as_ground(ground: Any) -> Any:
+    """Return listed units as a checked tuple, with their files read; anything else as it is."""
+    if isinstance(ground, StatedUnit) and not isinstance(ground, Bodies):
+        ground = [ground]
+    if isinstance(ground, list | tuple):
+        return tuple(map(_with_files_read, checked_units(ground)))
+    return ground
+
+
+def _apart_from_logs(data: Any) -> tuple[list[Any], tuple[Logs, ...]]:
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    logs = tuple(item for item in items if isinstance(item, Logs))
+    return [item for item in items if not isinstance(item, Logs)], logs
 
 
 def invert(
@@ -29,7 +56,7 @@ def invert(
     memory: float | str | None = None,
     progress: bool | None = None,
     client: Any = None,
-    ground: str | Bodies | GroundPrior | None = None,
+    ground: str | StatedUnit | Sequence[StatedUnit] | GroundPrior | None = None,
     bounds: Mapping[str, Any] | None = None,
     seed: int = 0,
     effort: float = 1.0,
@@ -40,7 +67,7 @@ def invert(
     ----------
     mesh : Mesh
     data : observations or a list of them
-        Any mix of `Gravity`, `Magnetic`, `Samples`, `CellValues` and `Differences`.
+        Any mix of `Gravity`, `Magnetic`, `Samples`, `CellValues`, `Differences` and `Logs`.
     prior : Prior, optional
         Without one, it is learned with the noise. With one, the errors are used as stated.
     solver : {"auto", "direct", "iterative", "sparse"}
@@ -55,12 +82,13 @@ def invert(
     client : distributed.Client, optional
         Its workers compute the direct solver's row blocks, the chains or tiles of bodies, and
         batches of realizations. The result is the same as without it.
-    ground : {"bodies", "gaussian"}, Bodies or GroundPrior, optional
+    ground : {"bodies", "gaussian"}, Bodies, list of units or GroundPrior, optional
         "bodies" is a stack of strata, a bed and bodies in a Gaussian host, and a `Bodies` states
         what is known of its bodies. That is the default where there is a survey and no prior.
         Otherwise the default is one Gaussian field, learned as `fit` does. So it is with the
         iterative or sparse solver and, with a warning, for a job that is too large to sample. A
-        prior that is given with bodies is the host's. A `GroundPrior` is used as it stands.
+        prior that is given with bodies is the host's. A list of `Strata`, `Bed`, `Bodies`, `Solid`
+        and `Cover` gives just those units, oldest first. A `GroundPrior` is used as it stands.
     bounds : dict, optional
         By property, ``(lower, upper)`` contrasts, each a number, an ``(nz, ny, nx)`` array or None.
         The mean and every realization keep them.
@@ -98,8 +126,16 @@ def invert(
         prior = ground.host
         priors = ground._priors
         ground = BODIES
+    data, logs = _apart_from_logs(data)
     request = Request(
-        prior, solver=solver, ground=ground, bounds=bounds, seed=seed, effort=effort, priors=priors
+        prior,
+        solver=solver,
+        ground=as_ground(ground),
+        bounds=bounds,
+        seed=seed,
+        effort=effort,
+        priors=priors,
+        logs=logs,
     )
     return solve(mesh, data, request, Resources.of(memory, progress, client))
 
@@ -109,7 +145,7 @@ def ground_prior(
     data: Any,
     prior: Prior | None = None,
     *,
-    ground: Bodies | None = None,
+    ground: StatedUnit | Sequence[StatedUnit] | None = None,
     bounds: Mapping[str, Any] | None = None,
 ) -> GroundPrior:
     """Return what `invert` would assume of the ground, without sampling it.
@@ -126,10 +162,10 @@ def ground_prior(
     >>> prior.simulate(3, seed=0)["density"].sizes["realization"]
     3
     """
-    if not isinstance(ground, Bodies | None):
-        raise InputError(f"ground must be a Bodies, or be left out, not {ground!r}.")
-    request = Request(prior, ground=ground or BODIES, bounds=bounds)
-    return prior_of_ground(mesh, data, request, Resources.of())
+    if not isinstance(ground, StatedUnit | list | tuple | None):
+        raise InputError(f"ground must be a unit, a list of units, or left out, not {ground!r}.")
+    request = Request(prior, ground=as_ground(ground) or BODIES, bounds=bounds)
+    return prior_of_ground(mesh, _apart_from_logs(data)[0], request, Resources.of())
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from geoinv.api.notebook import posterior_summary
+from geoinv.api.rock_cells import RockCells
 from geoinv.cokriging import Problem
 from geoinv.cokriging.distribution import Distribution, kept_realizations
 from geoinv.cokriging.problem import Term
@@ -30,7 +31,7 @@ from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Magnetic, Observations, Samples, Survey
+from geoinv.observations import Logs, Magnetic, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction
 
@@ -72,6 +73,9 @@ class Posterior(ABC):
         tells whether the readings show more than noise, ``contrasts`` has the size that the prior
         expects of a body, and ``regional`` has by survey the deviation of the field from ``below``
         and ``beside`` the mesh, and of a ``slope`` with its ``gradient`` per metre east and north.
+        With listed units or logs, ``unexplained`` has by survey the ``share`` of its spread that
+        the host makes, and ``logs`` has the share that is ``honoured`` and the holes in
+        ``conflicts``.
     fit : Fit or None
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
@@ -238,6 +242,44 @@ class Posterior(ABC):
         It is None for Gaussian ground, whose prior is `prior`, and for a file of format 2.
         """
         return None
+
+    @property
+    def logs(self) -> list[Logs]:
+        """The logs that were inverted."""
+        return []
+
+    def _rock_cells(self) -> RockCells:
+        raise InputError(
+            "This result has no rocks. Gaussian ground, tiles and files of format 2 have none. "
+            "List the units in ground, and invert again."
+        )
+
+    @cached_property
+    def rocks(self) -> xr.DataArray:
+        """The chance of each rock on ``(rock, z, y, x)``, NaN in air.
+
+        A cell has the rock at its centre or, if a logged hole passes through it, that in the hole.
+        """
+        return self._rock_cells().chances()
+
+    def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
+        """Return the rock of each cell in the realizations of `simulate`.
+
+        It is on ``(realization, z, y, x)``, as the place of its name in ``rocks.rock``; -1 in air.
+        """
+        return self._rock_cells().labels(count, seed)
+
+    def thickness(self, rock: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
+        """Return a rock's metres down each column, on ``(realization, y, x)``.
+
+        For a cover they are exact, and count from the true ground or from the base of a younger
+        cover. The realizations are those of `simulate`.
+        """
+        return self._rock_cells().thickness(rock, count, seed)
+
+    def base(self, cover: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
+        """Return the elevation of a cover's base in metres, on ``(realization, y, x)``."""
+        return self._rock_cells().base(cover, count, seed)
 
     @property
     def crs(self) -> str | None:
@@ -434,7 +476,8 @@ class Posterior(ABC):
         -------
         pandas.DataFrame
             A row for each datum: ``name``, ``x``, ``y``, ``z``, ``observed``, ``predicted``
-            (trend included), ``residual`` (observed minus predicted) and ``error``.
+            (trend included), ``residual`` (observed minus predicted) and ``error``. With
+            listed units or logs, ``unexplained`` is what the units leave to the host and the noise.
         """
         residual = self._problem.observed - self._predicted
         table = self._table(predicted=self._predicted, residual=residual)

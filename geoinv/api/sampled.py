@@ -9,6 +9,7 @@ import xarray as xr
 
 from geoinv.api.gaussian import peaks_of
 from geoinv.api.posterior import Posterior
+from geoinv.api.rock_cells import RockCells
 from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.geology import GroundPrior
@@ -18,7 +19,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Magnetic
+from geoinv.observations import Logs, Magnetic
 from geoinv.observations.surveys import VECTOR_AXES, is_remanent
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.moments import prior_variance, seen_share
@@ -67,6 +68,22 @@ class SampledPosterior(Posterior):
         if not self._states or self._states.migrated:
             return None
         return GroundPrior(self.mesh, self.prior, self._states.priors)
+
+    @property
+    def logs(self) -> list[Logs]:
+        """The logs that were inverted."""
+        return list(self._states.logs) if self._states else []
+
+    def _rock_cells(self) -> RockCells:
+        if not self._states or self._states.rocks is None:
+            return super()._rock_cells()
+        return RockCells(self.mesh, self._states, self.mean.coords)
+
+    def residuals(self) -> pd.DataFrame:
+        """Compare the data with the mean model, and with its units alone."""
+        if not self._states or self._states.unexplained is None:
+            return super().residuals()
+        return super().residuals().assign(unexplained=self._states.unexplained)
 
     def _regional(self, count: int, seed: int) -> Array:
         if not self._states or not self._states.regional:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.posterior import Posterior
 from geoinv.api.sampled import SampledPosterior
@@ -17,18 +19,23 @@ from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.learning import Fit, learn
 from geoinv.geology import Bodies
+from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.default_stack import Extent
+from geoinv.geology.description import HOST
 from geoinv.geology.prior import GroundPrior, Priors
+from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import as_count, as_number
+from geoinv.numerics.arrays import Array, as_count, as_number
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Logs, Observations, Survey
 from geoinv.observations.screening import restored, screened
+from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template
 from geoinv.sampling.inversion import sample
+from geoinv.sampling.log_points import check_rocks
 from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
@@ -37,6 +44,7 @@ from geoinv.sampling.tiles import sample_tiles
 BODIES, GAUSSIAN = "bodies", "gaussian"
 # With any other solver, the ground is Gaussian unless bodies are asked for.
 _DENSE = ("auto", "direct")
+Stated = Bodies | tuple[StatedUnit, ...]
 _LEAST_EFFORT = 0.05
 _MOST_EFFORT = 1000.0
 
@@ -64,11 +72,12 @@ class Request:
     fit: Mapping[str, Any] | None = None
     solver: str = "auto"
     draws: VarianceDraws = field(default_factory=VarianceDraws)
-    ground: str | Bodies | None = None
+    ground: str | Bodies | tuple[StatedUnit, ...] | None = None
     bounds: Any = None
     seed: int = 0
     effort: float = 1.0
     priors: Priors | None = None
+    logs: tuple[Logs, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
@@ -78,8 +87,14 @@ class Request:
                 f"effort multiplies the sampler's work, and is {self.effort:g}. Give a number from "
                 f"{_LEAST_EFFORT:g} to {_MOST_EFFORT:g}; the default is 1."
             )
-        if not isinstance(self.ground, Bodies | None):
+        if not isinstance(self.ground, Bodies | tuple | None):
             check_choice("ground", self.ground, (BODIES, GAUSSIAN))
+        if self.logs and self.ground == GAUSSIAN:
+            raise InputError(
+                "Gaussian ground has no rocks for logs to name. Leave one of them out."
+            )
+        if isinstance(self.ground, Bodies) and self.ground.spread:
+            raise InputError("A spread is for listed units. Give ground as a list, oldest first.")
         if self.prior is not None:
             check_prior(self.prior)
 
@@ -88,6 +103,10 @@ class Request:
     ) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
         plan = SamplingPlan.of(mesh, sets, budget, self.solver, bool(bounds))
+        stated = self.logs or isinstance(self.ground, tuple)
+        if stated or (self.priors and self.priors.stack.listed):
+            # Tiles take broad anomalies for regional, and those are what a cover makes.
+            plan = replace(plan, tiling=None)
         return replace(plan, effort=self.effort)
 
     def _check_room(self, what: str, sampling_plan: SamplingPlan, budget: int) -> None:
@@ -114,15 +133,15 @@ class Request:
 
     def samples_bodies(self, mesh: Mesh, sets: list[Observations], budget: int) -> bool:
         """Tell, without any warning, whether `settled` would give bodies."""
-        if self.ground is not None:
+        if self.ground is not None or self.logs:
             return self.ground != GAUSSIAN
         sampling_plan = self.sampling_plan(mesh, sets, budget, self._bounds(mesh, sets))
         return not self._prefers_gaussian(sets) and not sampling_plan.too_large(budget, asked=False)
 
     def settled(
         self, mesh: Mesh, sets: list[Observations], budget: int
-    ) -> tuple[Bodies | None, Bounds]:
-        """Return the bodies to sample, or None for Gaussian ground, and the checked bounds."""
+    ) -> tuple[Stated | None, Bounds]:
+        """Return the units to sample, or None for Gaussian ground, and the checked bounds."""
         if bounds := self._bounds(mesh, sets):
             self._check_room("Bounds", SamplingPlan.stored(mesh, sets), budget)
         remanent = inducing_angles(sets)
@@ -133,7 +152,7 @@ class Request:
             )
         if self.ground == GAUSSIAN:
             return None, bounds
-        if self.ground is None and not remanent:
+        if self.ground is None and not remanent and not self.logs:
             if self._prefers_gaussian(sets):
                 return None, bounds
             if reason := self.sampling_plan(mesh, sets, budget, bounds).too_large(
@@ -151,10 +170,16 @@ class Request:
                 "bodies were asked for. Remove one of the two."
             )
         self._check_room("Bodies", self.sampling_plan(mesh, sets, budget, bounds), budget)
-        bodies = self.ground if isinstance(self.ground, Bodies) else Bodies()
-        for name in bodies.contrast:
-            check_choice("property in contrast", name, self._names(sets))
-        return bodies, bounds
+        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+        units = stated if isinstance(stated, tuple) else (stated,)
+        # A table of rocks may state a property that no survey of this run sees.
+        names = [*self._names(sets), *(ROCKS if isinstance(stated, tuple) else ())]
+        for unit in units:
+            for name in (*unit.contrast, *unit.spread):
+                check_choice("property in contrast", name, dict.fromkeys(names))
+        if self.priors is None:
+            check_rocks(self.logs, [HOST, *(name for unit in units for name in unit.rock_names())])
+        return stated, bounds
 
 
 def _sound(sets: list[Observations]) -> list[Observations]:
@@ -183,6 +208,14 @@ def _with_wild(problem: Problem, marked: list[Observations]) -> Problem:
     return Problem(problem.covariance, [*map(restored, marked, problem.sets)], problem.solver)
 
 
+def _with_gaps(values: Array, marked: list[Observations]) -> Array:
+    """Return the values of the sound readings for all readings, with NaN for the wild ones."""
+    sound = np.concatenate([item.sound() for item in marked])
+    filled = np.full(len(sound), np.nan)
+    filled[sound] = values
+    return filled
+
+
 def _host(
     mesh: Mesh,
     sets: list[Observations],
@@ -209,7 +242,7 @@ def _host_and_priors(
     mesh: Mesh,
     sets: list[Observations],
     request: Request,
-    bodies: Bodies,
+    bodies: Stated,
     bounds: Bounds,
     resources: Resources,
 ) -> tuple[Host, Priors]:
@@ -231,7 +264,7 @@ def _with_bodies(
     mesh: Mesh,
     marked: list[Observations],
     request: Request,
-    bodies: Bodies,
+    bodies: Stated,
     bounds: Bounds,
     resources: Resources,
 ) -> tuple[Posterior, Fit | None]:
@@ -245,13 +278,19 @@ def _with_bodies(
         if plan.tiling:
             found = sample_tiles(host, priors, plan.tiling, plan.schedule, request.seed, resources)
         else:
-            found = sample(host, priors, bounds, plan.schedule, request.seed, resources)
+            found = sample(
+                host, priors, bounds, plan.schedule, request.seed, resources, logs=request.logs
+            )
     del host
     problem = _with_wild(found.problem, marked)
+    if found.states.unexplained is not None:
+        found.states.unexplained = _with_gaps(found.states.unexplained, marked)
     posterior = SampledPosterior(problem, resources, found.states, bounds)._solved()
     posterior.info |= {"ground": BODIES, "contrasts": priors.contrasts, **found.info}
     if not found.info["sampler"]["converged"]:
         warn(too_little_effort(found.info["sampler"]))
+    for doubt in doubts(found.problem, found.info):
+        warn(doubt)
     return posterior, found.fit
 
 

@@ -174,7 +174,7 @@ class PointRows(Rows):
 
 def holding_cells(mesh: Mesh, item: Observations, points: Array) -> Array:
     """Return the cells that hold the points, refusing points in air or outside the mesh."""
-    cells = mesh.locate(points)
+    cells = mesh.holding(points)
     outside = cells < 0
     in_air = ~outside & ~mesh.active.ravel()[cells]
     faults = [

@@ -2,5 +2,6 @@
 
 from geoinv.geology.description import Bodies
 from geoinv.geology.prior import GroundPrior
+from geoinv.geology.stated_units import Bed, Cover, Solid, Strata
 
-__all__ = ["Bodies", "GroundPrior"]
+__all__ = ["Bed", "Bodies", "Cover", "GroundPrior", "Solid", "Strata"]

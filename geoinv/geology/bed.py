@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -25,6 +26,9 @@ class BedPrior:
         The deviation of that depth over the map.
     edge : float
         The width over which it grades into its neighbours.
+    replaces : bool
+        Otherwise its contrast is with the strata around it, so that a bed of none leaves them
+        whole.
     """
 
     name: str
@@ -35,6 +39,8 @@ class BedPrior:
     thickness: ParameterPrior
     contrasts: dict[str, ParameterPrior]
     edge: float
+    rock: str = HOST
+    replaces: bool = False
     type: Literal["bed"] = "bed"
 
     def parameters(self) -> dict[str, ParameterPrior]:
@@ -47,24 +53,24 @@ class BedPrior:
             priors[f"{name} contrast"] = contrast
         return priors
 
+    def rock_names(self) -> tuple[str, ...]:
+        """Return the name of each of the unit's rocks."""
+        return (self.rock,)
+
     def on(self, mesh: Mesh) -> "BedUnit":
         """Return the unit on a mesh."""
         return BedUnit(self, mesh)
 
 
-class BedUnit:
-    """A `Unit` of one bed. Its potential is the vertical distance from the bed's middle.
-
-    Its contrast is with the strata around it, so that a bed of none leaves them whole.
-    """
-
-    replaces = False
+class BedUnit(LevelSet):
+    """A `Unit` of one bed. Its potential is the vertical distance from the bed's middle."""
 
     def __init__(self, prior: BedPrior, mesh: Mesh) -> None:
         self._prior = prior
         self._field = prior.field.in_plan(mesh)
         self._layer_depths = (prior.datum - mesh.centres[2]).astype(np.float32)[:, None]
         self.size = self._field.size
+        self.replaces = prior.replaces
 
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""

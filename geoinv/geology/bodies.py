@@ -9,12 +9,14 @@ from scipy.special import ndtr
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, ellipsoid_columns
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
 # Where the threshold has risen by this many deviations of the field, there is no body.
 _OUT_OF_REACH = 8.0
+# At the edge of a body, the field changes by about so much over its shortest wave.
+_CHANGE_OVER_WAVE = 4.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class BodiesPrior:
     kinds: tuple[BodyKind, ...]
     sharpest_edge: float
     cap_depth: float | None = None
+    rock: str = "bodies"
     type: Literal["bodies"] = "bodies"
 
     def parameters(self) -> dict[str, ParameterPrior]:
@@ -63,15 +66,17 @@ class BodiesPrior:
                 priors[f"{name} contrast{which}"] = contrast
         return priors
 
+    def rock_names(self) -> tuple[str, ...]:
+        """Return the name of each of the unit's rocks."""
+        return (self.rock,) * len(self.kinds)
+
     def on(self, mesh: Mesh) -> "BodiesUnit":
         """Return the unit on a mesh."""
         return BodiesUnit(self, mesh)
 
 
-class BodiesUnit:
+class BodiesUnit(LevelSet):
     """A `Unit` of bodies."""
-
-    replaces = True
 
     def __init__(self, prior: BodiesPrior, mesh: Mesh) -> None:
         self._prior = prior
@@ -85,6 +90,7 @@ class BodiesUnit:
             self._rise = rise[first_layer:].ravel().astype(np.float32)
         self._field = prior.field.in_cells(mesh, first_layer)
         self.size = self._field.size
+        self.slope = _CHANGE_OVER_WAVE / prior.field.shortest_wave
 
     def _kinds(self, values: Array) -> Array:
         """Return ``(chains, kinds, 2 + properties)`` thresholds, edges and contrasts."""

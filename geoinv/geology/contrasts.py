@@ -8,7 +8,14 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.geology.description import Interval
-from geoinv.geology.parameters import ParameterPrior, fixed, log_uniform, lognormal, value_at
+from geoinv.geology.parameters import (
+    ParameterPrior,
+    fixed,
+    log_uniform,
+    lognormal,
+    uniform,
+    value_at,
+)
 
 
 class RockRange(NamedTuple):
@@ -142,6 +149,15 @@ class Contrasts:
             skew = 1.2 if name == "susceptibility" else 0.4
         centre = float(np.log(min(typical, 0.6 * limit)))
         return ParameterPrior(centre, log_deviation, centre - 5, float(np.log(limit)), sign, skew)
+
+    def of_either_sign(self, name: str) -> ParameterPrior:
+        """Return the prior of the contrast of a unit that has one rock, whose sign may be open."""
+        low, high = self.allowed(name)
+        if not low < 0 < high:
+            return self.of_body(name, 1)
+        if name in self.stated:
+            return uniform(low, high)
+        return ParameterPrior(0.0, min(self.typical(name), (high - low) / 4), low, high)
 
     def of_bed(self, name: str) -> ParameterPrior:
         """Return the prior of the bed's contrast: mostly near none, and at most about a body's."""

@@ -51,7 +51,8 @@ class Extent:
     centre: tuple[float, float, float]
 
 
-def _strata(extent: Extent, contrasts: Contrasts) -> StrataPrior:
+def default_strata(extent: Extent, contrasts: Contrasts) -> StrataPrior:
+    """Return the prior of strata of which nothing is known."""
     fold_length = 0.12 * extent.width
     lengths = lognormal(fold_length, 0.4)
     shape = ShapePrior(lognormal(1, 0.3), (lengths, lengths, lengths), shears=(_SHEAR,) * 3)
@@ -73,7 +74,8 @@ def _strata(extent: Extent, contrasts: Contrasts) -> StrataPrior:
     )
 
 
-def _bed(extent: Extent, contrasts: Contrasts) -> BedPrior:
+def default_bed(extent: Extent, contrasts: Contrasts) -> BedPrior:
+    """Return the prior of a bed that may well be absent."""
     length = extent.length
     lengths = lognormal(3 * length, 0.55)
     shears = (normal(0, 0.4), NONE, NONE)
@@ -131,28 +133,34 @@ def _contrasts_of(contrasts: Contrasts, sign: int, factor: float) -> dict[str, P
     return {name: contrasts.of_body(name, sign, factor) for name in contrasts.deviations}
 
 
-def body_units(stated: Bodies, extent: Extent, contrasts: Contrasts) -> list[UnitPrior]:
-    """Return the units of bodies. Where both signs are open, each field has highs and lows."""
+def body_units(
+    stated: Bodies,
+    extent: Extent,
+    contrasts: Contrasts,
+    names: list[str],
+    threshold: ParameterPrior,
+) -> list[BodiesPrior]:
+    """Return a unit of bodies for each name. Where both signs are open, it has highs and lows."""
     signs = _signs(contrasts)
-    threshold = _THRESHOLD
     if stated.proportion:
-        of_one_field = 1 - (1 - np.array(stated.proportion)) ** (1 / _BODY_FIELDS)
+        of_one_field = 1 - (1 - np.array(stated.proportion)) ** (1 / len(names))
         highest, lowest = -ndtri(of_one_field / len(signs))
         threshold = uniform(lowest, highest)
     kinds = [BodyKind(sign, threshold, _EDGE, _contrasts_of(contrasts, sign, 1)) for sign in signs]
     field = _body_field(stated, extent)
-    names = [f"bodies {number + 1}" for number in range(_BODY_FIELDS)]
-    return [BodiesPrior(name, field, tuple(kinds), _SHARPEST_EDGE) for name in names]
+    return [
+        BodiesPrior(name, field, tuple(kinds), _SHARPEST_EDGE, rock=stated.name) for name in names
+    ]
 
 
-def _caps(extent: Extent, contrasts: Contrasts) -> list[UnitPrior]:
+def _caps(extent: Extent, contrasts: Contrasts, rock: str) -> list[UnitPrior]:
     length = 0.8 * extent.length
     field = FieldPrior(_free_shape(length, 1.0), shortest_wave=3 * length, reach=7 * length)
     units: list[UnitPrior] = []
     for sign in _signs(contrasts):
         kind = BodyKind(1, _CAP_THRESHOLD, _EDGE, _contrasts_of(contrasts, sign, _CAP_CONTRAST))
         name = "caps" if sign > 0 else "light caps"
-        units.append(BodiesPrior(name, field, (kind,), _SHARPEST_EDGE, 1.2 * extent.length))
+        units.append(BodiesPrior(name, field, (kind,), _SHARPEST_EDGE, 1.2 * extent.length, rock))
     return units
 
 
@@ -170,12 +178,17 @@ def default_stack(
 ) -> StackPrior:
     """Return the default stack. With an `inducing` field, the magnetization is unknown."""
     properties = tuple(contrasts.deviations)
-    bodies = body_units(stated, extent, contrasts)
+    names = [f"{stated.name} {number + 1}" for number in range(_BODY_FIELDS)]
+    bodies = body_units(stated, extent, contrasts, names, _THRESHOLD)
     if inducing:
         # Strata or a bed whose direction varied over the map could mimic any ground.
         return StackPrior(properties, tuple(bodies), magnetization_prior(extent, inducing))
-    units: list[UnitPrior] = [_strata(extent, contrasts), _bed(extent, contrasts), *bodies]
+    units: list[UnitPrior] = [
+        default_strata(extent, contrasts),
+        default_bed(extent, contrasts),
+        *bodies,
+    ]
     # Caps are bodies of another shape, and a user who states the shape has ruled them out.
-    if stated.arguments().keys() <= {"contrast"}:
-        units += _caps(extent, contrasts)
+    if stated.arguments().keys() <= {"contrast", "name"}:
+        units += _caps(extent, contrasts, stated.name)
     return StackPrior(properties, tuple(units))

@@ -1,18 +1,22 @@
-"""What a user knows of the bodies."""
+"""What a user knows of the bodies, and of the rock of any unit."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Immutable, as_finite
+from geoinv.numerics.arrays import Immutable, as_finite, as_number
 from geoinv.observations.properties import check_property_name
 
 Interval = tuple[float, float]
+# The rock of all ground that lies in no unit.
+HOST = "host"
 
 
-def _interval(label: str, stated: Any) -> Interval:
+def as_interval(label: str, stated: Any) -> Interval:
+    """Return one number, or a low and a high one, as an interval."""
     ends = as_finite(label, stated)
     if ends.shape not in ((), (2,)):
         raise InputError(f"{label} must be one number or (low, high), not {stated!r}.")
@@ -22,7 +26,8 @@ def _interval(label: str, stated: Any) -> Interval:
     return low, high
 
 
-def _contrasts(stated: Any) -> dict[str, Interval]:
+def as_contrasts(stated: Any) -> dict[str, Interval]:
+    """Return by property the interval of a stated contrast."""
     if not isinstance(stated, Mapping):
         raise InputError(
             "contrast must map each property to a value or (low, high), as in "
@@ -30,7 +35,7 @@ def _contrasts(stated: Any) -> dict[str, Interval]:
         )
     for name in stated:
         check_property_name(name)
-    contrasts = {name: _interval(f"The contrast of {name}", v) for name, v in stated.items()}
+    contrasts = {name: as_interval(f"The contrast of {name}", v) for name, v in stated.items()}
     if 0 < (size := max(map(abs, contrasts.get("density", (0,))))) < 5:
         raise InputError(
             f"A density contrast of {size:g} looks like g/cm³. Give kg/m³: multiply by 1000."
@@ -40,13 +45,52 @@ def _contrasts(stated: Any) -> dict[str, Interval]:
 
 def _ranges(stated: Any) -> tuple[Interval, ...]:
     three = isinstance(stated, list | tuple | np.ndarray) and len(stated) == 3
-    ranges = tuple(_interval("ranges", part) for part in (stated if three else [stated] * 3))
+    ranges = tuple(as_interval("ranges", part) for part in (stated if three else [stated] * 3))
     if min(low for low, _ in ranges) <= 0:
         raise InputError(f"ranges must be above zero, not {stated!r}.")
     return ranges
 
 
-class Bodies(Immutable):
+def as_rock_name(name: Any) -> str:
+    """Return the name of a unit's rock."""
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]*", name) or name == HOST:
+        raise InputError(
+            f"A rock's name is letters, digits, spaces and dashes, and is not {HOST!r}, which is "
+            f"the ground in no unit. It cannot be {name!r}."
+        )
+    return name
+
+
+def _spreads(stated: Any) -> dict[str, float]:
+    spreads = {name: as_number(f"The spread of {name}", v) for name, v in dict(stated).items()}
+    if min(spreads.values(), default=0) < 0:
+        raise InputError(f"spread is a deviation within the rock, and cannot be {stated!r}.")
+    return {name: value for name, value in spreads.items() if value}
+
+
+class StatedRock(Immutable):
+    """What any unit may state of its rock."""
+
+    name: str
+    contrast: dict[str, Interval]
+    spread: dict[str, float]
+
+    def __init__(
+        self, name: str, contrast: Mapping[str, Any] | None, spread: Mapping[str, float] | None
+    ) -> None:
+        self._set(contrast={} if contrast is None else as_contrasts(contrast))
+        self._set(name=as_rock_name(name), spread=_spreads(spread or {}))
+
+    def rock_names(self) -> list[str]:
+        """Return the names by which logs and results know its rocks."""
+        return [self.name]
+
+    def __repr__(self) -> str:
+        plain = {k: v for k, v in vars(self).items() if isinstance(v, str | tuple | dict) and v}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in plain.items())})"
+
+
+class Bodies(StatedRock):
     """What is known of the bodies, for ``invert(..., ground=Bodies(...))``.
 
     Each argument is a value, which is then fixed, or an interval ``(low, high)``, within which
@@ -65,6 +109,10 @@ class Bodies(Immutable):
     azimuth, dip, rake : float or tuple, optional
         The orientation in degrees, as for `Covariance`: the major axis clockwise from north, its
         dip (negative down), and the turn about it.
+    name : str
+        The name of their rock, for logs and results.
+    spread : dict, optional
+        By property, its deviation from cell to cell within the rock. It needs a list of units.
 
     Examples
     --------
@@ -73,7 +121,6 @@ class Bodies(Immutable):
     {'density': (300.0, 900.0)}
     """
 
-    contrast: dict[str, Interval]
     proportion: Interval | None
     ranges: tuple[Interval, ...] | None
     azimuth: Interval | None
@@ -89,11 +136,13 @@ class Bodies(Immutable):
         dip: Any = None,
         *,
         rake: Any = None,
+        name: str = "bodies",
+        spread: Mapping[str, float] | None = None,
     ) -> None:
-        self._set(contrast={} if contrast is None else _contrasts(contrast))
+        super().__init__(name, contrast, spread)
         self._set(ranges=None if ranges is None else _ranges(ranges))
         others = {"proportion": proportion, "azimuth": azimuth, "dip": dip, "rake": rake}
-        self._set(**{k: None if v is None else _interval(k, v) for k, v in others.items()})
+        self._set(**{k: None if v is None else as_interval(k, v) for k, v in others.items()})
         if self.proportion and not 0 < self.proportion[0] <= self.proportion[1] < 1:
             raise InputError(
                 f"proportion is a share of the ground between 0 and 1, not {proportion!r}. "
@@ -102,7 +151,7 @@ class Bodies(Immutable):
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments that build this description."""
-        return {name: value for name, value in vars(self).items() if value}
+        return {name: value for name, value in vars(self).items() if value and value != "bodies"}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Bodies) and self.arguments() == other.arguments()

@@ -11,7 +11,9 @@ import xarray as xr
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, generator, resolve_seed
+from geoinv.geology.cover import CoverPrior
 from geoinv.geology.default_stack import Extent
+from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior, lognormal, value_at
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
@@ -127,6 +129,11 @@ class GroundPrior:
                 if prior.centre or prior.deviation or prior.sign:
                     rows[part.name, re.sub(r"layer \d+", "each layer", name)] = _percentiles(prior)
         coordinates = np.array([-_NINETIETH, 0, _NINETIETH])
+        for unit in priors.stack.units:
+            if isinstance(unit, CoverPrior):
+                factors = np.exp(np.median(unpacked(unit.log_deviations)) * coordinates)
+                depths = unit.floor + np.median(unpacked(unit.medians)) * factors
+                rows[unit.name, "depth of its base (m)"] = depths.tolist()
         covariance = FieldCovariance(self.mesh, self.host)
         for name in self.host.properties:
             greatest = np.sqrt(covariance.variance(name).max())

@@ -51,15 +51,18 @@ class Unit(Protocol):
     ----------
     size : int
         The count of numbers in its white noise.
-    replaces : bool
-        Whether its rocks replace older ground. Otherwise their contrasts are added to it.
     """
 
     size: int
-    replaces: bool
 
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
+
+    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
+        """Lay its rocks on some ground, as the function `lay` does."""
+
+    def tolerance(self, metres: float, depths: Array) -> Array:
+        """Return the change of the potential over some metres, at points of these depths."""
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return ``(states, parameters)`` values as the columns that users see."""
@@ -208,3 +211,26 @@ def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array],
         return by_rocks
 
     return pullback
+
+
+class LevelSet:
+    """What the units with logistic edges share.
+
+    Attributes
+    ----------
+    replaces : bool
+        Whether its rocks replace older ground. Otherwise their contrasts are added to it.
+    slope : float
+        About how much its potential changes over a metre.
+    """
+
+    replaces = True
+    slope = 1.0
+
+    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
+        """Lay its rocks on some ground."""
+        return lay(rocks, ground, self.replaces)
+
+    def tolerance(self, metres: float, depths: Array) -> Array:
+        """Return the change of the potential over some metres, at points of these depths."""
+        return np.full(len(depths), self.slope * metres)

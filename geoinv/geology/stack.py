@@ -11,24 +11,70 @@ import numpy as np
 
 from geoinv.geology.bed import BedPrior
 from geoinv.geology.bodies import BodiesPrior
+from geoinv.geology.cover import CoverPrior, CoverUnit
+from geoinv.geology.description import HOST
+from geoinv.geology.fields import FieldPrior
 from geoinv.geology.magnetization import Directions, MagnetizationPrior
-from geoinv.geology.parameters import ParameterPrior, Transform
-from geoinv.geology.rocks import Unit, lay
+from geoinv.geology.parameters import ParameterPrior, Transform, value_at
+from geoinv.geology.probes import Probes
+from geoinv.geology.rocks import Rocks, Unit, UnitPullback
+from geoinv.geology.solid import SolidPrior
 from geoinv.geology.strata import StrataPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
-UnitPrior = StrataPrior | BedPrior | BodiesPrior
+UnitPrior = StrataPrior | BedPrior | BodiesPrior | SolidPrior | CoverPrior
 _NUMBERED_COLUMN = re.compile(r"(kind|field)_(\d+)_(.*)")
+
+
+def spread_name(name: str) -> str:
+    """Return the name under which the spread of a property stands among a rock's contrasts."""
+    return f"{name} spread"
 
 
 @dataclass(frozen=True)
 class StackPrior:
-    """The priors of all units, oldest first, and of the magnetization if its direction is open."""
+    """The priors of all units, oldest first, and of the magnetization if its direction is open.
+
+    Attributes
+    ----------
+    texture : FieldPrior or None
+        Of the variation within rocks. With it, each rock's contrasts are followed by its spreads.
+    listed : bool
+        Whether the user listed the units. Otherwise they are the default ones.
+    """
 
     properties: tuple[str, ...]
     units: tuple[UnitPrior, ...]
     magnetization: MagnetizationPrior | None = None
+    texture: FieldPrior | None = None
+    listed: bool = False
+
+    def rock_names(self) -> list[str]:
+        """Return the names of all rocks, the host first. A rock's label is its place among them."""
+        return [*dict.fromkeys([HOST, *(n for unit in self.units for n in unit.rock_names())])]
+
+    def rock_labels(self) -> list[int]:
+        """Return the label of each rock of each unit, in the order in which they are laid."""
+        names = self.rock_names()
+        return [names.index(name) for unit in self.units for name in unit.rock_names()]
+
+    def cover_names(self) -> list[str]:
+        """Return the names of the covers, oldest first."""
+        return [unit.name for unit in self.units if isinstance(unit, CoverPrior)]
+
+    def ore_names(self) -> list[str]:
+        """Return the names of the rocks that are neither country rock nor cover."""
+        units = [unit for unit in self.units if not isinstance(unit, StrataPrior | CoverPrior)]
+        names = [name for unit in units for name in unit.rock_names() if name != HOST]
+        return [*dict.fromkeys(names)]
+
+    def logged_as(self, name: str) -> frozenset[str]:
+        """Return the rocks that a logged name stands for. Strata hide the host, and so are it."""
+        first = self.units[0]
+        if name == HOST and isinstance(first, StrataPrior):
+            return frozenset([HOST, *first.rock_names()])
+        return frozenset([name])
 
     def parts(self) -> list[UnitPrior | MagnetizationPrior]:
         """Return all that has parameters, in their order."""
@@ -54,11 +100,13 @@ class Ground(NamedTuple):
     """The ground of some chains without its host, or a gradient by it.
 
     `contrasts` are ``(chains, properties, cells)`` in single precision, and are not blanked in air.
-    `directions` are ``(chains, 3, columns)``, or None for a known magnetization.
+    `directions` are ``(chains, 3, columns)``, or None for a known magnetization. `margins` are
+    those of `Probes` for the rocks of all units, or None without any.
     """
 
     contrasts: Array
     directions: Array | None = None
+    margins: Array | None = None
 
 
 def _slices(counts: list[int]) -> list[slice]:
@@ -76,16 +124,26 @@ class Stack:
         The numbers in a chain's white noise, and its free parameters.
     """
 
-    def __init__(self, prior: StackPrior, mesh: Mesh, limits: Array | None = None) -> None:
+    def __init__(
+        self,
+        prior: StackPrior,
+        mesh: Mesh,
+        limits: Array | None = None,
+        probes: Probes | None = None,
+    ) -> None:
         self.prior = prior
         self.mesh = mesh
         self._limits = limits
+        self._probes = probes
         self._units: list[Unit] = [unit.on(mesh) for unit in prior.units]
         self._directions = prior.magnetization and Directions(prior.magnetization, mesh)
         sizes = [unit.size for unit in self._units]
         if self._directions:
             sizes.append(self._directions.size)
+        self._texture = prior.texture and prior.texture.in_cells(mesh)
+        sizes.append(len(prior.properties) * self._texture.size if self._texture else 0)
         self._noise_of = _slices(sizes)
+        self._rocks_of = _slices([len(unit.rock_names()) for unit in prior.units])
         self._values_of = _slices([len(part.parameters()) for part in prior.parts()])
         self._transform = Transform(prior.parameters())
         self.size = sum(sizes)
@@ -96,6 +154,32 @@ class Stack:
         white_noise = random.standard_normal((count, self.size), np.float32)
         return Latent(white_noise, random.standard_normal((count, self.count)))
 
+    def _rocks(self, index: int, latent: Latent, values: Array) -> tuple[Rocks, UnitPullback]:
+        white_noise = latent.white_noise[:, self._noise_of[index]]
+        return self._units[index].rocks(white_noise, values[:, self._values_of[index]])
+
+    def _textured(
+        self, laid: Array, white_noise: Array
+    ) -> tuple[Array, Callable[[Array, Array], Array]]:
+        """Vary the contrasts that were `laid` by the spreads that were laid after them.
+
+        The pullback fills the gradient by this noise, and returns that by all that was laid.
+        """
+        if not self._texture or not self.prior.texture:
+            return laid, lambda by_contrast, by_noise: by_contrast
+        contrasts, spreads = np.split(laid, 2, axis=1)
+        noises = white_noise.reshape(-1, self._texture.size)
+        shape = [value_at(prior, 0) for prior in self.prior.texture.shape.parameters().values()]
+        fields, field_pullback = self._texture(noises, np.tile(shape, (len(noises), 1)))
+        fields = fields.reshape(spreads.shape)
+
+        def pullback(by_contrast: Array, by_noise: Array) -> Array:
+            by_field = (by_contrast * spreads).reshape(len(noises), -1)
+            by_noise[:] = field_pullback(by_field)[0].reshape(by_noise.shape)
+            return np.concatenate([by_contrast, by_contrast * fields], axis=1)
+
+        return contrasts + spreads * fields, pullback
+
     def __call__(
         self, latent: Latent, first_unit: int = 0
     ) -> tuple[Ground, Callable[[Ground], Latent]]:
@@ -105,23 +189,25 @@ class Stack:
         That function overwrites the gradient that it is given.
         """
         values, derivatives = self._transform(latent.coordinates)
-        shape = (len(values), len(self.prior.properties), self.mesh.size)
-        contrasts = np.zeros(shape, np.float32)
-        pullbacks = {}
-        for index in range(first_unit, len(self._units)):
-            white_noise = latent.white_noise[:, self._noise_of[index]]
-            own_values = values[:, self._values_of[index]]
-            unit = self._units[index]
-            rocks, unit_pullback = unit.rocks(white_noise, own_values)
-            pullbacks[index] = (lay(rocks, contrasts, unit.replaces), unit_pullback)
+        planes = len(self.prior.properties) * (2 if self._texture else 1)
+        laid = np.zeros((len(values), planes, self.mesh.size), np.float32)
+        layings = {}
+        margins = []
+        for index, unit in list(enumerate(self._units))[first_unit:]:
+            rocks, unit_pullback = self._rocks(index, latent, values)
+            layings[index] = (rocks, unit.lay(rocks, laid), unit_pullback)
+            if self._probes:
+                margins.append(self._probes.margins(unit, rocks))
 
-        unclipped = contrasts
-        if self._limits is not None:
-            contrasts = np.clip(unclipped, *self._limits)
+        unclipped, texture_pullback = self._textured(
+            laid, latent.white_noise[:, self._noise_of[-1]]
+        )
+        contrasts = unclipped if self._limits is None else np.clip(unclipped, *self._limits)
         directions = None
+        last = len(self._units)
         if self._directions:
             directions, direction_pullback = self._directions(
-                latent.white_noise[:, self._noise_of[-1]], values[:, self._values_of[-1]]
+                latent.white_noise[:, self._noise_of[last]], values[:, self._values_of[last]]
             )
 
         def pullback(gradient: Ground) -> Latent:
@@ -130,15 +216,38 @@ class Stack:
             by_contrast = np.ascontiguousarray(gradient.contrasts)
             if self._limits is not None:
                 by_contrast *= contrasts == unclipped
-            for index, (lay_back, unit_pullback) in reversed(pullbacks.items()):
-                by_unit = unit_pullback(lay_back(by_contrast))
+            by_laid = texture_pullback(by_contrast, by_noise[:, self._noise_of[-1]])
+            for index, (rocks, lay_back, unit_pullback) in reversed(layings.items()):
+                by_rocks = lay_back(by_laid)
+                if self._probes and gradient.margins is not None:
+                    by_margin = gradient.margins[:, self._rocks_of[index]]
+                    self._probes.add_gradient(self._units[index], rocks, by_margin, by_rocks)
+                by_unit = unit_pullback(by_rocks)
                 by_noise[:, self._noise_of[index]], by_value[:, self._values_of[index]] = by_unit
             if gradient.directions is not None:
                 by_part = direction_pullback(gradient.directions)
-                by_noise[:, self._noise_of[-1]], by_value[:, self._values_of[-1]] = by_part
+                by_noise[:, self._noise_of[last]], by_value[:, self._values_of[last]] = by_part
             return Latent(by_noise, by_value[:, self._transform.free] * derivatives)
 
-        return Ground(contrasts, directions), pullback
+        return Ground(contrasts, directions, np.hstack(margins) if margins else None), pullback
+
+    def geology(self, latent: Latent) -> tuple[Array, Array]:
+        """Return the label of the rock at each cell's centre, and the depths of the covers' bases.
+
+        They are ``(chains, cells)`` and ``(chains, covers, columns)``.
+        """
+        values, _ = self._transform(latent.coordinates)
+        labels = np.zeros((len(values), self.mesh.size), np.uint8)
+        bases = np.zeros((len(values), 0, self.mesh.active[0].size), np.float32)
+        for index, unit in enumerate(self._units):
+            rocks, _ = self._rocks(index, latent, values)
+            covered = labels[:, -rocks.potential.shape[1] :]
+            for rock, label in enumerate(self.prior.rock_labels()[self._rocks_of[index]]):
+                excess = rocks.potential - rocks.thresholds[:, [rock]].astype(np.float32)
+                covered[(excess > 0) == (rocks.edges[:, [rock]] > 0)] = label
+            if isinstance(unit, CoverUnit):
+                bases = np.concatenate([bases, unit.base(rocks)[:, None]], axis=1)
+        return labels, bases
 
     def bodies(self, latent: Latent) -> Array:
         """Return the ``(chains, properties, cells)`` contrasts without the country rock."""
@@ -158,4 +267,5 @@ class Stack:
                     counts[word] = earlier[word] + int(number)
                     name = f"{word}_{counts[word]}_{rest}"
                 columns[name] = column
-        return columns
+        spreads = tuple(f"{spread_name(name)}_contrast" for name in self.prior.properties)
+        return {name: column for name, column in columns.items() if not name.endswith(spreads)}

@@ -8,6 +8,7 @@ import pandas as pd
 from geoinv.geology.prior import Priors
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.observations import Logs
 
 _ORDER_STREAM = 4
 
@@ -51,6 +52,13 @@ class States:
         ``(properties, nz)`` of the units before the data.
     directions : numpy.ndarray or None
         ``(states, 3, columns)`` east, north and up of the magnetization, where it is sampled.
+    rocks : numpy.ndarray or None
+        ``(states, cells)`` labels of the rocks. Tiles have none.
+    bases : numpy.ndarray or None
+        ``(states, covers, columns)`` depths of the covers' bases under the true ground.
+    logs : tuple of Logs
+    unexplained : numpy.ndarray or None
+        With listed units or logs, the ``(n,)`` readings that the mean of the units leaves.
     migrated : bool
         Whether they come from a file of format 2. Their realizations are then conditioned under
         one host, as they were when it was written, and `priors` only serve their validation.
@@ -64,6 +72,10 @@ class States:
     directions: Array | None = None
     regional: Regional | None = None
     migrated: bool = False
+    rocks: Array | None = None
+    bases: Array | None = None
+    logs: tuple[Logs, ...] = ()
+    unexplained: Array | None = None
 
     def chosen(self, seed: int, numbers: range) -> Array:
         """Return the states of some realizations. Chains take turns, and no state repeats early."""

@@ -1,14 +1,16 @@
 """Country rock: a tilted sequence of layers, folded by a smooth field."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
 
+from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, Three
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.parameters import ParameterPrior, fixed
+from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -34,6 +36,12 @@ class StrataPrior:
         The potential halfway between the first and the last contact, and that across one layer.
     scales, layer_values : dict
         By property. A layer's contrast is the scale, which all layers share, times its own value.
+    rocks : tuple of str
+        The name of each layer. Without any, they are all the host.
+    named_values : tuple
+        In place of `layer_values`, those of each layer.
+    attitude : tuple or None
+        In place of `pole`, the dip and the strike in degrees.
     """
 
     name: str
@@ -48,38 +56,51 @@ class StrataPrior:
     scales: dict[str, ParameterPrior]
     layer_values: dict[str, ParameterPrior]
     edge: float
+    rocks: tuple[str, ...] = ()
+    named_values: tuple[dict[str, ParameterPrior], ...] = ()
+    attitude: tuple[ParameterPrior, ParameterPrior] | None = None
     type: Literal["strata"] = "strata"
 
     def parameters(self) -> dict[str, ParameterPrior]:
         """Return the priors in the order of the unit's values, by their names for a reader."""
         priors = self.field.shape.parameters()
         priors["folding (spans)"] = self.folding
-        for axis, part in zip(("east", "north", "up"), self.pole, strict=True):
-            priors[f"pole, {axis}"] = part
+        if self.attitude:
+            priors |= {"dip": self.attitude[0], "strike": self.attitude[1], "unused": fixed(0)}
+        else:
+            for axis, part in zip(("east", "north", "up"), self.pole, strict=True):
+                priors[f"pole, {axis}"] = part
         priors["middle (spans)"] = self.middle
         for layer in range(2, self.layers):
             priors[f"thickness (spans), layer {layer}"] = self.thickness
         for name, scale in self.scales.items():
             priors[f"{name} scale"] = scale
         for layer in range(1, self.layers + 1):
-            for name, value in self.layer_values.items():
-                priors[f"{name} over its scale, layer {layer}"] = value
+            if self.named_values:
+                for name, value in self.named_values[layer - 1].items():
+                    priors[f"{name} contrast of {self.rocks[layer - 1]}"] = value
+            else:
+                for name, value in self.layer_values.items():
+                    priors[f"{name} over its scale, layer {layer}"] = value
         return priors
+
+    def rock_names(self) -> tuple[str, ...]:
+        """Return the name of each of the unit's rocks."""
+        return self.rocks or (HOST,) * self.layers
 
     def on(self, mesh: Mesh) -> "StrataUnit":
         """Return the unit on a mesh."""
         return StrataUnit(self, mesh)
 
 
-class StrataUnit:
+class StrataUnit(LevelSet):
     """A `Unit` of strata. Each layer is laid over all that lies above its base."""
-
-    replaces = True
 
     def __init__(self, prior: StrataPrior, mesh: Mesh) -> None:
         self._prior = prior
         self._field = prior.field.in_cells(mesh)
         self.size = self._field.size
+        self.slope = 1 / prior.span
         z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
         places = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
         self._places = np.ascontiguousarray(((places - prior.origin) / prior.span).T, np.float32)
@@ -88,14 +109,31 @@ class StrataUnit:
         # Takes the inner layers' thicknesses to the contacts' potentials about their middle.
         self._to_contacts = np.triu(np.ones((inner_layers, inner_layers + 1)), 1) - 0.5
 
+    def _pole(self, values: Array) -> tuple[Array, Array]:
+        """Return ``(chains, 3)`` unit vectors across the layers, and their derivatives by `values`.
+
+        Those are ``(chains, values, 3)``.
+        """
+        if not self._prior.attitude:
+            length = np.linalg.norm(values, axis=1, keepdims=True)
+            pole = values / length
+            return pole, (np.eye(3) - pole[:, None] * pole[:, :, None]) / length[:, None]
+        dip, strike, unused = np.radians(values.T)
+        down_dip = np.column_stack([np.cos(strike), -np.sin(strike), unused])
+        along_strike = np.column_stack([np.sin(strike), np.cos(strike), unused])
+        sine = np.sin(dip)[:, None]
+        cosine = np.cos(dip)[:, None]
+        up = np.array([0, 0, 1])
+        derivatives = [cosine * down_dip - sine * up, -sine * along_strike, 0 * down_dip]
+        return sine * down_dip + cosine * up, np.radians(np.stack(derivatives, axis=1))
+
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
         chains = len(values)
         parts = np.split(values, self._cuts, axis=1)
         shapes, folding, vector, middle, thicknesses, scales, layer_values = parts
         folding = folding.astype(np.float32)
-        length = np.linalg.norm(vector, axis=1, keepdims=True)
-        pole = vector / length
+        pole, pole_derivatives = self._pole(vector)
         folds, field_pullback = self._field(white_noise, shapes)
         potential = pole.astype(np.float32) @ self._places
         potential += folding * folds
@@ -110,8 +148,7 @@ class StrataUnit:
             by_noise, by_shape = field_pullback(folding * gradient.potential)
             by_folding = np.einsum("ci,ci->c", gradient.potential, folds)
             by_pole = gradient.potential @ self._places.T
-            along_pole = (by_pole * pole).sum(axis=1, keepdims=True)
-            by_vector = (by_pole - along_pole * pole) / length
+            by_vector = (pole_derivatives @ by_pole[:, :, None])[:, :, 0]
             by_contact = gradient.thresholds[:, 1:]
             by_middle = by_contact.sum(axis=1)
             by_thickness = by_contact @ self._to_contacts.T
@@ -125,7 +162,8 @@ class StrataUnit:
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the dip of the sequence, its direction, and the range of each property in it."""
         _, _, vector, _, _, scales, layer_values = np.split(values, self._cuts, axis=1)
-        east, north, up = (vector * np.where(vector[:, 2:] < 0, -1, 1)).T
+        pole, _ = self._pole(vector)
+        east, north, up = (pole * np.where(pole[:, 2:] < 0, -1, 1)).T
         columns = {
             "dip": np.degrees(np.arctan2(np.hypot(east, north), up)),
             "dip_direction": np.degrees(np.arctan2(east, north)) % 360,
@@ -133,4 +171,9 @@ class StrataUnit:
         spreads = np.ptp(layer_values.reshape(len(values), self._prior.layers, -1), axis=1)
         for name, contrast in zip(self._prior.scales, (scales * spreads).T, strict=True):
             columns[f"{name}_contrast"] = contrast
-        return {f"{self._prior.name}_{key}": column for key, column in columns.items()}
+        columns = {f"{self._prior.name}_{key}": column for key, column in columns.items()}
+        if self._prior.named_values:
+            names = product(self._prior.rocks, self._prior.scales)
+            for (rock, name), contrast in zip(names, layer_values.T, strict=True):
+                columns[f"{rock}_{name}_contrast"] = contrast
+        return columns

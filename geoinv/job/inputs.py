@@ -225,7 +225,7 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     if section.clearance is None and (section.active or not buried.any()):
         return mesh
     ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
-    mesh = Mesh(*mesh.edges, mesh.active & ground.cells_under(*mesh.edges))
+    mesh = Mesh(*mesh.edges, mesh.active & ground.cells_under(*mesh.edges))._under(ground)
     mesh._set(notes=(note, *ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())))
     return mesh
 

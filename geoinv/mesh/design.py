@@ -156,6 +156,8 @@ def design_mesh(
         raise InputError("Mesh.around needs a survey, or a list of surveys and samples.")
     if topography is not None and clearance is not None:
         raise InputError("Give topography or clearance, not both: each says where the ground is.")
+    # Logs are taken as far as the mesh goes, and have no say in its design.
+    sets = [item for item in sets if not hasattr(item, "rocks")] or sets
     points = np.vstack([item.locations for item in sets])
     check_metres(points)
     _check_together(sets)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from geoinv.errors import InputError, require
 from geoinv.mesh.design import design_mesh
@@ -77,6 +78,9 @@ class Mesh(Immutable):
         ``(nz, ny, nx)``, the shape of `active` and of every model array.
     size : int
         The number of cells, air included.
+    surface : numpy.ndarray
+        ``(ny, nx)`` elevations of the true ground over each column, where a topography gave it.
+        Otherwise it is the top of the column's cells.
     notes : tuple of str
         What `Mesh.around` assumed.
     """
@@ -88,6 +92,7 @@ class Mesh(Immutable):
     shape: tuple[int, int, int]
     size: int
     notes: tuple[str, ...]
+    _surface: Array | None = None
 
     def __init__(self, x_edges: Any, y_edges: Any, z_edges: Any, active: Any = None) -> None:
         x, y = _as_edges("x_edges", x_edges), _as_edges("y_edges", y_edges)
@@ -174,7 +179,7 @@ class Mesh(Immutable):
         check_lattice([len(axis) - 1 for axis in edges])
         active = ground.cells_under(*edges)
         top = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
-        mesh = cls(edges[0], edges[1], edges[2][: top + 1], active[:top])
+        mesh = cls(edges[0], edges[1], edges[2][: top + 1], active[:top])._under(ground)
         notes += ground_notes(ground, mesh.column_tops(), np.diff(edges[2]).min())
         mesh._set(notes=tuple(notes))
         return mesh
@@ -190,7 +195,15 @@ class Mesh(Immutable):
         """
         surface = Surface(topography)
         surface.check_overlaps(self.x_edges, self.y_edges)
-        return Mesh(*self.edges, self.active & surface.cells_under(*self.edges))
+        return Mesh(*self.edges, self.active & surface.cells_under(*self.edges))._under(surface)
+
+    def _under(self, surface: Surface) -> Mesh:
+        """Keep the true ground with a mesh that has just been made."""
+        return self._with_surface(surface.elevation(*np.meshgrid(*self.centres[:2])))
+
+    def _with_surface(self, elevations: Array) -> Mesh:
+        self._set(_surface=np.maximum(elevations, self.ground))
+        return self
 
     @classmethod
     def from_discretize(cls, mesh: Any, active: Any = None) -> Mesh:
@@ -237,15 +250,38 @@ class Mesh(Immutable):
         return np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
 
     @property
+    def surface(self) -> Array:
+        """``(ny, nx)`` elevations of the true ground, in metres."""
+        return self.ground if self._surface is None else self._surface
+
+    def surface_at(self, places: Array) -> Array:
+        """Return the elevation of the true ground at ``(n, 2)`` places, in metres."""
+        indices = [
+            np.interp(places[:, axis], self.centres[axis], np.arange(len(self.centres[axis])))
+            for axis in (1, 0)
+        ]
+        return map_coordinates(self.surface, indices, order=1, mode="nearest")
+
+    def holding(self, points: Array) -> Array:
+        """Do as `locate`, but give a point between the cells and the true ground the top cell."""
+        columns = self.locate_columns(points)
+        tops = self.ground.ravel()[columns]
+        # The true ground is known only at the columns' centres, and varies between them.
+        slack = np.diff(self.z_edges).min() / 2 * (self.surface.ravel()[columns] > tops)
+        between = (points[:, 2] > tops) & (points[:, 2] <= self.surface_at(points) + slack)
+        between &= self._surface is not None
+        return self.locate(np.column_stack([points[:, :2], np.where(between, tops, points[:, 2])]))
+
+    @property
     def depths(self) -> Array:
-        """``(nz, ny, nx)`` depths of the centres under their column's ground, in metres."""
+        """``(nz, ny, nx)`` depths of the centres under their column's top cell, in metres."""
         return self.ground - self.centres[2][:, None, None]
 
     def window(self, box: tuple[slice, ...]) -> Mesh:
         """Return the part of the mesh that slices along z, y and x select."""
         cuts = (slice(part.start, part.stop and part.stop + 1) for part in box[::-1])
         x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
-        return Mesh(x, y, z, self.active[box])
+        return Mesh(x, y, z, self.active[box])._with_surface(self.surface[box[1:]])
 
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
@@ -270,8 +306,8 @@ class Mesh(Immutable):
         return np.where(inside, index, -1)
 
     def contains(self, points: Any) -> Array:
-        """Tell which of ``(n, 3)`` points lie in an active cell."""
-        cells = self.locate(as_points("points", points))
+        """Tell which of ``(n, 3)`` points lie in an active cell, or between it and the ground."""
+        cells = self.holding(as_points("points", points))
         return (cells >= 0) & self.active.ravel()[cells]
 
     def flatten(self, label: str, model: Any) -> Array:

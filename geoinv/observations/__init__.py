@@ -2,6 +2,7 @@
 
 from geoinv.observations.base import Observations
 from geoinv.observations.collection import gather
+from geoinv.observations.logs import Logs
 from geoinv.observations.properties import CellValues, Differences, Samples, property_units
 from geoinv.observations.surveys import Field, Gravity, Magnetic, Survey
 
@@ -10,6 +11,7 @@ __all__ = [
     "Differences",
     "Field",
     "Gravity",
+    "Logs",
     "Magnetic",
     "Observations",
     "Samples",

@@ -11,10 +11,10 @@ from geoinv.sampling.summaries import body_summaries
 
 
 class TermValue(NamedTuple):
-    """A term's ``(chains,)`` log likelihood, and its gradient by the ground."""
+    """A term's ``(chains,)`` log likelihood, and its gradient by the parts of `Ground` it sees."""
 
     log_likelihood: Array
-    gradient: Ground
+    gradient: dict[str, Array]
 
 
 class Term(Protocol):
@@ -42,14 +42,11 @@ class Term(Protocol):
 
 
 def _summed(values: Sequence[TermValue]) -> TermValue:
-    log_likelihood, (contrasts, directions) = values[0]
-    for value in values[1:]:
-        log_likelihood = log_likelihood + value.log_likelihood
-        contrasts = contrasts + value.gradient.contrasts
-        if value.gradient.directions is not None:
-            own = value.gradient.directions
-            directions = own if directions is None else directions + own
-    return TermValue(log_likelihood, Ground(contrasts, directions))
+    gradient: dict[str, Array] = {}
+    for value in values:
+        for part, by_part in value.gradient.items():
+            gradient[part] = gradient[part] + by_part if part in gradient else by_part
+    return TermValue(np.sum([value.log_likelihood for value in values], axis=0), gradient)
 
 
 class LogDensity:
@@ -69,7 +66,7 @@ class LogDensity:
         ground, pullback = self.stack(latent)
         pairs = zip(self.terms, nuisances, strict=True)
         total = _summed([term.evaluate(ground, nuisance, cooled) for term, nuisance in pairs])
-        return total.log_likelihood, pullback(total.gradient)
+        return total.log_likelihood, pullback(Ground(**total.gradient))
 
     def resample(
         self, latent: Latent, nuisances: Sequence[Array], cooled: float, random: np.random.Generator
@@ -83,7 +80,7 @@ class LogDensity:
             moved.append(nuisance)
             values.append(value)
         total = _summed(values)
-        return moved, total.log_likelihood, pullback(total.gradient)
+        return moved, total.log_likelihood, pullback(Ground(**total.gradient))
 
     def record(
         self, latent: Latent, nuisances: Sequence[Array], random: np.random.Generator
@@ -97,6 +94,7 @@ class LogDensity:
         }
         if ground.directions is not None:
             record["directions"] = ground.directions
+        record["rocks"], record["bases"] = self.stack.geology(latent)
         record["summaries"] = body_summaries(mesh, self.stack.bodies(latent))
         for term, nuisance in zip(self.terms, nuisances, strict=True):
             record |= term.record(ground, nuisance, random)

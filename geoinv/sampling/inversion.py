@@ -12,15 +12,20 @@ from geoinv.cokriging.bounds import Bounds
 from geoinv.fitting import Fit
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.prior import Priors, layer_variances
+from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
+from geoinv.observations import Logs
+from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed
 from geoinv.sampling.driver import Run, Schedule, run_chains
 from geoinv.sampling.host import Host, LearnedHost
+from geoinv.sampling.log_points import log_points
+from geoinv.sampling.logs import with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.sampling.too_deep import is_too_deep
@@ -55,17 +60,26 @@ def _with_scales_of(host: Host, priors: Priors) -> Priors:
 
 
 def _after_pilot(
-    host: LearnedHost, priors: Priors, stack: Stack, term: Readings, run: Run
+    host: LearnedHost, priors: Priors, density: LogDensity, term: Readings, run: Run
 ) -> Readings:
     """Fit the sills and the errors to what a short run leaves; return the term under them."""
     pilot = run._replace(
         label="Pilot run", seed=_PILOT_SEED, stream=_PILOT_STREAM, key=f"{run.key}p"
     )
-    records = run_chains([LogDensity(stack, [term])] * _PILOT.groups, _PILOT, pilot)
+    records = run_chains([density] * _PILOT.groups, _PILOT, pilot)
     with task("The host", None):
         host.refit(records["readings"])
         priors = _with_scales_of(host, priors)
         return term.rewhitened(host.problem, priors, host.whitening, host.error, host.alone)
+
+
+def _signal(host: Host, term: Readings, priors: Priors, logged: bool) -> dict[str, bool]:
+    """Tell whether anything in the mesh stands out. What a geologist has seen always does."""
+    seen = logged or any(isinstance(unit, SolidPrior) for unit in priors.stack.units)
+    # A cover's broad anomalies are known to come from the surface.
+    doubted = host.alone.stands_out and not seen and not priors.stack.cover_names()
+    too_deep = doubted and is_too_deep(host, term.regional, priors)
+    return {"stands_out": seen or (host.alone.stands_out and not too_deep), "too_deep": too_deep}
 
 
 def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
@@ -88,20 +102,22 @@ def sample(
     seed: int,
     resources: Resources,
     stream: int = 0,
+    logs: tuple[Logs, ...] = (),
 ) -> Sampled:
     """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
     mesh = host.problem.mesh
     priors = _with_scales_of(host, priors)
-    stack = Stack(priors.stack, mesh, bounds.on_contrasts(host.problem))
-    key = run_key(host, priors, bounds.fingerprint(), schedule, seed)
+    points = log_points(logs, mesh, priors)
+    stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
+    stated = [np.asarray(part).tolist() for item in logs for part in vars(item).values()]
+    key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stated, mesh.surface.tolist())
     run = Run("Sampling", seed, stream, resources.workers, resources.checkpoints, key)
     with task("Likelihood", None):
         term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
-    too_deep = host.alone.stands_out and is_too_deep(host, term.regional, priors)
-    signal = {"stands_out": host.alone.stands_out and not too_deep, "too_deep": too_deep}
+    signal = _signal(host, term, priors, bool(points))
     if isinstance(host, LearnedHost) and host.needs_pilot:
-        term = _after_pilot(host, priors, stack, term, run)
-    records = run_chains([LogDensity(stack, [term])] * schedule.groups, schedule, run)
+        term = _after_pilot(host, priors, LogDensity(stack, [term, *log_terms]), term, run)
+    records = run_chains([LogDensity(stack, [term, *log_terms])] * schedule.groups, schedule, run)
 
     # Only the units of the two scales change here, so that the result's host and errors are
     # typical.
@@ -121,11 +137,20 @@ def sample(
     variances = layer_variances(Stack(priors.stack, mesh))
     states = States(records["models"], table, priors, seed, variances, records.get("directions"))
     account = {"chains": schedule.chains, "steps": schedule.steps}
-    info = {
+    info: dict[str, Any] = {
         "sampler": account | diagnosed(table, priors.stack.properties),
         **signal,
     }
     if term.regional.parts:
         states.regional = term.regional.sources(records["regional"])
         info["regional"] = term.regional.account(records["regional"])
+    states.rocks = records["rocks"]
+    states.bases = records["bases"]
+    states.logs = logs
+    for log_term in log_terms:
+        log_term.flag_cells(states.rocks, records["logged"])
+        info["logs"] = log_term.account(records["logged"])
+    if priors.stack.listed or points:
+        states.unexplained = unexplained_readings(problem, records["readings"])
+        info["unexplained"] = adequacy(problem, states.unexplained, points)
     return Sampled(states, problem, fit, info)

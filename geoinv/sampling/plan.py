@@ -34,6 +34,7 @@ class SamplingPlan:
     tiling: Tiling | None = None
     turned: bool = False
     effort: float = 1.0
+    wide: bool = False
 
     @classmethod
     def stored(cls, mesh: Mesh, sets: list[Observations]) -> "SamplingPlan":
@@ -60,12 +61,12 @@ class SamplingPlan:
         if bounded:
             return replace(stored, matrix_free=plain and not stored.too_large(budget, asked=False))
         tiling = Tiling.of(mesh, extent_of(mesh, sets).length)
-        return replace(stored, matrix_free=True, tiling=tiling)
+        return replace(stored, matrix_free=True, tiling=tiling, wide=bool(tiling))
 
     @property
     def schedule(self) -> Schedule:
         """The course of the chains, in each tile if there are any."""
-        return (TILE_SCHEDULE if self.tiling else Schedule()).with_effort(self.effort)
+        return (TILE_SCHEDULE if self.wide else Schedule()).with_effort(self.effort)
 
     @property
     def states(self) -> int:

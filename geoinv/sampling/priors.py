@@ -9,6 +9,8 @@ from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.description import Bodies, Interval
 from geoinv.geology.prior import Priors
+from geoinv.geology.stated_stack import stated_stack
+from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
@@ -57,11 +59,23 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
 
 
 def default_priors(
-    host: Host, extent: Extent, stated: Bodies, room: Mapping[str, Interval]
+    host: Host,
+    extent: Extent,
+    stated: Bodies | tuple[StatedUnit, ...],
+    room: Mapping[str, Interval],
 ) -> Priors:
-    """Return the priors of the default ground. `room` is what the bounds leave of contrasts."""
+    """Return the priors of the default or the listed units, within the `room` of the bounds."""
     deviations = host.deviations
-    contrasts = Contrasts(stated.contrast, deviations, room)
+    inducing = inducing_angles(host.sets)
+    if isinstance(stated, Bodies):
+        contrasts = Contrasts(stated.contrast, deviations, room)
+        stack = default_stack(stated, extent, contrasts, inducing)
+        sizes = {name: contrasts.median_size(name) for name in deviations}
+    else:
+        contrasts = Contrasts({}, deviations, room)
+        stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing)
+        each = [Contrasts(unit.contrast, deviations, room) for unit in stated]
+        sizes = {name: max(own.median_size(name) for own in each) for name in deviations}
     surveys = [item for item in host.sets if isinstance(item, Survey)]
     slopes = {}
     for survey in surveys:
@@ -71,8 +85,8 @@ def default_priors(
     outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
     return Priors(
         extent,
-        default_stack(stated, extent, contrasts, inducing_angles(host.sets)),
-        {name: contrasts.median_size(name) for name in deviations},
+        stack,
+        sizes,
         host.host_scale,
         host.error_scale,
         outside,

@@ -153,9 +153,13 @@ class Readings:
         by_reading = self.likelihood.gradient(evaluation) * (-self.responses.noise / self.error)
         by_source = self.responses.adjoint(by_reading.astype(np.float32))
         if ground.directions is None:
-            return TermValue(evaluation.log_likelihood, Ground(by_source))
-        by_part = components_back(ground.contrasts, self.magnetic, ground.directions, by_source)
-        return TermValue(evaluation.log_likelihood, Ground(*by_part))
+            return TermValue(evaluation.log_likelihood, {"contrasts": by_source})
+        by_contrast, by_direction = components_back(
+            ground.contrasts, self.magnetic, ground.directions, by_source
+        )
+        return TermValue(
+            evaluation.log_likelihood, {"contrasts": by_contrast, "directions": by_direction}
+        )
 
     def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
         """Return the term and its gradient."""

@@ -5,6 +5,8 @@ dealt into folds, and each fold is predicted by chains that start afresh without
 still conditioned on all but the reading itself, or its group.
 """
 
+import warnings
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -12,13 +14,15 @@ from geoinv.cokriging import Conditional
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.leaving_out import left_out
 from geoinv.cokriging.nearby import NeighbourCovariances
-from geoinv.geology.stack import Stack
+from geoinv.errors import GeoinvWarning
 from geoinv.geology.states import States
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.log_points import log_points
+from geoinv.sampling.logs import with_logs
 from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
 
@@ -51,8 +55,12 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     alone = fit_alone(problem, whitenings[0], error, priors.error_scale, masks[0])
     first = Readings.of(problem, priors, whitenings[0], error, alone)
     terms = [first.rewhitened(problem, priors, own, error, alone) for own in whitenings]
-    stack = Stack(priors.stack, problem.mesh, bounds.on_contrasts(problem))
-    densities = [LogDensity(stack, [term]) for term in terms]
+    with warnings.catch_warnings():
+        # The inversion has said all that there is to say of the logs.
+        warnings.simplefilter("ignore", GeoinvWarning)
+        points = log_points(states.logs, problem.mesh, priors)
+    stack, log_terms = with_logs(priors, problem.mesh, bounds.on_contrasts(problem), points)
+    densities = [LogDensity(stack, [term, *log_terms]) for term in terms]
     return run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))["readings"]
 
 

@@ -57,7 +57,7 @@ class Outlines:
         self._whole = whole
         self._inside = (ranks < count).ravel()
         self._volumes = mesh.volumes.ravel()
-        self.tops = (mesh.depths - np.diff(mesh.z_edges)[:, None, None] / 2).round(6) + 0.0
+        self.tops = (mesh.surface - mesh.z_edges[1:, None, None]).round(6) + 0.0
         if whole and count:
             spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
             nearest = ndimage.distance_transform_edt(ranks >= count, spacing, False, True)

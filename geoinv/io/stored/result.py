@@ -111,6 +111,7 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         root[f"magnetization_{axis}"] = values
     if result.bounds is not None:
         root.update(bound_variables(mesh, result.bounds))
+    root["surface"] = (_CELLS[1:], mesh.surface, {"units": "m"})
     root["active"] = (_CELLS, mesh.active.astype(np.int8))
     for axis, edges in zip("xyz", mesh.edges, strict=True):
         root.coords[f"{axis}_edges"] = (f"{axis}_edges", edges, {"units": "m"})
@@ -148,7 +149,8 @@ def write_result(
     mesh, first = result.mesh, 0
     root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
     if result.states:
-        draws += result.states.models.nbytes + 1_000_000
+        # The rocks and the bases take less than half as much as the contrasts.
+        draws += result.states.models.nbytes * 3 // 2 + 1_000_000
         draws += result.states.regional.contrasts.nbytes if result.states.regional else 0
     with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
         if count:
@@ -180,6 +182,8 @@ def read_result(path: Path, root: xr.Dataset) -> StoredResult:
     """Read a result file, given its `opened` root."""
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
     mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
+    if "surface" in root and (root["surface"].values > mesh.ground).any():
+        mesh._with_surface(root["surface"].values)
     record = json.loads(root.attrs["prior"])
     record["covariances"] = [structure_from_record(part) for part in record["covariances"]]
     for key in ("mean", "scale"):

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import TypeAdapter
@@ -13,10 +14,16 @@ from geoinv.geology.prior import Priors
 from geoinv.geology.states import Regional, States
 from geoinv.io.stored import version_2
 from geoinv.mesh import Mesh
+from geoinv.observations import Logs
 
 GROUP = "bodies"
 _CELLS = ("z", "y", "x")
 _SIDES = ("lower", "upper")
+_GEOLOGY = {
+    "rocks": ("state", "cell"),
+    "bases": ("state", "cover", "column"),
+    "unexplained": ("reading",),
+}
 
 
 def bound_variables(mesh: Mesh, bounds: Bounds) -> dict[str, tuple]:
@@ -67,7 +74,26 @@ def write_states(path: Path, states: States) -> None:
     if states.regional:
         group.update(_regional_variables(states.regional))
         group.attrs["planes"] = json.dumps(list(states.regional.planes))
+    for name, dimensions in _GEOLOGY.items():
+        if (values := getattr(states, name)) is not None and values.size:
+            group[name] = (dimensions, values)
+    for index, logs in enumerate(states.logs):
+        interval = f"interval_{index}"
+        group[f"logs_{index}"] = ((interval, "ends"), np.hstack([logs.starts, logs.ends]))
+        group[f"logs_{index}_rocks"] = (interval, logs.rocks)
+        group[f"logs_{index}_holes"] = (interval, logs.holes)
+    group.attrs["log_errors"] = json.dumps([logs.error for logs in states.logs])
     group.to_netcdf(path, mode="a", group=GROUP, engine="h5netcdf")
+
+
+def _read_logs(group: xr.Dataset) -> tuple[Logs, ...]:
+    found = []
+    for index, error in enumerate(json.loads(group.attrs.get("log_errors", "[]"))):
+        starts, ends = np.split(group[f"logs_{index}"].values, 2, axis=1)
+        rocks = group[f"logs_{index}_rocks"].values
+        holes = group[f"logs_{index}_holes"].values
+        found.append(Logs(starts, ends, rocks, holes=holes, error=error))
+    return tuple(found)
 
 
 def read_states(path: Path, mesh: Mesh, version: int) -> States:
@@ -89,4 +115,8 @@ def read_states(path: Path, mesh: Mesh, version: int) -> States:
         directions=group["directions"].values if "directions" in group else None,
         regional=_read_regional(group) if "outside" in group else None,
         migrated=version == 2 or bool(group.attrs["migrated"]),
+        rocks=group["rocks"].values if "rocks" in group else None,
+        bases=group["bases"].values if "bases" in group else np.zeros((len(table), 0, 0)),
+        logs=_read_logs(group),
+        unexplained=group["unexplained"].values if "unexplained" in group else None,
     )

@@ -68,11 +68,11 @@ def length_in_mesh(mesh: Mesh, holes: pd.DataFrame) -> Array:
 
 
 def ground_under(mesh: Mesh, topography: Any, places: Array) -> Array:
-    """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's top cells."""
+    """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's own ground."""
     if topography is not None:
         (surface := Surface(topography)).check_overlaps(*mesh.edges[:2])
         return surface.elevation(*places.T)
-    return mesh.ground.ravel()[mesh.locate_columns(places)]
+    return np.maximum(mesh.surface_at(places), mesh.ground.ravel()[mesh.locate_columns(places)])
 
 
 def stated_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.DataFrame:

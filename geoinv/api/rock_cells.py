@@ -1,0 +1,69 @@
+"""The rocks of a result's states, as labelled arrays."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.errors import check_choice
+from geoinv.geology.states import States
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, as_count
+
+
+class RockCells:
+    """Answers a posterior's questions about rocks. `coordinates` are those of its mean."""
+
+    def __init__(self, mesh: Mesh, states: States, coordinates: Any) -> None:
+        assert states.rocks is not None
+        assert states.bases is not None
+        self._mesh = mesh
+        self._states = states
+        self._coordinates = coordinates
+        self._labels = states.rocks.reshape(-1, *mesh.shape)
+        self._names = states.priors.stack.rock_names()
+        self._covers = states.priors.stack.cover_names()
+        self._bases = states.bases.reshape(len(self._labels), len(self._covers), *mesh.shape[1:])
+
+    def _chosen(self, count: int, seed: int) -> Array:
+        return self._states.chosen(as_count("seed", seed, 0), range(as_count("count", count)))
+
+    def _maps(self, values: Array, name: str) -> xr.DataArray:
+        places = {axis: self._coordinates[axis] for axis in "yx"}
+        return xr.DataArray(values, places, ("realization", "y", "x"), name, {"units": "m"})
+
+    def chances(self) -> xr.DataArray:
+        """Return the share of the states in which each cell has each rock."""
+        shares = [(self._labels == label).mean(axis=0) for label in range(len(self._names))]
+        values = np.where(self._mesh.active, shares, np.nan)
+        places = {"rock": self._names, **self._coordinates}
+        return xr.DataArray(values, places, ("rock", "z", "y", "x"), "probability")
+
+    def labels(self, count: int, seed: int) -> xr.DataArray:
+        """Return the labels of some realizations."""
+        labels = self._labels[self._chosen(count, seed)].astype(np.int16)
+        labels[:, ~self._mesh.active] = -1
+        return xr.DataArray(labels, self._coordinates, ("realization", "z", "y", "x"), "rock")
+
+    def _deepest(self, first_cover: int, chosen: Array) -> Array:
+        """Return the depth to which one cover and all younger ones reach."""
+        return self._bases[chosen, first_cover:].max(axis=1, initial=0).astype(float)
+
+    def thickness(self, rock: str, count: int, seed: int) -> xr.DataArray:
+        """Return a rock's metres down each column."""
+        check_choice("rock", rock, self._names)
+        chosen = self._chosen(count, seed)
+        if rock in self._covers:
+            index = self._covers.index(rock)
+            metres = self._deepest(index, chosen) - self._deepest(index + 1, chosen)
+        else:
+            heights = np.diff(self._mesh.z_edges)[:, None, None] * self._mesh.active
+            label = self._names.index(rock)
+            metres = np.array([(heights * (self._labels[k] == label)).sum(axis=0) for k in chosen])
+        return self._maps(metres, "thickness")
+
+    def base(self, cover: str, count: int, seed: int) -> xr.DataArray:
+        """Return the elevation of a cover's base."""
+        check_choice("cover", cover, self._covers)
+        depths = self._deepest(self._covers.index(cover), self._chosen(count, seed))
+        return self._maps(self._mesh.surface - depths, "base")

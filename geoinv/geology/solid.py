@@ -1,0 +1,80 @@
+"""A solid: the inside of a wireframe whose surface has a smooth error of position."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
+from geoinv.geology.fields import FieldPrior
+from geoinv.geology.packing import unpacked
+from geoinv.geology.parameters import ParameterPrior
+from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class SolidPrior:
+    """The prior of a solid. All lengths are in metres.
+
+    Attributes
+    ----------
+    distances : str
+        `packed`: from each cell's centre to the wireframe, positive inside it.
+    error : float
+        The deviation of the surface's position.
+    edge : float
+        The width over which the cells at its surface grade into their neighbours.
+    """
+
+    name: str
+    field: FieldPrior
+    distances: str
+    error: float
+    contrasts: dict[str, ParameterPrior]
+    edge: float
+    type: Literal["solid"] = "solid"
+
+    def parameters(self) -> dict[str, ParameterPrior]:
+        """Return the priors in the order of the unit's values, by their names for a reader."""
+        contrasts = {f"{name} contrast": prior for name, prior in self.contrasts.items()}
+        return self.field.shape.parameters() | contrasts
+
+    def rock_names(self) -> tuple[str, ...]:
+        """Return the name of each of the unit's rocks."""
+        return (self.name,)
+
+    def on(self, mesh: Mesh) -> "SolidUnit":
+        """Return the unit on a mesh."""
+        return SolidUnit(self, mesh)
+
+
+class SolidUnit(LevelSet):
+    """A `Unit` of one solid. Its potential is the distance inside its surface, in metres."""
+
+    def __init__(self, prior: SolidPrior, mesh: Mesh) -> None:
+        self._prior = prior
+        self._field = prior.field.in_cells(mesh)
+        self._distances = unpacked(prior.distances)
+        self.size = self._field.size
+
+    def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
+        """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
+        shapes, contrasts = np.split(values, [SHAPE_PARAMETERS], axis=1)
+        shifts, field_pullback = self._field(white_noise, shapes)
+        error = np.float32(self._prior.error)
+        thresholds = np.zeros((len(values), 1))
+        edges = np.full(thresholds.shape, self._prior.edge)
+
+        def pullback(gradient: Rocks) -> tuple[Array, Array]:
+            by_noise, by_shape = field_pullback(error * gradient.potential)
+            return by_noise, np.hstack([by_shape, gradient.contrasts[:, 0]])
+
+        potential = self._distances + error * shifts
+        return Rocks(potential, thresholds, edges, contrasts[:, None]), pullback
+
+    def columns(self, values: Array) -> dict[str, Array]:
+        """Return the solid's contrasts."""
+        pairs = zip(self._prior.contrasts, values[:, SHAPE_PARAMETERS:].T, strict=True)
+        return {f"{self._prior.name}_{name}_contrast": column for name, column in pairs}

@@ -1,0 +1,239 @@
+"""The priors of units that a user lists. What is not stated is as in the default stack."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoinv.errors import InputError
+from geoinv.geology.bed import BedPrior
+from geoinv.geology.bodies import BodiesPrior
+from geoinv.geology.contrasts import Contrasts
+from geoinv.geology.cover import CoverPrior
+from geoinv.geology.default_stack import (
+    Extent,
+    body_units,
+    default_bed,
+    default_strata,
+    magnetization_prior,
+)
+from geoinv.geology.description import Bodies, Interval, StatedRock
+from geoinv.geology.ellipsoids import NONE, ShapePrior
+from geoinv.geology.fields import FieldPrior
+from geoinv.geology.packing import packed
+from geoinv.geology.parameters import ParameterPrior, fixed, log_uniform, lognormal, normal, uniform
+from geoinv.geology.solid import SolidPrior
+from geoinv.geology.stack import StackPrior, UnitPrior, spread_name
+from geoinv.geology.stated_units import Bed, Cover, Solid, StatedUnit, Strata
+from geoinv.geology.strata import StrataPrior
+from geoinv.geology.wireframes import distances_to_cells, distances_to_wireframe
+from geoinv.mesh import Mesh
+from geoinv.mesh.topography import Surface
+from geoinv.numerics.arrays import Array
+
+# A stated span of thickness reaches so many deviations of its logarithm to each side.
+_SPAN_IN_DEVIATIONS = 2.0
+# A span that starts at zero is taken to start at this share of its end.
+_THINNEST = 1 / 40
+# A cover is nowhere thinner than this share of its span's start. Most of a basin's map is near
+# that, which tells something of its depth where no well does.
+_FLOOR = 0.8
+# Without a span, the cover is between these many lengths thick.
+_USUAL_COVER = (0.2, 6.0)
+_LIGHT_COVER = (-800.0, -100.0)
+_BARREN_COVER = (-0.1, -0.002)
+# Where a prior map is thin, its error counts up to this deviation of the logarithm.
+_LOOSEST = 1.0
+# Strata whose attitude is known are folded by this many spans.
+_GENTLE_FOLDING = 0.12
+# Flat bodies can stand in for thinner cover, so a listed unit's bodies are the rarer.
+_THRESHOLD = normal(2.6, 0.2)
+
+
+def _positive(interval: Interval) -> Interval:
+    return interval[0] or _THINNEST * interval[1], interval[1]
+
+
+def _round_field(length: float) -> FieldPrior:
+    shape = ShapePrior(fixed(1), (fixed(length),) * 3)
+    return FieldPrior(shape, shortest_wave=3 * length, reach=7 * length)
+
+
+def _field_in_plan(length: float, shortest_wave: float, log_deviation: float) -> FieldPrior:
+    lengths = lognormal(length, 0.3)
+    shears = (normal(0, 0.4), NONE, NONE)
+    shape = ShapePrior(lognormal(1, log_deviation), (lengths, lengths, NONE), shears=shears)
+    return FieldPrior(shape, shortest_wave=shortest_wave, reach=6 * length)
+
+
+@dataclass(frozen=True)
+class _Builder:
+    """Turns each of some `units` into its prior."""
+
+    units: Sequence[StatedUnit]
+    mesh: Mesh
+    extent: Extent
+    contrasts: Contrasts
+
+    def _spreads(self, unit: StatedRock) -> dict[str, ParameterPrior]:
+        """Return a rock's spreads. If any rock has one, they are laid like further properties."""
+        if not any(other.spread for other in self.units):
+            return {}
+        return {spread_name(n): fixed(unit.spread.get(n, 0)) for n in self.contrasts.deviations}
+
+    def _contrasts(
+        self, unit: StatedRock, stated: Mapping[str, Interval]
+    ) -> dict[str, ParameterPrior]:
+        contrasts = replace(self.contrasts, stated=stated)
+        priors = {name: contrasts.of_either_sign(name) for name in contrasts.deviations}
+        return priors | self._spreads(unit)
+
+    def bodies(self, unit: Bodies) -> BodiesPrior:
+        contrasts = replace(self.contrasts, stated=unit.contrast)
+        (prior,) = body_units(unit, self.extent, contrasts, [unit.name], _THRESHOLD)
+        kinds = [replace(k, contrasts=k.contrasts | self._spreads(unit)) for k in prior.kinds]
+        return replace(prior, kinds=tuple(kinds))
+
+    def bed(self, unit: Bed) -> BedPrior:
+        prior = default_bed(self.extent, self.contrasts)
+        stated = {"thickness": unit.thickness, "depth": unit.depth}
+        sizes = {key: log_uniform(*_positive(own)) for key, own in stated.items() if own}
+        return replace(
+            prior,
+            name=unit.name,
+            rock=unit.name,
+            replaces=True,
+            thickness=sizes.get("thickness", prior.thickness),
+            depth=sizes.get("depth", prior.depth),
+            contrasts=self._contrasts(unit, unit.contrast),
+        )
+
+    def solid(self, unit: Solid) -> SolidPrior:
+        cell = float(np.prod([np.diff(edges).min() for edges in self.mesh.edges]) ** (1 / 3))
+        reach = 4 * (cell + unit.error)
+        measure = (
+            distances_to_cells if isinstance(unit.shape, np.ndarray) else distances_to_wireframe
+        )
+        distances = measure(unit.shape, unit.name, self.mesh, reach)
+        field = _round_field(max(self.extent.length, 2 * unit.error))
+        contrasts = self._contrasts(unit, unit.contrast)
+        # Cells that are given whole stay whole. A wireframe cuts cells, which then get their share.
+        edge = cell / (12 if isinstance(unit.shape, np.ndarray) else 6)
+        return SolidPrior(unit.name, field, packed(distances), unit.error, contrasts, edge)
+
+    def strata(self, unit: Strata) -> StrataPrior:
+        prior = default_strata(self.extent, self.contrasts)
+        spreads = self._spreads(unit)
+        prior = replace(
+            prior,
+            name=unit.name,
+            rocks=(unit.name,) * prior.layers,
+            scales=prior.scales | dict.fromkeys(spreads, fixed(1)),
+            layer_values=prior.layer_values | spreads,
+        )
+        if unit.thickness:
+            low, high = _positive(unit.thickness)
+            prior = replace(prior, thickness=log_uniform(low / prior.span, high / prior.span))
+        if unit.dip or unit.azimuth:
+            dip = uniform(*unit.dip) if unit.dip else normal(0, 45)
+            strike = uniform(*unit.azimuth) if unit.azimuth else normal(180, 140)
+            prior = replace(prior, attitude=(dip, strike))
+        if unit.dip and unit.azimuth:
+            prior = replace(prior, folding=lognormal(_GENTLE_FOLDING, 0.5))
+        if not unit.rocks:
+            return prior
+        return replace(
+            prior,
+            layers=len(unit.rocks),
+            rocks=tuple(unit.rocks),
+            scales=dict.fromkeys(prior.scales, fixed(1)),
+            named_values=tuple(self._contrasts(unit, own) for own in unit.rocks.values()),
+        )
+
+    def _mapped(self, values: object) -> Array:
+        surface = Surface(getattr(values, "points", values))
+        surface.check_overlaps(*self.mesh.edges[:2])
+        return surface.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
+
+    def _depths(self, unit: Cover) -> tuple[float, Array, Array]:
+        """Return the least depth of a cover's base, and the median and log deviation of the rest."""
+        younger = [u for u in self.units[self.units.index(unit) + 1 :] if isinstance(u, Cover)]
+        floor = 0.0
+        over = np.zeros(1)
+        over_deviation = np.zeros(1)
+        if younger and unit.base is None:
+            floor, over, log_deviations = self._depths(younger[0])
+            over_deviation = over * log_deviations
+        if unit.error is None:
+            span = unit.thickness or np.multiply(_USUAL_COVER, self.extent.length)
+            low, high = _positive((span[0], span[1]))
+            own_floor = _FLOOR * low
+            low -= own_floor
+            high -= own_floor
+            floor += own_floor
+            medians = np.sqrt([low * high])
+            deviations = medians * np.log(high / low) / (2 * _SPAN_IN_DEVIATIONS)
+        else:
+            if unit.base is None:
+                medians = self._mapped(unit.thickness)
+            else:
+                medians = self.mesh.surface.ravel() - self._mapped(unit.base)
+            if medians.max() <= 0:
+                raise InputError(
+                    f"The map of {unit.name!r} gives it no thickness anywhere. A base is an "
+                    "elevation under the ground, and a thickness is in metres above zero."
+                )
+            medians = np.maximum(medians, max(unit.error / 4, 1e-3))
+            deviations = np.minimum(unit.error, _LOOSEST * medians)
+        return floor, medians + over, np.hypot(deviations, over_deviation) / (medians + over)
+
+    def cover(self, unit: Cover) -> CoverPrior:
+        alone = all(isinstance(other, Cover) for other in self.units)
+        usual = {"density": _LIGHT_COVER, "susceptibility": _BARREN_COVER if alone else (0.0, 0.0)}
+        compaction = lognormal(0.5, 0.7) if "density" in self.contrasts.deviations else fixed(0)
+        length = min(0.12 * self.extent.width, 5 * self.extent.length)
+        floor, medians, log_deviations = self._depths(unit)
+        return CoverPrior(
+            unit.name,
+            smooth=_field_in_plan(length, 0.8 * length, 0.3),
+            rough=_field_in_plan(length / 5, length / 2, 0.2),
+            floor=floor,
+            medians=packed(medians),
+            log_deviations=packed(log_deviations),
+            level=normal(0, 0.6),
+            relief=lognormal(0.9, 0.35),
+            roughness=lognormal(0.2, 0.5),
+            contrasts=self._contrasts(unit, usual | unit.contrast),
+            compaction=uniform(*unit.compaction) if unit.compaction else compaction,
+            picks=() if unit.picks is None else tuple(map(tuple, unit.picks.tolist())),
+        )
+
+    def prior(self, unit: StatedUnit) -> UnitPrior:
+        match unit:
+            case Bodies():
+                return self.bodies(unit)
+            case Bed():
+                return self.bed(unit)
+            case Solid():
+                return self.solid(unit)
+            case Strata():
+                return self.strata(unit)
+        return self.cover(unit)
+
+
+def stated_stack(
+    units: Sequence[StatedUnit],
+    mesh: Mesh,
+    extent: Extent,
+    contrasts: Contrasts,
+    inducing: tuple[float, float] | None,
+) -> StackPrior:
+    """Return the stack of just these units, whose files have been read."""
+    builder = _Builder(units, mesh, extent, contrasts)
+    return StackPrior(
+        tuple(contrasts.deviations),
+        tuple(map(builder.prior, units)),
+        magnetization_prior(extent, inducing) if inducing else None,
+        _round_field(extent.length) if any(unit.spread for unit in units) else None,
+        listed=True,
+    )

@@ -1,0 +1,102 @@
+"""Closing a wireframe, and measuring how far inside it each cell lies."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from geoinv.errors import InputError, warn
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+
+# Corners that are nearer than this share of the wireframe's size are one.
+_SAME_CORNER = 1e-6
+# Gaps are closed if that adds at most this share to the area.
+_MOST_MENDED = 0.1
+
+
+def _open_edges(surface: Any) -> int:
+    edges = np.sort(surface.regular_faces[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
+    return int((np.unique(edges, axis=0, return_counts=True)[1] % 2).sum())
+
+
+def closed_surface(shape: Any, name: str, origin: Array) -> Any:
+    """Return a PyVista mesh as closed triangles about an origin, mending small gaps."""
+    import pyvista
+
+    surface = (
+        shape if isinstance(shape, pyvista.PolyData) else shape.extract_surface(algorithm=None)
+    )
+    surface = surface.triangulate()
+    if not surface.n_faces:
+        raise InputError(f"The solid {name!r} has no faces. Export it as a triangulated surface.")
+    # VTK works in single precision, which map coordinates would defeat.
+    points = np.asarray(surface.points, float) - origin
+    surface = pyvista.PolyData.from_regular_faces(points, surface.regular_faces)
+    surface = surface.clean(tolerance=_SAME_CORNER, absolute=False, polys_to_lines=False)
+    if gaps := _open_edges(surface):
+        mended = surface.fill_holes(2 * surface.length).triangulate()
+        added = mended.area / surface.area - 1
+        if _open_edges(mended) or added > _MOST_MENDED:
+            raise InputError(
+                f"The solid {name!r} is open along {gaps:,} edges, so it has no inside. Close it "
+                "in the program that made it. A surface can be the base of a Cover."
+            )
+        warn(f"The solid {name!r} was open along {gaps:,} edges, and is closed by flat patches.")
+        surface = mended
+    return surface
+
+
+def distances_to_wireframe(shape: Any, name: str, mesh: Mesh, reach: float) -> Array:
+    """Return the ``(size,)`` metres by which cells' centres lie inside a wireframe, up to `reach`.
+
+    The inside is found by counting crossings, so it does not matter which way the faces point.
+    """
+    import pyvista
+
+    origin = np.array([centres.mean() for centres in mesh.centres])
+    surface = closed_surface(shape, name, origin)
+    low, high = np.reshape(surface.bounds, (3, 2)).T
+    z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
+    centres = np.column_stack([x.ravel(), y.ravel(), z.ravel()]) - origin
+    near = ((centres > low - reach) & (centres < high + reach)).all(axis=1)
+    distances = np.full(mesh.size, -reach)
+    if near.any():
+        cloud = pyvista.PolyData(centres[near])
+        away = np.abs(cloud.compute_implicit_distance(surface)["implicit_distance"])
+        selected = cloud.select_interior_points(surface, method="cell_locator", check_surface=False)
+        inside = np.asarray(selected["selected_points"], bool)
+        distances[near] = np.clip(np.where(inside, away, -away), -reach, reach)
+    cell = min(np.diff(edges).min() for edges in mesh.edges)
+    if distances[mesh.active.ravel()].max() < -cell / 2:
+        spans = [
+            ", ".join(
+                f"{axis} {a:.8g} to {b:.8g}" for axis, (a, b) in zip("xyz", ends, strict=True)
+            )
+            for ends in (
+                np.transpose([low + origin, high + origin]),
+                [e[[0, -1]] for e in mesh.edges],
+            )
+        ]
+        raise InputError(
+            f"The solid {name!r} ({spans[0]}) holds no cell of ground in the mesh ({spans[1]}). "
+            "Check its projection, its unit and the sign of z, or use smaller cells."
+        )
+    return distances
+
+
+def distances_to_cells(inside: Array, name: str, mesh: Mesh, reach: float) -> Array:
+    """Do as `distances_to_wireframe` for the solid that an ``(nz, ny, nx)`` mask of cells makes."""
+    if inside.shape != mesh.shape:
+        raise InputError(
+            f"The cells of the solid {name!r} have the shape {inside.shape}, but the mesh is "
+            f"(nz, ny, nx) = {mesh.shape}."
+        )
+    if not (inside & mesh.active).any():
+        raise InputError(f"The solid {name!r} holds no cell of ground. Check its code.")
+    if inside.all():
+        return np.full(mesh.size, reach)
+    spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
+    within = ndimage.distance_transform_edt(inside, spacing) - min(spacing) / 2
+    without = ndimage.distance_transform_edt(~inside, spacing) - min(spacing) / 2
+    return np.clip(np.where(inside, within, -without), -reach, reach).ravel()

@@ -1,0 +1,104 @@
+"""Logged rocks: intervals along holes, and outcrop."""
+
+from typing import Any, Self
+
+import numpy as np
+from matplotlib.path import Path
+
+from geoinv.errors import InputError
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, Immutable, as_finite, as_number, as_points
+
+
+def _names(label: str, stated: Any, count: int) -> Array:
+    names = np.asarray(stated)
+    if names.shape not in ((), (count,)):
+        raise InputError(
+            f"{label} needs one name for each of {count:,} intervals, not {names.size}."
+        )
+    return np.array([str(name).strip() for name in np.broadcast_to(names, count)])
+
+
+class Logs(Immutable):
+    """Intervals whose rock is known. Give them to `invert` among the data.
+
+    Parameters
+    ----------
+    starts, ends : array_like
+        ``(n, 3)`` x, y and elevation of each interval's ends, in metres. It is straight between
+        them. An outcrop starts where it ends.
+    rocks : str or array_like of str
+        The name of each interval's unit, or "host".
+    holes : array_like of str, optional
+        The hole of each interval, by which a conflict is named. By default intervals that follow
+        on from each other are one hole.
+    error : float
+        The share of the logs that may be wrong. The smaller it is, the more the readings must
+        gain before they overrule a log.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gi.Logs([[0, 0, 0], [0, 0, -40]], [[0, 0, -40], [0, 0, -120]], ["till", "ore"])
+    Logs(2 intervals in 1 hole, of ore and till)
+    """
+
+    starts: Array
+    ends: Array
+    rocks: Array
+    holes: Array
+    error: float
+
+    def __init__(
+        self, starts: Any, ends: Any, rocks: Any, *, holes: Any = None, error: float = 0.02
+    ) -> None:
+        starts = as_points("starts", starts)
+        ends = as_points("ends", ends)
+        if starts.shape != ends.shape:
+            raise InputError(f"Logs have {len(starts):,} starts and {len(ends):,} ends. Pair them.")
+        if not 0 <= (error := as_number("error", error)) < 0.5:
+            raise InputError(
+                f"error is the share that is mislogged, from 0 to under 0.5, not {error:g}. "
+                "Write 2% as 0.02."
+            )
+        if holes is None:
+            apart = np.linalg.norm(starts[1:] - ends[:-1], axis=1) > 1e-3
+            holes = [f"number {number}" for number in np.cumsum([1, *apart])]
+        self._set(starts=starts, ends=ends, error=error)
+        self._set(rocks=_names("rocks", rocks, len(starts)))
+        self._set(holes=_names("holes", holes, len(starts)))
+
+    @classmethod
+    def outcrop(cls, mesh: Mesh, polygon: Any, rock: str, *, error: float = 0.02) -> Self:
+        """Return the outcrop of a mapped polygon: a point on each column of a mesh inside it.
+
+        `polygon` has the ``(n, 2)`` x and y of its corners, in metres. One that holds the centre of
+        no column gives one point, at its middle.
+        """
+        corners = as_finite("polygon", polygon)
+        if corners.ndim != 2 or corners.shape[1] not in (2, 3) or len(corners) < 3:
+            raise InputError(f"A polygon needs (n, 2) corners, at least 3, not {corners.shape}.")
+        places = mesh.column_tops()[:, :2]
+        places = places[Path(corners[:, :2]).contains_points(places)]
+        if not len(places):
+            places = corners[:, :2].mean(axis=0, keepdims=True)
+        points = np.column_stack([places, mesh.surface_at(places)])
+        return cls(points, points, rock, holes=f"the outcrop of {rock}", error=error)
+
+    @property
+    def locations(self) -> Array:
+        """The ``(n, 3)`` middles of the intervals, in metres."""
+        return (self.starts + self.ends) / 2
+
+    def subset(self, rows: Any) -> Self:
+        """Return the intervals that a mask, a slice or some indices select."""
+        parts = self.starts[rows], self.ends[rows], self.rocks[rows]
+        return type(self)(*parts, holes=self.holes[rows], error=self.error)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __repr__(self) -> str:
+        count = len(set(self.holes))
+        holes = "1 hole" if count == 1 else f"{count:,} holes"
+        return f"Logs({len(self):,} intervals in {holes}, of {' and '.join(np.unique(self.rocks))})"
