@@ -125,6 +125,20 @@ Dip = Annotated[
     str | None, option("Ground", "Of the bodies' long axis, in degrees, negative down.")
 ]
 Rake = Annotated[str | None, option("Ground", "The bodies' rotation about that axis, in degrees.")]
+Cover = Annotated[
+    str | None, option("Ground", "Bodies under a cover of this thickness in metres: LOW,HIGH.")
+]
+Basement = Annotated[
+    str | None, option("Ground", "Seek only the depth to basement, within LOW,HIGH metres.")
+]
+CoverContrast = Annotated[
+    list[str] | None,
+    option("Ground", "Of that cover or fill. Repeatable.", metavar="PROPERTY=LOW,HIGH"),
+]
+Logs = Annotated[
+    tuple[Path, Path] | None,
+    option("Ground", "Vertical holes, logged as host, bodies or cover.", metavar="LOGS COLLARS"),
+]
 Realizations = Annotated[int | None, option("Run", "How many to store. By default up to 100.")]
 Effort = Annotated[float | None, option("Run", "Multiplies the sampler's work. By default 1.")]
 Seed = Annotated[int | None, option("Run", "Of the sampler and the realizations. By default 0.")]
@@ -259,6 +273,28 @@ def _bodies(flags: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def _covered(flags: dict[str, Any], content: dict[str, Any]) -> dict[str, Any]:
+    """Return a job's content with the cover that flags state, over its units or its bodies."""
+    spans = given(flags, ("cover", "basement"))
+    contrasts = _pairs("--cover-contrast", flags["cover_contrast"] or [])
+    if not spans and not contrasts:
+        return content
+    if len(spans) != 1:
+        raise InputError(
+            "Give one of --cover, to seek ore under it, and --basement, to seek its base."
+        )
+    ((flag, span),) = spans.items()
+    cover = {
+        "type": "cover",
+        "thickness": _numbers(f"--{flag}", span),
+        "contrast": {name: _numbers("--cover-contrast", text) for name, text in contrasts.items()},
+    }
+    older = [unit for unit in content.get("unit", []) if unit["type"] != "cover"]
+    if flag == "cover" and not older:
+        older = [{"type": "bodies", **content.pop("bodies")}]
+    return content | {"unit": [*older, cover]}
+
+
 def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[[survey]]`` that flags state."""
     keys = given(flags, _SURVEY_FLAGS)
@@ -278,7 +314,7 @@ def survey_keys(flags: dict[str, Any]) -> dict[str, Any]:
 
 def plan_keys(flags: dict[str, Any]) -> dict[str, Any]:
     """Return the keys of ``[plan]`` that flags state."""
-    names = ("property", "cutoff", "count", "length", "goal", "collars", "spacing", "holes")
+    names = ("property", "cutoff", "rock", "count", "length", "goal", "collars", "spacing", "holes")
     keys = given(flags, names) | {key: list(box) for key, box in given(flags, ("area",)).items()}
     keys |= {k: _numbers(f"--{k}", text) for k, text in given(flags, ("dip", "azimuth")).items()}
     return keys | {k: _number_or_word(text) for k, text in given(flags, ("topography",)).items()}
@@ -346,4 +382,6 @@ def apply_flags(content: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
         }
     if fit := given(flags | {"method": flags["fit"]}, ("method", "adaptive")):
         sections["fit"] = fit
-    return _merged(content, sections)
+    if flags["logs"]:
+        content["logs"] = [dict(zip(("file", "collars"), flags["logs"], strict=True))]
+    return _covered(flags, _merged(content, sections))

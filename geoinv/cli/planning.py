@@ -14,6 +14,7 @@ from geoinv.errors import InputError
 _BOX = "WEST EAST SOUTH NORTH"
 _FOR_HOLES = (
     "cutoff",
+    "rock",
     "length",
     "goal",
     "dip",
@@ -48,7 +49,12 @@ def _refuse(stated: dict[str, Any], names: tuple[str, ...], reason: str) -> None
 
 def _still_meant(keys: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
     """Return a run's ``[plan]`` without the keys that belong to what a flag replaces."""
-    owners = {"count": "holes", "cutoff": "property", "topography_options": "topography"}
+    owners = {
+        "count": "holes",
+        "rock": "cutoff",
+        "cutoff": "property",
+        "topography_options": "topography",
+    }
     return {k: v for k, v in keys.items() if k not in owners or stated[owners[k]] is None}
 
 
@@ -62,6 +68,9 @@ def plan(
     property: Annotated[str | None, typer.Option(help="Of a joint result.")] = None,
     cutoff: Annotated[
         float | None, option("Holes", "Of ore, in kg/m³ or SI. By default the report's threshold.")
+    ] = None,
+    rock: Annotated[
+        str | None, option("Holes", "Drill for this rock, in place of a cut-off.")
     ] = None,
     length: Annotated[float | None, option("Holes", "The longest hole, in metres.")] = None,
     goal: Annotated[str | None, option("Holes", "ore (the default) or tonnage.")] = None,

@@ -25,12 +25,15 @@ _FARTHEST = 6.0
 
 @dataclass(frozen=True)
 class CoverPrior:
-    """The prior of a cover. Its base lies under a `floor` by a lognormal field in plan.
+    """The prior of a cover. Its base's depth is a lognormal field in plan, bent under a limit.
 
-    The field's logarithm is a level, a smooth part and a rough part, each in units of `log_deviations`.
+    The field's logarithm is a level, a smooth part and a rough part, each in units of
+    `log_deviations`.
 
     Attributes
     ----------
+    deepest : float
+        That limit, in metres. The reciprocal of the depth is the field's plus the limit's.
     medians, log_deviations : str
         `packed`, for each column or one for all: the median in metres, and the deviation of
         its logarithm.
@@ -43,7 +46,7 @@ class CoverPrior:
     name: str
     smooth: FieldPrior
     rough: FieldPrior
-    floor: float
+    deepest: float
     medians: str
     log_deviations: str
     level: ParameterPrior
@@ -136,12 +139,16 @@ class CoverUnit:
         rough, rough_pullback = self._rough(rough_noise, rough_shapes)
         level, relief, roughness = sizes.T[:, :, None].astype(np.float32)
         logarithm = self._log_deviations * (level + relief * smooth + roughness * rough)
-        base = self._medians * np.exp(np.clip(logarithm, -_FARTHEST, _FARTHEST))
-        potential = (np.float32(self._prior.floor) + base[:, None] - self._depths).reshape(chains, -1)
+        unbent = self._medians * np.exp(np.clip(logarithm, -_FARTHEST, _FARTHEST))
+        bending = 1 / (1 + unbent / np.float32(self._prior.deepest))
+        base = unbent * bending
+        potential = (base[:, None] - self._depths).reshape(chains, -1)
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
             by_base = gradient.potential.reshape(chains, *self._depths.shape).sum(axis=1)
-            by_sum = by_base * base * self._log_deviations * (np.abs(logarithm) < _FARTHEST)
+            by_sum = (
+                by_base * base * bending * self._log_deviations * (np.abs(logarithm) < _FARTHEST)
+            )
             by_smooth, by_smooth_shape = smooth_pullback(relief * by_sum)
             by_rough, by_rough_shape = rough_pullback(roughness * by_sum)
             by_sizes = [(by_sum * part).sum(axis=1) for part in (1, smooth, rough)]

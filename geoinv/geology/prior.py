@@ -132,7 +132,7 @@ class GroundPrior:
         for unit in priors.stack.units:
             if isinstance(unit, CoverPrior):
                 factors = np.exp(np.median(unpacked(unit.log_deviations)) * coordinates)
-                depths = unit.floor + np.median(unpacked(unit.medians)) * factors
+                depths = 1 / (1 / (np.median(unpacked(unit.medians)) * factors) + 1 / unit.deepest)
                 rows[unit.name, "depth of its base (m)"] = depths.tolist()
         covariance = FieldCovariance(self.mesh, self.host)
         for name in self.host.properties:

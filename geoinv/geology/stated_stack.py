@@ -35,9 +35,10 @@ from geoinv.numerics.arrays import Array
 _SPAN_IN_DEVIATIONS = 2.0
 # A span that starts at zero is taken to start at this share of its end.
 _THINNEST = 1 / 40
-# A cover is nowhere thinner than this share of its span's start. Most of a basin's map is near
-# that, which tells something of its depth where no well does.
-_FLOOR = 0.8
+# The base stays above so many times the end of its span. A survey hardly sees the bottom of a
+# basin, which the long tail of a lognormal depth would otherwise pull down.
+_DEEPEST = 1.5
+_UNLIMITED = 1e9
 # Without a span, the cover is between these many lengths thick.
 _USUAL_COVER = (0.2, 6.0)
 _LIGHT_COVER = (-800.0, -100.0)
@@ -155,54 +156,49 @@ class _Builder:
         surface.check_overlaps(*self.mesh.edges[:2])
         return surface.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
 
-    def _depths(self, unit: Cover) -> tuple[float, Array, Array]:
-        """Return the least depth of a cover's base, and the median and log deviation of the rest."""
-        younger = [u for u in self.units[self.units.index(unit) + 1 :] if isinstance(u, Cover)]
-        floor = 0.0
-        over = np.zeros(1)
-        over_deviation = np.zeros(1)
-        if younger and unit.base is None:
-            floor, over, log_deviations = self._depths(younger[0])
-            over_deviation = over * log_deviations
+    def _span(self, unit: Cover) -> tuple[Array, Array]:
+        """Return the least and the greatest likely depth of a cover's base, for each column."""
         if unit.error is None:
             span = unit.thickness or np.multiply(_USUAL_COVER, self.extent.length)
-            low, high = _positive((span[0], span[1]))
-            own_floor = _FLOOR * low
-            low -= own_floor
-            high -= own_floor
-            floor += own_floor
-            medians = np.sqrt([low * high])
-            deviations = medians * np.log(high / low) / (2 * _SPAN_IN_DEVIATIONS)
+            low, high = np.reshape(_positive((span[0], span[1])), (2, 1))
         else:
             if unit.base is None:
-                medians = self._mapped(unit.thickness)
+                mapped = self._mapped(unit.thickness)
             else:
-                medians = self.mesh.surface.ravel() - self._mapped(unit.base)
-            if medians.max() <= 0:
+                mapped = self.mesh.surface.ravel() - self._mapped(unit.base)
+            if mapped.max() <= 0:
                 raise InputError(
                     f"The map of {unit.name!r} gives it no thickness anywhere. A base is an "
                     "elevation under the ground, and a thickness is in metres above zero."
                 )
-            medians = np.maximum(medians, max(unit.error / 4, 1e-3))
-            deviations = np.minimum(unit.error, _LOOSEST * medians)
-        return floor, medians + over, np.hypot(deviations, over_deviation) / (medians + over)
+            mapped = np.maximum(mapped, max(unit.error / 4, 1e-3))
+            factors = np.exp(_SPAN_IN_DEVIATIONS * np.minimum(unit.error / mapped, _LOOSEST))
+            low = mapped / factors
+            high = mapped * factors
+        younger = [u for u in self.units[self.units.index(unit) + 1 :] if isinstance(u, Cover)]
+        if not younger or unit.base is not None:
+            return low, high
+        least_over, most_over = self._span(younger[0])
+        return low + least_over, high + most_over
 
     def cover(self, unit: Cover) -> CoverPrior:
         alone = all(isinstance(other, Cover) for other in self.units)
         usual = {"density": _LIGHT_COVER, "susceptibility": _BARREN_COVER if alone else (0.0, 0.0)}
         compaction = lognormal(0.5, 0.7) if "density" in self.contrasts.deviations else fixed(0)
         length = min(0.12 * self.extent.width, 5 * self.extent.length)
-        floor, medians, log_deviations = self._depths(unit)
+        span = np.array(self._span(unit))
+        deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
+        low, high = span / (1 - span / deepest)
         return CoverPrior(
             unit.name,
             smooth=_field_in_plan(length, 0.8 * length, 0.3),
             rough=_field_in_plan(length / 5, length / 2, 0.2),
-            floor=floor,
-            medians=packed(medians),
-            log_deviations=packed(log_deviations),
+            deepest=deepest,
+            medians=packed(np.sqrt(low * high)),
+            log_deviations=packed(np.log(high / low) / (2 * _SPAN_IN_DEVIATIONS)),
             level=normal(0, 0.6),
             relief=lognormal(0.9, 0.35),
-            roughness=lognormal(0.2, 0.5),
+            roughness=lognormal(0.45, 0.25),
             contrasts=self._contrasts(unit, usual | unit.contrast),
             compaction=uniform(*unit.compaction) if unit.compaction else compaction,
             picks=() if unit.picks is None else tuple(map(tuple, unit.picks.tolist())),

@@ -60,7 +60,7 @@ def distances_to_wireframe(shape: Any, name: str, mesh: Mesh, reach: float) -> A
     z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
     centres = np.column_stack([x.ravel(), y.ravel(), z.ravel()]) - origin
     near = ((centres > low - reach) & (centres < high + reach)).all(axis=1)
-    distances = np.full(mesh.size, -reach)
+    distances = np.full(mesh.size, -reach, float)
     if near.any():
         cloud = pyvista.PolyData(centres[near])
         away = np.abs(cloud.compute_implicit_distance(surface)["implicit_distance"])

@@ -92,7 +92,8 @@ def cautions(posterior: Posterior) -> list[str]:
         if name != "susceptibility" or not any(isinstance(s, Magnetic) for s in posterior.data):
             continue
         peak = np.nanmax(inner_values(mean))
-        if trough := strong_low(posterior, name):
+        # A cover's contrast may be negative by right.
+        if not posterior.info.get("covers") and (trough := strong_low(posterior, name)):
             sentences.append(
                 f"The mean susceptibility falls to {trough:.2g} SI, beside a high of {peak:.2g} "
                 "SI. So strong a low points to remanence, which also moves the highs off their "

@@ -102,7 +102,7 @@ def explorer_data(
         arrays[view["resolved"]] = thinning.packed(posterior.resolved[finding.name].values)
         for field, entry in view["fields"].items():
             if entry["key"] not in arrays:
-                arrays[entry["key"]] = thinning.packed(own.values(field, [finding.threshold]))
+                arrays[entry["key"]] = thinning.packed(own.values(field, [finding.cutoff]))
     drilled = display_fields.drilled_paths(posterior)
     return {
         "edges": [edges.tolist() for edges in thinning.edges],

@@ -13,11 +13,14 @@ from geoinv.api import Posterior
 from geoinv.api.solving import BODIES
 from geoinv.fitting.starting import detrended
 from geoinv.job.cautions import cautions
+from geoinv.job.rocks import geology_lines, named_stack
 from geoinv.job.schema import ReportSection
+from geoinv.job.wording import range_in_words, rounded, volume_range
 from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
 from geoinv.observations import Survey, property_units
 from geoinv.observations.screening import wild_in_words
+from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import stands_out
 from geoinv.uncertainty.resolution import SEEN
 from geoinv.uncertainty.thresholds import default_thresholds
@@ -37,7 +40,9 @@ _SURE = 0.8
 class Finding:
     """One threshold of one property: its targets, and the tonnage of resolved ground around them.
 
-    `outline` is the least probability of a target's cells, and `count` that of realizations.
+    `outline` is the least probability of a target's cells, and `count` that of realizations. With a
+    `rock`, the targets are of that rock, and the threshold only serves the pictures of the
+    property.
     """
 
     name: str
@@ -48,28 +53,25 @@ class Finding:
     bodies: bool
     outline: float
     count: int
+    rock: str | None = None
+
+    @property
+    def cutoff(self) -> float | str:
+        """The rock, or else the threshold."""
+        return self.rock or self.threshold
 
     @property
     def condition(self) -> str:
         """The threshold in words."""
-        return condition_in_words(self.name, self.threshold)
+        return condition_in_words(self.name, self.cutoff)
 
 
-def condition_in_words(name: str, threshold: float) -> str:
-    """Write which ground a signed threshold stands for."""
+def condition_in_words(name: str, threshold: float | str) -> str:
+    """Write which ground a signed threshold or a rock's name stands for."""
+    if isinstance(threshold, str):
+        return f"the rock {threshold}"
     side = "below" if threshold < 0 else "above"
     return f"{name} {side} {threshold:g} {property_units(name)}".strip()
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    """Write a number to a few digits, without an exponent unless it is tiny."""
-    short = float(f"{value:.{digits}g}")
-    return f"{short:,.0f}" if abs(short) >= 1000 else f"{short:g}"
-
-
-def range_in_words(low: float, high: float) -> str:
-    """Write a range to two digits, or one number if its ends are alike."""
-    return " to ".join(dict.fromkeys([rounded(low, 2), rounded(high, 2)]))
 
 
 def _finding(
@@ -119,12 +121,45 @@ def _faint_finding(
     return [faint] if len(sure) else []
 
 
+def _rock_finding(
+    posterior: Posterior, section: ReportSection, rock: str, is_ore: bool, count: int, seed: int
+) -> Finding:
+    """Return a rock's targets, if it is ore, and its tonnage under the survey."""
+    name = posterior.prior.properties[0]
+    targets = uncertainty.targets(posterior, rock, least=_BODY_LEVEL, count=count, seed=seed)
+    surveyed = surveyed_columns(posterior.mesh, posterior.data) & posterior.mesh.active
+    curves = uncertainty.tonnage(
+        posterior,
+        rock,
+        background=section.background_density,
+        within=surveyed,
+        count=count,
+        seed=seed,
+    )
+    contrast = float(np.nan_to_num(curves["grade"].median()))
+    threshold = float(f"{contrast / 2:.2g}") or default_thresholds(posterior, name)[0]
+    targets = targets if is_ore else targets.iloc[:0]
+    return Finding(name, threshold, True, targets, curves, True, _BODY_LEVEL, count, rock)
+
+
+def seeks_ore(posterior: Posterior) -> bool:
+    """Tell whether a result's ground has any unit that could be ore."""
+    stack = named_stack(posterior)
+    return not stack or bool(stack.ore_names())
+
+
 def findings_of(
     posterior: Posterior, section: ReportSection, count: int, seed: int
 ) -> list[Finding]:
-    """Apply each stated or default threshold."""
+    """Apply each stated or default threshold. Named rocks take the place of the default ones."""
     found = []
-    for name in posterior.prior.properties:
+    names = posterior.prior.properties
+    if stack := named_stack(posterior):
+        is_ore = seeks_ore(posterior)
+        rocks = stack.ore_names() or stack.cover_names() or stack.rock_names()[1:]
+        found += [_rock_finding(posterior, section, rock, is_ore, count, seed) for rock in rocks]
+        names = tuple(section.thresholds)
+    for name in names:
         stated = name in section.thresholds
         levels = section.thresholds[name] if stated else default_thresholds(posterior, name)
         own = [_finding(posterior, section, name, float(v), count, seed) for v in np.ravel(levels)]
@@ -132,6 +167,11 @@ def findings_of(
         if not stated and _may_hide_faint_bodies(posterior, name):
             found += _faint_finding(posterior, section, own[0], seed)
     return found
+
+
+def sought(posterior: Posterior, findings: list[Finding]) -> list[Finding]:
+    """Return the findings that may have targets."""
+    return [finding for finding in findings if not finding.rock or seeks_ore(posterior)]
 
 
 def nothing_in_words(posterior: Posterior) -> str:
@@ -145,25 +185,16 @@ def nothing_in_words(posterior: Posterior) -> str:
 
 def target_table(findings: list[Finding]) -> pd.DataFrame:
     """Return the bodies of all thresholds."""
-    table = pd.concat(
-        {(f.name, f.threshold): f.targets for f in findings}, names=["property", "threshold"]
-    ).reset_index()
+    tables = [finding.targets.reset_index() for finding in findings]
+    for table, finding in zip(tables, findings, strict=True):
+        table.insert(0, "threshold", np.nan if finding.rock else finding.threshold)
+        table.insert(0, "property", finding.name)
+        if finding.rock:
+            table["rock"] = finding.rock
+    table = pd.concat(tables, ignore_index=True)
     units = [*map(property_units, table["property"])]
     angles = {"angle_unit": "degree"} if "cone" in table else {}
     return table.assign(property_unit=units, length_unit="m", volume_unit="m³", **angles)
-
-
-def volume_unit(volume: float) -> tuple[str, float]:
-    """Return the name and the size in m³ of a unit that suits a volume."""
-    if volume >= 1e9:
-        return "km³", 1e9
-    return ("million m³", 1e6) if volume >= 1e5 else ("m³", 1)
-
-
-def volume_range(low: float, high: float) -> str:
-    """Write two volumes, given in m³, in a unit that suits them."""
-    unit, size = volume_unit(high)
-    return f"{range_in_words(low / size, high / size)} {unit}"
 
 
 def direction_in_words(target: pd.Series) -> str:
@@ -198,7 +229,7 @@ def _on_targets(finding: Finding, metres: Callable[[float], str]) -> str:
     way = f" It is magnetized {direction_in_words(best)}." if best.get("cone", np.nan) >= 0 else ""
     return (
         f"{count} {finding.condition}. {which} lies at easting {metres(best['x'])} m, northing "
-        f"{metres(best['y'])} m. From P10 to P90, its top is {top} m below the model's surface, "
+        f"{metres(best['y'])} m. From P10 to P90, its top is {top} m below the ground, "
         f"its contrast is {contrast} {property_units(finding.name)}, and its volume is "
         f"{volume_range(best['volume_p10'], best['volume_p90'])}. {chance} of the realizations."
         + way
@@ -212,7 +243,8 @@ def in_words(posterior: Posterior, findings: list[Finding]) -> list[str]:
     places = np.vstack([item.locations for item in posterior.data])
     layout = Layout.of(places).notes() * any(isinstance(s, Survey) for s in posterior.data)
     wild = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
-    sentences = [*cautions(posterior), *wild, *layout]
+    sentences = [*cautions(posterior), *geology_lines(posterior), *wild, *layout]
+    findings = sought(posterior, findings)
     if not stands_out(posterior):
         return [*sentences, nothing_in_words(posterior)]
     sentences += [_on_targets(finding, metres_writer(posterior.mesh)) for finding in findings]

@@ -11,10 +11,9 @@ from geoinv.job.findings import (
     direction_in_words,
     no_target_in_words,
     nothing_in_words,
-    range_in_words,
-    rounded,
-    volume_unit,
+    sought,
 )
+from geoinv.job.wording import range_in_words, rounded, volume_unit
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import property_units
 from geoinv.uncertainty.monte_carlo import MATTERS
@@ -55,7 +54,7 @@ def target_lines(posterior: Posterior, findings: list[Finding]) -> list[str]:
         return [nothing_in_words(posterior)]
     metres = metres_writer(posterior.mesh)
     lines = []
-    for finding in findings:
+    for finding in sought(posterior, findings):
         count = len(finding.targets)
         if not count:
             lines.append(no_target_in_words(finding))

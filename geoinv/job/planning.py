@@ -12,10 +12,12 @@ from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice
 from geoinv.io import read_holes, read_survey, write_holes
 from geoinv.io.tables.table import write_table
-from geoinv.job.findings import ENOUGH, condition_in_words, range_in_words
+from geoinv.job.findings import ENOUGH, condition_in_words
 from geoinv.job.folder import JOB_FILE, run_file
 from geoinv.job.inputs import survey_of, survey_options, topography_of
+from geoinv.job.rocks import named_stack
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection, read_job
+from geoinv.job.wording import range_in_words
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.atomic import replacing
@@ -42,7 +44,7 @@ class Programme:
     """Some holes, as `next_holes` gives them, and the ore that they are for."""
 
     name: str
-    cutoff: float
+    cutoff: float | str
     holes: pd.DataFrame
     mesh: Mesh
 
@@ -112,16 +114,20 @@ def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, An
 def programme_of(
     job: Job, posterior: Posterior, options: dict[str, Any], count: int, seed: int
 ) -> Programme:
-    """Plan holes for the stated cut-off, or else for the report's first threshold."""
+    """Plan holes for the stated cut-off, or else for the report's first rock or threshold."""
     stated, names = job.report.thresholds, posterior.prior.properties
     check_choice("property", name := job.plan.property or next(iter(stated), names[0]), names)
-    if (cutoff := job.plan.cutoff) is None:
+    stack = named_stack(posterior)
+    cutoff: float | str | None = job.plan.rock or job.plan.cutoff
+    if cutoff is None and stack and stack.ore_names() and not stated:
+        cutoff = stack.ore_names()[0]
+    elif cutoff is None:
         levels = stated[name] if name in stated else default_thresholds(posterior, name)
-        cutoff = np.ravel(levels)[0]
+        cutoff = float(np.ravel(levels)[0])
     holes = uncertainty.next_holes(
         posterior, cutoff, name, realizations=count, seed=seed, **options
     )
-    return Programme(name, float(cutoff), holes, posterior.mesh)
+    return Programme(name, cutoff, holes, posterior.mesh)
 
 
 def plan_holes(

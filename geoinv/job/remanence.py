@@ -32,6 +32,10 @@ def with_magnetization(
         return sets
     if not request.samples_bodies(mesh, sets, resources.budget):
         return sets
+    if job.unit:
+        # The test is of bodies alone, and would take the field of other units for remanence.
+        say("Magnetization: taken as induced, because the units are listed.")
+        return sets
     survey = max((item for _, item in pairs), key=len)
     if (holes := in_borehole(survey.stations)).all():
         return sets

@@ -22,13 +22,12 @@ from geoinv.job.explorer import explorer_data
 from geoinv.job.findings import (
     Finding,
     in_words,
-    range_in_words,
-    rounded,
-    volume_range,
-    volume_unit,
+    sought,
 )
 from geoinv.job.planning import Programme
+from geoinv.job.rocks import named_stack
 from geoinv.job.summary import fit_lines, misfit_lines, sampler_lines, validation_lines
+from geoinv.job.wording import range_in_words, rounded, volume_range, volume_unit
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
@@ -60,6 +59,14 @@ def _panels(posterior: Posterior, stage: Path) -> list[tuple[str, str]]:
     with replacing(stage / "overview.png") as temporary:
         imsave(temporary, np.vstack([pixels for _, pixels in parts]))
     return [(name, _embedded(pixels)) for name, pixels in parts]
+
+
+def _geology(posterior: Posterior, stage: Path) -> str:
+    """Draw the rocks once, for the report and for ``geology.png``."""
+    pixels = _pixels(plot.geology(posterior))
+    with replacing(stage / "geology.png") as temporary:
+        imsave(temporary, pixels)
+    return _embedded(pixels)
 
 
 def _data_rows(posterior: Posterior) -> list[list[str]]:
@@ -102,7 +109,12 @@ def write_report(
     page = template.render(
         texts,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
-        sentences=[*in_words(posterior, findings), programme.in_words()],
+        sentences=[
+            *in_words(posterior, findings),
+            *([programme.in_words()] if sought(posterior, findings) else []),
+        ],
+        geology=named_stack(posterior) and _geology(posterior, stage),
+        seeks_ore=bool(sought(posterior, findings)),
         data=_data_rows(posterior),
         models=pictures[:properties],
         maps=pictures[properties:],
@@ -130,7 +142,10 @@ def write_report(
         volume_range=volume_range,
         volume_unit=volume_unit,
         rounded=rounded,
-        findings=[(finding, _embedded(plot.grade_tonnage(finding.curves))) for finding in findings],
+        findings=[
+            (finding, None if finding.rock else _embedded(plot.grade_tonnage(finding.curves)))
+            for finding in findings
+        ],
     )
     with replacing(stage / "report.html") as temporary:
         temporary.write_text(page, "utf-8")

@@ -5,18 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.api.solving import BODIES, GAUSSIAN, Request
+from geoinv.api.solving import BODIES, GAUSSIAN, Request, Stated
 from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.errors import InputError
 from geoinv.geology import Bodies
+from geoinv.job.geology import logs_of, units_of
 from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
+from geoinv.mesh import Mesh
 
 FEWEST_REALIZATIONS = 10
 
 
-def _ground(job: Job) -> Bodies | str | None:
+def _ground(job: Job, read: ModelReader) -> Stated | str | None:
     stated = job.bodies.model_dump(exclude_none=True)
+    if job.unit and (stated or job.ground == GAUSSIAN):
+        raise InputError(
+            "The job lists its units, so it can have neither [bodies] nor Gaussian ground. State "
+            "the bodies in a [[unit]] of the type 'bodies'."
+        )
+    if job.unit:
+        return units_of(job, read)
+    if job.rocks:
+        raise InputError(
+            "[rocks] gives the contrasts of listed units. Add a [[unit]] for each rock."
+        )
     if stated and job.ground == GAUSSIAN:
         raise InputError(
             f"The ground is Gaussian, and so has no bodies with a {next(iter(stated))}. Remove "
@@ -33,7 +46,7 @@ def _bound(stated: Any, name: str, read: ModelReader, open_end: float) -> Any:
     return None if stated == "none" else stated
 
 
-def request_of(job: Job, read: ModelReader) -> Request:
+def request_of(job: Job, mesh: Mesh, read: ModelReader) -> Request:
     """Gather a job's choices."""
     prior = prior_of(job.prior, read)
     bounds = {
@@ -48,7 +61,8 @@ def request_of(job: Job, read: ModelReader) -> Request:
         fit=job.fit.model_dump() if job.fit else None,
         solver=job.solver.method,
         draws=VarianceDraws(count, seed) if count >= FEWEST_REALIZATIONS else VarianceDraws(),
-        ground=_ground(job),
+        ground=_ground(job, read),
+        logs=logs_of(job, mesh),
         bounds=bounds,
         seed=seed,
         effort=job.effort or 1.0,

@@ -75,7 +75,9 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     if not job.mesh.window:
         write_mesh(stage / MESH_FILE, mesh := posterior.mesh)
         write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
-        kept = ("topography", "topography_options", "clearance") * needs_terrain(job)
+        # Depths count from the true ground, which the cells alone do not give.
+        uneven = bool((mesh.surface > mesh.ground).any())
+        kept = ("topography", "topography_options", "clearance") * (needs_terrain(job) or uneven)
         terrain = {key: value for key, value in content["mesh"].items() if key in kept}
         content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE} | terrain
     if not learned_again:

@@ -34,6 +34,7 @@ from geoinv.job.remanence import with_magnetization
 from geoinv.job.report import write_report
 from geoinv.job.request import FEWEST_REALIZATIONS, request_of
 from geoinv.job.resolved_job import ACTIVE_FILE, MESH_FILE, write_resolved
+from geoinv.job.rocks import GEOLOGY_OUTPUTS, cover_names, cover_table
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.job.selection import Selection, at_original_readings, select_readings, without_regionals
 from geoinv.job.summary import OUTPUTS, summarize
@@ -122,7 +123,7 @@ def _write_outputs(
         # The report says when few holes were found, and that is no fault of the inversion.
         warnings.filterwarnings("ignore", "Only .* holes are proposed")
         programme = programme_of(job, posterior, planning, count, job.output.seed)
-    unasked = not job.plan.holes and job.plan.cutoff is None
+    unasked = not job.plan.holes and job.plan.cutoff is None and not job.plan.rock
     no_target = all(finding.targets.empty for finding in findings)
     if "sampler" in posterior.info and unasked and no_target:
         # A hole without a target would only test the prior.
@@ -130,6 +131,8 @@ def _write_outputs(
     write_table(stage / PROPOSED_FILE, programme.table())
     write_vtk(stage / "model.vtr", posterior.mesh, named_arrays(posterior), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
+    if cover_names(posterior):
+        write_table(stage / "cover.csv", cover_table(posterior))
     write_table(stage / "targets.csv", target_table(findings))
     files = dict.fromkeys(section.file.name for key in DATA_KEYS for section in getattr(job, key))
     texts["title"] = job.report.title or f"Inversion of {listing(files)}"
@@ -159,12 +162,14 @@ def _prepare(
     mesh = window.mesh if window else mesh_of(job.mesh, sets, job.crs)
     if job.output.realizations is None:
         job.output.realizations = int(np.clip(_STORED_VALUES // mesh.size, ENOUGH, 100))
-    request = request_of(job, model_reader(mesh, window.whole if window else None))
+    request = request_of(job, mesh, model_reader(mesh, window.whole if window else None))
     names = request.prior.properties if request.prior else {item.property for item in sets}
     for name in job.report.thresholds:
         check_choice("property in report.thresholds:", name, names)
     if job.plan.property:
         check_choice("property in plan:", job.plan.property, names)
+    for logs in request.logs:
+        say(f"Logs: {len(logs):,} pieces in {len(set(logs.holes)):,} holes or outcrops")
     job.plan = plan_on_ground(job)
     for line in [f"Projection: {job.crs}"] * bool(job.crs) + [f"Mesh: {str(mesh)[5:-1]}"]:
         say(line)
@@ -191,7 +196,7 @@ def run_job(
     sources = [section.file for key in DATA_KEYS for section in getattr(job, key)]
     target = None if folder is None else Folder(folder, sources, overwrite)
     if target:
-        target.check([*OUTPUTS, MESH_FILE, ACTIVE_FILE])
+        target.check([*OUTPUTS, *(GEOLOGY_OUTPUTS if job.unit else ()), MESH_FILE, ACTIVE_FILE])
     job, plan, budget = job.model_copy(deep=True), list[str](), memory_budget(job.solver.memory)
     check_choice("solver", job.solver.method, SOLVERS)
 

@@ -201,6 +201,61 @@ class BodiesSection(Section):
     rake: float | list[float] | None = None
 
 
+class UnitSection(BodiesSection):
+    """``[[unit]]``: the arguments of the class that its `type` names; maps and shapes are files."""
+
+    type: Literal["strata", "bed", "bodies", "solid", "cover"]
+    name: str | None = None
+    spread: dict[str, float] | None = None
+    thickness: Annotated[float | list[float] | File | None, Field(union_mode="left_to_right")] = (
+        None
+    )
+    depth: Lengths | None = None
+    rocks: list[str] | None = None
+    file: File | None = None
+    object: str | None = None
+    code: float | list[float] | None = None
+    length_units: str | None = None
+    error: float | None = None
+    base: File | None = None
+    picks: File | None = None
+    compaction: float | list[float] | None = None
+
+
+class CodedSection(Section):
+    """What every table of rock codes may state."""
+
+    file: File
+    rocks: dict[str, str] | None = None
+    columns: dict[str, str] | None = None
+    decimal: str | None = None
+    missing: float | list[float] | None = None
+
+
+class RocksSection(CodedSection):
+    """``[rocks]``: the arguments of `geoinv.io.read_rocks`."""
+
+    units: dict[str, str] | None = None
+
+
+class LogsSection(CodedSection):
+    """``[[logs]]``: the arguments of `geoinv.io.read_logs`."""
+
+    collars: list[float] | File | None = None
+    surveys: File | None = None
+    dip: str | None = None
+    length_units: str | None = None
+    error: float = 0.02
+    drop_invalid: bool = False
+
+
+class OutcropSection(Section):
+    """``[[outcrop]]``: the arguments of `Logs.outcrop`."""
+
+    rock: str
+    polygon: list[list[float]]
+
+
 class ValidationSection(Section):
     """``[validation]``: lines or blocks of each survey that are left out, and then predicted."""
 
@@ -236,6 +291,7 @@ class PlanSection(Section):
 
     property: str | None = None
     cutoff: float | None = None
+    rock: str | None = None
     count: Annotated[int, Field(ge=0)] | None = None
     length: Annotated[float, Field(gt=0)] | None = None
     goal: Literal["ore", "tonnage"] | None = None
@@ -264,6 +320,10 @@ class Job(Section):
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None
     bodies: BodiesSection = BodiesSection()
+    unit: Annotated[list[UnitSection], Repeated] = []
+    rocks: RocksSection | None = None
+    logs: Annotated[list[LogsSection], Repeated] = []
+    outcrop: Annotated[list[OutcropSection], Repeated] = []
     bounds: dict[str, Annotated[list[Bound], Field(min_length=2, max_length=2)]] = {}
     validation: ValidationSection | None = None
     solver: SolverSection = SolverSection()

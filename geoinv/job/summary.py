@@ -11,6 +11,8 @@ from geoinv.job.findings import Finding, direction_in_words
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.headlines import target_lines
 from geoinv.job.planning import PROPOSED_FILE
+from geoinv.job.rocks import geology_lines, geology_outputs
+from geoinv.job.wording import rounded
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import Survey
 from geoinv.observations.surveys import direction
@@ -68,15 +70,15 @@ def regional_lines(posterior: Posterior) -> list[str]:
         if regional["slope"] > noise:
             east, north = regional["gradient"]
             lines.append(
-                f"{item.name}: a slope of {1000 * np.hypot(east, north):.2g} {item.units} per km, "
-                f"rising towards {np.degrees(np.arctan2(east, north)) % 360:.0f}°, is taken as "
-                "regional."
+                f"{item.name}: a slope of {rounded(1000 * np.hypot(east, north), 2)} {item.units} "
+                f"per km, rising towards {np.degrees(np.arctan2(east, north)) % 360:.0f}°, is "
+                "taken as regional."
             )
         for place, words in (("below", "under"), ("beside", "beside")):
             if regional[place] > noise:
                 lines.append(
-                    f"{item.name}: {regional[place]:.2g} {item.units} RMS is taken as regional, "
-                    f"from ground {words} the mesh."
+                    f"{item.name}: {rounded(regional[place], 2)} {item.units} RMS is taken as "
+                    f"regional, from ground {words} the mesh."
                 )
     return lines
 
@@ -152,6 +154,7 @@ def summarize(
 ) -> list[str]:
     """Return lines on the targets, the fit, the misfit, the model and the files."""
     parts = {
+        "Geology:": geology_lines(posterior),
         "Targets:": target_lines(posterior, findings),
         "Sampling:": sampler_lines(posterior),
         "Fitted:": fit_lines(posterior),
@@ -164,7 +167,9 @@ def summarize(
                 posterior.mean.items(), posterior.std.values(), strict=True
             )
         ],
-        f"Written to {folder}:": [f"{name:20}{use}" for name, use in OUTPUTS.items()],
+        f"Written to {folder}:": [
+            f"{name:20}{use}" for name, use in (OUTPUTS | geology_outputs(posterior)).items()
+        ],
     }
     return [
         text

@@ -1,5 +1,6 @@
 """What the 3D view and the report's explorer both show of a posterior, as plain arrays."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,10 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples, Survey
 from geoinv.observations.surveys import is_remanent
 from geoinv.plot.style import labelled
-from geoinv.uncertainty import probability
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.planning.paths import ENDS, STARTS
 from geoinv.uncertainty.posterior import PosteriorLike
-from geoinv.uncertainty.thresholds import inner_values, threshold_keyword
+from geoinv.uncertainty.thresholds import inner_values
 
 REALIZATIONS = 10
 _DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
@@ -55,13 +56,12 @@ class DisplayFields:
         peak = np.nanpercentile(np.abs(inner_values(self.values("mean", []))), 99.9)
         return _rounded_up(max(*typical, peak))
 
-    def values(self, field: str, thresholds: list[float]) -> Array:
+    def values(self, field: str, thresholds: Sequence[float | str]) -> Array:
         """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
         if field == "probability":
-            sides = (
-                probability(self.posterior, self.name, **threshold_keyword(t)) for t in thresholds
+            return np.max(
+                [Criterion.of(self.posterior, t, self.name).chance() for t in thresholds], axis=0
             )
-            return np.max([side.values for side in sides], axis=0)
         if field in ("mean", "std"):
             return getattr(self.posterior, field)[self.name].values
         if field in ("p10", "p90"):
@@ -114,6 +114,10 @@ def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
         for label in np.unique(item.labels) if isinstance(item, Samples) else ():
             if label is not None:
                 points.setdefault(str(label), []).append(item.locations[item.labels == label])
+    for logs in posterior.logs:
+        for hole in np.unique(logs.holes[(logs.starts != logs.ends).any(axis=1)]):
+            rows = logs.holes == hole
+            points.setdefault(str(hole), []).append(np.vstack([logs.starts[rows], logs.ends[rows]]))
     paths = {label: np.unique(np.vstack(parts), axis=0) for label, parts in points.items()}
     for label, path in paths.items():
         paths[label] = path[np.linalg.norm(path - path[path[:, 2].argmax()], axis=1).argsort()]

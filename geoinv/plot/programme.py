@@ -9,12 +9,11 @@ from matplotlib.patheffects import withStroke
 
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_number
+from geoinv.numerics.arrays import Array
 from geoinv.plot.display_fields import drilled_paths, planned_paths
 from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
-from geoinv.uncertainty import probability
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import threshold_keyword
+from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.posterior import PosteriorLike
 
 _MOST_SECTIONS, _COLUMNS = 6, 3
 _HOLE: dict[str, Any] = {"color": "red", "path_effects": [withStroke(linewidth=3, foreground="w")]}
@@ -42,7 +41,7 @@ def _draw_section(axes: Any, mesh: Mesh, chance: Array, hole: Any, reach: float)
 def holes(
     posterior: PosteriorLike,
     holes: pd.DataFrame,
-    cutoff: float,
+    cutoff: float | str,
     property: str | None = None,
     *,
     below: bool | None = None,
@@ -61,10 +60,9 @@ def holes(
     """
     if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
         raise InputError("holes must be the table that geoinv.uncertainty.next_holes gives.")
-    name, mesh = property_of(posterior, property), posterior.mesh
-    threshold = threshold_keyword(as_number("cutoff", cutoff), below)
-    (side,) = threshold
-    chance = probability(posterior, name, count=realizations, seed=seed, **threshold).values
+    mesh = posterior.mesh
+    criterion = Criterion.of(posterior, cutoff, property, below)
+    chance = criterion.chance(realizations, seed)
     rows = -(-min(len(holes), _MOST_SECTIONS) // _COLUMNS)
     figure = new_figure(10, 6 + 2.7 * rows)
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[2.6, *[1] * rows])
@@ -75,8 +73,11 @@ def holes(
     for rank, (_, path) in enumerate(planned_paths(holes), 1):
         axes.plot(*path.T[:2], "o-", markevery=[0], markersize=5, **_HOLE)
         axes.annotate(str(rank), tuple(path[0, :2]), (5, 4), textcoords="offset points", **_HOLE)
-    units = posterior.mean[name].attrs["units"]
-    map_axes(axes, "x", "y", f"Holes by rank, for {name} {side} {cutoff:g} {units}")
+    sought = cutoff
+    if not isinstance(cutoff, str):
+        units = posterior.mean[criterion.name].attrs["units"]
+        sought = f"{criterion.name} {'below' if criterion.below else 'above'} {cutoff:g} {units}"
+    map_axes(axes, "x", "y", f"Holes by rank, for {sought}")
     colour_bar(axes, image, "Greatest probability in the column")
     for place, hole in enumerate(holes.head(_MOST_SECTIONS).itertuples(), _COLUMNS):
         _draw_section(figure.add_subplot(grid[place]), mesh, chance, hole, holes["length"].max())

@@ -152,5 +152,6 @@ def sample(
         info["logs"] = log_term.account(records["logged"])
     if priors.stack.listed or points:
         states.unexplained = unexplained_readings(problem, records["readings"])
+        info["covers"] = priors.stack.cover_names()
         info["unexplained"] = adequacy(problem, states.unexplained, points)
     return Sampled(states, problem, fit, info)

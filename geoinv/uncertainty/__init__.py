@@ -2,6 +2,7 @@
 
 from geoinv.uncertainty.cells import probability, quantiles
 from geoinv.uncertainty.contacts import gradient_norm, gradients
+from geoinv.uncertainty.covers import cover_maps
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.holes import next_holes
 from geoinv.uncertainty.planning.stations import next_stations
@@ -11,6 +12,7 @@ from geoinv.uncertainty.streaming import apply, moments
 
 __all__ = [
     "apply",
+    "cover_maps",
     "depth_of_investigation",
     "gradient_norm",
     "gradients",

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from geoinv.numerics.arrays import as_finite, as_number
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.posterior import PosteriorLike
 
 
 def tonnage(
@@ -25,8 +26,8 @@ def tonnage(
     Parameters
     ----------
     posterior : Posterior
-    cutoffs : float or array_like
-        Contrasts, in the property's unit.
+    cutoffs : float, array_like or str
+        Contrasts, in the property's unit; or the name of a rock.
     property : str, optional
     below : bool, optional
         Whether to take the cells under the cut-off. By default only if every cut-off is negative.
@@ -55,16 +56,20 @@ def tonnage(
     >>> bool((curves["volume"].sel(cutoff=100) > curves["volume"].sel(cutoff=200)).all())
     True
     """
-    name, mesh = property_of(posterior, property), posterior.mesh
-    levels = np.ravel(as_finite("cutoffs", cutoffs))
-    sign = -1 if (all(levels < 0) if below is None else below) else 1
+    mesh = posterior.mesh
+    is_rock = isinstance(cutoffs, str)
+    levels = np.zeros(1) if is_rock else np.ravel(as_finite("cutoffs", cutoffs))
+    below = all(levels < 0) if below is None else below
+    criterion = Criterion.of(posterior, cutoffs if is_rock else 0.0, property, below)
+    name = criterion.name
+    sign = -1 if criterion.below else 1
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
     order, volumes, sums = np.argsort(sign * levels), mesh.volumes.ravel()[cells], []
-    for draw in posterior.stream(count, seed=seed):
+    for draw, margins in criterion.stream(count, seed):
         values = draw[name].values.ravel()[cells]
         density = draw["density"].values.ravel()[cells] if "density" in draw else 0 * values
-        passed = np.searchsorted(sign * levels[order], sign * values)
+        passed = np.searchsorted(sign * levels[order], margins.ravel()[cells])
         bins = [np.bincount(passed, volumes * w, len(levels) + 1) for w in (1, values, density)]
         sums.append(np.cumsum(np.array(bins)[:, :0:-1], axis=1)[:, ::-1][:, np.argsort(order)])
     volume, content, excess = np.swapaxes(np.array(sums), 0, 1)
@@ -81,6 +86,6 @@ def tonnage(
             key: (("realization", "cutoff"), v, {"units": unit})
             for key, (v, unit) in columns.items()
         },
-        {"cutoff": ("cutoff", levels, {"units": units})},
+        {"cutoff": ("cutoff", [cutoffs] if is_rock else levels, {"units": units})},
         {"property": name},
     )

@@ -10,7 +10,7 @@ from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Logs, Observations, Survey
 
 
 class PosteriorLike(Protocol):
@@ -40,6 +40,23 @@ class PosteriorLike(Protocol):
 
     def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
         """Return the direction of the bodies' magnetization in realizations, if it is sampled."""
+
+    @property
+    def logs(self) -> list[Logs]:
+        """The logs that were inverted."""
+
+    @property
+    def rocks(self) -> xr.DataArray:
+        """The chance of each rock."""
+
+    def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
+        """Return the rock of each cell in realizations."""
+
+    def thickness(self, rock: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
+        """Return a rock's metres down each column."""
+
+    def base(self, cover: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
+        """Return the elevation of a cover's base."""
 
     def quantile(self, levels: Any) -> xr.Dataset:
         """Return the quantiles of each cell."""

@@ -6,12 +6,11 @@ from scipy import ndimage
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_count, as_number
-from geoinv.uncertainty.cells import probability
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.monte_carlo import range_error
 from geoinv.uncertainty.outlines import Ore, Outlines, cones, joined_outlines
-from geoinv.uncertainty.posterior import PosteriorLike, property_of, stands_out
+from geoinv.uncertainty.posterior import PosteriorLike, stands_out
 from geoinv.uncertainty.resolution import resolved
-from geoinv.uncertainty.thresholds import threshold_keyword
 
 _MOST_TARGETS = 200
 RANGED = ("volume", "depth_to_top", "contrast")
@@ -46,7 +45,7 @@ def _ranges(values: Array, chains: Array, quantity: str) -> dict[str, Array]:
 
 def targets(
     posterior: PosteriorLike,
-    cutoff: float,
+    cutoff: float | str,
     property: str | None = None,
     *,
     below: bool | None = None,
@@ -58,18 +57,18 @@ def targets(
 ) -> pd.DataFrame:
     """Rank the connected bodies of cells that are beyond a cut-off with a probability over `level`.
 
-    Cells connect through their faces. With `least`, outlines at that lower probability are added
-    where they hold no cell over `level`: a body can be sure, and yet too uncertain in depth to make
-    any one cell likely. With bodies, outlines that are one body in most realizations are one
-    target, and there is no target if nothing stands out from the noise. With `fainter_than`, which
-    is a stronger cut-off, the outlines around the targets of that one are left out. The other
-    arguments are as for `tonnage`.
+    A rock's name may stand for the cut-off. Cells connect through their faces. With `least`,
+    outlines at that lower probability are added where they hold no cell over `level`: a body can be
+    sure, and yet too uncertain in depth to make any one cell likely. With bodies, outlines that are
+    one body in most realizations are one target, and there is no target if nothing stands out from
+    the noise. With `fainter_than`, which is a stronger cut-off, the outlines around the targets of
+    that one are left out. The other arguments are as for `tonnage`.
 
     Returns
     -------
     pandas.DataFrame
         By rank, the largest first, at most 200. Of the outline: its centroid ``x``, ``y``, ``z``
-        and its ``depth_to_top`` under the highest active cell, in metres; its ``outline_volume`` in
+        and its ``depth_to_top`` under the true ground, in metres; its ``outline_volume`` in
         m³; the ``mean`` of the property; the ``probability`` that this mean is beyond the cut-off,
         and the ``presence``, that any of its cells is; whether it is ``at_edge`` of the mesh; and
         how well it is ``resolved``. Of the ground beyond the cut-off, over the realizations: the
@@ -90,19 +89,18 @@ def targets(
     >>> print(f"{round(best.x, -2):.0f} east, {round(best.y, -2):.0f} north")
     700 east, 1100 north
     """
-    below = as_number("cutoff", cutoff) < 0 if below is None else below
-    name = property_of(posterior, property)
+    criterion = Criterion.of(posterior, cutoff, property, below)
+    name = criterion.name
     count = as_count("count", count)
     mesh = posterior.mesh
-    sign = -1 if below else 1
     for label, value in (("level", level), ("least", level if least is None else least)):
         if not 0 < as_number(label, value) < 1:
             raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
-    chance = np.nan_to_num(probability(posterior, name, **threshold_keyword(cutoff, below)).values)
+    chance = np.nan_to_num(criterion.chance())
     if not stands_out(posterior):
         chance[:] = 0
     if fainter_than is not None:
-        stronger = probability(posterior, name, **threshold_keyword(fainter_than, below)).values
+        stronger = Criterion.of(posterior, fainter_than, name, criterion.below).chance()
         halos, _ = ndimage.label(chance > level)
         chance[np.isin(halos, [0, *halos[stronger > 0.5]])] = 0
     ranks, found = _ranked_outlines(chance, mesh.volumes, level, least)
@@ -111,8 +109,7 @@ def targets(
 
     ores = []
     margins = np.zeros((count, found))
-    for number, draw in enumerate(posterior.stream(count, seed=seed) if found else ()):
-        margin = sign * (draw[name].values - cutoff)
+    for number, (draw, margin) in enumerate(criterion.stream(count, seed) if found else ()):
         ores.append(Ore.of(draw[name].values, margin > 0))
         margins[number] = np.bincount(ranks[outlined], volumes * margin[outlined], found)
 

@@ -26,6 +26,7 @@ def posterior_of(draws, mesh=MESH, cores=()):
     return SimpleNamespace(
         mesh=mesh,
         info={},
+        logs=[],
         data=[gi.Gravity([[1, 1, 0], [999, 599, 0]]), *cores],
         prior=SimpleNamespace(properties=("density",)),
         mean=labelled(draws.mean(axis=0)),

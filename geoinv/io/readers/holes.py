@@ -15,6 +15,8 @@ from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
 
 DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
+STARTS = ("from", "depthfrom", "fromdepth", "mfrom", "top")
+ENDS = ("to", "depthto", "todepth", "mto", "bottom", "base")
 AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
 DIPS = ("dip", "inc", "incl", "inclination")
 LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
@@ -40,6 +42,21 @@ def rows_by_hole(holes: Array) -> dict[str, Array]:
     for row, name in enumerate(holes):
         rows.setdefault(hole_key(name), []).append(row)
     return {name: np.array(found) for name, found in rows.items()}
+
+
+def interval_faults(holes: Array, starts: Array, ends: Array) -> dict[str, Array]:
+    """Return by fault a mask of the intervals that have it."""
+    backwards = ends < starts
+    overlapping = np.zeros(len(holes), bool)
+    for rows in rows_by_hole(holes).values():
+        rows = rows[~backwards[rows]]
+        rows = rows[np.argsort(starts[rows], kind="stable")]
+        overlapping[rows[1:]] = starts[rows[1:]] < np.maximum.accumulate(ends[rows])[:-1] - 1e-6
+    return {
+        "a reversed interval": backwards,
+        "an interval that overlaps the one above": overlapping,
+        "a negative depth": starts < 0,
+    }
 
 
 def _places(lines: Any, holes: Array) -> str:

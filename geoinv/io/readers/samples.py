@@ -8,7 +8,16 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.io.frames.units import conversion
-from geoinv.io.readers.holes import DEPTHS, Holes, open_hole_table, report_faults, rows_by_hole
+from geoinv.io.readers.holes import (
+    DEPTHS,
+    ENDS,
+    STARTS,
+    Holes,
+    interval_faults,
+    open_hole_table,
+    report_faults,
+    rows_by_hole,
+)
 from geoinv.io.readers.surveys import ERRORS
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import HOLES, open_table
@@ -20,7 +29,7 @@ from geoinv.observations.drillholes import composite_weights
 
 _ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "value", "error")
 _PAIR_AXES = ("x1", "y1", "z1", "x2", "y2", "z2")
-_VALUES = {
+VALUES = {
     "density": ("dens", "rho", "rhob", "sg", "specificgravity", "bulkdensity"),
     "susceptibility": ("magsus", "sus", "susc", "magneticsusceptibility"),
 }
@@ -53,7 +62,7 @@ def _measurements(
     given: bool,
 ) -> tuple[Array, Array, Array | None, Array]:
     """Return the place columns, values and errors (in the package's units), and the rows kept."""
-    value = table.need("value", (key_of(name), "value", *_VALUES.get(name, ())), columns)
+    value = table.need("value", (key_of(name), "value", *VALUES.get(name, ())), columns)
     error = table.error_column(ERRORS, columns, given)
     numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
     target, where = property_units(name), f"{table.path}, column {value}"
@@ -63,21 +72,6 @@ def _measurements(
         stated = None if units else table.units[error]
         errors = numbers[:, -1] * (conversion(target, stated, where) if stated else factor)
     return numbers[:, : len(places)], numbers[:, len(places)] * factor, errors, kept
-
-
-def _interval_faults(rows: _Rows) -> dict[str, Array]:
-    backwards, overlapping = rows.ends < rows.starts, np.zeros(len(rows.holes), bool)
-    for own in rows_by_hole(rows.holes).values():
-        own = own[~backwards[own]]
-        own = own[np.argsort(rows.starts[own], kind="stable")]
-        overlapping[own[1:]] = (
-            rows.starts[own[1:]] < np.maximum.accumulate(rows.ends[own])[:-1] - 1e-6
-        )
-    return {
-        "a reversed interval": backwards,
-        "an interval that overlaps the one above": overlapping,
-        "a negative depth": rows.starts < 0,
-    }
 
 
 def _impossible(path: FilePath, name: str, values: Array, background: float) -> Array:
@@ -172,11 +166,10 @@ def read_samples(
     if collars is not None:
         paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)
         columns = paths.columns_of_intervals(table)
-    start = table.find("from", ("from", "depthfrom", "fromdepth", "mfrom", "top"), columns)
+    start = table.find("from", STARTS, columns)
     if collars is not None:
-        end = ("to", "depthto", "todepth", "mto", "bottom", "base")
         places = (
-            [start, table.need("to", end, columns)]
+            [start, table.need("to", ENDS, columns)]
             if start
             else [table.need("depth", DEPTHS, columns)]
         )
@@ -220,7 +213,9 @@ def read_samples(
             top = lengths[own[lengths[own, 2].argmax()]]
             rows.starts[own] = rows.ends[own] = np.linalg.norm(lengths[own] - top, axis=1)
     else:
-        faults |= _interval_faults(rows) | {"no collar": paths.lacking_collar(holes)}
+        faults |= interval_faults(holes, rows.starts, rows.ends) | {
+            "no collar": paths.lacking_collar(holes)
+        }
         paths.check_lengths(path, holes, lines, rows.ends)
     advice = "Correct them, or set drop_invalid to leave them out."
     rows = rows[report_faults(path, faults, holes, lines, drop_invalid, advice)]

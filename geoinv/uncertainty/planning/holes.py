@@ -11,6 +11,7 @@ from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count, as_number
 from geoinv.observations import CellValues, Samples
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.planning import collars as sites
 from geoinv.uncertainty.planning.goals import GOALS, FindOre, OreRealizations
 from geoinv.uncertainty.planning.paths import (
@@ -22,7 +23,7 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
-from geoinv.uncertainty.posterior import PosteriorLike, property_of, stands_out
+from geoinv.uncertainty.posterior import PosteriorLike, stands_out
 from geoinv.uncertainty.resolution import SEEN
 
 # An inclined hole costs more, and among so many some look better by chance. So it must be better
@@ -31,11 +32,12 @@ _LEANING = 0.15
 # A metre at the end of a hole must have this share of the best chance along it, on average.
 _WORTHWHILE = 0.15
 _POINTS_ALONG = 200
+_POINTS_IN_INTERVAL = 10
 
 
 def _drilled(posterior: PosteriorLike, name: str) -> list[Array]:
-    """Return the ``(n, 3)`` points of each hole whose samples were inverted."""
-    holes = []
+    """Return the ``(n, 3)`` points of each hole whose samples or logs were inverted."""
+    holes = _logged(posterior)
     for item in posterior.data:
         if isinstance(item, Samples | CellValues) and item.property == name:
             labels = np.zeros(len(item)) if item.labels is None else item.labels
@@ -52,7 +54,7 @@ def _own_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.Dat
 
 
 def _cells_holding(mesh: Mesh, points: Array) -> sparse.csr_array:
-    cells = np.unique(mesh.locate(points))
+    cells = np.unique(mesh.holding(points))
     return sparse.csr_array((np.ones(len(cells)), cells, [0, len(cells)]), shape=(1, mesh.size))
 
 
@@ -75,6 +77,28 @@ def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
     return float(max(np.median(reach[reach > 0]), np.median(bottoms) if len(bottoms) else 0))
 
 
+def _rough_chance(criterion: Criterion) -> Array:
+    """Return a chance that only says where to look. Holes are judged on the realizations."""
+    if isinstance(criterion.cutoff, str):
+        return criterion.chance()
+    excess = criterion.posterior.mean[criterion.name].values - criterion.cutoff
+    deviation = criterion.posterior.std[criterion.name].values.clip(1e-150)
+    return ndtr((-excess if criterion.below else excess) / deviation)
+
+
+def _logged(posterior: PosteriorLike) -> list[Array]:
+    """Return ``(n, 3)`` points along each logged hole, within the mesh."""
+    holes = []
+    for logs in posterior.logs:
+        for hole in np.unique(logs.holes[(logs.starts != logs.ends).any(axis=1)]):
+            rows = logs.holes == hole
+            points = np.linspace(logs.starts[rows], logs.ends[rows], _POINTS_IN_INTERVAL).reshape(
+                -1, 3
+            )
+            holes.append(points[posterior.mesh.locate(points) >= 0])
+    return [points for points in holes if len(points)]
+
+
 def _along(hole: pd.DataFrame) -> Array:
     return np.linspace(hole[STARTS].to_numpy()[0], hole[ENDS].to_numpy()[0], _POINTS_ALONG)
 
@@ -91,7 +115,7 @@ def _scored(holes: pd.DataFrame, paths: Any, ore: OreRealizations) -> pd.DataFra
 
 def next_holes(
     posterior: PosteriorLike,
-    cutoff: float,
+    cutoff: float | str,
     property: str | None = None,
     *,
     count: int = 5,
@@ -116,8 +140,9 @@ def next_holes(
     Parameters
     ----------
     posterior : Posterior
-    cutoff : float
+    cutoff : float or str
         Ore is the ground beyond this contrast, in the property's unit; below it, if it is negative.
+        Or it is the rock of this name.
     property : str, optional
         Needed for a joint result.
     count : int
@@ -137,8 +162,8 @@ def next_holes(
     collars : array_like or pandas.DataFrame, optional
         The only places where a rig can stand, as ``(n, 2)`` or ``(n, 3)`` metres.
     topography : optional
-        The ground that collars stand on, as for `Mesh.below`. By default it is the top of the
-        mesh's cells, which on rough ground can lie a cell or two lower.
+        The ground that collars stand on, as for `Mesh.below`. By default it is the mesh's
+        `surface`.
     spacing : float, optional
         Ore within so many metres of an earlier hole counts as tested. By default about two cells,
         or half the thickest cut to be expected if that is more.
@@ -169,25 +194,23 @@ def next_holes(
     >>> len(holes), bool(holes["chance"][1] > 0.9), bool(holes["length"].max() <= 400)
     (3, True, True)
     """
-    name, mesh = property_of(posterior, property), posterior.mesh
+    criterion = Criterion.of(posterior, cutoff, property, below)
+    name, mesh = criterion.name, posterior.mesh
     check_choice("goal", goal, GOALS)
-    cutoff, count = as_number("cutoff", cutoff), as_count("count", count, int(holes is None))
+    count = as_count("count", count, int(holes is None))
     if count and not stands_out(posterior):
         warn(
             f"Only 0 of {count} holes are proposed: nothing within the mesh stands out from the "
             "noise."
         )
         count = 0
-    sign = -1 if (cutoff < 0 if below is None else below) else 1
     realizations, ways = as_count("realizations", realizations, 10), sites.directions(dip, azimuth)
     spacing = None if spacing is None else as_number("spacing", spacing, positive=True)
     starts = sites.allowed_collars(mesh, posterior.data, area, collars, topography)
     wanted = sites.surveyed_columns(mesh, posterior.data) & mesh.active
     seen = wanted & (posterior.resolved[name].values >= SEEN)
     seen = seen if seen.any() else wanted
-    # This rough chance only says where to look. Holes are judged on the realizations.
-    excess = sign * (posterior.mean[name].values - cutoff)
-    rough = wanted * np.nan_to_num(ndtr(excess / posterior.std[name].values.clip(1e-150)))
+    rough = wanted * np.nan_to_num(_rough_chance(criterion))
     length = _usual_length(mesh, seen, rough > 0.5) if length is None else length
     length = as_number("length", length, positive=True)
     own = [] if holes is None else [_own_holes(mesh, holes, topography, length)]
@@ -198,9 +221,11 @@ def next_holes(
     paths, drilled = metres_in_cells(mesh, pd.concat([candidates, *own])), _drilled(posterior, name)
     if not paths[: len(candidates)].nnz:
         raise InputError("No hole from these collars enters the mesh. Check their elevations.")
-    crossed = np.unique(np.concatenate([paths.indices, *map(mesh.locate, drilled)]))
-    draws = (sign * draw[name].values for draw in posterior.stream(realizations, seed=seed))
-    ore = OreRealizations(mesh, crossed, draws, sign * cutoff, seen)
+    crossed = np.unique(np.concatenate([paths.indices, *map(mesh.holding, drilled)]))
+    level = 0.0 if isinstance(criterion.cutoff, str) else criterion.cutoff
+    level = -level if criterion.below else level
+    draws = (level + margin for _, margin in criterion.stream(realizations, seed))
+    ore = OreRealizations(mesh, crossed, draws, level, seen)
     # Whoever puts a rig beyond the survey means to drill there.
     wanted = (
         wanted if wanted.any(axis=0).ravel()[mesh.locate_columns(starts)].all() else mesh.active
@@ -214,12 +239,13 @@ def next_holes(
     chosen = [table.iloc[[row]] for table in own for row in range(len(table))]
     for hole in chosen if count else ():
         aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
+    sought = cutoff if isinstance(cutoff, str) else f"ground with {name} beyond {cutoff:g}"
     handicap = 1 - _LEANING * (candidates["dip"].to_numpy() + 90) / 30
     for number in range(1, count + 1):
         if (worth := aim.worth() * handicap).max() <= 0:
             warn(
                 f"Only {number - 1} of {count} holes are proposed: no other would cut untested "
-                f"ground with {name} beyond {cutoff:g} in any realization. Try another "
+                f"{sought} in any realization. Try another "
                 "cut-off, longer holes or a smaller spacing."
             )
             break

@@ -1,0 +1,82 @@
+"""Named rocks: their chances, the maps of covers, and what they leave unexplained."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from geoinv.observations import Survey
+from geoinv.plot.display_fields import drilled_paths
+from geoinv.plot.slices import draw_slice
+from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
+from geoinv.uncertainty import cover_maps
+from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.uncertainty.posterior import PosteriorLike
+
+
+def _draw_map(axes: Any, posterior: PosteriorLike, values: Any, title: str, **colours: Any) -> Any:
+    """Draw ``(ny, nx)`` values under the survey, with the holes."""
+    mesh = posterior.mesh
+    image = axes.pcolormesh(*mesh.edges[:2], values, **colours)
+    for path in drilled_paths(posterior).values():
+        axes.plot(*path.T[:2], "o-", color="w", markeredgecolor="k", markevery=[0], markersize=4)
+    rows, columns = np.nonzero(surveyed_columns(mesh, posterior.data))
+    axes.set_xlim(mesh.x_edges[columns.min()], mesh.x_edges[columns.max() + 1])
+    axes.set_ylim(mesh.y_edges[rows.min()], mesh.y_edges[rows.max() + 1])
+    map_axes(axes, "x", "y", title)
+    return image
+
+
+def _draw_rock(part: Any, posterior: PosteriorLike, rock: str) -> None:
+    chance = posterior.rocks.sel(rock=rock).values
+    surveyed = surveyed_columns(posterior.mesh, posterior.data)
+    amounts = np.nansum(chance**2, axis=0) * surveyed
+    row, column = np.unravel_index(amounts.argmax(), amounts.shape)
+    axes = part.subplot_mosaic("zy;zx", width_ratios=[1, 1.3])
+    title = f"Greatest chance of {rock} in the column"
+    image = _draw_map(axes["z"], posterior, np.fmax.reduce(chance), title, **PROBABILITY)
+    colour_bar(axes["z"], image, "Probability")
+    draw_slice(axes["y"], posterior, chance, "y", int(row), PROBABILITY)
+    draw_slice(axes["x"], posterior, chance, "x", int(column), PROBABILITY)
+
+
+def _draw_cover(part: Any, posterior: PosteriorLike, cover: str) -> None:
+    maps = cover_maps(posterior, cover)
+    surveyed = surveyed_columns(posterior.mesh, posterior.data)
+    colours = {"cmap": "YlGnBu", "vmin": 0, "vmax": maps["thickness_p90"].values[surveyed].max()}
+    for axes, percent in zip(part.subplots(1, 3), (10, 50, 90), strict=True):
+        title = f"Thickness of {cover}, P{percent}"
+        image = _draw_map(axes, posterior, maps[f"thickness_p{percent}"], title, **colours)
+    colour_bar(axes, image, "Thickness (m)")
+
+
+def _draw_unexplained(part: Any, posterior: PosteriorLike) -> None:
+    table = posterior.residuals()
+    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    for axes, survey in zip(part.subplots(1, len(surveys), squeeze=False)[0], surveys, strict=True):
+        rows = table[table["name"] == survey.name]
+        # The colours span the survey's own spread, so that good geology leaves a pale map.
+        limit = survey.values[survey.sound()].std() or 1.0
+        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        size = np.clip(20_000 / len(rows), 1, 40)
+        image = axes.scatter(rows["x"], rows["y"], size, rows["unexplained"], **colours)
+        map_axes(axes, "x", "y", f"{survey.name} that the units leave unexplained")
+        colour_bar(axes, image, escape_dollars(survey.units))
+
+
+def geology(posterior: PosteriorLike) -> Figure:
+    """Draw each rock's chance, each cover's thickness, and what the units leave unexplained."""
+    drawers: list[Any] = []
+    for rock in posterior.rocks["rock"].values.tolist()[1:]:
+        drawers.append(partial(_draw_rock, rock=rock))
+    for cover in posterior.info.get("covers", ()):
+        drawers.append(partial(_draw_cover, cover=cover))
+    if posterior.info.get("unexplained"):
+        drawers.append(_draw_unexplained)
+    figure = new_figure(11, 3.8 * len(drawers))
+    for part, draw in zip(
+        figure.subfigures(len(drawers), squeeze=False).flat, drawers, strict=True
+    ):
+        draw(part, posterior)
+    return figure
