@@ -30,6 +30,8 @@ _SHARPEST_EDGE = 0.06
 # So wide that caps are absent in some draws, and cover a third of the surface in others.
 _CAP_THRESHOLD = normal(2.2, 1.1)
 _CAP_CONTRAST = 0.6
+# Caps are often thinner than a cell, which they then fill only in part.
+_CAP_EDGE = lognormal(0.2, 0.5)
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,7 @@ def _caps(extent: Extent, contrasts: Contrasts, rock: str) -> list[UnitPrior]:
     field = FieldPrior(_free_shape(length, 1.0), shortest_wave=3 * length, reach=7 * length)
     units: list[UnitPrior] = []
     for sign in _signs(contrasts):
-        kind = BodyKind(1, _CAP_THRESHOLD, _EDGE, _contrasts_of(contrasts, sign, _CAP_CONTRAST))
+        kind = BodyKind(1, _CAP_THRESHOLD, _CAP_EDGE, _contrasts_of(contrasts, sign, _CAP_CONTRAST))
         name = "caps" if sign > 0 else "light caps"
         units.append(BodiesPrior(name, field, (kind,), _SHARPEST_EDGE, 1.2 * extent.length, rock))
     return units

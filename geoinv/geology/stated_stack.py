@@ -184,7 +184,7 @@ class _Builder:
     def cover(self, unit: Cover) -> CoverPrior:
         alone = all(isinstance(other, Cover) for other in self.units)
         usual = {"density": _LIGHT_COVER, "susceptibility": _BARREN_COVER if alone else (0.0, 0.0)}
-        compaction = lognormal(0.5, 0.7) if "density" in self.contrasts.deviations else fixed(0)
+        compaction = lognormal(0.25, 1.0) if "density" in self.contrasts.deviations else fixed(0)
         length = min(0.12 * self.extent.width, 5 * self.extent.length)
         span = np.array(self._span(unit))
         deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED

@@ -54,7 +54,7 @@ class Cover(StatedRock):
         ``(n, 3)`` x, y and elevation of the base in wells. `Logs` say the same and more.
     compaction : float or tuple, optional
         The contrast of density falls as ``exp(-compaction * kilometres of depth)``. By default this
-        is learned, near 0.5. With 0 the contrast is the same at all depths.
+        is learned, near 0.25. With 0 the contrast is the same at all depths.
     spread : dict, optional
         As for `Bodies`.
 
