@@ -49,7 +49,21 @@ def test_a_result_with_bodies_opens_whole():
         np.testing.assert_allclose(draws[name], stored[f"{name}_realizations"], atol=0.01 * size)
         assert (posterior.prior_std[name] > 0).all()
     assert float(draws["density"].min()) >= -300
+    # What the release that wrote the file gave.
+    deviations = [float(own.mean()) for own in posterior.prior_std.values()]
+    assert deviations == pytest.approx([82.40565355, 0.0141861], rel=1e-5)
     assert posterior.cross_validate()["std"].notna().all()
+
+
+def test_a_result_with_named_rocks_opens_whole():
+    path = FOLDERS[2] / "geology.nc"
+    posterior, stored = gi.load(path), xr.load_dataset(path)
+    assert posterior.rocks.rock.values.tolist() == ["host", "ore", "till"]
+    assert posterior.logs[0].holes.tolist() == ["007", "007"]
+    assert posterior.thickness("till").sel(x=75, y=75).median() == pytest.approx(20, abs=5)
+    assert posterior.ground.simulate(1, seed=0)["density"].min() < -100
+    draws = posterior.simulate(2, seed=3)["density"]
+    np.testing.assert_allclose(draws, stored["density_realizations"], atol=0.1)
 
 
 @pytest.mark.parametrize("name", ["sheet.nc", "points.nc"])
