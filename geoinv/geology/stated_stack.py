@@ -43,6 +43,8 @@ _UNLIMITED = 1e9
 _USUAL_COVER = (0.2, 6.0)
 _LIGHT_COVER = (-800.0, -100.0)
 _BARREN_COVER = (-0.1, -0.002)
+# Per kilometre. Past its limit, the base of a basin would have too little contrast to be found.
+_COMPACTION = replace(lognormal(0.25, 1.0), high=float(np.log(1.5)))
 # Where a prior map is thin, its error counts up to this deviation of the logarithm.
 _LOOSEST = 1.0
 # Strata whose attitude is known are folded by this many spans.
@@ -184,8 +186,8 @@ class _Builder:
     def cover(self, unit: Cover) -> CoverPrior:
         alone = all(isinstance(other, Cover) for other in self.units)
         usual = {"density": _LIGHT_COVER, "susceptibility": _BARREN_COVER if alone else (0.0, 0.0)}
-        compaction = lognormal(0.25, 1.0) if "density" in self.contrasts.deviations else fixed(0)
-        length = min(0.12 * self.extent.width, 5 * self.extent.length)
+        compaction = _COMPACTION if "density" in self.contrasts.deviations else fixed(0)
+        length = min(0.12 * self.extent.width, 12 * self.extent.length)
         span = np.array(self._span(unit))
         deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
         low, high = span / (1 - span / deepest)

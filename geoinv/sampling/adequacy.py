@@ -35,7 +35,8 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
     """
     found = {}
     for term in problem.terms:
-        if not isinstance(survey := term.data, Survey):
+        survey = term.data
+        if not isinstance(survey, Survey):
             continue
         own = left[term.rows]
         noise = float(np.median(survey.error))

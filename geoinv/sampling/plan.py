@@ -21,6 +21,8 @@ MOST_READINGS, MOST_CELLS, MOST_ENTRIES = 6_000, 400_000, 500_000_000
 MOST_FREE_CELLS, FREE_FROM = 2_000_000, 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
+# Of a mesh that is wide enough for tiles, and is sampled whole. Each state costs a solve.
+_WIDE_SCHEDULE = Schedule(groups=2, starts=16, width=8, kept=4, spacing=20)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class SamplingPlan:
     @property
     def schedule(self) -> Schedule:
         """The course of the chains, in each tile if there are any."""
-        return (TILE_SCHEDULE if self.wide else Schedule()).with_effort(self.effort)
+        whole = _WIDE_SCHEDULE if self.wide else Schedule()
+        return (TILE_SCHEDULE if self.tiling else whole).with_effort(self.effort)
 
     @property
     def states(self) -> int:

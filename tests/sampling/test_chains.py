@@ -58,6 +58,9 @@ class Linear:
     def bodies(self, latent):
         return self(latent)[0].contrasts
 
+    def geology(self, latent):
+        return np.zeros((2, len(latent.coordinates), 0))
+
 
 def setting(random, error, log_deviation):
     """Return a term, and its G, H and data in units of the error and outside the trend."""
@@ -164,11 +167,13 @@ def test_chains_share_nothing(random):
 
         def resample(self, *arguments):
             nuisance, value = term.resample(*arguments)
-            value.gradient.contrasts[0] *= 2
+            value.gradient["contrasts"][0] *= 2
             return nuisance, value
 
     plain, disturbed = (
-        run_chains([LogDensity(STACK, [own])], replace(SHORT, groups=1), Run("", 0, 0))["models"]
+        run_chains(
+            [LogDensity(STACK, [own])], replace(SHORT, groups=1, starts=SHORT.width), Run("", 0, 0)
+        )["models"]
         for own in (term, Disturbed())
     )
     assert not np.array_equal(plain[: SHORT.kept], disturbed[: SHORT.kept])

@@ -119,7 +119,7 @@ def test_collars_stand_on_hills_and_holes_stay_in_the_mesh(random):
     draws = 500.0 * (random.random((100, *mesh.shape)) < 0.3)
     holes = next_holes(posterior_of(draws, mesh), 250, count=3, length=500, dip=-45)
     assert mesh.contains(holes[["x", "y", "z"]] - [0, 0, 0.01]).all()
-    assert not mesh.contains(holes[["x", "y", "z"]] + [0, 0, 0.01]).any()
+    np.testing.assert_allclose(holes["z"], mesh.surface_at(holes[["x", "y"]].to_numpy()), atol=1e-3)
     ends = holes[["x_end", "y_end", "z_end"]].to_numpy().round(6)
     assert (mesh.locate(ends) >= 0).all()
 

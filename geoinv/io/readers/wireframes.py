@@ -99,7 +99,9 @@ def _read_tsurf(path: Path) -> list[_Part]:
             faces.append([places[word] for word in words[:3]])
         elif key == "END":
             parts.append(_Part(name, np.reshape(corners, (-1, 3)) * [1, 1, up], faces, metres))
-            corners, faces, places = [], [], {}
+            corners = []
+            faces = []
+            places = {}
     if corners:
         raise InputError(f"{path} stops before its END. Copy or export it again.")
     return parts
