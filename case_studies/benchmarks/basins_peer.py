@@ -1,4 +1,4 @@
-"""Invert4Geom's side of ``basins.py``. It reads a basin from a file, and writes its depths there."""
+"""Invert4Geom's side of ``basins.py``. It reads a basin from a file, and writes depths there."""
 
 import logging
 import sys
