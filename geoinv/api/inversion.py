@@ -14,7 +14,7 @@ from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.geology import Bodies, GroundPrior
-from geoinv.geology.stated_units import StatedUnit, checked_units
+from geoinv.geology.stated_units import Cover, Solid, StatedUnit, checked_units
 from geoinv.io.readers.wireframes import read_surface, read_wireframe
 from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
@@ -25,10 +25,12 @@ from geoinv.observations import Logs
 
 
 def _with_files_read(unit: StatedUnit) -> StatedUnit:
-    for key, stated in vars(unit).items():
-        if key in ("shape", "base") and isinstance(stated, str | PathLike):
-            unit = copy(unit)
-            unit._set(**{key: read_wireframe(stated) if key == "shape" else read_surface(stated)})
+    if isinstance(unit, Solid) and isinstance(unit.shape, str | PathLike):
+        unit = copy(unit)
+        unit._set(shape=read_wireframe(unit.shape))
+    elif isinstance(unit, Cover) and isinstance(unit.base, str | PathLike):
+        unit = copy(unit)
+        unit._set(base=read_surface(unit.base))
     return unit
 
 

@@ -24,8 +24,7 @@ def named_stack(posterior: Posterior) -> StackPrior | None:
 
 def cover_names(posterior: Posterior) -> list[str]:
     """Return the names of a result's covers."""
-    stack = named_stack(posterior)
-    return stack.cover_names() if stack else []
+    return list(posterior.info.get("covers", []))
 
 
 def geology_outputs(posterior: Posterior) -> dict[str, str]:

@@ -90,6 +90,17 @@ class Logs(Immutable):
         """The ``(n, 3)`` middles of the intervals, in metres."""
         return (self.starts + self.ends) / 2
 
+    def _drilled(self) -> dict[str, Self]:
+        """Return by name the logs of each hole. Outcrop has no length, and is no hole."""
+        has_length = (self.starts != self.ends).any(axis=1)
+        names = np.unique(self.holes[has_length])
+        return {str(name): self.subset(self.holes == name) for name in names}
+
+    def _fingerprint(self) -> str:
+        """Return a text that differs between any two logs."""
+        arrays = (self.starts, self.ends, self.rocks, self.holes)
+        return repr([self.error, *(array.tolist() for array in arrays)])
+
     def subset(self, rows: Any) -> Self:
         """Return the intervals that a mask, a slice or some indices select."""
         parts = self.starts[rows], self.ends[rows], self.rocks[rows]

@@ -115,9 +115,8 @@ def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
             if label is not None:
                 points.setdefault(str(label), []).append(item.locations[item.labels == label])
     for logs in posterior.logs:
-        for hole in np.unique(logs.holes[(logs.starts != logs.ends).any(axis=1)]):
-            rows = logs.holes == hole
-            points.setdefault(str(hole), []).append(np.vstack([logs.starts[rows], logs.ends[rows]]))
+        for name, hole in logs._drilled().items():
+            points.setdefault(name, []).append(np.vstack([hole.starts, hole.ends]))
     paths = {label: np.unique(np.vstack(parts), axis=0) for label, parts in points.items()}
     for label, path in paths.items():
         paths[label] = path[np.linalg.norm(path - path[path[:, 2].argmax()], axis=1).argsort()]

@@ -109,7 +109,7 @@ def sample(
     priors = _with_scales_of(host, priors)
     points = log_points(logs, mesh, priors)
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
-    stated = [np.asarray(part).tolist() for item in logs for part in vars(item).values()]
+    stated = [item._fingerprint() for item in logs]
     key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stated, mesh.surface.tolist())
     run = Run("Sampling", seed, stream, resources.workers, resources.checkpoints, key)
     with task("Likelihood", None):

@@ -81,7 +81,9 @@ class SamplingPlan:
 
     def footprint(self) -> int:
         """Return about the most bytes that sampling and its ensemble use."""
-        size, count, properties = self.mesh.size, self.count, self.properties + self.turned
+        size = self.mesh.size
+        count = self.count
+        properties = self.properties + self.turned
         if not self.matrix_free:
             per_cell = 12 * count + 3000 + 8 * self.states
             return int(size * per_cell * (properties + 1) * 0.75 + 56 * count**2)
@@ -91,11 +93,9 @@ class SamplingPlan:
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes, from the benchmarks' machine."""
-        size, count, properties = (
-            self._sampled_cells(),
-            self.count,
-            self.properties + 1.5 * self.turned,
-        )
+        size = self._sampled_cells()
+        count = self.count
+        properties = self.properties + 1.5 * self.turned
         if self.tiling:
             work = size * 3e-4 * properties + count * 2e-3
             return self.effort * work / min(thread_count(), len(self.tiling.boxes))

@@ -90,11 +90,8 @@ def _logged(posterior: PosteriorLike) -> list[Array]:
     """Return ``(n, 3)`` points along each logged hole, within the mesh."""
     holes = []
     for logs in posterior.logs:
-        for hole in np.unique(logs.holes[(logs.starts != logs.ends).any(axis=1)]):
-            rows = logs.holes == hole
-            points = np.linspace(logs.starts[rows], logs.ends[rows], _POINTS_IN_INTERVAL).reshape(
-                -1, 3
-            )
+        for hole in logs._drilled().values():
+            points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
             holes.append(points[posterior.mesh.locate(points) >= 0])
     return [points for points in holes if len(points)]
 
