@@ -7,11 +7,12 @@ from geoinv.errors import ConvergenceError, GeoinvWarning, InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
-    from geoinv import datasets, fitting, io, multiscale, plot, uncertainty
+    from geoinv import datasets, fitting, io, multiscale, plot, processing, report, uncertainty
     from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
     from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Solid, Strata
+    from geoinv.job.run import run
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
     from geoinv.observations import CellValues, Differences, Field, Gravity, Logs, Magnetic, Samples
@@ -50,17 +51,30 @@ __all__ = [
     "load",
     "multiscale",
     "plot",
+    "processing",
+    "report",
+    "run",
     "sensitivity",
     "uncertainty",
 ]
 
 # Names are imported on first use, so that the command's help needs no numerical library.
-_PACKAGES = ("datasets", "fitting", "io", "multiscale", "plot", "uncertainty")
+_PACKAGES = (
+    "datasets",
+    "fitting",
+    "io",
+    "multiscale",
+    "plot",
+    "processing",
+    "report",
+    "uncertainty",
+)
 _HOMES = {
     "api": ("Layer", "Posterior", "equivalent_layer", "ground_prior", "invert", "load"),
     "geology": ("Bed", "Bodies", "Cover", "GroundPrior", "Solid", "Strata"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
+    "job.run": ("run",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
     "observations": (

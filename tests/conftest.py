@@ -63,7 +63,7 @@ def command(request, monkeypatch, capsys):
     from geoinv.cli import main
 
     if not request.node.get_closest_marker("report"):
-        monkeypatch.setattr("geoinv.job.run.write_report", lambda *arguments, **texts: None)
+        monkeypatch.setattr("geoinv.job.run.write_page", lambda *arguments, **texts: None)
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["geoinv", *map(str, arguments)])

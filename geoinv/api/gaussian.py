@@ -1,7 +1,5 @@
 """The posterior of Gaussian ground, of which the mean and the deviation say everything."""
 
-from functools import cached_property
-
 import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
@@ -18,8 +16,7 @@ _SMOOTHING_CELLS = (2, 20)
 class GaussianPosterior(Posterior):
     """A `Posterior` in closed form."""
 
-    @cached_property
-    def _conditional(self) -> Conditional:
+    def _solve_again(self) -> Conditional:
         return Conditional(self._problem, self._resources)
 
     def _prior_variance(self, name: str) -> Array:
@@ -39,7 +36,7 @@ class GaussianPosterior(Posterior):
     def _resolved(self, name: str) -> Array:
         prior = self.prior_std[name]
         left = (self.std[name].values / prior.where(prior > 0).values) ** 2
-        left = self._smoothed(left) if "std_realizations" in self.info else left
+        left = left if self.account.is_factored else self._smoothed(left)
         return np.clip(1 - np.nan_to_num(left), 0, 1)
 
     def _quantiles(self, name: str, levels: Array) -> Array:

@@ -9,7 +9,8 @@ from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
 from geoinv.api.sampled import SampledPosterior
-from geoinv.api.solving import BODIES, Request, prior_of_ground, solve
+from geoinv.api.solution import Solution
+from geoinv.api.solving import Request, prior_of_ground, solve
 from geoinv.cokriging import Problem
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
@@ -22,6 +23,7 @@ from geoinv.io.stored.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Logs
+from geoinv.uncertainty.account import BODIES
 
 
 def _with_files_read(unit: StatedUnit) -> StatedUnit:
@@ -198,8 +200,11 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
         if root.attrs["format"] == LAYER:
             return Layer(read_layer(path, root))
         stored = read_result(path, root)
-    problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.info["solver"])
+    problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.account.solver)
     resources = Resources.of(memory)
+    solution = Solution.stored(stored)
     if stored.bounds is None:
-        return GaussianPosterior(problem, resources)._restored(stored)
-    return SampledPosterior(problem, resources, stored.states, stored.bounds)._restored(stored)
+        return GaussianPosterior(problem, resources, solution, stored.brief)
+    return SampledPosterior(
+        problem, resources, solution, stored.brief, stored.states, stored.bounds
+    )

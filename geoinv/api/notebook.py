@@ -20,28 +20,29 @@ def _table(title: str, rows: list[tuple[str, str]], hint: str) -> str:
 
 def posterior_summary(posterior: PosteriorLike) -> str:
     """Return an HTML table of the ground, the mean, the fit and the chains."""
-    info = posterior.info
-    kind = "Bodies in a host" if info.get("ground") == "bodies" else "Gaussian"
+    account = posterior.account
+    kind = "Bodies in a host" if account.has_bodies else "Gaussian"
     rows = [
-        ("Ground", f"{kind}, by the {info['solver']} solver"),
-        ("Mesh", str(posterior.mesh)[5:-1]),
+        ("Ground", f"{kind}, by the {account.solver} solver"),
+        ("Mesh", posterior.mesh.in_words()),
     ]
     for name, mean in posterior.mean.items():
         low, high = np.nanmin(mean), np.nanmax(mean)
         rows.append((f"Mean {name}", f"{low:.4g} to {high:.4g} {mean.attrs['units']}"))
     for item in posterior.data:
         text = (
-            f"{len(item):,} readings, RMS residual {info['residuals'][item.name]:.3g} {item.units}"
+            f"{len(item):,} readings, RMS residual {account.residuals[item.name]:.3g} {item.units}"
         )
-        text += f", {info['misfits'][item.name]:.2f} times the error" * bool(item.error.any())
+        if item.error.any():
+            text += f", {account.misfits[item.name]:.2f} times the error"
         rows.append((item.name, text))
-    if sampler := info.get("sampler"):
-        worth = min(sampler["effective_size"].values())
-        text = f"{sampler['chains']} chains, worth at least {worth:.0f} independent draws"
-        if not sampler["converged"]:
+    if sampler := account.sampler:
+        text = f"{sampler.chains} chains, worth at least {sampler.worth:.0f} independent draws"
+        if not sampler.converged:
             text += ". The ranges are rough: raise effort"
         rows.append(("Chains", text))
-    rows += [("Fitted", note) for note in info.get("fit", {}).get("notes", [])]
+    if account.fit:
+        rows += [("Fitted", note) for note in account.fit.notes]
     hint = "Next: .std, .simulate(100), gi.uncertainty.targets, gi.uncertainty.next_holes, gi.plot"
     return _table("geoinv.Posterior", rows, hint)
 

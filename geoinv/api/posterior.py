@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,25 +15,26 @@ import xarray as xr
 
 from geoinv.api.notebook import posterior_summary
 from geoinv.api.rock_cells import RockCells
+from geoinv.api.solution import Solution
 from geoinv.cokriging import Problem
 from geoinv.cokriging.distribution import Distribution, kept_realizations
 from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
-from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
 from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
-from geoinv.io.writers.exporting import named_arrays
+from geoinv.io.writers.fields import plain_fields
 from geoinv.numerics.arrays import Array, as_count, as_finite, root_mean_square
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
-from geoinv.numerics.progress import showing
+from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Logs, Magnetic, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction
+from geoinv.uncertainty.account import Brief
 
 
 def _noise_of(query: Observations, fitted: Observations | None, anew: bool = False) -> Array:
@@ -80,50 +81,51 @@ class Posterior(ABC):
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
 
-    fit: Fit | None = None
-    mean: xr.Dataset
-    info: dict[str, Any]
-    _predicted: Array
-    _stored: StoredRealizations | None = None
-
-    def __init__(self, problem: Problem, resources: Resources) -> None:
-        self._problem, self._resources = problem, resources
-        self.mesh, self.data, self.prior = problem.mesh, list(problem.sets), problem.prior
-
-    def _solved(self, conditional: Distribution | None = None) -> Self:
-        """Take the mean and the account from a solution."""
-        conditional = vars(self)["_conditional"] = conditional or self._conditional
-        self.mean = cell_dataset(self.mesh, conditional.mean())
-        self._predicted = conditional.predicted
-        residual = self._problem.observed - self._predicted
-        self.info = conditional.account() | {"misfits": {}, "residuals": {}, "trends": {}}
-        for term in self._problem.terms:
-            name, error, left = term.data.name, term.data.error, residual[term.rows]
-            self.info["misfits"][name] = root_mean_square(left[error > 0] / error[error > 0])
-            self.info["residuals"][name] = root_mean_square(left[term.data.sound()])
-            trend = conditional.trend[term.trend]
-            if term.data.trend == "lines":
-                self.info.setdefault("levels", {})[name] = term.data.line_levels(trend)
-                trend = trend[:1]
-            self.info["trends"][name] = trend.tolist()
-        return self
-
-    def _restored(self, stored: StoredResult) -> Self:
-        """Take from a file all that it holds."""
-        self.mean, self.info, self._predicted = stored.mean, stored.info, stored.predicted
-        vars(self)["std"], self._stored = stored.std, stored.realizations
-        return self
+    def __init__(
+        self, problem: Problem, resources: Resources, solution: Solution, brief: Brief
+    ) -> None:
+        self._problem = problem
+        self._resources = resources
+        self.mesh = problem.mesh
+        self.data = list(problem.sets)
+        self.prior = problem.prior
+        self.mean = solution.mean
+        self.fit = solution.fit
+        self.account = solution.account
+        self.info = solution.account.as_dict()
+        self.brief = brief
+        self._predicted = solution.predicted
+        self._distribution = solution.distribution
+        self._file = solution.file
+        self._stored = solution.file.realizations if solution.file else None
+        self._left_out = solution.file.left_out if solution.file else None
 
     def _record(self) -> StoredResult:
         """Return what a file holds, but for the realizations."""
         return StoredResult(
-            self.mesh, self.data, self.prior, self.mean, self.std, self._predicted, self.info
+            self.mesh,
+            self.data,
+            self.prior,
+            self.mean,
+            self.std,
+            self._predicted,
+            self.account,
+            self.brief,
+            left_out=self._left_out,
         )
 
-    @cached_property
-    @abstractmethod
+    @property
     def _conditional(self) -> Distribution:
         """The solution, rebuilt on demand after loading."""
+        if self._distribution is None:
+            self._distribution = self._solve_again()
+        return self._distribution
+
+    def _labelled(self, fields: Mapping[str, Array], **attributes: Any) -> xr.Dataset:
+        return cell_dataset(self.mesh, fields, self.crs, **attributes)
+
+    @abstractmethod
+    def _solve_again(self) -> Distribution: ...
 
     @abstractmethod
     def _prior_variance(self, name: str) -> Array: ...
@@ -142,8 +144,7 @@ class Posterior(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         # The solver's arrays are large and may be open files; they are rebuilt on demand.
-        state = {key: value for key, value in vars(self).items() if key != "_conditional"}
-        return state | {"_resources": self._resources.local()}
+        return vars(self) | {"_distribution": None, "_resources": self._resources.local()}
 
     @cached_property
     def std(self) -> xr.Dataset:
@@ -153,22 +154,26 @@ class Posterior(ABC):
         ``info["std_sampling_error"]`` is then its relative error. With bodies or bounds it is that
         of ``info["ensemble"]`` realizations.
         """
-        with showing(self._resources.progress):
+        if self._file:
+            return self._file.std
+        with showing(self._resources.progress), task("Finding the deviation"):
             variance = self._conditional.variance()
-        return cell_dataset(self.mesh, {name: np.sqrt(part) for name, part in variance.items()})
+        return self._labelled({name: np.sqrt(part) for name, part in variance.items()})
 
     @cached_property
     def prior_std(self) -> xr.Dataset:
         """The standard deviation of each cell before the data, laid out like `mean`."""
         names = self.prior.properties
-        return cell_dataset(self.mesh, {n: np.sqrt(self._prior_variance(n)) for n in names})
+        return self._labelled({n: np.sqrt(self._prior_variance(n)) for n in names})
 
     @cached_property
     def resolved(self) -> xr.Dataset:
         """How well the data see each cell, from 0 to 1: see `geoinv.uncertainty.resolved`."""
-        with showing(self._resources.progress):
+        if self._file and self._file.resolved is not None:
+            return self._file.resolved.assign_coords(self.mean.coords)
+        with showing(self._resources.progress), task("Finding what the data resolve"):
             shares = {name: self._resolved(name).flatten() for name in self.prior.properties}
-        return cell_dataset(self.mesh, shares).drop_attrs().assign_coords(self.mean.coords)
+        return self._labelled(shares).drop_attrs().assign_coords(self.mean.coords)
 
     def _vectors(self, survey: Magnetic) -> Array:
         """Return the ``(3, size)`` mean magnetization over the inducing field."""
@@ -180,6 +185,8 @@ class Posterior(ABC):
 
         Where its direction is uncertain, it is weaker than the mean susceptibility would make it.
         """
+        if self._file and self._file.magnetization is not None:
+            return self._file.magnetization
         survey = next((item for item in self.data if isinstance(item, Magnetic)), None)
         if survey is None:
             raise InputError("This result has no magnetic survey, and so no magnetization.")
@@ -219,6 +226,27 @@ class Posterior(ABC):
                 dimensions = ("realization", f"{name}_station")
                 variables[name] = (dimensions, fields[term.rows].T, {"units": term.data.units})
         return xr.Dataset(variables)
+
+    def background(self, survey: Survey) -> pd.DataFrame:
+        """Return the part of `predict` that does not come from the mesh's cells.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each reading, in the survey's unit: the ``trend`` (level, plane or lines'
+            levels) and the mean of the ``regional`` field.
+        """
+        fitted = counterpart(survey, self.data)
+        trend = np.zeros(len(survey))
+        if fitted is not None:
+            trend += fitted.smooth_columns(survey.stations) @ self.account.trends[fitted.name]
+            levels = self.account.levels.get(fitted.name)
+            if levels and survey.labels is not None:
+                trend = pd.Series(survey.labels).map(levels).fillna(pd.Series(trend)).to_numpy()
+        return pd.DataFrame({"trend": trend, "regional": self._mean_regional(survey, fitted)})
+
+    def _mean_regional(self, survey: Survey, fitted: Observations | None) -> Array:
+        return np.zeros(len(survey))
 
     def _regional(self, count: int, seed: int) -> Array:
         return np.zeros((self._problem.count, count))
@@ -368,7 +396,7 @@ class Posterior(ABC):
                     fields[name][rows] = values
                 for term, values in zip(terms, samples, strict=True):
                     values[rows] = batch.readings[term.rows].T
-        dataset = cell_dataset(self.mesh, fields, seed=seed)
+        dataset = self._labelled(fields, seed=seed)
         for term, values in zip(terms, samples, strict=True):
             name, units = term.data.name, {"units": term.data.units}
             dataset[f"{name}_at_samples"] = (("realization", f"{name}_sample"), values, units)
@@ -383,13 +411,13 @@ class Posterior(ABC):
         count, done, stored = as_count("count", count), 0, self._stored
         seed = stored.seed if seed is None and stored else resolve_seed(seed)
         for fields in stored.read(count) if stored and stored.seed == seed else ():
-            yield cell_dataset(self.mesh, fields)
+            yield self._labelled(fields)
             done += 1
         for batch in (
             self._conditional.realizations(seed, range(done, count)) if done < count else ()
         ):
             for row in range(len(batch.numbers)):
-                yield cell_dataset(self.mesh, {n: v[row].copy() for n, v in batch.fields.items()})
+                yield self._labelled({n: v[row].copy() for n, v in batch.fields.items()})
 
     @property
     def stored(self) -> tuple[int, int]:
@@ -401,7 +429,8 @@ class Posterior(ABC):
 
         It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
         """
-        return self.mesh.to_pyvista(named_arrays(self, realizations))
+        fields = plain_fields(self, realizations)
+        return self.mesh.to_pyvista({field.name: field.values for field in fields})
 
     def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings at any stations, or samples at any points.
@@ -506,8 +535,14 @@ class Posterior(ABC):
             noise-free value, its ``error``, and ``standardized``, its normal score in the
             predicted distribution.
         """
-        with showing(self._resources.progress):
-            mean, variance, scores = self._conditional.leave_out(groups_of(self.data, by, size))
+        groups = groups_of(self.data, by, size)
+        left_out = self._left_out if groups is None else None
+        if left_out is None:
+            with showing(self._resources.progress), task("Validating"):
+                left_out = np.array(self._conditional.leave_out(groups))
+        if groups is None:
+            self._left_out = left_out
+        mean, variance, scores = left_out
         return self._table(mean=mean, std=np.sqrt(variance)).assign(standardized=scores)
 
     def save(
@@ -534,6 +569,46 @@ class Posterior(ABC):
             write_result(path, self._record(), count, seed, batches)
         own.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
+
+    def _detach(self, path: Path) -> None:
+        """Let go of a run's workers and checkpoints, and follow its file to its final place."""
+        self._resources = self._resources.local()
+        if self._stored:
+            self._stored = StoredRealizations(path, self._stored.seed, self.prior.properties)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        cutoff: Any = None,
+        property: str | None = None,
+        rock: str | None = None,
+        holes: pd.DataFrame | None = None,
+        title: str | None = None,
+    ) -> Path:
+        """Write the page that a run writes, as one HTML file, and return its path.
+
+        Parameters
+        ----------
+        path : path
+        cutoff : float, list or dict, optional
+            Contrasts in the property's unit, negative for a low; or such by property. By default
+            the run's own.
+        property : str, optional
+            The one that `cutoff` is for, in a joint result.
+        rock : str, optional
+            A rock to seek, in place of a cut-off.
+        holes : pandas.DataFrame, optional
+            As `geoinv.uncertainty.next_holes` gives them. By default five are proposed.
+        title : str, optional
+        """
+        # The report is built on this class, and so cannot be imported before it.
+        from geoinv.report import write_report
+
+        with showing(self._resources.progress):
+            return write_report(
+                self, path, cutoff=cutoff, property=property, rock=rock, holes=holes, title=title
+            )
 
     def _repr_html_(self) -> str:
         return posterior_summary(self)

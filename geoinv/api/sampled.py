@@ -1,7 +1,7 @@
 """The posterior of ground with bodies or bounds, which an ensemble of realizations describes."""
 
 from functools import cached_property
-from typing import Self
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import xarray as xr
 from geoinv.api.gaussian import peaks_of
 from geoinv.api.posterior import Posterior
 from geoinv.api.rock_cells import RockCells
+from geoinv.api.solution import Solution
 from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.geology import GroundPrior
@@ -19,11 +20,12 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Logs, Magnetic
+from geoinv.observations import Logs, Magnetic, Observations, Survey
 from geoinv.observations.surveys import VECTOR_AXES, is_remanent
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.moments import prior_variance, seen_share
 from geoinv.sampling.regional import regional_readings
+from geoinv.uncertainty.account import Brief
 from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
 
@@ -48,13 +50,23 @@ class SampledPosterior(Posterior):
     """A `Posterior` whose cells are not Gaussian. Its `prior` is that of the host."""
 
     def __init__(
-        self, problem: Problem, resources: Resources, states: States | None, bounds: Bounds
+        self,
+        problem: Problem,
+        resources: Resources,
+        solution: Solution,
+        brief: Brief,
+        states: States | None,
+        bounds: Bounds,
     ) -> None:
-        super().__init__(problem, resources)
-        self._states, self._bounds = states, bounds
+        super().__init__(problem, resources, solution, brief)
+        self._states = states
+        self._bounds = bounds
 
-    @cached_property
+    @property
     def _conditional(self) -> Mixture:
+        return cast(Mixture, super()._conditional)
+
+    def _solve_again(self) -> Mixture:
         return Mixture(self._problem, self._states, self._bounds, self._resources)
 
     @property
@@ -92,6 +104,12 @@ class SampledPosterior(Posterior):
         fields = [regional_readings(sources, self.prior.properties, own, own) for own in self.data]
         return np.vstack(fields)[:, self._states.chosen(seed, range(count))]
 
+    def _mean_regional(self, survey: Survey, fitted: Observations | None) -> Array:
+        if not self._states or not self._states.regional:
+            return super()._mean_regional(survey, fitted)
+        sources = self._states.regional.mean()
+        return regional_readings(sources, self.prior.properties, survey, fitted)[:, 0]
+
     def _vectors(self, survey: Magnetic) -> Array:
         return self._conditional.mean_vectors() if is_remanent(survey) else super()._vectors(survey)
 
@@ -103,12 +121,6 @@ class SampledPosterior(Posterior):
         ways = self._states.directions[chosen].reshape(count, 3, *self.mesh.shape[1:])
         places = {"axis": list(VECTOR_AXES), "y": self.mean.y, "x": self.mean.x}
         return xr.DataArray(ways, places, ("realization", *places), "direction")
-
-    def _restored(self, stored: StoredResult) -> Self:
-        vars(self)["resolved"] = stored.resolved
-        if stored.magnetization is not None:
-            vars(self)["magnetization"] = stored.magnetization
-        return super()._restored(stored)
 
     def _record(self) -> StoredResult:
         record = super()._record()

@@ -1,6 +1,5 @@
 """The one path from data to a posterior, which `invert` and a job both take."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.posterior import Posterior
 from geoinv.api.sampled import SampledPosterior
+from geoinv.api.solution import Solution
 from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.choice import choose_solver
@@ -17,7 +17,7 @@ from geoinv.cokriging.problem import SOLVERS, check_data, check_prior
 from geoinv.cokriging.sampled import VarianceDraws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
-from geoinv.fitting.learning import Fit, learn
+from geoinv.fitting.learning import learn
 from geoinv.geology import Bodies
 from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.default_stack import Extent
@@ -36,12 +36,13 @@ from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template
 from geoinv.sampling.inversion import sample
 from geoinv.sampling.log_points import check_rocks
+from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
 from geoinv.sampling.tiles import sample_tiles
+from geoinv.uncertainty.account import BODIES, GAUSSIAN, Account, Brief
 
-BODIES, GAUSSIAN = "bodies", "gaussian"
 # With any other solver, the ground is Gaussian unless bodies are asked for.
 _DENSE = ("auto", "direct")
 Stated = Bodies | tuple[StatedUnit, ...]
@@ -65,6 +66,8 @@ class Request:
         Keyword arguments of `learn`. With them, a stated prior is only the start of the fit.
     draws : Draws
         The realizations that give the deviation, where the solver has no closed form for it.
+    brief : Brief
+        What is to be sought in the result.
     """
 
     prior: Prior | None = None
@@ -78,6 +81,7 @@ class Request:
     effort: float = 1.0
     priors: Priors | None = None
     logs: tuple[Logs, ...] = ()
+    brief: Brief = field(default_factory=Brief)
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
@@ -188,7 +192,7 @@ def _sound(sets: list[Observations]) -> list[Observations]:
 
 def _gaussian(
     mesh: Mesh, marked: list[Observations], request: Request, bounds: Bounds, resources: Resources
-) -> tuple[Posterior, Fit | None]:
+) -> Posterior:
     prior, fitted, solver = request.prior, None, "direct" if bounds else request.solver
     sets = _sound(marked)
     if prior is None or request.fit is not None:
@@ -196,10 +200,12 @@ def _gaussian(
         fitted = learn(mesh, sets, start, resources, solver=solver, **options)
         sets, prior = fitted.data, fitted.prior
     problem = _with_wild(Problem.on_mesh(mesh, sets, prior, solver), marked)
+    account = Account(ground=GAUSSIAN)
     if bounds:
-        return SampledPosterior(problem, resources, None, bounds)._solved(), fitted
-    conditional = Conditional(problem, resources, request.draws)
-    return GaussianPosterior(problem, resources)._solved(conditional), fitted
+        solution = Solution.of(problem, Mixture(problem, None, bounds, resources), account, fitted)
+        return SampledPosterior(problem, resources, solution, request.brief, None, bounds)
+    solution = Solution.of(problem, Conditional(problem, resources, request.draws), account, fitted)
+    return GaussianPosterior(problem, resources, solution, request.brief)
 
 
 def _with_wild(problem: Problem, marked: list[Observations]) -> Problem:
@@ -267,7 +273,7 @@ def _with_bodies(
     bodies: Stated,
     bounds: Bounds,
     resources: Resources,
-) -> tuple[Posterior, Fit | None]:
+) -> Posterior:
     sets = _sound(marked)
     plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
@@ -285,13 +291,14 @@ def _with_bodies(
     problem = _with_wild(found.problem, marked)
     if found.states.unexplained is not None:
         found.states.unexplained = _with_gaps(found.states.unexplained, marked)
-    posterior = SampledPosterior(problem, resources, found.states, bounds)._solved()
-    posterior.info |= {"ground": BODIES, "contrasts": priors.contrasts, **found.info}
-    if not found.info["sampler"]["converged"]:
-        warn(too_little_effort(found.info["sampler"]))
-    for doubt in doubts(found.problem, found.info):
+    account = found.account.replace(ground=BODIES, contrasts=priors.contrasts)
+    mixture = Mixture(problem, found.states, bounds, resources)
+    solution = Solution.of(problem, mixture, account, found.fit)
+    if account.sampler and not account.sampler.converged:
+        warn(too_little_effort(account.sampler))
+    for doubt in doubts(found.problem, account):
         warn(doubt)
-    return posterior, found.fit
+    return SampledPosterior(problem, resources, solution, request.brief, found.states, bounds)
 
 
 def _checked_sets(mesh: Mesh, data: Any, request: Request) -> list[Observations]:
@@ -317,18 +324,7 @@ def solve(mesh: Mesh, data: Any, request: Request, resources: Resources) -> Post
     """Learn what is not stated, and condition the ground on the data."""
     sets = _checked_sets(mesh, data, request)
     bodies, bounds = request.settled(mesh, sets, resources.budget)
-    with showing(resources.progress):
+    with showing(resources.progress), task("Inverting"):
         if bodies is None:
-            posterior, fitted = _gaussian(mesh, sets, request, bounds, resources)
-        else:
-            posterior, fitted = _with_bodies(mesh, sets, request, bodies, bounds, resources)
-    posterior.info.setdefault("ground", GAUSSIAN)
-    if fitted is not None:
-        parameters = json.loads(fitted.parameters.to_json(orient="index"))
-        posterior.fit = fitted
-        posterior.info["fit"] = {
-            "notes": fitted.notes,
-            "passes": fitted.passes,
-            "parameters": parameters,
-        }
-    return posterior
+            return _gaussian(mesh, sets, request, bounds, resources)
+        return _with_bodies(mesh, sets, request, bodies, bounds, resources)

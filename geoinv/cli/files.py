@@ -1,161 +1,120 @@
-"""The commands that take one file to another, or show it."""
+"""The commands that take one file to another, or describe it."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.messages import describe, say
+from geoinv.cli.flags import READING, check_free, flag, of_surveys, with_flags
+from geoinv.cli.messages import ORIGIN, describe, say
 from geoinv.errors import InputError
-
-Result = Annotated[Path, typer.Argument(help="A result.nc, or the folder of a run.")]
-
-
-def check_free(overwrite: bool, inputs: list[Path], *outputs: Path | None) -> None:
-    """Refuse outputs that would replace an input, each other, or unasked any file."""
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(
-                f"{path} is one of the inputs, or is named twice. Choose another name."
-            )
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
-        taken.add(path.resolve())
+from geoinv.job.options import survey_job
 
 
-def load_posterior(result: Path) -> Any:
-    """Open a result, and refuse a layer."""
-    from geoinv.api import Layer, load
+@with_flags(of_surveys(*READING, "magnetization"))
+def forward(
+    mesh: Annotated[Path, typer.Argument(help="A UBC mesh.")],
+    model: Annotated[Path, typer.Argument(help="A UBC model: g/cm³ or SI.")],
+    survey: Annotated[Path, typer.Argument(help="A survey file, with or without readings.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="A .csv or UBC file. By default CSV is printed."),
+    ] = None,
+    model_units: Annotated[str | None, typer.Option(help="Such as kg/m3.")] = None,
+    *,
+    options: dict[str, Any],
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Compute the readings that a model gives at a survey's stations."""
+    job = survey_job([survey], options, ORIGIN)
+    from geoinv.job.modelling import predict_files
 
-    if isinstance(loaded := load(result), Layer):
-        raise InputError(f"{result} is a layer, not a result. geoinv layer makes grids of it.")
-    return loaded
+    check_free(overwrite, [mesh, model, survey], output)
+    table = predict_files(mesh, model, job, model_units, output)
+    if output is None:
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        say(f"Wrote {len(table):,} readings to {output}, in {table['unit'][0]}.")
 
 
+@with_flags(of_surveys(*READING, "magnetization", "error", "trend", "screen"))
 def layer(
     files: Annotated[list[Path], typer.Argument(help="Surveys or grids, or one saved layer.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="A .nc, .tif, .csv or .png file.")],
-    up: flags.Up = None,
-    height: flags.Height = None,
-    spacing: flags.Spacing = None,
-    pole: flags.Pole = False,
-    to: flags.To = None,
-    tensor: flags.Tensor = False,
-    derivative: flags.Derivative = "",
-    regional: flags.Regional = None,
-    method: flags.LayerMethod = "auto",
-    depth: flags.LayerDepth = None,
-    iterations: flags.Iterations = None,
-    damping: flags.Damping = None,
-    published: flags.Published = False,
-    std: flags.Std = False,
-    save: flags.Save = None,
-    screen: flags.Screen = None,
-    kind: flags.Kind = None,
-    component: flags.Component = None,
-    field: flags.InducingField = None,
-    magnetization: flags.Magnetization = None,
-    column: flags.Column = None,
-    error: flags.Error = None,
-    trend: flags.Trend = None,
-    units: flags.Units = None,
-    length_units: flags.LengthUnits = None,
-    decimal: flags.DecimalMark = None,
-    missing: flags.Missing = None,
-    elevation: flags.Elevation = None,
-    extent: flags.Extent = None,
-    crs: flags.Projection = None,
-    date: flags.Date = None,
+    up: Annotated[
+        float | None, flag("Grid", "Metres over the highest station. By default 0.")
+    ] = None,
+    height: Annotated[float | None, flag("Grid", "The grid's elevation, in place of --up.")] = None,
+    spacing: Annotated[
+        float | None, flag("Grid", "In metres. By default the input's own nodes.")
+    ] = None,
+    pole: Annotated[bool, flag("Grid", "Reduce to the pole.", "--pole")] = False,
+    to: Annotated[str | None, flag("Grid", "Another component, such as g_zz or b_u.")] = None,
+    tensor: Annotated[bool, flag("Grid", "The six gradients.", "--tensor")] = False,
+    derivative: Annotated[str, flag("Grid", "One or two of e, n, u (up) and z (down).")] = "",
+    regional: Annotated[
+        float | None, flag("Grid", "Subtract the field continued upward by this many metres.")
+    ] = None,
+    method: Annotated[str, flag("Layer", "auto (the default), cgls, wiener, ...")] = "auto",
+    depth: Annotated[float | None, flag("Layer", "Metres under the stations.")] = None,
+    iterations: Annotated[int | None, flag("Layer", "An upper limit.")] = None,
+    damping: Annotated[
+        float | None, flag("Layer", "Such as 1e-3. By default it is cross-validated.")
+    ] = None,
+    published: Annotated[
+        bool, flag("Layer", "Run the method as it was published.", "--published")
+    ] = False,
+    std: Annotated[
+        bool, flag("Layer", "Write the grid's standard deviation instead.", "--std")
+    ] = False,
+    save: Annotated[Path | None, flag("Layer", "Keep the layer in this .nc file.")] = None,
+    *,
+    options: dict[str, Any],
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Grid, continue, reduce to the pole or differentiate a survey, by an equivalent layer."""
-    stated = dict(locals())
     check_free(overwrite, files, output, save)
-    from geoinv.job.transforming import transform_file
+    job = survey_job(files, options | {"regional": regional}, ORIGIN)
+    if up is not None and height is not None:
+        raise InputError("Give --up or --height, not both.")
+    if [pole, bool(to), tensor].count(True) > 1:
+        raise InputError("Give only one of --pole, --to and --tensor.")
+    if tensor and (derivative or regional or output.suffix == ".png"):
+        raise InputError(
+            "--tensor needs a .nc, .tif or .csv output, and no --derivative or --regional."
+        )
+    if std and (tensor or regional):
+        raise InputError("--std is for one component of the field. Drop --tensor and --regional.")
+    from geoinv.job.transforming import POLE, Product, transform_file
 
-    for line in transform_file(flags.survey_job(files, stated), output, stated):
+    fitting = {
+        "method": method,
+        "depth": depth,
+        "iterations": iterations,
+        "damping": damping,
+        "published": published,
+    }
+    product = Product(
+        POLE if pole else to, derivative, tensor, std, regional, height, up or 0.0, spacing
+    )
+    for line in transform_file(job, fitting, product, output, save):
         say(line)
 
 
+@with_flags(of_surveys(*READING, "error", "trend"))
 def inspect(
     file: Annotated[Path, typer.Argument(help="Any file that geoinv reads.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    kind: flags.Kind = None,
-    component: flags.Component = None,
-    field: flags.InducingField = None,
-    column: flags.Column = None,
-    error: flags.Error = None,
-    trend: flags.Trend = None,
-    units: flags.Units = None,
-    length_units: flags.LengthUnits = None,
-    decimal: flags.DecimalMark = None,
-    missing: flags.Missing = None,
-    elevation: flags.Elevation = None,
-    extent: flags.Extent = None,
-    crs: flags.Projection = None,
-    date: flags.Date = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Say what a file holds: format, columns, units, extent and rows dropped."""
-    job = flags.survey_job(file, dict(locals()))
+    job = survey_job([file], options, ORIGIN)
     from geoinv import io
     from geoinv.job.inputs import survey_options
 
     found = io.inspect(file, crs=job.crs, **survey_options(job.survey[0]))
     say(json.dumps(found, indent=2) if as_json else describe(found))
-
-
-def view(
-    result: Result,
-    png: Annotated[Path | None, typer.Option(help="Write a picture, with no display.")] = None,
-    html: Annotated[Path | None, typer.Option(help="Write a scene to turn in a browser.")] = None,
-    property: Annotated[str | None, typer.Option(help="By default the first.")] = None,
-    threshold: Annotated[
-        float | None, typer.Option(help="Show the ground above it, or below a negative one.")
-    ] = None,
-    show: Annotated[
-        str, typer.Option(help="mean, std, probability, p10, p90, or realization-0 to -9.")
-    ] = "mean",
-    holes: Annotated[
-        Path | None, typer.Option(help="A collar table to draw. By default the run's proposal.")
-    ] = None,
-    overwrite: flags.Overwrite = False,
-) -> None:
-    """Show a result in 3D."""
-    check_free(overwrite, [result], png, html)
-    for path, suffixes in ((png, (".png",)), (html, (".html", ".htm"))):
-        if path and path.suffix.lower() not in suffixes:
-            raise InputError(f"{path} must end in {suffixes[0]}.")
-    from geoinv.job import viewing
-
-    posterior = load_posterior(result)
-    planned = viewing.holes_to_draw(posterior, result, holes)
-    viewing.view(posterior, property, threshold, png, html, show, planned)
-    for path in filter(None, (png, html)):
-        say(f"Wrote {path}.")
-
-
-def export(
-    result: Result,
-    output: Annotated[
-        Path, typer.Argument(help="A .msh, .vtr, .csv, .gslib, .tif or .geoh5 file.")
-    ],
-    format: Annotated[
-        str | None,
-        typer.Option(help="ubc, vtk, csv, gslib, geotiff or geoh5. By default the suffix's."),
-    ] = None,
-    realizations: Annotated[int, typer.Option(help="How many to write too.")] = 0,
-    overwrite: flags.Overwrite = False,
-) -> None:
-    """Write a result's mean and standard deviation for other software."""
-    from geoinv import io
-
-    options: dict[str, Any] = {
-        "format": format,
-        "realizations": realizations,
-        "overwrite": overwrite,
-    }
-    for path in io.export(load_posterior(result), output, **options):
-        say(f"Wrote {path}.")

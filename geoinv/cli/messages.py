@@ -9,6 +9,9 @@ from typing import Any
 
 from geoinv.errors import ConvergenceError, InputError
 
+# What a refusal of a flag names in place of a file.
+ORIGIN = "The command line"
+
 
 def say(text: str) -> None:
     """Print a line at once."""

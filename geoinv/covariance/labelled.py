@@ -13,12 +13,17 @@ from geoinv.observations import property_units
 _AXIS_NAMES = {"x": "Easting", "y": "Northing", "z": "Elevation"}
 
 
-def cell_dataset(mesh: Mesh, fields: Mapping[str, Array], **attributes: Any) -> xr.Dataset:
+def cell_dataset(
+    mesh: Mesh, fields: Mapping[str, Array], crs: str | None = None, **attributes: Any
+) -> xr.Dataset:
     """Label ``(size,)`` or ``(realizations, size)`` arrays, writing NaN into their air cells."""
     coordinates: dict[str, Any] = {
         axis: (axis, centres, {"units": "m", "long_name": label})
         for (axis, label), centres in zip(_AXIS_NAMES.items(), mesh.centres, strict=True)
     }
+    if crs:
+        # An axis keeps its attributes through sums and selections, which drop those of the values.
+        coordinates["x"][2]["crs"] = crs
     variables = {}
     for name, values in fields.items():
         grid = values.reshape(*values.shape[:-1], *mesh.shape)

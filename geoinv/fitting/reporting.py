@@ -126,14 +126,16 @@ def describe(
         interval = f" (90%: {row.low:.2f} to {row.high:.2f})" if row.high > row.low else ""
         lines.append(f"Correlation of {pair}: {row.value:.2f}{interval}")
     for index, item in enumerate(sets):
-        fitted = float(np.sqrt(np.mean(final.error(index, item) ** 2)))
+        fitted = float(np.median(final.error(index, item)))
         if item.error is None:
             lines.append(
                 f"{item.name}: no error was listed; it is fitted as {fitted:.3g} {item.units}."
             )
         elif item.error.any():
             ratio = np.median(final.error(index, item)[item.error > 0] / item.error[item.error > 0])
-            raised = f"were raised {ratio:.2f} times (median), to {fitted:.3g} {item.units} RMS"
+            raised = (
+                f"were raised {ratio:.2f} times (median), to typically {fitted:.3g} {item.units}"
+            )
             lines.append(f"{item.name}: the listed errors {raised if ratio > 1.005 else 'stand'}.")
     if passes is not None:
         lines.append(

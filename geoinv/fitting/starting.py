@@ -12,7 +12,6 @@ from geoinv.fitting.parameters import ANGLES, Key, Parameters, Variable, partial
 from geoinv.fitting.reading_groups import ReadingGroup
 from geoinv.fitting.steering import Steering
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
 
 FEWEST_READINGS = 12
@@ -32,14 +31,6 @@ class SearchSpace:
     chooses_structures: bool
 
 
-def detrended(item: Observations) -> Array:
-    """Return a set's values less their least-squares trend and their background."""
-    values, columns = item.values - getattr(item, "background", 0.0), item.trend_columns()
-    return (
-        values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0] if item.trend else values
-    )
-
-
 def check_learnable(sets: list[Observations]) -> None:
     """Refuse data from which no covariance can be learned."""
     usable = sum(len(item) - item.trend_columns().shape[1] for item in sets)
@@ -50,7 +41,7 @@ def check_learnable(sets: list[Observations]) -> None:
             "prior."
         )
     for item in sets:
-        spread = detrended(item).std()
+        spread = item.detrended().std()
         alone = all(other is item or other.property != item.property for other in sets)
         judged = alone or (isinstance(item, Survey) and len(item) > 3)
         if judged and spread <= 1e-11 * np.abs(item.values).max():
@@ -168,7 +159,7 @@ def _with_noise(
     parameters: Parameters, index: int, item: Observations, steering: Steering
 ) -> Parameters:
     factor, floor = Key("factor", index), Key("floor", index)
-    spread = float(detrended(item).std() or np.abs(item.values).max() or 1.0)
+    spread = float(item.detrended().std() or np.abs(item.values).max() or 1.0)
     entries, held = {}, None
     if item.error is None:
         if steering.is_fixed(floor):

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from geoinv.api.solving import Request
 from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Covariance, Prior
-from geoinv.job.schema import FitSection, Job
-from geoinv.mesh import Mesh
+from geoinv.job.preparation import Prepared
+from geoinv.job.schema import FitSection
 from geoinv.numerics.memory import format_bytes
-from geoinv.observations import Observations
 from geoinv.observations.collection import with_stand_in_errors
 
 _LIBRARY_BYTES, _START_SECONDS, _FIT_SECONDS = 450_000_000, 7.0, 10.0
@@ -24,13 +23,14 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def forecast(
-    job: Job, mesh: Mesh, sets: list[Observations], request: Request, budget: int, originals: int
-) -> list[str]:
-    """Return lines on the solver, memory and time, or refuse a job that cannot fit.
-
-    `originals` counts the readings of thinned surveys, which are all predicted at the end.
-    """
+def forecast(prepared: Prepared, budget: int) -> list[str]:
+    """Return lines on the solver, memory and time, or refuse a job that cannot fit."""
+    job = prepared.job
+    mesh = prepared.mesh
+    request = prepared.request
+    sets = check_data(mesh, prepared.sets)
+    # All readings of thinned surveys are predicted at the end.
+    originals = sum(len(original.survey) for original in prepared.originals.values())
     prior, (bodies, bounds) = request.prior, request.settled(mesh, sets, budget)
     fitting = prior is None or job.fit is not None
     if prior is None:

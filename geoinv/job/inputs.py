@@ -29,7 +29,7 @@ from geoinv.mesh.tensor import check_lattice, lattice_counts
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
-from geoinv.observations.screening import with_wild_marked, without_slips
+from geoinv.processing import screen
 
 ModelReader = Callable[[Path, str | None], Array]
 _JOB_ONLY = {
@@ -40,6 +40,7 @@ _JOB_ONLY = {
     "thin",
     "regional",
     "above_ground",
+    "free_air",
     "terrain_density",
     "screen",
 }
@@ -60,13 +61,6 @@ def survey_of(section: SurveySection, crs: str | None) -> Survey:
             f"Only invert and layer take several components. Choose one of {section.component}."
         )
     return read_survey(section.file, crs=crs, **survey_options(section))
-
-
-def screened_survey(section: SurveySection, survey: Survey) -> Survey:
-    """Return a survey without its slips, unless its section says that it has none."""
-    if section.screen is False or survey.values is None:
-        return survey._with(screened=True)
-    return with_wild_marked(without_slips(survey, str(section.file)), str(section.file))
 
 
 def _read(key: str, section: Any, crs: str | None) -> Observations:
@@ -91,40 +85,46 @@ def _by_component(section: SurveySection, components: list[str]) -> list[SurveyS
         )
     names = [section.name and f"{section.name}_{component}" for component in components]
     return [
-        section.model_copy(update={"component": component, "name": name}, deep=True)
+        section.replace(component=component, name=name)
         for component, name in zip(components, names, strict=True)
     ]
 
 
-def data_of(job: Job) -> list[Observations]:
-    """Read and name a job's observations, in the order of `DATA_KEYS`.
+def _read_each(key: str, section: Any, crs: str | None) -> list[tuple[Any, Observations]]:
+    """Read one table's file. That of a survey with several components gives a table for each."""
+    components = getattr(section, "component", None)
+    if not isinstance(components, list):
+        try:
+            return [(section, _read(key, section, crs))]
+        except SeveralComponents as several:
+            components = several.components
+    return [(part, _read(key, part, crs)) for part in _by_component(section, components)]
 
-    The section of a survey with several components becomes one for each.
-    """
-    sets = []
-    for key in DATA_KEYS:
-        sections, index = getattr(job, key), 0
-        while index < len(sections):
-            section = sections[index]
-            try:
-                if isinstance(stated := getattr(section, "component", None), list):
-                    raise SeveralComponents(section.file, stated)
-                item = _read(key, section, job.crs)
-            except SeveralComponents as several:
-                sections[index : index + 1] = _by_component(section, several.components)
-                continue
+
+def data_of(job: Job) -> tuple[Job, list[Observations]]:
+    """Read and name a job's observations, and return the job with one table for each."""
+    sets: list[Observations] = []
+    sections: dict[str, list[Any]] = {key: [] for key in DATA_KEYS}
+    crs = job.crs
+    for key, stated in job.data_sections():
+        for section, item in _read_each(key, stated, crs):
             if isinstance(item, Survey):
-                item = screened_survey(section, item)
-            # The first survey that has a projection sets it for the others.
-            job.crs, index = job.crs or getattr(item, "crs", None), index + 1
+                unscreened = section.screen is False
+                item = (
+                    item._with(screened=True)
+                    if unscreened
+                    else screen(item, source=str(section.file))
+                )
+                # The first survey that has a projection sets it for the others.
+                crs = crs or item.crs
+            sections[key].append(section)
             sets.append(item)
+    job = job.replace(crs=crs, **{key: tuple(tables) for key, tables in sections.items()})
     if not sets:
         raise InputError("The job has no data. Add a [[survey]] or [[samples]] with its file.")
     surveys = list(zip(job.survey, sets, strict=False))
-    if (
-        len(unsure := [s.file.name for s, item in surveys if getattr(item, "_kind_assumed", False)])
-        > 1
-    ):
+    unsure = [s.file.name for s, item in surveys if getattr(item, "_kind_assumed", False)]
+    if len(unsure) > 1:
         raise InputError(
             f"{listing(unsure)} do not say whether they hold gravity or magnetics. Set kind for "
             "each in a job file, or --kind if they are alike."
@@ -135,13 +135,13 @@ def data_of(job: Job) -> list[Observations]:
                 f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job "
                 "can give each its own."
             )
-    return gather(sets)
+    return job, gather(sets)
 
 
 def with_raised_errors(job: Job, sets: list[Observations]) -> list[Observations]:
     """Apply each set's factor and floor, which belong to the readings as they are inverted."""
-    sets, sections = list(sets), [section for key in DATA_KEYS for section in getattr(job, key)]
-    for index, section in enumerate(sections):
+    sets = list(sets)
+    for index, (_, section) in enumerate(job.data_sections()):
         if section.error_factor is not None or section.error_floor is not None:
             if sets[index].error is None and section.error_floor is None:
                 raise InputError(f"{section.file} lists no errors for error_factor to multiply.")

@@ -1,31 +1,29 @@
 """The holes and stations that a job's ``[plan]`` asks for."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from geoinv import plot, uncertainty
+from geoinv import uncertainty
 from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice
 from geoinv.io import read_holes, read_survey, write_holes
 from geoinv.io.tables.table import write_table
-from geoinv.job.findings import ENOUGH, condition_in_words
-from geoinv.job.folder import JOB_FILE, run_file
 from geoinv.job.inputs import survey_of, survey_options, topography_of
-from geoinv.job.rocks import named_stack
-from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection, read_job
-from geoinv.job.wording import range_in_words
+from geoinv.job.request import FILES_OF_PLAN
+from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
-from geoinv.numerics.atomic import replacing
+from geoinv.numerics.atomic import all_or_none
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS
+from geoinv.plot.programme import draw_programme
+from geoinv.report.sentences import programme_lines
+from geoinv.uncertainty.findings import ENOUGH
 from geoinv.uncertainty.planning import collars
 from geoinv.uncertainty.planning.paths import stated_holes
-from geoinv.uncertainty.thresholds import default_thresholds
+from geoinv.uncertainty.planning.programme import programme_of, warn_of_few_holes
 
 PROPOSED_FILE = "proposed_holes.csv"
 HOLE_FILES = {
@@ -35,48 +33,7 @@ HOLE_FILES = {
     "plan.png": "the holes on a map and in sections",
 }
 STATION_FILES = {"stations.csv": "the candidates that narrow the model most, ranked"}
-_PASSED_ON = {"count", "length", "goal", "dip", "azimuth", "area", "spacing"}
 _GROUND = {"topography", "topography_options"}
-
-
-@dataclass
-class Programme:
-    """Some holes, as `next_holes` gives them, and the ore that they are for."""
-
-    name: str
-    cutoff: float | str
-    holes: pd.DataFrame
-    mesh: Mesh
-
-    @property
-    def condition(self) -> str:
-        """The ore in words."""
-        return condition_in_words(self.name, self.cutoff)
-
-    def table(self) -> pd.DataFrame:
-        """Return the holes with their cut-off and units, to be written."""
-        holes = self.holes.reset_index().round(3)
-        holes.insert(0, "hole", holes.pop("hole"))
-        units = {"property_unit": property_units(self.name), "length_unit": "m"}
-        return holes.assign(property=self.name, cutoff=self.cutoff, **units, angle_unit="degree")
-
-    def in_words(self) -> str:
-        """Return a sentence on the first hole."""
-        if self.holes.empty:
-            return f"No hole is proposed, as the data point to no ground with {self.condition}."
-        best = self.holes.iloc[0]
-        metres = metres_writer(self.mesh)
-        return (
-            f"The first planned hole, at easting {metres(best['x'])} m, northing "
-            f"{metres(best['y'])} m, "
-            f"cuts {self.condition} in {best['chance']:.0%} of the realizations, over "
-            f"{range_in_words(best['cut_p10'], best['cut_p90'])} m."
-        )
-
-
-def job_beside(result: Path) -> Job:
-    """Return the job of the run that wrote a result, or an empty one."""
-    return read_job(file) if (file := run_file(result, JOB_FILE)) else Job()
 
 
 def plan_on_ground(job: Job) -> PlanSection:
@@ -85,15 +42,13 @@ def plan_on_ground(job: Job) -> PlanSection:
         return job.plan
     options = job.mesh.topography_options
     own = options if options.model_dump(exclude_none=True) else None
-    return job.plan.model_copy(
-        update={"topography": job.mesh.topography, "topography_options": own}
-    )
+    return job.plan.replace(topography=job.mesh.topography, topography_options=own)
 
 
 def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, Any]:
-    """Return the arguments of `next_holes`, after refusing what it would refuse of them."""
+    """Return the plan with its files read, after refusing what `next_holes` would refuse of it."""
     plan = job.plan
-    options = plan.model_dump(include=_PASSED_ON, exclude_none=True)
+    options = plan.model_dump(exclude=FILES_OF_PLAN, exclude_none=True)
     ground = MeshSection(**plan.model_dump(include=_GROUND, exclude_none=True))
     options["topography"] = topography = topography_of(ground, sets, job.crs)
     options |= {
@@ -111,48 +66,34 @@ def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, An
     return options
 
 
-def programme_of(
-    job: Job, posterior: Posterior, options: dict[str, Any], count: int, seed: int
-) -> Programme:
-    """Plan holes for the stated cut-off, or else for the report's first rock or threshold."""
-    stated, names = job.report.thresholds, posterior.prior.properties
-    check_choice("property", name := job.plan.property or next(iter(stated), names[0]), names)
-    stack = named_stack(posterior)
-    cutoff: float | str | None = job.plan.rock or job.plan.cutoff
-    if cutoff is None and stack and stack.ore_names() and not stated:
-        cutoff = stack.ore_names()[0]
-    elif cutoff is None:
-        levels = stated[name] if name in stated else default_thresholds(posterior, name)
-        cutoff = float(np.ravel(levels)[0])
-    holes = uncertainty.next_holes(
-        posterior, cutoff, name, realizations=count, seed=seed, **options
-    )
-    return Programme(name, cutoff, holes, posterior.mesh)
-
-
 def plan_holes(
     job: Job, posterior: Posterior, folder: Path, count: int | None, seed: int | None
 ) -> list[str]:
     """Write the `HOLE_FILES`, and return lines that list the holes."""
-    stored, own_seed = posterior.stored
-    count = count if count is not None else stored if stored >= ENOUGH else 100
-    options = hole_options(job, posterior.mesh, posterior.data)
-    seed = own_seed if seed is None else seed
-    programme = programme_of(job, posterior, options, count, seed)
-    holes, ore = programme.holes, (programme.cutoff, programme.name)
-    figure = plot.holes(posterior, holes, *ore, realizations=count, seed=seed)
-    write_table(folder / "holes.csv", programme.table())
-    write_holes(folder / "collars.csv", folder / "surveys.csv", holes)
-    with replacing(folder / "plan.png") as temporary:
-        figure.savefig(temporary, format="png")
+    stored, stored_seed = posterior.stored
+    if count is None:
+        count = stored if stored >= ENOUGH else 100
+    seed = stored_seed if seed is None else seed
+    plan = hole_options(job, posterior.mesh, posterior.data)
+    programme = programme_of(posterior, None, plan, count, seed)
+    warn_of_few_holes(programme, plan.get("count", 5), len(plan.get("holes", ())))
+    holes = programme.holes
+    figure = draw_programme(programme, count, seed)
+    with all_or_none(folder, True) as stage:
+        write_table(stage / "holes.csv", programme.table())
+        write_holes(stage / "collars.csv", stage / "surveys.csv", holes, crs=posterior.crs)
+        figure.savefig(stage / "plan.png")
     shown = holes.set_index("hole").rename_axis(None)
     shown = shown[
         ["x", "y", "z", "azimuth", "dip", "length", "chance", "cut_p10", "cut_p50", "cut_p90"]
     ]
     forms = {"chance": "{:.0%}".format, "azimuth": "{:.0f}".format, "dip": "{:.0f}".format}
     text = shown.to_string(float_format=metres_writer(posterior.mesh), formatters=forms)
-    head = f"Holes for {programme.condition}, from {count} realizations (metres and degrees):"
-    return [programme.in_words()] if holes.empty else [head, *(f"  {t}" for t in text.split("\n"))]
+    if holes.empty:
+        return programme_lines(programme)
+    ores = " and for ".join(ore.in_words() for ore in programme.ores)
+    head = f"Holes for {ores}, from {count} realizations (metres, and degrees from grid north):"
+    return [head, *(f"  {line}" for line in text.split("\n"))]
 
 
 def _read_like(section: SurveySection, like: Survey, crs: str | None) -> Survey:

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.api.solving import BODIES, GAUSSIAN, Request, Stated
+from geoinv.api.solving import Request, Stated
 from geoinv.cokriging.sampled import VarianceDraws
-from geoinv.errors import InputError
+from geoinv.errors import InputError, listing
 from geoinv.geology import Bodies
 from geoinv.job.geology import logs_of, units_of
 from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
 from geoinv.mesh import Mesh
+from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
 
 FEWEST_REALIZATIONS = 10
+# The keys of a plan that name files, which a result does not keep.
+FILES_OF_PLAN = {"collars", "holes", "topography", "topography_options"}
 
 
 def _ground(job: Job, read: ModelReader) -> Stated | str | None:
@@ -46,6 +49,21 @@ def _bound(stated: Any, name: str, read: ModelReader, open_end: float) -> Any:
     return None if stated == "none" else stated
 
 
+def brief_of(job: Job) -> Brief:
+    """Return what a job asks to be found."""
+    files = dict.fromkeys(section.file.name for _, section in job.data_sections())
+    stated = job.report.thresholds
+    realizations = 100 if job.output.realizations is None else job.output.realizations
+    return Brief(
+        thresholds={name: np.ravel(levels).tolist() for name, levels in stated.items()},
+        background_density=job.report.background_density,
+        realizations=max(realizations, FEWEST_REALIZATIONS),
+        seed=job.output.seed,
+        plan=job.plan.model_dump(exclude=FILES_OF_PLAN, exclude_none=True),
+        title=job.report.title or f"Inversion of {listing(files)}",
+    )
+
+
 def request_of(job: Job, mesh: Mesh, read: ModelReader) -> Request:
     """Gather a job's choices."""
     prior = prior_of(job.prior, read)
@@ -66,4 +84,5 @@ def request_of(job: Job, mesh: Mesh, read: ModelReader) -> Request:
         bounds=bounds,
         seed=seed,
         effort=job.effort or 1.0,
+        brief=brief_of(job),
     )

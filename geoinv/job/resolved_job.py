@@ -10,12 +10,10 @@ import numpy as np
 import tomli_w
 
 from geoinv.api import Posterior
-from geoinv.api.solving import BODIES
 from geoinv.io import write_mesh, write_model
 from geoinv.io.stored.result import structure_record
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
-from geoinv.job.terrain import needs_terrain
 from geoinv.mesh import Mesh
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import Magnetic, Survey
@@ -56,8 +54,8 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     content = _portable(job.model_dump(exclude_none=True, exclude={"fit"}), folder)
     sections = [section for key in DATA_KEYS for section in content[key]]
     # Sampling learns the host and the noise on its way, so it must start from the same input.
-    content["ground"] = posterior.info["ground"]
-    learned_again = content["ground"] == BODIES
+    content["ground"] = posterior.account.ground
+    learned_again = posterior.account.has_bodies
     for section, item in zip(sections, posterior.data, strict=True):
         section["name"] = item.name
         factor, floor = (1, 0) if learned_again else item.noise_model
@@ -77,12 +75,12 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
         write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
         # Depths count from the true ground, which the cells alone do not give.
         uneven = bool((mesh.surface > mesh.ground).any())
-        kept = ("topography", "topography_options", "clearance") * (needs_terrain(job) or uneven)
+        kept = ("topography", "topography_options", "clearance") * (job.needs_terrain or uneven)
         terrain = {key: value for key, value in content["mesh"].items() if key in kept}
         content["mesh"] = {"file": MESH_FILE, "active": ACTIVE_FILE} | terrain
     if not learned_again:
         content["prior"] = _prior_section(posterior, stage)
-    content["solver"]["method"] = posterior.info["solver"]
+    content["solver"]["method"] = posterior.account.solver
     content = {key: value for key, value in content.items() if value}
     text = tomli_w.dumps(content)
     with replacing(stage / JOB_FILE) as temporary:

@@ -4,7 +4,7 @@ import datetime
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from geoinv.errors import InputError, suggestion
-from geoinv.io.text import read_text
+from geoinv.job.option import Form, Option
 
 FORMAT_VERSION = 1
 DATA_KEYS = ("survey", "samples", "cell_values", "differences")
@@ -32,8 +32,10 @@ def _as_path(value: Any) -> Any:
     return Path(value.replace("\\", "/")) if isinstance(value, str) else value
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, dict) else value
+def _as_tuple(value: Any) -> Any:
+    if isinstance(value, dict):
+        return (value,)
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _as_field(value: Any) -> Any:
@@ -43,7 +45,7 @@ def _as_field(value: Any) -> Any:
 
 
 File = Annotated[Path, BeforeValidator(_as_path), AfterValidator(_beside_job)]
-Repeated = BeforeValidator(_as_list)
+Repeated = BeforeValidator(_as_tuple)
 Lengths = float | list[float]
 Topography = Annotated[float | Literal["stations"] | File | None, Field(union_mode="left_to_right")]
 Bound = Annotated[
@@ -55,7 +57,11 @@ Bound = Annotated[
 class Section(BaseModel):
     """A table of the job file. Unknown keys are refused, and no text passes for a number."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+    def replace(self, **keys: Any) -> Self:
+        """Return a copy with other values of some keys."""
+        return self.model_copy(update=keys)
 
     @model_validator(mode="before")
     @classmethod
@@ -79,32 +85,108 @@ class DataSection(Section):
 
     file: File
     name: str | None = None
-    columns: dict[str, str] | None = None
-    error: float | None = None
+    columns: Annotated[
+        dict[str, str] | None,
+        Option(
+            "Data",
+            Form.NAMED_WORDS,
+            "Name the x, y, z, value, error or line column. Repeatable.",
+            name="column",
+            placeholder="ROLE=NAME",
+        ),
+    ] = None
+    error: Annotated[
+        float | None, Option("Data", Form.NUMBER, "Standard deviation of the noise (mGal, E, nT).")
+    ] = None
     error_factor: Annotated[float, Field(gt=0)] | None = None
     error_floor: Annotated[float, Field(ge=0)] | None = None
-    units: str | None = None
-    length_units: str | None = None
-    decimal: str | None = None
-    missing: float | list[float] | None = None
+    units: Annotated[
+        str | None, Option("Data", Form.TEXT, "Unit of the readings, such as um/s2.")
+    ] = None
+    length_units: Annotated[
+        str | None, Option("Data", Form.TEXT, "Unit of the coordinates, such as ft.")
+    ] = None
+    decimal: Annotated[
+        str | None, Option("Data", Form.TEXT, "The decimal mark, if it is in doubt.")
+    ] = None
+    missing: Annotated[
+        float | list[float] | None,
+        Option("Data", Form.REPEATED_NUMBER, "A further value that means no data. Repeatable."),
+    ] = None
 
 
 class SurveySection(DataSection):
     """``[[survey]]``: the arguments of `geoinv.io.read_survey`."""
 
-    kind: str | None = None
-    component: str | Annotated[list[str], Field(min_length=1)] | None = None
-    screen: bool | None = None
-    above_ground: bool | None = None
-    terrain_density: float | Literal["estimate"] | None = None
-    trend: Literal["none", "constant", "plane", "lines"] = "constant"
-    field: Annotated[InducingField | None, BeforeValidator(_as_field)] = None
-    magnetization: list[float] | Literal["induced", "unknown"] | None = None
-    elevation: float | None = None
-    extent: list[float] | None = None
-    date: datetime.date | str | None = None
-    regional: Annotated[float, Field(gt=0)] | None = None
-    thin: bool | Annotated[float, Field(gt=0)] | None = None
+    kind: Annotated[
+        str | None, Option("Data", Form.TEXT, "gravity or magnetic, if the file does not say.")
+    ] = None
+    component: Annotated[
+        str | Annotated[list[str], Field(min_length=1)] | None,
+        Option("Data", Form.WORDS, "Such as g_zz or tmi. To invert several: g_en,g_uv."),
+    ] = None
+    screen: Annotated[
+        bool | None,
+        Option("Data", Form.ON_OR_OFF, "Set misplaced stations, repeats and spikes aside."),
+    ] = None
+    above_ground: Annotated[
+        bool | None, Option("Data", Form.ON, "The file's z is the height over the topography.")
+    ] = None
+    free_air: Annotated[
+        bool | None,
+        Option("Data", Form.ON, "The readings are absolute gravity: take normal gravity off."),
+    ] = None
+    terrain_density: Annotated[
+        float | Literal["estimate"] | None,
+        Option(
+            "Data",
+            Form.NUMBER_OR_WORD,
+            "Correct free-air gravity for the topography: kg/m³, or 'estimate'.",
+        ),
+    ] = None
+    trend: Annotated[
+        Literal["none", "constant", "plane", "lines"],
+        Option(
+            "Data", Form.TEXT, "none, constant (the default), plane, or lines: a level for each."
+        ),
+    ] = "constant"
+    field: Annotated[
+        Annotated[InducingField | None, BeforeValidator(_as_field)],
+        Option(
+            "Data",
+            Form.THREE_NUMBERS,
+            "The inducing field.",
+            placeholder="NT INCLINATION DECLINATION",
+        ),
+    ] = None
+    magnetization: Annotated[
+        list[float] | Literal["induced", "unknown"] | None,
+        Option(
+            "Data",
+            Form.ANGLES_OR_WORD,
+            "Two angles, 'induced' or 'unknown'. By default invert tests for remanence.",
+            placeholder="INCLINATION DECLINATION",
+        ),
+    ] = None
+    elevation: Annotated[
+        float | None,
+        Option("Data", Form.NUMBER, "Of the stations in metres, if the file has none."),
+    ] = None
+    extent: Annotated[
+        list[float] | None, Option("Data", Form.BOX, "Edges of a grid without georeferencing.")
+    ] = None
+    date: Annotated[
+        datetime.date | str | None,
+        Option("Data", Form.TEXT, "Take the field from the IGRF on this YYYY-MM-DD."),
+    ] = None
+    regional: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Option("Data", Form.NUMBER, "Subtract the field continued upward by this many metres."),
+    ] = None
+    thin: Annotated[
+        bool | Annotated[float, Field(gt=0)] | None,
+        Option("Data", Form.ON_OR_OFF, "Average readings over each cell."),
+    ] = None
 
 
 class ConstraintSection(DataSection):
@@ -138,17 +220,36 @@ class TopographySection(Section):
 class MeshSection(Section):
     """``[mesh]``: a UBC file, a regular mesh, or the arguments of `Mesh.around`."""
 
-    file: File | None = None
+    file: Annotated[
+        File | None,
+        Option("Mesh", Form.FILE, "A UBC mesh. By default one is designed.", name="mesh"),
+    ] = None
     active: File | None = None
     origin: list[float] | None = None
     counts: list[int] | None = None
-    cell: Lengths | None = None
-    depth: float | None = None
-    topography: Topography = None
+    cell: Annotated[
+        Lengths | None, Option("Mesh", Form.NUMBERS, "Cell size in metres: one, or X,Y,Z.")
+    ] = None
+    depth: Annotated[
+        float | None, Option("Mesh", Form.NUMBER, "Depth under the lowest ground, in metres.")
+    ] = None
+    topography: Annotated[
+        Topography, Option("Mesh", Form.NUMBER_OR_WORD, "A file, an elevation, or 'stations'.")
+    ] = None
     topography_options: TopographySection = TopographySection()
-    clearance: float | None = None
-    window: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    clearance: Annotated[
+        float | None, Option("Mesh", Form.NUMBER, "Height of the stations over the ground.")
+    ] = None
+    window: Annotated[
+        Annotated[list[float], Field(min_length=4, max_length=4)] | None,
+        Option("Mesh", Form.BOX, "Invert only this part, on finer cells."),
+    ] = None
     window_cell: Lengths | None = None
+
+    @property
+    def drapes(self) -> bool:
+        """Whether the stations are moved to the clearance over the topography."""
+        return self.topography is not None and self.clearance is not None
 
     @property
     def states_cells(self) -> bool:
@@ -159,9 +260,22 @@ class MeshSection(Section):
 class CovarianceSection(Section):
     """``[[prior.covariance]]``: the arguments of `Covariance`."""
 
-    model: str = "spherical"
-    sill: dict[str, float]
-    ranges: Lengths | None = None
+    model: Annotated[
+        str, Option("Covariance", Form.TEXT, "spherical (the default), exponential, ...")
+    ] = "spherical"
+    sill: Annotated[
+        dict[str, float],
+        Option(
+            "Covariance",
+            Form.NAMED_NUMBERS,
+            "A property's variance, in (kg/m³)² or SI². Repeatable.",
+            placeholder="PROPERTY=VARIANCE",
+        ),
+    ]
+    ranges: Annotated[
+        Lengths | None,
+        Option("Covariance", Form.NUMBERS, "In metres: one, or NORTH,EAST,VERTICAL."),
+    ] = None
     azimuth: float = 0.0
     dip: float = 0.0
     rake: float = 0.0
@@ -172,7 +286,7 @@ class CovarianceSection(Section):
 class PriorSection(Section):
     """``[prior]``: the arguments of `Prior`; arrays are UBC model files."""
 
-    covariance: Annotated[list[CovarianceSection], Repeated] = []
+    covariance: Annotated[tuple[CovarianceSection, ...], Repeated] = ()
     mean: dict[str, float | File] = {}
     scale: dict[str, float | File] = {}
     depth_weighting: float = 0.0
@@ -182,10 +296,15 @@ class PriorSection(Section):
 class FitSection(Section):
     """``[fit]``: the arguments of `geoinv.fit`. A stated covariance is its start."""
 
-    method: Literal["likelihood", "vv"] = "likelihood"
+    method: Annotated[
+        Literal["likelihood", "vv"],
+        Option("Covariance", Form.TEXT, "likelihood (the default) or vv.", name="fit"),
+    ] = "likelihood"
     fixed: list[str] = []
     limits: dict[str, Any] = {}
-    adaptive: bool = True
+    adaptive: Annotated[
+        bool, Option("Covariance", Form.ON_OR_OFF, "Let the fitted variance vary by place.")
+    ] = True
     form: Literal["variogram", "covariance", "published"] = "variogram"
     bins: int | None = None
 
@@ -193,12 +312,40 @@ class FitSection(Section):
 class BodiesSection(Section):
     """``[bodies]``: the arguments of `Bodies`."""
 
-    contrast: dict[str, float | list[float]] | None = None
-    proportion: float | list[float] | None = None
-    ranges: float | list[float | list[float]] | None = None
-    azimuth: float | list[float] | None = None
-    dip: float | list[float] | None = None
-    rake: float | list[float] | None = None
+    contrast: Annotated[
+        dict[str, float | list[float]] | None,
+        Option(
+            "Ground",
+            Form.NAMED_NUMBERS,
+            "Of the bodies, in kg/m³ or SI. Repeatable.",
+            placeholder="PROPERTY=LOW,HIGH",
+        ),
+    ] = None
+    proportion: Annotated[
+        float | list[float] | None,
+        Option("Ground", Form.NUMBERS, "The share of the volume in bodies: one, or LOW,HIGH."),
+    ] = None
+    ranges: Annotated[
+        float | list[float | list[float]] | None,
+        Option(
+            "Ground",
+            Form.NUMBERS,
+            "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD.",
+            name="body_ranges",
+        ),
+    ] = None
+    azimuth: Annotated[
+        float | list[float] | None,
+        Option("Ground", Form.NUMBERS, "Of the bodies' long axis, in degrees east of north."),
+    ] = None
+    dip: Annotated[
+        float | list[float] | None,
+        Option("Ground", Form.NUMBERS, "Of the bodies' long axis, in degrees, negative down."),
+    ] = None
+    rake: Annotated[
+        float | list[float] | None,
+        Option("Ground", Form.NUMBERS, "The bodies' rotation about that axis, in degrees."),
+    ] = None
 
 
 class UnitSection(BodiesSection):
@@ -267,76 +414,161 @@ class ValidationSection(Section):
 class SolverSection(Section):
     """``[solver]``."""
 
-    method: str = "auto"
-    memory: int | float | str | None = None
+    method: Annotated[
+        str,
+        Option("Run", Form.TEXT, "auto (the default), direct, iterative or sparse.", name="solver"),
+    ] = "auto"
+    memory: Annotated[
+        int | float | str | None,
+        Option("Run", Form.TEXT, "Budget, such as 4GB. By default 60% of what is free."),
+    ] = None
 
 
 class OutputSection(Section):
     """``[output]``."""
 
-    realizations: Annotated[int, Field(ge=0)] | None = None
-    seed: Annotated[int, Field(ge=0)] = 0
+    realizations: Annotated[
+        Annotated[int, Field(ge=0)] | None,
+        Option("Run", Form.COUNT, "How many to store. By default up to 100."),
+    ] = None
+    seed: Annotated[
+        Annotated[int, Field(ge=0)],
+        Option("Run", Form.COUNT, "Of the sampler and the realizations. By default 0."),
+    ] = 0
 
 
 class ReportSection(Section):
     """``[report]``. A negative threshold asks for the ground below it."""
 
     title: str | None = None
-    thresholds: dict[str, Annotated[list[float], Field(min_length=1)] | float] = {}
+    thresholds: Annotated[
+        dict[str, Annotated[list[float], Field(min_length=1)] | float],
+        Option(
+            "Run",
+            Form.NAMED_NUMBERS,
+            "For targets, in kg/m³ or SI; negative for a low. Repeatable.",
+            name="threshold",
+            placeholder="PROPERTY=VALUE",
+        ),
+    ] = {}
     background_density: Annotated[float, Field(gt=0)] = 2670.0
 
 
 class PlanSection(Section):
     """``[plan]``: the arguments of `geoinv.uncertainty.next_holes`; tables are files."""
 
-    property: str | None = None
-    cutoff: float | None = None
-    rock: str | None = None
-    count: Annotated[int, Field(ge=0)] | None = None
-    length: Annotated[float, Field(gt=0)] | None = None
-    goal: Literal["ore", "tonnage"] | None = None
-    dip: float | list[float] | None = None
-    azimuth: float | list[float] | None = None
-    area: list[float] | list[list[float]] | None = None
-    collars: File | None = None
-    topography: Topography = None
+    property: Annotated[str | None, Option("Holes", Form.TEXT, "Of a joint result.")] = None
+    cutoff: Annotated[
+        float | None,
+        Option("Holes", Form.NUMBER, "Of ore, in kg/m³ or SI. By default the report's thresholds."),
+    ] = None
+    rock: Annotated[
+        str | None, Option("Holes", Form.TEXT, "Drill for this rock, in place of a cut-off.")
+    ] = None
+    count: Annotated[
+        Annotated[int, Field(ge=0)] | None,
+        Option("Holes", Form.COUNT, "By default 5 holes, or 10 stations."),
+    ] = None
+    length: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Option("Holes", Form.NUMBER, "The longest hole, in metres."),
+    ] = None
+    goal: Annotated[
+        Literal["ore", "tonnage"] | None,
+        Option("Holes", Form.TEXT, "ore (the default) or tonnage."),
+    ] = None
+    dip: Annotated[
+        float | list[float] | None,
+        Option("Holes", Form.NUMBERS, "One, or two limits. By default -90,-60."),
+    ] = None
+    azimuth: Annotated[
+        float | list[float] | None,
+        Option("Holes", Form.NUMBERS, "One, or limits FROM,TO clockwise."),
+    ] = None
+    area: Annotated[
+        list[float] | list[list[float]] | None,
+        Option("Holes", Form.BOX, "Where collars may stand."),
+    ] = None
+    collars: Annotated[
+        File | None, Option("Holes", Form.FILE, "A table of the only places allowed.")
+    ] = None
+    topography: Annotated[
+        Topography, Option("Holes", Form.NUMBER_OR_WORD, "The ground. By default the run's.")
+    ] = None
     topography_options: TopographySection | None = None
-    spacing: Annotated[float, Field(gt=0)] | None = None
-    holes: File | None = None
+    spacing: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Option("Holes", Form.NUMBER, "Ore this many metres from a hole counts as tested."),
+    ] = None
+    holes: Annotated[
+        File | None, Option("Holes", Form.FILE, "Score this collar table's holes.")
+    ] = None
 
 
 class Job(Section):
     """A whole job file."""
 
     format: int = FORMAT_VERSION
-    crs: str | None = None
-    ground: Literal["bodies", "gaussian"] | None = None
-    effort: Annotated[float, Field(gt=0)] | None = None
-    survey: Annotated[list[SurveySection], Repeated] = []
-    samples: Annotated[list[SamplesSection], Repeated] = []
-    cell_values: Annotated[list[ConstraintSection], Repeated] = []
-    differences: Annotated[list[ConstraintSection], Repeated] = []
+    crs: Annotated[str | None, Option("Data", Form.TEXT, "The projection, such as EPSG:32754.")] = (
+        None
+    )
+    ground: Annotated[
+        Literal["bodies", "gaussian"] | None,
+        Option("Ground", Form.TEXT, "bodies (the default without a covariance) or gaussian."),
+    ] = None
+    effort: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        Option("Run", Form.NUMBER, "Multiplies the sampler's work. By default 1."),
+    ] = None
+    survey: Annotated[tuple[SurveySection, ...], Repeated] = ()
+    samples: Annotated[tuple[SamplesSection, ...], Repeated] = ()
+    cell_values: Annotated[tuple[ConstraintSection, ...], Repeated] = ()
+    differences: Annotated[tuple[ConstraintSection, ...], Repeated] = ()
     mesh: MeshSection = MeshSection()
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None
     bodies: BodiesSection = BodiesSection()
-    unit: Annotated[list[UnitSection], Repeated] = []
+    unit: Annotated[tuple[UnitSection, ...], Repeated] = ()
     rocks: RocksSection | None = None
-    logs: Annotated[list[LogsSection], Repeated] = []
-    outcrop: Annotated[list[OutcropSection], Repeated] = []
-    bounds: dict[str, Annotated[list[Bound], Field(min_length=2, max_length=2)]] = {}
+    logs: Annotated[tuple[LogsSection, ...], Repeated] = ()
+    outcrop: Annotated[tuple[OutcropSection, ...], Repeated] = ()
+    bounds: Annotated[
+        dict[str, Annotated[list[Bound], Field(min_length=2, max_length=2)]],
+        Option(
+            "Ground",
+            Form.BOUNDS,
+            "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
+            placeholder="PROPERTY LOWER UPPER",
+        ),
+    ] = {}
     validation: ValidationSection | None = None
     solver: SolverSection = SolverSection()
     output: OutputSection = OutputSection()
     report: ReportSection = ReportSection()
     plan: PlanSection = PlanSection()
 
+    def data_sections(self) -> list[tuple[str, Any]]:
+        """Return the key and the table of each set of data, in the order in which they are read."""
+        return [(key, section) for key in DATA_KEYS for section in getattr(self, key)]
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    def with_survey(self, index: int, **keys: Any) -> Self:
+        """Return a copy with other keys in one ``[[survey]]``."""
+        surveys = list(self.survey)
+        surveys[index] = surveys[index].replace(**keys)
+        return self.replace(survey=tuple(surveys))
+
+    @property
+    def needs_terrain(self) -> bool:
+        """Whether the readings depend on the topography, and not only the mesh."""
+        return self.mesh.drapes or any(s.above_ground or s.terrain_density for s in self.survey)
+
+
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    """Yield the tables that a key's type holds."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
     for argument in get_args(annotation):
-        yield from _sections_in(argument)
+        yield from sections_in(argument)
 
 
 def _explain(fault: Any) -> str:
@@ -347,7 +579,7 @@ def _explain(fault: Any) -> str:
             place += f"[{step + 1}]"
         elif step in section.model_fields:
             place += f".{step}"
-            inner = next(_sections_in(section.model_fields[step].annotation), None)
+            inner = next(sections_in(section.model_fields[step].annotation), None)
             if inner is None:
                 break
             section = inner
@@ -356,7 +588,9 @@ def _explain(fault: Any) -> str:
             return f"unknown key {step!r}{where}. {suggestion(step, section.model_fields)}"
     if fault["type"] == "missing":
         return f"{place[1:]} is missing. Add it."
-    advice = fault["msg"].replace("Input", "It").replace("dictionary", "table")
+    advice = (
+        fault["msg"].replace("Input", "It").replace("dictionary", "table").replace("tuple", "list")
+    )
     return f"{place[1:]} is {fault['input']!r}. {advice}."
 
 
@@ -378,6 +612,9 @@ def validate_job(content: dict[str, Any], folder: Path, source: str) -> Job:
 
 def read_job(path: Path) -> Job:
     """Read and check a job file."""
+    # The command's help needs the schema, and should not wait for the numerical libraries.
+    from geoinv.io.text import read_text
+
     try:
         content = tomllib.loads(read_text(path))
     except InputError:

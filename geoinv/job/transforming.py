@@ -1,5 +1,7 @@
 """An equivalent layer's grid, from a file to a file."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,69 +17,83 @@ from geoinv.layers.quantities import POLE, check_quantity
 from geoinv.numerics.atomic import replacing
 
 
-def _layer_of(job: Job, flags: dict[str, Any], component: str | None) -> Layer:
+@dataclass(frozen=True)
+class Product:
+    """The grid that is asked of a layer.
+
+    Without a `height`, it lies `up` over the highest station.
+    """
+
+    component: str | None
+    derivative: str
+    tensor: bool
+    std: bool
+    regional: float | None
+    height: float | None
+    up: float
+    spacing: float | None
+
+
+def _layer_of(job: Job, fitting: dict[str, Any], product: Product) -> Layer:
     if LAYER in {stored_kind(section.file) for section in job.survey}:
         if len(job.survey) > 1:
             raise InputError("A saved layer goes alone. To add to it, give all the surveys' files.")
-        if flags["method"] != "auto" or any(
-            flags[key] for key in ("depth", "iterations", "damping", "published")
-        ):
+        if any(value and value != "auto" for value in fitting.values()):
             raise InputError(
                 "A saved layer is fitted already. To fit another, give the survey's file."
             )
-        if flags["magnetization"]:
+        if job.survey[0].magnetization:
             raise InputError("A saved layer has its magnetization. To change it, give the survey.")
         return load(job.survey[0].file)
-    surveys: list[Any] = [s if s.wild is None else s.subset(s.sound()) for s in data_of(job)]
-    check_quantity(surveys[0], component or surveys[0].component, flags["derivative"])
-    keys = ("depth", "method", "iterations", "damping", "published")
-    return equivalent_layer(surveys, **{key: flags[key] for key in keys})
+    _, sets = data_of(job)
+    surveys: list[Any] = [s if s.wild is None else s.subset(s.sound()) for s in sets]
+    check_quantity(surveys[0], product.component or surveys[0].component, product.derivative)
+    return equivalent_layer(surveys, **fitting)
 
 
 def _assumed_at_pole(survey: Any) -> str:
-    angles = survey.angles()
+    inclination, declination = survey.angles()
+    angles = f"inclination {inclination:.4g}°, declination {declination:.4g}°"
+    if survey.magnetization:
+        return f"The reduction to the pole takes the magnetization as stated: {angles}."
     return (
-        f"The reduction to the pole takes the magnetization as "
-        f"{'stated' if survey.magnetization else 'induced'}: inclination {angles[0]:.4g}°, "
-        f"declination {angles[1]:.4g}°."
-        + " Remanence would move the anomalies: state it with --magnetization."
-        * (not survey.magnetization)
+        f"The reduction to the pole takes the magnetization as induced: {angles}. "
+        "Remanence would move the anomalies: state it with --magnetization."
     )
 
 
-def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
-    """Fit or load the layer of a job's survey, write what the flags ask, and give an account."""
+def _grid_of(layer: Layer, product: Product, height: float) -> xr.DataArray | xr.Dataset:
+    if product.tensor:
+        return layer.tensor(height, spacing=product.spacing)
+    grid_at = partial(
+        layer.grid,
+        spacing=product.spacing,
+        component=product.component,
+        derivative=product.derivative,
+    )
+    grid = grid_at(height, std=product.std)
+    if product.regional:
+        grid.values -= grid_at(height + product.regional).values
+    return grid
+
+
+def transform_file(
+    job: Job, fitting: dict[str, Any], product: Product, output: Path, save: Path | None
+) -> list[str]:
+    """Fit or load the layer of a job's surveys, write a product, and give an account.
+
+    `fitting` holds arguments of `equivalent_layer`.
+    """
     check_choice("suffix for the output", output.suffix.lower(), (*GRID_SUFFIXES, ".png"))
-    if flags["up"] is not None and flags["height"] is not None:
-        raise InputError("Give --up or --height, not both.")
-    if sum(bool(flags[key]) for key in ("pole", "to", "tensor")) > 1:
-        raise InputError("Give only one of --pole, --to and --tensor.")
-    if flags["tensor"] and (flags["derivative"] or flags["regional"] or output.suffix == ".png"):
-        raise InputError(
-            "--tensor needs a .nc, .tif or .csv output, and no --derivative or --regional."
-        )
-    if flags["std"] and (flags["tensor"] or flags["regional"]):
-        raise InputError("--std is for one component of the field. Drop --tensor and --regional.")
     if output.suffix.lower().startswith(".tif"):
         require("rasterio", "formats", "Writing GeoTIFF")
-    component = POLE if flags["pole"] else flags["to"]
-    layer, height = _layer_of(job, flags, component), flags["height"]
-    if flags["save"]:
-        layer.save(flags["save"])
+    layer = _layer_of(job, fitting, product)
+    if save:
+        layer.save(save)
+    height = product.height
     if height is None:
-        height = max(float(s.stations[:, 2].max()) for s in layer.surveys) + (flags["up"] or 0.0)
-    options = {
-        "spacing": flags["spacing"],
-        "component": component,
-        "derivative": flags["derivative"],
-    }
-    grid: xr.DataArray | xr.Dataset
-    if flags["tensor"]:
-        grid = layer.tensor(height, spacing=flags["spacing"])
-    else:
-        grid = layer.grid(height, **options, std=flags["std"])
-        if flags["regional"]:
-            grid.values -= layer.grid(height + flags["regional"], **options).values
+        height = max(float(s.stations[:, 2].max()) for s in layer.surveys) + product.up
+    grid = _grid_of(layer, product, height)
     if isinstance(grid, xr.DataArray) and output.suffix.lower() == ".png":
         from geoinv import plot
 
@@ -86,7 +102,7 @@ def transform_file(job: Job, output: Path, flags: dict[str, Any]) -> list[str]:
     else:
         write_grid(output, grid)
     nodes = f"{grid.sizes['x']:,} x {grid.sizes['y']:,} nodes at an elevation of {height:g} m"
-    assumed = [_assumed_at_pole(layer.survey)] if component == POLE else []
+    assumed = [_assumed_at_pole(layer.survey)] if product.component == POLE else []
     levels = [
         f"  {s.name}: level {level:.4g} {s.units}, RMS residual {left:.3g}"
         for s, level, left in zip(

@@ -333,7 +333,11 @@ class Mesh(Immutable):
     def __hash__(self) -> int:
         return hash(self.shape)
 
-    def __repr__(self) -> str:
+    def in_words(self) -> str:
+        """Return the counts and the size of the cells."""
         counts = " x ".join(map(str, self.shape[::-1]))
         smallest = " x ".join(f"{np.diff(edges).min():.6g}" for edges in self.edges)
-        return f"Mesh({counts} cells, {self.active.sum():,} active, smallest {smallest} m)"
+        return f"{counts} cells, {self.active.sum():,} active, smallest {smallest} m"
+
+    def __repr__(self) -> str:
+        return f"Mesh({self.in_words()})"

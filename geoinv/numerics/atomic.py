@@ -5,12 +5,13 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, listing
 from geoinv.numerics.memory import format_bytes
 
 
@@ -59,3 +60,33 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink(missing_ok=True)
+
+
+def check_free(paths: Iterable[Path], overwrite: bool) -> None:
+    """Refuse to replace files unasked."""
+    present = [path.name for path in paths if path.exists()]
+    if present and not overwrite:
+        raise InputError(
+            f"{listing(present)}: there already. Choose another name, or pass --overwrite."
+        )
+
+
+@contextmanager
+def all_or_none(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield an empty folder, whose files move to `folder` once they are all written."""
+    check_folder(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
+        ) from None
+    try:
+        yield stage
+        files = sorted(stage.iterdir())
+        check_free([folder / file.name for file in files], overwrite)
+        for file in files:
+            file.replace(folder / file.name)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

@@ -29,6 +29,8 @@ class Observations(Immutable):
         A fit's ``(factor, floor)``: `error` is ``hypot(factor * listed error, floor)``.
     wild : numpy.ndarray or None
         ``(n,)`` departures of the readings that screening found wild, and zero for the others.
+    removed : numpy.ndarray or None
+        The ``(n,)`` regional field that `geoinv.processing` has taken off the values.
     """
 
     _per_row: ClassVar[tuple[str, ...]] = ()
@@ -44,6 +46,7 @@ class Observations(Immutable):
     trend: str | None = None
     file_lines: Any = None
     wild: Any = None
+    removed: Any = None
     noise_model: tuple[float, float] = (1.0, 0.0)
 
     def _describe(
@@ -108,7 +111,16 @@ class Observations(Immutable):
         rows = np.atleast_1d(np.arange(len(self))[rows])
         if not len(rows):
             raise InputError(f"{self.name}: the selection leaves no reading.")
-        names = ("locations", "values", "error", "labels", "file_lines", "wild", *self._per_row)
+        names: tuple[str, ...] = (
+            "locations",
+            "values",
+            "error",
+            "labels",
+            "file_lines",
+            "wild",
+            "removed",
+        )
+        names += self._per_row
         columns = {name: getattr(self, name) for name in names}
         return self._with(**{k: v[rows] for k, v in columns.items() if v is not None})
 
@@ -117,7 +129,7 @@ class Observations(Immutable):
         changed = copy.copy(self)
         name = self.name if self.named else None
         kept = self.error if error is None else error
-        changed._set(wild=None)
+        changed._set(wild=None, removed=None)
         changed._describe(self.locations, values, kept, self.labels, name, self.name)
         return changed if error is None else changed._with(noise_model=(1.0, 0.0))
 
@@ -155,6 +167,14 @@ class Observations(Immutable):
         if self.trend != "lines":
             return smooth
         return np.hstack([smooth, self.line_columns(self.labels).toarray()])
+
+    def detrended(self) -> Array:
+        """Return the values less their least-squares trend and their background."""
+        values = self.values - getattr(self, "background", 0.0)
+        if not self.trend:
+            return values
+        columns = self.trend_columns()
+        return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
 
     def identity(self) -> tuple[Any, ...]:
         """Return what two sets must share for readings at one place to be the same quantity."""

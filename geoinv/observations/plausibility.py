@@ -17,11 +17,19 @@ _FOLLOWING, _RELIEF = 0.85, 10.0
 _SLAB_SLOPE = 0.05
 
 
+def looks_absolute(survey: Survey) -> bool:
+    """Tell whether readings are absolute gravity."""
+    return survey.component == "g_z" and 970_000 < np.median(survey.values) < 990_000
+
+
 def check_level(survey: Survey) -> None:
     """Object to readings that still hold the Earth's own field."""
     level = float(np.median(survey.values))
-    if survey.component == "g_z" and 970_000 < level < 990_000:
-        cause = "absolute gravity. Reduce them to a Bouguer anomaly"
+    if looks_absolute(survey):
+        cause = (
+            "absolute gravity. Reduce them to a Bouguer anomaly, with --free-air and "
+            "--terrain-density"
+        )
     elif (
         isinstance(survey, Magnetic)
         and survey.component == "tmi"

@@ -162,10 +162,16 @@ class Survey(Observations):
                 stations=stations,
                 locations=stations,
                 values=mean(self.values),
+                removed=mean(self.removed),
                 error=error,
                 nodes=None,
             )
         )
+
+    def _without(self, regional: Array) -> Self:
+        """Return a copy without an ``(n,)`` regional field, which is kept as `removed`."""
+        removed = regional if self.removed is None else self.removed + regional
+        return self._with(values=self.values - regional, removed=removed)
 
     def _with_plane(self) -> Self:
         """Return a copy whose trend is a plane, or a level if the stations are in one line.

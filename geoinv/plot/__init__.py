@@ -5,7 +5,8 @@ from geoinv.plot.diagnostics import calibration, vv
 from geoinv.plot.maps import data, grid
 from geoinv.plot.programme import holes
 from geoinv.plot.rocks import geology
-from geoinv.plot.slices import plan, realizations, section
+from geoinv.plot.sections import section
+from geoinv.plot.slices import plan, realizations
 from geoinv.plot.summary import overview
 
 __all__ = [

@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from geoinv.errors import check_choice
 from geoinv.mesh.layout import in_borehole
-from geoinv.observations import Survey
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Observations, Survey
 from geoinv.plot.style import (
+    HALO,
     colour_bar,
     diverging,
     escape_dollars,
@@ -22,41 +25,84 @@ from geoinv.plot.style import (
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 
 _MOST_DOTS = 70_000
+# So many stations tell whether a survey lies in boreholes.
+_JUDGED = 2000
+_NUMBERED = 10
 
 
-def draw_data(figure: Any, posterior: PosteriorLike, name: str) -> None:
-    """Draw the observed, predicted and residual values of one set: as maps, or against height."""
+def _draw_readings(
+    axes: Any, item: Observations, points: Array, values: Array, title: str, colours: dict[str, Any]
+) -> tuple[Array, Array]:
+    """Draw some of a set's values: as a map, or against height. Return where each one is drawn."""
+    on_map = isinstance(item, Survey) and in_borehole(item.locations[:_JUDGED]).mean() < 0.5
+    shown = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
+    size = float(np.clip(22_000 / len(shown), 0.8, 30))
+    if on_map:
+        dots = axes.scatter(*points[shown, :2].T, size, values[shown], linewidths=0, **colours)
+        axes.set_facecolor("0.8")
+        map_axes(axes, "x", "y", f"{item.name}: {title}")
+        colour_bar(axes, dots, item.units)
+        return points[:, 0], points[:, 1]
+    quantity = item.component if isinstance(item, Survey) else item.property
+    axes.scatter(values[shown], points[shown, 2], min(size, 10), linewidths=0)
+    axes.set(xlabel=escape_dollars(labelled(quantity, item.units)), ylabel="Elevation (m)")
+    axes.set_title(escape_dollars(f"{item.name}: {title}"), fontsize=10)
+    return values, points[:, 2]
+
+
+def draw_data(
+    figure: Any, posterior: PosteriorLike, name: str, suspects: pd.DataFrame | None = None
+) -> None:
+    """Draw the observed, predicted and residual values of one set.
+
+    `suspects` are rows of `residuals` to circle, the worst first.
+    """
     item = next(item for item in posterior.data if item.name == name)
-    table = (table := posterior.residuals())[table["name"] == name]
-    table = table.sample(_MOST_DOTS, random_state=0) if len(table) > _MOST_DOTS else table
-    on_map = isinstance(item, Survey) and in_borehole(item.locations[:2000]).mean() < 0.5
-    size, shared = float(np.clip(22_000 / len(table), 0.8, 30)), reading_colours(table["observed"])
-    for axes, column in zip(
-        figure.subplots(1, 3, gridspec_kw={"wspace": 0.08}),
-        ("observed", "predicted", "residual"),
-        strict=True,
-    ):
-        title = f"{name}: {column}"
-        if on_map:
-            colours = diverging(table[column], 99) if column == "residual" else shared
-            dots = axes.scatter(
-                table["x"], table["y"], size, table[column], linewidths=0, **colours
+    table = posterior.residuals()
+    table = table[table["name"] == name]
+    shared = reading_colours(table["observed"])
+    panels = {"observed": shared, "predicted": shared, "residual": diverging(table["residual"], 99)}
+    row = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
+    for axes, (column, colours) in zip(row, panels.items(), strict=True):
+        across, up = _draw_readings(
+            axes, item, item.locations, table[column].to_numpy(), column, colours
+        )
+    if suspects is not None:
+        rows = table.index.get_indexer(suspects.index)
+        axes.scatter(across[rows], up[rows], 45, facecolors="none", edgecolors="k", linewidths=0.7)
+        for number, index in enumerate(rows[:_NUMBERED], 1):
+            axes.annotate(
+                str(number),
+                (across[index], up[index]),
+                (4, 4),
+                textcoords="offset points",
+                fontsize=8,
+                path_effects=HALO,
             )
-            axes.set_facecolor("0.8")
-            map_axes(axes, "x", "y", title)
-            colour_bar(axes, dots, item.units)
-        else:
-            axes.scatter(table[column], table["z"], min(size, 10), linewidths=0)
-            axes.set(
-                xlabel=escape_dollars(
-                    labelled(
-                        item.property if not isinstance(item, Survey) else item.component,
-                        item.units,
-                    )
-                ),
-                ylabel="Elevation (m)",
-            )
-            axes.set_title(escape_dollars(title), fontsize=10)
+
+
+def draw_regional(figure: Any, posterior: PosteriorLike, survey: Survey) -> None:
+    """Draw a survey's trend, its whole regional field, and the local anomaly that is left."""
+    parts = posterior.background(survey)
+    modelled = (parts["trend"] + parts["regional"]).to_numpy()
+    regional = modelled if survey.removed is None else modelled + survey.removed
+    panels = {
+        "trend": parts["trend"].to_numpy(),
+        "regional, with the trend": regional,
+        "local anomaly": survey.values - modelled,
+    }
+    # A regional field that is weaker than the noise is drawn as flat.
+    least = float(np.median(survey.error))
+    row = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
+    for axes, (title, values) in zip(row, panels.items(), strict=True):
+        colours = reading_colours(values)
+        if np.ptp(values) <= least:
+            colours = {
+                "cmap": "viridis",
+                "vmin": values.mean() - least,
+                "vmax": values.mean() + least,
+            }
+        _draw_readings(axes, survey, survey.stations, values, title, colours)
 
 
 def data(posterior: PosteriorLike, name: str | None = None) -> Figure:

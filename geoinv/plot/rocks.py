@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from geoinv.observations import Survey
-from geoinv.plot.display_fields import drilled_paths
 from geoinv.plot.slices import draw_slice
 from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
 from geoinv.uncertainty import cover_maps
+from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import PosteriorLike
 
@@ -70,9 +70,9 @@ def geology(posterior: PosteriorLike) -> Figure:
     drawers: list[Any] = []
     for rock in posterior.rocks["rock"].values.tolist()[1:]:
         drawers.append(partial(_draw_rock, rock=rock))
-    for cover in posterior.info.get("covers", ()):
+    for cover in posterior.account.covers:
         drawers.append(partial(_draw_cover, cover=cover))
-    if posterior.info.get("unexplained"):
+    if posterior.account.unexplained:
         drawers.append(_draw_unexplained)
     figure = new_figure(11, 3.8 * len(drawers))
     for part, draw in zip(

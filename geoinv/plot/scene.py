@@ -16,6 +16,7 @@ from geoinv.observations import Samples, Survey
 from geoinv.plot import display_fields
 from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
+from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import default_thresholds
 
@@ -71,8 +72,8 @@ class Scene:
         self.plotter = pyvista.Plotter(off_screen=not interactive, window_size=[1100, 720])
         self.plotter.set_background("#dfe3e8")
         self._add_surroundings()
-        self._add_holes("drilled", [*display_fields.drilled_paths(posterior).items()], "black")
-        self._add_holes("planned", display_fields.planned_paths(holes), "#e6007e")
+        self._add_holes("drilled", [*drilled_paths(posterior).items()], "black")
+        self._add_holes("planned", planned_paths(holes), "#e6007e")
         self.show_field(field)
         self._add_shells()
         self.labels = add_box(self.plotter, mesh)

@@ -1,6 +1,6 @@
 """Sections and plans of the model."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -23,6 +23,8 @@ from geoinv.plot.style import (
     sequential,
 )
 from geoinv.uncertainty import probability, resolved
+from geoinv.uncertainty.findings import default_ore
+from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import (
     default_thresholds,
@@ -34,6 +36,7 @@ from geoinv.uncertainty.thresholds import (
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
 CLEAR = 0.2
+FADING: dict[str, Any] = {"cmap": _WHITE, "vmin": 0, "vmax": CLEAR}
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
 
 
@@ -50,6 +53,16 @@ def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, in
     return int(np.searchsorted(weights, weights[-1] / 2)), int(row), int(column)
 
 
+def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
+    """Return the ``(3, 2)`` ends of the mesh along x, y and z, with or without its padding."""
+    mesh = (
+        posterior.mesh
+        if padding
+        else posterior.mesh.window(core_box(posterior.mesh, posterior.data))
+    )
+    return np.array([edges[[0, -1]] for edges in mesh.edges])
+
+
 def draw_slice(
     axes: Any,
     posterior: PosteriorLike,
@@ -58,6 +71,7 @@ def draw_slice(
     index: int,
     colours: dict,
     seen: Any = None,
+    padding: bool = False,
 ) -> Any:
     """Draw one layer of ``(z, y, x)`` values across an axis, faded where `seen` is low."""
     mesh: Mesh = posterior.mesh
@@ -65,12 +79,14 @@ def draw_slice(
     edges = mesh.edges[first], mesh.edges[second]
     image = axes.pcolormesh(*edges, values.take(index, 2 - across), **colours)
     if seen is not None:
-        axes.pcolormesh(*edges, seen.take(index, 2 - across), cmap=_WHITE, vmin=0, vmax=CLEAR)
+        axes.pcolormesh(*edges, seen.take(index, 2 - across), **FADING)
     low, high = mesh.edges[across][index : index + 2]
     for item in (item for item in posterior.data if isinstance(item, Samples)):
         near = item.points[(item.points[:, across] >= low) & (item.points[:, across] <= high)]
         axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
     axes.set_facecolor("0.85")
+    ends = extent_of(posterior, padding)
+    axes.set(xlim=ends[first], ylim=ends[second])
     map_axes(
         axes,
         "xyz"[first],
@@ -80,60 +96,50 @@ def draw_slice(
     return image
 
 
-def _slice(
-    posterior: PosteriorLike, name: str | None, show: Any, axis: str, at: float | None, fade: bool
-) -> Figure:
-    name, mesh = property_of(posterior, name), posterior.mesh
+class Shown(NamedTuple):
+    """``(nz, ny, nx)`` values with colours and a label. They fade where `seen` is low."""
+
+    values: Array
+    colours: dict[str, Any]
+    label: str
+    seen: Array | None
+
+
+def shown_field(
+    posterior: PosteriorLike, name: str, show: Any, fade: bool, chance: Array | None = None
+) -> Shown:
+    """Return what `show` names or holds. `chance` is what "probability" stands for."""
     if not isinstance(show, str):
-        show = field_on(show, "zyx", name)
-        values, label = show, labelled(str(show.name or ""), show.attrs.get("units", ""))
+        field = field_on(show, "zyx", name)
+        label = labelled(str(field.name or ""), field.attrs.get("units", ""))
+        if field.name == "probability":
+            return Shown(field.values, PROBABILITY, label, None)
+        is_contrast = field.name in posterior.mean
     else:
-        check_choice("quantity to show", show, ("mean", "std"))
-        values = getattr(posterior, show)[name]
-        label = labelled(f"{name}, {show}", values.attrs["units"])
-    grid, edges = values.transpose("z", "y", "x").values, mesh.edges["xyz".index(axis)]
-    index = strongest_anomaly(posterior, name)["zyx".index(axis)]
-    if at is not None:
-        if not edges[0] <= as_number(axis, at) <= edges[-1]:
-            raise InputError(
-                f"{axis} = {at:.10g} is outside the mesh, {edges[0]:.10g} to {edges[-1]:.10g}."
-            )
-        index = int(np.searchsorted(edges[1:-1], at))
-    contrast = values.name in posterior.mean and not (isinstance(show, str) and show == "std")
-    colours = (diverging if contrast else sequential)(inner_values(grid))
-    colours = PROBABILITY if values.name == "probability" else colours
-    figure = new_figure(8, 6.5 if axis == "z" else 4)
-    seen = resolved(posterior)[name].values if fade and contrast else None
-    image = draw_slice(axes := figure.subplots(), posterior, grid, axis, index, colours, seen)
-    colour_bar(axes, image, label)
-    return figure
+        check_choice("quantity to show", show, ("mean", "std", "probability", "p10", "p50", "p90"))
+        if show == "probability":
+            chance = default_ore(posterior, name).chance() if chance is None else chance
+            return Shown(chance, PROBABILITY, "Probability", None)
+        if show in ("mean", "std"):
+            field = getattr(posterior, show)[name]
+        else:
+            field = posterior.quantile(int(show[1:]) / 100)[name][0]
+        label = labelled(f"{name}, {show}", field.attrs["units"])
+        is_contrast = show != "std"
+    if not is_contrast:
+        return Shown(field.values, sequential(inner_values(field.values)), label, None)
+    seen = posterior.resolved[name].values if fade else None
+    return Shown(field.values, diverging(inner_values(field.values)), label, seen)
 
 
-def section(
-    posterior: PosteriorLike,
-    property: str | None = None,
-    *,
-    x: float | None = None,
-    y: float | None = None,
-    show: Any = "mean",
-    fade: bool = True,
-) -> Figure:
-    """Draw a vertical section.
-
-    Parameters
-    ----------
-    posterior : Posterior
-    property : str, optional
-    x, y : float, optional
-        Its easting or its northing, in metres. By default it runs east through the strongest body.
-    show : "mean", "std" or xarray.DataArray
-        Such as a realization or a probability, on ``(z, y, x)``.
-    fade : bool
-        Whether to fade contrasts where the data resolve under a fifth of the prior variance.
-    """
-    if x is not None and y is not None:
-        raise InputError("A section lies at one x or at one y. Give one of them.")
-    return _slice(posterior, property, show, "y" if x is None else "x", y if x is None else x, fade)
+def index_at(mesh: Mesh, axis: str, place: float) -> int:
+    """Return the index of the cells at a coordinate, and refuse one outside the mesh."""
+    edges = mesh.edges["xyz".index(axis)]
+    if not edges[0] <= as_number(axis, place) <= edges[-1]:
+        raise InputError(
+            f"{axis} = {place:.10g} is outside the mesh, {edges[0]:.10g} to {edges[-1]:.10g}."
+        )
+    return int(np.searchsorted(edges[1:-1], place))
 
 
 def plan(
@@ -143,9 +149,19 @@ def plan(
     z: float | None = None,
     show: Any = "mean",
     fade: bool = True,
+    padding: bool = False,
 ) -> Figure:
     """Draw a level at elevation `z` in metres. The other arguments are as for `section`."""
-    return _slice(posterior, property, show, "z", z, fade)
+    name = property_of(posterior, property)
+    shown = shown_field(posterior, name, show, fade)
+    index = strongest_anomaly(posterior, name)[0] if z is None else index_at(posterior.mesh, "z", z)
+    figure = new_figure(8, 6.5)
+    axes = figure.subplots()
+    image = draw_slice(
+        axes, posterior, shown.values, "z", index, shown.colours, shown.seen, padding
+    )
+    colour_bar(axes, image, shown.label)
+    return figure
 
 
 def realizations(

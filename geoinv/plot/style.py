@@ -6,12 +6,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from geoinv.errors import InputError
 
 AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
 PROBABILITY: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1}
+# A white rim, which keeps a line or a text readable on any colour.
+HALO = [withStroke(linewidth=2.5, foreground="w")]
+_HOST_COLOUR = "#f0ead6"
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_ROCK_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#f0e442")
+
+
+def rock_colour(label: int) -> str:
+    """Return the colour of a rock, by its place among a result's rocks."""
+    return _ROCK_COLOURS[(label - 1) % len(_ROCK_COLOURS)] if label else _HOST_COLOUR
 
 
 def escape_dollars(text: str) -> str:

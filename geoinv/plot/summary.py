@@ -9,11 +9,14 @@ from geoinv.plot.slices import draw_model
 from geoinv.plot.style import new_figure
 from geoinv.uncertainty.posterior import PosteriorLike
 
+MODEL_HEIGHT = 8.0
+DATA_HEIGHT = 3.2
+
 
 def panels(posterior: PosteriorLike) -> list[tuple[Any, str, float]]:
     """Return the function, the property or set, and the height in inches of each part."""
-    models = [(draw_model, name, 8.0) for name in posterior.prior.properties]
-    return [*models, *((draw_data, item.name, 3.2) for item in posterior.data)]
+    models = [(draw_model, name, MODEL_HEIGHT) for name in posterior.prior.properties]
+    return [*models, *((draw_data, item.name, DATA_HEIGHT) for item in posterior.data)]
 
 
 def overview(posterior: PosteriorLike) -> Figure:

@@ -1,18 +1,16 @@
 """Whether stated geology explains the readings, and where it does not."""
 
-from typing import Any
-
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.errors import listing
-from geoinv.fitting.starting import detrended
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.sampling.log_points import LogPoints
+from geoinv.uncertainty.account import Account, Unexplained
 
 # The geology is doubted if the host must make more than this share of a survey's spread.
 _MOST_UNEXPLAINED = 0.3
@@ -28,7 +26,7 @@ def unexplained_readings(problem: Problem, readings: Array) -> Array:
     return left - problem.design @ np.linalg.lstsq(problem.design, left, rcond=None)[0]
 
 
-def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str, dict[str, Any]]:
+def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str, Unexplained]:
     """Return by survey the ``share`` of its spread that the host makes, and where that is most.
 
     ``holes`` are those whose logs lie under such a place.
@@ -40,7 +38,7 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
             continue
         own = left[term.rows]
         noise = float(np.median(survey.error))
-        spread = max(detrended(survey).std(), noise, 1e-300)
+        spread = max(survey.detrended().std(), noise, 1e-300)
         tree = KDTree(survey.stations[:, :2])
         nearest = list(range(1, min(_NEIGHBOURS, len(survey)) + 1))
         smoothed = own[tree.query(survey.stations[:, :2], nearest)[1]].mean(axis=1)
@@ -55,23 +53,23 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
                 set(logs.holes[over > max(_OUTLYING * usual, _MATTERS * spread)].tolist())
             )
         most = float(smoothed[worst])
-        found[survey.name] = {"share": float(share), "x": x, "y": y, "most": most, "holes": holes}
+        found[survey.name] = Unexplained(share=share, x=x, y=y, most=most, holes=holes)
     return found
 
 
-def doubts(problem: Problem, info: dict[str, Any]) -> list[str]:
+def doubts(problem: Problem, account: Account) -> list[str]:
     """Return a warning for each way in which a result's geology or logs seem wrong."""
     metres = metres_writer(problem.mesh)
     units = {item.name: item.units for item in problem.sets}
     sentences = []
-    conflicts = set(info.get("logs", {}).get("conflicts", []))
-    for name, left in info.get("unexplained", {}).items():
-        conflicts |= set(left["holes"])
-        if left["share"] > _MOST_UNEXPLAINED:
+    conflicts = set(account.logs.conflicts if account.logs else [])
+    for name, left in (account.unexplained or {}).items():
+        conflicts |= set(left.holes)
+        if left.share > _MOST_UNEXPLAINED:
             sentences.append(
                 f"{name}: the stated geology cannot explain the readings, and the host has to make "
-                f"{min(left['share'], 1):.0%} of their spread. Most is left near easting "
-                f"{metres(left['x'])} m, northing {metres(left['y'])} m: {left['most']:+.2g} "
+                f"{min(left.share, 1):.0%} of their spread. Most is left near easting "
+                f"{metres(left.x)} m, northing {metres(left.y)} m: {left.most:+.2g} "
                 f"{units[name]}. Check the contrasts and their signs, or add a unit."
             )
     if conflicts:

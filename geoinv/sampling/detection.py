@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from geoinv.fitting.starting import detrended
 from geoinv.geology import Bodies
 from geoinv.geology.stack import Ground, Stack
 from geoinv.mesh import Mesh
@@ -35,6 +34,9 @@ _SMOOTHING, _SHARE = 2.0, 0.3
 # Induced bodies may seem turned by the first of these degrees, plus the second times the share of
 # the map that they cover: turned bodies can mimic ground that is no set of bodies at all.
 _LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
+# Of a verdict's strength. Between these two, its random seed can change the answer.
+_HINT = 0.6
+_CLEAR = 1.6
 
 
 class Verdict(NamedTuple):
@@ -45,6 +47,16 @@ class Verdict(NamedTuple):
 
     turn: float
     strength: float
+
+    @property
+    def hinted(self) -> bool:
+        """Whether there is any sign of remanence."""
+        return self.strength >= _HINT
+
+    @property
+    def remanent(self) -> bool:
+        """Whether the evidence is clear."""
+        return self.strength >= _CLEAR
 
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
@@ -94,7 +106,7 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
     mesh, survey = _part(mesh, survey)
     if (
         len(survey) - survey.trend_columns().shape[1] < _FEWEST_READINGS
-        or not detrended(survey).any()
+        or not survey.detrended().any()
     ):
         return None
     survey = survey._with(magnetization=UNKNOWN)

@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import summary_names
+from geoinv.uncertainty.account import SamplerAccount
 from geoinv.uncertainty.monte_carlo import MATTERS
 
 # From P10 to P90 of a standard normal variable.
@@ -81,18 +82,18 @@ def diagnosed(table: pd.DataFrame, properties: Sequence[str]) -> dict[str, Any]:
     return with_verdict(figures)
 
 
-def too_little_effort(account: dict[str, Any]) -> str:
+def too_little_effort(account: SamplerAccount) -> str:
     """Return the warning for a run whose error or drift matters."""
-    errors = account["monte_carlo_error"]
-    drifts = account["drift"]
-    chains = f"{account['chains']} chains of {account['steps']:,} steps"
-    if "tiles" in account:
+    errors = account.monte_carlo_error
+    drifts = account.drift
+    chains = f"{account.chains} chains of {account.steps:,} steps"
+    if account.tiles:
         chains += " in each tile"
     if max(drifts.values()) > max(errors.values()):
-        quantity = max(drifts, key=drifts.get)
+        quantity = max(drifts, key=drifts.__getitem__)
         found = f"still drifts by {drifts[quantity]:.0%} of its range from P10 to P90"
     else:
-        quantity = max(errors, key=errors.get)
+        quantity = max(errors, key=errors.__getitem__)
         found = f"has a Monte Carlo error of {errors[quantity]:.0%} of its range from P10 to P90"
     return (
         f"After {chains}, the bodies' {quantity.replace('_', ' ')} {found}. Another seed would "

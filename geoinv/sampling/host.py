@@ -13,7 +13,7 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.fitting.learning import Fit, sample_means
 from geoinv.fitting.parameters import NOISE, Parameters
-from geoinv.fitting.starting import VERTICAL_RATIO, blank_prior, check_learnable, detrended
+from geoinv.fitting.starting import VERTICAL_RATIO, blank_prior, check_learnable
 from geoinv.geology.prior import ScalePrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
@@ -217,7 +217,7 @@ class LearnedHost(Host):
         for key, value in parameters.values.items():
             if key.name in NOISE and isinstance(self.sets[key.owner], Survey):
                 survey = self.sets[key.owner]
-                hoped = _HOPED_ERROR * detrended(survey).std()
+                hoped = _HOPED_ERROR * survey.detrended().std()
                 if key.name == "factor":
                     hoped = max(hoped / root_mean_square(survey.error), 1.0)
                 values[key] = min(value, hoped)

@@ -24,7 +24,6 @@ from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
     SearchSpace,
-    detrended,
     scaled_to_data,
     search_space_of,
     starting_parameters,
@@ -97,7 +96,7 @@ def _nearly_exact(item: Observations) -> Observations:
     """Give exact readings a slight error, so that none determines another in a fit."""
     if item.error is None or item.error.all():
         return item
-    slight = _EXACT_SHARE * (detrended(item).std() or np.abs(item.values).max())
+    slight = _EXACT_SHARE * (item.detrended().std() or np.abs(item.values).max())
     return item._with(error=np.where(item.error > 0, item.error, slight))
 
 

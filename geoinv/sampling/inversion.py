@@ -29,6 +29,7 @@ from geoinv.sampling.logs import with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.sampling.too_deep import is_too_deep
+from geoinv.uncertainty.account import Account, SamplerAccount
 from geoinv.version import __version__
 
 # The one value of the column ``style``.
@@ -41,12 +42,12 @@ _PILOT_STREAM = 1
 
 
 class Sampled(NamedTuple):
-    """The states, the problem and the fit of their host, and what goes into a posterior's info."""
+    """The states, the problem and the fit of their host, and the account of the chains."""
 
     states: States
     problem: Problem
     fit: Fit | None
-    info: dict[str, Any]
+    account: Account
 
 
 def run_key(host: Host, *settings: Any) -> str:
@@ -73,13 +74,13 @@ def _after_pilot(
         return term.rewhitened(host.problem, priors, host.whitening, host.error, host.alone)
 
 
-def _signal(host: Host, term: Readings, priors: Priors, logged: bool) -> dict[str, bool]:
+def _signal(host: Host, term: Readings, priors: Priors, logged: bool) -> Account:
     """Tell whether anything in the mesh stands out. What a geologist has seen always does."""
     seen = logged or any(isinstance(unit, SolidPrior) for unit in priors.stack.units)
     # A cover's broad anomalies are known to come from the surface.
     doubted = host.alone.stands_out and not seen and not priors.stack.cover_names()
     too_deep = doubted and is_too_deep(host, term.regional, priors)
-    return {"stands_out": seen or (host.alone.stands_out and not too_deep), "too_deep": too_deep}
+    return Account(stands_out=seen or (host.alone.stands_out and not too_deep), too_deep=too_deep)
 
 
 def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
@@ -136,22 +137,20 @@ def sample(
 
     variances = layer_variances(Stack(priors.stack, mesh))
     states = States(records["models"], table, priors, seed, variances, records.get("directions"))
-    account = {"chains": schedule.chains, "steps": schedule.steps}
-    info: dict[str, Any] = {
-        "sampler": account | diagnosed(table, priors.stack.properties),
-        **signal,
-    }
+    figures = diagnosed(table, priors.stack.properties)
+    sampler = SamplerAccount(chains=schedule.chains, steps=schedule.steps, **figures)
+    account = signal.replace(sampler=sampler)
     if term.regional.parts:
         states.regional = term.regional.sources(records["regional"])
-        info["regional"] = term.regional.account(records["regional"])
+        account = account.replace(regional=term.regional.account(records["regional"]))
     states.rocks = records["rocks"]
     states.bases = records["bases"]
     states.logs = logs
     for log_term in log_terms:
         log_term.flag_cells(states.rocks, records["logged"])
-        info["logs"] = log_term.account(records["logged"])
+        account = account.replace(logs=log_term.account(records["logged"]))
     if priors.stack.listed or points:
         states.unexplained = unexplained_readings(problem, records["readings"])
-        info["covers"] = priors.stack.cover_names()
-        info["unexplained"] = adequacy(problem, states.unexplained, points)
-    return Sampled(states, problem, fit, info)
+        unexplained = adequacy(problem, states.unexplained, points)
+        account = account.replace(covers=priors.stack.cover_names(), unexplained=unexplained)
+    return Sampled(states, problem, fit, account)

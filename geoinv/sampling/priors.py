@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geoinv.fitting.starting import detrended
 from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.description import Bodies, Interval
@@ -81,7 +80,7 @@ def default_priors(
     for survey in surveys:
         if survey.trend in ("constant", "lines"):
             # Such a slope would make about a third of the survey's spread.
-            slopes[survey.name] = float(detrended(survey).std() / extent.width)
+            slopes[survey.name] = float(survey.detrended().std() / extent.width)
     outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
     return Priors(
         extent,

@@ -12,7 +12,6 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.realizations import Batch
 from geoinv.errors import InputError
-from geoinv.fitting.starting import detrended
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.thin_products import ThinProducts
@@ -78,7 +77,7 @@ class Projection:
         sizes = dict(zip(self._names, np.sqrt(variances.max(axis=1)).clip(1e-30), strict=True))
         self._error = problem.error.copy()
         for term in problem.terms:
-            spread = detrended(term.data).std() if term.functional.dense else 0
+            spread = term.data.detrended().std() if term.functional.dense else 0
             own = self._error[term.rows]
             own[own == 0] = _EXACT_SHARE * (spread or sizes[term.data.property])
             # A sample at a point keeps its value, whatever becomes of the cell around it.

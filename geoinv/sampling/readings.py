@@ -7,7 +7,6 @@ import numpy as np
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.nearby import NeighbourCovariances
-from geoinv.fitting.starting import detrended
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground
@@ -44,7 +43,7 @@ def _sizes(problem: Problem, contrasts: dict[str, float]) -> Array:
     sizes = np.empty(problem.count)
     for term in problem.terms:
         if term.functional.dense:
-            sizes[term.rows] = detrended(term.data.subset(term.data.sound())).std()
+            sizes[term.rows] = term.data.subset(term.data.sound()).detrended().std()
         else:
             sizes[term.rows] = contrasts[term.data.property]
     return np.maximum(sizes, 1e-10)

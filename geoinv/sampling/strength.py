@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from geoinv.fitting.starting import detrended
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
@@ -59,6 +58,6 @@ def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
     Bodies that were made to fit more closely would shrink, and their contrast would grow.
     """
     columns = _Columns(mesh, survey.stations)
-    values = detrended(survey)
+    values = survey.detrended()
     short_waves = values - columns.averaged(values, length)
     return _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))

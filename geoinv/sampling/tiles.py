@@ -7,7 +7,6 @@ joins leave.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,6 @@ from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
-from geoinv.fitting.starting import detrended
 from geoinv.fitting.subsets import within_box
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Stack
@@ -37,6 +35,7 @@ from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample
 from geoinv.sampling.remanence import Remanence
 from geoinv.sampling.summaries import body_summaries, summary_columns, summary_names
 from geoinv.sampling.tiling import Box, Tiling, without_regional
+from geoinv.uncertainty.account import Account, SamplerAccount
 
 # Readings keep this share of a tile's width from its inner sides.
 _MARGIN = 0.025
@@ -115,7 +114,7 @@ def _own_readings(tile: _Tile) -> list[Observations]:
     for item, left in zip(tile.sets, tile.left, strict=True):
         if not isinstance(item, Survey):
             sets.append(item)
-        elif detrended(item).std() > 1e-9 * abs(item.values).max():
+        elif item.detrended().std() > 1e-9 * abs(item.values).max():
             sets.append(item._with(values=left + _field(tile.mesh, tile.mean[item.property], item)))
     return sets
 
@@ -139,16 +138,16 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
         found = sample(
             host, shared.priors, unbounded, shared.schedule, shared.seed, resources, stream
         )
-    arrays = {name: np.array([*found.info["sampler"][name].values()]) for name in FIGURES}
+    arrays = {name: np.array([*getattr(found.account.sampler, name).values()]) for name in FIGURES}
     arrays["models"] = found.states.models
     arrays["variances"] = found.states.variances
-    arrays["stands_out"] = np.array(found.info["stands_out"])
+    arrays["stands_out"] = np.array(found.account.stands_out)
     if found.states.directions is not None:
         arrays["directions"] = found.states.directions
     return arrays
 
 
-def _info(sampled: list[dict[str, Array]], shared: _Shared) -> dict[str, Any]:
+def _account(sampled: list[dict[str, Array]], shared: _Shared) -> Account:
     """Return the figures of the median tile, since the worst of many would be so by chance."""
     names = summary_names(shared.priors.stack.properties)
     figures = {}
@@ -156,9 +155,10 @@ def _info(sampled: list[dict[str, Array]], shared: _Shared) -> dict[str, Any]:
         medians = np.median([tile[figure] for tile in sampled], axis=0)
         figures[figure] = dict(zip(names, medians.tolist(), strict=True))
     schedule = shared.schedule
-    account = {"chains": schedule.chains, "tiles": len(sampled), "steps": schedule.steps}
-    stands_out = any(tile["stands_out"] for tile in sampled)
-    return {"sampler": account | with_verdict(figures), "stands_out": stands_out}
+    sampler = SamplerAccount(
+        chains=schedule.chains, tiles=len(sampled), steps=schedule.steps, **with_verdict(figures)
+    )
+    return Account(sampler=sampler, stands_out=any(tile["stands_out"] for tile in sampled))
 
 
 def _sample_each(
@@ -235,4 +235,4 @@ def sample_tiles(
             states.priors = replace(
                 priors, host_scale=host.host_scale, error_scale=host.error_scale
             )
-        return Sampled(states, *host.finished(1.0, 1.0, readings), _info(sampled, shared))
+        return Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))

@@ -4,11 +4,11 @@ from geoinv.uncertainty.cells import probability, quantiles
 from geoinv.uncertainty.contacts import gradient_norm, gradients
 from geoinv.uncertainty.covers import cover_maps
 from geoinv.uncertainty.inventory import tonnage
-from geoinv.uncertainty.planning.holes import next_holes
+from geoinv.uncertainty.planning.programme import next_holes
 from geoinv.uncertainty.planning.stations import next_stations
-from geoinv.uncertainty.ranking import targets
 from geoinv.uncertainty.resolution import depth_of_investigation, resolved
 from geoinv.uncertainty.streaming import apply, moments
+from geoinv.uncertainty.targeting import targets
 
 __all__ = [
     "apply",

@@ -10,7 +10,7 @@ def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
 
     They are on ``(y, x)``, in metres. The base is an elevation, so its P10 is the deep one.
     """
-    count = posterior.info.get("ensemble", 1)
+    count = posterior.account.ensemble or 1
     draws = {
         "thickness": posterior.thickness(cover, count=count),
         "base": posterior.base(cover, count=count),

@@ -8,6 +8,7 @@ import xarray as xr
 
 from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_number
+from geoinv.observations import property_units
 from geoinv.uncertainty.cells import probability
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import threshold_keyword
@@ -39,6 +40,18 @@ class Criterion:
         return cls(
             posterior, cutoff, property_of(posterior, name), cutoff < 0 if below is None else below
         )
+
+    @property
+    def rock(self) -> str | None:
+        """The rock, if the ore is one."""
+        return self.cutoff if isinstance(self.cutoff, str) else None
+
+    def in_words(self) -> str:
+        """Write which ground is ore."""
+        if self.rock:
+            return f"the rock {self.rock}"
+        side = "below" if self.below else "above"
+        return f"{self.name} {side} {self.cutoff:g} {property_units(self.name)}".strip()
 
     def chance(self, count: int | None = None, seed: int = 0) -> Array:
         """Return the ``(nz, ny, nx)`` chance of ore, NaN in air."""

@@ -44,16 +44,47 @@ def joined_outlines(ranks: Array, count: int, ores: list[Ore]) -> Array:
     return connected_components(together > len(ores) / 2, directed=False)[1]
 
 
-class Outlines:
-    """Some targets, as ``(nz, ny, nx)`` `ranks` from 0, with `count` in all other cells.
+class Measures(NamedTuple):
+    """Each target in each realization, on ``(realizations, targets)``; NaN where it has no ore.
 
+    `top_column` is the flat column in which it is shallowest, or -1. `moment` has the three axes
+    between those two.
+    """
+
+    volume: Array
+    depth_to_top: Array
+    contrast: Array
+    top_at_centre: Array
+    top_column: Array
+    moment: Array
+
+    @classmethod
+    def empty(cls, realizations: int, targets: int) -> "Measures":
+        """Return those of targets without any ore."""
+        shape = (realizations, targets)
+        return cls(
+            volume=np.zeros(shape),
+            depth_to_top=np.full(shape, np.nan),
+            contrast=np.full(shape, np.nan),
+            top_at_centre=np.full(shape, np.nan),
+            top_column=np.full(shape, -1),
+            moment=np.zeros((realizations, 3, targets)),
+        )
+
+
+class Outlines:
+    """Some targets, as ``(nz, ny, nx)`` `ranks` from 0, with their count in all other cells.
+
+    `centres` are the flat columns of their centroids.
     With `whole`, a target takes in all of each body that touches its outline, as far as that is
     nearer to it than to another. Without, it ends at its outline: in Gaussian ground, the cells
     beyond a cut-off join up across the whole mesh.
     """
 
-    def __init__(self, mesh: Mesh, ranks: Array, count: int, whole: bool) -> None:
+    def __init__(self, mesh: Mesh, ranks: Array, centres: Array, whole: bool) -> None:
+        count = len(centres)
         self._count = count
+        self._centres = centres
         self._whole = whole
         self._inside = (ranks < count).ravel()
         self._volumes = mesh.volumes.ravel()
@@ -64,29 +95,33 @@ class Outlines:
             ranks = ranks[tuple(nearest)]
         self._owners = ranks.ravel()
 
-    def measure(self, ore: Ore, directions: Array | None = None) -> Array:
-        """Return each target's volume, depth to top and mean in one realization, as rows.
-
-        Where it has no ore, the last two are NaN. With ``(3, ny, nx)`` directions, three more rows
-        hold its moment.
-        """
+    def measure(self, ore: Ore, directions: Array | None, into: Measures, row: int) -> None:
+        """Fill one row of the measures. The moment needs ``(3, ny, nx)`` directions."""
         counted = self._inside[ore.cells]
         if self._whole:
             pairs = ore.bodies.astype(np.int64) * self._count + self._owners[ore.cells]
             counted = np.isin(pairs, pairs[counted])
         cells = ore.cells[counted]
         owners = self._owners[cells]
-        volume = np.bincount(owners, self._volumes[cells], self._count)
-        top = np.full(self._count, np.nan)
-        np.fmin.at(top, owners, self.tops.ravel()[cells])
+        columns = cells % self.tops[0].size
+        tops = self.tops.ravel()[cells]
         contents = self._volumes[cells] * ore.values[counted]
-        content = np.bincount(owners, contents, self._count)
-        rows = [volume, top, content / np.where(volume > 0, volume, np.nan)]
-        for part in () if directions is None else directions:
-            rows.append(
-                np.bincount(owners, contents * part.ravel()[cells % part.size], self._count)
+        volume = np.bincount(owners, self._volumes[cells], self._count)
+        into.volume[row] = volume
+        into.contrast[row] = np.bincount(owners, contents, self._count) / np.where(
+            volume > 0, volume, np.nan
+        )
+        # Among equally shallow cells, the strongest stands for the top.
+        order = np.lexsort((-np.abs(ore.values[counted]), tops))
+        present, first = np.unique(owners[order], return_index=True)
+        into.depth_to_top[row, present] = tops[order[first]]
+        into.top_column[row, present] = columns[order[first]]
+        central = columns == self._centres[owners]
+        np.fmin.at(into.top_at_centre[row], owners[central], tops[central])
+        for axis, part in enumerate(() if directions is None else directions):
+            into.moment[row, axis] = np.bincount(
+                owners, contents * part.ravel()[columns], self._count
             )
-        return np.array(rows)
 
 
 def cones(moments: Array) -> dict[str, Array]:

@@ -8,9 +8,11 @@ import xarray as xr
 
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
+from geoinv.geology import GroundPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, Observations, Survey
+from geoinv.uncertainty.account import Account, Brief
 
 
 class PosteriorLike(Protocol):
@@ -20,7 +22,8 @@ class PosteriorLike(Protocol):
     data: list[Observations]
     prior: Prior
     mean: xr.Dataset
-    info: dict[str, Any]
+    account: Account
+    brief: Brief
 
     @property
     def std(self) -> xr.Dataset:
@@ -40,6 +43,13 @@ class PosteriorLike(Protocol):
 
     def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
         """Return the direction of the bodies' magnetization in realizations, if it is sampled."""
+
+    @property
+    def ground(self) -> GroundPrior | None:
+        """The prior under which the ground was sampled."""
+
+    def background(self, survey: Survey) -> pd.DataFrame:
+        """Return the trend and the regional field at some stations."""
 
     @property
     def logs(self) -> list[Logs]:
@@ -86,11 +96,6 @@ def check_posterior(posterior: object) -> None:
     """Refuse anything but the result of an inversion."""
     if not hasattr(posterior, "stream"):
         raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
-
-
-def stands_out(posterior: PosteriorLike) -> bool:
-    """Tell whether the readings show anything but noise. Only a run with bodies tests that."""
-    return bool(posterior.info.get("stands_out", True))
 
 
 def property_of(posterior: PosteriorLike, name: str | None) -> str:

@@ -1,19 +1,36 @@
-"""The targets beyond a cut-off, ranked."""
+"""Outlining the targets of one kind of ore, and measuring them in the realizations."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, as_count, as_number
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.monte_carlo import range_error
-from geoinv.uncertainty.outlines import Ore, Outlines, cones, joined_outlines
-from geoinv.uncertainty.posterior import PosteriorLike, stands_out
-from geoinv.uncertainty.resolution import resolved
+from geoinv.uncertainty.outlines import Measures, Ore, Outlines, cones, joined_outlines
 
 _MOST_TARGETS = 200
 RANGED = ("volume", "depth_to_top", "contrast")
+LIKELY = 0.5
+# A body that surely exists may be at any of several depths, and so in no one cell likely.
+BODY_LEVEL = 0.25
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The table of `targets`, and the ``(nz, ny, nx)`` rank of each cell's target, or zero."""
+
+    table: pd.DataFrame
+    ranks: Array
+
+    def only(self, kept: Array) -> "Ranking":
+        """Return the targets of a mask, ranked from 1 again."""
+        index = pd.RangeIndex(1, kept.sum() + 1, name="rank")
+        new_ranks = np.append(0, np.cumsum(kept) * kept)
+        return Ranking(self.table[kept].set_axis(index), new_ranks[self.ranks])
 
 
 def _ranks_by_size(sizes: Array) -> Array:
@@ -21,88 +38,67 @@ def _ranks_by_size(sizes: Array) -> Array:
 
 
 def _ranked_outlines(
-    chance: Array, volumes: Array, level: float, least: float | None
+    chance: Array, volumes: Array, level: float, least: float
 ) -> tuple[Array, int]:
     """Return ``(nz, ny, nx)`` ranks from 0, with the count of outlines in all other cells."""
     likely = chance > level
-    if least is not None:
-        wider, _ = ndimage.label(chance > least)
-        likely |= (wider > 0) & ~np.isin(wider, wider[likely])
+    wider, _ = ndimage.label(chance > least)
+    likely |= (wider > 0) & ~np.isin(wider, wider[likely])
     labels, count = ndimage.label(likely)
     count = min(count, _MOST_TARGETS)
     expected = np.bincount(labels.ravel(), (chance * volumes).ravel())[1:]
     return np.minimum(np.append(count, _ranks_by_size(expected))[labels], count), count
 
 
-def _ranges(values: Array, chains: Array, quantity: str) -> dict[str, Array]:
-    """Return the percentiles of ``(realizations, targets)`` values, and their error."""
-    columns = {}
-    for percent in (10, 50, 90):
-        columns[f"{quantity}_p{percent}"] = pd.DataFrame(values).quantile(percent / 100).to_numpy()
-    columns[f"{quantity}_error"] = np.array([range_error(own, chains) for own in values.T], float)
-    return columns
+def _percentiles(values: Array, quantity: str) -> dict[str, Array]:
+    """Return P10, P50 and P90 of ``(realizations, targets)`` values, without the NaN."""
+    frame = pd.DataFrame(values)
+    return {f"{quantity}_p{p}": frame.quantile(p / 100).to_numpy() for p in (10, 50, 90)}
 
 
-def targets(
-    posterior: PosteriorLike,
-    cutoff: float | str,
-    property: str | None = None,
-    *,
-    below: bool | None = None,
-    level: float = 0.5,
-    least: float | None = None,
-    fainter_than: float | None = None,
-    count: int = 100,
-    seed: int = 0,
-) -> pd.DataFrame:
-    """Rank the connected bodies of cells that are beyond a cut-off with a probability over `level`.
+def _usual_places(mesh: Mesh, columns: Array) -> Array:
+    """Return for each target the ``(x, y)`` of its most central column over the realizations.
 
-    A rock's name may stand for the cut-off. Cells connect through their faces. With `least`,
-    outlines at that lower probability are added where they hold no cell over `level`: a body can be
-    sure, and yet too uncertain in depth to make any one cell likely. With bodies, outlines that are
-    one body in most realizations are one target, and there is no target if nothing stands out from
-    the noise. With `fainter_than`, which is a stronger cut-off, the outlines around the targets of
-    that one are left out. The other arguments are as for `tonnage`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        By rank, the largest first, at most 200. Of the outline: its centroid ``x``, ``y``, ``z``
-        and its ``depth_to_top`` under the true ground, in metres; its ``outline_volume`` in
-        m³; the ``mean`` of the property; the ``probability`` that this mean is beyond the cut-off,
-        and the ``presence``, that any of its cells is; whether it is ``at_edge`` of the mesh; and
-        how well it is ``resolved``. Of the ground beyond the cut-off, over the realizations: the
-        expected ``volume``, and ``volume_``, ``depth_to_top_`` and ``contrast_`` each with ``p10``,
-        ``p50`` and ``p90``, and with ``error``, the Monte Carlo error of those three.
-        With bodies, that ground is all of each body that touches the outline.
-        In Gaussian ground it ends at the outline. With an unknown magnetization, targets of
-        susceptibility have its ``inclination`` and ``declination``, and the half-angle of the
-        ``cone`` around them that holds 90% of the realizations, all in degrees.
-
-    Examples
-    --------
-    >>> import geoinv as gi
-    >>> gravity = gi.datasets.buried_bodies()[2]
-    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
-    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
-    >>> best = gi.uncertainty.targets(posterior, 100).iloc[0]
-    >>> print(f"{round(best.x, -2):.0f} east, {round(best.y, -2):.0f} north")
-    700 east, 1100 north
+    `columns` are flat indices on ``(realizations, targets)``, and -1 where there is no ore.
     """
-    criterion = Criterion.of(posterior, cutoff, property, below)
-    name = criterion.name
-    count = as_count("count", count)
-    mesh = posterior.mesh
-    for label, value in (("level", level), ("least", level if least is None else least)):
-        if not 0 < as_number(label, value) < 1:
-            raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
+    places = np.full((columns.shape[1], 2), np.nan)
+    for target, found in enumerate(columns.T):
+        rows, across = np.unravel_index(found[found >= 0], mesh.shape[1:])
+        points = np.column_stack([mesh.centres[0][across], mesh.centres[1][rows]])
+        if len(points):
+            distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+            places[target] = points[distances.argmin()]
+    return places
+
+
+def _chance_of(criterion: Criterion, level: float, fainter_than: float | None) -> Array:
+    posterior = criterion.posterior
     chance = np.nan_to_num(criterion.chance())
-    if not stands_out(posterior):
+    if not posterior.account.stands_out:
         chance[:] = 0
     if fainter_than is not None:
-        stronger = Criterion.of(posterior, fainter_than, name, criterion.below).chance()
+        stronger = Criterion.of(posterior, fainter_than, criterion.name, criterion.below).chance()
         halos, _ = ndimage.label(chance > level)
-        chance[np.isin(halos, [0, *halos[stronger > 0.5]])] = 0
+        chance[np.isin(halos, [0, *halos[stronger > LIKELY]])] = 0
+    return chance
+
+
+def rank_targets(
+    criterion: Criterion,
+    count: int,
+    seed: int,
+    level: float = LIKELY,
+    least: float | None = None,
+    fainter_than: float | None = None,
+) -> Ranking:
+    """Do as `targets`, with checked arguments."""
+    posterior = criterion.posterior
+    name = criterion.name
+    mesh = posterior.mesh
+    whole = posterior.account.has_bodies
+    if least is None:
+        least = BODY_LEVEL if whole and level == LIKELY else level
+    chance = _chance_of(criterion, level, fainter_than)
     ranks, found = _ranked_outlines(chance, mesh.volumes, level, least)
     outlined = np.nonzero(ranks < found)
     volumes = mesh.volumes[outlined]
@@ -113,7 +109,6 @@ def targets(
         ores.append(Ore.of(draw[name].values, margin > 0))
         margins[number] = np.bincount(ranks[outlined], volumes * margin[outlined], found)
 
-    whole = posterior.info.get("ground") == "bodies"
     if whole and found:
         joined = joined_outlines(ranks, found, ores)
         expected = np.bincount(joined[ranks[outlined]], volumes * chance[outlined])
@@ -127,38 +122,45 @@ def targets(
     def average(values: Array) -> Array:
         return np.bincount(owners, volumes * values, found) / outline_volumes
 
-    outlines = Outlines(mesh, ranks, found, whole)
-    directions = posterior.directions(count, seed=seed) if name == "susceptibility" else None
-    measures = np.zeros((count, 3 if directions is None else 6, found))
-    for number, ore in enumerate(ores):
-        own = None if directions is None else directions.values[number]
-        measures[number] = outlines.measure(ore, own)
-    # Chains take turns among the realizations.
-    chains = np.arange(count) % posterior.info.get("sampler", {}).get("chains", count)
-    ranges: dict[str, Array] = {}
-    for index, quantity in enumerate(RANGED):
-        ranges |= _ranges(measures[:, index], chains, quantity)
-
     table = pd.DataFrame(index=pd.RangeIndex(1, found + 1, name="rank"))
     for axis, centres, places in zip("xyz", mesh.centres, outlined[::-1], strict=True):
         table[axis] = average(centres[places])
+    centre_columns = mesh.locate_columns(table[["x", "y"]].to_numpy())
+    outlines = Outlines(mesh, ranks, centre_columns, whole)
+    directions = posterior.directions(count, seed=seed) if name == "susceptibility" else None
+    measures = Measures.empty(count, found)
+    for number, ore in enumerate(ores):
+        outlines.measure(
+            ore, None if directions is None else directions.values[number], measures, number
+        )
+
     tops = np.full(found, np.inf)
     np.minimum.at(tops, owners, outlines.tops[outlined])
     table["depth_to_top"] = tops
     table["outline_volume"] = outline_volumes
     if whole:
-        table["volume"] = measures[:, 0].mean(axis=0)
+        table["volume"] = measures.volume.mean(axis=0)
     else:
         table["volume"] = outline_volumes * average(chance[outlined])
-    for percent in (10, 50, 90):
-        table[f"volume_p{percent}"] = ranges.pop(f"volume_p{percent}")
+    table = table.assign(**_percentiles(measures.volume, "volume"))
     table["mean"] = average(posterior.mean[name].values[outlined])
     table["probability"] = (margins > 0).mean(axis=0)
     rim = np.ones(mesh.shape, bool)
     rim[:, 1:-1, 1:-1] = False
     table["at_edge"] = average(rim[outlined]) > 0
-    table["resolved"] = average(resolved(posterior)[name].values[outlined])
-    table["presence"] = (measures[:, 0] > 0).mean(axis=0)
-    errors = {f"{quantity}_error": ranges.pop(f"{quantity}_error") for quantity in RANGED}
-    angles = {} if directions is None else cones(measures[:, 3:])
-    return table.assign(**ranges, **angles, **errors)
+    table["resolved"] = average(posterior.resolved[name].values[outlined])
+    table["presence"] = (measures.volume > 0).mean(axis=0)
+    table = table.assign(**_percentiles(measures.depth_to_top, "depth_to_top"))
+    table = table.assign(**_percentiles(measures.contrast, "contrast"))
+    if directions is not None:
+        table = table.assign(**cones(measures.moment))
+    # Chains take turns among the realizations.
+    sampler = posterior.account.sampler
+    chains = np.arange(count) % (sampler.chains if sampler else count)
+    for quantity in RANGED:
+        errors = [range_error(values, chains) for values in getattr(measures, quantity).T]
+        table[f"{quantity}_error"] = np.array(errors, float)
+    table["depth"] = mesh.surface.ravel()[centre_columns] - table["z"]
+    table = table.assign(**_percentiles(measures.top_at_centre, "top_at_centre"))
+    table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T
+    return Ranking(table, np.where(ranks < found, ranks + 1, 0))

@@ -39,7 +39,7 @@ def _expected_contrasts(posterior: PosteriorLike, name: str, signs: list[float])
     mean = inner_values(posterior.mean[name].values)
     mean = mean - np.nanmedian(mean)
     signs = sorted(signs, key=lambda sign: -np.nanmax(sign * mean))
-    return [float(sign * posterior.info["contrasts"][name]) for sign in signs]
+    return [float(sign * posterior.account.contrasts[name]) for sign in signs]
 
 
 def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
@@ -51,10 +51,10 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     peaks = [high] if name != "density" and high else [high, low]
     strongest = max(map(abs, peaks)) or 1.0
     kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
-    if name in posterior.info.get("contrasts", {}):
+    if name in posterior.account.contrasts:
         kept = _expected_contrasts(posterior, name, [np.sign(peak) for peak in peaks if peak])
     # A body's contrast is with the prior mean, which a model's own peak already includes.
-    mean = posterior.prior.mean.get(name, 0.0) if posterior.info.get("ground") == "bodies" else 0.0
+    mean = posterior.prior.mean.get(name, 0.0) if posterior.account.has_bodies else 0.0
     base = float(np.nanmedian(mean))
     levels = [(base + peak / 2, peak) for peak in kept]
     # The sign of a threshold tells its side, so one that would tell the wrong side is no use.

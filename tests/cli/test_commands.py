@@ -112,7 +112,7 @@ def test_a_failed_run_leaves_the_earlier_result_whole(command, project, monkeypa
     flags = [project / "gravity.obs", "-o", out, "--cell", 30, "--ranges", 70, "--sill"]
     assert command("invert", *flags, "density=1e4")[0] == 0
     before = {path.name: path.read_bytes() for path in out.glob("[!.]*")}
-    monkeypatch.setattr("geoinv.job.run.write_report", full_disk)
+    monkeypatch.setattr("geoinv.job.run.write_page", full_disk)
     status, _, error = command("invert", *flags, "density=9e4")
     assert status == 1
     assert "No space left" in error

@@ -1,5 +1,9 @@
 import base64
+import json
+import re
 import shutil
+import subprocess
+import time
 from importlib.util import find_spec
 
 import numpy as np
@@ -7,8 +11,8 @@ import pandas as pd
 import pytest
 
 import geoinv as gi
-from geoinv.job.explorer import DisplayGrid
 from geoinv.plot import scene
+from geoinv.report.explorer import DisplayGrid
 
 from cases import grid_stations
 
@@ -47,7 +51,7 @@ def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, mo
     assert command("invert", job, "-o", out)[0] == 0
     page = (out / "report.html").read_text("utf-8")
     assert "<script>alert" not in page
-    for words in ("&lt;script&gt;", "One body has density above 200", "dropped 1 of"):
+    for words in ("&lt;script&gt;", "is the one body with density above 200", "dropped 1 of"):
         assert words in page
     assert page.index("Findings") < page.index("Warnings") < page.index("Targets")
     assert pd.read_csv(out / "predicted.csv")["name"][0].startswith("'=1+1")
@@ -69,9 +73,9 @@ def browser():
         )
 
 
-def opened(browser, file):
+def opened(browser, file, width=1280):
     """Return the page, and a list that gathers its errors, its dialogs and its requests."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
     page.set_default_timeout(120_000)
     page.on("console", lambda said: said.type == "error" and faults.append(said.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
@@ -161,7 +165,8 @@ def test_a_reader_explores_the_report(job, command, browser):
     faces = sum(np.diff(np.pad(draw > 200, 1), axis=axis).sum() for axis in range(3))
     assert page.evaluate(f"{traces}[0].x.length") == 4 * faces
     page.select_option("#view", "1")
-    assert_drawn(page, "map", 0 * chance.values[0])
+    page.select_option("#field", "probability")
+    assert_drawn(page, "plan", 0 * chance.values[0])
     assert "Stations of =1+1<script>alert(1)</script>" in page.text_content("#scene .legend")
     assert page.pdf().startswith(b"%PDF")
     assert faults == []
@@ -172,6 +177,159 @@ def test_a_reader_explores_the_report(job, command, browser):
         page, faults = opened(browser, out / "scene.html")
         page.wait_for_selector("canvas")
         assert faults == []
+
+
+@pytest.fixture(scope="module")
+def two_ores(tmp_path_factory):
+    """Return a run's folder with a dense target, a light one, and a reading that is far off."""
+    folder = tmp_path_factory.mktemp("two_ores")
+    survey = gi.Gravity(grid_stations(14, 700, 1))
+    values = gi.forward(gi.Mesh([100, 300], [100, 300], [-120, -20]), 700, survey)
+    values += gi.forward(gi.Mesh([450, 600], [450, 600], [-120, -20]), -800, survey)
+    values[100] += 0.3
+    gi.io.write_survey(folder / "gravity.obs", survey.with_values(values, 0.02))
+    options = {"cell": 50, "sill": {"density": 5e4}, "ranges": 300, "plan": {"dip": -90}}
+    gi.run(
+        folder / "gravity.obs",
+        folder,
+        threshold={"density": [200, -200]},
+        realizations=50,
+        screen=False,
+        **options,
+    )
+    return folder
+
+
+def plotted(page, plot, expression):
+    return page.evaluate(f"document.getElementById('{plot}').{expression}")
+
+
+@pytest.mark.slow
+def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
+    targets = pd.read_csv(two_ores / "targets.csv")
+    holes = pd.read_csv(two_ores / "proposed_holes.csv")
+    assert (targets["target"].tolist(), set(holes["cutoff"])) == ([1, 2], {200, -200})
+    page, faults = opened(browser, two_ores / "report.html")
+    page.wait_for_selector("body[data-ready]")
+    assert page.inner_text("#first li >> nth=0").startswith("Target 1 ")
+    assert {"1", "2", *holes["hole"]} == set(page.locator("#map .annotation").all_text_contents())
+    assert "%" in plotted(page, "plan", "data[0].text[0][0]")
+
+    page.evaluate("Plotly.relayout('plan', {'xaxis.range': [100, 200], 'yaxis.range': [100, 200]})")
+    light = targets.iloc[1]
+    click_at(page, "map", light["x"], light["y"])
+    assert page.input_value("#view") == "1"
+    place = np.array(re.findall(r"-?[\d.]+", page.inner_text("#readout"))[:3], float)
+    np.testing.assert_allclose(place, light[["x", "y", "z"]].astype(float), atol=25.1)
+    low, high = plotted(page, "plan", "_fullLayout.xaxis.range")
+    assert low < light["x"] < high
+    page.click("button:text('plan-1')")
+    assert page.input_value("#view") == "0"
+
+    page.locator("#scene .legend .traces:has-text('Ground') .legendtoggle").click()
+    page.wait_for_timeout(1000)
+    page.select_option("#field", "mean")
+    page.wait_for_timeout(1000)
+    hidden = "_fullData.filter((trace) => trace.visible === 'legendonly').map(({ name }) => name)"
+    assert plotted(page, "scene", hidden) == ["Ground"]
+    assert page.inner_text("#readout").endswith("kg/m³")
+
+    page.select_option("#view", "1")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    menus = [page.locator(f"#{menu} option:checked").inner_text() for menu in ("field", "view")]
+    assert plotted(page, "plan", "data[0].colorbar.title.text") == " of ".join(menus)
+
+    suspect = pd.read_csv(two_ores / "predicted.csv").iloc[100]
+    assert plotted(page, "map", "data.find(({ name }) => name === 'suspects').x[0]") == suspect["x"]
+    assert "A reading is suspect if" in page.inner_text("body")
+    assert not re.search(r"R-hat|\bsill", page.inner_text("body"))
+    assert faults == []
+    page.close()
+
+
+@pytest.mark.slow
+def test_the_report_fits_a_tablet_and_prints_its_3d_view(two_ores, browser):
+    page, faults = opened(browser, two_ores / "report.html", 768)
+    page.wait_for_selector("body[data-ready]")
+    too_wide = (
+        "[...document.querySelectorAll('html, .wide')].map((box) => box.scrollWidth - "
+        "box.clientWidth)"
+    )
+    assert max(page.evaluate(too_wide)) == 0
+    document = pytest.importorskip("pypdfium2", reason="needs the 'test' extra").PdfDocument(
+        page.pdf()
+    )
+    (sheet,) = (sheet for sheet in document if "3D view" in sheet.get_textpage().get_text_range())
+    red, green, blue = (
+        sheet.render(rev_byteorder=True).to_numpy()[..., :3].astype(int).transpose(2, 0, 1)
+    )
+    golden = (red > green + 30) & (green > blue + 60)
+    # The legend's swatch alone would be a few dozen pixels.
+    assert golden.sum() > 500
+    assert faults == []
+    page.close()
+
+
+@pytest.fixture
+def firefox(tmp_path):
+    """Yield a function that sends a WebDriver BiDi command to a Firefox that resolves no name."""
+    websocket = pytest.importorskip("websocket", reason="needs the 'test' extra")
+    program = shutil.which("firefox-esr") or shutil.which("firefox")
+    if not program:
+        pytest.skip("needs Firefox")
+    (tmp_path / "user.js").write_text('user_pref("network.dns.disabled", true);')
+    flags = ["--headless", "--profile", tmp_path, "--remote-debugging-port", "0"]
+    process = subprocess.Popen([program, *flags], stderr=subprocess.PIPE, text=True)
+    try:
+        address = next(line.split()[-1] for line in process.stderr if "BiDi listening" in line)
+        socket = websocket.create_connection(
+            f"{address}/session", 120, suppress_origin=True, http_no_proxy=["*"]
+        )
+        events = []
+
+        def send(method, **parameters):
+            socket.send(json.dumps({"id": 1, "method": method, "params": parameters}))
+            while (answer := json.loads(socket.recv()))["type"] == "event":
+                events.append(answer["params"])
+            return answer["result"]
+
+        send("session.new", capabilities={})
+        send("session.subscribe", events=["log.entryAdded"])
+        yield send, events
+    finally:
+        process.terminate()
+        process.wait()
+
+
+@pytest.mark.slow
+def test_the_report_runs_in_firefox(two_ores, firefox):
+    send, events = firefox
+    context = send("browsingContext.create", type="tab")["context"]
+    send(
+        "browsingContext.navigate",
+        context=context,
+        url=(two_ores / "report.html").as_uri(),
+        wait="complete",
+    )
+
+    def value_of(expression):
+        answer = send(
+            "script.evaluate", expression=expression, target={"context": context}, awaitPromise=True
+        )
+        return answer["result"].get("value")
+
+    for _ in range(120):
+        if value_of("document.body.dataset.ready"):
+            break
+        time.sleep(0.5)
+    assert [event["text"] for event in events if event["level"] == "error"] == []
+    assert value_of("document.body.dataset.ready") == "yes"
+    before = value_of("document.getElementById('readout').textContent")
+    value_of("document.querySelector('[data-view=\"1\"]').click()")
+    assert value_of("document.getElementById('readout').textContent") not in ("", before)
+    assert value_of("document.querySelectorAll('#plan image').length") >= 1
 
 
 def test_a_large_model_is_thinned_to_its_own_values_and_says_so(random):

@@ -17,7 +17,7 @@ from geoinv.numerics.arrays import Array
 
 _STL_HEAD = 84
 _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
-_OMF_MAGIC = b"\x84\x83\x82\x81"
+OMF_MAGIC = b"\x84\x83\x82\x81"
 _OMF_JSON_START = 52
 # By a DXF's $INSUNITS, the metres in its unit. Its default of millimetres is seldom meant.
 _DXF_METRES = {2: 0.3048, 21: 1200 / 3937, 7: 1000.0}
@@ -137,7 +137,7 @@ def _read_dxf(path: Path) -> list[_Part]:
 
 def _read_omf(path: Path) -> list[_Part]:
     content = path.read_bytes()
-    if not content.startswith(_OMF_MAGIC):
+    if not content.startswith(OMF_MAGIC):
         raise InputError(f"{path} is not an OMF file of version 1. Export it as that, or as OBJ.")
     (start,) = struct.unpack_from("<Q", content, _OMF_JSON_START)
     objects = json.loads(content[start:])

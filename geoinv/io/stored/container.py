@@ -108,6 +108,7 @@ def write_observations(path: Path, group: str, item: Observations, **columns: An
     kind = next(key for key, entry in _KINDS.items() if isinstance(item, entry[0]))
     _, points, arguments, _ = _KINDS[kind]
     columns = {"values": item.values, "error": item.error, "wild": item.wild, **columns}
+    columns["removed"] = item.removed
     dataset = xr.Dataset(
         {k: ("row", v, {"units": item.units}) for k, v in columns.items() if v is not None}
     )
@@ -139,6 +140,7 @@ def read_observations(path: Path, group: str) -> tuple[Any, xr.Dataset]:
     return kind(**arguments)._with(
         noise_model=tuple(map(float, dataset.attrs["noise_model"])),
         wild=dataset["wild"].values if "wild" in dataset else None,
+        removed=dataset["removed"].values if "removed" in dataset else None,
         crs=dataset.attrs["crs"] or None,
         nodes=(dataset["grid_x"].values, dataset["grid_y"].values) if "grid_x" in dataset else None,
     ), dataset

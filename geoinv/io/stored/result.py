@@ -34,6 +34,7 @@ from geoinv.observations import (
 )
 from geoinv.observations.collection import projection_of
 from geoinv.observations.surveys import VECTOR_AXES
+from geoinv.uncertainty.account import GAUSSIAN, Account, Brief
 
 _CELLS = ("z", "y", "x")
 
@@ -76,12 +77,15 @@ class StoredResult:
     mean: xr.Dataset
     std: xr.Dataset
     predicted: Array
-    info: dict[str, Any]
+    account: Account
+    brief: Brief
     realizations: StoredRealizations | None = None
     states: States | None = None
     bounds: Bounds | None = None
     resolved: xr.Dataset | None = None
     magnetization: xr.Dataset | None = None
+    # The ``(3, n)`` mean, variance and normal score of each reading, predicted from the others.
+    left_out: Array | None = None
 
 
 def structure_record(structure: Covariance) -> dict[str, Any]:
@@ -111,6 +115,8 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         root[f"magnetization_{axis}"] = values
     if result.bounds is not None:
         root.update(bound_variables(mesh, result.bounds))
+    if result.left_out is not None:
+        root["left_out"] = (("mean_variance_score", "reading"), result.left_out)
     root["surface"] = (_CELLS[1:], mesh.surface, {"units": "m"})
     root["active"] = (_CELLS, mesh.active.astype(np.int8))
     for axis, edges in zip("xyz", mesh.edges, strict=True):
@@ -129,7 +135,8 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
     root.attrs = {
         **provenance(RESULT),
         "prior": json.dumps(record),
-        "info": json.dumps(result.info),
+        "info": json.dumps(result.account.as_dict()),
+        "brief": json.dumps(result.brief.as_dict()),
         "mesh_notes": json.dumps(mesh.notes),
         "data_sets": len(result.sets),
     }
@@ -191,24 +198,27 @@ def read_result(path: Path, root: xr.Dataset) -> StoredResult:
             k: root[v].values if isinstance(v, str) else v for k, v in record[key].items()
         }
     prior = Prior(**record)
-    mean, std = (
-        cell_dataset(
-            mesh, {name: root[f"{name}_{key}"].values.ravel() for name in prior.properties}
-        )
-        for key in ("mean", "std")
-    )
     data = [read_observations(path, f"data/{i}") for i in range(int(root.attrs["data_sets"]))]
+    sets = [item for item, _ in data]
     predicted = np.concatenate([group["predicted"].values for _, group in data])
+
+    def cells(kind: str) -> xr.Dataset:
+        fields = {name: root[f"{name}_{kind}"].values.ravel() for name in prior.properties}
+        return cell_dataset(mesh, fields, projection_of(sets))
+
     # Version 1 knew only Gaussian ground, and did not say so.
-    info = {"ground": "gaussian"} | json.loads(root.attrs["info"])
-    result = StoredResult(mesh, [item for item, _ in data], prior, mean, std, predicted, info)
-    if "ensemble" in info:
+    account = Account.model_validate({"ground": GAUSSIAN} | json.loads(root.attrs["info"]))
+    brief = Brief.model_validate_json(root.attrs.get("brief", "{}"))
+    result = StoredResult(mesh, sets, prior, cells("mean"), cells("std"), predicted, account, brief)
+    if "left_out" in root:
+        result.left_out = root["left_out"].values
+    if account.ensemble:
         result.bounds = read_bounds(root, mesh, prior.properties)
         result.resolved = xr.Dataset({n: root[f"{n}_resolved"].load() for n in prior.properties})
     if "magnetization_up" in root:
         parts = {axis: root[f"magnetization_{axis}"].load() for axis in VECTOR_AXES}
         result.magnetization = xr.Dataset(parts)
-    if "sampler" in info:
+    if account.sampler:
         result.states = read_states(path, mesh, int(root.attrs["format_version"]))
     if "seed" in root.attrs:
         result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)

@@ -10,6 +10,7 @@ from geoinv.errors import InputError, check_choice, require, warn
 from geoinv.io.frames.systems import well_known_text
 from geoinv.io.tables.table import write_table
 from geoinv.io.text import FilePath
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 
 GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
@@ -32,17 +33,24 @@ def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | 
         ) as file:
             for band, (name, grid) in enumerate(bands.items(), 1):
                 file.write(grid.values[::-1], band)
+                file.update_tags(band, description=grid.attrs.get("long_name", name))
                 file.set_band_description(band, name)
                 file.set_band_unit(band, grid.attrs.get("units", ""))
         temporary.write_bytes(memory.getbuffer())
 
 
-def write_projection(path: Path, crs: str | None) -> list[Path]:
-    """Write the .prj file beside a file that has no place for it, unless another is there."""
+def write_projection(path: Path, crs: str | None, replaced: bool) -> list[Path]:
+    """Write the .prj file beside a file that has no place for it.
+
+    One that is there belongs to the file if that was `replaced`, and is otherwise left alone.
+    """
+    beside = path.with_suffix(".prj")
     if not crs:
+        if replaced:
+            beside.unlink(missing_ok=True)
         return []
-    beside, text = path.with_suffix(".prj"), well_known_text(crs).encode()
-    if beside.exists() and beside.read_bytes() != text:
+    text = well_known_text(crs).encode()
+    if beside.exists() and beside.read_bytes() != text and not replaced:
         warn(f"{beside} exists and is left as it is. {path.name} is in {crs}.")
         return []
     with replacing(beside) as temporary:
@@ -50,20 +58,48 @@ def write_projection(path: Path, crs: str | None) -> list[Path]:
     return [beside]
 
 
+def _even_picks(centres: Array) -> tuple[Array, Array]:
+    """Return evenly spaced nodes over the cells of a padded axis, and the cell that holds each."""
+    steps = np.diff(centres)
+    if not len(steps) or np.ptp(steps) < 1e-3 * steps.min():
+        return centres, np.arange(len(centres))
+    # The two nearest centres are those of equal cells, and each further edge mirrors the last.
+    narrowest = int(steps.argmin())
+    step = steps[narrowest]
+    edges = np.full(len(centres) + 1, centres[narrowest] + step / 2)
+    for index in range(narrowest + 1, len(centres)):
+        edges[index + 1] = 2 * centres[index] - edges[index]
+    for index in range(narrowest, -1, -1):
+        edges[index] = 2 * centres[index] - edges[index + 1]
+    if np.diff(edges).min() < step / 2:
+        edges[1:-1] = centres[:-1] + steps / 2
+        edges[[0, -1]] = centres[[0, -1]] + steps[[0, -1]] * [-0.5, 0.5]
+    first = np.ceil((edges[0] - centres[narrowest]) / step)
+    nodes = np.arange(centres[narrowest] + first * step, edges[-1], step)
+    return nodes, np.searchsorted(edges[1:-1], nodes)
+
+
 def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
-    """Write grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv)."""
+    """Write grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv).
+
+    A GeoTIFF has pixels of one size, so the wider cells of a padded mesh are cut up.
+    """
     path = Path(path)
     check_choice("suffix for a grid", path.suffix.lower(), GRID_SUFFIXES)
     grids = grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "value")
     grids = grids.transpose("y", "x").sortby(["y", "x"])
-    crs = next(iter(grids.values())).attrs.get("crs")
+    crs = next(iter(grids.values())).attrs.get("crs") or grids["x"].attrs.get("crs")
     if path.suffix.lower().startswith(".tif"):
+        grids = grids.isel(
+            {axis: _even_picks(grids[axis].values)[1] for axis in "xy"}
+        ).assign_coords({axis: _even_picks(grids[axis].values)[0] for axis in "xy"})
         write_geotiff(path, {str(name): item for name, item in grids.items()}, crs)
         return
     if path.suffix.lower() == ".csv":
         table = grids.to_dataframe().dropna(how="all").reset_index()
+        replaced = path.exists()
         write_table(path, table[["x", "y", *grids]])
-        write_projection(path, crs)
+        write_projection(path, crs, replaced)
         return
     if crs:
         grids = grids.assign(

@@ -1,35 +1,34 @@
 """Models as VTK rectilinear grids, for ParaView and PyVista."""
 
 import html
+import re
 import secrets
-from collections.abc import Mapping
-from typing import Any
 from urllib.parse import quote
 
 from geoinv.io.text import FilePath
+from geoinv.io.writers.fields import CellField, in_ascii
 from geoinv.mesh import Mesh
 from geoinv.numerics.atomic import replacing
 
 
-def write_vtk(
-    path: FilePath, mesh: Mesh, arrays: Mapping[str, Any], crs: str | None = None
-) -> None:
-    """Write ``(nz, ny, nx)`` arrays, and the active cells, to a ``.vtr`` or ``.vtk`` file."""
+def write_vtk(path: FilePath, mesh: Mesh, fields: list[CellField], crs: str | None = None) -> None:
+    """Write fields, and the active cells, to a ``.vtr`` or ``.vtk`` file."""
     # VTK escapes no name, and takes some for formats. So it is given plain ones, and these are
     # replaced in what it writes.
     token = secrets.token_hex(8)
-    names = {f"{token}_{index}_": name for index, name in enumerate(arrays)}
-    grid = mesh.to_pyvista({key: arrays[name] for key, name in names.items()})
+    grid = mesh.to_pyvista(
+        {f"{token}_{index}_": field.values for index, field in enumerate(fields)}
+    )
+    grid.field_data["units"] = ["lengths: m", *(in_ascii(field.in_words()) for field in fields)]
     if crs:
-        grid.field_data["crs"] = [crs]
+        grid.field_data["crs"] = [in_ascii(crs)]
     with replacing(path, 8 * mesh.size) as temporary:
         grid.save(temporary)
         # VTK reports a failed write only in its log.
         content = temporary.read_bytes()
-        markup, whole = content.startswith(b"<"), len(content) > 8 * mesh.size * len(arrays)
+        markup, whole = content.startswith(b"<"), len(content) > 8 * mesh.size * len(fields)
         if not (content.rstrip().endswith(b"</VTKFile>") if markup else whole):
             raise OSError("it was cut short. Is the disk full?")
-        for key, name in names.items():
-            written = html.escape(name) if markup else quote(name, "{}&()")
-            content = content.replace(key.encode(), written.encode())
-        temporary.write_bytes(content)
+        names = [html.escape(f.name) if markup else quote(f.name, "{}&()") for f in fields]
+        keys = re.compile(token.encode() + rb"_(\d+)_")
+        temporary.write_bytes(keys.sub(lambda key: names[int(key[1])].encode(), content))

@@ -33,6 +33,20 @@ def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
     return np.asarray(inside if surveyed else mesh.active.any(axis=0))
 
 
+def core_box(mesh: Mesh, sets: list[Observations]) -> tuple[slice, slice, slice]:
+    """Return slices along z, y and x that leave out the padding: wide columns beyond the data."""
+    surveyed = surveyed_columns(mesh, sets)
+    slices = []
+    for edges, has_data in (
+        (mesh.y_edges, surveyed.any(axis=1)),
+        (mesh.x_edges, surveyed.any(axis=0)),
+    ):
+        widths = np.diff(edges)
+        kept = np.flatnonzero(has_data | (widths < 1.001 * widths.min()))
+        slices.append(slice(int(kept[0]), int(kept[-1]) + 1))
+    return slice(0, mesh.shape[0]), slices[0], slices[1]
+
+
 def inside_area(area: Any, places: Array, label: str = "area") -> Array:
     """Tell which ``(n, 2)`` places lie in a box of west, east, south, north, or in a polygon."""
     outline = as_finite(label, area)

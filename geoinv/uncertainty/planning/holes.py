@@ -23,7 +23,7 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
-from geoinv.uncertainty.posterior import PosteriorLike, stands_out
+from geoinv.uncertainty.posterior import PosteriorLike
 from geoinv.uncertainty.resolution import SEEN
 
 # An inclined hole costs more, and among so many some look better by chance. So it must be better
@@ -110,10 +110,10 @@ def _scored(holes: pd.DataFrame, paths: Any, ore: OreRealizations) -> pd.DataFra
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
 
-def next_holes(
-    posterior: PosteriorLike,
-    cutoff: float | str,
-    property: str | None = None,
+def holes_for(
+    criterion: Criterion,
+    realizations: int,
+    seed: int,
     *,
     count: int = 5,
     length: float | None = None,
@@ -125,83 +125,14 @@ def next_holes(
     topography: Any = None,
     spacing: float | None = None,
     holes: pd.DataFrame | None = None,
-    below: bool | None = None,
-    realizations: int = 100,
-    seed: int = 0,
 ) -> pd.DataFrame:
-    """Propose straight holes from the ground, and give the chance that each cuts ore.
-
-    Every allowed hole is drilled through every realization. Each aims at ore that the earlier
-    ones leave untested. Holes whose samples were inverted count as earlier ones.
-
-    Parameters
-    ----------
-    posterior : Posterior
-    cutoff : float or str
-        Ore is the ground beyond this contrast, in the property's unit; below it, if it is negative.
-        Or it is the rock of this name.
-    property : str, optional
-        Needed for a joint result.
-    count : int
-        How many holes to propose. With 0, only `holes` are scored.
-    length : float, optional
-        The longest hole allowed, in metres. By default it is the depth to which the data see, or
-        that of the middle of the ore if that is more. A hole ends where ore becomes unlikely.
-    goal : {"ore", "tonnage"}
-        To cut ore in as many places as possible, or to narrow the range of its tonnage.
-    dip : float or pair of float
-        One dip or its limits, in degrees, with -90 for vertical.
-    azimuth : float or pair of float, optional
-        One azimuth, or limits from the first clockwise to the second, in degrees east of north.
-    area : array_like, optional
-        Where collars may stand: west, east, south and north, or the ``(n, 2)`` corners of a
-        polygon, in metres. By default anywhere in the box around the data.
-    collars : array_like or pandas.DataFrame, optional
-        The only places where a rig can stand, as ``(n, 2)`` or ``(n, 3)`` metres.
-    topography : optional
-        The ground that collars stand on, as for `Mesh.below`. By default it is the mesh's
-        `surface`.
-    spacing : float, optional
-        Ore within so many metres of an earlier hole counts as tested. By default about two cells,
-        or half the thickest cut to be expected if that is more.
-    holes : pandas.DataFrame, optional
-        Your own holes, which are scored and come first. They have ``x`` and ``y``, and may have
-        ``hole``, ``z``, and either ``azimuth``, ``dip`` and ``length`` or the three of the end.
-    below : bool, optional
-        Whether ore is the ground under the cut-off. By default only if that is negative.
-    realizations, seed : int
-        How many realizations to drill, and their seed.
-
-    Returns
-    -------
-    pandas.DataFrame
-        By rank, the best first: the collar's ``x``, ``y``, ``z`` and the end's ``x_end``,
-        ``y_end``, ``z_end``, in metres; ``azimuth`` and ``dip`` in degrees, negative down;
-        ``length``; the ``chance`` of cutting ore; the metres of it as ``cut_p10``, ``cut_p50`` and
-        ``cut_p90``; ``chance_so_far``, that this hole or an earlier one cuts ore; and the name of
-        the ``hole``. If no untested ore is left, there are fewer holes, and a warning.
-
-    Examples
-    --------
-    >>> import geoinv as gi
-    >>> mesh, truth, gravity = gi.datasets.buried_bodies()
-    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
-    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=100), gravity, prior)
-    >>> holes = gi.uncertainty.next_holes(posterior, 200, count=3, length=400)
-    >>> len(holes), bool(holes["chance"][1] > 0.9), bool(holes["length"].max() <= 400)
-    (3, True, True)
-    """
-    criterion = Criterion.of(posterior, cutoff, property, below)
-    name, mesh = criterion.name, posterior.mesh
+    """Do as `next_holes` for one kind of ore."""
+    posterior = criterion.posterior
+    name = criterion.name
+    mesh = posterior.mesh
     check_choice("goal", goal, GOALS)
-    count = as_count("count", count, int(holes is None))
-    if count and not stands_out(posterior):
-        warn(
-            f"Only 0 of {count} holes are proposed: nothing within the mesh stands out from the "
-            "noise."
-        )
-        count = 0
-    realizations, ways = as_count("realizations", realizations, 10), sites.directions(dip, azimuth)
+    realizations = as_count("realizations", realizations, 10)
+    ways = sites.directions(dip, azimuth)
     spacing = None if spacing is None else as_number("spacing", spacing, positive=True)
     starts = sites.allowed_collars(mesh, posterior.data, area, collars, topography)
     wanted = sites.surveyed_columns(mesh, posterior.data) & mesh.active
@@ -236,17 +167,13 @@ def next_holes(
     chosen = [table.iloc[[row]] for table in own for row in range(len(table))]
     for hole in chosen if count else ():
         aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
-    sought = cutoff if isinstance(cutoff, str) else f"ground with {name} beyond {cutoff:g}"
     handicap = 1 - _LEANING * (candidates["dip"].to_numpy() + 90) / 30
     for number in range(1, count + 1):
-        if (worth := aim.worth() * handicap).max() <= 0:
-            warn(
-                f"Only {number - 1} of {count} holes are proposed: no other would cut untested "
-                f"{sought} in any realization. Try another "
-                "cut-off, longer holes or a smaller spacing."
-            )
+        worth = aim.worth() * handicap
+        if worth.max() <= 0:
             break
-        handicap[best := worth.argmax()] = 0
+        best = worth.argmax()
+        handicap[best] = 0
         hole = _shortened(mesh, candidates.iloc[[best]], ore, aim)
         aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
         chosen.append(hole.assign(hole=f"plan-{number}"))

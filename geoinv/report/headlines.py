@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
-from geoinv.job.findings import (
-    Finding,
+from geoinv.mesh.digits import metres_writer
+from geoinv.observations import property_units
+from geoinv.report.sentences import (
     direction_in_words,
     no_target_in_words,
     nothing_in_words,
-    sought,
 )
-from geoinv.job.wording import range_in_words, rounded, volume_unit
-from geoinv.mesh.digits import metres_writer
-from geoinv.observations import property_units
+from geoinv.report.wording import range_in_words, rounded, volume_unit
+from geoinv.uncertainty.findings import Finding, sought
 from geoinv.uncertainty.monte_carlo import MATTERS
-from geoinv.uncertainty.posterior import stands_out
 from geoinv.uncertainty.ranking import RANGED
 
 _PRINTED = 3
@@ -30,10 +28,10 @@ def _range(target: pd.Series, quantity: str, unit: str, size: float = 1.0) -> st
 
 def _target_lines(finding: Finding, rank: int, metres: Callable[[float], str]) -> list[str]:
     target = finding.targets.loc[rank]
-    chance = target["presence"] if finding.bodies else target["probability"]
+    chance = target["presence" if finding.criterion.posterior.account.has_bodies else "probability"]
     heading = (
-        f"{rank}. Easting {metres(target['x'])} m, northing {metres(target['y'])} m, in "
-        f"{chance:.0%} of the realizations"
+        f"{target['target']}. Easting {metres(target['x'])} m, northing {metres(target['y'])} m, "
+        f"centre {rounded(target['depth'], 2)} m deep, in {chance:.0%} of the realizations"
     )
     if target["at_edge"]:
         heading += ", at the mesh's edge"
@@ -50,11 +48,11 @@ def _target_lines(finding: Finding, rank: int, metres: Callable[[float], str]) -
 
 def target_lines(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return lines on the first targets of each threshold."""
-    if not stands_out(posterior):
+    if not posterior.account.stands_out:
         return [nothing_in_words(posterior)]
     metres = metres_writer(posterior.mesh)
     lines = []
-    for finding in sought(posterior, findings):
+    for finding in sought(findings):
         count = len(finding.targets)
         if not count:
             lines.append(no_target_in_words(finding))
@@ -69,10 +67,10 @@ def target_lines(posterior: Posterior, findings: list[Finding]) -> list[str]:
     return lines
 
 
-def rough_range(posterior: Posterior, findings: list[Finding]) -> str | None:
+def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return a warning if a range of a first target has a Monte Carlo error that matters."""
-    if "sampler" not in posterior.info:
-        return None
+    if not posterior.account.sampler:
+        return []
     mesh = posterior.mesh
     # A range moves in whole cells, so one that is narrower than a cell is not rough for that.
     steps = {"volume": np.median(mesh.volumes), "depth_to_top": np.median(np.diff(mesh.z_edges))}
@@ -82,10 +80,10 @@ def rough_range(posterior: Posterior, findings: list[Finding]) -> str | None:
                 width = target[f"{quantity}_p90"] - target[f"{quantity}_p10"]
                 error = target[f"{quantity}_error"]
                 if error > MATTERS * (width + 2 * steps.get(quantity, 0)):
-                    return (
+                    return [
                         f"The {quantity.replace('_', ' ')} of the first target of "
                         f"{finding.condition} has a Monte Carlo error of {error / width:.0%} of "
                         "its range. Another seed would give another range. Run again with four "
                         "times the --effort and the --realizations."
-                    )
-    return None
+                    ]
+    return []

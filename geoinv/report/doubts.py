@@ -5,7 +5,6 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from geoinv.api import Posterior
-from geoinv.fitting.starting import detrended
 from geoinv.numerics.arrays import root_mean_square
 from geoinv.observations import Magnetic, Survey, property_units
 from geoinv.uncertainty.thresholds import inner_values, strong_low
@@ -27,7 +26,7 @@ _MUCH = 0.5
 
 def _on_errors(posterior: Posterior, survey: Survey) -> list[str]:
     """Doubt errors that are far larger than the scatter of the readings about the model."""
-    misfit = posterior.info["misfits"][survey.name]
+    misfit = posterior.account.misfits[survey.name]
     if len(survey) < _FEWEST_READINGS or not survey.error.all() or misfit > _FAR_UNDER:
         return []
     error = root_mean_square(survey.error)
@@ -55,10 +54,11 @@ def _neighbours_scatter(survey: Survey) -> float:
 
 def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
     """Doubt a mesh that leaves much of a survey's anomalies to the ground under it."""
-    below = posterior.info.get("regional", {}).get(survey.name, {}).get("below", 0.0)
-    spread = detrended(survey).std()
+    regional = posterior.account.regional.get(survey.name)
+    below = regional.below if regional else 0.0
+    spread = survey.detrended().std()
     depth = float(posterior.mesh.ground.min() - posterior.mesh.z_edges[0])
-    if posterior.info.get("too_deep"):
+    if posterior.account.too_deep:
         return [
             f"{survey.name}: the anomalies are so broad that all of them may come from under the "
             f"mesh, which ends {depth:,.0f} m down. What the model shows may stand for that "
@@ -93,7 +93,7 @@ def cautions(posterior: Posterior) -> list[str]:
             continue
         peak = np.nanmax(inner_values(mean))
         # A cover's contrast may be negative by right.
-        if not posterior.info.get("covers") and (trough := strong_low(posterior, name)):
+        if not posterior.account.covers and (trough := strong_low(posterior, name)):
             sentences.append(
                 f"The mean susceptibility falls to {trough:.2g} SI, beside a high of {peak:.2g} "
                 "SI. So strong a low points to remanence, which also moves the highs off their "

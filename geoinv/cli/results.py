@@ -1,0 +1,143 @@
+"""The commands that show a stored result, or hand it on."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geoinv.cli import flags
+from geoinv.cli.flags import Result, check_free, flag
+from geoinv.cli.messages import say
+from geoinv.errors import InputError
+
+Cutoff = Annotated[
+    str | None, flag("Ore", "In kg/m³ or SI; negative for a low. By default the run's own.")
+]
+Property = Annotated[str | None, flag("Ore", "The one that the cut-off is for, in a joint result.")]
+Rock = Annotated[str | None, flag("Ore", "A rock's name, in place of a cut-off.")]
+Holes = Annotated[Path | None, flag("Ore", "A collar table, in place of the proposed holes.")]
+
+
+def _check_suffix(path: Path | None, *suffixes: str) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} must end in {suffixes[0]}.")
+
+
+def _ore(cutoff: str | None, name: str | None, rock: str | None) -> dict[str, Any]:
+    levels = None if cutoff is None else flags.numbers("--cutoff", cutoff)
+    return {"cutoff": levels, "property": name, "rock": rock}
+
+
+def report(
+    result: Result,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="The page. By default it goes beside the result."),
+    ] = None,
+    cutoff: Cutoff = None,
+    property: Property = None,
+    rock: Rock = None,
+    holes: Holes = None,
+    title: Annotated[str | None, typer.Option(help="By default the run's.")] = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write the report of a stored result, at any cut-off."""
+    from geoinv.job.handing_on import load_posterior, report_path, with_holes
+
+    ore = _ore(cutoff, property, rock)
+    output = output or report_path(result, rock or cutoff)
+    _check_suffix(output, ".html", ".htm")
+    check_free(overwrite, [result], output)
+    posterior = with_holes(load_posterior(result), result, holes)
+    say(f"Wrote {posterior.report(output, title=title, **ore)}.")
+
+
+def export(
+    result: Result,
+    output: Annotated[
+        Path,
+        typer.Argument(
+            help=(
+                "Blocks as .csv, .vtr, .msh, .gslib or .tif; shells as .obj, .stl or .dxf; both "
+                "as .omf or .geoh5; or a folder for maps."
+            )
+        ),
+    ],
+    format: Annotated[
+        str | None,
+        typer.Option(
+            help=(
+                "maps, or ubc, vtk, csv, gslib, geotiff, obj, stl, dxf, omf or geoh5. By default "
+                "the suffix's."
+            )
+        ),
+    ] = None,
+    fields: Annotated[
+        str | None,
+        typer.Option(help="all, or some of mean,std,probability,p10,p50,p90,target,rock,resolved."),
+    ] = None,
+    realizations: Annotated[int, typer.Option(help="How many to write too.")] = 0,
+    regular: Annotated[
+        bool, typer.Option("--regular", help="Blocks of one size, without the padding.")
+    ] = False,
+    level: Annotated[
+        float | None,
+        typer.Option(help="Shells enclose this probability. By default each target's outline."),
+    ] = None,
+    depths: Annotated[
+        str | None, typer.Option(help="Of the maps' slices, in metres under the ground.")
+    ] = None,
+    cutoff: Cutoff = None,
+    property: Property = None,
+    rock: Rock = None,
+    holes: Holes = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a result for other software: as blocks, as closed shells, or as maps."""
+    from geoinv import io
+    from geoinv.job.handing_on import load_posterior, with_holes
+
+    files = io.export(
+        with_holes(load_posterior(result), result, holes),
+        output,
+        format=format,
+        realizations=realizations,
+        overwrite=overwrite,
+        fields=fields,
+        level=level,
+        regular=regular,
+        depths=None if depths is None else flags.numbers("--depths", depths),
+        **_ore(cutoff, property, rock),
+    )
+    for path in files:
+        say(f"Wrote {path}.")
+
+
+def view(
+    result: Result,
+    png: Annotated[Path | None, typer.Option(help="Write a picture, with no display.")] = None,
+    html: Annotated[Path | None, typer.Option(help="Write a scene to turn in a browser.")] = None,
+    property: Annotated[str | None, typer.Option(help="By default the first.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="Show the ground above it, or below a negative one.")
+    ] = None,
+    show: Annotated[
+        str, typer.Option(help="mean, std, probability, p10, p90, or realization-0 to -9.")
+    ] = "mean",
+    holes: Annotated[
+        Path | None, typer.Option(help="A collar table to draw. By default the run's proposal.")
+    ] = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Show a result in 3D."""
+    check_free(overwrite, [result], png, html)
+    _check_suffix(png, ".png")
+    _check_suffix(html, ".html", ".htm")
+    from geoinv.job import viewing
+    from geoinv.job.handing_on import load_posterior
+
+    posterior = load_posterior(result)
+    planned = viewing.holes_to_draw(posterior, result, holes)
+    viewing.view(posterior, property, threshold, png, html, show, planned)
+    for path in filter(None, (png, html)):
+        say(f"Wrote {path}.")

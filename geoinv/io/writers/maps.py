@@ -1,0 +1,134 @@
+"""A result as GeoTIFF maps, for a GIS. The padding is left out."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import QhullError
+
+from geoinv.errors import InputError, warn
+from geoinv.io.writers.blocks import even_mesh
+from geoinv.io.writers.fields import cell_fields, ore_labels
+from geoinv.io.writers.grids import write_geotiff
+from geoinv.io.writers.project import Stations
+from geoinv.mesh import Mesh
+from geoinv.mesh.design import round_size
+from geoinv.mesh.layout import in_borehole
+from geoinv.numerics.arrays import Array, as_finite
+from geoinv.uncertainty.columns import ore_maps, under_ground
+from geoinv.uncertainty.covers import cover_maps
+from geoinv.uncertainty.findings import Finding
+from geoinv.uncertainty.planning.collars import core_box
+from geoinv.uncertainty.posterior import PosteriorLike
+
+# The default slices lie at about these shares of the mesh's depth.
+_SHARES_OF_DEPTH = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+
+
+class _Map(NamedTuple):
+    name: str
+    values: Array
+    meaning: str
+    units: str
+
+
+def _depths(mesh: Mesh, stated: Any) -> list[float]:
+    deepest = float((mesh.surface - mesh.z_edges[0]).max())
+    if stated is None:
+        return sorted({float(round_size(share * deepest)) for share in _SHARES_OF_DEPTH})
+    depths = np.ravel(as_finite("depths", stated))
+    if ((depths < 0) | (depths >= deepest)).any():
+        raise InputError(
+            f"depths are metres under the ground, from 0 to under {deepest:g} here, not "
+            f"{depths.tolist()}."
+        )
+    return depths.tolist()
+
+
+def _of_ore(posterior: PosteriorLike, findings: list[Finding]) -> Iterator[_Map]:
+    for finding, (owner, which) in zip(findings, ore_labels(findings), strict=True):
+        for kind, values in ore_maps(finding).items():
+            if kind == "probability":
+                yield _Map(
+                    f"{owner}_{kind}{which}",
+                    values,
+                    f"greatest probability of {finding.condition} down the column",
+                    "",
+                )
+            elif finding.rock not in posterior.account.covers:
+                yield _Map(
+                    f"{owner}_{kind}{which}",
+                    values,
+                    f"{kind.replace('_', ' ')} of {finding.condition}",
+                    "m",
+                )
+    for cover in posterior.account.covers:
+        for key, grid in cover_maps(posterior, cover).items():
+            kind = str(key)
+            yield _Map(f"{cover}_{kind}", grid.values, f"{kind.replace('_', ' ')} of {cover}", "m")
+
+
+def _slices(
+    posterior: PosteriorLike, findings: list[Finding], kinds: list[str], depths: list[float]
+) -> Iterator[_Map]:
+    for field in cell_fields(posterior, kinds, findings):
+        for depth in depths:
+            values = under_ground(posterior.mesh, field.values, depth)
+            yield _Map(
+                f"{field.name}_at_{depth:g}m",
+                values,
+                f"{field.meaning}, {depth:g} m under the ground",
+                field.units,
+            )
+
+
+def _of_survey(stations: Stations, x: Array, y: Array) -> Iterator[_Map]:
+    """Grid the parts of a survey between its stations."""
+    values = stations.values
+    modelled = values["trend"] + values["regional"]
+    parts = {
+        "trend": (values["trend"], "the level, the plane or the lines' levels"),
+        "regional": (modelled + values.get("removed", 0), "the regional field, with the trend"),
+        "residual": (values["observed"] - modelled, "the readings less the regional field"),
+        "misfit": (values["residual"], "the readings less those of the mean model"),
+    }
+    on_map = ~in_borehole(stations.points)
+    table = np.column_stack([part for part, _ in parts.values()])[on_map]
+    try:
+        between = LinearNDInterpolator(stations.points[on_map, :2] - [x[0], y[0]], table)
+    except (QhullError, ValueError):
+        warn(
+            f"{stations.name} covers no area, and so gets no maps. Its values are in the "
+            "GeoPackage."
+        )
+        return
+    grids = between(*np.meshgrid(x - x[0], y - y[0]))
+    for index, (kind, (_, meaning)) in enumerate(parts.items()):
+        yield _Map(f"{stations.name}_{kind}", grids[..., index], meaning, stations.units)
+
+
+def write_maps(
+    folder: Path,
+    posterior: PosteriorLike,
+    findings: list[Finding],
+    surveys: list[Stations],
+    kinds: list[str],
+    depths: Any,
+) -> None:
+    """Write one GeoTIFF for each map. `kinds` of field are sliced at `depths` under the ground."""
+    depths = _depths(posterior.mesh, depths)
+    even, (_, rows, columns) = even_mesh(
+        posterior.mesh, "xy", core_box(posterior.mesh, posterior.data)
+    )
+    x, y, _ = even.centres
+    on_mesh = [*_of_ore(posterior, findings), *_slices(posterior, findings, kinds, depths)]
+    maps = [item._replace(values=item.values[rows[0], columns[0]]) for item in on_mesh]
+    for stations in surveys:
+        maps += _of_survey(stations, x, y)
+    for name, values, meaning, units in maps:
+        grid = xr.DataArray(values, {"y": y, "x": x}, attrs={"units": units, "long_name": meaning})
+        write_geotiff(folder / f"{quote(name, ' ')}.tif", {name: grid}, posterior.crs)

@@ -1,0 +1,70 @@
+"""All that a geologist's project takes from a result: blocks, shells, stations and holes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoinv.io.writers.fields import CellField
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Survey
+from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.shells import Wireframe
+
+
+@dataclass(frozen=True)
+class Stations:
+    """The ``(n, 3)`` stations of a survey, and by name some ``(n,)`` values in its unit."""
+
+    name: str
+    points: Array
+    units: str
+    values: dict[str, Array]
+
+
+def stations_of(posterior: PosteriorLike) -> list[Stations]:
+    """Return each survey with its readings and their fit, its trend and its regional field."""
+    table = posterior.residuals()
+    found = []
+    for survey in posterior.data:
+        if not isinstance(survey, Survey):
+            continue
+        rows = table[table["name"] == survey.name]
+        values = {
+            key: rows[key].to_numpy() for key in ("observed", "predicted", "residual", "error")
+        }
+        values |= {key: part.to_numpy() for key, part in posterior.background(survey).items()}
+        if survey.removed is not None:
+            values["removed"] = survey.removed
+        found.append(Stations(survey.name, survey.stations, survey.units, values))
+    return found
+
+
+@dataclass(frozen=True)
+class Holes:
+    """A group of holes: by name, the ``(n, 3)`` points along each."""
+
+    name: str
+    paths: dict[str, Array]
+
+    def segments(self) -> tuple[Array, Array, Array]:
+        """Return all points, the ``(m, 2)`` pairs that are joined, and the hole of each pair."""
+        owners = np.repeat(np.arange(len(self.paths)), [len(path) for path in self.paths.values()])
+        starts = np.flatnonzero(np.diff(owners) == 0)
+        return (
+            np.vstack(list(self.paths.values())),
+            np.column_stack([starts, starts + 1]),
+            owners[starts],
+        )
+
+
+@dataclass(frozen=True)
+class Project:
+    """The contents of an OMF or a geoh5 file."""
+
+    mesh: Mesh
+    fields: list[CellField]
+    wireframes: list[Wireframe]
+    stations: list[Stations]
+    holes: list[Holes]
+    crs: str | None

@@ -1,0 +1,51 @@
+"""A stored result as its run saw it, for a further report or an export."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from geoinv.api import Layer, Posterior, load
+from geoinv.errors import InputError
+from geoinv.io import read_holes
+from geoinv.job.folder import JOB_FILE, run_file
+from geoinv.job.request import brief_of
+from geoinv.job.schema import Job, read_job
+
+
+def job_beside(result: Path) -> Job:
+    """Return the job of the run that wrote a result, or an empty one."""
+    file = run_file(result, JOB_FILE)
+    return read_job(file) if file else Job()
+
+
+def load_posterior(result: Path) -> Posterior:
+    """Open a result, and refuse a layer."""
+    posterior = load(result)
+    if isinstance(posterior, Layer):
+        raise InputError(f"{result} is a layer, not a result. geoinv layer makes grids of it.")
+    if not posterior.brief.as_dict() and run_file(result, JOB_FILE):
+        # Files of formats 1 and 2 left the run's cut-offs to its job.
+        posterior.brief = brief_of(job_beside(result))
+    return posterior
+
+
+def with_holes(posterior: Posterior, result: Path, file: Path | None) -> Posterior:
+    """Add to a result's plan a collar table to be scored, or else the tables that its run had."""
+    plan = job_beside(result).plan
+    tables: dict[str, Any] = {}
+    if file:
+        tables = {"holes": read_holes(file), "count": 0}
+    else:
+        for key, stated in (("holes", plan.holes), ("collars", plan.collars)):
+            if stated and stated.exists():
+                tables[key] = read_holes(stated)
+        if "holes" in tables:
+            tables["count"] = plan.count or 0
+    posterior.brief = posterior.brief.replace(plan=posterior.brief.plan | tables)
+    return posterior
+
+
+def report_path(result: Path, ore: str | None) -> Path:
+    """Return the place of a further report. It has the ore in its name, if that is stated."""
+    folder = result if result.is_dir() else result.parent
+    return folder / (f"report_{quote(ore, '')}.html" if ore else "report.html")

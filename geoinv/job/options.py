@@ -1,0 +1,197 @@
+"""Laying options over a job. Each is declared once, on its key in the schema."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, is_dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geoinv.errors import InputError, check_choice
+from geoinv.job.option import Form, Option
+from geoinv.job.schema import Job, PlanSection, Section, read_job, sections_in, validate_job
+
+
+class Declared(NamedTuple):
+    """An option, and the tables that lead to its key. A shortcut has none."""
+
+    option: Option
+    keys: tuple[str, ...] = ()
+
+
+def _declared_in(section: type[Section], tables: tuple[str, ...]) -> Iterator[tuple[str, Declared]]:
+    for key, field in section.model_fields.items():
+        for option in field.metadata:
+            if isinstance(option, Option):
+                yield option.name or key, Declared(option, (*tables, key))
+
+
+def _options_of_tables(*places: tuple[str, ...]) -> dict[str, Declared]:
+    options: dict[str, Declared] = {}
+    for tables in places:
+        section: type[Section] = Job
+        for table in tables:
+            section = next(sections_in(section.model_fields[table].annotation))
+        options.update(_declared_in(section, tables))
+    return options
+
+
+# Each of these stands for a whole table of the job.
+_SHORTCUTS = {
+    "cover": Option(
+        "Ground", Form.NUMBERS, "Bodies under a cover of this thickness in metres: LOW,HIGH."
+    ),
+    "basement": Option(
+        "Ground", Form.NUMBERS, "Seek only the depth to basement, within LOW,HIGH metres."
+    ),
+    "cover_contrast": Option(
+        "Ground",
+        Form.NAMED_NUMBERS,
+        "Of that cover or fill. Repeatable.",
+        placeholder="PROPERTY=LOW,HIGH",
+    ),
+    "logs": Option(
+        "Ground",
+        Form.TWO_FILES,
+        "Vertical holes, logged as host, bodies or cover.",
+        placeholder="LOGS COLLARS",
+    ),
+}
+RUN_OPTIONS = {
+    **_options_of_tables(("survey",), ("mesh",), (), ("bodies",)),
+    **{name: Declared(option) for name, option in _SHORTCUTS.items()},
+    **_options_of_tables(("prior", "covariance"), ("fit",), ("output",), ("report",), ("solver",)),
+}
+PLAN_OPTIONS = dict(_declared_in(PlanSection, ("plan",)))
+
+
+def _plain(value: Any) -> Any:
+    """Return a value of Python as a job file would hold it."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return ["none" if item is None else _plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(table)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(table.get(key), dict)
+        merged[key] = _merged(table[key], value) if both_tables else value
+    return merged
+
+
+def _with_cover(content: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Return a job's content with the cover that options state, over its units or its bodies."""
+    spans = [name for name in ("cover", "basement") if name in options]
+    if not spans and "cover_contrast" not in options:
+        return content
+    if len(spans) != 1:
+        raise InputError(
+            "Give one of --cover, to seek ore under it, and --basement, to seek its base."
+        )
+    cover = {
+        "type": "cover",
+        "thickness": options[spans[0]],
+        "contrast": options.get("cover_contrast", {}),
+    }
+    older = [unit for unit in content.get("unit", []) if unit["type"] != "cover"]
+    if "cover" in options and not older:
+        older = [{"type": "bodies", **content.pop("bodies", {})}]
+    return content | {"unit": [*older, cover]}
+
+
+def _as_tables(options: dict[str, Any], declared: dict[str, Declared]) -> dict[str, Any]:
+    """Put each option at its key. A dict under the name of a table holds keys of that table."""
+    changes: dict[str, Any] = {}
+    by_key = {
+        item.keys[-1]: item
+        for item in declared.values()
+        if item.keys[:1] in (("survey",), ("report",))
+    }
+    for name, value in options.items():
+        if name in Job.model_fields and (isinstance(value, dict) or name not in declared):
+            keys: tuple[str, ...] = (name,)
+        elif name in by_key:
+            keys = by_key[name].keys
+        else:
+            check_choice("option", name, declared)
+            keys = declared[name].keys
+        for key in reversed(keys):
+            value = {key: value}
+        if keys:
+            changes = _merged(changes, value)
+    return changes
+
+
+def with_options(content: dict[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a job's content with some `RUN_OPTIONS` laid over it."""
+    options = {name: _plain(value) for name, value in stated.items() if value is not None}
+    changes = _as_tables(options, RUN_OPTIONS)
+    for_surveys = changes.pop("survey", {})
+    content = content | {
+        "survey": [_merged(table, for_surveys) for table in content.get("survey", [])]
+    }
+    mesh = changes.get("mesh", {})
+    if "cell" in options and (mesh.get("window") or content.get("mesh", {}).get("window")):
+        mesh["window_cell"] = mesh.pop("cell")
+    if "topography" in mesh:
+        # Collars follow the new ground too.
+        content["plan"] = {
+            k: v for k, v in content.get("plan", {}).items() if not k.startswith("topography")
+        }
+    if {"sill", "ranges", "model"} & set(options) and not {"sill", "ranges"} <= set(options):
+        raise InputError(
+            "A covariance that is stated by options needs both --sill and --ranges. For the size "
+            "of bodies, use --body-ranges."
+        )
+    logs = options.get("logs")
+    if isinstance(logs, list) and not isinstance(logs[0], dict):
+        logs = [dict(zip(("file", "collars"), logs, strict=False))]
+    if isinstance(logs, list):
+        changes["logs"] = logs
+    return _with_cover(_merged(content, changes), options)
+
+
+def survey_job(files: list[Path], options: Mapping[str, Any], origin: str) -> Job:
+    """Return the job of some survey files, with options on how to read them."""
+    return validate_job(
+        with_options({"survey": [{"file": file} for file in files]}, options), Path(), origin
+    )
+
+
+def job_of(source: Any, options: Mapping[str, Any], origin: str) -> Job:
+    """Return the job of some survey files or of one job file, with options laid over it."""
+    files = [source] if isinstance(source, str | PathLike) else source
+    if not isinstance(files, list | tuple) or not all(isinstance(f, str | PathLike) for f in files):
+        raise InputError(
+            f"source must be a job file, or one or more survey files, not {source!r}. For data "
+            "that are in Python already, use invert and posterior.report."
+        )
+    paths = [Path(file) for file in files]
+    if not any(path.suffix.lower() == ".toml" for path in paths):
+        return survey_job(paths, options, origin)
+    if len(paths) > 1:
+        raise InputError("Give survey files or one job file, not both. List surveys in the job.")
+    content = read_job(paths[0]).model_dump(exclude_unset=True)
+    return validate_job(with_options(content, options), Path(), origin)
+
+
+def with_plan(job: Job, stated: Mapping[str, Any], origin: str) -> Job:
+    """Return a job with some `PLAN_OPTIONS`, and without the keys of what those replace."""
+    options = {name: _plain(value) for name, value in stated.items() if value is not None}
+    owners = {
+        "count": "holes",
+        "rock": "cutoff",
+        "cutoff": "property",
+        "topography_options": "topography",
+    }
+    content = job.model_dump(exclude_unset=True)
+    kept = {
+        key: value
+        for key, value in content.get("plan", {}).items()
+        if owners.get(key) not in options
+    }
+    return validate_job(content | {"plan": kept | options}, Path(), origin)

@@ -1,0 +1,322 @@
+"""From a job's keys to the calls of `geoinv.processing`, and to what is then inverted."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geoinv import processing
+from geoinv.api.solving import Request
+from geoinv.cokriging.problem import check_data
+from geoinv.errors import GeoinvWarning, InputError, check_choice, warn
+from geoinv.job.inputs import (
+    data_of,
+    mesh_of,
+    model_reader,
+    topography_of,
+    with_raised_errors,
+    within_mesh,
+)
+from geoinv.job.planning import plan_on_ground
+from geoinv.job.request import request_of
+from geoinv.job.schema import DATA_KEYS, Job
+from geoinv.layers.levelling import check_levelled
+from geoinv.mesh import Mesh
+from geoinv.mesh.ground import assumed_ground
+from geoinv.mesh.layout import in_borehole
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+from geoinv.observations import Magnetic, Observations, Survey
+from geoinv.observations.plausibility import check_terrain_corrected
+from geoinv.observations.surveys import UNKNOWN
+from geoinv.processing.terrain import SEA_WATER
+from geoinv.processing.window import reaching_into
+from geoinv.uncertainty.findings import ENOUGH
+
+Say = Callable[[str], None]
+# By default, realizations are stored up to so many values.
+_STORED_VALUES = 38_000_000
+# A survey is thinned unasked only if it is this large, and has over two readings in a column.
+_THINNED_FROM = 20_000
+# A window's fine cells cannot follow dense lines down to their noise, and the solver would stall.
+_THINNED_IN_WINDOWS = 2_000
+
+
+@dataclass(frozen=True)
+class Original:
+    """A survey of which other readings were inverted, and which of its own were held out."""
+
+    survey: Survey
+    held_out: Array
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What is to be inverted. `job` has the choices that were made on the way filled in."""
+
+    job: Job
+    mesh: Mesh
+    sets: list[Observations]
+    request: Request
+    originals: dict[str, Original] = field(default_factory=dict)
+
+
+def _draped(job: Job, survey: Survey, above_ground: bool, say: Say) -> Survey:
+    if job.mesh.topography in (None, "stations"):
+        raise InputError(
+            "Heights above the ground need the terrain. Give a file or an elevation as "
+            "--topography."
+        )
+    clearance = None if above_ground else job.mesh.clearance
+    draped = processing.drape(survey, topography_of(job.mesh, [], job.crs), clearance=clearance)
+    heights = survey.stations[:, 2] if clearance is None else np.full(1, clearance)
+    over = " to ".join(dict.fromkeys(f"{height:.4g}" for height in (heights.min(), heights.max())))
+    moved = len(survey) if above_ground else (~in_borehole(survey.stations)).sum()
+    if moved:
+        say(f"{survey.name}: {moved:,} stations are draped {over} m over the topography.")
+    return draped
+
+
+def _without_terrain(
+    job: Job, sets: list[Observations], survey: Survey, density: float | str, say: Say
+) -> Survey:
+    if job.mesh.topography is None or isinstance(job.mesh.topography, float):
+        raise InputError("terrain_density needs a terrain model. Give its file as --topography.")
+    correction = processing.correct_terrain(survey, topography_of(job.mesh, sets, job.crs), density)
+    words = f"{correction.density:,.0f} kg/m³"
+    if correction.deviation is not None:
+        words = f"an estimated {correction.density:,.0f} ± {correction.deviation:,.0f} kg/m³"
+    if correction.sea:
+        words += f", with sea water of {SEA_WATER:,.0f} kg/m³ under zero"
+    say(f"{survey.name}: the terrain's attraction is taken off, at {words}.")
+    return correction.survey
+
+
+def _reduced(job: Job, sets: list[Observations], say: Say) -> list[Observations]:
+    """Drape each survey, and take off normal gravity, the terrain and the regional, as it asks."""
+    reduced = list(sets)
+    for index, (section, survey) in enumerate(zip(job.survey, sets, strict=False)):
+        assert isinstance(survey, Survey)
+        if section.above_ground or job.mesh.drapes:
+            survey = _draped(job, survey, bool(section.above_ground), say)
+        if section.free_air:
+            survey = processing.free_air(survey, crs=job.crs)
+            say(
+                f"{survey.name}: the normal gravity of WGS 84 at each station's height is taken "
+                "off."
+            )
+        if section.terrain_density is None:
+            check_terrain_corrected(survey)
+        else:
+            survey = _without_terrain(job, sets, survey, section.terrain_density, say)
+        check_levelled(survey)
+        if section.regional:
+            survey = processing.remove_regional(survey, section.regional)
+            say(f"{survey.name}: the field continued {section.regional:g} m upward is subtracted.")
+        reduced[index] = survey
+    return reduced
+
+
+def _within_window(job: Job, sets: list[Observations], say: Say) -> tuple[Job, list[Observations]]:
+    """Return the job and the sets without those that do not reach into its window."""
+    kept: dict[str, list] = {key: [] for key in DATA_KEYS}
+    enough = reaching_into(sets, job.mesh.window)
+    for (key, section), item, reaches in zip(job.data_sections(), sets, enough, strict=True):
+        if reaches:
+            kept[key].append(section)
+        else:
+            say(f"{item.name} is left out: it has too few readings in the window.")
+    job = job.replace(**{key: tuple(sections) for key, sections in kept.items()})
+    return job, [item for item, reaches in zip(sets, enough, strict=True) if reaches]
+
+
+def _window_of(job: Job, sets: list[Observations], whole: Mesh, say: Say) -> processing.Window:
+    section = job.mesh
+    # The ground is that of the whole, so that depths in the two can be compared.
+    ground = topography_of(section, sets, job.crs)
+    notes = []
+    if ground is None and (section.clearance is not None or not section.states_cells):
+        surface, note = assumed_ground(sets, section.clearance, np.diff(whole.x_edges).min())
+        ground = surface.points
+        notes.append(note)
+    part = processing.window(
+        whole,
+        sets,
+        section.window,
+        cell=section.window_cell,
+        depth=section.depth,
+        topography=ground,
+    )
+    part.mesh._set(notes=(*notes, *part.mesh.notes))
+    return part
+
+
+def _verdict_in_words(verdict: processing.Verdict | None, cored: bool, say: Say) -> None:
+    if verdict is None:
+        say("Magnetization: taken as induced. There are too few readings to test for remanence.")
+        return
+    found = (
+        f"the bodies that fit it are magnetized about {verdict.turn:.0f}° off the inducing field"
+    )
+    if not verdict.hinted:
+        say("Magnetization: induced. A test found no need for remanence.")
+    elif not verdict.remanent:
+        say(
+            f"Magnetization: induced. A test hints at remanence, about {verdict.turn:.0f}° off the "
+            "field, but the evidence is weak. Compare a run with --magnetization unknown."
+        )
+    elif cored:
+        warn(
+            f"The survey points to remanence: {found}. The magnetization is still taken as "
+            "induced, because measured susceptibilities leave remanence out, so targets may be "
+            "misplaced. Compare a run with --magnetization unknown, and without those samples."
+        )
+    else:
+        say(
+            f"Magnetization: unknown. The data point to remanence, since {found}. Each body's "
+            "direction is sampled; --magnetization induced turns this off."
+        )
+
+
+def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | None:
+    """Test a job that states no magnetization, and return the one to use; else None."""
+    job = prepared.job
+    sets = prepared.sets
+    surveys = [item for item in sets if isinstance(item, Magnetic)]
+    if not surveys or any(section.magnetization for section in job.survey):
+        return None
+    if not prepared.request.samples_bodies(prepared.mesh, sets, resources.budget):
+        return None
+    if job.unit:
+        # The test is of bodies alone, and would take the field of other units for remanence.
+        say("Magnetization: taken as induced, because the units are listed.")
+        return None
+    survey = max(surveys, key=len)
+    check_data(prepared.mesh, [survey])
+    verdict = processing.detect_remanence(prepared.mesh, survey, seed=job.output.seed)
+    cored = any(
+        item.property == survey.property and not isinstance(item, Magnetic) for item in sets
+    )
+    _verdict_in_words(verdict, cored, say)
+    return UNKNOWN if verdict and verdict.remanent and not cored else "induced"
+
+
+def _magnetized(
+    job: Job, sets: list[Observations], magnetization: str
+) -> tuple[Job, list[Observations]]:
+    magnetized = list(sets)
+    for index, survey in enumerate(sets):
+        if isinstance(survey, Magnetic):
+            job = job.with_survey(index, magnetization=magnetization)
+            magnetized[index] = survey._with(
+                magnetization=UNKNOWN if magnetization == UNKNOWN else None
+            )
+    return job, magnetized
+
+
+def _selected(
+    job: Job, mesh: Mesh, sets: list[Observations], request: Request, say: Say
+) -> Prepared:
+    """Hold readings out and thin dense lines, as the job asks."""
+    sets = within_mesh(job, sets, mesh)
+    originals = {}
+    cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
+    most = _THINNED_IN_WINDOWS if job.mesh.window else _THINNED_FROM
+    for index, section in enumerate(job.survey):
+        survey = original = sets[index]
+        assert isinstance(survey, Survey) and isinstance(original, Survey)
+        held_out = np.zeros(len(survey), bool)
+        if job.validation is not None:
+            by = job.validation.hold_out
+            held_out = processing.hold_out(
+                survey, by, share=job.validation.share, size=job.validation.size
+            )
+            survey = survey.subset(~held_out)
+            say(f"{survey.name}: {held_out.sum():,} readings in whole {by}s are held out.")
+        thin = section.thin
+        if thin or (thin is None and len(survey) > most):
+            thinned = survey.thinned(cell if thin is None or thin is True else thin)
+            thin = thin or 2 * len(thinned) < len(survey)
+            if thin:
+                say(
+                    f"{survey.name}: {len(survey):,} readings are thinned to {len(thinned):,} "
+                    "block averages."
+                )
+                survey = thinned
+        job = job.with_survey(index, thin=thin or False)
+        if survey is not original:
+            sets[index] = survey
+            originals[survey.name] = Original(original, held_out)
+    return Prepared(job, mesh, with_raised_errors(job, sets), request, originals)
+
+
+def _check_properties(job: Job, sets: list[Observations], request: Request) -> None:
+    names = request.prior.properties if request.prior else {item.property for item in sets}
+    for name in job.report.thresholds:
+        check_choice("property in report.thresholds:", name, names)
+    if job.plan.property:
+        check_choice("property in plan:", job.plan.property, names)
+
+
+def _around_window(
+    part: processing.Window, sets: list[Observations], resources: Resources | None, say: Say
+) -> list[Observations]:
+    """Return the readings in a window. Without `resources`, the field from outside stays in."""
+    inside = part.inside(sets)
+    readings = part.readings(sets, resources) if resources else inside
+    for whole, before, after in zip(sets, inside, readings, strict=True):
+        field = before.values - after.values
+        if field.any():
+            say(
+                f"{after.name}: the field of the ground around the window, {field.std():.3g} "
+                f"{after.units} RMS, is taken off."
+            )
+        say(f"{after.name}: {len(after):,} of {len(whole):,} readings lie in the window.")
+    return readings
+
+
+def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
+    """Return what is to be inverted. Without `resources`, it only serves a forecast."""
+    job, sets = data_of(job)
+    for item in sets:
+        units = f" ({item.units})" if item.units else ""
+        say(f"Data: {len(item):,} readings of {item.name}{units}")
+    with task("Preparing the data"):
+        sets = _reduced(job, sets, say)
+    if job.mesh.window:
+        job, sets = _within_window(job, sets, say)
+    elif job.mesh.window_cell:
+        raise InputError("mesh.window_cell is for a window. Add mesh.window, or use mesh.cell.")
+    mesh = whole = mesh_of(job.mesh, sets, job.crs)
+    part = _window_of(job, sets, whole, say) if job.mesh.window else None
+    if part:
+        mesh = part.mesh
+        job = job.replace(mesh=job.mesh.replace(window_cell=part.cell))
+    if job.output.realizations is None:
+        count = int(np.clip(_STORED_VALUES // mesh.size, ENOUGH, 100))
+        job = job.replace(output=job.output.replace(realizations=count))
+    job = job.replace(plan=plan_on_ground(job))
+    request = request_of(job, mesh, model_reader(mesh, whole if part else None))
+    _check_properties(job, sets, request)
+    for logs in request.logs:
+        say(f"Logs: {len(logs):,} pieces in {len(set(logs.holes)):,} holes or outcrops")
+    if job.crs:
+        say(f"Projection: {job.crs}")
+    say(f"Mesh: {mesh.in_words()}")
+    for note in mesh.notes:
+        say(f"  {note}")
+    if resources and any(isinstance(item, Magnetic) for item in sets):
+        # The ground around a window must have the same magnetization, so the test comes first.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GeoinvWarning)
+            tested = _selected(
+                job, mesh, part.inside(sets) if part else sets, request, lambda line: None
+            )
+        magnetization = _magnetization(tested, resources, say)
+        if magnetization:
+            job, sets = _magnetized(job, sets, magnetization)
+    if part:
+        sets = _around_window(part, sets, resources, say)
+    return _selected(job, mesh, sets, request, say)

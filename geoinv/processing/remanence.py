@@ -1,0 +1,28 @@
+"""The test for remanence."""
+
+from geoinv.errors import InputError
+from geoinv.mesh import Mesh
+from geoinv.mesh.layout import in_borehole
+from geoinv.numerics.arrays import as_count
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+from geoinv.observations import Magnetic
+from geoinv.processing.screening import check_readings
+from geoinv.sampling.detection import Verdict, judge
+
+
+def detect_remanence(mesh: Mesh, survey: Magnetic, *, seed: int = 0) -> Verdict | None:
+    """Test whether bodies must be magnetized off the inducing field to fit a survey.
+
+    A short run is made on coarse cells around the strongest anomalies. The result is None if there
+    are too few readings at the surface. If it is ``remanent``, invert with
+    ``magnetization="unknown"``.
+    """
+    check_readings(survey, "The test for remanence")
+    if not isinstance(survey, Magnetic):
+        raise InputError(f"{survey.name} is not magnetic, and so cannot show remanence.")
+    at_surface = ~in_borehole(survey.stations)
+    if not at_surface.any():
+        return None
+    with task("Testing for remanence"):
+        return judge(mesh, survey.subset(at_surface), as_count("seed", seed, 0), Resources.of())

@@ -1,0 +1,140 @@
+"""What the terrain does to a survey: it carries draped stations, and it attracts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from geoinv.errors import InputError, check_choice
+from geoinv.fitting.terrain_density import terrain_density
+from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
+from geoinv.kernels.terrain import attraction
+from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.topography import Surface
+from geoinv.numerics.arrays import Array, as_number
+from geoinv.observations import Survey
+from geoinv.processing.screening import check_readings
+
+SEA_WATER = 1030.0
+# An estimated density outside these, in kg/m³, is no rock's.
+_LIGHTEST = 1000.0
+_DENSEST = 4000.0
+# Nor is one with a larger standard deviation of any use.
+_LOOSEST = 500.0
+# The attraction of a slab of 1 m and 1 kg/m³, in mGal.
+_SLAB = 2e5 * np.pi * GRAVITATIONAL_CONSTANT
+
+
+def drape(survey: Survey, topography: Any, *, clearance: float | None = None) -> Survey:
+    """Put the stations at a height over the terrain.
+
+    Parameters
+    ----------
+    survey : Gravity or Magnetic
+    topography : float, array_like or xarray.DataArray
+        As for `Mesh.below`.
+    clearance : float, optional
+        In metres, for all stations but those in boreholes. By default each one's z is its height.
+    """
+    ground = Surface(topography)
+    stations = np.array(survey.stations)
+    ground.check_overlaps(*np.sort(stations[:, :2], axis=0).T)
+    if clearance is None:
+        stations[:, 2] += ground.elevation(*stations[:, :2].T)
+    elif as_number("clearance", clearance) < 0:
+        raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
+    else:
+        moved = ~in_borehole(stations)
+        stations[moved, 2] = ground.elevation(*stations[moved, :2].T) + clearance
+    return survey._with(stations=stations, locations=stations)
+
+
+class TerrainCorrection(NamedTuple):
+    """A corrected `survey`, and the ``(n,)`` `attraction` in mGal that was taken off it.
+
+    `density` is in kg/m³, with its standard `deviation` if it was estimated. `sea` tells whether
+    any ground was taken to lie under water.
+    """
+
+    survey: Survey
+    attraction: Array
+    density: float
+    deviation: float | None
+    sea: bool
+
+
+def _under_water(x: Array, y: Array, heights: Array, stations: Array) -> Array:
+    """Tell which nodes lie under the sea: all under zero, but for basins that stations stand in."""
+    return heights < 0 if not (stations[:, 2] < -1).any() else np.zeros(heights.shape, bool)
+
+
+def _rock_and_water(ground: Surface, stations: Array) -> tuple[Array, Array]:
+    """Return the attraction of the rock at 1 kg/m³, and that of the sea at its own density."""
+    x, y, heights = ground.gridded()
+    surface = RegularGridInterpolator((y, x), heights)
+    under = surface(np.clip(stations[:, 1::-1], (y[0], x[0]), (y[-1], x[-1])))
+    at_surface = ~in_borehole(stations)
+    # A meter stands on the ground even where the model is too high. It is lifted onto the model,
+    # and the slab that this adds under it is taken off again.
+    lift = np.maximum(under - stations[:, 2], 0) * at_surface
+    lifted = stations + np.outer(lift, [0, 0, 1])
+    rock = attraction(x, y, heights, lifted) - _SLAB * lift
+    wet = _under_water(x, y, heights, stations[at_surface])
+    if not wet.any():
+        return rock, np.zeros(len(rock))
+    return rock, -SEA_WATER * attraction(x, y, heights * wet, lifted)
+
+
+def _estimated_density(survey: Survey, rock: Array) -> tuple[float, float]:
+    density, deviation = terrain_density(survey, rock)
+    if deviation > _LOOSEST or not _LIGHTEST < density < _DENSEST:
+        found = f"an estimated {density:,.0f} ± {deviation:,.0f} kg/m³"
+        raise InputError(
+            f"{survey.name} does not fix the terrain's density: it gives "
+            f"{found if np.isfinite(deviation) else 'nothing'}. There may be "
+            "too little relief, or the readings may be corrected already. State a density, "
+            "such as --terrain-density 2670, or leave it out."
+        )
+    return density, deviation
+
+
+def correct_terrain(
+    survey: Survey, topography: Any, density: float | str = 2670.0
+) -> TerrainCorrection:
+    """Take the attraction of the terrain and the sea off free-air gravity.
+
+    Parameters
+    ----------
+    survey : Gravity
+        Of ``g_z``.
+    topography : array_like or xarray.DataArray
+        As for `Mesh.below`. It must be wider than the survey.
+    density : float or "estimate"
+        Of the rock, in kg/m³.
+    """
+    check_readings(survey, "The terrain correction")
+    if survey.component != "g_z":
+        raise InputError(
+            f"The terrain's attraction is computed for g_z, and {survey.name} is "
+            f"{survey.component}. In a job, give terrain_density to the surveys of g_z alone."
+        )
+    if isinstance(density, str):
+        check_choice("density", density, ["estimate"])
+    elif not _LIGHTEST / 2 < as_number("density", density) < 2 * _DENSEST:
+        raise InputError(f"terrain_density is {density:g}. Give it in kg/m³, such as 2670.")
+    ground = Surface(topography)
+    beyond = ground.beyond(survey.stations).sum()
+    if beyond:
+        raise InputError(
+            f"{survey.name}: {beyond:,} of {len(survey):,} stations lie beyond the topography, so "
+            "its attraction is not known there. Give a terrain model that is wider than the survey."
+        )
+    rock, water = _rock_and_water(ground, survey.stations)
+    without_sea = survey._with(values=survey.values - water)
+    deviation = None
+    if isinstance(density, str):
+        density, deviation = _estimated_density(without_sea, rock)
+    corrected = survey._with(values=without_sea.values - density * rock)
+    return TerrainCorrection(
+        corrected, water + density * rock, density, deviation, bool(water.any())
+    )

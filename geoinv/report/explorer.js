@@ -1,0 +1,375 @@
+// The report's map, linked slices and 3D view. explorer.py prepares the numbers.
+"use strict";
+const element = (id) => document.getElementById(id);
+const model = JSON.parse(element("model").textContent);
+const AXES = ["x", "y", "z"];
+const TITLES = ["Easting (m)", "Northing (m)", "Elevation (m)"];
+const PLACES = ["Section at easting", "Section at northing", "Plan at elevation"];
+const SLICES = [
+  { id: "plan", across: 0, up: 1, normal: 2 },
+  { id: "east", across: 0, up: 2, normal: 1 },
+  { id: "north", across: 1, up: 2, normal: 0 },
+];
+const MAP = { id: "map", across: 0, up: 1, normal: 2 };
+const BLUE_RED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]];
+const FADING = [[0, "rgba(255,255,255,0.75)"], [1, "rgba(255,255,255,0)"]];
+const DRILLED = "#111";
+const PLANNED = "#e6007e";
+const AIR = 65535;
+// The names of more holes than this would hide the model.
+const MOST_NAMES = 30;
+
+const centres = model.edges.map((edges) => edges.slice(1).map((edge, i) => (edge + edges[i]) / 2));
+const sliders = AXES.map((axis) => element(`slider-${axis}`));
+const options = (...buttons) => ({ responsive: true, displaylogo: false, modeBarButtons: [buttons] });
+const FLAT = options("zoom2d", "pan2d", "resetScale2d");
+const metres = (value) => value.toFixed(model.decimals);
+const plain = (colour) => [[0, colour], [1, colour]];
+const currentCell = () => sliders.map((slider) => +slider.value);
+const view = () => model.views[element("view").value];
+const showsRock = () => element("field").value === "rock";
+const ROCK = { key: "rock", title: "Likeliest rock", range: [-0.5, model.rocks.length - 0.5] };
+const field = () => (showsRock() ? ROCK : view().fields[element("field").value]);
+const isContrast = () => !showsRock() && field().range[0] < 0;
+// Plotly keeps a reader's zoom for as long as this stays the same.
+let zoomRevision = 1;
+
+// Return a function from a cell's three indices to its value, which is null in air.
+function reader(key) {
+  const array = model.arrays[key];
+  array.numbers ??= new Uint16Array(Uint8Array.from(atob(array.codes), (c) => c.charCodeAt(0)).buffer);
+  return ([i, j, k]) => {
+    const code = array.numbers[(k * centres[1].length + j) * centres[0].length + i];
+    return code === AIR ? null : array.low + array.step * code;
+  };
+}
+
+function inWords(value, shown) {
+  if (value === null) return "air";
+  if (shown === ROCK) return model.rocks[Math.round(value)].name;
+  if (shown.unit === "%") return `${Math.round(100 * value)}%`;
+  return `${+value.toPrecision(3)} ${shown.unit}`;
+}
+
+function heatmap(read, { across, up }, shown, style) {
+  const cell = currentCell();
+  const z = centres[up].map((_, row) => centres[across].map((_, column) => {
+    cell[across] = column;
+    cell[up] = row;
+    return read(cell);
+  }));
+  const trace = { type: "heatmap", x: model.edges[across], y: model.edges[up], z, hoverongaps: false, ...style };
+  if (!shown) return { ...trace, hoverinfo: "skip" };
+  const place = `%{x:.${model.decimals}f} m, %{y:.${model.decimals}f} m`;
+  const text = z.map((row) => row.map((value) => inWords(value, shown)));
+  return { ...trace, text, hovertemplate: `${place}: %{text}<extra></extra>` };
+}
+
+function colours(shown) {
+  const [zmin, zmax] = shown.range;
+  const colorbar = { title: { text: shown.title, side: "right" }, thickness: 12 };
+  if (shown === ROCK) {
+    const count = model.rocks.length;
+    const colorscale = model.rocks.flatMap(({ colour }, n) => [[n / count, colour], [(n + 1) / count, colour]]);
+    const ticks = { tickvals: model.rocks.map((_, n) => n), ticktext: model.rocks.map(({ name }) => name) };
+    return { zmin, zmax, colorscale, colorbar: { ...colorbar, ...ticks } };
+  }
+  if (shown.unit === "%") colorbar.tickformat = ".0%";
+  return { zmin, zmax, colorbar, colorscale: zmin < 0 ? BLUE_RED : "Viridis" };
+}
+
+function layout(title, { across, up }) {
+  const axis = (a) => ({
+    title: { text: TITLES[a], standoff: 6 }, tickformat: "~f", automargin: true,
+    range: [...model.core[a]], constrain: "domain", showgrid: false, zeroline: false,
+  });
+  return {
+    title: { text: title, font: { size: 14 } }, margin: { l: 10, r: 10, t: 34, b: 10 },
+    xaxis: axis(across), yaxis: { ...axis(up), scaleanchor: "x" },
+    plot_bgcolor: "#d9d9d9", showlegend: false, uirevision: zoomRevision,
+  };
+}
+
+// Holes are drawn whole on a plan, and on a section if they come within a cell of it.
+function holesNear({ normal }) {
+  const at = +sliders[normal].value;
+  const [low, high] = model.edges[normal].slice(at, at + 2);
+  const isNear = ({ [AXES[normal]]: along }) =>
+    normal === 2 || (Math.min(...along) < 2 * high - low && Math.max(...along) > 2 * low - high);
+  return [
+    ...model.drilled.filter(isNear).map((hole) => ({ hole, color: DRILLED })),
+    ...model.planned.filter(isNear).map((hole) => ({ hole, color: PLANNED })),
+  ];
+}
+
+function holeTraces(slice) {
+  return holesNear(slice).map(({ hole, color }) => ({
+    x: hole[AXES[slice.across]], y: hole[AXES[slice.up]], text: hole.name, hoverinfo: "text", meta: hole.view,
+    mode: "lines+markers", line: { color }, marker: { size: [7], color, opacity: 1 },
+  }));
+}
+
+function holeLabels(slice) {
+  const named = holesNear(slice).filter(({ color }) => color === PLANNED || model.drilled.length <= MOST_NAMES);
+  return named.map(({ hole, color }, n) => ({
+    x: hole[AXES[slice.across]][0], y: hole[AXES[slice.up]][0], text: hole.name, hole,
+    ax: n % 2 ? -34 : 34, ay: n % 4 < 2 ? -18 : 18, arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
+    font: { size: 10, color }, bgcolor: "rgba(255,255,255,0.85)", captureevents: slice === MAP,
+  }));
+}
+
+function baseTraces({ across, normal }) {
+  if (normal === 2) return [];
+  const at = +sliders[normal].value;
+  const along = (surface) => (normal === 1 ? surface[at] : surface.map((row) => row[at]));
+  return model.bases.flatMap((base) => ["p10", "p50", "p90"].map((level) => ({
+    x: centres[across], y: along(base[level]), mode: "lines",
+    line: { color: "#ff7f0e", width: level === "p50" ? 2 : 1, dash: level === "p50" ? "solid" : "dot" },
+    hovertemplate: `${base.name}, ${level.toUpperCase()}: %{y:.0f} m<extra></extra>`,
+  })));
+}
+
+// The map's labels, each with the place that a click on it goes to.
+let mapLabels = [];
+
+function drawMap() {
+  const mapped = model.views.filter((other) => other.mapped || other === view());
+  const readers = mapped.map((other) => reader(other.fields.probability.key));
+  const greatest = ([i, j]) => Math.max(...readers.flatMap((read) => centres[2].map((_, k) => read([i, j, k]))));
+  const shown = { title: "Greatest probability in the column", unit: "%", range: [0, 1] };
+  const suspects = model.suspects.map(({ x, y, text }) => ({
+    x, y, text, name: "suspects", mode: "markers", hoverinfo: "text", marker: { symbol: "x-thin", size: 5, line: { width: 1.2, color: "#ff5a36" } },
+  }));
+  // Labels lie over all traces, so a target takes a click before any hole under it.
+  const targets = model.views.flatMap(({ targets: { x, y, z, numbers }, condition }, index) => numbers.map((number, n) => ({
+    x: x[n], y: y[n], text: `<b>${number}</b>`, hovertext: `Target ${number}: ${condition}`, showarrow: false, captureevents: true,
+    bgcolor: "rgba(255,255,255,0.9)", bordercolor: "#333", borderpad: 2, goal: { view: index, place: [x[n], y[n], z[n]] },
+  })));
+  mapLabels = [...holeLabels(MAP), ...targets];
+  const title = mapped.length === 1 ? `Targets of ${mapped[0].condition}` : "Targets of every kind";
+  const traces = [heatmap(greatest, MAP, shown, colours(shown)), ...suspects, ...holeTraces(MAP)];
+  return Plotly.react("map", traces, { ...layout(title, MAP), annotations: mapLabels, uirevision: 1 }, FLAT);
+}
+
+function drawSlice(slice, place) {
+  const { id, across, up, normal } = slice;
+  const traces = [heatmap(reader(field().key), slice, field(), { ...colours(field()), showscale: id === "plan" })];
+  if (element("field").value === "mean") {
+    traces.push(heatmap(reader(view().resolved), slice, null, { colorscale: FADING, zmin: 0, zmax: model.clear, showscale: false }));
+  }
+  const line = { type: "line", line: { color: isContrast() || showsRock() ? "#444" : "white", width: 1, dash: "dot" } };
+  const shapes = [
+    { ...line, x0: place[across], x1: place[across], yref: "y domain", y0: 0, y1: 1 },
+    { ...line, y0: place[up], y1: place[up], xref: "x domain", x0: 0, x1: 1 },
+  ];
+  const title = `${PLACES[normal]} ${metres(place[normal])} m`;
+  traces.push(...baseTraces(slice), ...holeTraces(slice));
+  return Plotly.react(id, traces, { ...layout(title, slice), shapes, annotations: holeLabels(slice) }, FLAT);
+}
+
+function drawSlices() {
+  const place = currentCell().map((index, axis) => centres[axis][index]);
+  const words = inWords(reader(field().key)(currentCell()), field());
+  // Names are escaped for Plotly, and here they are plain text.
+  const text = words.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
+  element("readout").textContent = `At ${place.map(metres).join(", ")} m: ${text}`;
+  return Promise.all(SLICES.map((slice) => drawSlice(slice, place)));
+}
+
+// The outer faces of the cells whose value passes a test.
+function shell(key, test, style) {
+  const read = reader(key);
+  const mesh = { x: [], y: [], z: [], i: [], j: [], k: [] };
+  const passes = (cell) => cell.every((index, axis) => index in centres[axis]) && read(cell) !== null && test(read(cell));
+  const addFace = (cell, axis, side) => {
+    const first = mesh.x.length;
+    for (const steps of [[side, 0, 0], [side, 1, 0], [side, 1, 1], [side, 0, 1]]) {
+      AXES.forEach((name, a) => mesh[name].push(model.edges[a][cell[a] + steps[(a - axis + 3) % 3]]));
+    }
+    mesh.i.push(first, first);
+    mesh.j.push(first + 1, first + 2);
+    mesh.k.push(first + 2, first + 3);
+  };
+  centres[2].forEach((_, k) => centres[1].forEach((_, j) => centres[0].forEach((_, i) => {
+    if (!passes([i, j, k])) return;
+    for (const axis of [0, 1, 2]) {
+      for (const side of [0, 1]) {
+        const neighbour = [i, j, k].map((index, a) => (a === axis ? index + 2 * side - 1 : index));
+        if (!passes(neighbour)) addFace([i, j, k], axis, side);
+      }
+    }
+  })));
+  const lighting = { ambient: 0.6, specular: 0, facenormalsepsilon: 0 };
+  return { type: "mesh3d", ...mesh, flatshading: true, showlegend: true, hoverinfo: "name", lighting, ...style };
+}
+
+function bodies() {
+  if (showsRock()) {
+    return model.rocks.slice(1).map(({ name, colour }, n) => {
+      const opacity = model.bases.some((base) => base.name === `Base of ${name}`) ? 0.2 : 1;
+      return shell("rock", (label) => Math.round(label) === n + 1, { uid: `rock${n}`, name, color: colour, opacity });
+    });
+  }
+  const { threshold, condition, fields } = view();
+  if (isContrast()) {
+    const name = `${element("field").selectedOptions[0].text}: ${condition}`;
+    const isOre = (value) => (threshold < 0 ? value < threshold : value > threshold);
+    return [shell(field().key, isOre, { uid: "contrast", name, color: "#d6604d" })];
+  }
+  const others = model.views.flatMap((other, n) => {
+    if (other === view() || !other.mapped || !other.targets.x.length) return [];
+    const style = { uid: `other${n}`, name: `Over 50% of ${other.condition}`, color: "#5b9bd5" };
+    return [shell(other.fields.probability.key, (chance) => chance > 0.5, style)];
+  });
+  return [
+    shell(fields.probability.key, (chance) => chance > 0.5, { uid: "likely", name: "Probability over 50%", color: "#e8a200" }),
+    shell(fields.probability.key, (chance) => chance > 0.25, { uid: "possible", name: "Probability over 25%", color: "#f5d76e", opacity: 0.15 }),
+    ...others,
+  ];
+}
+
+function holesInScene(holes, group, color) {
+  return holes.map(({ x, y, z, name }, n) => ({
+    type: "scatter3d", x, y, z, uid: `${group[0]}hole${n}`, name: group, legendgroup: group, showlegend: n === 0,
+    text: x.map((_, point) => (point || holes.length > MOST_NAMES ? "" : name)), hovertext: name, hoverinfo: "text",
+    mode: "lines+text", textfont: { size: 10, color }, line: { color, width: 6 },
+  }));
+}
+
+function surroundings() {
+  const top = model.edges[2].at(-1);
+  const surface = (uid, name, z, colour, opacity) => ({
+    type: "surface", uid, name, x: centres[0], y: centres[1], z, opacity,
+    colorscale: plain(colour), hoverinfo: "skip", showscale: false, showlegend: true,
+  });
+  const [x, y, z, numbers] = [...AXES, "numbers"].map((key) => model.views.flatMap(({ targets }) => targets[key]));
+  const stems = { type: "data", symmetric: false, array: z.map(() => 0), arrayminus: z.map((own) => top - own), color: "#333", thickness: 1 };
+  const traces = [
+    ...holesInScene(model.drilled, "Drilled holes", DRILLED),
+    ...holesInScene(model.planned, "Planned holes", PLANNED),
+    surface("ground", "Ground", model.ground, "tan", 0.2),
+    ...model.bases.map((base, n) => surface(`base${n}`, base.name, base.p50, "#ff7f0e", 0.5)),
+    ...model.stations.map((set, n) => ({
+      type: "scatter3d", ...set, uid: `stations${n}`, name: `Stations of ${set.name}`,
+      mode: "markers", marker: { size: 1.2, color: "#555" }, hoverinfo: "skip",
+    })),
+    { type: "scatter3d", uid: "targets", name: "Targets", x, y, z: z.map(() => top), mode: "text", text: numbers.map(String),
+      textfont: { size: 16 }, hoverinfo: "skip", error_z: stems },
+  ];
+  const { arrows } = view();
+  if (arrows.x.length) {
+    traces.push({ type: "cone", ...arrows, uid: "arrows", anchor: "tail", sizeref: 0.7, colorscale: plain("#111"),
+      showscale: false, showlegend: true, hoverinfo: "skip" });
+  }
+  return traces;
+}
+
+function sceneLayout() {
+  const highest = [...model.stations, ...model.planned].map((set) => set.z.reduce((a, b) => Math.max(a, b)));
+  const ends = model.core.map(([low, high], a) => [low, a === 2 ? Math.max(high, ...highest) : high]);
+  const sizes = ends.map(([low, high]) => high - low);
+  // The axes keep their true proportions. The longest fills the view, be the window wide or narrow.
+  const { clientWidth, clientHeight } = element("scene");
+  const longest = Math.min(1.7, (0.95 * clientWidth) / clientHeight);
+  const [x, y, z] = sizes.map((size) => (longest * size) / Math.max(...sizes));
+  const camera = { eye: { x: 0.8, y: -1.9, z: 1.4 }, center: { x: 0, y: 0, z: -0.25 } };
+  const scene = { aspectmode: "manual", aspectratio: { x, y, z }, camera };
+  AXES.forEach((axis, a) => {
+    const range = [ends[a][0] - 0.02 * sizes[a], ends[a][1] + 0.02 * sizes[a]];
+    scene[`${axis}axis`] = { title: { text: TITLES[a] }, range, tickformat: "~f", nticks: a < 2 ? 6 : 3, tickfont: { size: 10 } };
+  });
+  const legend = { x: 0, y: 1, tracegroupgap: 0, bgcolor: "rgba(255,255,255,0.6)" };
+  return { scene, legend, uirevision: 1, margin: { l: 0, r: 0, t: 0, b: 0 } };
+}
+
+// Browsers leave a live 3D view blank on paper, so a picture of it is kept ready.
+async function photographScene() {
+  const { clientWidth: width, clientHeight: height } = element("scene");
+  element("scene-picture").src = await Plotly.toImage("scene", { width, height, format: "png" });
+}
+
+let photographer;
+function photographSoon() {
+  clearTimeout(photographer);
+  photographer = setTimeout(photographScene, 800);
+}
+
+// Each trace has a uid, by which Plotly remembers what the reader has hidden.
+function drawScene() {
+  const config = { ...options("resetCameraLastSave3d"), scrollZoom: true };
+  return Plotly.react("scene", [...bodies(), ...surroundings()], sceneLayout(), config);
+}
+
+function redrawScene() {
+  drawScene().then(photographSoon);
+}
+
+function moveTo(place) {
+  place.forEach((value, axis) => {
+    sliders[axis].value = model.edges[axis].slice(1).filter((edge) => edge < value).length;
+  });
+  return drawSlices();
+}
+
+// Go to a place that may lie outside the reader's zoom.
+function jumpTo(place) {
+  zoomRevision += 1;
+  return moveTo(place);
+}
+
+function visit(number, place) {
+  if (number !== undefined && +element("view").value !== +number) {
+    element("view").value = number;
+    drawMap();
+    redrawScene();
+  }
+  jumpTo(place);
+  element("explorer").scrollIntoView();
+}
+
+function listenToMaps() {
+  element("map").on("plotly_clickannotation", ({ index }) => {
+    const { goal, hole } = mapLabels[index];
+    if (goal) visit(goal.view, goal.place);
+    else visit(hole.view, AXES.map((axis) => (hole[axis][0] + hole[axis].at(-1)) / 2));
+  });
+  element("map").on("plotly_click", ({ points: [point] }) => visit(point.data.meta, [point.x, point.y]));
+  for (const { id, across, up } of SLICES) {
+    element(id).on("plotly_click", ({ points: [point] }) => {
+      const place = [];
+      place[across] = point.x;
+      place[up] = point.y;
+      moveTo(place);
+    });
+  }
+}
+
+function listenToControls() {
+  sliders.forEach((slider, axis) => Object.assign(slider, { max: centres[axis].length - 1, oninput: drawSlices }));
+  element("field").onchange = () => {
+    drawSlices();
+    redrawScene();
+  };
+  element("view").onchange = () => {
+    drawMap();
+    jumpTo(view().start);
+    redrawScene();
+  };
+  for (const button of document.querySelectorAll("[data-place]")) {
+    button.onclick = () => visit(button.dataset.view, JSON.parse(button.dataset.place));
+  }
+}
+
+async function start() {
+  listenToControls();
+  await Promise.all([drawMap(), moveTo(view().start)]);
+  listenToMaps();
+  // Without a graphics card the 3D view takes seconds, so the rest is painted first.
+  await new Promise((go) => setTimeout(go, 50));
+  await drawScene();
+  await photographScene();
+  element("scene").on("plotly_relayout", photographSoon);
+  element("scene").on("plotly_restyle", photographSoon);
+  document.body.dataset.ready = "yes";
+}
+start();

@@ -1,0 +1,214 @@
+"""The numbers behind the report's map, sections and 3D view. ``explorer.js`` draws them."""
+
+import base64
+import html
+from typing import Any
+
+import numpy as np
+
+from geoinv.api import Posterior
+from geoinv.io.writers.fields import likeliest_rock
+from geoinv.mesh import Mesh
+from geoinv.mesh.digits import decimals_of
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Survey
+from geoinv.plot import display_fields
+from geoinv.plot.display_fields import DisplayFields
+from geoinv.plot.slices import CLEAR, strongest_anomaly
+from geoinv.plot.style import rock_colour
+from geoinv.report.fit import suspects_of
+from geoinv.report.sentences import best_target
+from geoinv.report.wording import rounded
+from geoinv.uncertainty import cover_maps
+from geoinv.uncertainty.findings import Finding, ore_rocks
+from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.planning.collars import core_box
+from geoinv.uncertainty.planning.programme import Programme
+
+# At two bytes each, in base 64, so many values take 6 MB of the page.
+_MOST_VALUES = 2_250_000
+_AIR = 65535
+LISTED_TARGETS = 10
+_POINTS_OF_HOLE = 60
+_MARKED_SUSPECTS = 500
+
+
+class DisplayGrid:
+    """Blocks of cells, each of which the page shows by its middle cell."""
+
+    def __init__(self, mesh: Mesh, fields: int) -> None:
+        shape = np.array(mesh.shape)
+        self.steps = np.ones(3, int)
+        counts = shape
+        while np.prod(counts) > max(_MOST_VALUES // fields, 1):
+            self.steps[counts.argmax()] += 1
+            counts = -(-shape // self.steps)
+        cuts = [np.append(range(0, n, step), n) for n, step in zip(shape, self.steps, strict=True)]
+        self.middles = [(cut[:-1] + cut[1:] - 1) // 2 for cut in cuts]
+        self.edges = [edges[cut] for edges, cut in zip(mesh.edges, cuts[::-1], strict=True)]
+
+    def note(self) -> str:
+        """Return a sentence that says how the model is thinned, if it is."""
+        if self.steps.max() == 1:
+            return ""
+        z, y, x = self.steps
+        return (
+            f"To keep this page small, the model is thinned: one cell is shown for each block of "
+            f"{x} x {y} x {z}. The tables use every cell, and so does geoinv view."
+        )
+
+    def packed(self, values: Array) -> dict[str, Any]:
+        """Return a ``(z, y, x)`` field as steps of 16 bits over its least value."""
+        values = values[np.ix_(*self.middles)]
+        ground = values[np.isfinite(values)]
+        low = float(ground.min(initial=0))
+        step = float(ground.max(initial=0) - low) / (_AIR - 1) or 1.0
+        codes = np.nan_to_num(np.rint((values - low) / step), nan=_AIR).astype("<u2")
+        return {"low": low, "step": step, "codes": base64.b64encode(codes.tobytes()).decode()}
+
+    def surface(self, elevations: Array) -> list[list[float]]:
+        """Return a ``(y, x)`` surface."""
+        return elevations[np.ix_(*self.middles[1:])].round(2).tolist()
+
+
+def _text(name: str) -> str:
+    """Keep a user's name from being read as the markup that Plotly allows in its texts."""
+    return html.escape(name, quote=False)
+
+
+def _points(name: str, points: Array, **more: Any) -> dict[str, Any]:
+    x, y, z = points.round(2).T.tolist()
+    return {"name": _text(name), "x": x, "y": y, "z": z, **more}
+
+
+def field_names(posterior: Posterior) -> dict[str, str]:
+    """Return the words for each field that the page can show."""
+    names = {field: display_fields.in_words(field) for field in display_fields.FIELDS}
+    return names if ore_rocks(posterior) is None else {"rock": "likeliest rock"} | names
+
+
+def _start(finding: Finding) -> list[float]:
+    """Return the place at which the slices of a finding start."""
+    if len(finding.targets):
+        return best_target(finding)[["x", "y", "z"]].tolist()
+    posterior = finding.criterion.posterior
+    indices = strongest_anomaly(posterior, finding.name)[::-1]
+    return [
+        float(centres[index])
+        for centres, index in zip(posterior.mesh.centres, indices, strict=True)
+    ]
+
+
+def _view(finding: Finding, shown: DisplayFields, number: int) -> dict[str, Any]:
+    """Describe one kind of ore: its fields, its targets, and the place to start at."""
+    level = finding.threshold
+    mean = shown.values("mean", [])
+    starts, ways = shown.arrows(mean < level if level < 0 else mean > level)
+    fields = {}
+    for field in display_fields.FIELDS:
+        title = _text(shown.title(field))
+        fields[field] = {
+            "key": f"{field} of {finding.name}",
+            "title": title,
+            "unit": shown.units,
+            "range": shown.colour_range(field),
+        }
+    fields["probability"] |= {
+        "key": f"probability {number}",
+        "title": _text(f"Probability of {finding.condition}"),
+        "unit": "%",
+    }
+    targets = finding.targets.head(LISTED_TARGETS)
+    east, north, up = ways.T.tolist()
+    return {
+        "condition": _text(finding.condition),
+        "threshold": level,
+        "mapped": not finding.faint,
+        "fields": fields,
+        "resolved": f"resolved of {finding.name}",
+        "start": _start(finding),
+        "targets": _points(
+            "Targets", targets[["x", "y", "z"]].to_numpy(), numbers=targets["target"].tolist()
+        ),
+        "arrows": _points("Magnetization", starts, u=east, v=north, w=up),
+    }
+
+
+def view_of_hole(findings: list[Finding], hole: Any) -> int:
+    """Return the place among the findings of the ore that a hole is for."""
+    ores = [(finding.name, finding.criterion.cutoff) for finding in findings]
+    return ores.index((hole.property, hole.cutoff))
+
+
+def _suspects(posterior: Posterior) -> list[dict[str, Any]]:
+    units = {item.name: item.units for item in posterior.data}
+    marks = []
+    for name, table in suspects_of(posterior).items():
+        table = table.head(_MARKED_SUSPECTS)
+        texts = [
+            _text(f"Suspect reading of {name}: off by {rounded(miss)} {units[name]}")
+            for miss in table["miss"]
+        ]
+        marks.append(_points(name, table[["x", "y", "z"]].to_numpy(), text=texts))
+    return marks
+
+
+def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> dict[str, Any]:
+    drilled = []
+    for name, path in drilled_paths(posterior).items():
+        rows = np.unique(np.linspace(0, len(path) - 1, _POINTS_OF_HOLE).astype(int))
+        drilled.append(_points(name, path[rows]))
+    planned = []
+    for (name, path), hole in zip(
+        planned_paths(programme.holes), programme.holes.itertuples(), strict=True
+    ):
+        planned.append(_points(name, path, view=view_of_hole(findings, hole)))
+    return {"drilled": drilled, "planned": planned}
+
+
+def explorer_data(
+    posterior: Posterior, findings: list[Finding], programme: Programme
+) -> dict[str, Any]:
+    """Return all that the page's script needs, as plain values."""
+    mesh = posterior.mesh
+    names = posterior.prior.properties
+    grid = DisplayGrid(mesh, len(names) * len(display_fields.FIELDS) + len(findings))
+    shown = {name: DisplayFields(posterior, name, posterior.brief.seed) for name in names}
+    views = [_view(finding, shown[finding.name], number) for number, finding in enumerate(findings)]
+    arrays = {}
+    for finding, view in zip(findings, views, strict=True):
+        arrays[view["resolved"]] = grid.packed(posterior.resolved[finding.name].values)
+        arrays[view["fields"]["probability"]["key"]] = grid.packed(finding.chance)
+        for field, entry in view["fields"].items():
+            if entry["key"] not in arrays:
+                arrays[entry["key"]] = grid.packed(shown[finding.name].values(field, []))
+    rocks = []
+    if ore_rocks(posterior) is not None:
+        likeliest = likeliest_rock(posterior)
+        arrays["rock"] = grid.packed(likeliest.values)
+        rocks = [
+            {"name": _text(name), "colour": rock_colour(label)}
+            for label, name in enumerate(likeliest.legend)
+        ]
+    bases = []
+    for cover in posterior.account.covers:
+        maps = cover_maps(posterior, cover)
+        surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
+        bases.append({"name": _text(f"Base of {cover}"), **surfaces})
+    core = mesh.window(core_box(mesh, posterior.data))
+    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    return {
+        "edges": [edges.tolist() for edges in grid.edges],
+        "core": [edges[[0, -1]].tolist() for edges in core.edges],
+        "ground": grid.surface(mesh.surface),
+        "arrays": arrays,
+        "views": views,
+        "rocks": rocks,
+        "bases": bases,
+        "clear": CLEAR,
+        "decimals": decimals_of(mesh),
+        "note": grid.note(),
+        "stations": [_points(item.name, display_fields.shown_stations(item)) for item in surveys],
+        "suspects": _suspects(posterior),
+        **_holes(posterior, findings, programme),
+    }

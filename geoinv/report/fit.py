@@ -1,0 +1,174 @@
+"""How well a result fits its readings, and predicts those that were left out."""
+
+import numpy as np
+import pandas as pd
+
+from geoinv.api import Posterior
+from geoinv.fitting import suspects, validation_summary
+from geoinv.mesh.digits import metres_writer
+from geoinv.observations import Observations, Survey
+from geoinv.report.wording import rounded
+
+_POOR_MISFIT = 2.0
+_POOR = (
+    "That is poor: check the unit of the stated covariance, raise the errors, or let both be "
+    "fitted."
+)
+_NAMED_SUSPECTS = 3
+
+
+def validation_of(posterior: Posterior) -> pd.DataFrame | None:
+    """Return `cross_validate` with the places, and with ``miss``, ``sound`` and ``suspect``.
+
+    The iterative solver has no such table.
+    """
+    if not posterior.account.is_factored:
+        return None
+    table = posterior.cross_validate().join(posterior.residuals()[["x", "y", "z"]])
+    table["miss"] = table["observed"] - table["mean"]
+    table["sound"] = np.concatenate([item.sound() for item in posterior.data])
+    table["suspect"] = table.index.isin(suspects(table).index) | ~table["sound"]
+    return table
+
+
+def suspects_of(posterior: Posterior) -> dict[str, pd.DataFrame]:
+    """Return by set the suspect readings, with the largest miss first."""
+    table = validation_of(posterior)
+    if table is None:
+        return {}
+    table = table[table["suspect"]].sort_values("miss", key=np.abs, ascending=False)
+    return {
+        item.name: table[table["name"] == item.name]
+        for item in posterior.data
+        if (table["name"] == item.name).any()
+    }
+
+
+def regional_lines(posterior: Posterior) -> list[str]:
+    """Name each part of the regional field that is stronger than a survey's noise."""
+    lines = []
+    for item in posterior.data:
+        regional = posterior.account.regional.get(item.name)
+        if not regional:
+            continue
+        noise = np.median(item.error)
+        if regional.slope > noise:
+            east, north = regional.gradient
+            lines.append(
+                f"{item.name}: a slope of {rounded(1000 * np.hypot(east, north), 2)} {item.units} "
+                f"per km, rising towards {np.degrees(np.arctan2(east, north)) % 360:.0f}°, is "
+                "taken as regional."
+            )
+        for deviation, place in ((regional.below, "under"), (regional.beside, "beside")):
+            if deviation > noise:
+                lines.append(
+                    f"{item.name}: {rounded(deviation, 2)} {item.units} RMS is taken as "
+                    f"regional, from ground {place} the mesh."
+                )
+    return lines
+
+
+def _trend_in_words(posterior: Posterior, item: Observations) -> list[str]:
+    trend = posterior.account.trends[item.name]
+    levels = list(posterior.account.levels.get(item.name, {}).values())
+    parts = [f"base level {trend[0]:.6g} {item.units}"] if trend else []
+    if levels:
+        parts.append(
+            f"the {len(levels)} lines differ from it by {np.std(levels):.3g} {item.units} RMS"
+        )
+    return parts
+
+
+def misfit_lines(posterior: Posterior) -> list[str]:
+    """Return a short line on the solver, and one on each set's misfit."""
+    account = posterior.account
+    lines = [f"Solver: {account.solver}"]
+    if not account.is_factored:
+        lines[0] += (
+            f", {account.iterations} iterations. The standard deviation comes from "
+            f"{account.std_realizations} realizations, to ±{account.std_sampling_error:.0%}."
+        )
+    for item in posterior.data:
+        misfit = account.misfits[item.name]
+        line = f"{item.name}: RMS residual {account.residuals[item.name]:.3g} {item.units}"
+        line += (
+            f", {misfit:.2f} times the error of each reading"
+            if item.error.any()
+            else " (exact data)"
+        )
+        line = "; ".join([line, *_trend_in_words(posterior, item)])
+        lines.append(f"{line}. {_POOR}" if misfit > _POOR_MISFIT else line)
+    return lines
+
+
+def fit_in_words(posterior: Posterior, item: Observations) -> str:
+    """Tell the fit to one set as one story: the misses, the errors, and how the two compare."""
+    account = posterior.account
+    table = posterior.residuals()
+    misses = table.loc[table["name"] == item.name, "residual"].abs().to_numpy()[item.sound()]
+    unit = item.units
+    sentences = [
+        f"The mean model matches half of the readings of {item.name} to within "
+        f"{rounded(float(np.median(misses)), 2)} {unit}. Its largest miss is "
+        f"{rounded(misses.max())} {unit}, and the RMS of all is "
+        f"{rounded(account.residuals[item.name])} {unit}."
+    ]
+    if not item.error.any():
+        return f"{sentences[0]} These readings were taken as exact."
+    errors = item.error[item.sound()]
+    allowed = f"typically {rounded(float(np.median(errors)), 2)} {unit}"
+    if errors.max() > 2 * np.median(errors):
+        allowed += f", and up to {rounded(errors.max(), 2)} {unit}"
+    sentences.append(f"Each reading is allowed an error, which is {allowed}.")
+    notes = (
+        [note for note in account.fit.notes if note.startswith(f"{item.name}: ")]
+        if account.fit
+        else []
+    )
+    if any("raised" in note for note in notes):
+        sentences.append(
+            "That is more than was listed, as it also covers detail that the cells cannot follow."
+        )
+    misfit = account.misfits[item.name]
+    sentences.append(
+        f"The misses are {misfit:.2f} times these errors, where up to about 1 is a good fit."
+    )
+    if misfit > _POOR_MISFIT:
+        sentences.append(_POOR)
+    trend = _trend_in_words(posterior, item)
+    if trend:
+        sentences.append(f"The survey has the {', and '.join(trend)}.")
+    return " ".join(sentences)
+
+
+def validation_lines(posterior: Posterior) -> list[str]:
+    """Return how well readings that were left out are predicted, the fairest test first."""
+    lines = list(posterior.brief.held_out)
+    table = validation_of(posterior)
+    if table is None:
+        return lines
+    units = {item.name: item.units for item in posterior.data}
+    fit = posterior.account.fit
+    flattered = " (optimistic: the local variance saw all readings)" if fit and fit.passes else ""
+    for name, score in validation_summary(table[table["sound"]]).iterrows():
+        if score["count"]:
+            lines.append(
+                f"{name}, each reading predicted from the others{flattered}: mean absolute error "
+                f"{score['mean_absolute_error']:.3g} {units[name]}, {score['coverage']:.0%} inside "
+                "their 90% interval"
+            )
+    return lines
+
+
+def suspect_lines(posterior: Posterior) -> list[str]:
+    """Return a line on each set's suspect readings."""
+    metres = metres_writer(posterior.mesh)
+    surveys = {item.name for item in posterior.data if isinstance(item, Survey)}
+    lines = []
+    for name, table in suspects_of(posterior).items():
+        # Samples down one hole differ only in elevation.
+        axes = ["x", "y"] if name in surveys else ["x", "y", "z"]
+        points = table[axes].to_numpy()[:_NAMED_SUSPECTS]
+        worst = "; ".join(", ".join(map(metres, point)) for point in points)
+        lines.append(f"Suspect readings of {name}: {len(table):,}, the worst at {worst} m")
+    return lines

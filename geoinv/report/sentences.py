@@ -1,0 +1,169 @@
+"""What a result says about its targets, in plain words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv import uncertainty
+from geoinv.api import Posterior
+from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.layout import Layout
+from geoinv.observations import Survey, property_units
+from geoinv.observations.screening import wild_in_words
+from geoinv.report.rocks import geology_lines
+from geoinv.report.wording import range_in_words, rounded, volume_range
+from geoinv.uncertainty.findings import ENOUGH, Finding, findings_of, sought
+from geoinv.uncertainty.planning.programme import Programme
+
+
+def nothing_in_words(posterior: Posterior) -> str:
+    """Say why a result in which nothing stands out has no target."""
+    if posterior.account.too_deep:
+        return (
+            "Ground under the mesh could explain the readings, so there is no target and no hole."
+        )
+    return "Nothing in the readings stands out from their noise, so there is no target and no hole."
+
+
+def no_target_in_words(finding: Finding) -> str:
+    """Say that a kind of ore has no target."""
+    return f"No cell has a probability over {finding.outline:.0%} of {finding.condition}."
+
+
+def direction_in_words(target: pd.Series) -> str:
+    """Write the direction of a target's magnetization, with its cone."""
+    return (
+        f"at an inclination of {target['inclination']:.0f}° and a declination of "
+        f"{target['declination']:.0f}°, within {target['cone']:.0f}° at 90%"
+    )
+
+
+def best_target(finding: Finding) -> pd.Series:
+    """Return the largest target, away from the mesh's edge if any is."""
+    return finding.targets.sort_values("at_edge", kind="stable").iloc[0]
+
+
+def _range(target: pd.Series, quantity: str) -> str:
+    return range_in_words(target[f"{quantity}_p10"], target[f"{quantity}_p90"])
+
+
+def _on_top(finding: Finding, target: pd.Series) -> str:
+    """Say where a target starts. Its shallowest part may be far from its centre."""
+    mesh = finding.criterion.posterior.mesh
+    metres = metres_writer(mesh)
+    if np.isnan(target["top_x"]):
+        return ""
+    top = _range(target, "depth_to_top")
+    place = f"near easting {metres(target['top_x'])} m, northing {metres(target['top_y'])} m"
+    if np.isnan(target["top_at_centre_p50"]):
+        return f"Its top is {top} m below the ground, {place}."
+    if _range(target, "top_at_centre") == top:
+        return f"Its top is {top} m below the ground there."
+    return (
+        f"There it starts {_range(target, 'top_at_centre')} m down. Its top is {top} m below the "
+        f"ground, {place}."
+    )
+
+
+def _on_targets(finding: Finding) -> str:
+    table = finding.targets
+    if table.empty:
+        return no_target_in_words(finding)
+    posterior = finding.criterion.posterior
+    metres = metres_writer(posterior.mesh)
+    target = best_target(finding)
+    at_edge = int(table["at_edge"].sum())
+    which = "is the one body"
+    if len(table) > 1:
+        away = " away from the mesh's edge" if 0 < at_edge < len(table) else ""
+        which = f"is the largest{away} of {len(table)} bodies"
+    sentences = [
+        f"Target {target['target']} {which} with {finding.condition}. Its centre is "
+        f"{rounded(target['depth'], 2)} m deep, at easting {metres(target['x'])} m, northing "
+        f"{metres(target['y'])} m.",
+        _on_top(finding, target),
+        f"Its contrast is {_range(target, 'contrast')} {property_units(finding.name)}, and its "
+        f"volume is {volume_range(target['volume_p10'], target['volume_p90'])}.",
+    ]
+    if posterior.account.has_bodies:
+        sentences.append(f"It is present in {target['presence']:.0%} of the realizations.")
+    else:
+        sentences.append(
+            f"Its average passes the threshold in {target['probability']:.0%} of the realizations."
+        )
+    if target.get("cone", np.nan) >= 0:
+        sentences.append(f"It is magnetized {direction_in_words(target)}.")
+    if at_edge:
+        sentences.append(f"Bodies at the edge ({at_edge} here) may be caused by sources beyond it.")
+    return " ".join(filter(None, sentences))
+
+
+def programme_lines(programme: Programme) -> list[str]:
+    """Return a sentence on the first hole."""
+    if programme.holes.empty:
+        return [
+            "No hole is proposed, as the data point to no ground with "
+            f"{programme.ores[0].in_words()}."
+        ]
+    best = programme.holes.iloc[0]
+    ore = programme.ore_of(best)
+    metres = metres_writer(ore.posterior.mesh)
+    return [
+        f"The first planned hole, at easting {metres(best['x'])} m, northing {metres(best['y'])} "
+        f"m, cuts {ore.in_words()} in {best['chance']:.0%} of the realizations, over "
+        f"{_range(best, 'cut')} m."
+    ]
+
+
+def _on_depth(posterior: Posterior) -> list[str]:
+    sentences = []
+    for name, depths in uncertainty.depth_of_investigation(posterior).items():
+        depth = float(depths.median())
+        if depth > 0:
+            sentences.append(
+                f"The data constrain {name} to about {rounded(depth, 2)} m under the ground. "
+                "Deeper bodies could be missed."
+            )
+        else:
+            sentences.append(f"In most places the data say little of the {name}.")
+    return sentences
+
+
+def _on_readings(posterior: Posterior) -> list[str]:
+    sentences = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
+    if any(isinstance(item, Survey) for item in posterior.data):
+        sentences += Layout.of(np.vstack([item.locations for item in posterior.data])).notes()
+    return sentences
+
+
+def in_words(posterior: Posterior, found: list[Finding], programme: Programme | None) -> list[str]:
+    """Return sentences on the targets first, then on the geology and on how deep the data see."""
+    if not posterior.account.stands_out:
+        return [nothing_in_words(posterior), *geology_lines(posterior), *_on_readings(posterior)]
+    found = sorted(sought(found), key=lambda finding: finding.targets.empty)
+    sentences = [_on_targets(finding) for finding in found]
+    if found and programme:
+        sentences += programme_lines(programme)
+    sentences += geology_lines(posterior)
+    count = posterior.brief.realizations
+    if found and count < ENOUGH:
+        sentences.append(
+            f"These chances and ranges come from only {count} realizations, so a chance may be "
+            f"off by {0.5 / count**0.5:.0%}. Use {ENOUGH} or more before you decide from them."
+        )
+    return sentences + _on_depth(posterior) + _on_readings(posterior)
+
+
+def findings(
+    posterior: Posterior,
+    *,
+    cutoff: Any = None,
+    property: str | None = None,
+    rock: str | None = None,
+) -> list[str]:
+    """Return the sentences on targets and geology that open the report.
+
+    The arguments are those of `Posterior.report`.
+    """
+    return in_words(posterior, findings_of(posterior, cutoff, property, rock), None)

@@ -1,0 +1,46 @@
+"""Maps of ore: what a vertical hole in each column would find."""
+
+import numpy as np
+import pandas as pd
+
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.findings import Finding
+
+
+def ore_maps(finding: Finding) -> dict[str, Array]:
+    """Return ``(ny, nx)`` maps: ``probability``, and P10, P50 and P90 of top and thickness.
+
+    The probability is the greatest down the column. ``depth_to_top_`` counts the realizations that
+    have ore there, and is NaN where they are fewer than a target's outline needs.
+    """
+    posterior = finding.criterion.posterior
+    mesh = posterior.mesh
+    heights = np.diff(mesh.z_edges)[:, None, None]
+    cell_tops = mesh.surface - mesh.z_edges[1:, None, None]
+    tops = []
+    thicknesses = []
+    for _, margin in finding.criterion.stream(posterior.brief.realizations, posterior.brief.seed):
+        is_ore = margin > 0
+        tops.append(np.fmin.reduce(np.where(is_ore, cell_tops, np.nan)).ravel())
+        thicknesses.append((heights * is_ore).sum(axis=0).ravel())
+    found = np.mean(np.array(thicknesses) > 0, axis=0) > finding.outline
+    maps = {"probability": np.fmax.reduce(finding.chance)}
+    for percent in (10, 50, 90):
+        top = np.full(len(found), np.nan)
+        top[found] = pd.DataFrame(np.array(tops)[:, found]).quantile(percent / 100)
+        maps[f"depth_to_top_p{percent}"] = top
+        maps[f"thickness_p{percent}"] = np.percentile(thicknesses, percent, axis=0)
+    has_ground = mesh.active.any(axis=0)
+    return {
+        name: np.where(has_ground, values.reshape(has_ground.shape), np.nan)
+        for name, values in maps.items()
+    }
+
+
+def under_ground(mesh: Mesh, values: Array, depth: float) -> Array:
+    """Return the ``(ny, nx)`` values of the cells that lie so many metres under the true ground."""
+    elevations = np.minimum(mesh.surface - depth, mesh.ground)
+    layers = np.searchsorted(mesh.z_edges, elevations) - 1
+    found = np.take_along_axis(values, layers.clip(0)[None], axis=0)[0]
+    return np.where(layers >= 0, found, np.nan)

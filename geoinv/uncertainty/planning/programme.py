@@ -1,0 +1,258 @@
+"""A drilling programme, shared among the kinds of ore that a result has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError, warn
+from geoinv.numerics.arrays import as_count
+from geoinv.observations import property_units
+from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.findings import Finding, findings_of
+from geoinv.uncertainty.planning.holes import holes_for
+from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
+
+# The keys of a plan that say what is ore. The others are arguments of `holes_for`.
+ORE_KEYS = ("property", "cutoff", "rock")
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Some holes, each with the ``property`` and the ``cutoff`` of one of the `ores`."""
+
+    ores: list[Criterion]
+    holes: pd.DataFrame
+
+    def ore_of(self, hole: Any) -> Criterion:
+        """Return the ore that a row of `holes` is for."""
+        return next(
+            ore for ore in self.ores if (ore.name, ore.cutoff) == (hole.property, hole.cutoff)
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Return the holes with their units, to be written."""
+        labels = ["property", "cutoff"]
+        holes = self.holes.drop(columns=labels).reset_index().round(3)
+        holes.insert(0, "hole", holes.pop("hole"))
+        holes[labels] = self.holes[labels].reset_index(drop=True)
+        units = [property_units(name) for name in holes["property"]]
+        return holes.assign(property_unit=units, length_unit="m", angle_unit="degree")
+
+
+def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
+    """Return each rock that has targets, and the first high and low of one property."""
+    found = [finding.criterion for finding in findings if len(finding.targets)]
+    stated = [finding.criterion for finding in findings if len(finding.targets) and finding.stated]
+    kinds: dict[Any, Criterion] = {}
+    for ore in stated or found:
+        # Another property's targets are mostly the same bodies.
+        if ore.rock or ore.name == (stated or found)[0].name:
+            kinds.setdefault(ore.rock or ore.below, ore)
+    return list(kinds.values())
+
+
+def _shared(
+    ores: list[Criterion], count: int, realizations: int, seed: int, options: dict[str, Any]
+) -> Programme:
+    """Deal holes to the ores in turn. The user's own holes are scored against the first."""
+    shares = np.bincount(np.arange(count) % len(ores), minlength=len(ores))
+    tables: list[pd.DataFrame] = []
+    planned = 0
+    # The first ore is planned for in full, and makes up for the others if they have too few holes.
+    for ore, share in zip(ores[1:], shares[1:], strict=True):
+        if share:
+            limits = {key: value for key, value in options.items() if key != "holes"}
+            table = holes_for(ore, realizations, seed, count=int(share), **limits)
+            tables.append(table.assign(property=ore.name, cutoff=ore.cutoff))
+            planned += len(table)
+    first = holes_for(ores[0], realizations, seed, count=count - planned, **options)
+    holes = pd.concat([first.assign(property=ores[0].name, cutoff=ores[0].cutoff), *tables])
+    holes = holes.set_axis(pd.RangeIndex(1, len(holes) + 1, name="rank"))
+    stated = 0 if options.get("holes") is None else len(options["holes"])
+    names = [f"plan-{number + 1}" for number in range(len(holes) - stated)]
+    return Programme(ores, holes.assign(hole=[*holes["hole"][:stated], *names]))
+
+
+def programme_of(
+    posterior: PosteriorLike,
+    findings: list[Finding] | None,
+    plan: dict[str, Any],
+    realizations: int | None = None,
+    seed: int | None = None,
+) -> Programme:
+    """Plan holes for the ore that a `plan` states, or else for the targets of some findings."""
+    options = {key: value for key, value in plan.items() if key not in ORE_KEYS}
+    has_own = options.get("holes") is not None
+    count = as_count("count", options.pop("count", 5), int(not has_own))
+    below = options.pop("below", None)
+    name = plan.get("property")
+    cutoff = plan.get("rock") or plan.get("cutoff")
+    if cutoff is not None:
+        ores = [Criterion.of(posterior, cutoff, name or _first_property(posterior), below)]
+    else:
+        if findings is None or name:
+            findings = findings_of(posterior, name=name)
+        ores = _kinds_of_target(findings)
+        if not ores and posterior.account.has_bodies and not has_own:
+            # A hole without a target would only test the prior.
+            count = 0
+        ores = ores or [findings[0].criterion]
+    if not posterior.account.stands_out:
+        count = 0
+    realizations = posterior.brief.realizations if realizations is None else realizations
+    return _shared(
+        ores, count, realizations, posterior.brief.seed if seed is None else seed, options
+    )
+
+
+def programme_given(first: Criterion, holes: Any) -> Programme:
+    """Take a user's table of `next_holes`. Unless it says otherwise, it is for the `first` ore."""
+    if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
+        raise InputError("holes must be the table that geoinv.uncertainty.next_holes gives.")
+    if "cutoff" not in holes or holes.empty:
+        return Programme([first], holes.assign(property=first.name, cutoff=first.cutoff))
+    kinds = dict.fromkeys(zip(holes["cutoff"], holes["property"], strict=True))
+    return Programme([Criterion.of(first.posterior, *kind) for kind in kinds], holes)
+
+
+def default_programme(
+    posterior: PosteriorLike, findings: list[Finding], holes: Any, asked: bool
+) -> Programme:
+    """Return the user's holes, or else plan as the run did. Ore that is `asked` for comes first."""
+    if holes is not None:
+        return programme_given(findings[0].criterion, holes)
+    plan = {
+        key: value for key, value in posterior.brief.plan.items() if not (asked and key in ORE_KEYS)
+    }
+    return programme_of(posterior, findings, plan)
+
+
+def _first_property(posterior: PosteriorLike) -> str:
+    return next(iter(posterior.brief.thresholds), posterior.prior.properties[0])
+
+
+def warn_of_few_holes(programme: Programme, count: int, stated: int) -> None:
+    """Say why a programme has fewer than `count` holes beside the `stated` ones, if it has."""
+    ore = programme.ores[0]
+    proposed = len(programme.holes) - stated
+    if proposed < count and not ore.posterior.account.stands_out:
+        warn(
+            f"Only 0 of {count} holes are proposed: nothing within the mesh stands out from the "
+            "noise."
+        )
+    elif proposed < count:
+        warn(
+            f"Only {proposed} of {count} holes are proposed: no other is likely to cut untested "
+            f"ground with {ore.in_words()}. Try another cut-off, longer holes or a smaller spacing."
+        )
+
+
+def next_holes(
+    posterior: PosteriorLike,
+    cutoff: float | str | None = None,
+    property: str | None = None,
+    *,
+    count: int = 5,
+    length: float | None = None,
+    goal: str = "ore",
+    dip: Any = (-90, -60),
+    azimuth: Any = None,
+    area: Any = None,
+    collars: Any = None,
+    topography: Any = None,
+    spacing: float | None = None,
+    holes: pd.DataFrame | None = None,
+    below: bool | None = None,
+    realizations: int | None = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Propose straight holes from the ground, and give the chance that each cuts ore.
+
+    Every allowed hole is drilled through every realization. Each aims at ore that the earlier
+    ones leave untested. Holes whose samples were inverted count as earlier ones.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    cutoff : float or str, optional
+        Ore is the ground beyond this contrast, in the property's unit; below it, if it is negative.
+        Or it is the rock of this name. By default the holes are shared among the run's kinds of
+        target, and the table also has the ``property`` and the ``cutoff`` of each.
+    property : str, optional
+        Needed for a joint result.
+    count : int
+        How many holes to propose. With 0, only `holes` are scored.
+    length : float, optional
+        The longest hole allowed, in metres. By default it is the depth to which the data see, or
+        that of the middle of the ore if that is more. A hole ends where ore becomes unlikely.
+    goal : {"ore", "tonnage"}
+        To cut ore in as many places as possible, or to narrow the range of its tonnage.
+    dip : float or pair of float
+        One dip or its limits, in degrees, with -90 for vertical.
+    azimuth : float or pair of float, optional
+        One azimuth, or limits from the first clockwise to the second, in degrees east of north.
+    area : array_like, optional
+        Where collars may stand: west, east, south and north, or the ``(n, 2)`` corners of a
+        polygon, in metres. By default anywhere in the box around the data.
+    collars : array_like or pandas.DataFrame, optional
+        The only places where a rig can stand, as ``(n, 2)`` or ``(n, 3)`` metres.
+    topography : optional
+        The ground that collars stand on, as for `Mesh.below`. By default it is the mesh's
+        `surface`.
+    spacing : float, optional
+        Ore within so many metres of an earlier hole counts as tested. By default about two cells,
+        or half the thickest cut to be expected if that is more.
+    holes : pandas.DataFrame, optional
+        Your own holes, which are scored and come first. They have ``x`` and ``y``, and may have
+        ``hole``, ``z``, and either ``azimuth``, ``dip`` and ``length`` or the three of the end.
+    below : bool, optional
+        Whether ore is the ground under the cut-off. By default only if that is negative.
+    realizations, seed : int, optional
+        How many realizations to drill, and their seed. By default the run's, and else 100 and 0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By rank, the best first: the collar's ``x``, ``y``, ``z`` and the end's ``x_end``,
+        ``y_end``, ``z_end``, in metres; ``azimuth`` and ``dip`` in degrees, negative down;
+        ``length``; the ``chance`` of cutting ore; the metres of it as ``cut_p10``, ``cut_p50`` and
+        ``cut_p90``; ``chance_so_far``, that this hole or an earlier one cuts ore; and the name of
+        the ``hole``. If no untested ore is left, there are fewer holes, and a warning.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> mesh, truth, gravity = gi.datasets.buried_bodies()
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=100), gravity, prior)
+    >>> holes = gi.uncertainty.next_holes(posterior, 200, count=3, length=400)
+    >>> len(holes), bool(holes["chance"][1] > 0.9), bool(holes["length"].max() <= 400)
+    (3, True, True)
+    """
+    check_posterior(posterior)
+    plan = {
+        "count": count,
+        "length": length,
+        "goal": goal,
+        "dip": dip,
+        "azimuth": azimuth,
+        "area": area,
+        "collars": collars,
+        "topography": topography,
+        "spacing": spacing,
+        "holes": holes,
+        "below": below,
+    }
+    if cutoff is None and property is None:
+        plan |= {key: posterior.brief.plan.get(key) for key in ORE_KEYS}
+    elif cutoff is None:
+        plan["property"] = property
+    else:
+        plan |= {"cutoff": cutoff, "property": Criterion.of(posterior, cutoff, property).name}
+    programme = programme_of(posterior, None, plan, realizations, seed)
+    warn_of_few_holes(programme, count, 0 if holes is None else len(holes))
+    if cutoff is None:
+        return programme.holes
+    return programme.holes.drop(columns=["property", "cutoff"])

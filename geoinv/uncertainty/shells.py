@@ -1,0 +1,105 @@
+"""Closed surfaces around targets, and the base of a cover as an open one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.covers import cover_maps
+from geoinv.uncertainty.findings import Finding
+from geoinv.uncertainty.posterior import PosteriorLike
+
+# Edges are bevelled by this share of a cell. Cells that share only an edge then have shells that
+# do not touch, which mine software would reject.
+_BEVEL = 1 / 8
+
+
+@dataclass(frozen=True)
+class Wireframe:
+    """A named surface of ``(n, 3)`` corners, and ``(m, 3)`` triangles that face outward or up."""
+
+    name: str
+    description: str
+    corners: Array
+    triangles: Array
+
+
+def closed_surface(mesh: Mesh, cells: Array) -> tuple[Array, Array]:
+    """Return the corners and the triangles of a watertight surface around a mask of cells."""
+    import pyvista
+
+    (box,) = ndimage.find_objects(cells.astype(np.int8))
+    # Each cell gets two nodes along each axis, and a rim of empty nodes closes the surface.
+    nodes = cells[box].astype(np.float32)
+    for axis in range(3):
+        nodes = np.repeat(nodes, 2, axis)
+    nodes = np.pad(nodes, 1)
+    grid = pyvista.ImageData(dimensions=nodes.shape[::-1])
+    surface = grid.contour([0.5], nodes.ravel(), method="marching_cubes")
+    half_steps = np.rint(2 * np.asarray(surface.points)).astype(int) - 1
+    # Counted so, a cell's faces are four half steps apart, with its two nodes next to them.
+    whole, part = np.divmod(half_steps, 4)
+    indices = whole + np.array([0, _BEVEL, 0.5, 1 - _BEVEL])[part]
+    corners = np.empty(indices.shape)
+    for axis, edges in enumerate(mesh.edges):
+        corners[:, axis] = np.interp(
+            indices[:, axis] + box[2 - axis].start, np.arange(len(edges)), edges
+        )
+    triangles = np.array(surface.regular_faces)
+    if np.linalg.det(indices[triangles]).sum() < 0:
+        triangles = triangles[:, ::-1]
+    return corners, triangles
+
+
+def _owners_at(finding: Finding, level: float) -> Array:
+    """Give each connected set of cells over a probability the first target that it touches.
+
+    Those that touch none get -1.
+    """
+    labels, count = ndimage.label(finding.chance > level)
+    numbers = finding.numbers
+    owners = np.full(count + 1, np.inf)
+    np.minimum.at(owners, labels[numbers > 0], numbers[numbers > 0])
+    owners[np.isinf(owners)] = -1
+    owners[0] = 0
+    return owners.astype(int)[labels]
+
+
+def target_shells(finding: Finding, level: float | None = None) -> list[Wireframe]:
+    """Return a shell for each target: around its outline, or its cells over a probability."""
+    posterior = finding.criterion.posterior
+    owners = finding.numbers
+    description = f"The outline of a target of {finding.condition}"
+    if level is not None and posterior.account.stands_out:
+        owners = _owners_at(finding, level)
+        if finding.faint:
+            owners = owners.clip(0)
+        description = f"A probability over {level:g} of {finding.condition}"
+    names = {number: f"target_{number}" for number in finding.targets["target"]}
+    names[-1] = f"other_ground_{finding.first}"
+    shells = []
+    for number, name in names.items():
+        cells = owners == number
+        if cells.any():
+            shells.append(Wireframe(name, description, *closed_surface(posterior.mesh, cells)))
+    return shells
+
+
+def cover_bases(posterior: PosteriorLike) -> list[Wireframe]:
+    """Return the median base of each cover, through the middles of the columns."""
+    mesh = posterior.mesh
+    rows, columns = mesh.shape[1:]
+    if min(rows, columns) < 2:
+        return []
+    south_west = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].reshape(-1, 1)
+    square = [0, 1, columns + 1, 0, columns + 1, columns]
+    triangles = (south_west + square).reshape(-1, 3)
+    x, y = np.meshgrid(*mesh.centres[:2])
+    bases = []
+    for cover in posterior.account.covers:
+        z = cover_maps(posterior, cover)["base_p50"].values
+        corners = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+        bases.append(Wireframe(f"{cover}_base", f"The median base of {cover}", corners, triangles))
+    return bases
