@@ -359,7 +359,7 @@ def section(
     ore = default_ore(posterior, name) if cutoff is None else Criterion.of(posterior, cutoff, name)
     chance = ore.chance()
     shown = shown_field(posterior, name, show, fade, chance)
-    height = _WIDTH * np.ptp(mesh.z_edges) / (line.high - line.low)
+    height = 0.85 * _WIDTH * np.ptp(mesh.z_edges) / (line.high - line.low)
     figure = new_figure(_WIDTH, float(np.clip(height + 1.6, 3, 8)))
     axes = figure.subplots()
     image = line.draw_cells(axes, mesh, shown.values, shown.colours)

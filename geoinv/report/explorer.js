@@ -113,7 +113,7 @@ function holeLabels(slice) {
   const named = holesNear(slice).filter(({ color }) => color === PLANNED || model.drilled.length <= MOST_NAMES);
   return named.map(({ hole, color }, n) => ({
     x: hole[AXES[slice.across]][0], y: hole[AXES[slice.up]][0], text: hole.name, hole,
-    ax: n % 2 ? -34 : 34, ay: n % 4 < 2 ? -18 : 18, arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
+    ax: n % 2 ? -34 : 34, ay: slice.normal === 2 ? (n % 4 < 2 ? -18 : 18) : -10 - 13 * (n % 3), arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
     font: { size: 10, color }, bgcolor: "rgba(255,255,255,0.85)", captureevents: slice === MAP,
   }));
 }
@@ -285,7 +285,11 @@ function sceneLayout() {
 // Browsers leave a live 3D view blank on paper, so a picture of it is kept ready.
 async function photographScene() {
   const { clientWidth: width, clientHeight: height } = element("scene");
-  element("scene-picture").src = await Plotly.toImage("scene", { width, height, format: "png" });
+  try {
+    element("scene-picture").src = await Plotly.toImage("scene", { width, height, format: "png" });
+  } catch {
+    element("scene-picture").alt = "This browser has no WebGL, and so cannot draw the 3D view.";
+  }
 }
 
 let photographer;

@@ -14,7 +14,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
-from geoinv.plot.slices import CLEAR, strongest_anomaly
+from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
 from geoinv.plot.style import rock_colour
 from geoinv.report.fit import suspects_of
 from geoinv.report.sentences import best_target
@@ -22,7 +22,6 @@ from geoinv.report.wording import rounded
 from geoinv.uncertainty import cover_maps
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
-from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.planning.programme import Programme
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
@@ -166,6 +165,18 @@ def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) 
     return {"drilled": drilled, "planned": planned}
 
 
+def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
+    """Return the ends of each axis: without the padding, but for any targets that lie in it."""
+    ends = extent_of(posterior)
+    for finding in findings:
+        for target in finding.targets.head(LISTED_TARGETS).itertuples():
+            for axis, place in enumerate((target.x, target.y)):
+                edges = posterior.mesh.edges[axis]
+                index = np.searchsorted(edges[1:-1], place)
+                ends[axis] = min(ends[axis, 0], edges[index]), max(ends[axis, 1], edges[index + 1])
+    return ends.tolist()
+
+
 def explorer_data(
     posterior: Posterior, findings: list[Finding], programme: Programme
 ) -> dict[str, Any]:
@@ -195,11 +206,10 @@ def explorer_data(
         maps = cover_maps(posterior, cover)
         surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
         bases.append({"name": _text(f"Base of {cover}"), **surfaces})
-    core = mesh.window(core_box(mesh, posterior.data))
     surveys = [item for item in posterior.data if isinstance(item, Survey)]
     return {
         "edges": [edges.tolist() for edges in grid.edges],
-        "core": [edges[[0, -1]].tolist() for edges in core.edges],
+        "core": _extent(posterior, findings),
         "ground": grid.surface(mesh.surface),
         "arrays": arrays,
         "views": views,

@@ -76,8 +76,9 @@ def _on_targets(finding: Finding) -> str:
     at_edge = int(table["at_edge"].sum())
     which = "is the one body"
     if len(table) > 1:
-        away = " away from the mesh's edge" if 0 < at_edge < len(table) else ""
-        which = f"is the largest{away} of {len(table)} bodies"
+        which = f"is the largest of {len(table)} bodies"
+    if target.name != 1:
+        which = f"is, away from the mesh's edge, the largest of {len(table)} bodies"
     sentences = [
         f"Target {target['target']} {which} with {finding.condition}. Its centre is "
         f"{rounded(target['depth'], 2)} m deep, at easting {metres(target['x'])} m, northing "

@@ -203,7 +203,7 @@ def test_maps_lie_in_their_place(posterior, tmp_path):
     np.testing.assert_allclose(
         sampled(folder / "density_thickness_p50.tif", stations), thickness.ravel()[columns]
     )
-    assert sampled(folder / "density_depth_to_top_p50.tif", CORNER + [[180, 180, 0]]) <= 20
+    assert sampled(folder / "density_depth_to_top_p50.tif", np.add(CORNER, [[180, 180, 0]])) <= 20
     regional = sampled(folder / "g_z_regional.tif", stations)
     np.testing.assert_allclose(regional, 3 + 1e-3 * (stations[:, 0] - CORNER[0]), atol=0.25)
     np.testing.assert_allclose(
@@ -269,8 +269,8 @@ def test_a_refused_export_writes_nothing(posterior, tmp_path, name, options, wor
 
 
 def test_an_oblique_section_shows_the_cells_that_it_crosses(posterior):
-    start = CORNER[:2] + [10, 30]
-    end = CORNER[:2] + [590, 560]
+    start = np.add(CORNER[:2], [10, 30])
+    end = np.add(CORNER[:2], [590, 560])
     axes = gi.plot.section(posterior, start=start, end=end, fade=False).axes[0]
     cells = axes.collections[0]
     distances = cells.get_coordinates()[0, :, 0]

@@ -4,6 +4,7 @@ import pytest
 import pyvista
 
 import geoinv as gi
+from geoinv.io.writers.fields import CellField
 from geoinv.io.writers.vtk import write_vtk
 
 from cases import FIELD, stations
@@ -39,7 +40,7 @@ def test_mesh_and_model_round_trip_and_match_discretize(tmp_path, random):
     peer = discretize.TensorMesh.read_UBC(str(tmp_path / "m.msh"))
     np.testing.assert_allclose(peer.nodes_z, mesh.z_edges, rtol=0, atol=1e-6)
     np.testing.assert_allclose(peer.read_model_UBC(str(tmp_path / "m.den")), model.ravel() / 1000)
-    write_vtk(tmp_path / "m.vtr", mesh, {"model": model})
+    write_vtk(tmp_path / "m.vtr", mesh, [CellField("model", model, "")])
     grid = pyvista.read(tmp_path / "m.vtr")
     np.testing.assert_array_equal(grid.y, mesh.y_edges)
     np.testing.assert_array_equal(grid["model"], model.ravel())

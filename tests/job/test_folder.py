@@ -9,6 +9,7 @@ import pytest
 import pyvista
 
 import geoinv as gi
+from geoinv.io.writers.fields import CellField
 from geoinv.io.writers.vtk import write_vtk
 from geoinv.job.folder import JOB_FILE, Folder
 
@@ -112,6 +113,6 @@ def test_a_file_that_cannot_be_written_is_named(command, tmp_path):
 @pytest.mark.parametrize("suffix", [".vtr", ".vtk"])
 def test_any_name_survives_vtk(tmp_path, suffix):
     names = ["Pb&Zn <1%>", 'Au {g} "fine"', "µ_mean"]
-    arrays = {name: np.full((1, 1, 1), float(value)) for value, name in enumerate(names)}
+    arrays = [CellField(name, np.full((1, 1, 1), float(n)), "") for n, name in enumerate(names)]
     write_vtk(file := Path(tmp_path, f"a{suffix}"), gi.Mesh((0, 1), (0, 1), (0, 1)), arrays)
     assert [pyvista.read(file)[name][0] for name in names] == [0, 1, 2]

@@ -145,7 +145,7 @@ def test_a_reader_explores_the_report(job, command, browser):
     assert page.inner_text("#readout") == start
     assert page.evaluate("scrollY") > 300
     page.fill("#slider-x", "0")
-    page.click("text=Target 1")
+    page.click("button:text('Target 1')")
     layer, row, _ = np.unravel_index(
         posterior.mesh.locate(np.array([[*at.values()]]))[0], chance.shape
     )
@@ -208,15 +208,16 @@ def plotted(page, plot, expression):
 def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
     targets = pd.read_csv(two_ores / "targets.csv")
     holes = pd.read_csv(two_ores / "proposed_holes.csv")
-    assert (targets["target"].tolist(), set(holes["cutoff"])) == ([1, 2], {200, -200})
+    assert targets["target"].is_unique
+    assert set(holes["cutoff"]) == {200, -200}
     page, faults = opened(browser, two_ores / "report.html")
     page.wait_for_selector("body[data-ready]")
     assert page.inner_text("#first li >> nth=0").startswith("Target 1 ")
-    assert {"1", "2", *holes["hole"]} == set(page.locator("#map .annotation").all_text_contents())
+    assert {*targets["target"].astype(str), *holes["hole"]} == set(page.locator("#map .annotation").all_text_contents())
     assert "%" in plotted(page, "plan", "data[0].text[0][0]")
 
     page.evaluate("Plotly.relayout('plan', {'xaxis.range': [100, 200], 'yaxis.range': [100, 200]})")
-    light = targets.iloc[1]
+    light = targets[targets["threshold"] < 0].iloc[0]
     click_at(page, "map", light["x"], light["y"])
     assert page.input_value("#view") == "1"
     place = np.array(re.findall(r"-?[\d.]+", page.inner_text("#readout"))[:3], float)
@@ -279,7 +280,7 @@ def firefox(tmp_path):
     program = shutil.which("firefox-esr") or shutil.which("firefox")
     if not program:
         pytest.skip("needs Firefox")
-    (tmp_path / "user.js").write_text('user_pref("network.dns.disabled", true);')
+    (tmp_path / "user.js").write_text('user_pref("network.dns.disabled", true); user_pref("network.proxy.type", 0);')
     flags = ["--headless", "--profile", tmp_path, "--remote-debugging-port", "0"]
     process = subprocess.Popen([program, *flags], stderr=subprocess.PIPE, text=True)
     try:

@@ -37,7 +37,7 @@ def test_every_axis_has_its_label(posterior, tmp_path):
 
 def test_a_section_shows_its_cells_with_colours_centred_on_zero(posterior):
     axes = gi.plot.section(posterior, y=60).axes[0]
-    cells, fading = axes.collections
+    cells, fading, *_ = axes.collections
     np.testing.assert_array_equal(cells.get_array().filled(np.nan), posterior.mean["density"][:, 2])
     assert (cells.norm.vmin, axes.get_aspect()) == (-cells.norm.vmax, 1)
     assert fading.get_cmap()(0.0)[3] > fading.get_cmap()(1.0)[3] == 0

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import geoinv as gi
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.uncertainty import next_holes
+from geoinv.uncertainty.account import Account, Brief
 from geoinv.uncertainty.planning import collars
 from geoinv.uncertainty.planning.paths import metres_in_cells, straight_holes
 
@@ -25,7 +26,8 @@ def posterior_of(draws, mesh=MESH, cores=()):
 
     return SimpleNamespace(
         mesh=mesh,
-        info={},
+        account=Account(),
+        brief=Brief(),
         logs=[],
         data=[gi.Gravity([[1, 1, 0], [999, 599, 0]]), *cores],
         prior=SimpleNamespace(properties=("density",)),
