@@ -1,4 +1,4 @@
-"""The default layer beside a padded Fourier filter, on full grids.
+"""The default layer beside a padded Fourier filter, on full grids and on grids with gaps.
 
 Each survey is a window of a wider field, as real ones are. For public grids the truth is the filter
 on the whole grid, whose edges are far away. Data: Geoscience Australia, USGS, A. Codd.
@@ -8,16 +8,21 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 import geoinv as gi
 
 from study import Study
 
 RISE_IN_SPACINGS, WINDOWS = 5, 6
+# Nodes that are nearer than this to a gap are not judged.
+CLEAR_OF_GAPS = 5
 
 
 def filtered(grid, spacing, pad=True):
     """Return the field higher up, and its derivatives down and east, by padded transforms."""
+    # A gap takes the nearest reading, which is what a user of a filter would give it.
+    grid = grid[tuple(ndimage.distance_transform_edt(np.isnan(grid), None, False, True))]
     widths = [(pad * n // 3,) * 2 for n in grid.shape]
     padded = np.pad(grid - grid.mean(), widths, "linear_ramp")
     ky, kx = (2 * np.pi * np.fft.fftfreq(n, spacing) for n in padded.shape)
@@ -56,14 +61,34 @@ def public(name, side):
     return [(whole[w], spacing, {key: v[w] for key, v in truth.items()}) for w in windows]
 
 
+def with_gaps(windows):
+    """Give each window a ragged corner and some holes."""
+    changed = []
+    for seed, (grid, spacing, truth) in enumerate(windows):
+        blobs = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=grid.shape), 6)
+        corner = np.add(*np.indices(grid.shape)) / len(grid) + 0.1 * blobs / blobs.std() < 0.5
+        gaps = corner | (blobs > 2 * blobs.std())
+        changed.append((np.where(gaps, np.nan, grid), spacing, truth))
+    return changed
+
+
+def blanca_whole():
+    """Return Blanca with twenty nodes cut off all round. The truth is the uncut grid's filter."""
+    grid = gi.io.read_grid(gi.datasets.fetch("blanca/brtpgrd.gxf")).values
+    inner = ndimage.binary_erosion(np.isfinite(grid), iterations=20)
+    return [(np.where(inner, grid, np.nan), 50.0, filtered(grid, 50.0))]
+
+
 def judged(magnetic, grid, spacing, truth):
     """Return the RMS errors of layer and filter in percent, and the layer's amplitudes."""
     x, y = np.meshgrid(*(spacing * np.arange(n) for n in grid.shape[::-1]))
     stations = np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()])
     options = {"field": gi.Field(50_000, *magnetic)} if magnetic else {}
+    live = np.isfinite(grid).ravel()
+    clear = ndimage.binary_erosion(np.isfinite(grid), iterations=CLEAR_OF_GAPS, border_value=1)
     start = time.perf_counter()
     layer = gi.equivalent_layer(
-        (gi.Magnetic if magnetic else gi.Gravity)(stations, grid.ravel(), **options)
+        (gi.Magnetic if magnetic else gi.Gravity)(stations[live], grid.ravel()[live], **options)
     )
     row, fourier = {"seconds": time.perf_counter() - start}, filtered(grid, spacing)
     ours = {
@@ -73,8 +98,11 @@ def judged(magnetic, grid, spacing, truth):
     }
     for key, true in truth.items():
         for label, found in ((key, ours[key]), (f"{key}, filter", fourier[key].ravel())):
-            row[label] = 100 * np.sqrt(np.mean((found - true.ravel()) ** 2)) / true.std()
-    return row | {"amplitude": ours["down"].std() / truth["down"].std()}, layer
+            misses = found[clear.ravel()] - true[clear]
+            row[label] = 100 * np.sqrt(np.mean(misses**2)) / true[clear].std()
+    return row | {
+        "amplitude": ours["down"][clear.ravel()].std() / truth["down"][clear].std()
+    }, layer
 
 
 def cases(small):
@@ -91,9 +119,15 @@ def cases(small):
     yield "Deep, 1% noise", None, drawn(200, 4, 0, 0.01)
     yield "Magnetic, filtered", (60, 20), drawn(120, 0.5, 4, 0)
     yield "Shallow, unfiltered", None, drawn(200, 1, 0, 0)
+    yield "Shallow, filtered, with gaps", None, with_gaps(drawn(250, 0.5, 4, 0))
+    yield "Deep, filtered, with gaps", None, with_gaps(drawn(200, 4, 6, 0))
+    yield "Deep, 1% noise, with gaps", None, with_gaps(drawn(200, 4, 0, 0.01))
+    yield "Magnetic, filtered, with gaps", (60, 20), with_gaps(drawn(120, 0.5, 4, 0))
     gi.datasets.fetch("telfer/Gravmap2019-grid-grv_cscba")
     yield "Telfer", None, public("telfer/Gravmap2019-grid-grv_cscba.ers", 300)
     yield "Blanca", (90, 0), public("blanca/brtpgrd.gxf", 120)
+    yield "Telfer, with gaps", None, with_gaps(public("telfer/Gravmap2019-grid-grv_cscba.ers", 300))
+    yield "Blanca, whole", (90, 0), blanca_whole()
     yield "Kalgoorlie, gravity", None, public("kalgoorlie/Gravity_201x338.nc", 100)
     yield "Kalgoorlie, magnetic", (-65, 1), public("kalgoorlie/Magnetic_201x338.nc", 100)
 

@@ -515,11 +515,13 @@ class Posterior(ABC):
             table.insert(column + 1, axis, locations[:, column])
         return table
 
-    def cross_validate(self, *, by: Any = None, size: float | None = None) -> pd.DataFrame:
+    def cross_validate(
+        self, *, by: Any = None, size: float | None = None, resample: bool = False
+    ) -> pd.DataFrame:
         """Predict each datum from all the others.
 
-        The prior stays as it is. Bodies are sampled again without the datum, which takes about half
-        as long as the inversion. An adapted variance has seen every reading, which flatters this.
+        The prior stays as it is. The sampled states are weighted as if they had not seen the datum.
+        An adapted variance has seen every reading, which flatters this.
 
         Parameters
         ----------
@@ -527,23 +529,30 @@ class Posterior(ABC):
             Leave out whole lines, holes or square blocks, or the groups of a label for each datum.
         size : float, optional
             The side of a block in metres. By default a sixth of the survey's width.
+        resample : bool
+            Sample the bodies again without each quarter of the data, as is always done for groups.
+            That takes about half as long as the inversion.
 
         Returns
         -------
         pandas.DataFrame
             A row for each datum: ``name``, ``observed``, the ``mean`` and ``std`` of its
             noise-free value, its ``error``, and ``standardized``, its normal score in the
-            predicted distribution.
+            predicted distribution. Where ``pareto_k`` is over 0.7, few states carry the weight,
+            and that datum's figures are rough.
         """
         groups = groups_of(self.data, by, size)
-        left_out = self._left_out if groups is None else None
+        usual = groups is None and not resample
+        left_out = self._left_out if usual else None
         if left_out is None:
             with showing(self._resources.progress), task("Validating"):
-                left_out = np.array(self._conditional.leave_out(groups))
-        if groups is None:
+                left_out = np.array(self._conditional.leave_out(groups, resample))
+        if usual:
             self._left_out = left_out
-        mean, variance, scores = left_out
-        return self._table(mean=mean, std=np.sqrt(variance)).assign(standardized=scores)
+        mean, variance, scores, shapes = left_out
+        return self._table(mean=mean, std=np.sqrt(variance)).assign(
+            standardized=scores, pareto_k=shapes
+        )
 
     def save(
         self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None
@@ -565,8 +574,9 @@ class Posterior(ABC):
         own = Checkpoints(path.with_name(f".{path.name}.resume"))
         kept = self._resources.checkpoints or own
         with showing(self._resources.progress):
+            record = self._record()
             batches = kept_realizations(self._conditional, seed, count, kept) if count else ()
-            write_result(path, self._record(), count, seed, batches)
+            write_result(path, record, count, seed, batches)
         own.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 

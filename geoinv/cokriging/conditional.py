@@ -12,7 +12,7 @@ from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.distribution import kept_realizations
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
-from geoinv.cokriging.leaving_out import left_out
+from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch, RealizationMaker, StateContribution, condition
 from geoinv.cokriging.sampled import SampledVariance, VarianceDraws
@@ -186,11 +186,11 @@ class Conditional:
                 advance(len(cross))
         return added, np.maximum(variance, 0)
 
-    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Predict each reading, or each group of equal labels, from all the others.
 
-        Returns the mean and the variance of the noise-free readings, and their standardized
-        residuals. Where a trend cannot be estimated without the group, all are NaN.
+        This is exact, so there is nothing to `resample`. Where a trend cannot be estimated without
+        the group, the result is NaN.
         """
         if not self.solver.factored:
             raise InputError(
@@ -202,7 +202,7 @@ class Conditional:
         variance = np.maximum(total - problem.error**2, 0)
         spread = np.sqrt(variance + problem.error**2)
         scores = miss[:, 0] / np.where(spread > 0, spread, np.nan)
-        return problem.observed - miss[:, 0], variance, scores
+        return LeftOut(problem.observed - miss[:, 0], variance, scores, np.zeros(problem.count))
 
     def realizations(
         self,

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from geoinv.cokriging.functionals import Fields
+from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch
 from geoinv.numerics.arrays import Array
@@ -48,7 +49,7 @@ class Distribution(Protocol):
     ) -> tuple[Array, Array]:
         """Return the two matrices of `candidate_covariances` for a survey's readings."""
 
-    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Do as `predict` for each reading, without it and the others of its group.
 
         The third array has the normal score of each reading in its predicted distribution.

@@ -1,10 +1,23 @@
 """Predicting readings from all the others, in closed form."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geoinv.numerics.arrays import Array, spans
+
+
+class LeftOut(NamedTuple):
+    """Each reading as the others predict it, all ``(n,)``.
+
+    `mean` and `variance` are those of its noise-free value, and `scores` are standard normal if the
+    prediction is right. `shapes` are the Pareto shapes of any importance weights, and else zero.
+    """
+
+    mean: Array
+    variance: Array
+    scores: Array
+    shapes: Array
 
 
 def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, Array]:

@@ -114,11 +114,18 @@ class RealizationMaker:
         return condition(batch, self.problem, self.solver) if self.solver else batch
 
 
-def drawn_weights(solver: Solver, problem: Problem, count: int) -> Array:
+def drawn_weights(solver: Solver, problem: Problem, count: int, error_ratio: float = 1.0) -> Array:
     """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
     maker, parts = RealizationMaker(problem, "fftma", solver), spans(count, solver.block)
     batches = (maker.unconditional(0, range(count)[part]) for part in parts)
-    return np.hstack([solver.system.solve(own.readings + own.noise)[0] for own in batches])
+    weights = []
+    for batch in batches:
+        values = batch.readings + error_ratio * batch.noise
+        options = (
+            {} if error_ratio == 1 else {"error_ratios": np.full(len(batch.numbers), error_ratio)}
+        )
+        weights.append(solver.system.solve(values, **options)[0])
+    return np.hstack(weights)
 
 
 def _solve_with_ratios(

@@ -8,7 +8,8 @@ from geoinv.job.preparation import Original
 from geoinv.observations import Survey
 from geoinv.report.fit import validation_of
 
-_BACKGROUND = ["trend", "regional", "removed"]
+# Columns that programs may count come first.
+_LAST = ("unit", "length_unit", "trend", "regional", "removed", "pareto_k")
 
 
 def predictions_of(posterior: Posterior, originals: dict[str, Original]) -> pd.DataFrame:
@@ -20,6 +21,8 @@ def predictions_of(posterior: Posterior, originals: dict[str, Original]) -> pd.D
         table["left_out_std"] = validation["std"]
         table["standardized"] = validation["standardized"]
         table["suspect"] = validation["suspect"].astype(int)
+        if posterior.account.has_bodies:
+            table["pareto_k"] = validation["pareto_k"]
     parts = []
     for item in posterior.data:
         part = table[table["name"] == item.name].reset_index(drop=True)
@@ -34,7 +37,7 @@ def predictions_of(posterior: Posterior, originals: dict[str, Original]) -> pd.D
             part["removed"] = removed
         parts.append(part.assign(unit=item.units, length_unit="m"))
     table = pd.concat(parts, ignore_index=True)
-    last = [key for key in ("unit", "length_unit", *_BACKGROUND) if key in table]
+    last = [key for key in _LAST if key in table]
     return table[[*table.columns.drop(last), *last]]
 
 

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.layers.joint import JOINT_METHODS, JointTask
@@ -74,10 +75,19 @@ def _physical_method(task: Task) -> str:
     return "cgls" if grid and count > _HUGE_GRID else "preconditioned"
 
 
+def _is_solid_grid(task: Task) -> bool:
+    """Tell whether the readings are a level grid on which most have their four neighbours."""
+    if not task.level_grid or min(task.level_grid.shape) < _FEWEST_ROWS:
+        return False
+    if task.level_grid.index is None:
+        return True
+    known = ~np.isnan(task.readings_on_grid)
+    return bool(binary_erosion(known, border_value=True).sum() > known.sum() / 2)
+
+
 def _automatic(task: Task) -> str:
-    grid, error = task.level_grid, task.survey.error
-    whole = grid and len(task.values) == np.prod(grid.shape) and min(grid.shape) >= _FEWEST_ROWS
-    if not whole or (error is not None and np.ptp(error)):
+    error = task.survey.error
+    if not _is_solid_grid(task) or (error is not None and np.ptp(error)):
         return _physical_method(task)
     if len(task.values) > _LARGE_GRID:
         # Sources under the grid give an isolated anomaly its true tails, which matter less as the

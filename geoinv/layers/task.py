@@ -10,6 +10,7 @@ from geoinv.errors import InputError
 from geoinv.kernels.components import derivatives_of
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import sheet_variance
+from geoinv.layers.infilling import filled
 from geoinv.layers.nodes import Grid, grid_of, grid_over, scatter_spacing
 from geoinv.layers.products import LevelProduct, Sheet, product_of
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
@@ -145,6 +146,21 @@ class Task:
         """Return the dense G of ``(m, 3)`` sources, if there is room to work with it."""
         check_fits(24 * len(self.stations) * len(sources), f"The {method} method", GENERAL_METHOD)
         return self.kernel.matrix(self.stations, sources)
+
+    @cached_property
+    def readings_on_grid(self) -> Array:
+        """The values of a level grid on ``(y, x)``, with NaN in its gaps."""
+        assert self.level_grid
+        if self.level_grid.index is None:
+            return self.values.reshape(self.level_grid.shape)
+        grid = np.full(self.level_grid.shape, np.nan)
+        grid.ravel()[self.level_grid.index] = self.values
+        return grid
+
+    @cached_property
+    def whole_grid(self) -> Array:
+        """The same, with its gaps filled."""
+        return filled(self.readings_on_grid)
 
     def need_grid(self, method: str, *, whole: bool) -> Grid:
         """Return the level grid of the stations, or refuse the method."""

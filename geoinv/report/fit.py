@@ -8,6 +8,7 @@ from geoinv.fitting import suspects, validation_summary
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import Observations, Survey
 from geoinv.report.wording import rounded
+from geoinv.sampling.importance import RELIABLE_SHAPE
 
 _POOR_MISFIT = 2.0
 _POOR = (
@@ -157,6 +158,12 @@ def validation_lines(posterior: Posterior) -> list[str]:
                 f"{score['mean_absolute_error']:.3g} {units[name]}, {score['coverage']:.0%} inside "
                 "their 90% interval"
             )
+    rough = (table["pareto_k"] > RELIABLE_SHAPE).sum()
+    if rough:
+        lines.append(
+            f"For {rough:,} readings, on which the bodies depend the most, that prediction is "
+            "rough."
+        )
     return lines
 
 

@@ -22,6 +22,7 @@ from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
+from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, StateContribution
 from geoinv.cokriging.sampled import VarianceDraws
@@ -35,18 +36,20 @@ from geoinv.observations import Magnetic, Observations
 from geoinv.sampling.projection import Projection
 from geoinv.sampling.regional import regional_readings
 from geoinv.sampling.remanence import Remanence
-from geoinv.sampling.validation import leave_out
+from geoinv.sampling.validation import by_resampling, by_reweighting
 
 # Without states, this many realizations stand for the distribution of each cell.
 _ENSEMBLE, _ENSEMBLE_SEED = 256, 0
 _WORKSPACE, _BATCH_VALUES = 64_000_000, 8_000_000
+# An ensemble of up to so many values is kept in double precision, and then serves `simulate` too.
+_PRECISE_VALUES = 12_000_000
 
 
 @dataclass
 class Ensemble:
     """Realizations that stand for the whole posterior.
 
-    `cells` is ``(k, properties, cells)`` in single precision, `trends` is ``(m, k)``, and
+    `cells` is ``(k, properties, cells)``, `trends` is ``(m, k)``, and
     `readings` is ``(n, k)``.
     """
 
@@ -66,6 +69,8 @@ class Mixture:
         self._bounds = bounds
         self._names = problem.prior.properties
         self._count = len(states.table) if states else _ENSEMBLE
+        small = self._count * len(self._names) * problem.mesh.size <= _PRECISE_VALUES
+        self._precision: type = float if small else np.float32
         self._remanence = None
         known = None
         if states:
@@ -133,7 +138,7 @@ class Mixture:
 
     def _gathered(self, bounded: bool) -> Ensemble:
         problem, names, count = self.problem, self._names, self._count
-        cells = np.empty((count, len(names), size := problem.mesh.size), np.float32)
+        cells = np.empty((count, len(names), size := problem.mesh.size), self._precision)
         ensemble = Ensemble(
             cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
         )
@@ -193,8 +198,11 @@ class Mixture:
             yield batch
 
     def _summed(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
-        if not self.host.solver.factored and (seed, method) == (self._seed, "fftma"):
-            # Each would take a solve, and the ensemble needs the same ones.
+        # Without a factor each would take a solve, and the ensemble needs the same ones.
+        shared = not self.host.solver.factored or (
+            "ensemble" in vars(self) and self._precision is float
+        )
+        if shared and (seed, method) == (self._seed, "fftma"):
             cells = self.ensemble.cells
             trends = self.ensemble.trends
             readings = self.ensemble.readings
@@ -322,11 +330,13 @@ class Mixture:
             mean += np.clip(shift, -np.sqrt(variance), np.sqrt(variance))
         return mean, variance
 
-    def leave_out(self, groups: Array | None = None) -> tuple[Array, Array, Array]:
-        """Predict each reading from bodies that were sampled without it."""
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
+        """Predict each reading, or each group, as if the bodies had not seen it."""
         if not self._states or not self.host.solver.factored:
             return self.host.leave_out(groups)
-        return leave_out(self.host, self._states, self._bounds, groups)
+        if groups is None and not resample:
+            return by_reweighting(self.host, self._weights)
+        return by_resampling(self.host, self._states, self._bounds, groups)
 
     def account(self) -> dict[str, Any]:
         """Return the host's solver, and the size of the ensemble."""

@@ -1,19 +1,22 @@
 """What is expected of ground with bodies before the data, and how much of it the data can see."""
 
+from copy import copy
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging.direct import DirectSolver
 from geoinv.cokriging.functionals import Fields
+from geoinv.cokriging.gridded import GriddedSolver
+from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.realizations import drawn_weights
-from geoinv.covariance import Covariance, Prior
-from geoinv.geology.ellipsoids import RANGE_IN_LENGTHS
+from geoinv.cokriging.system import System
 from geoinv.geology.states import States
 
 _DRAWS = 8
 # Without a factor the share comes from rough solves, and is smoothed over this many cells in plan.
 _TOLERANCE, _SMOOTHING = 0.5, 3.0
-_BODY_IN_RANGES = 0.6
 
 
 def prior_variance(problem: Problem, states: States | None) -> Fields:
@@ -23,11 +26,14 @@ def prior_variance(problem: Problem, states: States | None) -> Fields:
     return {n: problem.covariance.variance(n) + own for n, own in zip(names, bodies, strict=True)}
 
 
-def _removed(conditional: Conditional) -> Fields:
+def _removed(conditional: Conditional, error_ratio: float) -> Fields:
     """Return the variance that the data remove, from the estimates of a few drawn grounds."""
     problem, mesh = conditional.problem, conditional.problem.mesh
     total = {name: np.zeros(mesh.size) for name in problem.prior.properties}
-    for weights in drawn_weights(conditional.solver, problem, _DRAWS).T:
+    conditional.loosen(_TOLERANCE)
+    drawn = drawn_weights(conditional.solver, problem, _DRAWS, error_ratio)
+    conditional.loosen(ROUGH)
+    for weights in drawn.T:
         for name, values in conditional.spread(weights[:, None]).items():
             total[name] += values[0] ** 2 / _DRAWS
     ground, *sums = (
@@ -37,29 +43,44 @@ def _removed(conditional: Conditional) -> Fields:
     return {n: (own / ground.clip(1e-9)).ravel() for n, own in zip(total, sums, strict=True)}
 
 
+def _strengthening(problem: Problem, states: States | None, before: Fields) -> float:
+    """Return the factor that gives the host the variance of the whole ground, bodies included."""
+    if not states:
+        return 1.0
+    ground = problem.mesh.active.ravel()
+    ratios = []
+    for name, variance in before.items():
+        of_host = problem.covariance.variance(name)[ground].mean()
+        if of_host > 0:
+            ratios.append(variance[ground].mean() / of_host)
+    return float(np.exp(np.mean(np.log(ratios))))
+
+
 def seen_share(host: Conditional, states: States | None, before: Fields) -> Fields:
-    """Return the share of variance that the data would remove from Gaussian ground like this.
+    """Return the share of variance that the data would remove from a host as strong as the ground.
 
     The posterior's own variance cannot tell it: that is greatest at the edge of a body, where the
     data say the most. `before` is the `prior_variance`.
     """
     problem = host.problem
-    if states:
-        sill = {
-            name: float(own[problem.mesh.active.ravel()].mean()) for name, own in before.items()
-        }
-        length = _BODY_IN_RANGES * RANGE_IN_LENGTHS * states.priors.extent.length
-        nuggets = [part for part in problem.prior.covariances if part.model == "nugget"]
-        prior = Prior(
-            [Covariance("spherical", sill, length), *nuggets], support=problem.prior.support
-        )
-        # Only the places and the errors matter, and zeros are readings that any prior can fit.
-        sets = [s.with_values(np.full(len(s), getattr(s, "background", 0.0))) for s in problem.sets]
-        problem = Problem.on_mesh(problem.mesh, sets, prior, host.name)
-        host = Conditional(problem, host.resources, tolerance=_TOLERANCE)
-    before = {name: problem.covariance.variance(name) for name in before}
-    if host.solver.factored:
-        removed = {name: before[name] - left for name, left in host.variance().items()}
+    # A stronger host is seen as well as this one is under smaller errors, which needs no new B.
+    error_ratio = _strengthening(problem, states, before) ** -0.5
+    variances = {name: problem.covariance.variance(name) for name in before}
+    if isinstance(host.solver, DirectSolver | GriddedSolver):
+        solver = copy(host.solver)
+        matrix = solver.system.matrix()
+        matrix[np.diag_indices(problem.count)] -= (1 - error_ratio**2) * problem.error**2
+        solver.system = System(matrix, problem.design)
+        removed = {name: solver.variance_reduction(name) for name in before}
+    elif host.solver.factored:
+        removed = {name: variances[name] - left for name, left in host.variance().items()}
     else:
-        removed = _removed(host)
-    return {n: np.clip(removed[n] / np.where(v > 0, v, np.inf), 0, 1) for n, v in before.items()}
+        removed = _removed(host, error_ratio)
+    shares = {}
+    for name, variance in variances.items():
+        variance = np.where(variance > 0, variance, np.inf)
+        share = np.clip(removed[name] / variance, 0, 1)
+        # The host fades with depth, and bodies do not. The odds grow as a cell's own variance does.
+        signal = share * np.maximum(before[name] * error_ratio**2 / variance, 1)
+        shares[name] = signal / (signal + 1 - share)
+    return shares

@@ -1,8 +1,9 @@
-"""Cross-validation that is not flattered: the bodies are sampled again without the readings.
+"""Cross-validation that is not flattered.
 
-The stored bodies have seen every reading, and would predict each one too well. So the readings are
-dealt into folds, and each fold is predicted by chains that start afresh without it. The host is
-still conditioned on all but the reading itself, or its group.
+The stored bodies have seen every reading, and would predict each one too well. Given a state,
+leaving a reading out of the host has a closed form. The states are then weighted as if they had not
+seen it. Where that is not enough, as for whole lines, the readings are dealt into folds, and each
+fold is predicted by chains that start afresh without it.
 """
 
 import warnings
@@ -10,9 +11,9 @@ import warnings
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from geoinv.cokriging import Conditional
+from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.bounds import Bounds
-from geoinv.cokriging.leaving_out import left_out
+from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.errors import GeoinvWarning
 from geoinv.geology.states import States
@@ -21,6 +22,7 @@ from geoinv.numerics.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.importance import smoothed_weights
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import with_logs
 from geoinv.sampling.plan import SamplingPlan
@@ -64,21 +66,40 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     return run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))["readings"]
 
 
-def leave_out(
+def _prediction(
+    problem: Problem, misses: Array, total: Array, weights: Array, shapes: Array
+) -> LeftOut:
+    """Mix the ``(n, k)`` misses of some states, whose variances are `total`, by some weights."""
+    miss = (weights * misses).sum(axis=1)
+    variance = np.maximum(total - problem.error**2, 0) + (
+        weights * (misses - miss[:, None]) ** 2
+    ).sum(axis=1)
+    # The lower tail is the accurate one, so each reading is turned to lie in it.
+    side = np.where(miss > 0, -1, 1)
+    scores = side[:, None] * misses / np.sqrt(np.where(total > 0, total, np.nan))[:, None]
+    chance = np.clip((weights * ndtr(scores)).sum(axis=1), 1e-300, 1 - 1e-16)
+    return LeftOut(problem.observed - miss, variance, side * ndtri(chance), shapes)
+
+
+def by_reweighting(conditional: Conditional, dual_weights: Array) -> LeftOut:
+    """Leave out each reading, given the ``(n, states)`` dual weights of the host."""
+    misses, total = left_out(conditional.solver.system, dual_weights, None)
+    # A state's weight is the inverse of the density with which it predicts the reading.
+    log_ratios = np.nan_to_num(misses**2 / (2 * np.where(total > 0, total, np.nan))[:, None])
+    return _prediction(conditional.problem, misses, total, *smoothed_weights(log_ratios))
+
+
+def by_resampling(
     conditional: Conditional, states: States, bounds: Bounds, groups: Array | None
-) -> tuple[Array, Array, Array]:
-    """Return each reading's predicted mean and variance, without noise, and its normal score."""
+) -> LeftOut:
+    """Leave out each reading or group, and sample the ground again without its fold."""
     problem = conditional.problem
     system = conditional.solver.system
     folds = _folds(conditional, groups)
     with reproducible():
         readings = _readings(conditional, states, bounds, folds)
-    weights = system.solve((problem.residual - readings).T)[0]
-    misses, total = left_out(system, weights, groups)
+    dual_weights = system.solve((problem.residual - readings).T)[0]
+    misses, total = left_out(system, dual_weights, groups)
     misses = misses.reshape(problem.count, FOLDS, -1)[np.arange(problem.count), folds]
-    variance = np.maximum(total - problem.error**2, 0) + misses.var(axis=1, ddof=1)
-    # The lower tail is the accurate one, so each reading is turned to lie in it.
-    side = np.where(misses.mean(axis=1) > 0, -1, 1)
-    scores = side[:, None] * misses / np.sqrt(np.where(total > 0, total, np.nan))[:, None]
-    chance = np.clip(ndtr(scores).mean(axis=1), 1e-300, 1 - 1e-16)
-    return problem.observed - misses.mean(axis=1), variance, side * ndtri(chance)
+    weights = np.full(misses.shape, 1 / misses.shape[1])
+    return _prediction(problem, misses, total, weights, np.zeros(problem.count))

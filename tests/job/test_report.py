@@ -213,7 +213,9 @@ def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
     page, faults = opened(browser, two_ores / "report.html")
     page.wait_for_selector("body[data-ready]")
     assert page.inner_text("#first li >> nth=0").startswith("Target 1 ")
-    assert {*targets["target"].astype(str), *holes["hole"]} == set(page.locator("#map .annotation").all_text_contents())
+    assert {*targets["target"].astype(str), *holes["hole"]} == set(
+        page.locator("#map .annotation").all_text_contents()
+    )
     assert "%" in plotted(page, "plan", "data[0].text[0][0]")
 
     page.evaluate("Plotly.relayout('plan', {'xaxis.range': [100, 200], 'yaxis.range': [100, 200]})")
@@ -280,7 +282,9 @@ def firefox(tmp_path):
     program = shutil.which("firefox-esr") or shutil.which("firefox")
     if not program:
         pytest.skip("needs Firefox")
-    (tmp_path / "user.js").write_text('user_pref("network.dns.disabled", true); user_pref("network.proxy.type", 0);')
+    (tmp_path / "user.js").write_text(
+        'user_pref("network.dns.disabled", true); user_pref("network.proxy.type", 0);'
+    )
     flags = ["--headless", "--profile", tmp_path, "--remote-debugging-port", "0"]
     process = subprocess.Popen([program, *flags], stderr=subprocess.PIPE, text=True)
     try:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from layers_against_fourier import judged, synthetic
+from layers_against_fourier import judged, synthetic, with_gaps
 
 import geoinv as gi
 from geoinv.layers.extension import extended
@@ -19,6 +19,27 @@ def test_derivatives_are_as_good_as_a_padded_filter(field, magnetic):
     assert row["down"] < row["down, filter"]
     assert row["east"] < row["east, filter"]
     assert row["amplitude"] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("magnetic", [None, (35, 45)])
+def test_away_from_gaps_a_grid_is_as_good_as_a_full_one(magnetic):
+    window = synthetic(120, 0.5, 4, 0, 1)
+    full, _ = judged(magnetic, *window)
+    row, layer = judged(magnetic, *with_gaps([window])[0])
+    assert layer.info["method"] == "spectral"
+    assert row["east"] < 1.5 * full["east"]
+    assert row["down"] < min(2 * full["down"], row["down, filter"])
+
+
+def test_one_empty_node_changes_only_its_neighbourhood():
+    grid, spacing, _ = synthetic(190, 0.5, 4, 0, 2)
+    stations = nodes(spacing * np.arange(190), spacing * np.arange(190), 0)
+    survey = gi.Gravity(stations, grid.ravel())
+    full, cut = (
+        gi.equivalent_layer(part).predict(stations, component="g_zz")
+        for part in (survey, survey.subset(slice(1, None)))
+    )
+    assert rms(full - cut) < 0.01 * full.std()
 
 
 def test_waves_go_on_beyond_the_edges():

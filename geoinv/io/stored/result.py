@@ -84,7 +84,7 @@ class StoredResult:
     bounds: Bounds | None = None
     resolved: xr.Dataset | None = None
     magnetization: xr.Dataset | None = None
-    # The ``(3, n)`` mean, variance and normal score of each reading, predicted from the others.
+    # The rows of a `LeftOut`.
     left_out: Array | None = None
 
 
@@ -116,7 +116,7 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
     if result.bounds is not None:
         root.update(bound_variables(mesh, result.bounds))
     if result.left_out is not None:
-        root["left_out"] = (("mean_variance_score", "reading"), result.left_out)
+        root["left_out"] = (("mean_variance_score_shape", "reading"), result.left_out)
     root["surface"] = (_CELLS[1:], mesh.surface, {"units": "m"})
     root["active"] = (_CELLS, mesh.active.astype(np.int8))
     for axis, edges in zip("xyz", mesh.edges, strict=True):

@@ -1,4 +1,4 @@
-"""A full grid, carried beyond its edges and deconvolved. Its own spectrum shows its noise."""
+"""A grid, carried over its gaps and edges, and deconvolved. Its own spectrum shows its noise."""
 
 import numpy as np
 import scipy.fft
@@ -180,33 +180,32 @@ class _Deconvolution:
 
 
 def shows_noise(task: Task) -> bool:
-    """Tell whether the short waves of a whole level grid are white noise."""
-    grid = task.need_grid("spectral", whole=True)
-    return bool(
-        _Deconvolution(grid, grid.laid_out(task.values - task.values.mean())).spectrum.floor()
-    )
+    """Tell whether the short waves of a level grid are white noise."""
+    grid = task.need_grid("spectral", whole=False)
+    return bool(_Deconvolution(grid, task.whole_grid - task.values.mean()).spectrum.floor())
 
 
 def is_isolated(task: Task) -> bool:
-    """Tell whether the anomalies of a whole level grid die away before its edges."""
-    values = task.need_grid("spectral", whole=True).laid_out(task.values)
-    return bool(_edges(values).std() < _QUIET * values.std())
+    """Tell whether the anomalies of a level grid die away before its edges."""
+    return bool(_edges(task.whole_grid).std() < _QUIET * task.values.std())
 
 
 def estimate(task: Task) -> Sources:
-    """Take a whole level grid. Masses stand in for the sources of any field but g_z."""
-    grid, count = task.need_grid("spectral", whole=True), len(task.values)
-    check_fits(130 * count, "The spectral method", _REMEDY)
+    """Take a level grid. Masses stand in for the sources of any field but g_z."""
+    grid = task.need_grid("spectral", whole=False)
+    count = len(task.values)
+    nodes = int(np.prod(grid.shape))
+    check_fits(130 * nodes, "The spectral method", _REMEDY)
     if harmonic := task.survey.component != "g_z":
         # Its own kernel has waves that it hardly sees, and dividing by those would be unstable.
         task.kernel = PointKernel(np.array([AXES["z"]]))
-        task.level = _level(grid.laid_out(task.values)) if task.survey.trend else 0.0
-    values = grid.laid_out(task.values - task.level)
+        task.level = _level(task.whole_grid) if task.survey.trend else 0.0
+    values = task.whole_grid - task.level
     solver, error = _Deconvolution(grid, values), task.survey.error
     floor = solver.spectrum.floor() if error is None else count * np.mean(error**2)
     gains, task.noise = solver.spectrum.gains(floor), float(np.sqrt(floor / count))
     factor = task.stated.get("fineness") or 1 + solver.spectrum.is_rough(gains)
-    check_fits(130 * count * factor**2, "The spectral method", _REMEDY)
+    check_fits(130 * nodes * factor**2, "The spectral method", _REMEDY)
     task.depth = task.stated.get("depth") or _depth(task, solver.spectrum, gains)
     solver.place(task, factor, damping := task.stated.get("damping", _DAMPING))
     (strengths, signal), iterations = solver.first(gains), 1
@@ -221,6 +220,6 @@ def estimate(task: Task) -> Sources:
             strengths, fitted = strengths + length * step, fitted + length * image
             iterations += 1
     task.notes |= {"noise": task.noise, "damping": damping, "iterations": iterations}
-    task.notes |= {"residual": _size(values - fitted), "fineness": factor}
+    task.notes |= {"residual": _size(grid.picked(values - fitted)), "fineness": factor}
     sheet = Sheet(solver.nodes, float(task.stations[0, 2] - task.depth))
     return Sources(sheet, strengths.flatten(), harmonic)
