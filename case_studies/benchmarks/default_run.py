@@ -41,14 +41,20 @@ def compare(mesh, survey):
         )
     ]
     print(f"  {times[0] / times[1]:.2f} of SimPEG's time")
+    with tempfile.TemporaryDirectory() as folder:
+        gi.io.write_ubc_mesh(f"{folder}/mesh.msh", mesh)
+        readings = gi.datasets.fetch("raglan/obs.mag")
+        whole = partial(command, "invert", readings, "--mesh", f"{folder}/mesh.msh")
+        seconds = measure("geoinv invert, with validation and report", whole, repeats=2)[0]
+        print(f"  {seconds / times[1]:.2f} of SimPEG's time")
+        alone = measure("The same on one thread", partial(whole, "--threads", "1"))[0]
+        print(f"  {2 * seconds / alone - 1:.0%} of it is serial, if this machine has two cores")
 
 
 if __name__ == "__main__":
     survey = gi.datasets.raglan()
     compare(gi.Mesh.regular((100, 38_600, -1000), (48, 48, 10), 100), survey)
     compare(gi.Mesh.around(survey), survey)
-    whole = partial(command, "invert", gi.datasets.fetch("raglan/obs.mag"))
-    measure("geoinv invert, with validation and report", whole)
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "geoinv", "demo", "raglan", "--quiet", "-o", folder]
         subprocess.run(line, check=True, capture_output=True)

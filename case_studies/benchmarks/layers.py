@@ -56,6 +56,12 @@ def our_default(data):
     return gi.equivalent_layer(data).info
 
 
+def our_default_with_gaps(data):
+    """A corner and a round hole are missing, which is a tenth of the grid."""
+    x, y = data.stations[:, :2].T / data.stations[:, 0].max()
+    return our_default(data.subset((x + y > 0.4) & (np.hypot(x - 0.6, y - 0.6) > 0.08)))
+
+
 def our_continuation(data):
     return gi.equivalent_layer(data, depth=DEPTH).predict(data.stations + np.array([0, 0, RISE]))
 
@@ -70,8 +76,11 @@ def harmonicas_continuation(data):
     return sources.fit((x, y, z), np.array(data.values)).predict((x, y, z + RISE))
 
 
+LARGE_WARM_UP = (our_continuation, our_default, our_default_with_gaps)
+
+
 def timed(label, work, side, error, repeats=1, **environment):
-    warm_up = partial(work, survey(190 if work in (our_continuation, our_default) else 45, error))
+    warm_up = partial(work, survey(190 if work in LARGE_WARM_UP else 45, error))
     return measure(label, work, warm_up, repeats, partial(survey, side, error), **environment)
 
 
@@ -82,10 +91,9 @@ if __name__ == "__main__":
         label = f"geoinv ({library}): the same 50 iterations"
         ours, _, info = timed(label, our_iterations, 1000, 0, 2, GEOINV_FFT=library)
         print(f"  {theirs / ours:.1f} times as fast, residual {info['residual']:.6f}")
-    ours, _, info = timed(
-        "geoinv: the default, choosing depth and noise", our_default, 1000, None, 2
-    )
-    print(f"  {theirs / ours:.1f} times as fast, residual {info['residual']:.6f}")
+    for label, work in (("the default", our_default), ("with gaps", our_default_with_gaps)):
+        ours, _, info = timed(f"geoinv: {label}, choosing depth and noise", work, 1000, None, 2)
+        print(f"  {theirs / ours:.1f} times as fast, residual {info['residual']:.6f}")
     truth, seconds = field(*survey(200, 0).stations.T[:2], RISE, 200), []
     for name, work in (("Harmonica", harmonicas_continuation), ("geoinv", our_continuation)):
         time, _, values = timed(f"{name}: fit and continue 40,000 nodes", work, 200, 0.02)

@@ -410,14 +410,23 @@ class Posterior(ABC):
         """
         count, done, stored = as_count("count", count), 0, self._stored
         seed = stored.seed if seed is None and stored else resolve_seed(seed)
+
+        def like_mean(fields: Mapping[str, Array]) -> xr.Dataset:
+            # Copying the labels is far quicker than making them.
+            grids = {
+                name: np.where(self.mesh.active, values.reshape(self.mesh.shape), np.nan)
+                for name, values in fields.items()
+            }
+            return self.mean.copy(data=grids)
+
         for fields in stored.read(count) if stored and stored.seed == seed else ():
-            yield self._labelled(fields)
+            yield like_mean(fields)
             done += 1
         for batch in (
             self._conditional.realizations(seed, range(done, count)) if done < count else ()
         ):
             for row in range(len(batch.numbers)):
-                yield self._labelled({n: v[row].copy() for n, v in batch.fields.items()})
+                yield like_mean({name: values[row] for name, values in batch.fields.items()})
 
     @property
     def stored(self) -> tuple[int, int]:

@@ -17,9 +17,10 @@ from geoinv.geology import GroundPrior
 from geoinv.geology.states import States
 from geoinv.io.stored.result import StoredResult
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array, as_count, spans
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
+from geoinv.numerics.threads import thread_map
 from geoinv.observations import Logs, Magnetic, Observations, Survey
 from geoinv.observations.surveys import VECTOR_AXES, is_remanent
 from geoinv.sampling.mixture import Mixture
@@ -28,6 +29,9 @@ from geoinv.sampling.regional import regional_readings
 from geoinv.uncertainty.account import Brief
 from geoinv.uncertainty.cells import between
 from geoinv.uncertainty.thresholds import inner_values
+
+# The realizations of so many cells stay in the processor's cache while they are sorted.
+_SORTED_AT_ONCE = 512
 
 
 def _typical_contrasts(mesh: Mesh, bodies: Array) -> list[float]:
@@ -155,8 +159,21 @@ class SampledPosterior(Posterior):
         )
 
     def _quantiles(self, name: str, levels: Array) -> Array:
+        cells = self._cells(name)
+        count = len(cells)
         # This rule's quantiles are those that a further realization falls under as often as said.
-        return np.quantile(self._cells(name), levels, axis=0, method="weibull").astype(float)
+        places = np.clip(levels * (count + 1) - 1, 0, count - 1)
+        below = places.astype(int)
+        above = np.minimum(below + 1, count - 1)
+        flat = cells.reshape(count, -1)
+
+        def of_part(part: slice) -> Array:
+            ascending = np.sort(flat[:, part].T.copy(), axis=1)
+            lower = ascending[:, below].astype(float)
+            return lower + (places - below) * (ascending[:, above] - lower)
+
+        parts = thread_map(of_part, spans(self.mesh.size, _SORTED_AT_ONCE))
+        return np.vstack(parts).T.reshape(len(levels), *self.mesh.shape)
 
     def _probability(self, name: str, low: float, high: float) -> Array:
         return between(self._cells(name), low, high).mean(axis=0)

@@ -29,6 +29,11 @@ def gstools_class(model: str) -> Any:
     return getattr(gstools, GSTOOLS_CLASSES[model])
 
 
+def _spherical(distances: Array) -> Array:
+    inside = np.minimum(np.abs(distances), 1.0)
+    return 1.0 - 1.5 * inside + 0.5 * inside**3
+
+
 class Correlation:
     """One correlation function of distance counted in practical ranges.
 
@@ -44,7 +49,10 @@ class Correlation:
 
     def __init__(self, model: str, smoothness: float | None) -> None:
         options = {} if smoothness is None else {"nu": smoothness}
-        self._function = gstools_class(model)(dim=3, **options).cor
+        # Every default run has a spherical host, and need not wait for GSTools to be imported.
+        self._function = _spherical
+        if model != "spherical":
+            self._function = gstools_class(model)(dim=3, **options).cor
         self._finite = model in FINITE_RANGE
         self.range_in_lengths = 1.0 if self._finite else self._solve(math.exp(-3))
         self.cutoff = self.reach(NEGLIGIBLE)

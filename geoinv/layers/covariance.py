@@ -15,9 +15,9 @@ from geoinv.numerics.compilation import compiled
 _LIFTS, _STEP = np.array([0.1, 0.8, 6.4]), 0.05
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
 # edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths. The
-# broadest part is raised, because real regional fields are strong and go on beyond the survey.
-BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0])
-BROAD_POWERS = np.array([10, 10, 160]) * BROAD_HEIGHTS**2
+# broadest parts are raised, because real regional fields are strong and go on beyond the survey.
+BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0, 96.0])
+BROAD_POWERS = np.array([10, 10, 160, 640]) * BROAD_HEIGHTS**2
 
 
 @compiled

@@ -20,8 +20,11 @@ from geoinv.numerics.fourier import fast_shape, spectrum
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
 from geoinv.numerics.vecchia import inverse_root
 
-# Sources reach beyond the survey by this many depths, or by this share of its width.
-_MARGIN, _MARGIN_SHARE = 0.6, 0.1
+# Sources reach beyond the survey by at least this many depths.
+_MARGIN = 0.6
+# They also reach this share of its width. With less, the sources of a broad anomaly that runs off
+# the survey crowd along its edge, and show as a band when the field is reduced to the pole.
+_MARGIN_SHARE = 0.3
 # The preconditioner takes the sheet as level, and its relief as this share of noise.
 _RELIEF = 1e-4
 

@@ -18,7 +18,7 @@ _TENSION = 0.002
 
 
 def _differences(shape: tuple[int, ...], near: Array, stencil: Array) -> sparse.csr_array:
-    """Return a row for each place where a stencil fits with its corner on one of the `near` nodes."""
+    """Return a row for each place where a stencil fits with its corner on a `near` node."""
     rows, columns = np.unravel_index(near, shape)
     corners = near[(rows + stencil.shape[0] <= shape[0]) & (columns + stencil.shape[1] <= shape[1])]
     offsets = np.ravel_multi_index(np.indices(stencil.shape), shape).ravel()

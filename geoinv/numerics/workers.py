@@ -3,11 +3,14 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from importlib import import_module
 from typing import Any
 
 from geoinv.errors import InputError
 from geoinv.numerics.threads import thread_map
+
+# Each worker has so many batches queued, which keeps it busy while a slower one is awaited.
+_AHEAD = 2
 
 
 def _itself(value: Any) -> Any:
@@ -58,7 +61,7 @@ class Workers:
         running: deque[Any] = deque()
         for item in items:
             running.append(self._submit(work, shared, item))
-            if len(running) > self.count():
+            if len(running) > _AHEAD * self.count():
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
@@ -76,7 +79,15 @@ class Workers:
             finished(item, result)
             return result
 
-        if self.remote:
-            return list(map(told, items, self.map(work, state, items)))
-        own = partial(work, state)
-        return thread_map(lambda item: told(item, own(item)), items)
+        if not self.remote:
+            return thread_map(lambda item: told(item, work(state, item)), items)
+        # Results are taken as they come, so that one slow item leaves no other worker idle.
+        shared = self._submit(_itself, state)
+        futures = [self._submit(work, shared, item) for item in items]
+        places = {future.key: place for place, future in enumerate(futures)}
+        results: list[Any] = [None] * len(items)
+        for future in import_module("distributed").as_completed(futures):
+            place = places[future.key]
+            results[place] = told(items[place], future.result())
+            future.release()
+        return results

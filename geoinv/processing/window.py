@@ -19,9 +19,11 @@ from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import is_remanent
 
 # The window's cells number at most about so many across.
-_ACROSS = 80
+_ACROSS = 50
 # So do the coarser ones around it.
 _AROUND_ACROSS = 64
+# Only the field of the ground around is used, which short chains fit as well as long ones.
+_AROUND_EFFORT = 0.25
 _FEWEST_READINGS = 10
 _TOLERANCE = 2e-4
 
@@ -99,7 +101,7 @@ class Window:
         with warnings.catch_warnings():
             # Only this model's field is used, on which even chains that disagree agree.
             warnings.simplefilter("ignore", GeoinvWarning)
-            posterior = solve(mesh, near, Request(), resources)
+            posterior = solve(mesh, near, Request(effort=_AROUND_EFFORT), resources)
         first = surveys[0]
         means = [posterior.mean[first.property].values]
         if isinstance(first, Magnetic) and is_remanent(first):

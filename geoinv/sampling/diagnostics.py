@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import summary_names
@@ -29,7 +28,8 @@ FIGURES = {"r_hat": max, "effective_size": min, "monte_carlo_error": max, "drift
 
 
 def _normal_scores(draws: Array) -> Array:
-    return ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
+    ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 
 def figures_of(draws: Array) -> dict[str, float]:

@@ -138,7 +138,8 @@ class Mixture:
 
     def _gathered(self, bounded: bool) -> Ensemble:
         problem, names, count = self.problem, self._names, self._count
-        cells = np.empty((count, len(names), size := problem.mesh.size), self._precision)
+        size = problem.mesh.size
+        cells: Array = np.empty((count, len(names), size), self._precision)
         ensemble = Ensemble(
             cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
         )

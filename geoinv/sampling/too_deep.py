@@ -5,7 +5,7 @@ the question is put to the readings themselves.
 """
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from geoinv.geology.outside import BELOW
 from geoinv.geology.prior import Priors
@@ -38,7 +38,7 @@ def is_too_deep(host: Host, regional: RegionalPatterns, priors: Priors) -> bool:
     rows -= (rows @ trends) @ trends.T
     data = rows[0]
     patterns = rows[1:]
-    allowed_misfit = chi2.isf(_FALSE_ALARM, problem.count - trends.shape[1])
+    allowed_misfit = chdtri(problem.count - trends.shape[1], _FALSE_ALARM)
     limits = _MOST_CONTRAST * np.array([priors.contrasts[n] for n in problem.prior.properties])
     for damping in _DAMPINGS:
         gram = patterns @ patterns.T + damping * np.eye(len(patterns))
