@@ -42,12 +42,12 @@ def compare(mesh, survey):
     ]
     print(f"  {times[0] / times[1]:.2f} of SimPEG's time")
     with tempfile.TemporaryDirectory() as folder:
-        gi.io.write_ubc_mesh(f"{folder}/mesh.msh", mesh)
+        gi.io.write_mesh(f"{folder}/mesh.msh", mesh)
         readings = gi.datasets.fetch("raglan/obs.mag")
         whole = partial(command, "invert", readings, "--mesh", f"{folder}/mesh.msh")
         seconds = measure("geoinv invert, with validation and report", whole, repeats=2)[0]
         print(f"  {seconds / times[1]:.2f} of SimPEG's time")
-        alone = measure("The same on one thread", partial(whole, "--threads", "1"))[0]
+        alone = measure("The same on one thread", whole, OMP_NUM_THREADS="1")[0]
         print(f"  {2 * seconds / alone - 1:.0%} of it is serial, if this machine has two cores")
 
 

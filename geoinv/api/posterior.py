@@ -583,9 +583,8 @@ class Posterior(ABC):
         own = Checkpoints(path.with_name(f".{path.name}.resume"))
         kept = self._resources.checkpoints or own
         with showing(self._resources.progress):
-            record = self._record()
             batches = kept_realizations(self._conditional, seed, count, kept) if count else ()
-            write_result(path, record, count, seed, batches)
+            write_result(path, self._record(), count, seed, batches)
         own.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 

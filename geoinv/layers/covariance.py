@@ -15,9 +15,22 @@ from geoinv.numerics.compilation import compiled
 _LIFTS, _STEP = np.array([0.1, 0.8, 6.4]), 0.05
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
 # edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths. The
-# broadest parts are raised, because real regional fields are strong and go on beyond the survey.
-BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0, 96.0])
-BROAD_POWERS = np.array([10, 10, 160, 640]) * BROAD_HEIGHTS**2
+# broadest part is raised, because real regional fields are strong and go on beyond the survey.
+BROAD_HEIGHTS = np.array([1.5, 6.0, 24.0])
+BROAD_POWERS = np.array([10, 10, 160]) * BROAD_HEIGHTS**2
+# A survey that is wider than this many depths can see a part of that height too. It gets four
+# times the weight of the last, and so carries an anomaly of the survey's own size over an edge.
+REGIONAL_HEIGHT = 96.0
+_REGIONAL_POWER = 640 * REGIONAL_HEIGHT**2
+
+Parts = tuple[Array, Array]
+
+
+def broad_parts(regional: bool = False) -> Parts:
+    """Return the heights, in depths, and the powers of the sources' broad parts."""
+    if not regional:
+        return BROAD_HEIGHTS, BROAD_POWERS
+    return np.append(BROAD_HEIGHTS, REGIONAL_HEIGHT), np.append(BROAD_POWERS, _REGIONAL_POWER)
 
 
 @compiled
@@ -59,12 +72,12 @@ def sheet_covariance(
     kernel: PointKernel,
     places: Array,
     depth: float,
-    broad: bool = False,
+    broad: Parts | None = None,
     other: PointKernel | None = None,
 ) -> Array:
     """Return ``(k, m, m)`` for ``(k, m, 3)`` stations over a sheet at 0, with a source a m².
 
-    The sources are independent, or with `broad` they have the broad part too. The earlier station
+    The sources are independent, or have the `broad` parts too. The earlier station
     of each pair reads the `other` kernel, if there is one.
     """
     mirrored = (other or kernel).directions * [-1, -1, 1]
@@ -73,9 +86,10 @@ def sheet_covariance(
     lifts, out = depth * _LIFTS, np.zeros((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
     if broad:
-        steps = np.outer(depth * BROAD_HEIGHTS, [0.05, 0.4, 3.2])
-        lifts = np.append(lifts, steps + depth * BROAD_HEIGHTS[:, None])
-        weights = np.append(weights, 2 * np.pi * np.log(8) * steps * BROAD_POWERS[:, None])
+        heights, powers = broad
+        steps = np.outer(depth * heights, [0.05, 0.4, 3.2])
+        lifts = np.append(lifts, steps + depth * heights[:, None])
+        weights = np.append(weights, 2 * np.pi * np.log(8) * steps * powers[:, None])
     sides = (_differences(own, _STEP * depth) for own in (kernel.directions, mirrored))
     for (first, a), (second, b) in product(*sides):
         _add(np.ascontiguousarray(places), first + second, directions, lifts, a * b * weights, out)
@@ -83,16 +97,17 @@ def sheet_covariance(
 
 
 def mixed_covariance(
-    kernels: list[PointKernel], kinds: Array, places: Array, depth: float
+    kernels: list[PointKernel], kinds: Array, places: Array, depth: float, regional: bool = False
 ) -> Array:
     """Do as `sheet_covariance` with the broad part, for stations that read ``kernels[kinds]``."""
+    broad = broad_parts(regional)
     if len(kernels) == 1:
-        return sheet_covariance(kernels[0], places, depth, True)
+        return sheet_covariance(kernels[0], places, depth, broad)
     out = np.zeros((*kinds.shape, kinds.shape[1]))
     for later, earlier in product(np.unique(kinds), repeat=2):
         pairs = np.tril((kinds == later)[:, :, None] & (kinds == earlier)[:, None])
         pairs, rows = pairs | pairs.transpose(0, 2, 1), pairs.any(axis=(1, 2))
-        found = sheet_covariance(kernels[later], places[rows], depth, True, kernels[earlier])
+        found = sheet_covariance(kernels[later], places[rows], depth, broad, kernels[earlier])
         out[rows] += pairs[rows] * found
     return out
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel
-from geoinv.layers.covariance import BROAD_HEIGHTS, BROAD_POWERS, mixed_covariance, sheet_variance
+from geoinv.layers.covariance import REGIONAL_HEIGHT, broad_parts, mixed_covariance, sheet_variance
 from geoinv.layers.nodes import Grid
 from geoinv.layers.products import LevelProduct, Sheet
 from geoinv.layers.task import Task
@@ -20,21 +20,21 @@ from geoinv.numerics.fourier import fast_shape, spectrum
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
 from geoinv.numerics.vecchia import inverse_root
 
-# Sources reach beyond the survey by at least this many depths.
+# Sources reach beyond the survey by at least this many depths, or heights of a regional part.
+# Otherwise those of a broad anomaly crowd along the edge, and show as a band at the pole.
 _MARGIN = 0.6
-# They also reach this share of its width. With less, the sources of a broad anomaly that runs off
-# the survey crowd along its edge, and show as a band when the field is reduced to the pole.
-_MARGIN_SHARE = 0.3
+# They also reach at least this share of its width.
+_MARGIN_SHARE = 0.1
 # The preconditioner takes the sheet as level, and its relief as this share of noise.
 _RELIEF = 1e-4
 
 
-def _broad_part(sheet: Sheet, depth: float) -> LevelProduct:
+def _broad_part(sheet: Sheet, depth: float, regional: bool) -> LevelProduct:
     """Return the product with the broad part of the sources' covariance."""
     grid, scale = Grid(sheet.grid.x, sheet.grid.y), sheet.grid.spacing.prod() / (2 * np.pi)
     parts = (
         LevelProduct(grid, PointKernel(np.array([AXES["z"]]), scale * power), depth * height)
-        for height, power in zip(BROAD_HEIGHTS, BROAD_POWERS, strict=True)
+        for height, power in zip(*broad_parts(regional), strict=True)
     )
     total = next(parts)
     for part in parts:
@@ -49,10 +49,15 @@ class GaussianLayer:
     """
 
     def __init__(self, task: Task, least_margin: float = _MARGIN) -> None:
-        self.task, width = task, np.ptp(task.stations[:, :2], axis=0).min()
-        margin = max(least_margin, _MARGIN_SHARE * width / task.depth)
+        self.task = task
+        width = np.ptp(task.stations[:, :2], axis=0).min() / task.depth
+        self._regional = bool(width > REGIONAL_HEIGHT)
+        margin = max(least_margin, _MARGIN_SHARE * width)
+        if self._regional:
+            margin = max(margin, _MARGIN * REGIONAL_HEIGHT)
         self.sheet = sheet = task.sheet(margin, smooth=True)
-        self.product, self._broad = task.product(sheet), _broad_part(sheet, task.depth)
+        self.product = task.product(sheet)
+        self._broad = _broad_part(sheet, task.depth, self._regional)
         self._area = sheet.grid.spacing.prod()
         self._kernels = [part.kernel for part in task.parts]
         self._kinds = np.repeat(range(len(task.parts)), [len(p.values) for p in task.parts])
@@ -74,7 +79,10 @@ class GaussianLayer:
             places = stations[members]
             base = np.minimum(under[members].mean(axis=1), places[..., 2].min(axis=1) - depth)
             places[..., 2] -= base[:, None]
-            matrices = mixed_covariance(self._kernels, kinds[members], places, depth) / self._area
+            matrices = mixed_covariance(
+                self._kernels, kinds[members], places, depth, self._regional
+            )
+            matrices /= self._area
             np.einsum("kii->ki", matrices)[:] += damping[members]
             return matrices
 

@@ -162,8 +162,8 @@ def window(
     box : array_like
         West, east, south and north, in metres.
     cell, depth : optional
-        As for `Mesh.around`. By default cells are at most half as wide as the whole's, and the
-        depth is half the window's width.
+        As for `Mesh.around`. By default cells are at most half as wide as the whole's, unless
+        that makes over 50 across. The depth is half the window's width.
     topography : optional
         As for `Mesh.below`. By default it is the whole's `surface`.
     """
@@ -179,7 +179,9 @@ def window(
     coarse = np.array([np.diff(edges).min() for edges in mesh.edges])
     if cell is None:
         spacing = min(station_spacing(s.stations) for s in inside if isinstance(s, Survey))
-        size = min(coarse[:2].min() / 2, round_size(max(spacing, width / _ACROSS)))
+        whole = coarse[:2].min()
+        size = min(whole / 2, round_size(max(spacing, width / _ACROSS)))
+        size = max(size, min(whole, round_size(width / _ACROSS)))
         cell = [float(size), float(size), float(min(size, coarse[2]) / 2)]
     if topography is None:
         topography = mesh.column_tops()

@@ -1,0 +1,20 @@
+"""Pareto-smoothed weights, against a model whose left-out predictions have a closed form."""
+
+import numpy as np
+import pytest
+
+from geoinv.sampling.importance import RELIABLE_SHAPE, smoothed_weights
+
+
+def test_weights_take_a_reading_out_of_a_mean(random):
+    readings = random.standard_normal(12)
+    draws = random.normal(readings.mean(), 12**-0.5, 20_000)
+    weights, shapes = smoothed_weights(0.5 * (readings[:, None] - draws) ** 2)
+    np.testing.assert_allclose(weights @ draws, (readings.sum() - readings) / 11, atol=0.02)
+    assert (shapes < RELIABLE_SHAPE).all()
+
+
+@pytest.mark.parametrize("shape", [0.3, 1.0])
+def test_the_shape_of_a_pareto_tail_is_found(shape, random):
+    found = smoothed_weights(shape * random.exponential(size=(40, 4000)))[1]
+    assert found.mean() == pytest.approx(shape, abs=0.06)
