@@ -1,14 +1,30 @@
 """How the package refuses input and how it warns."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
+MOST_REALIZATIONS = 1_000_000
+_LONGEST_MESSAGE = 3000
+_LONG_WORD = re.compile(r"(\S{300})\S{100,}")
+
+
+def _clipped(message: str) -> str:
+    """Shorten a message that quotes much of a file. Its start and its remedy stay."""
+    if len(message) > _LONGEST_MESSAGE:
+        half = _LONGEST_MESSAGE // 2
+        message = f"{message[:half]}…{message[-half:]}"
+    return _LONG_WORD.sub(r"\1…", message)
+
 
 class InputError(ValueError):
     """A refusal of the user's input. The message gives the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return _clipped(super().__str__())
 
 
 class ConvergenceError(RuntimeError):
@@ -21,7 +37,7 @@ class GeoinvWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `GeoinvWarning`."""
-    warnings.warn(message, GeoinvWarning, stacklevel=3)
+    warnings.warn(_clipped(message), GeoinvWarning, stacklevel=3)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

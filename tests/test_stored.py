@@ -9,7 +9,7 @@ import xarray as xr
 
 import geoinv as gi
 
-FOLDERS = sorted((Path(__file__).parent / "stored").iterdir())
+FOLDERS = sorted((Path(__file__).parent / "stored").glob("version_?"))
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 
 
@@ -67,8 +67,9 @@ def test_a_result_with_named_rocks_opens_whole():
 
 
 @pytest.mark.parametrize("name", ["sheet.nc", "points.nc"])
-def test_a_layer_predicts_as_it_did(name):
-    folder = FOLDERS[0]
+@pytest.mark.parametrize("version", ["version_1", "version_2_layers"])
+def test_a_layer_predicts_as_it_did(name, version):
+    folder = FOLDERS[0].with_name(version)
     expected = json.loads((folder / "layers.json").read_text())[name]
     np.testing.assert_allclose(gi.load(folder / name).grid(90).values.ravel(), expected)
 

@@ -22,11 +22,13 @@ from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
+from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
 from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
 from geoinv.io.writers.fields import plain_fields
-from geoinv.numerics.arrays import Array, as_count, as_finite, root_mean_square
+from geoinv.numerics.arrays import Array, as_count, as_draws, as_finite, root_mean_square
+from geoinv.numerics.atomic import check_room
 from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing, task
@@ -80,6 +82,8 @@ class Posterior(ABC):
     fit : Fit or None
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
+
+    fit: Fit | None = None
 
     def __init__(
         self, problem: Problem, resources: Resources, solution: Solution, brief: Brief
@@ -218,7 +222,7 @@ class Posterior(ABC):
         xarray.Dataset
             A variable for each survey on ``(realization, <name>_station)``, in its unit.
         """
-        fields = self._regional(as_count("count", count), as_count("seed", seed, 0))
+        fields = self._regional(as_draws("count", count), as_count("seed", seed, 0))
         variables = {}
         for term in self._problem.terms:
             if isinstance(term.data, Survey):
@@ -383,7 +387,7 @@ class Posterior(ABC):
             A variable for each property on ``(realization, z, y, x)``, NaN in air. The seed is
             in its attributes.
         """
-        count, seed = as_count("count", count), resolve_seed(seed)
+        count, seed = as_draws("count", count), resolve_seed(seed)
         size = 8 * count * self.mesh.size * len(self.prior.properties)
         check_fits(size, f"{count:,} realizations", "save(path, realizations=...) streams them.")
         fields = {name: np.empty((count, self.mesh.size)) for name in self.prior.properties}
@@ -408,7 +412,7 @@ class Posterior(ABC):
         Those that this result's file holds are read from it, in single precision. Without a seed,
         the file's is used.
         """
-        count, done, stored = as_count("count", count), 0, self._stored
+        count, done, stored = as_draws("count", count), 0, self._stored
         seed = stored.seed if seed is None and stored else resolve_seed(seed)
 
         def like_mean(fields: Mapping[str, Array]) -> xr.Dataset:
@@ -577,8 +581,11 @@ class Posterior(ABC):
         seed : int, optional
             As for `simulate`.
         """
-        count, seed = as_count("realizations", realizations, 0), resolve_seed(seed)
+        count, seed = as_draws("realizations", realizations, 0), resolve_seed(seed)
         path = Path(path)
+        # Each is kept as a checkpoint until the file has them all.
+        size = 2 * 4 * count * self.mesh.size * len(self.prior.properties)
+        check_room(path.parent, size, f"{count:,} realizations")
         # A job keeps its own checkpoints, until all of its files are written.
         own = Checkpoints(path.with_name(f".{path.name}.resume"))
         kept = self._resources.checkpoints or own

@@ -8,7 +8,7 @@ import xarray as xr
 from geoinv.errors import check_choice
 from geoinv.geology.states import States
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array, as_count, as_draws
 
 
 class RockCells:
@@ -26,7 +26,7 @@ class RockCells:
         self._bases = states.bases.reshape(len(self._labels), len(self._covers), *mesh.shape[1:])
 
     def _chosen(self, count: int, seed: int) -> Array:
-        return self._states.chosen(as_count("seed", seed, 0), range(as_count("count", count)))
+        return self._states.chosen(as_count("seed", seed, 0), range(as_draws("count", count)))
 
     def _maps(self, values: Array, name: str) -> xr.DataArray:
         places = {axis: self._coordinates[axis] for axis in "yx"}

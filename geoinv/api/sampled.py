@@ -17,7 +17,7 @@ from geoinv.geology import GroundPrior
 from geoinv.geology.states import States
 from geoinv.io.stored.result import StoredResult
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_count, spans
+from geoinv.numerics.arrays import Array, as_count, as_draws, spans
 from geoinv.numerics.progress import showing
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_map
@@ -121,7 +121,7 @@ class SampledPosterior(Posterior):
         """Return the direction of the bodies' magnetization in some realizations, if it varies."""
         if not self._states or self._states.directions is None:
             return None
-        chosen = self._states.chosen(as_count("seed", seed, 0), range(as_count("count", count)))
+        chosen = self._states.chosen(as_count("seed", seed, 0), range(as_draws("count", count)))
         ways = self._states.directions[chosen].reshape(count, 3, *self.mesh.shape[1:])
         places = {"axis": list(VECTOR_AXES), "y": self.mean.y, "x": self.mean.x}
         return xr.DataArray(ways, places, ("realization", *places), "direction")

@@ -61,6 +61,9 @@ def describe(found: dict[str, Any]) -> str:
         label = "Projection" if key == "crs" else key.replace("_", " ").capitalize()
         if key == "columns":
             lines += ["Columns:", *(f"  {name}: {_value(item)}" for name, item in value.items())]
+        elif key == "taken" and value:
+            taken = (f"{role} = {name}" for role, name in value.items())
+            lines.append(f"Columns taken: {'; '.join(taken)}")
         elif key == "warnings":
             lines += [f"Warning: {text}" for text in value]
         elif value is not None:

@@ -17,7 +17,7 @@ from geoinv.covariance.structure import Covariance
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh_order
-from geoinv.numerics.arrays import Immutable, as_count, as_floats, as_number, as_points
+from geoinv.numerics.arrays import Immutable, as_draws, as_floats, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 
@@ -145,7 +145,7 @@ class Prior(Immutable):
         >>> draws["density"].shape
         (5, 4, 8, 10)
         """
-        count, seed = as_count("count", count), resolve_seed(seed)
+        count, seed = as_draws("count", count), resolve_seed(seed)
         covariance = FieldCovariance(mesh, self)
         size = 8 * count * mesh.size * len(self.properties)
         check_fits(size, f"{count:,} realizations", "Ask for fewer.")

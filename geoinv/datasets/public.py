@@ -53,7 +53,12 @@ def fetch(name: str) -> Path:
     address = f"https://raw.githubusercontent.com/{place}/{file}"
     try:
         return Path(pooch.retrieve(address, digest, file, pooch.os_cache("geoinv") / survey))
-    except (OSError, ValueError) as error:
+    except ValueError as error:
+        raise OSError(
+            f"{address} was downloaded, and differs from the published file. Try again, or save it "
+            f"as {name} under the folder that GEOINV_DATA_DIR names."
+        ) from error
+    except OSError as error:
         raise OSError(
             f"{address} could not be downloaded ({type(error).__name__}). Check the network, or "
             f"save it as {name} under the folder that GEOINV_DATA_DIR names."

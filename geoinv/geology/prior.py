@@ -17,7 +17,7 @@ from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior, lognormal, value_at
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 
@@ -164,7 +164,7 @@ class GroundPrior:
         xarray.Dataset
             A variable for each property on ``(realization, z, y, x)``, NaN in air.
         """
-        count = as_count("count", count)
+        count = as_draws("count", count)
         seed = resolve_seed(seed)
         names = self.host.properties
         check_fits(8 * count * self.mesh.size * len(names), f"{count:,} draws", "Ask for fewer.")

@@ -8,6 +8,10 @@ from geoinv.errors import warn
 from geoinv.numerics.arrays import Array, as_finite
 
 HUGE = 1e20
+# A coordinate of zero is a lost fix if all others lie this many times their own extent from it,
+# and over so many metres. The origin of a local grid is nearer.
+_LOST_IN_EXTENTS = 3.0
+_LOST_IN_METRES = 20_000.0
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 11) for part in range(5)]
 _DUMMIES = [-999.25, *(-value for value in _NINES if value > 9000)]
 # These can be readings too, so they count only where they stand far from all others.
@@ -45,3 +49,16 @@ def without_dummies(values: Array, stated: tuple[float, ...], where: str) -> Arr
             warn(f"{where}: {found[kept][0]:.10g} is kept as a value. If it is none, set missing.")
     values[marked] = np.where(dummy, np.nan, found)
     return values
+
+
+def lost_fixes(places: Array) -> Array:
+    """Tell which of some ``(n, 2)`` coordinates in metres are zeros that stand for no position."""
+    zeros = places == 0
+    others = places[~zeros.any(axis=1) & np.isfinite(places).all(axis=1)] if zeros.any() else ()
+    if len(others) < 3:
+        return np.zeros(places.shape, bool)
+    low, high = np.quantile(others, [0.02, 0.98], axis=0)
+    reach = max(_LOST_IN_EXTENTS * (high - low).max(), _LOST_IN_METRES)
+    far = np.maximum(low, -high) > reach
+    # On the equator only one of the two is far, and both are then lost together.
+    return zeros & (zeros & far).any(axis=1, keepdims=True)

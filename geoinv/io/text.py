@@ -22,6 +22,7 @@ from geoinv.numerics.memory import check_fits
 FilePath = str | PathLike[str]
 
 LARGEST_TEXT = 4_000_000_000
+LONGEST_LINE = 50_000_000
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ": lzma, rb"BZh[1-9]1AY": bz2}
 _READING_ERRORS = (
     OSError,
@@ -115,7 +116,9 @@ def read_text(path: FilePath) -> str:
     path, raw = existing_file(path), bytearray()
     try:
         with _unpacked(path) as file:
-            while piece := file.read(50_000_000):
+            while piece := file.read(LONGEST_LINE):
+                if len(piece) == LONGEST_LINE and b"\n" not in piece and b"\r" not in piece:
+                    raise ValueError(f"a line is over the limit of {LONGEST_LINE:,} bytes")
                 raw += piece
                 check_fits(4 * len(raw), f"Reading {path}", "Cut it to the area of interest.")
                 if len(raw) > LARGEST_TEXT:

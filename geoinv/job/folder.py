@@ -4,19 +4,22 @@ import hashlib
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from geoinv.errors import InputError, listing
+import filelock
+
+from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import existing_file
 from geoinv.numerics.atomic import check_folder, replacing
-from geoinv.numerics.exchange import change_at_once
 
 JOB_FILE = "job.toml"
 _TITLE = "# Written by geoinv with every choice resolved. To change it, edit a copy.\n"
 _FILES, _DATA, _CHECKSUM = "# files: ", "# data: ", "# checksum: "
 # A stage gets this name once it is whole. From then on its run has happened, whatever stops it.
 _FINISHED = ".finished"
+_STAGE = ".partial-"
+_LOCK = ".lock"
 # An edit of a larger file shows in its size or its start, and reading it all would take long.
 _CHECKED_BYTES = 200_000_000
 
@@ -50,13 +53,20 @@ def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
 
 
 def _move_in(folder: Path) -> None:
-    """Put a finished stage's files in their places. This may be stopped, and begun again."""
+    """Put a finished stage's files in their places. This may be stopped, and begun again.
+
+    All old files go before the first new one comes, so the folder never holds a mix. Only names
+    that a run writes are touched.
+    """
     stage = folder / _FINISHED
     if (stage / JOB_FILE).exists():
         text, earlier = (stage / JOB_FILE).read_text("utf-8"), _earlier_run(folder)[0]
         for name in (name for name in earlier if name != JOB_FILE and name not in text):
             (folder / name).unlink()
-    for path in sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE):
+    waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
+    for path in waiting:
+        (folder / path.name).unlink(missing_ok=True)
+    for path in waiting:
         path.replace(folder / path.name)
     shutil.rmtree(stage)
 
@@ -79,7 +89,41 @@ class Folder:
 
     def _finish(self) -> None:
         if (self._path / _FINISHED).is_dir():
-            change_at_once(self._path, _move_in)
+            _move_in(self._path)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out. The system lets go of the lock if this one is killed."""
+        folder = self._path
+        check_folder(folder)
+        created = [place for place in (folder, *folder.parents) if not place.exists()]
+        lock = filelock.FileLock(folder / _LOCK, timeout=0)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+        except NotImplementedError:
+            warn(f"{folder} cannot be locked on this file system. Start no other run there.")
+        except OSError as error:
+            raise InputError(
+                f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
+            ) from None
+        try:
+            for stale in folder.glob(f"{_STAGE}*/"):
+                shutil.rmtree(stale, ignore_errors=True)
+            yield
+        finally:
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
+            lock.release()
+            # A run that was refused leaves no empty folder behind.
+            with suppress(OSError):
+                for place in created:
+                    place.rmdir()
 
     def check(self, names: Iterable[str]) -> dict[str, str]:
         """Refuse to replace a run on other data, or a file that no run wrote; return the others."""
@@ -112,9 +156,9 @@ class Folder:
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
-        """Yield an empty folder, whose files all take their places at once when it is filled."""
+        """Yield an empty folder, whose files replace the earlier run's when it is filled."""
         self._path.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=self._path))
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=self._path))
         try:
             yield stage
             self._stamp(stage)
@@ -122,5 +166,5 @@ class Folder:
             self._finish()
         finally:
             shutil.rmtree(stage, ignore_errors=True)
-            # An interruption must not stop a move that has begun in the open.
+            # An interruption must not stop a move that has begun.
             self._finish()

@@ -32,12 +32,14 @@ _CLASSES: dict[str, Any] = {
 }
 
 
-def _shape(section: UnitSection, read: ModelReader) -> Any:
+def _shape(section: UnitSection, read: ModelReader, crs: str | None) -> Any:
     if section.file is None:
         raise InputError("A solid needs its file: a wireframe, or a UBC model with a code.")
     if section.code is not None:
         return np.isin(read(section.file, None), section.code)
-    return read_wireframe(section.file, name=section.object, length_units=section.length_units)
+    return read_wireframe(
+        section.file, name=section.object, length_units=section.length_units, crs=crs
+    )
 
 
 def _unit(section: UnitSection, known: dict[str, Any], read: ModelReader, crs: str | None) -> Any:
@@ -49,7 +51,7 @@ def _unit(section: UnitSection, known: dict[str, Any], read: ModelReader, crs: s
         stated.pop(key, None)
     stated.setdefault("name", section.file.stem if section.file else section.type)
     if section.type == "solid":
-        stated["shape"] = _shape(section, read)
+        stated["shape"] = _shape(section, read, crs)
     for key in ("thickness", "base"):
         if isinstance(stated.get(key), Path):
             stated[key] = read_surface(stated[key], section.object, crs)
@@ -79,5 +81,8 @@ def units_of(job: Job, read: ModelReader) -> tuple[StatedUnit, ...]:
 
 def logs_of(job: Job, mesh: Mesh) -> tuple[Logs, ...]:
     """Read a job's logs, and lay its mapped outcrop on a mesh."""
-    logs = [read_logs(own.file, **own.model_dump(exclude={"file"})) for own in job.logs]
-    return *logs, *(Logs.outcrop(mesh, own.polygon, own.rock) for own in job.outcrop)
+    logs = [
+        read_logs(section.file, crs=job.crs, **section.model_dump(exclude={"file"}))
+        for section in job.logs
+    ]
+    return *logs, *(Logs.outcrop(mesh, section.polygon, section.rock) for section in job.outcrop)

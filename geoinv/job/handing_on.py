@@ -34,11 +34,11 @@ def with_holes(posterior: Posterior, result: Path, file: Path | None) -> Posteri
     plan = job_beside(result).plan
     tables: dict[str, Any] = {}
     if file:
-        tables = {"holes": read_holes(file), "count": 0}
+        tables = {"holes": read_holes(file, crs=posterior.crs), "count": 0}
     else:
         for key, stated in (("holes", plan.holes), ("collars", plan.collars)):
             if stated and stated.exists():
-                tables[key] = read_holes(stated)
+                tables[key] = read_holes(stated, crs=posterior.crs)
         if "holes" in tables:
             tables["count"] = plan.count or 0
     posterior.brief = posterior.brief.replace(plan=posterior.brief.plan | tables)

@@ -15,10 +15,11 @@ from geoinv.io import (
     read_constraints,
     read_model,
     read_samples,
-    read_survey,
     read_topography,
 )
+from geoinv.io.frames.frame import Frame
 from geoinv.io.readers.components import SeveralComponents
+from geoinv.io.readers.surveys import survey_from
 from geoinv.io.stored.result import structure_from_record
 from geoinv.io.ubc.mesh import read_edges
 from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
@@ -54,22 +55,22 @@ def survey_options(section: SurveySection) -> dict[str, Any]:
     return options
 
 
-def survey_of(section: SurveySection, crs: str | None) -> Survey:
-    """Read the file of a ``[[survey]]``."""
+def survey_of(section: SurveySection, crs: str | None, terrain: bool = False) -> Survey:
+    """Read the file of a ``[[survey]]``, in a job that may have a `terrain` to drape it over."""
     if isinstance(section.component, list):
         raise InputError(
             f"Only invert and layer take several components. Choose one of {section.component}."
         )
-    return read_survey(section.file, crs=crs, **survey_options(section))
+    return survey_from(section.file, survey_options(section) | {"crs": crs, "draped": terrain})
 
 
-def _read(key: str, section: Any, crs: str | None) -> Observations:
+def _read(key: str, section: Any, crs: str | None, terrain: bool) -> Observations:
     options = section.model_dump(exclude=_JOB_ONLY)
     if key == "samples":
-        return read_samples(section.file, **options)
+        return read_samples(section.file, crs=crs, **options)
     if key != "survey":
-        return read_constraints(section.file, differences=key == "differences", **options)
-    if (survey := survey_of(section, crs)).values is None:
+        return read_constraints(section.file, differences=key == "differences", crs=crs, **options)
+    if (survey := survey_of(section, crs, terrain)).values is None:
         raise InputError(
             f"{section.file} has stations but no readings. Name their column with columns "
             "(--column value=NAME)."
@@ -90,15 +91,25 @@ def _by_component(section: SurveySection, components: list[str]) -> list[SurveyS
     ]
 
 
-def _read_each(key: str, section: Any, crs: str | None) -> list[tuple[Any, Observations]]:
+def _read_each(
+    key: str, section: Any, crs: str | None, terrain: bool
+) -> list[tuple[Any, Observations]]:
     """Read one table's file. That of a survey with several components gives a table for each."""
     components = getattr(section, "component", None)
     if not isinstance(components, list):
         try:
-            return [(section, _read(key, section, crs))]
+            return [(section, _read(key, section, crs, terrain))]
         except SeveralComponents as several:
             components = several.components
-    return [(part, _read(key, part, crs)) for part in _by_component(section, components)]
+    return [(part, _read(key, part, crs, terrain)) for part in _by_component(section, components)]
+
+
+def _projection_beside(section: Any) -> str | None:
+    """Return the projection in metres that a .prj file gives a table of samples or its collars."""
+    frame = Frame()
+    collars = getattr(section, "collars", None)
+    frame.declare_beside(collars if isinstance(collars, Path) else section.file)
+    return frame.crs if frame.units[0] == 1 else None
 
 
 def data_of(job: Job) -> tuple[Job, list[Observations]]:
@@ -106,9 +117,14 @@ def data_of(job: Job) -> tuple[Job, list[Observations]]:
     sets: list[Observations] = []
     sections: dict[str, list[Any]] = {key: [] for key in DATA_KEYS}
     crs = job.crs
+    terrain = job.mesh.topography not in (None, "stations")
     for key, stated in job.data_sections():
-        for section, item in _read_each(key, stated, crs):
+        if key != "survey":
+            crs = crs or _projection_beside(stated)
+        for section, item in _read_each(key, stated, crs, terrain):
             if isinstance(item, Survey):
+                if item.over_ground and terrain and section.above_ground is None:
+                    section = section.replace(above_ground=True)
                 unscreened = section.screen is False
                 item = (
                     item._with(screened=True)
@@ -174,13 +190,23 @@ def _active_cells(path: Path, mesh: Mesh) -> Array:
     return ~np.isnan(values)
 
 
-def _stated_mesh(section: MeshSection) -> Mesh:
+def _check_projection(path: Path, edges: list[Array], crs: str | None) -> None:
+    """Refuse a mesh whose .prj file does not put it in the job's metres."""
+    corners = np.array([axis[[0, -1]] for axis in edges]).T
+    placed = Frame.beside(path, corners).placed(corners, path, crs=crs)[0]
+    if not np.allclose(placed, corners):
+        raise InputError(f"The .prj file of {path} is not in metres. Give a mesh that is.")
+
+
+def _stated_mesh(section: MeshSection, crs: str | None) -> Mesh:
     if section.depth is not None:
         raise InputError("mesh.depth is for a designed mesh. Remove it, or remove the stated mesh.")
     if section.file is not None:
         if section.cell or section.origin or section.counts:
             raise InputError("mesh.file states the cells. Remove cell, origin and counts.")
-        check_lattice(lattice_counts(edges := read_edges(section.file)))
+        edges = read_edges(section.file)
+        check_lattice(lattice_counts(edges))
+        _check_projection(section.file, edges, crs)
         mesh = Mesh(*edges)
     elif section.origin and section.counts and section.cell:
         check_lattice(section.counts)
@@ -215,7 +241,7 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
         options = section.model_dump(include={"cell", "depth"})
         clearance = section.clearance if topography is None else None
         return Mesh.around(sets, topography=topography, clearance=clearance, **options)
-    mesh = _stated_mesh(section)
+    mesh = _stated_mesh(section, crs)
     if topography is not None:
         mesh = mesh.below(topography)
         check_ground(Surface(topography), sets, [np.diff(edges).min() for edges in mesh.edges])

@@ -52,7 +52,9 @@ def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, An
     ground = MeshSection(**plan.model_dump(include=_GROUND, exclude_none=True))
     options["topography"] = topography = topography_of(ground, sets, job.crs)
     options |= {
-        key: read_holes(file) for key in ("holes", "collars") if (file := getattr(plan, key))
+        key: read_holes(file, crs=job.crs)
+        for key in ("holes", "collars")
+        if (file := getattr(plan, key))
     }
     if plan.count == 0 and not plan.holes:
         raise InputError(

@@ -283,6 +283,9 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
     for item in sets:
         units = f" ({item.units})" if item.units else ""
         say(f"Data: {len(item):,} readings of {item.name}{units}")
+        if item.file_columns:
+            taken = (f"{role} = {name}" for role, name in item.file_columns.items())
+            say(f"  Columns: {'; '.join(taken)}")
     with task("Preparing the data"):
         sets = _reduced(job, sets, say)
     if job.mesh.window:

@@ -113,7 +113,6 @@ def run_job(
 ) -> Posterior:
     """Invert a job's data and fill its folder. `say` is told the plan, and then a summary."""
     target = Folder(folder, [section.file for _, section in job.data_sections()], overwrite)
-    target.check([*OUTPUTS, *(GEOLOGY_OUTPUTS if job.unit else ()), MESH_FILE, ACTIVE_FILE])
     budget = memory_budget(job.solver.memory)
     check_choice("solver", job.solver.method, SOLVERS)
     preparation: list[str] = []
@@ -122,7 +121,8 @@ def run_job(
         preparation.append(line)
         say(line)
 
-    with _recording() as warned, showing(progress), _connected(scheduler) as client:
+    with target.held(), _recording() as warned, showing(progress), _connected(scheduler) as client:
+        target.check([*OUTPUTS, *(GEOLOGY_OUTPUTS if job.unit else ()), MESH_FILE, ACTIVE_FILE])
         checkpoints = Checkpoints(folder / ".resume")
         resources = Resources(budget, Workers(client), progress, checkpoints)
         prepared = prepare(job, tell, resources)

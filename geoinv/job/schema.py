@@ -1,6 +1,7 @@
 """Every key of a job file. Values are checked again by the objects that they build."""
 
 import datetime
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from geoinv.errors import InputError, suggestion
+from geoinv.errors import MOST_REALIZATIONS, InputError, suggestion
 from geoinv.job.option import Form, Option
 
 FORMAT_VERSION = 1
@@ -428,7 +429,7 @@ class OutputSection(Section):
     """``[output]``."""
 
     realizations: Annotated[
-        Annotated[int, Field(ge=0)] | None,
+        Annotated[int, Field(ge=0, le=MOST_REALIZATIONS)] | None,
         Option("Run", Form.COUNT, "How many to store. By default up to 100."),
     ] = None
     seed: Annotated[
@@ -610,15 +611,24 @@ def validate_job(content: dict[str, Any], folder: Path, source: str) -> Job:
         raise InputError(f"{source}: {_explain(faults[0])}") from None
 
 
+_LARGEST_JOB = 10_000_000
+# The parser's memory grows with the square of a key's parts, and no job has over five.
+_DEEP_KEY = re.compile(r"""(\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){30}""")
+
+
 def read_job(path: Path) -> Job:
     """Read and check a job file."""
     # The command's help needs the schema, and should not wait for the numerical libraries.
     from geoinv.io.text import read_text
 
+    text = read_text(path)
+    if len(text) > _LARGEST_JOB or _DEEP_KEY.search(text):
+        raise InputError(
+            f"{path} is over the limits of a job file: {_LARGEST_JOB:,} characters, and 30 parts "
+            "in a key. Is it a job file?"
+        )
     try:
-        content = tomllib.loads(read_text(path))
-    except InputError:
-        raise
+        content = tomllib.loads(text)
     except ValueError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Texts need straight quotes, paths forward "

@@ -30,7 +30,9 @@ def holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.D
         if file is None or file.read_bytes().count(b"\n") <= 1:
             return None
     mesh = posterior.mesh
-    return stated_holes(mesh, read_holes(file), None, mesh.z_edges[-1] - mesh.z_edges[0])
+    return stated_holes(
+        mesh, read_holes(file, crs=posterior.crs), None, mesh.z_edges[-1] - mesh.z_edges[0]
+    )
 
 
 def view(

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from geoinv.errors import InputError, warn
-from geoinv.layers.covariance import sheet_covariance, sheet_variance
+from geoinv.layers.covariance import broad_parts, sheet_covariance, sheet_variance
 from geoinv.layers.nodes import scatter_spacing
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square
@@ -44,7 +44,7 @@ def _whitening(task: Task) -> sparse.csr_array:
     def entries(members: Array) -> Array:
         places = task.stations[members]
         places[..., 2] -= places[..., 2].min(axis=1, keepdims=True) - task.depth
-        matrices = sheet_covariance(task.kernel, places, task.depth, broad=True)
+        matrices = sheet_covariance(task.kernel, places, task.depth, broad_parts())
         np.einsum("kii->ki", matrices)[:] += damping
         return matrices
 

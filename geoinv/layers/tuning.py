@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoinv.kernels.points import PointKernel
-from geoinv.layers.covariance import sheet_covariance, sheet_variance
+from geoinv.layers.covariance import broad_parts, sheet_covariance, sheet_variance
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import serial_products
 
@@ -69,7 +69,7 @@ def choose_patches(stations: Array, values: Array, spacing: float, gridded: bool
 def _judge(kernel: PointKernel, patch: Patch, depth: float) -> tuple[Array, Array]:
     """Return for each damping the mean square of left-out errors, and the noise's variance."""
     places = patch.stations - [*patch.stations[0, :2], patch.stations[:, 2].min() - depth]
-    matrix = sheet_covariance(kernel, places[None], depth, broad=True)[0]
+    matrix = sheet_covariance(kernel, places[None], depth, broad_parts())[0]
     # The constant stands in for the level of the ground beyond the patch.
     spectrum, vectors = np.linalg.eigh(matrix / sheet_variance(kernel, depth) + 10)
     inverse = 1 / (np.maximum(spectrum, 0)[:, None] + _DAMPINGS)

@@ -15,7 +15,10 @@ from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
 from geoinv.numerics.memory import check_fits
 
-MAXIMUM_CELLS, _LARGEST_LATTICE = 2_000_000_000, 400_000_000
+MAXIMUM_CELLS = 2_000_000_000
+_LARGEST_LATTICE = 400_000_000
+# No inversion takes less for each cell of the lattice.
+_LEAST_BYTES = 80
 
 
 def check_cell_count(label: str, counts: Any) -> None:
@@ -40,6 +43,8 @@ def check_lattice(counts: Any) -> None:
             f"{' x '.join(f'{count:,.0f}' for count in counts)} of those cover this mesh, over the "
             f"limit of {_LARGEST_LATTICE:,}. Enlarge the smallest cells, or shorten the padding."
         )
+    cells = np.prod(counts, dtype=float)
+    check_fits(_LEAST_BYTES * cells, f"A lattice of {cells:,.0f} cells", "Use larger cells.")
 
 
 def in_mesh_order(model: Any) -> Any:

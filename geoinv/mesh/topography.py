@@ -4,13 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import KDTree, QhullError
 
 from geoinv.errors import InputError, warn
+from geoinv.mesh.interpolation import HeightGrid, Triangles, grid_of
 from geoinv.numerics.arrays import Array, as_number, as_points
-
-_MOST_CORNERS = 100_000
 
 
 def check_grid_metres(grid: Any, reader: str) -> None:
@@ -34,7 +31,7 @@ def _grid_points(grid: Any) -> Array:
 
 
 class Surface:
-    """Elevation as a function of x and y: linear on triangles, the nearest point beyond them."""
+    """Elevation as a function of x and y: that of a grid, or of triangles among other points."""
 
     def __init__(self, topography: Any) -> None:
         if hasattr(topography, "stations"):
@@ -63,43 +60,32 @@ class Surface:
         return ((points[:, :2] < low) | (points[:, :2] > high)).any(axis=1) & (not self.level)
 
     @cached_property
-    def _triangles(self) -> tuple[Array, Array, Any]:
-        # Triangles are dear, and `lowest_in_columns` still looks at every point.
-        points = self.points
-        if len(points) > _MOST_CORNERS:
-            points = points[np.random.default_rng(0).permutation(len(points))[:_MOST_CORNERS]]
-        known, heights = points[:, :2] - self.points[0, :2], points[:, 2]
-        try:
-            return known, heights, LinearNDInterpolator(known, heights)
-        except QhullError:  # Points along one line make no triangles.
-            return known, heights, None
+    def _between(self) -> HeightGrid | Triangles:
+        return grid_of(self.points) or Triangles(self.points)
 
     def elevation(self, x: Array, y: Array) -> Array:
         """Return the ground's elevation at points given by two arrays of one shape."""
         heights = self.points[:, 2]
         if np.ptp(heights) == 0:
             return np.full(x.shape, heights[0])
-        known, heights, linear = self._triangles
-        wanted = np.stack([x, y], axis=-1) - self.points[0, :2]
-        result = linear(wanted) if linear else np.full(x.shape, np.nan)
-        beyond = np.isnan(result)
-        result[beyond] = heights[KDTree(known).query(wanted[beyond])[1]]
-        return result
+        return self._between.at(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
 
-    def gridded(self) -> tuple[Array, Array, Array]:
-        """Return even x and y, and ``(ny, nx)`` heights: the points' own if they fill a grid."""
-        (x, i), (y, j) = (np.unique(axis, return_inverse=True) for axis in self.points.T[:2])
-        if min(len(x), len(y)) < 2:
+    def gridded(self) -> HeightGrid:
+        """Return the points' own grid, or else one that is at least as fine as they are."""
+        low = self.points[:, :2].min(axis=0)
+        high = self.points[:, :2].max(axis=0)
+        if (low == high).any():
             raise InputError("The topography lies along one line. Give one that covers an area.")
-        even = all(np.ptp(steps := np.diff(axis)) < 1e-3 * steps.min() for axis in (x, y))
-        if even and len(x) * len(y) == len(self.points):
-            heights = np.full((len(y), len(x)), np.nan)
-            heights[j, i] = self.points[:, 2]
-            if np.isfinite(heights).all():
-                return x, y, heights
-        step = np.sqrt(np.ptp(x) * np.ptp(y) / min(len(self.points), _MOST_CORNERS)) / 2
-        x, y = (np.linspace(a[0], a[-1], int(np.ptp(a) / step) + 2) for a in (x, y))
-        return x, y, self.elevation(*np.meshgrid(x, y))
+        if isinstance(self._between, HeightGrid):
+            return self._between
+        # A step that is a power of two, on its own multiples, does not move with a single point.
+        spacing = np.sqrt(np.prod(high - low) / len(self.points))
+        step = 2.0 ** np.round(np.log2(spacing / 2))
+        first = np.floor(low / step)
+        last = np.ceil(high / step)
+        x = step * np.arange(first[0], last[0] + 1)
+        y = step * np.arange(first[1], last[1] + 1)
+        return HeightGrid(x, y, self.elevation(*np.meshgrid(x, y)))
 
     def lowest_in_columns(self, x_edges: Array, y_edges: Array) -> Array:
         """Return the ``(ny, nx)`` lowest elevation of the ground in each column."""

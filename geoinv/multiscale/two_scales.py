@@ -18,7 +18,7 @@ from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
 from geoinv.multiscale.scales import Scales
-from geoinv.numerics.arrays import Array, as_count, spans
+from geoinv.numerics.arrays import Array, as_draws, spans
 from geoinv.numerics.memory import check_fits, memory_budget
 from geoinv.numerics.resources import Resources
 from geoinv.observations import CellValues, Observations, Samples
@@ -47,8 +47,12 @@ class BlockInversion:
         sets: list[Observations],
         threshold: float,
         carry: bool,
-        each: Resources,
+        budget: int | Resources | None = None,
+        *,
+        each: Resources | None = None,
     ) -> None:
+        if each is None:
+            each = budget if isinstance(budget, Resources) else Resources.of(budget)
         self._scales, self._carry = scales, carry
         self.mesh, self.blocks = scales.mesh, scales.blocks
         samples = [item for item in sets if isinstance(item, Samples)]
@@ -114,7 +118,7 @@ class BlockInversion:
         With ``blocks=True``, return the realizations of the blocks, to which the prisms of the
         same seed average back.
         """
-        count, seed, scales = as_count("count", count), resolve_seed(seed), self._scales
+        count, seed, scales = as_draws("count", count), resolve_seed(seed), self._scales
         field = scales.coarse if blocks else scales.fine
         check_fits(
             8 * count * field.mesh.size * len(field.mean), "The realizations", "Ask for fewer."
@@ -160,5 +164,6 @@ def invert_blocks(
         As for `geoinv.invert`.
     """
     # Two systems are held at once.
-    sets, each = check_data(mesh, data), Resources(memory_budget(memory) // 2)
-    return BlockInversion(Scales(mesh, prior, factors), sets, threshold, carry_error, each)
+    budget = memory_budget(memory) // 2
+    sets = check_data(mesh, data)
+    return BlockInversion(Scales(mesh, prior, factors), sets, threshold, carry_error, budget)

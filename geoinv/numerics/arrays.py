@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geoinv.errors import InputError, listing
+from geoinv.errors import MOST_REALIZATIONS, InputError, listing
 
 Array = NDArray[Any]
 
@@ -65,6 +65,17 @@ def as_count(label: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
         raise InputError(f"{label} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
+
+
+def as_draws(label: str, value: Any, minimum: int = 1) -> int:
+    """Return a count of realizations."""
+    count = as_count(label, value, minimum)
+    if count > MOST_REALIZATIONS:
+        raise InputError(
+            f"{label} is {count:,}, over the limit of {MOST_REALIZATIONS:,}. A few hundred serve "
+            "most ends."
+        )
+    return count
 
 
 def as_triple(label: str, values: Any, *, positive: bool = False) -> Array:

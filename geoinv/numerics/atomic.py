@@ -34,6 +34,17 @@ def check_folder(folder: Path) -> None:
             )
 
 
+def check_room(folder: Path, size: int, what: str) -> None:
+    """Refuse work whose files would not fit on the disk of a folder."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    free = shutil.disk_usage(existing).free
+    if size > free:
+        raise InputError(
+            f"{what} need {format_bytes(size)} in {folder}, and {format_bytes(free)} is free. Ask "
+            "for fewer."
+        )
+
+
 @contextmanager
 def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds.
@@ -77,7 +88,7 @@ def all_or_none(folder: Path, overwrite: bool) -> Iterator[Path]:
     check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        stage = Path(tempfile.mkdtemp(prefix=".staged-", dir=folder))
     except OSError as error:
         raise InputError(
             f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."

@@ -1,6 +1,7 @@
 """Finished pieces of work kept on disk, so that an interrupted run need not repeat them."""
 
 import shutil
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -20,7 +21,12 @@ class Checkpoints:
         return self.folder / f"{key}.npz"
 
     def __contains__(self, key: str) -> bool:
-        return self._path(key).exists()
+        """Tell whether a key's file is there and whole. A damaged one is computed again."""
+        try:
+            with zipfile.ZipFile(self._path(key)) as archive:
+                return bool(archive.namelist()) and archive.testzip() is None
+        except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
+            return False
 
     def write(self, key: str, arrays: Mapping[str, Array]) -> None:
         """Keep some arrays, in place of any that the key had."""

@@ -1,6 +1,7 @@
 """Memory budgets."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,36 @@ _SHARE_OF_FREE = 0.6
 _PREFIXES = "KMGT"
 
 
+def _group_limits() -> list[int]:
+    """Return the limits of this process's control group, and of those that hold it."""
+    root = Path("/sys/fs/cgroup")
+    folders = {root, root / "memory"}
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            if controllers in ("", "memory"):
+                folders |= {root / controllers / part for part in (group, *group.parents)}
+    limits = []
+    for folder in folders:
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / name).read_text()))
+    return limits
+
+
 def free_memory() -> int:
-    """Return the bytes that are free, within a container's limit if there is one."""
-    free = psutil.virtual_memory().available
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limit = int(Path("/sys/fs/cgroup", name).read_text())
-        except (OSError, ValueError):
-            continue
-        free = min(free, max(limit - psutil.Process().memory_info().rss, 0))
-    return int(free)
+    """Return the bytes that are free, within the limits of a container, a scheduler or ulimit."""
+    process = psutil.Process()
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available]
+    free += [limit - used.rss for limit in _group_limits()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit = process.rlimit(kind)[0]
+            if limit != psutil.RLIM_INFINITY:
+                free.append(limit - taken)
+    return int(max(min(free), 0))
 
 
 def memory_budget(memory: float | str | None) -> int:

@@ -45,6 +45,10 @@ class Observations(Immutable):
     units: str
     trend: str | None = None
     file_lines: Any = None
+    # By role, the column of a file that it was read from.
+    file_columns: Any = None
+    # Whether that file gives z as the height over the ground.
+    over_ground: bool = False
     wild: Any = None
     removed: Any = None
     noise_model: tuple[float, float] = (1.0, 0.0)
@@ -161,12 +165,13 @@ class Observations(Immutable):
         levels = trend[0] + self.line_columns(names) @ trend[1:]
         return dict(zip(names.tolist(), levels.tolist(), strict=True))
 
-    def trend_columns(self) -> Array:
-        """Return the trend's ``(n, m)`` design matrix."""
-        smooth = self.smooth_columns(self.locations)
+    def trend_columns(self, locations: Array | None = None) -> Array:
+        """Return the trend's ``(n, m)`` design matrix, here or at other locations on no line."""
+        smooth = self.smooth_columns(self.locations if locations is None else locations)
         if self.trend != "lines":
             return smooth
-        return np.hstack([smooth, self.line_columns(self.labels).toarray()])
+        labels = self.labels if locations is None else np.full(len(locations), "")
+        return np.hstack([smooth, self.line_columns(labels).toarray()])
 
     def detrended(self) -> Array:
         """Return the values less their least-squares trend and their background."""

@@ -10,6 +10,8 @@ from geoinv.observations.base import Observations
 from geoinv.observations.properties import Samples
 from geoinv.observations.surveys import Magnetic, Survey
 
+# No survey on Earth has a median anomaly beyond these.
+LARGEST_ANOMALY = {"mGal": 700.0, "nT": 20_000.0}
 _FAR_IN_WIDTHS = 3
 # Readings follow the elevation if their correlation with it, and the relief in metres, pass these.
 _FOLLOWING, _RELIEF = 0.85, 10.0
@@ -30,6 +32,8 @@ def check_level(survey: Survey) -> None:
             "absolute gravity. Reduce them to a Bouguer anomaly, with --free-air and "
             "--terrain-density"
         )
+    elif survey.component == "g_z" and abs(level) > LARGEST_ANOMALY["mGal"]:
+        cause = "a meter's readings, or another unit. Check the column, and reduce it to an anomaly"
     elif (
         isinstance(survey, Magnetic)
         and survey.component == "tmi"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.io.frames.systems import projection_of
+from geoinv.io.frames.systems import degrees_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.observations.plausibility import looks_absolute
@@ -28,7 +28,7 @@ def normal_gravity(survey: Survey, *, crs: str | None = None) -> Array:
             "a file with longitude and latitude."
         )
     x, y, height = survey.stations.T
-    longitude, latitude = projection_of(crs)(x, y, inverse=True)
+    longitude, latitude = degrees_of(x, y, crs)
     above = boule.WGS84.normal_gravity((longitude, latitude, np.maximum(height, 0)))
     return above - _FREE_AIR_GRADIENT * np.minimum(height, 0)
 

@@ -3,12 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, check_choice
 from geoinv.fitting.terrain_density import terrain_density
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.terrain import attraction
+from geoinv.mesh.interpolation import HeightGrid
 from geoinv.mesh.layout import in_borehole
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number
@@ -16,6 +18,11 @@ from geoinv.observations import Survey
 from geoinv.processing.screening import check_readings
 
 SEA_WATER = 1030.0
+# A station under zero stands on the ground if it is over it by less than this share of its depth.
+_STANDING = 0.25
+# Ground beside such stations is dry down to so many times their depth, and so many metres more.
+_DRY_DEPTHS = 2.0
+_DRY_METRES = 5.0
 # An estimated density outside these, in kg/m³, is no rock's.
 _LIGHTEST = 1000.0
 _DENSEST = 4000.0
@@ -63,23 +70,43 @@ class TerrainCorrection(NamedTuple):
     sea: bool
 
 
-def _under_water(x: Array, y: Array, heights: Array, stations: Array) -> Array:
-    """Tell which nodes lie under the sea: all under zero, but for basins that stations stand in."""
-    return heights < 0 if not (stations[:, 2] < -1).any() else np.zeros(heights.shape, bool)
+def _under_water(grid: HeightGrid, stations: Array) -> Array:
+    """Tell which nodes lie under the sea: all under zero, but for ground that stations stand on.
+
+    In each basin, a node is as dry as the ground under the nearest station, unless it is far
+    deeper.
+    """
+    wet = grid.heights < 0
+    floor = grid.at(stations[:, :2])
+    standing = (stations[:, 2] < 0) & (stations[:, 2] - floor < -_STANDING * floor)
+    if not standing.any():
+        return wet
+    basins = ndimage.label(wet)[0]
+    columns = np.interp(stations[:, 0], grid.x, np.arange(len(grid.x))).round().astype(int)
+    rows = np.interp(stations[:, 1], grid.y, np.arange(len(grid.y))).round().astype(int)
+    basin_of_station = basins[rows, columns]
+    for basin in np.setdiff1d(basin_of_station[standing], [0]):
+        over = basin_of_station == basin
+        rows, columns = np.nonzero(basins == basin)
+        nodes = np.column_stack([grid.x[columns], grid.y[rows]])
+        nearest = KDTree(stations[over, :2]).query(nodes)[1]
+        deepest = _DRY_DEPTHS * floor[over & standing].min() - _DRY_METRES
+        wet[rows, columns] = ~standing[over][nearest] | (grid.heights[rows, columns] < deepest)
+    return wet
 
 
 def _rock_and_water(ground: Surface, stations: Array) -> tuple[Array, Array]:
     """Return the attraction of the rock at 1 kg/m³, and that of the sea at its own density."""
-    x, y, heights = ground.gridded()
-    surface = RegularGridInterpolator((y, x), heights)
-    under = surface(np.clip(stations[:, 1::-1], (y[0], x[0]), (y[-1], x[-1])))
+    grid = ground.gridded()
+    x, y, heights = grid
+    under = grid.at(stations[:, :2])
     at_surface = ~in_borehole(stations)
     # A meter stands on the ground even where the model is too high. It is lifted onto the model,
     # and the slab that this adds under it is taken off again.
     lift = np.maximum(under - stations[:, 2], 0) * at_surface
     lifted = stations + np.outer(lift, [0, 0, 1])
     rock = attraction(x, y, heights, lifted) - _SLAB * lift
-    wet = _under_water(x, y, heights, stations[at_surface])
+    wet = _under_water(grid, stations[at_surface])
     if not wet.any():
         return rock, np.zeros(len(rock))
     return rock, -SEA_WATER * attraction(x, y, heights * wet, lifted)

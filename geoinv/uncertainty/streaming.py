@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array, as_draws
 from geoinv.uncertainty.posterior import PosteriorLike
 
 
@@ -33,7 +33,7 @@ def moments(
 ) -> tuple[Any, Any]:
     """Return the mean and the standard deviation, over realizations, of a function's value."""
     mean, squares = 0.0, 0.0
-    for number, draw in enumerate(posterior.stream(as_count("count", count, 2), seed=seed), 1):
+    for number, draw in enumerate(posterior.stream(as_draws("count", count, 2), seed=seed), 1):
         step = function(draw) - mean
         mean, squares = mean + step / number, squares + step**2 * (1 - 1 / number)
     return mean, np.sqrt(squares / (count - 1))

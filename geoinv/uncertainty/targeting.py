@@ -3,7 +3,7 @@
 import pandas as pd
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import as_count, as_number
+from geoinv.numerics.arrays import as_draws, as_number
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
@@ -74,6 +74,6 @@ def targets(
             )
         return target_table(findings_of(posterior, name=property)).set_index("target")
     criterion = Criterion.of(posterior, cutoff, property, below)
-    count = posterior.brief.realizations if count is None else as_count("count", count)
+    count = posterior.brief.realizations if count is None else as_draws("count", count)
     seed = posterior.brief.seed if seed is None else seed
     return rank_targets(criterion, count, seed, level, least, fainter_than).table

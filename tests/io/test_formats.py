@@ -197,7 +197,7 @@ def test_public_tables(public, name, command):
     ("text", "words"),
     [
         ("x,y,z,g_z,line\n1,2,3,4,7\n1,2,5,7\n2,2,3,6,7\n", "too few fields: line 3"),
-        ("name,x,y,z,g_z\nA,1,2,3,4\n#12,5,2,3,4\nB,2,2,3,6\n", "as comments: line 3"),
+        ("name,x,y,z,g_z\nA,1,2,3,4\n#A2,5,2,3,4\nB,2,2,3,6\n", "as comments: line 3"),
         ("name,x,y,z,g_z\nA,1,2,3,4\nB,2,2,3,6\nTotal,3,4,6,10\n", "line 4, which sums"),
         ("/ X Y Z GZ\nLine 10\n* * * 4.5\n1 2 3 4\n2 2 3 6\n", "dropped 1 of 3"),
         ("x,y,z,g_z\n1,2,3,4\n5,2,3,-999999.99\n2,2,3,6\n", "dropped 1 of 3"),

@@ -1,4 +1,4 @@
-"""A run's folder is all old or all new, and names survive every format."""
+"""A run's folder never mixes old and new files, and names survive every format."""
 
 import os
 import sys
@@ -16,7 +16,7 @@ from geoinv.job.folder import JOB_FILE, Folder
 from cases import block_gravity
 
 NAMES = ["a.csv", "b.nc", JOB_FILE]
-linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and renameat2")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 
 
 def run(folder, word, overwrite=False):
@@ -29,7 +29,7 @@ def run(folder, word, overwrite=False):
 
 
 def words_in(folder):
-    return {(folder / name).read_text()[-3:] for name in NAMES}
+    return {(folder / name).read_text()[-3:] for name in NAMES if (folder / name).exists()}
 
 
 def killed_at(count, work):
@@ -55,7 +55,7 @@ def killed_at(count, work):
 
 @linux
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_kill_at_any_step_leaves_all_old_or_all_new(tmp_path):
+def test_a_kill_at_any_step_leaves_no_mix_and_the_next_run_finishes(tmp_path):
     seen = []
     for count in range(100):
         (folder := tmp_path / str(count) / "out").mkdir(parents=True)
@@ -69,17 +69,16 @@ def test_a_kill_at_any_step_leaves_all_old_or_all_new(tmp_path):
         assert (words_in(folder), (folder / "mine" / "notes").read_text()) == ({"new"}, "kept")
         if not killed:
             break
-    assert all(len(words) == 1 for words in seen)
+    assert all(len(words) <= 1 for words in seen)
     assert (seen[0], seen[-1], folder.stat().st_ino) == ({"old"}, {"new"}, inode)
     assert sorted(path.name for path in folder.parent.iterdir()) == ["new.txt", "old.txt", "out"]
 
 
-def test_a_run_on_other_data_needs_overwrite(tmp_path, monkeypatch):
+def test_a_run_on_other_data_needs_overwrite(tmp_path):
     run(folder := tmp_path / "out", "old")
     run(folder, "old")
     with pytest.raises(gi.InputError, match=r"other data.*--overwrite"):
         run(folder, "new")
-    monkeypatch.setattr("os.link", lambda *arguments: (_ for _ in ()).throw(OSError()))
     run(folder, "new", True)
     assert words_in(folder) == {"new"}
 

@@ -91,3 +91,36 @@ def test_the_density_is_estimated_although_a_body_lies_under_the_hill(command, a
 def test_a_terrain_density_is_checked(command, anomaly, flags, words):
     status, _, error = command("invert", "free.csv", "--terrain-density", *flags, "--dry-run")
     assert (status, words in error) == (2, True)
+
+
+def rough_terrain(random, side):
+    x, y = np.meshgrid(*[25.0 * np.arange(side)] * 2)
+    return np.column_stack([x.ravel(), y.ravel(), random.normal(300, 20, side * side)])
+
+
+@pytest.mark.parametrize("jitter", [0, 8])
+def test_a_large_terrain_is_used_whole_and_a_gap_stays_local(random, jitter):
+    terrain = rough_terrain(random, 330)
+    terrain[:, :2] += random.uniform(-jitter, jitter, (len(terrain), 2))
+    nodes = terrain[np.abs(terrain[:, :2] - 6000).max(axis=1) < 100]
+    survey = gi.processing.drape(
+        gi.Gravity(nodes * [1, 1, 0], np.zeros(len(nodes))), terrain, clearance=2
+    )
+    np.testing.assert_allclose(survey.stations[:, 2], nodes[:, 2] + 2)
+    whole = gi.processing.correct_terrain(survey, terrain).attraction
+    with_gap = gi.processing.correct_terrain(survey, np.delete(terrain, 3500, axis=0)).attraction
+    np.testing.assert_allclose(with_gap, whole, atol=0.002)
+
+
+def test_one_low_station_leaves_the_sea_where_it_is(random):
+    terrain = rough_terrain(random, 60)
+    terrain[:, 2] = np.where(terrain[:, 0] < 1100, -200, -3)
+    ship = np.column_stack([np.linspace(200, 700, 6), np.full(6, 700), np.zeros(6)])
+
+    def attraction(stations):
+        survey = gi.Gravity(stations, np.zeros(len(stations)))
+        return gi.processing.correct_terrain(survey, terrain).attraction[:6]
+
+    level = attraction(ship)
+    np.testing.assert_allclose(attraction(ship - [0, 0, 2]), level, atol=0.3)
+    np.testing.assert_allclose(attraction(np.vstack([ship, [1400, 700, -3]])), level, atol=0.01)

@@ -17,10 +17,13 @@ from geoinv.numerics.arrays import Array
 _REMARK = re.compile(
     r"(?i)\w*\d\w*|utm|mga|amg|gda|agd|wgs|nad|etrs|osgb|bng|nztm|epsg|zone|z|local|mine|grid|map|"
     r"proj\w*|d?gps|gnss|ahd|a?m?sl|a?gl|rl|navd|ngvd|egm|ellips\w*|ortho\w*|geoid\w*|dem|dtm|srtm|"
-    r"above|mean|sea|level|datum|positive|up|upwards?|east\w*|north\w*|south|x|y|e|n|s|collar|"
+    r"ground|terrain|above|mean|sea|level|datum|positive|up|upwards?|east\w*|north\w*|south|x|y|e|n|s|collar|"
     r"downhole|down|downwards?|below|bsl|hole|[-+]"
 )
 _DOWN = re.compile(r"(?i)(?<![a-z])(down(wards?)?|below|m?bsl)(?![a-z]| ?hole)")
+_OVER_GROUND = re.compile(
+    r"(?i)(?<![a-z])(m|ft)?(agl|hag)(?![a-z])|above.?(ground|terrain)|radar|rad.?alt"
+)
 _DATUMS = {"wgs84": 4326, "gda94": 4283, "gda2020": 7844, "agd66": 4202, "agd84": 4203}
 _DATUMS |= {"nad27": 4267, "nad83": 4269, "ed50": 4230, "etrs89": 4258, "osgb36": 4277}
 
@@ -48,6 +51,8 @@ class Frame:
         Whether x and y are longitude and latitude.
     down : bool
         Whether z is positive downward.
+    over_ground : bool
+        Whether z is the height over the ground.
     crs : str or None
         The system that x and y are in.
     """
@@ -56,12 +61,14 @@ class Frame:
     degrees: bool = False
     down: bool = False
     crs: str | None = None
+    over_ground: bool = False
 
     @classmethod
     def of_axes(cls, names: list[str], units: list[str], degrees: bool = False) -> "Frame":
         """Return what the names and the units of two or three columns or axes declare."""
         frame = cls([units[0], units[1], "".join(units[2:])], degrees or is_degrees(units[0]))
         frame.down = any(_DOWN.search(text) for text in (*names[2:], *units[2:]))
+        frame.over_ground = any(_OVER_GROUND.search(text) for text in (*names[2:], *units[2:]))
         written = re.sub(r"[\W_]", "", f"{names[0]}{units[0]}".lower())
         if frame.degrees:
             frame.crs = next((f"EPSG:{c}" for name, c in _DATUMS.items() if name in written), None)
@@ -92,6 +99,29 @@ class Frame:
             if found := re.search(r"(?im)^\s*Units\s+(FEET|DD)\b", text):
                 self.degrees = found[1].upper() == "DD"
                 self.units[:2] = ["" if self.degrees else 1200 / 3937] * 2
+
+    def heed(self, declared: "Frame", places: Array, has_both: bool = False) -> None:
+        """Take the system that is declared apart from some ``(n, 2)`` places, if it is theirs.
+
+        Where a file `has_both` lengths and degrees, it belongs to only one of them.
+        """
+        if declared.degrees != self.degrees and declared.crs and not has_both:
+            could_be_degrees = bool((np.nanmedian(np.abs(places), axis=0) <= [360, 100]).all())
+            if could_be_degrees == declared.degrees and not any(self.units[:2]):
+                self.degrees = declared.degrees
+        if declared.degrees == self.degrees:
+            self.crs = declared.crs or self.crs
+            pairs = zip(self.units, declared.units, strict=True)
+            self.units = [stated or other for stated, other in pairs]
+
+    @classmethod
+    def beside(cls, path: FilePath, points: Array) -> "Frame":
+        """Return the frame of some points from a file that can only have a .prj beside it."""
+        declared = cls()
+        declared.declare_beside(path)
+        frame = cls()
+        frame.heed(declared, points[:, :2])
+        return frame
 
     def scales(self, where: FilePath, length_units: str | None = None) -> Array:
         """Return the factors that take x, y and z to metres and upward. Degrees stay degrees."""
@@ -137,7 +167,8 @@ class Frame:
                 systems.check_axes(self.crs)
                 unit = systems.system_of(self.crs).axis_info[0].unit_conversion_factor
                 if unit == 1:
-                    systems.check_same_system(self.crs, crs := crs or self.crs)
+                    crs = crs or self.crs
+                    systems.check_same_system(self.crs, crs, points)
                 elif crs:
                     points[:, :2] = systems.transformed(points[:, :2] / unit, self.crs, crs)
             if crs:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.io.frames.systems import middle_of, projection_of
+from geoinv.io.frames.systems import degrees_of, middle_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field
 
@@ -24,7 +24,7 @@ def main_field(stations: Array, crs: str, date: Any) -> Field:
     if not _IGRF_YEARS[0] <= day.year < _IGRF_YEARS[1]:
         raise InputError(f"the IGRF covers 1900 to 2029, not {day.year}. State the field.")
     x, y, z = middle_of(stations)
-    place = projection_of(crs)(x, y, inverse=True)
+    place = degrees_of(x, y, crs)
     east, north, up = (float(np.ravel(part)[0]) for part in ppigrf.igrf(*place, z / 1000, day))
     level = np.hypot(east, north)
     return Field(

@@ -1,6 +1,9 @@
 """Coordinate systems: which one a file means, and going from one to another."""
 
 import re
+import warnings
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,10 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import shares, thread_map
 
 _MOST_STRETCH = 0.01
+# Two projections are the same if they put a place within so many metres.
+_SAME_PLACE = 0.05
+# The metres over which a projection's stretch and turn are measured.
+_STEP = 10.0
 
 
 def system_of(crs: str) -> Any:
@@ -63,6 +70,26 @@ def zone_of(degrees: Array) -> str:
     return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) % 360 // 6) + 1}"
 
 
+def _greenwich(projection: Any) -> Any:
+    """Return the system of degrees from Greenwich that goes with a projection."""
+    base = projection.geodetic_crs
+    in_degrees = np.isclose(base.axis_info[0].unit_conversion_factor, np.pi / 180)
+    return base if in_degrees and base.prime_meridian.longitude == 0 else system_of("EPSG:4326")
+
+
+@lru_cache(16)
+def _from_degrees(crs: str) -> Any:
+    import pyproj
+
+    projection = projection_of(crs).crs
+    return pyproj.Transformer.from_crs(_greenwich(projection), projection, always_xy=True)
+
+
+def degrees_of(x: Any, y: Any, crs: str) -> tuple[Any, Any]:
+    """Return the longitudes from Greenwich and the latitudes of places in a projection."""
+    return _from_degrees(crs).transform(x, y, direction="INVERSE")
+
+
 def transformed(points: Array, own: str | None, wanted: str) -> Array:
     """Return ``(n, 2)`` x and y in the `wanted` projection.
 
@@ -71,7 +98,7 @@ def transformed(points: Array, own: str | None, wanted: str) -> Array:
     import pyproj
 
     target = projection_of(wanted).crs
-    source = system_of(own) if own else target.geodetic_crs
+    source = system_of(own) if own else _greenwich(target)
     try:
         transformer = pyproj.Transformer.from_crs(source, target, True, allow_ballpark=False)
     except pyproj.exceptions.ProjError:
@@ -82,15 +109,20 @@ def transformed(points: Array, own: str | None, wanted: str) -> Array:
     ).T
 
 
-def _factors(points: Array, crs: str) -> Any:
-    projection = projection_of(crs)
-    return projection.get_factors(*projection(*middle_of(points[:, :2]), inverse=True))
+def _steps(points: Array, crs: str) -> Array:
+    """Return what a metre to the north and one to the east become, amid some points."""
+    x, y = middle_of(points[:, :2])
+    longitude, latitude = degrees_of(x, y, crs)
+    ellipsoid = _from_degrees(crs).source_crs.get_geod()
+    ends = ellipsoid.fwd([longitude] * 3, [latitude] * 3, [0, 0, 90], [0, _STEP, _STEP])
+    places = np.transpose(_from_degrees(crs).transform(*ends[:2]))
+    with np.errstate(invalid="ignore"):
+        return (places[1:] - places[0]) / _STEP
 
 
 def check_stretch(points: Array, crs: str) -> None:
     """Object to a projection whose metres are not those of the ground."""
-    factors = _factors(points, crs)
-    stretch = max(factors.meridional_scale - 1, factors.parallel_scale - 1, key=abs)
+    stretch = max(np.linalg.norm(_steps(points, crs), axis=1) - 1, key=abs)
     if _MOST_STRETCH < abs(stretch) < np.inf:
         label = crs if len(crs) < 20 else "The file's projection"
         warn(f"{label} stretches lengths here by {stretch:+.1%}. Is it the survey's own zone?")
@@ -98,7 +130,8 @@ def check_stretch(points: Array, crs: str) -> None:
 
 def grid_convergence(stations: Array, crs: str) -> float:
     """Return the degrees by which grid north lies east of true north, at the survey's middle."""
-    return float(_factors(stations, crs).meridian_convergence)
+    x, y = _steps(stations, crs)[0]
+    return -float(np.degrees(np.arctan2(x, y)))
 
 
 def parsed_system(text: str) -> Any:
@@ -117,20 +150,63 @@ def parsed_system(text: str) -> Any:
 
 def code_of(system: Any) -> str:
     """Return a system's EPSG code or, if it has none, its definition."""
-    return f"EPSG:{code}" if (code := system.to_epsg()) else system.to_wkt()
+    code = system.to_epsg()
+    if not code and system.is_projected:
+        # A .prj file does not say that a system lists its northing first, which hides the match.
+        matches = system.list_authority("EPSG", min_confidence=25)[:3]
+        known = (system_of(f"EPSG:{match.code}") for match in matches)
+        code = next((other.to_epsg() for other in known if _alike(system, other)), None)
+    return f"EPSG:{code}" if code else system.to_wkt()
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """Tell whether two projections have the same name, ellipsoid and parameters."""
+    if first.name != second.name or first.ellipsoid != second.ellipsoid:
+        return False
+    operations = (first.coordinate_operation, second.coordinate_operation)
+    return operations[0].to_proj4() == operations[1].to_proj4()
 
 
 def well_known_text(crs: str) -> str:
     """Return a projection as other software reads it from a .prj file."""
     import pyproj
 
-    return pyproj.CRS(crs).to_wkt("WKT1_GDAL") or pyproj.CRS(crs).to_wkt()
+    system = pyproj.CRS(crs)
+    # The older form is the more widely read, and cannot express every system.
+    with suppress(pyproj.exceptions.CRSError):
+        return system.to_wkt("WKT1_GDAL") or system.to_wkt()
+    return system.to_wkt()
 
 
-def check_same_system(own: str, wanted: str) -> None:
-    """Refuse a file whose own projection is not the one that the others are in."""
-    first, second = system_of(own), projection_of(wanted).crs
-    if not first.equals(second, ignore_axis_order=True) and code_of(first) != code_of(second):
-        raise InputError(
-            f"it is in {first.name}, and crs is {second.name}. Give all files in one projection."
-        )
+def grid_mapping(crs: str) -> dict[str, Any]:
+    """Return the attributes by which the CF conventions describe a system."""
+    import pyproj
+
+    with warnings.catch_warnings():
+        # Parameters that the conventions lack are still in the text.
+        warnings.simplefilter("ignore", UserWarning)
+        attributes = pyproj.CRS(crs).to_cf()
+    return attributes | {"crs_wkt": well_known_text(crs)}
+
+
+def _datum_of(system: Any) -> str:
+    name = (system.source_crs if system.is_bound else system).datum.name
+    return re.sub(r"[\W_]|ensemble$", "", name.lower())
+
+
+def check_same_system(own: str, wanted: str, points: Array) -> None:
+    """Refuse a file whose points would lie elsewhere in the projection that the others are in."""
+    import pyproj
+
+    first = system_of(own)
+    second = projection_of(wanted).crs
+    if first.equals(second, ignore_axis_order=True) or code_of(first) == code_of(second):
+        return
+    if _datum_of(first) == _datum_of(second):
+        corners = np.array([np.nanmin(points[:, :2], axis=0), np.nanmax(points[:, :2], axis=0)])
+        moved = pyproj.Transformer.from_crs(first, second, always_xy=True).transform(*corners.T)
+        if np.abs(np.transpose(moved) - corners).max() < _SAME_PLACE:
+            return
+    raise InputError(
+        f"it is in {first.name}, and crs is {second.name}. Give all files in one projection."
+    )

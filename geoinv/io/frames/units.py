@@ -51,7 +51,7 @@ _SPELLINGS = {
     r"(?<=..)s$": "",
 }
 # A power of ten before or after a unit, as in "1e-5 m/s2" and "SI x 10^-3".
-_SCALE = re.compile(r"[x×*]? ?(?:10\^?|1e)(-\d\d?)\b|^(0\.0*1) ")
+_SCALE = re.compile(r"[x×*]? ?(?:10\^?|1e)(-\d\d?)(?!\d)|^(0\.0*1) ")
 _DEGREES = re.compile(r"°|dd|(decimal|arc)?deg(a|rees?)?(east|north|e|n)?")
 _OTHER_UNITS = ("%", "ppm", "-")
 

@@ -10,9 +10,11 @@ import xarray as xr
 from geoinv.errors import InputError, warn
 from geoinv.io.dummies import stated_dummies, without_dummies
 from geoinv.io.frames.frame import Frame, metres_in
-from geoinv.io.grids import ascii, gxf, netcdf, rasters
-from geoinv.io.grids.nodes import Nodes
+from geoinv.io.grids import ascii, gxf, netcdf, rasters, zmap
+from geoinv.io.grids.nodes import Nodes, check_upright, chosen_grid, labelled_grid
+from geoinv.io.tables.geoh5 import is_geoh5, read_geoh5
 from geoinv.io.text import FilePath, beside, existing_file, read_text, text_head
+from geoinv.io.unread import refuse_unread
 from geoinv.numerics.arrays import Array, as_finite
 
 # The format is chosen here, so that a file cannot pick a driver that reaches for other files.
@@ -28,6 +30,7 @@ _TEXT = {
     "Surfer ASCII": (r"\A\s*DSAA\s", ascii.parse_surfer),
     "ESRI ASCII": (r"(?i)\A\s*n(cols|rows)[ \t]+\d", ascii.parse_esri),
     "GXF": (r"(?im)^#(POIN|ROWS)\w*[ \t]*\n\s*\d+[ \t]*$", gxf.parse_gxf),
+    "ZMap": (zmap.ZMAP_START, zmap.parse_zmap),
 }
 
 
@@ -37,8 +40,21 @@ def _header_of(path: FilePath) -> Path:
     return beside(path.with_name(f"{path.name}.ers")) or path
 
 
+def engine_of_points(path: FilePath) -> str | None:
+    """Return the engine that reads a netCDF file of points or lines, and None for any other."""
+    with existing_file(path).open("rb") as file:
+        head = file.read(8)
+    for start, reader, engine in _BINARY.values():
+        if reader is netcdf.read_netcdf and re.match(start, head):
+            with netcdf.opened_netcdf(Path(path), engine) as dataset:
+                return engine if netcdf.point_dimension(dataset) else None
+    return None
+
+
 def grid_format(path: FilePath) -> str | None:
     """Return the name of a file's grid format, or None if it is no grid."""
+    if is_geoh5(existing_file(path)) or engine_of_points(path):
+        return None
     with _header_of(path).open("rb") as file:
         head = file.read(512)
     if found := next((name for name, entry in _BINARY.items() if re.match(entry[0], head)), None):
@@ -49,15 +65,33 @@ def grid_format(path: FilePath) -> str | None:
     return next((name for name, entry in _TEXT.items() if re.search(entry[0], text)), None)
 
 
+def _of_workspace(path: Path, variable: str | None) -> Nodes:
+    """Return a grid of a geoh5 workspace."""
+    table = read_geoh5(path, {"value": variable} if variable else {})
+    names = [name for name in table.frame.columns if name not in ("x", "y", "z")]
+    name = chosen_grid(path, names, variable)
+    nodes = table.frame[["x", "y"]].round(6)
+    check_upright(path, nodes.nunique().prod() != len(nodes) or nodes.duplicated().any())
+    grid = nodes.assign(value=table.numbers(name)).pivot(index="y", columns="x", values="value")
+    frame = Frame()
+    if table.system:
+        frame.declare(table.system, path)
+    return labelled_grid(path, grid.to_numpy(), grid.columns, grid.index, frame, table.units[name])
+
+
 def _load(path: FilePath, variable: str | None) -> Nodes:
+    if is_geoh5(existing_file(path)):
+        return _of_workspace(Path(path), variable)
     name = grid_format(path)
     if name in _TEXT:
         return _TEXT[name][1](path, read_text(path))
     if name in _BINARY:
         return _BINARY[name][1](_header_of(path), _BINARY[name][2], variable)
     if name is None:
+        refuse_unread(Path(path))
         raise InputError(
-            f"{path} is not a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII or Geosoft grid."
+            f"{path} is not a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII, ZMap, geoh5 or "
+            "Geosoft grid."
         )
     return rasters.read_geosoft(Path(path))
 
@@ -73,7 +107,7 @@ def _within(nodes: Nodes, extent: Any) -> Nodes:
 
 
 def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None) -> xr.DataArray:
-    """Read a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII or Geosoft grid.
+    """Read a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII, ZMap, geoh5 or Geosoft grid.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """netCDF grids, by the CF conventions or in GMT's old layout."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,18 +36,29 @@ def _valid(grid: xr.DataArray) -> Array:
     return np.where((values < ends[0] - slack[0]) | (values > ends[1] + slack[1]), np.nan, values)
 
 
-def _declare_system(path: Path, frame: Frame, dataset: xr.Dataset, grid: xr.DataArray) -> None:
+def stated_system(dataset: xr.Dataset, values: xr.DataArray) -> Any:
+    """Return the system of a variable, as a text or as pyproj has it. It is empty if unstated."""
     import pyproj
 
-    mapping = dataset.variables.get(grid.attrs.get("grid_mapping", "crs"))
-    stated: Any = dataset.attrs | (mapping.attrs if mapping is not None else {}) | grid.attrs
+    mapping = dataset.variables.get(values.attrs.get("grid_mapping", "crs"))
+    stated: Any = dataset.attrs | (mapping.attrs if mapping is not None else {}) | values.attrs
     if text := next((str(stated[key]) for key in _SYSTEM_KEYS if stated.get(key)), ""):
-        frame.declare(text, path)
-    elif "grid_mapping_name" in stated:
-        system = stated["grid_mapping_name"]
+        return text
+    if "grid_mapping_name" in stated:
         with suppress(pyproj.exceptions.CRSError, KeyError):
-            system = pyproj.CRS.from_cf(stated)
-        frame.declare(system, path)
+            return pyproj.CRS.from_cf(stated)
+    return stated.get("grid_mapping_name", "")
+
+
+def point_dimension(dataset: xr.Dataset) -> str | None:
+    """Return the dimension along which a file lists x and y together, as no grid does."""
+    axes: dict[str, set[str]] = {}
+    for name, item in dataset.variables.items():
+        if item.ndim == 1 and not str(name).endswith("_range"):
+            found = {_AXES[word] for word in _names_of(dataset[name]) if word in _AXES}
+            axes.setdefault(str(item.dims[0]), set()).update(found)
+    both = [dimension for dimension, found in axes.items() if len(found) == 2]
+    return max(both, key=lambda dimension: dataset.sizes[dimension], default=None)
 
 
 def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
@@ -90,19 +102,27 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
         frame.units[:2] = [metres := float(grid.attrs["metres_per_unit"])] * 2
         frame.degrees = not metres
     frame.down = str(grid.attrs.get("positive")).lower() == "down"
-    _declare_system(path, frame, dataset, grid)
+    if system := stated_system(dataset, grid):
+        frame.declare(system, path)
     values = _valid(grid.transpose(y.name, x.name))
     if np.isnan(values).all() and grid.notnull().any():
         warn(f"{path}: every value of {grid.name} lies outside the valid range that it states.")
     return labelled_grid(path, values, x, y, frame, grid.attrs.get("units"))
 
 
-def read_netcdf(path: Path, engine: str, variable: str | None) -> Nodes:
-    """Read a netCDF grid."""
+@contextmanager
+def opened_netcdf(path: Path, engine: str) -> Iterator[xr.Dataset]:
+    """Yield a file's root group, and turn any sign of damage into a refusal."""
     try:
         with xr.open_dataset(path, engine=engine, decode_times=False) as dataset:
-            return _grid(path, dataset, variable)
+            yield dataset
     except InputError:
         raise
     except (OSError, ValueError, TypeError, LookupError, RuntimeError, ArithmeticError) as error:
         raise InputError(f"{path} cannot be read as netCDF: {error}. Export it again.") from None
+
+
+def read_netcdf(path: Path, engine: str, variable: str | None) -> Nodes:
+    """Read a netCDF grid."""
+    with opened_netcdf(path, engine) as dataset:
+        return _grid(path, dataset, variable)

@@ -3,7 +3,8 @@
 import re
 
 from geoinv.errors import InputError
-from geoinv.io.tables.table import key_of, split_unit
+from geoinv.io.frames.units import factor_to
+from geoinv.io.tables.names import key_of, split_unit, words_of
 from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS, TENSOR
 
 # Contractors write G or T, either order of the axes, and d for down.
@@ -18,6 +19,7 @@ COMPONENTS = {key_of(name): name for name in (*GRAVITY_COMPONENTS, *MAGNETIC_COM
 COMPONENTS |= _GRAVITY_GRADIENTS
 # Some take x to the north and some to the east; some take a magnetic z down and some up.
 _OPEN_AXES = r"[gt]([xy][xyz]|z[xy])|tmi[xyzd]|d(t|tmi|b)d[xyz]|(mag|tmi)?(vg|1vd|[vh]?grad(ient)?)"
+_GRADIENT_WORD = r"[12]vd|[fv]vd|vg|hg|[tlvhxyz]?grad(ient)?|(vert|horiz)\w*grad\w*|d[tb]d[xyz]"
 
 
 class SeveralComponents(InputError):
@@ -48,9 +50,13 @@ def names_of(component: str) -> list[str]:
     return [key for key, name in COMPONENTS.items() if name == component]
 
 
-def check_axes(path: object, column: str) -> None:
-    """Refuse a column that is named like a gradient, along axes that the name leaves open."""
-    if re.fullmatch(_OPEN_AXES, _key(column)):
+def check_axes(path: object, column: str, unit: str) -> None:
+    """Refuse a column that has the name or the unit of a gradient, and leaves its axes open."""
+    by_word = any(re.fullmatch(_GRADIENT_WORD, word) for word in words_of(column))
+    by_unit = factor_to("nT/m", unit) or factor_to("E", unit)
+    if re.fullmatch(_OPEN_AXES, _key(column)) or (
+        (by_word or by_unit) and not component_of(column)
+    ):
         raise InputError(
             f"{path}: the column {column} is named like a gradient, but its axes or its sign "
             "differ between contractors. Set component (--component) to one of "

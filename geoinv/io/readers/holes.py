@@ -9,7 +9,9 @@ import numpy as np
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import HOLES, open_table
-from geoinv.io.tables.table import Table, key_of
+from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
+from geoinv.io.tables.names import key_of
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
@@ -25,10 +27,11 @@ _MOST_TURN, _MOST_CURVATURE = 15.0, 0.5
 
 
 def open_hole_table(
-    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any = None
+    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any, part: str
 ) -> Table:
-    """Parse a table, keeping the spelling of its hole names."""
-    return open_table(path, decimal, [*HOLES, key_of(columns.get("hole", "hole"))], missing)
+    """Parse a table, keeping the spelling of its hole names. `part` is that of a workspace."""
+    as_text = [*HOLES, key_of(columns.get("hole", "hole"))]
+    return open_table(path, decimal, as_text, missing, {"object": part, **columns})
 
 
 def hole_key(name: str) -> str:
@@ -92,7 +95,9 @@ class Holes:
         length_units: str | None,
         decimal: str | None,
         missing: Any,
+        crs: str | None = None,
     ) -> None:
+        self._crs = crs
         self._missing = missing
         self._columns, self._length_units, self._decimal = columns, length_units, decimal
         self._single = (
@@ -103,6 +108,9 @@ class Holes:
         self._collars: dict[str, Array] = {}
         self._surveys: dict[str, Array] = {}
         table = None if self._single is not None else self._read_collars(collars)
+        if table and table[0].format == "geoh5" and surveys is None:
+            surveys = self._survey_file = collars
+            self._dip = "negative_down"
         if surveys is not None:
             self._surveys = self._read_surveys(surveys)
         if table:
@@ -119,15 +127,21 @@ class Holes:
         own = self._named_in(table, ("hole", "from", "to", "depth", "value", "error"))
         unused = {role: name for role, name in self._columns.items() if role not in self._used}
         for role, name in unused.items():
-            if role not in ("from", "to", "value", "error") and not table.named(str(name)):
+            if role not in ("from", "to", "value", "error", "object") and not table.named(
+                str(name)
+            ):
                 raise InputError(
                     f"None of the tables of {table.path} has the column {name!r}, which was named "
                     f"as {role}. Check its spelling."
                 )
         return own | unused
 
-    def _open(self, path: FilePath, roles: tuple[str, ...]) -> tuple[Table, dict[str, str]]:
-        table = open_hole_table(path, self._columns, self._decimal, self._missing)
+    def _open(
+        self, path: FilePath, part: str, roles: tuple[str, ...]
+    ) -> tuple[Table, dict[str, str]]:
+        table = open_hole_table(
+            path, {**self._columns, "object": part}, self._decimal, self._missing, part
+        )
         return table, self._named_in(table, roles)
 
     def _names(self, table: Table, columns: Mapping[str, str], kept: Array) -> Array:
@@ -137,10 +151,10 @@ class Holes:
         return holes
 
     def _read_collars(self, path: FilePath) -> tuple[Table, dict[str, str], Array]:
-        table, columns = self._open(path, ("hole", "x", "y", "z", "azimuth", "dip"))
+        table, columns = self._open(path, COLLARS, ("hole", "x", "y", "z", "azimuth", "dip"))
         names = coordinate_columns(table, columns)
         points, kept = table.complete_rows(names)
-        points = in_metres(table, names, points, self._length_units)
+        points = in_metres(table, names, points, self._length_units, self._crs)
         holes = self._names(table, columns, kept)
         groups, clash = rows_by_hole(holes), np.zeros(len(holes), bool)
         for rows in groups.values():
@@ -149,7 +163,7 @@ class Holes:
         report_faults(path, faults, holes, table.frame.index[kept], False, "Keep one of each.")
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
         if len(found := table.candidates("length", LENGTHS, {})) == 1 and len(groups) == len(holes):
-            lengths = table._parsed(found[0])[0][kept] * length_factors(
+            lengths = table.parsed(found[0])[0][kept] * length_factors(
                 table, found, self._length_units
             )
             self._lengths = dict(zip(groups, lengths, strict=True))
@@ -179,7 +193,7 @@ class Holes:
             self._surveys |= self._directions(table.path, values, holes[usable], lines[usable])
 
     def _read_surveys(self, path: FilePath) -> dict[str, Array]:
-        table, columns = self._open(path, ("hole", "depth", "azimuth", "dip"))
+        table, columns = self._open(path, SURVEYS, ("hole", "depth", "azimuth", "dip"))
         roles = {"depth": DEPTHS, "azimuth": AZIMUTHS, "dip": DIPS}
         names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
         values, kept = table.complete_rows(names)

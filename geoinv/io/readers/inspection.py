@@ -47,7 +47,7 @@ def _stored(root: xr.Dataset) -> dict[str, Any]:
         "columns": {
             name: _column(item, item.attrs.get("units", ""))
             for name, item in root.items()
-            if "realization" not in item.dims
+            if item.dims and "realization" not in item.dims
         },
     }
 
@@ -97,6 +97,7 @@ def _as_survey(path: Path, rows: int, options: dict[str, Any], parsed: Any) -> d
     found |= vars(survey.field) if hasattr(survey, "field") else {}
     extent = _extent(*survey.stations.T)
     return {
+        "taken": survey.file_columns,
         "survey": found,
         "extent": extent,
         "crs": survey.crs,
@@ -131,7 +132,8 @@ def inspect(path: FilePath, **options: Any) -> dict[str, Any]:
     dict
         Plain values: ``format`` and ``warnings``; and as they apply ``rows`` or ``shape``,
         ``columns`` with their units and ranges, ``extent``, ``crs``, ``rows_dropped``, and either
-        ``survey`` or the reason why it is ``not_a_survey``.
+        ``survey``, with the column ``taken`` for each role, or the reason why it is
+        ``not_a_survey``.
     """
     path = stored_path(path) if Path(path).is_dir() else existing_file(path)
     stated = signature(read_survey).bind(path, **options)

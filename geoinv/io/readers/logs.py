@@ -13,7 +13,9 @@ from geoinv.io.readers.holes import ENDS, STARTS, Holes, interval_faults, report
 from geoinv.io.readers.samples import VALUES
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import HOLES, open_table
-from geoinv.io.tables.table import Table, key_of
+from geoinv.io.tables.geoh5 import INTERVALS
+from geoinv.io.tables.names import key_of
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, property_units
@@ -31,7 +33,7 @@ _ROCKS = (
     "unit",
     "geology",
 )
-_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "rock")
+_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "rock", "object")
 # A long interval follows a curved hole in straight pieces of at most so many metres.
 _LONGEST_PIECE = 25.0
 # A rock's mean is known to so many standard errors of its cores, and at best to this share.
@@ -41,7 +43,9 @@ _CLOSEST = 0.1
 
 def _open(path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any) -> Table:
     named = [key_of(columns[role]) for role in ("hole", "rock") if role in columns]
-    return open_table(path, decimal, [*HOLES, *_ROCKS, *named], missing)
+    return open_table(
+        path, decimal, [*HOLES, *_ROCKS, *named], missing, {"object": INTERVALS, **columns}
+    )
 
 
 def _named(codes: Array, rocks: Mapping[str, str | None] | None) -> Array:
@@ -74,6 +78,7 @@ def read_logs(
     drop_invalid: bool = False,
     decimal: str | None = None,
     missing: Any = None,
+    crs: str | None = None,
 ) -> Logs:
     """Read intervals of rock codes along holes, or points of outcrop.
 
@@ -90,7 +95,7 @@ def read_logs(
         As for `read_samples`, with ``rock`` in place of ``value``.
     error : float
         As for `Logs`.
-    length_units, drop_invalid, decimal, missing
+    length_units, drop_invalid, decimal, missing, crs
         As for `read_samples`. A blank code counts as invalid.
     """
     columns = dict(columns or {})
@@ -103,7 +108,7 @@ def read_logs(
     if collars is None:
         places = coordinate_columns(table, columns)
     else:
-        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)
+        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing, crs)
         columns = paths.columns_of_intervals(table)
         places = [table.need("from", STARTS, columns), table.need("to", ENDS, columns)]
     numbers, kept = table.complete_rows(places)
@@ -121,7 +126,7 @@ def read_logs(
     if not used.any():
         raise InputError(f"{path}: rocks leaves out all of its codes. Map some to units.")
     if not paths:
-        points = in_metres(table, places, numbers, length_units)[used]
+        points = in_metres(table, places, numbers, length_units, crs)[used]
         labels = holes[used] if hole else [f"the point on line {line}" for line in lines[used]]
         return Logs(points, points, names[used], holes=labels, error=error)
     order = np.flatnonzero(used)[np.lexsort((starts[used], holes[used]))]

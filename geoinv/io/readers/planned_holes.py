@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError
+from geoinv.io.frames.units import factor_to
 from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, open_hole_table
 from geoinv.io.tables.coordinates import (
     ALIASES,
     coordinate_columns,
-    frame_of_columns,
+    in_metres,
     length_factors,
 )
 from geoinv.io.tables.formats import HOLES
+from geoinv.io.tables.geoh5 import COLLARS
 from geoinv.io.text import FilePath
 
 
@@ -23,6 +25,7 @@ def read_holes(
     columns: Mapping[str, str] | None = None,
     length_units: str | None = None,
     decimal: str | None = None,
+    crs: str | None = None,
 ) -> pd.DataFrame:
     """Read a collar table of straight holes, for `geoinv.uncertainty.next_holes`.
 
@@ -37,6 +40,8 @@ def read_holes(
         Of coordinates and lengths, if the file does not state it. By default metres.
     decimal : str, optional
         The decimal mark, if it is in doubt.
+    crs : str, optional
+        The projection of the surveys. Degrees are taken to it, and another projection is refused.
 
     Returns
     -------
@@ -44,7 +49,7 @@ def read_holes(
         ``x`` and ``y`` in metres, and those of the other columns that the file has.
     """
     columns = columns or {}
-    table = open_hole_table(path, columns, decimal)
+    table = open_hole_table(path, columns, decimal, None, COLLARS)
     has_z = table.candidates("z", ALIASES["z"], columns)
     places = coordinate_columns(table, columns, elevation=bool(has_z))
     roles = {"azimuth": AZIMUTHS, "dip": DIPS, "length": LENGTHS}
@@ -60,15 +65,21 @@ def read_holes(
             f"{path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill it in, "
             "or remove the row."
         )
-    scales = frame_of_columns(table, places).scales(path, length_units)
-    holes.iloc[:, : len(places)] *= scales[: len(places)]
-    for end, scale in zip(("x_end", "y_end", "z_end"), scales, strict=True):
-        if end in found:
-            holes[end] *= (
-                length_factors(table, [found[end]], None)
-                if table.units[found[end]] and not length_units
-                else scale
-            )
+    starts = holes.reindex(columns=[*"xyz"], fill_value=0.0).to_numpy()
+    placed = in_metres(table, places, starts, length_units, crs)
+    holes.iloc[:, : len(places)] = placed[:, : len(places)]
+    ends = [f"{axis}_end" for axis in "xyz"]
+    if any(end in found for end in ends):
+        # An end is in the unit and the system of its collar, unless it states a unit of its own.
+        stated = np.where([end in found for end in ends], holes.reindex(columns=ends), starts)
+        placed = in_metres(table, places, stated, length_units, crs)
+        for end, values in zip(ends, placed.T, strict=True):
+            if end not in found:
+                continue
+            if factor_to("m", table.units[found[end]]) and not length_units:
+                holes[end] *= length_factors(table, [found[end]], None)
+            else:
+                holes[end] = values
     if "length" in found:
         holes["length"] *= length_factors(table, [found["length"]], length_units)
     name = table.find("hole", HOLES, columns)

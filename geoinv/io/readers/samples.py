@@ -21,13 +21,28 @@ from geoinv.io.readers.holes import (
 from geoinv.io.readers.surveys import ERRORS
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import HOLES, open_table
-from geoinv.io.tables.table import Table, key_of
+from geoinv.io.tables.geoh5 import INTERVALS
+from geoinv.io.tables.names import key_of
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import CellValues, Differences, Samples, property_units
 from geoinv.observations.drillholes import composite_weights
 
-_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "value", "error")
+_ROLES = (
+    "hole",
+    "x",
+    "y",
+    "z",
+    "from",
+    "to",
+    "depth",
+    "azimuth",
+    "dip",
+    "value",
+    "error",
+    "object",
+)
 _PAIR_AXES = ("x1", "y1", "z1", "x2", "y2", "z2")
 VALUES = {
     "density": ("dens", "rho", "rhob", "sg", "specificgravity", "bulkdensity"),
@@ -60,8 +75,8 @@ def _measurements(
     columns: Mapping[str, str],
     units: str | None,
     given: bool,
-) -> tuple[Array, Array, Array | None, Array]:
-    """Return the place columns, values and errors (in the package's units), and the rows kept."""
+) -> tuple[Array, Array, Array | None, Array, dict[str, str]]:
+    """Return the places, values and errors in geoinv's units, the rows kept, and their columns."""
     value = table.need("value", (key_of(name), "value", *VALUES.get(name, ())), columns)
     error = table.error_column(ERRORS, columns, given)
     numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
@@ -71,7 +86,8 @@ def _measurements(
     if error:
         stated = None if units else table.units[error]
         errors = numbers[:, -1] * (conversion(target, stated, where) if stated else factor)
-    return numbers[:, : len(places)], numbers[:, len(places)] * factor, errors, kept
+    taken = {"place": ", ".join(places), "value": value} | ({"error": error} if error else {})
+    return numbers[:, : len(places)], numbers[:, len(places)] * factor, errors, kept, taken
 
 
 def _impossible(path: FilePath, name: str, values: Array, background: float) -> Array:
@@ -123,6 +139,7 @@ def read_samples(
     name: str | None = None,
     decimal: str | None = None,
     missing: Any = None,
+    crs: str | None = None,
 ) -> Samples:
     """Read located samples, drillhole intervals or a LAS log.
 
@@ -157,14 +174,16 @@ def read_samples(
     name : str, optional
     decimal, missing
         As for `read_table`.
+    crs : str, optional
+        The projection of the surveys. Degrees are taken to it, and another projection is refused.
     """
     columns = dict(columns or {})
     for role in columns:
         check_choice("key in columns", role, _ROLES)
-    table = open_hole_table(path, columns, decimal, missing)
+    table = open_hole_table(path, columns, decimal, missing, INTERVALS)
     paths = None
     if collars is not None:
-        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing)
+        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing, crs)
         columns = paths.columns_of_intervals(table)
     start = table.find("from", STARTS, columns)
     if collars is not None:
@@ -181,13 +200,13 @@ def read_samples(
         raise InputError(f"{path} gives depths along holes. Give collars, to say where they start.")
     else:
         places = coordinate_columns(table, columns)
-    lengths, values, errors, kept = _measurements(
+    lengths, values, errors, kept, taken = _measurements(
         table, property, places, columns, units, error is not None
     )
     if paths:
         lengths = lengths * length_factors(table, places, length_units)
     else:
-        lengths = in_metres(table, places, lengths, length_units)
+        lengths = in_metres(table, places, lengths, length_units, crs)
     hole = table.find("hole", HOLES, columns)
     holes, count = table.labels(hole)[kept] if hole else np.full(len(values), ""), len(values)
     errors, lines = np.zeros(count) if errors is None else errors, table.frame.index.values[kept]
@@ -233,7 +252,7 @@ def read_samples(
     samples = Samples(
         property, rows.points, rows.values, rows.errors if error is None else error, **options
     )
-    return samples._with(file_lines=rows.lines)
+    return samples._with(file_lines=rows.lines, file_columns=taken)
 
 
 def read_constraints(
@@ -248,6 +267,7 @@ def read_constraints(
     name: str | None = None,
     decimal: str | None = None,
     missing: Any = None,
+    crs: str | None = None,
 ) -> CellValues | Differences:
     """Read known cells (x, y, z, value), or known differences (x1, y1, z1, x2, y2, z2, value).
 
@@ -262,10 +282,10 @@ def read_constraints(
         places = [table.need(axis, [axis], columns) for axis in _PAIR_AXES]
     else:
         places = coordinate_columns(table, columns)
-    points, values, errors, kept = _measurements(
+    points, values, errors, kept, taken = _measurements(
         table, property, places, columns, units, error is not None
     )
-    points = in_metres(table, places, points, length_units)
+    points = in_metres(table, places, points, length_units, crs)
     if property == "density" and not units and 0 < np.abs(values).max() < 8:
         warn(
             f"{path}: densities of at most {np.abs(values).max():.3g} are taken as contrasts in "
@@ -277,4 +297,4 @@ def read_constraints(
         item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)
     else:
         item = CellValues(property, points, values, stated, name=name)
-    return item._with(file_lines=table.frame.index.values[kept])
+    return item._with(file_lines=table.frame.index.values[kept], file_columns=taken)

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.dummies import lost_fixes
+from geoinv.io.frames.frame import Frame
 from geoinv.io.frames.main_field import main_field
 from geoinv.io.frames.systems import grid_convergence
-from geoinv.io.frames.units import conversion, factor_to
+from geoinv.io.frames.units import conversion
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
 from geoinv.io.readers.components import (
     COMPONENTS,
     SeveralComponents,
     check_axes,
     component_of,
-    names_of,
 )
-from geoinv.io.tables.coordinates import ALIASES, frame_of_columns, plan_columns
+from geoinv.io.readers.value_column import kind_of_name, kind_of_unit, likely_kind, value_column
+from geoinv.io.tables.coordinates import frame_of_columns, height_column, plan_columns
 from geoinv.io.tables.formats import LINES, open_table
-from geoinv.io.tables.table import Table, key_of, split_unit
+from geoinv.io.tables.names import key_of, split_unit
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc.surveys import Readings, parse_ubc_observations, ubc_kind
 from geoinv.numerics.arrays import as_finite, as_number
@@ -28,13 +31,7 @@ from geoinv.observations import Field, Gravity, Magnetic, Survey
 from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
 
 _ROLES = ("x", "y", "z", "value", "error", "line")
-_KIND_WORDS = {
-    "gravity": ("gravity", "grav", "bouguer", "bougueranomaly", "gravityanomaly", "cba", "boug"),
-    "magnetic": ("mag", "magnetic", "magnetics", "totalfield", "totalfieldanomaly", "tfa", "rmi"),
-}
-_KIND_UNITS = (("gravity", "mGal"), ("magnetic", "nT"))
-_VALUES = {"value", "values", "anomaly", "data", "obs", "observed", "reading", "predicted"}
-_VALUES |= {*COMPONENTS, *_KIND_WORDS["gravity"], *_KIND_WORDS["magnetic"]}
+_KEYS = (*_ROLES, "object")
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
 
 
@@ -66,16 +63,15 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
         warn(f"{table.path} has no header: its columns are taken as {', '.join(columns)}.")
     axes = plan_columns(table, columns, checked=not options["length_units"])
     if elevation is None:
-        axes = [*axes, table.need("z", ALIASES["z"], columns)]
+        axes = [*axes, height_column(table, columns)]
     held = [c for c in map(component_of, filter(_plainly_named, names)) if c]
     held = [c for c in dict.fromkeys(held) if options["kind"] in (None, _kind_of(c))]
     if len(held) > 1 and not component and "value" not in columns:
         raise SeveralComponents(table.path, held)
-    own = table.find("value", names_of(component), columns) if component else None
-    value = own or table.find("value", _VALUES, columns)
+    value = value_column(table, columns, options, axes)
     word = key_of(split_unit(value)[0]) if value else ""
     if value and not component:
-        check_axes(table.path, value)
+        check_axes(table.path, value, options["units"] or table.units[value])
     error = table.error_column(
         [*ERRORS, *(word + name for name in ERRORS)], columns, options["error"] is not None
     )
@@ -85,24 +81,22 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
     stations = np.zeros((len(numbers), 3))
     stations[:, : len(axes)] = numbers[:, : len(axes)]
     readings = Readings(None, component_of(value or ""), stations)
-    readings.frame, readings.file_lines = (
-        frame_of_columns(table, axes),
-        table.frame.index.values[kept],
-    )
+    readings.frame = frame_of_columns(table, axes)
+    readings.file_lines = table.frame.index.values[kept]
+    taken = dict(zip("xyz", axes, strict=False)) | {"value": value, "error": error, "line": line}
+    readings.columns = {role: name for role, name in taken.items() if name}
     readings.lines = table.labels(line)[kept] if line else None
     readings.error = numbers[:, -1] if error else None
     readings.unused = [name for name in names if name not in (*used, line)]
     if value:
         readings.values, readings.unit = numbers[:, len(axes)], table.units[value]
-        by_word = [kind for kind, words in _KIND_WORDS.items() if word in words]
-        readings.kind = _kind_of(readings.component) or next(iter(by_word), _kind_in(readings.unit))
+        readings.kind = (
+            _kind_of(readings.component) or kind_of_name(value) or kind_of_unit(readings.unit)
+        )
+        if not any(options[key] for key in ("kind", "component", "field", "date")):
+            readings.kind = readings.kind or likely_kind(value)
         readings.error_unit = table.units[error] if error else ""
     return readings
-
-
-def _kind_in(unit: str) -> str | None:
-    """Return the kind of survey that is measured in a unit."""
-    return next((kind for kind, own in _KIND_UNITS if factor_to(own, unit)), None)
 
 
 def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
@@ -118,7 +112,7 @@ def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
         None, None, nodes * [1, 1, 0], nodes[:, 2], unit=grid.attrs.get("units", "")
     )
     if not options["units"]:
-        readings.kind = _kind_in(readings.unit)
+        readings.kind = kind_of_unit(readings.unit)
     readings.frame = replace(found.frame, units=[*found.frame.units[:2], ""])
     readings.nodes = (grid["x"].values, grid["y"].values) if min(grid.shape) > 1 else None
     return readings
@@ -182,12 +176,19 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
         nodes = (scales[0] * nodes[0], scales[1] * nodes[1]) if in_place else None
     if options["elevation"] is not None:
         stations[:, 2] = as_number("elevation", options["elevation"])
+    over_ground = frame.over_ground and options["elevation"] is None
+    if over_ground and not options.get("draped"):
+        warn(
+            f"{path}: z is the height over the ground, which is thus taken to be flat and at zero. "
+            "To follow the terrain, pass --above-ground with --topography, or use processing.drape."
+        )
     try:
         if kind == "magnetic":
             arguments |= _directions(found, options, stations, crs)
         survey = make(stations, lines=found.lines, **arguments)._with(
             crs=crs, nodes=nodes, file_lines=found.file_lines, _kind_assumed=assumed
         )
+        survey = survey._with(file_columns=found.columns, over_ground=over_ground)
         unit = options["units"] or found.unit
         factor = conversion(survey.units, unit, "the values")
         error = options["error"]
@@ -232,7 +233,7 @@ def read_survey(
         Needed where neither the format nor the name of the value column tells.
     columns : dict, optional
         Maps ``x``, ``y``, ``z``, ``value``, ``error`` and ``line`` to the file's names, where
-        those are not usual ones.
+        those are not usual ones. ``object`` chooses one in a geoh5 workspace.
     component : str, optional
         What the values are, or which to take from a file that holds several.
     field : Field, optional
@@ -278,7 +279,9 @@ def read_survey(
 def survey_table(path: FilePath, options: dict[str, Any], as_text: Iterable[str] = ()) -> Table:
     """Open a table as the options of `read_survey` ask."""
     line = key_of((options["columns"] or {}).get("line", "line"))
-    return open_table(path, options["decimal"], [line, *as_text], options["missing"])
+    return open_table(
+        path, options["decimal"], [line, *as_text], options["missing"], options["columns"]
+    )
 
 
 def survey_from(
@@ -289,7 +292,7 @@ def survey_from(
     if options["kind"] is not None:
         check_choice("kind", options["kind"], ("gravity", "magnetic"))
     for role in columns:
-        check_choice("key in columns", role, _ROLES)
+        check_choice("key in columns", role, _KEYS)
     if grid_format(path):
         return _build(path, _from_grid(path, options), options)
     if options["extent"] is not None:
@@ -301,6 +304,7 @@ def survey_from(
             )
         parts = parsed if isinstance(parsed, list) else []
         parts = parts or parse_ubc_observations(path, read_text(path), options["missing"])
+        parts = [replace(part, frame=Frame.beside(path, part.stations)) for part in parts]
     else:
         table = parsed if isinstance(parsed, Table) else survey_table(path, options)
         parts = [_from_table(table, columns, options)]
@@ -320,4 +324,13 @@ def survey_from(
     zeros = np.sum(chosen[0].error == 0)
     if options["error"] is None and 0 < zeros < len(chosen[0].stations):
         warn(f"{path}: {zeros:,} readings have an error of 0, and are taken as exact.")
-    return _build(path, chosen[0], options)
+    return _without_lost_fixes(path, _build(path, chosen[0], options))
+
+
+def _without_lost_fixes(path: FilePath, survey: Survey) -> Survey:
+    lost = lost_fixes(survey.stations[:, :2]).any(axis=1)
+    if not lost.any():
+        return survey
+    rows = survey.name_rows(np.flatnonzero(lost))
+    warn(f"{path}: dropped {lost.sum():,} rows with zeros in place of a position: {rows}.")
+    return survey.subset(~lost)

@@ -7,25 +7,25 @@ from geoinv.errors import InputError, warn
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
 from geoinv.io.grids.nodes import Nodes
-from geoinv.io.tables.coordinates import coordinate_columns, frame_of_columns
+from geoinv.io.tables.coordinates import coordinate_columns, in_metres
 from geoinv.io.tables.formats import open_table
 from geoinv.io.text import FilePath, content_lines, read_text, text_head
 from geoinv.io.ubc.surveys import counted_rows, ubc_kind
 from geoinv.numerics.arrays import Array
 
 
-def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None) -> Frame:
+def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None, crs: str | None) -> Frame:
     """Return the frame of a terrain model, whose values are its third coordinate."""
     frame, (x, y, z) = nodes.frame, nodes.frame.units
-    if frame.degrees:
-        raise InputError(f"{path} is in degrees. Project it to metres, as the surveys are.")
+    if frame.degrees and not crs:
+        raise InputError(f"{path} is in degrees. Set crs to that of the surveys, or project it.")
     height = length_units or nodes.grid.attrs.get("units") or z
-    if not height and round(metres_in(x, str(path)) or 1, 3) == 0.305:
+    if not height and not frame.degrees and round(metres_in(x, str(path)) or 1, 3) == 0.305:
         warn(f"{path}: its heights are taken to be feet, as x and y are. If not, set length_units.")
         height = x
     stated = length_units or ""
     down = frame.down or Frame.of_axes(["x", "y", "z"], ["", "", str(height)]).down
-    return Frame([x or stated, y or stated, height], False, down, frame.crs)
+    return Frame([x or stated, y or stated, height], frame.degrees, down, frame.crs)
 
 
 def read_topography(
@@ -45,16 +45,15 @@ def read_topography(
     """
     if grid_format(path):
         nodes = located_grid(path, extent, (columns or {}).get("z"), missing)
-        frame = _grid_frame(path, nodes, length_units)
+        frame = _grid_frame(path, nodes, length_units, crs)
         return frame.placed(live_nodes(nodes.grid), path, None, crs)[0]
     if ubc_kind(text_head(path)) == "gravity":
         rows = counted_rows(path, content_lines(read_text(path)), (3, 4, 5), missing)[0]
-        return Frame().placed(rows[:, :3], path, length_units, crs)[0]
-    table = open_table(path, decimal, (), missing)
+        return Frame.beside(path, rows).placed(rows[:, :3], path, length_units, crs)[0]
+    table = open_table(path, decimal, (), missing, columns)
     names = list(table.frame.columns)
     if table.has_header or columns:
         names = coordinate_columns(table, columns or {})
     elif len(names) != 3:
         raise InputError(f"{path} has no header and {len(names)} columns. Give x, y and z.")
-    frame = frame_of_columns(table, names)
-    return frame.placed(table.complete_rows(names)[0], path, length_units, crs)[0]
+    return in_metres(table, names, table.complete_rows(names)[0], length_units, crs)

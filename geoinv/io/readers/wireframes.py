@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, require
+from geoinv.io.frames.frame import Frame
 from geoinv.io.frames.units import conversion
 from geoinv.io.readers.topography import read_topography
 from geoinv.io.text import FilePath, existing_file, number_at, read_text
@@ -200,7 +201,11 @@ def _chosen(path: Path, name: str | None) -> _Part:
 
 
 def read_wireframe(
-    path: FilePath, *, name: str | None = None, length_units: str | None = None
+    path: FilePath,
+    *,
+    name: str | None = None,
+    length_units: str | None = None,
+    crs: str | None = None,
 ) -> Any:
     """Read a triangulated solid or surface from STL, OBJ, DXF, GOCAD TSurf, OMF or geoh5.
 
@@ -211,6 +216,8 @@ def read_wireframe(
         The object, or the layer of a DXF, if the file has several.
     length_units : str, optional
         Of its coordinates, such as ``"ft"``. By default the file's, or else metres.
+    crs : str, optional
+        The projection of the surveys. Degrees are taken to it, and another projection is refused.
 
     Returns
     -------
@@ -221,13 +228,17 @@ def read_wireframe(
 
     path = existing_file(path)
     part = _chosen(path, name)
-    metres = conversion("m", length_units, "length_units") if length_units else part.metres
-    corners = metres * np.reshape(np.asarray(part.corners, float), (-1, 3))
+    corners = np.reshape(np.asarray(part.corners, float), (-1, 3))
     fans = [(face[0], *face[k : k + 2]) for face in part.faces for k in range(1, len(face) - 1)]
     triangles = np.array(fans, np.int64).reshape(-1, 3)
     known = len(triangles) and 0 <= triangles.min() <= triangles.max() < len(corners)
     if not known or not np.isfinite(corners).all():
         raise InputError(f"{path} has faces whose corners it lacks. Export it again.")
+    frame = Frame.beside(path, corners)
+    if part.metres != 1:
+        corners = corners if length_units else part.metres * corners
+        frame.units = ["m"] * 3
+    corners = frame.placed(corners, path, length_units, crs)[0]
     used, triangles = np.unique(triangles, return_inverse=True)
     return pyvista.PolyData.from_regular_faces(corners[used], triangles.reshape(-1, 3))
 
@@ -235,5 +246,5 @@ def read_wireframe(
 def read_surface(path: FilePath, name: str | None = None, crs: str | None = None) -> Array:
     """Read the ``(n, 3)`` points of a surface from a wireframe, a grid or a table."""
     if Path(path).suffix.lower() in _READERS:
-        return np.asarray(read_wireframe(path, name=name).points)
+        return np.asarray(read_wireframe(path, name=name, crs=crs).points)
     return read_topography(path, crs=crs)

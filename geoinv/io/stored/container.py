@@ -13,6 +13,7 @@ from typing import Any
 import xarray as xr
 
 from geoinv.errors import InputError
+from geoinv.io.stored.checksums import check_seal
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import (
     CellValues,
@@ -61,7 +62,15 @@ def stored_size(root: xr.Dataset, *sets: Observations) -> int:
 
 def stored_path(path: str | PathLike[str]) -> Path:
     """Return a stored file's path; for the folder of a run, that of its result."""
-    path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+    path = Path(path)
+    if path.is_dir():
+        # A run that was killed while it moved its files in has left them here.
+        waiting = path / ".finished" / "result.nc"
+        path = (
+            waiting
+            if waiting.is_file() and not (path / "result.nc").exists()
+            else path / "result.nc"
+        )
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give a result.nc, or the folder of a run.")
     return path
@@ -94,10 +103,11 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
                 str(path),
                 "Open it on a larger machine.",
             )
+            check_seal(path)
             yield root
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise InputError(
             f"{path} is damaged or is no {RESULT} ({error}). Copy it again, or rerun its job."
         ) from error

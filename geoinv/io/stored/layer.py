@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from geoinv.io.stored.checksums import seal
 from geoinv.io.stored.container import (
     LAYER,
     provenance,
@@ -44,6 +45,7 @@ def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:
         write_observations(temporary, "survey", estimate.survey)
         for number, survey in enumerate(others, 2):
             write_observations(temporary, f"survey_{number}", survey)
+        seal(temporary)
 
 
 def read_layer(path: Path, root: xr.Dataset) -> Estimate:

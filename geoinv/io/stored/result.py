@@ -17,6 +17,7 @@ from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.geology.states import States
+from geoinv.io.stored.checksums import seal
 from geoinv.io.stored.container import (
     RESULT,
     provenance,
@@ -25,6 +26,7 @@ from geoinv.io.stored.container import (
     write_observations,
 )
 from geoinv.io.stored.states import bound_variables, read_bounds, read_states, write_states
+from geoinv.io.writers.grids import georeferenced
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
@@ -142,7 +144,7 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
     }
     if crs := projection_of(result.sets):
         root.attrs["crs"] = crs
-    return root
+    return georeferenced(root, crs)
 
 
 def write_result(
@@ -169,20 +171,24 @@ def write_result(
             write_observations(temporary, f"data/{index}", item, predicted=predicted)
         if result.states:
             write_states(temporary, result.states)
-        if not count:
-            return
-        with h5netcdf.File(temporary, "a") as file:
-            for name in result.prior.properties:
-                variable = file.create_variable(
-                    f"{name}_realizations", ("realization", *_CELLS), np.float32
-                )
-                variable.attrs["units"] = property_units(name)
-            for batch in batches:
-                rows = slice(batch.numbers.start, batch.numbers.stop)
-                for name, values in batch.fields.items():
-                    grids = values.astype(np.float32).reshape(-1, *mesh.shape)
-                    np.copyto(grids, np.nan, where=~mesh.active)
-                    file[f"{name}_realizations"][rows] = grids
+        if count:
+            _write_realizations(temporary, result, batches)
+        seal(temporary)
+
+
+def _write_realizations(path: Path, result: StoredResult, batches: Iterable[Batch]) -> None:
+    mesh = result.mesh
+    with h5netcdf.File(path, "a") as file:
+        for name in result.prior.properties:
+            dimensions = ("realization", *_CELLS)
+            variable = file.create_variable(f"{name}_realizations", dimensions, np.float32)
+            variable.attrs["units"] = property_units(name)
+        for batch in batches:
+            rows = slice(batch.numbers.start, batch.numbers.stop)
+            for name, values in batch.fields.items():
+                grids = values.astype(np.float32).reshape(-1, *mesh.shape)
+                np.copyto(grids, np.nan, where=~mesh.active)
+                file[f"{name}_realizations"][rows] = grids
 
 
 def read_result(path: Path, root: xr.Dataset) -> StoredResult:

@@ -8,7 +8,8 @@ from pathlib import Path
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.tables.delimited import parse_table
 from geoinv.io.tables.layout import MOST_COLUMNS, TableLayout
-from geoinv.io.tables.table import Table, key_of
+from geoinv.io.tables.names import key_of
+from geoinv.io.tables.table import Table
 from geoinv.io.text import beside, read_text, to_number
 
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError, warn
+from geoinv.io.dummies import lost_fixes
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.frames.units import conversion, is_degrees
-from geoinv.io.tables.table import Table, key_of, split_unit
+from geoinv.io.tables.names import key_of, split_unit
+from geoinv.io.tables.table import Table
 from geoinv.numerics.arrays import Array
 
 _METRES_IN_DEGREE = 111_200
@@ -39,8 +41,9 @@ def _in_degrees(table: Table, name: str) -> bool:
 
 def _span(table: Table, names: list[str], degrees: bool) -> float:
     """Return how far most of some places reach, in metres; NaN if that cannot be told."""
-    values = np.array([table._parsed(name)[0][:: len(table.frame) // 2000 + 1] for name in names])
-    if (values := values[:, np.isfinite(values).all(axis=0)]).shape[1] < 2:
+    values = np.array([table.parsed(name)[0][:: len(table.frame) // 2000 + 1] for name in names])
+    values = values[:, np.isfinite(values).all(axis=0) & values.any(axis=0)]
+    if values.shape[1] < 2:
         return np.nan
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1)
     if degrees:
@@ -66,60 +69,116 @@ def _agree(table: Table, plain: list[str], degrees: list[str]) -> bool:
     return related
 
 
+def _varying(table: Table, names: list[str]) -> list[str]:
+    """Return some candidates without those that never change, as a typed position does not."""
+    if len(names) < 2:
+        return names
+    return [name for name in names if table.frame[name].nunique() > 1] or names
+
+
+def _axis_candidates(table: Table, axis: str, columns: Mapping[str, Any]) -> list[str]:
+    aliases = ALIASES[axis] | _GEOGRAPHIC[axis]
+    if table.named("CorrGrav") and table.named("RawGrav"):
+        # A CG-6 calls its tilts X and Y.
+        aliases = aliases - {axis}
+    return table.candidates(axis, aliases, columns)
+
+
+def height_column(table: Table, columns: Mapping[str, Any]) -> str:
+    """Return the z column."""
+    found = _varying(table, table.candidates("z", ALIASES["z"], columns))
+    return table.only("z", found) or table.need("z", (), {})
+
+
+def _places(table: Table, names: list[str]) -> Array:
+    return np.column_stack([table.parsed(name)[0] for name in names[:2]])
+
+
+def _blank_lost_fixes(table: Table, names: list[str]) -> None:
+    """Blank the zeros that a logger writes while it has no position, so that they are reported."""
+    places = _places(table, names)
+    if places.all():
+        return
+    degrees = _frame(table, names).degrees
+    lost = lost_fixes(places * (_METRES_IN_DEGREE if degrees else 1))
+    for name, blank in zip(names, lost.T, strict=True):
+        if blank.any():
+            table.frame[name] = table.frame[name].mask(blank)
+
+
 def plan_columns(table: Table, columns: Mapping[str, Any], checked: bool = True) -> list[str]:
     """Return the x and y columns: those of lengths if there are any, and else those of degrees.
 
     If they are `checked`, lengths that do not agree with the degrees beside them are doubted.
     """
-    found = [table.candidates(axis, ALIASES[axis] | _GEOGRAPHIC[axis], columns) for axis in "xy"]
-    plain, degrees = (
-        [[name for name in names if _in_degrees(table, name) == kind] for names in found]
-        for kind in (False, True)
-    )
+    plain = []
+    degrees = []
+    for axis in "xy":
+        found = _axis_candidates(table, axis, columns)
+        plain.append(_varying(table, [name for name in found if not _in_degrees(table, name)]))
+        degrees.append(_varying(table, [name for name in found if _in_degrees(table, name)]))
     use_plain = all(plain) or not all(degrees)
     if checked and all(degrees) and [*map(len, plain)] == [1, 1]:
         use_plain = _agree(table, [own[0] for own in plain], [own[0] for own in degrees])
-    return [
+    chosen = [
         table.only(axis, names) or table.need(axis, (), {})
         for axis, names in zip("xy", plain if use_plain else degrees, strict=True)
     ]
+    _blank_lost_fixes(table, chosen)
+    return chosen
 
 
-def frame_of_columns(table: Table, names: list[str]) -> Frame:
-    """Return what a table declares of its x and y columns, and any z."""
+def _frame(table: Table, names: list[str]) -> Frame:
     units = [table.units[name] for name in names]
     frame = Frame.of_axes(names, units, _in_degrees(table, names[0]))
-    if names[2:] and "depth" in names[2].lower() and not frame.down:
-        warn(f"{table.path}: {names[2]} is taken as an elevation, which is positive upward.")
-    # A file may hold both kinds of coordinate, and its projection then belongs to only one.
     declared = Frame()
     if table.system:
         declared.declare(table.system, table.path)
     else:
         declared.declare_beside(table.path)
-    if declared.degrees == frame.degrees:
-        frame.crs = declared.crs or frame.crs
-        frame.units = [own or other for own, other in zip(frame.units, declared.units, strict=True)]
+    if declared != Frame():
+        kinds = {_in_degrees(table, name) for name in _axis_candidates(table, "x", {})}
+        frame.heed(declared, _places(table, names), has_both=len(kinds) > 1)
+    return frame
+
+
+def frame_of_columns(table: Table, names: list[str]) -> Frame:
+    """Return what a table declares of its x and y columns, and any z."""
+    frame = _frame(table, names)
+    if names[2:] and "depth" in names[2].lower() and not frame.down:
+        warn(f"{table.path}: {names[2]} is taken as an elevation, which is positive upward.")
     return frame
 
 
 def coordinate_columns(
     table: Table, columns: Mapping[str, Any], elevation: bool = True
 ) -> list[str]:
-    """Return the names of the x and y columns and, with `elevation`, of z. All must be lengths."""
-    if _in_degrees(table, (names := plan_columns(table, columns, checked=False))[0]):
-        raise InputError(
-            f"{table.path}: the columns {', '.join(names)} are degrees. Project them to metres "
-            "first, for example to UTM."
-        )
-    return [*names, table.need("z", ALIASES["z"], columns)] if elevation else names
+    """Return the names of the x and y columns and, with `elevation`, of z."""
+    names = plan_columns(table, columns, checked=False)
+    return [*names, height_column(table, columns)] if elevation else names
 
 
-def in_metres(table: Table, names: list[str], values: Array, length_units: str | None) -> Array:
-    """Return the ``(n, 3 k)`` values of some x, y and z columns in metres, with z upward."""
-    triples = (names[first : first + 3] for first in range(0, len(names), 3))
-    frames = (frame_of_columns(table, triple) for triple in triples)
-    return values * np.concatenate([frame.scales(table.path, length_units) for frame in frames])
+def in_metres(
+    table: Table, names: list[str], values: Array, length_units: str | None, crs: str | None
+) -> Array:
+    """Return the ``(n, 3 k)`` values of some x, y and z columns in metres, with z upward.
+
+    They end in the projection `crs`, without which degrees are refused.
+    """
+    placed = []
+    for first in range(0, len(names), 3):
+        triple = names[first : first + 3]
+        frame = frame_of_columns(table, triple)
+        if frame.degrees and not crs:
+            raise InputError(
+                f"{table.path}: the columns {', '.join(triple[:2])} are degrees. Set crs to the "
+                "projection of the surveys, or project them to metres first."
+            )
+        if frame.over_ground:
+            warn(f"{table.path}: {triple[2]} is taken as an elevation, not a height over ground.")
+        points = values[:, first : first + 3]
+        placed.append(frame.placed(points, table.path, length_units, crs)[0])
+    return np.hstack(placed)
 
 
 def length_factors(table: Table, names: list[str], length_units: str | None) -> Array:

@@ -14,16 +14,21 @@ from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.tables.layout import (
     COMMENT,
     MISSING,
+    NUMBERED,
     TableLayout,
     find_layout,
     parse_number,
     split_line,
 )
+from geoinv.io.tables.names import key_of, split_unit
 from geoinv.io.tables.quotes import on_single_lines
-from geoinv.io.tables.table import Table, key_of, split_unit
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
+from geoinv.numerics.memory import check_fits
 from geoinv.numerics.threads import thread_map
 
+MOST_ROWS = 50_000_000
+_BYTES_PER_CELL = 24
 _PIECE = 4_000_000
 _SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 # Before 3.1, pandas rounds the last digit unless it is told not to.
@@ -86,8 +91,14 @@ def _read_body(path: FilePath, body: str, layout: TableLayout, **options: Any) -
 def _without_comments(path: FilePath, body: str, layout: TableLayout) -> str:
     if not any(mark in body for mark in "#!/%") or not re.search(r'(?m)^[ \t]*"?[#!/%]', body):
         return body
-    lines, like_data = body.split("\n"), []
+    lines = body.split("\n")
+    like_data = []
+    plain = next((line for line in lines if line.strip() and not COMMENT.match(line)), "")
+    first_field = "".join(split_line(plain, layout.separator)[:1])
+    starts_with_names = parse_number(first_field, layout.decimal) is None
     for index, line in enumerate(lines):
+        if starts_with_names and NUMBERED.match(line):
+            continue
         if COMMENT.match(line) and not line.startswith("#N/A"):
             fields, lines[index] = split_line(line, layout.separator), ""
             numbers = sum(parse_number(word, layout.decimal) is not None for word in fields)
@@ -158,8 +169,16 @@ def parse_table(
 ) -> Table:
     """Parse a delimited text. Columns whose keys are in `as_text` keep their spelling."""
     check_choice("decimal", decimal, (None, ".", ","))
+    rows = text.count("\n")
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"{path} has {rows:,} lines, over the limit of {MOST_ROWS:,}. Cut it to the area of "
+            "interest."
+        )
     text = on_single_lines(text)
     layout = layout or find_layout(path, text, decimal)
+    size = 2 * len(text) + _BYTES_PER_CELL * rows * layout.width
+    check_fits(size, f"Reading {path}", "Cut it to the area of interest.")
     body = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
     separator, names, wanted = layout.separator, _column_names(layout), set(as_text)
     types = {name: str for name in names if key_of(name) in wanted}

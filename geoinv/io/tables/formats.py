@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,18 @@ import pandas as pd
 
 from geoinv.errors import InputError, require, warn
 from geoinv.io.dummies import stated_dummies
+from geoinv.io.grids.formats import engine_of_points, grid_format
 from geoinv.io.tables.aseg import aseg_pair, parse_aseg
 from geoinv.io.tables.delimited import parse_table
+from geoinv.io.tables.geoh5 import is_geoh5, read_geoh5
+from geoinv.io.tables.icgem import END_OF_HEAD, parse_icgem
 from geoinv.io.tables.las import is_las, parse_las
 from geoinv.io.tables.layout import TableLayout
-from geoinv.io.tables.table import Table, key_of
+from geoinv.io.tables.names import key_of
+from geoinv.io.tables.netcdf_points import read_points
+from geoinv.io.tables.table import Table
 from geoinv.io.text import LARGEST_TEXT, FilePath, existing_file, read_text, to_number
+from geoinv.io.unread import refuse_unread
 
 HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
 LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
@@ -94,18 +100,28 @@ def open_table(
     decimal: str | None = None,
     as_text: Iterable[str] = (),
     missing: Any = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Table:
     """Read any table. Columns whose keys are in `as_text` keep their spelling.
 
-    `missing` lists further dummies.
+    `missing` lists further dummies. `columns` choose among the objects of a workspace.
     """
     path, as_text = existing_file(path), [*as_text, *LINES]
-    if pair := aseg_pair(path):
+    refuse_unread(path)
+    if is_geoh5(path):
+        name, table = "geoh5", read_geoh5(path, columns or {})
+    elif engine := engine_of_points(path):
+        name, table = "netCDF points", read_points(path, engine)
+    elif grid := grid_format(path):
+        raise InputError(f"{path} is a grid ({grid}), and a table is needed here. Export one.")
+    elif pair := aseg_pair(path):
         name, table = "ASEG-GDF2", parse_aseg(*pair, as_text)
     elif is_workbook(path):
         name, table = "Excel", parse_table(path, _workbook_text(path), decimal, as_text)
     elif is_las(text := read_text(path)):
         name, table = "LAS", parse_las(path, text)
+    elif END_OF_HEAD.search(text, 0, 100_000):
+        name, table = "ICGEM", parse_icgem(path, text)
     elif gslib := _gslib_layout(text):
         name, table = "GSLIB", parse_table(path, text, ".", as_text, gslib)
     elif _LINE_HEADER.search(text, 0, 100_000):
@@ -119,7 +135,7 @@ def open_table(
 
 
 def read_table(path: FilePath, *, decimal: str | None = None, missing: Any = None) -> pd.DataFrame:
-    """Read CSV or its relatives, Excel, Geosoft XYZ, ASEG-GDF2, GSLIB or LAS.
+    """Read CSV, Excel, Geosoft XYZ, ASEG-GDF2, GSLIB, LAS, ICGEM, netCDF points or geoh5.
 
     Parameters
     ----------
@@ -142,7 +158,7 @@ def frame_of(table: Table) -> pd.DataFrame:
     """Return a table as `read_table` gives it."""
     frame = table.frame.copy(deep=False)
     for name in frame.columns:
-        if name not in table.texts and not table._parsed(name)[1].any():
+        if name not in table.texts and not table.parsed(name)[1].any():
             frame[name] = table.numbers(name)
     frame = frame.reset_index(drop=True)
     frame.attrs = {"format": table.format, "units": {n: u for n, u in table.units.items() if u}}

@@ -12,7 +12,7 @@ from geoinv.io.text import FilePath
 
 # A negative number may follow the one before it without a space.
 _WORD = re.compile(r'"[^"]*"|[^\s"](?:(?<![\d.])-|[^\s"-]|-(?![\d.]+(?:\s|-\d+\.|$)))*')
-_FEET = {"f": "ft", ".1in": "0.1 inch"}
+_FEET = {"f": "ft", ".1in": "0.1 inch", "0.1in": "0.1 inch"}
 
 
 def is_las(text: str) -> bool:

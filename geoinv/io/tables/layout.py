@@ -10,6 +10,8 @@ from geoinv.io.frames.units import is_unit
 from geoinv.io.text import FilePath, to_number
 
 COMMENT = re.compile(r'\s*"?[#!/%]')
+# A name such as #12 in a field of its own. Among other names it is a hole's, and no comment.
+NUMBERED = re.compile(r'\s*"?#\d{1,5}[A-Za-z]?"?[,;|\t ]+(?=["\d+-])')
 MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 400
@@ -87,6 +89,10 @@ def _decimal_mark(path: FilePath, rows: list[list[str]], separator: str) -> str:
     return "," if doubtful else "."
 
 
+def _is_remark(line: str) -> bool:
+    return bool(COMMENT.match(line)) and not NUMBERED.match(line)
+
+
 def _is_units(words: list[str]) -> bool:
     return 2 * sum(map(is_unit, words)) > len(words)
 
@@ -95,9 +101,15 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
     """Work out a table's layout from its first lines."""
     head = list(enumerate(text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], 1))
     head = [(number, line) for number, line in head if line.strip(' \t,;"')]
-    plain = [line for _, line in head if not COMMENT.match(line)]
+    plain = [line for _, line in head if not _is_remark(line)]
+    for _, line in head[:2]:
+        if (count := max(map(line.count, ",;\t|"))) >= MOST_COLUMNS:
+            raise InputError(
+                f"{path} has at least {count:,} columns, over the limit of {MOST_COLUMNS:,}. "
+                "Export only those that are needed."
+            )
     separator = _separator(plain[-50:])
-    rows = {n: split_line(line, separator) for n, line in head if not COMMENT.match(line)}
+    rows = {n: split_line(line, separator) for n, line in head if not _is_remark(line)}
     later = list(rows.values())[len(rows) // 2 :]
     votes = Counter(column for row in later for column, word in enumerate(row) if _numeric(word))
     numeric_columns = [column for column, count in votes.items() if 2 * count >= len(later)]
@@ -118,7 +130,9 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
         if number not in rows:
             line = re.sub(r"^\s*[#!/%]+", "", dict(head)[number])
             # Gravity meters join the names of their columns by dashes.
-            row = split_line(re.sub("--+", " ", line) if separator == " " else line, separator)
+            if separator == " " and "--" in line:
+                line = re.sub("-+" if " " not in line.strip() else "--+", " ", line)
+            row = split_line(line, separator)
         words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
         if not units and _is_units(words):
             units, start = row, number + 1

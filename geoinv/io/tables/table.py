@@ -10,31 +10,18 @@ import pandas as pd
 
 from geoinv.errors import InputError, listing, suggestion, warn
 from geoinv.io.dummies import without_dummies
-from geoinv.io.frames.units import is_unit
 from geoinv.io.tables.layout import MISSING, parse_number
+from geoinv.io.tables.names import key_of, key_without_datum, split_unit
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
-
-
-def key_of(name: str) -> str:
-    """Return a column's name without case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """Split ``Elevation (m)`` or ``tmi_nT`` into a name and a unit, which may be empty."""
-    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name):
-        return match[1], match[2]
-    match = re.fullmatch(r"(.{2,}?|[^gGbB])[_ ]([^_ ]{2,}|m)", name)
-    return (match[1], match[2]) if match and is_unit(match[2]) else (name, "")
 
 
 @dataclass
 class Table:
     """A table's cells, indexed by the line of the file, and each column's stated unit.
 
-    `system` is the name of a projection, if the format has a place for one.
+    `system` is the projection, if the format has a place for one.
     """
 
     path: FilePath
@@ -45,7 +32,7 @@ class Table:
     texts: Sequence[str] = ()
     format: str = ""
     dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    system: str = ""
+    system: Any = ""
 
     def candidates(
         self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]
@@ -53,9 +40,12 @@ class Table:
         """Return the column that the user named for a role, or all that have a usual name."""
         names = list(self.frame.columns)
         if role not in columns:
-            aliases, taken = set(aliases), {key_of(str(name)) for name in columns.values()}
-            keys = {name: key_of(split_unit(name.partition("#")[0])[0]) for name in names}
-            return [n for n in names if keys[n] in aliases and key_of(n) not in taken]
+            aliases = set(aliases)
+            taken = {key_of(str(name)) for name in columns.values()}
+            # A repeated name has got its number after a hash.
+            stems = {name: name.partition("#")[0] for name in names if key_of(name) not in taken}
+            plain = [name for name in stems if key_of(split_unit(stems[name])[0]) in aliases]
+            return plain or [name for name in stems if key_without_datum(stems[name]) in aliases]
         if not (found := self.named(wanted := str(columns[role]))):
             raise InputError(f"{self.path} has no column {wanted!r}. {suggestion(wanted, names)}")
         return found
@@ -96,7 +86,7 @@ class Table:
         name = None if given else self.find("error", aliases, columns)
         return name if name and self.frame[name].notna().any() else None
 
-    def _parsed(self, name: str) -> tuple[Array, Array]:
+    def parsed(self, name: str) -> tuple[Array, Array]:
         """Return a column's numbers, and where it holds other text."""
         column = self.frame[name]
         if column.dtype.kind in "fiu":
@@ -105,9 +95,14 @@ class Table:
         numbers = [np.nan if w in MISSING else parse_number(w, self.decimal) for w in words]
         return np.array(numbers, float), np.array([number is None for number in numbers], bool)
 
+    def holds_numbers(self, name: str) -> bool:
+        """Tell whether a column has numbers, and no other text."""
+        values, text = self.parsed(name)
+        return not text.any() and bool(np.isfinite(values).any())
+
     def numbers(self, name: str) -> Array:
         """Return a column with NaN for blanks and dummies, refusing other text."""
-        values, text = self._parsed(name)
+        values, text = self.parsed(name)
         if text.any():
             line = self.frame.index[text.argmax()]
             raise InputError(

@@ -41,6 +41,7 @@ class Readings:
     frame: Frame = dataclasses.field(default_factory=Frame)
     file_lines: Any = None
     nodes: Any = None
+    columns: dict[str, str] | None = None
 
     def on(self, file_lines: Array) -> "Readings":
         """Return these readings with the lines of the file that they stand on."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoinv.errors import InputError, check_choice
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
@@ -115,7 +115,7 @@ def likeliest_rock(posterior: PosteriorLike) -> CellField:
 
 
 def _realizations(posterior: PosteriorLike, count: int) -> list[CellField]:
-    if not as_count("realizations", count, 0):
+    if not as_draws("realizations", count, 0):
         return []
     check_fits(24 * count * posterior.mesh.size, "The realizations", "Ask for fewer.")
     return [

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.errors import InputError, check_choice, require, warn
-from geoinv.io.frames.systems import well_known_text
+from geoinv.io.frames.systems import grid_mapping, system_of, well_known_text
 from geoinv.io.tables.table import write_table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
@@ -79,6 +79,32 @@ def _even_picks(centres: Array) -> tuple[Array, Array]:
     return nodes, np.searchsorted(edges[1:-1], nodes)
 
 
+def georeferenced(dataset: xr.Dataset, crs: str | None) -> xr.Dataset:
+    """Return a dataset on x and y with the attributes by which GDAL and CF place it."""
+    in_degrees = bool(crs and system_of(crs).is_geographic)
+    for axis, angle in zip("xy", ("longitude", "latitude"), strict=True):
+        name = angle if in_degrees else f"projection_{axis}_coordinate"
+        named = dataset[axis].assign_attrs(standard_name=name, axis=axis.upper())
+        dataset = dataset.assign_coords({axis: named})
+    if not crs:
+        return dataset
+    maps = {name: item for name, item in dataset.items() if {"x", "y"} <= set(item.dims)}
+    maps = {name: item.assign_attrs(grid_mapping="crs") for name, item in maps.items()}
+    return dataset.assign(maps).assign(crs=((), 0, grid_mapping(crs)))
+
+
+def _in_unit_of(grids: xr.Dataset, crs: str | None) -> xr.Dataset:
+    """Return grids from `read_grid` with x and y in the unit of their projection, or in metres."""
+    metres = next(iter(grids.values())).attrs.get("metres_per_unit")
+    wanted = system_of(crs).axis_info[0].unit_conversion_factor if crs else 1.0
+    if not metres or np.isclose(metres, wanted, rtol=1e-9):
+        return grids
+    grids = grids.assign_coords({axis: grids[axis].values * metres / wanted for axis in "xy"})
+    return grids.assign(
+        {name: item.assign_attrs(metres_per_unit=wanted) for name, item in grids.items()}
+    )
+
+
 def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
     """Write grids on ``(y, x)`` as netCDF (.nc), GeoTIFF (.tif) or a table (.csv).
 
@@ -89,6 +115,9 @@ def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
     grids = grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "value")
     grids = grids.transpose("y", "x").sortby(["y", "x"])
     crs = next(iter(grids.values())).attrs.get("crs") or grids["x"].attrs.get("crs")
+    # Without a projection, a netCDF file keeps the unit among its attributes.
+    if crs or path.suffix.lower() != ".nc":
+        grids = _in_unit_of(grids, crs)
     if path.suffix.lower().startswith(".tif"):
         grids = grids.isel(
             {axis: _even_picks(grids[axis].values)[1] for axis in "xy"}
@@ -101,12 +130,6 @@ def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
         write_table(path, table[["x", "y", *grids]])
         write_projection(path, crs, replaced)
         return
-    if crs:
-        grids = grids.assign(
-            {n: item.assign_attrs(grid_mapping="crs") for n, item in grids.items()}
-        )
-        grids["crs"] = ((), 0, {"crs_wkt": well_known_text(crs)})
-    for axis in "xy":
-        grids[axis] = grids[axis].assign_attrs(standard_name=f"projection_{axis}_coordinate")
+    grids = georeferenced(grids, crs)
     with replacing(path, grids.nbytes + 30_000) as temporary:
         grids.to_netcdf(temporary, engine="h5netcdf")

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, as_count, as_number
+from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.planning import collars as sites
@@ -131,7 +131,7 @@ def holes_for(
     name = criterion.name
     mesh = posterior.mesh
     check_choice("goal", goal, GOALS)
-    realizations = as_count("realizations", realizations, 10)
+    realizations = as_draws("realizations", realizations, 10)
     ways = sites.directions(dip, azimuth)
     spacing = None if spacing is None else as_number("spacing", spacing, positive=True)
     starts = sites.allowed_collars(mesh, posterior.data, area, collars, topography)
