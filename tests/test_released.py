@@ -42,6 +42,8 @@ def test_a_release_s_names_still_work(record):
     assert sorted(released.keys() - today.keys()) == []
     # The releases named this one's fifth argument differently. The next test calls it both ways.
     released.pop("multiscale.BlockInversion")
+    # Only invert and load make one. Its constructor takes private objects.
+    released.pop("gi.Posterior")
     changed = [name for name, then in released.items() if then and not accepts(today[name], then)]
     assert changed == []
 

@@ -22,6 +22,7 @@ _STAGE = ".partial-"
 _LOCK = ".lock"
 # An edit of a larger file shows in its size or its start, and reading it all would take long.
 _CHECKED_BYTES = 200_000_000
+_PIECE = 1_000_000
 
 
 def _digest(content: bytes) -> str:
@@ -30,7 +31,10 @@ def _digest(content: bytes) -> str:
 
 def _digest_of(path: Path) -> str:
     with path.open("rb") as file:
-        return _digest(b"%d" % path.stat().st_size + file.read(_CHECKED_BYTES))
+        digest = hashlib.sha256(b"%d" % path.stat().st_size)
+        for _ in range(_CHECKED_BYTES // _PIECE):
+            digest.update(file.read(_PIECE))
+    return digest.hexdigest()[:12]
 
 
 def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:

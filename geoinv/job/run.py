@@ -138,6 +138,8 @@ def run_job(
         )
         with target.staging() as stage:
             with task("Drawing realizations"):
+                # The deviation's own realizations are those that are then stored.
+                _ = posterior.std
                 count = job.output.realizations or 0
                 posterior.save(stage / "result.nc", realizations=count, seed=job.output.seed)
             with task("Finding targets, and writing the report"):

@@ -206,3 +206,10 @@ def test_a_hole_may_be_named_with_a_hash(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,z,g_z\n#70,1,2,3\n71,4,5,6\n")
     with pytest.warns(gi.GeoinvWarning, match="start as comments"):
         assert len(gi.io.read_survey(tmp_path / "a.csv")) == 1
+
+
+def test_a_rock_is_one_in_any_case_and_a_faulty_first_row_is_no_header(tmp_path):
+    rows = "till,,0.001\nHost,2600,0\nore,3000,0.1\nORE,3200,0.1\nore,3100,0.1\n"
+    (tmp_path / "a.csv").write_text(f"rock,density,susceptibility\n{rows}")
+    found = gi.io.read_rocks(tmp_path / "a.csv")
+    assert (set(found), np.mean(found["ore"]["contrast"]["density"])) == ({"ore", "till"}, 500)

@@ -49,7 +49,8 @@ def test_banded_products_are_within_the_noise_and_have_their_adjoint(random, mag
 
 def two_kinds(kinds, random):
     """Return surveys of some components over ground with relief, and the readings of its bodies."""
-    mesh = MESH.below([[0, 0, 0], [1200, 0, -20], [0, 1200, -90], [1200, 1200, -30]])
+    corners = [[0, 0, 0], [1200, 0, -20], [0, 1200, -90], [1200, 1200, -30]]
+    mesh = MESH.below([*corners, [600, 600, -15]])
     model, _ = surveyed(random, False)
     places = grid_stations(20, 1200, 0) + random.uniform(-15, 15, (400, 3)) * [1, 1, 0.2]
     places[:, 2] += mesh.ground.ravel()[mesh.locate_columns(places)] + 60

@@ -1,5 +1,7 @@
 """Logs of rock codes, and tables of the rocks' properties."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,12 +50,20 @@ def _open(path: FilePath, columns: Mapping[str, str], decimal: str | None, missi
     )
 
 
+def _spelling(code: str) -> str:
+    return unicodedata.normalize("NFKC", code).casefold()
+
+
 def _named(codes: Array, rocks: Mapping[str, str | None] | None) -> Array:
-    """Return the rock of each code. Codes that are mapped to nothing get an empty name."""
-    if rocks is None:
-        return codes
-    names = {str(code).casefold(): name or "" for code, name in rocks.items()}
-    return np.array([names.get(code.casefold(), code) for code in codes])
+    """Return the rock of each code. Codes that are mapped to nothing get an empty name.
+
+    A code that is spelt in several cases is one rock, under its commonest spelling.
+    """
+    names = {_spelling(HOST): HOST}
+    for code, _ in Counter(codes.tolist()).most_common():
+        names.setdefault(_spelling(code), code)
+    names |= {_spelling(str(code)): name or "" for code, name in (rocks or {}).items()}
+    return np.array([names[_spelling(code)] for code in codes])
 
 
 def _in_pieces(starts: Array, ends: Array) -> tuple[Array, Array, Array]:

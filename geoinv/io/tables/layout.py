@@ -138,10 +138,15 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
             units, start = row, number + 1
             continue
         wide_enough = len(row) >= width if number in rows else len(row) == width
+        # A first row with a blank or a word for a number is data, if names stand over it.
+        before = next((cells for n, cells in above if n == number - 1), [])
+        has_number = any(_numeric(row[i]) for i in numeric_columns if i < len(row))
+        under_names = len(before) == width and not any(map(_numeric, before))
+        if has_number and under_names and not units:
+            continue
         if wide_enough and 2 * len(words) > width and not any(map(_numeric, row[:2])):
             # What stands between the header and the first good row is data, however broken.
             names, start = row, (start if units else number + 1)
-            before = next((cells for n, cells in above if n == number - 1), [])
             units = units or (before if _is_units([w for w in before if w]) else [])
             break
     width = len(names) if names else max(map(len, body))
