@@ -58,7 +58,8 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if size > (room := min(shutil.disk_usage(path.parent).free, _largest_file())):
+        room = min(shutil.disk_usage(path.parent).free, _largest_file())
+        if size > room:
             raise OSError(
                 f"it needs {format_bytes(size)}, and there is room for {format_bytes(room)}."
             )

@@ -29,7 +29,8 @@ vectorized = partial(compiled, fastmath={"contract", "reassoc", "arcp", "nsz"})
 
 class _Announcer(event.Listener):
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say, self._said = say, False
+        self._say = say
+        self._said = False
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]

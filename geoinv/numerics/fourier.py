@@ -58,7 +58,8 @@ class PaddedTransform:
         self, shape: Sequence[int], padded: Sequence[int], batch: int = 1, single: bool = False
     ) -> None:
         real, pair = (np.float32, np.complex64) if single else (np.float64, np.complex128)
-        self.shape, self.padded = tuple(shape), tuple(padded)
+        self.shape = tuple(shape)
+        self.padded = tuple(padded)
         self.buffer = np.empty((batch, *padded[:-1], padded[-1] // 2 + 1), pair)
         self._lines = np.empty((batch, *shape[:-1], padded[-1]), real)
         self._ducc = backend() == "ducc0"
@@ -81,7 +82,8 @@ class PaddedTransform:
     def forward(self, grids: Array) -> Array:
         """Return the half spectra of a stack of grids."""
         last = len(self.shape)
-        lines, spectra = self._lines[: len(grids)], self.buffer[: len(grids)]
+        lines = self._lines[: len(grids)]
+        spectra = self.buffer[: len(grids)]
         lines[..., : self.shape[-1]] = grids
         lines[..., self.shape[-1] :] = 0
         target = self._occupied(spectra, last - 1)
@@ -103,7 +105,8 @@ class PaddedTransform:
         last = len(self.shape)
         for axis in range(1, last):
             self._in_place(self._occupied(spectra, axis - 1), axis, False)
-        source, length = self._occupied(spectra, last - 1), self.padded[-1]
+        source = self._occupied(spectra, last - 1)
+        length = self.padded[-1]
         if self._ducc:
             lines = self._lines[: len(spectra)]
             _ducc.c2r(source, (last,), length, False, 0, lines, self._threads)

@@ -30,15 +30,21 @@ def conjugate_gradients(
     residuals are computed afresh if they are to be `verified`. With ``(k,)`` `shifts`, each row's
     matrix has its own added to the diagonal, and the residuals are not verified.
     """
-    solution, residual = np.zeros_like(right), right.copy()
-    direction, product = np.zeros_like(right), np.ones(len(right))
+    solution = np.zeros_like(right)
+    residual = right.copy()
+    direction = np.zeros_like(right)
+    product = np.ones(len(right))
     iterations = 0
-    while iterations < most and len(rows := np.flatnonzero(~finished(residual))):
+    while iterations < most:
+        rows = np.flatnonzero(~finished(residual))
+        if not len(rows):
+            break
         iterations += 1
         smoothed = precondition(residual[rows])
         latest = np.einsum("ij,ij->i", residual[rows], smoothed)
         direction[rows] = smoothed + (latest / product[rows])[:, None] * direction[rows]
-        product[rows], image = latest, multiply(direction[rows])
+        product[rows] = latest
+        image = multiply(direction[rows])
         if shifts is not None:
             image += shifts[rows, None] * direction[rows]
         step = (latest / np.einsum("ij,ij->i", direction[rows], image))[:, None]
@@ -55,7 +61,8 @@ def least_squares(
     """Run CGLS from zero until the RMS residual is down to `noise`; return it and its steps."""
     residual = data.copy()
     direction = gradient = adjoint(residual)
-    solution, size = np.zeros_like(gradient), inner(gradient, gradient)
+    solution = np.zeros_like(gradient)
+    size = inner(gradient, gradient)
     for iteration in range(most):
         if not size or root_mean_square(residual) <= noise:
             return solution, iteration
@@ -63,7 +70,8 @@ def least_squares(
         step = size / inner(image, image)
         solution += step * direction
         residual -= step * image
-        gradient, earlier = adjoint(residual), size
+        gradient = adjoint(residual)
+        earlier = size
         size = inner(gradient, gradient)
         direction = gradient + size / earlier * direction
     return solution, most

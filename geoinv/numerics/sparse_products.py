@@ -25,10 +25,16 @@ def _rows(
         for k in range(0, whole, 4):
             a = b = c = d = zero
             for i in range(start, stop):
-                entry, at = entries[i], np.uint32(columns[i])
-                a, b = a + entry * vectors[k, at], b + entry * vectors[k + 1, at]
-                c, d = c + entry * vectors[k + 2, at], d + entry * vectors[k + 3, at]
-            out[k, row], out[k + 1, row], out[k + 2, row], out[k + 3, row] = a, b, c, d
+                entry = entries[i]
+                at = np.uint32(columns[i])
+                a = a + entry * vectors[k, at]
+                b = b + entry * vectors[k + 1, at]
+                c = c + entry * vectors[k + 2, at]
+                d = d + entry * vectors[k + 3, at]
+            out[k, row] = a
+            out[k + 1, row] = b
+            out[k + 2, row] = c
+            out[k + 3, row] = d
         for k in range(whole, len(vectors)):
             a = zero
             for i in range(start, stop):
@@ -45,7 +51,8 @@ def _columns(starts: Array, columns: Array, entries: Array, vectors: Array, out:
             a, b = vectors[k, row], vectors[k + 1, row]
             c, d = vectors[k + 2, row], vectors[k + 3, row]
             for i in range(start, stop):
-                entry, at = entries[i], np.uint32(columns[i])
+                entry = entries[i]
+                at = np.uint32(columns[i])
                 out[k, at] += entry * a
                 out[k + 1, at] += entry * b
                 out[k + 2, at] += entry * c
@@ -58,11 +65,12 @@ def _columns(starts: Array, columns: Array, entries: Array, vectors: Array, out:
 
 def sparse_product(matrix: sparse.csr_array, vectors: Array) -> Array:
     """Return ``vectors @ matrix.T`` for ``(k, m)`` vectors, in their precision."""
-    count, vectors = matrix.shape[0], np.ascontiguousarray(vectors)
+    count = matrix.shape[0]
+    vectors = np.ascontiguousarray(vectors)
     out = np.empty((len(vectors), count), vectors.dtype)
     arguments = (matrix.indptr, matrix.indices, matrix.data, vectors, out)
     parts = shares(count) if len(matrix.data) > _WORTH_THREADS else [slice(0, count)]
-    thread_map(lambda own: _rows(*arguments, own.start, own.stop), parts)
+    thread_map(lambda part: _rows(*arguments, part.start, part.stop), parts)
     return out
 
 

@@ -15,19 +15,40 @@ _TILE = 4
 @vectorized
 def _tiles(matrix: Array, vectors: Array, out: Array) -> None:
     for row in range(0, len(matrix), _TILE):
-        one, two, three, four = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+        one = matrix[row]
+        two = matrix[row + 1]
+        three = matrix[row + 2]
+        four = matrix[row + 3]
         for first in range(0, len(vectors), _TILE):
-            a, b, c, d = vectors[first], vectors[first + 1], vectors[first + 2], vectors[first + 3]
+            a = vectors[first]
+            b = vectors[first + 1]
+            c = vectors[first + 2]
+            d = vectors[first + 3]
             ap = aq = ar = at = bp = bq = br = bt = np.float32(0)
             cp = cq = cr = ct = dp = dq = dr = dt = np.float32(0)
             for i in range(len(one)):
                 p, q = np.float32(one[i]), np.float32(two[i])
                 r, t = np.float32(three[i]), np.float32(four[i])
-                u, v, w, x = a[i], b[i], c[i], d[i]
-                ap, aq, ar, at = ap + u * p, aq + u * q, ar + u * r, at + u * t
-                bp, bq, br, bt = bp + v * p, bq + v * q, br + v * r, bt + v * t
-                cp, cq, cr, ct = cp + w * p, cq + w * q, cr + w * r, ct + w * t
-                dp, dq, dr, dt = dp + x * p, dq + x * q, dr + x * r, dt + x * t
+                u = a[i]
+                v = b[i]
+                w = c[i]
+                x = d[i]
+                ap = ap + u * p
+                aq = aq + u * q
+                ar = ar + u * r
+                at = at + u * t
+                bp = bp + v * p
+                bq = bq + v * q
+                br = br + v * r
+                bt = bt + v * t
+                cp = cp + w * p
+                cq = cq + w * q
+                cr = cr + w * r
+                ct = ct + w * t
+                dp = dp + x * p
+                dq = dq + x * q
+                dr = dr + x * r
+                dt = dt + x * t
             sums = (ap, aq, ar, at, bp, bq, br, bt, cp, cq, cr, ct, dp, dq, dr, dt)
             for index in range(_TILE * _TILE):
                 out[first + index // _TILE, row + index % _TILE] = sums[index]
@@ -48,7 +69,8 @@ class ThinProducts:
     """
 
     def __init__(self, matrix: Array, rounded: bool = False) -> None:
-        self.shape, self._units = matrix.shape, np.ones(matrix.shape[1], np.float32)
+        self.shape = matrix.shape
+        self._units = np.ones(matrix.shape[1], np.float32)
         if rounded:
             self._units = (np.abs(matrix).max(axis=0) / 32767).clip(1e-30).astype(np.float32)
             matrix = np.rint(matrix / self._units).astype(np.int16)
@@ -56,7 +78,8 @@ class ThinProducts:
         self._orders = _padded(matrix, kind), _padded(matrix.T, kind)
 
     def _product(self, order: int, vectors: Array) -> Array:
-        matrix, padded = self._orders[order], _padded(vectors)
+        matrix = self._orders[order]
+        padded = _padded(vectors)
         out = np.empty((len(padded), len(matrix)), np.float32)
         _tiles(matrix, padded, out)
         return out[: len(vectors), : self.shape[order]]

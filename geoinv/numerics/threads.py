@@ -23,7 +23,8 @@ Result = TypeVar("Result")
 
 _state = threading.local()
 # Work is cut into this many pieces where the result must not depend on the threads.
-_FIXED_PIECES, _PRODUCT_ROWS = 8, 128
+_FIXED_PIECES = 8
+_PRODUCT_ROWS = 128
 
 
 @cache
@@ -67,9 +68,12 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
     if count <= 1 or in_worker():
         return [work(item) for item in items]
     fixed = _is_fixed()
-    pool = ThreadPoolExecutor(
-        count, initializer=lambda: vars(_state).update(worker=True, fixed=fixed)
-    )
+
+    def mark_as_worker() -> None:
+        _state.worker = True
+        _state.fixed = fixed
+
+    pool = ThreadPoolExecutor(count, initializer=mark_as_worker)
     try:
         return list(pool.map(work, items))
     finally:
@@ -94,7 +98,8 @@ def serial_products() -> Any:
 @contextmanager
 def reproducible() -> Iterator[None]:
     """Make the enclosed work round in the same way on any number of threads."""
-    earlier, _state.fixed = _is_fixed(), True
+    earlier = _is_fixed()
+    _state.fixed = True
     try:
         with serial_products():
             yield
@@ -107,7 +112,7 @@ def row_products(first: Array, second: Array) -> Array:
     if not _is_fixed():
         return first @ second.T
     return np.hstack(
-        thread_map(lambda own: first @ second[own].T, spans(len(second), _PRODUCT_ROWS))
+        thread_map(lambda rows: first @ second[rows].T, spans(len(second), _PRODUCT_ROWS))
     )
 
 

@@ -19,25 +19,28 @@ Entries = Callable[[Array], Array]
 
 
 @compiled
-def _keep_earlier(near: Array, own: Array, out: Array) -> None:
-    for row in range(len(own)):
+def _keep_earlier(near: Array, numbers: Array, out: Array) -> None:
+    for row in range(len(numbers)):
         count = 0
         for index in near[row]:
-            if index < own[row] and count < out.shape[1]:
-                out[own[row], count] = index
+            if index < numbers[row] and count < out.shape[1]:
+                out[numbers[row], count] = index
                 count += 1
 
 
 def _earlier_neighbours(places: Array) -> Array:
     """Return for each place some of the nearest before it, padded with -1."""
-    result, start = np.full((len(places), _NEIGHBOURS), -1, np.int32), 1
+    result = np.full((len(places), _NEIGHBOURS), -1, np.int32)
+    start = 1
     while start < len(places):
         stop = min(int(1.4 * start) + 1, len(places))
         tree = KDTree(places[:stop], 24, balanced_tree=False, compact_nodes=False)
         # In the tree's own order, one search finds the memory that the last one used.
-        own = tree.indices[tree.indices >= start]
-        near = tree.query(places[own], min(4 * _NEIGHBOURS // 3, stop), workers=library_threads())
-        _keep_earlier(near[1], own, result)
+        numbers = tree.indices[tree.indices >= start]
+        near = tree.query(
+            places[numbers], min(4 * _NEIGHBOURS // 3, stop), workers=library_threads()
+        )
+        _keep_earlier(near[1], numbers, result)
         start = stop
     return result
 
@@ -47,18 +50,22 @@ def _last_rows(matrices: Array, used: Array, out: Array) -> None:
     """Write the last row of the inverse Cholesky factor of each matrix, among its used rows."""
     size = matrices.shape[1]
     for k in range(len(matrices)):
-        upper, row = matrices[k], out[k]
+        upper = matrices[k]
+        row = out[k]
         for i in range(size):
             row[i] = upper[i, i]
         for i in range(size):
-            pivot, line = upper[i, i] + _RIDGE * row[i], upper[i]
+            pivot = upper[i, i] + _RIDGE * row[i]
+            line = upper[i]
             kept = used[k, i] and (pivot > 0.5 * _RIDGE * row[i] or i == size - 1)
             scale = 1 / np.sqrt(max(pivot, _RIDGE * row[i])) if kept else 0.0
             for j in range(i + 1, size):
                 line[j] *= scale
             line[i] = scale
             for j in range(i + 1, size):
-                factor, target, source = line[j], upper[j, j:], line[j:]
+                factor = line[j]
+                target = upper[j, j:]
+                source = line[j:]
                 for m in range(len(target)):
                     target[m] -= factor * source[m]
         for i in range(size - 1, -1, -1):
@@ -72,10 +79,13 @@ def _coarse_to_fine(places: Array) -> Array:
     """Order places so that those at the start of the order are always spread evenly."""
     order = np.random.default_rng(0).permutation(len(places))
     unit = (places[order] - places.min(axis=0)) / max(np.ptp(places, axis=0).max(), 1e-300)
-    left, rounds, across = np.arange(len(places)), np.zeros(len(places)), np.sqrt(len(places))
+    left = np.arange(len(places))
+    rounds = np.zeros(len(places))
+    across = np.sqrt(len(places))
     while (across := across / np.sqrt(2)) > 1:
         # Of the places that are left in each box, the one nearest to its centre goes on.
-        boxes = (scaled := unit[left] * across).astype(np.int64)
+        scaled = unit[left] * across
+        boxes = scaled.astype(np.int64)
         keys = np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1)
         ranked = np.argsort(keys + ((scaled - boxes - 0.5) ** 2).sum(axis=1))
         left = left[ranked[np.append(True, np.diff(keys[ranked]) > 0)]]
@@ -89,11 +99,11 @@ def conditioning_sets(places: Array, order: Array | None = None) -> tuple[Array,
     The variables of ``(n, d)`` places come in `order`, by default from coarse to fine.
     """
     order = _coarse_to_fine(places) if order is None else order
-    own = np.arange(len(order), dtype=np.int32)[:, None]
-    local = np.hstack([_earlier_neighbours(places[order]), own])
+    numbers = np.arange(len(order), dtype=np.int32)[:, None]
+    local = np.hstack([_earlier_neighbours(places[order]), numbers])
     # Rows in the order of their variables read nearby memory, since neighbours mostly lie together.
     rows = np.argsort(order)
-    return order.astype(np.int32)[np.where(local >= 0, local, own)[rows]], local[rows] >= 0
+    return order.astype(np.int32)[np.where(local >= 0, local, numbers)[rows]], local[rows] >= 0
 
 
 def factor_of(
