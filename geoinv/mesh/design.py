@@ -13,8 +13,10 @@ from geoinv.numerics.arrays import Array, as_number, as_triple
 
 _CELLS_ACROSS = (32, 500)
 _PADDING = (1, 2, 3)
-# Around lines and clusters: the most columns of the mesh, and of the lattice of its smallest cells.
-_MOST_COLUMNS, _MOST_LATTICE_COLUMNS = 8_000, 60_000
+# The most columns of a mesh around lines or clusters.
+_MOST_COLUMNS = 8_000
+# The most columns of the lattice of its smallest cells.
+_MOST_LATTICE_COLUMNS = 60_000
 _THIN_LAYERS = 6
 # The most columns to whose ground the layers are fitted.
 _MOST_FITTED = 4_000_000
@@ -76,8 +78,10 @@ def _growing(cells: float) -> list[int]:
 def _across_gap(cells: int) -> list[int]:
     """Return widths that add up to a gap, and grow from both of its sides."""
     half: list[int] = []
-    while 2 * sum(half) + 3 * (width := int(1.5 ** len(half))) <= cells:
+    width = 1
+    while 2 * sum(half) + 3 * width <= cells:
         half.append(width)
+        width = int(1.5 ** len(half))
     return [*half, cells - 2 * sum(half), *half[::-1]]
 
 
@@ -90,7 +94,8 @@ def _horizontal_edges(groups: list[Array], cell: float, reach: float) -> Array:
         for g in groups
     )
     _check_axis(max(stop for _, stop in runs), cell)
-    widths, padding = list[int](), _growing(reach / cell)
+    widths = list[int]()
+    padding = _growing(reach / cell)
     for start, stop in runs:
         widths += _across_gap(start - sum(widths)) if start > sum(widths) else []
         widths += [1] * (stop - sum(widths))
@@ -100,7 +105,8 @@ def _horizontal_edges(groups: list[Array], cell: float, reach: float) -> Array:
 
 def _plan(layout: Layout, points: Array, cell: Any, depth: float) -> list[Array]:
     """Return the edges along x and y. Beside a line, they reach as far as the mesh is deep."""
-    groups, reaches = layout.groups if layout.groups[1:] else [points], np.zeros(2)
+    groups = layout.groups if layout.groups[1:] else [points]
+    reaches = np.zeros(2)
     if layout.line:
         along = np.ptp(layout.groups[0], axis=0)
         reaches = depth * along[::-1] / np.hypot(*along)
@@ -114,7 +120,8 @@ def _cell_size(layout: Layout, points: Array, spacing: float, width: float) -> f
     # Most of the rectangle around such stations is empty, and must not make the job too large.
     size = max(min(spacing, width / fewest * len(layout.groups)), width / most)
     while True:
-        x, y = _plan(layout, points, [rounded := round_size(size)] * 2, width / 4)
+        rounded = round_size(size)
+        x, y = _plan(layout, points, [rounded] * 2, width / 4)
         lattice = np.ptp(x) * np.ptp(y) / rounded**2
         if len(x) * len(y) <= _MOST_COLUMNS and lattice <= _MOST_LATTICE_COLUMNS:
             return rounded
@@ -124,7 +131,8 @@ def _cell_size(layout: Layout, points: Array, spacing: float, width: float) -> f
 def _vertical_edges(top: float, lowest: float, depth: float, fine_to: float, cell: float) -> Array:
     _check_axis((top - lowest + depth) / cell, cell)
     fine_to = min(fine_to, lowest - _THIN_LAYERS * cell)
-    steps, thick = [0], 0
+    steps = [0]
+    thick = 0
     while (reached := top - steps[-1] * cell) > lowest - depth + 1e-9 * cell:
         thick += reached <= fine_to + 1e-9 * cell
         steps.append(steps[-1] + (min(2 + (thick - 1) // 4, 4) if thick else 1))
@@ -166,10 +174,8 @@ def design_mesh(
     if width == 0 and (cell is None or depth is None):
         raise InputError("All stations are at one place, so give both cell and depth.")
     relief = max((np.ptp(survey.stations[:, 2]) for survey in surveys), default=0)
-    if (
-        0 < 10 * (across := np.ptp(points[:, :2], axis=0).max()) < relief
-        and not in_borehole(points).all()
-    ):
+    across = np.ptp(points[:, :2], axis=0).max()
+    if 0 < 10 * across < relief and not in_borehole(points).all():
         warn(
             f"The stations span {across:g} m in plan and {relief:g} m in height. Are x and "
             "y in metres?"
@@ -179,13 +185,16 @@ def design_mesh(
     notes = layout.notes()
     if cell is None:
         spacings = [station_spacing(survey.stations) or np.inf for survey in surveys]
-        size = _cell_size(layout, points, finest := min(spacings, default=np.inf), width)
+        finest = min(spacings, default=np.inf)
+        size = _cell_size(layout, points, finest, width)
         cell = (size, size, size / 2)
-        notes.append(
-            f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
-            + f" That is {size / finest:.0f} times the station spacing, to keep the mesh small. "
-            "Use --window for finer cells." * bool(size > 2.5 * finest)
-        )
+        note = f"Cells of {size:g} x {size:g} x {size / 2:g} m were chosen from the stations."
+        if size > 2.5 * finest:
+            note += (
+                f" That is {size / finest:.0f} times the station spacing, to keep the mesh small. "
+                "Use --window for finer cells."
+            )
+        notes.append(note)
     cell = as_triple("cell", cell, positive=True)
     depth = None if depth is None else as_number("depth", depth, positive=True)
     usual = max(min(width / 4, 40 * cell[0]), 4 * cell[2])

@@ -20,7 +20,8 @@ def assumed_ground(sets: list[Any], clearance: float | None, cell: float) -> tup
     if clearance is not None and (clearance := as_number("clearance", clearance)) < 0:
         raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
     surveys = [item for item in sets if hasattr(item, "stations")]
-    parts, heights = [], set()
+    parts = []
+    heights = set()
     # Gravity meters stand on the ground, so they say more about it than a flight does.
     on_ground = [
         survey
@@ -50,7 +51,8 @@ def check_ground(ground: Surface, sets: list[Any], cell: Any) -> None:
     reach = max(np.sqrt(np.prod(high - low) / len(ground.points)), cell[0] / 2)
     for survey in (item for item in sets if hasattr(item, "stations")):
         step = len(survey) // _JUDGED + 1
-        stations, about = survey.stations[::step], "about " * (step > 1)
+        stations = survey.stations[::step]
+        about = "about " if step > 1 else ""
         if not ground.level:
             missed = np.maximum(low - stations[:, :2], stations[:, :2] - high).max(axis=1) > reach
             if len(ground.points) > _JUDGED:
@@ -92,7 +94,9 @@ def ground_notes(ground: Surface, tops: Array, layer: float) -> list[str]:
     """Return a note on how far the ``(n, 3)`` tops of the columns lie under the ground, if far."""
     tops = tops[:: len(tops) // _JUDGED + 1]
     gap = float(np.median(ground.elevation(*tops.T[:2]) - tops[:, 2]))
+    if not gap > _WORTH_SHIFTING * layer:
+        return []
     return [
         f"Cells lie wholly under the ground, so their tops are typically {gap:.3g} m below it. "
         "Thinner layers follow it more closely."
-    ] * bool(gap > _WORTH_SHIFTING * layer)
+    ]

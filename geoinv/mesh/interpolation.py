@@ -9,11 +9,13 @@ from scipy.spatial import KDTree, QhullError
 
 from geoinv.numerics.arrays import Array
 
-# Points are a grid if they fill this share of its nodes, and lie within this share of a step.
+# Points are a grid if they fill this share of its nodes.
 _LEAST_FILLED = 0.3
+# Files round their coordinates, so a point may be this share of a step off its node.
 _OFF_NODE = 0.01
-# Of more points than this, only the so many nearest to each wanted place are triangulated.
+# More points than this take long to triangulate whole.
 _MANY_POINTS = 100_000
+# Only the so many nearest to each wanted place are then used.
 _NEIGHBOURS = 12
 
 

@@ -45,14 +45,17 @@ def _sparse_lines(starts: Array, columns: Array, weights: Array, lines: Array, o
             target = out[outer, row]
             target.fill(0.0)
             for entry in range(starts[row], starts[row + 1]):
-                source, weight = lines[outer, columns[entry]], weights[entry]
+                source = lines[outer, columns[entry]]
+                weight = weights[entry]
                 for i in range(len(target)):
                     target[i] += weight * source[i]
 
 
 def _multiply(matrix: Any, grids: Array, axis: int) -> Array:
     # This skips the zeros, moves no axis, and starts no BLAS threads beside the caller's own.
-    matrix, before, after = matrix.tocsr(), grids.shape[:axis], grids.shape[axis:][1:]
+    matrix = matrix.tocsr()
+    before = grids.shape[:axis]
+    after = grids.shape[axis:][1:]
     lines = np.ascontiguousarray(grids, np.result_type(grids, np.float32))
     lines = lines.reshape(math.prod(before), -1, math.prod(after))
     out = np.empty((len(lines), matrix.shape[0], lines.shape[2]), lines.dtype)
@@ -79,12 +82,15 @@ class Lattice:
     """
 
     def __init__(self, mesh: Mesh, coarsening: Sequence[int] | Array = (1, 1, 1)) -> None:
-        self.origin, self.spacing = np.zeros(3), np.zeros(3)
-        self.mesh_shape, positions = mesh.shape, []
+        self.origin = np.zeros(3)
+        self.spacing = np.zeros(3)
+        self.mesh_shape = mesh.shape
+        positions = []
         for axis, edges in enumerate(mesh.edges):
             widths = np.diff(edges)
             smallest = np.flatnonzero(widths < widths.min() * (1 + _SNAP))
-            spacing, anchor = widths[smallest].mean() * coarsening[axis], edges[smallest[-1] + 1]
+            spacing = widths[smallest].mean() * coarsening[axis]
+            anchor = edges[smallest[-1] + 1]
             position = (edges - anchor) / spacing
             whole = np.round(position)
             position = np.where(np.abs(position - whole) < 100 * _SNAP, whole, position)

@@ -8,16 +8,26 @@ from scipy.spatial import KDTree
 
 from geoinv.numerics.arrays import Array
 
-# A line is at most this share as wide as it is long, and has at least so many stations.
-_NARROW, _FEWEST = 0.04, 8
-# Stations join up on a grid of so many squares across. Clusters are at most so many, and their
-# squares fill at most this share of that around them all.
-_SQUARES, _MOST_CLUSTERS, _FILLED = 16, 8, 0.15
-# A survey is areal if it has so many stations, is at least this share as wide as it is long, and
-# rises by less than this slope from one station to the next. Holes and tunnels are not.
-_AREAL_COUNT, _AREAL_WIDTH, _AREAL_SLOPE = 20, 0.05, 0.35
+# A line is at most this share as wide as it is long.
+_NARROW = 0.04
+# It has at least so many stations.
+_FEWEST_ON_LINE = 8
+# Stations join up into clusters on a grid of so many squares across.
+_SQUARES = 16
+# More groups than this are scattered stations, and no clusters.
+_MOST_CLUSTERS = 8
+# The squares of clusters fill at most this share of that around them all.
+_FILLED = 0.15
+# A survey that covers an area has at least so many stations.
+_AREAL_COUNT = 20
+# It is at least this share as wide as it is long.
+_AREAL_WIDTH = 0.05
+# It rises by less than this slope from one station to the next, which a hole does not.
+_AREAL_SLOPE = 0.35
 # A few stations are far if they lie outside all the others by this many times their width.
-_FAR_IN_WIDTHS, _FEW, _FEW_SHARE = 2.0, 3, 0.01
+_FAR_IN_WIDTHS = 2.0
+_FEW = 3
+_FEW_SHARE = 0.01
 
 
 def in_borehole(stations: Array) -> Array:
@@ -37,7 +47,8 @@ def in_borehole(stations: Array) -> Array:
 
 def covers_area(stations: Array) -> bool:
     """Tell whether stations spread over a surface, as those in holes and tunnels do not."""
-    if len(places := np.unique(stations, axis=0)) < _AREAL_COUNT:
+    places = np.unique(stations, axis=0)
+    if len(places) < _AREAL_COUNT:
         return False
     major, minor = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
     some = places[:: len(places) // 1000 + 1]
@@ -48,7 +59,8 @@ def covers_area(stations: Array) -> bool:
 
 def far_rows(points: Array) -> Array:
     """Return a mask of the few points that lie far outside all the others, in plan."""
-    places, few = points[:, :2], min(max(_FEW, int(_FEW_SHARE * len(points))), len(points) // 8)
+    places = points[:, :2]
+    few = min(max(_FEW, int(_FEW_SHARE * len(points))), len(points) // 8)
     low, high = np.partition(places, [few, -few - 1], axis=0)[[few, -few - 1]]
     outside = np.maximum(low - places, places - high).max(axis=1)
     far = outside > _FAR_IN_WIDTHS * (high - low).max()
@@ -72,7 +84,7 @@ class Layout:
     def of(cls, stations: Array) -> "Layout":
         """Tell how ``(n, 2 or 3)`` stations lie in plan."""
         places = stations[:, :2]
-        if len(places) < _FEWEST or not (width := np.ptp(places, axis=0).max()):
+        if len(places) < _FEWEST_ON_LINE or not (width := np.ptp(places, axis=0).max()):
             return cls([places])
         squares = tuple(((places - places.min(axis=0)) * (_SQUARES / width)).astype(int).T)
         held = np.zeros((_SQUARES + 1,) * 2, bool)
@@ -81,11 +93,13 @@ class Layout:
         if 1 < count <= _MOST_CLUSTERS:
             groups = [places[labels[squares] == label] for label in range(1, count + 1)]
             sides = np.array([np.ptp(group, axis=0).max() for group in groups])
-            full = all(len(np.unique(group, axis=0)) >= _FEWEST for group in groups)
+            full = all(len(np.unique(group, axis=0)) >= _FEWEST_ON_LINE for group in groups)
             if full and (sides**2).sum() < _FILLED * width**2:
                 return cls(groups)
         spreads = np.linalg.eigvalsh(np.cov(places.T))
-        return cls([places], bool(spreads[0] < _NARROW**2 * spreads[1] and held.sum() >= _FEWEST))
+        return cls(
+            [places], bool(spreads[0] < _NARROW**2 * spreads[1] and held.sum() >= _FEWEST_ON_LINE)
+        )
 
     @property
     def areal(self) -> bool:
@@ -105,8 +119,10 @@ class Layout:
                 "inversion: a body may lie to either side of the line as well as under it. Read a "
                 "depth as the distance from the line."
             ]
+        if self.areal:
+            return []
         return [
             f"The stations lie in {len(self.groups)} separate clusters, which cannot fix the "
             "ground between them: the model there is only the prior. All clusters are taken to "
             "share one level and one kind of ground. For finer cells, invert each with --window."
-        ] * (not self.areal)
+        ]

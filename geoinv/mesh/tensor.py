@@ -58,7 +58,8 @@ def _as_edges(label: str, values: Any) -> Array:
     edges = as_finite(label, values)
     if edges.ndim != 1 or len(edges) < 2:
         raise InputError(f"{label} must list at least two numbers; its shape is {edges.shape}.")
-    if (steps := np.diff(edges) <= 0).any():
+    steps = np.diff(edges) <= 0
+    if steps.any():
         at = int(steps.argmax())
         raise InputError(
             f"{label} must ascend, but {edges[at]:g} is followed by {edges[at + 1]:g}. "
@@ -290,7 +291,8 @@ class Mesh(Immutable):
 
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
-        (x, y), filled = np.meshgrid(*self.centres[:2]), self.active.any(axis=0)
+        x, y = np.meshgrid(*self.centres[:2])
+        filled = self.active.any(axis=0)
         return np.column_stack([x[filled], y[filled], self.ground[filled]])
 
     def locate_columns(self, places: Array) -> Array:
@@ -302,9 +304,11 @@ class Mesh(Immutable):
 
         A point on a face belongs to the cell east of it, north of it, or under it.
         """
-        index, inside = np.zeros(len(points), np.int64), np.ones(len(points), bool)
+        index = np.zeros(len(points), np.int64)
+        inside = np.ones(len(points), bool)
         for axis in (2, 1, 0):
-            edges, values = self.edges[axis], points[:, axis]
+            edges = self.edges[axis]
+            values = points[:, axis]
             place = np.searchsorted(edges, values, side="left" if axis == 2 else "right") - 1
             index = index * (len(edges) - 1) + np.clip(place, 0, len(edges) - 2)
             inside &= (values >= edges[0]) & (values <= edges[-1])
@@ -323,7 +327,8 @@ class Mesh(Immutable):
                 f"{label} has shape {values.shape}, but the mesh is (nz, ny, nx) = {self.shape}."
             )
         values = np.where(self.active, values, 0.0)
-        if (bad := ~np.isfinite(values)).any():
+        bad = ~np.isfinite(values)
+        if bad.any():
             raise InputError(
                 f"{label} is NaN or infinite in {bad.sum():,} active cells, the first at (z, y, x) "
                 f"index {tuple(np.argwhere(bad)[0].tolist())}. Fill them, or make them inactive."

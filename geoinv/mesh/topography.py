@@ -12,7 +12,8 @@ from geoinv.numerics.arrays import Array, as_number, as_points
 
 def check_grid_metres(grid: Any, reader: str) -> None:
     """Object to a grid whose file declared other coordinates than metres."""
-    if (metres := grid.attrs.get("metres_per_unit", 1)) != 1:
+    metres = grid.attrs.get("metres_per_unit", 1)
+    if metres != 1:
         warn(
             f"The grid's x and y are taken as metres, but its file has them in "
             f"{f'units of {metres:g} m' if metres else 'degrees'}. geoinv.io.{reader} heeds that."
@@ -89,7 +90,8 @@ class Surface:
 
     def lowest_in_columns(self, x_edges: Array, y_edges: Array) -> Array:
         """Return the ``(ny, nx)`` lowest elevation of the ground in each column."""
-        nx, ny = len(x_edges) - 1, len(y_edges) - 1
+        nx = len(x_edges) - 1
+        ny = len(y_edges) - 1
         x, y = (
             np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
             for edges in (x_edges, y_edges)
