@@ -20,7 +20,8 @@ def gslib_angles(axes: Array) -> tuple[float, float, float]:
     """Return azimuth, dip and rake from right-handed principal axes."""
     level = np.hypot(axes[0, 0], axes[1, 0])
     if level < _VERTICAL:
-        azimuth, rake = np.arctan2(axes[1, 1], -axes[0, 1]), 0.0
+        azimuth = np.arctan2(axes[1, 1], -axes[0, 1])
+        rake = 0.0
     else:
         azimuth, rake = np.arctan2(axes[0, 0], axes[1, 0]), np.arctan2(axes[2, 1], axes[2, 2])
     azimuth, dip, rake = np.degrees([azimuth, np.arctan2(axes[2, 0], level), rake]).tolist()

@@ -35,7 +35,8 @@ class Embedding:
     """A periodic grid around a lattice, in which lags up to `reach` (z, y, x) do not wrap."""
 
     def __init__(self, lattice: Lattice, reach: Any) -> None:
-        self.lattice, self.mesh_shape = lattice, lattice.mesh_shape
+        self.lattice = lattice
+        self.mesh_shape = lattice.mesh_shape
         counts = np.array(lattice.shape)
         self.padded = fast_shape(counts + np.minimum(counts - 1, reach))
 

@@ -19,7 +19,8 @@ GSTOOLS_CLASSES = {
 }
 FINITE_RANGE = ("spherical", "cubic")
 NEGLIGIBLE = 1e-14
-_PIECES, _DEGREE = 512, 5
+_PIECES = 512
+_DEGREE = 5
 
 
 def gstools_class(model: str) -> Any:

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.structure import Covariance
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import thread_map
 
-if TYPE_CHECKING:
-    from geoinv.covariance.prior import Prior
+
+class PriorTerms(Protocol):
+    """What a `Prior` states, apart from what it can do on a mesh."""
+
+    covariances: tuple[Covariance, ...]
+    mean: dict[str, Any]
+    depth_weighting: float
+    scale: dict[str, Any]
+    support: str
+    properties: tuple[str, ...]
 
 
 def depth_factor(mesh: Mesh, exponent: float) -> Array:
@@ -40,12 +49,15 @@ class FieldCovariance:
         ``(structures, properties, properties)``.
     """
 
-    def __init__(self, mesh: Mesh, prior: Prior, parts: list[Array] | None = None) -> None:
+    def __init__(self, mesh: Mesh, prior: PriorTerms, parts: list[Array] | None = None) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
-        self.mesh, self.prior, self.properties = mesh, prior, prior.properties
+        self.mesh = mesh
+        self.prior = prior
+        self.properties = prior.properties
         self.lattice = Lattice(mesh)
-        self.mean, self.scale = {}, {}
+        self.mean = {}
+        self.scale = {}
         for name in self.properties:
             # Zeros that are never written take no memory.
             self.mean[name] = np.zeros(mesh.size)

@@ -18,13 +18,15 @@ class LowerUpper:
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
         lattice = structure.lattice
         self.size = size = int(np.prod(lattice.mesh_shape))
-        total, remedy = size + len(points), "Use method='fftma'."
+        total = size + len(points)
+        remedy = "Use method='fftma'."
         if total > _LARGEST:
             raise InputError(
                 f"LU simulation takes up to {_LARGEST:,} cells, not {total:,}. {remedy}"
             )
         check_fits(32 * total**2, "LU simulation", remedy)
-        embedding, matrix = Embedding(lattice, structure.reach()), np.zeros((total, total))
+        embedding = Embedding(lattice, structure.reach())
+        matrix = np.zeros((total, total))
         spectrum = structure.spectrum(embedding.padded)
         for rows in spans(size, 500):
             units = np.eye(rows.stop - rows.start, size, rows.start)

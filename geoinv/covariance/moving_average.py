@@ -25,7 +25,8 @@ def _negative_share(spectrum: Array, length: int) -> float:
 
 def nonnegative_embedding(structure: LatticeStructure) -> tuple[tuple[int, ...], Array]:
     """Enlarge the embedding until the negative part of its spectrum is negligible."""
-    counts, reach = np.array(structure.lattice.shape), structure.reach(_WRAPPED_CORRELATION)
+    counts = np.array(structure.lattice.shape)
+    reach = structure.reach(_WRAPPED_CORRELATION)
     padded = fast_shape(counts + np.minimum(counts - 1, reach))
     while True:
         spectrum = structure.spectrum(padded)

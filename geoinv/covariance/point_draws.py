@@ -35,7 +35,8 @@ class PointsGivenCells:
     """The conditional law of a unit structure at distinct points, given its lattice cells."""
 
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
-        self.structure, self.points = structure, points
+        self.structure = structure
+        self.points = points
         lattice = structure.lattice
         self._counts = np.array(lattice.shape[::-1])
         cells = np.clip((points - lattice.origin) // lattice.spacing, 0, self._counts - 1)
@@ -66,7 +67,8 @@ class PointsGivenCells:
         joint = np.block([[among_cells, cross.T], [cross, among_points]])
         known = len(joint) - len(rows)
         lower, order, rank = pivoted_cholesky(joint[:known, :known].copy(), _REDUNDANT)
-        lower, kept = lower[:rank, :rank], order[:rank]
+        lower = lower[:rank, :rank]
+        kept = order[:rank]
         whitened = solve_triangular(lower, joint[kept, known:], lower=True)
         weights = np.zeros((len(rows), known))
         weights[:, kept] = solve_triangular(lower, whitened, lower=True, trans="T").T

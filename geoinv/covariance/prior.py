@@ -145,7 +145,8 @@ class Prior(Immutable):
         >>> draws["density"].shape
         (5, 4, 8, 10)
         """
-        count, seed = as_draws("count", count), resolve_seed(seed)
+        count = as_draws("count", count)
+        seed = resolve_seed(seed)
         covariance = FieldCovariance(mesh, self)
         size = 8 * count * mesh.size * len(self.properties)
         check_fits(size, f"{count:,} realizations", "Ask for fewer.")
@@ -175,7 +176,8 @@ class Prior(Immutable):
 
         Rows and columns run through the raveled cells of each property in turn. Air is empty.
         """
-        covariance, names = FieldCovariance(mesh, self), self.properties
+        covariance = FieldCovariance(mesh, self)
+        names = self.properties
         check_finite_range(covariance)
         blocks = [[among_cells(covariance, first, second) for second in names] for first in names]
         return blocks[0][0] if len(names) == 1 else scipy.sparse.block_array(blocks, format="csr")

@@ -34,7 +34,8 @@ def generator(seed: int, realization: int, stream: int) -> np.random.Generator:
 
 class _Nugget:
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
-        self.structure, self.count = structure, len(points)
+        self.structure = structure
+        self.count = len(points)
 
     def draw(self, random: np.random.Generator) -> tuple[Any, Array]:
         lattice = self.structure.lattice
@@ -64,7 +65,8 @@ class Simulator:
         self, seed: int, realizations: range, stream: int
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """Return, for each property, ``(k, size)`` cell values and ``(k, points)`` point values."""
-        covariance, names = self.covariance, self.covariance.properties
+        covariance = self.covariance
+        names = self.covariance.properties
         cells = {name: np.zeros((len(realizations), covariance.mesh.size)) for name in names}
         points = {name: np.zeros((len(realizations), len(self.points))) for name in names}
 

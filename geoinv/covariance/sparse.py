@@ -47,10 +47,12 @@ def _scaled(matrix: Any, left: Array, right: Array) -> sparse.csr_array:
 
 def _stencil_rows(anchors: Array, offsets: Array, values: Array, shape: Array) -> sparse.csr_array:
     """Place ``(rows or 1, m)`` values at ``(m, 3)`` z, y, x offsets from each row's anchor."""
-    columns, kept = np.zeros((len(anchors), len(offsets)), np.int64), values != 0
+    columns = np.zeros((len(anchors), len(offsets)), np.int64)
+    kept = values != 0
     for axis in range(3):
         index = anchors[:, axis, None] + offsets[:, axis]
-        columns, kept = columns * shape[axis] + index, kept & (index >= 0) & (index < shape[axis])
+        columns = columns * shape[axis] + index
+        kept = kept & (index >= 0) & (index < shape[axis])
     entries = np.broadcast_to(values, kept.shape)[kept], columns[kept].astype(np.int32)
     starts = np.append(0, kept.sum(axis=1).cumsum()).astype(np.int32)
     return sparse.csr_array((*entries, starts), shape=(len(anchors), shape.prod()))
@@ -58,11 +60,13 @@ def _stencil_rows(anchors: Array, offsets: Array, values: Array, shape: Array) -
 
 def among_cells(covariance: FieldCovariance, first: str, second: str) -> sparse.csr_array:
     """Return the ``(size, size)`` covariances of two properties."""
-    lattice, shape = covariance.lattice, np.array(covariance.lattice.shape)
+    lattice = covariance.lattice
+    shape = np.array(covariance.lattice.shape)
     lags = np.minimum(np.max([part.reach() for part in covariance.structures], axis=0), shape - 1)
     tables = [part.table(lags) for part in covariance.structures]
     table = np.tensordot(covariance.pair_sills(first, second), tables, 1)
-    offsets, values = np.argwhere(table) - lags, table[table != 0][None]
+    offsets = np.argwhere(table) - lags
+    values = table[table != 0][None]
     check_fits(_BYTES_PER_ENTRY * np.prod(shape - np.abs(offsets), 1).sum(), "Sparse C", _REMEDY)
     anchors = np.indices(lattice.shape).reshape(3, -1).T
     parts = spans(lattice.size, 2_000_000 // max(len(offsets), 1))
@@ -72,11 +76,13 @@ def among_cells(covariance: FieldCovariance, first: str, second: str) -> sparse.
 
 
 def _points_to_lattice(part: LatticeStructure, points: Array) -> sparse.csr_array:
-    lattice, shape = part.lattice, np.array(part.lattice.shape)
+    lattice = part.lattice
+    shape = np.array(part.lattice.shape)
     box = np.minimum(2 * part.reach() + 3, shape)
     check_fits(_BYTES_PER_ENTRY * len(points) * box.prod() / 3, "Sparse covariances", _REMEDY)
     holders = ((points - lattice.origin) // lattice.spacing).astype(int)[:, ::-1]
-    anchors, offsets = np.clip(holders - box // 2, 0, shape - box), np.indices(box).reshape(3, -1).T
+    anchors = np.clip(holders - box // 2, 0, shape - box)
+    offsets = np.indices(box).reshape(3, -1).T
 
     def rows(span: slice) -> sparse.csr_array:
         values = part.to_box(points[span], anchors[span, ::-1], tuple(box))

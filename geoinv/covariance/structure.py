@@ -36,7 +36,8 @@ def _as_sill(sill: Any) -> dict[str, float]:
 
 def _as_correlation(correlation: Any, names: list[str]) -> Any:
     def checked(value: Any) -> float:
-        if abs(number := as_number("correlation", value)) > 1:
+        number = as_number("correlation", value)
+        if abs(number) > 1:
             raise InputError(f"A correlation must lie between -1 and 1, not {number:g}.")
         return number
 

@@ -35,7 +35,8 @@ def _lag_planes(
     rows, columns = out.shape[1:]
     px, py = parts[0], parts[1]
     line, filtered = np.empty((columns + 1) * px - 1), np.empty(columns)
-    first_x, first_y = 1 - (columns // 2 + 1) * px, 1 - (rows // 2 + 1) * py
+    first_x = 1 - (columns // 2 + 1) * px
+    first_y = 1 - (rows // 2 + 1) * py
     for plane in range(len(heights)):
         for j in range((rows + 1) * py - 1):
             linear, constant = _along_x(form, (first_y + j) * step[1], heights[plane])
@@ -90,7 +91,8 @@ def _point_to_cells(
 def _between_points(first: Array, second: Array, pieces: Array, out: Array) -> None:
     for i in range(len(first)):
         for j in range(len(second)):
-            x, y = first[i, 0] - second[j, 0], first[i, 1] - second[j, 1]
+            x = first[i, 0] - second[j, 0]
+            y = first[i, 1] - second[j, 1]
             z = first[i, 2] - second[j, 2]
             out[i, j] = correlate(x * x + y * y + z * z, pieces)
 
@@ -119,12 +121,15 @@ class LatticeStructure:
     def __init__(
         self, structure: Covariance, lattice: Lattice, support: str, parts: Array | None = None
     ) -> None:
-        self.structure, self.lattice, self.support = structure, lattice, support
+        self.structure = structure
+        self.lattice = lattice
+        self.support = support
         self.is_nugget = structure.model == "nugget"
         self.parts = np.ones(3, np.int64)
         if self.is_nugget:
             return
-        metric, self._function = structure._metric(), structure._function()
+        metric = structure._metric()
+        self._function = structure._function()
         self._form = metric.T @ metric / self._function.cutoff**2
         self._extent = np.linalg.norm(np.linalg.inv(metric), axis=1) / lattice.spacing
         if parts is not None:

@@ -28,9 +28,12 @@ class TurningBands:
     """A sum of independent processes along evenly spread lines, at sub-points and points alike."""
 
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
-        self.lattice, self.parts = structure.lattice, structure.parts
-        lattice, metric = self.lattice, structure.structure._metric()
-        counts, fine = np.array(lattice.shape[::-1]) * self.parts, lattice.spacing / self.parts
+        self.lattice = structure.lattice
+        self.parts = structure.parts
+        lattice = self.lattice
+        metric = structure.structure._metric()
+        counts = np.array(lattice.shape[::-1]) * self.parts
+        fine = lattice.spacing / self.parts
         inner = np.indices(counts[::-1]).reshape(3, -1).T[:, ::-1] + 0.5 - counts / 2
         places = np.vstack([inner * fine, points - lattice.origin - counts * fine / 2]) @ metric.T
         function = structure.structure._function()
@@ -40,13 +43,15 @@ class TurningBands:
         step = period / self.length
         # Along a line the covariance is the derivative of r C(r), here its mean over each step.
         lags = np.minimum(np.arange(self.length), np.arange(self.length, 0, -1)) * step
-        above, below = lags + step / 2, lags - step / 2
+        above = lags + step / 2
+        below = lags - step / 2
         line = (above * function(above) - below * function(np.abs(below))) / step
         line[0] = 1.0
         self.amplitude = np.sqrt(np.maximum(scipy.fft.rfft(line).real, 0) / _LINES)
         self.places = np.ascontiguousarray(places / step)
         heights = (np.arange(_LINES) + 0.5) / _LINES
-        turns, radii = np.arange(_LINES) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - heights**2)
+        turns = np.arange(_LINES) * np.pi * (3 - np.sqrt(5))
+        radii = np.sqrt(1 - heights**2)
         self.directions = np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
 
     def draw(self, random: np.random.Generator) -> tuple[Array, Array]:
