@@ -51,12 +51,13 @@ _TOWARDS_ROCKS = 0.76
 _LOG_DEVIATION = 0.6
 # A stated contrast that spans more than this, in the logarithm, only limits the usual prior.
 _WIDE = 2.0
-# A bed's contrast is at most so many times a body's and, because a flat one makes no anomaly, so
-# many deviations of that host.
+# A bed's contrast is at most so many times a body's.
 _BED_OVER_BODY = 1.4
+# A flat bed makes no anomaly, so its contrast is also held to so many deviations of that host.
 _BED_OVER_HOST = 8.0
-# The strata's scale, in deviations of that host, and the deviation of its logarithm.
+# The strata's scale, in deviations of that host.
 _STRATA_SCALE = 0.17
+# The deviation of that scale's logarithm.
 _STRATA_LOG_DEVIATION = 1.3
 
 

@@ -60,7 +60,9 @@ class CoverPrior:
     def parameters(self) -> dict[str, ParameterPrior]:
         """Return the priors in the order of the unit's values, by their names for a reader."""
         priors = self.smooth.shape.parameters()
-        priors |= {f"rough part, {key}": own for key, own in self.rough.shape.parameters().items()}
+        priors |= {
+            f"rough part, {key}": prior for key, prior in self.rough.shape.parameters().items()
+        }
         priors["level (deviations)"] = self.level
         priors["relief (deviations)"] = self.relief
         priors["roughness (deviations)"] = self.roughness

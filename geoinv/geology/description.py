@@ -36,7 +36,8 @@ def as_contrasts(stated: Any) -> dict[str, Interval]:
     for name in stated:
         check_property_name(name)
     contrasts = {name: as_interval(f"The contrast of {name}", v) for name, v in stated.items()}
-    if 0 < (size := max(map(abs, contrasts.get("density", (0,))))) < 5:
+    size = max(map(abs, contrasts.get("density", (0,))))
+    if 0 < size < 5:
         raise InputError(
             f"A density contrast of {size:g} looks like g/cm³. Give kg/m³: multiply by 1000."
         )

@@ -52,7 +52,9 @@ class ShapePrior:
 def _metric(shape: Array, out: Array) -> None:
     """Fill in xx, yy, zz, xy, xz and yz of the matrix of squared lengths."""
     # The exponential of twice the shear, by repeated squaring.
-    xy, xz, yz = shape[7] / 32, shape[8] / 32, shape[9] / 32
+    xy = shape[7] / 32
+    xz = shape[8] / 32
+    yz = shape[9] / 32
     xx = yy = zz = 1.0
     for _ in range(6):
         xx, yy, zz, xy, xz, yz = (

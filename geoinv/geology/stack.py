@@ -259,9 +259,9 @@ class Stack:
         values, _ = self._transform(coordinates)
         columns = {}
         counts: Counter[str] = Counter()
-        for unit, own in zip(self._units, self._values_of, strict=False):
+        for unit, value_slice in zip(self._units, self._values_of, strict=False):
             earlier = counts.copy()
-            for name, column in unit.columns(values[:, own]).items():
+            for name, column in unit.columns(values[:, value_slice]).items():
                 if match := _NUMBERED_COLUMN.fullmatch(name):
                     word, number, rest = match.groups()
                     counts[word] = earlier[word] + int(number)

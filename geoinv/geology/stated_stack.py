@@ -100,7 +100,7 @@ class _Builder:
     def bed(self, unit: Bed) -> BedPrior:
         prior = default_bed(self.extent, self.contrasts)
         stated = {"thickness": unit.thickness, "depth": unit.depth}
-        sizes = {key: log_uniform(*_positive(own)) for key, own in stated.items() if own}
+        sizes = {key: log_uniform(*_positive(limits)) for key, limits in stated.items() if limits}
         return replace(
             prior,
             name=unit.name,
@@ -150,7 +150,7 @@ class _Builder:
             layers=len(unit.rocks),
             rocks=tuple(unit.rocks),
             scales=dict.fromkeys(prior.scales, fixed(1)),
-            named_values=tuple(self._contrasts(unit, own) for own in unit.rocks.values()),
+            named_values=tuple(self._contrasts(unit, contrast) for contrast in unit.rocks.values()),
         )
 
     def _mapped(self, values: object) -> Array:

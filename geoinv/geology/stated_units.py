@@ -28,7 +28,8 @@ def _lengths(label: str, stated: Any) -> Interval | None:
 
 
 def _error(stated: Any) -> float:
-    if (error := as_number("error", stated)) < 0:
+    error = as_number("error", stated)
+    if error < 0:
         raise InputError(f"error is a deviation in metres, and cannot be {error:g}.")
     return error
 
@@ -226,7 +227,9 @@ class Strata(StatedRock):
         stated = rocks if isinstance(rocks, Mapping) else dict.fromkeys(rocks or ())
         if rocks is not None and (isinstance(rocks, str) or not 2 <= len(stated) == len(rocks)):
             raise InputError(f"rocks must name two or more different layers, not {rocks!r}.")
-        layers = {as_rock_name(key): as_contrasts(own or {}) for key, own in stated.items()}
+        layers = {
+            as_rock_name(key): as_contrasts(contrast or {}) for key, contrast in stated.items()
+        }
         self._set(dip=dips, rocks=layers, thickness=_lengths("thickness", thickness))
         self._set(azimuth=None if azimuth is None else as_interval("azimuth", azimuth))
 

@@ -33,7 +33,7 @@ class Regional:
 
     def mean(self) -> "Regional":
         """Return the mean over the states, as one state."""
-        planes = {name: own.mean(axis=0, keepdims=True) for name, own in self.planes.items()}
+        planes = {name: plane.mean(axis=0, keepdims=True) for name, plane in self.planes.items()}
         return Regional(self.blocks, self.contrasts.mean(axis=0, keepdims=True), planes)
 
 
