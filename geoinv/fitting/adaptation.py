@@ -45,17 +45,19 @@ class Adapted:
 def _gains_of(parameters: Parameters, adapted: bool) -> Parameters:
     """Return parameters that multiply all the sills of each property, beside the same noise."""
     values = {key: value for key, value in parameters.values.items() if key.name in NOISE}
-    bounds, free = {key: parameters.bounds[key] for key in values}, parameters.among(NOISE)
+    bounds = {key: parameters.bounds[key] for key in values}
+    free = parameters.among(NOISE)
     if adapted:
         free = [(key,) for key in values if bounds[key][0] < bounds[key][1]]
     for place, name in enumerate(parameters.properties):
-        own = tuple(key for key in parameters.values if key.name == "sill" and key.part == name)
+        sills = tuple(key for key in parameters.values if key.name == "sill" and key.part == name)
         gain = Key("sill", 0, name)
         # A sill that has sunk to its bound no longer matters, and does not hold the others.
-        large = tuple(k for k in own if parameters.values[k] > 1.01 * parameters.bounds[k][0])
-        held = any(len(set(parameters.bounds[key])) == 1 for key in own)
-        low, high = (0.0, 0.0) if held else parameters.room(large or own)
-        values[gain], bounds[gain] = 1.0, (np.exp(low), np.exp(high))
+        large = tuple(k for k in sills if parameters.values[k] > 1.01 * parameters.bounds[k][0])
+        held = any(len(set(parameters.bounds[key])) == 1 for key in sills)
+        low, high = (0.0, 0.0) if held else parameters.room(large or sills)
+        values[gain] = 1.0
+        bounds[gain] = (np.exp(low), np.exp(high))
         free += [(gain,)] * (high > low)
         if place:
             values[Key("correlation", 0, (parameters.properties[0], name))] = 1.0
@@ -82,7 +84,8 @@ class _Pass:
         factors: Factors,
         resources: Resources,
     ) -> None:
-        self.sets, self.gains = sets, _gains_of(start, bool(factors))
+        self.sets = sets
+        self.gains = _gains_of(start, bool(factors))
         prior = scaled_prior(template, start, factors)
         self.problem = Problem.on_mesh(mesh, start.with_errors(sets), prior)
         self.assembly = Assembly(self.problem, resources)
@@ -101,7 +104,9 @@ class _Pass:
 
     def held_out(self, state: Likelihood, rows: Array) -> tuple[Array, Array]:
         """Return the errors and the variances of predicting the other rows."""
-        part, problem, gain = state.parts[0], self.problem, self._gain_of_rows(state)
+        part = state.parts[0]
+        problem = self.problem
+        gain = self._gain_of_rows(state)
         cross = self.assembly.matrix[np.ix_(~rows, rows)] * gain[~rows, None] * gain[rows]
         trend = part.system.solve(part.reading_group.residual[:, None])[1][:, 0]
         miss = problem.residual[~rows] - cross @ part.weights - problem.design[~rows] @ trend
@@ -112,7 +117,8 @@ class _Pass:
 
     def update(self, state: Likelihood, rows: Array, factors: Factors) -> Factors:
         """Return the factors after a pass that sees some rows."""
-        part, count = state.parts[0], int(rows.sum())
+        part = state.parts[0]
+        count = int(rows.sum())
         # Random probes give the variance reduction closely enough, as it is smoothed anyway.
         probes = np.eye(count)
         if count > 2 * _PROBES:
@@ -124,7 +130,8 @@ class _Pass:
 
 
 def _thinned(sets: list[Observations]) -> list[Observations]:
-    random, left = np.random.default_rng(0), _MOST_READINGS
+    random = np.random.default_rng(0)
+    left = _MOST_READINGS
     result = list(sets)
     for done, index in enumerate(np.argsort([len(item) for item in sets], kind="stable")):
         count = min(len(sets[index]), max(left // (len(sets) - done), 50))
@@ -135,7 +142,8 @@ def _thinned(sets: list[Observations]) -> list[Observations]:
 
 def _training_rows(sets: list[Observations]) -> list[Array]:
     """Return a mask for each fold. Repeats at one station, and whole holes, stay together."""
-    random, folds = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    folds = []
     for item in sets:
         holes = isinstance(item, Samples) and item.labels is not None
         places = item.labels if holes and len(set(item.labels)) >= _FOLDS else item.locations
@@ -146,7 +154,8 @@ def _training_rows(sets: list[Observations]) -> list[Array]:
         fold = (random.permutation(groups.max() + 1) % _FOLDS)[groups]
         folds.append(fold if tested else np.full(len(item), -1))
     fold = np.concatenate(folds)
-    if not (tested := int((fold >= 0).sum())):
+    tested = int((fold >= 0).sum())
+    if not tested:
         return []
     count = min(_FOLDS, int(np.ceil(_ENOUGH_HELD_OUT * _FOLDS / tested)))
     return [fold != index for index in range(count)]
@@ -198,7 +207,8 @@ def adapt(
     if not folds:
         return chosen
     ones = {name: np.ones(mesh.shape) for name in template.properties}
-    tracks, held_out = [], []
+    tracks = []
+    held_out = []
     for rows in folds:
         state = current.state(rows, whole.parameters)
         held_out.append(current.held_out(state, rows))
@@ -209,7 +219,8 @@ def adapt(
     densities = [_judge(held_out, may_widen)[0]]
     with task("Adapting the variance", most * len(folds)) as advance:
         for passes in range(1, most + 1):
-            held_out, following = [], []
+            held_out = []
+            following = []
             for index, rows in enumerate(folds):
                 del current, state
                 factors, parameters = tracks[index]

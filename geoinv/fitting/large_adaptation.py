@@ -38,7 +38,8 @@ def _passes_on_window(
     resources: Resources,
 ) -> Adapted:
     kept = within_box(mesh, sets, subset.box)
-    field, here = FieldCovariance(mesh, template), state.parameters
+    field = FieldCovariance(mesh, template)
+    here = state.parameters
     cut = {
         key: {
             name: values.reshape(mesh.shape)[subset.box]

@@ -82,9 +82,11 @@ def sample_means(sets: list[Observations]) -> dict[str, float]:
     """Return the mean of each property that only samples see, since no trend takes it up."""
     means = {}
     for name in dict.fromkeys(item.property for item in sets):
-        own = [item for item in sets if item.property == name]
-        samples = [item.values - item.background for item in own if isinstance(item, Samples)]
-        if len(samples) == len(own):
+        of_property = [item for item in sets if item.property == name]
+        samples = [
+            item.values - item.background for item in of_property if isinstance(item, Samples)
+        ]
+        if len(samples) == len(of_property):
             means[name] = float(np.concatenate(samples).mean())
     return means
 
@@ -134,21 +136,21 @@ def learn(
 ) -> Fit:
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
-    layout, published = PlotOptions.of(form, bins), method == "vv" and form == "published"
+    layout = PlotOptions.of(form, bins)
+    published = method == "vv" and form == "published"
     check_learnable(sets)
     stated = start if isinstance(start, Prior) else None
     properties = stated.properties if stated else [*dict.fromkeys(item.property for item in sets)]
-    names, structures = [item.name for item in sets], len(stated.covariances) if stated else 0
+    names = [item.name for item in sets]
+    structures = len(stated.covariances) if stated else 0
     steering = Steering(fixed, limits, properties, names, structures)
     search_space = search_space_of(mesh, sets, steering, stated is None)
     if isinstance(start, Prior):
         template = start
     else:
         mean = sample_means(sets) | dict(start.get("mean") or {})
-        blank, surveys = (
-            blank_prior(sets, search_space, method),
-            [s for s in sets if isinstance(s, Survey)],
-        )
+        blank = blank_prior(sets, search_space, method)
+        surveys = [s for s in sets if isinstance(s, Survey)]
         if published and surveys:
             least = minimum_length_prior(mesh, max(surveys, key=len)).covariances[0]
             blank[0] = blank[0].replace(ranges=least.ranges)
@@ -186,7 +188,8 @@ def learn(
                     "Raise the errors, or start the fit from a rougher model."
                 )
             state = select_rough(state, search_space)
-    adapted, rough = Adapted(0, {}, state.parameters, []), state
+    adapted = Adapted(0, {}, state.parameters, [])
+    rough = state
     if adaptive and large:
         adapted = adapt_large(mesh, sets, template, state, subsets, resources)
     elif adaptive:
@@ -270,5 +273,6 @@ def fit(
     options: dict[str, Any] = {"method": method, "fixed": fixed, "limits": limits, "form": form}
     options |= {"bins": bins, "adaptive": bool(adaptive)}
     with showing(progress):
-        sets, resources = check_data(mesh, data), Resources.of(memory, progress)
+        sets = check_data(mesh, data)
+        resources = Resources.of(memory, progress)
         return learn(mesh, sets, start or {}, resources, **options)

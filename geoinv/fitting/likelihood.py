@@ -22,7 +22,8 @@ class GroupLikelihood:
     """The restricted log likelihood of one group of readings, up to a constant."""
 
     def __init__(self, reading_group: ReadingGroup, parameters: Parameters) -> None:
-        self.reading_group, self.parameters = reading_group, parameters
+        self.reading_group = reading_group
+        self.parameters = parameters
         self.system = System(reading_group.matrix(parameters), reading_group.design)
         self.weights = self.system.solve(reading_group.residual[:, None])[0][:, 0]
         self.value = -(self.system.log_determinant() + self.weights @ reading_group.residual) / 2
@@ -67,13 +68,12 @@ class GroupLikelihood:
 
     def along_shape(self, index: int, other: Covariance) -> Direction:
         """Return the direction from one structure's shape to another shape."""
-        reading_group, sills = self.reading_group, self.parameters.sill_matrix(index)
+        reading_group = self.reading_group
+        sills = self.parameters.sill_matrix(index)
         assert isinstance(reading_group, LatticeGroup)
         if index not in self._contractions:
-            shape, adjoint = (
-                self.parameters.shape(index),
-                self._adjoint * reading_group.expand(sills),
-            )
+            shape = self.parameters.shape(index)
+            adjoint = self._adjoint * reading_group.expand(sills)
             contract = reading_group.contraction(adjoint, self._weights_by_property, shape)
             self._contractions[index] = contract, *contract(shape)
         contract, own_total, own_products = self._contractions[index]
@@ -95,11 +95,9 @@ class Likelihood:
         parameters: Parameters,
         range_priors: "RangePriors",
     ) -> None:
-        self.reading_groups, self.parameters, self.range_priors = (
-            reading_groups,
-            parameters,
-            range_priors,
-        )
+        self.reading_groups = reading_groups
+        self.parameters = parameters
+        self.range_priors = range_priors
         self.parts = [
             GroupLikelihood(reading_group, parameters) for reading_group in reading_groups
         ]
@@ -118,7 +116,8 @@ class Likelihood:
     def along(self, variable: Variable) -> Direction:
         """Return the direction of a unit step in a variable."""
         if variable not in self._directions:
-            here, (name, index, _) = self.parameters, variable[0]
+            here = self.parameters
+            name, index, _ = variable[0]
             there, step = here.nudged(variable, _STEP)
             if name in GEOMETRY:
                 parts = [part.along_shape(index, there.shape(index)) for part in self.parts]
@@ -153,10 +152,12 @@ class RangePriors:
     Surface data hardly see the vertical range, which would otherwise run to a bound.
     """
 
-    size_deviation, ratio_deviation = 1.5, 0.6
+    size_deviation = 1.5
+    ratio_deviation = 0.6
 
     def __init__(self, size: float, ratios: Sequence[float]) -> None:
-        self.size, self.ratios = size, list(ratios)
+        self.size = size
+        self.ratios = list(ratios)
 
     def residuals(self, parameters: Parameters) -> Array:
         """Return the standardized departures from the priors."""

@@ -17,10 +17,13 @@ _TRIED = 60
 
 def _range_along(values: Array, edges: Array, model: str) -> float:
     """Fit a range to the correlations of ``(cells, ...)`` values, which are NaN in the air."""
-    widths, centres = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    lags, found = [0.0], [1.0]
+    widths = np.diff(edges)
+    centres = (edges[1:] + edges[:-1]) / 2
+    lags = [0.0]
+    found = [1.0]
     for lag in range(1, len(centres) // 2 + 1):
-        if np.isfinite(products := values[lag:] * values[:-lag]).any():
+        products = values[lag:] * values[:-lag]
+        if np.isfinite(products).any():
             lags.append(float(np.median(centres[lag:] - centres[:-lag])))
             found.append(float(np.nanmean(products) / np.nanmean(values**2)))
     places = np.outer(lags, [1, 0, 0])

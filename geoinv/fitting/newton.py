@@ -29,7 +29,8 @@ def newton_step(
     room[: len(variables)] = np.clip(room[: len(variables)], -1, 1)
     scaled = information * trust * trust[:, None]
     factor = np.linalg.cholesky(scaled + np.diag(1e-3 + 1e-10 * np.diag(scaled)))
-    target, ends = np.linalg.solve(factor, gradient * trust), (room[:, 0], room[:, 1] + 1e-12)
+    target = np.linalg.solve(factor, gradient * trust)
+    ends = (room[:, 0], room[:, 1] + 1e-12)
     step = lsq_linear(factor.T, target, ends, method="bvls").x * trust
     return step, float(gradient @ step - step @ information @ step / 2)
 

@@ -91,7 +91,8 @@ class Parameters:
         """Return the lowest and highest step that the bounds allow."""
         gaps = []
         for key in variable:
-            ends, value = np.array(self.bounds[key]), self.values[key]
+            ends = np.array(self.bounds[key])
+            value = self.values[key]
             gaps.append(np.log(ends / value) if key.name in _POSITIVE else ends - value)
         return min(float(np.max(gaps, axis=0)[0]), 0.0), max(float(np.min(gaps, axis=0)[1]), 0.0)
 
@@ -130,7 +131,8 @@ class Parameters:
     def structure(self, index: int) -> Covariance:
         """Return a whole structure."""
         sill = {name: self.values[Key("sill", index, name)] for name in self.members(index)}
-        matrix, place = self.sill_matrix(index), self.properties.index
+        matrix = self.sill_matrix(index)
+        place = self.properties.index
         pairs = {
             (a, b): float(np.clip(matrix[place(a), place(b)] / np.sqrt(sill[a] * sill[b]), -1, 1))
             for a, b in combinations(sill, 2)

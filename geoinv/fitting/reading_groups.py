@@ -31,7 +31,8 @@ class ReadingGroup:
     def __init__(
         self, sets: dict[int, Observations], properties: tuple[str, ...], residual: Array
     ) -> None:
-        self.sets, self.residual = sets, residual
+        self.sets = sets
+        self.residual = residual
         counts = [len(item) for item in sets.values()]
         self.owners = np.repeat(list(sets), counts)
         self.kinds = np.repeat([properties.index(item.property) for item in sets.values()], counts)
@@ -74,7 +75,8 @@ class PrecomputedGroup(ReadingGroup):
         parts = {index: sets[index].subset(mask) for index, mask in enumerate(masks) if mask.any()}
         super().__init__(parts, problem.prior.properties, problem.residual[rows])
         self.design = problem.design[rows]
-        self.rows, self._units = rows, units
+        self.rows = rows
+        self._units = units
 
     def unit(self, shape: Covariance) -> Array:
         """Return the given U of a shape's model, whatever its ranges."""
@@ -85,13 +87,19 @@ class LatticeGroup(ReadingGroup):
     """A subset's readings as rows over a lattice, followed by its samples on point support."""
 
     def __init__(self, subset: Subset, field: FieldCovariance) -> None:
-        whole, mesh, self.support = field.mesh, field.mesh.window(subset.box), field.prior.support
+        whole = field.mesh
+        mesh = field.mesh.window(subset.box)
+        self.support = field.prior.support
         lattice = Lattice(mesh, subset.coarsening)
         placed = {index: place(mesh, item, self.support) for index, item in subset.sets.items()}
         order = sorted(placed, key=lambda index: placed[index].on_points)
-        rows, points, scales, residuals = [np.empty((0, lattice.size))], [np.empty((0, 3))], [], []
+        rows = [np.empty((0, lattice.size))]
+        points = [np.empty((0, 3))]
+        scales = []
+        residuals = []
         for index in order:
-            item, functional = subset.sets[index], placed[index]
+            item = subset.sets[index]
+            functional = placed[index]
             mean = place(whole, item, self.support).of_mean(field.mean)
             residuals.append(item.values - getattr(item, "background", 0.0) - mean)
             scale = field.scale[item.property].reshape(whole.shape)[subset.box]
@@ -105,7 +113,8 @@ class LatticeGroup(ReadingGroup):
                 rows.append(spread.reshape(len(block), -1))
         sets = {index: subset.sets[index] for index in order}
         super().__init__(sets, field.properties, np.concatenate(residuals))
-        self.rows, self.points = np.vstack(rows), np.vstack(points)
+        self.rows = np.vstack(rows)
+        self.points = np.vstack(points)
         self.point_scale = np.concatenate([np.empty(0), *scales])
         self.lattice = Lattice(Mesh.regular(lattice.origin, lattice.shape[::-1], lattice.spacing))
         # On a coarser lattice the nugget of the smallest cells is averaged down.
@@ -131,7 +140,8 @@ class LatticeGroup(ReadingGroup):
         if shape in self._units:
             self._units[shape] = self._units.pop(shape)
             return self._units[shape]
-        count, structure = len(self.rows), self._placed(shape)
+        count = len(self.rows)
+        structure = self._placed(shape)
         unit = np.zeros((len(self.residual),) * 2)
         if count and structure.is_nugget and self.support == "cell":
             unit[:count, :count] = self.rows @ self.rows.T * self._nugget_share
@@ -158,7 +168,8 @@ class LatticeGroup(ReadingGroup):
         One pass of transforms turns the sum into a product with the shape's spectrum, so that a
         derivative costs about as much as a single row.
         """
-        count, padded = len(self.rows), self.embedding.padded
+        count = len(self.rows)
+        padded = self.embedding.padded
         if count:
             norms = np.sqrt(np.diag(self.unit(shape))[:count])
             norms[norms == 0] = 1
@@ -169,13 +180,16 @@ class LatticeGroup(ReadingGroup):
         parts = self._placed(shape).parts
 
         def contract(other: Covariance) -> tuple[float, Array]:
-            total, product, structure = 0.0, np.zeros(vectors.shape), self._placed(other, parts)
+            total = 0.0
+            product = np.zeros(vectors.shape)
+            structure = self._placed(other, parts)
             if len(self.points):
                 among = self._among_points(other)
                 total += np.vdot(weights[count:, count:], among)
                 product[count:] = among @ vectors[count:]
             if count:
-                spectrum, smoothed = structure.spectrum(padded), np.empty_like(fields)
+                spectrum = structure.spectrum(padded)
+                smoothed = np.empty_like(fields)
                 total += np.vdot(power, spectrum)
                 self.embedding.convolve(fields, 1.0, [(spectrum, 1.0, smoothed)])
                 if len(self.points):

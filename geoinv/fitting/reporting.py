@@ -13,7 +13,8 @@ from geoinv.observations import Observations, property_units
 _VAGUE = {"sill": 0.7, "ranges": 0.45, "smoothness": 0.7, "correlation": 0.3}
 _VAGUE |= dict.fromkeys(ANGLES, 25.0) | dict.fromkeys(NOISE, 0.7)
 _NINETY = 1.645
-AT_BOUND, UNDETERMINED = "at a bound", "undetermined"
+AT_BOUND = "at a bound"
+UNDETERMINED = "undetermined"
 
 
 def label(key: Key, parameters: Parameters, sets: list[Observations]) -> str:
@@ -41,10 +42,8 @@ def _correlation_rows(
     rows = []
     for i, first in enumerate(here.properties):
         for j, second in list(enumerate(here.properties))[i + 1 :]:
-            base, nudges = (
-                _overall_correlation(here, i, j),
-                [here.nudged(v, 1e-5) for v in variables],
-            )
+            base = _overall_correlation(here, i, j)
+            nudges = [here.nudged(v, 1e-5) for v in variables]
             slopes = np.array([(_overall_correlation(p, i, j) - base) / h for p, h in nudges])
             deviation = np.sqrt(slopes @ covariance @ slopes) if variables else np.nan
             value = _overall_correlation(final, i, j)
@@ -111,7 +110,7 @@ def describe(
     lines = []
     for structure in final.structures():
         sills = ", ".join(
-            f"{name} {sill:.3g}" + f" ({property_units(name)})²" * bool(property_units(name))
+            f"{name} {sill:.3g}" + (f" ({property_units(name)})²" if property_units(name) else "")
             for name, sill in structure.sill.items()
         )
         line = f"{structure.model}: sill {sills}"

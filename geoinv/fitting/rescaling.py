@@ -40,7 +40,8 @@ def rescaled(solver: Any, weights: Array, factors: Factors) -> Factors:
     The first column of the ``(n, 1 + k)`` dual weights is the data's. The squared fields of the
     others add up to the expected square of the estimate.
     """
-    covariance, mesh = solver.covariance, solver.covariance.mesh
+    covariance = solver.covariance
+    mesh = solver.covariance.mesh
     sums = {name: np.zeros((2, mesh.size)) for name in factors}
     for columns in spans(weights.shape[1], solver.block):
         fields = {name: np.zeros((columns.stop - columns.start, mesh.size)) for name in factors}

@@ -39,7 +39,8 @@ def _is_open(parameters: Parameters, key: Key) -> bool:
 def _anisotropy(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     here = state.parameters
     for variable in (variable for variable in here.free if len(variable) == 2):
-        index, (major, second) = variable[0].owner, variable
+        index = variable[0].owner
+        major, second = variable
         turn = Key("azimuth", index)
         turns = _is_open(here, turn)
 
@@ -52,12 +53,11 @@ def _anisotropy(state: Likelihood, search_space: SearchSpace) -> Iterator[Propos
         shapes = [stretched(first + a, _STRETCH).shape(index) for a in (0, 45)[: 1 + turns]]
         extra = [state.towards(index, shape, _STRETCH) for shape in shapes]
         step, gain = newton_step(state, here.free, extra, [(-0.7, 0.7)] * len(extra))
-        amount, azimuth = step[-1], first
+        amount = step[-1]
+        azimuth = first
         if turns:
-            amount, azimuth = (
-                np.hypot(*step[-2:]),
-                first + np.degrees(np.arctan2(*step[:-3:-1])) / 2,
-            )
+            amount = np.hypot(*step[-2:])
+            azimuth = first + np.degrees(np.arctan2(*step[:-3:-1])) / 2
             low, high = here.bounds[turn]
             middle = (low + high) / 2 if np.isfinite(high - low) else 90
             azimuth = (azimuth - middle + 90) % 180 + middle - 90
@@ -99,7 +99,8 @@ def _nested(state: Likelihood, search_space: SearchSpace) -> Iterator[Proposal]:
     limited = any(not name.startswith("error") for name in search_space.steering.limits)
     if not search_space.chooses_structures or limited:
         return
-    first, (low, high) = here.structure(0), search_space.range_bounds
+    first = here.structure(0)
+    low, high = search_space.range_bounds
     for ratio in _NESTED_RATIOS:
         ranges = np.sqrt(first.ranges[0] * first.ranges[1]) * ratio * np.array([1, 1, 0.0])
         ranges[2] = first.ranges[2] * ratio
@@ -136,7 +137,8 @@ def _scan(state: Likelihood, start: Parameters, factors: Iterable[float]) -> Lik
     """Try the first structure at several sizes, and climb from the best."""
     ranges = [variable for variable in start.among(["ranges"]) if variable[0].owner == 0]
     keys = [key for variable in ranges for key in variable]
-    best, latest = None, start
+    best = None
+    latest = start
     for factor in factors if keys else [1.0]:
         sized = start.moved(ranges, [np.log(factor)] * len(ranges))
         trial = polish(state.at(latest.changed({key: sized.values[key] for key in keys})), 0.5)

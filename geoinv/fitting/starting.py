@@ -110,7 +110,9 @@ def with_structure(
     parameters: Parameters, structure: Covariance, search_space: SearchSpace, seen: set[str]
 ) -> Parameters:
     """Add a structure. Its shape is free as far as it is anisotropic; `seen` have data."""
-    index, model, steering = len(parameters.models), structure.model, search_space.steering
+    index = len(parameters.models)
+    model = structure.model
+    steering = search_space.steering
     names = [name for name in parameters.properties if structure.sill.get(name, 0) > 0]
     entries: dict[Key, tuple[float, tuple[float, float]]] = {}
     for name in names:
@@ -160,7 +162,8 @@ def _with_noise(
 ) -> Parameters:
     factor, floor = Key("factor", index), Key("floor", index)
     spread = float(item.detrended().std() or np.abs(item.values).max() or 1.0)
-    entries, held = {}, None
+    entries = {}
+    held = None
     if item.error is None:
         if steering.is_fixed(floor):
             raise InputError(
@@ -180,7 +183,8 @@ def _with_noise(
             # Errors listed as a percentage mark the anomalies. Raising those would let a stationary
             # model call every anomaly noise, so their factor waits for the variance to adapt.
             if np.corrcoef(item.error, np.abs(item.values))[0, 1] > 0.7:
-                entries[factor], held = (1.0, bounds), factor
+                entries[factor] = (1.0, bounds)
+                held = factor
                 entries[floor] = max(listed, spread / 10), entries[floor][1]
     return parameters.changed(
         {key: value for key, (value, _) in entries.items()},

@@ -29,9 +29,13 @@ class Steering:
         self.set_names = set_names
         if not isinstance(limits or {}, Mapping):
             raise InputError("limits must map names to (low, high), as in {'ranges': (50, 900)}.")
-        own = [*_PLAIN, *(f"ranges.{axis}" for axis in AXES), *(f"sill.{p}" for p in properties)]
-        known = [*own, "nugget", "error", *(f"error.{name}" for name in set_names)]
-        numbered = {f"{index + 1}.{name}" for index in range(structures) for name in own}
+        of_structure = [
+            *_PLAIN,
+            *(f"ranges.{axis}" for axis in AXES),
+            *(f"sill.{p}" for p in properties),
+        ]
+        known = [*of_structure, "nugget", "error", *(f"error.{name}" for name in set_names)]
+        numbered = {f"{index + 1}.{name}" for index in range(structures) for name in of_structure}
         for name in self.fixed - numbered:
             check_choice("parameter in fixed", name, [*known, "model"])
         for name in self.fixed:

@@ -38,7 +38,8 @@ class Subset:
 
 def spread_order(points: Array, count: int) -> Array:
     """Return `count` indices, each of the point farthest from those before it."""
-    distance, order = np.full(len(points), np.inf), np.zeros(count, int)
+    distance = np.full(len(points), np.inf)
+    order = np.zeros(count, int)
     order[0] = np.linalg.norm(points - points.mean(axis=0), axis=1).round(6).argmin()
     for step in range(1, count):
         offsets = points - points[order[step - 1]]
@@ -81,16 +82,18 @@ def _thinned(sets: dict[int, Observations], total: int) -> dict[int, Observation
     """Share `total` readings among the sets, with their clusters at the same places."""
     ordered = sorted(sets, key=lambda index: len(sets[index]))
     largest = sets[ordered[-1]].locations
-    origin, random = largest[0], np.random.default_rng(0)
+    origin = largest[0]
+    random = np.random.default_rng(0)
     centres = _relative(largest[random.integers(len(largest), size=total)], origin)
     result = {}
     for done, index in enumerate(ordered):
         points = _relative(sets[index].locations, origin)
-        own = centres if isinstance(sets[index], Survey) else random.permutation(points)[:total]
+        places = centres if isinstance(sets[index], Survey) else random.permutation(points)[:total]
         count = max(total // (len(sets) - done), 2 * _CLUSTER)
-        own = np.vstack([points[_rough_places(sets[index], points)[: count // 25]], own])
-        rows = _choose_rows(points, count, own)
-        result[index], total = sets[index].subset(rows), total - len(rows)
+        places = np.vstack([points[_rough_places(sets[index], points)[: count // 25]], places])
+        rows = _choose_rows(points, count, places)
+        result[index] = sets[index].subset(rows)
+        total = total - len(rows)
     return dict(sorted(result.items()))
 
 
@@ -103,7 +106,8 @@ def _coarsening(lattice: Lattice, sets: list[Observations]) -> Array:
         if not (hole := in_borehole(s.stations)).all()
     ]
     longest = max(min(spacings, default=0.0), lattice.spacing[:2].max()) * 1.001
-    factors, counts = np.ones(3, int), np.array(lattice.shape[::-1])
+    factors = np.ones(3, int)
+    counts = np.array(lattice.shape[::-1])
     while np.prod(np.ceil(counts / factors)) > _LATTICE_CELLS:
         sizes = np.where(counts > factors, (factors + 1) * lattice.spacing, np.inf)
         if sizes.min() > longest:
@@ -127,7 +131,9 @@ def within_box(
     mesh: Mesh, sets: list[Observations], box: tuple[slice, ...], share: float = _WINDOW_MARGIN
 ) -> dict[int, Observations]:
     """Return, by their set's index, the readings that lie inside a box by a share of its width."""
-    low, high, kept = np.zeros(2), np.zeros(2), dict[int, Observations]()
+    low = np.zeros(2)
+    high = np.zeros(2)
+    kept = dict[int, Observations]()
     if box[1] == slice(None):
         return dict(enumerate(sets))
     for axis, (edges, part) in enumerate(zip(mesh.edges, box[:0:-1], strict=False)):
@@ -155,7 +161,8 @@ def neighbourhoods(points: Array, most: int) -> list[Array]:
 
 def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[Subset]:
     """Return the subsets whose likelihoods are added."""
-    lattice, whole = Lattice(mesh), (slice(None),) * 3
+    lattice = Lattice(mesh)
+    whole = (slice(None),) * 3
     as_points = [isinstance(item, Samples) and support == "point" for item in sets]
     if all(as_points):
         return [Subset(whole, np.ones(3, int), _thinned(dict(enumerate(sets)), _ROW_LIMITS[1]))]
@@ -167,7 +174,8 @@ def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[S
         return [Subset(whole, factors, _thinned(dict(enumerate(sets)), rows))]
     side = max(np.sqrt(_LATTICE_CELLS / counts[2]), 24)
     half = np.maximum(side, side**2 / counts[1::-1]) / 2 * (factors * lattice.spacing)[:2]
-    random, subsets = np.random.default_rng(0), list[Subset]()
+    random = np.random.default_rng(0)
+    subsets = list[Subset]()
     pending = list(np.argsort([len(item) for item in sets], kind="stable"))
     while pending or len(subsets) < _WINDOWS:
         # The smallest set that no window holds yet places the next one.

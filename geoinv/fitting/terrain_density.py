@@ -11,8 +11,10 @@ from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
-_MOST_READINGS, _PATCHES = 1200, 12
-_DEPTHS_IN_SPACINGS, _NOISE_SHARES = 2.0 ** np.arange(0, 5.5, 0.5), 10.0 ** np.arange(-7, 1, 0.5)
+_MOST_READINGS = 1200
+_PATCHES = 12
+_DEPTHS_IN_SPACINGS = 2.0 ** np.arange(0, 5.5, 0.5)
+_NOISE_SHARES = 10.0 ** np.arange(-7, 1, 0.5)
 
 
 def _chosen(stations: Array) -> Array:
@@ -32,13 +34,16 @@ def terrain_density(survey: Survey, attraction: Array) -> tuple[float, float]:
     """
     rows = _chosen(survey.stations)
     trend = scipy.linalg.orth(survey._with_plane().trend_columns()[rows])
-    own = attraction[rows] - trend @ (trend.T @ attraction[rows])
+    detrended = attraction[rows] - trend @ (trend.T @ attraction[rows])
     freedom = len(rows) - trend.shape[1] - 1
-    if freedom < 5 or np.linalg.norm(own) <= 1e-6 * np.linalg.norm(attraction[rows]):
+    if freedom < 5 or np.linalg.norm(detrended) <= 1e-6 * np.linalg.norm(attraction[rows]):
         return np.nan, np.inf
-    columns, places = np.column_stack([trend, own, survey.values[rows]]), survey.stations[rows]
-    squares, rises = cdist(*[places[:, :2]] * 2, "sqeuclidean"), places[:, 2] - places[:, 2].min()
-    spectra, trials = [], []
+    columns = np.column_stack([trend, detrended, survey.values[rows]])
+    places = survey.stations[rows]
+    squares = cdist(*[places[:, :2]] * 2, "sqeuclidean")
+    rises = places[:, 2] - places[:, 2].min()
+    spectra = []
+    trials = []
     for depth in _DEPTHS_IN_SPACINGS * station_spacing(survey.stations):
         down = depth + rises + rises[:, None]
         values, vectors = np.linalg.eigh(depth**2 * down / (squares + down**2) ** 1.5)

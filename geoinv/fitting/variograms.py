@@ -51,11 +51,13 @@ def variogram(samples: Samples, *, bins: Any = None, direction: Any = None) -> p
         raise InputError("A variogram needs Samples with values.")
     options: dict[str, Any] = {"sampling_size": _MOST_SAMPLES, "sampling_seed": 0}
     if direction is not None:
-        if (angles := as_finite("direction", direction)).shape != (2,):
+        angles = as_finite("direction", direction)
+        if angles.shape != (2,):
             raise InputError(f"direction must be (azimuth, dip), not {direction!r}.")
         options["direction"] = [principal_axes(angles[0], angles[1], 0)[:, 0]]
         options["angles_tol"] = np.radians(_CONE_DEGREES)
-    points, values = samples.points - samples.points[0], np.array(samples.values)
+    points = samples.points - samples.points[0]
+    values = np.array(samples.values)
     found = gstools.vario_estimate(
         points.T, values, _bin_edges(points, bins), return_counts=True, **options
     )
@@ -65,8 +67,10 @@ def variogram(samples: Samples, *, bins: Any = None, direction: Any = None) -> p
 
 def _fitted(table: pd.DataFrame, start: Covariance, **options: Any) -> Any:
     """Fit with the lags over the longest, and the semivariances over the start's sill."""
-    model, longest = start.replace(sill={"unit": 1.0}, ranges=0.5).to_gstools(), table["lag"].max()
-    lags, values = table["lag"].values / longest, table["semivariance"].values
+    model = start.replace(sill={"unit": 1.0}, ranges=0.5).to_gstools()
+    longest = table["lag"].max()
+    lags = table["lag"].values / longest
+    values = table["semivariance"].values
     model.set_arg_bounds(len_scale=[1e-4, 10])
     # Short lags weigh most: they decide a kriging, and their estimates are the steadiest.
     weights = np.sqrt(table["pairs"].values / table["pairs"].max()) / (lags + 0.05)
@@ -78,7 +82,8 @@ def _fitted(table: pd.DataFrame, start: Covariance, **options: Any) -> Any:
         )
     except (RuntimeError, ValueError) as error:
         raise InputError(f"The variogram could not be fitted ({error}). Try other bins.") from None
-    nugget, model.nugget = model.nugget, 0.0
+    nugget = model.nugget
+    model.nugget = 0.0
     return model.var, nugget, Covariance.from_gstools(model).ranges[0] * longest
 
 
@@ -108,12 +113,14 @@ def fit_variogram(
     check_learnable([samples])
     if len(table) < 4:
         raise InputError(f"Only {len(table)} distance classes have pairs. Give other bins.")
-    name, variance = samples.property, float(samples.values.var())
+    name = samples.property
+    variance = float(samples.values.var())
     start = Covariance(model, {name: variance}, 1.0)
     sill, nugget, length = _fitted(table, start)
     structure = start.replace(sill={name: sill * variance}, ranges=length)
     if axes is not None:
-        if (angles := as_finite("axes", axes)).shape != (3,):
+        angles = as_finite("axes", axes)
+        if angles.shape != (3,):
             raise InputError(f"axes must be (azimuth, dip, rake), not {axes!r}.")
         ranges = []
         for east, north, up in principal_axes(*angles).T:

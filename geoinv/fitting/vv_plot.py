@@ -22,7 +22,8 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_count
 
 FORMS = ("variogram", "covariance", "published")
-_BINS, _PUBLISHED_BINS = 20, 100
+_BINS = 20
+_PUBLISHED_BINS = 100
 _SMALLEST_BIN = 60
 _START_FACTORS = (0.25, 0.5, 2.0, 4.0)
 
@@ -40,7 +41,8 @@ class PlotOptions:
         check_choice("V-V form", form, FORMS)
         if bins is None:
             return cls(form, _PUBLISHED_BINS if form == "published" else _BINS)
-        if (bins := as_count("bins", bins)) < 4:
+        bins = as_count("bins", bins)
+        if bins < 4:
             raise InputError(f"A V-V plot needs at least 4 bins, not {bins}.")
         return cls(form, bins)
 
@@ -76,7 +78,9 @@ class Binning:
     def __init__(
         self, reading_group: ReadingGroup, parameters: Parameters, layout: PlotOptions
     ) -> None:
-        self.reading_group, self.form, self._bins = reading_group, layout.form, layout.bins
+        self.reading_group = reading_group
+        self.form = layout.form
+        self._bins = layout.bins
         self._basis = np.linalg.qr(reading_group.design)[0]
         signal = 0 * reading_group.unit(parameters.shape(0))
         for index in range(len(parameters.models)):
@@ -112,7 +116,8 @@ class Binning:
             first, second = (rows[part] for part in np.triu_indices(len(rows), int(variogram)))
         else:
             first, second = (part.ravel() for part in np.meshgrid(rows, columns))
-        if (total := len(first)) < 10:
+        total = len(first)
+        if total < 10:
             return None
         block = _Block(owners, variogram, first, second, np.zeros(total, int), np.ones(1))
         values = block.pair_values(signal)
@@ -141,12 +146,14 @@ class Binning:
 
     def theoretical(self, parameters: Parameters) -> Array:
         """Return the model's value in each bin."""
-        reading_group, total = self.reading_group, np.zeros(len(self.experimental))
+        reading_group = self.reading_group
+        total = np.zeros(len(self.experimental))
         kinds = {
             i: parameters.properties.index(item.property) for i, item in reading_group.sets.items()
         }
         for index in range(len(parameters.models)):
-            shape, sills = parameters.shape(index), parameters.sill_matrix(index)
+            shape = parameters.shape(index)
+            sills = parameters.sill_matrix(index)
             if shape not in self._units:
                 self._units[shape] = self._binned(self._projected(reading_group.unit(shape)))
             pairs = [(kinds[block.owners[0]], kinds[block.owners[1]]) for block in self.blocks]
@@ -164,7 +171,8 @@ class Binning:
 
     def residuals(self, parameters: Parameters) -> Array:
         """Return log ratios for variograms, and standardized differences for covariances."""
-        model, found = self.theoretical(parameters), self.experimental
+        model = self.theoretical(parameters)
+        found = self.experimental
         products = [np.prod([self._variances[i] for i in block.owners]) for block in self.blocks]
         result = (model - found) / self._per_bin([np.sqrt(product) or 1.0 for product in products])
         ratio = self._per_bin([block.variogram for block in self.blocks]).astype(bool) & (found > 0)
@@ -190,7 +198,8 @@ class Binning:
 
 def _fit_linear(binnings: list[Binning], start: Parameters) -> tuple[float, Parameters]:
     """Fit sills and noise for one geometry, and return the misfit with the parameters."""
-    variables, absolute = start.among(GEOMETRY, False), binnings[0].form != "variogram"
+    variables = start.among(GEOMETRY, False)
+    absolute = binnings[0].form != "variogram"
 
     def residuals(steps: Any) -> Array:
         moved = start.moved(variables, steps)
@@ -261,10 +270,12 @@ def fit_vv(
     start = _tied_ranges(start, layout.form == "published")
     if layout.form == "published":
         return _simplex(binned, start, 0.35)
-    first, ranges = binned(start), start.among(["ranges"])
+    first = binned(start)
+    ranges = start.among(["ranges"])
     starts = [start, *(start.moved(ranges, [np.log(f)] * len(ranges)) for f in _START_FACTORS)]
     best = min((_fit_linear(first, trial) for trial in starts), key=lambda entry: entry[0])[1]
-    second = binned(best := _simplex(lambda _: first, best, 0.35))
+    best = _simplex(lambda _: first, best, 0.35)
+    second = binned(best)
     return _simplex(lambda _: second, best, 0.15)
 
 
