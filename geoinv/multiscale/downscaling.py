@@ -23,7 +23,9 @@ from geoinv.numerics.memory import check_fits
 from geoinv.numerics.vecchia import inverse_root
 from geoinv.observations import Observations, Samples
 
-_TOLERANCE, _ACCEPTABLE, _MOST_ITERATIONS = 1e-10, 1e-5, 1000
+_TOLERANCE = 1e-10
+_ACCEPTABLE = 1e-5
+_MOST_ITERATIONS = 1000
 _WORKSPACE = 200_000_000
 
 
@@ -33,17 +35,23 @@ class Downscaler:
     def __init__(self, scales: Scales, samples: list[Observations]) -> None:
         if not all(isinstance(item, Samples) for item in samples):
             raise InputError("Downscaling takes only Samples beside the blocks.")
-        self.scales, self.samples, coarse = scales, samples, scales.coarse
-        self.names, size = coarse.properties, scales.blocks.size
+        self.scales = scales
+        self.samples = samples
+        coarse = scales.coarse
+        self.names = coarse.properties
+        size = scales.blocks.size
         self.problem = Problem(scales.fine, samples) if samples else None
-        self.count, total = size * len(self.names), sum(map(len, samples))
+        self.count = size * len(self.names)
+        total = sum(map(len, samples))
         check_fits(8 * total * (self.count + total), "Samples by blocks", "Composite the samples.")
-        self.cross, among = np.zeros((total, self.count)), np.zeros((total, total))
+        self.cross = np.zeros((total, self.count))
+        among = np.zeros((total, total))
         # The blocks' own scale is zero in those that hold air, where a sample may still lie.
         at_block = scales.fine.scale_at
         terms = self.problem.terms if self.problem else []
         for term in terms:
-            name, points = term.data.property, term.data.locations
+            name = term.data.property
+            points = term.data.locations
             targets = self._by_property(self.cross[term.rows])
             coarse.from_points(points, name, targets, at_block(name, points))
             for other in terms:
@@ -61,7 +69,8 @@ class Downscaler:
         return dict(zip(self.names, parts, strict=True))
 
     def _preconditioner(self) -> Any:
-        coarse, blocks = self.scales.coarse, self.scales.blocks
+        coarse = self.scales.coarse
+        blocks = self.scales.blocks
         lags = np.array(blocks.shape) - 1
         tables = np.array([part.table(lags) for part in coarse.structures])
         index = np.indices(blocks.shape).reshape(3, -1)
@@ -72,13 +81,15 @@ class Downscaler:
 
         def entries(members: Array) -> Array:
             block = np.minimum(members, self.count - 1)
-            kind, place = block // blocks.size, code[block]
+            kind = block // blocks.size
+            place = code[block]
             result = table[
                 kind[:, :, None], kind[:, None], place[:, :, None] - place[:, None] + centre
             ]
             result *= scale[block][:, :, None] * scale[block][:, None]
             k, i = np.nonzero(members >= self.count)
-            sample, partners = members[k, i, None] - self.count, members[k] - self.count
+            sample = members[k, i, None] - self.count
+            partners = members[k] - self.count
             among = self.among[sample, np.maximum(partners, 0)]
             result[k, i] = result[k, :, i] = np.where(
                 partners < 0, self.cross[sample, block[k]], among
@@ -109,7 +120,8 @@ class Downscaler:
 
     def spread(self, blocks: Mapping[str, Array], samples: Array) -> dict[str, Array]:
         """Return ``(k, prisms)`` fields from zero-mean ``(k, blocks)`` and ``(k, n)`` values."""
-        scales, fine = self.scales, self.scales.fine
+        scales = self.scales
+        fine = self.scales.fine
         right = np.hstack([*(blocks[name] for name in self.names), samples]) * self.weight
         sizes = np.maximum(np.linalg.norm(right, axis=1), 1e-300)
         weights, residuals, _ = conjugate_gradients(
@@ -119,7 +131,8 @@ class Downscaler:
             lambda rows: np.linalg.norm(rows, axis=1) <= _TOLERANCE * sizes,
             _MOST_ITERATIONS,
         )
-        if not (left := (np.linalg.norm(residuals, axis=1) / sizes).max()) < _ACCEPTABLE:
+        left = (np.linalg.norm(residuals, axis=1) / sizes).max()
+        if not left < _ACCEPTABLE:
             raise ConvergenceError(
                 f"Downscaling did not converge: the relative residual is {left:.2g}. The blocks "
                 "and samples are too rough for this covariance. Use a rougher model, or add errors."
@@ -132,13 +145,14 @@ class Downscaler:
             for other, product in products.items():
                 fields[other] += product
         for term in self.problem.terms if self.problem else ():
-            name, own = term.data.property, weights[:, self.count :][:, term.rows]
+            name = term.data.property
+            of_term = weights[:, self.count :][:, term.rows]
             for part in spans(len(term.data), _WORKSPACE // (8 * scales.mesh.size)):
                 shape = (part.stop - part.start, scales.mesh.size)
                 cross = {other: np.empty(shape) for other in fine.coupled(name)}
                 fine.from_points(term.data.locations[part], name, cross)
                 for other, rows in cross.items():
-                    fields[other] += own[:, part] @ rows
+                    fields[other] += of_term[:, part] @ rows
         # What the iterations left over is shared evenly, so that the means hold to rounding.
         ground = scales.blocks.active.ravel()
         for name, values in fields.items():

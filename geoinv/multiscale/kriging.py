@@ -18,8 +18,10 @@ from geoinv.observations import CellValues
 
 def kriged_dataset(conditional: Conditional) -> xr.Dataset:
     """Return the mean, variance and prior variance of each property."""
-    mean, variance = conditional.mean(), conditional.variance()
-    mesh, dataset = conditional.problem.mesh, xr.Dataset()
+    mean = conditional.mean()
+    variance = conditional.variance()
+    mesh = conditional.problem.mesh
+    dataset = xr.Dataset()
     for name in mean:
         parts = mean[name], variance[name], conditional.covariance.variance(name)
         for key, values in zip(("mean", "variance", "prior_variance"), parts, strict=True):

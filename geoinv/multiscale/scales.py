@@ -14,7 +14,8 @@ _WITHIN_BLOCK = (-5, -3, -1)
 
 
 def _as_factors(mesh: Mesh, factors: Any) -> Array:
-    factors, counts = as_triple("factors", factors, positive=True), np.array(mesh.shape[::-1])
+    factors = as_triple("factors", factors, positive=True)
+    counts = np.array(mesh.shape[::-1])
     if (factors % 1).any() or (counts % factors).any():
         raise InputError(
             f"factors {factors.tolist()} must be whole numbers that divide the mesh's "
@@ -48,7 +49,8 @@ def upscale(mesh: Mesh, model: Any, factors: Any) -> Array:
     factors : int or array_like
         Prisms in a block along x, y, z.
     """
-    factors, model = _as_factors(mesh, factors), as_floats("model", in_mesh_order(model))
+    factors = _as_factors(mesh, factors)
+    model = as_floats("model", in_mesh_order(model))
     if model.shape[-3:] != mesh.shape:
         raise InputError(f"model has shape {model.shape}, which does not end in {mesh.shape}.")
     volumes = mesh.volumes
@@ -64,7 +66,8 @@ class Scales:
     """
 
     def __init__(self, mesh: Mesh, prior: Prior, factors: Any) -> None:
-        self.mesh, self.factors = mesh, _as_factors(mesh, factors)
+        self.mesh = mesh
+        self.factors = _as_factors(mesh, factors)
         self.blocks = coarsen(mesh, factors)
         if not isinstance(prior, Prior) or prior.support != "point":
             raise InputError("A change of scale needs a Prior with support='point'.")
@@ -75,7 +78,8 @@ class Scales:
                 "directly with geoinv.invert."
             )
         share = np.maximum(self.average(mesh.active.ravel()), 1e-300)
-        coarse, fine = {}, {}
+        coarse = {}
+        fine = {}
         for key in ("mean", "scale"):
             means = {
                 name: self.average(part) / share for name, part in getattr(stated, key).items()

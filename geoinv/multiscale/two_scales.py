@@ -53,8 +53,10 @@ class BlockInversion:
     ) -> None:
         if each is None:
             each = budget if isinstance(budget, Resources) else Resources.of(budget)
-        self._scales, self._carry = scales, carry
-        self.mesh, self.blocks = scales.mesh, scales.blocks
+        self._scales = scales
+        self._carry = carry
+        self.mesh = scales.mesh
+        self.blocks = scales.blocks
         samples = [item for item in sets if isinstance(item, Samples)]
         others = [item for item in sets if not isinstance(item, Samples)]
         self._downscaler = Downscaler(scales, list(samples))
@@ -86,7 +88,9 @@ class BlockInversion:
 
     def _draws(self, count: int, seed: int) -> Iterator[tuple[slice, Fields, Fields, Array]]:
         """Yield unconditional prisms, the corrections of their blocks, and those of the samples."""
-        scales, sampled, problem = self._scales, self._downscaler.problem, self._inversion.problem
+        scales = self._scales
+        sampled = self._downscaler.problem
+        problem = self._inversion.problem
         simulator = Simulator(scales.fine, sampled.points if sampled else None)
         error = np.concatenate([problem.error, sampled.error if sampled else []])
         for batch in spans(count, _BATCH_VALUES // self.mesh.size):
@@ -118,7 +122,9 @@ class BlockInversion:
         With ``blocks=True``, return the realizations of the blocks, to which the prisms of the
         same seed average back.
         """
-        count, seed, scales = as_draws("count", count), resolve_seed(seed), self._scales
+        count = as_draws("count", count)
+        seed = resolve_seed(seed)
+        scales = self._scales
         field = scales.coarse if blocks else scales.fine
         check_fits(
             8 * count * field.mesh.size * len(field.mean), "The realizations", "Ask for fewer."
