@@ -85,7 +85,8 @@ def probability(
     mean = posterior.mean[name]
     if count is None and not others:
         return posterior.probability(name, low, high)
-    count, share = 100 if count is None else count, 0 * mean.values
+    count = 100 if count is None else count
+    share = 0 * mean.values
     for draw in posterior.stream(count, seed=seed):
         inside = [between(draw[n].values, *ends) for n, ends in intervals.items()]
         share += np.all(inside, axis=0)

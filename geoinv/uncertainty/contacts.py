@@ -48,7 +48,9 @@ def gradients(
     name = property_of(posterior, property)
     level = np.inf if limit is None else as_number("limit", limit)
     smooth = gradient_norm(posterior.mean[name])
-    maxima, average, exceedance = [], 0 * smooth, (0 * smooth).drop_attrs(deep=False)
+    maxima = []
+    average = 0 * smooth
+    exceedance = (0 * smooth).drop_attrs(deep=False)
     for draw in posterior.stream(count, seed=seed):
         norm = gradient_norm(draw[name]).values
         maxima.append(np.nanmax(norm))

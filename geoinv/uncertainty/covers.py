@@ -17,7 +17,8 @@ def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
     }
     maps = {}
     for quantity, values in draws.items():
-        for percent in (10, 50, 90):
-            level = values.quantile(percent / 100, "realization", keep_attrs=True)
+        # Skipping NaN would sort each column apart, and a column is NaN in all draws or in none.
+        levels = values.quantile([0.1, 0.5, 0.9], "realization", keep_attrs=True, skipna=False)
+        for percent, level in zip((10, 50, 90), levels, strict=True):
             maps[f"{quantity}_p{percent}"] = level.drop_vars("quantile")
     return xr.Dataset(maps)

@@ -65,7 +65,9 @@ def tonnage(
     sign = -1 if criterion.below else 1
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
-    order, volumes, sums = np.argsort(sign * levels), mesh.volumes.ravel()[cells], []
+    order = np.argsort(sign * levels)
+    volumes = mesh.volumes.ravel()[cells]
+    sums = []
     for draw, margins in criterion.stream(count, seed):
         values = draw[name].values.ravel()[cells]
         density = draw["density"].values.ravel()[cells] if "density" in draw else 0 * values

@@ -32,8 +32,10 @@ def moments(
     seed: int = 0,
 ) -> tuple[Any, Any]:
     """Return the mean and the standard deviation, over realizations, of a function's value."""
-    mean, squares = 0.0, 0.0
+    mean = 0.0
+    squares = 0.0
     for number, draw in enumerate(posterior.stream(as_draws("count", count, 2), seed=seed), 1):
         step = function(draw) - mean
-        mean, squares = mean + step / number, squares + step**2 * (1 - 1 / number)
+        mean = mean + step / number
+        squares = squares + step**2 * (1 - 1 / number)
     return mean, np.sqrt(squares / (count - 1))

@@ -13,8 +13,10 @@ from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations, Survey
 from geoinv.uncertainty.planning.paths import ground_under, length_in_mesh, straight_holes
 
-# The greatest steps between the dips, and between the azimuths, that are tried, in degrees.
-_DIP_STEP, _AZIMUTH_STEP = 15, 45
+# The greatest step between the dips that are tried, in degrees.
+_DIP_STEP = 15
+# The same for the azimuths.
+_AZIMUTH_STEP = 45
 _MOST_COLLARS = 4000
 
 
@@ -66,7 +68,8 @@ def _stated_collars(mesh: Mesh, collars: Any, topography: Any) -> Array:
     points = np.atleast_2d(as_finite("collars", collars))
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError(f"collars must have shape (n, 2) or (n, 3), not {points.shape}.")
-    if (outside := mesh.locate_columns(points) < 0).any():
+    outside = mesh.locate_columns(points) < 0
+    if outside.any():
         raise InputError(
             f"The collars in row {listing(np.flatnonzero(outside))} (counted from 0) lie outside "
             "the mesh. Check their coordinates, or leave them out."
@@ -85,7 +88,9 @@ def allowed_collars(
         if area is None:
             points = points[surveyed_columns(mesh, sets)[mesh.active.any(axis=0)]]
         points[:, 2] = ground_under(mesh, topography, points[:, :2])
-    if area is not None and not len(points := points[inside_area(area, points[:, :2])]):
+    if area is not None:
+        points = points[inside_area(area, points[:, :2])]
+    if area is not None and not len(points):
         raise InputError(
             "No collar lies in the area. Check its coordinates, enlarge it to hold the centre of "
             "a cell, or list places inside it as collars."
@@ -105,7 +110,8 @@ def promising(mesh: Mesh, collars: Array, chance: Array, reach: float) -> Array:
 
 
 def _interval(label: str, value: Any) -> Array:
-    if (ends := as_finite(label, value)).shape not in ((), (2,)):
+    ends = as_finite(label, value)
+    if ends.shape not in ((), (2,)):
         raise InputError(f"{label} is one angle or two limits in degrees, not {ends.tolist()}.")
     return np.broadcast_to(ends, 2)
 
@@ -128,6 +134,7 @@ def candidate_holes(
     mesh: Mesh, collars: Array, ways: list[tuple[float, float]], length: float
 ) -> pd.DataFrame:
     """Return a hole from each collar in each direction, which ends where it leaves the mesh."""
-    starts, (azimuths, dips) = np.tile(collars, (len(ways), 1)), np.repeat(ways, len(collars), 0).T
+    starts = np.tile(collars, (len(ways), 1))
+    azimuths, dips = np.repeat(ways, len(collars), 0).T
     lengths = length_in_mesh(mesh, straight_holes(starts, azimuths, dips, length))
     return straight_holes(starts, azimuths, dips, lengths)[lengths > 0].reset_index(drop=True)

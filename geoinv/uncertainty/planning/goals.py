@@ -36,15 +36,19 @@ class OreRealizations:
     def __init__(
         self, mesh: Mesh, cells: Array, draws: Iterable[Array], level: float, counted: Array
     ) -> None:
-        indices, weights = np.unravel_index(cells, mesh.shape)[::-1], mesh.volumes * counted
+        indices = np.unravel_index(cells, mesh.shape)[::-1]
+        weights = mesh.volumes * counted
         self.cells = cells
         self.places = np.column_stack([c[i] for c, i in zip(mesh.centres, indices, strict=True)])
-        bodies, values, volumes = [], [], []
+        bodies = []
+        values = []
+        volumes = []
         for draw in draws:
             bodies.append(ndimage.label(draw > level)[0].ravel()[cells])
             values.append(draw.ravel()[cells].astype(np.float32))
             volumes.append(weights[draw > level].sum())
-        self.bodies, self.values = np.column_stack(bodies), np.column_stack(values)
+        self.bodies = np.column_stack(bodies)
+        self.values = np.column_stack(values)
         self.volumes = np.array(volumes)
 
 
@@ -63,7 +67,8 @@ class FindOre:
         spacing: float | None,
         cell: float,
     ) -> None:
-        self._ore, self._paths = ore, paths.astype(np.float32)
+        self._ore = ore
+        self._paths = paths.astype(np.float32)
         self._worth = ((ore.bodies > 0) & wanted[:, None]).astype(np.float32)
         self._thickest = float((paths @ self._worth.mean(axis=1)).max(initial=0)) or 1.0
         self.spacing = max(1.9 * cell, self._thickest / 2) if spacing is None else spacing
@@ -107,9 +112,12 @@ class NarrowTonnage(FindOre):
         """Return the ``(holes,)`` variance that each candidate would remove, in m⁶."""
         finding = super().worth()
         rivals = np.argsort(-finding, kind="stable")[:_TONNAGE_RIVALS]
-        first, second = (_unit(self._unexplained(own)) for own in self._cores(self._paths[rivals]))
+        first, second = (
+            _unit(self._unexplained(core)) for core in self._cores(self._paths[rivals])
+        )
         second = _unit(second - first * (first * second).sum(axis=1, keepdims=True))
-        left, worth = self._unexplained(self._ore.volumes), np.zeros(len(finding))
+        left = self._unexplained(self._ore.volumes)
+        worth = np.zeros(len(finding))
         worth[rivals] = ((first @ left) ** 2 + (second @ left) ** 2) / len(left)
         return worth * (finding > 0)
 

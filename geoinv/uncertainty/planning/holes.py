@@ -47,7 +47,8 @@ def _drilled(posterior: PosteriorLike, name: str) -> list[Array]:
 
 def _own_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.DataFrame:
     table = stated_holes(mesh, holes, topography, length)
-    if (leaving := length_in_mesh(mesh, table) < table["length"] - 1e-2).any():
+    leaving = length_in_mesh(mesh, table) < table["length"] - 1e-2
+    if leaving.any():
         names = listing(table["hole"][leaving])
         warn(f"The holes {names} end outside the mesh, where no ore is counted.")
     return table
@@ -141,12 +142,13 @@ def holes_for(
     rough = wanted * np.nan_to_num(_rough_chance(criterion))
     length = _usual_length(mesh, seen, rough > 0.5) if length is None else length
     length = as_number("length", length, positive=True)
-    own = [] if holes is None else [_own_holes(mesh, holes, topography, length)]
+    stated = [] if holes is None else [_own_holes(mesh, holes, topography, length)]
     reach = length * np.cos(np.radians(ways[-1][1]))
     candidates = sites.candidate_holes(
         mesh, sites.promising(mesh, starts, rough, reach), ways, length
     )
-    paths, drilled = metres_in_cells(mesh, pd.concat([candidates, *own])), _drilled(posterior, name)
+    paths = metres_in_cells(mesh, pd.concat([candidates, *stated]))
+    drilled = _drilled(posterior, name)
     if not paths[: len(candidates)].nnz:
         raise InputError("No hole from these collars enters the mesh. Check their elevations.")
     crossed = np.unique(np.concatenate([paths.indices, *map(mesh.holding, drilled)]))
@@ -164,7 +166,7 @@ def holes_for(
     )
     for points in drilled:
         aim.drill(points, _cells_holding(mesh, points)[:, crossed])
-    chosen = [table.iloc[[row]] for table in own for row in range(len(table))]
+    chosen = [table.iloc[[row]] for table in stated for row in range(len(table))]
     for hole in chosen if count else ():
         aim.drill(_along(hole), metres_in_cells(mesh, hole)[:, crossed])
     handicap = 1 - _LEANING * (candidates["dip"].to_numpy() + 90) / 30

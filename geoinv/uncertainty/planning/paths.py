@@ -12,7 +12,8 @@ from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite, spans
 from geoinv.observations.surveys import angles_of, direction
 
-STARTS, ENDS = ["x", "y", "z"], ["x_end", "y_end", "z_end"]
+STARTS = ["x", "y", "z"]
+ENDS = ["x_end", "y_end", "z_end"]
 # Metres under which a piece of a hole is only the rounding of a face.
 _GRAZE = 1e-6
 _HOLES_AT_ONCE = 20_000
@@ -33,7 +34,8 @@ def pieces(mesh: Mesh, holes: pd.DataFrame) -> tuple[Array, Array]:
     Returns the ``(holes, k + 1)`` distances of the cuts along each hole, and the ``(holes, k)``
     cell between each two, which is -1 in air and outside the mesh.
     """
-    starts, lengths = holes[STARTS].to_numpy(), holes["length"].to_numpy()[:, None]
+    starts = holes[STARTS].to_numpy()
+    lengths = holes["length"].to_numpy()[:, None]
     steps = holes[ENDS].to_numpy() - starts
     shares = [np.tile([0.0, 1.0], (len(holes), 1))]
     for edges, start, step in zip(mesh.edges, starts.T, steps.T, strict=True):
@@ -70,7 +72,8 @@ def length_in_mesh(mesh: Mesh, holes: pd.DataFrame) -> Array:
 def ground_under(mesh: Mesh, topography: Any, places: Array) -> Array:
     """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's own ground."""
     if topography is not None:
-        (surface := Surface(topography)).check_overlaps(*mesh.edges[:2])
+        surface = Surface(topography)
+        surface.check_overlaps(*mesh.edges[:2])
         return surface.elevation(*places.T)
     return np.maximum(mesh.surface_at(places), mesh.ground.ravel()[mesh.locate_columns(places)])
 
@@ -90,7 +93,8 @@ def stated_holes(mesh: Mesh, holes: Any, topography: Any, length: float) -> pd.D
     plan = column(["x", "y"])
     ground = ground_under(mesh, topography, plan)
     names = holes["hole"] if "hole" in holes else [f"own-{k + 1}" for k in range(len(holes))]
-    names, starts = np.array(names, str), np.column_stack([plan, column("z", ground)])
+    names = np.array(names, str)
+    starts = np.column_stack([plan, column("z", ground)])
     if set(ENDS) <= set(holes) and not {"dip", "length"} <= set(holes):
         steps = column(ENDS) - starts
         downs, azimuths = angles_of(steps.T)

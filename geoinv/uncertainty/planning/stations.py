@@ -24,13 +24,16 @@ def _region(posterior: PosteriorLike, candidates: Survey, within: Any) -> Array:
     elif np.ndim(within) == 3:
         cells = mesh.flatten("within", within).reshape(mesh.shape) != 0
     else:
-        outline, depths = as_finite("within", within), np.ones((mesh.shape[0], 1, 1), bool)
+        outline = as_finite("within", within)
+        depths = np.ones((mesh.shape[0], 1, 1), bool)
         if outline.shape == (6,):
             heights = mesh.centres[2][:, None, None]
-            outline, depths = outline[:4], (heights >= outline[4]) & (heights <= outline[5])
+            depths = (heights >= outline[4]) & (heights <= outline[5])
+            outline = outline[:4]
         places = np.reshape(np.meshgrid(*mesh.centres[:2]), (2, -1)).T
         cells = depths & inside_area(outline, places, "within").reshape(mesh.shape[1:])
-    if not (volumes := (mesh.volumes * cells * mesh.active).ravel()).any():
+    volumes = (mesh.volumes * cells * mesh.active).ravel()
+    if not volumes.any():
         raise InputError("within holds no cell of ground. Check its coordinates.")
     return volumes / volumes.sum()
 
@@ -69,7 +72,8 @@ def _chosen(
         else:
             gains = np.array([np.sum(precision(g) * effects[np.ix_(g, g)]) for g in groups])
         gains[list(chosen)] = -np.inf
-        rows = groups[best := int(gains.argmax())]
+        best = int(gains.argmax())
+        rows = groups[best]
         chosen[best] = max(float(gains[best]), 0.0)
         shares = readings[:, rows] @ precision(rows)
         readings -= shares @ readings[rows]
@@ -136,20 +140,24 @@ def next_stations(
             f"candidates must be a Gravity or a Magnetic, not {type(candidates).__name__}. It "
             "needs no values: gi.Gravity(stations) will do."
         )
-    name, count = property_of(posterior, property or candidates.property), as_count("count", count)
+    name = property_of(posterior, property or candidates.property)
+    count = as_count("count", count)
     if len(candidates) > _MOST_CANDIDATES:
         raise InputError(
             f"There are {len(candidates):,} candidates, and at most {_MOST_CANDIDATES:,} can be "
             "ranked. Keep about one for each cell, as candidates.thinned(cell) does."
         )
-    groups, shares = _groups(candidates, by), _region(posterior, candidates, within)
+    groups = _groups(candidates, by)
+    shares = _region(posterior, candidates, within)
     readings, effects, error = posterior.covariances(candidates, name, shares)
     chosen = _chosen(readings, effects, error**2, groups, count)
     rows = [groups[index] for index in chosen]
-    table = pd.DataFrame([candidates.stations[own].mean(axis=0) for own in rows], columns=[*"xyz"])
+    table = pd.DataFrame(
+        [candidates.stations[of_line].mean(axis=0) for of_line in rows], columns=[*"xyz"]
+    )
     if by == "line":
-        table.insert(0, "line", [str(candidates.labels[own[0]]) for own in rows])
-        table.insert(1, "readings", [len(own) for own in rows])
+        table.insert(0, "line", [str(candidates.labels[of_line[0]]) for of_line in rows])
+        table.insert(1, "readings", [len(of_line) for of_line in rows])
     else:
         table.insert(0, "station", list(chosen))
     variance = np.nansum(posterior.std[name].values.ravel() ** 2 * shares)
