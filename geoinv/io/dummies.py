@@ -8,9 +8,9 @@ from geoinv.errors import warn
 from geoinv.numerics.arrays import Array, as_finite
 
 HUGE = 1e20
-# A coordinate of zero is a lost fix if all others lie this many times their own extent from it,
-# and over so many metres. The origin of a local grid is nearer.
+# A coordinate of zero is a lost fix if all others lie this many times their extent from it.
 _LOST_IN_EXTENTS = 3.0
+# They must also lie so many metres from it. The origin of a local grid is nearer.
 _LOST_IN_METRES = 20_000.0
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 11) for part in range(5)]
 _DUMMIES = [-999.25, *(-value for value in _NINES if value > 9000)]
@@ -45,7 +45,8 @@ def without_dummies(values: Array, stated: tuple[float, ...], where: str) -> Arr
     if len(others):
         gap = np.maximum(others.min() - found, found - others.max()) / max(np.ptp(others), 100)
         dummy |= gap > 0.5
-        if (kept := ~dummy & (gap > 0.05)).any():
+        kept = ~dummy & (gap > 0.05)
+        if kept.any():
             warn(f"{where}: {found[kept][0]:.10g} is kept as a value. If it is none, set missing.")
     values[marked] = np.where(dummy, np.nan, found)
     return values

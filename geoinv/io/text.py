@@ -113,7 +113,8 @@ def text_head(path: FilePath) -> str:
 
 def read_text(path: FilePath) -> str:
     """Return a file's text with plain line ends, whatever its encoding or compression."""
-    path, raw = existing_file(path), bytearray()
+    path = existing_file(path)
+    raw = bytearray()
     try:
         with _unpacked(path) as file:
             while piece := file.read(LONGEST_LINE):
@@ -130,7 +131,8 @@ def read_text(path: FilePath) -> str:
         raise InputError(f"{path} cannot be read: {error}. Copy or export it again.") from None
     if "\x00" in text and len(re.findall(r"[\x00-\x08]", text[:2000])) > len(text[:2000]) / 10:
         raise InputError(f"{path} is not a text file. Export it as CSV or in a UBC format.")
-    if not (text := _plain(text)) or text.isspace():
+    text = _plain(text)
+    if not text or text.isspace():
         raise InputError(f"{path} is empty.")
     return text
 
@@ -144,7 +146,8 @@ def to_number(word: str) -> float | None:
 
 def number_at(path: FilePath, line: int, word: str) -> float:
     """Return a word's number, or refuse it with its line."""
-    if (value := to_number(word)) is None:
+    value = to_number(word)
+    if value is None:
         raise InputError(
             f"{path}, line {line}: expected a number, found {word[:40]!r}. Correct it; numbers "
             "take a decimal point and are separated by spaces."

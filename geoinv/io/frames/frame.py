@@ -76,7 +76,10 @@ class Frame:
 
     def declare(self, system: Any, where: FilePath) -> None:
         """Take what is still open from a system, given as a text or as pyproj has it."""
-        if isinstance(system, str) and (system := systems.parsed_system(text := system)) is None:
+        text = system if isinstance(system, str) else ""
+        if isinstance(system, str):
+            system = systems.parsed_system(text)
+        if system is None:
             warn(
                 f"{where}: the projection {' '.join(text.split())[:50]!r} is not understood. Check "
                 "that x and y are metres east and north, and else set length_units or crs."
@@ -94,7 +97,8 @@ class Frame:
     def declare_beside(self, path: FilePath) -> None:
         """Take the system of the .prj file beside a file, if there is one."""
         if projection := beside(Path(path).with_suffix(".prj")):
-            self.declare(text := read_text(projection), projection)
+            text = read_text(projection)
+            self.declare(text, projection)
             # ArcInfo's old form is a list of keywords, and its feet are the US survey's.
             if found := re.search(r"(?im)^\s*Units\s+(FEET|DD)\b", text):
                 self.degrees = found[1].upper() == "DD"
@@ -137,7 +141,8 @@ class Frame:
     def _projected(self, degrees: Array, crs: str, lines: Any) -> Array:
         wrong = (np.abs(degrees) > [360, 90]).any(axis=1)
         places = degrees if wrong.any() else systems.transformed(degrees, self.crs, crs)
-        if (wrong := wrong | ~np.isfinite(places).all(axis=1)).any():
+        wrong = wrong | ~np.isfinite(places).all(axis=1)
+        if wrong.any():
             rows = "" if lines is None or wrong.all() else f" on line {listing(lines[wrong])}"
             raise InputError(
                 f"longitude and latitude{rows} are not decimal degrees within what {crs} covers. "
@@ -176,8 +181,6 @@ class Frame:
         except InputError as refusal:
             raise InputError(f"{where}: {refusal}") from None
         if not crs and (self.crs or (isinstance(self.units[0], float) and self.units[0] != 1)):
-            warn(
-                f"{where}: x and y become metres, so results are not in its coordinates."
-                + " Set crs to reproject." * bool(self.crs)
-            )
+            remedy = " Set crs to reproject." if self.crs else ""
+            warn(f"{where}: x and y become metres, so results are not in its coordinates.{remedy}")
         return points, crs

@@ -90,7 +90,7 @@ def degrees_of(x: Any, y: Any, crs: str) -> tuple[Any, Any]:
     return _from_degrees(crs).transform(x, y, direction="INVERSE")
 
 
-def transformed(points: Array, own: str | None, wanted: str) -> Array:
+def transformed(points: Array, declared: str | None, wanted: str) -> Array:
     """Return ``(n, 2)`` x and y in the `wanted` projection.
 
     They come in the unit of their `own` system, or without one in degrees on the wanted datum.
@@ -98,7 +98,7 @@ def transformed(points: Array, own: str | None, wanted: str) -> Array:
     import pyproj
 
     target = projection_of(wanted).crs
-    source = system_of(own) if own else _greenwich(target)
+    source = system_of(declared) if declared else _greenwich(target)
     try:
         transformer = pyproj.Transformer.from_crs(source, target, True, allow_ballpark=False)
     except pyproj.exceptions.ProjError:
@@ -139,7 +139,8 @@ def parsed_system(text: str) -> Any:
     import pyproj
 
     # PROJ would also take a word for a near match, or for the name of a file to open.
-    text, form = text.strip(), r"(?i)EPSG:\d+(\+\d+)?$|[A-Z_]+\[|\+proj=(?!.*(init|grids))"
+    text = text.strip()
+    form = r"(?i)EPSG:\d+(\+\d+)?$|[A-Z_]+\[|\+proj=(?!.*(init|grids))"
     named = " / " in text and not re.match(form, text)
     try:
         system = pyproj.CRS(text) if named or re.match(form, text) else None
@@ -194,11 +195,11 @@ def _datum_of(system: Any) -> str:
     return re.sub(r"[\W_]|ensemble$", "", name.lower())
 
 
-def check_same_system(own: str, wanted: str, points: Array) -> None:
+def check_same_system(declared: str, wanted: str, points: Array) -> None:
     """Refuse a file whose points would lie elsewhere in the projection that the others are in."""
     import pyproj
 
-    first = system_of(own)
+    first = system_of(declared)
     second = projection_of(wanted).crs
     if first.equals(second, ignore_axis_order=True) or code_of(first) == code_of(second):
         return

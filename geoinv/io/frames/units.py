@@ -67,9 +67,10 @@ def _plain(unit: str) -> str:
 def factor_to(target: str, unit: str) -> float | None:
     """Return the factor from a unit to `target`, or None if it is none of that kind."""
     known = {_plain(name): factor for name, factor in FACTORS.get(target, {}).items()}
-    if _plain(unit) in known or not (scale := _SCALE.search(unit := unit.lower())):
+    scale = _SCALE.search(unit.lower())
+    if _plain(unit) in known or not scale:
         return known.get(_plain(unit))
-    factor = known.get(_plain(_SCALE.sub(" ", unit, 1)))
+    factor = known.get(_plain(_SCALE.sub(" ", unit.lower(), 1)))
     return factor and factor * (10.0 ** int(scale[1]) if scale[1] else float(scale[2]))
 
 
@@ -88,7 +89,8 @@ def conversion(target: str, unit: str | None, where: str, option: str = "units")
     """Return the factor from a stated unit to `target`, or 1 for none. A refusal names `option`."""
     if not unit or not target:
         return 1.0
-    if (factor := factor_to(target, unit)) is None:
+    factor = factor_to(target, unit)
+    if factor is None:
         raise InputError(
             f"{where}: the unit {unit!r} cannot be converted to {target}. Set {option} to one of "
             f"{', '.join(FACTORS[target])}."

@@ -30,7 +30,8 @@ def header_number(path: FilePath, header: dict[str, str], key: str, default: Any
     if key not in header and default is not None:
         return default
     word = re.split(r"[\s,]+(?=\D)|\s+", header.get(key, "").strip())[0]
-    if (value := to_number(word)) is None or np.isinf(value):
+    value = to_number(word)
+    if value is None or np.isinf(value):
         raise InputError(f"{path}: its header needs a number for {key}, and has {word[:40]!r}.")
     return value
 
@@ -43,7 +44,8 @@ def parse_surfer(path: FilePath, text: str) -> Nodes:
     rows, columns = check_node_count(path, numbers[1], numbers[0])
     values = shaped(path, numbers[8:], rows, columns)
     x, y = np.linspace(numbers[2], numbers[3], columns), np.linspace(numbers[4], numbers[5], rows)
-    (frame := Frame()).declare_beside(path)
+    frame = Frame()
+    frame.declare_beside(path)
     return labelled_grid(path, values, x, y, frame)
 
 
@@ -57,12 +59,14 @@ def parse_esri(path: FilePath, text: str) -> Nodes:
         path, *(header_number(path, header, k) for k in ("nrows", "ncols"))
     )
     body = "\n" * head[0].count("\n") + text[head.end() :]
-    values, axes = shaped(path, all_numbers(path, body), rows, columns)[::-1], []
+    values = shaped(path, all_numbers(path, body), rows, columns)[::-1]
+    axes = []
     for axis, count in (("x", columns), ("y", rows)):
         step = header_number(path, header, f"d{axis}" if f"d{axis}" in header else "cellsize")
         corner = f"{axis}llcenter" not in header
         first = header_number(path, header, f"{axis}llcorner" if corner else f"{axis}llcenter")
         axes.append(first + step * (np.arange(count) + corner / 2))
     values[values == header_number(path, header, "nodata_value", -9999)] = np.nan
-    (frame := Frame()).declare_beside(path)
+    frame = Frame()
+    frame.declare_beside(path)
     return labelled_grid(path, values, axes[0], axes[1], frame)

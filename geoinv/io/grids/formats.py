@@ -98,7 +98,8 @@ def _load(path: FilePath, variable: str | None) -> Nodes:
 
 def _within(nodes: Nodes, extent: Any) -> Nodes:
     """Return the grid between some outer edges, whatever its file declares."""
-    edges, grid = as_finite("extent", extent), nodes.grid
+    edges = as_finite("extent", extent)
+    grid = nodes.grid
     if edges.shape != (4,) or edges[0] >= edges[1] or edges[2] >= edges[3]:
         raise InputError(f"extent must be west, east, south, north, not {extent!r}.")
     for axis, (low, high) in zip("xy", edges.reshape(2, 2), strict=True):
@@ -126,7 +127,8 @@ def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None
         ``metres_per_unit``, which is 0 for degrees.
     """
     nodes = _load(path, variable) if extent is None else _within(_load(path, variable), extent)
-    grid, frame = nodes.grid, nodes.frame
+    grid = nodes.grid
+    frame = nodes.frame
     if not nodes.georeferenced:
         warn(f"{path} has no georeferencing, so its nodes are numbered. Set extent.")
         return grid.assign_coords(y=grid["y"] + len(grid)).assign_attrs(georeferenced=0)

@@ -53,10 +53,12 @@ def _system(lines: list[str]) -> Any:
     import pyproj
 
     name = lines[0].strip(' "')
-    if (named := parsed_system(name)) or len(lines) < 3:
+    named = parsed_system(name)
+    if named or len(lines) < 3:
         return named or name
     try:
-        (datum, *_), (method, *numbers) = _fields(lines[1]), _fields(lines[2])
+        datum, *_ = _fields(lines[1])
+        method, *numbers = _fields(lines[2])
         if not re.fullmatch(r"[\w ()]+", datum) or pyproj.CRS(datum).name.lower() != datum.lower():
             return name
         if method.lower() == "geographic":
@@ -100,7 +102,8 @@ def _base_90(path: FilePath, body: str, width: int, most: int) -> Array:
 
 def parse_gxf(path: FilePath, text: str) -> Nodes:
     """Read a GXF grid of any sense, plain or compressed."""
-    if not (start := re.search(r"(?im)^#GRID\b.*", text)):
+    start = re.search(r"(?im)^#GRID\b.*", text)
+    if not start:
         raise InputError(f"{path} is a GXF file without #GRID. Copy or export it again.")
     head = re.sub(r"\\ *\n", "", text[: start.start()])
     found = re.findall(r"(?m)^#(\w+).*\n\s*([^#\s].*)", head)
@@ -111,9 +114,8 @@ def parse_gxf(path: FilePath, text: str) -> Nodes:
 
     rows, points = check_node_count(path, number("ROWS"), number("POINTS"))
     check_upright(path, number("ROTATION", 0))
-    if (sense := number("SENSE", 1)) not in _SENSES or (width := number("GTYPE", 0)) not in range(
-        9
-    ):
+    sense = number("SENSE", 1)
+    if sense not in _SENSES or (width := number("GTYPE", 0)) not in range(9):
         raise InputError(f"{path}: #SENSE must be ±1 to ±4, and #GTYPE 0 to 8.")
     if width:
         values = _base_90(path, text[start.end() :], int(width), rows * points)

@@ -26,9 +26,11 @@ def _names_of(axis: xr.DataArray) -> list[str]:
 
 def _valid(grid: xr.DataArray) -> Array:
     """Return the values, with NaN outside the valid range. That is stated before any packing."""
-    values, stated = grid.values.astype(float), grid.attrs
+    values = grid.values.astype(float)
+    stated = grid.attrs
     limits = stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)
-    ends, packing = np.array(stated.get("valid_range", limits), float), grid.encoding
+    ends = np.array(stated.get("valid_range", limits), float)
+    packing = grid.encoding
     kinds = {np.asarray(stated[key]).dtype.kind for key in stated if str(key).startswith("valid_")}
     if "f" not in kinds or np.dtype(packing.get("dtype", float)).kind == "f":
         ends = np.sort(ends * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
@@ -64,7 +66,8 @@ def point_dimension(dataset: xr.Dataset) -> str | None:
 def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
     """Read one row of values, north first, with the ranges and the counts beside it."""
     rows, columns = check_node_count(path, *dataset["dimension"].values[::-1])
-    values, ranges = dataset["z"], (dataset["x_range"], dataset["y_range"])
+    values = dataset["z"]
+    ranges = (dataset["x_range"], dataset["y_range"])
     centred = int(values.attrs.get("node_offset", 0))
     x, y = (
         np.interp((np.arange(n) + centred / 2) / max(n - 1 + centred, 1), (0, 1), ends.values)
@@ -99,7 +102,8 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     frame = Frame.of_axes(["x", "y"], units, named)
     if not any(units) and "metres_per_unit" in grid.attrs:
         # The grid came from `read_grid`, and was written as it was.
-        frame.units[:2] = [metres := float(grid.attrs["metres_per_unit"])] * 2
+        metres = float(grid.attrs["metres_per_unit"])
+        frame.units[:2] = [metres] * 2
         frame.degrees = not metres
     frame.down = str(grid.attrs.get("positive")).lower() == "down"
     if system := stated_system(dataset, grid):

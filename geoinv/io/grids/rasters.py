@@ -18,10 +18,12 @@ from geoinv.io.text import beside, read_text, to_number
 
 def _check_complete(path: Path, source: Any) -> None:
     """GDAL reads the missing end of an ER Mapper grid as zeros."""
-    size, data = np.dtype(source.dtypes[0]).itemsize, Path(source.files[-1])
+    size = np.dtype(source.dtypes[0]).itemsize
+    data = Path(source.files[-1])
     declared = source.width * source.height * source.count
     data = path.with_suffix("") if path.with_suffix("").is_file() else data
-    if (held := data.stat().st_size // size) < declared:
+    held = data.stat().st_size // size
+    if held < declared:
         raise InputError(
             f"{path} declares {declared:,} values, and {data.name} holds {held:,}. Copy it again."
         )
@@ -60,20 +62,23 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
                 band = names.index(chosen_grid(path, names, variable))
                 values = source.read(band + 1, masked=True).astype(float).filled(np.nan)
                 values = values * source.scales[band] + source.offsets[band]
-                transform, crs, unit = source.transform, source.crs, source.units[band]
+                transform = source.transform
+                crs = source.crs
+                unit = source.units[band]
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read: {error.__cause__ or error}. Export it again."
         ) from None
     check_upright(path, transform.b or transform.d)
-    frame, corner = Frame(), [transform.c, transform.a, transform.f, transform.e]
+    frame = Frame()
+    corner = [transform.c, transform.a, transform.f, transform.e]
     if crs:
         frame.declare(crs.to_wkt(), path)
     else:
         frame.declare_beside(path)
-    own = _registration(read_text(path), frame) if driver == "ERS" else None
-    georeferenced = bool(own) or not transform.is_identity
-    west, width, north, height = own or (corner if georeferenced else [0, 1, 0, -1])
+    registered = _registration(read_text(path), frame) if driver == "ERS" else None
+    georeferenced = bool(registered) or not transform.is_identity
+    west, width, north, height = registered or (corner if georeferenced else [0, 1, 0, -1])
     x = west + width * (np.arange(values.shape[1]) + 0.5)
     y = north + height * (np.arange(values.shape[0]) + 0.5)
     nodes = labelled_grid(path, values, x, y, frame, unit)
@@ -96,7 +101,8 @@ def is_geosoft(head: bytes) -> bool:
 
 def _geosoft_frame(path: Path) -> Frame:
     frame = Frame()
-    if not (file := beside(path.with_name(f"{path.name}.xml"))):
+    file = beside(path.with_name(f"{path.name}.xml"))
+    if not file:
         return frame
     text = read_text(file)
 
@@ -104,7 +110,8 @@ def _geosoft_frame(path: Path) -> Frame:
         found = re.search(rf'<{element}\b[^<>]*?\b{name}="([^"]*)"', text)
         return found[1] if found else ""
 
-    frame.degrees = is_degrees(unit := attribute("units", "name"))
+    unit = attribute("units", "name")
+    frame.degrees = is_degrees(unit)
     frame.units[:2] = [to_number(attribute("units", "unit_scale")) or unit] * 2
     code, name = attribute(r"\w+", "wellknown_epsg"), attribute("projection", "name")
     # Geosoft marks with a star what is in no register.

@@ -22,8 +22,10 @@ ENDS = ("to", "depthto", "todepth", "mto", "bottom", "base")
 AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
 DIPS = ("dip", "inc", "incl", "inclination")
 LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
-# No drill string bends by more than so many degrees in all, and so many in each metre.
-_MOST_TURN, _MOST_CURVATURE = 15.0, 0.5
+# A turn of up to so many degrees between two stations is never doubted.
+_MOST_TURN = 15.0
+# No drill string bends by more than so many degrees in each metre.
+_MOST_CURVATURE = 0.5
 
 
 def open_hole_table(
@@ -63,7 +65,10 @@ def interval_faults(holes: Array, starts: Array, ends: Array) -> dict[str, Array
 
 
 def _places(lines: Any, holes: Array) -> str:
-    return listing(f"line {n}" + f" ({h})" * bool(h) for n, h in zip(lines, holes, strict=True))
+    return listing(
+        f"line {line} ({hole})" if hole else f"line {line}"
+        for line, hole in zip(lines, holes, strict=True)
+    )
 
 
 def report_faults(
@@ -99,11 +104,15 @@ class Holes:
     ) -> None:
         self._crs = crs
         self._missing = missing
-        self._columns, self._length_units, self._decimal = columns, length_units, decimal
+        self._columns = columns
+        self._length_units = length_units
+        self._decimal = decimal
         self._single = (
             None if isinstance(collars, str | PathLike) else as_points("collars", collars)[0]
         )
-        self._survey_file, self._dip, self._used = surveys, dip, set[str]()
+        self._survey_file = surveys
+        self._dip = dip
+        self._used = set[str]()
         self._lengths: dict[str, float] = {}
         self._collars: dict[str, Array] = {}
         self._surveys: dict[str, Array] = {}
@@ -124,7 +133,7 @@ class Holes:
 
     def columns_of_intervals(self, table: Table) -> dict[str, str]:
         """Return the names that are meant for the intervals, or that no other table has."""
-        own = self._named_in(table, ("hole", "from", "to", "depth", "value", "error"))
+        in_intervals = self._named_in(table, ("hole", "from", "to", "depth", "value", "error"))
         unused = {role: name for role, name in self._columns.items() if role not in self._used}
         for role, name in unused.items():
             if role not in ("from", "to", "value", "error", "object") and not table.named(
@@ -134,7 +143,7 @@ class Holes:
                     f"None of the tables of {table.path} has the column {name!r}, which was named "
                     f"as {role}. Check its spelling."
                 )
-        return own | unused
+        return in_intervals | unused
 
     def _open(
         self, path: FilePath, part: str, roles: tuple[str, ...]
@@ -145,7 +154,8 @@ class Holes:
         return table, self._named_in(table, roles)
 
     def _names(self, table: Table, columns: Mapping[str, str], kept: Array) -> Array:
-        holes = table.labels(column := table.need("hole", HOLES, columns))[kept]
+        column = table.need("hole", HOLES, columns)
+        holes = table.labels(column)[kept]
         faults = {f"a blank {column}": holes == ""}
         report_faults(table.path, faults, holes, table.frame.index[kept], False, "Name each hole.")
         return holes
@@ -156,13 +166,15 @@ class Holes:
         points, kept = table.complete_rows(names)
         points = in_metres(table, names, points, self._length_units, self._crs)
         holes = self._names(table, columns, kept)
-        groups, clash = rows_by_hole(holes), np.zeros(len(holes), bool)
+        groups = rows_by_hole(holes)
+        clash = np.zeros(len(holes), bool)
         for rows in groups.values():
             clash[rows] = np.ptp(points[rows], axis=0).any()
         faults = {"two different collars": clash}
         report_faults(path, faults, holes, table.frame.index[kept], False, "Keep one of each.")
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
-        if len(found := table.candidates("length", LENGTHS, {})) == 1 and len(groups) == len(holes):
+        found = table.candidates("length", LENGTHS, {})
+        if len(found) == 1 and len(groups) == len(holes):
             lengths = table.parsed(found[0])[0][kept] * length_factors(
                 table, found, self._length_units
             )
@@ -175,14 +187,14 @@ class Holes:
         lacking = np.array([hole_key(name) not in self._surveys for name in holes])
         if not lacking.any() or not (dip := table.find("dip", DIPS, columns)):
             return
-        azimuth, dips = table.find("azimuth", AZIMUTHS, columns), table.numbers(dip)[kept]
+        azimuth = table.find("azimuth", AZIMUTHS, columns)
+        dips = table.numbers(dip)[kept]
         azimuths = table.numbers(azimuth)[kept] if azimuth else np.nan * dips
-        lines, upright = (
-            table.frame.index[kept],
-            np.abs(dips) == 90 * (self._dip != "from_vertical"),
-        )
+        lines = table.frame.index[kept]
+        upright = np.abs(dips) == 90 * (self._dip != "from_vertical")
         usable = lacking & np.isfinite(dips + azimuths) & bool(self._dip)
-        if (unused := lacking & np.isfinite(dips) & ~upright & ~usable).any():
+        unused = lacking & np.isfinite(dips) & ~upright & ~usable
+        if unused.any():
             warn(
                 f"{table.path}: {' and '.join(filter(None, (azimuth, dip)))} are not used on "
                 f"{_places(lines[unused], holes[unused])}, so those holes are taken as vertical. "
@@ -198,7 +210,8 @@ class Holes:
         names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
         values, kept = table.complete_rows(names)
         values[:, 0] *= length_factors(table, names[:1], self._length_units)
-        holes, lines = self._names(table, columns, kept), table.frame.index[kept]
+        holes = self._names(table, columns, kept)
+        lines = table.frame.index[kept]
         if self._single is None and (lost := self.lacking_collar(holes)).any():
             warn(
                 f"{path}: {_places(lines[lost], holes[lost])} have no collar, and are not used. "
@@ -210,7 +223,8 @@ class Holes:
     def check_lengths(self, path: FilePath, holes: Array, lines: Any, depths: Array) -> None:
         """Object to depths that pass the length which the collars give their holes."""
         lengths = np.array([self._lengths.get(hole_key(name), np.nan) for name in holes])
-        if (past := (lengths > 0) & (depths > 1.01 * lengths + 1)).any():
+        past = (lengths > 0) & (depths > 1.01 * lengths + 1)
+        if past.any():
             warn(
                 f"{path}: {_places(lines[past], holes[past])} lie past the end of their holes, as "
                 "the collars give it. Check the depths and their unit."
@@ -229,7 +243,8 @@ class Holes:
         check_choice("dip convention", dip, DIP_CONVENTIONS)
         sign, offset = DIP_CONVENTIONS[dip]
         values[:, 2] = sign * values[:, 2] + offset
-        result, (clash, bent) = {}, np.zeros((2, len(holes)), bool)
+        result = {}
+        clash, bent = np.zeros((2, len(holes)), bool)
         for name, rows in rows_by_hole(holes).items():
             result[name] = np.unique(values[rows], axis=0)
             depths = result[name][:, 0]
@@ -265,7 +280,8 @@ class Holes:
 
     def locate(self, holes: Array, depths: Array) -> Array:
         """Return the ``(n, 3)`` places of distances along holes."""
-        points, unsurveyed = np.empty((len(holes), 3)), []
+        points = np.empty((len(holes), 3))
+        unsurveyed = []
         for name, rows in rows_by_hole(holes).items():
             if self._survey_file is not None and name not in self._surveys:
                 unsurveyed.append(holes[rows[0]])

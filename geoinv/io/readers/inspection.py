@@ -1,6 +1,7 @@
 """What a file holds, as it is read."""
 
 import warnings
+from dataclasses import asdict
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from geoinv.io.tables.formats import HOLES, frame_of, is_workbook
 from geoinv.io.text import FilePath, existing_file, read_text, text_head
 from geoinv.io.ubc.mesh import is_mesh, is_model, model_values, read_edges
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind
+from geoinv.observations import Magnetic
 
 
 def _range(values: Any) -> list[float] | None:
@@ -79,7 +81,8 @@ def _ubc_survey(path: Path, kind: str, options: dict[str, Any]) -> dict[str, Any
 
 
 def _table(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    frame = frame_of(table := survey_table(path, options, HOLES))
+    table = survey_table(path, options, HOLES)
+    frame = frame_of(table)
     columns = {name: _column(frame[name], table.units.get(name, "")) for name in frame}
     found = {"format": table.format, "rows": len(frame), "columns": columns}
     return found | _as_survey(path, len(frame), options, table)
@@ -94,7 +97,8 @@ def _as_survey(path: Path, rows: int, options: dict[str, Any], parsed: Any) -> d
     if survey.values is not None:
         found["range"] = _range(survey.values)
     found["error"] = None if survey.error is None else _range(survey.error)
-    found |= vars(survey.field) if hasattr(survey, "field") else {}
+    if isinstance(survey, Magnetic):
+        found |= asdict(survey.field)
     extent = _extent(*survey.stations.T)
     return {
         "taken": survey.file_columns,
@@ -116,7 +120,9 @@ def _contents(path: Path, options: dict[str, Any]) -> dict[str, Any]:
         return _ubc_survey(path, kind, options)
     if is_mesh(head):
         edges = read_edges(path)
-        shape = {axis: len(own) - 1 for axis, own in zip("zyx", edges[::-1], strict=True)}
+        shape = {
+            axis: len(along_axis) - 1 for axis, along_axis in zip("zyx", edges[::-1], strict=True)
+        }
         return {"format": "UBC mesh", "shape": shape, "extent": _extent(*edges)}
     if is_model(head):
         values = model_values(path, read_text(path))

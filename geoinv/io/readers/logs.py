@@ -38,9 +38,10 @@ _ROCKS = (
 _ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "rock", "object")
 # A long interval follows a curved hole in straight pieces of at most so many metres.
 _LONGEST_PIECE = 25.0
-# A rock's mean is known to so many standard errors of its cores, and at best to this share.
+# A rock's mean is known to so many standard errors of its cores.
 _STANDARD_ERRORS = 2.0
-_CLOSEST = 0.1
+# Cores are a poor sample of a whole body, so it is known at best to this share.
+_LEAST_MARGIN = 0.1
 
 
 def _open(path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any) -> Table:
@@ -151,7 +152,8 @@ def _measured(
 ) -> tuple[Array, Array] | None:
     """Return a property's values and any stated spreads, in geoinv's units."""
     aliases = (name, *VALUES[name])
-    if not (column := table.find(name, aliases, columns)):
+    column = table.find(name, aliases, columns)
+    if not column:
         return None
     where = f"{table.path}, column {column}"
     factor = conversion(property_units(name), units or table.units[column], where)
@@ -210,7 +212,8 @@ def read_rocks(
     names = _named(codes, rocks)
     found: dict[str, dict[str, Any]] = {}
     for name in VALUES:
-        if not (measured := _measured(table, name, columns, (units or {}).get(name))):
+        measured = _measured(table, name, columns, (units or {}).get(name))
+        if not measured:
             continue
         rows = pd.DataFrame(dict(zip(("value", "spread"), measured, strict=True)), names)
         groups = rows[(names != "") & rows["value"].notna().to_numpy()].groupby(level=0)
@@ -225,7 +228,7 @@ def read_rocks(
         for rock in means.index.drop(HOST, errors="ignore"):
             contrast = float(means[rock] - means.get(HOST, 0))
             error = _STANDARD_ERRORS * np.hypot(errors[rock], errors.get(HOST, 0))
-            margin = float(max(error, _CLOSEST * abs(contrast)))
+            margin = float(max(error, _LEAST_MARGIN * abs(contrast)))
             stated = found.setdefault(str(rock), {"name": str(rock), "contrast": {}, "spread": {}})
             stated["contrast"][name] = (contrast - margin, contrast + margin)
             stated["spread"][name] = float(spreads[rock])

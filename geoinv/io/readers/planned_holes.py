@@ -59,7 +59,8 @@ def read_holes(
     holes = pd.DataFrame(values, columns=[*"xyz"[: len(places)], *found])
     if {"azimuth", "dip"} <= found.keys():
         holes.loc[holes["azimuth"].isna() & (holes["dip"].abs() == 90), "azimuth"] = 0.0
-    if (blank := holes.isna().to_numpy()).any():
+    blank = holes.isna().to_numpy()
+    if blank.any():
         row, column = np.argwhere(blank)[0]
         raise InputError(
             f"{path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill it in, "

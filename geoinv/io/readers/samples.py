@@ -80,7 +80,8 @@ def _measurements(
     value = table.need("value", (key_of(name), "value", *VALUES.get(name, ())), columns)
     error = table.error_column(ERRORS, columns, given)
     numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
-    target, where = property_units(name), f"{table.path}, column {value}"
+    target = property_units(name)
+    where = f"{table.path}, column {value}"
     factor = conversion(target, units or table.units[value], where)
     errors = None
     if error:
@@ -109,8 +110,8 @@ def _impossible(path: FilePath, name: str, values: Array, background: float) -> 
 
 def _composited(rows: _Rows, length: float) -> _Rows:
     parts = []
-    for own in rows_by_hole(rows.holes).values():
-        hole = rows[own]
+    for of_hole in rows_by_hole(rows.holes).values():
+        hole = rows[of_hole]
         composite, source, share, middle = composite_weights(hole.starts, hole.ends, length)
         pieces = hole[source]
         columns = (pieces.values, share * pieces.errors**2, middle, *pieces.points.T)
@@ -208,8 +209,10 @@ def read_samples(
     else:
         lengths = in_metres(table, places, lengths, length_units, crs)
     hole = table.find("hole", HOLES, columns)
-    holes, count = table.labels(hole)[kept] if hole else np.full(len(values), ""), len(values)
-    errors, lines = np.zeros(count) if errors is None else errors, table.frame.index.values[kept]
+    holes = table.labels(hole)[kept] if hole else np.full(len(values), "")
+    count = len(values)
+    errors = np.zeros(count) if errors is None else errors
+    lines = table.frame.index.values[kept]
     rows = _Rows(
         holes,
         lines,
@@ -222,15 +225,17 @@ def read_samples(
     faults = {f"an impossible {property}": _impossible(path, property, values, background)}
     if paths is None:
         rows.points = lengths
-        for own in rows_by_hole(holes).values():
-            if hole and start and len(own) > 1 and not np.ptp(lengths[own], axis=0).any():
+        for of_hole in rows_by_hole(holes).values():
+            if hole and start and len(of_hole) > 1 and not np.ptp(lengths[of_hole], axis=0).any():
                 raise InputError(
-                    f"{path}: all intervals of hole {holes[own[0]]} have one x, y and z, so those "
-                    "are its collar. Give this file as collars too."
+                    f"{path}: all intervals of hole {holes[of_hole[0]]} have one x, y and z, so "
+                    "those are its collar. Give this file as collars too."
                 )
             # Located samples are put in order by their distance from the highest of their hole.
-            top = lengths[own[lengths[own, 2].argmax()]]
-            rows.starts[own] = rows.ends[own] = np.linalg.norm(lengths[own] - top, axis=1)
+            top = lengths[of_hole[lengths[of_hole, 2].argmax()]]
+            rows.starts[of_hole] = rows.ends[of_hole] = np.linalg.norm(
+                lengths[of_hole] - top, axis=1
+            )
     else:
         faults |= interval_faults(holes, rows.starts, rows.ends) | {
             "no collar": paths.lacking_collar(holes)
@@ -273,7 +278,8 @@ def read_constraints(
 
     The other arguments are as for `read_samples`.
     """
-    columns, table = dict(columns or {}), open_table(path, decimal, (), missing)
+    columns = dict(columns or {})
+    table = open_table(path, decimal, (), missing)
     for role in columns:
         check_choice(
             "key in columns", role, [*(_PAIR_AXES if differences else "xyz"), "value", "error"]

@@ -89,7 +89,8 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
     readings.error = numbers[:, -1] if error else None
     readings.unused = [name for name in names if name not in (*used, line)]
     if value:
-        readings.values, readings.unit = numbers[:, len(axes)], table.units[value]
+        readings.values = numbers[:, len(axes)]
+        readings.unit = table.units[value]
         readings.kind = (
             _kind_of(readings.component) or kind_of_name(value) or kind_of_unit(readings.unit)
         )
@@ -107,7 +108,8 @@ def _from_grid(path: FilePath, options: dict[str, Any]) -> Readings:
     found = located_grid(
         path, options["extent"], (options["columns"] or {}).get("value"), options["missing"]
     )
-    grid, nodes = found.grid, live_nodes(found.grid)
+    grid = found.grid
+    nodes = live_nodes(found.grid)
     readings = Readings(
         None, None, nodes * [1, 1, 0], nodes[:, 2], unit=grid.attrs.get("units", "")
     )
@@ -122,11 +124,9 @@ def _directions(
     found: Readings, options: dict[str, Any], stations: Any, crs: str | None
 ) -> dict[str, Any]:
     """Return the inducing field and the magnetization, with declinations from grid north."""
-    field, magnetization, date = (
-        options["field"] or found.field,
-        options["magnetization"],
-        options["date"],
-    )
+    field = options["field"] or found.field
+    magnetization = options["magnetization"]
+    date = options["date"]
     if date is not None:
         if options["field"] or crs is None:
             raise InputError("date gives the field from the IGRF. It needs a crs, and no field.")
@@ -166,7 +166,9 @@ def _build(path: FilePath, found: Readings, options: dict[str, Any]) -> Survey:
     component = component or ("g_z" if kind == "gravity" else "tmi")
     arguments = {"component": component, "trend": options["trend"], "name": options["name"]}
     make: Any = Gravity if kind == "gravity" else Magnetic
-    frame, length_units, nodes = found.frame, options["length_units"], found.nodes
+    frame = found.frame
+    length_units = options["length_units"]
+    nodes = found.nodes
     stations, crs = frame.placed(
         found.stations, path, length_units, options["crs"], found.file_lines
     )
@@ -288,7 +290,8 @@ def survey_from(
     path: FilePath, options: dict[str, Any], parsed: Table | list[Readings] | None = None
 ) -> Survey:
     """Do as `read_survey` with all its options, for a file that may be `parsed` already."""
-    columns, component = dict(options["columns"] or {}), options["component"]
+    columns = dict(options["columns"] or {})
+    component = options["component"]
     if options["kind"] is not None:
         check_choice("kind", options["kind"], ("gravity", "magnetic"))
     for role in columns:

@@ -16,7 +16,8 @@ from geoinv.numerics.arrays import Array
 
 def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None, crs: str | None) -> Frame:
     """Return the frame of a terrain model, whose values are its third coordinate."""
-    frame, (x, y, z) = nodes.frame, nodes.frame.units
+    frame = nodes.frame
+    x, y, z = nodes.frame.units
     if frame.degrees and not crs:
         raise InputError(f"{path} is in degrees. Set crs to that of the surveys, or project it.")
     height = length_units or nodes.grid.attrs.get("units") or z

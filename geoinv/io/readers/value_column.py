@@ -35,7 +35,7 @@ _NOT_READINGS = re.compile(
 
 def kind_of_unit(unit: str) -> str | None:
     """Return the kind of survey that is measured in a unit."""
-    return next((kind for kind, own in _KIND_UNITS.items() if factor_to(own, unit)), None)
+    return next((kind for kind, target in _KIND_UNITS.items() if factor_to(target, unit)), None)
 
 
 def kind_of_name(column: str) -> str | None:

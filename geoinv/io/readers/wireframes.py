@@ -71,7 +71,7 @@ def _read_obj(path: Path) -> list[_Part]:
             # A negative number counts back from the last corner so far.
             face = [number - 1 if number >= 0 else len(corners) + number for number in numbers]
             faces.setdefault(name, []).append(face)
-    return [_Part(name, corners, own) for name, own in faces.items()]
+    return [_Part(name, corners, of_object) for name, of_object in faces.items()]
 
 
 def _read_tsurf(path: Path) -> list[_Part]:
@@ -148,7 +148,7 @@ def _read_omf(path: Path) -> list[_Part]:
         packed = content[place["start"] : place["start"] + place["length"]]
         return np.frombuffer(zlib.decompress(packed), place["dtype"]).reshape(-1, 3)
 
-    (project,) = (own for own in objects.values() if own["__class__"] == "Project")
+    (project,) = (entry for entry in objects.values() if entry["__class__"] == "Project")
     parts = []
     for element in (objects[key] for key in project["elements"]):
         geometry = objects[element["geometry"]]
@@ -162,8 +162,10 @@ def _read_omf(path: Path) -> list[_Part]:
 def _read_geoh5(path: Path) -> list[_Part]:
     geoh5py = require("geoh5py", "geoh5", "Reading geoh5")
     with geoh5py.Workspace(path, mode="r") as workspace:
-        surfaces = [own for own in workspace.objects if isinstance(own, geoh5py.objects.Surface)]
-        return [_Part(own.name, own.vertices, own.cells) for own in surfaces]
+        surfaces = [
+            entity for entity in workspace.objects if isinstance(entity, geoh5py.objects.Surface)
+        ]
+        return [_Part(surface.name, surface.vertices, surface.cells) for surface in surfaces]
 
 
 _READERS: dict[str, Callable[[Path], list[_Part]]] = {

@@ -26,7 +26,8 @@ from geoinv.observations import (
 )
 from geoinv.version import __version__
 
-RESULT, LAYER = "geoinv result", "geoinv layer"
+RESULT = "geoinv result"
+LAYER = "geoinv layer"
 FORMAT_VERSIONS = {RESULT: 3, LAYER: 2}
 # For each kind: its class, the arguments that are arrays of points, the other arguments, and the
 # keyword that takes labels.
@@ -91,9 +92,11 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
     """Yield a stored file's root group, and turn any sign of damage into a refusal."""
     try:
         with xr.open_dataset(path, engine="h5netcdf") as root:
-            if (kind := str(root.attrs.get("format"))) not in FORMAT_VERSIONS:
+            kind = str(root.attrs.get("format"))
+            if kind not in FORMAT_VERSIONS:
                 raise InputError(f"{path} is a netCDF file, but no {RESULT}. Give one.")
-            if (found := int(root.attrs["format_version"])) > FORMAT_VERSIONS[kind]:
+            found = int(root.attrs["format_version"])
+            if found > FORMAT_VERSIONS[kind]:
                 raise InputError(
                     f"{path} has format version {found}, and this geoinv reads up to "
                     f"{FORMAT_VERSIONS[kind]}. Upgrade geoinv."

@@ -25,7 +25,8 @@ from geoinv.numerics.atomic import replacing
 
 def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:
     """Write a layer."""
-    sources, places = estimate.sources, estimate.sources.places
+    sources = estimate.sources
+    places = estimate.sources.places
     record = {"harmonic": sources.harmonic, "ceiling": sources.ceiling}
     if isinstance(places, Sheet):
         strengths = ("y", "x"), sources.strengths.reshape(places.grid.shape)
@@ -59,7 +60,7 @@ def read_layer(path: Path, root: xr.Dataset) -> Estimate:
     record, trend, info = (json.loads(root.attrs[key]) for key in ("sources", "trend", "info"))
     sources = Sources(places, root["strength"].values.ravel(), **record)
     others = [
-        (read_observations(path, f"survey_{number}")[0], np.array(own))
-        for number, own in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2)
+        (read_observations(path, f"survey_{number}")[0], np.array(coefficients))
+        for number, coefficients in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2)
     ]
     return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info, others)

@@ -45,7 +45,9 @@ class StoredRealizations:
     """The realizations in a result file, for as long as that file stays as it is."""
 
     def __init__(self, path: Path, seed: int, names: tuple[str, ...]) -> None:
-        self.path, self.seed, self.names = path.absolute(), seed, names
+        self.path = path.absolute()
+        self.seed = seed
+        self.names = names
         self._state = self._look()
 
     def _look(self) -> tuple[int, ...]:
@@ -107,10 +109,12 @@ def structure_from_record(record: dict[str, Any]) -> Covariance:
 
 
 def _root_dataset(result: StoredResult) -> xr.Dataset:
-    mesh, prior = result.mesh, result.prior
+    mesh = result.mesh
+    prior = result.prior
     root = xr.Dataset(coords=result.mean.coords)
     for name in prior.properties:
-        root[f"{name}_mean"], root[f"{name}_std"] = result.mean[name], result.std[name]
+        root[f"{name}_mean"] = result.mean[name]
+        root[f"{name}_std"] = result.std[name]
         if result.resolved is not None:
             root[f"{name}_resolved"] = result.resolved[name]
     for axis, values in (result.magnetization or {}).items():
@@ -155,8 +159,10 @@ def write_result(
     batches: Iterable[Batch] = (),
 ) -> None:
     """Write a result, and `count` realizations that arrive in batches."""
-    mesh, first = result.mesh, 0
-    root, draws = _root_dataset(result), 4 * count * mesh.size * len(result.prior.properties)
+    mesh = result.mesh
+    first = 0
+    root = _root_dataset(result)
+    draws = 4 * count * mesh.size * len(result.prior.properties)
     if result.states:
         # The rocks and the bases take less than half as much as the contrasts.
         draws += result.states.models.nbytes * 3 // 2 + 1_000_000

@@ -75,7 +75,8 @@ def write_states(path: Path, states: States) -> None:
         group.update(_regional_variables(states.regional))
         group.attrs["planes"] = json.dumps(list(states.regional.planes))
     for name, dimensions in _GEOLOGY.items():
-        if (values := getattr(states, name)) is not None and values.size:
+        values = getattr(states, name)
+        if values is not None and values.size:
             group[name] = (dimensions, values)
     for index, logs in enumerate(states.logs):
         interval = f"interval_{index}"

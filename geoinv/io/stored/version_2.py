@@ -108,7 +108,9 @@ def priors_of(group: xr.Dataset, mesh: Mesh) -> Priors:
     """Return today's priors for what a file states. Validation samples again under them."""
     record = json.loads(group.attrs["priors"])
     stated = Bodies(**record["stated"])
-    deviations = {name: _TO_SURFACE_DEVIATION * own for name, own in record["deviations"].items()}
+    deviations = {
+        name: _TO_SURFACE_DEVIATION * deviation for name, deviation in record["deviations"].items()
+    }
     contrasts = Contrasts(stated.contrast, deviations, record["room"])
     width = float(np.sqrt(np.ptp(mesh.x_edges) * np.ptp(mesh.y_edges)))
     centre = (mesh.x_edges.mean(), mesh.y_edges.mean(), np.median(mesh.ground))

@@ -50,14 +50,18 @@ def _columns(path: Path) -> list[_Column]:
             unit, null = (
                 re.search(rf"(?i)[:,]\s*{key}\s*[=:]([^,:]*)", field) for key in ("UNITS?", "NULL")
             )
-            name, count = found[1].strip(), int(found[2] or 1)
+            name = found[1].strip()
+            count = int(found[2] or 1)
             details = (
                 unit[1].strip() if unit else "",
                 to_number(null[1].strip()) if null else None,
             )
             columns += [
                 _Column(
-                    name + f"_{index + 1}" * (count > 1), found[3] in "Aa", int(found[4]), *details
+                    f"{name}_{index + 1}" if count > 1 else name,
+                    found[3] in "Aa",
+                    int(found[4]),
+                    *details,
                 )
                 for index in range(count)
             ]
@@ -92,7 +96,9 @@ def _by_spaces(line: str, columns: list[_Column]) -> list[str] | None:
 
 def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
     """Read the records by their widths or, if most do not keep those, by the spaces in them."""
-    columns, lines, broken = _columns(definitions), read_text(records).split("\n"), []
+    columns = _columns(definitions)
+    lines = read_text(records).split("\n")
+    broken = []
     # The type of record may be declared and yet be absent.
     typed = columns[0].name == "RT" and any(line.startswith("DATA") for line in lines[:1000])
     columns = columns[1:] if columns[0].name == "RT" else columns
@@ -108,7 +114,8 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
         # Only a text with a space in it, beside a blank field, can give the right count wrongly.
         if line.strip() and (not words or (fixed and texts)):
             words = _by_widths(line, columns, ends) or words
-            broken += [index + 1] * (not words)
+            if not words:
+                broken.append(index + 1)
         lines[index] = "\t".join(words or ()).replace('"', "'")
     if not any(lines):
         raise InputError(
@@ -116,7 +123,8 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
         )
     if broken:
         warn(f"{records}: dropped {len(broken):,} incomplete records: line {listing(broken)}.")
-    names, units = [c.name for c in columns], [c.unit for c in columns]
+    names = [c.name for c in columns]
+    units = [c.unit for c in columns]
     layout = TableLayout("\t", 1, len(columns), names, units, ".")
     table = parse_table(records, "\n".join(lines), ".", [*as_text, *map(key_of, texts)], layout)
     table.dummies = {c.name: (c.null,) for c in columns if c.null is not None}

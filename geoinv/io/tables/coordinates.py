@@ -14,9 +14,10 @@ from geoinv.io.tables.table import Table
 from geoinv.numerics.arrays import Array
 
 _METRES_IN_DEGREE = 111_200
-# The factors by which x and y may span more or less than the degrees beside them: before that is
-# doubted, and before they are taken for something else.
-_DOUBTED, _UNRELATED = 1.5, 5.0
+# x and y are doubted if they span so many times more or less than the degrees beside them.
+_DOUBTED = 1.5
+# From this factor on, they are taken for something else.
+_UNRELATED = 5.0
 
 
 def _variants(*stems: str) -> set[str]:
@@ -53,13 +54,13 @@ def _span(table: Table, names: list[str], degrees: bool) -> float:
 
 def _agree(table: Table, plain: list[str], degrees: list[str]) -> bool:
     """Tell whether x and y are the places that the degrees beside them give, and doubt them."""
-    own, true = _span(table, plain, False), _span(table, degrees, True)
-    if not (true > 10 and np.isfinite(own)) or 1 / _DOUBTED < own / true < _DOUBTED:
+    of_lengths, true = _span(table, plain, False), _span(table, degrees, True)
+    if not (true > 10 and np.isfinite(of_lengths)) or 1 / _DOUBTED < of_lengths / true < _DOUBTED:
         return True
-    related = 1 / _UNRELATED < own / true < _UNRELATED
+    related = 1 / _UNRELATED < of_lengths / true < _UNRELATED
     warn(
-        f"{table.path}: {' and '.join(plain)} span about {own:,.0f} m, and {' and '.join(degrees)} "
-        f"{true:,.0f} m. "
+        f"{table.path}: {' and '.join(plain)} span about {of_lengths:,.0f} m, and "
+        f"{' and '.join(degrees)} {true:,.0f} m. "
         + (
             "The first are used. If they are not metres, set length_units."
             if related
@@ -119,7 +120,9 @@ def plan_columns(table: Table, columns: Mapping[str, Any], checked: bool = True)
         degrees.append(_varying(table, [name for name in found if _in_degrees(table, name)]))
     use_plain = all(plain) or not all(degrees)
     if checked and all(degrees) and [*map(len, plain)] == [1, 1]:
-        use_plain = _agree(table, [own[0] for own in plain], [own[0] for own in degrees])
+        use_plain = _agree(
+            table, [of_axis[0] for of_axis in plain], [of_axis[0] for of_axis in degrees]
+        )
     chosen = [
         table.only(axis, names) or table.need(axis, (), {})
         for axis, names in zip("xy", plain if use_plain else degrees, strict=True)

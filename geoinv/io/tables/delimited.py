@@ -77,7 +77,8 @@ def _read_body(path: FilePath, body: str, layout: TableLayout, **options: Any) -
                 pieces = [_read_piece(body, layout, **options)]
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         for number, line in enumerate(body.split("\n"), layout.first_line):
-            if (count := len(split_line(line, layout.separator))) > layout.width:
+            count = len(split_line(line, layout.separator))
+            if count > layout.width:
                 raise InputError(
                     f"{path}, line {number}: {count} fields under {layout.width} columns. "
                     "Look for a stray separator or a decimal comma."
@@ -100,7 +101,8 @@ def _without_comments(path: FilePath, body: str, layout: TableLayout) -> str:
         if starts_with_names and NUMBERED.match(line):
             continue
         if COMMENT.match(line) and not line.startswith("#N/A"):
-            fields, lines[index] = split_line(line, layout.separator), ""
+            fields = split_line(line, layout.separator)
+            lines[index] = ""
             numbers = sum(parse_number(word, layout.decimal) is not None for word in fields)
             if len(fields) >= layout.width and 2 * numbers > layout.width:
                 like_data.append(index + layout.first_line)
@@ -139,7 +141,8 @@ def _drop_short_rows(
     path: FilePath, frame: pd.DataFrame, body: str, layout: TableLayout
 ) -> pd.DataFrame:
     """A missing field shifts the others, so nothing in a short row can be trusted."""
-    suspects, separator = frame.index[frame.iloc[:, -1].isna()], layout.separator
+    suspects = frame.index[frame.iloc[:, -1].isna()]
+    separator = layout.separator
     if suspects.empty:
         return frame
     lines = dict(enumerate(body.split("\n"), layout.first_line))
@@ -180,7 +183,9 @@ def parse_table(
     size = 2 * len(text) + _BYTES_PER_CELL * rows * layout.width
     check_fits(size, f"Reading {path}", "Cut it to the area of interest.")
     body = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
-    separator, names, wanted = layout.separator, _column_names(layout), set(as_text)
+    separator = layout.separator
+    names = _column_names(layout)
+    wanted = set(as_text)
     types = {name: str for name in names if key_of(name) in wanted}
     try:
         frame = _read_body(path, body, layout, names=names, dtype=types)

@@ -83,9 +83,13 @@ def _gslib_layout(text: str) -> TableLayout | None:
 
 
 def _geosoft(path: FilePath, text: str, decimal: str | None, as_text: list[str]) -> Table:
-    numbers, labels, line, position = [0], [""], 1, 0
+    numbers = [0]
+    labels = [""]
+    line = 1
+    position = 0
     for found in _LINE_HEADER.finditer(text):
-        line, position = line + text.count("\n", position, found.start()), found.start()
+        line = line + text.count("\n", position, found.start())
+        position = found.start()
         numbers.append(line)
         labels.append(found[1])
     table = parse_table(path, _LINE_HEADER.sub("", text), decimal, as_text)
@@ -93,6 +97,32 @@ def _geosoft(path: FilePath, text: str, decimal: str | None, as_text: list[str])
         table.frame["line"] = np.array(labels)[np.searchsorted(numbers, table.frame.index) - 1]
         table.units["line"] = ""
     return table
+
+
+def _parsed(
+    path: Path, decimal: str | None, as_text: list[str], columns: Mapping[str, str]
+) -> tuple[str, Table]:
+    """Return the name of a file's format, and its table."""
+    if is_geoh5(path):
+        return "geoh5", read_geoh5(path, columns)
+    if engine := engine_of_points(path):
+        return "netCDF points", read_points(path, engine)
+    if grid := grid_format(path):
+        raise InputError(f"{path} is a grid ({grid}), and a table is needed here. Export one.")
+    if pair := aseg_pair(path):
+        return "ASEG-GDF2", parse_aseg(*pair, as_text)
+    if is_workbook(path):
+        return "Excel", parse_table(path, _workbook_text(path), decimal, as_text)
+    text = read_text(path)
+    if is_las(text):
+        return "LAS", parse_las(path, text)
+    if END_OF_HEAD.search(text, 0, 100_000):
+        return "ICGEM", parse_icgem(path, text)
+    if gslib := _gslib_layout(text):
+        return "GSLIB", parse_table(path, text, ".", as_text, gslib)
+    if _LINE_HEADER.search(text, 0, 100_000):
+        return "Geosoft XYZ", _geosoft(path, text, decimal, as_text)
+    return "delimited text", parse_table(path, text, decimal, as_text)
 
 
 def open_table(
@@ -106,28 +136,9 @@ def open_table(
 
     `missing` lists further dummies. `columns` choose among the objects of a workspace.
     """
-    path, as_text = existing_file(path), [*as_text, *LINES]
+    path = existing_file(path)
     refuse_unread(path)
-    if is_geoh5(path):
-        name, table = "geoh5", read_geoh5(path, columns or {})
-    elif engine := engine_of_points(path):
-        name, table = "netCDF points", read_points(path, engine)
-    elif grid := grid_format(path):
-        raise InputError(f"{path} is a grid ({grid}), and a table is needed here. Export one.")
-    elif pair := aseg_pair(path):
-        name, table = "ASEG-GDF2", parse_aseg(*pair, as_text)
-    elif is_workbook(path):
-        name, table = "Excel", parse_table(path, _workbook_text(path), decimal, as_text)
-    elif is_las(text := read_text(path)):
-        name, table = "LAS", parse_las(path, text)
-    elif END_OF_HEAD.search(text, 0, 100_000):
-        name, table = "ICGEM", parse_icgem(path, text)
-    elif gslib := _gslib_layout(text):
-        name, table = "GSLIB", parse_table(path, text, ".", as_text, gslib)
-    elif _LINE_HEADER.search(text, 0, 100_000):
-        name, table = "Geosoft XYZ", _geosoft(path, text, decimal, as_text)
-    else:
-        name, table = "delimited text", parse_table(path, text, decimal, as_text)
+    name, table = _parsed(path, decimal, [*as_text, *LINES], columns or {})
     stated = stated_dummies(missing)
     table.format = name
     table.dummies = {n: stated + table.dummies.get(n, ()) for n in table.frame.columns}

@@ -13,7 +13,9 @@ from geoinv.io.tables.names import split_unit
 from geoinv.io.tables.table import Table
 
 # What may stand for an object's name: the three tables that all drillholes make together.
-COLLARS, SURVEYS, INTERVALS = "collars", "surveys", "intervals"
+COLLARS = "collars"
+SURVEYS = "surveys"
+INTERVALS = "intervals"
 
 
 def is_geoh5(path: Path) -> bool:

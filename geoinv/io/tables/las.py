@@ -21,22 +21,27 @@ def is_las(text: str) -> bool:
 
 
 def _words(line: str, count: int) -> list[str]:
-    if len(words := line.split()) == count:
+    words = line.split()
+    if len(words) == count:
         return [word.strip(",").replace(",", ".") for word in words]
     return [word.strip() for word in line.split(",")] if "," in line else _WORD.findall(line)
 
 
 def _records(path: FilePath, lines: list[str], first: int, count: int, wrapped: bool) -> list[str]:
     """Return each depth's values between tabs, on the line where they start."""
-    records, held, start = [""] * len(lines), list[str](), first
+    records = [""] * len(lines)
+    held = list[str]()
+    start = first
     for index, line in enumerate(lines[first:], first):
         if line.lstrip().startswith("~"):
             break
         if line.strip()[:1] in ("", "#"):
             continue
-        start, held = start if held else index, held + _words(line, count)
+        start = start if held else index
+        held = held + _words(line, count)
         if len(held) == count:
-            records[start], held = "\t".join(held), []
+            records[start] = "\t".join(held)
+            held = []
         elif len(held) > count or not wrapped:
             break
     if held:
@@ -49,7 +54,8 @@ def _records(path: FilePath, lines: list[str], first: int, count: int, wrapped: 
 
 def parse_las(path: FilePath, text: str) -> Table:
     """Return the curves of a log, with its depth and its well's name as columns."""
-    lasio, lines = require("lasio", "formats", "Reading LAS logs"), text.split("\n")
+    lasio = require("lasio", "formats", "Reading LAS logs")
+    lines = text.split("\n")
     marks = (n for n, line in enumerate(lines, 1) if re.match(r"(?i)\s*~(A|Log_Data)", line))
     first = next(marks, len(lines))
     try:
@@ -67,5 +73,6 @@ def parse_las(path: FilePath, text: str) -> Table:
     table = parse_table(path, records, ".", (), TableLayout("\t", 1, len(names), names, units, "."))
     with suppress(ValueError):
         table.dummies = dict.fromkeys(table.frame, (float(log.well.get("NULL").value),))
-    table.frame["hole"], table.units["hole"] = str(log.well.get("WELL").value).strip(), ""
+    table.frame["hole"] = str(log.well.get("WELL").value).strip()
+    table.units["hole"] = ""
     return table

@@ -103,7 +103,8 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
     head = [(number, line) for number, line in head if line.strip(' \t,;"')]
     plain = [line for _, line in head if not _is_remark(line)]
     for _, line in head[:2]:
-        if (count := max(map(line.count, ",;\t|"))) >= MOST_COLUMNS:
+        count = max(map(line.count, ",;\t|"))
+        if count >= MOST_COLUMNS:
             raise InputError(
                 f"{path} has at least {count:,} columns, over the limit of {MOST_COLUMNS:,}. "
                 "Export only those that are needed."
@@ -125,7 +126,8 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
     width = Counter(map(len, body)).most_common(1)[0][0]
     above = [(n, split_line(line, separator)) for n, line in head if n < first]
     units: list[str] = []
-    names, start = None, first
+    names = None
+    start = first
     for number, row in reversed(above):
         if number not in rows:
             line = re.sub(r"^\s*[#!/%]+", "", dict(head)[number])
@@ -135,7 +137,8 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
             row = split_line(line, separator)
         words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
         if not units and _is_units(words):
-            units, start = row, number + 1
+            units = row
+            start = number + 1
             continue
         wide_enough = len(row) >= width if number in rows else len(row) == width
         # A first row with a blank or a word for a number is data, if names stand over it.
@@ -146,7 +149,8 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
             continue
         if wide_enough and 2 * len(words) > width and not any(map(_numeric, row[:2])):
             # What stands between the header and the first good row is data, however broken.
-            names, start = row, (start if units else number + 1)
+            names = row
+            start = start if units else number + 1
             units = units or (before if _is_units([w for w in before if w]) else [])
             break
     width = len(names) if names else max(map(len, body))

@@ -21,12 +21,15 @@ def on_single_lines(text: str) -> str:
     """
     if '"' not in text or not _ODD_LINE.search(text):
         return text
-    pieces, position, owed = [], 0, 0
+    pieces = []
+    position = 0
+    owed = 0
 
     def settled(between: str) -> str:
         nonlocal owed
         if owed and "\n" in between:
-            between, owed = between.replace("\n", "\n" * (owed + 1), 1), 0
+            between = between.replace("\n", "\n" * (owed + 1), 1)
+            owed = 0
         return between
 
     while found := _FIELD.search(text, position):
@@ -37,5 +40,6 @@ def on_single_lines(text: str) -> str:
             position = found.start() + 1
         else:
             pieces.append(found[0].replace("\n", " "))
-            position, owed = found.end(), owed + len(lines) - 1
+            position = found.end()
+            owed = owed + len(lines) - 1
     return "".join([*pieces, settled(text[position:])])

@@ -46,7 +46,9 @@ class Table:
             stems = {name: name.partition("#")[0] for name in names if key_of(name) not in taken}
             plain = [name for name in stems if key_of(split_unit(stems[name])[0]) in aliases]
             return plain or [name for name in stems if key_without_datum(stems[name]) in aliases]
-        if not (found := self.named(wanted := str(columns[role]))):
+        wanted = str(columns[role])
+        found = self.named(wanted)
+        if not found:
             raise InputError(f"{self.path} has no column {wanted!r}. {suggestion(wanted, names)}")
         return found
 
@@ -72,7 +74,8 @@ class Table:
 
     def need(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str:
         """Do as `find`, and refuse a table that has no such column."""
-        if (name := self.find(role, aliases, columns)) is None:
+        name = self.find(role, aliases, columns)
+        if name is None:
             raise InputError(
                 f"{self.path}: no column is recognized as {role} among "
                 f"{listing(self.frame.columns, 40)}. Name it with columns (--column {role}=NAME)."
@@ -116,7 +119,9 @@ class Table:
         values = np.column_stack([self.numbers(name) for name in names])
         kept = ~np.isnan(values).any(axis=1)
         if not kept.any():
-            empty = [name for name, own in zip(names, values.T, strict=True) if np.isnan(own).all()]
+            empty = [
+                name for name, column in zip(names, values.T, strict=True) if np.isnan(column).all()
+            ]
             raise InputError(
                 f"{self.path}: the column {' and '.join(empty)} holds only blanks or dummies. Fill "
                 "it in, or name another with columns."
@@ -141,7 +146,8 @@ class Table:
 
 def write_table(path: FilePath, frame: pd.DataFrame) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula."""
-    frame, formula = frame.copy(), re.compile(r"^(?=[=+\-@\t\r])")
+    frame = frame.copy()
+    formula = re.compile(r"^(?=[=+\-@\t\r])")
     for name in frame.columns[[kind.kind not in "fiub" for kind in frame.dtypes]]:
         frame[name] = frame[name].map({v: formula.sub("'", str(v)) for v in frame[name].unique()})
     frame.columns = [formula.sub("'", str(name)) for name in frame.columns]

@@ -85,11 +85,13 @@ def read_edges(path: FilePath) -> list[Array]:
     for number, words in lines[2:]:
         for word in " ".join(words).replace(" *", "*").replace("* ", "*").split():
             times, _, width = word.rpartition("*")
-            repeats, size = number_at(path, number, times or "1"), _decimal(path, number, width)
+            repeats = number_at(path, number, times or "1")
+            size = _decimal(path, number, width)
             if not (repeats >= 1 and repeats % 1 == 0 and size > 0):
                 raise InputError(f"{path}, line {number}: {word!r} is not a positive cell width.")
             runs.append((int(repeats), size, number))
-    if (found := sum(run[0] for run in runs)) != sum(counts):
+    found = sum(run[0] for run in runs)
+    if found != sum(counts):
         raise InputError(
             f"{path} declares {' + '.join(map(str, counts))} = {sum(counts):,} cell widths, and "
             f"lists {found:,}. Correct line {lines[0][0]} or the widths."
@@ -105,7 +107,8 @@ def read_edges(path: FilePath) -> list[Array]:
     for count, word, sign in zip(counts, lines[1][1], (1, 1, -1), strict=True):
         # Decimal sums put each edge where the file means it, so a station on a face stays there.
         start = _decimal(path, lines[1][0], word)
-        steps, widths = [sign * width for width in widths[:count]], widths[count:]
+        steps = [sign * width for width in widths[:count]]
+        widths = widths[count:]
         edges.append(np.array(list(accumulate(steps, initial=start)), float)[::sign])
     return edges
 
@@ -135,7 +138,8 @@ def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Ar
     numpy.ndarray
         ``(nz, ny, nx)``, NaN where the file marks air (-100 or nan) or the mesh is inactive.
     """
-    values = model_values(path, text := read_text(path))
+    text = read_text(path)
+    values = model_values(path, text)
     if len(values) == 3 * mesh.size and len(content_lines(text[:2000])[0][1]) == 3:
         raise InputError(
             f"{path} has 3 values for each cell: it is a vector model, which geoinv does not read. "

@@ -56,7 +56,8 @@ def ubc_kind(text: str) -> str | None:
     """Tell from its first lines whether a text is UBC gravity, gradient or magnetic data."""
     lines = [words for _, words in content_lines(text[:20_000])[:4]]
     # A mesh with one cell to the east starts alike, and goes on with widths.
-    head, rest = lines[:3], lines[3] if len(lines) > 3 else []
+    head = lines[:3]
+    rest = lines[3] if len(lines) > 3 else []
     if head and head[0][0].lower().startswith("datacomp"):
         return "gradient"
     if (
@@ -82,7 +83,8 @@ def counted_rows(
     """Read a line with a count, and then that many rows of equal width. Return their lines too."""
     if not lines or not _is_count(lines[0][1]):
         raise InputError(f"{path}: the line that gives the number of rows is missing.")
-    (count_line, (count,)), rows = lines[0], lines[1:]
+    count_line, (count,) = lines[0]
+    rows = lines[1:]
     if count.partition(".")[0].lstrip("0") != str(len(rows)):
         raise InputError(
             f"{path} declares {count} rows on line {count_line}, and holds {len(rows)}. "
@@ -100,7 +102,8 @@ def counted_rows(
             )
     table = np.array([[number_at(path, number, word) for word in words] for number, words in rows])
     numbers = np.array([number for number, _ in rows])
-    if (bad := ~np.isfinite(table).all(axis=1)).any():
+    bad = ~np.isfinite(table).all(axis=1)
+    if bad.any():
         raise InputError(
             f"{path}, line {listing(numbers[bad])}: NaN or infinity, which the format does not "
             "allow. Remove those rows and correct the count."
@@ -142,7 +145,8 @@ def _magnetics(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
         raise InputError(f"{path}, line {lines[0][0]}: {error}") from None
     if second[2:] == [0]:
         table, numbers = counted_rows(path, lines[2:], (5, 6, 7), missing)
-        angles, table = table[:, 3:5], np.delete(table, [3, 4], axis=1)
+        angles = table[:, 3:5]
+        table = np.delete(table, [3, 4], axis=1)
     else:
         table, numbers = counted_rows(path, lines[2:], (3, 4, 5), missing)
         angles = np.tile(second[:2], (len(table), 1))
@@ -157,16 +161,20 @@ def _magnetics(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
                 f"{pair[1]:g}, which is neither the inducing field nor east, north or vertical. "
                 f"Check line {lines[1][0]}."
             )
-        rows = table[own := (angles == pair).all(axis=1)]
+        of_component = (angles == pair).all(axis=1)
+        rows = table[of_component]
         rows[:, 3:4] *= np.sign(cosines[name])
-        result.append(Readings("magnetic", name, rows[:, :3], *rows[:, 3:].T).on(numbers[own]))
+        result.append(
+            Readings("magnetic", name, rows[:, :3], *rows[:, 3:].T).on(numbers[of_component])
+        )
         result[-1].field = field
     return result
 
 
 def parse_ubc_observations(path: FilePath, text: str, missing: Any = None) -> list[Readings]:
     """Return each component of an observation file."""
-    kind, lines = ubc_kind(text), content_lines(text)
+    kind = ubc_kind(text)
+    lines = content_lines(text)
     if kind == "gradient":
         return _gradients(path, lines, missing)
     if kind == "magnetic":

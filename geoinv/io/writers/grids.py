@@ -18,8 +18,10 @@ GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
 
 def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | None) -> None:
     """Write grids on the same even, ascending nodes as named bands, north first."""
-    rasterio, first = require("rasterio", "formats", "Writing GeoTIFF"), next(iter(bands.values()))
-    x, y = first["x"].values, first["y"].values
+    rasterio = require("rasterio", "formats", "Writing GeoTIFF")
+    first = next(iter(bands.values()))
+    x = first["x"].values
+    y = first["y"].values
     steps = [np.diff(axis) for axis in (x, y)]
     if not all(len(step) and np.ptp(step) < 1e-3 * step[0] for step in steps):
         raise InputError("GeoTIFF needs at least 2 x 2 evenly spaced nodes. Write a .nc file.")

@@ -26,7 +26,8 @@ def write_vtk(path: FilePath, mesh: Mesh, fields: list[CellField], crs: str | No
         grid.save(temporary)
         # VTK reports a failed write only in its log.
         content = temporary.read_bytes()
-        markup, whole = content.startswith(b"<"), len(content) > 8 * mesh.size * len(fields)
+        markup = content.startswith(b"<")
+        whole = len(content) > 8 * mesh.size * len(fields)
         if not (content.rstrip().endswith(b"</VTKFile>") if markup else whole):
             raise OSError("it was cut short. Is the disk full?")
         names = [html.escape(f.name) if markup else quote(f.name, "{}&()") for f in fields]
