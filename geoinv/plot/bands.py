@@ -24,15 +24,19 @@ def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Fig
         in metres along any path, such as the collar and the end of a planned hole.
     property : str, optional
     """
-    name, mesh, figure = property_of(posterior, property), posterior.mesh, new_figure(4, 6.5)
-    axes, values = figure.subplots(), None
+    name = property_of(posterior, property)
+    mesh = posterior.mesh
+    figure = new_figure(4, 6.5)
+    axes = figure.subplots()
+    values = None
     if isinstance(hole, str):
         sets = [s for s in posterior.data if isinstance(s, Samples) and s.property == name]
         holes = {label: s for s in sets if s.labels is not None for label in s.labels.tolist()}
         check_choice("hole", hole, holes)
-        own = holes[hole].subset(holes[hole].labels == hole)
-        order = np.argsort(-own.points[:, 2], kind="stable")
-        path, values = own.points[order], own.values[order] - own.background
+        in_hole = holes[hole].subset(holes[hole].labels == hole)
+        order = np.argsort(-in_hole.points[:, 2], kind="stable")
+        path = in_hole.points[order]
+        values = in_hole.values[order] - in_hole.background
         axes.set_title(escape_dollars(hole), fontsize=10)
     else:
         path = as_points("hole", hole)
@@ -58,7 +62,8 @@ def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Fig
 
 def grade_tonnage(curves: xr.Dataset) -> Figure:
     """Draw the fans of tonnage and of grade, from `geoinv.uncertainty.tonnage`."""
-    figure, curves = new_figure(9, 3.6), curves.sortby("cutoff")
+    figure = new_figure(9, 3.6)
+    curves = curves.sortby("cutoff")
     name, units = curves.attrs.get("property", ""), curves["cutoff"].attrs.get("units", "")
     fans = (
         (curves["tonnage"] / 1e6, "Tonnage (Mt)"),

@@ -12,10 +12,14 @@ from geoinv.plot.style import AXIS_LABELS
 
 # For each axis, the corner of the unit box at which its labelled edge starts, and the way out.
 _EDGES = (((0, 0, 0), (0, -1, 0)), ((1, 0, 0), (1, 0, 0)), ((0, 0, 0), (-0.9, -0.5, 0)))
-# As shares of the diagonal: a tick's length, the width of a letter, and the room that a label needs
-# along a level and along an upright edge.
-_TICK, _LETTER, _ROOM = 0.01, 0.012, (0.1, 0.1, 0.045)
-_VIEW, _FILLED = (0.55, -1, 0.6), 0.86
+# A tick's length, as a share of the diagonal.
+_TICK = 0.01
+# The width of a letter, likewise.
+_LETTER = 0.012
+# The room that a label needs along x, y and z, likewise.
+_ROOM = (0.1, 0.1, 0.045)
+_VIEW = (0.55, -1, 0.6)
+_FILLED = 0.86
 
 
 def round_ticks(low: float, high: float, room: float) -> Array:
@@ -28,9 +32,12 @@ def round_ticks(low: float, high: float, room: float) -> Array:
 def add_box(plotter: Any, mesh: Mesh) -> list[tuple[Array, str]]:
     """Draw the mesh's outline with its ticks, and return the place and text of each label."""
     low, high = np.transpose([edges[[0, -1]] for edges in mesh.edges])
-    diagonal, labels, marks = np.linalg.norm(high - low), [], []
+    diagonal = np.linalg.norm(high - low)
+    labels = []
+    marks = []
     for axis, (corner, way) in enumerate(_EDGES):
-        start, out = low + corner * (high - low), diagonal * np.array(way)
+        start = low + corner * (high - low)
+        out = diagonal * np.array(way)
         ticks = round_ticks(low[axis], high[axis], _ROOM[axis] * diagonal)
         ticks = ticks if len(ticks) else np.round([(low[axis] + high[axis]) / 2])
         texts = [f"{value + 0.0:.10g}" for value in ticks]

@@ -45,10 +45,12 @@ def calibration(table: pd.DataFrame) -> Figure:
     """Draw how many left-out readings lie inside their intervals, from `cross_validate`."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Give the table of cross_validate(), not a {type(table).__name__}.")
-    figure, stated = new_figure(4.2, 4), np.linspace(0, 0.99, 100)
+    figure = new_figure(4.2, 4)
+    stated = np.linspace(0, 0.99, 100)
     axes = figure.add_subplot(box_aspect=1, xlim=(0, 100), ylim=(0, 100))
     axes.plot([0, 100], [0, 100], "0.4", linewidth=0.8)
-    lines, groups = [], list(table.groupby("name", sort=False))
+    lines = []
+    groups = list(table.groupby("name", sort=False))
     for _, part in groups:
         scores = np.sort(standardized(part).dropna().abs())
         found = np.searchsorted(scores, ndtri((1 + stated) / 2)) / max(len(scores), 1)

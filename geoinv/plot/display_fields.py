@@ -37,7 +37,9 @@ class DisplayFields:
     """The `FIELDS` of one property, each computed when it is first asked for."""
 
     def __init__(self, posterior: PosteriorLike, name: str, seed: int | None = None) -> None:
-        self.posterior, self.name, self._seed = posterior, name, seed
+        self.posterior = posterior
+        self.name = name
+        self._seed = seed
         self.units = posterior.mean[name].attrs["units"]
 
     @cached_property
@@ -85,7 +87,8 @@ class DisplayFields:
         """
         if self.name != "susceptibility" or not any(map(is_remanent, self.posterior.data)):
             return np.empty((0, 3)), np.empty((0, 3))
-        mesh, vectors = self.posterior.mesh, self.posterior.magnetization.to_array().values
+        mesh = self.posterior.mesh
+        vectors = self.posterior.magnetization.to_array().values
         length = _ARROW_SHARE * np.linalg.norm([np.ptp(edges) for edges in mesh.edges])
         # One column stands for each square of an arrow's length: that nearest to its middle.
         squares = np.argwhere(beyond.any(axis=0)) * (np.diff(mesh.x_edges).min() / length)

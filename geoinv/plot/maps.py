@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoinv.errors import check_choice
@@ -31,14 +32,21 @@ _NUMBERED = 10
 
 
 def _draw_readings(
-    axes: Any, item: Observations, points: Array, values: Array, title: str, colours: dict[str, Any]
+    axes: Axes,
+    item: Observations,
+    points: Array,
+    values: Array,
+    title: str,
+    colours: dict[str, Any],
 ) -> tuple[Array, Array]:
     """Draw some of a set's values: as a map, or against height. Return where each one is drawn."""
     on_map = isinstance(item, Survey) and in_borehole(item.locations[:_JUDGED]).mean() < 0.5
     shown = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
     size = float(np.clip(22_000 / len(shown), 0.8, 30))
     if on_map:
-        dots = axes.scatter(*points[shown, :2].T, size, values[shown], linewidths=0, **colours)
+        dots = axes.scatter(
+            points[shown, 0], points[shown, 1], size, values[shown], linewidths=0, **colours
+        )
         axes.set_facecolor("0.8")
         map_axes(axes, "x", "y", f"{item.name}: {title}")
         colour_bar(axes, dots, item.units)
@@ -110,15 +118,18 @@ def data(posterior: PosteriorLike, name: str | None = None) -> Figure:
     check_posterior(posterior)
     names = [item.name for item in posterior.data]
     check_choice("set of data", name or names[0], names)
-    draw_data(figure := new_figure(11, 3.2), posterior, name or names[0])
+    figure = new_figure(11, 3.2)
+    draw_data(figure, posterior, name or names[0])
     return figure
 
 
 def grid(values: xr.DataArray) -> Figure:
     """Draw a grid on ``(y, x)``, such as a layer's. Colours centre on zero if it has both signs."""
-    values, figure = field_on(values, "yx"), new_figure(8, 7)
+    values = field_on(values, "yx")
+    figure = new_figure(8, 7)
     step = max(values.shape) // 1500 + 1
-    shown, axes = values[::step, ::step], figure.subplots()
+    shown = values[::step, ::step]
+    axes = figure.subplots()
     image = axes.pcolormesh(shown["x"], shown["y"], shown.values, **reading_colours(shown.values))
     height = f" at {values.attrs['elevation']:.0f} m" if "elevation" in values.attrs else ""
     axes.set_facecolor("0.85")

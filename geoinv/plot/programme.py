@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoinv.mesh import Mesh
@@ -21,7 +22,7 @@ _MOST_SECTIONS = 6
 _COLUMNS = 3
 
 
-def _draw_section(axes: Any, mesh: Mesh, chance: Array, hole: Any, reach: float) -> None:
+def _draw_section(axes: Axes, mesh: Mesh, chance: Array, hole: Any, reach: float) -> None:
     """Draw the upright plane that holds a hole. That of a vertical one runs east."""
     path = np.array([[hole.x, hole.y, hole.z], [hole.x_end, hole.y_end, hole.z_end]])
     line = Line.through(path, reach)

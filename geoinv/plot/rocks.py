@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoinv.observations import Survey
@@ -15,7 +16,7 @@ from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import PosteriorLike
 
 
-def _draw_map(axes: Any, posterior: PosteriorLike, values: Any, title: str, **colours: Any) -> Any:
+def _draw_map(axes: Axes, posterior: PosteriorLike, values: Any, title: str, **colours: Any) -> Any:
     """Draw ``(ny, nx)`` values under the survey, with the holes."""
     mesh = posterior.mesh
     image = axes.pcolormesh(*mesh.edges[:2], values, **colours)

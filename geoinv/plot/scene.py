@@ -56,13 +56,13 @@ class Scene:
         field: str = "mean",
         holes: pd.DataFrame | None = None,
     ) -> None:
-        self.posterior, self.name = posterior, property_of(posterior, name)
+        self.posterior = posterior
+        self.name = property_of(posterior, name)
         self.thresholds = thresholds or default_thresholds(posterior, self.name)
-        mesh, self.mean = posterior.mesh, posterior.mean[self.name].values
-        self.grid, self._fields = (
-            mesh.to_pyvista(),
-            display_fields.DisplayFields(posterior, self.name),
-        )
+        mesh = posterior.mesh
+        self.mean = posterior.mean[self.name].values
+        self.grid = mesh.to_pyvista()
+        self._fields = display_fields.DisplayFields(posterior, self.name)
         middle = strongest_anomaly(posterior, self.name)[::-1]
         self.places = [centres[index] for centres, index in zip(mesh.centres, middle, strict=True)]
         # A plan through the strongest body would hide all that lies under it.
@@ -102,7 +102,8 @@ class Scene:
             self.plotter.add_mesh(cells, name=name, reset_camera=False, **options)
 
     def _add_holes(self, kind: str, holes: list[tuple[str, Array]], colour: str) -> None:
-        radius, up = 0.002 * self.grid.length, np.array([0, 0, 0.015 * self.grid.length])
+        radius = 0.002 * self.grid.length
+        up = np.array([0, 0, 0.015 * self.grid.length])
         lines = [pyvista.lines_from_points(path) for _, path in holes if len(path) > 1]
         if lines:
             self._add(pyvista.merge(lines).tube(radius=radius), f"{kind} holes", color=colour)
@@ -128,14 +129,17 @@ class Scene:
         starts, ways = self._fields.arrows(beyond.reshape(self.mean.shape))
         self.plotter.remove_actor("arrows", render=False)
         if len(ways):
-            (cloud := pyvista.PolyData(starts))["way"] = ways
+            cloud = pyvista.PolyData(starts)
+            (cloud)["way"] = ways
             self._add(cloud.glyph(orient="way", scale="way"), "arrows", color="black")
-        caption += "\nArrows: the direction of the mean magnetization." * bool(len(ways))
+        if len(ways):
+            caption += "\nArrows: the direction of the mean magnetization."
         self.plotter.add_text(caption, font_size=10, name="caption")
 
     def show_field(self, field: str) -> None:
         """Show one of `display_fields.FIELDS`."""
-        self.field, ends = field, self._fields.colour_range(field)
+        self.field = field
+        ends = self._fields.colour_range(field)
         self.grid.cell_data["value"] = self._fields.values(field, self.thresholds).ravel()
         bar = {
             "title": self._fields.title(field).replace("³", "3") + "\n",
@@ -153,7 +157,8 @@ class Scene:
 
     def move_slice(self, axis: int, place: float) -> None:
         """Put the slice across x (0), y (1) or z (2) at a coordinate."""
-        self.places[axis], origin = place, list(self.grid.center)
+        self.places[axis] = place
+        origin = list(self.grid.center)
         origin[axis] = place
         cells = self.grid.slice("xyz"[axis], origin=origin)
         cells = cells.threshold(0.5, scalars="active") if cells.n_cells else cells
@@ -183,8 +188,10 @@ class Scene:
         sliders.append(
             (self.set_threshold, (-peak, peak), self.thresholds[0], "Threshold", "{0:.3g}")
         )
-        fields, title = display_fields.FIELDS, "Mean, std, probability, P10, P90, realizations"
-        ends, now = (0, len(fields) - 1), fields.index(self.field)
+        fields = display_fields.FIELDS
+        title = "Mean, std, probability, P10, P90, realizations"
+        ends = (0, len(fields) - 1)
+        now = fields.index(self.field)
         sliders.append((lambda at: self.show_field(fields[round(at)]), ends, now, title, "{0:.0f}"))
         for row, (action, ends, value, title, style) in enumerate(sliders):
             height = 0.88 - 0.12 * row

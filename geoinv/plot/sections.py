@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -99,7 +100,7 @@ class Line:
         found = values.reshape(*values.shape[:-2], -1)[..., columns]
         return distances, np.where(columns < 0, np.nan, found)
 
-    def draw_cells(self, axes: Any, mesh: Mesh, values: Array, colours: dict[str, Any]) -> Any:
+    def draw_cells(self, axes: Axes, mesh: Mesh, values: Array, colours: dict[str, Any]) -> Any:
         """Draw the cells of ``(nz, ny, nx)`` values that it crosses."""
         distances, found = self.cut(mesh, values)
         return axes.pcolormesh(distances, mesh.z_edges, found, **colours)
@@ -109,7 +110,7 @@ def _middles(distances: Array) -> Array:
     return (distances[1:] + distances[:-1]) / 2
 
 
-def _draw_contours(axes: Any, mesh: Mesh, line: Line, chance: Array, colour: str) -> None:
+def _draw_contours(axes: Axes, mesh: Mesh, line: Line, chance: Array, colour: str) -> None:
     distances, found = line.cut(mesh, chance)
     if min(found.shape) < 2:
         return
@@ -127,7 +128,7 @@ def _draw_contours(axes: Any, mesh: Mesh, line: Line, chance: Array, colour: str
             axes.plot([], [], style, color="k", linewidth=1, label=f"Probability {level:.0%}")
 
 
-def _draw_surfaces(axes: Any, posterior: PosteriorLike, line: Line) -> float:
+def _draw_surfaces(axes: Axes, posterior: PosteriorLike, line: Line) -> float:
     """Draw the ground and the base of each cover, and return the highest elevation."""
     mesh = posterior.mesh
     distances, _ = line.crossings(mesh)
@@ -150,7 +151,7 @@ def _draw_surfaces(axes: Any, posterior: PosteriorLike, line: Line) -> float:
 
 
 def _draw_hole(
-    axes: Any, line: Line, name: str, path: Array, style: dict[str, Any], measured: bool
+    axes: Axes, line: Line, name: str, path: Array, style: dict[str, Any], measured: bool
 ) -> None:
     along = line.along(path)
     axes.plot(along, path[:, 2], linewidth=1.2, **style)
@@ -181,7 +182,7 @@ def _draw_hole(
         )
 
 
-def _draw_logs(axes: Any, posterior: PosteriorLike, line: Line, width: float) -> None:
+def _draw_logs(axes: Axes, posterior: PosteriorLike, line: Line, width: float) -> None:
     """Draw the logged intervals that lie within `width` of the line, each in its rock's colour."""
     known = posterior.rocks["rock"].values.tolist() if posterior.logs else []
     labelled = set()
@@ -214,7 +215,7 @@ def _draw_logs(axes: Any, posterior: PosteriorLike, line: Line, width: float) ->
 
 
 def _draw_samples(
-    axes: Any, posterior: PosteriorLike, name: str, line: Line, width: float, shown: Shown
+    axes: Axes, posterior: PosteriorLike, name: str, line: Line, width: float, shown: Shown
 ) -> None:
     """Draw the samples near the line. Over a contrast of their property, they take its colours."""
     for item in posterior.data:

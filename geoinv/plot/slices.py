@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
@@ -42,7 +43,8 @@ _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at 
 
 def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, int]:
     """Return the z, y, x index of the middle of the body that is largest and surest."""
-    mean, std = posterior.mean[name].values, posterior.std[name].values
+    mean = posterior.mean[name].values
+    std = posterior.std[name].values
     anomaly = np.abs(mean - np.nanmedian(mean))
     strength = np.nan_to_num(anomaly**2 / (std + 0.1 * np.nanmean(std) + 1e-300))
     inner = inner_columns(mean.shape)
@@ -64,7 +66,7 @@ def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
 
 
 def draw_slice(
-    axes: Any,
+    axes: Axes,
     posterior: PosteriorLike,
     values: Array,
     axis: str,
@@ -75,7 +77,8 @@ def draw_slice(
 ) -> Any:
     """Draw one layer of ``(z, y, x)`` values across an axis, faded where `seen` is low."""
     mesh: Mesh = posterior.mesh
-    across, (first, second) = "xyz".index(axis), (i for i in range(3) if "xyz"[i] != axis)
+    across = "xyz".index(axis)
+    first, second = (i for i in range(3) if "xyz"[i] != axis)
     edges = mesh.edges[first], mesh.edges[second]
     image = axes.pcolormesh(*edges, values.take(index, 2 - across), **colours)
     if seen is not None:
@@ -186,7 +189,8 @@ def realizations(
     """
     name = property_of(posterior, property)
     level = default_thresholds(posterior, name)[0] if threshold is None else threshold
-    mean, (layer, row, _) = posterior.mean[name], strongest_anomaly(posterior, name)
+    mean = posterior.mean[name]
+    layer, row, _ = strongest_anomaly(posterior, name)
     draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]
     # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
     limit = max(2 * abs(level), float(np.nanpercentile(np.abs(draws), 99.8)))
@@ -219,8 +223,10 @@ def realizations(
 
 def draw_model(figure: Any, posterior: PosteriorLike, name: str) -> None:
     """Draw a plan and two sections of the mean, and of the standard deviation."""
-    mean, std = posterior.mean[name], posterior.std[name].values
-    (layer, row, column), (x, y, _) = strongest_anomaly(posterior, name), posterior.mesh.centres
+    mean = posterior.mean[name]
+    std = posterior.std[name].values
+    layer, row, column = strongest_anomaly(posterior, name)
+    x, y, _ = posterior.mesh.centres
     for half, title, values, colours, seen in zip(
         figure.subfigures(2, 1),
         ("mean", "standard deviation"),

@@ -42,7 +42,8 @@ def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
 
 def labelled(name: str, units: str) -> str:
     """Return a label that starts with a capital and ends with its unit, if it has one."""
-    return name[:1].upper() + name[1:] + f" ({units})" * bool(units)
+    capitalized = name[:1].upper() + name[1:]
+    return f"{capitalized} ({units})" if units else capitalized
 
 
 def field_on(values: Any, dimensions: str, name: str | None = None) -> xr.DataArray:
