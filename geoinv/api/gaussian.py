@@ -44,7 +44,8 @@ class GaussianPosterior(Posterior):
         return self.mean[name].values + scores * self.std[name].values
 
     def _probability(self, name: str, low: float, high: float) -> Array:
-        mean, spread = self.mean[name].values, np.maximum(self.std[name].values, 1e-150)
+        mean = self.mean[name].values
+        spread = np.maximum(self.std[name].values, 1e-150)
         return ndtr((high - mean) / spread) - ndtr((low - mean) / spread)
 
     def _peaks(self, name: str) -> list[float]:

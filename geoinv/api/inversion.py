@@ -196,7 +196,8 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
     >>> again.mean.equals(posterior.mean), again.stored
     (True, (3, 0))
     """
-    with opened(path := stored_path(path)) as root:
+    path = stored_path(path)
+    with opened(path) as root:
         if root.attrs["format"] == LAYER:
             return Layer(read_layer(path, root))
         stored = read_result(path, root)

@@ -45,7 +45,9 @@ class Layer:
     """
 
     def __init__(self, estimate: Estimate) -> None:
-        self._estimate, self.survey, self.info = estimate, estimate.survey, estimate.info
+        self._estimate = estimate
+        self.survey = estimate.survey
+        self.info = estimate.info
         self.surveys = [self.survey, *(survey for survey, _ in estimate.others)]
 
     @cached_property
@@ -72,11 +74,9 @@ class Layer:
         derivative : str
             One or two of ``e``, ``n``, ``u`` (up) and ``z`` (down). The unit is then per metre.
         """
-        survey, estimate, component = (
-            self.survey,
-            self._estimate,
-            component or self.survey.component,
-        )
+        survey = self.survey
+        estimate = self._estimate
+        component = component or self.survey.component
         check_quantity(survey, component, derivative)
         stations = as_points("stations", getattr(stations, "stations", stations))
         if component != survey.component and not (
@@ -101,7 +101,8 @@ class Layer:
         It is that of the field, without the noise of a new reading. The first call solves for 32
         drawn layers, so it takes up to 32 times as long as the fit, and is good to about 13%.
         """
-        check_quantity(self.survey, component := component or self.survey.component, derivative)
+        component = component or self.survey.component
+        check_quantity(self.survey, component, derivative)
         stations = as_points("stations", getattr(stations, "stations", stations))
         return self._deviation.at(stations, component, derivative)
 
@@ -111,19 +112,22 @@ class Layer:
 
     def _nodes(self, spacing: float | None) -> tuple[Grid, Array]:
         """Return the nodes of a grid, and the flat mask of those that the survey covers."""
-        survey, stations = self.survey, np.vstack([each.stations for each in self.surveys])
+        survey = self.survey
+        stations = np.vstack([each.stations for each in self.surveys])
         if len(self.surveys) > 1:
             stations = np.unique(stations * [1, 1, 0], axis=0)
-        own = (survey.nodes and Grid(*survey.nodes).holding(stations)) or grid_of(stations)
-        if own and spacing is None:
-            return own, own.laid_out(np.ones(len(stations))).ravel() > 0
+        survey_grid = (survey.nodes and Grid(*survey.nodes).holding(stations)) or grid_of(stations)
+        if survey_grid and spacing is None:
+            return survey_grid, survey_grid.laid_out(np.ones(len(stations))).ravel() > 0
         if spacing is None:
             spacing = float(f"{self.info['spacing'] / 2:.1g}")
         spacing = as_number("spacing", spacing, positive=True)
         size = 200 * np.prod(np.ptp(stations[:, :2], axis=0) / spacing)
         check_fits(size, f"A grid at {spacing:g} m", "Use a larger spacing.")
         grid = grid_over(stations, spacing)
-        reach = max(self.info["spacing"] * (0.75 if own else _BLANK_SPACINGS), 1.5 * spacing)
+        reach = max(
+            self.info["spacing"] * (0.75 if survey_grid else _BLANK_SPACINGS), 1.5 * spacing
+        )
         tree = KDTree(stations[:, :2], balanced_tree=False)
         return grid, np.isfinite(tree.query(grid.points(0)[:, :2], distance_upper_bound=reach)[0])
 
@@ -166,7 +170,8 @@ class Layer:
         std: bool = False,
     ) -> xr.DataArray:
         attributes = {"units": check_quantity(self.survey, component, derivative)}
-        values, elevation = np.full(len(live), np.nan), as_number("elevation", elevation)
+        values = np.full(len(live), np.nan)
+        elevation = as_number("elevation", elevation)
         stations = grid.points(elevation)[live]
         values[live] = (self.std if std else self.predict)(
             stations, component=component, derivative=derivative
@@ -175,7 +180,7 @@ class Layer:
             values.reshape(grid.shape),
             {"y": ("y", grid.y, {"units": "m"}), "x": ("x", grid.x, {"units": "m"})},
             ("y", "x"),
-            component + f"_d{derivative}" * bool(derivative) + "_std" * bool(std),
+            component + (f"_d{derivative}" if derivative else "") + ("_std" if std else ""),
             attributes
             | {"elevation": elevation}
             | ({"crs": self.survey.crs} if self.survey.crs else {}),
@@ -195,7 +200,8 @@ class Layer:
 
         Both are surveys at the original stations, and they add up to the readings.
         """
-        rise, survey = np.array([0, 0, as_number("height", height, positive=True)]), self.survey
+        rise = np.array([0, 0, as_number("height", height, positive=True)])
+        survey = self.survey
         regional = self.predict(survey.stations + rise)
         return survey.with_values(regional), survey.with_values(survey.values - regional)
 
@@ -214,7 +220,8 @@ class Layer:
         return layer_summary(self.surveys, self.info)
 
     def __repr__(self) -> str:
-        info, names = self.info, " and ".join(survey.name for survey in self.surveys)
+        info = self.info
+        names = " and ".join(survey.name for survey in self.surveys)
         return (
             f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {names}, "
             f"by {info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"

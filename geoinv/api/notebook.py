@@ -27,7 +27,8 @@ def posterior_summary(posterior: PosteriorLike) -> str:
         ("Mesh", posterior.mesh.in_words()),
     ]
     for name, mean in posterior.mean.items():
-        low, high = np.nanmin(mean), np.nanmax(mean)
+        low = np.nanmin(mean)
+        high = np.nanmax(mean)
         rows.append((f"Mean {name}", f"{low:.4g} to {high:.4g} {mean.attrs['units']}"))
     for item in posterior.data:
         text = (

@@ -197,8 +197,8 @@ class Posterior(ABC):
         vectors = survey.field.strength * self._vectors(survey).reshape(3, *self.mesh.shape)
         like = self.mean[survey.property]
         parts = {
-            axis: (like.dims, own + 0 * like.values, {"units": "A/m"})
-            for axis, own in zip(VECTOR_AXES, vectors, strict=True)
+            axis: (like.dims, component + 0 * like.values, {"units": "A/m"})
+            for axis, component in zip(VECTOR_AXES, vectors, strict=True)
         }
         return xr.Dataset(parts, like.coords)
 
@@ -387,7 +387,8 @@ class Posterior(ABC):
             A variable for each property on ``(realization, z, y, x)``, NaN in air. The seed is
             in its attributes.
         """
-        count, seed = as_draws("count", count), resolve_seed(seed)
+        count = as_draws("count", count)
+        seed = resolve_seed(seed)
         size = 8 * count * self.mesh.size * len(self.prior.properties)
         check_fits(size, f"{count:,} realizations", "save(path, realizations=...) streams them.")
         fields = {name: np.empty((count, self.mesh.size)) for name in self.prior.properties}
@@ -402,7 +403,8 @@ class Posterior(ABC):
                     values[rows] = batch.readings[term.rows].T
         dataset = self._labelled(fields, seed=seed)
         for term, values in zip(terms, samples, strict=True):
-            name, units = term.data.name, {"units": term.data.units}
+            name = term.data.name
+            units = {"units": term.data.units}
             dataset[f"{name}_at_samples"] = (("realization", f"{name}_sample"), values, units)
         return dataset
 
@@ -412,7 +414,9 @@ class Posterior(ABC):
         Those that this result's file holds are read from it, in single precision. Without a seed,
         the file's is used.
         """
-        count, done, stored = as_draws("count", count), 0, self._stored
+        count = as_draws("count", count)
+        done = 0
+        stored = self._stored
         seed = stored.seed if seed is None and stored else resolve_seed(seed)
 
         def like_mean(fields: Mapping[str, Array]) -> xr.Dataset:
@@ -496,13 +500,15 @@ class Posterior(ABC):
             The ``(n,)`` noise to expect, as for `predict`.
         """
         check_choice("property", property, self.prior.properties)
-        error = _noise_of(survey, match := counterpart(survey, self.data), anew=True)
+        match = counterpart(survey, self.data)
+        error = _noise_of(survey, match, anew=True)
         if np.isnan(error).any():
             raise InputError(
                 f"No inverted survey is like {survey.name!r}, so its noise is unknown. Give the "
                 "candidates an error (--error)."
             )
-        term, weights = self._term_of(match), np.ravel(weights)
+        term = self._term_of(match)
+        weights = np.ravel(weights)
         with showing(self._resources.progress):
             return *self._conditional.covariances(survey, term, property, weights), error
 
@@ -581,18 +587,19 @@ class Posterior(ABC):
         seed : int, optional
             As for `simulate`.
         """
-        count, seed = as_draws("realizations", realizations, 0), resolve_seed(seed)
+        count = as_draws("realizations", realizations, 0)
+        seed = resolve_seed(seed)
         path = Path(path)
         # Each is kept as a checkpoint until the file has them all.
         size = 2 * 4 * count * self.mesh.size * len(self.prior.properties)
         check_room(path.parent, size, f"{count:,} realizations")
         # A job keeps its own checkpoints, until all of its files are written.
-        own = Checkpoints(path.with_name(f".{path.name}.resume"))
-        kept = self._resources.checkpoints or own
+        of_this_call = Checkpoints(path.with_name(f".{path.name}.resume"))
+        kept = self._resources.checkpoints or of_this_call
         with showing(self._resources.progress):
             batches = kept_realizations(self._conditional, seed, count, kept) if count else ()
             write_result(path, self._record(), count, seed, batches)
-        own.clear()
+        of_this_call.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 
     def _detach(self, path: Path) -> None:

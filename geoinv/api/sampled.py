@@ -36,12 +36,14 @@ _SORTED_AT_ONCE = 512
 
 def _typical_contrasts(mesh: Mesh, bodies: Array) -> list[float]:
     """Return the contrast of the highs and of the lows among ``(states, cells)`` bodies."""
-    contrasts, chances = [], []
+    contrasts = []
+    chances = []
     for sign in (1, -1):
         parts = (np.maximum(sign * state, 0).astype(float) for state in bodies)
-        cubes, squares = np.transpose([((own * own) @ own, own @ own) for own in parts])
+        cubes, squares = np.transpose([((part * part) @ part, part @ part) for part in parts])
         # The median, since the states of the highest contrast would govern a pooled figure.
-        contrasts.append(sign * (size := float(np.median(cubes / squares.clip(1e-300)))))
+        size = float(np.median(cubes / squares.clip(1e-300)))
+        contrasts.append(sign * size)
         chance = np.mean([sign * state > size / 2 for state in bodies], axis=0)
         chances.append(
             np.nanmax(inner_values(np.where(mesh.active, chance.reshape(mesh.shape), np.nan)))
@@ -105,7 +107,9 @@ class SampledPosterior(Posterior):
         if not self._states or not self._states.regional:
             return super()._regional(count, seed)
         sources = self._states.regional
-        fields = [regional_readings(sources, self.prior.properties, own, own) for own in self.data]
+        fields = [
+            regional_readings(sources, self.prior.properties, item, item) for item in self.data
+        ]
         return np.vstack(fields)[:, self._states.chosen(seed, range(count))]
 
     def _mean_regional(self, survey: Survey, fitted: Observations | None) -> Array:
@@ -128,7 +132,9 @@ class SampledPosterior(Posterior):
 
     def _record(self) -> StoredResult:
         record = super()._record()
-        record.states, record.bounds, record.resolved = self._states, self._bounds, self.resolved
+        record.states = self._states
+        record.bounds = self._bounds
+        record.resolved = self.resolved
         if any(map(is_remanent, self.data)):
             record.magnetization = self.magnetization
         return record
@@ -187,4 +193,4 @@ class SampledPosterior(Posterior):
     def _body_peaks(self) -> dict[str, list[float]]:
         assert self._states
         bodies = zip(self.prior.properties, self._states.models.swapaxes(0, 1), strict=True)
-        return {name: _typical_contrasts(self.mesh, own) for name, own in bodies}
+        return {name: _typical_contrasts(self.mesh, contrasts) for name, contrasts in bodies}

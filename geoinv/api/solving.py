@@ -193,12 +193,16 @@ def _sound(sets: list[Observations]) -> list[Observations]:
 def _gaussian(
     mesh: Mesh, marked: list[Observations], request: Request, bounds: Bounds, resources: Resources
 ) -> Posterior:
-    prior, fitted, solver = request.prior, None, "direct" if bounds else request.solver
+    prior = request.prior
+    fitted = None
+    solver = "direct" if bounds else request.solver
     sets = _sound(marked)
     if prior is None or request.fit is not None:
-        start, options = prior or request.options, request.fit or {}
+        start = prior or request.options
+        options = request.fit or {}
         fitted = learn(mesh, sets, start, resources, solver=solver, **options)
-        sets, prior = fitted.data, fitted.prior
+        sets = fitted.data
+        prior = fitted.prior
     problem = _with_wild(Problem.on_mesh(mesh, sets, prior, solver), marked)
     account = Account(ground=GAUSSIAN)
     if bounds:
@@ -238,7 +242,9 @@ def _host(
         host_scale = request.priors.host_scale if request.priors else None
         return Host(problem, extent.length, resources.local(), matrix_free, host_scale)
     surveyed = {item.property for item in sets if isinstance(item, Survey)}
-    mean = {name: own for name, own in bounds.nearest_to_zero(mesh).items() if name in surveyed}
+    mean = {
+        name: nearest for name, nearest in bounds.nearest_to_zero(mesh).items() if name in surveyed
+    }
     options = {**request.options, "mean": mean | request.options.get("mean", {})}
     template = host_template(mesh, sets, options, extent.length)
     return LearnedHost(mesh, sets, template, extent.length, resources.local(), matrix_free, solver)
