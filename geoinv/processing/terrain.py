@@ -20,8 +20,9 @@ from geoinv.processing.screening import check_readings
 SEA_WATER = 1030.0
 # A station under zero stands on the ground if it is over it by less than this share of its depth.
 _STANDING = 0.25
-# Ground beside such stations is dry down to so many times their depth, and so many metres more.
+# Ground beside such stations is dry down to so many times their depth.
 _DRY_DEPTHS = 2.0
+# A terrain model may be off by so many metres more.
 _DRY_METRES = 5.0
 # An estimated density outside these, in kg/m³, is no rock's.
 _LIGHTEST = 1000.0
