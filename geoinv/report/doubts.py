@@ -12,8 +12,9 @@ from geoinv.uncertainty.thresholds import inner_values, strong_low
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}
 _DEMAGNETIZING = 0.3
-# From so many readings on, noise does not scatter by only this share of its deviation by chance.
+# Fewer readings than this can scatter little by chance.
 _FEWEST_READINGS = 30
+# Errors are doubted if the readings scatter by only this share of them.
 _FAR_UNDER = 0.25
 # By a survey's unit, the smaller ones that errors may have been given in.
 _SMALLER_UNITS = {
@@ -80,8 +81,11 @@ def cautions(posterior: Posterior) -> list[str]:
         if isinstance(item, Survey):
             sentences += _on_errors(posterior, item) + _on_depth(posterior, item)
     for name in (name for name in posterior.prior.properties if name in _POSSIBLE):
-        mean, (least, most) = posterior.mean[name].values, _POSSIBLE[name]
-        low, high, unit = np.nanmin(mean), np.nanmax(mean), property_units(name)
+        mean = posterior.mean[name].values
+        least, most = _POSSIBLE[name]
+        low = np.nanmin(mean)
+        high = np.nanmax(mean)
+        unit = property_units(name)
         if low < least or high > most:
             sentences.append(
                 f"No rock can have this result: the mean contrast of {name} reaches "
