@@ -51,7 +51,8 @@ def write_demo(name: str, folder: Path, overwrite: bool) -> Path:
         files = {"gravity.csv": table.to_csv(index=False, lineterminator="\n").encode()}
     files["demo.toml"] = f"{header}format = 1\n\n{_JOBS[name]}".encode()
     for file, content in files.items():
-        if (path := folder / file).exists() and path.read_bytes() != content and not overwrite:
+        path = folder / file
+        if path.exists() and path.read_bytes() != content and not overwrite:
             raise InputError(
                 f"{path} exists and is not this demo's. Choose another folder with -o, or pass "
                 "--overwrite."

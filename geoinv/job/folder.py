@@ -52,8 +52,9 @@ def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
         and (folder / name).is_file()
         and _digest_of(folder / name) == digest
     }
-    found |= {JOB_FILE: ""} if checksum == _CHECKSUM + _digest(body.encode()) else {}
-    return found, data.removeprefix(_DATA) * data.startswith(_DATA)
+    if checksum == _CHECKSUM + _digest(body.encode()):
+        found[JOB_FILE] = ""
+    return found, data.removeprefix(_DATA) if data.startswith(_DATA) else ""
 
 
 def _move_in(folder: Path) -> None:
@@ -64,7 +65,8 @@ def _move_in(folder: Path) -> None:
     """
     stage = folder / _FINISHED
     if (stage / JOB_FILE).exists():
-        text, earlier = (stage / JOB_FILE).read_text("utf-8"), _earlier_run(folder)[0]
+        text = (stage / JOB_FILE).read_text("utf-8")
+        earlier = _earlier_run(folder)[0]
         for name in (name for name in earlier if name != JOB_FILE and name not in text):
             (folder / name).unlink()
     waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
@@ -87,7 +89,8 @@ class Folder:
     """Where a run on the data of some `sources` writes."""
 
     def __init__(self, path: Path, sources: Iterable[Path], overwrite: bool) -> None:
-        self._path, self._overwrite = path, overwrite
+        self._path = path
+        self._overwrite = overwrite
         digests = sorted({_digest_of(existing_file(source)) for source in sources})
         self._data = _digest(" ".join(digests).encode())
 
@@ -139,8 +142,10 @@ class Folder:
         foreign = sorted(name for name in names if (folder / name).exists() and name not in earlier)
         if foreign:
             found = f"{listing(foreign)}, which geoinv did not write or which you edited"
+        elif data not in ("", self._data):
+            found = "the result of a run on other data"
         else:
-            found = "the result of a run on other data" * (data not in ("", self._data))
+            found = ""
         if found and not self._overwrite:
             raise InputError(
                 f"{folder} holds {found}. Choose another folder with -o, or pass --overwrite."

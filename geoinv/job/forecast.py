@@ -11,7 +11,9 @@ from geoinv.job.schema import FitSection
 from geoinv.numerics.memory import format_bytes
 from geoinv.observations.collection import with_stand_in_errors
 
-_LIBRARY_BYTES, _START_SECONDS, _FIT_SECONDS = 450_000_000, 7.0, 10.0
+_LIBRARY_BYTES = 450_000_000
+_START_SECONDS = 7.0
+_FIT_SECONDS = 10.0
 # Adaptation repeats about this much of a run.
 _ADAPTATION = 3.0
 _BYTES_AN_ORIGINAL = 900
@@ -31,11 +33,13 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
     sets = check_data(mesh, prepared.sets)
     # All readings of thinned surveys are predicted at the end.
     originals = sum(len(original.survey) for original in prepared.originals.values())
-    prior, (bodies, bounds) = request.prior, request.settled(mesh, sets, budget)
+    prior = request.prior
+    bodies, bounds = request.settled(mesh, sets, budget)
     fitting = prior is None or job.fit is not None
     if prior is None:
         # The ranges are not known yet. Twenty cells are typical.
-        sill, length = {item.property: 1.0 for item in sets}, 20 * np.diff(mesh.x_edges).min()
+        sill = {item.property: 1.0 for item in sets}
+        length = 20 * np.diff(mesh.x_edges).min()
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
@@ -46,22 +50,24 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
     estimate = choose_solver(
         problem, budget, max(count, sampling_plan.states if sampling_plan else 0)
     )
-    seconds, memory = estimate.seconds, estimate.memory
+    seconds = estimate.seconds
+    memory = estimate.memory
     if sampling_plan:
-        seconds, memory = (
-            1.5 * seconds + sampling_plan.seconds(),
-            max(memory, sampling_plan.footprint()),
-        )
+        seconds = 1.5 * seconds + sampling_plan.seconds()
+        memory = max(memory, sampling_plan.footprint())
     elif fitting:
         seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
     lines = [
-        f"Ground: {'bodies in a host' if bodies else 'Gaussian'}{', within bounds' * bool(bounds)}"
+        "Ground: "
+        f"{'bodies in a host' if bodies else 'Gaussian'}{', within bounds' if bounds else ''}"
     ]
-    lines += [f"Sampler: {sampling_plan}"] * bool(sampling_plan)
+    if sampling_plan:
+        lines.append(f"Sampler: {sampling_plan}")
     lines.append(f"Solver: {estimate.solver}, with {count} realizations")
     if np.isnan(seconds):
         return [*lines, "Memory and time cannot be foreseen for the sparse solver."]
     memory += _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
     lines.append(f"Memory: about {format_bytes(memory)}")
-    lines += [f"Temporary files: {format_bytes(estimate.disk)}"] * bool(estimate.disk)
+    if estimate.disk:
+        lines.append(f"Temporary files: {format_bytes(estimate.disk)}")
     return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]

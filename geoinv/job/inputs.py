@@ -70,7 +70,8 @@ def _read(key: str, section: Any, crs: str | None, terrain: bool) -> Observation
         return read_samples(section.file, crs=crs, **options)
     if key != "survey":
         return read_constraints(section.file, differences=key == "differences", crs=crs, **options)
-    if (survey := survey_of(section, crs, terrain)).values is None:
+    survey = survey_of(section, crs, terrain)
+    if survey.values is None:
         raise InputError(
             f"{section.file} has stations but no readings. Name their column with columns "
             "(--column value=NAME)."
@@ -146,7 +147,8 @@ def data_of(job: Job) -> tuple[Job, list[Observations]]:
             "each in a job file, or --kind if they are alike."
         )
     for error in {section.error for section, _ in surveys if section.error}:
-        if len(units := {item.units for section, item in surveys if section.error == error}) > 1:
+        units = {item.units for section, item in surveys if section.error == error}
+        if len(units) > 1:
             warn(
                 f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job "
                 "can give each its own."

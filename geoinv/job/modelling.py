@@ -18,18 +18,21 @@ from geoinv.numerics.progress import showing
 from geoinv.observations import property_units
 from geoinv.observations.plausibility import check_near
 
-_DENSEST, _FAINTEST = 25_000, 5
+_DENSEST = 25_000
+_FAINTEST = 5
 
 
 def predict_files(
     mesh_file: Path, model_file: Path, job: Job, units: str | None, out: Path | None
 ) -> pd.DataFrame:
     """Compute a UBC model's readings at a survey's stations, and write them to `out` if given."""
-    mesh, survey = read_mesh(mesh_file), survey_of(job.survey[0], job.crs)
+    mesh = read_mesh(mesh_file)
+    survey = survey_of(job.survey[0], job.crs)
     check_near(mesh, survey)
     model = read_model(model_file, mesh, property=None if units else survey.property)
     model *= conversion(property_units(survey.property), units, str(model_file))
-    if (buried := np.isnan(model) & (np.isfinite(model)[::-1].cumsum(axis=0)[::-1] > 0)).any():
+    buried = np.isnan(model) & (np.isfinite(model)[::-1].cumsum(axis=0)[::-1] > 0)
+    if buried.any():
         if factor_to("kg/m³", units or "") == 1:
             model[buried] = AIR
         else:
@@ -51,7 +54,8 @@ def predict_files(
     with showing(None):
         values = forward(mesh, model, survey)
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
-    table[survey.component], table["unit"] = values, survey.units
+    table[survey.component] = values
+    table["unit"] = survey.units
     if out is not None and out.suffix.lower() == ".csv":
         write_table(out, table)
     elif out is not None:

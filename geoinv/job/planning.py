@@ -41,8 +41,8 @@ def plan_on_ground(job: Job) -> PlanSection:
     if job.plan.topography is not None or job.mesh.topography is None:
         return job.plan
     options = job.mesh.topography_options
-    own = options if options.model_dump(exclude_none=True) else None
-    return job.plan.replace(topography=job.mesh.topography, topography_options=own)
+    stated = options if options.model_dump(exclude_none=True) else None
+    return job.plan.replace(topography=job.mesh.topography, topography_options=stated)
 
 
 def hole_options(job: Job, mesh: Mesh, sets: list[Observations]) -> dict[str, Any]:

@@ -72,7 +72,8 @@ def request_of(job: Job, mesh: Mesh, read: ModelReader) -> Request:
         for name, (lower, upper) in job.bounds.items()
     }
     # The realizations that are stored also give the deviation, if they are enough.
-    count, seed = job.output.realizations or 0, job.output.seed
+    count = job.output.realizations or 0
+    seed = job.output.seed
     return Request(
         prior,
         options={} if prior else prior_options(job.prior, read),

@@ -18,7 +18,8 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import Magnetic, Survey
 
-MESH_FILE, ACTIVE_FILE = "mesh.msh", "active.mod"
+MESH_FILE = "mesh.msh"
+ACTIVE_FILE = "active.mod"
 
 
 def _portable(value: Any, folder: Path) -> Any:
@@ -71,7 +72,8 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
             section["field"] = asdict(item.field)
     # A window is made again from the mesh of the whole, which its section still describes.
     if not job.mesh.window:
-        write_mesh(stage / MESH_FILE, mesh := posterior.mesh)
+        mesh = posterior.mesh
+        write_mesh(stage / MESH_FILE, mesh)
         write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)
         # Depths count from the true ground, which the cells alone do not give.
         uneven = bool((mesh.surface > mesh.ground).any())

@@ -47,7 +47,8 @@ def view(
     """Write the files that are named, or else open a window."""
     name = name or posterior.prior.properties[0]
     levels = None if threshold is None else [threshold]
-    check_choice("field to show", field := field.lower(), FIELDS)
+    field = field.lower()
+    check_choice("field to show", field, FIELDS)
     build = partial(scene.Scene, posterior, name, levels, field=field, holes=holes)
     if html:
         for module in ("trame_pyvista", "nest_asyncio2"):
