@@ -45,7 +45,8 @@ def fetch(name: str) -> Path:
     survey, file = name.split("/")
     entry = _registry()[survey]
     digest = entry["files"][file]
-    if (folder := os.environ.get("GEOINV_DATA_DIR")) and (local := Path(folder, name)).is_file():
+    folder = os.environ.get("GEOINV_DATA_DIR")
+    if folder and (local := Path(folder, name)).is_file():
         if pooch.file_hash(str(local)) != digest:
             raise InputError(f"{local} differs from the published file. Restore or remove it.")
         return local
