@@ -51,13 +51,14 @@ class Bounds:
                 )
             lower = _side(mesh, f"The lower bound of {name}", pair[0], -np.inf)
             upper = _side(mesh, f"The upper bound of {name}", pair[1], np.inf)
-            if (swapped := lower > upper).any():
+            swapped = lower > upper
+            if swapped.any():
                 cell = int(swapped.argmax())
                 index = tuple(map(int, np.unravel_index(cell, mesh.shape)))
                 where = f" in {swapped.sum():,} cells, the first at (z, y, x) index {index}"
                 raise InputError(
                     f"The lower bound of {name}, {lower[cell]:g}, is above its upper bound, "
-                    f"{upper[cell]:g}{where * bool(swapped.sum() < mesh.active.sum())}. "
+                    f"{upper[cell]:g}{where if swapped.sum() < mesh.active.sum() else ''}. "
                     "Give the lower one first."
                 )
             if np.isfinite([lower, upper]).any():
@@ -88,7 +89,8 @@ class Bounds:
 
     def room(self, problem: Problem) -> dict[str, tuple[float, float]]:
         """Return the least and the greatest contrast with the prior mean that any cell may have."""
-        active, mean = problem.mesh.active.ravel(), problem.covariance.mean
+        active = problem.mesh.active.ravel()
+        mean = problem.covariance.mean
         gaps = {name: (ends - mean[name])[:, active] for name, ends in self.ends.items()}
         return {name: (float(low.min()), float(high.max())) for name, (low, high) in gaps.items()}
 

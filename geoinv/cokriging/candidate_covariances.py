@@ -46,10 +46,11 @@ def sampled_covariances(
     Squared sample covariances are too large by about as much as one reading tells. So the effects
     use only pairs of realizations that are independent: those of different `chains`.
     """
-    readings, products = readings - readings.mean(axis=1, keepdims=True), 0.0
+    readings = readings - readings.mean(axis=1, keepdims=True)
+    products = 0.0
     for part in spans(len(weights), _WORKSPACE // (8 * len(cells))):
-        own = cells[:, part] - cells[:, part].mean(axis=0, dtype=float)
-        products = products + (own * weights[part]) @ own.T
+        departures = cells[:, part] - cells[:, part].mean(axis=0, dtype=float)
+        products = products + (departures * weights[part]) @ departures.T
     apart = chains[:, None] != chains
     effects = readings @ (products * apart / apart.sum()) @ readings.T
     return readings @ readings.T / (len(cells) - 1), effects

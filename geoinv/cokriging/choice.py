@@ -14,16 +14,23 @@ from geoinv.errors import InputError
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.threads import thread_count
 
-# Rates of one thread, from the benchmarks: operations of matrix products, points of transforms,
-# nodes of the kernel and bytes of disk, in a second.
-_PRODUCTS, _TRANSFORMS, _NODES, _DISK = 2.7e10, 7e7, 7e7, 4e8
+# Operations of matrix products in a second. These rates are of one thread, from the benchmarks.
+_PRODUCT_RATE = 2.7e10
+# Points of transforms in a second.
+_TRANSFORM_RATE = 7e7
+# Nodes of the prism kernel in a second.
+_KERNEL_RATE = 7e7
+# Bytes to or from the disk in a second.
+_DISK_RATE = 4e8
 _TYPICAL_ITERATIONS = 40
 # With B stored, a reading takes about so many products with each of its entries.
 _FOR_ONE_READING = 1.5
 # Solvers are compared on a run with this many realizations.
 _JUDGED_AT = 30
 # The direct solver's variance is exact, which is worth waiting this many times as long for.
-_PREFERENCE, _ALWAYS_DIRECT = 3.0, 120.0
+_PREFERENCE = 3.0
+# A direct solve of up to so many seconds is never given up for a quicker one.
+_ALWAYS_DIRECT = 120.0
 
 
 @dataclass(frozen=True)
@@ -38,26 +45,35 @@ class Estimate:
 
 
 def _stored(problem: Problem, budget: int, realizations: int, name: str = "direct") -> Estimate:
-    plan, count, size = plan_direct(problem, budget), problem.count, problem.mesh.size
-    properties, padded = len(problem.prior.properties), np.prod(problem.covariance.embedding.padded)
+    plan = plan_direct(problem, budget)
+    count = problem.count
+    size = problem.mesh.size
+    properties = len(problem.prior.properties)
+    padded = np.prod(problem.covariance.embedding.padded)
     products = count * size * (count + properties * (count + 4 * realizations)) + count**3
-    work = products / _PRODUCTS + 2 * count * size / _NODES
-    work += (count + 2 * realizations) * properties * padded / _TRANSFORMS
+    work = products / _PRODUCT_RATE + 2 * count * size / _KERNEL_RATE
+    work += (count + 2 * realizations) * properties * padded / _TRANSFORM_RATE
     passes = count / plan.block / 2 + 4
-    seconds = work / thread_count() + passes * plan.spilled / _DISK / 4
+    seconds = work / thread_count() + passes * plan.spilled / _DISK_RATE / 4
     return Estimate(name, DirectSolver, plan.peak, plan.spilled, float(seconds))
 
 
 def _direct(problem: Problem, budget: int, realizations: int) -> Estimate:
-    count, size, properties = problem.count, problem.mesh.size, len(problem.prior.properties)
-    embedding, points = problem.covariance.embedding, transformed_points(problem)
+    count = problem.count
+    size = problem.mesh.size
+    properties = len(problem.prior.properties)
+    embedding = problem.covariance.embedding
+    points = transformed_points(problem)
     points = points / 2 + properties * np.prod(embedding.padded)
     memory = 16 * count**2 + embedding.workspace() + 48 * size * properties
     memory += 8 * size * block_rows(problem) * (properties + 2) * thread_count()
-    if points / _TRANSFORMS > _FOR_ONE_READING * count * size / _PRODUCTS or memory > budget:
+    if (
+        points / _TRANSFORM_RATE > _FOR_ONE_READING * count * size / _PRODUCT_RATE
+        or memory > budget
+    ):
         return _stored(problem, budget, realizations)
-    work = ((1 + properties) * count + 2 * realizations) * points / _TRANSFORMS
-    seconds = (work + count**3 / _PRODUCTS) / thread_count()
+    work = ((1 + properties) * count + 2 * realizations) * points / _TRANSFORM_RATE
+    seconds = (work + count**3 / _PRODUCT_RATE) / thread_count()
     return Estimate("direct", GriddedSolver, int(memory), 0, float(seconds))
 
 
@@ -68,7 +84,8 @@ def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
             "The iterative solver needs cells that are whole multiples of the smallest, as "
             "Mesh.around makes them. Change the padding, or use the direct solver."
         )
-    if (needed := iterative_footprint(problem)) > budget:
+    needed = iterative_footprint(problem)
+    if needed > budget:
         raise InputError(
             f"The iterative solver needs about {format_bytes(needed)} for {problem.count:,} "
             f"readings and {problem.mesh.size:,} cells, and the budget is {format_bytes(budget)}. "
@@ -84,7 +101,7 @@ def _iterative(problem: Problem, budget: int, realizations: int) -> Estimate:
         IterativeSolver,
         needed,
         0,
-        (products * points / _TRANSFORMS + problem.count / 1e4) / thread_count(),
+        (products * points / _TRANSFORM_RATE + problem.count / 1e4) / thread_count(),
     )
 
 
@@ -105,7 +122,8 @@ def choose_solver(problem: Problem, budget: int, realizations: int = _JUDGED_AT)
     """
     if problem.solver in _ESTIMATES:
         return _ESTIMATES[problem.solver](problem, budget, realizations)
-    found, refusals = [], []
+    found = []
+    refusals = []
     for estimate in (_direct, _iterative):
         try:
             found.append(estimate(problem, budget, _JUDGED_AT))

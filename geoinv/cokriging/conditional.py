@@ -51,8 +51,10 @@ class Conditional:
         known: Fields | None = None,
         excess: Array | float = 0.0,
     ) -> None:
-        self.problem, self.covariance = problem, problem.covariance
-        self.resources, self._draws = resources, draws or VarianceDraws()
+        self.problem = problem
+        self.covariance = problem.covariance
+        self.resources = resources
+        self._draws = draws or VarianceDraws()
         chosen = choose_solver(problem, resources.budget)
         self.name = chosen.solver
         self.solver: Solver = chosen.kind(problem, resources)
@@ -60,7 +62,8 @@ class Conditional:
         self.loosen(tolerance)
         residual = problem.residual - excess - (self.readings_of(known)[:, 0] if known else 0)
         weights, trend = self.solver.system.solve(residual[:, None])
-        self.weights, self.trend = weights[:, 0], trend[:, 0]
+        self.weights = weights[:, 0]
+        self.trend = trend[:, 0]
         if self.solver.factored:
             self._check_reproduced(residual)
 
@@ -87,7 +90,8 @@ class Conditional:
         return account
 
     def _check_reproduced(self, residual: Array) -> None:
-        problem, system = self.problem, self.solver.system
+        problem = self.problem
+        system = self.solver.system
         left = np.abs(system.unexplained(residual, self.weights, self.trend))
         size = np.abs((residual - problem.design @ self.trend) / system.scale).max()
         allowed = np.maximum(_EXACT_TOLERANCE * size * system.scale, 5 * problem.error)
@@ -150,16 +154,17 @@ class Conditional:
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
         """Return the two matrices of `candidate_covariances` for a survey's readings."""
-        (rows, design), region = self.problem.placed(query, term), np.flatnonzero(weights)
+        rows, design = self.problem.placed(query, term)
+        region = np.flatnonzero(weights)
         fits = 16 * len(query) * len(region) < self.resources.budget
         if fits and isinstance(self.solver.system, System):
             return exact_covariances(self.problem, self._factored, rows, design, name, weights)
         count = _CANDIDATE_DRAWS
         readings, cells = np.empty((len(query), count)), np.empty((count, len(region)), np.float32)
         for batch in self.realizations(0, range(count)):
-            own = slice(batch.numbers.start, batch.numbers.stop)
-            readings[:, own] = rows.of_stores(batch.fields) + design @ batch.trends
-            cells[own] = batch.fields[name][:, region]
+            drawn = slice(batch.numbers.start, batch.numbers.stop)
+            readings[:, drawn] = rows.of_stores(batch.fields) + design @ batch.trends
+            cells[drawn] = batch.fields[name][:, region]
         return sampled_covariances(readings, cells, weights[region], np.arange(count))
 
     def corrections(
@@ -169,8 +174,10 @@ class Conditional:
 
         Without a factor the readings must be points, and each variance takes a solve.
         """
-        added, variance = np.empty((query.count, weights.shape[1])), np.full(query.count, np.nan)
-        system, operators = self.solver.system, self.solver.operators
+        added = np.empty((query.count, weights.shape[1]))
+        variance = np.full(query.count, np.nan)
+        system = self.solver.system
+        operators = self.solver.operators
         with task("Prediction", query.count) as advance:
             for rows in spans(query.count, self.solver.block):
                 if self.solver.factored:
@@ -216,10 +223,12 @@ class Conditional:
 
         `added` gives what the unconditional draws of some numbers get.
         """
-        problem, solver, resources = self.problem, self.solver, self.resources
-        own, operators = (None, solver.operators) if solver.factored else (solver, None)
+        problem = self.problem
+        solver = self.solver
+        resources = self.resources
+        shared_solver, operators = (None, solver.operators) if solver.factored else (solver, None)
         if method not in self._makers:
-            self._makers[method] = RealizationMaker(problem, method, own, operators)
+            self._makers[method] = RealizationMaker(problem, method, shared_solver, operators)
         step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
         parts = (numbers[part] for part in spans(len(numbers), step))
         requests = ((seed, part, added and added(part)) for part in parts)

@@ -20,7 +20,8 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.row_store import RowStore
 from geoinv.numerics.threads import row_products, serial_products, thread_map
 
-_FEW, _GATHERED_ROWS = 0.2, 32
+_FEW = 0.2
+_GATHERED_ROWS = 32
 # Cells that are taken together to find the samples that covary with them.
 _NEIGHBOURS = 512
 
@@ -33,7 +34,8 @@ def _cross_block(
     state: tuple[Problem, dict[str, RowStore] | None], request: tuple[int, slice]
 ) -> Fields:
     """Return some rows of B for each property. A worker has no stored G, and computes it."""
-    (problem, stores), (index, rows) = state, request
+    problem, stores = state
+    index, rows = request
     return problem.terms[index].functional.cross(problem.covariance, rows, stores)
 
 
@@ -41,7 +43,9 @@ def point_cross_covariance(
     problem: Problem, query: Rows, rows: slice, operators: list[Rows] | None, workspace: int
 ) -> tuple[Array, Array]:
     """Return the ``(k, n)`` covariances of some points with the data, and their variances."""
-    covariance, (name,), points = problem.covariance, query.blocks, query.points[rows]
+    covariance = problem.covariance
+    (name,) = query.blocks
+    points = query.points[rows]
     cells = {other: np.empty((len(points), problem.mesh.size)) for other in covariance.properties}
     covariance.from_points(points, name, cells)
     among = {
@@ -60,10 +64,12 @@ class Assembly:
     """
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
-        self.problem, self.covariance = problem, problem.covariance
+        self.problem = problem
+        self.covariance = problem.covariance
         self._workers = resources.workers
         self.plan = plan = plan_direct(problem, resources.budget)
-        self.block, self.size = plan.block, problem.mesh.size
+        self.block = plan.block
+        self.size = problem.mesh.size
         if plan.spilled and plan.spilled > (free := shutil.disk_usage(tempfile.gettempdir()).free):
             raise InputError(
                 f"{format_bytes(plan.spilled)} does not fit the memory budget, and the temporary "
@@ -102,9 +108,11 @@ class Assembly:
         matrix = np.zeros((self.problem.count, self.problem.count))
         with task("Covariance", self.problem.count) as advance:
             while waiting:
-                term, stores = terms[waiting[-1]], self.stores[waiting[-1]]
+                term = terms[waiting[-1]]
+                stores = self.stores[waiting[-1]]
                 blocks = spans(len(term.data), self.block)[::-1]
-                state, recipe = (self.problem, stores), (tuple, [self.problem, None])
+                state = (self.problem, stores)
+                recipe = (tuple, [self.problem, None])
                 results = self._workers.map(
                     _cross_block, state, [(waiting[-1], r) for r in blocks], recipe
                 )
@@ -143,20 +151,23 @@ class Assembly:
         matrix[there, here] = strip.T
 
     def _against(
-        self, own: Rows, rows: slice, cross: Array, index: int, name: str, stop: int | None
+        self, forward_rows: Rows, rows: slice, cross: Array, index: int, name: str, stop: int | None
     ) -> Array:
         """Return the covariances of some rows with what another term sees of one property."""
         other = self.problem.terms[index].functional
         if other.on_points:
-            (seen,) = own.blocks
-            return self.covariance.between_points(seen, own.points[rows], name, other.points[:stop])
+            (seen,) = forward_rows.blocks
+            return self.covariance.between_points(
+                seen, forward_rows.points[rows], name, other.points[:stop]
+            )
         if not other.dense:
-            return other.blocks[name].apply(cross)[:stop].T
+            return other.blocks[name].apply(cross)[:, :stop]
         # Samples along a hole covary with few cells, and only those need enter the product.
         blocks = self._blocks(self.stores[index][name], stop)
-        if not (own.on_points and (near := cross.any(0)).mean() < _FEW):
+        if not (forward_rows.on_points and (near := cross.any(0)).mean() < _FEW):
             return np.hstack([row_products(cross, block) for _, block in blocks])
-        cross = cross.take(used := np.flatnonzero(near), axis=1)
+        used = np.flatnonzero(near)
+        cross = cross.take(used, axis=1)
         parts = []
         with serial_products():
             for _, block in blocks:
@@ -190,7 +201,8 @@ class DirectSolver(Assembly):
 
     def _reducer(self) -> tuple[Array, Callable[[Array], Array]]:
         """Return an order of B's rows, and what takes columns in it to the variance removed."""
-        problem, system = self.problem, self.system
+        problem = self.problem
+        system = self.system
         dense = np.concatenate([np.full(len(t.data), t.functional.dense) for t in problem.terms])
         reach = self.covariance.embedding.padded[1] / self.covariance.lattice.shape[1] - 1
         if dense.mean() > 0.8 or reach > _FEW:
@@ -199,7 +211,8 @@ class DirectSolver(Assembly):
                 system.solve_lower(np.divide(chunk, scale, out=chunk))
             )
         # Few samples covary with any one cell, and the others' columns of the root are skipped.
-        order, count = np.argsort(~dense, kind="stable"), int(dense.sum())
+        order = np.argsort(~dense, kind="stable")
+        count = int(dense.sum())
         root: Any = np.linalg.qr(system.root_of_precision()[:, order], mode="r")
 
         def removed(block: Array) -> Array:
@@ -218,8 +231,10 @@ class DirectSolver(Assembly):
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
-        (order, reducer), result = self._reducer(), np.zeros(self.size)
-        places, active = np.argsort(order), self.problem.mesh.active.ravel()
+        order, reducer = self._reducer()
+        result = np.zeros(self.size)
+        places = np.argsort(order)
+        active = self.problem.mesh.active.ravel()
         memory = np.empty(self.problem.count * min(self.plan.chunk, self.size))
         with task("Variance", self.size) as advance:
             for columns in spans(self.size, self.plan.chunk):

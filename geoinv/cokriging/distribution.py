@@ -52,7 +52,7 @@ class Distribution(Protocol):
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Do as `predict` for each reading, without it and the others of its group.
 
-        The third array has the normal score of each reading in its predicted distribution.
+        With `resample`, a ground that is sampled runs new chains, and does not reweight its states.
         """
 
     def realizations(
@@ -70,7 +70,8 @@ def kept_realizations(
     """
     if kept is None:
         return ground.realizations(seed, range(count))
-    names, key = ground.problem.prior.properties, f"{ground.fingerprint()}-{seed}"
+    names = ground.problem.prior.properties
+    key = f"{ground.fingerprint()}-{seed}"
     done = next((number for number in range(count) if f"{key}-{number}" not in kept), count)
     for batch in ground.realizations(seed, range(done, count)) if done < count else ():
         for row, number in enumerate(batch.numbers):

@@ -34,8 +34,12 @@ def _look_up(
     Its channels are for the ground near the surface, and for each sum of two heights.
     """
     ny, nx, channels = table.shape
-    flat, found, line = table.ravel(), np.empty(channels), np.uint64(nx * channels)
-    one, two, three = np.uint64(channels), np.uint64(2 * channels), np.uint64(3 * channels)
+    flat = table.ravel()
+    found = np.empty(channels)
+    line = np.uint64(nx * channels)
+    one = np.uint64(channels)
+    two = np.uint64(2 * channels)
+    three = np.uint64(3 * channels)
     for k in range(len(places)):
         for a in range(places.shape[1]):
             for b in range(a + 1):
@@ -55,11 +59,13 @@ def _look_up(
                 else:
                     wx, wy = _spline(x - i), _spline(y - j)
                     for channel in range(channels):
-                        at, total = np.uint64(((j - 1) * nx + i - 1) * channels + channel), 0.0
+                        at = np.uint64(((j - 1) * nx + i - 1) * channels + channel)
+                        total = 0.0
                         for row in range(4):
                             west = wx[0] * flat[at] + wx[1] * flat[at + one]
                             east = wx[2] * flat[at + two] + wx[3] * flat[at + three]
-                            total, at = total + wy[row] * (west + east), at + line
+                            total = total + wy[row] * (west + east)
+                            at = at + line
                         found[channel] = total
                 total = steps[k, a] * steps[k, b] * found[0]
                 for p in range(heights.shape[2]):
@@ -79,14 +85,14 @@ def _profile_and_levels(
 ) -> tuple[Array, Array]:
     """Split a scale into its mean over `layers` of one `height`, and each column's factor on it."""
     sums, squares = np.zeros((2, layers)), np.zeros((2, *mesh.shape[1:]))
-    for ground, depths, own in zip(mesh.active, mesh.depths, scale, strict=True):
+    for ground, depths, layer_scale in zip(mesh.active, mesh.depths, scale, strict=True):
         index = np.clip(depths[ground] // height, 0, layers - 1).astype(int)
-        sums += [np.bincount(index, part, layers) for part in (None, own[ground])]
+        sums += [np.bincount(index, part, layers) for part in (None, layer_scale[ground])]
     filled = np.flatnonzero(sums[0])
     profile = np.interp(np.arange(layers), filled, sums[1, filled] / sums[0, filled])
-    for ground, depths, own in zip(mesh.active, mesh.depths, scale, strict=True):
+    for ground, depths, layer_scale in zip(mesh.active, mesh.depths, scale, strict=True):
         typical = np.interp(depths / height - 0.5, np.arange(layers), profile)
-        squares += ground * (np.array([own, typical]) / (np.abs(depths) + offset)) ** 2
+        squares += ground * (np.array([layer_scale, typical]) / (np.abs(depths) + offset)) ** 2
     return profile, np.sqrt(squares[0] / np.maximum(squares[1], 1e-300))
 
 
@@ -110,18 +116,21 @@ class FlatGround:
         stations: Array,
         uniform: Array,
     ) -> None:
-        mesh, spacing = covariance.mesh, covariance.lattice.spacing
+        mesh = covariance.mesh
+        spacing = covariance.lattice.spacing
         surface = gaussian_filter(mesh.depths[0] + mesh.centres[2][0], 1.0, mode="nearest")
         ground = _under(mesh, surface, stations)
         layers = max(round(np.median(ground - mesh.z_edges[0]) / spacing[2]), 1)
         above = np.maximum(stations[:, 2] - ground, 0)
         lowest, highest = np.quantile(above, [0.05, 0.95])
-        half, self._heights = (highest - lowest) / 2, np.ones((len(stations), 1))
+        half = (highest - lowest) / 2
+        self._heights = np.ones((len(stations), 1))
         if half > 1e-3 * spacing[0]:
             # Each reading is interpolated from those at three heights.
             t = np.clip((above - lowest) / half - 1, -1.5, 1.5)
             self._heights = np.column_stack([t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2])
-        scale, offset = covariance.scale[name].reshape(mesh.shape), lowest + half + spacing[0]
+        scale = covariance.scale[name].reshape(mesh.shape)
+        offset = lowest + half + spacing[0]
         profile, levels = _profile_and_levels(mesh, scale, layers, spacing[2], offset)
         self._levels = np.maximum(_under(mesh, levels, stations), 1e-3)
         # Steps and edges are sharp only in higher derivatives, and misjudged in first ones.
@@ -140,14 +149,16 @@ class FlatGround:
         lowest: float,
         half: float,
     ) -> Array:
-        spacing, layers = covariance.lattice.spacing, len(profile)
+        spacing = covariance.lattice.spacing
+        layers = len(profile)
         reach = np.max([part.reach(1e-3) for part in covariance.structures], axis=0)
         widths = np.minimum(2 * np.array(covariance.lattice.shape[1:]) + 8, _WIDEST_TABLE)
         padded = fast_shape([layers + min(layers - 1, reach[0]), *widths])
         x, y = (
             (np.arange(padded[2 - a] + 1) - padded[2 - a] // 2 - 0.5) * spacing[a] for a in (0, 1)
         )
-        z, kernel = np.arange(-layers, 1) * spacing[2] - lowest, np.zeros(padded)
+        z = np.arange(-layers, 1) * spacing[2] - lowest
+        kernel = np.zeros(padded)
         fill_rows((x, y, z), np.zeros((1, 3)), weights, kernel[:layers].reshape(1, -1))
         kernel[:layers] *= profile[:, None, None]
         sills = zip(covariance.pair_sills(name, name), covariance.structures, strict=True)
@@ -155,7 +166,8 @@ class FlatGround:
         near = 1 / (half + spacing[2] - z[1:]) ** 2
         near = np.abs(np.fft.fft(near / near.sum(), padded[0])) ** 2
         power = (np.abs(spectrum(kernel)) ** 2 * field).sum(axis=0)
-        fy, fx = np.fft.fftfreq(padded[1])[:, None], np.fft.rfftfreq(padded[2])
+        fy = np.fft.fftfreq(padded[1])[:, None]
+        fx = np.fft.rfftfreq(padded[2])
         rise = np.exp(-2 * np.pi * np.hypot(fy / spacing[1], fx / spacing[0]) * half)
         sums = range(2 * self._heights.shape[1] - 1)
         spectra = np.array([np.einsum("k,kji->ji", near, field), *(power * rise**s for s in sums)])
@@ -169,6 +181,7 @@ class FlatGround:
         # One level serves a whole neighbourhood: the field is smooth even where the scale is not.
         level = np.sqrt(np.mean(self._levels[members] ** 2, axis=1))[:, None, None]
         steps = self._uniform[members] - self._uniform[members].mean(axis=1, keepdims=True)
-        out, heights = np.empty((*members.shape, members.shape[1])), self._heights[members] * level
+        out = np.empty((*members.shape, members.shape[1]))
+        heights = self._heights[members] * level
         _look_up(self._table, self._places[members], heights, steps, self._on_nodes, out)
         return out

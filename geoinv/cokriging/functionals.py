@@ -1,6 +1,6 @@
 """Observations as linear functionals of the field: rows over the cells, or points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -11,6 +11,7 @@ from geoinv.covariance import FieldCovariance
 from geoinv.errors import InputError
 from geoinv.kernels import PrismRows
 from geoinv.kernels.convolution import RADII, ConvolvedRows
+from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.rows import convolved
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, spans
@@ -44,12 +45,12 @@ class CellRows:
         return out
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
-        """Return ``G @ models.T`` for ``(k, cells)`` models."""
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models."""
         values = models[:, self.cells[:, -1]]
-        return (values - models[:, self.cells[:, 0]] if self.cells.shape[1] == 2 else values).T
+        return values - models[:, self.cells[:, 0]] if self.cells.shape[1] == 2 else values
 
     def adjoint(self, values: Array) -> Array:
-        """Return the ``(cells,)`` product of ``(n,)`` values with G."""
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
         return (values @ self.matrix).astype(values.dtype)
 
 
@@ -75,11 +76,13 @@ class Rows:
     points: Array = np.empty((0, 3))
 
     def __init__(self, blocks: dict[str, Any], count: int, cells: Array | None = None) -> None:
-        self.blocks, self.count, self.cells = blocks, count, cells
+        self.blocks = blocks
+        self.count = count
+        self.cells = cells
 
     def of_cells(self, cells: Mapping[str, Array], workspace: int = 0) -> Array:
         """Return the ``(n, k)`` readings of fields that are uniform within each cell."""
-        parts = (block.apply(cells[name], workspace) for name, block in self.blocks.items())
+        parts = (block.apply(cells[name], workspace).T for name, block in self.blocks.items())
         return reduce(np.add, parts)
 
     def of_mean(self, mean: Mapping[str, Array]) -> Array:
@@ -91,8 +94,8 @@ class Rows:
         parts = (self._one_by_one(block, stores[name]) for name, block in self.blocks.items())
         return reduce(np.add, parts)
 
-    def _one_by_one(self, block: Any, fields: Any) -> Array:
-        return np.hstack([block.apply(row[None]) for row in fields])
+    def _one_by_one(self, block: Sensitivity, fields: Iterable[Array]) -> Array:
+        return np.hstack([block.apply(row[None]).T for row in fields])
 
     def observe(self, cells: Fields, at_points: Fields, workspace: int) -> Array:
         """Return the ``(n, k)`` readings of Gaussian fields, given in cells and at `points`."""
@@ -132,7 +135,7 @@ class SurveyRows(Rows):
             if mean[name].any():
                 heavy = self.count * len(mean[name]) > _HEAVY
                 operator = (heavy and convolved(block, RADII[RADIUS])) or block
-                total += operator.apply(mean[name][None], 16_000_000)[:, 0]
+                total += operator.apply(mean[name][None], 16_000_000)[0]
         return total
 
     def _one_by_one(self, block: Any, fields: Any) -> Array:
@@ -156,7 +159,8 @@ class PointRows(Rows):
 
     def __init__(self, name: str, points: Array, holders: CellRows) -> None:
         super().__init__({name: holders}, len(points))
-        self.name, self.points = name, points
+        self.name = name
+        self.points = points
 
     def observe(self, cells: Fields, at_points: Fields, workspace: int) -> Array:
         """Return the ``(n, k)`` values at the points."""

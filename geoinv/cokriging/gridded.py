@@ -18,7 +18,8 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import serial_products, thread_map
 
-_BLOCK_VALUES, _MOST_ROWS = 2_000_000, 80
+_BLOCK_VALUES = 2_000_000
+_MOST_ROWS = 80
 # The variance is summed in so many parts, whatever the threads, so that it rounds alike.
 _PARTS = 8
 
@@ -30,12 +31,14 @@ def block_rows(problem: Problem) -> int:
 
 def transformed_points(problem: Problem) -> float:
     """Return how many points one product with G transforms, or infinity if it cannot be exact."""
-    lattice, total = problem.covariance.lattice, 0.0
+    lattice = problem.covariance.lattice
+    total = 0.0
     for term in problem.terms:
         if not (lattice.aligned and term.functional.dense):
             return np.inf
         for block in term.functional.blocks.values():
-            if not (nodes := Nodes(lattice, block.stations)).exact:
+            nodes = Nodes(lattice, block.stations)
+            if not nodes.exact:
                 return np.inf
             total += np.prod(nodes.padded) * nodes.counts[2] * problem.mesh.shape[0]
     return total
@@ -58,7 +61,9 @@ class GriddedSolver:
     factored: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
-        self.problem, self.covariance, self._step = problem, problem.covariance, block_rows(problem)
+        self.problem = problem
+        self.covariance = problem.covariance
+        self._step = block_rows(problem)
         self.block = 4 * self._step
         self._rows = convolved_rows(problem)
         self.operators: list[Rows] | None = self._rows
@@ -83,7 +88,7 @@ class GriddedSolver:
         sources: Fields = {}
         for term, rows in zip(self.problem.terms, self._rows, strict=True):
             for name, block in rows.blocks.items():
-                cells = block.adjoints(weights[term.rows].T)
+                cells = block.adjoint(weights[term.rows].T)
                 sources[name] = sources[name] + cells if name in sources else cells
         return self.covariance.spread(sources)
 
@@ -100,7 +105,8 @@ class GriddedSolver:
         def add(part: int) -> Array:
             total = np.zeros(self.problem.mesh.size)
             for rows in blocks[part::_PARTS]:
-                if (values := self._spread(root[rows].T).get(name)) is not None:
+                values = self._spread(root[rows].T).get(name)
+                if values is not None:
                     total += np.einsum("ij,ij->j", values, values)
                 advance(rows.stop - rows.start)
             return total
@@ -113,11 +119,9 @@ class GriddedSolver:
         if query.on_points:
             return point_cross_covariance(self.problem, query, rows, self._rows, 0)
         blocks = query.fill(rows, self.problem.mesh.size)
-        spread, cross = (
-            self.covariance.spread(blocks),
-            np.zeros((rows.stop - rows.start, self.problem.count)),
-        )
-        for term, own in zip(self.problem.terms, self._rows, strict=True):
-            for name in own.blocks.keys() & spread.keys():
-                cross[:, term.rows] += own.blocks[name].apply(spread[name]).T
+        spread = self.covariance.spread(blocks)
+        cross = np.zeros((rows.stop - rows.start, self.problem.count))
+        for term, forward_rows in zip(self.problem.terms, self._rows, strict=True):
+            for name in forward_rows.blocks.keys() & spread.keys():
+                cross[:, term.rows] += forward_rows.blocks[name].apply(spread[name])
         return cross, np.sum([np.einsum("ij,ij->i", blocks[n], spread[n]) for n in blocks], axis=0)

@@ -23,17 +23,19 @@ TOLERANCE = 0.003
 # A looser one for realizations with bodies: the residual may be a fifth of the noise.
 ROUGH = 0.2
 # Exact readings are judged as if their noise were this share of the data's spread.
-_EXACT_SHARE = 1e-3
+_TOLERANCE_OF_EXACT = 1e-3
 _MOST_ITERATIONS = 1500
-# Single precision starts a solve while the readings spread over at most this many errors. It also
-# ends one whose tolerance is at least the second number.
-_SINGLE_SPREAD, _SINGLE_TOLERANCE = 200.0, 0.05
+# Single precision starts a solve while the readings spread over at most this many errors.
+_SINGLE_SPREAD = 200.0
+# It also ends a solve whose tolerance is at least this.
+_SINGLE_TOLERANCE = 0.05
 _BATCH_BYTES = 200_000_000
 
 
 def iterative_footprint(problem: Problem) -> int:
     """Return about the most bytes that the solver uses."""
-    covariance, lattice = problem.covariance, problem.covariance.lattice
+    covariance = problem.covariance
+    lattice = problem.covariance.lattice
     properties = len(covariance.properties)
     total = (12 + 8 * properties) * np.prod(covariance.embedding.padded, dtype=float)
     total += 8 * (6 * properties * problem.mesh.size + 3 * lattice.size) + 1200 * problem.count
@@ -56,11 +58,15 @@ class IterativeSolver:
     ) -> None:
         self.tolerance = tolerance
         needed = iterative_footprint(problem)
-        self.problem, self.covariance, self.system = problem, problem.covariance, self
-        covariance, terms = self.covariance, problem.terms
+        self.problem = problem
+        self.covariance = problem.covariance
+        self.system = self
+        covariance = self.covariance
+        terms = problem.terms
         per_field = 8 * problem.mesh.size * len(covariance.properties)
         self.block = int(np.clip(min(resources.budget - needed, _BATCH_BYTES) // per_field, 1, 4))
-        self.iterations, self.residual = 0, 0.0
+        self.iterations = 0
+        self.residual = 0.0
         with task("Operators", None):
             quick = [term.functional.quick() for term in terms]
             self.operators: list[Rows] | None = quick
@@ -93,11 +99,11 @@ class IterativeSolver:
                 or np.abs(problem.residual[term.rows]).max()
                 or 1.0
             )
-            self.scale[term.rows][problem.error[term.rows] == 0] = _EXACT_SHARE * spread
+            self.scale[term.rows][problem.error[term.rows] == 0] = _TOLERANCE_OF_EXACT * spread
         with task("Preconditioner", None):
             uniform = np.zeros(problem.count)
-            for own, rows in self._on_cells:
-                uniform[own] = rows.of_mean(covariance.scale)
+            for readings, rows in self._on_cells:
+                uniform[readings] = rows.of_mean(covariance.scale)
             self._root = NeighbourCovariances(problem, uniform).root(problem.error)
         self._trend_basis, self._trend_factor = np.linalg.qr(self._root @ problem.design)
 
@@ -107,11 +113,12 @@ class IterativeSolver:
 
     def _fields(self, weights: Array) -> tuple[Fields, Fields]:
         """Return ``G' weights`` and the field ``B' weights``, for each property."""
-        covariance, size = self.covariance, self.problem.mesh.size
+        covariance = self.covariance
+        size = self.problem.mesh.size
         sources: dict[str, Any] = {}
-        for own, rows in self._on_cells:
+        for readings, rows in self._on_cells:
             for name, block in rows.blocks.items():
-                cells = block.adjoint(weights[own])
+                cells = block.adjoint(weights[None, readings])[0]
                 sources[name] = sources[name] + cells if name in sources else cells
         products = covariance.spread({name: row[None] for name, row in sources.items()})
         fields = {
@@ -126,8 +133,10 @@ class IterativeSolver:
     def _multiply(self, weights: Array, kind: type = np.float64, ratio: float = 1.0) -> Array:
         sources, fields = self._fields(weights.astype(kind))
         result = (ratio * self.problem.error) ** 2 * weights
-        for own, rows in self._on_cells:
-            result[own] += rows.of_cells({name: row[None] for name, row in fields.items()})[:, 0]
+        for readings, rows in self._on_cells:
+            result[readings] += rows.of_cells({name: row[None] for name, row in fields.items()})[
+                :, 0
+            ]
         for term, crosses, among in zip(self._points, self._to_cells, self._among, strict=True):
             result[term.rows] += sum(
                 crosses[name] @ sources[name] for name in crosses if name in sources
@@ -180,7 +189,8 @@ class IterativeSolver:
     def _solve_one(self, values: Array, ratio: float) -> tuple[Array, Array, int, float]:
         """Return the weights and the trends, the iterations, and the residual over the noise."""
         left = right = self._detrended(values)
-        weights, iterations = np.zeros(len(values)), 0
+        weights = np.zeros(len(values))
+        iterations = 0
         rough = self._size(right) <= _SINGLE_SPREAD and self.problem.error.all()
         for kind in [np.float32] * int(rough) + [np.float64]:
             step, rest, count = conjugate_gradients(
@@ -191,10 +201,13 @@ class IterativeSolver:
                 _MOST_ITERATIONS - iterations,
                 verified=False,
             )
-            weights, iterations, left = weights + step[0], iterations + count, rest[0]
+            weights = weights + step[0]
+            iterations = iterations + count
+            left = rest[0]
             if self.tolerance < _SINGLE_TOLERANCE:
                 left = right - self._multiply(weights, ratio=ratio)
-            if (size := self._size(left)) <= 2 * self.tolerance:
+            size = self._size(left)
+            if size <= 2 * self.tolerance:
                 return weights, self._whitened(values - right + left)[1], iterations, size
         raise ConvergenceError(
             f"The iterative solver did not converge: after {iterations} iterations its "

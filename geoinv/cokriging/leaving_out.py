@@ -26,8 +26,11 @@ def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, 
     Returns the ``(n, k)`` errors of prediction that go with ``(n, k)`` dual weights, and their
     ``(n,)`` variances, noise included.
     """
-    read, kept, scale = system.precision_reader(), system.kept, system.scale[:, None]
-    everything, weights = np.arange(len(kept)), weights * scale
+    read = system.precision_reader()
+    kept = system.kept
+    scale = system.scale[:, None]
+    everything = np.arange(len(kept))
+    weights = weights * scale
     precision = np.concatenate([np.diag(read(everything[s])) for s in spans(len(kept), 128)])
     # Readings that the others determine are predicted exactly.
     miss, total = np.zeros(weights.shape), np.zeros(len(kept))
@@ -40,5 +43,6 @@ def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, 
             free = values < max(1e-9, 1e-15 * values[-1])
             inverse = (vectors[:, ~free] / values[~free]) @ vectors[:, ~free].T
             inverse[(vectors[:, free] ** 2).sum(axis=1) > 1e-8] = np.nan
-            miss[rows], total[rows] = inverse @ weights[rows], np.diag(inverse)
+            miss[rows] = inverse @ weights[rows]
+            total[rows] = np.diag(inverse)
     return miss * scale, total * system.scale**2

@@ -28,7 +28,8 @@ class ReadingKind(NamedTuple):
 
 def _property_entries(problem: Problem, name: str, places: Array, as_points: bool) -> Entries:
     covariance = problem.covariance
-    scale, sills = covariance.scale_at(name, places), covariance.pair_sills(name, name)
+    scale = covariance.scale_at(name, places)
+    sills = covariance.pair_sills(name, name)
     seen = as_points or problem.prior.support == "cell"
 
     def entries(members: Array) -> Array:
@@ -62,23 +63,28 @@ class NeighbourCovariances:
     """
 
     def __init__(self, problem: Problem, uniform: Array | None = None) -> None:
-        self.count, self.kinds = problem.count, list[ReadingKind]()
+        self.count = problem.count
+        self.kinds = list[ReadingKind]()
         uniform = np.zeros(problem.count) if uniform is None else uniform
         locations = np.vstack([item.locations for item in problem.sets])
         groups: dict[Any, list[tuple[Term, Array]]] = defaultdict(list)
         for term in problem.terms:
-            rows, cells = np.arange(term.rows.start, term.rows.stop), term.functional.cells
+            rows = np.arange(term.rows.start, term.rows.stop)
+            cells = term.functional.cells
             tabulated = np.full(len(rows), cells is None or cells.shape[1] == 1)
             if term.functional.dense:
                 tabulated = ~in_borehole(term.data.locations)
             if tabulated.any():
                 groups[term.data.identity()].append((term, rows[tabulated]))
-            if len(others := rows[~tabulated]):
+            others = rows[~tabulated]
+            if len(others):
                 entries = _independent(problem, term, others[len(others) // 2] - rows[0])
                 self.kinds.append(ReadingKind(others, locations[others], entries))
         for members in groups.values():
-            term, rows = members[0][0], np.concatenate([rows for _, rows in members])
-            name, places = term.data.property, locations[rows]
+            term = members[0][0]
+            rows = np.concatenate([rows for _, rows in members])
+            name = term.data.property
+            places = locations[rows]
             if term.functional.dense:
                 weights = term.functional.blocks[name].weights
                 entries = FlatGround(problem.covariance, name, weights, places, uniform[rows])
@@ -92,9 +98,10 @@ class NeighbourCovariances:
         places = np.cumsum(rows) - 1
         matrix = np.zeros((places[-1] + 1,) * 2)
         for kind in self.kinds:
-            if len(own := np.flatnonzero(rows[kind.rows])):
-                at = places[kind.rows[own]]
-                matrix[np.ix_(at, at)] = _definite(kind.entries(own[None])[0])
+            of_kind = np.flatnonzero(rows[kind.rows])
+            if len(of_kind):
+                at = places[kind.rows[of_kind]]
+                matrix[np.ix_(at, at)] = _definite(kind.entries(of_kind[None])[0])
         return matrix
 
     def root(self, error: Array) -> sparse.csr_array:
@@ -106,9 +113,11 @@ class NeighbourCovariances:
                 np.einsum("kii->ki", matrices)[:] += error[kind.rows[members]] ** 2 + 1e-300
                 return matrices
 
-            own = inverse_root(kind.places, entries)
-            columns = kind.rows.astype(np.int32)[own.indices]
-            return sparse.csr_array((own.data, columns, own.indptr), (len(kind.rows), self.count))
+            factor = inverse_root(kind.places, entries)
+            columns = kind.rows.astype(np.int32)[factor.indices]
+            return sparse.csr_array(
+                (factor.data, columns, factor.indptr), (len(kind.rows), self.count)
+            )
 
         parts = [of_kind(kind) for kind in self.kinds]
         return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")

@@ -39,7 +39,9 @@ class DirectPlan:
 
 def plan_direct(problem: Problem, budget: int) -> DirectPlan:
     """Fit the work to a budget in bytes, or refuse it."""
-    covariance, count, size = problem.covariance, problem.count, problem.mesh.size
+    covariance = problem.covariance
+    count = problem.count
+    size = problem.mesh.size
     properties = len(covariance.properties)
     spectra = 4 * int(np.prod(covariance.embedding.padded)) * (properties**2 + 2)
     fixed = 8 * count**2 + covariance.embedding.workspace() + spectra + 48 * size * properties
@@ -57,7 +59,8 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
         for name in term.functional.coupled(covariance)
     }
     spare = budget - fixed
-    held, on_disk = 0, set()
+    held = 0
+    on_disk = set()
     for key, length in sorted(stores.items(), key=lambda entry: -entry[1]):
         if held + length + max(spare // 8, thread_count() * per_row) <= spare:
             held += length

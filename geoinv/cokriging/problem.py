@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy import sparse
@@ -72,7 +72,8 @@ def check_property(prior: Prior, item: Observations) -> None:
 def _check_exact_duplicates(terms: list[Term]) -> None:
     seen: dict[Any, dict[Any, tuple[str, int, float]]] = defaultdict(dict)
     for term in terms:
-        item, functional = term.data, term.functional
+        item = term.data
+        functional = term.functional
         in_cells = functional.cells is not None
         places = item.locations if functional.cells is None else functional.cells
         kind = item.property if in_cells else item.identity()
@@ -111,8 +112,12 @@ class Problem:
         self, covariance: FieldCovariance, sets: list[Observations], solver: str = "direct"
     ) -> None:
         self.solver = solver
-        mesh, prior = covariance.mesh, covariance.prior
-        self.mesh, self.sets, self.prior, self.covariance = mesh, sets, prior, covariance
+        mesh = covariance.mesh
+        prior = cast("Prior", covariance.prior)
+        self.mesh = mesh
+        self.sets = sets
+        self.prior = prior
+        self.covariance = covariance
         self.terms: list[Term] = []
         row = column = 0
         for item in sets:
@@ -122,8 +127,10 @@ class Problem:
                     f"{item.name} has no error. With a stated prior, give the standard deviation "
                     "of its noise as error (--error), or 0 for exact data."
                 )
-            rows = slice(row, row := row + len(item))
-            trend = slice(column, column := column + item.trend_columns().shape[1])
+            rows = slice(row, row + len(item))
+            trend = slice(column, column + item.trend_columns().shape[1])
+            row = rows.stop
+            column = trend.stop
             self.terms.append(Term(item, place(mesh, item, prior.support), rows, trend))
         _check_exact_duplicates(self.terms)
         self.count = row
@@ -134,13 +141,16 @@ class Problem:
     def placed(self, query: Observations, term: Term | None) -> tuple[Rows, sparse.csr_array]:
         """Return the rows of G and of X of other readings, which have the trend of `term`."""
         check_property(self.prior, query)
-        count, width = len(query), self.design.shape[1]
+        count = len(query)
+        width = self.design.shape[1]
         design = sparse.csr_array((count, width))
         if term is not None and term.data.trend:
             labels = np.full(count, "") if query.labels is None else query.labels
             smooth = sparse.csr_array(term.data.smooth_columns(query.locations))
-            own = sparse.hstack([smooth, term.data.line_columns(labels)], format="csr")
-            design = own @ sparse.eye_array(own.shape[1], width, k=term.trend.start, format="csr")
+            trend_block = sparse.hstack([smooth, term.data.line_columns(labels)], format="csr")
+            design = trend_block @ sparse.eye_array(
+                trend_block.shape[1], width, k=term.trend.start, format="csr"
+            )
         return place(self.mesh, query, self.prior.support), design
 
     def expected(self, item: Observations, functional: Rows) -> Array:
@@ -162,16 +172,19 @@ class Problem:
         self, cells: Fields, points: Fields, workspace: int, operators: list[Rows] | None = None
     ) -> Array:
         """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`."""
-        parts, first = [], 0
+        parts = []
+        first = 0
         for rows in operators or [term.functional for term in self.terms]:
-            own = slice(first, first := first + len(rows.points))
-            at_points = {name: values[:, own] for name, values in points.items()}
+            span = slice(first, first + len(rows.points))
+            first = span.stop
+            at_points = {name: values[:, span] for name, values in points.items()}
             parts.append(rows.observe(cells, at_points, workspace))
         return np.vstack(parts)
 
     def fingerprint(self) -> str:
         """Return a text that differs between problems that have different realizations."""
-        field, digest = self.covariance, hashlib.sha256()
+        field = self.covariance
+        digest = hashlib.sha256()
         digest.update(
             repr(
                 [

@@ -74,7 +74,8 @@ class RealizationMaker:
         solver: Solver | None,
         operators: list[Rows] | None = None,
     ) -> None:
-        self.problem, self.solver = problem, solver
+        self.problem = problem
+        self.solver = solver
         self._operators = solver.operators if solver else operators
         self.simulator = Simulator(problem.covariance, problem.points, method)
         self._holders = problem.mesh.locate(problem.points)
@@ -94,9 +95,9 @@ class RealizationMaker:
         fields, points = self.simulator.draw(seed, numbers, POSTERIOR_STREAM)
         for name, cells in added.cells.items() if added else ():
             assert added
-            for values, own in ((fields, cells), (points, cells[:, self._holders])):
+            for values, drawn in ((fields, cells), (points, cells[:, self._holders])):
                 values[name] *= added.host_scales[:, None]
-                values[name] += own
+                values[name] += drawn
         readings = problem.observe(
             fields, points, 8 * len(numbers) * problem.mesh.size, self._operators
         )
@@ -116,7 +117,8 @@ class RealizationMaker:
 
 def drawn_weights(solver: Solver, problem: Problem, count: int, error_ratio: float = 1.0) -> Array:
     """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
-    maker, parts = RealizationMaker(problem, "fftma", solver), spans(count, solver.block)
+    maker = RealizationMaker(problem, "fftma", solver)
+    parts = spans(count, solver.block)
     batches = (maker.unconditional(0, range(count)[part]) for part in parts)
     weights = []
     for batch in batches:

@@ -22,7 +22,8 @@ class SparseSystem:
     """What `System` does for a dense K, for a sparse one without trends."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self.kept = matrix, np.ones(matrix.shape[0], bool)
+        self.matrix = matrix
+        self.kept = np.ones(matrix.shape[0], bool)
         self.scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
         inverse = sparse.diags(1 / self.scale)
         try:
@@ -63,7 +64,8 @@ class SparseSolver:
     operators: list[Rows] | None = None
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
-        self.problem, self.covariance = problem, problem.covariance
+        self.problem = problem
+        self.covariance = problem.covariance
         longest = max(problem.count, problem.mesh.size)
         self.block = int(np.clip(min(resources.budget // 8, _WORKSPACE) // (8 * longest), 1, 256))
         with task("Sparse covariances", None):
@@ -97,7 +99,8 @@ class SparseSolver:
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
-        cross, result = self.cross[name], np.zeros(self.problem.mesh.size)
+        cross = self.cross[name]
+        result = np.zeros(self.problem.mesh.size)
         reached = np.flatnonzero(np.diff(cross.indptr))
         with task("Variance", len(reached)) as advance:
             for part in spans(len(reached), _WORKSPACE // (32 * self.problem.count)):
@@ -109,7 +112,8 @@ class SparseSolver:
     def cross_covariance(self, query: Rows, rows: slice) -> tuple[Array, Array]:
         """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
         if query.on_points:
-            (name,), points = query.blocks, query.points[rows]
+            (name,) = query.blocks
+            points = query.points[rows]
             variance = np.diag(self.covariance.between_points(name, points, name, points))
             return self._with_data(name, points).toarray(), variance
         blocks = query.fill(rows, self.problem.mesh.size)

@@ -100,7 +100,8 @@ class System:
 
         Returns the ``(n, k)`` weights of the data, and the ``(m, k)`` Lagrange multipliers.
         """
-        whitened, (columns, spread) = self.whiten(cross.T), self._trend_terms(design)
+        whitened = self.whiten(cross.T)
+        columns, spread = self._trend_terms(design)
         excess = self.trend_basis.T @ whitened - spread
         multipliers = columns + np.linalg.solve(self._trend_factor, excess)
         weights = self._backward(whitened - self.trend_basis @ excess)
@@ -119,7 +120,8 @@ class System:
         """Return ``(n, n)`` M, with ``M.T @ M`` the inverse of K outside the trend."""
         inverse = lapack.dtrtri(self.lower.T, lower=0)[0].T
         inverse[self.rank :] = 0
-        back, along_trend = np.argsort(self.order), self.trend_basis.T @ inverse
+        back = np.argsort(self.order)
+        along_trend = self.trend_basis.T @ inverse
         for rows in spans(len(inverse), 256):
             block = inverse[rows] - self.trend_basis[rows] @ along_trend
             inverse[rows] = block[:, back] / self.scale

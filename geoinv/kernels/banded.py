@@ -16,11 +16,14 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 
-_ORDER, _RADIUS = 4, 3.0
+_ORDER = 4
+_RADIUS = 3.0
 # The mesh repeats beyond a gap of so many times its depth, and of at least so many cells. The
 # field of first derivatives reaches farther than that of higher ones.
-_GAP_IN_DEPTHS, _LEAST_GAP = {3: 4.0, 6: 2.5, 7: 2.5}, 16
-_TAPER, _LANES = 0.25, 8
+_GAP_IN_DEPTHS = {3: 4.0, 6: 2.5, 7: 2.5}
+_LEAST_GAP = 16
+_TAPER = 0.25
+_LANES = 8
 
 
 @vectorized
@@ -32,12 +35,22 @@ def _add_products(kernels: Array, sources: Array, back: bool, out: Array) -> Non
     sign = np.float32(-1 if back else 1)
     for chain in range(len(sources)):
         for plane in range(len(kernels)):
-            source, target = sources[chain, plane * back], out[chain, plane * (1 - back)]
+            source = sources[chain, plane * back]
+            target = out[chain, plane * (1 - back)]
             kernel = kernels[plane]
             for j in range(kernel.shape[1]):
-                cc, cs, sc, ss = kernel[0, j, 0], kernel[0, j, 1], kernel[1, j, 0], kernel[1, j, 1]
-                a, b, c, d = source[0, j, 0], source[0, j, 1], source[1, j, 0], source[1, j, 1]
-                p, q, r, s = target[0, j, 0], target[0, j, 1], target[1, j, 0], target[1, j, 1]
+                cc = kernel[0, j, 0]
+                cs = kernel[0, j, 1]
+                sc = kernel[1, j, 0]
+                ss = kernel[1, j, 1]
+                a = source[0, j, 0]
+                b = source[0, j, 1]
+                c = source[1, j, 0]
+                d = source[1, j, 1]
+                p = target[0, j, 0]
+                q = target[0, j, 1]
+                r = target[1, j, 0]
+                s = target[1, j, 1]
                 for i in range(len(cc)):
                     p[i] += cc[i] * a[i] + ss[i] * d[i] + sign * (cs[i] * b[i] + sc[i] * c[i])
                 for i in range(len(cc)):
@@ -84,9 +97,12 @@ class BandedRows:
     """
 
     def __init__(self, rows: PrismRows, weights: Array, allowed: Array) -> None:
-        mesh, lattice = rows.mesh, Lattice(rows.mesh)
-        nodes, self._shape = Nodes(lattice, rows.stations, _ORDER), mesh.shape
-        table, counts = whole_table(nodes, rows.boxes), nodes.counts[::-1]
+        mesh = rows.mesh
+        lattice = Lattice(rows.mesh)
+        nodes = Nodes(lattice, rows.stations, _ORDER)
+        self._shape = mesh.shape
+        table = whole_table(nodes, rows.boxes)
+        counts = nodes.counts[::-1]
         scaled = sparse.diags_array(weights)
         self._reading = (scaled @ nodes.interpolation()).astype(np.float32).tocsr()
         self._near = None
@@ -94,18 +110,24 @@ class BandedRows:
             near = near_correction(mesh, nodes, table, rows.boxes, _RADIUS, np.float32)
             self._near = (scaled @ near).astype(np.float32).tocsr()
         depth = rows.stations[:, 2].max() - mesh.z_edges[0]
-        filled, cells, planes, lags, periods = lattice.filled(), [], [], [], []
+        filled = lattice.filled()
+        cells = []
+        planes = []
+        lags = []
+        periods = []
         for axis in (1, 2):
             span = lattice.shape[axis] + counts[axis] - 1
             gap = _GAP_IN_DEPTHS[len(rows.weights)] * depth / lattice.spacing[2 - axis]
             periods.append(2 * int(np.ceil(min(span, span / 2 + max(gap, _LEAST_GAP)) / 2)))
-            own = _waves(np.arange(lattice.shape[axis]), periods[-1])
-            cells.append(np.tensordot(filled[axis], own, 1))
+            axis_waves = _waves(np.arange(lattice.shape[axis]), periods[-1])
+            cells.append(np.tensordot(filled[axis], axis_waves, 1))
             planes.append(_waves(np.arange(counts[axis]), periods[-1]))
-            own = _waves(np.arange(span) + 1 - counts[axis], periods[-1]).reshape(span, -1)
+            axis_waves = _waves(np.arange(span) + 1 - counts[axis], periods[-1]).reshape(span, -1)
             # A kernel that ended in a step would need every wave.
             inside = np.minimum((1 - np.abs(np.linspace(-1, 1, span))) / _TAPER, 1)[:, None]
-            lags.append(own * np.sin(np.pi / 2 * inside) ** 2 if periods[-1] < span else own)
+            lags.append(
+                axis_waves * np.sin(np.pi / 2 * inside) ** 2 if periods[-1] < span else axis_waves
+            )
         spectra = (lags[0].T @ table @ lags[1]) * (4 / np.prod(periods))
         spectra = spectra.reshape(len(table), 2, periods[0] // 2, 2, -1)
         # Planes count as often as they are read.
@@ -123,15 +145,17 @@ class BandedRows:
             ground = None if mesh.active[layer].all() else mesh.active[layer].astype(np.float32)
             self._layers.append((slice(layer, layer + 1), ground, _Sums(cells, (ky, kx)), kernels))
         ky, kx = (max(sums.shape[a] for _, _, sums, _ in self._layers) for a in (1, 3))
-        self._planes, self._counts = _Sums(planes, (ky, kx)), counts
+        self._planes = _Sums(planes, (ky, kx))
+        self._counts = counts
 
     def apply(self, models: Array) -> Array:
         """Return the ``(k, n)`` readings of ``(k, cells)`` models in single precision."""
-        count, grids = len(models), models.reshape(len(models), *self._shape)
+        count = len(models)
+        grids = models.reshape(len(models), *self._shape)
         total = np.zeros((count, self._counts[0], *self._planes.shape), np.float32)
         for layer, ground, sums, kernels in self._layers:
-            own = grids[:, layer] if ground is None else grids[:, layer] * ground
-            _add_products(kernels, sums.waves(own), False, total)
+            in_layer = grids[:, layer] if ground is None else grids[:, layer] * ground
+            _add_products(kernels, sums.waves(in_layer), False, total)
         values = sparse_product(self._reading, self._planes.grids(total).reshape(count, -1))
         return values if self._near is None else values + sparse_product(self._near, models)
 
@@ -140,12 +164,13 @@ class BandedRows:
         count = len(values)
         planes = np.zeros((count, *self._counts), np.float32)
         add_transposed_product(self._reading, values, planes.reshape(count, -1))
-        total, grids = self._planes.waves(planes), np.zeros((count, *self._shape), np.float32)
+        total = self._planes.waves(planes)
+        grids = np.zeros((count, *self._shape), np.float32)
         for layer, ground, sums, kernels in self._layers:
             waves = np.zeros((count, 1, *sums.shape), np.float32)
             _add_products(kernels, total, True, waves)
-            own = sums.grids(waves, grids[:, layer])
+            in_layer = sums.grids(waves, grids[:, layer])
             if ground is not None:
-                own *= ground
+                in_layer *= ground
         cells = grids.reshape(count, -1)
         return cells if self._near is None else add_transposed_product(self._near, values, cells)

@@ -25,7 +25,8 @@ from geoinv.numerics.threads import shares, thread_map
 # the peak. The errors were measured on random models.
 RADII = {4.5: 2e-3, 6.0: 2e-4, 9.0: 2e-5}
 _KINDS = {False: (np.float64, np.complex128), True: (np.float32, np.complex64)}
-_PIECES, _ROUGH_SHARE = 4, 0.3
+_PIECES = 4
+_ROUGH_SHARE = 0.3
 
 # Takes ``(stations, edges)`` offsets along x, y and z to ``(stations, nz, ny, nx)`` kernels.
 Boxes = Callable[[list[Array]], Array]
@@ -45,7 +46,8 @@ def _add_products(kernels: Array, values: Array, conjugate: bool, out: Array) ->
                 value = values[field, index % values.shape[1], first:]
                 total = out[field, index % out.shape[1], first:]
                 for i in range(len(kernel) // 2):
-                    real, imaginary = kernel[2 * i], sign * kernel[2 * i + 1]
+                    real = kernel[2 * i]
+                    imaginary = sign * kernel[2 * i + 1]
                     total[2 * i] += real * value[2 * i] - imaginary * value[2 * i + 1]
                     total[2 * i + 1] += real * value[2 * i + 1] + imaginary * value[2 * i]
 
@@ -62,8 +64,11 @@ class Nodes:
 
     def __init__(self, lattice: Lattice, stations: Array, order: int = 6) -> None:
         positions = (stations - lattice.origin) / lattice.spacing
-        self.lattice, self.stations = lattice, stations
-        self.shift, firsts, self.weights = np.zeros(3), [], []
+        self.lattice = lattice
+        self.stations = stations
+        self.shift = np.zeros(3)
+        firsts = []
+        self.weights = []
         for axis in range(3):
             first, weights = stencils(positions[:, axis] - positions[0, axis], order)
             shift = positions[0, axis]
@@ -122,10 +127,13 @@ def near_correction(
     mesh: Mesh, nodes: Nodes, table: Array, boxes: Boxes, radius: float, kind: type
 ) -> sparse.csr_array:
     """Return over the mesh's cells what interpolation misses, within a radius of each station."""
-    lattice, stations = nodes.lattice, nodes.stations
-    counts, reach = np.array(lattice.shape[::-1]), radius * lattice.spacing.max()
+    lattice = nodes.lattice
+    stations = nodes.stations
+    counts = np.array(lattice.shape[::-1])
+    reach = radius * lattice.spacing.max()
     box = np.minimum(2 * np.ceil(reach / lattice.spacing).astype(int) + 1, counts)
-    holders, ground = lattice.holders(), mesh.active.ravel()
+    holders = lattice.holders()
+    ground = mesh.active.ravel()
 
     def rows(part: slice) -> sparse.csr_array:
         anchors = np.clip(nodes.holders[part] - box // 2, 0, counts - box)
@@ -176,12 +184,15 @@ class ConvolvedRows:
     def __init__(
         self, mesh: Mesh, stations: Array, boxes: Boxes, radius: float, rounded: bool = False
     ) -> None:
-        self.mesh, self.lattice = mesh, Lattice(mesh)
-        lattice, (real, pair) = self.lattice, _KINDS[rounded]
+        self.mesh = mesh
+        self.lattice = Lattice(mesh)
+        lattice = self.lattice
+        real, pair = _KINDS[rounded]
         self.nodes = nodes = Nodes(lattice, stations)
         # Each lattice cell takes the value of the mesh cell that holds it.
         self._copies = [None if w is None else (w > 0).astype(float) for w in lattice.weights[1:]]
-        self.correction, table = None, None
+        self.correction = None
+        table = None
         if not nodes.exact:
             table = whole_table(nodes, boxes)
             self.correction = near_correction(mesh, nodes, table, boxes, radius, real)
@@ -189,7 +200,8 @@ class ConvolvedRows:
         self._corrections = {4: self.correction, 8: self.correction}
         if rounded and self.correction is not None:
             self._corrections[4] = _largest(self.correction)
-        lags, planes = lattice.shape[0] + nodes.counts[2] - 1, nodes.counts[2]
+        lags = lattice.shape[0] + nodes.counts[2] - 1
+        planes = nodes.counts[2]
         kernels = np.empty((lags, nodes.padded[0] * (nodes.padded[1] // 2 + 1)), pair)
 
         def fill(part: slice) -> None:
@@ -202,7 +214,8 @@ class ConvolvedRows:
 
         thread_map(fill, spans(lags, 4))
         # A layer's kernels, from the highest plane to the lowest, are those of its thin layers.
-        self._kernels, holders = [], lattice.holders()[0]
+        self._kernels = []
+        holders = lattice.holders()[0]
         for layer in range(mesh.shape[0]):
             parts = [kernels[k : k + planes].view(real) for k in np.flatnonzero(holders == layer)]
             self._kernels.append(reduce(np.add, parts))
@@ -214,7 +227,8 @@ class ConvolvedRows:
 
     def _planes(self, grids: Array) -> Array:
         """Return the fields of ``(k, nz, ny, nx)`` cells on the nodes."""
-        counts, copies = self.nodes.counts[::-1], [c if c is None else c.T for c in self._copies]
+        counts = self.nodes.counts[::-1]
+        copies = [c if c is None else c.T for c in self._copies]
         fields = len(grids)
 
         def add(layers: Array) -> Array:
@@ -272,34 +286,34 @@ class ConvolvedRows:
                 work(part)
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
-        """Return ``G @ models.T`` for ``(k, cells)`` models that are zero in air."""
-        nodes, result = self.nodes, np.empty((len(models), len(self.nodes.first)))
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models that are zero in air."""
+        nodes = self.nodes
+        result = np.empty((len(models), len(self.nodes.first)))
 
         def work(part: slice) -> None:
             planes = self._planes(models[part].reshape(-1, *self.mesh.shape))
-            for own, values in zip(planes, result[part], strict=True):
-                gather(own, nodes.first, *nodes.weights, values)
-            if (correction := self._corrections[models.itemsize]) is not None:
+            for plane, values in zip(planes, result[part], strict=True):
+                gather(plane, nodes.first, *nodes.weights, values)
+            correction = self._corrections[models.itemsize]
+            if correction is not None:
                 result[part] += sparse_product(correction, models[part])
 
         self._in_batches(work, len(models))
-        return result.T
+        return result
 
-    def adjoints(self, values: Array) -> Array:
+    def adjoint(self, values: Array) -> Array:
         """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
-        nodes, cells = self.nodes, np.zeros((len(values), self.mesh.size), values.dtype)
+        nodes = self.nodes
+        cells = np.zeros((len(values), self.mesh.size), values.dtype)
 
         def work(part: slice) -> None:
             planes = np.zeros((part.stop - part.start, *nodes.counts[::-1]))
-            for own, row in zip(planes, values[part], strict=True):
-                scatter(np.ascontiguousarray(row, float), nodes.first, *nodes.weights, own)
+            for plane, row in zip(planes, values[part], strict=True):
+                scatter(np.ascontiguousarray(row, float), nodes.first, *nodes.weights, plane)
             self._cells(planes, cells[part].reshape(-1, *self.mesh.shape))
-            if (correction := self._corrections[values.itemsize]) is not None:
+            correction = self._corrections[values.itemsize]
+            if correction is not None:
                 add_transposed_product(correction, values[part], cells[part])
 
         self._in_batches(work, len(values))
         return cells
-
-    def adjoint(self, values: Array) -> Array:
-        """Return the ``(cells,)`` product of ``(n,)`` values with G."""
-        return self.adjoints(values[None])[0]

@@ -55,15 +55,19 @@ def subtract_interpolated(
     ``table[corner + cell - node]`` is the kernel of a cell of the box at a node of the stencil.
     """
     nz, ny, nx = boxes.shape[1:]
-    mx, my, mz = wx.shape[1] - 1, wy.shape[1] - 1, wz.shape[1] - 1
+    mx = wx.shape[1] - 1
+    my = wy.shape[1] - 1
+    mz = wz.shape[1] - 1
     plane, lines = np.empty((ny + my, nx + mx)), np.empty(nx + mx)
     for s in range(len(boxes)):
-        west, south = corners[s, 0] - mx, corners[s, 1] - my
+        west = corners[s, 0] - mx
+        south = corners[s, 1] - my
         for k in range(nz):
             plane.fill(0.0)
             for node in range(mz + 1):
                 for j in range(ny + my):
-                    source, target = table[corners[s, 2] + k - node, south + j, west:], plane[j]
+                    source = table[corners[s, 2] + k - node, south + j, west:]
+                    target = plane[j]
                     for i in range(nx + mx):
                         target[i] += wz[s, node] * source[i]
             for j in range(ny):

@@ -10,21 +10,18 @@ from geoinv.numerics.threads import shares, thread_map
 @compiled
 def fill_derivatives(x: Array, y: Array, z: Array, directions: Array, out: Array) -> None:
     """Fill in the kernel at offsets of stations from sources. It is zero at a source itself."""
-    order, last = len(directions), len(directions) - 1
+    order = len(directions)
+    last = len(directions) - 1
     ax, ay, az = directions[0]
     bx, by, bz = directions[min(1, last)]
     cx, cy, cz = directions[min(2, last)]
     dx, dy, dz = directions[last]
-    ab, ac, ad = (
-        ax * bx + ay * by + az * bz,
-        ax * cx + ay * cy + az * cz,
-        ax * dx + ay * dy + az * dz,
-    )
-    bc, bd, cd = (
-        bx * cx + by * cy + bz * cz,
-        bx * dx + by * dy + bz * dz,
-        cx * dx + cy * dy + cz * dz,
-    )
+    ab = ax * bx + ay * by + az * bz
+    ac = ax * cx + ay * cy + az * cz
+    ad = ax * dx + ay * dy + az * dz
+    bc = bx * cx + by * cy + bz * cz
+    bd = bx * dx + by * dy + bz * dz
+    cd = cx * dx + cy * dy + cz * dz
     for i in range(len(out)):
         squared = x[i] * x[i] + y[i] * y[i] + z[i] * z[i]
         out[i] = 1.0 / np.sqrt(squared) if squared > 1e-12 else 0.0
@@ -33,20 +30,26 @@ def fill_derivatives(x: Array, y: Array, z: Array, directions: Array, out: Array
             out[i] = -(ax * x[i] + ay * y[i] + az * z[i]) * out[i] * out[i] * out[i]
     elif order == 2:
         for i in range(len(out)):
-            a, b = ax * x[i] + ay * y[i] + az * z[i], bx * x[i] + by * y[i] + bz * z[i]
+            a = ax * x[i] + ay * y[i] + az * z[i]
+            b = bx * x[i] + by * y[i] + bz * z[i]
             q = out[i] * out[i]
             out[i] *= (3 * a * b * q - ab) * q
     elif order == 3:
         for i in range(len(out)):
-            a, b = ax * x[i] + ay * y[i] + az * z[i], bx * x[i] + by * y[i] + bz * z[i]
-            c, q = cx * x[i] + cy * y[i] + cz * z[i], out[i] * out[i]
+            a = ax * x[i] + ay * y[i] + az * z[i]
+            b = bx * x[i] + by * y[i] + bz * z[i]
+            c = cx * x[i] + cy * y[i] + cz * z[i]
+            q = out[i] * out[i]
             out[i] *= (3 * (ab * c + ac * b + bc * a) - 15 * a * b * c * q) * q * q
     else:
         for i in range(len(out)):
-            a, b = ax * x[i] + ay * y[i] + az * z[i], bx * x[i] + by * y[i] + bz * z[i]
-            c, d = cx * x[i] + cy * y[i] + cz * z[i], dx * x[i] + dy * y[i] + dz * z[i]
+            a = ax * x[i] + ay * y[i] + az * z[i]
+            b = bx * x[i] + by * y[i] + bz * z[i]
+            c = cx * x[i] + cy * y[i] + cz * z[i]
+            d = dx * x[i] + dy * y[i] + dz * z[i]
             pairs = ab * c * d + ac * b * d + ad * b * c + bc * a * d + bd * a * c + cd * a * b
-            q, constant = out[i] * out[i], 3 * (ab * cd + ac * bd + ad * bc)
+            q = out[i] * out[i]
+            constant = 3 * (ab * cd + ac * bd + ad * bc)
             out[i] *= ((105 * a * b * c * d * q - 15 * pairs) * q + constant) * q * q
 
 
@@ -86,7 +89,8 @@ class PointKernel:
 
     def matrix(self, stations: Array, sources: Array) -> Array:
         """Return the ``(stations, sources)`` fields of unit sources."""
-        out, columns = np.empty((len(stations), len(sources))), np.array(sources.T, order="C")
+        out = np.empty((len(stations), len(sources)))
+        columns = np.array(sources.T, order="C")
         thread_map(
             lambda part: _fill_matrix(
                 np.array(stations[part]), columns, self.directions, out[part]
@@ -97,14 +101,16 @@ class PointKernel:
 
     def sums(self, stations: Array, sources: Array, strengths: Array) -> Array:
         """Return the field of some sources at the stations, without storing the matrix."""
-        columns, result = np.array(sources.T, order="C"), np.empty(len(stations))
+        columns = np.array(sources.T, order="C")
+        result = np.empty(len(stations))
 
         def add(share: slice) -> None:
-            own, step = np.array(stations[share], order="C"), 100_000 // (len(sources) + 1) + 1
+            places = np.array(stations[share], order="C")
+            step = 100_000 // (len(sources) + 1) + 1
             block = np.empty((step, len(sources)))
-            for rows in spans(len(own), step):
+            for rows in spans(len(places), step):
                 part = block[: rows.stop - rows.start]
-                _fill_matrix(own[rows], columns, self.directions, part)
+                _fill_matrix(places[rows], columns, self.directions, part)
                 result[share][rows] = np.einsum("ij,j->i", part, strengths)
 
         thread_map(add, shares(len(stations)))

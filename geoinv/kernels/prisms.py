@@ -20,7 +20,8 @@ from geoinv.numerics.elementary import arctan_ratio, log_ratio
 # A station on a node plane is moved off it by these amounts (east, north, up). Their order makes
 # the value the limit from above, and their squares do not underflow.
 _NUDGES = (1e-80, 1e-60, 1e-40)
-_ON_LINE, _AT_NODE = 1e-70, 1e-35
+_ON_LINE = 1e-70
+_AT_NODE = 1e-35
 # On a cell's edge a second derivative is infinite. It is taken this share of a cell away.
 _EDGE_OFFSET = 0.1
 # Within this share of that distance, the infinite part of a third derivative is left out.
@@ -29,7 +30,8 @@ _ON_EDGE = 1e-4
 _FAR = 250.0
 _GAUSS = 0.5 / math.sqrt(3.0)
 # The series for far columns is used if the near ones are at most this share of all.
-_NEAR_SHARE, _VALUES_AT_ONCE = 0.4, 2_000_000
+_NEAR_SHARE = 0.4
+_VALUES_AT_ONCE = 2_000_000
 
 
 # Each term has its own loop: one loop over all of them runs out of registers.
@@ -72,7 +74,8 @@ def _add_slope(
 ) -> None:
     """Add `weight` times the derivative of ``log(along + radius)`` with respect to `a`."""
     for node in range(len(out)):
-        across, size = a[node] * a[node] + b[node] * b[node], radius[node]
+        across = a[node] * a[node] + b[node] * b[node]
+        size = radius[node]
         value = 0.0 if size < _ON_EDGE * offset else a[node] / (size * (size + abs(along[node])))
         if along[node] <= 0.0:
             # On the line itself this term is the same at all its nodes, and would drown the rest.
@@ -83,7 +86,11 @@ def _add_slope(
 @compiled
 def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None:
     """Evaluate a kernel at nodes given as rows of east, north, up, radius and ones."""
-    east, north, up, radius, ones = nodes[0], nodes[1], nodes[2], nodes[3], nodes[4]
+    east = nodes[0]
+    north = nodes[1]
+    up = nodes[2]
+    radius = nodes[3]
+    ones = nodes[4]
     for node in range(len(out)):
         radius[node] = math.sqrt(
             east[node] * east[node] + north[node] * north[node] + up[node] * up[node]
@@ -93,7 +100,9 @@ def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None
         for term in range(6):
             twice = term // 2
             third = 3 - twice - (term % 2 + (term % 2 >= twice))
-            along, a, b = nodes[third], nodes[twice], nodes[3 - twice - third]
+            along = nodes[third]
+            a = nodes[twice]
+            b = nodes[3 - twice - third]
             _add_slope(along, a, b, radius, offset, weights[term], out)
         for node in range(len(out)):
             out[node] += weights[6] / (offset if radius[node] < _ON_EDGE * offset else radius[node])
@@ -104,11 +113,15 @@ def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None
         _add_arctangent(north, east, up, radius, ones, weights[2] - weights[1], out)
         for term in range(2, 5):
             if weights[term + 1] != 0.0:
-                along, a, b = nodes[4 - term], nodes[(5 - term) % 3], nodes[(6 - term) % 3]
+                along = nodes[4 - term]
+                a = nodes[(5 - term) % 3]
+                b = nodes[(6 - term) % 3]
                 _add_logarithm(along, a, b, radius, offset, ones, weights[term + 1], out)
         return
     axis = 0 if weights[0] != 0.0 else 1 if weights[1] != 0.0 else 2
-    along, a, b = nodes[axis], nodes[(axis + 1) % 3], nodes[(axis + 2) % 3]
+    along = nodes[axis]
+    a = nodes[(axis + 1) % 3]
+    b = nodes[(axis + 2) % 3]
     _add_logarithm(a, b, along, radius, 1.0, b, -weights[axis], out)
     _add_logarithm(b, a, along, radius, 1.0, a, -weights[axis], out)
     _add_arctangent(along, a, b, radius, along, weights[axis], out)
@@ -121,11 +134,9 @@ def _point_source(x: float, y: float, z: float, weights: Array) -> float:
     if len(weights) == 3:
         return (weights[0] * x + weights[1] * y + weights[2] * z) * cube
     if len(weights) == 7:
-        east, north, up = (
-            3 - 15 * x * x * inverse,
-            3 - 15 * y * y * inverse,
-            3 - 15 * z * z * inverse,
-        )
+        east = 3 - 15 * x * x * inverse
+        north = 3 - 15 * y * y * inverse
+        up = 3 - 15 * z * z * inverse
         form = east * (weights[0] * y + weights[1] * z) + north * (weights[2] * x + weights[3] * z)
         form += up * (weights[4] * x + weights[5] * y) - 15 * weights[6] * x * y * z * inverse
         return form * inverse * cube
@@ -139,12 +150,16 @@ def _replace_far_cells(x: Array, y: Array, z: Array, weights: Array, row: Array)
     """Use Gauss's rule where a cell is so far that its corners cancel to rounding."""
     cell = 0
     for k in range(len(z) - 1):
-        height, up = z[k + 1] - z[k], (z[k + 1] + z[k]) / 2
+        height = z[k + 1] - z[k]
+        up = (z[k + 1] + z[k]) / 2
         for j in range(len(y) - 1):
-            length, north = y[j + 1] - y[j], (y[j + 1] + y[j]) / 2
+            length = y[j + 1] - y[j]
+            north = (y[j + 1] + y[j]) / 2
             for i in range(len(x) - 1):
-                width, east = x[i + 1] - x[i], (x[i + 1] + x[i]) / 2
-                volume, squared = width * length * height, east**2 + north**2 + up**2
+                width = x[i + 1] - x[i]
+                east = (x[i + 1] + x[i]) / 2
+                volume = width * length * height
+                squared = east**2 + north**2 + up**2
                 longest = max(width, length, height)
                 if squared > (40 * longest) ** 2 and squared**3 > (_FAR**3 * volume) ** 2:
                     total = 0.0
@@ -173,14 +188,17 @@ def _pick(offsets: Array, places: Array, out: Array) -> int:
 def _take_differences(plane: Array, width: int, columns: Array, lines: Array, out: Array) -> None:
     """Write a layer's cells from the differences, top minus bottom, at their corners."""
     # Unsigned indices spare the test for negative ones, which would stop vectorization.
-    one, nx, first = np.uint64(1), np.uint64(len(columns) - 1), np.uint64(columns[0])
+    one = np.uint64(1)
+    nx = np.uint64(len(columns) - 1)
+    first = np.uint64(columns[0])
     even = columns[-1] - columns[0] == len(columns) - 1
     for j in range(len(lines) - 1):
         south, north = np.uint64(lines[j] * width), np.uint64(lines[j + 1] * width)
         start = np.uint64(j) * nx
         if even:
             for i in range(nx):
-                a, b = south + first + i, north + first + i
+                a = south + first + i
+                b = north + first + i
                 out[start + i] = plane[b + one] - plane[b] - plane[a + one] + plane[a]
         else:
             for i in range(nx):
@@ -206,7 +224,9 @@ def fill_group(
     `x`, `y` and `z` are ascending offsets of nodes from stations. Station ``s`` sees the mesh's
     edges at ``x[columns[s]]`` and ``y[lines[s]]``. `cell` holds the smallest cell sizes.
     """
-    nx, ny, nz = columns.shape[1] - 1, lines.shape[1] - 1, len(z) - 1
+    nx = columns.shape[1] - 1
+    ny = lines.shape[1] - 1
+    nz = len(z) - 1
     nodes = np.empty((5, len(x) * len(y)))
     upper, lower = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
     nodes[4].fill(1.0)
@@ -223,7 +243,9 @@ def fill_group(
                 lower[node] = upper[node] - lower[node]
             for s in range(len(out)):
                 _take_differences(lower, len(x), columns[s], lines[s], out[s, (k - 1) * ny * nx :])
-    own_x, own_y, at_z = np.empty(nx + 1), np.empty(ny + 1), -1
+    own_x = np.empty(nx + 1)
+    own_y = np.empty(ny + 1)
+    at_z = -1
     for k in range(nz + 1):
         at_z += z[k] < 0.0
     for s in range(len(out)):
@@ -272,20 +294,23 @@ def fill_boxes(offsets: list[Array], weights: Array, cell: Array, magnitudes: Ar
     """
     x, y, z = (_snapped(offsets[a], magnitudes[a], _NUDGES[a])[0] for a in range(3))
     out = np.empty((len(x), *(axis.shape[1] - 1 for axis in (z, y, x))))
-    own = [np.arange(axis.shape[1])[None] for axis in (x, y)]
-    fill_each(x, y, z, own[0], own[1], weights, cell, out.reshape(len(x), -1))
+    indices = [np.arange(axis.shape[1])[None] for axis in (x, y)]
+    fill_each(x, y, z, indices[0], indices[1], weights, cell, out.reshape(len(x), -1))
     return out
 
 
 def _near_boxes(x: Array, y: Array) -> list[Array]:
     """Return for x and y the ``(stations, n)`` edges of boxes of one size, around near columns."""
     boxes = []
-    for own, other in ((x, y), (y, x)):
-        widths, across = np.diff(own[0]), np.diff(other[0])
+    for axis_edges, other in ((x, y), (y, x)):
+        widths, across = np.diff(axis_edges[0]), np.diff(other[0])
         gaps = np.abs(other[:, 1:] + other[:, :-1]) / 2
         widest = np.where(gaps < REACH * across, across, 0).max(axis=1, keepdims=True)
-        near = np.abs(own[:, 1:] + own[:, :-1]) / 2 < REACH * np.maximum(widths, widest)
-        first, stop = near.argmax(axis=1), len(widths) - near[:, ::-1].argmax(axis=1)
+        near = np.abs(axis_edges[:, 1:] + axis_edges[:, :-1]) / 2 < REACH * np.maximum(
+            widths, widest
+        )
+        first = near.argmax(axis=1)
+        stop = len(widths) - near[:, ::-1].argmax(axis=1)
         size = int(np.where(near.any(axis=1), stop - first, 1).max())
         boxes.append(np.minimum(first, len(widths) - size)[:, None] + np.arange(size + 1))
     return boxes
@@ -295,8 +320,8 @@ def _fill_singly(x: Array, y: Array, z: Array, weights: Array, cell: Array, out:
     """Fill ``(stations, cells)`` from each station's own offsets of the edges."""
 
     def closed(east: Array, north: Array, target: Array) -> Array:
-        own = (np.arange(axis.shape[1])[None] for axis in (east, north))
-        fill_each(east, north, z, *own, weights, cell, target.reshape(len(x), -1))
+        indices = (np.arange(axis.shape[1])[None] for axis in (east, north))
+        fill_each(east, north, z, *indices, weights, cell, target.reshape(len(x), -1))
         return target
 
     columns, lines = _near_boxes(x, y) if len(weights) == 3 and weights[2] else (x, y)
@@ -319,7 +344,8 @@ def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Ar
     cell = np.array([np.diff(axis).min() for axis in edges])
     sizes = [np.abs(axis).max() for axis in edges]
     x, y, z = (_snapped(edges[a] - stations[:, a, None], sizes[a], _NUDGES[a]) for a in range(3))
-    breaks, done = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)], 0
+    breaks = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)]
+    done = 0
 
     def singly(rows: slice) -> None:
         for part in spans(len(out[rows]), max(_VALUES_AT_ONCE // out.shape[1], 1)):

@@ -51,7 +51,9 @@ class PrismRows:
                 "Expected a Mesh and a Gravity or Magnetic survey, not "
                 f"{type(mesh).__name__} and {type(survey).__name__}."
             )
-        self.mesh, self.stations, self.weights = mesh, survey.stations, kernel_weights(survey)
+        self.mesh = mesh
+        self.stations = survey.stations
+        self.weights = kernel_weights(survey)
 
     def subset(self, rows: slice | Array) -> "PrismRows":
         """Return some of the rows."""
@@ -75,13 +77,15 @@ class PrismRows:
         return fill_boxes(offsets, self.weights, cell, magnitudes)
 
     def apply(self, models: Array, workspace: int = 64_000_000) -> Array:
-        """Return ``G @ models.T`` for ``(k, cells)`` models, within `workspace` bytes."""
-        count, size = len(self.stations), self.mesh.size
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models, within `workspace` bytes."""
+        count = len(self.stations)
+        size = self.mesh.size
         step = min(max(workspace // (8 * size * thread_count()), 1), count)
         result = np.empty((count, len(models)))
 
         def fill(share: slice) -> None:
-            stations, block = self.stations[share], np.empty((step, size))
+            stations = self.stations[share]
+            block = np.empty((step, size))
             for rows in spans(len(stations), step):
                 part = block[: rows.stop - rows.start]
                 fill_rows(self.mesh.edges, stations[rows], self.weights, part)
@@ -90,12 +94,21 @@ class PrismRows:
 
         with task("Forward model", count) as advance, serial_products():
             thread_map(fill, shares(count))
-        return result
+        return result.T
+
+    def adjoint(self, values: Array, workspace: int = 64_000_000) -> Array:
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
+        size = self.mesh.size
+        cells = np.zeros((len(values), size))
+        for rows in spans(len(self.stations), max(workspace // (8 * size), 1)):
+            cells += values[:, rows] @ self.fill(rows, np.empty((rows.stop - rows.start, size)))
+        return cells
 
 
 def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
     """Return the product by transforms, if it is quicker and its error is within the tolerance."""
-    mesh, count = rows.mesh, len(rows.stations)
+    mesh = rows.mesh
+    count = len(rows.stations)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
     if count < _FEW_STATIONS or mesh.volumes.sum() / smallest > 30 * mesh.size:
         return None
@@ -152,7 +165,7 @@ def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None =
     _check_known(survey)
     rows = PrismRows(mesh, survey)
     values = mesh.flatten("model", model)[None]
-    return (convolved(rows, allowed) or rows).apply(values)[:, 0]
+    return (convolved(rows, allowed) or rows).apply(values)[0]
 
 
 def sensitivity(mesh: Mesh, survey: Survey) -> Array:

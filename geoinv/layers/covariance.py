@@ -12,7 +12,8 @@ from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 
-_LIFTS, _STEP = np.array([0.1, 0.8, 6.4]), 0.05
+_LIFTS = np.array([0.1, 0.8, 6.4])
+_STEP = 0.05
 # Real sources are mostly broad. A layer that knows this carries anomalies better over gaps and
 # edges: its sources have the spectrum 1 + Σ power exp(-k height), with heights in depths. The
 # broadest part is raised, because real regional fields are strong and go on beyond the survey.
@@ -39,13 +40,20 @@ def _add(
 ) -> None:
     size = places.shape[1]
     work = np.empty((5, size * (size + 1) // 2))
-    x, y, z, term, total = work[0], work[1], work[2], work[3], work[4]
+    x = work[0]
+    y = work[1]
+    z = work[2]
+    term = work[3]
+    total = work[4]
     for k in range(len(places)):
-        own, at = places[k], 0
+        patch = places[k]
+        at = 0
         for a in range(size):
             for b in range(a + 1):
-                x[at], y[at] = own[a, 0] - own[b, 0] + shift[0], own[a, 1] - own[b, 1] + shift[1]
-                z[at], total[at] = own[a, 2] + own[b, 2] + shift[2], out[k, a, b]
+                x[at] = patch[a, 0] - patch[b, 0] + shift[0]
+                y[at] = patch[a, 1] - patch[b, 1] + shift[1]
+                z[at] = patch[a, 2] + patch[b, 2] + shift[2]
+                total[at] = out[k, a, b]
                 at += 1
         for index in range(len(lifts)):
             rise = lifts[index] - (lifts[index - 1] if index else 0.0)
@@ -83,14 +91,17 @@ def sheet_covariance(
     mirrored = (other or kernel).directions * [-1, -1, 1]
     # The kernel stops at four derivatives, so a gradiometer's own is a difference.
     directions = np.vstack([kernel.directions[:2], mirrored[:2]])
-    lifts, out = depth * _LIFTS, np.zeros((*places.shape[:2], places.shape[1]))
+    lifts = depth * _LIFTS
+    out = np.zeros((*places.shape[:2], places.shape[1]))
     weights = 2 * np.pi * np.log(8) * lifts
     if broad:
         heights, powers = broad
         steps = np.outer(depth * heights, [0.05, 0.4, 3.2])
         lifts = np.append(lifts, steps + depth * heights[:, None])
         weights = np.append(weights, 2 * np.pi * np.log(8) * steps * powers[:, None])
-    sides = (_differences(own, _STEP * depth) for own in (kernel.directions, mirrored))
+    sides = (
+        _differences(derivatives, _STEP * depth) for derivatives in (kernel.directions, mirrored)
+    )
     for (first, a), (second, b) in product(*sides):
         _add(np.ascontiguousarray(places), first + second, directions, lifts, a * b * weights, out)
     return out
@@ -106,7 +117,8 @@ def mixed_covariance(
     out = np.zeros((*kinds.shape, kinds.shape[1]))
     for later, earlier in product(np.unique(kinds), repeat=2):
         pairs = np.tril((kinds == later)[:, :, None] & (kinds == earlier)[:, None])
-        pairs, rows = pairs | pairs.transpose(0, 2, 1), pairs.any(axis=(1, 2))
+        rows = pairs.any(axis=(1, 2))
+        pairs = pairs | pairs.transpose(0, 2, 1)
         found = sheet_covariance(kernels[later], places[rows], depth, broad, kernels[earlier])
         out[rows] += pairs[rows] * found
     return out

@@ -17,11 +17,14 @@ from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import task as shown_task
 
 _GAUSSIAN_METHODS = ("preconditioned", "spectral")
-_DRAWS, _MOST = 32, 100
+_DRAWS = 32
+_MOST = 100
 # The ground goes on beyond a survey, and that is much of the error at its edges.
 _MARGIN = 4.0
-# The blocks that set the scale, and the share of their weight that the whole survey's median has.
-_NEAREST, _SHRINKAGE = 48, 0.1
+# The count of the nearest blocks that set the scale.
+_NEAREST = 48
+# The median of the whole survey has this share of their weight.
+_SHRINKAGE = 0.1
 # Real fields have more short waves than the prior. Without this, intervals on lines that were left
 # out of six surveys were a fifth too narrow.
 _ROUGHNESS = 1.25
@@ -31,7 +34,8 @@ class Deviation:
     """The errors of the sources on some drawn sheets, and the local scale of the real one."""
 
     def __init__(self, estimate: Estimate) -> None:
-        info, self._survey = estimate.info, estimate.survey
+        info = estimate.info
+        self._survey = estimate.survey
         if info["method"] not in _GAUSSIAN_METHODS:
             raise InputError(
                 f"The {info['method']} method gives no standard deviation. Fit the layer with "
@@ -41,10 +45,12 @@ class Deviation:
         stated = {"depth": info["depth"], "damping": None if estimate.others else info["damping"]}
         stated = stated if info["method"] == "preconditioned" else {}
         task = task_of(estimate.levelled(), stated, "block_averages" in info)
-        system, random = GaussianLayer(task, _MARGIN), np.random.default_rng(0)
+        system = GaussianLayer(task, _MARGIN)
+        random = np.random.default_rng(0)
         size = int(np.prod(system.sheet.grid.shape))
         check_fits(8 * _DRAWS * size, "The layer's deviation", "Cut the survey.")
-        errors, noise = np.empty((_DRAWS, size)), np.sqrt(system.damping)
+        errors = np.empty((_DRAWS, size))
+        noise = np.sqrt(system.damping)
         with shown_task("Estimating the layer's deviation", None):
             for error in errors:
                 drawn = system.drawn(random)
@@ -63,9 +69,11 @@ class Deviation:
         A block with close neighbours tells of the noise, and not of the ground between lines, so
         each weighs by the variance that its neighbours leave it.
         """
-        found, start = [], 0
+        found = []
+        start = 0
         for kind, part in enumerate(system.task.parts):
-            rows = slice(start, start := start + len(part.values))
+            rows = slice(start, start + len(part.values))
+            start = rows.stop
             survey = part.survey._with(
                 values=system.task.values[rows], error=np.sqrt(system.damping[rows])
             ).thinned(part.spacing / 2)
@@ -76,7 +84,8 @@ class Deviation:
         return found
 
     def _scale(self, stations: Array) -> Array:
-        count, variances = min(_NEAREST, len(self._squares)), np.empty(len(stations))
+        count = min(_NEAREST, len(self._squares))
+        variances = np.empty(len(stations))
         for part in spans(len(stations), 100_000):
             distances, rows = self._tree.query(stations[part, :2], count)
             # The weights fall to zero at the last neighbour, so that the map has no steps.

@@ -13,16 +13,17 @@ from geoinv.numerics.arrays import Array, spans
 def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:
     """Return the field at the stations with the direction `old` replaced by `new`."""
     # The integral is infinite along a ray from the source, which must point down.
-    sign, used = 1.0 if old[2] >= 0 else -1.0, np.flatnonzero(sources.strengths)
-    along, points, result = sign * old, sources.at_points()[0][used], np.empty(len(stations))
+    sign = 1.0 if old[2] >= 0 else -1.0
+    used = np.flatnonzero(sources.strengths)
+    along = sign * old
+    points = sources.at_points()[0][used]
+    result = np.empty(len(stations))
     for rows in spans(len(stations), 500_000 // (len(used) + 1)):
         offsets = stations[rows, None] - points
         radius = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))
-        toward, up, reach = (
-            offsets @ new / radius,
-            offsets[..., 2] / radius,
-            radius + offsets @ along,
-        )
+        toward = offsets @ new / radius
+        up = offsets[..., 2] / radius
+        reach = radius + offsets @ along
         second = (new[2] - toward * up) / radius - (toward + new @ along) * (up + along[2]) / reach
         result[rows] = -sign * (second / reach) @ sources.strengths[used]
     return result

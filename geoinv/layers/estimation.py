@@ -40,10 +40,14 @@ METHODS = (
     "xia_sprowl",
     "jirigalatu",
 )
-_FEWEST_READINGS, _FEWEST_ROWS = 9, 24
-# From these sizes on: building the preconditioner costs more than the excess-mass iteration; it
-# takes too much memory; and readings much closer than the sources are averaged first.
-_LARGE_GRID, _HUGE_GRID, _DENSE = 30_000, 2_000_000, 200_000
+_FEWEST_READINGS = 9
+_FEWEST_ROWS = 24
+# From so many nodes on, building the preconditioner costs more than the excess-mass iteration.
+_LARGE_GRID = 30_000
+# From so many on, it takes too much memory.
+_HUGE_GRID = 2_000_000
+# From so many readings on, those that are much closer than the sources are averaged first.
+_DENSE = 200_000
 # A layer that predicts left-out readings to this share of their spread loses none of their waves.
 _EXACT = 1e-4
 _STABILITY_NOISES = (0.005, 0.01, 0.02, 0.04)
@@ -69,7 +73,8 @@ class Estimate:
 
 def _physical_method(task: Task) -> str:
     """Choose among the methods whose sources have the survey's own kernel."""
-    count, grid = len(task.stations), task.level_grid
+    count = len(task.stations)
+    grid = task.level_grid
     if grid and count > _LARGE_GRID and task.survey.component == "g_z":
         return "excess_mass"
     return "cgls" if grid and count > _HUGE_GRID else "preconditioned"
@@ -132,7 +137,7 @@ def _checked(data: Any) -> list[Survey]:
                 f"A layer needs at least {_FEWEST_READINGS} readings, not {len(survey)}."
             )
         check_metres(survey.stations)
-        check_units(survey._with(values=survey.values[:: len(survey) // 10_000 + 1]))
+        check_units(survey.subset(slice(None, None, len(survey) // 10_000 + 1)))
     for found, what, remedy in (
         ({s.property for s in surveys}, "gravity and magnetics", "Fit a layer to each kind"),
         ({s.crs for s in surveys} - {None}, "two projections", "Read them with one crs"),
@@ -168,10 +173,8 @@ def _with_levels(surveys: list[Survey], sources: Sources, trends: list[Array]) -
     """Add to each trend what the sources leave of it, and return the RMS residuals."""
     residuals = []
     for survey, trend in zip(surveys, trends, strict=True):
-        columns, left = (
-            survey.smooth_columns(survey.stations),
-            survey.values - _field(survey, sources),
-        )
+        columns = survey.smooth_columns(survey.stations)
+        left = survey.values - _field(survey, sources)
         shift = np.linalg.lstsq(columns, left, rcond=None)[0]
         trend[: len(shift)] += shift
         residuals.append(root_mean_square(left - columns @ shift))
@@ -180,17 +183,18 @@ def _with_levels(surveys: list[Survey], sources: Sources, trends: list[Array]) -
 
 def _weaken(surveys: list[Survey], sources: Sources) -> None:
     """Scale sources that fit worse than none would, to what fits the best."""
-    shared = own = 0.0
+    shared = squared = 0.0
     for survey in surveys:
         basis = np.linalg.qr(survey.smooth_columns(survey.stations))[0]
         values, found = (
             (v - basis @ (v @ basis)) / (_spread(survey) or 1.0)
             for v in (survey.values, _field(survey, sources))
         )
-        shared, own = shared + values @ found, own + found @ found
-    usable = 0 < own < np.inf
+        shared = shared + values @ found
+        squared = squared + found @ found
+    usable = 0 < squared < np.inf
     sources.strengths = (
-        sources.strengths * shared / own if usable else np.zeros_like(sources.strengths)
+        sources.strengths * shared / squared if usable else np.zeros_like(sources.strengths)
     )
 
 
@@ -218,13 +222,15 @@ def _check_fit(task: Task, surveys: list[Survey], residuals: list[float]) -> Non
 def estimate_layer(data: Any, method: str, stated: dict[str, Any]) -> Estimate:
     """Estimate the sources of a survey, or of a list of them, with the `stated` settings."""
     check_choice("method", method, ("auto", *METHODS))
-    if len(surveys := _checked(data)) > 1:
+    surveys = _checked(data)
+    if len(surveys) > 1:
         check_choice("method for several surveys", method, ("auto", *JOINT_METHODS))
     trends = [_trend(survey, stated) for survey in surveys]
     levelled = [_levelled(*pair) for pair in zip(surveys, trends, strict=True)]
     task = task_of(levelled, stated, method == "auto")
     method = _automatic(task) if method == "auto" else method
-    sources, residuals = _run(method, task), [task.notes.pop("residual", None)]
+    sources = _run(method, task)
+    residuals = [task.notes.pop("residual", None)]
     trends[0][:1] += task.level
     if len(surveys) > 1:
         residuals = _with_levels(levelled, sources, trends)
@@ -259,21 +265,25 @@ def physical(estimate: Estimate) -> Estimate:
 
 def stability(estimate: Estimate, seed: int) -> float:
     """Return the slope of the sources' relative change against that of the data, under noise."""
-    info, surveys = estimate.info, estimate.levelled()
+    info = estimate.info
+    surveys = estimate.levelled()
     # Each solution gets the same work, or stopping early would pass for stability.
     stated = {
         key: info.get(key)
         for key in ("depth", "damping", "tolerance", "rank", "published", "fineness")
     }
-    stated["iterations"], survey = info["iterations"] or None, surveys[0]
+    stated["iterations"] = info["iterations"] or None
+    survey = surveys[0]
     if estimate.others:
         raise InputError("The stability is measured on a layer of one survey. Fit one alone.")
 
     def strengths(values: Array) -> Array:
         return _run(info["method"], Task(survey.with_values(values, 0), stated)).strengths
 
-    base, random = strengths(survey.values), np.random.default_rng(seed)
-    size, changes = root_mean_square(survey.values), []
+    base = strengths(survey.values)
+    random = np.random.default_rng(seed)
+    size = root_mean_square(survey.values)
+    changes = []
     for share in _STABILITY_NOISES:
         noise = random.normal(0, share * size, len(survey))
         change = root_mean_square(strengths(survey.values + noise) - base) / root_mean_square(base)

@@ -10,22 +10,28 @@ from scipy.ndimage import uniform_filter1d
 
 from geoinv.numerics.arrays import Array
 
-# The most rows that predict the next one, the rows that teach that, and the waves that are pooled.
-_ORDER, _ROWS, _POOLED = 8, 96, 9
+# The most rows that predict the next one.
+_ORDER = 8
+# The rows from which that prediction is learned.
+_TRAINING_ROWS = 96
+# So many neighbouring wavenumbers share their statistics.
+_POOLED_WAVES = 9
 # This share of white noise keeps a filtered grid from being predicted boldly.
 _WHITE = 1e-7
 
 
 def _predictor(waves: Array) -> Array:
     """Return the ``(order, k)`` weights of the last rows of ``(rows, k)`` waves, nearest first."""
-    forward, backward, weights = waves[1:], waves[:-1], np.zeros((0, waves.shape[1]))
+    forward = waves[1:]
+    backward = waves[:-1]
+    weights = np.zeros((0, waves.shape[1]))
     power = np.einsum("ij,ij->j", waves, waves) + 1e-300
     for _ in range(min(_ORDER, len(waves) // 4)):
         sums = [
             np.einsum("ij,ij->j", *pair) / power
             for pair in ((forward, backward), (forward, forward), (backward, backward))
         ]
-        shared, ahead, behind = uniform_filter1d(sums, _POOLED)
+        shared, ahead, behind = uniform_filter1d(sums, _POOLED_WAVES)
         reflection = 2 * shared / (ahead + behind + _WHITE)
         weights = np.vstack([weights - reflection * weights[::-1], reflection])
         forward, backward = (
@@ -37,8 +43,8 @@ def _predictor(waves: Array) -> Array:
 
 def _beyond(grid: Array, count: int) -> Array:
     """Return so many rows that follow the last one, fading to zero."""
-    level = grid[-_ROWS:].mean()
-    waves = scipy.fft.dct(grid[-_ROWS:] - level, norm="ortho")
+    level = grid[-_TRAINING_ROWS:].mean()
+    waves = scipy.fft.dct(grid[-_TRAINING_ROWS:] - level, norm="ortho")
     weights = _predictor(waves)[::-1]
     rows = np.vstack([waves[-len(weights) :], np.empty((count, grid.shape[1]))])
     for row in range(count):

@@ -31,7 +31,8 @@ _RELIEF = 1e-4
 
 def _broad_part(sheet: Sheet, depth: float, regional: bool) -> LevelProduct:
     """Return the product with the broad part of the sources' covariance."""
-    grid, scale = Grid(sheet.grid.x, sheet.grid.y), sheet.grid.spacing.prod() / (2 * np.pi)
+    grid = Grid(sheet.grid.x, sheet.grid.y)
+    scale = sheet.grid.spacing.prod() / (2 * np.pi)
     parts = (
         LevelProduct(grid, PointKernel(np.array([AXES["z"]]), scale * power), depth * height)
         for height, power in zip(*broad_parts(regional), strict=True)
@@ -70,7 +71,8 @@ class GaussianLayer:
 
     def whitening(self, stations: Array, kinds: Array, damping: Array) -> sparse.csr_array:
         """Return Vecchia's factor for some readings, each of a kind that is one of the parts."""
-        depth, under = self.task.depth, np.broadcast_to(self.sheet.under(stations), len(stations))
+        depth = self.task.depth
+        under = np.broadcast_to(self.sheet.under(stations), len(stations))
         if self.sheet.steps is not None:
             variances = np.array([sheet_variance(kernel, depth) for kernel in self._kernels])
             damping = damping + _RELIEF * variances[kinds] / self._area
@@ -101,7 +103,8 @@ class GaussianLayer:
 
         They stop once the system is solved to an RMS of `enough`.
         """
-        task, root = self.task, self._root
+        task = self.task
+        root = self._root
         # The weights must not answer to the levels that the task leaves free.
         images = root.T @ (root @ task.free)
         shares = np.linalg.solve(task.free.T @ images, images.T)

@@ -29,7 +29,9 @@ class _StackedProduct:
     def adjoint(self, values: Array) -> Array:
         ends = np.cumsum([len(part.values) for part in self.task.parts])
         rows = np.split(self.task.projected(values), ends[:-1])
-        return np.sum([p.adjoint(own) for p, own in zip(self.products, rows, strict=True)], axis=0)
+        return np.sum(
+            [p.adjoint(of_part) for p, of_part in zip(self.products, rows, strict=True)], axis=0
+        )
 
 
 class JointTask(Task):
@@ -37,13 +39,17 @@ class JointTask(Task):
 
     def __init__(self, parts: list[Task]) -> None:
         super().__init__(parts[0].survey, parts[0].stated)
-        self.parts, self.nodes, self.level_grid = parts, None, None
+        self.parts = parts
+        self.nodes = None
+        self.level_grid = None
         self.stations = np.vstack([part.stations for part in parts])
         weights = [1 / (max(p.noise, _LEAST_NOISE * p.values.std()) or 1.0) for p in parts]
-        self.spacing, self.depth = min(p.spacing for p in parts), min(p.depth for p in parts)
+        self.spacing = min(p.spacing for p in parts)
+        self.depth = min(p.depth for p in parts)
         pairs = list(zip(parts, weights, strict=True))
         noises = [np.full(len(part.values), weight * part.noise) for part, weight in pairs]
-        self.noise, self.notes["noise"] = root_mean_square(np.concatenate(noises)), parts[0].noise
+        self.noise = root_mean_square(np.concatenate(noises))
+        self.notes["noise"] = parts[0].noise
         for part, weight in pairs:
             part.kernel = PointKernel(part.kernel.directions, weight)
         self.values = self.projected(np.concatenate([w * part.values for part, w in pairs]))
@@ -52,17 +58,17 @@ class JointTask(Task):
     def free(self) -> Array:
         """An orthonormal basis of all the surveys' levels and planes."""
         columns = [part.survey.smooth_columns(part.stations) for part in self.parts]
-        return block_diag(*(np.linalg.qr(own)[0] for own in columns))
+        return block_diag(*(np.linalg.qr(of_part)[0] for of_part in columns))
 
     def dampings(self, sheet: Sheet) -> Array:
         """Return those that each survey asks for at its own height over the sheet."""
         found = []
         for part in self.parts:
             height = float(np.median(part.stations[:, 2] - sheet.under(part.stations)))
-            own = Task(part.survey, self.stated | {"depth": height})
-            own.kernel = part.kernel
-            found.append(own.dampings(sheet))
-            self.notes.setdefault("damping", own.damping)
+            alone = Task(part.survey, self.stated | {"depth": height})
+            alone.kernel = part.kernel
+            found.append(alone.dampings(sheet))
+            self.notes.setdefault("damping", alone.damping)
         return np.concatenate(found)
 
     def product(self, sheet: Sheet) -> Any:

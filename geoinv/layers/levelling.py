@@ -21,12 +21,16 @@ from geoinv.observations import Survey
 # Level errors pass for noise while the layer is tuned, so it is tuned again without them.
 _PASSES = 3
 # Student's degrees of freedom. With them, quiet ground governs the levels, and not the anomalies.
-_FREEDOM, _REWEIGHTINGS = 4.0, 6
+_FREEDOM = 4.0
+_REWEIGHTINGS = 6
 # From so many readings on, they are averaged along the lines. A check looks at no more than that.
 _MANY = 6_000
-_FEWEST_LINES, _SHORTEST_LINE = 4, 8
-# Levels are noticed if they pass both their own errors and the noise by these factors.
-_BEYOND_CHANCE, _BEYOND_NOISE = 3.0, 1.0
+_FEWEST_LINES = 4
+_SHORTEST_LINE = 8
+# Levels are noticed if they are so many times their standard errors.
+_BEYOND_CHANCE = 3.0
+# They must also be so many times the noise.
+_BEYOND_NOISE = 1.0
 
 
 @dataclass
@@ -73,7 +77,8 @@ def levels_of(survey: Survey, stated: dict[str, Any]) -> Levels:
     survey = _averaged(survey)
     lines = survey.line_columns(survey.labels)
     design = sparse.hstack([np.ones((len(survey), 1)), lines], format="csr")
-    departures, values = np.zeros(lines.shape[1]), survey.values - np.median(survey.values)
+    departures = np.zeros(lines.shape[1])
+    values = survey.values - np.median(survey.values)
     for _ in range(_PASSES):
         task = Task(survey._with(values=values - lines @ departures, error=None), stated)
         root = _whitening(task)
@@ -89,7 +94,8 @@ def check_levelled(survey: Survey) -> None:
     offsets = np.abs(survey.stations[:, :2] - np.median(survey.stations[:, :2], axis=0))
     part = survey.subset(np.argsort(offsets.max(axis=1), kind="stable")[: 10 * _MANY])
     names, index, counts = np.unique(part.labels, return_inverse=True, return_counts=True)
-    if (long := counts >= _SHORTEST_LINE).sum() < max(_FEWEST_LINES, len(names) / 2):
+    long = counts >= _SHORTEST_LINE
+    if long.sum() < max(_FEWEST_LINES, len(names) / 2):
         return
     try:
         levels = levels_of(part.subset(long[index])._with(trend="lines"), {})

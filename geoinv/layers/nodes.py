@@ -35,7 +35,9 @@ class Grid:
     def points(self, heights: Any) -> Array:
         """Return the ``(nodes, 3)`` places, x running fastest."""
         points = np.empty((*self.shape, 3))
-        points[..., 0], points[..., 1], points[..., 2] = self.x, self.y[:, None], heights
+        points[..., 0] = self.x
+        points[..., 1] = self.y[:, None]
+        points[..., 2] = heights
         return points.reshape(-1, 3)
 
     def laid_out(self, values: Array) -> Array:
@@ -82,7 +84,8 @@ class Grid:
 def grid_of(stations: Array) -> Grid | None:
     """Return the grid on whose nodes the stations lie, gaps allowed, or None."""
     sample = stations[np.random.default_rng(0).integers(len(stations), size=5000)]
-    sample, axes = np.vstack([stations[:5000], sample]), []
+    sample = np.vstack([stations[:5000], sample])
+    axes = []
     for axis in range(2):
         low, high = stations[:, axis].min(), stations[:, axis].max()
         steps = np.diff(np.unique(sample[:, axis]))
@@ -100,13 +103,12 @@ def grid_of(stations: Array) -> Grid | None:
 
 def grid_over(stations: Array, spacing: Any) -> Grid:
     """Return a grid at whole multiples of the spacing that covers the stations."""
-    x, y = (
-        step
-        * np.arange(
-            low := np.floor(axis.min() / step), max(np.ceil(axis.max() / step), low + 1) + 1
-        )
-        for axis, step in zip(stations.T, np.broadcast_to(spacing, 2), strict=False)
-    )
+    axes = []
+    for along_axis, step in zip(stations.T, np.broadcast_to(spacing, 2), strict=False):
+        first = np.floor(along_axis.min() / step)
+        last = max(np.ceil(along_axis.max() / step), first + 1)
+        axes.append(step * np.arange(first, last + 1))
+    x, y = axes
     return Grid(x, y)
 
 
@@ -123,7 +125,8 @@ def scatter_spacing(stations: Array) -> float:
         raise InputError(
             "The stations lie along one line, and a layer needs an area. Use geoinv.invert."
         ) from None
-    areas, random = np.abs(np.linalg.det(np.diff(triangles, axis=1))), np.random.default_rng(0)
+    areas = np.abs(np.linalg.det(np.diff(triangles, axis=1)))
+    random = np.random.default_rng(0)
     chosen = triangles[random.choice(len(areas), 2000, p=areas / areas.sum())]
     probes = np.einsum("kc,kcd->kd", random.dirichlet(np.ones(3), 2000), chosen)
     # A low quantile is blind to bays and large gaps. On a square grid this one is 0.31 spacings.

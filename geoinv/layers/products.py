@@ -87,7 +87,8 @@ class LevelProduct:
     """The exact product for stations over a flat sheet's own nodes, `height` above it."""
 
     def __init__(self, grid: Grid, kernel: PointKernel, height: float) -> None:
-        self.grid, padded = grid, fast_shape(2 * np.array(grid.shape) - 1)
+        self.grid = grid
+        padded = fast_shape(2 * np.array(grid.shape) - 1)
         check_fits(28 * np.prod(padded, dtype=float), "The layer's transforms", _REMEDY)
         self.spectrum = kernel_spectrum(kernel, padded, grid.spacing, height)
         self.size = int(np.prod(padded))
@@ -111,8 +112,10 @@ class LevelProduct:
 
 def _mesh_of(sheet: Sheet) -> Mesh:
     """Return cells whose centres are the sources."""
-    grid, size = sheet.grid, np.append(sheet.grid.spacing, sheet.step)
-    corner, held = np.array([grid.x[0], grid.y[0], sheet.elevation]) - size / 2, sheet.shares() > 0
+    grid = sheet.grid
+    size = np.append(sheet.grid.spacing, sheet.step)
+    corner = np.array([grid.x[0], grid.y[0], sheet.elevation]) - size / 2
+    held = sheet.shares() > 0
     return Mesh(*Mesh.regular(corner, held.shape[::-1], size).edges, held)
 
 
@@ -128,11 +131,12 @@ class DrapedProduct:
 
     def apply(self, strengths: Array) -> Array:
         """Return the ``(n,)`` field of ``(m,)`` strengths."""
-        return self._rows.apply((self._ground * strengths).reshape(1, -1))[:, 0]
+        return self._rows.apply((self._ground * strengths).reshape(1, -1))[0]
 
     def adjoint(self, values: Array) -> Array:
         """Return the ``(m,)`` product of ``(n,)`` values with the transpose."""
-        return (self._ground * self._rows.adjoint(values).reshape(self._ground.shape)).sum(axis=0)
+        cells = self._rows.adjoint(values[None]).reshape(self._ground.shape)
+        return (self._ground * cells).sum(axis=0)
 
 
 def product_of(sheet: Sheet, kernel: PointKernel, stations: Array, worth: float = np.inf) -> Any:

@@ -41,7 +41,8 @@ def check_quantity(survey: Survey, component: str, derivative: str) -> str:
         raise InputError(
             f"derivative is one or two of the letters e, n, u and z (down), not {derivative!r}."
         )
-    if (order := len(derivative) + (component in TOTAL_FIELD_GRADIENTS)) > 2:
+    order = len(derivative) + (component in TOTAL_FIELD_GRADIENTS)
+    if order > 2:
         raise InputError(f"{component} is a derivative already, and takes one more at most.")
     return component_units(component).removesuffix("/m") + ("", "/m", "/m²")[order]
 
@@ -62,20 +63,20 @@ def evaluate(
 ) -> Array:
     """Return a component of the sources' field at the stations, or a derivative of it."""
     top = np.broadcast_to(sources.top_under(stations), len(stations))
-    if (low := stations[:, 2] <= top).any():
+    low = stations[:, 2] <= top
+    if low.any():
         row = int(low.argmax())
         raise InputError(
             f"{low.sum():,} of {len(low):,} points are at or below the sources: the first is at "
             f"{stations[row, 2]:g} m, where they lie at {top[row]:g} m. Predict higher up, or fit "
             "a layer of greater depth (method='preconditioned' takes any)."
         )
-    if (
-        isinstance(sheet := sources.places, Sheet)
-        and (stations[:, 2] - top).min() < 0.5 * sheet.step
-    ):
+    sheet = sources.places
+    if isinstance(sheet, Sheet) and (stations[:, 2] - top).min() < 0.5 * sheet.step:
         warn("Some points are so near the sources that the field is rough. Fit a deeper layer.")
     if sources.harmonic and survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS:
-        component, derivative = "tmi", component[-1] + derivative
+        derivative = component[-1] + derivative
+        component = "tmi"
     directions, factor = derivatives_of(survey, None if component == POLE else component)
     if sources.harmonic and component != survey.component:
         if derivative or {component, survey.component} & {*TOTAL_FIELD_GRADIENTS}:
@@ -86,7 +87,8 @@ def evaluate(
             )
         return _harmonic(survey, sources, stations, component)
     if sources.harmonic:
-        directions, factor = _DOWN[None], 1.0
+        directions = _DOWN[None]
+        factor = 1.0
     elif component == POLE:
         directions = np.array([_DOWN, _DOWN])
     directions = np.vstack([directions, *(AXES[axis] for axis in derivative)])

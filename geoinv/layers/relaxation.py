@@ -14,19 +14,24 @@ def relax(
 
     With `search`, each step takes the length that leaves the least residual.
     """
-    residual, size = task.values.copy(), root_mean_square(task.values)
-    strengths, iterations = None, 0
+    residual = task.values.copy()
+    size = root_mean_square(task.values)
+    strengths = None
+    iterations = 0
     while iterations < task.most(most) and (size > task.noise or not iterations):
         step = update(residual)
         image = apply(step)
         if search:
             length = inner(image, residual) / (inner(image, image) or 1.0)
-            step, image = length * step, length * image
+            step = length * step
+            image = length * image
         residual -= image
-        if (latest := root_mean_square(residual)) >= size and iterations:
+        latest = root_mean_square(residual)
+        if latest >= size and iterations:
             break
         strengths = step if strengths is None else np.add(strengths, step, out=strengths)
-        size, iterations = latest, iterations + 1
+        size = latest
+        iterations = iterations + 1
     task.notes |= {"iterations": iterations, "residual": size}
     assert strengths is not None
     return strengths

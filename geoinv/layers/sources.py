@@ -46,7 +46,8 @@ class Sources:
 
     def field(self, kernel: PointKernel, stations: Array) -> Array:
         """Return a kernel's ``(n,)`` values at the stations, or a row for each of strengths."""
-        shape, pairs = (*self.strengths.shape[:-1], -1), len(stations) * self.strengths.size
+        shape = (*self.strengths.shape[:-1], -1)
+        pairs = len(stations) * self.strengths.size
         if isinstance(self.places, Sheet) and pairs > _FEW_PAIRS:
             product = product_of(self.places, kernel, stations, pairs)
             if product is not None:

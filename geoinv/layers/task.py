@@ -29,7 +29,9 @@ class Task:
     """
 
     def __init__(self, survey: Survey, stated: dict[str, Any]) -> None:
-        self.survey, self.stations, self.values = survey, survey.stations, survey.values
+        self.survey = survey
+        self.stations = survey.stations
+        self.values = survey.values
         self.stated = {key: value for key, value in stated.items() if value is not None}
         self.kernel = PointKernel(*derivatives_of(survey))
         self.nodes = grid_of(self.stations)
@@ -113,8 +115,10 @@ class Task:
         They lie `depth` under the lowest station, and rise with a survey that rises by more: in
         whole steps, unless they are to be `smooth`.
         """
-        stations, depth = self.stations, self.depth
-        if (grid := self.level_grid) is None:
+        stations = self.stations
+        depth = self.depth
+        grid = self.level_grid
+        if grid is None:
             step = depth / _SOURCES_IN_DEPTH
             size = 100 * np.prod(np.ptp(stations[:, :2], axis=0) / step)
             check_fits(size, f"Sources {step:g} m apart", "Use a deeper layer.")
@@ -167,9 +171,9 @@ class Task:
         grid = self.level_grid
         if grid is None or (whole and len(self.stations) < np.prod(grid.shape)):
             found = "has gaps" if grid else "is draped" if self.nodes else "is scattered"
+            needed = "a level grid without gaps" if whole else "a level grid"
             raise InputError(
-                f"The {method} method needs a level grid{' without gaps' * whole}, and this "
-                f"survey {found}. {GENERAL_METHOD}"
+                f"The {method} method needs {needed}, and this survey {found}. {GENERAL_METHOD}"
             )
         return grid
 

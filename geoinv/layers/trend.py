@@ -5,7 +5,8 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
-_SAMPLE, _SECTORS = 20_000, 64
+_SAMPLE = 20_000
+_SECTORS = 64
 
 
 def border_trend(survey: Survey) -> Array:
@@ -24,7 +25,8 @@ def border_trend(survey: Survey) -> Array:
     sectors = (np.arctan2(y, x) * _SECTORS / (2 * np.pi)).round() % _SECTORS
     order = np.argsort(-np.hypot(x, y), kind="stable")
     border = rows[order[np.unique(sectors[order], return_index=True)[1]]]
-    design, values = survey.smooth_columns(survey.stations[border]), survey.values[border]
+    design = survey.smooth_columns(survey.stations[border])
+    values = survey.values[border]
     trend = np.linalg.lstsq(design, values, rcond=None)[0]
     size, scatter = np.mean((design @ trend) ** 2), np.mean((values - design @ trend) ** 2)
     return trend * (size**2 / (size**2 + (4 * scatter) ** 2) if size else 0.0)

@@ -12,8 +12,11 @@ from geoinv.numerics.threads import serial_products
 DEPTHS_IN_SPACINGS = (1.5, 2.2, 3.2, 4.6, 6.5)
 # Under the least of these, the error of the precorrected product would pass for signal.
 _DAMPINGS = 10 ** np.arange(-6, 1.1, 0.25)
-_PATCHES, _PATCH_READINGS, _PATCH_SPACINGS = 5, 200, 7
-_BLOCK_SPACINGS, _AS_GOOD = 2.2, 1.1
+_PATCHES = 5
+_PATCH_READINGS = 200
+_PATCH_SPACINGS = 7
+_BLOCK_SPACINGS = 2.2
+_AS_GOOD = 1.1
 
 
 @dataclass
@@ -57,11 +60,13 @@ def choose_patches(stations: Array, values: Array, spacing: float, gridded: bool
         return [patch(np.arange(len(stations)), len(stations))]
     patches = []
     for row in [values.argmax(), values.argmin(), *random.integers(len(values), size=_PATCHES - 2)]:
-        half, rows = _PATCH_SPACINGS * spacing, np.empty(0, int)
+        half = _PATCH_SPACINGS * spacing
+        rows = np.empty(0, int)
         while len(rows) < 0.8 * _PATCH_READINGS:
             x, y = stations[row, :2]
             rows = np.flatnonzero((stations[:, 1] >= y - half) & (stations[:, 1] <= y + half))
-            rows, half = rows[np.abs(stations[rows, 0] - x) <= half], 1.2 * half
+            rows = rows[np.abs(stations[rows, 0] - x) <= half]
+            half = 1.2 * half
         patches.append(patch(rows, 3 * _PATCH_READINGS // 2))
     return patches
 

@@ -82,8 +82,18 @@ class Observations(Immutable):
         return array
 
     def _with(self, **attributes: Any) -> Self:
+        """Return a copy with other attributes, whose readings and errors are still in order."""
         changed = copy.copy(self)
         changed._set(**attributes)
+        for name in attributes.keys() & {"values", "error"}:
+            column = attributes[name]
+            if column is not None and (
+                np.shape(column) != (len(changed),) or np.isnan(column).any()
+            ):
+                raise InputError(
+                    f"{self.name}: a step of the work left {name} that are not one number for each "
+                    "row."
+                )
         return changed
 
     def _raised(self, factor: float, floor: float) -> Self:

@@ -28,7 +28,8 @@ def gather(data: Any) -> list[Observations]:
     for name, count in given.items():
         if count > 1:
             raise InputError(f"{count} data sets are named {name!r}. Give each its own name.")
-    counts, taken = Counter(item.name for item in sets), set(given)
+    counts = Counter(item.name for item in sets)
+    taken = set(given)
     taken |= {name for name, count in counts.items() if count == 1}
     for index, item in enumerate(sets):
         if not item.named and counts[item.name] > 1:

@@ -39,14 +39,16 @@ def desurvey(depths: Array, azimuths: Array, dips: Array, wanted: Array) -> Arra
     """
     if not len(depths):
         return wanted[:, None] * np.array([0.0, 0.0, -1.0])
-    tangents, turns = _tangents(azimuths, dips), turns_between(azimuths, dips)
+    tangents = _tangents(azimuths, dips)
+    turns = turns_between(azimuths, dips)
     if (turns > _REVERSAL).any():
         raise InputError(f"it turns back on itself after {depths[turns.argmax()]:g} m")
     steps = _arc(tangents[:-1], tangents[1:], np.diff(depths))
     stations = np.cumsum(np.vstack([depths[0] * tangents[:1], steps]), axis=0)
     before = np.clip(np.searchsorted(depths, wanted, "right") - 1, 0, len(depths) - 1)
     after = np.minimum(before + 1, len(depths) - 1)
-    along, gap = wanted - depths[before], depths[after] - depths[before]
+    along = wanted - depths[before]
+    gap = depths[after] - depths[before]
     share = np.clip(along / np.where(gap > 0, gap, np.inf), 0, 1)[:, None]
     turn = np.append(turns, 0)[before, None] / np.pi
     mixed = (1 - share) * np.sinc((1 - share) * turn) * tangents[before]

@@ -56,7 +56,8 @@ class Logs(Immutable):
         ends = as_points("ends", ends)
         if starts.shape != ends.shape:
             raise InputError(f"Logs have {len(starts):,} starts and {len(ends):,} ends. Pair them.")
-        if not 0 <= (error := as_number("error", error)) < 0.5:
+        error = as_number("error", error)
+        if not 0 <= error < 0.5:
             raise InputError(
                 f"error is the share that is mislogged, from 0 to under 0.5, not {error:g}. "
                 "Write 2% as 0.02."

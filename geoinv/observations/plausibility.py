@@ -13,8 +13,10 @@ from geoinv.observations.surveys import Magnetic, Survey
 # No survey on Earth has a median anomaly beyond these.
 LARGEST_ANOMALY = {"mGal": 700.0, "nT": 20_000.0}
 _FAR_IN_WIDTHS = 3
-# Readings follow the elevation if their correlation with it, and the relief in metres, pass these.
-_FOLLOWING, _RELIEF = 0.85, 10.0
+# Readings follow the elevation if their correlation with it passes this.
+_FOLLOWING = 0.85
+# That cannot be told with less relief than so many metres.
+_RELIEF = 10.0
 # In mGal/m, the slope of a Bouguer slab of 1,200 kg/m³.
 _SLAB_SLOPE = 0.05
 
@@ -104,7 +106,8 @@ def check_terrain_corrected(survey: Survey) -> None:
     rise, change = (both - plane @ np.linalg.lstsq(plane, both, rcond=None)[0]).T
     if np.ptp(rise) < _RELIEF or (slope := rise @ change / (rise @ rise)) < _SLAB_SLOPE:
         return
-    if (correlation := np.corrcoef(rise, change)[0, 1]) > _FOLLOWING:
+    correlation = np.corrcoef(rise, change)[0, 1]
+    if correlation > _FOLLOWING:
         warn(
             f"{survey.name}: the readings follow the elevation (r = {correlation:.2f}), by "
             f"{slope:.2g} mGal/m. They look like free-air gravity, without a Bouguer and terrain "

@@ -14,15 +14,20 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations.base import Observations
 from geoinv.observations.surveys import Survey
 
-_NEIGHBOURS, _FEWEST = 10, 16
+_NEIGHBOURS = 10
+_FEWEST = 16
 # Of a larger survey, only so many of the likeliest readings are examined, and as many others.
 _EXAMINED = 3000
-# A reading is wild if it departs from its neighbours by these multiples: of their own range, of the
-# usual departure, and of the range of the whole survey.
-_LOCAL, _USUAL, _WHOLE = 6.0, 15.0, 0.5
-# A station's height is a slip if it departs by that first multiple, by this many metres, and by
-# this many times its distance from them.
-_HEIGHT, _SLOPE = 50.0, 1.5
+# A wild reading departs from its neighbours by this multiple of their range.
+_TIMES_LOCAL_RANGE = 6.0
+# It also departs by this multiple of the usual departure.
+_TIMES_USUAL = 15.0
+# And it departs by this share of the range of the whole survey.
+_TIMES_WHOLE_RANGE = 0.5
+# A station's height is a slip if it departs from its neighbours' likewise, and by so many metres.
+_LEAST_HEIGHT_SLIP = 50.0
+# It must also depart by this many times its distance from them.
+_STEEPEST = 1.5
 # A wild reading gets an error of this many times its departure.
 _DOUBT = 3.0
 
@@ -48,10 +53,13 @@ def _departures(places: Array, values: Array) -> tuple[Array, Array, Array, Arra
 def _misplaced(stations: Array) -> Array:
     """Return a mask of the stations that lie far from the others, in plan or in height."""
     far = far_rows(stations)
-    if len(stations) >= _FEWEST and np.ptp(stations[:, 2]) > _HEIGHT:
+    if len(stations) >= _FEWEST and np.ptp(stations[:, 2]) > _LEAST_HEIGHT_SLIP:
         rows, rises, ranges, distances = _departures(stations[:, :2], stations[:, 2])
         odd = rows[
-            np.abs(rises) > np.maximum(np.maximum(_LOCAL * ranges, _SLOPE * distances), _HEIGHT)
+            np.abs(rises)
+            > np.maximum(
+                np.maximum(_TIMES_LOCAL_RANGE * ranges, _STEEPEST * distances), _LEAST_HEIGHT_SLIP
+            )
         ]
         if 0 < len(odd) <= max(3, len(stations) / 100):
             far[odd[~in_borehole(stations)[odd]]] = True
@@ -67,7 +75,8 @@ def _repeats(survey: Survey) -> Array:
 
 def without_slips(survey: Survey, source: str) -> Survey:
     """Leave out, and name, stations far from all others and rows that repeat earlier ones."""
-    far, repeats = _misplaced(survey.stations), _repeats(survey)
+    far = _misplaced(survey.stations)
+    repeats = _repeats(survey)
     if far.any():
         first = survey.stations[far][0]
         distance = KDTree(survey.stations[~far], balanced_tree=False).query(first)[0]
@@ -86,17 +95,20 @@ def without_slips(survey: Survey, source: str) -> Survey:
 
 def with_wild_marked(survey: Survey, source: str) -> Survey:
     """Name the wild readings, and let their neighbours' values stand in for them."""
-    survey, values = survey._with(screened=True), survey.values
+    survey = survey._with(screened=True)
+    values = survey.values
     if len(survey) < _FEWEST:
         return survey
     rows, departures, ranges, _ = _departures(survey.stations, values)
     sizes = np.abs(departures)
-    odd = sizes > np.maximum(_LOCAL * ranges, _USUAL * np.median(sizes))
-    odd &= True if survey.error is None else sizes > _USUAL * survey.error[rows]
-    odd &= True if survey.error is None else survey.error[rows] > 0
+    odd = sizes > np.maximum(_TIMES_LOCAL_RANGE * ranges, _TIMES_USUAL * np.median(sizes))
+    if survey.error is not None:
+        odd &= sizes > _TIMES_USUAL * survey.error[rows]
+        odd &= survey.error[rows] > 0
     if not odd.any() or not (spread := np.ptp(np.delete(values, rows[odd]))):
         return survey
-    if not (odd := odd & (sizes > _WHOLE * spread)).any():
+    odd = odd & (sizes > _TIMES_WHOLE_RANGE * spread)
+    if not odd.any():
         return survey
     wild = np.zeros(len(survey))
     wild[rows[odd]] = departures[odd]
@@ -108,7 +120,8 @@ def with_wild_marked(survey: Survey, source: str) -> Survey:
 def wild_in_words(item: Observations) -> str:
     """Say which readings are wild, and what is done about them."""
     rows = np.flatnonzero(item.wild)
-    x, y, _ = item.locations[worst := np.abs(item.wild).argmax()]
+    worst = np.abs(item.wild).argmax()
+    x, y, _ = item.locations[worst]
     count = "One wild reading" if len(rows) == 1 else f"{len(rows):,} wild readings"
     return (
         f"{count} would dominate the fit, so almost no weight is given to "
@@ -121,7 +134,8 @@ def screened(item: Observations) -> Observations:
     """Screen a survey that no job has screened. Its rows all stay, in their order."""
     if not isinstance(item, Survey) or item.screened:
         return item
-    if (repeats := _repeats(item)).any():
+    repeats = _repeats(item)
+    if repeats.any():
         warn(
             f"{item.name}: {repeats.sum():,} rows are exact duplicates of earlier ones, which "
             f"makes the noise seem too small: {item.name_rows(np.flatnonzero(repeats))}. Remove "

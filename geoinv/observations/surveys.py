@@ -16,7 +16,8 @@ GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", *TENSOR, "g_uv")
 MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u", *TOTAL_FIELD_GRADIENTS)
 TRENDS = (None, "constant", "plane", "lines")
 VECTOR_AXES = ("east", "north", "up")
-INDUCED, UNKNOWN = "induced", "unknown"
+INDUCED = "induced"
+UNKNOWN = "unknown"
 
 
 def component_units(component: str) -> str:
@@ -66,7 +67,8 @@ class Field:
 
     def __post_init__(self) -> None:
         for name in ("intensity", "inclination", "declination"):
-            label, positive = f"The field's {name}", name == "intensity"
+            label = f"The field's {name}"
+            positive = name == "intensity"
             value = as_number(label, getattr(self, name), positive=positive)
             object.__setattr__(self, name, value)
         _check_inclination("The field's", self.inclination)
@@ -324,3 +326,8 @@ class Magnetic(Survey):
 def is_remanent(item: object) -> bool:
     """Tell whether some observations are a magnetic survey of unknown magnetization."""
     return isinstance(item, Magnetic) and item.magnetization == UNKNOWN
+
+
+def as_if_induced(survey: Survey) -> Survey:
+    """Return a survey with an induced magnetization in place of an unknown one."""
+    return survey._with(magnetization=None) if is_remanent(survey) else survey

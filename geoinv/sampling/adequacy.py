@@ -14,8 +14,9 @@ from geoinv.uncertainty.account import Account, Unexplained
 
 # The geology is doubted if the host must make more than this share of a survey's spread.
 _MOST_UNEXPLAINED = 0.3
-# So is a hole, if what is left over it is so many times the usual, and this share of that spread.
+# So is a hole, if what is left over it is so many times the usual.
 _OUTLYING = 5.0
+# What is left must also be this share of that spread.
 _MATTERS = 0.5
 _NEIGHBOURS = 4
 
@@ -36,15 +37,15 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
         survey = term.data
         if not isinstance(survey, Survey):
             continue
-        own = left[term.rows]
+        misfits = left[term.rows]
         noise = float(np.median(survey.error))
         spread = max(survey.detrended().std(), noise, 1e-300)
         tree = KDTree(survey.stations[:, :2])
         nearest = list(range(1, min(_NEIGHBOURS, len(survey)) + 1))
-        smoothed = own[tree.query(survey.stations[:, :2], nearest)[1]].mean(axis=1)
+        smoothed = misfits[tree.query(survey.stations[:, :2], nearest)[1]].mean(axis=1)
         worst = int(np.abs(smoothed).argmax())
         x, y, _ = survey.stations[worst].tolist()
-        share = np.sqrt(max(np.mean(own**2 - survey.error**2), 0)) / spread
+        share = np.sqrt(max(np.mean(misfits**2 - survey.error**2), 0)) / spread
         holes: list[str] = []
         if logs:
             usual = max(np.median(np.abs(smoothed)) / ndtri(0.75), noise)

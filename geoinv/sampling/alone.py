@@ -12,8 +12,9 @@ from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Survey
 from geoinv.sampling.whitening import Whitening, independent_columns
 
-# The search's strides and its limit, in the logarithm of the host over the errors.
+# The search's strides, in the logarithm of the host over the errors.
 _STRIDES = (1.0, 1 / 3)
+# Its limit, in the same.
 _FARTHEST = 10.0
 # Pure noise passes each of the two tests of `Alone.stands_out` with this chance.
 _FALSE_ALARM = 0.001

@@ -24,18 +24,26 @@ from geoinv.sampling.host import LearnedHost, host_template
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.readings import Readings
 
-# The widest part that is looked at, in the cells of the job, and the coarse cells across it.
-_WIDEST, _ACROSS, _LAYERS = 48, 24, 10
+# The widest part that is looked at, in the cells of the job.
+_WIDEST = 48
+# The coarse cells across that part.
+_ACROSS = 24
+# The most layers of those cells.
+_LAYERS = 10
 _FEWEST_READINGS = 40
 _SCHEDULE = Schedule(2, starts=8, width=4, cooling=160, warm_up=250, kept=3, spacing=20)
 _STREAM = 3
-# Directions are averaged over this many columns, and judged on this share of the anomalies.
-_SMOOTHING, _SHARE = 2.0, 0.3
-# Induced bodies may seem turned by the first of these degrees, plus the second times the share of
-# the map that they cover: turned bodies can mimic ground that is no set of bodies at all.
-_LEAST_TURN, _TURN_OF_SPREAD = 10.0, 75.0
-# Of a verdict's strength. Between these two, its random seed can change the answer.
+# Directions are averaged over this many columns.
+_SMOOTHING = 2.0
+# They are judged on this share of the anomalies.
+_JUDGED_SHARE = 0.3
+# Induced bodies may seem turned by so many degrees.
+_LEAST_TURN = 10.0
+# Turned bodies can mimic any ground, so add this times the share of the map that they cover.
+_TURN_OF_SPREAD = 75.0
+# From this strength on, a verdict hints at remanence.
 _HINT = 0.6
+# From this strength on, its random seed no longer changes the answer.
 _CLEAR = 1.6
 
 
@@ -64,7 +72,8 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     cell = max(
         *(np.diff(edges).min() for edges in mesh.edges[:2]), station_spacing(survey.stations)
     )
-    places, half = survey.stations[:, :2], _WIDEST * cell / 2
+    places = survey.stations[:, :2]
+    half = _WIDEST * cell / 2
     if np.ptp(places, axis=0).max() > 2 * half:
         peak = places[np.abs(survey.values - np.median(survey.values)).argmax()]
         centre = np.minimum(np.maximum(peak, places.min(axis=0) + half), places.max(axis=0) - half)
@@ -89,12 +98,13 @@ def _verdict(moments: Array, inducing: Array) -> Verdict:
     moments = gaussian_filter(moments.astype(float), (0, 0, _SMOOTHING, _SMOOTHING))
     ways = moments / np.linalg.norm(moments, axis=1, keepdims=True).clip(1e-300)
     weights = np.linalg.norm(moments, axis=1).mean(axis=0).ravel()
-    mean = (total := ways.mean(axis=0)) / np.linalg.norm(total, axis=0).clip(1e-300)
+    total = ways.mean(axis=0)
+    mean = total / np.linalg.norm(total, axis=0).clip(1e-300)
     turns = np.degrees(np.arccos(np.tensordot(inducing, mean, 1).clip(-1, 1))).ravel()
     apart = np.degrees(np.arccos((ways * mean).sum(axis=1).clip(-1, 1)))
     scatters = np.median(apart, axis=0).ravel()
     order = np.argsort(scatters - turns)
-    at = order[np.searchsorted(np.cumsum(weights[order]), _SHARE * weights.sum())]
+    at = order[np.searchsorted(np.cumsum(weights[order]), _JUDGED_SHARE * weights.sum())]
     chance = _LEAST_TURN + _TURN_OF_SPREAD * weights.mean() ** 2 / (weights**2).mean()
     return Verdict(float(turns[at]), float((turns[at] - scatters[at]) / chance))
 

@@ -20,8 +20,9 @@ from geoinv.sampling.density import LogDensity
 from geoinv.sampling.langevin import Langevin
 
 _SAMPLER_STREAM = 3
-# Groups report their progress after so many steps, and are saved after so many.
+# Groups report their progress after so many steps.
 _STRIDE = 20
+# They are saved after so many.
 _BETWEEN_CHECKPOINTS = 100
 # Chains are judged by their log likelihood over about so many of their last steps.
 _JUDGED_OVER = 10
@@ -106,12 +107,13 @@ class _Group:
 
     def keep_best(self, count: int) -> None:
         best = np.sort(np.argsort(-self.fit)[:count])
-        self.dynamics = Langevin(**{name: rows[best] for name, rows in vars(self.dynamics).items()})
+        arrays = self.dynamics.arrays()
+        self.dynamics = Langevin(**{name: rows[best] for name, rows in arrays.items()})
         self.nuisances = [rows[best] for rows in self.nuisances]
         self.fit = self.fit[best]
 
     def arrays(self) -> dict[str, Array]:
-        arrays = {f"dynamics {name}": array for name, array in vars(self.dynamics).items()}
+        arrays = {f"dynamics {name}": array for name, array in self.dynamics.arrays().items()}
         arrays |= {f"nuisance {index}": array for index, array in enumerate(self.nuisances)}
         for index, record in enumerate(self.records):
             arrays |= {f"record {index} {name}": array for name, array in record.items()}
@@ -121,7 +123,7 @@ class _Group:
         self.taken = int(arrays["taken"])
         self.fit = arrays["fit"]
         self.dynamics = Langevin(
-            **{name: arrays[f"dynamics {name}"] for name in vars(self.dynamics)}
+            **{name: arrays[f"dynamics {name}"] for name in self.dynamics.arrays()}
         )
         self.nuisances = [arrays[f"nuisance {index}"] for index in range(len(self.nuisances))]
         records: dict[int, dict[str, Array]] = {}
@@ -201,7 +203,7 @@ def run_chains(densities: Sequence[LogDensity], schedule: Schedule, run: Run) ->
     kept state, chain by chain.
     """
     entropy = (run.seed, run.stream)
-    groups = [_started(own, schedule.starts, entropy, n) for n, own in enumerate(densities)]
+    groups = [_started(density, schedule.starts, entropy, n) for n, density in enumerate(densities)]
     keys = [f"{run.key}-{run.stream}-{group.number}" for group in groups]
     for key, group in zip(keys, groups, strict=True):
         if run.checkpoints and key in run.checkpoints:

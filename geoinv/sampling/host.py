@@ -32,12 +32,15 @@ _RANGE = 3.5
 # The host fades with depth, or thin sheets near the surface would be read as deep bodies. The part
 # that fades has half its deviation at this depth, in those lengths.
 _FADING_DEPTH = 1.5
+# The part that does not fade, beside one for the part that does.
 _LASTING_PART = 0.35
-# The host's median deviation and its least, as shares of that which explains the data alone. Real
-# ground is never as plain as the units, and a weaker host scores worse on known ground.
+# The host's median deviation, as a share of that which explains the data alone.
 _HOST_SHARE = 0.12
+# Its least. Real ground is never as plain as the units, and a weaker host scores worse.
 _LEAST_HOST_SHARE = 0.06
+# The prior deviation of the logarithm of the host's scale.
 _HOST_LOG_DEVIATION = 1.0
+# The same for the errors' scale.
 _ERROR_LOG_DEVIATION = 1.0
 # A host alone calls the sharpest anomalies noise. So the errors' prior is centred on at most this
 # share of a survey's spread, or on the listed errors.

@@ -39,15 +39,16 @@ from geoinv.observations.collection import with_stand_in_errors
 
 # Beside units, a fit leaves the host at least this share of the deviation that it has alone.
 _LEAST_SHARE = 0.15
-# The readings in a neighbourhood, with a stored matrix and without.
+# The readings in a neighbourhood, where the matrix is stored.
 _NEIGHBOURS = 450
+# The same where it is not.
 _FEW_NEIGHBOURS = 200
 # Without a stored matrix, a set has at most so many neighbourhoods.
 _MOST_GROUPS = 16
 # Readings are thinned by this step for the neighbourhoods that show the longer scales.
 _THINNING = 16
 # In a fit, exact readings have an error of this share of their spread.
-_EXACT_SHARE = 0.01
+_ERROR_IN_FIT = 0.01
 # The V-V table takes so many neighbourhoods.
 _MOST_BINNED = 4
 
@@ -62,7 +63,8 @@ def _nugget_unit(problem: Problem, nugget: Covariance, rows: Array) -> Array:
         sampled[term.rows] = True
     if (sampled & rows).any():
         scale = np.concatenate([t.functional.of_mean(problem.covariance.scale) for t in terms])
-        scale, points = scale[rows[sampled]], problem.points[rows[sampled]]
+        scale = scale[rows[sampled]]
+        points = problem.points[rows[sampled]]
         same = between_points(nugget, points, points)
         unit[np.ix_(sampled[rows], sampled[rows])] = same * scale * scale[:, None]
     return unit
@@ -96,7 +98,7 @@ def _nearly_exact(item: Observations) -> Observations:
     """Give exact readings a slight error, so that none determines another in a fit."""
     if item.error is None or item.error.all():
         return item
-    slight = _EXACT_SHARE * (item.detrended().std() or np.abs(item.values).max())
+    slight = _ERROR_IN_FIT * (item.detrended().std() or np.abs(item.values).max())
     return item._with(error=np.where(item.error > 0, item.error, slight))
 
 
@@ -105,14 +107,15 @@ def _with_robust_errors(state: Likelihood) -> Parameters:
 
     They are then such that nine readings in ten lie in their 90% interval.
     """
-    here, values = state.parameters, {}
+    here = state.parameters
+    values = {}
     scores = np.abs(np.concatenate([part.scores() for part in state.parts]))
     owners = np.concatenate([reading_group.owners for reading_group in state.reading_groups])
     for key in (key for key in here.values if key.name in NOISE):
-        own = scores[owners == key.owner]
-        ratio = np.quantile(own, 0.9) / ndtri(0.95) / max(root_mean_square(own), 1e-300)
+        of_owner = scores[owners == key.owner]
+        ratio = np.quantile(of_owner, 0.9) / ndtri(0.95) / max(root_mean_square(of_owner), 1e-300)
         # In a normal sample of this size, the ratio stays above this.
-        if ratio < min(1 - 2 / np.sqrt(len(own)), 0.9):
+        if ratio < min(1 - 2 / np.sqrt(len(of_owner)), 0.9):
             values[key] = ratio * here.values[key]
     return here.changed(values)
 
@@ -226,9 +229,9 @@ class HostFit:
         Scattered readings would not do: the few that units cannot fit would govern them.
         """
         return [
-            _less(reading_group, own[reading_group.rows])
+            _less(reading_group, of_state[reading_group.rows])
             for index, reading_group in enumerate(self._near)
-            for own in np.roll(readings, index, axis=0)[:copies]
+            for of_state in np.roll(readings, index, axis=0)[:copies]
         ]
 
     def beside_units(self, start: Parameters, readings: Array) -> Parameters:

@@ -5,7 +5,7 @@ the bias is small. During warm-up each chain tunes its own masses and its own st
 nothing with the others. After it they stay as they are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -18,12 +18,13 @@ from geoinv.numerics.compilation import vectorized
 _PACE = 0.8
 _FIRST_STEP = 0.08
 _LONGEST_STEP = 0.2
-# The steps over which a velocity is remembered. The parameters forget sooner, because they take up
-# most of the heat that the steps' errors make.
+# The steps over which a velocity of the white noise is remembered.
 _NOISE_MEMORY = 80
+# The parameters forget sooner, because they take up most of the heat that the steps' errors make.
 _PARAMETER_MEMORY = 12
-# The steps over which squared forces are averaged, and those between two updates of the masses.
+# The steps over which squared forces are averaged.
 _AVERAGED = 50
+# The steps between two updates of the masses.
 _BETWEEN_UPDATES = 8
 # The white noise's mass is its mean squared force to this power.
 _MASS_POWER = 0.85
@@ -140,6 +141,10 @@ class Langevin:
     parameter_earlier: Array
     typical_force: Array
     typical_step: Array
+
+    def arrays(self) -> dict[str, Array]:
+        """Return all of the state by name, with a row for each chain."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def starting_at(cls, latent: Latent, random: np.random.Generator) -> Self:

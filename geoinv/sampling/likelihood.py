@@ -102,16 +102,18 @@ class Likelihood:
         rungs = np.rint(log_ratios / self.whitening.spacing).astype(int)
         tables = [self._rung(rung) for rung in rungs.tolist()]
         white = self.whitening.whiten(rotated, rungs).astype(float)
-        projections = np.array([own.patterns @ row for own, row in zip(tables, white, strict=True)])
+        projections = np.array(
+            [table.patterns @ row for table, row in zip(tables, white, strict=True)]
+        )
         units = error_scales[:, None]
         gains, coefficients = integrate_out(
-            np.array([own.gram for own in tables]),
+            np.array([table.gram for table in tables]),
             projections / units,
             np.ascontiguousarray(amplitudes[:, self._owners] / units),
             np.zeros(projections.shape) if normals is None else normals,
         )
         misfits = np.einsum("ki,ki->k", white, white) / error_scales**2
-        log_volumes = np.array([own.log_volume for own in tables])
+        log_volumes = np.array([table.log_volume for table in tables])
         log_volumes += self.whitening.freedom * np.log(error_scales)
         log_likelihood = gains - misfits / 2 - log_volumes
         return Evaluation(log_likelihood, rungs, error_scales, white, coefficients * units)

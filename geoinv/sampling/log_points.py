@@ -87,7 +87,7 @@ def _picked(mesh: Mesh, stack: StackPrior, length: float) -> list[_Interval]:
     """Return an interval over each pick of a cover's base, and one under it."""
     intervals = []
     for index, unit in enumerate(stack.units):
-        younger = frozenset(name for own in stack.units[index:] for name in own.rock_names())
+        younger = frozenset(name for unit in stack.units[index:] for name in unit.rock_names())
         older = frozenset(stack.rock_names()) - younger
         for number, pick in enumerate(unit.picks if isinstance(unit, CoverPrior) else (), 1):
             x, y, z = pick
@@ -171,7 +171,9 @@ def log_points(logs: Sequence[Logs], mesh: Mesh, priors: Priors) -> LogPoints | 
     ends = np.concatenate([line[1] for line in lines])
     owners = np.repeat(np.arange(len(lines)), [len(line[0]) for line in lines])
     holes = np.array([interval.hole for interval in intervals])[owners]
-    allowed = np.array([[name in own.rocks for name in names] for own in intervals])[owners]
+    allowed = np.array([[name in interval.rocks for name in names] for interval in intervals])[
+        owners
+    ]
     kept = _within(mesh, points, holes, ends)
 
     covers = np.isin(names, stack.cover_names())

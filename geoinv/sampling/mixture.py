@@ -39,8 +39,10 @@ from geoinv.sampling.remanence import Remanence
 from geoinv.sampling.validation import by_resampling, by_reweighting
 
 # Without states, this many realizations stand for the distribution of each cell.
-_ENSEMBLE, _ENSEMBLE_SEED = 256, 0
-_WORKSPACE, _BATCH_VALUES = 64_000_000, 8_000_000
+_ENSEMBLE = 256
+_ENSEMBLE_SEED = 0
+_WORKSPACE = 64_000_000
+_BATCH_VALUES = 8_000_000
 # An ensemble of up to so many values is kept in double precision, and then serves `simulate` too.
 _PRECISE_VALUES = 12_000_000
 
@@ -71,6 +73,7 @@ class Mixture:
         self._count = len(states.table) if states else _ENSEMBLE
         small = self._count * len(self._names) * problem.mesh.size <= _PRECISE_VALUES
         self._precision: type = float if small else np.float32
+        self._ensemble: Ensemble | None = None
         self._remanence = None
         known = None
         if states:
@@ -99,7 +102,9 @@ class Mixture:
         cells = {name: models[:, self._names.index(name)] for name in rows.blocks}
         if not self.host.solver.factored:
             return rows.of_stores(cells)
-        return rows.of_cells({name: own.astype(float) for name, own in cells.items()}, _WORKSPACE)
+        return rows.of_cells(
+            {name: values.astype(float) for name, values in cells.items()}, _WORKSPACE
+        )
 
     def _excess_of(self, item: Observations, fitted: Observations | None, exact: bool) -> Array:
         """Return the ``(n, states)`` readings that G and the cells leave out.
@@ -137,7 +142,9 @@ class Mixture:
         return self.host.realizations(seed, numbers, method, most, added)
 
     def _gathered(self, bounded: bool) -> Ensemble:
-        problem, names, count = self.problem, self._names, self._count
+        problem = self.problem
+        names = self._names
+        count = self._count
         size = problem.mesh.size
         cells: Array = np.empty((count, len(names), size), self._precision)
         ensemble = Ensemble(
@@ -147,13 +154,16 @@ class Mixture:
         for batch in draw(self._seed, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
             rows = slice(batch.numbers.start, batch.numbers.stop)
             ensemble.cells[rows] = np.stack([batch.fields[name] for name in names], axis=1)
-            ensemble.trends[:, rows], ensemble.readings[:, rows] = batch.trends, batch.readings
+            ensemble.trends[:, rows] = batch.trends
+            ensemble.readings[:, rows] = batch.readings
         return ensemble
 
-    @cached_property
+    @property
     def ensemble(self) -> Ensemble:
-        """One realization of each state."""
-        return self._gathered(True)
+        """One realization of each state, drawn on first use."""
+        if self._ensemble is None:
+            self._ensemble = self._gathered(True)
+        return self._ensemble
 
     @cached_property
     def _projection(self) -> Projection:
@@ -169,16 +179,17 @@ class Mixture:
     def _make_effective(self, cells: Array, seed: int, numbers: range) -> None:
         """Turn the ``(k, size)`` susceptibility of some realizations into the amplitude."""
         assert self._remanence and self._states
-        ends, free = self._bounds.ends.get(MAGNETIC_PROPERTY), np.ones(cells.shape[1], bool)
+        ends = self._bounds.ends.get(MAGNETIC_PROPERTY)
+        free = np.ones(cells.shape[1], bool)
         # Cells that were measured keep what was measured.
         for term in self.problem.terms:
             if term.data.property == MAGNETIC_PROPERTY and term.functional.cells is not None:
                 free[term.functional.cells] = False
-        for own, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
+        for realization, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
             sizes = np.linalg.norm(
-                self._remanence.vectors(own, self._remanence.turned(state)), axis=0
+                self._remanence.vectors(realization, self._remanence.turned(state)), axis=0
             )
-            np.copyto(own, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
+            np.copyto(realization, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
 
     @cached_property
     def cells(self) -> Array:
@@ -201,7 +212,7 @@ class Mixture:
     def _summed(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
         # Without a factor each would take a solve, and the ensemble needs the same ones.
         shared = not self.host.solver.factored or (
-            "ensemble" in vars(self) and self._precision is float
+            self._ensemble is not None and self._precision is float
         )
         if shared and (seed, method) == (self._seed, "fftma"):
             cells = self.ensemble.cells
@@ -246,7 +257,8 @@ class Mixture:
 
     def variance(self) -> Fields:
         """Return the ``(size,)`` variance of each property, from the ensemble."""
-        cells, total = self.cells, np.zeros(self._mean.shape)
+        cells = self.cells
+        total = np.zeros(self._mean.shape)
         for rows in spans(len(cells), max(_BATCH_VALUES // total.size, 1)):
             total += ((cells[rows] - self._shown_mean) ** 2).sum(axis=0)
         return dict(zip(self._names, total / len(cells), strict=True))
@@ -259,7 +271,8 @@ class Mixture:
     @cached_property
     def predicted(self) -> Array:
         """The ``(n,)`` noise-free readings of the mean model, trends included."""
-        problem, predicted = self.problem, self.host.predicted
+        problem = self.problem
+        predicted = self.host.predicted
         if self._bounds:
             predicted += problem.design @ (self.trend - self.host.trend)
             shift = (self._mean - self._free_mean)[None]

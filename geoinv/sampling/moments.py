@@ -15,20 +15,27 @@ from geoinv.cokriging.system import System
 from geoinv.geology.states import States
 
 _DRAWS = 8
-# Without a factor the share comes from rough solves, and is smoothed over this many cells in plan.
-_TOLERANCE, _SMOOTHING = 0.5, 3.0
+# Without a factor, the share comes from solves that are this rough.
+_TOLERANCE = 0.5
+# It is then smoothed over this many cells in plan.
+_SMOOTHING = 3.0
 
 
 def prior_variance(problem: Problem, states: States | None) -> Fields:
     """Return the ``(size,)`` variances of host and bodies before the data, without bounds."""
-    names, columns = problem.prior.properties, problem.mesh.active[0].size
+    names = problem.prior.properties
+    columns = problem.mesh.active[0].size
     bodies = np.repeat(states.variances, columns, axis=1) if states else [0] * len(names)
-    return {n: problem.covariance.variance(n) + own for n, own in zip(names, bodies, strict=True)}
+    return {
+        n: problem.covariance.variance(n) + of_bodies
+        for n, of_bodies in zip(names, bodies, strict=True)
+    }
 
 
 def _removed(conditional: Conditional, error_ratio: float) -> Fields:
     """Return the variance that the data remove, from the estimates of a few drawn grounds."""
-    problem, mesh = conditional.problem, conditional.problem.mesh
+    problem = conditional.problem
+    mesh = conditional.problem.mesh
     total = {name: np.zeros(mesh.size) for name in problem.prior.properties}
     conditional.loosen(_TOLERANCE)
     drawn = drawn_weights(conditional.solver, problem, _DRAWS, error_ratio)
@@ -40,7 +47,7 @@ def _removed(conditional: Conditional, error_ratio: float) -> Fields:
         gaussian_filter(np.reshape(part, mesh.shape), (0, _SMOOTHING, _SMOOTHING))
         for part in (mesh.active.astype(float), *total.values())
     )
-    return {n: (own / ground.clip(1e-9)).ravel() for n, own in zip(total, sums, strict=True)}
+    return {n: (summed / ground.clip(1e-9)).ravel() for n, summed in zip(total, sums, strict=True)}
 
 
 def _strengthening(problem: Problem, states: States | None, before: Fields) -> float:

@@ -16,9 +16,13 @@ from geoinv.sampling.tiles import TILE_SCHEDULE
 from geoinv.sampling.tiling import Tiling
 
 # With G stored, a run past these takes more than some minutes.
-MOST_READINGS, MOST_CELLS, MOST_ENTRIES = 6_000, 400_000, 500_000_000
-# The same for one matrix-free sampler, which is the quicker from so many readings on.
-MOST_FREE_CELLS, FREE_FROM = 2_000_000, 1_000
+MOST_READINGS = 6_000
+MOST_CELLS = 400_000
+MOST_ENTRIES = 500_000_000
+# The same for one matrix-free sampler.
+MOST_FREE_CELLS = 2_000_000
+# That sampler is the quicker from so many readings on.
+FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
 # Of a mesh that is wide enough for tiles, and is sampled whole. Each state costs a solve.
@@ -41,7 +45,8 @@ class SamplingPlan:
     @classmethod
     def stored(cls, mesh: Mesh, sets: list[Observations]) -> "SamplingPlan":
         """Return the approach that stores G, which bounds need too."""
-        properties, turned = len({item.property for item in sets}), any(map(is_remanent, sets))
+        properties = len({item.property for item in sets})
+        turned = any(map(is_remanent, sets))
         return cls(mesh, sum(map(len, sets)), properties, False, turned=turned)
 
     @classmethod
@@ -107,7 +112,8 @@ class SamplingPlan:
 
     def too_large(self, budget: int, asked: bool) -> str | None:
         """Say why a job is out of reach. If this was `asked` for, only memory counts."""
-        count, size = self.count, self.mesh.size
+        count = self.count
+        size = self.mesh.size
         job = f"{count:,} readings over {size:,} cells"
         if not asked and self.matrix_free and not self.tiling and size > MOST_FREE_CELLS:
             return (
@@ -120,7 +126,8 @@ class SamplingPlan:
                 f"{job} are too many to store their sensitivity matrix (the limits are "
                 f"{MOST_READINGS:,} readings, {MOST_CELLS:,} cells and {MOST_ENTRIES:,} entries)"
             )
-        if (needed := self.footprint()) > budget:
+        needed = self.footprint()
+        if needed > budget:
             return (
                 f"{job} need about {format_bytes(needed)}, and the budget is {format_bytes(budget)}"
             )

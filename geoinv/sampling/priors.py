@@ -45,7 +45,10 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
     ]
     if surveys:
         spacing = min(station_spacing(stations) for stations in surveys)
-        detail = min(max(station_spacing(own), np.median(own[:, 2]) - ground) for own in surveys)
+        detail = min(
+            max(station_spacing(stations), np.median(stations[:, 2]) - ground)
+            for stations in surveys
+        )
         places = np.clip(np.vstack(surveys)[:, :2], low, high)
         low = places.min(axis=0)
         high = places.max(axis=0)
@@ -74,7 +77,9 @@ def default_priors(
         contrasts = Contrasts({}, deviations, room)
         stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing)
         each = [Contrasts(unit.contrast, deviations, room) for unit in stated]
-        sizes = {name: max(own.median_size(name) for own in each) for name in deviations}
+        sizes = {
+            name: max(candidate.median_size(name) for candidate in each) for name in deviations
+        }
     surveys = [item for item in host.sets if isinstance(item, Survey)]
     slopes = {}
     for survey in surveys:

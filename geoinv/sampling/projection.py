@@ -21,7 +21,7 @@ from geoinv.sampling.responses import Responses
 # The readings may end this far from those before, as a root mean square over the errors.
 _CLOSE = 0.3
 # Exact readings are held as if their error were this share of their spread.
-_EXACT_SHARE = 2e-3
+_ERROR_UNDER_BOUNDS = 2e-3
 # Against the distance moved, the readings count as if they had this share of the noise's variance.
 _SLACK = 1e-2
 _MOST_ITERATIONS = 400
@@ -35,9 +35,15 @@ def _step_lengths(
     free: Array, along: Array, weights: Array, ends: Array, rise: Array, bend: Array
 ) -> Array:
     """Return where the dual peaks on each line, by Newton steps within a bracket."""
-    lengths, lower, upper = np.zeros(len(free)), ends[0], ends[1]
+    lengths = np.zeros(len(free))
+    lower = ends[0]
+    upper = ends[1]
     for row in range(len(free)):
-        start, change, low, high, length = free[row], along[row], 0.0, np.inf, np.float32(0)
+        start = free[row]
+        change = along[row]
+        low = 0.0
+        high = np.inf
+        length = np.float32(0)
         for _ in range(8):
             fall = curvature = np.float32(0)
             for i in range(len(start)):
@@ -71,17 +77,20 @@ class Projection:
     """
 
     def __init__(self, problem: Problem, bounds: Bounds, variances: Array) -> None:
-        self._problem, self._names, self._bounded = problem, problem.prior.properties, bounds.ends
+        self._problem = problem
+        self._names = problem.prior.properties
+        self._bounded = bounds.ends
         self._exact_ends = bounds.stacked(problem).reshape(2, -1)
-        self._ends, self._weights = _inward(self._exact_ends), variances.astype(np.float32).ravel()
+        self._ends = _inward(self._exact_ends)
+        self._weights = variances.astype(np.float32).ravel()
         sizes = dict(zip(self._names, np.sqrt(variances.max(axis=1)).clip(1e-30), strict=True))
         self._error = problem.error.copy()
         for term in problem.terms:
             spread = term.data.detrended().std() if term.functional.dense else 0
-            own = self._error[term.rows]
-            own[own == 0] = _EXACT_SHARE * (spread or sizes[term.data.property])
+            errors = self._error[term.rows]
+            errors[errors == 0] = _ERROR_UNDER_BOUNDS * (spread or sizes[term.data.property])
             # A sample at a point keeps its value, whatever becomes of the cell around it.
-            own[:] = np.inf if term.functional.on_points else own
+            errors[:] = np.inf if term.functional.on_points else errors
         contrasts = {name: 10 * size for name, size in sizes.items()}
         self._responses = Responses(problem, self._error, contrasts, matrix_free=False)
         self._design = problem.design / self._error[:, None]
@@ -121,7 +130,8 @@ class Projection:
 
     def _moved(self, start: Array) -> Array:
         """Return ``(k, properties x cells)`` models before their last clipping."""
-        free, rows = start.copy(), np.arange(len(start))
+        free = start.copy()
+        rows = np.arange(len(start))
         duals, direction, last = np.zeros((3, len(start), self._problem.count))
         size = np.full(len(start), np.inf)
         for _ in range(_MOST_ITERATIONS):
@@ -132,16 +142,19 @@ class Projection:
             )
             if not going.any():
                 break
-            rows, slope = rows[going], slope[going]
+            rows = rows[going]
+            slope = slope[going]
             eased = self._detrended(self._root.adjoint(self._root.apply(slope)))
             # Polak and Ribière's rule, which restarts by itself when other cells are clipped.
             memory = ((slope - last[rows]) * eased).sum(axis=1).clip(0) / size[rows]
-            size[rows], last[rows] = (slope * eased).sum(axis=1), slope
+            size[rows] = (slope * eased).sum(axis=1)
+            last[rows] = slope
             ahead = eased + memory[:, None] * direction[rows]
             direction[rows] = ahead = np.where(
                 (ahead * slope).sum(axis=1)[:, None] > 0, ahead, eased
             )
-            along, rise = self._adjoint(ahead), (ahead * slope).sum(axis=1)
+            along = self._adjoint(ahead)
+            rise = (ahead * slope).sum(axis=1)
             bend = _SLACK * (ahead**2).sum(axis=1)
             lengths = _step_lengths(free[rows], along, self._weights, self._ends, rise, bend)[
                 :, None
@@ -152,17 +165,19 @@ class Projection:
 
     def project(self, batch: Batch) -> Batch:
         """Move a conditioned batch within the bounds, in place, or refuse the bounds."""
-        problem, before = self._problem, np.hstack([batch.fields[name] for name in self._names])
+        problem = self._problem
+        before = np.hstack([batch.fields[name] for name in self._names])
         start = before.astype(np.float32)
         with serial_products():
             free = np.vstack(
-                thread_map(lambda own: self._moved(start[own]), spans(len(start), _AT_ONCE))
+                thread_map(lambda rows: self._moved(start[rows]), spans(len(start), _AT_ONCE))
             )
         lower, upper = np.clip(self._ends, *self._exact_ends)
         after = np.clip(before + (free - start), lower, upper)
         change = self._apply((after - before).astype(np.float32)).astype(float)
         misfit = (problem.observed - batch.readings.T) / self._error
-        self._check(self._by_set(misfit), self._by_set(misfit - (left := self._detrended(change))))
+        left = self._detrended(change)
+        self._check(self._by_set(misfit), self._by_set(misfit - left))
         batch.trends = batch.trends - np.linalg.lstsq(self._design, change.T, rcond=None)[0]
         batch.readings = batch.readings + (left * np.nan_to_num(self._error, posinf=0)).T
         batch.fields = dict(
@@ -174,7 +189,8 @@ class Projection:
         excess = (after / np.maximum(before, 1)).max(axis=0)
         if not excess.max() <= _WORST_MISFIT:
             index = int(excess.argmax())
-            item, times = self._problem.sets[index], after[:, index].max()
+            item = self._problem.sets[index]
+            times = after[:, index].max()
             missed = f"{times:.3g} times its errors" if item.error.any() else "though it is exact"
             raise InputError(
                 f"{item.name} cannot be fitted within the bounds of {' and '.join(self._bounded)}: "

@@ -24,7 +24,7 @@ from geoinv.sampling.whitening import (
 )
 
 # The sampler takes exact readings to have an error of this share of their set's size.
-_EXACT_SHARE = 0.01
+_ERROR_IN_CHAINS = 0.01
 # G is compressed as far as the errors allow, or as this share of a set's size does.
 _COMPRESSION_SHARE = 0.02
 # Along the cooling, the host that is added, over one that would explain the data alone.
@@ -51,7 +51,7 @@ def _sizes(problem: Problem, contrasts: dict[str, float]) -> Array:
 
 def sampled_errors(problem: Problem, contrasts: dict[str, float]) -> Array:
     """Return the ``(n,)`` errors at a scale of one, with none at zero."""
-    return np.where(problem.error > 0, problem.error, _EXACT_SHARE * _sizes(problem, contrasts))
+    return np.where(problem.error > 0, problem.error, _ERROR_IN_CHAINS * _sizes(problem, contrasts))
 
 
 def whitening_of(

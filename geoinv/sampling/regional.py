@@ -18,7 +18,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 from geoinv.observations import Observations, Survey
-from geoinv.observations.surveys import is_remanent
+from geoinv.observations.surveys import as_if_induced
 from geoinv.sampling.whitening import independent_columns
 
 SLOPE = "slope"
@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 def _block_rows(blocks: Mesh, survey: Survey) -> PrismRows:
     """Return G of the blocks, which are never remanent."""
-    return PrismRows(blocks, survey._with(magnetization=None) if is_remanent(survey) else survey)
+    return PrismRows(blocks, as_if_induced(survey))
 
 
 def _plane_columns(fitted: Observations, locations: Array) -> Array:
@@ -60,7 +60,7 @@ def regional_readings(
     if not isinstance(query, Survey):
         return np.zeros((len(query), len(regional.contrasts)))
     contrasts = regional.contrasts[:, properties.index(query.property)].astype(float)
-    readings = _block_rows(regional.blocks, query).apply(contrasts)
+    readings = _block_rows(regional.blocks, query).apply(contrasts).T
     if fitted is not None and fitted.name in regional.planes:
         readings += _plane_columns(fitted, query.locations) @ regional.planes[fitted.name].T
     return readings
@@ -99,8 +99,8 @@ class RegionalPatterns:
         if self.parts:
             each = self.sources(np.eye(len(self.owners)), centred=False)
             for term in problem.terms:
-                own = regional_readings(each, problem.prior.properties, term.data, term.data)
-                self.readings[:, term.rows] = own.T
+                of_survey = regional_readings(each, problem.prior.properties, term.data, term.data)
+                self.readings[:, term.rows] = of_survey.T
 
     def _seen_of_blocks(self, name: str) -> Array:
         """Return rows of G for the blocks of one property, over their errors and without trends."""
@@ -145,12 +145,14 @@ class RegionalPatterns:
         account: dict[str, dict] = {}
         for term in self._problem.terms:
             if isinstance(term.data, Survey):
-                own: dict = {}
+                by_property: dict = {}
                 for place in (BELOW, BESIDE, SLOPE):
                     patterns = np.array([self.parts[index].place == place for index in self.owners])
-                    own[place] = float(((mean * patterns) @ self.readings[:, term.rows]).std())
+                    by_property[place] = float(
+                        ((mean * patterns) @ self.readings[:, term.rows]).std()
+                    )
                 plane = planes.get(term.data.name, np.zeros((1, 3)))
-                account[term.data.name] = own | {"gradient": plane[0, 1:].tolist()}
+                account[term.data.name] = by_property | {"gradient": plane[0, 1:].tolist()}
         return account
 
 

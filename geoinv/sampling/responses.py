@@ -14,6 +14,7 @@ import numpy as np
 from geoinv.cokriging import Problem
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
+from geoinv.kernels.linear_map import Sensitivity
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, spans
@@ -41,11 +42,12 @@ def _patterns(lines: Array, allowed: float) -> Array:
     return np.ascontiguousarray(vectors[:, -count:], np.float32)
 
 
-class _Layers:
+class CompressedRows:
     """One block of a survey's rows, each divided by its noise."""
 
     def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
-        count, self._shape = len(noise), mesh.shape
+        count = len(noise)
+        self._shape = mesh.shape
         rows = np.empty((count, *mesh.shape), np.float32)
         for part in spans(count, max(8_000_000 // mesh.size, 8)):
             filled = block.fill(part, np.empty((part.stop - part.start, mesh.size)))
@@ -53,16 +55,17 @@ class _Layers:
         allowed = count * _allowed(mesh, contrast) / 2
 
         def compress(layer: int) -> tuple[Any, Array]:
-            own, ground = rows[:, layer], mesh.active[layer]
+            in_layer = rows[:, layer]
+            ground = mesh.active[layer]
             if not ground.all():
-                return np.flatnonzero(ground), own[:, ground]
-            x = _patterns(own.reshape(-1, own.shape[2]).astype(float), allowed[layer])
-            lines = own @ x
+                return np.flatnonzero(ground), in_layer[:, ground]
+            x = _patterns(in_layer.reshape(-1, in_layer.shape[2]).astype(float), allowed[layer])
+            lines = in_layer @ x
             y = _patterns(
                 lines.swapaxes(1, 2).reshape(-1, len(ground)).astype(float), allowed[layer]
             )
             if x.shape[1] * y.shape[1] > 0.85 * ground.size:
-                return slice(None), own.reshape(count, -1)
+                return slice(None), in_layer.reshape(count, -1)
             return (y, x), (y.T @ lines).reshape(count, -1)
 
         self._bases, parts = zip(*thread_map(compress, range(len(mesh.active))), strict=True)
@@ -71,7 +74,9 @@ class _Layers:
         self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
     def apply(self, models: Array) -> Array:
-        count, grids = len(models), models.reshape(len(models), *self._shape)
+        """Do as `Sensitivity.apply`."""
+        count = len(models)
+        grids = models.reshape(len(models), *self._shape)
         short = np.empty((count, self._matrix.shape[1]), np.float32)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
             if isinstance(basis, tuple):
@@ -81,31 +86,36 @@ class _Layers:
         return self._matrix.apply(short)
 
     def adjoint(self, values: Array) -> Array:
-        short, count = self._matrix.adjoint(values), len(values)
+        """Do as `Sensitivity.adjoint`."""
+        short = self._matrix.adjoint(values)
+        count = len(values)
         grids = np.zeros((count, *self._shape), np.float32)
         flat = grids.reshape(count, len(self._bases), -1)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
             if isinstance(basis, tuple):
-                own = short[:, columns].reshape(count, basis[0].shape[1], -1)
-                np.matmul(basis[0] @ own, basis[1].T, out=grids[:, layer])
+                of_block = short[:, columns].reshape(count, basis[0].shape[1], -1)
+                np.matmul(basis[0] @ of_block, basis[1].T, out=grids[:, layer])
             else:
                 flat[:, layer, basis] = short[:, columns]
         return grids.reshape(count, -1)
 
 
-class _Cells:
+class WeightedCellRows:
     """One block of sparse rows, each divided by its noise."""
 
     def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
         self._matrix = block.matrix.multiply(1 / noise[:, None]).astype(np.float32).tocsr()
         self._used = np.unique(self._matrix.indices)
-        self._matrix, self._size = self._matrix[:, self._used], mesh.size
+        self._matrix = self._matrix[:, self._used]
+        self._size = mesh.size
         self._transpose = self._matrix.T.tocsr()
 
     def apply(self, models: Array) -> Array:
+        """Do as `Sensitivity.apply`."""
         return (self._matrix @ models[:, self._used].T).T
 
     def adjoint(self, values: Array) -> Array:
+        """Do as `Sensitivity.adjoint`."""
         out = np.zeros((len(values), self._size), np.float32)
         out[:, self._used] = (self._transpose @ values.T).T
         return out
@@ -126,12 +136,15 @@ class Responses:
         matrix_free: bool,
         turned: bool = False,
     ) -> None:
-        self.noise, names, mesh = noise, problem.prior.properties, problem.mesh
+        self.noise = noise
+        names = problem.prior.properties
+        mesh = problem.mesh
         self._shape = (len(names) + 3 * turned, mesh.size)
-        self._blocks: list[tuple[Any, int, Any]] = []
+        self._blocks: list[tuple[Array | slice, int, Sensitivity]] = []
         for term in problem.terms:
-            rows, contrast = np.arange(problem.count)[term.rows], contrasts[term.data.property]
-            blocks = {names.index(name): own for name, own in term.functional.blocks.items()}
+            rows = np.arange(problem.count)[term.rows]
+            contrast = contrasts[term.data.property]
+            blocks = {names.index(name): block for name, block in term.functional.blocks.items()}
             if turned and isinstance(term.data, Magnetic):
                 axes = enumerate(term.data.along_axes(), len(names))
                 blocks = {index: PrismRows(mesh, survey) for index, survey in axes}
@@ -145,9 +158,10 @@ class Responses:
                         self._blocks.append(
                             (rows[~holes] if holes.any() else stored, index, banded)
                         )
-                        block, stored = block.subset(holes), rows[holes]
+                        block = block.subset(holes)
+                        stored = rows[holes]
                 if len(noise[stored]):
-                    kind = _Layers if term.functional.dense else _Cells
+                    kind = CompressedRows if term.functional.dense else WeightedCellRows
                     self._blocks.append((stored, index, kind(block, mesh, noise[stored], contrast)))
 
     def apply(self, models: Array) -> Array:

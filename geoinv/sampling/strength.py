@@ -7,9 +7,9 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
-# For the host, in lengths of the bodies' fields: the width that is averaged, and that of the waves
-# that are left out.
+# The width over which the host's strength is averaged, in lengths of the bodies' fields.
 _SMOOTHING = 5.0
+# Longer waves than so many lengths are left out.
 _LONGEST = 3.0
 # The host's least deviation anywhere, as a share of that over the whole.
 _LEAST = 0.2
@@ -43,7 +43,7 @@ class _Columns:
 def local_strength(mesh: Mesh, stations: Array, values: Array, length: float) -> Array:
     """Return the ``(ny, nx)`` deviation of ``(k, n)`` values, over that of them all."""
     columns = _Columns(mesh, stations)
-    short_waves = [own - columns.averaged(own, _LONGEST * length) for own in values]
+    short_waves = [field - columns.averaged(field, _LONGEST * length) for field in values]
     squares = np.mean(np.square(short_waves), axis=0)
     squares /= max(squares.mean(), 1e-300)
     counts = columns.summed(1.0, _SMOOTHING * length)

@@ -27,7 +27,7 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
-from geoinv.observations.surveys import is_remanent
+from geoinv.observations.surveys import as_if_induced
 from geoinv.sampling.diagnostics import FIGURES, with_verdict
 from geoinv.sampling.driver import Schedule
 from geoinv.sampling.host import Host, LearnedHost
@@ -95,16 +95,17 @@ def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     schedule = shared.schedule
     grounds = [stack(stack.draw(random, schedule.kept))[0] for _ in range(schedule.chains)]
     arrays = {
-        "models": np.concatenate([own.contrasts for own in grounds]) * tile.mesh.active.ravel()
+        "models": np.concatenate([ground.contrasts for ground in grounds])
+        * tile.mesh.active.ravel()
     }
     if shared.priors.stack.magnetization:
-        arrays["directions"] = np.vstack([np.asarray(own.directions) for own in grounds])
+        arrays["directions"] = np.vstack([np.asarray(ground.directions) for ground in grounds])
     return arrays
 
 
 def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
     """Return the readings of a Gaussian model, which is never remanent."""
-    known = survey._with(magnetization=None) if is_remanent(survey) else survey
+    known = as_if_induced(survey)
     return forward(mesh, model, known, tolerance=2e-3)
 
 
@@ -168,8 +169,8 @@ def _sample_each(
     prior_mean = host.problem.covariance.mean
     length = shared.priors.extent.length
     mean = {
-        name: prior_mean[name] + without_regional(tiling.mesh, own - prior_mean[name], length)
-        for name, own in whole.mean().items()
+        name: prior_mean[name] + without_regional(tiling.mesh, model - prior_mean[name], length)
+        for name, model in whole.mean().items()
     }
     key = run_key(host, shared.priors, shared.schedule, shared.seed, str(tiling))
     kept = resources.checkpoints

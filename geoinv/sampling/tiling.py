@@ -10,13 +10,18 @@ from scipy.ndimage import gaussian_filter, median_filter
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
-# In lengths of the bodies' fields, of which a body is about three: the overlap, the widest tile,
-# and the width of the widest mesh that is left whole. Chains mix worse in wider tiles.
-_OVERLAP, _WIDEST, _WHOLE = 9.0, 32.0, 45.0
+# Tiles overlap by so many lengths of the bodies' fields, of which a body is about three.
+_OVERLAP = 9.0
+# The widest tile, in those lengths. Chains mix worse in wider ones.
+_WIDEST = 32.0
+# The widest mesh that is left whole, likewise.
+_WIDEST_WHOLE = 45.0
 # No cut comes nearer to a tile's edge than this share of the overlap.
 _RIM = 0.25
-# The regional ground is the median of so many columns each way, which are so many lengths apart.
-_REGIONAL_COLUMNS, _REGIONAL_STEP = 11, 2.0
+# The regional ground is the median of so many columns each way.
+_REGIONAL_COLUMNS = 11
+# They are so many lengths apart.
+_REGIONAL_STEP = 2.0
 
 Box = tuple[slice, slice, slice]
 
@@ -36,8 +41,10 @@ def without_regional(mesh: Mesh, model: Array, length: float) -> Array:
 
 
 def _cuts(edges: Array, length: float) -> list[slice]:
-    cell, count = np.diff(edges).min(), len(edges) - 1
-    overlap, widest = round(_OVERLAP * length / cell), _WIDEST * length / cell
+    cell = np.diff(edges).min()
+    count = len(edges) - 1
+    overlap = round(_OVERLAP * length / cell)
+    widest = _WIDEST * length / cell
     pieces = max(int(np.ceil((count - overlap) / (widest - overlap))), 1)
     starts = np.linspace(0, count - overlap, pieces + 1).round().astype(int).tolist()
     return [slice(starts[i], starts[i + 1] + overlap) for i in range(pieces)]
@@ -45,7 +52,8 @@ def _cuts(edges: Array, length: float) -> list[slice]:
 
 def _cheapest_path(costs: Array) -> Array:
     """Return a column for each row of ``(k, rows, columns)`` costs, at most one from the last."""
-    totals, states = costs.copy(), np.arange(len(costs))
+    totals = costs.copy()
+    states = np.arange(len(costs))
     for row in range(1, costs.shape[1]):
         above = np.pad(totals[:, row - 1], [(0, 0), (1, 1)], constant_values=np.inf)
         totals[:, row] += np.minimum(np.minimum(above[:, :-2], above[:, 2:]), above[:, 1:-1])
@@ -67,7 +75,8 @@ def _lay(
     about as good each state prefers its own, so that the mean passes smoothly between them.
     """
     if overlap:
-        old, rim = canvas[..., :overlap], round(_RIM * overlap)
+        old = canvas[..., :overlap]
+        rim = round(_RIM * overlap)
         inner = slice(rim, overlap - rim)
         costs = np.array(
             [
@@ -94,7 +103,7 @@ class Tiling:
     def of(cls, mesh: Mesh, length: float) -> "Tiling | None":
         """Return the tiles for bodies of some length, or None if one would do."""
         widths = [(len(edges) - 1) * np.diff(edges).min() / length for edges in mesh.edges[:2]]
-        if np.prod(widths) <= _WHOLE**2 and max(widths) <= 2 * _WHOLE:
+        if np.prod(widths) <= _WIDEST_WHOLE**2 and max(widths) <= 2 * _WIDEST_WHOLE:
             return None
         return cls(mesh, _cuts(mesh.y_edges, length), _cuts(mesh.x_edges, length))
 
@@ -115,19 +124,24 @@ class Tiling:
 
         `contrasts` are the typical ones of the properties.
         """
-        random, (_, ny, nx) = np.random.default_rng(seed), self.mesh.shape
+        random = np.random.default_rng(seed)
+        _, ny, nx = self.mesh.shape
         weights = np.outer(contrasts**-2.0, np.diff(self.mesh.z_edges)).ravel()
-        layers, whole, north = len(weights), None, 0
+        layers = len(weights)
+        whole = None
+        north = 0
         for y in self.rows:
-            strip, east = None, 0
+            strip = None
+            east = 0
             for x in self.columns:
-                tile, shape = next(tiles), (y.stop - y.start, x.stop - x.start)
+                tile = next(tiles)
+                shape = (y.stop - y.start, x.stop - x.start)
                 parts = [tile.pop(key) for key in ("models", "directions") if key in tile]
-                own = np.hstack([part.reshape(len(part), -1, *shape) for part in parts])
+                planes = np.hstack([part.reshape(len(part), -1, *shape) for part in parts])
                 # Directions follow the cut of their bodies, and have no say in it.
-                weights = np.pad(weights, (0, own.shape[1] - len(weights)))
-                strip = np.empty((*own.shape[:-1], nx), np.float32) if strip is None else strip
-                _lay(strip[..., x], own, east - x.start, weights, random)
+                weights = np.pad(weights, (0, planes.shape[1] - len(weights)))
+                strip = np.empty((*planes.shape[:-1], nx), np.float32) if strip is None else strip
+                _lay(strip[..., x], planes, east - x.start, weights, random)
                 east = x.stop
             assert strip is not None
             whole = np.empty((*strip.shape[:2], ny, nx), np.float32) if whole is None else whole

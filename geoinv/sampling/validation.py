@@ -56,7 +56,7 @@ def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: A
     whitenings = thread_map(lambda kept: whitening_of(problem, host, error, kept), masks)
     alone = fit_alone(problem, whitenings[0], error, priors.error_scale, masks[0])
     first = Readings.of(problem, priors, whitenings[0], error, alone)
-    terms = [first.rewhitened(problem, priors, own, error, alone) for own in whitenings]
+    terms = [first.rewhitened(problem, priors, whitening, error, alone) for whitening in whitenings]
     with warnings.catch_warnings():
         # The inversion has said all that there is to say of the logs.
         warnings.simplefilter("ignore", GeoinvWarning)

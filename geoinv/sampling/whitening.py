@@ -135,12 +135,14 @@ class SparseWhitening:
         used = []
         blocks = []
         for kind in host.kinds:
-            own = np.flatnonzero(kept[kind.rows])
-            if len(own):
-                local, mask = conditioning_sets(kind.places[own])
-                members.append(kind.rows[own[local]].astype(np.int32))
+            of_kind = np.flatnonzero(kept[kind.rows])
+            if len(of_kind):
+                local, mask = conditioning_sets(kind.places[of_kind])
+                members.append(kind.rows[of_kind[local]].astype(np.int32))
                 used.append(mask)
-                blocks += [(kind, own[local[part]]) for part in spans(len(own), _SETS_AT_ONCE)]
+                blocks += [
+                    (kind, of_kind[local[part]]) for part in spans(len(of_kind), _SETS_AT_ONCE)
+                ]
 
         def covariances(block: tuple) -> Array:
             kind, sets = block

@@ -40,8 +40,8 @@ def test_level_grids_with_gaps_are_exact(mesh, component, corner, random, fft_ba
     model, values = random.standard_normal(mesh.size), random.standard_normal(len(survey))
     assert rows.correction is None
     for fast, dense in (
-        (rows.apply(model[None])[:, 0], matrix @ model),
-        (rows.adjoint(values), values @ matrix),
+        (rows.apply(model[None])[0], matrix @ model),
+        (rows.adjoint(values[None])[0], values @ matrix),
     ):
         np.testing.assert_allclose(fast, dense, atol=1e-10 * np.abs(dense).max())
 
@@ -54,16 +54,16 @@ def test_draped_stations_keep_the_stated_error(component, clearance, radius, ran
     survey = survey_of(component, stations)
     model = random.standard_normal(mesh.size) * mesh.active.ravel()
     exact, rows = gi.sensitivity(mesh, survey) @ model, operator(mesh, survey, radius)
-    fast, values = rows.apply(model[None])[:, 0], random.standard_normal(len(survey))
+    fast, values = rows.apply(model[None])[0], random.standard_normal(len(survey))
     assert np.abs(fast - exact).max() < RADII[radius] * np.abs(exact).max()
-    assert values @ fast == pytest.approx(rows.adjoint(values) @ model, rel=1e-10)
+    assert values @ fast == pytest.approx(rows.adjoint(values[None])[0] @ model, rel=1e-10)
 
 
 def test_forward_is_exact_unless_given_a_tolerance(random):
     mesh = gi.Mesh.regular((0, 0, -400), (60, 60, 20), 20)
     survey = gi.Gravity(random.uniform([0, 0, 5], [1200, 1200, 30], (2000, 3)))
     model = random.standard_normal(mesh.shape)
-    exact = PrismRows(mesh, survey).apply(model.reshape(1, -1))[:, 0]
+    exact = PrismRows(mesh, survey).apply(model.reshape(1, -1))[0]
     np.testing.assert_array_equal(gi.forward(mesh, model, survey), exact)
     miss = np.abs(gi.forward(mesh, model, survey, tolerance=2e-3) - exact).max()
     assert 0 < miss < 2e-3 * np.abs(exact).max()

@@ -7,7 +7,8 @@ from geoinv.numerics.krylov import least_squares
 
 def estimate(task: Task) -> Sources:
     """Take any surveys. Stopping at the noise level is the only damping."""
-    product = task.product(sheet := task.sheet())
+    sheet = task.sheet()
+    product = task.product(sheet)
     strengths, task.notes["iterations"] = least_squares(
         product.apply, product.adjoint, task.values, task.noise, task.most(300)
     )

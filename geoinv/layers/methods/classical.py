@@ -7,5 +7,6 @@ from geoinv.layers.task import Task
 
 def estimate(task: Task) -> Sources:
     """Take any survey whose matrix fits, whether readings or sources are the fewer."""
-    matrix = task.matrix((sheet := task.sheet()).points(), "classical")
+    sheet = task.sheet()
+    matrix = task.matrix(sheet.points(), "classical")
     return Sources(sheet, damped_solve(matrix, task.values, task.damping))

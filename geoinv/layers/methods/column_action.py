@@ -55,12 +55,13 @@ def _remove_peaks(
 
 def estimate(task: Task) -> Sources:
     """Take g_z or magnetics at any stations. Deep sources converge slowly, so they stay shallow."""
-    kernel, strengths = mass_kernel(task, "column_action"), np.zeros(len(task.values))
+    kernel = mass_kernel(task, "column_action")
+    strengths = np.zeros(len(task.values))
     task.depth = task.stated.get("depth") or _DEEPEST_IN_SPACINGS * task.spacing
     depths = np.full(len(strengths), task.depth)
     if task.stated.get("published"):
-        places, own = np.unique(task.stations, axis=0, return_inverse=True)
-        distances = KDTree(places).query(places, 2)[0][own.ravel(), 1]
+        places, place_of_reading = np.unique(task.stations, axis=0, return_inverse=True)
+        distances = KDTree(places).query(places, 2)[0][place_of_reading.ravel(), 1]
         task.depth = task.stated.get("depth") or _DEPTH_IN_DISTANCES * float(np.median(distances))
         depths = task.depth * distances / np.median(distances)
     task.notes["iterations"] = _remove_peaks(

@@ -16,14 +16,20 @@ def estimate(task: Task) -> Sources:
     Over a layer without edges, the dot product of two rows of G is the field at one station of a
     mass at the other's mirror image. The layer's field is therefore that of those images.
     """
-    kernel, stations = mass_kernel(task, "equivalent_data"), task.stations
-    plane, tolerance = float(stations[:, 2].min() - task.depth), task.tolerance(0.01)
+    kernel = mass_kernel(task, "equivalent_data")
+    stations = task.stations
+    plane = float(stations[:, 2].min() - task.depth)
+    tolerance = task.tolerance(0.01)
     images = stations * [1, 1, -1] + [0, 0, 2 * plane]
-    residual, selected, steps, pivots = task.values.copy(), list[int](), [], []
+    residual = task.values.copy()
+    selected = list[int]()
+    steps = []
+    pivots = []
     # Row k borders the Cholesky factor with the k-th reading, at every station that might join.
     rows = np.empty((0, len(stations)))
     while len(selected) < task.most(len(stations)):
-        worst, count = int(np.abs(residual).argmax()), len(selected)
+        worst = int(np.abs(residual).argmax())
+        count = len(selected)
         if abs(residual[worst]) <= tolerance:
             break
         if count == len(rows):
@@ -38,7 +44,8 @@ def estimate(task: Task) -> Sources:
         selected.append(worst)
         residual -= steps[-1] * rows[count]
         residual[selected] = 0
-    upper, strengths = rows[: len(selected), selected], np.zeros(len(stations))
+    upper = rows[: len(selected), selected]
+    strengths = np.zeros(len(stations))
     if selected:
         np.fill_diagonal(upper, pivots)
         strengths[selected] = solve_triangular(upper, steps)

@@ -14,7 +14,8 @@ def estimate(task: Task) -> Sources:
     """Add to each source the mass that Gauss's theorem asks for the residual over it."""
     task.need_vertical_gravity("excess_mass")
     sheet = task.sheet()
-    grid, mass = sheet.grid, sheet.grid.spacing.prod() / (2e5 * np.pi * GRAVITATIONAL_CONSTANT)
+    grid = sheet.grid
+    mass = sheet.grid.spacing.prod() / (2e5 * np.pi * GRAVITATIONAL_CONSTANT)
     if task.level_grid:
         return Sources(
             sheet, relax(task, task.product(sheet).apply, lambda r: mass * grid.laid_out(r).ravel())

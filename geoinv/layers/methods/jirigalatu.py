@@ -10,7 +10,8 @@ from geoinv.numerics.arrays import root_mean_square
 
 def estimate(task: Task) -> Sources:
     """Take any surveys. The power method gives the step, where the paper has trial and error."""
-    product = task.product(sheet := task.sheet())
+    sheet = task.sheet()
+    product = task.product(sheet)
     probe = np.random.default_rng(0).standard_normal(len(task.values))
     for _ in range(20):
         probe = product.apply(product.adjoint(probe / root_mean_square(probe)))

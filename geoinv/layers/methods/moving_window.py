@@ -10,7 +10,8 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 
-_DATA_HALF, _SOURCE_HALF = 10, 16
+_DATA_HALF = 10
+_SOURCE_HALF = 16
 # A window sees too little of the field to bear less.
 _LEAST_DAMPING = 0.01
 
@@ -21,7 +22,8 @@ def estimate(task: Task) -> Sources:
     The paper transforms each window's centre and keeps no sources. To make one layer of them,
     the pass is repeated on the residual.
     """
-    grid, sheet = task.need_grid("moving_window", whole=False), task.sheet()
+    grid = task.need_grid("moving_window", whole=False)
+    sheet = task.sheet()
     data, sources = (
         Grid(*(step * np.arange(-half, half + 1) for step in grid.spacing))
         for half in (_DATA_HALF, _SOURCE_HALF)

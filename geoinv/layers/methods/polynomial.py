@@ -8,12 +8,14 @@ from geoinv.layers.smoothness import tikhonov
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 
-_WINDOW, _DEGREE = 6, 3
+_WINDOW = 6
+_DEGREE = 3
 
 
 def _along(count: int) -> tuple[sparse.csr_array, list[int]]:
     """Return orthonormal polynomials on each window of one axis, and their degrees."""
-    blocks, degrees = [], list[int]()
+    blocks = []
+    degrees = list[int]()
     for window in np.array_split(np.arange(count), max(round(count / _WINDOW), 1)):
         powers = np.vander(np.linspace(-1, 1, len(window)), min(_DEGREE + 1, len(window)), True)
         blocks.append(np.linalg.qr(powers)[0])

@@ -7,12 +7,15 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square
 
-_MOST, _RAISE, _RAISES = 300, 30.0, 4
+_MOST = 300
+_RAISE = 30.0
+_RAISES = 4
 
 
 def estimate(task: Task) -> Sources:
     """Take any surveys. Readings weigh by their errors."""
-    system, chosen = GaussianLayer(task), not {"damping", "iterations"} & {*task.stated}
+    system = GaussianLayer(task)
+    chosen = not {"damping", "iterations"} & {*task.stated}
     enough = max(0.1 * task.noise, 1e-5 * root_mean_square(task.values))
     for raises in range(_RAISES + 1):
         strengths, left, iterations = system.solve(task.values, enough, task.most(_MOST))

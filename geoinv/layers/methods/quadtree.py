@@ -23,9 +23,12 @@ def _among_blocks(task: Task, matrix: sparse.csr_array, grouping: sparse.csr_arr
     """
     total, count = grouping.shape
     sizes = np.sqrt(grouping.sum(axis=1))
-    own = sparse.eye_array(total, format="csr")
+    identity = sparse.eye_array(total, format="csr")
     weight = _TIE * np.sqrt(matrix.power(2).sum(axis=0).max())
-    ties = sparse.diags_array(weight / sizes[count:]) @ (own - grouping @ own[:count])[count:]
+    ties = (
+        sparse.diags_array(weight / sizes[count:])
+        @ (identity - grouping @ identity[:count])[count:]
+    )
     system = sparse.vstack([matrix, ties], "csr") @ sparse.diags_array(sizes)
     values = np.append(task.values, np.zeros(total - count))
     blocks, task.notes["iterations"] = least_squares(
@@ -41,30 +44,33 @@ def _among_blocks(task: Task, matrix: sparse.csr_array, grouping: sparse.csr_arr
 
 def estimate(task: Task) -> Sources:
     """Take any survey. G times the grouping is sparse, and CGLS solves with it."""
-    sheet, stations = task.sheet(), task.stations
-    points, shape = sheet.points(), np.array(sheet.grid.shape)
+    sheet = task.sheet()
+    stations = task.stations
+    points = sheet.points()
+    shape = np.array(sheet.grid.shape)
     check_fits(40_000 * len(stations), "The quadtree method", GENERAL_METHOD)
-    own = np.array(np.unravel_index(sheet.nearest(stations), shape))[:, :, None]
+    nearest_nodes = np.array(np.unravel_index(sheet.nearest(stations), shape))[:, :, None]
     children = np.indices((4 * _NEAR + 2,) * 2).reshape(2, 1, -1) - 2 * _NEAR
-    matrices, groupings = [], []
+    matrices = []
+    groupings = []
     for level in range(max(int(np.ceil(np.log2(shape.max() / _NEAR))), 1)):
         counts = ((shape - 1) >> level) + 1
         members = np.ravel_multi_index(tuple(np.indices(tuple(shape)) >> level), counts).ravel()
         grouping = sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
         centres = grouping @ points / np.bincount(members)[:, None]
-        blocks = 2 * (own >> (level + 1)) + children
+        blocks = 2 * (nearest_nodes >> (level + 1)) + children
         used = ((blocks >= 0) & (blocks < counts[:, None, None])).all(axis=0)
         if level:
-            used &= np.abs(blocks - (own >> level)).max(axis=0) > _NEAR
-        rows, columns = np.nonzero(used)[0], np.ravel_multi_index(tuple(blocks[:, used]), counts)
-        values, offsets = (
-            np.empty(len(rows)),
-            np.array((stations[rows] - centres[columns]).T, order="C"),
-        )
+            used &= np.abs(blocks - (nearest_nodes >> level)).max(axis=0) > _NEAR
+        rows = np.nonzero(used)[0]
+        columns = np.ravel_multi_index(tuple(blocks[:, used]), counts)
+        values = np.empty(len(rows))
+        offsets = np.array((stations[rows] - centres[columns]).T, order="C")
         fill_derivatives(*offsets, task.kernel.directions, values)
         matrices.append(sparse.csr_array((values, (rows, columns)), (len(stations), len(centres))))
         groupings.append(grouping)
-    matrix, grouping = sparse.hstack(matrices, "csr"), sparse.vstack(groupings, "csr")
+    matrix = sparse.hstack(matrices, "csr")
+    grouping = sparse.vstack(groupings, "csr")
     if task.stated.get("published"):
         strengths = _among_blocks(task, matrix, grouping)
     else:

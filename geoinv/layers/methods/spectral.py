@@ -16,18 +16,26 @@ from geoinv.numerics.fourier import fast_shape, spectrum
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.threads import thread_count
 
-_MARGIN_SHARE, _MARGINS = 0.4, (16, 100)
+_MARGIN_SHARE = 0.4
+_MARGINS = (16, 100)
 _RINGS = 64
-# Noise is what is level, within this factor, from this share of the highest wavenumber on.
-_LEVEL, _HIGH = 1.5, 0.5
+# Noise is the part of the spectrum that is level within this factor.
+_NOISE_FLATNESS = 1.5
+# It is looked for from this share of the highest wavenumber on.
+_NOISE_FROM = 0.5
 # The sources may be this many times as strong as the readings would be on their plane.
 _STRONGEST = 10.0
-_DAMPING, _CLOSE, _MOST = 1e-12, 1e-4, 12
-# Points a spacing apart cannot give the slope of waves beyond this share of the shortest. If those
-# hold this share of the power of the slopes, the sources are set twice as close.
-_SHORT, _ROUGH = 0.8, 2e-3
-# Edges are quiet up to the first share of the whole grid's deviation, and busy from the second on.
-_QUIET, _BUSY = 0.2, 0.5
+_DAMPING = 1e-12
+_CLOSE = 1e-4
+_MOST_ITERATIONS = 12
+# Points a spacing apart cannot give the slope of waves beyond this share of the shortest.
+_SHORT_WAVES = 0.8
+# If those hold this share of the power of the slopes, the sources are set twice as close.
+_ROUGH_SHARE = 2e-3
+# Edges are quiet up to this share of the whole grid's deviation.
+_QUIET = 0.2
+# They are busy from this share on.
+_BUSY = 0.5
 # The field of the sheet's copies is so smooth that about this many blocks each way give it.
 _BLOCKS = 128
 _REMEDY = "Cut the grid, or use method='cgls'."
@@ -37,13 +45,16 @@ class _Spectrum:
     """The waves of a ``(y, x)`` grid, and their mean power in rings of wavenumber."""
 
     def __init__(self, data: Array, spacing: Array) -> None:
-        shape, self.waves = data.shape, spectrum(data)
-        y, x = np.fft.fftfreq(shape[0], spacing[1]), np.fft.rfftfreq(shape[1], spacing[0])
+        shape = data.shape
+        self.waves = spectrum(data)
+        y = np.fft.fftfreq(shape[0], spacing[1])
+        x = np.fft.rfftfreq(shape[1], spacing[0])
         self.numbers = 2 * np.pi * np.sqrt(x**2 + y[:, None] ** 2)
         self._sampled = np.pi / spacing.max()
         rings = (self.numbers * ((_RINGS - 1e-9) / self.numbers.max())).astype(np.intp).ravel()
         counts = np.bincount(rings)
-        self.counts = counts[used := counts > 0]
+        used = counts > 0
+        self.counts = counts[used]
         self.power, self.middles = (
             np.bincount(rings, values.ravel())[used] / self.counts
             for values in (self.waves.real**2 + self.waves.imag**2, self.numbers)
@@ -52,15 +63,17 @@ class _Spectrum:
     def is_rough(self, gains: Array) -> bool:
         """Tell whether the signal's slopes owe much to waves that the nodes barely sample."""
         slopes = self.counts * self.power * (gains * self.middles) ** 2
-        return bool(slopes[self.middles > _SHORT * self._sampled].sum() > _ROUGH * slopes.sum())
+        return bool(
+            slopes[self.middles > _SHORT_WAVES * self._sampled].sum() > _ROUGH_SHARE * slopes.sum()
+        )
 
     def floor(self) -> float:
         """Return the power of white noise, or zero if the shortest waves do not look like it."""
-        high = self.middles > _HIGH * self.middles[-1]
+        high = self.middles > _NOISE_FROM * self.middles[-1]
         parts = zip(*(np.array_split(v[high], 3) for v in (self.power, self.counts)), strict=True)
         means = [np.average(power, weights=counts) for power, counts in parts]
         level = np.average(self.power[high], weights=self.counts[high])
-        return float(level * (max(means) < _LEVEL * min(means)))
+        return float(level * (max(means) < _NOISE_FLATNESS * min(means)))
 
     def gains(self, floor: float) -> Array:
         """Return Wiener's gain for each ring. Past the first that is only noise, it is zero."""
@@ -85,11 +98,11 @@ def _level(grid: Array) -> float:
     return float(busy * grid.mean() + (1 - busy) * _edges(grid).mean())
 
 
-def _depth(task: Task, own: _Spectrum, gains: Array) -> float:
+def _depth(task: Task, of_readings: _Spectrum, gains: Array) -> float:
     """Return the greatest usual depth to which the signal can be continued."""
-    power = own.counts * own.power * gains**2
+    power = of_readings.counts * of_readings.power * gains**2
     depths = task.spacing * np.array(DEPTHS_IN_SPACINGS)
-    grown = np.exp(2 * np.outer(depths, own.middles).clip(max=100)) @ power
+    grown = np.exp(2 * np.outer(depths, of_readings.middles).clip(max=100)) @ power
     return float(depths[max((grown <= _STRONGEST**2 * power.sum()).sum() - 1, 0)])
 
 
@@ -103,7 +116,8 @@ def _finer(waves: Array, shape: tuple[int, ...], factor: int) -> Array:
     """Return the waves of the same field, on a grid with `factor` times the nodes each way."""
     if factor == 1:
         return waves
-    (rows, columns), half = shape, shape[0] // 2
+    rows, columns = shape
+    half = shape[0] // 2
     result = np.zeros((factor * rows, factor * columns // 2 + 1), complex)
     result[: half + 1, : waves.shape[1]] = factor**2 * waves[: half + 1]
     result[-half:, : waves.shape[1]] = factor**2 * waves[-half:]
@@ -132,12 +146,14 @@ class _Deconvolution:
             np.linspace(a[0], a[-1], factor * (len(a) - 1) + 1)
             for a in (self._wide.x, self._wide.y)
         )
-        self.nodes, self._factor = Grid(x, y), factor
+        self.nodes = Grid(x, y)
+        self._factor = factor
         self._fine = tuple(factor * n for n in self._shape)
         kernel = kernel_spectrum(task.kernel, self._fine, self.nodes.spacing, task.depth)
         power = kernel.real**2 + kernel.imag**2
         power += damping * power.mean()
-        self._kernel, self._inverse = kernel, kernel.conj() / power
+        self._kernel = kernel
+        self._inverse = kernel.conj() / power
 
     def _on_nodes(self, waves: Array) -> Array:
         whole = scipy.fft.irfft2(waves, self._fine, workers=thread_count())
@@ -150,8 +166,8 @@ class _Deconvolution:
 
     def first(self, gains: Array) -> tuple[Array, Array]:
         """Return the sources of the filtered readings, and their field if the sheet repeats."""
-        own = self.spectrum
-        waves = own.waves * np.interp(own.numbers, own.middles, gains)
+        of_readings = self.spectrum
+        waves = of_readings.waves * np.interp(of_readings.numbers, of_readings.middles, gains)
         sources = _finer(waves, self._shape, self._factor) * self._inverse
         return self._on_nodes(sources), self.at_readings(self._on_nodes(sources * self._kernel))
 
@@ -162,14 +178,16 @@ class _Deconvolution:
             strengths = np.add.reduceat(strengths, range(0, strengths.shape[axis], step), axis)
         lags = [step * np.arange(1 - count, count) for count in strengths.shape]
         wrapped = [(lag + n / 2) % n - n / 2 for lag, n in zip(lags, self._fine, strict=True)]
-        (east, north), height = self.nodes.spacing, np.array([[task.depth]])
+        east, north = self.nodes.spacing
+        height = np.array([[task.depth]])
         repeated, alone = (
             task.kernel.on_boxes(east * x[None], north * y[None], height)[0, 0]
             for y, x in (wrapped, lags)
         )
         shape = fast_shape(np.array(alone.shape))
         waves = scipy.fft.rfft2(repeated - alone, shape) * scipy.fft.rfft2(strengths, shape)
-        (y, x), (rows, columns) = self._margins * self._factor // step, strengths.shape
+        y, x = self._margins * self._factor // step
+        rows, columns = strengths.shape
         field = scipy.fft.irfft2(waves, shape)[rows - 1 :, columns - 1 :]
         return _size(field[y : rows - y, x : columns - x])
 
@@ -201,23 +219,32 @@ def estimate(task: Task) -> Sources:
         task.kernel = PointKernel(np.array([AXES["z"]]))
         task.level = _level(task.whole_grid) if task.survey.trend else 0.0
     values = task.whole_grid - task.level
-    solver, error = _Deconvolution(grid, values), task.survey.error
+    solver = _Deconvolution(grid, values)
+    error = task.survey.error
     floor = solver.spectrum.floor() if error is None else count * np.mean(error**2)
-    gains, task.noise = solver.spectrum.gains(floor), float(np.sqrt(floor / count))
+    gains = solver.spectrum.gains(floor)
+    task.noise = float(np.sqrt(floor / count))
     factor = task.stated.get("fineness") or 1 + solver.spectrum.is_rough(gains)
     check_fits(130 * nodes * factor**2, "The spectral method", _REMEDY)
     task.depth = task.stated.get("depth") or _depth(task, solver.spectrum, gains)
-    solver.place(task, factor, damping := task.stated.get("damping", _DAMPING))
-    (strengths, signal), iterations = solver.first(gains), 1
-    fitted, enough = signal, max(0.3 * task.noise, _CLOSE * signal.std())
+    damping = task.stated.get("damping", _DAMPING)
+    solver.place(task, factor, damping)
+    strengths, signal = solver.first(gains)
+    iterations = 1
+    fitted = signal
+    enough = max(0.3 * task.noise, _CLOSE * signal.std())
     if solver.field_of_copies(task, strengths) > enough / 2:
         product = LevelProduct(solver.nodes, task.kernel, task.depth)
         fitted = solver.at_readings(product.filtered(strengths, product.spectrum))
-        while iterations < task.most(_MOST) and _size(left := signal - fitted) > enough:
+        while iterations < task.most(_MOST_ITERATIONS):
+            left = signal - fitted
+            if not _size(left) > enough:
+                break
             step = solver.sources(left)
             image = solver.at_readings(product.filtered(step, product.spectrum))
             length = np.vdot(image, left) / (np.vdot(image, image) or 1.0)
-            strengths, fitted = strengths + length * step, fitted + length * image
+            strengths = strengths + length * step
+            fitted = fitted + length * image
             iterations += 1
     task.notes |= {"noise": task.noise, "damping": damping, "iterations": iterations}
     task.notes |= {"residual": _size(grid.picked(values - fitted)), "fineness": factor}

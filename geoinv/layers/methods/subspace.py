@@ -12,13 +12,16 @@ _RANK_LIMITS = (16, 40)
 
 def estimate(task: Task) -> Sources:
     """Take a whole level grid. The unknowns weigh the products of left and right vectors."""
-    grid, sheet = task.need_grid("subspace", whole=True), task.sheet()
+    grid = task.need_grid("subspace", whole=True)
+    sheet = task.sheet()
     left, sizes, right = np.linalg.svd(grid.laid_out(task.values), full_matrices=False)
     # Sources are sharper than their field, so they get twice the vectors that stand above noise.
     above = np.sum(sizes > task.noise * np.sqrt(grid.shape).sum())
     rank = min(task.stated.get("rank") or int(np.clip(2 * above, *_RANK_LIMITS)), len(sizes))
     check_fits(16 * rank**2 * len(task.values), "The subspace method", GENERAL_METHOD)
-    left, right, product = left[:, :rank], right[:rank], task.product(sheet)
+    left = left[:, :rank]
+    right = right[:rank]
+    product = task.product(sheet)
     columns = [product.apply(np.outer(one, other).ravel()) for one in left.T for other in right]
     weights = damped_solve(np.transpose(columns), task.values, task.damping)
     task.notes["rank"] = rank

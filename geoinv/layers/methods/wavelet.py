@@ -9,7 +9,8 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.krylov import least_squares
 
-_LEVELS, _THRESHOLD = 3, 1e-4
+_LEVELS = 3
+_THRESHOLD = 1e-4
 
 
 def _transform(shape: tuple[int, int]) -> sparse.csr_array:
@@ -17,7 +18,8 @@ def _transform(shape: tuple[int, int]) -> sparse.csr_array:
     factors = []
     for count in shape:
         size = -(-count // 2**_LEVELS) * 2**_LEVELS
-        coarse, details = np.eye(size, count), []
+        coarse = np.eye(size, count)
+        details = []
         for _ in range(_LEVELS):
             coarse, detail = pywt.dwt(coarse, "db2", "periodization", axis=0)
             details.append(detail)
@@ -28,14 +30,16 @@ def _transform(shape: tuple[int, int]) -> sparse.csr_array:
 
 def estimate(task: Task) -> Sources:
     """Take a whole level grid whose matrix fits once. CGLS solves in the wavelet domain."""
-    grid, sheet = task.need_grid("wavelet", whole=True), task.sheet()
+    grid = task.need_grid("wavelet", whole=True)
+    sheet = task.sheet()
     of_sources = _transform(grid.shape)
     of_data = of_sources if grid.index is None else of_sources[:, grid.index]
     dense = of_sources @ np.ascontiguousarray((of_data @ task.matrix(sheet.points(), "wavelet")).T)
     dense[np.abs(dense) < _THRESHOLD * np.abs(dense).max()] = 0
     # The diagonal of the penalty in the wavelet domain favours coarse scales.
     scale = (of_sources @ tikhonov(sheet.grid.shape, 0.2) @ of_sources.T).diagonal()
-    matrix, scale = sparse.csr_array(dense), 1 / np.sqrt(np.maximum(scale, 1))
+    matrix = sparse.csr_array(dense)
+    scale = 1 / np.sqrt(np.maximum(scale, 1))
     data = of_data @ task.values
     solution, task.notes["iterations"] = least_squares(
         lambda q: (scale * q) @ matrix,

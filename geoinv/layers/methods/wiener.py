@@ -19,7 +19,8 @@ def _corner(residuals: Array, sizes: Array) -> int:
 
 def estimate(task: Task) -> Sources:
     """Take a whole level grid, ramped to zero beyond its edges so that they do not ring."""
-    grid, sheet = task.need_grid("wiener", whole=True), task.sheet(margin=3)
+    grid = task.need_grid("wiener", whole=True)
+    sheet = task.sheet(margin=3)
     extra = (np.array(sheet.grid.shape) - grid.shape) // 2
     data = np.pad(grid.laid_out(task.values), extra[:, None], "reflect", reflect_type="odd")
     for axis, (margin, count) in enumerate(zip(extra, data.shape, strict=True)):
@@ -33,7 +34,8 @@ def estimate(task: Task) -> Sources:
     def solve(damping: float) -> Array:
         return product.filtered(data, gain / (power + damping * power.mean())).flatten()
 
-    if (damping := task.stated.get("damping")) is None:
+    damping = task.stated.get("damping")
+    if damping is None:
         curve = [
             (
                 root_mean_square(sheet.grid.picked(product.apply(p)) - task.values),

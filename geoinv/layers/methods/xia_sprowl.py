@@ -16,7 +16,8 @@ def estimate(task: Task) -> Sources:
     A source gains the mass that alone would give the residual over it. Its neighbours do the same,
     so the step is shortened to the length that leaves the least residual.
     """
-    kernel, points = mass_kernel(task, "xia_sprowl"), task.plane_under_stations()
+    kernel = mass_kernel(task, "xia_sprowl")
+    points = task.plane_under_stations()
     heights = task.stations - points
     masses = 1 / kernel.matrix(heights, np.zeros((1, 3)))[:, 0]
 
