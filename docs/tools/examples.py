@@ -19,6 +19,8 @@ DOCS = Path(__file__).parents[1]
 TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
 PAGES = [DOCS.parent / "README.md", DOCS.parent / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
 _BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```\n", re.S)
+# A place may move by half a cell of the examples, wherever the origin is.
+_METRES = 60
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d*)?(?:e[-+]?\d+)?")
 # Progress and timing say nothing of the result.
 _PASSING = re.compile(r"━|^Compiling|^Done in")
@@ -54,9 +56,11 @@ class Example:
         shown, stated = self.output[3], re.fullmatch(r"within (\d+)%", self.note)
         words = [_NUMBER.sub(" ", text).split() for text in (printed, shown)]
         assert words[0] == words[1], f"It printed:\n{printed}"
-        for found, wanted in zip(*map(_NUMBER.findall, (printed, shown)), strict=True):
-            found, wanted = (float(number.replace(",", "")) for number in (found, wanted))
+        for found, match in zip(_NUMBER.findall(printed), _NUMBER.finditer(shown), strict=True):
+            found, wanted = (float(number.replace(",", "")) for number in (found, match[0]))
             allowed = (int(stated[1]) if stated else 2) / 100 * abs(wanted)
+            if shown[match.end() :].startswith((" east", " north")):
+                allowed = _METRES
             assert abs(found - wanted) <= allowed, f"{found} is not {wanted}:\n{printed}"
 
 

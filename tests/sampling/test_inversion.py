@@ -191,7 +191,8 @@ def test_a_stated_host_and_stated_bodies_are_kept():
     known = gi.Bodies({"density": 500}, (0.01, 0.08), (500, 350, (200, 300)), 40, 0, rake=0)
     posterior = gi.invert(MESH, survey, host, ground=known)
     table = posterior.parameters
-    assert posterior.prior is host
+    assert posterior.prior.covariances[0].sill == {"density": 100}
+    assert (table["host_level"] == 1).all()
     assert (table.filter(regex="kind.*contrast") == 500).all(axis=None)
     assert table.filter(like="proportion").sum(axis=1).between(0.01, 0.082).all()
     np.testing.assert_allclose(table[["field_1_range_major", "field_1_azimuth"]] / [500, 40], 1)

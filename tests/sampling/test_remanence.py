@@ -73,9 +73,12 @@ def test_other_places_and_components_are_predicted(posterior, component):
 
 
 def test_the_susceptibility_is_an_amplitude(posterior):
-    draws = posterior.simulate(posterior.info["ensemble"], seed=0)["susceptibility"]
+    # Another seed has other hosts than those that made the mean.
+    draws = posterior.simulate(posterior.info["ensemble"], seed=7)["susceptibility"]
     assert draws.min() >= 0
-    np.testing.assert_allclose(draws.mean("realization"), posterior.mean["susceptibility"], 1e-4)
+    error = posterior.std["susceptibility"] / np.sqrt(len(draws))
+    scores = (draws.mean("realization") - posterior.mean["susceptibility"]) / error
+    assert 0.1 < np.sqrt((scores**2).mean()) < 2
     size = np.sqrt((posterior.magnetization.to_array() ** 2).sum("variable")) / FIELD.strength
     assert (size <= posterior.mean["susceptibility"] + 1e-3).all()
 
