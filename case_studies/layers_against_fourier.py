@@ -12,6 +12,7 @@ from scipy import ndimage
 
 import geoinv as gi
 
+from benchmarks.manual import publish
 from study import Study
 
 RISE_IN_SPACINGS, WINDOWS = 5, 6
@@ -138,4 +139,11 @@ if __name__ == "__main__":
         name: pd.DataFrame([judged(magnetic, *window)[0] for window in windows]).mean()
         for name, magnetic, windows in cases(study.small)
     }
-    print(pd.DataFrame(rows).T.round(2).to_string())
+    table = pd.DataFrame(rows).T.drop(columns="seconds")
+    texts = table.map("{:.1f}".format).assign(amplitude=table["amplitude"].map("{:.2f}".format))
+    names = {"down": "vertical", "down, filter": "vertical, filter"}
+    publish(
+        "case-studies.md",
+        "against Fourier",
+        texts.rename(columns=names).rename(columns=str.capitalize),
+    )

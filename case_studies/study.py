@@ -25,6 +25,7 @@ class Study:
         parser.add_argument(
             "-o", type=Path, default=HERE / "output", help="The folder for figures."
         )
+        parser.add_argument("--write", action="store_true", help="Put any table into the manual.")
         options, self.name = parser.parse_args(), Path(script).stem
         self.small, self.folder = options.small, options.o / self.name
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""The time of the default inversion on Raglan beside SimPEG, and of a first run beside a second.
+"""The time of the whole command on Raglan beside SimPEG, and of a first run beside a second.
 
 Needs the 'bench' extra and the public data.
 """
@@ -8,6 +8,9 @@ import sys
 import tempfile
 import warnings
 from functools import partial
+
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
@@ -27,41 +30,35 @@ def command(*arguments):
         subprocess.run(line, check=True, capture_output=True)
 
 
-def compare(mesh, survey):
-    times = [
-        measure(
-            f"{label}, {mesh.size:,} cells",
-            partial(work, mesh, survey),
-            partial(work, mesh, warming),
-            repeats=2,
-        )[0]
-        for label, work, warming in (
-            ("geoinv: mean, deviation, 100 realizations", default_inversion, survey),
-            ("SimPEG: one smooth model", peer_inversion, survey.subset(slice(20))),
-        )
-    ]
-    print(f"  {times[0] / times[1]:.2f} of SimPEG's time")
+def seconds_on(mesh, survey):
+    """Return the time of each piece of work on a mesh."""
+    ours = partial(default_inversion, mesh, survey)
+    theirs = partial(peer_inversion, mesh, survey)
+    warm_up = partial(peer_inversion, mesh, survey.subset(slice(20)))
     with tempfile.TemporaryDirectory() as folder:
         gi.io.write_mesh(f"{folder}/mesh.msh", mesh)
         readings = gi.datasets.fetch("raglan/obs.mag")
         whole = partial(command, "invert", readings, "--mesh", f"{folder}/mesh.msh")
-        seconds = measure("geoinv invert, with validation and report", whole, repeats=2)[0]
-        print(f"  {seconds / times[1]:.2f} of SimPEG's time")
-        alone = measure("The same on one thread", whole, OMP_NUM_THREADS="1")[0]
-        print(f"  {2 * seconds / alone - 1:.0%} of it is serial, if this machine has two cores")
+        return {
+            "`gi.invert`, with the deviation and 100 realizations": measure(None, ours, ours)[0],
+            "The whole command": measure(None, whole, repeats=2)[0],
+            "The whole command on one thread": measure(None, whole, OMP_NUM_THREADS="1")[0],
+            "SimPEG: one smooth model": measure(None, theirs, warm_up)[0],
+        }
 
 
 if __name__ == "__main__":
     survey = gi.datasets.raglan()
-    compare(gi.Mesh.regular((100, 38_600, -1000), (48, 48, 10), 100), survey)
-    compare(gi.Mesh.around(survey), survey)
-    with tempfile.TemporaryDirectory() as folder:
-        line = [sys.executable, "-m", "geoinv", "demo", "raglan", "--quiet", "-o", folder]
-        subprocess.run(line, check=True, capture_output=True)
-        measure("geoinv plan", partial(command, "plan", folder))
+    meshes = {
+        "48 x 48 x 10 cubes": gi.Mesh.regular((100, 38_600, -1000), (48, 48, 10), 100),
+        "The designed mesh, 48 x 47 x 13": gi.Mesh.around(survey),
+    }
+    table = pd.DataFrame({name: seconds_on(mesh, survey) for name, mesh in meshes.items()})
+    publish("benchmarks.md", "default run", table.map("{:.0f} s".format))
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            measure(f"geoinv demo, {label}", partial(command, "demo"), NUMBA_CACHE_DIR=cache)[0]
-            for label in ("compiling", "compiled")
-        )
-    print(f"  {cold / warm:.1f} times as long")
+        demo = partial(command, "demo")
+        runs = ("The first run, which compiles", "A later run")
+        seconds = {run: measure(None, demo, NUMBA_CACHE_DIR=cache)[0] for run in runs}
+    publish(
+        "benchmarks.md", "demo", pd.DataFrame({"`geoinv demo`": seconds}).map("{:.0f} s".format)
+    )

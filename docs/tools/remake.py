@@ -12,6 +12,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import front_page
 from PIL import Image
 
 import geoinv as gi
@@ -20,6 +21,7 @@ import comparison
 from examples import PAGES, TUTORIALS, examples
 
 _PICTURE = re.compile(r"<!-- from (\S+) -->\n!\[[^\]]*\]\((\S+)\)")
+_DRAWN = {"comparison.png": comparison, "raglan-rocks.png": front_page}
 _WIDEST, _COLOURS = 1000, 160
 
 
@@ -52,8 +54,8 @@ def remake(page):
             printed = example.run(names)
             outputs += [(example.output.span(3), printed)] if example.output else []
     for source, target in _PICTURE.findall(text):
-        if source == "comparison.png":
-            comparison.figure().savefig(source)
+        if source in _DRAWN:
+            _DRAWN[source].figure().savefig(source)
         keep_small(Path(source), page.parent / target)
     for (start, end), printed in reversed(outputs):
         text = text[:start] + printed + text[end:]
