@@ -41,4 +41,5 @@ def test_each_form_of_g_has_its_adjoint(form, random):
     assert np.vdot(readings, values) == pytest.approx(
         back, abs=float(100 * np.finfo(precision).eps * scale)
     )
-    assert np.linalg.norm(readings - models @ matrix.T) < 0.02 * np.linalg.norm(readings)
+    # The roughest form is only meant to be within a survey's noise. Each has finer tests elsewhere.
+    assert np.linalg.norm(readings - models @ matrix.T) < 0.05 * np.linalg.norm(readings)
