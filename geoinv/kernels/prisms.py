@@ -1,10 +1,7 @@
-"""Compiled derivatives of the Newtonian potential of prisms of unit density, in SI without G.
+"""Derivatives of the Newtonian potential of prisms of unit density, in SI without G.
 
-The closed forms (Haáz for first derivatives, Rao and Babu for second ones) are evaluated once
-at each mesh node, and a cell is the triple difference of its corners. A kernel is given by its
-weights: three, of the first derivatives along east, north and up, of which one is not zero;
-six, of the second derivatives ee, nn, uu, en, eu and nu; or seven, of the third derivatives een,
-eeu, nne, nnu, uue, uun and enu.
+The `closed_forms` are evaluated once at each mesh node, and a cell is the triple difference of its
+corners. That module also says what a kernel's `weights` are.
 """
 
 import math
@@ -12,119 +9,26 @@ from itertools import pairwise
 
 import numpy as np
 
+from geoinv.kernels.closed_forms import EAST, NORTH, ONES, UP, Terms, fill_nodes, terms_of
 from geoinv.kernels.far_columns import REACH, fill_columns, moments
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
-from geoinv.numerics.elementary import arctan_ratio, log_ratio
 
 # A station on a node plane is moved off it by these amounts (east, north, up). Their order makes
 # the value the limit from above, and their squares do not underflow.
 _NUDGES = (1e-80, 1e-60, 1e-40)
-_ON_LINE = 1e-70
-_AT_NODE = 1e-35
-# On a cell's edge a second derivative is infinite. It is taken this share of a cell away.
-_EDGE_OFFSET = 0.1
-# Within this share of that distance, the infinite part of a third derivative is left out.
-_ON_EDGE = 1e-4
 # Beyond this many cell sizes the closed form has lost half its digits.
 _FAR = 250.0
+# The points of Gauss's rule lie this share of a cell's side from its centre.
 _GAUSS = 0.5 / math.sqrt(3.0)
 # The series for far columns is used if the near ones are at most this share of all.
 _NEAR_SHARE = 0.4
+# Rows are filled in pieces of so many values, which keeps their temporary arrays small.
 _VALUES_AT_ONCE = 2_000_000
-
-
-# Each term has its own loop: one loop over all of them runs out of registers.
-
-
-@compiled
-def _add_logarithm(
-    along: Array,
-    a: Array,
-    b: Array,
-    radius: Array,
-    offset: float,
-    factors: Array,
-    weight: float,
-    out: Array,
-) -> None:
-    """Add ``weight * factors * log(along + radius)``, stably for negative `along` too."""
-    for node in range(len(out)):
-        across = a[node] * a[node] + b[node] * b[node]
-        across = offset * offset if across < _ON_LINE else across
-        total = abs(along[node]) + radius[node]
-        total = offset if total < _AT_NODE else total
-        ahead = along[node] > 0.0
-        value = log_ratio(total if ahead else across, 1.0 if ahead else total)
-        out[node] += weight * factors[node] * value
-
-
-@compiled
-def _add_arctangent(
-    along: Array, a: Array, b: Array, radius: Array, factors: Array, weight: float, out: Array
-) -> None:
-    for node in range(len(out)):
-        value = arctan_ratio(a[node] * b[node], along[node] * radius[node])
-        out[node] += weight * factors[node] * value
-
-
-@compiled
-def _add_slope(
-    along: Array, a: Array, b: Array, radius: Array, offset: float, weight: float, out: Array
-) -> None:
-    """Add `weight` times the derivative of ``log(along + radius)`` with respect to `a`."""
-    for node in range(len(out)):
-        across = a[node] * a[node] + b[node] * b[node]
-        size = radius[node]
-        value = 0.0 if size < _ON_EDGE * offset else a[node] / (size * (size + abs(along[node])))
-        if along[node] <= 0.0:
-            # On the line itself this term is the same at all its nodes, and would drown the rest.
-            value = (0.0 if across < (_ON_EDGE * offset) ** 2 else 2 * a[node] / across) - value
-        out[node] += weight * value
-
-
-@compiled
-def _fill_layer(nodes: Array, weights: Array, offset: float, out: Array) -> None:
-    """Evaluate a kernel at nodes given as rows of east, north, up, radius and ones."""
-    east = nodes[0]
-    north = nodes[1]
-    up = nodes[2]
-    radius = nodes[3]
-    ones = nodes[4]
-    for node in range(len(out)):
-        radius[node] = math.sqrt(
-            east[node] * east[node] + north[node] * north[node] + up[node] * up[node]
-        )
-        out[node] = 0.0
-    if len(weights) == 7:
-        for term in range(6):
-            twice = term // 2
-            third = 3 - twice - (term % 2 + (term % 2 >= twice))
-            along = nodes[third]
-            a = nodes[twice]
-            b = nodes[3 - twice - third]
-            _add_slope(along, a, b, radius, offset, weights[term], out)
-        for node in range(len(out)):
-            out[node] += weights[6] / (offset if radius[node] < _ON_EDGE * offset else radius[node])
-        return
-    if len(weights) == 6:
-        # Laplace's equation has put uu into the first two terms.
-        _add_arctangent(east, north, up, radius, ones, weights[2] - weights[0], out)
-        _add_arctangent(north, east, up, radius, ones, weights[2] - weights[1], out)
-        for term in range(2, 5):
-            if weights[term + 1] != 0.0:
-                along = nodes[4 - term]
-                a = nodes[(5 - term) % 3]
-                b = nodes[(6 - term) % 3]
-                _add_logarithm(along, a, b, radius, offset, ones, weights[term + 1], out)
-        return
-    axis = 0 if weights[0] != 0.0 else 1 if weights[1] != 0.0 else 2
-    along = nodes[axis]
-    a = nodes[(axis + 1) % 3]
-    b = nodes[(axis + 2) % 3]
-    _add_logarithm(a, b, along, radius, 1.0, b, -weights[axis], out)
-    _add_logarithm(b, a, along, radius, 1.0, a, -weights[axis], out)
-    _add_arctangent(along, a, b, radius, along, weights[axis], out)
+# Fewer stations at one height gain nothing from sharing their nodes.
+_FEWEST_SHARING = 4
+# Shared nodes number at most so many times those of one station, to stay in the processor's cache.
+_MOST_SHARED_NODES = 16
 
 
 @compiled(inline="always")
@@ -175,16 +79,6 @@ def _replace_far_cells(x: Array, y: Array, z: Array, weights: Array, row: Array)
 
 
 @compiled
-def _pick(offsets: Array, places: Array, out: Array) -> int:
-    """Fill in one station's offsets, and return the cell that holds it (or -1, or the count)."""
-    holder = -1
-    for node in range(len(out)):
-        out[node] = offsets[places[node]]
-        holder += out[node] < 0.0
-    return holder
-
-
-@compiled
 def _take_differences(plane: Array, width: int, columns: Array, lines: Array, out: Array) -> None:
     """Write a layer's cells from the differences, top minus bottom, at their corners."""
     # Unsigned indices spare the test for negative ones, which would stop vectorization.
@@ -193,7 +87,8 @@ def _take_differences(plane: Array, width: int, columns: Array, lines: Array, ou
     first = np.uint64(columns[0])
     even = columns[-1] - columns[0] == len(columns) - 1
     for j in range(len(lines) - 1):
-        south, north = np.uint64(lines[j] * width), np.uint64(lines[j + 1] * width)
+        south = np.uint64(lines[j] * width)
+        north = np.uint64(lines[j + 1] * width)
         start = np.uint64(j) * nx
         if even:
             for i in range(nx):
@@ -202,87 +97,93 @@ def _take_differences(plane: Array, width: int, columns: Array, lines: Array, ou
                 out[start + i] = plane[b + one] - plane[b] - plane[a + one] + plane[a]
         else:
             for i in range(nx):
-                a, b = np.uint64(columns[i]), np.uint64(columns[i + one])
+                a = np.uint64(columns[i])
+                b = np.uint64(columns[i + one])
                 out[start + i] = (
                     plane[north + b] - plane[north + a] - plane[south + b] + plane[south + a]
                 )
 
 
 @compiled
-def fill_group(
-    x: Array,
-    y: Array,
-    z: Array,
-    columns: Array,
-    lines: Array,
-    weights: Array,
-    cell: Array,
-    out: Array,
+def _fill_closed(
+    x: Array, y: Array, z: Array, columns: Array, lines: Array, terms: Terms, out: Array
 ) -> None:
-    """Fill ``(stations, cells)`` for stations at one height, which share the kernel's nodes.
-
-    `x`, `y` and `z` are ascending offsets of nodes from stations. Station ``s`` sees the mesh's
-    edges at ``x[columns[s]]`` and ``y[lines[s]]``. `cell` holds the smallest cell sizes.
-    """
-    nx = columns.shape[1] - 1
-    ny = lines.shape[1] - 1
-    nz = len(z) - 1
-    nodes = np.empty((5, len(x) * len(y)))
-    upper, lower = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
-    nodes[4].fill(1.0)
-    for j in range(len(y)):
-        for i in range(len(x)):
-            nodes[0, j * len(x) + i] = x[i]
-            nodes[1, j * len(x) + i] = y[j]
-    for k in range(nz + 1):
-        upper, lower = lower, upper
-        nodes[2].fill(z[k])
-        _fill_layer(nodes, weights, _EDGE_OFFSET * min(cell[0], cell[1], cell[2]), upper)
-        if k > 0:
-            for node in range(len(lower)):
+    """Fill ``(groups, stations, cells)`` by the closed form. The arguments are `_fill_groups`'."""
+    width = x.shape[1]
+    count = width * y.shape[1]
+    layer = (columns.shape[1] - 1) * (lines.shape[1] - 1)
+    nodes = np.empty((ONES + 1, count))
+    planes = np.empty((2, count))
+    for group in range(len(out)):
+        for j in range(y.shape[1]):
+            for i in range(width):
+                nodes[EAST, j * width + i] = x[group, i]
+                nodes[NORTH, j * width + i] = y[group, j]
+                nodes[ONES, j * width + i] = 1.0
+        for k in range(z.shape[1]):
+            upper = planes[k % 2]
+            lower = planes[1 - k % 2]
+            for node in range(count):
+                nodes[UP, node] = z[group, k]
+            fill_nodes(nodes, terms, upper)
+            if k == 0:
+                continue
+            for node in range(count):
                 lower[node] = upper[node] - lower[node]
-            for s in range(len(out)):
-                _take_differences(lower, len(x), columns[s], lines[s], out[s, (k - 1) * ny * nx :])
-    own_x = np.empty(nx + 1)
-    own_y = np.empty(ny + 1)
-    at_z = -1
-    for k in range(nz + 1):
-        at_z += z[k] < 0.0
-    for s in range(len(out)):
-        at_x, at_y = _pick(x, columns[s], own_x), _pick(y, lines[s], own_y)
-        if len(weights) == 6 and 0 <= at_x < nx and 0 <= at_y < ny and 0 <= at_z < nz:
-            # Inside the source, Poisson's equation replaces Laplace's.
-            out[s, (at_z * ny + at_y) * nx + at_x] -= 4 * math.pi * weights[2]
-        reach = max(-own_x[0], own_x[nx]) ** 2 + max(-own_y[0], own_y[ny]) ** 2
-        if (reach + max(-z[0], z[nz]) ** 2) ** 3 > (_FAR**3 * cell[0] * cell[1] * cell[2]) ** 2:
-            _replace_far_cells(own_x, own_y, z, weights, out[s])
+            for station in range(out.shape[1]):
+                cells = out[group, station, (k - 1) * layer :]
+                _take_differences(lower, width, columns[station], lines[station], cells)
 
 
-@compiled
-def fill_each(
-    x: Array,
-    y: Array,
-    z: Array,
-    columns: Array,
-    lines: Array,
-    weights: Array,
-    cell: Array,
-    out: Array,
+def _fill_groups(
+    offsets: list[Array], columns: Array, lines: Array, weights: Array, cell: Array, out: Array
 ) -> None:
-    """Do as `fill_group` for stations that share nothing: the offsets have a row for each."""
-    for s in range(len(out)):
-        fill_group(x[s], y[s], z[s], columns, lines, weights, cell, out[s : s + 1])
+    """Fill ``(groups, stations, cells)``. The stations of a group share the kernel's nodes.
+
+    `offsets` are the ascending ``(groups, nodes)`` ones from the stations along x, y and z. Station
+    ``s`` of a group sees the mesh's edges at ``x[columns[s]]`` and ``y[lines[s]]``. `cell` holds
+    the smallest cell sizes.
+    """
+    x, y, z = (np.ascontiguousarray(along) for along in offsets)
+    _fill_closed(x, y, z, columns, lines, terms_of(weights, cell.min()), out)
+    rows = out.reshape(-1, out.shape[2])
+    seen = [
+        x[:, columns].reshape(len(rows), -1),
+        y[:, lines].reshape(len(rows), -1),
+        z.repeat(len(columns), axis=0),
+    ]
+    if len(weights) == 6:
+        # Inside the source, Poisson's equation replaces Laplace's.
+        holders = np.array([(edges < 0).sum(axis=1) - 1 for edges in seen[::-1]])
+        shape = [edges.shape[1] - 1 for edges in seen[::-1]]
+        inside = np.flatnonzero(((holders.T >= 0) & (shape > holders.T)).all(axis=1))
+        rows[inside, np.ravel_multi_index(holders[:, inside], shape)] -= 4 * math.pi * weights[2]
+    squared_reach = sum(np.maximum(-edges[:, 0], edges[:, -1]) ** 2 for edges in seen)
+    for row in np.flatnonzero(squared_reach**3 > (_FAR**3 * cell.prod()) ** 2):
+        _replace_far_cells(*(np.array(edges[row]) for edges in seen), weights, rows[row])
 
 
-def _snapped(offsets: Array, magnitude: float, nudge: float) -> tuple[Array, float]:
-    rounding = 1e-15 * magnitude
-    return np.where(np.abs(offsets) <= rounding, -nudge, offsets), rounding
+def _fill_each(offsets: list[Array], weights: Array, cell: Array, out: Array) -> None:
+    """Do as `_fill_groups` for stations that share nothing: the offsets have a row for each."""
+    columns, lines = (np.arange(along.shape[1])[None] for along in offsets[:2])
+    _fill_groups(offsets, columns, lines, weights, cell, out.reshape(len(out), 1, -1))
 
 
-def _distinct(offsets: Array, rounding: float) -> tuple[Array, Array]:
+def _rounding(magnitude: float) -> float:
+    """Return the error of a difference between coordinates of some size."""
+    return 1e-15 * magnitude
+
+
+def _snapped(offsets: Array, magnitude: float, nudge: float) -> Array:
+    return np.where(np.abs(offsets) <= _rounding(magnitude), -nudge, offsets)
+
+
+def _distinct(offsets: Array, magnitude: float) -> tuple[Array, Array]:
     """Return the offsets that differ by more than rounding, and where each one went."""
     values, places = np.unique(offsets, return_inverse=True)
-    first = np.append(True, (np.diff(values) > rounding) | (values[1:] * values[:-1] < 0))
+    apart = np.diff(values) > _rounding(magnitude)
+    changes_sign = values[1:] * values[:-1] < 0
+    first = np.append(True, apart | changes_sign)
     return values[first], (np.cumsum(first) - 1)[places.reshape(offsets.shape)]
 
 
@@ -292,48 +193,47 @@ def fill_boxes(offsets: list[Array], weights: Array, cell: Array, magnitudes: Ar
     `offsets` holds each box's edges minus its station, along x, y and z. `magnitudes` are the
     sizes of the coordinates that they came from, for their rounding.
     """
-    x, y, z = (_snapped(offsets[a], magnitudes[a], _NUDGES[a])[0] for a in range(3))
+    x, y, z = map(_snapped, offsets, magnitudes, _NUDGES)
     out = np.empty((len(x), *(axis.shape[1] - 1 for axis in (z, y, x))))
-    indices = [np.arange(axis.shape[1])[None] for axis in (x, y)]
-    fill_each(x, y, z, indices[0], indices[1], weights, cell, out.reshape(len(x), -1))
+    _fill_each([x, y, z], weights, cell, out)
     return out
 
 
-def _near_boxes(x: Array, y: Array) -> list[Array]:
-    """Return for x and y the ``(stations, n)`` edges of boxes of one size, around near columns."""
-    boxes = []
-    for axis_edges, other in ((x, y), (y, x)):
-        widths, across = np.diff(axis_edges[0]), np.diff(other[0])
-        gaps = np.abs(other[:, 1:] + other[:, :-1]) / 2
-        widest = np.where(gaps < REACH * across, across, 0).max(axis=1, keepdims=True)
-        near = np.abs(axis_edges[:, 1:] + axis_edges[:, :-1]) / 2 < REACH * np.maximum(
-            widths, widest
-        )
-        first = near.argmax(axis=1)
-        stop = len(widths) - near[:, ::-1].argmax(axis=1)
-        size = int(np.where(near.any(axis=1), stop - first, 1).max())
-        boxes.append(np.minimum(first, len(widths) - size)[:, None] + np.arange(size + 1))
-    return boxes
+def _near_edges(along: Array, across: Array) -> Array:
+    """Return the ``(stations, n)`` edges along one axis of equal boxes around the near columns.
+
+    The arguments are the offsets of the mesh's edges along that axis and across it.
+    """
+    widths = np.diff(along[0])
+    breadths = np.diff(across[0])
+    aside = np.abs(across[:, 1:] + across[:, :-1]) / 2
+    broadest = np.where(aside < REACH * breadths, breadths, 0).max(axis=1, keepdims=True)
+    distances = np.abs(along[:, 1:] + along[:, :-1]) / 2
+    near = distances < REACH * np.maximum(widths, broadest)
+    first = near.argmax(axis=1)
+    stop = len(widths) - near[:, ::-1].argmax(axis=1)
+    size = int(np.where(near.any(axis=1), stop - first, 1).max())
+    return np.minimum(first, len(widths) - size)[:, None] + np.arange(size + 1)
 
 
 def _fill_singly(x: Array, y: Array, z: Array, weights: Array, cell: Array, out: Array) -> None:
-    """Fill ``(stations, cells)`` from each station's own offsets of the edges."""
-
-    def closed(east: Array, north: Array, target: Array) -> Array:
-        indices = (np.arange(axis.shape[1])[None] for axis in (east, north))
-        fill_each(east, north, z, *indices, weights, cell, target.reshape(len(x), -1))
-        return target
-
-    columns, lines = _near_boxes(x, y) if len(weights) == 3 and weights[2] else (x, y)
-    if columns.shape[1] * lines.shape[1] > _NEAR_SHARE * x.shape[1] * y.shape[1]:
-        closed(x, y, out)
+    """Fill ``(stations, cells)`` from the offsets of the edges from each station."""
+    is_vertical_gravity = len(weights) == 3 and weights[2] != 0
+    if not is_vertical_gravity:
+        _fill_each([x, y, z], weights, cell, out)
         return
-    grids = out.reshape(len(x), -1, y.shape[1] - 1, x.shape[1] - 1)
+    columns = _near_edges(x, y)
+    lines = _near_edges(y, x)
+    if columns.shape[1] * lines.shape[1] > _NEAR_SHARE * x.shape[1] * y.shape[1]:
+        _fill_each([x, y, z], weights, cell, out)
+        return
     fill_columns(*moments(x), *moments(y), z, weights[2], out)
+    grids = out.reshape(len(x), -1, y.shape[1] - 1, x.shape[1] - 1)
     near = np.empty((*grids.shape[:2], lines.shape[1] - 1, columns.shape[1] - 1))
-    closed(np.take_along_axis(x, columns, 1), np.take_along_axis(y, lines, 1), near)
-    for grid, box, own_x, own_y in zip(grids, near, columns, lines, strict=True):
-        grid[:, own_y[0] : own_y[-1], own_x[0] : own_x[-1]] = box
+    near_offsets = [np.take_along_axis(x, columns, 1), np.take_along_axis(y, lines, 1), z]
+    _fill_each(near_offsets, weights, cell, near)
+    for grid, box, along_x, along_y in zip(grids, near, columns, lines, strict=True):
+        grid[:, along_y[0] : along_y[-1], along_x[0] : along_x[-1]] = box
 
 
 def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Array) -> None:
@@ -342,22 +242,26 @@ def fill_rows(edges: tuple[Array, ...], stations: Array, weights: Array, out: Ar
     Consecutive stations of a level grid see the same offsets again and again, and share them.
     """
     cell = np.array([np.diff(axis).min() for axis in edges])
-    sizes = [np.abs(axis).max() for axis in edges]
-    x, y, z = (_snapped(edges[a] - stations[:, a, None], sizes[a], _NUDGES[a]) for a in range(3))
+    magnitudes = [np.abs(axis).max() for axis in edges]
+    offsets = [edges[axis] - stations[:, axis, None] for axis in range(3)]
+    x, y, z = map(_snapped, offsets, magnitudes, _NUDGES)
     breaks = [0, *(np.flatnonzero(np.diff(stations[:, 2])) + 1), len(stations)]
     done = 0
 
     def singly(rows: slice) -> None:
         for part in spans(len(out[rows]), max(_VALUES_AT_ONCE // out.shape[1], 1)):
-            east, north, up = (axis[0][rows][part] for axis in (x, y, z))
+            east, north, up = (axis[rows][part] for axis in (x, y, z))
             _fill_singly(east, north, up, weights, cell, out[rows][part])
 
     for start, stop in pairwise(breaks):
-        if stop - start < 4:
+        if stop - start < _FEWEST_SHARING:
             continue
-        (east, columns), (north, lines) = (_distinct(a[start:stop], r) for a, r in (x, y))
-        if len(east) * len(north) < min((stop - start) / 2, 16) * len(edges[0]) * len(edges[1]):
+        east, columns = _distinct(x[start:stop], magnitudes[0])
+        north, lines = _distinct(y[start:stop], magnitudes[1])
+        shared_nodes = len(east) * len(north) / (len(edges[0]) * len(edges[1]))
+        if shared_nodes < min((stop - start) / 2, _MOST_SHARED_NODES):
             singly(slice(done, start))
-            fill_group(east, north, z[0][start], columns, lines, weights, cell, out[start:stop])
+            shared = [east[None], north[None], z[start, None]]
+            _fill_groups(shared, columns, lines, weights, cell, out[None, start:stop])
             done = stop
     singly(slice(done, None))
