@@ -1,7 +1,7 @@
 """Seeded ore bodies, surveys over them, and scores for the inversions of those surveys."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import distance_transform_edt, gaussian_filter, label
 
 import geoinv as gi
 
@@ -98,14 +98,24 @@ def case(family, magnetic, seed, magnetization=None):
     return coarse(contrast * shape), surveyed(FINE, contrast * shape, survey, random)
 
 
-def district(side, magnetic, seed, draped=False):
+def block(random):
+    """An upright block with sharp sides."""
+    along, across = turned(random)
+    length, width, height = random.uniform([180, 150, 120], [480, 330, 330])
+    top = random.uniform(30, 210)
+    in_plan = (abs(along) < length / 2) & (abs(across) < width / 2)
+    return in_plan & (-top > Z) & (-top - height < Z)
+
+
+def district(side, magnetic, seed, draped=False, families=FAMILIES[:4]):
     """Return a mesh of side x side x 16 cells, a truth of many bodies, and side² readings."""
     random = np.random.default_rng([seed, side, magnetic])
     mesh = gi.Mesh.regular((0, 0, -960), (side, side, 16), 60)
     fine = gi.Mesh.regular((0, 0, -960), (2 * side, 2 * side, 32), 30)
     model = 0.02 * gaussian_filter(random.standard_normal(fine.shape), 2) / 0.053
     for _ in range(side**2 // 1000):
-        (y, x), family = random.integers(2 * side - 52, size=2), FAMILIES[random.integers(4)]
+        y, x = random.integers(2 * side - 52, size=2)
+        family = families[random.integers(len(families))]
         model[8:, y : y + 52, x : x + 52][family(random)] = random.uniform(0.6, 1.4)
     x, y = np.meshgrid(*mesh.centres[:2])
     stations = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 40.0)])
@@ -142,6 +152,19 @@ def scores(truth, draws):
         "ore ruled out": (chance[ore] < 0.01).mean(),
         "volume held": float(least <= ore.sum() <= most),
     }
+
+
+def volumes_of_bodies(truth, draws, reach=4):
+    """Return the cells of ore in each true body, and ``(realizations, bodies)`` in the draws.
+
+    A drawn cell counts for the nearest body, if that is within `reach` cells.
+    """
+    cutoff, ore = ore_of(truth)
+    bodies, count = label(ore)
+    distances, nearest = distance_transform_edt(~ore, return_indices=True)
+    owners = np.where(distances <= reach, bodies[tuple(nearest)], 0)
+    drawn = [np.bincount(owners[draw / cutoff > 1], minlength=count + 1)[1:] for draw in draws]
+    return np.bincount(bodies.ravel())[1:], np.array(drawn)
 
 
 def ore_of(truth):

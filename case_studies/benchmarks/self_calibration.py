@@ -68,7 +68,7 @@ def ranks_of(seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gi.GeoinvWarning)
         table = gi.invert(MESH, survey, ground=prior, seed=seed, progress=False).parameters
-    truths = np.abs(body_summaries(MESH, stack.bodies(latent))[0, 0])
+    truths = np.abs(body_summaries(MESH, stack.geology(latent).bodies)[0, 0])
     found = {
         quantity: (table[f"{name}_{quantity}"].abs() < truth).mean()
         for quantity, truth in zip(QUANTITIES, truths, strict=True)

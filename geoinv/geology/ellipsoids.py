@@ -14,7 +14,10 @@ SHAPE_PARAMETERS = 10
 RANGE_IN_LENGTHS = 5.92
 ELLIPSOID_COLUMNS = ("range_major", "range_second", "range_third", "azimuth", "dip", "rake")
 NONE = fixed(0)
+# The relative step of a derivative, about the root of the rounding error in the metric.
 _DIFFERENCE_STEP = 1e-6
+# A row for a step in each parameter, and a last one for no step.
+_EACH_AND_NONE = np.eye(SHAPE_PARAMETERS + 1, SHAPE_PARAMETERS)
 
 Three = tuple[ParameterPrior, ParameterPrior, ParameterPrior]
 
@@ -93,23 +96,13 @@ def metrics_of(shapes: Array) -> Array:
     return metrics
 
 
-@compiled
 def shape_gradient(shapes: Array, metric_gradient: Array) -> Array:
     """Carry a gradient from the metrics back to the shapes, by differences in double precision."""
-    gradient = np.zeros(shapes.shape)
-    here = np.empty(6)
-    there = np.empty(6)
-    for field in range(len(shapes)):
-        _metric(shapes[field], here)
-        for index in range(SHAPE_PARAMETERS):
-            moved = shapes[field].copy()
-            step = _DIFFERENCE_STEP * (1 + abs(moved[index]))
-            moved[index] += step
-            _metric(moved, there)
-            for entry in range(6):
-                derivative = (there[entry] - here[entry]) / step
-                gradient[field, index] += derivative * metric_gradient[field, entry]
-    return gradient
+    steps = _DIFFERENCE_STEP * (1 + np.abs(shapes))
+    moved = shapes[:, None] + _EACH_AND_NONE * steps[:, None]
+    metrics = metrics_of(moved.reshape(-1, SHAPE_PARAMETERS)).reshape(len(shapes), -1, 6)
+    changes = metrics[:, :-1] - metrics[:, -1:]
+    return (changes @ metric_gradient[:, :, None])[:, :, 0] / steps
 
 
 def _ranges_and_angles(metric: Array) -> list[float]:

@@ -16,8 +16,6 @@ from geoinv.numerics.compilation import vectorized
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
-# Cells are laid so many at a time, which keeps their shares in the processor's fastest cache.
-_PIECE = 512
 
 
 class Rocks(NamedTuple):
@@ -78,120 +76,61 @@ def logistic(x: np.float32) -> np.float32:
     return _ONE / (_ONE + power)
 
 
-@vectorized(forceinline=True)
-def _fill_shares(potential: Array, threshold: float, edge: float, share: Array) -> None:
-    slope = np.float32(1 / edge)
-    offset = np.float32(threshold / edge)
-    for i in range(len(potential)):
-        share[i] = logistic(slope * potential[i] - offset)
-
-
-@vectorized(forceinline=True)
+@vectorized
 def _cover(
-    share: Array, contrast: np.float32, replaced: np.float32, ground: Array, gap: Array
+    potential: Array, rock: Array, replaced: np.float32, older: Array, ground: Array
 ) -> None:
-    """Lay one rock, and keep the `gap` between its contrast and what it covers."""
-    for i in range(len(ground)):
-        gap[i] = contrast - replaced * ground[i]
-        ground[i] += share[i] * gap[i]
+    """Lay one rock on the last cells of some ground, and keep what they were in `older`.
 
-
-@vectorized(forceinline=True)
-def _uncover(share: Array, replaced: np.float32, gradient: Array, gap: Array) -> np.float32:
-    """Carry a gradient under one rock; return that by its contrast.
-
-    The `gap` becomes the gradient by the argument of the logistic function.
+    `rock` has for each chain the slope and the offset of the logistic function, then the contrasts.
     """
-    by_contrast = _ZERO
-    for i in range(len(gradient)):
-        inside = gradient[i] * share[i]
-        by_contrast += inside
-        gradient[i] -= replaced * inside
-        gap[i] *= inside * (_ONE - share[i])
-    return by_contrast
+    chains, properties, cells = older.shape
+    for chain in range(chains):
+        slope = rock[chain, 0]
+        offset = rock[chain, 1]
+        for index in range(properties):
+            contrast = rock[chain, 2 + index]
+            covered = ground[chain, index, ground.shape[2] - cells :]
+            for cell in range(cells):
+                share = logistic(slope * potential[chain, cell] - offset)
+                before = covered[cell]
+                older[chain, index, cell] = before
+                covered[cell] = before + share * (contrast - replaced * before)
 
 
-@vectorized(forceinline=True)
-def _collect(
-    by_argument: Array, potential: Array, slope: np.float32, by_potential: Array
-) -> tuple[np.float32, np.float32]:
-    """Add to the gradient by the potential; return its sum, and its product with the potential."""
-    total = moment = _ZERO
-    for i in range(len(potential)):
-        part = slope * by_argument[i]
-        by_potential[i] += part
-        total += part
-        moment += part * potential[i]
-    return total, moment
-
-
-@vectorized(forceinline=True)
-def _lay_piece(
+@vectorized
+def _uncover(
     potential: Array,
-    thresholds: Array,
-    edges: Array,
-    contrasts: Array,
+    rock: Array,
     replaced: np.float32,
-    ground: Array,
-    shares: Array,
-    gaps: Array,
+    older: Array,
+    gradient: Array,
+    by_potential: Array,
+    by_rock: Array,
 ) -> None:
-    """Lay one chain's rocks on some cells of one property, and fill `shares` and `gaps`."""
-    for rock in range(len(thresholds)):
-        _fill_shares(potential, thresholds[rock], edges[rock], shares[rock])
-        _cover(shares[rock], np.float32(contrasts[rock]), replaced, ground, gaps[rock])
-
-
-@vectorized
-def _lay(rocks: Rocks, replaced: np.float32, ground: Array) -> None:
-    chains, count, properties = rocks.contrasts.shape
-    cells = rocks.potential.shape[1]
-    shares = np.empty((count, _PIECE), np.float32)
-    gaps = np.empty((count, _PIECE), np.float32)
+    """Carry a gradient under one rock in place, and add those by its potential and its numbers."""
+    chains, properties, cells = older.shape
     for chain in range(chains):
-        thresholds = rocks.thresholds[chain]
-        edges = rocks.edges[chain]
+        slope = rock[chain, 0]
+        offset = rock[chain, 1]
         for index in range(properties):
-            contrasts = rocks.contrasts[chain, :, index]
-            covered = ground[chain, index, -cells:]
-            for start in range(0, cells, _PIECE):
-                potential = rocks.potential[chain, start : start + _PIECE]
-                piece = covered[start : start + _PIECE]
-                _lay_piece(potential, thresholds, edges, contrasts, replaced, piece, shares, gaps)
-
-
-@vectorized
-def _lay_back(
-    rocks: Rocks, replaced: np.float32, older: Array, gradient: Array, by_rocks: Rocks
-) -> None:
-    """Lay each piece again on the `older` ground, which is quicker than keeping its shares."""
-    chains, count, properties = rocks.contrasts.shape
-    cells = rocks.potential.shape[1]
-    shares = np.empty((count, _PIECE), np.float32)
-    gaps = np.empty((count, _PIECE), np.float32)
-    scratch = np.empty(_PIECE, np.float32)
-    for chain in range(chains):
-        thresholds = rocks.thresholds[chain]
-        edges = rocks.edges[chain]
-        for index in range(properties):
-            contrasts = rocks.contrasts[chain, :, index]
-            by_covered = gradient[chain, index, -cells:]
-            for start in range(0, cells, _PIECE):
-                potential = rocks.potential[chain, start : start + _PIECE]
-                piece = scratch[: len(potential)]
-                before = older[chain, index, start : start + _PIECE]
-                for i in range(len(piece)):
-                    piece[i] = before[i]
-                _lay_piece(potential, thresholds, edges, contrasts, replaced, piece, shares, gaps)
-                by_ground = by_covered[start : start + _PIECE]
-                by_potential = by_rocks.potential[chain, start : start + _PIECE]
-                for rock in range(count - 1, -1, -1):
-                    slope = np.float32(1 / edges[rock])
-                    by_contrast = _uncover(shares[rock], replaced, by_ground, gaps[rock])
-                    total, moment = _collect(gaps[rock], potential, slope, by_potential)
-                    by_rocks.contrasts[chain, rock, index] += by_contrast
-                    by_rocks.thresholds[chain, rock] -= total
-                    by_rocks.edges[chain, rock] -= slope * (moment - thresholds[rock] * total)
+            contrast = rock[chain, 2 + index]
+            by_ground = gradient[chain, index, gradient.shape[2] - cells :]
+            by_slope = by_offset = by_contrast = _ZERO
+            for cell in range(cells):
+                # To find the share again is quicker than to keep it.
+                share = logistic(slope * potential[chain, cell] - offset)
+                inside = by_ground[cell] * share
+                gap = contrast - replaced * older[chain, index, cell]
+                by_argument = gap * inside * (_ONE - share)
+                by_ground[cell] -= replaced * inside
+                by_potential[chain, cell] += slope * by_argument
+                by_slope += by_argument * potential[chain, cell]
+                by_offset -= by_argument
+                by_contrast += inside
+            by_rock[chain, 0] += by_slope
+            by_rock[chain, 1] += by_offset
+            by_rock[chain, 2 + index] = by_contrast
 
 
 def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array], Rocks]:
@@ -200,15 +139,28 @@ def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array],
     Returns a function that takes the gradient by the new ground, turns it in place into that by the
     older ground, and returns the gradient by the rocks.
     """
-    rocks = Rocks(*(np.ascontiguousarray(array) for array in rocks))
+    potential = np.ascontiguousarray(rocks.potential)
     replaced = np.float32(replaces)
-    older = ground[:, :, -rocks.potential.shape[1] :].copy()
-    _lay(rocks, replaced, ground)
+    slopes = 1 / rocks.edges
+    offsets = slopes * rocks.thresholds
+    by_chain = np.dstack([slopes, offsets, rocks.contrasts])
+    numbers = np.ascontiguousarray(by_chain.swapaxes(0, 1), np.float32)
+    older = np.empty((len(numbers), *ground.shape[:2], potential.shape[1]), np.float32)
+    for rock, under_it in zip(numbers, older, strict=True):
+        _cover(potential, rock, replaced, under_it, ground)
 
     def pullback(gradient: Array) -> Rocks:
-        by_rocks = Rocks(*(np.zeros_like(array) for array in rocks))
-        _lay_back(rocks, replaced, older, gradient, by_rocks)
-        return by_rocks
+        by_potential = np.zeros_like(potential)
+        by_numbers = np.zeros(numbers.shape)
+        for rock, under_it, by_rock in zip(
+            numbers[::-1], older[::-1], by_numbers[::-1], strict=True
+        ):
+            _uncover(potential, rock, replaced, under_it, gradient, by_potential, by_rock)
+        by_slope = by_numbers[:, :, 0].T
+        by_offset = by_numbers[:, :, 1].T
+        by_edge = -slopes * (slopes * by_slope + offsets * by_offset)
+        by_contrast = by_numbers[:, :, 2:].swapaxes(0, 1)
+        return Rocks(by_potential, slopes * by_offset, by_edge, by_contrast)
 
     return pullback
 

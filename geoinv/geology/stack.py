@@ -19,7 +19,7 @@ from geoinv.geology.parameters import ParameterPrior, Transform, value_at
 from geoinv.geology.probes import Probes
 from geoinv.geology.rocks import Rocks, Unit, UnitPullback
 from geoinv.geology.solid import SolidPrior
-from geoinv.geology.strata import StrataPrior
+from geoinv.geology.strata import StrataPrior, StrataUnit
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -109,6 +109,27 @@ class Ground(NamedTuple):
     margins: Array | None = None
 
 
+class Geology(NamedTuple):
+    """The rocks of some chains.
+
+    `labels` are the ``(chains, cells)`` ones at the cells' centres, and `bases` the
+    ``(chains, covers, columns)`` depths of the covers. `bodies` are the
+    ``(chains, properties, cells)`` contrasts without the country rock.
+    """
+
+    labels: Array
+    bases: Array
+    bodies: Array
+
+
+class _Laying(NamedTuple):
+    """A unit's rocks, and the two steps that take a gradient by the ground back to its numbers."""
+
+    rocks: Rocks
+    to_rocks: Callable[[Array], Rocks]
+    to_latent: UnitPullback
+
+
 def _slices(counts: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]).tolist())]
 
@@ -180,30 +201,39 @@ class Stack:
 
         return contrasts + spreads * fields, pullback
 
-    def __call__(
-        self, latent: Latent, first_unit: int = 0
-    ) -> tuple[Ground, Callable[[Ground], Latent]]:
-        """Lay the units, from one of them on.
+    def _laid(self, latent: Latent, values: Array) -> tuple[Array, list[_Laying]]:
+        """Return the contrasts of all units, followed by any spreads, and how each was laid."""
+        laid = self._empty_ground(len(values))
+        layings = []
+        for index, unit in enumerate(self._units):
+            rocks, unit_pullback = self._rocks(index, latent, values)
+            layings.append(_Laying(rocks, unit.lay(rocks, laid), unit_pullback))
+        return laid, layings
+
+    def _empty_ground(self, chains: int) -> Array:
+        planes = len(self.prior.properties) * (2 if self._texture else 1)
+        return np.zeros((chains, planes, self.mesh.size), np.float32)
+
+    def _clipped(self, contrasts: Array) -> Array:
+        return contrasts if self._limits is None else np.clip(contrasts, *self._limits)
+
+    def __call__(self, latent: Latent) -> tuple[Ground, Callable[[Ground], Latent]]:
+        """Lay the units.
 
         Returns the ground, and a function that carries a gradient by it back to the latent numbers.
         That function overwrites the gradient that it is given.
         """
         values, derivatives = self._transform(latent.coordinates)
-        planes = len(self.prior.properties) * (2 if self._texture else 1)
-        laid = np.zeros((len(values), planes, self.mesh.size), np.float32)
-        layings = {}
-        margins = []
-        for index, unit in list(enumerate(self._units))[first_unit:]:
-            rocks, unit_pullback = self._rocks(index, latent, values)
-            layings[index] = (rocks, unit.lay(rocks, laid), unit_pullback)
-            if self._probes:
-                margins.append(self._probes.margins(unit, rocks))
-
-        unclipped, texture_pullback = self._textured(
-            laid, latent.white_noise[:, self._noise_of[-1]]
-        )
-        contrasts = unclipped if self._limits is None else np.clip(unclipped, *self._limits)
+        laid, layings = self._laid(latent, values)
+        texture_noise = self._noise_of[-1]
+        unclipped, texture_pullback = self._textured(laid, latent.white_noise[:, texture_noise])
+        contrasts = self._clipped(unclipped)
+        margins = None
+        if self._probes:
+            rocks_of_units = [laying.rocks for laying in layings]
+            margins = np.hstack([*map(self._probes.margins, self._units, rocks_of_units)])
         directions = None
+        # The directions' numbers follow those of the units.
         last = len(self._units)
         if self._directions:
             directions, direction_pullback = self._directions(
@@ -213,46 +243,46 @@ class Stack:
         def pullback(gradient: Ground) -> Latent:
             by_noise = np.zeros_like(latent.white_noise)
             by_value = np.zeros_like(values)
+
+            def keep(index: int, by_part: tuple[Array, Array]) -> None:
+                by_noise[:, self._noise_of[index]] = by_part[0]
+                by_value[:, self._values_of[index]] = by_part[1]
+
             by_contrast = np.ascontiguousarray(gradient.contrasts)
             if self._limits is not None:
                 by_contrast *= contrasts == unclipped
-            by_laid = texture_pullback(by_contrast, by_noise[:, self._noise_of[-1]])
-            for index, (rocks, lay_back, unit_pullback) in reversed(layings.items()):
-                by_rocks = lay_back(by_laid)
+            by_laid = texture_pullback(by_contrast, by_noise[:, texture_noise])
+            for index, laying in reversed(list(enumerate(layings))):
+                by_rocks = laying.to_rocks(by_laid)
                 if self._probes and gradient.margins is not None:
                     by_margin = gradient.margins[:, self._rocks_of[index]]
-                    self._probes.add_gradient(self._units[index], rocks, by_margin, by_rocks)
-                by_unit = unit_pullback(by_rocks)
-                by_noise[:, self._noise_of[index]], by_value[:, self._values_of[index]] = by_unit
+                    self._probes.add_gradient(self._units[index], laying.rocks, by_margin, by_rocks)
+                keep(index, laying.to_latent(by_rocks))
             if gradient.directions is not None:
-                by_part = direction_pullback(gradient.directions)
-                by_noise[:, self._noise_of[last]], by_value[:, self._values_of[last]] = by_part
+                keep(last, direction_pullback(gradient.directions))
             return Latent(by_noise, by_value[:, self._transform.free] * derivatives)
 
-        return Ground(contrasts, directions, np.hstack(margins) if margins else None), pullback
+        return Ground(contrasts, directions, margins), pullback
 
-    def geology(self, latent: Latent) -> tuple[Array, Array]:
-        """Return the label of the rock at each cell's centre, and the depths of the covers' bases.
-
-        They are ``(chains, cells)`` and ``(chains, covers, columns)``.
-        """
+    def geology(self, latent: Latent) -> Geology:
+        """Return what a geologist would see of some chains' ground."""
         values, _ = self._transform(latent.coordinates)
         labels = np.zeros((len(values), self.mesh.size), np.uint8)
         bases = np.zeros((len(values), 0, self.mesh.active[0].size), np.float32)
+        laid = self._empty_ground(len(values))
         for index, unit in enumerate(self._units):
             rocks, _ = self._rocks(index, latent, values)
             covered = labels[:, -rocks.potential.shape[1] :]
             for rock, label in enumerate(self.prior.rock_labels()[self._rocks_of[index]]):
-                excess = rocks.potential - rocks.thresholds[:, [rock]].astype(np.float32)
-                covered[(excess > 0) == (rocks.edges[:, [rock]] > 0)] = label
+                over = rocks.potential > rocks.thresholds[:, [rock]].astype(np.float32)
+                np.copyto(covered, label, "unsafe", where=over == (rocks.edges[:, [rock]] > 0))
             if isinstance(unit, CoverUnit):
                 bases = np.concatenate([bases, unit.base(rocks)[:, None]], axis=1)
-        return labels, bases
-
-    def bodies(self, latent: Latent) -> Array:
-        """Return the ``(chains, properties, cells)`` contrasts without the country rock."""
-        first_unit = 1 if isinstance(self.prior.units[0], StrataPrior) else 0
-        return self(latent, first_unit)[0].contrasts
+            is_country_rock = index == 0 and isinstance(unit, StrataUnit)
+            if not is_country_rock:
+                unit.lay(rocks, laid)
+        bodies, _ = self._textured(laid, latent.white_noise[:, self._noise_of[-1]])
+        return Geology(labels, bases, self._clipped(bodies))
 
     def columns(self, coordinates: Array) -> dict[str, Array]:
         """Return the parameters as users see them. Kinds and fields are numbered throughout."""

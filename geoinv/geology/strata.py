@@ -1,5 +1,6 @@
 """Country rock: a tilted sequence of layers, folded by a smooth field."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from typing import Literal
@@ -11,6 +12,7 @@ from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, Three
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.geology.sequence import lay_sequence
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -158,6 +160,10 @@ class StrataUnit(LevelSet):
             return by_noise, np.column_stack([*by_parts, by_value])
 
         return Rocks(potential, thresholds, edges, contrasts), pullback
+
+    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
+        """Lay the layers, which hide all older ground."""
+        return lay_sequence(rocks, self._prior.edge, ground)
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the dip of the sequence, its direction, and the range of each property in it."""

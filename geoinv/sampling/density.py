@@ -94,8 +94,10 @@ class LogDensity:
         }
         if ground.directions is not None:
             record["directions"] = ground.directions
-        record["rocks"], record["bases"] = self.stack.geology(latent)
-        record["summaries"] = body_summaries(mesh, self.stack.bodies(latent))
+        geology = self.stack.geology(latent)
+        record["rocks"] = geology.labels
+        record["bases"] = geology.bases
+        record["summaries"] = body_summaries(mesh, geology.bodies)
         for term, nuisance in zip(self.terms, nuisances, strict=True):
             record |= term.record(ground, nuisance, random)
         return record

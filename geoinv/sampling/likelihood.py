@@ -32,17 +32,28 @@ class Heat(NamedTuple):
     error: float = 0.0
 
 
+class Whitened(NamedTuple):
+    """Each chain's residuals, whitened on its rung, and their products with the patterns."""
+
+    rungs: Array
+    residuals: Array
+    projections: Array
+
+
 class Evaluation(NamedTuple):
     """The likelihood of each chain, with what its gradient needs.
 
-    `white` are the whitened residuals, and `regional` the coefficients of the regional patterns.
+    `regional` are the coefficients of the regional patterns.
     """
 
     log_likelihood: Array
-    rungs: Array
     error_scales: Array
-    white: Array
     regional: Array
+    whitened: Whitened
+
+    def arrays(self) -> list[Array]:
+        """Return all arrays, each with a row for each chain."""
+        return [self.log_likelihood, self.error_scales, self.regional, *self.whitened]
 
 
 class _Rung(NamedTuple):
@@ -84,7 +95,23 @@ class Likelihood:
 
     def host_scales(self, evaluation: Evaluation) -> Array:
         """Return the host's scales as the ladder has rounded them."""
-        return evaluation.error_scales * np.exp(self.whitening.spacing * evaluation.rungs)
+        ratios = np.exp(self.whitening.spacing * evaluation.whitened.rungs)
+        return evaluation.error_scales * ratios
+
+    def _whitened(self, rotated: Array, rungs: Array, known: Whitened | None) -> Whitened:
+        """Whiten some residuals. Chains whose rung is that of the `known` ones need no work."""
+        if known is None:
+            changed = np.arange(len(rungs))
+            residuals = self.whitening.whiten(rotated, rungs).astype(float)
+            projections = np.empty((len(rungs), len(self._owners)))
+        else:
+            changed = np.flatnonzero(rungs != known.rungs)
+            residuals = known.residuals.copy()
+            residuals[changed] = self.whitening.whiten(rotated[changed], rungs[changed])
+            projections = known.projections.copy()
+        for chain in changed:
+            projections[chain] = self._rung(int(rungs[chain])).patterns @ residuals[chain]
+        return Whitened(rungs, residuals, projections)
 
     def at_scales(
         self,
@@ -93,47 +120,52 @@ class Likelihood:
         error_scales: Array,
         amplitudes: Array,
         normals: Array | None = None,
+        known: Whitened | None = None,
     ) -> Evaluation:
         """Evaluate rotated residuals, with ``(chains, parts)`` amplitudes of the regional field.
 
         With ``(chains, patterns)`` `normals`, the regional coefficients are a draw, not the mean.
+        `known` are the same residuals as an earlier evaluation whitened them.
         """
         log_ratios = np.clip(np.log(host_scales / error_scales), -_FARTHEST_RATIO, _FARTHEST_RATIO)
         rungs = np.rint(log_ratios / self.whitening.spacing).astype(int)
+        whitened = self._whitened(rotated, rungs, known)
         tables = [self._rung(rung) for rung in rungs.tolist()]
-        white = self.whitening.whiten(rotated, rungs).astype(float)
-        projections = np.array(
-            [table.patterns @ row for table, row in zip(tables, white, strict=True)]
-        )
         units = error_scales[:, None]
         gains, coefficients = integrate_out(
             np.array([table.gram for table in tables]),
-            projections / units,
-            np.ascontiguousarray(amplitudes[:, self._owners] / units),
-            np.zeros(projections.shape) if normals is None else normals,
+            whitened.projections / units,
+            amplitudes[:, self._owners] / units,
+            normals,
         )
-        misfits = np.einsum("ki,ki->k", white, white) / error_scales**2
+        squares = np.einsum("ki,ki->k", whitened.residuals, whitened.residuals)
         log_volumes = np.array([table.log_volume for table in tables])
         log_volumes += self.whitening.freedom * np.log(error_scales)
-        log_likelihood = gains - misfits / 2 - log_volumes
-        return Evaluation(log_likelihood, rungs, error_scales, white, coefficients * units)
+        log_likelihood = gains - squares / error_scales**2 / 2 - log_volumes
+        return Evaluation(log_likelihood, error_scales, coefficients * units, whitened)
 
     def evaluate(
-        self, rotated: Array, coordinates: Array, heat: Heat, normals: Array | None = None
+        self,
+        rotated: Array,
+        coordinates: Array,
+        heat: Heat,
+        normals: Array | None = None,
+        known: Whitened | None = None,
     ) -> Evaluation:
         """Do as `at_scales`, at ``(chains, count)`` coordinates."""
         host_scales = np.hypot(self.host_scale.at(coordinates[:, HOST]), heat.host)
         error_scales = np.hypot(self.error_scale.at(coordinates[:, ERROR]), heat.error)
         amplitudes = regional_amplitude(coordinates[:, REGIONAL:])
-        return self.at_scales(rotated, host_scales, error_scales, amplitudes, normals)
+        return self.at_scales(rotated, host_scales, error_scales, amplitudes, normals, known)
 
     def gradient(self, evaluation: Evaluation) -> Array:
         """Return the ``(chains, n)`` gradient of the log likelihood by the residuals."""
-        left = evaluation.white.copy()
-        for chain, rung in enumerate(evaluation.rungs.tolist()):
-            left[chain] -= evaluation.regional[chain] @ self._rung(rung).patterns
+        rungs = evaluation.whitened.rungs
+        left = evaluation.whitened.residuals.copy()
+        for chain in np.flatnonzero(evaluation.regional.any(axis=1)):
+            left[chain] -= evaluation.regional[chain] @ self._rung(int(rungs[chain])).patterns
         by_white = (-left / evaluation.error_scales[:, None] ** 2).astype(np.float32)
-        return self.whitening.rotate_back(self.whitening.whiten_back(by_white, evaluation.rungs))
+        return self.whitening.rotate_back(self.whitening.whiten_back(by_white, rungs))
 
     def _proposal(self, coordinates: Array, random: np.random.Generator) -> Array:
         """Move one of host, errors and regional field, so that a stiff one holds no other back."""
@@ -155,10 +187,10 @@ class Likelihood:
             # Scales that rose to meet a misfit before the units have formed would stay high.
             proposed[:, :REGIONAL] = coordinates[:, :REGIONAL]
         current = self.evaluate(rotated, coordinates, heat)
-        trial = self.evaluate(rotated, proposed, heat)
+        trial = self.evaluate(rotated, proposed, heat, known=current.whitened)
         log_odds = trial.log_likelihood - current.log_likelihood
         log_odds += (coordinates**2 - proposed**2).sum(axis=1) / 2
         accepted = log_odds > -random.exponential(size=len(coordinates))
-        for kept, new in zip(current, trial, strict=True):
+        for kept, new in zip(current.arrays(), trial.arrays(), strict=True):
             kept[accepted] = new[accepted]
         return np.where(accepted[:, None], proposed, coordinates), current

@@ -4,6 +4,7 @@ It is Gaussian, and a few patterns over the readings hold nearly all of it. Its 
 amplitude, which is sampled. Given those, the patterns' coefficients are integrated out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -168,42 +169,60 @@ def _best_seen(rows: Array, deviations: Array, count: int) -> Array:
 
 
 @vectorized
+def _factor_and_solve(
+    grams: Array, deviations: Array, normals: Array, gains: Array, solved: Array
+) -> None:
+    """Do the work of `integrate_out` in place, and skip the patterns that have no deviation.
+
+    Each Gram matrix becomes the Cholesky factor of the precision. `solved` starts as the
+    projections times the deviations, and ends as the coefficients over them.
+    """
+    chains, size = deviations.shape
+    for chain in range(chains):
+        for row in range(size):
+            if deviations[chain, row] == 0:
+                continue
+            for column in range(row + 1):
+                entry = deviations[chain, row] * grams[chain, row, column]
+                entry *= deviations[chain, column]
+                if deviations[chain, column] == 0:
+                    grams[chain, row, column] = 0.0
+                    continue
+                for inner in range(column):
+                    entry -= grams[chain, row, inner] * grams[chain, column, inner]
+                if column < row:
+                    grams[chain, row, column] = entry / grams[chain, column, column]
+                else:
+                    grams[chain, row, row] = math.sqrt(1 + entry) if entry > 0 else 1.0
+            entry = solved[chain, row]
+            for inner in range(row):
+                entry -= grams[chain, row, inner] * solved[chain, inner]
+            entry /= grams[chain, row, row]
+            solved[chain, row] = entry
+            gains[chain] += entry * entry / 2 - math.log(grams[chain, row, row])
+        for row in range(size):
+            solved[chain, row] += normals[chain, row]
+        for row in range(size - 1, -1, -1):
+            if deviations[chain, row] == 0:
+                continue
+            solved[chain, row] /= grams[chain, row, row]
+            for inner in range(row):
+                solved[chain, inner] -= grams[chain, row, inner] * solved[chain, row]
+
+
 def integrate_out(
-    grams: Array, projections: Array, deviations: Array, normals: Array
+    grams: Array, projections: Array, deviations: Array, normals: Array | None = None
 ) -> tuple[Array, Array]:
     """Integrate out coefficients of some `deviations`, for whitened residuals of unit variance.
 
-    `grams` are the ``(chains, k, k)`` products of the whitened patterns with each other, and
-    `projections` those with the residuals. Returns each chain's gain in log likelihood, and
-    coefficients: their mean if the ``(chains, k)`` `normals` are zero, and else a draw.
+    `grams` are the ``(chains, k, k)`` products of the whitened patterns with each other, and are
+    overwritten. `projections` are those with the residuals. Returns each chain's gain in log
+    likelihood, and its coefficients: their mean, or a draw if ``(chains, k)`` `normals` are given.
     """
-    chains, size = projections.shape
-    gains = np.zeros(chains)
-    coefficients = np.zeros((chains, size))
-    lower = np.empty((size, size))
-    solved = np.empty(size)
-    for chain in range(chains):
-        deviation = deviations[chain]
-        active = np.flatnonzero(deviation)
-        for row, i in enumerate(active):
-            for column in range(row + 1):
-                j = active[column]
-                entry = deviation[i] * grams[chain, i, j] * deviation[j]
-                for inner in range(column):
-                    entry -= lower[row, inner] * lower[column, inner]
-                if column < row:
-                    lower[row, column] = entry / lower[column, column]
-                else:
-                    lower[row, row] = np.sqrt(1 + max(entry, 0.0))
-            entry = deviation[i] * projections[chain, i]
-            for inner in range(row):
-                entry -= lower[row, inner] * solved[inner]
-            solved[row] = entry / lower[row, row]
-            gains[chain] += solved[row] ** 2 / 2 - np.log(lower[row, row])
-        for row in range(len(active) - 1, -1, -1):
-            entry = solved[row] + normals[chain, active[row]]
-            for inner in range(row + 1, len(active)):
-                entry -= lower[inner, row] * solved[inner]
-            solved[row] = entry / lower[row, row]
-            coefficients[chain, active[row]] = deviation[active[row]] * solved[row]
-    return gains, coefficients
+    deviations = np.ascontiguousarray(deviations)
+    if normals is None:
+        normals = np.zeros(deviations.shape)
+    gains = np.zeros(len(deviations))
+    solved = np.ascontiguousarray(deviations * projections)
+    _factor_and_solve(grams, deviations, normals, gains, solved)
+    return gains, deviations * solved

@@ -24,7 +24,7 @@ BALL = pyvista.Sphere(radius=70, center=(200, 200, -110), theta_resolution=60, p
 def drawn(units, mesh=FLAT, count=200):
     stack = Stack(stated_stack(units, mesh, EXTENT, CONTRASTS, None), mesh)
     latent = stack.draw(np.random.default_rng(0), count)
-    labels, bases = stack.geology(latent)
+    labels, bases, _ = stack.geology(latent)
     return stack(latent)[0].contrasts.reshape(count, 2, *mesh.shape), labels, bases
 
 

@@ -13,6 +13,7 @@ from geoinv.geology.ellipsoids import RANGE_IN_LENGTHS
 from geoinv.geology.fields import GaussianField
 from geoinv.geology.parameters import ParameterPrior, Transform, fixed, log_uniform, uniform
 from geoinv.geology.rocks import Rocks, lay
+from geoinv.geology.sequence import lay_sequence
 from geoinv.geology.stack import Ground, Latent, Stack
 
 from cases import hilly_mesh
@@ -108,8 +109,26 @@ def test_the_prior_ground_does_not_depend_on_the_cells(random):
     for cell in (30, 60):
         mesh = gi.Mesh.regular((0, 0, -360), np.array([1200, 1200, 360]) // cell, cell)
         stack = Stack(prior, mesh)
-        density = stack.bodies(stack.draw(random, 400))[:, 0].reshape(400, *mesh.shape)
+        density = stack.geology(stack.draw(random, 400)).bodies[:, 0].reshape(400, *mesh.shape)
         lag = 120 // cell
         ore = density > 200
         found.append([ore.mean(), (ore[..., lag:] & ore[..., :-lag]).mean() / ore.mean()])
     np.testing.assert_allclose(*found, rtol=0.2)
+
+
+@given(st.integers(1, 7), st.floats(0.02, 0.5))
+def test_a_sequence_from_its_table_is_that_of_its_rocks_one_by_one(layers, edge):
+    random = np.random.default_rng(layers)
+    potential = random.normal(0, 2, (2, 500)).astype("f4")
+    thresholds = np.sort(random.normal(size=(2, layers)), axis=1)
+    thresholds[:, 0] = -1e4
+    edges = np.full(thresholds.shape, edge)
+    rocks = Rocks(potential, thresholds, edges, random.normal(size=(2, layers, 3)))
+    tabulated, exact = np.tile(random.normal(size=(2, 3, 500)).astype("f4"), (2, 1, 1, 1))
+    gradient = random.normal(size=exact.shape).astype("f4")
+    found = lay_sequence(rocks, edge, tabulated)(gradient.copy())
+    expected = lay(rocks, exact)(gradient.copy())
+    np.testing.assert_allclose(tabulated, exact, atol=2e-3)
+    for part in ("potential", "thresholds", "contrasts"):
+        difference = getattr(found, part) - getattr(expected, part)
+        assert np.linalg.norm(difference) <= 0.03 * np.linalg.norm(getattr(expected, part)) + 1e-3
