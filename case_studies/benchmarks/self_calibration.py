@@ -17,9 +17,9 @@ from geoinv.cokriging import Problem
 from geoinv.geology.prior import regional_amplitude
 from geoinv.geology.stack import Stack
 from geoinv.numerics.resources import Resources
+from geoinv.sampling.forms import STORED
 from geoinv.sampling.host import Host
 from geoinv.sampling.likelihood import ERROR, HOST, REGIONAL
-from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import QUANTITIES, body_summaries
 
 MESH = gi.Mesh.regular((0, 0, -250), (12, 12, 5), 50)
@@ -41,8 +41,8 @@ def term_of(prior, survey):
     """Return the term of a survey's readings, as `invert` builds it under a stated prior."""
     priors = prior._priors
     problem = Problem.on_mesh(MESH, [survey], prior.host)
-    host = Host(problem, priors.extent.length, Resources.of(), False, priors.host_scale)
-    return Readings.of(problem, priors, host.whitening, host.error, host.alone)
+    host = Host(problem, priors.extent.length, Resources.of(), STORED, priors.host_scale)
+    return host.readings(priors)
 
 
 def ranks_of(seed):

@@ -1,67 +1,66 @@
 """Inverting data, and loading what was saved."""
 
-from collections.abc import Mapping, Sequence
-from copy import copy
+from collections.abc import Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
-from geoinv.api.gaussian import GaussianPosterior
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
-from geoinv.api.sampled import SampledPosterior
+from geoinv.api.request import Request, Stated
 from geoinv.api.solution import Solution
-from geoinv.api.solving import Request, prior_of_ground, solve
-from geoinv.cokriging import Problem
+from geoinv.api.solving import prior_of_ground, solve
+from geoinv.cokriging.bounds import StatedBounds
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.geology import Bodies, GroundPrior
-from geoinv.geology.stated_units import Cover, Solid, StatedUnit, checked_units
+from geoinv.geology.stated_units import Cover, Solid, StatedUnit, checked_units, with_geometry
 from geoinv.io.readers.wireframes import read_surface, read_wireframe
 from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
 from geoinv.io.stored.result import read_result
 from geoinv.mesh import Mesh
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Logs
+from geoinv.numerics.workers import Client
+from geoinv.observations import Logs, Observations
 from geoinv.uncertainty.account import BODIES
+
+DataAndLogs = Observations | Sequence[Observations | Logs]
 
 
 def _with_files_read(unit: StatedUnit) -> StatedUnit:
     if isinstance(unit, Solid) and isinstance(unit.shape, str | PathLike):
-        unit = copy(unit)
-        unit._set(shape=read_wireframe(unit.shape))
-    elif isinstance(unit, Cover) and isinstance(unit.base, str | PathLike):
-        unit = copy(unit)
-        unit._set(base=read_surface(unit.base))
+        return with_geometry(unit, read_wireframe(unit.shape))
+    if isinstance(unit, Cover) and isinstance(unit.base, str | PathLike):
+        return with_geometry(unit, read_surface(unit.base))
     return unit
 
 
-def as_ground(ground: Any) -> Any:
+def as_ground(ground: str | StatedUnit | Sequence[StatedUnit] | None) -> Stated | str | None:
     """Return listed units as a checked tuple, with their files read; anything else as it is."""
-    if isinstance(ground, StatedUnit) and not isinstance(ground, Bodies):
-        ground = [ground]
-    if isinstance(ground, list | tuple):
-        return tuple(map(_with_files_read, checked_units(ground)))
-    return ground
+    if isinstance(ground, Bodies) or not isinstance(ground, StatedUnit | list | tuple):
+        return cast("Bodies | str | None", ground)
+    units = [ground] if isinstance(ground, StatedUnit) else ground
+    return tuple(map(_with_files_read, checked_units(units)))
 
 
-def _apart_from_logs(data: Any) -> tuple[list[Any], tuple[Logs, ...]]:
-    items = list(data) if isinstance(data, list | tuple) else [data]
+def _apart_from_logs(data: DataAndLogs) -> tuple[list[Observations], tuple[Logs, ...]]:
+    # What is neither kind is refused later, with the other faults of the data.
+    items: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     logs = tuple(item for item in items if isinstance(item, Logs))
     return [item for item in items if not isinstance(item, Logs)], logs
 
 
 def invert(
     mesh: Mesh,
-    data: Any,
+    data: DataAndLogs,
     prior: Prior | None = None,
     *,
     solver: str = "auto",
     memory: float | str | None = None,
     progress: bool | None = None,
-    client: Any = None,
+    client: Client = None,
     ground: str | StatedUnit | Sequence[StatedUnit] | GroundPrior | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    bounds: StatedBounds | None = None,
     seed: int = 0,
     effort: float = 1.0,
 ) -> Posterior:
@@ -146,11 +145,11 @@ def invert(
 
 def ground_prior(
     mesh: Mesh,
-    data: Any,
+    data: DataAndLogs,
     prior: Prior | None = None,
     *,
     ground: StatedUnit | Sequence[StatedUnit] | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    bounds: StatedBounds | None = None,
 ) -> GroundPrior:
     """Return what `invert` would assume of the ground, without sampling it.
 
@@ -201,11 +200,4 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
         if root.attrs["format"] == LAYER:
             return Layer(read_layer(path, root))
         stored = read_result(path, root)
-    problem = Problem.on_mesh(stored.mesh, stored.sets, stored.prior, stored.account.solver)
-    resources = Resources.of(memory)
-    solution = Solution.stored(stored)
-    if stored.bounds is None:
-        return GaussianPosterior(problem, resources, solution, stored.brief)
-    return SampledPosterior(
-        problem, resources, solution, stored.brief, stored.states, stored.bounds
-    )
+    return Posterior(Solution.stored(stored), Resources.of(memory), stored.brief)

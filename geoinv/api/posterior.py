@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from geoinv.api.marginals import EnsembleCells, NormalCells
 from geoinv.api.notebook import posterior_summary
+from geoinv.api.resolution import gaussian_resolution, sampled_resolution
 from geoinv.api.rock_cells import RockCells
 from geoinv.api.solution import Solution
-from geoinv.cokriging import Problem
+from geoinv.api.typical_contrasts import body_contrasts, peaks_of
 from geoinv.cokriging.distribution import Distribution, kept_realizations
 from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
@@ -33,10 +35,16 @@ from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Logs, Magnetic, Observations, Samples, Survey
+from geoinv.observations import Logs, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
-from geoinv.observations.surveys import VECTOR_AXES, direction
+from geoinv.observations.surveys import VECTOR_AXES, direction, is_remanent, magnetic_in
+from geoinv.sampling.mixture import Mixture
+from geoinv.sampling.moments import prior_variance
+from geoinv.sampling.regional import regional_readings
 from geoinv.uncertainty.account import Brief
+
+if TYPE_CHECKING:
+    import pyvista
 
 
 def _noise_of(query: Observations, fitted: Observations | None, anew: bool = False) -> Array:
@@ -53,7 +61,7 @@ def _noise_of(query: Observations, fitted: Observations | None, anew: bool = Fal
     return np.hypot(factor * query.error, floor)
 
 
-class Posterior(ABC):
+class Posterior:
     """The ground as the prior and the data describe it. `invert` and `load` return one.
 
     Attributes
@@ -86,69 +94,79 @@ class Posterior(ABC):
     fit: Fit | None = None
 
     def __init__(
-        self, problem: Problem, resources: Resources, solution: Solution, brief: Brief
+        self,
+        solution: Solution,
+        resources: Resources,
+        brief: Brief,
+        distribution: Distribution | None = None,
     ) -> None:
-        self._problem = problem
-        self._resources = resources
-        self.mesh = problem.mesh
-        self.data = list(problem.sets)
-        self.prior = problem.prior
+        self.mesh = solution.problem.mesh
+        self.data = list(solution.problem.sets)
+        self.prior = solution.problem.prior
         self.mean = solution.mean
         self.fit = solution.fit
         self.account = solution.account
         self.info = solution.account.as_dict()
         self.brief = brief
-        self._predicted = solution.predicted
-        self._distribution = solution.distribution
+        self._solution = solution
+        self._problem = solution.problem
+        self._states = solution.states
         self._file = solution.file
+        self._resources = resources
+        self._distribution = distribution
         self._stored = solution.file.realizations if solution.file else None
         self._left_out = solution.file.left_out if solution.file else None
+        self._typical_contrasts: dict[str, list[float]] = {}
 
     def _record(self) -> StoredResult:
         """Return what a file holds, but for the realizations."""
+        solution = self._solution
         return StoredResult(
             self.mesh,
             self.data,
             self.prior,
             self.mean,
             self.std,
-            self._predicted,
+            solution.predicted,
             self.account,
             self.brief,
+            states=solution.states,
+            bounds=solution.bounds,
+            resolved=None if self._is_gaussian else self.resolved,
+            magnetization=self.magnetization if any(map(is_remanent, self.data)) else None,
             left_out=self._left_out,
         )
+
+    @property
+    def _is_gaussian(self) -> bool:
+        return self._solution.bounds is None
 
     @property
     def _conditional(self) -> Distribution:
         """The solution, rebuilt on demand after loading."""
         if self._distribution is None:
-            self._distribution = self._solve_again()
+            self._distribution = self._solution.solved_again(self._resources)
         return self._distribution
 
-    def _labelled(self, fields: Mapping[str, Array], **attributes: Any) -> xr.Dataset:
+    @property
+    def _mixture(self) -> Mixture:
+        """The same, for ground that is not Gaussian."""
+        assert isinstance(self._conditional, Mixture)
+        return self._conditional
+
+    def _marginals(self, name: str) -> NormalCells | EnsembleCells:
+        if self._is_gaussian:
+            return NormalCells(self.mean[name].values, self.std[name].values)
+        with showing(self._resources.progress):
+            cells = self._mixture.cells[:, self.prior.properties.index(name)]
+        return EnsembleCells(cells.reshape(-1, *self.mesh.shape))
+
+    def _labelled(self, fields: Mapping[str, Array], **attributes: int) -> xr.Dataset:
         return cell_dataset(self.mesh, fields, self.crs, **attributes)
 
-    @abstractmethod
-    def _solve_again(self) -> Distribution: ...
-
-    @abstractmethod
-    def _prior_variance(self, name: str) -> Array: ...
-
-    @abstractmethod
-    def _resolved(self, name: str) -> Array: ...
-
-    @abstractmethod
-    def _quantiles(self, name: str, levels: Array) -> Array: ...
-
-    @abstractmethod
-    def _probability(self, name: str, low: float, high: float) -> Array: ...
-
-    @abstractmethod
-    def _peaks(self, name: str) -> list[float]: ...
-
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # The solver's arrays are large and may be open files; they are rebuilt on demand.
-        return vars(self) | {"_distribution": None, "_resources": self._resources.local()}
+        return self.__dict__ | {"_distribution": None, "_resources": self._resources.local()}
 
     @cached_property
     def std(self) -> xr.Dataset:
@@ -167,8 +185,8 @@ class Posterior(ABC):
     @cached_property
     def prior_std(self) -> xr.Dataset:
         """The standard deviation of each cell before the data, laid out like `mean`."""
-        names = self.prior.properties
-        return self._labelled({n: np.sqrt(self._prior_variance(n)) for n in names})
+        variances = prior_variance(self._problem, self._states)
+        return self._labelled({name: np.sqrt(part) for name, part in variances.items()})
 
     @cached_property
     def resolved(self) -> xr.Dataset:
@@ -176,12 +194,11 @@ class Posterior(ABC):
         if self._file and self._file.resolved is not None:
             return self._file.resolved.assign_coords(self.mean.coords)
         with showing(self._resources.progress), task("Finding what the data resolve"):
-            shares = {name: self._resolved(name).flatten() for name in self.prior.properties}
+            if self._is_gaussian:
+                shares = gaussian_resolution(self, prior_variance(self._problem, None))
+            else:
+                shares = sampled_resolution(self, self._mixture, self._states)
         return self._labelled(shares).drop_attrs().assign_coords(self.mean.coords)
-
-    def _vectors(self, survey: Magnetic) -> Array:
-        """Return the ``(3, size)`` mean magnetization over the inducing field."""
-        return np.outer(direction(*survey.angles()), self.mean[survey.property].values)
 
     @cached_property
     def magnetization(self) -> xr.Dataset:
@@ -191,11 +208,15 @@ class Posterior(ABC):
         """
         if self._file and self._file.magnetization is not None:
             return self._file.magnetization
-        survey = next((item for item in self.data if isinstance(item, Magnetic)), None)
+        survey = next(iter(magnetic_in(self.data)), None)
         if survey is None:
             raise InputError("This result has no magnetic survey, and so no magnetization.")
-        vectors = survey.field.strength * self._vectors(survey).reshape(3, *self.mesh.shape)
         like = self.mean[survey.property]
+        if is_remanent(survey):
+            over_field = self._mixture.mean_vectors()
+        else:
+            over_field = np.outer(direction(*survey.angles()), like.values)
+        vectors = survey.field.strength * over_field.reshape(3, *self.mesh.shape)
         parts = {
             axis: (like.dims, component + 0 * like.values, {"units": "A/m"})
             for axis, component in zip(VECTOR_AXES, vectors, strict=True)
@@ -208,7 +229,12 @@ class Posterior(ABC):
         It is the same all down a column, and has its east, north and up parts on
         ``(realization, axis, y, x)``. Unless the magnetization was unknown, the result is None.
         """
-        return None
+        if not self._states or self._states.directions is None:
+            return None
+        chosen = self._states.chosen(as_count("seed", seed, 0), range(as_draws("count", count)))
+        vectors = self._states.directions[chosen].reshape(count, 3, *self.mesh.shape[1:])
+        places = {"axis": list(VECTOR_AXES), "y": self.mean.y, "x": self.mean.x}
+        return xr.DataArray(vectors, places, ("realization", *places), "direction")
 
     def regional(self, count: int, *, seed: int = 0) -> xr.Dataset:
         """Return the regional field in the realizations of `simulate`, at each survey's stations.
@@ -222,13 +248,17 @@ class Posterior(ABC):
         xarray.Dataset
             A variable for each survey on ``(realization, <name>_station)``, in its unit.
         """
-        fields = self._regional(as_draws("count", count), as_count("seed", seed, 0))
+        count = as_draws("count", count)
+        seed = as_count("seed", seed, 0)
+        states = self._states
         variables = {}
-        for term in self._problem.terms:
-            if isinstance(term.data, Survey):
-                name = term.data.name
-                dimensions = ("realization", f"{name}_station")
-                variables[name] = (dimensions, fields[term.rows].T, {"units": term.data.units})
+        for survey, _ in self._problem.survey_terms:
+            fields = np.zeros((count, len(survey)))
+            if states and states.regional:
+                by_state = regional_readings(states.regional, self.prior.properties, survey, survey)
+                fields = by_state.T[states.chosen(seed, range(count))]
+            dimensions = ("realization", f"{survey.name}_station")
+            variables[survey.name] = (dimensions, fields, {"units": survey.units})
         return xr.Dataset(variables)
 
     def background(self, survey: Survey) -> pd.DataFrame:
@@ -247,13 +277,11 @@ class Posterior(ABC):
             levels = self.account.levels.get(fitted.name)
             if levels and survey.labels is not None:
                 trend = pd.Series(survey.labels).map(levels).fillna(pd.Series(trend)).to_numpy()
-        return pd.DataFrame({"trend": trend, "regional": self._mean_regional(survey, fitted)})
-
-    def _mean_regional(self, survey: Survey, fitted: Observations | None) -> Array:
-        return np.zeros(len(survey))
-
-    def _regional(self, count: int, seed: int) -> Array:
-        return np.zeros((self._problem.count, count))
+        regional = np.zeros(len(survey))
+        if self._states and self._states.regional:
+            sources = self._states.regional.mean()
+            regional = regional_readings(sources, self.prior.properties, survey, fitted)[:, 0]
+        return pd.DataFrame({"trend": trend, "regional": regional})
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -265,7 +293,9 @@ class Posterior(ABC):
         ``log_likelihood``; and the parameters of the strata, the bed, each kind of body and each
         field. An unknown magnetization adds the mean ``inclination`` and ``declination``.
         """
-        return pd.DataFrame({"chain": [], "step": []}, dtype=int)
+        if not self._states:
+            return pd.DataFrame({"chain": [], "step": []}, dtype=int)
+        return self._states.table.copy()
 
     @property
     def ground(self) -> GroundPrior | None:
@@ -273,18 +303,22 @@ class Posterior(ABC):
 
         It is None for Gaussian ground, whose prior is `prior`, and for a file of format 2.
         """
-        return None
+        if not self._states or self._states.migrated:
+            return None
+        return GroundPrior(self.mesh, self.prior, self._states.priors)
 
     @property
     def logs(self) -> list[Logs]:
         """The logs that were inverted."""
-        return []
+        return list(self._states.logs) if self._states else []
 
     def _rock_cells(self) -> RockCells:
-        raise InputError(
-            "This result has no rocks. Gaussian ground, tiles and files of format 2 have none. "
-            "List the units in ground, and invert again."
-        )
+        if not self._states or self._states.rocks is None:
+            raise InputError(
+                "This result has no rocks. Gaussian ground, tiles and files of format 2 have none. "
+                "List the units in ground, and invert again."
+            )
+        return RockCells(self.mesh, self._states, self.mean.coords)
 
     @cached_property
     def rocks(self) -> xr.DataArray:
@@ -318,7 +352,7 @@ class Posterior(ABC):
         """The projection of the surveys, if it is known."""
         return projection_of(self.data)
 
-    def quantile(self, levels: Any) -> xr.Dataset:
+    def quantile(self, levels: ArrayLike) -> xr.Dataset:
         """Return the values that each cell falls under with some probabilities.
 
         Parameters
@@ -334,14 +368,11 @@ class Posterior(ABC):
         levels = np.atleast_1d(as_finite("levels", levels))
         if levels.ndim > 1 or not ((levels > 0) & (levels < 1)).all():
             raise InputError(f"levels are probabilities between 0 and 1, not {levels.tolist()}.")
-        variables = {
-            name: (
-                ("quantile", *mean.dims),
-                self._quantiles(str(name), levels) + 0 * mean.values,
-                mean.attrs,
-            )
-            for name, mean in self.mean.items()
-        }
+        variables = {}
+        for name in self.prior.properties:
+            mean = self.mean[name]
+            quantiles = np.where(self.mesh.active, self._marginals(name).quantiles(levels), np.nan)
+            variables[name] = (("quantile", *mean.dims), quantiles, mean.attrs)
         return xr.Dataset(variables, {"quantile": levels, **self.mean.coords})
 
     def probability(self, property: str, low: float, high: float) -> xr.DataArray:
@@ -350,14 +381,19 @@ class Posterior(ABC):
         Either may be infinite. `geoinv.uncertainty.probability` is the more general form.
         """
         check_choice("property", property, self.prior.properties)
-        mean = self.mean[property]
-        share = self._probability(property, low, high) + 0 * mean.values
-        return xr.DataArray(share, mean.coords, name="probability")
+        share = self._marginals(property).probability(low, high)
+        in_ground = np.where(self.mesh.active, share, np.nan)
+        return xr.DataArray(in_ground, self.mean[property].coords, name="probability")
 
     def typical_contrasts(self, property: str) -> list[float]:
         """Return the contrast of the strongest highs and that of the lows; zero for none."""
         check_choice("property", property, self.prior.properties)
-        return self._peaks(property)
+        if not self._states:
+            return peaks_of(self.mean[property].values)
+        if property not in self._typical_contrasts:
+            bodies = self._states.models[:, self.prior.properties.index(property)]
+            self._typical_contrasts[property] = body_contrasts(self.mesh, bodies)
+        return list(self._typical_contrasts[property])
 
     def simulate(
         self,
@@ -392,15 +428,16 @@ class Posterior(ABC):
         size = 8 * count * self.mesh.size * len(self.prior.properties)
         check_fits(size, f"{count:,} realizations", "save(path, realizations=...) streams them.")
         fields = {name: np.empty((count, self.mesh.size)) for name in self.prior.properties}
-        terms = [t for t in self._problem.terms if at_samples and isinstance(t.data, Samples)]
+        terms = []
+        if at_samples:
+            terms = [term for term in self._problem.terms if isinstance(term.data, Samples)]
         samples = [np.empty((count, len(term.data))) for term in terms]
         with showing(self._resources.progress):
             for batch in self._conditional.realizations(seed, range(count), method, count):
-                rows = slice(batch.numbers.start, batch.numbers.stop)
                 for name, values in batch.fields.items():
-                    fields[name][rows] = values
+                    fields[name][batch.rows] = values
                 for term, values in zip(terms, samples, strict=True):
-                    values[rows] = batch.readings[term.rows].T
+                    values[batch.rows] = batch.readings[term.rows].T
         dataset = self._labelled(fields, seed=seed)
         for term, values in zip(terms, samples, strict=True):
             name = term.data.name
@@ -427,12 +464,13 @@ class Posterior(ABC):
             }
             return self.mean.copy(data=grids)
 
-        for fields in stored.read(count) if stored and stored.seed == seed else ():
-            yield like_mean(fields)
-            done += 1
-        for batch in (
-            self._conditional.realizations(seed, range(done, count)) if done < count else ()
-        ):
+        if stored and stored.seed == seed:
+            for fields in stored.read(count):
+                yield like_mean(fields)
+                done += 1
+        if done == count:
+            return
+        for batch in self._conditional.realizations(seed, range(done, count)):
             for row in range(len(batch.numbers)):
                 yield like_mean({name: values[row] for name, values in batch.fields.items()})
 
@@ -441,7 +479,7 @@ class Posterior(ABC):
         """How many realizations this result's file holds, and their seed. Without any, zeros."""
         return (self._stored.count(), self._stored.seed) if self._stored else (0, 0)
 
-    def to_pyvista(self, *, realizations: int = 0) -> Any:
+    def to_pyvista(self, *, realizations: int = 0) -> pyvista.RectilinearGrid:
         """Return a ``pyvista.RectilinearGrid`` of the cells, with NaN in air.
 
         It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
@@ -476,9 +514,8 @@ class Posterior(ABC):
         with showing(self._resources.progress):
             mean, variance = self._conditional.predict(survey, self._term_of(match), std)
         error = np.array(_noise_of(survey, match))
-        return pd.DataFrame(
-            {"mean": mean, "std": np.sqrt(variance) if std else np.nan, "error": error}
-        )
+        deviation = np.sqrt(variance) if std else np.nan
+        return pd.DataFrame({"mean": mean, "std": deviation, "error": error})
 
     def _term_of(self, item: Observations | None) -> Term | None:
         return next((term for term in self._problem.terms if term.data is item), None)
@@ -527,15 +564,21 @@ class Posterior(ABC):
             (trend included), ``residual`` (observed minus predicted) and ``error``. With
             listed units or logs, ``unexplained`` is what the units leave to the host and the noise.
         """
-        residual = self._problem.observed - self._predicted
-        table = self._table(predicted=self._predicted, residual=residual)
+        predicted = self._solution.predicted
+        table = self._table(predicted=predicted, residual=self._problem.observed - predicted)
         locations = np.vstack([item.locations for item in self.data])
         for column, axis in enumerate("xyz"):
             table.insert(column + 1, axis, locations[:, column])
+        if self._states and self._states.unexplained is not None:
+            table["unexplained"] = self._states.unexplained
         return table
 
     def cross_validate(
-        self, *, by: Any = None, size: float | None = None, resample: bool = False
+        self,
+        *,
+        by: str | ArrayLike | None = None,
+        size: float | None = None,
+        resample: bool = False,
     ) -> pd.DataFrame:
         """Predict each datum from all the others.
 
@@ -569,9 +612,8 @@ class Posterior(ABC):
         if usual:
             self._left_out = left_out
         mean, variance, scores, shapes = left_out
-        return self._table(mean=mean, std=np.sqrt(variance)).assign(
-            standardized=scores, pareto_k=shapes
-        )
+        table = self._table(mean=mean, std=np.sqrt(variance))
+        return table.assign(standardized=scores, pareto_k=shapes)
 
     def save(
         self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None
@@ -602,17 +644,11 @@ class Posterior(ABC):
         of_this_call.clear()
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 
-    def _detach(self, path: Path) -> None:
-        """Let go of a run's workers and checkpoints, and follow its file to its final place."""
-        self._resources = self._resources.local()
-        if self._stored:
-            self._stored = StoredRealizations(path, self._stored.seed, self.prior.properties)
-
     def report(
         self,
         path: str | PathLike[str],
         *,
-        cutoff: Any = None,
+        cutoff: float | list[float] | Mapping[str, float | list[float]] | None = None,
         property: str | None = None,
         rock: str | None = None,
         holes: pd.DataFrame | None = None,

@@ -1,7 +1,5 @@
 """The rocks of a result's states, as labelled arrays."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -14,7 +12,7 @@ from geoinv.numerics.arrays import Array, as_count, as_draws
 class RockCells:
     """Answers a posterior's questions about rocks. `coordinates` are those of its mean."""
 
-    def __init__(self, mesh: Mesh, states: States, coordinates: Any) -> None:
+    def __init__(self, mesh: Mesh, states: States, coordinates: xr.Coordinates) -> None:
         assert states.rocks is not None
         assert states.bases is not None
         self._mesh = mesh

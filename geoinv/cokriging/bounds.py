@@ -2,28 +2,28 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
-from geoinv.cokriging import Problem
+from geoinv.cokriging.problem import Problem
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_floats
 
+# What users give: by property, a lower and an upper bound. Each is a number, a model or None.
+StatedBounds = Mapping[str, Sequence[ArrayLike | None]]
 
-def _side(mesh: Mesh, label: str, stated: Any, open_end: float) -> Array:
+
+def _side(mesh: Mesh, label: str, stated: ArrayLike | None, open_end: float) -> Array:
     """Return ``(size,)`` values of one bound, which is infinite where it is open and in air."""
     if stated is None:
         return np.full(mesh.size, open_end)
-    if not hasattr(stated, "dims"):
-        stated = as_floats(label, stated)
-    is_open = mesh.flatten(label, stated == open_end) > 0
-    finite = (
-        stated.where(stated != open_end, 0)
-        if hasattr(stated, "dims")
-        else np.where(stated == open_end, 0, stated)
-    )
+    # A labelled array keeps its labels, by which the mesh puts it in order.
+    values = stated if isinstance(stated, xr.DataArray) else as_floats(label, stated)
+    is_open = mesh.flatten(label, values == open_end) > 0
+    finite = xr.where(values == open_end, 0, values)
     return np.where(is_open | ~mesh.active.ravel(), open_end, mesh.flatten(label, finite))
 
 
@@ -36,7 +36,7 @@ class Bounds:
         For each property that has bounds, ``(2, size)`` values.
     """
 
-    def __init__(self, mesh: Mesh, stated: Any, properties: Sequence[str]) -> None:
+    def __init__(self, mesh: Mesh, stated: StatedBounds | None, properties: Sequence[str]) -> None:
         if not isinstance(stated, Mapping | None):
             raise InputError(
                 "bounds must map each property to (lower, upper), as in "

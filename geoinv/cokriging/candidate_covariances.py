@@ -5,34 +5,38 @@ their effects. The effect of two readings is the weighted sum, over the cells, o
 their covariances with each cell.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 
-from geoinv.cokriging.functionals import Rows
-from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.functionals import WORKSPACE, Rows
 from geoinv.cokriging.solver import FactoredSolver
+from geoinv.cokriging.system import System
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 
-_WORKSPACE = 64_000_000
-
 
 def exact_covariances(
-    problem: Problem, solver: FactoredSolver, query: Rows, design: Any, name: str, weights: Array
+    solver: FactoredSolver,
+    system: System,
+    query: Rows,
+    design: sparse.csr_array,
+    name: str,
+    weights: Array,
 ) -> tuple[Array, Array]:
     """Return the two matrices by cokriging. `weights` is ``(size,)``, for the property `name`."""
+    problem = solver.problem
     region = np.flatnonzero(weights)
-    readings, with_cells = np.empty((query.count,) * 2), np.empty((query.count, len(region)))
+    readings = np.empty((query.count, query.count))
+    with_cells = np.empty((query.count, len(region)))
     with task("Candidates", query.count) as advance:
         for rows in spans(query.count, solver.block):
-            cross = solver.cross_covariance(query, rows)[0]
-            kriging, multipliers = solver.system.kriging_weights(cross, design[rows].toarray())
-            empty = (rows.stop - rows.start, problem.mesh.size)
+            cross, _ = solver.cross_covariance(query, rows)
+            kriging, multipliers = system.kriging_weights(cross, design[rows].toarray())
             fields = query.cross(problem.covariance, rows)
-            fields |= {n: np.zeros(empty) for n in problem.prior.properties if n not in fields}
+            for other in problem.prior.properties:
+                fields.setdefault(other, np.zeros((len(cross), problem.mesh.size)))
             solver.add_spread(-kriging, fields)
-            readings[:, rows] = query.of_cells(fields, _WORKSPACE) - design @ multipliers
+            readings[:, rows] = query.of_cells(fields, WORKSPACE) - design @ multipliers
             with_cells[rows] = fields[name][:, region] * np.sqrt(weights[region])
             advance(len(cross))
     return (readings + readings.T) / 2, with_cells @ with_cells.T
@@ -48,7 +52,7 @@ def sampled_covariances(
     """
     readings = readings - readings.mean(axis=1, keepdims=True)
     products = 0.0
-    for part in spans(len(weights), _WORKSPACE // (8 * len(cells))):
+    for part in spans(len(weights), WORKSPACE // (8 * len(cells))):
         departures = cells[:, part] - cells[:, part].mean(axis=0, dtype=float)
         products = products + (departures * weights[part]) @ departures.T
     apart = chains[:, None] != chains

@@ -1,43 +1,36 @@
 """The conditioned field, in plain arrays: mean, variance, predictions and realizations."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
-from typing import Any, cast
 
 import numpy as np
+from scipy import sparse
 
-from geoinv.cokriging.candidate_covariances import exact_covariances, sampled_covariances
-from geoinv.cokriging.choice import choose_solver
-from geoinv.cokriging.direct import point_cross_covariance
-from geoinv.cokriging.distribution import kept_realizations
-from geoinv.cokriging.functionals import Fields, Rows
-from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
-from geoinv.cokriging.leaving_out import LeftOut, left_out
+from geoinv.cokriging.candidate_covariances import sampled_covariances
+from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
+from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Batch, RealizationMaker, StateContribution, condition
-from geoinv.cokriging.sampled import SampledVariance, VarianceDraws
-from geoinv.cokriging.solver import FactoredSolver, Solver
-from geoinv.cokriging.system import System
-from geoinv.errors import InputError
+from geoinv.cokriging.realizations import Batch, Request, StateContribution
+from geoinv.cokriging.solver import Solver
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
 
-_EXACT_TOLERANCE = 1e-5
-_WORKSPACE = 64_000_000
+# Where no closed form gives the covariances of candidate stations, so many realizations do.
 _CANDIDATE_DRAWS = 200
 
 
-class Conditional:
-    """Solves a problem. `draws` give the variances, if the solver has no factor.
+class Conditional(ABC):
+    """A solved problem, and a `Distribution`. `cokriging.conditional_of` makes one.
 
-    A `tolerance` replaces that of the iterative solver. `known` has ``(1, size)`` cells of a part
-    of the ground whose readings are taken off the data, and which the mean leaves out.
-    `excess` has ``(n,)`` readings that are taken off too.
+    `known` has ``(1, size)`` cells of a part of the ground whose readings are taken off the data,
+    and which the mean leaves out. `excess` has ``(n,)`` readings that are taken off too.
 
     Attributes
     ----------
+    name : str
+        That of the solver, as users know it.
     weights, trend : numpy.ndarray
         The ``(n,)`` dual cokriging weights, and the ``(m,)`` coefficients of the trends.
     """
@@ -46,63 +39,58 @@ class Conditional:
         self,
         problem: Problem,
         resources: Resources,
-        draws: VarianceDraws | None = None,
-        tolerance: float = TOLERANCE,
-        known: Fields | None = None,
-        excess: Array | float = 0.0,
+        name: str,
+        solver: Solver,
+        known: Fields | None,
+        excess: Array | float,
     ) -> None:
         self.problem = problem
         self.covariance = problem.covariance
         self.resources = resources
-        self._draws = draws or VarianceDraws()
-        chosen = choose_solver(problem, resources.budget)
-        self.name = chosen.solver
-        self.solver: Solver = chosen.kind(problem, resources)
-        self._makers: dict[str, RealizationMaker] = {}
-        self.loosen(tolerance)
-        residual = problem.residual - excess - (self.readings_of(known)[:, 0] if known else 0)
-        weights, trend = self.solver.system.solve(residual[:, None])
-        self.weights = weights[:, 0]
-        self.trend = trend[:, 0]
-        if self.solver.factored:
-            self._check_reproduced(residual)
+        self.name = name
+        self.solver = solver
+        residual = problem.residual - excess
+        if known:
+            residual -= self.readings_of(known)[:, 0]
+        self.weights, self.trend = self._solve(residual)
 
-    def loosen(self, tolerance: float) -> None:
-        """Set the tolerance of later solves, if they are iterative."""
-        if isinstance(self.solver, IterativeSolver):
-            self.solver.tolerance = tolerance
+    @abstractmethod
+    def _solve(self, residual: Array) -> tuple[Array, Array]:
+        """Return the weights and the trend of the data."""
+
+    @abstractmethod
+    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+        """Yield the realizations of each request."""
+
+    @abstractmethod
+    def _with_data(
+        self, query: Rows, rows: slice, design: sparse.csr_array, spread: bool
+    ) -> tuple[Array, Array]:
+        """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
+
+    @abstractmethod
+    def _over_cells(self, query: Rows, design: sparse.csr_array) -> tuple[Array, Array]:
+        """Return what the data add to the prior mean of readings of cells, and their variances."""
+
+    @abstractmethod
+    def account(self) -> dict[str, object]:
+        """Return the solver's name and effort, and the sampling error of variances if any."""
+
+    @abstractmethod
+    def variance(self) -> Fields:
+        """Return the ``(size,)`` variance of each property."""
+
+    @abstractmethod
+    def variance_removed(self, error_ratio: float) -> Fields:
+        """Return about the variance that the data would remove, under so many times the errors."""
+
+    @abstractmethod
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
+        """Predict each reading, or each group of equal labels, from all the others."""
 
     def readings_of(self, cells: Fields) -> Array:
-        """Return the ``(n, k)`` readings of ``(k, size)`` fields that are uniform in each cell."""
-        operators = self.solver.operators or [term.functional for term in self.problem.terms]
-        return np.vstack([rows.of_cells(cells, _WORKSPACE) for rows in operators])
-
-    @property
-    def _factored(self) -> FactoredSolver:
-        return cast(FactoredSolver, self.solver)
-
-    def account(self) -> dict[str, Any]:
-        """Return the solver's name and effort, and the sampling error of variances if any."""
-        account = {"solver": self.name, **self.solver.account()}
-        if not self.solver.factored:
-            account["std_realizations"] = self._draws.number
-            account["std_sampling_error"] = float(1 / np.sqrt(2 * self._draws.number))
-        return account
-
-    def _check_reproduced(self, residual: Array) -> None:
-        problem = self.problem
-        system = self.solver.system
-        left = np.abs(system.unexplained(residual, self.weights, self.trend))
-        size = np.abs((residual - problem.design @ self.trend) / system.scale).max()
-        allowed = np.maximum(_EXACT_TOLERANCE * size * system.scale, 5 * problem.error)
-        allowed += 1e-12 * np.abs(problem.observed)
-        if (left > allowed).any():
-            row = int(np.argmax(left - allowed))
-            raise InputError(
-                f"No model of this prior on this mesh reproduces the exact data: "
-                f"{problem.name_row(row)} is missed by {left[row]:.3g}. Give the data an error "
-                "above zero, or use smaller cells or a rougher covariance."
-            )
+        """Return the problem's ``(n, k)`` readings of fields that are uniform in each cell."""
+        return np.vstack([rows.of_cells(cells, WORKSPACE) for rows in self.solver.operators])
 
     @property
     def predicted(self) -> Array:
@@ -121,17 +109,6 @@ class Conditional:
         fields = self.spread(self.weights[:, None])
         return {name: values[0] + self.covariance.mean[name] for name, values in fields.items()}
 
-    def variance(self) -> Fields:
-        """Return the ``(size,)`` variance of each property."""
-        if not self.solver.factored:
-            return self._sampled_variance.variance
-        return {
-            name: np.maximum(
-                self.covariance.variance(name) - self._factored.variance_reduction(name), 0
-            )
-            for name in self.covariance.properties
-        }
-
     def predict(
         self, query: Observations, term: Term | None, spread: bool = True
     ) -> tuple[Array, Array]:
@@ -139,16 +116,35 @@ class Conditional:
 
         Without `spread`, the variance may be left as NaN.
         """
-        functional, design = self.problem.placed(query, term)
-        mean = self.problem.expected(query, functional) + design @ self.trend
-        variance = np.full(len(query), np.nan)
-        if not functional.on_points and not (self.solver.factored and spread):
-            mean += functional.of_stores(self.spread(self.weights[:, None]))[:, 0]
-            return mean, self._sampled_variance.variance_of(
-                functional, design
-            ) if spread else variance
-        corrections, variance = self.corrections(functional, design, self.weights[:, None], spread)
-        return mean + corrections[:, 0], variance
+        rows, design = self.problem.placed(query, term)
+        if rows.on_points:
+            added, variance = self.corrections(rows, design, self.weights[:, None], spread)
+        elif spread:
+            added, variance = self._over_cells(rows, design)
+        else:
+            added = self._added_by_mean(rows)
+            variance = np.full(len(query), np.nan)
+        return self.problem.expected(query, rows) + design @ self.trend + added[:, 0], variance
+
+    def _added_by_mean(self, query: Rows) -> Array:
+        """Return the ``(k, 1)`` readings of what the data add to the cells' prior mean."""
+        return query.of_stores(self.spread(self.weights[:, None]))
+
+    def corrections(
+        self, query: Rows, design: sparse.csr_array, weights: Array, spread: bool = True
+    ) -> tuple[Array, Array]:
+        """Return what ``(n, k)`` dual weights add to some readings, and the readings' variances.
+
+        Without a factor the readings must be points, and each variance takes a solve.
+        """
+        added = np.empty((query.count, weights.shape[1]))
+        variance = np.empty(query.count)
+        with task("Prediction", query.count) as advance:
+            for rows in spans(query.count, self.solver.block):
+                cross, variance[rows] = self._with_data(query, rows, design, spread)
+                added[rows] = cross @ weights
+                advance(len(cross))
+        return added, np.maximum(variance, 0)
 
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
@@ -156,60 +152,12 @@ class Conditional:
         """Return the two matrices of `candidate_covariances` for a survey's readings."""
         rows, design = self.problem.placed(query, term)
         region = np.flatnonzero(weights)
-        fits = 16 * len(query) * len(region) < self.resources.budget
-        if fits and isinstance(self.solver.system, System):
-            return exact_covariances(self.problem, self._factored, rows, design, name, weights)
-        count = _CANDIDATE_DRAWS
-        readings, cells = np.empty((len(query), count)), np.empty((count, len(region)), np.float32)
-        for batch in self.realizations(0, range(count)):
-            drawn = slice(batch.numbers.start, batch.numbers.stop)
-            readings[:, drawn] = rows.of_stores(batch.fields) + design @ batch.trends
-            cells[drawn] = batch.fields[name][:, region]
-        return sampled_covariances(readings, cells, weights[region], np.arange(count))
-
-    def corrections(
-        self, query: Rows, design: Any, weights: Array, spread: bool = True
-    ) -> tuple[Array, Array]:
-        """Return what ``(n, k)`` dual weights add to some readings, and the readings' variances.
-
-        Without a factor the readings must be points, and each variance takes a solve.
-        """
-        added = np.empty((query.count, weights.shape[1]))
-        variance = np.full(query.count, np.nan)
-        system = self.solver.system
-        operators = self.solver.operators
-        with task("Prediction", query.count) as advance:
-            for rows in spans(query.count, self.solver.block):
-                if self.solver.factored:
-                    cross, prior = self._factored.cross_covariance(query, rows)
-                    trend = design[rows].toarray()
-                    variance[rows] = prior - system.prediction_reduction(cross, trend)
-                else:
-                    cross, prior = point_cross_covariance(self.problem, query, rows, operators, 0)
-                    if spread:
-                        solved = system.solve(cross.T, relative=True)[0]
-                        variance[rows] = prior - np.einsum("ij,ji->i", cross, solved)
-                added[rows] = cross @ weights
-                advance(len(cross))
-        return added, np.maximum(variance, 0)
-
-    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
-        """Predict each reading, or each group of equal labels, from all the others.
-
-        This is exact, so there is nothing to `resample`. Where a trend cannot be estimated without
-        the group, the result is NaN.
-        """
-        if not self.solver.factored:
-            raise InputError(
-                "Cross-validation in closed form needs the direct solver. Leave some readings out "
-                "of the inversion and predict them, or use [validation] in a job."
-            )
-        problem = self.problem
-        miss, total = left_out(self.solver.system, self.weights[:, None], groups)
-        variance = np.maximum(total - problem.error**2, 0)
-        spread = np.sqrt(variance + problem.error**2)
-        scores = miss[:, 0] / np.where(spread > 0, spread, np.nan)
-        return LeftOut(problem.observed - miss[:, 0], variance, scores, np.zeros(problem.count))
+        readings = np.empty((len(query), _CANDIDATE_DRAWS))
+        cells = np.empty((_CANDIDATE_DRAWS, len(region)), np.float32)
+        for batch in self.realizations(0, range(_CANDIDATE_DRAWS)):
+            readings[:, batch.rows] = rows.of_stores(batch.fields) + design @ batch.trends
+            cells[batch.rows] = batch.fields[name][:, region]
+        return sampled_covariances(readings, cells, weights[region], np.arange(_CANDIDATE_DRAWS))
 
     def realizations(
         self,
@@ -223,32 +171,17 @@ class Conditional:
 
         `added` gives what the unconditional draws of some numbers get.
         """
-        problem = self.problem
-        solver = self.solver
-        resources = self.resources
-        shared_solver, operators = (None, solver.operators) if solver.factored else (solver, None)
-        if method not in self._makers:
-            self._makers[method] = RealizationMaker(problem, method, shared_solver, operators)
-        step = min(solver.block, most, -(-len(numbers) // resources.workers.count()))
+        if not numbers:
+            return
+        for_each_worker = -(-len(numbers) // self.resources.workers.count())
+        step = min(self.solver.block, most, for_each_worker)
         parts = (numbers[part] for part in spans(len(numbers), step))
-        requests = ((seed, part, added and added(part)) for part in parts)
-        build = None
-        if isinstance(solver, IterativeSolver):
-            build = partial(IterativeSolver, tolerance=solver.tolerance)
-        recipe = (RealizationMaker.on_worker, problem, method, build, resources.local(), operators)
+        requests = (Request(seed, part, added(part) if added else None) for part in parts)
         with task("Realizations", len(numbers)) as advance:
-            for batch in resources.workers.map(
-                RealizationMaker.draw, self._makers[method], requests, recipe
-            ):
-                yield condition(batch, problem, solver) if solver.factored else batch
+            for batch in self._batches(requests, method):
+                yield batch
                 advance(len(batch.numbers))
 
     def fingerprint(self) -> str:
         """Return a text that differs between solutions that have different realizations."""
         return f"{self.name}-{self.problem.fingerprint()}"
-
-    @cached_property
-    def _sampled_variance(self) -> SampledVariance:
-        count, seed = self._draws
-        batches = kept_realizations(self, seed, count, self.resources.checkpoints)
-        return SampledVariance(batches, count, self.mean(), self.trend)

@@ -4,13 +4,13 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any, ClassVar
 
 import numpy as np
 
+from geoinv.cokriging.costs import plan_direct
 from geoinv.cokriging.functionals import Fields, Rows
-from geoinv.cokriging.plan import plan_direct
 from geoinv.cokriging.problem import Problem, Term
+from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
@@ -20,7 +20,9 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.row_store import RowStore
 from geoinv.numerics.threads import row_products, serial_products, thread_map
 
+# A product skips the zeros of one side if at most this share of it is not zero.
 _FEW = 0.2
+# Rows whose scattered columns are gathered at once, which then stay in the processor's cache.
 _GATHERED_ROWS = 32
 # Cells that are taken together to find the samples that covary with them.
 _NEIGHBOURS = 512
@@ -28,6 +30,16 @@ _NEIGHBOURS = 512
 
 def _shifted(rows: slice, term: Term) -> slice:
     return slice(term.rows.start + rows.start, term.rows.start + rows.stop)
+
+
+def _check_disk(needed: int) -> None:
+    free = shutil.disk_usage(tempfile.gettempdir()).free
+    if needed > free:
+        raise InputError(
+            f"{format_bytes(needed)} does not fit the memory budget, and the temporary "
+            f"folder has only {format_bytes(free)} free. Raise memory, point TMPDIR at a "
+            "larger disk, or use larger cells."
+        )
 
 
 def _cross_block(
@@ -40,7 +52,7 @@ def _cross_block(
 
 
 def point_cross_covariance(
-    problem: Problem, query: Rows, rows: slice, operators: list[Rows] | None, workspace: int
+    problem: Problem, query: Rows, rows: slice, operators: list[Rows], workspace: int
 ) -> tuple[Array, Array]:
     """Return the ``(k, n)`` covariances of some points with the data, and their variances."""
     covariance = problem.covariance
@@ -67,15 +79,12 @@ class Assembly:
         self.problem = problem
         self.covariance = problem.covariance
         self._workers = resources.workers
-        self.plan = plan = plan_direct(problem, resources.budget)
+        plan = plan_direct(problem, resources.budget)
+        self.plan = plan
         self.block = plan.block
         self.size = problem.mesh.size
-        if plan.spilled and plan.spilled > (free := shutil.disk_usage(tempfile.gettempdir()).free):
-            raise InputError(
-                f"{format_bytes(plan.spilled)} does not fit the memory budget, and the temporary "
-                f"folder has only {format_bytes(free)} free. Raise memory, point TMPDIR at a "
-                "larger disk, or use larger cells."
-            )
+        if plan.spilled:
+            _check_disk(plan.spilled)
         self.stores = [
             {
                 name: RowStore(len(term.data), self.size, (index, name) in plan.on_disk)
@@ -90,11 +99,11 @@ class Assembly:
         for rows in spans(stop, self.block if store.array is None else stop):
             yield rows, store.read(rows)
 
-    def _assemble(self) -> Array:
-        terms = self.problem.terms
+    def _fill_sensitivity(self) -> None:
+        """Write the G of each survey to its stores."""
         dense = [
             (block, stores[name])
-            for term, stores in zip(terms, self.stores, strict=True)
+            for term, stores in zip(self.problem.terms, self.stores, strict=True)
             for name, block in term.functional.blocks.items()
             if term.functional.dense
         ]
@@ -103,26 +112,33 @@ class Assembly:
                 for rows in spans(store.shape[0], self.block):
                     store.write(rows, block.fill(rows, store.target(rows)))
                     advance(rows.stop - rows.start)
+
+    def _cross_blocks(self, index: int) -> Iterator[tuple[slice, Fields]]:
+        """Yield the blocks of B of one term, from its last rows to its first."""
+        blocks = spans(len(self.problem.terms[index].data), self.block)[::-1]
+        state = (self.problem, self.stores[index])
+        without_stores = (tuple, [self.problem, None])
+        requests = [(index, rows) for rows in blocks]
+        results = self._workers.map(_cross_block, state, requests, without_stores)
+        # Unlike zip, this keeps no block alive while the next one is made.
+        for rows in blocks:
+            yield rows, next(results)
+
+    def _assemble(self) -> Array:
+        self._fill_sensitivity()
+        terms = self.problem.terms
         # Points have no G, so they go first: every later block can meet them through their B.
         waiting = sorted(range(len(terms)), key=lambda index: terms[index].functional.on_points)
         matrix = np.zeros((self.problem.count, self.problem.count))
         with task("Covariance", self.problem.count) as advance:
             while waiting:
-                term = terms[waiting[-1]]
-                stores = self.stores[waiting[-1]]
-                blocks = spans(len(term.data), self.block)[::-1]
-                state = (self.problem, stores)
-                recipe = (tuple, [self.problem, None])
-                results = self._workers.map(
-                    _cross_block, state, [(waiting[-1], r) for r in blocks], recipe
-                )
-                for rows in blocks:
-                    cross = next(results)
+                current = waiting[-1]
+                for rows, cross in self._cross_blocks(current):
                     for other in waiting:
                         if cross.keys() & terms[other].functional.blocks:
-                            stop = rows.stop if other == waiting[-1] else None
-                            self._strip(matrix, term, rows, cross, other, stop)
-                    for name, store in stores.items():
+                            stop = rows.stop if other == current else None
+                            self._strip(matrix, terms[current], rows, cross, other, stop)
+                    for name, store in self.stores[current].items():
                         store.write(rows, cross[name])
                     advance(rows.stop - rows.start)
                     del cross
@@ -146,7 +162,8 @@ class Assembly:
             if name in cross
         )
         strip = reduce(np.add, parts)
-        here, there = _shifted(rows, term), _shifted(slice(0, strip.shape[1]), other)
+        here = _shifted(rows, term)
+        there = _shifted(slice(0, strip.shape[1]), other)
         matrix[here, there] = strip
         matrix[there, here] = strip.T
 
@@ -164,9 +181,9 @@ class Assembly:
             return other.blocks[name].apply(cross)[:, :stop]
         # Samples along a hole covary with few cells, and only those need enter the product.
         blocks = self._blocks(self.stores[index][name], stop)
-        if not (forward_rows.on_points and (near := cross.any(0)).mean() < _FEW):
+        used = np.flatnonzero(cross.any(axis=0)) if forward_rows.on_points else None
+        if used is None or len(used) >= _FEW * self.size:
             return np.hstack([row_products(cross, block) for _, block in blocks])
-        used = np.flatnonzero(near)
         cross = cross.take(used, axis=1)
         parts = []
         with serial_products():
@@ -183,37 +200,35 @@ class Assembly:
                     fields[name] += weights[_shifted(rows, term)].T @ block
 
 
-class DirectSolver(Assembly):
+class DirectSolver(Assembly, FactoredSolver):
     """An assembly whose matrix has become the factor of K."""
 
-    factored: ClassVar[bool] = True
-    operators: list[Rows] | None = None
+    system: System
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         super().__init__(problem, resources)
+        self.operators = problem.functionals
         self.matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(self.matrix, problem.design)
 
-    def account(self) -> dict[str, Any]:
-        """Return what a user may want to know of the first solve."""
-        return {"iterations": 0}
-
     def _reducer(self) -> tuple[Array, Callable[[Array], Array]]:
         """Return an order of B's rows, and what takes columns in it to the variance removed."""
-        problem = self.problem
         system = self.system
-        dense = np.concatenate([np.full(len(t.data), t.functional.dense) for t in problem.terms])
+        dense = np.concatenate([np.full(rows.count, rows.dense) for rows in self.operators])
         reach = self.covariance.embedding.padded[1] / self.covariance.lattice.shape[1] - 1
         if dense.mean() > 0.8 or reach > _FEW:
             scale = system.scale[system.order, None]
-            return system.order, lambda chunk: system.reduction(
-                system.solve_lower(np.divide(chunk, scale, out=chunk))
-            )
+
+            def reduce_whole(chunk: Array) -> Array:
+                chunk /= scale
+                return system.reduction(system.solve_lower(chunk))
+
+            return system.order, reduce_whole
         # Few samples covary with any one cell, and the others' columns of the root are skipped.
         order = np.argsort(~dense, kind="stable")
         count = int(dense.sum())
-        root: Any = np.linalg.qr(system.root_of_precision()[:, order], mode="r")
+        root = np.asarray(np.linalg.qr(system.root_of_precision()[:, order], mode="r"))
 
         def removed(block: Array) -> Array:
             used = count + np.flatnonzero(block[count:].any(axis=1))
@@ -246,9 +261,9 @@ class DirectSolver(Assembly):
                     else:
                         chunk[places[term.rows]] = 0
                 ground = active[columns]
-                result[columns][ground] = reducer(
-                    chunk if ground.all() else chunk.compress(ground, axis=1)
-                )
+                if not ground.all():
+                    chunk = chunk.compress(ground, axis=1)
+                result[columns][ground] = reducer(chunk)
                 advance(width)
         return result
 
@@ -256,7 +271,7 @@ class DirectSolver(Assembly):
         """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
         if query.on_points:
             workspace = 8 * self.block * self.size
-            return point_cross_covariance(self.problem, query, rows, None, workspace)
+            return point_cross_covariance(self.problem, query, rows, self.operators, workspace)
         blocks = query.fill(rows, self.size)
         cross = np.zeros((rows.stop - rows.start, self.problem.count))
         for term, stores in zip(self.problem.terms, self.stores, strict=True):

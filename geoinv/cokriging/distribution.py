@@ -1,7 +1,7 @@
 """What a conditioned ground offers in plain arrays, whether it is Gaussian or sampled."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Distribution(Protocol):
     def predicted(self) -> Array:
         """The ``(n,)`` noise-free readings of the mean model, trends included."""
 
-    def account(self) -> dict[str, Any]:
+    def account(self) -> dict[str, object]:
         """Return plain values that say how it was computed."""
 
     def fingerprint(self) -> str:
@@ -66,21 +66,21 @@ def kept_realizations(
 ) -> Iterator[Batch]:
     """Return realizations. With checkpoints, first draw those that they lack, then read all.
 
-    Checkpoints hold single precision.
+    Checkpoints hold single precision, and no readings.
     """
     if kept is None:
         return ground.realizations(seed, range(count))
     names = ground.problem.prior.properties
-    key = f"{ground.fingerprint()}-{seed}"
-    done = next((number for number in range(count) if f"{key}-{number}" not in kept), count)
-    for batch in ground.realizations(seed, range(done, count)) if done < count else ():
+    shelf = kept.shelf(f"{ground.fingerprint()}-{seed}")
+    done = next((number for number in range(count) if number not in shelf), count)
+    for batch in ground.realizations(seed, range(done, count)):
         for row, number in enumerate(batch.numbers):
             cells = np.array([batch.fields[name][row] for name in names], np.float32)
-            kept.write(f"{key}-{number}", {"cells": cells, "trends": batch.trends[:, row]})
+            shelf.write(number, {"cells": cells, "trends": batch.trends[:, row]})
 
     def read(number: int) -> Batch:
-        arrays = kept.read(f"{key}-{number}")
+        arrays = shelf.read(number)
         fields = dict(zip(names, arrays["cells"][:, None].astype(float), strict=True))
-        return Batch(range(number, number + 1), fields, trends=arrays["trends"][:, None])
+        return Batch(range(number, number + 1), fields, np.empty((0, 1)), arrays["trends"][:, None])
 
     return map(read, range(count))

@@ -16,6 +16,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import fast_shape, spectrum
 
+# In cells. Neighbours are never half so far apart, and a wider table would only take longer.
 _WIDEST_TABLE = 400
 
 
@@ -48,7 +49,8 @@ def _look_up(
                 if not (1.0 <= x < nx - 2 and 1.0 <= y < ny - 2):
                     out[k, a, b] = out[k, b, a] = 0.0
                     continue
-                i, j = int(x), int(y)
+                i = int(x)
+                j = int(y)
                 if on_nodes and channels == 2:
                     total = heights[k, a, 0] * heights[k, b, 0] * table[j, i, 1]
                     out[k, a, b] = out[k, b, a] = total + steps[k, a] * steps[k, b] * table[j, i, 0]
@@ -57,7 +59,8 @@ def _look_up(
                     for channel in range(channels):
                         found[channel] = table[j, i, channel]
                 else:
-                    wx, wy = _spline(x - i), _spline(y - j)
+                    wx = _spline(x - i)
+                    wy = _spline(y - j)
                     for channel in range(channels):
                         at = np.uint64(((j - 1) * nx + i - 1) * channels + channel)
                         total = 0.0
@@ -84,7 +87,8 @@ def _profile_and_levels(
     mesh: Mesh, scale: Array, layers: int, height: float, offset: float
 ) -> tuple[Array, Array]:
     """Split a scale into its mean over `layers` of one `height`, and each column's factor on it."""
-    sums, squares = np.zeros((2, layers)), np.zeros((2, *mesh.shape[1:]))
+    sums = np.zeros((2, layers))
+    squares = np.zeros((2, *mesh.shape[1:]))
     for ground, depths, layer_scale in zip(mesh.active, mesh.depths, scale, strict=True):
         index = np.clip(depths[ground] // height, 0, layers - 1).astype(int)
         sums += [np.bincount(index, part, layers) for part in (None, layer_scale[ground])]
@@ -134,7 +138,7 @@ class FlatGround:
         profile, levels = _profile_and_levels(mesh, scale, layers, spacing[2], offset)
         self._levels = np.maximum(_under(mesh, levels, stations), 1e-3)
         # Steps and edges are sharp only in higher derivatives, and misjudged in first ones.
-        self._uniform = uniform * (len(weights) > 3)
+        self._uniform = uniform if len(weights) > 3 else np.zeros_like(uniform)
         self._places = (stations[:, :2] - stations[0, :2]) / spacing[:2]
         self._on_nodes = bool(np.abs(self._places - self._places.round()).max() < 1e-6)
         self._places = self._places.round() if self._on_nodes else self._places

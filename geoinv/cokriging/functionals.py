@@ -22,7 +22,12 @@ from geoinv.observations import Differences, Observations, Samples, Survey
 RADIUS = 6.0
 # Readings times cells from which the response of the prior mean is worth approximating.
 _HEAVY = 1e10
+# The transforms of so many stations are set up at once, which bounds their memory.
 _STATIONS_AT_ONCE = 20_000
+# The bytes of G that are computed at once for a product, unless a budget says otherwise.
+WORKSPACE = 64_000_000
+# For one field, fewer are quicker, since they stay in the processor's cache.
+_WORKSPACE_OF_ONE = 16_000_000
 
 # For each property, ``(k, size)`` values of cells, or ``(k, points)`` values at points.
 Fields = dict[str, Array]
@@ -72,7 +77,8 @@ class Rows:
         ``(n, 1 or 2)`` cells, for rows that are exactly their values or differences.
     """
 
-    dense = on_points = False
+    dense = False
+    on_points = False
     points: Array = np.empty((0, 3))
 
     def __init__(self, blocks: dict[str, Any], count: int, cells: Array | None = None) -> None:
@@ -87,9 +93,10 @@ class Rows:
 
     def of_mean(self, mean: Mapping[str, Array]) -> Array:
         """Return the ``(n,)`` readings of one ``(size,)`` field of each property."""
-        return self.of_cells({name: mean[name][None] for name in self.blocks}, 16_000_000)[:, 0]
+        batch = {name: mean[name][None] for name in self.blocks}
+        return self.of_cells(batch, _WORKSPACE_OF_ONE)[:, 0]
 
-    def of_stores(self, stores: Mapping[str, Any]) -> Array:
+    def of_stores(self, stores: Mapping[str, Iterable[Array]]) -> Array:
         """Do as `of_cells` for fields that yield their rows one by one, as a `RowStore` does."""
         parts = (self._one_by_one(block, stores[name]) for name, block in self.blocks.items())
         return reduce(np.add, parts)
@@ -107,7 +114,8 @@ class Rows:
 
     def coupled(self, covariance: FieldCovariance) -> list[str]:
         """Return the properties that covary with the readings."""
-        return [*dict.fromkeys(n for seen in self.blocks for n in covariance.coupled(seen))]
+        names = [name for seen in self.blocks for name in covariance.coupled(seen)]
+        return [*dict.fromkeys(names)]
 
     def fill(self, rows: slice, size: int) -> Fields:
         """Return some rows of each block."""
@@ -133,12 +141,14 @@ class SurveyRows(Rows):
         total = np.zeros(self.count)
         for name, block in self.blocks.items():
             if mean[name].any():
-                heavy = self.count * len(mean[name]) > _HEAVY
-                operator = (heavy and convolved(block, RADII[RADIUS])) or block
-                total += operator.apply(mean[name][None], 16_000_000)[0]
+                operator = block
+                if self.count * len(mean[name]) > _HEAVY:
+                    operator = convolved(block, RADII[RADIUS]) or block
+                total += operator.apply(mean[name][None], _WORKSPACE_OF_ONE)[0]
         return total
 
-    def _one_by_one(self, block: Any, fields: Any) -> Array:
+    def _one_by_one(self, block: Sensitivity, fields: Iterable[Array]) -> Array:
+        assert isinstance(block, PrismRows)
         parts = map(block.subset, spans(self.count, _STATIONS_AT_ONCE))
         operators = (convolved(part, RADII[RADIUS]) or part for part in parts)
         return np.vstack([Rows._one_by_one(self, operator, fields) for operator in operators])
@@ -201,7 +211,8 @@ def place(mesh: Mesh, item: Observations, support: str) -> Rows:
         return SurveyRows({item.property: PrismRows(mesh, item)}, len(item))
     ends = (item.first, item.second) if isinstance(item, Differences) else (item.locations,)
     cells = np.column_stack([holding_cells(mesh, item, points) for points in ends])
-    if len(ends) == 2 and (same := cells[:, 0] == cells[:, 1]).any():
+    same = cells[:, 0] == cells[:, -1]
+    if len(ends) == 2 and same.any():
         raise InputError(
             f"{item.name}: both points are in one cell in "
             f"{item.name_rows(np.flatnonzero(same))}. A difference needs two cells."

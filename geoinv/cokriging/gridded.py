@@ -4,89 +4,62 @@ Their G is a convolution, exactly. Each row of K, and each term of the variance,
 transforms, where the stored form needs a product with the whole of B.
 """
 
-from typing import Any, ClassVar
+from functools import partial
 
 import numpy as np
 
+from geoinv.cokriging.costs import gridded_rows
 from geoinv.cokriging.direct import point_cross_covariance
 from geoinv.cokriging.functionals import Fields, Rows
-from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.problem import Problem, Term
+from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
-from geoinv.kernels.convolution import ConvolvedRows, Nodes
+from geoinv.kernels.convolution import ConvolvedRows
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import serial_products, thread_map
 
-_BLOCK_VALUES = 2_000_000
-_MOST_ROWS = 80
 # The variance is summed in so many parts, whatever the threads, so that it rounds alike.
 _PARTS = 8
 
 
-def block_rows(problem: Problem) -> int:
-    """Return how many fields a thread handles at once."""
-    return int(np.clip(_BLOCK_VALUES // problem.mesh.size, 1, _MOST_ROWS))
+def _convolved(rows: Rows) -> Rows:
+    """Return a survey's rows as a convolution in double precision."""
+    blocks = {
+        name: ConvolvedRows(block.mesh, block.stations, block.boxes, 0.0)
+        for name, block in rows.blocks.items()
+    }
+    return Rows(blocks, rows.count)
 
 
-def transformed_points(problem: Problem) -> float:
-    """Return how many points one product with G transforms, or infinity if it cannot be exact."""
-    lattice = problem.covariance.lattice
-    total = 0.0
-    for term in problem.terms:
-        if not (lattice.aligned and term.functional.dense):
-            return np.inf
-        for block in term.functional.blocks.values():
-            nodes = Nodes(lattice, block.stations)
-            if not nodes.exact:
-                return np.inf
-            total += np.prod(nodes.padded) * nodes.counts[2] * problem.mesh.shape[0]
-    return total
+class GriddedSolver(FactoredSolver):
+    """The solver of surveys whose stations are all on the nodes of their convolutions."""
 
-
-def convolved_rows(problem: Problem) -> list[Rows]:
-    """Return each term's rows as a convolution in double precision."""
-    return [
-        Rows(
-            {n: ConvolvedRows(b.mesh, b.stations, b.boxes, 0.0) for n, b in rows.blocks.items()},
-            rows.count,
-        )
-        for rows in (term.functional for term in problem.terms)
-    ]
-
-
-class GriddedSolver:
-    """A `FactoredSolver` of surveys whose stations are all on the nodes of their convolutions."""
-
-    factored: ClassVar[bool] = True
+    system: System
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem = problem
         self.covariance = problem.covariance
-        self._step = block_rows(problem)
+        self._step = gridded_rows(problem)
         self.block = 4 * self._step
-        self._rows = convolved_rows(problem)
-        self.operators: list[Rows] | None = self._rows
+        self.operators = [_convolved(term.functional) for term in problem.terms]
         matrix = np.empty((problem.count, problem.count))
+
+        def fill(term: Term, rows: slice) -> None:
+            matrix[term.rows][rows], _ = self.cross_covariance(term.functional, rows)
+            advance(rows.stop - rows.start)
+
         with task("Covariance", problem.count) as advance, serial_products():
             for term in problem.terms:
-
-                def fill(rows: slice, term: Any = term) -> None:
-                    matrix[term.rows][rows] = self.cross_covariance(term.functional, rows)[0]
-                    advance(rows.stop - rows.start)
-
-                thread_map(fill, spans(len(term.data), self._step))
+                thread_map(partial(fill, term), spans(len(term.data), self._step))
         matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(matrix, problem.design)
 
-    def account(self) -> dict[str, Any]:
-        """Return what a user may want to know of the first solve."""
-        return {"iterations": 0}
-
     def _spread(self, weights: Array) -> Fields:
         sources: Fields = {}
-        for term, rows in zip(self.problem.terms, self._rows, strict=True):
+        for term, rows in zip(self.problem.terms, self.operators, strict=True):
             for name, block in rows.blocks.items():
                 cells = block.adjoint(weights[term.rows].T)
                 sources[name] = sources[name] + cells if name in sources else cells
@@ -117,11 +90,12 @@ class GriddedSolver:
     def cross_covariance(self, query: Rows, rows: slice) -> tuple[Array, Array]:
         """Return the ``(k, n)`` covariances of some readings with the data, and their variances."""
         if query.on_points:
-            return point_cross_covariance(self.problem, query, rows, self._rows, 0)
+            return point_cross_covariance(self.problem, query, rows, self.operators, 0)
         blocks = query.fill(rows, self.problem.mesh.size)
         spread = self.covariance.spread(blocks)
         cross = np.zeros((rows.stop - rows.start, self.problem.count))
-        for term, forward_rows in zip(self.problem.terms, self._rows, strict=True):
+        for term, forward_rows in zip(self.problem.terms, self.operators, strict=True):
             for name in forward_rows.blocks.keys() & spread.keys():
                 cross[:, term.rows] += forward_rows.blocks[name].apply(spread[name])
-        return cross, np.sum([np.einsum("ij,ij->i", blocks[n], spread[n]) for n in blocks], axis=0)
+        variances = [np.einsum("ij,ij->i", blocks[name], spread[name]) for name in blocks]
+        return cross, np.sum(variances, axis=0)

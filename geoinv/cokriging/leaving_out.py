@@ -1,10 +1,14 @@
 """Predicting readings from all the others, in closed form."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from geoinv.cokriging.solver import Factor
 from geoinv.numerics.arrays import Array, spans
+
+# The diagonal of the precision is read in blocks of so many rows, to bound its memory.
+_ROWS_AT_ONCE = 128
 
 
 class LeftOut(NamedTuple):
@@ -20,7 +24,7 @@ class LeftOut(NamedTuple):
     shapes: Array
 
 
-def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, Array]:
+def left_out(system: Factor, weights: Array, groups: Array | None) -> tuple[Array, Array]:
     """Leave out each reading, or each group of equal labels, from a factored system.
 
     Returns the ``(n, k)`` errors of prediction that go with ``(n, k)`` dual weights, and their
@@ -31,12 +35,15 @@ def left_out(system: Any, weights: Array, groups: Array | None) -> tuple[Array, 
     scale = system.scale[:, None]
     everything = np.arange(len(kept))
     weights = weights * scale
-    precision = np.concatenate([np.diag(read(everything[s])) for s in spans(len(kept), 128)])
+    blocks = (read(everything[rows]) for rows in spans(len(kept), _ROWS_AT_ONCE))
+    precision = np.concatenate([np.diag(block) for block in blocks])
     # Readings that the others determine are predicted exactly.
-    miss, total = np.zeros(weights.shape), np.zeros(len(kept))
+    miss = np.zeros(weights.shape)
+    total = np.zeros(len(kept))
     total[kept] = 1 / np.where(precision[kept] > 1e-12, precision[kept], np.nan)
     miss[kept] = weights[kept] * total[kept, None]
-    for label in np.unique(groups) if groups is not None else ():
+    labels = [] if groups is None else np.unique(groups).tolist()
+    for label in labels:
         rows = np.flatnonzero((groups == label) & kept)
         if len(rows) > 1:
             values, vectors = np.linalg.eigh(read(rows))

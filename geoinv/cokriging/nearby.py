@@ -5,7 +5,8 @@ approximation). The factor preconditions the iterative solver, and whitens for t
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -64,10 +65,10 @@ class NeighbourCovariances:
 
     def __init__(self, problem: Problem, uniform: Array | None = None) -> None:
         self.count = problem.count
-        self.kinds = list[ReadingKind]()
+        self.kinds: list[ReadingKind] = []
         uniform = np.zeros(problem.count) if uniform is None else uniform
         locations = np.vstack([item.locations for item in problem.sets])
-        groups: dict[Any, list[tuple[Term, Array]]] = defaultdict(list)
+        groups: dict[Hashable, list[tuple[Term, Array]]] = defaultdict(list)
         for term in problem.terms:
             rows = np.arange(term.rows.start, term.rows.stop)
             cells = term.functional.cells

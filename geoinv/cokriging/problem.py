@@ -2,9 +2,10 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from geoinv.covariance.sparse import SparseFieldCovariance
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Observations, Survey, gather
+from geoinv.observations import Data, Observations, Survey, gather
 from geoinv.observations.plausibility import check_above_ground, check_near, check_units
 
 SOLVERS = ("auto", "direct", "iterative", "sparse")
@@ -32,7 +33,7 @@ class Term:
     trend: slice
 
 
-def check_data(mesh: Mesh, data: Any) -> list[Observations]:
+def check_data(mesh: Mesh, data: Data) -> list[Observations]:
     """Gather a user's data, refusing what cannot be right whatever the prior."""
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
@@ -70,7 +71,7 @@ def check_property(prior: Prior, item: Observations) -> None:
 
 
 def _check_exact_duplicates(terms: list[Term]) -> None:
-    seen: dict[Any, dict[Any, tuple[str, int, float]]] = defaultdict(dict)
+    seen: dict[Hashable, dict[Hashable, tuple[str, int, float]]] = defaultdict(dict)
     for term in terms:
         item = term.data
         functional = term.functional
@@ -80,7 +81,7 @@ def _check_exact_duplicates(terms: list[Term]) -> None:
         known = seen[kind, in_cells, item.name if item.trend else None]
         if item.trend == "lines":
             places = np.column_stack([places, np.unique(item.labels, return_inverse=True)[1]])
-        values = item.values - getattr(item, "background", 0.0)
+        values = item.values - item.background
         tolerance = 1e-9 * np.abs(item.values).max()
         for row in np.flatnonzero(item.error == 0).tolist():
             name, other, value = known.setdefault(tuple(places[row]), (item.name, row, values[row]))
@@ -102,11 +103,8 @@ class Problem:
         """Place a prior on a mesh, in the form that a solver needs."""
         check_choice("solver", solver, SOLVERS)
         check_prior(prior)
-        return cls(
-            (SparseFieldCovariance if solver == "sparse" else FieldCovariance)(mesh, prior),
-            sets,
-            solver,
-        )
+        form = SparseFieldCovariance if solver == "sparse" else FieldCovariance
+        return cls(form(mesh, prior), sets, solver)
 
     def __init__(
         self, covariance: FieldCovariance, sets: list[Observations], solver: str = "direct"
@@ -138,6 +136,16 @@ class Problem:
         self.error = np.concatenate([item.error for item in sets])
         self.design = block_diag(*(item.trend_columns() for item in sets)).reshape(row, column)
 
+    @property
+    def functionals(self) -> list[Rows]:
+        """What each term measures."""
+        return [term.functional for term in self.terms]
+
+    @property
+    def survey_terms(self) -> list[tuple[Survey, slice]]:
+        """Each survey, with its rows."""
+        return [(term.data, term.rows) for term in self.terms if isinstance(term.data, Survey)]
+
     def placed(self, query: Observations, term: Term | None) -> tuple[Rows, sparse.csr_array]:
         """Return the rows of G and of X of other readings, which have the trend of `term`."""
         check_property(self.prior, query)
@@ -147,15 +155,14 @@ class Problem:
         if term is not None and term.data.trend:
             labels = np.full(count, "") if query.labels is None else query.labels
             smooth = sparse.csr_array(term.data.smooth_columns(query.locations))
-            trend_block = sparse.hstack([smooth, term.data.line_columns(labels)], format="csr")
-            design = trend_block @ sparse.eye_array(
-                trend_block.shape[1], width, k=term.trend.start, format="csr"
-            )
+            columns = sparse.hstack([smooth, term.data.line_columns(labels)], format="csr")
+            into_place = sparse.eye_array(columns.shape[1], width, k=term.trend.start, format="csr")
+            design = columns @ into_place
         return place(self.mesh, query, self.prior.support), design
 
     def expected(self, item: Observations, functional: Rows) -> Array:
         """Return the prior mean of some readings, without their trend."""
-        return functional.of_mean(self.covariance.mean) + getattr(item, "background", 0.0)
+        return functional.of_mean(self.covariance.mean) + item.background
 
     @cached_property
     def residual(self) -> Array:
@@ -171,10 +178,13 @@ class Problem:
     def observe(
         self, cells: Fields, points: Fields, workspace: int, operators: list[Rows] | None = None
     ) -> Array:
-        """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`."""
+        """Return the ``(n, k)`` noise-free readings of k fields, given in cells and at `points`.
+
+        `operators` may stand in for the `functionals`.
+        """
         parts = []
         first = 0
-        for rows in operators or [term.functional for term in self.terms]:
+        for rows in operators or self.functionals:
             span = slice(first, first + len(rows.points))
             first = span.stop
             at_points = {name: values[:, span] for name, values in points.items()}
@@ -184,16 +194,9 @@ class Problem:
     def fingerprint(self) -> str:
         """Return a text that differs between problems that have different realizations."""
         field = self.covariance
-        digest = hashlib.sha256()
-        digest.update(
-            repr(
-                [
-                    self.prior.covariances,
-                    self.prior.support,
-                    [(s.identity(), s.trend) for s in self.sets],
-                ]
-            ).encode()
-        )
+        quantities = [(item.identity(), item.trend) for item in self.sets]
+        stated = repr([self.prior.covariances, self.prior.support, quantities])
+        digest = hashlib.sha256(stated.encode())
         arrays = [
             *self.mesh.edges,
             *field.mean.values(),
@@ -202,7 +205,9 @@ class Problem:
             self.error,
             self.design,
         ]
-        for array in [*arrays, *(getattr(s, name) for s in self.sets for name in s._per_row)]:
+        for item in self.sets:
+            arrays += [getattr(item, name) for name in item._per_row]
+        for array in arrays:
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()[:16]
 

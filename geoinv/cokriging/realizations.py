@@ -4,8 +4,9 @@ Each is an unconditional draw, plus the cokriging of what the data differ from t
 noisy readings. The trend is thereby estimated anew in each.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,26 +15,37 @@ from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.solver import Solver
 from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.krylov import conjugate_gradients
-
-# A solve under other errors ends when its residual is this share of the first.
-_TOLERANCE = 1e-9
-_MOST_ITERATIONS = 1000
 
 
 @dataclass
 class Batch:
-    """Some realizations: ``(k, size)`` cells of each property.
+    """Some realizations.
 
-    `readings` is ``(n, k)``, without noise. `trends` is ``(m, k)``, and None until the batch is
-    conditioned. The ``(k,)`` `error_ratios` multiply the errors under which it is conditioned.
+    `fields` has the ``(k, size)`` cells of each property, `readings` their ``(n, k)`` noise-free
+    readings, and `trends` the ``(m, k)`` coefficients of the trends.
     """
 
     numbers: range
     fields: Fields
-    readings: Any = None
-    noise: Any = None
-    trends: Any = None
+    readings: Array
+    trends: Array
+
+    @property
+    def rows(self) -> slice:
+        """Its place among all realizations."""
+        return slice(self.numbers.start, self.numbers.stop)
+
+
+class Draws(NamedTuple):
+    """Unconditional draws less their mean, laid out like a `Batch`, with the readings' `noise`.
+
+    The ``(k,)`` `error_ratios` multiply the errors under which they are conditioned.
+    """
+
+    numbers: range
+    fields: Fields
+    readings: Array
+    noise: Array
     error_ratios: Array | None = None
 
 
@@ -58,119 +70,93 @@ class StateContribution(NamedTuple):
     error_scales: Array | None
 
 
+class Request(NamedTuple):
+    """Which realizations to make, and what any sampled states add to them."""
+
+    seed: int
+    numbers: range
+    added: StateContribution | None = None
+
+
 def draw_noise(error: Array, seed: int, numbers: range) -> Array:
     """Return the ``(n, k)`` noise of the readings of some realizations."""
     noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
     return error[:, None] * np.transpose(noise)
 
 
-class RealizationMaker:
-    """Makes batches, as far as can be done without a factored solver's large arrays."""
+class Drawer:
+    """Makes unconditional draws. It holds none of a solver's large arrays."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        method: str,
-        solver: Solver | None,
-        operators: list[Rows] | None = None,
-    ) -> None:
-        self.problem = problem
-        self.solver = solver
-        self._operators = solver.operators if solver else operators
-        self.simulator = Simulator(problem.covariance, problem.points, method)
+    def __init__(self, problem: Problem, method: str, operators: list[Rows]) -> None:
+        self._problem = problem
+        self._operators = operators
+        self._simulator = Simulator(problem.covariance, problem.points, method)
         self._holders = problem.mesh.locate(problem.points)
+
+    def draw(self, request: Request) -> Draws:
+        """Return draws of the prior, with their readings and noise."""
+        problem = self._problem
+        seed, numbers, added = request
+        fields, points = self._simulator.draw(seed, numbers, POSTERIOR_STREAM)
+        if added:
+            for name, cells in added.cells.items():
+                fields[name] *= added.host_scales[:, None]
+                fields[name] += cells
+                points[name] *= added.host_scales[:, None]
+                points[name] += cells[:, self._holders]
+        workspace = 8 * len(numbers) * problem.mesh.size
+        readings = problem.observe(fields, points, workspace, self._operators)
+        noise = draw_noise(problem.error, seed, numbers)
+        error_ratios = None
+        if added:
+            readings += added.excess
+            if added.error_scales is not None:
+                noise *= added.error_scales
+                error_ratios = added.error_scales / added.host_scales
+        return Draws(numbers, fields, readings, noise, error_ratios)
+
+
+def condition(draws: Draws, problem: Problem, solver: Solver) -> Batch:
+    """Turn draws into realizations. Their cells are corrected in place."""
+    left = problem.residual[:, None] - draws.readings - draws.noise
+    weights, trends = solver.solve(left, draws.error_ratios)
+    solver.add_spread(weights, draws.fields)
+    for name, values in draws.fields.items():
+        values += problem.covariance.mean[name]
+    errors = problem.error[:, None]
+    if draws.error_ratios is not None:
+        errors = errors * draws.error_ratios
+    readings = problem.observed[:, None] - draws.noise - errors**2 * weights
+    return Batch(draws.numbers, draws.fields, readings, trends)
+
+
+class RealizationMaker:
+    """Draws and conditions. It is for a solver that is small enough for each worker to have one."""
+
+    def __init__(self, problem: Problem, method: str, solver: Solver) -> None:
+        self._problem = problem
+        self._solver = solver
+        self._drawer = Drawer(problem, method, solver.operators)
 
     @classmethod
     def on_worker(
-        cls, problem: Problem, method: str, build: Any, resources: Any, operators: Any
+        cls, problem: Problem, method: str, build_solver: Callable[[], Solver]
     ) -> "RealizationMaker":
-        """Build one for a worker, with a solver of its own if `build` makes one."""
-        return cls(problem, method, build and build(problem, resources), operators)
+        """Build one, and its solver."""
+        return cls(problem, method, build_solver())
 
-    def unconditional(
-        self, seed: int, numbers: range, added: StateContribution | None = None
-    ) -> Batch:
-        """Return draws of the prior, less its mean, with their readings and noise."""
-        problem = self.problem
-        fields, points = self.simulator.draw(seed, numbers, POSTERIOR_STREAM)
-        for name, cells in added.cells.items() if added else ():
-            assert added
-            for values, drawn in ((fields, cells), (points, cells[:, self._holders])):
-                values[name] *= added.host_scales[:, None]
-                values[name] += drawn
-        readings = problem.observe(
-            fields, points, 8 * len(numbers) * problem.mesh.size, self._operators
-        )
-        batch = Batch(numbers, fields, readings, draw_noise(problem.error, seed, numbers))
-        if added:
-            batch.readings += added.excess
-            if added.error_scales is not None:
-                batch.noise *= added.error_scales
-                batch.error_ratios = added.error_scales / added.host_scales
-        return batch
-
-    def draw(self, request: tuple[int, range, StateContribution | None]) -> Batch:
-        """Do as `unconditional`, and condition the batch if there is a solver."""
-        batch = self.unconditional(*request)
-        return condition(batch, self.problem, self.solver) if self.solver else batch
+    def draw(self, request: Request) -> Batch:
+        """Return some realizations."""
+        return condition(self._drawer.draw(request), self._problem, self._solver)
 
 
 def drawn_weights(solver: Solver, problem: Problem, count: int, error_ratio: float = 1.0) -> Array:
     """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
-    maker = RealizationMaker(problem, "fftma", solver)
-    parts = spans(count, solver.block)
-    batches = (maker.unconditional(0, range(count)[part]) for part in parts)
-    weights = []
-    for batch in batches:
-        values = batch.readings + error_ratio * batch.noise
-        options = (
-            {} if error_ratio == 1 else {"error_ratios": np.full(len(batch.numbers), error_ratio)}
-        )
-        weights.append(solver.system.solve(values, **options)[0])
-    return np.hstack(weights)
-
-
-def _solve_with_ratios(
-    system: Any, error: Array, values: Array, ratios: Array
-) -> tuple[Array, Array]:
-    """Solve each column under errors that are so many times those of a factored system.
-
-    With P the system's inverse, E the errors and ``change = ratio² - 1``, the weights are
-    ``P (values - E y)``, where ``(E P E + 1 / change) y = E P values``. The eigenvalues of E P E
-    lie between 0 and 1, so a few iterations find y.
-    """
-    changed = np.flatnonzero(np.abs(ratios**2 - 1) > _TOLERANCE)
-    values = values.copy()
-    if len(changed):
-        right = error * system.solve(values[:, changed])[0].T
-        sizes = np.linalg.norm(right, axis=1, keepdims=True).clip(1e-300)
-        corrections, _, _ = conjugate_gradients(
-            lambda rows: error * system.solve((error * rows).T)[0].T,
-            right / sizes,
-            lambda residuals: residuals,
-            lambda residuals: np.linalg.norm(residuals, axis=1) < _TOLERANCE,
-            _MOST_ITERATIONS,
-            shifts=1 / (ratios[changed] ** 2 - 1),
-        )
-        values[:, changed] -= (error * sizes * corrections).T
-    return system.solve(values)
-
-
-def condition(batch: Batch, problem: Problem, solver: Solver) -> Batch:
-    """Correct an unconditional batch's cells and readings, in place."""
-    left = problem.residual[:, None] - batch.readings - batch.noise
-    errors = problem.error[:, None]
-    ratios = batch.error_ratios
-    if ratios is None:
-        weights, batch.trends = solver.system.solve(left)
-    elif solver.factored:
-        weights, batch.trends = _solve_with_ratios(solver.system, problem.error, left, ratios)
-    else:
-        weights, batch.trends = solver.system.solve(left, error_ratios=ratios)
-    if ratios is not None:
-        errors = errors * ratios
-    solver.add_spread(weights, batch.fields)
-    for name, values in batch.fields.items():
-        values += problem.covariance.mean[name]
-    batch.readings = problem.observed[:, None] - batch.noise - errors**2 * weights
-    return batch
+    drawer = Drawer(problem, "fftma", solver.operators)
+    parts = []
+    for part in spans(count, solver.block):
+        draws = drawer.draw(Request(0, range(count)[part]))
+        values = draws.readings + error_ratio * draws.noise
+        weights, _ = solver.solve(values, np.full(len(draws.numbers), error_ratio))
+        parts.append(weights)
+    return np.hstack(parts)

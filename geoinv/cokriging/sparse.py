@@ -1,13 +1,13 @@
 """Kriging of many samples under covariances of finite range, where K and B are sparse."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sparse
 
 from geoinv.cokriging.functionals import Rows
 from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.solver import FactoredSolver
 from geoinv.covariance.sparse import among_points, points_to_cells
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
@@ -15,6 +15,7 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.sparse_cholesky import SparseFactor
 
+# The most bytes in a dense array of this solver.
 _WORKSPACE = 100_000_000
 
 
@@ -22,7 +23,7 @@ class SparseSystem:
     """What `System` does for a dense K, for a sparse one without trends."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
+        self._matrix = matrix
         self.kept = np.ones(matrix.shape[0], bool)
         self.scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
         inverse = sparse.diags(1 / self.scale)
@@ -36,15 +37,20 @@ class SparseSystem:
 
     def solve(self, values: Array) -> tuple[Array, Array]:
         """Return the ``(n, k)`` dual weights of ``(n, k)`` readings, and no trends."""
-        return self.factor.solve(values / self.scale[:, None]) / self.scale[:, None], values[:0]
+        scale = self.scale[:, None]
+        return self.factor.solve(values / scale) / scale, values[:0]
 
     def unexplained(self, values: Array, weights: Array, trend: Array) -> Array:
         """Return what ``K weights`` leaves of ``(n,)`` readings."""
-        return values - self.matrix @ weights
+        return values - self._matrix @ weights
 
     def prediction_reduction(self, cross: Array, design: Array | None = None) -> Array:
         """Return the variance that the data remove, from ``(k, n)`` covariances."""
         return self.factor.quadratic((cross / self.scale).T)
+
+    def matrix(self) -> Array:
+        """Return K as a dense matrix."""
+        return self._matrix.toarray()
 
     def precision_reader(self) -> Callable[[Array], Array]:
         """Return a function that gives the inverse of K, at unit diagonal, among some rows."""
@@ -57,40 +63,35 @@ class SparseSystem:
         return read
 
 
-class SparseSolver:
+class SparseSolver(FactoredSolver):
     """The solver of a problem whose data are all samples on point support."""
 
-    factored: ClassVar[bool] = True
-    operators: list[Rows] | None = None
+    system: SparseSystem
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem = problem
         self.covariance = problem.covariance
+        self.operators = problem.functionals
         longest = max(problem.count, problem.mesh.size)
         self.block = int(np.clip(min(resources.budget // 8, _WORKSPACE) // (8 * longest), 1, 256))
         with task("Sparse covariances", None):
             rows = [self._with_data(item.property, item.locations) for item in problem.sets]
             self.system = SparseSystem(sparse.vstack(rows) + sparse.diags(problem.error**2))
-            self.cross = {
-                name: sparse.vstack(
-                    [
-                        points_to_cells(self.covariance, s.property, s.locations, name)
-                        for s in problem.sets
-                    ],
-                    format="csc",
-                )
-                for name in self.covariance.properties
-            }
+            self.cross = {name: self._with_cells(name) for name in self.covariance.properties}
+
+    def _with_cells(self, name: str) -> sparse.csc_array:
+        parts = [
+            points_to_cells(self.covariance, samples.property, samples.locations, name)
+            for samples in self.problem.sets
+        ]
+        return sparse.vstack(parts, format="csc")
 
     def _with_data(self, name: str, points: Array) -> sparse.csr_array:
-        sets = self.problem.sets
-        return sparse.hstack(
-            [among_points(self.covariance, name, points, s.property, s.locations) for s in sets]
-        )
-
-    def account(self) -> dict[str, Any]:
-        """Return what a user may want to know of the first solve."""
-        return {"iterations": 0}
+        parts = [
+            among_points(self.covariance, name, points, samples.property, samples.locations)
+            for samples in self.problem.sets
+        ]
+        return sparse.hstack(parts)
 
     def add_spread(self, weights: Array, fields: dict[str, Array]) -> None:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""

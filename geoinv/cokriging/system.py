@@ -8,6 +8,9 @@ from scipy.linalg import blas, lapack
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.cholesky import pivoted_cholesky
 
+# The matrix is changed in blocks of so many rows, so that no second one is needed.
+_ROWS_AT_ONCE = 256
+
 
 class System:
     """A pivoted Cholesky factor of K at unit diagonal, and the trend's generalized least squares.
@@ -29,8 +32,9 @@ class System:
         matrix /= self.scale
         matrix /= self.scale[:, None]
         self._basis, self._to_basis = np.linalg.qr(design / self.scale[:, None])
-        for rows in spans(len(matrix), 256) if design.size else ():
-            matrix[rows] += self._basis[rows] @ self._basis.T
+        if design.size:
+            for rows in spans(len(matrix), _ROWS_AT_ONCE):
+                matrix[rows] += self._basis[rows] @ self._basis.T
         self.lower, self.order, self.rank = pivoted_cholesky(matrix)
         self.kept = np.argsort(self.order) < self.rank
         self._dropped = self.lower[self.rank :, : self.rank].copy()
@@ -122,7 +126,7 @@ class System:
         inverse[self.rank :] = 0
         back = np.argsort(self.order)
         along_trend = self.trend_basis.T @ inverse
-        for rows in spans(len(inverse), 256):
+        for rows in spans(len(inverse), _ROWS_AT_ONCE):
             block = inverse[rows] - self.trend_basis[rows] @ along_trend
             inverse[rows] = block[:, back] / self.scale
         return inverse
@@ -131,7 +135,12 @@ class System:
         """Return a function that gives that inverse, at K's unit diagonal, among some rows."""
         root = self.root_of_precision()
         root *= self.scale
-        return lambda rows: (columns := root[:, rows]).T @ columns
+
+        def read(rows: Array) -> Array:
+            columns = root[:, rows]
+            return columns.T @ columns
+
+        return read
 
     def log_determinant(self) -> float:
         """Return ``log det K + log det X' K^-1 X``, the restricted likelihood's volume term."""

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
-from geoinv.cokriging.iterative import iterative_footprint
+from geoinv.cokriging.costs import iterative_footprint
+from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.system import System
 from geoinv.covariance import FieldCovariance, Prior
@@ -112,7 +113,7 @@ def without_determined_rows(
 def _is_large(problem: Problem, budget: int) -> bool:
     """Tell whether the fit must do without the direct solver on the whole mesh."""
     try:
-        return not choose_solver(problem, budget).kind.factored
+        return choose_solver(problem, budget).kind is IterativeSolver
     except InputError:
         # The start's long tails need more memory than the fitted model may.
         if iterative_footprint(problem) > 4 * budget:

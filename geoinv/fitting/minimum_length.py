@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Problem, conditional_of
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.support import between_points
@@ -60,7 +60,7 @@ def minimum_length_prior(mesh: Mesh, survey: Survey, *, model: str = "spherical"
     if not np.ptp(survey.values):
         raise InputError(f"{survey.name}: the readings are constant, and show no covariance.")
     white = Prior([Covariance("nugget", {survey.property: 1.0})], support="cell")
-    least = Conditional(Problem.on_mesh(mesh, sets, white), Resources.of(None)).mean()
+    least = conditional_of(Problem.on_mesh(mesh, sets, white), Resources.of(None)).mean()
     values = np.where(mesh.active, least[survey.property].reshape(mesh.shape), np.nan)
     values -= np.nanmean(values)
     ranges = [_range_along(values.swapaxes(0, 2 - a), mesh.edges[a], model) for a in (1, 0, 2)]

@@ -60,9 +60,8 @@ class CoverPrior:
     def parameters(self) -> dict[str, ParameterPrior]:
         """Return the priors in the order of the unit's values, by their names for a reader."""
         priors = self.smooth.shape.parameters()
-        priors |= {
-            f"rough part, {key}": prior for key, prior in self.rough.shape.parameters().items()
-        }
+        for name, prior in self.rough.shape.parameters().items():
+            priors[f"rough part, {name}"] = prior
         priors["level (deviations)"] = self.level
         priors["relief (deviations)"] = self.relief
         priors["roughness (deviations)"] = self.roughness
@@ -148,9 +147,8 @@ class CoverUnit:
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
             by_base = gradient.potential.reshape(chains, *self._depths.shape).sum(axis=1)
-            by_sum = (
-                by_base * base * bending * self._log_deviations * (np.abs(logarithm) < _FARTHEST)
-            )
+            by_logarithm = np.where(np.abs(logarithm) < _FARTHEST, by_base * base * bending, 0)
+            by_sum = by_logarithm * self._log_deviations
             by_smooth, by_smooth_shape = smooth_pullback(relief * by_sum)
             by_rough, by_rough_shape = rough_pullback(roughness * by_sum)
             by_sizes = [(by_sum * part).sum(axis=1) for part in (1, smooth, rough)]

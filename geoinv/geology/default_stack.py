@@ -21,14 +21,19 @@ from geoinv.geology.stack import StackPrior, UnitPrior
 from geoinv.geology.strata import StrataPrior
 from geoinv.observations.surveys import direction
 
+# Shapes may lean any way, but are seldom drawn out by more than two to one.
 _SHEAR = normal(0, 0.3)
 # Bodies come from two fields, so that two rocks of different contrast can be told apart.
 _BODY_FIELDS = 2
+# Bodies of one kind then fill 0.2 to 1.7% of the ground, from P10 to P90.
 _THRESHOLD = normal(2.5, 0.3)
+# About a third of a cell, where bodies are as small as cells can draw.
 _EDGE = lognormal(0.08, 0.4)
+# A sharper edge would give the chains no gradient to follow.
 _SHARPEST_EDGE = 0.06
 # So wide that caps are absent in some draws, and cover a third of the surface in others.
 _CAP_THRESHOLD = normal(2.2, 1.1)
+# Of a body's contrast. Weathered and thin ground seldom has that of fresh ore.
 _CAP_CONTRAST = 0.6
 # Caps are often thinner than a cell, which they then fill only in part.
 _CAP_EDGE = lognormal(0.2, 0.5)

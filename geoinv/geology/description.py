@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from inspect import signature
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Immutable, as_finite, as_number
@@ -15,7 +17,7 @@ Interval = tuple[float, float]
 HOST = "host"
 
 
-def as_interval(label: str, stated: Any) -> Interval:
+def as_interval(label: str, stated: ArrayLike) -> Interval:
     """Return one number, or a low and a high one, as an interval."""
     ends = as_finite(label, stated)
     if ends.shape not in ((), (2,)):
@@ -26,7 +28,12 @@ def as_interval(label: str, stated: Any) -> Interval:
     return low, high
 
 
-def as_contrasts(stated: Any) -> dict[str, Interval]:
+def optional_interval(label: str, stated: ArrayLike | None) -> Interval | None:
+    """Do as `as_interval`, but leave None as it is."""
+    return None if stated is None else as_interval(label, stated)
+
+
+def as_contrasts(stated: Mapping[str, ArrayLike]) -> dict[str, Interval]:
     """Return by property the interval of a stated contrast."""
     if not isinstance(stated, Mapping):
         raise InputError(
@@ -35,7 +42,9 @@ def as_contrasts(stated: Any) -> dict[str, Interval]:
         )
     for name in stated:
         check_property_name(name)
-    contrasts = {name: as_interval(f"The contrast of {name}", v) for name, v in stated.items()}
+    contrasts = {
+        name: as_interval(f"The contrast of {name}", ends) for name, ends in stated.items()
+    }
     size = max(map(abs, contrasts.get("density", (0,))))
     if 0 < size < 5:
         raise InputError(
@@ -52,7 +61,7 @@ def _ranges(stated: Any) -> tuple[Interval, ...]:
     return ranges
 
 
-def as_rock_name(name: Any) -> str:
+def as_rock_name(name: object) -> str:
     """Return the name of a unit's rock."""
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]*", name) or name == HOST:
         raise InputError(
@@ -62,11 +71,16 @@ def as_rock_name(name: Any) -> str:
     return name
 
 
-def _spreads(stated: Any) -> dict[str, float]:
-    spreads = {name: as_number(f"The spread of {name}", v) for name, v in dict(stated).items()}
+def _spreads(stated: Mapping[str, float]) -> dict[str, float]:
+    spreads = {name: as_number(f"The spread of {name}", size) for name, size in stated.items()}
     if min(spreads.values(), default=0) < 0:
         raise InputError(f"spread is a deviation within the rock, and cannot be {stated!r}.")
     return {name: value for name, value in spreads.items() if value}
+
+
+def _call(name: str, arguments: Mapping[str, object]) -> str:
+    listed = ", ".join(f"{keyword}={value!r}" for keyword, value in arguments.items())
+    return f"{name}({listed})"
 
 
 class StatedRock(Immutable):
@@ -77,7 +91,10 @@ class StatedRock(Immutable):
     spread: dict[str, float]
 
     def __init__(
-        self, name: str, contrast: Mapping[str, Any] | None, spread: Mapping[str, float] | None
+        self,
+        name: str,
+        contrast: Mapping[str, ArrayLike] | None,
+        spread: Mapping[str, float] | None,
     ) -> None:
         self._set(contrast={} if contrast is None else as_contrasts(contrast))
         self._set(name=as_rock_name(name), spread=_spreads(spread or {}))
@@ -86,9 +103,17 @@ class StatedRock(Immutable):
         """Return the names by which logs and results know its rocks."""
         return [self.name]
 
+    def _stated(self) -> dict[str, Any]:
+        """Return the keyword arguments that were stated as plain values."""
+        stated = {name: getattr(self, name, None) for name in signature(type(self)).parameters}
+        return {
+            name: value
+            for name, value in stated.items()
+            if isinstance(value, str | tuple | dict) and value
+        }
+
     def __repr__(self) -> str:
-        plain = {k: v for k, v in vars(self).items() if isinstance(v, str | tuple | dict) and v}
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in plain.items())})"
+        return _call(type(self).__name__, self._stated())
 
 
 class Bodies(StatedRock):
@@ -130,20 +155,22 @@ class Bodies(StatedRock):
 
     def __init__(
         self,
-        contrast: Mapping[str, Any] | None = None,
-        proportion: Any = None,
+        contrast: Mapping[str, ArrayLike] | None = None,
+        proportion: ArrayLike | None = None,
         ranges: Any = None,
-        azimuth: Any = None,
-        dip: Any = None,
+        azimuth: ArrayLike | None = None,
+        dip: ArrayLike | None = None,
         *,
-        rake: Any = None,
+        rake: ArrayLike | None = None,
         name: str = "bodies",
         spread: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(name, contrast, spread)
         self._set(ranges=None if ranges is None else _ranges(ranges))
-        others = {"proportion": proportion, "azimuth": azimuth, "dip": dip, "rake": rake}
-        self._set(**{k: None if v is None else as_interval(k, v) for k, v in others.items()})
+        self._set(proportion=optional_interval("proportion", proportion))
+        self._set(azimuth=optional_interval("azimuth", azimuth))
+        self._set(dip=optional_interval("dip", dip))
+        self._set(rake=optional_interval("rake", rake))
         if self.proportion and not 0 < self.proportion[0] <= self.proportion[1] < 1:
             raise InputError(
                 f"proportion is a share of the ground between 0 and 1, not {proportion!r}. "
@@ -152,7 +179,10 @@ class Bodies(StatedRock):
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments that build this description."""
-        return {name: value for name, value in vars(self).items() if value and value != "bodies"}
+        arguments = self._stated()
+        if self.name == "bodies":
+            del arguments["name"]
+        return arguments
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Bodies) and self.arguments() == other.arguments()
@@ -161,4 +191,4 @@ class Bodies(StatedRock):
         return hash((self.proportion, self.ranges))
 
     def __repr__(self) -> str:
-        return f"Bodies({', '.join(f'{k}={v!r}' for k, v in self.arguments().items())})"
+        return _call("Bodies", self.arguments())

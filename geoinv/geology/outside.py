@@ -10,6 +10,7 @@ from geoinv.numerics.arrays import Array
 
 BELOW = "below"
 BESIDE = "beside"
+# Under the mesh, so many blocks each way draw all that the survey can see of that ground.
 _BLOCKS_ACROSS = 10
 # The blocks grow outward. These are their far sides, in widths of the survey.
 _OUTWARD = np.array([0.1, 0.3, 0.8])
@@ -49,6 +50,6 @@ def outside_of(mesh: Mesh, extent: Extent) -> Outside:
     beside[:, rings:-rings, rings:-rings] = False
     averaged = np.maximum(blocks.volumes / (_ALIKE * extent.length) ** 3, 1)
     deviation = 1 / np.sqrt(averaged)
-    return Outside(
-        blocks, {BELOW: (below * deviation).ravel(), BESIDE: (beside * deviation).ravel()}
-    )
+    places = {BELOW: below, BESIDE: beside}
+    deviations = {place: np.where(mask, deviation, 0).ravel() for place, mask in places.items()}
+    return Outside(blocks, deviations)

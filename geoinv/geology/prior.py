@@ -21,10 +21,13 @@ from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 
+# The units' random numbers are apart from those of the host.
 _STACK_STREAM = 5
 # The standard normal coordinate of a 90th percentile.
 _NINETIETH = 1.2816
+# The prior variance of a layer comes from so many draws, each averaged over all of its cells.
 _VARIANCE_DRAWS = 128
+# They are made so many at a time, to bound their memory.
 _DRAWS_AT_ONCE = 8
 
 

@@ -38,10 +38,13 @@ _THINNEST = 1 / 40
 # The base stays above so many times the end of its span. A survey hardly sees the bottom of a
 # basin, which the long tail of a lognormal depth would otherwise pull down.
 _DEEPEST = 1.5
+# A mapped base has no such limit. This one, in metres, is finite only so that it can be stored.
 _UNLIMITED = 1e9
 # Without a span, the cover is between these many lengths thick.
 _USUAL_COVER = (0.2, 6.0)
+# In kg/m³, from loose till to compacted sediment, against crystalline rock.
 _LIGHT_COVER = (-800.0, -100.0)
+# In SI. A basin can be seen by magnetics only if its basement is the more magnetic.
 _BARREN_COVER = (-0.1, -0.002)
 # Per kilometre. Past its limit, the base of a basin would have too little contrast to be found.
 _COMPACTION = replace(lognormal(0.25, 1.0), high=float(np.log(1.5)))
@@ -82,7 +85,8 @@ class _Builder:
         """Return a rock's spreads. If any rock has one, they are laid like further properties."""
         if not any(other.spread for other in self.units):
             return {}
-        return {spread_name(n): fixed(unit.spread.get(n, 0)) for n in self.contrasts.deviations}
+        names = self.contrasts.deviations
+        return {spread_name(name): fixed(unit.spread.get(name, 0)) for name in names}
 
     def _contrasts(
         self, unit: StatedRock, stated: Mapping[str, Interval]
@@ -94,7 +98,8 @@ class _Builder:
     def bodies(self, unit: Bodies) -> BodiesPrior:
         contrasts = replace(self.contrasts, stated=unit.contrast)
         (prior,) = body_units(unit, self.extent, contrasts, [unit.name], _THRESHOLD)
-        kinds = [replace(k, contrasts=k.contrasts | self._spreads(unit)) for k in prior.kinds]
+        spreads = self._spreads(unit)
+        kinds = [replace(kind, contrasts=kind.contrasts | spreads) for kind in prior.kinds]
         return replace(prior, kinds=tuple(kinds))
 
     def bed(self, unit: Bed) -> BedPrior:
@@ -114,14 +119,15 @@ class _Builder:
     def solid(self, unit: Solid) -> SolidPrior:
         cell = float(np.prod([np.diff(edges).min() for edges in self.mesh.edges]) ** (1 / 3))
         reach = 4 * (cell + unit.error)
-        measure = (
-            distances_to_cells if isinstance(unit.shape, np.ndarray) else distances_to_wireframe
-        )
-        distances = measure(unit.shape, unit.name, self.mesh, reach)
+        # Cells that are given whole stay whole. A wireframe cuts cells, which then get their share.
+        if isinstance(unit.shape, np.ndarray):
+            distances = distances_to_cells(unit.shape, unit.name, self.mesh, reach)
+            edge = cell / 12
+        else:
+            distances = distances_to_wireframe(unit.shape, unit.name, self.mesh, reach)
+            edge = cell / 6
         field = _round_field(max(self.extent.length, 2 * unit.error))
         contrasts = self._contrasts(unit, unit.contrast)
-        # Cells that are given whole stay whole. A wireframe cuts cells, which then get their share.
-        edge = cell / (12 if isinstance(unit.shape, np.ndarray) else 6)
         return SolidPrior(unit.name, field, packed(distances), unit.error, contrasts, edge)
 
     def strata(self, unit: Strata) -> StrataPrior:
@@ -177,7 +183,8 @@ class _Builder:
             factors = np.exp(_SPAN_IN_DEVIATIONS * np.minimum(unit.error / mapped, _LOOSEST))
             low = mapped / factors
             high = mapped * factors
-        younger = [u for u in self.units[self.units.index(unit) + 1 :] if isinstance(u, Cover)]
+        later = self.units[self.units.index(unit) + 1 :]
+        younger = [other for other in later if isinstance(other, Cover)]
         if not younger or unit.base is not None:
             return low, high
         least_over, most_over = self._span(younger[0])

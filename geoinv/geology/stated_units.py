@@ -1,10 +1,12 @@
 """What a user knows of the units other than bodies: cover, solids, strata and beds."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.geology.description import (
@@ -14,11 +16,14 @@ from geoinv.geology.description import (
     as_contrasts,
     as_interval,
     as_rock_name,
+    optional_interval,
 )
 from geoinv.numerics.arrays import Array, as_number, as_points
 
+Shaped = TypeVar("Shaped", "Solid", "Cover")
 
-def _lengths(label: str, stated: Any) -> Interval | None:
+
+def _lengths(label: str, stated: ArrayLike | None) -> Interval | None:
     if stated is None:
         return None
     low, high = as_interval(label, stated)
@@ -27,11 +32,18 @@ def _lengths(label: str, stated: Any) -> Interval | None:
     return low, high
 
 
-def _error(stated: Any) -> float:
+def _error(stated: float) -> float:
     error = as_number("error", stated)
     if error < 0:
         raise InputError(f"error is a deviation in metres, and cannot be {error:g}.")
     return error
+
+
+def with_geometry(unit: Shaped, geometry: object) -> Shaped:
+    """Return a solid or a cover with the wireframe or the base that its file holds."""
+    changed = copy(unit)
+    changed._set(**{"shape" if isinstance(unit, Solid) else "base": geometry})
+    return changed
 
 
 class Cover(StatedRock):
@@ -74,33 +86,33 @@ class Cover(StatedRock):
 
     def __init__(
         self,
-        thickness: Any = None,
-        contrast: Mapping[str, Any] | None = None,
+        thickness: ArrayLike | None = None,
+        contrast: Mapping[str, ArrayLike] | None = None,
         *,
         name: str = "cover",
         base: Any = None,
         error: float | None = None,
-        picks: Any = None,
-        compaction: Any = None,
+        picks: ArrayLike | None = None,
+        compaction: ArrayLike | None = None,
         spread: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(name, contrast, spread)
         if thickness is not None and base is not None:
             raise InputError(f"Give {name!r} a thickness or a base, not both.")
-        is_grid = np.ndim(thickness) == 2
+        is_grid = thickness is not None and np.ndim(thickness) == 2
         if (is_grid or base is not None) != (error is not None):
             raise InputError(
                 f"The error of {name!r} is that of a map of its thickness or its base, in metres. "
                 "Give both or neither. An error of 0 takes the map as exact."
             )
-        self._set(
-            thickness=thickness.copy() if hasattr(thickness, "copy") else thickness, base=base
-        )
-        if not is_grid:
+        self._set(base=base)
+        if is_grid:
+            self._set(thickness=copy(thickness))
+        else:
             self._set(thickness=_lengths(f"The thickness of {name!r}", thickness))
         self._set(error=None if error is None else _error(error))
         self._set(picks=None if picks is None else as_points("picks", picks))
-        self._set(compaction=None if compaction is None else as_interval("compaction", compaction))
+        self._set(compaction=optional_interval("compaction", compaction))
         if self.compaction and self.compaction[0] < 0:
             raise InputError(f"compaction is a rate of loss per km, and cannot be {compaction!r}.")
 
@@ -128,7 +140,7 @@ class Solid(StatedRock):
     def __init__(
         self,
         shape: Any,
-        contrast: Mapping[str, Any] | None = None,
+        contrast: Mapping[str, ArrayLike] | None = None,
         *,
         error: float = 0.0,
         name: str,
@@ -166,10 +178,10 @@ class Bed(StatedRock):
 
     def __init__(
         self,
-        thickness: Any = None,
-        contrast: Mapping[str, Any] | None = None,
+        thickness: ArrayLike | None = None,
+        contrast: Mapping[str, ArrayLike] | None = None,
         *,
-        depth: Any = None,
+        depth: ArrayLike | None = None,
         name: str = "bed",
         spread: Mapping[str, float] | None = None,
     ) -> None:
@@ -210,11 +222,11 @@ class Strata(StatedRock):
     def __init__(
         self,
         *,
-        dip: Any = None,
-        azimuth: Any = None,
+        dip: ArrayLike | None = None,
+        azimuth: ArrayLike | None = None,
         name: str = "strata",
-        rocks: Sequence[str] | Mapping[str, Any] | None = None,
-        thickness: Any = None,
+        rocks: Sequence[str] | Mapping[str, Mapping[str, ArrayLike] | None] | None = None,
+        thickness: ArrayLike | None = None,
         spread: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(name, None, spread)
@@ -231,7 +243,7 @@ class Strata(StatedRock):
             as_rock_name(key): as_contrasts(contrast or {}) for key, contrast in stated.items()
         }
         self._set(dip=dips, rocks=layers, thickness=_lengths("thickness", thickness))
-        self._set(azimuth=None if azimuth is None else as_interval("azimuth", azimuth))
+        self._set(azimuth=optional_interval("azimuth", azimuth))
 
     def rock_names(self) -> list[str]:
         """Return the names by which logs and results know its rocks."""
@@ -241,7 +253,7 @@ class Strata(StatedRock):
 StatedUnit = Bodies | Cover | Solid | Bed | Strata
 
 
-def checked_units(stated: Sequence[Any]) -> tuple[StatedUnit, ...]:
+def checked_units(stated: Sequence[StatedUnit]) -> tuple[StatedUnit, ...]:
     """Return a list of units, oldest first, after refusing what cannot be laid."""
     if not stated:
         raise InputError("ground lists no unit. Leave it out for the default, or name some.")

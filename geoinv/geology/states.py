@@ -10,6 +10,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs
 
+# The order of the states has random numbers apart from those of the realizations.
 _ORDER_STREAM = 4
 
 

@@ -1,6 +1,6 @@
 """Closing a wireframe, and measuring how far inside it each cell lies."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -9,25 +9,27 @@ from geoinv.errors import InputError, warn
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
+if TYPE_CHECKING:
+    import pyvista
+
 # Corners that are nearer than this share of the wireframe's size are one.
 _SAME_CORNER = 1e-6
 # Gaps are closed if that adds at most this share to the area.
 _MOST_MENDED = 0.1
 
 
-def _open_edges(surface: Any) -> int:
+def _open_edges(surface: "pyvista.PolyData") -> int:
     edges = np.sort(surface.regular_faces[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
     return int((np.unique(edges, axis=0, return_counts=True)[1] % 2).sum())
 
 
-def closed_surface(shape: Any, name: str, origin: Array) -> Any:
+def closed_surface(shape: "pyvista.DataSet", name: str, origin: Array) -> "pyvista.PolyData":
     """Return a PyVista mesh as closed triangles about an origin, mending small gaps."""
     import pyvista
 
-    surface = (
-        shape if isinstance(shape, pyvista.PolyData) else shape.extract_surface(algorithm=None)
-    )
-    surface = surface.triangulate()
+    if not isinstance(shape, pyvista.PolyData):
+        shape = shape.extract_surface(algorithm=None)
+    surface = shape.triangulate()
     if not surface.n_faces:
         raise InputError(f"The solid {name!r} has no faces. Export it as a triangulated surface.")
     # VTK works in single precision, which map coordinates would defeat.
@@ -47,7 +49,12 @@ def closed_surface(shape: Any, name: str, origin: Array) -> Any:
     return surface
 
 
-def distances_to_wireframe(shape: Any, name: str, mesh: Mesh, reach: float) -> Array:
+def _box_in_words(low: Array, high: Array) -> str:
+    sides = zip("xyz", low, high, strict=True)
+    return ", ".join(f"{axis} {start:.8g} to {end:.8g}" for axis, start, end in sides)
+
+
+def distances_to_wireframe(shape: "pyvista.DataSet", name: str, mesh: Mesh, reach: float) -> Array:
     """Return the ``(size,)`` metres by which cells' centres lie inside a wireframe, up to `reach`.
 
     The inside is found by counting crossings, so it does not matter which way the faces point.
@@ -69,17 +76,10 @@ def distances_to_wireframe(shape: Any, name: str, mesh: Mesh, reach: float) -> A
         distances[near] = np.clip(np.where(inside, away, -away), -reach, reach)
     cell = min(np.diff(edges).min() for edges in mesh.edges)
     if distances[mesh.active.ravel()].max() < -cell / 2:
-        spans = [
-            ", ".join(
-                f"{axis} {a:.8g} to {b:.8g}" for axis, (a, b) in zip("xyz", ends, strict=True)
-            )
-            for ends in (
-                np.transpose([low + origin, high + origin]),
-                [e[[0, -1]] for e in mesh.edges],
-            )
-        ]
+        of_solid = _box_in_words(low + origin, high + origin)
+        of_mesh = _box_in_words(*np.transpose([edges[[0, -1]] for edges in mesh.edges]))
         raise InputError(
-            f"The solid {name!r} ({spans[0]}) holds no cell of ground in the mesh ({spans[1]}). "
+            f"The solid {name!r} ({of_solid}) holds no cell of ground in the mesh ({of_mesh}). "
             "Check its projection, its unit and the sign of z, or use smaller cells."
         )
     return distances

@@ -11,11 +11,17 @@ from geoinv.job.schema import FitSection
 from geoinv.numerics.memory import format_bytes
 from geoinv.observations.collection import with_stand_in_errors
 
+# The memory of Python and its libraries.
 _LIBRARY_BYTES = 450_000_000
+# The time to load those, and to write the report.
 _START_SECONDS = 7.0
+# A fit works on subsets, and so takes about as long on any survey.
 _FIT_SECONDS = 10.0
+# With bodies, the validation and what the data resolve make the solver take so many times as long.
+_WITH_VALIDATION = 1.5
 # Adaptation repeats about this much of a run.
 _ADAPTATION = 3.0
+# The memory to predict one reading of a thinned survey.
 _BYTES_AN_ORIGINAL = 900
 
 
@@ -43,31 +49,28 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    sampling_plan = request.sampling_plan(mesh, sets, budget, bounds) if bodies else None
-    stored = bounds or (sampling_plan and not sampling_plan.matrix_free)
-    problem = Problem.on_mesh(mesh, sets, prior, "direct" if stored else job.solver.method)
+    plan = request.sampling_plan(mesh, sets, budget, bounds) if bodies else None
+    solver = plan.form.solver_for(job.solver.method) if plan else job.solver.method
+    problem = Problem.on_mesh(mesh, sets, prior, "direct" if bounds else solver)
     count = job.output.realizations or 0
-    estimate = choose_solver(
-        problem, budget, max(count, sampling_plan.states if sampling_plan else 0)
-    )
-    seconds = estimate.seconds
-    memory = estimate.memory
-    if sampling_plan:
-        seconds = 1.5 * seconds + sampling_plan.seconds()
-        memory = max(memory, sampling_plan.footprint())
+    choice = choose_solver(problem, budget, max(count, plan.states if plan else 0))
+    memory, disk, seconds = choice.cost
+    if plan:
+        seconds = _WITH_VALIDATION * seconds + plan.seconds()
+        memory = max(memory, plan.footprint())
     elif fitting:
-        seconds = _FIT_SECONDS + seconds * (1 + _ADAPTATION * (job.fit or FitSection()).adaptive)
-    lines = [
-        "Ground: "
-        f"{'bodies in a host' if bodies else 'Gaussian'}{', within bounds' if bounds else ''}"
-    ]
-    if sampling_plan:
-        lines.append(f"Sampler: {sampling_plan}")
-    lines.append(f"Solver: {estimate.solver}, with {count} realizations")
+        if (job.fit or FitSection()).adaptive:
+            seconds *= 1 + _ADAPTATION
+        seconds += _FIT_SECONDS
+    ground = "bodies in a host" if bodies else "Gaussian"
+    lines = [f"Ground: {ground}, within bounds" if bounds else f"Ground: {ground}"]
+    if plan:
+        lines.append(f"Sampler: {plan}")
+    lines.append(f"Solver: {choice.solver}, with {count} realizations")
     if np.isnan(seconds):
         return [*lines, "Memory and time cannot be foreseen for the sparse solver."]
     memory += _LIBRARY_BYTES + _BYTES_AN_ORIGINAL * originals
     lines.append(f"Memory: about {format_bytes(memory)}")
-    if estimate.disk:
-        lines.append(f"Temporary files: {format_bytes(estimate.disk)}")
+    if disk:
+        lines.append(f"Temporary files: {format_bytes(disk)}")
     return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geoinv import processing
-from geoinv.api.solving import Request
+from geoinv.api.request import Request
 from geoinv.cokriging.problem import check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, warn
 from geoinv.job.inputs import (

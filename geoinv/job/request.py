@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.api.solving import Request, Stated
-from geoinv.cokriging.sampled import VarianceDraws
+from geoinv.api.request import Request, Stated
+from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.errors import InputError, listing
 from geoinv.geology import Bodies
 from geoinv.job.geology import logs_of, units_of

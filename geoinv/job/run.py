@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoinv.api import Posterior
+from geoinv.api import Posterior, load
 from geoinv.api.solving import solve
 from geoinv.cokriging.problem import SOLVERS
 from geoinv.errors import GeoinvWarning, InputError, check_choice, require, warn
@@ -30,7 +30,7 @@ from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
-from geoinv.numerics.workers import Workers
+from geoinv.numerics.workers import Client, Workers
 from geoinv.report.doubts import cautions
 from geoinv.report.headlines import rough_range
 from geoinv.report.page import write_page
@@ -56,7 +56,7 @@ def _recording() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _connected(scheduler: Any) -> Iterator[Any]:
+def _connected(scheduler: str | Client) -> Iterator[Client]:
     """Yield a client for an address. One that is given is yielded as it is."""
     if not isinstance(scheduler, str):
         yield scheduler
@@ -109,8 +109,8 @@ def run_job(
     *,
     overwrite: bool = False,
     progress: bool | None = None,
-    scheduler: Any = None,
-) -> Posterior:
+    scheduler: str | Client = None,
+) -> None:
     """Invert a job's data and fill its folder. `say` is told the plan, and then a summary."""
     target = Folder(folder, [section.file for _, section in job.data_sections()], overwrite)
     budget = memory_budget(job.solver.memory)
@@ -146,10 +146,8 @@ def run_job(
                 findings = _write_outputs(job, posterior, predictions, plan, stage, folder)
                 summary = summarize(posterior, findings, folder)
         checkpoints.clear()
-    posterior._detach(folder / "result.nc")
     for line in summary:
         say(line)
-    return posterior
 
 
 def run(
@@ -160,10 +158,10 @@ def run(
     quiet: bool = True,
     dry_run: bool = False,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client = None,
     **options: Any,
 ) -> Any:
-    """Do all that ``geoinv invert`` does, and return the `Posterior`.
+    """Do all that ``geoinv invert`` does, and return the `Posterior` as `load` opens it.
 
     Parameters
     ----------
@@ -201,6 +199,5 @@ def run(
     if output is None:
         raise InputError("Name a folder for the results, as output.")
     say: Say = (lambda line: None) if quiet else print
-    return run_job(
-        job, Path(output), say, overwrite=overwrite, progress=progress, scheduler=scheduler
-    )
+    run_job(job, Path(output), say, overwrite=overwrite, progress=progress, scheduler=scheduler)
+    return load(output, memory=job.solver.memory)

@@ -16,13 +16,18 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 
+# Stations are interpolated from so many nodes along each axis.
 _ORDER = 4
+# Cells within so many cell sizes of a station are put right, which keeps the error under the noise.
 _RADIUS = 3.0
-# The mesh repeats beyond a gap of so many times its depth, and of at least so many cells. The
-# field of first derivatives reaches farther than that of higher ones.
+# The mesh repeats beyond a gap of so many times its depth, by the count of the kernel's weights.
+# The field of first derivatives reaches farther than that of higher ones.
 _GAP_IN_DEPTHS = {3: 4.0, 6: 2.5, 7: 2.5}
+# The gap is at least so many cells, which a shallow mesh's field still crosses.
 _LEAST_GAP = 16
+# The kernel fades out over this share of its half width.
 _TAPER = 0.25
+# Counts of waves are rounded up to whole vector registers, in which more cost nothing.
 _LANES = 8
 
 
@@ -35,8 +40,8 @@ def _add_products(kernels: Array, sources: Array, back: bool, out: Array) -> Non
     sign = np.float32(-1 if back else 1)
     for chain in range(len(sources)):
         for plane in range(len(kernels)):
-            source = sources[chain, plane * back]
-            target = out[chain, plane * (1 - back)]
+            source = sources[chain, plane if back else 0]
+            target = out[chain, 0 if back else plane]
             kernel = kernels[plane]
             for j in range(kernel.shape[1]):
                 cc = kernel[0, j, 0]
@@ -76,10 +81,12 @@ class _Sums:
     """Takes ``(..., ny, nx)`` grids to their first waves, and back by the transpose."""
 
     def __init__(self, along: list[Array], band: tuple[int, int]) -> None:
-        y, x = (w[..., :k].reshape(len(w), -1) for w, k in zip(along, band, strict=True))
-        self._y, self._x, self._back_y, self._back_x = (
-            np.ascontiguousarray(matrix, np.float32) for matrix in (y.T, x, y, x.T)
-        )
+        y = along[0][..., : band[0]].reshape(len(along[0]), -1)
+        x = along[1][..., : band[1]].reshape(len(along[1]), -1)
+        self._y = np.ascontiguousarray(y.T, np.float32)
+        self._x = np.ascontiguousarray(x, np.float32)
+        self._back_y = np.ascontiguousarray(y, np.float32)
+        self._back_x = np.ascontiguousarray(x.T, np.float32)
         self.shape = (2, band[0], 2, band[1])
 
     def waves(self, grids: Array) -> Array:
@@ -125,9 +132,9 @@ class BandedRows:
             axis_waves = _waves(np.arange(span) + 1 - counts[axis], periods[-1]).reshape(span, -1)
             # A kernel that ended in a step would need every wave.
             inside = np.minimum((1 - np.abs(np.linspace(-1, 1, span))) / _TAPER, 1)[:, None]
-            lags.append(
-                axis_waves * np.sin(np.pi / 2 * inside) ** 2 if periods[-1] < span else axis_waves
-            )
+            if periods[-1] < span:
+                axis_waves = axis_waves * np.sin(np.pi / 2 * inside) ** 2
+            lags.append(axis_waves)
         spectra = (lags[0].T @ table @ lags[1]) * (4 / np.prod(periods))
         spectra = spectra.reshape(len(table), 2, periods[0] // 2, 2, -1)
         # Planes count as often as they are read.

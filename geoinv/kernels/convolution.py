@@ -5,9 +5,8 @@ those nodes read it exactly. Others interpolate it, and a sparse matrix puts rig
 interpolation gets wrong for the cells near them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -24,8 +23,9 @@ from geoinv.numerics.threads import shares, thread_map
 # Maps the radius of the correction, in longest sides of a cell, to the largest error as a share of
 # the peak. The errors were measured on random models.
 RADII = {4.5: 2e-3, 6.0: 2e-4, 9.0: 2e-5}
-_KINDS = {False: (np.float64, np.complex128), True: (np.float32, np.complex64)}
+# The layers are summed in so many pieces, whatever the threads, so that the sum rounds alike.
 _PIECES = 4
+# In single precision, this share of the correction's entries makes nearly all of it.
 _ROUGH_SHARE = 0.3
 
 # Takes ``(stations, edges)`` offsets along x, y and z to ``(stations, nz, ny, nx)`` kernels.
@@ -54,9 +54,8 @@ def _add_products(kernels: Array, values: Array, conjugate: bool, out: Array) ->
 
 def _pairs(spectra: Array, fields: int) -> Array:
     """Return a view of ``(..., ny, nx)`` spectra on ``(fields, planes, reals)``."""
-    return spectra.reshape(fields, -1, spectra.shape[-2] * spectra.shape[-1]).view(
-        spectra.real.dtype
-    )
+    planes = spectra.reshape(fields, -1, spectra.shape[-2] * spectra.shape[-1])
+    return planes.view(spectra.real.dtype)
 
 
 class Nodes:
@@ -101,9 +100,9 @@ class Nodes:
         """Return about how many bytes the operator holds and uses."""
         lattice = self.lattice
         planes = lattice.shape[0] + 2 * self.counts[2]
-        near = (
-            0 if self.exact else 3 * (radius * lattice.spacing.max()) ** 3 / lattice.spacing.prod()
-        )
+        near = 0.0
+        if not self.exact:
+            near = 3 * (radius * lattice.spacing.max()) ** 3 / lattice.spacing.prod()
         return 24.0 * planes * np.prod(self.padded) + 10 * near * len(self.first)
 
 
@@ -187,8 +186,10 @@ class ConvolvedRows:
         self.mesh = mesh
         self.lattice = Lattice(mesh)
         lattice = self.lattice
-        real, pair = _KINDS[rounded]
-        self.nodes = nodes = Nodes(lattice, stations)
+        real = np.float32 if rounded else np.float64
+        pair = np.complex64 if rounded else np.complex128
+        nodes = Nodes(lattice, stations)
+        self.nodes = nodes
         # Each lattice cell takes the value of the mesh cell that holds it.
         self._copies = [None if w is None else (w > 0).astype(float) for w in lattice.weights[1:]]
         self.correction = None
@@ -222,8 +223,8 @@ class ConvolvedRows:
         self._layers = np.flatnonzero(mesh.active.any(axis=(1, 2)))
         self._batch = batch_size(nodes.padded)
 
-    def _transform(self, shape: Any, like: Array) -> PaddedTransform:
-        return PaddedTransform(shape, self.nodes.padded, len(like), like.dtype == np.float32)
+    def _transform(self, shape: Sequence[int] | Array, like: Array) -> PaddedTransform:
+        return PaddedTransform(tuple(shape), self.nodes.padded, len(like), like.dtype == np.float32)
 
     def _planes(self, grids: Array) -> Array:
         """Return the fields of ``(k, nz, ny, nx)`` cells on the nodes."""

@@ -12,7 +12,9 @@ from scipy.special import binom
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 
+# So many terms of the series give the accuracy that `REACH` states.
 _TERMS = 10
+# The work on so many columns stays in the processor's fastest cache.
 _BATCH = 264
 # From this many of its widths away, a cell errs by about 1e-10 of itself, as the closed form does.
 REACH = 7.0

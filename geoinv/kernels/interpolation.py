@@ -58,7 +58,8 @@ def subtract_interpolated(
     mx = wx.shape[1] - 1
     my = wy.shape[1] - 1
     mz = wz.shape[1] - 1
-    plane, lines = np.empty((ny + my, nx + mx)), np.empty(nx + mx)
+    plane = np.empty((ny + my, nx + mx))
+    lines = np.empty(nx + mx)
     for s in range(len(boxes)):
         west = corners[s, 0] - mx
         south = corners[s, 1] - my

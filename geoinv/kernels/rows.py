@@ -2,9 +2,9 @@
 
 import copy
 from itertools import permutations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.kernels.components import derivatives_of
@@ -18,15 +18,16 @@ from geoinv.numerics.threads import serial_products, shares, thread_count, threa
 from geoinv.observations import Magnetic, Survey
 from geoinv.observations.surveys import is_remanent
 
+# For fewer stations, the exact rows are made sooner than the transforms are set up.
 _FEW_STATIONS = 200
 
 
-def _second_weights(first: Any, second: Any) -> Array:
+def _second_weights(first: Array, second: Array) -> Array:
     product = np.outer(first, second)
     return np.concatenate([np.diag(product), (product + product.T)[[0, 0, 1], [1, 2, 2]]])
 
 
-def _third_weights(*directions: Any) -> Array:
+def _third_weights(*directions: Array) -> Array:
     tensor = np.mean([np.einsum("i,j,k->ijk", *order) for order in permutations(directions)], 0)
     # Laplace's equation removes eee, nnn and uuu.
     pairs = [3 * tensor[a, a, b] - tensor[b, b, b] for a, b in permutations(range(3), 2)]
@@ -39,7 +40,11 @@ def kernel_weights(survey: Survey) -> Array:
     directions, factor = derivatives_of(survey)
     if isinstance(survey, Magnetic):
         factor = survey.field.intensity / (4 * np.pi)
-    return factor * (np.asarray, _second_weights, _third_weights)[len(directions) - 1](*directions)
+    if len(directions) == 1:
+        return factor * np.asarray(directions[0])
+    if len(directions) == 2:
+        return factor * _second_weights(*directions)
+    return factor * _third_weights(*directions)
 
 
 class PrismRows:
@@ -114,11 +119,10 @@ def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
         return None
     lattice = Lattice(mesh)
     nodes = Nodes(lattice, rows.stations)
-    radius = (
-        0.0 if nodes.exact else next((r for r, error in RADII.items() if error <= tolerance), None)
-    )
-    if radius is None or not lattice.aligned:
+    enough = [radius for radius, error in RADII.items() if error <= tolerance]
+    if not lattice.aligned or not (nodes.exact or enough):
         return None
+    radius = 0.0 if nodes.exact else min(enough)
     # A byte of the operator takes about as long to make as a node of the kernel.
     if nodes.footprint(radius) > min(count * mesh.size / 4, free_memory() / 2):
         return None
@@ -133,7 +137,9 @@ def _check_known(survey: Survey) -> None:
         )
 
 
-def forward(mesh: Mesh, model: Any, survey: Survey, *, tolerance: float | None = None) -> Array:
+def forward(
+    mesh: Mesh, model: ArrayLike, survey: Survey, *, tolerance: float | None = None
+) -> Array:
     """Compute the readings that a model gives, without storing the sensitivity matrix.
 
     Parameters

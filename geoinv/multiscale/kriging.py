@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Conditional, Problem, conditional_of
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
@@ -53,7 +53,7 @@ def block_kriging(
         ``<property>_prior_variance`` on ``(z, y, x)``.
     """
     problem = Problem.on_mesh(mesh, check_data(mesh, samples), prior, solver)
-    return kriged_dataset(Conditional(problem, Resources.of(memory)))
+    return kriged_dataset(conditional_of(problem, Resources.of(memory)))
 
 
 def fixed_blocks(

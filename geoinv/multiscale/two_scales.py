@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Problem, conditional_of
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.realizations import draw_noise
 from geoinv.covariance import Prior
@@ -68,14 +68,14 @@ class BlockInversion:
             kept: list[Observations] = [
                 s.subset(m) for s, m in zip(samples, inside, strict=True) if m.any()
             ]
-            self._kriging = Conditional(Problem(scales.coarse, kept), each)
+            self._kriging = conditional_of(Problem(scales.coarse, kept), each)
             self.fixed = fixed_blocks(kriged_dataset(self._kriging), threshold, carry_error=carry)
         if not others and not self.fixed:
             raise InputError(
                 "There is no survey, and the samples determine no block well enough to fix it. "
                 "Raise the threshold."
             )
-        self._inversion = Conditional(Problem(scales.coarse, [*others, *self.fixed]), each)
+        self._inversion = conditional_of(Problem(scales.coarse, [*others, *self.fixed]), each)
         mean = self._inversion.mean()
         self.mean = cell_dataset(self.mesh, self._downscaler.estimate(mean))
         self.block_mean = cell_dataset(self.blocks, mean)
@@ -103,12 +103,12 @@ class BlockInversion:
             samples = noises[1] + (sampled.observe(prisms, points, 0) if sampled else 0)
             if self._carry and self.fixed:
                 # The fixed blocks of a draw are kriged from its own samples, error and all.
-                weights, _ = self._kriging.solver.system.solve(samples[self._kriged_rows])
+                weights, _ = self._kriging.solver.solve(samples[self._kriged_rows])
                 kriged = self._kriging.spread(weights)
                 for term in problem.terms[-len(self.fixed) :]:
                     cells = self.blocks.locate(term.data.locations)
                     drawn[term.rows] = kriged[term.data.property][:, cells].T
-            weights, _ = self._inversion.solver.system.solve(problem.residual[:, None] - drawn)
+            weights, _ = self._inversion.solver.solve(problem.residual[:, None] - drawn)
             yield (
                 batch,
                 prisms,

@@ -1,9 +1,9 @@
 """Conversion of users' numbers to validated, read-only arrays."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, listing
 
@@ -13,20 +13,20 @@ Array = NDArray[Any]
 class Immutable:
     """Base of descriptions whose attributes are set once, by `_set`."""
 
-    def _set(self, **attributes: Any) -> None:
+    def _set(self, **attributes: object) -> None:
         for value in attributes.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         self.__dict__.update(attributes)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
 
 
-def as_floats(label: str, values: Any) -> Array:
+def as_floats(label: str, values: object) -> Array:
     """Return a float64 copy, with NaN for masked entries."""
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(cast(ArrayLike, values)):
             raise TypeError("they are complex")
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)
@@ -35,7 +35,7 @@ def as_floats(label: str, values: Any) -> Array:
         raise InputError(f"{label} must be real numbers in a regular array: {error}.") from None
 
 
-def as_finite(label: str, values: Any) -> Array:
+def as_finite(label: str, values: object) -> Array:
     """Return a float64 copy, refusing NaN and infinity."""
     array = as_floats(label, values)
     bad = ~np.isfinite(array)
@@ -50,7 +50,7 @@ def as_finite(label: str, values: Any) -> Array:
     return array
 
 
-def as_number(label: str, value: Any, *, positive: bool = False) -> float:
+def as_number(label: str, value: object, *, positive: bool = False) -> float:
     """Return one finite number."""
     array = as_finite(label, value)
     if array.ndim:
@@ -60,14 +60,14 @@ def as_number(label: str, value: Any, *, positive: bool = False) -> float:
     return float(array)
 
 
-def as_count(label: str, value: Any, minimum: int = 1) -> int:
+def as_count(label: str, value: object, minimum: int = 1) -> int:
     """Return a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
         raise InputError(f"{label} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
 
 
-def as_draws(label: str, value: Any, minimum: int = 1) -> int:
+def as_draws(label: str, value: object, minimum: int = 1) -> int:
     """Return a count of realizations."""
     count = as_count(label, value, minimum)
     if count > MOST_REALIZATIONS:
@@ -78,7 +78,7 @@ def as_draws(label: str, value: Any, minimum: int = 1) -> int:
     return count
 
 
-def as_triple(label: str, values: Any, *, positive: bool = False) -> Array:
+def as_triple(label: str, values: object, *, positive: bool = False) -> Array:
     """Return three numbers from one or three."""
     array = as_finite(label, values)
     if array.shape not in ((), (3,)):
@@ -88,7 +88,7 @@ def as_triple(label: str, values: Any, *, positive: bool = False) -> Array:
     return np.broadcast_to(array, 3).copy()
 
 
-def as_points(label: str, points: Any) -> Array:
+def as_points(label: str, points: object) -> Array:
     """Return an ``(n, 3)`` array of finite coordinates."""
     array = as_finite(label, points)
     if array.shape == (3,):

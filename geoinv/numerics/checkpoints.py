@@ -1,4 +1,8 @@
-"""Finished pieces of work kept on disk, so that an interrupted run need not repeat them."""
+"""Finished pieces of work kept on disk, so that an interrupted run need not repeat them.
+
+Chains, tiles and realizations all resume in one way: their pieces are numbered, and each piece that
+is on its work's `Shelf` is read and not computed.
+"""
 
 import shutil
 import zipfile
@@ -11,32 +15,47 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 
 
-class Checkpoints:
-    """A file of arrays for each key, in a folder. A key must tell its run from any other."""
+class Shelf:
+    """The pieces of one work, each a file of arrays. Without a `stem` for those, none is kept."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, stem: Path | None = None) -> None:
+        self._stem = stem
 
-    def _path(self, key: str) -> Path:
-        return self.folder / f"{key}.npz"
+    def _path(self, number: int) -> Path:
+        return Path(f"{self._stem}-{number}.npz")
 
-    def __contains__(self, key: str) -> bool:
-        """Tell whether a key's file is there and whole. A damaged one is computed again."""
+    def __contains__(self, number: int) -> bool:
+        """Tell whether a piece is there and whole. A damaged one is computed again."""
+        if self._stem is None:
+            return False
         try:
-            with zipfile.ZipFile(self._path(key)) as archive:
+            with zipfile.ZipFile(self._path(number)) as archive:
                 return bool(archive.namelist()) and archive.testzip() is None
         except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
             return False
 
-    def write(self, key: str, arrays: Mapping[str, Array]) -> None:
-        """Keep some arrays, in place of any that the key had."""
-        with replacing(self._path(key)) as temporary:
+    def write(self, number: int, arrays: Mapping[str, Array]) -> None:
+        """Keep a piece, in place of any that had its number."""
+        if self._stem is None:
+            return
+        with replacing(self._path(number)) as temporary:
             np.savez(temporary, **arrays)  # type: ignore[arg-type]
 
-    def read(self, key: str) -> dict[str, Array]:
-        """Return the arrays of a key."""
-        with np.load(self._path(key), allow_pickle=False) as file:
+    def read(self, number: int) -> dict[str, Array]:
+        """Return a piece that is there."""
+        with np.load(self._path(number), allow_pickle=False) as file:
             return dict(file)
+
+
+class Checkpoints:
+    """A folder of shelves."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def shelf(self, key: str) -> Shelf:
+        """Return the shelf of a work, whose key must tell it from any other."""
+        return Shelf(self.folder / key)
 
     def clear(self) -> None:
         """Remove the folder."""

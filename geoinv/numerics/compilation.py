@@ -1,6 +1,7 @@
 """Compiled loops: how they are declared, kept between runs, and announced."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -32,7 +33,7 @@ class _Announcer(event.Listener):
         self._say = say
         self._said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         dispatcher = started.data["dispatcher"]
         if not self._said and dispatcher.py_func.__module__.startswith("geoinv."):
             self._said = True
@@ -41,10 +42,10 @@ class _Announcer(event.Listener):
             else:
                 self._say("Compiling. Point NUMBA_CACHE_DIR at a writable folder to do it once.")
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 
-def announcing(say: Callable[[str], None]) -> Any:
+def announcing(say: Callable[[str], None]) -> AbstractContextManager[None]:
     """Return a context in which `say` is told when compilation first starts."""
     return event.install_listener("numba:compile", _Announcer(say))

@@ -52,7 +52,8 @@ def log_ratio(numerator: float, denominator: float) -> float:
 @compiled(inline="always")
 def arctan_ratio(numerator: float, denominator: float) -> float:
     """Return ``arctan(numerator / denominator)``; the two must not both be zero."""
-    top, bottom = abs(numerator), abs(denominator)
+    top = abs(numerator)
+    bottom = abs(denominator)
     steep = top > bottom
     low = top if top < bottom else bottom
     high = top if steep else bottom

@@ -1,16 +1,16 @@
 """Conjugate gradients: preconditioned for many right-hand sides, and for least squares."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.numerics.arrays import Array, inner, root_mean_square
 
 Operator = Callable[[Array], Array]
 
 
-def by_rows(function: Callable[[Array], Any]) -> Operator:
+def by_rows(function: Callable[[Array], ArrayLike]) -> Operator:
     """Turn a function of one vector into an operator on the rows of a matrix."""
     return lambda rows: np.array([function(row) for row in rows])
 

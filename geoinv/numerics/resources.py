@@ -1,11 +1,11 @@
 """What a run may use. It travels whole, from the user's call down to the solvers."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
-from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.numerics.checkpoints import Checkpoints, Shelf
 from geoinv.numerics.memory import memory_budget
-from geoinv.numerics.workers import Workers
+from geoinv.numerics.workers import Client, Workers
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,18 @@ class Resources:
 
     @classmethod
     def of(
-        cls, memory: float | str | None = None, progress: bool | None = None, client: Any = None
+        cls,
+        memory: float | str | None = None,
+        progress: bool | None = None,
+        client: Client | None = None,
     ) -> Self:
         """Check the arguments that users give."""
         workers = Workers(client)
         return cls(memory_budget(memory), workers, progress)
+
+    def shelf(self, key: str) -> Shelf:
+        """Return where to keep the pieces of a work. Without checkpoints, it keeps none."""
+        return self.checkpoints.shelf(key) if self.checkpoints else Shelf()
 
     def local(self) -> Self:
         """Return the part that one process has to itself, which can be pickled."""

@@ -20,7 +20,8 @@ def _rows(
 ) -> None:
     zero = vectors[0, 0] - vectors[0, 0]
     for row in range(first, last):
-        start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        start = np.uint64(starts[row])
+        stop = np.uint64(starts[row + 1])
         whole = len(vectors) // 4 * 4
         for k in range(0, whole, 4):
             a = b = c = d = zero
@@ -45,11 +46,14 @@ def _rows(
 @vectorized
 def _columns(starts: Array, columns: Array, entries: Array, vectors: Array, out: Array) -> None:
     for row in range(vectors.shape[1]):
-        start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        start = np.uint64(starts[row])
+        stop = np.uint64(starts[row + 1])
         whole = len(vectors) // 4 * 4
         for k in range(0, whole, 4):
-            a, b = vectors[k, row], vectors[k + 1, row]
-            c, d = vectors[k + 2, row], vectors[k + 3, row]
+            a = vectors[k, row]
+            b = vectors[k + 1, row]
+            c = vectors[k + 2, row]
+            d = vectors[k + 3, row]
             for i in range(start, stop):
                 entry = entries[i]
                 at = np.uint32(columns[i])

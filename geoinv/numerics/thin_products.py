@@ -9,6 +9,7 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 
+# So many rows meet so many vectors at once. Their sums then fill the processor's registers.
 _TILE = 4
 
 

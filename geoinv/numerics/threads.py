@@ -5,9 +5,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import psutil
@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 _state = threading.local()
 # Work is cut into this many pieces where the result must not depend on the threads.
 _FIXED_PIECES = 8
+# A product is then cut into pieces of so many rows, which BLAS still does at full speed.
 _PRODUCT_ROWS = 128
 
 
@@ -90,7 +91,7 @@ if _set_by_dask():
     _controller().limit(limits=thread_count(), user_api="blas")
 
 
-def serial_products() -> Any:
+def serial_products() -> AbstractContextManager[object]:
     """Return a context in which BLAS starts no threads, which would spin against the caller's."""
     return _controller().limit(limits=1, user_api="blas")
 
@@ -111,9 +112,8 @@ def row_products(first: Array, second: Array) -> Array:
     """Return ``first @ second.T``, which is threaded also where work is `reproducible`."""
     if not _is_fixed():
         return first @ second.T
-    return np.hstack(
-        thread_map(lambda rows: first @ second[rows].T, spans(len(second), _PRODUCT_ROWS))
-    )
+    pieces = spans(len(second), _PRODUCT_ROWS)
+    return np.hstack(thread_map(lambda rows: first @ second[rows].T, pieces))
 
 
 def shares(count: int) -> list[slice]:

@@ -10,9 +10,12 @@ from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.threads import library_threads, thread_map
 
+# More neighbours cost more than they save in iterations.
 _NEIGHBOURS = 30
 # This only keeps the small systems solvable. A preconditioner does not change the solution.
 _RIDGE = 1e-10
+# The small matrices of so many sets stay in the processor's cache.
+_SETS_AT_ONCE = 100
 
 # Takes ``(k, m)`` indices to their ``(k, m, m)`` covariances.
 Entries = Callable[[Array], Array]
@@ -37,10 +40,10 @@ def _earlier_neighbours(places: Array) -> Array:
         tree = KDTree(places[:stop], 24, balanced_tree=False, compact_nodes=False)
         # In the tree's own order, one search finds the memory that the last one used.
         numbers = tree.indices[tree.indices >= start]
-        near = tree.query(
-            places[numbers], min(4 * _NEIGHBOURS // 3, stop), workers=library_threads()
-        )
-        _keep_earlier(near[1], numbers, result)
+        # Some of those that are found come later in the order, so more are sought than are kept.
+        sought = min(4 * _NEIGHBOURS // 3, stop)
+        _, near = tree.query(places[numbers], sought, workers=library_threads())
+        _keep_earlier(near, numbers, result)
         start = stop
     return result
 
@@ -81,8 +84,8 @@ def _coarse_to_fine(places: Array) -> Array:
     unit = (places[order] - places.min(axis=0)) / max(np.ptp(places, axis=0).max(), 1e-300)
     left = np.arange(len(places))
     rounds = np.zeros(len(places))
-    across = np.sqrt(len(places))
-    while (across := across / np.sqrt(2)) > 1:
+    across = np.sqrt(len(places)) / np.sqrt(2)
+    while across > 1:
         # Of the places that are left in each box, the one nearest to its centre goes on.
         scaled = unit[left] * across
         boxes = scaled.astype(np.int64)
@@ -90,6 +93,7 @@ def _coarse_to_fine(places: Array) -> Array:
         ranked = np.argsort(keys + ((scaled - boxes - 0.5) ** 2).sum(axis=1))
         left = left[ranked[np.append(True, np.diff(keys[ranked]) > 0)]]
         rounds[left] += 1
+        across /= np.sqrt(2)
     return order[np.argsort(-rounds, kind="stable")]
 
 
@@ -111,9 +115,11 @@ def factor_of(
 ) -> scipy.sparse.csr_array:
     """Return the factor over `count` variables, given the covariances of any run of the sets."""
     values = np.empty(members.shape)
-    thread_map(
-        lambda part: _last_rows(matrices(part), used[part], values[part]), spans(len(members), 100)
-    )
+
+    def fill(part: slice) -> None:
+        _last_rows(matrices(part), used[part], values[part])
+
+    thread_map(fill, spans(len(members), _SETS_AT_ONCE))
     starts = np.arange(0, members.size + 1, members.shape[1], dtype=np.int32)
     return scipy.sparse.csr_array((values.ravel(), members.ravel(), starts), (len(members), count))
 

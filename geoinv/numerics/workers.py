@@ -4,23 +4,28 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from geoinv.errors import InputError
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.threads import Item, Result, thread_map
+
+# Dask is an extra, so its two classes that are used here cannot be named.
+Client: TypeAlias = Any
+_Future: TypeAlias = Any
+State = TypeVar("State")
 
 # Each worker has so many batches queued, which keeps it busy while a slower one is awaited.
 _AHEAD = 2
 
 
-def _itself(value: Any) -> Any:
-    return value
+def _itself(state: State) -> State:
+    return state
 
 
 class Workers:
     """This process, or a ``distributed.Client`` for as long as that is open."""
 
-    def __init__(self, client: Any = None) -> None:
+    def __init__(self, client: Client = None) -> None:
         if client is not None and not hasattr(client, "scheduler_info"):
             raise InputError(
                 f"client must be a dask.distributed.Client, not {type(client).__name__}."
@@ -36,7 +41,7 @@ class Workers:
         """Return how many batches can run at once."""
         return max(len(self._client.nthreads()), 1) if self.remote else 1
 
-    def _submit(self, *call: Any) -> Any:
+    def _submit(self, *call: object) -> _Future:
         with warnings.catch_warnings():
             # Dask advises scattering large arguments, but those would be lost with their worker.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -44,11 +49,11 @@ class Workers:
 
     def map(
         self,
-        work: Callable[..., Any],
-        state: Any,
-        items: Iterable[Any],
+        work: Callable[[State, Item], Result],
+        state: State,
+        items: Iterable[Item],
         recipe: tuple | None = None,
-    ) -> Iterator[Any]:
+    ) -> Iterator[Result]:
         """Yield ``work(state, item)`` in order, holding few results at a time.
 
         Workers get the state itself, or build it as ``recipe[0](*recipe[1:])``. Either way it is
@@ -58,7 +63,7 @@ class Workers:
             yield from (work(state, item) for item in items)
             return
         shared = self._submit(*(recipe or (_itself, state)))
-        running: deque[Any] = deque()
+        running: deque[_Future] = deque()
         for item in items:
             running.append(self._submit(work, shared, item))
             if len(running) > _AHEAD * self.count():
@@ -68,14 +73,14 @@ class Workers:
 
     def each(
         self,
-        work: Callable[..., Any],
-        state: Any,
-        items: Sequence[Any],
-        finished: Callable[[Any, Any], None] = lambda item, result: None,
-    ) -> list[Any]:
+        work: Callable[[State, Item], Result],
+        state: State,
+        items: Sequence[Item],
+        finished: Callable[[Item, Result], None] = lambda item, result: None,
+    ) -> list[Result]:
         """Do as `map` for work that uses one thread, and call ``finished(item, result)`` here."""
 
-        def told(item: Any, result: Any) -> Any:
+        def told(item: Item, result: Result) -> Result:
             finished(item, result)
             return result
 
@@ -85,9 +90,9 @@ class Workers:
         shared = self._submit(_itself, state)
         futures = [self._submit(work, shared, item) for item in items]
         places = {future.key: place for place, future in enumerate(futures)}
-        results: list[Any] = [None] * len(items)
+        results: dict[int, Result] = {}
         for future in import_module("distributed").as_completed(futures):
             place = places[future.key]
             results[place] = told(items[place], future.result())
             future.release()
-        return results
+        return [results[place] for place in range(len(items))]

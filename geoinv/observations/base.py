@@ -1,13 +1,17 @@
 """What all kinds of observation share."""
 
 import copy
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from geoinv.errors import InputError, listing
 from geoinv.numerics.arrays import Array, Immutable, as_finite
+
+# The attributes that hold a number or a text for each reading, unless they are None.
+_COLUMNS = ("values", "error", "labels", "file_lines", "wild", "removed")
 
 
 class Observations(Immutable):
@@ -33,68 +37,89 @@ class Observations(Immutable):
         The ``(n,)`` regional field that `geoinv.processing` has taken off the values.
     """
 
+    # The attributes that hold a point for each reading.
     _per_row: ClassVar[tuple[str, ...]] = ()
 
     property: str
-    values: Any
-    error: Any
+    # Stations that are only predicted at have neither values nor errors. All others are checked to
+    # have them where they are gathered, so the code past that need not ask again.
+    values: Any = None
+    error: Any = None
     locations: Array
-    labels: Any
+    labels: Any = None
     name: str
     named: bool
     units: str
     trend: str | None = None
-    file_lines: Any = None
+    crs: str | None = None
+    nodes: tuple[Array, Array] | None = None
+    background: float = 0.0
+    file_lines: Array | None = None
     # By role, the column of a file that it was read from.
-    file_columns: Any = None
+    file_columns: dict[str, str] | None = None
     # Whether that file gives z as the height over the ground.
     over_ground: bool = False
     wild: Any = None
-    removed: Any = None
+    removed: Array | None = None
     noise_model: tuple[float, float] = (1.0, 0.0)
 
-    def _describe(
-        self, locations: Array, values: Any, error: Any, labels: Any, name: Any, default: str
-    ) -> None:
-        if name is not None and (not isinstance(name, str) or not name.strip()):
-            raise InputError(f"name must be a text that is not empty, not {name!r}.")
-        self._set(locations=locations, name=name or default, named=name is not None)
-        if values is not None:
-            values = self._column("values", np.atleast_1d(as_finite(f"{self.name} values", values)))
-        if error is not None:
-            error = as_finite(f"{self.name} error", error)
-            error = self._column("error", np.full(len(self), error) if not error.ndim else error)
-            if (error < 0).any():
-                raise InputError(
-                    f"{self.name}: error is negative in row {listing(np.flatnonzero(error < 0))} "
-                    "(counted from 0). It is a standard deviation: give 0 or more."
-                )
-        if labels is not None:
-            labels = self._column("labels", np.array(labels).astype(str))
-        self._set(values=values, error=error, labels=labels)
+    def _checked(self, name: str, value: Any) -> dict[str, object]:
+        """Return the attributes that follow from one value, or refuse it."""
+        if name == "name":
+            if not isinstance(value, str) or not value.strip():
+                raise InputError(f"name must be a text that is not empty, not {value!r}.")
+        elif value is None:
+            pass
+        elif name == "values":
+            value = np.atleast_1d(as_finite(f"{self.name} values", value))
+        elif name == "error":
+            value = self._as_error(value)
+        elif name == "labels":
+            value = np.array(value, str)
+        return {name: value}
 
-    def _column(self, label: str, array: Array) -> Array:
-        if array.shape != (len(self),):
+    def _as_error(self, stated: ArrayLike) -> Array:
+        error = as_finite(f"{self.name} error", stated)
+        if not error.ndim:
+            error = np.full(len(self), error)
+        if (error < 0).any():
             raise InputError(
-                f"{self.name}: there are {len(self):,} locations, but {label} has shape "
-                f"{array.shape}. Give one for each location."
+                f"{self.name}: error is negative in row {listing(np.flatnonzero(error < 0))} "
+                "(counted from 0). It is a standard deviation: give 0 or more."
             )
-        return array
+        return error
 
-    def _with(self, **attributes: Any) -> Self:
-        """Return a copy with other attributes, whose readings and errors are still in order."""
-        changed = copy.copy(self)
-        changed._set(**attributes)
-        for name in attributes.keys() & {"values", "error"}:
-            column = attributes[name]
-            if column is not None and (
-                np.shape(column) != (len(changed),) or np.isnan(column).any()
-            ):
+    def _check_whole(self) -> None:
+        """Refuse attributes that do not go together."""
+        for name in _COLUMNS:
+            column = getattr(self, name)
+            if column is not None and np.shape(column) != (len(self),):
                 raise InputError(
-                    f"{self.name}: a step of the work left {name} that are not one number for each "
-                    "row."
+                    f"{self.name}: there are {len(self):,} locations, but {name} has shape "
+                    f"{np.shape(column)}. Give one for each location."
                 )
+
+    def _assign(self, **attributes: object) -> None:
+        """Check some attributes and set them, in their order. All changes go through here."""
+        for name, value in attributes.items():
+            self._set(**self._checked(name, value))
+        self._check_whole()
+
+    def _name(self, name: str | None, default: str) -> None:
+        self._set(
+            named=name is not None, **self._checked("name", default if name is None else name)
+        )
+
+    def replace(self, **attributes: object) -> Self:
+        """Return a copy with other attributes, which are checked as those of new data are."""
+        for name in attributes:
+            if not hasattr(self, name):
+                raise InputError(f"{type(self).__name__} has no {name} to replace.")
+        changed = copy.copy(self)
+        changed._assign(**attributes)
         return changed
+
+    _with = replace
 
     def _raised(self, factor: float, floor: float) -> Self:
         """Return a copy with the errors of a noise model. A listed zero stays zero."""
@@ -112,40 +137,25 @@ class Observations(Immutable):
     def name_rows(self, rows: Array) -> str:
         """Name some rows for a message: by their lines in the file, and their holes, if known."""
         numbers = rows if self.file_lines is None else self.file_lines[rows]
-        plain = self.labels is None or hasattr(self, "stations")
-        names = listing(
-            numbers
-            if plain
-            else (f"{n} ({h})" for n, h in zip(numbers, self.labels[rows], strict=True))
-        )
+        names = listing(self._row_names(rows, numbers.tolist()))
         return f"row {names} (counted from 0)" if self.file_lines is None else f"line {names}"
 
-    def subset(self, rows: Any) -> Self:
-        """Return the readings that an index array, a mask or a slice selects."""
-        rows = np.atleast_1d(np.arange(len(self))[rows])
-        if not len(rows):
-            raise InputError(f"{self.name}: the selection leaves no reading.")
-        names: tuple[str, ...] = (
-            "locations",
-            "values",
-            "error",
-            "labels",
-            "file_lines",
-            "wild",
-            "removed",
-        )
-        names += self._per_row
-        columns = {name: getattr(self, name) for name in names}
-        return self._with(**{k: v[rows] for k, v in columns.items() if v is not None})
+    def _row_names(self, rows: Array, numbers: list[int]) -> list[str]:
+        return [str(number) for number in numbers]
 
-    def with_values(self, values: Any, error: Any = None) -> Self:
+    def subset(self, rows: ArrayLike | slice) -> Self:
+        """Return the readings that an index array, a mask or a slice selects."""
+        chosen = np.atleast_1d(np.arange(len(self))[cast(slice, rows)])
+        if not len(chosen):
+            raise InputError(f"{self.name}: the selection leaves no reading.")
+        columns = {name: getattr(self, name) for name in (*self._per_row, *_COLUMNS)}
+        kept = {name: column[chosen] for name, column in columns.items() if column is not None}
+        return self.replace(**kept)
+
+    def with_values(self, values: ArrayLike | None, error: ArrayLike | None = None) -> Self:
         """Return a copy with other ``(n,)`` values and, if one is given, another error."""
-        changed = copy.copy(self)
-        name = self.name if self.named else None
-        kept = self.error if error is None else error
-        changed._set(wild=None, removed=None)
-        changed._describe(self.locations, values, kept, self.labels, name, self.name)
-        return changed if error is None else changed._with(noise_model=(1.0, 0.0))
+        changed = self.replace(values=values, wild=None, removed=None)
+        return changed if error is None else changed.replace(error=error, noise_model=(1.0, 0.0))
 
     def smooth_columns(self, locations: Array) -> Array:
         """Return the ``(k, 0 to 3)`` columns of the level and the plane at some locations."""
@@ -163,11 +173,11 @@ class Observations(Immutable):
             return sparse.csr_array((len(labels), 0))
         names = np.unique(self.labels)
         index = np.searchsorted(names[:-1], labels)
-        lines = sparse.csr_array(
-            (1.0 * (names[index] == labels), (np.arange(len(labels)), index)),
-            (len(labels), len(names)),
-        )
-        return lines @ sparse.csr_array(np.eye(len(names))[:, :-1] - np.eye(len(names))[:, -1:])
+        is_known = (names[index] == labels).astype(float)
+        places = (np.arange(len(labels)), index)
+        lines = sparse.csr_array((is_known, places), (len(labels), len(names)))
+        each_line = np.eye(len(names))
+        return lines @ sparse.csr_array(each_line[:, :-1] - each_line[:, -1:])
 
     def line_levels(self, trend: Array) -> dict[str, float]:
         """Return by its label the level of each line, from the coefficients of the trend."""
@@ -185,13 +195,13 @@ class Observations(Immutable):
 
     def detrended(self) -> Array:
         """Return the values less their least-squares trend and their background."""
-        values = self.values - getattr(self, "background", 0.0)
+        values = self.values - self.background
         if not self.trend:
             return values
         columns = self.trend_columns()
         return values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
 
-    def identity(self) -> tuple[Any, ...]:
+    def identity(self) -> tuple[object, ...]:
         """Return what two sets must share for readings at one place to be the same quantity."""
         return (type(self), self.property)
 

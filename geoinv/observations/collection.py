@@ -1,7 +1,7 @@
 """Several sets of observations taken together, and their names."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations.base import Observations
 from geoinv.observations.properties import Differences
 
+# What users give as data: one set, or several.
+Data = Observations | Sequence[Observations]
 
-def gather(data: Any) -> list[Observations]:
+
+def gather(data: Data) -> list[Observations]:
     """Return a list of sets that all have values, with default names numbered where they repeat."""
-    sets = list(data) if isinstance(data, list | tuple) else [data]
-    if not sets:
+    items: list[object] = list(data) if isinstance(data, list | tuple) else [data]
+    sets = []
+    if not items:
         raise InputError("There are no data. Give at least one survey or set of samples.")
-    for item in sets:
+    for item in items:
         if not isinstance(item, Observations):
             raise InputError(
                 "data must be Gravity, Magnetic, Samples, CellValues or Differences, or a list "
@@ -24,6 +28,7 @@ def gather(data: Any) -> list[Observations]:
             )
         if item.values is None:
             raise InputError(f"{item.name} has no values. Give the readings to invert.")
+        sets.append(item)
     given = Counter(item.name for item in sets if item.named)
     for name, count in given.items():
         if count > 1:
@@ -53,7 +58,7 @@ def inside_rectangle(item: Observations, low: Array, high: Array) -> Array:
 
 def projection_of(sets: list[Observations]) -> str | None:
     """Return the first projection that is known."""
-    return next(filter(None, (getattr(item, "crs", None) for item in sets)), None)
+    return next(filter(None, (item.crs for item in sets)), None)
 
 
 def counterpart(query: Observations, sets: list[Observations]) -> Observations | None:

@@ -7,16 +7,22 @@ from geoinv.numerics.arrays import Array
 
 # For each convention, the sign and the offset that give a dip that is negative down.
 DIP_CONVENTIONS = {"negative_down": (1, 0), "positive_down": (-1, 0), "from_vertical": (1, -90)}
+# No hole turns by this between two stations. Its table has dips of both conventions.
 _REVERSAL = np.radians(170)
 
 
 def _turn(first: Array, second: Array) -> Array:
-    return 2 * np.arctan2(*(np.linalg.norm(first + sign * second, axis=1) for sign in (-1, 1)))
+    """Return the radians between unit vectors, in a form that stays exact for small angles."""
+    apart = np.linalg.norm(first - second, axis=1)
+    together = np.linalg.norm(first + second, axis=1)
+    return 2 * np.arctan2(apart, together)
 
 
 def _tangents(azimuths: Array, dips: Array) -> Array:
-    a, d = np.radians(azimuths), np.radians(dips)
-    return np.column_stack([np.sin(a) * np.cos(d), np.cos(a) * np.cos(d), np.sin(d)])
+    azimuths = np.radians(azimuths)
+    dips = np.radians(dips)
+    in_plan = np.cos(dips)
+    return np.column_stack([np.sin(azimuths) * in_plan, np.cos(azimuths) * in_plan, np.sin(dips)])
 
 
 def turns_between(azimuths: Array, dips: Array) -> Array:
@@ -72,9 +78,5 @@ def composite_weights(
     bottom = np.minimum(ends[source], (bins + 1) * length)
     weights = np.maximum(bottom - top, 1e-12 * length)
     composite = np.unique(bins, return_inverse=True)[1]
-    return (
-        composite,
-        source,
-        weights / np.bincount(composite, weights)[composite],
-        (top + bottom) / 2,
-    )
+    shares = weights / np.bincount(composite, weights)[composite]
+    return composite, source, shares, (top + bottom) / 2

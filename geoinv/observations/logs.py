@@ -4,13 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 from matplotlib.path import Path
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_number, as_points
 
 
-def _names(label: str, stated: Any, count: int) -> Array:
+def _names(label: str, stated: ArrayLike, count: int) -> Array:
     names = np.asarray(stated)
     if names.shape not in ((), (count,)):
         raise InputError(
@@ -50,7 +51,13 @@ class Logs(Immutable):
     error: float
 
     def __init__(
-        self, starts: Any, ends: Any, rocks: Any, *, holes: Any = None, error: float = 0.02
+        self,
+        starts: ArrayLike,
+        ends: ArrayLike,
+        rocks: ArrayLike,
+        *,
+        holes: ArrayLike | None = None,
+        error: float = 0.02,
     ) -> None:
         starts = as_points("starts", starts)
         ends = as_points("ends", ends)
@@ -70,7 +77,7 @@ class Logs(Immutable):
         self._set(holes=_names("holes", holes, len(starts)))
 
     @classmethod
-    def outcrop(cls, mesh: Mesh, polygon: Any, rock: str, *, error: float = 0.02) -> Self:
+    def outcrop(cls, mesh: Mesh, polygon: ArrayLike, rock: str, *, error: float = 0.02) -> Self:
         """Return the outcrop of a mapped polygon: a point on each column of a mesh inside it.
 
         `polygon` has the ``(n, 2)`` x and y of its corners, in metres. One that holds the centre of
@@ -97,7 +104,7 @@ class Logs(Immutable):
         names = np.unique(self.holes[has_length])
         return {str(name): self.subset(self.holes == name) for name in names}
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         """Return a text that differs between any two logs."""
         arrays = (self.starts, self.ends, self.rocks, self.holes)
         return repr([self.error, *(array.tolist() for array in arrays)])

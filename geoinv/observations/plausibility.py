@@ -12,6 +12,7 @@ from geoinv.observations.surveys import Magnetic, Survey
 
 # No survey on Earth has a median anomaly beyond these.
 LARGEST_ANOMALY = {"mGal": 700.0, "nT": 20_000.0}
+# Stations farther than so many widths from a mesh see nothing of it.
 _FAR_IN_WIDTHS = 3
 # Readings follow the elevation if their correlation with it passes this.
 _FOLLOWING = 0.85
@@ -104,7 +105,10 @@ def check_terrain_corrected(survey: Survey) -> None:
     plane = survey._with_plane().trend_columns()
     both = np.column_stack([z, survey.values])
     rise, change = (both - plane @ np.linalg.lstsq(plane, both, rcond=None)[0]).T
-    if np.ptp(rise) < _RELIEF or (slope := rise @ change / (rise @ rise)) < _SLAB_SLOPE:
+    if np.ptp(rise) < _RELIEF:
+        return
+    slope = rise @ change / (rise @ rise)
+    if slope < _SLAB_SLOPE:
         return
     correlation = np.corrcoef(rise, change)[0, 1]
     if correlation > _FOLLOWING:

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+from numpy.typing import ArrayLike
+
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_number, as_points
 from geoinv.observations.base import Observations
@@ -12,11 +14,11 @@ def property_units(name: str) -> str:
     return {"density": "kg/m³", "susceptibility": "SI"}.get(name, "")
 
 
-def check_property_name(name: Any) -> None:
+def check_property_name(name: object) -> None:
     """Refuse a name that cannot label a variable in a result."""
     reserved = ("x", "y", "z", "realization", "point")
-    plain = isinstance(name, str) and name.strip() and name.isprintable()
-    if not plain or "/" in name or name in reserved:
+    plain = isinstance(name, str) and name.strip() and name.isprintable() and "/" not in name
+    if not plain or name in reserved:
         raise InputError(
             f"{name!r} cannot name a property. Use a text such as 'density', on one line, "
             f"without '/', other than {', '.join(reserved)}."
@@ -30,13 +32,23 @@ class PropertyValues(Observations):
 
     points: Array
 
-    def _measure(
-        self, property: str, points: Any, values: Any, error: Any, name: Any, labels: Any = None
-    ) -> None:
+    def _checked(self, name: str, value: Any) -> dict[str, object]:
+        if name != "points":
+            return super()._checked(name, value)
+        points = as_points(f"{self.name} points", value)
+        return {"points": points, "locations": points}
+
+    def _row_names(self, rows: Array, numbers: list[int]) -> list[str]:
+        if self.labels is None:
+            return super()._row_names(rows, numbers)
+        holes = self.labels[rows]
+        return [f"{number} ({hole})" for number, hole in zip(numbers, holes, strict=True)]
+
+    def _measure(self, property: str, name: str | None, **columns: ArrayLike | None) -> None:
         check_property_name(property)
-        points = as_points(f"{name or property} points", points)
-        self._set(property=property, points=points, units=property_units(property))
-        self._describe(points, values, error, labels, name, property)
+        self._set(property=property, units=property_units(property))
+        self._name(name, property)
+        self._assign(**columns)
 
 
 class Samples(PropertyValues):
@@ -59,21 +71,19 @@ class Samples(PropertyValues):
         ``(n,)`` hole names, for messages and for validation by hole.
     """
 
-    background: float
-
     def __init__(
         self,
         property: str,
-        points: Any,
-        values: Any,
-        error: Any = 0.0,
+        points: ArrayLike,
+        values: ArrayLike | None,
+        error: ArrayLike | None = 0.0,
         *,
         background: float = 0.0,
         name: str | None = None,
-        holes: Any = None,
+        holes: ArrayLike | None = None,
     ) -> None:
         self._set(background=as_number("background", background))
-        self._measure(property, points, values, error, name, holes)
+        self._measure(property, name, points=points, values=values, error=error, labels=holes)
 
 
 class CellValues(PropertyValues):
@@ -92,9 +102,15 @@ class CellValues(PropertyValues):
     """
 
     def __init__(
-        self, property: str, points: Any, values: Any, error: Any = 0.0, *, name: str | None = None
+        self,
+        property: str,
+        points: ArrayLike,
+        values: ArrayLike | None,
+        error: ArrayLike | None = 0.0,
+        *,
+        name: str | None = None,
     ) -> None:
-        self._measure(property, points, values, error, name)
+        self._measure(property, name, points=points, values=values, error=error)
 
 
 class Differences(PropertyValues):
@@ -120,17 +136,18 @@ class Differences(PropertyValues):
     def __init__(
         self,
         property: str,
-        first: Any,
-        second: Any,
-        values: Any,
-        error: Any = 0.0,
+        first: ArrayLike,
+        second: ArrayLike,
+        values: ArrayLike | None,
+        error: ArrayLike | None = 0.0,
         *,
         name: str | None = None,
     ) -> None:
-        first, second = as_points("first", first), as_points("second", second)
+        first = as_points("first", first)
+        second = as_points("second", second)
         if len(first) != len(second):
             raise InputError(
                 f"first has {len(first):,} points and second has {len(second):,}. Give pairs."
             )
         self._set(first=first, second=second)
-        self._measure(property, (first + second) / 2, values, error, name)
+        self._measure(property, name, points=(first + second) / 2, values=values, error=error)

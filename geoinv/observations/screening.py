@@ -14,7 +14,9 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations.base import Observations
 from geoinv.observations.surveys import Survey
 
+# A reading is compared with so many, of which the middle six count.
 _NEIGHBOURS = 10
+# With fewer readings, each is a neighbour of most others, and nothing can be called wild.
 _FEWEST = 16
 # Of a larger survey, only so many of the likeliest readings are examined, and as many others.
 _EXAMINED = 3000
@@ -55,12 +57,8 @@ def _misplaced(stations: Array) -> Array:
     far = far_rows(stations)
     if len(stations) >= _FEWEST and np.ptp(stations[:, 2]) > _LEAST_HEIGHT_SLIP:
         rows, rises, ranges, distances = _departures(stations[:, :2], stations[:, 2])
-        odd = rows[
-            np.abs(rises)
-            > np.maximum(
-                np.maximum(_TIMES_LOCAL_RANGE * ranges, _STEEPEST * distances), _LEAST_HEIGHT_SLIP
-            )
-        ]
+        allowed = np.maximum(_TIMES_LOCAL_RANGE * ranges, _STEEPEST * distances)
+        odd = rows[np.abs(rises) > np.maximum(allowed, _LEAST_HEIGHT_SLIP)]
         if 0 < len(odd) <= max(3, len(stations) / 100):
             far[odd[~in_borehole(stations)[odd]]] = True
     return far
@@ -68,9 +66,9 @@ def _misplaced(stations: Array) -> Array:
 
 def _repeats(survey: Survey) -> Array:
     table = pd.DataFrame(survey.stations).assign(value=survey.values)
-    return (
-        table.assign(line=survey.labels if survey.trend == "lines" else 0).duplicated().to_numpy()
-    )
+    if survey.trend == "lines":
+        table["line"] = survey.labels
+    return table.duplicated().to_numpy()
 
 
 def without_slips(survey: Survey, source: str) -> Survey:
@@ -105,10 +103,9 @@ def with_wild_marked(survey: Survey, source: str) -> Survey:
     if survey.error is not None:
         odd &= sizes > _TIMES_USUAL * survey.error[rows]
         odd &= survey.error[rows] > 0
-    if not odd.any() or not (spread := np.ptp(np.delete(values, rows[odd]))):
-        return survey
-    odd = odd & (sizes > _TIMES_WHOLE_RANGE * spread)
-    if not odd.any():
+    spread = np.ptp(np.delete(values, rows[odd]))
+    odd &= sizes > _TIMES_WHOLE_RANGE * spread
+    if not (spread and odd.any()):
         return survey
     wild = np.zeros(len(survey))
     wild[rows[odd]] = departures[odd]

@@ -1,9 +1,12 @@
 """Gravity and magnetic surveys."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh.topography import check_grid_metres
@@ -27,7 +30,7 @@ def component_units(component: str) -> str:
     return "nT/m" if component in TOTAL_FIELD_GRADIENTS else "nT"
 
 
-def direction(inclination: Any, declination: Any) -> Array:
+def direction(inclination: float, declination: float) -> Array:
     """Return the east, north, up unit vector of an inclination and a declination in degrees."""
     dip, azimuth = np.radians([inclination, declination])
     return np.array([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])
@@ -45,6 +48,20 @@ def _check_inclination(label: str, inclination: float) -> None:
             f"{label} inclination is {inclination:g}; it must be within ±90 degrees, positive "
             "down. Check the order of the numbers."
         )
+
+
+def _as_magnetization(stated: ArrayLike | None) -> tuple[float, float] | str | None:
+    if stated is None:
+        return None
+    if isinstance(stated, str):
+        check_choice("magnetization", stated, (INDUCED, UNKNOWN))
+        return UNKNOWN if stated == UNKNOWN else None
+    angles = as_finite("magnetization", stated)
+    if angles.shape != (2,):
+        raise InputError(f"magnetization must be (inclination, declination), not {stated!r}.")
+    inclination, declination = angles.tolist()
+    _check_inclination("The magnetization's", inclination)
+    return inclination, declination
 
 
 @dataclass(frozen=True)
@@ -94,12 +111,16 @@ class Survey(Observations):
 
     stations: Array
     component: str
-    crs: str | None = None
-    nodes: tuple[Array, Array] | None = None
     screened = False
 
     @classmethod
-    def from_grid(cls, grid: Any, elevation: Any, error: Any = None, **options: Any) -> Self:
+    def from_grid(
+        cls,
+        grid: xr.DataArray,
+        elevation: float | xr.DataArray,
+        error: float | xr.DataArray | None = None,
+        **options: Any,
+    ) -> Self:
         """Make a survey of a grid's nodes, without its gaps.
 
         Parameters
@@ -117,20 +138,21 @@ class Survey(Observations):
         grid = grid.transpose("y", "x")
         live = ~np.isnan(grid.values)
 
-        def at_nodes(label: str, values: Any) -> Array:
+        def at_nodes(label: str, values: float | xr.DataArray) -> Array:
             laid = (0 * grid.astype(float) + values).transpose("y", "x")
             if laid.shape != grid.shape:
                 raise InputError(f"{label} must be a number, or a grid on the same nodes.")
             return laid.values[live]
 
-        stations = np.column_stack([at_nodes("elevation", v) for v in (grid.x, grid.y, elevation)])
+        places = (grid.x, grid.y, elevation)
+        stations = np.column_stack([at_nodes("elevation", values) for values in places])
         errors = None if error is None else at_nodes("error", error)
         make: Any = cls
         survey = make(stations, grid.values[live], errors, **options)
         nodes = tuple(np.sort(grid[axis].values.astype(float)) for axis in "xy")
         return survey._with(crs=grid.attrs.get("crs"), nodes=nodes if min(grid.shape) > 1 else None)
 
-    def thinned(self, cell: Any) -> Self:
+    def thinned(self, cell: ArrayLike) -> Self:
         """Return the means of places and readings in blocks of `cell` metres, one number or x, y.
 
         Errors are those of means of independent readings. Lines with own levels are kept apart.
@@ -138,37 +160,28 @@ class Survey(Observations):
         size = as_finite("cell", cell)
         if size.shape not in ((), (2,)) or (size <= 0).any():
             raise InputError(f"cell must be one or two lengths above zero, not {cell!r}.")
-        index = ((self.stations[:, :2] - self.stations[:, :2].min(axis=0)) / size + 0.5).astype(
-            np.int64
-        )
+        offsets = self.stations[:, :2] - self.stations[:, :2].min(axis=0)
+        index = (offsets / size + 0.5).astype(np.int64)
         codes = index[:, 1] * (index[:, 0].max() + 1) + index[:, 0]
         if self.trend == "lines":
-            codes += (codes.max() + 1) * np.unique(self.labels, return_inverse=True)[1]
+            _, lines = np.unique(self.labels, return_inverse=True)
+            codes += (codes.max() + 1) * lines
         _, first, block, counts = np.unique(
             codes, return_index=True, return_inverse=True, return_counts=True
         )
 
-        def mean(values: Any) -> Any:
-            return (
-                None
-                if values is None
-                else values[first] + np.bincount(block, values - values[first][block]) / counts
-            )
+        def mean(values: Array) -> Array:
+            # Summed as departures from each block's first value, so that equal ones stay exact.
+            return values[first] + np.bincount(block, values - values[first][block]) / counts
 
-        stations = np.column_stack([mean(axis) for axis in self.stations.T])
-        error = None if self.error is None else np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
-        return (
-            self._with(wild=None, file_lines=None)
-            .subset(first)
-            ._with(
-                stations=stations,
-                locations=stations,
-                values=mean(self.values),
-                removed=mean(self.removed),
-                error=error,
-                nodes=None,
-            )
-        )
+        means = {"stations": np.column_stack([mean(axis) for axis in self.stations.T])}
+        if self.values is not None:
+            means["values"] = mean(self.values)
+        if self.removed is not None:
+            means["removed"] = mean(self.removed)
+        if self.error is not None:
+            means["error"] = np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
+        return self.subset(first).replace(**means, wild=None, file_lines=None, nodes=None)
 
     def _without(self, regional: Array) -> Self:
         """Return a copy without an ``(n,)`` regional field, which is kept as `removed`."""
@@ -185,20 +198,23 @@ class Survey(Observations):
         flat = np.linalg.matrix_rank(self.stations[:, :2] - self.stations[0, :2], 1e-3) < 2
         return self._with(trend="constant" if flat else "plane")
 
-    def _survey(
-        self, stations: Any, values: Any, error: Any, trend: Any, name: Any, lines: Any
-    ) -> None:
-        check_choice("trend", trend, TRENDS)
-        if trend == "lines" and lines is None:
+    def _checked(self, name: str, value: Any) -> dict[str, object]:
+        if name == "stations":
+            stations = as_points(f"{self.name} stations", value)
+            return {"stations": stations, "locations": stations}
+        if name == "trend":
+            check_choice("trend", value, TRENDS)
+        return super()._checked(name, value)
+
+    def _check_whole(self) -> None:
+        if self.trend == "lines" and self.labels is None:
             raise InputError(
                 "trend='lines' needs the line of each reading. Give lines, or name the file's "
                 "column (--column line=NAME)."
             )
-        stations = as_points(f"{name or self.component} stations", stations)
-        self._set(stations=stations, trend=trend)
-        self._describe(stations, values, error, lines, name, self.component)
+        super()._check_whole()
 
-    def identity(self) -> tuple[Any, ...]:
+    def identity(self) -> tuple[object, ...]:
         """Return what two surveys must share to measure the same quantity."""
         return (type(self), self.component)
 
@@ -226,18 +242,19 @@ class Gravity(Survey):
 
     def __init__(
         self,
-        stations: Any,
-        values: Any = None,
-        error: Any = None,
+        stations: ArrayLike,
+        values: ArrayLike | None = None,
+        error: ArrayLike | None = None,
         *,
         component: str = "g_z",
         trend: str | None = "constant",
         name: str | None = None,
-        lines: Any = None,
+        lines: ArrayLike | None = None,
     ) -> None:
         check_choice("gravity component", component, GRAVITY_COMPONENTS)
         self._set(property="density", component=component, units=component_units(component))
-        self._survey(stations, values, error, trend, name, lines)
+        self._name(name, component)
+        self._assign(trend=trend, stations=stations, values=values, error=error, labels=lines)
 
 
 class Magnetic(Survey):
@@ -272,16 +289,16 @@ class Magnetic(Survey):
 
     def __init__(
         self,
-        stations: Any,
-        values: Any = None,
-        error: Any = None,
+        stations: ArrayLike,
+        values: ArrayLike | None = None,
+        error: ArrayLike | None = None,
         *,
         field: Field,
         component: str = "tmi",
-        magnetization: Any = None,
+        magnetization: ArrayLike | None = None,
         trend: str | None = "constant",
         name: str | None = None,
-        lines: Any = None,
+        lines: ArrayLike | None = None,
     ) -> None:
         if component == "tmi_z":
             raise InputError(
@@ -289,26 +306,28 @@ class Magnetic(Survey):
                 "Change the sign of readings that are positive downward."
             )
         check_choice("magnetic component", component, MAGNETIC_COMPONENTS)
-        if not isinstance(field, Field):
-            raise InputError(
-                f"field must be a Field(intensity, inclination, declination), not {field!r}."
-            )
-        if isinstance(magnetization, str):
-            check_choice("magnetization", magnetization, (INDUCED, UNKNOWN))
-            magnetization = UNKNOWN if magnetization == UNKNOWN else None
-        elif magnetization is not None:
-            angles = as_finite("magnetization", magnetization)
-            if angles.shape != (2,):
-                raise InputError(
-                    f"magnetization must be (inclination, declination), not {magnetization!r}."
-                )
-            _check_inclination("The magnetization's", angles[0])
-            magnetization = tuple(angles.tolist())
         self._set(property="susceptibility", component=component, units=component_units(component))
-        self._set(field=field, magnetization=magnetization)
-        self._survey(stations, values, error, trend, name, lines)
+        self._name(name, component)
+        self._assign(
+            field=field,
+            magnetization=magnetization,
+            trend=trend,
+            stations=stations,
+            values=values,
+            error=error,
+            labels=lines,
+        )
 
-    def identity(self) -> tuple[Any, ...]:
+    def _checked(self, name: str, value: Any) -> dict[str, object]:
+        if name == "field" and not isinstance(value, Field):
+            raise InputError(
+                f"field must be a Field(intensity, inclination, declination), not {value!r}."
+            )
+        if name == "magnetization":
+            value = _as_magnetization(value)
+        return super()._checked(name, value)
+
+    def identity(self) -> tuple[object, ...]:
         """Return what two surveys must share to measure the same quantity."""
         return (type(self), self.component, self.field, self.angles())
 
@@ -320,7 +339,18 @@ class Magnetic(Survey):
 
     def along_axes(self) -> list[Self]:
         """Return copies that are magnetized to the east, to the north and upward."""
-        return [self._with(magnetization=way) for way in ((0.0, 90.0), (0.0, 0.0), (-90.0, 0.0))]
+        axes = ((0.0, 90.0), (0.0, 0.0), (-90.0, 0.0))
+        return [self.replace(magnetization=angles) for angles in axes]
+
+
+def surveys_in(sets: Iterable[Observations]) -> list[Survey]:
+    """Return the surveys among some observations."""
+    return [item for item in sets if isinstance(item, Survey)]
+
+
+def magnetic_in(sets: Iterable[Observations]) -> list[Magnetic]:
+    """Return the magnetic surveys among some observations."""
+    return [item for item in sets if isinstance(item, Magnetic)]
 
 
 def is_remanent(item: object) -> bool:

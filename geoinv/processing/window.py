@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.api.solving import Request, solve
+from geoinv.api.request import Request
+from geoinv.api.solving import solve
 from geoinv.errors import GeoinvWarning, InputError
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh

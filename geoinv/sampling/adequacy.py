@@ -8,7 +8,6 @@ from geoinv.cokriging import Problem
 from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Survey
 from geoinv.sampling.log_points import LogPoints
 from geoinv.uncertainty.account import Account, Unexplained
 
@@ -18,6 +17,7 @@ _MOST_UNEXPLAINED = 0.3
 _OUTLYING = 5.0
 # What is left must also be this share of that spread.
 _MATTERS = 0.5
+# Misfits are averaged over so many stations, so that one noisy reading does not count.
 _NEIGHBOURS = 4
 
 
@@ -33,16 +33,14 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
     ``holes`` are those whose logs lie under such a place.
     """
     found = {}
-    for term in problem.terms:
-        survey = term.data
-        if not isinstance(survey, Survey):
-            continue
-        misfits = left[term.rows]
+    for survey, rows in problem.survey_terms:
+        misfits = left[rows]
         noise = float(np.median(survey.error))
         spread = max(survey.detrended().std(), noise, 1e-300)
         tree = KDTree(survey.stations[:, :2])
         nearest = list(range(1, min(_NEIGHBOURS, len(survey)) + 1))
-        smoothed = misfits[tree.query(survey.stations[:, :2], nearest)[1]].mean(axis=1)
+        _, neighbours = tree.query(survey.stations[:, :2], nearest)
+        smoothed = misfits[neighbours].mean(axis=1)
         worst = int(np.abs(smoothed).argmax())
         x, y, _ = survey.stations[worst].tolist()
         share = np.sqrt(max(np.mean(misfits**2 - survey.error**2), 0)) / spread
@@ -50,9 +48,8 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
         if logs:
             usual = max(np.median(np.abs(smoothed)) / ndtri(0.75), noise)
             over = np.abs(smoothed[tree.query(logs.points[:, :2])[1]])
-            holes = sorted(
-                set(logs.holes[over > max(_OUTLYING * usual, _MATTERS * spread)].tolist())
-            )
+            outlying = over > max(_OUTLYING * usual, _MATTERS * spread)
+            holes = sorted(set(logs.holes[outlying].tolist()))
         most = float(smoothed[worst])
         found[survey.name] = Unexplained(share=share, x=x, y=y, most=most, holes=holes)
     return found

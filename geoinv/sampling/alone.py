@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from geoinv.cokriging import Problem
 from geoinv.geology.prior import ScalePrior
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.observations import Survey
 from geoinv.sampling.whitening import Whitening, independent_columns
 
 # The search's strides, in the logarithm of the host over the errors.
@@ -35,10 +34,10 @@ class Alone(NamedTuple):
 def with_slopes(problem: Problem) -> Array:
     """Return the columns of the trends, and those of a slope of each survey that has a level."""
     columns = [problem.design]
-    for term in problem.terms:
-        if isinstance(term.data, Survey) and term.data.trend:
+    for survey, rows in problem.survey_terms:
+        if survey.trend:
             slopes = np.zeros((problem.count, 2))
-            slopes[term.rows] = term.data.stations[:, :2] - term.data.stations[:, :2].mean(axis=0)
+            slopes[rows] = survey.stations[:, :2] - survey.stations[:, :2].mean(axis=0)
             columns.append(slopes)
     return np.hstack(columns)
 

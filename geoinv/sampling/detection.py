@@ -20,6 +20,7 @@ from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.forms import STORED
 from geoinv.sampling.host import LearnedHost, host_template
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.readings import Readings
@@ -30,8 +31,11 @@ _WIDEST = 48
 _ACROSS = 24
 # The most layers of those cells.
 _LAYERS = 10
+# Fewer readings cannot tell a direction from a shape.
 _FEWEST_READINGS = 40
+# The chains are few and short, since a direction is found long before a shape is.
 _SCHEDULE = Schedule(2, starts=8, width=4, cooling=160, warm_up=250, kept=3, spacing=20)
+# Its random numbers are apart from those of the inversion, the pilot run and the validation.
 _STREAM = 3
 # Directions are averaged over this many columns.
 _SMOOTHING = 2.0
@@ -69,9 +73,8 @@ class Verdict(NamedTuple):
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     """Return a small mesh under the strongest anomalies, and the mean readings over its cells."""
-    cell = max(
-        *(np.diff(edges).min() for edges in mesh.edges[:2]), station_spacing(survey.stations)
-    )
+    sides = [np.diff(edges).min() for edges in mesh.edges[:2]]
+    cell = max(*sides, station_spacing(survey.stations))
     places = survey.stations[:, :2]
     half = _WIDEST * cell / 2
     if np.ptp(places, axis=0).max() > 2 * half:
@@ -96,12 +99,12 @@ def _moments(term: Readings, ground: Ground, mesh: Mesh) -> Array:
 def _verdict(moments: Array, inducing: Array) -> Verdict:
     """Judge the part of the map whose direction departs the most clearly from the field's."""
     moments = gaussian_filter(moments.astype(float), (0, 0, _SMOOTHING, _SMOOTHING))
-    ways = moments / np.linalg.norm(moments, axis=1, keepdims=True).clip(1e-300)
+    directions = moments / np.linalg.norm(moments, axis=1, keepdims=True).clip(1e-300)
     weights = np.linalg.norm(moments, axis=1).mean(axis=0).ravel()
-    total = ways.mean(axis=0)
+    total = directions.mean(axis=0)
     mean = total / np.linalg.norm(total, axis=0).clip(1e-300)
     turns = np.degrees(np.arccos(np.tensordot(inducing, mean, 1).clip(-1, 1))).ravel()
-    apart = np.degrees(np.arccos((ways * mean).sum(axis=1).clip(-1, 1)))
+    apart = np.degrees(np.arccos((directions * mean).sum(axis=1).clip(-1, 1)))
     scatters = np.median(apart, axis=0).ravel()
     order = np.argsort(scatters - turns)
     at = order[np.searchsorted(np.cumsum(weights[order]), _JUDGED_SHARE * weights.sum())]
@@ -114,18 +117,16 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
     if len(survey) < _FEWEST_READINGS or not np.ptp(survey.stations[:, :2], axis=0).max():
         return None
     mesh, survey = _part(mesh, survey)
-    if (
-        len(survey) - survey.trend_columns().shape[1] < _FEWEST_READINGS
-        or not survey.detrended().any()
-    ):
+    freedom = len(survey) - survey.trend_columns().shape[1]
+    if freedom < _FEWEST_READINGS or not survey.detrended().any():
         return None
     survey = survey._with(magnetization=UNKNOWN)
     with reproducible():
         extent = extent_of(mesh, [survey])
         template = host_template(mesh, [survey], {}, extent.length)
-        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), False)
+        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), STORED)
         priors = default_priors(host, extent, Bodies(), {})
-        term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
+        term = host.readings(priors)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
         ground = Ground(records["models"], records["directions"])

@@ -12,13 +12,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.numerics.checkpoints import Shelf
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import reproducible
 from geoinv.numerics.workers import Workers
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.langevin import Langevin
 
+# The chains' random numbers are apart from those of the realizations.
 _SAMPLER_STREAM = 3
 # Groups report their progress after so many steps.
 _STRIDE = 20
@@ -41,6 +42,8 @@ class Schedule:
         tuning ends.
     kept, spacing : int
         The states that each chain then gives, and the steps between them.
+    effort : float
+        The work, over that of the schedule that this one was made from.
     """
 
     groups: int = 4
@@ -51,6 +54,7 @@ class Schedule:
     warm_up: int = 270
     kept: int = 11
     spacing: int = 10
+    effort: float = 1.0
 
     @property
     def chains(self) -> int:
@@ -68,6 +72,7 @@ class Schedule:
         longer = effort * self.groups / groups
         return replace(
             self,
+            effort=effort,
             groups=groups,
             cooling=max(round(longer * self.cooling), 1),
             selection=max(round(longer * self.selection), 1),
@@ -79,16 +84,15 @@ class Schedule:
 class Run(NamedTuple):
     """What tells one run of chains from any other.
 
-    `seed` and `stream` fix its random numbers. With `checkpoints`, a run of the same `key` that was
-    stopped goes on.
+    `seed` and `stream` fix its random numbers. A run that was stopped goes on from the groups on
+    its `shelf`.
     """
 
     label: str
     seed: int
     stream: int
     workers: Workers = Workers()
-    checkpoints: Checkpoints | None = None
-    key: str = ""
+    shelf: Shelf = Shelf()
 
 
 @dataclass
@@ -203,11 +207,11 @@ def run_chains(densities: Sequence[LogDensity], schedule: Schedule, run: Run) ->
     kept state, chain by chain.
     """
     entropy = (run.seed, run.stream)
-    groups = [_started(density, schedule.starts, entropy, n) for n, density in enumerate(densities)]
-    keys = [f"{run.key}-{run.stream}-{group.number}" for group in groups]
-    for key, group in zip(keys, groups, strict=True):
-        if run.checkpoints and key in run.checkpoints:
-            group.restore(run.checkpoints.read(key))
+    groups = []
+    for number, density in enumerate(densities):
+        groups.append(_started(density, schedule.starts, entropy, number))
+        if number in run.shelf:
+            groups[number].restore(run.shelf.read(number))
     # The densities travel to a cluster with each request, so it gets fewer and longer ones.
     stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
     with task(run.label, schedule.steps) as advance:
@@ -219,10 +223,8 @@ def run_chains(densities: Sequence[LogDensity], schedule: Schedule, run: Run) ->
             leg = _Leg(densities, schedule, entropy, until)
             for group in run.workers.each(_advanced, leg, behind):
                 groups[group.number] = group
-                if run.checkpoints and (
-                    until % _BETWEEN_CHECKPOINTS == 0 or until == schedule.steps
-                ):
-                    run.checkpoints.write(keys[group.number], group.arrays())
+                if until % _BETWEEN_CHECKPOINTS == 0 or until == schedule.steps:
+                    run.shelf.write(group.number, group.arrays())
             advance(until - taken)
             taken = until
     return _gathered(groups)

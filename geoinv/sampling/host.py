@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geoinv.cokriging import Problem
-from geoinv.cokriging.direct import Assembly
-from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.fitting.learning import Fit, sample_means
 from geoinv.fitting.parameters import NOISE, Parameters
 from geoinv.fitting.starting import VERTICAL_RATIO, blank_prior, check_learnable
-from geoinv.geology.prior import ScalePrior
+from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Survey
 from geoinv.observations.collection import with_stand_in_errors
 from geoinv.sampling.alone import Alone, fit_alone
-from geoinv.sampling.host_fit import HostFit, host_search_space
-from geoinv.sampling.readings import HostCovariances, sampled_errors, whitening_of
+from geoinv.sampling.forms import Form
+from geoinv.sampling.host_fit import NeighbourHostFit, host_search_space
+from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
 from geoinv.sampling.strength import cell_errors, local_strength
 from geoinv.sampling.whitening import Whitening
 
@@ -100,6 +98,18 @@ def scaled_problem(problem: Problem, host_scale: float, error_scale: float) -> P
     return Problem.on_mesh(problem.mesh, sets, prior, problem.solver)
 
 
+class Noise(NamedTuple):
+    """What the units' readings are judged against.
+
+    `error` has the ``(n,)`` errors that the sampler takes, with none at zero. `alone` has the
+    scales that would explain the data without any unit.
+    """
+
+    error: Array
+    whitening: Whitening
+    alone: Alone
+
+
 class Host:
     """A host whose covariance and errors are given, for bodies of some `length`.
 
@@ -118,45 +128,46 @@ class Host:
         problem: Problem,
         length: float,
         resources: Resources,
-        matrix_free: bool,
+        form: Form,
         host_scale: ScalePrior | None = None,
     ) -> None:
         self.problem = problem
         self.sets = problem.sets
-        self.matrix_free = matrix_free
+        self.form = form
         self.host_scale = host_scale or ScalePrior()
         self.error_scale = ScalePrior()
         if self.host_scale.sampled:
             self.error_scale = _error_prior(problem.sets, problem.sets)
         self._length = length
         self._resources = resources
+        self._noise: Noise | None = None
 
     def _covariances(self) -> HostCovariances:
-        if self.matrix_free:
-            return NeighbourCovariances(self.problem)
-        return Assembly(self.problem, self._resources).matrix
+        return self.form.covariances(self.problem, self._resources)
 
-    @cached_property
-    def error(self) -> Array:
-        """The ``(n,)`` errors that the sampler takes, with none at zero."""
-        deviations = _surface_deviations(self.problem.covariance, self._length)
-        return sampled_errors(self.problem, deviations)
+    @property
+    def noise(self) -> Noise:
+        """The errors and the whitening of the readings, made on first use."""
+        if self._noise is None:
+            problem = self.problem
+            error = sampled_errors(problem, _surface_deviations(problem.covariance, self._length))
+            whitening = whitening_of(problem, self._covariances(), error)
+            self._noise = Noise(
+                error, whitening, fit_alone(problem, whitening, error, self.error_scale)
+            )
+        return self._noise
 
-    @cached_property
-    def whitening(self) -> Whitening:
-        """The whitening of the readings."""
-        return whitening_of(self.problem, self._covariances(), self.error)
-
-    @cached_property
-    def alone(self) -> Alone:
-        """The scales that would explain the data without any unit."""
-        return fit_alone(self.problem, self.whitening, self.error, self.error_scale)
+    def readings(self, priors: Priors) -> Readings:
+        """Return the term of the readings, for units of some priors in this host."""
+        error, whitening, alone = self.noise
+        operators = self.form.survey_operators
+        return Readings.of(self.problem, priors, whitening, error, alone, operators)
 
     @property
     def deviations(self) -> dict[str, float]:
         """By property, the deviation at the surface of a host that explains the data alone."""
         deviations = _surface_deviations(self.problem.covariance, self._length)
-        return {name: self.alone.host_scale * value for name, value in deviations.items()}
+        return {name: self.noise.alone.host_scale * value for name, value in deviations.items()}
 
     def finished(
         self, host_scale: float, error_scale: float, readings: Array
@@ -187,15 +198,15 @@ class LearnedHost(Host):
         template: Prior,
         length: float,
         resources: Resources,
-        matrix_free: bool,
+        form: Form,
         solver: str = "auto",
     ) -> None:
         self.sets = sets
-        self.matrix_free = matrix_free
+        self.form = form
         self._mesh = mesh
         self._length = length
         self._solver = solver
-        self._fit = HostFit(mesh, sets, template, resources, matrix_free)
+        self._fit = form.host_fit(mesh, sets, template, resources)
         fading = _fading(mesh, length)
         self._fades = any(np.array_equal(scale, fading) for scale in template.scale.values())
         self._adopt(self._with_hoped_errors(self._fit.alone))
@@ -244,8 +255,7 @@ class LearnedHost(Host):
             _HOST_SHARE * alone, _HOST_LOG_DEVIATION, _LEAST_HOST_SHARE * alone
         )
         self.error_scale = _error_prior(self.sets, fitted)
-        for outdated in ("error", "whitening", "alone"):
-            vars(self).pop(outdated, None)
+        self._noise = None
 
     def refit(self, readings: Array) -> None:
         """Fit the sills and the errors to what the ``(k, n)`` readings of some states leave."""
@@ -253,10 +263,12 @@ class LearnedHost(Host):
 
     def vary(self, readings: Array) -> None:
         """Let the host be as strong in each place as what ``(k, n)`` readings of states leave."""
+        assert isinstance(self._fit, NeighbourHostFit)
         problem = self.problem
         scale = dict(self._fit.template.scale)
         for name in problem.prior.properties:
-            surveys = [t for t in problem.terms if t.functional.dense and t.data.property == name]
+            seeing = [term for term in problem.terms if term.data.property == name]
+            surveys = [term for term in seeing if term.functional.dense]
             if surveys:
                 term = max(surveys, key=lambda term: len(term.data))
                 left = (problem.residual - readings)[:, term.rows]

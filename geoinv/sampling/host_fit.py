@@ -1,9 +1,9 @@
 """Fitting the sills of a host of fixed shape, and the errors, to what some units leave."""
 
 import copy
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -51,18 +51,21 @@ _THINNING = 16
 _ERROR_IN_FIT = 0.01
 # The V-V table takes so many neighbourhoods.
 _MOST_BINNED = 4
-
-AnyGroup = TypeVar("AnyGroup", bound=ReadingGroup)
+# A fit ends when a step gains less than this in log likelihood, for each copy of the readings.
+_LEAST_GAIN = 0.3
 
 
 def _nugget_unit(problem: Problem, nugget: Covariance, rows: Array) -> Array:
     """Return the covariances of a nugget of unit sill, which only samples see, among some rows."""
     terms = [term for term in problem.terms if term.functional.on_points]
-    sampled, unit = np.zeros(problem.count, bool), np.zeros((rows.sum(),) * 2)
+    sampled = np.zeros(problem.count, bool)
+    unit = np.zeros((rows.sum(), rows.sum()))
     for term in terms:
         sampled[term.rows] = True
     if (sampled & rows).any():
-        scale = np.concatenate([t.functional.of_mean(problem.covariance.scale) for t in terms])
+        scale = np.concatenate(
+            [term.functional.of_mean(problem.covariance.scale) for term in terms]
+        )
         scale = scale[rows[sampled]]
         points = problem.points[rows[sampled]]
         same = between_points(nugget, points, points)
@@ -88,7 +91,7 @@ def host_search_space(mesh: Mesh, sets: list[Observations], names: Sequence[str]
     return search_space_of(mesh, sets, steering, False)
 
 
-def _less(reading_group: AnyGroup, readings: Array) -> AnyGroup:
+def _less(reading_group: PrecomputedGroup, readings: Array) -> PrecomputedGroup:
     changed = copy.copy(reading_group)
     changed.residual = reading_group.residual - readings
     return changed
@@ -120,7 +123,12 @@ def _with_robust_errors(state: Likelihood) -> Parameters:
     return here.changed(values)
 
 
-class HostFit:
+def _polished(reading_groups: Sequence[ReadingGroup], start: Parameters) -> Likelihood:
+    range_priors = RangePriors(1.0, [VERTICAL_RATIO])
+    return polish(Likelihood(list(reading_groups), start, range_priors), _LEAST_GAIN)
+
+
+class HostFit(ABC):
     """Fits a `template` of unit sills, over neighbourhoods of the readings.
 
     Attributes
@@ -129,27 +137,17 @@ class HostFit:
         The sills and the errors that explain the data without any unit.
     """
 
+    # The rows of each neighbourhood, and their groups. `_fit_alone` makes both.
+    _parts: list[Array]
+    _near: list[PrecomputedGroup]
+
     def __init__(
-        self,
-        mesh: Mesh,
-        sets: list[Observations],
-        template: Prior,
-        resources: Resources,
-        matrix_free: bool,
+        self, mesh: Mesh, sets: list[Observations], template: Prior, resources: Resources
     ) -> None:
         self._mesh = mesh
         self._sets = sets
         self.template = template
-        self._whole: Array | None = None
-        if matrix_free:
-            self._parts = _spread_parts(sets, np.arange(sum(map(len, sets))))
-            state = self._fit_to_neighbourhoods()
-            self._near: list[Any] = list(state.reading_groups[: len(self._parts)])
-        else:
-            self._parts = neighbourhoods(np.vstack([item.locations for item in sets]), _NEIGHBOURS)
-            state = self._fit_to_subsets()
-            self._whole = Assembly(self._unit_problem(), resources).matrix
-            self._near = self._reading_groups(self._parts)
+        state = self._fit_alone(resources)
         if not np.isfinite(state.value):
             raise InputError(
                 "The errors are so small that the covariance matrix of the data is singular. "
@@ -158,6 +156,17 @@ class HostFit:
         self.alone = state.parameters
         self._range_priors = state.range_priors
 
+    @abstractmethod
+    def _fit_alone(self, resources: Resources) -> Likelihood: ...
+
+    @abstractmethod
+    def _unit_covariances(self, problem: Problem) -> Callable[[Array], Array]:
+        """Return what gives the covariances among a mask of the `_unit_problem`'s readings."""
+
+    @abstractmethod
+    def covariances(self, problem: Problem) -> Array | NeighbourCovariances:
+        """Return the covariances of the host's readings, in a problem that has this shape."""
+
     def _unit_problem(self) -> Problem:
         """Return the problem of unit sills and full correlation, whose matrix serves all sills."""
         sill = dict.fromkeys(self.template.properties, 1.0)
@@ -165,20 +174,17 @@ class HostFit:
         prior = self.template.replace(covariances=[shape])
         return Problem.on_mesh(self._mesh, with_stand_in_errors(self._sets), prior)
 
-    def _reading_groups(self, parts: list[Array]) -> list[Any]:
+    def _reading_groups(self, parts: list[Array]) -> list[PrecomputedGroup]:
         """Return a group of the readings of each neighbourhood."""
         problem = self._unit_problem()
         sets = [_nearly_exact(item) for item in self._sets]
-        nearby = NeighbourCovariances(problem) if self._whole is None else None
+        among = self._unit_covariances(problem)
+        shape, *nuggets = self.template.covariances
         reading_groups = []
         for part in parts:
             rows = np.isin(np.arange(problem.count), part)
-            if self._whole is None:
-                assert nearby
-                units = {self.template.covariances[0].model: nearby.among(rows)}
-            else:
-                units = {self.template.covariances[0].model: self._whole[np.ix_(rows, rows)]}
-            for nugget in self.template.covariances[1:]:
+            units = {shape.model: among(rows)}
+            for nugget in nuggets:
                 units["nugget"] = _nugget_unit(problem, nugget, rows)
             reading_group = PrecomputedGroup(problem, sets, rows, units)
             columns = reading_group.design[:, reading_group.design.any(axis=0)]
@@ -186,42 +192,11 @@ class HostFit:
             reading_groups.append(reading_group)
         return reading_groups
 
-    def _start(self, reading_groups: list[Any]) -> Parameters:
-        scaled = self.template.replace(covariances=scaled_to_data(self.template, reading_groups))
+    def _start(self, reading_groups: Sequence[ReadingGroup]) -> Parameters:
+        covariances = scaled_to_data(self.template, list(reading_groups))
+        scaled = self.template.replace(covariances=covariances)
         search_space = host_search_space(self._mesh, self._sets, self.template.properties)
         return starting_parameters(scaled, self._sets, search_space)
-
-    def _fit_to_neighbourhoods(self) -> Likelihood:
-        order = np.random.default_rng(0).permutation(sum(map(len, self._sets)))
-        wide = _spread_parts(self._sets, order[: max(len(order) // _THINNING, _FEW_NEIGHBOURS)])
-        reading_groups = self._reading_groups(self._parts + wide)
-        return _polished(reading_groups, self._start(reading_groups))
-
-    def _fit_to_subsets(self) -> Likelihood:
-        field = FieldCovariance(self._mesh, self.template)
-        subsets = choose_subsets(self._mesh, self._sets, self.template.support)
-        reading_groups = [LatticeGroup(subset, field) for subset in subsets]
-        start = self._start(reading_groups)
-        pairs = zip(reading_groups, subsets, strict=True)
-        return _polished([without_determined_rows(*pair, field, start) for pair in pairs], start)
-
-    def covariances(self, problem: Problem) -> Array | NeighbourCovariances:
-        """Return the covariances of the host's readings, in a problem that has this shape."""
-        if self._whole is None:
-            return NeighbourCovariances(problem)
-        field = problem.covariance
-        owners = [field.properties.index(item.property) for item in problem.sets]
-        kinds = np.repeat(owners, [len(item) for item in problem.sets])
-        every = np.ones(problem.count, bool)
-        units = [self._whole]
-        units += [_nugget_unit(problem, nugget, every) for nugget in self.template.covariances[1:]]
-        parts = zip(field.sills, units, strict=True)
-        return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
-
-    def rescale(self, scale: dict[str, Array]) -> None:
-        """Give the template another scale in each cell. This is only for a matrix-free fit."""
-        self.template = self.template.replace(scale=scale)
-        self._near = self._reading_groups(self._parts)
 
     def _left_by(self, readings: Array, copies: int) -> list[PrecomputedGroup]:
         """Return what each of so many states leaves, for each neighbourhood of the readings.
@@ -245,7 +220,7 @@ class HostFit:
         start = replace(start, bounds=bounds, free=(*start.among(NOISE, False), *errors))
         copies = max(len(readings) // len(self._near), 1)
         state = Likelihood(self._left_by(readings, copies), start, self._range_priors)
-        return _with_robust_errors(polish(state, 0.3 * copies))
+        return _with_robust_errors(polish(state, _LEAST_GAIN * copies))
 
     def described(self, final: Parameters, readings: Array, problem: Problem, fades: bool) -> Fit:
         """Return the `Fit` of a problem's host, beside the ``(k, n)`` readings of some states."""
@@ -261,5 +236,60 @@ class HostFit:
         return Fit(problem.prior, problem.sets, vv, table, 0, notes)
 
 
-def _polished(reading_groups: list[Any], start: Parameters) -> Likelihood:
-    return polish(Likelihood(reading_groups, start, RangePriors(1.0, [VERTICAL_RATIO])), 0.3)
+class WholeHostFit(HostFit):
+    """A fit that stores the exact covariances of all readings."""
+
+    def _fit_alone(self, resources: Resources) -> Likelihood:
+        field = FieldCovariance(self._mesh, self.template)
+        subsets = choose_subsets(self._mesh, self._sets, self.template.support)
+        whole_groups = [LatticeGroup(subset, field) for subset in subsets]
+        start = self._start(whole_groups)
+        reading_groups = [
+            without_determined_rows(reading_group, subset, field, start)
+            for reading_group, subset in zip(whole_groups, subsets, strict=True)
+        ]
+        state = _polished(reading_groups, start)
+        self._whole = Assembly(self._unit_problem(), resources).matrix
+        places = np.vstack([item.locations for item in self._sets])
+        self._parts = neighbourhoods(places, _NEIGHBOURS)
+        self._near = self._reading_groups(self._parts)
+        return state
+
+    def _unit_covariances(self, problem: Problem) -> Callable[[Array], Array]:
+        return lambda rows: self._whole[np.ix_(rows, rows)]
+
+    def covariances(self, problem: Problem) -> Array:
+        """Return the covariances of the host's readings, in a problem that has this shape."""
+        field = problem.covariance
+        owners = [field.properties.index(item.property) for item in problem.sets]
+        kinds = np.repeat(owners, [len(item) for item in problem.sets])
+        every = np.ones(problem.count, bool)
+        units = [self._whole]
+        units += [_nugget_unit(problem, nugget, every) for nugget in self.template.covariances[1:]]
+        parts = zip(field.sills, units, strict=True)
+        return np.sum([sills[np.ix_(kinds, kinds)] * unit for sills, unit in parts], axis=0)
+
+
+class NeighbourHostFit(HostFit):
+    """A fit that takes the covariances of a few neighbourhoods from tables."""
+
+    def _fit_alone(self, resources: Resources) -> Likelihood:
+        count = sum(map(len, self._sets))
+        self._parts = _spread_parts(self._sets, np.arange(count))
+        order = np.random.default_rng(0).permutation(count)
+        thinned = order[: max(count // _THINNING, _FEW_NEIGHBOURS)]
+        reading_groups = self._reading_groups(self._parts + _spread_parts(self._sets, thinned))
+        self._near = reading_groups[: len(self._parts)]
+        return _polished(reading_groups, self._start(reading_groups))
+
+    def _unit_covariances(self, problem: Problem) -> Callable[[Array], Array]:
+        return NeighbourCovariances(problem).among
+
+    def covariances(self, problem: Problem) -> NeighbourCovariances:
+        """Return the covariances of the host's readings, in a problem that has this shape."""
+        return NeighbourCovariances(problem)
+
+    def rescale(self, scale: dict[str, Array]) -> None:
+        """Give the template another scale in each cell."""
+        self.template = self.template.replace(scale=scale)
+        self._near = self._reading_groups(self._parts)

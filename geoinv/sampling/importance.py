@@ -7,6 +7,7 @@ from geoinv.numerics.arrays import Array
 
 # Weights whose tail has a greater shape than this cannot be trusted.
 RELIABLE_SHAPE = 0.7
+# The least count of trial shapes, as in the paper.
 _GRID = 30
 # The shape's weak prior is worth so many draws of a half.
 _PRIOR_DRAWS = 10

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,10 +34,12 @@ from geoinv.version import __version__
 
 # The one value of the column ``style``.
 STYLE = "stack"
+# The pilot only has to fit the readings about as well as the chains will.
 _PILOT = Schedule(2, starts=4, width=2, cooling=110, selection=140, warm_up=150, kept=1, spacing=1)
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
+# Its random numbers are apart from those of the chains.
 _PILOT_STREAM = 1
 
 
@@ -50,9 +52,9 @@ class Sampled(NamedTuple):
     account: Account
 
 
-def run_key(host: Host, *settings: Any) -> str:
+def run_key(host: Host, *settings: object) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
-    stated = repr((__version__, host.matrix_free, *settings))
+    stated = repr((__version__, host.form.name, *settings))
     return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
 
 
@@ -61,26 +63,31 @@ def _with_scales_of(host: Host, priors: Priors) -> Priors:
 
 
 def _after_pilot(
-    host: LearnedHost, priors: Priors, density: LogDensity, term: Readings, run: Run
+    host: LearnedHost,
+    priors: Priors,
+    density: LogDensity,
+    term: Readings,
+    resources: Resources,
+    key: str,
 ) -> Readings:
     """Fit the sills and the errors to what a short run leaves; return the term under them."""
-    pilot = run._replace(
-        label="Pilot run", seed=_PILOT_SEED, stream=_PILOT_STREAM, key=f"{run.key}p"
-    )
+    pilot = Run("Pilot run", _PILOT_SEED, _PILOT_STREAM, resources.workers, resources.shelf(key))
     records = run_chains([density] * _PILOT.groups, _PILOT, pilot)
     with task("The host", None):
         host.refit(records["readings"])
         priors = _with_scales_of(host, priors)
-        return term.rewhitened(host.problem, priors, host.whitening, host.error, host.alone)
+        error, whitening, alone = host.noise
+        return term.rewhitened(host.problem, priors, whitening, error, alone)
 
 
 def _signal(host: Host, term: Readings, priors: Priors, logged: bool) -> Account:
     """Tell whether anything in the mesh stands out. What a geologist has seen always does."""
     seen = logged or any(isinstance(unit, SolidPrior) for unit in priors.stack.units)
     # A cover's broad anomalies are known to come from the surface.
-    doubted = host.alone.stands_out and not seen and not priors.stack.cover_names()
+    stands_out = host.noise.alone.stands_out
+    doubted = stands_out and not seen and not priors.stack.cover_names()
     too_deep = doubted and is_too_deep(host, term.regional, priors)
-    return Account(stands_out=seen or (host.alone.stands_out and not too_deep), too_deep=too_deep)
+    return Account(stands_out=seen or (stands_out and not too_deep), too_deep=too_deep)
 
 
 def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
@@ -110,14 +117,16 @@ def sample(
     priors = _with_scales_of(host, priors)
     points = log_points(logs, mesh, priors)
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
-    stated = [item._fingerprint() for item in logs]
-    key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stated, mesh.surface.tolist())
-    run = Run("Sampling", seed, stream, resources.workers, resources.checkpoints, key)
+    stated = [item.fingerprint() for item in logs]
+    surface = mesh.surface.tolist()
+    key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stream, stated, surface)
     with task("Likelihood", None):
-        term = Readings.of(host.problem, priors, host.whitening, host.error, host.alone)
+        term = host.readings(priors)
     signal = _signal(host, term, priors, bool(points))
     if isinstance(host, LearnedHost) and host.needs_pilot:
-        term = _after_pilot(host, priors, LogDensity(stack, [term, *log_terms]), term, run)
+        density = LogDensity(stack, [term, *log_terms])
+        term = _after_pilot(host, priors, density, term, resources, f"{key}-pilot")
+    run = Run("Sampling", seed, stream, resources.workers, resources.shelf(key))
     records = run_chains([LogDensity(stack, [term, *log_terms])] * schedule.groups, schedule, run)
 
     # Only the units of the two scales change here, so that the result's host and errors are

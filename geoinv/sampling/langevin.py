@@ -16,7 +16,9 @@ from geoinv.numerics.compilation import vectorized
 
 # The step times the stiffest frequency. Past 2 the dynamics would be unstable.
 _PACE = 0.8
+# It is stable for any draw of the prior, under the first heat.
 _FIRST_STEP = 0.08
+# Longer steps would jump over the edges of bodies where the force is still small.
 _LONGEST_STEP = 0.2
 # The steps over which a velocity of the white noise is remembered.
 _NOISE_MEMORY = 80
@@ -31,8 +33,9 @@ _MASS_POWER = 0.85
 # A parameter's mass is its mean squared force over the square of this. The fields follow it in
 # part, so it may move faster than it could against fields that stood still.
 _PARAMETER_PACE = 2.5
-# No velocity and no coordinate passes these, in deviations.
+# No velocity passes this, in deviations, so that one bad step cannot throw a chain away.
 _FASTEST = np.float32(6)
+# No parameter's coordinate passes this, beyond which its value may overflow.
 _FARTHEST = 4.0
 # The steps over which a chain's typical force and step are averaged.
 _TYPICAL_OF = 30
@@ -219,9 +222,8 @@ class Langevin:
 
     def advance(self, gradient: Latent, random: np.random.Generator) -> None:
         """Take a step, given the gradient of the log likelihood."""
-        shares = np.minimum(1, _STRONGEST_FORCE * self.typical_force / self._force(gradient))[
-            :, None
-        ]
+        strongest = _STRONGEST_FORCE * self.typical_force
+        shares = np.minimum(1, strongest / self._force(gradient))[:, None]
         if shares.min() < 1:
             on_noise = gradient.white_noise * shares.astype(np.float32)
             gradient = Latent(on_noise, gradient.coordinates * shares)

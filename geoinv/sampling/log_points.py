@@ -21,6 +21,7 @@ _TOLERANCE = 0.04
 _SPACING = 1 / 3
 # A cover is never quite absent, so other rocks are looked for from so many tolerances down.
 _SHALLOWEST = 2.0
+# The share of picks that are wrong. They are chosen with more care than logs are written.
 _PICK_ERROR = 0.005
 
 
@@ -139,9 +140,8 @@ def _within(mesh: Mesh, points: Array, holes: Array, ends: Array) -> Array:
 def _warn_of_contradictions(found: LogPoints) -> None:
     """Name the holes that give one place two rocks."""
     inner = np.flatnonzero(found.intervals >= 0)
-    pairs = inner[
-        KDTree(found.points[inner]).query_pairs(2 * found.tolerance, output_type="ndarray")
-    ]
+    tree = KDTree(found.points[inner])
+    pairs = inner[tree.query_pairs(2 * found.tolerance, output_type="ndarray")]
     first, second = pairs.reshape(-1, 2).T
     clash = ~(found.allowed[first] & found.allowed[second]).any(axis=1)
     # Points on either side of one contact are near each other too.
@@ -171,9 +171,8 @@ def log_points(logs: Sequence[Logs], mesh: Mesh, priors: Priors) -> LogPoints | 
     ends = np.concatenate([line[1] for line in lines])
     owners = np.repeat(np.arange(len(lines)), [len(line[0]) for line in lines])
     holes = np.array([interval.hole for interval in intervals])[owners]
-    allowed = np.array([[name in interval.rocks for name in names] for interval in intervals])[
-        owners
-    ]
+    by_interval = np.array([[name in interval.rocks for name in names] for interval in intervals])
+    allowed = by_interval[owners]
     kept = _within(mesh, points, holes, ends)
 
     covers = np.isin(names, stack.cover_names())

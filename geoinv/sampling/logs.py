@@ -14,6 +14,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.log_points import LogPoints
+from geoinv.uncertainty.account import LogsAccount
 
 # At the start of the cooling, contacts are so many times softer.
 _FIRST_SOFTNESS = 5.0
@@ -98,27 +99,27 @@ class LoggedRocks:
         layers, rows, columns = np.unravel_index(np.maximum(cells, 0), mesh.shape)
         off_level = np.abs(points[:, 2] - mesh.centres[2][layers]) / np.diff(mesh.z_edges)[layers]
         usable = np.flatnonzero((cells >= 0) & (self._points.intervals >= 0) & (off_level <= 0.25))
-        aside = np.hypot(
-            points[:, 0] - mesh.centres[0][columns], points[:, 1] - mesh.centres[1][rows]
-        )
+        east = points[:, 0] - mesh.centres[0][columns]
+        north = points[:, 1] - mesh.centres[1][rows]
+        aside = np.hypot(east, north)
         away = off_level + aside / np.diff(mesh.x_edges)[columns]
         nearest_first = usable[np.argsort(away[usable], kind="stable")]
         chosen = nearest_first[np.unique(cells[nearest_first], return_index=True)[1]]
         rocks[:, cells[chosen]] = logged[:, chosen]
 
-    def account(self, logged: Array) -> dict[str, object]:
+    def account(self, logged: Array) -> LogsAccount:
         """Return the share of the logs that the states honour, and the holes that they do not."""
         points = self._points
         honoured = points.allowed[np.arange(len(points.points)), logged].mean(axis=0)
         table = pd.DataFrame({"share": honoured, "hole": points.holes, "length": points.lengths})
         inner = points.intervals >= 0
-        ways = {"share": "mean", "hole": "first", "length": "first"}
-        intervals = table[inner].groupby(points.intervals[inner]).agg(ways)
+        summaries = {"share": "mean", "hole": "first", "length": "first"}
+        intervals = table[inner].groupby(points.intervals[inner]).agg(summaries)
         # The units cannot be expected to follow an interval that is far thinner than a cell.
         thin = intervals["length"].between(0, np.diff(self._mesh.z_edges).min() / 2, "neither")
         failed = intervals[(intervals["share"] < _HONOURED) & ~thin]
-        return {
-            "holes": len(set(points.holes)),
-            "honoured": float(honoured[inner].mean()),
-            "conflicts": sorted(set(failed["hole"].tolist())),
-        }
+        return LogsAccount(
+            holes=len(set(points.holes)),
+            honoured=honoured[inner].mean(),
+            conflicts=sorted(set(failed["hole"].tolist())),
+        )

@@ -8,24 +8,25 @@ turned into the effective one only on the way out.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Problem, conditional_of
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.choice import choose_solver
+from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
+from geoinv.cokriging.iterative_conditional import IterativeConditional
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, StateContribution
-from geoinv.cokriging.sampled import VarianceDraws
+from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.states import States
 from geoinv.numerics.arrays import Array, spans
@@ -40,8 +41,9 @@ from geoinv.sampling.validation import by_resampling, by_reweighting
 
 # Without states, this many realizations stand for the distribution of each cell.
 _ENSEMBLE = 256
+# They are the first of this seed, which is also that of a run's stored ones by default.
 _ENSEMBLE_SEED = 0
-_WORKSPACE = 64_000_000
+# The ensemble is drawn and read in batches of so many values, to bound their memory.
 _BATCH_VALUES = 8_000_000
 # An ensemble of up to so many values is kept in double precision, and then serves `simulate` too.
 _PRECISE_VALUES = 12_000_000
@@ -81,32 +83,29 @@ class Mixture:
             known = dict(zip(self._names, self._bodies[:, None], strict=True))
             if states.directions is not None:
                 self._remanence = Remanence(states, problem.mesh)
+        self._readings = choose_solver(problem, resources.budget).kind.readings
         # Validation samples again from this system, and must not depend on the threads either.
         with reproducible():
-            exact = bool(self._remanence) and choose_solver(problem, resources.budget).kind.factored
-            parts = [self._excess_of(item, item, exact) for item in problem.sets]
-            self._excess = np.vstack(parts)
-            self.host = Conditional(
+            self._excess = np.vstack([self._excess_of(item, item) for item in problem.sets])
+            self.host = conditional_of(
                 problem,
                 resources.local(),
                 VarianceDraws(self._count),
+                later_tolerance=ROUGH,
                 known=known,
                 excess=self._excess.mean(axis=1),
             )
         self.host.resources = resources
-        self.host.loosen(ROUGH)
-        self._seed = states.seed if states and not self.host.solver.factored else _ENSEMBLE_SEED
+        # Then each realization takes a solve, and the ensemble's must serve a run's stored ones.
+        self._draws_are_dear = isinstance(self.host, IterativeConditional)
+        self._seed = states.seed if states and self._draws_are_dear else _ENSEMBLE_SEED
 
     def _of(self, rows: Rows, models: Array) -> Array:
         """Return the ``(n, k)`` readings of ``(k, properties, cells)`` models."""
         cells = {name: models[:, self._names.index(name)] for name in rows.blocks}
-        if not self.host.solver.factored:
-            return rows.of_stores(cells)
-        return rows.of_cells(
-            {name: values.astype(float) for name, values in cells.items()}, _WORKSPACE
-        )
+        return self._readings(rows, cells)
 
-    def _excess_of(self, item: Observations, fitted: Observations | None, exact: bool) -> Array:
+    def _excess_of(self, item: Observations, fitted: Observations | None) -> Array:
         """Return the ``(n, states)`` readings that G and the cells leave out.
 
         They are the regional field, with the plane of `fitted`, and what remanence adds.
@@ -115,17 +114,16 @@ class Mixture:
         if self._states and self._states.regional:
             excess += regional_readings(self._states.regional, self._names, item, fitted)
         if self._remanence:
-            excess += self._remanence.excess(item, np.arange(self._count), exact)
+            excess += self._remanence.excess(item, np.arange(self._count), self._readings)
         return excess
 
     def _mean_excess_of(self, item: Observations, fitted: Observations | None) -> Array:
         excess = np.zeros(len(item))
         if self._states and self._states.regional:
-            excess += regional_readings(self._states.regional.mean(), self._names, item, fitted)[
-                :, 0
-            ]
+            sources = self._states.regional.mean()
+            excess += regional_readings(sources, self._names, item, fitted)[:, 0]
         if self._remanence:
-            excess += self._remanence.excess(item, None, False)[:, 0]
+            excess += self._remanence.mean_excess(item)
         return excess
 
     def _added(self, seed: int, numbers: range) -> StateContribution:
@@ -141,40 +139,40 @@ class Mixture:
         added = partial(self._added, seed) if self._states else None
         return self.host.realizations(seed, numbers, method, most, added)
 
-    def _gathered(self, bounded: bool) -> Ensemble:
-        problem = self.problem
-        names = self._names
+    def _gathered(self, draw: Callable[[int, range, str, int], Iterator[Batch]]) -> Ensemble:
         count = self._count
-        size = problem.mesh.size
-        cells: Array = np.empty((count, len(names), size), self._precision)
+        size = self.problem.mesh.size
+        reading_count, trend_count = self.problem.design.shape
         ensemble = Ensemble(
-            cells, *(np.empty((rows, count)) for rows in problem.design.shape[::-1])
+            np.empty((count, len(self._names), size), self._precision),
+            np.empty((trend_count, count)),
+            np.empty((reading_count, count)),
         )
-        draw = self._drawn if bounded else self._unbounded
         for batch in draw(self._seed, range(count), "fftma", max(_BATCH_VALUES // size, 8)):
-            rows = slice(batch.numbers.start, batch.numbers.stop)
-            ensemble.cells[rows] = np.stack([batch.fields[name] for name in names], axis=1)
-            ensemble.trends[:, rows] = batch.trends
-            ensemble.readings[:, rows] = batch.readings
+            for index, name in enumerate(self._names):
+                ensemble.cells[batch.rows, index] = batch.fields[name]
+            ensemble.trends[:, batch.rows] = batch.trends
+            ensemble.readings[:, batch.rows] = batch.readings
         return ensemble
 
     @property
     def ensemble(self) -> Ensemble:
         """One realization of each state, drawn on first use."""
         if self._ensemble is None:
-            self._ensemble = self._gathered(True)
+            self._ensemble = self._gathered(self._drawn)
         return self._ensemble
 
     @cached_property
     def _projection(self) -> Projection:
-        variances = self._gathered(False).cells.var(axis=0, dtype=float)
+        variances = self._gathered(self._unbounded).cells.var(axis=0, dtype=float)
         with task("Preparing the bounds", None):
             return Projection(self.problem, self._bounds, variances)
 
     def _drawn(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
-        projection = self._projection if self._bounds else None
-        for batch in self._unbounded(seed, numbers, method, most) if numbers else ():
-            yield projection.project(batch) if projection else batch
+        batches = self._unbounded(seed, numbers, method, most)
+        if self._bounds and numbers:
+            return map(self._projection.project, batches)
+        return batches
 
     def _make_effective(self, cells: Array, seed: int, numbers: range) -> None:
         """Turn the ``(k, size)`` susceptibility of some realizations into the amplitude."""
@@ -186,10 +184,11 @@ class Mixture:
             if term.data.property == MAGNETIC_PROPERTY and term.functional.cells is not None:
                 free[term.functional.cells] = False
         for realization, state in zip(cells, self._states.chosen(seed, numbers), strict=True):
-            sizes = np.linalg.norm(
-                self._remanence.vectors(realization, self._remanence.turned(state)), axis=0
-            )
-            np.copyto(realization, sizes if ends is None else np.clip(sizes, *ends), "unsafe", free)
+            vectors = self._remanence.vectors(realization, self._remanence.turned(state))
+            amplitudes = np.linalg.norm(vectors, axis=0)
+            if ends is not None:
+                amplitudes = np.clip(amplitudes, *ends)
+            np.copyto(realization, amplitudes, "unsafe", where=free)
 
     @cached_property
     def cells(self) -> Array:
@@ -210,17 +209,14 @@ class Mixture:
             yield batch
 
     def _summed(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
-        # Without a factor each would take a solve, and the ensemble needs the same ones.
-        shared = not self.host.solver.factored or (
-            self._ensemble is not None and self._precision is float
-        )
-        if shared and (seed, method) == (self._seed, "fftma"):
+        is_at_hand = self._ensemble is not None and self._precision is float
+        if (is_at_hand or self._draws_are_dear) and (seed, method) == (self._seed, "fftma"):
             cells = self.ensemble.cells
             trends = self.ensemble.trends
             readings = self.ensemble.readings
             for k in numbers[: max(self._count - numbers.start, 0)]:
                 fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
-                yield Batch(range(k, k + 1), fields, readings[:, [k]], trends=trends[:, [k]])
+                yield Batch(range(k, k + 1), fields, readings[:, [k]], trends[:, [k]])
                 numbers = numbers[1:]
         yield from self._drawn(seed, numbers, method, most)
 
@@ -276,16 +272,22 @@ class Mixture:
         if self._bounds:
             predicted += problem.design @ (self.trend - self.host.trend)
             shift = (self._mean - self._free_mean)[None]
-            for term in (term for term in problem.terms if not term.functional.on_points):
-                predicted[term.rows] += self._of(term.functional, shift)[:, 0]
+            for term in problem.terms:
+                if not term.functional.on_points:
+                    predicted[term.rows] += self._of(term.functional, shift)[:, 0]
         return predicted
+
+    def _as_inverted(self, query: Observations) -> Observations:
+        """Take any stated direction off a survey, if the bodies have their own."""
+        if self._remanence and isinstance(query, Magnetic):
+            return query._with(magnetization=None)
+        return query
 
     def predict(
         self, query: Observations, term: Term | None, spread: bool = True
     ) -> tuple[Array, Array]:
         """Return the mean and the variance of noise-free readings, with the trend of `term`."""
-        if self._remanence and isinstance(query, Magnetic):
-            query = query._with(magnetization=None)
+        query = self._as_inverted(query)
         rows, design = self.problem.placed(query, term)
         if rows.on_points:
             return self._at_points(query, rows)
@@ -294,14 +296,14 @@ class Mixture:
         variance = np.full(len(query), np.nan)
         if spread:
             variance = self._ensemble_readings(query, term).var(axis=1, ddof=1)
-        return mean + design @ self.trend + getattr(query, "background", 0.0), variance
+        return mean + design @ self.trend + query.background, variance
 
     def _ensemble_readings(self, query: Observations, term: Term | None) -> Array:
         """Return the ``(k, count)`` noise-free readings of the ensemble."""
         rows, design = self.problem.placed(query, term)
         readings = self._of(rows, self.ensemble.cells) + design @ self.ensemble.trends
         if self._states:
-            excess = self._excess_of(query, term.data if term else None, self.host.solver.factored)
+            excess = self._excess_of(query, term.data if term else None)
             readings += excess[:, self._states.chosen(self._seed, range(self._count))]
         return readings
 
@@ -309,16 +311,13 @@ class Mixture:
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
         """Return the two matrices of `candidate_covariances`, from the ensemble."""
-        if self._remanence and isinstance(query, Magnetic):
-            query = query._with(magnetization=None)
-        readings = self._ensemble_readings(query, term)
+        readings = self._ensemble_readings(self._as_inverted(query), term)
         chains = np.arange(self._count)
         if self._states:
             chosen = self._states.chosen(self._seed, range(self._count))
             chains = self._states.table["chain"].to_numpy()[chosen]
-        return sampled_covariances(
-            readings, self.cells[:, self._names.index(name)], weights, chains
-        )
+        cells = self.cells[:, self._names.index(name)]
+        return sampled_covariances(readings, cells, weights, chains)
 
     @cached_property
     def _weights(self) -> Array:
@@ -327,13 +326,12 @@ class Mixture:
             return self.host.weights[:, None]
         readings = [self._of(term.functional, self._states.models) for term in self.problem.terms]
         left = self.problem.residual[:, None] - np.vstack(readings) - self._excess
-        return self.host.solver.system.solve(left)[0]
+        return self.host.solver.solve(left)[0]
 
     def _at_points(self, query: Observations, rows: Rows) -> tuple[Array, Array]:
         """Predict the host at the points themselves, and the bodies by the cells that hold them."""
-        means, variance = self.host.corrections(
-            rows, sparse.csr_array((len(query), len(self.trend))), self._weights
-        )
+        no_trend = sparse.csr_array((len(query), len(self.trend)))
+        means, variance = self.host.corrections(rows, no_trend, self._weights)
         if self._states:
             means += self._of(rows, self._states.models)
         mean = self.problem.expected(query, rows) + means.mean(axis=1)
@@ -346,13 +344,13 @@ class Mixture:
 
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Predict each reading, or each group, as if the bodies had not seen it."""
-        if not self._states or not self.host.solver.factored:
+        if not self._states or not isinstance(self.host, FactoredConditional):
             return self.host.leave_out(groups)
         if groups is None and not resample:
             return by_reweighting(self.host, self._weights)
         return by_resampling(self.host, self._states, self._bounds, groups)
 
-    def account(self) -> dict[str, Any]:
+    def account(self) -> dict[str, object]:
         """Return the host's solver, and the size of the ensemble."""
         return self.host.account() | {"ensemble": self._count}
 

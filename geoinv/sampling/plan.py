@@ -1,25 +1,35 @@
 """How a job is sampled: with G stored or matrix-free, whole or in tiles. And what that costs."""
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from geoinv.cokriging.bounds import Bounds
+from geoinv.geology.prior import Priors
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.memory import format_bytes
+from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
-from geoinv.observations import Observations, Survey
-from geoinv.observations.surveys import is_remanent
+from geoinv.observations import Logs, Observations
+from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.sampling.driver import Schedule
+from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
+from geoinv.sampling.host import Host
+from geoinv.sampling.inversion import Sampled, sample
 from geoinv.sampling.priors import extent_of
-from geoinv.sampling.tiles import TILE_SCHEDULE
+from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles
 from geoinv.sampling.tiling import Tiling
 
-# With G stored, a run past these takes more than some minutes.
+# With G stored, a run on more readings takes more than some minutes.
 MOST_READINGS = 6_000
+# So does one on more cells.
 MOST_CELLS = 400_000
+# So does one with more entries in G.
 MOST_ENTRIES = 500_000_000
-# The same for one matrix-free sampler.
+# So does one matrix-free sampler on more cells.
 MOST_FREE_CELLS = 2_000_000
 # That sampler is the quicker from so many readings on.
 FREE_FROM = 1_000
@@ -30,110 +40,198 @@ _WIDE_SCHEDULE = Schedule(groups=2, starts=16, width=8, kept=4, spacing=20)
 
 
 @dataclass(frozen=True)
-class SamplingPlan:
-    """The way in which a job's bodies are sampled."""
+class SamplingPlan(ABC):
+    """The way in which a job's bodies are sampled. Its costs were measured on the benchmarks."""
+
+    form: ClassVar[Form]
 
     mesh: Mesh
-    count: int
-    properties: int
-    matrix_free: bool
-    tiling: Tiling | None = None
-    turned: bool = False
-    effort: float = 1.0
-    wide: bool = False
+    sets: list[Observations]
+    schedule: Schedule
 
-    @classmethod
-    def stored(cls, mesh: Mesh, sets: list[Observations]) -> "SamplingPlan":
-        """Return the approach that stores G, which bounds need too."""
-        properties = len({item.property for item in sets})
-        turned = any(map(is_remanent, sets))
-        return cls(mesh, sum(map(len, sets)), properties, False, turned=turned)
+    @abstractmethod
+    def footprint(self) -> int:
+        """Return about the most bytes that sampling and its ensemble use."""
 
-    @classmethod
-    def of(
-        cls, mesh: Mesh, sets: list[Observations], budget: int, solver: str, bounded: bool
-    ) -> "SamplingPlan":
-        """Choose it. Only a stored G knows how readings of different kinds covary."""
-        stored = cls.stored(mesh, sets)
-        stations = [item.stations for item in sets if isinstance(item, Survey)]
-        smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
-        if not stations or mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size:
-            return stored
-        alike = len({item.identity() for item in sets}) == 1
-        plain = (
-            stored.count > FREE_FROM and alike and not any(in_borehole(s).any() for s in stations)
-        )
-        if not (plain or solver == "iterative" or stored.too_large(budget, asked=False)):
-            return stored
-        if bounded:
-            return replace(stored, matrix_free=plain and not stored.too_large(budget, asked=False))
-        tiling = Tiling.of(mesh, extent_of(mesh, sets).length)
-        return replace(stored, matrix_free=True, tiling=tiling, wide=bool(tiling))
+    @abstractmethod
+    def seconds(self) -> float:
+        """Return roughly how long sampling takes."""
 
-    @property
-    def schedule(self) -> Schedule:
-        """The course of the chains, in each tile if there are any."""
-        whole = _WIDE_SCHEDULE if self.wide else Schedule()
-        return (TILE_SCHEDULE if self.tiling else whole).with_effort(self.effort)
+    def _too_slow(self) -> str | None:
+        return None
+
+    def sample(
+        self,
+        host: Host,
+        priors: Priors,
+        bounds: Bounds,
+        logs: tuple[Logs, ...],
+        seed: int,
+        resources: Resources,
+    ) -> Sampled:
+        """Sample the units in a host."""
+        return sample(host, priors, bounds, self.schedule, seed, resources, logs=logs)
 
     @property
     def states(self) -> int:
         """How many states are kept."""
         return self.schedule.chains * self.schedule.kept
 
-    def _sampled_cells(self) -> int:
-        return self.tiling.cells if self.tiling else self.mesh.size
+    @property
+    def _count(self) -> int:
+        return sum(map(len, self.sets))
+
+    def _planes(self, for_directions: float) -> float:
+        """Return the count of properties, with so many more for an unknown magnetization."""
+        properties = len({item.property for item in self.sets})
+        return properties + (for_directions if any(map(is_remanent, self.sets)) else 0)
+
+    def _in_words(self) -> str:
+        return f"{self._count:,} readings over {self.mesh.size:,} cells"
+
+    def over_budget(self, budget: int) -> str | None:
+        """Say why a job does not fit in memory, if it does not."""
+        needed = self.footprint()
+        if needed <= budget:
+            return None
+        return (
+            f"{self._in_words()} need about {format_bytes(needed)}, and the budget is "
+            f"{format_bytes(budget)}"
+        )
+
+    def too_large(self, budget: int) -> str | None:
+        """Say why a job is out of reach in time or in memory, if it is."""
+        return self._too_slow() or self.over_budget(budget)
+
+
+class StoredPlan(SamplingPlan):
+    """In one piece, with G stored. Bounds need this much too."""
+
+    form = STORED
 
     def footprint(self) -> int:
         """Return about the most bytes that sampling and its ensemble use."""
-        size = self.mesh.size
-        count = self.count
-        properties = self.properties + self.turned
-        if not self.matrix_free:
-            per_cell = 12 * count + 3000 + 8 * self.states
-            return int(size * per_cell * (properties + 1) * 0.75 + 56 * count**2)
-        at_once = min(thread_count() / len(self.tiling.boxes), 1) if self.tiling else 1.5
-        working = at_once * (2000 * self._sampled_cells() + 12_000 * count)
-        return int(properties * (4 * self.states * (size + self._sampled_cells()) + working))
+        per_cell = 12 * self._count + 3000 + 8 * self.states
+        return int(self.mesh.size * per_cell * (self._planes(1) + 1) * 0.75 + 56 * self._count**2)
 
     def seconds(self) -> float:
-        """Return roughly how long sampling takes, from the benchmarks' machine."""
-        size = self._sampled_cells()
-        count = self.count
-        properties = self.properties + 1.5 * self.turned
-        if self.tiling:
-            work = size * 3e-4 * properties + count * 2e-3
-            return self.effort * work / min(thread_count(), len(self.tiling.boxes))
-        if self.matrix_free:
-            work = 4 + size * 7e-4 * properties + count * 4e-3
-        else:
-            work = 8 + size * (6e-4 * properties + 7e-7 * count) + 2e-9 * count**3
-        return self.effort * work / min(thread_count(), self.schedule.groups)
+        """Return roughly how long sampling takes."""
+        per_cell = 6e-4 * self._planes(1.5) + 7e-7 * self._count
+        work = 8 + self.mesh.size * per_cell + 2e-9 * self._count**3
+        return self.schedule.effort * work / min(thread_count(), self.schedule.groups)
 
-    def too_large(self, budget: int, asked: bool) -> str | None:
-        """Say why a job is out of reach. If this was `asked` for, only memory counts."""
-        count = self.count
+    def _too_slow(self) -> str | None:
         size = self.mesh.size
-        job = f"{count:,} readings over {size:,} cells"
-        if not asked and self.matrix_free and not self.tiling and size > MOST_FREE_CELLS:
-            return (
-                f"{job} cannot be split into tiles, as the readings are too few or the mesh too "
-                f"narrow, and one piece may have only {MOST_FREE_CELLS:,} cells"
-            )
-        past = count > MOST_READINGS or size > MOST_CELLS or count * size > MOST_ENTRIES
-        if not asked and not self.matrix_free and past:
-            return (
-                f"{job} are too many to store their sensitivity matrix (the limits are "
-                f"{MOST_READINGS:,} readings, {MOST_CELLS:,} cells and {MOST_ENTRIES:,} entries)"
-            )
-        needed = self.footprint()
-        if needed > budget:
-            return (
-                f"{job} need about {format_bytes(needed)}, and the budget is {format_bytes(budget)}"
-            )
-        return None
+        if (
+            self._count <= MOST_READINGS
+            and size <= MOST_CELLS
+            and self._count * size <= MOST_ENTRIES
+        ):
+            return None
+        return (
+            f"{self._in_words()} are too many to store their sensitivity matrix (the limits are "
+            f"{MOST_READINGS:,} readings, {MOST_CELLS:,} cells and {MOST_ENTRIES:,} entries)"
+        )
 
     def __str__(self) -> str:
-        if self.tiling:
-            return f"matrix-free, in {self.tiling}, after a Gaussian inversion of the whole"
-        return f"{'matrix-free' if self.matrix_free else 'with a stored sensitivity'}, in one piece"
+        return "with a stored sensitivity, in one piece"
+
+
+class MatrixFreePlan(SamplingPlan):
+    """In one piece, with G applied by transforms."""
+
+    form = MATRIX_FREE
+
+    def _footprint(self, sampled_cells: int, at_once: float) -> int:
+        """Return the bytes, if this share of the sampled cells is worked on at once."""
+        working = at_once * (2000 * sampled_cells + 12_000 * self._count)
+        kept = 4 * self.states * (self.mesh.size + sampled_cells)
+        return int(self._planes(1) * (kept + working))
+
+    def footprint(self) -> int:
+        """Return about the most bytes that sampling and its ensemble use."""
+        return self._footprint(self.mesh.size, 1.5)
+
+    def seconds(self) -> float:
+        """Return roughly how long sampling takes."""
+        work = 4 + self.mesh.size * 7e-4 * self._planes(1.5) + self._count * 4e-3
+        return self.schedule.effort * work / min(thread_count(), self.schedule.groups)
+
+    def _too_slow(self) -> str | None:
+        if self.mesh.size <= MOST_FREE_CELLS:
+            return None
+        return (
+            f"{self._in_words()} cannot be split into tiles, as the readings are too few or the "
+            f"mesh too narrow, and one piece may have only {MOST_FREE_CELLS:,} cells"
+        )
+
+    def __str__(self) -> str:
+        return "matrix-free, in one piece"
+
+
+@dataclass(frozen=True)
+class TiledPlan(MatrixFreePlan):
+    """Matrix-free, in tiles that each follow the schedule. It takes no bounds and no logs."""
+
+    tiling: Tiling
+
+    def footprint(self) -> int:
+        """Return about the most bytes that sampling and its ensemble use."""
+        at_once = min(thread_count() / len(self.tiling.boxes), 1)
+        return self._footprint(self.tiling.cells, at_once)
+
+    def seconds(self) -> float:
+        """Return roughly how long sampling takes."""
+        work = self.tiling.cells * 3e-4 * self._planes(1.5) + self._count * 2e-3
+        return self.schedule.effort * work / min(thread_count(), len(self.tiling.boxes))
+
+    def _too_slow(self) -> str | None:
+        return None
+
+    def sample(
+        self,
+        host: Host,
+        priors: Priors,
+        bounds: Bounds,
+        logs: tuple[Logs, ...],
+        seed: int,
+        resources: Resources,
+    ) -> Sampled:
+        """Sample the units in a host."""
+        return sample_tiles(host, priors, self.tiling, self.schedule, seed, resources)
+
+    def __str__(self) -> str:
+        return f"matrix-free, in {self.tiling}, after a Gaussian inversion of the whole"
+
+
+def sampling_plan(
+    mesh: Mesh,
+    sets: list[Observations],
+    budget: int,
+    *,
+    solver: str = "auto",
+    bounded: bool = False,
+    may_tile: bool = True,
+    effort: float = 1.0,
+) -> SamplingPlan:
+    """Choose how to sample. Only a stored G knows how readings of different kinds covary."""
+    usual = Schedule().with_effort(effort)
+    stored = StoredPlan(mesh, sets, usual)
+    surveys = surveys_in(sets)
+    smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
+    if not surveys or mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size:
+        return stored
+    alike = len({item.identity() for item in sets}) == 1
+    underground = any(in_borehole(survey.stations).any() for survey in surveys)
+    is_quicker = sum(map(len, sets)) > FREE_FROM and alike and not underground
+    can_store = not StoredPlan(mesh, sets, Schedule()).too_large(budget)
+    if bounded:
+        return MatrixFreePlan(mesh, sets, usual) if is_quicker and can_store else stored
+    if can_store and not is_quicker and solver != "iterative":
+        return stored
+    tiling = Tiling.of(mesh, extent_of(mesh, sets).length)
+    if tiling is None:
+        return MatrixFreePlan(mesh, sets, usual)
+    if may_tile:
+        return TiledPlan(mesh, sets, TILE_SCHEDULE.with_effort(effort), tiling)
+    return MatrixFreePlan(mesh, sets, _WIDE_SCHEDULE.with_effort(effort))

@@ -13,7 +13,8 @@ from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Observations
+from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.host import Host
 from geoinv.sampling.remanence import inducing_angles
 
@@ -37,12 +38,11 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
     sides = high - low
     detail = np.inf
     ground = float(np.median(mesh.ground[mesh.active.any(axis=0)]))
-    surveys = [
-        item.stations[~in_borehole(item.stations)] for item in sets if isinstance(item, Survey)
-    ]
-    surveys = [
-        stations for stations in surveys if len(stations) and np.ptp(stations[:, :2], 0).any()
-    ]
+    surveys = []
+    for survey in surveys_in(sets):
+        stations = survey.stations[~in_borehole(survey.stations)]
+        if len(stations) and np.ptp(stations[:, :2], axis=0).any():
+            surveys.append(stations)
     if surveys:
         spacing = min(station_spacing(stations) for stations in surveys)
         detail = min(
@@ -80,19 +80,11 @@ def default_priors(
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
         }
-    surveys = [item for item in host.sets if isinstance(item, Survey)]
+    surveys = surveys_in(host.sets)
     slopes = {}
     for survey in surveys:
         if survey.trend in ("constant", "lines"):
             # Such a slope would make about a third of the survey's spread.
             slopes[survey.name] = float(survey.detrended().std() / extent.width)
     outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
-    return Priors(
-        extent,
-        stack,
-        sizes,
-        host.host_scale,
-        host.error_scale,
-        outside,
-        slopes,
-    )
+    return Priors(extent, stack, sizes, host.host_scale, host.error_scale, outside, slopes)

@@ -24,9 +24,11 @@ _CLOSE = 0.3
 _ERROR_UNDER_BOUNDS = 2e-3
 # Against the distance moved, the readings count as if they had this share of the noise's variance.
 _SLACK = 1e-2
+# Bounds that need more cannot be kept, which the misfit then shows.
 _MOST_ITERATIONS = 400
 # A realization is refused if its misfit ends above this many times the errors, or its own before.
 _WORST_MISFIT = 2.0
+# Products with G are cheapest for so many realizations together.
 _AT_ONCE = 8
 
 
@@ -51,11 +53,14 @@ def _step_lengths(
                 held = min(max(moved, lower[i]), upper[i])
                 fall += change[i] * (held - min(max(start[i], lower[i]), upper[i]))
                 curvature += weights[i] * change[i] * change[i] * np.float32(held == moved)
-            slope = rise[row] - length * bend[row] - fall
-            if abs(slope) <= 0.02 * rise[row]:
+            gradient = rise[row] - length * bend[row] - fall
+            if abs(gradient) <= 0.02 * rise[row]:
                 break
-            low, high = (float(length), high) if slope > 0 else (low, float(length))
-            wanted = length + slope / (curvature + bend[row])
+            if gradient > 0:
+                low = float(length)
+            else:
+                high = float(length)
+            wanted = length + gradient / (curvature + bend[row])
             length = np.float32(wanted if low < wanted < high else (low + high) / 2)
         lengths[row] = length
     return lengths
@@ -92,7 +97,7 @@ class Projection:
             # A sample at a point keeps its value, whatever becomes of the cell around it.
             errors[:] = np.inf if term.functional.on_points else errors
         contrasts = {name: 10 * size for name, size in sizes.items()}
-        self._responses = Responses(problem, self._error, contrasts, matrix_free=False)
+        self._responses = Responses(problem, self._error, contrasts)
         self._design = problem.design / self._error[:, None]
         self._trends = np.linalg.qr(self._design)[0]
         self._root = ThinProducts(self._inverse_root())
@@ -126,7 +131,8 @@ class Projection:
 
     def _by_set(self, values: Array) -> Array:
         """Return ``(k, sets)`` root mean squares."""
-        return np.sqrt([(values[:, t.rows] ** 2).mean(axis=1) for t in self._problem.terms]).T
+        squares = [(values[:, term.rows] ** 2).mean(axis=1) for term in self._problem.terms]
+        return np.sqrt(squares).T
 
     def _moved(self, start: Array) -> Array:
         """Return ``(k, properties x cells)`` models before their last clipping."""
@@ -136,29 +142,28 @@ class Projection:
         size = np.full(len(start), np.inf)
         for _ in range(_MOST_ITERATIONS):
             gap = self._detrended(self._apply(start[rows] - np.clip(free[rows], *self._ends)))
-            slope = gap - _SLACK * duals[rows]
-            going = (self._by_set(gap).max(axis=1) > _CLOSE) & (
-                self._by_set(slope).max(axis=1) > 0.1 * _CLOSE
-            )
+            gradient = gap - _SLACK * duals[rows]
+            is_far = self._by_set(gap).max(axis=1) > _CLOSE
+            is_rising = self._by_set(gradient).max(axis=1) > 0.1 * _CLOSE
+            going = is_far & is_rising
             if not going.any():
                 break
             rows = rows[going]
-            slope = slope[going]
-            eased = self._detrended(self._root.adjoint(self._root.apply(slope)))
+            gradient = gradient[going]
+            preconditioned = self._detrended(self._root.adjoint(self._root.apply(gradient)))
             # Polak and Ribière's rule, which restarts by itself when other cells are clipped.
-            memory = ((slope - last[rows]) * eased).sum(axis=1).clip(0) / size[rows]
-            size[rows] = (slope * eased).sum(axis=1)
-            last[rows] = slope
-            ahead = eased + memory[:, None] * direction[rows]
-            direction[rows] = ahead = np.where(
-                (ahead * slope).sum(axis=1)[:, None] > 0, ahead, eased
-            )
+            memory = ((gradient - last[rows]) * preconditioned).sum(axis=1).clip(0) / size[rows]
+            size[rows] = (gradient * preconditioned).sum(axis=1)
+            last[rows] = gradient
+            ahead = preconditioned + memory[:, None] * direction[rows]
+            is_uphill = (ahead * gradient).sum(axis=1) > 0
+            ahead = np.where(is_uphill[:, None], ahead, preconditioned)
+            direction[rows] = ahead
             along = self._adjoint(ahead)
-            rise = (ahead * slope).sum(axis=1)
+            rise = (ahead * gradient).sum(axis=1)
             bend = _SLACK * (ahead**2).sum(axis=1)
-            lengths = _step_lengths(free[rows], along, self._weights, self._ends, rise, bend)[
-                :, None
-            ]
+            lengths = _step_lengths(free[rows], along, self._weights, self._ends, rise, bend)
+            lengths = lengths[:, None]
             duals[rows] += lengths * ahead
             free[rows] += lengths.astype(np.float32) * self._weights * along
         return free
@@ -169,9 +174,8 @@ class Projection:
         before = np.hstack([batch.fields[name] for name in self._names])
         start = before.astype(np.float32)
         with serial_products():
-            free = np.vstack(
-                thread_map(lambda rows: self._moved(start[rows]), spans(len(start), _AT_ONCE))
-            )
+            parts = thread_map(lambda rows: self._moved(start[rows]), spans(len(start), _AT_ONCE))
+        free = np.vstack(parts)
         lower, upper = np.clip(self._ends, *self._exact_ends)
         after = np.clip(before + (free - start), lower, upper)
         change = self._apply((after - before).astype(np.float32)).astype(float)
@@ -180,9 +184,8 @@ class Projection:
         self._check(self._by_set(misfit), self._by_set(misfit - left))
         batch.trends = batch.trends - np.linalg.lstsq(self._design, change.T, rcond=None)[0]
         batch.readings = batch.readings + (left * np.nan_to_num(self._error, posinf=0)).T
-        batch.fields = dict(
-            zip(self._names, np.split(after, len(self._names), axis=1), strict=True)
-        )
+        by_property = np.split(after, len(self._names), axis=1)
+        batch.fields = dict(zip(self._names, by_property, strict=True))
         return batch
 
     def _check(self, before: Array, after: Array) -> None:

@@ -15,7 +15,7 @@ from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.likelihood import ERROR, Evaluation, Heat, Likelihood
 from geoinv.sampling.regional import RegionalPatterns
-from geoinv.sampling.responses import Responses
+from geoinv.sampling.responses import Responses, SurveyOperators, stored_operators
 from geoinv.sampling.whitening import (
     DenseWhitening,
     SparseWhitening,
@@ -27,8 +27,9 @@ from geoinv.sampling.whitening import (
 _ERROR_IN_CHAINS = 0.01
 # G is compressed as far as the errors allow, or as this share of a set's size does.
 _COMPRESSION_SHARE = 0.02
-# Along the cooling, the host that is added, over one that would explain the data alone.
+# The shares of the cooling at which the added host is given. It is interpolated between them.
 _COOLING_SHARES = (0, 0.12, 0.9, 1)
+# The host that is added, over one that would explain the data alone. Long waves are fitted first.
 _ADDED_HOSTS = (3, 1, 0.1, 0.01)
 # At the start, the errors' variance is so many times its own.
 _ERROR_HEAT = 30.0
@@ -94,20 +95,24 @@ class Readings:
 
     @classmethod
     def of(
-        cls, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
+        cls,
+        problem: Problem,
+        priors: Priors,
+        whitening: Whitening,
+        error: Array,
+        alone: Alone,
+        survey_operators: SurveyOperators = stored_operators,
     ) -> Self:
         """Build the term for a whitening of readings with these errors."""
         tolerances = np.maximum(error, _COMPRESSION_SHARE * _sizes(problem, priors.contrasts))
         largest = {name: 2 * size or 1e-30 for name, size in priors.contrasts.items()}
-        matrix_free = isinstance(whitening, SparseWhitening)
         turned = priors.stack.magnetization is not None
-        responses = Responses(problem, tolerances, largest, matrix_free, turned)
+        responses = Responses(problem, tolerances, largest, survey_operators, turned)
         regional = RegionalPatterns(problem, priors, error)
         likelihood = _likelihood(priors, regional, whitening, error)
         magnetic = problem.prior.properties.index(MAGNETIC_PROPERTY) if turned else 0
-        return cls(
-            responses, regional, likelihood, scaled_data(problem, error), error, alone, magnetic
-        )
+        data = scaled_data(problem, error)
+        return cls(responses, regional, likelihood, data, error, alone, magnetic)
 
     def rewhitened(
         self, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone

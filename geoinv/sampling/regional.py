@@ -19,8 +19,9 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 from geoinv.observations import Observations, Survey
-from geoinv.observations.surveys import as_if_induced
+from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.whitening import independent_columns
+from geoinv.uncertainty.account import RegionalAccount
 
 SLOPE = "slope"
 # The field of the ground beside the mesh is the sharper, and needs more patterns.
@@ -84,7 +85,7 @@ class RegionalPatterns:
         self._error = error
         self._blocks, deviations = outside_of(problem.mesh, priors.extent)
         self.parts: list[Part] = []
-        surveys = [item for item in problem.sets if isinstance(item, Survey)]
+        surveys = surveys_in(problem.sets)
         for name, deviation in priors.outside.items():
             if any(survey.property == name for survey in surveys):
                 seen = self._seen_of_blocks(name)
@@ -106,13 +107,13 @@ class RegionalPatterns:
     def _seen_of_blocks(self, name: str) -> Array:
         """Return rows of G for the blocks of one property, over their errors and without trends."""
         matrices = []
-        for term in self._problem.terms:
-            if isinstance(term.data, Survey) and term.data.property == name:
-                chosen = np.random.default_rng(0).permutation(len(term.data))[:_MOST_READINGS]
-                rows = _block_rows(self._blocks, term.data).subset(chosen)
-                matrix = rows.fill(slice(None), np.empty((len(chosen), self._blocks.size)))
-                error = self._error[term.rows][chosen, None]
-                trends = independent_columns(term.data.trend_columns()[chosen] / error)
+        for survey, rows in self._problem.survey_terms:
+            if survey.property == name:
+                chosen = np.random.default_rng(0).permutation(len(survey))[:_MOST_READINGS]
+                block = _block_rows(self._blocks, survey).subset(chosen)
+                matrix = block.fill(slice(None), np.empty((len(chosen), self._blocks.size)))
+                error = self._error[rows][chosen, None]
+                trends = independent_columns(survey.trend_columns()[chosen] / error)
                 matrix /= error
                 matrices.append(matrix - trends @ (trends.T @ matrix))
         return np.vstack(matrices)
@@ -125,12 +126,12 @@ class RegionalPatterns:
         properties = self._problem.prior.properties
         contrasts = np.zeros((len(coefficients), len(properties), self._blocks.size))
         planes = {}
-        for term in self._problem.terms:
-            if isinstance(term.data, Survey) and term.data.trend:
-                planes[term.data.name] = np.zeros((len(coefficients), 3))
+        for survey, rows in self._problem.survey_terms:
+            if survey.trend:
+                planes[survey.name] = np.zeros((len(coefficients), 3))
                 if centred:
-                    means = self.readings[:, term.rows].mean(axis=1)
-                    planes[term.data.name][:, 0] = -coefficients @ means
+                    means = self.readings[:, rows].mean(axis=1)
+                    planes[survey.name][:, 0] = -coefficients @ means
         for index, part in enumerate(self.parts):
             sources = coefficients[:, self.owners == index] @ part.sources
             if part.place == SLOPE:
@@ -139,21 +140,24 @@ class RegionalPatterns:
                 contrasts[:, properties.index(part.owner)] += sources
         return Regional(self._blocks, contrasts, planes)
 
-    def account(self, coefficients: Array) -> dict[str, dict]:
+    def account(self, coefficients: Array) -> dict[str, RegionalAccount]:
         """Return by survey the deviation of each part's mean field, and the mean slopes."""
         mean = coefficients.mean(axis=0)
         planes = self.sources(mean[None]).planes
-        account: dict[str, dict] = {}
-        for term in self._problem.terms:
-            if isinstance(term.data, Survey):
-                by_property: dict = {}
-                for place in (BELOW, BESIDE, SLOPE):
-                    patterns = np.array([self.parts[index].place == place for index in self.owners])
-                    by_property[place] = float(
-                        ((mean * patterns) @ self.readings[:, term.rows]).std()
-                    )
-                plane = planes.get(term.data.name, np.zeros((1, 3)))
-                account[term.data.name] = by_property | {"gradient": plane[0, 1:].tolist()}
+        places = np.array([part.place for part in self.parts])[self.owners]
+        account = {}
+        for survey, rows in self._problem.survey_terms:
+            fields = {
+                place: np.where(places == place, mean, 0) @ self.readings[:, rows]
+                for place in (BELOW, BESIDE, SLOPE)
+            }
+            plane = planes.get(survey.name, np.zeros((1, 3)))
+            account[survey.name] = RegionalAccount(
+                below=fields[BELOW].std(),
+                beside=fields[BESIDE].std(),
+                slope=fields[SLOPE].std(),
+                gradient=plane[0, 1:].tolist(),
+            )
         return account
 
 

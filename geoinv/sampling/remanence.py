@@ -4,31 +4,29 @@ The engine knows one susceptibility, of host and bodies together, which is magne
 field. Remanent bodies differ from that by their susceptibility times the difference of directions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from geoinv.cokriging.functionals import place
+from geoinv.cokriging.functionals import Fields, Rows, place
 from geoinv.errors import InputError, listing, warn
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.states import States
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Observations
-from geoinv.observations.surveys import direction, is_remanent
-
-_WORKSPACE = 64_000_000
+from geoinv.observations.surveys import direction, is_remanent, magnetic_in
 
 
 def inducing_angles(sets: Sequence[Observations]) -> tuple[float, float] | None:
     """Return the field's inclination and declination if the magnetization is unknown."""
-    return next((s.angles() for s in sets if isinstance(s, Magnetic) and is_remanent(s)), None)
+    return next((survey.angles() for survey in magnetic_in(sets) if is_remanent(survey)), None)
 
 
 def check_remanent(sets: Sequence[Observations]) -> None:
     """Check the other data beside a survey of unknown magnetization."""
     others = [item for item in sets if item.property == MAGNETIC_PROPERTY and not is_remanent(item)]
-    if stated := [item.name for item in others if isinstance(item, Magnetic)]:
+    if stated := [survey.name for survey in magnetic_in(others)]:
         raise InputError(
             f"The magnetization is unknown for one survey, but not for {listing(stated)}. They see "
             "the same rocks, so make it unknown for all or for none."
@@ -66,21 +64,32 @@ class Remanence:
         """Return the ``(3, cells)`` vectors in SI of the engine's ``(cells,)`` susceptibility."""
         return susceptibility * self._inducing[:, 0] + turned
 
-    def excess(self, item: Observations, states: Array | None, exact: bool) -> Array:
-        """Return the ``(n, k)`` readings of `turned` for some states, or for None of its mean."""
-        total = np.zeros((len(item), 1 if states is None else len(states)))
-        if not isinstance(item, Magnetic):
-            return total
-        mean = self.mean_turned() if states is None else None
-        for axis, survey in enumerate(item.along_axes()):
-            if mean is None:
-                gaps = self._directions[states, axis] - self._inducing[axis].astype(np.float32)
-                cells = (self._bodies[states] * gaps).reshape(total.shape[1], -1)
-            else:
-                cells = mean[axis, None]
-            rows = place(self._mesh, survey, "cell")
-            if exact:
-                total += rows.of_cells({MAGNETIC_PROPERTY: cells.astype(float)}, _WORKSPACE)
-            else:
-                total += rows.of_stores({MAGNETIC_PROPERTY: cells})
+    def excess(
+        self, item: Observations, states: Array, readings: Callable[[Rows, Fields], Array]
+    ) -> Array:
+        """Return the ``(n, k)`` readings of `turned` for some states. `readings` applies G."""
+
+        def along(axis: int) -> Array:
+            gaps = self._directions[states, axis] - self._inducing[axis].astype(np.float32)
+            return (self._bodies[states] * gaps).reshape(len(states), -1)
+
+        return np.zeros((len(item), len(states))) + self._summed(item, along, readings)
+
+    def mean_excess(self, item: Observations) -> Array:
+        """Return the ``(n,)`` readings of `mean_turned`."""
+        mean = self.mean_turned()
+        return self._summed(item, lambda axis: mean[axis, None], Rows.of_stores)[:, 0]
+
+    def _summed(
+        self,
+        item: Observations,
+        along: Callable[[int], Array],
+        readings: Callable[[Rows, Fields], Array],
+    ) -> Array:
+        """Return the readings of ground that is magnetized `along` each axis."""
+        total = np.zeros((len(item), 1))
+        if isinstance(item, Magnetic):
+            for axis, survey in enumerate(item.along_axes()):
+                rows = place(self._mesh, survey, "cell")
+                total = total + readings(rows, {MAGNETIC_PROPERTY: along(axis)})
         return total

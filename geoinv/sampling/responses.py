@@ -5,13 +5,14 @@ therefore projected on the few patterns along x and along y that make a differen
 beside their noise. Many stations get `BandedRows`, which drop as much and store nothing.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from geoinv.cokriging import Problem
+from geoinv.cokriging.functionals import CellRows
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
 from geoinv.kernels.linear_map import Sensitivity
@@ -25,7 +26,12 @@ from geoinv.observations import Magnetic
 # Compression may add this share of the noise's variance, for cells of full contrast and random
 # sign. For real bodies it adds about a tenth of the noise.
 _DROPPED = 0.5
+# Fewer stations are quicker with their rows stored.
 _FEW_STATIONS = 200
+# A layer is left whole if its patterns would number more than this share of its cells.
+_WORTH_COMPRESSING = 0.85
+# Rows are computed in double precision in pieces of so many values, to bound their memory.
+_VALUES_AT_ONCE = 8_000_000
 
 
 def _allowed(mesh: Mesh, contrast: float) -> Array:
@@ -42,68 +48,87 @@ def _patterns(lines: Array, allowed: float) -> Array:
     return np.ascontiguousarray(vectors[:, -count:], np.float32)
 
 
+class _LayerCells(NamedTuple):
+    """A layer that is kept as its cells of ground."""
+
+    cells: Array | slice
+
+    def shortened(self, layers: Array) -> Array:
+        return layers.reshape(len(layers), -1)[:, self.cells]
+
+    def restore(self, short: Array, layers: Array) -> None:
+        layers.reshape(len(layers), -1)[:, self.cells] = short
+
+
+class _LayerPatterns(NamedTuple):
+    """A layer that is kept as its products with some patterns along y and along x."""
+
+    y: Array
+    x: Array
+
+    def shortened(self, layers: Array) -> Array:
+        return (self.y.T @ (layers @ self.x)).reshape(len(layers), -1)
+
+    def restore(self, short: Array, layers: Array) -> None:
+        products = short.reshape(len(layers), self.y.shape[1], -1)
+        np.matmul(self.y @ products, self.x.T, out=layers)
+
+
+def _basis_of(layers: Array, ground: Array, allowed: float) -> _LayerCells | _LayerPatterns:
+    """Return how to keep the ``(n, ny, nx)`` rows of one layer, whose mask of ground is given."""
+    if not ground.all():
+        return _LayerCells(np.flatnonzero(ground))
+    ny, nx = ground.shape
+    x = _patterns(layers.reshape(-1, nx).astype(float), allowed)
+    along_y = (layers @ x).swapaxes(1, 2)
+    y = _patterns(along_y.reshape(-1, ny).astype(float), allowed)
+    if x.shape[1] * y.shape[1] > _WORTH_COMPRESSING * ground.size:
+        return _LayerCells(slice(None))
+    return _LayerPatterns(y, x)
+
+
 class CompressedRows:
     """One block of a survey's rows, each divided by its noise."""
 
-    def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
+    def __init__(self, block: PrismRows, mesh: Mesh, noise: Array, contrast: float) -> None:
         count = len(noise)
         self._shape = mesh.shape
         rows = np.empty((count, *mesh.shape), np.float32)
-        for part in spans(count, max(8_000_000 // mesh.size, 8)):
+        for part in spans(count, max(_VALUES_AT_ONCE // mesh.size, 8)):
             filled = block.fill(part, np.empty((part.stop - part.start, mesh.size)))
             rows[part] = filled.reshape(-1, *mesh.shape) / noise[part, None, None, None]
+        # Each of the two axes may drop half.
         allowed = count * _allowed(mesh, contrast) / 2
-
-        def compress(layer: int) -> tuple[Any, Array]:
-            in_layer = rows[:, layer]
-            ground = mesh.active[layer]
-            if not ground.all():
-                return np.flatnonzero(ground), in_layer[:, ground]
-            x = _patterns(in_layer.reshape(-1, in_layer.shape[2]).astype(float), allowed[layer])
-            lines = in_layer @ x
-            y = _patterns(
-                lines.swapaxes(1, 2).reshape(-1, len(ground)).astype(float), allowed[layer]
-            )
-            if x.shape[1] * y.shape[1] > 0.85 * ground.size:
-                return slice(None), in_layer.reshape(count, -1)
-            return (y, x), (y.T @ lines).reshape(count, -1)
-
-        self._bases, parts = zip(*thread_map(compress, range(len(mesh.active))), strict=True)
+        layers = range(len(mesh.active))
+        self._bases = thread_map(
+            lambda z: _basis_of(rows[:, z], mesh.active[z], allowed[z]), layers
+        )
+        parts = thread_map(lambda z: self._bases[z].shortened(rows[:, z]), layers)
         ends = np.cumsum([0, *(part.shape[1] for part in parts)])
         self._columns = [slice(*pair) for pair in pairwise(ends)]
         self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
     def apply(self, models: Array) -> Array:
         """Do as `Sensitivity.apply`."""
-        count = len(models)
         grids = models.reshape(len(models), *self._shape)
-        short = np.empty((count, self._matrix.shape[1]), np.float32)
+        short = np.empty((len(models), self._matrix.shape[1]), np.float32)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
-            if isinstance(basis, tuple):
-                short[:, columns] = (basis[0].T @ (grids[:, layer] @ basis[1])).reshape(count, -1)
-            else:
-                short[:, columns] = grids[:, layer].reshape(count, -1)[:, basis]
+            short[:, columns] = basis.shortened(grids[:, layer])
         return self._matrix.apply(short)
 
     def adjoint(self, values: Array) -> Array:
         """Do as `Sensitivity.adjoint`."""
         short = self._matrix.adjoint(values)
-        count = len(values)
-        grids = np.zeros((count, *self._shape), np.float32)
-        flat = grids.reshape(count, len(self._bases), -1)
+        grids = np.zeros((len(values), *self._shape), np.float32)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
-            if isinstance(basis, tuple):
-                of_block = short[:, columns].reshape(count, basis[0].shape[1], -1)
-                np.matmul(basis[0] @ of_block, basis[1].T, out=grids[:, layer])
-            else:
-                flat[:, layer, basis] = short[:, columns]
-        return grids.reshape(count, -1)
+            basis.restore(short[:, columns], grids[:, layer])
+        return grids.reshape(len(values), -1)
 
 
 class WeightedCellRows:
     """One block of sparse rows, each divided by its noise."""
 
-    def __init__(self, block: Any, mesh: Mesh, noise: Array, contrast: float) -> None:
+    def __init__(self, block: CellRows, mesh: Mesh, noise: Array) -> None:
         self._matrix = block.matrix.multiply(1 / noise[:, None]).astype(np.float32).tocsr()
         self._used = np.unique(self._matrix.indices)
         self._matrix = self._matrix[:, self._used]
@@ -121,6 +146,41 @@ class WeightedCellRows:
         return out
 
 
+# Takes a survey's rows, their noise and a contrast to operators, each with the rows that it gives.
+SurveyOperators = Callable[[PrismRows, Array, float], list[tuple[Array, Sensitivity]]]
+
+
+def stored_operators(
+    block: PrismRows, noise: Array, contrast: float
+) -> list[tuple[Array, Sensitivity]]:
+    """Store all of a survey's rows."""
+    return [(np.arange(len(noise)), CompressedRows(block, block.mesh, noise, contrast))]
+
+
+def banded_operators(
+    block: PrismRows, noise: Array, contrast: float
+) -> list[tuple[Array, Sensitivity]]:
+    """Store only the rows of a survey's stations in boreholes."""
+    underground = in_borehole(block.stations)
+    above = np.flatnonzero(~underground)
+    below = np.flatnonzero(underground)
+    if len(above) < _FEW_STATIONS:
+        return stored_operators(block, noise, contrast)
+    banded = BandedRows(block.subset(above), 1 / noise[above], _allowed(block.mesh, contrast))
+    if not len(below):
+        return [(above, banded)]
+    stored = CompressedRows(block.subset(below), block.mesh, noise[below], contrast)
+    return [(above, banded), (below, stored)]
+
+
+class _Block(NamedTuple):
+    """The `operator` that takes one `plane` of the models to some `rows` of the readings."""
+
+    rows: Array
+    plane: int
+    operator: Sensitivity
+
+
 class Responses:
     """The readings of fields that are uniform in each cell, in units of ``(n,)`` `noise`.
 
@@ -133,49 +193,42 @@ class Responses:
         problem: Problem,
         noise: Array,
         contrasts: Mapping[str, float],
-        matrix_free: bool,
+        survey_operators: SurveyOperators = stored_operators,
         turned: bool = False,
     ) -> None:
         self.noise = noise
         names = problem.prior.properties
         mesh = problem.mesh
-        self._shape = (len(names) + 3 * turned, mesh.size)
-        self._blocks: list[tuple[Array | slice, int, Sensitivity]] = []
+        self._shape = (len(names) + (3 if turned else 0), mesh.size)
+        self._blocks: list[_Block] = []
         for term in problem.terms:
             rows = np.arange(problem.count)[term.rows]
             contrast = contrasts[term.data.property]
             blocks = {names.index(name): block for name, block in term.functional.blocks.items()}
             if turned and isinstance(term.data, Magnetic):
                 axes = enumerate(term.data.along_axes(), len(names))
-                blocks = {index: PrismRows(mesh, survey) for index, survey in axes}
-            for index, block in blocks.items():
-                stored: Any = term.rows
-                if matrix_free and term.functional.dense:
-                    holes = in_borehole(block.stations)
-                    if (~holes).sum() >= _FEW_STATIONS:
-                        allowed = _allowed(mesh, contrast)
-                        banded = BandedRows(block.subset(~holes), 1 / noise[rows[~holes]], allowed)
-                        self._blocks.append(
-                            (rows[~holes] if holes.any() else stored, index, banded)
-                        )
-                        block = block.subset(holes)
-                        stored = rows[holes]
-                if len(noise[stored]):
-                    kind = CompressedRows if term.functional.dense else WeightedCellRows
-                    self._blocks.append((stored, index, kind(block, mesh, noise[stored], contrast)))
+                blocks = {plane: PrismRows(mesh, survey) for plane, survey in axes}
+            for plane, block in blocks.items():
+                if not term.functional.dense:
+                    self._blocks.append(
+                        _Block(rows, plane, WeightedCellRows(block, mesh, noise[rows]))
+                    )
+                    continue
+                for chosen, operator in survey_operators(block, noise[rows], contrast):
+                    self._blocks.append(_Block(rows[chosen], plane, operator))
 
     def apply(self, models: Array) -> Array:
         """Return the ``(k, n)`` readings of ``(k, properties, cells)`` models. Air is ignored."""
         out = np.zeros((len(models), len(self.noise)), np.float32)
-        for rows, index, operator in self._blocks:
-            out[:, rows] += operator.apply(models[:, index])
+        for rows, plane, operator in self._blocks:
+            out[:, rows] += operator.apply(models[:, plane])
         return out
 
     def adjoint(self, values: Array) -> Array:
         """Apply the transpose of `apply` to ``(k, n)`` values."""
         if len(self._blocks) == self._shape[0] == 1:
-            return self._blocks[0][2].adjoint(values)[:, None]
+            return self._blocks[0].operator.adjoint(values)[:, None]
         out = np.zeros((len(values), *self._shape), np.float32)
-        for rows, index, operator in self._blocks:
-            out[:, index] += operator.adjoint(values[:, rows])
+        for rows, plane, operator in self._blocks:
+            out[:, plane] += operator.adjoint(values[:, rows])
         return out

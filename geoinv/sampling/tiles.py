@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Conditional, Problem, conditional_of
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
@@ -27,9 +27,10 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
-from geoinv.observations.surveys import as_if_induced
+from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.diagnostics import FIGURES, with_verdict
 from geoinv.sampling.driver import Schedule
+from geoinv.sampling.forms import MATRIX_FREE
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample
 from geoinv.sampling.remanence import Remanence
@@ -72,7 +73,9 @@ class _Shared:
     resources: Resources
 
 
-def _tile(number: int, box: Box, whole: Conditional, mean: dict[str, Array], sets: list) -> _Tile:
+def _tile(
+    number: int, box: Box, whole: Conditional, mean: dict[str, Array], sets: list[Observations]
+) -> _Tile:
     problem = whole.problem
     mesh = problem.mesh
     misfits = problem.observed - whole.predicted
@@ -94,10 +97,8 @@ def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     random = np.random.default_rng((shared.seed, _FIRST_STREAM + tile.number))
     schedule = shared.schedule
     grounds = [stack(stack.draw(random, schedule.kept))[0] for _ in range(schedule.chains)]
-    arrays = {
-        "models": np.concatenate([ground.contrasts for ground in grounds])
-        * tile.mesh.active.ravel()
-    }
+    models = np.concatenate([ground.contrasts for ground in grounds])
+    arrays = {"models": models * tile.mesh.active.ravel()}
     if shared.priors.stack.magnetization:
         arrays["directions"] = np.vstack([np.asarray(ground.directions) for ground in grounds])
     return arrays
@@ -109,7 +110,7 @@ def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
     return forward(mesh, model, known, tolerance=2e-3)
 
 
-def _own_readings(tile: _Tile) -> list[Observations]:
+def _tile_readings(tile: _Tile) -> list[Observations]:
     """Return a tile's data without the field of the ground around it. Flat surveys say nothing."""
     sets = []
     for item, left in zip(tile.sets, tile.left, strict=True):
@@ -125,15 +126,15 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     length = shared.priors.extent.length
     resources = shared.resources
     with reproducible():
-        sets = _own_readings(tile)
-        if sum(len(item) for item in sets if isinstance(item, Survey)) < _FEWEST_READINGS:
+        sets = _tile_readings(tile)
+        if sum(map(len, surveys_in(sets))) < _FEWEST_READINGS:
             return _from_prior(shared, tile)
         host: Host
         if shared.learned:
-            host = LearnedHost(tile.mesh, sets, tile.host, length, resources, True)
+            host = LearnedHost(tile.mesh, sets, tile.host, length, resources, MATRIX_FREE)
         else:
             problem = Problem.on_mesh(tile.mesh, sets, tile.host)
-            host = Host(problem, length, resources, True, shared.priors.host_scale)
+            host = Host(problem, length, resources, MATRIX_FREE, shared.priors.host_scale)
         unbounded = Bounds(tile.mesh, None, ())
         stream = _FIRST_STREAM + tile.number
         found = sample(
@@ -172,21 +173,19 @@ def _sample_each(
         name: prior_mean[name] + without_regional(tiling.mesh, model - prior_mean[name], length)
         for name, model in whole.mean().items()
     }
-    key = run_key(host, shared.priors, shared.schedule, shared.seed, str(tiling))
-    kept = resources.checkpoints
+    shelf = resources.shelf(run_key(host, shared.priors, shared.schedule, shared.seed, str(tiling)))
     found = {}
     tiles = []
     for number, box in enumerate(tiling.boxes):
-        if kept and f"{key}-{number}" in kept:
-            found[number] = kept.read(f"{key}-{number}")
+        if number in shelf:
+            found[number] = shelf.read(number)
         else:
             tiles.append(_tile(number, box, whole, mean, host.sets))
     with task("Tiles", len(tiles)) as advance:
 
         def finished(tile: _Tile, arrays: dict[str, Array]) -> None:
             found[tile.number] = arrays
-            if kept:
-                kept.write(f"{key}-{tile.number}", arrays)
+            shelf.write(tile.number, arrays)
             advance(1)
 
         resources.workers.each(_sample, shared, tiles, finished)
@@ -214,7 +213,7 @@ def sample_tiles(
     priors = replace(priors, outside={}, slopes={})
     shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
     with task("The whole as Gaussian", None):
-        whole = Conditional(host.problem, resources.local(), tolerance=ROUGH)
+        whole = conditional_of(host.problem, resources.local(), tolerance=ROUGH)
     tiles = _sample_each(host, whole, tiling, shared, resources)
     sampled = [tile for tile in tiles if "variances" in tile]
     if not sampled:
@@ -229,7 +228,8 @@ def sample_tiles(
         readings = whole.readings_of(dict(zip(priors.stack.properties, some, strict=True))).T
         if states.directions is not None:
             remanence = Remanence(states, tiling.mesh)
-            readings += np.vstack([remanence.excess(item, chosen, False) for item in host.sets]).T
+            excess = [remanence.excess(item, chosen, whole.solver.readings) for item in host.sets]
+            readings += np.vstack(excess).T
         if isinstance(host, LearnedHost):
             host.vary(readings)
             host.refit(readings)

@@ -22,6 +22,7 @@ _MOST_CONTRAST = 3.0
 _MOST_ERROR_SCALE = 2.0
 # Noise alone leaves a misfit that is called too large with this chance.
 _FALSE_ALARM = 0.001
+# From one that allows next to no contrast, to one that allows any.
 _DAMPINGS = np.logspace(2, -8, 41)
 
 
@@ -32,14 +33,15 @@ def is_too_deep(host: Host, regional: RegionalPatterns, priors: Priors) -> bool:
     chosen = np.isin(regional.owners, below)
     if not below or _READINGS_PER_PATTERN * chosen.sum() > problem.count:
         return False
-    error = host.error * min(host.alone.error_scale, _MOST_ERROR_SCALE)
+    error = host.noise.error * min(host.noise.alone.error_scale, _MOST_ERROR_SCALE)
     trends = independent_columns(with_slopes(problem) / error[:, None])
     rows = np.vstack([problem.residual, regional.readings[chosen]]) / error
     rows -= (rows @ trends) @ trends.T
     data = rows[0]
     patterns = rows[1:]
     allowed_misfit = chdtri(problem.count - trends.shape[1], _FALSE_ALARM)
-    limits = _MOST_CONTRAST * np.array([priors.contrasts[n] for n in problem.prior.properties])
+    medians = [priors.contrasts[name] for name in problem.prior.properties]
+    limits = _MOST_CONTRAST * np.array(medians)
     for damping in _DAMPINGS:
         gram = patterns @ patterns.T + damping * np.eye(len(patterns))
         coefficients = np.zeros((1, len(chosen)))

@@ -11,10 +11,10 @@ import warnings
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from geoinv.cokriging import Conditional, Problem
+from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
+from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.leaving_out import LeftOut, left_out
-from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.errors import GeoinvWarning
 from geoinv.geology.states import States
 from geoinv.numerics.arrays import Array
@@ -22,18 +22,22 @@ from geoinv.numerics.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.forms import STORED
 from geoinv.sampling.importance import smoothed_weights
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import with_logs
-from geoinv.sampling.plan import SamplingPlan
-from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
+from geoinv.sampling.plan import sampling_plan
+from geoinv.sampling.readings import Readings, sampled_errors, whitening_of
 
+# Each fold is one group of chains, and keeps three quarters of the readings.
 FOLDS = 4
+# Predictions settle long before depths do, so these chains are few and short.
 _SCHEDULE = Schedule(FOLDS, starts=4, width=3, cooling=140, selection=170, warm_up=200, kept=8)
+# Their random numbers are apart from those of the inversion.
 _STREAM = 2
 
 
-def _folds(conditional: Conditional, groups: Array | None) -> Array:
+def _folds(conditional: FactoredConditional, groups: Array | None) -> Array:
     """Deal the readings into folds. Groups stay together, and so do repeats at one place."""
     if groups is None:
         places = np.vstack([item.locations for item in conditional.problem.sets])
@@ -41,21 +45,23 @@ def _folds(conditional: Conditional, groups: Array | None) -> Array:
     return (np.random.default_rng(0).permutation(groups.max() + 1) % FOLDS)[groups]
 
 
-def _readings(conditional: Conditional, states: States, bounds: Bounds, folds: Array) -> Array:
+def _readings(
+    conditional: FactoredConditional, states: States, bounds: Bounds, folds: Array
+) -> Array:
     """Return the ``(folds x states, n)`` readings of ground that was sampled without each fold."""
     problem = conditional.problem
     priors = states.priors
-    budget = conditional.resources.budget
-    host: HostCovariances
-    if SamplingPlan.of(problem.mesh, problem.sets, budget, "auto", bool(bounds)).matrix_free:
-        host = NeighbourCovariances(problem)
-    else:
-        host = conditional.solver.system.matrix() - np.diag(problem.error**2)
+    resources = conditional.resources
+    form = sampling_plan(problem.mesh, problem.sets, resources.budget, bounded=bool(bounds)).form
+    # The factor gives the whole matrix back far sooner than it could be assembled.
+    host = (
+        conditional.noise_free_matrix() if form is STORED else form.covariances(problem, resources)
+    )
     error = sampled_errors(problem, priors.contrasts)
     masks = [folds != fold for fold in range(FOLDS)]
     whitenings = thread_map(lambda kept: whitening_of(problem, host, error, kept), masks)
     alone = fit_alone(problem, whitenings[0], error, priors.error_scale, masks[0])
-    first = Readings.of(problem, priors, whitenings[0], error, alone)
+    first = Readings.of(problem, priors, whitenings[0], error, alone, form.survey_operators)
     terms = [first.rewhitened(problem, priors, whitening, error, alone) for whitening in whitenings]
     with warnings.catch_warnings():
         # The inversion has said all that there is to say of the logs.
@@ -71,9 +77,8 @@ def _prediction(
 ) -> LeftOut:
     """Mix the ``(n, k)`` misses of some states, whose variances are `total`, by some weights."""
     miss = (weights * misses).sum(axis=1)
-    variance = np.maximum(total - problem.error**2, 0) + (
-        weights * (misses - miss[:, None]) ** 2
-    ).sum(axis=1)
+    between_states = (weights * (misses - miss[:, None]) ** 2).sum(axis=1)
+    variance = np.maximum(total - problem.error**2, 0) + between_states
     # The lower tail is the accurate one, so each reading is turned to lie in it.
     side = np.where(miss > 0, -1, 1)
     scores = side[:, None] * misses / np.sqrt(np.where(total > 0, total, np.nan))[:, None]
@@ -81,7 +86,7 @@ def _prediction(
     return LeftOut(problem.observed - miss, variance, side * ndtri(chance), shapes)
 
 
-def by_reweighting(conditional: Conditional, dual_weights: Array) -> LeftOut:
+def by_reweighting(conditional: FactoredConditional, dual_weights: Array) -> LeftOut:
     """Leave out each reading, given the ``(n, states)`` dual weights of the host."""
     misses, total = left_out(conditional.solver.system, dual_weights, None)
     # A state's weight is the inverse of the density with which it predicts the reading.
@@ -90,7 +95,7 @@ def by_reweighting(conditional: Conditional, dual_weights: Array) -> LeftOut:
 
 
 def by_resampling(
-    conditional: Conditional, states: States, bounds: Bounds, groups: Array | None
+    conditional: FactoredConditional, states: States, bounds: Bounds, groups: Array | None
 ) -> LeftOut:
     """Leave out each reading or group, and sample the ground again without its fold."""
     problem = conditional.problem

@@ -11,13 +11,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
-from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.cokriging.nearby import NeighbourCovariances, ReadingKind
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
 from geoinv.numerics.vecchia import conditioning_sets, factor_of
 
+# The covariances of so many neighbourhoods are made at once, which bounds their memory.
 _SETS_AT_ONCE = 200
 
 
@@ -144,7 +145,7 @@ class SparseWhitening:
                     (kind, of_kind[local[part]]) for part in spans(len(of_kind), _SETS_AT_ONCE)
                 ]
 
-        def covariances(block: tuple) -> Array:
+        def covariances(block: tuple[ReadingKind, Array]) -> Array:
             kind, sets = block
             weights = 1 / error[kind.rows[sets]]
             return (kind.entries(sets) * weights[:, :, None] * weights[:, None]).astype(np.float32)
@@ -194,9 +195,8 @@ class SparseWhitening:
         values = np.zeros((len(white), self._count), np.float32)
         for rung in set(rungs.tolist()):
             rows = rungs == rung
-            values[rows] = add_transposed_product(
-                self._factor(rung).root, white[rows], values[rows]
-            )
+            root = self._factor(rung).root
+            values[rows] = add_transposed_product(root, white[rows], values[rows])
         return values
 
     def log_volume(self, rung: int) -> float:

@@ -38,8 +38,8 @@ def test_matches_dense_cokriging(random, trend, uneven, support):
 
 @pytest.mark.parametrize("uneven", [False, True])
 def test_level_grids_match_dense_cokriging_without_a_stored_matrix(random, monkeypatch, uneven):
-    monkeypatch.setattr("geoinv.cokriging.choice._FOR_ONE_READING", 1e9)
-    monkeypatch.setattr("geoinv.cokriging.gridded._MOST_ROWS", 7)
+    monkeypatch.setattr("geoinv.cokriging.costs._FOR_ONE_READING", 1e9)
+    monkeypatch.setattr("geoinv.cokriging.costs._GRIDDED_ROWS", 7)
     mesh = gi.Mesh([-40, 0, 20, 40, 60, 80, 120], np.arange(6) * 20.0, [-80, -40, -20, 0, 20])
     mesh = mesh.below([[0, 0, 22], [120, 0, 22], [0, 125, -5]]) if uneven else mesh
     places = grid_stations(5, 100, 30)

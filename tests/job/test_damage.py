@@ -55,11 +55,11 @@ def test_files_that_land_while_a_run_ends_stay(survey, tmp_path, command, monkey
     [lambda raw: raw[:300], lambda raw: raw[:400] + bytes(50) + raw[450:], lambda raw: b""],
 )
 def test_a_damaged_checkpoint_is_not_there(tmp_path, damage):
-    kept = Checkpoints(tmp_path)
-    kept.write("a", {"cells": np.arange(1.0, 99)})
-    assert "a" in kept
-    (tmp_path / "a.npz").write_bytes(damage((tmp_path / "a.npz").read_bytes()))
-    assert "a" not in kept
+    kept = Checkpoints(tmp_path).shelf("a")
+    kept.write(0, {"cells": np.arange(1.0, 99)})
+    assert 0 in kept
+    (tmp_path / "a-0.npz").write_bytes(damage((tmp_path / "a-0.npz").read_bytes()))
+    assert 0 not in kept
 
 
 def test_a_result_with_any_block_zeroed_is_refused_or_unchanged(survey, tmp_path):

@@ -20,7 +20,7 @@ FORMS = {
     "banded": lambda rows, ones: BandedRows(rows, ones, np.full(4, 1e-6)),
     "compressed": lambda rows, ones: CompressedRows(rows, MESH, ones, 10.0),
     "cells": lambda rows, ones: CellRows(MESH, PAIRS),
-    "weighted cells": lambda rows, ones: WeightedCellRows(CellRows(MESH, PAIRS), MESH, ones[:3], 1),
+    "weighted cells": lambda rows, ones: WeightedCellRows(CellRows(MESH, PAIRS), MESH, ones[:3]),
 }
 
 

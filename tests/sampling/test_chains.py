@@ -14,8 +14,8 @@ from geoinv.geology.ellipsoids import ShapePrior
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import fixed, lognormal, normal
 from geoinv.geology.prior import Priors, ScalePrior
-from geoinv.geology.stack import Ground, Latent, Stack, StackPrior
-from geoinv.numerics.checkpoints import Checkpoints
+from geoinv.geology.stack import Geology, Ground, Latent, Stack, StackPrior
+from geoinv.numerics.checkpoints import Shelf
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_of
@@ -55,11 +55,9 @@ class Linear:
 
         return Ground(200 * latent.white_noise[:, None]), pullback
 
-    def bodies(self, latent):
-        return self(latent)[0].contrasts
-
     def geology(self, latent):
-        return np.zeros((2, len(latent.coordinates), 0))
+        nothing = np.zeros((len(latent.coordinates), 0))
+        return Geology(nothing, nothing, self(latent)[0].contrasts)
 
 
 def setting(random, error, log_deviation):
@@ -148,7 +146,7 @@ def test_nothing_is_tuned_once_a_state_is_kept_and_a_stopped_run_goes_on(
     monkeypatch.setattr(Langevin, "advance", stopping_advance)
     whole = run_chains(densities, SHORT, Run("", 0, 0))
     assert max(tuned_at) < SHORT.warm_up < whole["step"].min()
-    run = Run("", 0, 0, checkpoints=Checkpoints(tmp_path))
+    run = Run("", 0, 0, shelf=Shelf(tmp_path / "run"))
     with pytest.raises(KeyboardInterrupt):
         run_chains(densities, SHORT, run)
     before = len(moves)

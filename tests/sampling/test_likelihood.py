@@ -52,7 +52,7 @@ def test_thin_products_are_those_of_numpy(rows, columns, count):
 
 
 def test_responses_are_the_rows_of_g_and_have_their_adjoint(problem, random):
-    mesh, responses = problem.mesh, Responses(problem, problem.error, SIZES, False)
+    mesh, responses = problem.mesh, Responses(problem, problem.error, SIZES)
     models = random.normal(size=(3, 2, mesh.size)) * np.array([*SIZES.values()])[:, None]
     cells = dict(zip(SIZES, (models * mesh.active.ravel()).swapaxes(0, 1), strict=True))
     exact = np.vstack([term.functional.of_cells(cells) for term in problem.terms]).T / problem.error
@@ -64,7 +64,7 @@ def test_responses_are_the_rows_of_g_and_have_their_adjoint(problem, random):
 
 def test_compression_loses_little_of_a_body_beside_the_noise():
     survey = block_gravity()
-    responses = Responses(Problem.on_mesh(BLOCK_MESH, [survey], PRIOR), survey.error, SIZES, False)
+    responses = Responses(Problem.on_mesh(BLOCK_MESH, [survey], PRIOR), survey.error, SIZES)
     assert responses._blocks[0][2]._matrix.shape[1] < BLOCK_MESH.size / 2
     found = responses.apply(np.array([[block().ravel()] * 2], "f4"))[0]
     assert np.abs(found - gi.forward(BLOCK_MESH, block(), survey) / survey.error).std() < 0.1

@@ -12,9 +12,9 @@ from geoinv.geology.prior import ScalePrior
 from geoinv.numerics.resources import Resources
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.likelihood import Likelihood
-from geoinv.sampling.plan import SamplingPlan
+from geoinv.sampling.plan import sampling_plan
 from geoinv.sampling.readings import whitening_of
-from geoinv.sampling.responses import Responses
+from geoinv.sampling.responses import Responses, banded_operators
 from geoinv.sampling.tiling import Tiling, without_regional
 
 from cases import FIELD, grid_stations, measured
@@ -38,7 +38,9 @@ def surveyed(random, magnetic, draped=False):
 def test_banded_products_are_within_the_noise_and_have_their_adjoint(random, magnetic, draped):
     model, survey = surveyed(random, magnetic, draped)
     mesh = MESH.below([[0, 0, 9], [1200, 0, 9], [0, 1200, -60]]) if draped else MESH
-    responses = Responses(Problem.on_mesh(mesh, [survey], HOST), survey.error, CONTRASTS, True)
+    responses = Responses(
+        Problem.on_mesh(mesh, [survey], HOST), survey.error, CONTRASTS, banded_operators
+    )
     assert type(responses._blocks[0][2]).__name__ == "BandedRows"
     models = np.array([[own.ravel()] * 2 for own in (model, model[::-1, ::-1])], "f4")
     exact = [gi.forward(mesh, own[0].reshape(mesh.shape), survey) / survey.error for own in models]
@@ -143,6 +145,6 @@ def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkey
 def test_the_approach_follows_the_size(side, words):
     mesh = gi.Mesh.regular((0, 0, -800), (side, side, 16), 50)
     survey = gi.Gravity(grid_stations(side, 50 * side, 5))
-    sampling_plan = SamplingPlan.of(mesh, [survey], 4 * 10**9, "auto", False)
-    assert words in str(sampling_plan)
-    assert sampling_plan.too_large(4 * 10**9, asked=False) is None
+    plan = sampling_plan(mesh, [survey], 4 * 10**9)
+    assert words in str(plan)
+    assert plan.too_large(4 * 10**9) is None

@@ -121,7 +121,7 @@ def test_stored_realizations_are_read_and_continued(joint, tmp_path):
     joint.save(tmp_path / "result.nc", realizations=3, seed=7)
     loaded = gi.load(tmp_path)
     assert len(list(loaded.stream(3))) == 3
-    assert "_conditional" not in vars(loaded)
+    assert loaded._distribution is None
     draws = xr.concat(list(loaded.stream(5)), "realization")
     np.testing.assert_allclose(draws["density"], joint.simulate(5, seed=7)["density"], atol=1e-3)
 

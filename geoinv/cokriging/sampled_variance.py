@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from geoinv.cokriging.functionals import Rows
 from geoinv.cokriging.realizations import Batch
@@ -31,10 +32,10 @@ class SampledVariance:
             trends.append(batch.trends - trend[:, None])
             for name, values in batch.fields.items():
                 values -= mean[name]
-                self.stores[name].write(slice(batch.numbers.start, batch.numbers.stop), values)
+                self.stores[name].write(batch.rows, values)
                 self.variance[name] += np.einsum("ij,ij->j", values, values) / count
         self.trends = np.hstack(trends)
 
-    def variance_of(self, query: Rows, design: Array) -> Array:
+    def variance_of(self, query: Rows, design: sparse.csr_array) -> Array:
         """Return the variance of some readings, with their trend."""
         return np.mean((query.of_stores(self.stores) + design @ self.trends) ** 2, axis=1)

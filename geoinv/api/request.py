@@ -1,0 +1,179 @@
+"""What a user asks of an inversion, and the kind of ground that follows from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from geoinv.cokriging.bounds import Bounds, StatedBounds
+from geoinv.cokriging.problem import SOLVERS, check_prior
+from geoinv.cokriging.sampled_variance import VarianceDraws
+from geoinv.covariance import Prior
+from geoinv.errors import InputError, check_choice, warn
+from geoinv.geology import Bodies
+from geoinv.geology.contrasts import ROCKS
+from geoinv.geology.description import HOST
+from geoinv.geology.prior import Priors
+from geoinv.geology.stated_units import StatedUnit
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import as_count, as_number
+from geoinv.observations import Logs, Observations
+from geoinv.observations.surveys import surveys_in
+from geoinv.sampling.driver import Schedule
+from geoinv.sampling.forms import STORED
+from geoinv.sampling.log_points import check_rocks
+from geoinv.sampling.plan import SamplingPlan, StoredPlan, sampling_plan
+from geoinv.sampling.remanence import inducing_angles
+from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
+
+# The default stack with what is known of its bodies, or the listed units.
+Stated = Bodies | tuple[StatedUnit, ...]
+# With less, the chains would not even finish cooling.
+_LEAST_EFFORT = 0.05
+# More would take days, and is likelier a slip.
+_MOST_EFFORT = 1000.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks of an inversion, beside its mesh and data.
+
+    Attributes
+    ----------
+    prior, solver, ground, bounds, seed, effort
+        As for `invert`.
+    priors : Priors or None
+        Those of a `GroundPrior` that was given, whose host is then `prior`.
+    options : dict
+        Keyword arguments of the prior that is learned where none is stated.
+    fit : dict or None
+        Keyword arguments of `learn`. With them, a stated prior is only the start of the fit.
+    draws : VarianceDraws
+        The realizations that give the deviation, where the solver has no closed form for it.
+    brief : Brief
+        What is to be sought in the result.
+    """
+
+    prior: Prior | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    fit: Mapping[str, Any] | None = None
+    solver: str = "auto"
+    draws: VarianceDraws = field(default_factory=VarianceDraws)
+    ground: str | Bodies | tuple[StatedUnit, ...] | None = None
+    bounds: StatedBounds | None = None
+    seed: int = 0
+    effort: float = 1.0
+    priors: Priors | None = None
+    logs: tuple[Logs, ...] = ()
+    brief: Brief = field(default_factory=Brief)
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.solver, SOLVERS)
+        as_count("seed", self.seed, 0)
+        if not _LEAST_EFFORT <= as_number("effort", self.effort) <= _MOST_EFFORT:
+            raise InputError(
+                f"effort multiplies the sampler's work, and is {self.effort:g}. Give a number from "
+                f"{_LEAST_EFFORT:g} to {_MOST_EFFORT:g}; the default is 1."
+            )
+        if not isinstance(self.ground, Bodies | tuple | None):
+            check_choice("ground", self.ground, (BODIES, GAUSSIAN))
+        if self.logs and self.ground == GAUSSIAN:
+            raise InputError(
+                "Gaussian ground has no rocks for logs to name. Leave one of them out."
+            )
+        if isinstance(self.ground, Bodies) and self.ground.spread:
+            raise InputError("A spread is for listed units. Give ground as a list, oldest first.")
+        if self.prior is not None:
+            check_prior(self.prior)
+
+    def sampling_plan(
+        self, mesh: Mesh, sets: list[Observations], budget: int, bounds: Bounds
+    ) -> SamplingPlan:
+        """Return the way in which bodies would be sampled."""
+        is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
+        # Tiles take broad anomalies for regional, and those are what a cover makes.
+        may_tile = not (is_listed or self.logs)
+        return sampling_plan(
+            mesh,
+            sets,
+            budget,
+            solver=self.solver,
+            bounded=bool(bounds),
+            may_tile=may_tile,
+            effort=self.effort,
+        )
+
+    def _check_room(self, what: str, plan: SamplingPlan, budget: int) -> None:
+        if self.solver not in plan.form.solvers:
+            raise InputError(
+                f"{what} need the direct solver here, not the {self.solver} one. Leave solver out."
+            )
+        if reason := plan.over_budget(budget):
+            raise InputError(
+                f"{what} do not fit in memory: {reason}. Raise memory, or use larger cells or "
+                "fewer readings."
+            )
+
+    def _prefers_gaussian(self, sets: list[Observations]) -> bool:
+        stated = self.prior or self.fit is not None or self.solver not in STORED.solvers
+        return bool(stated) or not surveys_in(sets)
+
+    def _bounds(self, mesh: Mesh, sets: list[Observations]) -> Bounds:
+        return Bounds(mesh, self.bounds, self._names(sets))
+
+    def _names(self, sets: list[Observations]) -> Sequence[str]:
+        if self.prior:
+            return self.prior.properties
+        return [*dict.fromkeys(item.property for item in sets)]
+
+    def samples_bodies(self, mesh: Mesh, sets: list[Observations], budget: int) -> bool:
+        """Tell, without any warning, whether `settled` would give bodies."""
+        if self.ground is not None or self.logs:
+            return self.ground != GAUSSIAN
+        plan = self.sampling_plan(mesh, sets, budget, self._bounds(mesh, sets))
+        return not self._prefers_gaussian(sets) and not plan.too_large(budget)
+
+    def settled(
+        self, mesh: Mesh, sets: list[Observations], budget: int
+    ) -> tuple[Stated | None, Bounds]:
+        """Return the units to sample, or None for Gaussian ground, and the checked bounds."""
+        if bounds := self._bounds(mesh, sets):
+            self._check_room("Bounds", StoredPlan(mesh, sets, Schedule()), budget)
+        remanent = inducing_angles(sets)
+        if remanent and (self.ground == GAUSSIAN or self.fit is not None):
+            raise InputError(
+                "An unknown magnetization is sampled with bodies, and Gaussian ground or the "
+                "options of its fit were asked for. Remove those, or state the direction."
+            )
+        if self.ground == GAUSSIAN:
+            return None, bounds
+        if self.ground is None and not remanent and not self.logs:
+            if self._prefers_gaussian(sets):
+                return None, bounds
+            reason = self.sampling_plan(mesh, sets, budget, bounds).too_large(budget)
+            if not reason:
+                return Bodies(), bounds
+            warn(
+                f"The ground is taken as Gaussian, without bodies: {reason}. Its probabilities "
+                "of ore are then too sure. Invert a part (--window), or use larger cells; "
+                "ground='gaussian' (--ground gaussian) silences this."
+            )
+            return None, bounds
+        if self.fit is not None:
+            raise InputError(
+                "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
+                "bodies were asked for. Remove one of the two."
+            )
+        self._check_room("Bodies", self.sampling_plan(mesh, sets, budget, bounds), budget)
+        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+        self._check_names(stated, sets)
+        return stated, bounds
+
+    def _check_names(self, stated: Stated, sets: list[Observations]) -> None:
+        units = stated if isinstance(stated, tuple) else (stated,)
+        # A table of rocks may state a property that no survey of this run sees.
+        names = [*self._names(sets), *(ROCKS if isinstance(stated, tuple) else ())]
+        for unit in units:
+            for name in (*unit.contrast, *unit.spread):
+                check_choice("property in contrast", name, dict.fromkeys(names))
+        if self.priors is None:
+            check_rocks(self.logs, [HOST, *(name for unit in units for name in unit.rock_names())])

@@ -1,0 +1,127 @@
+"""The conditioned field where K has a factor, which gives its variances in closed form."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geoinv.cokriging.candidate_covariances import exact_covariances
+from geoinv.cokriging.conditional import Conditional
+from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.leaving_out import LeftOut, left_out
+from geoinv.cokriging.problem import Term
+from geoinv.cokriging.realizations import Batch, Drawer, Request, condition
+from geoinv.cokriging.solver import FactoredSolver
+from geoinv.cokriging.system import System
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Observations
+
+# Exact readings count as reproduced to this share of the largest reading.
+_EXACT_TOLERANCE = 1e-5
+
+
+class FactoredConditional(Conditional):
+    """A `Conditional` by a direct or a sparse solver."""
+
+    solver: FactoredSolver
+
+    def _solve(self, residual: Array) -> tuple[Array, Array]:
+        weights, trend = self.solver.solve(residual[:, None])
+        self._check_reproduced(residual, weights[:, 0], trend[:, 0])
+        return weights[:, 0], trend[:, 0]
+
+    def _check_reproduced(self, residual: Array, weights: Array, trend: Array) -> None:
+        problem = self.problem
+        system = self.solver.system
+        left = np.abs(system.unexplained(residual, weights, trend))
+        size = np.abs((residual - problem.design @ trend) / system.scale).max()
+        allowed = np.maximum(_EXACT_TOLERANCE * size * system.scale, 5 * problem.error)
+        allowed += 1e-12 * np.abs(problem.observed)
+        if (left > allowed).any():
+            row = int(np.argmax(left - allowed))
+            raise InputError(
+                f"No model of this prior on this mesh reproduces the exact data: "
+                f"{problem.name_row(row)} is missed by {left[row]:.3g}. Give the data an error "
+                "above zero, or use smaller cells or a rougher covariance."
+            )
+
+    @cached_property
+    def _drawers(self) -> dict[str, Drawer]:
+        return {}
+
+    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+        # The factor is too large to send, so workers only draw.
+        arguments = (self.problem, method, self.solver.operators)
+        if method not in self._drawers:
+            self._drawers[method] = Drawer(*arguments)
+        drawer = self._drawers[method]
+        for draws in self.resources.workers.map(
+            Drawer.draw, drawer, requests, (Drawer, *arguments)
+        ):
+            yield condition(draws, self.problem, self.solver)
+
+    def _with_data(
+        self, query: Rows, rows: slice, design: sparse.csr_array, spread: bool
+    ) -> tuple[Array, Array]:
+        cross, before = self.solver.cross_covariance(query, rows)
+        removed = self.solver.system.prediction_reduction(cross, design[rows].toarray())
+        return cross, before - removed
+
+    def _over_cells(self, query: Rows, design: sparse.csr_array) -> tuple[Array, Array]:
+        return self.corrections(query, design, self.weights[:, None])
+
+    def account(self) -> dict[str, object]:
+        """Return the solver's name."""
+        return {"solver": self.name, "iterations": 0}
+
+    def variance(self) -> Fields:
+        """Return the ``(size,)`` variance of each property."""
+        variances = {}
+        for name in self.covariance.properties:
+            left = self.covariance.variance(name) - self.solver.variance_reduction(name)
+            variances[name] = np.maximum(left, 0)
+        return variances
+
+    def variance_removed(self, error_ratio: float) -> Fields:
+        """Return the variance that the data would remove, under so many times the errors."""
+        problem = self.problem
+        solver = copy(self.solver)
+        if error_ratio != 1:
+            matrix = self.noise_free_matrix()
+            matrix[np.diag_indices(problem.count)] += (error_ratio * problem.error) ** 2
+            solver.system = System(matrix, problem.design)
+        return {name: solver.variance_reduction(name) for name in self.covariance.properties}
+
+    def noise_free_matrix(self) -> Array:
+        """Return the ``(n, n)`` covariances of the readings without their noise."""
+        matrix = self.solver.system.matrix()
+        matrix[np.diag_indices(self.problem.count)] -= self.problem.error**2
+        return matrix
+
+    def covariances(
+        self, query: Observations, term: Term | None, name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return the two matrices of `candidate_covariances`, exactly if they fit in memory."""
+        fits = 16 * len(query) * np.count_nonzero(weights) < self.resources.budget
+        system = self.solver.system
+        if not (fits and isinstance(system, System)):
+            return super().covariances(query, term, name, weights)
+        rows, design = self.problem.placed(query, term)
+        return exact_covariances(self.solver, system, rows, design, name, weights)
+
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
+        """Predict each reading, or each group of equal labels, from all the others.
+
+        This is exact, so there is nothing to `resample`. Where a trend cannot be estimated without
+        the group, the result is NaN.
+        """
+        problem = self.problem
+        misses, total = left_out(self.solver.system, self.weights[:, None], groups)
+        miss = misses[:, 0]
+        variance = np.maximum(total - problem.error**2, 0)
+        spread = np.sqrt(variance + problem.error**2)
+        scores = miss / np.where(spread > 0, spread, np.nan)
+        return LeftOut(problem.observed - miss, variance, scores, np.zeros(problem.count))

@@ -1,0 +1,120 @@
+"""The conditioned field where K is never formed, whose variances come from realizations."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import gaussian_filter
+
+from geoinv.cokriging.conditional import Conditional
+from geoinv.cokriging.direct import point_cross_covariance
+from geoinv.cokriging.distribution import kept_realizations
+from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.cokriging.leaving_out import LeftOut
+from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.realizations import Batch, RealizationMaker, Request, drawn_weights
+from geoinv.cokriging.sampled_variance import SampledVariance, VarianceDraws
+from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.progress import task
+from geoinv.numerics.resources import Resources
+
+# The variance that the data remove is estimated from so many drawn grounds.
+_REMOVED_DRAWS = 8
+# Their solves may be this rough, since the draws err by more.
+_REMOVED_TOLERANCE = 0.5
+# The estimate is smoothed over this many cells in plan.
+_REMOVED_SMOOTHING = 3.0
+
+
+class IterativeConditional(Conditional):
+    """A `Conditional` by the iterative solver. `draws` give its variances."""
+
+    solver: IterativeSolver
+
+    def __init__(
+        self,
+        problem: Problem,
+        resources: Resources,
+        solver: IterativeSolver,
+        known: Fields | None,
+        excess: Array | float,
+        draws: VarianceDraws,
+    ) -> None:
+        self._draws = draws
+        self._makers: dict[str, RealizationMaker] = {}
+        super().__init__(problem, resources, "iterative", solver, known, excess)
+
+    def _solve(self, residual: Array) -> tuple[Array, Array]:
+        with task("Conjugate gradients", None):
+            self._solved = self.solver.solve_one(residual)
+        return self._solved.weights, self._solved.trends
+
+    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+        if method not in self._makers:
+            self._makers[method] = RealizationMaker(self.problem, method, self.solver)
+        build = partial(
+            IterativeSolver, self.problem, self.resources.local(), self.solver.tolerance
+        )
+        recipe = (RealizationMaker.on_worker, self.problem, method, build)
+        maker = self._makers[method]
+        return self.resources.workers.map(RealizationMaker.draw, maker, requests, recipe)
+
+    def _with_data(
+        self, query: Rows, rows: slice, design: sparse.csr_array, spread: bool
+    ) -> tuple[Array, Array]:
+        cross, before = point_cross_covariance(self.problem, query, rows, self.solver.operators, 0)
+        if not spread:
+            return cross, np.full(len(cross), np.nan)
+        weights = self.solver.kriging_weights(cross.T)
+        return cross, before - np.einsum("ij,ji->i", cross, weights)
+
+    def _over_cells(self, query: Rows, design: sparse.csr_array) -> tuple[Array, Array]:
+        return self._added_by_mean(query), self._sampled_variance.variance_of(query, design)
+
+    @cached_property
+    def _sampled_variance(self) -> SampledVariance:
+        count, seed = self._draws
+        batches = kept_realizations(self, seed, count, self.resources.checkpoints)
+        return SampledVariance(batches, count, self.mean(), self.trend)
+
+    def account(self) -> dict[str, object]:
+        """Return the solver's name, the effort of the mean's solve, and the variances' error."""
+        return {
+            "solver": self.name,
+            "iterations": self._solved.iterations,
+            "residual": self._solved.residual,
+            "std_realizations": self._draws.number,
+            "std_sampling_error": float(1 / np.sqrt(2 * self._draws.number)),
+        }
+
+    def variance(self) -> Fields:
+        """Return the ``(size,)`` variance of each property."""
+        return self._sampled_variance.variance
+
+    def variance_removed(self, error_ratio: float) -> Fields:
+        """Estimate it as the variance of the cokriged part of a few drawn grounds."""
+        mesh = self.problem.mesh
+        rough = copy(self.solver)
+        rough.tolerance = _REMOVED_TOLERANCE
+        squares = {name: np.zeros(mesh.size) for name in self.covariance.properties}
+        for weights in drawn_weights(rough, self.problem, _REMOVED_DRAWS, error_ratio).T:
+            for name, values in self.spread(weights[:, None]).items():
+                squares[name] += values[0] ** 2 / _REMOVED_DRAWS
+
+        def smoothed(values: Array) -> Array:
+            widths = (0, _REMOVED_SMOOTHING, _REMOVED_SMOOTHING)
+            return gaussian_filter(values.reshape(mesh.shape), widths).ravel()
+
+        ground = smoothed(mesh.active.astype(float)).clip(1e-9)
+        return {name: smoothed(values) / ground for name, values in squares.items()}
+
+    def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
+        """Refuse, as each reading would take a solve."""
+        raise InputError(
+            "Cross-validation in closed form needs the direct solver. Leave some readings out "
+            "of the inversion and predict them, or use [validation] in a job."
+        )
