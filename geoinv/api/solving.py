@@ -23,6 +23,7 @@ from geoinv.observations.screening import restored, screened
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
+from geoinv.sampling.forms import Form
 from geoinv.sampling.host import Host, LearnedHost, host_template
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.priors import default_priors, extent_of
@@ -76,12 +77,12 @@ def _host(
     mesh: Mesh,
     sets: list[Observations],
     request: Request,
+    form: Form,
     extent: Extent,
     bounds: Bounds,
     resources: Resources,
 ) -> Host:
     """Return the host that is stated, or fit one."""
-    form = request.sampling_plan(mesh, sets, resources.budget, bounds).form
     solver = "direct" if bounds else form.solver_for(request.solver)
     if request.prior:
         problem = Problem.on_mesh(mesh, sets, request.prior, solver)
@@ -104,17 +105,19 @@ def _host_and_priors(
     resources: Resources,
 ) -> tuple[Host, Priors]:
     extent = request.priors.extent if request.priors else extent_of(mesh, sets)
+    plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
     with task("The host", None):
-        host = _host(mesh, sets, request, extent, bounds, resources)
+        host = _host(mesh, sets, request, plan.form, extent, bounds, resources)
         if request.priors is None:
-            return host, default_priors(host, extent, bodies, bounds.room(host.problem))
+            priors = default_priors(host, extent, bodies, bounds.room(host.problem))
+            return host, plan.priors(priors)
     magnetization = request.priors.stack.magnetization
     if (magnetization is None) != (inducing_angles(sets) is None):
         raise InputError(
             "The magnetization is unknown in only one of the ground's prior and the surveys. Make "
             "the prior from these surveys, with ground_prior."
         )
-    return host, request.priors
+    return host, plan.priors(request.priors)
 
 
 def _with_bodies(

@@ -20,7 +20,7 @@ from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
 from geoinv.sampling.host import Host
 from geoinv.sampling.inversion import Sampled, sample
 from geoinv.sampling.priors import extent_of
-from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles
+from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles, tile_priors
 from geoinv.sampling.tiling import Tiling
 
 # With G stored, a run on more readings takes more than some minutes.
@@ -59,6 +59,10 @@ class SamplingPlan(ABC):
 
     def _too_slow(self) -> str | None:
         return None
+
+    def priors(self, default: Priors) -> Priors:
+        """Return the priors under which this plan samples."""
+        return default
 
     def sample(
         self,
@@ -187,6 +191,10 @@ class TiledPlan(MatrixFreePlan):
 
     def _too_slow(self) -> str | None:
         return None
+
+    def priors(self, default: Priors) -> Priors:
+        """Return the priors under which this plan samples."""
+        return tile_priors(default)
 
     def sample(
         self,

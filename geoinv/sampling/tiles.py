@@ -17,6 +17,7 @@ from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.fitting.subsets import within_box
+from geoinv.geology.default_stack import bodies_alone
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
@@ -47,7 +48,9 @@ _FIRST_STREAM = 1000
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
 # Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
-TILE_SCHEDULE = Schedule(2, starts=8, width=8, cooling=140, warm_up=220, kept=4, spacing=20)
+TILE_SCHEDULE = Schedule(
+    2, starts=12, width=8, cooling=190, selection=230, warm_up=290, kept=4, spacing=20
+)
 
 
 @dataclass
@@ -205,12 +208,15 @@ def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> S
     return States(models, table, priors, shared.seed, variances, directions)
 
 
+def tile_priors(priors: Priors) -> Priors:
+    """Return the priors of tiles. The Gaussian model of the whole stands for the regional field."""
+    return replace(priors, stack=bodies_alone(priors.stack), outside={}, slopes={})
+
+
 def sample_tiles(
     host: Host, priors: Priors, tiling: Tiling, schedule: Schedule, seed: int, resources: Resources
 ) -> Sampled:
-    """Do as `sample`, tile by tile."""
-    # The Gaussian model of the whole already stands for the regional field.
-    priors = replace(priors, outside={}, slopes={})
+    """Do as `sample`, tile by tile, under `tile_priors`."""
     shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
     with task("The whole as Gaussian", None):
         whole = conditional_of(host.problem, resources.local(), tolerance=ROUGH)
@@ -231,7 +237,7 @@ def sample_tiles(
             excess = [remanence.excess(item, chosen, whole.solver.readings) for item in host.sets]
             readings += np.vstack(excess).T
         if isinstance(host, LearnedHost):
-            host.vary(readings)
+            host.stand_for_country_rock(readings)
             host.refit(readings)
             states.priors = replace(
                 priors, host_scale=host.host_scale, error_scale=host.error_scale

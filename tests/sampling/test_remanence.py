@@ -43,7 +43,10 @@ def posterior():
     return gi.invert(MESH, survey_of())
 
 
-def test_two_bodies_of_opposite_directions_are_both_found(posterior):
+@pytest.mark.slow
+def test_two_bodies_of_opposite_directions_are_both_found():
+    # At the default effort a few chains are still unfitted, and set the cone: 6° to 54° by seed.
+    posterior = gi.invert(MESH, survey_of(), effort=3)
     targets = gi.uncertainty.targets(posterior, 0.04).head(2).sort_values("x")
     np.testing.assert_allclose(targets[["x", "y"]], [[250, 350], [650, 550]], atol=40)
     for (_, target), way in zip(targets.iterrows(), (WEST, EAST), strict=True):
