@@ -60,7 +60,7 @@ class DisplayFields:
         """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
         if field == "probability":
             return np.max(
-                [Criterion.of(self.posterior, t, self.name).chance() for t in thresholds], axis=0
+                [Criterion.of(self.posterior, t, self.name).chance for t in thresholds], axis=0
             )
         if field in ("mean", "std"):
             return getattr(self.posterior, field)[self.name].values

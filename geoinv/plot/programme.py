@@ -45,7 +45,7 @@ def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure
     posterior = programme.ores[0].posterior
     mesh = posterior.mesh
     table = programme.holes
-    chances = {ore.in_words(): ore.chance(realizations, seed) for ore in programme.ores}
+    chances = {ore.in_words(): ore.counted_chance(realizations, seed) for ore in programme.ores}
     rows = -(-min(len(table), _MOST_SECTIONS) // _COLUMNS)
     figure = new_figure(10, 6 + 2.7 * rows)
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[2.6, *[1] * rows])

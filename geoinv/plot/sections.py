@@ -358,7 +358,7 @@ def section(
         raise InputError("The section lies outside the mesh. Check its coordinates.")
 
     ore = default_ore(posterior, name) if cutoff is None else Criterion.of(posterior, cutoff, name)
-    chance = ore.chance()
+    chance = ore.chance
     shown = shown_field(posterior, name, show, fade, chance)
     height = 0.85 * _WIDTH * np.ptp(mesh.z_edges) / (line.high - line.low)
     figure = new_figure(_WIDTH, float(np.clip(height + 1.6, 3, 8)))

@@ -23,7 +23,8 @@ from geoinv.plot.style import (
     new_figure,
     sequential,
 )
-from geoinv.uncertainty import probability, resolved
+from geoinv.uncertainty import resolved
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
@@ -31,7 +32,6 @@ from geoinv.uncertainty.thresholds import (
     default_thresholds,
     inner_columns,
     inner_values,
-    threshold_keyword,
 )
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
@@ -121,7 +121,7 @@ def shown_field(
     else:
         check_choice("quantity to show", show, ("mean", "std", "probability", "p10", "p50", "p90"))
         if show == "probability":
-            chance = default_ore(posterior, name).chance() if chance is None else chance
+            chance = default_ore(posterior, name).chance if chance is None else chance
             return Shown(chance, PROBABILITY, "Probability", None)
         if show in ("mean", "std"):
             field = getattr(posterior, show)[name]
@@ -195,13 +195,12 @@ def realizations(
     # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
     limit = max(2 * abs(level), float(np.nanpercentile(np.abs(draws), 99.8)))
     contrast = diverging(np.array([-limit, limit])), labelled(name, mean.attrs["units"])
-    side = threshold_keyword(level)
-    chance = probability(posterior, name, **side).values
+    ore = Criterion.of(posterior, level, name)
     pictures = [
         ("Mean", mean.values, *contrast),
         (
-            f"Probability {next(iter(side))} {level:g}",
-            chance,
+            f"Probability {ore.side} {level:g}",
+            ore.chance,
             PROBABILITY,
             "probability",
         ),

@@ -35,7 +35,7 @@ from geoinv.report.doubts import cautions
 from geoinv.report.explorer import LISTED_TARGETS, explorer_data, field_names, view_of_hole
 from geoinv.report.headlines import rough_range
 from geoinv.report.sentences import in_words, programme_lines
-from geoinv.uncertainty.findings import Finding, findings_of, ore_rocks, sought
+from geoinv.uncertainty.findings import Finding, findings_of, only_shown, ore_rocks, sought
 from geoinv.uncertainty.planning.programme import Programme, default_programme
 from geoinv.uncertainty.posterior import check_posterior
 from geoinv.version import __version__
@@ -125,8 +125,7 @@ def _with_ores_of_holes(
     shown = list(findings)
     for ore in programme.ores:
         if (ore.name, ore.cutoff) not in [(f.name, f.criterion.cutoff) for f in shown]:
-            (finding,) = findings_of(posterior, ore.cutoff, ore.name)
-            shown.append(finding.without_targets())
+            shown.append(only_shown(ore))
     return shown
 
 

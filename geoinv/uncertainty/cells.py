@@ -1,16 +1,18 @@
 """Quantiles and probabilities, cell by cell."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 Threshold = float | Mapping[str, float] | None
+# So many realizations give a probability to ±5% at worst.
+_DEFAULT_COUNT = 100
 
 
 def between(values: Array, low: float, high: float) -> Array:
@@ -20,7 +22,7 @@ def between(values: Array, low: float, high: float) -> Array:
     return (values > low) & (values < high)
 
 
-def quantiles(posterior: PosteriorLike, levels: Any = (0.1, 0.5, 0.9)) -> xr.Dataset:
+def quantiles(posterior: PosteriorLike, levels: ArrayLike = (0.1, 0.5, 0.9)) -> xr.Dataset:
     """Return each property on ``(quantile, z, y, x)``, in its unit.
 
     P10 is the value that the ground falls under with a probability of 10%.
@@ -28,15 +30,24 @@ def quantiles(posterior: PosteriorLike, levels: Any = (0.1, 0.5, 0.9)) -> xr.Dat
     return posterior.quantile(levels)
 
 
+def _by_property(
+    posterior: PosteriorLike, name: str | None, label: str, stated: Threshold
+) -> dict[str, float]:
+    """Return the thresholds of one side, each under the name of its property."""
+    if stated is None:
+        return {}
+    pairs: list[tuple[str | None, float]]
+    pairs = list(stated.items()) if isinstance(stated, Mapping) else [(name, stated)]
+    return {property_of(posterior, key): as_number(label, value) for key, value in pairs}
+
+
 def _intervals(
     posterior: PosteriorLike, name: str | None, above: Threshold, below: Threshold
-) -> dict[str, list[float]]:
-    intervals: dict[str, list[float]] = {}
-    for side, stated in enumerate((above, below)):
-        pairs: Any = stated.items() if isinstance(stated, Mapping) else [(name, stated)]
-        for key, value in pairs if stated is not None else ():
-            interval = intervals.setdefault(property_of(posterior, key), [-np.inf, np.inf])
-            interval[side] = as_number(("above", "below")[side], value)
+) -> dict[str, tuple[float, float]]:
+    """Return by property the two ends that its values must lie between."""
+    lows = _by_property(posterior, name, "above", above)
+    highs = _by_property(posterior, name, "below", below)
+    intervals = {key: (lows.get(key, -np.inf), highs.get(key, np.inf)) for key in lows | highs}
     if not intervals or any(low >= high for low, high in intervals.values()):
         raise InputError("Give above, below or both; with both, above must be the smaller.")
     return intervals
@@ -81,13 +92,15 @@ def probability(
     (1.0, 0.1)
     """
     intervals = _intervals(posterior, property, above, below)
-    (name, (low, high)), *others = intervals.items()
-    mean = posterior.mean[name]
-    if count is None and not others:
-        return posterior.probability(name, low, high)
-    count = 100 if count is None else count
-    share = 0 * mean.values
+    first = next(iter(intervals))
+    if count is None and len(intervals) == 1:
+        return posterior.probability(first, *intervals[first])
+    if count is None:
+        count = _DEFAULT_COUNT
+    mean = posterior.mean[first]
+    # This is zero in the ground, and NaN in air.
+    hits = 0 * mean.values
     for draw in posterior.stream(count, seed=seed):
-        inside = [between(draw[n].values, *ends) for n, ends in intervals.items()]
-        share += np.all(inside, axis=0)
-    return xr.DataArray(share / count, mean.coords, name="probability")
+        inside = [between(draw[name].values, *ends) for name, ends in intervals.items()]
+        hits += np.all(inside, axis=0)
+    return xr.DataArray(hits / count, mean.coords, name="probability")

@@ -1,11 +1,11 @@
 """Maps of ore: what a vertical hole in each column would find."""
 
 import numpy as np
-import pandas as pd
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.findings import Finding
+from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 
 
 def ore_maps(finding: Finding) -> dict[str, Array]:
@@ -22,14 +22,14 @@ def ore_maps(finding: Finding) -> dict[str, Array]:
     thicknesses = []
     for _, margin in finding.criterion.stream(posterior.brief.realizations, posterior.brief.seed):
         is_ore = margin > 0
-        tops.append(np.fmin.reduce(np.where(is_ore, cell_tops, np.nan)).ravel())
+        ore_tops = np.where(is_ore, cell_tops, np.nan)
+        tops.append(np.fmin.reduce(ore_tops).ravel())
         thicknesses.append((heights * is_ore).sum(axis=0).ravel())
-    found = np.mean(np.array(thicknesses) > 0, axis=0) > finding.outline
+    is_likely = np.mean(np.array(thicknesses) > 0, axis=0) > finding.outline
+    likely_tops = np.where(is_likely, tops, np.nan)
     maps = {"probability": np.fmax.reduce(finding.chance)}
-    for percent in (10, 50, 90):
-        top = np.full(len(found), np.nan)
-        top[found] = pd.DataFrame(np.array(tops)[:, found]).quantile(percent / 100)
-        maps[f"depth_to_top_p{percent}"] = top
+    maps |= percentile_columns("depth_to_top", likely_tops)
+    for percent in PERCENTS:
         maps[f"thickness_p{percent}"] = np.percentile(thicknesses, percent, axis=0)
     has_ground = mesh.active.any(axis=0)
     return {

@@ -3,8 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from geoinv.numerics.arrays import as_number
+from geoinv.numerics.arrays import Array, as_number
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
+
+
+def _derivative(values: Array, centres: Array) -> Array:
+    """Differentiate along the last of three axes, by the mean of the differences that exist."""
+    differences = np.diff(values) / np.diff(centres)
+    backward = np.pad(differences, [(0, 0), (0, 0), (1, 0)], constant_values=np.nan)
+    forward = np.pad(differences, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)
+    sides = np.array([backward, forward])
+    known = np.isfinite(sides).sum(axis=0)
+    return np.nansum(sides, axis=0) / np.maximum(known, 1)
 
 
 def gradient_norm(model: xr.DataArray) -> xr.DataArray:
@@ -15,15 +25,8 @@ def gradient_norm(model: xr.DataArray) -> xr.DataArray:
     model = model.transpose("z", "y", "x")
     total = 0 * model.values
     for axis, name in enumerate(model.dims):
-        slopes = np.diff(np.moveaxis(model.values, axis, -1)) / np.diff(model[name].values)
-        sides = np.array(
-            [
-                np.pad(slopes, [(0, 0), (0, 0), ends], constant_values=np.nan)
-                for ends in ((1, 0), (0, 1))
-            ]
-        )
-        mean = np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1)
-        total += np.moveaxis(mean, -1, axis) ** 2
+        derivative = _derivative(np.moveaxis(model.values, axis, -1), model[name].values)
+        total += np.moveaxis(derivative, -1, axis) ** 2
     units = f"{model.attrs.get('units', '')}/m"
     return xr.DataArray(np.sqrt(total), model.coords, name="gradient_norm", attrs={"units": units})
 
@@ -46,7 +49,7 @@ def gradients(
         ``exceedance``: the share of realizations in which each cell is over it.
     """
     name = property_of(posterior, property)
-    level = np.inf if limit is None else as_number("limit", limit)
+    threshold = np.inf if limit is None else as_number("limit", limit)
     smooth = gradient_norm(posterior.mean[name])
     maxima = []
     average = 0 * smooth
@@ -55,7 +58,7 @@ def gradients(
         norm = gradient_norm(draw[name]).values
         maxima.append(np.nanmax(norm))
         average.values += norm / count
-        exceedance.values += (norm > level) / count
+        exceedance.values += (norm > threshold) / count
     result = xr.Dataset({"maximum": ("realization", maxima, smooth.attrs), "average": average})
     result["maximum_of_mean"] = smooth.max()
     return result if limit is None else result.assign(exceedance=exceedance)

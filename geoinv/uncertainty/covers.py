@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
 from geoinv.uncertainty.posterior import PosteriorLike
 
 
@@ -18,7 +19,7 @@ def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
     maps = {}
     for quantity, values in draws.items():
         # Skipping NaN would sort each column apart, and a column is NaN in all draws or in none.
-        levels = values.quantile([0.1, 0.5, 0.9], "realization", keep_attrs=True, skipna=False)
-        for percent, level in zip((10, 50, 90), levels, strict=True):
-            maps[f"{quantity}_p{percent}"] = level.drop_vars("quantile")
+        grids = values.quantile(LEVELS, "realization", keep_attrs=True, skipna=False)
+        for percent, grid in zip(PERCENTS, grids, strict=True):
+            maps[f"{quantity}_p{percent}"] = grid.drop_vars("quantile")
     return xr.Dataset(maps)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -10,8 +12,7 @@ from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
 from geoinv.uncertainty.cells import probability
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import threshold_keyword
+from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
 
 
 @dataclass(frozen=True)
@@ -30,41 +31,61 @@ class Criterion:
         cutoff: float | str,
         name: str | None,
         below: bool | None = None,
-    ) -> "Criterion":
+    ) -> Self:
         """Check a user's arguments. A rock is described by the first property, if none is named."""
         if isinstance(cutoff, str):
-            check_choice("rock", cutoff, posterior.rocks["rock"].values.tolist())
+            check_choice("rock", cutoff, rock_names(posterior))
             name = property_of(posterior, name or posterior.prior.properties[0])
-            return cls(posterior, cutoff, name, False)
+            return cls(posterior, cutoff, name, below=False)
         cutoff = as_number("cutoff", cutoff)
-        return cls(
-            posterior, cutoff, property_of(posterior, name), cutoff < 0 if below is None else below
-        )
+        if below is None:
+            below = cutoff < 0
+        return cls(posterior, cutoff, property_of(posterior, name), below)
 
     @property
     def rock(self) -> str | None:
         """The rock, if the ore is one."""
         return self.cutoff if isinstance(self.cutoff, str) else None
 
+    @property
+    def side(self) -> str:
+        """The side of the cut-off on which the ore lies, as a word."""
+        return "below" if self.below else "above"
+
+    def is_for(self, name: str, cutoff: float | str) -> bool:
+        """Tell whether this is the ore of a ``property`` and a ``cutoff``, as a hole lists them."""
+        return (self.name, self.cutoff) == (name, cutoff)
+
     def in_words(self) -> str:
         """Write which ground is ore."""
         if self.rock:
             return f"the rock {self.rock}"
-        side = "below" if self.below else "above"
-        return f"{self.name} {side} {self.cutoff:g} {property_units(self.name)}".strip()
+        return f"{self.name} {self.side} {self.cutoff:g} {property_units(self.name)}".strip()
 
-    def chance(self, count: int | None = None, seed: int = 0) -> Array:
-        """Return the ``(nz, ny, nx)`` chance of ore, NaN in air."""
-        if isinstance(self.cutoff, str):
-            return np.array(self.posterior.rocks.sel(rock=self.cutoff).values)
-        side = threshold_keyword(self.cutoff, self.below)
-        return probability(self.posterior, self.name, count=count, seed=seed, **side).values
+    @cached_property
+    def chance(self) -> Array:
+        """The ``(nz, ny, nx)`` chance of ore, NaN in air."""
+        if self.rock:
+            return np.array(self.posterior.rocks.sel(rock=self.rock).values)
+        return self._probability(None, 0)
+
+    def counted_chance(self, count: int, seed: int) -> Array:
+        """Return `chance` as some realizations have it. That of a rock is always counted."""
+        return self.chance if self.rock else self._probability(count, seed)
+
+    def _probability(self, count: int | None, seed: int) -> Array:
+        cutoff = float(self.cutoff)
+        above, below = (None, cutoff) if self.below else (cutoff, None)
+        chance = probability(
+            self.posterior, self.name, above=above, below=below, count=count, seed=seed
+        )
+        return chance.values
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Yield each realization with ``(nz, ny, nx)`` margins, which are positive in ore."""
         draws = self.posterior.stream(count, seed=seed)
         if isinstance(self.cutoff, str):
-            label = self.posterior.rocks["rock"].values.tolist().index(self.cutoff)
+            label = rock_names(self.posterior).index(self.cutoff)
             labels = self.posterior.simulate_rocks(count, seed=seed).values
             for draw, rocks in zip(draws, labels, strict=True):
                 yield draw, (rocks == label) - 0.5

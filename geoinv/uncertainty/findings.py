@@ -6,11 +6,11 @@ The command, the report, the exports and the defaults of `targets` and `next_hol
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_finite
@@ -18,10 +18,10 @@ from geoinv.observations import Survey, property_units
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.resolution import SEEN
-from geoinv.uncertainty.thresholds import default_thresholds
+from geoinv.uncertainty.thresholds import default_thresholds, to_digits
 
 # From this many realizations, a chance is known to ±7% at worst.
 ENOUGH = 50
@@ -31,6 +31,11 @@ _PRECISE = 100.0
 _FAINT = 0.1
 # Their cells must have this probability.
 _SURE = 0.8
+# Tonnage is drawn from half a cut-off to twice it.
+_CURVE_FACTORS = np.arange(4, 17) / 8
+
+# One contrast or several, perhaps by property; or a rock's name.
+Cutoffs = ArrayLike | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -83,26 +88,33 @@ class Finding:
         ranks = self.ranking.ranks
         return np.where(ranks > 0, ranks + self.first - 1, 0)
 
-    def without_targets(self) -> "Finding":
-        """Return the same ore, only to be shown."""
-        return replace(self, ranking=self.ranking.only(np.zeros(len(self.targets), bool)))
+    @property
+    def posterior(self) -> PosteriorLike:
+        """The result that was searched."""
+        return self.criterion.posterior
 
-    @cached_property
+    @property
+    def is_sought(self) -> bool:
+        """Whether it may have targets. Rocks that cannot be ore are only shown."""
+        return self.stated or ore_rocks(self.posterior) != []
+
+    @property
     def chance(self) -> Array:
         """The ``(nz, ny, nx)`` probability of this ore, NaN in air."""
-        return self.criterion.chance()
+        return self.criterion.chance
 
     @cached_property
     def curves(self) -> xr.Dataset:
         """The tonnage: of a rock under the survey, or else of resolved ground near the cut-off."""
-        posterior = self.criterion.posterior
+        posterior = self.posterior
         brief = posterior.brief
-        cutoffs: Any = self.rock
+        cutoffs: ArrayLike
         if self.rock:
+            cutoffs = self.rock
             within = surveyed_columns(posterior.mesh, posterior.data) & posterior.mesh.active
         else:
             within = posterior.resolved[self.name].values >= SEEN
-            cutoffs = self.threshold * np.arange(4, 17) / 8
+            cutoffs = self.threshold * _CURVE_FACTORS
         return tonnage(
             posterior,
             cutoffs,
@@ -119,8 +131,7 @@ class Finding:
         if not self.rock:
             return float(self.criterion.cutoff)
         contrast = float(np.nan_to_num(self.curves["grade"].median()))
-        posterior = self.criterion.posterior
-        return float(f"{contrast / 2:.2g}") or default_thresholds(posterior, self.name)[0]
+        return to_digits(contrast / 2) or default_thresholds(self.posterior, self.name)[0]
 
 
 def ore_rocks(posterior: PosteriorLike) -> list[str] | None:
@@ -130,13 +141,8 @@ def ore_rocks(posterior: PosteriorLike) -> list[str] | None:
     return posterior.ground._priors.stack.ore_names()
 
 
-def seeks_ore(posterior: PosteriorLike) -> bool:
-    """Tell whether a result's ground has any unit that could be ore."""
-    return ore_rocks(posterior) != []
-
-
 def _finding(
-    posterior: PosteriorLike, cutoff: float | str, name: str | None, stated: bool
+    posterior: PosteriorLike, cutoff: float | str, name: str | None, *, stated: bool
 ) -> Finding:
     criterion = Criterion.of(posterior, cutoff, name)
     ranking = rank_targets(criterion, posterior.brief.realizations, posterior.brief.seed)
@@ -144,84 +150,97 @@ def _finding(
     return Finding(criterion, stated, ranking, outline)
 
 
-def _without_targets(posterior: PosteriorLike, rock: str) -> Finding:
-    """Return a rock that is no ore, to be shown and measured."""
-    criterion = Criterion.of(posterior, rock, None)
+def only_shown(criterion: Criterion) -> Finding:
+    """Return some ground that is to be shown and measured, and not searched for targets."""
     # No cell has a probability over one.
-    return Finding(criterion, False, rank_targets(criterion, 1, 0, level=1.0), BODY_LEVEL)
+    ranking = rank_targets(criterion, count=1, seed=0, level=1.0)
+    return Finding(criterion, stated=False, ranking=ranking, outline=BODY_LEVEL)
 
 
 def _may_hide_faint_bodies(posterior: PosteriorLike, name: str) -> bool:
     """Tell whether a survey is so precise that it shows bodies far under the default cut-off."""
-    surveys = [s for s in posterior.data if isinstance(s, Survey) and s.property == name]
-    precise = any(s.detrended().std() > _PRECISE * np.median(s.error) for s in surveys)
-    return precise and posterior.account.has_bodies
+    if not posterior.account.has_bodies:
+        return False
+    return any(
+        item.detrended().std() > _PRECISE * np.median(item.error)
+        for item in posterior.data
+        if isinstance(item, Survey) and item.property == name
+    )
 
 
 def _faint_findings(posterior: PosteriorLike, strong: Finding) -> list[Finding]:
     """Return the sure targets that a default cut-off is too strong for, if there are any."""
-    criterion = Criterion.of(posterior, float(f"{_FAINT * strong.threshold:.2g}"), strong.name)
+    criterion = Criterion.of(posterior, to_digits(_FAINT * strong.threshold), strong.name)
     brief = posterior.brief
     ranking = rank_targets(
         criterion, brief.realizations, brief.seed, _SURE, fainter_than=strong.threshold
     )
     ranking = ranking.only(~ranking.table["at_edge"].to_numpy())
-    return [Finding(criterion, False, ranking, _SURE, faint=True)] if len(ranking.table) else []
+    if ranking.table.empty:
+        return []
+    return [Finding(criterion, stated=False, ranking=ranking, outline=_SURE, faint=True)]
+
+
+def _largest_excess(finding: Finding) -> float:
+    """Return the greatest volume times contrast among the targets away from the mesh's edge."""
+    inner = finding.targets[~finding.targets["at_edge"]]
+    excess = inner["volume"] * inner["mean"].abs()
+    return float(excess.max()) if len(inner) else 0.0
 
 
 def _default_findings(posterior: PosteriorLike, name: str) -> list[Finding]:
     """Return the highs and the lows of a property, the one with the larger target first."""
-    found = [
-        _finding(posterior, level, name, False) for level in default_thresholds(posterior, name)
-    ]
-    faint = _faint_findings(posterior, found[0]) if _may_hide_faint_bodies(posterior, name) else []
-
-    def size(finding: Finding) -> float:
-        inner = finding.targets[~finding.targets["at_edge"]]
-        return float(np.max(inner["volume"] * inner["mean"].abs().to_numpy()) if len(inner) else 0)
-
-    return [*sorted(found, key=size, reverse=True), *faint]
+    cutoffs = default_thresholds(posterior, name)
+    strong = [_finding(posterior, cutoff, name, stated=False) for cutoff in cutoffs]
+    findings = sorted(strong, key=_largest_excess, reverse=True)
+    if _may_hide_faint_bodies(posterior, name):
+        findings += _faint_findings(posterior, strong[0])
+    return findings
 
 
 def _of_the_run(posterior: PosteriorLike) -> list[Finding]:
     """Apply each stated or default cut-off. Named rocks take the place of the default ones."""
     stated = posterior.brief.thresholds
-    names = list(posterior.prior.properties)
-    found = []
     rocks = ore_rocks(posterior)
-    if rocks is not None:
-        names = list(stated)
-        found = [_finding(posterior, rock, None, False) for rock in rocks]
-    if rocks == []:
-        others = posterior.account.covers or posterior.rocks["rock"].values.tolist()[1:]
-        found = [_without_targets(posterior, rock) for rock in others]
+    findings = []
+    if rocks:
+        findings = [_finding(posterior, rock, None, stated=False) for rock in rocks]
+    elif rocks is not None:
+        barren = posterior.account.covers or rock_names(posterior)[1:]
+        findings = [only_shown(Criterion.of(posterior, rock, None)) for rock in barren]
+    names = list(posterior.prior.properties) if rocks is None else list(stated)
     for name in names:
         if name in stated:
-            found += [_finding(posterior, level, name, True) for level in stated[name]]
+            findings += [_finding(posterior, cutoff, name, stated=True) for cutoff in stated[name]]
         else:
-            found += _default_findings(posterior, name)
-    return found
+            findings += _default_findings(posterior, name)
+    return findings
 
 
 def _asked_for(
-    posterior: PosteriorLike, cutoff: Any, name: str | None, rock: str | None
+    posterior: PosteriorLike, cutoff: Cutoffs | None, name: str | None, rock: str | None
 ) -> list[Finding]:
     if rock is not None and cutoff is not None:
         raise InputError("A rock stands in place of a cut-off. Give only one of them.")
-    if isinstance(rock or cutoff, str):
-        return [_finding(posterior, rock or cutoff, name, True)]
+    if isinstance(cutoff, str):
+        rock = cutoff
+    if rock is not None:
+        return [_finding(posterior, rock, name, stated=True)]
     by_property = cutoff if isinstance(cutoff, Mapping) else {name: cutoff}
-    found = []
-    for key, levels in by_property.items():
-        for level in np.ravel(as_finite("cutoff", levels)):
-            found.append(_finding(posterior, float(level), key, True))
-    if not found:
+    findings = []
+    for key, contrasts in by_property.items():
+        for contrast in np.ravel(as_finite("cutoff", contrasts)):
+            findings.append(_finding(posterior, float(contrast), key, stated=True))
+    if not findings:
         raise InputError("cutoff is empty. Give a contrast, or leave it out.")
-    return found
+    return findings
 
 
 def findings_of(
-    posterior: PosteriorLike, cutoff: Any = None, name: str | None = None, rock: str | None = None
+    posterior: PosteriorLike,
+    cutoff: Cutoffs | None = None,
+    name: str | None = None,
+    rock: str | None = None,
 ) -> list[Finding]:
     """Search a result at some cut-offs or for a rock; by default, as its run did."""
     asked = cutoff is not None or rock is not None
@@ -247,7 +266,7 @@ def default_ore(posterior: PosteriorLike, name: str) -> Criterion:
 
 def sought(findings: list[Finding]) -> list[Finding]:
     """Return the findings that may have targets."""
-    return [f for f in findings if f.stated or seeks_ore(f.criterion.posterior)]
+    return [finding for finding in findings if finding.is_sought]
 
 
 def target_table(findings: list[Finding]) -> pd.DataFrame:
@@ -257,8 +276,12 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
         table = finding.targets.reset_index()
         table.insert(0, "threshold", np.nan if finding.rock else finding.threshold)
         table.insert(0, "property", finding.name)
-        tables.append(table.assign(rock=finding.rock) if finding.rock else table)
+        if finding.rock:
+            table["rock"] = finding.rock
+        tables.append(table)
     table = pd.concat(tables, ignore_index=True)
     units = [property_units(name) for name in table["property"]]
-    angles = {"angle_unit": "degree"} if "cone" in table else {}
-    return table.assign(property_unit=units, length_unit="m", volume_unit="m³", **angles)
+    table = table.assign(property_unit=units, length_unit="m", volume_unit="m³")
+    if "cone" in table:
+        table["angle_unit"] = "degree"
+    return table

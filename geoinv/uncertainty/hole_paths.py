@@ -1,5 +1,7 @@
 """The paths of a result's drilled holes, and of planned ones, to be drawn or exported."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -9,24 +11,35 @@ from geoinv.uncertainty.planning.paths import ENDS, STARTS
 from geoinv.uncertainty.posterior import PosteriorLike
 
 
+def _from_the_collar(points: Array) -> Array:
+    """Return the distinct ``(n, 3)`` points, by their distance from the highest."""
+    points = np.unique(points, axis=0)
+    collar = points[points[:, 2].argmax()]
+    distances = np.linalg.norm(points - collar, axis=1)
+    return points[distances.argsort()]
+
+
 def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
     """Return by name the ``(n, 3)`` sampled points of each hole, in order along it."""
-    points: dict[str, list[Array]] = {}
+    points: dict[str, list[Array]] = defaultdict(list)
     for item in posterior.data:
-        for label in np.unique(item.labels) if isinstance(item, Samples) else ():
-            if label is not None:
-                points.setdefault(str(label), []).append(item.locations[item.labels == label])
+        if isinstance(item, Samples) and item.labels is not None:
+            for label in np.unique(item.labels):
+                points[str(label)].append(item.locations[item.labels == label])
     for logs in posterior.logs:
         for name, hole in logs._drilled().items():
-            points.setdefault(name, []).append(np.vstack([hole.starts, hole.ends]))
-    paths = {label: np.unique(np.vstack(parts), axis=0) for label, parts in points.items()}
-    for label, path in paths.items():
-        paths[label] = path[np.linalg.norm(path - path[path[:, 2].argmax()], axis=1).argsort()]
-    return paths
+            points[name] += [hole.starts, hole.ends]
+    return {name: _from_the_collar(np.vstack(parts)) for name, parts in points.items()}
+
+
+def drilled_lines(posterior: PosteriorLike) -> dict[str, Array]:
+    """Return the `drilled_paths` that have a length. A hole with one sample makes no line."""
+    return {name: path for name, path in drilled_paths(posterior).items() if len(path) > 1}
 
 
 def planned_paths(holes: pd.DataFrame | None) -> list[tuple[str, Array]]:
     """Return the name and the ``(2, 3)`` ends of each hole of `next_holes`."""
     if holes is None:
         return []
-    return list(zip(holes["hole"], holes[STARTS + ENDS].to_numpy().reshape(-1, 2, 3), strict=True))
+    ends = holes[STARTS + ENDS].to_numpy().reshape(-1, 2, 3)
+    return list(zip(holes["hole"], ends, strict=True))

@@ -1,23 +1,38 @@
 """How much ground lies beyond a cut-off."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from geoinv.numerics.arrays import as_finite, as_number
+from geoinv.numerics.arrays import Array, as_finite, as_number
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.posterior import PosteriorLike
+
+_KILOGRAMS_IN_TONNE = 1000
+
+
+def _sums_beyond(thresholds: Array, values: Array, amounts: list[Array]) -> Array:
+    """Return the ``(amounts, thresholds)`` sums over the cells whose values pass each threshold.
+
+    Each cell is binned once, so many thresholds cost no more than one.
+    """
+    order = np.argsort(thresholds)
+    passed = np.searchsorted(thresholds[order], values)
+    bins = np.array([np.bincount(passed, amount, len(thresholds) + 1) for amount in amounts])
+    # The first bin holds the cells that pass none.
+    from_the_top = np.cumsum(bins[:, :0:-1], axis=1)
+    ascending = from_the_top[:, ::-1]
+    return ascending[:, np.argsort(order)]
 
 
 def tonnage(
     posterior: PosteriorLike,
-    cutoffs: Any,
+    cutoffs: ArrayLike,
     property: str | None = None,
     *,
     below: bool | None = None,
     background: float = 2670.0,
-    within: Any = None,
+    within: ArrayLike | None = None,
     count: int = 100,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -57,37 +72,36 @@ def tonnage(
     True
     """
     mesh = posterior.mesh
-    is_rock = isinstance(cutoffs, str)
-    levels = np.zeros(1) if is_rock else np.ravel(as_finite("cutoffs", cutoffs))
-    below = all(levels < 0) if below is None else below
-    criterion = Criterion.of(posterior, cutoffs if is_rock else 0.0, property, below)
+    rock = cutoffs if isinstance(cutoffs, str) else None
+    thresholds = np.ravel(as_finite("cutoffs", cutoffs)) if rock is None else np.zeros(1)
+    if below is None:
+        below = all(thresholds < 0)
+    # At a cut-off of zero the margins are the values, with their sign changed for a low.
+    criterion = Criterion.of(posterior, 0.0 if rock is None else rock, property, below)
     name = criterion.name
-    sign = -1 if criterion.below else 1
+    signed_thresholds = -thresholds if criterion.below else thresholds
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
-    order = np.argsort(sign * levels)
     volumes = mesh.volumes.ravel()[cells]
+
     sums = []
     for draw, margins in criterion.stream(count, seed):
         values = draw[name].values.ravel()[cells]
         density = draw["density"].values.ravel()[cells] if "density" in draw else 0 * values
-        passed = np.searchsorted(sign * levels[order], margins.ravel()[cells])
-        bins = [np.bincount(passed, volumes * w, len(levels) + 1) for w in (1, values, density)]
-        sums.append(np.cumsum(np.array(bins)[:, :0:-1], axis=1)[:, ::-1][:, np.argsort(order)])
-    volume, content, excess = np.swapaxes(np.array(sums), 0, 1)
+        amounts = [volumes, volumes * values, volumes * density]
+        sums.append(_sums_beyond(signed_thresholds, margins.ravel()[cells], amounts))
+    volume, content, excess_mass = np.swapaxes(sums, 0, 1)
+
     units = posterior.mean[name].attrs["units"]
-    columns = {
-        "volume": (volume, "m³"),
-        "tonnage": ((background * volume + excess) / 1000, "t"),
-        "grade": (content / np.where(volume > 0, volume, np.nan), units),
+    mass = background * volume + excess_mass
+    grade = content / np.where(volume > 0, volume, np.nan)
+    axes = ("realization", "cutoff")
+    curves = {
+        "volume": (axes, volume, {"units": "m³"}),
+        "tonnage": (axes, mass / _KILOGRAMS_IN_TONNE, {"units": "t"}),
+        "grade": (axes, grade, {"units": units}),
     }
     if "density" in posterior.mean:
-        columns["excess_mass"] = (excess / 1000, "t")
-    return xr.Dataset(
-        {
-            key: (("realization", "cutoff"), v, {"units": unit})
-            for key, (v, unit) in columns.items()
-        },
-        {"cutoff": ("cutoff", [cutoffs] if is_rock else levels, {"units": units})},
-        {"property": name},
-    )
+        curves["excess_mass"] = (axes, excess_mass / _KILOGRAMS_IN_TONNE, {"units": "t"})
+    labels = thresholds if rock is None else [rock]
+    return xr.Dataset(curves, {"cutoff": ("cutoff", labels, {"units": units})}, {"property": name})

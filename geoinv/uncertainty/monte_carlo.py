@@ -3,11 +3,12 @@
 import numpy as np
 
 from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.percentiles import LEVELS
 
 # An error matters from this share of the width from P10 to P90.
 MATTERS = 0.2
+# So many resamples give an error to about 5% of itself, and it is printed to one digit.
 _RESAMPLES = 200
-_LEVELS = np.array([0.1, 0.5, 0.9])
 
 
 def range_error(values: Array, chains: Array) -> float:
@@ -24,5 +25,6 @@ def range_error(values: Array, chains: Array) -> float:
     times_drawn = np.random.default_rng(0).multinomial(count, [1 / count] * count, _RESAMPLES)
     totals = np.cumsum(times_drawn[:, chains[order]], axis=1)
     totals = totals[totals[:, -1] > 0]
-    places = [(totals < level * totals[:, -1:]).sum(axis=1) for level in _LEVELS]
-    return float(np.sqrt(values[order][np.array(places)].var(axis=1).mean()))
+    places = [(totals < level * totals[:, -1:]).sum(axis=1) for level in LEVELS]
+    resampled_percentiles = values[order][np.array(places)]
+    return float(np.sqrt(resampled_percentiles.var(axis=1).mean()))

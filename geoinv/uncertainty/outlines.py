@@ -1,6 +1,6 @@
 """Following each target through the realizations: its volume, its top and its contrast."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,11 @@ class Ore(NamedTuple):
     bodies: Array
 
     @classmethod
-    def of(cls, values: Array, beyond: Array) -> "Ore":
+    def of(cls, values: Array, beyond: Array) -> Self:
         """Find it in ``(nz, ny, nx)`` values, given a mask."""
         cells = np.flatnonzero(beyond).astype(np.int32)
-        return cls(cells, values.ravel()[cells], ndimage.label(beyond)[0].ravel()[cells])
+        bodies, _ = ndimage.label(beyond)
+        return cls(cells, values.ravel()[cells], bodies.ravel()[cells])
 
 
 def joined_outlines(ranks: Array, count: int, ores: list[Ore]) -> Array:
@@ -41,7 +42,8 @@ def joined_outlines(ranks: Array, count: int, ores: list[Ore]) -> Array:
         entries = (np.ones(inside.sum()), (ore.bodies[inside], outlines[inside]))
         touches = sparse.csr_array(entries, (ore.bodies.max(initial=0) + 1, count))
         together += (touches.T @ touches).toarray() > 0
-    return connected_components(together > len(ores) / 2, directed=False)[1]
+    _, targets = connected_components(together > len(ores) / 2, directed=False)
+    return targets
 
 
 class Measures(NamedTuple):
@@ -59,7 +61,7 @@ class Measures(NamedTuple):
     moment: Array
 
     @classmethod
-    def empty(cls, realizations: int, targets: int) -> "Measures":
+    def empty(cls, realizations: int, targets: int) -> Self:
         """Return those of targets without any ore."""
         shape = (realizations, targets)
         return cls(
@@ -88,50 +90,54 @@ class Outlines:
         self._whole = whole
         self._inside = (ranks < count).ravel()
         self._volumes = mesh.volumes.ravel()
+        # Adding zero turns a rounded -0.0 into 0.0.
         self.tops = (mesh.surface - mesh.z_edges[1:, None, None]).round(6) + 0.0
         if whole and count:
             spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
-            nearest = ndimage.distance_transform_edt(ranks >= count, spacing, False, True)
+            nearest = ndimage.distance_transform_edt(
+                ranks >= count, spacing, return_distances=False, return_indices=True
+            )
             ranks = ranks[tuple(nearest)]
-        self._owners = ranks.ravel()
+        self._targets = ranks.ravel()
 
     def measure(self, ore: Ore, directions: Array | None, into: Measures, row: int) -> None:
         """Fill one row of the measures. The moment needs ``(3, ny, nx)`` directions."""
         counted = self._inside[ore.cells]
         if self._whole:
-            pairs = ore.bodies.astype(np.int64) * self._count + self._owners[ore.cells]
+            pairs = ore.bodies.astype(np.int64) * self._count + self._targets[ore.cells]
             counted = np.isin(pairs, pairs[counted])
         cells = ore.cells[counted]
-        owners = self._owners[cells]
+        targets = self._targets[cells]
         columns = cells % self.tops[0].size
         tops = self.tops.ravel()[cells]
         contents = self._volumes[cells] * ore.values[counted]
-        volume = np.bincount(owners, self._volumes[cells], self._count)
+        volume = np.bincount(targets, self._volumes[cells], self._count)
         into.volume[row] = volume
-        into.contrast[row] = np.bincount(owners, contents, self._count) / np.where(
-            volume > 0, volume, np.nan
-        )
+        content = np.bincount(targets, contents, self._count)
+        into.contrast[row] = content / np.where(volume > 0, volume, np.nan)
         # Among equally shallow cells, the strongest stands for the top.
         order = np.lexsort((-np.abs(ore.values[counted]), tops))
-        present, first = np.unique(owners[order], return_index=True)
+        present, first = np.unique(targets[order], return_index=True)
         into.depth_to_top[row, present] = tops[order[first]]
         into.top_column[row, present] = columns[order[first]]
-        central = columns == self._centres[owners]
-        np.fmin.at(into.top_at_centre[row], owners[central], tops[central])
-        for axis, part in enumerate(() if directions is None else directions):
-            into.moment[row, axis] = np.bincount(
-                owners, contents * part.ravel()[columns], self._count
-            )
+        central = columns == self._centres[targets]
+        np.fmin.at(into.top_at_centre[row], targets[central], tops[central])
+        if directions is None:
+            return
+        for axis, component in enumerate(directions):
+            moments = contents * component.ravel()[columns]
+            into.moment[row, axis] = np.bincount(targets, moments, self._count)
 
 
 def cones(moments: Array) -> dict[str, Array]:
     """Return the mean direction of ``(realizations, 3, targets)`` moments, and its 90% cone."""
     sizes = np.linalg.norm(moments, axis=1, keepdims=True)
-    ways = moments / np.where(sizes > 0, sizes, np.nan)
-    mean = np.nansum(ways, axis=0)
+    directions = moments / np.where(sizes > 0, sizes, np.nan)
+    mean = np.nansum(directions, axis=0)
     size = np.linalg.norm(mean, axis=0)
     mean /= np.where(size > 0, size, np.nan)
-    apart = np.degrees(np.arccos(np.clip((ways * mean).sum(axis=1), -1, 1)))
+    cosines = (directions * mean).sum(axis=1)
+    angles = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
     inclination, declination = angles_of(mean)
-    cone = pd.DataFrame(apart).quantile(0.9).to_numpy()
+    cone = pd.DataFrame(angles).quantile(0.9).to_numpy()
     return {"inclination": inclination, "declination": declination, "cone": cone}

@@ -1,10 +1,11 @@
 """What the analyses and the pictures ask of a posterior, be it Gaussian or sampled."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
@@ -68,7 +69,7 @@ class PosteriorLike(Protocol):
     def base(self, cover: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
         """Return the elevation of a cover's base."""
 
-    def quantile(self, levels: Any) -> xr.Dataset:
+    def quantile(self, levels: ArrayLike) -> xr.Dataset:
         """Return the quantiles of each cell."""
 
     def probability(self, property: str, low: float, high: float) -> xr.DataArray:
@@ -104,5 +105,11 @@ def property_of(posterior: PosteriorLike, name: str | None) -> str:
     names = posterior.prior.properties
     if name is None and len(names) > 1:
         raise InputError(f"This result has {', '.join(names)}. Name one with property.")
-    check_choice("property", name or names[0], names)
-    return name or names[0]
+    name = name or names[0]
+    check_choice("property", name, names)
+    return name
+
+
+def rock_names(posterior: PosteriorLike) -> list[str]:
+    """Return the names of a result's rocks by their labels. The first is the host."""
+    return posterior.rocks["rock"].values.tolist()

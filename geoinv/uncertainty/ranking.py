@@ -1,6 +1,7 @@
 """Outlining the targets of one kind of ore, and measuring them in the realizations."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,14 @@ from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.monte_carlo import range_error
 from geoinv.uncertainty.outlines import Measures, Ore, Outlines, cones, joined_outlines
+from geoinv.uncertainty.percentiles import percentile_columns
+from geoinv.uncertainty.posterior import PosteriorLike
 
+# Beyond so many, outlines are specks, and joining them costs the square of their count.
 _MOST_TARGETS = 200
+# The measures of a target that are given with a range and its Monte Carlo error.
 RANGED = ("volume", "depth_to_top", "contrast")
+# A cell is likely to be ore from this probability.
 LIKELY = 0.5
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
 BODY_LEVEL = 0.25
@@ -37,23 +43,23 @@ def _ranks_by_size(sizes: Array) -> Array:
     return np.argsort(np.argsort(-sizes, kind="stable"))
 
 
-def _ranked_outlines(
-    chance: Array, volumes: Array, level: float, least: float
-) -> tuple[Array, int]:
-    """Return ``(nz, ny, nx)`` ranks from 0, with the count of outlines in all other cells."""
+class _Outlined(NamedTuple):
+    """``(nz, ny, nx)`` `ranks` of some outlines from 0, with their `number` in all other cells."""
+
+    ranks: Array
+    number: int
+
+
+def _ranked_outlines(chance: Array, volumes: Array, level: float, least: float) -> _Outlined:
+    """Outline the cells over `level`, and those over `least` that hold none of them."""
     likely = chance > level
     wider, _ = ndimage.label(chance > least)
-    likely |= (wider > 0) & ~np.isin(wider, wider[likely])
-    labels, count = ndimage.label(likely)
-    count = min(count, _MOST_TARGETS)
-    expected = np.bincount(labels.ravel(), (chance * volumes).ravel())[1:]
-    return np.minimum(np.append(count, _ranks_by_size(expected))[labels], count), count
-
-
-def _percentiles(values: Array, quantity: str) -> dict[str, Array]:
-    """Return P10, P50 and P90 of ``(realizations, targets)`` values, without the NaN."""
-    frame = pd.DataFrame(values)
-    return {f"{quantity}_p{p}": frame.quantile(p / 100).to_numpy() for p in (10, 50, 90)}
+    without_core = (wider > 0) & ~np.isin(wider, wider[likely])
+    labels, number = ndimage.label(likely | without_core)
+    number = min(number, _MOST_TARGETS)
+    expected_volumes = np.bincount(labels.ravel(), (chance * volumes).ravel())[1:]
+    rank_of_label = np.append(number, _ranks_by_size(expected_volumes))
+    return _Outlined(np.minimum(rank_of_label[labels], number), number)
 
 
 def _usual_places(mesh: Mesh, columns: Array) -> Array:
@@ -72,15 +78,123 @@ def _usual_places(mesh: Mesh, columns: Array) -> Array:
 
 
 def _chance_of(criterion: Criterion, level: float, fainter_than: float | None) -> Array:
+    """Return the ``(nz, ny, nx)`` chance of ore, with zero wherever no target may lie."""
     posterior = criterion.posterior
-    chance = np.nan_to_num(criterion.chance())
+    chance = np.nan_to_num(criterion.chance)
     if not posterior.account.stands_out:
         chance[:] = 0
     if fainter_than is not None:
-        stronger = Criterion.of(posterior, fainter_than, criterion.name, criterion.below).chance()
+        stronger = Criterion.of(posterior, fainter_than, criterion.name, criterion.below)
         halos, _ = ndimage.label(chance > level)
-        chance[np.isin(halos, [0, *halos[stronger > LIKELY]])] = 0
+        around_stronger = halos[stronger.chance > LIKELY]
+        chance[(halos == 0) | np.isin(halos, around_stronger)] = 0
     return chance
+
+
+def _realized(
+    criterion: Criterion, outlined: _Outlined, count: int, seed: int
+) -> tuple[list[Ore], Array]:
+    """Return the ore of each realization, and ``(count, outlines)`` margins summed by volume."""
+    ores: list[Ore] = []
+    margins = np.zeros((count, outlined.number))
+    if not outlined.number:
+        return ores, margins
+    cells = np.nonzero(outlined.ranks < outlined.number)
+    ranks = outlined.ranks[cells]
+    volumes = criterion.posterior.mesh.volumes[cells]
+    for row, (draw, margin) in enumerate(criterion.stream(count, seed)):
+        ores.append(Ore.of(draw[criterion.name].values, margin > 0))
+        margins[row] = np.bincount(ranks, volumes * margin[cells], outlined.number)
+    return ores, margins
+
+
+def _joined(
+    outlined: _Outlined, ores: list[Ore], margins: Array, expected_volumes: Array
+) -> tuple[_Outlined, Array]:
+    """Make one target of the outlines that are one body in most realizations, and rank again.
+
+    `expected_volumes` are those of the ore in each cell. The `margins` are returned by target.
+    """
+    cells = outlined.ranks < outlined.number
+    target_of_outline = joined_outlines(outlined.ranks, outlined.number, ores)
+    sizes = np.bincount(target_of_outline[outlined.ranks[cells]], expected_volumes[cells])
+    rank_of_outline = _ranks_by_size(sizes)[target_of_outline]
+    number = len(sizes)
+    ranks = np.append(rank_of_outline, number)[outlined.ranks]
+    return _Outlined(ranks, number), margins @ np.eye(number)[rank_of_outline]
+
+
+def _monte_carlo_errors(posterior: PosteriorLike, measures: Measures) -> dict[str, Array]:
+    """Return the error of each target's `RANGED` measures, by names such as ``volume_error``."""
+    count = len(measures.volume)
+    sampler = posterior.account.sampler
+    # Chains take turns among the realizations. Gaussian ones are all independent.
+    chains = np.arange(count) % (sampler.chains if sampler else count)
+    ranged = (measures.volume, measures.depth_to_top, measures.contrast)
+    errors = {}
+    for quantity, values in zip(RANGED, ranged, strict=True):
+        by_target = [range_error(of_target, chains) for of_target in values.T]
+        errors[f"{quantity}_error"] = np.array(by_target, float)
+    return errors
+
+
+def _table(
+    criterion: Criterion,
+    outlined: _Outlined,
+    chance: Array,
+    ores: list[Ore],
+    margins: Array,
+    directions: Array | None,
+) -> pd.DataFrame:
+    """Describe each target by its outline, and by its ore in the realizations."""
+    posterior = criterion.posterior
+    mesh = posterior.mesh
+    has_bodies = posterior.account.has_bodies
+    number = outlined.number
+    cells = np.nonzero(outlined.ranks < number)
+    ranks = outlined.ranks[cells]
+    volumes = mesh.volumes[cells]
+    outline_volumes = np.bincount(ranks, volumes, number)
+
+    def average(values: Array) -> Array:
+        return np.bincount(ranks, volumes * values, number) / outline_volumes
+
+    table = pd.DataFrame(index=pd.RangeIndex(1, number + 1, name="rank"))
+    for axis, centres, indices in zip("xyz", mesh.centres, cells[::-1], strict=True):
+        table[axis] = average(centres[indices])
+    centre_columns = mesh.locate_columns(table[["x", "y"]].to_numpy())
+    outlines = Outlines(mesh, outlined.ranks, centre_columns, whole=has_bodies)
+    measures = Measures.empty(len(margins), number)
+    for row, ore in enumerate(ores):
+        outlines.measure(ore, None if directions is None else directions[row], measures, row)
+
+    tops = np.full(number, np.inf)
+    np.minimum.at(tops, ranks, outlines.tops[cells])
+    rim = np.ones(mesh.shape, bool)
+    rim[:, 1:-1, 1:-1] = False
+
+    # The order of the columns is that of targets.csv.
+    table["depth_to_top"] = tops
+    table["outline_volume"] = outline_volumes
+    if has_bodies:
+        table["volume"] = measures.volume.mean(axis=0)
+    else:
+        table["volume"] = outline_volumes * average(chance[cells])
+    table = table.assign(**percentile_columns("volume", measures.volume))
+    table["mean"] = average(posterior.mean[criterion.name].values[cells])
+    table["probability"] = (margins > 0).mean(axis=0)
+    table["at_edge"] = average(rim[cells]) > 0
+    table["resolved"] = average(posterior.resolved[criterion.name].values[cells])
+    table["presence"] = (measures.volume > 0).mean(axis=0)
+    table = table.assign(**percentile_columns("depth_to_top", measures.depth_to_top))
+    table = table.assign(**percentile_columns("contrast", measures.contrast))
+    if directions is not None:
+        table = table.assign(**cones(measures.moment))
+    table = table.assign(**_monte_carlo_errors(posterior, measures))
+    table["depth"] = mesh.surface.ravel()[centre_columns] - table["z"]
+    table = table.assign(**percentile_columns("top_at_centre", measures.top_at_centre))
+    table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T
+    return table
 
 
 def rank_targets(
@@ -93,74 +207,19 @@ def rank_targets(
 ) -> Ranking:
     """Do as `targets`, with checked arguments."""
     posterior = criterion.posterior
-    name = criterion.name
-    mesh = posterior.mesh
-    whole = posterior.account.has_bodies
+    volumes = posterior.mesh.volumes
+    has_bodies = posterior.account.has_bodies
     if least is None:
-        least = BODY_LEVEL if whole and level == LIKELY else level
+        least = BODY_LEVEL if has_bodies and level == LIKELY else level
     chance = _chance_of(criterion, level, fainter_than)
-    ranks, found = _ranked_outlines(chance, mesh.volumes, level, least)
-    outlined = np.nonzero(ranks < found)
-    volumes = mesh.volumes[outlined]
-
-    ores = []
-    margins = np.zeros((count, found))
-    for number, (draw, margin) in enumerate(criterion.stream(count, seed) if found else ()):
-        ores.append(Ore.of(draw[name].values, margin > 0))
-        margins[number] = np.bincount(ranks[outlined], volumes * margin[outlined], found)
-
-    if whole and found:
-        joined = joined_outlines(ranks, found, ores)
-        expected = np.bincount(joined[ranks[outlined]], volumes * chance[outlined])
-        joined = _ranks_by_size(expected)[joined]
-        found = len(expected)
-        ranks = np.append(joined, found)[ranks]
-        margins = margins @ np.eye(found)[joined]
-    owners = ranks[outlined]
-    outline_volumes = np.bincount(owners, volumes, found)
-
-    def average(values: Array) -> Array:
-        return np.bincount(owners, volumes * values, found) / outline_volumes
-
-    table = pd.DataFrame(index=pd.RangeIndex(1, found + 1, name="rank"))
-    for axis, centres, places in zip("xyz", mesh.centres, outlined[::-1], strict=True):
-        table[axis] = average(centres[places])
-    centre_columns = mesh.locate_columns(table[["x", "y"]].to_numpy())
-    outlines = Outlines(mesh, ranks, centre_columns, whole)
-    directions = posterior.directions(count, seed=seed) if name == "susceptibility" else None
-    measures = Measures.empty(count, found)
-    for number, ore in enumerate(ores):
-        outlines.measure(
-            ore, None if directions is None else directions.values[number], measures, number
-        )
-
-    tops = np.full(found, np.inf)
-    np.minimum.at(tops, owners, outlines.tops[outlined])
-    table["depth_to_top"] = tops
-    table["outline_volume"] = outline_volumes
-    if whole:
-        table["volume"] = measures.volume.mean(axis=0)
-    else:
-        table["volume"] = outline_volumes * average(chance[outlined])
-    table = table.assign(**_percentiles(measures.volume, "volume"))
-    table["mean"] = average(posterior.mean[name].values[outlined])
-    table["probability"] = (margins > 0).mean(axis=0)
-    rim = np.ones(mesh.shape, bool)
-    rim[:, 1:-1, 1:-1] = False
-    table["at_edge"] = average(rim[outlined]) > 0
-    table["resolved"] = average(posterior.resolved[name].values[outlined])
-    table["presence"] = (measures.volume > 0).mean(axis=0)
-    table = table.assign(**_percentiles(measures.depth_to_top, "depth_to_top"))
-    table = table.assign(**_percentiles(measures.contrast, "contrast"))
-    if directions is not None:
-        table = table.assign(**cones(measures.moment))
-    # Chains take turns among the realizations.
-    sampler = posterior.account.sampler
-    chains = np.arange(count) % (sampler.chains if sampler else count)
-    for quantity in RANGED:
-        errors = [range_error(values, chains) for values in getattr(measures, quantity).T]
-        table[f"{quantity}_error"] = np.array(errors, float)
-    table["depth"] = mesh.surface.ravel()[centre_columns] - table["z"]
-    table = table.assign(**_percentiles(measures.top_at_centre, "top_at_centre"))
-    table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T
-    return Ranking(table, np.where(ranks < found, ranks + 1, 0))
+    outlined = _ranked_outlines(chance, volumes, level, least)
+    ores, margins = _realized(criterion, outlined, count, seed)
+    if has_bodies and outlined.number:
+        outlined, margins = _joined(outlined, ores, margins, volumes * chance)
+    directions = None
+    if criterion.name == "susceptibility":
+        sampled = posterior.directions(count, seed=seed)
+        directions = None if sampled is None else sampled.values
+    table = _table(criterion, outlined, chance, ores, margins, directions)
+    ranks_from_one = np.where(outlined.ranks < outlined.number, outlined.ranks + 1, 0)
+    return Ranking(table, ranks_from_one)

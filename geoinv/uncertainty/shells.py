@@ -14,6 +14,8 @@ from geoinv.uncertainty.posterior import PosteriorLike
 # Edges are bevelled by this share of a cell. Cells that share only an edge then have shells that
 # do not touch, which mine software would reject.
 _BEVEL = 1 / 8
+# In place of a target's number, for likely cells that touch no target.
+_NO_TARGET = -1
 
 
 @dataclass(frozen=True)
@@ -44,44 +46,45 @@ def closed_surface(mesh: Mesh, cells: Array) -> tuple[Array, Array]:
     indices = whole + np.array([0, _BEVEL, 0.5, 1 - _BEVEL])[part]
     corners = np.empty(indices.shape)
     for axis, edges in enumerate(mesh.edges):
-        corners[:, axis] = np.interp(
-            indices[:, axis] + box[2 - axis].start, np.arange(len(edges)), edges
-        )
+        in_mesh = indices[:, axis] + box[2 - axis].start
+        corners[:, axis] = np.interp(in_mesh, np.arange(len(edges)), edges)
     triangles = np.array(surface.regular_faces)
-    if np.linalg.det(indices[triangles]).sum() < 0:
+    signed_volume = np.linalg.det(indices[triangles]).sum() / 6
+    if signed_volume < 0:
         triangles = triangles[:, ::-1]
     return corners, triangles
 
 
-def _owners_at(finding: Finding, level: float) -> Array:
+def _targets_over(finding: Finding, level: float) -> Array:
     """Give each connected set of cells over a probability the first target that it touches.
 
-    Those that touch none get -1.
+    Those that touch none get `_NO_TARGET`.
     """
     labels, count = ndimage.label(finding.chance > level)
     numbers = finding.numbers
-    owners = np.full(count + 1, np.inf)
-    np.minimum.at(owners, labels[numbers > 0], numbers[numbers > 0])
-    owners[np.isinf(owners)] = -1
-    owners[0] = 0
-    return owners.astype(int)[labels]
+    targets = np.full(count + 1, np.inf)
+    np.minimum.at(targets, labels[numbers > 0], numbers[numbers > 0])
+    targets[np.isinf(targets)] = _NO_TARGET
+    targets[0] = 0
+    return targets.astype(int)[labels]
 
 
 def target_shells(finding: Finding, level: float | None = None) -> list[Wireframe]:
     """Return a shell for each target: around its outline, or its cells over a probability."""
-    posterior = finding.criterion.posterior
-    owners = finding.numbers
+    posterior = finding.posterior
+    targets = finding.numbers
     description = f"The outline of a target of {finding.condition}"
     if level is not None and posterior.account.stands_out:
-        owners = _owners_at(finding, level)
+        targets = _targets_over(finding, level)
         if finding.faint:
-            owners = owners.clip(0)
+            # Faint ground outside these targets is the halo of the stronger ones.
+            targets = targets.clip(0)
         description = f"A probability over {level:g} of {finding.condition}"
     names = {number: f"target_{number}" for number in finding.targets["target"]}
-    names[-1] = f"other_ground_{finding.first}"
+    names[_NO_TARGET] = f"other_ground_{finding.first}"
     shells = []
     for number, name in names.items():
-        cells = owners == number
+        cells = targets == number
         if cells.any():
             shells.append(Wireframe(name, description, *closed_surface(posterior.mesh, cells)))
     return shells

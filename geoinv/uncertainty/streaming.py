@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.numerics.arrays import Array, as_draws
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -12,7 +13,7 @@ from geoinv.uncertainty.posterior import PosteriorLike
 
 def apply(
     posterior: PosteriorLike,
-    function: Callable[[xr.Dataset], Any],
+    function: Callable[[xr.Dataset], ArrayLike],
     *,
     count: int = 100,
     seed: int = 0,
@@ -31,10 +32,15 @@ def moments(
     count: int = 100,
     seed: int = 0,
 ) -> tuple[Any, Any]:
-    """Return the mean and the standard deviation, over realizations, of a function's value."""
+    """Return the mean and the standard deviation, over realizations, of a function's value.
+
+    They have the type of that value: a number, an array, or anything else with their arithmetic.
+    """
+    count = as_draws("count", count, 2)
+    # Welford's update, which needs one pass and loses no digits to a large mean.
     mean = 0.0
     squares = 0.0
-    for number, draw in enumerate(posterior.stream(as_draws("count", count, 2), seed=seed), 1):
+    for number, draw in enumerate(posterior.stream(count, seed=seed), 1):
         step = function(draw) - mean
         mean = mean + step / number
         squares = squares + step**2 * (1 - 1 / number)

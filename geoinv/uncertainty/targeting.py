@@ -7,7 +7,7 @@ from geoinv.numerics.arrays import as_draws, as_number
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
-from geoinv.uncertainty.ranking import rank_targets
+from geoinv.uncertainty.ranking import LIKELY, rank_targets
 
 
 def targets(
@@ -68,7 +68,8 @@ def targets(
         if not 0 < as_number(label, value) < 1:
             raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
     if cutoff is None:
-        if level != 0.5 or any(v is not None for v in (below, least, fainter_than, count, seed)):
+        choices = (below, least, fainter_than, count, seed)
+        if level != LIKELY or any(choice is not None for choice in choices):
             raise InputError(
                 "Without a cut-off the targets are the run's own. To change them, give one."
             )

@@ -1,7 +1,5 @@
 """The cut-offs to use where the user states none."""
 
-from typing import Any
-
 import numpy as np
 
 from geoinv.numerics.arrays import Array
@@ -9,12 +7,20 @@ from geoinv.uncertainty.posterior import PosteriorLike
 
 # A Gaussian model rings, and so has weaker lows than this beside any high.
 _RIVAL = 0.7
+# One column in so many, at each side, may stand for ground beyond the mesh.
+_SIDE = 8
+
+
+def to_digits(value: float, digits: int = 2) -> float:
+    """Round to some significant digits, so that a cut-off can be read and typed again."""
+    return float(f"{value:.{digits}g}")
 
 
 def inner_columns(shape: tuple[int, ...]) -> Array:
     """Return ``(ny, nx)``, False near the sides, whose cells also stand for ground beyond them."""
     inner = np.zeros(shape[-2:], bool)
-    inner[tuple(slice(n // 8, n - n // 8) for n in inner.shape)] = True
+    rows, columns = (slice(size // _SIDE, size - size // _SIDE) for size in inner.shape)
+    inner[rows, columns] = True
     return inner
 
 
@@ -27,7 +33,8 @@ def inner_values(values: Array) -> Array:
 def strong_low(posterior: PosteriorLike, name: str) -> float:
     """Return the least mean away from the sides, if it is a low that rivals the highs; else 0."""
     mean = inner_values(posterior.mean[name].values)
-    low, high = float(np.nanmin(mean)), float(np.nanmax(mean))
+    low = float(np.nanmin(mean))
+    high = float(np.nanmax(mean))
     return low if -low > max(_RIVAL * high, 0) else 0.0
 
 
@@ -50,20 +57,31 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
     high, low = posterior.typical_contrasts(name)
     peaks = [high] if name != "density" and high else [high, low]
     strongest = max(map(abs, peaks)) or 1.0
-    kept = sorted((peak for peak in peaks if abs(peak) > strongest / 2), key=abs, reverse=True)
     if name in posterior.account.contrasts:
-        kept = _expected_contrasts(posterior, name, [np.sign(peak) for peak in peaks if peak])
+        signs = [np.sign(peak) for peak in peaks if peak]
+        contrasts = _expected_contrasts(posterior, name, signs)
+    else:
+        strong = [peak for peak in peaks if abs(peak) > strongest / 2]
+        contrasts = sorted(strong, key=abs, reverse=True)
+
     # A body's contrast is with the prior mean, which a model's own peak already includes.
-    mean = posterior.prior.mean.get(name, 0.0) if posterior.account.has_bodies else 0.0
-    base = float(np.nanmedian(mean))
-    levels = [(base + peak / 2, peak) for peak in kept]
-    # The sign of a threshold tells its side, so one that would tell the wrong side is no use.
-    usable = [float(f"{level:.{2 + bool(base)}g}") for level, peak in levels if level * peak > 0]
-    if name == "susceptibility" and high and (trough := strong_low(posterior, name)):
-        usable.append(float(f"{trough / 2:.2g}"))
-    return usable or [max(base, 0) + strongest]
+    background = 0.0
+    if posterior.account.has_bodies:
+        background = float(np.nanmedian(posterior.prior.mean.get(name, 0.0)))
+    digits = 3 if background else 2
+    thresholds = []
+    for contrast in contrasts:
+        threshold = background + contrast / 2
+        # The sign of a threshold tells its side, so one that would tell the wrong side is no use.
+        if threshold * contrast > 0:
+            thresholds.append(to_digits(threshold, digits))
+    if name == "susceptibility" and high:
+        trough = strong_low(posterior, name)
+        if trough:
+            thresholds.append(to_digits(trough / 2))
+    return thresholds or [max(background, 0) + strongest]
 
 
-def threshold_keyword(threshold: float, below: bool | None = None) -> dict[str, Any]:
-    """Return the argument of `probability` for a threshold. By default its sign tells the side."""
-    return {"below" if (threshold < 0 if below is None else below) else "above": threshold}
+def run_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
+    """Return the cut-offs that a result's run stated for a property, or else the default ones."""
+    return posterior.brief.thresholds.get(name) or default_thresholds(posterior, name)

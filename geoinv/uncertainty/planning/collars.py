@@ -1,23 +1,35 @@
 """The holes to choose from: where collars may stand, and which way holes may run."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.path import Path
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations, Survey
-from geoinv.uncertainty.planning.paths import ground_under, length_in_mesh, straight_holes
+from geoinv.uncertainty.planning.paths import (
+    Topography,
+    ground_under,
+    length_in_mesh,
+    straight_holes,
+)
 
 # The greatest step between the dips that are tried, in degrees.
 _DIP_STEP = 15
 # The same for the azimuths.
 _AZIMUTH_STEP = 45
+# Each collar is tried in every direction, and through every realization.
 _MOST_COLLARS = 4000
+# Columns up to so many times as wide as the narrowest differ from it only by rounding.
+_SAME_WIDTH = 1.001
+
+
+def _overlapping(edges: Array, coordinates: Array) -> Array:
+    """Tell which cells of one axis reach into the span of some coordinates."""
+    return (edges[1:] >= coordinates.min()) & (edges[:-1] <= coordinates.max())
 
 
 def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
@@ -25,31 +37,30 @@ def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
 
     Cells beyond that box stand for all the ground outside it, and their bodies are not real.
     """
-    places = np.vstack([item.locations for item in sets])
-    x, y = (
-        (edges[1:] >= along.min()) & (edges[:-1] <= along.max())
-        for edges, along in zip(mesh.edges[:2], places.T, strict=False)
-    )
-    inside = y[:, None] & x & mesh.active.any(axis=0)
-    surveyed = inside.any() and any(isinstance(item, Survey) for item in sets)
-    return np.asarray(inside if surveyed else mesh.active.any(axis=0))
+    x, y, _ = np.vstack([item.locations for item in sets]).T
+    has_ground = mesh.active.any(axis=0)
+    inside = _overlapping(mesh.y_edges, y)[:, None] & _overlapping(mesh.x_edges, x) & has_ground
+    has_survey = any(isinstance(item, Survey) for item in sets)
+    return np.asarray(inside if has_survey and inside.any() else has_ground)
+
+
+def _core(edges: Array, surveyed: ArrayLike) -> slice:
+    """Return the cells of one axis from the first to the last that is narrow or surveyed."""
+    widths = np.diff(edges)
+    is_narrow = widths < _SAME_WIDTH * widths.min()
+    kept = np.flatnonzero(np.logical_or(surveyed, is_narrow))
+    return slice(int(kept[0]), int(kept[-1]) + 1)
 
 
 def core_box(mesh: Mesh, sets: list[Observations]) -> tuple[slice, slice, slice]:
     """Return slices along z, y and x that leave out the padding: wide columns beyond the data."""
     surveyed = surveyed_columns(mesh, sets)
-    slices = []
-    for edges, has_data in (
-        (mesh.y_edges, surveyed.any(axis=1)),
-        (mesh.x_edges, surveyed.any(axis=0)),
-    ):
-        widths = np.diff(edges)
-        kept = np.flatnonzero(has_data | (widths < 1.001 * widths.min()))
-        slices.append(slice(int(kept[0]), int(kept[-1]) + 1))
-    return slice(0, mesh.shape[0]), slices[0], slices[1]
+    rows = _core(mesh.y_edges, surveyed.any(axis=1))
+    columns = _core(mesh.x_edges, surveyed.any(axis=0))
+    return slice(0, mesh.shape[0]), rows, columns
 
 
-def inside_area(area: Any, places: Array, label: str = "area") -> Array:
+def inside_area(area: ArrayLike, places: Array, label: str = "area") -> Array:
     """Tell which ``(n, 2)`` places lie in a box of west, east, south, north, or in a polygon."""
     outline = as_finite(label, area)
     if outline.shape == (4,) and (outline[::2] < outline[1::2]).all():
@@ -62,7 +73,9 @@ def inside_area(area: Any, places: Array, label: str = "area") -> Array:
     )
 
 
-def _stated_collars(mesh: Mesh, collars: Any, topography: Any) -> Array:
+def _stated_collars(
+    mesh: Mesh, collars: ArrayLike | pd.DataFrame, topography: Topography | None
+) -> Array:
     if isinstance(collars, pd.DataFrame) and {"x", "y"} <= set(collars):
         collars = collars[[axis for axis in "xyz" if axis in collars]]
     points = np.atleast_2d(as_finite("collars", collars))
@@ -74,11 +87,17 @@ def _stated_collars(mesh: Mesh, collars: Any, topography: Any) -> Array:
             f"The collars in row {listing(np.flatnonzero(outside))} (counted from 0) lie outside "
             "the mesh. Check their coordinates, or leave them out."
         )
-    return np.column_stack([points, ground_under(mesh, topography, points[:, :2])])[:, :3]
+    if points.shape[1] == 3:
+        return points
+    return np.column_stack([points, ground_under(mesh, topography, points)])
 
 
 def allowed_collars(
-    mesh: Mesh, sets: list[Observations], area: Any, collars: Any, topography: Any
+    mesh: Mesh,
+    sets: list[Observations],
+    area: ArrayLike | None,
+    collars: ArrayLike | pd.DataFrame | None,
+    topography: Topography | None,
 ) -> Array:
     """Return ``(n, 3)`` collars: those stated, or else one on each column, within any area."""
     if collars is not None:
@@ -88,9 +107,10 @@ def allowed_collars(
         if area is None:
             points = points[surveyed_columns(mesh, sets)[mesh.active.any(axis=0)]]
         points[:, 2] = ground_under(mesh, topography, points[:, :2])
-    if area is not None:
-        points = points[inside_area(area, points[:, :2])]
-    if area is not None and not len(points):
+    if area is None:
+        return points
+    points = points[inside_area(area, points[:, :2])]
+    if not len(points):
         raise InputError(
             "No collar lies in the area. Check its coordinates, enlarge it to hold the centre of "
             "a cell, or list places inside it as collars."
@@ -102,39 +122,52 @@ def promising(mesh: Mesh, collars: Array, chance: Array, reach: float) -> Array:
     """Return the collars, or of very many those that have the most ore under or near them."""
     if len(collars) <= _MOST_COLLARS:
         return collars
-    under = (chance * np.diff(mesh.z_edges)[:, None, None]).sum(axis=0)
+    metres_of_ore = (chance * np.diff(mesh.z_edges)[:, None, None]).sum(axis=0)
     width = [reach / 2 / np.diff(edges).min() for edges in mesh.edges[1::-1]]
-    promise = (under + ndimage.gaussian_filter(under, width, mode="constant")).ravel()
+    nearby = ndimage.gaussian_filter(metres_of_ore, width, mode="constant")
+    promise = (metres_of_ore + nearby).ravel()
     order = np.argsort(-promise[mesh.locate_columns(collars)], kind="stable")
     return collars[np.sort(order[:_MOST_COLLARS])]
 
 
-def _interval(label: str, value: Any) -> Array:
+def _interval(label: str, value: ArrayLike) -> Array:
     ends = as_finite(label, value)
     if ends.shape not in ((), (2,)):
         raise InputError(f"{label} is one angle or two limits in degrees, not {ends.tolist()}.")
     return np.broadcast_to(ends, 2)
 
 
-def directions(dip: Any, azimuth: Any) -> list[tuple[float, float]]:
+def _azimuths(limits: ArrayLike | None) -> Array:
+    """Return the azimuths to try, from the first limit clockwise to the second."""
+    first, last = (0, 360) if limits is None else _interval("azimuth", limits)
+    turn = (last - first) % 360
+    is_whole_circle = turn == 0 and last != first
+    if is_whole_circle:
+        turn = 360
+    azimuths = np.linspace(first, first + turn, int(np.ceil(turn / _AZIMUTH_STEP)) + 1)
+    return azimuths[:-1] if is_whole_circle else azimuths
+
+
+def directions(dip: ArrayLike, azimuth: ArrayLike | None) -> list[tuple[float, float]]:
     """Return the azimuths and dips to try within some limits, the steepest first."""
     # A hole from the ground can only go down, so either sign of dip is plain.
     low, high = np.sort(-np.abs(_interval("dip", dip)))
     if low < -90 or high == 0:
         raise InputError(f"dip must lie between -90 (vertical) and 0 (level), not {dip!r}.")
     dips = np.linspace(low, high, int(np.ceil((high - low) / _DIP_STEP)) + 1)
-    first, last = (0, 360) if azimuth is None else _interval("azimuth", azimuth)
-    turn = (last - first) % 360 or 360 * (last != first)
-    azimuths = np.linspace(first, first + turn, int(np.ceil(turn / _AZIMUTH_STEP)) + 1)
-    azimuths = azimuths[:-1] if turn == 360 else azimuths
-    return [(a, d) for d in dips for a in (azimuths[:1] if d == -90 else azimuths)]
+    azimuths = _azimuths(azimuth)
+    angles = []
+    for tried in dips:
+        # A vertical hole is the same at every azimuth.
+        angles += [(towards, tried) for towards in (azimuths[:1] if tried == -90 else azimuths)]
+    return angles
 
 
 def candidate_holes(
-    mesh: Mesh, collars: Array, ways: list[tuple[float, float]], length: float
+    mesh: Mesh, collars: Array, angles: list[tuple[float, float]], length: float
 ) -> pd.DataFrame:
     """Return a hole from each collar in each direction, which ends where it leaves the mesh."""
-    starts = np.tile(collars, (len(ways), 1))
-    azimuths, dips = np.repeat(ways, len(collars), 0).T
+    starts = np.tile(collars, (len(angles), 1))
+    azimuths, dips = np.repeat(angles, len(collars), 0).T
     lengths = length_in_mesh(mesh, straight_holes(starts, azimuths, dips, length))
     return straight_holes(starts, azimuths, dips, lengths)[lengths > 0].reset_index(drop=True)

@@ -1,7 +1,6 @@
 """What a hole is worth to each goal, given the holes before it."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -14,12 +13,16 @@ from geoinv.numerics.arrays import Array
 _SAME_BODY = 0.5
 # Among all holes, some would follow the tonnage of a few hundred realizations by mere chance.
 _TONNAGE_RIVALS = 300
+# By default a hole tests the ore within so many cells: its neighbours, but not theirs.
+_TESTED_CELLS = 1.9
+# A vector that is shorter than this holds only rounding.
+_ROUNDING = 1e-6
 
 
 class OreRealizations:
     """The ore of some ``(z, y, x)`` draws, in the `cells` that holes may cross.
 
-    Ore is the ground above the `level`, so the draws of a light body come with their sign changed.
+    Ore is the ground above the `threshold`, so the draws of a light body come with the other sign.
 
     Attributes
     ----------
@@ -34,19 +37,23 @@ class OreRealizations:
     """
 
     def __init__(
-        self, mesh: Mesh, cells: Array, draws: Iterable[Array], level: float, counted: Array
+        self, mesh: Mesh, cells: Array, draws: Iterable[Array], threshold: float, counted: Array
     ) -> None:
         indices = np.unravel_index(cells, mesh.shape)[::-1]
         weights = mesh.volumes * counted
         self.cells = cells
-        self.places = np.column_stack([c[i] for c, i in zip(mesh.centres, indices, strict=True)])
+        self.places = np.column_stack(
+            [centres[index] for centres, index in zip(mesh.centres, indices, strict=True)]
+        )
         bodies = []
         values = []
         volumes = []
         for draw in draws:
-            bodies.append(ndimage.label(draw > level)[0].ravel()[cells])
+            is_ore = draw > threshold
+            labels, _ = ndimage.label(is_ore)
+            bodies.append(labels.ravel()[cells])
             values.append(draw.ravel()[cells].astype(np.float32))
-            volumes.append(weights[draw > level].sum())
+            volumes.append(weights[is_ore].sum())
         self.bodies = np.column_stack(bodies)
         self.values = np.column_stack(values)
         self.volumes = np.array(volumes)
@@ -70,24 +77,30 @@ class FindOre:
         self._ore = ore
         self._paths = paths.astype(np.float32)
         self._worth = ((ore.bodies > 0) & wanted[:, None]).astype(np.float32)
-        self._thickest = float((paths @ self._worth.mean(axis=1)).max(initial=0)) or 1.0
-        self.spacing = max(1.9 * cell, self._thickest / 2) if spacing is None else spacing
+        expected_cuts = paths @ self._worth.mean(axis=1)
+        self._thickest = float(expected_cuts.max(initial=0)) or 1.0
+        if spacing is None:
+            spacing = max(_TESTED_CELLS * cell, self._thickest / 2)
+        self.spacing = spacing
 
     def worth(self) -> Array:
         """Return the ``(holes,)`` worth of each candidate as the next hole."""
-        return -np.expm1(self._paths @ self._worth * (-2 / self._thickest)).mean(axis=1)
+        metres = self._paths @ self._worth
+        utility = -np.expm1(metres * (-2 / self._thickest))
+        return utility.mean(axis=1)
 
     def untested(self, rows: Array) -> Array:
         """Return the chance that each of some of the ore's cells holds ore that is still wanted."""
         return np.mean(self._worth[rows] > 0, axis=1)
 
-    def drill(self, points: Array, path: Any) -> None:
+    def drill(self, points: Array, path: sparse.csr_array) -> None:
         """Take in a hole: ``(n, 3)`` points along it, and its ``(1, cells)`` metres."""
-        near = KDTree(points).query(self._ore.places, distance_upper_bound=self.spacing)[0]
-        self._worth[np.isfinite(near)] = 0
+        distances, _ = KDTree(points).query(self._ore.places, distance_upper_bound=self.spacing)
+        self._worth[np.isfinite(distances)] = 0
         self._worth[path.indices] = 0
         for worth, bodies in zip(self._worth.T, self._ore.bodies.T, strict=True):
-            worth[np.isin(bodies, np.unique(bodies[path.indices]))] *= _SAME_BODY
+            bodies_cut = np.unique(bodies[path.indices])
+            worth[np.isin(bodies, bodies_cut)] *= _SAME_BODY
 
 
 class NarrowTonnage(FindOre):
@@ -97,11 +110,20 @@ class NarrowTonnage(FindOre):
     over the realizations, after what the earlier holes explain is taken out.
     """
 
-    def __init__(self, ore: OreRealizations, *arguments: Any) -> None:
-        super().__init__(ore, *arguments)
-        self._explained = np.full((len(ore.volumes), 1), len(ore.volumes) ** -0.5)
+    def __init__(
+        self,
+        ore: OreRealizations,
+        paths: sparse.csr_array,
+        wanted: Array,
+        spacing: float | None,
+        cell: float,
+    ) -> None:
+        super().__init__(ore, paths, wanted, spacing, cell)
+        # Orthonormal regressors over the realizations. The first is the constant.
+        count = len(ore.volumes)
+        self._explained = np.full((count, 1), count**-0.5)
 
-    def _cores(self, paths: Any) -> list[Array]:
+    def _cores(self, paths: sparse.csr_array) -> list[Array]:
         beyond = self._ore.bodies > 0
         return [paths @ cells.astype(float) for cells in (beyond, beyond * self._ore.values)]
 
@@ -121,20 +143,21 @@ class NarrowTonnage(FindOre):
         worth[rivals] = ((first @ left) ** 2 + (second @ left) ** 2) / len(left)
         return worth * (finding > 0)
 
-    def drill(self, points: Array, path: Any) -> None:
+    def drill(self, points: Array, path: sparse.csr_array) -> None:
         """Take in a hole: ``(n, 3)`` points along it, and its ``(1, cells)`` metres."""
         super().drill(points, path)
         # With many more terms, the regression would explain the realizations and not the ground.
         if self._explained.shape[1] > len(self._explained) // 4:
             return
         for core in self._cores(path):
-            self._explained = np.column_stack([self._explained, _unit(self._unexplained(core))[0]])
+            (regressor,) = _unit(self._unexplained(core))
+            self._explained = np.column_stack([self._explained, regressor])
 
 
 def _unit(rows: Array) -> Array:
     """Scale rows to unit length, but for those that hold only rounding."""
     sizes = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows / np.where(sizes > 1e-6, sizes, np.inf)
+    return rows / np.where(sizes > _ROUNDING, sizes, np.inf)
 
 
 GOALS = {"ore": FindOre, "tonnage": NarrowTonnage}

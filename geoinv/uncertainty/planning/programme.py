@@ -1,10 +1,11 @@
 """A drilling programme, shared among the kinds of ore that a result has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import as_count
@@ -12,9 +13,11 @@ from geoinv.observations import property_units
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, findings_of
 from geoinv.uncertainty.planning.holes import holes_for
+from geoinv.uncertainty.planning.limits import Limits
+from geoinv.uncertainty.planning.paths import Topography
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 
-# The keys of a plan that say what is ore. The others are arguments of `holes_for`.
+# The keys of a plan that say what is ore. The others are `below` and the `Limits`.
 ORE_KEYS = ("property", "cutoff", "rock")
 
 
@@ -25,11 +28,9 @@ class Programme:
     ores: list[Criterion]
     holes: pd.DataFrame
 
-    def ore_of(self, hole: Any) -> Criterion:
+    def ore_of(self, hole: pd.Series) -> Criterion:
         """Return the ore that a row of `holes` is for."""
-        return next(
-            ore for ore in self.ores if (ore.name, ore.cutoff) == (hole.property, hole.cutoff)
-        )
+        return next(ore for ore in self.ores if ore.is_for(hole.property, hole.cutoff))
 
     def table(self) -> pd.DataFrame:
         """Return the holes with their units, to be written."""
@@ -43,34 +44,35 @@ class Programme:
 
 def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
     """Return each rock that has targets, and the first high and low of one property."""
-    found = [finding.criterion for finding in findings if len(finding.targets)]
-    stated = [finding.criterion for finding in findings if len(finding.targets) and finding.stated]
-    kinds: dict[Any, Criterion] = {}
-    for ore in stated or found:
+    with_targets = [finding for finding in findings if len(finding.targets)]
+    stated = [finding for finding in with_targets if finding.stated]
+    ores = [finding.criterion for finding in stated or with_targets]
+    kinds: dict[str, Criterion] = {}
+    for ore in ores:
         # Another property's targets are mostly the same bodies.
-        if ore.rock or ore.name == (stated or found)[0].name:
-            kinds.setdefault(ore.rock or ore.below, ore)
+        if ore.rock or ore.name == ores[0].name:
+            kinds.setdefault(ore.in_words() if ore.rock else ore.side, ore)
     return list(kinds.values())
 
 
-def _shared(
-    ores: list[Criterion], count: int, realizations: int, seed: int, options: dict[str, Any]
-) -> Programme:
+def _shared(ores: list[Criterion], limits: Limits, realizations: int, seed: int) -> Programme:
     """Deal holes to the ores in turn. The user's own holes are scored against the first."""
-    shares = np.bincount(np.arange(count) % len(ores), minlength=len(ores))
-    tables: list[pd.DataFrame] = []
-    planned = 0
-    # The first ore is planned for in full, and makes up for the others if they have too few holes.
-    for ore, share in zip(ores[1:], shares[1:], strict=True):
-        if share:
-            limits = {key: value for key, value in options.items() if key != "holes"}
-            table = holes_for(ore, realizations, seed, count=int(share), **limits)
-            tables.append(table.assign(property=ore.name, cutoff=ore.cutoff))
-            planned += len(table)
-    first = holes_for(ores[0], realizations, seed, count=count - planned, **options)
-    holes = pd.concat([first.assign(property=ores[0].name, cutoff=ores[0].cutoff), *tables])
+
+    def planned_for(ore: Criterion, count: int, stated: pd.DataFrame | None) -> pd.DataFrame:
+        table = holes_for(ore, realizations, seed, replace(limits, count=count, holes=stated))
+        return table.assign(property=ore.name, cutoff=ore.cutoff)
+
+    shares = np.bincount(np.arange(limits.count) % len(ores), minlength=len(ores))
+    others = [
+        planned_for(ore, int(share), None)
+        for ore, share in zip(ores[1:], shares[1:], strict=True)
+        if share
+    ]
+    # The first ore makes up for the others if they have too few holes.
+    left = limits.count - sum(map(len, others))
+    holes = pd.concat([planned_for(ores[0], left, limits.holes), *others])
     holes = holes.set_axis(pd.RangeIndex(1, len(holes) + 1, name="rank"))
-    stated = 0 if options.get("holes") is None else len(options["holes"])
+    stated = 0 if limits.holes is None else len(limits.holes)
     names = [f"plan-{number + 1}" for number in range(len(holes) - stated)]
     return Programme(ores, holes.assign(hole=[*holes["hole"][:stated], *names]))
 
@@ -83,31 +85,34 @@ def programme_of(
     seed: int | None = None,
 ) -> Programme:
     """Plan holes for the ore that a `plan` states, or else for the targets of some findings."""
-    options = {key: value for key, value in plan.items() if key not in ORE_KEYS}
-    has_own = options.get("holes") is not None
-    count = as_count("count", options.pop("count", 5), int(not has_own))
-    below = options.pop("below", None)
+    limits = Limits(
+        **{key: value for key, value in plan.items() if key not in (*ORE_KEYS, "below")}
+    )
+    has_stated_holes = limits.holes is not None
+    count = as_count("count", limits.count, 0 if has_stated_holes else 1)
     name = plan.get("property")
     cutoff = plan.get("rock") or plan.get("cutoff")
     if cutoff is not None:
-        ores = [Criterion.of(posterior, cutoff, name or _first_property(posterior), below)]
+        name = name or _first_property(posterior)
+        ores = [Criterion.of(posterior, cutoff, name, plan.get("below"))]
     else:
         if findings is None or name:
             findings = findings_of(posterior, name=name)
         ores = _kinds_of_target(findings)
-        if not ores and posterior.account.has_bodies and not has_own:
+        if not ores and posterior.account.has_bodies and not has_stated_holes:
             # A hole without a target would only test the prior.
             count = 0
         ores = ores or [findings[0].criterion]
     if not posterior.account.stands_out:
         count = 0
-    realizations = posterior.brief.realizations if realizations is None else realizations
-    return _shared(
-        ores, count, realizations, posterior.brief.seed if seed is None else seed, options
-    )
+    if realizations is None:
+        realizations = posterior.brief.realizations
+    if seed is None:
+        seed = posterior.brief.seed
+    return _shared(ores, replace(limits, count=count), realizations, seed)
 
 
-def programme_given(first: Criterion, holes: Any) -> Programme:
+def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
     """Take a user's table of `next_holes`. Unless it says otherwise, it is for the `first` ore."""
     if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
         raise InputError("holes must be the table that geoinv.uncertainty.next_holes gives.")
@@ -118,14 +123,14 @@ def programme_given(first: Criterion, holes: Any) -> Programme:
 
 
 def default_programme(
-    posterior: PosteriorLike, findings: list[Finding], holes: Any, asked: bool
+    posterior: PosteriorLike, findings: list[Finding], holes: pd.DataFrame | None, asked: bool
 ) -> Programme:
     """Return the user's holes, or else plan as the run did. Ore that is `asked` for comes first."""
     if holes is not None:
         return programme_given(findings[0].criterion, holes)
-    plan = {
-        key: value for key, value in posterior.brief.plan.items() if not (asked and key in ORE_KEYS)
-    }
+    plan = posterior.brief.plan
+    if asked:
+        plan = {key: value for key, value in plan.items() if key not in ORE_KEYS}
     return programme_of(posterior, findings, plan)
 
 
@@ -157,11 +162,11 @@ def next_holes(
     count: int = 5,
     length: float | None = None,
     goal: str = "ore",
-    dip: Any = (-90, -60),
-    azimuth: Any = None,
-    area: Any = None,
-    collars: Any = None,
-    topography: Any = None,
+    dip: ArrayLike = (-90, -60),
+    azimuth: ArrayLike | None = None,
+    area: ArrayLike | None = None,
+    collars: ArrayLike | pd.DataFrame | None = None,
+    topography: Topography | None = None,
     spacing: float | None = None,
     holes: pd.DataFrame | None = None,
     below: bool | None = None,
@@ -232,7 +237,7 @@ def next_holes(
     (3, True, True)
     """
     check_posterior(posterior)
-    plan = {
+    plan: dict[str, Any] = {
         "count": count,
         "length": length,
         "goal": goal,

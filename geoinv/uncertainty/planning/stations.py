@@ -1,9 +1,8 @@
 """The readings that would narrow the model most."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import pinvh
 
 from geoinv.errors import InputError, check_choice
@@ -14,9 +13,11 @@ from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
 # Two matrices of this many rows and columns take 400 MB.
 _MOST_CANDIDATES = 5000
+# What is left of a reading's variance under this share of the largest is rounding.
+_ROUNDING = 1e-10
 
 
-def _region(posterior: PosteriorLike, candidates: Survey, within: Any) -> Array:
+def _region(posterior: PosteriorLike, candidates: Survey, within: ArrayLike | None) -> Array:
     """Return each cell's share of the region's volume, as ``(size,)``."""
     mesh = posterior.mesh
     if within is None:
@@ -25,13 +26,13 @@ def _region(posterior: PosteriorLike, candidates: Survey, within: Any) -> Array:
         cells = mesh.flatten("within", within).reshape(mesh.shape) != 0
     else:
         outline = as_finite("within", within)
-        depths = np.ones((mesh.shape[0], 1, 1), bool)
+        layers = np.ones((mesh.shape[0], 1, 1), bool)
         if outline.shape == (6,):
             heights = mesh.centres[2][:, None, None]
-            depths = (heights >= outline[4]) & (heights <= outline[5])
+            layers = (heights >= outline[4]) & (heights <= outline[5])
             outline = outline[:4]
         places = np.reshape(np.meshgrid(*mesh.centres[:2]), (2, -1)).T
-        cells = depths & inside_area(outline, places, "within").reshape(mesh.shape[1:])
+        cells = layers & inside_area(outline, places, "within").reshape(mesh.shape[1:])
     volumes = (mesh.volumes * cells * mesh.active).ravel()
     if not volumes.any():
         raise InputError("within holds no cell of ground. Check its coordinates.")
@@ -59,8 +60,7 @@ def _chosen(
     matrices change by a product of low rank.
     """
     chosen: dict[int, float] = {}
-    # What is left of a reading's variance below this is rounding.
-    floor = 1e-10 * np.diag(readings).max()
+    floor = _ROUNDING * np.diag(readings).max()
 
     def precision(rows: Array) -> Array:
         return pinvh(readings[np.ix_(rows, rows)] + np.diag(noise[rows]), atol=floor)
@@ -70,15 +70,17 @@ def _chosen(
             total = np.diag(readings) + noise
             gains = np.diag(effects) / np.where(total > floor, total, np.inf)
         else:
-            gains = np.array([np.sum(precision(g) * effects[np.ix_(g, g)]) for g in groups])
+            gains = np.array(
+                [np.sum(precision(rows) * effects[np.ix_(rows, rows)]) for rows in groups]
+            )
         gains[list(chosen)] = -np.inf
         best = int(gains.argmax())
         rows = groups[best]
         chosen[best] = max(float(gains[best]), 0.0)
-        shares = readings[:, rows] @ precision(rows)
-        readings -= shares @ readings[rows]
-        effects -= shares @ effects[rows]
-        effects -= effects[:, rows] @ shares.T
+        weights = readings[:, rows] @ precision(rows)
+        readings -= weights @ readings[rows]
+        effects -= weights @ effects[rows]
+        effects -= effects[:, rows] @ weights.T
     return chosen
 
 
@@ -88,7 +90,7 @@ def next_stations(
     *,
     count: int = 10,
     by: str = "station",
-    within: Any = None,
+    within: ArrayLike | None = None,
     property: str | None = None,
 ) -> pd.DataFrame:
     """Rank candidate readings, or lines of them, by how much they would narrow the model.
