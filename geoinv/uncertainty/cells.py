@@ -30,6 +30,16 @@ def quantiles(posterior: PosteriorLike, levels: ArrayLike = (0.1, 0.5, 0.9)) -> 
     return posterior.quantile(levels)
 
 
+def statistic(posterior: PosteriorLike, name: str, kind: str) -> xr.DataArray:
+    """Return a property's "mean", its "std" or a percentile such as "p10", on ``(z, y, x)``."""
+    if kind == "mean":
+        return posterior.mean[name]
+    if kind == "std":
+        return posterior.std[name]
+    percent = int(kind.removeprefix("p"))
+    return posterior.quantile(percent / 100)[name][0]
+
+
 def _by_property(
     posterior: PosteriorLike, name: str | None, label: str, stated: Threshold
 ) -> dict[str, float]:

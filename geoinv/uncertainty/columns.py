@@ -9,12 +9,12 @@ from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 
 
 def ore_maps(finding: Finding) -> dict[str, Array]:
-    """Return ``(ny, nx)`` maps: ``probability``, and P10, P50 and P90 of top and thickness.
+    """Return ``(ny, nx)`` maps of the P10, P50 and P90 of the depth to top and the thickness.
 
-    The probability is the greatest down the column. ``depth_to_top_`` counts the realizations that
-    have ore there, and is NaN where they are fewer than a target's outline needs.
+    ``depth_to_top_`` counts the realizations that have ore there, and is NaN where they are fewer
+    than a target's outline needs.
     """
-    posterior = finding.criterion.posterior
+    posterior = finding.posterior
     mesh = posterior.mesh
     heights = np.diff(mesh.z_edges)[:, None, None]
     cell_tops = mesh.surface - mesh.z_edges[1:, None, None]
@@ -27,8 +27,7 @@ def ore_maps(finding: Finding) -> dict[str, Array]:
         thicknesses.append((heights * is_ore).sum(axis=0).ravel())
     is_likely = np.mean(np.array(thicknesses) > 0, axis=0) > finding.outline
     likely_tops = np.where(is_likely, tops, np.nan)
-    maps = {"probability": np.fmax.reduce(finding.chance)}
-    maps |= percentile_columns("depth_to_top", likely_tops)
+    maps = percentile_columns("depth_to_top", likely_tops)
     for percent in PERCENTS:
         maps[f"thickness_p{percent}"] = np.percentile(thicknesses, percent, axis=0)
     has_ground = mesh.active.any(axis=0)

@@ -8,65 +8,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geoinv.errors import warn
 from geoinv.io.tables.table import write_table
 from geoinv.io.ubc.mesh import write_mesh, write_model
+from geoinv.io.writers.even_cells import made_even
 from geoinv.io.writers.fields import CellField, in_ascii
 from geoinv.io.writers.grids import write_geotiff
-from geoinv.mesh import Lattice, Mesh
+from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.memory import check_fits
 
 # GSLIB's stock parameter files drop only what is strictly under -1e21.
 _GSLIB_AIR = -1e30
 _UBC_SUFFIXES = {"density": "den", "susceptibility": "sus"}
 
 
-def even_mesh(
-    mesh: Mesh, axes: str, box: tuple[slice, ...] | None = None
-) -> tuple[Mesh, tuple[Array, ...]]:
-    """Cut a mesh, or a box of it, into its smallest cells along some axes.
-
-    Also returns the index that takes the mesh's ``(nz, ny, nx)`` arrays to those cells.
-    """
-    part = mesh if box is None else mesh.window(box)
-    lattice = Lattice(part)
-    edges = list(part.edges)
-    picks = []
-    for axis, name in enumerate("xyz"):
-        if name in axes and lattice.weights[2 - axis] is not None:
-            steps = np.arange(lattice.shape[2 - axis] + 1)
-            edges[axis] = lattice.origin[axis] + lattice.spacing[axis] * steps
-        centres = (edges[axis][1:] + edges[axis][:-1]) / 2
-        picks.append(np.searchsorted(mesh.edges[axis][1:-1], centres))
-    check_fits(
-        np.prod([len(pick) for pick in picks], dtype=float),
-        "The even grid",
-        "Export another format.",
-    )
-    index = np.ix_(*picks[::-1])
-    return Mesh(edges[0], edges[1], edges[2], mesh.active[index]), index
-
-
-def made_even(
-    mesh: Mesh, fields: list[CellField], axes: str, box: tuple[slice, ...] | None = None
-) -> tuple[Mesh, list[CellField]]:
-    """Do as `even_mesh`, and take some fields along."""
-    even, index = even_mesh(mesh, axes, box)
-    if box is None and even.shape != mesh.shape:
-        warn(f"This format has cells of one size, so larger ones are cut up: {even.size:,} in all.")
-    check_fits(30 * even.size * len(fields), "The even grid", "Export another format.")
-    return even, [replace(field, values=field.values[index]) for field in fields]
-
-
-def write_ubc(path: Path, mesh: Mesh, fields: list[CellField], crs: str | None) -> list[Path]:
+def write_ubc(path: Path, mesh: Mesh, fields: list[CellField]) -> list[Path]:
     """Write a mesh, and a model beside it for each field. Return the models' paths."""
     files = []
     comments = ["lengths: m"]
     for field in fields:
         suffix = _UBC_SUFFIXES.get(field.property or "", "mod")
-        files.append(path.with_name(f"{path.stem}_{quote(field.name, '')}.{suffix}"))
-        write_model(files[-1], mesh, field.values, property=field.property)
+        model_path = path.with_name(f"{path.stem}_{quote(field.name, '')}.{suffix}")
+        write_model(model_path, mesh, field.values, property=field.property)
+        files.append(model_path)
         as_written = replace(field, units="g/cm³") if field.property == "density" else field
         comments.append(as_written.in_words())
     write_mesh(path, mesh)
@@ -76,7 +39,7 @@ def write_ubc(path: Path, mesh: Mesh, fields: list[CellField], crs: str | None) 
     return files
 
 
-def write_csv(path: Path, mesh: Mesh, fields: list[CellField], crs: str | None) -> None:
+def write_csv(path: Path, mesh: Mesh, fields: list[CellField]) -> None:
     """Write the centre, the size and the values of each cell of ground."""
     indices = np.nonzero(mesh.active)[::-1]
     columns: dict[str, Array | str] = {}
@@ -95,7 +58,7 @@ def write_csv(path: Path, mesh: Mesh, fields: list[CellField], crs: str | None) 
     write_table(path, pd.DataFrame(columns))
 
 
-def write_gslib(path: Path, mesh: Mesh, fields: list[CellField], crs: str | None) -> None:
+def write_gslib(path: Path, mesh: Mesh, fields: list[CellField]) -> None:
     """Write a grid of the smallest cells, with its geometry and units in the title."""
     mesh, fields = made_even(mesh, fields, "xyz")
     title = []

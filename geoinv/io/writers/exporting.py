@@ -1,16 +1,19 @@
 """`export`: a result in the formats that other software opens."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice, require
 from geoinv.io.text import FilePath
 from geoinv.io.writers import blocks
+from geoinv.io.writers.even_cells import made_even
 from geoinv.io.writers.fields import PLAIN, CellField, cell_fields, kinds_of, needs_findings
 from geoinv.io.writers.geoh5 import write_geoh5
 from geoinv.io.writers.geopackage import write_geopackage
@@ -23,44 +26,60 @@ from geoinv.io.writers.wireframes import write_wireframes
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
 from geoinv.numerics.atomic import all_or_none, check_free
-from geoinv.uncertainty.findings import Finding, findings_of
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of
+from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.planning.programme import Programme, default_programme
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 from geoinv.uncertainty.shells import Wireframe, cover_bases, target_shells
 
-_SUFFIXES = {
-    "ubc": (".msh", ".ubc"),
-    "vtk": (".vtr", ".vtk"),
-    "csv": (".csv",),
-    "gslib": (".gslib", ".dat", ".out"),
-    "geotiff": (".tif", ".tiff"),
-    "geoh5": (".geoh5",),
-    "omf": (".omf",),
-    "obj": (".obj",),
-    "stl": (".stl",),
-    "dxf": (".dxf",),
-}
-_BLOCK_WRITERS = {
-    "vtk": write_vtk,
-    "csv": blocks.write_csv,
-    "gslib": blocks.write_gslib,
-    "geotiff": blocks.write_layers,
-}
-_PROJECT_WRITERS = {"geoh5": write_geoh5, "omf": write_omf}
-_WIREFRAMES = ("obj", "stl", "dxf")
-# Programs count the columns, bands or files of these, so they get further fields only if asked.
-_COUNTED = ("ubc", "csv", "gslib", "geotiff")
-_WITH_PRJ = ("ubc", "csv", "gslib", "omf", *_WIREFRAMES)
-_WITH_BLOCKS = ("ubc", *_BLOCK_WRITERS, *_PROJECT_WRITERS)
-# The formats that each option means something for.
-_FORMATS_OF = {
-    "fields": (*_WITH_BLOCKS, "maps"),
-    "realizations": _WITH_BLOCKS,
-    "regular": (*_WITH_BLOCKS, "maps"),
-    "level": (*_WIREFRAMES, *_PROJECT_WRITERS),
-    "depths": ("maps",),
+
+class _Holds(Enum):
+    BLOCKS = auto()
+    SHELLS = auto()
+    PROJECT = auto()
+    MAPS = auto()
+
+
+@dataclass(frozen=True)
+class _Format:
+    """A format, and what it holds.
+
+    Attributes
+    ----------
+    is_counted : bool
+        Whether programs count its columns, bands or files. It gets further fields only if asked.
+    needs_prj : bool
+        Whether its projection goes into a file beside it.
+    """
+
+    name: str
+    suffixes: tuple[str, ...]
+    holds: _Holds
+    is_counted: bool = False
+    needs_prj: bool = False
+
+
+_FORMATS = (
+    _Format("ubc", (".msh", ".ubc"), _Holds.BLOCKS, is_counted=True, needs_prj=True),
+    _Format("vtk", (".vtr", ".vtk"), _Holds.BLOCKS),
+    _Format("csv", (".csv",), _Holds.BLOCKS, is_counted=True, needs_prj=True),
+    _Format("gslib", (".gslib", ".dat", ".out"), _Holds.BLOCKS, is_counted=True, needs_prj=True),
+    _Format("geotiff", (".tif", ".tiff"), _Holds.BLOCKS, is_counted=True),
+    _Format("geoh5", (".geoh5",), _Holds.PROJECT),
+    _Format("omf", (".omf",), _Holds.PROJECT, needs_prj=True),
+    _Format("obj", (".obj",), _Holds.SHELLS, needs_prj=True),
+    _Format("stl", (".stl",), _Holds.SHELLS, needs_prj=True),
+    _Format("dxf", (".dxf",), _Holds.SHELLS, needs_prj=True),
+    _Format("maps", (), _Holds.MAPS),
+)
+# The contents that each option means something for.
+_OPTION_IS_FOR = {
+    "fields": (_Holds.BLOCKS, _Holds.PROJECT, _Holds.MAPS),
+    "realizations": (_Holds.BLOCKS, _Holds.PROJECT),
+    "regular": (_Holds.BLOCKS, _Holds.PROJECT, _Holds.MAPS),
+    "level": (_Holds.SHELLS, _Holds.PROJECT),
+    "depths": (_Holds.MAPS,),
 }
 
 
@@ -71,7 +90,7 @@ class _Contents:
     posterior: PosteriorLike
     kinds: list[str]
     realizations: int
-    cutoff: Any
+    cutoff: Cutoffs | None
     name: str | None
     rock: str | None
     level: float | None
@@ -91,7 +110,7 @@ class _Contents:
         findings = self.findings if needs_findings(self.kinds) else []
         fields = cell_fields(self.posterior, self.kinds, findings, self.realizations)
         if self.regular:
-            return blocks.made_even(mesh, fields, "xyz", core_box(mesh, self.posterior.data))
+            return made_even(mesh, fields, "xyz", core_box(mesh, self.posterior.data))
         return mesh, fields
 
     def shells(self) -> list[Wireframe]:
@@ -99,12 +118,17 @@ class _Contents:
 
     def project(self) -> Project:
         posterior = self.posterior
-        drilled = {name: path for name, path in drilled_paths(posterior).items() if len(path) > 1}
-        planned = dict(planned_paths(self.programme().holes))
-        holes = [Holes("drilled_holes", drilled), Holes("planned_holes", planned)]
-        wireframes = self.shells() + cover_bases(posterior)
-        holes = [group for group in holes if group.paths]
-        return Project(*self.blocks(), wireframes, stations_of(posterior), holes, posterior.crs)
+        drilled = Holes("drilled_holes", drilled_lines(posterior))
+        planned = Holes("planned_holes", dict(planned_paths(self.programme().holes)))
+        mesh, fields = self.blocks()
+        return Project(
+            mesh=mesh,
+            fields=fields,
+            wireframes=self.shells() + cover_bases(posterior),
+            stations=stations_of(posterior),
+            holes=[group for group in (drilled, planned) if group.paths],
+            crs=posterior.crs,
+        )
 
 
 def _write_surfaces(path: Path, contents: _Contents) -> list[Path]:
@@ -117,29 +141,58 @@ def _write_surfaces(path: Path, contents: _Contents) -> list[Path]:
         raise InputError(
             f"There is no target of {ores}, and so no shell. Lower the cut-off or the level."
         )
-    write_wireframes(path, shells or bases, crs)
-    beside = {
-        path.with_stem(f"{path.stem}_{quote(base.name, '')}"): base for base in bases if shells
-    }
-    for file, base in beside.items():
-        write_wireframes(file, [base], crs)
-    return list(beside)
+    if not shells:
+        write_wireframes(path, bases, crs)
+        return []
+    write_wireframes(path, shells, crs)
+    beside = []
+    for base in bases:
+        base_path = path.with_stem(f"{path.stem}_{quote(base.name, '')}")
+        write_wireframes(base_path, [base], crs)
+        beside.append(base_path)
+    return beside
 
 
-def _write(path: Path, format: str, contents: _Contents) -> list[Path]:
+def _write(path: Path, format: _Format, contents: _Contents) -> list[Path]:
     """Write one file, and return any others that belong to it."""
-    if format == "ubc":
-        return blocks.write_ubc(path, *contents.blocks(), contents.posterior.crs)
-    if format in _WIREFRAMES:
-        return _write_surfaces(path, contents)
-    if format in _PROJECT_WRITERS:
-        _PROJECT_WRITERS[format](path, contents.project())
-    else:
-        _BLOCK_WRITERS[format](path, *contents.blocks(), contents.posterior.crs)
+    crs = contents.posterior.crs
+    match format.name:
+        case "obj" | "stl" | "dxf":
+            return _write_surfaces(path, contents)
+        case "ubc":
+            return blocks.write_ubc(path, *contents.blocks())
+        case "csv":
+            blocks.write_csv(path, *contents.blocks())
+        case "gslib":
+            blocks.write_gslib(path, *contents.blocks())
+        case "geotiff":
+            blocks.write_layers(path, *contents.blocks(), crs)
+        case "vtk":
+            write_vtk(path, *contents.blocks(), crs)
+        case "omf":
+            write_omf(path, contents.project())
+        case "geoh5":
+            write_geoh5(path, contents.project())
     return []
 
 
-def _export_maps(folder: Path, contents: _Contents, depths: Any, overwrite: bool) -> list[Path]:
+def _export_file(path: Path, format: _Format, contents: _Contents, overwrite: bool) -> list[Path]:
+    # UBC's programs take a mesh of any name.
+    if format.name != "ubc" and path.suffix.lower() not in format.suffixes:
+        path = path.with_name(path.name + format.suffixes[0])
+    check_free([path], overwrite)
+    replaced = path.exists()
+    with all_or_none(path.parent, overwrite) as stage:
+        others = _write(stage / path.name, format, contents)
+    files = [path, *(path.with_name(file.name) for file in others)]
+    if format.needs_prj:
+        files += write_projection(path, contents.posterior.crs, replaced)
+    return files
+
+
+def _export_maps(
+    folder: Path, contents: _Contents, depths: ArrayLike | None, overwrite: bool
+) -> list[Path]:
     for module in ("rasterio", "pyogrio"):
         require(module, "formats", "Writing maps")
     check_free([folder / "features.gpkg"], overwrite)
@@ -150,18 +203,33 @@ def _export_maps(folder: Path, contents: _Contents, depths: Any, overwrite: bool
         return sorted(folder / file.name for file in stage.iterdir())
 
 
-def _format_of(path: Path, stated: str | None) -> str:
+def _format_of(path: Path, stated: str | None) -> _Format:
     if stated is not None:
-        check_choice("format", stated, (*_SUFFIXES, "maps"))
-        return stated
-    for format, suffixes in _SUFFIXES.items():
-        if path.suffix.lower() in suffixes:
+        by_name = {format.name: format for format in _FORMATS}
+        check_choice("format", stated, by_name)
+        return by_name[stated]
+    for format in _FORMATS:
+        if path.suffix.lower() in format.suffixes:
             return format
-    known = ", ".join(suffixes[0] for suffixes in _SUFFIXES.values())
+    known = ", ".join(format.suffixes[0] for format in _FORMATS if format.suffixes)
     raise InputError(
         f"The name {path.name} tells no format. End it in {known}, or set format, such as 'maps' "
         "for a folder."
     )
+
+
+def _check_options(format: _Format, is_given: dict[str, bool]) -> None:
+    """Refuse an option that would change nothing in a format."""
+    for option, contents in _OPTION_IS_FOR.items():
+        if is_given[option] and format.holds not in contents:
+            names = ", ".join(other.name for other in _FORMATS if other.holds in contents)
+            raise InputError(f"{option} is for {names}, and not for {format.name}. Leave it out.")
+
+
+def _default_fields(format: _Format, asked_for_more: bool) -> Iterable[str]:
+    if format.holds is _Holds.MAPS:
+        return ("mean", "probability")
+    return PLAIN if format.is_counted and not asked_for_more else ("all",)
 
 
 def export(
@@ -171,13 +239,13 @@ def export(
     format: str | None = None,
     realizations: int = 0,
     overwrite: bool = False,
-    fields: Any = None,
-    cutoff: Any = None,
+    fields: str | Iterable[str] | None = None,
+    cutoff: Cutoffs | None = None,
     property: str | None = None,
     rock: str | None = None,
     level: float | None = None,
     regular: bool = False,
-    depths: Any = None,
+    depths: ArrayLike | None = None,
     holes: pd.DataFrame | None = None,
 ) -> list[Path]:
     """Write a result for other software: as blocks, as closed shells, or as maps.
@@ -226,37 +294,30 @@ def export(
     """
     check_posterior(posterior)
     path = Path(path)
-    format = _format_of(path, format)
-    given = {
-        "fields": fields,
-        "realizations": realizations or None,
-        "regular": regular or None,
-        "level": level,
-        "depths": depths,
+    chosen = _format_of(path, format)
+    is_given = {
+        "fields": fields is not None,
+        "realizations": bool(realizations),
+        "regular": regular,
+        "level": level is not None,
+        "depths": depths is not None,
     }
-    for option, formats in _FORMATS_OF.items():
-        if given[option] is not None and format not in formats:
-            raise InputError(
-                f"{option} is for {', '.join(formats)}, and not for {format}. Leave it out."
-            )
+    _check_options(chosen, is_given)
     if level is not None and not 0 < as_number("level", level) < 1:
         raise InputError(f"level is a probability between 0 and 1, not {level:g}.")
-    if fields is None and format == "maps":
-        fields = ("mean", "probability")
-    elif fields is None:
-        asked = regular or cutoff is not None or rock is not None
-        fields = PLAIN if format in _COUNTED and not asked else "all"
-    kinds = kinds_of(fields, posterior)
+    if fields is None:
+        fields = _default_fields(chosen, regular or cutoff is not None or rock is not None)
     contents = _Contents(
-        posterior, kinds, realizations, cutoff, property, rock, level, regular, holes
+        posterior=posterior,
+        kinds=kinds_of(fields, posterior),
+        realizations=realizations,
+        cutoff=cutoff,
+        name=property,
+        rock=rock,
+        level=level,
+        regular=regular,
+        holes=holes,
     )
-    if format == "maps":
+    if chosen.holds is _Holds.MAPS:
         return _export_maps(path, contents, depths, overwrite)
-    if format != "ubc" and path.suffix.lower() not in _SUFFIXES[format]:
-        path = path.with_name(path.name + _SUFFIXES[format][0])
-    check_free([path], overwrite)
-    replaced = path.exists()
-    with all_or_none(path.parent, overwrite) as stage:
-        others = _write(stage / path.name, format, contents)
-    files = [path, *(path.with_name(file.name) for file in others)]
-    return files + (write_projection(path, posterior.crs, replaced) if format in _WITH_PRJ else [])
+    return _export_file(path, chosen, contents, overwrite)

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,17 @@ from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
-from geoinv.uncertainty.findings import Finding, ore_rocks, sought
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.cells import statistic
+from geoinv.uncertainty.findings import Finding, ore_rocks
+from geoinv.uncertainty.posterior import PosteriorLike, rock_names
 
 KINDS = ("mean", "std", "probability", "p10", "p50", "p90", "target", "rock", "resolved")
+# All that a format gets by default if programs count its columns.
 PLAIN = ("mean", "std")
 _OF_ORE = {"probability", "target"}
-_MEANINGS = {"mean": "mean", "std": "standard deviation"}
+_MEANINGS = {"std": "standard deviation"}
+# A realization is held once, and copied twice on its way into a file.
+_BYTES_FOR_VALUE = 24
 
 
 @dataclass(frozen=True)
@@ -63,17 +68,26 @@ def needs_findings(kinds: Sequence[str]) -> bool:
     return bool(_OF_ORE & set(kinds))
 
 
-def ore_labels(findings: list[Finding]) -> list[tuple[str, str]]:
-    """Return the words before and after the kind, in the names of each finding's fields.
+class OreLabel(NamedTuple):
+    """The words before and after the kind, in the names of one finding's fields and maps."""
 
-    A property's first cut-off goes by the property alone.
-    """
-    labels: list[tuple[str, str]] = []
+    prefix: str
+    suffix: str = ""
+
+    def name(self, kind: str) -> str:
+        """Return a name such as ``density_probability_below_-230``."""
+        return f"{self.prefix}_{kind}{self.suffix}"
+
+
+def ore_labels(findings: list[Finding]) -> list[OreLabel]:
+    """Return each finding's label. A property's first cut-off goes by the property alone."""
+    labels: list[OreLabel] = []
     for finding in findings:
-        owner = finding.rock or finding.name
-        side = "below" if finding.criterion.below else "above"
-        is_further = (owner, "") in labels
-        labels.append((owner, f"_{side}_{finding.criterion.cutoff:g}" if is_further else ""))
+        label = OreLabel(finding.rock or finding.name)
+        if label in labels:
+            ore = finding.criterion
+            label = OreLabel(label.prefix, f"_{ore.side}_{ore.cutoff:g}")
+        labels.append(label)
     return labels
 
 
@@ -86,28 +100,25 @@ def _of_property(posterior: PosteriorLike, name: str, kind: str) -> CellField:
     if kind == "resolved":
         meaning = f"share of the variance of {name} that the data remove"
         return CellField(f"{name}_resolved", posterior.resolved[name].values, meaning)
-    if kind in PLAIN:
-        return _contrast(name, kind, getattr(posterior, kind)[name].values)
-    return _contrast(name, kind, posterior.quantile(int(kind[1:]) / 100)[name].values[0])
+    return _contrast(name, kind, statistic(posterior, name, kind).values)
 
 
 def _of_ore(posterior: PosteriorLike, findings: list[Finding], kind: str) -> list[CellField]:
     fields = []
-    for finding, (owner, which) in zip(findings, ore_labels(findings), strict=True):
-        name = f"{owner}_{kind}{which}"
+    for finding, label in zip(findings, ore_labels(findings), strict=True):
         if kind == "probability":
-            fields.append(CellField(name, finding.chance, f"probability of {finding.condition}"))
-        elif sought([finding]):
+            meaning = f"probability of {finding.condition}"
+            fields.append(CellField(label.name(kind), finding.chance, meaning))
+        elif finding.is_sought:
             numbers = np.where(posterior.mesh.active, finding.numbers, np.nan)
-            fields.append(
-                CellField(name, numbers, f"number of the target of {finding.condition}, or 0")
-            )
+            meaning = f"number of the target of {finding.condition}, or 0"
+            fields.append(CellField(label.name(kind), numbers, meaning))
     return fields
 
 
 def likeliest_rock(posterior: PosteriorLike) -> CellField:
     """Return the label of the likeliest rock of each cell."""
-    names = posterior.rocks["rock"].values.tolist()
+    names = rock_names(posterior)
     labels = np.nan_to_num(posterior.rocks.values).argmax(axis=0)
     key = ", ".join(f"{label} {name}" for label, name in enumerate(names))
     values = np.where(posterior.mesh.active, labels, np.nan)
@@ -117,7 +128,7 @@ def likeliest_rock(posterior: PosteriorLike) -> CellField:
 def _realizations(posterior: PosteriorLike, count: int) -> list[CellField]:
     if not as_draws("realizations", count, 0):
         return []
-    check_fits(24 * count * posterior.mesh.size, "The realizations", "Ask for fewer.")
+    check_fits(_BYTES_FOR_VALUE * count * posterior.mesh.size, "The realizations", "Ask for fewer.")
     return [
         _contrast(name, f"realization_{number}", draw[name].values)
         for number, draw in enumerate(posterior.stream(count))

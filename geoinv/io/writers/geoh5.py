@@ -11,7 +11,7 @@ from geoinv.io.writers.project import Project
 from geoinv.numerics.arrays import Array
 
 
-def _add(
+def _add_data(
     entity: Any,
     name: str,
     values: Array,
@@ -19,6 +19,7 @@ def _add(
     legend: Sequence[str] = (),
     association: str = "CELL",
 ) -> None:
+    """Add values to an object of geoh5py, which is an extra and so has no types here."""
     entry: dict[str, Any] = {"values": np.array(values), "association": association}
     if legend:
         # Zero is kept for what is unknown.
@@ -32,7 +33,7 @@ def _add(
 def write_geoh5(path: Path, project: Project) -> None:
     """Write a project. Its block model has the name of the file."""
     geoh5py = require("geoh5py", "geoh5", "Writing geoh5")
-    kinds = geoh5py.objects
+    objects = geoh5py.objects
     mesh = project.mesh
     origin = [float(edges[0]) for edges in mesh.edges]
     limits = {
@@ -40,27 +41,34 @@ def write_geoh5(path: Path, project: Project) -> None:
         for axis, edges in zip("uvz", mesh.edges, strict=True)
     }
     with geoh5py.Workspace.create(path) as workspace:
-        model = kinds.BlockModel.create(workspace, name=path.stem, origin=origin, **limits)
+        model = objects.BlockModel.create(workspace, name=path.stem, origin=origin, **limits)
         entities = [model]
         for field in project.fields:
             # Its cells run through z, then x, then y.
             values = field.values.transpose(1, 2, 0).ravel()
-            _add(model, field.name, values, field.in_words(), field.legend)
+            _add_data(model, field.name, values, field.in_words(), field.legend)
         for wireframe in project.wireframes:
-            shape = {"vertices": wireframe.corners, "cells": wireframe.triangles}
-            entities.append(kinds.Surface.create(workspace, name=wireframe.name, **shape))
+            surface = objects.Surface.create(
+                workspace,
+                name=wireframe.name,
+                vertices=wireframe.corners,
+                cells=wireframe.triangles,
+            )
+            entities.append(surface)
         for stations in project.stations:
-            name = f"{stations.name}_stations"
-            entities.append(
-                kinds.Points.create(workspace, name=name, vertices=np.array(stations.points))
+            points = objects.Points.create(
+                workspace, name=f"{stations.name}_stations", vertices=np.array(stations.points)
             )
             for key, values in stations.values.items():
-                _add(entities[-1], key, values, f"{key} ({stations.units})", association="VERTEX")
+                _add_data(points, key, values, f"{key} ({stations.units})", association="VERTEX")
+            entities.append(points)
         for holes in project.holes:
-            points, pairs, owners = holes.segments()
-            entities.append(
-                kinds.Curve.create(workspace, name=holes.name, vertices=points, cells=pairs)
+            segments = holes.segments()
+            curve = objects.Curve.create(
+                workspace, name=holes.name, vertices=segments.points, cells=segments.pairs
             )
-            _add(entities[-1], "hole", owners, "name of the hole", list(holes.paths))
-        for entity in entities if project.crs else ():
-            entity.coordinate_reference_system = {"Code": project.crs, "Name": project.crs}
+            _add_data(curve, "hole", segments.holes, "name of the hole", list(holes.paths))
+            entities.append(curve)
+        if project.crs:
+            for entity in entities:
+                entity.coordinate_reference_system = {"Code": project.crs, "Name": project.crs}

@@ -2,7 +2,6 @@
 
 import struct
 import warnings
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from geoinv.errors import require
 from geoinv.io.writers.project import Stations
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.findings import Finding, target_table
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
 from geoinv.uncertainty.planning.programme import Programme
 
 # Codes of well-known binary geometry, in its little-endian form.
@@ -31,12 +30,12 @@ def _line(path: Array) -> bytes:
 def _write_layer(
     path: Path, name: str, kind: str, shapes: list[bytes], table: pd.DataFrame, crs: str | None
 ) -> None:
-    require("pyogrio", "formats", "Writing a GeoPackage")
+    pyogrio = require("pyogrio.raw", "formats", "Writing a GeoPackage")
     columns = [table[key].to_numpy() for key in table]
     with warnings.catch_warnings():
         # A survey in local coordinates has no projection to give.
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        import_module("pyogrio.raw").write(
+        pyogrio.write(
             str(path),
             np.array(shapes, object),
             columns,
@@ -52,24 +51,25 @@ def write_geopackage(
     path: Path, findings: list[Finding], programme: Programme, surveys: list[Stations]
 ) -> None:
     """Write the layers ``targets``, ``planned_holes``, ``drilled_holes`` and ``stations``."""
-    posterior = findings[0].criterion.posterior
+    posterior = findings[0].posterior
     crs = posterior.crs
     targets = target_table(findings)
-    _write_layer(
-        path, "targets", "Point Z", _points(targets[["x", "y", "z"]].to_numpy()), targets, crs
-    )
+    centres = _points(targets[["x", "y", "z"]].to_numpy())
+    _write_layer(path, "targets", "Point Z", centres, targets, crs)
+
     planned = [_line(ends) for _, ends in planned_paths(programme.holes)]
     _write_layer(path, "planned_holes", "LineString Z", planned, programme.table(), crs)
-    drilled = {name: points for name, points in drilled_paths(posterior).items() if len(points) > 1}
+
+    drilled = drilled_lines(posterior)
     if drilled:
         lines = [_line(points) for points in drilled.values()]
-        _write_layer(
-            path, "drilled_holes", "LineString Z", lines, pd.DataFrame({"hole": list(drilled)}), crs
-        )
+        names = pd.DataFrame({"hole": list(drilled)})
+        _write_layer(path, "drilled_holes", "LineString Z", lines, names, crs)
+
     if surveys:
-        table = pd.concat(
-            pd.DataFrame({"survey": s.name, **s.values, "unit": s.units}) for s in surveys
+        readings = pd.concat(
+            pd.DataFrame({"survey": survey.name, **survey.values, "unit": survey.units})
+            for survey in surveys
         )
-        _write_layer(
-            path, "stations", "Point Z", _points(np.vstack([s.points for s in surveys])), table, crs
-        )
+        stations = _points(np.vstack([survey.points for survey in surveys]))
+        _write_layer(path, "stations", "Point Z", stations, readings, crs)

@@ -14,6 +14,10 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 
 GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
+# Steps that differ by less than this share of one are even.
+_EVEN = 1e-3
+# A netCDF file takes about so many bytes beside its values.
+_NETCDF_HEADER = 30_000
 
 
 def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | None) -> None:
@@ -23,7 +27,7 @@ def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | 
     x = first["x"].values
     y = first["y"].values
     steps = [np.diff(axis) for axis in (x, y)]
-    if not all(len(step) and np.ptp(step) < 1e-3 * step[0] for step in steps):
+    if not all(len(step) and np.ptp(step) < _EVEN * step[0] for step in steps):
         raise InputError("GeoTIFF needs at least 2 x 2 evenly spaced nodes. Write a .nc file.")
     dx, dy = (step.mean() for step in steps)
     transform = rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2)
@@ -60,10 +64,10 @@ def write_projection(path: Path, crs: str | None, replaced: bool) -> list[Path]:
     return [beside]
 
 
-def _even_picks(centres: Array) -> tuple[Array, Array]:
+def _even_nodes(centres: Array) -> tuple[Array, Array]:
     """Return evenly spaced nodes over the cells of a padded axis, and the cell that holds each."""
     steps = np.diff(centres)
-    if not len(steps) or np.ptp(steps) < 1e-3 * steps.min():
+    if not len(steps) or np.ptp(steps) < _EVEN * steps.min():
         return centres, np.arange(len(centres))
     # The two nearest centres are those of equal cells, and each further edge mirrors the last.
     narrowest = int(steps.argmin())
@@ -74,6 +78,7 @@ def _even_picks(centres: Array) -> tuple[Array, Array]:
     for index in range(narrowest, -1, -1):
         edges[index] = 2 * centres[index] - edges[index + 1]
     if np.diff(edges).min() < step / 2:
+        # These are not the centres of cells, so each node takes the ground that is nearest to it.
         edges[1:-1] = centres[:-1] + steps / 2
         edges[[0, -1]] = centres[[0, -1]] + steps[[0, -1]] * [-0.5, 0.5]
     first = np.ceil((edges[0] - centres[narrowest]) / step)
@@ -113,25 +118,26 @@ def write_grid(path: FilePath, grid: xr.DataArray | xr.Dataset) -> None:
     A GeoTIFF has pixels of one size, so the wider cells of a padded mesh are cut up.
     """
     path = Path(path)
-    check_choice("suffix for a grid", path.suffix.lower(), GRID_SUFFIXES)
+    suffix = path.suffix.lower()
+    check_choice("suffix for a grid", suffix, GRID_SUFFIXES)
     grids = grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "value")
     grids = grids.transpose("y", "x").sortby(["y", "x"])
     crs = next(iter(grids.values())).attrs.get("crs") or grids["x"].attrs.get("crs")
     # Without a projection, a netCDF file keeps the unit among its attributes.
-    if crs or path.suffix.lower() != ".nc":
+    if crs or suffix != ".nc":
         grids = _in_unit_of(grids, crs)
-    if path.suffix.lower().startswith(".tif"):
-        grids = grids.isel(
-            {axis: _even_picks(grids[axis].values)[1] for axis in "xy"}
-        ).assign_coords({axis: _even_picks(grids[axis].values)[0] for axis in "xy"})
+    if suffix in (".tif", ".tiff"):
+        for axis in "xy":
+            nodes, cells = _even_nodes(grids[axis].values)
+            grids = grids.isel({axis: cells}).assign_coords({axis: nodes})
         write_geotiff(path, {str(name): item for name, item in grids.items()}, crs)
         return
-    if path.suffix.lower() == ".csv":
+    if suffix == ".csv":
         table = grids.to_dataframe().dropna(how="all").reset_index()
         replaced = path.exists()
         write_table(path, table[["x", "y", *grids]])
         write_projection(path, crs, replaced)
         return
     grids = georeferenced(grids, crs)
-    with replacing(path, grids.nbytes + 30_000) as temporary:
+    with replacing(path, grids.nbytes + _NETCDF_HEADER) as temporary:
         grids.to_netcdf(temporary, engine="h5netcdf")

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
 from geoinv.errors import InputError, warn
-from geoinv.io.writers.blocks import even_mesh
+from geoinv.io.writers.even_cells import even_mesh
 from geoinv.io.writers.fields import cell_fields, ore_labels
 from geoinv.io.writers.grids import write_geotiff
 from geoinv.io.writers.project import Stations
@@ -36,7 +37,7 @@ class _Map(NamedTuple):
     units: str
 
 
-def _depths(mesh: Mesh, stated: Any) -> list[float]:
+def _depths(mesh: Mesh, stated: ArrayLike | None) -> list[float]:
     deepest = float((mesh.surface - mesh.z_edges[0]).max())
     if stated is None:
         return sorted({float(round_size(share * deepest)) for share in _SHARES_OF_DEPTH})
@@ -50,26 +51,22 @@ def _depths(mesh: Mesh, stated: Any) -> list[float]:
 
 
 def _of_ore(posterior: PosteriorLike, findings: list[Finding]) -> Iterator[_Map]:
-    for finding, (owner, which) in zip(findings, ore_labels(findings), strict=True):
+    for finding, label in zip(findings, ore_labels(findings), strict=True):
+        meaning = f"greatest probability of {finding.condition} down the column"
+        yield _Map(label.name("probability"), np.fmax.reduce(finding.chance), meaning, "")
+        # A cover has maps of its own, which are not rounded to whole cells.
+        if finding.rock in posterior.account.covers:
+            continue
         for kind, values in ore_maps(finding).items():
-            if kind == "probability":
-                yield _Map(
-                    f"{owner}_{kind}{which}",
-                    values,
-                    f"greatest probability of {finding.condition} down the column",
-                    "",
-                )
-            elif finding.rock not in posterior.account.covers:
-                yield _Map(
-                    f"{owner}_{kind}{which}",
-                    values,
-                    f"{kind.replace('_', ' ')} of {finding.condition}",
-                    "m",
-                )
+            meaning = f"{kind.replace('_', ' ')} of {finding.condition}"
+            yield _Map(label.name(kind), values, meaning, "m")
+
+
+def _of_covers(posterior: PosteriorLike) -> Iterator[_Map]:
     for cover in posterior.account.covers:
-        for key, grid in cover_maps(posterior, cover).items():
-            kind = str(key)
-            yield _Map(f"{cover}_{kind}", grid.values, f"{kind.replace('_', ' ')} of {cover}", "m")
+        for kind, grid in cover_maps(posterior, cover).items():
+            meaning = f"{str(kind).replace('_', ' ')} of {cover}"
+            yield _Map(f"{cover}_{kind}", grid.values, meaning, "m")
 
 
 def _slices(
@@ -117,15 +114,19 @@ def write_maps(
     findings: list[Finding],
     surveys: list[Stations],
     kinds: list[str],
-    depths: Any,
+    depths: ArrayLike | None,
 ) -> None:
     """Write one GeoTIFF for each map. `kinds` of field are sliced at `depths` under the ground."""
-    depths = _depths(posterior.mesh, depths)
-    even, (_, rows, columns) = even_mesh(
-        posterior.mesh, "xy", core_box(posterior.mesh, posterior.data)
-    )
+    mesh = posterior.mesh
+    slice_depths = _depths(mesh, depths)
+    even, index = even_mesh(mesh, "xy", core_box(mesh, posterior.data))
+    _, rows, columns = index
     x, y, _ = even.centres
-    on_mesh = [*_of_ore(posterior, findings), *_slices(posterior, findings, kinds, depths)]
+    on_mesh = [
+        *_of_ore(posterior, findings),
+        *_of_covers(posterior),
+        *_slices(posterior, findings, kinds, slice_depths),
+    ]
     maps = [item._replace(values=item.values[rows[0], columns[0]]) for item in on_mesh]
     for stations in surveys:
         maps += _of_survey(stations, x, y)

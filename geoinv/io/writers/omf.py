@@ -16,11 +16,13 @@ import numpy as np
 
 from geoinv.io.readers.wireframes import OMF_MAGIC
 from geoinv.io.writers.fields import CellField
-from geoinv.io.writers.project import Project
+from geoinv.io.writers.project import Holes, Project, Stations
 from geoinv.io.writers.wireframes import frame_in_words
 from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.shells import Wireframe
 
 _VERSION = b"OMF-v0.9.0".ljust(32, b"\0")
+# The magic number, the version, the project's key, and the place at which the JSON starts.
 _HEAD_BYTES = 60
 _ORIGIN = [0.0, 0.0, 0.0]
 _GOLD = [232, 162, 0]
@@ -75,51 +77,56 @@ def _blocks(objects: _Objects, project: Project) -> str:
     fields = [*project.fields, CellField("elevation", elevations, "elevation of the centre", "m")]
     # The cells run through z, then y, then x.
     data = [
-        objects.data(f.name, f.in_words(), f.values.T.ravel(), "cells", f.legend) for f in fields
+        objects.data(field.name, field.in_words(), field.values.T.ravel(), "cells", field.legend)
+        for field in fields
     ]
     grid = objects.add("VolumeGridGeometry", **geometry)
     return objects.element("VolumeElement", "blocks", grid, data, subtype="volume")
 
 
+def _surface(objects: _Objects, wireframe: Wireframe) -> str:
+    corners = objects.array("Vector3Array", wireframe.corners)
+    triangles = objects.array("Int3Array", wireframe.triangles.astype(int))
+    geometry = objects.add("SurfaceGeometry", origin=_ORIGIN, vertices=corners, triangles=triangles)
+    return objects.element(
+        "SurfaceElement",
+        wireframe.name,
+        geometry,
+        data=[],
+        subtype="surface",
+        textures=[],
+        color=_GOLD,
+        description=wireframe.description,
+    )
+
+
+def _point_set(objects: _Objects, stations: Stations) -> str:
+    places = objects.array("Vector3Array", stations.points)
+    geometry = objects.add("PointSetGeometry", origin=_ORIGIN, vertices=places)
+    data = [
+        objects.data(key, stations.units, values, "vertices")
+        for key, values in stations.values.items()
+    ]
+    name = f"{stations.name}_stations"
+    return objects.element("PointSetElement", name, geometry, data, subtype="point", textures=[])
+
+
+def _line_set(objects: _Objects, holes: Holes) -> str:
+    segments = holes.segments()
+    points = objects.array("Vector3Array", segments.points)
+    pairs = objects.array("Int2Array", segments.pairs)
+    geometry = objects.add("LineSetGeometry", origin=_ORIGIN, vertices=points, segments=pairs)
+    data = [objects.data("hole", "", segments.holes, "segments", list(holes.paths))]
+    return objects.element("LineSetElement", holes.name, geometry, data, subtype="borehole")
+
+
 def _elements(objects: _Objects, project: Project) -> list[str]:
-    elements = [_blocks(objects, project)]
-    for wireframe in project.wireframes:
-        corners = objects.array("Vector3Array", wireframe.corners)
-        triangles = objects.array("Int3Array", wireframe.triangles.astype(int))
-        geometry = objects.add(
-            "SurfaceGeometry", origin=_ORIGIN, vertices=corners, triangles=triangles
-        )
-        looks = {
-            "subtype": "surface",
-            "textures": [],
-            "color": _GOLD,
-            "description": wireframe.description,
-        }
-        elements.append(objects.element("SurfaceElement", wireframe.name, geometry, [], **looks))
-    for stations in project.stations:
-        places = objects.array("Vector3Array", stations.points)
-        geometry = objects.add("PointSetGeometry", origin=_ORIGIN, vertices=places)
-        data = [
-            objects.data(key, stations.units, values, "vertices")
-            for key, values in stations.values.items()
-        ]
-        name = f"{stations.name}_stations"
-        elements.append(
-            objects.element("PointSetElement", name, geometry, data, subtype="point", textures=[])
-        )
-    for holes in project.holes:
-        points, pairs, owners = holes.segments()
-        geometry = objects.add(
-            "LineSetGeometry",
-            origin=_ORIGIN,
-            vertices=objects.array("Vector3Array", points),
-            segments=objects.array("Int2Array", pairs),
-        )
-        data = [objects.data("hole", "", owners, "segments", list(holes.paths))]
-        elements.append(
-            objects.element("LineSetElement", holes.name, geometry, data, subtype="borehole")
-        )
-    return elements
+    return [
+        _blocks(objects, project),
+        *(_surface(objects, wireframe) for wireframe in project.wireframes),
+        *(_point_set(objects, stations) for stations in project.stations),
+        *(_line_set(objects, holes) for holes in project.holes),
+    ]
 
 
 def write_omf(path: Path, project: Project) -> None:

@@ -1,6 +1,7 @@
 """All that a geologist's project takes from a result: blocks, shells, stations and holes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,14 @@ def stations_of(posterior: PosteriorLike) -> list[Stations]:
     return found
 
 
+class Segments(NamedTuple):
+    """``(n, 3)`` `points`, the ``(m, 2)`` `pairs` that are joined, and the ``(m,)`` `holes`."""
+
+    points: Array
+    pairs: Array
+    holes: Array
+
+
 @dataclass(frozen=True)
 class Holes:
     """A group of holes: by name, the ``(n, 3)`` points along each."""
@@ -47,15 +56,13 @@ class Holes:
     name: str
     paths: dict[str, Array]
 
-    def segments(self) -> tuple[Array, Array, Array]:
-        """Return all points, the ``(m, 2)`` pairs that are joined, and the hole of each pair."""
-        owners = np.repeat(np.arange(len(self.paths)), [len(path) for path in self.paths.values()])
-        starts = np.flatnonzero(np.diff(owners) == 0)
-        return (
-            np.vstack(list(self.paths.values())),
-            np.column_stack([starts, starts + 1]),
-            owners[starts],
-        )
+    def segments(self) -> Segments:
+        """Return all holes as one set of lines, with the holes numbered from 0."""
+        paths = list(self.paths.values())
+        hole_of_point = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+        starts = np.flatnonzero(np.diff(hole_of_point) == 0)
+        pairs = np.column_stack([starts, starts + 1])
+        return Segments(np.vstack(paths), pairs, hole_of_point[starts])
 
 
 @dataclass(frozen=True)

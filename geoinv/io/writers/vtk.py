@@ -26,10 +26,14 @@ def write_vtk(path: FilePath, mesh: Mesh, fields: list[CellField], crs: str | No
         grid.save(temporary)
         # VTK reports a failed write only in its log.
         content = temporary.read_bytes()
-        markup = content.startswith(b"<")
-        whole = len(content) > 8 * mesh.size * len(fields)
-        if not (content.rstrip().endswith(b"</VTKFile>") if markup else whole):
+        if content.startswith(b"<"):
+            is_whole = content.rstrip().endswith(b"</VTKFile>")
+            names = [html.escape(field.name) for field in fields]
+        else:
+            # The legacy format has no mark at its end, and is not compressed.
+            is_whole = len(content) > 8 * mesh.size * len(fields)
+            names = [quote(field.name, "{}&()") for field in fields]
+        if not is_whole:
             raise OSError("it was cut short. Is the disk full?")
-        names = [html.escape(f.name) if markup else quote(f.name, "{}&()") for f in fields]
         keys = re.compile(token.encode() + rb"_(\d+)_")
         temporary.write_bytes(keys.sub(lambda key: names[int(key[1])].encode(), content))

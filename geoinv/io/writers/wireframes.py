@@ -9,7 +9,9 @@ import numpy as np
 from geoinv.io.writers.fields import in_ascii
 from geoinv.uncertainty.shells import Wireframe
 
+# Twelve digits keep a northing to a hundredth of a millimetre.
 _POINT = "%.12g %.12g %.12g"
+# The code of metres in a DXF file's header.
 _DXF_METRES = 6
 # A DXF comment may be at most 255 characters long, and so may a layer's name.
 _DXF_LINE = 250
