@@ -122,6 +122,7 @@ def _reduced(job: Job, sets: list[Observations], say: Say) -> list[Observations]
 def _within_window(job: Job, sets: list[Observations], say: Say) -> tuple[Job, list[Observations]]:
     """Return the job and the sets without those that do not reach into its window."""
     kept: dict[str, list] = {key: [] for key in DATA_KEYS}
+    assert job.mesh.window is not None
     enough = reaching_into(sets, job.mesh.window)
     for (key, section), item, reaches in zip(job.data_sections(), sets, enough, strict=True):
         if reaches:
@@ -134,6 +135,7 @@ def _within_window(job: Job, sets: list[Observations], say: Say) -> tuple[Job, l
 
 def _window_of(job: Job, sets: list[Observations], whole: Mesh, say: Say) -> processing.Window:
     section = job.mesh
+    assert section.window is not None
     # The ground is that of the whole, so that depths in the two can be compared.
     ground = topography_of(section, sets, job.crs)
     notes = []
