@@ -29,8 +29,8 @@ def normal_gravity(survey: Survey, *, crs: str | None = None) -> Array:
         )
     x, y, height = survey.stations.T
     longitude, latitude = degrees_of(x, y, crs)
-    above = boule.WGS84.normal_gravity((longitude, latitude, np.maximum(height, 0)))
-    return above - _FREE_AIR_GRADIENT * np.minimum(height, 0)
+    outside = boule.WGS84.normal_gravity((longitude, latitude, np.maximum(height, 0)))
+    return outside - _FREE_AIR_GRADIENT * np.minimum(height, 0)
 
 
 def free_air(survey: Survey, *, crs: str | None = None) -> Survey:

@@ -1,8 +1,9 @@
 """What the terrain does to a survey: it carries draped stations, and it attracts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -17,6 +18,7 @@ from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Survey
 from geoinv.processing.screening import check_readings
 
+# Its density, in kg/m³.
 SEA_WATER = 1030.0
 # A station under zero stands on the ground if it is over it by less than this share of its depth.
 _STANDING = 0.25
@@ -24,16 +26,19 @@ _STANDING = 0.25
 _DRY_DEPTHS = 2.0
 # A terrain model may be off by so many metres more.
 _DRY_METRES = 5.0
-# An estimated density outside these, in kg/m³, is no rock's.
+# No rock is lighter than water, in kg/m³.
 _LIGHTEST = 1000.0
+# No terrain is made of rock that is denser than this.
 _DENSEST = 4000.0
-# Nor is one with a larger standard deviation of any use.
+# An estimate with a larger standard deviation is of no use.
 _LOOSEST = 500.0
 # The attraction of a slab of 1 m and 1 kg/m³, in mGal.
 _SLAB = 2e5 * np.pi * GRAVITATIONAL_CONSTANT
 
 
-def drape(survey: Survey, topography: Any, *, clearance: float | None = None) -> Survey:
+def drape(
+    survey: Survey, topography: ArrayLike | Survey, *, clearance: float | None = None
+) -> Survey:
     """Put the stations at a height over the terrain.
 
     Parameters
@@ -71,6 +76,10 @@ class TerrainCorrection(NamedTuple):
     sea: bool
 
 
+def _nearest_nodes(nodes: Array, coordinates: Array) -> Array:
+    return np.interp(coordinates, nodes, np.arange(len(nodes))).round().astype(int)
+
+
 def _under_water(grid: HeightGrid, stations: Array) -> Array:
     """Tell which nodes lie under the sea: all under zero, but for ground that stations stand on.
 
@@ -79,20 +88,23 @@ def _under_water(grid: HeightGrid, stations: Array) -> Array:
     """
     wet = grid.heights < 0
     floor = grid.at(stations[:, :2])
-    standing = (stations[:, 2] < 0) & (stations[:, 2] - floor < -_STANDING * floor)
+    elevations = stations[:, 2]
+    standing = (elevations < 0) & (elevations - floor < -_STANDING * floor)
     if not standing.any():
         return wet
-    basins = ndimage.label(wet)[0]
-    columns = np.interp(stations[:, 0], grid.x, np.arange(len(grid.x))).round().astype(int)
-    rows = np.interp(stations[:, 1], grid.y, np.arange(len(grid.y))).round().astype(int)
-    basin_of_station = basins[rows, columns]
+    basins, _ = ndimage.label(wet)
+    station_rows = _nearest_nodes(grid.y, stations[:, 1])
+    station_columns = _nearest_nodes(grid.x, stations[:, 0])
+    basin_of_station = basins[station_rows, station_columns]
     for basin in np.setdiff1d(basin_of_station[standing], [0]):
         over = basin_of_station == basin
         rows, columns = np.nonzero(basins == basin)
         nodes = np.column_stack([grid.x[columns], grid.y[rows]])
-        nearest = KDTree(stations[over, :2]).query(nodes)[1]
+        _, nearest = KDTree(stations[over, :2]).query(nodes)
         deepest = _DRY_DEPTHS * floor[over & standing].min() - _DRY_METRES
-        wet[rows, columns] = ~standing[over][nearest] | (grid.heights[rows, columns] < deepest)
+        near_standing = standing[over][nearest]
+        far_deeper = grid.heights[rows, columns] < deepest
+        wet[rows, columns] = ~near_standing | far_deeper
     return wet
 
 
@@ -116,10 +128,11 @@ def _rock_and_water(ground: Surface, stations: Array) -> tuple[Array, Array]:
 def _estimated_density(survey: Survey, rock: Array) -> tuple[float, float]:
     density, deviation = terrain_density(survey, rock)
     if deviation > _LOOSEST or not _LIGHTEST < density < _DENSEST:
-        found = f"an estimated {density:,.0f} ± {deviation:,.0f} kg/m³"
+        found = "nothing"
+        if np.isfinite(deviation):
+            found = f"an estimated {density:,.0f} ± {deviation:,.0f} kg/m³"
         raise InputError(
-            f"{survey.name} does not fix the terrain's density: it gives "
-            f"{found if np.isfinite(deviation) else 'nothing'}. There may be "
+            f"{survey.name} does not fix the terrain's density: it gives {found}. There may be "
             "too little relief, or the readings may be corrected already. State a density, "
             "such as --terrain-density 2670, or leave it out."
         )
@@ -127,7 +140,7 @@ def _estimated_density(survey: Survey, rock: Array) -> tuple[float, float]:
 
 
 def correct_terrain(
-    survey: Survey, topography: Any, density: float | str = 2670.0
+    survey: Survey, topography: ArrayLike | Survey, density: float | str = 2670.0
 ) -> TerrainCorrection:
     """Take the attraction of the terrain and the sea off free-air gravity.
 
@@ -164,5 +177,5 @@ def correct_terrain(
         density, deviation = _estimated_density(without_sea, rock)
     corrected = survey._with(values=without_sea.values - density * rock)
     return TerrainCorrection(
-        corrected, water + density * rock, density, deviation, bool(water.any())
+        corrected, water + density * rock, density, deviation, sea=bool(water.any())
     )

@@ -10,6 +10,7 @@ from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Survey
 from geoinv.processing.screening import check_readings
 
+# With fewer lines or blocks, leaving one out leaves half of the survey or less.
 _FEWEST_GROUPS = 3
 
 
@@ -41,8 +42,9 @@ def hold_out(
     count = groups.max() + 1
     if count < _FEWEST_GROUPS:
         raise InputError(f"{survey.name} has only {count} {by}s to hold out.")
-    chosen = np.random.default_rng(seed).permutation(count)[: max(round(share * count), 1)]
-    return np.isin(groups, chosen)
+    held = max(round(share * count), 1)
+    shuffled = np.random.default_rng(seed).permutation(count)
+    return np.isin(groups, shuffled[:held])
 
 
 def compare(posterior: Posterior, survey: Survey) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """One part of a survey on finer cells, with the field of the ground around it taken off."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.api.request import Request
 from geoinv.api.solving import solve
@@ -25,15 +27,25 @@ _ACROSS = 50
 _AROUND_ACROSS = 64
 # Only the field of the ground around is used, which short chains fit as well as long ones.
 _AROUND_EFFORT = 0.25
+# A survey with fewer readings in the window cannot fix its own plane, and is left out.
 _FEWEST_READINGS = 10
+# The relative error of the field of the ground around, which is far under that of its model.
 _TOLERANCE = 2e-4
 
 
+class _Surroundings(NamedTuple):
+    """A coarse model of one property: one array, or with remanence one for each axis."""
+
+    mesh: Mesh
+    models: list[Array]
+
+
 def _covered(edges: Array, low: float, high: float) -> Array:
+    """Return the share of each cell of an axis that lies between two coordinates."""
     return np.diff(np.clip(edges, low, high)) / np.diff(edges)
 
 
-def corners_of(box: Any) -> tuple[Array, Array]:
+def corners_of(box: ArrayLike) -> tuple[Array, Array]:
     """Return the south-west and the north-east corner of west, east, south and north."""
     edges = as_finite("The window", box)
     if edges.shape != (4,) or (edges[::2] >= edges[1::2]).any():
@@ -44,7 +56,7 @@ def corners_of(box: Any) -> tuple[Array, Array]:
     return edges[::2], edges[1::2]
 
 
-def reaching_into(sets: list[Observations], box: Any) -> list[bool]:
+def reaching_into(sets: list[Observations], box: ArrayLike) -> list[bool]:
     """Tell which sets have enough readings in a window, and refuse one that no survey has."""
     counts = [int(inside_rectangle(item, *corners_of(box)).sum()) for item in sets]
     of_surveys = [
@@ -63,6 +75,15 @@ def reaching_into(sets: list[Observations], box: Any) -> list[bool]:
     return [count >= needed for count, needed in zip(counts, least, strict=True)]
 
 
+def _parts_inside(sets: list[Observations], box: ArrayLike) -> list[Observations]:
+    low, high = corners_of(box)
+    return [
+        item.subset(inside_rectangle(item, low, high))
+        for item, reaches in zip(sets, reaching_into(sets, box), strict=True)
+        if reaches
+    ]
+
+
 @dataclass(frozen=True)
 class Window:
     """A rectangle with its `mesh`, whose smallest cells are `cell`. `window` makes one.
@@ -73,29 +94,30 @@ class Window:
     low: Array
     high: Array
     mesh: Mesh
-    cell: Any
-    ground: Any
+    cell: ArrayLike
+    ground: ArrayLike | Survey
 
-    def inside(self, data: Any) -> list[Observations]:
+    def inside(self, data: Observations | Sequence[Observations]) -> list[Observations]:
         """Return the readings in the window as they are. Sets that hardly reach it are left out."""
-        sets = gather(data)
-        enough = reaching_into(sets, np.transpose([self.low, self.high]).ravel())
-        kept = [item for item, reaches in zip(sets, enough, strict=True) if reaches]
-        parts = [item.subset(inside_rectangle(item, self.low, self.high)) for item in kept]
+        box = np.transpose([self.low, self.high]).ravel()
+        parts = _parts_inside(gather(data), box)
         # A plane stands for the ground that is far away.
         return [
             part._with_plane() if isinstance(part, Survey) and part.trend else part
             for part in parts
         ]
 
-    def _outside(self, surveys: list[Survey], resources: Resources) -> tuple[Mesh, list[Array]]:
+    def _outside(self, surveys: list[Survey], resources: Resources) -> _Surroundings:
         """Return a coarse model of one property, to a window's width away, without the window.
 
         With remanence there is one for each axis of the magnetization.
         """
         reach = (self.high - self.low).max()
-        near = [s.subset(inside_rectangle(s, self.low - reach, self.high + reach)) for s in surveys]
-        width = np.ptp(np.vstack([s.stations[:, :2] for s in near]), axis=0).max()
+        low = self.low - reach
+        high = self.high + reach
+        near = [survey.subset(inside_rectangle(survey, low, high)) for survey in surveys]
+        places = np.vstack([survey.stations[:, :2] for survey in near])
+        width = np.ptp(places, axis=0).max()
         size = max(width / _AROUND_ACROSS, np.diff(self.mesh.x_edges).min())
         near = [survey.thinned(size) for survey in near]
         mesh = Mesh.around(near, cell=(size, size, size / 2), topography=self.ground)
@@ -111,9 +133,12 @@ class Window:
             ]
         across = _covered(mesh.x_edges, *self.mesh.x_edges[[0, -1]])
         along = _covered(mesh.y_edges, *self.mesh.y_edges[[0, -1]])
-        return mesh, [mean * (1 - np.outer(along, across)) for mean in means]
+        outside = 1 - np.outer(along, across)
+        return _Surroundings(mesh, [mean * outside for mean in means])
 
-    def readings(self, data: Any, resources: Resources | None = None) -> list[Observations]:
+    def readings(
+        self, data: Observations | Sequence[Observations], resources: Resources | None = None
+    ) -> list[Observations]:
         """Return the readings in the window, less the field of the ground around it.
 
         That ground is inverted on coarse cells first. Each survey keeps its field as ``removed``.
@@ -122,34 +147,48 @@ class Window:
         wholes = {item.name: item for item in gather(data)}
         parts = self.inside(data)
         surveys = [wholes[part.name] for part in parts]
-        models: dict[str, tuple[Mesh, list[Array]]] = {}
+        models: dict[str, _Surroundings] = {}
         for index, part in enumerate(parts):
             if not isinstance(part, Survey) or len(part) == len(wholes[part.name]):
                 continue
             if part.property not in models:
                 alike = [
-                    s for s in surveys if isinstance(s, Survey) and s.property == part.property
+                    whole
+                    for whole in surveys
+                    if isinstance(whole, Survey) and whole.property == part.property
                 ]
                 with showing(resources.progress), task("Inverting the ground around the window"):
                     models[part.property] = self._outside(alike, resources)
             mesh, means = models[part.property]
-            ways = part.along_axes() if isinstance(part, Magnetic) and means[1:] else [part]
+            components = part.along_axes() if isinstance(part, Magnetic) and means[1:] else [part]
             fields = [
-                forward(mesh, mean, way, tolerance=_TOLERANCE)
-                for mean, way in zip(means, ways, strict=True)
+                forward(mesh, mean, component, tolerance=_TOLERANCE)
+                for mean, component in zip(means, components, strict=True)
             ]
             parts[index] = part._without(np.sum(fields, axis=0))
         return parts
 
 
+def _finer_cell(mesh: Mesh, inside: list[Observations], width: float) -> list[float]:
+    """Return the default size of a window's cells along x, y and z."""
+    x, y, z = (np.diff(edges).min() for edges in mesh.edges)
+    coarse = min(x, y)
+    spacing = min(station_spacing(s.stations) for s in inside if isinstance(s, Survey))
+    affordable = width / _ACROSS
+    wanted = min(coarse / 2, round_size(max(spacing, affordable)))
+    least = min(coarse, round_size(affordable))
+    size = float(max(wanted, least))
+    return [size, size, float(min(size, z) / 2)]
+
+
 def window(
     mesh: Mesh,
-    data: Any,
-    box: Any,
+    data: Observations | Sequence[Observations],
+    box: ArrayLike,
     *,
-    cell: Any = None,
+    cell: ArrayLike | None = None,
     depth: float | None = None,
-    topography: Any = None,
+    topography: ArrayLike | Survey | None = None,
 ) -> Window:
     """Design finer cells for one part of a survey.
 
@@ -169,21 +208,10 @@ def window(
         As for `Mesh.below`. By default it is the whole's `surface`.
     """
     low, high = corners_of(box)
-    sets = gather(data)
-    enough = reaching_into(sets, box)
-    inside = [
-        item.subset(inside_rectangle(item, low, high))
-        for item, kept in zip(sets, enough, strict=True)
-        if kept
-    ]
+    inside = _parts_inside(gather(data), box)
     width = max(np.ptp(item.locations[:, :2], axis=0).max() for item in inside)
-    coarse = np.array([np.diff(edges).min() for edges in mesh.edges])
     if cell is None:
-        spacing = min(station_spacing(s.stations) for s in inside if isinstance(s, Survey))
-        whole = coarse[:2].min()
-        size = min(whole / 2, round_size(max(spacing, width / _ACROSS)))
-        size = max(size, min(whole, round_size(width / _ACROSS)))
-        cell = [float(size), float(size), float(min(size, coarse[2]) / 2)]
+        cell = _finer_cell(mesh, inside, width)
     if topography is None:
         topography = mesh.column_tops()
         topography[:, 2] = mesh.surface[mesh.active.any(axis=0)]
