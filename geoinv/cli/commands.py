@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from geoinv.cli import files, flags, planning, results
-from geoinv.cli.messages import ORIGIN, say
+from geoinv.cli.messages import ORIGIN, say, speaker
 from geoinv.errors import InputError
 from geoinv.job.options import RUN_OPTIONS, job_of
 from geoinv.job.schema import Job, read_job
@@ -39,7 +39,7 @@ def _run(
     start = time.perf_counter()
     from geoinv.job.run import run_job
 
-    tell = (lambda text: None) if quiet else say
+    tell = speaker(quiet)
     run_job(job, folder, tell, overwrite=overwrite, progress=not quiet, scheduler=scheduler)
     tell(f"Done in {time.perf_counter() - start:.0f} s.")
 
@@ -84,7 +84,7 @@ def invert(
     if output is None or dry_run:
         from geoinv.job.run import forecast_job
 
-        forecast_job(job, (lambda text: None) if quiet else say)
+        forecast_job(job, speaker(quiet))
     else:
         _run(job, output, overwrite, quiet, scheduler)
 

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.flags import READING, check_free, flag, of_surveys, with_flags
+from geoinv.cli.flags import READING, check_free, flag, run_options, with_flags
 from geoinv.cli.messages import ORIGIN, describe, say
 from geoinv.errors import InputError
 from geoinv.job.options import survey_job
 
 
-@with_flags(of_surveys(*READING, "magnetization"))
+@with_flags(run_options(*READING, "magnetization"))
 def forward(
     mesh: Annotated[Path, typer.Argument(help="A UBC mesh.")],
     model: Annotated[Path, typer.Argument(help="A UBC model: g/cm³ or SI.")],
@@ -40,7 +40,7 @@ def forward(
         say(f"Wrote {len(table):,} readings to {output}, in {table['unit'][0]}.")
 
 
-@with_flags(of_surveys(*READING, "magnetization", "error", "trend", "screen"))
+@with_flags(run_options(*READING, "magnetization", "error", "trend", "screen"))
 def layer(
     files: Annotated[list[Path], typer.Argument(help="Surveys or grids, or one saved layer.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="A .nc, .tif, .csv or .png file.")],
@@ -98,13 +98,20 @@ def layer(
         "published": published,
     }
     product = Product(
-        POLE if pole else to, derivative, tensor, std, regional, height, up or 0.0, spacing
+        component=POLE if pole else to,
+        derivative=derivative,
+        tensor=tensor,
+        std=std,
+        regional=regional,
+        height=height,
+        up=up or 0.0,
+        spacing=spacing,
     )
     for line in transform_file(job, fitting, product, output, save):
         say(line)
 
 
-@with_flags(of_surveys(*READING, "error", "trend"))
+@with_flags(run_options(*READING, "error", "trend"))
 def inspect(
     file: Annotated[Path, typer.Argument(help="Any file that geoinv reads.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,

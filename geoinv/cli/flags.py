@@ -1,4 +1,4 @@
-"""From the options of a job to flags, and from the flags' words to the options' values."""
+"""From the options of a job to the flags of a command."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from geoinv.cli.words import FORMS
 from geoinv.errors import InputError
 from geoinv.job.option import Form, Option
 from geoinv.job.options import RUN_OPTIONS, Declared
@@ -61,85 +62,6 @@ class WithWords(TyperCommand):
         return super().parse_args(context, words)
 
 
-def numbers(name: str, text: str) -> float | list[float]:
-    """Read one number, or several with commas between."""
-    try:
-        found = [float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"{name} takes numbers separated by commas, not {text!r}.") from None
-    return found[0] if len(found) == 1 else found
-
-
-def _words(name: str, text: str) -> str | list[str]:
-    return [word.strip() for word in text.split(",")] if "," in text else text
-
-
-def _named_words(name: str, items: list[str]) -> dict[str, str]:
-    for item in items:
-        if "=" not in item:
-            raise InputError(f"{name} takes two words joined by '=', not {item!r}. See --help.")
-    return dict(item.split("=", 1) for item in items)
-
-
-def _named_numbers(name: str, items: list[str]) -> dict[str, float | list[float]]:
-    return {key: numbers(name, text) for key, text in _named_words(name, items).items()}
-
-
-def _number_or_word(name: str, text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return "none" if text.lower() == "none" else text
-
-
-def _bounds(name: str, items: list[str]) -> dict[str, list[float | str]]:
-    bounds = {}
-    for text in items:
-        bounded, *words = text.split("\n")
-        ends = [_number_or_word(name, word) for word in words]
-        if len(ends) != 2 or any(isinstance(end, str) and end.startswith("-") for end in ends):
-            raise InputError(
-                f"{name} takes a property, a lower and an upper bound, as in "
-                f"{name} susceptibility 0 none, not {' '.join(text.split())!r}."
-            )
-        bounds[bounded] = ends
-    return bounds
-
-
-def _angles_or_word(name: str, text: str) -> str | list[float | str]:
-    if text.isalpha():
-        return text
-    angles = [_number_or_word(name, word) for word in text.split("\n")]
-    if len(angles) != 2 or any(isinstance(angle, str) for angle in angles):
-        raise InputError(
-            f"{name} takes an inclination and a declination, as in {name} -30 90, "
-            f"or 'induced' or 'unknown', not {' '.join(text.split())!r}."
-        )
-    return angles
-
-
-# For each form, the type that Typer reads, and what then makes the option's value of it.
-_FORMS: dict[Form, tuple[Any, Callable[[str, Any], Any] | None]] = {
-    Form.TEXT: (str, None),
-    Form.NUMBER: (float, None),
-    Form.COUNT: (int, None),
-    Form.FILE: (Path, None),
-    Form.ON: (bool, None),
-    Form.ON_OR_OFF: (bool, None),
-    Form.NUMBERS: (str, numbers),
-    Form.NUMBER_OR_WORD: (str, _number_or_word),
-    Form.WORDS: (str, _words),
-    Form.REPEATED_NUMBER: (list[float], None),
-    Form.THREE_NUMBERS: (tuple[float, float, float], None),
-    Form.BOX: (tuple[float, float, float, float], None),
-    Form.TWO_FILES: (tuple[Path, Path], None),
-    Form.NAMED_WORDS: (list[str], _named_words),
-    Form.NAMED_NUMBERS: (list[str], _named_numbers),
-    Form.ANGLES_OR_WORD: (str, _angles_or_word),
-    Form.BOUNDS: (list[str], _bounds),
-}
-
-
 def flag_of(name: str) -> str:
     """Return the flag of an option."""
     return f"--{name.replace('_', '-')}"
@@ -151,13 +73,13 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
         spelling += f"/{flag_of(f'no_{name}')}"
     placeholder = BOX if option.form is Form.BOX else option.placeholder
     declared = flag(option.group, option.help, spelling, metavar=placeholder)
-    annotation = Annotated[_FORMS[option.form][0] | None, declared]  # type: ignore[valid-type]
+    annotation = Annotated[FORMS[option.form].typer_type | None, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
 
 
-def of_surveys(*names: str) -> dict[str, Declared]:
+def run_options(*names: str) -> dict[str, Declared]:
     """Return some of the options of a run."""
     return {name: RUN_OPTIONS[name] for name in names}
 
@@ -171,9 +93,9 @@ def with_flags(
         @wraps(command)
         def with_options(**arguments: Any) -> None:
             options = {}
-            for name, (option, _) in declared.items():
+            for name, item in declared.items():
                 value = arguments.pop(name)
-                convert = _FORMS[option.form][1]
+                convert = FORMS[item.option.form].convert
                 if value not in (None, []):
                     options[name] = convert(flag_of(name), value) if convert else value
             command(**arguments, options=options)

@@ -3,7 +3,7 @@
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,10 @@ from geoinv.errors import ConvergenceError, InputError
 
 # What a refusal of a flag names in place of a file.
 ORIGIN = "The command line"
+# The exit status when the input is at fault.
+_REFUSED = 2
+# That of any other failure.
+_FAILED = 1
 
 
 def say(text: str) -> None:
@@ -18,7 +22,12 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
-def _show_warning(message: Any, *details: Any, **options: Any) -> None:
+def speaker(quiet: bool) -> Callable[[str], None]:
+    """Return `say`, or with `quiet` a function that says nothing."""
+    return (lambda text: None) if quiet else say
+
+
+def _show_warning(message: Warning | str, *details: object, **options: object) -> None:
     print(f"Warning: {message}", file=sys.stderr, flush=True)
 
 
@@ -35,22 +44,24 @@ def reporting() -> Iterator[None]:
         try:
             yield
         except (InputError, ConvergenceError, OSError, MemoryError) as error:
-            print(f"Error: {str(error) or 'Out of memory. Lower --memory.'}", file=sys.stderr)
-            raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+            # Only a MemoryError comes without words.
+            reason = str(error) or "Out of memory. Lower --memory."
+            print(f"Error: {reason}", file=sys.stderr)
+            raise SystemExit(_REFUSED if isinstance(error, InputError) else _FAILED) from None
         except SystemExit as stop:
-            if stop.code not in (None, 0, 1, 2):
+            if stop.code not in (None, 0, _FAILED, _REFUSED):
                 print("Interrupted. No result was left half written.", file=sys.stderr)
-                raise SystemExit(1) from None
+                raise SystemExit(_FAILED) from None
             raise
 
 
-def _value(value: Any) -> str:
+def _in_words(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(
-            f"{key} {_value(item)}" for key, item in value.items() if item not in (None, "")
+            f"{key} {_in_words(item)}" for key, item in value.items() if item not in (None, "")
         )
     if isinstance(value, list):
-        return " to ".join(map(_value, value))
+        return " to ".join(map(_in_words, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -60,12 +71,12 @@ def describe(found: dict[str, Any]) -> str:
     for key, value in found.items():
         label = "Projection" if key == "crs" else key.replace("_", " ").capitalize()
         if key == "columns":
-            lines += ["Columns:", *(f"  {name}: {_value(item)}" for name, item in value.items())]
+            lines += ["Columns:", *(f"  {name}: {_in_words(item)}" for name, item in value.items())]
         elif key == "taken" and value:
             taken = (f"{role} = {name}" for role, name in value.items())
             lines.append(f"Columns taken: {'; '.join(taken)}")
         elif key == "warnings":
             lines += [f"Warning: {text}" for text in value]
         elif value is not None:
-            lines.append(f"{label}: {_value(value)}")
+            lines.append(f"{label}: {_in_words(value)}")
     return "\n".join(lines)

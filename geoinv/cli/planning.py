@@ -1,21 +1,24 @@
 """The command that says where to drill, or to measure, next."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.flags import BOX, Result, check_free, flag, flag_of, of_surveys, with_flags
+from geoinv.cli.flags import BOX, Result, check_free, flag, flag_of, run_options, with_flags
 from geoinv.cli.messages import ORIGIN, say
 from geoinv.errors import InputError
 from geoinv.job.options import PLAN_OPTIONS, survey_job, with_plan
 
+# The options of a plan that stations share with holes.
 _FOR_BOTH = ("count", "property")
-_OF_CANDIDATES = of_surveys("kind", "component", "field", "error", "column", "elevation")
+# Those on how the file of candidates is read.
+_OF_CANDIDATES = run_options("kind", "component", "field", "error", "column", "elevation")
 
 
-def _refuse(stated: dict[str, Any], reason: str) -> None:
+def _refuse(stated: Mapping[str, object], reason: str) -> None:
     for name, value in stated.items():
         if value is not None and name not in _FOR_BOTH:
             raise InputError(f"{flag_of(name)} {reason}. Run the command once for each.")
@@ -61,7 +64,8 @@ def plan(
             {"by": by, "within": within, "name": name} | of_file,
             "is for the stations of --candidates, and not for holes",
         )
-    folder = output or (result if result.is_dir() else result.parent) / "plan"
+    run_folder = result if result.is_dir() else result.parent
+    folder = output or run_folder / "plan"
     files = planning.STATION_FILES if candidates else planning.HOLE_FILES
     inputs = filter(None, (result, options.get("collars"), options.get("holes"), candidates))
     check_free(overwrite, inputs, *(folder / file for file in files))
@@ -69,11 +73,8 @@ def plan(
     if candidates:
         section = survey_job([candidates], of_file, ORIGIN).survey[0]
         survey = planning.read_candidates(section, posterior, name)
-        choices = {
-            key: value
-            for key, value in (of_holes | {"by": by, "within": within}).items()
-            if value is not None
-        }
+        choices = of_holes | {"by": by, "within": within}
+        choices = {key: value for key, value in choices.items() if value is not None}
         lines = planning.plan_stations(posterior, survey, folder, **choices)
     else:
         job = with_plan(job_beside(result), of_holes, ORIGIN)

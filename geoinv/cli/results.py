@@ -1,13 +1,14 @@
 """The commands that show a stored result, or hand it on."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from geoinv.cli import flags
 from geoinv.cli.flags import Result, check_free, flag
 from geoinv.cli.messages import say
+from geoinv.cli.words import numbers
 from geoinv.errors import InputError
 
 Cutoff = Annotated[
@@ -23,9 +24,8 @@ def _check_suffix(path: Path | None, *suffixes: str) -> None:
         raise InputError(f"{path} must end in {suffixes[0]}.")
 
 
-def _ore(cutoff: str | None, name: str | None, rock: str | None) -> dict[str, Any]:
-    levels = None if cutoff is None else flags.numbers("--cutoff", cutoff)
-    return {"cutoff": levels, "property": name, "rock": rock}
+def _contrasts(cutoff: str | None) -> float | list[float] | None:
+    return None if cutoff is None else numbers("--cutoff", cutoff)
 
 
 def report(
@@ -44,12 +44,13 @@ def report(
     """Write the report of a stored result, at any cut-off."""
     from geoinv.job.handing_on import load_posterior, report_path, with_holes
 
-    ore = _ore(cutoff, property, rock)
+    contrasts = _contrasts(cutoff)
     output = output or report_path(result, rock or cutoff)
     _check_suffix(output, ".html", ".htm")
     check_free(overwrite, [result], output)
     posterior = with_holes(load_posterior(result), result, holes)
-    say(f"Wrote {posterior.report(output, title=title, **ore)}.")
+    written = posterior.report(output, cutoff=contrasts, property=property, rock=rock, title=title)
+    say(f"Wrote {written}.")
 
 
 def export(
@@ -106,8 +107,10 @@ def export(
         fields=fields,
         level=level,
         regular=regular,
-        depths=None if depths is None else flags.numbers("--depths", depths),
-        **_ore(cutoff, property, rock),
+        depths=None if depths is None else numbers("--depths", depths),
+        cutoff=_contrasts(cutoff),
+        property=property,
+        rock=rock,
     )
     for path in files:
         say(f"Wrote {path}.")
