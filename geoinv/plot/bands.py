@@ -1,19 +1,35 @@
 """Curves with their bands: along a hole, and against the cut-off."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice
-from geoinv.numerics.arrays import as_points
+from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations import Samples
+from geoinv.plot.line import distances_along
 from geoinv.plot.style import escape_dollars, labelled, new_figure
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 
+# The cells are looked up at so many points along a hole.
+_POINTS_ALONG = 500
 
-def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Figure:
+
+def _samples_of(posterior: PosteriorLike, name: str, hole: str) -> tuple[Array, Array]:
+    """Return the ``(n, 3)`` points and the contrasts of a hole's samples, from the top down."""
+    set_of_hole: dict[str, Samples] = {}
+    for item in posterior.data:
+        if isinstance(item, Samples) and item.property == name and item.labels is not None:
+            set_of_hole |= dict.fromkeys(item.labels.tolist(), item)
+    check_choice("hole", hole, set_of_hole)
+    samples = set_of_hole[hole]
+    in_hole = samples.subset(samples.labels == hole)
+    order = np.argsort(-in_hole.points[:, 2], kind="stable")
+    return in_hole.points[order], in_hole.values[order] - in_hole.background
+
+
+def log(posterior: PosteriorLike, hole: str | ArrayLike, property: str | None = None) -> Figure:
     """Draw the cells along a hole, with their band from P10 to P90.
 
     Parameters
@@ -30,25 +46,22 @@ def log(posterior: PosteriorLike, hole: Any, property: str | None = None) -> Fig
     axes = figure.subplots()
     values = None
     if isinstance(hole, str):
-        sets = [s for s in posterior.data if isinstance(s, Samples) and s.property == name]
-        holes = {label: s for s in sets if s.labels is not None for label in s.labels.tolist()}
-        check_choice("hole", hole, holes)
-        in_hole = holes[hole].subset(holes[hole].labels == hole)
-        order = np.argsort(-in_hole.points[:, 2], kind="stable")
-        path = in_hole.points[order]
-        values = in_hole.values[order] - in_hole.background
+        path, values = _samples_of(posterior, name, hole)
         axes.set_title(escape_dollars(hole), fontsize=10)
     else:
         path = as_points("hole", hole)
-    along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
-    distance = np.linspace(0, along[-1], 500)
-    cells = mesh.locate(np.column_stack([np.interp(distance, along, axis) for axis in path.T]))
+    along = distances_along(path)
+    distance = np.linspace(0, along[-1], _POINTS_ALONG)
+    points = np.column_stack([np.interp(distance, along, axis) for axis in path.T])
+    cells = mesh.locate(points)
     if (cells < 0).all():
         raise InputError("The hole lies outside the mesh. Check its coordinates.")
-    mean, low, high = (
-        np.where(cells < 0, np.nan, grid.ravel()[cells])
-        for grid in (posterior.mean[name].values, *posterior.quantile([0.1, 0.9])[name].values)
-    )
+
+    def along_hole(grid: Array) -> Array:
+        return np.where(cells < 0, np.nan, grid.ravel()[cells])
+
+    mean = along_hole(posterior.mean[name].values)
+    low, high = map(along_hole, posterior.quantile([0.1, 0.9])[name].values)
     axes.fill_betweenx(distance, low, high, alpha=0.3, linewidth=0, label="P10 to P90")
     axes.plot(mean, distance, label="Mean of the cell")
     if values is not None:
@@ -64,20 +77,21 @@ def grade_tonnage(curves: xr.Dataset) -> Figure:
     """Draw the fans of tonnage and of grade, from `geoinv.uncertainty.tonnage`."""
     figure = new_figure(9, 3.6)
     curves = curves.sortby("cutoff")
-    name, units = curves.attrs.get("property", ""), curves["cutoff"].attrs.get("units", "")
+    name = curves.attrs.get("property", "")
+    units = curves["cutoff"].attrs.get("units", "")
     fans = (
         (curves["tonnage"] / 1e6, "Tonnage (Mt)"),
         (curves["grade"], labelled(f"mean {name}", units)),
     )
     for axes, (values, label) in zip(figure.subplots(1, 2), fans, strict=True):
         values = values.dropna("cutoff", how="all")
-        for low, strength in ((10, 0.25), (25, 0.4)):
+        for low, opacity in ((10, 0.25), (25, 0.4)):
             band = np.nanpercentile(values, [low, 100 - low], axis=0).reshape(2, -1)
             axes.fill_between(
                 values["cutoff"],
                 *band,
                 color="C0",
-                alpha=strength,
+                alpha=opacity,
                 linewidth=0,
                 label=f"P{low} to P{100 - low}",
             )

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from geoinv.errors import InputError
 from geoinv.fitting.validation import standardized
-from geoinv.plot.style import escape_dollars, new_figure
+from geoinv.plot.style import escape_dollars, new_figure, rows_for
 
 
 def vv(table: pd.DataFrame) -> Figure:
@@ -20,18 +20,18 @@ def vv(table: pd.DataFrame) -> Figure:
     """
     groups = list(table.groupby(["first", "second", "form", "units"], sort=False))
     columns = int(np.clip(len(groups), 1, 3))
-    rows = max(-(-len(groups) // columns), 1)
+    rows = max(rows_for(len(groups), columns), 1)
     figure = new_figure(4.2 * columns, 4 * rows)
     for place, ((first, second, form, units), bins) in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, place, box_aspect=1)
         values = bins[["theoretical", "experimental"]].to_numpy()
-        axes.plot([values.min(), values.max()], [values.min(), values.max()], "0.4", linewidth=0.8)
+        ends = [values.min(), values.max()]
+        axes.plot(ends, ends, "0.4", linewidth=0.8)
         axes.scatter(values[:, 0], values[:, 1], s=8 * np.log10(bins["pairs"] + 1))
         if form == "variogram" and values.min() > 0:
             axes.set(xscale="log", yscale="log")
-            decades = 10 ** np.array(
-                [np.floor(np.log10(values.min())), np.ceil(np.log10(values.max()))]
-            )
+            low, high = np.log10(ends)
+            decades = (10 ** np.floor(low), 10 ** np.ceil(high))
             axes.set(xlim=decades, ylim=decades)
             axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.set_title(

@@ -1,19 +1,19 @@
 """Maps of readings and of grids."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from geoinv.errors import check_choice
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.plot.style import (
+    AIR_COLOUR,
     HALO,
+    Colours,
     colour_bar,
     diverging,
     escape_dollars,
@@ -25,10 +25,14 @@ from geoinv.plot.style import (
 )
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
 
+# More dots than this would only cover each other.
 _MOST_DOTS = 70_000
 # So many stations tell whether a survey lies in boreholes.
 _JUDGED = 2000
+# So many suspect readings get their number, as in the report's table.
 _NUMBERED = 10
+# A grid is drawn with at most about so many nodes across.
+_MOST_NODES = 1500
 
 
 def _draw_readings(
@@ -37,7 +41,7 @@ def _draw_readings(
     points: Array,
     values: Array,
     title: str,
-    colours: dict[str, Any],
+    colours: Colours,
 ) -> tuple[Array, Array]:
     """Draw some of a set's values: as a map, or against height. Return where each one is drawn."""
     on_map = isinstance(item, Survey) and in_borehole(item.locations[:_JUDGED]).mean() < 0.5
@@ -59,7 +63,7 @@ def _draw_readings(
 
 
 def draw_data(
-    figure: Any, posterior: PosteriorLike, name: str, suspects: pd.DataFrame | None = None
+    figure: FigureBase, posterior: PosteriorLike, name: str, suspects: pd.DataFrame | None = None
 ) -> None:
     """Draw the observed, predicted and residual values of one set.
 
@@ -89,7 +93,7 @@ def draw_data(
             )
 
 
-def draw_regional(figure: Any, posterior: PosteriorLike, survey: Survey) -> None:
+def draw_regional(figure: FigureBase, posterior: PosteriorLike, survey: Survey) -> None:
     """Draw a survey's trend, its whole regional field, and the local anomaly that is left."""
     parts = posterior.background(survey)
     modelled = (parts["trend"] + parts["regional"]).to_numpy()
@@ -117,9 +121,10 @@ def data(posterior: PosteriorLike, name: str | None = None) -> Figure:
     """Draw the observed, predicted and residual values of the set of that name, or of the first."""
     check_posterior(posterior)
     names = [item.name for item in posterior.data]
-    check_choice("set of data", name or names[0], names)
+    name = name or names[0]
+    check_choice("set of data", name, names)
     figure = new_figure(11, 3.2)
-    draw_data(figure, posterior, name or names[0])
+    draw_data(figure, posterior, name)
     return figure
 
 
@@ -127,12 +132,12 @@ def grid(values: xr.DataArray) -> Figure:
     """Draw a grid on ``(y, x)``, such as a layer's. Colours centre on zero if it has both signs."""
     values = field_on(values, "yx")
     figure = new_figure(8, 7)
-    step = max(values.shape) // 1500 + 1
+    step = max(values.shape) // _MOST_NODES + 1
     shown = values[::step, ::step]
     axes = figure.subplots()
     image = axes.pcolormesh(shown["x"], shown["y"], shown.values, **reading_colours(shown.values))
     height = f" at {values.attrs['elevation']:.0f} m" if "elevation" in values.attrs else ""
-    axes.set_facecolor("0.85")
+    axes.set_facecolor(AIR_COLOUR)
     map_axes(axes, "x", "y", f"{values.name or 'Grid'}{height}")
     colour_bar(axes, image, values.attrs.get("units", ""))
     # The layout of a map at equal aspect settles only on a second pass.

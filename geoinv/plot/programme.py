@@ -1,7 +1,5 @@
 """A drilling programme over the probability of ore."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,27 +7,37 @@ from matplotlib.figure import Figure
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.plot.sections import PLANNED, Line
+from geoinv.plot.line import Line
+from geoinv.plot.overlays import PLANNED
 from geoinv.plot.slices import extent_of
-from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
+from geoinv.plot.style import (
+    AIR_COLOUR,
+    PROBABILITY,
+    colour_bar,
+    escape_dollars,
+    map_axes,
+    new_figure,
+    rows_for,
+)
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme, programme_given
 from geoinv.uncertainty.posterior import PosteriorLike
 
+# Two rows of sections fit on a page under the map.
 _MOST_SECTIONS = 6
 _COLUMNS = 3
 
 
-def _draw_section(axes: Axes, mesh: Mesh, chance: Array, hole: Any, reach: float) -> None:
+def _draw_section(axes: Axes, mesh: Mesh, chance: Array, hole: pd.Series, reach: float) -> None:
     """Draw the upright plane that holds a hole. That of a vertical one runs east."""
     path = np.array([[hole.x, hole.y, hole.z], [hole.x_end, hole.y_end, hole.z_end]])
     line = Line.through(path, reach)
     line.draw_cells(axes, mesh, chance, PROBABILITY)
     axes.plot(line.along(path), path[:, 2], **PLANNED)
     axes.set(
-        facecolor="0.85",
+        facecolor=AIR_COLOUR,
         aspect="equal",
         ylabel="Elevation (m)",
         xlabel=f"Towards {line.azimuth:.0f}° (m)",
@@ -46,7 +54,7 @@ def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure
     mesh = posterior.mesh
     table = programme.holes
     chances = {ore.in_words(): ore.counted_chance(realizations, seed) for ore in programme.ores}
-    rows = -(-min(len(table), _MOST_SECTIONS) // _COLUMNS)
+    rows = rows_for(min(len(table), _MOST_SECTIONS), _COLUMNS)
     figure = new_figure(10, 6 + 2.7 * rows)
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[2.6, *[1] * rows])
     axes = figure.add_subplot(grid[0, :])
@@ -58,9 +66,9 @@ def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure
         axes.plot(*path.T[:2], "o-", markevery=[0], markersize=5, **PLANNED)
         axes.annotate(str(rank), tuple(path[0, :2]), (5, 4), textcoords="offset points", **PLANNED)
     shown = np.vstack([extent_of(posterior)[:2].T, table[["x", "y"]]])
-    axes.set(
-        xlim=(shown[:, 0].min(), shown[:, 0].max()), ylim=(shown[:, 1].min(), shown[:, 1].max())
-    )
+    west, south = shown.min(axis=0)
+    east, north = shown.max(axis=0)
+    axes.set(xlim=(west, east), ylim=(south, north))
     map_axes(axes, "x", "y", f"Holes by rank, for {' and '.join(chances)}")
     colour_bar(axes, image, "Greatest probability in the column")
     for place, hole in enumerate(table.head(_MOST_SECTIONS).itertuples(), _COLUMNS):

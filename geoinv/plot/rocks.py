@@ -1,22 +1,27 @@
 """Named rocks: their chances, the maps of covers, and what they leave unexplained."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure, FigureBase
+from numpy.typing import ArrayLike
 
 from geoinv.observations import Survey
 from geoinv.plot.slices import draw_slice
-from geoinv.plot.style import PROBABILITY, colour_bar, escape_dollars, map_axes, new_figure
+from geoinv.plot.style import PROBABILITY, Colours, colour_bar, map_axes, new_figure
 from geoinv.uncertainty import cover_maps
 from geoinv.uncertainty.hole_paths import drilled_paths
+from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.posterior import PosteriorLike, rock_names
 
 
-def _draw_map(axes: Axes, posterior: PosteriorLike, values: Any, title: str, **colours: Any) -> Any:
+def _draw_map(
+    axes: Axes, posterior: PosteriorLike, values: ArrayLike, title: str, colours: Colours
+) -> QuadMesh:
     """Draw ``(ny, nx)`` values under the survey, with the holes."""
     mesh = posterior.mesh
     image = axes.pcolormesh(*mesh.edges[:2], values, **colours)
@@ -29,55 +34,59 @@ def _draw_map(axes: Axes, posterior: PosteriorLike, values: Any, title: str, **c
     return image
 
 
-def _draw_rock(part: Any, posterior: PosteriorLike, rock: str) -> None:
+def _draw_rock(part: FigureBase, posterior: PosteriorLike, rock: str) -> None:
     chance = posterior.rocks.sel(rock=rock).values
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
+    # The sections cross the column that has the most of it, and is the surest.
     amounts = np.nansum(chance**2, axis=0) * surveyed
     row, column = np.unravel_index(amounts.argmax(), amounts.shape)
     axes = part.subplot_mosaic("zy;zx", width_ratios=[1, 1.3])
     title = f"Greatest chance of {rock} in the column"
-    image = _draw_map(axes["z"], posterior, np.fmax.reduce(chance), title, **PROBABILITY)
+    image = _draw_map(axes["z"], posterior, np.fmax.reduce(chance), title, PROBABILITY)
     colour_bar(axes["z"], image, "Probability")
     draw_slice(axes["y"], posterior, chance, "y", int(row), PROBABILITY)
     draw_slice(axes["x"], posterior, chance, "x", int(column), PROBABILITY)
 
 
-def _draw_cover(part: Any, posterior: PosteriorLike, cover: str) -> None:
+def _draw_cover(part: FigureBase, posterior: PosteriorLike, cover: str) -> None:
     maps = cover_maps(posterior, cover)
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
-    colours = {"cmap": "YlGnBu", "vmin": 0, "vmax": maps["thickness_p90"].values[surveyed].max()}
-    for axes, percent in zip(part.subplots(1, 3), (10, 50, 90), strict=True):
+    colours: Colours = {
+        "cmap": "YlGnBu",
+        "vmin": 0,
+        "vmax": maps["thickness_p90"].values[surveyed].max(),
+    }
+    for axes, percent in zip(part.subplots(1, 3), PERCENTS, strict=True):
         title = f"Thickness of {cover}, P{percent}"
-        image = _draw_map(axes, posterior, maps[f"thickness_p{percent}"], title, **colours)
+        image = _draw_map(axes, posterior, maps[f"thickness_p{percent}"], title, colours)
     colour_bar(axes, image, "Thickness (m)")
 
 
-def _draw_unexplained(part: Any, posterior: PosteriorLike) -> None:
+def _draw_unexplained(part: FigureBase, posterior: PosteriorLike) -> None:
     table = posterior.residuals()
     surveys = [item for item in posterior.data if isinstance(item, Survey)]
     for axes, survey in zip(part.subplots(1, len(surveys), squeeze=False)[0], surveys, strict=True):
         rows = table[table["name"] == survey.name]
         # The colours span the survey's own spread, so that good geology leaves a pale map.
         limit = survey.values[survey.sound()].std() or 1.0
-        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        colours: Colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
         size = np.clip(20_000 / len(rows), 1, 40)
         image = axes.scatter(rows["x"], rows["y"], size, rows["unexplained"], **colours)
         map_axes(axes, "x", "y", f"{survey.name} that the units leave unexplained")
-        colour_bar(axes, image, escape_dollars(survey.units))
+        colour_bar(axes, image, survey.units)
 
 
 def geology(posterior: PosteriorLike) -> Figure:
     """Draw each rock's chance, each cover's thickness, and what the units leave unexplained."""
-    drawers: list[Any] = []
-    for rock in posterior.rocks["rock"].values.tolist()[1:]:
+    drawers: list[Callable[[FigureBase, PosteriorLike], None]] = []
+    for rock in rock_names(posterior)[1:]:
         drawers.append(partial(_draw_rock, rock=rock))
     for cover in posterior.account.covers:
         drawers.append(partial(_draw_cover, cover=cover))
     if posterior.account.unexplained:
         drawers.append(_draw_unexplained)
     figure = new_figure(11, 3.8 * len(drawers))
-    for part, draw in zip(
-        figure.subfigures(len(drawers), squeeze=False).flat, drawers, strict=True
-    ):
+    parts = figure.subfigures(len(drawers), squeeze=False).flat
+    for part, draw in zip(parts, drawers, strict=True):
         draw(part, posterior)
     return figure

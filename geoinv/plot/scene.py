@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -16,6 +17,8 @@ from geoinv.observations import Samples, Survey
 from geoinv.plot import display_fields
 from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
+from geoinv.plot.style import PLANNED_COLOUR
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import default_thresholds
@@ -73,7 +76,7 @@ class Scene:
         self.plotter.set_background("#dfe3e8")
         self._add_surroundings()
         self._add_holes("drilled", [*drilled_paths(posterior).items()], "black")
-        self._add_holes("planned", planned_paths(holes), "#e6007e")
+        self._add_holes("planned", planned_paths(holes), PLANNED_COLOUR)
         self.show_field(field)
         self._add_shells()
         self.labels = add_box(self.plotter, mesh)
@@ -96,7 +99,7 @@ class Scene:
                     np.array(item.points), scalars=values, point_size=7, **options
                 )
 
-    def _add(self, cells: Any, name: str, **options: Any) -> None:
+    def _add(self, cells: pyvista.DataSet, name: str, **options: Any) -> None:
         self.plotter.remove_actor(name, render=False)
         if cells.n_cells:
             self.plotter.add_mesh(cells, name=name, reset_camera=False, **options)
@@ -108,7 +111,8 @@ class Scene:
         if lines:
             self._add(pyvista.merge(lines).tube(radius=radius), f"{kind} holes", color=colour)
         labels = [(path[0] + up, name.removeprefix("plan-")) for name, path in holes]
-        add_labels(self.plotter, labels * (len(labels) <= _MOST_NAMES), f"{kind} names", colour)
+        if len(labels) <= _MOST_NAMES:
+            add_labels(self.plotter, labels, f"{kind} names", colour)
 
     def _add_shells(self) -> None:
         chance = np.nan_to_num(self._fields.values("probability", self.thresholds))
@@ -120,19 +124,20 @@ class Scene:
     def _add_bodies(self) -> None:
         is_contrast = self.field not in ("std", "probability")
         judged = self.grid["value"] if is_contrast else self.mean.ravel()
-        beyond = np.any([judged < t if t < 0 else judged > t for t in self.thresholds], axis=0)
+        ores = [Criterion.of(self.posterior, cutoff, self.name) for cutoff in self.thresholds]
+        masks = [judged < ore.cutoff if ore.below else judged > ore.cutoff for ore in ores]
+        beyond = np.any(masks, axis=0)
         bodies = self.grid.extract_cells(beyond).extract_surface(algorithm="geometry")
         self._add(bodies, "bodies", ambient=0.2, **self._colours)
-        sides = " or ".join(f"{'below' if t < 0 else 'above'} {t:.3g}" for t in self.thresholds)
+        sides = " or ".join(f"{ore.side} {ore.cutoff:.3g}" for ore in ores)
         what = display_fields.in_words(self.field) if is_contrast else "mean"
         caption = f"Solid: {what} {sides}. Shells: 25% and 50% probability of that."
-        starts, ways = self._fields.arrows(beyond.reshape(self.mean.shape))
+        starts, arrows = self._fields.arrows(beyond.reshape(self.mean.shape))
         self.plotter.remove_actor("arrows", render=False)
-        if len(ways):
+        if len(arrows):
             cloud = pyvista.PolyData(starts)
-            (cloud)["way"] = ways
-            self._add(cloud.glyph(orient="way", scale="way"), "arrows", color="black")
-        if len(ways):
+            cloud["arrow"] = arrows
+            self._add(cloud.glyph(orient="arrow", scale="arrow"), "arrows", color="black")
             caption += "\nArrows: the direction of the mean magnetization."
         self.plotter.add_text(caption, font_size=10, name="caption")
 
@@ -147,8 +152,10 @@ class Scene:
             "width": 0.4,
             "position_x": 0.57,
             "position_y": 0.88,
+            "height": 0.09,
+            "title_font_size": 14,
+            "label_font_size": 12,
         }
-        bar |= {"title_font_size": 14, "label_font_size": 12, "height": 0.09}
         self._colours = {"scalars": "value", "clim": ends, "scalar_bar_args": bar}
         self._colours["cmap"] = "RdBu_r" if ends[0] < 0 else "viridis"
         for axis, place in enumerate(self.places):
@@ -176,36 +183,45 @@ class Scene:
         self.show_field(self.field)
         self._add_shells()
 
+    def _add_slider(
+        self,
+        row: int,
+        title: str,
+        action: Callable[[float], None],
+        ends: tuple[float, float],
+        value: float,
+        style: str = "{0:.0f}",
+    ) -> None:
+        height = 0.88 - 0.12 * row
+        self.plotter.add_slider_widget(
+            action,
+            ends,
+            value=value,
+            title=title,
+            pointa=(0.02, height),
+            pointb=(0.18, height),
+            fmt=style,
+            title_height=0.018,
+            style="modern",
+        )
+
     def add_controls(self) -> None:
         """Add sliders for the slices, the threshold and the field."""
+        for axis, title in enumerate(("Easting", "Northing", "Elevation")):
+            centres = self.posterior.mesh.centres[axis]
+            move = partial(self.move_slice, axis)
+            self._add_slider(axis, title, move, (centres[0], centres[-1]), self.places[axis])
         peak = float(np.nanmax(np.abs(self.mean))) or 1.0
-        sliders: list[tuple[Any, ...]] = [
-            (partial(self.move_slice, axis), centres[[0, -1]], self.places[axis], title, "{0:.0f}")
-            for axis, (centres, title) in enumerate(
-                zip(self.posterior.mesh.centres, ("Easting", "Northing", "Elevation"), strict=True)
-            )
-        ]
-        sliders.append(
-            (self.set_threshold, (-peak, peak), self.thresholds[0], "Threshold", "{0:.3g}")
-        )
+        threshold = self.thresholds[0]
+        self._add_slider(3, "Threshold", self.set_threshold, (-peak, peak), threshold, "{0:.3g}")
         fields = display_fields.FIELDS
-        title = "Mean, std, probability, P10, P90, realizations"
-        ends = (0, len(fields) - 1)
-        now = fields.index(self.field)
-        sliders.append((lambda at: self.show_field(fields[round(at)]), ends, now, title, "{0:.0f}"))
-        for row, (action, ends, value, title, style) in enumerate(sliders):
-            height = 0.88 - 0.12 * row
-            self.plotter.add_slider_widget(
-                action,
-                ends,
-                value=value,
-                title=title,
-                pointa=(0.02, height),
-                pointb=(0.18, height),
-                fmt=style,
-                title_height=0.018,
-                style="modern",
-            )
+        self._add_slider(
+            4,
+            "Mean, std, probability, P10, P90, realizations",
+            lambda place: self.show_field(fields[round(place)]),
+            (0, len(fields) - 1),
+            fields.index(self.field),
+        )
 
     def picture(self) -> Array:
         """Return the view as ``(height, width, 3)`` bytes, and close it."""

@@ -1,11 +1,13 @@
 """Sections and plans of the model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from scipy.ndimage import gaussian_filter
 
 from geoinv.errors import InputError, check_choice
@@ -13,17 +15,21 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
+from geoinv.plot.display_fields import in_words
 from geoinv.plot.style import (
+    AIR_COLOUR,
     PROBABILITY,
+    Colours,
     colour_bar,
     diverging,
     field_on,
     labelled,
     map_axes,
     new_figure,
+    rows_for,
     sequential,
 )
-from geoinv.uncertainty import resolved
+from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.planning.collars import core_box
@@ -37,8 +43,11 @@ from geoinv.uncertainty.thresholds import (
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
 CLEAR = 0.2
-FADING: dict[str, Any] = {"cmap": _WHITE, "vmin": 0, "vmax": CLEAR}
+FADING: Colours = {"cmap": _WHITE, "vmin": 0, "vmax": CLEAR}
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
+
+# The name of a statistic, or any values on (z, y, x).
+Show = str | xr.DataArray | xr.Dataset
 
 
 def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, int]:
@@ -48,20 +57,21 @@ def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, in
     anomaly = np.abs(mean - np.nanmedian(mean))
     strength = np.nan_to_num(anomaly**2 / (std + 0.1 * np.nanmean(std) + 1e-300))
     inner = inner_columns(mean.shape)
-    plan = gaussian_filter(strength.sum(axis=0) * inner, np.minimum(np.array(inner.shape) / 30, 2))
+    # Smoothing over up to two cells makes a broad body beat a single strong column.
+    width = np.minimum(np.array(inner.shape) / 30, 2)
+    plan = gaussian_filter(strength.sum(axis=0) * inner, width)
     row, column = np.unravel_index(plan.argmax(), plan.shape)
     # The level is the middle of the body, which the peak alone may put at the surface.
     weights = np.cumsum(strength[:, row, column])
-    return int(np.searchsorted(weights, weights[-1] / 2)), int(row), int(column)
+    layer = np.searchsorted(weights, weights[-1] / 2)
+    return int(layer), int(row), int(column)
 
 
 def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
     """Return the ``(3, 2)`` ends of the mesh along x, y and z, with or without its padding."""
-    mesh = (
-        posterior.mesh
-        if padding
-        else posterior.mesh.window(core_box(posterior.mesh, posterior.data))
-    )
+    mesh = posterior.mesh
+    if not padding:
+        mesh = mesh.window(core_box(mesh, posterior.data))
     return np.array([edges[[0, -1]] for edges in mesh.edges])
 
 
@@ -71,31 +81,29 @@ def draw_slice(
     values: Array,
     axis: str,
     index: int,
-    colours: dict,
-    seen: Any = None,
+    colours: Colours,
+    seen: Array | None = None,
     padding: bool = False,
-) -> Any:
+) -> QuadMesh:
     """Draw one layer of ``(z, y, x)`` values across an axis, faded where `seen` is low."""
-    mesh: Mesh = posterior.mesh
+    mesh = posterior.mesh
     across = "xyz".index(axis)
-    first, second = (i for i in range(3) if "xyz"[i] != axis)
+    first, second = (other for other in range(3) if other != across)
     edges = mesh.edges[first], mesh.edges[second]
     image = axes.pcolormesh(*edges, values.take(index, 2 - across), **colours)
     if seen is not None:
         axes.pcolormesh(*edges, seen.take(index, 2 - across), **FADING)
     low, high = mesh.edges[across][index : index + 2]
-    for item in (item for item in posterior.data if isinstance(item, Samples)):
-        near = item.points[(item.points[:, across] >= low) & (item.points[:, across] <= high)]
-        axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
-    axes.set_facecolor("0.85")
+    for item in posterior.data:
+        if isinstance(item, Samples):
+            coordinates = item.points[:, across]
+            near = item.points[(coordinates >= low) & (coordinates <= high)]
+            axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
+    axes.set_facecolor(AIR_COLOUR)
     ends = extent_of(posterior, padding)
     axes.set(xlim=ends[first], ylim=ends[second])
-    map_axes(
-        axes,
-        "xyz"[first],
-        "xyz"[second],
-        f"{_PLACES[axis]} {metres_writer(mesh)(mesh.centres[across][index])} m",
-    )
+    place = metres_writer(mesh)(mesh.centres[across][index])
+    map_axes(axes, "xyz"[first], "xyz"[second], f"{_PLACES[axis]} {place} m")
     return image
 
 
@@ -103,13 +111,18 @@ class Shown(NamedTuple):
     """``(nz, ny, nx)`` values with colours and a label. They fade where `seen` is low."""
 
     values: Array
-    colours: dict[str, Any]
+    colours: Colours
     label: str
     seen: Array | None
 
+    @property
+    def is_contrast(self) -> bool:
+        """Whether the colours are centred on zero."""
+        return self.colours["vmin"] < 0
+
 
 def shown_field(
-    posterior: PosteriorLike, name: str, show: Any, fade: bool, chance: Array | None = None
+    posterior: PosteriorLike, name: str, show: Show, fade: bool, chance: Array | None = None
 ) -> Shown:
     """Return what `show` names or holds. `chance` is what "probability" stands for."""
     if not isinstance(show, str):
@@ -123,10 +136,7 @@ def shown_field(
         if show == "probability":
             chance = default_ore(posterior, name).chance if chance is None else chance
             return Shown(chance, PROBABILITY, "Probability", None)
-        if show in ("mean", "std"):
-            field = getattr(posterior, show)[name]
-        else:
-            field = posterior.quantile(int(show[1:]) / 100)[name][0]
+        field = statistic(posterior, name, show)
         label = labelled(f"{name}, {show}", field.attrs["units"])
         is_contrast = show != "std"
     if not is_contrast:
@@ -150,7 +160,7 @@ def plan(
     property: str | None = None,
     *,
     z: float | None = None,
-    show: Any = "mean",
+    show: Show = "mean",
     fade: bool = True,
     padding: bool = False,
 ) -> Figure:
@@ -188,25 +198,22 @@ def realizations(
         default it is half a typical contrast.
     """
     name = property_of(posterior, property)
-    level = default_thresholds(posterior, name)[0] if threshold is None else threshold
+    if threshold is None:
+        threshold = default_thresholds(posterior, name)[0]
     mean = posterior.mean[name]
     layer, row, _ = strongest_anomaly(posterior, name)
     draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]
     # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
-    limit = max(2 * abs(level), float(np.nanpercentile(np.abs(draws), 99.8)))
-    contrast = diverging(np.array([-limit, limit])), labelled(name, mean.attrs["units"])
-    ore = Criterion.of(posterior, level, name)
+    limit = max(2 * abs(threshold), float(np.nanpercentile(np.abs(draws), 99.8)))
+    contrasts = diverging([-limit, limit])
+    ore = Criterion.of(posterior, threshold, name)
     pictures = [
-        ("Mean", mean.values, *contrast),
-        (
-            f"Probability {ore.side} {level:g}",
-            ore.chance,
-            PROBABILITY,
-            "probability",
-        ),
-        *((f"Realization {k}", values, contrast[0], "") for k, values in enumerate(draws)),
+        ("Mean", mean.values, contrasts, labelled(name, mean.attrs["units"])),
+        (f"Probability {ore.side} {threshold:g}", ore.chance, PROBABILITY, "probability"),
     ]
-    rows = -(-len(pictures) // 3)
+    for number, values in enumerate(draws):
+        pictures.append((f"Realization {number}", values, contrasts, ""))
+    rows = rows_for(len(pictures), 3)
     figure = new_figure(11, 4.4 * rows)
     parts = figure.subfigures(rows, 3, squeeze=False).flat
     for part, (title, values, colours, label) in zip(parts, pictures, strict=False):
@@ -220,23 +227,19 @@ def realizations(
     return figure
 
 
-def draw_model(figure: Any, posterior: PosteriorLike, name: str) -> None:
+def draw_model(figure: FigureBase, posterior: PosteriorLike, name: str) -> None:
     """Draw a plan and two sections of the mean, and of the standard deviation."""
-    mean = posterior.mean[name]
-    std = posterior.std[name].values
     layer, row, column = strongest_anomaly(posterior, name)
     x, y, _ = posterior.mesh.centres
-    for half, title, values, colours, seen in zip(
-        figure.subfigures(2, 1),
-        ("mean", "standard deviation"),
-        (mean.values, std),
-        (diverging(inner_values(mean.values)), sequential(inner_values(std))),
-        (resolved(posterior)[name].values, None),
-        strict=True,
-    ):
+    units = posterior.mean[name].attrs["units"]
+    halves = figure.subfigures(2, 1, squeeze=False).flat
+    for half, kind in zip(halves, ("mean", "std"), strict=True):
+        shown = shown_field(posterior, name, kind, fade=True)
         axes = half.subplot_mosaic("zy;zx", width_ratios=[1, 1.15], gridspec_kw={"hspace": 0.15})
         for axis, index in zip("zyx", (layer, row, column), strict=True):
-            image = draw_slice(axes[axis], posterior, values, axis, index, colours, seen)
+            image = draw_slice(
+                axes[axis], posterior, shown.values, axis, index, shown.colours, shown.seen
+            )
         axes["z"].axhline(y[row], color="0.3", linewidth=0.6, linestyle="--")
         axes["z"].axvline(x[column], color="0.3", linewidth=0.6, linestyle="--")
-        colour_bar(axes["z"], image, labelled(f"{name}, {title}", mean.attrs["units"]))
+        colour_bar(axes["z"], image, labelled(f"{name}, {in_words(kind)}", units))

@@ -1,20 +1,37 @@
 """Axes and colours that all pictures share."""
 
-from typing import Any
+import math
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 
+
+class Colours(TypedDict):
+    """A colour map and the values at its ends, as matplotlib's keywords."""
+
+    cmap: str | Colormap
+    vmin: float
+    vmax: float
+
+
 AXIS_LABELS = {"x": "Easting (m)", "y": "Northing (m)", "z": "Elevation (m)"}
-PROBABILITY: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1}
+PROBABILITY: Colours = {"cmap": "viridis", "vmin": 0, "vmax": 1}
 # A white rim, which keeps a line or a text readable on any colour.
 HALO = [withStroke(linewidth=2.5, foreground="w")]
+# It stands out on every colour map that is used here.
+PLANNED_COLOUR = "#e6007e"
+# Behind the cells, where it shows the air.
+AIR_COLOUR = "0.85"
 _HOST_COLOUR = "#f0ead6"
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _ROCK_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#f0e442")
@@ -35,7 +52,8 @@ def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
     axes.set(xlabel=AXIS_LABELS[horizontal], ylabel=AXIS_LABELS[vertical], aspect="equal")
     axes.set_title(escape_dollars(title), fontsize=10)
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.xaxis.set_major_locator(MaxNLocator(3 if axes.get_xlim()[1] > 1e5 else 4))
+    has_long_labels = axes.get_xlim()[1] > 1e5
+    axes.xaxis.set_major_locator(MaxNLocator(3 if has_long_labels else 4))
     axes.yaxis.set_major_locator(MaxNLocator(2 if vertical == "z" else 5))
     axes.tick_params(labelsize=8)
 
@@ -46,14 +64,15 @@ def labelled(name: str, units: str) -> str:
     return f"{capitalized} ({units})" if units else capitalized
 
 
-def field_on(values: Any, dimensions: str, name: str | None = None) -> xr.DataArray:
+def field_on(
+    values: xr.DataArray | xr.Dataset, dimensions: str, name: str | None = None
+) -> xr.DataArray:
     """Return one array of numbers on the given axes, from a DataArray or a Dataset."""
     if isinstance(values, xr.Dataset) and (name in values or len(values) == 1):
         values = values[name if name in values else next(iter(values))]
     if isinstance(values, xr.DataArray):
-        values = values.squeeze(
-            [d for d, n in values.sizes.items() if n == 1 and str(d) not in dimensions]
-        )
+        others = [axis for axis in values.dims if str(axis) not in dimensions]
+        values = values.squeeze([axis for axis in others if values.sizes[axis] == 1])
         if set(values.dims) == set(dimensions):
             return values.transpose(*dimensions).astype(float)
     found = f"{type(values).__name__} {tuple(getattr(values, 'dims', ()))}".removesuffix(" ()")
@@ -67,31 +86,40 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=90, layout="constrained")
 
 
-def sequential(values: Any) -> dict[str, Any]:
+def sequential(values: ArrayLike) -> Colours:
     """Return colours from zero up."""
-    return {"cmap": "viridis", "vmin": 0, "vmax": float(np.nanpercentile(values, 99.9)) or 1.0}
+    limit = float(np.nanpercentile(np.asarray(values), 99.9)) or 1.0
+    return {"cmap": "viridis", "vmin": 0, "vmax": limit}
 
 
-def reading_colours(values: Any) -> dict[str, Any]:
+def reading_colours(values: ArrayLike) -> Colours:
     """Return colours for a field: centred on zero, unless its level is far from that."""
-    low, high = np.nanpercentile(values, [0.5, 99.5])
-    return (
-        diverging(values, 99) if low < 0 < high else {"cmap": "viridis", "vmin": low, "vmax": high}
-    )
+    low, high = np.nanpercentile(np.asarray(values), [0.5, 99.5])
+    if low < 0 < high:
+        return diverging(values, 99)
+    return {"cmap": "viridis", "vmin": low, "vmax": high}
 
 
-def diverging(values: Any, percentile: float = 99.9) -> dict[str, Any]:
+def diverging(values: ArrayLike, percentile: float = 99.9) -> Colours:
     """Return colours centred on zero, which a few extreme values do not wash out."""
     limit = float(np.nanpercentile(np.abs(values), percentile)) or 1.0
     return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
-def colour_bar(axes: Axes, image: Any, label: str) -> None:
+def colour_bar(axes: Axes, image: ScalarMappable, label: str) -> None:
     """Add a bar beside a map, as high as it."""
-    bar = axes.figure.colorbar(
-        image,
-        cax=axes.inset_axes((1.03, 0, 0.04, 1)),
-        label=escape_dollars(label),
-        extend="both" if image.norm.vmin else "neither" if image.norm.vmax == 1 else "max",
-    )
+    # An arrow marks each end that values may pass. Nothing passes zero, or a probability of one.
+    if image.norm.vmin:
+        arrows = "both"
+    elif image.norm.vmax == 1:
+        arrows = "neither"
+    else:
+        arrows = "max"
+    beside = axes.inset_axes((1.03, 0, 0.04, 1))
+    bar = axes.figure.colorbar(image, cax=beside, label=escape_dollars(label), extend=arrows)
     bar.ax.tick_params(labelsize=8)
+
+
+def rows_for(panels: int, columns: int) -> int:
+    """Return how many rows some panels fill."""
+    return math.ceil(panels / columns)

@@ -1,7 +1,5 @@
 """One picture of a result: slices of the model, and the fit to each set of data."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from geoinv.plot.maps import draw_data
@@ -9,21 +7,20 @@ from geoinv.plot.slices import draw_model
 from geoinv.plot.style import new_figure
 from geoinv.uncertainty.posterior import PosteriorLike
 
+# In inches, of the slices of one property.
 MODEL_HEIGHT = 8.0
+# The same of the maps of one set of data.
 DATA_HEIGHT = 3.2
-
-
-def panels(posterior: PosteriorLike) -> list[tuple[Any, str, float]]:
-    """Return the function, the property or set, and the height in inches of each part."""
-    models = [(draw_model, name, MODEL_HEIGHT) for name in posterior.prior.properties]
-    return [*models, *((draw_data, item.name, DATA_HEIGHT) for item in posterior.data)]
 
 
 def overview(posterior: PosteriorLike) -> Figure:
     """Draw slices through each property's strongest anomaly, and the fit to each set of data."""
-    heights = [height for _, _, height in panels(posterior)]
+    names = posterior.prior.properties
+    heights = [MODEL_HEIGHT] * len(names) + [DATA_HEIGHT] * len(posterior.data)
     figure = new_figure(11, sum(heights))
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
-    for row, (draw, name, _) in zip(rows, panels(posterior), strict=True):
-        draw(row, posterior, name)
+    for name in names:
+        draw_model(next(rows), posterior, name)
+    for item in posterior.data:
+        draw_data(next(rows), posterior, item.name)
     return figure

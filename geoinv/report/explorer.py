@@ -101,7 +101,7 @@ def _start(finding: Finding) -> list[float]:
 def _view(finding: Finding, shown: DisplayFields, number: int) -> dict[str, Any]:
     """Describe one kind of ore: its fields, its targets, and the place to start at."""
     level = finding.threshold
-    mean = shown.values("mean", [])
+    mean = shown.values("mean")
     starts, ways = shown.arrows(mean < level if level < 0 else mean > level)
     fields = {}
     for field in display_fields.FIELDS:
@@ -192,7 +192,7 @@ def explorer_data(
         arrays[view["fields"]["probability"]["key"]] = grid.packed(finding.chance)
         for field, entry in view["fields"].items():
             if entry["key"] not in arrays:
-                arrays[entry["key"]] = grid.packed(shown[finding.name].values(field, []))
+                arrays[entry["key"]] = grid.packed(shown[finding.name].values(field))
     rocks = []
     if ore_rocks(posterior) is not None:
         likeliest = likeliest_rock(posterior)
