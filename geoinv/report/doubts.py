@@ -11,6 +11,7 @@ from geoinv.uncertainty.thresholds import inner_values, strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}
+# From this susceptibility, in SI, a body's own field weakens it by a tenth.
 _DEMAGNETIZING = 0.3
 # Fewer readings than this can scatter little by chance.
 _FEWEST_READINGS = 30
@@ -36,9 +37,8 @@ def _on_errors(posterior: Posterior, survey: Survey) -> list[str]:
     if scatter > _FAR_UNDER * error:
         return []
     factor = 10 ** round(np.log10(error / max(scatter, 1e-6 * error)))
-    likely = _SMALLER_UNITS.get(survey.units, {}).get(
-        factor, f"units of {1 / factor:g} {survey.units}"
-    )
+    known_units = _SMALLER_UNITS.get(survey.units, {})
+    likely = known_units.get(factor, f"units of {1 / factor:g} {survey.units}")
     return [
         f"{survey.name}: the readings scatter by only {scatter:.2g} {survey.units}, far less than "
         f"their errors of {error:.2g} {survey.units}, so real anomalies may be taken for noise. "
@@ -50,7 +50,8 @@ def _neighbours_scatter(survey: Survey) -> float:
     """Return the noise that the differences between nearest stations allow, at most."""
     _, nearest = KDTree(survey.stations).query(survey.stations, 2)
     differences = np.diff(survey.values[nearest], axis=1)
-    return float(np.median(np.abs(differences)) / ndtri(0.75) / np.sqrt(2))
+    robust_deviation = np.median(np.abs(differences)) / ndtri(0.75)
+    return float(robust_deviation / np.sqrt(2))
 
 
 def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
@@ -74,39 +75,53 @@ def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
     ]
 
 
+def _on_contrasts(posterior: Posterior, name: str) -> list[str]:
+    """Doubt a mean contrast that no rock can have."""
+    mean = posterior.mean[name].values
+    least, most = _POSSIBLE[name]
+    low = np.nanmin(mean)
+    high = np.nanmax(mean)
+    if not (low < least or high > most):
+        return []
+    extreme = low if low < least else high
+    return [
+        f"No rock can have this result: the mean contrast of {name} reaches {extreme:,.0f} "
+        f"{property_units(name)}. Do not trust its targets. Check the readings' unit (--units), "
+        "their reductions (terrain, main field) and the stations' heights."
+    ]
+
+
+def _on_magnetization(posterior: Posterior) -> list[str]:
+    """Doubt that the magnetization is only induced, and that it is weak."""
+    sentences = []
+    peak = np.nanmax(inner_values(posterior.mean["susceptibility"].values))
+    trough = strong_low(posterior, "susceptibility")
+    # A cover's contrast may be negative by right.
+    if trough and not posterior.account.covers:
+        sentences.append(
+            f"The mean susceptibility falls to {trough:.2g} SI, beside a high of {peak:.2g} "
+            "SI. So strong a low points to remanence, which also moves the highs off their "
+            "bodies. Use --magnetization unknown, or state the direction."
+        )
+    _, most = _POSSIBLE["susceptibility"]
+    if _DEMAGNETIZING < peak <= most:
+        sentences.append(
+            f"The mean susceptibility reaches {peak:.2g} SI. Over about {_DEMAGNETIZING} SI, "
+            "self-demagnetization, which is not modelled, weakens a body's magnetization and "
+            "turns it along the body. The true susceptibility is higher, and dips may differ."
+        )
+    return sentences
+
+
 def cautions(posterior: Posterior) -> list[str]:
     """Return a sentence on each doubt that a result raises."""
     sentences = []
     for item in posterior.data:
         if isinstance(item, Survey):
             sentences += _on_errors(posterior, item) + _on_depth(posterior, item)
-    for name in (name for name in posterior.prior.properties if name in _POSSIBLE):
-        mean = posterior.mean[name].values
-        least, most = _POSSIBLE[name]
-        low = np.nanmin(mean)
-        high = np.nanmax(mean)
-        unit = property_units(name)
-        if low < least or high > most:
-            sentences.append(
-                f"No rock can have this result: the mean contrast of {name} reaches "
-                f"{low if low < least else high:,.0f} {unit}. Do not trust its targets. Check the "
-                "readings' unit (--units), their reductions (terrain, main field) and the "
-                "stations' heights."
-            )
-        if name != "susceptibility" or not any(isinstance(s, Magnetic) for s in posterior.data):
-            continue
-        peak = np.nanmax(inner_values(mean))
-        # A cover's contrast may be negative by right.
-        if not posterior.account.covers and (trough := strong_low(posterior, name)):
-            sentences.append(
-                f"The mean susceptibility falls to {trough:.2g} SI, beside a high of {peak:.2g} "
-                "SI. So strong a low points to remanence, which also moves the highs off their "
-                "bodies. Use --magnetization unknown, or state the direction."
-            )
-        if _DEMAGNETIZING < peak <= most:
-            sentences.append(
-                f"The mean susceptibility reaches {peak:.2g} SI. Over about {_DEMAGNETIZING} SI, "
-                "self-demagnetization, which is not modelled, weakens a body's magnetization and "
-                "turns it along the body. The true susceptibility is higher, and dips may differ."
-            )
+    for name in posterior.prior.properties:
+        if name in _POSSIBLE:
+            sentences += _on_contrasts(posterior, name)
+        if name == "susceptibility" and any(isinstance(s, Magnetic) for s in posterior.data):
+            sentences += _on_magnetization(posterior)
     return sentences

@@ -243,7 +243,7 @@ function surroundings() {
     colorscale: plain(colour), hoverinfo: "skip", showscale: false, showlegend: true,
   });
   const [x, y, z, numbers] = [...AXES, "numbers"].map((key) => model.views.flatMap(({ targets }) => targets[key]));
-  const stems = { type: "data", symmetric: false, array: z.map(() => 0), arrayminus: z.map((own) => top - own), color: "#333", thickness: 1 };
+  const stems = { type: "data", symmetric: false, array: z.map(() => 0), arrayminus: z.map((elevation) => top - elevation), color: "#333", thickness: 1 };
   const traces = [
     ...holesInScene(model.drilled, "Drilled holes", DRILLED),
     ...holesInScene(model.planned, "Planned holes", PLANNED),

@@ -5,6 +5,7 @@ import html
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geoinv.api import Posterior
 from geoinv.io.writers.fields import likeliest_rock
@@ -16,7 +17,6 @@ from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
 from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
 from geoinv.plot.style import rock_colour
-from geoinv.report.fit import suspects_of
 from geoinv.report.sentences import best_target
 from geoinv.report.wording import rounded
 from geoinv.uncertainty import cover_maps
@@ -26,10 +26,17 @@ from geoinv.uncertainty.planning.programme import Programme
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
 _MOST_VALUES = 2_250_000
+# The greatest number of 16 bits marks air. explorer.js has it too.
 _AIR = 65535
+# More rows than this would bury the first targets, in the table and on the map.
 LISTED_TARGETS = 10
+# So many points follow any bend of a hole.
 _POINTS_OF_HOLE = 60
+# More crosses than this would hide the map.
 _MARKED_SUSPECTS = 500
+
+# What the page's script reads as JSON.
+Plain = dict[str, Any]
 
 
 class DisplayGrid:
@@ -41,7 +48,7 @@ class DisplayGrid:
         counts = shape
         while np.prod(counts) > max(_MOST_VALUES // fields, 1):
             self.steps[counts.argmax()] += 1
-            counts = -(-shape // self.steps)
+            counts = np.ceil(shape / self.steps).astype(int)
         cuts = [np.append(range(0, n, step), n) for n, step in zip(shape, self.steps, strict=True)]
         self.middles = [(cut[:-1] + cut[1:] - 1) // 2 for cut in cuts]
         self.edges = [edges[cut] for edges, cut in zip(mesh.edges, cuts[::-1], strict=True)]
@@ -56,7 +63,7 @@ class DisplayGrid:
             f"{x} x {y} x {z}. The tables use every cell, and so does geoinv view."
         )
 
-    def packed(self, values: Array) -> dict[str, Any]:
+    def packed(self, values: Array) -> Plain:
         """Return a ``(z, y, x)`` field as steps of 16 bits over its least value."""
         values = values[np.ix_(*self.middles)]
         ground = values[np.isfinite(values)]
@@ -75,7 +82,7 @@ def _text(name: str) -> str:
     return html.escape(name, quote=False)
 
 
-def _points(name: str, points: Array, **more: Any) -> dict[str, Any]:
+def _points(name: str, points: Array, **more: object) -> Plain:
     x, y, z = points.round(2).T.tolist()
     return {"name": _text(name), "x": x, "y": y, "z": z, **more}
 
@@ -90,7 +97,7 @@ def _start(finding: Finding) -> list[float]:
     """Return the place at which the slices of a finding start."""
     if len(finding.targets):
         return best_target(finding)[["x", "y", "z"]].tolist()
-    posterior = finding.criterion.posterior
+    posterior = finding.posterior
     indices = strongest_anomaly(posterior, finding.name)[::-1]
     return [
         float(centres[index])
@@ -98,11 +105,11 @@ def _start(finding: Finding) -> list[float]:
     ]
 
 
-def _view(finding: Finding, shown: DisplayFields, number: int) -> dict[str, Any]:
+def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
     """Describe one kind of ore: its fields, its targets, and the place to start at."""
-    level = finding.threshold
+    threshold = finding.threshold
     mean = shown.values("mean")
-    starts, ways = shown.arrows(mean < level if level < 0 else mean > level)
+    starts, arrows = shown.arrows(mean < threshold if threshold < 0 else mean > threshold)
     fields = {}
     for field in display_fields.FIELDS:
         title = _text(shown.title(field))
@@ -118,10 +125,10 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> dict[str, Any]
         "unit": "%",
     }
     targets = finding.targets.head(LISTED_TARGETS)
-    east, north, up = ways.T.tolist()
+    east, north, up = arrows.T.tolist()
     return {
         "condition": _text(finding.condition),
-        "threshold": level,
+        "threshold": threshold,
         "mapped": not finding.faint,
         "fields": fields,
         "resolved": f"resolved of {finding.name}",
@@ -133,16 +140,16 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> dict[str, Any]
     }
 
 
-def view_of_hole(findings: list[Finding], hole: Any) -> int:
+def view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
     """Return the place among the findings of the ore that a hole is for."""
     ores = [(finding.name, finding.criterion.cutoff) for finding in findings]
     return ores.index((hole.property, hole.cutoff))
 
 
-def _suspects(posterior: Posterior) -> list[dict[str, Any]]:
+def _suspects(posterior: Posterior, suspects: dict[str, pd.DataFrame]) -> list[Plain]:
     units = {item.name: item.units for item in posterior.data}
     marks = []
-    for name, table in suspects_of(posterior).items():
+    for name, table in suspects.items():
         table = table.head(_MARKED_SUSPECTS)
         texts = [
             _text(f"Suspect reading of {name}: off by {rounded(miss)} {units[name]}")
@@ -152,7 +159,7 @@ def _suspects(posterior: Posterior) -> list[dict[str, Any]]:
     return marks
 
 
-def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> dict[str, Any]:
+def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> Plain:
     drilled = []
     for name, path in drilled_paths(posterior).items():
         rows = np.unique(np.linspace(0, len(path) - 1, _POINTS_OF_HOLE).astype(int))
@@ -173,13 +180,17 @@ def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
             for axis, place in enumerate((target.x, target.y)):
                 edges = posterior.mesh.edges[axis]
                 index = np.searchsorted(edges[1:-1], place)
-                ends[axis] = min(ends[axis, 0], edges[index]), max(ends[axis, 1], edges[index + 1])
+                ends[axis, 0] = min(ends[axis, 0], edges[index])
+                ends[axis, 1] = max(ends[axis, 1], edges[index + 1])
     return ends.tolist()
 
 
 def explorer_data(
-    posterior: Posterior, findings: list[Finding], programme: Programme
-) -> dict[str, Any]:
+    posterior: Posterior,
+    findings: list[Finding],
+    programme: Programme,
+    suspects: dict[str, pd.DataFrame],
+) -> Plain:
     """Return all that the page's script needs, as plain values."""
     mesh = posterior.mesh
     names = posterior.prior.properties
@@ -219,6 +230,6 @@ def explorer_data(
         "decimals": decimals_of(mesh),
         "note": grid.note(),
         "stations": [_points(item.name, display_fields.shown_stations(item)) for item in surveys],
-        "suspects": _suspects(posterior),
+        "suspects": _suspects(posterior, suspects),
         **_holes(posterior, findings, programme),
     }

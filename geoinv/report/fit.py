@@ -10,11 +10,13 @@ from geoinv.observations import Observations, Survey
 from geoinv.report.wording import rounded
 from geoinv.sampling.importance import RELIABLE_SHAPE
 
+# A fit is poor if its misses are over so many times the errors.
 _POOR_MISFIT = 2.0
 _POOR = (
     "That is poor: check the unit of the stated covariance, raise the errors, or let both be "
     "fitted."
 )
+# The terminal has room for the places of so many.
 _NAMED_SUSPECTS = 3
 
 
@@ -32,17 +34,13 @@ def validation_of(posterior: Posterior) -> pd.DataFrame | None:
     return table
 
 
-def suspects_of(posterior: Posterior) -> dict[str, pd.DataFrame]:
-    """Return by set the suspect readings, with the largest miss first."""
-    table = validation_of(posterior)
-    if table is None:
+def suspects_of(posterior: Posterior, validation: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """Return by set the suspect rows of `validation_of`, with the largest miss first."""
+    if validation is None:
         return {}
-    table = table[table["suspect"]].sort_values("miss", key=np.abs, ascending=False)
-    return {
-        item.name: table[table["name"] == item.name]
-        for item in posterior.data
-        if (table["name"] == item.name).any()
-    }
+    table = validation[validation["suspect"]].sort_values("miss", key=np.abs, ascending=False)
+    by_set = {item.name: table[table["name"] == item.name] for item in posterior.data}
+    return {name: rows for name, rows in by_set.items() if len(rows)}
 
 
 def regional_lines(posterior: Posterior) -> list[str]:
@@ -55,10 +53,11 @@ def regional_lines(posterior: Posterior) -> list[str]:
         noise = np.median(item.error)
         if regional.slope > noise:
             east, north = regional.gradient
+            per_kilometre = 1000 * np.hypot(east, north)
+            azimuth = np.degrees(np.arctan2(east, north)) % 360
             lines.append(
-                f"{item.name}: a slope of {rounded(1000 * np.hypot(east, north), 2)} {item.units} "
-                f"per km, rising towards {np.degrees(np.arctan2(east, north)) % 360:.0f}°, is "
-                "taken as regional."
+                f"{item.name}: a slope of {rounded(per_kilometre, 2)} {item.units} per km, rising "
+                f"towards {azimuth:.0f}°, is taken as regional."
             )
         for deviation, place in ((regional.below, "under"), (regional.beside, "beside")):
             if deviation > noise:
@@ -92,11 +91,10 @@ def misfit_lines(posterior: Posterior) -> list[str]:
     for item in posterior.data:
         misfit = account.misfits[item.name]
         line = f"{item.name}: RMS residual {account.residuals[item.name]:.3g} {item.units}"
-        line += (
-            f", {misfit:.2f} times the error of each reading"
-            if item.error.any()
-            else " (exact data)"
-        )
+        if item.error.any():
+            line += f", {misfit:.2f} times the error of each reading"
+        else:
+            line += " (exact data)"
         line = "; ".join([line, *_trend_in_words(posterior, item)])
         lines.append(f"{line}. {_POOR}" if misfit > _POOR_MISFIT else line)
     return lines
@@ -121,12 +119,8 @@ def fit_in_words(posterior: Posterior, item: Observations) -> str:
     if errors.max() > 2 * np.median(errors):
         allowed += f", and up to {rounded(errors.max(), 2)} {unit}"
     sentences.append(f"Each reading is allowed an error, which is {allowed}.")
-    notes = (
-        [note for note in account.fit.notes if note.startswith(f"{item.name}: ")]
-        if account.fit
-        else []
-    )
-    if any("raised" in note for note in notes):
+    notes = account.fit.notes if account.fit else []
+    if any(note.startswith(f"{item.name}: ") and "raised" in note for note in notes):
         sentences.append(
             "That is more than was listed, as it also covers detail that the cells cannot follow."
         )
@@ -144,8 +138,12 @@ def fit_in_words(posterior: Posterior, item: Observations) -> str:
 
 def validation_lines(posterior: Posterior) -> list[str]:
     """Return how well readings that were left out are predicted, the fairest test first."""
+    return validation_in_words(posterior, validation_of(posterior))
+
+
+def validation_in_words(posterior: Posterior, table: pd.DataFrame | None) -> list[str]:
+    """Do as `validation_lines`, with the table of `validation_of` at hand."""
     lines = list(posterior.brief.held_out)
-    table = validation_of(posterior)
     if table is None:
         return lines
     units = {item.name: item.units for item in posterior.data}
@@ -172,7 +170,7 @@ def suspect_lines(posterior: Posterior) -> list[str]:
     metres = metres_writer(posterior.mesh)
     surveys = {item.name for item in posterior.data if isinstance(item, Survey)}
     lines = []
-    for name, table in suspects_of(posterior).items():
+    for name, table in suspects_of(posterior, validation_of(posterior)).items():
         # Samples down one hole differ only in elevation.
         axes = ["x", "y"] if name in surveys else ["x", "y", "z"]
         points = table[axes].to_numpy()[:_NAMED_SUSPECTS]

@@ -18,6 +18,7 @@ from geoinv.uncertainty.findings import Finding, sought
 from geoinv.uncertainty.monte_carlo import MATTERS
 from geoinv.uncertainty.ranking import RANGED
 
+# The terminal has room for so many targets of each ore.
 _PRINTED = 3
 
 
@@ -28,7 +29,7 @@ def _range(target: pd.Series, quantity: str, unit: str, size: float = 1.0) -> st
 
 def _target_lines(finding: Finding, rank: int, metres: Callable[[float], str]) -> list[str]:
     target = finding.targets.loc[rank]
-    chance = target["presence" if finding.criterion.posterior.account.has_bodies else "probability"]
+    chance = target["presence" if finding.posterior.account.has_bodies else "probability"]
     heading = (
         f"{target['target']}. Easting {metres(target['x'])} m, northing {metres(target['y'])} m, "
         f"centre {rounded(target['depth'], 2)} m deep, in {chance:.0%} of the realizations"
@@ -75,15 +76,17 @@ def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
     # A range moves in whole cells, so one that is narrower than a cell is not rough for that.
     steps = {"volume": np.median(mesh.volumes), "depth_to_top": np.median(np.diff(mesh.z_edges))}
     for finding in findings:
-        for _, target in finding.targets.head(1).iterrows():
-            for quantity in RANGED:
-                width = target[f"{quantity}_p90"] - target[f"{quantity}_p10"]
-                error = target[f"{quantity}_error"]
-                if error > MATTERS * (width + 2 * steps.get(quantity, 0)):
-                    return [
-                        f"The {quantity.replace('_', ' ')} of the first target of "
-                        f"{finding.condition} has a Monte Carlo error of {error / width:.0%} of "
-                        "its range. Another seed would give another range. Run again with four "
-                        "times the --effort and the --realizations."
-                    ]
+        if finding.targets.empty:
+            continue
+        target = finding.targets.iloc[0]
+        for quantity in RANGED:
+            width = target[f"{quantity}_p90"] - target[f"{quantity}_p10"]
+            error = target[f"{quantity}_error"]
+            if error > MATTERS * (width + 2 * steps.get(quantity, 0)):
+                return [
+                    f"The {quantity.replace('_', ' ')} of the first target of "
+                    f"{finding.condition} has a Monte Carlo error of {error / width:.0%} of "
+                    "its range. Another seed would give another range. Run again with four "
+                    "times the --effort and the --realizations."
+                ]
     return []

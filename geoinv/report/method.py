@@ -27,10 +27,12 @@ def sampler_lines(posterior: Posterior) -> list[str]:
     ]
     table = posterior.parameters
     if "inclination" in table:
-        mean = cones(direction(table["inclination"], table["declination"]).T[..., None])
+        vectors = direction(table["inclination"], table["declination"])
+        # All bodies count as one target.
+        mean = pd.DataFrame(cones(vectors.T[..., None])).iloc[0]
         lines.append(
             "On average the bodies are magnetized "
-            f"{direction_in_words(pd.DataFrame(mean).iloc[0])}. Susceptibility is the effective "
+            f"{direction_in_words(mean)}. Susceptibility is the effective "
             "one: the magnetization over the inducing field."
         )
     return lines

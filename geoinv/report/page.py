@@ -1,130 +1,50 @@
-"""``report.html`` and the run's pictures."""
+"""``report.html``: the template, filled with a result's words, numbers and pictures."""
 
 import base64
 import datetime
 import hashlib
-import io
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from plotly.offline import get_plotlyjs
 
-from geoinv import plot
 from geoinv.api import Posterior
 from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
-from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.numerics.progress import task
-from geoinv.observations import Survey, property_units
+from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
-from geoinv.plot.maps import draw_data, draw_regional
-from geoinv.plot.slices import draw_model
-from geoinv.plot.style import new_figure
-from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT
 from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions
 from geoinv.report.explorer import LISTED_TARGETS, explorer_data, field_names, view_of_hole
 from geoinv.report.headlines import rough_range
+from geoinv.report.pictures import embedded, pictures_of
 from geoinv.report.sentences import in_words, programme_lines
-from geoinv.uncertainty.findings import Finding, findings_of, only_shown, ore_rocks, sought
+from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of, only_shown, sought
 from geoinv.uncertainty.planning.programme import Programme, default_programme
 from geoinv.uncertainty.posterior import check_posterior
 from geoinv.version import __version__
 
 
-def _pixels(figure: Figure) -> Array:
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())
-
-
-def _png(pixels: Array) -> bytes:
-    file = io.BytesIO()
-    imsave(file, np.ascontiguousarray(pixels), format="png")
-    return file.getvalue()
-
-
-def _embedded(picture: Figure | Array) -> str:
-    pixels = _pixels(picture) if isinstance(picture, Figure) else picture
-    return f"data:image/png;base64,{base64.b64encode(_png(pixels)).decode()}"
-
-
-def _drawn(draw: Any, height: float, *arguments: Any) -> Array:
-    figure = new_figure(11, height)
-    draw(figure, *arguments)
-    return _pixels(figure)
-
-
-def _pictures(posterior: Posterior, findings: list[Finding], folder: Path | None) -> dict[str, Any]:
-    """Draw each picture once: for the page, and for the files of a run's `folder`."""
-    suspects = fit.suspects_of(posterior)
-    models = {
-        name: _drawn(draw_model, MODEL_HEIGHT, posterior, name)
-        for name in posterior.prior.properties
-    }
-    maps = {
-        s.name: _drawn(draw_data, DATA_HEIGHT, posterior, s.name, suspects.get(s.name))
-        for s in posterior.data
-    }
-    geology = None if ore_rocks(posterior) is None else _pixels(plot.geology(posterior))
-    if folder:
-        (folder / "overview.png").write_bytes(_png(np.vstack([*models.values(), *maps.values()])))
-    if folder and geology is not None:
-        (folder / "geology.png").write_bytes(_png(geology))
-    seed = posterior.brief.seed
-    first_levels = {finding.name: finding.threshold for finding in reversed(findings)}
-    validation = fit.validation_of(posterior)
-    surveys = [
-        item
-        for item in posterior.data
-        if isinstance(item, Survey) and (item.trend or item.removed is not None)
-    ]
-    # Beside bodies, a V-V plot would judge only the host, by the few readings that they miss.
-    has_vv = posterior.fit and not posterior.account.has_bodies
-    return {
-        "models": {name: _embedded(pixels) for name, pixels in models.items()},
-        "maps": {name: _embedded(pixels) for name, pixels in maps.items()},
-        "regional": {
-            s.name: _embedded(_drawn(draw_regional, DATA_HEIGHT, posterior, s)) for s in surveys
-        },
-        "geology": None if geology is None else _embedded(geology),
-        "realizations": {
-            name: _embedded(plot.realizations(posterior, name, threshold=level, seed=seed))
-            for name, level in first_levels.items()
-        },
-        "vv": _embedded(plot.vv(posterior.fit.vv)) if posterior.fit and has_vv else None,
-        "calibration": None
-        if validation is None
-        else _embedded(plot.calibration(validation[validation["sound"]])),
-        "tonnage": [None if f.rock else _embedded(plot.grade_tonnage(f.curves)) for f in findings],
-    }
-
-
 def _hash(script: str) -> str:
     """Return the source by which the page's security policy lets a script run."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+    digest = hashlib.sha256(script.encode()).digest()
+    return f"'sha256-{base64.b64encode(digest).decode()}'"
 
 
 def _text_of(name: str) -> str:
     return files("geoinv.report").joinpath(name).read_text("utf-8")
 
 
-def _with_ores_of_holes(
-    posterior: Posterior, findings: list[Finding], programme: Programme
-) -> list[Finding]:
+def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[Finding]:
     """Add any ore that holes are planned for, so that each hole is shown against its own."""
     shown = list(findings)
     for ore in programme.ores:
-        if (ore.name, ore.cutoff) not in [(f.name, f.criterion.cutoff) for f in shown]:
+        if not any(ore.is_for(finding.name, finding.criterion.cutoff) for finding in shown):
             shown.append(only_shown(ore))
     return shown
 
@@ -141,14 +61,19 @@ def write_page(
 ) -> None:
     """Write the report. A run adds the text of its job, and a folder for its `pictures`."""
     brief = posterior.brief
-    views = _with_ores_of_holes(posterior, findings, programme)
+    views = _with_ores_of_holes(findings, programme)
     scripts = [get_plotlyjs(), _text_of("explorer.js")]
     doubts = [*cautions(posterior), *brief.warnings, *rough_range(posterior, findings)]
+    default_title = f"Inversion of {listing(item.name for item in posterior.data)}"
+    validation = fit.validation_of(posterior)
+    suspects = fit.suspects_of(posterior, validation)
+    drawn = pictures_of(posterior, findings, validation)
+    if pictures:
+        drawn.write_files(pictures)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["embedded"] = embedded
     page = environment.from_string(_text_of("report.html")).render(
-        title=title
-        or brief.title
-        or f"Inversion of {listing(item.name for item in posterior.data)}",
+        title=title or brief.title or default_title,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
         posterior=posterior,
         bodies=posterior.account.has_bodies,
@@ -162,16 +87,16 @@ def write_page(
         programme=programme,
         no_holes=programme_lines(programme)[0],
         view_of_hole=view_of_hole,
-        pictures=_pictures(posterior, findings, pictures),
+        pictures=drawn,
         fit=fit,
         method=method,
         wording=wording,
-        suspects=fit.suspects_of(posterior),
-        validation=fit.validation_lines(posterior),
+        suspects=suspects,
+        validation=fit.validation_in_words(posterior, validation),
         settings=settings,
         metres=metres_writer(posterior.mesh),
         unit=property_units,
-        model=explorer_data(posterior, views, programme),
+        model=explorer_data(posterior, views, programme, suspects),
         fields=field_names(posterior),
         scripts=scripts,
         script_hashes=" ".join(map(_hash, scripts)),
@@ -184,7 +109,7 @@ def write_report(
     posterior: Posterior,
     path: str | PathLike[str],
     *,
-    cutoff: Any = None,
+    cutoff: Cutoffs | None = None,
     property: str | None = None,
     rock: str | None = None,
     holes: pd.DataFrame | None = None,

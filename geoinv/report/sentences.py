@@ -1,7 +1,5 @@
 """What a result says about its targets, in plain words."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +11,7 @@ from geoinv.observations import Survey, property_units
 from geoinv.observations.screening import wild_in_words
 from geoinv.report.rocks import geology_lines
 from geoinv.report.wording import range_in_words, rounded, volume_range
-from geoinv.uncertainty.findings import ENOUGH, Finding, findings_of, sought
+from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
 from geoinv.uncertainty.planning.programme import Programme
 
 
@@ -50,7 +48,7 @@ def _range(target: pd.Series, quantity: str) -> str:
 
 def _on_top(finding: Finding, target: pd.Series) -> str:
     """Say where a target starts. Its shallowest part may be far from its centre."""
-    mesh = finding.criterion.posterior.mesh
+    mesh = finding.posterior.mesh
     metres = metres_writer(mesh)
     if np.isnan(target["top_x"]):
         return ""
@@ -70,7 +68,7 @@ def _on_targets(finding: Finding) -> str:
     table = finding.targets
     if table.empty:
         return no_target_in_words(finding)
-    posterior = finding.criterion.posterior
+    posterior = finding.posterior
     metres = metres_writer(posterior.mesh)
     target = best_target(finding)
     at_edge = int(table["at_edge"].sum())
@@ -132,9 +130,11 @@ def _on_depth(posterior: Posterior) -> list[str]:
 
 
 def _on_readings(posterior: Posterior) -> list[str]:
-    sentences = [f"{s.name}: {wild_in_words(s)}" for s in posterior.data if not s.sound().all()]
+    with_wild = [item for item in posterior.data if not item.sound().all()]
+    sentences = [f"{item.name}: {wild_in_words(item)}" for item in with_wild]
     if any(isinstance(item, Survey) for item in posterior.data):
-        sentences += Layout.of(np.vstack([item.locations for item in posterior.data])).notes()
+        places = np.vstack([item.locations for item in posterior.data])
+        sentences += Layout.of(places).notes()
     return sentences
 
 
@@ -159,7 +159,7 @@ def in_words(posterior: Posterior, found: list[Finding], programme: Programme | 
 def findings(
     posterior: Posterior,
     *,
-    cutoff: Any = None,
+    cutoff: Cutoffs | None = None,
     property: str | None = None,
     rock: str | None = None,
 ) -> list[str]:
