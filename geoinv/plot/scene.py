@@ -21,7 +21,7 @@ from geoinv.plot.style import PLANNED_COLOUR
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import default_thresholds
+from geoinv.uncertainty.thresholds import run_thresholds
 
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2
@@ -61,7 +61,7 @@ class Scene:
     ) -> None:
         self.posterior = posterior
         self.name = property_of(posterior, name)
-        self.thresholds = thresholds or default_thresholds(posterior, self.name)
+        self.thresholds = thresholds or run_thresholds(posterior, self.name)
         mesh = posterior.mesh
         self.mean = posterior.mean[self.name].values
         self.grid = mesh.to_pyvista()

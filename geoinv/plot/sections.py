@@ -18,11 +18,11 @@ from geoinv.plot import overlays
 from geoinv.plot.line import Line
 from geoinv.plot.slices import FADING, Show, extent_of, index_at, shown_field, strongest_anomaly
 from geoinv.plot.style import AXIS_LABELS, colour_bar, escape_dollars, new_figure
-from geoinv.uncertainty import next_holes
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.paths import stated_holes
+from geoinv.uncertainty.planning.programme import programme_of
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, property_of
 
 # The depths of more holes than this would hide the model.
@@ -56,7 +56,8 @@ def _with_hole(
         name = next(iter(_planned(posterior, hole.head(1))), "")
         return name, hole if holes is None else pd.concat([holes, hole])
     if holes is None and str(hole) not in drilled_paths(posterior):
-        holes = next_holes(posterior)
+        # The run's own limits give its holes their names.
+        holes = programme_of(posterior, None, posterior.brief.plan).holes
     return str(hole), holes
 
 
@@ -153,7 +154,8 @@ def section(
     holes : pandas.DataFrame, optional
         Planned holes. Like drilled ones, they are drawn if they come within a cell of the section.
     cutoff : float or str, optional
-        The contrast or the rock whose probability is contoured. By default the run's first.
+        The contrast or the rock whose probability is contoured. By default it is a planned hole's
+        own, or that of the run's plan, or the run's first.
     contours, padding : bool
         Whether to draw those contours, and the mesh's padding.
     """
@@ -170,11 +172,14 @@ def section(
         followed, holes = _with_hole(posterior, hole, holes)
     planned = _planned(posterior, holes)
     paths = drilled_paths(posterior) | planned
+    if cutoff is None and followed in planned and holes is not None and "cutoff" in holes:
+        row = holes[holes["hole"] == followed].iloc[0]
+        if property in (None, row["property"]):
+            cutoff = row["cutoff"]
+            property = row["property"]
     if property is None and isinstance(cutoff, str):
         property = posterior.prior.properties[0]
     name = property_of(posterior, property)
-    if cutoff is None and followed in planned and holes is not None and "cutoff" in holes:
-        cutoff, name = holes.loc[holes["hole"] == followed, ["cutoff", "property"]].iloc[0]
 
     # Holes and logs are drawn if they come within so many metres of the section.
     reach = max(np.diff(edges).min() for edges in mesh.edges[:2])

@@ -35,9 +35,9 @@ from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import (
-    default_thresholds,
     inner_columns,
     inner_values,
+    run_thresholds,
 )
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
@@ -195,11 +195,11 @@ def realizations(
         Of the realizations.
     threshold : float, optional
         The contrast whose probability is drawn, in the property's unit; negative for a low. By
-        default it is half a typical contrast.
+        default it is the run's first, or else half a typical contrast.
     """
     name = property_of(posterior, property)
     if threshold is None:
-        threshold = default_thresholds(posterior, name)[0]
+        threshold = run_thresholds(posterior, name)[0]
     mean = posterior.mean[name]
     layer, row, _ = strongest_anomaly(posterior, name)
     draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]

@@ -258,10 +258,23 @@ def findings_of(
 
 
 def default_ore(posterior: PosteriorLike, name: str) -> Criterion:
-    """Return the first cut-off of a property, or the first rock, without ranking any target."""
+    """Return the ore that a run drilled for, or else its first cut-off of a property or rock.
+
+    No target is ranked for this.
+    """
+    plan = posterior.brief.plan
+    if plan.get("rock"):
+        return Criterion.of(posterior, plan["rock"], name)
+    if plan.get("cutoff") is not None and plan.get("property", first_property(posterior)) == name:
+        return Criterion.of(posterior, plan["cutoff"], name)
     stated = posterior.brief.thresholds.get(name)
     cutoffs = stated or ore_rocks(posterior) or default_thresholds(posterior, name)
     return Criterion.of(posterior, cutoffs[0], name)
+
+
+def first_property(posterior: PosteriorLike) -> str:
+    """Return the property that a plan's cut-off is for, if it names none."""
+    return next(iter(posterior.brief.thresholds), posterior.prior.properties[0])
 
 
 def sought(findings: list[Finding]) -> list[Finding]:

@@ -1,5 +1,7 @@
 """Every export is read back by another program's library: its place, its values and its volume."""
 
+import copy
+
 import ezdxf
 import numpy as np
 import omf
@@ -203,7 +205,16 @@ def test_maps_lie_in_their_place(posterior, tmp_path):
     np.testing.assert_allclose(
         sampled(folder / "density_thickness_p50.tif", stations), thickness.ravel()[columns]
     )
-    assert sampled(folder / "density_depth_to_top_p50.tif", np.add(CORNER, [[180, 180, 0]])) <= 20
+    depths = mesh.surface - mesh.z_edges[1:, None, None]
+    tops = np.where(ore, depths, np.inf).min(axis=1).reshape(len(ore), -1)[:, columns]
+    has_ore = np.isfinite(tops)
+    likely = has_ore.mean(axis=0) > 0.5
+    expected = np.nanpercentile(np.where(has_ore, tops, np.nan)[:, likely], [10, 50, 90], axis=0)
+    assert (expected[0] < expected[2]).any()
+    for percent, top in zip((10, 50, 90), expected, strict=True):
+        mapped = sampled(folder / f"density_depth_to_top_p{percent}.tif", stations)
+        np.testing.assert_allclose(mapped[likely], top, atol=1e-9)
+        assert np.isnan(mapped[~likely]).all()
     regional = sampled(folder / "g_z_regional.tif", stations)
     np.testing.assert_allclose(regional, 3 + 1e-3 * (stations[:, 0] - CORNER[0]), atol=0.25)
     np.testing.assert_allclose(
@@ -294,6 +305,13 @@ def test_a_section_follows_a_hole_with_its_depths_and_its_log(posterior, request
     assert {"Logged till", "Base of till, with P10 to P90"} <= set(
         axes.get_legend_handles_labels()[1]
     )
+
+
+def test_a_section_shows_the_hole_and_the_ore_of_the_runs_plan(posterior):
+    run = copy.copy(posterior)
+    run.brief = run.brief.replace(plan={"cutoff": -250.0, "dip": -60, "azimuth": 45})
+    assert "density below -250" in gi.plot.section(run).axes[0].get_title()
+    assert "towards 45°" in gi.plot.section(run, hole="plan-1").axes[0].get_xlabel()
 
 
 def test_pictures_leave_the_padding_out(posterior):

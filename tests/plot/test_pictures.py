@@ -1,3 +1,4 @@
+import copy
 from itertools import combinations
 
 import numpy as np
@@ -43,6 +44,17 @@ def test_a_section_shows_its_cells_with_colours_centred_on_zero(posterior):
     assert fading.get_cmap()(0.0)[3] > fading.get_cmap()(1.0)[3] == 0
     with pytest.raises(gi.InputError, match="outside the mesh"):
         gi.plot.section(posterior, x=-500)
+
+
+def test_pictures_start_at_the_runs_threshold(posterior):
+    run = copy.copy(posterior)
+    run.brief = run.brief.replace(thresholds={"density": [-77.0]})
+    titles = [part.get_suptitle() for part in gi.plot.realizations(run, count=1).subfigs]
+    assert "Probability below -77" in titles
+    if scene.has_opengl():
+        view = scene.Scene(run, None, None)
+        view.plotter.close()
+        assert view.thresholds == [-77]
 
 
 def test_pyvista_holds_each_value_at_its_place(posterior):

@@ -11,7 +11,7 @@ from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import as_count
 from geoinv.observations import property_units
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.findings import Finding, findings_of
+from geoinv.uncertainty.findings import Finding, findings_of, first_property
 from geoinv.uncertainty.planning.holes import holes_for
 from geoinv.uncertainty.planning.limits import Limits
 from geoinv.uncertainty.planning.paths import Topography
@@ -93,7 +93,7 @@ def programme_of(
     name = plan.get("property")
     cutoff = plan.get("rock") or plan.get("cutoff")
     if cutoff is not None:
-        name = name or _first_property(posterior)
+        name = name or first_property(posterior)
         ores = [Criterion.of(posterior, cutoff, name, plan.get("below"))]
     else:
         if findings is None or name:
@@ -132,10 +132,6 @@ def default_programme(
     if asked:
         plan = {key: value for key, value in plan.items() if key not in ORE_KEYS}
     return programme_of(posterior, findings, plan)
-
-
-def _first_property(posterior: PosteriorLike) -> str:
-    return next(iter(posterior.brief.thresholds), posterior.prior.properties[0])
 
 
 def warn_of_few_holes(programme: Programme, count: int, stated: int) -> None:
@@ -223,8 +219,9 @@ def next_holes(
         By rank, the best first: the collar's ``x``, ``y``, ``z`` and the end's ``x_end``,
         ``y_end``, ``z_end``, in metres; ``azimuth`` and ``dip`` in degrees, negative down;
         ``length``; the ``chance`` of cutting ore; the metres of it as ``cut_p10``, ``cut_p50`` and
-        ``cut_p90``; ``chance_so_far``, that this hole or an earlier one cuts ore; and the name of
-        the ``hole``. If no untested ore is left, there are fewer holes, and a warning.
+        ``cut_p90``; ``chance_so_far``, that this hole or an earlier one for the same ore cuts it;
+        and the name of the ``hole``. If no untested ore is left, there are fewer holes, and a
+        warning.
 
     Examples
     --------
