@@ -13,7 +13,8 @@ const SLICES = [
 const MAP = { id: "map", across: 0, up: 1, normal: 2 };
 const BLUE_RED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]];
 const FADING = [[0, "rgba(255,255,255,0.75)"], [1, "rgba(255,255,255,0)"]];
-const DRILLED = "#111";
+// This grey shows on the darkest and on the palest colours of a slice.
+const DRILLED = "#777";
 const PLANNED = "#e6007e";
 const AIR = 65535;
 // The names of more holes than this would hide the model.
@@ -111,9 +112,11 @@ function holeTraces(slice) {
 
 function holeLabels(slice) {
   const named = holesNear(slice).filter(({ color }) => color === PLANNED || model.drilled.length <= MOST_NAMES);
+  // On a section, labels hang under the collars, as the title lies just over them.
+  const drop = (n) => (slice.normal === 2 ? (n % 4 < 2 ? -18 : 18) : 10 + 14 * (n % 3));
   return named.map(({ hole, color }, n) => ({
     x: hole[AXES[slice.across]][0], y: hole[AXES[slice.up]][0], text: hole.name, hole,
-    ax: n % 2 ? -34 : 34, ay: slice.normal === 2 ? (n % 4 < 2 ? -18 : 18) : -10 - 13 * (n % 3), arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
+    ax: n % 2 ? -34 : 34, ay: drop(n), arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
     font: { size: 10, color }, bgcolor: "rgba(255,255,255,0.85)", captureevents: slice === MAP,
   }));
 }
@@ -298,10 +301,15 @@ function photographSoon() {
   photographer = setTimeout(photographScene, 800);
 }
 
-// Each trace has a uid, by which Plotly remembers what the reader has hidden.
+// By uid, whether the reader has hidden a layer. Plotly forgets that of one that leaves the view.
+const isHidden = new Map();
+
 function drawScene() {
+  for (const { uid, visible } of element("scene").data ?? []) isHidden.set(uid, visible === "legendonly");
+  const traces = [...bodies(), ...surroundings()];
+  for (const trace of traces) trace.visible = isHidden.get(trace.uid) ? "legendonly" : true;
   const config = { ...options("resetCameraLastSave3d"), scrollZoom: true };
-  return Plotly.react("scene", [...bodies(), ...surroundings()], sceneLayout(), config);
+  return Plotly.react("scene", traces, sceneLayout(), config);
 }
 
 function redrawScene() {
@@ -335,7 +343,7 @@ function listenToMaps() {
   element("map").on("plotly_clickannotation", ({ index }) => {
     const { goal, hole } = mapLabels[index];
     if (goal) visit(goal.view, goal.place);
-    else visit(hole.view, AXES.map((axis) => (hole[axis][0] + hole[axis].at(-1)) / 2));
+    else visit(hole.view, hole.place ?? AXES.map((axis) => (hole[axis][0] + hole[axis].at(-1)) / 2));
   });
   element("map").on("plotly_click", ({ points: [point] }) => visit(point.data.meta, [point.x, point.y]));
   for (const { id, across, up } of SLICES) {

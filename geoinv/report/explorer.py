@@ -23,6 +23,7 @@ from geoinv.uncertainty import cover_maps
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme
+from geoinv.uncertainty.ranking import INNER
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
 _MOST_VALUES = 2_250_000
@@ -96,7 +97,7 @@ def field_names(posterior: Posterior) -> dict[str, str]:
 def _start(finding: Finding) -> list[float]:
     """Return the place at which the slices of a finding start."""
     if len(finding.targets):
-        return best_target(finding)[["x", "y", "z"]].tolist()
+        return best_target(finding)[INNER].tolist()
     posterior = finding.posterior
     indices = strongest_anomaly(posterior, finding.name)[::-1]
     return [
@@ -134,13 +135,13 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
         "resolved": f"resolved of {finding.name}",
         "start": _start(finding),
         "targets": _points(
-            "Targets", targets[["x", "y", "z"]].to_numpy(), numbers=targets["target"].tolist()
+            "Targets", targets[INNER].to_numpy(), numbers=targets["target"].tolist()
         ),
         "arrows": _points("Magnetization", starts, u=east, v=north, w=up),
     }
 
 
-def view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
+def _view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
     """Return the place among the findings of the ore that a hole is for."""
     ores = [(finding.name, finding.criterion.cutoff) for finding in findings]
     return ores.index((hole.property, hole.cutoff))
@@ -159,6 +160,15 @@ def _suspects(posterior: Posterior, suspects: dict[str, pd.DataFrame]) -> list[P
     return marks
 
 
+def _likeliest_place(finding: Finding, ends: Array) -> list[float]:
+    """Return the place along a straight hole, of ``(2, 3)`` ends, at which ore is likeliest."""
+    points = np.linspace(ends[0], ends[1], _POINTS_OF_HOLE)
+    cells = finding.posterior.mesh.locate(points)
+    chances = np.where(cells < 0, 0, np.nan_to_num(finding.chance.ravel()[cells]))
+    best = np.flatnonzero(chances == chances.max())
+    return points[best[len(best) // 2]].tolist()
+
+
 def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> Plain:
     drilled = []
     for name, path in drilled_paths(posterior).items():
@@ -168,7 +178,9 @@ def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) 
     for (name, path), hole in zip(
         planned_paths(programme.holes), programme.holes.itertuples(), strict=True
     ):
-        planned.append(_points(name, path, view=view_of_hole(findings, hole)))
+        view = _view_of_hole(findings, hole)
+        place = _likeliest_place(findings[view], path)
+        planned.append(_points(name, path, view=view, place=place))
     return {"drilled": drilled, "planned": planned}
 
 
@@ -177,7 +189,7 @@ def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
     ends = extent_of(posterior)
     for finding in findings:
         for target in finding.targets.head(LISTED_TARGETS).itertuples():
-            for axis, place in enumerate((target.x, target.y)):
+            for axis, place in enumerate((target.inner_x, target.inner_y)):
                 edges = posterior.mesh.edges[axis]
                 index = np.searchsorted(edges[1:-1], place)
                 ends[axis, 0] = min(ends[axis, 0], edges[index])

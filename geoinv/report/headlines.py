@@ -10,6 +10,7 @@ from geoinv.mesh.digits import metres_writer
 from geoinv.observations import property_units
 from geoinv.report.sentences import (
     direction_in_words,
+    inner_place_in_words,
     no_target_in_words,
     nothing_in_words,
 )
@@ -42,6 +43,9 @@ def _target_lines(finding: Finding, rank: int, metres: Callable[[float], str]) -
         f"volume {_range(target, 'volume', *volume_unit(target['volume_p90']))}",
     ]
     lines = [heading, f"   {', '.join(ranges)}"]
+    inner_place = inner_place_in_words(finding, target)
+    if inner_place:
+        lines.append(f"   its centre lies between its parts; it is thickest at {inner_place}")
     if target.get("cone", np.nan) >= 0:
         lines.append(f"   magnetized {direction_in_words(target)}")
     return lines

@@ -20,7 +20,7 @@ from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
 from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions
-from geoinv.report.explorer import LISTED_TARGETS, explorer_data, field_names, view_of_hole
+from geoinv.report.explorer import LISTED_TARGETS, explorer_data, field_names
 from geoinv.report.headlines import rough_range
 from geoinv.report.pictures import embedded, pictures_of
 from geoinv.report.sentences import in_words, programme_lines
@@ -86,7 +86,6 @@ def write_page(
         listed=LISTED_TARGETS,
         programme=programme,
         no_holes=programme_lines(programme)[0],
-        view_of_hole=view_of_hole,
         pictures=drawn,
         fit=fit,
         method=method,

@@ -13,6 +13,7 @@ from geoinv.report.rocks import geology_lines
 from geoinv.report.wording import range_in_words, rounded, volume_range
 from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
 from geoinv.uncertainty.planning.programme import Programme
+from geoinv.uncertainty.ranking import INNER
 
 
 def nothing_in_words(posterior: Posterior) -> str:
@@ -42,6 +43,14 @@ def best_target(finding: Finding) -> pd.Series:
     return finding.targets.sort_values("at_edge", kind="stable").iloc[0]
 
 
+def inner_place_in_words(finding: Finding, target: pd.Series) -> str | None:
+    """Write where a target is thickest, if its centre lies outside it."""
+    if target[INNER].tolist() == target[["x", "y", "z"]].tolist():
+        return None
+    metres = metres_writer(finding.posterior.mesh)
+    return f"easting {metres(target['inner_x'])} m, northing {metres(target['inner_y'])} m"
+
+
 def _range(target: pd.Series, quantity: str) -> str:
     return range_in_words(target[f"{quantity}_p10"], target[f"{quantity}_p90"])
 
@@ -54,6 +63,12 @@ def _on_top(finding: Finding, target: pd.Series) -> str:
         return ""
     top = _range(target, "depth_to_top")
     place = f"near easting {metres(target['top_x'])} m, northing {metres(target['top_y'])} m"
+    inner_place = inner_place_in_words(finding, target)
+    if inner_place:
+        return (
+            f"That is in the ground between its parts, and it is thickest at {inner_place}. Its "
+            f"top is {top} m below the ground, {place}."
+        )
     if np.isnan(target["top_at_centre_p50"]):
         return f"Its top is {top} m below the ground, {place}."
     if _range(target, "top_at_centre") == top:

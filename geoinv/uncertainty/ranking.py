@@ -19,6 +19,8 @@ from geoinv.uncertainty.posterior import PosteriorLike
 _MOST_TARGETS = 200
 # The measures of a target that are given with a range and its Monte Carlo error.
 RANGED = ("volume", "depth_to_top", "contrast")
+# The columns of a place that lies in a target, as its centroid need not.
+INNER = ["inner_x", "inner_y", "inner_z"]
 # A cell is likely to be ore from this probability.
 LIKELY = 0.5
 # A body that surely exists may be at any of several depths, and so in no one cell likely.
@@ -124,6 +126,26 @@ def _joined(
     return _Outlined(ranks, number), margins @ np.eye(number)[rank_of_outline]
 
 
+def _inner_places(mesh: Mesh, outlined: _Outlined, chance: Array, centroids: Array) -> Array:
+    """Return ``(targets, 3)`` places that lie in the outlines.
+
+    The centroid of a bent or a parted outline may lie in barren ground. The middle of the column
+    with the most metres of likely ore then stands for it.
+    """
+    places = centroids.copy()
+    metres = chance * np.diff(mesh.z_edges)[:, None, None]
+    rank_at_centroid = outlined.ranks.ravel()[mesh.locate(centroids)]
+    for rank in np.flatnonzero(rank_at_centroid != np.arange(outlined.number)):
+        of_target = np.where(outlined.ranks == rank, metres, 0)
+        thickness = of_target.sum(axis=0)
+        row, column = np.unravel_index(thickness.argmax(), thickness.shape)
+        upward = np.cumsum(of_target[:, row, column])
+        layer = np.searchsorted(upward, upward[-1] / 2)
+        x, y, z = mesh.centres
+        places[rank] = x[column], y[row], z[layer]
+    return places
+
+
 def _monte_carlo_errors(posterior: PosteriorLike, measures: Measures) -> dict[str, Array]:
     """Return the error of each target's `RANGED` measures, by names such as ``volume_error``."""
     count = len(measures.volume)
@@ -194,6 +216,7 @@ def _table(
     table["depth"] = mesh.surface.ravel()[centre_columns] - table["z"]
     table = table.assign(**percentile_columns("top_at_centre", measures.top_at_centre))
     table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T
+    table[INNER] = _inner_places(mesh, outlined, chance, table[["x", "y", "z"]].to_numpy())
     return table
 
 

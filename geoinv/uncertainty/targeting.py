@@ -52,6 +52,8 @@ def targets(
         ``cone`` around them that holds 90% of the realizations, all in degrees.
         ``depth`` is that of the centroid, ``top_at_centre_`` is where the ore starts in the
         centroid's column, and ``top_x`` and ``top_y`` are where it is usually shallowest.
+        ``inner_x``, ``inner_y`` and ``inner_z`` are the centroid if that lies in the outline, and
+        else the middle of the outline's thickest column.
 
     Examples
     --------

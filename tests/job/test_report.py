@@ -228,14 +228,26 @@ def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
     assert low < light["x"] < high
     page.click("button:text('plan-1')")
     assert page.input_value("#view") == "0"
+    posterior = gi.load(two_ores)
+    ends = holes.loc[0, ["x", "y", "z", "x_end", "y_end", "z_end"]].to_numpy(float).reshape(2, 3)
+    cells = posterior.mesh.locate(np.linspace(*ends, 100)[1:-1])
+    chances = gi.uncertainty.probability(posterior, above=200).values.ravel()[cells]
+    assert page.inner_text("#readout").endswith(f" {chances.max():.0%}")
+    title = page.locator("#east .gtitle").bounding_box()
+    labels = page.locator("#east .annotation-text").all()
+    assert min(label.bounding_box()["y"] for label in labels) > title["y"] + title["height"]
 
-    page.locator("#scene .legend .traces:has-text('Ground') .legendtoggle").click()
-    page.wait_for_timeout(1000)
+    for layer in ("Ground", "Probability over 25%"):
+        page.locator(f"#scene .legend .traces:has-text('{layer}') .legendtoggle").click()
+        page.wait_for_timeout(1000)
     page.select_option("#field", "mean")
     page.wait_for_timeout(1000)
     hidden = "_fullData.filter((trace) => trace.visible === 'legendonly').map(({ name }) => name)"
     assert plotted(page, "scene", hidden) == ["Ground"]
     assert page.inner_text("#readout").endswith("kg/m³")
+    page.select_option("#field", "probability")
+    page.wait_for_timeout(1000)
+    assert plotted(page, "scene", hidden) == ["Probability over 25%", "Ground"]
 
     page.select_option("#view", "1")
     page.goto("about:blank")

@@ -85,6 +85,10 @@ def test_the_gradient_of_a_plane_beside_air(joint):
     assert (norm.isnull() == cells.isnull()).all()
     steep = uncertainty.gradients(joint, "density", limit=0, count=3)["exceedance"]
     assert float(steep.max()) == pytest.approx(1)
+    norms = [uncertainty.gradient_norm(draw["density"]) for draw in joint.stream(3, seed=0)]
+    limit = float(norms[0].median())
+    steep = uncertainty.gradients(joint, "density", limit=limit, count=3)["exceedance"]
+    np.testing.assert_allclose(steep.fillna(0), np.mean([norm > limit for norm in norms], axis=0))
 
 
 def test_targets_are_ranked_and_placed(random):
@@ -92,10 +96,28 @@ def test_targets_are_ranked_and_placed(random):
     truth[3:, 2:5, 2:5], truth[4:, 8:10, 8:10] = 900, 900
     table = uncertainty.targets(inverted(truth, random), 250)
     np.testing.assert_allclose(table[["x", "y"]], [[70, 70], [180, 180]], atol=12)
+    np.testing.assert_array_equal(table[["inner_x", "inner_y", "inner_z"]], table[["x", "y", "z"]])
     assert table["depth_to_top"].max() <= 20
     assert (table["probability"] > 0.8).all()
     assert (table["volume_p10"] < table["volume_p90"]).all()
     assert uncertainty.targets(inverted(truth, random), 1e5).empty
+
+
+def test_a_ring_has_a_place_inside_it_and_the_report_says_where():
+    truth = np.zeros(MESH.shape)
+    truth[2:5, 2:9, 2:9] = 900
+    truth[:, 3:8, 3:8] = 0
+    truth[1:, 2, 7] = 900
+    z, y, x = np.meshgrid(*MESH.centres[::-1], indexing="ij")
+    points = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+    prior = gi.Prior([gi.Covariance("spherical", {"density": 4e5}, 25)])
+    posterior = gi.invert(MESH, gi.Samples("density", points, truth.ravel(), 1), prior)
+    (ring,) = uncertainty.targets(posterior, 450, count=10).itertuples()
+    assert truth.ravel()[MESH.locate(np.array([[ring.x, ring.y, ring.z]]))] == 0
+    assert (ring.inner_x, ring.inner_y, ring.inner_z) == (150, 50, -50)
+    assert (
+        "thickest at easting 150 m, northing 50 m" in gi.report.findings(posterior, cutoff=450)[0]
+    )
 
 
 def test_resolution_fades_with_depth(random):
