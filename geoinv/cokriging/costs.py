@@ -35,6 +35,8 @@ _BLOCK_BYTES = 400_000_000
 _CHUNK_BYTES = 32_000_000
 # Reading columns from a file costs a call for each row, so wide chunks pay there.
 _CHUNK_BYTES_FROM_DISK = 400_000_000
+# A sparse entry takes twelve bytes, and about a third of the cells in reach have one.
+_SPARSE_BYTES = 4
 # A thread of the gridded solver holds about so many values of fields at once.
 _GRIDDED_VALUES = 2_000_000
 # Its transforms gain nothing from more fields.
@@ -88,14 +90,17 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
             f"{size:,} cells, and the budget is {format_bytes(budget)}. Raise memory, or use "
             "fewer readings or larger cells."
         )
-    stores = {
-        (index, name): 8 * len(term.data) * size
-        for index, term in enumerate(problem.terms)
-        for name in term.functional.coupled(covariance)
-    }
+    stores = {}
+    held = 0
+    for index, rows in enumerate(problem.functionals):
+        share = rows.sparse_share(covariance)
+        for name in rows.coupled(covariance):
+            if share:
+                held += int(_SPARSE_BYTES * share * rows.count * size)
+            else:
+                stores[index, name] = 8 * rows.count * size
     spare = budget - fixed
     for_blocks = max(spare // 8, thread_count() * per_row)
-    held = 0
     on_disk = set()
     for key, length in sorted(stores.items(), key=lambda entry: -entry[1]):
         if held + length + for_blocks <= spare:

@@ -4,11 +4,13 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from geoinv.cokriging.costs import plan_direct
-from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.functionals import FEW, Fields, Rows
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
@@ -17,11 +19,9 @@ from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
-from geoinv.numerics.row_store import RowStore
+from geoinv.numerics.row_store import RowStore, SparseRowStore
 from geoinv.numerics.threads import row_products, serial_products, thread_map
 
-# A product skips the zeros of one side if at most this share of it is not zero.
-_FEW = 0.2
 # Rows whose scattered columns are gathered at once, which then stay in the processor's cache.
 _GATHERED_ROWS = 32
 # Cells that are taken together to find the samples that covary with them.
@@ -86,18 +86,17 @@ class Assembly:
         if plan.spilled:
             _check_disk(plan.spilled)
         self.stores = [
-            {
-                name: RowStore(len(term.data), self.size, (index, name) in plan.on_disk)
-                for name in term.functional.coupled(self.covariance)
-            }
-            for index, term in enumerate(problem.terms)
+            {name: self._new_store(index, name) for name in rows.coupled(self.covariance)}
+            for index, rows in enumerate(problem.functionals)
         ]
         self.matrix = self._assemble()
 
-    def _blocks(self, store: RowStore, stop: int | None = None) -> Iterator[tuple[slice, Array]]:
-        stop = store.shape[0] if stop is None else stop
-        for rows in spans(stop, self.block if store.array is None else stop):
-            yield rows, store.read(rows)
+    def _new_store(self, index: int, name: str) -> Any:
+        """Return a `RowStore` for one term's rows of B, or a `SparseRowStore`."""
+        rows = self.problem.terms[index].functional
+        if rows.sparse_share(self.covariance):
+            return SparseRowStore()
+        return RowStore(rows.count, self.size, (index, name) in self.plan.on_disk)
 
     def _fill_sensitivity(self) -> None:
         """Write the G of each survey to its stores."""
@@ -177,14 +176,21 @@ class Assembly:
             return self.covariance.between_points(
                 seen, forward_rows.points[rows], name, other.points[:stop]
             )
-        if not other.dense:
-            return other.blocks[name].apply(cross)[:, :stop]
-        # Samples along a hole covary with few cells, and only those need enter the product.
-        blocks = self._blocks(self.stores[index][name], stop)
-        used = np.flatnonzero(cross.any(axis=0)) if forward_rows.on_points else None
-        if used is None or len(used) >= _FEW * self.size:
+        if not sparse.issparse(cross):
+            if not other.dense:
+                return other.blocks[name].apply(cross)[:, :stop]
+            blocks = self.stores[index][name].blocks(self.block, stop)
             return np.hstack([row_products(cross, block) for _, block in blocks])
-        cross = cross.take(used, axis=1)
+        return self._against_few(cross, index, name, stop)
+
+    def _against_few(self, few: sparse.csr_array, index: int, name: str, stop: int | None) -> Array:
+        """Do as `_against` for samples that covary with few cells. Only those enter the product."""
+        other = self.problem.terms[index].functional
+        if not other.dense:
+            return (few @ other.blocks[name].matrix.T).toarray()[:, :stop]
+        used = np.flatnonzero(np.bincount(few.indices, minlength=self.size))
+        cross = few[:, used].toarray()
+        blocks = self.stores[index][name].blocks(self.block, stop)
         parts = []
         with serial_products():
             for _, block in blocks:
@@ -196,7 +202,7 @@ class Assembly:
         """Add ``weights.T @ B`` to ``(k, size)`` fields."""
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
             for name, store in stores.items():
-                for rows, block in self._blocks(store):
+                for rows, block in store.blocks(self.block):
                     fields[name] += weights[_shifted(rows, term)].T @ block
 
 
@@ -217,7 +223,7 @@ class DirectSolver(Assembly, FactoredSolver):
         system = self.system
         dense = np.concatenate([np.full(rows.count, rows.dense) for rows in self.operators])
         reach = self.covariance.embedding.padded[1] / self.covariance.lattice.shape[1] - 1
-        if dense.mean() > 0.8 or reach > _FEW:
+        if dense.mean() > 0.8 or reach > FEW:
             scale = system.scale[system.order, None]
 
             def reduce_whole(chunk: Array) -> Array:
@@ -276,6 +282,6 @@ class DirectSolver(Assembly, FactoredSolver):
         cross = np.zeros((rows.stop - rows.start, self.problem.count))
         for term, stores in zip(self.problem.terms, self.stores, strict=True):
             for name in (name for name in blocks if name in stores):
-                for part, block in self._blocks(stores[name]):
+                for part, block in stores[name].blocks(self.block):
                     cross[:, _shifted(part, term)] += blocks[name] @ block.T
         return cross, self.covariance.row_variances(blocks)

@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from geoinv.covariance import FieldCovariance
+from geoinv.covariance.correlation import FINITE_RANGE
+from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import InputError
 from geoinv.kernels import PrismRows
 from geoinv.kernels.convolution import RADII, ConvolvedRows
@@ -24,6 +26,8 @@ RADIUS = 6.0
 _HEAVY = 1e10
 # The transforms of so many stations are set up at once, which bounds their memory.
 _STATIONS_AT_ONCE = 20_000
+# A product skips the zeros of one side if at most this share of it is not zero.
+FEW = 0.2
 # The bytes of G that are computed at once for a product, unless a budget says otherwise.
 WORKSPACE = 64_000_000
 # For one field, fewer are quicker, since they stay in the processor's cache.
@@ -117,6 +121,10 @@ class Rows:
         names = [name for seen in self.blocks for name in covariance.coupled(seen)]
         return [*dict.fromkeys(names)]
 
+    def sparse_share(self, covariance: FieldCovariance) -> float | None:
+        """Return the most of the cells that a reading covaries with, if `cross` is sparse."""
+        return None
+
     def fill(self, rows: slice, size: int) -> Fields:
         """Return some rows of each block."""
         shape = (rows.stop - rows.start, size)
@@ -176,10 +184,25 @@ class PointRows(Rows):
         """Return the ``(n, k)`` values at the points."""
         return at_points[self.name].T
 
+    def sparse_share(self, covariance: FieldCovariance) -> float | None:
+        """Return the most of the cells that a sample covaries with, if that is few."""
+        models = {part.model for part in covariance.prior.covariances}
+        if not models <= {*FINITE_RANGE, "nugget"}:
+            return None
+        reach = np.max([structure.reach() for structure in covariance.structures], axis=0)
+        in_reach = np.minimum(2 * reach + 1, covariance.lattice.shape).prod()
+        share = float(in_reach / covariance.mesh.size)
+        return share if share < FEW else None
+
     def cross(
         self, covariance: FieldCovariance, rows: slice, stored: Mapping[str, RowStore] | None = None
     ) -> Fields:
         """Return the covariances of some points with the cells of each coupled property."""
+        if self.sparse_share(covariance):
+            return {
+                name: points_to_cells(covariance, self.name, self.points[rows], name)
+                for name in self.coupled(covariance)
+            }
         shape = (rows.stop - rows.start, covariance.mesh.size)
         out = {name: np.empty(shape) for name in self.coupled(covariance)}
         covariance.from_points(self.points[rows], self.name, out)

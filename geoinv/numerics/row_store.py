@@ -1,13 +1,15 @@
-"""A wide float64 matrix that is held in memory, or in a temporary file when it does not fit."""
+"""A wide float64 matrix: in memory, in a temporary file when it does not fit, or sparse."""
 
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, spans
 
 
 class RowStore:
@@ -55,6 +57,12 @@ class RowStore:
             self._transfer(values, rows.start, 0, False)
         return values
 
+    def blocks(self, step: int, stop: int | None = None) -> Iterator[tuple[slice, Array]]:
+        """Yield the rows up to `stop`: at most `step` at a time from a file, and else all."""
+        stop = self.shape[0] if stop is None else stop
+        for rows in spans(stop, step if self.array is None else stop):
+            yield rows, self.read(rows)
+
     def __iter__(self) -> Iterator[Array]:
         return (self.read(slice(row, row + 1))[0] for row in range(self.shape[0]))
 
@@ -65,3 +73,29 @@ class RowStore:
             return
         for row, place in enumerate(places):
             self._transfer(out[place], row, columns.start, False)
+
+
+class SparseRowStore:
+    """What a `RowStore` does, for rows that are mostly zero. All are written before any is read."""
+
+    def __init__(self) -> None:
+        self._parts: dict[int, sparse.csr_array] = {}
+
+    def write(self, rows: slice, values: sparse.csr_array) -> None:
+        """Store whole rows."""
+        self._parts[rows.start] = values
+
+    @cached_property
+    def _matrix(self) -> sparse.csc_array:
+        parts = [self._parts.pop(start) for start in sorted(self._parts)]
+        return sparse.csc_array(sparse.vstack(parts, format="csr"))
+
+    def blocks(self, step: int) -> Iterator[tuple[slice, sparse.csc_array]]:
+        """Yield all rows at once."""
+        yield slice(0, self._matrix.shape[0]), self._matrix
+
+    def read_columns(self, columns: slice, out: Array, places: Array) -> None:
+        """Copy some columns of row ``i`` to ``out[places[i]]``."""
+        entries = self._matrix[:, columns].tocoo()
+        out[places] = 0
+        out[places[entries.row], entries.col] = entries.data

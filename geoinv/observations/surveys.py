@@ -30,9 +30,9 @@ def component_units(component: str) -> str:
     return "nT/m" if component in TOTAL_FIELD_GRADIENTS else "nT"
 
 
-def direction(inclination: float, declination: float) -> Array:
+def direction(inclination: float | Array, declination: float | Array) -> Array:
     """Return the east, north, up unit vector of an inclination and a declination in degrees."""
-    dip, azimuth = np.radians([inclination, declination])
+    dip, azimuth = np.radians(np.array([inclination, declination]))
     return np.array([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])
 
 

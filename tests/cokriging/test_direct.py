@@ -5,6 +5,7 @@ import pytest
 
 import geoinv as gi
 from geoinv.cokriging.gridded import GriddedSolver
+from geoinv.numerics.row_store import SparseRowStore
 
 from cases import FIELD, density_prior, grid_stations, hilly_mesh, measured, stations, underground
 from dense import Twin, assert_close, assert_matches, grid_points
@@ -62,13 +63,20 @@ def test_level_grids_match_dense_cokriging_without_a_stored_matrix(random, monke
     assert_close(draws, gi.invert(mesh, data, prior).simulate(3, seed=1)["density"].fillna(0))
 
 
-def test_variance_beside_samples_of_short_range_matches_dense_cokriging(random, monkeypatch):
+@pytest.mark.parametrize("support", ["cell", "point"])
+def test_variance_beside_samples_of_short_range_matches_dense_cokriging(
+    random, monkeypatch, support
+):
     monkeypatch.setattr("geoinv.cokriging.direct._NEIGHBOURS", 7)
-    mesh = gi.Mesh.regular((0, 0, -80), (3, 30, 2), (40, 20, 40))
-    points = random.uniform([1, 1, -79], [119, 599, -1], (25, 3))
+    mesh = gi.Mesh.regular((0, 0, -80), (3, 40, 2), (40, 20, 40))
+    points = random.uniform([1, 1, -79], [119, 799, -1], (25, 3))
     data = [gi.Samples("density", points, random.normal(0, 99, 25), 5), *two_surveys(random)]
-    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 60)], support="cell")
-    assert_matches(gi.invert(mesh, data, prior), Twin(mesh, data, prior))
+    data.append(gi.CellValues("density", points[:2] + 1, [40, -20], 5, name="cells"))
+    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 50)], support=support)
+    posterior = gi.invert(mesh, data, prior)
+    store = posterior._conditional.solver.stores[0]["density"]
+    assert isinstance(store, SparseRowStore) == (support == "point")
+    assert_matches(posterior, Twin(mesh, data, prior))
 
 
 def test_leave_one_out_matches_refitting(random):
