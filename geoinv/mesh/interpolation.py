@@ -1,11 +1,12 @@
 """Heights between known ones: bilinear on a grid, and linear on triangles among other points."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import KDTree, QhullError
+from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
 from geoinv.numerics.arrays import Array
 
@@ -15,8 +16,12 @@ _LEAST_FILLED = 0.3
 _OFF_NODE = 0.01
 # More points than this take long to triangulate whole.
 _MANY_POINTS = 100_000
-# Only the so many nearest to each wanted place are then used.
+# The search for a place's triangle then starts among so many of its nearest points.
 _NEIGHBOURS = 12
+# Each round of that search about halves a triangle, so no survey needs more rounds than this.
+_MOST_ROUNDS = 40
+# The corners of a grid's cell lie on one circle, so a point must lie this share inside to count.
+_INSIDE_CIRCLE = 1e-6
 
 
 class HeightGrid(NamedTuple):
@@ -33,8 +38,18 @@ class HeightGrid(NamedTuple):
         return ndimage.map_coordinates(self.heights, [rows, columns], order=1, mode="nearest")
 
 
+def _circumcircles(corners: Array) -> tuple[Array, Array]:
+    """Return the centres and the radii of the circles through ``(n, 3, 2)`` corners."""
+    first = corners[:, 1] - corners[:, 0]
+    second = corners[:, 2] - corners[:, 0]
+    determinant = first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]
+    combined = (first**2).sum(axis=1)[:, None] * second - (second**2).sum(axis=1)[:, None] * first
+    offsets = np.column_stack([combined[:, 1], -combined[:, 0]]) / (2 * determinant[:, None])
+    return corners[:, 0] + offsets, np.linalg.norm(offsets, axis=1)
+
+
 class Triangles:
-    """Linear among ``(n, 3)`` points, and the nearest one's height beyond them."""
+    """Linear on the Delaunay triangles of ``(n, 3)`` points, and as the nearest one beyond."""
 
     def __init__(self, points: Array) -> None:
         # Map coordinates are so large that triangles of them would lose digits.
@@ -42,26 +57,69 @@ class Triangles:
         self._places = points[:, :2] - self._origin
         self._heights = points[:, 2]
         self._tree = KDTree(self._places, balanced_tree=False)
-        self._whole = None if len(points) > _MANY_POINTS else self._among(slice(None))
 
-    def _among(self, rows: Array | slice) -> LinearNDInterpolator | None:
+    @cached_property
+    def _whole(self) -> LinearNDInterpolator | None:
         try:
-            return LinearNDInterpolator(self._places[rows], self._heights[rows])
+            return LinearNDInterpolator(self._places, self._heights)
         except QhullError:  # Points along one line make no triangles.
             return None
+
+    @cached_property
+    def _hull(self) -> Array | None:
+        try:
+            return ConvexHull(self._places).vertices
+        except QhullError:
+            return None
+
+    def _neighbours(self, places: Array) -> Array:
+        """Return a mask of the points that are among the nearest to any of some places."""
+        near = np.zeros(len(self._places), bool)
+        for part in np.array_split(places, len(places) // _MANY_POINTS + 1):
+            near[self._tree.query(part, _NEIGHBOURS)[1]] = True
+        return near
+
+    def _among_many(self, wanted: Array) -> Array:
+        """Return the heights that all the triangles would give, from those that hold the places.
+
+        A triangle among some of the points is one among all if its circumcircle holds no other.
+        Where it does, the points nearest to its centre join those of the next round.
+        """
+        heights = np.full(len(wanted), np.nan)
+        if self._hull is None:
+            return heights
+        pending = np.arange(len(wanted))
+        used = self._neighbours(wanted)
+        for _ in range(_MOST_ROUNDS):
+            used[self._hull] = True
+            rows = np.flatnonzero(used)
+            triangles = Delaunay(self._places[rows])
+            linear = LinearNDInterpolator(triangles, self._heights[rows])
+            heights[pending] = linear(wanted[pending])
+            holders = triangles.find_simplex(wanted[pending])
+            distinct = np.unique(holders[holders >= 0])
+            corners = rows[triangles.simplices[distinct]]
+            centres, radii = _circumcircles(self._places[corners])
+            too_large = self._tree.query(centres)[0] < (1 - _INSIDE_CIRCLE) * radii
+            if not too_large.any():
+                break
+            pending = pending[np.isin(holders, distinct[too_large])]
+            used = self._neighbours(centres[too_large])
+            used[corners[too_large]] = True
+        return heights
 
     def at(self, places: Array) -> Array:
         """Return the heights at ``(n, 2)`` places."""
         wanted = places - self._origin
-        linear = self._whole
         if len(self._places) > _MANY_POINTS and len(wanted):
-            near = np.zeros(len(self._places), bool)
-            for part in np.array_split(wanted, len(wanted) // _MANY_POINTS + 1):
-                near[self._tree.query(part, _NEIGHBOURS)[1]] = True
-            linear = self._among(near)
-        heights = linear(wanted) if linear else np.full(len(wanted), np.nan)
+            heights = self._among_many(wanted)
+        elif len(wanted) and self._whole:
+            heights = self._whole(wanted)
+        else:
+            heights = np.full(len(wanted), np.nan)
         beyond = np.isnan(heights)
-        heights[beyond] = self._heights[self._tree.query(wanted[beyond])[1]]
+        _, nearest = self._tree.query(wanted[beyond])
+        heights[beyond] = self._heights[nearest]
         return heights
 
 

@@ -3,9 +3,11 @@ import pytest
 import xarray as xr
 from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy.interpolate import LinearNDInterpolator
 
 import geoinv as gi
 from geoinv.mesh import Lattice
+from geoinv.mesh.topography import Surface
 
 from cases import FIELD, grid_stations, hilly_mesh
 
@@ -92,3 +94,12 @@ def test_lattice_average_and_its_adjoint(random):
         (fine * lattice.spread(coarse)).sum()
     )
     np.testing.assert_allclose(lattice.average(np.ones(lattice.shape)), 1)
+
+
+def test_many_points_along_lines_give_the_heights_of_all_their_triangles(random, monkeypatch):
+    monkeypatch.setattr("geoinv.mesh.interpolation._MANY_POINTS", 1000)
+    y = np.repeat(400.0 * np.arange(5), 800) + random.normal(0, 1, 4000)
+    points = np.column_stack([random.uniform(0, 2000, 4000), y, random.normal(0, 50, 4000)])
+    places = random.uniform(100, 1500, (30, 2))
+    expected = LinearNDInterpolator(points[:, :2], points[:, 2])(places)
+    np.testing.assert_allclose(Surface(points).elevation(*places.T), expected, atol=1e-6)
