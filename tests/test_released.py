@@ -26,13 +26,20 @@ def accepts(now, then):
         {a.strip("*") for a in both if a[-1] != "=" and a[:2] not in ("**", "..")}
         for both in (now, then)
     ]
-    return in_order and named and required[0] <= required[1]
+    still_open = all(
+        any(argument.startswith(mark) for argument in now)
+        for mark in ("**", "...")
+        if any(argument.startswith(mark) for argument in then)
+    )
+    return in_order and named and still_open and required[0] <= required[1]
 
 
 def test_the_comparison_sees_each_kind_of_break():
     assert accepts(["a", "b=", "c=", "*d="], ["a", "b", "*c="])
     for now in (["b", "a="], ["a", "b"], ["a", "*b="], ["a", "b=", "*c"], ["a"]):
         assert not accepts(now, ["a", "b="])
+    assert not accepts(["a"], ["a", "**options"])
+    assert not accepts(["a"], ["a", "...more"])
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)
