@@ -54,3 +54,20 @@ def block(contrast=500.0):
 def block_gravity(seed=0, error=0.008):
     survey = gi.Gravity(grid_stations(12, 700, 10))
     return measured(BLOCK_MESH, block(), survey, np.random.default_rng(seed), error)
+
+
+def refusals_of_damaged(path, read, random, trials):
+    """Change a few bytes of a file again and again, and count the refusals. Nothing may crash."""
+    whole = np.frombuffer(path.read_bytes(), np.uint8)
+    refused = 0
+    for trial in range(trials):
+        damaged = whole.copy()
+        places = random.integers(len(whole), size=1 + len(whole) // 2000)
+        damaged[places] = random.choice(list(b"\x00\xff\n 19-e"), len(places))
+        copy = path.with_stem(f"damaged_{trial}")
+        copy.write_bytes(damaged.tobytes())
+        try:
+            read(copy)
+        except gi.InputError:
+            refused += 1
+    return refused

@@ -23,6 +23,8 @@ FilePath = str | PathLike[str]
 
 LARGEST_TEXT = 4_000_000_000
 LONGEST_LINE = 50_000_000
+# A text is held so many times over while it is decoded and cleaned.
+_COPIES = 4
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ": lzma, rb"BZh[1-9]1AY": bz2}
 _READING_ERRORS = (
     OSError,
@@ -111,20 +113,30 @@ def text_head(path: FilePath) -> str:
         return ""
 
 
+def _read_within_limits(path: Path) -> bytearray:
+    raw = bytearray()
+    line_start = 0
+    with _unpacked(path) as file:
+        # A piece is too short to hold a whole line that is over the limit.
+        while piece := file.read(LONGEST_LINE):
+            found = [piece.find(mark) for mark in (b"\n", b"\r")]
+            first_end = min((index for index in found if index >= 0), default=len(piece))
+            if len(raw) + first_end - line_start > LONGEST_LINE:
+                raise ValueError(f"a line is over the limit of {LONGEST_LINE:,} bytes")
+            if first_end < len(piece):
+                line_start = len(raw) + max(piece.rfind(b"\n"), piece.rfind(b"\r")) + 1
+            raw += piece
+            if len(raw) > LARGEST_TEXT:
+                raise ValueError(f"it is over the limit of {LARGEST_TEXT:,} bytes")
+            check_fits(_COPIES * len(raw), f"Reading {path}", "Cut it to the area of interest.")
+    return raw
+
+
 def read_text(path: FilePath) -> str:
     """Return a file's text with plain line ends, whatever its encoding or compression."""
     path = existing_file(path)
-    raw = bytearray()
     try:
-        with _unpacked(path) as file:
-            while piece := file.read(LONGEST_LINE):
-                if len(piece) == LONGEST_LINE and b"\n" not in piece and b"\r" not in piece:
-                    raise ValueError(f"a line is over the limit of {LONGEST_LINE:,} bytes")
-                raw += piece
-                check_fits(4 * len(raw), f"Reading {path}", "Cut it to the area of interest.")
-                if len(raw) > LARGEST_TEXT:
-                    raise ValueError(f"it is over the limit of {LARGEST_TEXT:,} bytes")
-        text = _decode(raw).rstrip("\x00")
+        text = _decode(_read_within_limits(path)).rstrip("\x00")
     except InputError:
         raise
     except _READING_ERRORS as error:

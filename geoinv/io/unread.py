@@ -33,6 +33,16 @@ _TEXT = {
     "a GRASS grid": r"(?i)\s*(north|proj):\s",
     "a USGS grid": r"(?i)\s*FILETYPE\s*=",
     "a ZMap file that is no grid": r"([ \t]*+(!.*+)?\n)*+[ \t]*@[^\n]*,\s*(DATA|FALT|CNTR|VERT)",
+    "a web page": r"(?i)\s*<(!doctype html|html)",
+    "a wireframe in PLY or OFF": r"ply\n|OFF\n",
+    "a wireframe in STL": r"\s*solid\b.*\n\s*facet ",
+    "a wireframe in OBJ": r"((#|mtllib |[og] ).*+\n|\n)*+(v( +\S+){3,6} *\n){3}",
+    "a Surpac string file": r".*\n\s*0(,\s*0\.0+){6}\s*\n",
+    "a MapInfo interchange file": r"(?i)\s*version \d{3,4}\s+charset ",
+    "the header of an ENVI grid": r"ENVI\n",
+    "an ISG geoid grid": r"(?s).*?begin_of_head.*\n\s*nrows\s*=",
+    "a cruise in MGD77": r"[14].{8}MGD77",
+    "an observatory's record in IAGA-2002": r"\s*Format +IAGA-2002",
     "a log of NMEA sentences": r"\$G[PN][A-Z]{3},",
 }
 

@@ -107,9 +107,8 @@ def _read_each(
 
 def _projection_beside(section: Any) -> str | None:
     """Return the projection in metres that a .prj file gives a table of samples or its collars."""
-    frame = Frame()
     collars = getattr(section, "collars", None)
-    frame.declare_beside(collars if isinstance(collars, Path) else section.file)
+    frame = Frame.of_prj(collars if isinstance(collars, Path) else section.file)
     return frame.crs if frame.units[0] == 1 else None
 
 

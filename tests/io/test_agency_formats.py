@@ -8,6 +8,8 @@ import xarray as xr
 
 import geoinv as gi
 
+from cases import refusals_of_damaged
+
 ICGEM = """generating_institute gfz
 height_over_ell 900.0 m
 gapvalue 999.0
@@ -142,7 +144,11 @@ def cube(suffix):
 
 
 LOGS = "hole,x,y,z,from,to,rock\nA,1,2,3,0,10,till\nA,1,2,3,10,80,ore\nB,5,5,3,0,30,till\n"
+METER = "/---LAT---LONG--ALT.--GRAV.-SD.\n" + "".join(
+    f"-31.{k} 116.{k} 55 4210.5 0.02\n" for k in range(4)
+)
 FUZZED = {
+    "meter.txt": (METER, gi.io.read_survey),
     "a.dat": (ZMAP, gi.io.read_grid),
     "a.gdf": (ICGEM, gi.io.read_survey),
     "logs.csv": (LOGS, lambda path: gi.io.read_logs(path, collars=path)),
@@ -170,3 +176,15 @@ def test_damaged_files_are_read_or_refused(name, tmp_path, random):
         except gi.InputError:
             refused += 1
     assert 0 < refused < 100
+
+
+def netcdf_lines(path):
+    file = xr.Dataset({name: ("point", [1.0, 2, 3, 5]) for name in ("x", "y", "z", "bouguer")})
+    file["count"] = "line", [1, 3], {"sample_dimension": "point"}
+    file.to_netcdf(path, engine="scipy")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_damaged_netcdf_points_are_read_or_refused(tmp_path, random):
+    netcdf_lines(path := tmp_path / "a.nc")
+    assert 0 < refusals_of_damaged(path, gi.io.read_survey, random, 100) < 100

@@ -10,6 +10,8 @@ import pyvista
 
 import geoinv as gi
 
+from cases import refusals_of_damaged
+
 BOX = pyvista.Box((0, 40, 0, 30, -70, -50)).triangulate()
 CORNERS = BOX.points.astype(float) + np.array([512_345.25, 7_012_345.75, 0])
 FACES = BOX.regular_faces
@@ -82,6 +84,18 @@ def test_a_wireframe_keeps_its_place_and_is_refused_when_cut_short(write, tmp_pa
     path.write_bytes(path.read_bytes()[:150])
     with pytest.raises(gi.InputError, match=path.name):
         gi.io.read_wireframe(path)
+
+
+def write_binary_stl(path):
+    BOX.save(path, binary=True)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("write", [write_binary_stl, write_dxf, write_omf, write_geoh5])
+def test_damaged_wireframes_are_read_or_refused(write, tmp_path, random):
+    write(path := tmp_path / f"box.{write.__name__.rpartition('_')[2]}")
+    assert refusals_of_damaged(path, gi.io.read_wireframe, random, 100) > 0
 
 
 def test_a_binary_stl_in_feet_and_one_object_of_several(tmp_path):

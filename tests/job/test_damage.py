@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import geoinv as gi
+from geoinv.io.tables.formats import open_table
 from geoinv.job.folder import Folder
 from geoinv.numerics.checkpoints import Checkpoints
 
@@ -101,6 +102,7 @@ HEAD = b"x,y,z,g_z\n"
 OVER_LIMITS = {
     "rows": ("a.gz", HEAD, b"1,2,3,4\n" * 1_000_000, 51, "50,000,000|is free"),
     "line": ("a.gz", HEAD, b"1" * 1_000_000, 300, "limit of 50,000,000 bytes"),
+    "text": ("a.gz", HEAD, b"1" * 9_999_999 + b"\n", 410, "4,000,000,000 bytes|is free"),
     "columns": ("a.gz", b"", b"c," * 20_000 + b"c\n", 2, "limit of 10,000"),
     "cell": ("a.gz", HEAD + b"1,2,3,4\n" * 500 + b"1,2,3,", b"x" * 1_000_000, 1, "not a number"),
     "key": ("a.toml", b"", b"a." * 20_000 + b"a = 1", 1, "30 parts"),
@@ -130,6 +132,27 @@ def test_a_file_over_a_limit_gets_a_short_refusal_under_a_cap(limit, survey, tmp
     done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, len(done.stderr) < 1000) == (2, True), done.stderr[-500:]
     assert re.search(words, done.stderr)
+
+
+def test_a_text_is_read_up_to_its_limits_and_no_further(tmp_path, monkeypatch):
+    monkeypatch.setattr("geoinv.io.text.LONGEST_LINE", 100)
+    monkeypatch.setattr("geoinv.io.text.LARGEST_TEXT", 1000)
+    packed(path := tmp_path / "a.gz", HEAD, b"1,2,3,4".ljust(100) + b"\n", 9)
+    assert len(gi.io.read_table(path)) == 9
+    packed(path, HEAD, b"1,2,3,4".ljust(101) + b"\n", 1)
+    with pytest.raises(gi.InputError, match="a line is over the limit of 100 bytes"):
+        gi.io.read_table(path)
+    packed(path, HEAD, b"1,2,3,4\n", 124)
+    with pytest.raises(gi.InputError, match="it is over the limit of 1,000 bytes"):
+        gi.io.read_table(path)
+
+
+def test_a_table_may_have_as_many_columns_as_the_limit(tmp_path):
+    names = ",".join(f"long_channel_name_{number}" for number in range(10_000))
+    row = ",".join(["-1234567.125"] * 10_000)
+    (tmp_path / "a.csv").write_text(f"{names}\n{row}\n")
+    frame = open_table(tmp_path / "a.csv").frame
+    assert (frame.shape, frame.columns[-1]) == ((1, 10_000), "long_channel_name_9999")
 
 
 def test_too_many_realizations_are_refused_at_once(survey, tmp_path, command):

@@ -15,8 +15,21 @@ from geoinv.numerics.threads import shares, thread_map
 _MOST_STRETCH = 0.01
 # Two projections are the same if they put a place within so many metres.
 _SAME_PLACE = 0.05
+# Two ellipsoids are the same if their radii differ by less than so many metres.
+_SAME_RADIUS = 1.5
 # The metres over which a projection's stretch and turn are measured.
 _STEP = 10.0
+
+
+def horizontal_part(system: Any) -> Any:
+    """Return a system without any datum of its heights."""
+    return system.sub_crs_list[0] if system.is_compound else system
+
+
+def same_ellipsoid(first: Any, second: Any) -> bool:
+    """Tell whether two systems share an ellipsoid, as all datums of the age of satellites do."""
+    radii = [system.ellipsoid.semi_major_metre for system in (first, second) if system.ellipsoid]
+    return max(radii) - min(radii) < _SAME_RADIUS
 
 
 def system_of(crs: str) -> Any:
@@ -27,7 +40,7 @@ def system_of(crs: str) -> Any:
         system = pyproj.CRS(crs)
     except (pyproj.exceptions.CRSError, UnicodeError):
         raise InputError(f"crs {crs!r} is not known. Give a code such as 'EPSG:32754'.") from None
-    return system.sub_crs_list[0] if system.is_compound else system
+    return horizontal_part(system)
 
 
 def check_axes(crs: str) -> None:

@@ -44,9 +44,7 @@ def parse_surfer(path: FilePath, text: str) -> Nodes:
     rows, columns = check_node_count(path, numbers[1], numbers[0])
     values = shaped(path, numbers[8:], rows, columns)
     x, y = np.linspace(numbers[2], numbers[3], columns), np.linspace(numbers[4], numbers[5], rows)
-    frame = Frame()
-    frame.declare_beside(path)
-    return labelled_grid(path, values, x, y, frame)
+    return labelled_grid(path, values, x, y, Frame.of_prj(path))
 
 
 def parse_esri(path: FilePath, text: str) -> Nodes:
@@ -67,6 +65,4 @@ def parse_esri(path: FilePath, text: str) -> Nodes:
         first = header_number(path, header, f"{axis}llcorner" if corner else f"{axis}llcenter")
         axes.append(first + step * (np.arange(count) + corner / 2))
     values[values == header_number(path, header, "nodata_value", -9999)] = np.nan
-    frame = Frame()
-    frame.declare_beside(path)
-    return labelled_grid(path, values, axes[0], axes[1], frame)
+    return labelled_grid(path, values, axes[0], axes[1], Frame.of_prj(path))

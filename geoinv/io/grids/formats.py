@@ -47,7 +47,7 @@ def engine_of_points(path: FilePath) -> str | None:
     for start, reader, engine in _BINARY.values():
         if reader is netcdf.read_netcdf and re.match(start, head):
             with netcdf.opened_netcdf(Path(path), engine) as dataset:
-                return engine if netcdf.point_dimension(dataset) else None
+                return engine if netcdf.point_dimensions(dataset) else None
     return None
 
 

@@ -24,7 +24,7 @@ def _names_of(axis: xr.DataArray) -> list[str]:
     return [str(name).lower() for name in (axis.name, *stated)]
 
 
-def _valid(grid: xr.DataArray) -> Array:
+def valid_values(grid: xr.DataArray) -> Array:
     """Return the values, with NaN outside the valid range. That is stated before any packing."""
     values = grid.values.astype(float)
     stated = grid.attrs
@@ -52,15 +52,20 @@ def stated_system(dataset: xr.Dataset, values: xr.DataArray) -> Any:
     return stated.get("grid_mapping_name", "")
 
 
-def point_dimension(dataset: xr.Dataset) -> str | None:
-    """Return the dimension along which a file lists x and y together, as no grid does."""
-    axes: dict[str, set[str]] = {}
-    for name, item in dataset.variables.items():
-        if item.ndim == 1 and not str(name).endswith("_range"):
+def point_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
+    """Return the dimensions along which a file lists x and y together. A grid has none."""
+    axes: dict[tuple[str, ...], set[str]] = {}
+    for name, variable in dataset.variables.items():
+        if variable.ndim in (1, 2) and not str(name).endswith("_range"):
             found = {_AXES[word] for word in _names_of(dataset[name]) if word in _AXES}
-            axes.setdefault(str(item.dims[0]), set()).update(found)
-    both = [dimension for dimension, found in axes.items() if len(found) == 2]
-    return max(both, key=lambda dimension: dataset.sizes[dimension], default=None)
+            axes.setdefault(tuple(map(str, variable.dims)), set()).update(found)
+    listing_both = [
+        dimensions
+        for dimensions, found in axes.items()
+        # A projected grid may give the longitude and the latitude of each node too.
+        if len(found) == 2 and (len(dimensions) == 1 or not axes.get(dimensions[:1]))
+    ]
+    return max(listing_both, key=lambda names: [dataset.sizes[name] for name in names], default=())
 
 
 def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
@@ -80,7 +85,7 @@ def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
     units = ["" if u in ("x", "y", "z") or u.startswith("user_") else u for u in stated]
     frame = Frame.of_axes(["x", "y"], units[:2], "lon" in units[0].lower())
     unit = values.attrs.get("units", units[2])
-    return labelled_grid(path, _valid(values).reshape(rows, columns), x, y[::-1], frame, unit)
+    return labelled_grid(path, valid_values(values).reshape(rows, columns), x, y[::-1], frame, unit)
 
 
 def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
@@ -108,7 +113,7 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     frame.down = str(grid.attrs.get("positive")).lower() == "down"
     if system := stated_system(dataset, grid):
         frame.declare(system, path)
-    values = _valid(grid.transpose(y.name, x.name))
+    values = valid_values(grid.transpose(y.name, x.name))
     if np.isnan(values).all() and grid.notnull().any():
         warn(f"{path}: every value of {grid.name} lies outside the valid range that it states.")
     return labelled_grid(path, values, x, y, frame, grid.attrs.get("units"))

@@ -75,7 +75,7 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
     if crs:
         frame.declare(crs.to_wkt(), path)
     else:
-        frame.declare_beside(path)
+        frame = Frame.of_prj(path)
     registered = _registration(read_text(path), frame) if driver == "ERS" else None
     georeferenced = bool(registered) or not transform.is_identity
     west, width, north, height = registered or (corner if georeferenced else [0, 1, 0, -1])

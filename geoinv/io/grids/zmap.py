@@ -1,6 +1,7 @@
 """ZMap Plus grids, as Petrel and Kingdom write them."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,46 +12,81 @@ from geoinv.io.grids.nodes import Nodes, check_node_count, labelled_grid
 from geoinv.io.text import FilePath, number_at, to_number
 
 ZMAP_START = r"(?i)\A(?:[ \t]*+(?:!.*+)?\n)*+[ \t]*@[^\n]*,\s*GRID\s*,"
+# Comments start with !, but for Petrel's line that announces the values, which starts with +.
+_COMMENT = re.compile(r"\s*(!|\+\s*[A-Za-z]|$)")
+# No number needs more characters, so a header that declares more is damaged.
 _WIDEST_FIELD = 100
 
 
-def _words(line: str, width: int) -> list[str]:
-    """Return a line's values. Those that fill their fields have no space between them."""
-    words = line.split()
-    if all(to_number(word) is not None for word in words):
-        return words
-    line = line.rstrip()
-    return [line[start : start + width].strip() for start in range(0, len(line), width)]
+class _Fields(NamedTuple):
+    """How the values are written. A gap is marked by a number or by a text."""
+
+    width: int
+    decimals: float
+    null_number: float | None
+    null_text: str
+
+    def words(self, line: str) -> list[str]:
+        """Return a line's values. Those that fill their fields have no space between them."""
+        words = line.split()
+        if all(word == self.null_text or to_number(word) is not None for word in words):
+            return words
+        line = line.rstrip()
+        starts = range(0, len(line), self.width)
+        return [line[start : start + self.width].strip() for start in starts]
+
+    def value(self, path: FilePath, line: int, word: str) -> float:
+        """Return a word's number, or NaN in a gap."""
+        if word == self.null_text:
+            return np.nan
+        value = number_at(path, line, word)
+        if value in (self.null_number, to_number(self.null_text)):
+            return np.nan
+        # As in Fortran, a field of digits alone has an implied decimal point.
+        return value * 10.0**-self.decimals if word.lstrip("+-").isdigit() else value
+
+
+def _header_refusal(path: FilePath, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: a ZMap header gives the width and decimals of its fields, and then "
+        "two counts and four limits. Export it again."
+    )
+
+
+def _fields_of(path: FilePath, number: int, line: str) -> _Fields:
+    words = [word.strip() for word in line.split(",")] + [""] * 3
+    width = number_at(path, number, words[0])
+    decimals = number_at(path, number, words[3] or "0")
+    if not (1 <= width <= _WIDEST_FIELD and 0 <= decimals <= _WIDEST_FIELD):
+        raise _header_refusal(path, number)
+    return _Fields(int(width), decimals, to_number(words[1]), words[2])
 
 
 def parse_zmap(path: FilePath, text: str) -> Nodes:
     """Read a grid, whose values run down each column from the north-west node."""
-    lines = [line for line in enumerate(text.split("\n"), 1) if not re.match(r"\s*(!|$)", line[1])]
+    numbered = enumerate(text.split("\n"), 1)
+    lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
     marks = [index for index, (_, line) in enumerate(lines) if line.lstrip().startswith("@")]
     if len(marks) < 2 or marks[1] < 3:
         raise InputError(f"{path}: the header of this ZMap grid is cut short. Export it again.")
-    layout_line, layout = lines[1]
-    width_word, number_null, text_null, decimals_word = [*layout.split(","), "", "", ""][:4]
-    width = number_at(path, layout_line, width_word.strip())
-    decimals = number_at(path, layout_line, decimals_word.strip() or "0")
-    extent = [number_at(path, lines[2][0], word) for word in re.findall(r"[^\s,]+", lines[2][1])]
-    if len(extent) < 6 or not 0 <= decimals < width <= _WIDEST_FIELD or width < 1:
-        raise InputError(
-            f"{path}, line {layout_line}: a ZMap header gives the width and decimals of its "
-            "fields, and then two counts and four limits. Export it again."
-        )
-    rows, columns = check_node_count(path, *extent[:2])
-    nulls = [to_number(word.strip()) for word in (number_null, text_null)]
-    values = []
-    for number, line in lines[marks[1] + 1 :]:
-        for word in _words(line, int(width)):
-            value = np.nan if word == text_null.strip() else number_at(path, number, word)
-            # As in Fortran, a field without a decimal point has an implied one.
-            scale = 1.0 if "." in word else 10.0**-decimals
-            values.append(np.nan if value in nulls else scale * value)
+    header_end = marks[1]
+    fields = _fields_of(path, *lines[1])
+    geometry = [
+        number_at(path, number, word)
+        for number, line in lines[2:header_end]
+        for word in re.findall(r"[^\s,]+", line)
+    ]
+    # Three numbers that no reader uses follow the limits, and must not be taken for them.
+    if len(geometry) < 6 or len(geometry) in (7, 8):
+        raise _header_refusal(path, lines[2][0])
+    rows, columns = check_node_count(path, *geometry[:2])
+    west, east, south, north = geometry[2:6]
+    values = [
+        fields.value(path, number, word)
+        for number, line in lines[header_end + 1 :]
+        for word in fields.words(line)
+    ]
     grid = shaped(path, np.array(values), columns, rows).T[::-1]
-    x = np.linspace(extent[2], extent[3], columns)
-    y = np.linspace(extent[4], extent[5], rows)
-    frame = Frame()
-    frame.declare_beside(path)
-    return labelled_grid(path, grid, x, y, frame)
+    x = np.linspace(west, east, columns)
+    y = np.linspace(south, north, rows)
+    return labelled_grid(path, grid, x, y, Frame.of_prj(path))

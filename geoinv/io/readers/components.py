@@ -19,7 +19,10 @@ COMPONENTS = {key_of(name): name for name in (*GRAVITY_COMPONENTS, *MAGNETIC_COM
 COMPONENTS |= _GRAVITY_GRADIENTS
 # Some take x to the north and some to the east; some take a magnetic z down and some up.
 _OPEN_AXES = r"[gt]([xy][xyz]|z[xy])|tmi[xyzd]|d(t|tmi|b)d[xyz]|(mag|tmi)?(vg|1vd|[vh]?grad(ient)?)"
-_GRADIENT_WORD = r"[12]vd|[fv]vd|vg|hg|[tlvhxyz]?grad(ient)?|(vert|horiz)\w*grad\w*|d[tb]d[xyz]"
+_GRADIENT_WORD = (
+    r"[12]vd|vd[12r]?|[fv]vd|vg|t?hg|thdr?|[tlvhxyz]?grad(ient|iometer)?|(vert|horiz)\w*grad\w*|"
+    r"(d[tb])?d[xyz]"
+)
 
 
 class SeveralComponents(InputError):

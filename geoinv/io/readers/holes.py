@@ -8,9 +8,9 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
-from geoinv.io.tables.formats import HOLES, open_table
+from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
-from geoinv.io.tables.names import key_of
+from geoinv.io.tables.names import HOLES, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_points

@@ -15,7 +15,8 @@ from geoinv.io.grids.formats import grid_format, read_grid
 from geoinv.io.readers.surveys import read_survey, survey_from, survey_table
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
-from geoinv.io.tables.formats import HOLES, frame_of, is_workbook
+from geoinv.io.tables.formats import frame_of, is_workbook
+from geoinv.io.tables.names import HOLES
 from geoinv.io.text import FilePath, existing_file, read_text, text_head
 from geoinv.io.ubc.mesh import is_mesh, is_model, model_values, read_edges
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind

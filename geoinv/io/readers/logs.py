@@ -14,9 +14,9 @@ from geoinv.io.frames.units import conversion
 from geoinv.io.readers.holes import ENDS, STARTS, Holes, interval_faults, report_faults
 from geoinv.io.readers.samples import VALUES
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
-from geoinv.io.tables.formats import HOLES, open_table
+from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
-from geoinv.io.tables.names import key_of
+from geoinv.io.tables.names import HOLES, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
@@ -42,6 +42,10 @@ _LONGEST_PIECE = 25.0
 _STANDARD_ERRORS = 2.0
 # Cores are a poor sample of a whole body, so it is known at best to this share.
 _LEAST_MARGIN = 0.1
+# No rock's density in g/cm³ reaches this.
+_MOST_IN_GRAMS = 8
+# Densities over so many kg/m³ are absolute ones, and no contrasts.
+_LEAST_ABSOLUTE = 1300
 
 
 def _open(path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any) -> Table:
@@ -159,13 +163,26 @@ def _measured(
     factor = conversion(property_units(name), units or table.units[column], where)
     values = factor * table.numbers(column)
     largest = np.nanmax(np.abs(values), initial=0)
-    if name == "density" and 0 < largest < 8:
+    if name == "density" and 0 < largest < _MOST_IN_GRAMS:
         raise InputError(f"{where} looks like g/cm³. Set units, as in {{'density': 'g/cm3'}}.")
     if name == "susceptibility" and largest > 5:
         raise InputError(f"{where} cannot be SI. Set units, as in {{'susceptibility': '1e-3 SI'}}.")
     endings = ("spread", "std", "sd")
     spread = table.find(f"{name} spread", [a + e for a in aliases for e in endings], columns)
-    return values, factor * table.numbers(spread) if spread else np.nan * values
+    if not spread:
+        return values, np.full(len(values), np.nan)
+    if table.units[spread] and not units:
+        factor = conversion(property_units(name), table.units[spread], f"{table.path}, {spread}")
+    return values, factor * table.numbers(spread)
+
+
+def _check_densities(table: Table, names: Array, densities: Array) -> None:
+    """Refuse a core whose absolute density is zero or in g/cm³, among others of its rock."""
+    heaviest = pd.Series(densities).groupby(names).transform("max").to_numpy()
+    slips = (densities < _MOST_IN_GRAMS) & (heaviest > _LEAST_ABSOLUTE) & (names != "")
+    faults = {"a density far under the others of its rock": slips}
+    advice = "Give all in one unit, and leave those that were not measured blank."
+    report_faults(table.path, faults, names, table.frame.index.values, False, advice)
 
 
 def read_rocks(
@@ -215,12 +232,16 @@ def read_rocks(
         measured = _measured(table, name, columns, (units or {}).get(name))
         if not measured:
             continue
+        if name == "density" and HOST in names:
+            _check_densities(table, names, measured[0])
         rows = pd.DataFrame(dict(zip(("value", "spread"), measured, strict=True)), names)
         groups = rows[(names != "") & rows["value"].notna().to_numpy()].groupby(level=0)
         means = groups["value"].mean()
         errors = groups["value"].sem().fillna(0)
         spreads = groups["spread"].mean().fillna(groups["value"].std()).fillna(0)
-        if HOST not in means and (HOST in names or (name == "density" and means.min() > 1300)):
+        if HOST not in means and (
+            HOST in names or (name == "density" and means.min() > _LEAST_ABSOLUTE)
+        ):
             raise InputError(
                 f"{path}: its values of {name} are absolute, and none is the host's. Add one, or "
                 f"map one of {listing(means.index)} to {HOST!r} with rocks."

@@ -14,8 +14,8 @@ from geoinv.io.tables.coordinates import (
     in_metres,
     length_factors,
 )
-from geoinv.io.tables.formats import HOLES
 from geoinv.io.tables.geoh5 import COLLARS
+from geoinv.io.tables.names import HOLES
 from geoinv.io.text import FilePath
 
 

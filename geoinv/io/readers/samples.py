@@ -20,9 +20,9 @@ from geoinv.io.readers.holes import (
 )
 from geoinv.io.readers.surveys import ERRORS
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
-from geoinv.io.tables.formats import HOLES, open_table
+from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
-from geoinv.io.tables.names import key_of
+from geoinv.io.tables.names import HOLES, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_number

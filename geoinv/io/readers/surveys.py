@@ -21,8 +21,8 @@ from geoinv.io.readers.components import (
 )
 from geoinv.io.readers.value_column import kind_of_name, kind_of_unit, likely_kind, value_column
 from geoinv.io.tables.coordinates import frame_of_columns, height_column, plan_columns
-from geoinv.io.tables.formats import LINES, open_table
-from geoinv.io.tables.names import key_of, split_unit
+from geoinv.io.tables.formats import open_table
+from geoinv.io.tables.names import LINES, key_of, split_unit
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc.surveys import Readings, parse_ubc_observations, ubc_kind
@@ -32,6 +32,9 @@ from geoinv.observations.surveys import GRAVITY_COMPONENTS, MAGNETIC_COMPONENTS
 
 _ROLES = ("x", "y", "z", "value", "error", "line")
 _KEYS = (*_ROLES, "object")
+_STATE_ELEVATION = " If all stations lie at one height, set elevation (--elevation)."
+# Heights of zero are doubted if all the others lie at least so many metres over it.
+_HIGH_GROUND = 100.0
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
 
 
@@ -63,7 +66,7 @@ def _from_table(table: Table, columns: dict[str, Any], options: dict[str, Any]) 
         warn(f"{table.path} has no header: its columns are taken as {', '.join(columns)}.")
     axes = plan_columns(table, columns, checked=not options["length_units"])
     if elevation is None:
-        axes = [*axes, height_column(table, columns)]
+        axes = [*axes, height_column(table, columns, _STATE_ELEVATION)]
     held = [c for c in map(component_of, filter(_plainly_named, names)) if c]
     held = [c for c in dict.fromkeys(held) if options["kind"] in (None, _kind_of(c))]
     if len(held) > 1 and not component and "value" not in columns:
@@ -327,7 +330,24 @@ def survey_from(
     zeros = np.sum(chosen[0].error == 0)
     if options["error"] is None and 0 < zeros < len(chosen[0].stations):
         warn(f"{path}: {zeros:,} readings have an error of 0, and are taken as exact.")
-    return _without_lost_fixes(path, _build(path, chosen[0], options))
+    survey = _without_lost_fixes(path, _build(path, chosen[0], options))
+    _check_zero_heights(path, survey)
+    return survey
+
+
+def _check_zero_heights(path: FilePath, survey: Survey) -> None:
+    """Object to the heights of zero that a receiver writes while it sees too few satellites."""
+    heights = survey.stations[:, 2]
+    zeros = heights == 0
+    if zeros.all() or not zeros.any():
+        return
+    others = heights[~zeros]
+    # Readings on two flat levels are made so, and no receiver wrote them.
+    if np.ptp(others) and others.min() > max(_HIGH_GROUND, np.ptp(others)):
+        warn(
+            f"{path}: z is 0 on {survey.name_rows(np.flatnonzero(zeros))}, and at least "
+            f"{others.min():,.0f} m elsewhere. If that stands for no height, blank those cells."
+        )
 
 
 def _without_lost_fixes(path: FilePath, survey: Survey) -> Survey:

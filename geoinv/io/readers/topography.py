@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from geoinv.errors import InputError, warn
+from geoinv.io.dummies import lost_fixes
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
 from geoinv.io.grids.nodes import Nodes
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres
 from geoinv.io.tables.formats import open_table
+from geoinv.io.tables.table import TERRAIN
 from geoinv.io.text import FilePath, content_lines, read_text, text_head
 from geoinv.io.ubc.surveys import counted_rows, ubc_kind
 from geoinv.numerics.arrays import Array
@@ -27,6 +29,14 @@ def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None, crs: str
     stated = length_units or ""
     down = frame.down or Frame.of_axes(["x", "y", "z"], ["", "", str(height)]).down
     return Frame([x or stated, y or stated, height], frame.degrees, down, frame.crs)
+
+
+def _without_lost_fixes(path: FilePath, points: Array) -> Array:
+    lost = lost_fixes(points[:, :2]).any(axis=1)
+    if lost.any():
+        x, y, _ = points[lost][0]
+        warn(f"{path}: dropped {lost.sum():,} rows with {x:g}, {y:g} in place of a position.")
+    return points[~lost]
 
 
 def read_topography(
@@ -50,11 +60,17 @@ def read_topography(
         return frame.placed(live_nodes(nodes.grid), path, None, crs)[0]
     if ubc_kind(text_head(path)) == "gravity":
         rows = counted_rows(path, content_lines(read_text(path)), (3, 4, 5), missing)[0]
-        return Frame.beside(path, rows).placed(rows[:, :3], path, length_units, crs)[0]
+        points = _without_lost_fixes(path, rows[:, :3])
+        return Frame.beside(path, points).placed(points, path, length_units, crs)[0]
     table = open_table(path, decimal, (), missing, columns)
-    names = list(table.frame.columns)
     if table.has_header or columns:
+        if TERRAIN in table.roles:
+            table.roles["z"] = table.roles[TERRAIN]
         names = coordinate_columns(table, columns or {})
-    elif len(names) != 3:
-        raise InputError(f"{path} has no header and {len(names)} columns. Give x, y and z.")
-    return in_metres(table, names, table.complete_rows(names)[0], length_units, crs)
+        points, _ = table.complete_rows(names)
+    else:
+        names = list(table.frame.columns)
+        if len(names) != 3:
+            raise InputError(f"{path} has no header and {len(names)} columns. Give x, y and z.")
+        points = _without_lost_fixes(path, table.complete_rows(names)[0])
+    return in_metres(table, names, points, length_units, crs)

@@ -9,7 +9,7 @@ import numpy as np
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.frames.units import factor_to
 from geoinv.io.readers.components import COMPONENTS, names_of
-from geoinv.io.tables.names import key_of, split_unit, words_of
+from geoinv.io.tables.names import key_of, split_unit, stem_key, words_of
 from geoinv.io.tables.table import Table
 from geoinv.observations.plausibility import LARGEST_ANOMALY
 
@@ -25,12 +25,19 @@ _LIKELY = {
     "gravity": re.compile(r"^[cs]ba(?![a-z])|boug|freeair|^faa|isostatic|grav"),
     "magnetic": re.compile(r"tmi|^rmi|^tfa|totalfield|^mag(?!sus|nitude)|(res|lev|final)mag"),
 }
-# Words that make such a column something else: an error, a step of the reduction, or a place.
+# Words that make such a column something else: an error, a step of the reduction, a place, or a
+# filtered product.
 _NOT_READINGS = re.compile(
     r"(err|error|std|stdev|sd|sigma|unc|uncertainty|accuracy|raw|obs|observed|abs|absolute|normal|"
     r"theoretical|igrf|diurnal|base|heading|correction|density|sus\w*|dec\w*|inc\w*|az\w*|"
-    r"x|y|alt\w*|elev\w*|height|id|flag|time|date|meter)|(raw|obs|abs|base|theo)\w*"
+    r"x|y|alt\w*|elev\w*|height|id|flag|time|date|meter|station|stn|quality|qc|tide|drift|temp\w*|"
+    r"rtp|rte|as|asig|analytic|tilt|tdr)|(raw|obs|abs|base|theo)\w*"
 )
+# Corr is short for corrected in CorrGrav and mag_corr, and for a correction after these.
+_CORRECTION = re.compile(r"(boug(uer)?|freeair|terrain|isostatic)corr?n?\d*")
+# Keys that may be the anomaly, but are too vague to be taken unasked.
+_VAGUE = re.compile(r".*(anom|resid).*|res|[bf]a\d*|(mag|tmi)igrf\w*")
+_CAPITALIZED_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
 def kind_of_unit(unit: str) -> str | None:
@@ -47,7 +54,8 @@ def kind_of_name(column: str) -> str | None:
 def likely_kind(column: str) -> str | None:
     """Return the kind of readings that a column's name hints at."""
     stem = split_unit(column)[0]
-    if any(_NOT_READINGS.fullmatch(word) for word in words_of(stem)):
+    words = words_of(_CAPITALIZED_WORD.sub(" ", stem))
+    if any(map(_NOT_READINGS.fullmatch, words)) or _CORRECTION.fullmatch(key_of(stem)):
         return None
     return next((kind for kind, words in _LIKELY.items() if words.search(key_of(stem))), None)
 
@@ -60,7 +68,8 @@ def _likely_columns(table: Table, kind: str | None, taken: list[str]) -> list[st
 
 def _check_level(table: Table, value: str, others: list[str], options: Mapping[str, Any]) -> None:
     """Refuse a column that cannot be an anomaly, beside others that may be."""
-    kind = options["kind"] or likely_kind(value) or likely_kind(others[0]) or "gravity"
+    kind = options["kind"] or likely_kind(value) or likely_kind(others[-1])
+    kind = kind or ("magnetic" if options["field"] or options["date"] else "gravity")
     unit = _KIND_UNITS[kind]
     numbers = table.parsed(value)[0]
     numbers = numbers[np.isfinite(numbers)]
@@ -90,8 +99,14 @@ def value_column(
     others = _likely_columns(table, kind, [*taken, value or "", *columns.values()])
     if value is None:
         return others[0] if len(others) == 1 else None
+    vague = [
+        name
+        for name in table.frame.columns
+        if _VAGUE.fullmatch(stem_key(name)) and name not in (value, *others)
+    ]
+    if others or vague:
+        _check_level(table, value, [*vague, *others], options)
     if others:
-        _check_level(table, value, others, options)
         warn(
             f"{table.path}: the readings are taken from {value}, and not from {listing(others)}. "
             "To choose, set columns (--column value=NAME)."

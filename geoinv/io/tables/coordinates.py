@@ -1,5 +1,6 @@
 """The coordinate columns of a table."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,10 +19,12 @@ _METRES_IN_DEGREE = 111_200
 _DOUBTED = 1.5
 # From this factor on, they are taken for something else.
 _UNRELATED = 5.0
+# Heights that are no elevations, and have no datum that could be looked up.
+_NO_ELEVATION = re.compile(r"(?i)depth|take.?off|relative|rel.?alt|(?<![a-z])ato(?![a-z])")
 
 
 def _variants(*stems: str) -> set[str]:
-    tags = ["", "utm", "mga", "amg", "collar", "coord", "location", "user", "gps", "wgs84"]
+    tags = ["", "utm", "mga", "amg", "collar", "coord", "location", "point", "user", "gps", "wgs84"]
     tags += ["gda94", "gda2020", "agd66", "agd84", "nad27", "nad83"]
     return {name for stem in stems for tag in tags for name in (stem + tag, tag + stem)}
 
@@ -85,10 +88,10 @@ def _axis_candidates(table: Table, axis: str, columns: Mapping[str, Any]) -> lis
     return table.candidates(axis, aliases, columns)
 
 
-def height_column(table: Table, columns: Mapping[str, Any]) -> str:
-    """Return the z column."""
+def height_column(table: Table, columns: Mapping[str, Any], other_remedy: str = "") -> str:
+    """Return the z column. The refusal of a table without one ends with `other_remedy`."""
     found = _varying(table, table.candidates("z", ALIASES["z"], columns))
-    return table.only("z", found) or table.need("z", (), {})
+    return table.only("z", found) or table.need("z", (), {}, other_remedy)
 
 
 def _places(table: Table, names: list[str]) -> Array:
@@ -96,10 +99,8 @@ def _places(table: Table, names: list[str]) -> Array:
 
 
 def _blank_lost_fixes(table: Table, names: list[str]) -> None:
-    """Blank the zeros that a logger writes while it has no position, so that they are reported."""
+    """Blank what a logger writes while it has no position, so that its rows are reported."""
     places = _places(table, names)
-    if places.all():
-        return
     degrees = _frame(table, names).degrees
     lost = lost_fixes(places * (_METRES_IN_DEGREE if degrees else 1))
     for name, blank in zip(names, lost.T, strict=True):
@@ -138,7 +139,7 @@ def _frame(table: Table, names: list[str]) -> Frame:
     if table.system:
         declared.declare(table.system, table.path)
     else:
-        declared.declare_beside(table.path)
+        declared = Frame.of_prj(table.path)
     if declared != Frame():
         kinds = {_in_degrees(table, name) for name in _axis_candidates(table, "x", {})}
         frame.heed(declared, _places(table, names), has_both=len(kinds) > 1)
@@ -148,7 +149,7 @@ def _frame(table: Table, names: list[str]) -> Frame:
 def frame_of_columns(table: Table, names: list[str]) -> Frame:
     """Return what a table declares of its x and y columns, and any z."""
     frame = _frame(table, names)
-    if names[2:] and "depth" in names[2].lower() and not frame.down:
+    if names[2:] and _NO_ELEVATION.search(names[2]) and not frame.down:
         warn(f"{table.path}: {names[2]} is taken as an elevation, which is positive upward.")
     return frame
 
@@ -188,4 +189,7 @@ def length_factors(table: Table, names: list[str], length_units: str | None) -> 
     """Return the factor to metres of each of some distances along holes."""
     if length_units:
         return np.full(len(names), conversion("m", length_units, str(table.path), "length_units"))
-    return np.array([metres_in(table.units[n], f"{table.path}, column {n}") or 1.0 for n in names])
+    factors = [metres_in(table.units[name], f"{table.path}, column {name}") for name in names]
+    # An interval has one unit, even where only one of its ends states it.
+    stated = next(filter(None, factors), 1.0)
+    return np.array([factor or stated for factor in factors])

@@ -22,13 +22,11 @@ from geoinv.io.tables.layout import (
 )
 from geoinv.io.tables.names import key_of, split_unit
 from geoinv.io.tables.quotes import on_single_lines
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.table import Table, check_table_fits
 from geoinv.io.text import FilePath
-from geoinv.numerics.memory import check_fits
 from geoinv.numerics.threads import thread_map
 
 MOST_ROWS = 50_000_000
-_BYTES_PER_CELL = 24
 _PIECE = 4_000_000
 _SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 # Before 3.1, pandas rounds the last digit unless it is told not to.
@@ -89,23 +87,32 @@ def _read_body(path: FilePath, body: str, layout: TableLayout, **options: Any) -
     return frame
 
 
+def _count_numbers(fields: list[str], decimal: str) -> int:
+    return sum(parse_number(word, decimal) is not None for word in fields)
+
+
 def _without_comments(path: FilePath, body: str, layout: TableLayout) -> str:
+    """Blank the lines that are comments, and report those that might be data."""
+    # Searching for single characters is many times faster, and most files have none.
     if not any(mark in body for mark in "#!/%") or not re.search(r'(?m)^[ \t]*"?[#!/%]', body):
         return body
     lines = body.split("\n")
     like_data = []
     plain = next((line for line in lines if line.strip() and not COMMENT.match(line)), "")
-    first_field = "".join(split_line(plain, layout.separator)[:1])
-    starts_with_names = parse_number(first_field, layout.decimal) is None
+    plain_fields = split_line(plain, layout.separator)
+    starts_with_names = not _count_numbers(plain_fields[:1], layout.decimal)
+    usual_numbers = max(_count_numbers(plain_fields, layout.decimal), 1)
     for index, line in enumerate(lines):
-        if starts_with_names and NUMBERED.match(line):
+        if not COMMENT.match(line) or line.startswith("#N/A"):
             continue
-        if COMMENT.match(line) and not line.startswith("#N/A"):
-            fields = split_line(line, layout.separator)
-            lines[index] = ""
-            numbers = sum(parse_number(word, layout.decimal) is not None for word in fields)
-            if len(fields) >= layout.width and 2 * numbers > layout.width:
-                like_data.append(index + layout.first_line)
+        fields = split_line(line, layout.separator)
+        numbers = _count_numbers(fields, layout.decimal)
+        if starts_with_names and numbers and NUMBERED.match(line):
+            continue
+        lines[index] = ""
+        has_numbers = 2 * numbers > layout.width or numbers >= usual_numbers
+        if len(fields) >= layout.width and has_numbers:
+            like_data.append(index + layout.first_line)
     if like_data:
         warn(
             f"{path}: skipped {len(like_data):,} rows that start as comments: line "
@@ -180,8 +187,7 @@ def parse_table(
         )
     text = on_single_lines(text)
     layout = layout or find_layout(path, text, decimal)
-    size = 2 * len(text) + _BYTES_PER_CELL * rows * layout.width
-    check_fits(size, f"Reading {path}", "Cut it to the area of interest.")
+    check_table_fits(path, rows, layout.width, 2 * len(text))
     body = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
     separator = layout.separator
     names = _column_names(layout)

@@ -18,14 +18,12 @@ from geoinv.io.tables.geoh5 import is_geoh5, read_geoh5
 from geoinv.io.tables.icgem import END_OF_HEAD, parse_icgem
 from geoinv.io.tables.las import is_las, parse_las
 from geoinv.io.tables.layout import TableLayout
-from geoinv.io.tables.names import key_of
+from geoinv.io.tables.names import HOLES, LINES, key_of
 from geoinv.io.tables.netcdf_points import read_points
 from geoinv.io.tables.table import Table
 from geoinv.io.text import LARGEST_TEXT, FilePath, existing_file, read_text, to_number
 from geoinv.io.unread import refuse_unread
 
-HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
-LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
 _LINE_HEADER = re.compile(
     r"(?im)^[ \t]*(?:line|tie|base|test|trend|special|random)[ \t]+(\S*\d\S*)[ \t]*$"
 )

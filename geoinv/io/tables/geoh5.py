@@ -1,21 +1,30 @@
 """The points, lines, grids and drillholes of a Geoscience ANALYST workspace, as tables."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError, check_choice, listing, require
-from geoinv.io.tables.names import split_unit
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.names import LINES, key_of, split_unit
+from geoinv.io.tables.table import TERRAIN, Table
+from geoinv.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    # geoh5py is optional, and builds the classes of its objects while it reads a file.
+    Entity = Any
 
 # What may stand for an object's name: the three tables that all drillholes make together.
 COLLARS = "collars"
 SURVEYS = "surveys"
 INTERVALS = "intervals"
+# What a workspace writes where no unit or projection was set.
+_UNSTATED = ("", "none", "unknown", "unitless")
 
 
 def is_geoh5(path: Path) -> bool:
@@ -27,7 +36,26 @@ def is_geoh5(path: Path) -> bool:
         return False
 
 
-def _columns(entity: Any, names: list[str], count: int) -> dict[str, Any]:
+def _stated(text: object) -> str:
+    return "" if str(text).lower() in _UNSTATED else str(text)
+
+
+def system_of_entity(entity: Entity) -> str:
+    """Return the code of an object's projection, which is empty if it has none."""
+    return _stated((entity.coordinate_reference_system or {}).get("Code"))
+
+
+def _units_of(entities: list[Entity]) -> dict[str, str]:
+    """Return the unit that each of some objects' data states."""
+    return {
+        name: _stated(getattr(data.entity_type, "units", None))
+        for entity in entities
+        for name in entity.get_data_list()
+        for data in entity.get_data(name)
+    }
+
+
+def _columns(entity: Entity, names: list[str], count: int) -> dict[str, Array]:
     """Return the data that have so many values, with names in place of their codes."""
     columns = {}
     for name in names:
@@ -35,41 +63,65 @@ def _columns(entity: Any, names: list[str], count: int) -> dict[str, Any]:
             values = getattr(data, "values", None)
             if not isinstance(values, np.ndarray) or len(values) != count:
                 continue
-            legend = getattr(data, "value_map", None)
-            columns[name] = pd.Series(values).map(legend()).to_numpy() if legend else values
+            if legend := getattr(data, "value_map", None):
+                values = pd.Series(values).map(legend()).to_numpy()
+            columns[name] = values
     return columns
 
 
-def _of_object(entity: Any) -> pd.DataFrame:
+def _of_object(entity: Entity) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return a row for each vertex or node, and the columns whose role the object fixes."""
     is_grid = getattr(entity, "vertices", None) is None
     places = entity.centroids if is_grid else entity.vertices
     frame = pd.DataFrame(places, columns=["x", "y", "z"])
+    data = _columns(entity, entity.get_data_list(), len(frame))
+    roles = {"x": "x", "y": "y"}
+    if is_grid and len(data) == 1:
+        (roles[TERRAIN],) = data
     if is_grid and not frame["z"].any():
         # A grid lies at zero unless it was placed, and that is not where it was flown.
         del frame["z"]
-    if getattr(entity, "parts", None) is not None:
+    has_line_numbers = any(key_of(name) in LINES for name in data)
+    if getattr(entity, "parts", None) is not None and not has_line_numbers:
         frame["line"] = entity.parts.astype(str)
-    return frame.assign(**_columns(entity, entity.get_data_list(), len(frame)))
+    return frame.assign(**data), roles
 
 
-def _logs_of(hole: Any) -> list[pd.DataFrame]:
+def _groups_of(hole: Entity) -> list[list[str]]:
+    """Return the names of a hole's data, in groups that share their depths."""
+    if hole.property_groups:
+        return [
+            [hole.get_data(key)[0].name for key in group.properties or ()]
+            for group in hole.property_groups
+        ]
+    # A hole outside a group of holes keeps points on its vertices, and intervals on its cells.
+    groups: dict[str, list[str]] = {}
+    for name in hole.get_data_list():
+        groups.setdefault(hole.get_data(name)[0].association.name, []).append(name)
+    return [groups[place] for place in ("VERTEX", "CELL") if place in groups]
+
+
+def _logs_of(hole: Entity) -> list[pd.DataFrame]:
     """Return a table for each group of a hole's data, with its depths and places."""
     tables = []
-    for group in hole.property_groups or ():
-        names = [hole.get_data(key)[0].name for key in group.properties or ()]
-        columns = _columns(hole, names, len(hole.get_data(names[0])[0].values))
-        # Each further group of a hole numbers its depths, as in FROM(1).
-        depths = {name: name.partition("(")[0].lower() for name in columns}
-        depths = {name: role for name, role in depths.items() if role in ("from", "to", "depth")}
-        table = pd.DataFrame(columns).rename(columns=depths)
+    for names in _groups_of(hole):
+        count = len(hole.get_data(names[0])[0].values)
+        table = pd.DataFrame(_columns(hole, names, count))
+        for name in names:
+            # Each further group of a hole numbers its depths, as in FROM(1).
+            role = name.partition("(")[0].lower()
+            if role in ("from", "to", "depth"):
+                table = table.rename(columns={name: role})
         if "depth" in table:
+            table = table.dropna(subset="depth")
             table["from"] = table["to"] = table.pop("depth")
-        table[["x", "y", "z"]] = hole.desurvey((table["from"] + table["to"]).to_numpy() / 2)
+        middles = (table["from"] + table["to"]).to_numpy() / 2
+        table[["x", "y", "z"]] = hole.desurvey(middles)
         tables.append(table.assign(hole=hole.name))
     return tables
 
 
-def _of_holes(holes: list[Any], part: str, wanted: str | None) -> pd.DataFrame:
+def _of_holes(path: Path, holes: list[Entity], part: str, wanted: str | None) -> pd.DataFrame:
     if part == COLLARS:
         rows = [(hole.name, *np.asarray(hole.collar).tolist()) for hole in holes]
         return pd.DataFrame(rows, columns=["hole", "x", "y", "z"])
@@ -77,16 +129,20 @@ def _of_holes(holes: list[Any], part: str, wanted: str | None) -> pd.DataFrame:
         rows = [(hole.name, *station[:3]) for hole in holes for station in hole.surveys]
         return pd.DataFrame(rows, columns=["hole", "depth", "azimuth", "dip"])
     tables = [table for hole in holes for table in _logs_of(hole)]
-    return pd.concat([table for table in tables if wanted in table] or tables, ignore_index=True)
+    if not tables:
+        raise InputError(f"{path}: its drillholes hold no data. Import their intervals into it.")
+    with_column = [table for table in tables if wanted in table]
+    return pd.concat(with_column or tables, ignore_index=True)
 
 
-def _chosen(path: Path, objects: list[Any], name: str | None, wanted: str | None) -> Any:
+def _chosen(path: Path, objects: list[Entity], name: str | None, wanted: str | None) -> Entity:
     if name is not None:
         names = [entity.name for entity in objects]
         check_choice(f"object in {path}:", name, names)
         return objects[names.index(name)]
     with_column = [entity for entity in objects if wanted in entity.get_data_list()]
-    objects = with_column or [entity for entity in objects if entity.get_data_list()] or objects
+    with_data = [entity for entity in objects if entity.get_data_list()]
+    objects = with_column or with_data or objects
     if len(objects) != 1:
         found = listing(repr(entity.name) for entity in objects) or "no points, lines or grids"
         raise InputError(
@@ -96,34 +152,39 @@ def _chosen(path: Path, objects: list[Any], name: str | None, wanted: str | None
     return objects[0]
 
 
+def _table_of(path: Path, objects: list[Entity], columns: Mapping[str, str]) -> Table:
+    from geoh5py.objects import Drillhole, Grid2D, Points, Surface
+
+    name = columns.get("object")
+    wanted = columns.get("value") or columns.get("rock") or columns.get("z")
+    holes = [entity for entity in objects if isinstance(entity, Drillhole)]
+    others = [
+        entity
+        for entity in objects
+        if isinstance(entity, Points | Grid2D) and not isinstance(entity, Drillhole | Surface)
+    ]
+    roles: dict[str, str] = {}
+    if holes and (name in (COLLARS, SURVEYS, INTERVALS) or not (name or others)):
+        entities: list[Entity] = holes
+        frame = _of_holes(path, holes, name or INTERVALS, wanted)
+    else:
+        is_part = name in (COLLARS, INTERVALS)
+        entities = [_chosen(path, others, None if is_part else name, wanted)]
+        frame, roles = _of_object(entities[0])
+    frame.index += 1
+    stated = _units_of(entities)
+    units = {column: split_unit(column)[1] or stated.get(column, "") for column in frame.columns}
+    system = system_of_entity(entities[0])
+    return Table(path, frame, units, texts=["line", "hole"], system=system, roles=roles)
+
+
 def read_geoh5(path: Path, columns: Mapping[str, str]) -> Table:
     """Return the ``object`` that `columns` names, or else the one that has the wanted data."""
     geoh5py = require("geoh5py", "geoh5", "Reading geoh5")
-    kinds = geoh5py.objects
-    name = columns.get("object")
-    wanted = columns.get("value") or columns.get("rock") or columns.get("z")
     try:
         with geoh5py.Workspace(path, mode="r") as workspace:
-            found = workspace.objects
-            holes = [entity for entity in found if isinstance(entity, kinds.Drillhole)]
-            others = [
-                entity
-                for entity in found
-                if isinstance(entity, (kinds.Points, kinds.Grid2D))
-                and not isinstance(entity, (kinds.Drillhole, kinds.Surface))
-            ]
-            if holes and (name in (COLLARS, SURVEYS, INTERVALS) or not (name or others)):
-                entity = holes[0]
-                frame = _of_holes(holes, name or INTERVALS, wanted)
-            else:
-                entity = _chosen(path, others, None if name == INTERVALS else name, wanted)
-                frame = _of_object(entity)
-            system = str((entity.coordinate_reference_system or {}).get("Code", ""))
+            return _table_of(path, workspace.objects, columns)
     except InputError:
         raise
     except Exception as error:  # geoh5py raises many kinds.
         raise InputError(f"{path} cannot be read as geoh5: {error}. Save it again.") from None
-    frame.index += 1
-    units = {column: split_unit(column)[1] for column in frame.columns}
-    system = "" if system.lower() == "unknown" else system
-    return Table(path, frame, units, texts=["line", "hole"], system=system)

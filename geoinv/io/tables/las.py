@@ -12,7 +12,8 @@ from geoinv.io.text import FilePath
 
 # A negative number may follow the one before it without a space.
 _WORD = re.compile(r'"[^"]*"|[^\s"](?:(?<![\d.])-|[^\s"-]|-(?![\d.]+(?:\s|-\d+\.|$)))*')
-_FEET = {"f": "ft", ".1in": "0.1 inch", "0.1in": "0.1 inch"}
+# Units of depth that only logs abbreviate so.
+_DEPTH_UNITS = {"f": "ft", "in": "inch"}
 
 
 def is_las(text: str) -> bool:
@@ -52,6 +53,17 @@ def _records(path: FilePath, lines: list[str], first: int, count: int, wrapped: 
     return records
 
 
+def _depth_unit(mnemonic: str, unit: str) -> str:
+    """Return a unit of depth, such as F or .1IN, as other files spell it."""
+    if mnemonic.endswith("."):
+        # In DEPT..1IN, lasio takes the second point for the one that ends the name.
+        unit = f".{unit}"
+    if scaled := re.fullmatch(r"0?(\.\d+)([a-z]+)", unit.lower()):
+        fraction, unit = scaled.groups()
+        return f"0{fraction} {_DEPTH_UNITS.get(unit, unit)}"
+    return _DEPTH_UNITS.get(unit.lower(), unit)
+
+
 def parse_las(path: FilePath, text: str) -> Table:
     """Return the curves of a log, with its depth and its well's name as columns."""
     lasio = require("lasio", "formats", "Reading LAS logs")
@@ -66,8 +78,7 @@ def parse_las(path: FilePath, text: str) -> Table:
         raise InputError(f"{path} declares {len(log.curves):,} curves. Check its ~Curve section.")
     names = ["depth", *(curve.mnemonic for curve in log.curves[1:])]
     units = [curve.unit for curve in log.curves]
-    units[0] = units[0] or log.well.get("STRT").unit
-    units[0] = _FEET.get(units[0].lower(), units[0])
+    units[0] = _depth_unit(log.curves[0].mnemonic, units[0] or log.well.get("STRT").unit)
     wrapped = str(log.version.get("WRAP").value).upper().startswith("Y")
     records = "\n".join(_records(path, lines, first, len(names), wrapped))
     table = parse_table(path, records, ".", (), TableLayout("\t", 1, len(names), names, units, "."))

@@ -11,11 +11,13 @@ from geoinv.io.text import FilePath, to_number
 
 COMMENT = re.compile(r'\s*"?[#!/%]')
 # A name such as #12 in a field of its own. Among other names it is a hole's, and no comment.
-NUMBERED = re.compile(r'\s*"?#\d{1,5}[A-Za-z]?"?[,;|\t ]+(?=["\d+-])')
+NUMBERED = re.compile(r'\s*"?#\d[\w./-]{0,20}"?(?:[,;|\t]| +(?=["\d+-]))')
 MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 400
 MOST_COLUMNS = 10_000
+# The csv module raises an error at a field that is much longer.
+_LONGEST_QUOTED_LINE = 100_000
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -55,7 +57,11 @@ def split_line(line: str, separator: str) -> list[str]:
     """Return the trimmed fields of a line, without empty ones at its end."""
     if separator == " ":
         line = line.replace("\t", " ").strip()
-    fields = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+    if '"' not in line and separator != " ":
+        fields = line.split(separator, MOST_COLUMNS + 1)
+    else:
+        start = line[:_LONGEST_QUOTED_LINE]
+        fields = next(csv.reader([start], delimiter=separator, skipinitialspace=True), [])
     fields = [field.strip() for field in fields]
     while fields and not fields[-1]:
         fields.pop()

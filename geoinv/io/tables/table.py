@@ -15,13 +15,26 @@ from geoinv.io.tables.names import key_of, key_without_datum, split_unit
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
+from geoinv.numerics.memory import check_fits
+
+# The role of a column that holds the heights of a terrain model, whatever z its rows have.
+TERRAIN = "terrain"
+# A cell takes a double in the parser, in the table and in the array that is made from it.
+_BYTES_PER_CELL = 24
+
+
+def check_table_fits(path: FilePath, rows: int, columns: int, text_bytes: int = 0) -> None:
+    """Refuse a table that would not fit in memory, with the text that it is parsed from."""
+    size = text_bytes + _BYTES_PER_CELL * rows * columns
+    check_fits(size, f"Reading {path}", "Cut it to the area of interest.")
 
 
 @dataclass
 class Table:
     """A table's cells, indexed by the line of the file, and each column's stated unit.
 
-    `system` is the projection, if the format has a place for one.
+    `system` is the projection, if the format has a place for one. `roles` names the columns whose
+    role the format itself fixes.
     """
 
     path: FilePath
@@ -33,12 +46,15 @@ class Table:
     format: str = ""
     dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
     system: Any = ""
+    roles: dict[str, str] = field(default_factory=dict)
 
     def candidates(
         self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]
     ) -> list[str]:
         """Return the column that the user named for a role, or all that have a usual name."""
         names = list(self.frame.columns)
+        if role not in columns and role in self.roles:
+            return [self.roles[role]]
         if role not in columns:
             aliases = set(aliases)
             taken = {key_of(str(name)) for name in columns.values()}
@@ -72,13 +88,16 @@ class Table:
         """Return the only one of the `candidates`, if there is any."""
         return self.only(role, self.candidates(role, aliases, columns))
 
-    def need(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str:
+    def need(
+        self, role: str, aliases: Iterable[str], columns: Mapping[str, Any], other_remedy: str = ""
+    ) -> str:
         """Do as `find`, and refuse a table that has no such column."""
         name = self.find(role, aliases, columns)
         if name is None:
             raise InputError(
                 f"{self.path}: no column is recognized as {role} among "
                 f"{listing(self.frame.columns, 40)}. Name it with columns (--column {role}=NAME)."
+                f"{other_remedy}"
             )
         return name
 

@@ -1,0 +1,1 @@
+"""Triangulated solids and surfaces, in the formats of geological modelling programs."""
