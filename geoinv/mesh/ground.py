@@ -1,34 +1,46 @@
 """The ground of a mesh: where it is taken to lie, and whether that suits the stations."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, warn
+from geoinv.mesh.data import Located, Surveyed, surveys_among
 from geoinv.mesh.layout import covers_area, in_borehole
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number
 
+# So many stations or columns stand for all of them, which keeps these checks quick.
 _JUDGED = 5000
+# A station lies in a hole of a topography if the nearest point is so many spacings away.
+_HOLE_IN_SPACINGS = 10
+# A survey is doubted if over this share of its stations lie under the ground.
+_MOST_BURIED = 0.25
 # Layers are shifted if that brings their tops nearer to the ground by this share of a layer.
 _WORTH_SHIFTING = 0.2
 
 
-def assumed_ground(sets: list[Any], clearance: float | None, cell: float) -> tuple[Surface, str]:
+def assumed_ground(
+    sets: Sequence[Located], clearance: float | None, cell: float
+) -> tuple[Surface, str]:
     """Return the ground that lies under the stations, and a note that says so."""
-    if clearance is not None and (clearance := as_number("clearance", clearance)) < 0:
-        raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
-    surveys = [item for item in sets if hasattr(item, "stations")]
+    surveys = surveys_among(sets)
+    if clearance is None:
+        # Gravity meters stand on the ground, so they say more about it than a flight does.
+        on_ground = [
+            survey
+            for survey in surveys
+            if survey.property == "density" and not in_borehole(survey.stations).all()
+        ]
+        surveys = on_ground or surveys
+    else:
+        clearance = as_number("clearance", clearance)
+        if clearance < 0:
+            raise InputError(f"clearance is a height over the ground and cannot be {clearance:g}.")
     parts = []
     heights = set()
-    # Gravity meters stand on the ground, so they say more about it than a flight does.
-    on_ground = [
-        survey
-        for survey in surveys
-        if survey.property == "density" and not in_borehole(survey.stations).all()
-    ]
-    for survey in on_ground if on_ground and clearance is None else surveys:
+    for survey in surveys:
         default = 0.0 if survey.property == "density" else cell / 2
         height = default if clearance is None else clearance
         stations = survey.stations[~in_borehole(survey.stations)]
@@ -44,35 +56,49 @@ def assumed_ground(sets: list[Any], clearance: float | None, cell: float) -> tup
     return Surface(np.vstack(parts)), f"The ground is taken to lie {place}.{advice}"
 
 
-def check_ground(ground: Surface, sets: list[Any], cell: Any) -> None:
-    """Object to a topography that misses the stations of a survey, or lies far above them."""
-    low, high = ground.points[:, :2].min(axis=0), ground.points[:, :2].max(axis=0)
+def _uncovered(ground: Surface, places: Array, cell_width: float) -> Array:
+    """Tell which ``(n, 2)`` places lie outside a topography, or in a hole of it."""
+    low, high = ground.corners
     # The nearest point holds well enough for about the distance between two.
-    reach = max(np.sqrt(np.prod(high - low) / len(ground.points)), cell[0] / 2)
-    for survey in (item for item in sets if hasattr(item, "stations")):
-        step = len(survey) // _JUDGED + 1
-        stations = survey.stations[::step]
-        about = "about " if step > 1 else ""
-        if not ground.level:
-            missed = np.maximum(low - stations[:, :2], stations[:, :2] - high).max(axis=1) > reach
-            if len(ground.points) > _JUDGED:
-                tree = KDTree(ground.points[:, :2], 64, balanced_tree=False)
-                missed |= tree.query(stations[:, :2])[0] > max(10 * reach, 2 * cell[0])
-            if missed.any():
-                warn(
-                    f"{survey.name}: the topography ({high[0] - low[0]:,.0f} x "
-                    f"{high[1] - low[1]:,.0f} m) covers only {about}{step * (~missed).sum():,} of "
-                    f"the {len(survey):,} stations. Elsewhere the ground is a guess from its "
-                    "nearest points. Give one that covers them all."
-                )
-        depths = ground.elevation(*stations.T[:2]) - stations[:, 2]
-        buried = (depths > cell[2]) & ~in_borehole(stations)
-        if buried.mean() > 0.25 and covers_area(stations[buried]):
+    spacing = np.sqrt(np.prod(high - low) / len(ground.points))
+    reach = max(spacing, cell_width / 2)
+    missed = np.maximum(low - places, places - high).max(axis=1) > reach
+    if len(ground.points) > _JUDGED:
+        tree = KDTree(ground.points[:, :2], leafsize=64, balanced_tree=False)
+        distances, _ = tree.query(places)
+        missed |= distances > max(_HOLE_IN_SPACINGS * reach, 2 * cell_width)
+    return missed
+
+
+def _check_survey(ground: Surface, survey: Surveyed, cell_width: float, layer: float) -> None:
+    count = len(survey.stations)
+    step = count // _JUDGED + 1
+    stations = survey.stations[::step]
+    about = "about " if step > 1 else ""
+    if not ground.level:
+        covered = ~_uncovered(ground, stations[:, :2], cell_width)
+        if not covered.all():
+            width, length = np.ptp(ground.corners, axis=0)
             warn(
-                f"{survey.name}: {about}{step * buried.sum():,} of {len(survey):,} stations lie "
-                f"{depths[buried].min():,.0f} m or more under the ground. Check the unit and the "
-                "datum of the topography (length_units), and that z is an elevation."
+                f"{survey.name}: the topography ({width:,.0f} x {length:,.0f} m) covers only "
+                f"{about}{step * covered.sum():,} of the {count:,} stations. Elsewhere the ground "
+                "is a guess from its nearest points. Give one that covers them all."
             )
+    x, y, z = stations.T
+    depths = ground.elevation(x, y) - z
+    buried = (depths > layer) & ~in_borehole(stations)
+    if buried.mean() > _MOST_BURIED and covers_area(stations[buried]):
+        warn(
+            f"{survey.name}: {about}{step * buried.sum():,} of {count:,} stations lie "
+            f"{depths[buried].min():,.0f} m or more under the ground. Check the unit and the "
+            "datum of the topography (length_units), and that z is an elevation."
+        )
+
+
+def check_ground(ground: Surface, sets: Sequence[Located], cell: Sequence[float] | Array) -> None:
+    """Object to a topography that misses the stations of a survey, or lies far above them."""
+    for survey in surveys_among(sets):
+        _check_survey(ground, survey, cell_width=cell[0], layer=cell[2])
 
 
 def fitted_top(lowest: Array, top: float, layer: float) -> float:
@@ -86,14 +112,15 @@ def fitted_top(lowest: Array, top: float, layer: float) -> float:
     losses = ((some - levels[:, None]) % layer).mean(axis=1)
     if losses[0] - losses.min() < _WORTH_SHIFTING * layer:
         return top
+    # Rounding down to the millimetre gives short numbers that still lie under the ground.
     level = np.floor(1000 * levels[losses.argmin()]) / 1000
     return float(level + layer * np.ceil((top - level) / layer))
 
 
 def ground_notes(ground: Surface, tops: Array, layer: float) -> list[str]:
     """Return a note on how far the ``(n, 3)`` tops of the columns lie under the ground, if far."""
-    tops = tops[:: len(tops) // _JUDGED + 1]
-    gap = float(np.median(ground.elevation(*tops.T[:2]) - tops[:, 2]))
+    x, y, z = tops[:: len(tops) // _JUDGED + 1].T
+    gap = float(np.median(ground.elevation(x, y) - z))
     if not gap > _WORTH_SHIFTING * layer:
         return []
     return [

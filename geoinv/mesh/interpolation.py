@@ -153,7 +153,8 @@ def grid_of(points: Array) -> HeightGrid | None:
     heights[rows, columns] = points[:, 2]
     gaps = np.isnan(heights)
     if gaps.any():
-        rows, columns = np.nonzero(ndimage.maximum_filter(gaps, 3) & ~gaps)
+        beside_gaps = ndimage.maximum_filter(gaps, 3) & ~gaps
+        rows, columns = np.nonzero(beside_gaps)
         rim = Triangles(np.column_stack([x[columns], y[rows], heights[rows, columns]]))
         rows, columns = np.nonzero(gaps)
         heights[gaps] = rim.at(np.column_stack([x[columns], y[rows]]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -11,24 +11,33 @@ from geoinv.mesh.tensor import Mesh, check_lattice
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 
-_SNAP = 1e-6
+# Cells are the smallest if their widths differ from the least by at most this share.
+_SAME_WIDTH = 1e-6
+# An edge within this share of a lattice cell from a node lies on it. Widths add their errors up.
+_ON_NODE = 100 * _SAME_WIDTH
+
+# The matrix that acts along one axis, or None for the identity.
+AxisMatrix: TypeAlias = scipy.sparse.csr_array | None
 
 
 def overlap_weights(edges: Array, fine_edges: Array) -> Array:
     """Return ``(cells, fine cells)``: the share of each cell that each fine cell fills."""
-    overlap = np.minimum(edges[1:, None], fine_edges[1:])
-    overlap = np.maximum(overlap - np.maximum(edges[:-1, None], fine_edges[:-1]), 0)
+    starts = np.maximum(edges[:-1, None], fine_edges[:-1])
+    ends = np.minimum(edges[1:, None], fine_edges[1:])
+    overlap = np.maximum(ends - starts, 0)
     return overlap / overlap.sum(axis=1, keepdims=True)
 
 
-def along_axes(grids: Array, matrices: list[Array | None]) -> Array:
+def along_axes(grids: Array, matrices: Sequence[AxisMatrix]) -> Array:
     """Apply one matrix (None for the identity) along each of the last axes, z, y and x."""
     z, y, x = matrices
     if x is not None:
         grids = _multiply(x, grids, -1)
     if y is not None:
         grids = _multiply(y, grids, -2)
-    return grids if z is None else _multiply(z, grids, -3)
+    if z is not None:
+        grids = _multiply(z, grids, -3)
+    return grids
 
 
 @compiled
@@ -51,7 +60,7 @@ def _sparse_lines(starts: Array, columns: Array, weights: Array, lines: Array, o
                     target[i] += weight * source[i]
 
 
-def _multiply(matrix: Any, grids: Array, axis: int) -> Array:
+def _multiply(matrix: scipy.sparse.csr_array, grids: Array, axis: int) -> Array:
     # This skips the zeros, moves no axis, and starts no BLAS threads beside the caller's own.
     matrix = matrix.tocsr()
     before = grids.shape[:axis]
@@ -61,6 +70,27 @@ def _multiply(matrix: Any, grids: Array, axis: int) -> Array:
     out = np.empty((len(lines), matrix.shape[0], lines.shape[2]), lines.dtype)
     _sparse_lines(matrix.indptr, matrix.indices, matrix.data, lines, out)
     return out.reshape(*before, -1, *after)
+
+
+def _lattice_axis(edges: Array, coarsening: int) -> tuple[float, float, Array]:
+    """Return the lattice's origin and spacing along an axis, and the edges in lattice cells."""
+    widths = np.diff(edges)
+    smallest = np.flatnonzero(widths < widths.min() * (1 + _SAME_WIDTH))
+    spacing = widths[smallest].mean() * coarsening
+    anchor = edges[smallest[-1] + 1]
+    positions = (edges - anchor) / spacing
+    nodes = np.round(positions)
+    positions = np.where(np.abs(positions - nodes) < _ON_NODE, nodes, positions)
+    first_node = np.floor(positions[0])
+    return anchor + first_node * spacing, spacing, positions - first_node
+
+
+def _averages(positions: Array, count: int) -> AxisMatrix:
+    """Return the matrix that averages so many lattice cells between some edges."""
+    nodes = np.arange(count + 1.0)
+    if np.array_equal(positions, nodes):
+        return None
+    return scipy.sparse.csr_array(overlap_weights(positions, nodes))
 
 
 class Lattice:
@@ -87,24 +117,16 @@ class Lattice:
         self.mesh_shape = mesh.shape
         positions = []
         for axis, edges in enumerate(mesh.edges):
-            widths = np.diff(edges)
-            smallest = np.flatnonzero(widths < widths.min() * (1 + _SNAP))
-            spacing = widths[smallest].mean() * coarsening[axis]
-            anchor = edges[smallest[-1] + 1]
-            position = (edges - anchor) / spacing
-            whole = np.round(position)
-            position = np.where(np.abs(position - whole) < 100 * _SNAP, whole, position)
-            self.origin[axis] = anchor + np.floor(position[0]) * spacing
+            origin, spacing, position = _lattice_axis(edges, coarsening[axis])
+            self.origin[axis] = origin
             self.spacing[axis] = spacing
-            positions.append(position - np.floor(position[0]))
+            positions.append(position)
         self.shape = tuple(int(np.ceil(position[-1])) for position in positions[::-1])
         check_lattice(self.shape[::-1])
         self.aligned = not any((position % 1).any() for position in positions)
         self.size = int(np.prod(self.shape))
         self.weights = [
-            None
-            if np.array_equal(position, np.arange(count + 1))
-            else scipy.sparse.csr_array(overlap_weights(position, np.arange(count + 1.0)))
+            _averages(position, count)
             for position, count in zip(positions[::-1], self.shape, strict=True)
         ]
         self._widths = [np.diff(position) for position in positions[::-1]]

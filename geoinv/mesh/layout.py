@@ -24,25 +24,39 @@ _AREAL_COUNT = 20
 _AREAL_WIDTH = 0.05
 # It rises by less than this slope from one station to the next, which a hole does not.
 _AREAL_SLOPE = 0.35
+# That holds for over this share of its stations.
+_AREAL_GENTLE = 0.7
 # A few stations are far if they lie outside all the others by this many times their width.
 _FAR_IN_WIDTHS = 2.0
+# So many stations are few, in a survey of any size.
 _FEW = 3
+# So is this share of a large survey.
 _FEW_SHARE = 0.01
+# A hole has at least so many stations.
+_FEWEST_IN_HOLE = 3
+# The steps from a station in a hole to its two neighbours are in line if their cosine passes this.
+_IN_LINE = 0.97
 
 
 def in_borehole(stations: Array) -> Array:
     """Tell which stations lie along a hole: steeply in line with their two nearest ones."""
-    if len(stations) < 3 or not np.ptp(stations[:, 2]):
-        return np.zeros(len(stations), bool)
-    unique, back = np.unique(stations, axis=0, return_inverse=True)
-    if len(unique) < 3:
-        return np.zeros(len(stations), bool)
-    steps = unique[KDTree(unique).query(unique, 3)[1][:, 1:]] - unique[:, None]
+    none = np.zeros(len(stations), bool)
+    if len(stations) < _FEWEST_IN_HOLE or not np.ptp(stations[:, 2]):
+        return none
+    distinct, inverse = np.unique(stations, axis=0, return_inverse=True)
+    if len(distinct) < _FEWEST_IN_HOLE:
+        return none
+    # The nearest point to each is itself.
+    _, nearest = KDTree(distinct).query(distinct, 3)
+    steps = distinct[nearest[:, 1:]] - distinct[:, None]
     steep = np.abs(steps[..., 2]) > np.hypot(steps[..., 0], steps[..., 1])
+    directions = steps / np.linalg.norm(steps, axis=2, keepdims=True)
+    cosines = (directions[:, 0] * directions[:, 1]).sum(axis=1)
+    found = steep.all(axis=1) & (np.abs(cosines) > _IN_LINE)
     # Two sensors on one pole, or crossing lines, are steep too, but a hole has many such stations.
-    ways = steps / np.linalg.norm(steps, axis=2, keepdims=True)
-    found = steep.all(axis=1) & (np.abs((ways[:, 0] * ways[:, 1]).sum(axis=1)) > 0.97)
-    return (found if found.sum() >= 3 else np.zeros_like(found))[back.ravel()]
+    if found.sum() < _FEWEST_IN_HOLE:
+        return none
+    return found[inverse.ravel()]
 
 
 def covers_area(stations: Array) -> bool:
@@ -50,27 +64,36 @@ def covers_area(stations: Array) -> bool:
     places = np.unique(stations, axis=0)
     if len(places) < _AREAL_COUNT:
         return False
-    major, minor = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
+    centred = places[:, :2] - places[:, :2].mean(axis=0)
+    major, minor = np.linalg.svd(centred, compute_uv=False)
     some = places[:: len(places) // 1000 + 1]
-    steps = places[KDTree(places).query(some, 2)[1][:, 1]] - some
+    _, nearest = KDTree(places).query(some, 2)
+    steps = places[nearest[:, 1]] - some
     gentle = np.abs(steps[:, 2]) < _AREAL_SLOPE * np.hypot(*steps[:, :2].T)
-    return bool(minor > _AREAL_WIDTH * major and gentle.mean() > 0.7)
+    return bool(minor > _AREAL_WIDTH * major and gentle.mean() > _AREAL_GENTLE)
+
+
+def _far_outside(places: Array, low: Array, high: Array) -> Array:
+    outside = np.maximum(low - places, places - high).max(axis=1)
+    return outside > _FAR_IN_WIDTHS * (high - low).max()
 
 
 def far_rows(points: Array) -> Array:
     """Return a mask of the few points that lie far outside all the others, in plan."""
     places = points[:, :2]
-    few = min(max(_FEW, int(_FEW_SHARE * len(points))), len(points) // 8)
-    low, high = np.partition(places, [few, -few - 1], axis=0)[[few, -few - 1]]
-    outside = np.maximum(low - places, places - high).max(axis=1)
-    far = outside > _FAR_IN_WIDTHS * (high - low).max()
-    if not far.any() or (low[0] == high[0] and low[1] == high[1]):
-        return np.zeros(len(points), bool)
+    none = np.zeros(len(points), bool)
+    few = max(_FEW, int(_FEW_SHARE * len(points)))
+    few = min(few, len(points) // 8)
+    ends = [few, -few - 1]
+    low, high = np.partition(places, ends, axis=0)[ends]
+    far = _far_outside(places, low, high)
+    if not far.any() or np.array_equal(low, high):
+        return none
     # Stations that thin out towards a distant base are no slips, and neither is a cluster.
+    if len(Layout.of(points).groups) > 1:
+        return none
     rest = places[~far]
-    outside = np.maximum(rest.min(axis=0) - places, places - rest.max(axis=0)).max(axis=1)
-    far = outside > _FAR_IN_WIDTHS * np.ptp(rest, axis=0).max()
-    return far & (len(Layout.of(points).groups) == 1)
+    return _far_outside(places, rest.min(axis=0), rest.max(axis=0))
 
 
 @dataclass(frozen=True)
@@ -84,22 +107,25 @@ class Layout:
     def of(cls, stations: Array) -> "Layout":
         """Tell how ``(n, 2 or 3)`` stations lie in plan."""
         places = stations[:, :2]
-        if len(places) < _FEWEST_ON_LINE or not (width := np.ptp(places, axis=0).max()):
+        if len(places) < _FEWEST_ON_LINE:
             return cls([places])
-        squares = tuple(((places - places.min(axis=0)) * (_SQUARES / width)).astype(int).T)
-        held = np.zeros((_SQUARES + 1,) * 2, bool)
-        held[squares] = True
-        labels, count = ndimage.label(held, np.ones((3, 3)))
+        width = np.ptp(places, axis=0).max()
+        if not width:
+            return cls([places])
+        in_squares = (places - places.min(axis=0)) * (_SQUARES / width)
+        squares = tuple(in_squares.astype(int).T)
+        occupied = np.zeros((_SQUARES + 1, _SQUARES + 1), bool)
+        occupied[squares] = True
+        labels, count = ndimage.label(occupied, np.ones((3, 3)))
         if 1 < count <= _MOST_CLUSTERS:
             groups = [places[labels[squares] == label] for label in range(1, count + 1)]
             sides = np.array([np.ptp(group, axis=0).max() for group in groups])
             full = all(len(np.unique(group, axis=0)) >= _FEWEST_ON_LINE for group in groups)
             if full and (sides**2).sum() < _FILLED * width**2:
                 return cls(groups)
-        spreads = np.linalg.eigvalsh(np.cov(places.T))
-        return cls(
-            [places], bool(spreads[0] < _NARROW**2 * spreads[1] and held.sum() >= _FEWEST_ON_LINE)
-        )
+        variance_across, variance_along = np.linalg.eigvalsh(np.cov(places.T))
+        is_narrow = variance_across < _NARROW**2 * variance_along
+        return cls([places], line=bool(is_narrow and occupied.sum() >= _FEWEST_ON_LINE))
 
     @property
     def areal(self) -> bool:

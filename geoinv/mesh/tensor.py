@@ -2,48 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from geoinv.errors import InputError, require
+from geoinv.mesh.data import Located
 from geoinv.mesh.design import design_mesh
 from geoinv.mesh.ground import ground_notes
-from geoinv.mesh.topography import Surface
+from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
 from geoinv.numerics.memory import check_fits
 
+if TYPE_CHECKING:
+    import discretize
+    import pyvista
+
+# A flat index of more cells would not fit in 32 bits.
 MAXIMUM_CELLS = 2_000_000_000
+# The transforms of a larger lattice would take more memory than one machine has.
 _LARGEST_LATTICE = 400_000_000
 # No inversion takes less for each cell of the lattice.
 _LEAST_BYTES = 80
 
 
-def check_cell_count(label: str, counts: Any) -> None:
+def _in_words(counts: Sequence[float] | Array) -> str:
+    return " x ".join(f"{count:,.0f}" for count in counts)
+
+
+def check_cell_count(label: str, counts: Sequence[float] | Array) -> None:
     """Refuse a mesh beyond any memory before anything is allocated for it."""
     if np.prod(np.asarray(counts, float)) > MAXIMUM_CELLS:
         raise InputError(
-            f"{label} has {' x '.join(f'{count:,.0f}' for count in counts)} cells, over the "
+            f"{label} has {_in_words(counts)} cells, over the "
             f"limit of {MAXIMUM_CELLS:,}. Use larger cells."
         )
 
 
-def lattice_counts(edges: Any) -> list[float]:
+def lattice_counts(edges: Iterable[Array]) -> list[float]:
     """Return how many of the smallest cells cover each axis."""
     return [np.ptp(axis) / np.diff(axis).min() for axis in edges]
 
 
-def check_lattice(counts: Any) -> None:
+def check_lattice(counts: Sequence[float] | Array) -> None:
     """Refuse a mesh that so many of its smallest cells cover, if it is too large to invert."""
-    if np.prod(counts, dtype=float) > _LARGEST_LATTICE:
+    cells = np.prod(counts, dtype=float)
+    if cells > _LARGEST_LATTICE:
         raise InputError(
             "Covariances are computed on a lattice of the smallest cells, and "
-            f"{' x '.join(f'{count:,.0f}' for count in counts)} of those cover this mesh, over the "
+            f"{_in_words(counts)} of those cover this mesh, over the "
             f"limit of {_LARGEST_LATTICE:,}. Enlarge the smallest cells, or shorten the padding."
         )
-    cells = np.prod(counts, dtype=float)
     check_fits(_LEAST_BYTES * cells, f"A lattice of {cells:,.0f} cells", "Use larger cells.")
 
 
@@ -51,16 +63,17 @@ def in_mesh_order(model: Any) -> Any:
     """Lay a labelled model out as ``(..., z, y, x)``, ascending. Return anything else as is."""
     if not {"z", "y", "x"} <= set(getattr(model, "dims", ())):
         return model
-    return model.transpose(..., "z", "y", "x").sortby([a for a in "zyx" if a in model.coords])
+    labelled = [axis for axis in "zyx" if axis in model.coords]
+    return model.transpose(..., "z", "y", "x").sortby(labelled)
 
 
-def _as_edges(label: str, values: Any) -> Array:
+def _as_edges(label: str, values: ArrayLike) -> Array:
     edges = as_finite(label, values)
     if edges.ndim != 1 or len(edges) < 2:
         raise InputError(f"{label} must list at least two numbers; its shape is {edges.shape}.")
-    steps = np.diff(edges) <= 0
-    if steps.any():
-        at = int(steps.argmax())
+    descents = np.diff(edges) <= 0
+    if descents.any():
+        at = int(descents.argmax())
         raise InputError(
             f"{label} must ascend, but {edges[at]:g} is followed by {edges[at + 1]:g}. "
             "List edges west to east, south to north, and bottom to top."
@@ -100,8 +113,15 @@ class Mesh(Immutable):
     notes: tuple[str, ...]
     _surface: Array | None = None
 
-    def __init__(self, x_edges: Any, y_edges: Any, z_edges: Any, active: Any = None) -> None:
-        x, y = _as_edges("x_edges", x_edges), _as_edges("y_edges", y_edges)
+    def __init__(
+        self,
+        x_edges: ArrayLike,
+        y_edges: ArrayLike,
+        z_edges: ArrayLike,
+        active: ArrayLike | None = None,
+    ) -> None:
+        x = _as_edges("x_edges", x_edges)
+        y = _as_edges("y_edges", y_edges)
         z = _as_edges("z_edges", z_edges)
         shape = (len(z) - 1, len(y) - 1, len(x) - 1)
         check_cell_count("The mesh", shape[::-1])
@@ -120,7 +140,7 @@ class Mesh(Immutable):
         self._set(shape=shape, size=mask.size, notes=())
 
     @classmethod
-    def regular(cls, origin: Any, counts: Any, cell: Any) -> Mesh:
+    def regular(cls, origin: ArrayLike, counts: ArrayLike, cell: ArrayLike) -> Mesh:
         """Build a mesh of equal cells.
 
         Parameters
@@ -143,18 +163,21 @@ class Mesh(Immutable):
         if (counts % 1).any():
             raise InputError(f"counts must be whole numbers, not {counts.tolist()}.")
         check_cell_count("The mesh", counts)
-        origin, cell = as_triple("origin", origin), as_triple("cell", cell, positive=True)
-        x, y, z = (origin[i] + cell[i] * np.arange(int(counts[i]) + 1) for i in range(3))
+        origin = as_triple("origin", origin)
+        cell = as_triple("cell", cell, positive=True)
+        x, y, z = (
+            origin[axis] + cell[axis] * np.arange(int(counts[axis]) + 1) for axis in range(3)
+        )
         return cls(x, y, z)
 
     @classmethod
     def around(
         cls,
-        data: Any,
+        data: Located | Sequence[Located],
         *,
-        cell: Any = None,
+        cell: ArrayLike | None = None,
         depth: float | None = None,
-        topography: Any = None,
+        topography: Topography | None = None,
         clearance: float | None = None,
     ) -> Mesh:
         """Design a padded mesh for some surveys. Its `notes` say what was assumed.
@@ -181,16 +204,19 @@ class Mesh(Immutable):
         Mesh(26 x 26 x 5 cells, 3,380 active, smallest 100 x 100 x 100 m)
         """
         edges, ground, notes = design_mesh(data, cell, depth, topography, clearance)
-        check_cell_count("The mesh", [len(axis) - 1 for axis in edges])
-        check_lattice([len(axis) - 1 for axis in edges])
-        active = ground.cells_under(*edges)
-        top = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
-        mesh = cls(edges[0], edges[1], edges[2][: top + 1], active[:top])._under(ground)
-        notes += ground_notes(ground, mesh.column_tops(), np.diff(edges[2]).min())
+        counts = [len(axis) - 1 for axis in edges]
+        check_cell_count("The mesh", counts)
+        check_lattice(counts)
+        x, y, z = edges
+        active = ground.cells_under(x, y, z)
+        # Layers that are wholly air are left out.
+        layers = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
+        mesh = cls(x, y, z[: layers + 1], active[:layers])._under(ground)
+        notes += ground_notes(ground, mesh.column_tops(), np.diff(z).min())
         mesh._set(notes=tuple(notes))
         return mesh
 
-    def below(self, topography: Any) -> Mesh:
+    def below(self, topography: Topography) -> Mesh:
         """Return the mesh of the cells whose whole top is at or under the ground.
 
         Parameters
@@ -201,7 +227,8 @@ class Mesh(Immutable):
         """
         surface = Surface(topography)
         surface.check_overlaps(self.x_edges, self.y_edges)
-        return Mesh(*self.edges, self.active & surface.cells_under(*self.edges))._under(surface)
+        active = self.active & surface.cells_under(*self.edges)
+        return Mesh(*self.edges, active)._under(surface)
 
     def _under(self, surface: Surface) -> Mesh:
         """Keep the true ground with a mesh that has just been made."""
@@ -212,7 +239,7 @@ class Mesh(Immutable):
         return self
 
     @classmethod
-    def from_discretize(cls, mesh: Any, active: Any = None) -> Mesh:
+    def from_discretize(cls, mesh: discretize.TensorMesh, active: ArrayLike | None = None) -> Mesh:
         """Take a three-dimensional ``discretize.TensorMesh``, and its ``(size,)`` active cells."""
         if type(mesh).__name__ != "TensorMesh" or mesh.dim != 3:
             raise InputError(f"Only a 3D TensorMesh converts, and this is a {type(mesh).__name__}.")
@@ -220,12 +247,14 @@ class Mesh(Immutable):
             active = np.reshape(active, mesh.shape_cells[::-1])
         return cls(mesh.nodes_x, mesh.nodes_y, mesh.nodes_z, active)
 
-    def to_discretize(self) -> Any:
+    def to_discretize(self) -> discretize.TensorMesh:
         """Return the ``discretize.TensorMesh``. Raveled models, and `active`, are in its order."""
         discretize = require("discretize", "formats", "Converting meshes")
-        return discretize.TensorMesh([np.diff(e) for e in self.edges], [e[0] for e in self.edges])
+        widths = [np.diff(edges) for edges in self.edges]
+        origin = [edges[0] for edges in self.edges]
+        return discretize.TensorMesh(widths, origin)
 
-    def to_pyvista(self, arrays: Mapping[str, Any] | None = None) -> Any:
+    def to_pyvista(self, arrays: Mapping[str, ArrayLike] | None = None) -> pyvista.RectilinearGrid:
         """Return a ``pyvista.RectilinearGrid`` with `active` and some ``(nz, ny, nx)`` arrays."""
         import pyvista
 
@@ -270,13 +299,16 @@ class Mesh(Immutable):
 
     def holding(self, points: Array) -> Array:
         """Do as `locate`, but give a point between the cells and the true ground the top cell."""
+        if self._surface is None:
+            return self.locate(points)
         columns = self.locate_columns(points)
         tops = self.ground.ravel()[columns]
         # The true ground is known only at the columns' centres, and varies between them.
-        slack = np.diff(self.z_edges).min() / 2 * (self.surface.ravel()[columns] > tops)
-        between = (points[:, 2] > tops) & (points[:, 2] <= self.surface_at(points) + slack)
-        between &= self._surface is not None
-        return self.locate(np.column_stack([points[:, :2], np.where(between, tops, points[:, 2])]))
+        has_gap = self.surface.ravel()[columns] > tops
+        slack = np.where(has_gap, np.diff(self.z_edges).min() / 2, 0.0)
+        z = points[:, 2]
+        in_gap = (z > tops) & (z <= self.surface_at(points) + slack)
+        return self.locate(np.column_stack([points[:, :2], np.where(in_gap, tops, z)]))
 
     @property
     def depths(self) -> Array:
@@ -314,12 +346,12 @@ class Mesh(Immutable):
             inside &= (values >= edges[0]) & (values <= edges[-1])
         return np.where(inside, index, -1)
 
-    def contains(self, points: Any) -> Array:
+    def contains(self, points: ArrayLike) -> Array:
         """Tell which of ``(n, 3)`` points lie in an active cell, or between it and the ground."""
         cells = self.holding(as_points("points", points))
         return (cells >= 0) & self.active.ravel()[cells]
 
-    def flatten(self, label: str, model: Any) -> Array:
+    def flatten(self, label: str, model: ArrayLike) -> Array:
         """Check a number or an ``(nz, ny, nx)`` array; return ``(size,)`` with zeros in air."""
         values = as_floats(label, in_mesh_order(model))
         if values.shape not in ((), self.shape):
@@ -336,9 +368,10 @@ class Mesh(Immutable):
         return values.ravel()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mesh) and all(
-            map(np.array_equal, (*self.edges, self.active), (*other.edges, other.active))
-        )
+        if not isinstance(other, Mesh):
+            return False
+        same_edges = all(map(np.array_equal, self.edges, other.edges))
+        return same_edges and np.array_equal(self.active, other.active)
 
     def __hash__(self) -> int:
         return hash(self.shape)
