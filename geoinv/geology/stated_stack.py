@@ -28,7 +28,7 @@ from geoinv.geology.stated_units import Bed, Cover, Solid, StatedUnit, Strata
 from geoinv.geology.strata import StrataPrior
 from geoinv.geology.wireframes import distances_to_cells, distances_to_wireframe
 from geoinv.mesh import Mesh
-from geoinv.mesh.topography import Surface
+from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array
 
 # A stated span of thickness reaches so many deviations of its logarithm to each side.
@@ -159,7 +159,7 @@ class _Builder:
             named_values=tuple(self._contrasts(unit, contrast) for contrast in unit.rocks.values()),
         )
 
-    def _mapped(self, values: object) -> Array:
+    def _mapped(self, values: Topography) -> Array:
         surface = Surface(getattr(values, "points", values))
         surface.check_overlaps(*self.mesh.edges[:2])
         return surface.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
