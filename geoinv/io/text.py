@@ -11,7 +11,7 @@ import zlib
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -21,10 +21,17 @@ from geoinv.numerics.memory import check_fits
 
 FilePath = str | PathLike[str]
 
+# Each line's number, counted from 1, and its words.
+Lines = list[tuple[int, list[str]]]
+
+# In bytes. The largest airborne surveys come in a few gigabytes of text.
 LARGEST_TEXT = 4_000_000_000
+# In bytes. Some grids are written with a whole row, or all their values, on one line.
 LONGEST_LINE = 50_000_000
 # A text is held so many times over while it is decoded and cleaned.
 _COPIES = 4
+# A format shows within so many bytes.
+_HEAD = 20_000
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ": lzma, rb"BZh[1-9]1AY": bz2}
 _READING_ERRORS = (
     OSError,
@@ -35,7 +42,7 @@ _READING_ERRORS = (
     zlib.error,
     zipfile.BadZipFile,
 )
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -62,18 +69,21 @@ def beside(path: Path) -> Path | None:
     return next((name for name in names if os.path.isfile(name)), None)
 
 
-def _as_windows(error: Any) -> tuple[str, int]:
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
     # Digits are the same in every code page, so only names and units can differ.
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+    odd = bytes(error.object[error.start : error.end])
+    return odd.decode("cp1252", "replace"), error.end
 
 
 codecs.register_error("geoinv-windows", _as_windows)
 
 
 def _decode(raw: bytes | bytearray) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
+    # Without a mark, UTF-16 shows in every other byte being zero.
     head = raw[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if len(head) > 3 and zeros.count(0) > 0.8 * len(zeros):
@@ -86,12 +96,14 @@ def _unpacked(path: Path) -> IO[bytes]:
         head = file.read(10)
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX", n)]
+            names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
             if len(names) != 1:
                 raise ValueError(f"the archive holds {len(names)} files, not one")
             return archive.open(names[0])
-    module = next((m for mark, m in _COMPRESSIONS.items() if re.match(mark, head)), None)
-    return module.open(path) if module else path.open("rb")
+    for signature, module in _COMPRESSIONS.items():
+        if re.match(signature, head):
+            return module.open(path)
+    return path.open("rb")
 
 
 def _plain(text: str) -> str:
@@ -108,9 +120,15 @@ def text_head(path: FilePath) -> str:
     """Return the start of a file's text, or nothing if it has none."""
     try:
         with _unpacked(existing_file(path)) as file:
-            return _plain(_decode(file.read(20_000)).rstrip("\x00"))
+            return _plain(_decode(file.read(_HEAD)).rstrip("\x00"))
     except _READING_ERRORS:
         return ""
+
+
+def _is_binary(text: str) -> bool:
+    start = text[:2000]
+    control_characters = re.findall(r"[\x00-\x08]", start)
+    return "\x00" in text and len(control_characters) > len(start) / 10
 
 
 def _read_within_limits(path: Path) -> bytearray:
@@ -141,7 +159,7 @@ def read_text(path: FilePath) -> str:
         raise
     except _READING_ERRORS as error:
         raise InputError(f"{path} cannot be read: {error}. Copy or export it again.") from None
-    if "\x00" in text and len(re.findall(r"[\x00-\x08]", text[:2000])) > len(text[:2000]) / 10:
+    if _is_binary(text):
         raise InputError(f"{path} is not a text file. Export it as CSV or in a UBC format.")
     text = _plain(text)
     if not text or text.isspace():
@@ -172,12 +190,15 @@ def all_numbers(path: FilePath, text: str) -> Array:
     if not re.search(r"[^\s\d.+\-eEnNaA]", text):
         with suppress(ValueError):
             return np.array(text.split(), float)
-    return np.array(
-        [number_at(path, n, word) for n, words in content_lines(text) for word in words]
-    )
+    lines = content_lines(text)
+    return np.array([number_at(path, line, word) for line, words in lines for word in words])
 
 
-def content_lines(text: str) -> list[tuple[int, list[str]]]:
+def content_lines(text: str) -> Lines:
     """Return the numbered lines of words of a UBC file, without comments and blank lines."""
-    lines = ((n, line.partition("!")[0].split()) for n, line in enumerate(text.split("\n"), 1))
-    return [(number, words) for number, words in lines if words and words[0][0] != "#"]
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.partition("!")[0].split()
+        if words and not words[0].startswith("#"):
+            lines.append((number, words))
+    return lines

@@ -65,6 +65,11 @@ def metres_in(unit: str | float, where: str) -> float | None:
     return conversion("m", rest, where, "length_units") if rest else None
 
 
+def is_downward(label: str) -> bool:
+    """Tell whether a name or a unit is that of a z which is positive down."""
+    return bool(_DOWN.search(label))
+
+
 def is_over_ground(label: str) -> bool:
     """Tell whether a name or a unit is that of a height over the ground."""
     return bool(_OVER_GROUND.search(label))
@@ -112,7 +117,7 @@ class Frame:
         frame = cls(
             units=[x_unit, y_unit, "".join(units[2:])],
             degrees=degrees or is_degrees(units[0]),
-            down=any(_DOWN.search(label) for label in z_labels),
+            down=any(is_downward(label) for label in z_labels),
             over_ground=any(is_over_ground(label) for label in z_labels),
             label=names[0] if units[0] in names[0] else f"{names[0]} {units[0]}",
         )
