@@ -12,6 +12,11 @@ from geoinv.io.tables.names import key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import beside, read_text, to_number
 
+# So many records show how all are written.
+_SAMPLE_LINES = 1000
+# A name, any count of an array, the kind of a Fortran format, and its width.
+_FIELD = re.compile(r"(?i)([^:]+):\s*(\d{0,5})([AIFEDL])(\d{1,4})")
+
 
 @dataclass
 class _Column:
@@ -26,10 +31,26 @@ def aseg_pair(path: Path) -> tuple[Path, Path] | None:
     """Return the definitions and the records, if the file is either of such a pair."""
     if path.suffix.lower() not in (".dfn", ".dat"):
         return None
-    definitions, records = (beside(path.with_suffix(suffix)) for suffix in (".dfn", ".dat"))
+    definitions = beside(path.with_suffix(".dfn"))
+    records = beside(path.with_suffix(".dat"))
     if definitions and not records:
         raise InputError(f"{path} defines columns, and its .dat file of records is not beside it.")
     return (definitions, records) if definitions and records else None
+
+
+def _attribute(field: str, key: str) -> str:
+    found = re.search(rf"(?i)[:,]\s*{key}\s*[=:]([^,:]*)", field)
+    return found[1].strip() if found else ""
+
+
+def _columns_of_field(field: str, definition: re.Match[str]) -> list[_Column]:
+    name, count, kind, width = definition.groups()
+    names = [name.strip()]
+    if int(count or 1) != 1:
+        names = [f"{names[0]}_{number}" for number in range(1, int(count) + 1)]
+    unit = _attribute(field, "UNITS?")
+    null = to_number(_attribute(field, "NULL"))
+    return [_Column(name, kind in "Aa", int(width), unit, null) for name in names]
 
 
 def _columns(path: Path) -> list[_Column]:
@@ -41,31 +62,14 @@ def _columns(path: Path) -> list[_Column]:
         for field in (part.strip() for part in rest.split(";")):
             if not field or re.fullmatch(r"(?i)END\s*(DEFN)?", field):
                 continue
-            found = re.match(r"(?i)([^:]+):\s*(\d{0,5})([AIFEDL])(\d{1,4})", field)
+            found = _FIELD.match(field)
             if not found or len(columns) + int(found[2] or 1) > MOST_COLUMNS:
                 raise InputError(
                     f"{path}, line {number}: {field[:60]!r} is not a name and a format such as "
                     f"MAG:F10.2, or makes over {MOST_COLUMNS:,} columns. Correct it."
                 )
-            unit, null = (
-                re.search(rf"(?i)[:,]\s*{key}\s*[=:]([^,:]*)", field) for key in ("UNITS?", "NULL")
-            )
-            name = found[1].strip()
-            count = int(found[2] or 1)
-            details = (
-                unit[1].strip() if unit else "",
-                to_number(null[1].strip()) if null else None,
-            )
-            columns += [
-                _Column(
-                    f"{name}_{index + 1}" if count > 1 else name,
-                    found[3] in "Aa",
-                    int(found[4]),
-                    *details,
-                )
-                for index in range(count)
-            ]
-    if not [column for column in columns if column.name != "RT"]:
+            columns += _columns_of_field(field, found)
+    if all(column.name == "RT" for column in columns):
         raise InputError(f"{path} defines no columns of data. Is it an ASEG-GDF2 definition file?")
     return columns
 
@@ -82,9 +86,9 @@ def _by_widths(line: str, columns: list[_Column], ends: list[int]) -> list[str] 
     words = [line[start:stop].strip() for start, stop in pairwise(ends)]
     whole = len(line) >= ends[-1] or (len(line) in ends[-2:]) or columns[-1].is_text
     spare = re.search(r"\d", line[ends[-1] :])
-    return (
-        words if "\t" not in line and whole and not spare and _are_fields(words, columns) else None
-    )
+    if "\t" in line or spare or not whole:
+        return None
+    return words if _are_fields(words, columns) else None
 
 
 def _by_spaces(line: str, columns: list[_Column]) -> list[str] | None:
@@ -98,16 +102,19 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
     """Read the records by their widths or, if most do not keep those, by the spaces in them."""
     columns = _columns(definitions)
     lines = read_text(records).split("\n")
-    broken = []
-    # The type of record may be declared and yet be absent.
-    typed = columns[0].name == "RT" and any(line.startswith("DATA") for line in lines[:1000])
-    columns = columns[1:] if columns[0].name == "RT" else columns
-    ends = list(accumulate((column.width for column in columns), initial=0))
-    system = next((line[4:44].strip() for line in lines[:1000] if line.startswith("PROJ")), "")
+    head = lines[:_SAMPLE_LINES]
+    system = next((line[4:44].strip() for line in head if line.startswith("PROJ")), "")
     lines = ["" if line.startswith(("COMM", "PROJ")) else line for line in lines]
-    lines = [line.removeprefix("DATA") for line in lines] if typed else lines
-    some = [line for line in lines[:1000] if line.strip()]
-    fixed = 2 * sum(_by_widths(line, columns, ends) is not None for line in some) > len(some)
+    if columns[0].name == "RT":
+        columns = columns[1:]
+        # The type of record may be declared and yet be absent.
+        if any(line.startswith("DATA") for line in head):
+            lines = [line.removeprefix("DATA") for line in lines]
+    ends = list(accumulate((column.width for column in columns), initial=0))
+    some = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
+    keeping_widths = sum(_by_widths(line, columns, ends) is not None for line in some)
+    fixed = 2 * keeping_widths > len(some)
+    broken = []
     texts = [column.name for column in columns if column.is_text]
     for index, line in enumerate(lines):
         words = _by_spaces(line, columns)
@@ -123,10 +130,10 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
         )
     if broken:
         warn(f"{records}: dropped {len(broken):,} incomplete records: line {listing(broken)}.")
-    names = [c.name for c in columns]
-    units = [c.unit for c in columns]
+    names = [column.name for column in columns]
+    units = [column.unit for column in columns]
     layout = TableLayout("\t", 1, len(columns), names, units, ".")
     table = parse_table(records, "\n".join(lines), ".", [*as_text, *map(key_of, texts)], layout)
-    table.dummies = {c.name: (c.null,) for c in columns if c.null is not None}
+    table.dummies = {column.name: (column.null,) for column in columns if column.null is not None}
     table.system = system
     return table

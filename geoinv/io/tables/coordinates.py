@@ -1,8 +1,6 @@
 """The coordinate columns of a table."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +8,20 @@ from geoinv.errors import InputError, warn
 from geoinv.io.dummies import lost_fixes
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.frames.units import conversion, is_degrees
-from geoinv.io.tables.names import key_of, split_unit
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.names import stem_key
+from geoinv.io.tables.table import Columns, Table
 from geoinv.numerics.arrays import Array
 
+# Along a meridian, which is near enough for comparing sizes.
 _METRES_IN_DEGREE = 111_200
 # x and y are doubted if they span so many times more or less than the degrees beside them.
 _DOUBTED = 1.5
 # From this factor on, they are taken for something else.
 _UNRELATED = 5.0
+# Degrees that span fewer metres may be the jitter of a receiver that stood still.
+_LEAST_SPAN = 10
+# So many rows stand for all when spans are compared.
+_SAMPLED = 2000
 # Heights that are no elevations, and have no datum that could be looked up.
 _NO_ELEVATION = re.compile(r"(?i)depth|take.?off|relative|rel.?alt|(?<![a-z])ato(?![a-z])")
 
@@ -39,36 +42,41 @@ _GEOGRAPHIC = {"x": _variants("lon", "long", "longitude"), "y": _variants("lat",
 
 
 def _in_degrees(table: Table, name: str) -> bool:
-    named = any(key_of(split_unit(name)[0]) in names for names in _GEOGRAPHIC.values())
+    named = any(stem_key(name) in names for names in _GEOGRAPHIC.values())
     return named or is_degrees(table.units[name])
 
 
 def _span(table: Table, names: list[str], degrees: bool) -> float:
     """Return how far most of some places reach, in metres; NaN if that cannot be told."""
-    values = np.array([table.parsed(name)[0][:: len(table.frame) // 2000 + 1] for name in names])
-    values = values[:, np.isfinite(values).all(axis=0) & values.any(axis=0)]
-    if values.shape[1] < 2:
+    places = _places(table, names)[:: len(table.frame) // _SAMPLED + 1]
+    places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if len(places) < 2:
         return np.nan
-    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1)
+    low, middle, high = np.quantile(places, [0.1, 0.5, 0.9], axis=0)
+    width, height = high - low
     if degrees:
-        return _METRES_IN_DEGREE * np.hypot(*(high - low) * [np.cos(np.radians(middle[1])), 1])
-    return np.hypot(*(high - low)) * (metres_in(table.units[names[0]], str(table.path)) or 1)
+        return _METRES_IN_DEGREE * np.hypot(width * np.cos(np.radians(middle[1])), height)
+    metres = metres_in(table.units[names[0]], str(table.path)) or 1
+    return metres * np.hypot(width, height)
 
 
-def _agree(table: Table, plain: list[str], degrees: list[str]) -> bool:
+def _agree(table: Table, lengths: list[str], degrees: list[str]) -> bool:
     """Tell whether x and y are the places that the degrees beside them give, and doubt them."""
-    of_lengths, true = _span(table, plain, False), _span(table, degrees, True)
-    if not (true > 10 and np.isfinite(of_lengths)) or 1 / _DOUBTED < of_lengths / true < _DOUBTED:
+    length_span = _span(table, lengths, degrees=False)
+    degree_span = _span(table, degrees, degrees=True)
+    if not (degree_span > _LEAST_SPAN and np.isfinite(length_span)):
         return True
-    related = 1 / _UNRELATED < of_lengths / true < _UNRELATED
+    ratio = length_span / degree_span
+    if 1 / _DOUBTED < ratio < _DOUBTED:
+        return True
+    related = 1 / _UNRELATED < ratio < _UNRELATED
+    if related:
+        choice = "The first are used. If they are not metres, set length_units."
+    else:
+        choice = "The stations are taken from the degrees. To use others, set columns."
     warn(
-        f"{table.path}: {' and '.join(plain)} span about {of_lengths:,.0f} m, and "
-        f"{' and '.join(degrees)} {true:,.0f} m. "
-        + (
-            "The first are used. If they are not metres, set length_units."
-            if related
-            else "The stations are taken from the degrees. To use others, set columns."
-        )
+        f"{table.path}: {' and '.join(lengths)} span about {length_span:,.0f} m, and "
+        f"{' and '.join(degrees)} {degree_span:,.0f} m. {choice}"
     )
     return related
 
@@ -80,7 +88,7 @@ def _varying(table: Table, names: list[str]) -> list[str]:
     return [name for name in names if table.frame[name].nunique() > 1] or names
 
 
-def _axis_candidates(table: Table, axis: str, columns: Mapping[str, Any]) -> list[str]:
+def _axis_candidates(table: Table, axis: str, columns: Columns) -> list[str]:
     aliases = ALIASES[axis] | _GEOGRAPHIC[axis]
     if table.named("CorrGrav") and table.named("RawGrav"):
         # A CG-6 calls its tilts X and Y.
@@ -88,7 +96,7 @@ def _axis_candidates(table: Table, axis: str, columns: Mapping[str, Any]) -> lis
     return table.candidates(axis, aliases, columns)
 
 
-def height_column(table: Table, columns: Mapping[str, Any], other_remedy: str = "") -> str:
+def height_column(table: Table, columns: Columns, other_remedy: str = "") -> str:
     """Return the z column. The refusal of a table without one ends with `other_remedy`."""
     found = _varying(table, table.candidates("z", ALIASES["z"], columns))
     return table.only("z", found) or table.need("z", (), {}, other_remedy)
@@ -108,26 +116,23 @@ def _blank_lost_fixes(table: Table, names: list[str]) -> None:
             table.frame[name] = table.frame[name].mask(blank)
 
 
-def plan_columns(table: Table, columns: Mapping[str, Any], checked: bool = True) -> list[str]:
+def plan_columns(table: Table, columns: Columns, checked: bool = True) -> list[str]:
     """Return the x and y columns: those of lengths if there are any, and else those of degrees.
 
     If they are `checked`, lengths that do not agree with the degrees beside them are doubted.
     """
-    plain = []
-    degrees = []
+    lengths = {}
+    degrees = {}
     for axis in "xy":
         found = _axis_candidates(table, axis, columns)
-        plain.append(_varying(table, [name for name in found if not _in_degrees(table, name)]))
-        degrees.append(_varying(table, [name for name in found if _in_degrees(table, name)]))
-    use_plain = all(plain) or not all(degrees)
-    if checked and all(degrees) and [*map(len, plain)] == [1, 1]:
-        use_plain = _agree(
-            table, [of_axis[0] for of_axis in plain], [of_axis[0] for of_axis in degrees]
-        )
-    chosen = [
-        table.only(axis, names) or table.need(axis, (), {})
-        for axis, names in zip("xy", plain if use_plain else degrees, strict=True)
-    ]
+        lengths[axis] = _varying(table, [name for name in found if not _in_degrees(table, name)])
+        degrees[axis] = _varying(table, [name for name in found if _in_degrees(table, name)])
+    has_degrees = all(degrees.values())
+    use_lengths = all(lengths.values()) or not has_degrees
+    if checked and has_degrees and len(lengths["x"]) == len(lengths["y"]) == 1:
+        use_lengths = _agree(table, lengths["x"] + lengths["y"], [degrees["x"][0], degrees["y"][0]])
+    candidates = lengths if use_lengths else degrees
+    chosen = [table.only(axis, candidates[axis]) or table.need(axis, (), {}) for axis in "xy"]
     _blank_lost_fixes(table, chosen)
     return chosen
 
@@ -149,14 +154,12 @@ def _frame(table: Table, names: list[str]) -> Frame:
 def frame_of_columns(table: Table, names: list[str]) -> Frame:
     """Return what a table declares of its x and y columns, and any z."""
     frame = _frame(table, names)
-    if names[2:] and _NO_ELEVATION.search(names[2]) and not frame.down:
+    if len(names) > 2 and _NO_ELEVATION.search(names[2]) and not frame.down:
         warn(f"{table.path}: {names[2]} is taken as an elevation, which is positive upward.")
     return frame
 
 
-def coordinate_columns(
-    table: Table, columns: Mapping[str, Any], elevation: bool = True
-) -> list[str]:
+def coordinate_columns(table: Table, columns: Columns, elevation: bool = True) -> list[str]:
     """Return the names of the x and y columns and, with `elevation`, of z."""
     names = plan_columns(table, columns, checked=False)
     return [*names, height_column(table, columns)] if elevation else names

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,9 @@ from geoinv.io.tables.table import Table, check_table_fits
 from geoinv.io.text import FilePath
 from geoinv.numerics.threads import thread_map
 
+# A national airborne compilation has some tens of millions of readings.
 MOST_ROWS = 50_000_000
+# Each thread parses about so many characters at a time.
 _PIECE = 4_000_000
 _SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 # Before 3.1, pandas rounds the last digit unless it is told not to.
@@ -42,9 +43,10 @@ def _column_names(layout: TableLayout) -> list[str]:
     return names
 
 
-def _read_piece(piece: str, layout: TableLayout, **options: Any) -> pd.DataFrame:
+def _read_piece(piece: str, layout: TableLayout, texts: list[str]) -> pd.DataFrame:
     # The parser takes its width from the first row, so that row is a full one, and empty.
-    blank = layout.separator.join(["*"] * len(options["names"]))
+    names = _column_names(layout)
+    blank = layout.separator.join(["*"] * len(names))
     return pd.read_csv(
         io.BytesIO(f"{blank}\n{piece}".encode(errors="replace")),
         sep=r"\s+" if layout.separator == " " else layout.separator,
@@ -56,23 +58,25 @@ def _read_piece(piece: str, layout: TableLayout, **options: Any) -> pd.DataFrame
         keep_default_na=False,
         na_values=MISSING,
         low_memory=False,
+        names=names,
+        dtype=dict.fromkeys(texts, str),
         **_EXACT_FLOATS,
-        **options,
     ).iloc[1:]
 
 
-def _read_body(path: FilePath, body: str, layout: TableLayout, **options: Any) -> pd.DataFrame:
-    """Return a row for each line. Threads share the work."""
+def _read_body(path: FilePath, body: str, layout: TableLayout, texts: list[str]) -> pd.DataFrame:
+    """Return a row for each line. Threads share the work, and `texts` keep their spelling."""
     starts = range(_PIECE, len(body), _PIECE)
     cuts = sorted({0, len(body), *(body.find("\n", start) + 1 for start in starts)})
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             pieces = thread_map(
-                lambda ends: _read_piece(body[slice(*ends)], layout, **options), [*pairwise(cuts)]
+                lambda ends: _read_piece(body[slice(*ends)], layout, texts), [*pairwise(cuts)]
             )
+            # A column may hold numbers in one piece and text in another.
             if len({tuple(piece.dtypes) for piece in pieces}) != 1:
-                pieces = [_read_piece(body, layout, **options)]
+                pieces = [_read_piece(body, layout, texts)]
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         for number, line in enumerate(body.split("\n"), layout.first_line):
             count = len(split_line(line, layout.separator))
@@ -122,7 +126,9 @@ def _without_comments(path: FilePath, body: str, layout: TableLayout) -> str:
 
 
 def _field_count(line: str, separator: str) -> int:
-    return (re.sub(r'(?<![^\s,;|])"[^"]*"', "", line) if '"' in line else line).count(separator) + 1
+    if '"' in line:
+        line = re.sub(r'(?<![^\s,;|])"[^"]*"', "", line)
+    return line.count(separator) + 1
 
 
 def _check_decimal_commas(path: FilePath, frame: pd.DataFrame, body: str, first_line: int) -> None:
@@ -130,7 +136,7 @@ def _check_decimal_commas(path: FilePath, frame: pd.DataFrame, body: str, first_
     if frame.iloc[:, -1].notna().mean() > 0.5:
         return
     lines = body.split("\n")
-    counts = np.array([_field_count(lines[n - first_line], ",") for n in frame.index])
+    counts = np.array([_field_count(lines[number - first_line], ",") for number in frame.index])
     longer = counts > np.bincount(counts).argmax()
     usual = frame[~longer].head(200).apply(pd.to_numeric, errors="coerce")
     fractional = np.flatnonzero((usual % 1 > 0).mean() > 0.5)
@@ -154,12 +160,13 @@ def _drop_short_rows(
         return frame
     lines = dict(enumerate(body.split("\n"), layout.first_line))
     if separator == " ":
-        short = [n for n in suspects if len(split_line(lines.get(n, ""), " ")) < layout.width]
+        counts = np.array([len(split_line(lines.get(number, ""), " ")) for number in suspects])
     else:
-        # Some programs leave out the separators of empty fields at the end, in row after row.
-        counts = np.array([_field_count(lines.get(n, ""), separator) for n in suspects])
-        short = list(suspects[counts < layout.width])
-        short = short if 2 * len(short) < len(frame) else []
+        counts = np.array([_field_count(lines.get(number, ""), separator) for number in suspects])
+    short = list(suspects[counts < layout.width])
+    # Some programs leave out the separators of empty fields at the end, in row after row.
+    if separator != " " and 2 * len(short) >= len(frame):
+        return frame
     if len(short) == len(frame):
         raise InputError(
             f"{path}: the header has {layout.width} names, and no row has as many fields. "
@@ -168,6 +175,15 @@ def _drop_short_rows(
     if short:
         warn(f"{path}: dropped {len(short):,} rows with too few fields: line {listing(short)}.")
     return frame.drop(index=short)
+
+
+def _without_summary(path: FilePath, frame: pd.DataFrame) -> pd.DataFrame:
+    if len(frame) < 2:
+        return frame
+    if not any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in frame.iloc[-1]):
+        return frame
+    warn(f"{path}: dropped line {frame.index[-1]}, which sums up the others.")
+    return frame.iloc[:-1]
 
 
 def parse_table(
@@ -188,22 +204,21 @@ def parse_table(
     text = on_single_lines(text)
     layout = layout or find_layout(path, text, decimal)
     check_table_fits(path, rows, layout.width, 2 * len(text))
-    body = _without_comments(path, text.split("\n", layout.first_line - 1)[-1], layout)
+    *_, body = text.split("\n", layout.first_line - 1)
+    body = _without_comments(path, body, layout)
     separator = layout.separator
     names = _column_names(layout)
     wanted = set(as_text)
-    types = {name: str for name in names if key_of(name) in wanted}
+    texts = [name for name in names if key_of(name) in wanted]
     try:
-        frame = _read_body(path, body, layout, names=names, dtype=types)
+        frame = _read_body(path, body, layout, texts)
     except InputError:
+        # Rows may be too long only by separators at their ends.
         trimmed = "\n".join(line.rstrip(separator + " ") for line in body.split("\n"))
-        frame = _read_body(path, trimmed, layout, names=names, dtype=types)
+        frame = _read_body(path, trimmed, layout, texts)
     if frame.iloc[:, -1].isna().any():
         frame = frame.dropna(how="all")
-    last = [cell for cell in frame.iloc[-1] if isinstance(cell, str)] if len(frame) > 1 else []
-    if any(_SUMMARY.fullmatch(cell) for cell in last):
-        warn(f"{path}: dropped line {frame.index[-1]}, which sums up the others.")
-        frame = frame.iloc[:-1]
+    frame = _without_summary(path, frame)
     if frame.empty:
         raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
     if separator == ",":
@@ -211,4 +226,4 @@ def parse_table(
     frame = _drop_short_rows(path, frame, body, layout)
     stated = [word.strip("()[]") for word in layout.units] + [""] * len(names)
     units = {name: split_unit(name)[1] or unit for name, unit in zip(names, stated, strict=False)}
-    return Table(path, frame, units, layout.decimal, layout.names is not None, list(types))
+    return Table(path, frame, units, layout.decimal, layout.names is not None, texts)

@@ -12,6 +12,7 @@ from geoinv.io.text import FilePath
 
 # A negative number may follow the one before it without a space.
 _WORD = re.compile(r'"[^"]*"|[^\s"](?:(?<![\d.])-|[^\s"-]|-(?![\d.]+(?:\s|-\d+\.|$)))*')
+_DATA_SECTION = re.compile(r"(?i)\s*~(A|Log_Data)")
 # Units of depth that only logs abbreviate so.
 _DEPTH_UNITS = {"f": "ft", "in": "inch"}
 
@@ -31,23 +32,24 @@ def _words(line: str, count: int) -> list[str]:
 def _records(path: FilePath, lines: list[str], first: int, count: int, wrapped: bool) -> list[str]:
     """Return each depth's values between tabs, on the line where they start."""
     records = [""] * len(lines)
-    held = list[str]()
+    values: list[str] = []
     start = first
     for index, line in enumerate(lines[first:], first):
         if line.lstrip().startswith("~"):
             break
         if line.strip()[:1] in ("", "#"):
             continue
-        start = start if held else index
-        held = held + _words(line, count)
-        if len(held) == count:
-            records[start] = "\t".join(held)
-            held = []
-        elif len(held) > count or not wrapped:
+        if not values:
+            start = index
+        values += _words(line, count)
+        if len(values) == count:
+            records[start] = "\t".join(values)
+            values = []
+        elif len(values) > count or not wrapped:
             break
-    if held:
+    if values:
         raise InputError(
-            f"{path} declares {count} curves, and the depth on line {start + 1} has {len(held)} "
+            f"{path} declares {count} curves, and the depth on line {start + 1} has {len(values)} "
             "columns, so it is not known which is which. Correct ~Curve, WRAP or that line."
         )
     return records
@@ -68,8 +70,8 @@ def parse_las(path: FilePath, text: str) -> Table:
     """Return the curves of a log, with its depth and its well's name as columns."""
     lasio = require("lasio", "formats", "Reading LAS logs")
     lines = text.split("\n")
-    marks = (n for n, line in enumerate(lines, 1) if re.match(r"(?i)\s*~(A|Log_Data)", line))
-    first = next(marks, len(lines))
+    data_headers = (number for number, line in enumerate(lines, 1) if _DATA_SECTION.match(line))
+    first = next(data_headers, len(lines))
     try:
         log = lasio.read(io.StringIO("\n".join(lines[:first])), ignore_data=True)
     except Exception as error:  # lasio raises many kinds.
@@ -81,9 +83,11 @@ def parse_las(path: FilePath, text: str) -> Table:
     units[0] = _depth_unit(log.curves[0].mnemonic, units[0] or log.well.get("STRT").unit)
     wrapped = str(log.version.get("WRAP").value).upper().startswith("Y")
     records = "\n".join(_records(path, lines, first, len(names), wrapped))
-    table = parse_table(path, records, ".", (), TableLayout("\t", 1, len(names), names, units, "."))
+    layout = TableLayout("\t", 1, len(names), names, units, ".")
+    table = parse_table(path, records, ".", (), layout)
     with suppress(ValueError):
-        table.dummies = dict.fromkeys(table.frame, (float(log.well.get("NULL").value),))
+        null = float(log.well.get("NULL").value)
+        table.dummies = dict.fromkeys(table.frame, (null,))
     table.frame["hole"] = str(log.well.get("WELL").value).strip()
     table.units["hole"] = ""
     return table

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from geoinv.errors import InputError
 from geoinv.io.frames.units import is_unit
@@ -14,7 +15,10 @@ COMMENT = re.compile(r'\s*"?[#!/%]')
 NUMBERED = re.compile(r'\s*"?#\d[\w./-]{0,20}"?(?:[,;|\t]| +(?=["\d+-]))')
 MISSING = ["", "*", "-", "--", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+# So many lines show how a table is written, within at most so many characters of its start.
 _SAMPLE_LINES = 400
+_SAMPLE_CHARACTERS = 2_000_000
+# Electromagnetic and spectral surveys have some thousands of channels.
 MOST_COLUMNS = 10_000
 # The csv module raises an error at a field that is much longer.
 _LONGEST_QUOTED_LINE = 100_000
@@ -103,62 +107,99 @@ def _is_units(words: list[str]) -> bool:
     return 2 * sum(map(is_unit, words)) > len(words)
 
 
-def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableLayout:
-    """Work out a table's layout from its first lines."""
-    head = list(enumerate(text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], 1))
-    head = [(number, line) for number, line in head if line.strip(' \t,;"')]
-    plain = [line for _, line in head if not _is_remark(line)]
-    for _, line in head[:2]:
+def _has_numbers(row: list[str], numeric_columns: list[int]) -> list[bool]:
+    """Tell for each filled field of the numeric columns whether it holds a number."""
+    return [
+        _numeric(row[column]) for column in numeric_columns if column < len(row) and row[column]
+    ]
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    """Return the columns that mostly hold numbers in the later rows, which are surely data."""
+    later = rows[len(rows) // 2 :]
+    votes = Counter(column for row in later for column, word in enumerate(row) if _numeric(word))
+    return [column for column, count in votes.items() if 2 * count >= len(later)]
+
+
+def _is_data(row: list[str], numeric_columns: list[int]) -> bool:
+    found = _has_numbers(row, numeric_columns)
+    return 2 * sum(found) > len(found) and sum(found) >= min(2, len(numeric_columns))
+
+
+def _fields_of_remark(line: str, separator: str) -> list[str]:
+    line = re.sub(r"^\s*[#!/%]+", "", line)
+    # Gravity meters join the names of their columns by dashes.
+    if separator == " " and "--" in line:
+        dashes = "--+" if " " in line.strip() else "-+"
+        line = re.sub(dashes, " ", line)
+    return split_line(line, separator)
+
+
+class _Header(NamedTuple):
+    names: list[str] | None
+    units: list[str]
+    first_line: int
+
+
+def _header(
+    lines: dict[int, str], first_data: int, separator: str, width: int, numeric_columns: list[int]
+) -> _Header:
+    """Search upward from the first row of data for a row of units, and then for one of names."""
+    units: list[str] = []
+    start = first_data
+    for number in reversed([number for number in lines if number < first_data]):
+        is_remark = _is_remark(lines[number])
+        if is_remark:
+            row = _fields_of_remark(lines[number], separator)
+        else:
+            row = split_line(lines[number], separator)
+        words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
+        if not units and _is_units(words):
+            units = row
+            start = number + 1
+            continue
+        # A first row with a blank or a word for a number is data, if names stand over it.
+        above = split_line(lines.get(number - 1, ""), separator)
+        under_names = len(above) == width and not any(map(_numeric, above))
+        if under_names and not units and any(_has_numbers(row, numeric_columns)):
+            continue
+        wide_enough = len(row) == width if is_remark else len(row) >= width
+        if not wide_enough or 2 * len(words) <= width or any(map(_numeric, row[:2])):
+            continue
+        if units:
+            return _Header(row, units, start)
+        if _is_units([word for word in above if word]):
+            units = above
+        # What stands between the header and the first good row is data, however broken.
+        return _Header(row, units, number + 1)
+    return _Header(None, units, start)
+
+
+def _check_not_too_wide(path: FilePath, lines: list[str]) -> None:
+    for line in lines:
         count = max(map(line.count, ",;\t|"))
         if count >= MOST_COLUMNS:
             raise InputError(
                 f"{path} has at least {count:,} columns, over the limit of {MOST_COLUMNS:,}. "
                 "Export only those that are needed."
             )
-    separator = _separator(plain[-50:])
-    rows = {n: split_line(line, separator) for n, line in head if not _is_remark(line)}
-    later = list(rows.values())[len(rows) // 2 :]
-    votes = Counter(column for row in later for column, word in enumerate(row) if _numeric(word))
-    numeric_columns = [column for column, count in votes.items() if 2 * count >= len(later)]
 
-    def is_data(row: list[str]) -> bool:
-        found = [_numeric(row[i]) for i in numeric_columns if i < len(row) and row[i]]
-        return 2 * sum(found) > len(found) and sum(found) >= min(2, len(numeric_columns))
 
-    first = next((number for number, row in rows.items() if is_data(row)), None)
+def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableLayout:
+    """Work out a table's layout from its first lines."""
+    head = text[:_SAMPLE_CHARACTERS].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    lines = {number: line for number, line in enumerate(head, 1) if line.strip(' \t,;"')}
+    _check_not_too_wide(path, list(lines.values())[:2])
+    plain = {number: line for number, line in lines.items() if not _is_remark(line)}
+    separator = _separator(list(plain.values())[-50:])
+    rows = {number: split_line(line, separator) for number, line in plain.items()}
+    numeric_columns = _numeric_columns(list(rows.values()))
+    first = next((number for number, row in rows.items() if _is_data(row, numeric_columns)), None)
     if first is None:
         raise InputError(f"{path} holds no rows of numbers. Give a table such as a CSV file.")
     body = [row for number, row in rows.items() if number >= first]
-    width = Counter(map(len, body)).most_common(1)[0][0]
-    above = [(n, split_line(line, separator)) for n, line in head if n < first]
-    units: list[str] = []
-    names = None
-    start = first
-    for number, row in reversed(above):
-        if number not in rows:
-            line = re.sub(r"^\s*[#!/%]+", "", dict(head)[number])
-            # Gravity meters join the names of their columns by dashes.
-            if separator == " " and "--" in line:
-                line = re.sub("-+" if " " not in line.strip() else "--+", " ", line)
-            row = split_line(line, separator)
-        words = [word for word in row if re.search(r"[^\s=_-]", word) and word not in MISSING]
-        if not units and _is_units(words):
-            units = row
-            start = number + 1
-            continue
-        wide_enough = len(row) >= width if number in rows else len(row) == width
-        # A first row with a blank or a word for a number is data, if names stand over it.
-        before = next((cells for n, cells in above if n == number - 1), [])
-        has_number = any(_numeric(row[i]) for i in numeric_columns if i < len(row))
-        under_names = len(before) == width and not any(map(_numeric, before))
-        if has_number and under_names and not units:
-            continue
-        if wide_enough and 2 * len(words) > width and not any(map(_numeric, row[:2])):
-            # What stands between the header and the first good row is data, however broken.
-            names = row
-            start = start if units else number + 1
-            units = units or (before if _is_units([w for w in before if w]) else [])
-            break
+    usual_width, _ = Counter(map(len, body)).most_common(1)[0]
+    names, units, start = _header(lines, first, separator, usual_width, numeric_columns)
     width = len(names) if names else max(map(len, body))
     if units and separator == " " and len(units) != width:
         raise InputError(

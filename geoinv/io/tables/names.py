@@ -6,6 +6,7 @@ from geoinv.io.frames.units import factor_to, is_unit
 
 HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
 LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
+ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
 
 # A longer name is a sentence, and is not searched for a unit.
 _LONGEST_NAME = 200

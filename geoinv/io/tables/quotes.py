@@ -6,11 +6,13 @@ import re
 _FIELD = re.compile(r'(?<![^\s,;|])"((?:[^"]++|"")*+)"(?![^\s,;|])|(?<![^\s,;|])"')
 _ODD_LINE = re.compile(r'(?m)^[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+"[^"\n]*+$')
 _NUMBER = re.compile(r"[+-]?[\d.]+(?:[eE][+-]?\d+)?")
+# A line with so many numbers is a row of data, and no line of a remark.
 _NUMBERS_IN_ROW = 3
 
 
 def _like_row(line: str) -> bool:
-    return sum(map(bool, map(_NUMBER.fullmatch, re.split(r"[\s,;|]", line)))) >= _NUMBERS_IN_ROW
+    numbers = [word for word in re.split(r"[\s,;|]", line) if _NUMBER.fullmatch(word)]
+    return len(numbers) >= _NUMBERS_IN_ROW
 
 
 def on_single_lines(text: str) -> str:
@@ -23,17 +25,17 @@ def on_single_lines(text: str) -> str:
         return text
     pieces = []
     position = 0
-    owed = 0
+    lost_line_ends = 0
 
-    def settled(between: str) -> str:
-        nonlocal owed
-        if owed and "\n" in between:
-            between = between.replace("\n", "\n" * (owed + 1), 1)
-            owed = 0
+    def with_line_ends(between: str) -> str:
+        nonlocal lost_line_ends
+        if lost_line_ends and "\n" in between:
+            between = between.replace("\n", "\n" * (lost_line_ends + 1), 1)
+            lost_line_ends = 0
         return between
 
     while found := _FIELD.search(text, position):
-        pieces.append(settled(text[position : found.start()]))
+        pieces.append(with_line_ends(text[position : found.start()]))
         lines = (found[1] or "").split("\n")
         if found[1] is None or (len(lines) > 1 and any(map(_like_row, lines))):
             pieces.append("'")
@@ -41,5 +43,5 @@ def on_single_lines(text: str) -> str:
         else:
             pieces.append(found[0].replace("\n", " "))
             position = found.end()
-            owed = owed + len(lines) - 1
-    return "".join([*pieces, settled(text[position:])])
+            lost_line_ends += len(lines) - 1
+    return "".join([*pieces, with_line_ends(text[position:])])

@@ -1,9 +1,11 @@
 """A table of any format: finding its columns, and taking their numbers."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,17 @@ import pandas as pd
 from geoinv.errors import InputError, listing, suggestion, warn
 from geoinv.io.dummies import without_dummies
 from geoinv.io.tables.layout import MISSING, parse_number
-from geoinv.io.tables.names import key_of, key_without_datum, split_unit
+from geoinv.io.tables.names import key_of, key_without_datum, stem_key
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.numerics.memory import check_fits
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+# The user's name of the column for each role, such as x or value.
+Columns = Mapping[str, str]
 # The role of a column that holds the heights of a terrain model, whatever z its rows have.
 TERRAIN = "terrain"
 # A cell takes a double in the parser, in the table and in the array that is made from it.
@@ -45,12 +52,10 @@ class Table:
     texts: Sequence[str] = ()
     format: str = ""
     dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    system: Any = ""
+    system: str | CRS = ""
     roles: dict[str, str] = field(default_factory=dict)
 
-    def candidates(
-        self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]
-    ) -> list[str]:
+    def candidates(self, role: str, aliases: Iterable[str], columns: Columns) -> list[str]:
         """Return the column that the user named for a role, or all that have a usual name."""
         names = list(self.frame.columns)
         if role not in columns and role in self.roles:
@@ -60,7 +65,7 @@ class Table:
             taken = {key_of(str(name)) for name in columns.values()}
             # A repeated name has got its number after a hash.
             stems = {name: name.partition("#")[0] for name in names if key_of(name) not in taken}
-            plain = [name for name in stems if key_of(split_unit(stems[name])[0]) in aliases]
+            plain = [name for name in stems if stem_key(stems[name]) in aliases]
             return plain or [name for name in stems if key_without_datum(stems[name]) in aliases]
         wanted = str(columns[role])
         found = self.named(wanted)
@@ -71,9 +76,9 @@ class Table:
     def named(self, wanted: str) -> list[str]:
         """Return the columns of a name: spelt just so, or else in any case and with any unit."""
         names = list(self.frame.columns)
-        return [name for name in names if name == wanted] or [
-            name for name in names if key_of(wanted) in map(key_of, (name, split_unit(name)[0]))
-        ]
+        if wanted in names:
+            return [wanted]
+        return [name for name in names if key_of(wanted) in (key_of(name), stem_key(name))]
 
     def only(self, role: str, found: list[str]) -> str | None:
         """Return the one candidate for a role, if there is any."""
@@ -84,12 +89,12 @@ class Table:
             )
         return found[0] if found else None
 
-    def find(self, role: str, aliases: Iterable[str], columns: Mapping[str, Any]) -> str | None:
+    def find(self, role: str, aliases: Iterable[str], columns: Columns) -> str | None:
         """Return the only one of the `candidates`, if there is any."""
         return self.only(role, self.candidates(role, aliases, columns))
 
     def need(
-        self, role: str, aliases: Iterable[str], columns: Mapping[str, Any], other_remedy: str = ""
+        self, role: str, aliases: Iterable[str], columns: Columns, other_remedy: str = ""
     ) -> str:
         """Do as `find`, and refuse a table that has no such column."""
         name = self.find(role, aliases, columns)
@@ -101,9 +106,7 @@ class Table:
             )
         return name
 
-    def error_column(
-        self, aliases: Iterable[str], columns: Mapping[str, Any], given: bool
-    ) -> str | None:
+    def error_column(self, aliases: Iterable[str], columns: Columns, given: bool) -> str | None:
         """Return the column of errors, unless the user has `given` those or it is blank."""
         name = None if given else self.find("error", aliases, columns)
         return name if name and self.frame[name].notna().any() else None
@@ -114,8 +117,11 @@ class Table:
         if column.dtype.kind in "fiu":
             return column.to_numpy(float, copy=True), np.zeros(len(column), bool)
         words = [str(word).strip() for word in column.astype(object).fillna("")]
-        numbers = [np.nan if w in MISSING else parse_number(w, self.decimal) for w in words]
-        return np.array(numbers, float), np.array([number is None for number in numbers], bool)
+        numbers = [
+            np.nan if word in MISSING else parse_number(word, self.decimal) for word in words
+        ]
+        is_text = np.array([number is None for number in numbers], bool)
+        return np.array(numbers, float), is_text
 
     def holds_numbers(self, name: str) -> bool:
         """Tell whether a column has numbers, and no other text."""
@@ -136,39 +142,41 @@ class Table:
     def complete_rows(self, names: Sequence[str]) -> tuple[Array, Array]:
         """Return some columns as ``(n, k)`` numbers and the mask of the rows that have them all."""
         values = np.column_stack([self.numbers(name) for name in names])
-        kept = ~np.isnan(values).any(axis=1)
-        if not kept.any():
-            empty = [
-                name for name, column in zip(names, values.T, strict=True) if np.isnan(column).all()
-            ]
+        blank = np.isnan(values)
+        kept = ~blank.any(axis=1)
+        empty = np.compress(blank.all(axis=0), names)
+        if len(empty):
             raise InputError(
                 f"{self.path}: the column {' and '.join(empty)} holds only blanks or dummies. Fill "
                 "it in, or name another with columns."
-                if empty
-                else f"{self.path}: no row has numbers in all of {', '.join(names)}."
             )
-        if not kept.all():
-            gaps = [
-                name for name, column in zip(names, values.T, strict=True) if np.isnan(column).any()
-            ]
-            warn(
-                f"{self.path}: dropped {(~kept).sum():,} of {len(kept):,} rows with a blank or a "
-                f"dummy in {', '.join(gaps)}: line {listing(self.frame.index[~kept])}."
-            )
-        return values if kept.all() else values[kept], kept
+        if not kept.any():
+            raise InputError(f"{self.path}: no row has numbers in all of {', '.join(names)}.")
+        if kept.all():
+            return values, kept
+        with_gaps = np.compress(blank.any(axis=0), names)
+        warn(
+            f"{self.path}: dropped {(~kept).sum():,} of {len(kept):,} rows with a blank or a "
+            f"dummy in {', '.join(with_gaps)}: line {listing(self.frame.index[~kept])}."
+        )
+        return values[kept], kept
 
     def labels(self, name: str) -> Array:
         """Return a column as trimmed text."""
         codes, distinct = pd.factorize(self.frame[name])
-        return np.array([*(str(label).strip() for label in distinct), ""])[codes]
+        # The code of a blank is -1, which takes the last label.
+        labels = [str(label).strip() for label in distinct] + [""]
+        return np.array(labels)[codes]
 
 
 def write_table(path: FilePath, frame: pd.DataFrame) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula."""
     frame = frame.copy()
     formula = re.compile(r"^(?=[=+\-@\t\r])")
-    for name in frame.columns[[kind.kind not in "fiub" for kind in frame.dtypes]]:
-        frame[name] = frame[name].map({v: formula.sub("'", str(v)) for v in frame[name].unique()})
+    for name, kind in frame.dtypes.items():
+        if kind.kind not in "fiub":
+            escaped = {text: formula.sub("'", str(text)) for text in frame[name].unique()}
+            frame[name] = frame[name].map(escaped)
     frame.columns = [formula.sub("'", str(name)) for name in frame.columns]
     with replacing(path) as temporary:
         frame.to_csv(temporary, index=False, lineterminator="\n")
