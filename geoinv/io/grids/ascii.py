@@ -4,7 +4,6 @@ GDAL reads these too, but a plain install lacks it, and it fills in for missing 
 """
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,9 @@ def shaped(path: FilePath, values: Array, rows: int, columns: int) -> Array:
     return values.reshape(rows, columns)
 
 
-def header_number(path: FilePath, header: dict[str, str], key: str, default: Any = None) -> float:
+def header_number(
+    path: FilePath, header: dict[str, str], key: str, default: float | None = None
+) -> float:
     """Return the number that a header has for a key."""
     if key not in header and default is not None:
         return default
@@ -42,9 +43,18 @@ def parse_surfer(path: FilePath, text: str) -> Nodes:
     if len(numbers) < 8:
         raise InputError(f"{path}: a Surfer grid starts with two counts and three ranges.")
     rows, columns = check_node_count(path, numbers[1], numbers[0])
+    west, east, south, north = numbers[2:6]
     values = shaped(path, numbers[8:], rows, columns)
-    x, y = np.linspace(numbers[2], numbers[3], columns), np.linspace(numbers[4], numbers[5], rows)
+    x = np.linspace(west, east, columns)
+    y = np.linspace(south, north, rows)
     return labelled_grid(path, values, x, y, Frame.of_prj(path))
+
+
+def _esri_axis(path: FilePath, header: dict[str, str], axis: str, count: int) -> Array:
+    step = header_number(path, header, f"d{axis}" if f"d{axis}" in header else "cellsize")
+    if f"{axis}llcenter" in header:
+        return header_number(path, header, f"{axis}llcenter") + step * np.arange(count)
+    return header_number(path, header, f"{axis}llcorner") + step * (np.arange(count) + 0.5)
 
 
 def parse_esri(path: FilePath, text: str) -> Nodes:
@@ -54,15 +64,12 @@ def parse_esri(path: FilePath, text: str) -> Nodes:
     words = head[0].lower().split()
     header = dict(zip(words[::2], words[1::2], strict=True))
     rows, columns = check_node_count(
-        path, *(header_number(path, header, k) for k in ("nrows", "ncols"))
+        path, header_number(path, header, "nrows"), header_number(path, header, "ncols")
     )
+    # Blank lines stand for the header, so that a refusal names the right line.
     body = "\n" * head[0].count("\n") + text[head.end() :]
     values = shaped(path, all_numbers(path, body), rows, columns)[::-1]
-    axes = []
-    for axis, count in (("x", columns), ("y", rows)):
-        step = header_number(path, header, f"d{axis}" if f"d{axis}" in header else "cellsize")
-        corner = f"{axis}llcenter" not in header
-        first = header_number(path, header, f"{axis}llcorner" if corner else f"{axis}llcenter")
-        axes.append(first + step * (np.arange(count) + corner / 2))
+    x = _esri_axis(path, header, "x", columns)
+    y = _esri_axis(path, header, "y", rows)
     values[values == header_number(path, header, "nodata_value", -9999)] = np.nan
-    return labelled_grid(path, values, axes[0], axes[1], Frame.of_prj(path))
+    return labelled_grid(path, values, x, y, Frame.of_prj(path))

@@ -1,14 +1,16 @@
 """Grids of any supported format, told apart by their content."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
-from geoinv.io.dummies import stated_dummies, without_dummies
+from geoinv.io.dummies import Missing, stated_dummies, without_dummies
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.grids import ascii, gxf, netcdf, rasters, zmap
 from geoinv.io.grids.nodes import Nodes, check_upright, chosen_grid, labelled_grid
@@ -17,20 +19,36 @@ from geoinv.io.text import FilePath, beside, existing_file, read_text, text_head
 from geoinv.io.unread import refuse_unread
 from geoinv.numerics.arrays import Array, as_finite
 
+
+class _Binary(NamedTuple):
+    """A format's first bytes, its reader, and the driver or engine that the reader is to use."""
+
+    signature: bytes
+    read: Callable[[Path, str, str | None], Nodes]
+    driver: str
+
+
+class _Text(NamedTuple):
+    """What is found near the start of a format's text, and its parser."""
+
+    signature: str
+    parse: Callable[[FilePath, str], Nodes]
+
+
 # The format is chosen here, so that a file cannot pick a driver that reaches for other files.
 _BINARY = {
-    "GeoTIFF": (rb"II[*+]\x00|MM\x00[*+]", rasters.read_raster, "GTiff"),
-    "netCDF 3": (rb"CDF[\x01\x02]", netcdf.read_netcdf, "scipy"),
-    "netCDF 4": (rb"\x89HDF", netcdf.read_netcdf, "h5netcdf"),
-    "Surfer 6": (rb"DSBB", rasters.read_raster, "GSBG"),
-    "Surfer 7": (rb"DSRB", rasters.read_raster, "GS7BG"),
-    "ER Mapper": (rb"(?i)\s*DatasetHeader", rasters.read_raster, "ERS"),
+    "GeoTIFF": _Binary(rb"II[*+]\x00|MM\x00[*+]", rasters.read_raster, "GTiff"),
+    "netCDF 3": _Binary(rb"CDF[\x01\x02]", netcdf.read_netcdf, "scipy"),
+    "netCDF 4": _Binary(rb"\x89HDF", netcdf.read_netcdf, "h5netcdf"),
+    "Surfer 6": _Binary(rb"DSBB", rasters.read_raster, "GSBG"),
+    "Surfer 7": _Binary(rb"DSRB", rasters.read_raster, "GS7BG"),
+    "ER Mapper": _Binary(rb"(?i)\s*DatasetHeader", rasters.read_raster, "ERS"),
 }
 _TEXT = {
-    "Surfer ASCII": (r"\A\s*DSAA\s", ascii.parse_surfer),
-    "ESRI ASCII": (r"(?i)\A\s*n(cols|rows)[ \t]+\d", ascii.parse_esri),
-    "GXF": (r"(?im)^#(POIN|ROWS)\w*[ \t]*\n\s*\d+[ \t]*$", gxf.parse_gxf),
-    "ZMap": (zmap.ZMAP_START, zmap.parse_zmap),
+    "Surfer ASCII": _Text(r"\A\s*DSAA\s", ascii.parse_surfer),
+    "ESRI ASCII": _Text(r"(?i)\A\s*n(cols|rows)[ \t]+\d", ascii.parse_esri),
+    "GXF": _Text(r"(?im)^#(POIN|ROWS)\w*[ \t]*\n\s*\d+[ \t]*$", gxf.parse_gxf),
+    "ZMap": _Text(zmap.ZMAP_START, zmap.parse_zmap),
 }
 
 
@@ -57,12 +75,13 @@ def grid_format(path: FilePath) -> str | None:
         return None
     with _header_of(path).open("rb") as file:
         head = file.read(512)
-    if found := next((name for name, entry in _BINARY.items() if re.match(entry[0], head)), None):
-        return found
+    for name, binary in _BINARY.items():
+        if re.match(binary.signature, head):
+            return name
     if rasters.is_geosoft(head):
         return "Geosoft grid"
     text = text_head(path)
-    return next((name for name, entry in _TEXT.items() if re.search(entry[0], text)), None)
+    return next((name for name, plain in _TEXT.items() if re.search(plain.signature, text)), None)
 
 
 def _of_workspace(path: Path, variable: str | None) -> Nodes:
@@ -71,7 +90,8 @@ def _of_workspace(path: Path, variable: str | None) -> Nodes:
     names = [name for name in table.frame.columns if name not in ("x", "y", "z")]
     name = chosen_grid(path, names, variable)
     nodes = table.frame[["x", "y"]].round(6)
-    check_upright(path, nodes.nunique().prod() != len(nodes) or nodes.duplicated().any())
+    fill_a_rectangle = nodes.nunique().prod() == len(nodes) and not nodes.duplicated().any()
+    check_upright(path, rotated=not fill_a_rectangle)
     grid = nodes.assign(value=table.numbers(name)).pivot(index="y", columns="x", values="value")
     frame = Frame()
     if table.system:
@@ -84,9 +104,9 @@ def _load(path: FilePath, variable: str | None) -> Nodes:
         return _of_workspace(Path(path), variable)
     name = grid_format(path)
     if name in _TEXT:
-        return _TEXT[name][1](path, read_text(path))
+        return _TEXT[name].parse(path, read_text(path))
     if name in _BINARY:
-        return _BINARY[name][1](_header_of(path), _BINARY[name][2], variable)
+        return _BINARY[name].read(_header_of(path), _BINARY[name].driver, variable)
     if name is None:
         refuse_unread(Path(path))
         raise InputError(
@@ -96,18 +116,21 @@ def _load(path: FilePath, variable: str | None) -> Nodes:
     return rasters.read_geosoft(Path(path))
 
 
-def _within(nodes: Nodes, extent: Any) -> Nodes:
+def _within(nodes: Nodes, extent: ArrayLike) -> Nodes:
     """Return the grid between some outer edges, whatever its file declares."""
     edges = as_finite("extent", extent)
     grid = nodes.grid
     if edges.shape != (4,) or edges[0] >= edges[1] or edges[2] >= edges[3]:
         raise InputError(f"extent must be west, east, south, north, not {extent!r}.")
     for axis, (low, high) in zip("xy", edges.reshape(2, 2), strict=True):
-        grid[axis] = low + (high - low) * (np.arange(grid.sizes[axis]) + 0.5) / grid.sizes[axis]
+        count = grid.sizes[axis]
+        grid[axis] = low + (high - low) * (np.arange(count) + 0.5) / count
     return Nodes(grid, Frame())
 
 
-def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None) -> xr.DataArray:
+def read_grid(
+    path: FilePath, *, extent: ArrayLike | None = None, variable: str | None = None
+) -> xr.DataArray:
     """Read a GeoTIFF, netCDF, ER Mapper, GXF, Surfer, ESRI ASCII, ZMap, geoh5 or Geosoft grid.
 
     Parameters
@@ -126,7 +149,9 @@ def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None
         them, its attributes have ``crs``, the values' ``units``, and the coordinates'
         ``metres_per_unit``, which is 0 for degrees.
     """
-    nodes = _load(path, variable) if extent is None else _within(_load(path, variable), extent)
+    nodes = _load(path, variable)
+    if extent is not None:
+        nodes = _within(nodes, extent)
     grid = nodes.grid
     frame = nodes.frame
     if not nodes.georeferenced:
@@ -142,10 +167,15 @@ def read_grid(path: FilePath, *, extent: Any = None, variable: str | None = None
 
 
 def located_grid(
-    path: FilePath, extent: Any = None, variable: str | None = None, missing: Any = None
+    path: FilePath,
+    extent: ArrayLike | None = None,
+    variable: str | None = None,
+    missing: Missing = None,
 ) -> Nodes:
     """Read a grid that must have coordinates and values."""
-    nodes = _load(path, variable) if extent is None else _within(_load(path, variable), extent)
+    nodes = _load(path, variable)
+    if extent is not None:
+        nodes = _within(nodes, extent)
     if not nodes.georeferenced:
         raise InputError(f"{path} has no georeferencing. Set extent: west, east, south, north.")
     if missing is not None:

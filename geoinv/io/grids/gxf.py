@@ -1,7 +1,9 @@
 """Geosoft's GXF grids. GDAL reads these too, but refuses some of their senses."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from geoinv.io.grids.ascii import header_number, shaped
 from geoinv.io.grids.nodes import Nodes, check_node_count, check_upright, labelled_grid
 from geoinv.io.text import FilePath, all_numbers, to_number
 from geoinv.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 # A label counts by its first four letters.
 _LABELS = (
@@ -31,24 +36,35 @@ _METHODS = {
     "polar stereographic": "stere lat_0 lon_0 k x_0 y_0",
     "oblique stereographic": "sterea lat_0 lon_0 k x_0 y_0",
 }
-# For each sense: whether stored rows run along y, and whether x and y descend.
+# The character of the digit zero in base 90.
+_ZERO_DIGIT = 37
+
+
+class _Sense(NamedTuple):
+    """The order in which a grid's values are stored."""
+
+    rows_along_y: bool
+    x_descends: bool
+    y_descends: bool
+
+
 _SENSES = {
-    1: (False, False, False),
-    -1: (True, False, False),
-    2: (True, False, True),
-    -2: (False, False, True),
-    3: (False, True, True),
-    -3: (True, True, True),
-    4: (True, True, False),
-    -4: (False, True, False),
+    1: _Sense(rows_along_y=False, x_descends=False, y_descends=False),
+    -1: _Sense(rows_along_y=True, x_descends=False, y_descends=False),
+    2: _Sense(rows_along_y=True, x_descends=False, y_descends=True),
+    -2: _Sense(rows_along_y=False, x_descends=False, y_descends=True),
+    3: _Sense(rows_along_y=False, x_descends=True, y_descends=True),
+    -3: _Sense(rows_along_y=True, x_descends=True, y_descends=True),
+    4: _Sense(rows_along_y=True, x_descends=True, y_descends=False),
+    -4: _Sense(rows_along_y=False, x_descends=True, y_descends=False),
 }
 
 
 def _fields(line: str) -> list[str]:
-    return [a or b for a, b in re.findall(r'"([^"]*)"|([^\s,"]+)', line)]
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s,"]+)', line)]
 
 
-def _system(lines: list[str]) -> Any:
+def _system(lines: list[str]) -> CRS | str:
     """Return the system of a name, a datum and a method, or else a text to be warned of."""
     import pyproj
 
@@ -68,6 +84,7 @@ def _system(lines: list[str]) -> Any:
         values.setdefault("lat_0", values.get("lat_1", 0.0))
         text = " ".join(f"+{key}={value}" for key, value in values.items())
         plain = pyproj.CRS(f"+proj={projection.replace('+', ' +')} {text} +ellps=WGS84")
+        assert plain.coordinate_operation is not None
         return pyproj.crs.ProjectedCRS(
             plain.coordinate_operation, name, plain.coordinate_system, pyproj.CRS(datum).to_2d()
         )
@@ -85,11 +102,13 @@ def _frame(path: FilePath, head: str, unit: str) -> Frame:
 
 
 def _base_90(path: FilePath, body: str, width: int, most: int) -> Array:
-    codes = np.frombuffer("".join(body.split()).encode("ascii", "replace"), np.uint8).astype(int)
+    """Decode groups of `width` digits. A quote announces a count, and a value to be repeated."""
+    characters = "".join(body.split()).encode("ascii", "replace")
+    codes = np.frombuffer(characters, np.uint8).astype(int)
     groups = codes[: len(codes) // width * width].reshape(-1, width)
-    values = np.where(
-        groups[:, 0] == ord("!"), np.nan, (groups - 37) @ 90.0 ** np.arange(width)[::-1]
-    )
+    place_values = 90.0 ** np.arange(width)[::-1]
+    values = (groups - _ZERO_DIGIT) @ place_values
+    values[groups[:, 0] == ord("!")] = np.nan
     repeats = np.ones(len(values), int)
     for at in np.flatnonzero(groups[:, 0] == ord('"')):
         if at + 2 >= len(values) or not 0 <= values[at + 1] <= most:
@@ -109,32 +128,39 @@ def parse_gxf(path: FilePath, text: str) -> Nodes:
     found = re.findall(r"(?m)^#(\w+).*\n\s*([^#\s].*)", head)
     header = {_BY_START.get(key[:4].upper(), key): value for key, value in found}
 
-    def number(key: str, default: Any = None) -> float:
+    def number(key: str, default: float | None = None) -> float:
         return header_number(path, header, key, default)
 
     rows, points = check_node_count(path, number("ROWS"), number("POINTS"))
-    check_upright(path, number("ROTATION", 0))
+    check_upright(path, number("ROTATION", 0) != 0)
     sense = number("SENSE", 1)
-    if sense not in _SENSES or (width := number("GTYPE", 0)) not in range(9):
+    width = number("GTYPE", 0)
+    if sense not in _SENSES or width not in range(9):
         raise InputError(f"{path}: #SENSE must be ±1 to ±4, and #GTYPE 0 to 8.")
     if width:
         values = _base_90(path, text[start.end() :], int(width), rows * points)
     else:
-        values = all_numbers(path, "\n" * text.count("\n", 0, start.end()) + text[start.end() :])
+        # Blank lines stand for the header, so that a refusal names the right line.
+        blank_lines = "\n" * text.count("\n", 0, start.end())
+        values = all_numbers(path, blank_lines + text[start.end() :])
         values[values == number("DUMMY", np.nan)] = np.nan
     words = _fields(header.get("TRANSFORM", "1 0"))
-    transform: list[Any] = [to_number(word) for word in words[:2]]
-    if len(transform) < 2 or None in transform:
+    transform = [to_number(word) for word in words[:2]]
+    if len(transform) < 2 or transform[0] is None or transform[1] is None:
         raise InputError(f"{path}: #TRANSFORM needs a scale and an offset.")
     with np.errstate(all="ignore"):
         values = shaped(path, values, rows, points) * transform[0] + transform[1]
-    steps = [number("PTSEPARATION", 1), number("RWSEPARATION", 1)]
-    along_y, west_last, south_last = _SENSES[int(sense)]
-    values, steps = (values.T, steps[::-1]) if along_y else (values, steps)
-    values = values[:: -1 if south_last else 1, :: -1 if west_last else 1]
-    x, y = (
-        number(f"{axis}ORIGIN", 0) + step * np.arange(count)
-        for axis, step, count in zip("XY", steps, values.shape[::-1], strict=True)
-    )
+    x_step = number("PTSEPARATION", 1)
+    y_step = number("RWSEPARATION", 1)
+    order = _SENSES[int(sense)]
+    if order.rows_along_y:
+        values = values.T
+        x_step, y_step = y_step, x_step
+    if order.x_descends:
+        values = values[:, ::-1]
+    if order.y_descends:
+        values = values[::-1]
+    x = number("XORIGIN", 0) + x_step * np.arange(values.shape[1])
+    y = number("YORIGIN", 0) + y_step * np.arange(values.shape[0])
     frame = _frame(path, head, header.get("UNIT_LENGTH", ""))
     return labelled_grid(path, values, x, y, frame, " ".join(words[2:]))

@@ -1,9 +1,11 @@
 """netCDF grids, by the CF conventions or in GMT's old layout."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,6 +14,9 @@ from geoinv.errors import InputError, warn
 from geoinv.io.frames.frame import Frame
 from geoinv.io.grids.nodes import Nodes, check_node_count, chosen_grid, labelled_grid
 from geoinv.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _AXES = dict.fromkeys(("x", "x_range", "easting", "east", "lon", "longitude"), "x")
 _AXES |= dict.fromkeys(("y", "y_range", "northing", "north", "lat", "latitude"), "y")
@@ -32,18 +37,21 @@ def valid_values(grid: xr.DataArray) -> Array:
     ends = np.array(stated.get("valid_range", limits), float)
     packing = grid.encoding
     kinds = {np.asarray(stated[key]).dtype.kind for key in stated if str(key).startswith("valid_")}
+    # Against the conventions, some files give the range of packed integers in unpacked floats.
     if "f" not in kinds or np.dtype(packing.get("dtype", float)).kind == "f":
         ends = np.sort(ends * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
-    slack = 1e-6 * np.abs(ends)
-    return np.where((values < ends[0] - slack[0]) | (values > ends[1] + slack[1]), np.nan, values)
+    # Single precision may round a value at either end to just outside.
+    lowest, highest = ends + [-1e-6, 1e-6] * np.abs(ends)
+    return np.where((values < lowest) | (values > highest), np.nan, values)
 
 
-def stated_system(dataset: xr.Dataset, values: xr.DataArray) -> Any:
+def stated_system(dataset: xr.Dataset, values: xr.DataArray) -> str | CRS:
     """Return the system of a variable, as a text or as pyproj has it. It is empty if unstated."""
     import pyproj
 
     mapping = dataset.variables.get(values.attrs.get("grid_mapping", "crs"))
-    stated: Any = dataset.attrs | (mapping.attrs if mapping is not None else {}) | values.attrs
+    of_mapping = mapping.attrs if mapping is not None else {}
+    stated = {**dataset.attrs, **of_mapping, **values.attrs}
     if text := next((str(stated[key]) for key in _SYSTEM_KEYS if stated.get(key)), ""):
         return text
     if "grid_mapping_name" in stated:
@@ -68,21 +76,26 @@ def point_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
     return max(listing_both, key=lambda names: [dataset.sizes[name] for name in names], default=())
 
 
+def _old_axis(ends: xr.DataArray, count: int, centred: bool) -> Array:
+    """Return nodes that lie on the ends of a range, or are `centred` in cells between them."""
+    if centred:
+        return np.interp((np.arange(count) + 0.5) / count, (0, 1), ends.values)
+    return np.interp(np.arange(count) / max(count - 1, 1), (0, 1), ends.values)
+
+
 def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
     """Read one row of values, north first, with the ranges and the counts beside it."""
     rows, columns = check_node_count(path, *dataset["dimension"].values[::-1])
     values = dataset["z"]
     ranges = (dataset["x_range"], dataset["y_range"])
-    centred = int(values.attrs.get("node_offset", 0))
-    x, y = (
-        np.interp((np.arange(n) + centred / 2) / max(n - 1 + centred, 1), (0, 1), ends.values)
-        for ends, n in zip(ranges, (columns, rows), strict=True)
-    )
+    centred = bool(int(values.attrs.get("node_offset", 0)))
+    x = _old_axis(ranges[0], columns, centred)
+    y = _old_axis(ranges[1], rows, centred)
     # GMT wrote the axes' own names, or nothing of use, where it knew no unit.
     stated = [
         str(part.attrs.get("units", "")) for part in (*ranges, dataset.get("z_range", values))
     ]
-    units = ["" if u in ("x", "y", "z") or u.startswith("user_") else u for u in stated]
+    units = ["" if unit in ("x", "y", "z") or unit.startswith("user_") else unit for unit in stated]
     frame = Frame.of_axes(["x", "y"], units[:2], "lon" in units[0].lower())
     unit = values.attrs.get("units", units[2])
     return labelled_grid(path, valid_values(values).reshape(rows, columns), x, y[::-1], frame, unit)
@@ -91,7 +104,11 @@ def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
 def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
         return _old_layout(path, dataset)
-    names = [str(n) for n, item in dataset.data_vars.items() if sum(k > 1 for k in item.shape) == 2]
+    names = [
+        str(name)
+        for name, item in dataset.data_vars.items()
+        if sum(size > 1 for size in item.shape) == 2
+    ]
     grid = dataset[chosen_grid(path, names, variable)].squeeze()
     check_node_count(path, *grid.shape)
     axes = {
@@ -101,10 +118,11 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     }
     if set(axes) != {"x", "y"}:
         raise InputError(f"{path}: the axes {grid.dims} are not known as x and y. Rename them.")
-    x, y = axes["x"], axes["y"]
+    x = axes["x"]
+    y = axes["y"]
     units = [str(axis.attrs.get("units", "")) for axis in (x, y)]
-    named = any(name.startswith("lon") for name in _names_of(x))
-    frame = Frame.of_axes(["x", "y"], units, named)
+    in_degrees = any(name.startswith("lon") for name in _names_of(x))
+    frame = Frame.of_axes(["x", "y"], units, in_degrees)
     if not any(units) and "metres_per_unit" in grid.attrs:
         # The grid came from `read_grid`, and was written as it was.
         metres = float(grid.attrs["metres_per_unit"])

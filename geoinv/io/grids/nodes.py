@@ -1,10 +1,10 @@
 """What every reader of grids ends with: checked counts, and a DataArray on ascending nodes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.io.dummies import without_dummies
@@ -13,19 +13,23 @@ from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.memory import check_fits
 
+# A continent's magnetic map has about a thousand million nodes.
 MOST_NODES = 2_000_000_000
+# A node is held as the file has it, and twice as a double.
+_BYTES_PER_NODE = 20
 
 
 def check_node_count(path: FilePath, rows: float, columns: float) -> tuple[int, int]:
     """Refuse the counts of a header before anything is allocated for them."""
-    if not all(1 <= n <= MOST_NODES and n % 1 == 0 for n in (rows, columns)) or (
-        float(rows) * columns > MOST_NODES
-    ):
+    are_counts = all(1 <= count <= MOST_NODES and count % 1 == 0 for count in (rows, columns))
+    if not are_counts or float(rows) * columns > MOST_NODES:
         raise InputError(
             f"{path} declares {rows:,.15g} x {columns:,.15g} nodes. The counts must be whole "
             f"numbers, with at most {MOST_NODES:,} nodes in all. Check its header."
         )
-    check_fits(20 * float(rows) * columns, str(path), "Cut it to the area of interest.")
+    check_fits(
+        _BYTES_PER_NODE * float(rows) * columns, str(path), "Cut it to the area of interest."
+    )
     return int(rows), int(columns)
 
 
@@ -42,17 +46,23 @@ class Nodes:
 
 
 def labelled_grid(
-    path: FilePath, values: Array, x: Any, y: Any, frame: Frame, units: str | None = None
+    path: FilePath,
+    values: Array,
+    x: ArrayLike,
+    y: ArrayLike,
+    frame: Frame,
+    units: str | None = None,
 ) -> Nodes:
     """Label ``(y, x)`` values of some `units`, with NaN for dummies."""
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    if not all(np.isfinite(a).all() and len(np.unique(a)) == len(a) for a in (x, y)):
+    x = np.asarray(x, float)
+    y = np.asarray(y, float)
+    if not all(np.isfinite(axis).all() and len(np.unique(axis)) == len(axis) for axis in (x, y)):
         raise InputError(f"{path}: its nodes are not at distinct, finite places. Check its header.")
     values = without_dummies(np.array(values, float), (), str(path))
     grid = xr.DataArray(values, {"y": y, "x": x}, ("y", "x"))
-    return Nodes(
-        grid.sortby(["y", "x"]).assign_attrs({"units": str(units)} if units else {}), frame
-    )
+    if units:
+        grid.attrs["units"] = str(units)
+    return Nodes(grid.sortby(["y", "x"]), frame)
 
 
 def chosen_grid(path: FilePath, names: list[str], variable: str | None) -> str:
@@ -70,7 +80,7 @@ def chosen_grid(path: FilePath, names: list[str], variable: str | None) -> str:
     return names[0]
 
 
-def check_upright(path: FilePath, rotated: Any) -> None:
+def check_upright(path: FilePath, rotated: bool) -> None:
     """Refuse a rotated grid."""
     if rotated:
         raise InputError(f"{path} is a rotated grid. Resample it to north up, or export x, y, z.")

@@ -1,11 +1,13 @@
 """Binary grids, each through a library: rasterio or Harmonica."""
 
+from __future__ import annotations
+
 import re
 import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,13 +17,32 @@ from geoinv.io.frames.units import is_degrees
 from geoinv.io.grids.nodes import Nodes, check_node_count, check_upright, chosen_grid, labelled_grid
 from geoinv.io.text import beside, read_text, to_number
 
+if TYPE_CHECKING:
+    from rasterio import DatasetReader
 
-def _check_complete(path: Path, source: Any) -> None:
+# A Geosoft grid's header has so many bytes.
+_GEOSOFT_HEADER = 512
+
+
+class _Registration(NamedTuple):
+    """The outer corner of a raster's first cell, and the steps along a row and down a column."""
+
+    x: float
+    y: float
+    x_step: float
+    y_step: float
+
+
+_NUMBERED = _Registration(0, 0, 1, -1)
+
+
+def _check_complete(path: Path, source: DatasetReader) -> None:
     """GDAL reads the missing end of an ER Mapper grid as zeros."""
     size = np.dtype(source.dtypes[0]).itemsize
-    data = Path(source.files[-1])
+    data = path.with_suffix("")
+    if not data.is_file():
+        data = Path(source.files[-1])
     declared = source.width * source.height * source.count
-    data = path.with_suffix("") if path.with_suffix("").is_file() else data
     held = data.stat().st_size // size
     if held < declared:
         raise InputError(
@@ -29,21 +50,23 @@ def _check_complete(path: Path, source: Any) -> None:
         )
 
 
-def _registration(header: str, frame: Frame) -> list[float] | None:
+def _registration(header: str, frame: Frame) -> _Registration | None:
     """Return the corner and the steps of an ER Mapper grid in plain metres, which GDAL passes over.
 
     Its unit, which GDAL knows only beside a projection, goes into the `frame`.
     """
-    keys = {k.lower(): v for k, v in re.findall(r'(?m)^\s*(\w+)\s*=\s*"?([^"\n]*?)"?\s*$', header)}
+    pairs = re.findall(r'(?m)^\s*(\w+)\s*=\s*"?([^"\n]*?)"?\s*$', header)
+    keys = {key.lower(): value for key, value in pairs}
     if not frame.crs and keys.get("units", "natural").lower() != "natural":
         frame.units[:2] = [keys["units"]] * 2
     defaults = {"metersx": "", "metersy": "", "xdimension": "1", "ydimension": "1"}
     defaults |= {"registrationcellx": "0", "registrationcelly": "0"}
-    numbers: list[Any] = [to_number(keys.get(key, default)) for key, default in defaults.items()]
-    if None in numbers:
+    stated = [to_number(keys.get(key, default)) for key, default in defaults.items()]
+    numbers = [number for number in stated if number is not None]
+    if len(numbers) < len(stated):
         return None
     x, y, width, height, column, row = numbers
-    return [x - column * width, width, y + row * height, -height]
+    return _Registration(x - column * width, y + row * height, width, -height)
 
 
 def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
@@ -69,18 +92,19 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
         raise InputError(
             f"{path} cannot be read: {error.__cause__ or error}. Export it again."
         ) from None
-    check_upright(path, transform.b or transform.d)
+    check_upright(path, bool(transform.b or transform.d))
     frame = Frame()
-    corner = [transform.c, transform.a, transform.f, transform.e]
     if crs:
         frame.declare(crs.to_wkt(), path)
     else:
         frame = Frame.of_prj(path)
-    registered = _registration(read_text(path), frame) if driver == "ERS" else None
-    georeferenced = bool(registered) or not transform.is_identity
-    west, width, north, height = registered or (corner if georeferenced else [0, 1, 0, -1])
-    x = west + width * (np.arange(values.shape[1]) + 0.5)
-    y = north + height * (np.arange(values.shape[0]) + 0.5)
+    registration = _registration(read_text(path), frame) if driver == "ERS" else None
+    if registration is None and not transform.is_identity:
+        registration = _Registration(transform.c, transform.f, transform.a, transform.e)
+    georeferenced = registration is not None
+    registration = registration or _NUMBERED
+    x = registration.x + registration.x_step * (np.arange(values.shape[1]) + 0.5)
+    y = registration.y + registration.y_step * (np.arange(values.shape[0]) + 0.5)
     nodes = labelled_grid(path, values, x, y, frame, unit)
     nodes.georeferenced = georeferenced
     return nodes
@@ -88,7 +112,7 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
 
 def is_geosoft(head: bytes) -> bool:
     """Tell whether a file starts as a Geosoft grid, which has no signature, does."""
-    if len(head) < 512:
+    if len(head) < _GEOSOFT_HEADER:
         return False
     size, sign, points, vectors, order = struct.unpack_from("<5i", head)
     return (
@@ -113,10 +137,13 @@ def _geosoft_frame(path: Path) -> Frame:
     unit = attribute("units", "name")
     frame.degrees = is_degrees(unit)
     frame.units[:2] = [to_number(attribute("units", "unit_scale")) or unit] * 2
-    code, name = attribute(r"\w+", "wellknown_epsg"), attribute("projection", "name")
+    code = attribute(r"\w+", "wellknown_epsg")
+    name = attribute("projection", "name")
+    if code.isdigit():
+        frame.declare(f"EPSG:{code}", file)
     # Geosoft marks with a star what is in no register.
-    if system := f"EPSG:{code}" if code.isdigit() else "" if "*" in name else name:
-        frame.declare(system, file)
+    elif name and "*" not in name:
+        frame.declare(name, file)
     return frame
 
 
@@ -131,5 +158,5 @@ def read_geosoft(path: Path) -> Nodes:
         raise InputError(
             f"{path} cannot be read as a Geosoft grid: {error}. Export it again."
         ) from None
-    check_upright(path, grid.attrs["rotation"])
+    check_upright(path, grid.attrs["rotation"] != 0)
     return labelled_grid(path, grid.values, grid["easting"], grid["northing"], _geosoft_frame(path))
