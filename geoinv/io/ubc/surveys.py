@@ -1,51 +1,33 @@
 """UBC-GIF observation and topography files."""
 
-import dataclasses
 import re
-from typing import Any
 
 import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.io.dummies import HUGE, stated_dummies, without_dummies
-from geoinv.io.frames.frame import Frame
-from geoinv.io.text import FilePath, content_lines, number_at, to_number
+from geoinv.io.dummies import HUGE, Missing, stated_dummies, without_dummies
+from geoinv.io.readings import Readings
+from geoinv.io.text import FilePath, Lines, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import TOTAL_FIELD_GRADIENTS, direction
 
-Lines = list[tuple[int, list[str]]]
-
 # UBC's gradients take x north, y east and z down.
 _GRADIENTS = {"xx": "g_nn", "yy": "g_ee", "zz": "g_zz", "xy": "g_en", "xz": "g_nz", "yz": "g_ez"}
 # Falcon's two components name their axes.
 _GRADIENTS |= {"ne": "g_en", "uv": "g_uv"}
+# The inclination and the declination along which each component is measured.
 _PROJECTIONS = {"b_e": (0.0, 90.0), "b_n": (0.0, 0.0), "b_u": (-90.0, 0.0)}
 
 
-@dataclasses.dataclass
-class Readings:
-    """What a file says of one component, before the user's options are applied."""
-
-    kind: str | None
-    component: str | None
-    stations: Array
-    values: Any = None
-    error: Any = None
-    field: Field | None = None
-    unit: str = ""
-    error_unit: str = ""
-    lines: Any = None
-    unused: Any = ()
-    frame: Frame = dataclasses.field(default_factory=Frame)
-    file_lines: Any = None
-    nodes: Any = None
-    columns: dict[str, str] | None = None
-
-    def on(self, file_lines: Array) -> "Readings":
-        """Return these readings with the lines of the file that they stand on."""
-        return dataclasses.replace(self, file_lines=file_lines)
+def _readings(
+    kind: str, component: str | None, stations: Array, columns: Array, file_lines: Array
+) -> Readings:
+    """Return readings whose ``(n, 0 to 2)`` columns hold any values, and then any errors."""
+    values = columns[:, 0] if columns.shape[1] > 0 else None
+    error = columns[:, 1] if columns.shape[1] > 1 else None
+    return Readings(kind, component, stations, values, error, file_lines=file_lines)
 
 
 def _is_count(words: list[str]) -> bool:
@@ -55,30 +37,26 @@ def _is_count(words: list[str]) -> bool:
 def ubc_kind(text: str) -> str | None:
     """Tell from its first lines whether a text is UBC gravity, gradient or magnetic data."""
     lines = [words for _, words in content_lines(text[:20_000])[:4]]
-    # A mesh with one cell to the east starts alike, and goes on with widths.
-    head = lines[:3]
-    rest = lines[3] if len(lines) > 3 else []
-    if head and head[0][0].lower().startswith("datacomp"):
+    if not lines:
+        return None
+    if lines[0][0].lower().startswith("datacomp"):
         return "gradient"
-    if (
-        head
-        and _is_count(head[0])
-        and (
-            (len(head) == 1 and head[0][0].isdigit())
-            or (len(head[1]) > 1 and to_number(head[1][0]) is not None)
-        )
-    ):
-        return "gravity"
-    numeric = all(to_number(word) is not None for words in head for word in words)
-    return (
-        "magnetic"
-        if numeric and len(head) == 3 and len(head[0]) > 1 and _is_count(head[2]) and len(rest) != 1
-        else None
-    )
+    if _is_count(lines[0]):
+        if len(lines) == 1:
+            return "gravity" if lines[0][0].isdigit() else None
+        starts_row = len(lines[1]) > 1 and to_number(lines[1][0]) is not None
+        return "gravity" if starts_row else None
+    if len(lines) < 3 or len(lines[0]) == 1 or not _is_count(lines[2]):
+        return None
+    # A mesh with one cell to the east starts alike, and goes on with widths.
+    if len(lines) > 3 and len(lines[3]) == 1:
+        return None
+    is_numeric = all(to_number(word) is not None for words in lines[:3] for word in words)
+    return "magnetic" if is_numeric else None
 
 
 def counted_rows(
-    path: FilePath, lines: Lines, widths: tuple[int, ...], missing: Any = None
+    path: FilePath, lines: Lines, widths: tuple[int, ...], missing: Missing = None
 ) -> tuple[Array, Array]:
     """Read a line with a count, and then that many rows of equal width. Return their lines too."""
     if not lines or not _is_count(lines[0][1]):
@@ -118,38 +96,41 @@ def counted_rows(
     return table[~dummy], numbers[~dummy]
 
 
-def _gradients(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
-    names = re.split(r"[\s,;]+", " ".join(lines[0][1]).lower().partition("=")[2].strip(" ,;"))
+def _gradients(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]:
+    _, _, listed = " ".join(lines[0][1]).lower().partition("=")
+    names = re.split(r"[\s,;]+", listed.strip(" ,;"))
     for name in names:
         check_choice(f"gradient component in {path}:", name, _GRADIENTS)
     count = len(names)
     table, numbers = counted_rows(path, lines[1:], (3, 3 + count, 3 + 2 * count), missing)
     return [
-        Readings("gravity", _GRADIENTS[name], table[:, :3], *table[:, 3 + index :: count].T).on(
-            numbers
-        )
+        _readings("gravity", _GRADIENTS[name], table[:, :3], table[:, 3 + index :: count], numbers)
         for index, name in enumerate(names)
     ]
 
 
-def _magnetics(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
-    first, second = ([number_at(path, number, w) for w in words] for number, words in lines[:2])
-    if len(first) != 3 or len(second) not in (2, 3):
+def _magnetics(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]:
+    inducing, measured = (
+        [number_at(path, number, word) for word in words] for number, words in lines[:2]
+    )
+    if len(inducing) != 3 or len(measured) not in (2, 3):
         raise InputError(
             f"{path}: a UBC magnetic file starts with inclination, declination and intensity, "
             "and then the inclination and declination of the measurement."
         )
+    inclination, declination, intensity = inducing
     try:
-        field = Field(first[2], first[0], first[1])
+        field = Field(intensity, inclination, declination)
     except InputError as error:
         raise InputError(f"{path}, line {lines[0][0]}: {error}") from None
-    if second[2:] == [0]:
+    # A flag of 0 says that each row has its own direction.
+    if measured[2:] == [0]:
         table, numbers = counted_rows(path, lines[2:], (5, 6, 7), missing)
         angles = table[:, 3:5]
         table = np.delete(table, [3, 4], axis=1)
     else:
         table, numbers = counted_rows(path, lines[2:], (3, 4, 5), missing)
-        angles = np.tile(second[:2], (len(table), 1))
+        angles = np.tile(measured[:2], (len(table), 1))
     known = {"tmi": (field.inclination, field.declination), **_PROJECTIONS}
     result = []
     for pair in np.unique(angles, axis=0):
@@ -164,14 +145,13 @@ def _magnetics(path: FilePath, lines: Lines, missing: Any) -> list[Readings]:
         of_component = (angles == pair).all(axis=1)
         rows = table[of_component]
         rows[:, 3:4] *= np.sign(cosines[name])
-        result.append(
-            Readings("magnetic", name, rows[:, :3], *rows[:, 3:].T).on(numbers[of_component])
-        )
-        result[-1].field = field
+        readings = _readings("magnetic", name, rows[:, :3], rows[:, 3:], numbers[of_component])
+        readings.field = field
+        result.append(readings)
     return result
 
 
-def parse_ubc_observations(path: FilePath, text: str, missing: Any = None) -> list[Readings]:
+def parse_ubc_observations(path: FilePath, text: str, missing: Missing = None) -> list[Readings]:
     """Return each component of an observation file."""
     kind = ubc_kind(text)
     lines = content_lines(text)
@@ -180,7 +160,7 @@ def parse_ubc_observations(path: FilePath, text: str, missing: Any = None) -> li
     if kind == "magnetic":
         return _magnetics(path, lines, missing)
     table, numbers = counted_rows(path, lines, (3, 4, 5), missing)
-    return [Readings("gravity", None, table[:, :3], *table[:, 3:].T).on(numbers)]
+    return [_readings("gravity", None, table[:, :3], table[:, 3:], numbers)]
 
 
 def write_survey(path: FilePath, survey: Survey) -> None:
@@ -194,7 +174,8 @@ def write_survey(path: FilePath, survey: Survey) -> None:
         header = [f"{field.inclination!r} {field.declination!r} {field.intensity!r}"]
         header.append(f"{along[0]!r} {along[1]!r} 1")
     elif survey.component != "g_z":
-        header = [f"datacomp={next(k for k, v in _GRADIENTS.items() if v == survey.component)}"]
+        axes = next(axes for axes, name in _GRADIENTS.items() if name == survey.component)
+        header = [f"datacomp={axes}"]
     columns = [survey.stations]
     if survey.values is not None:
         columns += [part for part in (survey.values, survey.error) if part is not None]
