@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 _KEY = "checksums"
+# An array is read in pieces of about this size, so that realizations need not fit in memory.
 _PIECE_BYTES = 50_000_000
 
 

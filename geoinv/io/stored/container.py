@@ -8,12 +8,13 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from geoinv.errors import InputError
 from geoinv.io.stored.checksums import check_seal
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import (
     CellValues,
@@ -29,36 +30,47 @@ from geoinv.version import __version__
 RESULT = "geoinv result"
 LAYER = "geoinv layer"
 FORMAT_VERSIONS = {RESULT: 3, LAYER: 2}
-# For each kind: its class, the arguments that are arrays of points, the other arguments, and the
-# keyword that takes labels.
-_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...], str]] = {
-    "gravity": (Gravity, ("stations",), ("component", "trend"), "lines"),
-    "magnetic": (
-        Magnetic,
-        ("stations",),
-        ("component", "trend", "field", "magnetization"),
-        "lines",
+# HDF5's own records for one group take less than this.
+_GROUP_BYTES = 100_000
+# A row of observations has at most fifteen doubles.
+_ROW_BYTES = 120
+
+
+class _Kind(NamedTuple):
+    """How a class of observations is stored and made again, by the names of its arguments."""
+
+    make: type[Observations]
+    points: tuple[str, ...]
+    arguments: tuple[str, ...]
+    labels: str = ""
+
+
+_KINDS = {
+    "gravity": _Kind(Gravity, ("stations",), ("component", "trend"), "lines"),
+    "magnetic": _Kind(
+        Magnetic, ("stations",), ("component", "trend", "field", "magnetization"), "lines"
     ),
-    "samples": (Samples, ("points",), ("property", "background"), "holes"),
-    "cell_values": (CellValues, ("points",), ("property",), ""),
-    "differences": (Differences, ("first", "second"), ("property",), ""),
+    "samples": _Kind(Samples, ("points",), ("property", "background"), "holes"),
+    "cell_values": _Kind(CellValues, ("points",), ("property",)),
+    "differences": _Kind(Differences, ("first", "second"), ("property",)),
 }
+_LIBRARIES = ("numpy", "scipy", "numba", "gstools")
 
 
-def provenance(kind: str) -> dict[str, Any]:
+def provenance(kind: str) -> dict[str, str | int]:
     """Return the attributes that head a stored file."""
     return {
         "format": kind,
         "format_version": FORMAT_VERSIONS[kind],
         "geoinv_version": __version__,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "libraries": ", ".join(f"{n} {version(n)}" for n in ("numpy", "scipy", "numba", "gstools")),
+        "libraries": ", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
     }
 
 
 def stored_size(root: xr.Dataset, *sets: Observations) -> int:
     """Return a bound on the bytes of a file, from its root group and its observations."""
-    return root.nbytes + sum(100_000 + 120 * len(item) for item in sets)
+    return root.nbytes + sum(_GROUP_BYTES + _ROW_BYTES * len(item) for item in sets)
 
 
 def stored_path(path: str | PathLike[str]) -> Path:
@@ -67,11 +79,9 @@ def stored_path(path: str | PathLike[str]) -> Path:
     if path.is_dir():
         # A run that was killed while it moved its files in has left them here.
         waiting = path / ".finished" / "result.nc"
-        path = (
-            waiting
-            if waiting.is_file() and not (path / "result.nc").exists()
-            else path / "result.nc"
-        )
+        path = path / "result.nc"
+        if waiting.is_file() and not path.exists():
+            path = waiting
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give a result.nc, or the folder of a run.")
     return path
@@ -101,11 +111,9 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
                     f"{path} has format version {found}, and this geoinv reads up to "
                     f"{FORMAT_VERSIONS[kind]}. Upgrade geoinv."
                 )
-            check_fits(
-                sum(v.nbytes for v in root.values() if "realization" not in v.dims),
-                str(path),
-                "Open it on a larger machine.",
-            )
+            # Realizations are read one at a time.
+            size = sum(array.nbytes for array in root.values() if "realization" not in array.dims)
+            check_fits(size, str(path), "Open it on a larger machine.")
             check_seal(path)
             yield root
     except InputError:
@@ -116,14 +124,18 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
         ) from error
 
 
-def write_observations(path: Path, group: str, item: Observations, **columns: Any) -> None:
+def write_observations(path: Path, group: str, item: Observations, **columns: Array | None) -> None:
     """Add a set of observations to a file, with some more ``(n,)`` columns in its unit."""
-    kind = next(key for key, entry in _KINDS.items() if isinstance(item, entry[0]))
+    kind = next(key for key, entry in _KINDS.items() if isinstance(item, entry.make))
     _, points, arguments, _ = _KINDS[kind]
     columns = {"values": item.values, "error": item.error, "wild": item.wild, **columns}
     columns["removed"] = item.removed
     dataset = xr.Dataset(
-        {k: ("row", v, {"units": item.units}) for k, v in columns.items() if v is not None}
+        {
+            name: ("row", values, {"units": item.units})
+            for name, values in columns.items()
+            if values is not None
+        }
     )
     for name in points:
         dataset[name] = (("row", "axis"), getattr(item, name), {"units": "m"})
@@ -145,7 +157,9 @@ def read_observations(path: Path, group: str) -> tuple[Any, xr.Dataset]:
     dataset = xr.load_dataset(path, group=group, engine="h5netcdf")
     kind, points, _, labels = _KINDS[dataset.attrs["kind"]]
     arguments = json.loads(dataset.attrs["arguments"])
-    arguments |= {n: dataset[n].values for n in (*points, "values", "error") if n in dataset}
+    arguments |= {
+        name: dataset[name].values for name in (*points, "values", "error") if name in dataset
+    }
     if "field" in arguments:
         arguments["field"] = Field(**arguments["field"])
     if "labels" in dataset:

@@ -57,10 +57,12 @@ def read_layer(path: Path, root: xr.Dataset) -> Estimate:
     else:
         steps = root["steps"].values if "steps" in root else None
         places = Sheet(Grid(root["x"].values, root["y"].values), float(root["elevation"]), steps)
-    record, trend, info = (json.loads(root.attrs[key]) for key in ("sources", "trend", "info"))
+    record = json.loads(root.attrs["sources"])
     sources = Sources(places, root["strength"].values.ravel(), **record)
-    others = [
-        (read_observations(path, f"survey_{number}")[0], np.array(coefficients))
-        for number, coefficients in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2)
-    ]
-    return Estimate(read_observations(path, "survey")[0], sources, np.array(trend), info, others)
+    others = []
+    for number, coefficients in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2):
+        other, _ = read_observations(path, f"survey_{number}")
+        others.append((other, np.array(coefficients)))
+    survey, _ = read_observations(path, "survey")
+    trend = np.array(json.loads(root.attrs["trend"]))
+    return Estimate(survey, sources, trend, json.loads(root.attrs["info"]), others)
