@@ -2,8 +2,9 @@
 
 from geoinv.io.grids.formats import read_grid
 from geoinv.io.readers.inspection import inspect
-from geoinv.io.readers.logs import read_logs, read_rocks
+from geoinv.io.readers.logs import read_logs
 from geoinv.io.readers.planned_holes import read_holes
+from geoinv.io.readers.rocks import read_rocks
 from geoinv.io.readers.samples import read_constraints, read_samples
 from geoinv.io.readers.surveys import read_survey
 from geoinv.io.readers.topography import read_topography

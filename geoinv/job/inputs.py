@@ -19,6 +19,7 @@ from geoinv.io import (
 )
 from geoinv.io.frames.frame import Frame
 from geoinv.io.readers.components import SeveralComponents
+from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import survey_from
 from geoinv.io.stored.result import structure_from_record
 from geoinv.io.ubc.mesh import read_edges
@@ -33,6 +34,7 @@ from geoinv.observations import Field, Observations, Survey, gather
 from geoinv.processing import screen
 
 ModelReader = Callable[[Path, str | None], Array]
+# The keys of a section that the job acts on, and that no reader takes.
 _JOB_ONLY = {
     "file",
     "error_factor",
@@ -61,7 +63,8 @@ def survey_of(section: SurveySection, crs: str | None, terrain: bool = False) ->
         raise InputError(
             f"Only invert and layer take several components. Choose one of {section.component}."
         )
-    return survey_from(section.file, survey_options(section) | {"crs": crs, "draped": terrain})
+    options = SurveyOptions(**survey_options(section), crs=crs, will_be_draped=terrain)
+    return survey_from(section.file, options)
 
 
 def _read(key: str, section: Any, crs: str | None, terrain: bool) -> Observations:
@@ -112,6 +115,29 @@ def _projection_beside(section: Any) -> str | None:
     return frame.crs if frame.units[0] == 1 else None
 
 
+def _check_kinds_known(surveys: list[tuple[SurveySection, Observations]]) -> None:
+    """Refuse several files that were all taken for magnetics only because a field was given."""
+    unsure = [
+        section.file.name for section, survey in surveys if getattr(survey, "_kind_assumed", False)
+    ]
+    if len(unsure) > 1:
+        raise InputError(
+            f"{listing(unsure)} do not say whether they hold gravity or magnetics. Set kind for "
+            "each in a job file, or --kind if they are alike."
+        )
+
+
+def _check_shared_errors(surveys: list[tuple[SurveySection, Observations]]) -> None:
+    """Object to one stated error that serves surveys of different units."""
+    for error in {section.error for section, _ in surveys if section.error}:
+        units = {survey.units for section, survey in surveys if section.error == error}
+        if len(units) > 1:
+            warn(
+                f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job "
+                "can give each its own."
+            )
+
+
 def data_of(job: Job) -> tuple[Job, list[Observations]]:
     """Read and name a job's observations, and return the job with one table for each."""
     sets: list[Observations] = []
@@ -139,19 +165,8 @@ def data_of(job: Job) -> tuple[Job, list[Observations]]:
     if not sets:
         raise InputError("The job has no data. Add a [[survey]] or [[samples]] with its file.")
     surveys = list(zip(job.survey, sets, strict=False))
-    unsure = [s.file.name for s, item in surveys if getattr(item, "_kind_assumed", False)]
-    if len(unsure) > 1:
-        raise InputError(
-            f"{listing(unsure)} do not say whether they hold gravity or magnetics. Set kind for "
-            "each in a job file, or --kind if they are alike."
-        )
-    for error in {section.error for section, _ in surveys if section.error}:
-        units = {item.units for section, item in surveys if section.error == error}
-        if len(units) > 1:
-            warn(
-                f"The error {error:g} is used in {' and in '.join(sorted(units))}. A job "
-                "can give each its own."
-            )
+    _check_kinds_known(surveys)
+    _check_shared_errors(surveys)
     return job, gather(sets)
 
 
@@ -172,16 +187,20 @@ def within_mesh(job: Job, sets: list[Observations], mesh: Mesh) -> list[Observat
     """Drop, and report, the samples in air or outside the mesh, where the job asks for it."""
     sets = list(sets)
     for index, section in enumerate(job.samples, len(job.survey)):
-        if section.drop_outside and not (inside := mesh.contains(sets[index].locations)).all():
-            rows = sets[index].name_rows(np.flatnonzero(~inside))
-            warn(f"{section.file}: dropped {(~inside).sum():,} in air or outside the mesh: {rows}.")
-            sets[index] = sets[index].subset(inside)
+        if not section.drop_outside:
+            continue
+        outside = ~mesh.contains(sets[index].locations)
+        if outside.any():
+            rows = sets[index].name_rows(np.flatnonzero(outside))
+            warn(f"{section.file}: dropped {outside.sum():,} in air or outside the mesh: {rows}.")
+            sets[index] = sets[index].subset(~outside)
     return sets
 
 
 def _surface_stations(sets: list[Observations]) -> Array:
     surveys = [item for item in sets if isinstance(item, Survey)]
-    return np.vstack([np.empty((0, 3))] + [s.stations[~in_borehole(s.stations)] for s in surveys])
+    parts = [survey.stations[~in_borehole(survey.stations)] for survey in surveys]
+    return np.vstack([np.empty((0, 3)), *parts])
 
 
 def _active_cells(path: Path, mesh: Mesh) -> Array:
@@ -252,8 +271,10 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     if section.clearance is None and (section.active or not buried.any()):
         return mesh
     ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
-    mesh = Mesh(*mesh.edges, mesh.active & ground.cells_under(*mesh.edges))._under(ground)
-    mesh._set(notes=(note, *ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())))
+    active = mesh.active & ground.cells_under(*mesh.edges)
+    mesh = Mesh(*mesh.edges, active)._under(ground)
+    on_layers = ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())
+    mesh._set(notes=(note, *on_layers))
     return mesh
 
 
@@ -265,7 +286,9 @@ def model_reader(mesh: Mesh, whole: Mesh | None = None) -> ModelReader:
             with suppress(InputError):
                 values = read_model(path, whole, property=name)
                 # A finer mesh follows the ground more closely, and has cells in the whole's air.
-                nearest = distance_transform_edt(~whole.active, None, False, True)
+                nearest = distance_transform_edt(
+                    ~whole.active, return_distances=False, return_indices=True
+                )
                 holders = (
                     np.searchsorted(edges[1:-1], centres)
                     for edges, centres in zip(whole.edges[::-1], mesh.centres[::-1], strict=True)

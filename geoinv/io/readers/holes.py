@@ -1,12 +1,15 @@
-"""Collar and survey tables, and the faults of drillhole tables."""
+"""Collar and survey tables, which say where the holes of other tables run."""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.io.dummies import Missing
+from geoinv.io.readers.hole_faults import hole_key, name_lines, report_faults, rows_by_hole
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
@@ -26,66 +29,38 @@ LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", 
 _MOST_TURN = 15.0
 # No drill string bends by more than so many degrees in each metre.
 _MOST_CURVATURE = 0.5
+# A turn of so many degrees is a reversal, which desurveying refuses in its own words.
+_REVERSAL = 170
+# A convention of dips is doubted if over this share of the stations rise under it.
+_MOST_RISING = 0.9
+# The roles that a table of intervals may have.
+_INTERVAL_ROLES = ("hole", "from", "to", "depth", "value", "error")
+# A name for one of these is checked where it is used.
+_CHECKED_LATER = ("from", "to", "value", "error", "object")
 
 
 def open_hole_table(
-    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Any, part: str
+    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Missing, part: str
 ) -> Table:
     """Parse a table, keeping the spelling of its hole names. `part` is that of a workspace."""
     as_text = [*HOLES, key_of(columns.get("hole", "hole"))]
     return open_table(path, decimal, as_text, missing, {"object": part, **columns})
 
 
-def hole_key(name: str) -> str:
-    """Return a hole's name as tables are matched by it: without case."""
-    return name.casefold()
+class _Collars(NamedTuple):
+    """A collar table, the user's names of its columns, and the mask of its complete rows."""
+
+    table: Table
+    columns: dict[str, str]
+    kept: Array
 
 
-def rows_by_hole(holes: Array) -> dict[str, Array]:
-    """Return the rows of each hole, in the order of the file."""
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(holes):
-        rows.setdefault(hole_key(name), []).append(row)
-    return {name: np.array(found) for name, found in rows.items()}
-
-
-def interval_faults(holes: Array, starts: Array, ends: Array) -> dict[str, Array]:
-    """Return by fault a mask of the intervals that have it."""
-    backwards = ends < starts
-    overlapping = np.zeros(len(holes), bool)
-    for rows in rows_by_hole(holes).values():
-        rows = rows[~backwards[rows]]
-        rows = rows[np.argsort(starts[rows], kind="stable")]
-        overlapping[rows[1:]] = starts[rows[1:]] < np.maximum.accumulate(ends[rows])[:-1] - 1e-6
-    return {
-        "a reversed interval": backwards,
-        "an interval that overlaps the one above": overlapping,
-        "a negative depth": starts < 0,
-    }
-
-
-def _places(lines: Any, holes: Array) -> str:
-    return listing(
-        f"line {line} ({hole})" if hole else f"line {line}"
-        for line, hole in zip(lines, holes, strict=True)
-    )
-
-
-def report_faults(
-    path: FilePath, faults: Mapping[str, Array], holes: Array, lines: Array, drop: bool, advice: str
-) -> Array:
-    """Refuse, or with `drop` warn of, the rows that masks mark. Return the mask of the others."""
-    found = [
-        f"{mask.sum():,} with {kind}: {_places(lines[mask], holes[mask])}"
-        for kind, mask in faults.items()
-        if mask.any()
-    ]
-    kept = ~np.any(list(faults.values()), axis=0)
-    if found and not (drop and kept.any()):
-        raise InputError(f"{path}: {'; '.join(found)}. {advice}")
-    if found:
-        warn(f"{path}: dropped {'; '.join(found)}.")
-    return kept
+def _sharp_turns(stations: Array) -> Array:
+    """Return the depths at which rows of depth, azimuth and dip turn more than a drill can."""
+    depths, azimuths, dips = stations.T
+    turns = np.degrees(turns_between(azimuths, dips))
+    allowed = np.maximum(_MOST_TURN, _MOST_CURVATURE * np.diff(depths))
+    return depths[1:][(turns > allowed) & (turns < _REVERSAL)]
 
 
 class Holes:
@@ -93,13 +68,13 @@ class Holes:
 
     def __init__(
         self,
-        collars: Any,
+        collars: FilePath | ArrayLike,
         surveys: FilePath | None,
         dip: str | None,
         columns: Mapping[str, str],
         length_units: str | None,
         decimal: str | None,
-        missing: Any,
+        missing: Missing,
         crs: str | None = None,
     ) -> None:
         self._crs = crs
@@ -107,38 +82,42 @@ class Holes:
         self._columns = columns
         self._length_units = length_units
         self._decimal = decimal
-        self._single = (
-            None if isinstance(collars, str | PathLike) else as_points("collars", collars)[0]
-        )
         self._survey_file = surveys
         self._dip = dip
-        self._used = set[str]()
+        self._used: set[str] = set()
         self._lengths: dict[str, float] = {}
         self._collars: dict[str, Array] = {}
         self._surveys: dict[str, Array] = {}
-        table = None if self._single is not None else self._read_collars(collars)
-        if table and table[0].format == "geoh5" and surveys is None:
-            surveys = self._survey_file = collars
-            self._dip = "negative_down"
-        if surveys is not None:
-            self._surveys = self._read_surveys(surveys)
-        if table:
-            self._add_collar_angles(*table)
+        self._single: Array | None = None
+        collar_table = None
+        if isinstance(collars, str | PathLike):
+            collar_table = self._read_collars(collars)
+            if collar_table.table.format == "geoh5" and surveys is None:
+                self._survey_file = collars
+                self._dip = "negative_down"
+        else:
+            self._single = as_points("collars", collars)[0]
+        if self._survey_file is not None:
+            self._surveys = self._read_surveys(self._survey_file)
+        if collar_table:
+            self._add_collar_angles(*collar_table)
 
     def _named_in(self, table: Table, roles: Iterable[str]) -> dict[str, str]:
         """Return the names for some roles that a table has. Each table may spell its own way."""
-        named = {r: n for r, n in self._columns.items() if r in roles and table.named(str(n))}
+        named = {
+            role: name
+            for role, name in self._columns.items()
+            if role in roles and table.named(str(name))
+        }
         self._used.update(named)
         return named
 
     def columns_of_intervals(self, table: Table) -> dict[str, str]:
         """Return the names that are meant for the intervals, or that no other table has."""
-        in_intervals = self._named_in(table, ("hole", "from", "to", "depth", "value", "error"))
+        in_intervals = self._named_in(table, _INTERVAL_ROLES)
         unused = {role: name for role, name in self._columns.items() if role not in self._used}
         for role, name in unused.items():
-            if role not in ("from", "to", "value", "error", "object") and not table.named(
-                str(name)
-            ):
+            if role not in _CHECKED_LATER and not table.named(str(name)):
                 raise InputError(
                     f"None of the tables of {table.path} has the column {name!r}, which was named "
                     f"as {role}. Check its spelling."
@@ -157,10 +136,12 @@ class Holes:
         column = table.need("hole", HOLES, columns)
         holes = table.labels(column)[kept]
         faults = {f"a blank {column}": holes == ""}
-        report_faults(table.path, faults, holes, table.frame.index[kept], False, "Name each hole.")
+        report_faults(
+            table.path, faults, holes, table.frame.index.values[kept], False, "Name each hole."
+        )
         return holes
 
-    def _read_collars(self, path: FilePath) -> tuple[Table, dict[str, str], Array]:
+    def _read_collars(self, path: FilePath) -> _Collars:
         table, columns = self._open(path, COLLARS, ("hole", "x", "y", "z", "azimuth", "dip"))
         names = coordinate_columns(table, columns)
         points, kept = table.complete_rows(names)
@@ -171,34 +152,37 @@ class Holes:
         for rows in groups.values():
             clash[rows] = np.ptp(points[rows], axis=0).any()
         faults = {"two different collars": clash}
-        report_faults(path, faults, holes, table.frame.index[kept], False, "Keep one of each.")
+        report_faults(
+            path, faults, holes, table.frame.index.values[kept], False, "Keep one of each."
+        )
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
         found = table.candidates("length", LENGTHS, {})
         if len(found) == 1 and len(groups) == len(holes):
-            lengths = table.parsed(found[0])[0][kept] * length_factors(
-                table, found, self._length_units
-            )
+            lengths, _ = table.parsed(found[0])
+            lengths = lengths[kept] * length_factors(table, found, self._length_units)
             self._lengths = dict(zip(groups, lengths, strict=True))
-        return table, columns, kept
+        return _Collars(table, columns, kept)
 
     def _add_collar_angles(self, table: Table, columns: dict[str, str], kept: Array) -> None:
         """Let the holes that have no survey run as their collars say."""
         holes = self._names(table, columns, kept)
         lacking = np.array([hole_key(name) not in self._surveys for name in holes])
-        if not lacking.any() or not (dip := table.find("dip", DIPS, columns)):
+        dip = table.find("dip", DIPS, columns) if lacking.any() else None
+        if not dip:
             return
         azimuth = table.find("azimuth", AZIMUTHS, columns)
         dips = table.numbers(dip)[kept]
-        azimuths = table.numbers(azimuth)[kept] if azimuth else np.nan * dips
-        lines = table.frame.index[kept]
-        upright = np.abs(dips) == 90 * (self._dip != "from_vertical")
+        azimuths = table.numbers(azimuth)[kept] if azimuth else np.full(len(dips), np.nan)
+        lines = table.frame.index.values[kept]
+        vertical_dip = 0 if self._dip == "from_vertical" else 90
+        upright = np.abs(dips) == vertical_dip
         usable = lacking & np.isfinite(dips + azimuths) & bool(self._dip)
         unused = lacking & np.isfinite(dips) & ~upright & ~usable
         if unused.any():
             warn(
                 f"{table.path}: {' and '.join(filter(None, (azimuth, dip)))} are not used on "
-                f"{_places(lines[unused], holes[unused])}, so those holes are taken as vertical. "
-                f"Give both angles, and set dip to one of {', '.join(DIP_CONVENTIONS)}."
+                f"{name_lines(lines[unused], holes[unused])}, so those holes are taken as "
+                f"vertical. Give both angles, and set dip to one of {', '.join(DIP_CONVENTIONS)}."
             )
         if usable.any():
             values = np.column_stack([np.zeros(len(dips)), azimuths, dips])[usable]
@@ -211,27 +195,28 @@ class Holes:
         values, kept = table.complete_rows(names)
         values[:, 0] *= length_factors(table, names[:1], self._length_units)
         holes = self._names(table, columns, kept)
-        lines = table.frame.index[kept]
+        lines = table.frame.index.values[kept]
         if self._single is None and (lost := self.lacking_collar(holes)).any():
             warn(
-                f"{path}: {_places(lines[lost], holes[lost])} have no collar, and are not used. "
+                f"{path}: {name_lines(lines[lost], holes[lost])} have no collar, and are not used. "
                 "Check the holes' names."
             )
         self.check_lengths(path, holes, lines, values[:, 0])
         return self._directions(path, values, holes, lines)
 
-    def check_lengths(self, path: FilePath, holes: Array, lines: Any, depths: Array) -> None:
+    def check_lengths(self, path: FilePath, holes: Array, lines: Array, depths: Array) -> None:
         """Object to depths that pass the length which the collars give their holes."""
         lengths = np.array([self._lengths.get(hole_key(name), np.nan) for name in holes])
+        # Lengths are often rounded, so a hundredth and a metre are allowed.
         past = (lengths > 0) & (depths > 1.01 * lengths + 1)
         if past.any():
             warn(
-                f"{path}: {_places(lines[past], holes[past])} lie past the end of their holes, as "
-                "the collars give it. Check the depths and their unit."
+                f"{path}: {name_lines(lines[past], holes[past])} lie past the end of their holes, "
+                "as the collars give it. Check the depths and their unit."
             )
 
     def _directions(
-        self, path: FilePath, values: Array, holes: Array, lines: Any
+        self, path: FilePath, values: Array, holes: Array, lines: Array
     ) -> dict[str, Array]:
         """Return each hole's rows of depth, azimuth and dip, from those of a table."""
         dip = self._dip
@@ -244,16 +229,14 @@ class Holes:
         sign, offset = DIP_CONVENTIONS[dip]
         values[:, 2] = sign * values[:, 2] + offset
         result = {}
-        clash, bent = np.zeros((2, len(holes)), bool)
+        clash = np.zeros(len(holes), bool)
+        bent = np.zeros(len(holes), bool)
         for name, rows in rows_by_hole(holes).items():
             result[name] = np.unique(values[rows], axis=0)
             depths = result[name][:, 0]
-            clash[rows] = np.isin(values[rows, 0], depths[1:][np.diff(depths) == 0])
-            turns = np.degrees(turns_between(*result[name].T[1:]))
-            sharp = (turns > np.maximum(_MOST_TURN, _MOST_CURVATURE * np.diff(depths))) & (
-                turns < 170
-            )
-            bent[rows] = np.isin(values[rows, 0], depths[1:][sharp])
+            repeated = depths[1:][np.diff(depths) == 0]
+            clash[rows] = np.isin(values[rows, 0], repeated)
+            bent[rows] = np.isin(values[rows, 0], _sharp_turns(result[name]))
         faults = {
             f"a dip that {dip} does not allow": np.abs(values[:, 2]) > 90,
             "an azimuth beyond 360": np.abs(values[:, 1]) > 360,
@@ -264,9 +247,9 @@ class Holes:
         if bent.any():
             warn(
                 f"{path}: holes turn more sharply than a drill can on "
-                f"{_places(lines[bent], holes[bent])}. Check the angles there and above."
+                f"{name_lines(lines[bent], holes[bent])}. Check the angles there and above."
             )
-        if (values[:, 2] > 0).mean() > 0.9:
+        if (values[:, 2] > 0).mean() > _MOST_RISING:
             warn(f"{path}: with dip = {dip!r} nearly every hole rises. Is that the convention?")
         return result
 
@@ -285,9 +268,9 @@ class Holes:
         for name, rows in rows_by_hole(holes).items():
             if self._survey_file is not None and name not in self._surveys:
                 unsurveyed.append(holes[rows[0]])
-            at, azimuths, dips = self._surveys.get(name, np.empty((0, 3))).T
+            survey_depths, azimuths, dips = self._surveys.get(name, np.empty((0, 3))).T
             try:
-                offsets = desurvey(at, azimuths, dips, depths[rows])
+                offsets = desurvey(survey_depths, azimuths, dips, depths[rows])
             except InputError as error:
                 raise InputError(
                     f"{self._survey_file}, hole {holes[rows[0]]}: {error}. Check its angles."

@@ -9,39 +9,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.errors import GeoinvWarning, InputError
+from geoinv.io.dummies import stated_dummies
 from geoinv.io.grids.formats import grid_format, read_grid
-from geoinv.io.readers.surveys import read_survey, survey_from, survey_table
+from geoinv.io.readers.survey_columns import survey_table
+from geoinv.io.readers.survey_options import SurveyOptions
+from geoinv.io.readers.surveys import read_survey, survey_from
+from geoinv.io.readings import Readings
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
-from geoinv.io.tables.formats import frame_of, is_workbook
+from geoinv.io.tables.excel import is_workbook
+from geoinv.io.tables.formats import frame_of
 from geoinv.io.tables.names import HOLES
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, existing_file, read_text, text_head
 from geoinv.io.ubc.mesh import is_mesh, is_model, model_values, read_edges
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic
 
+# Plain values by their names, as JSON can hold them.
+Description = dict[str, object]
 
-def _range(values: Any) -> list[float] | None:
+
+def _range(values: ArrayLike) -> list[float] | None:
     values = np.asarray(values, float)
     finite = values[np.isfinite(values)]
     return [float(finite.min()), float(finite.max())] if finite.size else None
 
 
-def _column(values: Any, unit: str = "") -> dict[str, Any]:
+def _column(values: ArrayLike, unit: str = "") -> Description:
     values = np.ravel(values)
-    found: dict[str, Any] = {"units": unit, "missing": int(pd.isna(values).sum())}
+    found: Description = {"units": unit, "missing": int(pd.isna(values).sum())}
     if values.dtype.kind in "fiub":
         return found | {"range": _range(values)}
     return found | {"distinct": int(pd.Series(values).nunique())}
 
 
-def _extent(*axes: Any) -> dict[str, Any]:
+def _extent(*axes: ArrayLike) -> Description:
     return {name: _range(axis) for name, axis in zip("xyz", axes, strict=False)}
 
 
-def _stored(root: xr.Dataset) -> dict[str, Any]:
+def _spacing(nodes: Array) -> float:
+    return float(np.ptp(nodes) / max(len(nodes) - 1, 1))
+
+
+def _stored(root: xr.Dataset) -> Description:
     return {
         **{key: root.attrs[key] for key in ("format", "created", "crs") if key in root.attrs},
         "format_version": int(root.attrs["format_version"]),
@@ -55,46 +70,56 @@ def _stored(root: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _grid(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    variable = (options["columns"] or {}).get("value")
-    grid = read_grid(path, extent=options["extent"], variable=variable)
-    grid = grid.where(~grid.isin(np.ravel(options["missing"] or [])))
+def _grid(path: Path, options: SurveyOptions) -> Description:
+    variable = options.named_columns.get("value")
+    grid = read_grid(path, extent=options.extent, variable=variable)
+    grid = grid.where(~grid.isin(stated_dummies(options.missing)))
     return {
         "format": grid_format(path),
         "shape": {str(name): size for name, size in grid.sizes.items()},
         "live_nodes": int(grid.count()),
-        "spacing": {a: float(np.ptp(grid[a].values) / max(grid.sizes[a] - 1, 1)) for a in "xy"},
+        "spacing": {axis: _spacing(grid[axis].values) for axis in "xy"},
         "extent": _extent(grid["x"], grid["y"]),
         "crs": grid.attrs.get("crs"),
         "columns": {"value": _column(grid, grid.attrs.get("units", ""))},
     }
 
 
-def _ubc_survey(path: Path, kind: str, options: dict[str, Any]) -> dict[str, Any]:
-    parts = parse_ubc_observations(path, read_text(path), options["missing"])
-    found = {
+def _ubc_survey(path: Path, kind: str, options: SurveyOptions) -> Description:
+    parts = parse_ubc_observations(path, read_text(path), options.missing)
+    found: Description = {
         "format": f"UBC {kind} observations",
         "rows": len(parts[0].stations),
         "extent": _extent(*parts[0].stations.T),
-        "columns": {p.component or "g_z": _column(p.values) for p in parts if p.values is not None},
+        "columns": {
+            part.component or "g_z": _column(part.values)
+            for part in parts
+            if part.values is not None
+        },
     }
     return found | _as_survey(path, len(parts[0].stations), options, parts)
 
 
-def _table(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+def _table(path: Path, options: SurveyOptions) -> Description:
     table = survey_table(path, options, HOLES)
     frame = frame_of(table)
     columns = {name: _column(frame[name], table.units.get(name, "")) for name in frame}
-    found = {"format": table.format, "rows": len(frame), "columns": columns}
+    found: Description = {"format": table.format, "rows": len(frame), "columns": columns}
     return found | _as_survey(path, len(frame), options, table)
 
 
-def _as_survey(path: Path, rows: int, options: dict[str, Any], parsed: Any) -> dict[str, Any]:
+def _as_survey(
+    path: Path, rows: int, options: SurveyOptions, parsed: Table | list[Readings]
+) -> Description:
     try:
         survey = survey_from(path, options, parsed)
     except InputError as refusal:
         return {"not_a_survey": str(refusal)}
-    found = {"component": survey.component, "units": survey.units, "readings": len(survey)}
+    found: Description = {
+        "component": survey.component,
+        "units": survey.units,
+        "readings": len(survey),
+    }
     if survey.values is not None:
         found["range"] = _range(survey.values)
     found["error"] = None if survey.error is None else _range(survey.error)
@@ -110,7 +135,7 @@ def _as_survey(path: Path, rows: int, options: dict[str, Any], parsed: Any) -> d
     }
 
 
-def _contents(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+def _contents(path: Path, options: SurveyOptions) -> Description:
     if stored_kind(path):
         with opened(path) as root:
             return _stored(root)
@@ -143,10 +168,10 @@ def inspect(path: FilePath, **options: Any) -> dict[str, Any]:
         ``not_a_survey``.
     """
     path = stored_path(path) if Path(path).is_dir() else existing_file(path)
-    stated = signature(read_survey).bind(path, **options)
-    stated.apply_defaults()
+    # This refuses an option that is not one of read_survey's.
+    signature(read_survey).bind(path, **options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeoinvWarning)
-        found = _contents(path, stated.arguments)
-    said = dict.fromkeys(str(w.message) for w in caught if w.category is GeoinvWarning)
-    return {"file": str(path), **found, "warnings": list(said)}
+        found = _contents(path, SurveyOptions(**options))
+    messages = [str(warning.message) for warning in caught if warning.category is GeoinvWarning]
+    return {"file": str(path), **found, "warnings": list(dict.fromkeys(messages))}

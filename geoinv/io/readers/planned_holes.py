@@ -16,7 +16,28 @@ from geoinv.io.tables.coordinates import (
 )
 from geoinv.io.tables.geoh5 import COLLARS
 from geoinv.io.tables.names import HOLES
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
+
+_ENDS = ["x_end", "y_end", "z_end"]
+_ALIASES = {
+    "azimuth": AZIMUTHS,
+    "dip": DIPS,
+    "length": LENGTHS,
+    "x_end": ("xend", "endx"),
+    "y_end": ("yend", "endy"),
+    "z_end": ("zend", "endz"),
+}
+
+
+def _check_filled(table: Table, holes: pd.DataFrame) -> None:
+    blank = holes.isna().to_numpy()
+    if blank.any():
+        row, column = np.argwhere(blank)[0]
+        raise InputError(
+            f"{table.path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill "
+            "it in, or remove the row."
+        )
 
 
 def read_holes(
@@ -52,29 +73,25 @@ def read_holes(
     table = open_hole_table(path, columns, decimal, None, COLLARS)
     has_z = table.candidates("z", ALIASES["z"], columns)
     places = coordinate_columns(table, columns, elevation=bool(has_z))
-    roles = {"azimuth": AZIMUTHS, "dip": DIPS, "length": LENGTHS}
-    roles |= {f"{axis}_end": (f"{axis}end", f"end{axis}") for axis in "xyz"}
-    found = {role: name for role in roles if (name := table.find(role, roles[role], columns))}
+    found = {}
+    for role, aliases in _ALIASES.items():
+        if name := table.find(role, aliases, columns):
+            found[role] = name
     values = np.column_stack([table.numbers(name) for name in (*places, *found.values())])
     holes = pd.DataFrame(values, columns=[*"xyz"[: len(places)], *found])
     if {"azimuth", "dip"} <= found.keys():
-        holes.loc[holes["azimuth"].isna() & (holes["dip"].abs() == 90), "azimuth"] = 0.0
-    blank = holes.isna().to_numpy()
-    if blank.any():
-        row, column = np.argwhere(blank)[0]
-        raise InputError(
-            f"{path}, line {table.frame.index[row]}: {holes.columns[column]} is blank. Fill it in, "
-            "or remove the row."
-        )
+        is_vertical = holes["dip"].abs() == 90
+        holes.loc[is_vertical & holes["azimuth"].isna(), "azimuth"] = 0.0
+    _check_filled(table, holes)
     starts = holes.reindex(columns=[*"xyz"], fill_value=0.0).to_numpy()
     placed = in_metres(table, places, starts, length_units, crs)
     holes.iloc[:, : len(places)] = placed[:, : len(places)]
-    ends = [f"{axis}_end" for axis in "xyz"]
-    if any(end in found for end in ends):
+    has_end = [end in found for end in _ENDS]
+    if any(has_end):
         # An end is in the unit and the system of its collar, unless it states a unit of its own.
-        stated = np.where([end in found for end in ends], holes.reindex(columns=ends), starts)
+        stated = np.where(has_end, holes.reindex(columns=_ENDS), starts)
         placed = in_metres(table, places, stated, length_units, crs)
-        for end, values in zip(ends, placed.T, strict=True):
+        for end, values in zip(_ENDS, placed.T, strict=True):
             if end not in found:
                 continue
             if factor_to("m", table.units[found[end]]) and not length_units:

@@ -2,27 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice, warn
+from geoinv.io.dummies import Missing
 from geoinv.io.frames.units import conversion
-from geoinv.io.readers.holes import (
-    DEPTHS,
-    ENDS,
-    STARTS,
-    Holes,
-    interval_faults,
-    open_hole_table,
-    report_faults,
-    rows_by_hole,
-)
-from geoinv.io.readers.surveys import ERRORS
+from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
+from geoinv.io.readers.holes import DEPTHS, ENDS, STARTS, Holes, open_hole_table
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
-from geoinv.io.tables.names import HOLES, key_of
+from geoinv.io.tables.names import ERRORS, HOLES, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_number
@@ -64,8 +57,18 @@ class _Rows:
     ends: Array
     points: Array
 
-    def __getitem__(self, rows: Any) -> "_Rows":
+    def __getitem__(self, rows: Array) -> "_Rows":
         return _Rows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+class _Measurements(NamedTuple):
+    """A table's complete rows: places as they are written, and the others in geoinv's units."""
+
+    places: Array
+    values: Array
+    errors: Array | None
+    kept: Array
+    columns: dict[str, str]
 
 
 def _measurements(
@@ -74,11 +77,10 @@ def _measurements(
     places: list[str],
     columns: Mapping[str, str],
     units: str | None,
-    given: bool,
-) -> tuple[Array, Array, Array | None, Array, dict[str, str]]:
-    """Return the places, values and errors in geoinv's units, the rows kept, and their columns."""
+    errors_given: bool,
+) -> _Measurements:
     value = table.need("value", (key_of(name), "value", *VALUES.get(name, ())), columns)
-    error = table.error_column(ERRORS, columns, given)
+    error = table.error_column(ERRORS, columns, errors_given)
     numbers, kept = table.complete_rows([*places, value, *([error] if error else [])])
     target = property_units(name)
     where = f"{table.path}, column {value}"
@@ -87,8 +89,11 @@ def _measurements(
     if error:
         stated = None if units else table.units[error]
         errors = numbers[:, -1] * (conversion(target, stated, where) if stated else factor)
-    taken = {"place": ", ".join(places), "value": value} | ({"error": error} if error else {})
-    return numbers[:, : len(places)], numbers[:, len(places)] * factor, errors, kept, taken
+    taken = {"place": ", ".join(places), "value": value}
+    if error:
+        taken["error"] = error
+    values = numbers[:, len(places)] * factor
+    return _Measurements(numbers[:, : len(places)], values, errors, kept, taken)
 
 
 def _impossible(path: FilePath, name: str, values: Array, background: float) -> Array:
@@ -102,32 +107,81 @@ def _impossible(path: FilePath, name: str, values: Array, background: float) -> 
             f"{path}: susceptibilities near {level:.3g} cannot be SI. Set units, such as '1e-3 SI'."
         )
     low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
-    contrasts = background == 0 and (
-        level < 1000 if name == "density" else np.mean(values < low) > 0.1
+    looks_like_contrasts = level < 1000 if name == "density" else np.mean(values < low) > 0.1
+    if background == 0 and looks_like_contrasts:
+        low = -high
+    return (values < low) | (values > high)
+
+
+def _composited_hole(hole: _Rows, length: float) -> _Rows:
+    composite, source, share, middle = composite_weights(hole.starts, hole.ends, length)
+    pieces = hole[source]
+
+    def averaged(values: Array) -> Array:
+        return np.bincount(composite, share * values)
+
+    _, first = np.unique(composite, return_index=True)
+    depths = averaged(middle)
+    return _Rows(
+        holes=pieces.holes[first],
+        lines=pieces.lines[first],
+        values=averaged(pieces.values),
+        errors=averaged(share * pieces.errors**2) ** 0.5,
+        starts=depths,
+        ends=depths,
+        points=np.column_stack([averaged(axis) for axis in pieces.points.T]),
     )
-    return (values < (-high if contrasts else low)) | (values > high)
 
 
 def _composited(rows: _Rows, length: float) -> _Rows:
-    parts = []
-    for of_hole in rows_by_hole(rows.holes).values():
-        hole = rows[of_hole]
-        composite, source, share, middle = composite_weights(hole.starts, hole.ends, length)
-        pieces = hole[source]
-        columns = (pieces.values, share * pieces.errors**2, middle, *pieces.points.T)
-        values, variances, depths, *axes = (np.bincount(composite, share * c) for c in columns)
-        first = pieces[np.unique(composite, return_index=True)[1]]
-        parts.append(
-            (first.holes, first.lines, values, variances**0.5, depths, depths, np.transpose(axes))
+    parts = [
+        _composited_hole(rows[of_hole], length) for of_hole in rows_by_hole(rows.holes).values()
+    ]
+    names = [field.name for field in fields(_Rows)]
+    return _Rows(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def _place_columns(
+    table: Table, columns: Mapping[str, str], has_collars: bool, has_surveys: bool
+) -> list[str]:
+    """Return the columns of depths along holes or, without collars, those of x, y and z."""
+    start = table.find("from", STARTS, columns)
+    if has_collars and start:
+        return [start, table.need("to", ENDS, columns)]
+    if has_collars:
+        return [table.need("depth", DEPTHS, columns)]
+    only_intervals = start and not table.find("x", ALIASES["x"], columns)
+    if has_surveys or table.format == "LAS" or only_intervals:
+        raise InputError(
+            f"{table.path} gives depths along holes. Give collars, to say where they start."
         )
-    return _Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return coordinate_columns(table, columns)
+
+
+def _check_not_collars(path: FilePath, holes: Array, points: Array) -> None:
+    for of_hole in rows_by_hole(holes).values():
+        if len(of_hole) > 1 and not np.ptp(points[of_hole], axis=0).any():
+            raise InputError(
+                f"{path}: all intervals of hole {holes[of_hole[0]]} have one x, y and z, so "
+                "those are its collar. Give this file as collars too."
+            )
+
+
+def _distances_from_tops(holes: Array, points: Array) -> Array:
+    """Return how far each located sample is from the highest of its hole, which orders them."""
+    distances = np.empty(len(points))
+    for of_hole in rows_by_hole(holes).values():
+        in_hole = points[of_hole]
+        top = in_hole[in_hole[:, 2].argmax()]
+        distances[of_hole] = np.linalg.norm(in_hole - top, axis=1)
+    return distances
 
 
 def read_samples(
     path: FilePath,
     property: str,
     *,
-    collars: Any = None,
+    collars: FilePath | ArrayLike | None = None,
     surveys: FilePath | None = None,
     dip: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -139,7 +193,7 @@ def read_samples(
     drop_invalid: bool = False,
     name: str | None = None,
     decimal: str | None = None,
-    missing: Any = None,
+    missing: Missing = None,
     crs: str | None = None,
 ) -> Samples:
     """Read located samples, drillhole intervals or a LAS log.
@@ -186,76 +240,47 @@ def read_samples(
     if collars is not None:
         paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing, crs)
         columns = paths.columns_of_intervals(table)
-    start = table.find("from", STARTS, columns)
-    if collars is not None:
-        places = (
-            [start, table.need("to", ENDS, columns)]
-            if start
-            else [table.need("depth", DEPTHS, columns)]
-        )
-    elif (
-        surveys is not None
-        or table.format == "LAS"
-        or (start and not table.find("x", ALIASES["x"], columns))
-    ):
-        raise InputError(f"{path} gives depths along holes. Give collars, to say where they start.")
-    else:
-        places = coordinate_columns(table, columns)
-    lengths, values, errors, kept, taken = _measurements(
+    places = _place_columns(table, columns, collars is not None, surveys is not None)
+    written, values, errors, kept, taken = _measurements(
         table, property, places, columns, units, error is not None
     )
-    if paths:
-        lengths = lengths * length_factors(table, places, length_units)
-    else:
-        lengths = in_metres(table, places, lengths, length_units, crs)
-    hole = table.find("hole", HOLES, columns)
-    holes = table.labels(hole)[kept] if hole else np.full(len(values), "")
     count = len(values)
-    errors = np.zeros(count) if errors is None else errors
+    if errors is None:
+        errors = np.zeros(count)
+    hole = table.find("hole", HOLES, columns)
+    holes = table.labels(hole)[kept] if hole else np.full(count, "")
     lines = table.frame.index.values[kept]
-    rows = _Rows(
-        holes,
-        lines,
-        values,
-        errors,
-        lengths[:, 0].copy(),
-        lengths[:, -1].copy(),
-        np.zeros((count, 3)),
-    )
     faults = {f"an impossible {property}": _impossible(path, property, values, background)}
-    if paths is None:
-        rows.points = lengths
-        for of_hole in rows_by_hole(holes).values():
-            if hole and start and len(of_hole) > 1 and not np.ptp(lengths[of_hole], axis=0).any():
-                raise InputError(
-                    f"{path}: all intervals of hole {holes[of_hole[0]]} have one x, y and z, so "
-                    "those are its collar. Give this file as collars too."
-                )
-            # Located samples are put in order by their distance from the highest of their hole.
-            top = lengths[of_hole[lengths[of_hole, 2].argmax()]]
-            rows.starts[of_hole] = rows.ends[of_hole] = np.linalg.norm(
-                lengths[of_hole] - top, axis=1
-            )
+    if paths:
+        depths = written * length_factors(table, places, length_units)
+        starts = depths[:, 0]
+        ends = depths[:, -1]
+        # They are located once they are composited.
+        points = np.zeros((count, 3))
+        faults |= interval_faults(holes, starts, ends)
+        faults["no collar"] = paths.lacking_collar(holes)
+        paths.check_lengths(path, holes, lines, ends)
     else:
-        faults |= interval_faults(holes, rows.starts, rows.ends) | {
-            "no collar": paths.lacking_collar(holes)
-        }
-        paths.check_lengths(path, holes, lines, rows.ends)
-    advice = "Correct them, or set drop_invalid to leave them out."
-    rows = rows[report_faults(path, faults, holes, lines, drop_invalid, advice)]
+        points = in_metres(table, places, written, length_units, crs)
+        if hole and table.find("from", STARTS, columns):
+            _check_not_collars(path, holes, points)
+        starts = ends = _distances_from_tops(holes, points)
+    valid = report_faults(path, faults, holes, lines, drop_invalid, DROP_ADVICE)
+    rows = _Rows(holes, lines, values, errors, starts, ends, points)[valid]
     if composite is not None:
         if not hole and collars is None:
             raise InputError(f"{path}: compositing needs a hole column. Name it with columns.")
         rows = _composited(rows, as_number("composite", composite, positive=True))
     if paths:
         rows.points = paths.locate(rows.holes, (rows.starts + rows.ends) / 2)
-    options: dict[str, Any] = {
-        "background": background,
-        "name": name,
-        "holes": rows.holes if hole else None,
-    }
     samples = Samples(
-        property, rows.points, rows.values, rows.errors if error is None else error, **options
+        property,
+        rows.points,
+        rows.values,
+        rows.errors if error is None else error,
+        background=background,
+        name=name,
+        holes=rows.holes if hole else None,
     )
     return samples._with(file_lines=rows.lines, file_columns=taken)
 
@@ -271,7 +296,7 @@ def read_constraints(
     error: float | None = None,
     name: str | None = None,
     decimal: str | None = None,
-    missing: Any = None,
+    missing: Missing = None,
     crs: str | None = None,
 ) -> CellValues | Differences:
     """Read known cells (x, y, z, value), or known differences (x1, y1, z1, x2, y2, z2, value).
@@ -280,10 +305,9 @@ def read_constraints(
     """
     columns = dict(columns or {})
     table = open_table(path, decimal, (), missing)
+    axes = _PAIR_AXES if differences else ("x", "y", "z")
     for role in columns:
-        check_choice(
-            "key in columns", role, [*(_PAIR_AXES if differences else "xyz"), "value", "error"]
-        )
+        check_choice("key in columns", role, [*axes, "value", "error"])
     if differences:
         places = [table.need(axis, [axis], columns) for axis in _PAIR_AXES]
     else:
@@ -297,7 +321,10 @@ def read_constraints(
             f"{path}: densities of at most {np.abs(values).max():.3g} are taken as contrasts in "
             "kg/m³. If they are g/cm³, set units = 'g/cm3'."
         )
-    stated = error if error is not None else errors if errors is not None else 0.0
+    # The file's errors are read only where the user gives none.
+    stated = errors if error is None else error
+    if stated is None:
+        stated = 0.0
     item: CellValues | Differences
     if differences:
         item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)

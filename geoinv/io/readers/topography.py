@@ -1,11 +1,13 @@
 """Topography from a file."""
 
 from collections.abc import Mapping
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
-from geoinv.io.dummies import lost_fixes
-from geoinv.io.frames.frame import Frame, metres_in
+from geoinv.io.dummies import Missing, lost_fixes
+from geoinv.io.frames.frame import Frame, is_downward, metres_in
+from geoinv.io.frames.units import FOOT
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
 from geoinv.io.grids.nodes import Nodes
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres
@@ -16,19 +18,24 @@ from geoinv.io.ubc.surveys import counted_rows, ubc_kind
 from geoinv.numerics.arrays import Array
 
 
+def _is_foot(metres: float | None) -> bool:
+    """Tell whether a unit of so many metres is any country's foot."""
+    return metres is not None and round(metres, 3) == round(FOOT, 3)
+
+
 def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None, crs: str | None) -> Frame:
     """Return the frame of a terrain model, whose values are its third coordinate."""
     frame = nodes.frame
-    x, y, z = nodes.frame.units
+    x_unit, y_unit, z_unit = frame.units
     if frame.degrees and not crs:
         raise InputError(f"{path} is in degrees. Set crs to that of the surveys, or project it.")
-    height = length_units or nodes.grid.attrs.get("units") or z
-    if not height and not frame.degrees and round(metres_in(x, str(path)) or 1, 3) == 0.305:
+    height_unit = length_units or nodes.grid.attrs.get("units") or z_unit
+    if not height_unit and not frame.degrees and _is_foot(metres_in(x_unit, str(path))):
         warn(f"{path}: its heights are taken to be feet, as x and y are. If not, set length_units.")
-        height = x
-    stated = length_units or ""
-    down = frame.down or Frame.of_axes(["x", "y", "z"], ["", "", str(height)]).down
-    return Frame([x or stated, y or stated, height], frame.degrees, down, frame.crs)
+        height_unit = x_unit
+    units = [x_unit or length_units or "", y_unit or length_units or "", height_unit]
+    down = frame.down or is_downward(str(height_unit))
+    return Frame(units, frame.degrees, down, frame.crs)
 
 
 def _without_lost_fixes(path: FilePath, points: Array) -> Array:
@@ -45,8 +52,8 @@ def read_topography(
     columns: Mapping[str, str] | None = None,
     length_units: str | None = None,
     decimal: str | None = None,
-    missing: Any = None,
-    extent: Any = None,
+    missing: Missing = None,
+    extent: ArrayLike | None = None,
     crs: str | None = None,
 ) -> Array:
     """Read ``(n, 3)`` ground points in metres from a UBC topography file, a table or a grid.
@@ -59,7 +66,7 @@ def read_topography(
         frame = _grid_frame(path, nodes, length_units, crs)
         return frame.placed(live_nodes(nodes.grid), path, None, crs)[0]
     if ubc_kind(text_head(path)) == "gravity":
-        rows = counted_rows(path, content_lines(read_text(path)), (3, 4, 5), missing)[0]
+        rows, _ = counted_rows(path, content_lines(read_text(path)), (3, 4, 5), missing)
         points = _without_lost_fixes(path, rows[:, :3])
         return Frame.beside(path, points).placed(points, path, length_units, crs)[0]
     table = open_table(path, decimal, (), missing, columns)

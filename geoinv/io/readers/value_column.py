@@ -1,16 +1,15 @@
 """Which column of a table holds a survey's readings."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.frames.units import factor_to
 from geoinv.io.readers.components import COMPONENTS, names_of
+from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.tables.names import key_of, split_unit, stem_key, words_of
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.table import Columns, Table
 from geoinv.observations.plausibility import LARGEST_ANOMALY
 
 _KIND_WORDS = {
@@ -47,13 +46,13 @@ def kind_of_unit(unit: str) -> str | None:
 
 def kind_of_name(column: str) -> str | None:
     """Return the kind of survey that a column is plainly named after."""
-    key = key_of(split_unit(column)[0])
+    key = stem_key(column)
     return next((kind for kind, words in _KIND_WORDS.items() if key in words), None)
 
 
 def likely_kind(column: str) -> str | None:
     """Return the kind of readings that a column's name hints at."""
-    stem = split_unit(column)[0]
+    stem, _ = split_unit(column)
     words = words_of(_CAPITALIZED_WORD.sub(" ", stem))
     if any(map(_NOT_READINGS.fullmatch, words)) or _CORRECTION.fullmatch(key_of(stem)):
         return None
@@ -66,16 +65,16 @@ def _likely_columns(table: Table, kind: str | None, taken: list[str]) -> list[st
     return [name for name in named if name not in taken and table.holds_numbers(name)]
 
 
-def _check_level(table: Table, value: str, others: list[str], options: Mapping[str, Any]) -> None:
+def _check_level(table: Table, value: str, others: list[str], options: SurveyOptions) -> None:
     """Refuse a column that cannot be an anomaly, beside others that may be."""
-    kind = options["kind"] or likely_kind(value) or likely_kind(others[-1])
-    kind = kind or ("magnetic" if options["field"] or options["date"] else "gravity")
+    kind = options.kind or likely_kind(value) or likely_kind(others[-1])
+    kind = kind or options.implied_kind or "gravity"
     unit = _KIND_UNITS[kind]
-    numbers = table.parsed(value)[0]
+    numbers, _ = table.parsed(value)
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return
-    factor = factor_to(unit, options["units"] or table.units[value]) or 1.0
+    factor = factor_to(unit, options.units or table.units[value]) or 1.0
     level = factor * np.median(numbers)
     if abs(level) > LARGEST_ANOMALY[unit]:
         raise InputError(
@@ -85,17 +84,15 @@ def _check_level(table: Table, value: str, others: list[str], options: Mapping[s
 
 
 def value_column(
-    table: Table, columns: Mapping[str, Any], options: Mapping[str, Any], taken: list[str]
+    table: Table, columns: Columns, options: SurveyOptions, taken: list[str]
 ) -> str | None:
     """Return the column that the user named, or has a usual name, or alone has a likely one."""
-    component = options["component"]
+    component = options.component
     of_component = table.find("value", names_of(component), columns) if component else None
     value = of_component or table.find("value", _USUAL, columns)
     if "value" in columns or of_component:
         return value
-    kind = options["kind"] or (value and likely_kind(value))
-    if not kind and (options["field"] or options["date"]):
-        kind = "magnetic"
+    kind = options.kind or likely_kind(value or "") or options.implied_kind
     others = _likely_columns(table, kind, [*taken, value or "", *columns.values()])
     if value is None:
         return others[0] if len(others) == 1 else None

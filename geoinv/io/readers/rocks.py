@@ -1,0 +1,157 @@
+"""Tables of the rocks' properties."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoinv.errors import InputError, check_choice, listing
+from geoinv.geology.description import HOST
+from geoinv.io.dummies import Missing
+from geoinv.io.frames.units import conversion
+from geoinv.io.readers.hole_faults import report_faults
+from geoinv.io.readers.rock_codes import ROCKS, open_rock_table, rocks_of_codes
+from geoinv.io.readers.samples import VALUES
+from geoinv.io.tables.table import Table
+from geoinv.io.text import FilePath
+from geoinv.numerics.arrays import Array
+from geoinv.observations import property_units
+
+# A rock's mean is known to so many standard errors of its cores.
+_STANDARD_ERRORS = 2.0
+# Cores are a poor sample of a whole body, so it is known at best to this share.
+_LEAST_MARGIN = 0.1
+# No rock's density in g/cm³ reaches this.
+_MOST_IN_GRAMS = 8
+# Densities over so many kg/m³ are absolute ones, and no contrasts.
+_LEAST_ABSOLUTE = 1300
+
+
+def _measured(
+    table: Table, name: str, columns: Mapping[str, str], units: str | None
+) -> tuple[Array, Array] | None:
+    """Return a property's values and any stated spreads, in geoinv's units."""
+    aliases = (name, *VALUES[name])
+    column = table.find(name, aliases, columns)
+    if not column:
+        return None
+    where = f"{table.path}, column {column}"
+    factor = conversion(property_units(name), units or table.units[column], where)
+    values = factor * table.numbers(column)
+    largest = np.nanmax(np.abs(values), initial=0)
+    if name == "density" and 0 < largest < _MOST_IN_GRAMS:
+        raise InputError(f"{where} looks like g/cm³. Set units, as in {{'density': 'g/cm3'}}.")
+    if name == "susceptibility" and largest > 5:
+        raise InputError(f"{where} cannot be SI. Set units, as in {{'susceptibility': '1e-3 SI'}}.")
+    endings = ("spread", "std", "sd")
+    spread = table.find(
+        f"{name} spread", [alias + ending for alias in aliases for ending in endings], columns
+    )
+    if not spread:
+        return values, np.full(len(values), np.nan)
+    if table.units[spread] and not units:
+        factor = conversion(property_units(name), table.units[spread], f"{table.path}, {spread}")
+    return values, factor * table.numbers(spread)
+
+
+def _check_densities(table: Table, names: Array, densities: Array) -> None:
+    """Refuse a core whose absolute density is zero or in g/cm³, among others of its rock."""
+    heaviest = pd.Series(densities).groupby(names).transform("max").to_numpy()
+    slips = (densities < _MOST_IN_GRAMS) & (heaviest > _LEAST_ABSOLUTE) & (names != "")
+    faults = {"a density far under the others of its rock": slips}
+    advice = "Give all in one unit, and leave those that were not measured blank."
+    report_faults(table.path, faults, names, table.frame.index.values, False, advice)
+
+
+class _Property(NamedTuple):
+    """A rock's least and greatest contrast in one property, and the spread within the rock."""
+
+    contrast: tuple[float, float]
+    spread: float
+
+
+def _by_rock(
+    path: FilePath, name: str, rocks: Array, values: Array, stated_spreads: Array
+) -> dict[str, _Property]:
+    """Sum up the rows of each rock but the host."""
+    rows = pd.DataFrame({"value": values, "spread": stated_spreads}, rocks)
+    groups = rows[(rocks != "") & ~np.isnan(values)].groupby(level=0)
+    means = groups["value"].mean()
+    errors = groups["value"].sem().fillna(0)
+    spreads = groups["spread"].mean().fillna(groups["value"].std()).fillna(0)
+    are_absolute = HOST in rocks or (name == "density" and means.min() > _LEAST_ABSOLUTE)
+    if are_absolute and HOST not in means:
+        raise InputError(
+            f"{path}: its values of {name} are absolute, and none is the host's. Add one, or "
+            f"map one of {listing(means.index)} to {HOST!r} with rocks."
+        )
+    found = {}
+    for rock in means.index.drop(HOST, errors="ignore"):
+        contrast = float(means[rock] - means.get(HOST, 0))
+        error = _STANDARD_ERRORS * np.hypot(errors[rock], errors.get(HOST, 0))
+        margin = float(max(error, _LEAST_MARGIN * abs(contrast)))
+        found[str(rock)] = _Property((contrast - margin, contrast + margin), float(spreads[rock]))
+    return found
+
+
+def read_rocks(
+    path: FilePath,
+    *,
+    rocks: Mapping[str, str | None] | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    missing: Missing = None,
+) -> dict[str, dict[str, Any]]:
+    """Read the contrasts of rocks from a table of rocks, or learn them from measured core.
+
+    A rock may have one row or many. Its contrast is their mean, give or take two standard errors or
+    a tenth, and its spread is their deviation. If a rock is named "host", the values are absolute
+    and the host's mean is taken off. Otherwise they are contrasts.
+
+    Parameters
+    ----------
+    path : path
+        A table of rock, with density, susceptibility or both. A column such as ``density_spread``
+        states the spread.
+    rocks : dict, optional
+        As for `read_logs`.
+    columns : dict, optional
+        Maps ``rock``, ``density`` and ``susceptibility`` to the file's names.
+    units : dict, optional
+        By property, as in ``{"density": "g/cm3"}``.
+    decimal, missing
+        As for `read_table`.
+
+    Returns
+    -------
+    dict
+        By rock, its ``name``, ``contrast`` and ``spread``, as in ``Bodies(**found["ore"])``.
+    """
+    columns = dict(columns or {})
+    for role in [*columns, *(units or {})]:
+        check_choice("key in columns or units", role, ["rock", *VALUES])
+    table = open_rock_table(path, columns, decimal, missing)
+    codes = table.labels(table.need("rock", ROCKS, columns))
+    lines = table.frame.index.values
+    report_faults(path, {"a blank code": codes == ""}, codes, lines, False, "Name each rock.")
+    names = rocks_of_codes(codes, rocks)
+    found: dict[str, dict[str, Any]] = {}
+    for name in VALUES:
+        measured = _measured(table, name, columns, (units or {}).get(name))
+        if not measured:
+            continue
+        values, spreads = measured
+        if name == "density" and HOST in names:
+            _check_densities(table, names, values)
+        for rock, summary in _by_rock(path, name, names, values, spreads).items():
+            stated = found.setdefault(rock, {"name": rock, "contrast": {}, "spread": {}})
+            stated["contrast"][name] = summary.contrast
+            stated["spread"][name] = summary.spread
+    if not found:
+        raise InputError(
+            f"{path} gives no rock a density or a susceptibility among the columns "
+            f"{listing(table.frame.columns, 40)}. Name them with columns."
+        )
+    return found
