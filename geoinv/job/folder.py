@@ -15,13 +15,18 @@ from geoinv.numerics.atomic import check_folder, replacing
 
 JOB_FILE = "job.toml"
 _TITLE = "# Written by geoinv with every choice resolved. To change it, edit a copy.\n"
-_FILES, _DATA, _CHECKSUM = "# files: ", "# data: ", "# checksum: "
+# These start the three lines under the title, in this order.
+_CHECKSUM = "# checksum: "
+_FILES = "# files: "
+_DATA = "# data: "
 # A stage gets this name once it is whole. From then on its run has happened, whatever stops it.
 _FINISHED = ".finished"
+# Until then its name starts so, and a later run deletes it.
 _STAGE = ".partial-"
 _LOCK = ".lock"
 # An edit of a larger file shows in its size or its start, and reading it all would take long.
 _CHECKED_BYTES = 200_000_000
+# They are read so many at a time.
 _PIECE = 1_000_000
 
 
@@ -44,10 +49,10 @@ def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
         files, data, _ = body.split("\n", 2)
     except (OSError, ValueError):
         return {}, ""
-    listed = dict(word.partition("=")[::2] for word in files.removeprefix(_FILES).split())
+    entries = [word.partition("=") for word in files.removeprefix(_FILES).split()]
     found = {
         name: digest
-        for name, digest in listed.items()
+        for name, _, digest in entries
         if name == Path(name).name
         and (folder / name).is_file()
         and _digest_of(folder / name) == digest
@@ -66,9 +71,11 @@ def _move_in(folder: Path) -> None:
     stage = folder / _FINISHED
     if (stage / JOB_FILE).exists():
         text = (stage / JOB_FILE).read_text("utf-8")
-        earlier = _earlier_run(folder)[0]
-        for name in (name for name in earlier if name != JOB_FILE and name not in text):
-            (folder / name).unlink()
+        earlier, _ = _earlier_run(folder)
+        for name in earlier:
+            # The new job may still read a file that the earlier run wrote.
+            if name != JOB_FILE and name not in text:
+                (folder / name).unlink()
     waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
     for path in waiting:
         (folder / path.name).unlink(missing_ok=True)
@@ -157,7 +164,8 @@ class Folder:
         text = (stage / JOB_FILE).read_text("utf-8")
         written = {path.name: _digest_of(path) for path in stage.iterdir()}
         # The job may still read a file that an earlier run wrote.
-        digests = {n: d for n, d in self.check(written).items() if n in text} | written
+        earlier = self.check(written)
+        digests = {name: digest for name, digest in earlier.items() if name in text} | written
         files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
         body = f"{_FILES}{files}\n{_DATA}{self._data}\n\n{text}"
         with replacing(stage / JOB_FILE) as temporary:

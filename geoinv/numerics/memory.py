@@ -9,8 +9,11 @@ import psutil
 
 from geoinv.errors import InputError
 
+# By default a run leaves the rest of the free memory to the libraries and to other programs.
 _SHARE_OF_FREE = 0.6
 _PREFIXES = "KMGT"
+# Fewer bytes are not checked, since asking the system takes longer than allocating them.
+_LEAST_CHECKED = 1e8
 
 
 def _group_limits() -> list[int]:
@@ -53,8 +56,9 @@ def memory_budget(memory: float | str | None) -> int:
     if isinstance(memory, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([KMGT])(I)?)?B?\s*", memory.upper())
         if match:
-            power = _PREFIXES.index(match[2]) + 1 if match[2] else 0
-            size = float(match[1]) * (1024 if match[3] else 1000) ** power
+            number, prefix, is_binary = match.groups()
+            power = _PREFIXES.index(prefix) + 1 if prefix else 0
+            size = float(number) * (1024 if is_binary else 1000) ** power
     elif isinstance(memory, int | float | np.number):
         size = float(memory)
     if not 1 <= size < np.inf:
@@ -72,7 +76,10 @@ def format_bytes(size: float) -> str:
 
 def check_fits(size: float, what: str, remedy: str) -> None:
     """Refuse an allocation that is larger than the free memory."""
-    if size > 1e8 and size > (free := free_memory()):
+    if size <= _LEAST_CHECKED:
+        return
+    free = free_memory()
+    if size > free:
         raise InputError(
             f"{what} would take {format_bytes(size)}, and {format_bytes(free)} is free. {remedy}"
         )
