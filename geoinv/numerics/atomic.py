@@ -100,5 +100,11 @@ def all_or_none(folder: Path, overwrite: bool) -> Iterator[Path]:
         check_free([folder / file.name for file in files], overwrite)
         for file in files:
             file.replace(folder / file.name)
+    except OSError as error:
+        reason = str(error.strerror or error).rstrip(".")
+        raise OSError(
+            f"The files for {folder} could not be written: {reason}. Make room there, or choose "
+            "another folder."
+        ) from error
     finally:
         shutil.rmtree(stage, ignore_errors=True)

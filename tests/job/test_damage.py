@@ -1,5 +1,6 @@
 """Runs beside other runs, over damaged files, and at the limits of size."""
 
+import errno
 import gzip
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import pytest
 import geoinv as gi
 from geoinv.io.tables.formats import open_table
 from geoinv.job.folder import Folder
+from geoinv.numerics.atomic import all_or_none
 from geoinv.numerics.checkpoints import Checkpoints
 
 from cases import block_gravity
@@ -153,6 +155,16 @@ def test_a_table_may_have_as_many_columns_as_the_limit(tmp_path):
     (tmp_path / "a.csv").write_text(f"{names}\n{row}\n")
     frame = open_table(tmp_path / "a.csv").frame
     assert (frame.shape, frame.columns[-1]) == ((1, 10_000), "long_channel_name_9999")
+
+
+def test_a_full_disk_leaves_no_file_and_is_named(tmp_path):
+    with (
+        pytest.raises(OSError, match=r"No space left\. Make room"),
+        all_or_none(tmp_path, False) as stage,
+    ):
+        (stage / "holes.csv").write_text("written")
+        raise OSError(errno.ENOSPC, "No space left")
+    assert not list(tmp_path.iterdir())
 
 
 def test_too_many_realizations_are_refused_at_once(survey, tmp_path, command):
