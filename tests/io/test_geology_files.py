@@ -90,9 +90,10 @@ def write_binary_stl(path):
     BOX.save(path, binary=True)
 
 
+# A geoh5 file is only cut short, above. Changed bytes can crash the HDF5 library itself.
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("write", [write_binary_stl, write_dxf, write_omf, write_geoh5])
+@pytest.mark.parametrize("write", [write_binary_stl, write_dxf, write_omf])
 def test_damaged_wireframes_are_read_or_refused(write, tmp_path, random):
     write(path := tmp_path / f"box.{write.__name__.rpartition('_')[2]}")
     assert refusals_of_damaged(path, gi.io.read_wireframe, random, 100) > 0

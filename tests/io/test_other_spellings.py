@@ -1,5 +1,6 @@
 """Names, marks and layouts as other instruments, contractors and agencies write them."""
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyproj
@@ -93,7 +94,7 @@ def test_a_packed_file_keeps_its_prj(table, text):
     assert gi.io.read_survey(path).crs == "EPSG:32750"
 
 
-@pytest.mark.parametrize("name", ["MagBase", "MagQuality", "TMI_RTP", "GravStd", "BouguerCorr"])
+@pytest.mark.parametrize("name", ["MagBase", "MagValid", "TMI_RTP", "GravStd", "BouguerCorr"])
 def test_a_column_that_only_mentions_the_readings_is_not_taken(table, name):
     with pytest.warns(gi.GeoinvWarning, match="only stations were read"):
         options = {"field": FIELD} if name[0] in "MT" else {"kind": "gravity"}
@@ -237,6 +238,55 @@ def test_other_objects_of_a_workspace(tmp_path):
     assert gi.io.read_samples(path, "density").points[:, 2] == pytest.approx([-2, -6])
     with pytest.raises(gi.InputError, match="AGD84"):
         gi.io.read_wireframe(path, crs="EPSG:28350")
+
+
+def test_the_unit_of_a_workspace_s_data_counts(tmp_path):
+    geoh5py = pytest.importorskip("geoh5py")
+    with geoh5py.Workspace.create(path := tmp_path / "a.geoh5") as workspace:
+        stations = geoh5py.objects.Points.create(workspace, vertices=np.eye(3))
+        stations.add_data({"bouguer": {"values": np.full(3, 20.0)}})
+    with h5py.File(path, "r+") as file:
+        for data_type in file["GEOSCIENCE/Types/Data types"].values():
+            data_type.attrs["Units"] = "um/s2"
+    assert gi.io.read_survey(path).values == pytest.approx([2, 2, 2])
+
+
+def grid(tmp_path, name, x=(400_000, 400_010), y=(6_500_000, 6_500_010)):
+    values = xr.DataArray(np.full((2, 2), 100.0), {"y": list(y), "x": list(x)}, name=name)
+    values.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    return tmp_path / "a.nc"
+
+
+def test_the_name_of_a_grid_counts_as_a_column_s_does(tmp_path):
+    assert gi.io.read_topography(grid(tmp_path, "elev_ft"))[0, 2] == pytest.approx(30.48)
+    assert gi.io.read_topography(grid(tmp_path, "DEM_1_km"))[0, 2] == 100
+    assert gi.io.read_survey(grid(tmp_path, "Gzz"), elevation=0).component == "g_zz"
+    with pytest.raises(gi.InputError, match="--component"):
+        gi.io.read_survey(grid(tmp_path, "TMI_1VD"), elevation=0, field=FIELD)
+
+
+def test_a_prj_counts_beside_a_grid_of_any_format(tmp_path, text):
+    text(pyproj.CRS(20350).to_wkt("WKT1_ESRI"), "a.prj")
+    head = "#POINTS\n2\n#ROWS\n2\n#XORIGIN\n400000\n#YORIGIN\n6500000\n"
+    for path in (grid(tmp_path, "z"), text(f"{head}#GRID\n1 2\n3 4\n", "a.gxf")):
+        with pytest.raises(gi.InputError, match="AGD84"):
+            gi.io.read_topography(path, crs="EPSG:28350")
+    text(pyproj.CRS(4326).to_wkt("WKT1_ESRI"), "a.prj")
+    path = grid(tmp_path, "z", x=(117, 117.01), y=(-31, -30.99))
+    assert gi.io.read_topography(path, crs="EPSG:32750")[0, 0] == pytest.approx(500_000)
+
+
+@pytest.mark.parametrize(
+    ("comment", "crs"),
+    [
+        ("/ Coordinate system: AGD66 / AMG zone 50", "EPSG:20250"),
+        ("# crs = EPSG:28350", "EPSG:28350"),
+        ("# Projection: the mine's grid", None),
+    ],
+)
+def test_a_comment_may_state_the_projection(text, comment, crs):
+    path = text(f"{comment}\nx y z g_z\n400000 6500000 1 2\n400010 6500000 1 3\n")
+    assert gi.io.read_survey(path).crs == crs
 
 
 def test_a_concave_face_keeps_its_area(text):

@@ -75,6 +75,15 @@ def is_over_ground(label: str) -> bool:
     return bool(_OVER_GROUND.search(label))
 
 
+def prj_beside(path: FilePath) -> Path | None:
+    """Return the .prj file that goes with a file, if there is one."""
+    path = Path(path)
+    prj = beside(path.with_suffix(".prj"))
+    if not prj and path.suffix.lower() in _PACKED_SUFFIXES:
+        return beside(path.with_suffix("").with_suffix(".prj"))
+    return prj
+
+
 def _named_datum(label: str, datums: dict[str, str]) -> str | None:
     key = re.sub(r"[\W_]", "", label.lower())
     return next((code for name, code in datums.items() if name in key), None)
@@ -128,10 +137,7 @@ class Frame:
     @classmethod
     def of_prj(cls, path: FilePath) -> Frame:
         """Return what the .prj file beside a file declares, if there is one."""
-        path = Path(path)
-        prj = beside(path.with_suffix(".prj"))
-        if not prj and path.suffix.lower() in _PACKED_SUFFIXES:
-            prj = beside(path.with_suffix("").with_suffix(".prj"))
+        prj = prj_beside(path)
         frame = cls()
         if not prj:
             return frame

@@ -47,7 +47,7 @@ def parse_surfer(path: FilePath, text: str) -> Nodes:
     values = shaped(path, numbers[8:], rows, columns)
     x = np.linspace(west, east, columns)
     y = np.linspace(south, north, rows)
-    return labelled_grid(path, values, x, y, Frame.of_prj(path))
+    return labelled_grid(path, values, x, y, Frame())
 
 
 def _esri_axis(path: FilePath, header: dict[str, str], axis: str, count: int) -> Array:
@@ -58,7 +58,7 @@ def _esri_axis(path: FilePath, header: dict[str, str], axis: str, count: int) ->
 
 
 def parse_esri(path: FilePath, text: str) -> Nodes:
-    """Read an ESRI ASCII grid, with the projection of the .prj file beside it."""
+    """Read an ESRI ASCII grid."""
     head = re.match(r"(?i)(?:\s*(?!nan)[a-z_]+[ \t]+\S+){0,12}", text)
     assert head
     words = head[0].lower().split()
@@ -72,4 +72,4 @@ def parse_esri(path: FilePath, text: str) -> Nodes:
     x = _esri_axis(path, header, "x", columns)
     y = _esri_axis(path, header, "y", rows)
     values[values == header_number(path, header, "nodata_value", -9999)] = np.nan
-    return labelled_grid(path, values, x, y, Frame.of_prj(path))
+    return labelled_grid(path, values, x, y, Frame())

@@ -96,10 +96,12 @@ def _of_workspace(path: Path, variable: str | None) -> Nodes:
     frame = Frame()
     if table.system:
         frame.declare(table.system, path)
-    return labelled_grid(path, grid.to_numpy(), grid.columns, grid.index, frame, table.units[name])
+    return labelled_grid(
+        path, grid.to_numpy(), grid.columns, grid.index, frame, table.units[name], name
+    )
 
 
-def _load(path: FilePath, variable: str | None) -> Nodes:
+def _parsed(path: FilePath, variable: str | None) -> Nodes:
     if is_geoh5(existing_file(path)):
         return _of_workspace(Path(path), variable)
     name = grid_format(path)
@@ -116,6 +118,18 @@ def _load(path: FilePath, variable: str | None) -> Nodes:
     return rasters.read_geosoft(Path(path))
 
 
+def _load(path: FilePath, variable: str | None) -> Nodes:
+    """Read a grid. If it states no system itself, that of any .prj file beside it counts."""
+    nodes = _parsed(path, variable)
+    frame = nodes.frame
+    if frame == Frame():
+        nodes.frame = Frame.of_prj(path)
+    elif not frame.crs:
+        middle = [nodes.grid["x"].mean(), nodes.grid["y"].mean()]
+        frame.heed(Frame.of_prj(path), np.array([middle], float))
+    return nodes
+
+
 def _within(nodes: Nodes, extent: ArrayLike) -> Nodes:
     """Return the grid between some outer edges, whatever its file declares."""
     edges = as_finite("extent", extent)
@@ -125,7 +139,7 @@ def _within(nodes: Nodes, extent: ArrayLike) -> Nodes:
     for axis, (low, high) in zip("xy", edges.reshape(2, 2), strict=True):
         count = grid.sizes[axis]
         grid[axis] = low + (high - low) * (np.arange(count) + 0.5) / count
-    return Nodes(grid, Frame())
+    return Nodes(grid, Frame(), name=nodes.name)
 
 
 def read_grid(

@@ -134,7 +134,7 @@ def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
     values = valid_values(grid.transpose(y.name, x.name))
     if np.isnan(values).all() and grid.notnull().any():
         warn(f"{path}: every value of {grid.name} lies outside the valid range that it states.")
-    return labelled_grid(path, values, x, y, frame, grid.attrs.get("units"))
+    return labelled_grid(path, values, x, y, frame, grid.attrs.get("units"), str(grid.name))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What every reader of grids ends with: checked counts, and a DataArray on ascending nodes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.io.dummies import without_dummies
 from geoinv.io.frames.frame import Frame
+from geoinv.io.frames.units import is_unit
+from geoinv.io.tables.names import split_unit
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.memory import check_fits
@@ -17,6 +20,8 @@ from geoinv.numerics.memory import check_fits
 MOST_NODES = 2_000_000_000
 # A node is held as the file has it, and twice as a double.
 _BYTES_PER_NODE = 20
+# In a name such as DEM_1_km, the length is the spacing of the nodes and no unit.
+_RESOLUTION = re.compile(r"(?i)\d[ _]k?m(?![a-z])")
 
 
 def check_node_count(path: FilePath, rows: float, columns: float) -> tuple[int, int]:
@@ -38,11 +43,18 @@ class Nodes:
     """A grid on the file's own coordinates, and what the file declares of those.
 
     The third unit of the `frame` is not that of the values, but that of its system's heights.
+    `name` is that of the variable or the band, if it has one.
     """
 
     grid: xr.DataArray
     frame: Frame
     georeferenced: bool = True
+    name: str = ""
+
+
+def _unit_in(name: str) -> str | None:
+    _, unit = split_unit(name)
+    return unit if is_unit(unit) and not _RESOLUTION.search(name) else None
 
 
 def labelled_grid(
@@ -52,17 +64,19 @@ def labelled_grid(
     y: ArrayLike,
     frame: Frame,
     units: str | None = None,
+    name: str = "",
 ) -> Nodes:
-    """Label ``(y, x)`` values of some `units`, with NaN for dummies."""
+    """Label ``(y, x)`` values with NaN for dummies. Without `units`, their `name` may have one."""
     x = np.asarray(x, float)
     y = np.asarray(y, float)
     if not all(np.isfinite(axis).all() and len(np.unique(axis)) == len(axis) for axis in (x, y)):
         raise InputError(f"{path}: its nodes are not at distinct, finite places. Check its header.")
     values = without_dummies(np.array(values, float), (), str(path))
     grid = xr.DataArray(values, {"y": y, "x": x}, ("y", "x"))
+    units = units or _unit_in(name)
     if units:
         grid.attrs["units"] = str(units)
-    return Nodes(grid.sortby(["y", "x"]), frame)
+    return Nodes(grid.sortby(["y", "x"]), frame, name=name)
 
 
 def chosen_grid(path: FilePath, names: list[str], variable: str | None) -> str:

@@ -88,6 +88,7 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
                 transform = source.transform
                 crs = source.crs
                 unit = source.units[band]
+                description = source.descriptions[band] or ""
     except (rasterio.errors.RasterioError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read: {error.__cause__ or error}. Export it again."
@@ -96,8 +97,6 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
     frame = Frame()
     if crs:
         frame.declare(crs.to_wkt(), path)
-    else:
-        frame = Frame.of_prj(path)
     registration = _registration(read_text(path), frame) if driver == "ERS" else None
     if registration is None and not transform.is_identity:
         registration = _Registration(transform.c, transform.f, transform.a, transform.e)
@@ -105,7 +104,7 @@ def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
     registration = registration or _NUMBERED
     x = registration.x + registration.x_step * (np.arange(values.shape[1]) + 0.5)
     y = registration.y + registration.y_step * (np.arange(values.shape[0]) + 0.5)
-    nodes = labelled_grid(path, values, x, y, frame, unit)
+    nodes = labelled_grid(path, values, x, y, frame, unit, description)
     nodes.georeferenced = georeferenced
     return nodes
 

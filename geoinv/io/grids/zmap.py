@@ -89,4 +89,4 @@ def parse_zmap(path: FilePath, text: str) -> Nodes:
     grid = shaped(path, np.array(values), columns, rows).T[::-1]
     x = np.linspace(west, east, columns)
     y = np.linspace(south, north, rows)
-    return labelled_grid(path, grid, x, y, Frame.of_prj(path))
+    return labelled_grid(path, grid, x, y, Frame())

@@ -70,7 +70,7 @@ def check_axes(path: FilePath, column: str, unit: str) -> None:
     if is_unnamed_gradient or re.fullmatch(_OPEN_AXES, stem_key(column)):
         gradients = [name for name in dict.fromkeys(COMPONENTS.values()) if len(name) > len("g_z")]
         raise InputError(
-            f"{path}: the column {column} is named like a gradient, but its axes or its sign "
+            f"{path}: {column} is named like a gradient, but its axes or its sign "
             "differ between contractors. Set component (--component) to one of "
             f"{', '.join(gradients)}."
         )

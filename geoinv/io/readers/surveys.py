@@ -15,7 +15,12 @@ from geoinv.io.frames.main_field import main_field
 from geoinv.io.frames.systems import grid_convergence
 from geoinv.io.frames.units import conversion
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
-from geoinv.io.readers.components import SeveralComponents, kind_of_component
+from geoinv.io.readers.components import (
+    SeveralComponents,
+    check_axes,
+    component_of,
+    kind_of_component,
+)
 from geoinv.io.readers.survey_columns import readings_of_table, survey_table
 from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.value_column import kind_of_unit
@@ -39,9 +44,12 @@ def _readings_of_grid(path: FilePath, options: SurveyOptions) -> Readings:
     grid = found.grid
     nodes = live_nodes(grid)
     unit = grid.attrs.get("units", "")
+    component = component_of(found.name)
+    if found.name and not options.component:
+        check_axes(path, found.name, options.units or unit)
     return Readings(
         kind=None if options.units else kind_of_unit(unit),
-        component=None,
+        component=options.component or component,
         stations=nodes * [1, 1, 0],
         values=nodes[:, 2],
         unit=unit,

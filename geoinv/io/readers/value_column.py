@@ -29,8 +29,9 @@ _LIKELY = {
 _NOT_READINGS = re.compile(
     r"(err|error|std|stdev|sd|sigma|unc|uncertainty|accuracy|raw|obs|observed|abs|absolute|normal|"
     r"theoretical|igrf|diurnal|base|heading|correction|density|sus\w*|dec\w*|inc\w*|az\w*|"
-    r"x|y|alt\w*|elev\w*|height|id|flag|time|date|meter|station|stn|quality|qc|tide|drift|temp\w*|"
-    r"rtp|rte|as|asig|analytic|tilt|tdr)|(raw|obs|abs|base|theo)\w*"
+    r"x|y|alt\w*|elev\w*|height|id|flag|time|date|meter|station|stn|quality|qc|valid|"
+    r"status|signal|tide|drift|temp\w*|rtp|rte|as|asig|analytic|tilt|tdr)|"
+    r"(raw|obs|abs|base|theo)\w*"
 )
 # Corr is short for corrected in CorrGrav and mag_corr, and for a correction after these.
 _CORRECTION = re.compile(r"(boug(uer)?|freeair|terrain|isostatic)corr?n?\d*")

@@ -9,6 +9,8 @@ import pandas as pd
 
 from geoinv.errors import InputError
 from geoinv.io.dummies import Missing, stated_dummies
+from geoinv.io.frames.frame import prj_beside
+from geoinv.io.frames.systems import parsed_system
 from geoinv.io.grids.formats import engine_of_points, grid_format
 from geoinv.io.tables.aseg import aseg_pair, parse_aseg
 from geoinv.io.tables.delimited import parse_table
@@ -25,6 +27,11 @@ from geoinv.io.unread import refuse_unread
 
 # A format shows within so many characters.
 _HEAD = 100_000
+# A comment such as "/ Projection: GDA94 / MGA zone 50" or "# crs = EPSG:28350".
+_STATED_SYSTEM = re.compile(
+    r"(?im)^[#!/%]+[ \t]*(?:crs|projection|coordinate[ _]system)[ \t]*[:=][ \t]*"
+    r"(.{1,100}?)[ \t,;]*$"
+)
 _LINE_HEADER = re.compile(
     r"(?im)^[ \t]*(?:line|tie|base|test|trend|special|random)[ \t]+(\S*\d\S*)[ \t]*$"
 )
@@ -67,6 +74,14 @@ def _geosoft(path: FilePath, text: str, decimal: str | None, as_text: list[str])
     return table
 
 
+def _system_in_comments(head: str) -> str:
+    """Return the one system that the comments at the top of a text name, if there is one."""
+    stated = set(_STATED_SYSTEM.findall(head))
+    # Free text that names no known system is a remark, and deserves no warning.
+    known = [text for text in stated if parsed_system(text)]
+    return known[0] if len(known) == 1 else ""
+
+
 def _parsed(
     path: Path, decimal: str | None, as_text: list[str], columns: Mapping[str, str]
 ) -> tuple[str, Table]:
@@ -89,8 +104,14 @@ def _parsed(
     if gslib := _gslib_layout(text):
         return "GSLIB", parse_table(path, text, ".", as_text, gslib)
     if _LINE_HEADER.search(text, 0, _HEAD):
-        return "Geosoft XYZ", _geosoft(path, text, decimal, as_text)
-    return "delimited text", parse_table(path, text, decimal, as_text)
+        name = "Geosoft XYZ"
+        table = _geosoft(path, text, decimal, as_text)
+    else:
+        name = "delimited text"
+        table = parse_table(path, text, decimal, as_text)
+    if not prj_beside(path):
+        table.system = _system_in_comments(text[:_HEAD])
+    return name, table
 
 
 def open_table(

@@ -37,6 +37,8 @@ def is_geoh5(path: Path) -> bool:
 
 
 def _stated(text: object) -> str:
+    if isinstance(text, bytes):
+        text = text.decode(errors="replace")
     return "" if str(text).lower() in _UNSTATED else str(text)
 
 
@@ -45,14 +47,22 @@ def system_of_entity(entity: Entity) -> str:
     return _stated((entity.coordinate_reference_system or {}).get("Code"))
 
 
-def _units_of(entities: list[Entity]) -> dict[str, str]:
-    """Return the unit that each of some objects' data states."""
-    return {
-        name: _stated(getattr(data.entity_type, "units", None))
+def _units_of(path: Path, entities: list[Entity]) -> dict[str, str]:
+    """Return the unit that each of some objects' data states, which geoh5py passes over."""
+    type_keys = {
+        name: f"{{{data.entity_type.uid}}}"
         for entity in entities
         for name in entity.get_data_list()
         for data in entity.get_data(name)
     }
+    with h5py.File(path, "r") as file:
+        (project,) = (name for name in file if f"{name}/Objects" in file)
+        types = file[project].get("Types/Data types", {})
+        return {
+            name: _stated(types[key].attrs.get("Units"))
+            for name, key in type_keys.items()
+            if key in types
+        }
 
 
 def _columns(entity: Entity, names: list[str], count: int) -> dict[str, Array]:
@@ -172,7 +182,7 @@ def _table_of(path: Path, objects: list[Entity], columns: Mapping[str, str]) -> 
         entities = [_chosen(path, others, None if is_part else name, wanted)]
         frame, roles = _of_object(entities[0])
     frame.index += 1
-    stated = _units_of(entities)
+    stated = _units_of(path, entities)
     units = {column: split_unit(column)[1] or stated.get(column, "") for column in frame.columns}
     system = system_of_entity(entities[0])
     return Table(path, frame, units, texts=["line", "hole"], system=system, roles=roles)
