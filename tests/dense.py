@@ -39,7 +39,7 @@ def prior_moments(mesh, prior, points):
     """Return the mean and covariance of each property's cells followed by its points."""
     total = 0
     for structure in prior.covariances:
-        parts = LatticeStructure(structure, Lattice(mesh), prior.support).parts
+        parts = LatticeStructure(structure, Lattice(mesh), prior.support).subpoints
         inner, average = averaging(mesh, parts)
         if structure.model == "nugget" and prior.support == "point":
             average = 0 * average

@@ -1,15 +1,30 @@
 """Products of a stationary covariance with rows over a mesh, by circulant embedding."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
 from geoinv.numerics.threads import shares, thread_count, thread_map
+
+# One number for all cells, or ``(size,)`` numbers.
+CellScale = float | Array
+# Some rows, with their spectra.
+Batches = Iterator[tuple[slice, Array]]
+Result = TypeVar("Result")
+
+
+class Convolution(NamedTuple):
+    """One product to write to ``(k, size)`` `out`: by a covariance's `spectrum`, then `scale`."""
+
+    spectrum: Array
+    scale: CellScale
+    out: Array
 
 
 @compiled
@@ -34,7 +49,7 @@ def _as_reals(spectra: Array) -> Array:
 class Embedding:
     """A periodic grid around a lattice, in which lags up to `reach` (z, y, x) do not wrap."""
 
-    def __init__(self, lattice: Lattice, reach: Any) -> None:
+    def __init__(self, lattice: Lattice, reach: ArrayLike) -> None:
         self.lattice = lattice
         self.mesh_shape = lattice.mesh_shape
         counts = np.array(lattice.shape)
@@ -44,50 +59,52 @@ class Embedding:
         """Return about how many bytes the threads use during a product."""
         return 24 * thread_count() * batch_size(self.padded) * int(np.prod(self.padded))
 
-    def _on_lattice(self, rows: Array, scale: Any) -> Array:
+    def _on_lattice(self, rows: Array, scale: CellScale) -> Array:
         grids = np.multiply(rows, scale, dtype=rows.dtype)
         return self.lattice.spread(grids.reshape(-1, *self.mesh_shape))
 
-    def _over_rows(self, rows: Array, scale: Any, work: Callable[..., Any]) -> list[Any]:
-        """Call ``work(transform, batches)`` on each thread; a batch is a slice and its spectra."""
+    def _over_rows(
+        self, rows: Array, scale: CellScale, work: Callable[[PaddedTransform, Batches], Result]
+    ) -> list[Result]:
+        """Share the scaled rows among the threads, and call `work` on the spectra of each share."""
 
-        def run(share: slice) -> Any:
+        def run(share: slice) -> Result:
             count = share.stop - share.start
             step = min(batch_size(self.padded), count)
-            single = rows.dtype == np.float32
-            transform = PaddedTransform(self.lattice.shape, self.padded, step, single)
+            single_precision = rows.dtype == np.float32
+            transform = PaddedTransform(self.lattice.shape, self.padded, step, single_precision)
 
-            def batches() -> Iterator[tuple[slice, Array]]:
+            def batches() -> Batches:
                 for part in spans(count, step):
-                    part = slice(share.start + part.start, share.start + part.stop)
-                    yield part, transform.forward(self._on_lattice(rows[part], scale))
+                    batch = slice(share.start + part.start, share.start + part.stop)
+                    yield batch, transform.forward(self._on_lattice(rows[batch], scale))
 
             return work(transform, batches())
 
         return thread_map(run, shares(len(rows)))
 
-    def convolve(self, rows: Array, scale: Any, targets: list[tuple[Array, Any, Array]]) -> None:
-        """For each target ``(spectrum, factor, out)``, write ``factor * C (scale * row)``.
+    def convolve(self, rows: Array, scale: CellScale, targets: list[Convolution]) -> None:
+        """Write ``target.scale * C (scale * row)`` for each target, in the rows' precision."""
 
-        The work is done in the precision of the rows.
-        """
-
-        def work(transform: PaddedTransform, batches: Iterator[tuple[slice, Array]]) -> None:
+        def work(transform: PaddedTransform, batches: Batches) -> None:
+            # Only the last product may overwrite the spectra, which all the targets share.
             spare = np.empty_like(transform.buffer) if len(targets) > 1 else transform.buffer
-            for part, spectra in batches:
-                for index, (spectrum, factor, out) in enumerate(targets, 1):
-                    product = spectra if index == len(targets) else spare[: len(spectra)]
-                    _scale_spectra(_as_reals(spectra), spectrum.ravel(), _as_reals(product))
+            for batch, spectra in batches:
+                for target in targets:
+                    product = spectra if target is targets[-1] else spare[: len(spectra)]
+                    _scale_spectra(_as_reals(spectra), target.spectrum.ravel(), _as_reals(product))
                     grids = self.lattice.average(transform.inverse(product))
-                    shaped = np.reshape(factor, self.mesh_shape) if np.ndim(factor) else factor
-                    np.multiply(grids, shaped, out=out[part].reshape(grids.shape))
+                    factor = target.scale
+                    if np.ndim(factor):
+                        factor = np.reshape(factor, self.mesh_shape)
+                    np.multiply(grids, factor, out=target.out[batch].reshape(grids.shape))
 
         self._over_rows(rows, scale, work)
 
     def power(self, rows: Array, weights: Array) -> Array:
         """Return P such that ``sum(P * spectrum)`` is the weighted sum of ``row' C row``."""
 
-        def work(transform: PaddedTransform, batches: Iterator[tuple[slice, Array]]) -> Array:
+        def work(transform: PaddedTransform, batches: Batches) -> Array:
             total = np.zeros(transform.buffer.shape[1:])
             for part, spectra in batches:
                 _add_power(_as_reals(spectra), weights[part], total.ravel())

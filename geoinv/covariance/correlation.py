@@ -1,8 +1,8 @@
 """GSTools' correlation functions, scaled to practical ranges and tabulated for compiled loops."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,12 +18,19 @@ GSTOOLS_CLASSES = {
     "matern": "Matern",
 }
 FINITE_RANGE = ("spherical", "cubic")
+# A correlation under this is lost in the rounding of a sum, and is taken as zero.
 NEGLIGIBLE = 1e-14
+# The practical range of a model that never reaches zero is where it falls to this.
+_AT_PRACTICAL_RANGE = math.exp(-3)
+# The table has so many polynomials, which is few enough to stay in the processor's cache.
 _PIECES = 512
+# Their degree. `correlate` is written out for it.
 _DEGREE = 5
+# Every model is negligible at so many of GSTools' lengths, which brackets the search for a reach.
+_FARTHEST = 500
 
 
-def gstools_class(model: str) -> Any:
+def gstools_class(model: str) -> type:
     """Return GSTools' class for a model."""
     import gstools
 
@@ -51,11 +58,11 @@ class Correlation:
     def __init__(self, model: str, smoothness: float | None) -> None:
         options = {} if smoothness is None else {"nu": smoothness}
         # Every default run has a spherical host, and need not wait for GSTools to be imported.
-        self._function = _spherical
+        self._function: Callable[[Array], Array] = _spherical
         if model != "spherical":
             self._function = gstools_class(model)(dim=3, **options).cor
         self._finite = model in FINITE_RANGE
-        self.range_in_lengths = 1.0 if self._finite else self._solve(math.exp(-3))
+        self.range_in_lengths = 1.0 if self._finite else self._solve(_AT_PRACTICAL_RANGE)
         self.cutoff = self.reach(NEGLIGIBLE)
         # Nodes include both ends, so the pieces join and the value at zero is 1.
         nodes = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
@@ -64,16 +71,21 @@ class Correlation:
         pieces = np.linalg.solve(np.vander(nodes, increasing=True), values.T).T
         self.pieces = np.ascontiguousarray(np.vstack([pieces, np.zeros(_DEGREE + 1)]))
 
-    def _solve(self, level: float) -> float:
-        return brentq(lambda r: self._function(np.array([r]))[0] - level, 0, 500, xtol=1e-14)
+    def _solve(self, threshold: float) -> float:
+        """Return the distance, in GSTools' lengths, at which the correlation is `threshold`."""
+
+        def excess(distance: float) -> float:
+            return self._function(np.array([distance]))[0] - threshold
+
+        return brentq(excess, 0, _FARTHEST, xtol=1e-14)
 
     def __call__(self, distances: Array) -> Array:
         """Return the correlation at distances counted in practical ranges."""
         return self._function(distances * self.range_in_lengths)
 
-    def reach(self, level: float) -> float:
-        """Return the distance, in practical ranges, beyond which the correlation is under level."""
-        return 1.0 if self._finite else self._solve(level) / self.range_in_lengths
+    def reach(self, threshold: float) -> float:
+        """Return the distance, in practical ranges, past which it is under a threshold."""
+        return 1.0 if self._finite else self._solve(threshold) / self.range_in_lengths
 
 
 correlation_function = lru_cache(maxsize=64)(Correlation)

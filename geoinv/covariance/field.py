@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.circulant import CellScale, Convolution, Embedding
 from geoinv.covariance.structure import Covariance
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
@@ -19,9 +19,9 @@ class PriorTerms(Protocol):
     """What a `Prior` states, apart from what it can do on a mesh."""
 
     covariances: tuple[Covariance, ...]
-    mean: dict[str, Any]
+    mean: dict[str, CellScale]
     depth_weighting: float
-    scale: dict[str, Any]
+    scale: dict[str, CellScale]
     support: str
     properties: tuple[str, ...]
 
@@ -38,7 +38,7 @@ def depth_factor(mesh: Mesh, exponent: float) -> Array:
 class FieldCovariance:
     """Means and covariances of the cells of a mesh, and of points inside them.
 
-    `parts` overrides each structure's number of sub-points.
+    `subpoints` overrides each structure's number of sub-points along x, y and z.
 
     Attributes
     ----------
@@ -49,7 +49,7 @@ class FieldCovariance:
         ``(structures, properties, properties)``.
     """
 
-    def __init__(self, mesh: Mesh, prior: PriorTerms, parts: list[Array] | None = None) -> None:
+    def __init__(self, mesh: Mesh, prior: PriorTerms, subpoints: list[Array] | None = None) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
         self.mesh = mesh
@@ -65,10 +65,10 @@ class FieldCovariance:
                 self.mean[name] = mesh.flatten(f"The prior mean of {name}", prior.mean[name])
             self.scale[name] = mesh.flatten(f"The scale of {name}", prior.scale.get(name, 1.0))
             self.scale[name] *= depth_factor(mesh, prior.depth_weighting)
-        self.structures = [
-            LatticeStructure(part, self.lattice, prior.support, parts[index] if parts else None)
-            for index, part in enumerate(prior.covariances)
-        ]
+        self.structures = []
+        for index, structure in enumerate(prior.covariances):
+            stated = subpoints[index] if subpoints else None
+            self.structures.append(LatticeStructure(structure, self.lattice, prior.support, stated))
         self.sills = np.array([part.sill_matrix(self.properties) for part in prior.covariances])
         reach = np.max([part.reach() for part in self.structures], axis=0)
         self.embedding = Embedding(self.lattice, reach)
@@ -87,19 +87,25 @@ class FieldCovariance:
         ]
 
     def _spectrum(self, first: str, second: str) -> Array:
+        """Return the spectrum between two properties. The first call computes those of all."""
         if not self._spectra:
-            units = np.array([part.spectrum(self.embedding.padded) for part in self.structures])
-            self._spectra = {
-                frozenset((one, other)): np.tensordot(self.pair_sills(one, other), units, 1)
-                for index, one in enumerate(self.properties)
-                for other in self.properties[: index + 1]
-                if other in self.coupled(one)
-            }
+            padded = self.embedding.padded
+            of_unit_sill = np.array([structure.spectrum(padded) for structure in self.structures])
+            # Threads may ask at once, so none may see the table half filled.
+            spectra = {}
+            for index, one in enumerate(self.properties):
+                for other in self.properties[: index + 1]:
+                    if other in self.coupled(one):
+                        sills = self.pair_sills(one, other)
+                        spectra[frozenset((one, other))] = np.tensordot(sills, of_unit_sill, 1)
+            self._spectra = spectra
         return self._spectra[frozenset((first, second))]
 
     def multiply(self, rows: Array, source: str, out: dict[str, Array]) -> None:
         """Write ``rows @ C[source, name]`` to ``out[name]``; all are ``(k, size)``."""
-        targets = [(self._spectrum(source, name), self.scale[name], out[name]) for name in out]
+        targets = [
+            Convolution(self._spectrum(source, name), self.scale[name], out[name]) for name in out
+        ]
         self.embedding.convolve(rows, self.scale[source], targets)
 
     def spread(self, sources: dict[str, Array]) -> dict[str, Array]:
@@ -108,13 +114,15 @@ class FieldCovariance:
         for source, rows in sources.items():
             out = {name: np.empty(rows.shape, rows.dtype) for name in self.coupled(source)}
             self.multiply(rows, source, out)
-            total |= {name: total[name] + out[name] if name in total else out[name] for name in out}
+            for name, product in out.items():
+                total[name] = total[name] + product if name in total else product
         return total
 
     def row_variances(self, blocks: dict[str, Array]) -> Array:
         """Return the prior variances of rows of G, given by their ``(k, size)`` blocks."""
         products = self.spread(blocks)
-        return np.sum([np.einsum("ij,ij->i", blocks[n], products[n]) for n in blocks], axis=0)
+        terms = [np.einsum("ij,ij->i", rows, products[name]) for name, rows in blocks.items()]
+        return np.sum(terms, axis=0)
 
     def variance(self, name: str) -> Array:
         """Return the ``(size,)`` prior variances of the cells."""
@@ -128,17 +136,23 @@ class FieldCovariance:
         return self.scale[name][self.mesh.locate(points)]
 
     def from_points(
-        self, points: Array, source: str, out: dict[str, Array], own_scale: Array | None = None
+        self, points: Array, source: str, out: dict[str, Array], point_scale: Array | None = None
     ) -> None:
-        """Write the ``(points, size)`` covariances with the cells of each property in `out`."""
-        scale = self.scale_at(source, points) if own_scale is None else own_scale
-        structures = [(i, part) for i, part in enumerate(self.structures) if not part.is_nugget]
+        """Write the ``(points, size)`` covariances with the cells of each property in `out`.
+
+        `point_scale` is D at the points, if it is not that of the cells that hold them.
+        """
+        scale = self.scale_at(source, points) if point_scale is None else point_scale
 
         def fill(row: int) -> None:
-            units = [(i, part.to_cells(points[row : row + 1])[0]) for i, part in structures]
+            correlations = {
+                index: structure.to_cells(points[row : row + 1])[0]
+                for index, structure in enumerate(self.structures)
+                if not structure.is_nugget
+            }
             for name, target in out.items():
                 sills = self.pair_sills(source, name) * scale[row]
-                total = sum(sills[i] * unit for i, unit in units)
+                total = sum(sills[index] * values for index, values in correlations.items())
                 np.multiply(total, self.scale[name], out=target[row])
 
         thread_map(fill, range(len(points)))

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.circulant import Convolution, Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.cholesky import square_root
 from geoinv.numerics.memory import check_fits
 
-_LARGEST = 15_000
+# The matrix of so many cells takes 1.8 GB, and its factor as much again.
+_MOST_CELLS = 15_000
+# The matrix is built by products with so many unit vectors at a time.
+_ROWS_AT_ONCE = 500
 
 
 class LowerUpper:
@@ -17,21 +20,22 @@ class LowerUpper:
 
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
         lattice = structure.lattice
-        self.size = size = int(np.prod(lattice.mesh_shape))
+        size = int(np.prod(lattice.mesh_shape))
+        self.size = size
         total = size + len(points)
         remedy = "Use method='fftma'."
-        if total > _LARGEST:
+        if total > _MOST_CELLS:
             raise InputError(
-                f"LU simulation takes up to {_LARGEST:,} cells, not {total:,}. {remedy}"
+                f"LU simulation takes up to {_MOST_CELLS:,} cells, not {total:,}. {remedy}"
             )
         check_fits(32 * total**2, "LU simulation", remedy)
         embedding = Embedding(lattice, structure.reach())
         matrix = np.zeros((total, total))
         spectrum = structure.spectrum(embedding.padded)
-        for rows in spans(size, 500):
-            units = np.eye(rows.stop - rows.start, size, rows.start)
-            product = np.empty_like(units)
-            embedding.convolve(units, 1.0, [(spectrum, 1.0, product)])
+        for rows in spans(size, _ROWS_AT_ONCE):
+            identity_rows = np.eye(rows.stop - rows.start, size, rows.start)
+            product = np.empty_like(identity_rows)
+            embedding.convolve(identity_rows, 1.0, [Convolution(spectrum, 1.0, product)])
             matrix[rows, :size] = product
         if len(points):
             matrix[size:, :size] = structure.to_cells(points)

@@ -8,19 +8,30 @@ from geoinv.errors import warn
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.fourier import PaddedTransform, fast_shape
 
+# The embedding lets correlations under this wrap around, which no set of draws could show.
 _WRAPPED_CORRELATION = 1e-5
+# The negative part of the spectrum is dropped, and its share adds to the variance. This is good.
 _GOOD_NEGATIVE_SHARE = 2e-4
+# Over this share, the user is warned.
 _TOLERABLE_NEGATIVE_SHARE = 5e-3
+# An axis of the embedding grows by this factor at each try.
 _GROWTH = 1.4
-# The embedding may grow to the first size for a good spectrum, and to the second for a tolerable
-# one. Each is a count of points, or a multiple of the lattice if that is more.
-_SIZE_LIMITS = ((1_000_000, 12), (16_000_000, 24))
+
+
+def _most_points(negative_share: float, lattice_size: int) -> int:
+    """Return the size to which an embedding may grow: further if its spectrum is not tolerable."""
+    if negative_share > _TOLERABLE_NEGATIVE_SHARE:
+        return max(16_000_000, 24 * lattice_size)
+    return max(1_000_000, 12 * lattice_size)
 
 
 def _negative_share(spectrum: Array, length: int) -> float:
+    """Return the negative part of a half spectrum over its sum, for a last axis of `length`."""
+    # Most planes stand for their mirror image too.
     counts = np.ones(spectrum.shape[-1])
     counts[1 : (length + 1) // 2] = 2
-    return float(-(np.minimum(spectrum, 0) @ counts).sum() / (spectrum @ counts).sum())
+    negative = -(np.minimum(spectrum, 0) @ counts).sum()
+    return float(negative / (spectrum @ counts).sum())
 
 
 def nonnegative_embedding(structure: LatticeStructure) -> tuple[tuple[int, ...], Array]:
@@ -37,8 +48,7 @@ def nonnegative_embedding(structure: LatticeStructure) -> tuple[tuple[int, ...],
             break
         grow = covered <= min(covered.min() * _GROWTH**0.5, 1)
         larger = fast_shape(np.where(grow, np.ceil(np.array(padded) * _GROWTH), padded))
-        points, multiple = _SIZE_LIMITS[share > _TOLERABLE_NEGATIVE_SHARE]
-        if np.prod(larger) > max(points, multiple * structure.lattice.size):
+        if np.prod(larger) > _most_points(share, structure.lattice.size):
             break
         padded = larger
     if share > _TOLERABLE_NEGATIVE_SHARE:

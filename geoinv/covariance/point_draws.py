@@ -10,13 +10,18 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from threadpoolctl import threadpool_limits
 
+from geoinv.covariance.structure import metric_of
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.cholesky import pivoted_cholesky
 
+# The points in a cube of so many cells each way are drawn together.
 _GROUP_CELLS = 2
+# They are conditioned on that cube, and on so many cells around it.
 _MARGIN_CELLS = 2
+# A cube with more points than this is drawn in parts, which keeps the systems small.
 _GROUP_POINTS = 200
+# A group is also conditioned on so many of the nearest points that are already drawn.
 _EARLIER_POINTS = 40
 # A neighbour that the others determine this closely would only amplify the draw's small errors.
 _REDUNDANT = 1e-6
@@ -24,6 +29,11 @@ _REDUNDANT = 1e-6
 
 @dataclass
 class _Group:
+    """Some `rows` of the points, with the `box` of cells and the `earlier` points around them.
+
+    `weights` krige them from those, and `root` is the root of the kriging covariance.
+    """
+
     rows: Array
     box: tuple[slice, ...]
     earlier: Array
@@ -31,8 +41,21 @@ class _Group:
     root: Array
 
 
+def _simple_kriging(joint: Array, known: int) -> tuple[Array, Array]:
+    """Return the weights of the first `known` variables for the rest, and the root of the error."""
+    lower, order, rank = pivoted_cholesky(joint[:known, :known].copy(), _REDUNDANT)
+    lower = lower[:rank, :rank]
+    kept = order[:rank]
+    whitened = solve_triangular(lower, joint[kept, known:], lower=True)
+    weights = np.zeros((len(joint) - known, known))
+    weights[:, kept] = solve_triangular(lower, whitened, lower=True, trans="T").T
+    eigenvalues, vectors = np.linalg.eigh(joint[known:, known:] - whitened.T @ whitened)
+    root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
+    return weights, root
+
+
 class PointsGivenCells:
-    """The conditional law of a unit structure at distinct points, given its lattice cells."""
+    """The distribution of a unit structure at distinct points, given its lattice cells."""
 
     def __init__(self, structure: LatticeStructure, points: Array) -> None:
         self.structure = structure
@@ -43,7 +66,7 @@ class PointsGivenCells:
         blocks, member = np.unique(cells.astype(int) // _GROUP_CELLS, axis=0, return_inverse=True)
         self._lags = _GROUP_CELLS + 2 * _MARGIN_CELLS - 1
         self._table = structure.table([self._lags] * 3)
-        self._scaled = (points - points[0]) @ structure.structure._metric().T
+        self._scaled = (points - points[0]) @ metric_of(structure.structure).T
         self.groups: list[_Group] = []
         done = np.zeros(len(points), bool)
         with threadpool_limits(1):  # The systems are too small to share.
@@ -53,28 +76,28 @@ class PointsGivenCells:
                     self.groups.append(self._group(rows[part], block, np.flatnonzero(done)))
                     done[rows[part]] = True
 
-    def _group(self, rows: Array, block: Array, earlier: Array) -> _Group:
+    def _group(self, rows: Array, block: Array, drawn: Array) -> _Group:
+        """Return the group of some rows in an x, y, z `block`, after the points `drawn`."""
         first = np.maximum(block * _GROUP_CELLS - _MARGIN_CELLS, 0)
         last = np.minimum((block + 1) * _GROUP_CELLS + _MARGIN_CELLS, self._counts)
         shape = tuple((last - first)[::-1])
-        distances = np.linalg.norm(self._scaled[earlier] - self._scaled[rows].mean(axis=0), axis=1)
-        earlier = earlier[np.argsort(distances.round(9), kind="stable")[:_EARLIER_POINTS]]
+        box = tuple(map(slice, first[::-1], last[::-1]))
+
+        centre = self._scaled[rows].mean(axis=0)
+        distances = np.linalg.norm(self._scaled[drawn] - centre, axis=1)
+        # Rounding breaks ties alike in any coordinates.
+        nearest_first = np.argsort(distances.round(9), kind="stable")
+        earlier = drawn[nearest_first[:_EARLIER_POINTS]]
         points = self.points[np.concatenate([earlier, rows])]
-        index = np.indices(shape).reshape(3, -1)
-        among_cells = self._table[tuple(index[:, :, None] - index[:, None, :] + self._lags)]
+
+        cells = np.indices(shape).reshape(3, -1)
+        lags = cells[:, :, None] - cells[:, None, :]
+        among_cells = self._table[tuple(lags + self._lags)]
         cross = self.structure.to_box(points, first, shape).reshape(len(points), -1)
         among_points = between_points(self.structure.structure, points, points)
         joint = np.block([[among_cells, cross.T], [cross, among_points]])
-        known = len(joint) - len(rows)
-        lower, order, rank = pivoted_cholesky(joint[:known, :known].copy(), _REDUNDANT)
-        lower = lower[:rank, :rank]
-        kept = order[:rank]
-        whitened = solve_triangular(lower, joint[kept, known:], lower=True)
-        weights = np.zeros((len(rows), known))
-        weights[:, kept] = solve_triangular(lower, whitened, lower=True, trans="T").T
-        values, vectors = np.linalg.eigh(joint[known:, known:] - whitened.T @ whitened)
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        return _Group(rows, tuple(map(slice, first[::-1], last[::-1])), earlier, weights, root)
+        weights, root = _simple_kriging(joint, known=len(joint) - len(rows))
+        return _Group(rows, box, earlier, weights, root)
 
     def draw(self, grid: Array, random: np.random.Generator) -> Array:
         """Return values at the points, given the values of the lattice."""

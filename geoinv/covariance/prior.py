@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from geoinv.covariance.circulant import CellScale
 from geoinv.covariance.field import FieldCovariance
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, resolve_seed
@@ -17,12 +19,12 @@ from geoinv.covariance.structure import Covariance
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh_order
-from geoinv.numerics.arrays import Immutable, as_draws, as_floats, as_number, as_points
+from geoinv.numerics.arrays import Array, Immutable, as_draws, as_floats, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
 
 
-def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[str, Any]:
+def _per_property(label: str, values: object, properties: tuple[str, ...]) -> dict[str, CellScale]:
     if values is None:
         return {}
     if not isinstance(values, Mapping):
@@ -30,7 +32,7 @@ def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[
             f"{label} must map each property to a number or an array, as in "
             f"{{{properties[0]!r}: ...}}."
         )
-    result = {}
+    result: dict[str, CellScale] = {}
     for name, value in values.items():
         check_choice(f"property in {label}", name, properties)
         array = as_floats(f"The {label} of {name}", in_mesh_order(value))
@@ -39,6 +41,14 @@ def _per_property(label: str, values: Any, properties: tuple[str, ...]) -> dict[
         array.flags.writeable = False
         result[name] = array if array.ndim else as_number(f"The {label} of {name}", value)
     return result
+
+
+def _checked_points(mesh: Mesh, points: ArrayLike) -> Array:
+    checked = as_points("points", points)
+    outside = np.flatnonzero(~mesh.contains(checked))
+    if len(outside):
+        raise InputError(f"Point {listing(outside)} is in air or outside the mesh.")
+    return checked
 
 
 class Prior(Immutable):
@@ -67,9 +77,9 @@ class Prior(Immutable):
     """
 
     covariances: tuple[Covariance, ...]
-    mean: dict[str, Any]
+    mean: dict[str, CellScale]
     depth_weighting: float
-    scale: dict[str, Any]
+    scale: dict[str, CellScale]
     support: str
     properties: tuple[str, ...]
 
@@ -77,9 +87,9 @@ class Prior(Immutable):
         self,
         covariances: Sequence[Covariance] | Covariance,
         *,
-        mean: Mapping[str, Any] | None = None,
+        mean: Mapping[str, ArrayLike] | None = None,
         depth_weighting: float = 0.0,
-        scale: Mapping[str, Any] | None = None,
+        scale: Mapping[str, ArrayLike] | None = None,
         support: str = "point",
     ) -> None:
         parts = tuple(covariances) if isinstance(covariances, Sequence) else (covariances,)
@@ -90,15 +100,20 @@ class Prior(Immutable):
         for name in properties:
             if not any(part.sill.get(name) for part in parts):
                 raise InputError(f"Every sill of {name} is zero. Give it a variance above zero.")
-        self._set(covariances=parts, support=support, properties=properties)
-        self._set(depth_weighting=as_number("depth_weighting", depth_weighting))
-        self._set(mean=_per_property("mean", mean, properties))
-        self._set(scale=_per_property("scale", scale, properties))
+        self._set(
+            covariances=parts,
+            support=support,
+            properties=properties,
+            depth_weighting=as_number("depth_weighting", depth_weighting),
+            mean=_per_property("mean", mean, properties),
+            scale=_per_property("scale", scale, properties),
+        )
 
     def replace(self, **changes: Any) -> Prior:
         """Return a copy with some arguments changed."""
         names = ("covariances", "mean", "depth_weighting", "scale", "support")
-        return Prior(**{name: getattr(self, name) for name in names} | changes)
+        arguments = {name: getattr(self, name) for name in names}
+        return Prior(**(arguments | changes))
 
     def correlation(self, first: str = "density", second: str = "susceptibility") -> float:
         """Return the correlation of two properties at one point, over all structures."""
@@ -115,7 +130,7 @@ class Prior(Immutable):
         *,
         seed: int | None = None,
         method: str = "fftma",
-        points: Any = None,
+        points: ArrayLike | None = None,
     ) -> xr.Dataset:
         """Draw unconditional realizations.
 
@@ -150,26 +165,22 @@ class Prior(Immutable):
         covariance = FieldCovariance(mesh, self)
         size = 8 * count * mesh.size * len(self.properties)
         check_fits(size, f"{count:,} realizations", "Ask for fewer.")
-        points = None if points is None else as_points("points", points)
-        if points is not None and not (inside := mesh.contains(points)).all():
-            raise InputError(
-                f"Point {listing(np.flatnonzero(~inside))} is in air or outside the mesh."
-            )
-        simulator = Simulator(covariance, points if self.support == "point" else None, method)
+        places = None if points is None else _checked_points(mesh, points)
+        # On cell support a point reads its cell, and needs no draw.
+        simulator = Simulator(covariance, places if self.support == "point" else None, method)
         fields, at_points = simulator.draw(seed, range(count), PRIOR_STREAM)
-        extra = {}
+        point_variables = {}
         for name, values in fields.items():
-            if points is not None:
-                cells = mesh.locate(points)
+            if places is not None:
+                cells = mesh.locate(places)
                 drawn = at_points[name] if self.support == "point" else values[:, cells]
-                drawn = drawn + covariance.mean[name][cells]
-                extra[f"{name}_at_points"] = (
+                point_variables[f"{name}_at_points"] = xr.Variable(
                     ("realization", "point"),
-                    drawn,
+                    drawn + covariance.mean[name][cells],
                     {"units": property_units(name)},
                 )
             values += covariance.mean[name]
-        return cell_dataset(mesh, fields, seed=seed).assign(extra)
+        return cell_dataset(mesh, fields, seed=seed).assign(point_variables)
 
     def sparse_matrix(self, mesh: Mesh) -> scipy.sparse.csr_array:
         """Return the covariance of the cells, if every structure has a finite range.
@@ -183,6 +194,12 @@ class Prior(Immutable):
         return blocks[0][0] if len(names) == 1 else scipy.sparse.block_array(blocks, format="csr")
 
     def __repr__(self) -> str:
-        extras = [f"{key} of {', '.join(v)}" for key in ("mean", "scale") if (v := vars(self)[key])]
-        extras += [f"depth_weighting={self.depth_weighting:g}"] if self.depth_weighting else []
-        return f"Prior({', '.join([str(list(self.covariances)), *extras, self.support])} support)"
+        terms = [str(list(self.covariances))]
+        if self.mean:
+            terms.append(f"mean of {', '.join(self.mean)}")
+        if self.scale:
+            terms.append(f"scale of {', '.join(self.scale)}")
+        if self.depth_weighting:
+            terms.append(f"depth_weighting={self.depth_weighting:g}")
+        terms.append(f"{self.support} support")
+        return f"Prior({', '.join(terms)})"

@@ -1,7 +1,8 @@
 """Unconditional cosimulation: independent unit fields, mixed by the roots of the sill matrices."""
 
 import secrets
-from typing import Any
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -15,10 +16,24 @@ from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.cholesky import square_root
 from geoinv.numerics.threads import thread_map
 
-METHODS: dict[str, Any] = {"fftma": MovingAverage, "turning_bands": TurningBands, "lu": LowerUpper}
+
+class UnitField(Protocol):
+    """A way to draw one structure of unit sill."""
+
+    def draw(self, random: np.random.Generator) -> tuple[Array | float, Array]:
+        """Return the values of the mesh's cells, and those at the points."""
+
+
+METHODS: dict[str, Callable[[LatticeStructure, Array], UnitField]] = {
+    "fftma": MovingAverage,
+    "turning_bands": TurningBands,
+    "lu": LowerUpper,
+}
 
 # Separate streams keep a posterior's realizations independent of a truth drawn with the same seed.
-PRIOR_STREAM, POSTERIOR_STREAM, NOISE_STREAM = range(3)
+PRIOR_STREAM = 0
+POSTERIOR_STREAM = 1
+NOISE_STREAM = 2
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -37,9 +52,9 @@ class _Nugget:
         self.structure = structure
         self.count = len(points)
 
-    def draw(self, random: np.random.Generator) -> tuple[Any, Array]:
+    def draw(self, random: np.random.Generator) -> tuple[Array | float, Array]:
         lattice = self.structure.lattice
-        cells: Any = 0.0
+        cells: Array | float = 0.0
         if self.structure.support == "cell":
             cells = lattice.average(random.standard_normal(lattice.shape)).ravel()
         return cells, random.standard_normal(self.count)
@@ -54,12 +69,14 @@ class Simulator:
         check_choice("simulation method", method, METHODS)
         self.covariance = covariance
         self.points = np.empty((0, 3)) if points is None else points
-        distinct, self._back = np.unique(self.points, axis=0, return_inverse=True)
-        self.parts = [
-            ((_Nugget if part.is_nugget else METHODS[method])(part, distinct), square_root(sills))
-            for part, sills in zip(covariance.structures, covariance.sills, strict=True)
-            if sills.any()
-        ]
+        distinct, place_of_point = np.unique(self.points, axis=0, return_inverse=True)
+        self._place_of_point = place_of_point.ravel()
+        # Each structure's unit field, with the root of its sill matrix.
+        self._structures: list[tuple[UnitField, Array]] = []
+        for structure, sills in zip(covariance.structures, covariance.sills, strict=True):
+            if sills.any():
+                kind = _Nugget if structure.is_nugget else METHODS[method]
+                self._structures.append((kind(structure, distinct), square_root(sills)))
 
     def draw(
         self, seed: int, realizations: range, stream: int
@@ -72,13 +89,13 @@ class Simulator:
 
         def fill(row: int) -> None:
             random = generator(seed, realizations[row], stream)
-            for sampler, root in self.parts:
+            for unit_field, root in self._structures:
                 for mixture in root.T:
-                    in_cells, at_points = sampler.draw(random)
+                    in_cells, at_points = unit_field.draw(random)
                     for name, weight in zip(names, mixture, strict=True):
                         if weight:
                             cells[name][row] += weight * in_cells
-                            points[name][row] += weight * at_points[self._back.ravel()]
+                            points[name][row] += weight * at_points[self._place_of_point]
             for name in names:
                 cells[name][row] *= covariance.scale[name]
                 points[name][row] *= covariance.scale_at(name, self.points)

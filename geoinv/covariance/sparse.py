@@ -1,21 +1,22 @@
 """Covariances of finite range as sparse matrices."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.spatial import KDTree
 
 from geoinv.covariance.correlation import FINITE_RANGE
-from geoinv.covariance.field import FieldCovariance
+from geoinv.covariance.field import FieldCovariance, PriorTerms
+from geoinv.covariance.structure import correlation_of, metric_of
 from geoinv.covariance.support import LatticeStructure
 from geoinv.errors import InputError
-from geoinv.mesh import Lattice
+from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.threads import thread_map
 
+# An entry is stored in 12 bytes, and is copied a few times while the matrix is built.
 _BYTES_PER_ENTRY = 40
 _REMEDY = "The ranges span too many cells for the sparse path: use the default solver."
 
@@ -30,15 +31,18 @@ def check_finite_range(covariance: FieldCovariance) -> None:
             )
 
 
-def _to_mesh(matrix: Any, lattice: Lattice) -> Any:
+def _to_mesh(matrix: sparse.sparray, lattice: Lattice) -> sparse.sparray:
     """Average the columns of a matrix over the lattice into the mesh's cells."""
     if all(weights is None for weights in lattice.weights):
         return matrix
-    axes = zip(lattice.weights, lattice.shape, strict=True)
-    return matrix @ reduce(sparse.kron, [sparse.eye(n) if w is None else w for w, n in axes]).T
+    along_axes = [
+        sparse.eye(count) if weights is None else weights
+        for weights, count in zip(lattice.weights, lattice.shape, strict=True)
+    ]
+    return matrix @ reduce(sparse.kron, along_axes).T
 
 
-def _scaled(matrix: Any, left: Array, right: Array) -> sparse.csr_array:
+def _scaled(matrix: sparse.sparray, left: Array, right: Array) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix)
     matrix.data *= np.repeat(left, np.diff(matrix.indptr)) * right[matrix.indices]
     matrix.eliminate_zeros()
@@ -53,25 +57,29 @@ def _stencil_rows(anchors: Array, offsets: Array, values: Array, shape: Array) -
         index = anchors[:, axis, None] + offsets[:, axis]
         columns = columns * shape[axis] + index
         kept = kept & (index >= 0) & (index < shape[axis])
-    entries = np.broadcast_to(values, kept.shape)[kept], columns[kept].astype(np.int32)
+    entries = np.broadcast_to(values, kept.shape)[kept]
+    indices = columns[kept].astype(np.int32)
     starts = np.append(0, kept.sum(axis=1).cumsum()).astype(np.int32)
-    return sparse.csr_array((*entries, starts), shape=(len(anchors), shape.prod()))
+    return sparse.csr_array((entries, indices, starts), shape=(len(anchors), shape.prod()))
 
 
 def among_cells(covariance: FieldCovariance, first: str, second: str) -> sparse.csr_array:
     """Return the ``(size, size)`` covariances of two properties."""
     lattice = covariance.lattice
-    shape = np.array(covariance.lattice.shape)
-    lags = np.minimum(np.max([part.reach() for part in covariance.structures], axis=0), shape - 1)
-    tables = [part.table(lags) for part in covariance.structures]
+    shape = np.array(lattice.shape)
+    reach = np.max([structure.reach() for structure in covariance.structures], axis=0)
+    lags = np.minimum(reach, shape - 1)
+    tables = [structure.table(lags) for structure in covariance.structures]
     table = np.tensordot(covariance.pair_sills(first, second), tables, 1)
     offsets = np.argwhere(table) - lags
     values = table[table != 0][None]
-    check_fits(_BYTES_PER_ENTRY * np.prod(shape - np.abs(offsets), 1).sum(), "Sparse C", _REMEDY)
+    entries = np.prod(shape - np.abs(offsets), axis=1).sum()
+    check_fits(_BYTES_PER_ENTRY * entries, "Sparse C", _REMEDY)
     anchors = np.indices(lattice.shape).reshape(3, -1).T
-    parts = spans(lattice.size, 2_000_000 // max(len(offsets), 1))
-    matrix = sparse.vstack([_stencil_rows(anchors[part], offsets, values, shape) for part in parts])
-    matrix = _to_mesh(_to_mesh(matrix, lattice).T, lattice)
+    batches = spans(lattice.size, 2_000_000 // max(len(offsets), 1))
+    strips = [_stencil_rows(anchors[batch], offsets, values, shape) for batch in batches]
+    lattice_by_mesh = _to_mesh(sparse.vstack(strips), lattice)
+    matrix = _to_mesh(lattice_by_mesh.T, lattice)
     return _scaled(matrix, covariance.scale[first], covariance.scale[second])
 
 
@@ -105,29 +113,41 @@ def points_to_cells(
     return _scaled(matrix, covariance.scale_at(source, points), covariance.scale[target])
 
 
+def _within_range(structure: LatticeStructure, points: Array, others: Array) -> sparse.coo_array:
+    """Return the correlations of the pairs of points that are at most a range apart."""
+    if structure.is_nugget:
+        metric = np.eye(3)
+        reach = 0.0
+    else:
+        metric = metric_of(structure.structure)
+        reach = 1.0
+    tree = KDTree((points - points[0]) @ metric.T)
+    other_tree = KDTree((others - points[0]) @ metric.T)
+    check_fits(_BYTES_PER_ENTRY * tree.count_neighbors(other_tree, reach), "Sparse K", _REMEDY)
+    pairs = tree.sparse_distance_matrix(other_tree, reach, output_type="ndarray")
+    if structure.is_nugget:
+        values = np.ones(len(pairs))
+    else:
+        values = correlation_of(structure.structure)(pairs["v"])
+    return sparse.coo_array((values, (pairs["i"], pairs["j"])), (len(points), len(others)))
+
+
 def among_points(
     covariance: FieldCovariance, first: str, points: Array, second: str, others: Array
 ) -> sparse.csr_array:
     """Return the covariances of one property at `points` with another at `others`."""
     total = sparse.csr_array((len(points), len(others)))
     for sill, part in zip(covariance.pair_sills(first, second), covariance.structures, strict=True):
-        if not sill:
-            continue
-        metric = np.eye(3) if part.is_nugget else part.structure._metric()
-        one, other = (KDTree((places - points[0]) @ metric.T) for places in (points, others))
-        reach = 0.0 if part.is_nugget else 1.0
-        check_fits(_BYTES_PER_ENTRY * one.count_neighbors(other, reach), "Sparse K", _REMEDY)
-        pairs = one.sparse_distance_matrix(other, reach, output_type="ndarray")
-        values = np.ones(len(pairs)) if part.is_nugget else part.structure._function()(pairs["v"])
-        total = total + sparse.csr_array((sill * values, (pairs["i"], pairs["j"])), total.shape)
+        if sill:
+            total = total + sill * _within_range(part, points, others).tocsr()
     return _scaled(total, covariance.scale_at(first, points), covariance.scale_at(second, others))
 
 
 class SparseFieldCovariance(FieldCovariance):
     """A field whose products use the sparse matrix in place of transforms."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, mesh: Mesh, prior: PriorTerms) -> None:
+        super().__init__(mesh, prior)
         check_finite_range(self)
         self._matrices: dict[tuple[str, str], sparse.csr_array] = {}
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.covariance.anisotropy import gslib_angles, gstools_angles, principal_axes
 from geoinv.covariance.correlation import (
@@ -19,10 +20,14 @@ from geoinv.numerics.arrays import Array, Immutable, as_number, as_triple
 from geoinv.observations.properties import check_property_name
 
 MODELS = (*GSTOOLS_CLASSES, "nugget")
+# GSTools takes no rougher Matérn model, and treats a smoother one as Gaussian.
 SMOOTHNESS_LIMITS = (0.2, 20.0)
 
+# Between the properties of a structure: one number, or a number for each pair.
+Correlations = float | dict[tuple[str, str], float]
 
-def _as_sill(sill: Any) -> dict[str, float]:
+
+def _as_sill(sill: object) -> dict[str, float]:
     if not isinstance(sill, Mapping) or not sill:
         raise InputError(
             f"sill must map each property to its variance, as in {{'density': 5e4}}, not {sill!r}."
@@ -34,8 +39,8 @@ def _as_sill(sill: Any) -> dict[str, float]:
     return {name: float(value) for name, value in sill.items()}
 
 
-def _as_correlation(correlation: Any, names: list[str]) -> Any:
-    def checked(value: Any) -> float:
+def _as_correlation(correlation: object, names: list[str]) -> Correlations:
+    def checked(value: object) -> float:
         number = as_number("correlation", value)
         if abs(number) > 1:
             raise InputError(f"A correlation must lie between -1 and 1, not {number:g}.")
@@ -55,6 +60,28 @@ def _as_correlation(correlation: Any, names: list[str]) -> Any:
             raise InputError(f"The correlation of {pair} is given twice, with different values.")
         pairs[pair] = checked(value)
     return pairs
+
+
+def _as_ranges(model: str, ranges: ArrayLike | None) -> tuple[float, ...] | None:
+    if model == "nugget":
+        if ranges is not None:
+            raise InputError("A nugget has no ranges. Leave them out, or choose another model.")
+        return None
+    if ranges is None:
+        raise InputError(f"The {model} model needs ranges: one length in metres, or three.")
+    return tuple(as_triple("ranges", ranges, positive=True).tolist())
+
+
+def _as_smoothness(model: str, smoothness: float | None) -> float | None:
+    if model != "matern":
+        if smoothness is not None:
+            raise InputError(f"Only the matern model takes a smoothness, and this one is {model}.")
+        return None
+    order = 1.0 if smoothness is None else as_number("smoothness", smoothness)
+    low, high = SMOOTHNESS_LIMITS
+    if not low <= order <= high:
+        raise InputError(f"smoothness must lie between {low:g} and {high:g}, not {order:g}.")
+    return order
 
 
 class Covariance(Immutable):
@@ -88,42 +115,37 @@ class Covariance(Immutable):
 
     model: str
     sill: dict[str, float]
+    # Three lengths, or None for a nugget, which callers tell by its model.
     ranges: Any
     azimuth: float
     dip: float
     rake: float
-    correlation: Any
+    correlation: Correlations
     smoothness: float | None
 
     def __init__(
         self,
         model: str,
         sill: Mapping[str, float],
-        ranges: Any = None,
+        ranges: ArrayLike | None = None,
         *,
         azimuth: float = 0,
         dip: float = 0,
         rake: float = 0,
-        correlation: Any = 0.0,
+        correlation: float | Mapping[tuple[str, str], float] = 0.0,
         smoothness: float | None = None,
     ) -> None:
         check_choice("covariance model", model, MODELS)
-        if model == "nugget" and ranges is not None:
-            raise InputError("A nugget has no ranges. Leave them out, or choose another model.")
-        if model != "nugget":
-            if ranges is None:
-                raise InputError(f"The {model} model needs ranges: one length in metres, or three.")
-            ranges = tuple(as_triple("ranges", ranges, positive=True).tolist())
-        if model == "matern":
-            smoothness = 1.0 if smoothness is None else as_number("smoothness", smoothness)
-            if not SMOOTHNESS_LIMITS[0] <= smoothness <= SMOOTHNESS_LIMITS[1]:
-                raise InputError(f"smoothness must lie between 0.2 and 20, not {smoothness:g}.")
-        elif smoothness is not None:
-            raise InputError(f"Only the matern model takes a smoothness, and this one is {model}.")
-        self._set(model=model, sill=_as_sill(sill), ranges=ranges, smoothness=smoothness)
-        self._set(azimuth=as_number("azimuth", azimuth), dip=as_number("dip", dip))
-        self._set(rake=as_number("rake", rake))
-        self._set(correlation=_as_correlation(correlation, list(sill)))
+        self._set(
+            model=model,
+            sill=_as_sill(sill),
+            ranges=_as_ranges(model, ranges),
+            smoothness=_as_smoothness(model, smoothness),
+            azimuth=as_number("azimuth", azimuth),
+            dip=as_number("dip", dip),
+            rake=as_number("rake", rake),
+            correlation=_as_correlation(correlation, list(sill)),
+        )
         lowest = np.linalg.eigvalsh(self.correlation_matrix(list(sill)))[0]
         if lowest < -1e-10:
             raise InputError(
@@ -158,20 +180,13 @@ class Covariance(Immutable):
         deviations = np.sqrt([self.sill.get(name, 0.0) for name in properties])
         return self.correlation_matrix(properties) * np.outer(deviations, deviations)
 
-    def _function(self) -> Correlation:
-        return correlation_function(self.model, self.smoothness)
-
-    def _metric(self) -> Array:
-        """Return the matrix that takes a lag to its components, counted in ranges."""
-        return (principal_axes(self.azimuth, self.dip, self.rake) / self.ranges).T
-
-    def at(self, lags: Any) -> Array:
+    def at(self, lags: ArrayLike) -> Array:
         """Return the spatial correlation at ``(..., 3)`` lags (east, north, up) in metres."""
         lags = np.asarray(lags, float)
         if self.model == "nugget":
             return (lags == 0).all(axis=-1).astype(float)
-        distances = np.linalg.norm(lags @ self._metric().T, axis=-1)
-        return self._function()(distances.ravel()).reshape(distances.shape)
+        distances = np.linalg.norm(lags @ metric_of(self).T, axis=-1)
+        return correlation_of(self)(distances.ravel()).reshape(distances.shape)
 
     def to_gstools(self, property: str | None = None) -> Any:
         """Return the three-dimensional GSTools model of one property (by default the only one)."""
@@ -185,7 +200,9 @@ class Covariance(Immutable):
             return gstools.Nugget(dim=3, nugget=variance)
         options = {} if self.smoothness is None else {"nu": self.smoothness}
         kind = gstools_class(self.model)
-        lengths = np.array(self.ranges) * kind(dim=3).rescale / self._function().range_in_lengths
+        lengths = (
+            np.array(self.ranges) * kind(dim=3).rescale / correlation_of(self).range_in_lengths
+        )
         angles = gstools_angles(principal_axes(self.azimuth, self.dip, self.rake))
         return kind(dim=3, var=variance, len_scale=list(lengths), angles=angles, **options)
 
@@ -224,3 +241,14 @@ class Covariance(Immutable):
     def __repr__(self) -> str:
         stated = [f"{key}={value!r}" for key, value in self.arguments().items() if value]
         return f"Covariance({', '.join(stated)})"
+
+
+def correlation_of(structure: Covariance) -> Correlation:
+    """Return a structure's correlation as a function of distance, counted in ranges."""
+    return correlation_function(structure.model, structure.smoothness)
+
+
+def metric_of(structure: Covariance) -> Array:
+    """Return the ``(3, 3)`` matrix that takes a lag to its components, counted in ranges."""
+    axes = principal_axes(structure.azimuth, structure.dip, structure.rake)
+    return (axes / structure.ranges).T

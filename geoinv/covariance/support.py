@@ -9,15 +9,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoinv.covariance.correlation import NEGLIGIBLE, correlate
-from geoinv.covariance.structure import Covariance
+from geoinv.covariance.structure import Covariance, correlation_of, metric_of
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import spectrum
 from geoinv.numerics.threads import shares, thread_map
 
+# Sub-points lie about so many to a range, over which the correlation is nearly linear.
 _SUBPOINTS_PER_RANGE = 20
-_SUBPOINT_LIMITS = (2, 6)
+# One along an axis would give a cell the variance of a point.
+_FEWEST_SUBPOINTS = 2
+# The cost grows with the cube of their number along an axis.
+_MOST_SUBPOINTS = 6
+# A table of fewer values than this is not worth sharing among threads.
+_SMALL_TABLE = 20_000
 
 
 @compiled(inline="always")
@@ -29,62 +35,65 @@ def _along_x(form: Array, y: float, z: float) -> tuple[float, float]:
 
 @compiled
 def _lag_planes(
-    form: Array, pieces: Array, step: Array, parts: Array, heights: Array, out: Array
+    form: Array, pieces: Array, step: Array, subpoints: Array, heights: Array, out: Array
 ) -> None:
     """At each vertical lag, average over the pairs of sub-points of two cells along x and y."""
     rows, columns = out.shape[1:]
-    px, py = parts[0], parts[1]
-    line, filtered = np.empty((columns + 1) * px - 1), np.empty(columns)
-    first_x = 1 - (columns // 2 + 1) * px
-    first_y = 1 - (rows // 2 + 1) * py
+    per_x, per_y, _ = subpoints
+    line = np.empty((columns + 1) * per_x - 1)
+    filtered = np.empty(columns)
+    first_x = 1 - (columns // 2 + 1) * per_x
+    first_y = 1 - (rows // 2 + 1) * per_y
     for plane in range(len(heights)):
-        for j in range((rows + 1) * py - 1):
+        for j in range((rows + 1) * per_y - 1):
             linear, constant = _along_x(form, (first_y + j) * step[1], heights[plane])
             for i in range(len(line)):
                 x = (first_x + i) * step[0]
                 line[i] = correlate(abs((form[0, 0] * x + linear) * x + constant), pieces)
             for i in range(columns):
                 total = 0.0
-                for offset in range(2 * px - 1):
-                    total += (px - abs(offset + 1 - px)) * line[i * px + offset]
-                filtered[i] = total / (px * py) ** 2
-            for row in range(max(j // py - 1, 0), min(j // py + 1, rows)):
-                weight = py - abs(j + 1 - (row + 1) * py)
+                for offset in range(2 * per_x - 1):
+                    total += (per_x - abs(offset + 1 - per_x)) * line[i * per_x + offset]
+                filtered[i] = total / (per_x * per_y) ** 2
+            for row in range(max(j // per_y - 1, 0), min(j // per_y + 1, rows)):
+                weight = per_y - abs(j + 1 - (row + 1) * per_y)
                 for i in range(columns):
                     out[plane, row, i] += weight * filtered[i]
 
 
 @compiled
 def _point_to_cells(
-    form: Array, pieces: Array, step: Array, parts: Array, corners: Array, out: Array
+    form: Array, pieces: Array, step: Array, subpoints: Array, corners: Array, out: Array
 ) -> None:
     """Fill ``(points, nz, ny, nx)``; `corners` is the lowest corner minus each point."""
     nz, ny, nx = out.shape[1:]
-    px, py, pz = parts
-    a = form[0, 0]
-    line = np.empty(nx * px)
+    per_x, per_y, per_z = subpoints
+    quadratic = form[0, 0]
+    line = np.empty(nx * per_x)
     for point in range(len(corners)):
         west = corners[point, 0] + step[0] / 2
         for k in range(nz):
             for j in range(ny):
                 line.fill(0.0)
-                for sub in range(py * pz):
-                    y = corners[point, 1] + (j * py + sub % py + 0.5) * step[1]
-                    z = corners[point, 2] + (k * pz + sub // py + 0.5) * step[2]
-                    b, c = _along_x(form, y, z)
-                    inside = b * b - 4 * a * (c - 1.0)
-                    if inside <= 0.0:
+                for sub in range(per_y * per_z):
+                    y = corners[point, 1] + (j * per_y + sub % per_y + 0.5) * step[1]
+                    z = corners[point, 2] + (k * per_z + sub // per_y + 0.5) * step[2]
+                    linear, constant = _along_x(form, y, z)
+                    # Only the stretch of this line that is within the cutoff is visited.
+                    discriminant = linear * linear - 4 * quadratic * (constant - 1.0)
+                    if discriminant <= 0.0:
                         continue
-                    first = ((-b - np.sqrt(inside)) / (2 * a) - west) / step[0]
-                    last = ((-b + np.sqrt(inside)) / (2 * a) - west) / step[0]
+                    root = np.sqrt(discriminant)
+                    first = ((-linear - root) / (2 * quadratic) - west) / step[0]
+                    last = ((-linear + root) / (2 * quadratic) - west) / step[0]
                     for i in range(int(max(first, 0.0)), int(min(last + 1, len(line)))):
                         x = west + i * step[0]
-                        line[i] += correlate(abs((a * x + b) * x + c), pieces)
+                        line[i] += correlate(abs((quadratic * x + linear) * x + constant), pieces)
                 for i in range(nx):
                     total = 0.0
-                    for sub in range(px):
-                        total += line[i * px + sub]
-                    out[point, k, j, i] = total / (px * py * pz)
+                    for sub in range(per_x):
+                        total += line[i * per_x + sub]
+                    out[point, k, j, i] = total / (per_x * per_y * per_z)
 
 
 @compiled
@@ -102,10 +111,13 @@ def between_points(structure: Covariance, first: Array, second: Array) -> Array:
     if structure.model == "nugget":
         same = [first[:, None, axis] == second[:, axis] for axis in range(3)]
         return (same[0] & same[1] & same[2]).astype(float)
-    function = structure._function()
-    scaled = [(points - first[0]) @ structure._metric().T for points in (first, second)]
+    correlation = correlation_of(structure)
+    metric = metric_of(structure)
+    # The table counts distance in cutoffs.
+    first_scaled = (first - first[0]) @ metric.T / correlation.cutoff
+    second_scaled = (second - first[0]) @ metric.T / correlation.cutoff
     out = np.empty((len(first), len(second)))
-    _between_points(scaled[0] / function.cutoff, scaled[1] / function.cutoff, function.pieces, out)
+    _between_points(first_scaled, second_scaled, correlation.pieces, out)
     return out
 
 
@@ -114,55 +126,60 @@ class LatticeStructure:
 
     Parameters
     ----------
-    parts : numpy.ndarray, optional
+    subpoints : numpy.ndarray, optional
         Sub-points of a cell along x, y and z. By default more where the range is few cells.
     """
 
     def __init__(
-        self, structure: Covariance, lattice: Lattice, support: str, parts: Array | None = None
+        self, structure: Covariance, lattice: Lattice, support: str, subpoints: Array | None = None
     ) -> None:
         self.structure = structure
         self.lattice = lattice
         self.support = support
         self.is_nugget = structure.model == "nugget"
-        self.parts = np.ones(3, np.int64)
+        self.subpoints = np.ones(3, np.int64)
         if self.is_nugget:
             return
-        metric = structure._metric()
-        self._function = structure._function()
-        self._form = metric.T @ metric / self._function.cutoff**2
+        metric = metric_of(structure)
+        self._correlation = correlation_of(structure)
+        self._form = metric.T @ metric / self._correlation.cutoff**2
         self._extent = np.linalg.norm(np.linalg.inv(metric), axis=1) / lattice.spacing
-        if parts is not None:
-            self.parts = parts
+        if subpoints is not None:
+            self.subpoints = subpoints
         elif support == "point":
             wanted = _SUBPOINTS_PER_RANGE * lattice.spacing * np.linalg.norm(metric, axis=0)
-            self.parts = np.clip(np.ceil(wanted - 1e-6), *_SUBPOINT_LIMITS).astype(np.int64)
-        self._arguments = (self._form, self._function.pieces, lattice.spacing / self.parts)
+            self.subpoints = np.clip(
+                np.ceil(wanted - 1e-6), _FEWEST_SUBPOINTS, _MOST_SUBPOINTS
+            ).astype(np.int64)
+        self._arguments = (self._form, self._correlation.pieces, lattice.spacing / self.subpoints)
 
-    def reach(self, level: float = NEGLIGIBLE) -> Array:
-        """Return the lags, in cells along z, y, x, past which the correlation is under level."""
+    def reach(self, threshold: float = NEGLIGIBLE) -> Array:
+        """Return the lags, in cells along z, y, x, past which the correlation is negligible."""
         if self.is_nugget:
             return np.zeros(3, np.int64)
-        cells = self._extent * self._function.reach(level) + 1 - 1 / self.parts
+        cells = self._extent * self._correlation.reach(threshold) + 1 - 1 / self.subpoints
         return np.minimum(np.floor(cells), 1e9).astype(np.int64)[::-1]
 
     def table(self, lags: Sequence[int] | Array) -> Array:
         """Return the correlation of two cells at signed lags up to `lags`, zero in the middle."""
-        mz, my, mx = (int(lag) for lag in lags)
-        table = np.zeros((2 * mz + 1, 2 * my + 1, 2 * mx + 1))
+        lag_z, lag_y, lag_x = (int(lag) for lag in lags)
+        table = np.zeros((2 * lag_z + 1, 2 * lag_y + 1, 2 * lag_x + 1))
         if self.is_nugget:
-            table[mz, my, mx] = self.support == "cell"
+            table[lag_z, lag_y, lag_x] = self.support == "cell"
             return table
-        pz = int(self.parts[2])
-        heights = np.arange(1 - pz, (mz + 1) * pz) * self.lattice.spacing[2] / pz
+        per_z = int(self.subpoints[2])
+        heights = np.arange(1 - per_z, (lag_z + 1) * per_z) * self.lattice.spacing[2] / per_z
         planes = np.zeros((len(heights), *table.shape[1:]))
-        thread_map(
-            lambda part: _lag_planes(*self._arguments, self.parts, heights[part], planes[part]),
-            shares(len(heights)) if planes.size > 20_000 else [slice(None)],
-        )
-        for offset in range(2 * pz - 1):
-            table[mz:] += planes[offset::pz][: mz + 1] * ((pz - abs(offset + 1 - pz)) / pz**2)
-        table[:mz] = table[:mz:-1, ::-1, ::-1]
+
+        def fill(part: slice) -> None:
+            _lag_planes(*self._arguments, self.subpoints, heights[part], planes[part])
+
+        thread_map(fill, shares(len(heights)) if planes.size > _SMALL_TABLE else [slice(None)])
+        for offset in range(2 * per_z - 1):
+            share_of_pairs = (per_z - abs(offset + 1 - per_z)) / per_z**2
+            table[lag_z:] += planes[offset::per_z][: lag_z + 1] * share_of_pairs
+        # A covariance is the same at opposite lags.
+        table[:lag_z] = table[:lag_z:-1, ::-1, ::-1]
         return table
 
     def spectrum(self, padded: Sequence[int]) -> Array:
@@ -182,9 +199,9 @@ class LatticeStructure:
                 continue
             rows = np.split(weights.data, weights.indptr[1:-1])
             longest = max(map(len, rows))
-            overlaps.append(
-                np.array([np.pad(np.correlate(w, w, "full"), longest - len(w)) for w in rows])
-            )
+            # The weight of each lag within a cell is the autocorrelation of its lattice weights.
+            by_lag = [np.pad(np.correlate(row, row, "full"), longest - len(row)) for row in rows]
+            overlaps.append(np.array(by_lag))
         table = self.table([part.shape[1] // 2 for part in overlaps])
         return np.einsum("ka,jb,ic,abc->kji", *overlaps, table, optimize=True)
 
@@ -195,7 +212,7 @@ class LatticeStructure:
             corners = np.ascontiguousarray(
                 self.lattice.origin - points + first * self.lattice.spacing
             )
-            _point_to_cells(*self._arguments, self.parts, corners, out)
+            _point_to_cells(*self._arguments, self.subpoints, corners, out)
         return out
 
     def to_cells(self, points: Array) -> Array:

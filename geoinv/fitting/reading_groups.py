@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from geoinv.cokriging import Problem
 from geoinv.cokriging.functionals import place
 from geoinv.covariance import Covariance, FieldCovariance
-from geoinv.covariance.circulant import Embedding
+from geoinv.covariance.circulant import Convolution, Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.subsets import Subset
@@ -149,7 +149,7 @@ class LatticeGroup(ReadingGroup):
             embedding = Embedding(self.lattice, structure.reach())
             product = np.empty_like(self.rows)
             embedding.convolve(
-                self.rows, 1.0, [(structure.spectrum(embedding.padded), 1.0, product)]
+                self.rows, 1.0, [Convolution(structure.spectrum(embedding.padded), 1.0, product)]
             )
             for part in spans(count, 128):
                 unit[part, : part.stop] = product[part] @ self.rows[: part.stop].T
@@ -177,7 +177,7 @@ class LatticeGroup(ReadingGroup):
             power = self.embedding.power((basis.T / norms) @ self.rows, values)
             fields = vectors[:count].T @ self.rows
             partners = weights[count:, :count] @ self.rows
-        parts = self._placed(shape).parts
+        parts = self._placed(shape).subpoints
 
         def contract(other: Covariance) -> tuple[float, Array]:
             total = 0.0
@@ -191,7 +191,7 @@ class LatticeGroup(ReadingGroup):
                 spectrum = structure.spectrum(padded)
                 smoothed = np.empty_like(fields)
                 total += np.vdot(power, spectrum)
-                self.embedding.convolve(fields, 1.0, [(spectrum, 1.0, smoothed)])
+                self.embedding.convolve(fields, 1.0, [Convolution(spectrum, 1.0, smoothed)])
                 if len(self.points):
                     cross = self._to_cells(structure)
                     total += 2 * np.vdot(partners, cross)

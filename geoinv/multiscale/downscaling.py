@@ -14,6 +14,7 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
+from geoinv.covariance.structure import metric_of
 from geoinv.errors import ConvergenceError, InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.scales import Scales
@@ -99,7 +100,7 @@ class Downscaler:
         centres = np.column_stack([blocks.centres[axis][index[2 - axis]] for axis in range(3)])
         places = np.vstack([centres] * len(self.names) + [item.locations for item in self.samples])
         shaped = [part for part in coarse.prior.covariances if part.model != "nugget"]
-        places = (places - places[0]) @ (shaped[0]._metric().T if shaped else np.eye(3))
+        places = (places - places[0]) @ (metric_of(shaped[0]).T if shaped else np.eye(3))
         order = np.random.default_rng(0).permutation(np.flatnonzero(self.weight))
         return inverse_root(places, entries, order[np.argsort(order >= self.count, kind="stable")])
 

@@ -89,7 +89,7 @@ class Scales:
                 name: self.expand(part).reshape(mesh.shape) for name, part in means.items()
             }
         self.fine = FieldCovariance(mesh, prior.replace(depth_weighting=0, **fine))
-        parts = [structure.parts * self.factors for structure in self.fine.structures]
+        parts = [structure.subpoints * self.factors for structure in self.fine.structures]
         self.coarse = FieldCovariance(
             self.blocks, prior.replace(depth_weighting=0, **coarse), parts
         )

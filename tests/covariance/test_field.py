@@ -84,6 +84,6 @@ def test_embedding_grows_for_long_ranges_and_warns_when_it_cannot(monkeypatch):
     padded, spectrum = nonnegative_embedding(structure)
     table = np.fft.irfftn(spectrum, padded, (0, 1, 2), norm="forward")
     assert_close(table[:4, :8, :8], structure.table((3, 7, 7))[3:, 7:, 7:], 3e-4)
-    monkeypatch.setattr("geoinv.covariance.moving_average._SIZE_LIMITS", [(1, 1)] * 2)
+    monkeypatch.setattr("geoinv.covariance.moving_average._most_points", lambda *_: 1)
     with pytest.warns(gi.GeoinvWarning, match="FFT-MA adds"):
         prior.simulate(mesh, 1, seed=0)
