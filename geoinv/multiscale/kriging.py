@@ -1,6 +1,6 @@
 """Block kriging of samples, and the choice of the blocks that it knows well enough to fix."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
 from geoinv.numerics.resources import Resources
-from geoinv.observations import CellValues
+from geoinv.observations import CellValues, Samples
 
 
 def kriged_dataset(conditional: Conditional) -> xr.Dataset:
@@ -23,8 +23,12 @@ def kriged_dataset(conditional: Conditional) -> xr.Dataset:
     mesh = conditional.problem.mesh
     dataset = xr.Dataset()
     for name in mean:
-        parts = mean[name], variance[name], conditional.covariance.variance(name)
-        for key, values in zip(("mean", "variance", "prior_variance"), parts, strict=True):
+        statistics = {
+            "mean": mean[name],
+            "variance": variance[name],
+            "prior_variance": conditional.covariance.variance(name),
+        }
+        for key, values in statistics.items():
             variable = cell_dataset(mesh, {name: values})[name]
             if key != "mean" and variable.units:
                 variable.attrs["units"] = f"({variable.units})²"
@@ -33,7 +37,12 @@ def kriged_dataset(conditional: Conditional) -> xr.Dataset:
 
 
 def block_kriging(
-    mesh: Mesh, samples: Any, prior: Prior, *, solver: str = "auto", memory: Any = None
+    mesh: Mesh,
+    samples: Samples | Sequence[Samples],
+    prior: Prior,
+    *,
+    solver: str = "auto",
+    memory: float | str | None = None,
 ) -> xr.Dataset:
     """Estimate the mean of each cell from samples.
 
@@ -81,10 +90,14 @@ def fixed_blocks(
     result = []
     for name in names:
         variance = kriged[f"{name}_variance"].values
-        k, j, i = np.nonzero(variance < threshold * kriged[f"{name}_prior_variance"].values)
-        if len(k):
-            points = np.column_stack([kriged.x.values[i], kriged.y.values[j], kriged.z.values[k]])
-            error = np.sqrt(variance[k, j, i]) * carry_error
-            values = kriged[f"{name}_mean"].values[k, j, i]
-            result.append(CellValues(name, points, values, error, name=f"fixed {name}"))
+        known = variance < threshold * kriged[f"{name}_prior_variance"].values
+        if not known.any():
+            continue
+        layers, rows, columns = np.nonzero(known)
+        points = np.column_stack(
+            [kriged.x.values[columns], kriged.y.values[rows], kriged.z.values[layers]]
+        )
+        values = kriged[f"{name}_mean"].values[known]
+        error = np.sqrt(variance[known]) if carry_error else np.zeros(len(values))
+        result.append(CellValues(name, points, values, error, name=f"fixed {name}"))
     return result

@@ -1,8 +1,7 @@
 """Blocks made of whole prisms, and one prior seen at both scales."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError
@@ -10,11 +9,14 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh_order
 from geoinv.numerics.arrays import Array, as_floats, as_triple
 
+# The axes of `_by_block` that count the prisms within a block.
 _WITHIN_BLOCK = (-5, -3, -1)
 
+Fields = dict[str, Array]
 
-def _as_factors(mesh: Mesh, factors: Any) -> Array:
-    factors = as_triple("factors", factors, positive=True)
+
+def _as_factors(mesh: Mesh, stated: ArrayLike) -> Array:
+    factors = as_triple("factors", stated, positive=True)
     counts = np.array(mesh.shape[::-1])
     if (factors % 1).any() or (counts % factors).any():
         raise InputError(
@@ -26,18 +28,20 @@ def _as_factors(mesh: Mesh, factors: Any) -> Array:
 
 def _by_block(grids: Array, factors: Array) -> Array:
     """View ``(..., nz, ny, nx)`` with each axis split into blocks and the prisms within them."""
-    pairs = zip(grids.shape[-3:], factors[::-1], strict=True)
-    return grids.reshape(*grids.shape[:-3], *(n for count, f in pairs for n in (count // f, f)))
+    shape = list(grids.shape[:-3])
+    for count, factor in zip(grids.shape[-3:], factors[::-1], strict=True):
+        shape += [count // factor, factor]
+    return grids.reshape(shape)
 
 
-def coarsen(mesh: Mesh, factors: Any) -> Mesh:
+def coarsen(mesh: Mesh, factors: ArrayLike) -> Mesh:
     """Return the mesh of blocks of ``factors`` (x, y, z) prisms; one with any air is inactive."""
     factors = _as_factors(mesh, factors)
     x, y, z = (edges[::factor] for edges, factor in zip(mesh.edges, factors, strict=True))
     return Mesh(x, y, z, _by_block(mesh.active, factors).all(axis=_WITHIN_BLOCK))
 
 
-def upscale(mesh: Mesh, model: Any, factors: Any) -> Array:
+def upscale(mesh: Mesh, model: ArrayLike, factors: ArrayLike) -> Array:
     """Average a model by volume over the blocks of `coarsen`.
 
     Parameters
@@ -65,7 +69,7 @@ class Scales:
     are made uniform within it. So each covariance of a block is the mean of its prisms'.
     """
 
-    def __init__(self, mesh: Mesh, prior: Prior, factors: Any) -> None:
+    def __init__(self, mesh: Mesh, prior: Prior, factors: ArrayLike) -> None:
         self.mesh = mesh
         self.factors = _as_factors(mesh, factors)
         self.blocks = coarsen(mesh, factors)
@@ -77,22 +81,28 @@ class Scales:
                 "Downscaling needs prisms of one size. Use Mesh.regular, or invert this mesh "
                 "directly with geoinv.invert."
             )
-        share = np.maximum(self.average(mesh.active.ravel()), 1e-300)
-        coarse = {}
-        fine = {}
-        for key in ("mean", "scale"):
-            means = {
-                name: self.average(part) / share for name, part in getattr(stated, key).items()
-            }
-            coarse[key] = {name: part.reshape(self.blocks.shape) for name, part in means.items()}
-            fine[key] = {
-                name: self.expand(part).reshape(mesh.shape) for name, part in means.items()
-            }
-        self.fine = FieldCovariance(mesh, prior.replace(depth_weighting=0, **fine))
-        parts = [structure.subpoints * self.factors for structure in self.fine.structures]
-        self.coarse = FieldCovariance(
-            self.blocks, prior.replace(depth_weighting=0, **coarse), parts
-        )
+        mean = self._over_ground(stated.mean)
+        scale = self._over_ground(stated.scale)
+        # The scale now holds the depth weighting.
+        of_blocks = prior.replace(depth_weighting=0, mean=mean, scale=scale)
+        of_prisms = of_blocks.replace(mean=self._on_prisms(mean), scale=self._on_prisms(scale))
+        self.fine = FieldCovariance(mesh, of_prisms)
+        subpoints = [structure.subpoints * self.factors for structure in self.fine.structures]
+        self.coarse = FieldCovariance(self.blocks, of_blocks, subpoints)
+
+    def _over_ground(self, fields: Fields) -> Fields:
+        """Return the means of ``(prisms,)`` fields over the ground in each block, as grids."""
+        ground_share = np.maximum(self.average(self.mesh.active.ravel()), 1e-300)
+        return {
+            name: (self.average(values) / ground_share).reshape(self.blocks.shape)
+            for name, values in fields.items()
+        }
+
+    def _on_prisms(self, grids: Fields) -> Fields:
+        """Return grids of blocks as grids of prisms."""
+        return {
+            name: self.expand(grid.ravel()).reshape(self.mesh.shape) for name, grid in grids.items()
+        }
 
     def average(self, prisms: Array) -> Array:
         """Take ``(..., prisms)`` values to their ``(..., blocks)`` means."""

@@ -1,11 +1,12 @@
 """The thesis's Algorithm 1, inversion on blocks and downscaling, and Algorithm 2, its draws."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.cokriging import Problem, conditional_of
 from geoinv.cokriging.problem import check_data
@@ -17,15 +18,27 @@ from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
-from geoinv.multiscale.scales import Scales
+from geoinv.multiscale.scales import Fields, Scales
 from geoinv.numerics.arrays import Array, as_draws, spans
 from geoinv.numerics.memory import check_fits, memory_budget
 from geoinv.numerics.resources import Resources
 from geoinv.observations import CellValues, Observations, Samples
 
+# Realizations are drawn in batches of about so many values for each property.
 _BATCH_VALUES = 30_000_000
+# The bytes of G that are held at a time while drawn ground is surveyed.
+_WORKSPACE = 64_000_000
 
-Fields = dict[str, Array]
+
+class _Draws(NamedTuple):
+    """Some unconditional realizations of the prisms, and what conditions them.
+
+    That is ``(k, blocks)`` corrections of their blocks, and ``(k, n)`` ones of their samples.
+    """
+
+    prisms: Fields
+    block_corrections: Fields
+    sample_corrections: Array
 
 
 class BlockInversion:
@@ -51,6 +64,7 @@ class BlockInversion:
         *,
         each: Resources | None = None,
     ) -> None:
+        # Releases have named the last argument in both ways.
         if each is None:
             each = budget if isinstance(budget, Resources) else Resources.of(budget)
         self._scales = scales
@@ -66,7 +80,7 @@ class BlockInversion:
         self.fixed: list[CellValues] = []
         if self._kriged_rows.any():
             kept: list[Observations] = [
-                s.subset(m) for s, m in zip(samples, inside, strict=True) if m.any()
+                item.subset(mask) for item, mask in zip(samples, inside, strict=True) if mask.any()
             ]
             self._kriging = conditional_of(Problem(scales.coarse, kept), each)
             self.fixed = fixed_blocks(kriged_dataset(self._kriging), threshold, carry_error=carry)
@@ -86,35 +100,34 @@ class BlockInversion:
         variance = self._inversion.variance()
         return cell_dataset(self.blocks, {name: np.sqrt(part) for name, part in variance.items()})
 
-    def _draws(self, count: int, seed: int) -> Iterator[tuple[slice, Fields, Fields, Array]]:
-        """Yield unconditional prisms, the corrections of their blocks, and those of the samples."""
-        scales = self._scales
-        sampled = self._downscaler.problem
-        problem = self._inversion.problem
-        simulator = Simulator(scales.fine, sampled.points if sampled else None)
-        error = np.concatenate([problem.error, sampled.error if sampled else []])
-        for batch in spans(count, _BATCH_VALUES // self.mesh.size):
-            numbers = range(batch.start, batch.stop)
-            prisms, points = simulator.draw(seed, numbers, POSTERIOR_STREAM)
-            blocks = {name: scales.average(values) for name, values in prisms.items()}
-            noises = np.split(draw_noise(error, seed, numbers), [problem.count])
-            ground = {name: part * self.blocks.active.ravel() for name, part in blocks.items()}
-            drawn = problem.observe(ground, {}, 64_000_000) + noises[0]
-            samples = noises[1] + (sampled.observe(prisms, points, 0) if sampled else 0)
-            if self._carry and self.fixed:
-                # The fixed blocks of a draw are kriged from its own samples, error and all.
-                weights, _ = self._kriging.solver.solve(samples[self._kriged_rows])
-                kriged = self._kriging.spread(weights)
-                for term in problem.terms[-len(self.fixed) :]:
-                    cells = self.blocks.locate(term.data.locations)
-                    drawn[term.rows] = kriged[term.data.property][:, cells].T
-            weights, _ = self._inversion.solver.solve(problem.residual[:, None] - drawn)
-            yield (
-                batch,
-                prisms,
-                self._inversion.spread(weights),
-                self._downscaler.residual - samples.T,
-            )
+    def _krige_fixed_blocks(self, samples: Array, data: Array) -> None:
+        """Set the fixed blocks in ``(n, k)`` drawn data by kriging each draw's samples."""
+        weights, _ = self._kriging.solver.solve(samples[self._kriged_rows])
+        kriged = self._kriging.spread(weights)
+        for term in self._inversion.problem.terms[-len(self.fixed) :]:
+            cells = self.blocks.locate(term.data.locations)
+            data[term.rows] = kriged[term.data.property][:, cells].T
+
+    def _draw(self, simulator: Simulator, seed: int, realizations: range) -> _Draws:
+        """Draw some ground, measure it as the real one was, and invert the differences."""
+        of_samples = self._downscaler.problem
+        of_blocks = self._inversion.problem
+        prisms, points = simulator.draw(seed, realizations, POSTERIOR_STREAM)
+        ground = self.blocks.active.ravel()
+        blocks = {name: self._scales.average(values) * ground for name, values in prisms.items()}
+
+        error = np.concatenate([of_blocks.error, of_samples.error if of_samples else []])
+        noise = draw_noise(error, seed, realizations)
+        data = of_blocks.observe(blocks, {}, _WORKSPACE) + noise[: of_blocks.count]
+        samples = noise[of_blocks.count :]
+        if of_samples:
+            samples = samples + of_samples.observe(prisms, points, 0)
+        if self._carry and self.fixed:
+            self._krige_fixed_blocks(samples, data)
+
+        weights, _ = self._inversion.solver.solve(of_blocks.residual[:, None] - data)
+        block_corrections = self._inversion.spread(weights)
+        return _Draws(prisms, block_corrections, self._downscaler.residual - samples.T)
 
     def simulate(self, count: int, *, seed: int | None = None, blocks: bool = False) -> xr.Dataset:
         """Draw realizations of the prisms, on ``(realization, z, y, x)``.
@@ -126,25 +139,27 @@ class BlockInversion:
         seed = resolve_seed(seed)
         scales = self._scales
         field = scales.coarse if blocks else scales.fine
-        check_fits(
-            8 * count * field.mesh.size * len(field.mean), "The realizations", "Ask for fewer."
-        )
+        size = 8 * count * field.mesh.size * len(field.properties)
+        check_fits(size, "The realizations", "Ask for fewer.")
         result = {name: np.tile(mean, (count, 1)) for name, mean in field.mean.items()}
-        for batch, prisms, corrections, samples in self._draws(count, seed):
+        of_samples = self._downscaler.problem
+        simulator = Simulator(scales.fine, of_samples.points if of_samples else None)
+        for batch in spans(count, _BATCH_VALUES // self.mesh.size):
+            draws = self._draw(simulator, seed, range(batch.start, batch.stop))
+            corrections = draws.block_corrections
             if not blocks:
-                corrections = self._downscaler.spread(corrections, samples)
-            for name, values in prisms.items():
-                result[name][batch] += (scales.average(values) if blocks else values) + corrections[
-                    name
-                ]
+                corrections = self._downscaler.spread(corrections, draws.sample_corrections)
+            for name, prisms in draws.prisms.items():
+                unconditional = scales.average(prisms) if blocks else prisms
+                result[name][batch] += unconditional + corrections[name]
         return cell_dataset(field.mesh, result, seed=seed)
 
 
 def invert_blocks(
     mesh: Mesh,
-    data: Any,
+    data: Observations | Sequence[Observations],
     prior: Prior,
-    factors: Any,
+    factors: ArrayLike,
     *,
     threshold: float = 0.3,
     carry_error: bool = False,
