@@ -4,6 +4,7 @@ The likelihood always gains by a pass, so passes are judged on readings that D h
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,19 +23,50 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Samples, Survey
 
+# Further passes overshoot, to contrasts that no rock has.
 MOST_PASSES = 4
+# Each pass assembles K anew for each fold, so it takes no more readings than this.
 _MOST_READINGS = 3000
+# However many sets share those, each keeps so many.
+_FEWEST_OF_SET = 50
 _FOLDS = 5
+# A set with fewer places than this is never held out, unless they are whole holes.
+_FEWEST_PLACES = 20
+# Only as many folds are run as hold out so many readings.
 _ENOUGH_HELD_OUT = 250
+# So many random probes give the variance reduction closely enough, as it is smoothed anyway.
 _PROBES = 128
 # A pass must beat the stationary prior by this many standard errors.
 _EVIDENCE = 2.0
+# It must beat an earlier pass that was chosen by this many.
+_FURTHER_EVIDENCE = 1.0
+# Gains shrink from pass to pass, so one of less than this log density a reading ends the search.
 _SLIGHT_GAIN = 0.05
+# While no pass is chosen, the search ends only at this gain.
+_NO_GAIN = 0.005
+
+
+class _HeldOut(NamedTuple):
+    """The errors with which some unseen readings are predicted, and their expected variances."""
+
+    errors: Array
+    variances: Array
+
+
+class _Fold(NamedTuple):
+    """The mask of a fold's training `rows`, and what its passes have made of them so far."""
+
+    rows: Array
+    factors: Factors
+    parameters: Parameters
 
 
 @dataclass
 class Adapted:
-    """The chosen passes, their factors on D, and the sills and noise that go with them."""
+    """The chosen passes, their factors on D, and the sills and noise that go with them.
+
+    `scores` has the mean gain in held-out log density after each pass that was tried.
+    """
 
     passes: int
     factors: Factors
@@ -46,21 +78,25 @@ def _gains_of(parameters: Parameters, adapted: bool) -> Parameters:
     """Return parameters that multiply all the sills of each property, beside the same noise."""
     values = {key: value for key, value in parameters.values.items() if key.name in NOISE}
     bounds = {key: parameters.bounds[key] for key in values}
-    free = parameters.among(NOISE)
-    if adapted:
-        free = [(key,) for key in values if bounds[key][0] < bounds[key][1]]
-    for place, name in enumerate(parameters.properties):
+    # Errors that were held back while the variance was stationary are free once it adapts.
+    free = parameters.open_noise() if adapted else parameters.among(NOISE)
+    first_property = parameters.properties[0]
+    for name in parameters.properties:
         sills = tuple(key for key in parameters.values if key.name == "sill" and key.part == name)
+        low = high = 0.0
+        if all(parameters.is_open(key) for key in sills):
+            # A sill that has sunk to its bound no longer matters, and does not hold the others.
+            large = tuple(
+                key for key in sills if parameters.values[key] > 1.01 * parameters.bounds[key][0]
+            )
+            low, high = parameters.room(large or sills)
         gain = Key("sill", 0, name)
-        # A sill that has sunk to its bound no longer matters, and does not hold the others.
-        large = tuple(k for k in sills if parameters.values[k] > 1.01 * parameters.bounds[k][0])
-        held = any(len(set(parameters.bounds[key])) == 1 for key in sills)
-        low, high = (0.0, 0.0) if held else parameters.room(large or sills)
         values[gain] = 1.0
         bounds[gain] = (np.exp(low), np.exp(high))
-        free += [(gain,)] * (high > low)
-        if place:
-            values[Key("correlation", 0, (parameters.properties[0], name))] = 1.0
+        if high > low:
+            free.append((gain,))
+        if name != first_property:
+            values[Key("correlation", 0, (first_property, name))] = 1.0
     return Parameters(parameters.properties, ("nugget",), values, bounds, tuple(free))
 
 
@@ -85,7 +121,7 @@ class _Pass:
         resources: Resources,
     ) -> None:
         self.sets = sets
-        self.gains = _gains_of(start, bool(factors))
+        self.gains = _gains_of(start, adapted=bool(factors))
         prior = scaled_prior(template, start, factors)
         self.problem = Problem.on_mesh(mesh, start.with_errors(sets), prior)
         self.assembly = Assembly(self.problem, resources)
@@ -96,33 +132,37 @@ class _Pass:
         units = {"nugget": self.assembly.matrix[np.ix_(rows, rows)]}
         reading_group = PrecomputedGroup(self.problem, self.sets, rows, units)
         state = Likelihood([reading_group], gains or self.gains, RangePriors(1.0, []))
-        return state if gains else polish(state, 0.5)
+        return state if gains else polish(state, tolerance=0.5)
 
     def _gain_of_rows(self, state: Likelihood) -> Array:
         gains = [state.parameters.values[Key("sill", 0, item.property)] for item in self.sets]
         return np.repeat(np.sqrt(gains), [len(item) for item in self.sets])
 
-    def held_out(self, state: Likelihood, rows: Array) -> tuple[Array, Array]:
-        """Return the errors and the variances of predicting the other rows."""
+    def held_out(self, state: Likelihood, rows: Array) -> _HeldOut:
+        """Predict the other rows from a state that is conditioned on `rows`."""
         part = state.parts[0]
-        problem = self.problem
+        unseen = ~rows
+        design = self.problem.design[unseen]
         gain = self._gain_of_rows(state)
-        cross = self.assembly.matrix[np.ix_(~rows, rows)] * gain[~rows, None] * gain[rows]
-        trend = part.system.solve(part.reading_group.residual[:, None])[1][:, 0]
-        miss = problem.residual[~rows] - cross @ part.weights - problem.design[~rows] @ trend
-        noise = np.concatenate([state.parameters.error(*entry) for entry in enumerate(self.sets)])
-        prior = np.diag(self.assembly.matrix) * gain**2
-        variance = prior[~rows] - part.system.prediction_reduction(cross, problem.design[~rows])
-        return miss, np.maximum(variance, 1e-12 * prior[~rows]) + noise[~rows] ** 2
+        cross = self.assembly.matrix[np.ix_(unseen, rows)] * gain[unseen, None] * gain[rows]
+        _, trend = part.system.solve(part.reading_group.residual[:, None])
+        errors = self.problem.residual[unseen] - cross @ part.weights - design @ trend[:, 0]
+
+        prior_variances = (np.diag(self.assembly.matrix) * gain**2)[unseen]
+        variances = prior_variances - part.system.prediction_reduction(cross, design)
+        variances = np.maximum(variances, 1e-12 * prior_variances)
+        noise = [state.parameters.error(index, item) for index, item in enumerate(self.sets)]
+        return _HeldOut(errors, variances + np.concatenate(noise)[unseen] ** 2)
 
     def update(self, state: Likelihood, rows: Array, factors: Factors) -> Factors:
         """Return the factors after a pass that sees some rows."""
         part = state.parts[0]
         count = int(rows.sum())
-        # Random probes give the variance reduction closely enough, as it is smoothed anyway.
-        probes = np.eye(count)
         if count > 2 * _PROBES:
-            probes = np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES)) / _PROBES**0.5
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, _PROBES))
+            probes = signs / _PROBES**0.5
+        else:
+            probes = np.eye(count)
         weights = np.zeros((len(rows), 1 + probes.shape[1]))
         weights[rows] = np.column_stack([part.weights, part.system.unwhiten(probes)])
         weights *= self._gain_of_rows(state)[:, None]
@@ -130,47 +170,60 @@ class _Pass:
 
 
 def _thinned(sets: list[Observations]) -> list[Observations]:
+    """Share the allowed readings evenly. What a small set cannot use goes to the larger ones."""
     random = np.random.default_rng(0)
-    left = _MOST_READINGS
+    remaining = _MOST_READINGS
     result = list(sets)
-    for done, index in enumerate(np.argsort([len(item) for item in sets], kind="stable")):
-        count = min(len(sets[index]), max(left // (len(sets) - done), 50))
-        result[index] = sets[index].subset(np.sort(random.permutation(len(sets[index]))[:count]))
-        left -= count
+    smallest_first = np.argsort([len(item) for item in sets], kind="stable")
+    for done, index in enumerate(smallest_first):
+        item = sets[index]
+        share = max(remaining // (len(sets) - done), _FEWEST_OF_SET)
+        rows = random.permutation(len(item))[:share]
+        result[index] = item.subset(np.sort(rows))
+        remaining -= len(rows)
     return result
+
+
+def _fold_numbers(item: Observations, random: np.random.Generator) -> Array:
+    """Return the fold that holds out each reading of a set, or -1 for none."""
+    has_holes = isinstance(item, Samples) and item.labels is not None
+    by_hole = has_holes and len(set(item.labels)) >= _FOLDS
+    places, place_of_reading = np.unique(
+        item.labels if by_hole else item.locations, axis=0, return_inverse=True
+    )
+    fold_of_place = random.permutation(len(places)) % _FOLDS
+    fewest = _FOLDS if has_holes else _FEWEST_PLACES
+    if not isinstance(item, Survey | Samples) or len(places) < fewest:
+        return np.full(len(item), -1)
+    return fold_of_place[place_of_reading.ravel()]
 
 
 def _training_rows(sets: list[Observations]) -> list[Array]:
     """Return a mask for each fold. Repeats at one station, and whole holes, stay together."""
     random = np.random.default_rng(0)
-    folds = []
-    for item in sets:
-        holes = isinstance(item, Samples) and item.labels is not None
-        places = item.labels if holes and len(set(item.labels)) >= _FOLDS else item.locations
-        groups = np.unique(places, axis=0, return_inverse=True)[1].ravel()
-        tested = isinstance(item, Survey | Samples) and groups.max() + 1 >= (
-            _FOLDS if holes else 20
-        )
-        fold = (random.permutation(groups.max() + 1) % _FOLDS)[groups]
-        folds.append(fold if tested else np.full(len(item), -1))
-    fold = np.concatenate(folds)
-    tested = int((fold >= 0).sum())
+    numbers = np.concatenate([_fold_numbers(item, random) for item in sets])
+    tested = int((numbers >= 0).sum())
     if not tested:
         return []
     count = min(_FOLDS, int(np.ceil(_ENOUGH_HELD_OUT * _FOLDS / tested)))
-    return [fold != index for index in range(count)]
+    return [numbers != fold for fold in range(count)]
 
 
-def _judge(held_out: list[tuple[Array, Array]], may_widen: bool) -> tuple[Array, float]:
+def _judge(held_out: list[_HeldOut], may_widen: bool) -> tuple[Array, float]:
     """Return each unseen reading's log density, and the factor that makes 90% intervals hold.
 
     Densities are taken at the best common widening, so that they judge the shape of D alone.
     """
-    miss, variance = (np.concatenate(parts) for parts in zip(*held_out, strict=True))
-    squares = miss**2 / variance
-    best = max(float(squares.mean()), 1.0) if may_widen else 1.0
-    widening = max(float(np.quantile(squares, 0.9)) / ndtri(0.95) ** 2, 1.0) if may_widen else 1.0
-    return -(np.log(variance * best) + squares / best) / 2, widening
+    errors = np.concatenate([fold.errors for fold in held_out])
+    variances = np.concatenate([fold.variances for fold in held_out])
+    squares = errors**2 / variances
+    best_widening = 1.0
+    needed_widening = 1.0
+    if may_widen:
+        best_widening = max(float(squares.mean()), 1.0)
+        needed_widening = max(float(np.quantile(squares, 0.9)) / ndtri(0.95) ** 2, 1.0)
+    log_densities = -(np.log(variances * best_widening) + squares / best_widening) / 2
+    return log_densities, needed_widening
 
 
 def _advantage(first: Array, second: Array) -> float:
@@ -189,62 +242,74 @@ def _averaged(candidates: list[Parameters], widening: float) -> Parameters:
     return candidates[0].changed(values)
 
 
+def _pooled(candidates: list[Factors]) -> Factors:
+    """Return the root mean square of the folds' factors."""
+    return {
+        name: np.sqrt(np.mean([factors[name] ** 2 for factors in candidates], axis=0))
+        for name in candidates[0]
+    }
+
+
 def adapt(
     mesh: Mesh,
     sets: list[Observations],
     template: Prior,
     start: Parameters,
-    most: int,
+    most_passes: int,
     resources: Resources,
 ) -> Adapted:
-    """Refit sills and noise on the whole mesh, and choose up to `most` passes of adaptation."""
+    """Refit sills and noise on the whole mesh, and choose up to `most_passes` of adaptation."""
     sets = _thinned(sets)
     everything = np.ones(sum(map(len, sets)), bool)
     current = _Pass(mesh, sets, template, start, {}, resources)
     whole = current.state(everything)
     chosen = Adapted(0, {}, _with_gains(start, whole.parameters), [])
-    folds = _training_rows(sets) if most and np.isfinite(whole.value) else []
-    if not folds:
+    if not most_passes or not np.isfinite(whole.value):
         return chosen
+    training_rows = _training_rows(sets)
+    if not training_rows:
+        return chosen
+
     ones = {name: np.ones(mesh.shape) for name in template.properties}
-    tracks = []
+    folds = []
     held_out = []
-    for rows in folds:
+    for rows in training_rows:
         state = current.state(rows, whole.parameters)
         held_out.append(current.held_out(state, rows))
-        tracks.append((current.update(state, rows, ones), chosen.parameters))
-    # Beside each fold's own factors go those whose last pass saw every reading: they are kept.
+        folds.append(_Fold(rows, current.update(state, rows, ones), chosen.parameters))
+    # The folds' factors only judge a pass. Those that are kept saw every reading in their last one.
     offered = [current.update(whole, everything, ones)]
-    may_widen = any(variable[0].name == "sill" for variable in whole.parameters.free)
-    densities = [_judge(held_out, may_widen)[0]]
-    with task("Adapting the variance", most * len(folds)) as advance:
-        for passes in range(1, most + 1):
+    may_widen = bool(whole.parameters.among(["sill"]))
+    stationary, _ = _judge(held_out, may_widen)
+    densities = [stationary]
+
+    with task("Adapting the variance", most_passes * len(folds)) as advance:
+        for passes in range(1, most_passes + 1):
             held_out = []
-            following = []
-            for index, rows in enumerate(folds):
+            offered_next = []
+            for index, (rows, factors, parameters) in enumerate(folds):
+                # The last K is released before the next is assembled.
                 del current, state
-                factors, parameters = tracks[index]
                 current = _Pass(mesh, sets, template, parameters, factors, resources)
                 state = current.state(rows)
                 held_out.append(current.held_out(state, rows))
-                if passes < most:
+                if passes < most_passes:
                     seeing_all = current.state(everything, state.parameters)
-                    following.append(current.update(seeing_all, everything, factors))
+                    offered_next.append(current.update(seeing_all, everything, factors))
                     factors = current.update(state, rows, factors)
-                tracks[index] = factors, _with_gains(parameters, state.parameters)
+                folds[index] = _Fold(rows, factors, _with_gains(parameters, state.parameters))
                 advance(1)
+
             density, widening = _judge(held_out, may_widen)
-            needed = 1.0 if chosen.passes else _EVIDENCE
-            better = _advantage(density, densities[chosen.passes]) > needed
+            gain = np.mean(density - densities[-1])
             densities.append(density)
-            if better:
-                mean = {
-                    n: np.sqrt(np.mean([part[n] ** 2 for part in offered], axis=0)) for n in ones
-                }
-                chosen = Adapted(passes, mean, _averaged([t[1] for t in tracks], widening), [])
-            # Gains shrink from pass to pass, so a slight one ends the search.
-            gain = np.mean(density - densities[-2])
-            if passes > chosen.passes + 1 or gain < (_SLIGHT_GAIN if chosen.passes else 0.005):
+            needed = _FURTHER_EVIDENCE if chosen.passes else _EVIDENCE
+            if _advantage(density, densities[chosen.passes]) > needed:
+                parameters = _averaged([fold.parameters for fold in folds], widening)
+                chosen = Adapted(passes, _pooled(offered), parameters, [])
+            least_gain = _SLIGHT_GAIN if chosen.passes else _NO_GAIN
+            if passes > chosen.passes + 1 or gain < least_gain:
                 break
-            offered = following
-    return replace(chosen, scores=[float(np.mean(part - densities[0])) for part in densities])
+            offered = offered_next
+    scores = [float(np.mean(density - stationary)) for density in densities]
+    return replace(chosen, scores=scores)

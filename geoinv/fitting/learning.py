@@ -1,6 +1,6 @@
 """`fit`: from data to a prior and errors."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ from geoinv.cokriging.costs import iterative_footprint
 from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.system import System
-from geoinv.covariance import FieldCovariance, Prior
+from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.large_adaptation import adapt_large
@@ -27,14 +27,16 @@ from geoinv.fitting.rescaling import scaled_prior
 from geoinv.fitting.selection import select_rough, select_smooth
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
+    SearchSpace,
     blank_prior,
     check_learnable,
     scaled_to_data,
     search_space_of,
     starting_parameters,
 )
-from geoinv.fitting.steering import Steering
+from geoinv.fitting.steering import Limits, Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
+from geoinv.fitting.vv_binning import Form
 from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.progress import showing, task
@@ -103,10 +105,11 @@ def without_determined_rows(
     kept[system.order[: system.rank]] = np.diag(system.lower)[: system.rank] > _DETERMINED
     if kept.all():
         return reading_group
-    masks = {index: kept[reading_group.owners == index] for index in reading_group.sets}
-    sets = {
-        index: reading_group.sets[index].subset(mask) for index, mask in masks.items() if mask.any()
-    }
+    sets = {}
+    for index, item in reading_group.sets.items():
+        mask = kept[reading_group.owners == index]
+        if mask.any():
+            sets[index] = item.subset(mask)
     return LatticeGroup(Subset(subset.box, subset.coarsening, sets), covariance)
 
 
@@ -121,6 +124,39 @@ def _is_large(problem: Problem, budget: int) -> bool:
         return True
 
 
+def _blank_template(
+    mesh: Mesh,
+    sets: list[Observations],
+    arguments: Mapping[str, Any],
+    structures: list[Covariance],
+    published: bool,
+) -> Prior:
+    """Return the prior to start from, given only its keyword `arguments`."""
+    surveys = [item for item in sets if isinstance(item, Survey)]
+    if published and surveys:
+        least = minimum_length_prior(mesh, max(surveys, key=len)).covariances[0]
+        structures = [structures[0].replace(ranges=least.ranges), *structures[1:]]
+    mean = sample_means(sets) | dict(arguments.get("mean") or {})
+    return Prior(structures, **{**arguments, "mean": mean})
+
+
+def _range_priors(start: Parameters, search_space: SearchSpace) -> RangePriors:
+    """Return the weak priors that keep each structure near its proportions at the start."""
+    ratios = []
+    for structure in start.structures():
+        major, second, third = structure.ranges or (1, 1, VERTICAL_RATIO)
+        ratios.append(third / np.sqrt(major * second))
+    return RangePriors(search_space.typical_range, ratios)
+
+
+def _check_regular(state: Likelihood) -> None:
+    if not np.isfinite(state.value):
+        raise InputError(
+            "The errors are so small that the covariance matrix of the data is singular. "
+            "Raise the errors, or start the fit from a rougher model."
+        )
+
+
 def learn(
     mesh: Mesh,
     sets: list[Observations],
@@ -129,7 +165,7 @@ def learn(
     *,
     method: str = "likelihood",
     fixed: Iterable[str] = (),
-    limits: Mapping[str, Any] | None = None,
+    limits: Limits | None = None,
     adaptive: bool = True,
     form: str = "variogram",
     bins: int | None = None,
@@ -137,73 +173,67 @@ def learn(
 ) -> Fit:
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
-    layout = PlotOptions.of(form, bins)
-    published = method == "vv" and form == "published"
+    plot_options = PlotOptions.of(form, bins)
+    published = method == "vv" and plot_options.form is Form.PUBLISHED
     check_learnable(sets)
-    stated = start if isinstance(start, Prior) else None
-    properties = stated.properties if stated else [*dict.fromkeys(item.property for item in sets)]
+
     names = [item.name for item in sets]
-    structures = len(stated.covariances) if stated else 0
-    steering = Steering(fixed, limits, properties, names, structures)
-    search_space = search_space_of(mesh, sets, steering, stated is None)
     if isinstance(start, Prior):
+        steering = Steering(fixed, limits, start.properties, names, len(start.covariances))
+        search_space = search_space_of(mesh, sets, steering, chooses=False)
         template = start
     else:
-        mean = sample_means(sets) | dict(start.get("mean") or {})
-        blank = blank_prior(sets, search_space, method)
-        surveys = [s for s in sets if isinstance(s, Survey)]
-        if published and surveys:
-            least = minimum_length_prior(mesh, max(surveys, key=len)).covariances[0]
-            blank[0] = blank[0].replace(ranges=least.ranges)
-        template = Prior(blank, **{**start, "mean": mean})
-    checked = with_stand_in_errors(sets)
-    problem = Problem.on_mesh(mesh, checked, template, "auto" if solver == "sparse" else solver)
-    covariance = problem.covariance
+        properties = list(dict.fromkeys(item.property for item in sets))
+        steering = Steering(fixed, limits, properties, names, structures=0)
+        search_space = search_space_of(mesh, sets, steering, chooses=True)
+        structures = blank_prior(sets, search_space, method)
+        template = _blank_template(mesh, sets, start, structures, published)
+    # The fit itself makes no use of the sparse solver.
+    solver = "auto" if solver == "sparse" else solver
+    problem = Problem.on_mesh(mesh, with_stand_in_errors(sets), template, solver)
     large = _is_large(problem, resources.budget)
+
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
         subsets = choose_subsets(mesh, sets, template.support)
-        reading_groups = whole = [LatticeGroup(subset, covariance) for subset in subsets]
-        if stated is None:
-            template = template.replace(covariances=scaled_to_data(template, list(reading_groups)))
+        whole_groups = [LatticeGroup(subset, problem.covariance) for subset in subsets]
+        if search_space.chooses_structures:
+            template = template.replace(covariances=scaled_to_data(template, whole_groups))
         parameters = starting_parameters(template, sets, search_space)
-        reading_groups = [
-            without_determined_rows(reading_group, subset, covariance, parameters)
-            for reading_group, subset in zip(reading_groups, subsets, strict=True)
+        groups = [
+            without_determined_rows(group, subset, problem.covariance, parameters)
+            for group, subset in zip(whole_groups, subsets, strict=True)
         ]
-        shapes = [part.ranges or (1, 1, VERTICAL_RATIO) for part in parameters.structures()]
-        range_priors = RangePriors(
-            search_space.typical_range, [c / np.sqrt(a * b) for a, b, c in shapes]
-        )
+        plotted_groups = whole_groups if published else groups
+        range_priors = _range_priors(parameters, search_space)
         if method == "vv":
-            state = Likelihood(
-                reading_groups,
-                fit_vv(whole if published else reading_groups, parameters, layout),
-                range_priors,
-            )
-        else:
-            state = Likelihood(reading_groups, parameters, range_priors)
-            if not np.isfinite(state.value):
-                raise InputError(
-                    "The errors are so small that the covariance matrix of the data is singular. "
-                    "Raise the errors, or start the fit from a rougher model."
-                )
+            parameters = fit_vv(plotted_groups, parameters, plot_options)
+        state = Likelihood(groups, parameters, range_priors)
+        if method == "likelihood":
+            _check_regular(state)
             state = select_rough(state, search_space)
-    adapted = Adapted(0, {}, state.parameters, [])
-    rough = state
-    if adaptive and large:
+
+    if not adaptive:
+        adapted = Adapted(0, {}, state.parameters, [])
+    elif large:
         adapted = adapt_large(mesh, sets, template, state, subsets, resources)
-    elif adaptive:
+    else:
         adapted = adapt(mesh, sets, template, state.parameters, MOST_PASSES, resources)
+
     final = adapted.parameters if adapted.passes else state.parameters
     if method == "likelihood" and not adapted.passes:
-        state = select_smooth(state, search_space)
-        final = adapted.parameters if state is rough else state.parameters
-        # Sills and noise from a coarser lattice or a part of the readings are fitted again.
+        rough = state
+        state = select_smooth(rough, search_space)
+        smoothed = state is not rough
+        final = state.parameters if smoothed else adapted.parameters
+        # Sills and noise from a coarser lattice or a part of the readings are fitted again on the
+        # whole mesh. Adaptation has done that already, but only for the rough model.
         coarse = any(subset.coarsening.max() > 1 for subset in subsets)
-        if not large and ((adaptive and state is not rough) or (coarse and not adaptive)):
+        needs_refit = smoothed if adaptive else coarse
+        if needs_refit and not large:
             final = adapt(mesh, sets, template, state.parameters, 0, resources).parameters
-    vv = table_of(whole if published else reading_groups, state.parameters, layout)
+
+    vv = table_of(plotted_groups, state.parameters, plot_options)
     table = parameter_table(state, final, sets)
     notes = describe(final, table, sets, adapted.passes if adapted.scores else None)
     if (table["status"] == AT_BOUND).any():
@@ -214,12 +244,12 @@ def learn(
 
 def fit(
     mesh: Mesh,
-    data: Any,
+    data: Observations | Sequence[Observations],
     start: Prior | None = None,
     *,
     method: str = "likelihood",
     fixed: Iterable[str] = (),
-    limits: Mapping[str, Any] | None = None,
+    limits: Limits | None = None,
     adaptive: bool = True,
     form: str = "variogram",
     bins: int | None = None,
@@ -271,9 +301,18 @@ def fit(
     """
     if not isinstance(start, Prior | None):
         raise InputError(f"start must be a Prior, not {type(start).__name__}.")
-    options: dict[str, Any] = {"method": method, "fixed": fixed, "limits": limits, "form": form}
-    options |= {"bins": bins, "adaptive": bool(adaptive)}
     with showing(progress):
         sets = check_data(mesh, data)
         resources = Resources.of(memory, progress)
-        return learn(mesh, sets, start or {}, resources, **options)
+        return learn(
+            mesh,
+            sets,
+            start or {},
+            resources,
+            method=method,
+            fixed=fixed,
+            limits=limits,
+            adaptive=bool(adaptive),
+            form=form,
+            bins=bins,
+        )

@@ -12,7 +12,8 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Survey
 
-_TRIED = 60
+# So many ranges are tried, from a cell to the whole mesh. A start needs no finer search.
+_TRIED_RANGES = 60
 
 
 def _range_along(values: Array, edges: Array, model: str) -> float:
@@ -20,19 +21,20 @@ def _range_along(values: Array, edges: Array, model: str) -> float:
     widths = np.diff(edges)
     centres = (edges[1:] + edges[:-1]) / 2
     lags = [0.0]
-    found = [1.0]
+    correlations = [1.0]
     for lag in range(1, len(centres) // 2 + 1):
         products = values[lag:] * values[:-lag]
         if np.isfinite(products).any():
             lags.append(float(np.median(centres[lag:] - centres[:-lag])))
-            found.append(float(np.nanmean(products) / np.nanmean(values**2)))
+            correlations.append(float(np.nanmean(products) / np.nanmean(values**2)))
     places = np.outer(lags, [1, 0, 0])
 
     def misfit(length: float) -> float:
         expected = between_points(Covariance(model, {"unit": 1.0}, length), places[:1], places)
-        return float(np.sum((expected - found) ** 2))
+        return float(np.sum((expected - correlations) ** 2))
 
-    return float(min(np.geomspace(widths.min(), np.ptp(edges), _TRIED), key=misfit))
+    candidates = np.geomspace(widths.min(), np.ptp(edges), _TRIED_RANGES)
+    return float(min(candidates, key=misfit))
 
 
 def minimum_length_prior(mesh: Mesh, survey: Survey, *, model: str = "spherical") -> Prior:
@@ -63,6 +65,10 @@ def minimum_length_prior(mesh: Mesh, survey: Survey, *, model: str = "spherical"
     least = conditional_of(Problem.on_mesh(mesh, sets, white), Resources.of(None)).mean()
     values = np.where(mesh.active, least[survey.property].reshape(mesh.shape), np.nan)
     values -= np.nanmean(values)
-    ranges = [_range_along(values.swapaxes(0, 2 - a), mesh.edges[a], model) for a in (1, 0, 2)]
+    ranges = [
+        _range_along(values.swapaxes(0, 1), mesh.y_edges, model),
+        _range_along(values.swapaxes(0, 2), mesh.x_edges, model),
+        _range_along(values, mesh.z_edges, model),
+    ]
     sill = {survey.property: float(np.nanvar(values))}
     return Prior([Covariance(model, sill, ranges)], support="cell")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,10 +14,14 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 
 ANGLES = ("azimuth", "dip", "rake")
+# A change of one of these needs a new product with G.
 GEOMETRY = ("ranges", "smoothness", *ANGLES)
+# A set's error is the root of (factor * listed)² + floor².
 NOISE = ("factor", "floor")
 # Steps in these are steps in their logarithm.
 _POSITIVE = ("sill", "ranges", "smoothness", *NOISE)
+
+Interval = tuple[float, float]
 
 
 class Key(NamedTuple):
@@ -35,16 +39,27 @@ class Key(NamedTuple):
 Variable = tuple[Key, ...]
 
 
+def range_keys(index: int) -> list[Key]:
+    """Return the keys of a structure's major, second and third range."""
+    return [Key("ranges", index, axis) for axis in range(3)]
+
+
+def unit_shape(structure: Covariance) -> Covariance:
+    """Return a structure's spatial part, with a unit sill."""
+    return structure.replace(sill={"unit": 1.0}, correlation=0.0)
+
+
 def partial_correlations(matrix: Array) -> Array:
     """Return, under the diagonal, each correlation given the properties before its column."""
     count = len(matrix)
-    lower, partial = np.zeros((count, count)), np.zeros((count, count))
+    lower = np.zeros((count, count))
+    partial = np.zeros((count, count))
     for i in range(count):
         for j in range(i):
-            left = np.sqrt(max(1 - float(lower[i, :j] @ lower[i, :j]), 0))
-            if left * lower[j, j] > 1e-9:
+            unexplained = np.sqrt(max(1 - float(lower[i, :j] @ lower[i, :j]), 0))
+            if unexplained * lower[j, j] > 1e-9:
                 lower[i, j] = (matrix[i, j] - lower[i, :j] @ lower[j, :j]) / lower[j, j]
-                partial[i, j] = np.clip(lower[i, j] / left, -1, 1)
+                partial[i, j] = np.clip(lower[i, j] / unexplained, -1, 1)
         lower[i, i] = np.sqrt(max(1 - float(lower[i, :i] @ lower[i, :i]), 0))
     return partial
 
@@ -56,17 +71,25 @@ class Parameters:
     properties: tuple[str, ...]
     models: tuple[str, ...]
     values: dict[Key, float]
-    bounds: dict[Key, tuple[float, float]]
+    bounds: dict[Key, Interval]
     free: tuple[Variable, ...]
 
-    def changed(self, values: dict[Key, float], **changes: Any) -> Parameters:
+    def changed(self, values: Mapping[Key, float]) -> Parameters:
         """Return a copy with some values replaced, each kept within its bounds."""
-        result = replace(self, **changes)
-        clipped = {
-            key: float(np.clip(value, *result.bounds.get(key, (-np.inf, np.inf))))
-            for key, value in values.items()
-        }
-        return replace(result, values=self.values | clipped)
+        clipped = {}
+        for key, value in values.items():
+            low, high = self.bounds.get(key, (-np.inf, np.inf))
+            clipped[key] = float(np.clip(value, low, high))
+        return replace(self, values=self.values | clipped)
+
+    def is_open(self, key: Key) -> bool:
+        """Tell whether the bounds of a number leave it room to move."""
+        low, high = self.bounds[key]
+        return low < high
+
+    def open_noise(self) -> list[Variable]:
+        """Return a variable for each number of the noise that may move, free as yet or not."""
+        return [(key,) for key in self.bounds if key.name in NOISE and self.is_open(key)]
 
     def stepped(self, variable: Variable, step: float) -> dict[Key, float]:
         """Return a variable's values after a step, whatever its bounds."""
@@ -87,14 +110,17 @@ class Parameters:
         step = size if high >= min(size, -low) else -size
         return replace(self, values=self.values | self.stepped(variable, step)), step
 
-    def room(self, variable: Variable) -> tuple[float, float]:
+    def room(self, variable: Variable) -> Interval:
         """Return the lowest and highest step that the bounds allow."""
-        gaps = []
+        lowest = -np.inf
+        highest = np.inf
         for key in variable:
             ends = np.array(self.bounds[key])
             value = self.values[key]
-            gaps.append(np.log(ends / value) if key.name in _POSITIVE else ends - value)
-        return min(float(np.max(gaps, axis=0)[0]), 0.0), max(float(np.min(gaps, axis=0)[1]), 0.0)
+            down, up = np.log(ends / value) if key.name in _POSITIVE else ends - value
+            lowest = max(lowest, float(down))
+            highest = min(highest, float(up))
+        return min(lowest, 0.0), max(highest, 0.0)
 
     def among(self, names: Sequence[str], wanted: bool = True) -> list[Variable]:
         """Return the free variables that have, or do not have, one of some names."""
@@ -108,12 +134,12 @@ class Parameters:
         """Return a structure's ``(p, p)`` sills."""
         lower = np.zeros((len(self.properties),) * 2)
         for i, name in enumerate(self.properties):
-            left = 1.0
+            unexplained = 1.0
             for j, other in enumerate(self.properties[:i]):
                 partial = self.values.get(Key("correlation", index, (other, name)), 0.0)
-                lower[i, j] = partial * left
-                left *= np.sqrt(max(1 - partial**2, 0))
-            lower[i, i] = left
+                lower[i, j] = partial * unexplained
+                unexplained *= np.sqrt(max(1 - partial**2, 0))
+            lower[i, i] = unexplained
             lower[i] *= np.sqrt(self.values.get(Key("sill", index, name), 0.0))
         return lower @ lower.T
 
@@ -122,25 +148,29 @@ class Parameters:
         model = self.models[index]
         if model == "nugget":
             return Covariance(model, {"unit": 1.0})
-        options: dict[str, Any] = {name: self.values[Key(name, index)] for name in ANGLES}
+        options = {name: self.values[Key(name, index)] for name in ANGLES}
         if model == "matern":
             options["smoothness"] = self.values[Key("smoothness", index)]
-        ranges = [self.values[Key("ranges", index, axis)] for axis in range(3)]
+        ranges = [self.values[key] for key in range_keys(index)]
         return Covariance(model, {"unit": 1.0}, ranges, **options)
 
     def structure(self, index: int) -> Covariance:
         """Return a whole structure."""
         sill = {name: self.values[Key("sill", index, name)] for name in self.members(index)}
+        pairs = list(combinations(sill, 2))
+        if not pairs:
+            return self.shape(index).replace(sill=sill)
+        if len(pairs) == 1:
+            # Between two properties, the partial correlation is the whole one.
+            correlation = self.values[Key("correlation", index, pairs[0])]
+            return self.shape(index).replace(sill=sill, correlation=correlation)
         matrix = self.sill_matrix(index)
-        place = self.properties.index
-        pairs = {
-            (a, b): float(np.clip(matrix[place(a), place(b)] / np.sqrt(sill[a] * sill[b]), -1, 1))
-            for a, b in combinations(sill, 2)
-        }
-        if len(pairs) > 1:
-            return self.shape(index).replace(sill=sill, correlation=pairs)
-        stated = [self.values[Key("correlation", index, pair)] for pair in pairs]
-        return self.shape(index).replace(sill=sill, correlation=sum(stated))
+        correlations = {}
+        for first, second in pairs:
+            cross_sill = matrix[self.properties.index(first), self.properties.index(second)]
+            correlation = cross_sill / np.sqrt(sill[first] * sill[second])
+            correlations[first, second] = float(np.clip(correlation, -1, 1))
+        return self.shape(index).replace(sill=sill, correlation=correlations)
 
     def structures(self) -> list[Covariance]:
         """Return all the structures."""

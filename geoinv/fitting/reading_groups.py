@@ -20,6 +20,11 @@ from geoinv.observations import Observations
 # Given a structure's shape, the sum of W * U over all pairs, and U times some vectors.
 Contraction = Callable[[Covariance], tuple[float, Array]]
 
+# A fit keeps returning to the shapes of its last few trials, so their U are kept.
+_REMEMBERED_SHAPES = 8
+# G is computed in strips of about so many values.
+_STRIP_VALUES = 4_000_000
+
 
 class ReadingGroup:
     """Readings with their residuals and trends, and K as a function of the parameters.
@@ -38,7 +43,8 @@ class ReadingGroup:
         self.kinds = np.repeat([properties.index(item.property) for item in sets.values()], counts)
         self.membership = np.eye(len(properties))[self.kinds]
         blocks = [item.trend_columns() for item in sets.values()]
-        self.design = block_diag(*blocks).reshape(len(residual), sum(b.shape[1] for b in blocks))
+        columns = sum(block.shape[1] for block in blocks)
+        self.design = block_diag(*blocks).reshape(len(residual), columns)
 
     def unit(self, shape: Covariance) -> Array:
         """Return ``(n, n)`` U."""
@@ -50,15 +56,15 @@ class ReadingGroup:
 
     def noise(self, parameters: Parameters) -> Array:
         """Return the diagonal of R."""
-        return np.concatenate([parameters.error(*entry) for entry in self.sets.items()]) ** 2
+        errors = [parameters.error(index, item) for index, item in self.sets.items()]
+        return np.concatenate(errors) ** 2
 
     def matrix(self, parameters: Parameters) -> Array:
         """Return K."""
         matrix = np.diag(self.noise(parameters))
         for index in range(len(parameters.models)):
-            matrix += self.expand(parameters.sill_matrix(index)) * self.unit(
-                parameters.shape(index)
-            )
+            sills = self.expand(parameters.sill_matrix(index))
+            matrix += sills * self.unit(parameters.shape(index))
         return matrix
 
 
@@ -107,7 +113,7 @@ class LatticeGroup(ReadingGroup):
                 points.append(functional.points)
                 scales.append(functional.of_mean({item.property: scale.ravel()}))
                 continue
-            for part in spans(len(item), 4_000_000 // mesh.size):
+            for part in spans(len(item), _STRIP_VALUES // mesh.size):
                 (block,) = functional.fill(part, mesh.size).values()
                 spread = lattice.spread(block.reshape(-1, *mesh.shape) * scale)
                 rows.append(spread.reshape(len(block), -1))
@@ -122,8 +128,8 @@ class LatticeGroup(ReadingGroup):
         self.embedding = Embedding(self.lattice, max(lattice.shape))
         self._units: dict[Covariance, Array] = {}
 
-    def _placed(self, shape: Covariance, parts: Array | None = None) -> LatticeStructure:
-        return LatticeStructure(shape, self.lattice, self.support, parts)
+    def _placed(self, shape: Covariance, subpoints: Array | None = None) -> LatticeStructure:
+        return LatticeStructure(shape, self.lattice, self.support, subpoints)
 
     def _to_cells(self, structure: LatticeStructure) -> Array:
         """Return the points' covariances with the lattice."""
@@ -135,32 +141,36 @@ class LatticeGroup(ReadingGroup):
         scale = self.point_scale
         return between_points(shape, self.points, self.points) * scale * scale[:, None]
 
-    def unit(self, shape: Covariance) -> Array:
-        """Return ``(n, n)`` U, remembering the last few."""
-        if shape in self._units:
-            self._units[shape] = self._units.pop(shape)
-            return self._units[shape]
+    def _computed_unit(self, shape: Covariance) -> Array:
         count = len(self.rows)
         structure = self._placed(shape)
+        # Only the lower triangle is computed.
         unit = np.zeros((len(self.residual),) * 2)
         if count and structure.is_nugget and self.support == "cell":
             unit[:count, :count] = self.rows @ self.rows.T * self._nugget_share
         elif count and not structure.is_nugget:
             embedding = Embedding(self.lattice, structure.reach())
+            spectrum = structure.spectrum(embedding.padded)
             product = np.empty_like(self.rows)
-            embedding.convolve(
-                self.rows, 1.0, [Convolution(structure.spectrum(embedding.padded), 1.0, product)]
-            )
-            for part in spans(count, 128):
-                unit[part, : part.stop] = product[part] @ self.rows[: part.stop].T
+            embedding.convolve(self.rows, 1.0, [Convolution(spectrum, 1.0, product)])
+            for strip in spans(count, 128):
+                unit[strip, : strip.stop] = product[strip] @ self.rows[: strip.stop].T
             if len(self.points):
                 unit[count:, :count] = self._to_cells(structure) @ self.rows.T
         if len(self.points):
             unit[count:, count:] = self._among_points(shape)
-        self._units[shape] = np.tril(unit) + np.tril(unit, -1).T
-        if len(self._units) > 8:
-            del self._units[next(iter(self._units))]
-        return self._units[shape]
+        return np.tril(unit) + np.tril(unit, -1).T
+
+    def unit(self, shape: Covariance) -> Array:
+        """Return ``(n, n)`` U, remembering the last few."""
+        unit = self._units.pop(shape, None)
+        if unit is None:
+            unit = self._computed_unit(shape)
+        self._units[shape] = unit
+        if len(self._units) > _REMEMBERED_SHAPES:
+            longest_unused = next(iter(self._units))
+            del self._units[longest_unused]
+        return unit
 
     def contraction(self, weights: Array, vectors: Array, shape: Covariance) -> Contraction:
         """Prepare ``sum(weights * U)`` and ``U @ vectors`` for any shape near `shape`.
@@ -177,12 +187,12 @@ class LatticeGroup(ReadingGroup):
             power = self.embedding.power((basis.T / norms) @ self.rows, values)
             fields = vectors[:count].T @ self.rows
             partners = weights[count:, :count] @ self.rows
-        parts = self._placed(shape).subpoints
+        subpoints = self._placed(shape).subpoints
 
         def contract(other: Covariance) -> tuple[float, Array]:
             total = 0.0
             product = np.zeros(vectors.shape)
-            structure = self._placed(other, parts)
+            structure = self._placed(other, subpoints)
             if len(self.points):
                 among = self._among_points(other)
                 total += np.vdot(weights[count:, count:], among)

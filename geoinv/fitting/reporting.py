@@ -1,8 +1,12 @@
 """What a fit found, how surely, and what the data left open."""
 
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from geoinv.covariance import Covariance
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.parameters import ANGLES, NOISE, Key, Parameters, Variable
 from geoinv.fitting.steering import AXES
@@ -10,23 +14,55 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, property_units
 
 # A deviation beyond which the data have not determined a number: in its logarithm if positive.
-_VAGUE = {"sill": 0.7, "ranges": 0.45, "smoothness": 0.7, "correlation": 0.3}
-_VAGUE |= dict.fromkeys(ANGLES, 25.0) | dict.fromkeys(NOISE, 0.7)
+_VAGUE = {
+    "sill": 0.7,
+    "ranges": 0.45,
+    "smoothness": 0.7,
+    "correlation": 0.3,
+    **dict.fromkeys(ANGLES, 25.0),
+    **dict.fromkeys(NOISE, 0.7),
+}
+# Half the width of a 90% interval, in standard deviations.
 _NINETY = 1.645
+# A variable with less room than this rests on its bound.
+_NO_ROOM = 1e-6
+
+FITTED = "fitted"
+FIXED = "fixed"
+NOT_NEEDED = "not needed"
 AT_BOUND = "at a bound"
 UNDETERMINED = "undetermined"
 
 
-def label(key: Key, parameters: Parameters, sets: list[Observations]) -> str:
+class _Row(NamedTuple):
+    parameter: str
+    value: float
+    low: float
+    high: float
+    status: str
+
+
+def _label(key: Key, parameters: Parameters, sets: list[Observations]) -> str:
     """Name a number for the table of parameters."""
     if key.name in NOISE:
         return f"error.{sets[key.owner].name}.{key.name}"
-    parts = {"ranges": lambda: [AXES[key.part]], "sill": lambda: [key.part]}
-    detail = parts[key.name]() if key.name in parts else list(key.part or ())
-    return ".".join([str(key.owner + 1)] * (len(parameters.models) > 1) + [key.name, *detail])
+    words = [key.name]
+    if key.name == "ranges":
+        words.append(AXES[key.part])
+    elif key.name == "sill":
+        words.append(key.part)
+    elif key.name == "correlation":
+        words.extend(key.part)
+    if len(parameters.models) > 1:
+        words.insert(0, str(key.owner + 1))
+    return ".".join(words)
 
 
-def _inverse(information: Array, variables: list[Variable]) -> Array:
+def _covariance_of(state: Likelihood, variables: list[Variable], with_priors: bool) -> Array:
+    """Return the inverse of the information. A very wide prior keeps it finite."""
+    if not variables:
+        return np.zeros((0, 0))
+    _, information = state.quadratic(variables, with_priors=with_priors)
     vague = np.array([_VAGUE[variable[0].name] for variable in variables])
     return np.linalg.inv(information + np.diag(1 / (10 * vague) ** 2))
 
@@ -38,111 +74,136 @@ def _overall_correlation(parameters: Parameters, first: int, second: int) -> flo
 
 def _correlation_rows(
     here: Parameters, final: Parameters, variables: list[Variable], covariance: Array
-) -> list[tuple]:
+) -> list[_Row]:
+    """Return a row for each pair of properties, over all the structures."""
     rows = []
-    for i, first in enumerate(here.properties):
-        for j, second in list(enumerate(here.properties))[i + 1 :]:
-            base = _overall_correlation(here, i, j)
-            nudges = [here.nudged(v, 1e-5) for v in variables]
-            slopes = np.array([(_overall_correlation(p, i, j) - base) / h for p, h in nudges])
-            deviation = np.sqrt(slopes @ covariance @ slopes) if variables else np.nan
-            value = _overall_correlation(final, i, j)
-            ends = np.clip(value + _NINETY * deviation * np.array([-1, 1]), -1, 1)
-            status = UNDETERMINED if deviation > _VAGUE["correlation"] else "fitted"
-            fitted = any(variable[0].name == "correlation" for variable in here.free)
-            rows.append(
-                (
-                    f"overall correlation.{first}.{second}",
-                    value,
-                    *ends,
-                    status if fitted else "fixed",
-                )
-            )
+    for (i, first), (j, second) in combinations(enumerate(here.properties), 2):
+        base = _overall_correlation(here, i, j)
+        gradient = np.zeros(len(variables))
+        for place, variable in enumerate(variables):
+            there, step = here.nudged(variable, 1e-5)
+            gradient[place] = (_overall_correlation(there, i, j) - base) / step
+        deviation = np.sqrt(gradient @ covariance @ gradient) if variables else np.nan
+        value = _overall_correlation(final, i, j)
+        low, high = np.clip([value - _NINETY * deviation, value + _NINETY * deviation], -1, 1)
+        if not here.among(["correlation"]):
+            status = FIXED
+        elif deviation > _VAGUE["correlation"]:
+            status = UNDETERMINED
+        else:
+            status = FITTED
+        rows.append(_Row(f"overall correlation.{first}.{second}", value, low, high, status))
     return rows
+
+
+def _is_on_bound(parameters: Parameters, variable: Variable) -> bool:
+    low, high = parameters.room(variable)
+    return min(-low, high) < _NO_ROOM
+
+
+def _is_resting(parameters: Parameters, variable: Variable) -> bool:
+    """Tell whether a variable of the noise or of a nugget is on a bound, and so has no interval."""
+    key = variable[0]
+    is_white = key.name in NOISE or parameters.models[key.owner] == "nugget"
+    return is_white and _is_on_bound(parameters, variable)
+
+
+def _status_on_bound(parameters: Parameters, variable: Variable, sets: list[Observations]) -> str:
+    """Errors as listed, and a nugget of nothing, are ordinary results. Other bounds are not."""
+    key = variable[0]
+    _, room_above = parameters.room(variable)
+    is_whole_error = key.name == "floor" and sets[key.owner].error is None
+    ordinary = _is_resting(parameters, variable) and room_above > _NO_ROOM and not is_whole_error
+    return FITTED if ordinary else AT_BOUND
 
 
 def parameter_table(state: Likelihood, final: Parameters, sets: list[Observations]) -> pd.DataFrame:
     """Tabulate the final values, with 90% intervals from the curvature of the likelihood."""
     here = state.parameters
-    ends = {variable: final.room(variable) for variable in here.free}
-    on_bound = {variable for variable, (low, high) in ends.items() if min(-low, high) < 1e-6}
-    resting = {v for v in on_bound if v[0].name in NOISE or here.models[v[0].owner] == "nugget"}
-    variables = [variable for variable in here.free if variable not in resting]
-    if not np.isfinite(state.value):
-        variables = []
-    covariance = alone = np.zeros((0, 0))
-    if variables:
-        covariance = _inverse(state.quadratic(variables)[1], variables)
-        # Each number is judged by the data alone, with the others held by their weak priors.
-        alone = _inverse(state.quadratic(variables, tied=False)[1], variables)
+    variables = []
+    if np.isfinite(state.value):
+        variables = [variable for variable in here.free if not _is_resting(final, variable)]
+    covariance = _covariance_of(state, variables, with_priors=True)
+    # The third range is judged by the data alone, since its weak prior would always determine it.
+    from_data = _covariance_of(state, variables, with_priors=False)
+    variable_of = {key: variable for variable in here.free for key in variable}
     rows = []
     for key, value in final.values.items():
-        variable = next((variable for variable in here.free if key in variable), None)
+        variable = variable_of.get(key, ())
         low = high = np.nan
-        status = "fixed" if len(set(final.bounds[key])) == 1 else "not needed"
         if variable in variables:
-            assert variable is not None
             place = variables.index(variable)
             step = _NINETY * np.sqrt(covariance[place, place])
-            low, high = (final.stepped(variable, s)[key] for s in (-step, step))
-            low, high = np.clip([low, high], *final.bounds[key])
-            judged = alone if key.name == "ranges" and key.part == 2 else covariance
-            status = UNDETERMINED if judged[place, place] ** 0.5 > _VAGUE[key.name] else "fitted"
-        elif variable is not None or (key.name in NOISE and status != "fixed"):
-            status = "fitted"
-        if variable in on_bound:
-            assert variable is not None
-            # Errors as listed, and a nugget of nothing, are ordinary results.
-            ordinary = variable in resting and ends[variable][1] > 1e-6
-            ordinary &= key.name != "floor" or sets[key.owner].error is not None
-            status = "fitted" if ordinary else AT_BOUND
-        rows.append((label(key, final, sets), value, low, high, status))
+            ends = [final.stepped(variable, -step)[key], final.stepped(variable, step)[key]]
+            low, high = np.clip(ends, *final.bounds[key])
+            judged = from_data if key.name == "ranges" and key.part == 2 else covariance
+            status = UNDETERMINED if judged[place, place] ** 0.5 > _VAGUE[key.name] else FITTED
+        elif variable:
+            status = FITTED
+        elif not final.is_open(key):
+            status = FIXED
+        else:
+            status = FITTED if key.name in NOISE else NOT_NEEDED
+        if variable and _is_on_bound(final, variable):
+            status = _status_on_bound(final, variable, sets)
+        rows.append(_Row(_label(key, final, sets), value, low, high, status))
     rows += _correlation_rows(here, final, variables, covariance)
-    return pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "status"]).set_index(
-        "parameter"
-    )
+    return pd.DataFrame(rows, columns=list(_Row._fields)).set_index("parameter")
+
+
+def _structure_in_words(structure: Covariance) -> str:
+    sills = []
+    for name, sill in structure.sill.items():
+        units = property_units(name)
+        sills.append(f"{name} {sill:.3g} ({units})²" if units else f"{name} {sill:.3g}")
+    clauses = [f"{structure.model}: sill {', '.join(sills)}"]
+    if structure.ranges:
+        lengths = [
+            f"{length:,.1f}" if length < 100 else f"{length:,.0f}" for length in structure.ranges
+        ]
+        clauses.append(f"ranges {', '.join(lengths)} m")
+    for name in ANGLES:
+        angle = getattr(structure, name)
+        if angle:
+            clauses.append(f"{name} {angle:.0f}°")
+    return "; ".join(clauses)
+
+
+def _errors_in_words(item: Observations, fitted: Array) -> str:
+    typical = f"{np.median(fitted):.3g} {item.units}"
+    if item.error is None:
+        return f"{item.name}: no error was listed; it is fitted as {typical}."
+    inexact = item.error > 0
+    ratio = np.median(fitted[inexact] / item.error[inexact])
+    if ratio > 1.005:
+        return (
+            f"{item.name}: the listed errors were raised {ratio:.2f} times (median), to typically "
+            f"{typical}."
+        )
+    return f"{item.name}: the listed errors stand."
+
+
+def _passes_in_words(passes: int) -> str:
+    if not passes:
+        return "The variance is stationary: held-out readings did not favour adapting it."
+    noun = "pass" if passes == 1 else "passes"
+    return f"The variance was adapted locally in {passes} {noun}, chosen on held-out readings."
 
 
 def describe(
     final: Parameters, table: pd.DataFrame, sets: list[Observations], passes: int | None
 ) -> list[str]:
-    """Say in words what was fitted."""
-    lines = []
-    for structure in final.structures():
-        sills = ", ".join(
-            f"{name} {sill:.3g}" + (f" ({property_units(name)})²" if property_units(name) else "")
-            for name, sill in structure.sill.items()
-        )
-        line = f"{structure.model}: sill {sills}"
-        if structure.ranges:
-            line += f"; ranges {', '.join(f'{r:,.{int(r < 100)}f}' for r in structure.ranges)} m"
-        angles = [
-            f"{name} {getattr(structure, name):.0f}°" for name in ANGLES if getattr(structure, name)
-        ]
-        lines.append("; ".join([line, *angles]))
+    """Say in words what was fitted. `passes` is None if adaptation was not tried."""
+    lines = [_structure_in_words(structure) for structure in final.structures()]
     for name, row in table[table.index.str.startswith("overall")].iterrows():
         pair = " and ".join(str(name).split(".")[1:])
         interval = f" (90%: {row.low:.2f} to {row.high:.2f})" if row.high > row.low else ""
         lines.append(f"Correlation of {pair}: {row.value:.2f}{interval}")
     for index, item in enumerate(sets):
-        fitted = float(np.median(final.error(index, item)))
-        if item.error is None:
-            lines.append(
-                f"{item.name}: no error was listed; it is fitted as {fitted:.3g} {item.units}."
-            )
-        elif item.error.any():
-            ratio = np.median(final.error(index, item)[item.error > 0] / item.error[item.error > 0])
-            raised = (
-                f"were raised {ratio:.2f} times (median), to typically {fitted:.3g} {item.units}"
-            )
-            lines.append(f"{item.name}: the listed errors {raised if ratio > 1.005 else 'stand'}.")
+        if item.error is None or item.error.any():
+            lines.append(_errors_in_words(item, final.error(index, item)))
     if passes is not None:
-        lines.append(
-            f"The variance was adapted locally in {passes} pass{'es' * (passes > 1)}, chosen on "
-            "held-out readings."
-            if passes
-            else "The variance is stationary: held-out readings did not favour adapting it."
-        )
+        lines.append(_passes_in_words(passes))
     if names := list(table.index[table["status"] == UNDETERMINED]):
         lines.append(f"The data did not determine: {', '.join(names)}.")
     if names := list(table.index[table["status"] == AT_BOUND]):

@@ -4,23 +4,41 @@ A pass multiplies D by the root of the smoothed ratio of the squared estimate to
 value, which is the variance that the data remove.
 """
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from geoinv.covariance import Prior
+from geoinv.covariance import FieldCovariance, Prior
 from geoinv.fitting.parameters import Parameters
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, spans
 
+# The squares are smoothed over so many cells, since one cell's says little of its variance.
 _SMOOTHING_CELLS = 1.5
-# Relative to the root mean square. Without a ceiling, passes gather a body into a few cells.
-_FACTOR_LIMITS = (0.05, 8.0)
+# Factors are relative to their root mean square. With a floor, no ground is ruled out for good.
+_LEAST_FACTOR = 0.05
+# Without a ceiling, passes gather a body into a few cells.
+_GREATEST_FACTOR = 8.0
 # Ground whose variance the data reduce by less than this share of the most keeps its scale.
 _UNSEEN = 0.03
 
 Factors = dict[str, Array]
+
+
+class Spreader(Protocol):
+    """What a pass needs of a solver: the fields of dual weights, `block` columns at a time."""
+
+    @property
+    def covariance(self) -> FieldCovariance:
+        """The prior on the mesh."""
+
+    @property
+    def block(self) -> int:
+        """The columns whose fields fit in memory."""
+
+    def add_spread(self, weights: Array, fields: dict[str, Array], /) -> None:
+        """Add ``C G' weights`` to the ``(k, size)`` fields."""
 
 
 def scaled_prior(template: Prior, parameters: Parameters, factors: Factors) -> Prior:
@@ -31,32 +49,37 @@ def scaled_prior(template: Prior, parameters: Parameters, factors: Factors) -> P
 
 def _normalized(mesh: Mesh, factor: Array) -> Array:
     size = np.sqrt(np.average(factor[mesh.active] ** 2, weights=mesh.volumes[mesh.active]))
-    return np.where(mesh.active, np.clip(factor / size, *_FACTOR_LIMITS), 1.0)
+    return np.where(mesh.active, np.clip(factor / size, _LEAST_FACTOR, _GREATEST_FACTOR), 1.0)
 
 
-def rescaled(solver: Any, weights: Array, factors: Factors) -> Factors:
+def rescaled(solver: Spreader, weights: Array, factors: Factors) -> Factors:
     """Return the factors after a pass.
 
     The first column of the ``(n, 1 + k)`` dual weights is the data's. The squared fields of the
     others add up to the expected square of the estimate.
     """
-    covariance = solver.covariance
     mesh = solver.covariance.mesh
-    sums = {name: np.zeros((2, mesh.size)) for name in factors}
+    found_squares = {}
+    expected_squares = {name: np.zeros(mesh.size) for name in factors}
     for columns in spans(weights.shape[1], solver.block):
         fields = {name: np.zeros((columns.stop - columns.start, mesh.size)) for name in factors}
         solver.add_spread(weights[:, columns], fields)
         for name, values in fields.items():
-            first = int(columns.start == 0)
-            sums[name][0] += first * values[0] ** 2
-            sums[name][1] += np.einsum("ij,ij->j", values[first:], values[first:])
+            if columns.start == 0:
+                found_squares[name] = values[0] ** 2
+                values = values[1:]
+            expected_squares[name] += np.einsum("ij,ij->j", values, values)
+
+    def smoothed(name: str, squares: Array) -> Array:
+        scale = solver.covariance.scale[name]
+        unscaled = squares / np.where(scale > 0, scale, np.inf) ** 2
+        return gaussian_filter(unscaled.reshape(mesh.shape), _SMOOTHING_CELLS, mode="nearest")
+
     result = {}
-    for name, squares in sums.items():
-        scale = covariance.scale[name]
-        grids = (squares / np.where(scale > 0, scale, np.inf) ** 2).reshape(2, *mesh.shape)
-        found, expected = (gaussian_filter(g, _SMOOTHING_CELLS, mode="nearest") for g in grids)
+    for name, factor in factors.items():
+        found = smoothed(name, found_squares[name])
+        expected = smoothed(name, expected_squares[name])
         unseen = _UNSEEN * expected.max() or 1.0
-        result[name] = _normalized(
-            mesh, factors[name] * np.sqrt((found + unseen) / (expected + unseen))
-        )
+        ratio = (found + unseen) / (expected + unseen)
+        result[name] = _normalized(mesh, factor * np.sqrt(ratio))
     return result

@@ -1,24 +1,49 @@
 """The parameters that a fit starts from: the user's, or guesses from the data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.structure import SMOOTHNESS_LIMITS
 from geoinv.errors import InputError
-from geoinv.fitting.parameters import ANGLES, Key, Parameters, Variable, partial_correlations
+from geoinv.fitting.parameters import (
+    ANGLES,
+    Interval,
+    Key,
+    Parameters,
+    Variable,
+    partial_correlations,
+    range_keys,
+    unit_shape,
+)
 from geoinv.fitting.reading_groups import ReadingGroup
 from geoinv.fitting.steering import Steering
 from geoinv.mesh import Mesh
 from geoinv.observations import Observations, Samples, Survey
 
+# Fewer readings than this, beyond their levels, cannot show a sill, a range and a noise.
 FEWEST_READINGS = 12
 # The weak prior on the third range is centred on this share of the other two.
 VERTICAL_RATIO = 0.7
+# A sill may move by this factor each way, which is a bound only in name.
 _SILL_SPAN = 1e5
+# The nugget of samples starts at this share of the other sill.
 _NUGGET_SHARE = 0.2
+# At a correlation of 1 the sill matrix is singular, so the search stops short of it.
+_MOST_CORRELATION = 0.99
+# Listed errors that correlate with the size of the readings by more than this are a percentage.
+_PERCENTAGE_CORRELATION = 0.7
+
+
+class _Start(NamedTuple):
+    """Where the search for a number begins, and how far it may go."""
+
+    value: float
+    bounds: Interval
 
 
 @dataclass(frozen=True)
@@ -27,7 +52,7 @@ class SearchSpace:
 
     steering: Steering
     typical_range: float
-    range_bounds: tuple[float, float]
+    range_bounds: Interval
     chooses_structures: bool
 
 
@@ -64,7 +89,9 @@ def search_space_of(
     # Samples see ranges far shorter than a cell.
     shortest = cell / (20 if any(isinstance(item, Samples) for item in sets) else 2)
     across = np.diff(mesh.x_edges).min()
-    typical = min(max(np.ptp(points, axis=0).max() / 5, 2 * across), 25 * across, width)
+    # Anomalies are typically a fifth as wide as their survey, and some cells across.
+    typical = np.ptp(points, axis=0).max() / 5
+    typical = min(max(typical, 2 * across), 25 * across, width)
     return SearchSpace(steering, float(typical), (shortest, 2 * width), chooses)
 
 
@@ -72,15 +99,17 @@ def blank_prior(
     sets: list[Observations], search_space: SearchSpace, method: str
 ) -> list[Covariance]:
     """Return the structures to start from when the user gives none, with unit sills."""
-    model, length = ("spherical", 1) if method == "vv" else ("exponential", 2)
-    ranges = length * search_space.typical_range * np.array([1, 1, VERTICAL_RATIO])
+    model = "spherical" if method == "vv" else "exponential"
+    # An exponential model looks like a spherical one of about half its range.
+    length = search_space.typical_range * (2 if model == "exponential" else 1)
+    ranges = length * np.array([1, 1, VERTICAL_RATIO])
     structures = [Covariance(model, {item.property: 1.0 for item in sets}, ranges)]
     if sampled := {item.property: _NUGGET_SHARE for item in sets if isinstance(item, Samples)}:
         structures.append(Covariance("nugget", sampled))
     return structures
 
 
-def scaled_to_data(prior: Prior, reading_groups: list[ReadingGroup]) -> list[Covariance]:
+def scaled_to_data(prior: Prior, reading_groups: Sequence[ReadingGroup]) -> list[Covariance]:
     """Scale each property's sills so that the prior gives its readings their observed variance."""
     ratios: dict[str, list[tuple[float, int]]] = {name: [] for name in prior.properties}
     for reading_group in reading_groups:
@@ -89,111 +118,151 @@ def scaled_to_data(prior: Prior, reading_groups: list[ReadingGroup]) -> list[Cov
             basis = np.linalg.qr(item.trend_columns())[0]
             expected = 0.0
             for part in prior.covariances:
-                shape = part.replace(sill={"unit": 1.0}, correlation=0.0)
-                unit = reading_group.unit(shape)[np.ix_(rows, rows)]
+                unit = reading_group.unit(unit_shape(part))[np.ix_(rows, rows)]
                 share = np.trace(unit) - np.trace(basis.T @ unit @ basis)
                 expected += part.sill.get(item.property, 0.0) * share
-            left = reading_group.residual[rows] - basis @ (basis.T @ reading_group.residual[rows])
-            if len(rows) > basis.shape[1] and expected > 0 and left.any():
-                ratios[item.property].append((left @ left / expected, len(rows)))
-    factors = {}
+            residual = reading_group.residual[rows]
+            detrended = residual - basis @ (basis.T @ residual)
+            if len(rows) > basis.shape[1] and expected > 0 and detrended.any():
+                ratios[item.property].append((detrended @ detrended / expected, len(rows)))
+    factors = dict.fromkeys(prior.properties, 1.0)
     for name, found in ratios.items():
-        values, counts = np.transpose(found) if found else ([1.0], [1.0])
-        factors[name] = float(np.exp(np.average(np.log(values), weights=counts)))
+        if found:
+            values, counts = np.transpose(found)
+            factors[name] = float(np.exp(np.average(np.log(values), weights=counts)))
     return [
         part.replace(sill={name: sill * factors[name] for name, sill in part.sill.items()})
         for part in prior.covariances
     ]
 
 
+def _extended(
+    parameters: Parameters, starts: dict[Key, _Start], variables: list[Variable]
+) -> Parameters:
+    """Add some numbers, and free those of the `variables` that have room to move."""
+    bounds = {key: start.bounds for key, start in starts.items()}
+    bounded = replace(parameters, bounds=parameters.bounds | bounds)
+    movable = [variable for variable in variables if bounded.is_open(variable[0])]
+    freed = replace(bounded, free=(*parameters.free, *movable))
+    return freed.changed({key: start.value for key, start in starts.items()})
+
+
+def _sill_starts(structure: Covariance, index: int, properties: Sequence[str]) -> dict[Key, _Start]:
+    """Return the starts of a structure's sills and partial correlations."""
+    names = [name for name in properties if structure.sill.get(name, 0) > 0]
+    starts = {}
+    for name in names:
+        sill = structure.sill[name]
+        starts[Key("sill", index, name)] = _Start(sill, (sill / _SILL_SPAN, sill * _SILL_SPAN))
+    partial = partial_correlations(structure.correlation_matrix(names))
+    bounds = (-_MOST_CORRELATION, _MOST_CORRELATION)
+    for (column, first), (row, second) in combinations(enumerate(names), 2):
+        starts[Key("correlation", index, (first, second))] = _Start(partial[row, column], bounds)
+    return starts
+
+
+def _shape_starts(structure: Covariance, index: int, range_bounds: Interval) -> dict[Key, _Start]:
+    """Return the starts of a structure's ranges, angles and smoothness."""
+    shortest, longest = range_bounds
+    starts = {}
+    for key, length in zip(range_keys(index), structure.ranges, strict=True):
+        starts[key] = _Start(length, (min(shortest, length), max(longest, length)))
+    for name in ANGLES:
+        starts[Key(name, index)] = _Start(getattr(structure, name), (-np.inf, np.inf))
+    if structure.smoothness is not None:
+        starts[Key("smoothness", index)] = _Start(structure.smoothness, SMOOTHNESS_LIMITS)
+    return starts
+
+
+def _shape_variables(structure: Covariance, index: int, steering: Steering) -> list[Variable]:
+    """Return the variables of a shape, which starts no more anisotropic than the structure is."""
+    major, second, third = range_keys(index)
+    fixed_alike = steering.is_fixed(major) == steering.is_fixed(second)
+    limited_alike = steering.stated_limits(major) == steering.stated_limits(second)
+    variables: list[Variable]
+    if structure.ranges[0] == structure.ranges[1] and fixed_alike and limited_alike:
+        variables = [(major, second), (third,)]
+    else:
+        variables = [(major,), (second,), (third,), (Key("azimuth", index),)]
+    if structure.dip or structure.rake:
+        variables += [(Key("dip", index),), (Key("rake", index),)]
+    if structure.smoothness is not None:
+        variables.append((Key("smoothness", index),))
+    return variables
+
+
 def with_structure(
     parameters: Parameters, structure: Covariance, search_space: SearchSpace, seen: set[str]
 ) -> Parameters:
-    """Add a structure. Its shape is free as far as it is anisotropic; `seen` have data."""
+    """Add a structure. Only the sills of the properties that data have `seen` are free."""
     index = len(parameters.models)
     model = structure.model
     steering = search_space.steering
-    names = [name for name in parameters.properties if structure.sill.get(name, 0) > 0]
-    entries: dict[Key, tuple[float, tuple[float, float]]] = {}
-    for name in names:
-        sill = structure.sill[name]
-        entries[Key("sill", index, name)] = sill, (sill / _SILL_SPAN, sill * _SILL_SPAN)
-    partial = partial_correlations(structure.correlation_matrix(names))
-    for (j, one), (i, other) in combinations(enumerate(names), 2):
-        entries[Key("correlation", index, (one, other))] = partial[i, j], (-0.99, 0.99)
-    variables: list[Variable] = [
-        (key,) for key in entries if seen >= ({key.part} if key.name == "sill" else set(key.part))
-    ]
+    starts = _sill_starts(structure, index, parameters.properties)
+    variables: list[Variable] = []
+    for key in starts:
+        properties = {key.part} if key.name == "sill" else set(key.part)
+        if properties <= seen:
+            variables.append((key,))
     if model != "nugget":
-        major, second, third = (Key("ranges", index, axis) for axis in range(3))
-        for key, length in zip((major, second, third), structure.ranges, strict=True):
-            low, high = search_space.range_bounds
-            entries[key] = length, (min(low, length), max(high, length))
-        for name in ANGLES:
-            entries[Key(name, index)] = getattr(structure, name), (-np.inf, np.inf)
-        treated = [(steering.is_fixed(k), steering.stated_limits(k)) for k in (major, second)]
-        if structure.ranges[0] == structure.ranges[1] and treated[0] == treated[1]:
-            variables += [(major, second), (third,)]
+        starts |= _shape_starts(structure, index, search_space.range_bounds)
+        variables += _shape_variables(structure, index, steering)
+    # Angles keep their room even where they are not free, since the selection may free them.
+    movable = {key for variable in variables for key in variable}
+    movable |= {Key(name, index) for name in ANGLES}
+    for key, (value, search) in starts.items():
+        if key in movable and not steering.is_fixed(key, model):
+            starts[key] = _Start(value, steering.bounds(key, model, search))
         else:
-            variables += [(major,), (second,), (third,), (Key("azimuth", index),)]
-        if structure.dip or structure.rake:
-            variables += [(Key("dip", index),), (Key("rake", index),)]
-        if structure.smoothness is not None:
-            entries[Key("smoothness", index)] = structure.smoothness, SMOOTHNESS_LIMITS
-            variables.append((Key("smoothness", index),))
-    free = {key for variable in variables for key in variable} | {Key(a, index) for a in ANGLES}
-    bounds = {
-        key: steering.bounds(key, model, search)
-        if key in free and not steering.is_fixed(key, model)
-        else (value, value)
-        for key, (value, search) in entries.items()
-    }
-    variables = [variable for variable in variables if len(set(bounds[variable[0]])) > 1]
-    return parameters.changed(
-        {key: value for key, (value, _) in entries.items()},
-        models=(*parameters.models, model),
-        bounds=parameters.bounds | bounds,
-        free=(*parameters.free, *variables),
-    )
+            starts[key] = _Start(value, (value, value))
+    with_model = replace(parameters, models=(*parameters.models, model))
+    return _extended(with_model, starts, variables)
+
+
+def _with_listed_errors(
+    parameters: Parameters, index: int, item: Survey, spread: float, steering: Steering
+) -> Parameters:
+    """Add the factor on a survey's listed errors, and a floor if they are uneven."""
+    factor = Key("factor", index)
+    floor = Key("floor", index)
+    errors = item.error[item.error > 0]
+    typical = float(np.sqrt(np.mean(errors**2)))
+    low, high = steering.bounds(factor, "", (typical, max(3 * spread, 2 * typical)))
+    factor_bounds = (max(low / typical, 1.0), max(high / typical, 1.0))
+    # Coming down to the noise takes fewer steps than climbing to it.
+    starts = {factor: _Start(max(1.0, spread / 30 / typical), factor_bounds)}
+    uneven = np.ptp(errors) > 0.2 * typical
+    if not uneven or steering.stated_limits(floor) is not None:
+        return _extended(parameters, starts, [(factor,)])
+    floor_bounds = (errors.min() / 100, high)
+    if np.corrcoef(item.error, np.abs(item.values))[0, 1] > _PERCENTAGE_CORRELATION:
+        # Errors listed as a percentage mark the anomalies. Raising those would let a stationary
+        # model call every anomaly noise, so their factor waits for the variance to adapt.
+        starts[factor] = _Start(1.0, factor_bounds)
+        starts[floor] = _Start(max(typical, spread / 10), floor_bounds)
+        return _extended(parameters, starts, [(floor,)])
+    starts[floor] = _Start(typical / 2, floor_bounds)
+    return _extended(parameters, starts, [(factor,), (floor,)])
 
 
 def _with_noise(
     parameters: Parameters, index: int, item: Observations, steering: Steering
 ) -> Parameters:
-    factor, floor = Key("factor", index), Key("floor", index)
+    """Add the noise of a set. Exact readings, and the stated errors of samples, have none."""
+    fixed = steering.is_fixed(Key("factor", index))
     spread = float(item.detrended().std() or np.abs(item.values).max() or 1.0)
-    entries = {}
-    held = None
     if item.error is None:
-        if steering.is_fixed(floor):
+        if fixed:
             raise InputError(
                 f"{item.name} has no error to fix at its value. Give the data an error, or take "
                 "'error' out of fixed."
             )
-        entries[floor] = spread / 10, steering.bounds(floor, "", (spread / 1e4, spread * 3))
-    elif isinstance(item, Survey) and item.error.any() and not steering.is_fixed(factor):
-        listed = float(np.sqrt(np.mean(item.error[item.error > 0] ** 2)))
-        low, high = steering.bounds(factor, "", (listed, max(3 * spread, 2 * listed)))
-        bounds = (max(low / listed, 1.0), max(high / listed, 1.0))
-        # Coming down to the noise takes fewer steps than climbing to it.
-        entries[factor] = max(1.0, spread / 30 / listed), bounds
-        uneven = np.ptp(item.error[item.error > 0]) > 0.2 * listed
-        if uneven and steering.stated_limits(floor) is None:
-            entries[floor] = listed / 2, (item.error[item.error > 0].min() / 100, high)
-            # Errors listed as a percentage mark the anomalies. Raising those would let a stationary
-            # model call every anomaly noise, so their factor waits for the variance to adapt.
-            if np.corrcoef(item.error, np.abs(item.values))[0, 1] > 0.7:
-                entries[factor] = (1.0, bounds)
-                held = factor
-                entries[floor] = max(listed, spread / 10), entries[floor][1]
-    return parameters.changed(
-        {key: value for key, (value, _) in entries.items()},
-        bounds=parameters.bounds | {key: bounds for key, (_, bounds) in entries.items()},
-        free=(
-            *parameters.free,
-            *((key,) for key, (_, ends) in entries.items() if np.ptp(ends) and key != held),
-        ),
-    )
+        floor = Key("floor", index)
+        bounds = steering.bounds(floor, "", (spread / 1e4, spread * 3))
+        return _extended(parameters, {floor: _Start(spread / 10, bounds)}, [(floor,)])
+    if isinstance(item, Survey) and item.error.any() and not fixed:
+        return _with_listed_errors(parameters, index, item, spread, steering)
+    return parameters
 
 
 def starting_parameters(

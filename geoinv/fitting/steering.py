@@ -1,17 +1,23 @@
 """The user's `fixed` and `limits`, as they apply to each number of a fit."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice
-from geoinv.fitting.parameters import ANGLES, NOISE, Key
+from geoinv.fitting.parameters import ANGLES, NOISE, Interval, Key
 from geoinv.numerics.arrays import as_floats
 
 AXES = ("major", "second", "third")
+# The names that cover a whole kind of number in a structure.
 _PLAIN = ("sill", "ranges", *ANGLES, "correlation", "smoothness")
+# These have no default at which they could be fixed.
 _NEED_START = ("sill", "ranges", "nugget")
+
+# The ends of one name. Those of a sill may be given for each property.
+Ends = ArrayLike | Mapping[str, ArrayLike]
+Limits = Mapping[str, Ends]
 
 
 class Steering:
@@ -19,8 +25,8 @@ class Steering:
 
     def __init__(
         self,
-        fixed: Any,
-        limits: Mapping[str, Any] | None,
+        fixed: Iterable[str] | None,
+        limits: Limits | None,
         properties: Sequence[str],
         set_names: Sequence[str],
         structures: int,
@@ -32,7 +38,7 @@ class Steering:
         of_structure = [
             *_PLAIN,
             *(f"ranges.{axis}" for axis in AXES),
-            *(f"sill.{p}" for p in properties),
+            *(f"sill.{name}" for name in properties),
         ]
         known = [*of_structure, "nugget", "error", *(f"error.{name}" for name in set_names)]
         numbered = {f"{index + 1}.{name}" for index in range(structures) for name in of_structure}
@@ -43,7 +49,7 @@ class Steering:
                 raise InputError(
                     f"{name!r} is fixed, but nothing says at what value. Give a start, or limits."
                 )
-        self.limits: dict[str, tuple[float, float]] = {}
+        self.limits: dict[str, Interval] = {}
         for name, ends in (limits or {}).items():
             if name not in numbered:
                 check_choice("parameter in limits", name, known)
@@ -53,7 +59,7 @@ class Steering:
                 "Correlations among three or more properties can be fixed, not bounded."
             )
 
-    def _add_limits(self, name: str, ends: Any, properties: Sequence[str]) -> None:
+    def _add_limits(self, name: str, ends: Ends, properties: Sequence[str]) -> None:
         if isinstance(ends, Mapping) and name.endswith("sill"):
             for part, pair in ends.items():
                 check_choice("property in limits", part, properties)
@@ -65,7 +71,8 @@ class Steering:
                 self._add_limits(f"{name}.{axis}", part, properties)
             return
         signed = name.rpartition(".")[2] in (*ANGLES, "correlation")
-        if pair.shape != (2,) or not pair[0] <= pair[1] or not (signed or pair[1] > 0):
+        ascending = pair.shape == (2,) and pair[0] <= pair[1]
+        if not ascending or not (signed or pair[1] > 0):
             raise InputError(
                 f"The limits of {name} must be (low, high) with low <= high"
                 f"{'' if signed else ' and high above zero'}, not {ends!r}."
@@ -77,24 +84,28 @@ class Steering:
         if key.name in NOISE:
             return [f"error.{self.set_names[key.owner]}", "error"]
         names = [key.name]
-        if key.name in ("ranges", "sill"):
-            names.insert(0, f"{key.name}.{AXES[key.part] if key.name == 'ranges' else key.part}")
+        if key.name == "ranges":
+            names.insert(0, f"ranges.{AXES[key.part]}")
+        elif key.name == "sill":
+            names.insert(0, f"sill.{key.part}")
         numbered = [f"{key.owner + 1}.{name}" for name in names]
-        return [*numbered, *["nugget"] * (model == "nugget" and key.name == "sill"), *names]
+        if model == "nugget" and key.name == "sill":
+            return [*numbered, "nugget", *names]
+        return [*numbered, *names]
 
     def is_fixed(self, key: Key, model: str = "") -> bool:
         """Tell whether the user fixed a number of a structure of this model."""
         return not self.fixed.isdisjoint(self._names(key, model))
 
-    def stated_limits(self, key: Key, model: str = "") -> tuple[float, float] | None:
+    def stated_limits(self, key: Key, model: str = "") -> Interval | None:
         """Return the user's limits on a number. Those on all sills leave out the nugget."""
         names = self._names(key, model)
         if model == "nugget":
             names = [name for name in names if not name.startswith("sill")]
         return next((self.limits[name] for name in names if name in self.limits), None)
 
-    def bounds(self, key: Key, model: str, search: tuple[float, float]) -> tuple[float, float]:
-        """Return the user's limits, completed by the search's own."""
+    def bounds(self, key: Key, model: str, search: Interval) -> Interval:
+        """Return the user's limits, completed by those of the search."""
         low, high = self.stated_limits(key, model) or search
         if key.name in ("correlation", "smoothness"):
             widest = (-1, 1) if key.name == "correlation" else search

@@ -17,26 +17,42 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
 from geoinv.observations.collection import inside_rectangle
 
+# A lattice of about so many cells is transformed quickly enough for each step of a fit.
 _LATTICE_CELLS = 30_000
+# One of up to this multiple of that is still cheaper whole than in windows.
+_WHOLE_LATTICE_FACTOR = 2.5
+# At least so many windows are taken, so that no one place governs the fit.
 _WINDOWS = 3
+# A window is at least so many cells wide.
+_NARROWEST_WINDOW = 24
+# Readings within this share of a window's edge see too much of the ground beyond it.
 _WINDOW_MARGIN = 0.15
+# A step costs in proportion to readings times cells, and is held near this.
 _ROWS_TIMES_CELLS = 7e6
-_ROW_LIMITS = (350, 900)
+# Fewer readings than this would leave the ranges open.
+_FEWEST_ROWS = 350
+# With more than this, the dense algebra would outweigh the transforms.
+_MOST_ROWS = 900
+# The readings in a cluster of neighbours.
 _CLUSTER = 10
 # In medians of the absolute value; a normal variable passes it once in a billion.
 _OUTSTANDING = 9.0
+
+# Slices of the mesh along z, y and x.
+Box = tuple[slice, ...]
+_WHOLE_MESH = (slice(None),) * 3
 
 
 @dataclass
 class Subset:
     """A box of the mesh, the coarsening of its lattice, and the chosen data by set's index."""
 
-    box: tuple[slice, ...]
+    box: Box
     coarsening: Array
     sets: dict[int, Observations]
 
 
-def spread_order(points: Array, count: int) -> Array:
+def _farthest_first(points: Array, count: int) -> Array:
     """Return `count` indices, each of the point farthest from those before it."""
     distance = np.full(len(points), np.inf)
     order = np.zeros(count, int)
@@ -55,13 +71,16 @@ def _relative(points: Array, origin: Array) -> Array:
 
 
 def _choose_rows(points: Array, count: int, centres: Array) -> Array:
+    """Return `count` rows: half in clusters around the first centres, and half spread out."""
     if len(points) <= count:
         return np.arange(len(points))
     chosen = np.zeros(len(points), bool)
-    near = KDTree(points).query(centres, _CLUSTER)[1].ravel()
-    chosen[list(dict.fromkeys(near.tolist()))[: count // 2]] = True
-    rest = np.random.default_rng(0).permutation(np.flatnonzero(~chosen))[: 20 * count]
-    chosen[rest[spread_order(points[rest], count - int(chosen.sum()))]] = True
+    _, clusters = KDTree(points).query(centres, _CLUSTER)
+    distinct = list(dict.fromkeys(clusters.ravel().tolist()))
+    chosen[distinct[: count // 2]] = True
+    candidates = np.random.default_rng(0).permutation(np.flatnonzero(~chosen))[: 20 * count]
+    spread = _farthest_first(points[candidates], count - int(chosen.sum()))
+    chosen[candidates[spread]] = True
     return np.flatnonzero(chosen)
 
 
@@ -87,24 +106,26 @@ def _thinned(sets: dict[int, Observations], total: int) -> dict[int, Observation
     centres = _relative(largest[random.integers(len(largest), size=total)], origin)
     result = {}
     for done, index in enumerate(ordered):
-        points = _relative(sets[index].locations, origin)
-        places = centres if isinstance(sets[index], Survey) else random.permutation(points)[:total]
+        item = sets[index]
+        points = _relative(item.locations, origin)
+        places = centres if isinstance(item, Survey) else random.permutation(points)[:total]
         count = max(total // (len(sets) - done), 2 * _CLUSTER)
-        places = np.vstack([points[_rough_places(sets[index], points)[: count // 25]], places])
-        rows = _choose_rows(points, count, places)
-        result[index] = sets[index].subset(rows)
-        total = total - len(rows)
+        # The roughest places come first, but leave some of the clusters to ordinary ground.
+        roughest = _rough_places(item, points)[: count // 25]
+        rows = _choose_rows(points, count, np.vstack([points[roughest], places]))
+        result[index] = item.subset(rows)
+        total -= len(rows)
     return dict(sorted(result.items()))
 
 
 def _coarsening(lattice: Lattice, sets: list[Observations]) -> Array:
     """Return the whole factors along x, y, z by which the stations allow the lattice to grow."""
     surveys = [item for item in sets if isinstance(item, Survey)]
-    spacings = [
-        station_spacing(s.stations[~hole])
-        for s in surveys
-        if not (hole := in_borehole(s.stations)).all()
-    ]
+    spacings = []
+    for survey in surveys:
+        outside_holes = survey.stations[~in_borehole(survey.stations)]
+        if len(outside_holes):
+            spacings.append(station_spacing(outside_holes))
     longest = max(min(spacings, default=0.0), lattice.spacing[:2].max()) * 1.001
     factors = np.ones(3, int)
     counts = np.array(lattice.shape[::-1])
@@ -116,27 +137,34 @@ def _coarsening(lattice: Lattice, sets: list[Observations]) -> Array:
     return factors
 
 
-def _box_around(mesh: Mesh, centre: Array, half: Array) -> tuple[slice, ...]:
-    box = []
-    for axis, edges in enumerate(mesh.edges[:2]):
-        middle = np.clip(centre[axis], edges[0] + half[axis], max(edges[-1] - half[axis], edges[0]))
-        first = max(int(np.searchsorted(edges, middle - half[axis], "right")) - 1, 0)
-        box.append(
-            slice(first, min(int(np.searchsorted(edges, middle + half[axis])), len(edges) - 1))
-        )
-    return slice(None), box[1], box[0]
+def _cells_around(edges: Array, centre: float, half_width: float) -> slice:
+    """Return the cells of one axis within a distance of a centre, moved in from the mesh's ends."""
+    lowest = edges[0] + half_width
+    highest = max(edges[-1] - half_width, edges[0])
+    middle = np.clip(centre, lowest, highest)
+    first = int(np.searchsorted(edges, middle - half_width, "right")) - 1
+    last = int(np.searchsorted(edges, middle + half_width))
+    return slice(max(first, 0), min(last, len(edges) - 1))
+
+
+def _box_around(mesh: Mesh, centre: Array, half_widths: Array) -> Box:
+    along_x = _cells_around(mesh.x_edges, centre[0], half_widths[0])
+    along_y = _cells_around(mesh.y_edges, centre[1], half_widths[1])
+    return slice(None), along_y, along_x
 
 
 def within_box(
-    mesh: Mesh, sets: list[Observations], box: tuple[slice, ...], share: float = _WINDOW_MARGIN
+    mesh: Mesh, sets: list[Observations], box: Box, share: float = _WINDOW_MARGIN
 ) -> dict[int, Observations]:
     """Return, by their set's index, the readings that lie inside a box by a share of its width."""
+    _, along_y, along_x = box
+    if along_y == slice(None):
+        return dict(enumerate(sets))
     low = np.zeros(2)
     high = np.zeros(2)
-    kept = dict[int, Observations]()
-    if box[1] == slice(None):
-        return dict(enumerate(sets))
-    for axis, (edges, part) in enumerate(zip(mesh.edges, box[:0:-1], strict=False)):
+    kept: dict[int, Observations] = {}
+    for axis, part in enumerate((along_x, along_y)):
+        edges = mesh.edges[axis]
         margin = share * (edges[part.stop] - edges[part.start])
         low[axis] = edges[part.start] + margin if part.start else -np.inf
         high[axis] = edges[part.stop] - margin if part.stop < len(edges) - 1 else np.inf
@@ -154,43 +182,63 @@ def neighbourhoods(points: Array, most: int) -> list[Array]:
     """Halve ``(n, 3)`` points in plan until no part has over `most`; return each part's indices."""
     if len(points) <= most:
         return [np.arange(len(points))]
-    order = np.argsort(points[:, np.ptp(points[:, :2], axis=0).argmax()], kind="stable")
+    longer_axis = np.ptp(points[:, :2], axis=0).argmax()
+    order = np.argsort(points[:, longer_axis], kind="stable")
     halves = (np.sort(half) for half in np.array_split(order, 2))
     return [half[part] for half in halves for part in neighbourhoods(points[half], most)]
 
 
-def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[Subset]:
-    """Return the subsets whose likelihoods are added."""
-    lattice = Lattice(mesh)
-    whole = (slice(None),) * 3
-    as_points = [isinstance(item, Samples) and support == "point" for item in sets]
-    if all(as_points):
-        return [Subset(whole, np.ones(3, int), _thinned(dict(enumerate(sets)), _ROW_LIMITS[1]))]
-    factors = _coarsening(lattice, sets)
-    counts = np.ceil(np.array(lattice.shape[::-1]) / factors)
-    if counts.prod() <= 2.5 * _LATTICE_CELLS:
-        rows = int(np.clip(_ROWS_TIMES_CELLS / counts.prod(), *_ROW_LIMITS))
-        rows = min(rows + (len(sets) - 1) * rows // 3, _ROW_LIMITS[1])
-        return [Subset(whole, factors, _thinned(dict(enumerate(sets)), rows))]
-    side = max(np.sqrt(_LATTICE_CELLS / counts[2]), 24)
-    half = np.maximum(side, side**2 / counts[1::-1]) / 2 * (factors * lattice.spacing)[:2]
+def _windows(
+    mesh: Mesh, sets: list[Observations], factors: Array, half_widths: Array
+) -> list[Subset]:
+    """Return some windows that lie far apart, and that together hold a part of every set."""
     random = np.random.default_rng(0)
-    subsets = list[Subset]()
+    subsets: list[Subset] = []
     pending = list(np.argsort([len(item) for item in sets], kind="stable"))
     while pending or len(subsets) < _WINDOWS:
         # The smallest set that no window holds yet places the next one.
-        places = sets[pending.pop(0) if pending else int(np.argmax(list(map(len, sets))))].locations
-        candidates = places[random.integers(len(places), size=8)]
-        earlier = [part.locations[0] for subset in subsets for part in subset.sets.values()]
-        gaps = KDTree(earlier).query(candidates)[0] if earlier else np.zeros(1)
-        box = _box_around(mesh, candidates[gaps.argmax()], half)
+        placing = sets[pending.pop(0)] if pending else max(sets, key=len)
+        candidates = placing.locations[random.integers(len(placing), size=8)]
+        centre = candidates[0]
+        if subsets:
+            earlier = [item.locations[0] for subset in subsets for item in subset.sets.values()]
+            distances, _ = KDTree(earlier).query(candidates)
+            centre = candidates[distances.argmax()]
+        box = _box_around(mesh, centre, half_widths)
         kept = within_box(mesh, sets, box)
-        if not kept and not pending:
-            break
         if kept:
-            subsets.append(Subset(box, factors, _thinned(kept, _ROW_LIMITS[0])))
+            subsets.append(Subset(box, factors, _thinned(kept, _FEWEST_ROWS)))
+        elif not pending:
+            break
         pending = [index for index in pending if index not in kept]
+    return subsets
+
+
+def choose_subsets(mesh: Mesh, sets: list[Observations], support: str) -> list[Subset]:
+    """Return the subsets whose likelihoods are added."""
+
+    def whole(factors: Array, rows: int) -> list[Subset]:
+        return [Subset(_WHOLE_MESH, factors, _thinned(dict(enumerate(sets)), rows))]
+
+    lattice = Lattice(mesh)
+    if support == "point" and all(isinstance(item, Samples) for item in sets):
+        # Points alone need no lattice.
+        return whole(np.ones(3, int), _MOST_ROWS)
+    factors = _coarsening(lattice, sets)
+    along_x, along_y, layers = np.ceil(np.array(lattice.shape[::-1]) / factors)
+    cells = along_x * along_y * layers
+    if cells <= _WHOLE_LATTICE_FACTOR * _LATTICE_CELLS:
+        rows = int(np.clip(_ROWS_TIMES_CELLS / cells, _FEWEST_ROWS, _MOST_ROWS))
+        # Each further set brings a third as many again.
+        rows += (len(sets) - 1) * rows // 3
+        return whole(factors, min(rows, _MOST_ROWS))
+
+    # A window is square, unless the mesh is too narrow for that.
+    side = max(np.sqrt(_LATTICE_CELLS / layers), _NARROWEST_WINDOW)
+    counts = np.maximum(side, side**2 / np.array([along_y, along_x]))
+    subsets = _windows(mesh, sets, factors, counts / 2 * (factors * lattice.spacing)[:2])
     if subsets:
         return subsets
-    factors = factors * np.array([*[int(np.ceil(np.sqrt(counts.prod() / _LATTICE_CELLS)))] * 2, 1])
-    return [Subset(whole, factors, _thinned(dict(enumerate(sets)), _ROW_LIMITS[0]))]
+    # The stations are too sparse for any window, so the whole lattice is coarsened further.
+    further = int(np.ceil(np.sqrt(cells / _LATTICE_CELLS)))
+    return whole(factors * np.array([further, further, 1]), _FEWEST_ROWS)

@@ -1,6 +1,6 @@
 """The density of the terrain, from how free-air readings follow its attraction."""
 
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -11,10 +11,37 @@ from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
+# Each depth takes an eigendecomposition among the readings, so there are no more than this.
 _MOST_READINGS = 1200
+# They are taken in so many patches.
 _PATCHES = 12
+# The depths of the buried masses that are tried, from one station spacing to 32.
 _DEPTHS_IN_SPACINGS = 2.0 ** np.arange(0, 5.5, 0.5)
+# The variances of the noise that are tried, as shares of that of the anomalies.
 _NOISE_SHARES = 10.0 ** np.arange(-7, 1, 0.5)
+# Fewer degrees of freedom than this give no usable deviation.
+_LEAST_FREEDOM = 5
+
+
+class _Trial(NamedTuple):
+    """The negative restricted log likelihood of one covariance, and the density that it gives."""
+
+    cost: float
+    density: float
+    deviation: float
+
+
+def _regression(columns: Array, variances: Array, freedom: int) -> _Trial:
+    """Regress the last of some columns on the others, whose rows have independent `variances`.
+
+    The last but one is the terrain's, and the triangle of QR holds all that is needed of it.
+    """
+    triangle = np.linalg.qr(columns / np.sqrt(variances)[:, None])[1]
+    sizes = np.maximum(np.abs(np.diag(triangle)), 1e-300)
+    misfit = sizes[-1]
+    cost = np.log(variances).sum() / 2 + np.log(sizes[:-1]).sum() + freedom * np.log(misfit)
+    density = triangle[-2, -1] / triangle[-2, -2]
+    return _Trial(float(cost), float(density), float(misfit / sizes[-2] / freedom**0.5))
 
 
 def _chosen(stations: Array) -> Array:
@@ -36,26 +63,21 @@ def terrain_density(survey: Survey, attraction: Array) -> tuple[float, float]:
     trend = scipy.linalg.orth(survey._with_plane().trend_columns()[rows])
     detrended = attraction[rows] - trend @ (trend.T @ attraction[rows])
     freedom = len(rows) - trend.shape[1] - 1
-    if freedom < 5 or np.linalg.norm(detrended) <= 1e-6 * np.linalg.norm(attraction[rows]):
+    if freedom < _LEAST_FREEDOM or np.linalg.norm(detrended) <= 1e-6 * np.linalg.norm(
+        attraction[rows]
+    ):
         return np.nan, np.inf
     columns = np.column_stack([trend, detrended, survey.values[rows]])
     places = survey.stations[rows]
-    squares = cdist(*[places[:, :2]] * 2, "sqeuclidean")
+    squared_distances = cdist(places[:, :2], places[:, :2], "sqeuclidean")
     rises = places[:, 2] - places[:, 2].min()
-    spectra = []
     trials = []
     for depth in _DEPTHS_IN_SPACINGS * station_spacing(survey.stations):
-        down = depth + rises + rises[:, None]
-        values, vectors = np.linalg.eigh(depth**2 * down / (squares + down**2) ** 1.5)
-        spectra.append((np.maximum(values, 0), vectors.T @ columns))
-    for (values, turned), share in product(spectra, _NOISE_SHARES):
-        root = np.linalg.qr(turned / np.sqrt(values + share)[:, None])[1]
-        sizes = np.maximum(np.abs(np.diag(root)), 1e-300)
-        cost = (
-            np.log(values + share).sum() / 2
-            + np.log(sizes[:-1]).sum()
-            + freedom * np.log(sizes[-1])
-        )
-        trials.append((cost, root[-2, -1] / root[-2, -2], sizes[-1] / sizes[-2] / freedom**0.5))
-    _, density, deviation = min(trials)
-    return float(density), float(deviation)
+        heights = depth + rises + rises[:, None]
+        covariance = depth**2 * heights / (squared_distances + heights**2) ** 1.5
+        eigenvalues, vectors = np.linalg.eigh(covariance)
+        decorrelated = vectors.T @ columns
+        for share in _NOISE_SHARES:
+            trials.append(_regression(decorrelated, np.maximum(eigenvalues, 0) + share, freedom))
+    best = min(trials)
+    return best.density, best.deviation

@@ -1,51 +1,66 @@
 """Judging predictions of readings that were left out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Observations
 
+# By default, so many blocks span the longer side of the data.
 _BLOCKS_ACROSS = 6
 
 
-def groups_of(sets: list[Observations], by: Any, size: float | None) -> Array | None:
+def _by_block(points: Array, size: float | None) -> Array:
+    if size is None:
+        # Slightly wider blocks keep the farthest reading from starting one more.
+        side = np.ptp(points, axis=0).max() * 1.000001 / _BLOCKS_ACROSS or 1.0
+    else:
+        side = as_number("size", size, positive=True)
+    blocks = (points - points.min(axis=0)) // side
+    return np.unique(blocks, axis=0, return_inverse=True)[1].ravel()
+
+
+def _by_label(sets: list[Observations], by: str) -> Array:
+    """Group by "line" or by "hole". Sets without such labels are left out a reading at a time."""
+
+    def has_labels(item: Observations) -> bool:
+        kind = "line" if hasattr(item, "stations") else "hole"
+        return item.labels is not None and kind == by
+
+    if not any(map(has_labels, sets)):
+        raise InputError(f"The data have no {by} labels. Give {by}s=, or validate by 'block'.")
+    keys: list[str] = []
+    for item in sets:
+        if has_labels(item):
+            # A hole is the same in every set, but two surveys may each have a line of one name.
+            prefix = item.name if by == "line" else ""
+            keys += [f"{prefix}/{label}" for label in item.labels]
+        else:
+            keys += [str(row) for row in range(len(keys), len(keys) + len(item))]
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def groups_of(
+    sets: list[Observations], by: str | ArrayLike | None, size: float | None
+) -> Array | None:
     """Return an integer for each reading, equal among those that are left out together."""
     points = np.vstack([item.locations for item in sets])[:, :2]
     if size is not None and not (isinstance(by, str) and by == "block"):
         raise InputError("size is the side of a block. Use it with by='block'.")
     if by is None:
         return None
-    if not isinstance(by, str):
-        labels = np.asarray(by)
-        if labels.shape != (len(points),):
-            raise InputError(
-                f"by needs {len(points):,} labels, one for each reading, not {labels.shape}."
-            )
-        return np.unique(labels.astype(str), return_inverse=True)[1]
-    check_choice("grouping", by, ("line", "hole", "block"))
-    if by == "block":
-        whole = np.ptp(points, axis=0).max() * 1.000001 / _BLOCKS_ACROSS or 1.0
-        side = whole if size is None else as_number("size", size, positive=True)
-        blocks = (points - points.min(axis=0)) // side
-        return np.unique(blocks, axis=0, return_inverse=True)[1].ravel()
-    # Sets without such labels are left out one reading at a time.
-    keys: list[str] = []
-    labelled = [
-        s for s in sets if s.labels is not None and hasattr(s, "stations") == (by == "line")
-    ]
-    if not labelled:
-        raise InputError(f"The data have no {by} labels. Give {by}s=, or validate by 'block'.")
-    for item in sets:
-        if any(item is other for other in labelled):
-            keys += [f"{item.name if by == 'line' else ''}/{label}" for label in item.labels]
-        else:
-            keys += [str(row) for row in range(len(keys), len(keys) + len(item))]
-    return np.unique(keys, return_inverse=True)[1]
+    if isinstance(by, str):
+        check_choice("grouping", by, ("line", "hole", "block"))
+        return _by_block(points, size) if by == "block" else _by_label(sets, by)
+    labels = np.asarray(by)
+    if labels.shape != (len(points),):
+        raise InputError(
+            f"by needs {len(points):,} labels, one for each reading, not {labels.shape}."
+        )
+    return np.unique(labels.astype(str), return_inverse=True)[1]
 
 
 def standardized(table: pd.DataFrame) -> pd.Series:

@@ -1,9 +1,10 @@
 """Experimental variograms of samples, and models fitted to them, through GSTools."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.anisotropy import principal_axes
@@ -13,12 +14,27 @@ from geoinv.fitting.starting import check_learnable
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Samples
 
+# The distance classes, unless the user gives them.
 _BINS = 15
+# The work grows with the square of the samples, and more than these add little.
 _MOST_SAMPLES = 10_000
+# A pair counts for a direction within this angle of it.
 _CONE_DEGREES = 25.0
+# A sill, a nugget and a range need so many classes.
+_FEWEST_CLASSES = 4
+# A range alone needs so many.
+_FEWEST_ALONG_AXIS = 3
 
 
-def _bin_edges(points: Array, bins: Any) -> Array:
+class _FittedModel(NamedTuple):
+    """A sill and a nugget as shares of the samples' variance, and a range in metres."""
+
+    sill: float
+    nugget: float
+    length: float
+
+
+def _bin_edges(points: Array, bins: ArrayLike | None) -> Array:
     if bins is None:
         # Widths grow with the lag, so that the spacing along holes and between them both show.
         return np.linalg.norm(np.ptp(points, axis=0)) / 3 * np.linspace(0, 1, _BINS + 1) ** 2
@@ -28,7 +44,9 @@ def _bin_edges(points: Array, bins: Any) -> Array:
     return edges
 
 
-def variogram(samples: Samples, *, bins: Any = None, direction: Any = None) -> pd.DataFrame:
+def variogram(
+    samples: Samples, *, bins: ArrayLike | None = None, direction: ArrayLike | None = None
+) -> pd.DataFrame:
     """Compute an experimental variogram, from a random 10,000 samples if there are more.
 
     Parameters
@@ -49,7 +67,7 @@ def variogram(samples: Samples, *, bins: Any = None, direction: Any = None) -> p
 
     if not isinstance(samples, Samples) or samples.values is None:
         raise InputError("A variogram needs Samples with values.")
-    options: dict[str, Any] = {"sampling_size": _MOST_SAMPLES, "sampling_seed": 0}
+    options: dict[str, object] = {"sampling_size": _MOST_SAMPLES, "sampling_seed": 0}
     if direction is not None:
         angles = as_finite("direction", direction)
         if angles.shape != (2,):
@@ -65,7 +83,7 @@ def variogram(samples: Samples, *, bins: Any = None, direction: Any = None) -> p
     return table[table["pairs"] > 0].reset_index(drop=True)
 
 
-def _fitted(table: pd.DataFrame, start: Covariance, **options: Any) -> Any:
+def _fitted(table: pd.DataFrame, start: Covariance, **options: float) -> _FittedModel:
     """Fit with the lags over the longest, and the semivariances over the start's sill."""
     model = start.replace(sill={"unit": 1.0}, ranges=0.5).to_gstools()
     longest = table["lag"].max()
@@ -74,7 +92,8 @@ def _fitted(table: pd.DataFrame, start: Covariance, **options: Any) -> Any:
     model.set_arg_bounds(len_scale=[1e-4, 10])
     # Short lags weigh most: they decide a kriging, and their estimates are the steadiest.
     weights = np.sqrt(table["pairs"].values / table["pairs"].max()) / (lags + 0.05)
-    options |= {"nu": False} if start.model == "matern" else {}
+    if start.model == "matern":
+        options["nu"] = False
     sill = next(iter(start.sill.values()))
     try:
         model.fit_variogram(
@@ -84,11 +103,16 @@ def _fitted(table: pd.DataFrame, start: Covariance, **options: Any) -> Any:
         raise InputError(f"The variogram could not be fitted ({error}). Try other bins.") from None
     nugget = model.nugget
     model.nugget = 0.0
-    return model.var, nugget, Covariance.from_gstools(model).ranges[0] * longest
+    length = Covariance.from_gstools(model).ranges[0] * longest
+    return _FittedModel(model.var, nugget, length)
 
 
 def fit_variogram(
-    samples: Samples, model: str = "spherical", *, bins: Any = None, axes: Any = None
+    samples: Samples,
+    model: str = "spherical",
+    *,
+    bins: ArrayLike | None = None,
+    axes: ArrayLike | None = None,
 ) -> Prior:
     """Fit a structure and a nugget to the variogram of samples.
 
@@ -111,7 +135,7 @@ def fit_variogram(
     check_choice("covariance model", model, GSTOOLS_CLASSES)
     table = variogram(samples, bins=bins)
     check_learnable([samples])
-    if len(table) < 4:
+    if len(table) < _FEWEST_CLASSES:
         raise InputError(f"Only {len(table)} distance classes have pairs. Give other bins.")
     name = samples.property
     variance = float(samples.values.var())
@@ -126,17 +150,20 @@ def fit_variogram(
         for east, north, up in principal_axes(*angles).T:
             direction = np.degrees([np.arctan2(east, north), np.arcsin(np.clip(up, -1, 1))])
             along = variogram(samples, bins=bins, direction=direction)
-            if len(along) < 3:
+            if len(along) < _FEWEST_ALONG_AXIS:
                 warn(
                     f"{samples.name}: too few pairs along {direction.round()}, "
                     f"so the overall range is used there."
                 )
-            ranges.append(
-                length if len(along) < 3 else _fitted(along, start, var=sill, nugget=nugget)[2]
-            )
+                ranges.append(length)
+            else:
+                ranges.append(_fitted(along, start, var=sill, nugget=nugget).length)
         structure = structure.replace(
             ranges=ranges, azimuth=angles[0], dip=angles[1], rake=angles[2]
         )
-    geology = nugget * variance - (0 if samples.error is None else np.mean(samples.error**2))
-    kept = [Covariance("nugget", {name: geology})] if geology > 1e-6 * variance else []
-    return Prior([structure, *kept])
+    of_ground = nugget * variance
+    if samples.error is not None:
+        of_ground -= np.mean(samples.error**2)
+    if of_ground > 1e-6 * variance:
+        return Prior([structure, Covariance("nugget", {name: of_ground})])
+    return Prior([structure])
