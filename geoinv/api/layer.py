@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from geoinv.api.notebook import layer_summary
 from geoinv.errors import InputError
 from geoinv.io.stored.layer import write_layer
 from geoinv.layers.deviation import Deviation
-from geoinv.layers.estimation import Estimate, estimate_layer, physical, stability
+from geoinv.layers.estimation import Estimate, estimate_layer, physical
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate
+from geoinv.layers.settings import Settings
+from geoinv.layers.stability import stability
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic, Survey
@@ -24,6 +26,18 @@ from geoinv.observations.surveys import TENSOR, TOTAL_FIELD_GRADIENTS
 
 # Nodes this many station spacings from any scattered station are gaps.
 _BLANK_SPACINGS = 4.0
+# On a grid, any place is within 0.71 spacings of a node, so a gap starts just beyond that.
+_BLANK_GRID_SPACINGS = 0.75
+# The memory of a grid's node while it is computed.
+_BYTES_PER_NODE = 200
+
+
+def _as_stations(stations: ArrayLike | Survey) -> Array:
+    return as_points("stations", getattr(stations, "stations", stations))
+
+
+def _positive_or_none(name: str, value: float | None) -> float | None:
+    return None if value is None else as_number(name, value, positive=True)
 
 
 class Layer:
@@ -61,7 +75,7 @@ class Layer:
         return pd.DataFrame(points, columns=["x", "y", "z"]).assign(strength=strengths)
 
     def predict(
-        self, stations: Any, *, component: str | None = None, derivative: str = ""
+        self, stations: ArrayLike | Survey, *, component: str | None = None, derivative: str = ""
     ) -> Array:
         """Return the ``(n,)`` field at ``(n, 3)`` stations above the sources.
 
@@ -75,27 +89,28 @@ class Layer:
             One or two of ``e``, ``n``, ``u`` (up) and ``z`` (down). The unit is then per metre.
         """
         survey = self.survey
-        estimate = self._estimate
         component = component or self.survey.component
         check_quantity(survey, component, derivative)
-        stations = as_points("stations", getattr(stations, "stations", stations))
-        if component != survey.component and not (
-            survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS
-        ):
-            estimate = self._physical
-        values = evaluate(survey, estimate.sources, stations, component, derivative)
-        if component == survey.component and not derivative:
-            columns = survey.smooth_columns(stations)
+        points = _as_stations(stations)
+        is_surveyed = component == survey.component
+        is_its_gradient = survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS
+        estimate = self._estimate if is_surveyed or is_its_gradient else self._physical
+        values = evaluate(survey, estimate.sources, points, component, derivative)
+        if is_surveyed and not derivative:
+            columns = survey.smooth_columns(points)
             values += columns @ estimate.trend[: columns.shape[1]]
-        elif component == survey.component and survey.trend == "plane":
-            values += dict(zip("en", estimate.trend[1:], strict=True)).get(derivative, 0.0)
+        elif is_surveyed and survey.trend == "plane":
+            _, east_slope, north_slope = estimate.trend
+            values += {"e": east_slope, "n": north_slope}.get(derivative, 0.0)
         return values
 
     @cached_property
     def _deviation(self) -> Deviation:
         return Deviation(self._estimate)
 
-    def std(self, stations: Any, *, component: str | None = None, derivative: str = "") -> Array:
+    def std(
+        self, stations: ArrayLike | Survey, *, component: str | None = None, derivative: str = ""
+    ) -> Array:
         """Return the ``(n,)`` standard deviation of what `predict` gives, in the same unit.
 
         It is that of the field, without the noise of a new reading. The first call solves for 32
@@ -103,10 +118,10 @@ class Layer:
         """
         component = component or self.survey.component
         check_quantity(self.survey, component, derivative)
-        stations = as_points("stations", getattr(stations, "stations", stations))
-        return self._deviation.at(stations, component, derivative)
+        points = _as_stations(stations)
+        return self._deviation.at(points, component, derivative)
 
-    def reduce_to_pole(self, stations: Any) -> Array:
+    def reduce_to_pole(self, stations: ArrayLike | Survey) -> Array:
         """Return the ``(n,)`` anomaly in nT as if field and magnetization were vertical."""
         return self.predict(stations, component=POLE)
 
@@ -116,20 +131,24 @@ class Layer:
         stations = np.vstack([each.stations for each in self.surveys])
         if len(self.surveys) > 1:
             stations = np.unique(stations * [1, 1, 0], axis=0)
-        survey_grid = (survey.nodes and Grid(*survey.nodes).holding(stations)) or grid_of(stations)
+        # A file's grid may have empty rows along its edges, which the stations would not show.
+        of_file = Grid(*survey.nodes).holding(stations) if survey.nodes else None
+        survey_grid = of_file or grid_of(stations)
         if survey_grid and spacing is None:
-            return survey_grid, survey_grid.laid_out(np.ones(len(stations))).ravel() > 0
+            covered = survey_grid.laid_out(np.ones(len(stations))) > 0
+            return survey_grid, covered.ravel()
         if spacing is None:
+            # One significant digit makes a round spacing.
             spacing = float(f"{self.info['spacing'] / 2:.1g}")
         spacing = as_number("spacing", spacing, positive=True)
-        size = 200 * np.prod(np.ptp(stations[:, :2], axis=0) / spacing)
+        size = _BYTES_PER_NODE * np.prod(np.ptp(stations[:, :2], axis=0) / spacing)
         check_fits(size, f"A grid at {spacing:g} m", "Use a larger spacing.")
         grid = grid_over(stations, spacing)
-        reach = max(
-            self.info["spacing"] * (0.75 if survey_grid else _BLANK_SPACINGS), 1.5 * spacing
-        )
+        blank_spacings = _BLANK_GRID_SPACINGS if survey_grid else _BLANK_SPACINGS
+        reach = max(blank_spacings * self.info["spacing"], 1.5 * spacing)
         tree = KDTree(stations[:, :2], balanced_tree=False)
-        return grid, np.isfinite(tree.query(grid.points(0)[:, :2], distance_upper_bound=reach)[0])
+        distances, _ = tree.query(grid.points(0)[:, :2], distance_upper_bound=reach)
+        return grid, np.isfinite(distances)
 
     def grid(
         self,
@@ -158,7 +177,9 @@ class Layer:
         """
         grid, live = self._nodes(spacing)
         component = component or self.survey.component
-        return self._on_nodes(grid, live | bool(fill_gaps), elevation, component, derivative, std)
+        if fill_gaps:
+            live = np.ones_like(live)
+        return self._on_nodes(grid, live, elevation, component, derivative, std)
 
     def _on_nodes(
         self,
@@ -169,28 +190,26 @@ class Layer:
         derivative: str,
         std: bool = False,
     ) -> xr.DataArray:
-        attributes = {"units": check_quantity(self.survey, component, derivative)}
-        values = np.full(len(live), np.nan)
+        units = check_quantity(self.survey, component, derivative)
         elevation = as_number("elevation", elevation)
         stations = grid.points(elevation)[live]
-        values[live] = (self.std if std else self.predict)(
-            stations, component=component, derivative=derivative
-        )
-        return xr.DataArray(
-            values.reshape(grid.shape),
-            {"y": ("y", grid.y, {"units": "m"}), "x": ("x", grid.x, {"units": "m"})},
-            ("y", "x"),
-            component + (f"_d{derivative}" if derivative else "") + ("_std" if std else ""),
-            attributes
-            | {"elevation": elevation}
-            | ({"crs": self.survey.crs} if self.survey.crs else {}),
-        )
+        compute = self.std if std else self.predict
+        values = np.full(len(live), np.nan)
+        values[live] = compute(stations, component=component, derivative=derivative)
+        name = f"{component}_d{derivative}" if derivative else component
+        if std:
+            name += "_std"
+        attributes = {"units": units, "elevation": elevation}
+        if self.survey.crs:
+            attributes["crs"] = self.survey.crs
+        coordinates = {"y": ("y", grid.y, {"units": "m"}), "x": ("x", grid.x, {"units": "m"})}
+        return xr.DataArray(values.reshape(grid.shape), coordinates, ("y", "x"), name, attributes)
 
     def tensor(self, elevation: float, *, spacing: float | None = None) -> xr.Dataset:
         """Return the six gradients on a grid: in Eötvös for gravity, and nT/m for magnetics."""
         wanted = [(name, "") for name in TENSOR]
         if isinstance(self.survey, Magnetic):
-            wanted = [(f"b_{a}", b) for a, b in ("ee", "nn", "uu", "en", "eu", "nu")]
+            wanted = [(f"b_{axis}", along) for axis, along in ("ee", "nn", "uu", "en", "eu", "nu")]
         nodes = self._nodes(spacing)
         grids = [self._on_nodes(*nodes, elevation, name, along) for name, along in wanted]
         return xr.Dataset({grid.name: grid for grid in grids})
@@ -275,13 +294,13 @@ def equivalent_layer(
     >>> [round(float(layer.grid(z).max() - 12), 1) for z in (400, 800)]
     [1.3, 0.4]
     """
-    numbers = {"depth": depth, "damping": damping, "tolerance": tolerance}
-    stated: dict[str, Any] = {
-        key: None if value is None else as_number(key, value, positive=True)
-        for key, value in numbers.items()
-    }
-    stated["iterations"] = None if iterations is None else as_count("iterations", iterations)
-    stated["published"] = bool(published)
+    stated = Settings(
+        depth=_positive_or_none("depth", depth),
+        damping=_positive_or_none("damping", damping),
+        tolerance=_positive_or_none("tolerance", tolerance),
+        iterations=None if iterations is None else as_count("iterations", iterations),
+        published=bool(published),
+    )
     try:
         return Layer(estimate_layer(survey, method, stated))
     except np.linalg.LinAlgError:

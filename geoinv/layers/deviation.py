@@ -4,6 +4,8 @@ Sheets are drawn from the prior, surveyed with noise and estimated. Real fields 
 places than in others, so the errors are scaled by how far the nearby readings surprise that prior.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -11,14 +13,17 @@ from geoinv.errors import InputError
 from geoinv.layers.estimation import Estimate, task_of
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.quantities import evaluate
+from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
 from geoinv.numerics.arrays import Array, root_mean_square, spans
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.progress import task as shown_task
 
 _GAUSSIAN_METHODS = ("preconditioned", "spectral")
+# So many draws give a deviation to about 13%.
 _DRAWS = 32
-_MOST = 100
+# A draw need not be solved closely, and gets no more iterations than this.
+_MOST_ITERATIONS = 100
 # The ground goes on beyond a survey, and that is much of the error at its edges.
 _MARGIN = 4.0
 # The count of the nearest blocks that set the scale.
@@ -28,6 +33,26 @@ _SHRINKAGE = 0.1
 # Real fields have more short waves than the prior. Without this, intervals on lines that were left
 # out of six surveys were a fifth too narrow.
 _ROUGHNESS = 1.25
+
+
+class _Surprises(NamedTuple):
+    """The places of some blocks of readings in plan, their squared whitened values, and weights."""
+
+    places: Array
+    squares: Array
+    weights: Array
+
+
+def _settings_of(estimate: Estimate) -> Settings:
+    """Return the settings of the Gaussian layer that stands for an estimate."""
+    info = estimate.info
+    if info["method"] == "spectral":
+        # Its depth and damping suit no Gaussian model.
+        return Settings()
+    if estimate.others:
+        # Each of several surveys has a damping, and the account keeps only the first.
+        return Settings(depth=info["depth"])
+    return Settings(depth=info["depth"], damping=info["damping"])
 
 
 class Deviation:
@@ -41,30 +66,28 @@ class Deviation:
                 f"The {info['method']} method gives no standard deviation. Fit the layer with "
                 "method='preconditioned'."
             )
-        # The spectral method's settings suit no Gaussian model, and a joint layer has many.
-        stated = {"depth": info["depth"], "damping": None if estimate.others else info["damping"]}
-        stated = stated if info["method"] == "preconditioned" else {}
-        task = task_of(estimate.levelled(), stated, "block_averages" in info)
+        task = task_of(estimate.levelled(), _settings_of(estimate), thin="block_averages" in info)
         system = GaussianLayer(task, _MARGIN)
         random = np.random.default_rng(0)
         size = int(np.prod(system.sheet.grid.shape))
         check_fits(8 * _DRAWS * size, "The layer's deviation", "Cut the survey.")
         errors = np.empty((_DRAWS, size))
         noise = np.sqrt(system.damping)
+        enough = 0.3 * root_mean_square(noise)
         with shown_task("Estimating the layer's deviation", None):
             for error in errors:
                 drawn = system.drawn(random)
                 values = system.product.apply(drawn) + task.projected(random.normal(0, noise))
-                error[:] = drawn - system.solve(values, 0.3 * root_mean_square(noise), _MOST)[0]
+                error[:] = drawn - system.solve(values, enough, _MOST_ITERATIONS).strengths
         self._errors = Sources(system.sheet, errors)
-        places, self._squares, self._weights = map(
-            np.concatenate, zip(*self._surprises(system), strict=True)
-        )
-        self._tree = KDTree(places)
+        of_surveys = self._surprises(system)
+        self._tree = KDTree(np.vstack([surprises.places for surprises in of_surveys]))
+        self._squares = np.concatenate([surprises.squares for surprises in of_surveys])
+        self._weights = np.concatenate([surprises.weights for surprises in of_surveys])
 
     @staticmethod
-    def _surprises(system: GaussianLayer) -> list[tuple[Array, Array, Array]]:
-        """Return for each survey its blocks' places, squared whitened readings and weights.
+    def _surprises(system: GaussianLayer) -> list[_Surprises]:
+        """Return for each survey how far its readings surprise the prior.
 
         A block with close neighbours tells of the noise, and not of the ground between lines, so
         each weighs by the variance that its neighbours leave it.
@@ -80,7 +103,7 @@ class Deviation:
             root = system.whitening(survey.stations, np.full(len(survey), kind), survey.error**2)
             variances = root.diagonal() ** -2.0
             weights = (variances / np.quantile(variances, 0.9)).clip(max=1)
-            found.append((survey.stations[:, :2], (root @ survey.values) ** 2, weights))
+            found.append(_Surprises(survey.stations[:, :2], (root @ survey.values) ** 2, weights))
         return found
 
     def _scale(self, stations: Array) -> Array:
@@ -89,8 +112,8 @@ class Deviation:
         for part in spans(len(stations), 100_000):
             distances, rows = self._tree.query(stations[part, :2], count)
             # The weights fall to zero at the last neighbour, so that the map has no steps.
-            weights = (1 - (distances / (1.001 * distances[:, -1:] + 1e-9)) ** 2) ** 2
-            weights *= self._weights[rows]
+            reach = 1.001 * distances[:, -1:] + 1e-9
+            weights = (1 - (distances / reach) ** 2) ** 2 * self._weights[rows]
             variances[part] = (weights * self._squares[rows]).sum(axis=1) / weights.sum(axis=1)
         return _ROUGHNESS * np.sqrt(variances + _SHRINKAGE * np.median(self._squares))
 

@@ -21,9 +21,12 @@ def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:
     for rows in spans(len(stations), 500_000 // (len(used) + 1)):
         offsets = stations[rows, None] - points
         radius = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))
-        toward = offsets @ new / radius
-        up = offsets[..., 2] / radius
+        new_cosine = offsets @ new / radius
+        up_cosine = offsets[..., 2] / radius
+        # The potential is log(reach). Its second derivative along `new` and up has two terms.
         reach = radius + offsets @ along
-        second = (new[2] - toward * up) / radius - (toward + new @ along) * (up + along[2]) / reach
-        result[rows] = -sign * (second / reach) @ sources.strengths[used]
+        curvature = (new[2] - new_cosine * up_cosine) / radius
+        of_gradients = (new_cosine + new @ along) * (up_cosine + along[2]) / reach
+        matrix = -sign * ((curvature - of_gradients) / reach)
+        result[rows] = matrix @ sources.strengths[used]
     return result

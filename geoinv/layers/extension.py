@@ -1,4 +1,4 @@
-"""Carrying a full grid beyond its edges, by linear prediction that is learned from the grid.
+"""Carrying a grid beyond its edges, by linear prediction that is learned from the grid.
 
 Each wave along an edge goes on as it does within the grid, and dies away as fast as it is
 unpredictable. This is the maximum-entropy extension, by Burg's recursion, which is always stable.
@@ -26,13 +26,14 @@ def _predictor(waves: Array) -> Array:
     backward = waves[:-1]
     weights = np.zeros((0, waves.shape[1]))
     power = np.einsum("ij,ij->j", waves, waves) + 1e-300
+
+    def pooled(first: Array, second: Array) -> Array:
+        products = np.einsum("ij,ij->j", first, second)
+        return uniform_filter1d(products / power, _POOLED_WAVES)
+
     for _ in range(min(_ORDER, len(waves) // 4)):
-        sums = [
-            np.einsum("ij,ij->j", *pair) / power
-            for pair in ((forward, backward), (forward, forward), (backward, backward))
-        ]
-        shared, ahead, behind = uniform_filter1d(sums, _POOLED_WAVES)
-        reflection = 2 * shared / (ahead + behind + _WHITE)
+        reflection = 2 * pooled(forward, backward)
+        reflection /= pooled(forward, forward) + pooled(backward, backward) + _WHITE
         weights = np.vstack([weights - reflection * weights[::-1], reflection])
         forward, backward = (
             (forward - reflection * backward)[1:],
@@ -43,18 +44,25 @@ def _predictor(waves: Array) -> Array:
 
 def _beyond(grid: Array, count: int) -> Array:
     """Return so many rows that follow the last one, fading to zero."""
-    level = grid[-_TRAINING_ROWS:].mean()
-    waves = scipy.fft.dct(grid[-_TRAINING_ROWS:] - level, norm="ortho")
+    training = grid[-_TRAINING_ROWS:]
+    mean = training.mean()
+    waves = scipy.fft.dct(training - mean, norm="ortho")
     weights = _predictor(waves)[::-1]
-    rows = np.vstack([waves[-len(weights) :], np.empty((count, grid.shape[1]))])
+    order = len(weights)
+    rows = np.vstack([waves[-order:], np.empty((count, grid.shape[1]))])
     for row in range(count):
-        rows[len(weights) + row] = np.einsum("ij,ij->j", weights, rows[row : row + len(weights)])
-    fade = np.sin(np.pi / 2 * np.minimum(np.linspace(1.5, 0, count), 1)) ** 2
-    return (scipy.fft.idct(rows[len(weights) :], norm="ortho") + level) * fade[:, None]
+        rows[order + row] = np.einsum("ij,ij->j", weights, rows[row : row + order])
+    predicted = scipy.fft.idct(rows[order:], norm="ortho") + mean
+    # The first third is kept as it is predicted, and the rest is tapered.
+    ramp = np.minimum(np.linspace(1.5, 0, count), 1)
+    return predicted * (np.sin(np.pi / 2 * ramp) ** 2)[:, None]
 
 
 def extended(grid: Array, margins: Array) -> Array:
     """Return a ``(y, x)`` grid with some more nodes on both sides, along y and x."""
     for margin in margins:
-        grid = np.vstack([_beyond(grid[::-1], margin)[::-1], grid, _beyond(grid, margin)]).T
+        before = _beyond(grid[::-1], margin)[::-1]
+        after = _beyond(grid, margin)
+        # Two transposes give each axis its turn, and restore their order.
+        grid = np.vstack([before, grid, after]).T
     return grid

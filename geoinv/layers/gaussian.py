@@ -4,6 +4,7 @@ It is solved by conjugate gradients among the readings, with Vecchia's precondit
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -11,7 +12,14 @@ from scipy import sparse
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel
-from geoinv.layers.covariance import REGIONAL_HEIGHT, broad_parts, mixed_covariance, sheet_variance
+from geoinv.layers.covariance import (
+    LOCAL_PARTS,
+    REGIONAL_HEIGHT,
+    REGIONAL_PARTS,
+    BroadParts,
+    mixed_covariance,
+    sheet_variance,
+)
 from geoinv.layers.nodes import Grid
 from geoinv.layers.products import LevelProduct, Sheet
 from geoinv.layers.task import Task
@@ -29,17 +37,29 @@ _MARGIN_SHARE = 0.1
 _RELIEF = 1e-4
 
 
-def _broad_part(sheet: Sheet, depth: float, regional: bool) -> LevelProduct:
-    """Return the product with the broad part of the sources' covariance."""
+class Solution(NamedTuple):
+    """The ``(m,)`` strengths, the ``(n,)`` residuals of the readings, and the iterations."""
+
+    strengths: Array
+    residuals: Array
+    iterations: int
+
+
+def _broad_product(sheet: Sheet, depth: float, parts: BroadParts) -> LevelProduct:
+    """Return the product with the broad parts of the sources' covariance.
+
+    A spectrum of exp(-k height) is that of the field of a mass at that height.
+    """
     grid = Grid(sheet.grid.x, sheet.grid.y)
     scale = sheet.grid.spacing.prod() / (2 * np.pi)
-    parts = (
-        LevelProduct(grid, PointKernel(np.array([AXES["z"]]), scale * power), depth * height)
-        for height, power in zip(*broad_parts(regional), strict=True)
-    )
-    total = next(parts)
-    for part in parts:
-        total.spectrum += part.spectrum
+
+    def product_of_part(index: int) -> LevelProduct:
+        kernel = PointKernel(np.array([AXES["z"]]), scale * parts.powers[index])
+        return LevelProduct(grid, kernel, depth * parts.heights[index])
+
+    total = product_of_part(0)
+    for index in range(1, len(parts.heights)):
+        total.spectrum += product_of_part(index).spectrum
     return total
 
 
@@ -51,18 +71,21 @@ class GaussianLayer:
 
     def __init__(self, task: Task, least_margin: float = _MARGIN) -> None:
         self.task = task
+        # The width and the margin are counted in depths.
         width = np.ptp(task.stations[:, :2], axis=0).min() / task.depth
-        self._regional = bool(width > REGIONAL_HEIGHT)
         margin = max(least_margin, _MARGIN_SHARE * width)
-        if self._regional:
+        self._parts = LOCAL_PARTS
+        if width > REGIONAL_HEIGHT:
+            self._parts = REGIONAL_PARTS
             margin = max(margin, _MARGIN * REGIONAL_HEIGHT)
-        self.sheet = sheet = task.sheet(margin, smooth=True)
-        self.product = task.product(sheet)
-        self._broad = _broad_part(sheet, task.depth, self._regional)
-        self._area = sheet.grid.spacing.prod()
+        self.sheet = task.sheet(margin, smooth=True)
+        self.product = task.product(self.sheet)
+        self._broad = _broad_product(self.sheet, task.depth, self._parts)
+        self._area = self.sheet.grid.spacing.prod()
         self._kernels = [part.kernel for part in task.parts]
-        self._kinds = np.repeat(range(len(task.parts)), [len(p.values) for p in task.parts])
-        self.damping = task.dampings(sheet) / self._area
+        counts = [len(part.values) for part in task.parts]
+        self._kinds = np.repeat(range(len(counts)), counts)
+        self.damping = task.dampings(self.sheet) / self._area
 
     def raise_damping(self, factor: float) -> None:
         """Take the noise as stronger than it seemed."""
@@ -81,9 +104,7 @@ class GaussianLayer:
             places = stations[members]
             base = np.minimum(under[members].mean(axis=1), places[..., 2].min(axis=1) - depth)
             places[..., 2] -= base[:, None]
-            matrices = mixed_covariance(
-                self._kernels, kinds[members], places, depth, self._regional
-            )
+            matrices = mixed_covariance(self._kernels, kinds[members], places, depth, self._parts)
             matrices /= self._area
             np.einsum("kii->ki", matrices)[:] += damping[members]
             return matrices
@@ -98,33 +119,38 @@ class GaussianLayer:
         spread = self.product.adjoint(weights)
         return spread + self._broad.apply(spread)
 
-    def solve(self, values: Array, enough: float, most: int) -> tuple[Array, Array, int]:
-        """Return the strengths, the readings' residuals and the iterations.
-
-        They stop once the system is solved to an RMS of `enough`.
-        """
-        task = self.task
+    def solve(self, values: Array, enough: float, most_iterations: int) -> Solution:
+        """Estimate the sources of ``(n,)`` values, until the system's RMS residual is `enough`."""
+        free = self.task.free
         root = self._root
         # The weights must not answer to the levels that the task leaves free.
-        images = root.T @ (root @ task.free)
-        shares = np.linalg.solve(task.free.T @ images, images.T)
-        weights, left, iterations = conjugate_gradients(
-            by_rows(
-                lambda row: (
-                    self.product.apply(self._strengths(row)) + task.projected(self.damping * row)
-                )
-            ),
+        images = root.T @ (root @ free)
+        shares = np.linalg.solve(free.T @ images, images.T)
+
+        def multiply(weights: Array) -> Array:
+            signal = self.product.apply(self._strengths(weights))
+            return signal + self.task.projected(self.damping * weights)
+
+        def precondition(residual: Array) -> Array:
+            return root.T @ (root @ residual) - images @ (shares @ residual)
+
+        def is_solved(residual: Array) -> bool:
+            return root_mean_square(residual) <= enough
+
+        (weights,), (unsolved,), iterations = conjugate_gradients(
+            by_rows(multiply),
             values[None],
-            by_rows(lambda row: root.T @ (root @ row) - images @ (shares @ row)),
-            by_rows(lambda row: root_mean_square(row) <= enough),
-            most,
+            by_rows(precondition),
+            by_rows(is_solved),
+            most_iterations,
         )
-        return self._strengths(weights[0]), left[0] + self.damping * weights[0], iterations
+        return Solution(self._strengths(weights), unsolved + self.damping * weights, iterations)
 
     def drawn(self, random: np.random.Generator) -> Array:
         """Return the ``(m,)`` strengths of a sheet drawn from the prior."""
         shape = self.sheet.grid.shape
         padded = fast_shape(2 * np.array(shape) - 1)
-        gain = np.sqrt(1 + (self._broad.spectrum.real * self._broad.size).clip(0))
-        field = scipy.fft.irfft2(gain * spectrum(random.standard_normal(padded)), padded)
+        broad_power = (self._broad.spectrum.real * self._broad.size).clip(0)
+        white_noise = spectrum(random.standard_normal(padded))
+        field = scipy.fft.irfft2(np.sqrt(1 + broad_power) * white_noise, padded)
         return field[: shape[0], : shape[1]].flatten()

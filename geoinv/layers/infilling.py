@@ -16,6 +16,25 @@ _BAND = 8
 # The weight of the slopes beside that of the curvature. It keeps a trend from running on for ever.
 _TENSION = 0.002
 
+_CURVATURE = np.array([[1.0, -2.0, 1.0]])
+_TWIST = np.sqrt(2) * np.array([[1.0, -1.0], [-1.0, 1.0]])
+_SLOPE = np.sqrt(_TENSION) * np.array([[1.0, -1.0]])
+# The squares of these differences add up to the energy of a thin plate under tension.
+_STENCILS = (_CURVATURE, _CURVATURE.T, _TWIST, _SLOPE, _SLOPE.T)
+
+
+def _dilated(mask: Array, reach: int) -> Array:
+    """Return the nodes within `reach` of a mask along both axes, sooner than a filter would."""
+    along_y = mask.copy()
+    for shift in range(1, reach + 1):
+        along_y[shift:] |= mask[:-shift]
+        along_y[:-shift] |= mask[shift:]
+    along_both = along_y.copy()
+    for shift in range(1, reach + 1):
+        along_both[:, shift:] |= along_y[:, :-shift]
+        along_both[:, :-shift] |= along_y[:, shift:]
+    return along_both
+
 
 def _differences(shape: tuple[int, ...], near: Array, stencil: Array) -> sparse.csr_array:
     """Return a row for each place where a stencil fits with its corner on a `near` node."""
@@ -30,18 +49,16 @@ def _differences(shape: tuple[int, ...], near: Array, stencil: Array) -> sparse.
 
 def _smoothest(grid: Array, free: Array) -> None:
     """Set the `free` nodes of a grid to what bends it the least."""
-    near = np.flatnonzero(ndimage.maximum_filter(free, 5))
-    curvature = np.array([[1.0, -2.0, 1.0]])
-    twist = np.sqrt(2) * np.array([[1.0, -1.0], [-1.0, 1.0]])
-    slope = np.sqrt(_TENSION) * np.array([[1.0, -1.0]])
-    stencils = [curvature, curvature.T, twist, slope, slope.T]
-    fitting = [stencil for stencil in stencils if (np.array(stencil.shape) <= grid.shape).all()]
-    differences = sparse.vstack([_differences(grid.shape, near, s) for s in fitting], format="csr")
+    near = np.flatnonzero(_dilated(free, 2))
+    stencils = [stencil for stencil in _STENCILS if np.less_equal(stencil.shape, grid.shape).all()]
+    blocks = [_differences(grid.shape, near, stencil) for stencil in stencils]
+    differences = sparse.vstack(blocks, format="csr")
     of_free = differences[:, np.flatnonzero(free)]
     grid[free] = 0
+    of_known = differences @ grid.ravel()
     normal = (of_free.T @ of_free).tocsc()
     factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    grid[free] = factor.solve(-(of_free.T @ (differences @ grid.ravel())))
+    grid[free] = factor.solve(-(of_free.T @ of_known))
 
 
 def _coarser(grid: Array) -> Array:
@@ -57,11 +74,12 @@ def filled(grid: Array) -> Array:
     gaps = np.isnan(grid)
     if not gaps.any():
         return grid
-    band = gaps & ndimage.maximum_filter(~gaps, 2 * _BAND + 1)
+    band = gaps & _dilated(~gaps, _BAND)
     whole = grid.copy()
-    far = np.nonzero(gaps & ~band)
-    if len(far[0]):
-        places = (np.array(far) - 0.5) / 2
-        whole[far] = ndimage.map_coordinates(filled(_coarser(grid)), places, mode="nearest")
+    far = gaps & ~band
+    if far.any():
+        coarse = filled(_coarser(grid))
+        places = (np.array(np.unravel_index(np.flatnonzero(far), grid.shape)) - 0.5) / 2
+        whole[far] = ndimage.map_coordinates(coarse, places, mode="nearest")
     _smoothest(whole, band)
     return whole

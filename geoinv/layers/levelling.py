@@ -5,14 +5,14 @@ are tied to their neighbours, as far as the field is smooth between them.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from geoinv.errors import InputError, warn
-from geoinv.layers.covariance import broad_parts, sheet_covariance, sheet_variance
+from geoinv.layers.covariance import LOCAL_PARTS, sheet_covariance, sheet_variance
 from geoinv.layers.nodes import scatter_spacing
+from geoinv.layers.settings import Settings
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.vecchia import inverse_root
@@ -22,15 +22,20 @@ from geoinv.observations import Survey
 _PASSES = 3
 # Student's degrees of freedom. With them, quiet ground governs the levels, and not the anomalies.
 _FREEDOM = 4.0
+# The weights of that robust fit settle within so many steps.
 _REWEIGHTINGS = 6
-# From so many readings on, they are averaged along the lines. A check looks at no more than that.
+# From so many readings on, they are averaged along the lines. A check takes ten times that.
 _MANY = 6_000
+# The check needs so many lines to judge their scatter.
 _FEWEST_LINES = 4
+# A label with fewer readings than this is no line.
 _SHORTEST_LINE = 8
 # Levels are noticed if they are so many times their standard errors.
 _BEYOND_CHANCE = 3.0
 # They must also be so many times the noise.
 _BEYOND_NOISE = 1.0
+# A normal variable's standard deviation, over its median absolute deviation.
+_DEVIATION_OVER_MEDIAN = 1.48
 
 
 @dataclass
@@ -48,7 +53,7 @@ def _whitening(task: Task) -> sparse.csr_array:
     def entries(members: Array) -> Array:
         places = task.stations[members]
         places[..., 2] -= places[..., 2].min(axis=1, keepdims=True) - task.depth
-        matrices = sheet_covariance(task.kernel, places, task.depth, broad_parts())
+        matrices = sheet_covariance(task.kernel, places, task.depth, LOCAL_PARTS)
         np.einsum("kii->ki", matrices)[:] += damping
         return matrices
 
@@ -72,8 +77,8 @@ def _averaged(survey: Survey) -> Survey:
     return survey.thinned(scatter_spacing(survey.stations) / 2) if len(survey) > _MANY else survey
 
 
-def levels_of(survey: Survey, stated: dict[str, Any]) -> Levels:
-    """Estimate the levels of a survey whose trend is "lines", with the settings of a `Task`."""
+def levels_of(survey: Survey, stated: Settings) -> Levels:
+    """Estimate the levels of a survey whose trend is "lines"."""
     survey = _averaged(survey)
     lines = survey.line_columns(survey.labels)
     design = sparse.hstack([np.ones((len(survey), 1)), lines], format="csr")
@@ -92,18 +97,20 @@ def check_levelled(survey: Survey) -> None:
     if survey.labels is None or survey.trend == "lines":
         return
     offsets = np.abs(survey.stations[:, :2] - np.median(survey.stations[:, :2], axis=0))
-    part = survey.subset(np.argsort(offsets.max(axis=1), kind="stable")[: 10 * _MANY])
+    central_first = np.argsort(offsets.max(axis=1), kind="stable")
+    part = survey.subset(central_first[: 10 * _MANY])
     names, index, counts = np.unique(part.labels, return_inverse=True, return_counts=True)
     long = counts >= _SHORTEST_LINE
     if long.sum() < max(_FEWEST_LINES, len(names) / 2):
         return
     try:
-        levels = levels_of(part.subset(long[index])._with(trend="lines"), {})
+        levels = levels_of(part.subset(long[index])._with(trend="lines"), Settings())
     except InputError:
         # Stations along one line have no neighbours to be compared with.
         return
     # A few short or odd lines are no fault of the survey.
-    size = 1.48 * np.median(np.abs(levels.departures - np.median(levels.departures)))
+    deviations = np.abs(levels.departures - np.median(levels.departures))
+    size = _DEVIATION_OVER_MEDIAN * np.median(deviations)
     if size > max(_BEYOND_CHANCE * levels.error, _BEYOND_NOISE * levels.noise):
         warn(
             f"{survey.name}: the levels of the lines differ by about {size:.2g} {survey.units}, "

@@ -1,7 +1,6 @@
 """How stations are laid out in plan: on the nodes of a grid, or scattered."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
@@ -11,7 +10,16 @@ from geoinv.numerics.arrays import Array
 
 # Coordinates in files are rounded, so a station this share of a spacing away is on its node.
 _ON_NODE = 2e-4
+# Stations that fill less than this share of a grid's nodes are cheaper to take as scattered.
 _LEAST_FILLED = 0.1
+# The spacing of a grid is read from so many of the first stations, and as many random ones.
+_SAMPLE = 5000
+# The spacing of scattered stations is measured from so many random places among them.
+_PROBES = 2000
+# It is a low quantile of their distances to a station, which is blind to bays and large gaps.
+_QUANTILE = 0.3
+# On a square grid, that quantile is so many spacings.
+_QUANTILE_ON_GRID = 0.31
 
 
 @dataclass
@@ -20,7 +28,7 @@ class Grid:
 
     x: Array
     y: Array
-    index: Any = None
+    index: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,7 +40,7 @@ class Grid:
         """Metres between nodes along x and y."""
         return np.array([np.ptp(axis) / (len(axis) - 1) for axis in (self.x, self.y)])
 
-    def points(self, heights: Any) -> Array:
+    def points(self, heights: float | Array) -> Array:
         """Return the ``(nodes, 3)`` places, x running fastest."""
         points = np.empty((*self.shape, 3))
         points[..., 0] = self.x
@@ -54,16 +62,16 @@ class Grid:
 
     def widened(self, margin: Array) -> "Grid":
         """Return the grid with some more nodes on both sides, along x and y."""
-        x, y = (
-            axis[0] + step * np.arange(-extra, len(axis) + extra)
-            for axis, step, extra in zip((self.x, self.y), self.spacing, margin, strict=True)
-        )
+        extra_x, extra_y = margin
+        step_x, step_y = self.spacing
+        rows, columns = self.shape
+        x = self.x[0] + step_x * np.arange(-extra_x, columns + extra_x)
+        y = self.y[0] + step_y * np.arange(-extra_y, rows + extra_y)
         if not margin.any():
             return Grid(x, y, self.index)
-        inner = np.arange(len(y) * len(x)).reshape(len(y), -1)
-        return Grid(
-            x, y, self.picked(inner[margin[1] :, margin[0] :][: len(self.y), : len(self.x)])
-        )
+        numbers = np.arange(len(y) * len(x)).reshape(len(y), len(x))
+        inner = numbers[extra_y : extra_y + rows, extra_x : extra_x + columns]
+        return Grid(x, y, self.picked(inner))
 
     def holding(self, stations: Array) -> "Grid | None":
         """Return this grid with the index of some stations, if each has a node to itself."""
@@ -83,31 +91,35 @@ class Grid:
 
 def grid_of(stations: Array) -> Grid | None:
     """Return the grid on whose nodes the stations lie, gaps allowed, or None."""
-    sample = stations[np.random.default_rng(0).integers(len(stations), size=5000)]
-    sample = np.vstack([stations[:5000], sample])
+    random_rows = np.random.default_rng(0).integers(len(stations), size=_SAMPLE)
+    sample = np.vstack([stations[:_SAMPLE], stations[random_rows]])
     axes = []
     for axis in range(2):
-        low, high = stations[:, axis].min(), stations[:, axis].max()
         steps = np.diff(np.unique(sample[:, axis]))
+        # The least steps are only rounding, and the long ones skip nodes.
         steps = steps[steps > 1e-3 * steps.max(initial=0)]
         if not len(steps):
             return None
-        count = round((high - low) / steps[steps < 1.5 * steps.min()].mean()) + 1
+        spacing = steps[steps < 1.5 * steps.min()].mean()
+        low = stations[:, axis].min()
+        high = stations[:, axis].max()
+        count = round((high - low) / spacing) + 1
         if count > len(stations):
             return None
         axes.append(np.linspace(low, high, count))
-    if _LEAST_FILLED * len(axes[0]) * len(axes[1]) > len(stations):
+    x, y = axes
+    if _LEAST_FILLED * len(x) * len(y) > len(stations):
         return None
-    return Grid(axes[0], axes[1]).holding(stations)
+    return Grid(x, y).holding(stations)
 
 
-def grid_over(stations: Array, spacing: Any) -> Grid:
+def grid_over(stations: Array, spacing: float) -> Grid:
     """Return a grid at whole multiples of the spacing that covers the stations."""
     axes = []
-    for along_axis, step in zip(stations.T, np.broadcast_to(spacing, 2), strict=False):
-        first = np.floor(along_axis.min() / step)
-        last = max(np.ceil(along_axis.max() / step), first + 1)
-        axes.append(step * np.arange(first, last + 1))
+    for coordinates in stations.T[:2]:
+        first = np.floor(coordinates.min() / spacing)
+        last = max(np.ceil(coordinates.max() / spacing), first + 1)
+        axes.append(spacing * np.arange(first, last + 1))
     x, y = axes
     return Grid(x, y)
 
@@ -127,7 +139,7 @@ def scatter_spacing(stations: Array) -> float:
         ) from None
     areas = np.abs(np.linalg.det(np.diff(triangles, axis=1)))
     random = np.random.default_rng(0)
-    chosen = triangles[random.choice(len(areas), 2000, p=areas / areas.sum())]
-    probes = np.einsum("kc,kcd->kd", random.dirichlet(np.ones(3), 2000), chosen)
-    # A low quantile is blind to bays and large gaps. On a square grid this one is 0.31 spacings.
-    return float(np.quantile(KDTree(places, balanced_tree=False).query(probes)[0], 0.3) / 0.31)
+    chosen = triangles[random.choice(len(areas), _PROBES, p=areas / areas.sum())]
+    probes = np.einsum("kc,kcd->kd", random.dirichlet(np.ones(3), _PROBES), chosen)
+    distances, _ = KDTree(places, balanced_tree=False).query(probes)
+    return float(np.quantile(distances, _QUANTILE) / _QUANTILE_ON_GRID)

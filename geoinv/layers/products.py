@@ -1,7 +1,7 @@
 """The field of a sheet of sources at the stations, and its transpose, by transforms."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -14,8 +14,21 @@ from geoinv.numerics.fourier import PaddedTransform, fast_shape, spectrum
 from geoinv.numerics.memory import check_fits
 from geoinv.numerics.threads import thread_map
 
-_RADIUS = 6.0
+# Sources within so many spacings of a station are summed exactly. The rest are interpolated.
+_EXACT_RADIUS = 6.0
+# The bytes of those exact terms for each station. Only the cells that hold a source need one.
+_BYTES_PER_STATION = 2000
 _REMEDY = "Use a deeper layer, whose sources lie further apart, or cut the survey."
+
+
+class Product(Protocol):
+    """The linear map from the strengths of a sheet to the readings at some stations."""
+
+    def apply(self, strengths: Array) -> Array:
+        """Return the ``(n,)`` field of ``(m,)`` strengths."""
+
+    def adjoint(self, values: Array) -> Array:
+        """Return the ``(m,)`` product of ``(n,)`` values with the transpose."""
 
 
 @dataclass
@@ -27,7 +40,7 @@ class Sheet:
 
     grid: Grid
     elevation: float
-    steps: Any = None
+    steps: Array | None = None
 
     @property
     def step(self) -> float:
@@ -35,7 +48,7 @@ class Sheet:
         return float(self.grid.spacing.min())
 
     @property
-    def heights(self) -> Any:
+    def heights(self) -> float | Array:
         """The elevation of the sources: one, or ``(y, x)``."""
         return self.elevation if self.steps is None else self.elevation + self.step * self.steps
 
@@ -46,7 +59,9 @@ class Sheet:
     def shares(self) -> Array:
         """Return the ``(levels, y, x)`` share of each source that lies at each whole step."""
         steps = np.zeros(self.grid.shape) if self.steps is None else self.steps
-        return (1 - np.abs(steps - np.arange(np.ceil(steps.max()) + 1)[:, None, None])).clip(0)
+        whole_steps = np.arange(np.ceil(steps.max()) + 1)
+        distances = np.abs(steps - whole_steps[:, None, None])
+        return (1 - distances).clip(0)
 
     def split(self, strengths: Array) -> tuple[Array, Array]:
         """Return the points that carry ``(..., m)`` strengths, and the strengths at them."""
@@ -64,27 +79,31 @@ class Sheet:
         position = np.rint((stations[:, :2] - [grid.x[0], grid.y[0]]) / grid.spacing).astype(int)
         return np.ravel_multi_index((position[:, 1], position[:, 0]), grid.shape, mode="clip")
 
-    def under(self, stations: Array) -> Any:
+    def under(self, stations: Array) -> float | Array:
         """Return the elevation of the sheet under each station."""
         if self.steps is None:
             return self.elevation
-        return self.heights.ravel()[self.nearest(stations)]
+        return np.ravel(self.heights)[self.nearest(stations)]
 
 
-def kernel_spectrum(kernel: PointKernel, shape: Any, spacing: Array, height: float) -> Array:
+def kernel_spectrum(
+    kernel: PointKernel, shape: tuple[int, ...], spacing: Array, height: float
+) -> Array:
     """Return the waves of a source's field on a periodic ``(y, x)`` grid, `height` above it."""
-    y, x = (np.fft.fftfreq(n, 1 / n) * h for n, h in zip(shape, spacing[::-1], strict=True))
+    rows, columns = shape
+    x = np.fft.fftfreq(columns, 1 / columns) * spacing[0]
+    y = np.fft.fftfreq(rows, 1 / rows) * spacing[1]
     table = np.empty(shape)
 
-    def fill(rows: slice) -> None:
-        table[rows] = kernel.on_boxes(x[None], y[None, rows], np.array([[height]]))[0, 0]
+    def fill(strip: slice) -> None:
+        table[strip] = kernel.on_boxes(x[None], y[None, strip], np.array([[height]]))[0, 0]
 
     thread_map(fill, spans(len(y), 200_000 // len(x)))
     return spectrum(table)
 
 
 class LevelProduct:
-    """The exact product for stations over a flat sheet's own nodes, `height` above it."""
+    """The exact product for stations over the nodes of a flat sheet, `height` above it."""
 
     def __init__(self, grid: Grid, kernel: PointKernel, height: float) -> None:
         self.grid = grid
@@ -124,30 +143,44 @@ class DrapedProduct:
 
     def __init__(self, sheet: Sheet, kernel: PointKernel, stations: Array) -> None:
         def boxes(edges: list[Array]) -> Array:
-            return kernel.on_boxes(*(-(axis[:, 1:] + axis[:, :-1]) / 2 for axis in edges))
+            # The edges are counted from the station, and the kernel counts from the source.
+            x, y, z = (-(axis[:, 1:] + axis[:, :-1]) / 2 for axis in edges)
+            return kernel.on_boxes(x, y, z)
 
-        self._rows = ConvolvedRows(_mesh_of(sheet), stations, boxes, _RADIUS)
-        self._ground = sheet.shares().reshape(-1, np.prod(sheet.grid.shape))
+        self._rows = ConvolvedRows(_mesh_of(sheet), stations, boxes, _EXACT_RADIUS)
+        self._shares = sheet.shares().reshape(-1, np.prod(sheet.grid.shape))
 
     def apply(self, strengths: Array) -> Array:
         """Return the ``(n,)`` field of ``(m,)`` strengths."""
-        return self._rows.apply((self._ground * strengths).reshape(1, -1))[0]
+        return self._rows.apply((self._shares * strengths).reshape(1, -1))[0]
 
     def adjoint(self, values: Array) -> Array:
         """Return the ``(m,)`` product of ``(n,)`` values with the transpose."""
-        cells = self._rows.adjoint(values[None]).reshape(self._ground.shape)
-        return (self._ground * cells).sum(axis=0)
+        cells = self._rows.adjoint(values[None]).reshape(self._shares.shape)
+        return (self._shares * cells).sum(axis=0)
 
 
-def product_of(sheet: Sheet, kernel: PointKernel, stations: Array, worth: float = np.inf) -> Any:
-    """Return the product for some stations, or None if it would take over `worth` bytes."""
-    level = sheet.steps is None and not np.ptp(stations[:, 2])
-    if level and (grid := sheet.grid.holding(stations)):
-        return LevelProduct(grid, kernel, float(stations[0, 2] - sheet.elevation))
-    lattice = Lattice(_mesh_of(sheet))
-    # Only the cells that hold a source need a correction.
-    size = Nodes(lattice, stations).footprint(0) + 2000 * len(stations)
-    if size > worth:
+def _grid_under(sheet: Sheet, stations: Array) -> Grid | None:
+    """Return the grid of a flat sheet, if the stations lie level over its nodes."""
+    if sheet.steps is not None or np.ptp(stations[:, 2]):
         return None
-    check_fits(size, "The layer's transforms", _REMEDY)
+    return sheet.grid.holding(stations)
+
+
+def _draped_bytes(sheet: Sheet, stations: Array) -> float:
+    transforms = Nodes(Lattice(_mesh_of(sheet)), stations).footprint(0)
+    return transforms + _BYTES_PER_STATION * len(stations)
+
+
+def is_affordable(sheet: Sheet, stations: Array, most_bytes: float) -> bool:
+    """Tell whether a product is exact and so cheap, or else takes at most so many bytes."""
+    return bool(_grid_under(sheet, stations)) or _draped_bytes(sheet, stations) <= most_bytes
+
+
+def product_of(sheet: Sheet, kernel: PointKernel, stations: Array) -> Product:
+    """Return the product for some stations."""
+    grid = _grid_under(sheet, stations)
+    if grid:
+        return LevelProduct(grid, kernel, float(stations[0, 2] - sheet.elevation))
+    check_fits(_draped_bytes(sheet, stations), "The layer's transforms", _REMEDY)
     return DrapedProduct(sheet, kernel, stations)

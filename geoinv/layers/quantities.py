@@ -8,6 +8,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.directions import turned
 from geoinv.layers.methods import column_action
 from geoinv.layers.products import Sheet
+from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.arrays import Array
@@ -44,24 +45,25 @@ def check_quantity(survey: Survey, component: str, derivative: str) -> str:
     order = len(derivative) + (component in TOTAL_FIELD_GRADIENTS)
     if order > 2:
         raise InputError(f"{component} is a derivative already, and takes one more at most.")
-    return component_units(component).removesuffix("/m") + ("", "/m", "/m²")[order]
+    per_length = ("", "/m", "/m²")[order]
+    return component_units(component).removesuffix("/m") + per_length
 
 
-def _harmonic(survey: Survey, sources: Sources, stations: Array, component: str) -> Array:
-    sensor, magnetization = derivatives_of(survey)[0]
+def _from_harmonic(survey: Survey, sources: Sources, stations: Array, component: str) -> Array:
+    """Return another component, or the pole, from masses that stand in for a magnetic field."""
+    (sensor, magnetization), _ = derivatives_of(survey)
     if component != POLE:
-        return turned(sources, stations, sensor, derivatives_of(survey, component)[0][0])
+        (wanted_sensor, _), _ = derivatives_of(survey, component)
+        return turned(sources, stations, sensor, wanted_sensor)
+    # The pole takes two steps: one turns the sensor down, and one the magnetization.
     vertical = Gravity(survey.stations, turned(sources, survey.stations, sensor, _DOWN), 0)
     depth = float(np.median(survey.stations[:, 2] - sources.top_under(survey.stations)))
-    task = Task(vertical, {"depth": depth})
+    task = Task(vertical, Settings(depth=depth))
     task.kernel = PointKernel(_DOWN[None])
     return turned(column_action.estimate(task), stations, magnetization, _DOWN)
 
 
-def evaluate(
-    survey: Survey, sources: Sources, stations: Array, component: str, derivative: str = ""
-) -> Array:
-    """Return a component of the sources' field at the stations, or a derivative of it."""
+def _check_above(sources: Sources, stations: Array) -> None:
     top = np.broadcast_to(sources.top_under(stations), len(stations))
     low = stations[:, 2] <= top
     if low.any():
@@ -74,22 +76,31 @@ def evaluate(
     sheet = sources.places
     if isinstance(sheet, Sheet) and (stations[:, 2] - top).min() < 0.5 * sheet.step:
         warn("Some points are so near the sources that the field is rough. Fit a deeper layer.")
+
+
+def evaluate(
+    survey: Survey, sources: Sources, stations: Array, component: str, derivative: str = ""
+) -> Array:
+    """Return a component of the sources' field at the stations, or a derivative of it."""
+    _check_above(sources, stations)
     if sources.harmonic and survey.component == "tmi" and component in TOTAL_FIELD_GRADIENTS:
         derivative = component[-1] + derivative
         component = "tmi"
-    directions, factor = derivatives_of(survey, None if component == POLE else component)
     if sources.harmonic and component != survey.component:
-        if derivative or {component, survey.component} & {*TOTAL_FIELD_GRADIENTS}:
+        if derivative:
+            raise InputError(f"This layer has no derivatives of {component}. {GENERAL_METHOD}")
+        if component in TOTAL_FIELD_GRADIENTS or survey.component in TOTAL_FIELD_GRADIENTS:
             raise InputError(
-                f"This layer has no derivatives of {component}. {GENERAL_METHOD}"
-                if derivative
-                else f"This layer cannot turn {survey.component} into {component}. {GENERAL_METHOD}"
+                f"This layer cannot turn {survey.component} into {component}. {GENERAL_METHOD}"
             )
-        return _harmonic(survey, sources, stations, component)
+        return _from_harmonic(survey, sources, stations, component)
     if sources.harmonic:
         directions = _DOWN[None]
         factor = 1.0
     elif component == POLE:
         directions = np.array([_DOWN, _DOWN])
+        _, factor = derivatives_of(survey)
+    else:
+        directions, factor = derivatives_of(survey, component)
     directions = np.vstack([directions, *(AXES[axis] for axis in derivative)])
     return sources.field(PointKernel(directions, factor), stations)

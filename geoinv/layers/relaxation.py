@@ -1,14 +1,12 @@
 """The iteration that several methods share: turn the residual into more sources, and repeat."""
 
-import numpy as np
-
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, inner, root_mean_square
 from geoinv.numerics.krylov import Operator
 
 
 def relax(
-    task: Task, apply: Operator, update: Operator, most: int = 200, search: bool = False
+    task: Task, apply: Operator, update: Operator, most_iterations: int = 200, search: bool = False
 ) -> Array:
     """Return the strengths once the residual is down to the noise, or no longer falls.
 
@@ -18,7 +16,9 @@ def relax(
     size = root_mean_square(task.values)
     strengths = None
     iterations = 0
-    while iterations < task.most(most) and (size > task.noise or not iterations):
+    while iterations < task.most_iterations(most_iterations) and (
+        size > task.noise or not iterations
+    ):
         step = update(residual)
         image = apply(step)
         if search:
@@ -29,9 +29,12 @@ def relax(
         latest = root_mean_square(residual)
         if latest >= size and iterations:
             break
-        strengths = step if strengths is None else np.add(strengths, step, out=strengths)
+        if strengths is None:
+            strengths = step
+        else:
+            strengths += step
         size = latest
-        iterations = iterations + 1
+        iterations += 1
     task.notes |= {"iterations": iterations, "residual": size}
     assert strengths is not None
     return strengths

@@ -3,9 +3,14 @@
 import scipy.sparse as sparse
 
 
+def _first_differences(count: int) -> sparse.dia_array:
+    return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+
+
 def tikhonov(shape: tuple[int, int], roughness: float) -> sparse.csr_array:
     """Return the identity plus `roughness` times D'D, for first differences along y and x."""
-    y, x = (sparse.eye_array(n - 1, n, k=1) - sparse.eye_array(n - 1, n) for n in shape)
-    return sparse.csr_array(
-        sparse.eye_array(shape[0] * shape[1]) + roughness * sparse.kronsum(x.T @ x, y.T @ y)
-    )
+    rows, columns = shape
+    along_y = _first_differences(rows)
+    along_x = _first_differences(columns)
+    laplacian = sparse.kronsum(along_x.T @ along_x, along_y.T @ along_y)
+    return sparse.csr_array(sparse.eye_array(rows * columns) + roughness * laplacian)

@@ -12,13 +12,19 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import sheet_variance
 from geoinv.layers.infilling import filled
 from geoinv.layers.nodes import Grid, grid_of, grid_over, scatter_spacing
-from geoinv.layers.products import LevelProduct, Sheet, product_of
+from geoinv.layers.products import LevelProduct, Product, Sheet, product_of
+from geoinv.layers.settings import Settings
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import Survey
 
+# Off a grid, so many sources span one depth. Their field is then smooth at the stations.
 _SOURCES_IN_DEPTH = 2.5
+# A sheet rises with the lowest station among so many of its nodes each way.
+_RELIEF_WINDOW = 7
+# A grid whose nodes are more than so many times as far apart one way is tuned as flight lines are.
+_MOST_ELONGATION = 3
 GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
 
 
@@ -28,11 +34,11 @@ class Task:
     A method that leaves a further constant out of its sources states it as `level`.
     """
 
-    def __init__(self, survey: Survey, stated: dict[str, Any]) -> None:
+    def __init__(self, survey: Survey, stated: Settings) -> None:
         self.survey = survey
         self.stations = survey.stations
         self.values = survey.values
-        self.stated = {key: value for key, value in stated.items() if value is not None}
+        self.stated = stated
         self.kernel = PointKernel(*derivatives_of(survey))
         self.nodes = grid_of(self.stations)
         self.level_grid = None if np.ptp(self.stations[:, 2]) else self.nodes
@@ -56,11 +62,16 @@ class Task:
 
     @cached_property
     def _tuning(self) -> Tuning:
-        even = self.nodes is not None and self.spacing < 3 * self.nodes.spacing.min()
-        patches = choose_patches(self.stations, self.values, self.spacing, even)
-        depths = [factor * self.spacing for factor in DEPTHS_IN_SPACINGS]
-        depths = [self.stated["depth"]] if "depth" in self.stated else depths
-        best = min((tune(self.kernel, patches, d) for d in depths), key=lambda trial: trial.error)
+        gridded = False
+        if self.nodes is not None:
+            gridded = self.spacing < _MOST_ELONGATION * self.nodes.spacing.min()
+        patches = choose_patches(self.stations, self.values, self.spacing, gridded)
+        if self.stated.depth:
+            depths = [self.stated.depth]
+        else:
+            depths = [factor * self.spacing for factor in DEPTHS_IN_SPACINGS]
+        trials = [tune(self.kernel, patches, depth) for depth in depths]
+        best = min(trials, key=lambda trial: trial.error)
         self.notes["validation_error"] = best.error
         return best
 
@@ -72,12 +83,12 @@ class Task:
     @cached_property
     def depth(self) -> float:
         """Metres from the stations down to the sources."""
-        return self.stated.get("depth") or self._tuning.depth
+        return self.stated.depth or self._tuning.depth
 
     @cached_property
     def damping(self) -> float:
         """The damping, as a share of the diagonal of G G'."""
-        self.notes["damping"] = self.stated.get("damping") or self._tuning.damping
+        self.notes["damping"] = self.stated.damping or self._tuning.damping
         return self.notes["damping"]
 
     @cached_property
@@ -97,17 +108,33 @@ class Task:
         """Return the ``(n,)`` variances of the noise, for sources of unit variance a m²."""
         return self.damping * sheet_variance(self.kernel, self.depth) * self.relative_errors() ** 2
 
-    def most(self, default: int) -> int:
+    def most_iterations(self, default: int) -> int:
         """Return the limit on iterations."""
-        return self.stated.get("iterations", default)
+        return self.stated.iterations or default
+
+    def damping_of_at_least(self, least: float) -> float:
+        """Return the stated damping, or else the tuned one, raised to what a method needs."""
+        damping = self.stated.damping or max(self.damping, least)
+        self.notes["damping"] = damping
+        return damping
 
     def tolerance(self, share: float) -> float:
         """Return the largest residual to allow: by default a share of the peak, or 4 errors."""
-        default = self.stated.get("tolerance") or max(
-            share * abs(self.values).max(), 4 * self.noise
-        )
-        self.notes["tolerance"] = float(default)
-        return float(default)
+        tolerance = self.stated.tolerance
+        if tolerance is None:
+            tolerance = float(max(share * np.abs(self.values).max(), 4 * self.noise))
+        self.notes["tolerance"] = tolerance
+        return tolerance
+
+    def _relief(self, sheet: Sheet) -> Array:
+        """Return on ``(y, x)`` how far a level sheet may rise, and stay as deep under stations."""
+        heights = self.stations[:, 2]
+        lowest = np.full(sheet.grid.shape, np.inf)
+        np.minimum.at(lowest.ravel(), sheet.nearest(self.stations), heights)
+        empty = np.isinf(lowest)
+        nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
+        lowest = lowest[tuple(nearest)]
+        return ndimage.minimum_filter(lowest, _RELIEF_WINDOW) - heights.min()
 
     def sheet(self, margin: float = 0.0, smooth: bool = False) -> Sheet:
         """Return sources under the survey and `margin` depths beyond it.
@@ -123,24 +150,26 @@ class Task:
             size = 100 * np.prod(np.ptp(stations[:, :2], axis=0) / step)
             check_fits(size, f"Sources {step:g} m apart", "Use a deeper layer.")
             grid = grid_over(stations, step)
-        extra = np.minimum(np.ceil(margin * depth / grid.spacing).astype(int), max(grid.shape))
-        sheet = Sheet(grid.widened(extra), float(stations[:, 2].min() - depth))
-        if np.ptp(stations[:, 2]) > depth:
-            lowest = np.full(sheet.grid.shape, np.inf)
-            np.minimum.at(lowest.ravel(), sheet.nearest(stations), stations[:, 2])
-            nearest = ndimage.distance_transform_edt(np.isinf(lowest), None, False, True)
-            rise = ndimage.minimum_filter(lowest[tuple(nearest)], 7) - stations[:, 2].min()
-            if rise.max() > depth:
-                # A mean over no more than the minimum's window stays under every station.
-                even = ndimage.uniform_filter(rise, 7).clip(0) / sheet.step
-                sheet.steps = even if smooth else (rise // sheet.step).astype(int)
-        return sheet
+        extra_nodes = np.ceil(margin * depth / grid.spacing).astype(int)
+        grid = grid.widened(np.minimum(extra_nodes, max(grid.shape)))
+        flat = Sheet(grid, float(stations[:, 2].min() - depth))
+        if np.ptp(stations[:, 2]) <= depth:
+            return flat
+        relief = self._relief(flat)
+        if relief.max() <= depth:
+            return flat
+        if smooth:
+            # A mean over no more than the minimum's window stays under every station.
+            steps = ndimage.uniform_filter(relief, _RELIEF_WINDOW).clip(0) / flat.step
+        else:
+            steps = (relief // flat.step).astype(int)
+        return Sheet(grid, flat.elevation, steps)
 
     def plane_under_stations(self) -> Array:
         """Return a place under each station, all `depth` under the lowest."""
         return self.stations * [1, 1, 0] + [0, 0, self.stations[:, 2].min() - self.depth]
 
-    def product(self, sheet: Sheet) -> Any:
+    def product(self, sheet: Sheet) -> Product:
         """Return the product of a sheet from `sheet` with the stations."""
         if self.level_grid:
             return LevelProduct(sheet.grid, self.kernel, self.depth)
@@ -170,7 +199,12 @@ class Task:
         """Return the level grid of the stations, or refuse the method."""
         grid = self.level_grid
         if grid is None or (whole and len(self.stations) < np.prod(grid.shape)):
-            found = "has gaps" if grid else "is draped" if self.nodes else "is scattered"
+            if grid:
+                found = "has gaps"
+            elif self.nodes:
+                found = "is draped"
+            else:
+                found = "is scattered"
             needed = "a level grid without gaps" if whole else "a level grid"
             raise InputError(
                 f"The {method} method needs {needed}, and this survey {found}. {GENERAL_METHOD}"

@@ -5,8 +5,25 @@ import numpy as np
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
+# So many random readings outline even a large survey.
 _SAMPLE = 20_000
+# The outline is the farthest reading in each of so many sectors around the middle.
 _SECTORS = 64
+# Half of a trend is taken off when its mean square is so many times that of the scatter about it.
+_HALF_TAKEN = 4
+
+
+def _outline(stations: Array) -> Array:
+    """Return the rows of some stations along the outline."""
+    rows = np.arange(len(stations))
+    if len(rows) > _SAMPLE:
+        rows = np.random.default_rng(0).integers(len(stations), size=_SAMPLE)
+    places = stations[rows, :2] - stations[rows, :2].mean(axis=0)
+    x, y = (places / np.maximum(np.ptp(places, axis=0), 1e-300)).T
+    sectors = (np.arctan2(y, x) * _SECTORS / (2 * np.pi)).round() % _SECTORS
+    farthest_first = np.argsort(-np.hypot(x, y), kind="stable")
+    _, first_of_sector = np.unique(sectors[farthest_first], return_index=True)
+    return rows[farthest_first[first_of_sector]]
 
 
 def border_trend(survey: Survey) -> Array:
@@ -17,16 +34,12 @@ def border_trend(survey: Survey) -> Array:
     """
     if survey.trend is None:
         return np.empty(0)
-    rows = np.arange(len(survey))
-    if len(rows) > _SAMPLE:
-        rows = np.random.default_rng(0).integers(len(survey), size=_SAMPLE)
-    places = survey.stations[rows, :2] - survey.stations[rows, :2].mean(axis=0)
-    x, y = (places / np.maximum(np.ptp(places, axis=0), 1e-300)).T
-    sectors = (np.arctan2(y, x) * _SECTORS / (2 * np.pi)).round() % _SECTORS
-    order = np.argsort(-np.hypot(x, y), kind="stable")
-    border = rows[order[np.unique(sectors[order], return_index=True)[1]]]
+    border = _outline(survey.stations)
     design = survey.smooth_columns(survey.stations[border])
     values = survey.values[border]
     trend = np.linalg.lstsq(design, values, rcond=None)[0]
-    size, scatter = np.mean((design @ trend) ** 2), np.mean((values - design @ trend) ** 2)
-    return trend * (size**2 / (size**2 + (4 * scatter) ** 2) if size else 0.0)
+    fitted = design @ trend
+    size = np.mean(fitted**2)
+    scatter = np.mean((values - fitted) ** 2)
+    share = size**2 / (size**2 + (_HALF_TAKEN * scatter) ** 2) if size else 0.0
+    return share * trend

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.layers.estimation import METHODS
+from geoinv.layers.choice import METHODS
 
 import layer_synthetics as papers
 from layer_synthetics import rms

@@ -9,6 +9,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import BROAD_HEIGHTS, BROAD_POWERS, mixed_covariance
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.joint import JointTask
+from geoinv.layers.settings import Settings
 from geoinv.layers.task import Task
 
 import layer_synthetics as papers
@@ -51,7 +52,10 @@ def test_gradients_together_give_more_than_one_alone(random):
 
 
 def test_the_joint_solve_is_the_dense_one(random):
-    parts = [Task(flown(LOW[::5], 0), {"depth": 300}), Task(flown(HIGH[::5], 40), {"depth": 300})]
+    parts = [
+        Task(flown(LOW[::5], 0), Settings(depth=300)),
+        Task(flown(HIGH[::5], 40), Settings(depth=300)),
+    ]
     system = GaussianLayer(task := JointTask(parts))
     points = system.sheet.points()
     matrix = np.vstack([part.kernel.matrix(part.stations, points) for part in parts])

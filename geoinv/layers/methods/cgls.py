@@ -10,6 +10,6 @@ def estimate(task: Task) -> Sources:
     sheet = task.sheet()
     product = task.product(sheet)
     strengths, task.notes["iterations"] = least_squares(
-        product.apply, product.adjoint, task.values, task.noise, task.most(300)
+        product.apply, product.adjoint, task.values, task.noise, task.most_iterations(300)
     )
     return Sources(sheet, strengths)

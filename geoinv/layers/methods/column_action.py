@@ -11,6 +11,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 from geoinv.observations import Magnetic
 
+# Deeper sources overlap so much that the iteration converges slowly.
 _DEEPEST_IN_SPACINGS = 2.2
 # As published, a source lies so many times as deep as its station is far from the nearest other.
 _DEPTH_IN_DISTANCES = 1.4
@@ -29,20 +30,23 @@ def _remove_peaks(
     axes: Array,
     depths: Array,
     directions: Array,
-    limit: float,
-    most: int,
+    tolerance: float,
+    most_iterations: int,
     residual: Array,
     out: Array,
 ) -> int:
     work = np.empty((4, len(residual)))
-    for iteration in range(most):
+    for iteration in range(most_iterations):
         peak = 0
         for i in range(len(residual)):
-            peak = i if abs(residual[i]) > abs(residual[peak]) else peak
-        if abs(residual[peak]) <= limit:
+            if abs(residual[i]) > abs(residual[peak]):
+                peak = i
+        if abs(residual[peak]) <= tolerance:
             return iteration
         for axis in range(3):
-            source = axes[axis, peak] - depths[peak] * (axis == 2)
+            source = axes[axis, peak]
+            if axis == 2:
+                source -= depths[peak]
             for i in range(len(residual)):
                 work[axis, i] = axes[axis, i] - source
         fill_derivatives(work[0], work[1], work[2], directions, work[3])
@@ -50,26 +54,28 @@ def _remove_peaks(
         out[peak] += step
         for i in range(len(residual)):
             residual[i] -= step * work[3, i]
-    return most
+    return most_iterations
 
 
 def estimate(task: Task) -> Sources:
-    """Take g_z or magnetics at any stations. Deep sources converge slowly, so they stay shallow."""
+    """Take g_z or magnetics at any stations."""
     kernel = mass_kernel(task, "column_action")
     strengths = np.zeros(len(task.values))
-    task.depth = task.stated.get("depth") or _DEEPEST_IN_SPACINGS * task.spacing
+    task.depth = task.stated.depth or _DEEPEST_IN_SPACINGS * task.spacing
     depths = np.full(len(strengths), task.depth)
-    if task.stated.get("published"):
+    if task.stated.published:
         places, place_of_reading = np.unique(task.stations, axis=0, return_inverse=True)
-        distances = KDTree(places).query(places, 2)[0][place_of_reading.ravel(), 1]
-        task.depth = task.stated.get("depth") or _DEPTH_IN_DISTANCES * float(np.median(distances))
+        # The nearest place is each place itself.
+        to_nearest_two, _ = KDTree(places).query(places, 2)
+        distances = to_nearest_two[place_of_reading.ravel(), 1]
+        task.depth = task.stated.depth or _DEPTH_IN_DISTANCES * float(np.median(distances))
         depths = task.depth * distances / np.median(distances)
     task.notes["iterations"] = _remove_peaks(
         np.array(task.stations.T, order="C"),
         depths,
         kernel.directions,
         task.tolerance(0.001),
-        task.most(20 * len(strengths)),
+        task.most_iterations(20 * len(strengths)),
         task.values.copy(),
         strengths,
     )

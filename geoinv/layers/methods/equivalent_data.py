@@ -22,12 +22,12 @@ def estimate(task: Task) -> Sources:
     tolerance = task.tolerance(0.01)
     images = stations * [1, 1, -1] + [0, 0, 2 * plane]
     residual = task.values.copy()
-    selected = list[int]()
+    selected: list[int] = []
     steps = []
     pivots = []
     # Row k borders the Cholesky factor with the k-th reading, at every station that might join.
     rows = np.empty((0, len(stations)))
-    while len(selected) < task.most(len(stations)):
+    while len(selected) < task.most_iterations(len(stations)):
         worst = int(np.abs(residual).argmax())
         count = len(selected)
         if abs(residual[worst]) <= tolerance:

@@ -5,7 +5,13 @@ import numpy as np
 from geoinv.layers.relaxation import relax
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
-from geoinv.numerics.arrays import root_mean_square
+from geoinv.numerics.arrays import Array, root_mean_square
+
+# So many steps of the power method give the largest eigenvalue of G G' closely enough.
+_POWER_STEPS = 20
+# The step, over the inverse of that eigenvalue. From 2 on, the iteration diverges.
+_STEP = 1.5
+_MOST_ITERATIONS = 500
 
 
 def estimate(task: Task) -> Sources:
@@ -13,7 +19,11 @@ def estimate(task: Task) -> Sources:
     sheet = task.sheet()
     product = task.product(sheet)
     probe = np.random.default_rng(0).standard_normal(len(task.values))
-    for _ in range(20):
+    for _ in range(_POWER_STEPS):
         probe = product.apply(product.adjoint(probe / root_mean_square(probe)))
-    step = 1.5 / root_mean_square(probe)
-    return Sources(sheet, relax(task, product.apply, lambda r: step * product.adjoint(r), 500))
+    step = _STEP / root_mean_square(probe)
+
+    def update(residual: Array) -> Array:
+        return step * product.adjoint(residual)
+
+    return Sources(sheet, relax(task, product.apply, update, _MOST_ITERATIONS))

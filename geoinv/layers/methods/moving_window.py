@@ -10,10 +10,17 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 
-_DATA_HALF = 10
-_SOURCE_HALF = 16
+# A window holds the readings within so many nodes of its centre.
+_DATA_HALF_WIDTH = 10
+# Its sources reach further, so that those at its edge need not stand for the ground beyond.
+_SOURCE_HALF_WIDTH = 16
 # A window sees too little of the field to bear less.
 _LEAST_DAMPING = 0.01
+
+
+def _window(spacing: Array, half_width: int) -> Grid:
+    offsets = np.arange(-half_width, half_width + 1)
+    return Grid(spacing[0] * offsets, spacing[1] * offsets)
 
 
 def estimate(task: Task) -> Sources:
@@ -24,13 +31,11 @@ def estimate(task: Task) -> Sources:
     """
     grid = task.need_grid("moving_window", whole=False)
     sheet = task.sheet()
-    data, sources = (
-        Grid(*(step * np.arange(-half, half + 1) for step in grid.spacing))
-        for half in (_DATA_HALF, _SOURCE_HALF)
-    )
+    data = _window(grid.spacing, _DATA_HALF_WIDTH)
+    sources = _window(grid.spacing, _SOURCE_HALF_WIDTH)
     matrix = task.kernel.matrix(data.points(task.depth), sources.points(0))
-    task.notes["damping"] = task.stated.get("damping", max(task.damping, _LEAST_DAMPING))
-    weights = damped_solve(matrix, np.eye(len(matrix)), task.notes["damping"])
+    damping = task.damping_of_at_least(_LEAST_DAMPING)
+    weights = damped_solve(matrix, np.eye(len(matrix)), damping)
     window = weights[len(weights) // 2].reshape(data.shape)
 
     def update(residual: Array) -> Array:

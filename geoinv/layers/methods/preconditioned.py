@@ -7,24 +7,27 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square
 
-_MOST = 300
+_MOST_ITERATIONS = 300
+# A solve that gets lost is tried again with this many times the damping.
 _RAISE = 30.0
-_RAISES = 4
+# That is done at most so many times.
+_MOST_RAISES = 4
 
 
 def estimate(task: Task) -> Sources:
     """Take any surveys. Readings weigh by their errors."""
     system = GaussianLayer(task)
-    chosen = not {"damping", "iterations"} & {*task.stated}
+    may_raise = task.stated.damping is None and task.stated.iterations is None
     enough = max(0.1 * task.noise, 1e-5 * root_mean_square(task.values))
-    for raises in range(_RAISES + 1):
-        strengths, left, iterations = system.solve(task.values, enough, task.most(_MOST))
-        residual = root_mean_square(left)
-        lost = iterations == _MOST and residual > max(3 * task.noise, 0.05 * np.std(task.values))
-        if not (lost and chosen) or raises == _RAISES:
+    acceptable = max(3 * task.noise, 0.05 * np.std(task.values))
+    for raises in range(_MOST_RAISES + 1):
+        solution = system.solve(task.values, enough, task.most_iterations(_MOST_ITERATIONS))
+        residual = root_mean_square(solution.residuals)
+        lost = solution.iterations == _MOST_ITERATIONS and residual > acceptable
+        if not (lost and may_raise) or raises == _MOST_RAISES:
             break
         # The patches that chose the damping have missed readings that contradict each other.
         system.raise_damping(_RAISE)
         task.notes["damping"] *= _RAISE
-    task.notes |= {"iterations": iterations, "residual": residual}
-    return Sources(system.sheet, strengths)
+    task.notes |= {"iterations": solution.iterations, "residual": residual}
+    return Sources(system.sheet, solution.strengths)

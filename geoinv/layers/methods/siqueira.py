@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
+from geoinv.layers.methods.excess_mass import MASS_PER_MILLIGAL
 from geoinv.layers.relaxation import relax
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
@@ -22,14 +22,14 @@ def _areas(task: Task) -> Array:
 def estimate(task: Task) -> Sources:
     """Take g_z at any stations. Each step sums over all pairs of them."""
     task.need_vertical_gravity("siqueira")
-    published = task.stated.get("published")
+    published = task.stated.published
     points = task.plane_under_stations() if published else task.stations - [0, 0, task.depth]
 
     def apply(strengths: Array) -> Array:
         return task.kernel.sums(task.stations, points, strengths)
 
     if published:
-        masses = _areas(task) / (2e5 * np.pi * GRAVITATIONAL_CONSTANT)
+        masses = MASS_PER_MILLIGAL * _areas(task)
     else:
         # This is each station's area over 2πG, as the field of unit masses measures it.
         masses = 1 / np.abs(apply(np.ones(len(points))))

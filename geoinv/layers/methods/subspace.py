@@ -7,17 +7,21 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.memory import check_fits
 
-_RANK_LIMITS = (16, 40)
+# Fewer vectors than this each way cannot shape even a smooth field's sources.
+_LEAST_RANK = 16
+# The unknowns are the square of the rank, and each takes one product.
+_GREATEST_RANK = 40
 
 
 def estimate(task: Task) -> Sources:
     """Take a whole level grid. The unknowns weigh the products of left and right vectors."""
     grid = task.need_grid("subspace", whole=True)
     sheet = task.sheet()
-    left, sizes, right = np.linalg.svd(grid.laid_out(task.values), full_matrices=False)
+    left, singular_values, right = np.linalg.svd(grid.laid_out(task.values), full_matrices=False)
     # Sources are sharper than their field, so they get twice the vectors that stand above noise.
-    above = np.sum(sizes > task.noise * np.sqrt(grid.shape).sum())
-    rank = min(task.stated.get("rank") or int(np.clip(2 * above, *_RANK_LIMITS)), len(sizes))
+    above = np.sum(singular_values > task.noise * np.sqrt(grid.shape).sum())
+    wanted = task.stated.rank or int(np.clip(2 * above, _LEAST_RANK, _GREATEST_RANK))
+    rank = min(wanted, len(singular_values))
     check_fits(16 * rank**2 * len(task.values), "The subspace method", GENERAL_METHOD)
     left = left[:, :rank]
     right = right[:rank]

@@ -9,7 +9,9 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.krylov import least_squares
 
+# The transform halves the grid so many times.
 _LEVELS = 3
+# Entries under this share of the largest are dropped.
 _THRESHOLD = 1e-4
 
 
@@ -34,19 +36,21 @@ def estimate(task: Task) -> Sources:
     sheet = task.sheet()
     of_sources = _transform(grid.shape)
     of_data = of_sources if grid.index is None else of_sources[:, grid.index]
-    dense = of_sources @ np.ascontiguousarray((of_data @ task.matrix(sheet.points(), "wavelet")).T)
+    # This is the transpose of G, with both its sides transformed in turn.
+    dense = np.ascontiguousarray((of_data @ task.matrix(sheet.points(), "wavelet")).T)
+    dense = of_sources @ dense
     dense[np.abs(dense) < _THRESHOLD * np.abs(dense).max()] = 0
-    # The diagonal of the penalty in the wavelet domain favours coarse scales.
-    scale = (of_sources @ tikhonov(sheet.grid.shape, 0.2) @ of_sources.T).diagonal()
     matrix = sparse.csr_array(dense)
-    scale = 1 / np.sqrt(np.maximum(scale, 1))
+    # The diagonal of the penalty in the wavelet domain favours coarse scales.
+    penalty = (of_sources @ tikhonov(sheet.grid.shape, 0.2) @ of_sources.T).diagonal()
+    scale = 1 / np.sqrt(np.maximum(penalty, 1))
     data = of_data @ task.values
     solution, task.notes["iterations"] = least_squares(
-        lambda q: (scale * q) @ matrix,
-        lambda r: scale * (matrix @ r),
+        lambda unknowns: (scale * unknowns) @ matrix,
+        lambda residual: scale * (matrix @ residual),
         data,
         task.noise * np.sqrt(len(task.values) / len(data)),
-        task.most(100),
+        task.most_iterations(100),
     )
     task.notes["stored_share"] = matrix.nnz / dense.size
     return Sources(sheet, (scale * solution) @ of_sources)
