@@ -66,6 +66,10 @@ def test_fixed_values_stay_and_limits_hold():
     with pytest.warns(gi.GeoinvWarning, match="ended on a bound for ranges"):
         fitted = gi.fit(MESH, survey, limits={"ranges": (100, 200)}, adaptive=False)
     assert max(fitted.prior.covariances[0].ranges) == pytest.approx(200)
+    # The data ask for longer ranges, so only limits above them can show that the low one holds.
+    with pytest.warns(gi.GeoinvWarning, match="ended on a bound for ranges"):
+        fitted = gi.fit(MESH, survey, limits={"ranges": (2000, 2500)}, adaptive=False)
+    assert min(fitted.prior.covariances[0].ranges) == pytest.approx(2000)
 
 
 def test_surface_gravity_leaves_the_vertical_range_undetermined(random):

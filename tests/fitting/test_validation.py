@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import geoinv as gi
@@ -33,6 +34,22 @@ def test_a_blunder_heads_the_suspects(survey):
     spoilt = survey.with_values(survey.values + 0.05 * (np.arange(64) == 27))
     table = gi.invert(hilly_mesh(), spoilt, density_prior()).cross_validate()
     assert gi.fitting.suspects(table)["row"].iloc[0] == 27
+
+
+def test_the_summary_is_that_of_known_errors():
+    table = pd.DataFrame(
+        {"name": "g_z", "observed": [5, -5, 10, 0.0], "mean": 0.0, "std": 3.0, "error": 4.0}
+    )
+    summary = gi.fitting.validation_summary(table).loc["g_z"]
+    assert summary.to_dict() == pytest.approx(
+        {
+            "count": 4,
+            "mean_absolute_error": 5,
+            "rms_error": np.sqrt(37.5),
+            "standardized_rms": np.sqrt(1.5),
+            "coverage": 0.75,
+        }
+    )
 
 
 def test_missing_labels_are_refused(survey):

@@ -1,4 +1,4 @@
-"""The default layer on full grids, against fields whose truth is known."""
+"""The default layer on grids with and without gaps, against fields whose truth is known."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from layers_against_fourier import judged, synthetic, with_gaps
 
 import geoinv as gi
 from geoinv.layers.extension import extended
+from geoinv.layers.infilling import filled
 
 import layer_synthetics as papers
 from layer_synthetics import nodes, rms
@@ -39,7 +40,19 @@ def test_one_empty_node_changes_only_its_neighbourhood():
         gi.equivalent_layer(part).predict(stations, component="g_zz")
         for part in (survey, survey.subset(slice(1, None)))
     )
+    far = np.hypot(stations[:, 0], stations[:, 1]) > 5 * spacing
     assert rms(full - cut) < 0.01 * full.std()
+    assert np.abs(full - cut)[far].max() < 0.02 * full.std()
+
+
+@pytest.mark.parametrize(("width", "tolerance"), [(4, 0.005), (40, 0.1)])
+def test_a_gap_in_a_smooth_field_is_filled_with_that_field(width, tolerance):
+    y, x = np.mgrid[:101, :120]
+    whole = np.sin(x / 25 + 0.5) + np.cos(y / 30) + 0.01 * x
+    gap = (np.abs(x - 60) < width / 2) & (np.abs(y - 50) < width / 2)
+    found = filled(np.where(gap, np.nan, whole))
+    np.testing.assert_array_equal(found[~gap], whole[~gap])
+    assert np.abs(found - whole).max() < tolerance * np.ptp(whole[gap])
 
 
 def test_waves_go_on_beyond_the_edges():

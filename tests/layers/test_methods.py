@@ -139,6 +139,8 @@ def test_grids_keep_nodes_gaps_and_projection_through_a_file(method, tmp_path):
     assert layer.grid(300, fill_gaps=True).notnull().all()
     regional, residual = layer.separate(1000)
     np.testing.assert_allclose(regional.values + residual.values, layer.survey.values)
+    truth = papers.gravity_field(layer.survey.stations + 1000 * UP)
+    assert rms(regional.values - truth) < 0.05 * np.abs(truth).max()
 
 
 def test_refusals():

@@ -76,6 +76,23 @@ def test_prisms_average_back_to_their_blocks(data, carry_error):
         assert_close(multiscale.upscale(mesh, prisms[name], FACTORS), blocks[name].values)
 
 
+def test_the_blocks_are_the_cokriging_of_the_prisms_means(data):
+    """Averaging back holds by construction, so the blocks themselves are held against the twin."""
+    survey = data[0]
+    result = multiscale.invert_blocks(MESH, survey, PRIOR, FACTORS)
+    cells = Twin(MESH, [survey], PRIOR).covariance[: MESH.size, : MESH.size]
+    identity = np.eye(MESH.size).reshape(-1, *MESH.shape)
+    means = multiscale.upscale(MESH, identity, FACTORS).reshape(MESH.size, -1).T
+    covariance = means @ cells @ means.T
+    rows = gi.sensitivity(result.blocks, survey)
+    matrix = rows @ covariance @ rows.T + np.diag(survey.error**2)
+    ones = np.ones((len(survey), 1))
+    system = np.block([[matrix, ones], [ones.T, np.zeros((1, 1))]])
+    residual = survey.values - 40 * rows.sum(axis=1)
+    weights = np.linalg.solve(system, np.append(residual, 0))[:-1]
+    assert_close(result.block_mean["density"].values.ravel(), 40 + covariance @ rows.T @ weights)
+
+
 def test_realizations_centre_on_the_estimate_and_spread_more_with_the_kriging_error(data):
     spread = []
     for carry_error in (False, True):
