@@ -4,8 +4,6 @@ Each survey is a window of a wider field, as real ones are. For public grids the
 on the whole grid, whose edges are far away. Data: Geoscience Australia, USGS, A. Codd.
 """
 
-import time
-
 import numpy as np
 import pandas as pd
 from scipy import ndimage
@@ -15,8 +13,9 @@ import geoinv as gi
 from benchmarks.manual import publish
 from study import Study
 
-RISE_IN_SPACINGS, WINDOWS = 5, 6
-# Nodes that are nearer than this to a gap are not judged.
+RISE_IN_SPACINGS = 5
+WINDOWS = 6
+# Nodes within so many of a gap are not judged.
 CLEAR_OF_GAPS = 5
 
 
@@ -27,7 +26,8 @@ def filtered(grid, spacing, pad=True):
     widths = [(pad * n // 3,) * 2 for n in grid.shape]
     padded = np.pad(grid - grid.mean(), widths, "linear_ramp")
     ky, kx = (2 * np.pi * np.fft.fftfreq(n, spacing) for n in padded.shape)
-    size, spectrum = np.hypot(kx, ky[:, None]), np.fft.fft2(padded)
+    size = np.hypot(kx, ky[:, None])
+    spectrum = np.fft.fft2(padded)
     inner = tuple(slice(a, a + n) for (a, _), n in zip(widths, grid.shape, strict=True))
     up, down, east = (
         np.fft.ifft2(spectrum * gain).real[inner]
@@ -41,19 +41,24 @@ def synthetic(side, depth, cut, noise, seed):
 
     Its sources are `depth` down. Waves shorter than `cut` are filtered off, as contractors do.
     """
-    random, k = np.random.default_rng(seed), 2 * np.pi * np.fft.fftfreq(3 * side)
+    random = np.random.default_rng(seed)
+    k = 2 * np.pi * np.fft.fftfreq(3 * side)
     size = np.hypot(k, k[:, None])
     gain = np.exp(-size * depth) / (size + 8 / side) / (1 + (size * cut / (2 * np.pi)) ** 12)
     whole = np.fft.ifft2(np.fft.fft2(random.standard_normal(size.shape)) * gain).real
-    whole, window = 5 * whole / whole.std(), (slice(side, 2 * side),) * 2
+    whole = 5 * whole / whole.std()
+    window = np.s_[side : 2 * side, side : 2 * side]
     truth = {key: grid[window] for key, grid in filtered(whole, 100, pad=False).items()}
     return random.normal(whole[window], 5 * noise), 100, truth
 
 
 def public(name, side):
     """Return some windows without gaps, each at least 40 nodes from the grid's edges."""
-    grid, random, windows = gi.io.read_grid(gi.datasets.fetch(name)), np.random.default_rng(0), []
-    spacing, whole = float(grid.x[1] - grid.x[0]), grid.values
+    grid = gi.io.read_grid(gi.datasets.fetch(name))
+    spacing = float(grid.x[1] - grid.x[0])
+    whole = grid.values
+    random = np.random.default_rng(0)
+    windows = []
     truth = filtered(np.nan_to_num(whole, nan=np.nanmean(whole)), spacing)
     while len(windows) < WINDOWS:
         y, x = random.integers(40, np.array(whole.shape) - side - 40)
@@ -87,11 +92,10 @@ def judged(magnetic, grid, spacing, truth):
     options = {"field": gi.Field(50_000, *magnetic)} if magnetic else {}
     live = np.isfinite(grid).ravel()
     clear = ndimage.binary_erosion(np.isfinite(grid), iterations=CLEAR_OF_GAPS, border_value=1)
-    start = time.perf_counter()
-    layer = gi.equivalent_layer(
-        (gi.Magnetic if magnetic else gi.Gravity)(stations[live], grid.ravel()[live], **options)
-    )
-    row, fourier = {"seconds": time.perf_counter() - start}, filtered(grid, spacing)
+    kind = gi.Magnetic if magnetic else gi.Gravity
+    layer = gi.equivalent_layer(kind(stations[live], grid.ravel()[live], **options))
+    fourier = filtered(grid, spacing)
+    row = {}
     ours = {
         "up": layer.predict(stations + np.array([0, 0, RISE_IN_SPACINGS * spacing])),
         "down": layer.predict(stations, derivative="z"),
@@ -101,9 +105,8 @@ def judged(magnetic, grid, spacing, truth):
         for label, found in ((key, ours[key]), (f"{key}, filter", fourier[key].ravel())):
             misses = found[clear.ravel()] - true[clear]
             row[label] = 100 * np.sqrt(np.mean(misses**2)) / true[clear].std()
-    return row | {
-        "amplitude": ours["down"][clear.ravel()].std() / truth["down"][clear].std()
-    }, layer
+    row["amplitude"] = ours["down"][clear.ravel()].std() / truth["down"][clear].std()
+    return row, layer
 
 
 def cases(small):
@@ -139,7 +142,7 @@ if __name__ == "__main__":
         name: pd.DataFrame([judged(magnetic, *window)[0] for window in windows]).mean()
         for name, magnetic, windows in cases(study.small)
     }
-    table = pd.DataFrame(rows).T.drop(columns="seconds")
+    table = pd.DataFrame(rows).T
     texts = table.map("{:.1f}".format).assign(amplitude=table["amplitude"].map("{:.2f}".format))
     names = {"down": "vertical", "down, filter": "vertical, filter"}
     publish(
