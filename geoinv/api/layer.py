@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from geoinv.api.notebook import layer_summary
+from geoinv.api.notebook import layer_in_words, layer_summary
 from geoinv.errors import InputError
 from geoinv.io.stored.layer import write_layer
 from geoinv.layers.deviation import Deviation
@@ -239,12 +239,7 @@ class Layer:
         return layer_summary(self.surveys, self.info)
 
     def __repr__(self) -> str:
-        info = self.info
-        names = " and ".join(survey.name for survey in self.surveys)
-        return (
-            f"Layer({info['sources']:,} sources {info['depth']:,.4g} m under {names}, "
-            f"by {info['method']}, RMS residual {info['residual']:.3g} {self.survey.units})"
-        )
+        return f"Layer({layer_in_words(self.surveys, self.info)})"
 
 
 def equivalent_layer(

@@ -48,6 +48,15 @@ def posterior_summary(posterior: PosteriorLike) -> str:
     return _table("geoinv.Posterior", rows, hint)
 
 
+def layer_in_words(surveys: list[Survey], info: dict[str, Any]) -> str:
+    """Return one line on a layer's sources and its fit."""
+    names = " and ".join(survey.name for survey in surveys)
+    return (
+        f"{info['sources']:,} sources {info['depth']:,.4g} m under {names}, "
+        f"by {info['method']}, RMS residual {info['residual']:.3g} {surveys[0].units}"
+    )
+
+
 def layer_summary(surveys: list[Survey], info: dict[str, Any]) -> str:
     """Return an HTML table of a layer's sources and of its fit."""
     rows = [

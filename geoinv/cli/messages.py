@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from geoinv.errors import ConvergenceError, InputError
+from geoinv.job.option import spelling_with
 
 # What a refusal of a flag names in place of a file.
 ORIGIN = "The command line"
@@ -31,6 +32,11 @@ def _show_warning(message: Warning | str, *details: object, **options: object) -
     print(f"Warning: {message}", file=sys.stderr, flush=True)
 
 
+def _as_flag(name: str, value: str | None) -> str:
+    flag = "-o" if name == "output" else f"--{name.replace('_', '-')}"
+    return flag if value is None else f"{flag} {value}"
+
+
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turn warnings and foreseeable failures into one line each."""
@@ -39,7 +45,7 @@ def reporting() -> Iterator[None]:
             stream.reconfigure(errors="replace")
     # A scheduler's stop then removes temporary files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), spelling_with(_as_flag):
         warnings.showwarning = _show_warning
         try:
             yield

@@ -42,8 +42,9 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
-from geoinv.observations import Observations, Samples, Survey
+from geoinv.observations import Observations, Samples
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.observations.surveys import surveys_in
 
 # An exact reading that the others give to this share of its deviation tells a fit only of rounding.
 _DETERMINED = 1e-4
@@ -132,7 +133,7 @@ def _blank_template(
     published: bool,
 ) -> Prior:
     """Return the prior to start from, given only its keyword `arguments`."""
-    surveys = [item for item in sets if isinstance(item, Survey)]
+    surveys = surveys_in(sets)
     if published and surveys:
         least = minimum_length_prior(mesh, max(surveys, key=len)).covariances[0]
         structures = [structures[0].replace(ranges=least.ranges), *structures[1:]]

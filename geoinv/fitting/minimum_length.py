@@ -58,7 +58,7 @@ def minimum_length_prior(mesh: Mesh, survey: Survey, *, model: str = "spherical"
     """
     if not isinstance(survey, Survey):
         raise InputError("The model of least length is that of one survey. Give one.")
-    sets = check_data(mesh, survey._with(error=np.zeros(len(survey))))
+    sets = check_data(mesh, survey.replace(error=np.zeros(len(survey))))
     if not np.ptp(survey.values):
         raise InputError(f"{survey.name}: the readings are constant, and show no covariance.")
     white = Prior([Covariance("nugget", {survey.property: 1.0})], support="cell")

@@ -12,6 +12,7 @@ import numpy as np
 from geoinv.covariance import Covariance
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
+from geoinv.observations.changes import with_noise_model
 
 ANGLES = ("azimuth", "dip", "rake")
 # A change of one of these needs a new product with G.
@@ -182,8 +183,8 @@ class Parameters:
 
     def error(self, index: int, item: Observations) -> Array:
         """Return the errors of a set, or of a subset of it."""
-        return item._raised(*self.noise_model(index)).error
+        return with_noise_model(item, *self.noise_model(index)).error
 
     def with_errors(self, sets: list[Observations]) -> list[Observations]:
         """Return the data with their fitted errors."""
-        return [item._raised(*self.noise_model(index)) for index, item in enumerate(sets)]
+        return [with_noise_model(item, *self.noise_model(index)) for index, item in enumerate(sets)]

@@ -15,7 +15,9 @@ from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
+from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
+from geoinv.observations.surveys import surveys_in
 
 # A lattice of about so many cells is transformed quickly enough for each step of a fit.
 _LATTICE_CELLS = 30_000
@@ -120,7 +122,7 @@ def _thinned(sets: dict[int, Observations], total: int) -> dict[int, Observation
 
 def _coarsening(lattice: Lattice, sets: list[Observations]) -> Array:
     """Return the whole factors along x, y, z by which the stations allow the lattice to grow."""
-    surveys = [item for item in sets if isinstance(item, Survey)]
+    surveys = surveys_in(sets)
     spacings = []
     for survey in surveys:
         outside_holes = survey.stations[~in_borehole(survey.stations)]
@@ -172,7 +174,7 @@ def within_box(
         inside = inside_rectangle(item, low, high)
         if isinstance(item, Survey) and inside.sum() >= _CLUSTER:
             # A plane stands in for the ground beyond the window.
-            kept[index] = item.subset(inside)._with_plane()
+            kept[index] = with_plane(item.subset(inside))
         elif inside.any() and not isinstance(item, Survey):
             kept[index] = item.subset(inside)
     return kept

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
+from geoinv.observations.changes import with_plane
 
 # Each depth takes an eigendecomposition among the readings, so there are no more than this.
 _MOST_READINGS = 1200
@@ -60,7 +61,7 @@ def terrain_density(survey: Survey, attraction: Array) -> tuple[float, float]:
     have the greatest restricted likelihood. The deviation is infinite where there is no relief.
     """
     rows = _chosen(survey.stations)
-    trend = scipy.linalg.orth(survey._with_plane().trend_columns()[rows])
+    trend = scipy.linalg.orth(with_plane(survey).trend_columns()[rows])
     detrended = attraction[rows] - trend @ (trend.T @ attraction[rows])
     freedom = len(rows) - trend.shape[1] - 1
     if freedom < _LEAST_FREEDOM or np.linalg.norm(detrended) <= 1e-6 * np.linalg.norm(

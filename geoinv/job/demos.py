@@ -6,6 +6,7 @@ import pandas as pd
 
 from geoinv import datasets
 from geoinv.errors import InputError, check_choice
+from geoinv.job.option import spelled
 
 _JOBS = {
     "synthetic": """\
@@ -54,8 +55,8 @@ def write_demo(name: str, folder: Path, overwrite: bool) -> Path:
         path = folder / file
         if path.exists() and path.read_bytes() != content and not overwrite:
             raise InputError(
-                f"{path} exists and is not this demo's. Choose another folder with -o, or pass "
-                "--overwrite."
+                f"{path} exists and is not this demo's. Choose another folder with "
+                f"{spelled('output')}, or pass {spelled('overwrite')}."
             )
     folder.mkdir(parents=True, exist_ok=True)
     for file, content in files.items():

@@ -11,6 +11,7 @@ import filelock
 
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import existing_file
+from geoinv.job.option import spelled
 from geoinv.numerics.atomic import check_folder, replacing
 
 JOB_FILE = "job.toml"
@@ -155,7 +156,8 @@ class Folder:
             found = ""
         if found and not self._overwrite:
             raise InputError(
-                f"{folder} holds {found}. Choose another folder with -o, or pass --overwrite."
+                f"{folder} holds {found}. Choose another folder with {spelled('output')}, or pass "
+                f"{spelled('overwrite')}."
             )
         return earlier
 

@@ -23,14 +23,17 @@ from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import survey_from
 from geoinv.io.stored.result import structure_from_record
 from geoinv.io.ubc.mesh import read_edges
+from geoinv.job.option import spelled
 from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
 from geoinv.mesh import Mesh
 from geoinv.mesh.ground import assumed_ground, check_ground, ground_notes
 from geoinv.mesh.layout import in_borehole
-from geoinv.mesh.tensor import check_lattice, lattice_counts
+from geoinv.mesh.tensor import check_lattice, described, lattice_counts
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
+from geoinv.observations.changes import with_noise_model
+from geoinv.observations.surveys import surveys_in
 from geoinv.processing import screen
 
 ModelReader = Callable[[Path, str | None], Array]
@@ -77,7 +80,7 @@ def _read(key: str, section: Any, crs: str | None, terrain: bool) -> Observation
     if survey.values is None:
         raise InputError(
             f"{section.file} has stations but no readings. Name their column with columns "
-            "(--column value=NAME)."
+            f"({spelled('column', 'value=NAME')})."
         )
     return survey
 
@@ -117,13 +120,11 @@ def _projection_beside(section: Any) -> str | None:
 
 def _check_kinds_known(surveys: list[tuple[SurveySection, Observations]]) -> None:
     """Refuse several files that were all taken for magnetics only because a field was given."""
-    unsure = [
-        section.file.name for section, survey in surveys if getattr(survey, "_kind_assumed", False)
-    ]
+    unsure = [section.file.name for section, survey in surveys if survey.kind_assumed]
     if len(unsure) > 1:
         raise InputError(
             f"{listing(unsure)} do not say whether they hold gravity or magnetics. Set kind for "
-            "each in a job file, or --kind if they are alike."
+            f"each in a job file, or {spelled('kind')} if they are alike."
         )
 
 
@@ -153,7 +154,7 @@ def data_of(job: Job) -> tuple[Job, list[Observations]]:
                     section = section.replace(above_ground=True)
                 unscreened = section.screen is False
                 item = (
-                    item._with(screened=True)
+                    item.replace(screened=True)
                     if unscreened
                     else screen(item, source=str(section.file))
                 )
@@ -177,8 +178,8 @@ def with_raised_errors(job: Job, sets: list[Observations]) -> list[Observations]
         if section.error_factor is not None or section.error_floor is not None:
             if sets[index].error is None and section.error_floor is None:
                 raise InputError(f"{section.file} lists no errors for error_factor to multiply.")
-            sets[index] = sets[index]._raised(
-                section.error_factor or 1.0, section.error_floor or 0.0
+            sets[index] = with_noise_model(
+                sets[index], section.error_factor or 1.0, section.error_floor or 0.0
             )
     return sets
 
@@ -198,7 +199,7 @@ def within_mesh(job: Job, sets: list[Observations], mesh: Mesh) -> list[Observat
 
 
 def _surface_stations(sets: list[Observations]) -> Array:
-    surveys = [item for item in sets if isinstance(item, Survey)]
+    surveys = surveys_in(sets)
     parts = [survey.stations[~in_borehole(survey.stations)] for survey in surveys]
     return np.vstack([np.empty((0, 3)), *parts])
 
@@ -272,10 +273,9 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
         return mesh
     ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
     active = mesh.active & ground.cells_under(*mesh.edges)
-    mesh = Mesh(*mesh.edges, active)._under(ground)
+    mesh = described(Mesh(*mesh.edges, active), ground=ground)
     on_layers = ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())
-    mesh._set(notes=(note, *on_layers))
-    return mesh
+    return described(mesh, notes=(note, *on_layers))
 
 
 def model_reader(mesh: Mesh, whole: Mesh | None = None) -> ModelReader:

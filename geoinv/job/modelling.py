@@ -11,6 +11,7 @@ from geoinv.io.frames.units import conversion, factor_to
 from geoinv.io.tables.table import write_table
 from geoinv.io.ubc.mesh import AIR
 from geoinv.job.inputs import survey_of
+from geoinv.job.option import spelled
 from geoinv.job.schema import Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
@@ -44,12 +45,12 @@ def predict_files(
     if survey.property == "density" and (peak := np.nanmax(np.abs(model))) > _DENSEST:
         raise InputError(
             f"{model_file} reaches {peak / 1000:g} g/cm³, the unit of UBC models. If it is in "
-            "kg/m³, pass --model-units kg/m3."
+            f"kg/m³, pass {spelled('model_units', 'kg/m3')}."
         )
     if survey.property == "density" and 0 < peak < _FAINTEST:
         warn(
             f"{model_file} never passes {peak:g} kg/m³, which is next to nothing. If it is in "
-            "g/cm³, the unit of UBC models, leave --model-units out."
+            f"g/cm³, the unit of UBC models, leave {spelled('model_units')} out."
         )
     with showing(None):
         values = forward(mesh, model, survey)

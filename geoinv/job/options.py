@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoinv.errors import InputError, check_choice
-from geoinv.job.option import Form, Option
+from geoinv.job.option import Form, Option, spelled
 from geoinv.job.schema import Job, PlanSection, Section, read_job, sections_in, validate_job
 
 
@@ -90,7 +90,8 @@ def _with_cover(content: dict[str, Any], options: dict[str, Any]) -> dict[str, A
         return content
     if len(spans) != 1:
         raise InputError(
-            "Give one of --cover, to seek ore under it, and --basement, to seek its base."
+            f"Give one of {spelled('cover')}, to seek ore under it, and {spelled('basement')}, to seek "
+            "its base."
         )
     cover = {
         "type": "cover",
@@ -144,8 +145,8 @@ def with_options(content: dict[str, Any], stated: Mapping[str, Any]) -> dict[str
         }
     if {"sill", "ranges", "model"} & set(options) and not {"sill", "ranges"} <= set(options):
         raise InputError(
-            "A covariance that is stated by options needs both --sill and --ranges. For the size "
-            "of bodies, use --body-ranges."
+            f"A covariance that is stated by options needs both {spelled('sill')} and "
+            f"{spelled('ranges')}. For the size of bodies, use {spelled('body_ranges')}."
         )
     logs = options.get("logs")
     if isinstance(logs, list) and not isinstance(logs[0], dict):

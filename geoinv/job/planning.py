@@ -17,7 +17,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.atomic import all_or_none
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
-from geoinv.observations.surveys import MAGNETIC_COMPONENTS
+from geoinv.observations.surveys import MAGNETIC_COMPONENTS, surveys_in
 from geoinv.plot.programme import draw_programme
 from geoinv.report.sentences import programme_lines
 from geoinv.uncertainty.findings import ENOUGH
@@ -111,7 +111,7 @@ def read_candidates(section: SurveySection, posterior: Posterior, name: str | No
 
     That survey gives what their file and the flags leave open.
     """
-    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    surveys = surveys_in(posterior.data)
     if name is not None:
         check_choice("survey", name, [item.name for item in surveys])
     kind = {"gravity": Gravity, "magnetic": Magnetic}.get(section.kind or "", Survey)
@@ -127,9 +127,9 @@ def read_candidates(section: SurveySection, posterior: Posterior, name: str | No
     if surveys and found.values is None and found.component != surveys[0].component:
         found = _read_like(section, surveys[0], posterior.crs)
     if surveys and isinstance(surveys[0], Magnetic):
-        found = found._with(magnetization=surveys[0].magnetization)
+        found = found.replace(magnetization=surveys[0].magnetization)
     like = next((item for item in surveys if item.component == found.component), None)
-    return found._with(name=like.name, named=True) if like else found
+    return found.replace(name=like.name, named=True) if like else found
 
 
 def plan_stations(

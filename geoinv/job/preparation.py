@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from geoinv.job.inputs import (
     with_raised_errors,
     within_mesh,
 )
+from geoinv.job.option import spelled
 from geoinv.job.planning import plan_on_ground
 from geoinv.job.request import request_of
 from geoinv.job.schema import DATA_KEYS, Job
@@ -25,12 +26,13 @@ from geoinv.layers.levelling import check_levelled
 from geoinv.mesh import Mesh
 from geoinv.mesh.ground import assumed_ground
 from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.tensor import described
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.plausibility import check_terrain_corrected
-from geoinv.observations.surveys import UNKNOWN
+from geoinv.observations.surveys import UNKNOWN, magnetic_in
 from geoinv.processing.terrain import SEA_WATER
 from geoinv.processing.window import reaching_into
 from geoinv.uncertainty.findings import ENOUGH
@@ -67,7 +69,7 @@ def _draped(job: Job, survey: Survey, above_ground: bool, say: Say) -> Survey:
     if job.mesh.topography in (None, "stations"):
         raise InputError(
             "Heights above the ground need the terrain. Give a file or an elevation as "
-            "--topography."
+            f"{spelled('topography')}."
         )
     clearance = None if above_ground else job.mesh.clearance
     draped = processing.drape(survey, topography_of(job.mesh, [], job.crs), clearance=clearance)
@@ -83,7 +85,9 @@ def _without_terrain(
     job: Job, sets: list[Observations], survey: Survey, density: float | str, say: Say
 ) -> Survey:
     if job.mesh.topography is None or isinstance(job.mesh.topography, float):
-        raise InputError("terrain_density needs a terrain model. Give its file as --topography.")
+        raise InputError(
+            f"terrain_density needs a terrain model. Give its file as {spelled('topography')}."
+        )
     correction = processing.correct_terrain(survey, topography_of(job.mesh, sets, job.crs), density)
     words = f"{correction.density:,.0f} kg/m³"
     if correction.deviation is not None:
@@ -151,8 +155,7 @@ def _window_of(job: Job, sets: list[Observations], whole: Mesh, say: Say) -> pro
         depth=section.depth,
         topography=ground,
     )
-    part.mesh._set(notes=(*notes, *part.mesh.notes))
-    return part
+    return replace(part, mesh=described(part.mesh, notes=(*notes, *part.mesh.notes)))
 
 
 def _verdict_in_words(verdict: processing.Verdict | None, cored: bool, say: Say) -> None:
@@ -167,18 +170,20 @@ def _verdict_in_words(verdict: processing.Verdict | None, cored: bool, say: Say)
     elif not verdict.remanent:
         say(
             f"Magnetization: induced. A test hints at remanence, about {verdict.turn:.0f}° off the "
-            "field, but the evidence is weak. Compare a run with --magnetization unknown."
+            f"field, but the evidence is weak. Compare a run with "
+            f"{spelled('magnetization', 'unknown')}."
         )
     elif cored:
         warn(
             f"The survey points to remanence: {found}. The magnetization is still taken as "
             "induced, because measured susceptibilities leave remanence out, so targets may be "
-            "misplaced. Compare a run with --magnetization unknown, and without those samples."
+            f"misplaced. Compare a run with {spelled('magnetization', 'unknown')}, and without "
+            "those samples."
         )
     else:
         say(
             f"Magnetization: unknown. The data point to remanence, since {found}. Each body's "
-            "direction is sampled; --magnetization induced turns this off."
+            f"direction is sampled; {spelled('magnetization', 'induced')} turns this off."
         )
 
 
@@ -186,7 +191,7 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
     """Test a job that states no magnetization, and return the one to use; else None."""
     job = prepared.job
     sets = prepared.sets
-    surveys = [item for item in sets if isinstance(item, Magnetic)]
+    surveys = magnetic_in(sets)
     if not surveys or any(section.magnetization for section in job.survey):
         return None
     if not prepared.request.samples_bodies(prepared.mesh, sets, resources.budget):
@@ -212,7 +217,7 @@ def _magnetized(
     for index, survey in enumerate(sets):
         if isinstance(survey, Magnetic):
             job = job.with_survey(index, magnetization=magnetization)
-            magnetized[index] = survey._with(
+            magnetized[index] = survey.replace(
                 magnetization=UNKNOWN if magnetization == UNKNOWN else None
             )
     return job, magnetized
@@ -312,7 +317,7 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
     say(f"Mesh: {mesh.in_words()}")
     for note in mesh.notes:
         say(f"  {note}")
-    if resources and any(isinstance(item, Magnetic) for item in sets):
+    if resources and magnetic_in(sets):
         # The ground around a window must have the same magnetization, so the test comes first.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GeoinvWarning)

@@ -8,13 +8,17 @@ from typing import Any
 import xarray as xr
 
 from geoinv.api import Layer, equivalent_layer, load
+from geoinv.api.notebook import layer_in_words
 from geoinv.errors import InputError, check_choice, require
 from geoinv.io.stored.container import LAYER, stored_kind
 from geoinv.io.writers.grids import GRID_SUFFIXES, write_grid
 from geoinv.job.inputs import data_of
+from geoinv.job.option import spelled
 from geoinv.job.schema import Job
 from geoinv.layers.quantities import POLE, check_quantity
 from geoinv.numerics.atomic import replacing
+from geoinv.observations import Magnetic
+from geoinv.observations.surveys import magnetic_in, surveys_in
 
 
 @dataclass(frozen=True)
@@ -46,19 +50,22 @@ def _layer_of(job: Job, fitting: dict[str, Any], product: Product) -> Layer:
             raise InputError("A saved layer has its magnetization. To change it, give the survey.")
         return load(job.survey[0].file)
     _, sets = data_of(job)
-    surveys: list[Any] = [s if s.wild is None else s.subset(s.sound()) for s in sets]
+    surveys = [
+        survey.subset(survey.sound()) if survey.wild is not None else survey
+        for survey in surveys_in(sets)
+    ]
     check_quantity(surveys[0], product.component or surveys[0].component, product.derivative)
     return equivalent_layer(surveys, **fitting)
 
 
-def _assumed_at_pole(survey: Any) -> str:
+def _assumed_at_pole(survey: Magnetic) -> str:
     inclination, declination = survey.angles()
     angles = f"inclination {inclination:.4g}°, declination {declination:.4g}°"
     if survey.magnetization:
         return f"The reduction to the pole takes the magnetization as stated: {angles}."
     return (
         f"The reduction to the pole takes the magnetization as induced: {angles}. "
-        "Remanence would move the anomalies: state it with --magnetization."
+        f"Remanence would move the anomalies: state it with {spelled('magnetization')}."
     )
 
 
@@ -102,7 +109,8 @@ def transform_file(
     else:
         write_grid(output, grid)
     nodes = f"{grid.sizes['x']:,} x {grid.sizes['y']:,} nodes at an elevation of {height:g} m"
-    assumed = [_assumed_at_pole(layer.survey)] if product.component == POLE else []
+    at_pole = magnetic_in([layer.survey]) if product.component == POLE else []
+    assumed = [_assumed_at_pole(survey) for survey in at_pole]
     levels = [
         f"  {s.name}: level {level:.4g} {s.units}, RMS residual {left:.3g}"
         for s, level, left in zip(
@@ -112,4 +120,9 @@ def transform_file(
             strict=False,
         )
     ]
-    return [f"Layer: {str(layer)[6:-1]}", *levels, *assumed, f"Wrote {nodes} to {output}."]
+    return [
+        f"Layer: {layer_in_words(layer.surveys, layer.info)}",
+        *levels,
+        *assumed,
+        f"Wrote {nodes} to {output}.",
+    ]

@@ -13,6 +13,7 @@ from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice, require, warn
 from geoinv.io import read_holes
 from geoinv.job.folder import run_file
+from geoinv.job.option import spelled
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
@@ -52,7 +53,7 @@ def view(
     build = partial(scene.Scene, posterior, name, levels, field=field, holes=holes)
     if html:
         for module in ("trame_pyvista", "nest_asyncio2"):
-            require(module, "html", "--html")
+            require(module, "html", spelled("html"))
     if png:
         with replacing(png) as temporary:
             if scene.has_opengl():
@@ -68,6 +69,9 @@ def view(
         with replacing(html) as temporary:
             temporary.write_text(build().page(), "utf-8")
     elif sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
-        raise InputError("There is no display for a window. Write a file with --png or --html.")
+        raise InputError(
+            f"There is no display for a window. Write a file with {spelled('png')} or "
+            f"{spelled('html')}."
+        )
     else:
         build(interactive=True).plotter.show(title="geoinv")

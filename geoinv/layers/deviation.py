@@ -97,7 +97,7 @@ class Deviation:
         for kind, part in enumerate(system.task.parts):
             rows = slice(start, start + len(part.values))
             start = rows.stop
-            survey = part.survey._with(
+            survey = part.survey.replace(
                 values=system.task.values[rows], error=np.sqrt(system.damping[rows])
             ).thinned(part.spacing / 2)
             root = system.whitening(survey.stations, np.full(len(survey), kind), survey.error**2)

@@ -56,9 +56,9 @@ def _levelled(survey: Survey, trend: Array) -> Survey:
     smooth = survey.smooth_columns(survey.stations)
     values = survey.values - smooth @ trend[: smooth.shape[1]]
     if survey.trend != "lines":
-        return survey._with(values=values)
+        return survey.replace(values=values)
     lines = survey.line_columns(survey.labels)
-    return survey._with(values=values - lines @ trend[1:], trend="constant")
+    return survey.replace(values=values - lines @ trend[1:], trend="constant")
 
 
 def _trend(survey: Survey, stated: Settings) -> Array:

@@ -85,7 +85,7 @@ def levels_of(survey: Survey, stated: Settings) -> Levels:
     departures = np.zeros(lines.shape[1])
     values = survey.values - np.median(survey.values)
     for _ in range(_PASSES):
-        task = Task(survey._with(values=values - lines @ departures, error=None), stated)
+        task = Task(survey.replace(values=values - lines @ departures, error=None), stated)
         root = _whitening(task)
         coefficients, errors = _robust_fit(root @ design, root @ values)
         departures = coefficients[1:]
@@ -104,7 +104,7 @@ def check_levelled(survey: Survey) -> None:
     if long.sum() < max(_FEWEST_LINES, len(names) / 2):
         return
     try:
-        levels = levels_of(part.subset(long[index])._with(trend="lines"), Settings())
+        levels = levels_of(part.subset(long[index]).replace(trend="lines"), Settings())
     except InputError:
         # Stations along one line have no neighbours to be compared with.
         return

@@ -213,8 +213,7 @@ class Mesh(Immutable):
         layers = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
         mesh = cls(x, y, z[: layers + 1], active[:layers])._under(ground)
         notes += ground_notes(ground, mesh.column_tops(), np.diff(z).min())
-        mesh._set(notes=tuple(notes))
-        return mesh
+        return described(mesh, notes=notes)
 
     def below(self, topography: Topography) -> Mesh:
         """Return the mesh of the cells whose whole top is at or under the ground.
@@ -228,15 +227,7 @@ class Mesh(Immutable):
         surface = Surface(topography)
         surface.check_overlaps(self.x_edges, self.y_edges)
         active = self.active & surface.cells_under(*self.edges)
-        return Mesh(*self.edges, active)._under(surface)
-
-    def _under(self, surface: Surface) -> Mesh:
-        """Keep the true ground with a mesh that has just been made."""
-        return self._with_surface(surface.elevation(*np.meshgrid(*self.centres[:2])))
-
-    def _with_surface(self, elevations: Array) -> Mesh:
-        self._set(_surface=np.maximum(elevations, self.ground))
-        return self
+        return described(Mesh(*self.edges, active), ground=surface)
 
     @classmethod
     def from_discretize(cls, mesh: discretize.TensorMesh, active: ArrayLike | None = None) -> Mesh:
@@ -319,7 +310,7 @@ class Mesh(Immutable):
         """Return the part of the mesh that slices along z, y and x select."""
         cuts = (slice(part.start, part.stop and part.stop + 1) for part in box[::-1])
         x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
-        return Mesh(x, y, z, self.active[box])._with_surface(self.surface[box[1:]])
+        return described(Mesh(x, y, z, self.active[box]), ground=self.surface[box[1:]])
 
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
@@ -384,3 +375,18 @@ class Mesh(Immutable):
 
     def __repr__(self) -> str:
         return f"Mesh({self.in_words()})"
+
+
+def described(
+    mesh: Mesh, *, ground: Surface | Array | None = None, notes: Sequence[str] | None = None
+) -> Mesh:
+    """Return the same cells with the true `ground` over them, or with other `notes`.
+
+    The ground may be given as its ``(ny, nx)`` elevations over the columns.
+    """
+    if isinstance(ground, Surface):
+        ground = ground.elevation(*np.meshgrid(*mesh.centres[:2]))
+    changed = Mesh(*mesh.edges, mesh.active)
+    changed._set(notes=mesh.notes if notes is None else tuple(notes))
+    changed._set(_surface=mesh._surface if ground is None else np.maximum(ground, mesh.ground))
+    return changed

@@ -59,6 +59,8 @@ class Observations(Immutable):
     file_columns: dict[str, str] | None = None
     # Whether that file gives z as the height over the ground.
     over_ground: bool = False
+    # Whether that file leaves open if it is gravity or magnetics.
+    kind_assumed: bool = False
     wild: Any = None
     removed: Array | None = None
     noise_model: tuple[float, float] = (1.0, 0.0)
@@ -118,17 +120,6 @@ class Observations(Immutable):
         changed = copy.copy(self)
         changed._assign(**attributes)
         return changed
-
-    _with = replace
-
-    def _raised(self, factor: float, floor: float) -> Self:
-        """Return a copy with the errors of a noise model. A listed zero stays zero."""
-        if self.error is None:
-            return self._with(error=np.full(len(self), floor), noise_model=(0.0, floor))
-        error = np.hypot(factor * self.error, floor * (self.error > 0))
-        earlier_factor, earlier_floor = self.noise_model
-        model = (factor * earlier_factor, float(np.hypot(factor * earlier_floor, floor)))
-        return self._with(error=error, noise_model=model)
 
     def sound(self) -> Array:
         """Return a mask of the readings that were not found wild."""

@@ -41,7 +41,7 @@ def gather(data: Data) -> list[Observations]:
             candidates = (f"{item.name}_{number}" for number in range(1, 2 * len(sets) + 1))
             name = next(name for name in candidates if name not in taken)
             taken.add(name)
-            sets[index] = item._with(name=name)
+            sets[index] = item.replace(name=name)
     return sets
 
 

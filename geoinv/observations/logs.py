@@ -98,12 +98,6 @@ class Logs(Immutable):
         """The ``(n, 3)`` middles of the intervals, in metres."""
         return (self.starts + self.ends) / 2
 
-    def _drilled(self) -> dict[str, Self]:
-        """Return by name the logs of each hole. Outcrop has no length, and is no hole."""
-        has_length = (self.starts != self.ends).any(axis=1)
-        names = np.unique(self.holes[has_length])
-        return {str(name): self.subset(self.holes == name) for name in names}
-
     def fingerprint(self) -> str:
         """Return a text that differs between any two logs."""
         arrays = (self.starts, self.ends, self.rocks, self.holes)
@@ -121,3 +115,10 @@ class Logs(Immutable):
         count = len(set(self.holes))
         holes = "1 hole" if count == 1 else f"{count:,} holes"
         return f"Logs({len(self):,} intervals in {holes}, of {' and '.join(np.unique(self.rocks))})"
+
+
+def drilled_holes(logs: Logs) -> dict[str, Logs]:
+    """Return by name the logs of each hole. Outcrop has no length, and is no hole."""
+    has_length = (logs.starts != logs.ends).any(axis=1)
+    names = np.unique(logs.holes[has_length])
+    return {str(name): logs.subset(logs.holes == name) for name in names}

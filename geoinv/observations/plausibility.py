@@ -7,6 +7,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.design import looks_geographic
 from geoinv.mesh.layout import covers_area
 from geoinv.observations.base import Observations
+from geoinv.observations.changes import with_plane
 from geoinv.observations.properties import Samples
 from geoinv.observations.surveys import Magnetic, Survey
 
@@ -102,7 +103,7 @@ def check_terrain_corrected(survey: Survey) -> None:
     if survey.component != "g_z" or np.ptp(z) < _RELIEF or not covers_area(survey.stations):
         return
     # A regional field over sloping ground follows the elevation too.
-    plane = survey._with_plane().trend_columns()
+    plane = with_plane(survey).trend_columns()
     both = np.column_stack([z, survey.values])
     rise, change = (both - plane @ np.linalg.lstsq(plane, both, rcond=None)[0]).T
     if np.ptp(rise) < _RELIEF:

@@ -93,7 +93,7 @@ def without_slips(survey: Survey, source: str) -> Survey:
 
 def with_wild_marked(survey: Survey, source: str) -> Survey:
     """Name the wild readings, and let their neighbours' values stand in for them."""
-    survey = survey._with(screened=True)
+    survey = survey.replace(screened=True)
     values = survey.values
     if len(survey) < _FEWEST:
         return survey
@@ -109,7 +109,7 @@ def with_wild_marked(survey: Survey, source: str) -> Survey:
         return survey
     wild = np.zeros(len(survey))
     wild[rows[odd]] = departures[odd]
-    marked = survey._with(values=values - wild, wild=wild)
+    marked = survey.replace(values=values - wild, wild=wild)
     warn(f"{source}: {wild_in_words(marked)} Correct the file, or pass --no-screen.")
     return marked
 
@@ -147,6 +147,6 @@ def restored(marked: Observations, sound: Observations) -> Observations:
         return sound
     error = _DOUBT * np.abs(marked.wild)
     error[marked.sound()] = sound.error
-    return marked._with(
+    return marked.replace(
         values=marked.values + marked.wild, error=error, noise_model=sound.noise_model
     )

@@ -150,7 +150,9 @@ class Survey(Observations):
         make: Any = cls
         survey = make(stations, grid.values[live], errors, **options)
         nodes = tuple(np.sort(grid[axis].values.astype(float)) for axis in "xy")
-        return survey._with(crs=grid.attrs.get("crs"), nodes=nodes if min(grid.shape) > 1 else None)
+        return survey.replace(
+            crs=grid.attrs.get("crs"), nodes=nodes if min(grid.shape) > 1 else None
+        )
 
     def thinned(self, cell: ArrayLike) -> Self:
         """Return the means of places and readings in blocks of `cell` metres, one number or x, y.
@@ -182,21 +184,6 @@ class Survey(Observations):
         if self.error is not None:
             means["error"] = np.sqrt(np.maximum(mean(self.error**2), 0) / counts)
         return self.subset(first).replace(**means, wild=None, file_lines=None, nodes=None)
-
-    def _without(self, regional: Array) -> Self:
-        """Return a copy without an ``(n,)`` regional field, which is kept as `removed`."""
-        removed = regional if self.removed is None else self.removed + regional
-        return self._with(values=self.values - regional, removed=removed)
-
-    def _with_plane(self) -> Self:
-        """Return a copy whose trend is a plane, or a level if the stations are in one line.
-
-        The levels of lines stay, and stand in for the plane.
-        """
-        if self.trend == "lines":
-            return self
-        flat = np.linalg.matrix_rank(self.stations[:, :2] - self.stations[0, :2], 1e-3) < 2
-        return self._with(trend="constant" if flat else "plane")
 
     def _checked(self, name: str, value: Any) -> dict[str, object]:
         if name == "stations":
@@ -360,4 +347,4 @@ def is_remanent(item: object) -> bool:
 
 def as_if_induced(survey: Survey) -> Survey:
     """Return a survey with an induced magnetization in place of an unknown one."""
-    return survey._with(magnetization=None) if is_remanent(survey) else survey
+    return survey.replace(magnetization=None) if is_remanent(survey) else survey

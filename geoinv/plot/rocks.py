@@ -9,7 +9,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure, FigureBase
 from numpy.typing import ArrayLike
 
-from geoinv.observations import Survey
+from geoinv.observations.surveys import surveys_in
 from geoinv.plot.slices import draw_slice
 from geoinv.plot.style import PROBABILITY, Colours, colour_bar, map_axes, new_figure
 from geoinv.uncertainty import cover_maps
@@ -64,7 +64,7 @@ def _draw_cover(part: FigureBase, posterior: PosteriorLike, cover: str) -> None:
 
 def _draw_unexplained(part: FigureBase, posterior: PosteriorLike) -> None:
     table = posterior.residuals()
-    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    surveys = surveys_in(posterior.data)
     for axes, survey in zip(part.subplots(1, len(surveys), squeeze=False)[0], surveys, strict=True):
         rows = table[table["name"] == survey.name]
         # The colours span the survey's own spread, so that good geology leaves a pale map.

@@ -53,6 +53,6 @@ def free_air(survey: Survey, *, crs: str | None = None) -> Survey:
             "are not absolute gravity (about 980,000 mGal). Check the column and its unit, or "
             "leave the free-air step out."
         )
-    return survey._with(
+    return survey.replace(
         values=survey.values - normal_gravity(survey, crs=crs), crs=crs or survey.crs
     )

@@ -2,6 +2,7 @@
 
 from geoinv.api import equivalent_layer
 from geoinv.observations import Survey
+from geoinv.observations.changes import without_field
 from geoinv.processing.screening import check_readings
 
 
@@ -12,4 +13,4 @@ def remove_regional(survey: Survey, height: float) -> Survey:
     """
     check_readings(survey, "Removing a regional field")
     regional, _ = equivalent_layer(survey).separate(height)
-    return survey._without(regional.values)
+    return without_field(survey, regional.values)

@@ -59,7 +59,7 @@ def drape(
     else:
         moved = ~in_borehole(stations)
         stations[moved, 2] = ground.elevation(*stations[moved, :2].T) + clearance
-    return survey._with(stations=stations, locations=stations)
+    return survey.replace(stations=stations)
 
 
 class TerrainCorrection(NamedTuple):
@@ -171,11 +171,11 @@ def correct_terrain(
             "its attraction is not known there. Give a terrain model that is wider than the survey."
         )
     rock, water = _rock_and_water(ground, survey.stations)
-    without_sea = survey._with(values=survey.values - water)
+    without_sea = survey.replace(values=survey.values - water)
     deviation = None
     if isinstance(density, str):
         density, deviation = _estimated_density(without_sea, rock)
-    corrected = survey._with(values=without_sea.values - density * rock)
+    corrected = survey.replace(values=without_sea.values - density * rock)
     return TerrainCorrection(
         corrected, water + density * rock, density, deviation, sea=bool(water.any())
     )

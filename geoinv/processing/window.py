@@ -18,8 +18,9 @@ from geoinv.numerics.arrays import Array, as_finite
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey, gather
+from geoinv.observations.changes import with_plane, without_field
 from geoinv.observations.collection import inside_rectangle
-from geoinv.observations.surveys import is_remanent
+from geoinv.observations.surveys import is_remanent, surveys_in
 
 # The window's cells number at most about so many across.
 _ACROSS = 50
@@ -103,8 +104,7 @@ class Window:
         parts = _parts_inside(gather(data), box)
         # A plane stands for the ground that is far away.
         return [
-            part._with_plane() if isinstance(part, Survey) and part.trend else part
-            for part in parts
+            with_plane(part) if isinstance(part, Survey) and part.trend else part for part in parts
         ]
 
     def _outside(self, surveys: list[Survey], resources: Resources) -> _Surroundings:
@@ -152,11 +152,7 @@ class Window:
             if not isinstance(part, Survey) or len(part) == len(wholes[part.name]):
                 continue
             if part.property not in models:
-                alike = [
-                    whole
-                    for whole in surveys
-                    if isinstance(whole, Survey) and whole.property == part.property
-                ]
+                alike = [whole for whole in surveys_in(surveys) if whole.property == part.property]
                 with showing(resources.progress), task("Inverting the ground around the window"):
                     models[part.property] = self._outside(alike, resources)
             mesh, means = models[part.property]
@@ -165,7 +161,7 @@ class Window:
                 forward(mesh, mean, component, tolerance=_TOLERANCE)
                 for mean, component in zip(means, components, strict=True)
             ]
-            parts[index] = part._without(np.sum(fields, axis=0))
+            parts[index] = without_field(part, np.sum(fields, axis=0))
         return parts
 
 
@@ -173,7 +169,7 @@ def _finer_cell(mesh: Mesh, inside: list[Observations], width: float) -> list[fl
     """Return the default size of a window's cells along x, y and z."""
     x, y, z = (np.diff(edges).min() for edges in mesh.edges)
     coarse = min(x, y)
-    spacing = min(station_spacing(s.stations) for s in inside if isinstance(s, Survey))
+    spacing = min(station_spacing(s.stations) for s in surveys_in(inside))
     affordable = width / _ACROSS
     wanted = min(coarse / 2, round_size(max(spacing, affordable)))
     least = min(coarse, round_size(affordable))

@@ -6,7 +6,8 @@ from scipy.special import ndtri
 
 from geoinv.api import Posterior
 from geoinv.numerics.arrays import root_mean_square
-from geoinv.observations import Magnetic, Survey, property_units
+from geoinv.observations import Survey, property_units
+from geoinv.observations.surveys import magnetic_in
 from geoinv.uncertainty.thresholds import inner_values, strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.
@@ -122,6 +123,6 @@ def cautions(posterior: Posterior) -> list[str]:
     for name in posterior.prior.properties:
         if name in _POSSIBLE:
             sentences += _on_contrasts(posterior, name)
-        if name == "susceptibility" and any(isinstance(s, Magnetic) for s in posterior.data):
+        if name == "susceptibility" and magnetic_in(posterior.data):
             sentences += _on_magnetization(posterior)
     return sentences

@@ -12,7 +12,7 @@ from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import decimals_of
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Survey
+from geoinv.observations.surveys import surveys_in
 from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
 from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
@@ -229,7 +229,7 @@ def explorer_data(
         maps = cover_maps(posterior, cover)
         surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
         bases.append({"name": _text(f"Base of {cover}"), **surfaces})
-    surveys = [item for item in posterior.data if isinstance(item, Survey)]
+    surveys = surveys_in(posterior.data)
     return {
         "edges": [edges.tolist() for edges in grid.edges],
         "core": _extent(posterior, findings),

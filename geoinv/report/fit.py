@@ -6,7 +6,8 @@ import pandas as pd
 from geoinv.api import Posterior
 from geoinv.fitting import suspects, validation_summary
 from geoinv.mesh.digits import metres_writer
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Observations
+from geoinv.observations.surveys import surveys_in
 from geoinv.report.wording import rounded
 from geoinv.sampling.importance import RELIABLE_SHAPE
 
@@ -168,7 +169,7 @@ def validation_in_words(posterior: Posterior, table: pd.DataFrame | None) -> lis
 def suspect_lines(posterior: Posterior) -> list[str]:
     """Return a line on each set's suspect readings."""
     metres = metres_writer(posterior.mesh)
-    surveys = {item.name for item in posterior.data if isinstance(item, Survey)}
+    surveys = {item.name for item in surveys_in(posterior.data)}
     lines = []
     for name, table in suspects_of(posterior, validation_of(posterior)).items():
         # Samples down one hole differ only in elevation.

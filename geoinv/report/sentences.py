@@ -7,8 +7,9 @@ from geoinv import uncertainty
 from geoinv.api import Posterior
 from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
-from geoinv.observations import Survey, property_units
+from geoinv.observations import property_units
 from geoinv.observations.screening import wild_in_words
+from geoinv.observations.surveys import surveys_in
 from geoinv.report.rocks import geology_lines
 from geoinv.report.wording import range_in_words, rounded, volume_range
 from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
@@ -147,7 +148,7 @@ def _on_depth(posterior: Posterior) -> list[str]:
 def _on_readings(posterior: Posterior) -> list[str]:
     with_wild = [item for item in posterior.data if not item.sound().all()]
     sentences = [f"{item.name}: {wild_in_words(item)}" for item in with_wild]
-    if any(isinstance(item, Survey) for item in posterior.data):
+    if surveys_in(posterior.data):
         places = np.vstack([item.locations for item in posterior.data])
         sentences += Layout.of(places).notes()
     return sentences

@@ -16,6 +16,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Magnetic
+from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
@@ -80,7 +81,7 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     if np.ptp(places, axis=0).max() > 2 * half:
         peak = places[np.abs(survey.values - np.median(survey.values)).argmax()]
         centre = np.minimum(np.maximum(peak, places.min(axis=0) + half), places.max(axis=0) - half)
-        survey = survey.subset(inside_rectangle(survey, centre - half, centre + half))._with_plane()
+        survey = with_plane(survey.subset(inside_rectangle(survey, centre - half, centre + half)))
     size = np.ptp(survey.stations[:, :2], axis=0).max() / _ACROSS
     survey = survey.thinned(size)
     depth = min(_LAYERS * size, float(mesh.depths.max()))
@@ -120,7 +121,7 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
     freedom = len(survey) - survey.trend_columns().shape[1]
     if freedom < _FEWEST_READINGS or not survey.detrended().any():
         return None
-    survey = survey._with(magnetization=UNKNOWN)
+    survey = survey.replace(magnetization=UNKNOWN)
     with reproducible():
         extent = extent_of(mesh, [survey])
         template = host_template(mesh, [survey], {}, extent.length)

@@ -16,6 +16,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Survey
+from geoinv.observations.changes import with_noise_model
 from geoinv.observations.collection import with_stand_in_errors
 from geoinv.sampling.alone import Alone, fit_alone
 from geoinv.sampling.forms import Form
@@ -95,7 +96,7 @@ def scaled_problem(problem: Problem, host_scale: float, error_scale: float) -> P
         part.replace(sill={name: host_scale**2 * sill for name, sill in part.sill.items()})
         for part in problem.prior.covariances
     ]
-    sets = [item._raised(error_scale, 0.0) for item in problem.sets]
+    sets = [with_noise_model(item, error_scale, 0.0) for item in problem.sets]
     prior = problem.prior.replace(covariances=covariances)
     return Problem.on_mesh(problem.mesh, sets, prior, problem.solver)
 
@@ -243,7 +244,7 @@ class LearnedHost(Host):
         if not isinstance(item, Survey):
             return item
         raised = np.maximum(item.error, cell_errors(self._mesh, item, self._length))
-        return item._with(error=np.where(item.error > 0, raised, 0.0))
+        return item.replace(error=np.where(item.error > 0, raised, 0.0))
 
     def _adopt(self, parameters: Parameters) -> None:
         self._parameters = parameters

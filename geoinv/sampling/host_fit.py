@@ -102,7 +102,7 @@ def _nearly_exact(item: Observations) -> Observations:
     if item.error is None or item.error.all():
         return item
     slight = _ERROR_IN_FIT * (item.detrended().std() or np.abs(item.values).max())
-    return item._with(error=np.where(item.error > 0, item.error, slight))
+    return item.replace(error=np.where(item.error > 0, item.error, slight))
 
 
 def _with_robust_errors(state: Likelihood) -> Parameters:
@@ -289,7 +289,7 @@ class NeighbourHostFit(HostFit):
         """Return the covariances of the host's readings, in a problem that has this shape."""
         return NeighbourCovariances(problem)
 
-    def rescale(self, scale: dict[str, Array]) -> None:
+    def rescale(self, scale: dict[str, float | Array]) -> None:
         """Give the template another scale in each cell."""
         self.template = self.template.replace(scale=scale)
         self._near = self._reading_groups(self._parts)

@@ -280,7 +280,7 @@ class Mixture:
     def _as_inverted(self, query: Observations) -> Observations:
         """Take any stated direction off a survey, if the bodies have their own."""
         if self._remanence and isinstance(query, Magnetic):
-            return query._with(magnetization=None)
+            return query.replace(magnetization=None)
         return query
 
     def predict(

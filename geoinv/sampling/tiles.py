@@ -28,6 +28,7 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
+from geoinv.observations.changes import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.diagnostics import FIGURES, with_verdict
 from geoinv.sampling.driver import Schedule
@@ -83,7 +84,7 @@ def _tile(
     mesh = problem.mesh
     misfits = problem.observed - whole.predicted
     pairs = zip(sets, problem.terms, strict=True)
-    marked = [item._with(values=misfits[term.rows]) for item, term in pairs]
+    marked = [item.replace(values=misfits[term.rows]) for item, term in pairs]
     kept = list(within_box(mesh, sets, box, _MARGIN).values())
     left = [item.values for item in within_box(mesh, marked, box, _MARGIN).values()]
 
@@ -120,7 +121,9 @@ def _tile_readings(tile: _Tile) -> list[Observations]:
         if not isinstance(item, Survey):
             sets.append(item)
         elif item.detrended().std() > 1e-9 * abs(item.values).max():
-            sets.append(item._with(values=left + _field(tile.mesh, tile.mean[item.property], item)))
+            of_whole = item.values - left
+            of_tile = _field(tile.mesh, tile.mean[item.property], item)
+            sets.append(without_field(item, of_whole - of_tile))
     return sets
 
 

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_finite
-from geoinv.observations import Survey, property_units
+from geoinv.observations import property_units
+from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.collars import surveyed_columns
@@ -163,8 +164,8 @@ def _may_hide_faint_bodies(posterior: PosteriorLike, name: str) -> bool:
         return False
     return any(
         item.detrended().std() > _PRECISE * np.median(item.error)
-        for item in posterior.data
-        if isinstance(item, Survey) and item.property == name
+        for item in surveys_in(posterior.data)
+        if item.property == name
     )
 
 

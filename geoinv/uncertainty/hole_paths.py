@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples
+from geoinv.observations.logs import drilled_holes
 from geoinv.uncertainty.planning.paths import ENDS, STARTS
 from geoinv.uncertainty.posterior import PosteriorLike
 
@@ -27,7 +28,7 @@ def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
             for label in np.unique(item.labels):
                 points[str(label)].append(item.locations[item.labels == label])
     for logs in posterior.logs:
-        for name, hole in logs._drilled().items():
+        for name, hole in drilled_holes(logs).items():
             points[name] += [hole.starts, hole.ends]
     return {name: _from_the_collar(np.vstack(parts)) for name, parts in points.items()}
 

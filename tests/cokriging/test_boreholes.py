@@ -33,7 +33,7 @@ def test_each_kind_alone_and_mixed_matches_the_dense_twin(random, kind, support,
     assert_matches(posterior, twin)
     for query in queries:
         table, (mean, variance) = (
-            posterior.predict(query._with(name="new", named=True)),
+            posterior.predict(query.replace(name="new", named=True)),
             twin.predict(query),
         )
         assert_close(table["mean"], mean)

@@ -26,7 +26,7 @@ CENTRES = np.column_stack(
 def exported(tmp_path, command, random):
     survey = gi.Gravity(ORIGIN + random.uniform(2, 3, (5, 3)), random.normal(0, 1e-4, 5), 1e-4)
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 1)])
-    posterior = gi.invert(MESH, survey._with(crs="EPSG:32754"), prior)
+    posterior = gi.invert(MESH, survey.replace(crs="EPSG:32754"), prior)
     posterior.save(tmp_path / "result.nc", realizations=2)
 
     def export(name, *flags):

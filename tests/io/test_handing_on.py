@@ -35,7 +35,7 @@ def posterior():
         for body, contrast in ((DENSE, 700), (LIGHT, -900))
     )
     values += 3 + 1e-3 * (stations[:, 0] - CORNER[0])
-    survey = gi.Gravity(stations, values, 0.01, trend="plane")._with(crs=CRS)
+    survey = gi.Gravity(stations, values, 0.01, trend="plane").replace(crs=CRS)
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e5}, 200)])
     return gi.invert(gi.Mesh.around(survey, cell=(40, 40, 20), depth=240), survey, prior)
 

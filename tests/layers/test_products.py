@@ -18,7 +18,7 @@ SURVEYS = [gi.Gravity([0, 0, 0], component=name) for name in ("g_z", "g_e", "g_n
 @pytest.mark.parametrize("survey", SURVEYS)
 def test_point_sources_are_small_prisms(survey):
     mesh, station = gi.Mesh.regular((-0.5, -0.5, -0.5), (1, 1, 1), 1), np.array([[70.0, -40, 90]])
-    prism = gi.forward(mesh, 1, survey._with(stations=station))
+    prism = gi.forward(mesh, 1, survey.replace(stations=station))
     strength = FIELD.intensity / (400 * np.pi) if survey is OBLIQUE else 1
     point = PointKernel(*derivatives_of(survey)).matrix(station, np.zeros((1, 3)))
     np.testing.assert_allclose(strength * point[0], prism, rtol=1e-6)

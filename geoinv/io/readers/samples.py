@@ -282,7 +282,7 @@ def read_samples(
         name=name,
         holes=rows.holes if hole else None,
     )
-    return samples._with(file_lines=rows.lines, file_columns=taken)
+    return samples.replace(file_lines=rows.lines, file_columns=taken)
 
 
 def read_constraints(
@@ -330,4 +330,4 @@ def read_constraints(
         item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)
     else:
         item = CellValues(property, points, values, stated, name=name)
-    return item._with(file_lines=table.frame.index.values[kept], file_columns=taken)
+    return item.replace(file_lines=table.frame.index.values[kept], file_columns=taken)

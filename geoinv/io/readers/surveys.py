@@ -148,10 +148,10 @@ def _build(path: FilePath, found: Readings, options: SurveyOptions) -> Survey:
         make: Callable[..., Survey] = (
             Gravity if kind == "gravity" else _magnetic_maker(found, options, stations, crs)
         )
-        survey = make(stations, lines=found.lines, **arguments)._with(
-            crs=crs, nodes=nodes, file_lines=found.file_lines, _kind_assumed=assumed
+        survey = make(stations, lines=found.lines, **arguments).replace(
+            crs=crs, nodes=nodes, file_lines=found.file_lines, kind_assumed=assumed
         )
-        survey = survey._with(file_columns=found.columns, over_ground=over_ground)
+        survey = survey.replace(file_columns=found.columns, over_ground=over_ground)
         return _with_readings(survey, found, options)
     except InputError as refusal:
         raise InputError(f"{path}: {refusal}") from None

@@ -164,7 +164,7 @@ def read_observations(path: Path, group: str) -> tuple[Any, xr.Dataset]:
         arguments["field"] = Field(**arguments["field"])
     if "labels" in dataset:
         arguments[labels] = dataset["labels"].values
-    return kind(**arguments)._with(
+    return kind(**arguments).replace(
         noise_model=tuple(map(float, dataset.attrs["noise_model"])),
         wild=dataset["wild"].values if "wild" in dataset else None,
         removed=dataset["removed"].values if "removed" in dataset else None,

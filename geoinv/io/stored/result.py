@@ -28,6 +28,7 @@ from geoinv.io.stored.container import (
 from geoinv.io.stored.states import bound_variables, read_bounds, read_states, write_states
 from geoinv.io.writers.grids import georeferenced
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import described
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
 from geoinv.observations import (
@@ -173,7 +174,8 @@ def write_result(
             root.attrs["seed"] = str(seed)
         root.to_netcdf(temporary, engine="h5netcdf")
         for index, item in enumerate(result.sets):
-            predicted = result.predicted[first : (first := first + len(item))]
+            predicted = result.predicted[first : first + len(item)]
+            first += len(item)
             write_observations(temporary, f"data/{index}", item, predicted=predicted)
         if result.states:
             write_states(temporary, result.states)
@@ -190,25 +192,25 @@ def _write_realizations(path: Path, result: StoredResult, batches: Iterable[Batc
             variable = file.create_variable(f"{name}_realizations", dimensions, np.float32)
             variable.attrs["units"] = property_units(name)
         for batch in batches:
-            rows = slice(batch.numbers.start, batch.numbers.stop)
             for name, values in batch.fields.items():
                 grids = values.astype(np.float32).reshape(-1, *mesh.shape)
                 np.copyto(grids, np.nan, where=~mesh.active)
-                file[f"{name}_realizations"][rows] = grids
+                file[f"{name}_realizations"][batch.rows] = grids
 
 
 def read_result(path: Path, root: xr.Dataset) -> StoredResult:
     """Read a result file, given its `opened` root."""
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
-    mesh._set(notes=tuple(json.loads(root.attrs["mesh_notes"])))
+    mesh = described(mesh, notes=json.loads(root.attrs["mesh_notes"]))
     if "surface" in root and (root["surface"].values > mesh.ground).any():
-        mesh._with_surface(root["surface"].values)
+        mesh = described(mesh, ground=root["surface"].values)
     record = json.loads(root.attrs["prior"])
     record["covariances"] = [structure_from_record(part) for part in record["covariances"]]
     for key in ("mean", "scale"):
-        record[key] = {
-            k: root[v].values if isinstance(v, str) else v for k, v in record[key].items()
-        }
+        for name, stated in record[key].items():
+            # A text names the variable that holds a value for each cell.
+            if isinstance(stated, str):
+                record[key][name] = root[stated].values
     prior = Prior(**record)
     data = [read_observations(path, f"data/{i}") for i in range(int(root.attrs["data_sets"]))]
     sets = [item for item, _ in data]

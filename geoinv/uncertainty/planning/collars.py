@@ -9,7 +9,8 @@ from scipy import ndimage
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_finite
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Observations
+from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.planning.paths import (
     Topography,
     ground_under,
@@ -40,7 +41,7 @@ def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
     x, y, _ = np.vstack([item.locations for item in sets]).T
     has_ground = mesh.active.any(axis=0)
     inside = _overlapping(mesh.y_edges, y)[:, None] & _overlapping(mesh.x_edges, x) & has_ground
-    has_survey = any(isinstance(item, Survey) for item in sets)
+    has_survey = bool(surveys_in(sets))
     return np.asarray(inside if has_survey and inside.any() else has_ground)
 
 

@@ -9,6 +9,7 @@ from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
+from geoinv.observations.logs import drilled_holes
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning import collars as sites
@@ -105,7 +106,7 @@ def _logged(posterior: PosteriorLike) -> list[Array]:
     """Return ``(n, 3)`` points along each logged hole, within the mesh."""
     holes = []
     for logs in posterior.logs:
-        for hole in logs._drilled().values():
+        for hole in drilled_holes(logs).values():
             points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
             holes.append(points[posterior.mesh.locate(points) >= 0])
     return [points for points in holes if len(points)]
