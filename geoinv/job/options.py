@@ -90,8 +90,8 @@ def _with_cover(content: dict[str, Any], options: dict[str, Any]) -> dict[str, A
         return content
     if len(spans) != 1:
         raise InputError(
-            f"Give one of {spelled('cover')}, to seek ore under it, and {spelled('basement')}, to seek "
-            "its base."
+            f"Give one of {spelled('cover')}, to seek ore under it, and {spelled('basement')}, "
+            "to seek its base."
         )
     cover = {
         "type": "cover",

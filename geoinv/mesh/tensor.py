@@ -211,7 +211,7 @@ class Mesh(Immutable):
         active = ground.cells_under(x, y, z)
         # Layers that are wholly air are left out.
         layers = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
-        mesh = cls(x, y, z[: layers + 1], active[:layers])._under(ground)
+        mesh = described(cls(x, y, z[: layers + 1], active[:layers]), ground=ground)
         notes += ground_notes(ground, mesh.column_tops(), np.diff(z).min())
         return described(mesh, notes=notes)
 

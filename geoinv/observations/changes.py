@@ -9,6 +9,7 @@ from geoinv.observations.base import Observations
 from geoinv.observations.surveys import Survey
 
 AnySet = TypeVar("AnySet", bound=Observations)
+AnySurvey = TypeVar("AnySurvey", bound=Survey)
 
 
 def with_noise_model(item: AnySet, factor: float, floor: float) -> AnySet:
@@ -27,7 +28,7 @@ def without_field(survey: Survey, field: Array) -> Survey:
     return survey.replace(values=survey.values - field, removed=removed)
 
 
-def with_plane(survey: Survey) -> Survey:
+def with_plane(survey: AnySurvey) -> AnySurvey:
     """Make a survey's trend a plane, or a level if its stations are in one line.
 
     The levels of lines stay, and stand in for the plane.

@@ -66,7 +66,8 @@ def test_demo_recovers_its_bodies(command, tmp_path):
     assert len(pd.read_csv(tmp_path / "predicted.csv")) == 400
     assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert "chains of" in out
-    assert "One body has density above" in (tmp_path / "report.html").read_text("utf-8")
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "Target 1 is the one body with density above" in report
 
 
 def test_a_job_runs_from_elsewhere_and_its_resolved_job_reruns_alike(command, project):

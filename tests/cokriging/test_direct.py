@@ -68,11 +68,13 @@ def test_variance_beside_samples_of_short_range_matches_dense_cokriging(
     random, monkeypatch, support
 ):
     monkeypatch.setattr("geoinv.cokriging.direct._NEIGHBOURS", 7)
-    mesh = gi.Mesh.regular((0, 0, -80), (3, 40, 2), (40, 20, 40))
-    points = random.uniform([1, 1, -79], [119, 799, -1], (25, 3))
+    mesh = gi.Mesh.regular((0, 0, -80), (1, 70, 2), (120, 10, 40))
+    points = random.uniform([1, 1, -79], [119, 699, -1], (25, 3))
     data = [gi.Samples("density", points, random.normal(0, 99, 25), 5), *two_surveys(random)]
     data.append(gi.CellValues("density", points[:2] + 1, [40, -20], 5, name="cells"))
-    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 50)], support=support)
+    prior = gi.Prior(
+        [gi.Covariance("spherical", {"density": 1e4}, (50, 2000, 900))], support=support
+    )
     posterior = gi.invert(mesh, data, prior)
     store = posterior._conditional.solver.stores[0]["density"]
     assert isinstance(store, SparseRowStore) == (support == "point")

@@ -77,7 +77,7 @@ def test_a_kill_at_any_step_leaves_no_mix_and_the_next_run_finishes(tmp_path):
 def test_a_run_on_other_data_needs_overwrite(tmp_path):
     run(folder := tmp_path / "out", "old")
     run(folder, "old")
-    with pytest.raises(gi.InputError, match=r"other data.*--overwrite"):
+    with pytest.raises(gi.InputError, match=r"other data.*pass overwrite"):
         run(folder, "new")
     run(folder, "new", True)
     assert words_in(folder) == {"new"}
