@@ -93,7 +93,7 @@ def kriging_with(solver, count):
 
 
 if __name__ == "__main__":
-    yardstick = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)
+    yardstick = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)[0]
     seconds = measure("Joint: 441 + 44 readings, 6,760 cells, 100 realizations", joint, joint, 2)[0]
     print(f"  {seconds / yardstick:.2f} of that")
     truth, data = large_case()

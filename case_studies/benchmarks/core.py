@@ -1,9 +1,10 @@
 """The sensitivity and the direct solver, beside SimPEG. Needs the 'bench' extra."""
 
 from functools import partial
-from importlib.util import find_spec
 
 import numpy as np
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
@@ -55,33 +56,29 @@ def peer_inversion(mesh, survey):
 
 
 def measure_inversion(label, work=our_inversion, scattered=False, **environment):
-    """Time 2,550 tmi readings on 25,500 cells, the yardstick of the other benchmarks."""
+    """Return the seconds and GB of 2,550 tmi readings on 25,500 cells, which is the yardstick."""
     warm_up = partial(work, *readings(scattered, small=True))
-    return measure(label, partial(work, *readings(scattered)), warm_up, 3, **environment)[0]
+    return measure(label, partial(work, *readings(scattered)), warm_up, 2, **environment)[:2]
 
 
-def compare(scattered):
-    print("Scattered stations" if scattered else "Stations on a level grid")
+def column(sensitivity, inversion, scattered):
+    """Return one program's figures on one layout of stations."""
+    figures = {}
     for component in ("g_z", "tmi"):
-        ours, theirs = (
-            measure(
-                f"{name}: {component} sensitivity, 2,550 x 51,000",
-                partial(work, component, scattered),
-                partial(work, component, scattered, small=True),
-                repeats=3,
-            )[0]
-            for name, work in (("geoinv", our_sensitivity), ("SimPEG", peer_sensitivity))
-        )
-        print(f"  {theirs / ours:.1f} times as fast")
-    theirs = measure_inversion(
-        "SimPEG: one smooth model, 2,550 x 25,500", peer_inversion, scattered
-    )
-    for library in ["ducc0"] * bool(find_spec("ducc0")) + ["scipy"]:
-        label = f"geoinv ({library}): mean, variance, 100 realizations"
-        ours = measure_inversion(label, scattered=scattered, GEOINV_FFT=library)
-        print(f"  {ours / theirs:.2f} of SimPEG's time")
+        work = partial(sensitivity, component, scattered)
+        seconds = measure(None, work, partial(work, small=True), repeats=2)[0]
+        figures[f"`{component}` sensitivity, 51,000 cells"] = f"{seconds:.2g} s"
+    seconds, memory = measure_inversion(None, inversion, scattered)
+    figures["Inversion, 25,500 cells"] = f"{seconds:.1f} s"
+    figures["Its memory"] = f"{memory:.2f} GB"
+    return figures
 
 
 if __name__ == "__main__":
-    compare(scattered=False)
-    compare(scattered=True)
+    columns = {}
+    for layout, scattered in (("Level grid", False), ("Scattered", True)):
+        ours = column(our_sensitivity, our_inversion, scattered)
+        by_scipy = measure_inversion(None, scattered=scattered, GEOINV_FFT="scipy")[0]
+        columns[layout] = ours | {"The inversion without `fast`": f"{by_scipy:.1f} s"}
+        columns[f"SimPEG, {layout.lower()}"] = column(peer_sensitivity, peer_inversion, scattered)
+    publish("benchmarks.md", "core", pd.DataFrame(columns))

@@ -45,7 +45,7 @@ def run(*options):
 
 
 if __name__ == "__main__":
-    peer = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)
+    peer = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)[0]
     for component in ("g_z", "tmi"):
         small, large = run(158, component), run(500, component)
         print(f"  {large[0] / peer:.1f} times SimPEG's time")

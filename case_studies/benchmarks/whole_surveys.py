@@ -3,41 +3,57 @@
 Needs the 'bench' extra. Its argument is the seed, by default 0.
 """
 
-import sys
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from manual import arguments, publish
 
 import geoinv as gi
 
-from core import measure_inversion, peer_inversion
-from known_ground import district, scores
+from known_ground import block, district, scores, volumes_of_bodies
 from measure import measure
 
+# The second survey has ten times the readings and cells of the first.
+SIDES = (63, 200)
+# Ore of fewer cells than this is a corner that was cut off a block, and no target.
+LEAST_CELLS = 8
+SCORES = {
+    "correlation": "Correlation of the mean with the truth",
+    "crps": "CRPS",
+    "cells held": "Cells inside their 90% interval",
+    "ore ruled out": "Share of the ore that was ruled out",
+}
 
-def inversion(mesh, survey, ground=None):
+
+def inversion(mesh, survey):
     warnings.simplefilter("ignore", gi.GeoinvWarning)
-    posterior = gi.invert(mesh, survey, ground=ground, progress=False)
+    posterior = gi.invert(mesh, survey, progress=False)
     draws = posterior.stream(50, seed=0)
-    return posterior.std, np.array([draw[survey.property] for draw in draws], np.float32)
+    return np.array([draw[survey.property] for draw in draws], np.float32)
 
 
-def run(side, magnetic, seed, draped=False, ground=None):
-    mesh, truth, survey = measure(None, partial(district, side, magnetic, seed, draped))[2]
-    label = f"{ground or 'bodies'}: {len(survey):,} {survey.component}{', draped' * draped}"
-    seconds, memory, (_, draws) = measure(
-        f"{label}, {mesh.size:,} cells", partial(inversion, mesh, survey, ground)
-    )
-    return seconds, memory, pd.Series(scores(truth, draws), name=label)
+def column(side, seed):
+    """Return the heading and the figures of one magnetic survey over buried blocks."""
+    mesh, truth, survey = measure(None, partial(district, side, True, seed, families=(block,)))[2]
+    heading = f"{len(survey):,} readings, {mesh.size:,} cells"
+    seconds, memory, draws = measure(heading, partial(inversion, mesh, survey))
+    scored = scores(truth, draws)
+    figures = {row: f"{scored[name]:.2f}" for name, row in SCORES.items()}
+
+    true, drawn = volumes_of_bodies(truth, draws)
+    targets = true >= LEAST_CELLS
+    low, median, high = np.percentile(drawn[:, targets], [10, 50, 90], axis=0)
+    held = (low <= true[targets]) & (true[targets] <= high)
+    figures["Bodies whose volume is inside P10 to P90"] = f"{held.sum()} of {len(held)}"
+    figures["Median of P50 over the true volume"] = f"{np.median(median / true[targets]):.2f}"
+    figures["Time, with 50 realizations"] = f"{seconds:.0f} s"
+    figures["Memory"] = f"{memory:.1f} GB"
+    return heading, figures
 
 
 if __name__ == "__main__":
-    seed = int(sys.argv[1]) if sys.argv[1:] else 0
-    peer = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)
-    small, large = run(63, True, seed), run(200, True, seed)
-    print(f"  {large[0] / peer:.1f} times SimPEG's time")
-    print(f"  growth: {large[0] / small[0]:.1f} in time, {large[1] / small[1]:.1f} in memory")
-    others = run(200, True, seed, ground="gaussian"), run(200, False, seed, draped=True)
-    print(pd.DataFrame([row[2] for row in (small, large, *others)]).round(2).to_string())
+    seed = int(arguments()[0]) if arguments() else 0
+    table = pd.DataFrame(dict(column(side, seed) for side in SIDES))
+    publish("benchmarks.md", "whole surveys", table)

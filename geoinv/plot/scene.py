@@ -65,7 +65,7 @@ class Scene:
         mesh = posterior.mesh
         self.mean = posterior.mean[self.name].values
         self.grid = mesh.to_pyvista()
-        self._fields = display_fields.DisplayFields(posterior, self.name)
+        self._fields = display_fields.DisplayFields(posterior, self.name, posterior.brief.seed)
         middle = strongest_anomaly(posterior, self.name)[::-1]
         self.places = [centres[index] for centres, index in zip(mesh.centres, middle, strict=True)]
         # A plan through the strongest body would hide all that lies under it.

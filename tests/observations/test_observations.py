@@ -67,3 +67,20 @@ def test_absolute_level_is_named_and_taken_up_by_the_trend(random):
         raised = gi.invert(hilly_mesh(), survey.with_values(survey.values + 979e3), density_prior())
     expected = gi.invert(hilly_mesh(), survey, density_prior()).mean["density"]
     np.testing.assert_allclose(raised.mean["density"], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"values": [1, np.nan]}, "NaN or infinity in row 1"),
+        ({"values": [1, 2, 3]}, "2 locations"),
+        ({"error": -1}, "negative"),
+        ({"valeus": [1, 2]}, "no valeus"),
+    ],
+)
+def test_a_changed_copy_is_checked_like_new_data(change, message):
+    survey = gi.Gravity(TWO, [1, 2], 0.1)
+    with pytest.raises(gi.InputError, match=message):
+        survey.replace(**change)
+    assert survey.replace(values=[3, 4]).values.tolist() == [3, 4]
+    assert survey.values.tolist() == [1, 2]

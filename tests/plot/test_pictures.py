@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import geoinv as gi
-from geoinv.plot import scene
+from geoinv.plot import display_fields, scene
 
 from cases import density_prior, hilly_mesh, stations
 
@@ -85,8 +85,9 @@ def test_the_scenes_controls_change_it(posterior):
     view.show_field("probability")
     chance = gi.uncertainty.probability(posterior, above=100)
     np.testing.assert_array_equal(view.grid["value"], chance.values.ravel())
-    view.show_field("realization-1")
-    assert np.nanstd(view.grid["value"]) > posterior.mean["density"].std()
+    view.show_field("realization-0")
+    first = next(posterior.stream(display_fields.REALIZATIONS, seed=posterior.brief.seed))
+    np.testing.assert_array_equal(view.grid["value"], first["density"].values.ravel())
     view.set_threshold(1e6)
     assert "bodies" not in view.plotter.actors
     assert view.picture().std() > 0
