@@ -85,7 +85,7 @@ def opened(browser, file, width=1280):
     return page, faults
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_the_browser_notices_errors_and_requests(browser, tmp_path):
     (tmp_path / "a.html").write_text("<img src='http://127.0.0.1:9/a'><script>broken(</script>")
     faults = opened(browser, tmp_path / "a.html")[1]
@@ -118,7 +118,7 @@ def click_at(page, plot, x, y):
     page.wait_for_timeout(400)
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_a_reader_explores_the_report(job, command, browser):
     out = job.parent / "out"
     assert command("invert", job, "-o", out)[0] == 0
@@ -204,7 +204,7 @@ def plotted(page, plot, expression):
     return page.evaluate(f"document.getElementById('{plot}').{expression}")
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
     targets = pd.read_csv(two_ores / "targets.csv")
     holes = pd.read_csv(two_ores / "proposed_holes.csv")
@@ -264,7 +264,7 @@ def test_each_target_and_hole_leads_to_its_own_ore(two_ores, browser):
     page.close()
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_the_report_fits_a_tablet_and_prints_its_3d_view(two_ores, browser):
     page, faults = opened(browser, two_ores / "report.html", 768)
     page.wait_for_selector("body[data-ready]")
@@ -320,7 +320,7 @@ def firefox(tmp_path):
         process.wait()
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_the_report_runs_in_firefox(two_ores, firefox):
     send, events = firefox
     context = send("browsingContext.create", type="tab")["context"]

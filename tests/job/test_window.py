@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -28,7 +30,7 @@ def target(tmp_path, monkeypatch, random):
 def test_a_window_has_finer_cells_and_loses_the_field_of_its_neighbour(
     command, target, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("geoinv.processing.window._AROUND_ACROSS", 16)
+    monkeypatch.setattr(import_module("geoinv.processing.window"), "_AROUND_ACROSS", 16)
     (tmp_path / "whole.toml").write_text(
         '[[survey]]\nfile = "gravity.obs"\n[mesh]\nfile = "cells.msh"\n'
         '[prior]\nmean = {density = "mean.den"}\n'

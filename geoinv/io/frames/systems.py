@@ -247,6 +247,15 @@ def _datum_of(system: CRS) -> str:
     return re.sub(r"[\W_]|ensemble$", "", name.lower())
 
 
+def _same_datum(first: CRS, second: CRS) -> bool:
+    """Tell whether two systems have one datum, which editions of the EPSG list may name apart."""
+    if _datum_of(first) == _datum_of(second):
+        return True
+    code = first.to_json_dict().get("id")
+    same_code = code is not None and code == second.to_json_dict().get("id")
+    return same_code and first.ellipsoid == second.ellipsoid
+
+
 def check_same_system(declared: str, wanted: str, points: Array) -> None:
     """Refuse a file whose points would lie elsewhere in the projection that the others are in."""
     import pyproj
@@ -255,7 +264,7 @@ def check_same_system(declared: str, wanted: str, points: Array) -> None:
     second = projection_of(wanted).crs
     if first.equals(second, ignore_axis_order=True) or code_of(first) == code_of(second):
         return
-    if _datum_of(first) == _datum_of(second):
+    if _same_datum(first, second):
         corners = np.array([np.nanmin(points[:, :2], axis=0), np.nanmax(points[:, :2], axis=0)])
         transformer = pyproj.Transformer.from_crs(first, second, always_xy=True)
         moved = transformer.transform(*corners.T)
