@@ -23,7 +23,7 @@ _BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```\n", re.S)
 _METRES = 60
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d*)?(?:e[-+]?\d+)?")
 # Progress and timing say nothing of the result.
-_PASSING = re.compile(r"━|^Compiling|^Done in")
+_PASSING = re.compile(r"━|^Compiling|^Done in|^[A-Z].*[a-z]\.\.\.$")
 
 
 @dataclass
