@@ -1,22 +1,16 @@
 """A floor under the README's scores on known ground, so that they cannot decay unseen."""
 
-import importlib.util
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 import geoinv as gi
 
-SCRIPT = Path(__file__).parents[1] / "case_studies" / "benchmarks" / "known_ground.py"
+from benchmarks import known_ground as known
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::geoinv.GeoinvWarning")
 def test_the_scores_on_known_ground_keep_their_floor():
-    specification = importlib.util.spec_from_file_location("known_ground", SCRIPT)
-    known = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(known)
     rows = []
     for number, family in enumerate(known.FAMILIES):
         truth, survey = known.case(family, number % 2 == 0, seed=3)

@@ -107,7 +107,7 @@ def block(random):
     return in_plan & (-top > Z) & (-top - height < Z)
 
 
-def district(side, magnetic, seed, draped=False, families=FAMILIES[:4]):
+def district(side, magnetic, seed, families=FAMILIES[:4]):
     """Return a mesh of side x side x 16 cells, a truth of many bodies, and side² readings."""
     random = np.random.default_rng([seed, side, magnetic])
     mesh = gi.Mesh.regular((0, 0, -960), (side, side, 16), 60)
@@ -119,9 +119,6 @@ def district(side, magnetic, seed, draped=False, families=FAMILIES[:4]):
         model[8:, y : y + 52, x : x + 52][family(random)] = random.uniform(0.6, 1.4)
     x, y = np.meshgrid(*mesh.centres[:2])
     stations = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, 40.0)])
-    if draped:
-        stations += random.uniform(-1, 1, stations.shape) * [20, 20, 2]
-        stations[:, 2] += 20 * np.sin(stations[:, 0] / 700) * np.cos(stations[:, 1] / 900)
     survey = gi.Magnetic(stations, field=FIELD) if magnetic else gi.Gravity(stations)
     model *= 0.08 if magnetic else 400
     values = gi.forward(fine, model, survey, tolerance=2e-3)
@@ -135,10 +132,12 @@ def scores(truth, draws):
     ``crps`` and ``brier`` are relative to guessing the median, and the true share, everywhere.
     """
     ground = np.isfinite(truth)
-    sign = np.sign(np.nanmax(truth) + np.nanmin(truth))
+    signed_cutoff, ore = ore_of(truth[ground])
+    sign = np.sign(signed_cutoff)
+    cutoff = abs(signed_cutoff)
     truth, draws = sign * truth[ground], sign * np.asarray(draws)[:, ground]
-    mean, cutoff = draws.mean(axis=0), 0.4 * np.percentile(truth, 99.8)
-    ore, chance = truth > cutoff, (draws > cutoff).mean(axis=0)
+    mean = draws.mean(axis=0)
+    chance = (draws > cutoff).mean(axis=0)
     spread = np.mean([abs(draws - np.roll(draws, k, axis=0)).mean() for k in (1, 2, 3)])
     low, high = np.percentile(draws, [5, 95], axis=0)
     held = (low <= truth) & (truth <= high)
