@@ -1,6 +1,7 @@
 """Every call, flag and job key of a release must still be accepted."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,18 @@ from cases import block_gravity
 RECORDS = sorted((Path(__file__).parent / "released").glob("*.txt"))
 
 
+def defaults_of(arguments):
+    """Return the defaults by name. The first two records did not keep them."""
+    parts = (argument.lstrip("*").partition("=") for argument in arguments)
+    return {name: default for name, _, default in parts if default}
+
+
 def accepts(now, then):
-    """Tell whether every call that suits the arguments of a release suits those of today."""
+    """Tell whether every call that suits the arguments of a release means the same today."""
+    today = defaults_of(now)
+    if any(today.get(name) != default for name, default in defaults_of(then).items()):
+        return False
+    now, then = ([re.sub("=.*", "=", argument) for argument in both] for both in (now, then))
     positional = [[a.rstrip("=") for a in both if a[0] not in "*."] for both in (now, then)]
     in_order = positional[0][: len(positional[1])] == positional[1]
     names = {argument.strip("*=") for argument in now}
@@ -40,6 +51,8 @@ def test_the_comparison_sees_each_kind_of_break():
         assert not accepts(now, ["a", "b="])
     assert not accepts(["a"], ["a", "**options"])
     assert not accepts(["a"], ["a", "...more"])
+    assert accepts(["a=1", "*b='x=y'"], ["a=", "*b='x=y'"])
+    assert not accepts(["a=2"], ["a=1"])
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)

@@ -66,6 +66,29 @@ def test_a_result_with_named_rocks_opens_whole():
     np.testing.assert_allclose(draws, stored["density_realizations"], atol=0.1)
 
 
+@pytest.mark.parametrize("name", ["default", "solid", "remanence"])
+def test_sampled_ground_of_format_3_keeps_its_numbers(name):
+    """The solid lies under a cover with a pick, and a logged hole cuts both."""
+    folder = FOLDERS[0].with_name("version_3_geology")
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    posterior, stored = gi.load(folder / f"{name}.nc"), xr.load_dataset(folder / f"{name}.nc")
+    (quantity,) = posterior.prior.properties
+    np.testing.assert_array_equal(posterior.mean[quantity], stored[f"{quantity}_mean"])
+    np.testing.assert_array_equal(posterior.std[quantity], stored[f"{quantity}_std"])
+    close = {"atol": 1e-3 * float(posterior.std[quantity].max())}
+    draws = posterior.simulate(2, seed=3)[quantity]
+    np.testing.assert_allclose(draws, stored[f"{quantity}_realizations"], **close)
+    found = {
+        "prior_std": posterior.prior_std[quantity].mean(["x", "y"]),
+        "seed_5": posterior.simulate(3, seed=5)[quantity][2, :, 2, 2],
+        "prior_draw": posterior.ground.simulate(1, seed=0)[quantity][0, :, 2, 2],
+    }
+    for key, values in found.items():
+        np.testing.assert_allclose(values, expected[key], err_msg=key, **close)
+    first = gi.uncertainty.targets(posterior).iloc[0]
+    np.testing.assert_allclose([first.x, first.y], 150, atol=30)
+
+
 @pytest.mark.parametrize("name", ["sheet.nc", "points.nc"])
 @pytest.mark.parametrize("version", ["version_1", "version_2_layers"])
 def test_a_layer_predicts_as_it_did(name, version):
