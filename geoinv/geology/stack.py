@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from geoinv.geology.bodies import BodiesPrior
 from geoinv.geology.cover import CoverPrior, CoverUnit
 from geoinv.geology.description import HOST
 from geoinv.geology.fields import FieldPrior
+from geoinv.geology.levels import Levels
 from geoinv.geology.magnetization import Directions, MagnetizationPrior
 from geoinv.geology.parameters import ParameterPrior, Transform, value_at
 from geoinv.geology.probes import Probes
@@ -42,6 +43,8 @@ class StackPrior:
         Of the variation within rocks. With it, each rock's contrasts are followed by its spreads.
     listed : bool
         Whether the user listed the units. Otherwise they are the default ones.
+    levelled : dict
+        By property, the layers of cells in which the country rock loses its `Levels`.
     """
 
     properties: tuple[str, ...]
@@ -49,6 +52,17 @@ class StackPrior:
     magnetization: MagnetizationPrior | None = None
     texture: FieldPrior | None = None
     listed: bool = False
+    levelled: dict[str, tuple[int, ...]] = field(default_factory=dict)
+
+    def country_units(self) -> int:
+        """Return how many of the oldest units are country rock of no stated contrast."""
+        count = 0
+        for unit in self.units:
+            is_strata = isinstance(unit, StrataPrior) and not unit.named_values
+            if not (is_strata or (isinstance(unit, BedPrior) and unit.rock == HOST)):
+                break
+            count += 1
+        return count
 
     def rock_names(self) -> list[str]:
         """Return the names of all rocks, the host first. A rock's label is its place among them."""
@@ -157,6 +171,7 @@ class Stack:
         self._limits = limits
         self._probes = probes
         self._units: list[Unit] = [unit.on(mesh) for unit in prior.units]
+        self._levels = Levels(mesh, prior.properties, prior.levelled)
         self._directions = prior.magnetization and Directions(prior.magnetization, mesh)
         sizes = [unit.size for unit in self._units]
         if self._directions:
@@ -207,8 +222,23 @@ class Stack:
         layings = []
         for index, unit in enumerate(self._units):
             rocks, unit_pullback = self._rocks(index, latent, values)
-            layings.append(_Laying(rocks, unit.lay(rocks, laid), unit_pullback))
+            to_rocks = unit.lay(rocks, laid)
+            if index + 1 == self.prior.country_units():
+                to_rocks = self._levelled(laid, to_rocks)
+            layings.append(_Laying(rocks, to_rocks, unit_pullback))
         return laid, layings
+
+    def _levelled(
+        self, laid: Array, to_rocks: Callable[[Array], Rocks]
+    ) -> Callable[[Array], Rocks]:
+        """Level the ground that was `laid`, and return `to_rocks` for a gradient by the result."""
+        level_pullback = self._levels.take_off(laid)
+
+        def pullback(gradient: Array) -> Rocks:
+            level_pullback(gradient)
+            return to_rocks(gradient)
+
+        return pullback
 
     def _empty_ground(self, chains: int) -> Array:
         planes = len(self.prior.properties) * (2 if self._texture else 1)

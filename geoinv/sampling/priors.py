@@ -1,6 +1,7 @@
 """Where the priors meet the data: their sizes come from the survey, and their contrasts in part."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
-from geoinv.observations import Observations
+from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.host import Host
 from geoinv.sampling.remanence import inducing_angles
@@ -29,6 +30,8 @@ _LEAST_LENGTH_IN_CELLS = 2 / 3
 _NARROWEST = 0.25
 # The deviation of the ground outside the mesh, over that of a host which explains the data alone.
 _OUTSIDE = 0.5
+# A mesh that reaches so many cells beyond the stations holds their surroundings.
+_LEAST_PADDING = 2
 
 
 def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
@@ -60,6 +63,30 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
     return Extent(float(max(length, _LEAST_LENGTH_IN_CELLS * cell)), width, (x, y, ground))
 
 
+def _has_padding(mesh: Mesh, sets: list[Observations]) -> bool:
+    places = np.vstack([item.locations for item in sets])
+    for edges, along in zip(mesh.edges[:2], places.T, strict=False):
+        padding = min(along.min() - edges[0], edges[-1] - along.max())
+        if padding < _LEAST_PADDING * np.diff(edges).min():
+            return False
+    return True
+
+
+def levelled_layers(mesh: Mesh, sets: list[Observations]) -> dict[str, tuple[int, ...]]:
+    """Return by property the layers of cells whose level no datum sees.
+
+    Core sees that of its own layer. Stations at the side of a mesh see where its layers end.
+    """
+    if not _has_padding(mesh, sets):
+        return {}
+    layers = {survey.property: np.arange(mesh.shape[0]) for survey in surveys_in(sets)}
+    for item in sets:
+        if not isinstance(item, Survey) and item.property in layers:
+            cored = mesh.holding(item.locations) // mesh.active[0].size
+            layers[item.property] = np.setdiff1d(layers[item.property], cored)
+    return {name: tuple(free.tolist()) for name, free in layers.items()}
+
+
 def default_priors(
     host: Host,
     extent: Extent,
@@ -80,6 +107,7 @@ def default_priors(
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
         }
+    stack = replace(stack, levelled=levelled_layers(host.problem.mesh, host.sets))
     surveys = surveys_in(host.sets)
     slopes = {}
     for survey in surveys:

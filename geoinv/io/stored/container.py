@@ -29,7 +29,7 @@ from geoinv.version import __version__
 
 RESULT = "geoinv result"
 LAYER = "geoinv layer"
-FORMAT_VERSIONS = {RESULT: 3, LAYER: 2}
+FORMAT_VERSIONS = {RESULT: 4, LAYER: 2}
 # HDF5's own records for one group take less than this.
 _GROUP_BYTES = 100_000
 # A row of observations has at most fifteen doubles.
