@@ -64,6 +64,11 @@ def test_a_release_s_names_still_work(record):
     released.pop("multiscale.BlockInversion")
     # Only invert and load make one. Its constructor takes private objects.
     released.pop("gi.Posterior")
+    if "uncertainty.next_holes" in released:
+        # These are now the job's where it states them. test_holes.py holds them to the old ones.
+        follows_job = r"^(\*(?:count|goal|dip)=).*"
+        arguments = released["uncertainty.next_holes"]
+        released["uncertainty.next_holes"] = [re.sub(follows_job, r"\1", a) for a in arguments]
     changed = [name for name, then in released.items() if then and not accepts(today[name], then)]
     assert changed == []
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -117,6 +117,7 @@ class Posterior:
         self._stored = solution.file.realizations if solution.file else None
         self._left_out = solution.file.left_out if solution.file else None
         self._typical_contrasts: dict[str, list[float]] = {}
+        self._analyses: dict[tuple[object, ...], Any] = {}
 
     def _record(self) -> StoredResult:
         """Return what a file holds, but for the realizations."""
@@ -166,7 +167,11 @@ class Posterior:
 
     def __getstate__(self) -> dict[str, object]:
         # The solver's arrays are large and may be open files; they are rebuilt on demand.
-        return self.__dict__ | {"_distribution": None, "_resources": self._resources.local()}
+        return self.__dict__ | {
+            "_distribution": None,
+            "_resources": self._resources.local(),
+            "_analyses": {},
+        }
 
     @cached_property
     def std(self) -> xr.Dataset:
@@ -334,6 +339,9 @@ class Posterior:
         It is on ``(realization, z, y, x)``, as the place of its name in ``rocks.rock``; -1 in air.
         """
         return self._rock_cells().labels(count, seed)
+
+    def _rock_contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
+        return self._rock_cells().contrasts(rock, name, count, seed)
 
     def thickness(self, rock: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
         """Return a rock's metres down each column, on ``(realization, y, x)``.

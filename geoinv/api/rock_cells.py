@@ -43,6 +43,11 @@ class RockCells:
         labels[:, ~self._mesh.active] = -1
         return xr.DataArray(labels, self._coordinates, ("realization", "z", "y", "x"), "rock")
 
+    def contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
+        """Return the ``(count, kinds)`` contrasts of a rock. Country rock has no kind."""
+        columns = self._states.priors.stack.contrast_columns(rock, name)
+        return self._states.table[columns].to_numpy()[self._chosen(count, seed)]
+
     def _deepest(self, first_cover: int, chosen: Array) -> Array:
         """Return the depth to which one cover and all younger ones reach."""
         return self._bases[chosen, first_cover:].max(axis=1, initial=0).astype(float)

@@ -36,6 +36,13 @@ class ParameterPrior:
     skew: float = 0.0
     cubic: float = 0.0
 
+    def signs(self) -> set[int]:
+        """Return the signs that the value may have."""
+        if self.sign:
+            return {int(self.sign)}
+        ends = (self.low, self.high) if self.deviation else (self.centre,)
+        return {int(np.sign(end)) for end in ends if end}
+
 
 def fixed(value: float) -> ParameterPrior:
     """Return the prior of a parameter that is known."""

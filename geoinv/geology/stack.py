@@ -78,10 +78,28 @@ class StackPrior:
         return [unit.name for unit in self.units if isinstance(unit, CoverPrior)]
 
     def ore_names(self) -> list[str]:
-        """Return the names of the rocks that are neither country rock nor cover."""
+        """Return the rocks that are neither country rock nor cover. Known solids come last."""
         units = [unit for unit in self.units if not isinstance(unit, StrataPrior | CoverPrior)]
+        units.sort(key=lambda unit: isinstance(unit, SolidPrior))
         names = [name for unit in units for name in unit.rock_names() if name != HOST]
         return [*dict.fromkeys(names)]
+
+    def contrast_columns(self, rock: str, name: str) -> list[str]:
+        """Return the parameters, as users see them, that are a rock's contrast of a property.
+
+        Bodies may have several kinds. Country rock has none, and a cover's changes with depth.
+        """
+        columns = []
+        kinds = 0
+        for unit in self.units[self.country_units() :]:
+            is_rock = rock in unit.rock_names()
+            if isinstance(unit, BodiesPrior):
+                numbers = range(kinds + 1, kinds + len(unit.kinds) + 1)
+                columns += [f"kind_{number}_{name}_contrast" for number in numbers if is_rock]
+                kinds += len(unit.kinds)
+            elif is_rock and not isinstance(unit, CoverPrior):
+                columns.append(f"{rock}_{name}_contrast")
+        return columns
 
     def logged_as(self, name: str) -> frozenset[str]:
         """Return the rocks that a logged name stands for. Strata hide the host, and so are it."""

@@ -32,10 +32,11 @@ from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Client, Workers
 from geoinv.report.doubts import cautions
-from geoinv.report.headlines import rough_range
 from geoinv.report.page import write_page
 from geoinv.report.rocks import cover_table
-from geoinv.uncertainty.findings import Finding, findings_of, target_table
+from geoinv.report.targets import rough_range
+from geoinv.uncertainty.covers import mapped_covers
+from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.planning.programme import programme_of
 
 
@@ -72,8 +73,8 @@ def _write_outputs(
     plan: dict[str, Any],
     stage: Path,
     folder: Path,
-) -> list[Finding]:
-    """Fill the stage beside its ``result.nc``, and return the findings."""
+) -> list[str]:
+    """Fill the stage beside its ``result.nc``, and return the summary."""
     findings = findings_of(posterior)
     for doubt in rough_range(posterior, findings):
         warn(doubt)
@@ -83,14 +84,14 @@ def _write_outputs(
     fields = cell_fields(posterior, kinds_of("all", posterior), findings)
     write_vtk(stage / "model.vtr", posterior.mesh, fields, posterior.crs)
     write_table(stage / "predicted.csv", predictions)
-    if posterior.account.covers:
+    if mapped_covers(posterior):
         write_table(stage / "cover.csv", cover_table(posterior))
     write_table(stage / "targets.csv", target_table(findings))
     settings = write_resolved(job, posterior, stage, folder)
     write_page(
         stage / "report.html", posterior, findings, programme, settings=settings, pictures=stage
     )
-    return findings
+    return summarize(posterior, findings, programme, folder)
 
 
 def forecast_job(job: Job, say: Say) -> None:
@@ -143,8 +144,7 @@ def run_job(
                 count = job.output.realizations or 0
                 posterior.save(stage / "result.nc", realizations=count, seed=job.output.seed)
             with task("Finding targets, and writing the report"):
-                findings = _write_outputs(job, posterior, predictions, plan, stage, folder)
-                summary = summarize(posterior, findings, folder)
+                summary = _write_outputs(job, posterior, predictions, plan, stage, folder)
         checkpoints.clear()
     for line in summary:
         say(line)

@@ -5,11 +5,14 @@ from pathlib import Path
 from geoinv.api import Posterior
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.planning import PROPOSED_FILE
-from geoinv.report.fit import misfit_lines, regional_lines, suspect_lines, validation_lines
-from geoinv.report.headlines import target_lines
-from geoinv.report.method import fitted_lines, sampler_lines
+from geoinv.report.fit import fit_in_words, regional_lines, suspect_lines, validation_lines
+from geoinv.report.method import fitted_lines
 from geoinv.report.rocks import geology_lines
+from geoinv.report.sentences import programme_lines
+from geoinv.report.targets import target_lines
+from geoinv.uncertainty.covers import mapped_covers
 from geoinv.uncertainty.findings import Finding, ore_rocks
+from geoinv.uncertainty.planning.programme import Programme
 
 OUTPUTS = {
     "report.html": "findings, sections, a 3D view and targets: open this first",
@@ -17,7 +20,7 @@ OUTPUTS = {
     "model.vtr": "probability, P10 to P90, targets, mean and deviation, for ParaView",
     "predicted.csv": "each reading with its prediction, its regional field and its validation",
     "overview.png": "sections and data fit",
-    "targets.csv": "the bodies beyond each threshold, ranked",
+    "targets.csv": "the targets, ranked, with their mass, depth, dip and size",
     PROPOSED_FILE: "holes that would test them; geoinv plan makes others",
     JOB_FILE: "this run with every choice filled in",
 }
@@ -27,36 +30,31 @@ GEOLOGY_OUTPUTS = {
 }
 
 
-def _model_lines(posterior: Posterior) -> list[str]:
-    lines = []
-    for name, mean in posterior.mean.items():
-        std = posterior.std[name]
-        lines.append(
-            f"{name}: mean {float(mean.min()):.4g} to {float(mean.max()):.4g}, standard deviation "
-            f"{float(std.min()):.3g} to {float(std.max()):.3g} {mean.attrs['units']}"
-        )
-    return lines
-
-
 def _file_lines(posterior: Posterior) -> list[str]:
     files = dict(OUTPUTS)
     if ore_rocks(posterior) is not None:
         files["geology.png"] = GEOLOGY_OUTPUTS["geology.png"]
-    if posterior.account.covers:
+    if mapped_covers(posterior):
         files["cover.csv"] = GEOLOGY_OUTPUTS["cover.csv"]
     return [f"{name:20}{use}" for name, use in files.items()]
 
 
-def summarize(posterior: Posterior, findings: list[Finding], folder: Path) -> list[str]:
-    """Return lines on the targets, the fit, the misfit, the model and the files."""
+def summarize(
+    posterior: Posterior, findings: list[Finding], programme: Programme, folder: Path
+) -> list[str]:
+    """Return lines on the targets, the first hole, the geology, the fit and the files."""
+    has_targets = any(len(finding.targets) for finding in findings)
+    targets = target_lines(posterior, findings, detailed=True)
+    if has_targets:
+        targets.append("Each range runs from P10 to P90, and holds eight realizations in ten.")
+    fits = [fit_in_words(posterior, item) for item in posterior.data]
+    fits += [line for line in fitted_lines(posterior) if line.startswith("Correlation")]
     parts = {
+        "Targets:": targets,
+        "Holes:": programme_lines(programme) if has_targets else [],
         "Geology:": geology_lines(posterior),
-        "Targets:": target_lines(posterior, findings),
-        "Sampling:": sampler_lines(posterior),
-        "Fitted:": fitted_lines(posterior) + regional_lines(posterior),
-        "Misfit:": misfit_lines(posterior),
+        "Fit:": fits + regional_lines(posterior),
         "Validation:": validation_lines(posterior) + suspect_lines(posterior),
-        "Model:": _model_lines(posterior),
         f"Written to {folder}:": _file_lines(posterior),
     }
     summary = []

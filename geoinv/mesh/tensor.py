@@ -282,11 +282,7 @@ class Mesh(Immutable):
 
     def surface_at(self, places: Array) -> Array:
         """Return the elevation of the true ground at ``(n, 2)`` places, in metres."""
-        indices = [
-            np.interp(places[:, axis], self.centres[axis], np.arange(len(self.centres[axis])))
-            for axis in (1, 0)
-        ]
-        return map_coordinates(self.surface, indices, order=1, mode="nearest")
+        return map_at(self, self.surface, places)
 
     def holding(self, points: Array) -> Array:
         """Do as `locate`, but give a point between the cells and the true ground the top cell."""
@@ -375,6 +371,15 @@ class Mesh(Immutable):
 
     def __repr__(self) -> str:
         return f"Mesh({self.in_words()})"
+
+
+def map_at(mesh: Mesh, values: Array, places: Array) -> Array:
+    """Interpolate ``(ny, nx)`` values of a mesh's columns at ``(n, 2)`` places."""
+    indices = [
+        np.interp(places[:, axis], mesh.centres[axis], np.arange(len(mesh.centres[axis])))
+        for axis in (1, 0)
+    ]
+    return map_coordinates(values, indices, order=1, mode="nearest")
 
 
 def described(

@@ -12,7 +12,7 @@ from geoinv.observations import Samples
 from geoinv.plot.line import Line, distances_along, middles
 from geoinv.plot.slices import Shown
 from geoinv.plot.style import HALO, PLANNED_COLOUR, escape_dollars, rock_colour
-from geoinv.uncertainty import cover_maps
+from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.posterior import PosteriorLike, rock_names
 
@@ -48,7 +48,7 @@ def draw_surfaces(axes: Axes, posterior: PosteriorLike, line: Line) -> float:
     ground = mesh.surface_at(line.places(distances))
     axes.fill_between(distances, mesh.z_edges[0], ground, color="0.85", linewidth=0, zorder=0)
     axes.plot(distances, ground, color="saddlebrown", linewidth=1.5, label="Ground")
-    for cover in posterior.account.covers:
+    for cover in mapped_covers(posterior):
         maps = cover_maps(posterior, cover)
         bases = np.array([maps[f"base_p{percent}"] for percent in PERCENTS])
         _, along_line = line.cut(mesh, bases)

@@ -7,16 +7,29 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
+from geoinv.observations import Logs
 from geoinv.observations.surveys import surveys_in
 from geoinv.plot.slices import draw_slice
-from geoinv.plot.style import PROBABILITY, Colours, colour_bar, map_axes, new_figure
-from geoinv.uncertainty import cover_maps
+from geoinv.plot.style import (
+    PROBABILITY,
+    Colours,
+    colour_bar,
+    escape_dollars,
+    map_axes,
+    new_figure,
+    rock_colour,
+)
+from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import PosteriorLike, rock_names
+
+# So many points follow a logged interval through the cells.
+_POINTS_IN_INTERVAL = 40
 
 
 def _draw_map(
@@ -76,12 +89,48 @@ def _draw_unexplained(part: FigureBase, posterior: PosteriorLike) -> None:
         colour_bar(axes, image, survey.units)
 
 
+def _draw_log(axes: Axes, posterior: PosteriorLike, hole: Logs) -> None:
+    """Draw a hole's logged rocks, and beside them each rock's chance in the cells that it cuts."""
+    names = rock_names(posterior)
+    ends = np.vstack([hole.starts, hole.ends])
+    collar = ends[ends[:, 2].argmax()]
+    mesh = posterior.mesh
+    for start, end, rock in zip(hole.starts, hole.ends, hole.rocks, strict=True):
+        points = np.linspace(start, end, _POINTS_IN_INTERVAL)
+        depths = np.linalg.norm(points - collar, axis=1)
+        colour = rock_colour(names.index(rock)) if rock in names else "0.5"
+        axes.fill_betweenx(depths, -0.6, -0.1, color=colour, linewidth=0)
+        cells = mesh.holding(points)
+        chances = np.where(
+            cells < 0, np.nan, posterior.rocks.values.reshape(len(names), -1)[:, cells]
+        )
+        for label, (total, chance) in enumerate(zip(chances.cumsum(axis=0), chances, strict=True)):
+            axes.fill_betweenx(depths, total - chance, total, color=rock_colour(label), linewidth=0)
+    axes.set_xticks([-0.35, 0.5], ["Log", "Model"])
+    axes.set_title(escape_dollars(str(hole.holes[0])), fontsize=10)
+
+
+def draw_logs(figure: FigureBase, posterior: PosteriorLike, holes: list[Logs]) -> None:
+    """Draw some logs side by side, each beside the model's rocks."""
+    row = figure.subplots(1, len(holes), sharey=True, squeeze=False)[0]
+    for axes, hole in zip(row, holes, strict=True):
+        _draw_log(axes, posterior, hole)
+    row[0].set_ylabel("Metres down the hole")
+    row[0].set_ylim(row[0].get_ylim()[1], 0)
+    patches = [
+        Patch(color=rock_colour(label), label=escape_dollars(name))
+        for label, name in enumerate(rock_names(posterior))
+    ]
+    figure.legend(handles=patches, loc="outside right upper")
+
+
 def geology(posterior: PosteriorLike) -> Figure:
     """Draw each rock's chance, each cover's thickness, and what the units leave unexplained."""
     drawers: list[Callable[[FigureBase, PosteriorLike], None]] = []
     for rock in rock_names(posterior)[1:]:
-        drawers.append(partial(_draw_rock, rock=rock))
-    for cover in posterior.account.covers:
+        if rock not in posterior.account.covers or rock in mapped_covers(posterior):
+            drawers.append(partial(_draw_rock, rock=rock))
+    for cover in mapped_covers(posterior):
         drawers.append(partial(_draw_cover, cover=cover))
     if posterior.account.unexplained:
         drawers.append(_draw_unexplained)

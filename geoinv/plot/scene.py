@@ -19,9 +19,9 @@ from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import PLANNED_COLOUR
 from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.findings import run_thresholds
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import run_thresholds
 
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2

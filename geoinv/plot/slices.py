@@ -31,13 +31,12 @@ from geoinv.plot.style import (
 )
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.findings import default_ore
+from geoinv.uncertainty.findings import default_ore, default_ores
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import PosteriorLike, property_of
 from geoinv.uncertainty.thresholds import (
     inner_columns,
     inner_values,
-    run_thresholds,
 )
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
@@ -195,21 +194,31 @@ def realizations(
         Of the realizations.
     threshold : float, optional
         The contrast whose probability is drawn, in the property's unit; negative for a low. By
-        default it is the run's first, or else half a typical contrast.
+        default it is the run's first. Without one, the probability is that of a source.
     """
     name = property_of(posterior, property)
     if threshold is None:
-        threshold = run_thresholds(posterior, name)[0]
+        ore = default_ores(posterior, name)[0]
+    else:
+        ore = Criterion.of(posterior, threshold, name)
+    return draw_realizations(ore, strongest_anomaly(posterior, name), count, seed)
+
+
+def draw_realizations(ore: Criterion, cell: tuple[int, ...], count: int, seed: int) -> Figure:
+    """Draw `realizations` for a cut-off or for sources, through a cell's z, y and x indices."""
+    posterior = ore.posterior
+    name = ore.name
+    threshold = float(ore.cutoff)
     mean = posterior.mean[name]
-    layer, row, _ = strongest_anomaly(posterior, name)
+    layer, row, _ = cell
     draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]
     # Bodies are few, so the colours reach as far as they do, and not as far as most cells do.
     limit = max(2 * abs(threshold), float(np.nanpercentile(np.abs(draws), 99.8)))
     contrasts = diverging([-limit, limit])
-    ore = Criterion.of(posterior, threshold, name)
+    condition = f"of {ore.in_words()}" if ore.is_of_sources else f"{ore.side} {threshold:g}"
     pictures = [
         ("Mean", mean.values, contrasts, labelled(name, mean.attrs["units"])),
-        (f"Probability {ore.side} {threshold:g}", ore.chance, PROBABILITY, "probability"),
+        (f"Probability {condition}", ore.chance, PROBABILITY, "probability"),
     ]
     for number, values in enumerate(draws):
         pictures.append((f"Realization {number}", values, contrasts, ""))
@@ -227,9 +236,11 @@ def realizations(
     return figure
 
 
-def draw_model(figure: FigureBase, posterior: PosteriorLike, name: str) -> None:
-    """Draw a plan and two sections of the mean, and of the standard deviation."""
-    layer, row, column = strongest_anomaly(posterior, name)
+def draw_model(
+    figure: FigureBase, posterior: PosteriorLike, name: str, cell: tuple[int, ...]
+) -> None:
+    """Draw a plan and two sections of the mean and of the deviation, through a cell's indices."""
+    layer, row, column = cell
     x, y, _ = posterior.mesh.centres
     units = posterior.mean[name].attrs["units"]
     halves = figure.subfigures(2, 1, squeeze=False).flat

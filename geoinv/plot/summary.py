@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from geoinv.plot.maps import draw_data
-from geoinv.plot.slices import draw_model
+from geoinv.plot.slices import draw_model, strongest_anomaly
 from geoinv.plot.style import new_figure
 from geoinv.uncertainty.posterior import PosteriorLike
 
@@ -20,7 +20,7 @@ def overview(posterior: PosteriorLike) -> Figure:
     figure = new_figure(11, sum(heights))
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     for name in names:
-        draw_model(next(rows), posterior, name)
+        draw_model(next(rows), posterior, name, strongest_anomaly(posterior, name))
     for item in posterior.data:
         draw_data(next(rows), posterior, item.name)
     return figure

@@ -19,19 +19,32 @@ const PLANNED = "#e6007e";
 const AIR = 65535;
 // The names of more holes than this would hide the model.
 const MOST_NAMES = 30;
+// Each kind of target has a shape and a colour of its own.
+const TARGET_STYLES = [["diamond", "#ff8c1a"], ["square", "#4dc3ff"], ["triangle-up", "#ffffff"], ["star", "#7dff7d"], ["hexagon", "#ffb3e6"]];
+const DEPTHS = [[0, "#ffffd9"], [0.35, "#7fcdbb"], [0.7, "#1d91c0"], [1, "#081d58"]];
+// In milliseconds. A click waits so long, in case it is the first half of a double one.
+const DOUBLE_CLICK = 300;
 
 const centres = model.edges.map((edges) => edges.slice(1).map((edge, i) => (edge + edges[i]) / 2));
 const sliders = AXES.map((axis) => element(`slider-${axis}`));
 const options = (...buttons) => ({ responsive: true, displaylogo: false, modeBarButtons: [buttons] });
-const FLAT = options("zoom2d", "pan2d", "resetScale2d");
+const FLAT = { ...options("zoom2d", "pan2d", "resetScale2d"), doubleClick: "reset", doubleClickDelay: DOUBLE_CLICK };
 const metres = (value) => value.toFixed(model.decimals);
 const plain = (colour) => [[0, colour], [1, colour]];
 const currentCell = () => sliders.map((slider) => +slider.value);
 const view = () => model.views[element("view").value];
-const showsRock = () => element("field").value === "rock";
+const shownBase = () => model.bases[element("field").value.split("base-")[1]];
+const showsRock = () => element("field").value === "rock" || Boolean(shownBase());
 const ROCK = { key: "rock", title: "Likeliest rock", range: [-0.5, model.rocks.length - 0.5] };
 const field = () => (showsRock() ? ROCK : view().fields[element("field").value]);
 const isContrast = () => !showsRock() && field().range[0] < 0;
+const targets = model.views.flatMap(({ targets: { x, y, z, numbers, kinds } }, view) =>
+  numbers.map((number, n) => ({ number, kind: kinds[n], view, place: [x[n], y[n], z[n]] })));
+const kinds = [...new Set(targets.map(({ kind }) => kind))];
+const styleOf = (kind) => TARGET_STYLES[kinds.indexOf(kind) % TARGET_STYLES.length];
+const namedPlace = (axis, key) => `${TITLES[axis].split(" ")[0]} %{${key}:.${model.decimals}f} m`;
+// Names are escaped for Plotly. This makes plain text of them.
+const unescaped = (text) => text.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
 // Plotly keeps a reader's zoom for as long as this stays the same.
 let zoomRevision = 1;
 
@@ -61,9 +74,28 @@ function heatmap(read, { across, up }, shown, style) {
   }));
   const trace = { type: "heatmap", x: model.edges[across], y: model.edges[up], z, hoverongaps: false, ...style };
   if (!shown) return { ...trace, hoverinfo: "skip" };
-  const place = `%{x:.${model.decimals}f} m, %{y:.${model.decimals}f} m`;
+  const place = `${namedPlace(across, "x")}<br>${namedPlace(up, "y")}`;
   const text = z.map((row) => row.map((value) => inWords(value, shown)));
-  return { ...trace, text, hovertemplate: `${place}: %{text}<extra></extra>` };
+  return { ...trace, text, hovertemplate: `${place}<br>%{text}<extra></extra>` };
+}
+
+const depthOf = (base, level, i, j) => model.ground[j][i] - base[level][j][i];
+
+// The base is an elevation, so its P90 is the shallow end of the range.
+function depthInWords(base, i, j) {
+  const [middle, least, most] = ["p50", "p90", "p10"].map((level) => metres(depthOf(base, level, i, j)));
+  return `${middle} m deep (${least} to ${most} m)`;
+}
+
+const depthsOf = (base) => base.p50.map((row, j) => row.map((_, i) => depthOf(base, "p50", i, j)));
+
+function depthMap(base) {
+  const text = base.p50.map((row, j) => row.map((_, i) => `${base.name}: ${depthInWords(base, i, j)}`));
+  return {
+    type: "heatmap", x: model.edges[0], y: model.edges[1], z: depthsOf(base), text, zmin: 0, zmax: base.deepest, colorscale: DEPTHS,
+    colorbar: { title: { text: "Median depth (m)", side: "right" }, thickness: 12 },
+    hovertemplate: `${namedPlace(0, "x")}<br>${namedPlace(1, "y")}<br>%{text}<extra></extra>`,
+  };
 }
 
 function colours(shown) {
@@ -91,72 +123,133 @@ function layout(title, { across, up }) {
   };
 }
 
-// Holes are drawn whole on a plan, and on a section if they come within a cell of it.
-function holesNear({ normal }) {
+// Things are drawn whole on a plan, and on a section if they come within a cell of it.
+function isNear({ normal }, along) {
   const at = +sliders[normal].value;
   const [low, high] = model.edges[normal].slice(at, at + 2);
-  const isNear = ({ [AXES[normal]]: along }) =>
-    normal === 2 || (Math.min(...along) < 2 * high - low && Math.max(...along) > 2 * low - high);
+  return normal === 2 || (Math.min(...along) < 2 * high - low && Math.max(...along) > 2 * low - high);
+}
+
+function holesNear(slice) {
+  const near = (holes) => holes.filter((hole) => isNear(slice, hole[AXES[slice.normal]]));
   return [
-    ...model.drilled.filter(isNear).map((hole) => ({ hole, color: DRILLED })),
-    ...model.planned.filter(isNear).map((hole) => ({ hole, color: PLANNED })),
+    ...near(model.drilled).map((hole) => ({ hole, color: DRILLED })),
+    ...near(model.planned).map((hole) => ({ hole, color: PLANNED })),
   ];
 }
 
+// The ends of each interval follow each other, and a gap parts one interval from the next.
+const apart = (ends) => ends.flatMap((end, n) => (n % 2 ? [end, null] : [end]));
+
 function holeTraces(slice) {
-  return holesNear(slice).map(({ hole, color }) => ({
-    x: hole[AXES[slice.across]], y: hole[AXES[slice.up]], text: hole.name, hoverinfo: "text", meta: hole.view,
-    mode: "lines+markers", line: { color }, marker: { size: [7], color, opacity: 1 },
-  }));
+  const [across, up] = [AXES[slice.across], AXES[slice.up]];
+  return holesNear(slice).flatMap(({ hole, color }) => {
+    const logged = slice.normal === 2 ? [] : hole.logged ?? [];
+    const path = {
+      x: hole[across], y: hole[up], name: hole.name, hoverinfo: "name", mode: "lines+markers",
+      line: logged.length ? { color: "#222", width: 9 } : { color }, marker: { size: [7], color, opacity: 1 },
+    };
+    return [path, ...logged.map((rock) => ({
+      x: apart(rock[across]), y: apart(rock[up]), name: `${hole.name}: logged ${rock.name}`, hoverinfo: "name",
+      hoverlabel: { namelength: -1 }, mode: "lines", line: { color: rock.colour, width: 6 },
+    }))];
+  });
 }
 
-function holeLabels(slice) {
-  const named = holesNear(slice).filter(({ color }) => color === PLANNED || model.drilled.length <= MOST_NAMES);
-  // On a section, labels hang under the collars, as the title lies just over them.
-  const drop = (n) => (slice.normal === 2 ? (n % 4 < 2 ? -18 : 18) : 10 + 14 * (n % 3));
-  return named.map(({ hole, color }, n) => ({
-    x: hole[AXES[slice.across]][0], y: hole[AXES[slice.up]][0], text: hole.name, hole,
-    ax: n % 2 ? -34 : 34, ay: drop(n), arrowhead: 0, arrowwidth: 1, arrowcolor: color, standoff: 3,
-    font: { size: 10, color }, bgcolor: "rgba(255,255,255,0.85)", captureevents: slice === MAP,
-  }));
+function pickTraces(slice) {
+  return model.bases.map(({ picks }) => {
+    const near = (values) => values.filter((_, n) => isNear(slice, [picks[AXES[slice.normal]][n]]));
+    return {
+      x: near(picks[AXES[slice.across]]), y: near(picks[AXES[slice.up]]), text: near(picks.text), name: "picks", hoverinfo: "text",
+      mode: "markers", marker: { size: 9, color: "white", line: { width: 2, color: "#222" } },
+    };
+  });
 }
 
 function baseTraces({ across, normal }) {
   if (normal === 2) return [];
   const at = +sliders[normal].value;
-  const along = (surface) => (normal === 1 ? surface[at] : surface.map((row) => row[at]));
+  const columns = centres[across].map((_, n) => (normal === 1 ? [n, at] : [at, n]));
   return model.bases.flatMap((base) => ["p10", "p50", "p90"].map((level) => ({
-    x: centres[across], y: along(base[level]), mode: "lines",
-    line: { color: "#ff7f0e", width: level === "p50" ? 2 : 1, dash: level === "p50" ? "solid" : "dot" },
-    hovertemplate: `${base.name}, ${level.toUpperCase()}: %{y:.0f} m<extra></extra>`,
+    x: centres[across], y: columns.map(([i, j]) => base[level][j][i]), mode: "lines",
+    line: { color: "#222", width: level === "p50" ? 2 : 1, dash: level === "p50" ? "solid" : "dot" },
+    text: columns.map(([i, j]) => `${base.name}: ${depthInWords(base, i, j)}`), hoverinfo: "text",
   })));
 }
 
-// The map's labels, each with the place that a click on it goes to.
-let mapLabels = [];
+// What a plot marks. Each has a place, and where a click on it leads. The targets come first.
+function marksOf(slice) {
+  const holes = holesNear(slice).map(({ hole, color }) => ({
+    text: color === PLANNED || model.drilled.length <= MOST_NAMES ? hole.name : "", place: AXES.map((axis) => hole[axis][0]),
+    goal: { view: hole.view, place: hole.place ?? AXES.map((axis) => (hole[axis][0] + hole[axis].at(-1)) / 2) },
+    style: { font: { size: 10, color }, arrowcolor: color, bgcolor: "rgba(255,255,255,0.85)" },
+  }));
+  const numbers = (slice === MAP ? targets : []).map((target) => ({
+    text: String(target.number), place: target.place, goal: target,
+    style: { font: { size: 12, color: "#111" }, arrowcolor: "white", bgcolor: styleOf(target.kind)[1], bordercolor: "#333" },
+  }));
+  return [...numbers, ...holes];
+}
 
-function drawMap() {
-  const mapped = model.views.filter((other) => other.mapped || other === view());
-  const readers = mapped.map((other) => reader(other.fields.probability.key));
+// Return the marks that the reader's zoom leaves in view, each with its pixel within the plot's frame.
+function marksInView(slice) {
+  const { xaxis, yaxis } = element(slice.id)._fullLayout;
+  return marksOf(slice)
+    .map((mark) => ({ ...mark, pixel: [xaxis.l2p(mark.place[slice.across]), yaxis.l2p(mark.place[slice.up])] }))
+    .filter(({ pixel: [x, y] }) => x > -1 && y > -1 && x < xaxis._length + 1 && y < yaxis._length + 1);
+}
+
+function drawLabels(slice) {
+  const plot = element(slice.id);
+  const marks = marksInView(slice);
+  const named = marks.filter(({ text }) => text);
+  const offsets = labelOffsets(named, marks.map(({ pixel }) => pixel), [plot._fullLayout.xaxis._length, plot._fullLayout.yaxis._length]);
+  const annotations = named.map(({ text, place, style }, n) => ({
+    x: place[slice.across], y: place[slice.up], text, ...offsets[n], ...style,
+    arrowhead: 0, arrowwidth: 1, standoff: 4, captureevents: slice === MAP,
+  }));
+  plot.goals = named.map(({ goal }) => goal);
+  return Plotly.relayout(plot, { annotations });
+}
+
+function targetTraces() {
+  return kinds.map((kind) => {
+    const ofKind = targets.filter((target) => target.kind === kind);
+    const [symbol, color] = styleOf(kind);
+    return {
+      x: ofKind.map(({ place }) => place[0]), y: ofKind.map(({ place }) => place[1]), name: kind, showlegend: true,
+      text: ofKind.map(({ number }) => `Target ${number}: ${kind}`), hoverinfo: "text",
+      mode: "markers", marker: { symbol, color, size: 11, line: { width: 1, color: "#222" } },
+    };
+  });
+}
+
+function chanceMap() {
+  const readers = model.views.map((other) => reader(other.fields.probability.key));
   const greatest = ([i, j]) => Math.max(...readers.flatMap((read) => centres[2].map((_, k) => read([i, j, k]))));
   const shown = { title: "Greatest probability in the column", unit: "%", range: [0, 1] };
+  return heatmap(greatest, MAP, shown, colours(shown));
+}
+
+function drawMap() {
+  const base = model.seeksOre ? undefined : shownBase() ?? model.bases[0];
   const suspects = model.suspects.map(({ x, y, text }) => ({
     x, y, text, name: "suspects", mode: "markers", hoverinfo: "text", marker: { symbol: "x-thin", size: 5, line: { width: 1.2, color: "#ff5a36" } },
   }));
-  // Labels lie over all traces, so a target takes a click before any hole under it.
-  const targets = model.views.flatMap(({ targets: { x, y, z, numbers }, condition }, index) => numbers.map((number, n) => ({
-    x: x[n], y: y[n], text: `<b>${number}</b>`, hovertext: `Target ${number}: ${condition}`, showarrow: false, captureevents: true,
-    bgcolor: "rgba(255,255,255,0.9)", bordercolor: "#333", borderpad: 2, goal: { view: index, place: [x[n], y[n], z[n]] },
-  })));
-  mapLabels = [...holeLabels(MAP), ...targets];
-  const title = mapped.length === 1 ? `Targets of ${mapped[0].condition}` : "Targets of every kind";
-  const traces = [heatmap(greatest, MAP, shown, colours(shown)), ...suspects, ...holeTraces(MAP)];
-  return Plotly.react("map", traces, { ...layout(title, MAP), annotations: mapLabels, uirevision: 1 }, FLAT);
+  const chances = model.views.length === 1 ? `Probability of ${view().condition}` : "Probability of any of the targets";
+  const title = base ? `Depth to the base of ${base.cover}` : chances;
+  const under = [base ? depthMap(base) : chanceMap(), ...suspects];
+  const unlisted = (traces) => traces.map((trace) => ({ ...trace, showlegend: false }));
+  const traces = [...unlisted(under), ...targetTraces(), ...unlisted([...holeTraces(MAP), ...pickTraces(MAP)])];
+  const legend = { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", itemclick: false, itemdoubleclick: false };
+  const whole = { ...layout(title, MAP), showlegend: kinds.length > 1, legend, uirevision: 1 };
+  return Plotly.react("map", traces, whole, FLAT).then(() => drawLabels(MAP));
 }
 
 function drawSlice(slice, place) {
   const { id, across, up, normal } = slice;
-  const traces = [heatmap(reader(field().key), slice, field(), { ...colours(field()), showscale: id === "plan" })];
+  const base = normal === 2 && shownBase();
+  const traces = [base ? depthMap(base) : heatmap(reader(field().key), slice, field(), { ...colours(field()), showscale: id === "plan" })];
   if (element("field").value === "mean") {
     traces.push(heatmap(reader(view().resolved), slice, null, { colorscale: FADING, zmin: 0, zmax: model.clear, showscale: false }));
   }
@@ -165,17 +258,18 @@ function drawSlice(slice, place) {
     { ...line, x0: place[across], x1: place[across], yref: "y domain", y0: 0, y1: 1 },
     { ...line, y0: place[up], y1: place[up], xref: "x domain", x0: 0, x1: 1 },
   ];
-  const title = `${PLACES[normal]} ${metres(place[normal])} m`;
-  traces.push(...baseTraces(slice), ...holeTraces(slice));
-  return Plotly.react(id, traces, { ...layout(title, slice), shapes, annotations: holeLabels(slice) }, FLAT);
+  const title = base ? `Depth to the base of ${base.cover}` : `${PLACES[normal]} ${metres(place[normal])} m`;
+  traces.push(...baseTraces(slice), ...holeTraces(slice), ...pickTraces(slice));
+  return Plotly.react(id, traces, { ...layout(title, slice), shapes }, FLAT).then(() => drawLabels(slice));
 }
 
 function drawSlices() {
   const place = currentCell().map((index, axis) => centres[axis][index]);
-  const words = inWords(reader(field().key)(currentCell()), field());
-  // Names are escaped for Plotly, and here they are plain text.
-  const text = words.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
-  element("readout").textContent = `At ${place.map(metres).join(", ")} m: ${text}`;
+  const [i, j] = currentCell();
+  const ofCell = `At ${place.map(metres).join(", ")} m: ${inWords(reader(field().key)(currentCell()), field())}`;
+  const ofBases = model.bases.map((base) => `${base.name}: ${depthInWords(base, i, j)}`);
+  const words = shownBase() ? [`At ${place.slice(0, 2).map(metres).join(", ")} m`, ...ofBases] : [ofCell, ...ofBases];
+  element("readout").textContent = unescaped(words.join(". "));
   return Promise.all(SLICES.map((slice) => drawSlice(slice, place)));
 }
 
@@ -208,19 +302,21 @@ function shell(key, test, style) {
 
 function bodies() {
   if (showsRock()) {
-    return model.rocks.slice(1).map(({ name, colour }, n) => {
-      const opacity = model.bases.some((base) => base.name === `Base of ${name}`) ? 0.2 : 1;
-      return shell("rock", (label) => Math.round(label) === n + 1, { uid: `rock${n}`, name, color: colour, opacity });
+    // A cover would hide all else. Its base stands for it.
+    return model.rocks.flatMap(({ name, colour, isCover }, n) => {
+      const style = { uid: `rock${n}`, name, color: colour };
+      return n && !isCover ? [shell("rock", (label) => Math.round(label) === n, style)] : [];
     });
   }
-  const { threshold, condition, fields } = view();
+  if (!model.seeksOre && model.bases.length) return [];
+  const { threshold, beyond, fields } = view();
   if (isContrast()) {
-    const name = `${element("field").selectedOptions[0].text}: ${condition}`;
+    const name = `${element("field").selectedOptions[0].text}: ${beyond}`;
     const isOre = (value) => (threshold < 0 ? value < threshold : value > threshold);
     return [shell(field().key, isOre, { uid: "contrast", name, color: "#d6604d" })];
   }
   const others = model.views.flatMap((other, n) => {
-    if (other === view() || !other.mapped || !other.targets.x.length) return [];
+    if (other === view() || !other.targets.x.length) return [];
     const style = { uid: `other${n}`, name: `Over 50% of ${other.condition}`, color: "#5b9bd5" };
     return [shell(other.fields.probability.key, (chance) => chance > 0.5, style)];
   });
@@ -251,12 +347,15 @@ function surroundings() {
     ...holesInScene(model.drilled, "Drilled holes", DRILLED),
     ...holesInScene(model.planned, "Planned holes", PLANNED),
     surface("ground", "Ground", model.ground, "tan", 0.2),
-    ...model.bases.map((base, n) => surface(`base${n}`, base.name, base.p50, "#ff7f0e", 0.5)),
+    ...model.bases.map((base, n) => ({
+      ...surface(`base${n}`, base.name, base.p50, "", model.seeksOre ? 0.5 : 1),
+      surfacecolor: depthsOf(base), colorscale: DEPTHS, cmin: 0, cmax: base.deepest,
+    })),
     ...model.stations.map((set, n) => ({
       type: "scatter3d", ...set, uid: `stations${n}`, name: `Stations of ${set.name}`,
       mode: "markers", marker: { size: 1.2, color: "#555" }, hoverinfo: "skip",
     })),
-    { type: "scatter3d", uid: "targets", name: "Targets", x, y, z: z.map(() => top), mode: "text", text: numbers.map(String),
+    { type: "scatter3d", uid: "targets", name: "Targets", showlegend: x.length > 0, x, y, z: z.map(() => top), mode: "text", text: numbers.map(String),
       textfont: { size: 16 }, hoverinfo: "skip", error_z: stems },
   ];
   const { arrows } = view();
@@ -339,26 +438,50 @@ function visit(number, place) {
   element("explorer").scrollIntoView();
 }
 
-function listenToMaps() {
-  element("map").on("plotly_clickannotation", ({ index }) => {
-    const { goal, hole } = mapLabels[index];
-    if (goal) visit(goal.view, goal.place);
-    else visit(hole.view, hole.place ?? AXES.map((axis) => (hole[axis][0] + hole[axis].at(-1)) / 2));
+// Return where the pointer is. Plotly's own event has the nearest point of a trace, such as a hole's end.
+function pointed({ id, across, up }, { clientX, clientY }) {
+  const { xaxis, yaxis } = element(id)._fullLayout;
+  const { left, top } = element(id).getBoundingClientRect();
+  const pixel = [clientX - left - xaxis._offset, clientY - top - yaxis._offset];
+  const place = [];
+  place[across] = xaxis.p2l(pixel[0]);
+  place[up] = yaxis.p2l(pixel[1]);
+  return { pixel, place };
+}
+
+function clickOnMap({ pixel, place }) {
+  const distance = (mark) => Math.hypot(mark.pixel[0] - pixel[0], mark.pixel[1] - pixel[1]);
+  const [mark] = marksInView(MAP).filter((other) => distance(other) <= MARK_REACH).sort((a, b) => Math.round((distance(a) - distance(b)) / 4));
+  if (mark) visit(mark.goal.view, mark.goal.place);
+  else visit(undefined, place);
+}
+
+// On paper a plot keeps its pixels. With a view box it shrinks whole, and none of it is covered.
+function makeScalable(plot) {
+  const { width, height } = plot._fullLayout;
+  for (const picture of plot.querySelectorAll(".main-svg")) picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
+}
+
+function listenTo(slice) {
+  const plot = element(slice.id);
+  let waiting;
+  plot.on("plotly_click", ({ event }) => {
+    const at = pointed(slice, event);
+    clearTimeout(waiting);
+    if (event.detail > 1) return;
+    waiting = setTimeout(() => (slice === MAP ? clickOnMap(at) : moveTo(at.place)), DOUBLE_CLICK);
   });
-  element("map").on("plotly_click", ({ points: [point] }) => visit(point.data.meta, [point.x, point.y]));
-  for (const { id, across, up } of SLICES) {
-    element(id).on("plotly_click", ({ points: [point] }) => {
-      const place = [];
-      place[across] = point.x;
-      place[up] = point.y;
-      moveTo(place);
-    });
-  }
+  plot.on("plotly_doubleclick", () => clearTimeout(waiting));
+  plot.on("plotly_clickannotation", ({ index }) => visit(plot.goals[index].view, plot.goals[index].place));
+  plot.on("plotly_relayout", (changes) => "annotations" in changes || drawLabels(slice));
+  plot.on("plotly_afterplot", () => makeScalable(plot));
+  makeScalable(plot);
 }
 
 function listenToControls() {
   sliders.forEach((slider, axis) => Object.assign(slider, { max: centres[axis].length - 1, oninput: drawSlices }));
   element("field").onchange = () => {
+    if (!model.seeksOre) drawMap();
     drawSlices();
     redrawScene();
   };
@@ -375,7 +498,7 @@ function listenToControls() {
 async function start() {
   listenToControls();
   await Promise.all([drawMap(), moveTo(view().start)]);
-  listenToMaps();
+  [MAP, ...SLICES].forEach(listenTo);
   // Without a graphics card the 3D view takes seconds, so the rest is painted first.
   await new Promise((go) => setTimeout(go, 50));
   await drawScene();

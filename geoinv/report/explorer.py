@@ -12,25 +12,25 @@ from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import decimals_of
 from geoinv.numerics.arrays import Array
+from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
 from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
 from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
 from geoinv.plot.style import rock_colour
-from geoinv.report.sentences import best_target
+from geoinv.report.targets import targets_in
 from geoinv.report.wording import rounded
-from geoinv.uncertainty import cover_maps
-from geoinv.uncertainty.findings import Finding, ore_rocks
+from geoinv.uncertainty.covers import cover_maps, mapped_covers, wells_of
+from geoinv.uncertainty.findings import Finding, ore_rocks, sought
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.planning.programme import Programme
-from geoinv.uncertainty.ranking import INNER
+from geoinv.uncertainty.posterior import rock_names
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
 _MOST_VALUES = 2_250_000
 # The greatest number of 16 bits marks air. explorer.js has it too.
 _AIR = 65535
-# More rows than this would bury the first targets, in the table and on the map.
-LISTED_TARGETS = 10
 # So many points follow any bend of a hole.
 _POINTS_OF_HOLE = 60
 # More crosses than this would hide the map.
@@ -91,13 +91,17 @@ def _points(name: str, points: Array, **more: object) -> Plain:
 def field_names(posterior: Posterior) -> dict[str, str]:
     """Return the words for each field that the page can show."""
     names = {field: display_fields.in_words(field) for field in display_fields.FIELDS}
-    return names if ore_rocks(posterior) is None else {"rock": "likeliest rock"} | names
+    if ore_rocks(posterior) is None:
+        return names
+    covers = enumerate(mapped_covers(posterior))
+    bases = {f"base-{number}": f"depth to the base of {cover}" for number, cover in covers}
+    return bases | {"rock": "likeliest rock"} | names
 
 
 def _start(finding: Finding) -> list[float]:
     """Return the place at which the slices of a finding start."""
     if len(finding.targets):
-        return best_target(finding)[INNER].tolist()
+        return targets_in(finding)[0].place
     posterior = finding.posterior
     indices = strongest_anomaly(posterior, finding.name)[::-1]
     return [
@@ -125,17 +129,20 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
         "title": _text(f"Probability of {finding.condition}"),
         "unit": "%",
     }
-    targets = finding.targets.head(LISTED_TARGETS)
+    targets = targets_in(finding)
     east, north, up = arrows.T.tolist()
     return {
         "condition": _text(finding.condition),
+        "beyond": _text(f"{finding.name} {'below' if threshold < 0 else 'above'} {threshold:g}"),
         "threshold": threshold,
-        "mapped": not finding.faint,
         "fields": fields,
         "resolved": f"resolved of {finding.name}",
         "start": _start(finding),
         "targets": _points(
-            "Targets", targets[INNER].to_numpy(), numbers=targets["target"].tolist()
+            "Targets",
+            np.reshape([target.place for target in targets], (-1, 3)),
+            numbers=[target.number for target in targets],
+            kinds=[_text(target.kind) for target in targets],
         ),
         "arrows": _points("Magnetization", starts, u=east, v=north, w=up),
     }
@@ -169,11 +176,44 @@ def _likeliest_place(finding: Finding, ends: Array) -> list[float]:
     return points[best[len(best) // 2]].tolist()
 
 
+def _logged_rocks(posterior: Posterior) -> dict[str, list[Plain]]:
+    """Return by hole each logged rock with its colour, and the two ends of each interval."""
+    known = rock_names(posterior) if posterior.logs else []
+    by_hole: dict[str, list[Plain]] = {}
+    for logs in posterior.logs:
+        for name, hole in drilled_holes(logs).items():
+            for rock in np.unique(hole.rocks).tolist():
+                ends = np.hstack([hole.starts, hole.ends])[hole.rocks == rock].reshape(-1, 3)
+                colour = rock_colour(known.index(rock) if rock in known else 0)
+                by_hole.setdefault(name, []).append(_points(rock, ends, colour=colour))
+    return by_hole
+
+
+def _base(posterior: Posterior, cover: str, grid: DisplayGrid) -> Plain:
+    """Describe a cover's base: its elevations, and where wells have found it."""
+    maps = cover_maps(posterior, cover)
+    surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
+    wells = wells_of(posterior, cover)
+    texts = [
+        _text(
+            f"{name}: picked {well.depth:.0f} m deep; the model has {well.p10:.0f} to "
+            f"{well.p90:.0f} m"
+        )
+        for name, well in wells.iterrows()
+    ]
+    picks = _points("Picks", wells[["x", "y", "z"]].to_numpy(), text=texts)
+    depths = posterior.mesh.surface - maps["base_p50"].values
+    deepest = float(depths[surveyed_columns(posterior.mesh, posterior.data)].max())
+    names = {"name": _text(f"Base of {cover}"), "cover": _text(cover)}
+    return {**names, **surfaces, "picks": picks, "deepest": deepest}
+
+
 def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> Plain:
+    logged = _logged_rocks(posterior)
     drilled = []
     for name, path in drilled_paths(posterior).items():
         rows = np.unique(np.linspace(0, len(path) - 1, _POINTS_OF_HOLE).astype(int))
-        drilled.append(_points(name, path[rows]))
+        drilled.append(_points(name, path[rows], logged=logged.get(name, [])))
     planned = []
     for (name, path), hole in zip(
         planned_paths(programme.holes), programme.holes.itertuples(), strict=True
@@ -188,8 +228,8 @@ def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
     """Return the ends of each axis: without the padding, but for any targets that lie in it."""
     ends = extent_of(posterior)
     for finding in findings:
-        for target in finding.targets.head(LISTED_TARGETS).itertuples():
-            for axis, place in enumerate((target.inner_x, target.inner_y)):
+        for target in targets_in(finding):
+            for axis, place in enumerate(target.place[:2]):
                 edges = posterior.mesh.edges[axis]
                 index = np.searchsorted(edges[1:-1], place)
                 ends[axis, 0] = min(ends[axis, 0], edges[index])
@@ -221,14 +261,14 @@ def explorer_data(
         likeliest = likeliest_rock(posterior)
         arrays["rock"] = grid.packed(likeliest.values)
         rocks = [
-            {"name": _text(name), "colour": rock_colour(label)}
+            {
+                "name": _text(name),
+                "colour": rock_colour(label),
+                "isCover": name in posterior.account.covers,
+            }
             for label, name in enumerate(likeliest.legend)
         ]
-    bases = []
-    for cover in posterior.account.covers:
-        maps = cover_maps(posterior, cover)
-        surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
-        bases.append({"name": _text(f"Base of {cover}"), **surfaces})
+    bases = [_base(posterior, cover, grid) for cover in mapped_covers(posterior)]
     surveys = surveys_in(posterior.data)
     return {
         "edges": [edges.tolist() for edges in grid.edges],
@@ -238,6 +278,7 @@ def explorer_data(
         "views": views,
         "rocks": rocks,
         "bases": bases,
+        "seeksOre": bool(sought(findings)),
         "clear": CLEAR,
         "decimals": decimals_of(mesh),
         "note": grid.note(),

@@ -6,10 +6,9 @@ import pandas as pd
 from geoinv.api import Posterior
 from geoinv.fitting import suspects, validation_summary
 from geoinv.mesh.digits import metres_writer
-from geoinv.observations import Observations
+from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.wording import rounded
-from geoinv.sampling.importance import RELIABLE_SHAPE
 
 # A fit is poor if its misses are over so many times the errors.
 _POOR_MISFIT = 2.0
@@ -80,25 +79,22 @@ def _trend_in_words(posterior: Posterior, item: Observations) -> list[str]:
     return parts
 
 
-def misfit_lines(posterior: Posterior) -> list[str]:
-    """Return a short line on the solver, and one on each set's misfit."""
-    account = posterior.account
-    lines = [f"Solver: {account.solver}"]
-    if not account.is_factored:
-        lines[0] += (
-            f", {account.iterations} iterations. The standard deviation comes from "
-            f"{account.std_realizations} realizations, to ±{account.std_sampling_error:.0%}."
-        )
-    for item in posterior.data:
-        misfit = account.misfits[item.name]
-        line = f"{item.name}: RMS residual {account.residuals[item.name]:.3g} {item.units}"
-        if item.error.any():
-            line += f", {misfit:.2f} times the error of each reading"
-        else:
-            line += " (exact data)"
-        line = "; ".join([line, *_trend_in_words(posterior, item)])
-        lines.append(f"{line}. {_POOR}" if misfit > _POOR_MISFIT else line)
-    return lines
+def _errors_in_words(posterior: Posterior, item: Observations) -> str:
+    """Say which errors the readings were given, and where those came from."""
+    errors = item.error[item.sound()]
+    typical = float(np.median(errors))
+    size = f"typically {rounded(typical, 2)} {item.units}"
+    notes = posterior.account.fit.notes if posterior.account.fit else []
+    note = next((note for note in notes if note.startswith(f"{item.name}: ")), "")
+    if errors.max() > 2 * typical:
+        size += f", and up to {rounded(errors.max(), 2)} {item.units}"
+        if note and posterior.account.has_bodies and isinstance(item, Survey):
+            size += " over sharp anomalies"
+    if "no error was listed" in note:
+        return f"No error was listed, so the errors were learned: {size}."
+    if "raised" in note:
+        return f"The listed errors were raised, to cover what the cells cannot follow: {size}."
+    return f"The errors are {size}."
 
 
 def fit_in_words(posterior: Posterior, item: Observations) -> str:
@@ -108,27 +104,18 @@ def fit_in_words(posterior: Posterior, item: Observations) -> str:
     misses = table.loc[table["name"] == item.name, "residual"].abs().to_numpy()[item.sound()]
     unit = item.units
     sentences = [
-        f"The mean model matches half of the readings of {item.name} to within "
-        f"{rounded(float(np.median(misses)), 2)} {unit}. Its largest miss is "
-        f"{rounded(misses.max())} {unit}, and the RMS of all is "
-        f"{rounded(account.residuals[item.name])} {unit}."
+        f"{item.name}: the mean model matches half of the readings to "
+        f"{rounded(float(np.median(misses)), 2)} {unit} and all to {rounded(misses.max(), 2)} "
+        f"{unit}, with an RMS residual of {rounded(account.residuals[item.name], 2)} {unit}."
     ]
     if not item.error.any():
         return f"{sentences[0]} These readings were taken as exact."
-    errors = item.error[item.sound()]
-    allowed = f"typically {rounded(float(np.median(errors)), 2)} {unit}"
-    if errors.max() > 2 * np.median(errors):
-        allowed += f", and up to {rounded(errors.max(), 2)} {unit}"
-    sentences.append(f"Each reading is allowed an error, which is {allowed}.")
-    notes = account.fit.notes if account.fit else []
-    if any(note.startswith(f"{item.name}: ") and "raised" in note for note in notes):
-        sentences.append(
-            "That is more than was listed, as it also covers detail that the cells cannot follow."
-        )
     misfit = account.misfits[item.name]
-    sentences.append(
-        f"The misses are {misfit:.2f} times these errors, where up to about 1 is a good fit."
-    )
+    sentences += [
+        _errors_in_words(posterior, item),
+        f"Each reading's miss over its own error has an RMS of {misfit:.2f}, where up to about 1 "
+        "is a good fit.",
+    ]
     if misfit > _POOR_MISFIT:
         sentences.append(_POOR)
     trend = _trend_in_words(posterior, item)
@@ -157,12 +144,6 @@ def validation_in_words(posterior: Posterior, table: pd.DataFrame | None) -> lis
                 f"{score['mean_absolute_error']:.3g} {units[name]}, {score['coverage']:.0%} inside "
                 "their 90% interval"
             )
-    rough = (table["pareto_k"] > RELIABLE_SHAPE).sum()
-    if rough:
-        lines.append(
-            f"For {rough:,} readings, on which the bodies depend the most, that prediction is "
-            "rough."
-        )
     return lines
 
 

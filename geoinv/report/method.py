@@ -4,13 +4,38 @@ import pandas as pd
 
 from geoinv.api import Posterior
 from geoinv.observations.surveys import direction
-from geoinv.report.sentences import direction_in_words
-from geoinv.uncertainty.outlines import cones
+from geoinv.report.targets import direction_in_words
+from geoinv.sampling.importance import RELIABLE_SHAPE
+from geoinv.uncertainty.measures import cones
 
 
 def fitted_lines(posterior: Posterior) -> list[str]:
-    """Return what was fitted, if anything was."""
-    return list(posterior.account.fit.notes) if posterior.account.fit else []
+    """Return what was fitted, but for the errors, whose story is told with the fit."""
+    notes = posterior.account.fit.notes if posterior.account.fit else []
+    of_errors = tuple(f"{item.name}: " for item in posterior.data)
+    return [note for note in notes if not note.startswith(of_errors)]
+
+
+def solver_line(posterior: Posterior) -> str:
+    """Name the solver, and say how it found the deviation if that is not exact."""
+    account = posterior.account
+    if account.is_factored:
+        return f"Solver: {account.solver}"
+    return (
+        f"Solver: {account.solver}, {account.iterations} iterations. The standard deviation comes "
+        f"from {account.std_realizations} realizations, to ±{account.std_sampling_error:.0%}."
+    )
+
+
+def rough_lines(validation: pd.DataFrame | None) -> list[str]:
+    """Say how many left-out readings have a rough prediction, if any have."""
+    rough = 0 if validation is None else (validation["pareto_k"] > RELIABLE_SHAPE).sum()
+    if not rough:
+        return []
+    return [
+        f"For {rough:,} readings, on which the bodies depend the most, the prediction from the "
+        "others is rough."
+    ]
 
 
 def sampler_lines(posterior: Posterior) -> list[str]:

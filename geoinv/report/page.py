@@ -16,14 +16,14 @@ from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.atomic import replacing
 from geoinv.numerics.progress import task
-from geoinv.observations import property_units
 from geoinv.observations.surveys import is_remanent
 from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions
-from geoinv.report.explorer import LISTED_TARGETS, explorer_data, field_names
-from geoinv.report.headlines import rough_range
-from geoinv.report.pictures import embedded, pictures_of
+from geoinv.report.explorer import explorer_data, field_names
+from geoinv.report.pictures import MOST_LOGS, embedded, pictures_of
 from geoinv.report.sentences import in_words, programme_lines
+from geoinv.report.targets import LISTED_TARGETS, amounts_of, rough_range, targets_in
+from geoinv.uncertainty.covers import mapped_covers, wells_of
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of, only_shown, sought
 from geoinv.uncertainty.planning.programme import Programme, default_programme
 from geoinv.uncertainty.posterior import check_posterior
@@ -62,7 +62,7 @@ def write_page(
     """Write the report. A run adds the text of its job, and a folder for its `pictures`."""
     brief = posterior.brief
     views = _with_ores_of_holes(findings, programme)
-    scripts = [get_plotlyjs(), _text_of("explorer.js")]
+    scripts = [get_plotlyjs(), _text_of("labels.js"), _text_of("explorer.js")]
     doubts = [*cautions(posterior), *brief.warnings, *rough_range(posterior, findings)]
     default_title = f"Inversion of {listing(item.name for item in posterior.data)}"
     validation = fit.validation_of(posterior)
@@ -82,7 +82,12 @@ def write_page(
         warnings=list(dict.fromkeys(doubts)),
         findings=findings,
         views=views,
-        sought=sought,
+        sought=sought(findings),
+        targets_in=targets_in,
+        amounts_of=amounts_of,
+        wells={cover: wells_of(posterior, cover) for cover in mapped_covers(posterior)},
+        most_logs=MOST_LOGS,
+        rough=method.rough_lines(validation),
         listed=LISTED_TARGETS,
         programme=programme,
         no_holes=programme_lines(programme)[0],
@@ -94,7 +99,6 @@ def write_page(
         validation=fit.validation_in_words(posterior, validation),
         settings=settings,
         metres=metres_writer(posterior.mesh),
-        unit=property_units,
         model=explorer_data(posterior, views, programme, suspects),
         fields=field_names(posterior),
         scripts=scripts,

@@ -16,17 +16,27 @@ from matplotlib.image import imsave
 
 from geoinv import plot
 from geoinv.api import Posterior
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, spans
 from geoinv.observations import Observations, Survey
+from geoinv.observations.logs import drilled_holes
 from geoinv.plot.maps import draw_data, draw_regional
-from geoinv.plot.slices import draw_model
+from geoinv.plot.rocks import draw_logs
+from geoinv.plot.slices import draw_model, draw_realizations, strongest_anomaly
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT
 from geoinv.report import fit
+from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, ore_rocks
+from geoinv.uncertainty.measures import INNER
 
 # In inches. Pictures of one width can be stacked into the overview.
 _WIDTH = 11
+# So many realizations are drawn beside the mean and the probability.
+_DRAWS = 4
+# So many logs fit side by side.
+_LOGS_IN_ROW = 8
+# More logs than this would make the page long and heavy.
+MOST_LOGS = 24
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class Pictures:
     regional: dict[str, Array]
     tonnage: list[Array | None]
     geology: Array | None
+    logs: list[Array]
     vv: Array | None
     calibration: Array | None
 
@@ -77,13 +88,25 @@ def _has_regional(item: Observations) -> TypeGuard[Survey]:
     return isinstance(item, Survey) and bool(item.trend or item.removed is not None)
 
 
+def _first_cell(posterior: Posterior, findings: list[Finding], name: str) -> tuple[int, ...]:
+    """Return the z, y, x index of a property's first target, or else of its strongest anomaly."""
+    mesh = posterior.mesh
+    for finding in findings:
+        if finding.name == name and len(finding.ranking.table):
+            (cell,) = mesh.locate(finding.ranking.table[INNER].to_numpy()[:1])
+            return tuple(map(int, np.unravel_index(cell, mesh.shape)))
+    return strongest_anomaly(posterior, name)
+
+
 def pictures_of(
     posterior: Posterior, findings: list[Finding], validation: pd.DataFrame | None
 ) -> Pictures:
     """Draw all pictures. `validation` is the table of `fit.validation_of`."""
+    cells = {name: _first_cell(posterior, findings, name) for name in posterior.prior.properties}
     models = {}
-    for name in posterior.prior.properties:
-        models[name] = _drawn(partial(draw_model, posterior=posterior, name=name), MODEL_HEIGHT)
+    for name, cell in cells.items():
+        draw = partial(draw_model, posterior=posterior, name=name, cell=cell)
+        models[name] = _drawn(draw, MODEL_HEIGHT)
 
     suspects = fit.suspects_of(posterior, validation)
     maps = {}
@@ -100,16 +123,23 @@ def pictures_of(
     realizations = {}
     for finding in findings:
         if finding.name not in realizations:
-            figure = plot.realizations(
-                posterior, finding.name, threshold=finding.threshold, seed=posterior.brief.seed
-            )
+            ore = finding.criterion
+            if finding.rock:
+                ore = Criterion.of(posterior, finding.threshold, finding.name)
+            figure = draw_realizations(ore, cells[finding.name], _DRAWS, posterior.brief.seed)
             realizations[finding.name] = _pixels(figure)
 
     tonnage = [
-        None if finding.rock else _pixels(plot.grade_tonnage(finding.curves))
+        None
+        if finding.rock or finding.criterion.is_of_sources
+        else _pixels(plot.grade_tonnage(finding.curves))
         for finding in findings
     ]
     geology = None if ore_rocks(posterior) is None else _pixels(plot.geology(posterior))
+    holes = [hole for logs in posterior.logs for hole in drilled_holes(logs).values()]
+    logs = []
+    for part in spans(min(len(holes), MOST_LOGS), _LOGS_IN_ROW):
+        logs.append(_drawn(partial(draw_logs, posterior=posterior, holes=holes[part]), DATA_HEIGHT))
     vv = None
     # Beside bodies, a V-V plot would judge only the host, by the few readings that they miss.
     if posterior.fit and not posterior.account.has_bodies:
@@ -117,4 +147,4 @@ def pictures_of(
     calibration = None
     if validation is not None:
         calibration = _pixels(plot.calibration(validation[validation["sound"]]))
-    return Pictures(models, realizations, maps, regional, tonnage, geology, vv, calibration)
+    return Pictures(models, realizations, maps, regional, tonnage, geology, logs, vv, calibration)

@@ -1,5 +1,21 @@
 """Numbers as a reader wants them."""
 
+import numpy as np
+
+from geoinv.mesh import Mesh
+
+_COMPASS = (
+    *("north", "north-east", "east", "south-east"),
+    *("south", "south-west", "west", "north-west"),
+)
+# By quantity, its units from the smallest: each with its size, and the least value that takes it.
+_UNITS = {
+    "volume": (("m³", 1, 0), ("million m³", 1e6, 1e5), ("km³", 1e9, 1e9)),
+    "mass": (("t", 1e3, 0), ("kt", 1e6, 1e6), ("Mt", 1e9, 1e9), ("Gt", 1e12, 1e12)),
+    "moment": (("A·m²", 1, 0), ("million A·m²", 1e6, 1e5), ("billion A·m²", 1e9, 1e9)),
+    "length": (("m", 1, 0), ("km", 1e3, 5e3)),
+}
+
 
 def rounded(value: float, digits: int = 3) -> str:
     """Write a number to a few digits, without an exponent unless it is tiny."""
@@ -12,14 +28,34 @@ def range_in_words(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys([rounded(low, 2), rounded(high, 2)]))
 
 
-def volume_unit(volume: float) -> tuple[str, float]:
-    """Return the name and the size in m³ of a unit that suits a volume."""
-    if volume >= 1e9:
-        return "km³", 1e9
-    return ("million m³", 1e6) if volume >= 1e5 else ("m³", 1)
-
-
-def volume_range(low: float, high: float) -> str:
-    """Write two volumes, given in m³, in a unit that suits them."""
-    unit, size = volume_unit(high)
+def with_unit(quantity: str, low: float, high: float) -> str:
+    """Write a range of a "volume", a "mass", a "moment" or a "length", which are given in SI."""
+    if np.isnan(low):
+        return "–"
+    largest = max(abs(low), abs(high))
+    unit, size, _ = [row for row in _UNITS[quantity] if row[2] <= largest][-1]
     return f"{range_in_words(low / size, high / size)} {unit}"
+
+
+def _depth_step(mesh: Mesh) -> float:
+    """Return a power of ten between a twentieth and a half of the thinnest layer."""
+    return float(10 ** np.floor(np.log10(np.diff(mesh.z_edges).min() / 2)))
+
+
+def depth_in_words(mesh: Mesh, depth: float) -> str:
+    """Write a depth in metres, to no more digits than the layers give."""
+    step = _depth_step(mesh)
+    return rounded(step * round(depth / step), 2)
+
+
+def depth_range(mesh: Mesh, low: float, high: float) -> str:
+    """Write two depths in metres, rounded outward to what the layers give."""
+    if np.isnan(low):
+        return "–"
+    step = _depth_step(mesh)
+    return range_in_words(step * np.floor(low / step + 1e-6), step * np.ceil(high / step - 1e-6))
+
+
+def compass_point(azimuth: float) -> str:
+    """Return the nearest of eight directions."""
+    return _COMPASS[round(azimuth / 45) % len(_COMPASS)]

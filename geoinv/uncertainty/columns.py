@@ -20,7 +20,7 @@ def ore_maps(finding: Finding) -> dict[str, Array]:
     cell_tops = mesh.surface - mesh.z_edges[1:, None, None]
     tops = []
     thicknesses = []
-    for _, margin in finding.criterion.stream(posterior.brief.realizations, posterior.brief.seed):
+    for margin in finding.criterion.margins(posterior.brief.realizations, posterior.brief.seed):
         is_ore = margin > 0
         ore_tops = np.where(is_ore, cell_tops, np.nan)
         tops.append(np.fmin.reduce(ore_tops).ravel())

@@ -56,6 +56,11 @@ class Criterion:
         """Tell whether this is the ore of a ``property`` and a ``cutoff``, as a hole lists them."""
         return (self.name, self.cutoff) == (name, cutoff)
 
+    @property
+    def is_of_sources(self) -> bool:
+        """Whether the ore is the sources of anomalies, each outlined by its own contrast."""
+        return False
+
     def in_words(self) -> str:
         """Write which ground is ore."""
         if self.rock:
@@ -83,13 +88,29 @@ class Criterion:
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Yield each realization with ``(nz, ny, nx)`` margins, which are positive in ore."""
-        draws = self.posterior.stream(count, seed=seed)
-        if isinstance(self.cutoff, str):
-            label = rock_names(self.posterior).index(self.cutoff)
-            labels = self.posterior.simulate_rocks(count, seed=seed).values
-            for draw, rocks in zip(draws, labels, strict=True):
-                yield draw, (rocks == label) - 0.5
-        else:
-            sign = -1 if self.below else 1
-            for draw in draws:
-                yield draw, sign * (draw[self.name].values - self.cutoff)
+        if self.rock:
+            yield from self._rock_stream(self.rock, count, seed)
+            return
+        sign = -1 if self.below else 1
+        for draw in self.posterior.stream(count, seed=seed):
+            yield draw, sign * (draw[self.name].values - self.cutoff)
+
+    def margins(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield the margins of `stream` alone."""
+        return (margin for _, margin in self.stream(count, seed))
+
+    def _rock_stream(self, rock: str, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
+        """Give the rock's cells its own contrast. As sampled, they also hold the rock around it."""
+        posterior = self.posterior
+        label = rock_names(posterior).index(rock)
+        labels = posterior.simulate_rocks(count, seed=seed).values
+        names = posterior.prior.properties
+        contrasts = {name: posterior._rock_contrasts(rock, name, count, seed) for name in names}
+        for number, draw in enumerate(posterior.stream(count, seed=seed)):
+            is_rock = labels[number] == label
+            for name, kinds in contrasts.items():
+                if kinds.size:
+                    values = draw[name].values
+                    nearest = np.abs(values[is_rock, None] - kinds[number]).argmin(axis=1)
+                    values[is_rock] = kinds[number, nearest]
+            yield draw, is_rock - 0.5

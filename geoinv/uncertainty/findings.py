@@ -22,16 +22,12 @@ from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.resolution import SEEN
+from geoinv.uncertainty.source_list import source_list
+from geoinv.uncertainty.sources import Sources, sources_of
 from geoinv.uncertainty.thresholds import default_thresholds, to_digits
 
 # From this many realizations, a chance is known to ±7% at worst.
 ENOUGH = 50
-# A survey whose spread is so many times its errors is also searched for faint bodies.
-_PRECISE = 100.0
-# Those lie beyond this share of the default cut-off.
-_FAINT = 0.1
-# Their cells must have this probability.
-_SURE = 0.8
 # Tonnage is drawn from half a cut-off to twice it.
 _CURVE_FACTORS = np.arange(4, 17) / 8
 
@@ -49,18 +45,18 @@ class Finding:
         Whether the user chose it.
     outline : float
         The least probability of a target's cells.
-    first : int
-        The number of its first target. Targets are numbered through all findings.
-    faint : bool
-        Whether it lists only what a stronger cut-off misses.
+    serials : tuple of int
+        By rank, the number of each target. Those run through all findings.
+    twins : tuple of int
+        The ranks of the sources that are listed under another property, which shows them better.
     """
 
     criterion: Criterion
     stated: bool
     ranking: Ranking
     outline: float
-    first: int = 1
-    faint: bool = False
+    serials: tuple[int, ...] = ()
+    twins: tuple[int, ...] = ()
 
     @property
     def name(self) -> str:
@@ -81,13 +77,17 @@ class Finding:
     def targets(self) -> pd.DataFrame:
         """The table of `geoinv.uncertainty.targets`, with each one's number as ``target``."""
         table = self.ranking.table
-        return table.assign(target=table.index + self.first - 1)
+        return table[~table.index.isin(self.twins)].join(self._numbered)
+
+    @property
+    def _numbered(self) -> pd.Series:
+        index = self.ranking.table.index
+        return pd.Series(self.serials or index, index, int, "target")
 
     @property
     def numbers(self) -> Array:
         """The ``(nz, ny, nx)`` number of each cell's target, or zero."""
-        ranks = self.ranking.ranks
-        return np.where(ranks > 0, ranks + self.first - 1, 0)
+        return np.append(0, self._numbered)[self.ranking.ranks]
 
     @property
     def posterior(self) -> PosteriorLike:
@@ -139,7 +139,8 @@ def ore_rocks(posterior: PosteriorLike) -> list[str] | None:
     """Return the named rocks that could be ore, or None if the user has named no rocks."""
     if not posterior.ground or not posterior.account.has_named_rocks:
         return None
-    return posterior.ground._priors.stack.ore_names()
+    rocks = posterior.ground._priors.stack.ore_names()
+    return sorted(rocks, key=lambda rock: rock != posterior.brief.plan.get("rock"))
 
 
 def _finding(
@@ -158,50 +159,32 @@ def only_shown(criterion: Criterion) -> Finding:
     return Finding(criterion, stated=False, ranking=ranking, outline=BODY_LEVEL)
 
 
-def _may_hide_faint_bodies(posterior: PosteriorLike, name: str) -> bool:
-    """Tell whether a survey is so precise that it shows bodies far under the default cut-off."""
-    if not posterior.account.has_bodies:
-        return False
-    return any(
-        item.detrended().std() > _PRECISE * np.median(item.error)
-        for item in surveys_in(posterior.data)
-        if item.property == name
-    )
+def _is_surveyed(posterior: PosteriorLike, name: str) -> bool:
+    return any(survey.property == name for survey in surveys_in(posterior.data))
 
 
-def _faint_findings(posterior: PosteriorLike, strong: Finding) -> list[Finding]:
-    """Return the sure targets that a default cut-off is too strong for, if there are any."""
-    criterion = Criterion.of(posterior, to_digits(_FAINT * strong.threshold), strong.name)
-    brief = posterior.brief
-    ranking = rank_targets(
-        criterion, brief.realizations, brief.seed, _SURE, fainter_than=strong.threshold
-    )
-    ranking = ranking.only(~ranking.table["at_edge"].to_numpy())
-    if ranking.table.empty:
-        return []
-    return [Finding(criterion, stated=False, ranking=ranking, outline=_SURE, faint=True)]
+def default_ores(posterior: PosteriorLike, name: str) -> list[Criterion]:
+    """Return a property's stated cut-offs, or else its sources. Core alone shows no anomaly."""
+    cutoffs = posterior.brief.thresholds.get(name)
+    if not cutoffs and _is_surveyed(posterior, name):
+        return [*sources_of(posterior, name)]
+    cutoffs = cutoffs or default_thresholds(posterior, name)
+    return [Criterion.of(posterior, cutoff, name) for cutoff in cutoffs]
 
 
-def _largest_excess(finding: Finding) -> float:
-    """Return the greatest volume times contrast among the targets away from the mesh's edge."""
-    inner = finding.targets[~finding.targets["at_edge"]]
-    excess = inner["volume"] * inner["mean"].abs()
-    return float(excess.max()) if len(inner) else 0.0
-
-
-def _default_findings(posterior: PosteriorLike, name: str) -> list[Finding]:
-    """Return the highs and the lows of a property, the one with the larger target first."""
-    cutoffs = default_thresholds(posterior, name)
-    strong = [_finding(posterior, cutoff, name, stated=False) for cutoff in cutoffs]
-    findings = sorted(strong, key=_largest_excess, reverse=True)
-    if _may_hide_faint_bodies(posterior, name):
-        findings += _faint_findings(posterior, strong[0])
+def _of_property(posterior: PosteriorLike, name: str) -> list[Finding]:
+    findings = []
+    for ore in default_ores(posterior, name):
+        if isinstance(ore, Sources):
+            findings.append(Finding(ore, stated=False, ranking=ore.ranking, outline=BODY_LEVEL))
+        else:
+            stated = name in posterior.brief.thresholds
+            findings.append(_finding(posterior, ore.cutoff, name, stated=stated))
     return findings
 
 
 def _of_the_run(posterior: PosteriorLike) -> list[Finding]:
-    """Apply each stated or default cut-off. Named rocks take the place of the default ones."""
-    stated = posterior.brief.thresholds
+    """Apply each stated cut-off, or find the sources. Named rocks take the place of those."""
     rocks = ore_rocks(posterior)
     findings = []
     if rocks:
@@ -209,12 +192,9 @@ def _of_the_run(posterior: PosteriorLike) -> list[Finding]:
     elif rocks is not None:
         barren = posterior.account.covers or rock_names(posterior)[1:]
         findings = [only_shown(Criterion.of(posterior, rock, None)) for rock in barren]
-    names = list(posterior.prior.properties) if rocks is None else list(stated)
+    names = posterior.prior.properties if rocks is None else posterior.brief.thresholds
     for name in names:
-        if name in stated:
-            findings += [_finding(posterior, cutoff, name, stated=True) for cutoff in stated[name]]
-        else:
-            findings += _default_findings(posterior, name)
+        findings += _of_property(posterior, name)
     return findings
 
 
@@ -237,6 +217,24 @@ def _asked_for(
     return findings
 
 
+def _numbered(findings: list[Finding]) -> list[Finding]:
+    """Number the targets: those of cut-offs and rocks in turn, and then the sources."""
+    numbered = []
+    first = 1
+    for finding in findings:
+        if not finding.criterion.is_of_sources:
+            count = len(finding.ranking.table)
+            numbered.append(replace(finding, serials=tuple(range(first, first + count))))
+            first += count
+    kinds = [finding.criterion for finding in findings if isinstance(finding.criterion, Sources)]
+    sources = []
+    for kind, (table, serials, twins) in zip(kinds, source_list(kinds, first), strict=True):
+        ranking = replace(kind.ranking, table=table)
+        sources.append(Finding(kind, False, ranking, BODY_LEVEL, serials, twins))
+    sources.sort(key=lambda finding: min(finding.targets["target"], default=np.inf))
+    return numbered + sources
+
+
 def findings_of(
     posterior: PosteriorLike,
     cutoff: Cutoffs | None = None,
@@ -246,31 +244,32 @@ def findings_of(
     """Search a result at some cut-offs or for a rock; by default, as its run did."""
     asked = cutoff is not None or rock is not None
     found = _asked_for(posterior, cutoff, name, rock) if asked else _of_the_run(posterior)
-    numbered = []
-    first = 1
-    for finding in found:
-        numbered.append(replace(finding, first=first))
-        first += len(finding.ranking.table)
+    numbered = _numbered(found)
     if name is None or asked:
         return numbered
     name = property_of(posterior, name)
     of_property = [finding for finding in numbered if finding.name == name]
-    return of_property or findings_of(posterior, default_thresholds(posterior, name), name)
+    if not of_property:
+        return _numbered(_of_property(posterior, name))
+    return [replace(finding, twins=()) for finding in of_property]
 
 
 def default_ore(posterior: PosteriorLike, name: str) -> Criterion:
-    """Return the ore that a run drilled for, or else its first cut-off of a property or rock.
-
-    No target is ranked for this.
-    """
+    """Return the ore that a run drilled for, or else its first of a property or a rock."""
     plan = posterior.brief.plan
     if plan.get("rock"):
         return Criterion.of(posterior, plan["rock"], name)
     if plan.get("cutoff") is not None and plan.get("property", first_property(posterior)) == name:
         return Criterion.of(posterior, plan["cutoff"], name)
-    stated = posterior.brief.thresholds.get(name)
-    cutoffs = stated or ore_rocks(posterior) or default_thresholds(posterior, name)
-    return Criterion.of(posterior, cutoffs[0], name)
+    rocks = ore_rocks(posterior)
+    if rocks and name not in posterior.brief.thresholds:
+        return Criterion.of(posterior, rocks[0], name)
+    return default_ores(posterior, name)[0]
+
+
+def run_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
+    """Return the cut-offs that a result's run stated, or else those of its clearest sources."""
+    return [float(ore.cutoff) for ore in default_ores(posterior, name)]
 
 
 def first_property(posterior: PosteriorLike) -> str:
@@ -288,14 +287,20 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
     tables = []
     for finding in findings:
         table = finding.targets.reset_index()
-        table.insert(0, "threshold", np.nan if finding.rock else finding.threshold)
+        threshold = np.nan if finding.rock else finding.threshold
+        table.insert(0, "threshold", table.pop("threshold") if "threshold" in table else threshold)
         table.insert(0, "property", finding.name)
         if finding.rock:
             table["rock"] = finding.rock
         tables.append(table)
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables).sort_values("target", ignore_index=True)
+    # Programs may count the columns that came first.
+    later = table.columns[table.columns.get_loc("mass_p10") :].drop(
+        ["target", "rock"], errors="ignore"
+    )
+    added = table[later]
+    table = table.drop(columns=later)
     units = [property_units(name) for name in table["property"]]
     table = table.assign(property_unit=units, length_unit="m", volume_unit="m³")
-    if "cone" in table:
-        table["angle_unit"] = "degree"
-    return table
+    table["angle_unit"] = "degree"
+    return table.join(added).assign(mass_unit="kg", moment_unit="A·m²")

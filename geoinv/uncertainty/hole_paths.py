@@ -8,6 +8,7 @@ import pandas as pd
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples
 from geoinv.observations.logs import drilled_holes
+from geoinv.uncertainty.covers import stated_picks
 from geoinv.uncertainty.planning.paths import ENDS, STARTS
 from geoinv.uncertainty.posterior import PosteriorLike
 
@@ -21,7 +22,7 @@ def _from_the_collar(points: Array) -> Array:
 
 
 def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
-    """Return by name the ``(n, 3)`` sampled points of each hole, in order along it."""
+    """Return by name the ``(n, 3)`` sampled points of each hole or picked well, in order."""
     points: dict[str, list[Array]] = defaultdict(list)
     for item in posterior.data:
         if isinstance(item, Samples) and item.labels is not None:
@@ -30,6 +31,10 @@ def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
     for logs in posterior.logs:
         for name, hole in drilled_holes(logs).items():
             points[name] += [hole.starts, hole.ends]
+    for cover in posterior.account.covers:
+        for name, (x, y, z) in stated_picks(posterior, cover).items():
+            (ground,) = posterior.mesh.surface_at(np.array([[x, y]]))
+            points[name].append(np.array([[x, y, ground], [x, y, z]]))
     return {name: _from_the_collar(np.vstack(parts)) for name, parts in points.items()}
 
 

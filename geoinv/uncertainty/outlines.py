@@ -1,143 +1,156 @@
-"""Following each target through the realizations: its volume, its top and its contrast."""
+"""The outlines of targets, and the cells that belong to each in a realization."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.observations.surveys import angles_of
+from geoinv.uncertainty.basins import NONE, TOUCHING, Surroundings, own_contrasts
+from geoinv.uncertainty.posterior import PosteriorLike
+
+# A body is followed down to this share of its contrast, since its thin parts fill no whole cell.
+_THIN_PARTS = 0.25
+# Its soft edge reaches so many cells farther, and holds about a tenth of its mass.
+_EDGE_CELLS = 2
 
 
 class Ore(NamedTuple):
-    """The flat `cells` of one realization that are beyond a cut-off, and their `values`.
-
-    `bodies` numbers the connected sets of those cells.
-    """
+    """Some flat `cells` of one realization, their `values`, and the numbers of their `bodies`."""
 
     cells: Array
     values: Array
     bodies: Array
 
     @classmethod
-    def of(cls, values: Array, beyond: Array) -> Self:
-        """Find it in ``(nz, ny, nx)`` values, given a mask."""
+    def of(cls, values: Array, beyond: Array, structure: Array | None = None) -> Self:
+        """Take a mask of ``(nz, ny, nx)`` values. Its bodies join by faces, or a `structure`."""
         cells = np.flatnonzero(beyond).astype(np.int32)
-        bodies, _ = ndimage.label(beyond)
+        bodies, _ = ndimage.label(beyond, structure)
         return cls(cells, values.ravel()[cells], bodies.ravel()[cells])
 
+    def only(self, kept: Array) -> "Ore":
+        """Return the cells of a mask."""
+        return Ore(*(array[kept] for array in self))
 
-def joined_outlines(ranks: Array, count: int, ores: list[Ore]) -> Array:
+
+def joined_outlines(outlines: Array, ores: list[Ore]) -> Array:
     """Return a target's number for each outline. Those that most realizations join are one.
 
-    `ranks` number the outlines from 0 on ``(nz, ny, nx)``, with `count` in all other cells.
+    `outlines` are numbered from 0 on ``(nz, ny, nx)``, with `NONE` in all other cells.
     """
+    count = outlines.max() + 1
     together = np.zeros((count, count))
     for ore in ores:
-        outlines = ranks.ravel()[ore.cells]
-        inside = outlines < count
-        entries = (np.ones(inside.sum()), (ore.bodies[inside], outlines[inside]))
+        numbers = outlines.ravel()[ore.cells]
+        inside = numbers != NONE
+        entries = (np.ones(inside.sum()), (ore.bodies[inside], numbers[inside]))
         touches = sparse.csr_array(entries, (ore.bodies.max(initial=0) + 1, count))
         together += (touches.T @ touches).toarray() > 0
     _, targets = connected_components(together > len(ores) / 2, directed=False)
     return targets
 
 
-class Measures(NamedTuple):
-    """Each target in each realization, on ``(realizations, targets)``; NaN where it has no ore.
+def nearest_outlines(mesh: Mesh, outlines: Array) -> Array:
+    """Return on ``(nz, ny, nx)`` the number of the outline that is nearest to each cell."""
+    spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
+    nearest = ndimage.distance_transform_edt(
+        outlines == NONE, spacing, return_distances=False, return_indices=True
+    )
+    return outlines[tuple(nearest)]
 
-    `top_column` is the flat column in which it is shallowest, or -1. `moment` has the three axes
-    between those two.
+
+def touching(ore: Ore, outlines: Array, owners: Array) -> Ore:
+    """Return the bodies that touch an outline, as far as their cells have its number in `owners`.
+
+    The bodies are then numbered by their targets.
+    """
+    targets = owners.ravel()[ore.cells]
+    pairs = ore.bodies.astype(np.int64) * (targets.max(initial=0) + 1) + targets
+    inside = outlines.ravel()[ore.cells] != NONE
+    kept = np.isin(pairs, pairs[inside]) & (targets != NONE)
+    return ore._replace(bodies=targets).only(kept)
+
+
+class Bodies(NamedTuple):
+    """Some sources in one realization.
+
+    Attributes
+    ----------
+    excess : numpy.ndarray
+        Its ``(nz, ny, nx)`` contrast with the surroundings, with the sign that makes these highs.
+    contrasts : numpy.ndarray
+        Each source's own, in that `excess`.
+    ore, whole : Ore
+        The cells with over half of that, with their true sign; and those with their thin parts.
+    contents : dict
+        By property, each source's contrast times volume, with its soft edge.
     """
 
-    volume: Array
-    depth_to_top: Array
-    contrast: Array
-    top_at_centre: Array
-    top_column: Array
-    moment: Array
+    excess: Array
+    contrasts: Array
+    ore: Ore
+    whole: Ore
+    contents: dict[str, Array]
 
-    @classmethod
-    def empty(cls, realizations: int, targets: int) -> Self:
-        """Return those of targets without any ore."""
-        shape = (realizations, targets)
-        return cls(
-            volume=np.zeros(shape),
-            depth_to_top=np.full(shape, np.nan),
-            contrast=np.full(shape, np.nan),
-            top_at_centre=np.full(shape, np.nan),
-            top_column=np.full(shape, -1),
-            moment=np.zeros((realizations, 3, targets)),
+
+class Outliner:
+    """Finds the highs (`sign` of 1) or the lows of a property in any realization.
+
+    Attributes
+    ----------
+    cores, owners : numpy.ndarray
+        The sources' ``(nz, ny, nx)`` numbers: where each must touch, and as far as it may reach.
+    """
+
+    def __init__(
+        self, posterior: PosteriorLike, name: str, sign: int, cores: Array, owners: Array
+    ) -> None:
+        mesh = posterior.mesh
+        self.cores = cores
+        self.owners = np.where(mesh.active, owners, NONE)
+        self.count = int(cores.max()) + 1
+        self._name = name
+        self._sign = sign
+        self._volumes = mesh.volumes
+        self._surroundings = {
+            key: Surroundings(posterior, key) for key in posterior.prior.properties
+        }
+        self._owned = np.nonzero(self.owners != NONE)
+
+    def _contents(self, excesses: dict[str, Array], whole: Ore, levels: Array) -> dict[str, Array]:
+        """Sum each body with its edge. What passes its level there belongs to other bodies."""
+        bodies = np.full(self.owners.shape, NONE, np.int16)
+        bodies.flat[whole.cells] = whole.bodies
+        widened = ndimage.maximum_filter(bodies, 2 * _EDGE_CELLS + 1)
+        edge = np.flatnonzero((bodies == NONE) & (widened != NONE))
+        cells = np.append(whole.cells, edge)
+        owners = np.append(whole.bodies, widened.flat[edge])
+        limits = np.append(np.full(len(whole.cells), np.inf), levels[widened.flat[edge]])
+        contents = {}
+        for name, excess in excesses.items():
+            values = excess.flat[cells]
+            if name == self._name:
+                values = values.clip(-limits, limits)
+            contents[name] = np.bincount(owners, self._volumes.flat[cells] * values, self.count)
+        return contents
+
+    def __call__(self, draw: xr.Dataset) -> Bodies:
+        """Outline each source by its own contrast."""
+        excesses = {key: item.excess(draw[key].values) for key, item in self._surroundings.items()}
+        excess = self._sign * excesses[self._name]
+        owned = self._owned
+        contrasts = own_contrasts(
+            excess[owned], self._volumes[owned], self.owners[owned], self.count
         )
-
-
-class Outlines:
-    """Some targets, as ``(nz, ny, nx)`` `ranks` from 0, with their count in all other cells.
-
-    `centres` are the flat columns of their centroids.
-    With `whole`, a target takes in all of each body that touches its outline, as far as that is
-    nearer to it than to another. Without, it ends at its outline: in Gaussian ground, the cells
-    beyond a cut-off join up across the whole mesh.
-    """
-
-    def __init__(self, mesh: Mesh, ranks: Array, centres: Array, whole: bool) -> None:
-        count = len(centres)
-        self._count = count
-        self._centres = centres
-        self._whole = whole
-        self._inside = (ranks < count).ravel()
-        self._volumes = mesh.volumes.ravel()
-        # Adding zero turns a rounded -0.0 into 0.0.
-        self.tops = (mesh.surface - mesh.z_edges[1:, None, None]).round(6) + 0.0
-        if whole and count:
-            spacing = [np.median(np.diff(edges)) for edges in mesh.edges[::-1]]
-            nearest = ndimage.distance_transform_edt(
-                ranks >= count, spacing, return_distances=False, return_indices=True
-            )
-            ranks = ranks[tuple(nearest)]
-        self._targets = ranks.ravel()
-
-    def measure(self, ore: Ore, directions: Array | None, into: Measures, row: int) -> None:
-        """Fill one row of the measures. The moment needs ``(3, ny, nx)`` directions."""
-        counted = self._inside[ore.cells]
-        if self._whole:
-            pairs = ore.bodies.astype(np.int64) * self._count + self._targets[ore.cells]
-            counted = np.isin(pairs, pairs[counted])
-        cells = ore.cells[counted]
-        targets = self._targets[cells]
-        columns = cells % self.tops[0].size
-        tops = self.tops.ravel()[cells]
-        contents = self._volumes[cells] * ore.values[counted]
-        volume = np.bincount(targets, self._volumes[cells], self._count)
-        into.volume[row] = volume
-        content = np.bincount(targets, contents, self._count)
-        into.contrast[row] = content / np.where(volume > 0, volume, np.nan)
-        # Among equally shallow cells, the strongest stands for the top.
-        order = np.lexsort((-np.abs(ore.values[counted]), tops))
-        present, first = np.unique(targets[order], return_index=True)
-        into.depth_to_top[row, present] = tops[order[first]]
-        into.top_column[row, present] = columns[order[first]]
-        central = columns == self._centres[targets]
-        np.fmin.at(into.top_at_centre[row], targets[central], tops[central])
-        if directions is None:
-            return
-        for axis, component in enumerate(directions):
-            moments = contents * component.ravel()[columns]
-            into.moment[row, axis] = np.bincount(targets, moments, self._count)
-
-
-def cones(moments: Array) -> dict[str, Array]:
-    """Return the mean direction of ``(realizations, 3, targets)`` moments, and its 90% cone."""
-    sizes = np.linalg.norm(moments, axis=1, keepdims=True)
-    directions = moments / np.where(sizes > 0, sizes, np.nan)
-    mean = np.nansum(directions, axis=0)
-    size = np.linalg.norm(mean, axis=0)
-    mean /= np.where(size > 0, size, np.nan)
-    cosines = (directions * mean).sum(axis=1)
-    angles = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
-    inclination, declination = angles_of(mean)
-    cone = pd.DataFrame(angles).quantile(0.9).to_numpy()
-    return {"inclination": inclination, "declination": declination, "cone": cone}
+        levels = _THIN_PARTS * contrasts
+        beyond = excess > np.append(levels, np.inf)[self.owners]
+        whole = touching(Ore.of(excess, beyond, TOUCHING), self.cores, self.owners)
+        ore = whole.only(whole.values > contrasts[whole.bodies] / 2)
+        contents = self._contents(excesses, whole, levels)
+        return Bodies(
+            excess, contrasts, ore._replace(values=self._sign * ore.values), whole, contents
+        )

@@ -1,7 +1,7 @@
 """What the analyses and the pictures ask of a posterior, be it Gaussian or sampled."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 import xarray as xr
@@ -25,6 +25,8 @@ class PosteriorLike(Protocol):
     mean: xr.Dataset
     account: Account
     brief: Brief
+    # What takes long to find, by a key that holds all that it depends on.
+    _analyses: dict[tuple[object, ...], Any]
 
     @property
     def std(self) -> xr.Dataset:
@@ -62,6 +64,9 @@ class PosteriorLike(Protocol):
 
     def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
         """Return the rock of each cell in realizations."""
+
+    def _rock_contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
+        """Return the ``(count, kinds)`` contrasts that a rock has in realizations."""
 
     def thickness(self, rock: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
         """Return a rock's metres down each column."""

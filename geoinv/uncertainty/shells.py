@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.uncertainty.covers import cover_maps
+from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
 from geoinv.uncertainty.posterior import PosteriorLike
 
@@ -69,19 +69,19 @@ def _targets_over(finding: Finding, level: float) -> Array:
     return targets.astype(int)[labels]
 
 
-def target_shells(finding: Finding, level: float | None = None) -> list[Wireframe]:
-    """Return a shell for each target: around its outline, or its cells over a probability."""
+def target_shells(finding: Finding, level: float | None, place: int) -> list[Wireframe]:
+    """Return a shell for each target: around its outline, or its cells over a probability.
+
+    The finding's `place` among others names its other ground, if it has no target to name it by.
+    """
     posterior = finding.posterior
     targets = finding.numbers
     description = f"The outline of a target of {finding.condition}"
     if level is not None and posterior.account.stands_out:
         targets = _targets_over(finding, level)
-        if finding.faint:
-            # Faint ground outside these targets is the halo of the stronger ones.
-            targets = targets.clip(0)
         description = f"A probability over {level:g} of {finding.condition}"
     names = {number: f"target_{number}" for number in finding.targets["target"]}
-    names[_NO_TARGET] = f"other_ground_{finding.first}"
+    names[_NO_TARGET] = f"other_ground_{min(finding.serials, default=f'of_ore_{place}')}"
     shells = []
     for number, name in names.items():
         cells = targets == number
@@ -101,7 +101,7 @@ def cover_bases(posterior: PosteriorLike) -> list[Wireframe]:
     triangles = (south_west + square).reshape(-1, 3)
     x, y = np.meshgrid(*mesh.centres[:2])
     bases = []
-    for cover in posterior.account.covers:
+    for cover in mapped_covers(posterior):
         z = cover_maps(posterior, cover)["base_p50"].values
         corners = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
         bases.append(Wireframe(f"{cover}_base", f"The median base of {cover}", corners, triangles))

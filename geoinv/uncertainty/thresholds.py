@@ -80,8 +80,3 @@ def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
         if trough:
             thresholds.append(to_digits(trough / 2))
     return thresholds or [max(background, 0) + strongest]
-
-
-def run_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
-    """Return the cut-offs that a result's run stated for a property, or else the default ones."""
-    return posterior.brief.thresholds.get(name) or default_thresholds(posterior, name)

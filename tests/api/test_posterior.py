@@ -44,7 +44,7 @@ def test_a_loaded_result_predicts_and_simulates_alike(posterior, tmp_path):
         assert loaded.prior.covariances == posterior.prior.covariances
         assert loaded.data[3].labels.tolist() == list("aøb")
     with xr.open_dataset(tmp_path / "result.nc") as stored:
-        assert stored.attrs["format_version"] == 3
+        assert stored.attrs["format_version"] == 4
         assert stored["density_std"].attrs["units"] == "kg/m³"
         np.testing.assert_allclose(stored["density_realizations"], draws["density"], rtol=1e-6)
 

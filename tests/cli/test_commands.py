@@ -65,9 +65,10 @@ def test_demo_recovers_its_bodies(command, tmp_path):
     assert pyvista.read(tmp_path / "model.vtr").n_cells == posterior.mesh.size
     assert len(pd.read_csv(tmp_path / "predicted.csv")) == 400
     assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
-    assert "chains of" in out
+    assert not any(word in out for word in ("chains", "sill", "rough"))
     report = (tmp_path / "report.html").read_text("utf-8")
-    assert "Target 1 is the one body with density above" in report
+    assert "Target 1 is a dense" in report
+    assert report.index("chains of") > report.index("For the geophysicist")
 
 
 def test_a_job_runs_from_elsewhere_and_its_resolved_job_reruns_alike(command, project):

@@ -69,7 +69,8 @@ def test_thinning_averages_blocks():
 def test_a_job_thins_holds_out_lines_and_reruns(flight, command):
     status, out, _ = command("invert", flight / "job.toml", "-o", flight / "out")
     assert status == 0
-    assert all(words in out for words in ("thinned to", "held-out readings", "Solver: iterative"))
+    assert all(words in out for words in ("thinned to", "held-out readings"))
+    assert gi.load(flight / "out").info["solver"] == "iterative"
     table = pd.read_csv(flight / "out" / "predicted.csv")
     assert (len(table), table["held_out"].sum()) == (720, 60)
     assert table["residual"].std() < 3

@@ -36,7 +36,7 @@ def test_flags_reach_the_sampler_and_a_stopped_rerun_resumes_to_the_same_result(
         "-9,9",
     ]
     status, out, _ = command("invert", *FILES, *flags, "-o", "first")
-    assert (status, "24 chains of" in out) == (0, True)
+    assert (status, "Targets:\n  Target 1 is a dense" in out) == (0, True)
     first, job = gi.load("first"), tomllib.loads((tmp_path / "first/job.toml").read_text("utf-8"))
     assert (job["ground"], job["bodies"]["ranges"]) == ("bodies", [200, 500])
     assert first.parameters["kind_1_density_contrast"].between(400, 600).all()

@@ -59,3 +59,13 @@ def test_refusals(command, tmp_path, unit, message):
     (tmp_path / "job.toml").write_text(JOB % unit)
     status, _, error = command("invert", "job.toml", "--dry-run")
     assert (status, message in error) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.report
+def test_a_cover_that_the_survey_cannot_see_is_called_the_prior(command, tmp_path):
+    flags = "--cover", "5,40", "--cover-contrast", "density=0", "--effort", 0.3
+    status, out, _ = command("invert", "gravity.obs", "--mesh", "cells.msh", *flags, "-o", "out")
+    assert (status, "its thickness is the prior" in out) == (0, True)
+    assert not (tmp_path / "out" / "cover.csv").exists()
+    assert "Base of cover" not in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -14,7 +14,7 @@ import geoinv as gi
 from geoinv.plot import scene
 from geoinv.report.explorer import DisplayGrid
 
-from cases import grid_stations
+from cases import FIELD, grid_stations
 
 pytestmark = pytest.mark.report
 JOB = """
@@ -51,7 +51,7 @@ def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, mo
     assert command("invert", job, "-o", out)[0] == 0
     page = (out / "report.html").read_text("utf-8")
     assert "<script>alert" not in page
-    for words in ("&lt;script&gt;", "is the one body with density above 200", "dropped 1 of"):
+    for words in ("&lt;script&gt;", "with density above 200 kg/m³, at easting", "dropped 1 of"):
         assert words in page
     assert page.index("Findings") < page.index("Warnings") < page.index("Targets")
     assert pd.read_csv(out / "predicted.csv")["name"][0].startswith("'=1+1")
@@ -103,19 +103,12 @@ def assert_drawn(page, plot, expected):
 
 
 def click_at(page, plot, x, y):
-    page.locator(f"#{plot}").scroll_into_view_if_needed()
-    pixels = page.evaluate(
-        """([id, x, y]) => {
-            const plot = document.getElementById(id), { xaxis, yaxis } = plot._fullLayout;
-            const { left, top } = plot.getBoundingClientRect();
-            return [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
-        }""",
-        [plot, x, y],
-    )
+    pixels = pixel_of(page, plot, x, y)
     page.mouse.move(*pixels)
     page.wait_for_timeout(400)
     page.mouse.click(*pixels)
-    page.wait_for_timeout(400)
+    # The page waits for a second click before it acts on the first.
+    page.wait_for_timeout(900)
 
 
 @pytest.mark.browser
@@ -283,6 +276,142 @@ def test_the_report_fits_a_tablet_and_prints_its_3d_view(two_ores, browser):
     golden = (red > green + 30) & (green > blue + 60)
     # The legend's swatch alone would be a few dozen pixels.
     assert golden.sum() > 500
+    assert faults == []
+    page.close()
+
+
+def pixel_of(page, plot, x, y):
+    page.locator(f"#{plot}").scroll_into_view_if_needed()
+    return page.evaluate(
+        """([id, x, y]) => {
+            const plot = document.getElementById(id), { xaxis, yaxis } = plot._fullLayout;
+            const { left, top } = plot.getBoundingClientRect();
+            return [left + xaxis._offset + xaxis.l2p(x), top + yaxis._offset + yaxis.l2p(y)];
+        }""",
+        [plot, x, y],
+    )
+
+
+def distance_to(box, pixel):
+    low = np.array([box["x"], box["y"]])
+    high = low + np.array([box["width"], box["height"]])
+    return np.linalg.norm(np.clip(pixel, low, high) - pixel)
+
+
+@pytest.mark.browser
+def test_labels_stand_by_their_own_marks_and_cover_none(two_ores, browser):
+    holes = pd.read_csv(two_ores / "proposed_holes.csv").set_index("hole")
+    targets = pd.read_csv(two_ores / "targets.csv").set_index("target")
+    page, faults = opened(browser, two_ores / "report.html")
+    page.wait_for_selector("body[data-ready]")
+    marks = {name: pixel_of(page, "map", hole.x, hole.y) for name, hole in holes.iterrows()}
+    marks |= {str(n): pixel_of(page, "map", t.inner_x, t.inner_y) for n, t in targets.iterrows()}
+    for label in page.locator("#map .annotation-text-g").all():
+        distances = {name: distance_to(label.bounding_box(), at) for name, at in marks.items()}
+        assert min(distances.values()) > 3
+        if label.text_content() in holes.index:
+            assert min(holes.index, key=distances.get) == label.text_content()
+    assert faults == []
+    page.close()
+
+
+@pytest.mark.browser
+def test_a_click_goes_where_it_is_and_a_double_click_only_leaves_the_zoom(two_ores, browser):
+    hole = pd.read_csv(two_ores / "proposed_holes.csv").iloc[0]
+    page, faults = opened(browser, two_ores / "report.html")
+    page.wait_for_selector("body[data-ready]")
+    start = page.inner_text("#readout")
+    for plot in ("map", "east"):
+        whole = plotted(page, plot, "_fullLayout.xaxis.range")
+        page.evaluate(f"Plotly.relayout('{plot}', {{'xaxis.range': [400, 500]}})")
+        middle = np.mean(plotted(page, plot, "_fullLayout.yaxis.range"))
+        page.mouse.move(*(pixel := pixel_of(page, plot, 450, middle)))
+        page.wait_for_timeout(400)
+        page.mouse.dblclick(*pixel)
+        page.wait_for_timeout(1000)
+        assert plotted(page, plot, "_fullLayout.xaxis.range") == pytest.approx(whole)
+        assert page.inner_text("#readout") == start
+    page.click("button:text('plan-1')")
+    depth = hole["z_end"] + 70
+    click_at(page, "east", hole["x"], depth)
+    z = float(re.findall(r"-?[\d.]+", page.inner_text("#readout"))[2])
+    assert abs(z - depth) <= 25
+    assert faults == []
+    page.close()
+
+
+@pytest.mark.browser
+def test_a_narrow_window_prints_the_whole_colour_bar(two_ores, browser):
+    page, _ = opened(browser, two_ores / "report.html", 768)
+    page.wait_for_selector("body[data-ready]")
+    page.emulate_media(media="print")
+    for plot in ("map", "plan"):
+        bar = page.locator(f"#{plot} .colorbar").bounding_box()
+        frame = page.locator(f"#{plot}").bounding_box()
+        assert bar["x"] + bar["width"] <= frame["x"] + frame["width"]
+    page.close()
+
+
+@pytest.mark.browser
+def test_dense_and_magnetic_targets_differ_on_the_map(browser, tmp_path):
+    stations = grid_stations(12, 700, 10)
+    west, east = (gi.Mesh([x, x + 150], [275, 425], [-120, -20]) for x in (75, 475))
+    gravity, magnetic = gi.Gravity(stations), gi.Magnetic(stations, field=FIELD)
+    data = [
+        gravity.with_values(gi.forward(west, 700, gravity), 0.01),
+        magnetic.with_values(gi.forward(east, 0.05, magnetic), 3),
+    ]
+    sills = {"density": 5e4, "susceptibility": 3e-4}
+    prior = gi.Prior(gi.Covariance("spherical", sills, 200))
+    posterior = gi.invert(gi.Mesh.around(data, cell=50, topography=0), data, prior)
+    page, faults = opened(browser, posterior.report(tmp_path))
+    page.wait_for_selector("body[data-ready]")
+    styles = (
+        "data.filter((t) => t.showlegend).map((t) => [t.name, t.marker.symbol, t.marker.color])"
+    )
+    kinds = {name: style for name, *style in plotted(page, "map", styles)}
+    assert not set(kinds["dense"]) & set(kinds["magnetic"])
+    assert {"dense", "magnetic"} <= set(page.locator("#map .legendtext").all_text_contents())
+    assert faults == []
+    page.close()
+
+
+@pytest.mark.browser
+def test_a_basin_shows_its_depth_its_wells_and_its_logs(browser, tmp_path):
+    mesh = gi.Mesh.regular((0, 0, 100), (12, 12, 8), (100, 100, 25))
+    x, y = np.meshgrid(*mesh.centres[:2])
+    depths = 20 + 120 * np.exp(-((x - 650) ** 2 + (y - 650) ** 2) / 300**2)
+    shares = np.clip((mesh.z_edges[1:, None, None] - 300 + depths) / 25, 0, 1)
+    survey = gi.Gravity(grid_stations(12, 1200, 301))
+    survey = survey.with_values(gi.forward(mesh, -450 * shares, survey), 0.02)
+    contact = [350, 650, 300 - depths[6, 3]]
+    logs = gi.Logs(
+        [[350, 650, 300], contact], [contact, [350, 650, 150]], ["fill", "host"], holes="W1"
+    )
+    fill = gi.Cover((10, 180), {"density": (-500, -400)}, name="fill", picks=[[650, 650, 160]])
+    posterior = gi.invert(mesh, [survey, logs], ground=fill, effort=0.3)
+    page, faults = opened(browser, posterior.report(tmp_path))
+    page.wait_for_selector("body[data-ready]")
+    assert not re.search(
+        r"\b(ore|target)", page.inner_text("#first") + page.inner_text("#explorer"), re.I
+    )
+    assert set(page.locator("#map .annotation").all_text_contents()) == {"W1", "pick 1"}
+    assert re.search(r"pick 1\s+650\s+650\s+140\s", page.inner_text("body"))
+
+    click_at(page, "plan", 660, 670)
+    found = re.search(
+        r"Base of fill: (\d+) m deep \((\d+) to (\d+) m\)", page.inner_text("#readout")
+    )
+    middle, least, most = map(int, found.groups())
+    assert least <= middle <= most and abs(middle - 140) < 10
+    assert "Elevation" in plotted(page, "east", "data[0].hovertemplate")
+    traces = {
+        trace["name"]: trace["y"] for trace in plotted(page, "east", "data") if "name" in trace
+    }
+    assert traces["W1: logged fill"][:2] == pytest.approx([300, contact[2]], abs=0.01)
+    assert sorted(traces["picks"]) == pytest.approx([160, contact[2]], abs=0.01)
+    assert page.locator("img[alt^='The logged rocks']").count() == 1
+    assert "mesh3d" not in plotted(page, "scene", "data.map(({ type }) => type)")
     assert faults == []
     page.close()
 

@@ -73,5 +73,7 @@ def test_places_have_digits_that_suit_the_cells(run, random):
     survey = gi.Magnetic(grid_stations(12, 3, 0.3), field=FIELD)
     values = random.normal(prism(survey, 1.4, 1.6, 0.6, 0.2, 0.6, 0.004), 0.3)
     flags = "--cell", "0.25,0.25,0.125", "--clearance", 0.3, "--magnetization", "induced"
-    (easting,) = re.findall(r"1\. Easting (\d\.\d+) m", run(survey, values, 0.3, *flags)[2])
+    (easting,) = re.findall(
+        r"Target 1 .*? easting (\d\.\d+) m", run(survey, values, 0.3, *flags)[2]
+    )
     assert float(easting) == pytest.approx(1.4, abs=0.125)

@@ -115,9 +115,7 @@ def test_a_ring_has_a_place_inside_it_and_the_report_says_where():
     (ring,) = uncertainty.targets(posterior, 450, count=10).itertuples()
     assert truth.ravel()[MESH.locate(np.array([[ring.x, ring.y, ring.z]]))] == 0
     assert (ring.inner_x, ring.inner_y, ring.inner_z) == (150, 50, -50)
-    assert (
-        "thickest at easting 150 m, northing 50 m" in gi.report.findings(posterior, cutoff=450)[0]
-    )
+    assert "at easting 150 m, northing 50 m" in gi.report.findings(posterior, cutoff=450)[0]
 
 
 def test_resolution_fades_with_depth(random):

@@ -194,3 +194,56 @@ def test_holes_and_stations_from_sampled_bodies():
     )
     assert np.hypot(best["x"][1] - 400, best["y"][1] - 300) < 200
     assert 0 < best["share_so_far"][1] < 0.5
+
+
+def test_without_a_job_the_defaults_are_the_released_ones():
+    posterior = posterior_of(two_bodies())
+    stated = next_holes(posterior, 250, count=5, goal="ore", dip=(-90, -60))
+    pd.testing.assert_frame_equal(next_holes(posterior, 250), stated)
+
+
+def test_the_limits_of_the_job_hold_unless_others_are_given():
+    posterior = posterior_of(two_bodies())
+    posterior.brief = Brief(plan={"count": 2, "length": 180, "dip": -70, "cutoff": 900})
+    holes = next_holes(posterior, 250)
+    assert (len(holes), set(holes["dip"]), holes["length"].max()) == (2, {-70}, 180)
+    holes = next_holes(posterior, 250, count=1, dip=-90)
+    assert (len(holes), set(holes["dip"]), holes["length"].max()) == (1, {-90}, 180)
+
+
+def test_a_hole_goes_on_until_it_is_out_of_the_ore():
+    """The deeper ore is tested by an earlier hole, and is no reason to stop inside it."""
+    draws = np.zeros((100, *MESH.shape))
+    draws[:, 2:7, 5, 5] = 500
+    cores = gi.Samples("density", [[325, 275, -275]], [500.0], 1)
+    hole = next_holes(posterior_of(draws, cores=[cores]), 250, count=1, dip=-90).iloc[0]
+    assert (hole["cut_p10"], hole["z_end"]) == (250, -325)
+
+
+def test_no_hole_over_two_kilometres_is_proposed_unasked():
+    mesh = gi.Mesh.regular((0, 0, -8000), (20, 12, 16), (50, 50, 500))
+    draws = np.zeros((100, *mesh.shape))
+    draws[:, 4:14, 3:9, 2:7] = 500
+    with pytest.warns(gi.GeoinvWarning, match="Only 0 of 1"):
+        next_holes(posterior_of(draws, mesh), 250, count=1, dip=-90)
+    assert next_holes(posterior_of(draws, mesh), 250, count=1, length=7000)["length"][1] > 6000
+    draws[:, 13:15, 4:8, 14:18] = 500
+    hole = next_holes(posterior_of(draws, mesh), 250, count=1, dip=-90).iloc[0]
+    assert hole["x"] > 650 and 1500 < hole["length"] <= 2000
+
+
+def test_names_skip_the_holes_that_are_drilled_or_stated():
+    cores = gi.Samples("density", [[225, 325, -75]], [500.0], 1, holes=["PLAN-1"])
+    own = pd.DataFrame({"x": [525], "y": [325], "hole": ["plan-3"]})
+    holes = next_holes(posterior_of(two_bodies(), cores=[cores]), 250, count=2, holes=own)
+    assert holes["hole"].tolist() == ["plan-3", "plan-2", "plan-4"]
+
+
+def test_the_tables_of_a_plan_are_read_back_as_they_are(tmp_path):
+    holes = next_holes(posterior_of(two_bodies()), 250, count=2, dip=-60)
+    collars, surveys, cores = (tmp_path / f"{name}.csv" for name in ("collars", "surveys", "cores"))
+    gi.io.write_holes(collars, surveys, holes)
+    cores.write_text(f"hole,depth,density\nplan-2,{holes['length'][2]},500\n")
+    for table in (surveys, None):
+        found = gi.io.read_samples(cores, "density", collars=collars, surveys=table, units="kg/m3")
+        np.testing.assert_allclose(found.points, holes.loc[[2], ["x_end", "y_end", "z_end"]], 1e-4)

@@ -16,6 +16,7 @@ from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
 from geoinv.io.tables.names import HOLES, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
+from geoinv.io.writers.holes import PLANNED_COLLARS, PLANNED_SURVEYS
 from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
 
@@ -45,6 +46,12 @@ def open_hole_table(
     """Parse a table, keeping the spelling of its hole names. `part` is that of a workspace."""
     as_text = [*HOLES, key_of(columns.get("hole", "hole"))]
     return open_table(path, decimal, as_text, missing, {"object": part, **columns})
+
+
+def _is_planned(table: Table) -> bool:
+    """Tell whether a table is as `write_holes` writes it, whose dips are negative down."""
+    has_our_columns = tuple(table.frame.columns) in (PLANNED_COLLARS, PLANNED_SURVEYS)
+    return has_our_columns and bool((table.parsed("dip")[0] < 0).all())
 
 
 class _Collars(NamedTuple):
@@ -130,6 +137,8 @@ class Holes:
         table = open_hole_table(
             path, {**self._columns, "object": part}, self._decimal, self._missing, part
         )
+        if self._dip is None and _is_planned(table) and (part == SURVEYS or not self._survey_file):
+            self._dip = "negative_down"
         return table, self._named_in(table, roles)
 
     def _names(self, table: Table, columns: Mapping[str, str], kept: Array) -> Array:

@@ -114,7 +114,10 @@ class _Contents:
         return mesh, fields
 
     def shells(self) -> list[Wireframe]:
-        return [shell for finding in self.findings for shell in target_shells(finding, self.level)]
+        shells = []
+        for place, finding in enumerate(self.findings, 1):
+            shells += target_shells(finding, self.level, place)
+        return shells
 
     def project(self) -> Project:
         posterior = self.posterior

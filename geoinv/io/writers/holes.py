@@ -8,6 +8,9 @@ from geoinv.io.tables.table import write_table
 from geoinv.io.text import FilePath
 from geoinv.io.writers.grids import write_projection
 
+PLANNED_COLLARS = ("hole_id", "x", "y", "z", "max_depth", "azimuth", "dip")
+PLANNED_SURVEYS = ("hole_id", "depth", "azimuth", "dip")
+
 
 def write_holes(
     collars: FilePath, surveys: FilePath, holes: pd.DataFrame, *, crs: str | None = None
@@ -29,7 +32,7 @@ def write_holes(
     """
     write_projection(Path(collars), crs, Path(collars).exists())
     table = holes.rename(columns={"hole": "hole_id", "length": "max_depth"}).reset_index(drop=True)
-    write_table(collars, table[["hole_id", "x", "y", "z", "max_depth", "azimuth", "dip"]].round(3))
+    write_table(collars, table[[*PLANNED_COLLARS]].round(3))
     ends = pd.concat([table.assign(depth=0.0), table.assign(depth=table["max_depth"])])
-    ends = ends.sort_index(kind="stable")[["hole_id", "depth", "azimuth", "dip"]]
+    ends = ends.sort_index(kind="stable")[[*PLANNED_SURVEYS]]
     write_table(surveys, ends.round(3))

@@ -21,7 +21,7 @@ from geoinv.mesh.design import round_size
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.uncertainty.columns import ore_maps, under_ground
-from geoinv.uncertainty.covers import cover_maps
+from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -63,7 +63,7 @@ def _of_ore(posterior: PosteriorLike, findings: list[Finding]) -> Iterator[_Map]
 
 
 def _of_covers(posterior: PosteriorLike) -> Iterator[_Map]:
-    for cover in posterior.account.covers:
+    for cover in mapped_covers(posterior):
         for kind, grid in cover_maps(posterior, cover).items():
             meaning = f"{str(kind).replace('_', ' ')} of {cover}"
             yield _Map(f"{cover}_{kind}", grid.values, meaning, "m")

@@ -14,7 +14,7 @@ from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning import collars as sites
 from geoinv.uncertainty.planning.goals import GOALS, FindOre, OreRealizations
-from geoinv.uncertainty.planning.limits import Limits
+from geoinv.uncertainty.planning.limits import LONGEST_UNASKED, Limits
 from geoinv.uncertainty.planning.paths import (
     ENDS,
     STARTS,
@@ -26,7 +26,7 @@ from geoinv.uncertainty.planning.paths import (
     straight_holes,
 )
 from geoinv.uncertainty.posterior import PosteriorLike
-from geoinv.uncertainty.ranking import LIKELY
+from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY
 from geoinv.uncertainty.resolution import SEEN
 
 # An inclined hole costs more, and among so many some look better by chance. So it must be better
@@ -34,6 +34,8 @@ from geoinv.uncertainty.resolution import SEEN
 _LEANING = 0.15
 # A metre at the end of a hole must have this share of the best chance along it, on average.
 _WORTHWHILE = 0.15
+# A hole is out of ore where the chance of it is within this of the least that lies ahead.
+_OUT_OF_ORE = 0.1
 # Distances to a planned hole are measured to so many points along it.
 _POINTS_ALONG = 200
 # Those to a logged hole, to so many in each interval.
@@ -70,17 +72,36 @@ def _cells_holding(mesh: Mesh, points: Array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(cells)), cells, [0, len(cells)]), shape=(1, mesh.size))
 
 
-def _shortened(mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, goal: FindOre) -> pd.DataFrame:
-    """End a hole where little new ore is left to expect, and half a cell into the rock beyond."""
+def _shortened(
+    mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, goal: FindOre, judged: float
+) -> pd.DataFrame:
+    """End a hole where little new ore is left to expect, once it has come out of any ore.
+
+    New ore counts only within the first `judged` metres.
+    """
     (cuts,), (cells,) = pieces(mesh, hole)
     in_ground = cells >= 0
-    chances = goal.untested(np.searchsorted(ore.cells, cells[in_ground]))
-    gains = np.diff(cuts)[in_ground] * (chances - _WORTHWHILE * chances.max())
-    last_piece = np.cumsum(gains).argmax()
-    end = cuts[1:][in_ground][last_piece]
+    rows = np.searchsorted(ore.cells, cells[in_ground])
+    starts = cuts[:-1][in_ground]
+    ends = cuts[1:][in_ground]
+    untested = goal.untested(rows) * (starts < judged)
+    gains = (ends - starts) * (untested - _WORTHWHILE * untested.max())
+    following = np.cumsum(gains).argmax() + 1
+    chances = np.mean(ore.bodies[rows[following:]] > 0, axis=1)
+    # Deep cells that no reading sees keep their prior's chance, so a hole cannot leave that.
+    is_out = chances <= chances.min(initial=1) + _OUT_OF_ORE
     beyond = np.diff(mesh.z_edges).min() / 2
-    length = min(np.ceil(end + beyond), hole["length"].item())
+    length = hole["length"].item()
+    if is_out.any():
+        last = following + is_out.argmax()
+        length = min(np.ceil(starts[last] + beyond), np.floor(ends[last]), length)
     return straight_holes(hole[STARTS].to_numpy(), hole["azimuth"], hole["dip"], length)
+
+
+def _passing_through(mesh: Mesh, candidates: pd.DataFrame, chance: Array) -> Array:
+    """Tell which holes are out of ore at the greatest length that is proposed unasked."""
+    at_end = chance.ravel()[mesh.locate(candidates[ENDS].to_numpy())]
+    return (candidates["length"].to_numpy() < LONGEST_UNASKED) | (at_end <= BODY_LEVEL)
 
 
 def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
@@ -90,12 +111,12 @@ def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
     bottoms = (mesh.depths + heights / 2)[likely]
     depth_seen = np.median(reach[reach > 0])
     depth_of_ore = np.median(bottoms) if len(bottoms) else 0
-    return float(max(depth_seen, depth_of_ore))
+    return float(min(max(depth_seen, depth_of_ore), LONGEST_UNASKED))
 
 
 def _rough_chance(criterion: Criterion) -> Array:
     """Return a chance that only says where to look. Holes are judged on the realizations."""
-    if isinstance(criterion.cutoff, str):
+    if isinstance(criterion.cutoff, str) or criterion.is_of_sources:
         return criterion.chance
     excess = criterion.posterior.mean[criterion.name].values - criterion.cutoff
     deviation = criterion.posterior.std[criterion.name].values.clip(1e-150)
@@ -133,7 +154,7 @@ def _ore_in(
     threshold = 0.0 if criterion.rock else float(criterion.cutoff)
     if criterion.below:
         threshold = -threshold
-    draws = (threshold + margin for _, margin in criterion.stream(realizations, seed))
+    draws = (threshold + margin for margin in criterion.margins(realizations, seed))
     return OreRealizations(criterion.posterior.mesh, cells, draws, threshold, counted)
 
 
@@ -142,26 +163,37 @@ def _drill(mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, goal: FindOre) 
 
 
 def _best_in_turn(
-    mesh: Mesh, candidates: pd.DataFrame, count: int, ore: OreRealizations, goal: FindOre
+    mesh: Mesh,
+    candidates: pd.DataFrame,
+    count: int,
+    ore: OreRealizations,
+    goal: FindOre,
+    judged: float,
 ) -> list[pd.DataFrame]:
     """Choose and drill up to `count` holes, for as long as any is worth something."""
     lean = candidates["dip"].to_numpy() + 90
     handicap = 1 - _LEANING * lean / 30
     chosen = []
-    for number in range(1, count + 1):
+    for _ in range(count):
         worth = goal.worth() * handicap
-        if worth.max() <= 0:
+        if worth.max(initial=0) <= 0:
             break
         best = worth.argmax()
         handicap[best] = 0
-        hole = _shortened(mesh, candidates.iloc[[best]], ore, goal)
+        hole = _shortened(mesh, candidates.iloc[[best]], ore, goal, judged)
         _drill(mesh, hole, ore, goal)
-        chosen.append(hole.assign(hole=f"plan-{number}"))
+        chosen.append(hole.assign(hole=""))
     return chosen
 
 
-def holes_for(criterion: Criterion, realizations: int, seed: int, limits: Limits) -> pd.DataFrame:
-    """Do as `next_holes` for one kind of ore."""
+def holes_for(
+    criterion: Criterion,
+    realizations: int,
+    seed: int,
+    limits: Limits,
+    earlier: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Score the stated holes and propose unnamed ones, away from `earlier` ones for other ore."""
     posterior = criterion.posterior
     mesh = posterior.mesh
     check_choice("goal", limits.goal, GOALS)
@@ -178,7 +210,8 @@ def holes_for(criterion: Criterion, realizations: int, seed: int, limits: Limits
     seen = surveyed & (posterior.resolved[criterion.name].values >= SEEN)
     if not seen.any():
         seen = surveyed
-    rough_chance = surveyed * np.nan_to_num(_rough_chance(criterion))
+    chance = np.nan_to_num(_rough_chance(criterion))
+    rough_chance = surveyed * chance
     length = limits.length
     if length is None:
         length = _usual_length(mesh, seen, rough_chance > LIKELY)
@@ -191,29 +224,36 @@ def holes_for(criterion: Criterion, realizations: int, seed: int, limits: Limits
     _, flattest_dip = angles[-1]
     reach = length * np.cos(np.radians(flattest_dip))
     promising = sites.promising(mesh, collars, rough_chance, reach)
-    candidates = sites.candidate_holes(mesh, promising, angles, length)
+    # A hole is judged by its usual length. If no limit is stated, it then goes on through the ore.
+    judged = sites.candidate_holes(mesh, promising, angles, length)
+    candidates = sites.candidate_holes(mesh, promising, angles, limits.length or LONGEST_UNASKED)
     paths = metres_in_cells(mesh, pd.concat([candidates, *stated]))
-    candidate_paths = paths[: len(candidates)]
-    if not candidate_paths.nnz:
+    if not paths[: len(candidates)].nnz:
         raise InputError("No hole from these collars enters the mesh. Check their elevations.")
+    if limits.length is None:
+        passes = _passing_through(mesh, candidates, chance)
+        judged = judged[passes]
+        candidates = candidates[passes]
 
     drilled = _drilled(posterior, criterion.name)
+    if earlier is not None:
+        along = (_along(earlier.iloc[[row]]) for row in range(len(earlier)))
+        drilled += [points[mesh.contains(points)] for points in along]
     crossed = np.unique(np.concatenate([paths.indices, *map(mesh.holding, drilled)]))
     ore = _ore_in(criterion, crossed, seen, realizations, seed)
     # Whoever puts a rig beyond the survey means to drill there.
     over_survey = surveyed.any(axis=0).ravel()[mesh.locate_columns(collars)]
     wanted = surveyed if over_survey.all() else mesh.active
     cell = max(np.diff(edges).min() for edges in mesh.edges[:2])
-    goal = GOALS[limits.goal](
-        ore, candidate_paths[:, crossed], wanted.ravel()[crossed], spacing, cell
-    )
+    judged_paths = metres_in_cells(mesh, judged)[:, crossed]
+    goal = GOALS[limits.goal](ore, judged_paths, wanted.ravel()[crossed], spacing, cell)
 
     for points in drilled:
         goal.drill(points, _cells_holding(mesh, points)[:, crossed])
     if limits.count:
         for hole in stated:
             _drill(mesh, hole, ore, goal)
-    proposed = _best_in_turn(mesh, candidates, limits.count, ore, goal)
+    proposed = _best_in_turn(mesh, candidates, limits.count, ore, goal, length)
     no_holes = candidates.iloc[:0].assign(hole="")
     holes = pd.concat([no_holes, *stated, *proposed], ignore_index=True)
     return _scored(holes, metres_in_cells(mesh, holes)[:, crossed], ore)

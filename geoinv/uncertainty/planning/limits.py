@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 
 from geoinv.uncertainty.planning.paths import Topography
 
+# In metres. Few rigs go deeper, so no longer hole is proposed unless a length is stated.
+LONGEST_UNASKED = 2000.0
+
 
 @dataclass(frozen=True)
 class Limits:

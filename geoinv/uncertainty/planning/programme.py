@@ -1,5 +1,6 @@
 """A drilling programme, shared among the kinds of ore that a result has."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,8 @@ from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import as_count
 from geoinv.observations import property_units
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.findings import Finding, findings_of, first_property
+from geoinv.uncertainty.findings import Finding, default_ores, findings_of, first_property
+from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.planning.holes import holes_for
 from geoinv.uncertainty.planning.limits import Limits
 from geoinv.uncertainty.planning.paths import Topography
@@ -43,38 +45,47 @@ class Programme:
 
 
 def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
-    """Return each rock that has targets, and the first high and low of one property."""
+    """Return each rock and each kind of source that has targets, or a property's high and low."""
     with_targets = [finding for finding in findings if len(finding.targets)]
     stated = [finding for finding in with_targets if finding.stated]
     ores = [finding.criterion for finding in stated or with_targets]
     kinds: dict[str, Criterion] = {}
     for ore in ores:
-        # Another property's targets are mostly the same bodies.
-        if ore.rock or ore.name == ores[0].name:
-            kinds.setdefault(ore.in_words() if ore.rock else ore.side, ore)
+        if ore.rock or ore.is_of_sources:
+            kinds[ore.in_words()] = ore
+        # Beyond cut-offs, another property's targets are mostly the same bodies.
+        elif ore.name == ores[0].name:
+            kinds.setdefault(ore.side, ore)
     return list(kinds.values())
+
+
+def _names(holes: pd.DataFrame, posterior: PosteriorLike) -> list[str]:
+    """Name the proposed holes, and skip the names of those that are drilled or stated."""
+    taken = {name.lower() for name in [*drilled_paths(posterior), *holes["hole"]]}
+    free = (f"plan-{number}" for number in itertools.count(1) if f"plan-{number}" not in taken)
+    return [name or next(free) for name in holes["hole"]]
 
 
 def _shared(ores: list[Criterion], limits: Limits, realizations: int, seed: int) -> Programme:
     """Deal holes to the ores in turn. The user's own holes are scored against the first."""
 
-    def planned_for(ore: Criterion, count: int, stated: pd.DataFrame | None) -> pd.DataFrame:
-        table = holes_for(ore, realizations, seed, replace(limits, count=count, holes=stated))
+    def planned_for(ore: Criterion, limits: Limits, earlier: pd.DataFrame | None) -> pd.DataFrame:
+        table = holes_for(ore, realizations, seed, limits, earlier)
         return table.assign(property=ore.name, cutoff=ore.cutoff)
 
-    shares = np.bincount(np.arange(limits.count) % len(ores), minlength=len(ores))
-    others = [
-        planned_for(ore, int(share), None)
-        for ore, share in zip(ores[1:], shares[1:], strict=True)
-        if share
-    ]
+    stated = 0 if limits.holes is None else len(limits.holes)
+    shares = np.bincount(np.arange(limits.count) % len(ores), minlength=len(ores)).tolist()
+    first = planned_for(ores[0], limits, None)
+    others: list[pd.DataFrame] = []
+    for ore, share in zip(ores[1:], shares[1:], strict=True):
+        if share:
+            earlier = pd.concat([first[: stated + shares[0]], *others])
+            others.append(planned_for(ore, replace(limits, count=share, holes=None), earlier))
     # The first ore makes up for the others if they have too few holes.
     left = limits.count - sum(map(len, others))
-    holes = pd.concat([planned_for(ores[0], left, limits.holes), *others])
+    holes = pd.concat([first[: stated + left], *others])
     holes = holes.set_axis(pd.RangeIndex(1, len(holes) + 1, name="rank"))
-    stated = 0 if limits.holes is None else len(limits.holes)
-    names = [f"plan-{number + 1}" for number in range(len(holes) - stated)]
-    return Programme(ores, holes.assign(hole=[*holes["hole"][:stated], *names]))
+    return Programme(ores, holes.assign(hole=_names(holes, ores[0].posterior)))
 
 
 def programme_of(
@@ -112,6 +123,16 @@ def programme_of(
     return _shared(ores, replace(limits, count=count), realizations, seed)
 
 
+def _ore_named(first: Criterion, cutoff: float | str, name: str) -> Criterion:
+    """Return the ore of a row of holes: the `first`, the run's sources, or a cut-off's."""
+    posterior = first.posterior
+    if first.is_for(name, cutoff):
+        return first
+    of_run = default_ores(posterior, name) if first.is_of_sources else []
+    known = (ore for ore in of_run if ore.is_for(name, cutoff))
+    return next(known, Criterion.of(posterior, cutoff, name))
+
+
 def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
     """Take a user's table of `next_holes`. Unless it says otherwise, it is for the `first` ore."""
     if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
@@ -119,7 +140,7 @@ def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
     if "cutoff" not in holes or holes.empty:
         return Programme([first], holes.assign(property=first.name, cutoff=first.cutoff))
     kinds = dict.fromkeys(zip(holes["cutoff"], holes["property"], strict=True))
-    return Programme([Criterion.of(first.posterior, *kind) for kind in kinds], holes)
+    return Programme([_ore_named(first, *kind) for kind in kinds], holes)
 
 
 def default_programme(
@@ -146,7 +167,7 @@ def warn_of_few_holes(programme: Programme, count: int, stated: int) -> None:
     elif proposed < count:
         warn(
             f"Only {proposed} of {count} holes are proposed: no other is likely to cut untested "
-            f"ground with {ore.in_words()}. Try another cut-off, longer holes or a smaller spacing."
+            f"ground of {ore.in_words()}. Try a cut-off, longer holes or a smaller spacing."
         )
 
 
@@ -155,10 +176,10 @@ def next_holes(
     cutoff: float | str | None = None,
     property: str | None = None,
     *,
-    count: int = 5,
+    count: int | None = None,
     length: float | None = None,
-    goal: str = "ore",
-    dip: ArrayLike = (-90, -60),
+    goal: str | None = None,
+    dip: ArrayLike | None = None,
     azimuth: ArrayLike | None = None,
     area: ArrayLike | None = None,
     collars: ArrayLike | pd.DataFrame | None = None,
@@ -172,7 +193,8 @@ def next_holes(
     """Propose straight holes from the ground, and give the chance that each cuts ore.
 
     Every allowed hole is drilled through every realization. Each aims at ore that the earlier
-    ones leave untested. Holes whose samples were inverted count as earlier ones.
+    ones leave untested. Holes whose samples were inverted count as earlier ones. What you leave
+    out is as in the ``[plan]`` of the job that made the result, and else as stated here.
 
     Parameters
     ----------
@@ -180,18 +202,19 @@ def next_holes(
     cutoff : float or str, optional
         Ore is the ground beyond this contrast, in the property's unit; below it, if it is negative.
         Or it is the rock of this name. By default the holes are shared among the run's kinds of
-        target, and the table also has the ``property`` and the ``cutoff`` of each.
+        target, and the table also has the ``property`` and the ``cutoff`` of each. For sources,
+        that is the ``threshold`` of the clearest one of its kind.
     property : str, optional
         Needed for a joint result.
-    count : int
-        How many holes to propose. With 0, only `holes` are scored.
+    count : int, optional
+        How many holes to propose, by default 5. With 0, only `holes` are scored.
     length : float, optional
-        The longest hole allowed, in metres. By default it is the depth to which the data see, or
-        that of the middle of the ore if that is more. A hole ends where ore becomes unlikely.
-    goal : {"ore", "tonnage"}
-        To cut ore in as many places as possible, or to narrow the range of its tonnage.
-    dip : float or pair of float
-        One dip or its limits, in degrees, with -90 for vertical.
+        The longest hole allowed, in metres. By default it is 2,000, and no hole is proposed that
+        would still be in ore there. A hole ends sooner, once it has passed through the ore.
+    goal : {"ore", "tonnage"}, optional
+        To cut ore in as many places as possible, the default, or to narrow its tonnage's range.
+    dip : float or pair of float, optional
+        One dip or its limits, in degrees, with -90 for vertical. By default -90 to -60.
     azimuth : float or pair of float, optional
         One azimuth, or limits from the first clockwise to the second, in degrees east of north.
     area : array_like, optional
@@ -234,7 +257,7 @@ def next_holes(
     (3, True, True)
     """
     check_posterior(posterior)
-    plan: dict[str, Any] = {
+    stated: dict[str, Any] = {
         "count": count,
         "length": length,
         "goal": goal,
@@ -247,14 +270,14 @@ def next_holes(
         "holes": holes,
         "below": below,
     }
-    if cutoff is None and property is None:
-        plan |= {key: posterior.brief.plan.get(key) for key in ORE_KEYS}
-    elif cutoff is None:
+    plan = posterior.brief.plan | {key: item for key, item in stated.items() if item is not None}
+    if cutoff is not None or property is not None:
+        plan = {key: item for key, item in plan.items() if key not in ORE_KEYS}
         plan["property"] = property
-    else:
+    if cutoff is not None:
         plan |= {"cutoff": cutoff, "property": Criterion.of(posterior, cutoff, property).name}
     programme = programme_of(posterior, None, plan, realizations, seed)
-    warn_of_few_holes(programme, count, 0 if holes is None else len(holes))
+    warn_of_few_holes(programme, plan.get("count", Limits.count), len(plan.get("holes", ())))
     if cutoff is None:
         return programme.holes
     return programme.holes.drop(columns=["property", "cutoff"])

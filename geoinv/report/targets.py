@@ -1,0 +1,234 @@
+"""Each target in plain words, and how far its ranges can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoinv.api import Posterior
+from geoinv.mesh.digits import metres_writer
+from geoinv.observations import property_units
+from geoinv.report.wording import (
+    compass_point,
+    depth_in_words,
+    depth_range,
+    range_in_words,
+    with_unit,
+)
+from geoinv.uncertainty.findings import Finding, sought
+from geoinv.uncertainty.geometry import LUMP, PIPE
+from geoinv.uncertainty.measures import AMOUNTS, INNER, RANGED, tops_within_cells
+from geoinv.uncertainty.monte_carlo import MATTERS
+
+# More would bury the first targets: in the summary, in a table and on the map.
+LISTED_TARGETS = 10
+# An attitude whose cone is wider than so many degrees is not worth drilling on.
+_LOOSEST_CONE = 35.0
+# A body that dips by less than so many degrees has no direction of dip worth the name.
+_LEVEL = 10.0
+
+
+class Target(NamedTuple):
+    """One row of a finding's targets, with its parts in words."""
+
+    finding: Finding
+    row: pd.Series
+
+    @property
+    def number(self) -> int:
+        """Its number among all targets."""
+        return int(self.row["target"])
+
+    @property
+    def kind(self) -> str:
+        """What sets it apart from other targets, in a word or two."""
+        return self.row.get("kind") or self.finding.rock or self.finding.condition
+
+    @property
+    def place(self) -> list[float]:
+        """An x, y and z that lie in it."""
+        return self.row[INNER].tolist()
+
+    @property
+    def chance(self) -> float:
+        """The share of the realizations that have it."""
+        is_counted = self.finding.posterior.account.has_bodies or "kind" in self.row
+        return float(self.row["presence" if is_counted else "probability"])
+
+    def _ends(self, quantity: str) -> tuple[float, float]:
+        return self.row[f"{quantity}_p10"], self.row[f"{quantity}_p90"]
+
+    def top(self) -> str:
+        """Write the range of its depth to top, in metres."""
+        return depth_range(self.finding.posterior.mesh, *self._ends("depth_to_top"))
+
+    def depth(self) -> str:
+        """Write the depth of its centre, in metres."""
+        return depth_in_words(self.finding.posterior.mesh, self.row["depth"])
+
+    def size(self, quantity: str) -> str:
+        """Write the range of its volume, mass, moment or one of its extents, with a unit."""
+        measure = quantity if quantity in ("volume", *AMOUNTS.values()) else "length"
+        return with_unit(measure, *self._ends(quantity))
+
+    def contrast(self) -> str:
+        """Write the range of its contrast, with the unit."""
+        units = property_units(self.finding.name)
+        return f"{range_in_words(*self._ends('contrast'))} {units}".strip()
+
+    def attitude(self) -> str | None:
+        """Write its dip, or return None if the data do not fix one."""
+        row = self.row
+        cone = row["attitude_cone"]
+        if row["form"] == LUMP or not cone <= _LOOSEST_CONE:
+            return None
+        within = f"within {max(cone, 1):.0f}°"
+        if row["dip"] < _LEVEL:
+            return f"lies level, {within}"
+        verb = "plunges" if row["form"] == PIPE else "dips"
+        towards = f"{compass_point(row['dip_direction'])} ({round(row['dip_direction']) % 360:03}°)"
+        return f"{verb} {row['dip']:.0f}° to the {towards}, {within}"
+
+    def _what(self) -> str:
+        form = self.row["form"] or "body"
+        if "kind" in self.row:
+            return f"a {self.kind} {form}"
+        if self.finding.rock:
+            return f"a {form} of {self.finding.rock}"
+        return f"a {form} with {self.finding.condition},"
+
+    def _amounts(self) -> list[str]:
+        """Write its mass and its moment. Of a source, only those that it is listed for."""
+        kind = self.row.get("kind", "dense and magnetic")
+        amounts = []
+        low, high = self._ends("mass")
+        if np.isfinite(low) and ("dense" in kind or "light" in kind):
+            if high < 0:
+                amounts.append(f"{with_unit('mass', -high, -low)} of missing mass")
+            else:
+                amounts.append(f"{self.size('mass')} of excess mass")
+        if np.isfinite(self.row["moment_p10"]) and "magnetic" in kind:
+            amounts.append(f"a moment of {self.size('moment')}")
+        return amounts
+
+    def sentence(self) -> str:
+        """Say what and where it is, how much of it there is, and how sure that is."""
+        metres = metres_writer(self.finding.posterior.mesh)
+        x, y, _ = self.place
+        head = f"Target {self.number} is {self._what()} at easting {metres(x)} m, "
+        head += f"northing {metres(y)} m"
+        if amounts := self._amounts():
+            head += f", with {' and '.join(amounts)}"
+        clauses = []
+        if np.isfinite(self.row["depth_to_top_p10"]):
+            clauses.append(f"starts {self.top()} m down")
+        if self.row["form"] != LUMP:
+            clauses.append(self.attitude() or "has no dip that the data fix")
+        if self.row["at_edge"]:
+            clauses.append("may go on beyond the mesh")
+        clauses.append(f"is present in {self.chance:.0%} of the realizations")
+        if len(clauses) > 1:
+            clauses[-1] = f"and {clauses[-1]}"
+        return f"{head}; it {', '.join(clauses)}."
+
+    def details(self) -> list[str]:
+        """Return sentences on its size and its contrast, and on any direction of magnetization."""
+        if np.isnan(self.row["length_p10"]):
+            return []
+        sentences = [
+            f"It is {self.size('length')} long, {self.size('width')} wide and "
+            f"{self.size('thickness')} thick, with its centre {self.depth()} m deep. Its contrast "
+            f"is {self.contrast()}, and its volume is {self.size('volume')}."
+        ]
+        if not self.row["form"]:
+            sentences.append("The data do not tell whether it is a sheet, a pipe or a lump.")
+        if self.row.get("cone", np.nan) >= 0:
+            sentences.append(f"It is magnetized {direction_in_words(self.row)}.")
+        return sentences
+
+
+def targets_in(finding: Finding) -> list[Target]:
+    """Return a finding's first targets, with no depth finer than the cells."""
+    table = tops_within_cells(finding.posterior.mesh, finding.targets.head(LISTED_TARGETS))
+    return [Target(finding, row) for _, row in table.iterrows()]
+
+
+def amounts_of(finding: Finding) -> dict[str, str]:
+    """Return the heading of the mass and of the moment, if the targets have them."""
+    headings = {"mass": "Excess mass", "moment": "Magnetic moment"}
+    table = finding.targets
+    return {key: words for key, words in headings.items() if table[f"{key}_p50"].notna().any()}
+
+
+def direction_in_words(target: pd.Series) -> str:
+    """Write the direction of a target's magnetization, with its cone."""
+    return (
+        f"at an inclination of {target['inclination']:.0f}° and a declination of "
+        f"{target['declination']:.0f}°, within {target['cone']:.0f}° at 90%"
+    )
+
+
+def nothing_in_words(posterior: Posterior) -> str:
+    """Say why a result in which nothing stands out has no target."""
+    if posterior.account.too_deep:
+        return (
+            "Ground under the mesh could explain the readings, so there is no target and no hole."
+        )
+    return "Nothing in the readings stands out from their noise, so there is no target and no hole."
+
+
+def _no_target_in_words(finding: Finding) -> str:
+    if finding.criterion.is_of_sources:
+        return f"No anomaly points to a body of {finding.name} of its own, so that has no target."
+    return f"No cell has a probability over {finding.outline:.0%} of {finding.condition}."
+
+
+def first_targets(findings: list[Finding]) -> list[Target]:
+    """Return the first targets of all findings, by number. Each finding's first is among them."""
+    by_finding = [targets_in(finding) for finding in sought(findings)]
+    leaders = [targets[0] for targets in by_finding if targets]
+    others = [target for targets in by_finding for target in targets[1:]]
+    others.sort(key=lambda target: target.number)
+    chosen = leaders + others[: max(LISTED_TARGETS - len(leaders), 0)]
+    return sorted(chosen, key=lambda target: target.number)
+
+
+def target_lines(posterior: Posterior, findings: list[Finding], detailed: bool) -> list[str]:
+    """Return a sentence on each of the first targets. `detailed` adds indented lines under it."""
+    if not posterior.account.stands_out:
+        return [nothing_in_words(posterior)]
+    targets = first_targets(findings)
+    lines = []
+    for target in targets:
+        lines.append(target.sentence())
+        if detailed:
+            lines += [f"  {sentence}" for sentence in target.details()]
+    more = sum(len(finding.targets) for finding in findings) - len(targets)
+    if more:
+        lines.append(f"A run's targets.csv has these and {more} more.")
+    empty = [finding for finding in sought(findings) if finding.ranking.table.empty]
+    return lines + [_no_target_in_words(finding) for finding in empty]
+
+
+def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
+    """Return a warning if a range of a first target has a Monte Carlo error that matters."""
+    if not posterior.account.sampler:
+        return []
+    mesh = posterior.mesh
+    # A range moves in whole cells, so one that is narrower than a cell is not rough for that.
+    steps = {"volume": np.median(mesh.volumes), "depth_to_top": np.median(np.diff(mesh.z_edges))}
+    for finding in findings:
+        if finding.targets.empty:
+            continue
+        target = finding.targets.iloc[0]
+        for quantity in RANGED:
+            width = target[f"{quantity}_p90"] - target[f"{quantity}_p10"]
+            error = target[f"{quantity}_error"]
+            if error > MATTERS * (width + 2 * steps.get(quantity, 0)):
+                return [
+                    f"The {quantity.replace('_', ' ')} of target {target['target']} "
+                    f"has a Monte Carlo error of {error / width:.0%} of "
+                    "its range. Another seed would give another range. Run again with four "
+                    "times the --effort and the --realizations."
+                ]
+    return []

@@ -1,0 +1,81 @@
+"""The anomaly that one source makes, in units of the readings' errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from geoinv.kernels import PrismRows
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations import Survey
+from geoinv.observations.surveys import as_if_induced
+
+# So many stations stand for all that lie around a source.
+_MOST_STATIONS = 300
+# Fewer do for a source of very many cells, whose anomaly is broad. This bounds the entries of G.
+_MOST_ENTRIES = 10_000_000
+# No fewer are taken, so that a level and a slope cannot explain the anomaly away.
+_FEWEST_STATIONS = 30
+# Stations count out to so many times the source's distance from the nearest one.
+_REACH = 3.0
+# An exact reading is taken to have an error of this share of its survey's spread.
+_LEAST_ERROR = 1e-3
+
+
+class Anomaly(NamedTuple):
+    """What the readings see of the flat `cells` of a source.
+
+    `signal` is the root of the sum of its squared readings over their errors. The product of the
+    `weights` with any values of those cells is the share of this anomaly that they make.
+    """
+
+    cells: Array
+    signal: float
+    weights: Array
+
+
+def _stations_around(part: Mesh, centre: Array, survey: Survey) -> Array:
+    """Return the rows of the stations that lie over and around a part of a mesh."""
+    low, high = np.transpose([edges[[0, -1]] for edges in part.edges[:2]])
+    places = survey.stations[:, :2]
+    outside = np.maximum(low - places, places - high).max(axis=1)
+    nearest = np.linalg.norm(survey.stations - centre, axis=1).min()
+    fewest = min(_FEWEST_STATIONS, len(survey))
+    reach = max(_REACH * nearest, np.partition(outside, fewest - 1)[fewest - 1])
+    return np.flatnonzero((outside <= reach) & survey.sound())
+
+
+def _scaled_rows(part: Mesh, centre: Array, survey: Survey) -> Array:
+    """Return rows of G over their errors, without what a level and a slope could make."""
+    around = _stations_around(part, centre, survey)
+    most = np.clip(_MOST_ENTRIES // part.size, _FEWEST_STATIONS, _MOST_STATIONS)
+    chosen = np.sort(np.random.default_rng(0).permutation(around)[:most])
+    block = PrismRows(part, as_if_induced(survey)).subset(chosen)
+    rows = block.fill(slice(None), np.empty((len(chosen), part.size)))
+    least_error = _LEAST_ERROR * survey.values.std() or 1.0
+    errors = np.where(survey.error > 0, survey.error, least_error)[chosen, None]
+    rows *= np.sqrt(len(around) / len(chosen)) / errors
+    if not survey.trend:
+        return rows
+    plane = np.column_stack([np.ones(len(chosen)), block.stations[:, :2] - centre[:2]]) / errors
+    return rows - plane @ (np.linalg.pinv(plane) @ rows)
+
+
+def anomaly_of(mesh: Mesh, surveys: list[Survey], box: tuple[slice, ...], source: Array) -> Anomaly:
+    """Return the anomaly of the positive values of a `source`, which fills a `box` of a mesh."""
+    part = mesh.window(box)
+    indices = ndimage.center_of_mass(source * part.volumes)
+    centre = np.array(
+        [
+            np.interp(index, np.arange(len(centres)), centres)
+            for index, centres in zip(indices[::-1], part.centres, strict=True)
+        ]
+    )
+    inside = np.flatnonzero(source)
+    rows = np.vstack([_scaled_rows(part, centre, survey)[:, inside] for survey in surveys])
+    readings = rows @ source.ravel()[inside]
+    squares = float(readings @ readings)
+    corner = np.array([[along.start] for along in box])
+    cells = np.ravel_multi_index(tuple(np.nonzero(source) + corner), mesh.shape)
+    return Anomaly(cells, squares**0.5, readings @ rows / (squares or 1.0))

@@ -1,0 +1,116 @@
+"""The attitude, the extents and the form of targets, from the moments of their cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.uncertainty.outlines import Ore
+from geoinv.uncertainty.percentiles import percentile_columns
+
+SHEET = "sheet"
+PIPE = "pipe"
+LUMP = "lump"
+EXTENTS = ("length", "width", "thickness")
+# A sheet is under this share as thick as it is wide, and a pipe under it as wide as it is long.
+_SLENDER = 0.45
+# Cells and soft edges draw no body much thinner than so many cells, however thin it is.
+_BLUR_IN_CELLS = 2.0
+# A body is taken to be at least this share as thick as it is drawn.
+_THINNEST = 0.25
+# A target has a form if this share of the realizations that hold it agree.
+_AGREEING = 0.6
+
+
+class Shapes(NamedTuple):
+    """The ``(..., 3)`` `EXTENTS` of bodies in metres, and ``(..., 3, 3)`` unit rows along those.
+
+    `cell` is the size of their cells across their thickness. All are NaN for a missing body.
+    """
+
+    extents: Array
+    axes: Array
+    cell: Array
+
+
+def shapes_of(mesh: Mesh, ore: Ore, count: int) -> Shapes:
+    """Return the boxes that have the same moments as some `count` bodies of positive values.
+
+    The moments make a bent sheet thick, and so does a soft edge. So the thickness is at most that
+    which the body's mass would fill at the contrast of its stronger cells.
+    """
+    indices = np.unravel_index(ore.cells, mesh.shape)[::-1]
+    offsets = [centres - centres[0] for centres in mesh.centres]
+    places = np.array([along[index] for along, index in zip(offsets, indices, strict=True)])
+    sizes = np.array([np.diff(edges)[i] for edges, i in zip(mesh.edges, indices, strict=True)])
+    masses = ore.values * sizes.prod(axis=0)
+    totals = np.bincount(ore.bodies, masses, count)
+    exists = totals > 0
+
+    def mean(values: Array) -> Array:
+        return np.bincount(ore.bodies, masses * values, count) / np.where(exists, totals, 1)
+
+    places -= np.array([mean(along)[ore.bodies] for along in places])
+    moments = np.array([[mean(first * second) for first in places] for second in places]).T
+    # A uniform box of side s has a variance of s² / 12, and so has each cell within itself.
+    squared_sides = np.transpose([mean(side**2) for side in sizes])
+    moments[:, range(3), range(3)] += squared_sides / 12
+    variances, vectors = np.linalg.eigh(moments)
+    extents = np.where(exists[:, None], np.sqrt(12 * variances[:, ::-1].clip(0)), np.nan)
+    contrasts = mean(ore.values**2) / np.where(exists, mean(ore.values), np.nan)
+    filled = totals / (contrasts * extents[:, 0] * extents[:, 1])
+    extents[:, 2] = np.minimum(extents[:, 2], filled)
+    axes = np.where(exists[:, None, None], vectors[:, :, ::-1].swapaxes(1, 2), np.nan)
+    return Shapes(extents, axes, np.sqrt((squared_sides * axes[:, 2] ** 2).sum(axis=1)))
+
+
+def _forms(extents: Array) -> Array:
+    length, width, thickness = extents.T
+    return np.select([thickness < _SLENDER * width, width < _SLENDER * length], [SHEET, PIPE], LUMP)
+
+
+def _mean_axis(axes: Array) -> tuple[Array, float]:
+    """Return the upward mean of ``(k, 3)`` axes, and the half-angle that holds 90% of them."""
+    _, vectors = np.linalg.eigh(axes.T @ axes)
+    mean = vectors[:, -1] * np.copysign(1, vectors[2, -1])
+    angles = np.degrees(np.arccos(np.abs(axes @ mean).clip(max=1)))
+    return mean, float(np.quantile(angles, 0.9))
+
+
+def _attitude(extents: Array, axes: Array) -> tuple[float, float, float, str]:
+    """Return one target's dip, its direction, their cone and the form, from its realizations."""
+    exists = np.isfinite(extents[:, 0])
+    if not exists.any():
+        return np.nan, np.nan, np.nan, ""
+    shares = pd.Series(_forms(extents[exists])).value_counts(normalize=True)
+    commonest = str(shares.index[0])
+    # A pipe has no plane of its own. That down which it plunges stands for one.
+    is_pipe = commonest == PIPE
+    (east, north, up), cone = _mean_axis(axes[exists, 0 if is_pipe else 2])
+    from_vertical = np.degrees(np.arctan2(np.hypot(east, north), up))
+    azimuth = np.degrees(np.arctan2(east, north))
+    form = commonest if shares.iloc[0] >= _AGREEING else ""
+    if is_pipe:
+        return 90 - from_vertical, (azimuth + 180) % 360, cone, form
+    return from_vertical, azimuth % 360, cone, form
+
+
+def _unblurred(drawn: Array, cell: Array) -> Array:
+    """Take from ``(realizations, targets)`` thicknesses anything up to all that cells may add."""
+    shares = np.random.default_rng(0).permutation(np.linspace(0, 1, len(drawn)))[:, None]
+    blur = shares * _BLUR_IN_CELLS * cell
+    return np.sqrt(np.maximum(drawn**2 - blur**2, (_THINNEST * drawn) ** 2))
+
+
+def geometry_columns(shapes: Shapes) -> dict[str, Array]:
+    """Return the columns of `targets` for shapes on ``(realizations, targets)``."""
+    by_target = zip(shapes.extents.swapaxes(0, 1), shapes.axes.swapaxes(0, 1), strict=True)
+    angles = ["dip", "dip_direction", "attitude_cone"]
+    table = pd.DataFrame([_attitude(*target) for target in by_target], columns=[*angles, "form"])
+    columns = {name: table[name].to_numpy(float) for name in angles}
+    length, width, drawn = np.moveaxis(shapes.extents, 2, 0)
+    for name, values in zip(EXTENTS, (length, width, _unblurred(drawn, shapes.cell)), strict=True):
+        columns |= percentile_columns(name, values)
+    return columns | {"form": table["form"].to_numpy(str)}

@@ -1,0 +1,268 @@
+"""The sources of the anomalies, which are the targets where no cut-off and no rock is stated.
+
+Each basin of the mean is a candidate. It is listed if the readings see its anomaly, if most
+realizations make that anomaly there, and if it is more than the country rock's own variation.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from geoinv.geology.bodies import BodiesPrior
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array
+from geoinv.observations.surveys import surveys_in
+from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
+from geoinv.uncertainty.basins import NONE, Basins, own_contrasts
+from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.geometry import shapes_of
+from geoinv.uncertainty.measures import Traced, table_of, tops_within_cells
+from geoinv.uncertainty.outlines import Ore, Outliner
+from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.ranking import MOST_TARGETS, Ranking
+from geoinv.uncertainty.thresholds import default_thresholds, strong_low, to_digits
+
+# Noise alone seldom matches an anomaly of so many times the errors anywhere in a survey.
+_LEAST_SIGNAL = 5.0
+# A realization holds a source if its cells there make this share of the mean anomaly.
+_HELD = 0.25
+# Ground of no contrast holds that in about half of the realizations, so a target needs more.
+_LEAST_PRESENCE = 0.75
+# A contrast of so many deviations of its layer is no longer country rock.
+_DISTINCT = 20.0
+# A fainter source must have so many times the signal of the country rock's anomalies.
+_GAP = 3.0
+# The mean shows a peak of a body that only one or two chains have. Such a peak has under this
+# share of the deviation, and is not worth a forward model.
+_WORTH_TESTING = 0.3
+# By property, the words for its highs and for its lows.
+_KINDS = {"density": ("dense", "light"), "susceptibility": ("magnetic", "negatively magnetic")}
+
+
+class _Candidates(NamedTuple):
+    """Some basins of one sign: their numbers, and their anomalies."""
+
+    sign: int
+    basins: Basins
+    numbers: Array
+    anomalies: list[Anomaly]
+
+
+class _Evidence(NamedTuple):
+    """For each candidate: its signal, its presence, and its contrast over the country rock's."""
+
+    signal: Array
+    presence: Array
+    distinctness: Array
+
+
+def signs_of(posterior: PosteriorLike, name: str) -> list[int]:
+    """Return the signs of contrast that a source may have, as stated or as rocks allow."""
+    stack = posterior.ground._priors.stack if posterior.ground else None
+    units = [unit for unit in (stack.units if stack else ()) if isinstance(unit, BodiesPrior)]
+    contrasts = [kind.contrasts[name] for unit in units for kind in unit.kinds]
+    signs = {sign for prior in contrasts for sign in prior.signs()}
+    if name == "susceptibility" and signs <= {1}:
+        # Only remanence against the field makes a low that rivals the highs.
+        return [1, -1] if strong_low(posterior, name) else [1]
+    return sorted(signs or {1, -1}, reverse=True)
+
+
+def _candidates(posterior: PosteriorLike, name: str, sign: int) -> _Candidates:
+    """Return the basins whose anomaly stands out from the noise."""
+    basins = Basins(posterior, name, sign)
+    surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
+    deviations = posterior.std[name].values.ravel()[basins.peaks]
+    is_worth = basins.heights.ravel()[basins.peaks] > _WORTH_TESTING * deviations
+    boxes = ndimage.find_objects(basins.numbers + 1)
+    anomalies = {}
+    for number in np.flatnonzero(is_worth & posterior.account.stands_out):
+        box = boxes[number]
+        source = np.where(basins.numbers[box] == number, basins.heights[box].clip(0), 0)
+        anomaly = anomaly_of(posterior.mesh, surveys, box, source)
+        if anomaly.signal > _LEAST_SIGNAL:
+            anomalies[number] = anomaly
+    return _Candidates(sign, basins, np.array([*anomalies], int), [*anomalies.values()])
+
+
+def _evidence(posterior: PosteriorLike, name: str, candidates: _Candidates) -> _Evidence:
+    """Put the candidates to the realizations."""
+    anomalies = candidates.anomalies
+    count = len(anomalies)
+    if not count:
+        return _Evidence(*np.empty((3, 0)))
+    surroundings = candidates.basins.surroundings
+    cells = np.concatenate([anomaly.cells for anomaly in anomalies])
+    weights = np.concatenate([anomaly.weights for anomaly in anomalies])
+    owners = np.repeat(np.arange(count), [len(anomaly.cells) for anomaly in anomalies])
+    volumes = posterior.mesh.volumes.ravel()[cells]
+    layers = candidates.basins.peaks[candidates.numbers] // posterior.mesh.active[0].size
+    shares = []
+    contrasts = []
+    variations = []
+    for draw in posterior.stream(posterior.brief.realizations, seed=posterior.brief.seed):
+        excess = candidates.sign * surroundings.excess(draw[name].values)
+        values = excess.ravel()[cells]
+        shares.append(np.bincount(owners, weights * values))
+        contrasts.append(own_contrasts(values, volumes, owners, count))
+        variations.append(surroundings.variation(excess)[layers])
+    variation = np.median(variations, axis=0).clip(1e-300)
+    return _Evidence(
+        signal=np.array([anomaly.signal for anomaly in anomalies]),
+        presence=np.mean(np.array(shares) > _HELD, axis=0),
+        distinctness=np.median(contrasts, axis=0) / variation,
+    )
+
+
+@dataclass(frozen=True)
+class Sources(Criterion):
+    """The highs or the lows of one property as ore, with their `ranking`, the clearest first.
+
+    Its table also has each one's ``threshold`` and ``signal_to_noise``. The `cutoff` is the first
+    threshold. It names this ore, and serves the pictures of absolute contrast.
+    """
+
+    ranking: Ranking
+    _traced: Traced
+    _outliner: Outliner
+
+    @property
+    def is_of_sources(self) -> bool:
+        """Whether the ore is the sources of anomalies, each outlined by its own contrast."""
+        return True
+
+    @property
+    def kind(self) -> str:
+        """What these sources are, in a word."""
+        return _KINDS[self.name][self.below]
+
+    def chances(self) -> sparse.csr_array:
+        """Return the ``(sources, cells)`` chance that each holds each cell."""
+        cells = np.flatnonzero(self._traced.chance)
+        entries = self._traced.chance.flat[cells], (self._outliner.owners.flat[cells], cells)
+        return sparse.csr_array(entries, (self._outliner.count, self.posterior.mesh.size))
+
+    def in_words(self) -> str:
+        """Write which ground is ore."""
+        return f"a {self.kind} source"
+
+    @property
+    def chance(self) -> Array:  # type: ignore[override]
+        """The ``(nz, ny, nx)`` chance of lying in one of these sources, NaN in air."""
+        return np.where(self.posterior.mesh.active, self._traced.chance, np.nan)
+
+    def counted_chance(self, count: int, seed: int) -> Array:
+        """Return `chance` as some realizations have it."""
+        hits = sum(margin > 0 for margin in self.margins(count, seed))
+        return np.where(self.posterior.mesh.active, hits / count, np.nan)
+
+    def margins(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield for each realization the size of the excess in the sources, and zero elsewhere."""
+        ores: Iterable[Ore] = self._traced.ores[:count]
+        if seed != self._traced.seed or count > len(self._traced.ores):
+            draws = self.posterior.stream(count, seed=seed)
+            ores = (self._outliner(draw).ore for draw in draws)
+        for ore in ores:
+            margin = np.zeros(self.posterior.mesh.shape)
+            margin.flat[ore.cells] = np.abs(ore.values)
+            yield margin
+
+
+def _outliner(
+    posterior: PosteriorLike, name: str, candidates: _Candidates, chosen: Array
+) -> Outliner:
+    """Number the `chosen` candidates in order. A core has over half of the mean's contrast."""
+    sign, basins, numbers, _ = candidates
+    places = np.full(len(basins.peaks) + 1, NONE)
+    places[numbers[chosen]] = np.arange(len(chosen))
+    owners = places[basins.numbers]
+    halves = np.append(basins.contrasts[numbers[chosen]] / 2, np.inf)
+    cores = np.where(basins.heights > halves[owners], owners, NONE)
+    return Outliner(posterior, name, sign, cores, owners)
+
+
+def _outlined(mesh: Mesh, ores: list[Ore], owners: Array) -> tuple[Array, Array]:
+    """Return the chance of a source in each cell, and outlines at half of each one's greatest."""
+    hits = np.bincount(np.concatenate([ore.cells for ore in ores]), minlength=mesh.size)
+    chance = hits.reshape(mesh.shape) / len(ores)
+    greatest = ndimage.maximum(chance, owners + 1, range(1, owners.max() + 2))
+    return chance, np.where(chance >= np.append(greatest, np.inf)[owners] / 2, owners, NONE)
+
+
+def _traced(
+    posterior: PosteriorLike, name: str, sign: int, outliner: Outliner
+) -> tuple[Traced, Array]:
+    """Follow some sources, and return with them the usual levels that outline them."""
+    if not outliner.count:
+        return Traced.empty(posterior, name), np.empty(0)
+    mesh = posterior.mesh
+    brief = posterior.brief
+    in_core = np.nonzero(outliner.cores != NONE)
+    cores = outliner.cores[in_core]
+    volumes = mesh.volumes[in_core]
+    found = []
+    levels = []
+    core_means = []
+    for draw in posterior.stream(brief.realizations, seed=brief.seed):
+        bodies = outliner(draw)
+        found.append((bodies.ore, shapes_of(mesh, bodies.whole, outliner.count), bodies.contents))
+        levels.append(bodies.contrasts / 2)
+        core_means.append(np.bincount(cores, volumes * bodies.excess[in_core]))
+    ores, shapes, sums = map(list, zip(*found, strict=True))
+    level = np.median(levels, axis=0)
+    passes = np.array(core_means) > level * np.bincount(cores, volumes)
+    chance, outlines = _outlined(mesh, ores, outliner.owners)
+    return Traced(name, brief.seed, outlines, chance, ores, shapes, passes, sums), sign * level
+
+
+def _clutter(signals: Array, is_present: Array) -> float:
+    """Return the signal up to which anomalies are the country rock's.
+
+    Its anomalies crowd down to the noise, so a source is what stands over a gap in that crowd.
+    Without such a gap, the rivals of the clearest anomaly are sources too.
+    """
+    ascending = np.sort(np.append(_LEAST_SIGNAL, signals))
+    before_gaps = ascending[:-1][ascending[1:] > _GAP * ascending[:-1]]
+    return float(before_gaps.min(initial=signals[is_present].max(initial=0) / _GAP))
+
+
+def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
+    kinds = [_candidates(posterior, name, sign) for sign in signs_of(posterior, name)]
+    evidences = [_evidence(posterior, name, candidates) for candidates in kinds]
+    are_present = [item.presence >= _LEAST_PRESENCE for item in evidences]
+    signals = np.concatenate([item.signal for item in evidences])
+    clutter = _clutter(signals, np.concatenate(are_present))
+    found = []
+    for candidates, evidence, is_present in zip(kinds, evidences, are_present, strict=True):
+        signal = evidence.signal
+        stands_apart = (evidence.distinctness > _DISTINCT) | (signal > clutter)
+        chosen = np.flatnonzero(is_present & stands_apart)
+        chosen = chosen[np.argsort(-signal[chosen], kind="stable")][:MOST_TARGETS]
+        sign = candidates.sign
+        outliner = _outliner(posterior, name, candidates, chosen)
+        traced, levels = _traced(posterior, name, sign, outliner)
+        table = table_of(posterior, traced).assign(
+            presence=evidence.presence[chosen],
+            signal_to_noise=signal[chosen],
+            threshold=np.array([to_digits(level) for level in levels], float),
+        )
+        ranking = Ranking(tops_within_cells(posterior.mesh, table), traced.outlines + 1)
+        usual = sign * abs(default_thresholds(posterior, name)[0])
+        cutoff = float(next(iter(table["threshold"]), usual))
+        found.append(Sources(posterior, cutoff, name, sign < 0, ranking, traced, outliner))
+    found.sort(key=lambda kind: -max(kind.ranking.table["signal_to_noise"], default=0))
+    return [kind for kind in found if len(kind.ranking.table)] or found[:1]
+
+
+def sources_of(posterior: PosteriorLike, name: str) -> list[Sources]:
+    """Return the kinds of source of a surveyed property, the clearest first; or one empty kind.
+
+    They are found once for each result.
+    """
+    key = ("sources", name, posterior.brief.realizations, posterior.brief.seed)
+    if key not in posterior._analyses:
+        posterior._analyses[key] = _listed(posterior, name)
+    return posterior._analyses[key]
