@@ -40,7 +40,7 @@ class Surroundings:
         return (filled - levels) * self._active
 
     def variation(self, excess: Array) -> Array:
-        """Return the robust deviation of each layer's `excess`, or of all if a layer has none."""
+        """Return each layer's robust deviation of `excess`; that of all, if it has no ground."""
         sizes = np.abs(excess[self._judged])
         ground = self._active[self._judged]
         overall = np.median(sizes[ground]) if ground.any() else 0.0
@@ -141,6 +141,11 @@ class Basins:
         )
         inside[inside] = self.heights[inside] > _FAINTEST * self.contrasts[numbers[inside]]
         self.numbers = _widened(np.where(inside, numbers, NONE))
+
+    def distinctness(self) -> Array:
+        """Return each basin's contrast over the variation of the layer that holds its peak."""
+        layers = self.peaks // self.heights[0].size
+        return self.contrasts / self.surroundings.variation(self.heights)[layers].clip(1e-30)
 
     def around(self, outlines: Array, nearest: Array) -> Array:
         """Share the basins among some targets, and return the target of each cell.

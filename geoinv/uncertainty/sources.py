@@ -16,7 +16,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
-from geoinv.uncertainty.basins import NONE, Basins, own_contrasts
+from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.geometry import shapes_of
 from geoinv.uncertainty.measures import Traced, table_of, tops_within_cells
@@ -31,8 +31,8 @@ _LEAST_SIGNAL = 5.0
 _HELD = 0.25
 # Ground of no contrast holds that in about half of the realizations, so a target needs more.
 _LEAST_PRESENCE = 0.75
-# A contrast of so many deviations of its layer is no longer country rock.
-_DISTINCT = 20.0
+# A contrast of so many deviations of its layer, in the mean, is no longer country rock.
+_DISTINCT = 12.0
 # A fainter source must have so many times the signal of the country rock's anomalies.
 _GAP = 3.0
 # The mean shows a peak of a body that only one or two chains have. Such a peak has under this
@@ -49,14 +49,6 @@ class _Candidates(NamedTuple):
     basins: Basins
     numbers: Array
     anomalies: list[Anomaly]
-
-
-class _Evidence(NamedTuple):
-    """For each candidate: its signal, its presence, and its contrast over the country rock's."""
-
-    signal: Array
-    presence: Array
-    distinctness: Array
 
 
 def signs_of(posterior: PosteriorLike, name: str) -> list[int]:
@@ -88,33 +80,19 @@ def _candidates(posterior: PosteriorLike, name: str, sign: int) -> _Candidates:
     return _Candidates(sign, basins, np.array([*anomalies], int), [*anomalies.values()])
 
 
-def _evidence(posterior: PosteriorLike, name: str, candidates: _Candidates) -> _Evidence:
-    """Put the candidates to the realizations."""
+def _presence(posterior: PosteriorLike, name: str, candidates: _Candidates) -> Array:
+    """Return the share of the realizations that make each candidate's anomaly."""
     anomalies = candidates.anomalies
-    count = len(anomalies)
-    if not count:
-        return _Evidence(*np.empty((3, 0)))
-    surroundings = candidates.basins.surroundings
+    if not anomalies:
+        return np.empty(0)
     cells = np.concatenate([anomaly.cells for anomaly in anomalies])
-    weights = np.concatenate([anomaly.weights for anomaly in anomalies])
-    owners = np.repeat(np.arange(count), [len(anomaly.cells) for anomaly in anomalies])
-    volumes = posterior.mesh.volumes.ravel()[cells]
-    layers = candidates.basins.peaks[candidates.numbers] // posterior.mesh.active[0].size
+    weights = candidates.sign * np.concatenate([anomaly.weights for anomaly in anomalies])
+    owners = np.repeat(np.arange(len(anomalies)), [len(anomaly.cells) for anomaly in anomalies])
     shares = []
-    contrasts = []
-    variations = []
     for draw in posterior.stream(posterior.brief.realizations, seed=posterior.brief.seed):
-        excess = candidates.sign * surroundings.excess(draw[name].values)
-        values = excess.ravel()[cells]
-        shares.append(np.bincount(owners, weights * values))
-        contrasts.append(own_contrasts(values, volumes, owners, count))
-        variations.append(surroundings.variation(excess)[layers])
-    variation = np.median(variations, axis=0).clip(1e-300)
-    return _Evidence(
-        signal=np.array([anomaly.signal for anomaly in anomalies]),
-        presence=np.mean(np.array(shares) > _HELD, axis=0),
-        distinctness=np.median(contrasts, axis=0) / variation,
-    )
+        excess = candidates.basins.surroundings.excess(draw[name].values)
+        shares.append(np.bincount(owners, weights * excess.ravel()[cells]))
+    return np.mean(np.array(shares) > _HELD, axis=0)
 
 
 @dataclass(frozen=True)
@@ -231,21 +209,19 @@ def _clutter(signals: Array, is_present: Array) -> float:
 
 def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
     kinds = [_candidates(posterior, name, sign) for sign in signs_of(posterior, name)]
-    evidences = [_evidence(posterior, name, candidates) for candidates in kinds]
-    are_present = [item.presence >= _LEAST_PRESENCE for item in evidences]
-    signals = np.concatenate([item.signal for item in evidences])
-    clutter = _clutter(signals, np.concatenate(are_present))
+    presences = [_presence(posterior, name, candidates) for candidates in kinds]
+    signals = [np.array([anomaly.signal for anomaly in kind.anomalies]) for kind in kinds]
+    clutter = _clutter(np.concatenate(signals), np.concatenate(presences) >= _LEAST_PRESENCE)
     found = []
-    for candidates, evidence, is_present in zip(kinds, evidences, are_present, strict=True):
-        signal = evidence.signal
-        stands_apart = (evidence.distinctness > _DISTINCT) | (signal > clutter)
-        chosen = np.flatnonzero(is_present & stands_apart)
+    for candidates, presence, signal in zip(kinds, presences, signals, strict=True):
+        is_distinct = candidates.basins.distinctness()[candidates.numbers] > _DISTINCT
+        chosen = np.flatnonzero((presence >= _LEAST_PRESENCE) & (is_distinct | (signal > clutter)))
         chosen = chosen[np.argsort(-signal[chosen], kind="stable")][:MOST_TARGETS]
         sign = candidates.sign
         outliner = _outliner(posterior, name, candidates, chosen)
         traced, levels = _traced(posterior, name, sign, outliner)
         table = table_of(posterior, traced).assign(
-            presence=evidence.presence[chosen],
+            presence=presence[chosen],
             signal_to_noise=signal[chosen],
             threshold=np.array([to_digits(level) for level in levels], float),
         )

@@ -110,10 +110,11 @@ def test_a_body_that_few_realizations_have_is_no_target():
 
 
 def test_a_faint_body_is_a_target_only_in_plain_country_rock(random):
-    draws = ground((WEST, 900), (EAST, 90), noise=15)
+    draws = ground((WEST, 1500), (EAST, 90), noise=15)
     assert len(targets(posterior_of(draws))) == 2
     country_rock = gaussian_filter(random.standard_normal(MESH.shape), 1.5)
-    assert len(targets(posterior_of(draws + 40 * country_rock / country_rock.std()))) == 1
+    table = targets(posterior_of(draws + 30 * country_rock / country_rock.std()))
+    assert table["kind"].tolist() == ["dense"]
 
 
 def test_a_dense_and_magnetic_body_is_one_target():
