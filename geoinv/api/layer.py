@@ -99,8 +99,9 @@ class Layer:
         if is_surveyed and not derivative:
             columns = survey.smooth_columns(points)
             values += columns @ estimate.trend[: columns.shape[1]]
-        elif is_surveyed and survey.trend == "plane":
-            _, east_slope, north_slope = estimate.trend
+        elif is_surveyed and survey.trend in ("plane", "slope"):
+            origin, *steps = survey.smooth_columns(np.eye(3, k=-1)) @ estimate.trend
+            east_slope, north_slope = np.subtract(steps, origin)
             values += {"e": east_slope, "n": north_slope}.get(derivative, 0.0)
         return values
 

@@ -28,7 +28,7 @@ from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
 from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
-from geoinv.io.writers.fields import plain_fields
+from geoinv.io.writers.fields import in_place, plain_fields
 from geoinv.numerics.arrays import Array, as_count, as_draws, as_finite, root_mean_square
 from geoinv.numerics.atomic import check_room
 from geoinv.numerics.checkpoints import Checkpoints
@@ -42,6 +42,7 @@ from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.moments import prior_variance
 from geoinv.sampling.regional import regional_readings
 from geoinv.uncertainty.account import Brief
+from geoinv.uncertainty.covers import wells_of
 
 if TYPE_CHECKING:
     import pyvista
@@ -340,6 +341,9 @@ class Posterior:
         """
         return self._rock_cells().labels(count, seed)
 
+    def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
+        return self._rock_cells().shares(rock, count, seed)
+
     def _rock_contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
         return self._rock_cells().contrasts(rock, name, count, seed)
 
@@ -492,8 +496,8 @@ class Posterior:
 
         It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
         """
-        fields = plain_fields(self, realizations)
-        return self.mesh.to_pyvista({field.name: field.values for field in fields})
+        mesh, fields = in_place(self.mesh, plain_fields(self, realizations))
+        return mesh.to_pyvista({field.name: field.values for field in fields})
 
     def predict(self, survey: Observations, *, std: bool = True) -> pd.DataFrame:
         """Predict readings at any stations, or samples at any points.
@@ -622,6 +626,25 @@ class Posterior:
         mean, variance, scores, shapes = left_out
         table = self._table(mean=mean, std=np.sqrt(variance))
         return table.assign(standardized=scores, pareto_k=shapes)
+
+    def validate_logs(self) -> pd.DataFrame:
+        """Predict each logged hole and each pick from the others, with the surveys and without.
+
+        The units are sampled again for that. More than six holes are left out in six groups.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By hole. ``depth`` is that of the oldest cover's base, in metres, where the hole reaches
+            it, and ``depth_with_survey`` and ``depth_without_survey`` are its predictions.
+            ``share_with_survey`` and ``share_without_survey`` tell how much of a log is predicted.
+        """
+        if not self._states or not self.account.logs:
+            raise InputError("This result has no logs and no picks to validate.")
+        covers = self.account.covers
+        wells = wells_of(self, covers[0]) if covers else pd.DataFrame(columns=[*"xyz", "depth"])
+        with showing(self._resources.progress), task("Predicting each hole from the others"):
+            return self._mixture.leave_out_holes(wells)
 
     def save(
         self, path: str | PathLike[str], *, realizations: int = 0, seed: int | None = None

@@ -1,11 +1,14 @@
 """The rocks of a result's states, as labelled arrays."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from geoinv.errors import check_choice
 from geoinv.geology.states import States
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array, as_count, as_draws
 
 
@@ -43,6 +46,19 @@ class RockCells:
         labels[:, ~self._mesh.active] = -1
         return xr.DataArray(labels, self._coordinates, ("realization", "z", "y", "x"), "rock")
 
+    def shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
+        """Yield a rock's ``(nz, ny, nx)`` shares of the cells in some realizations.
+
+        Bodies and strata have no sharp surfaces, and count as filling the cells of their label.
+        """
+        sharp = self._states.priors.stack.sharp_names()
+        for state in self._chosen(count, seed):
+            if rock in sharp and self._states.shares is not None:
+                shares = self._states.shares[state, sharp.index(rock)].reshape(self._mesh.shape)
+            else:
+                shares = self._labels[state] == self._names.index(rock)
+            yield np.where(self._mesh.active, shares, 0).astype(float)
+
     def contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
         """Return the ``(count, kinds)`` contrasts of a rock. Country rock has no kind."""
         columns = self._states.priors.stack.contrast_columns(rock, name)
@@ -60,9 +76,8 @@ class RockCells:
             index = self._covers.index(rock)
             metres = self._deepest(index, chosen) - self._deepest(index + 1, chosen)
         else:
-            heights = np.diff(self._mesh.z_edges)[:, None, None] * self._mesh.active
-            label = self._names.index(rock)
-            metres = np.array([(heights * (self._labels[k] == label)).sum(axis=0) for k in chosen])
+            heights = ground_heights(self._mesh)
+            metres = np.array([(heights * of).sum(axis=0) for of in self.shares(rock, count, seed)])
         return self._maps(metres, "thickness")
 
     def base(self, cover: str, count: int, seed: int) -> xr.DataArray:

@@ -39,6 +39,8 @@ def _direct(problem: Problem, budget: int, realizations: int) -> Choice:
 
 def _iterative(problem: Problem, budget: int, realizations: int) -> Choice:
     has_surveys = any(term.functional.dense for term in problem.terms)
+    if has_surveys and problem.mesh._profile:
+        raise InputError("A profile has few cells, and takes the direct solver. Leave solver out.")
     if has_surveys and not problem.covariance.lattice.aligned:
         raise InputError(
             "The iterative solver needs cells that are whole multiples of the smallest, as "

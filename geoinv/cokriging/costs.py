@@ -156,6 +156,8 @@ def gridded_cost(problem: Problem, realizations: int) -> Cost | None:
     size = problem.mesh.size
     properties = len(problem.prior.properties)
     embedding = problem.covariance.embedding
+    if problem.mesh._profile:
+        return None
     points = _transformed_points(problem) / 2 + properties * np.prod(embedding.padded)
     if points / _TRANSFORM_RATE > _FOR_ONE_READING * count * size / _PRODUCT_RATE:
         return None

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from geoinv.covariance import FieldCovariance
 from geoinv.kernels.prisms import fill_rows
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import skin_of
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import fast_shape, spectrum
@@ -122,7 +123,7 @@ class FlatGround:
     ) -> None:
         mesh = covariance.mesh
         spacing = covariance.lattice.spacing
-        surface = gaussian_filter(mesh.depths[0] + mesh.centres[2][0], 1.0, mode="nearest")
+        surface = gaussian_filter(mesh.ground + skin_of(mesh), 1.0, mode="nearest")
         ground = _under(mesh, surface, stations)
         layers = max(round(np.median(ground - mesh.z_edges[0]) / spacing[2]), 1)
         above = np.maximum(stations[:, 2] - ground, 0)

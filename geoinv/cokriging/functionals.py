@@ -12,10 +12,11 @@ from geoinv.covariance.correlation import FINITE_RANGE
 from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import InputError
 from geoinv.kernels import PrismRows
-from geoinv.kernels.convolution import RADII, ConvolvedRows
+from geoinv.kernels.convolution import RADII
 from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.rows import convolved
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.row_store import RowStore
 from geoinv.observations import Differences, Observations, Samples, Survey
@@ -164,8 +165,7 @@ class SurveyRows(Rows):
     def quick(self) -> Rows:
         """Return the same rows, applied by transforms."""
         blocks = {
-            name: ConvolvedRows(block.mesh, block.stations, block.boxes, RADIUS, rounded=True)
-            for name, block in self.blocks.items()
+            name: block.convolved(RADIUS, rounded=True) for name, block in self.blocks.items()
         }
         return Rows(blocks, self.count)
 
@@ -241,5 +241,5 @@ def place(mesh: Mesh, item: Observations, support: str) -> Rows:
             f"{item.name_rows(np.flatnonzero(same))}. A difference needs two cells."
         )
     if isinstance(item, Samples) and support == "point":
-        return PointRows(item.property, item.points, CellRows(mesh, cells))
+        return PointRows(item.property, in_mesh(mesh, item.points), CellRows(mesh, cells))
     return Rows({item.property: CellRows(mesh, cells)}, len(item), cells)

@@ -14,7 +14,6 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
-from geoinv.kernels.convolution import ConvolvedRows
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
@@ -26,10 +25,7 @@ _PARTS = 8
 
 def _convolved(rows: Rows) -> Rows:
     """Return a survey's rows as a convolution in double precision."""
-    blocks = {
-        name: ConvolvedRows(block.mesh, block.stations, block.boxes, 0.0)
-        for name, block in rows.blocks.items()
-    }
+    blocks = {name: block.convolved(0.0) for name, block in rows.blocks.items()}
     return Rows(blocks, rows.count)
 
 

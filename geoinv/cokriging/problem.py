@@ -16,6 +16,8 @@ from geoinv.covariance import FieldCovariance, Prior
 from geoinv.covariance.sparse import SparseFieldCovariance
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
+from geoinv.mesh.layout import Layout
+from geoinv.mesh.tensor import skin_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Data, Observations, Survey, gather
 from geoinv.observations.plausibility import check_above_ground, check_near, check_units
@@ -43,13 +45,22 @@ def check_data(mesh: Mesh, data: Data) -> list[Observations]:
         if isinstance(item, Survey):
             check_near(mesh, item)
             check_above_ground(mesh, item)
-            plane = item.smooth_columns(item.stations)[:, 1:]
-            if plane.size and np.linalg.matrix_rank(plane, 1e-7 * np.linalg.norm(plane)) < 2:
-                raise InputError(
-                    f"{item.name}: the stations lie along one line, which does not fix a plane. "
-                    "Use trend='constant'."
-                )
-    return sets
+    return [_with_slope_on_line(mesh, item) for item in sets]
+
+
+def _with_slope_on_line(mesh: Mesh, item: Observations) -> Observations:
+    """Turn a plane into a slope where the stations, or a profile, do not fix its other side."""
+    if item.trend not in ("plane", "slope"):
+        return item
+    offsets = item.locations[:, :2] - item.locations[0, :2]
+    rank = np.linalg.matrix_rank(offsets, 1e-7 * np.linalg.norm(offsets))
+    if not rank:
+        raise InputError(
+            f"{item.name}: the stations are all at one place, which does not fix a slope. "
+            "Use trend='constant'."
+        )
+    is_line = rank == 1 or (mesh._profile and Layout.of(item.locations).line)
+    return item.replace(trend="slope") if is_line else item
 
 
 def check_prior(prior: object) -> None:
@@ -195,10 +206,11 @@ class Problem:
         """Return a text that differs between problems that have different realizations."""
         field = self.covariance
         quantities = [(item.identity(), item.trend) for item in self.sets]
-        stated = repr([self.prior.covariances, self.prior.support, quantities])
+        stated = repr([self.prior.covariances, self.prior.support, quantities, self.mesh._profile])
         digest = hashlib.sha256(stated.encode())
         arrays = [
             *self.mesh.edges,
+            skin_of(self.mesh),
             *field.mean.values(),
             *field.scale.values(),
             self.residual,

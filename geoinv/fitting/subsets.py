@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
 from geoinv.observations.changes import with_plane
-from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import surveys_in
 
 # A lattice of about so many cells is transformed quickly enough for each step of a fit.
@@ -171,7 +171,8 @@ def within_box(
         low[axis] = edges[part.start] + margin if part.start else -np.inf
         high[axis] = edges[part.stop] - margin if part.stop < len(edges) - 1 else np.inf
     for index, item in enumerate(sets):
-        inside = inside_rectangle(item, low, high)
+        places = in_mesh(mesh, item.locations)[:, :2]
+        inside = ((places >= low) & (places <= high)).all(axis=1)
         if isinstance(item, Survey) and inside.sum() >= _CLUSTER:
             # A plane stands in for the ground beyond the window.
             kept[index] = with_plane(item.subset(inside))
@@ -206,7 +207,7 @@ def _windows(
             earlier = [item.locations[0] for subset in subsets for item in subset.sets.values()]
             distances, _ = KDTree(earlier).query(candidates)
             centre = candidates[distances.argmax()]
-        box = _box_around(mesh, centre, half_widths)
+        box = _box_around(mesh, in_mesh(mesh, centre[None])[0], half_widths)
         kept = within_box(mesh, sets, box)
         if kept:
             subsets.append(Subset(box, factors, _thinned(kept, _FEWEST_ROWS)))

@@ -9,7 +9,8 @@ from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -24,8 +25,6 @@ class BedPrior:
         The mean depth of its middle, under the elevation `datum`.
     relief : ParameterPrior
         The deviation of that depth over the map.
-    edge : float
-        The width over which it grades into its neighbours.
     replaces : bool
         Otherwise its contrast is with the strata around it, so that a bed of none leaves them
         whole.
@@ -38,7 +37,6 @@ class BedPrior:
     relief: ParameterPrior
     thickness: ParameterPrior
     contrasts: dict[str, ParameterPrior]
-    edge: float
     rock: str = HOST
     replaces: bool = False
     type: Literal["bed"] = "bed"
@@ -62,13 +60,14 @@ class BedPrior:
         return BedUnit(self, mesh)
 
 
-class BedUnit(LevelSet):
+class BedUnit(SharpUnit):
     """A `Unit` of one bed. Its potential is the vertical distance from the bed's middle."""
 
     def __init__(self, prior: BedPrior, mesh: Mesh) -> None:
         self._prior = prior
         self._field = prior.field.in_plan(mesh)
-        self._layer_depths = (prior.datum - mesh.centres[2]).astype(np.float32)[:, None]
+        self._layer_depths = (prior.datum - ground_middles(mesh)).astype(np.float32)
+        self.ramps = Ramps.upright(mesh)
         self.size = self._field.size
         self.replaces = prior.replaces
 
@@ -82,7 +81,7 @@ class BedUnit(LevelSet):
         under_middle = middle[:, None] - self._layer_depths
         distance = np.abs(under_middle).reshape(chains, -1)
         half_thickness = sizes[:, 2:] / 2
-        edges = np.full((chains, 1), -self._prior.edge)
+        edges = -np.ones((chains, 1))
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
             by_distance = gradient.potential.reshape(under_middle.shape)
@@ -91,10 +90,10 @@ class BedUnit(LevelSet):
             by_depth = by_middle.sum(axis=1)
             by_relief = np.einsum("ci,ci->c", by_middle, folds)
             by_thickness = gradient.thresholds / 2
-            parts = [by_shape, by_depth, by_relief, by_thickness, gradient.contrasts[:, 0]]
+            parts = [by_shape, by_depth, by_relief, by_thickness, gradient.contrasts[:, :, 0]]
             return by_noise, np.column_stack(parts)
 
-        return Rocks(distance, half_thickness, edges, contrasts[:, None]), pullback
+        return Rocks(distance, half_thickness, edges, contrasts[:, :, None]), pullback
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the bed's mean elevation, relief, thickness and contrasts."""

@@ -1,7 +1,7 @@
 """Cover: all that lies between the ground and an uncertain base."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,16 +11,17 @@ from geoinv.geology.fields import FieldPrior
 from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior
 from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
 
-_ONE = np.float32(1)
-_ZERO = np.float32(0)
 # A log fixes the base to this share of its depth, beside the usual tolerance.
 _DEPTH_TOLERANCE = 0.02
 # The base is at most this far from its median, in the logarithm of its depth.
 _FARTHEST = 6.0
+
+# Takes a gradient to those by white noise and by the values of parameters.
+_Pullback = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class CoverPrior:
         The contrast of density falls with depth as ``exp(-compaction * kilometres)``.
     picks : tuple
         The x, y and z of known points of the base.
+    facies : FieldPrior or None
+        A field in plan, by which each contrast changes with the deviation in `spreads`.
     """
 
     name: str
@@ -55,6 +58,8 @@ class CoverPrior:
     contrasts: dict[str, ParameterPrior]
     compaction: ParameterPrior
     picks: tuple[tuple[float, float, float], ...] = ()
+    facies: FieldPrior | None = None
+    spreads: dict[str, ParameterPrior] = field(default_factory=dict)
     type: Literal["cover"] = "cover"
 
     def parameters(self) -> dict[str, ParameterPrior]:
@@ -68,6 +73,10 @@ class CoverPrior:
         for name, contrast in self.contrasts.items():
             priors[f"{name} contrast"] = contrast
         priors["compaction (per km)"] = self.compaction
+        if self.facies:
+            for name, prior in self.facies.shape.parameters().items():
+                priors[f"facies, {name}"] = prior
+            priors |= {f"spread of {name}": self.spreads[name] for name in self.contrasts}
         return priors
 
     def rock_names(self) -> tuple[str, ...]:
@@ -79,62 +88,30 @@ class CoverPrior:
         return CoverUnit(self, mesh)
 
 
-@vectorized
-def _fill(potential: Array, heights: Array, contrasts: Array, ground: Array) -> None:
-    """Lay ``(chains, layers, columns)`` contrasts by the exact share of each cell."""
-    for chain in range(len(ground)):
-        for layer in range(len(heights)):
-            under = potential[chain, layer]
-            contrast = contrasts[chain, layer]
-            cells = ground[chain, layer]
-            slope = _ONE / heights[layer]
-            for i in range(len(cells)):
-                share = min(max(np.float32(0.5) + slope * under[i], _ZERO), _ONE)
-                cells[i] += share * (contrast[i] - cells[i])
-
-
-@vectorized
-def _fill_back(
-    potential: Array, heights: Array, gaps: Array, gradient: Array, by_potential: Array
-) -> None:
-    """Carry a gradient under the cover. The `gaps` become the gradient by the cells' contrasts."""
-    for chain in range(len(gradient)):
-        for layer in range(len(heights)):
-            under = potential[chain, layer]
-            gap = gaps[chain, layer]
-            by_cell = gradient[chain, layer]
-            by_under = by_potential[chain, layer]
-            slope = _ONE / heights[layer]
-            for i in range(len(gap)):
-                ramp = np.float32(0.5) + slope * under[i]
-                share = min(max(ramp, _ZERO), _ONE)
-                by_under[i] += np.float32(share == ramp) * slope * gap[i] * by_cell[i]
-                gap[i] = share * by_cell[i]
-                by_cell[i] -= gap[i]
-
-
-class CoverUnit:
-    """A `Unit` of cover. Its potential is the height over its base, in metres.
-
-    Its rock's contrasts end with one more column, which is the compaction.
-    """
+class CoverUnit(SharpUnit):
+    """A `Unit` of cover. Its potential is the height of a cell's centre over its base, in m."""
 
     def __init__(self, prior: CoverPrior, mesh: Mesh) -> None:
         self._prior = prior
         self._smooth = prior.smooth.in_plan(mesh)
         self._rough = prior.rough.in_plan(mesh)
-        self.size = self._smooth.size + self._rough.size
+        self._facies = prior.facies and prior.facies.in_plan(mesh)
+        self._noise_cuts = np.cumsum([self._smooth.size, self._rough.size])
+        self.size = self._noise_cuts[-1] + (self._facies.size if self._facies else 0)
         self._medians = unpacked(prior.medians)
         self._log_deviations = unpacked(prior.log_deviations)
         self._depths = (mesh.surface.ravel() - mesh.centres[2][:, None]).astype(np.float32)
-        self._kilometres = np.maximum(self._depths, 0) / 1000
-        self._heights = np.diff(mesh.z_edges).astype(np.float32)
-        self._cuts = np.cumsum([SHAPE_PARAMETERS, SHAPE_PARAMETERS, 3])
+        middles = ground_middles(mesh)
+        self._kilometres = (np.maximum(mesh.surface.ravel() - middles, 0) / 1000).astype(np.float32)
+        upright = Ramps.upright(mesh)
+        over_centres = (middles - mesh.centres[2][:, None]).astype(np.float32).ravel()
+        self.ramps = Ramps(upright.starts - over_centres, upright.slopes)
+        self._compacts = np.array([[[name == "density"]] for name in prior.contrasts])
+        self._cuts = np.cumsum([SHAPE_PARAMETERS, SHAPE_PARAMETERS, 3, len(prior.contrasts), 1])
 
-    def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
-        """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
-        chains = len(values)
-        smooth_shapes, rough_shapes, sizes, contrasts = np.split(values, self._cuts, axis=1)
+    def _base(self, white_noise: Array, values: Array) -> tuple[Array, _Pullback]:
+        """Return the ``(chains, columns)`` depths of the base."""
+        smooth_shapes, rough_shapes, sizes = np.split(values, self._cuts[:2], axis=1)
         smooth_noise, rough_noise = np.split(white_noise, [self._smooth.size], axis=1)
         smooth, smooth_pullback = self._smooth(smooth_noise, smooth_shapes)
         rough, rough_pullback = self._rough(rough_noise, rough_shapes)
@@ -143,51 +120,57 @@ class CoverUnit:
         unbent = self._medians * np.exp(np.clip(logarithm, -_FARTHEST, _FARTHEST))
         bending = 1 / (1 + unbent / np.float32(self._prior.deepest))
         base = unbent * bending
-        potential = (base[:, None] - self._depths).reshape(chains, -1)
 
-        def pullback(gradient: Rocks) -> tuple[Array, Array]:
-            by_base = gradient.potential.reshape(chains, *self._depths.shape).sum(axis=1)
+        def pullback(by_base: Array) -> tuple[Array, Array]:
             by_logarithm = np.where(np.abs(logarithm) < _FARTHEST, by_base * base * bending, 0)
             by_sum = by_logarithm * self._log_deviations
             by_smooth, by_smooth_shape = smooth_pullback(relief * by_sum)
             by_rough, by_rough_shape = rough_pullback(roughness * by_sum)
             by_sizes = [(by_sum * part).sum(axis=1) for part in (1, smooth, rough)]
-            by_values = [by_smooth_shape, by_rough_shape, *by_sizes, gradient.contrasts[:, 0]]
+            by_values = [by_smooth_shape, by_rough_shape, *by_sizes]
             return np.hstack([by_smooth, by_rough]), np.column_stack(by_values)
 
-        thresholds = np.zeros((chains, 1))
-        return Rocks(potential, thresholds, np.ones((chains, 1)), contrasts[:, None]), pullback
+        return base, pullback
 
-    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
-        """Do as `geoinv.geology.rocks.lay`, by the exact share of each cell."""
-        shape = (len(ground), *self._depths.shape)
-        potential = rocks.potential.reshape(shape)
-        *contrasts, compaction = rocks.contrasts[:, 0].T[:, :, None, None].astype(np.float32)
-        fadings = []
-        gaps = []
-        for index, name in enumerate(self._prior.contrasts):
-            compacts = name == "density"
-            fading = np.exp(-compaction * self._kilometres) if compacts else np.ones(shape, "f4")
-            cells = ground[:, index].reshape(shape)
-            in_cells = contrasts[index] * fading
-            fadings.append(fading)
-            gaps.append(in_cells - cells)
-            _fill(potential, self._heights, in_cells, cells)
+    def _changes(self, white_noise: Array, values: Array) -> tuple[Array, _Pullback]:
+        """Return the ``(chains, properties, columns)`` changes of the contrasts across the map."""
+        if not self._facies:
+            return np.zeros((1, 1, 1), np.float32), lambda gradient: (white_noise, values)
+        facies, field_pullback = self._facies(white_noise, values[:, :SHAPE_PARAMETERS])
+        spreads = values[:, SHAPE_PARAMETERS:, None].astype(np.float32)
 
-        def pullback(gradient: Array) -> Rocks:
-            by_rocks = Rocks(*(np.zeros(array.shape, array.dtype) for array in rocks))
-            by_potential = by_rocks.potential.reshape(shape)
-            for index, name in enumerate(self._prior.contrasts):
-                by_cell = gradient[:, index].reshape(shape)
-                _fill_back(potential, self._heights, gaps[index], by_cell, by_potential)
-                by_contrast = (gaps[index] * fadings[index]).reshape(len(ground), -1)
-                by_rocks.contrasts[:, 0, index] = by_contrast.sum(axis=1)
-                if name == "density":
-                    by_exponent = by_contrast @ self._kilometres.ravel()
-                    by_rocks.contrasts[:, 0, -1] = -rocks.contrasts[:, 0, index] * by_exponent
-            return by_rocks
+        def pullback(gradient: Array) -> tuple[Array, Array]:
+            by_noise, by_shape = field_pullback((gradient * spreads).sum(axis=1))
+            return by_noise, np.hstack([by_shape, (gradient * facies[:, None]).sum(axis=2)])
 
-        return pullback
+        return spreads * facies[:, None], pullback
+
+    def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
+        """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
+        chains = len(values)
+        base_noise, facies_noise = np.split(white_noise, self._noise_cuts[-1:], axis=1)
+        of_base, means, compaction, of_facies = np.split(values, self._cuts[2:], axis=1)
+        base, base_pullback = self._base(base_noise, of_base)
+        changes, changes_pullback = self._changes(facies_noise, of_facies)
+        at_surface = means[:, :, None].astype(np.float32) + changes
+        rates = (compaction[:, :, None, None] * self._compacts).astype(np.float32)
+        fading = np.exp(-rates * self._kilometres)
+        contrasts = at_surface[:, :, None] * fading
+
+        def pullback(gradient: Rocks) -> tuple[Array, Array]:
+            by_base = gradient.potential.reshape(chains, *self._depths.shape).sum(axis=1)
+            by_base_noise, by_base_value = base_pullback(by_base)
+            by_contrast = gradient.contrasts.reshape(contrasts.shape)
+            by_surface = (by_contrast * fading).sum(axis=2)
+            by_rate = np.einsum("cpzi,cpzi,zi->cp", by_contrast, contrasts, self._kilometres)
+            by_facies_noise, by_facies = changes_pullback(by_surface)
+            by_compaction = -by_rate @ self._compacts.ravel()
+            by_values = [by_base_value, by_surface.sum(axis=2), by_compaction, by_facies]
+            return np.hstack([by_base_noise, by_facies_noise]), np.column_stack(by_values)
+
+        potential = (base[:, None] - self._depths).reshape(chains, -1)
+        in_cells = contrasts.reshape(chains, means.shape[1], -1)
+        return Rocks(potential, np.zeros((chains, 1)), np.ones((chains, 1)), in_cells), pullback
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""
@@ -198,8 +181,12 @@ class CoverUnit:
         return np.maximum(rocks.potential[:, -self._depths.shape[1] :] + self._depths[-1], 0)
 
     def columns(self, values: Array) -> dict[str, Array]:
-        """Return the cover's contrasts at the surface, and its compaction."""
-        *contrasts, compaction = values[:, self._cuts[-1] :].T
-        names = [f"{name}_contrast" for name in self._prior.contrasts]
-        columns = dict(zip(names, contrasts, strict=True)) | {"compaction": compaction}
+        """Return the cover's mean contrasts at the surface, its compaction, and its spreads."""
+        _, means, compaction, of_facies = np.split(values, self._cuts[2:], axis=1)
+        names = self._prior.contrasts
+        columns = {f"{name}_contrast": mean for name, mean in zip(names, means.T, strict=True)}
+        columns["compaction"] = compaction[:, 0]
+        for name, spread in zip(names, of_facies[:, SHAPE_PARAMETERS:].T, strict=False):
+            if self._prior.spreads[name].signs():
+                columns[f"{name}_spread"] = spread
         return {f"{self._prior.name}_{key}": column for key, column in columns.items()}

@@ -97,7 +97,6 @@ def default_bed(extent: Extent, contrasts: Contrasts) -> BedPrior:
         relief=lognormal(1.8 * length, 0.45),
         thickness=lognormal(1.3 * length, 0.4),
         contrasts={name: contrasts.of_bed(name) for name in contrasts.deviations},
-        edge=0.2 * length,
     )
 
 
@@ -194,7 +193,7 @@ def bodies_alone(stack: StackPrior) -> StackPrior:
         if isinstance(unit, BodiesPrior) and unit.cap_depth is None:
             kinds = tuple(replace(kind, edge=_EDGE_IN_TILES) for kind in unit.kinds)
             units.append(replace(unit, kinds=kinds, sharpest_edge=_SHARPEST_EDGE / 2))
-    return replace(stack, units=tuple(units))
+    return replace(stack, units=tuple(units), continuation=None)
 
 
 def default_stack(

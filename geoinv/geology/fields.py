@@ -12,6 +12,7 @@ import numpy as np
 
 from geoinv.geology.ellipsoids import ShapePrior, metrics_of, shape_gradient
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import metric_edges
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 
@@ -152,7 +153,7 @@ class GaussianField:
 def drawn_in_centres(mesh: Mesh, widest: float) -> list[Array]:
     """Return the centres along each axis, with wide padding drawn in to need fewer waves."""
     centres = []
-    for edges in mesh.edges:
+    for edges in metric_edges(mesh):
         widths = np.diff(edges)
         widths = np.minimum(widths, max(widest, widths.min()))
         centres.append(np.cumsum(widths) - widths / 2)

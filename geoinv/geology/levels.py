@@ -44,28 +44,25 @@ class Levels:
             is_levelled = np.isin(np.arange(len(cells)), levelled)
             self._planes.append((properties.index(name), ranks, is_levelled))
 
-    def take_off(self, ground: Array) -> Callable[[Array], None]:
-        """Level ``(chains, properties, cells)`` ground in place.
+    def __call__(self, ground: Array) -> tuple[Array, Callable[[Array, Array], None]]:
+        """Return the ``(chains, properties, nz)`` levels of ``(chains, properties, cells)`` ground.
 
-        Returns a function that turns a gradient by the new ground into that by the old, in place.
+        With them comes a function that adds a gradient by the levels to one by the ground.
         """
-        chains = len(ground)
         layers = np.arange(len(self._judged))[:, None]
-        chain_rows = np.arange(chains)[:, None, None]
+        chain_rows = np.arange(len(ground))[:, None, None]
+        levels = np.zeros((*ground.shape[:2], len(layers)), np.float32)
         parts = []
         for index, ranks, is_levelled in self._planes:
             values = ground[:, index, self._judged] * self._is_ground
             chosen = np.argsort(values, axis=2)[:, :, ranks]
             cells = self._judged[layers, chosen]
             weights = self._is_ground[layers, chosen] * is_levelled[:, None] / chosen.shape[2]
-            levels = (ground[chain_rows, index, cells] * weights).sum(axis=2, dtype=np.float32)
-            by_layer = ground[:, index].reshape(chains, len(layers), -1)
-            by_layer -= levels[:, :, None]
+            levels[:, index] = (ground[chain_rows, index, cells] * weights).sum(axis=2)
             parts.append((index, cells, weights))
 
-        def pullback(gradient: Array) -> None:
+        def pullback(by_level: Array, by_ground: Array) -> None:
             for index, cells, weights in parts:
-                by_level = gradient[:, index].reshape(chains, len(layers), -1).sum(axis=2)
-                gradient[chain_rows, index, cells] -= by_level[:, :, None] * weights
+                by_ground[chain_rows, index, cells] += by_level[:, index, :, None] * weights
 
-        return pullback
+        return levels, pullback

@@ -6,6 +6,7 @@ import numpy as np
 
 from geoinv.geology.default_stack import Extent
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import plan_axes, strike_length, with_cells
 from geoinv.numerics.arrays import Array
 
 BELOW = "below"
@@ -41,14 +42,19 @@ def outside_of(mesh: Mesh, extent: Extent) -> Outside:
     between = top - extent.width * _DOWNWARD[::-1]
     between = between[between > bottom + 0.1 * (top - bottom)]
     z_edges = np.concatenate([bottom - extent.width * _OUTWARD[::-1], [bottom], between, [top]])
-    blocks = Mesh(_across(mesh.x_edges, extent.width), _across(mesh.y_edges, extent.width), z_edges)
+    axes = plan_axes(mesh)
+    x, y = (_across(mesh.edges[a], extent.width) if a in axes else mesh.edges[a] for a in (0, 1))
+    blocks = with_cells(mesh, (x, y, z_edges))
 
     rings = len(_OUTWARD)
+    columns, rows = (slice(rings, -rings) if axis in axes else slice(None) for axis in (0, 1))
     below = np.zeros(blocks.shape, bool)
     below[:rings] = True
     beside = ~below
-    beside[:, rings:-rings, rings:-rings] = False
-    averaged = np.maximum(blocks.volumes / (_ALIKE * extent.length) ** 3, 1)
+    beside[:, rows, columns] = False
+    alike = _ALIKE * extent.length
+    along_strike = strike_length(mesh) if mesh._profile else alike
+    averaged = np.maximum(blocks.volumes / (alike**2 * along_strike), 1)
     deviation = 1 / np.sqrt(averaged)
     places = {BELOW: below, BESIDE: beside}
     deviations = {place: np.where(mask, deviation, 0).ravel() for place, mask in places.items()}

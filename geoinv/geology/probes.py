@@ -7,6 +7,7 @@ from scipy import sparse
 
 from geoinv.geology.rocks import Rocks, Unit
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 
 # The potential of caps under the layers that they are computed in.
@@ -42,7 +43,7 @@ class Probes:
     """Some ``(n, 3)`` points, at which a contact is placed to a `tolerance` in metres."""
 
     def __init__(self, mesh: Mesh, points: Array, tolerance: float) -> None:
-        weights = interpolation(mesh, points)
+        weights = interpolation(mesh, in_mesh(mesh, points))
         self._cells = np.unique(weights.indices)
         self._weights = weights[:, self._cells]
         self._size = mesh.size

@@ -2,8 +2,8 @@
 
 A unit is an implicit model: a potential over the cells, and for each of its rocks a threshold. A
 rock's share of a cell is ``logistic((potential - threshold) / edge)``, and the cell then becomes
-``ground + share * (contrast - ground)``. A unit whose contrast is with the rock around it, and not
-with the host, gives ``ground + share * contrast``, and so vanishes with that contrast.
+``ground + share * (contrast - ground)``. Units with sharp
+surfaces take their shares from `geoinv.geology.shares` instead.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,10 @@ from geoinv.numerics.compilation import vectorized
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
 
+# Some cells by their flat indices, none of them twice.
+Cells = Array | slice
+ALL = slice(None)
+
 
 class Rocks(NamedTuple):
     """The rocks of one unit, oldest first. The gradient by them has the same form.
@@ -29,7 +33,8 @@ class Rocks(NamedTuple):
     thresholds, edges : numpy.ndarray
         ``(chains, rocks)``. A rock with a negative edge lies under its threshold, not over it.
     contrasts : numpy.ndarray
-        ``(chains, rocks, properties)``.
+        ``(chains, rocks, properties)``; or, for a sharp unit's one rock,
+        ``(chains, properties, cells or 1)``.
     """
 
     potential: Array
@@ -56,8 +61,8 @@ class Unit(Protocol):
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
 
-    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
-        """Lay its rocks on some ground, as the function `lay` does."""
+    def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
+        """Lay its rocks on ground that has only some `cells`, as the function `lay` does."""
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""
@@ -77,9 +82,7 @@ def logistic(x: np.float32) -> np.float32:
 
 
 @vectorized
-def _cover(
-    potential: Array, rock: Array, replaced: np.float32, older: Array, ground: Array
-) -> None:
+def _cover(potential: Array, rock: Array, older: Array, ground: Array) -> None:
     """Lay one rock on the last cells of some ground, and keep what they were in `older`.
 
     `rock` has for each chain the slope and the offset of the logistic function, then the contrasts.
@@ -95,14 +98,13 @@ def _cover(
                 share = logistic(slope * potential[chain, cell] - offset)
                 before = covered[cell]
                 older[chain, index, cell] = before
-                covered[cell] = before + share * (contrast - replaced * before)
+                covered[cell] = before + share * (contrast - before)
 
 
 @vectorized
 def _uncover(
     potential: Array,
     rock: Array,
-    replaced: np.float32,
     older: Array,
     gradient: Array,
     by_potential: Array,
@@ -121,9 +123,9 @@ def _uncover(
                 # To find the share again is quicker than to keep it.
                 share = logistic(slope * potential[chain, cell] - offset)
                 inside = by_ground[cell] * share
-                gap = contrast - replaced * older[chain, index, cell]
+                gap = contrast - older[chain, index, cell]
                 by_argument = gap * inside * (_ONE - share)
-                by_ground[cell] -= replaced * inside
+                by_ground[cell] -= inside
                 by_potential[chain, cell] += slope * by_argument
                 by_slope += by_argument * potential[chain, cell]
                 by_offset -= by_argument
@@ -133,21 +135,20 @@ def _uncover(
             by_rock[chain, 2 + index] = by_contrast
 
 
-def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array], Rocks]:
+def lay(rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
     """Lay some rocks on ``(chains, properties, cells)`` ground, in place.
 
     Returns a function that takes the gradient by the new ground, turns it in place into that by the
     older ground, and returns the gradient by the rocks.
     """
     potential = np.ascontiguousarray(rocks.potential)
-    replaced = np.float32(replaces)
     slopes = 1 / rocks.edges
     offsets = slopes * rocks.thresholds
     by_chain = np.dstack([slopes, offsets, rocks.contrasts])
     numbers = np.ascontiguousarray(by_chain.swapaxes(0, 1), np.float32)
     older = np.empty((len(numbers), *ground.shape[:2], potential.shape[1]), np.float32)
     for rock, under_it in zip(numbers, older, strict=True):
-        _cover(potential, rock, replaced, under_it, ground)
+        _cover(potential, rock, under_it, ground)
 
     def pullback(gradient: Array) -> Rocks:
         by_potential = np.zeros_like(potential)
@@ -155,7 +156,7 @@ def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array],
         for rock, under_it, by_rock in zip(
             numbers[::-1], older[::-1], by_numbers[::-1], strict=True
         ):
-            _uncover(potential, rock, replaced, under_it, gradient, by_potential, by_rock)
+            _uncover(potential, rock, under_it, gradient, by_potential, by_rock)
         by_slope = by_numbers[:, :, 0].T
         by_offset = by_numbers[:, :, 1].T
         by_edge = -slopes * (slopes * by_slope + offsets * by_offset)
@@ -165,23 +166,23 @@ def lay(rocks: Rocks, ground: Array, replaces: bool = True) -> Callable[[Array],
     return pullback
 
 
+def in_all_cells(gradient: Array, cells: Cells, size: int) -> Array:
+    """Return a gradient by ``(..., cells)`` values as one by those of all cells."""
+    if isinstance(cells, slice):
+        return gradient
+    whole = np.zeros((*gradient.shape[:-1], size), gradient.dtype)
+    whole[..., cells] = gradient
+    return whole
+
+
 class LevelSet:
-    """What the units with logistic edges share.
+    """What units share. Their potential changes by about `slope` over a metre."""
 
-    Attributes
-    ----------
-    replaces : bool
-        Whether its rocks replace older ground. Otherwise their contrasts are added to it.
-    slope : float
-        About how much its potential changes over a metre.
-    """
-
-    replaces = True
     slope = 1.0
 
-    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
-        """Lay its rocks on some ground."""
-        return lay(rocks, ground, self.replaces)
+    def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
+        """Lay its rocks with logistic edges. Those that do not fill the map take `ALL` cells."""
+        return lay(rocks, ground)
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""

@@ -9,8 +9,10 @@ from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.shares import Ramps, SharpUnit
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_heights, metric_edges
 from geoinv.numerics.arrays import Array
 
 
@@ -24,8 +26,8 @@ class SolidPrior:
         `packed`: from each cell's centre to the wireframe, positive inside it.
     error : float
         The deviation of the surface's position.
-    edge : float
-        The width over which the cells at its surface grade into their neighbours.
+    shares : str or None
+        `packed`: how much of each cell it fills. Results up to format 3 have only the distances.
     """
 
     name: str
@@ -33,7 +35,7 @@ class SolidPrior:
     distances: str
     error: float
     contrasts: dict[str, ParameterPrior]
-    edge: float
+    shares: str | None = None
     type: Literal["solid"] = "solid"
 
     def parameters(self) -> dict[str, ParameterPrior]:
@@ -50,7 +52,19 @@ class SolidPrior:
         return SolidUnit(self, mesh)
 
 
-class SolidUnit(LevelSet):
+def _widths_across(distances: Array, mesh: Mesh) -> Array:
+    """Return the ``(size,)`` metres through which the nearest surface moves to fill each cell."""
+    grid = distances.reshape(mesh.shape)
+    x, y, _ = metric_edges(mesh)
+    sides = np.broadcast_arrays(ground_heights(mesh), np.diff(y)[:, None], np.diff(x))
+    normals = np.zeros((3, *mesh.shape))
+    for axis in np.flatnonzero(np.array(mesh.shape) > 1):
+        normals[axis] = np.abs(np.gradient(grid, axis=axis)) / sides[axis]
+    normals /= np.linalg.norm(normals, axis=0).clip(1e-30)
+    return np.maximum(np.linalg.norm(normals * sides, axis=0), np.min(sides, axis=0)).ravel()
+
+
+class SolidUnit(SharpUnit):
     """A `Unit` of one solid. Its potential is the distance inside its surface, in metres."""
 
     def __init__(self, prior: SolidPrior, mesh: Mesh) -> None:
@@ -58,6 +72,15 @@ class SolidUnit(LevelSet):
         self._field = prior.field.in_cells(mesh)
         self._distances = unpacked(prior.distances)
         self.size = self._field.size
+        slopes = 1 / _widths_across(self._distances, mesh)
+        at_rest = 0.5 + slopes * self._distances
+        if prior.shares:
+            shares = unpacked(prior.shares)
+            # A cell that is empty or full stays so until the surface has moved to it.
+            least = np.where(shares > 0, shares, -np.inf)
+            at_rest = at_rest.clip(least, np.where(shares < 1, shares, np.inf))
+        starts = self._distances - at_rest / slopes
+        self.ramps = Ramps(starts.astype(np.float32), slopes.astype(np.float32))
 
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
@@ -65,14 +88,14 @@ class SolidUnit(LevelSet):
         shifts, field_pullback = self._field(white_noise, shapes)
         error = np.float32(self._prior.error)
         thresholds = np.zeros((len(values), 1))
-        edges = np.full(thresholds.shape, self._prior.edge)
+        edges = np.ones_like(thresholds)
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
             by_noise, by_shape = field_pullback(error * gradient.potential)
-            return by_noise, np.hstack([by_shape, gradient.contrasts[:, 0]])
+            return by_noise, np.hstack([by_shape, gradient.contrasts[:, :, 0]])
 
         potential = self._distances + error * shifts
-        return Rocks(potential, thresholds, edges, contrasts[:, None]), pullback
+        return Rocks(potential, thresholds, edges, contrasts[:, :, None]), pullback
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the solid's contrasts."""

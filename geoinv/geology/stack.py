@@ -11,6 +11,7 @@ import numpy as np
 
 from geoinv.geology.bed import BedPrior
 from geoinv.geology.bodies import BodiesPrior
+from geoinv.geology.continuation import ContinuationPrior, Rim
 from geoinv.geology.cover import CoverPrior, CoverUnit
 from geoinv.geology.description import HOST
 from geoinv.geology.fields import FieldPrior
@@ -19,6 +20,7 @@ from geoinv.geology.magnetization import Directions, MagnetizationPrior
 from geoinv.geology.parameters import ParameterPrior, Transform, value_at
 from geoinv.geology.probes import Probes
 from geoinv.geology.rocks import Rocks, Unit, UnitPullback
+from geoinv.geology.shares import SharpUnit
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.strata import StrataPrior, StrataUnit
 from geoinv.mesh import Mesh
@@ -44,7 +46,10 @@ class StackPrior:
     listed : bool
         Whether the user listed the units. Otherwise they are the default ones.
     levelled : dict
-        By property, the layers of cells in which the country rock loses its `Levels`.
+        By property, the layers of cells in which the country rock loses its `Levels`, as far as
+        it goes on beyond the mesh.
+    continuation : ContinuationPrior or None
+        Without it, all units end with the mesh.
     """
 
     properties: tuple[str, ...]
@@ -53,6 +58,16 @@ class StackPrior:
     texture: FieldPrior | None = None
     listed: bool = False
     levelled: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    continuation: ContinuationPrior | None = None
+
+    def fills_map(self) -> list[bool]:
+        """Tell of each unit whether it lies under all of the map, and so goes on beyond it."""
+        return [isinstance(unit, StrataPrior | BedPrior | CoverPrior) for unit in self.units]
+
+    def sharp_names(self) -> list[str]:
+        """Return the named rocks whose shares of the cells are exact."""
+        units = [unit for unit in self.units if not isinstance(unit, StrataPrior | BodiesPrior)]
+        return [name for unit in units for name in unit.rock_names() if name != HOST]
 
     def country_units(self) -> int:
         """Return how many of the oldest units are country rock of no stated contrast."""
@@ -108,9 +123,9 @@ class StackPrior:
             return frozenset([HOST, *first.rock_names()])
         return frozenset([name])
 
-    def parts(self) -> list[UnitPrior | MagnetizationPrior]:
+    def parts(self) -> list[UnitPrior | MagnetizationPrior | ContinuationPrior]:
         """Return all that has parameters, in their order."""
-        return [*self.units, self.magnetization] if self.magnetization else [*self.units]
+        return [part for part in (*self.units, self.magnetization, self.continuation) if part]
 
     def parameters(self) -> list[ParameterPrior]:
         """Return the priors of all parameters, in the order of their values."""
@@ -133,12 +148,14 @@ class Ground(NamedTuple):
 
     `contrasts` are ``(chains, properties, cells)`` in single precision, and are not blanked in air.
     `directions` are ``(chains, 3, columns)``, or None for a known magnetization. `margins` are
-    those of `Probes` for the rocks of all units, or None without any.
+    those of `Probes` for the rocks of all units, or None without any. `rim` has the contrasts that
+    go on beyond the cells of the `Rim`, or is None if none do.
     """
 
     contrasts: Array
     directions: Array | None = None
     margins: Array | None = None
+    rim: Array | None = None
 
 
 class Geology(NamedTuple):
@@ -146,19 +163,24 @@ class Geology(NamedTuple):
 
     `labels` are the ``(chains, cells)`` ones at the cells' centres, and `bases` the
     ``(chains, covers, columns)`` depths of the covers. `bodies` are the
-    ``(chains, properties, cells)`` contrasts without the country rock.
+    ``(chains, properties, cells)`` contrasts without the country rock, and `shares` the
+    ``(chains, sharp rocks, cells)`` ones that no younger rock hides.
     """
 
     labels: Array
     bases: Array
     bodies: Array
+    shares: Array
 
 
 class _Laying(NamedTuple):
-    """A unit's rocks, and the two steps that take a gradient by the ground back to its numbers."""
+    """A unit's rocks, and the two steps that take a gradient by the ground back to its numbers.
+
+    The first takes the gradients by the cells and by the rim.
+    """
 
     rocks: Rocks
-    to_rocks: Callable[[Array], Rocks]
+    to_rocks: Callable[[Array, Array], Rocks]
     to_latent: UnitPullback
 
 
@@ -190,6 +212,7 @@ class Stack:
         self._probes = probes
         self._units: list[Unit] = [unit.on(mesh) for unit in prior.units]
         self._levels = Levels(mesh, prior.properties, prior.levelled)
+        self._rim = Rim(mesh).cells if prior.continuation else np.empty(0, int)
         self._directions = prior.magnetization and Directions(prior.magnetization, mesh)
         sizes = [unit.size for unit in self._units]
         if self._directions:
@@ -234,33 +257,43 @@ class Stack:
 
         return contrasts + spreads * fields, pullback
 
-    def _laid(self, latent: Latent, values: Array) -> tuple[Array, list[_Laying]]:
-        """Return the contrasts of all units, followed by any spreads, and how each was laid."""
-        laid = self._empty_ground(len(values))
-        layings = []
-        for index, unit in enumerate(self._units):
-            rocks, unit_pullback = self._rocks(index, latent, values)
-            to_rocks = unit.lay(rocks, laid)
-            if index + 1 == self.prior.country_units():
-                to_rocks = self._levelled(laid, to_rocks)
-            layings.append(_Laying(rocks, to_rocks, unit_pullback))
-        return laid, layings
+    def _lay(self, index: int, latent: Latent, values: Array, laid: Array, rim: Array) -> _Laying:
+        """Lay one unit on the cells and, if it goes on beyond them, on the rim."""
+        unit = self._units[index]
+        rocks, to_latent = self._rocks(index, latent, values)
+        from_cells = unit.lay(rocks, laid)
+        if not (rim.size and self.prior.fills_map()[index]):
+            return _Laying(rocks, lambda by_laid, by_rim: from_cells(by_laid), to_latent)
+        from_rim = unit.lay(rocks, rim, self._rim)
 
-    def _levelled(
-        self, laid: Array, to_rocks: Callable[[Array], Rocks]
-    ) -> Callable[[Array], Rocks]:
-        """Level the ground that was `laid`, and return `to_rocks` for a gradient by the result."""
-        level_pullback = self._levels.take_off(laid)
+        def to_rocks(by_laid: Array, by_rim: Array) -> Rocks:
+            return Rocks(*map(np.add, from_cells(by_laid), from_rim(by_rim)))
 
-        def pullback(gradient: Array) -> Rocks:
-            level_pullback(gradient)
-            return to_rocks(gradient)
+        return _Laying(rocks, to_rocks, to_latent)
+
+    def _level(self, laid: Array, rim: Array, shares: Array) -> Callable[[Array, Array], Array]:
+        """Take ``(chains, 1, 1)`` shares of its levels off the ground, in place.
+
+        Returns what carries the gradients by the cells and the rim back in place, and gives that by
+        the shares.
+        """
+        levels, levels_pullback = self._levels(laid)
+        rim_layers = np.eye(levels.shape[2], dtype=np.float32)[
+            self._rim // self.mesh.active[0].size
+        ]
+        laid.reshape(*levels.shape, -1)[:] -= (shares * levels)[..., None]
+        rim -= shares * levels @ rim_layers.T
+
+        def pullback(by_laid: Array, by_rim: Array) -> Array:
+            by_taken = -by_laid.reshape(*levels.shape, -1).sum(axis=3) - by_rim @ rim_layers
+            levels_pullback(shares * by_taken, by_laid)
+            return (by_taken * levels).sum(axis=(1, 2))
 
         return pullback
 
-    def _empty_ground(self, chains: int) -> Array:
+    def _empty_ground(self, chains: int, cells: int) -> Array:
         planes = len(self.prior.properties) * (2 if self._texture else 1)
-        return np.zeros((chains, planes, self.mesh.size), np.float32)
+        return np.zeros((chains, planes, cells), np.float32)
 
     def _clipped(self, contrasts: Array) -> Array:
         return contrasts if self._limits is None else np.clip(contrasts, *self._limits)
@@ -272,10 +305,21 @@ class Stack:
         That function overwrites the gradient that it is given.
         """
         values, derivatives = self._transform(latent.coordinates)
-        laid, layings = self._laid(latent, values)
+        laid = self._empty_ground(len(values), self.mesh.size)
+        rim = self._empty_ground(len(values), len(self._rim))
+        continued = np.ones((len(values), 1, 1), np.float32)
+        if self.prior.continuation:
+            continued[:, 0, 0] = values[:, -1]
+        country = self.prior.country_units() if self.prior.levelled else 0
+        layings = []
+        for index in range(len(self._units)):
+            layings.append(self._lay(index, latent, values, laid, rim))
+            if index + 1 == country:
+                level_pullback = self._level(laid, rim, continued)
         texture_noise = self._noise_of[-1]
         unclipped, texture_pullback = self._textured(laid, latent.white_noise[:, texture_noise])
         contrasts = self._clipped(unclipped)
+        properties = contrasts.shape[1]
         margins = None
         if self._probes:
             rocks_of_units = [laying.rocks for laying in layings]
@@ -300,37 +344,58 @@ class Stack:
             if self._limits is not None:
                 by_contrast *= contrasts == unclipped
             by_laid = texture_pullback(by_contrast, by_noise[:, texture_noise])
+            by_rim = np.zeros_like(rim)
+            if gradient.rim is not None:
+                by_rim[:, :properties] = gradient.rim
+            by_continued = (by_rim * rim).sum(axis=(1, 2))
+            by_rim *= continued
             for index, laying in reversed(list(enumerate(layings))):
-                by_rocks = laying.to_rocks(by_laid)
+                if index + 1 == country:
+                    by_continued += level_pullback(by_laid, by_rim)
+                by_rocks = laying.to_rocks(by_laid, by_rim)
                 if self._probes and gradient.margins is not None:
                     by_margin = gradient.margins[:, self._rocks_of[index]]
                     self._probes.add_gradient(self._units[index], laying.rocks, by_margin, by_rocks)
                 keep(index, laying.to_latent(by_rocks))
             if gradient.directions is not None:
                 keep(last, direction_pullback(gradient.directions))
+            if self.prior.continuation:
+                by_value[:, -1] = by_continued
             return Latent(by_noise, by_value[:, self._transform.free] * derivatives)
 
-        return Ground(contrasts, directions, margins), pullback
+        beyond = continued * rim[:, :properties] if rim.size else None
+        return Ground(contrasts, directions, margins, beyond), pullback
 
     def geology(self, latent: Latent) -> Geology:
         """Return what a geologist would see of some chains' ground."""
         values, _ = self._transform(latent.coordinates)
         labels = np.zeros((len(values), self.mesh.size), np.uint8)
         bases = np.zeros((len(values), 0, self.mesh.active[0].size), np.float32)
-        laid = self._empty_ground(len(values))
+        laid = self._empty_ground(len(values), self.mesh.size)
+        sharp_names = self.prior.sharp_names()
+        shares = np.zeros((len(values), len(sharp_names), self.mesh.size), np.float32)
         for index, unit in enumerate(self._units):
             rocks, _ = self._rocks(index, latent, values)
-            covered = labels[:, -rocks.potential.shape[1] :]
+            last_cells = np.s_[..., -rocks.potential.shape[1] :]
+            taken = np.zeros(rocks.potential.shape, np.float32)
             for rock, label in enumerate(self.prior.rock_labels()[self._rocks_of[index]]):
                 over = rocks.potential > rocks.thresholds[:, [rock]].astype(np.float32)
-                np.copyto(covered, label, "unsafe", where=over == (rocks.edges[:, [rock]] > 0))
+                inside = over == (rocks.edges[:, [rock]] > 0)
+                np.copyto(labels[last_cells], label, "unsafe", where=inside)
+                taken[inside] = 1
+            if isinstance(unit, SharpUnit):
+                taken = unit.shares(rocks)
+            shares[last_cells] *= 1 - taken[:, None]
+            name = self.prior.units[index].rock_names()[0]
+            if name in sharp_names:
+                shares[:, sharp_names.index(name)] = taken
             if isinstance(unit, CoverUnit):
                 bases = np.concatenate([bases, unit.base(rocks)[:, None]], axis=1)
             is_country_rock = index == 0 and isinstance(unit, StrataUnit)
             if not is_country_rock:
                 unit.lay(rocks, laid)
         bodies, _ = self._textured(laid, latent.white_noise[:, self._noise_of[-1]])
-        return Geology(labels, bases, self._clipped(bodies))
+        return Geology(labels, bases, self._clipped(bodies), shares.astype(np.float16))
 
     def columns(self, coordinates: Array) -> dict[str, Array]:
         """Return the parameters as users see them. Kinds and fields are numbered throughout."""

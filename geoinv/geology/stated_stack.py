@@ -21,12 +21,20 @@ from geoinv.geology.description import Bodies, Interval, StatedRock
 from geoinv.geology.ellipsoids import NONE, ShapePrior
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.packing import packed
-from geoinv.geology.parameters import ParameterPrior, fixed, log_uniform, lognormal, normal, uniform
+from geoinv.geology.parameters import (
+    ParameterPrior,
+    fixed,
+    log_uniform,
+    lognormal,
+    normal,
+    uniform,
+    value_at,
+)
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior, spread_name
 from geoinv.geology.stated_units import Bed, Cover, Solid, StatedUnit, Strata
 from geoinv.geology.strata import StrataPrior
-from geoinv.geology.wireframes import distances_to_cells, distances_to_wireframe
+from geoinv.geology.wireframes import distances_to_cells, wireframe_in_cells
 from geoinv.mesh import Mesh
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array
@@ -48,6 +56,10 @@ _LIGHT_COVER = (-800.0, -100.0)
 _BARREN_COVER = (-0.1, -0.002)
 # Per kilometre. Past its limit, the base of a basin would have too little contrast to be found.
 _COMPACTION = replace(lognormal(0.25, 1.0), high=float(np.log(1.5)))
+# Unless it is stated, a cover's contrast varies across the map by about this share of itself.
+_USUAL_SPREAD = 0.04
+# Wells may raise that share up to this, past which the contrast would often change its sign.
+_WIDEST_SPREAD = 0.5
 # Where a prior map is thin, its error counts up to this deviation of the logarithm.
 _LOOSEST = 1.0
 # Strata whose attitude is known are folded by this many spans.
@@ -72,6 +84,21 @@ def _field_in_plan(length: float, shortest_wave: float, log_deviation: float) ->
     return FieldPrior(shape, shortest_wave=shortest_wave, reach=6 * length)
 
 
+def _has_texture(units: Sequence[StatedUnit]) -> bool:
+    """Tell whether any rock varies from cell to cell. A cover varies across the map instead."""
+    return any(unit.spread for unit in units if not isinstance(unit, Cover))
+
+
+def _cover_spread(contrast: ParameterPrior, stated: float | None) -> ParameterPrior:
+    """Return the prior of the deviation of a cover's contrast across the map."""
+    size = abs(value_at(contrast, 0))
+    # A contrast that is stated as one value is meant to be exact.
+    if stated or not (size and contrast.deviation):
+        return fixed(stated or 0)
+    widest = float(np.log(_WIDEST_SPREAD * size))
+    return replace(lognormal(_USUAL_SPREAD * size, 1.2), high=widest)
+
+
 @dataclass(frozen=True)
 class _Builder:
     """Turns each of some `units` into its prior."""
@@ -83,10 +110,10 @@ class _Builder:
 
     def _spreads(self, unit: StatedRock) -> dict[str, ParameterPrior]:
         """Return a rock's spreads. If any rock has one, they are laid like further properties."""
-        if not any(other.spread for other in self.units):
+        if not _has_texture(self.units):
             return {}
-        names = self.contrasts.deviations
-        return {spread_name(name): fixed(unit.spread.get(name, 0)) for name in names}
+        stated = {} if isinstance(unit, Cover) else unit.spread
+        return {spread_name(name): fixed(stated.get(name, 0)) for name in self.contrasts.deviations}
 
     def _contrasts(
         self, unit: StatedRock, stated: Mapping[str, Interval]
@@ -119,16 +146,16 @@ class _Builder:
     def solid(self, unit: Solid) -> SolidPrior:
         cell = float(np.prod([np.diff(edges).min() for edges in self.mesh.edges]) ** (1 / 3))
         reach = 4 * (cell + unit.error)
-        # Cells that are given whole stay whole. A wireframe cuts cells, which then get their share.
         if isinstance(unit.shape, np.ndarray):
             distances = distances_to_cells(unit.shape, unit.name, self.mesh, reach)
-            edge = cell / 12
+            shares = unit.shape.ravel()
         else:
-            distances = distances_to_wireframe(unit.shape, unit.name, self.mesh, reach)
-            edge = cell / 6
+            shares, distances = wireframe_in_cells(unit.shape, unit.name, self.mesh, reach)
         field = _round_field(max(self.extent.length, 2 * unit.error))
         contrasts = self._contrasts(unit, unit.contrast)
-        return SolidPrior(unit.name, field, packed(distances), unit.error, contrasts, edge)
+        return SolidPrior(
+            unit.name, field, packed(distances), unit.error, contrasts, packed(shares)
+        )
 
     def strata(self, unit: Strata) -> StrataPrior:
         prior = default_strata(self.extent, self.contrasts)
@@ -161,8 +188,9 @@ class _Builder:
 
     def _mapped(self, values: Topography) -> Array:
         surface = Surface(getattr(values, "points", values))
-        surface.check_overlaps(*self.mesh.edges[:2])
-        return surface.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
+        seen = surface.along(self.mesh._profile, self.mesh.edges)
+        seen.check_overlaps(*self.mesh.edges[:2])
+        return seen.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
 
     def _span(self, unit: Cover) -> tuple[Array, Array]:
         """Return the least and the greatest likely depth of a cover's base, for each column."""
@@ -198,6 +226,9 @@ class _Builder:
         span = np.array(self._span(unit))
         deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
         low, high = span / (1 - span / deepest)
+        contrasts = self._contrasts(unit, usual | unit.contrast)
+        spreads = {key: _cover_spread(contrasts[key], unit.spread.get(key)) for key in contrasts}
+        varies = any(spread.signs() for spread in spreads.values())
         return CoverPrior(
             unit.name,
             smooth=_field_in_plan(length, 0.8 * length, 0.3),
@@ -208,9 +239,11 @@ class _Builder:
             level=normal(0, 0.6),
             relief=lognormal(0.9, 0.35),
             roughness=lognormal(0.45, 0.25),
-            contrasts=self._contrasts(unit, usual | unit.contrast),
+            contrasts=contrasts,
             compaction=uniform(*unit.compaction) if unit.compaction else compaction,
             picks=() if unit.picks is None else tuple(map(tuple, unit.picks.tolist())),
+            facies=_field_in_plan(length, 0.8 * length, 0.5) if varies else None,
+            spreads=spreads,
         )
 
     def prior(self, unit: StatedUnit) -> UnitPrior:
@@ -239,6 +272,6 @@ def stated_stack(
         tuple(contrasts.deviations),
         tuple(map(builder.prior, units)),
         magnetization_prior(extent, inducing) if inducing else None,
-        _round_field(extent.length) if any(unit.spread for unit in units) else None,
+        _round_field(extent.length) if _has_texture(units) else None,
         listed=True,
     )

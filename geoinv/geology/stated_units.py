@@ -69,7 +69,8 @@ class Cover(StatedRock):
         The contrast of density falls as ``exp(-compaction * kilometres of depth)``. By default this
         is learned, near 0.25. With 0 the contrast is the same at all depths.
     spread : dict, optional
-        As for `Bodies`.
+        By property, the deviation of the contrast across the map. By default it is learned where
+        the contrast is: a few percent of that, unless wells demand more.
 
     Examples
     --------

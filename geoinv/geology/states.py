@@ -1,6 +1,6 @@
 """What sampling leaves: the ground of some states, and the priors that they were sampled under."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,16 +26,22 @@ class Regional:
         ``(states, properties, blocks)``.
     planes : dict
         By survey, ``(states, 3)`` levels at the stations' centroid, and slopes east and north.
+    rim : numpy.ndarray or None
+        ``(states, properties, blocks)`` contrasts of the blocks of the mesh's `Rim`.
     """
 
     blocks: Mesh
     contrasts: Array
     planes: dict[str, Array]
+    rim: Array | None = None
+    rim_blocks: Mesh | None = None
 
     def mean(self) -> "Regional":
         """Return the mean over the states, as one state."""
         planes = {name: plane.mean(axis=0, keepdims=True) for name, plane in self.planes.items()}
-        return Regional(self.blocks, self.contrasts.mean(axis=0, keepdims=True), planes)
+        contrasts = self.contrasts.mean(axis=0, keepdims=True)
+        rim = None if self.rim is None else self.rim.mean(axis=0, keepdims=True, dtype=float)
+        return replace(self, contrasts=contrasts, planes=planes, rim=rim)
 
 
 @dataclass
@@ -57,6 +63,8 @@ class States:
         ``(states, cells)`` labels of the rocks. Tiles have none.
     bases : numpy.ndarray or None
         ``(states, covers, columns)`` depths of the covers' bases under the true ground.
+    shares : numpy.ndarray or None
+        ``(states, sharp rocks, cells)`` shares of the cells' volumes, in half precision.
     logs : tuple of Logs
     unexplained : numpy.ndarray or None
         With listed units or logs, the ``(n,)`` readings that the mean of the units leaves.
@@ -77,6 +85,7 @@ class States:
     bases: Array | None = None
     logs: tuple[Logs, ...] = ()
     unexplained: Array | None = None
+    shares: Array | None = None
 
     def chosen(self, seed: int, numbers: range) -> Array:
         """Return the states of some realizations. Chains take turns, and no state repeats early."""

@@ -11,9 +11,10 @@ from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, Three
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior, fixed
-from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, UnitPullback, in_all_cells
 from geoinv.geology.sequence import lay_sequence
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import cell_places
 from geoinv.numerics.arrays import Array
 
 # The oldest layer has no base: its threshold lies under any potential.
@@ -103,8 +104,7 @@ class StrataUnit(LevelSet):
         self._field = prior.field.in_cells(mesh)
         self.size = self._field.size
         self.slope = 1 / prior.span
-        z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
-        places = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+        places = cell_places(mesh)
         self._places = np.ascontiguousarray(((places - prior.origin) / prior.span).T, np.float32)
         inner_layers = prior.layers - 2
         self._cuts = np.cumsum([SHAPE_PARAMETERS, 1, 3, 1, inner_layers, len(prior.scales)])
@@ -161,9 +161,17 @@ class StrataUnit(LevelSet):
 
         return Rocks(potential, thresholds, edges, contrasts), pullback
 
-    def lay(self, rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
+    def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
         """Lay the layers, which hide all older ground."""
-        return lay_sequence(rocks, self._prior.edge, ground)
+        chosen = rocks._replace(potential=np.ascontiguousarray(rocks.potential[:, cells]))
+        sequence_pullback = lay_sequence(chosen, self._prior.edge, ground)
+
+        def pullback(gradient: Array) -> Rocks:
+            by_rocks = sequence_pullback(gradient)
+            size = rocks.potential.shape[1]
+            return by_rocks._replace(potential=in_all_cells(by_rocks.potential, cells, size))
+
+        return pullback
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the dip of the sequence, its direction, and the range of each property in it."""

@@ -1,4 +1,4 @@
-"""Closing a wireframe, and measuring how far inside it each cell lies."""
+"""Closing a wireframe, and measuring how much of each cell lies inside it."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from geoinv.errors import InputError, warn
+from geoinv.geology.clipping import enclosed_volumes
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import cell_places, ground_heights, ground_volumes
 from geoinv.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 _SAME_CORNER = 1e-6
 # Gaps are closed if that adds at most this share to the area.
 _MOST_MENDED = 0.1
+# Beyond so many decimals, a share is the rounding of the triangles' corners.
+_SHARE_DIGITS = 6
 
 
 def _open_edges(surface: "pyvista.PolyData") -> int:
@@ -54,18 +58,42 @@ def _box_in_words(low: Array, high: Array) -> str:
     return ", ".join(f"{axis} {start:.8g} to {end:.8g}" for axis, start, end in sides)
 
 
-def distances_to_wireframe(shape: "pyvista.DataSet", name: str, mesh: Mesh, reach: float) -> Array:
-    """Return the ``(size,)`` metres by which cells' centres lie inside a wireframe, up to `reach`.
+def _shares(surface: "pyvista.PolyData", origin: Array, mesh: Mesh) -> Array:
+    """Return the ``(size,)`` shares of the cells that lie inside a surface about an origin."""
+    points = np.asarray(surface.points, float) + origin
+    if mesh._profile:
+        points = mesh._profile.from_map(points)
+    heights = ground_heights(mesh)
+    z = mesh.z_edges[0] + np.cumsum(np.pad(heights, [(1, 0), (0, 0), (0, 0)]), axis=0)
+    x, y, _ = (edges - middle for edges, middle in zip(mesh.edges, origin, strict=True))
+    volumes = enclosed_volumes((points - origin)[surface.regular_faces], x, y, z - origin[2])
+    shares = volumes / ground_volumes(mesh)
+    return (shares.round(_SHARE_DIGITS).clip(0, 1) * mesh.active).ravel()
 
-    The inside is found by counting crossings, so it does not matter which way the faces point.
+
+def wireframe_in_cells(
+    shape: "pyvista.DataSet", name: str, mesh: Mesh, reach: float
+) -> tuple[Array, Array]:
+    """Return the cells' shares inside a wireframe, and the metres by which their centres are.
+
+    Both are ``(size,)``, and the metres end at `reach`. The inside is found by counting crossings,
+    so it does not matter which way the faces point.
     """
     import pyvista
 
     origin = np.array([centres.mean() for centres in mesh.centres])
     surface = closed_surface(shape, name, origin)
     low, high = np.reshape(surface.bounds, (3, 2)).T
-    z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
-    centres = np.column_stack([x.ravel(), y.ravel(), z.ravel()]) - origin
+    shares = _shares(surface, origin, mesh)
+    if not shares.any():
+        places = cell_places(mesh)
+        of_solid = _box_in_words(low + origin, high + origin)
+        of_mesh = _box_in_words(places.min(axis=0), places.max(axis=0))
+        raise InputError(
+            f"The solid {name!r} ({of_solid}) holds no cell of ground in the mesh ({of_mesh}). "
+            "Check its projection, its unit and the sign of z."
+        )
+    centres = cell_places(mesh) - origin
     near = ((centres > low - reach) & (centres < high + reach)).all(axis=1)
     distances = np.full(mesh.size, -reach, float)
     if near.any():
@@ -74,19 +102,11 @@ def distances_to_wireframe(shape: "pyvista.DataSet", name: str, mesh: Mesh, reac
         selected = cloud.select_interior_points(surface, method="cell_locator", check_surface=False)
         inside = np.asarray(selected["selected_points"], bool)
         distances[near] = np.clip(np.where(inside, away, -away), -reach, reach)
-    cell = min(np.diff(edges).min() for edges in mesh.edges)
-    if distances[mesh.active.ravel()].max() < -cell / 2:
-        of_solid = _box_in_words(low + origin, high + origin)
-        of_mesh = _box_in_words(*np.transpose([edges[[0, -1]] for edges in mesh.edges]))
-        raise InputError(
-            f"The solid {name!r} ({of_solid}) holds no cell of ground in the mesh ({of_mesh}). "
-            "Check its projection, its unit and the sign of z, or use smaller cells."
-        )
-    return distances
+    return shares, distances
 
 
 def distances_to_cells(inside: Array, name: str, mesh: Mesh, reach: float) -> Array:
-    """Do as `distances_to_wireframe` for the solid that an ``(nz, ny, nx)`` mask of cells makes."""
+    """Return the ``(size,)`` metres by which centres lie inside an ``(nz, ny, nx)`` mask."""
     if inside.shape != mesh.shape:
         raise InputError(
             f"The cells of the solid {name!r} have the shape {inside.shape}, but the mesh is "

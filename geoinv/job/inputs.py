@@ -26,9 +26,9 @@ from geoinv.io.ubc.mesh import read_edges
 from geoinv.job.option import spelled
 from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveySection
 from geoinv.mesh import Mesh
-from geoinv.mesh.ground import assumed_ground, check_ground, ground_notes
+from geoinv.mesh.ground import assumed_ground, check_ground
 from geoinv.mesh.layout import in_borehole
-from geoinv.mesh.tensor import check_lattice, described, lattice_counts
+from geoinv.mesh.tensor import check_lattice, described, lattice_counts, under
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
@@ -220,8 +220,9 @@ def _check_projection(path: Path, edges: list[Array], crs: str | None) -> None:
 
 
 def _stated_mesh(section: MeshSection, crs: str | None) -> Mesh:
-    if section.depth is not None:
-        raise InputError("mesh.depth is for a designed mesh. Remove it, or remove the stated mesh.")
+    for key in ("depth", "strike"):
+        if getattr(section, key) is not None:
+            raise InputError(f"mesh.{key} is for a designed mesh. Remove it, or the stated mesh.")
     if section.file is not None:
         if section.cell or section.origin or section.counts:
             raise InputError("mesh.file states the cells. Remove cell, origin and counts.")
@@ -259,7 +260,7 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     """Build the mesh of a job. Its notes say what was assumed."""
     topography = topography_of(section, sets, crs)
     if not section.states_cells:
-        options = section.model_dump(include={"cell", "depth"})
+        options = section.model_dump(include={"cell", "depth", "strike"})
         clearance = section.clearance if topography is None else None
         return Mesh.around(sets, topography=topography, clearance=clearance, **options)
     mesh = _stated_mesh(section, crs)
@@ -272,10 +273,7 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     if section.clearance is None and (section.active or not buried.any()):
         return mesh
     ground, note = assumed_ground(sets, section.clearance, np.diff(mesh.x_edges).min())
-    active = mesh.active & ground.cells_under(*mesh.edges)
-    mesh = described(Mesh(*mesh.edges, active), ground=ground)
-    on_layers = ground_notes(ground, mesh.column_tops(), np.diff(mesh.z_edges).min())
-    return described(mesh, notes=(note, *on_layers))
+    return described(under(mesh, ground), notes=(note,))
 
 
 def model_reader(mesh: Mesh, whole: Mesh | None = None) -> ModelReader:

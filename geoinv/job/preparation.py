@@ -200,6 +200,9 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
         # The test is of bodies alone, and would take the field of other units for remanence.
         say("Magnetization: taken as induced, because the units are listed.")
         return None
+    if prepared.mesh._profile:
+        say("Magnetization: taken as induced, as one line cannot tell a turned one from a dip.")
+        return None
     survey = max(surveys, key=len)
     check_data(prepared.mesh, [survey])
     verdict = processing.detect_remanence(prepared.mesh, survey, seed=job.output.seed)

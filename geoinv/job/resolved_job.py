@@ -71,7 +71,8 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
         if isinstance(item, Magnetic) and not item.crs:
             section["field"] = asdict(item.field)
     # A window is made again from the mesh of the whole, which its section still describes.
-    if not job.mesh.window:
+    # So is a profile, which a UBC mesh cannot describe.
+    if not job.mesh.window and not posterior.mesh._profile:
         mesh = posterior.mesh
         write_mesh(stage / MESH_FILE, mesh)
         write_model(stage / ACTIVE_FILE, Mesh(*mesh.edges), mesh.active)

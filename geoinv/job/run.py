@@ -14,7 +14,7 @@ from geoinv.api.solving import solve
 from geoinv.cokriging.problem import SOLVERS
 from geoinv.errors import GeoinvWarning, InputError, check_choice, require, warn
 from geoinv.io.tables.table import write_table
-from geoinv.io.writers.fields import cell_fields, kinds_of
+from geoinv.io.writers.fields import cell_fields, in_place, kinds_of
 from geoinv.io.writers.grids import write_projection
 from geoinv.io.writers.vtk import write_vtk
 from geoinv.job.folder import Folder
@@ -33,8 +33,8 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.workers import Client, Workers
 from geoinv.report.doubts import cautions
 from geoinv.report.page import write_page
-from geoinv.report.rocks import cover_table
-from geoinv.report.targets import rough_range
+from geoinv.report.rocks import cover_table, well_lines, worse_with_survey
+from geoinv.report.targets import on_floor, rough_range
 from geoinv.uncertainty.covers import mapped_covers
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.planning.programme import programme_of
@@ -76,13 +76,13 @@ def _write_outputs(
 ) -> list[str]:
     """Fill the stage beside its ``result.nc``, and return the summary."""
     findings = findings_of(posterior)
-    for doubt in rough_range(posterior, findings):
+    for doubt in on_floor(findings) + rough_range(posterior, findings):
         warn(doubt)
     programme = programme_of(posterior, findings, plan)
     write_table(stage / PROPOSED_FILE, programme.table())
     write_projection(stage / PROPOSED_FILE, posterior.crs, False)
     fields = cell_fields(posterior, kinds_of("all", posterior), findings)
-    write_vtk(stage / "model.vtr", posterior.mesh, fields, posterior.crs)
+    write_vtk(stage / "model.vtr", *in_place(posterior.mesh, fields), posterior.crs)
     write_table(stage / "predicted.csv", predictions)
     if mapped_covers(posterior):
         write_table(stage / "cover.csv", cover_table(posterior))
@@ -132,10 +132,13 @@ def run_job(
         posterior = solve(prepared.mesh, prepared.sets, prepared.request, resources)
         with task("Predicting each reading from the others"):
             predictions = predictions_of(posterior, prepared.originals)
-        for caution in cautions(posterior):
+            wells = posterior.validate_logs() if posterior.account.logs else None
+        for caution in cautions(posterior) + worse_with_survey(wells):
             warn(caution)
         posterior.brief = posterior.brief.replace(
-            preparation=preparation, warnings=warned, held_out=held_out_lines(predictions)
+            preparation=preparation,
+            warnings=warned,
+            held_out=held_out_lines(predictions) + well_lines(wells),
         )
         with target.staging() as stage:
             with task("Drawing realizations"):

@@ -146,10 +146,8 @@ class SurveySection(DataSection):
         ),
     ] = None
     trend: Annotated[
-        Literal["none", "constant", "plane", "lines"],
-        Option(
-            "Data", Form.TEXT, "none, constant (the default), plane, or lines: a level for each."
-        ),
+        Literal["none", "constant", "plane", "lines", "slope"],
+        Option("Data", Form.TEXT, "none, constant (the default), plane, slope, or lines' levels."),
     ] = "constant"
     field: Annotated[
         Annotated[InducingField | None, BeforeValidator(_as_field)],
@@ -238,6 +236,10 @@ class MeshSection(Section):
         Topography, Option("Mesh", Form.NUMBER_OR_WORD, "A file, an elevation, or 'stations'.")
     ] = None
     topography_options: TopographySection = TopographySection()
+    strike: Annotated[
+        float | Literal["none"] | None,
+        Option("Mesh", Form.NUMBER_OR_WORD, "Of a profile's ground. 'none' inverts a line in 3D."),
+    ] = None
     clearance: Annotated[
         float | None, Option("Mesh", Form.NUMBER, "Height of the stations over the ground.")
     ] = None

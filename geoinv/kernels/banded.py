@@ -11,7 +11,7 @@ import scipy.sparse as sparse
 
 from geoinv.kernels.convolution import Nodes, near_correction, whole_table
 from geoinv.kernels.rows import PrismRows
-from geoinv.mesh import Lattice
+from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
@@ -103,9 +103,8 @@ class BandedRows:
     `allowed` has for each layer the sum of squares that may be dropped from a weighted row.
     """
 
-    def __init__(self, rows: PrismRows, weights: Array, allowed: Array) -> None:
-        mesh = rows.mesh
-        lattice = Lattice(rows.mesh)
+    def __init__(self, mesh: Mesh, rows: PrismRows, weights: Array, allowed: Array) -> None:
+        lattice = Lattice(mesh)
         nodes = Nodes(lattice, rows.stations, _ORDER)
         self._shape = mesh.shape
         table = whole_table(nodes, rows.boxes)
@@ -155,7 +154,7 @@ class BandedRows:
         self._planes = _Sums(planes, (ky, kx))
         self._counts = counts
 
-    def apply(self, models: Array) -> Array:
+    def apply(self, models: Array, workspace: int = 0) -> Array:
         """Return the ``(k, n)`` readings of ``(k, cells)`` models in single precision."""
         count = len(models)
         grids = models.reshape(len(models), *self._shape)

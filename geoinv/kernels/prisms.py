@@ -199,6 +199,34 @@ def fill_boxes(offsets: list[Array], weights: Array, cell: Array, magnitudes: Ar
     return out
 
 
+def single_prisms(corners: Array, weights: Array, cell: Array, magnitudes: Array) -> Array:
+    """Return the kernels of prisms that share nothing, each at the origin.
+
+    `corners` are their ``(2, 3, prisms)`` lowest and highest x, y and z. The other arguments are
+    those of `fill_boxes`, so that a cell of the mesh gets the same value here.
+    """
+    sizes = corners[1] - corners[0]
+    is_solid = (sizes > 0).all(axis=0)
+    kernels = np.zeros(len(is_solid))
+    if not is_solid.any():
+        return kernels
+    x, y, z = map(_snapped, corners[:, :, is_solid].swapaxes(0, 1), magnitudes, _NUDGES)
+    nodes = np.ones((ONES + 1, 2, 2, 2, x.shape[1]))
+    nodes[EAST] = x
+    nodes[NORTH] = y[:, None]
+    nodes[UP] = z[:, None, None]
+    values = np.empty(nodes.shape[1:])
+    fill_nodes(nodes.reshape(ONES + 1, -1), terms_of(weights, cell.min()), values.ravel())
+    for _ in range(3):
+        values = values[1] - values[0]
+    if len(weights) == 6:
+        values -= (
+            4 * math.pi * weights[2] * np.all([ends.prod(axis=0) < 0 for ends in (x, y, z)], 0)
+        )
+    kernels[is_solid] = values
+    return kernels
+
+
 def _near_edges(along: Array, across: Array) -> Array:
     """Return the ``(stations, n)`` edges along one axis of equal boxes around the near columns.
 

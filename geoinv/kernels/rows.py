@@ -1,16 +1,22 @@
 """The sensitivity matrix G of a survey, in the survey's units."""
 
 import copy
+from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from geoinv.errors import InputError
 from geoinv.kernels.components import derivatives_of
 from geoinv.kernels.convolution import RADII, ConvolvedRows, Nodes
+from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.prisms import fill_boxes, fill_rows
+from geoinv.kernels.skin import Skin, SkinnedRows
 from geoinv.mesh import Lattice, Mesh
+from geoinv.mesh.profile import Profile
+from geoinv.mesh.tensor import metric_edges, skin_of
 from geoinv.numerics.arrays import Array, as_number, spans
 from geoinv.numerics.memory import check_fits, free_memory
 from geoinv.numerics.progress import task
@@ -20,6 +26,8 @@ from geoinv.observations.surveys import is_remanent
 
 # For fewer stations, the exact rows are made sooner than the transforms are set up.
 _FEW_STATIONS = 200
+# A profile's cells reach so many times its size along the strike, to each side.
+_ENDLESS = 200
 
 
 def _second_weights(first: Array, second: Array) -> Array:
@@ -35,9 +43,13 @@ def _third_weights(*directions: Array) -> Array:
     return -np.array([*pairs, 6 * tensor[0, 1, 2]])
 
 
-def kernel_weights(survey: Survey) -> Array:
+def kernel_weights(survey: Survey, profile: Profile | None = None) -> Array:
     """Return the weights of the potential's derivatives that give a survey's component."""
     directions, factor = derivatives_of(survey)
+    if profile:
+        directions = directions @ profile.rotation.T
+        # Ground that does not change along the strike has no field along it.
+        directions[:, 1 - profile.axis] = 0
     if isinstance(survey, Magnetic):
         factor = survey.field.intensity / (4 * np.pi)
     if len(directions) == 1:
@@ -45,6 +57,16 @@ def kernel_weights(survey: Survey) -> Array:
     if len(directions) == 2:
         return factor * _second_weights(*directions)
     return factor * _third_weights(*directions)
+
+
+def _across_strike(mesh: Mesh, profile: Profile, stations: Array) -> tuple[list[Array], Array]:
+    """Return a profile's edges and some stations, in the frame of its `rotation`."""
+    edges = metric_edges(mesh)
+    size = max(np.ptp(edges[profile.axis]), np.ptp(mesh.z_edges))
+    edges[1 - profile.axis] = _ENDLESS * size * np.array([-1.0, 1.0])
+    turned = (stations - [*profile.origin, 0]) @ profile.rotation.T
+    turned[:, 1 - profile.axis] = 0
+    return edges, turned
 
 
 class PrismRows:
@@ -58,7 +80,11 @@ class PrismRows:
             )
         self.mesh = mesh
         self.stations = survey.stations
-        self.weights = kernel_weights(survey)
+        self.weights = kernel_weights(survey, mesh._profile)
+        self._edges = list(mesh.edges)
+        if mesh._profile:
+            self._edges, self.stations = _across_strike(mesh, mesh._profile, survey.stations)
+        self.skin = Skin(mesh) if skin_of(mesh).any() else None
 
     def subset(self, rows: slice | Array) -> "PrismRows":
         """Return some of the rows."""
@@ -69,11 +95,33 @@ class PrismRows:
     def fill(self, rows: slice, out: Array) -> Array:
         """Write some rows to `out`, and return it."""
         stations = self.stations[rows]
-        thread_map(
-            lambda part: fill_rows(self.mesh.edges, stations[part], self.weights, out[part]),
-            shares(len(stations)),
-        )
+        thread_map(lambda part: self._fill(stations[part], out[part]), shares(len(stations)))
         return out
+
+    def _fill(self, stations: Array, out: Array) -> None:
+        fill_rows(tuple(self._edges), stations, self.weights, out)
+        if self.skin and len(stations):
+            self.skin.add_to(out, self.skin.near(self._edges, stations, self.weights))
+
+    def by_transforms(
+        self, form: Callable[[Mesh], Sensitivity], weights: Array | None = None
+    ) -> Sensitivity:
+        """Return a `form` of these rows that is made for a mesh, with any skin added to it.
+
+        If that form multiplies each row by one of some `weights`, they are given here too.
+        """
+        if not self.skin:
+            return form(self.mesh)
+        near = self.skin.near(self._edges, self.stations, self.weights)
+        if weights is not None:
+            near = sparse.diags_array(weights) @ near
+        return SkinnedRows(form(self.skin.filled_mesh), self.skin, near, self.mesh.active)
+
+    def convolved(self, radius: float, rounded: bool = False) -> Sensitivity:
+        """Return these rows as `ConvolvedRows`."""
+        return self.by_transforms(
+            lambda mesh: ConvolvedRows(mesh, self.stations, self.boxes, radius, rounded)
+        )
 
     def boxes(self, offsets: list[Array]) -> Array:
         """Return the kernels of boxes of the smallest cells, from their edges less the stations."""
@@ -93,7 +141,7 @@ class PrismRows:
             block = np.empty((step, size))
             for rows in spans(len(stations), step):
                 part = block[: rows.stop - rows.start]
-                fill_rows(self.mesh.edges, stations[rows], self.weights, part)
+                self._fill(stations[rows], part)
                 result[share][rows] = part @ models.T
                 advance(len(part))
 
@@ -110,12 +158,12 @@ class PrismRows:
         return cells
 
 
-def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
+def convolved(rows: PrismRows, tolerance: float) -> Sensitivity | None:
     """Return the product by transforms, if it is quicker and its error is within the tolerance."""
     mesh = rows.mesh
     count = len(rows.stations)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
-    if count < _FEW_STATIONS or mesh.volumes.sum() / smallest > 30 * mesh.size:
+    if mesh._profile or count < _FEW_STATIONS or mesh.volumes.sum() / smallest > 30 * mesh.size:
         return None
     lattice = Lattice(mesh)
     nodes = Nodes(lattice, rows.stations)
@@ -126,7 +174,7 @@ def convolved(rows: PrismRows, tolerance: float) -> ConvolvedRows | None:
     # A byte of the operator takes about as long to make as a node of the kernel.
     if nodes.footprint(radius) > min(count * mesh.size / 4, free_memory() / 2):
         return None
-    return ConvolvedRows(mesh, rows.stations, rows.boxes, radius)
+    return rows.convolved(radius)
 
 
 def _check_known(survey: Survey) -> None:

@@ -9,9 +9,10 @@ from scipy.spatial import ConvexHull, QhullError
 
 from geoinv.errors import InputError, warn
 from geoinv.mesh.data import Located, Surveyed, is_survey, surveys_among
-from geoinv.mesh.edges import plan_edges, vertical_edges
+from geoinv.mesh.edges import deepened, plan_edges, profile_edges, vertical_edges
 from geoinv.mesh.ground import assumed_ground, check_ground, fitted_top
 from geoinv.mesh.layout import Layout, far_rows, in_borehole
+from geoinv.mesh.profile import Profile
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, as_number, as_triple
 
@@ -19,6 +20,8 @@ from geoinv.numerics.arrays import Array, as_number, as_triple
 _FEWEST_ACROSS = 32
 # It has at most so many, so that a run ends in reasonable time.
 _MOST_ACROSS = 500
+# A profile has at least so many, as its cells are few.
+_FEWEST_ON_PROFILE = 64
 # The most columns of a mesh around lines or clusters.
 _MOST_COLUMNS = 8_000
 # The most columns of the lattice of its smallest cells.
@@ -31,6 +34,8 @@ _GROUND_SAMPLES = 500
 _COARSE = 2.5
 # By default a mesh is at most so many cell widths deep, which is deeper than the data resolve.
 _MOST_DEPTH_IN_CELLS = 40
+# Nor does it reach under the crust, which is about so many metres thick.
+_CRUST = 40_000.0
 # It has at least so many layers.
 _FEWEST_LAYERS = 4
 # It reaches this many times as deep as the deepest sample.
@@ -43,11 +48,12 @@ _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 
 class Design(NamedTuple):
-    """Edges along x, y and z, the ground, and notes on what was assumed."""
+    """Edges along x, y and z, the ground, notes on what was assumed, and any profile."""
 
     edges: tuple[Array, Array, Array]
     ground: Surface
     notes: list[str]
+    profile: Profile | None
 
 
 def round_size(size: float) -> float:
@@ -171,12 +177,36 @@ def _sampled_heights(ground: Surface, x: Array, y: Array) -> Array:
     return ground.elevation(*np.meshgrid(some_x, some_y))
 
 
+def _profile_of(
+    layout: Layout, surveys: list[Surveyed], strike: float | str | None
+) -> Profile | None:
+    """Return the profile of a stated strike, or else of stations that lie along one line."""
+    if strike == "none":
+        return None
+    stations = np.vstack([np.empty((0, 3)), *(survey.stations for survey in surveys)])
+    stations = stations[~in_borehole(stations)]
+    is_line = Layout.of(stations).line
+    if strike is None:
+        return Profile.through(stations[:, :2], None, True) if is_line and layout.line else None
+    if len(np.unique(stations[:, :2], axis=0)) < 2:
+        raise InputError("A strike is for a survey along a line or over an area. Leave it out.")
+    return Profile.through(stations[:, :2], as_number("strike", strike), is_line)
+
+
+def _depths(width: float, cell: Array) -> tuple[float, float]:
+    """Return the depth that a survey resolves, and that to which it sees broad bodies."""
+    least = _FEWEST_LAYERS * cell[2]
+    most = min(_MOST_DEPTH_IN_CELLS * cell[0], _CRUST)
+    return max(min(width / 4, most), least), max(min(width, most), least)
+
+
 def design_mesh(
     data: Located | Sequence[Located],
     cell: ArrayLike | None,
     depth: float | None,
     topography: Topography | None,
     clearance: float | None,
+    strike: float | str | None = None,
 ) -> Design:
     """Choose what `Mesh.around` was not given, and lay out the cells."""
     sets = _deciding_sets(data)
@@ -193,36 +223,56 @@ def design_mesh(
     _check_relief(points, surveys)
 
     layout = Layout.of(points) if surveys else Layout([points])
-    if not layout.areal:
+    profile = _profile_of(layout, surveys, strike)
+    if profile:
+        width = float(np.ptp(points[:, :2] @ profile.across_strike))
+    elif not layout.areal:
         width = layout.width
-    notes = layout.notes()
-    if cell is None:
+    notes = [] if profile else layout.notes()
+    if cell is None and profile:
+        spacing = width / max(len(survey.stations) for survey in surveys)
+        size = round_size(np.clip(spacing, width / _MOST_ACROSS, width / _FEWEST_ON_PROFILE))
+        cell = (size, size, size / 2)
+        notes.append(
+            f"Cells {size:g} m wide and {size / 2:g} m high were chosen from the stations."
+        )
+    elif cell is None:
         cell, note = _default_cell(layout, points, surveys, width)
         notes.append(note)
     cell = as_triple("cell", cell, positive=True)
     layer = cell[2]
     if depth is not None:
         depth = as_number("depth", depth, positive=True)
-    usual_depth = min(width / 4, _MOST_DEPTH_IN_CELLS * cell[0])
-    usual_depth = max(usual_depth, _FEWEST_LAYERS * layer)
-    x, y = plan_edges(layout, points, cell, depth or usual_depth)
+    usual_depth, deepest = _depths(width, cell)
+    if profile:
+        x, y = profile_edges(profile, points, cell[profile.axis])
+        notes.append(profile.in_words(cell[profile.axis]))
+    else:
+        x, y = plan_edges(layout, points, cell, depth or usual_depth)
 
     if topography is None:
         ground, note = assumed_ground(sets, clearance, cell[0])
         notes.append(note)
-        heights = np.append(_sampled_heights(ground, x, y), ground.points[:, 2])
     else:
         ground = Surface(topography)
-        ground.check_overlaps(x, y)
+    seen = ground.along(profile, (x, y))
+    seen.check_overlaps(x, y)
+    if topography is not None:
         check_ground(ground, sets, cell)
-        heights = _sampled_heights(ground, x, y)
+    heights = _sampled_heights(seen, x, y)
+    if topography is None:
+        heights = np.append(heights, ground.points[:, 2])
 
     under_data = points[:, 2].min() - layer
     if depth is None:
         depth = max(usual_depth, _BEYOND_SAMPLES * (heights.min() - under_data))
-        notes.append(f"The mesh reaches at least {depth:,.0f} m under the lowest ground.")
+        # Core says nothing of the ground far under it.
+        deepest = max(deepest, depth) if surveys else depth
+        notes.append(f"The mesh reaches at least {deepest:,.0f} m under the lowest ground.")
+    else:
+        deepest = depth
     top = heights.max()
     if np.ptp(heights) and len(x) * len(y) <= _MOST_FITTED:
-        top = fitted_top(ground.lowest_in_columns(x, y), top, layer)
+        top = fitted_top(seen.lowest_in_columns(x, y), top, layer)
     z = vertical_edges(top, heights.min(), depth, under_data, layer)
-    return Design((x, y, z), ground, notes)
+    return Design((x, y, deepened(z, heights.min(), deepest)), ground, notes, profile)

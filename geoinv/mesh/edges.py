@@ -4,6 +4,7 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.mesh.layout import Layout
+from geoinv.mesh.profile import Profile
 from geoinv.numerics.arrays import Array
 
 # The widths of the usual padding, in cells. Whole numbers keep the mesh on one lattice.
@@ -16,6 +17,8 @@ _THIN_LAYERS = 6
 _LAYERS_ALIKE = 4
 # They end at so many thin layers each.
 _THICKEST_LAYER = 4
+# Only long waves reach the deepest layers, each of which ends about so many times as deep.
+_DEEP_GROWTH = 1.5
 # More cells than this along an axis mean a slip in the cell's unit.
 _MOST_CELLS_ON_AXIS = 100_000
 
@@ -75,6 +78,27 @@ def plan_edges(layout: Layout, points: Array, cell: Array, depth: float) -> list
         _horizontal_edges([group[:, axis] for group in groups], cell[axis], reaches[axis])
         for axis in (0, 1)
     ]
+
+
+def profile_edges(profile: Profile, points: Array, cell: float) -> list[Array]:
+    """Return the edges along x and y of cells of `cell` metres across and along the strike."""
+    coordinates = profile.in_mesh(points)[:, profile.axis]
+    along = _horizontal_edges([coordinates], cell / profile.stretch, 0)
+    aside = profile.origin[1 - profile.axis] + cell * profile.stretch * np.array([-0.5, 0.5])
+    return [along, aside] if profile.axis == 0 else [aside, along]
+
+
+def deepened(edges: Array, lowest: float, depth: float) -> Array:
+    """Add a few thick layers under some vertical edges, to `depth` under the `lowest` ground."""
+    layer = np.diff(edges).min()
+    reached = lowest - edges[0]
+    if reached >= depth - 1e-9 * layer:
+        return edges
+    count = max(round(np.log(depth / reached) / np.log(_DEEP_GROWTH)), 1)
+    depths = reached * (depth / reached) ** (np.arange(count, 0, -1) / count)
+    # Whole numbers of thin layers keep the mesh on one lattice.
+    steps = np.unique(np.ceil((depths - reached) / layer))[::-1]
+    return np.append(edges[0] - layer * steps, edges)
 
 
 def vertical_edges(top: float, lowest: float, depth: float, thin_to: float, layer: float) -> Array:

@@ -115,15 +115,3 @@ def fitted_top(lowest: Array, top: float, layer: float) -> float:
     # Rounding down to the millimetre gives short numbers that still lie under the ground.
     level = np.floor(1000 * levels[losses.argmin()]) / 1000
     return float(level + layer * np.ceil((top - level) / layer))
-
-
-def ground_notes(ground: Surface, tops: Array, layer: float) -> list[str]:
-    """Return a note on how far the ``(n, 3)`` tops of the columns lie under the ground, if far."""
-    x, y, z = tops[:: len(tops) // _JUDGED + 1].T
-    gap = float(np.median(ground.elevation(x, y) - z))
-    if not gap > _WORTH_SHIFTING * layer:
-        return []
-    return [
-        f"Cells lie wholly under the ground, so their tops are typically {gap:.3g} m below it. "
-        "Thinner layers follow it more closely."
-    ]

@@ -141,8 +141,8 @@ class Layout:
         """Return what a model of such a survey rests on, if that is not plain."""
         if self.line:
             return [
-                "The stations lie along one line, which cannot fix a 3D model. This is not a 2D "
-                "inversion: a body may lie to either side of the line as well as under it. Read a "
+                "The stations lie along one line, which cannot fix a 3D model. This mesh is no "
+                "profile: a body may lie to either side of the line as well as under it. Read a "
                 "depth as the distance from the line."
             ]
         if self.areal:

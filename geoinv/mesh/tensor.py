@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.ndimage import map_coordinates
 from geoinv.errors import InputError, require
 from geoinv.mesh.data import Located
 from geoinv.mesh.design import design_mesh
-from geoinv.mesh.ground import ground_notes
+from geoinv.mesh.profile import Profile
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
 from geoinv.numerics.memory import check_fits
@@ -112,6 +112,9 @@ class Mesh(Immutable):
     size: int
     notes: tuple[str, ...]
     _surface: Array | None = None
+    # Results up to format 3 were made without the ground between the cells and the surface.
+    _has_skin = True
+    _profile: Profile | None = None
 
     def __init__(
         self,
@@ -179,6 +182,7 @@ class Mesh(Immutable):
         depth: float | None = None,
         topography: Topography | None = None,
         clearance: float | None = None,
+        strike: float | str | None = None,
     ) -> Mesh:
         """Design a padded mesh for some surveys. Its `notes` say what was assumed.
 
@@ -189,12 +193,17 @@ class Mesh(Immutable):
             Size of the core cells in metres, one number or x, y, z. By default about the
             station spacing, in layers half as thick. Deep layers and padding are larger.
         depth : float, optional
-            Metres under the lowest ground. By default a quarter of the survey's width.
+            Metres under the lowest ground. By default the survey's width, which is as deep as it
+            sees, and at most 40 cell widths or 40 km.
         topography : optional
             As for `below`.
         clearance : float, optional
             Without topography, the height of the stations over the ground, in metres.
             By default 0 for gravity and half a cell for magnetics.
+        strike : float or "none", optional
+            The azimuth along which the ground does not change, in degrees. The mesh is then a
+            profile: one row of cells across the strike, each endless along it. For stations on one
+            line that is the default, with a strike across the line. "none" gives a mesh in 3D.
 
         Examples
         --------
@@ -203,17 +212,20 @@ class Mesh(Immutable):
         >>> gi.Mesh.around(gravity, cell=100, depth=500)
         Mesh(26 x 26 x 5 cells, 3,380 active, smallest 100 x 100 x 100 m)
         """
-        edges, ground, notes = design_mesh(data, cell, depth, topography, clearance)
+        edges, ground, notes, profile = design_mesh(
+            data, cell, depth, topography, clearance, strike
+        )
         counts = [len(axis) - 1 for axis in edges]
         check_cell_count("The mesh", counts)
         check_lattice(counts)
-        x, y, z = edges
-        active = ground.cells_under(x, y, z)
+        whole = cls(*edges)
+        whole._set(_profile=profile)
+        mesh = under(whole, ground)
         # Layers that are wholly air are left out.
-        layers = int(np.flatnonzero(active.any(axis=(1, 2)))[-1]) + 1
-        mesh = described(cls(x, y, z[: layers + 1], active[:layers]), ground=ground)
-        notes += ground_notes(ground, mesh.column_tops(), np.diff(z).min())
-        return described(mesh, notes=notes)
+        layers = int(np.flatnonzero(mesh.active.any(axis=(1, 2)))[-1]) + 1
+        return described(
+            mesh.window((slice(0, layers), slice(0, None), slice(0, None))), notes=notes
+        )
 
     def below(self, topography: Topography) -> Mesh:
         """Return the mesh of the cells whose whole top is at or under the ground.
@@ -225,9 +237,7 @@ class Mesh(Immutable):
             or a ground survey, whose stations are used. Beyond the points the nearest one holds.
         """
         surface = Surface(topography)
-        surface.check_overlaps(self.x_edges, self.y_edges)
-        active = self.active & surface.cells_under(*self.edges)
-        return described(Mesh(*self.edges, active), ground=surface)
+        return under(self, surface)
 
     @classmethod
     def from_discretize(cls, mesh: discretize.TensorMesh, active: ArrayLike | None = None) -> Mesh:
@@ -306,11 +316,13 @@ class Mesh(Immutable):
         """Return the part of the mesh that slices along z, y and x select."""
         cuts = (slice(part.start, part.stop and part.stop + 1) for part in box[::-1])
         x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
-        return described(Mesh(x, y, z, self.active[box]), ground=self.surface[box[1:]])
+        return described(
+            with_cells(self, (x, y, z), self.active[box]), ground=self.surface[box[1:]]
+        )
 
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
-        x, y = np.meshgrid(*self.centres[:2])
+        x, y = column_places(self)
         filled = self.active.any(axis=0)
         return np.column_stack([x[filled], y[filled], self.ground[filled]])
 
@@ -323,6 +335,7 @@ class Mesh(Immutable):
 
         A point on a face belongs to the cell east of it, north of it, or under it.
         """
+        points = in_mesh(self, points)
         index = np.zeros(len(points), np.int64)
         inside = np.ones(len(points), bool)
         for axis in (2, 1, 0):
@@ -358,7 +371,11 @@ class Mesh(Immutable):
         if not isinstance(other, Mesh):
             return False
         same_edges = all(map(np.array_equal, self.edges, other.edges))
-        return same_edges and np.array_equal(self.active, other.active)
+        return (
+            same_edges
+            and self._profile == other._profile
+            and np.array_equal(self.active, other.active)
+        )
 
     def __hash__(self) -> int:
         return hash(self.shape)
@@ -373,8 +390,118 @@ class Mesh(Immutable):
         return f"Mesh({self.in_words()})"
 
 
+def under(mesh: Mesh, surface: Surface) -> Mesh:
+    """Return the cells of a mesh that lie wholly under a surface."""
+    seen = surface.along(mesh._profile, mesh.edges)
+    seen.check_overlaps(mesh.x_edges, mesh.y_edges)
+    active = mesh.active & seen.cells_under(*mesh.edges)
+    return described(with_cells(mesh, mesh.edges, active), ground=seen)
+
+
+def with_cells(mesh: Mesh, edges: Iterable[Array], active: Array | None = None) -> Mesh:
+    """Return other cells that lie on the map as a mesh's do."""
+    x, y, z = edges
+    changed = Mesh(x, y, z, active)
+    changed._set(_has_skin=mesh._has_skin, _profile=mesh._profile)
+    return changed
+
+
+def in_mesh(mesh: Mesh, points: Array) -> Array:
+    """Return points as a mesh's edges measure them. That moves only those of a profile."""
+    return mesh._profile.in_mesh(points) if mesh._profile else points
+
+
+def on_map(mesh: Mesh, points: Array) -> Array:
+    """Return the places of points that a mesh's edges measure."""
+    return mesh._profile.on_map(points) if mesh._profile else points
+
+
+def plan_axes(mesh: Mesh) -> list[int]:
+    """Return which of x (0) and y (1) the ground changes along."""
+    return [mesh._profile.axis] if mesh._profile else [0, 1]
+
+
+def strike_of(mesh: Mesh) -> float | str:
+    """Return the argument of `Mesh.around` that designs a mesh of the same kind."""
+    return mesh._profile.strike if mesh._profile else "none"
+
+
+def metric_edges(mesh: Mesh) -> list[Array]:
+    """Return the edges along x, y and z, with a profile's in metres across and along its strike."""
+    edges = list(mesh.edges)
+    if profile := mesh._profile:
+        along = 1 - profile.axis
+        edges[profile.axis] = profile.distances(edges[profile.axis])
+        edges[along] = (edges[along] - profile.origin[along]) / profile.stretch
+    return edges
+
+
+def strike_length(mesh: Mesh) -> float:
+    """Return the metres of strike for which a profile's cells give their volumes."""
+    assert mesh._profile
+    return float(np.ptp(metric_edges(mesh)[1 - mesh._profile.axis]))
+
+
+def column_places(mesh: Mesh) -> Array:
+    """Return the ``(2, ny, nx)`` x and y of the columns' middles on the map."""
+    grids = np.array(np.meshgrid(*mesh.centres[:2]))
+    return on_map(mesh, grids.reshape(2, -1).T).T.reshape(grids.shape)
+
+
+def cell_places(mesh: Mesh) -> Array:
+    """Return the ``(size, 3)`` centres of the cells on the map."""
+    z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
+    return on_map(mesh, np.column_stack([x.ravel(), y.ravel(), z.ravel()]))
+
+
+def stepped(mesh: Mesh) -> tuple[Mesh, Callable[[Array], Array]]:
+    """Return cells that lie where their edges say, and what takes a mesh's values to them.
+
+    Those of an oblique profile follow its line in steps, with air beside them.
+    """
+    profile = mesh._profile
+    if not profile:
+        return mesh, lambda values: values
+    aside = 1 - profile.axis
+    (width,) = np.diff(mesh.edges[aside])
+    rows = np.rint((column_places(mesh)[aside] - profile.origin[aside]) / width)
+    steps = np.arange(rows.min(), rows.max() + 2)
+    edges = list(mesh.edges)
+    edges[aside] = mesh.edges[aside][0] + width * steps
+    on_line = np.expand_dims(steps[:-1], aside) == rows
+    x, y, z = edges
+    return Mesh(x, y, z, mesh.active & on_line), lambda values: np.where(on_line, values, np.nan)
+
+
+def top_layers(mesh: Mesh) -> Array:
+    """Return the ``(ny, nx)`` layer of each column's highest cell of ground, or 0 without any."""
+    return (np.searchsorted(mesh.z_edges, mesh.ground) - 1).clip(0)
+
+
+def skin_of(mesh: Mesh) -> Array:
+    """Return the ``(ny, nx)`` metres of ground over each column's highest cell.
+
+    A mesh that ends over a layer under all of its surface was meant to, and has none.
+    """
+    skin = (mesh.surface - mesh.ground) * mesh.active.any(axis=0)
+    is_buried = skin.min() > np.diff(mesh.z_edges)[-1] * (1 + 1e-9) and mesh.active[-1].all()
+    return skin * (mesh._has_skin and not is_buried)
+
+
+def ground_heights(mesh: Mesh) -> Array:
+    """Return the ``(nz, ny, nx)`` heights of the cells, of which the highest reach the surface."""
+    layers = np.arange(mesh.shape[0])[:, None, None]
+    return np.diff(mesh.z_edges)[:, None, None] + (layers == top_layers(mesh)) * skin_of(mesh)
+
+
+def ground_volumes(mesh: Mesh) -> Array:
+    """Return the ``(nz, ny, nx)`` volumes that go with `ground_heights`."""
+    return ground_heights(mesh) * np.diff(mesh.y_edges)[:, None] * np.diff(mesh.x_edges)
+
+
 def map_at(mesh: Mesh, values: Array, places: Array) -> Array:
     """Interpolate ``(ny, nx)`` values of a mesh's columns at ``(n, 2)`` places."""
+    places = in_mesh(mesh, places)
     indices = [
         np.interp(places[:, axis], mesh.centres[axis], np.arange(len(mesh.centres[axis])))
         for axis in (1, 0)
@@ -391,7 +518,7 @@ def described(
     """
     if isinstance(ground, Surface):
         ground = ground.elevation(*np.meshgrid(*mesh.centres[:2]))
-    changed = Mesh(*mesh.edges, mesh.active)
+    changed = with_cells(mesh, mesh.edges, mesh.active)
     changed._set(notes=mesh.notes if notes is None else tuple(notes))
     changed._set(_surface=mesh._surface if ground is None else np.maximum(ground, mesh.ground))
     return changed

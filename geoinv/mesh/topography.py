@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, warn
 from geoinv.mesh.data import Surveyed, is_survey
 from geoinv.mesh.interpolation import HeightGrid, Triangles, grid_of
+from geoinv.mesh.layout import Layout
+from geoinv.mesh.profile import Profile
 from geoinv.numerics.arrays import Array, as_number, as_points
 
 if TYPE_CHECKING:
@@ -97,6 +100,27 @@ class Surface:
             return np.full(x.shape, heights[0])
         places = np.column_stack([x.ravel(), y.ravel()])
         return self._interpolator.at(places).reshape(x.shape)
+
+    def along(self, profile: Profile | None, edges: Sequence[Array]) -> Surface:
+        """Return the ground under a profile's line, as that mesh's edges measure it."""
+        if profile is None or self.level:
+            return self
+        axis = profile.axis
+        nodes = [np.array(along) for along in edges[:2]]
+        nodes[axis] = _with_midpoints(_with_midpoints(nodes[axis]))
+        places = np.reshape(np.meshgrid(*nodes), (2, -1)).T
+        if Layout.of(self.points).line:
+            # Triangles among points that are nearly in line are slivers, which join distant ones.
+            coordinates = profile.in_mesh(self.points)[:, axis]
+            order = np.argsort(coordinates)
+            heights = np.interp(places[:, axis], coordinates[order], self.points[order, 2])
+        else:
+            on_line = places.copy()
+            on_line[:, 1 - axis] = profile.origin[1 - axis]
+            on_line = profile.on_map(on_line)
+            self.check_overlaps(*np.sort(on_line, axis=0).T)
+            heights = self.elevation(*on_line.T)
+        return Surface(np.column_stack([places, heights]))
 
     def gridded(self) -> HeightGrid:
         """Return the points' own grid, or else one that is at least as fine as they are."""

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import in_mesh_order
+from geoinv.mesh.tensor import in_mesh_order, with_cells
 from geoinv.numerics.arrays import Array, as_floats, as_triple
 
 # The axes of `_by_block` that count the prisms within a block.
@@ -38,7 +38,9 @@ def coarsen(mesh: Mesh, factors: ArrayLike) -> Mesh:
     """Return the mesh of blocks of ``factors`` (x, y, z) prisms; one with any air is inactive."""
     factors = _as_factors(mesh, factors)
     x, y, z = (edges[::factor] for edges, factor in zip(mesh.edges, factors, strict=True))
-    return Mesh(x, y, z, _by_block(mesh.active, factors).all(axis=_WITHIN_BLOCK))
+    return with_cells(
+        mesh, (x, y, z), np.array(_by_block(mesh.active, factors).all(axis=_WITHIN_BLOCK))
+    )
 
 
 def upscale(mesh: Mesh, model: ArrayLike, factors: ArrayLike) -> Array:

@@ -22,25 +22,12 @@ def _rows(
     for row in range(first, last):
         start = np.uint64(starts[row])
         stop = np.uint64(starts[row + 1])
-        whole = len(vectors) // 4 * 4
-        for k in range(0, whole, 4):
-            a = b = c = d = zero
+        # One loop serves every vector, so that none is rounded otherwise for its company.
+        for k in range(len(vectors)):
+            total = zero
             for i in range(start, stop):
-                entry = entries[i]
-                at = np.uint32(columns[i])
-                a = a + entry * vectors[k, at]
-                b = b + entry * vectors[k + 1, at]
-                c = c + entry * vectors[k + 2, at]
-                d = d + entry * vectors[k + 3, at]
-            out[k, row] = a
-            out[k + 1, row] = b
-            out[k + 2, row] = c
-            out[k + 3, row] = d
-        for k in range(whole, len(vectors)):
-            a = zero
-            for i in range(start, stop):
-                a += entries[i] * vectors[k, np.uint32(columns[i])]
-            out[k, row] = a
+                total += entries[i] * vectors[k, np.uint32(columns[i])]
+            out[k, row] = total
 
 
 @vectorized

@@ -149,10 +149,15 @@ class Observations(Immutable):
         return changed if error is None else changed.replace(error=error, noise_model=(1.0, 0.0))
 
     def smooth_columns(self, locations: Array) -> Array:
-        """Return the ``(k, 0 to 3)`` columns of the level and the plane at some locations."""
+        """Return the ``(k, 0 to 3)`` columns of the level and any slopes at some locations."""
         ones = np.ones((len(locations), 1))
-        if self.trend == "plane":
-            return np.hstack([ones, locations[:, :2] - self.locations[:, :2].mean(axis=0)])
+        if self.trend in ("plane", "slope"):
+            centre = self.locations[:, :2].mean(axis=0)
+            offsets = locations[:, :2] - centre
+            if self.trend == "slope":
+                east, north = np.linalg.svd(self.locations[:, :2] - centre, False)[2][0]
+                offsets = offsets @ [[east], [north]] * np.sign(east.round(9) or north)
+            return np.hstack([ones, offsets])
         return ones if self.trend else ones[:, :0]
 
     def line_columns(self, labels: Array) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from geoinv.errors import InputError, warn
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import looks_geographic
 from geoinv.mesh.layout import covers_area
+from geoinv.mesh.tensor import in_mesh
 from geoinv.observations.base import Observations
 from geoinv.observations.changes import with_plane
 from geoinv.observations.properties import Samples
@@ -82,7 +83,8 @@ def check_units(item: Observations) -> None:
 
 def check_above_ground(mesh: Mesh, survey: Survey) -> None:
     """Refuse an areal survey of which much lies under the ground, by over half a layer."""
-    j, i = (np.searchsorted(mesh.edges[a][1:-1], survey.stations[:, a]) for a in (1, 0))
+    stations = in_mesh(mesh, survey.stations)
+    j, i = (np.searchsorted(mesh.edges[a][1:-1], stations[:, a]) for a in (1, 0))
     filled = mesh.active.any(axis=0)
     tops = mesh.z_edges[len(mesh.active) - mesh.active[::-1].argmax(axis=0)]
     depths = np.where(filled, tops, -np.inf)[j, i] - survey.stations[:, 2]
@@ -124,7 +126,8 @@ def check_terrain_corrected(survey: Survey) -> None:
 def check_near(mesh: Mesh, survey: Survey) -> None:
     """Refuse stations that are too far from the mesh to say anything about it."""
     low, high = (np.array([edges[end] for edges in mesh.edges]) for end in (0, -1))
-    gaps = np.maximum(np.maximum(low - survey.stations, survey.stations - high), 0)
+    stations = in_mesh(mesh, survey.stations)
+    gaps = np.maximum(np.maximum(low - stations, stations - high), 0)
     distance = np.linalg.norm(gaps, axis=1)
     far = distance > _FAR_IN_WIDTHS * (high - low).max()
     degrees = looks_geographic(survey.stations)

@@ -17,7 +17,7 @@ TENSOR = ("g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz")
 TOTAL_FIELD_GRADIENTS = ("tmi_e", "tmi_n", "tmi_u")
 GRAVITY_COMPONENTS = ("g_z", "g_e", "g_n", *TENSOR, "g_uv")
 MAGNETIC_COMPONENTS = ("tmi", "b_e", "b_n", "b_u", *TOTAL_FIELD_GRADIENTS)
-TRENDS = (None, "constant", "plane", "lines")
+TRENDS = (None, "constant", "plane", "lines", "slope")
 VECTOR_AXES = ("east", "north", "up")
 INDUCED = "induced"
 UNKNOWN = "unknown"
@@ -220,8 +220,9 @@ class Gravity(Survey):
     error : float or array_like, optional
         Standard deviation of the noise, in the unit of the values. 0 means exact.
     component : str
-    trend : {"constant", "plane", "lines", None}
-        The unknown level, regional plane or level of each line, estimated with the model.
+    trend : {"constant", "plane", "lines", "slope", None}
+        The unknown level, regional plane or level of each line, estimated with the model. Over
+        one line a plane becomes a "slope", which is per metre along it, eastward or else north.
     name : str, optional
     lines : array_like, optional
         ``(n,)`` line labels, for levelling and for validation by line.
@@ -264,8 +265,9 @@ class Magnetic(Survey):
         Its inclination and declination in degrees. By default, or as "induced", it is along the
         field. If it is "unknown", `invert` samples the direction of each body, and susceptibility
         is the effective one: the magnetization's amplitude over the inducing field.
-    trend : {"constant", "plane", "lines", None}
-        The unknown level, regional plane or level of each line, estimated with the model.
+    trend : {"constant", "plane", "lines", "slope", None}
+        The unknown level, regional plane or level of each line, estimated with the model. Over
+        one line a plane becomes a "slope", which is per metre along it, eastward or else north.
     name : str, optional
     lines : array_like, optional
         ``(n,)`` line labels, for levelling and for validation by line.

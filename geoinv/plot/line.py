@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.plot.style import (
     Colours,
@@ -87,8 +88,10 @@ class Line:
     def crossings(self, mesh: Mesh) -> tuple[Array, Array]:
         """Return the distances at which it crosses faces, and the columns between; -1 outside."""
         cuts = [np.array([self.low, self.high])]
-        for axis in np.flatnonzero(np.abs(self.direction) > 1e-12):
-            cuts.append((mesh.edges[axis] - self.origin[axis]) / self.direction[axis])
+        origin = in_mesh(mesh, self.origin[None])[0]
+        direction = in_mesh(mesh, self.places(np.ones(1)))[0] - origin
+        for axis in np.flatnonzero(np.abs(direction) > 1e-8):
+            cuts.append((mesh.edges[axis] - origin[axis]) / direction[axis])
         distances = np.unique(np.concatenate(cuts).clip(self.low, self.high).round(6))
         return distances, mesh.locate_columns(self.places(middles(distances)))
 

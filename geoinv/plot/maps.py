@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from geoinv.errors import check_choice
-from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.layout import Layout, in_borehole
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.plot.style import (
     AIR_COLOUR,
+    AXIS_LABELS,
     HALO,
     Colours,
     colour_bar,
@@ -43,10 +44,18 @@ def _draw_readings(
     title: str,
     colours: Colours,
 ) -> tuple[Array, Array]:
-    """Draw some of a set's values: as a map, or against height. Return where each one is drawn."""
+    """Draw some of a set's values: on a map, along a line or down a hole. Return where they are."""
     on_map = isinstance(item, Survey) and in_borehole(item.locations[:_JUDGED]).mean() < 0.5
     shown = np.random.default_rng(0).permutation(len(values))[:_MOST_DOTS]
     size = float(np.clip(22_000 / len(shown), 0.8, 30))
+    if on_map and Layout.of(item.locations).line:
+        axis = np.ptp(points[:, :2], axis=0).argmax()
+        axes.scatter(points[shown, axis], values[shown], min(size, 10), linewidths=0)
+        axes.set(xlabel=AXIS_LABELS["xy"[axis]], ylabel=item.units)
+        axes.set_title(escape_dollars(f"{item.name}: {title}"), fontsize=10)
+        axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+        axes.locator_params("x", nbins=3)
+        return points[:, axis], values
     if on_map:
         dots = axes.scatter(
             points[shown, 0], points[shown, 1], size, values[shown], linewidths=0, **colours

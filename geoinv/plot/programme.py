@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import on_map, stepped
 from geoinv.numerics.arrays import Array
 from geoinv.plot.line import Line
 from geoinv.plot.overlays import PLANNED
@@ -59,13 +60,14 @@ def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[2.6, *[1] * rows])
     axes = figure.add_subplot(grid[0, :])
     greatest = np.fmax.reduce(np.vstack(list(chances.values())))
-    image = axes.pcolormesh(*mesh.edges[:2], greatest, **PROBABILITY)
+    cells, laid_out = stepped(mesh)
+    image = axes.pcolormesh(*cells.edges[:2], laid_out(greatest), **PROBABILITY)
     for path in drilled_paths(posterior).values():
         axes.plot(*path.T[:2], "o-", color="w", markevery=[0], markersize=3, linewidth=1)
     for rank, (_, path) in enumerate(planned_paths(table), 1):
         axes.plot(*path.T[:2], "o-", markevery=[0], markersize=5, **PLANNED)
         axes.annotate(str(rank), tuple(path[0, :2]), (5, 4), textcoords="offset points", **PLANNED)
-    shown = np.vstack([extent_of(posterior)[:2].T, table[["x", "y"]]])
+    shown = np.vstack([on_map(mesh, extent_of(posterior)[:2].T), table[["x", "y"]]])
     west, south = shown.min(axis=0)
     east, north = shown.max(axis=0)
     axes.set(xlim=(west, east), ylim=(south, north))

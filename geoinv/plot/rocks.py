@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from geoinv.observations import Logs
 from geoinv.observations.surveys import surveys_in
-from geoinv.plot.slices import draw_slice
+from geoinv.plot.slices import draw_profile, draw_slice
 from geoinv.plot.style import (
+    AXIS_LABELS,
     PROBABILITY,
     Colours,
     colour_bar,
@@ -49,6 +50,12 @@ def _draw_map(
 
 def _draw_rock(part: FigureBase, posterior: PosteriorLike, rock: str) -> None:
     chance = posterior.rocks.sel(rock=rock).values
+    if posterior.mesh._profile:
+        section = part.subplots()
+        colour_bar(
+            section, draw_profile(section, posterior, chance, PROBABILITY), f"Chance of {rock}"
+        )
+        return
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
     # The sections cross the column that has the most of it, and is the surest.
     amounts = np.nansum(chance**2, axis=0) * surveyed
@@ -64,6 +71,17 @@ def _draw_rock(part: FigureBase, posterior: PosteriorLike, rock: str) -> None:
 def _draw_cover(part: FigureBase, posterior: PosteriorLike, cover: str) -> None:
     maps = cover_maps(posterior, cover)
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
+    if profile := posterior.mesh._profile:
+        along = posterior.mesh.centres[profile.axis][surveyed.ravel()]
+        low, middle, high = (maps[f"thickness_p{percent}"].values[surveyed] for percent in PERCENTS)
+        axes = part.subplots()
+        axes.fill_between(along, low, high, alpha=0.3, linewidth=0)
+        axes.plot(along, middle)
+        axes.set(
+            xlabel=AXIS_LABELS["xy"[profile.axis]], ylabel="Metres", ylim=(1.05 * high.max(), 0)
+        )
+        axes.set_title(escape_dollars(f"Thickness of {cover}, with P10 to P90"), fontsize=10)
+        return
     colours: Colours = {
         "cmap": "YlGnBu",
         "vmin": 0,

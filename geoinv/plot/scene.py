@@ -12,6 +12,7 @@ import pandas as pd
 import pyvista
 from vtkmodules.vtkCommonCore import vtkLogger
 
+from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples, Survey
 from geoinv.plot import display_fields
@@ -59,6 +60,8 @@ class Scene:
         field: str = "mean",
         holes: pd.DataFrame | None = None,
     ) -> None:
+        if posterior.mesh._profile:
+            raise InputError("A profile has no 3D view. Draw it with geoinv section.")
         self.posterior = posterior
         self.name = property_of(posterior, name)
         self.thresholds = thresholds or run_thresholds(posterior, self.name)

@@ -13,6 +13,7 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size
 from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.profile import Profile
 from geoinv.numerics.arrays import Array
 from geoinv.plot import overlays
 from geoinv.plot.line import Line
@@ -66,6 +67,8 @@ def _along_axis(
 ) -> _Trace:
     """Return the trace through the middles of one row of cells."""
     mesh = posterior.mesh
+    if mesh._profile:
+        return _along_profile(posterior, mesh._profile, padding)
     if x is not None:
         index = index_at(mesh, "x", x)
     elif y is not None:
@@ -80,6 +83,12 @@ def _along_axis(
     place = metres_writer(mesh)(origin[across])
     title = f"Section at {('easting', 'northing')[across]} {place} m"
     return _Trace(Line(origin, np.eye(2)[along], low, high), title, AXIS_LABELS["xy"[along]])
+
+
+def _along_profile(posterior: PosteriorLike, profile: Profile, padding: bool) -> _Trace:
+    start, end = profile.on_map(extent_of(posterior, padding)[:2].T)
+    aside = (end - start) @ profile.along_strike
+    return _oblique(posterior.mesh, start, end - aside * profile.along_strike)
 
 
 def _place_in_words(mesh: Mesh, place: ArrayLike | None) -> str:
@@ -135,7 +144,7 @@ def section(
 ) -> Figure:
     """Draw a vertical section, with the ground, contours of probability, holes, logs and a scale.
 
-    By default it runs east through the strongest body.
+    By default it runs east through the strongest body, or across a profile's strike.
 
     Parameters
     ----------
@@ -182,7 +191,7 @@ def section(
     name = property_of(posterior, property)
 
     # Holes and logs are drawn if they come within so many metres of the section.
-    reach = max(np.diff(edges).min() for edges in mesh.edges[:2])
+    reach = np.inf if mesh._profile else max(np.diff(edges).min() for edges in mesh.edges[:2])
     if followed is not None:
         check_choice("hole", followed, paths)
         trace = _along_hole(mesh, followed, paths[followed])

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import in_mesh, plan_axes
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
 from geoinv.plot.display_fields import in_words
@@ -95,15 +96,25 @@ def draw_slice(
     low, high = mesh.edges[across][index : index + 2]
     for item in posterior.data:
         if isinstance(item, Samples):
-            coordinates = item.points[:, across]
-            near = item.points[(coordinates >= low) & (coordinates <= high)]
+            points = in_mesh(mesh, item.points)
+            near = points[(points[:, across] >= low) & (points[:, across] <= high)]
             axes.plot(near[:, first], near[:, second], ".", ms=4, mfc="k", mec="w", mew=0.4)
     axes.set_facecolor(AIR_COLOUR)
     ends = extent_of(posterior, padding)
     axes.set(xlim=ends[first], ylim=ends[second])
     place = metres_writer(mesh)(mesh.centres[across][index])
     map_axes(axes, "xyz"[first], "xyz"[second], f"{_PLACES[axis]} {place} m")
+    if mesh._profile and axis != "z":
+        # Dips are then true.
+        axes.set_aspect(1 / mesh._profile.stretch)
+        axes.set_title("Section across the strike", fontsize=10)
     return image
+
+
+def draw_profile(axes: Axes, posterior: PosteriorLike, values: Array, colours: Colours) -> QuadMesh:
+    """Draw the one section of a profile."""
+    (axis,) = plan_axes(posterior.mesh)
+    return draw_slice(axes, posterior, values, "yx"[axis], 0, colours)
 
 
 class Shown(NamedTuple):
@@ -223,13 +234,17 @@ def draw_realizations(ore: Criterion, cell: tuple[int, ...], count: int, seed: i
     for number, values in enumerate(draws):
         pictures.append((f"Realization {number}", values, contrasts, ""))
     rows = rows_for(len(pictures), 3)
-    figure = new_figure(11, 4.4 * rows)
+    figure = new_figure(11, (2.6 if posterior.mesh._profile else 4.4) * rows)
     parts = figure.subfigures(rows, 3, squeeze=False).flat
     for part, (title, values, colours, label) in zip(parts, pictures, strict=False):
-        above, under = part.subplots(2, 1, height_ratios=[2.3, 1])
-        image = draw_slice(above, posterior, values, "z", layer, colours)
-        draw_slice(under, posterior, values, "y", row, colours)
-        above.axhline(posterior.mesh.centres[1][row], color="0.3", linewidth=0.6, linestyle="--")
+        if posterior.mesh._profile:
+            above = part.subplots()
+            image = draw_profile(above, posterior, values, colours)
+        else:
+            above, under = part.subplots(2, 1, height_ratios=[2.3, 1])
+            image = draw_slice(above, posterior, values, "z", layer, colours)
+            draw_slice(under, posterior, values, "y", row, colours)
+            above.axhline(mean["y"].values[row], color="0.3", linewidth=0.6, linestyle="--")
         if label:
             colour_bar(above, image, label)
         part.suptitle(title, fontsize=11, fontweight="bold")

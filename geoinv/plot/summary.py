@@ -1,8 +1,9 @@
 """One picture of a result: slices of the model, and the fit to each set of data."""
 
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from geoinv.plot.maps import draw_data
+from geoinv.plot.profile import draw_line
 from geoinv.plot.slices import draw_model, strongest_anomaly
 from geoinv.plot.style import new_figure
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -13,6 +14,16 @@ MODEL_HEIGHT = 8.0
 DATA_HEIGHT = 3.2
 
 
+def draw_property(
+    figure: FigureBase, posterior: PosteriorLike, name: str, cell: tuple[int, ...]
+) -> None:
+    """Draw a property's mean and deviation: on a profile, or in slices through a cell."""
+    if posterior.mesh._profile:
+        draw_line(figure, posterior, name)
+    else:
+        draw_model(figure, posterior, name, cell)
+
+
 def overview(posterior: PosteriorLike) -> Figure:
     """Draw slices through each property's strongest anomaly, and the fit to each set of data."""
     names = posterior.prior.properties
@@ -20,7 +31,7 @@ def overview(posterior: PosteriorLike) -> Figure:
     figure = new_figure(11, sum(heights))
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     for name in names:
-        draw_model(next(rows), posterior, name, strongest_anomaly(posterior, name))
+        draw_property(next(rows), posterior, name, strongest_anomaly(posterior, name))
     for item in posterior.data:
         draw_data(next(rows), posterior, item.name)
     return figure

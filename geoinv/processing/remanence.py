@@ -15,14 +15,14 @@ def detect_remanence(mesh: Mesh, survey: Magnetic, *, seed: int = 0) -> Verdict 
     """Test whether bodies must be magnetized off the inducing field to fit a survey.
 
     A short run is made on coarse cells around the strongest anomalies. The result is None if there
-    are too few readings at the surface. If it is ``remanent``, invert with
-    ``magnetization="unknown"``.
+    are too few readings at the surface, and on a profile, which cannot tell a direction from a dip.
+    If it is ``remanent``, invert with ``magnetization="unknown"``.
     """
     check_readings(survey, "The test for remanence")
     if not isinstance(survey, Magnetic):
         raise InputError(f"{survey.name} is not magnetic, and so cannot show remanence.")
     at_surface = ~in_borehole(survey.stations)
-    if not at_surface.any():
+    if not at_surface.any() or mesh._profile:
         return None
     with task("Testing for remanence"):
         return judge(mesh, survey.subset(at_surface), as_count("seed", seed, 0), Resources.of())

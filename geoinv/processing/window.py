@@ -14,6 +14,7 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size, station_spacing
+from geoinv.mesh.tensor import strike_of
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
@@ -120,7 +121,8 @@ class Window:
         width = np.ptp(places, axis=0).max()
         size = max(width / _AROUND_ACROSS, np.diff(self.mesh.x_edges).min())
         near = [survey.thinned(size) for survey in near]
-        mesh = Mesh.around(near, cell=(size, size, size / 2), topography=self.ground)
+        cell = (size, size, size / 2)
+        mesh = Mesh.around(near, cell=cell, topography=self.ground, strike=strike_of(self.mesh))
         with warnings.catch_warnings():
             # Only this model's field is used, on which even chains that disagree agree.
             warnings.simplefilter("ignore", GeoinvWarning)
@@ -199,7 +201,7 @@ def window(
         West, east, south and north, in metres.
     cell, depth : optional
         As for `Mesh.around`. By default cells are at most half as wide as the whole's, unless
-        that makes over 50 across. The depth is half the window's width.
+        that makes over 50 across.
     topography : optional
         As for `Mesh.below`. By default it is the whole's `surface`.
     """
@@ -211,6 +213,7 @@ def window(
     if topography is None:
         topography = mesh.column_tops()
         topography[:, 2] = mesh.surface[mesh.active.any(axis=0)]
-    depth = depth or min(width / 2, float(mesh.depths.max()))
-    finer = Mesh.around(inside, cell=cell, depth=depth, topography=topography)
+    finer = Mesh.around(
+        inside, cell=cell, depth=depth, topography=topography, strike=strike_of(mesh)
+    )
     return Window(low, high, finer, cell, topography)

@@ -61,12 +61,6 @@ def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
     below = regional.below if regional else 0.0
     spread = survey.detrended().std()
     depth = float(posterior.mesh.ground.min() - posterior.mesh.z_edges[0])
-    if posterior.account.too_deep:
-        return [
-            f"{survey.name}: the anomalies are so broad that all of them may come from under the "
-            f"mesh, which ends {depth:,.0f} m down. What the model shows may stand for that "
-            "deeper ground. Run again with two or three times that --depth."
-        ]
     if below <= max(_MUCH * spread, np.median(survey.error)):
         return []
     return [

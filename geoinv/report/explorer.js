@@ -9,7 +9,7 @@ const SLICES = [
   { id: "plan", across: 0, up: 1, normal: 2 },
   { id: "east", across: 0, up: 2, normal: 1 },
   { id: "north", across: 1, up: 2, normal: 0 },
-];
+].filter(({ across, up }) => !model.profile || (across === model.profile.axis && up === 2));
 const MAP = { id: "map", across: 0, up: 1, normal: 2 };
 const BLUE_RED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]];
 const FADING = [[0, "rgba(255,255,255,0.75)"], [1, "rgba(255,255,255,0)"]];
@@ -47,6 +47,22 @@ const namedPlace = (axis, key) => `${TITLES[axis].split(" ")[0]} %{${key}:.${mod
 const unescaped = (text) => text.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
 // Plotly keeps a reader's zoom for as long as this stays the same.
 let zoomRevision = 1;
+
+// A profile's section shows everything where it lies along the strike from the line.
+function inMesh(place) {
+  if (!model.profile) return place;
+  const { axis, origin, across } = model.profile;
+  const moved = [...origin, ...place.slice(2)];
+  moved[axis] += across[0] * (place[0] - origin[0]) + across[1] * (place[1] - origin[1]);
+  return moved;
+}
+
+for (const set of [...model.drilled, ...model.planned, ...model.bases.map(({ picks }) => picks)]) {
+  for (const part of [set, ...(set.logged ?? [])]) {
+    const places = part.x.map((x, n) => inMesh([x, part.y[n]]));
+    [part.x, part.y] = [0, 1].map((axis) => places.map((place) => place[axis]));
+  }
+}
 
 // Return a function from a cell's three indices to its value, which is null in air.
 function reader(key) {
@@ -118,7 +134,7 @@ function layout(title, { across, up }) {
   });
   return {
     title: { text: title, font: { size: 14 } }, margin: { l: 10, r: 10, t: 34, b: 10 },
-    xaxis: axis(across), yaxis: { ...axis(up), scaleanchor: "x" },
+    xaxis: axis(across), yaxis: { ...axis(up), scaleanchor: "x", scaleratio: 1 / (model.profile?.stretch ?? 1) },
     plot_bgcolor: "#d9d9d9", showlegend: false, uirevision: zoomRevision,
   };
 }
@@ -232,6 +248,7 @@ function chanceMap() {
 }
 
 function drawMap() {
+  if (model.profile) return undefined;
   const base = model.seeksOre ? undefined : shownBase() ?? model.bases[0];
   const suspects = model.suspects.map(({ x, y, text }) => ({
     x, y, text, name: "suspects", mode: "markers", hoverinfo: "text", marker: { symbol: "x-thin", size: 5, line: { width: 1.2, color: "#ff5a36" } },
@@ -249,7 +266,7 @@ function drawMap() {
 function drawSlice(slice, place) {
   const { id, across, up, normal } = slice;
   const base = normal === 2 && shownBase();
-  const traces = [base ? depthMap(base) : heatmap(reader(field().key), slice, field(), { ...colours(field()), showscale: id === "plan" })];
+  const traces = [base ? depthMap(base) : heatmap(reader(field().key), slice, field(), { ...colours(field()), showscale: slice === SLICES[0] })];
   if (element("field").value === "mean") {
     traces.push(heatmap(reader(view().resolved), slice, null, { colorscale: FADING, zmin: 0, zmax: model.clear, showscale: false }));
   }
@@ -258,17 +275,20 @@ function drawSlice(slice, place) {
     { ...line, x0: place[across], x1: place[across], yref: "y domain", y0: 0, y1: 1 },
     { ...line, y0: place[up], y1: place[up], xref: "x domain", x0: 0, x1: 1 },
   ];
-  const title = base ? `Depth to the base of ${base.cover}` : `${PLACES[normal]} ${metres(place[normal])} m`;
+  const where = model.profile ? "Section across the strike" : `${PLACES[normal]} ${metres(place[normal])} m`;
+  const title = base ? `Depth to the base of ${base.cover}` : where;
   traces.push(...baseTraces(slice), ...holeTraces(slice), ...pickTraces(slice));
   return Plotly.react(id, traces, { ...layout(title, slice), shapes }, FLAT).then(() => drawLabels(slice));
 }
 
+const placeInWords = (place) => place.filter((_, axis) => axis !== 1 - model.profile?.axis).map(metres).join(", ");
+
 function drawSlices() {
   const place = currentCell().map((index, axis) => centres[axis][index]);
   const [i, j] = currentCell();
-  const ofCell = `At ${place.map(metres).join(", ")} m: ${inWords(reader(field().key)(currentCell()), field())}`;
+  const ofCell = `At ${placeInWords(place)} m: ${inWords(reader(field().key)(currentCell()), field())}`;
   const ofBases = model.bases.map((base) => `${base.name}: ${depthInWords(base, i, j)}`);
-  const words = shownBase() ? [`At ${place.slice(0, 2).map(metres).join(", ")} m`, ...ofBases] : [ofCell, ...ofBases];
+  const words = shownBase() ? [`At ${placeInWords(place.slice(0, 2))} m`, ...ofBases] : [ofCell, ...ofBases];
   element("readout").textContent = unescaped(words.join(". "));
   return Promise.all(SLICES.map((slice) => drawSlice(slice, place)));
 }
@@ -412,7 +432,7 @@ function drawScene() {
 }
 
 function redrawScene() {
-  drawScene().then(photographSoon);
+  if (!model.profile) drawScene().then(photographSoon);
 }
 
 function moveTo(place) {
@@ -425,7 +445,7 @@ function moveTo(place) {
 // Go to a place that may lie outside the reader's zoom.
 function jumpTo(place) {
   zoomRevision += 1;
-  return moveTo(place);
+  return moveTo(inMesh(place));
 }
 
 function visit(number, place) {
@@ -497,14 +517,15 @@ function listenToControls() {
 
 async function start() {
   listenToControls();
-  await Promise.all([drawMap(), moveTo(view().start)]);
-  [MAP, ...SLICES].forEach(listenTo);
+  await Promise.all([drawMap(), moveTo(inMesh(view().start))]);
+  SLICES.forEach(listenTo);
+  if (model.profile) return;
+  listenTo(MAP);
   // Without a graphics card the 3D view takes seconds, so the rest is painted first.
   await new Promise((go) => setTimeout(go, 50));
   await drawScene();
   await photographScene();
   element("scene").on("plotly_relayout", photographSoon);
   element("scene").on("plotly_restyle", photographSoon);
-  document.body.dataset.ready = "yes";
 }
-start();
+start().then(() => (document.body.dataset.ready = "yes"));

@@ -11,6 +11,7 @@ from geoinv.api import Posterior
 from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import decimals_of
+from geoinv.mesh.tensor import in_mesh, on_map
 from geoinv.numerics.arrays import Array
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
@@ -104,10 +105,8 @@ def _start(finding: Finding) -> list[float]:
         return targets_in(finding)[0].place
     posterior = finding.posterior
     indices = strongest_anomaly(posterior, finding.name)[::-1]
-    return [
-        float(centres[index])
-        for centres, index in zip(posterior.mesh.centres, indices, strict=True)
-    ]
+    place = [centres[index] for centres, index in zip(posterior.mesh.centres, indices, strict=True)]
+    return on_map(posterior.mesh, np.array([place]))[0].tolist()
 
 
 def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
@@ -229,12 +228,26 @@ def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
     ends = extent_of(posterior)
     for finding in findings:
         for target in targets_in(finding):
-            for axis, place in enumerate(target.place[:2]):
+            for axis, place in enumerate(in_mesh(posterior.mesh, np.array([target.place]))[0, :2]):
                 edges = posterior.mesh.edges[axis]
                 index = np.searchsorted(edges[1:-1], place)
                 ends[axis, 0] = min(ends[axis, 0], edges[index])
                 ends[axis, 1] = max(ends[axis, 1], edges[index + 1])
     return ends.tolist()
+
+
+def _profile(mesh: Mesh) -> Plain | None:
+    """Describe how the page takes places to a profile's axis."""
+    profile = mesh._profile
+    if not profile:
+        return None
+    across = (profile.across_strike / profile.stretch).tolist()
+    return {
+        "axis": profile.axis,
+        "origin": profile.origin,
+        "across": across,
+        "stretch": profile.stretch,
+    }
 
 
 def explorer_data(
@@ -272,6 +285,7 @@ def explorer_data(
     surveys = surveys_in(posterior.data)
     return {
         "edges": [edges.tolist() for edges in grid.edges],
+        "profile": _profile(mesh),
         "core": _extent(posterior, findings),
         "ground": grid.surface(mesh.surface),
         "arrays": arrays,

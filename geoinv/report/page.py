@@ -22,7 +22,7 @@ from geoinv.report.doubts import cautions
 from geoinv.report.explorer import explorer_data, field_names
 from geoinv.report.pictures import MOST_LOGS, embedded, pictures_of
 from geoinv.report.sentences import in_words, programme_lines
-from geoinv.report.targets import LISTED_TARGETS, amounts_of, rough_range, targets_in
+from geoinv.report.targets import LISTED_TARGETS, amounts_of, on_floor, rough_range, targets_in
 from geoinv.uncertainty.covers import mapped_covers, wells_of
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of, only_shown, sought
 from geoinv.uncertainty.planning.programme import Programme, default_programme
@@ -63,7 +63,12 @@ def write_page(
     brief = posterior.brief
     views = _with_ores_of_holes(findings, programme)
     scripts = [get_plotlyjs(), _text_of("labels.js"), _text_of("explorer.js")]
-    doubts = [*cautions(posterior), *brief.warnings, *rough_range(posterior, findings)]
+    doubts = [
+        *cautions(posterior),
+        *brief.warnings,
+        *on_floor(findings),
+        *rough_range(posterior, findings),
+    ]
     default_title = f"Inversion of {listing(item.name for item in posterior.data)}"
     validation = fit.validation_of(posterior)
     suspects = fit.suspects_of(posterior, validation)
@@ -76,6 +81,7 @@ def write_page(
         title=title or brief.title or default_title,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
         posterior=posterior,
+        profile=posterior.mesh._profile,
         bodies=posterior.account.has_bodies,
         remanent=any(map(is_remanent, posterior.data)),
         sentences=in_words(posterior, findings, programme),

@@ -21,9 +21,9 @@ from geoinv.observations import Observations, Survey
 from geoinv.observations.logs import drilled_holes
 from geoinv.plot.maps import draw_data, draw_regional
 from geoinv.plot.rocks import draw_logs
-from geoinv.plot.slices import draw_model, draw_realizations, strongest_anomaly
+from geoinv.plot.slices import draw_realizations, strongest_anomaly
 from geoinv.plot.style import new_figure
-from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT
+from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT, draw_property
 from geoinv.report import fit
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, ore_rocks
@@ -105,7 +105,7 @@ def pictures_of(
     cells = {name: _first_cell(posterior, findings, name) for name in posterior.prior.properties}
     models = {}
     for name, cell in cells.items():
-        draw = partial(draw_model, posterior=posterior, name=name, cell=cell)
+        draw = partial(draw_property, posterior=posterior, name=name, cell=cell)
         models[name] = _drawn(draw, MODEL_HEIGHT)
 
     suspects = fit.suspects_of(posterior, validation)

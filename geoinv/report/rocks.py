@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
+from geoinv.mesh.tensor import on_map
 from geoinv.report.wording import range_in_words, rounded
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.planning.collars import surveyed_columns
+
+# Fewer holes say nothing of how well they are predicted.
+_FEWEST_HOLES = 3
+# Misses that differ by less than this factor may do so by chance.
+_WORSE = 1.25
 
 
 def cover_table(posterior: Posterior) -> pd.DataFrame:
@@ -14,7 +20,45 @@ def cover_table(posterior: Posterior) -> pd.DataFrame:
     maps = {name: cover_maps(posterior, name).to_dataframe() for name in mapped_covers(posterior)}
     table = pd.concat(maps, names=["cover"]).reset_index().round(3)
     table.insert(1, "x", table.pop("x"))
+    table[["x", "y"]] = on_map(posterior.mesh, table[["x", "y"]].to_numpy()).round(3)
     return table.assign(length_unit="m")
+
+
+def _misses(wells: pd.DataFrame) -> list[float]:
+    """Return the miss at left-out holes, with the survey and without: in metres, or a share."""
+    cases = ("with_survey", "without_survey")
+    if wells["depth"].notna().any():
+        return [np.sqrt(((wells[f"depth_{case}"] - wells["depth"]) ** 2).mean()) for case in cases]
+    return [1 - wells[f"share_{case}"].mean() for case in cases]
+
+
+def well_lines(wells: pd.DataFrame | None) -> list[str]:
+    """Say how well the holes of `Posterior.validate_logs` are predicted."""
+    if wells is None:
+        return []
+    with_survey, without = _misses(wells)
+    if count := wells["depth"].count():
+        return [
+            f"The base in each of {count} holes, predicted from the others: off by "
+            f"{rounded(with_survey, 2)} m RMS with the survey, and {rounded(without, 2)} m without"
+        ]
+    return [
+        f"The logs of {len(wells)} holes, each predicted from the others: {1 - with_survey:.0%} "
+        f"right with the survey, and {1 - without:.0%} without"
+    ]
+
+
+def worse_with_survey(wells: pd.DataFrame | None) -> list[str]:
+    """Return a warning if the survey spoils the prediction of holes from each other."""
+    if wells is None or len(wells) < _FEWEST_HOLES:
+        return []
+    with_survey, without = _misses(wells)
+    if with_survey <= _WORSE * without:
+        return []
+    return [
+        f"The survey makes the holes' prediction worse. {well_lines(wells)[0]}. A rock's contrast "
+        "may vary across the map, or a unit may be missing. State a spread, or add the unit."
+    ]
 
 
 def geology_lines(posterior: Posterior) -> list[str]:

@@ -6,6 +6,7 @@ from geoinv import uncertainty
 from geoinv.api import Posterior
 from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
+from geoinv.mesh.tensor import strike_length
 from geoinv.observations.screening import wild_in_words
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.rocks import geology_lines
@@ -54,7 +55,10 @@ def _on_depth(posterior: Posterior) -> list[str]:
 def _on_readings(posterior: Posterior) -> list[str]:
     with_wild = [item for item in posterior.data if not item.sound().all()]
     sentences = [f"{item.name}: {wild_in_words(item)}" for item in with_wild]
-    if surveys_in(posterior.data):
+    profile = posterior.mesh._profile
+    if profile:
+        sentences.append(profile.in_words(strike_length(posterior.mesh)))
+    elif surveys_in(posterior.data):
         places = np.vstack([item.locations for item in posterior.data])
         sentences += Layout.of(places).notes()
     return sentences

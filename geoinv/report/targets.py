@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
+from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import property_units
 from geoinv.report.wording import (
@@ -16,8 +17,8 @@ from geoinv.report.wording import (
     with_unit,
 )
 from geoinv.uncertainty.findings import Finding, sought
-from geoinv.uncertainty.geometry import LUMP, PIPE
-from geoinv.uncertainty.measures import AMOUNTS, INNER, RANGED, tops_within_cells
+from geoinv.uncertainty.geometry import EXTENTS, LUMP, PIPE
+from geoinv.uncertainty.measures import INNER, RANGED, tops_within_cells
 from geoinv.uncertainty.monte_carlo import MATTERS
 
 # More would bury the first targets: in the summary, in a table and on the map.
@@ -26,6 +27,8 @@ LISTED_TARGETS = 10
 _LOOSEST_CONE = 35.0
 # A body that dips by less than so many degrees has no direction of dip worth the name.
 _LEVEL = 10.0
+# For a result in which nothing stands out.
+NOTHING = "Nothing in the readings stands out from their noise, so there is no target and no hole."
 
 
 class Target(NamedTuple):
@@ -55,6 +58,10 @@ class Target(NamedTuple):
         is_counted = self.finding.posterior.account.has_bodies or "kind" in self.row
         return float(self.row["presence" if is_counted else "probability"])
 
+    @property
+    def _is_on_profile(self) -> bool:
+        return "strike_length" in self.row
+
     def _ends(self, quantity: str) -> tuple[float, float]:
         return self.row[f"{quantity}_p10"], self.row[f"{quantity}_p90"]
 
@@ -68,7 +75,7 @@ class Target(NamedTuple):
 
     def size(self, quantity: str) -> str:
         """Write the range of its volume, mass, moment or one of its extents, with a unit."""
-        measure = quantity if quantity in ("volume", *AMOUNTS.values()) else "length"
+        measure = "length" if quantity in EXTENTS else quantity.removesuffix("_per_metre")
         return with_unit(measure, *self._ends(quantity))
 
     def contrast(self) -> str:
@@ -101,14 +108,17 @@ class Target(NamedTuple):
         """Write its mass and its moment. Of a source, only those that it is listed for."""
         kind = self.row.get("kind", "dense and magnetic")
         amounts = []
-        low, high = self._ends("mass")
+        suffix = "_per_metre" if self._is_on_profile else ""
+        low, high = self._ends(f"mass{suffix}")
         if np.isfinite(low) and ("dense" in kind or "light" in kind):
             if high < 0:
                 amounts.append(f"{with_unit('mass', -high, -low)} of missing mass")
             else:
-                amounts.append(f"{self.size('mass')} of excess mass")
+                amounts.append(f"{with_unit('mass', low, high)} of excess mass")
         if np.isfinite(self.row["moment_p10"]) and "magnetic" in kind:
-            amounts.append(f"a moment of {self.size('moment')}")
+            amounts.append(f"a moment of {self.size(f'moment{suffix}')}")
+        if amounts and suffix:
+            amounts[-1] += " for each metre of strike"
         return amounts
 
     def sentence(self) -> str:
@@ -126,6 +136,8 @@ class Target(NamedTuple):
             clauses.append(self.attitude() or "has no dip that the data fix")
         if self.row["at_edge"]:
             clauses.append("may go on beyond the mesh")
+        if self.row["on_floor"]:
+            clauses.append("rests on the mesh's floor")
         clauses.append(f"is present in {self.chance:.0%} of the realizations")
         if len(clauses) > 1:
             clauses[-1] = f"and {clauses[-1]}"
@@ -133,12 +145,16 @@ class Target(NamedTuple):
 
     def details(self) -> list[str]:
         """Return sentences on its size and its contrast, and on any direction of magnetization."""
-        if np.isnan(self.row["length_p10"]):
+        if np.isnan(self.row["width_p10"]):
             return []
+        extents = f"{self.size('length')} long, {self.size('width')} wide"
+        size = f"volume is {self.size('volume')}"
+        if self._is_on_profile:
+            extents = f"{self.size('width')} long in the section"
+            size = f"area in the section is {self.size('area')}"
         sentences = [
-            f"It is {self.size('length')} long, {self.size('width')} wide and "
-            f"{self.size('thickness')} thick, with its centre {self.depth()} m deep. Its contrast "
-            f"is {self.contrast()}, and its volume is {self.size('volume')}."
+            f"It is {extents} and {self.size('thickness')} thick, with its centre {self.depth()} m "
+            f"deep. Its contrast is {self.contrast()}, and its {size}."
         ]
         if not self.row["form"]:
             sentences.append("The data do not tell whether it is a sheet, a pipe or a lump.")
@@ -157,6 +173,8 @@ def amounts_of(finding: Finding) -> dict[str, str]:
     """Return the heading of the mass and of the moment, if the targets have them."""
     headings = {"mass": "Excess mass", "moment": "Magnetic moment"}
     table = finding.targets
+    if "strike_length" in table:
+        headings = {f"{key}_per_metre": f"{words} per metre" for key, words in headings.items()}
     return {key: words for key, words in headings.items() if table[f"{key}_p50"].notna().any()}
 
 
@@ -166,15 +184,6 @@ def direction_in_words(target: pd.Series) -> str:
         f"at an inclination of {target['inclination']:.0f}° and a declination of "
         f"{target['declination']:.0f}°, within {target['cone']:.0f}° at 90%"
     )
-
-
-def nothing_in_words(posterior: Posterior) -> str:
-    """Say why a result in which nothing stands out has no target."""
-    if posterior.account.too_deep:
-        return (
-            "Ground under the mesh could explain the readings, so there is no target and no hole."
-        )
-    return "Nothing in the readings stands out from their noise, so there is no target and no hole."
 
 
 def _no_target_in_words(finding: Finding) -> str:
@@ -196,7 +205,7 @@ def first_targets(findings: list[Finding]) -> list[Target]:
 def target_lines(posterior: Posterior, findings: list[Finding], detailed: bool) -> list[str]:
     """Return a sentence on each of the first targets. `detailed` adds indented lines under it."""
     if not posterior.account.stands_out:
-        return [nothing_in_words(posterior)]
+        return [NOTHING]
     targets = first_targets(findings)
     lines = []
     for target in targets:
@@ -210,6 +219,21 @@ def target_lines(posterior: Posterior, findings: list[Finding], detailed: bool) 
     return lines + [_no_target_in_words(finding) for finding in empty]
 
 
+def on_floor(findings: list[Finding]) -> list[str]:
+    """Return a warning if any of the first targets rests on the mesh's floor."""
+    targets = [target for target in first_targets(findings) if target.row["on_floor"]]
+    if not targets:
+        return []
+    mesh = targets[0].finding.posterior.mesh
+    numbers = listing([str(target.number) for target in targets])
+    subject = f"Targets {numbers} rest" if targets[1:] else f"Target {numbers} rests"
+    return [
+        f"{subject} on the mesh's floor, {mesh.ground.min() - mesh.z_edges[0]:,.0f} m down. The "
+        "source may lie deeper, and be larger, than is reported. Run again with two or three "
+        "times that --depth, or on a deeper mesh of your own."
+    ]
+
+
 def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
     """Return a warning if a range of a first target has a Monte Carlo error that matters."""
     if not posterior.account.sampler:
@@ -221,13 +245,15 @@ def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
         if finding.targets.empty:
             continue
         target = finding.targets.iloc[0]
+        # A contrast is printed to two digits.
+        steps["contrast"] = abs(target["contrast_p50"]) / 100
         for quantity in RANGED:
             width = target[f"{quantity}_p90"] - target[f"{quantity}_p10"]
             error = target[f"{quantity}_error"]
-            if error > MATTERS * (width + 2 * steps.get(quantity, 0)):
+            if error > MATTERS * (width + 2 * steps[quantity]):
                 return [
                     f"The {quantity.replace('_', ' ')} of target {target['target']} "
-                    f"has a Monte Carlo error of {error / width:.0%} of "
+                    f"has a Monte Carlo error of {error / max(width, steps[quantity]):.0%} of "
                     "its range. Another seed would give another range. Run again with four "
                     "times the --effort and the --realizations."
                 ]

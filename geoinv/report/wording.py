@@ -13,6 +13,7 @@ _UNITS = {
     "volume": (("m³", 1, 0), ("million m³", 1e6, 1e5), ("km³", 1e9, 1e9)),
     "mass": (("t", 1e3, 0), ("kt", 1e6, 1e6), ("Mt", 1e9, 1e9), ("Gt", 1e12, 1e12)),
     "moment": (("A·m²", 1, 0), ("million A·m²", 1e6, 1e5), ("billion A·m²", 1e9, 1e9)),
+    "area": (("m²", 1, 0), ("km²", 1e6, 1e5)),
     "length": (("m", 1, 0), ("km", 1e3, 5e3)),
 }
 
@@ -29,7 +30,7 @@ def range_in_words(low: float, high: float) -> str:
 
 
 def with_unit(quantity: str, low: float, high: float) -> str:
-    """Write a range of a "volume", a "mass", a "moment" or a "length", which are given in SI."""
+    """Write a range of a "volume", "area", "mass", "moment" or "length", given in SI."""
     if np.isnan(low):
         return "–"
     largest = max(abs(low), abs(high))

@@ -80,6 +80,8 @@ class LogDensity:
             moved.append(nuisance)
             values.append(value)
         total = _summed(values)
+        if "contrasts" not in total.gradient:
+            total.gradient["contrasts"] = np.zeros_like(ground.contrasts)
         return moved, total.log_likelihood, pullback(Ground(**total.gradient))
 
     def record(
@@ -94,9 +96,12 @@ class LogDensity:
         }
         if ground.directions is not None:
             record["directions"] = ground.directions
+        if ground.rim is not None:
+            record["rim"] = ground.rim
         geology = self.stack.geology(latent)
         record["rocks"] = geology.labels
         record["bases"] = geology.bases
+        record["shares"] = geology.shares
         record["summaries"] = body_summaries(mesh, geology.bodies)
         for term, nuisance in zip(self.terms, nuisances, strict=True):
             record |= term.record(ground, nuisance, random)

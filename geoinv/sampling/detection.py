@@ -85,7 +85,9 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     size = np.ptp(survey.stations[:, :2], axis=0).max() / _ACROSS
     survey = survey.thinned(size)
     depth = min(_LAYERS * size, float(mesh.depths.max()))
-    return Mesh.around(survey, cell=size, depth=depth, topography=mesh.column_tops()), survey
+    ground = mesh.column_tops()
+    part = Mesh.around(survey, cell=size, depth=depth, topography=ground, strike="none")
+    return part, survey
 
 
 def _moments(term: Readings, ground: Ground, mesh: Mesh) -> Array:

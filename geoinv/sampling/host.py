@@ -76,6 +76,8 @@ def host_template(
     check_learnable(sets)
     names = [*dict.fromkeys(item.property for item in sets)]
     ranges = _RANGE * length * np.array([1, 1, VERTICAL_RATIO])
+    if mesh._profile:
+        ranges[:2] /= mesh._profile.stretch
     shape = Covariance("spherical", dict.fromkeys(names, 1.0), ranges)
     mean = sample_means(sets) | dict(options.get("mean") or {})
     template = Prior([shape], **{**options, "mean": mean})

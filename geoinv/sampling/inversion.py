@@ -28,7 +28,6 @@ from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
-from geoinv.sampling.too_deep import is_too_deep
 from geoinv.uncertainty.account import Account, SamplerAccount
 from geoinv.version import __version__
 
@@ -80,14 +79,10 @@ def _after_pilot(
         return term.rewhitened(host.problem, priors, whitening, error, alone)
 
 
-def _signal(host: Host, term: Readings, priors: Priors, logged: bool) -> Account:
-    """Tell whether anything in the mesh stands out. What a geologist has seen always does."""
+def _stands_out(host: Host, priors: Priors, logged: bool) -> bool:
+    """Tell whether anything stands out. What a geologist has seen always does."""
     seen = logged or any(isinstance(unit, SolidPrior) for unit in priors.stack.units)
-    # A cover's broad anomalies are known to come from the surface.
-    stands_out = host.noise.alone.stands_out
-    doubted = stands_out and not seen and not priors.stack.cover_names()
-    too_deep = doubted and is_too_deep(host, term.regional, priors)
-    return Account(stands_out=seen or (stands_out and not too_deep), too_deep=too_deep)
+    return seen or host.noise.alone.stands_out
 
 
 def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
@@ -122,7 +117,7 @@ def sample(
     key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stream, stated, surface)
     with task("Likelihood", None):
         term = host.readings(priors)
-    signal = _signal(host, term, priors, bool(points))
+    signal = Account(stands_out=_stands_out(host, priors, bool(points)))
     if isinstance(host, LearnedHost) and host.needs_pilot:
         density = LogDensity(stack, [term, *log_terms])
         term = _after_pilot(host, priors, density, term, resources, f"{key}-pilot")
@@ -152,6 +147,9 @@ def sample(
     if term.regional.parts:
         states.regional = term.regional.sources(records["regional"])
         account = account.replace(regional=term.regional.account(records["regional"]))
+        if term.rim:
+            states.regional = term.rim.added_to(states.regional, records["rim"])
+    states.shares = records["shares"] if priors.stack.sharp_names() else None
     states.rocks = records["rocks"]
     states.bases = records["bases"]
     states.logs = logs

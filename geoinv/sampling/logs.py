@@ -4,6 +4,8 @@ That chance is a logistic function of the units' potentials, which is sharper th
 edges and keeps its gradient far from them.
 """
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from geoinv.geology.prior import Priors
 from geoinv.geology.probes import Probes
 from geoinv.geology.stack import Ground, Stack, StackPrior
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.log_points import LogPoints
@@ -39,17 +42,24 @@ class LoggedRocks:
     ----------
     probes : Probes
         The stack needs them, to give the margins that this term takes.
+    points : LogPoints
     """
 
     def __init__(self, points: LogPoints, mesh: Mesh, stack: StackPrior) -> None:
         self.probes = Probes(mesh, points.points, points.tolerance)
-        self._points = points
+        self.points = points
         self._mesh = mesh
         # The host comes first, as a rock that is everywhere and under all others.
         self._labels = np.array([0, *stack.rock_labels()])
         self._log_allowed = np.where(points.allowed[:, self._labels].T, 0, -np.inf)
         # A point is mislogged with the chance `error`, and then as a rock that is about as rare.
         self._log_floors = 2 * np.log(np.maximum(points.errors, 1e-100))
+
+    def without(self, left_out: Array) -> "LoggedRocks":
+        """Return the term in which the points of a mask may be any rock."""
+        changed = copy(self)
+        changed._log_allowed = np.where(left_out, 0, self._log_allowed)
+        return changed
 
     def start(self, chains: int) -> Array:
         """Return no nuisance variables."""
@@ -94,11 +104,11 @@ class LoggedRocks:
         `rocks` are the ``(states, cells)`` labels, and `logged` the records of this term.
         """
         mesh = self._mesh
-        points = self._points.points
-        cells = mesh.locate(points)
+        cells = mesh.locate(self.points.points)
+        points = in_mesh(mesh, self.points.points)
         layers, rows, columns = np.unravel_index(np.maximum(cells, 0), mesh.shape)
         off_level = np.abs(points[:, 2] - mesh.centres[2][layers]) / np.diff(mesh.z_edges)[layers]
-        usable = np.flatnonzero((cells >= 0) & (self._points.intervals >= 0) & (off_level <= 0.25))
+        usable = np.flatnonzero((cells >= 0) & (self.points.intervals >= 0) & (off_level <= 0.25))
         east = points[:, 0] - mesh.centres[0][columns]
         north = points[:, 1] - mesh.centres[1][rows]
         aside = np.hypot(east, north)
@@ -109,7 +119,7 @@ class LoggedRocks:
 
     def account(self, logged: Array) -> LogsAccount:
         """Return the share of the logs that the states honour, and the holes that they do not."""
-        points = self._points
+        points = self.points
         honoured = points.allowed[np.arange(len(points.points)), logged].mean(axis=0)
         table = pd.DataFrame({"share": honoured, "hole": points.holes, "length": points.lengths})
         inner = points.intervals >= 0

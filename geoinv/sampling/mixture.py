@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from geoinv.cokriging import Problem, conditional_of
@@ -37,7 +38,7 @@ from geoinv.observations import Magnetic, Observations
 from geoinv.sampling.projection import Projection
 from geoinv.sampling.regional import regional_readings
 from geoinv.sampling.remanence import Remanence
-from geoinv.sampling.validation import by_resampling, by_reweighting
+from geoinv.sampling.validation import by_resampling, by_reweighting, holes_left_out
 
 # Without states, this many realizations stand for the distribution of each cell.
 _ENSEMBLE = 256
@@ -349,6 +350,11 @@ class Mixture:
         if groups is None and not resample:
             return by_reweighting(self.host, self._weights)
         return by_resampling(self.host, self._states, self._bounds, groups)
+
+    def leave_out_holes(self, wells: pd.DataFrame) -> pd.DataFrame:
+        """Return the table of `Posterior.validate_logs`, for some wells of the oldest cover."""
+        assert self._states
+        return holes_left_out(self.host, self._states, self._bounds, wells)
 
     def account(self) -> dict[str, object]:
         """Return the host's solver, and the size of the ensemble."""

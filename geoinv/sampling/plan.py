@@ -227,7 +227,8 @@ def sampling_plan(
     stored = StoredPlan(mesh, sets, usual)
     surveys = surveys_in(sets)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
-    if not surveys or mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size:
+    has_long_padding = mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size
+    if not surveys or mesh._profile or has_long_padding:
         return stored
     alike = len({item.identity() for item in sets}) == 1
     underground = any(in_borehole(survey.stations).any() for survey in surveys)

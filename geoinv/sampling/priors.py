@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from geoinv.geology.continuation import ContinuationPrior
 from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.description import Bodies, Interval
+from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.geology.prior import Priors
 from geoinv.geology.stated_stack import stated_stack
 from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.tensor import in_mesh, metric_edges, on_map, plan_axes
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.host import Host
@@ -32,6 +35,8 @@ _NARROWEST = 0.25
 _OUTSIDE = 0.5
 # A mesh that reaches so many cells beyond the stations holds their surroundings.
 _LEAST_PADDING = 2
+# Under a tenth in one draw of three, and over nine tenths in another.
+_ALL_OR_NOTHING = ParameterPrior(0.5, 1.25, 0.0, 1.0)
 
 
 def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
@@ -52,33 +57,32 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
             max(station_spacing(stations), np.median(stations[:, 2]) - ground)
             for stations in surveys
         )
-        places = np.clip(np.vstack(surveys)[:, :2], low, high)
+        places = np.clip(in_mesh(mesh, np.vstack(surveys)[:, :2]), low, high)
         low = places.min(axis=0)
         high = places.max(axis=0)
         sides = np.minimum(high - low + spacing, sides)
     width = float(np.sqrt(np.maximum(sides, _NARROWEST * sides.max()).prod()))
+    cell = max(np.diff(edges).min() for edges in metric_edges(mesh)[:2])
+    if mesh._profile:
+        width = float(sides[mesh._profile.axis] * mesh._profile.stretch)
     length = min(_LENGTH_IN_WIDTHS * width, _LENGTH_IN_DETAILS * detail)
-    cell = max(np.diff(edges).min() for edges in mesh.edges[:2])
-    x, y = ((low + high) / 2).tolist()
+    x, y = on_map(mesh, (low + high)[None] / 2)[0].tolist()
     return Extent(float(max(length, _LEAST_LENGTH_IN_CELLS * cell)), width, (x, y, ground))
 
 
-def _has_padding(mesh: Mesh, sets: list[Observations]) -> bool:
-    places = np.vstack([item.locations for item in sets])
-    for edges, along in zip(mesh.edges[:2], places.T, strict=False):
-        padding = min(along.min() - edges[0], edges[-1] - along.max())
+def _continuation(mesh: Mesh, sets: list[Observations]) -> ContinuationPrior:
+    """Return how far the rim goes on. Only stations near the sides can tell that it does not."""
+    places = in_mesh(mesh, np.vstack([item.locations for item in sets]))
+    for axis in plan_axes(mesh):
+        edges = mesh.edges[axis]
+        padding = min(places[:, axis].min() - edges[0], edges[-1] - places[:, axis].max())
         if padding < _LEAST_PADDING * np.diff(edges).min():
-            return False
-    return True
+            return ContinuationPrior(_ALL_OR_NOTHING)
+    return ContinuationPrior(fixed(1))
 
 
 def levelled_layers(mesh: Mesh, sets: list[Observations]) -> dict[str, tuple[int, ...]]:
-    """Return by property the layers of cells whose level no datum sees.
-
-    Core sees that of its own layer. Stations at the side of a mesh see where its layers end.
-    """
-    if not _has_padding(mesh, sets):
-        return {}
+    """Return by property the layers of cells whose level no datum sees. Core sees its own."""
     layers = {survey.property: np.arange(mesh.shape[0]) for survey in surveys_in(sets)}
     for item in sets:
         if not isinstance(item, Survey) and item.property in layers:
@@ -107,8 +111,11 @@ def default_priors(
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
         }
-    stack = replace(stack, levelled=levelled_layers(host.problem.mesh, host.sets))
     surveys = surveys_in(host.sets)
+    if surveys and any(stack.fills_map()):
+        mesh = host.problem.mesh
+        stack = replace(stack, continuation=_continuation(mesh, host.sets))
+        stack = replace(stack, levelled=levelled_layers(mesh, host.sets))
     slopes = {}
     for survey in surveys:
         if survey.trend in ("constant", "lines"):

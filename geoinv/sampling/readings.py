@@ -14,7 +14,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.likelihood import ERROR, Evaluation, Heat, Likelihood
-from geoinv.sampling.regional import RegionalPatterns
+from geoinv.sampling.regional import RegionalPatterns, RimPatterns
 from geoinv.sampling.responses import Responses, SurveyOperators, stored_operators
 from geoinv.sampling.whitening import (
     DenseWhitening,
@@ -92,6 +92,7 @@ class Readings:
     error: Array
     alone: Alone
     magnetic: int
+    rim: RimPatterns | None
 
     @classmethod
     def of(
@@ -112,7 +113,8 @@ class Readings:
         likelihood = _likelihood(priors, regional, whitening, error)
         magnetic = problem.prior.properties.index(MAGNETIC_PROPERTY) if turned else 0
         data = scaled_data(problem, error)
-        return cls(responses, regional, likelihood, data, error, alone, magnetic)
+        rim = RimPatterns(problem, tolerances, largest) if priors.stack.continuation else None
+        return cls(responses, regional, likelihood, data, error, alone, magnetic, rim)
 
     def rewhitened(
         self, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
@@ -147,23 +149,26 @@ class Readings:
 
     def predicted(self, ground: Ground) -> Array:
         """Return the ``(chains, n)`` readings of some ground, in the data's units."""
-        return self.responses.apply(self.sources(ground)) * self.responses.noise
+        readings = self.responses.apply(self.sources(ground)) * self.responses.noise
+        if self.rim and ground.rim is not None:
+            readings += self.rim.apply(ground.rim)
+        return readings
 
     def _rotated_residuals(self, ground: Ground) -> Array:
         residuals = self.data - (self.predicted(ground) / self.error).astype(np.float32)
         return self.likelihood.whitening.rotate(residuals)
 
     def _value(self, ground: Ground, evaluation: Evaluation) -> TermValue:
-        by_reading = self.likelihood.gradient(evaluation) * (-self.responses.noise / self.error)
-        by_source = self.responses.adjoint(by_reading.astype(np.float32))
-        if ground.directions is None:
-            return TermValue(evaluation.log_likelihood, {"contrasts": by_source})
-        by_contrast, by_direction = components_back(
-            ground.contrasts, self.magnetic, ground.directions, by_source
-        )
-        return TermValue(
-            evaluation.log_likelihood, {"contrasts": by_contrast, "directions": by_direction}
-        )
+        by_reading = -self.likelihood.gradient(evaluation) / self.error
+        by_source = self.responses.adjoint((by_reading * self.responses.noise).astype(np.float32))
+        gradient = {"contrasts": by_source}
+        if ground.directions is not None:
+            gradient["contrasts"], gradient["directions"] = components_back(
+                ground.contrasts, self.magnetic, ground.directions, by_source
+            )
+        if self.rim:
+            gradient["rim"] = self.rim.adjoint(by_reading.astype(np.float32))
+        return TermValue(evaluation.log_likelihood, gradient)
 
     def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
         """Return the term and its gradient."""

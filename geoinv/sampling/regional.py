@@ -5,12 +5,15 @@ amplitude, which is sampled. Given those, the patterns' coefficients are integra
 """
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from geoinv.cokriging import Problem
+from geoinv.geology.continuation import Rim
 from geoinv.geology.outside import BELOW, BESIDE, outside_of
 from geoinv.geology.prior import Priors
 from geoinv.geology.states import Regional
@@ -28,6 +31,8 @@ SLOPE = "slope"
 _PATTERNS = {BELOW: 16, BESIDE: 24}
 # The patterns are found from at most so many readings of a survey.
 _MOST_READINGS = 1000
+# The patterns of the rim that are left out may add this share of the noise's variance.
+_DROPPED = 0.01
 
 
 class Part(NamedTuple):
@@ -61,11 +66,70 @@ def regional_readings(
     """Return the ``(n, states)`` regional field at some readings, with the plane of `fitted`."""
     if not isinstance(query, Survey):
         return np.zeros((len(query), len(regional.contrasts)))
-    contrasts = regional.contrasts[:, properties.index(query.property)].astype(float)
+    index = properties.index(query.property)
+    contrasts = regional.contrasts[:, index].astype(float)
     readings = _block_rows(regional.blocks, query).apply(contrasts).T
+    if regional.rim is not None and regional.rim_blocks:
+        contrasts = regional.rim[:, index].astype(float)
+        readings += _block_rows(regional.rim_blocks, query).apply(contrasts).T
     if fitted is not None and fitted.name in regional.planes:
         readings += _plane_columns(fitted, query.locations) @ regional.planes[fitted.name].T
     return readings
+
+
+def _seen_of_blocks(problem: Problem, error: Array, blocks: Mesh, name: str) -> Array:
+    """Return rows of G for some blocks of one property, over their errors and without trends."""
+    matrices = [np.empty((0, blocks.size))]
+    for survey, rows in problem.survey_terms:
+        if survey.property == name:
+            chosen = np.random.default_rng(0).permutation(len(survey))[:_MOST_READINGS]
+            block = _block_rows(blocks, survey).subset(chosen)
+            matrix = block.fill(slice(None), np.empty((len(chosen), blocks.size)))
+            errors = error[rows][chosen, None]
+            trends = independent_columns(survey.trend_columns()[chosen] / errors)
+            matrix /= errors
+            matrices.append(matrix - trends @ (trends.T @ matrix))
+    return np.vstack(matrices)
+
+
+class RimPatterns:
+    """The field of the ground that goes on beyond a mesh, by the patterns of its rim that show.
+
+    It is good for readings of these ``(n,)`` errors, and for `contrasts` of these sizes.
+    """
+
+    def __init__(self, problem: Problem, error: Array, contrasts: Mapping[str, float]) -> None:
+        self.rim = Rim(problem.mesh)
+        bases = []
+        fields = []
+        for name in problem.prior.properties:
+            seen = _seen_of_blocks(problem, error, self.rim.blocks, name) @ self.rim.to_blocks
+            squares, vectors = np.linalg.eigh(seen.T @ seen)
+            shows = np.cumsum(squares) * contrasts[name] ** 2 > _DROPPED * max(len(seen), 1)
+            bases.append(vectors[:, shows].T)
+            field = np.zeros((shows.sum(), problem.count))
+            for survey, rows in problem.survey_terms:
+                if survey.property == name and shows.any():
+                    blocks = bases[-1] @ self.rim.to_blocks.T
+                    field[:, rows] = _block_rows(self.rim.blocks, survey).apply(blocks)
+            fields.append(field)
+        self._basis = scipy.linalg.block_diag(*bases).astype(np.float32)
+        self._fields = np.vstack(fields).astype(np.float32)
+
+    def apply(self, rim: Array) -> Array:
+        """Return the ``(k, n)`` readings of ``(k, properties, rim cells)`` contrasts."""
+        return rim.reshape(len(rim), -1) @ self._basis.T @ self._fields
+
+    def adjoint(self, values: Array) -> Array:
+        """Apply the transpose of `apply` to ``(k, n)`` values."""
+        by_rim = values @ self._fields.T @ self._basis
+        return by_rim.reshape(len(values), -1, len(self.rim.cells))
+
+    def added_to(self, regional: Regional, rim: Array) -> Regional:
+        """Return some sources with those that the ``(states, properties, cells)`` rim makes."""
+        blocks = rim.reshape(-1, rim.shape[2]) @ self.rim.to_blocks.T
+        contrasts = blocks.reshape(*rim.shape[:2], -1).astype(np.float32)
+        return replace(regional, rim=contrasts, rim_blocks=self.rim.blocks)
 
 
 class RegionalPatterns:
@@ -82,13 +146,12 @@ class RegionalPatterns:
 
     def __init__(self, problem: Problem, priors: Priors, error: Array) -> None:
         self._problem = problem
-        self._error = error
         self._blocks, deviations = outside_of(problem.mesh, priors.extent)
         self.parts: list[Part] = []
         surveys = surveys_in(problem.sets)
         for name, deviation in priors.outside.items():
             if any(survey.property == name for survey in surveys):
-                seen = self._seen_of_blocks(name)
+                seen = _seen_of_blocks(problem, error, self._blocks, name)
                 for place, count in _PATTERNS.items():
                     sources = _best_seen(seen, deviation * deviations[place], count)
                     self.parts.append(Part(place, name, sources))
@@ -103,20 +166,6 @@ class RegionalPatterns:
             for term in problem.terms:
                 of_survey = regional_readings(each, problem.prior.properties, term.data, term.data)
                 self.readings[:, term.rows] = of_survey.T
-
-    def _seen_of_blocks(self, name: str) -> Array:
-        """Return rows of G for the blocks of one property, over their errors and without trends."""
-        matrices = []
-        for survey, rows in self._problem.survey_terms:
-            if survey.property == name:
-                chosen = np.random.default_rng(0).permutation(len(survey))[:_MOST_READINGS]
-                block = _block_rows(self._blocks, survey).subset(chosen)
-                matrix = block.fill(slice(None), np.empty((len(chosen), self._blocks.size)))
-                error = self._error[rows][chosen, None]
-                trends = independent_columns(survey.trend_columns()[chosen] / error)
-                matrix /= error
-                matrices.append(matrix - trends @ (trends.T @ matrix))
-        return np.vstack(matrices)
 
     def sources(self, coefficients: Array, centred: bool = True) -> Regional:
         """Return the sources of ``(states, patterns)`` coefficients.
@@ -165,6 +214,7 @@ def _best_seen(rows: Array, deviations: Array, count: int) -> Array:
     """Return the ``(count, blocks)`` patterns of independent blocks that rows of G see best."""
     blocks = np.flatnonzero(deviations)
     scaled = rows[:, blocks] * deviations[blocks]
+    count = min(count, len(blocks))
     last = len(blocks) - 1
     _, vectors = scipy.linalg.eigh(scaled.T @ scaled, subset_by_index=(last - count + 1, last))
     patterns = np.zeros((count, len(deviations)))

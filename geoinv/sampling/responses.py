@@ -108,7 +108,7 @@ class CompressedRows:
         self._columns = [slice(*pair) for pair in pairwise(ends)]
         self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
-    def apply(self, models: Array) -> Array:
+    def apply(self, models: Array, workspace: int = 0) -> Array:
         """Do as `Sensitivity.apply`."""
         grids = models.reshape(len(models), *self._shape)
         short = np.empty((len(models), self._matrix.shape[1]), np.float32)
@@ -135,7 +135,7 @@ class WeightedCellRows:
         self._size = mesh.size
         self._transpose = self._matrix.T.tocsr()
 
-    def apply(self, models: Array) -> Array:
+    def apply(self, models: Array, workspace: int = 0) -> Array:
         """Do as `Sensitivity.apply`."""
         return (self._matrix @ models[:, self._used].T).T
 
@@ -166,7 +166,10 @@ def banded_operators(
     below = np.flatnonzero(underground)
     if len(above) < _FEW_STATIONS:
         return stored_operators(block, noise, contrast)
-    banded = BandedRows(block.subset(above), 1 / noise[above], _allowed(block.mesh, contrast))
+    rows = block.subset(above)
+    weights = 1 / noise[above]
+    allowed = _allowed(block.mesh, contrast)
+    banded = rows.by_transforms(lambda mesh: BandedRows(mesh, rows, weights, allowed), weights)
     if not len(below):
         return [(above, banded)]
     stored = CompressedRows(block.subset(below), block.mesh, noise[below], contrast)

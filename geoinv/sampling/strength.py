@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 
@@ -25,6 +26,7 @@ class _Columns:
     def __init__(self, mesh: Mesh, stations: Array) -> None:
         self._shape = mesh.shape[1:]
         self._cell = np.array([np.diff(mesh.edges[axis]).min() for axis in (1, 0)])
+        stations = in_mesh(mesh, stations)
         self.at = tuple(
             np.searchsorted(mesh.edges[axis][1:-1], stations[:, axis]) for axis in (1, 0)
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of
 
@@ -17,7 +18,7 @@ def body_summaries(mesh: Mesh, models: Array) -> Array:
     They are those of a body of one contrast that has the same moments. The contrast has the sign
     of the stronger bodies, and the depth is that of their centre under the ground.
     """
-    volumes = (mesh.volumes * mesh.active).ravel()
+    volumes = (ground_volumes(mesh) * mesh.active).ravel()
     weighted_depths = volumes * mesh.depths.ravel()
     summaries = np.empty((*models.shape[:2], len(QUANTITIES)))
     for index in np.ndindex(models.shape[:2]):

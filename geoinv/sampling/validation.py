@@ -9,14 +9,18 @@ fold is predicted by chains that start afresh without it.
 import warnings
 
 import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from geoinv.cokriging import Problem
+from geoinv.cokriging import Conditional, Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.errors import GeoinvWarning
+from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
+from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
@@ -25,12 +29,14 @@ from geoinv.sampling.driver import Run, Schedule, run_chains
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.importance import smoothed_weights
 from geoinv.sampling.log_points import log_points
-from geoinv.sampling.logs import with_logs
+from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.plan import sampling_plan
-from geoinv.sampling.readings import Readings, sampled_errors, whitening_of
+from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
 
 # Each fold is one group of chains, and keeps three quarters of the readings.
 FOLDS = 4
+# Holes are left out in at most so many folds.
+_HOLE_FOLDS = 6
 # Predictions settle long before depths do, so these chains are few and short.
 _SCHEDULE = Schedule(FOLDS, starts=4, width=3, cooling=140, selection=170, warm_up=200, kept=8)
 # Their random numbers are apart from those of the inversion.
@@ -45,31 +51,80 @@ def _folds(conditional: FactoredConditional, groups: Array | None) -> Array:
     return (np.random.default_rng(0).permutation(groups.max() + 1) % FOLDS)[groups]
 
 
-def _readings(
-    conditional: FactoredConditional, states: States, bounds: Bounds, folds: Array
-) -> Array:
-    """Return the ``(folds x states, n)`` readings of ground that was sampled without each fold."""
+def _readings_terms(
+    conditional: Conditional, states: States, bounds: Bounds, masks: list[Array]
+) -> list[Readings]:
+    """Return the term of the readings that each of some masks keeps."""
     problem = conditional.problem
     priors = states.priors
     resources = conditional.resources
     form = sampling_plan(problem.mesh, problem.sets, resources.budget, bounded=bool(bounds)).form
-    # The factor gives the whole matrix back far sooner than it could be assembled.
-    host = (
-        conditional.noise_free_matrix() if form is STORED else form.covariances(problem, resources)
-    )
+    if form is STORED and isinstance(conditional, FactoredConditional):
+        # The factor gives the whole matrix back far sooner than it could be assembled.
+        host: HostCovariances = conditional.noise_free_matrix()
+    else:
+        host = form.covariances(problem, resources)
     error = sampled_errors(problem, priors.contrasts)
-    masks = [folds != fold for fold in range(FOLDS)]
     whitenings = thread_map(lambda kept: whitening_of(problem, host, error, kept), masks)
     alone = fit_alone(problem, whitenings[0], error, priors.error_scale, masks[0])
     first = Readings.of(problem, priors, whitenings[0], error, alone, form.survey_operators)
-    terms = [first.rewhitened(problem, priors, whitening, error, alone) for whitening in whitenings]
+    return [first.rewhitened(problem, priors, whitening, error, alone) for whitening in whitenings]
+
+
+def _logs_again(
+    problem: Problem, states: States, bounds: Bounds
+) -> tuple[Stack, list[LoggedRocks]]:
     with warnings.catch_warnings():
         # The inversion has said all that there is to say of the logs.
         warnings.simplefilter("ignore", GeoinvWarning)
-        points = log_points(states.logs, problem.mesh, priors)
-    stack, log_terms = with_logs(priors, problem.mesh, bounds.on_contrasts(problem), points)
+        points = log_points(states.logs, problem.mesh, states.priors)
+    return with_logs(states.priors, problem.mesh, bounds.on_contrasts(problem), points)
+
+
+def _readings(
+    conditional: FactoredConditional, states: States, bounds: Bounds, folds: Array
+) -> Array:
+    """Return the ``(folds x states, n)`` readings of ground that was sampled without each fold."""
+    terms = _readings_terms(conditional, states, bounds, [folds != fold for fold in range(FOLDS)])
+    stack, log_terms = _logs_again(conditional.problem, states, bounds)
     densities = [LogDensity(stack, [term, *log_terms]) for term in terms]
     return run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))["readings"]
+
+
+def holes_left_out(
+    conditional: Conditional, states: States, bounds: Bounds, wells: pd.DataFrame
+) -> pd.DataFrame:
+    """Sample without each fold of the holes, with the readings and without them.
+
+    `wells` have the ``x``, ``y``, ``z`` and ``depth`` at which holes reach the oldest cover's base.
+    """
+    problem = conditional.problem
+    stack, (logged,) = _logs_again(problem, states, bounds)
+    points = logged.points
+    owners, names = pd.factorize(points.holes)
+    count = min(len(names), _HOLE_FOLDS)
+    folds = owners % count
+    _, at_wells = KDTree(points.points).query(wells[[*"xyz"]].to_numpy(float))
+    table = pd.DataFrame({"depth": np.nan}, pd.Index(names, name="hole"))
+    table.iloc[owners[at_wells], 0] = wells["depth"]
+    with reproducible():
+        (term,) = _readings_terms(conditional, states, bounds, [np.ones(problem.count, bool)])
+        for case, others in (("with_survey", [term]), ("without_survey", [])):
+            kept = [logged.without(folds == fold) for fold in range(count)]
+            densities = [LogDensity(stack, [*others, logs]) for logs in kept]
+            records = run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))
+            bases = (
+                records["bases"].max(axis=1, initial=0).reshape(count, -1, *problem.mesh.shape[1:])
+            )
+            depths = np.full(len(names), np.nan)
+            for point in at_wells:
+                base = bases[folds[point]].mean(axis=0)
+                (depths[owners[point]],) = map_at(problem.mesh, base, points.points[[point]])
+            table[f"depth_{case}"] = depths
+            right = points.allowed[np.arange(len(folds)), records["logged"]]
+            shares = right.reshape(count, -1, len(folds)).mean(axis=1)[folds, np.arange(len(folds))]
+            table[f"share_{case}"] = np.bincount(owners, shares) / np.bincount(owners)
+    return table
 
 
 def _prediction(

@@ -92,7 +92,6 @@ class Account(Record):
     fit: FitAccount | None = None
     sampler: SamplerAccount | None = None
     stands_out: bool = True
-    too_deep: bool = False
     contrasts: dict[str, float] = {}
     regional: dict[str, RegionalAccount] = {}
     logs: LogsAccount | None = None

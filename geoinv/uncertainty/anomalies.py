@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from geoinv.kernels import PrismRows
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh, on_map
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.observations.surveys import as_if_induced
@@ -38,7 +39,7 @@ class Anomaly(NamedTuple):
 def _stations_around(part: Mesh, centre: Array, survey: Survey) -> Array:
     """Return the rows of the stations that lie over and around a part of a mesh."""
     low, high = np.transpose([edges[[0, -1]] for edges in part.edges[:2]])
-    places = survey.stations[:, :2]
+    places = in_mesh(part, survey.stations)[:, :2]
     outside = np.maximum(low - places, places - high).max(axis=1)
     nearest = np.linalg.norm(survey.stations - centre, axis=1).min()
     fewest = min(_FEWEST_STATIONS, len(survey))
@@ -58,8 +59,9 @@ def _scaled_rows(part: Mesh, centre: Array, survey: Survey) -> Array:
     rows *= np.sqrt(len(around) / len(chosen)) / errors
     if not survey.trend:
         return rows
-    plane = np.column_stack([np.ones(len(chosen)), block.stations[:, :2] - centre[:2]]) / errors
-    return rows - plane @ (np.linalg.pinv(plane) @ rows)
+    offsets = survey.stations[chosen, :2] - centre[:2]
+    plane = np.column_stack([np.ones(len(chosen)), offsets]) / errors
+    return rows - plane @ (np.linalg.pinv(plane, 1e-9) @ rows)
 
 
 def anomaly_of(mesh: Mesh, surveys: list[Survey], box: tuple[slice, ...], source: Array) -> Anomaly:
@@ -72,6 +74,7 @@ def anomaly_of(mesh: Mesh, surveys: list[Survey], box: tuple[slice, ...], source
             for index, centres in zip(indices[::-1], part.centres, strict=True)
         ]
     )
+    centre = on_map(part, centre[None])[0]
     inside = np.flatnonzero(source)
     rows = np.vstack([_scaled_rows(part, centre, survey)[:, inside] for survey in surveys])
     readings = rows @ source.ravel()[inside]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtri
 
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import compiled
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -137,7 +138,7 @@ class Basins:
         numbers, self.peaks = _watershed(np.ascontiguousarray(self.heights))
         inside = numbers != NONE
         self.contrasts = own_contrasts(
-            self.heights[inside], mesh.volumes[inside], numbers[inside], len(self.peaks)
+            self.heights[inside], ground_volumes(mesh)[inside], numbers[inside], len(self.peaks)
         )
         inside[inside] = self.heights[inside] > _FAINTEST * self.contrasts[numbers[inside]]
         self.numbers = _widened(np.where(inside, numbers, NONE))

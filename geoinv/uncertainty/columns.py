@@ -3,8 +3,10 @@
 import numpy as np
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.findings import Finding
+from geoinv.uncertainty.measures import cell_tops
 from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 
 
@@ -16,15 +18,15 @@ def ore_maps(finding: Finding) -> dict[str, Array]:
     """
     posterior = finding.posterior
     mesh = posterior.mesh
-    heights = np.diff(mesh.z_edges)[:, None, None]
-    cell_tops = mesh.surface - mesh.z_edges[1:, None, None]
+    heights = ground_heights(mesh)
+    depths = cell_tops(mesh)
     tops = []
     thicknesses = []
     for margin in finding.criterion.margins(posterior.brief.realizations, posterior.brief.seed):
-        is_ore = margin > 0
-        ore_tops = np.where(is_ore, cell_tops, np.nan)
+        shares = finding.criterion.shares(margin)
+        ore_tops = np.where(margin > 0, depths, np.nan)
         tops.append(np.fmin.reduce(ore_tops).ravel())
-        thicknesses.append((heights * is_ore).sum(axis=0).ravel())
+        thicknesses.append((heights * shares).sum(axis=0).ravel())
     is_likely = np.mean(np.array(thicknesses) > 0, axis=0) > finding.outline
     likely_tops = np.where(is_likely, tops, np.nan)
     maps = percentile_columns("depth_to_top", likely_tops)

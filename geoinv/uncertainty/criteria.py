@@ -15,6 +15,11 @@ from geoinv.uncertainty.cells import probability
 from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
 
 
+def _margins_of(shares: Array) -> Array:
+    """Count a cell as a rock's if it has over half the greatest share. A thin rock fills none."""
+    return shares - shares.max() / 2
+
+
 @dataclass(frozen=True)
 class Criterion:
     """Ore in a posterior. `cutoff` is a contrast of the property `name`, or a rock's name."""
@@ -48,6 +53,16 @@ class Criterion:
         return self.cutoff if isinstance(self.cutoff, str) else None
 
     @property
+    def is_sharp(self) -> bool:
+        """Whether the ore is a rock whose shares of the cells are exact."""
+        ground = self.posterior.ground
+        return bool(ground and self.rock in ground._priors.stack.sharp_names())
+
+    def shares(self, margins: Array) -> Array:
+        """Return how much of each cell is ore, given a realization's margins."""
+        return margins + margins.max() if self.rock else margins > 0
+
+    @property
     def side(self) -> str:
         """The side of the cut-off on which the ore lies, as a word."""
         return "below" if self.below else "above"
@@ -70,6 +85,11 @@ class Criterion:
     @cached_property
     def chance(self) -> Array:
         """The ``(nz, ny, nx)`` chance of ore, NaN in air."""
+        if self.is_sharp:
+            count = self.posterior.account.ensemble or 1
+            each = self.posterior._rock_shares(str(self.rock), count, 0)
+            hits = sum(_margins_of(shares) > 0 for shares in each)
+            return np.where(self.posterior.mesh.active, hits / count, np.nan)
         if self.rock:
             return np.array(self.posterior.rocks.sel(rock=self.rock).values)
         return self._probability(None, 0)
@@ -102,15 +122,15 @@ class Criterion:
     def _rock_stream(self, rock: str, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Give the rock's cells its own contrast. As sampled, they also hold the rock around it."""
         posterior = self.posterior
-        label = rock_names(posterior).index(rock)
-        labels = posterior.simulate_rocks(count, seed=seed).values
+        each = posterior._rock_shares(rock, count, seed)
         names = posterior.prior.properties
         contrasts = {name: posterior._rock_contrasts(rock, name, count, seed) for name in names}
         for number, draw in enumerate(posterior.stream(count, seed=seed)):
-            is_rock = labels[number] == label
+            shares = next(each)
+            is_rock = shares > 0
             for name, kinds in contrasts.items():
                 if kinds.size:
                     values = draw[name].values
                     nearest = np.abs(values[is_rock, None] - kinds[number]).argmin(axis=1)
                     values[is_rock] = kinds[number, nearest]
-            yield draw, is_rock - 0.5
+            yield draw, _margins_of(shares)

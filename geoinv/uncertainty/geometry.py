@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_heights, metric_edges, strike_length
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.outlines import Ore
 from geoinv.uncertainty.percentiles import percentile_columns
@@ -27,7 +28,8 @@ _AGREEING = 0.6
 class Shapes(NamedTuple):
     """The ``(..., 3)`` `EXTENTS` of bodies in metres, and ``(..., 3, 3)`` unit rows along those.
 
-    `cell` is the size of their cells across their thickness. All are NaN for a missing body.
+    `cell` is the size of their cells across their thickness. All are NaN for a missing body, and
+    so is the length on a profile.
     """
 
     extents: Array
@@ -35,16 +37,19 @@ class Shapes(NamedTuple):
     cell: Array
 
 
-def shapes_of(mesh: Mesh, ore: Ore, count: int) -> Shapes:
+def shapes_of(mesh: Mesh, ore: Ore, count: int, are_shares: bool = False) -> Shapes:
     """Return the boxes that have the same moments as some `count` bodies of positive values.
 
     The moments make a bent sheet thick, and so does a soft edge. So the thickness is at most that
-    which the body's mass would fill at the contrast of its stronger cells.
+    which the body's mass would fill at the contrast of its stronger cells. If the values
+    `are_shares` of the cells, that contrast is one, and the cells blur nothing.
     """
     indices = np.unravel_index(ore.cells, mesh.shape)[::-1]
-    offsets = [centres - centres[0] for centres in mesh.centres]
+    all_edges = metric_edges(mesh)
+    offsets = [(edges[1:] + edges[:-1]) / 2 - edges[0] for edges in all_edges]
     places = np.array([along[index] for along, index in zip(offsets, indices, strict=True)])
-    sizes = np.array([np.diff(edges)[i] for edges, i in zip(mesh.edges, indices, strict=True)])
+    sizes = np.array([np.diff(edges)[i] for edges, i in zip(all_edges, indices, strict=True)])
+    sizes[2] = ground_heights(mesh).ravel()[ore.cells]
     masses = ore.values * sizes.prod(axis=0)
     totals = np.bincount(ore.bodies, masses, count)
     exists = totals > 0
@@ -57,13 +62,22 @@ def shapes_of(mesh: Mesh, ore: Ore, count: int) -> Shapes:
     # A uniform box of side s has a variance of s² / 12, and so has each cell within itself.
     squared_sides = np.transpose([mean(side**2) for side in sizes])
     moments[:, range(3), range(3)] += squared_sides / 12
+    if mesh._profile:
+        # The strike must be the longest axis.
+        along = 1 - mesh._profile.axis
+        moments[:, along, along] = 2 * np.trace(moments, axis1=1, axis2=2)
     variances, vectors = np.linalg.eigh(moments)
     extents = np.where(exists[:, None], np.sqrt(12 * variances[:, ::-1].clip(0)), np.nan)
     contrasts = mean(ore.values**2) / np.where(exists, mean(ore.values), np.nan)
-    filled = totals / (contrasts * extents[:, 0] * extents[:, 1])
+    lengths = strike_length(mesh) if mesh._profile else extents[:, 0]
+    filled = totals / ((1 if are_shares else contrasts) * lengths * extents[:, 1])
     extents[:, 2] = np.minimum(extents[:, 2], filled)
     axes = np.where(exists[:, None, None], vectors[:, :, ::-1].swapaxes(1, 2), np.nan)
-    return Shapes(extents, axes, np.sqrt((squared_sides * axes[:, 2] ** 2).sum(axis=1)))
+    cell = np.sqrt((squared_sides * axes[:, 2] ** 2).sum(axis=1))
+    if mesh._profile:
+        extents[:, 0] = np.nan
+        axes = axes @ mesh._profile.rotation
+    return Shapes(extents, axes, 0 * cell if are_shares else cell)
 
 
 def _forms(extents: Array) -> Array:
@@ -81,7 +95,7 @@ def _mean_axis(axes: Array) -> tuple[Array, float]:
 
 def _attitude(extents: Array, axes: Array) -> tuple[float, float, float, str]:
     """Return one target's dip, its direction, their cone and the form, from its realizations."""
-    exists = np.isfinite(extents[:, 0])
+    exists = np.isfinite(extents[:, 1])
     if not exists.any():
         return np.nan, np.nan, np.nan, ""
     shares = pd.Series(_forms(extents[exists])).value_counts(normalize=True)

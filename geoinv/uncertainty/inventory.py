@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array, as_finite, as_number
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -82,13 +83,17 @@ def tonnage(
     signed_thresholds = -thresholds if criterion.below else thresholds
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
-    volumes = mesh.volumes.ravel()[cells]
+    volumes = ground_volumes(mesh).ravel()[cells]
 
     sums = []
     for draw, margins in criterion.stream(count, seed):
         values = draw[name].values.ravel()[cells]
         density = draw["density"].values.ravel()[cells] if "density" in draw else 0 * values
-        amounts = [volumes, volumes * values, volumes * density]
+        held = volumes
+        if rock:
+            margins = criterion.shares(margins)
+            held = volumes * margins.ravel()[cells]
+        amounts = [held, held * values, held * density]
         sums.append(_sums_beyond(signed_thresholds, margins.ravel()[cells], amounts))
     volume, content, excess_mass = np.swapaxes(sums, 0, 1)
 

@@ -7,13 +7,21 @@ import numpy as np
 import pandas as pd
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import (
+    column_places,
+    ground_heights,
+    ground_volumes,
+    on_map,
+    plan_axes,
+    strike_length,
+)
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of, magnetic_in
 from geoinv.uncertainty.basins import NONE
 from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of
 from geoinv.uncertainty.monte_carlo import range_error
 from geoinv.uncertainty.outlines import Ore
-from geoinv.uncertainty.percentiles import percentile_columns
+from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 from geoinv.uncertainty.posterior import PosteriorLike
 
 # The measures of a target that are given with a range and its Monte Carlo error.
@@ -22,6 +30,8 @@ RANGED = ("volume", "depth_to_top", "contrast")
 INNER = ["inner_x", "inner_y", "inner_z"]
 # By property, what its contrast times volume is called.
 AMOUNTS = {"density": "mass", "susceptibility": "moment"}
+# On a profile, the names of these sizes for each metre of strike.
+PER_METRE = {"volume": "area", "mass": "mass_per_metre", "moment": "moment_per_metre"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +65,7 @@ class Traced:
     def empty(cls, posterior: PosteriorLike, name: str) -> Self:
         """Return no target at all, for which no realization need be drawn."""
         mesh = posterior.mesh
-        ore = Ore(np.empty(0, int), np.empty(0), np.empty(0, int))
+        ore = Ore(np.empty(0, int), np.empty(0), np.empty(0, int), np.empty(0))
         outlines = np.full(mesh.shape, NONE)
         shapes = [shapes_of(mesh, ore, 0)]
         return cls(name, 0, outlines, np.zeros(mesh.shape), [ore], shapes, np.empty((1, 0)), [{}])
@@ -79,23 +89,32 @@ class _Measures(NamedTuple):
     top_at_centre: Array
     top_column: Array
     vector: Array
+    on_floor: Array
+
+
+class _Cells(NamedTuple):
+    """The ``(nz, ny, nx)`` volumes, heights and depths to top of the cells, with their skin."""
+
+    volumes: Array
+    heights: Array
+    tops: Array
 
 
 def cell_tops(mesh: Mesh) -> Array:
     """Return the ``(nz, ny, nx)`` depths of the cells' tops under the true ground, in metres."""
     # Adding zero turns a rounded -0.0 into 0.0.
-    return (mesh.surface - mesh.z_edges[1:, None, None]).round(6) + 0.0
+    return (mesh.surface - mesh.z_edges[:-1, None, None] - ground_heights(mesh)).round(6) + 0.0
 
 
-def _measured(
-    ore: Ore, volumes: Array, tops: Array, centres: Array, directions: Array
-) -> _Measures:
+def _measured(ore: Ore, cells: _Cells, centres: Array, directions: Array) -> _Measures:
     """Measure the targets whose centroids lie in the flat columns `centres`."""
     count = len(centres)
     targets = ore.bodies
-    columns = ore.cells % tops[0].size
-    tops = tops.ravel()[ore.cells]
-    volumes = volumes.ravel()[ore.cells]
+    layers, columns = np.divmod(ore.cells, cells.tops[0].size)
+    # A cell that holds less than the fullest one is reached only part of the way up.
+    unfilled = 1 - ore.shares / ore.shares.max(initial=1e-30)
+    tops = cells.tops.ravel()[ore.cells] + unfilled * cells.heights.ravel()[ore.cells]
+    volumes = cells.volumes.ravel()[ore.cells] * ore.shares
     contents = volumes * ore.values
     volume = np.bincount(targets, volumes, count)
     contrast = np.bincount(targets, contents, count) / np.where(volume > 0, volume, np.nan)
@@ -112,7 +131,8 @@ def _measured(
     vector = np.zeros((3, count))
     for axis, component in enumerate(directions):
         vector[axis] = np.bincount(targets, contents * component.ravel()[columns], count)
-    return _Measures(volume, depth_to_top, contrast, top_at_centre, top_column, vector)
+    on_floor = np.bincount(targets, layers == 0, count) > 0
+    return _Measures(volume, depth_to_top, contrast, top_at_centre, top_column, vector, on_floor)
 
 
 def cones(moments: Array) -> dict[str, Array]:
@@ -135,9 +155,9 @@ def _usual_places(mesh: Mesh, columns: Array) -> Array:
     `columns` are flat indices on ``(realizations, targets)``, and `NONE` where there is no ore.
     """
     places = np.full((columns.shape[1], 2), np.nan)
+    middles = column_places(mesh).reshape(2, -1).T
     for target, found in enumerate(columns.T):
-        rows, across = np.unravel_index(found[found != NONE], mesh.shape[1:])
-        points = np.column_stack([mesh.centres[0][across], mesh.centres[1][rows]])
+        points = middles[found[found != NONE]]
         if len(points):
             distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
             places[target] = points[distances.argmin()]
@@ -151,7 +171,7 @@ def _inner_places(mesh: Mesh, traced: Traced, centroids: Array) -> Array:
     with the most metres of likely ore then stands for it.
     """
     places = centroids.copy()
-    metres = traced.chance * np.diff(mesh.z_edges)[:, None, None]
+    metres = traced.chance * ground_heights(mesh)
     at_centroid = traced.outlines.ravel()[mesh.locate(centroids)]
     for target in np.flatnonzero(at_centroid != np.arange(traced.count)):
         of_target = np.where(traced.outlines == target, metres, 0)
@@ -159,8 +179,7 @@ def _inner_places(mesh: Mesh, traced: Traced, centroids: Array) -> Array:
         row, column = np.unravel_index(thickness.argmax(), thickness.shape)
         upward = np.cumsum(of_target[:, row, column])
         layer = np.searchsorted(upward, upward[-1] / 2)
-        x, y, z = mesh.centres
-        places[target] = x[column], y[row], z[layer]
+        places[target] = *column_places(mesh)[:, row, column], mesh.centres[2][layer]
     return places
 
 
@@ -211,31 +230,33 @@ def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
     count = traced.count
     cells = np.nonzero(traced.outlines != NONE)
     targets = traced.outlines[cells]
-    volumes = mesh.volumes
+    volumes = ground_volumes(mesh)
     outline_volumes = np.bincount(targets, volumes[cells], count)
 
     def average(values: Array) -> Array:
         return np.bincount(targets, volumes[cells] * values, count) / outline_volumes
 
     table = pd.DataFrame(index=pd.RangeIndex(1, count + 1, name="rank"))
-    for axis, centres, indices in zip("xyz", mesh.centres, cells[::-1], strict=True):
-        table[axis] = average(centres[indices])
-    centroids = table[["x", "y", "z"]].to_numpy()
+    along_axes = zip(mesh.centres, cells[::-1], strict=True)
+    centroids = on_map(mesh, np.column_stack([average(centres[at]) for centres, at in along_axes]))
+    table[["x", "y", "z"]] = centroids
     centre_columns = mesh.locate_columns(centroids)
     tops = cell_tops(mesh)
+    sizes = _Cells(volumes, ground_heights(mesh), tops)
     sampled = posterior.directions(len(traced.ores), seed=traced.seed)
     has_directions = sampled is not None and name == "susceptibility"
     directions = np.asarray(sampled) if has_directions else np.empty((len(traced.ores), 0))
     each = [
-        _measured(ore, volumes, tops, centre_columns, of_draw)
+        _measured(ore, sizes, centre_columns, of_draw)
         for ore, of_draw in zip(traced.ores, directions, strict=True)
     ]
     measures = _Measures(*map(np.array, zip(*each, strict=True)))
 
     shallowest = np.full(count, np.inf)
     np.minimum.at(shallowest, targets, tops[cells])
-    rim = np.ones(mesh.shape, bool)
-    rim[:, 1:-1, 1:-1] = False
+    rim = np.zeros(mesh.shape, bool)
+    for axis in plan_axes(mesh):
+        np.moveaxis(rim, 2 - axis, 0)[[0, -1]] = True
 
     # The order of the columns is that of targets.csv.
     table["depth_to_top"] = shallowest
@@ -261,4 +282,19 @@ def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
     table[INNER] = _inner_places(mesh, traced, centroids)
     table = table.assign(**_amount_columns(posterior, traced))
     shapes = Shapes(*map(np.array, zip(*traced.shapes, strict=True)))
-    return table.assign(**geometry_columns(shapes))
+    table = table.assign(**geometry_columns(shapes))
+    table["on_floor"] = measures.on_floor.mean(axis=0) > table["presence"] / 2
+    return with_sizes_per_metre(mesh, table)
+
+
+def with_sizes_per_metre(mesh: Mesh, table: pd.DataFrame) -> pd.DataFrame:
+    """Add to a profile's targets their area in section, and their amounts per metre of strike."""
+    if not mesh._profile:
+        return table
+    length = strike_length(mesh)
+    columns = {
+        f"{per_metre}_p{percent}": table[f"{whole}_p{percent}"] / length
+        for whole, per_metre in PER_METRE.items()
+        for percent in PERCENTS
+    }
+    return table.assign(**columns, strike_length=length)

@@ -8,6 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.basins import NONE, TOUCHING, Surroundings, own_contrasts
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -19,18 +20,22 @@ _EDGE_CELLS = 2
 
 
 class Ore(NamedTuple):
-    """Some flat `cells` of one realization, their `values`, and the numbers of their `bodies`."""
+    """Some flat `cells` of one realization, their `values`, and the numbers of their `bodies`.
+
+    `shares` are those of the cells' volumes that it fills.
+    """
 
     cells: Array
     values: Array
     bodies: Array
+    shares: Array
 
     @classmethod
-    def of(cls, values: Array, beyond: Array, structure: Array | None = None) -> Self:
-        """Take a mask of ``(nz, ny, nx)`` values. Its bodies join by faces, or a `structure`."""
-        cells = np.flatnonzero(beyond).astype(np.int32)
-        bodies, _ = ndimage.label(beyond, structure)
-        return cls(cells, values.ravel()[cells], bodies.ravel()[cells])
+    def of(cls, values: Array, shares: Array, structure: Array | None = None) -> Self:
+        """Take shares or a mask of the cells. Bodies join by faces, or by a `structure`."""
+        cells = np.flatnonzero(shares).astype(np.int32)
+        bodies, _ = ndimage.label(shares, structure)
+        return cls(cells, values.ravel()[cells], bodies.ravel()[cells], shares.ravel()[cells])
 
     def only(self, kept: Array) -> "Ore":
         """Return the cells of a mask."""
@@ -115,7 +120,7 @@ class Outliner:
         self.count = int(cores.max()) + 1
         self._name = name
         self._sign = sign
-        self._volumes = mesh.volumes
+        self._volumes = ground_volumes(mesh)
         self._surroundings = {
             key: Surroundings(posterior, key) for key in posterior.prior.properties
         }

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import Criterion
@@ -63,7 +64,7 @@ def _chance_of(criterion: Criterion, level: float, fainter_than: float | None) -
 
 def _joined(criterion: Criterion, outlines: Array, count: int, seed: int) -> Array:
     """Make one outline of those that are one body in most realizations."""
-    ores = [Ore.of(margin, margin > 0) for margin in criterion.margins(count, seed)]
+    ores = [Ore.of(margin, criterion.shares(margin)) for margin in criterion.margins(count, seed)]
     return np.append(joined_outlines(outlines, ores), NONE)[outlines]
 
 
@@ -86,18 +87,18 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         sign = -1 if criterion.below else 1
         reach = Basins(posterior, name, sign).around(outlines, nearest)
         outliner = Outliner(posterior, name, sign, outlines, reach)
-    volumes = mesh.volumes
+    volumes = ground_volumes(mesh)
     inside = np.nonzero(outlines != NONE)
     ores = []
     shapes = []
     passes = []
     sums = []
     for draw, margin in criterion.stream(count, seed):
-        ore = touching(Ore.of(draw[name].values, margin > 0), outlines, owners)
+        ore = touching(Ore.of(draw[name].values, criterion.shares(margin)), outlines, owners)
         ores.append(ore)
         # A rock has one contrast, which may be none in this property.
-        weights = np.ones(len(ore.cells)) if criterion.rock else np.abs(ore.values)
-        shapes.append(shapes_of(mesh, ore._replace(values=weights), targets))
+        weights = ore.shares if criterion.rock else np.abs(ore.values)
+        shapes.append(shapes_of(mesh, ore._replace(values=weights), targets, criterion.is_sharp))
         passes.append(np.bincount(outlines[inside], volumes[inside] * margin[inside]) > 0)
         sums.append(
             _of_rock(draw, ore, volumes, targets) if criterion.rock else outliner(draw).contents
@@ -107,8 +108,9 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
 
 def _of_rock(draw: xr.Dataset, ore: Ore, volumes: Array, count: int) -> dict[str, Array]:
     """Return by property the contrast times volume of each target of a rock."""
+    held = volumes.ravel()[ore.cells] * ore.shares
     return {
-        str(name): np.bincount(ore.bodies, (volumes * values.values).ravel()[ore.cells], count)
+        str(name): np.bincount(ore.bodies, held * values.values.ravel()[ore.cells], count)
         for name, values in draw.items()
     }
 
@@ -127,7 +129,7 @@ def rank_targets(
     if least is None:
         least = BODY_LEVEL if has_bodies and level == LIKELY else level
     chance = _chance_of(criterion, level, fainter_than)
-    expected_volumes = chance * posterior.mesh.volumes
+    expected_volumes = chance * ground_volumes(posterior.mesh)
     outlines = _outlines(chance, level, least)
     outlines = _by_size(outlines, expected_volumes)[outlines]
     if has_bodies and outlines.max() > 0:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import on_map
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
@@ -49,7 +50,8 @@ def closed_surface(mesh: Mesh, cells: Array) -> tuple[Array, Array]:
         in_mesh = indices[:, axis] + box[2 - axis].start
         corners[:, axis] = np.interp(in_mesh, np.arange(len(edges)), edges)
     triangles = np.array(surface.regular_faces)
-    signed_volume = np.linalg.det(indices[triangles]).sum() / 6
+    corners = on_map(mesh, corners)
+    signed_volume = np.linalg.det((corners - corners[0])[triangles]).sum() / 6
     if signed_volume < 0:
         triangles = triangles[:, ::-1]
     return corners, triangles

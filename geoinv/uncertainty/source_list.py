@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from geoinv.numerics.arrays import Array
-from geoinv.uncertainty.measures import AMOUNTS
+from geoinv.uncertainty.measures import AMOUNTS, with_sizes_per_metre
 from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.sources import Sources
 
@@ -74,7 +74,7 @@ def source_list(kinds: list[Sources], first: int) -> list[Listed]:
             serials[source] = first + len(serials) - len(twins)
     return [
         Listed(
-            table,
+            with_sizes_per_metre(kinds[place].posterior.mesh, table),
             tuple(serials[place, rank] for rank in table.index),
             tuple(rank for rank in table.index if (place, rank) in twins),
         )

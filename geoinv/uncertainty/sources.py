@@ -13,6 +13,7 @@ from scipy import ndimage, sparse
 
 from geoinv.geology.bodies import BodiesPrior
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
@@ -180,7 +181,7 @@ def _traced(
     brief = posterior.brief
     in_core = np.nonzero(outliner.cores != NONE)
     cores = outliner.cores[in_core]
-    volumes = mesh.volumes[in_core]
+    volumes = ground_volumes(mesh)[in_core]
     found = []
     levels = []
     core_means = []

@@ -5,6 +5,7 @@ import pytest
 
 import geoinv as gi
 from geoinv.cokriging.gridded import GriddedSolver
+from geoinv.mesh.tensor import described
 from geoinv.numerics.row_store import SparseRowStore
 
 from cases import FIELD, density_prior, grid_stations, hilly_mesh, measured, stations, underground
@@ -148,6 +149,7 @@ def test_intervals_cover_and_realizations_have_the_cokriging_variance(random):
 def test_a_shift_to_utm_coordinates_changes_nothing(random):
     mesh, data, shift = hilly_mesh(True), two_surveys(random), np.array([3.5e6, 5.5e6, 0])
     moved_mesh = gi.Mesh(*(e + s for e, s in zip(mesh.edges, shift, strict=True)), mesh.active)
+    moved_mesh = described(moved_mesh, ground=mesh.surface)
     moved = [
         gi.Gravity(s.stations + shift, s.values, s.error, component=s.component, trend=s.trend)
         for s in data

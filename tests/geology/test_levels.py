@@ -20,26 +20,26 @@ def test_a_layer_loses_its_level_and_a_body_keeps_its_contrast(random):
     body[:, 2:4, 5:9, 5:9] = np.reshape([-300, 0.1], (2, 1, 1, 1))
     ground = (body + random.random((3, 2, 6, 1, 1), np.float32)).reshape(3, 2, -1)
     names = ("density", "susceptibility")
-    Levels(PADDED, names, dict.fromkeys(names, range(6))).take_off(ground)
-    np.testing.assert_allclose(ground, np.tile(body.reshape(2, -1), (3, 1, 1)), atol=1e-4)
+    levels, _ = Levels(PADDED, names, dict.fromkeys(names, range(6)))(ground)
+    levelled = ground.reshape(3, *body.shape) - levels[..., None, None]
+    np.testing.assert_allclose(levelled, np.broadcast_to(body, levelled.shape), atol=1e-4)
 
 
 def test_the_pullback_is_the_adjoint(random):
     mesh = hilly_mesh(True)
-    levels = Levels(mesh, ["density"], {"density": (0, 2, 3)})
-    ground, gradient = random.standard_normal((2, 4, 1, mesh.size), np.float32)
-    # While the cells keep their order, the levelling is linear.
-    levelled, pulled = ground.copy(), gradient.copy()
-    levels.take_off(levelled)(pulled)
-    assert not np.allclose(levelled, ground)
-    assert (levelled * gradient).sum() == pytest.approx((ground * pulled).sum(), abs=1e-3)
+    ground = random.standard_normal((4, 1, mesh.size), np.float32)
+    # While the cells keep their order, the levels are linear in them.
+    levels, pullback = Levels(mesh, ["density"], {"density": (0, 2, 3)})(ground)
+    gradient, pulled = random.normal(size=levels.shape), np.zeros_like(ground)
+    pullback(gradient, pulled)
+    assert levels.any()
+    assert (levels * gradient).sum() == pytest.approx((ground * pulled).sum(), abs=1e-3)
 
 
-def test_core_and_the_sides_of_a_mesh_see_their_levels():
+def test_core_sees_the_level_of_its_layer():
     cores = gi.Samples("density", [[200, 200, -20], [200, 200, -70]], [100.0, 90.0], 10)
     assert levelled_layers(PADDED, [SURVEY]) == {"density": (0, 1, 2, 3, 4, 5)}
     assert levelled_layers(PADDED, [SURVEY, cores]) == {"density": (0, 1, 2, 3)}
-    assert levelled_layers(gi.Mesh.regular((0, 0, -300), (10, 10, 6), 50), [SURVEY]) == {}
 
 
 def test_draws_of_the_prior_have_no_level_layers():

@@ -10,7 +10,7 @@ from geoinv.geology.default_stack import Extent
 from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Ground, Latent, Stack
 from geoinv.geology.stated_stack import stated_stack
-from geoinv.geology.wireframes import distances_to_wireframe
+from geoinv.geology.wireframes import wireframe_in_cells
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import with_logs
 
@@ -24,7 +24,7 @@ BALL = pyvista.Sphere(radius=70, center=(200, 200, -110), theta_resolution=60, p
 def drawn(units, mesh=FLAT, count=200):
     stack = Stack(stated_stack(units, mesh, EXTENT, CONTRASTS, None), mesh)
     latent = stack.draw(np.random.default_rng(0), count)
-    labels, bases, _ = stack.geology(latent)
+    labels, bases, *_ = stack.geology(latent)
     return stack(latent)[0].contrasts.reshape(count, 2, *mesh.shape), labels, bases
 
 
@@ -80,19 +80,19 @@ def test_distances_are_those_of_a_sphere_at_map_coordinates_whichever_way_it_fac
     ball = pyvista.PolyData.from_regular_faces(BALL.points.astype(float) + shift, faces)
     z, y, x = np.meshgrid(*FLAT.centres[::-1], indexing="ij")
     expected = 70 - np.sqrt((x - 200) ** 2 + (y - 200) ** 2 + (z + 110) ** 2).ravel()
-    found = distances_to_wireframe(ball, "ball", mesh, 50)
+    found = wireframe_in_cells(ball, "ball", mesh, 50)[1]
     np.testing.assert_allclose(found, expected.clip(-50, 50), atol=0.2)
 
 
 def test_a_small_gap_is_mended_and_an_open_or_distant_solid_is_refused_by_name():
     holed = pyvista.PolyData.from_regular_faces(BALL.points, BALL.regular_faces[3:])
     with pytest.warns(gi.GeoinvWarning, match="'ball' was open"):
-        mended = distances_to_wireframe(holed, "ball", FLAT, 50)
-    np.testing.assert_allclose(mended, distances_to_wireframe(BALL, "ball", FLAT, 50), atol=0.2)
+        mended = wireframe_in_cells(holed, "ball", FLAT, 50)[1]
+    np.testing.assert_allclose(mended, wireframe_in_cells(BALL, "ball", FLAT, 50)[1], atol=0.2)
     with pytest.raises(gi.InputError, match="'bowl' is open"):
-        distances_to_wireframe(BALL.clip("z"), "bowl", FLAT, 50)
+        wireframe_in_cells(BALL.clip("z"), "bowl", FLAT, 50)
     with pytest.raises(gi.InputError, match=r"'far' .* holds no cell"):
-        distances_to_wireframe(BALL.translate((9000, 0, 0)), "far", FLAT, 50)
+        wireframe_in_cells(BALL.translate((9000, 0, 0)), "far", FLAT, 50)
 
 
 @pytest.mark.parametrize("cooled", [0.5, 1])

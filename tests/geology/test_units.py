@@ -45,8 +45,8 @@ def test_parameters_keep_their_limits(coordinate):
     assert (values <= np.array([-3, 2, 7, np.exp(0.5)]) + 1e-9).all()
 
 
-@given(st.integers(1, 4), st.integers(1, 40), st.integers(0, 9), st.booleans())
-def test_younger_rocks_cover_older_ground_by_their_share(count, cells, untouched, replaces):
+@given(st.integers(1, 4), st.integers(1, 40), st.integers(0, 9))
+def test_younger_rocks_cover_older_ground_by_their_share(count, cells, untouched):
     random = np.random.default_rng(cells)
     potential = random.normal(size=(2, cells)).astype("f4")
     thresholds, edges = random.normal(size=(2, 2, count))
@@ -56,8 +56,8 @@ def test_younger_rocks_cover_older_ground_by_their_share(count, cells, untouched
     top = expected[:, :, untouched:]
     for rock in range(count):
         share = expit((potential - thresholds[:, [rock]]) / edges[:, [rock]])
-        top += share[:, None] * (contrasts[:, rock, :, None] - replaces * top)
-    lay(Rocks(potential, thresholds, edges, contrasts), ground, replaces)
+        top += share[:, None] * (contrasts[:, rock, :, None] - top)
+    lay(Rocks(potential, thresholds, edges, contrasts), ground)
     np.testing.assert_allclose(ground, expected, atol=2e-4)
 
 
@@ -91,7 +91,7 @@ def test_the_gradient_of_the_stack_matches_finite_differences(random, stated, in
 
     step = 2e-3 * random.normal(size=latent.white_noise.shape)
     check((gradient.white_noise * step).sum(axis=1), step, 0)
-    for step in 4e-3 * np.eye(stack.count):
+    for step in 1.5e-3 * np.eye(stack.count):
         check(gradient.coordinates @ step, 0, step)
 
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import geoinv as gi
 from geoinv.kernels import PrismRows
-from geoinv.kernels.convolution import RADII, ConvolvedRows
+from geoinv.kernels.convolution import RADII
 
 from cases import FIELD
 
@@ -21,7 +21,7 @@ def survey_of(component, stations):
 
 
 def operator(mesh, survey, radius=6.0):
-    return ConvolvedRows(mesh, survey.stations, PrismRows(mesh, survey).boxes, radius)
+    return PrismRows(mesh, survey).convolved(radius)
 
 
 def draped(random, mesh, clearance):

@@ -17,7 +17,7 @@ PAIRS = np.array([[3, 40], [500, 7], [7, 8]])
 FORMS = {
     "prisms": lambda rows, ones: rows,
     "convolved": lambda rows, ones: ConvolvedRows(MESH, rows.stations, rows.boxes, 6.0),
-    "banded": lambda rows, ones: BandedRows(rows, ones, np.full(4, 1e-6)),
+    "banded": lambda rows, ones: BandedRows(MESH, rows, ones, np.full(4, 1e-6)),
     "compressed": lambda rows, ones: CompressedRows(rows, MESH, ones, 10.0),
     "cells": lambda rows, ones: CellRows(MESH, PAIRS),
     "weighted cells": lambda rows, ones: WeightedCellRows(CellRows(MESH, PAIRS), MESH, ones[:3]),

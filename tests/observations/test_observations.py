@@ -52,7 +52,7 @@ def test_repeated_names_are_numbered():
         (gi.Samples("density", TWO - [0, 0, 70], [2.6, 2.8]), "g/cm³"),
         (gi.Gravity(TWO + 5e5, [1, 2], 1), "far from the mesh"),
         (gi.Gravity(TWO, [1, 2]), "no error"),
-        (gi.Gravity(TWO, [1, 2], 1, trend="plane"), "one line"),
+        (gi.Gravity(TWO[[0, 0]], [1, 2], 1, trend="plane"), "one place"),
         (gi.Magnetic(TWO, [1, 2], 1, field=FIELD), "prior has only density"),
     ],
 )

@@ -41,7 +41,7 @@ def test_banded_products_are_within_the_noise_and_have_their_adjoint(random, mag
     responses = Responses(
         Problem.on_mesh(mesh, [survey], HOST), survey.error, CONTRASTS, banded_operators
     )
-    assert type(responses._blocks[0][2]).__name__ == "BandedRows"
+    assert type(responses._blocks[0][2]).__name__ == ("SkinnedRows" if draped else "BandedRows")
     models = np.array([[own.ravel()] * 2 for own in (model, model[::-1, ::-1])], "f4")
     exact = [gi.forward(mesh, own[0].reshape(mesh.shape), survey) / survey.error for own in models]
     found, values = responses.apply(models), random.normal(size=(2, 576)).astype("f4")
@@ -55,7 +55,7 @@ def two_kinds(kinds, random):
     mesh = MESH.below([*corners, [600, 600, -15]])
     model, _ = surveyed(random, False)
     places = grid_stations(20, 1200, 0) + random.uniform(-15, 15, (400, 3)) * [1, 1, 0.2]
-    places[:, 2] += mesh.ground.ravel()[mesh.locate_columns(places)] + 60
+    places[:, 2] += mesh.surface_at(places) + 60
     sets, exact = [], []
     for component in kinds:
         survey = gi.Gravity(places, component=component) if component != "tmi" else None

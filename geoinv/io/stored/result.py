@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
+from pydantic import TypeAdapter
 
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.realizations import Batch
@@ -28,6 +29,7 @@ from geoinv.io.stored.container import (
 from geoinv.io.stored.states import bound_variables, read_bounds, read_states, write_states
 from geoinv.io.writers.grids import georeferenced
 from geoinv.mesh import Mesh
+from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import described
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.atomic import replacing
@@ -147,6 +149,9 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         "mesh_notes": json.dumps(mesh.notes),
         "data_sets": len(result.sets),
     }
+    root.attrs["skin"] = int(mesh._has_skin)
+    if mesh._profile:
+        root.attrs["profile"] = json.dumps(asdict(mesh._profile))
     if crs := projection_of(result.sets):
         root.attrs["crs"] = crs
     return georeferenced(root, crs)
@@ -201,6 +206,9 @@ def _write_realizations(path: Path, result: StoredResult, batches: Iterable[Batc
 def read_result(path: Path, root: xr.Dataset) -> StoredResult:
     """Read a result file, given its `opened` root."""
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
+    mesh._set(_has_skin=bool(root.attrs.get("skin", 0)))
+    if "profile" in root.attrs:
+        mesh._set(_profile=TypeAdapter(Profile).validate_json(root.attrs["profile"]))
     mesh = described(mesh, notes=json.loads(root.attrs["mesh_notes"]))
     if "surface" in root and (root["surface"].values > mesh.ground).any():
         mesh = described(mesh, ground=root["surface"].values)

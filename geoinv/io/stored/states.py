@@ -14,6 +14,7 @@ from geoinv.geology.prior import Priors
 from geoinv.geology.states import Regional, States
 from geoinv.io.stored import version_2
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import with_cells
 from geoinv.observations import Logs
 
 GROUP = "bodies"
@@ -23,6 +24,7 @@ _GEOLOGY = {
     "rocks": ("state", "cell"),
     "bases": ("state", "cover", "column"),
     "unexplained": ("reading",),
+    "shares": ("state", "sharp_rock", "cell"),
 }
 
 
@@ -46,16 +48,23 @@ def _regional_variables(regional: Regional) -> dict[str, tuple]:
     variables: dict[str, tuple] = {"outside": (("state", "property", "block"), regional.contrasts)}
     for axis, edges in zip("xyz", regional.blocks.edges, strict=True):
         variables[f"outside_{axis}_edges"] = (f"outside_{axis}_edge", edges)
+    if regional.rim is not None and regional.rim_blocks:
+        variables["rim"] = (("state", "property", "rim_block"), regional.rim)
+        for axis, edges in zip("xyz", regional.rim_blocks.edges, strict=True):
+            variables[f"rim_{axis}_edges"] = (f"rim_{axis}_edge", edges)
     for index, planes in enumerate(regional.planes.values()):
         variables[f"plane_{index}"] = (("state", "coefficient"), planes)
     return variables
 
 
-def _read_regional(group: xr.Dataset) -> Regional:
-    blocks = Mesh(*(group[f"outside_{axis}_edges"].values for axis in "xyz"))
+def _read_regional(group: xr.Dataset, mesh: Mesh) -> Regional:
+    def blocks(name: str) -> Mesh:
+        return with_cells(mesh, [group[f"{name}_{axis}_edges"].values for axis in "xyz"])
+
     names = json.loads(group.attrs["planes"])
     planes = {name: group[f"plane_{index}"].values for index, name in enumerate(names)}
-    return Regional(blocks, group["outside"].values, planes)
+    rim = (group["rim"].values, blocks("rim")) if "rim" in group else ()
+    return Regional(blocks("outside"), group["outside"].values, planes, *rim)
 
 
 def write_states(path: Path, states: States) -> None:
@@ -77,14 +86,16 @@ def write_states(path: Path, states: States) -> None:
     for name, dimensions in _GEOLOGY.items():
         values = getattr(states, name)
         if values is not None and values.size:
-            group[name] = (dimensions, values)
+            # netCDF has no half precision.
+            group[name] = (dimensions, values.astype("f4") if values.dtype == "f2" else values)
     for index, logs in enumerate(states.logs):
         interval = f"interval_{index}"
         group[f"logs_{index}"] = ((interval, "ends"), np.hstack([logs.starts, logs.ends]))
         group[f"logs_{index}_rocks"] = (interval, logs.rocks)
         group[f"logs_{index}_holes"] = (interval, logs.holes)
     group.attrs["log_errors"] = json.dumps([logs.error for logs in states.logs])
-    group.to_netcdf(path, mode="a", group=GROUP, engine="h5netcdf")
+    encoding = {"shares": {"zlib": True, "complevel": 1}} if "shares" in group else {}
+    group.to_netcdf(path, mode="a", group=GROUP, engine="h5netcdf", encoding=encoding)
 
 
 def _read_logs(group: xr.Dataset) -> tuple[Logs, ...]:
@@ -114,10 +125,11 @@ def read_states(path: Path, mesh: Mesh, version: int) -> States:
         int(group.attrs["seed"]),
         variances,
         directions=group["directions"].values if "directions" in group else None,
-        regional=_read_regional(group) if "outside" in group else None,
+        regional=_read_regional(group, mesh) if "outside" in group else None,
         migrated=version == 2 or bool(group.attrs["migrated"]),
         rocks=group["rocks"].values if "rocks" in group else None,
         bases=group["bases"].values if "bases" in group else np.zeros((len(table), 0, 0)),
         logs=_read_logs(group),
         unexplained=group["unexplained"].values if "unexplained" in group else None,
+        shares=group["shares"].values.astype(np.float16) if "shares" in group else None,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from geoinv.errors import warn
 from geoinv.io.writers.fields import CellField
 from geoinv.mesh import Lattice, Mesh
+from geoinv.mesh.tensor import with_cells
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.memory import check_fits
 
@@ -36,7 +37,7 @@ def even_mesh(mesh: Mesh, axes: str, box: Box | None = None) -> tuple[Mesh, tupl
     size = np.prod([len(along) for along in parents], dtype=float)
     check_fits(size, "The even grid", "Export another format.")
     index = np.ix_(*parents[::-1])
-    return Mesh(edges[0], edges[1], edges[2], mesh.active[index]), index
+    return with_cells(mesh, edges, mesh.active[index]), index
 
 
 def made_even(

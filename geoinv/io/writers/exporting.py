@@ -14,7 +14,14 @@ from geoinv.errors import InputError, check_choice, require
 from geoinv.io.text import FilePath
 from geoinv.io.writers import blocks
 from geoinv.io.writers.even_cells import made_even
-from geoinv.io.writers.fields import PLAIN, CellField, cell_fields, kinds_of, needs_findings
+from geoinv.io.writers.fields import (
+    PLAIN,
+    CellField,
+    cell_fields,
+    in_place,
+    kinds_of,
+    needs_findings,
+)
 from geoinv.io.writers.geoh5 import write_geoh5
 from geoinv.io.writers.geopackage import write_geopackage
 from geoinv.io.writers.grids import write_projection
@@ -110,8 +117,8 @@ class _Contents:
         findings = self.findings if needs_findings(self.kinds) else []
         fields = cell_fields(self.posterior, self.kinds, findings, self.realizations)
         if self.regular:
-            return made_even(mesh, fields, "xyz", core_box(mesh, self.posterior.data))
-        return mesh, fields
+            mesh, fields = made_even(mesh, fields, "xyz", core_box(mesh, self.posterior.data))
+        return in_place(mesh, fields)
 
     def shells(self) -> list[Wireframe]:
         shells = []
@@ -196,6 +203,8 @@ def _export_file(path: Path, format: _Format, contents: _Contents, overwrite: bo
 def _export_maps(
     folder: Path, contents: _Contents, depths: ArrayLike | None, overwrite: bool
 ) -> list[Path]:
+    if contents.posterior.mesh._profile:
+        raise InputError("A profile has no maps. Export its blocks or its shells, as .csv or .dxf.")
     for module in ("rasterio", "pyogrio"):
         require(module, "formats", "Writing maps")
     check_free([folder / "features.gpkg"], overwrite)

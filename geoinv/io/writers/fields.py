@@ -2,12 +2,14 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geoinv.errors import InputError, check_choice
+from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import stepped
 from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
@@ -160,6 +162,12 @@ def cell_fields(
         elif kind not in PLAIN:
             fields += [_of_property(posterior, name, kind) for name in names]
     return fields
+
+
+def in_place(mesh: Mesh, fields: list[CellField]) -> tuple[Mesh, list[CellField]]:
+    """Return a mesh and its fields as other programs must have them. That moves a profile's."""
+    cells, laid_out = stepped(mesh)
+    return cells, [replace(field, values=laid_out(field.values)) for field in fields]
 
 
 def plain_fields(posterior: PosteriorLike, realizations: int = 0) -> list[CellField]:

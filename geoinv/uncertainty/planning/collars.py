@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
+from geoinv.mesh.profile import Profile
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations
 from geoinv.observations.surveys import surveys_in
@@ -38,7 +40,7 @@ def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
 
     Cells beyond that box stand for all the ground outside it, and their bodies are not real.
     """
-    x, y, _ = np.vstack([item.locations for item in sets]).T
+    x, y, _ = in_mesh(mesh, np.vstack([item.locations for item in sets])).T
     has_ground = mesh.active.any(axis=0)
     inside = _overlapping(mesh.y_edges, y)[:, None] & _overlapping(mesh.x_edges, x) & has_ground
     has_survey = bool(surveys_in(sets))
@@ -149,7 +151,9 @@ def _azimuths(limits: ArrayLike | None) -> Array:
     return azimuths[:-1] if is_whole_circle else azimuths
 
 
-def directions(dip: ArrayLike, azimuth: ArrayLike | None) -> list[tuple[float, float]]:
+def directions(
+    dip: ArrayLike, azimuth: ArrayLike | None, profile: Profile | None = None
+) -> list[tuple[float, float]]:
     """Return the azimuths and dips to try within some limits, the steepest first."""
     # A hole from the ground can only go down, so either sign of dip is plain.
     low, high = np.sort(-np.abs(_interval("dip", dip)))
@@ -157,6 +161,8 @@ def directions(dip: ArrayLike, azimuth: ArrayLike | None) -> list[tuple[float, f
         raise InputError(f"dip must lie between -90 (vertical) and 0 (level), not {dip!r}.")
     dips = np.linspace(low, high, int(np.ceil((high - low) / _DIP_STEP)) + 1)
     azimuths = _azimuths(azimuth)
+    if profile and azimuth is None:
+        azimuths = profile.strike + np.array([90, 270])
     angles = []
     for tried in dips:
         # A vertical hole is the same at every azimuth.

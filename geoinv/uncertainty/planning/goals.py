@@ -7,6 +7,7 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 
 # Ore in a body that an earlier hole has cut counts so much, so that other bodies get their turn.
@@ -40,7 +41,7 @@ class OreRealizations:
         self, mesh: Mesh, cells: Array, draws: Iterable[Array], threshold: float, counted: Array
     ) -> None:
         indices = np.unravel_index(cells, mesh.shape)[::-1]
-        weights = mesh.volumes * counted
+        weights = ground_volumes(mesh) * counted
         self.cells = cells
         self.places = np.column_stack(
             [centres[index] for centres, index in zip(mesh.centres, indices, strict=True)]

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.observations.logs import drilled_holes
@@ -159,7 +160,7 @@ def _ore_in(
 
 
 def _drill(mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, goal: FindOre) -> None:
-    goal.drill(_along(hole), metres_in_cells(mesh, hole)[:, ore.cells])
+    goal.drill(in_mesh(mesh, _along(hole)), metres_in_cells(mesh, hole)[:, ore.cells])
 
 
 def _best_in_turn(
@@ -198,7 +199,7 @@ def holes_for(
     mesh = posterior.mesh
     check_choice("goal", limits.goal, GOALS)
     realizations = as_draws("realizations", realizations, 10)
-    angles = sites.directions(limits.dip, limits.azimuth)
+    angles = sites.directions(limits.dip, limits.azimuth, mesh._profile)
     spacing = limits.spacing
     if spacing is not None:
         spacing = as_number("spacing", spacing, positive=True)
@@ -249,7 +250,7 @@ def holes_for(
     goal = GOALS[limits.goal](ore, judged_paths, wanted.ravel()[crossed], spacing, cell)
 
     for points in drilled:
-        goal.drill(points, _cells_holding(mesh, points)[:, crossed])
+        goal.drill(in_mesh(mesh, points), _cells_holding(mesh, points)[:, crossed])
     if limits.count:
         for hole in stated:
             _drill(mesh, hole, ore, goal)

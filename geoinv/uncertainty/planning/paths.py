@@ -7,6 +7,7 @@ from scipy import sparse
 
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite, spans
 from geoinv.observations import Survey
@@ -44,9 +45,9 @@ def pieces(mesh: Mesh, holes: pd.DataFrame) -> tuple[Array, Array]:
     Returns the ``(holes, k + 1)`` distances of the cuts along each hole, and the ``(holes, k)``
     cell between each two, which is -1 in air and outside the mesh.
     """
-    starts = holes[STARTS].to_numpy()
+    starts = in_mesh(mesh, holes[STARTS].to_numpy())
     lengths = holes["length"].to_numpy()[:, None]
-    steps = holes[ENDS].to_numpy() - starts
+    steps = in_mesh(mesh, holes[ENDS].to_numpy()) - starts
     shares = [np.tile([0.0, 1.0], (len(holes), 1))]
     for edges, start, step in zip(mesh.edges, starts.T, steps.T, strict=True):
         first, last = np.searchsorted(edges, np.sort([start, start + step], axis=0))
@@ -77,8 +78,8 @@ def metres_in_cells(mesh: Mesh, holes: pd.DataFrame) -> sparse.csr_array:
 
 def length_in_mesh(mesh: Mesh, holes: pd.DataFrame) -> Array:
     """Return the distance along each hole at which it leaves the mesh, or else its length."""
-    starts = holes[STARTS].to_numpy()
-    steps = holes[ENDS].to_numpy() - starts
+    starts = in_mesh(mesh, holes[STARTS].to_numpy())
+    steps = in_mesh(mesh, holes[ENDS].to_numpy()) - starts
     low, high = np.transpose([edges[[0, -1]] for edges in mesh.edges])
     room = np.abs(np.where(steps > 0, high, low) - starts)
     shares = np.divide(room, np.abs(steps), out=np.ones_like(room), where=steps != 0)
@@ -88,9 +89,9 @@ def length_in_mesh(mesh: Mesh, holes: pd.DataFrame) -> Array:
 def ground_under(mesh: Mesh, topography: Topography | None, places: Array) -> Array:
     """Return the elevations of ``(n, 2)`` places: on a topography, or on the mesh's own ground."""
     if topography is not None:
-        surface = Surface(topography)
+        surface = Surface(topography).along(mesh._profile, mesh.edges)
         surface.check_overlaps(*mesh.edges[:2])
-        return surface.elevation(*places.T)
+        return surface.elevation(*in_mesh(mesh, places).T)
     column_tops = mesh.ground.ravel()[mesh.locate_columns(places)]
     return np.maximum(mesh.surface_at(places), column_tops)
 

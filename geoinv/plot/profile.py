@@ -1,0 +1,76 @@
+"""A profile: its section, under the observed and the predicted curves."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from geoinv.mesh.tensor import in_mesh, plan_axes
+from geoinv.observations import Survey
+from geoinv.observations.surveys import surveys_in
+from geoinv.plot.overlays import DRILLED
+from geoinv.plot.slices import FADING, draw_profile, extent_of, shown_field
+from geoinv.plot.style import HALO, colour_bar, escape_dollars
+from geoinv.uncertainty.covers import cover_maps, mapped_covers
+from geoinv.uncertainty.findings import findings_of
+from geoinv.uncertainty.hole_paths import drilled_paths
+from geoinv.uncertainty.measures import INNER
+from geoinv.uncertainty.percentiles import PERCENTS
+from geoinv.uncertainty.posterior import PosteriorLike
+
+
+def _draw_curves(axes: Axes, posterior: PosteriorLike, survey: Survey) -> None:
+    (axis,) = plan_axes(posterior.mesh)
+    table = posterior.residuals()
+    table = table[table["name"] == survey.name]
+    table = table.assign(along=in_mesh(posterior.mesh, survey.stations)[:, axis])
+    table = table.sort_values("along")
+    axes.plot(table["along"], table["observed"], "k.", markersize=3, label="Observed")
+    axes.plot(table["along"], table["predicted"], "C3", linewidth=1, label="Predicted")
+    axes.set_ylabel(escape_dollars(f"{survey.name} ({survey.units})"))
+    axes.tick_params(labelsize=8, labelbottom=False)
+    axes.legend(fontsize=8, frameon=False)
+
+
+def _draw_marks(axes: Axes, posterior: PosteriorLike, name: str) -> None:
+    """Draw the ground, the covers' bases, the holes and the targets' numbers."""
+    mesh = posterior.mesh
+    (axis,) = plan_axes(mesh)
+    along = mesh.centres[axis]
+    axes.plot(along, mesh.surface.ravel(), color="saddlebrown", linewidth=1)
+    for cover in mapped_covers(posterior):
+        maps = cover_maps(posterior, cover)
+        for percent, style in zip(PERCENTS, (":", "-", ":"), strict=True):
+            axes.plot(along, maps[f"base_p{percent}"].values.ravel(), style, color="C1")
+    for path in drilled_paths(posterior).values():
+        axes.plot(in_mesh(mesh, path)[:, axis], path[:, 2], **DRILLED)
+    for finding in findings_of(posterior):
+        if finding.name == name or finding.twins:
+            places = in_mesh(mesh, finding.targets[INNER].to_numpy())
+            for number, place in zip(finding.targets["target"], places, strict=True):
+                axes.text(place[axis], place[2], str(number), ha="center", path_effects=HALO)
+
+
+def draw_line(figure: FigureBase, posterior: PosteriorLike, name: str) -> None:
+    """Draw a property's curves over its mean, and the mean over its deviation."""
+    surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
+    heights = [1.0] * len(surveys) + [1.6, 1.6]
+    *curves, upper, lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for axes, survey in zip(curves, surveys, strict=True):
+        _draw_curves(axes, posterior, survey)
+    for axes, kind in ((upper, "mean"), (lower, "std")):
+        shown = shown_field(posterior, name, kind, fade=True)
+        image = draw_profile(axes, posterior, shown.values, shown.colours)
+        if shown.seen is not None:
+            draw_profile(axes, posterior, shown.seen, FADING)
+        colour_bar(axes, image, shown.label)
+    _draw_marks(upper, posterior, name)
+    # A section must be as wide as the curves, so it cannot keep a true scale.
+    profile = posterior.mesh._profile
+    assert profile
+    ends = extent_of(posterior)
+    width = np.ptp(ends[profile.axis]) * profile.stretch
+    for axes in (upper, lower):
+        axes.set(aspect="auto", ylim=(max(ends[2, 0], ends[2, 1] - width / 3), ends[2, 1]))
+        axes.set_title("")
+    upper.set_xlabel("")
+    upper.set_title("The vertical scale differs from the horizontal one", fontsize=8)
