@@ -167,8 +167,9 @@ def ground_prior(
     """
     if not isinstance(ground, StatedUnit | list | tuple | None):
         raise InputError(f"ground must be a unit, a list of units, or left out, not {ground!r}.")
-    request = Request(prior, ground=as_ground(ground) or BODIES, bounds=bounds)
-    return prior_of_ground(mesh, _apart_from_logs(data)[0], request, Resources.of())
+    data, logs = _apart_from_logs(data)
+    request = Request(prior, ground=as_ground(ground) or BODIES, bounds=bounds, logs=logs)
+    return prior_of_ground(mesh, data, request, Resources.of())
 
 
 def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any:

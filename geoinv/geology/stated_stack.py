@@ -57,7 +57,7 @@ _BARREN_COVER = (-0.1, -0.002)
 # Per kilometre. Past its limit, the base of a basin would have too little contrast to be found.
 _COMPACTION = replace(lognormal(0.25, 1.0), high=float(np.log(1.5)))
 # Unless it is stated, a cover's contrast varies across the map by about this share of itself.
-_USUAL_SPREAD = 0.04
+_USUAL_SPREAD = 0.01
 # Wells may raise that share up to this, past which the contrast would often change its sign.
 _WIDEST_SPREAD = 0.5
 # Where a prior map is thin, its error counts up to this deviation of the logarithm.
@@ -89,14 +89,17 @@ def _has_texture(units: Sequence[StatedUnit]) -> bool:
     return any(unit.spread for unit in units if not isinstance(unit, Cover))
 
 
-def _cover_spread(contrast: ParameterPrior, stated: float | None) -> ParameterPrior:
-    """Return the prior of the deviation of a cover's contrast across the map."""
+def _cover_spread(contrast: ParameterPrior, stated: float | None, drilled: bool) -> ParameterPrior:
+    """Return the prior of the deviation of a cover's contrast across the map.
+
+    Only wells can tell it from a change of depth.
+    """
     size = abs(value_at(contrast, 0))
     # A contrast that is stated as one value is meant to be exact.
-    if stated or not (size and contrast.deviation):
+    if stated or not (drilled and size and contrast.deviation):
         return fixed(stated or 0)
     widest = float(np.log(_WIDEST_SPREAD * size))
-    return replace(lognormal(_USUAL_SPREAD * size, 1.2), high=widest)
+    return replace(lognormal(_USUAL_SPREAD * size, 1.6), high=widest)
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ class _Builder:
     mesh: Mesh
     extent: Extent
     contrasts: Contrasts
+    has_logs: bool
 
     def _spreads(self, unit: StatedRock) -> dict[str, ParameterPrior]:
         """Return a rock's spreads. If any rock has one, they are laid like further properties."""
@@ -227,7 +231,10 @@ class _Builder:
         deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
         low, high = span / (1 - span / deepest)
         contrasts = self._contrasts(unit, usual | unit.contrast)
-        spreads = {key: _cover_spread(contrasts[key], unit.spread.get(key)) for key in contrasts}
+        drilled = self.has_logs or unit.picks is not None
+        spreads = {
+            key: _cover_spread(contrasts[key], unit.spread.get(key), drilled) for key in contrasts
+        }
         varies = any(spread.signs() for spread in spreads.values())
         return CoverPrior(
             unit.name,
@@ -265,9 +272,10 @@ def stated_stack(
     extent: Extent,
     contrasts: Contrasts,
     inducing: tuple[float, float] | None,
+    has_logs: bool = False,
 ) -> StackPrior:
     """Return the stack of just these units, whose files have been read."""
-    builder = _Builder(units, mesh, extent, contrasts)
+    builder = _Builder(units, mesh, extent, contrasts, has_logs)
     return StackPrior(
         tuple(contrasts.deviations),
         tuple(map(builder.prior, units)),

@@ -69,8 +69,8 @@ class Cover(StatedRock):
         The contrast of density falls as ``exp(-compaction * kilometres of depth)``. By default this
         is learned, near 0.25. With 0 the contrast is the same at all depths.
     spread : dict, optional
-        By property, the deviation of the contrast across the map. By default it is learned where
-        the contrast is: a few percent of that, unless wells demand more.
+        By property, the deviation of the contrast across the map. By default there is none,
+        unless wells demand one and the contrast is not stated as one value.
 
     Examples
     --------

@@ -35,8 +35,11 @@ _NARROWEST = 0.25
 _OUTSIDE = 0.5
 # A mesh that reaches so many cells beyond the stations holds their surroundings.
 _LEAST_PADDING = 2
-# Under a tenth in one draw of three, and over nine tenths in another.
-_ALL_OR_NOTHING = ParameterPrior(0.5, 1.25, 0.0, 1.0)
+# Of units that are known to be there: all in 5 draws of 6, and else mostly nothing.
+_MOSTLY_ALL = ParameterPrior(0.9933, 0.033, 0.0, 1.0)
+# The reverse, for the default strata and bed. They may well be absent, and with an open rim the
+# stations near it would let them grow unseen.
+_MOSTLY_NOTHING = ParameterPrior(0.0067, 0.033, 0.0, 1.0)
 
 
 def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
@@ -70,14 +73,14 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
     return Extent(float(max(length, _LEAST_LENGTH_IN_CELLS * cell)), width, (x, y, ground))
 
 
-def _continuation(mesh: Mesh, sets: list[Observations]) -> ContinuationPrior:
+def _continuation(mesh: Mesh, sets: list[Observations], is_listed: bool) -> ContinuationPrior:
     """Return how far the rim goes on. Only stations near the sides can tell that it does not."""
     places = in_mesh(mesh, np.vstack([item.locations for item in sets]))
     for axis in plan_axes(mesh):
         edges = mesh.edges[axis]
         padding = min(places[:, axis].min() - edges[0], edges[-1] - places[:, axis].max())
         if padding < _LEAST_PADDING * np.diff(edges).min():
-            return ContinuationPrior(_ALL_OR_NOTHING)
+            return ContinuationPrior(_MOSTLY_ALL if is_listed else _MOSTLY_NOTHING)
     return ContinuationPrior(fixed(1))
 
 
@@ -96,6 +99,7 @@ def default_priors(
     extent: Extent,
     stated: Bodies | tuple[StatedUnit, ...],
     room: Mapping[str, Interval],
+    has_logs: bool = False,
 ) -> Priors:
     """Return the priors of the default or the listed units, within the `room` of the bounds."""
     deviations = host.deviations
@@ -106,7 +110,7 @@ def default_priors(
         sizes = {name: contrasts.median_size(name) for name in deviations}
     else:
         contrasts = Contrasts({}, deviations, room)
-        stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing)
+        stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing, has_logs)
         each = [Contrasts(unit.contrast, deviations, room) for unit in stated]
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
@@ -114,7 +118,7 @@ def default_priors(
     surveys = surveys_in(host.sets)
     if surveys and any(stack.fills_map()):
         mesh = host.problem.mesh
-        stack = replace(stack, continuation=_continuation(mesh, host.sets))
+        stack = replace(stack, continuation=_continuation(mesh, host.sets, stack.listed))
         stack = replace(stack, levelled=levelled_layers(mesh, host.sets))
     slopes = {}
     for survey in surveys:

@@ -89,7 +89,7 @@ def test_the_gradient_of_the_stack_matches_finite_differences(random, stated, in
         assert np.linalg.norm(expected) > 0
         assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected) + 1e-5
 
-    step = 2e-3 * random.normal(size=latent.white_noise.shape)
+    step = 5e-4 * random.normal(size=latent.white_noise.shape)
     check((gradient.white_noise * step).sum(axis=1), step, 0)
     for step in 1.5e-3 * np.eye(stack.count):
         check(gradient.coordinates @ step, 0, step)

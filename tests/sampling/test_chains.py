@@ -57,7 +57,7 @@ class Linear:
 
     def geology(self, latent):
         nothing = np.zeros((len(latent.coordinates), 0))
-        return Geology(nothing, nothing, self(latent)[0].contrasts)
+        return Geology(nothing, nothing, self(latent)[0].contrasts, nothing)
 
 
 def setting(random, error, log_deviation):

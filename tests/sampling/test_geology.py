@@ -116,7 +116,7 @@ def test_depths_samples_and_collars_count_from_the_true_ground(tmp_path):
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 250)])
     gi.invert(mesh, [survey, top], prior).save(tmp_path / "result.nc")
     posterior = gi.load(tmp_path)
-    assert gi.uncertainty.targets(posterior, 100)["depth_to_top"][1] == 30
+    assert gi.uncertainty.targets(posterior, 100)["depth_to_top"][1] == 0
     assert gi.uncertainty.next_holes(posterior, 100, count=1)["z"][1] == pytest.approx(-20)
 
 

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
+from geoinv.mesh.tensor import ground_volumes
 from geoinv import uncertainty
 
 from cases import FIELD, grid_stations, hilly_mesh, measured, stations
@@ -55,7 +56,7 @@ def test_streamed_results_equal_those_of_all_realizations_at_once(joint):
     np.testing.assert_allclose(peaks, draws["density"].max(["z", "y", "x"]))
     curves = uncertainty.tonnage(joint, [0, -0.004, 0.002], "susceptibility", below=True, **options)
     for cutoff in curves["cutoff"].values:
-        volume = (draws["susceptibility"] < cutoff) * joint.mesh.volumes
+        volume = (draws["susceptibility"] < cutoff) * ground_volumes(joint.mesh)
         mass = (volume * (2670 + draws["density"])).sum(["z", "y", "x"]) / 1000
         np.testing.assert_allclose(curves["tonnage"].sel(cutoff=cutoff), mass)
 
@@ -158,5 +159,5 @@ def test_a_negative_cutoff_takes_the_ground_below_it(joint):
     )
     assert (low["grade"] < -100).all()
     np.testing.assert_allclose(
-        low["volume"] + high["volume"], joint.mesh.volumes[joint.mesh.active].sum()
+        low["volume"] + high["volume"], ground_volumes(joint.mesh)[joint.mesh.active].sum()
     )

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import pinvh
 
 from geoinv.errors import InputError, check_choice
-from geoinv.mesh.tensor import column_places, ground_volumes
+from geoinv.mesh.tensor import column_places
 from geoinv.numerics.arrays import Array, as_count, as_finite
 from geoinv.observations import Survey
 from geoinv.uncertainty.planning.collars import inside_area, surveyed_columns
@@ -34,7 +34,7 @@ def _region(posterior: PosteriorLike, candidates: Survey, within: ArrayLike | No
             outline = outline[:4]
         places = column_places(mesh).reshape(2, -1).T
         cells = layers & inside_area(outline, places, "within").reshape(mesh.shape[1:])
-    volumes = (ground_volumes(mesh) * cells * mesh.active).ravel()
+    volumes = (mesh.volumes * cells * mesh.active).ravel()
     if not volumes.any():
         raise InputError("within holds no cell of ground. Check its coordinates.")
     return volumes / volumes.sum()
