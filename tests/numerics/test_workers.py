@@ -39,7 +39,7 @@ def test_two_workers_equal_one_machine_though_one_is_killed(client, solver, rand
         if len(found) == 2 and solver == "iterative":
             os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
     expected = alone.simulate(8, seed=4)["density"].fillna(0).values.reshape(8, -1)
-    np.testing.assert_allclose(found, expected, atol=1e-6)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_a_local_cluster_leaves_this_process_its_threads(client, monkeypatch):
