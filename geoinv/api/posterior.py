@@ -341,6 +341,10 @@ class Posterior:
         """
         return self._rock_cells().labels(count, seed)
 
+    def _steps(self, count: int, seed: int) -> Array:
+        assert self._states is not None
+        return self._states.table["step"].to_numpy()[self._states.chosen(seed, range(count))]
+
     def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
         return self._rock_cells().shares(rock, count, seed)
 

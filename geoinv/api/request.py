@@ -14,11 +14,11 @@ from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.description import HOST
 from geoinv.geology.prior import Priors
 from geoinv.geology.stated_units import StatedUnit
+from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_count, as_number
 from geoinv.observations import Logs, Observations
 from geoinv.observations.surveys import surveys_in
-from geoinv.sampling.driver import Schedule
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
 from geoinv.sampling.plan import SamplingPlan, StoredPlan, sampling_plan
@@ -85,9 +85,7 @@ class Request:
         if self.prior is not None:
             check_prior(self.prior)
 
-    def sampling_plan(
-        self, mesh: Mesh, sets: list[Observations], budget: int, bounds: Bounds
-    ) -> SamplingPlan:
+    def sampling_plan(self, mesh: Mesh, sets: list[Observations], bounds: Bounds) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
         is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
         # Tiles take broad anomalies for regional, and those are what a cover makes.
@@ -95,7 +93,6 @@ class Request:
         return sampling_plan(
             mesh,
             sets,
-            budget,
             solver=self.solver,
             bounded=bool(bounds),
             may_tile=may_tile,
@@ -109,8 +106,8 @@ class Request:
             )
         if reason := plan.over_budget(budget):
             raise InputError(
-                f"{what} do not fit in memory: {reason}. Raise memory, or use larger cells or "
-                "fewer readings."
+                f"{what} do not fit in memory: {reason}. Raise memory, use larger cells or "
+                f"fewer readings{', or ask for Gaussian ground' if what == 'Bodies' else ''}."
             )
 
     def _prefers_gaussian(self, sets: list[Observations]) -> bool:
@@ -125,19 +122,19 @@ class Request:
             return self.prior.properties
         return [*dict.fromkeys(item.property for item in sets)]
 
-    def samples_bodies(self, mesh: Mesh, sets: list[Observations], budget: int) -> bool:
+    def samples_bodies(self, mesh: Mesh, sets: list[Observations]) -> bool:
         """Tell, without any warning, whether `settled` would give bodies."""
         if self.ground is not None or self.logs:
             return self.ground != GAUSSIAN
-        plan = self.sampling_plan(mesh, sets, budget, self._bounds(mesh, sets))
-        return not self._prefers_gaussian(sets) and not plan.too_large(budget)
+        plan = self.sampling_plan(mesh, sets, self._bounds(mesh, sets))
+        return not self._prefers_gaussian(sets) and not plan.too_large()
 
     def settled(
         self, mesh: Mesh, sets: list[Observations], budget: int
     ) -> tuple[Stated | None, Bounds]:
         """Return the units to sample, or None for Gaussian ground, and the checked bounds."""
         if bounds := self._bounds(mesh, sets):
-            self._check_room("Bounds", StoredPlan(mesh, sets, Schedule()), budget)
+            self._check_room("Bounds", StoredPlan(mesh, sets, Settings()), budget)
         remanent = inducing_angles(sets)
         if remanent and (self.ground == GAUSSIAN or self.fit is not None):
             raise InputError(
@@ -149,21 +146,19 @@ class Request:
         if self.ground is None and not remanent and not self.logs:
             if self._prefers_gaussian(sets):
                 return None, bounds
-            reason = self.sampling_plan(mesh, sets, budget, bounds).too_large(budget)
-            if not reason:
-                return Bodies(), bounds
-            warn(
-                f"The ground is taken as Gaussian, without bodies: {reason}. Its probabilities "
-                "of ore are then too sure. Invert a part (--window), or use larger cells; "
-                "ground='gaussian' (--ground gaussian) silences this."
-            )
-            return None, bounds
+            if reason := self.sampling_plan(mesh, sets, bounds).too_large():
+                warn(
+                    f"The ground is taken as Gaussian, without bodies: {reason}. Its "
+                    "probabilities of ore are then too sure. Invert a part (--window), or use "
+                    "larger cells; ground='gaussian' (--ground gaussian) silences this."
+                )
+                return None, bounds
         if self.fit is not None:
             raise InputError(
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_room("Bodies", self.sampling_plan(mesh, sets, budget, bounds), budget)
+        self._check_room("Bodies", self.sampling_plan(mesh, sets, bounds), budget)
         stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
         self._check_names(stated, sets)
         return stated, bounds

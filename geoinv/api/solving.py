@@ -23,9 +23,9 @@ from geoinv.observations.screening import restored, screened
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
-from geoinv.sampling.forms import Form
-from geoinv.sampling.host import Host, LearnedHost, host_template
+from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of
 from geoinv.sampling.mixture import Mixture
+from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
 from geoinv.uncertainty.account import BODIES, GAUSSIAN, Account
@@ -77,37 +77,42 @@ def _host(
     mesh: Mesh,
     sets: list[Observations],
     request: Request,
-    form: Form,
+    plan: SamplingPlan,
     extent: Extent,
     bounds: Bounds,
     resources: Resources,
 ) -> Host:
     """Return the host that is stated, or fit one."""
-    solver = "direct" if bounds else form.solver_for(request.solver)
+    solver = "direct" if bounds else plan.form.solver_for(request.solver)
+    common = extent.length, resources.local(), plan.form
+    learned = request.priors is not None and request.priors.errors is not None
+    if request.prior and learned and plan.learns_host:
+        return LearnedHost(mesh, sets, unit_sills(request.prior), *common, solver)
     if request.prior:
+        if request.priors:
+            sets = with_errors_of(request.priors, mesh, sets)
         problem = Problem.on_mesh(mesh, sets, request.prior, solver)
-        host_scale = request.priors.host_scale if request.priors else None
-        return Host(problem, extent.length, resources.local(), form, host_scale)
+        return Host(problem, *common, request.priors)
     surveyed = {survey.property for survey in surveys_in(sets)}
     nearest = bounds.nearest_to_zero(mesh)
     mean = {name: values for name, values in nearest.items() if name in surveyed}
     options = {**request.options, "mean": mean | request.options.get("mean", {})}
     template = host_template(mesh, sets, options, extent.length)
-    return LearnedHost(mesh, sets, template, extent.length, resources.local(), form, solver)
+    return LearnedHost(mesh, sets, template, *common, solver)
 
 
 def _host_and_priors(
     mesh: Mesh,
     sets: list[Observations],
     request: Request,
+    plan: SamplingPlan,
     bodies: Stated,
     bounds: Bounds,
     resources: Resources,
 ) -> tuple[Host, Priors]:
     extent = request.priors.extent if request.priors else extent_of(mesh, sets)
-    plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
     with task("The host", None):
-        host = _host(mesh, sets, request, plan.form, extent, bounds, resources)
+        host = _host(mesh, sets, request, plan, extent, bounds, resources)
         if request.priors is None:
             priors = default_priors(
                 host, extent, bodies, bounds.room(host.problem), bool(request.logs)
@@ -131,10 +136,10 @@ def _with_bodies(
     resources: Resources,
 ) -> Posterior:
     sets = _sound(marked)
-    plan = request.sampling_plan(mesh, sets, resources.budget, bounds)
+    plan = request.sampling_plan(mesh, sets, bounds)
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
-        host, priors = _host_and_priors(mesh, sets, request, bodies, bounds, resources)
+        host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
         found = plan.sample(host, priors, bounds, request.logs, request.seed, resources)
@@ -142,12 +147,12 @@ def _with_bodies(
     problem = _with_wild(found.problem, marked)
     if found.states.unexplained is not None:
         found.states.unexplained = _with_gaps(found.states.unexplained, marked)
-    account = found.account.replace(ground=BODIES, contrasts=priors.contrasts)
+    account = found.account.replace(ground=BODIES, contrasts=priors.contrasts, plan=str(plan))
     mixture = Mixture(problem, found.states, bounds, resources)
     solution = Solution.of(mixture, account, found.fit, found.states, bounds)
     if account.sampler and not account.sampler.converged:
         warn(too_little_effort(account.sampler))
-    for doubt in doubts(found.problem, account):
+    for doubt in [*plan.doubts(), *doubts(found.problem, account)]:
         warn(doubt)
     return Posterior(solution, resources, request.brief, mixture)
 
@@ -155,7 +160,7 @@ def _with_bodies(
 def _checked_sets(mesh: Mesh, data: Data, request: Request) -> list[Observations]:
     sets = check_data(mesh, data)
     # With a stated prior, the errors are the user's word.
-    if not request.prior:
+    if not request.prior or (request.priors and request.priors.errors is not None):
         sets = [screened(item) for item in sets]
     if inducing_angles(sets):
         check_remanent(sets)
@@ -167,8 +172,11 @@ def prior_of_ground(mesh: Mesh, data: Data, request: Request, resources: Resourc
     sets = _checked_sets(mesh, data, request)
     bodies, bounds = request.settled(mesh, sets, resources.budget)
     assert bodies is not None
+    sets = _sound(sets)
+    plan = request.sampling_plan(mesh, sets, bounds)
     with reproducible():
-        host, priors = _host_and_priors(mesh, _sound(sets), request, bodies, bounds, resources)
+        host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
+        priors = plan.settled_priors(host, priors, bounds, request.logs, resources)
     return GroundPrior(mesh, host.problem.prior, priors)
 
 

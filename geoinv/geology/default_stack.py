@@ -69,7 +69,7 @@ def default_strata(extent: Extent, contrasts: Contrasts) -> StrataPrior:
     x, y, ground = extent.centre
     return StrataPrior(
         "strata",
-        FieldPrior(shape, shortest_wave=1.25 * fold_length, reach=4 * fold_length),
+        FieldPrior(shape, shortest_wave=2 * fold_length, reach=4 * fold_length),
         layers=7,
         origin=(x, y, ground - 5 * extent.length),
         span=span,

@@ -72,6 +72,9 @@ class Priors:
         By property, the deviation of the ground outside the mesh, at a `regional_amplitude` of one.
     slopes : dict
         By survey, that of its regional slope along each axis, in its unit per metre.
+    errors : dict or None
+        By set, the factor on its listed errors and the floor that is added to them. None where the
+        host was stated, and the errors are the user's word.
     """
 
     extent: Extent
@@ -81,6 +84,7 @@ class Priors:
     error_scale: ScalePrior
     outside: dict[str, float]
     slopes: dict[str, float]
+    errors: dict[str, tuple[float, float]] | None = None
 
 
 def layer_variances(stack: Stack) -> Array:

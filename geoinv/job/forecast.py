@@ -49,7 +49,7 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    plan = request.sampling_plan(mesh, sets, budget, bounds) if bodies else None
+    plan = request.sampling_plan(mesh, sets, bounds) if bodies else None
     solver = plan.form.solver_for(job.solver.method) if plan else job.solver.method
     problem = Problem.on_mesh(mesh, sets, prior, "direct" if bounds else solver)
     count = job.output.realizations or 0

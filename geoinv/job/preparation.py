@@ -194,7 +194,7 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
     surveys = magnetic_in(sets)
     if not surveys or any(section.magnetization for section in job.survey):
         return None
-    if not prepared.request.samples_bodies(prepared.mesh, sets, resources.budget):
+    if not prepared.request.samples_bodies(prepared.mesh, sets):
         return None
     if job.unit:
         # The test is of bodies alone, and would take the field of other units for remanence.

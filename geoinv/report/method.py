@@ -3,9 +3,9 @@
 import pandas as pd
 
 from geoinv.api import Posterior
+from geoinv.mcmc.importance import reliable_shape
 from geoinv.observations.surveys import direction
 from geoinv.report.targets import direction_in_words
-from geoinv.sampling.importance import RELIABLE_SHAPE
 from geoinv.uncertainty.measures import cones
 
 
@@ -27,9 +27,11 @@ def solver_line(posterior: Posterior) -> str:
     )
 
 
-def rough_lines(validation: pd.DataFrame | None) -> list[str]:
+def rough_lines(posterior: Posterior, validation: pd.DataFrame | None) -> list[str]:
     """Say how many left-out readings have a rough prediction, if any have."""
-    rough = 0 if validation is None else (validation["pareto_k"] > RELIABLE_SHAPE).sum()
+    if validation is None or not posterior.account.sampler:
+        return []
+    rough = (validation["pareto_k"] > reliable_shape(len(posterior.parameters))).sum()
     if not rough:
         return []
     return [

@@ -93,7 +93,7 @@ def write_page(
         amounts_of=amounts_of,
         wells={cover: wells_of(posterior, cover) for cover in mapped_covers(posterior)},
         most_logs=MOST_LOGS,
-        rough=method.rough_lines(validation),
+        rough=method.rough_lines(posterior, validation),
         listed=LISTED_TARGETS,
         programme=programme,
         no_holes=programme_lines(programme)[0],

@@ -6,34 +6,36 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from geoinv.geology.stack import Ground, Latent, Stack
+from geoinv.mcmc import Evaluation, State
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import body_summaries
 
 
 class TermValue(NamedTuple):
-    """A term's ``(chains,)`` log likelihood, and its gradient by the parts of `Ground` it sees."""
+    """A term's ``(chains,)`` log likelihood, at its nuisance variables.
+
+    Its `gradient` is by the parts of `Ground` that it sees, and no other term does.
+    """
 
     log_likelihood: Array
     gradient: dict[str, Array]
+    nuisance: Array
 
 
 class Term(Protocol):
     """The likelihood of one kind of data.
 
     It may have ``(chains, k)`` nuisance variables of its own, such as the scale of its errors.
-    `cooled` runs from 0 to 1 while chains are annealed, and the term is exact at 1.
+    The `progress` of the tempering runs from 0 to 1, where the term is exact.
     """
 
     def start(self, chains: int) -> Array:
         """Return the nuisance variables at which chains start."""
 
-    def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
-        """Return the term and its gradient."""
-
-    def resample(
-        self, ground: Ground, nuisance: Array, cooled: float, random: np.random.Generator
-    ) -> tuple[Array, TermValue]:
-        """Move the nuisance variables given the ground; return them, and `evaluate` there."""
+    def evaluate(
+        self, ground: Ground, nuisance: Array, progress: float, random: np.random.Generator | None
+    ) -> TermValue:
+        """Return the term. With `random`, its nuisance variables are first moved."""
 
     def record(
         self, ground: Ground, nuisance: Array, random: np.random.Generator
@@ -41,54 +43,57 @@ class Term(Protocol):
         """Return what a kept state holds of this term, with a row for each chain."""
 
 
-def _summed(values: Sequence[TermValue]) -> TermValue:
-    gradient: dict[str, Array] = {}
-    for value in values:
-        for part, by_part in value.gradient.items():
-            gradient[part] = gradient[part] + by_part if part in gradient else by_part
-    return TermValue(np.sum([value.log_likelihood for value in values], axis=0), gradient)
-
-
 class LogDensity:
-    """The sum of some terms, as a function of a stack's latent numbers.
+    """The posterior as a `geoinv.mcmc.Density`: the sum of some terms, over a stack's numbers.
 
-    Those numbers are standard normal before the data, and the dynamics add that prior themselves.
+    A position is the stack's white noise followed by its parameters' coordinates. The auxiliary
+    variables are the terms' nuisance variables. All are standard normal before the data.
     """
 
     def __init__(self, stack: Stack, terms: Sequence[Term]) -> None:
         self.stack = stack
         self.terms = terms
+        self._cuts = np.cumsum([term.start(1).shape[1] for term in terms])[:-1]
+
+    def start(self, chains: int, random: np.random.Generator) -> State:
+        """Start at a draw of the prior, with its parameters halfway to their medians."""
+        white_noise, coordinates = self.stack.draw(random, chains)
+        position = np.hstack([white_noise, coordinates / 2], dtype=np.float32)
+        return State(position, np.hstack([term.start(chains) for term in self.terms]))
+
+    def _parts(self, state: State) -> tuple[Latent, list[Array]]:
+        white_noise, coordinates = np.split(state.position, [self.stack.size], axis=1)
+        latent = Latent(white_noise, coordinates.astype(float))
+        return latent, np.split(state.auxiliary, self._cuts, axis=1)
 
     def evaluate(
-        self, latent: Latent, nuisances: Sequence[Array], cooled: float = 1.0
-    ) -> tuple[Array, Latent]:
-        """Return each chain's log likelihood, and its gradient."""
+        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+    ) -> Evaluation:
+        """Return the log likelihood and its gradient. With `random`, the terms first move."""
+        latent, nuisances = self._parts(state)
         ground, pullback = self.stack(latent)
         pairs = zip(self.terms, nuisances, strict=True)
-        total = _summed([term.evaluate(ground, nuisance, cooled) for term, nuisance in pairs])
-        return total.log_likelihood, pullback(Ground(**total.gradient))
+        values = [term.evaluate(ground, nuisance, progress, random) for term, nuisance in pairs]
+        by_part: dict[str, Array] = {}
+        for value in values:
+            by_part |= value.gradient
+        if "contrasts" not in by_part:
+            by_part["contrasts"] = np.zeros_like(ground.contrasts)
+        return Evaluation(
+            np.sum([value.log_likelihood for value in values], axis=0),
+            np.hstack(pullback(Ground(**by_part)), dtype=np.float32),
+            np.hstack([value.nuisance for value in values]),
+        )
 
-    def resample(
-        self, latent: Latent, nuisances: Sequence[Array], cooled: float, random: np.random.Generator
-    ) -> tuple[list[Array], Array, Latent]:
-        """Move the terms' nuisance variables; return them, and `evaluate` there."""
-        ground, pullback = self.stack(latent)
-        moved = []
-        values = []
-        for term, nuisance in zip(self.terms, nuisances, strict=True):
-            nuisance, value = term.resample(ground, nuisance, cooled, random)
-            moved.append(nuisance)
-            values.append(value)
-        total = _summed(values)
-        if "contrasts" not in total.gradient:
-            total.gradient["contrasts"] = np.zeros_like(ground.contrasts)
-        return moved, total.log_likelihood, pullback(Ground(**total.gradient))
+    def log_posterior(self, state: State) -> Array:
+        """Return each chain's log density, but for a constant."""
+        squares = (np.hstack(state, dtype=float) ** 2).sum(axis=1)
+        return self.evaluate(state).log_likelihood - squares / 2
 
-    def record(
-        self, latent: Latent, nuisances: Sequence[Array], random: np.random.Generator
-    ) -> dict[str, Array]:
+    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
         """Return the arrays of a kept state, with a row for each chain."""
         mesh = self.stack.mesh
+        latent, nuisances = self._parts(state)
         ground, _ = self.stack(latent)
         record = {
             "models": ground.contrasts * mesh.active.ravel(),

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from geoinv.geology import Bodies
 from geoinv.geology.stack import Ground, Stack
+from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
@@ -20,7 +21,6 @@ from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.driver import Run, Schedule, run_chains
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.host import LearnedHost, host_template
 from geoinv.sampling.priors import default_priors, extent_of
@@ -35,7 +35,7 @@ _LAYERS = 10
 # Fewer readings cannot tell a direction from a shape.
 _FEWEST_READINGS = 40
 # The chains are few and short, since a direction is found long before a shape is.
-_SCHEDULE = Schedule(2, starts=8, width=4, cooling=160, warm_up=250, kept=3, spacing=20)
+_SCHEDULE = Settings(groups=2, chains_in_group=4, tempering=160, warm_up=250, draws=3, thinning=20)
 # Its random numbers are apart from those of the inversion, the pilot run and the validation.
 _STREAM = 3
 # Directions are averaged over this many columns.

@@ -1,8 +1,8 @@
-"""How far the pooled chains can be trusted.
+"""The verdict on the chains, which comes from their states alone.
 
-The chains are short, and each need not have seen the whole posterior: they are independent, so
-their scatter gives the error of the pool. That error says nothing of a start that they have all
-not yet forgotten, which shows as a drift from their early states to their late ones.
+Each chain need not have seen the whole posterior: they are independent, so their scatter gives the
+error of the pool. That error says nothing of a start that they have all not yet forgotten, which
+shows as a drift from their early states to their late ones.
 """
 
 from collections.abc import Sequence
@@ -12,90 +12,74 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from geoinv.errors import listing
+from geoinv.mcmc.diagnostics import drift, effective_size, monte_carlo_error, r_hat
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import summary_names
 from geoinv.uncertainty.account import SamplerAccount
 from geoinv.uncertainty.monte_carlo import MATTERS
 
-# From P10 to P90 of a standard normal variable.
-_WIDTH = 2 * ndtri(0.9)
-# The root mean square of the standard errors of a normal P10, P50 and P90, times the root of the
-# count of draws.
-_ERROR_OF_ONE = 1.57
-# A drift counts by what is left of it after so many of its standard errors.
-_STANDARD_ERRORS = 2.0
-FIGURES = {"r_hat": max, "effective_size": min, "monte_carlo_error": max, "drift": max}
+# A drift counts by what is left of it beyond what chance gives this seldom, in any tile.
+_CHANCE = 0.05
 
 
-def _normal_scores(draws: Array) -> Array:
-    ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape)
-    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
+def _quantities(properties: Sequence[str]) -> list[str]:
+    return [*summary_names(properties), "log_likelihood"]
 
 
-def figures_of(draws: Array) -> dict[str, float]:
-    """Diagnose ``(chains, draws)`` values.
+def figures_by_quantity(table: pd.DataFrame, properties: Sequence[str]) -> Array:
+    """Return ``(quantities, 5)`` R-hats, effective sizes, errors, drifts and errors of those."""
+    figures = []
+    for quantity in _quantities(properties):
+        draws = table.pivot(index="chain", columns="step", values=quantity).to_numpy()
+        if quantity.endswith("contrast"):
+            # Where bodies of both signs are about as strong, the sign says nothing.
+            draws = np.abs(draws)
+        figures.append(
+            [r_hat(draws), effective_size(draws), monte_carlo_error(draws), *drift(draws)]
+        )
+    return np.array(figures)
 
-    ``r_hat`` is the rank-normalized split R-hat of Vehtari and others (2021), and
-    ``effective_size`` comes from the scatter of the chains' means. ``monte_carlo_error`` and
-    ``drift`` are in widths from P10 to P90 of the ranks' normal scores.
+
+def diagnosed(tiles: Sequence[Array], properties: Sequence[str]) -> dict[str, Any]:
+    """Return the verdict on the `figures_by_quantity` of some tiles, and the worst of each figure.
+
+    A mesh in one piece is one tile.
     """
-    chains, length = draws.shape
-    scores = _normal_scores(draws)
-    if scores.var() < 1e-12:
-        return {
-            "r_hat": 1.0,
-            "effective_size": float(draws.size),
-            "monte_carlo_error": 0,
-            "drift": 0,
-        }
-    half = length // 2
-    early = scores[:, :half]
-    late = scores[:, -half:]
-    halves = np.vstack([early, late])
-    within = max(halves.var(axis=1, ddof=1).mean(), 1e-12)
-    pooled = within * (half - 1) / half + halves.mean(axis=1).var(ddof=1)
-    effective_size = chains * scores.var(ddof=1) / max(scores.mean(axis=1).var(ddof=1), 1e-12)
-    changes = late.mean(axis=1) - early.mean(axis=1)
-    drift = abs(changes.mean()) - _STANDARD_ERRORS * changes.std(ddof=1) / np.sqrt(chains)
-    effective_size = min(effective_size, draws.size)
-    return {
-        "r_hat": float(np.sqrt(pooled / within)),
-        "effective_size": float(effective_size),
-        "monte_carlo_error": float(_ERROR_OF_ONE / np.sqrt(effective_size) / _WIDTH),
-        "drift": float(max(drift, 0) / _WIDTH),
+    r_hats, sizes, errors, shifts, shift_errors = np.moveaxis(np.array(tiles), 2, 0)
+    by_chance = -ndtri(_CHANCE / 2 / len(tiles)) * shift_errors
+    drifts = np.maximum(np.abs(shifts) - by_chance, 0)
+    unsettled = (np.maximum(errors, drifts) > MATTERS).any(axis=1)
+    worst = {
+        "r_hat": r_hats.max(axis=0),
+        "effective_size": sizes.min(axis=0),
+        "monte_carlo_error": errors.max(axis=0),
+        "drift": drifts.max(axis=0),
     }
-
-
-def with_verdict(figures: dict[str, Any]) -> dict[str, Any]:
-    """Add ``converged``: whether neither an error nor a drift is large enough to matter."""
-    worst = max(*figures["monte_carlo_error"].values(), *figures["drift"].values())
-    return {"converged": bool(worst <= MATTERS), **figures}
-
-
-def diagnosed(table: pd.DataFrame, properties: Sequence[str]) -> dict[str, Any]:
-    """Return the verdict on a table of states, and each of the `FIGURES` by quantity."""
-    figures: dict[str, Any] = {name: {} for name in FIGURES}
-    for quantity in summary_names(properties):
-        draws = table.pivot(index="chain", columns="step", values=quantity).abs().to_numpy()
-        for name, value in figures_of(draws).items():
-            figures[name][quantity] = value
-    return with_verdict(figures)
+    verdict: dict[str, Any] = {"converged": not unsettled.any()}
+    for figure, values in worst.items():
+        verdict[figure] = dict(zip(_quantities(properties), values.tolist(), strict=True))
+    if len(tiles) > 1:
+        verdict["unsettled_tiles"] = int(unsettled.sum())
+    return verdict
 
 
 def too_little_effort(account: SamplerAccount) -> str:
     """Return the warning for a run whose error or drift matters."""
-    errors = account.monte_carlo_error
-    drifts = account.drift
-    chains = f"{account.chains} chains of {account.steps:,} steps"
-    if account.tiles:
-        chains += " in each tile"
-    if max(drifts.values()) > max(errors.values()):
-        quantity = max(drifts, key=drifts.__getitem__)
-        found = f"still drifts by {drifts[quantity]:.0%} of its range from P10 to P90"
-    else:
-        quantity = max(errors, key=errors.__getitem__)
-        found = f"has a Monte Carlo error of {errors[quantity]:.0%} of its range from P10 to P90"
+    chains = f"After {account.chains} chains of {account.steps:,} steps"
+    if account.unsettled_tiles:
+        chains += f", in {account.unsettled_tiles} of {account.tiles} tiles"
+    doubts = {
+        quantity: max(error, account.drift[quantity])
+        for quantity, error in account.monte_carlo_error.items()
+    }
+    worst = max(doubts, key=doubts.__getitem__)
+    found = "still drifts by" if account.drift[worst] > MATTERS else "has a Monte Carlo error of"
+    unsure = [name.replace("_", " ") for name, doubt in doubts.items() if doubt > MATTERS]
+    # Until the fit has settled, every range may still move.
+    unsigned = "any range" if "log likelihood" in unsure else f"the bodies' {listing(unsure)}"
     return (
-        f"After {chains}, the bodies' {quantity.replace('_', ' ')} {found}. Another seed would "
-        "give other ranges. Run again with four times the effort (--effort, or effort in Python)."
+        f"The chains have not converged. {chains}, the {worst.replace('_', ' ')} {found} "
+        f"{doubts[worst]:.0%} of its range from P10 to P90. Do not sign {unsigned}. Four times "
+        "the effort (--effort, or effort in Python) makes the chains four times as long."
     )

@@ -90,6 +90,15 @@ def host_template(
     return template.replace(scale=dict.fromkeys(names, _fading(mesh, length)))
 
 
+def unit_sills(host: Prior) -> Prior:
+    """Return the `host_template` from which a host was learned."""
+    parts = [
+        Covariance(part.model, dict.fromkeys(part.sill, 1.0), part.ranges)
+        for part in host.covariances
+    ]
+    return host.replace(covariances=parts)
+
+
 def scaled_problem(problem: Problem, host_scale: float, error_scale: float) -> Problem:
     """Return a problem with its host's deviation and its errors multiplied."""
     if host_scale == error_scale == 1:
@@ -115,6 +124,29 @@ class Noise(NamedTuple):
     alone: Alone
 
 
+def with_least_errors(mesh: Mesh, sets: list[Observations], length: float) -> list[Observations]:
+    """Raise the surveys' errors to their `cell_errors`. An exact reading stays exact."""
+    raised = list(sets)
+    for index, item in enumerate(sets):
+        if isinstance(item, Survey):
+            error = np.maximum(item.error, cell_errors(mesh, item, length))
+            raised[index] = item.replace(error=np.where(item.error > 0, error, 0.0))
+    return raised
+
+
+def with_errors_of(priors: Priors, mesh: Mesh, sets: list[Observations]) -> list[Observations]:
+    """Give data the errors that they would have under a learned host of these priors."""
+    if priors.errors is None:
+        return sets
+    fitted = [
+        with_noise_model(item, *priors.errors[item.name]) if item.name in priors.errors else item
+        for item in sets
+    ]
+    if any(item.error is None for item in fitted):
+        return fitted
+    return with_least_errors(mesh, fitted, priors.extent.length)
+
+
 class Host:
     """A host whose covariance and errors are given, for bodies of some `length`.
 
@@ -126,6 +158,8 @@ class Host:
         The observations, with the errors that they came with.
     host_scale, error_scale : ScalePrior
         By default both are fixed at one.
+    noise_models : dict or None
+        The `Priors.errors`.
     """
 
     def __init__(
@@ -134,18 +168,26 @@ class Host:
         length: float,
         resources: Resources,
         form: Form,
-        host_scale: ScalePrior | None = None,
+        priors: Priors | None = None,
     ) -> None:
         self.problem = problem
         self.sets = problem.sets
         self.form = form
-        self.host_scale = host_scale or ScalePrior()
-        self.error_scale = ScalePrior()
-        if self.host_scale.sampled:
-            self.error_scale = _error_prior(problem.sets, problem.sets)
+        self.host_scale = priors.host_scale if priors else ScalePrior()
+        self.error_scale = _error_prior(problem) if self.host_scale.sampled else ScalePrior()
+        self.noise_models = priors.errors if priors else None
         self._length = length
         self._resources = resources
         self._noise: Noise | None = None
+
+    def scaled(self, priors: Priors) -> Priors:
+        """Return priors with this host's scales and errors."""
+        return replace(
+            priors,
+            host_scale=self.host_scale,
+            error_scale=self.error_scale,
+            errors=self.noise_models,
+        )
 
     def _covariances(self) -> HostCovariances:
         return self.form.covariances(self.problem, self._resources)
@@ -181,16 +223,9 @@ class Host:
         return scaled_problem(self.problem, host_scale, error_scale), None
 
 
-def _error_prior(listed: list[Observations], used: list[Observations]) -> ScalePrior:
-    """Return the prior of a factor on the errors in use, which never takes one under the listed."""
-    if not any(item.error.any() for item in used):
-        return ScalePrior()
-    least = 0.0
-    for before, after in zip(listed, used, strict=True):
-        if before.error is not None and before.error.any():
-            inexact = before.error > 0
-            least = max(least, float((before.error[inexact] / after.error[inexact]).max()))
-    return ScalePrior(1.0, _ERROR_LOG_DEVIATION, least)
+def _error_prior(problem: Problem) -> ScalePrior:
+    """Return the prior of a factor on the errors, which never takes them under those in use."""
+    return ScalePrior(1.0, _ERROR_LOG_DEVIATION, 1.0) if problem.error.any() else ScalePrior()
 
 
 class LearnedHost(Host):
@@ -224,9 +259,8 @@ class LearnedHost(Host):
 
     @property
     def needs_pilot(self) -> bool:
-        """Whether more is unknown than the one sill and the one error that chains can scale."""
-        names = [key.name for key in self._parameters.values]
-        return len(self.sets) > 1 or sum(name in NOISE for name in names) > 1
+        """Whether more is unknown than one sill, and one factor on listed errors."""
+        return len(self.sets) > 1 or self.sets[0].error is None
 
     def _covariances(self) -> HostCovariances:
         return self._fit.covariances(self.problem)
@@ -237,21 +271,14 @@ class LearnedHost(Host):
             if key.name in NOISE and isinstance(self.sets[key.owner], Survey):
                 survey = self.sets[key.owner]
                 hoped = _HOPED_ERROR * survey.detrended().std()
-                if key.name == "factor":
-                    hoped = max(hoped / root_mean_square(survey.error), 1.0)
+                if survey.error is not None:
+                    hoped = float(key.name == "factor")
                 values[key] = min(value, hoped)
         return parameters.changed(values)
 
-    def _with_cell_errors(self, item: Observations) -> Observations:
-        if not isinstance(item, Survey):
-            return item
-        raised = np.maximum(item.error, cell_errors(self._mesh, item, self._length))
-        return item.replace(error=np.where(item.error > 0, raised, 0.0))
-
     def _adopt(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        fitted = parameters.with_errors(self.sets)
-        sets = [self._with_cell_errors(item) for item in fitted]
+        sets = with_least_errors(self._mesh, parameters.with_errors(self.sets), self._length)
         prior = self._fit.template.replace(covariances=parameters.structures())
         self.problem = Problem.on_mesh(self._mesh, sets, prior, self._solver)
         sill_ratios = np.diag(self._fit.alone.sill_matrix(0)) / np.diag(parameters.sill_matrix(0))
@@ -259,7 +286,10 @@ class LearnedHost(Host):
         self.host_scale = ScalePrior(
             _HOST_SHARE * alone, _HOST_LOG_DEVIATION, _LEAST_HOST_SHARE * alone
         )
-        self.error_scale = _error_prior(self.sets, fitted)
+        self.error_scale = _error_prior(self.problem)
+        self.noise_models = {
+            item.name: parameters.noise_model(index) for index, item in enumerate(self.sets)
+        }
         self._noise = None
 
     def refit(self, readings: Array) -> None:

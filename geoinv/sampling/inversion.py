@@ -15,17 +15,17 @@ from geoinv.geology.prior import Priors, layer_variances
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
+from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Logs
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.diagnostics import diagnosed
-from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.log_points import log_points
-from geoinv.sampling.logs import with_logs
+from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.uncertainty.account import Account, SamplerAccount
@@ -34,7 +34,7 @@ from geoinv.version import __version__
 # The one value of the column ``style``.
 STYLE = "stack"
 # The pilot only has to fit the readings about as well as the chains will.
-_PILOT = Schedule(2, starts=4, width=2, cooling=110, selection=140, warm_up=150, kept=1, spacing=1)
+_PILOT = Settings(groups=2, chains_in_group=2, tempering=110, warm_up=150, draws=1, thinning=1)
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
@@ -57,26 +57,37 @@ def run_key(host: Host, *settings: object) -> str:
     return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
 
 
-def _with_scales_of(host: Host, priors: Priors) -> Priors:
-    return replace(priors, host_scale=host.host_scale, error_scale=host.error_scale)
+def _stack_and_logs(
+    host: Host, priors: Priors, bounds: Bounds, logs: tuple[Logs, ...]
+) -> tuple[Stack, list[LoggedRocks]]:
+    mesh = host.problem.mesh
+    points = log_points(logs, mesh, priors)
+    return with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
 
 
 def _after_pilot(
-    host: LearnedHost,
-    priors: Priors,
-    density: LogDensity,
-    term: Readings,
-    resources: Resources,
-    key: str,
+    host: Host, priors: Priors, stack: Stack, log_terms: list[LoggedRocks], resources: Resources
 ) -> Readings:
-    """Fit the sills and the errors to what a short run leaves; return the term under them."""
-    pilot = Run("Pilot run", _PILOT_SEED, _PILOT_STREAM, resources.workers, resources.shelf(key))
-    records = run_chains([density] * _PILOT.groups, _PILOT, pilot)
+    """Return the term of the readings. A host with too much unknown is first fitted to a pilot."""
+    with task("Likelihood", None):
+        term = host.readings(host.scaled(priors))
+    if not (isinstance(host, LearnedHost) and host.needs_pilot):
+        return term
+    pilot = Run("Pilot run", _PILOT_SEED, _PILOT_STREAM, resources.workers)
+    records = run_chains(LogDensity(stack, [term, *log_terms]), _PILOT, pilot)
     with task("The host", None):
         host.refit(records["readings"])
-        priors = _with_scales_of(host, priors)
         error, whitening, alone = host.noise
-        return term.rewhitened(host.problem, priors, whitening, error, alone)
+        return term.rewhitened(host.problem, host.scaled(priors), whitening, error, alone)
+
+
+def settled_priors(
+    host: Host, priors: Priors, bounds: Bounds, logs: tuple[Logs, ...], resources: Resources
+) -> Priors:
+    """Settle a host as `sample` does, and return the priors under which it would then sample."""
+    if isinstance(host, LearnedHost) and host.needs_pilot:
+        _after_pilot(host, priors, *_stack_and_logs(host, priors, bounds, logs), resources)
+    return host.scaled(priors)
 
 
 def _stands_out(host: Host, priors: Priors, logged: bool) -> bool:
@@ -101,7 +112,7 @@ def sample(
     host: Host,
     priors: Priors,
     bounds: Bounds,
-    schedule: Schedule,
+    schedule: Settings,
     seed: int,
     resources: Resources,
     stream: int = 0,
@@ -109,20 +120,17 @@ def sample(
 ) -> Sampled:
     """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
     mesh = host.problem.mesh
-    priors = _with_scales_of(host, priors)
-    points = log_points(logs, mesh, priors)
-    stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
+    stack, log_terms = _stack_and_logs(host, priors, bounds, logs)
+    points = log_terms[0].points if log_terms else None
     stated = [item.fingerprint() for item in logs]
     surface = mesh.surface.tolist()
     key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stream, stated, surface)
     with task("Likelihood", None):
-        term = host.readings(priors)
-    signal = Account(stands_out=_stands_out(host, priors, bool(points)))
-    if isinstance(host, LearnedHost) and host.needs_pilot:
-        density = LogDensity(stack, [term, *log_terms])
-        term = _after_pilot(host, priors, density, term, resources, f"{key}-pilot")
+        signal = Account(stands_out=_stands_out(host, priors, bool(points)))
+    term = _after_pilot(host, priors, stack, log_terms, resources)
+    priors = host.scaled(priors)
     run = Run("Sampling", seed, stream, resources.workers, resources.shelf(key))
-    records = run_chains([LogDensity(stack, [term, *log_terms])] * schedule.groups, schedule, run)
+    records = run_chains(LogDensity(stack, [term, *log_terms]), schedule, run)
 
     # Only the units of the two scales change here, so that the result's host and errors are
     # typical.
@@ -136,12 +144,13 @@ def sample(
         host_scale=host.host_scale.over(host_unit),
         error_scale=host.error_scale.over(error_unit),
     )
-    last_states = records["readings"][schedule.kept - 1 :: schedule.kept]
+    last_states = records["readings"][schedule.draws - 1 :: schedule.draws]
     problem, fit = host.finished(host_unit, error_unit, last_states)
 
     variances = layer_variances(Stack(priors.stack, mesh))
     states = States(records["models"], table, priors, seed, variances, records.get("directions"))
-    figures = diagnosed(table, priors.stack.properties)
+    names = priors.stack.properties
+    figures = diagnosed([figures_by_quantity(table, names)], names)
     sampler = SamplerAccount(chains=schedule.chains, steps=schedule.steps, **figures)
     account = signal.replace(sampler=sampler)
     if term.regional.parts:

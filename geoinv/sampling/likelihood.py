@@ -178,15 +178,19 @@ class Likelihood:
         moving = np.minimum(np.arange(self.count), REGIONAL) == chosen
         return coordinates + np.where(moving, sizes * random.standard_normal(shape), 0.0)
 
-    def resample(
-        self, rotated: Array, coordinates: Array, heat: Heat, random: np.random.Generator
+    def moved(
+        self,
+        rotated: Array,
+        coordinates: Array,
+        current: Evaluation,
+        heat: Heat,
+        random: np.random.Generator,
+        scales: bool,
     ) -> tuple[Array, Evaluation]:
         """Take a Metropolis step of each chain's coordinates; return them and their evaluation."""
         proposed = self._proposal(coordinates, random)
-        if heat != Heat():
-            # Scales that rose to meet a misfit before the units have formed would stay high.
+        if not scales:
             proposed[:, :REGIONAL] = coordinates[:, :REGIONAL]
-        current = self.evaluate(rotated, coordinates, heat)
         trial = self.evaluate(rotated, proposed, heat, known=current.whitened)
         log_odds = trial.log_likelihood - current.log_likelihood
         log_odds += (coordinates**2 - proposed**2).sum(axis=1) / 2

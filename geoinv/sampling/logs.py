@@ -19,7 +19,7 @@ from geoinv.sampling.density import TermValue
 from geoinv.sampling.log_points import LogPoints
 from geoinv.uncertainty.account import LogsAccount
 
-# At the start of the cooling, contacts are so many times softer.
+# At the start of the tempering, contacts are so many times softer.
 _FIRST_SOFTNESS = 5.0
 # An interval conflicts if it has its rock over less than this share of its length and the states.
 _HONOURED = 0.5
@@ -65,10 +65,16 @@ class LoggedRocks:
         """Return no nuisance variables."""
         return np.zeros((chains, 0))
 
-    def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
+    def evaluate(
+        self,
+        ground: Ground,
+        nuisance: Array,
+        progress: float,
+        random: np.random.Generator | None = None,
+    ) -> TermValue:
         """Return the term and its gradient."""
         assert ground.margins is not None
-        softness = _FIRST_SOFTNESS ** (1 - cooled)
+        softness = _FIRST_SOFTNESS ** (1 - progress)
         margins = ground.margins / softness
         log_outside = -np.logaddexp(0, margins)
         log_inside = margins + log_outside
@@ -76,19 +82,13 @@ class LoggedRocks:
         log_shown = np.pad(log_inside, [(0, 0), (1, 0), (0, 0)]) + self._log_allowed
         log_shown[:, :-1] += np.cumsum(log_outside[:, ::-1], axis=1)[:, ::-1]
         log_chances = np.logaddexp.reduce(log_shown, axis=1)
-        if cooled >= 1:
+        if progress >= 1:
             # Until now, no log could be let go as wrong, so that each has drawn its rock to it.
             log_chances = np.logaddexp(log_chances, self._log_floors)
         shares = np.exp(log_shown - log_chances[:, None])
         inside = np.exp(log_inside)
         by_margin = shares[:, 1:] * (1 - inside) - np.cumsum(shares, axis=1)[:, :-1] * inside
-        return TermValue(log_chances.sum(axis=1), {"margins": by_margin / softness})
-
-    def resample(
-        self, ground: Ground, nuisance: Array, cooled: float, random: np.random.Generator
-    ) -> tuple[Array, TermValue]:
-        """Do as `evaluate`."""
-        return nuisance, self.evaluate(ground, nuisance, cooled)
+        return TermValue(log_chances.sum(axis=1), {"margins": by_margin / softness}, nuisance)
 
     def record(
         self, ground: Ground, nuisance: Array, random: np.random.Generator

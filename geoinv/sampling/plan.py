@@ -8,6 +8,7 @@ import numpy as np
 
 from geoinv.cokriging.bounds import Bounds
 from geoinv.geology.prior import Priors
+from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.memory import format_bytes
@@ -15,10 +16,9 @@ from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
 from geoinv.observations import Logs, Observations
 from geoinv.observations.surveys import is_remanent, surveys_in
-from geoinv.sampling.driver import Schedule
 from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
 from geoinv.sampling.host import Host
-from geoinv.sampling.inversion import Sampled, sample
+from geoinv.sampling.inversion import Sampled, sample, settled_priors
 from geoinv.sampling.priors import extent_of
 from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles, tile_priors
 from geoinv.sampling.tiling import Tiling
@@ -36,7 +36,9 @@ FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
 # Of a mesh that is wide enough for tiles, and is sampled whole. Each state costs a solve.
-_WIDE_SCHEDULE = Schedule(groups=2, starts=16, width=8, kept=4, spacing=20)
+_WIDE_SCHEDULE = Settings(
+    groups=2, chains_in_group=8, tempering=200, warm_up=300, draws=4, thinning=20
+)
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,12 @@ class SamplingPlan(ABC):
     """The way in which a job's bodies are sampled. Its costs were measured on the benchmarks."""
 
     form: ClassVar[Form]
+    # Whether the host of a given `GroundPrior` is fitted again, place by place.
+    learns_host: ClassVar[bool] = False
 
     mesh: Mesh
     sets: list[Observations]
-    schedule: Schedule
+    schedule: Settings
 
     @abstractmethod
     def footprint(self) -> int:
@@ -57,12 +61,33 @@ class SamplingPlan(ABC):
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
 
-    def _too_slow(self) -> str | None:
+    def too_large(self) -> str | None:
+        """Say why a job would take too long, if it would. Memory never decides that."""
         return None
+
+    def doubts(self) -> list[str]:
+        """Return warnings of what this plan takes to be simpler than it is."""
+        return []
 
     def priors(self, default: Priors) -> Priors:
         """Return the priors under which this plan samples."""
         return default
+
+    def settled_priors(
+        self,
+        host: Host,
+        priors: Priors,
+        bounds: Bounds,
+        logs: tuple[Logs, ...],
+        resources: Resources,
+    ) -> Priors:
+        """Fit of the host all that is fitted before the chains start, and return their priors."""
+        return settled_priors(host, priors, bounds, logs, resources)
+
+    def _seconds(self, work: float, parts: int) -> float:
+        """Return the time of all gradients, from that of a thousand on one thread."""
+        thousands = self.schedule.chains * self.schedule.steps / 1000
+        return thousands * work / min(thread_count(), parts)
 
     def sample(
         self,
@@ -79,7 +104,7 @@ class SamplingPlan(ABC):
     @property
     def states(self) -> int:
         """How many states are kept."""
-        return self.schedule.chains * self.schedule.kept
+        return self.schedule.chains * self.schedule.draws
 
     @property
     def _count(self) -> int:
@@ -103,10 +128,6 @@ class SamplingPlan(ABC):
             f"{format_bytes(budget)}"
         )
 
-    def too_large(self, budget: int) -> str | None:
-        """Say why a job is out of reach in time or in memory, if it is."""
-        return self._too_slow() or self.over_budget(budget)
-
 
 class StoredPlan(SamplingPlan):
     """In one piece, with G stored. Bounds need this much too."""
@@ -120,11 +141,12 @@ class StoredPlan(SamplingPlan):
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
-        per_cell = 6e-4 * self._planes(1.5) + 7e-7 * self._count
-        work = 8 + self.mesh.size * per_cell + 2e-9 * self._count**3
-        return self.schedule.effort * work / min(thread_count(), self.schedule.groups)
+        per_cell = 4e-5 * self._planes(1.5) + 4e-8 * self._count
+        work = 0.6 + self.mesh.size * per_cell + 1.3e-10 * self._count**3
+        return self._seconds(work, self.schedule.groups)
 
-    def _too_slow(self) -> str | None:
+    def too_large(self) -> str | None:
+        """Say why a job would take too long, if it would."""
         size = self.mesh.size
         if (
             self._count <= MOST_READINGS
@@ -158,10 +180,22 @@ class MatrixFreePlan(SamplingPlan):
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
-        work = 4 + self.mesh.size * 7e-4 * self._planes(1.5) + self._count * 4e-3
-        return self.schedule.effort * work / min(thread_count(), self.schedule.groups)
+        work = 0.3 + self.mesh.size * 5e-5 * self._planes(1.5) + self._count * 3e-4
+        return self._seconds(work, self.schedule.groups)
 
-    def _too_slow(self) -> str | None:
+    def doubts(self) -> list[str]:
+        """Return a warning if surveys of several kinds see one property."""
+        kinds = {(item.property, item.identity()) for item in surveys_in(self.sets)}
+        if len(kinds) == len({name for name, _ in kinds}):
+            return []
+        return [
+            "At this size, the host's part in surveys of different kinds is taken as independent. "
+            "Where they measure one field, the ranges are then too narrow. Invert a part "
+            "(--window), or only the best of those surveys."
+        ]
+
+    def too_large(self) -> str | None:
+        """Say why a job would take too long, if it would."""
         if self.mesh.size <= MOST_FREE_CELLS:
             return None
         return (
@@ -177,6 +211,8 @@ class MatrixFreePlan(SamplingPlan):
 class TiledPlan(MatrixFreePlan):
     """Matrix-free, in tiles that each follow the schedule. It takes no bounds and no logs."""
 
+    learns_host = True
+
     tiling: Tiling
 
     def footprint(self) -> int:
@@ -186,11 +222,23 @@ class TiledPlan(MatrixFreePlan):
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
-        work = self.tiling.cells * 3e-4 * self._planes(1.5) + self._count * 2e-3
-        return self.schedule.effort * work / min(thread_count(), len(self.tiling.boxes))
+        work = self.tiling.cells * 2e-5 * self._planes(1.5) + self._count * 1.4e-4
+        return self._seconds(work, len(self.tiling.boxes))
 
-    def _too_slow(self) -> str | None:
+    def too_large(self) -> str | None:
+        """Return None, since tiles take a time in proportion to their count."""
         return None
+
+    def settled_priors(
+        self,
+        host: Host,
+        priors: Priors,
+        bounds: Bounds,
+        logs: tuple[Logs, ...],
+        resources: Resources,
+    ) -> Priors:
+        """Return the priors as they are, since each tile settles its own host."""
+        return host.scaled(priors)
 
     def priors(self, default: Priors) -> Priors:
         """Return the priors under which this plan samples."""
@@ -215,7 +263,6 @@ class TiledPlan(MatrixFreePlan):
 def sampling_plan(
     mesh: Mesh,
     sets: list[Observations],
-    budget: int,
     *,
     solver: str = "auto",
     bounded: bool = False,
@@ -223,7 +270,7 @@ def sampling_plan(
     effort: float = 1.0,
 ) -> SamplingPlan:
     """Choose how to sample. Only a stored G knows how readings of different kinds covary."""
-    usual = Schedule().with_effort(effort)
+    usual = Settings().with_effort(effort)
     stored = StoredPlan(mesh, sets, usual)
     surveys = surveys_in(sets)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
@@ -233,7 +280,7 @@ def sampling_plan(
     alike = len({item.identity() for item in sets}) == 1
     underground = any(in_borehole(survey.stations).any() for survey in surveys)
     is_quicker = sum(map(len, sets)) > FREE_FROM and alike and not underground
-    can_store = not StoredPlan(mesh, sets, Schedule()).too_large(budget)
+    can_store = not stored.too_large()
     if bounded:
         return MatrixFreePlan(mesh, sets, usual) if is_quicker and can_store else stored
     if can_store and not is_quicker and solver != "iterative":

@@ -35,6 +35,10 @@ _ADDED_HOSTS = (3, 1, 0.1, 0.01)
 _ERROR_HEAT = 30.0
 # The errors' scale starts at this share of the one that a host alone leaves.
 _FIRST_ERROR = 1 / 3
+# The share of the tempering that has added host and errors. The scales are held to its end.
+_HEATED = 0.8
+# While they are held, the regional amplitudes move in this share of the steps.
+_EARLY_MOVES = 0.25
 
 HostCovariances = Array | NeighbourCovariances
 
@@ -158,7 +162,7 @@ class Readings:
         residuals = self.data - (self.predicted(ground) / self.error).astype(np.float32)
         return self.likelihood.whitening.rotate(residuals)
 
-    def _value(self, ground: Ground, evaluation: Evaluation) -> TermValue:
+    def _gradient(self, ground: Ground, evaluation: Evaluation) -> dict[str, Array]:
         by_reading = -self.likelihood.gradient(evaluation) / self.error
         by_source = self.responses.adjoint((by_reading * self.responses.noise).astype(np.float32))
         gradient = {"contrasts": by_source}
@@ -168,20 +172,25 @@ class Readings:
             )
         if self.rim:
             gradient["rim"] = self.rim.adjoint(by_reading.astype(np.float32))
-        return TermValue(evaluation.log_likelihood, gradient)
+        return gradient
 
-    def evaluate(self, ground: Ground, nuisance: Array, cooled: float) -> TermValue:
-        """Return the term and its gradient."""
+    def evaluate(
+        self,
+        ground: Ground,
+        nuisance: Array,
+        progress: float = 1.0,
+        random: np.random.Generator | None = None,
+    ) -> TermValue:
+        """Return the term. With `random`, the scales and the amplitudes are first moved."""
         rotated = self._rotated_residuals(ground)
-        return self._value(ground, self.likelihood.evaluate(rotated, nuisance, self._heat(cooled)))
-
-    def resample(
-        self, ground: Ground, nuisance: Array, cooled: float, random: np.random.Generator
-    ) -> tuple[Array, TermValue]:
-        """Move the scales and the amplitudes; return them, and `evaluate` there."""
-        rotated = self._rotated_residuals(ground)
-        moved, evaluation = self.likelihood.resample(rotated, nuisance, self._heat(cooled), random)
-        return moved, self._value(ground, evaluation)
+        heat = self._heat(progress / _HEATED)
+        evaluation = self.likelihood.evaluate(rotated, nuisance, heat)
+        # Scales that rose to meet a misfit before the units have formed would stay high.
+        if random and (progress >= 1 or random.random() < _EARLY_MOVES):
+            nuisance, evaluation = self.likelihood.moved(
+                rotated, nuisance, evaluation, heat, random, progress >= 1
+            )
+        return TermValue(evaluation.log_likelihood, self._gradient(ground, evaluation), nuisance)
 
     def record(
         self, ground: Ground, nuisance: Array, random: np.random.Generator

@@ -1,7 +1,9 @@
-"""Smooth maps of how strong the short waves of a field are."""
+"""How strong the short waves of a field are in each place, and the errors that follow."""
 
 import numpy as np
+from scipy import sparse
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
 
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
@@ -18,6 +20,12 @@ _LEAST = 0.2
 _GAP_WEIGHT = 0.01
 # Cells cannot follow real ground more closely than this share of a sharp anomaly.
 _CELL_ERROR = 0.05
+# Units draw no detail that is narrower than so many lengths.
+_FINEST = 0.5
+# Detail is measured among so many neighbours of a station.
+_NEIGHBOURS = 32
+# That measure passes about two thirds of the detail, which this factor gives back.
+_DETAIL_GAIN = 1.5
 
 
 class _Columns:
@@ -54,12 +62,30 @@ def local_strength(mesh: Mesh, stations: Array, values: Array, length: float) ->
     return np.sqrt(shares + _LEAST**2)
 
 
-def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
-    """Return how closely cells can fit each reading. It is least close over sharp anomalies.
+def _local_mean(stations: Array, width: float) -> sparse.csr_array:
+    """Return the weights of a Gaussian mean of some width among each station's neighbours."""
+    count = min(_NEIGHBOURS, len(stations))
+    distances, nearest = KDTree(stations).query(stations, range(1, count + 1))
+    weights = np.exp(-((distances / width) ** 2) / 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    row_starts = count * np.arange(len(stations) + 1)
+    return sparse.csr_array((weights.ravel(), nearest.ravel(), row_starts))
 
-    Bodies that were made to fit more closely would shrink, and their contrast would grow.
+
+def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
+    """Return how closely units can fit each reading. It is least close over sharp anomalies.
+
+    Bodies that were made to fit more closely would shrink, and their contrast would grow. And
+    where real ground has detail that is finer than they can draw, chains would chase it for ever.
     """
     columns = _Columns(mesh, survey.stations)
     values = survey.detrended()
     short_waves = values - columns.averaged(values, length)
-    return _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))
+    of_cells = _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))
+    smoothing = _local_mean(survey.stations, _FINEST * length)
+    detail = values - smoothing @ values
+    # A second pass gives back the curvature of broad anomalies.
+    detail -= smoothing @ detail
+    # The errors make detail too, and are counted already.
+    beyond_errors = np.maximum(smoothing @ (detail**2 - survey.error**2), 0)
+    return np.maximum(of_cells, _DETAIL_GAIN * np.sqrt(beyond_errors))

@@ -22,6 +22,7 @@ from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
 from geoinv.kernels import forward
+from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.progress import task
@@ -30,13 +31,12 @@ from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
 from geoinv.observations.changes import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
-from geoinv.sampling.diagnostics import FIGURES, with_verdict
-from geoinv.sampling.driver import Schedule
+from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.forms import MATRIX_FREE
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample
 from geoinv.sampling.remanence import Remanence
-from geoinv.sampling.summaries import body_summaries, summary_columns, summary_names
+from geoinv.sampling.summaries import body_summaries, summary_columns
 from geoinv.sampling.tiling import Box, Tiling, without_regional
 from geoinv.uncertainty.account import Account, SamplerAccount
 
@@ -49,8 +49,8 @@ _FIRST_STREAM = 1000
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
 # Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
-TILE_SCHEDULE = Schedule(
-    2, starts=12, width=8, cooling=190, selection=230, warm_up=290, kept=4, spacing=20
+TILE_SCHEDULE = Settings(
+    groups=2, chains_in_group=8, tempering=190, warm_up=290, draws=4, thinning=20
 )
 
 
@@ -72,7 +72,7 @@ class _Shared:
 
     priors: Priors
     learned: bool
-    schedule: Schedule
+    schedule: Settings
     seed: int
     resources: Resources
 
@@ -100,7 +100,7 @@ def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     stack = Stack(shared.priors.stack, tile.mesh)
     random = np.random.default_rng((shared.seed, _FIRST_STREAM + tile.number))
     schedule = shared.schedule
-    grounds = [stack(stack.draw(random, schedule.kept))[0] for _ in range(schedule.chains)]
+    grounds = [stack(stack.draw(random, schedule.draws))[0] for _ in range(schedule.chains)]
     models = np.concatenate([ground.contrasts for ground in grounds])
     arrays = {"models": models * tile.mesh.active.ravel()}
     if shared.priors.stack.magnetization:
@@ -140,14 +140,14 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
             host = LearnedHost(tile.mesh, sets, tile.host, length, resources, MATRIX_FREE)
         else:
             problem = Problem.on_mesh(tile.mesh, sets, tile.host)
-            host = Host(problem, length, resources, MATRIX_FREE, shared.priors.host_scale)
+            host = Host(problem, length, resources, MATRIX_FREE)
         unbounded = Bounds(tile.mesh, None, ())
         stream = _FIRST_STREAM + tile.number
         found = sample(
             host, shared.priors, unbounded, shared.schedule, shared.seed, resources, stream
         )
-    arrays = {name: np.array([*getattr(found.account.sampler, name).values()]) for name in FIGURES}
-    arrays["models"] = found.states.models
+    arrays = {"models": found.states.models}
+    arrays["figures"] = figures_by_quantity(found.states.table, shared.priors.stack.properties)
     arrays["variances"] = found.states.variances
     arrays["stands_out"] = np.array(found.account.stands_out)
     if found.states.directions is not None:
@@ -156,15 +156,10 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
 
 
 def _account(sampled: list[dict[str, Array]], shared: _Shared) -> Account:
-    """Return the figures of the median tile, since the worst of many would be so by chance."""
-    names = summary_names(shared.priors.stack.properties)
-    figures = {}
-    for figure in FIGURES:
-        medians = np.median([tile[figure] for tile in sampled], axis=0)
-        figures[figure] = dict(zip(names, medians.tolist(), strict=True))
     schedule = shared.schedule
+    verdict = diagnosed([tile["figures"] for tile in sampled], shared.priors.stack.properties)
     sampler = SamplerAccount(
-        chains=schedule.chains, tiles=len(sampled), steps=schedule.steps, **with_verdict(figures)
+        chains=schedule.chains, tiles=len(sampled), steps=schedule.steps, **verdict
     )
     return Account(sampler=sampler, stands_out=any(tile["stands_out"] for tile in sampled))
 
@@ -204,7 +199,7 @@ def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> S
     variances = np.mean([tile["variances"] for tile in tiles if "variances" in tile], axis=0)
     contrasts = np.array([priors.contrasts[name] or np.inf for name in names])
     models, directions = tiling.joined(iter(tiles), contrasts, shared.seed)
-    chain, step = np.divmod(np.arange(len(models)), shared.schedule.kept)
+    chain, step = np.divmod(np.arange(len(models)), shared.schedule.draws)
     columns = summary_columns(body_summaries(tiling.mesh, models), names)
     table = pd.DataFrame({"chain": chain, "step": step, "style": STYLE, **columns})
     table = table.assign(host_level=1.0, error_scale=1.0)
@@ -217,7 +212,7 @@ def tile_priors(priors: Priors) -> Priors:
 
 
 def sample_tiles(
-    host: Host, priors: Priors, tiling: Tiling, schedule: Schedule, seed: int, resources: Resources
+    host: Host, priors: Priors, tiling: Tiling, schedule: Settings, seed: int, resources: Resources
 ) -> Sampled:
     """Do as `sample`, tile by tile, under `tile_priors`."""
     shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
@@ -242,7 +237,5 @@ def sample_tiles(
         if isinstance(host, LearnedHost):
             host.stand_for_country_rock(readings)
             host.refit(readings)
-            states.priors = replace(
-                priors, host_scale=host.host_scale, error_scale=host.error_scale
-            )
+            states.priors = host.scaled(priors)
         return Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))

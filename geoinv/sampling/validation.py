@@ -20,14 +20,14 @@ from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.errors import GeoinvWarning
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
+from geoinv.mcmc import Run, Settings, run_chains
+from geoinv.mcmc.importance import smoothed_weights
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.driver import Run, Schedule, run_chains
 from geoinv.sampling.forms import STORED
-from geoinv.sampling.importance import smoothed_weights
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.plan import sampling_plan
@@ -38,7 +38,9 @@ FOLDS = 4
 # Holes are left out in at most so many folds.
 _HOLE_FOLDS = 6
 # Predictions settle long before depths do, so these chains are few and short.
-_SCHEDULE = Schedule(FOLDS, starts=4, width=3, cooling=140, selection=170, warm_up=200, kept=8)
+_SCHEDULE = Settings(
+    groups=FOLDS, chains_in_group=3, tempering=140, warm_up=200, draws=8, thinning=10
+)
 # Their random numbers are apart from those of the inversion.
 _STREAM = 2
 
@@ -58,7 +60,7 @@ def _readings_terms(
     problem = conditional.problem
     priors = states.priors
     resources = conditional.resources
-    form = sampling_plan(problem.mesh, problem.sets, resources.budget, bounded=bool(bounds)).form
+    form = sampling_plan(problem.mesh, problem.sets, bounded=bool(bounds)).form
     if form is STORED and isinstance(conditional, FactoredConditional):
         # The factor gives the whole matrix back far sooner than it could be assembled.
         host: HostCovariances = conditional.noise_free_matrix()

@@ -23,7 +23,7 @@ class Record(BaseModel):
 
 
 class SamplerAccount(Record):
-    """The chains. Each of the four diagnostics has a value for each summary of the bodies."""
+    """The chains. Each diagnostic has a value for the log likelihood, and for each summary."""
 
     chains: int
     steps: int
@@ -33,6 +33,7 @@ class SamplerAccount(Record):
     monte_carlo_error: dict[str, float] = {}
     drift: dict[str, float] = {}
     tiles: int | None = None
+    unsettled_tiles: int | None = None
 
     @property
     def worth(self) -> float:
@@ -90,6 +91,7 @@ class Account(Record):
     trends: dict[str, list[float]] = {}
     levels: dict[str, dict[str, float]] = {}
     fit: FitAccount | None = None
+    plan: str | None = None
     sampler: SamplerAccount | None = None
     stands_out: bool = True
     contrasts: dict[str, float] = {}

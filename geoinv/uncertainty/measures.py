@@ -19,7 +19,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of, magnetic_in
 from geoinv.uncertainty.basins import NONE
 from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of
-from geoinv.uncertainty.monte_carlo import range_error
+from geoinv.uncertainty.monte_carlo import range_drift, range_error
 from geoinv.uncertainty.outlines import Ore
 from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -183,17 +183,25 @@ def _inner_places(mesh: Mesh, traced: Traced, centroids: Array) -> Array:
     return places
 
 
-def _monte_carlo_errors(posterior: PosteriorLike, measures: _Measures) -> dict[str, Array]:
-    """Return the error of each target's `RANGED` measures, by names such as ``volume_error``."""
-    count = len(measures.volume)
+def _monte_carlo_errors(
+    posterior: PosteriorLike, seed: int, measured: dict[str, Array]
+) -> dict[str, Array]:
+    """Return the errors of ``(realizations, targets)`` values, by names such as ``volume_error``.
+
+    An error is that of the finite sample, together with any drift of the chains.
+    """
     sampler = posterior.account.sampler
-    # Chains take turns among the realizations. Gaussian ones are all independent.
-    chains = np.arange(count) % (sampler.chains if sampler else count)
-    ranged = (measures.volume, measures.depth_to_top, measures.contrast)
     errors = {}
-    for quantity, values in zip(RANGED, ranged, strict=True):
-        by_target = [range_error(of_target, chains) for of_target in values.T]
-        errors[f"{quantity}_error"] = np.array(by_target, float)
+    for quantity, values in measured.items():
+        count = len(values)
+        # Chains take turns among the realizations. Gaussian ones are all independent.
+        chains = np.arange(count) % (sampler.chains if sampler else count)
+        error = np.array([range_error(of_target, chains) for of_target in values.T], float)
+        if sampler:
+            steps = posterior._steps(count, seed)
+            drifts = [range_drift(of_target, steps, sampler.chains) for of_target in values.T]
+            error = np.hypot(error, drifts)
+        errors[f"{quantity}_error"] = error
     return errors
 
 
@@ -206,6 +214,7 @@ def _amount_columns(posterior: PosteriorLike, traced: Traced) -> dict[str, Array
     for name, amount in AMOUNTS.items():
         contents = np.array([of_draw.get(name, unknown) for of_draw in traced.contents])
         columns |= percentile_columns(amount, factors[name] * contents)
+        columns |= _monte_carlo_errors(posterior, traced.seed, {amount: factors[name] * contents})
     return columns
 
 
@@ -275,7 +284,8 @@ def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
     table = table.assign(**percentile_columns("contrast", measures.contrast))
     if has_directions:
         table = table.assign(**cones(measures.vector))
-    table = table.assign(**_monte_carlo_errors(posterior, measures))
+    ranged = {quantity: getattr(measures, quantity) for quantity in RANGED}
+    table = table.assign(**_monte_carlo_errors(posterior, traced.seed, ranged))
     table["depth"] = mesh.surface.ravel()[centre_columns] - table["z"]
     table = table.assign(**percentile_columns("top_at_centre", measures.top_at_centre))
     table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T

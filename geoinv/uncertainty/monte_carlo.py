@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geoinv.mcmc.diagnostics import drift
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.percentiles import LEVELS
 
@@ -9,6 +10,8 @@ from geoinv.uncertainty.percentiles import LEVELS
 MATTERS = 0.2
 # So many resamples give an error to about 5% of itself, and it is printed to one digit.
 _RESAMPLES = 200
+# A drift counts by what is left of it after so many of its standard errors.
+_STANDARD_ERRORS = 2.0
 
 
 def range_error(values: Array, chains: Array) -> float:
@@ -28,3 +31,19 @@ def range_error(values: Array, chains: Array) -> float:
     places = [(totals < level * totals[:, -1:]).sum(axis=1) for level in LEVELS]
     resampled_percentiles = values[order][np.array(places)]
     return float(np.sqrt(resampled_percentiles.var(axis=1).mean()))
+
+
+def range_drift(values: Array, steps: Array, chains: int) -> float:
+    """Return how far some values move from the chains' early steps to their late ones.
+
+    The chains take turns among the values. Only what chance does not explain is counted.
+    """
+    length = len(values) // chains
+    if length < 2 or np.isnan(values).all():
+        return 0.0
+    filled = np.where(np.isnan(values), np.nanmedian(values), values)
+    by_chain = filled[: length * chains].reshape(length, chains).T
+    order = np.argsort(steps[: length * chains].reshape(length, chains).T, axis=1)
+    shift, error = drift(np.take_along_axis(by_chain, order, axis=1))
+    width = np.ptp(np.quantile(filled, LEVELS))
+    return float(max(abs(shift) - _STANDARD_ERRORS * error, 0) * width)

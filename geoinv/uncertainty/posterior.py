@@ -65,6 +65,9 @@ class PosteriorLike(Protocol):
     def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
         """Return the rock of each cell in realizations."""
 
+    def _steps(self, count: int, seed: int) -> Array:
+        """Return the step of its chain at which the state of each realization was kept."""
+
     def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
         """Yield a rock's ``(nz, ny, nx)`` shares of the cells in realizations."""
 

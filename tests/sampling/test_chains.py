@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from geoinv.sampling.driver import Run, Schedule, run_chains
+from geoinv.sampling.langevin import Langevin
 
 import geoinv as gi
 from geoinv.cokriging import Problem
@@ -19,8 +21,6 @@ from geoinv.numerics.checkpoints import Shelf
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_of
-from geoinv.sampling.driver import Run, Schedule, run_chains
-from geoinv.sampling.langevin import Langevin
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import body_summaries, summary_names
 from geoinv.sampling.whitening import DenseWhitening

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.mesh.tensor import ground_volumes
 from geoinv import uncertainty
+from geoinv.mesh.tensor import ground_volumes
 
 from cases import FIELD, grid_stations, hilly_mesh, measured, stations
 

@@ -5,12 +5,17 @@ from scipy.special import softmax
 
 from geoinv.numerics.arrays import Array
 
-# Weights whose tail has a greater shape than this cannot be trusted.
-RELIABLE_SHAPE = 0.7
+# No count of draws makes weights reliable whose tail has a greater shape than this.
+_WORST_SHAPE = 0.7
 # The least count of trial shapes, as in the paper.
 _GRID = 30
 # The shape's weak prior is worth so many draws of a half.
 _PRIOR_DRAWS = 10
+
+
+def reliable_shape(draws: int) -> float:
+    """Return the greatest Pareto shape at which the weights of so many draws can be trusted."""
+    return float(min(1 - 1 / np.log10(draws), _WORST_SHAPE))
 
 
 def _fitted_tails(excesses: Array) -> tuple[Array, Array]:

@@ -1,0 +1,77 @@
+"""What the chains ask of a density.
+
+It is given over the standard normal one, as a likelihood is over a whitened prior. So no direction
+should be much wider than one. Any may be far narrower.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geoinv.numerics.arrays import Array
+
+
+class State(NamedTuple):
+    """Where some chains are.
+
+    `position` is ``(chains, size)`` in single precision. `auxiliary` has the ``(chains, k)``
+    variables that a density moves by itself, as in Metropolis within Gibbs.
+    """
+
+    position: Array
+    auxiliary: Array
+
+
+class Evaluation(NamedTuple):
+    """The ``(chains,)`` log likelihood and its gradient, and the auxiliary variables at them."""
+
+    log_likelihood: Array
+    gradient: Array
+    auxiliary: Array
+
+
+class Density(Protocol):
+    """A density over vectors, for a batch of chains at a time."""
+
+    def start(self, chains: int, random: np.random.Generator) -> State:
+        """Return scattered starts."""
+
+    def evaluate(
+        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+    ) -> Evaluation:
+        """Evaluate a state. With `random`, its auxiliary variables are moved first.
+
+        The `progress` of the tempering runs from 0 to 1, where the density is the true one.
+        """
+
+    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
+        """Return what is kept of a state, with a row for each chain."""
+
+
+@dataclass(frozen=True)
+class PlainDensity:
+    """The `Density` of a `function` from ``(chains, size)`` vectors to log density and gradient."""
+
+    function: Callable[[Array], tuple[Array, Array]]
+    size: int
+
+    def start(self, chains: int, random: np.random.Generator) -> State:
+        """Return standard normal starts."""
+        return State(random.standard_normal((chains, self.size), np.float32), np.zeros((chains, 0)))
+
+    def evaluate(
+        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+    ) -> Evaluation:
+        """Evaluate a state, tempered by a power that rises from a ten-thousandth to one."""
+        position = state.position
+        log_density, gradient = self.function(position)
+        power = 1e-4 ** (1 - progress)
+        log_likelihood = power * (log_density + (position**2).sum(axis=1) / 2)
+        gradient = (power * (gradient + position)).astype(np.float32)
+        return Evaluation(log_likelihood, gradient, state.auxiliary)
+
+    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
+        """Return the position."""
+        return {"position": state.position.copy()}

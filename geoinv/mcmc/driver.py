@@ -1,0 +1,158 @@
+"""The one driver of all chains: temper them, adapt them, and keep their states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from geoinv.mcmc.density import Density, State
+from geoinv.mcmc.langevin import Langevin
+from geoinv.mcmc.settings import Settings
+from geoinv.numerics.arrays import Array
+from geoinv.numerics.checkpoints import Shelf
+from geoinv.numerics.progress import task
+from geoinv.numerics.threads import reproducible
+from geoinv.numerics.workers import Workers
+
+# The chains' random numbers are apart from those of the realizations.
+_SAMPLER_STREAM = 3
+# Groups report their progress after so many steps.
+_STRIDE = 50
+# They are saved after so many.
+_BETWEEN_CHECKPOINTS = 250
+
+
+class Run(NamedTuple):
+    """What tells one run of chains from any other.
+
+    `seed` and `stream` fix its random numbers. A run that was stopped goes on from the groups on
+    its `shelf`.
+    """
+
+    label: str = "Sampling"
+    seed: int = 0
+    stream: int = 0
+    workers: Workers = Workers()
+    shelf: Shelf = Shelf()
+
+
+@dataclass
+class _Group:
+    """Some chains that have `taken` so many steps, and the states that they have kept."""
+
+    number: int
+    state: State
+    dynamics: Langevin
+    taken: int = 0
+    records: list[dict[str, Array]] = field(default_factory=list)
+
+    def _owners(self) -> list[object]:
+        return [self.dynamics, self.dynamics.preconditioner]
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = self.state._asdict() | {"taken": np.array(self.taken)}
+        for owner in self._owners():
+            arrays |= {key: item for key, item in vars(owner).items() if hasattr(item, "shape")}
+        for name in self.records[0] if self.records else ():
+            arrays[f"record {name}"] = np.array([record[name] for record in self.records])
+        return arrays
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        self.taken = int(arrays["taken"])
+        self.state = State(*(arrays[name] for name in State._fields))
+        for owner in self._owners():
+            vars(owner).update({key: arrays[key] for key in vars(owner) if key in arrays})
+        kept = {key[7:]: rows for key, rows in arrays.items() if key.startswith("record ")}
+        rows = zip(*kept.values(), strict=True)
+        self.records = [dict(zip(kept, row, strict=True)) for row in rows]
+
+
+class _Stretch(NamedTuple):
+    """All that a worker needs to bring groups to a step."""
+
+    densities: Sequence[Density]
+    settings: Settings
+    entropy: tuple[int, int]
+    until: int
+
+
+def _random(entropy: tuple[int, int], group: int, step: int) -> np.random.Generator:
+    seed, stream = entropy
+    spawn_key = (stream, _SAMPLER_STREAM, group, step)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=spawn_key))
+
+
+def _started(density: Density, settings: Settings, entropy: tuple[int, int], number: int) -> _Group:
+    random = _random(entropy, number, 0)
+    state = density.start(settings.chains_in_group, random)
+    return _Group(number, state, Langevin.at_rest(state.position, settings, random))
+
+
+def _advanced(stretch: _Stretch, group: _Group) -> _Group:
+    density = stretch.densities[group.number]
+    settings = stretch.settings
+    chains = settings.chains_in_group
+    with reproducible():
+        for step in range(group.taken + 1, stretch.until + 1):
+            random = _random(stretch.entropy, group.number, step)
+            progress = min(step / settings.tempering, 1.0)
+            evaluation = density.evaluate(group.state, progress, random)
+            group.state = State(group.state.position, evaluation.auxiliary)
+            if step <= settings.warm_up:
+                group.dynamics.adapt(evaluation.gradient, step, settings)
+            elif (step - settings.warm_up) % settings.thinning == 0:
+                record = density.record(group.state, random)
+                group.records.append(record | {"step": np.full(chains, step)})
+            keys = random.integers(2**32, size=chains, dtype=np.uint32)
+            group.dynamics.advance(group.state.position, evaluation.gradient, step, settings, keys)
+    group.taken = stretch.until
+    return group
+
+
+def _gathered(groups: list[_Group]) -> dict[str, Array]:
+    """Join the records chain by chain. Each is let go once it is copied, to spare memory."""
+    gathered = {}
+    draws = len(groups[0].records)
+    for name, first in list(groups[0].records[0].items()):
+        whole = np.empty((len(groups), len(first), draws, *first.shape[1:]), first.dtype)
+        for group, part in zip(groups, whole, strict=True):
+            for index, record in enumerate(group.records):
+                part[:, index] = record.pop(name)
+        gathered[name] = whole.reshape(len(groups) * len(first) * draws, *first.shape[1:])
+    gathered["chain"] = np.arange(len(gathered["step"])) // draws
+    return gathered
+
+
+def run_chains(
+    densities: Density | Sequence[Density], settings: Settings, run: Run
+) -> dict[str, Array]:
+    """Sample one density with all groups of chains, or one with each.
+
+    Returns the arrays of `Density.record`, with ``chain`` and ``step``. They have a row for each
+    kept state, chain by chain.
+    """
+    if not isinstance(densities, Sequence):
+        densities = [densities] * settings.groups
+    entropy = (run.seed, run.stream)
+    groups = []
+    for number, density in enumerate(densities):
+        groups.append(_started(density, settings, entropy, number))
+        if number in run.shelf:
+            groups[number].restore(run.shelf.read(number))
+    # The densities travel to a cluster with each request, so it gets fewer and longer ones.
+    stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
+    with task(run.label, settings.steps) as advance:
+        taken = min(group.taken for group in groups)
+        advance(taken)
+        while taken < settings.steps:
+            until = min((taken // stride + 1) * stride, settings.steps)
+            behind = [group for group in groups if group.taken < until]
+            stretch = _Stretch(densities, settings, entropy, until)
+            for group in run.workers.each(_advanced, stretch, behind):
+                groups[group.number] = group
+                if until % _BETWEEN_CHECKPOINTS == 0 or until == settings.steps:
+                    run.shelf.write(group.number, group.arrays())
+            advance(until - taken)
+            taken = until
+    return _gathered(groups)
