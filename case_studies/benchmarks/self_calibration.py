@@ -41,7 +41,7 @@ def term_of(prior, survey):
     """Return the term of a survey's readings, as `invert` builds it under a stated prior."""
     priors = prior._priors
     problem = Problem.on_mesh(MESH, [survey], prior.host)
-    host = Host(problem, priors.extent.length, Resources.of(), STORED, priors.host_scale)
+    host = Host(problem, priors.extent.length, Resources.of(), STORED, priors)
     return host.readings(priors)
 
 
@@ -73,7 +73,7 @@ def ranks_of(seed):
         quantity: (table[f"{name}_{quantity}"].abs() < truth).mean()
         for quantity, truth in zip(QUANTITIES, truths, strict=True)
     }
-    true_value = term_of(prior, survey).evaluate(ground, nuisance, 1.0)
+    true_value = term_of(prior, survey).evaluate(ground, nuisance)
     return found | {
         "log likelihood": (table["log_likelihood"] < true_value.log_likelihood[0]).mean()
     }

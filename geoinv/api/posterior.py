@@ -80,8 +80,9 @@ class Posterior:
         (the same in the data's units) and ``trends`` (by name, the level at the stations' centroid,
         then slopes per metre east and north). With ``trend="lines"``, ``levels`` has by name the
         level of each line. If the prior was learned, ``fit`` holds the fit's notes and parameters.
-        With bodies, ``sampler`` holds ``chains``, ``steps``, ``converged``, and by quantity
-        ``monte_carlo_error``, ``drift``, ``r_hat`` and ``effective_size``. Then also ``stands_out``
+        With bodies, ``plan`` says how they were sampled. ``sampler`` holds ``chains``, ``steps``,
+        ``converged``, and by quantity the worst tile's ``monte_carlo_error``, ``drift``, ``r_hat``
+        and ``effective_size``. Then also ``stands_out``
         tells whether the readings show more than noise, ``contrasts`` has the size that the prior
         expects of a body, and ``regional`` has by survey the deviation of the field from ``below``
         and ``beside`` the mesh, and of a ``slope`` with its ``gradient`` per metre east and north.

@@ -4,7 +4,7 @@ import os
 import tomllib
 from functools import cache
 from importlib.resources import files
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pooch
@@ -50,8 +50,8 @@ def fetch(name: str) -> Path:
         if pooch.file_hash(str(local)) != digest:
             raise InputError(f"{local} differs from the published file. Restore or remove it.")
         return local
-    place = "/".join(entry[key] for key in ("repository", "commit", "folder"))
-    address = f"https://raw.githubusercontent.com/{place}/{file}"
+    place = PurePosixPath(entry["repository"], entry["commit"], entry["folder"], file)
+    address = f"https://raw.githubusercontent.com/{place}"
     try:
         return Path(pooch.retrieve(address, digest, file, pooch.os_cache("geoinv") / survey))
     except ValueError as error:

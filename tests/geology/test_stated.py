@@ -126,9 +126,10 @@ def test_the_gradient_through_all_units_and_the_logs_matches_finite_differences(
         expected = (ahead - behind) / 2
         assert np.linalg.norm(found - expected) < 0.04 * np.linalg.norm(expected) + 1e-5
 
-    step = 1e-3 * random.normal(size=latent.white_noise.shape)
+    # Sharp units' shares have corners, which long steps would often cross.
+    step = 3e-4 * random.normal(size=latent.white_noise.shape)
     check((gradient.white_noise * step).sum(axis=1), step, 0)
-    for step in 2e-3 * np.eye(stack.count):
+    for step in 6e-4 * np.eye(stack.count):
         check(gradient.coordinates @ step, 0, step)
 
 

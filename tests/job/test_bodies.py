@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.sampling import driver
+from geoinv.mcmc import driver
 
 from cases import BLOCK_MESH, block_gravity
 

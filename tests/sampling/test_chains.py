@@ -1,12 +1,8 @@
 """The chains, against posteriors that are known by other means."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from geoinv.sampling.driver import Run, Schedule, run_chains
-from geoinv.sampling.langevin import Langevin
 
 import geoinv as gi
 from geoinv.cokriging import Problem
@@ -17,10 +13,10 @@ from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import fixed, lognormal, normal
 from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Geology, Ground, Latent, Stack, StackPrior
-from geoinv.numerics.checkpoints import Shelf
+from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.diagnostics import diagnosed, figures_of
+from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import body_summaries, summary_names
 from geoinv.sampling.whitening import DenseWhitening
@@ -33,18 +29,15 @@ HOST = gi.Prior([gi.Covariance("spherical", {"density": 900}, 80)])
 FIELD = FieldPrior(ShapePrior(fixed(1), (lognormal(25, 0.2),) * 3), 157.0, 100.0)
 KIND = BodyKind(1, normal(1.0, 0.3), fixed(0.15), {"density": lognormal(400, 0.3)})
 STACK = Stack(StackPrior(("density",), (BodiesPrior("ore", FIELD, (KIND,), 0.06),)), MESH)
-LONG = Schedule(
-    groups=1, starts=128, width=64, cooling=150, selection=200, warm_up=400, kept=100, spacing=20
-)
-SHORT = Schedule(
-    groups=2, starts=6, width=4, cooling=40, selection=60, warm_up=80, kept=4, spacing=40
-)
+# Each chain follows the default schedule. There are more of them, to tell a bias from chance.
+MANY = Settings(groups=1, chains_in_group=256)
 
 
 class Linear:
     """In place of a stack: independent cells with a deviation of 200 kg/m³."""
 
     mesh = MESH
+    size = MESH.size
 
     def draw(self, random, count):
         return Latent(random.standard_normal((count, MESH.size), "f4"), np.zeros((count, 1)))
@@ -80,7 +73,7 @@ def test_a_linear_transform_gives_the_exact_posterior(random):
     term, matrix, host, data = setting(random, 0.004, 0.0)
     gain = 200**2 * matrix.T @ np.linalg.inv(200**2 * matrix @ matrix.T + host + np.eye(15))
     covariance = 200**2 * (np.eye(MESH.size) - gain @ matrix)
-    models = run_chains([LogDensity(Linear(), [term])], LONG, Run("", 0, 0))["models"][:, 0]
+    models = run_chains(LogDensity(Linear(), [term]), MANY, Run())["models"][:, 0]
     # Whitening tests the directions that the data fix as strictly as the free ones.
     scores = np.linalg.solve(np.linalg.cholesky(covariance), (models - gain @ data).T)
     assert np.abs(scores.mean(axis=1)).max() < 0.08
@@ -114,75 +107,13 @@ def test_bodies_and_both_scales_match_a_long_metropolis_run(random):
         if step >= 1000 and step % 20 == 0:
             found.append(np.column_stack([models, state[:, -2:] / 2]))
     exact = np.concatenate(found)
-    records = run_chains([LogDensity(STACK, [term])], LONG, Run("", 0, 0))
+    records = run_chains(LogDensity(STACK, [term]), MANY, Run())
     scales = np.log([records["host_level"], records["error_scale"]]).T
     ours = np.column_stack([records["models"][:, 0], scales])
     assert (exact > 200).mean(axis=0).max() > 0.7
     np.testing.assert_allclose((ours > 200).mean(axis=0), (exact > 200).mean(axis=0), atol=0.04)
     assert (np.abs(ours.mean(axis=0) - exact.mean(axis=0)) < 0.12 * exact.std(axis=0)).all()
     assert np.median(ours.std(axis=0) / exact.std(axis=0)) == pytest.approx(1, abs=0.05)
-
-
-def test_nothing_is_tuned_once_a_state_is_kept_and_a_stopped_run_goes_on(
-    random, monkeypatch, tmp_path
-):
-    densities = [LogDensity(STACK, [setting(random, 0.03, 0.5)[0]])] * 2
-    tuned_at = []
-    moves = []
-    tune = Langevin.tune
-    advance = Langevin.advance
-
-    def watched_tune(self, gradient, taken):
-        tuned_at.append(taken)
-        tune(self, gradient, taken)
-
-    def stopping_advance(self, *arguments):
-        moves.append(1)
-        if len(moves) == 2 * SHORT.steps + 2 * 210:
-            raise KeyboardInterrupt
-        advance(self, *arguments)
-
-    monkeypatch.setattr(Langevin, "tune", watched_tune)
-    monkeypatch.setattr(Langevin, "advance", stopping_advance)
-    whole = run_chains(densities, SHORT, Run("", 0, 0))
-    assert max(tuned_at) < SHORT.warm_up < whole["step"].min()
-    run = Run("", 0, 0, shelf=Shelf(tmp_path / "run"))
-    with pytest.raises(KeyboardInterrupt):
-        run_chains(densities, SHORT, run)
-    before = len(moves)
-    np.testing.assert_equal(run_chains(densities, SHORT, run), whole)
-    assert len(moves) - before == 2 * (SHORT.steps - 200)
-
-
-def test_chains_share_nothing(random):
-    term = setting(random, 0.03, 0.5)[0]
-
-    class Disturbed:
-        """The same term, but for the first chain, which it pulls twice as hard."""
-
-        start = term.start
-        record = term.record
-
-        def resample(self, *arguments):
-            nuisance, value = term.resample(*arguments)
-            value.gradient["contrasts"][0] *= 2
-            return nuisance, value
-
-    plain, disturbed = (
-        run_chains(
-            [LogDensity(STACK, [own])], replace(SHORT, groups=1, starts=SHORT.width), Run("", 0, 0)
-        )["models"]
-        for own in (term, Disturbed())
-    )
-    assert not np.array_equal(plain[: SHORT.kept], disturbed[: SHORT.kept])
-    np.testing.assert_array_equal(plain[SHORT.kept :], disturbed[SHORT.kept :])
-
-
-@pytest.mark.parametrize("effort", [0.1, 0.5, 1, 3, 10])
-def test_effort_multiplies_the_work(effort):
-    usual = Schedule()
-    other = usual.with_effort(effort)
-    assert other.chains * other.steps / (usual.chains * usual.steps) == pytest.approx(effort, 0.06)
 
 
 def test_the_monte_carlo_error_is_the_scatter_between_runs(random):
@@ -193,23 +124,25 @@ def test_the_monte_carlo_error_is_the_scatter_between_runs(random):
     assert np.mean(errors) == pytest.approx(scatter, rel=0.15)
 
 
-def test_diagnostics_know_mixing_from_stuck_and_drifting_chains(random):
-    draws = random.normal(size=(64, 8))
-    assert figures_of(draws)["r_hat"] == pytest.approx(1, abs=0.05)
-    stuck = 0.1 * draws + random.normal(size=(64, 1))
-    assert figures_of(stuck)["r_hat"] > 3
-    assert figures_of(stuck)["effective_size"] == pytest.approx(64, rel=0.1)
-
-    def converged(values):
+def test_the_verdict_fails_for_few_chains_a_drifting_fit_or_one_tile(random):
+    def figures(values, log_likelihood=None):
         chain, step = np.indices(values.shape).reshape(2, -1)
         columns = dict.fromkeys(summary_names(["density"]), 99 + values.ravel())
+        columns["log_likelihood"] = (values if log_likelihood is None else log_likelihood).ravel()
         table = pd.DataFrame({"chain": chain, "step": step, **columns})
-        return diagnosed(table, ["density"])["converged"]
+        return figures_by_quantity(table, ["density"])
 
+    def converged(*tiles):
+        return diagnosed(tiles, ["density"])["converged"]
+
+    draws = random.normal(size=(64, 8))
+    stuck = 0.1 * draws + random.normal(size=(64, 1))
+    drifting = figures(draws, draws + np.linspace(0, 4, 8))
     # Many chains that each stay where they are still make a good pool, and a few do not.
-    assert converged(stuck)
-    assert not converged(stuck[:3])
-    assert not converged(draws + np.linspace(0, 4, 8))
+    assert converged(figures(stuck))
+    assert not converged(figures(stuck[:3]))
+    assert not converged(drifting)
+    assert not converged(figures(draws), figures(draws), drifting)
 
 
 def test_the_summary_of_a_block_is_its_own():

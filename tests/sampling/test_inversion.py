@@ -80,7 +80,7 @@ def test_the_analyses_describe_the_realizations_and_no_gaussian(posterior):
 
 def test_the_parameters_have_a_row_for_each_state_and_contrasts_of_rocks(posterior):
     table = posterior.parameters
-    assert table.groupby("chain").size().tolist() == [11] * 24
+    assert table.groupby("chain").size().tolist() == [16] * 16
     contrasts = table.filter(regex="kind.*contrast").to_numpy()
     assert -1200 <= contrasts.min() < 0 < contrasts.max() <= 2000
     assert posterior.fit.prior.covariances == posterior.prior.covariances

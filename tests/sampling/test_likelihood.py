@@ -14,7 +14,8 @@ from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.outside import outside_of
 from geoinv.geology.prior import Priors, ScalePrior
-from geoinv.geology.stack import Latent, Stack
+from geoinv.geology.stack import Stack
+from geoinv.mcmc import State
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
@@ -144,14 +145,13 @@ def test_the_gradient_of_the_log_density_matches_finite_differences(problem, ran
     term = Readings.of(problem, priors, whitening, error, Alone(1.0, 1.0))
     stack = Stack(priors.stack, problem.mesh)
     density = LogDensity(stack, [term, term])
-    latent = stack.draw(random, 32)
-    nuisances = [1 + random.normal(size=(32, term.likelihood.count)) for _ in range(2)]
-    _, gradient = density.evaluate(latent, nuisances)
-    steps = stack.draw(random, 32)
-    ends = []
-    for size in (1e-3, -1e-3):
-        moved = Latent(*(own + size * step for own, step in zip(latent, steps, strict=True)))
-        ends.append(density.evaluate(moved, nuisances)[0])
-    expected = (ends[0] - ends[1]) / 2e-3
-    found = sum((own * step).sum(axis=1) for own, step in zip(gradient, steps, strict=True))
+    position = np.hstack(stack.draw(random, 32), dtype="f4")
+    nuisance = 1 + random.normal(size=(32, 2 * term.likelihood.count))
+    gradient = density.evaluate(State(position, nuisance)).gradient - position
+    step = np.hstack(stack.draw(random, 32), dtype="f4")
+    ahead, behind = (
+        density.log_posterior(State(position + size * step, nuisance)) for size in (1e-3, -1e-3)
+    )
+    expected = (ahead - behind) / 2e-3
+    found = (gradient * step).sum(axis=1)
     assert np.linalg.norm(found - expected) < 0.02 * np.linalg.norm(expected)

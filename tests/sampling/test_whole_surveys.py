@@ -145,6 +145,6 @@ def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkey
 def test_the_approach_follows_the_size(side, words):
     mesh = gi.Mesh.regular((0, 0, -800), (side, side, 16), 50)
     survey = gi.Gravity(grid_stations(side, 50 * side, 5))
-    plan = sampling_plan(mesh, [survey], 4 * 10**9)
+    plan = sampling_plan(mesh, [survey])
     assert words in str(plan)
-    assert plan.too_large(4 * 10**9) is None
+    assert plan.too_large() is None
