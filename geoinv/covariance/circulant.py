@@ -1,6 +1,7 @@
 """Products of a stationary covariance with rows over a mesh, by circulant embedding."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
-from geoinv.numerics.threads import shares, thread_count, thread_map
+from geoinv.numerics.threads import in_worker, serial_products, shares, thread_count, thread_map
 
 # One number for all cells, or ``(size,)`` numbers.
 CellScale = float | Array
@@ -46,6 +47,52 @@ def _as_reals(spectra: Array) -> Array:
     return spectra.reshape(len(spectra), -1).view(spectra.real.dtype)
 
 
+class _MeshTransform:
+    """Takes stacks of grids on a mesh to their spectra in an embedding, and back."""
+
+    def __init__(self, lattice: Lattice, padded: Sequence[int], batch: int, single: bool) -> None:
+        self._lattice = lattice
+        self._transform = PaddedTransform(lattice.shape, padded, batch, single)
+        self.buffer = self._transform.buffer
+
+    def forward(self, grids: Array) -> Array:
+        return self._transform.forward(self._lattice.spread(grids))
+
+    def inverse(self, spectra: Array) -> Array:
+        return self._lattice.average(self._transform.inverse(spectra))
+
+
+class _LayerTransform(_MeshTransform):
+    """The same for thick layers. Each is transformed once in plan, and a matrix does the rest."""
+
+    def __init__(self, lattice: Lattice, padded: Sequence[int], batch: int, single: bool) -> None:
+        self._lattice = lattice
+        self._layers = lattice.mesh_shape[0]
+        self._transform = PaddedTransform(
+            lattice.shape[1:], padded[1:], batch * self._layers, single
+        )
+        in_plan = self._transform.buffer
+        self.buffer = np.empty((batch, padded[0], *in_plan.shape[1:]), in_plan.dtype)
+        assert lattice.weights[0] is not None
+        waves = np.fft.fft(lattice.weights[0].toarray(), padded[0])
+        self._to_waves = np.ascontiguousarray(waves.T, in_plan.dtype)
+        self._to_layers = np.ascontiguousarray(waves.conj(), in_plan.dtype)
+
+    def forward(self, grids: Array) -> Array:
+        count = len(grids)
+        layers = self._lattice.spread(grids, in_plan=True).reshape(-1, *self._lattice.shape[1:])
+        in_plan = self._transform.forward(layers).reshape(count, self._layers, -1)
+        spectra = self.buffer[:count]
+        np.matmul(self._to_waves, in_plan, out=spectra.reshape(count, len(self._to_waves), -1))
+        return spectra
+
+    def inverse(self, spectra: Array) -> Array:
+        count = len(spectra)
+        in_plan = self._to_layers @ spectra.reshape(count, len(self._to_waves), -1)
+        layers = self._transform.inverse(in_plan.reshape(-1, *spectra.shape[2:]))
+        return self._lattice.average(layers.reshape(count, -1, *layers.shape[1:]), in_plan=True)
+
+
 class Embedding:
     """A periodic grid around a lattice, in which lags up to `reach` (z, y, x) do not wrap."""
 
@@ -54,17 +101,15 @@ class Embedding:
         self.mesh_shape = lattice.mesh_shape
         counts = np.array(lattice.shape)
         self.padded = fast_shape(counts + np.minimum(counts - 1, reach))
+        has_thick_layers = lattice.shape[0] >= 2 * lattice.mesh_shape[0]
+        self._transform = _LayerTransform if has_thick_layers else _MeshTransform
 
     def workspace(self) -> int:
         """Return about how many bytes the threads use during a product."""
         return 24 * thread_count() * batch_size(self.padded) * int(np.prod(self.padded))
 
-    def _on_lattice(self, rows: Array, scale: CellScale) -> Array:
-        grids = np.multiply(rows, scale, dtype=rows.dtype)
-        return self.lattice.spread(grids.reshape(-1, *self.mesh_shape))
-
     def _over_rows(
-        self, rows: Array, scale: CellScale, work: Callable[[PaddedTransform, Batches], Result]
+        self, rows: Array, scale: CellScale, work: Callable[[_MeshTransform, Batches], Result]
     ) -> list[Result]:
         """Share the scaled rows among the threads, and call `work` on the spectra of each share."""
 
@@ -72,28 +117,30 @@ class Embedding:
             count = share.stop - share.start
             step = min(batch_size(self.padded), count)
             single_precision = rows.dtype == np.float32
-            transform = PaddedTransform(self.lattice.shape, self.padded, step, single_precision)
+            transform = self._transform(self.lattice, self.padded, step, single_precision)
 
             def batches() -> Batches:
                 for part in spans(count, step):
                     batch = slice(share.start + part.start, share.start + part.stop)
-                    yield batch, transform.forward(self._on_lattice(rows[batch], scale))
+                    grids = np.multiply(rows[batch], scale, dtype=rows.dtype)
+                    yield batch, transform.forward(grids.reshape(-1, *self.mesh_shape))
 
             return work(transform, batches())
 
-        return thread_map(run, shares(len(rows)))
+        with nullcontext() if in_worker() else serial_products():
+            return thread_map(run, shares(len(rows)))
 
     def convolve(self, rows: Array, scale: CellScale, targets: list[Convolution]) -> None:
         """Write ``target.scale * C (scale * row)`` for each target, in the rows' precision."""
 
-        def work(transform: PaddedTransform, batches: Batches) -> None:
+        def work(transform: _MeshTransform, batches: Batches) -> None:
             # Only the last product may overwrite the spectra, which all the targets share.
             spare = np.empty_like(transform.buffer) if len(targets) > 1 else transform.buffer
             for batch, spectra in batches:
                 for target in targets:
                     product = spectra if target is targets[-1] else spare[: len(spectra)]
                     _scale_spectra(_as_reals(spectra), target.spectrum.ravel(), _as_reals(product))
-                    grids = self.lattice.average(transform.inverse(product))
+                    grids = transform.inverse(product)
                     factor = target.scale
                     if np.ndim(factor):
                         factor = np.reshape(factor, self.mesh_shape)
@@ -104,7 +151,7 @@ class Embedding:
     def power(self, rows: Array, weights: Array) -> Array:
         """Return P such that ``sum(P * spectrum)`` is the weighted sum of ``row' C row``."""
 
-        def work(transform: PaddedTransform, batches: Batches) -> Array:
+        def work(transform: _MeshTransform, batches: Batches) -> Array:
             total = np.zeros(transform.buffer.shape[1:])
             for part, spectra in batches:
                 _add_power(_as_reals(spectra), weights[part], total.ravel())

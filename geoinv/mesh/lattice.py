@@ -148,10 +148,10 @@ class Lattice:
             for part, widths in zip(self.weights, self._widths, strict=True)
         ]
 
-    def average(self, grids: Array) -> Array:
-        """Average ``(..., *shape)`` lattice values over the mesh's cells."""
-        return along_axes(grids, self.weights)
+    def average(self, grids: Array, in_plan: bool = False) -> Array:
+        """Average ``(..., *shape)`` lattice values over the mesh's cells, or only `in_plan`."""
+        return along_axes(grids, [None, *self.weights[1:]] if in_plan else self.weights)
 
-    def spread(self, grids: Array) -> Array:
+    def spread(self, grids: Array, in_plan: bool = False) -> Array:
         """Apply the transpose of `average` to ``(..., nz, ny, nx)`` values."""
-        return along_axes(grids, self._transposes)
+        return along_axes(grids, [None, *self._transposes[1:]] if in_plan else self._transposes)

@@ -1,6 +1,5 @@
 """A profile: its section, under the observed and the predicted curves."""
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
@@ -8,7 +7,7 @@ from geoinv.mesh.tensor import in_mesh, plan_axes
 from geoinv.observations import Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.plot.overlays import DRILLED
-from geoinv.plot.slices import FADING, draw_profile, extent_of, shown_field
+from geoinv.plot.slices import FADING, draw_profile, shown_field
 from geoinv.plot.style import HALO, colour_bar, escape_dollars
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import findings_of
@@ -65,12 +64,8 @@ def draw_line(figure: FigureBase, posterior: PosteriorLike, name: str) -> None:
         colour_bar(axes, image, shown.label)
     _draw_marks(upper, posterior, name)
     # A section must be as wide as the curves, so it cannot keep a true scale.
-    profile = posterior.mesh._profile
-    assert profile
-    ends = extent_of(posterior)
-    width = np.ptp(ends[profile.axis]) * profile.stretch
     for axes in (upper, lower):
-        axes.set(aspect="auto", ylim=(max(ends[2, 0], ends[2, 1] - width / 3), ends[2, 1]))
+        axes.set(aspect="auto")
         axes.set_title("")
     upper.set_xlabel("")
     upper.set_title("The vertical scale differs from the horizontal one", fontsize=8)

@@ -44,6 +44,10 @@ _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 
 # From this share of resolved variance on, a cell has its full colour.
 CLEAR = 0.2
 FADING: Colours = {"cmap": _WHITE, "vmin": 0, "vmax": CLEAR}
+# Sections show at least this share of their width in depth.
+_USUAL_DEPTH = 0.4
+# A layer is plain if its mean varies by under this share of the most that any layer's does.
+_PLAIN = 0.3
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
 
 # The name of a statistic, or any values on (z, y, x).
@@ -67,12 +71,29 @@ def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, in
     return int(layer), int(row), int(column)
 
 
+def _lowest_anomaly(posterior: PosteriorLike) -> float:
+    """Return the elevation under which there is no datum, and the mean is plain."""
+    lowest = [item.locations[:, 2].min() for item in posterior.data]
+    for mean in posterior.mean.values():
+        layers = mean.values.reshape(len(mean), -1)
+        spans = np.nan_to_num(np.fmax.reduce(layers, axis=1) - np.fmin.reduce(layers, axis=1))
+        lowest.append(posterior.mesh.z_edges[np.argmax(spans >= _PLAIN * spans.max())])
+    return float(min(lowest))
+
+
 def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
-    """Return the ``(3, 2)`` ends of the mesh along x, y and z, with or without its padding."""
+    """Return the ``(3, 2)`` ends of the mesh along x, y and z, with or without its padding.
+
+    Deep layers in which the mean is plain count as padding.
+    """
     mesh = posterior.mesh
-    if not padding:
-        mesh = mesh.window(core_box(mesh, posterior.data))
-    return np.array([edges[[0, -1]] for edges in mesh.edges])
+    if padding:
+        return np.array([edges[[0, -1]] for edges in mesh.edges])
+    core = mesh.window(core_box(mesh, posterior.data))
+    ends = np.array([edges[[0, -1]] for edges in core.edges])
+    usual_floor = ends[2, 1] - _USUAL_DEPTH * np.ptp(ends[:2], axis=1).max()
+    ends[2, 0] = max(ends[2, 0], min(usual_floor, _lowest_anomaly(posterior)))
+    return ends
 
 
 def draw_slice(

@@ -2,7 +2,7 @@
 
 Each chain need not have seen the whole posterior: they are independent, so their scatter gives the
 error of the pool. That error says nothing of a start that they have all not yet forgotten, which
-shows as a drift from their early states to their late ones.
+shows as a drift from their early states to their late ones, or as fits that differ between chains.
 """
 
 from collections.abc import Sequence
@@ -21,6 +21,9 @@ from geoinv.uncertainty.monte_carlo import MATTERS
 
 # A drift counts by what is left of it beyond what chance gives this seldom, in any tile.
 _CHANCE = 0.05
+# The fit moves quickly, so settled chains roam over the same fits. At this R-hat of the log
+# likelihood, they lie over twice as far apart as each one roams.
+_FITS_APART = 2.5
 
 
 def _quantities(properties: Sequence[str]) -> list[str]:
@@ -49,7 +52,7 @@ def diagnosed(tiles: Sequence[Array], properties: Sequence[str]) -> dict[str, An
     r_hats, sizes, errors, shifts, shift_errors = np.moveaxis(np.array(tiles), 2, 0)
     by_chance = -ndtri(_CHANCE / 2 / len(tiles)) * shift_errors
     drifts = np.maximum(np.abs(shifts) - by_chance, 0)
-    unsettled = (np.maximum(errors, drifts) > MATTERS).any(axis=1)
+    unsettled = (np.maximum(errors, drifts) > MATTERS).any(axis=1) | (r_hats[:, -1] > _FITS_APART)
     worst = {
         "r_hat": r_hats.max(axis=0),
         "effective_size": sizes.min(axis=0),
@@ -74,12 +77,19 @@ def too_little_effort(account: SamplerAccount) -> str:
         for quantity, error in account.monte_carlo_error.items()
     }
     worst = max(doubts, key=doubts.__getitem__)
-    found = "still drifts by" if account.drift[worst] > MATTERS else "has a Monte Carlo error of"
     unsure = [name.replace("_", " ") for name, doubt in doubts.items() if doubt > MATTERS]
+    if unsure:
+        how = "still drifts by" if account.drift[worst] > MATTERS else "has a Monte Carlo error of"
+        found = (
+            f"the {worst.replace('_', ' ')} {how} {doubts[worst]:.0%} of its range from P10 to P90"
+        )
+    else:
+        found = "some fit the readings far better than others"
     # Until the fit has settled, every range may still move.
-    unsigned = "any range" if "log likelihood" in unsure else f"the bodies' {listing(unsure)}"
+    is_fit_settled = "log likelihood" not in unsure
+    is_fit_settled &= account.r_hat.get("log_likelihood", 1) <= _FITS_APART
+    unsigned = f"the bodies' {listing(unsure)}" if is_fit_settled else "any range"
     return (
-        f"The chains have not converged. {chains}, the {worst.replace('_', ' ')} {found} "
-        f"{doubts[worst]:.0%} of its range from P10 to P90. Do not sign {unsigned}. Four times "
+        f"The chains have not converged. {chains}, {found}. Do not sign {unsigned}. Four times "
         "the effort (--effort, or effort in Python) makes the chains four times as long."
     )

@@ -15,8 +15,9 @@ from geoinv.uncertainty.posterior import PosteriorLike
 _COLUMNS_ACROSS = 32
 # A peak is a body of its own if the way to any higher one falls under this share of it.
 _SADDLE = 0.6
-# A source may lie wherever the mean has this share of its contrast.
-_FAINTEST = 1 / 6
+# A source may lie wherever the mean has this share of its peak, and a cell farther. With less, it
+# takes in deep ground that the readings hardly see, whose mass then decides its dip.
+_FAINTEST = 1 / 3
 # The contrast of a body and its outline at half of that agree after so many rounds.
 _ROUNDS = 4
 # Cells that share a face or an edge touch, as those of a thin, dipping sheet do.
@@ -140,7 +141,8 @@ class Basins:
         self.contrasts = own_contrasts(
             self.heights[inside], ground_volumes(mesh)[inside], numbers[inside], len(self.peaks)
         )
-        inside[inside] = self.heights[inside] > _FAINTEST * self.contrasts[numbers[inside]]
+        summits = self.heights.ravel()[self.peaks]
+        inside[inside] = self.heights[inside] > _FAINTEST * summits[numbers[inside]]
         self.numbers = _widened(np.where(inside, numbers, NONE))
 
     def distinctness(self) -> Array:

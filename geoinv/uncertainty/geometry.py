@@ -120,11 +120,12 @@ def _unblurred(drawn: Array, cell: Array) -> Array:
 
 def geometry_columns(shapes: Shapes) -> dict[str, Array]:
     """Return the columns of `targets` for shapes on ``(realizations, targets)``."""
-    by_target = zip(shapes.extents.swapaxes(0, 1), shapes.axes.swapaxes(0, 1), strict=True)
+    extents = shapes.extents.copy()
+    extents[..., 2] = _unblurred(extents[..., 2], shapes.cell)
+    by_target = zip(extents.swapaxes(0, 1), shapes.axes.swapaxes(0, 1), strict=True)
     angles = ["dip", "dip_direction", "attitude_cone"]
     table = pd.DataFrame([_attitude(*target) for target in by_target], columns=[*angles, "form"])
     columns = {name: table[name].to_numpy(float) for name in angles}
-    length, width, drawn = np.moveaxis(shapes.extents, 2, 0)
-    for name, values in zip(EXTENTS, (length, width, _unblurred(drawn, shapes.cell)), strict=True):
+    for name, values in zip(EXTENTS, np.moveaxis(extents, 2, 0), strict=True):
         columns |= percentile_columns(name, values)
     return columns | {"form": table["form"].to_numpy(str)}

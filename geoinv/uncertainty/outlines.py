@@ -15,7 +15,7 @@ from geoinv.uncertainty.posterior import PosteriorLike
 
 # A body is followed down to this share of its contrast, since its thin parts fill no whole cell.
 _THIN_PARTS = 0.25
-# Its soft edge reaches so many cells farther, and holds about a tenth of its mass.
+# About a tenth of its mass is drawn outside its reach, within so many cells.
 _EDGE_CELLS = 2
 
 
@@ -125,23 +125,26 @@ class Outliner:
             key: Surroundings(posterior, key) for key in posterior.prior.properties
         }
         self._owned = np.nonzero(self.owners != NONE)
+        widened = ndimage.maximum_filter(self.owners, 2 * _EDGE_CELLS + 1)
+        widened = np.where(self.owners == NONE, widened, self.owners)
+        self._counted = np.nonzero(widened != NONE)
+        self._counted_for = widened[self._counted]
 
-    def _contents(self, excesses: dict[str, Array], whole: Ore, levels: Array) -> dict[str, Array]:
-        """Sum each body with its edge. What passes its level there belongs to other bodies."""
-        bodies = np.full(self.owners.shape, NONE, np.int16)
-        bodies.flat[whole.cells] = whole.bodies
-        widened = ndimage.maximum_filter(bodies, 2 * _EDGE_CELLS + 1)
-        edge = np.flatnonzero((bodies == NONE) & (widened != NONE))
-        cells = np.append(whole.cells, edge)
-        owners = np.append(whole.bodies, widened.flat[edge])
-        limits = np.append(np.full(len(whole.cells), np.inf), levels[widened.flat[edge]])
-        contents = {}
-        for name, excess in excesses.items():
-            values = excess.flat[cells]
-            if name == self._name:
-                values = values.clip(-limits, limits)
-            contents[name] = np.bincount(owners, self._volumes.flat[cells] * values, self.count)
-        return contents
+    def _contents(self, excesses: dict[str, Array], levels: Array) -> dict[str, Array]:
+        """Sum all that lies in and around each source's reach, since that makes its anomaly.
+
+        Lows under the level of a source's thin parts are other bodies, and do not count against it.
+        """
+        cells = self._counted
+        owners = self._counted_for
+        around = {name: excess[cells] for name, excess in excesses.items()}
+        highs = self._sign * around[self._name]
+        around[self._name] = self._sign * np.maximum(highs, -levels[owners])
+        volumes = self._volumes[cells]
+        return {
+            name: np.bincount(owners, volumes * values, self.count)
+            for name, values in around.items()
+        }
 
     def __call__(self, draw: xr.Dataset) -> Bodies:
         """Outline each source by its own contrast."""
@@ -155,7 +158,7 @@ class Outliner:
         beyond = excess > np.append(levels, np.inf)[self.owners]
         whole = touching(Ore.of(excess, beyond, TOUCHING), self.cores, self.owners)
         ore = whole.only(whole.values > contrasts[whole.bodies] / 2)
-        contents = self._contents(excesses, whole, levels)
+        contents = self._contents(excesses, levels)
         return Bodies(
             excess, contrasts, ore._replace(values=self._sign * ore.values), whole, contents
         )

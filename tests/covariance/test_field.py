@@ -29,6 +29,13 @@ def test_products_and_variances_match_the_dense_matrix(fft_backend, random, unev
     assert_close(FieldCovariance(mesh, prior).variance("density"), np.diag(expected), 1e-11)
 
 
+def test_products_over_thick_layers_match_the_dense_matrix(fft_backend):
+    mesh = gi.Mesh([-40, 0, 20, 40, 60], [0, 25, 50, 75], [-230, -130, -60, -20, 0])
+    structure = gi.Covariance("spherical", {"density": 1}, (150, 70, 90), azimuth=40, dip=-30)
+    prior = gi.Prior([structure])
+    assert_close(whole_matrix(mesh, prior), prior_moments(mesh, prior, NO_POINTS)[1], 1e-11)
+
+
 @pytest.mark.parametrize("model", ["spherical", "gaussian"])
 def test_short_ranges_shorten_the_embedding_without_wrapping(model):
     mesh = gi.Mesh.regular((0, 0, 0), (24, 2, 1), 10)

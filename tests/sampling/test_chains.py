@@ -139,8 +139,9 @@ def test_the_verdict_fails_for_few_chains_a_drifting_fit_or_one_tile(random):
     stuck = 0.1 * draws + random.normal(size=(64, 1))
     drifting = figures(draws, draws + np.linspace(0, 4, 8))
     # Many chains that each stay where they are still make a good pool, and a few do not.
-    assert converged(figures(stuck))
-    assert not converged(figures(stuck[:3]))
+    assert converged(figures(stuck, draws))
+    assert not converged(figures(stuck[:3], draws[:3]))
+    assert not converged(figures(draws, stuck))
     assert not converged(drifting)
     assert not converged(figures(draws), figures(draws), drifting)
 

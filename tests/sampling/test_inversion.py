@@ -224,7 +224,7 @@ def test_a_folded_bed_is_read_as_one(random):
 
 
 def test_too_little_effort_is_warned_of():
-    with pytest.warns(gi.GeoinvWarning, match="of its range from P10 to P90.*--effort"):
+    with pytest.warns(gi.GeoinvWarning, match="not converged.*Do not sign any range.*--effort"):
         account = gi.invert(MESH, block_gravity(), effort=0.05).info["sampler"]
     assert not account["converged"]
 

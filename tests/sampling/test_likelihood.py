@@ -144,9 +144,9 @@ def test_the_gradient_of_the_log_density_matches_finite_differences(problem, ran
     whitening = DenseWhitening(np.diag(error**2), error, problem.design, error > 0)
     term = Readings.of(problem, priors, whitening, error, Alone(1.0, 1.0))
     stack = Stack(priors.stack, problem.mesh)
-    density = LogDensity(stack, [term, term])
+    density = LogDensity(stack, [term])
     position = np.hstack(stack.draw(random, 32), dtype="f4")
-    nuisance = 1 + random.normal(size=(32, 2 * term.likelihood.count))
+    nuisance = 1 + random.normal(size=(32, term.likelihood.count))
     gradient = density.evaluate(State(position, nuisance)).gradient - position
     step = np.hstack(stack.draw(random, 32), dtype="f4")
     ahead, behind = (

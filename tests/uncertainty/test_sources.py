@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 import geoinv as gi
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.observations.surveys import direction
-from geoinv.report.targets import target_lines
+from geoinv.report.targets import on_floor, target_lines
 from geoinv.uncertainty import next_holes, targets
 from geoinv.uncertainty.account import Account, Brief
 from geoinv.uncertainty.findings import findings_of
@@ -107,6 +107,14 @@ def test_a_body_that_few_realizations_have_is_no_target():
     assert len(targets(posterior_of(draws))) == 1
     draws[10:17, *EAST] += 500
     assert targets(posterior_of(draws))["presence"].tolist() == [1, 0.85]
+
+
+def test_a_body_on_the_floor_is_named_with_the_remedy():
+    assert not on_floor(findings_of(posterior_of(ground((WEST, 500)))))
+    posterior = posterior_of(ground((np.s_[:6, 4:8, 3:7], 500)))
+    (warning,) = on_floor(findings_of(posterior))
+    assert "Target 1 rests on the mesh's floor" in warning
+    assert "--depth" in warning
 
 
 def test_a_faint_body_is_a_target_only_in_plain_country_rock(random):
