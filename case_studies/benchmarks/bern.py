@@ -5,15 +5,15 @@ argument is a folder with them as survey.csv (x, y, z, value), wells.csv (x, y, 
 along) and section.csv (x, y, ground).
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from manual import arguments, publish
 
 import geoinv as gi
 
-folder = Path(sys.argv[1])
+folder = Path(arguments()[0])
 readings = pd.read_csv(folder / "survey.csv")
 wells = pd.read_csv(folder / "wells.csv").sort_values("along")
 section = pd.read_csv(folder / "section.csv")
@@ -27,17 +27,27 @@ places = np.linspace(wells["along"].min(), wells["along"].max(), 5)
 given = wells.index[np.abs(wells["along"].to_numpy() - places[:, None]).argmin(axis=1)]
 known = wells.loc[given]
 unseen = wells.drop(given)
-fill = gi.Cover((5, 400), {"density": (-400, -150)}, picks=known[["x", "y", "z"]].to_numpy())
-posterior = gi.invert(mesh, survey, ground=fill)
+interpolated = np.interp(unseen["along"], known["along"], known["z"])
 
-bases = posterior.base("cover", count=264)
-draws = bases.interp(x=unseen["x"].to_xarray(), y=unseen["y"].to_xarray()).values
-low, high = np.quantile(draws, [0.05, 0.95], axis=0)
-estimates = {
-    "geoinv": draws.mean(axis=0),
-    "the five holes, interpolated": np.interp(unseen["along"], known["along"], known["z"]),
-}
-for label, estimate in estimates.items():
+
+def scores(estimate):
     misses = estimate - unseen["z"]
-    print(f"{label}: RMS {np.sqrt(np.mean(misses**2)):.0f} m, median {misses.abs().median():.0f} m")
-print(f"{unseen['z'].between(low, high).sum()} of {len(unseen)} inside their 90% intervals")
+    rms = np.sqrt(np.mean(misses**2))
+    return {"RMS error": f"{rms:.0f} m", "Median error": f"{misses.abs().median():.0f} m"}
+
+
+def scores_of_fill(**stated):
+    picks = known[["x", "y", "z"]].to_numpy()
+    fill = gi.Cover((5, 400), {"density": (-400, -150)}, picks=picks, **stated)
+    bases = gi.invert(mesh, survey, ground=fill).base("cover", count=256)
+    draws = bases.interp(x=unseen["x"].to_xarray(), y=unseen["y"].to_xarray()).values
+    held = unseen["z"].between(*np.quantile(draws, [0.05, 0.95], axis=0))
+    return scores(draws.mean(axis=0)) | {"Inside the 90% interval": f"{held.sum()} of {len(held)}"}
+
+
+rows = {
+    "geoinv": scores_of_fill(),
+    "geoinv, with a stated spread of 80 kg/m³": scores_of_fill(spread={"density": 80}),
+    "The five holes alone, interpolated along the profile": scores(interpolated),
+}
+publish("benchmarks.md", "bern", pd.DataFrame(rows).T)

@@ -114,9 +114,7 @@ def _host_and_priors(
     with task("The host", None):
         host = _host(mesh, sets, request, plan, extent, bounds, resources)
         if request.priors is None:
-            priors = default_priors(
-                host, extent, bodies, bounds.room(host.problem), bool(request.logs)
-            )
+            priors = default_priors(host, extent, bodies, bounds.room(host.problem))
             return host, plan.priors(priors)
     magnetization = request.priors.stack.magnetization
     if (magnetization is None) != (inducing_angles(sets) is None):

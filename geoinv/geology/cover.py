@@ -1,7 +1,7 @@
 """Cover: all that lies between the ground and an uncertain base."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.packing import unpacked
-from geoinv.geology.parameters import ParameterPrior
+from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.geology.rocks import Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh
@@ -17,6 +17,8 @@ from geoinv.numerics.arrays import Array
 
 # A log fixes the base to this share of its depth, beside the usual tolerance.
 _DEPTH_TOLERANCE = 0.02
+# That is at most this share of the thinnest layer, since a base is placed in height alone.
+_LAYER_TOLERANCE = 0.1
 # The base is at most this far from its median, in the logarithm of its depth.
 _FARTHEST = 6.0
 
@@ -44,6 +46,8 @@ class CoverPrior:
         The x, y and z of known points of the base.
     facies : FieldPrior or None
         A field in plan, by which each contrast changes with the deviation in `spreads`.
+    may_vary : bool
+        Whether wells are yet to say what those are.
     """
 
     name: str
@@ -60,7 +64,14 @@ class CoverPrior:
     picks: tuple[tuple[float, float, float], ...] = ()
     facies: FieldPrior | None = None
     spreads: dict[str, ParameterPrior] = field(default_factory=dict)
+    may_vary: bool = False
     type: Literal["cover"] = "cover"
+
+    def with_spreads(self, spreads: Mapping[str, float]) -> "CoverPrior":
+        """Return a cover whose contrasts have these deviations, over the lengths of its relief."""
+        priors = {name: fixed(spreads.get(name, 0)) for name in self.contrasts}
+        varies = any(prior.signs() for prior in priors.values())
+        return replace(self, facies=self.smooth if varies else None, spreads=priors, may_vary=False)
 
     def parameters(self) -> dict[str, ParameterPrior]:
         """Return the priors in the order of the unit's values, by their names for a reader."""
@@ -106,6 +117,7 @@ class CoverUnit(SharpUnit):
         upright = Ramps.upright(mesh)
         over_centres = (middles - mesh.centres[2][:, None]).astype(np.float32).ravel()
         self.ramps = Ramps(upright.starts - over_centres, upright.slopes)
+        self._loosest = _LAYER_TOLERANCE * float(np.diff(mesh.z_edges).min())
         self._compacts = np.array([[[name == "density"]] for name in prior.contrasts])
         self._cuts = np.cumsum([SHAPE_PARAMETERS, SHAPE_PARAMETERS, 3, len(prior.contrasts), 1])
 
@@ -174,7 +186,7 @@ class CoverUnit(SharpUnit):
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""
-        return metres + _DEPTH_TOLERANCE * np.maximum(depths, 0)
+        return min(metres, self._loosest) + _DEPTH_TOLERANCE * np.maximum(depths, 0)
 
     def base(self, rocks: Rocks) -> Array:
         """Return the ``(chains, columns)`` depths of the base under the true ground, in metres."""

@@ -28,7 +28,6 @@ from geoinv.geology.parameters import (
     lognormal,
     normal,
     uniform,
-    value_at,
 )
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior, spread_name
@@ -56,10 +55,6 @@ _LIGHT_COVER = (-800.0, -100.0)
 _BARREN_COVER = (-0.1, -0.002)
 # Per kilometre. Past its limit, the base of a basin would have too little contrast to be found.
 _COMPACTION = replace(lognormal(0.25, 1.0), high=float(np.log(1.5)))
-# Unless it is stated, a cover's contrast varies across the map by about this share of itself.
-_USUAL_SPREAD = 0.01
-# Wells may raise that share up to this, past which the contrast would often change its sign.
-_WIDEST_SPREAD = 0.5
 # Where a prior map is thin, its error counts up to this deviation of the logarithm.
 _LOOSEST = 1.0
 # Strata whose attitude is known are folded by this many spans.
@@ -89,19 +84,6 @@ def _has_texture(units: Sequence[StatedUnit]) -> bool:
     return any(unit.spread for unit in units if not isinstance(unit, Cover))
 
 
-def _cover_spread(contrast: ParameterPrior, stated: float | None, drilled: bool) -> ParameterPrior:
-    """Return the prior of the deviation of a cover's contrast across the map.
-
-    Only wells can tell it from a change of depth.
-    """
-    size = abs(value_at(contrast, 0))
-    # A contrast that is stated as one value is meant to be exact.
-    if stated or not (drilled and size and contrast.deviation):
-        return fixed(stated or 0)
-    widest = float(np.log(_WIDEST_SPREAD * size))
-    return replace(lognormal(_USUAL_SPREAD * size, 1.6), high=widest)
-
-
 @dataclass(frozen=True)
 class _Builder:
     """Turns each of some `units` into its prior."""
@@ -110,7 +92,6 @@ class _Builder:
     mesh: Mesh
     extent: Extent
     contrasts: Contrasts
-    has_logs: bool
 
     def _spreads(self, unit: StatedRock) -> dict[str, ParameterPrior]:
         """Return a rock's spreads. If any rock has one, they are laid like further properties."""
@@ -231,12 +212,7 @@ class _Builder:
         deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
         low, high = span / (1 - span / deepest)
         contrasts = self._contrasts(unit, usual | unit.contrast)
-        drilled = self.has_logs or unit.picks is not None
-        spreads = {
-            key: _cover_spread(contrasts[key], unit.spread.get(key), drilled) for key in contrasts
-        }
-        varies = any(spread.signs() for spread in spreads.values())
-        return CoverPrior(
+        prior = CoverPrior(
             unit.name,
             smooth=_field_in_plan(length, 0.8 * length, 0.3),
             rough=_field_in_plan(length / 5, length / 2, 0.2),
@@ -249,9 +225,10 @@ class _Builder:
             contrasts=contrasts,
             compaction=uniform(*unit.compaction) if unit.compaction else compaction,
             picks=() if unit.picks is None else tuple(map(tuple, unit.picks.tolist())),
-            facies=_field_in_plan(length, 0.8 * length, 0.5) if varies else None,
-            spreads=spreads,
+            # A contrast that is stated as one value is meant to be exact.
+            may_vary=any(contrast.deviation for contrast in contrasts.values()),
         )
+        return prior.with_spreads(unit.spread) if unit.spread else prior
 
     def prior(self, unit: StatedUnit) -> UnitPrior:
         match unit:
@@ -272,10 +249,9 @@ def stated_stack(
     extent: Extent,
     contrasts: Contrasts,
     inducing: tuple[float, float] | None,
-    has_logs: bool = False,
 ) -> StackPrior:
     """Return the stack of just these units, whose files have been read."""
-    builder = _Builder(units, mesh, extent, contrasts, has_logs)
+    builder = _Builder(units, mesh, extent, contrasts)
     return StackPrior(
         tuple(contrasts.deviations),
         tuple(map(builder.prior, units)),

@@ -70,7 +70,7 @@ class Cover(StatedRock):
         is learned, near 0.25. With 0 the contrast is the same at all depths.
     spread : dict, optional
         By property, the deviation of the contrast across the map. By default there is none,
-        unless wells demand one and the contrast is not stated as one value.
+        unless four or more wells demand one and the contrast is not stated as one value.
 
     Examples
     --------

@@ -42,9 +42,9 @@ class Settings:
     groups: int = 2
     chains_in_group: int = 8
     tempering: int = 550
-    warm_up: int = 600
+    warm_up: int = 680
     draws: int = 16
-    thinning: int = 25
+    thinning: int = 20
     friction: float = 0.6
     first_step_size: float = 0.08
     largest_step_size: float = 0.3

@@ -51,8 +51,13 @@ def regional_lines(posterior: Posterior) -> list[str]:
         if not regional:
             continue
         noise = np.median(item.error)
-        if regional.slope > noise:
-            east, north = regional.gradient
+        slope, (east, north) = regional.slope, regional.gradient
+        if not posterior.account.stands_out:
+            # Deep ground can make a slope too, and then the readings say nothing else of it.
+            offsets = item.locations[:, :2] - item.locations[:, :2].mean(axis=0)
+            east, north = np.linalg.lstsq(offsets, item.values - item.values.mean(), rcond=1e-6)[0]
+            slope = (offsets @ [east, north]).std()
+        if slope > noise:
             per_kilometre = 1000 * np.hypot(east, north)
             azimuth = np.degrees(np.arctan2(east, north)) % 360
             lines.append(

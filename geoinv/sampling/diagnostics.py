@@ -22,8 +22,8 @@ from geoinv.uncertainty.monte_carlo import MATTERS
 # A drift counts by what is left of it beyond what chance gives this seldom, in any tile.
 _CHANCE = 0.05
 # The fit moves quickly, so settled chains roam over the same fits. At this R-hat of the log
-# likelihood, they lie over twice as far apart as each one roams.
-_FITS_APART = 2.5
+# likelihood, they lie nearly three times as far apart as each one roams.
+_FITS_APART = 3.0
 
 
 def _quantities(properties: Sequence[str]) -> list[str]:

@@ -32,7 +32,7 @@ _RANGE = 3.5
 # that fades has half its deviation at this depth, in those lengths.
 _FADING_DEPTH = 1.5
 # The part that does not fade, beside one for the part that does.
-_LASTING_PART = 0.35
+_LASTING_PART = 0.6
 # The same where no strata vary the deep ground. With less, deep cells' intervals are too narrow.
 _LASTING_WITHOUT_STRATA = 1.0
 # The host's median deviation, as a share of that which explains the data alone.

@@ -24,10 +24,11 @@ from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.host import Host, LearnedHost
-from geoinv.sampling.log_points import log_points
+from geoinv.sampling.log_points import LogPoints, log_points
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.summaries import mean_angles, summary_columns
+from geoinv.sampling.trials import with_continuation_chosen, with_spread_of_wells
 from geoinv.uncertainty.account import Account, SamplerAccount
 from geoinv.version import __version__
 
@@ -57,37 +58,43 @@ def run_key(host: Host, *settings: object) -> str:
     return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
 
 
-def _stack_and_logs(
-    host: Host, priors: Priors, bounds: Bounds, logs: tuple[Logs, ...]
-) -> tuple[Stack, list[LoggedRocks]]:
+class _Settled(NamedTuple):
+    """The priors and the terms under which the chains run."""
+
+    priors: Priors
+    stack: Stack
+    term: Readings
+    log_terms: list[LoggedRocks]
+
+
+def _settled(
+    host: Host, priors: Priors, bounds: Bounds, points: LogPoints | None, resources: Resources
+) -> _Settled:
+    """Make the choices that need trials, and fit a host with too much unknown to a pilot run."""
     mesh = host.problem.mesh
-    points = log_points(logs, mesh, priors)
-    return with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
-
-
-def _after_pilot(
-    host: Host, priors: Priors, stack: Stack, log_terms: list[LoggedRocks], resources: Resources
-) -> Readings:
-    """Return the term of the readings. A host with too much unknown is first fitted to a pilot."""
     with task("Likelihood", None):
         term = host.readings(host.scaled(priors))
-    if not (isinstance(host, LearnedHost) and host.needs_pilot):
-        return term
     pilot = Run("Pilot run", _PILOT_SEED, _PILOT_STREAM, resources.workers)
-    records = run_chains(LogDensity(stack, [term, *log_terms]), _PILOT, pilot)
-    with task("The host", None):
-        host.refit(records["readings"])
-        error, whitening, alone = host.noise
-        return term.rewhitened(host.problem, host.scaled(priors), whitening, error, alone)
+    units = with_continuation_chosen(priors.stack, mesh, term, pilot)
+    priors = replace(priors, stack=with_spread_of_wells(units, mesh, term, points, pilot))
+    stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
+    if isinstance(host, LearnedHost) and host.needs_pilot:
+        records = run_chains(LogDensity(stack, [term, *log_terms]), _PILOT, pilot)
+        with task("The host", None):
+            host.refit(records["readings"])
+            error, whitening, alone = host.noise
+            term = term.rewhitened(host.problem, host.scaled(priors), whitening, error, alone)
+    return _Settled(host.scaled(priors), stack, term, log_terms)
 
 
 def settled_priors(
     host: Host, priors: Priors, bounds: Bounds, logs: tuple[Logs, ...], resources: Resources
 ) -> Priors:
     """Settle a host as `sample` does, and return the priors under which it would then sample."""
-    if isinstance(host, LearnedHost) and host.needs_pilot:
-        _after_pilot(host, priors, *_stack_and_logs(host, priors, bounds, logs), resources)
-    return host.scaled(priors)
+    if not (priors.stack.listed or (isinstance(host, LearnedHost) and host.needs_pilot)):
+        return host.scaled(priors)
+    points = log_points(logs, host.problem.mesh, priors)
+    return _settled(host, priors, bounds, points, resources).priors
 
 
 def _stands_out(host: Host, priors: Priors, logged: bool) -> bool:
@@ -120,15 +127,13 @@ def sample(
 ) -> Sampled:
     """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
     mesh = host.problem.mesh
-    stack, log_terms = _stack_and_logs(host, priors, bounds, logs)
-    points = log_terms[0].points if log_terms else None
+    points = log_points(logs, mesh, priors)
     stated = [item.fingerprint() for item in logs]
     surface = mesh.surface.tolist()
     key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stream, stated, surface)
     with task("Likelihood", None):
         signal = Account(stands_out=_stands_out(host, priors, bool(points)))
-    term = _after_pilot(host, priors, stack, log_terms, resources)
-    priors = host.scaled(priors)
+    priors, stack, term, log_terms = _settled(host, priors, bounds, points, resources)
     run = Run("Sampling", seed, stream, resources.workers, resources.shelf(key))
     records = run_chains(LogDensity(stack, [term, *log_terms]), schedule, run)
 

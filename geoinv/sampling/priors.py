@@ -35,10 +35,9 @@ _NARROWEST = 0.25
 _OUTSIDE = 0.5
 # A mesh that reaches so many cells beyond the stations holds their surroundings.
 _LEAST_PADDING = 2
-# Of units that are known to be there: all in 5 draws of 6, and else mostly nothing.
-_MOSTLY_ALL = ParameterPrior(0.9933, 0.033, 0.0, 1.0)
-# The reverse, for the default strata and bed. They may well be absent, and with an open rim the
-# stations near it would let them grow unseen.
+# The share of the default strata and bed that goes on is nothing in 5 draws of 6. They may well be
+# absent, and with an open rim the stations near it would let them grow unseen. For listed units,
+# a trial run sets that share to none or to all.
 _MOSTLY_NOTHING = ParameterPrior(0.0067, 0.033, 0.0, 1.0)
 
 
@@ -73,14 +72,14 @@ def extent_of(mesh: Mesh, sets: list[Observations]) -> Extent:
     return Extent(float(max(length, _LEAST_LENGTH_IN_CELLS * cell)), width, (x, y, ground))
 
 
-def _continuation(mesh: Mesh, sets: list[Observations], is_listed: bool) -> ContinuationPrior:
+def _continuation(mesh: Mesh, sets: list[Observations]) -> ContinuationPrior:
     """Return how far the rim goes on. Only stations near the sides can tell that it does not."""
     places = in_mesh(mesh, np.vstack([item.locations for item in sets]))
     for axis in plan_axes(mesh):
         edges = mesh.edges[axis]
         padding = min(places[:, axis].min() - edges[0], edges[-1] - places[:, axis].max())
         if padding < _LEAST_PADDING * np.diff(edges).min():
-            return ContinuationPrior(_MOSTLY_ALL if is_listed else _MOSTLY_NOTHING)
+            return ContinuationPrior(_MOSTLY_NOTHING)
     return ContinuationPrior(fixed(1))
 
 
@@ -99,7 +98,6 @@ def default_priors(
     extent: Extent,
     stated: Bodies | tuple[StatedUnit, ...],
     room: Mapping[str, Interval],
-    has_logs: bool = False,
 ) -> Priors:
     """Return the priors of the default or the listed units, within the `room` of the bounds."""
     deviations = host.deviations
@@ -110,7 +108,7 @@ def default_priors(
         sizes = {name: contrasts.median_size(name) for name in deviations}
     else:
         contrasts = Contrasts({}, deviations, room)
-        stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing, has_logs)
+        stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing)
         each = [Contrasts(unit.contrast, deviations, room) for unit in stated]
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
@@ -118,7 +116,7 @@ def default_priors(
     surveys = surveys_in(host.sets)
     if surveys and any(stack.fills_map()):
         mesh = host.problem.mesh
-        stack = replace(stack, continuation=_continuation(mesh, host.sets, stack.listed))
+        stack = replace(stack, continuation=_continuation(mesh, host.sets))
         stack = replace(stack, levelled=levelled_layers(mesh, host.sets))
     slopes = {}
     for survey in surveys:

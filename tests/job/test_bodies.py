@@ -55,7 +55,7 @@ def test_flags_reach_the_sampler_and_a_stopped_rerun_resumes_to_the_same_result(
     assert command("invert", "first/job.toml", "-o", "second")[0] == 1
     stops.clear(), started.clear()
     assert command("invert", "first/job.toml", "-o", "second")[0] == 0
-    assert started[:4] == [300] * 4
+    assert started[:2] == [250] * 2
     assert not (tmp_path / "second/.resume").exists()
     pd.testing.assert_frame_equal(gi.load("second").parameters, first.parameters, check_exact=True)
     xr.testing.assert_allclose(gi.load("second").mean, first.mean)

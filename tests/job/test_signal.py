@@ -41,14 +41,14 @@ def test_noise_gives_no_target_and_a_slope_is_named(run, random, slope):
     assert ("is taken as regional" in said) == bool(slope)
 
 
-def test_a_body_under_the_mesh_is_no_target_until_the_mesh_reaches_it(run, random):
+def test_a_body_under_the_mesh_is_warned_of_until_the_mesh_reaches_it(run, random):
     survey = gi.Gravity(STATIONS)
     values = random.normal(prism(survey, 500, 400, 400, 420, 700, 700), 0.015)
-    targets, holes, said = run(survey, values, 0.015, "--cell", "75,75,50", "--depth", 250)
-    assert (len(targets), len(holes), "--depth" in said) == (0, 0, True)
+    targets, _, said = run(survey, values, 0.015, "--cell", "75,75,50", "--depth", 250)
+    assert targets["on_floor"].all()
+    assert "rests on the mesh's floor" in said
     targets, _, said = run(survey, values, 0.015, "--cell", 90, "--depth", 900, "--overwrite")
-    assert "--depth" not in said
-    assert targets["z"][0] < -300
+    assert targets["depth_to_top_p90"][0] > 300
 
 
 def test_errors_in_the_wrong_unit_are_doubted(run, random):

@@ -176,7 +176,7 @@ def test_every_kind_of_data_on_a_padded_mesh_under_a_hill(random):
         gi.Differences("density", [25, 25, -175], [75, 25, -175], [0]),
     ]
     posterior = gi.invert(mesh, data)
-    assert all(correlation(posterior, truth[name], name) > 0.75 for name in truth)
+    assert min(correlation(posterior, truth[name], name) for name in truth) > 0.75
     draws = posterior.simulate(5, seed=0, at_samples=True)
     np.testing.assert_allclose(draws[f"{data[3].name}_1_at_samples"], np.tile(cores, (5, 1)))
     np.testing.assert_allclose(draws["susceptibility"].sel(x=275, y=275, z=-175), 0.05)
@@ -232,7 +232,7 @@ def test_too_little_effort_is_warned_of():
 @pytest.mark.slow
 def test_errors_that_are_listed_too_small_are_sampled(random):
     survey = block_gravity()
-    posterior = gi.invert(MESH, survey.with_values(survey.values, 0.001))
+    posterior = gi.invert(MESH, survey.with_values(survey.values, 0.001), effort=2)
     errors = posterior.parameters["error_scale"] * np.median(posterior.data[0].error)
     assert errors.quantile(0.01) < 0.008 < errors.quantile(0.99) < 1.6 * errors.quantile(0.01)
 
