@@ -12,7 +12,7 @@ ROCKS = {"ultramafic": (0.1, 0.3), "weakly magnetic": (0.02, 0.06)}
 def figure():
     """Draw the readings, and for each rock its chance in plan and in section."""
     survey = gi.datasets.raglan()
-    mesh = gi.Mesh.around(survey)
+    mesh = gi.Mesh.around(survey, depth=1200)
     units = [gi.Bodies({"susceptibility": span}, name=name) for name, span in ROCKS.items()]
     posterior = gi.invert(mesh, survey, ground=units[::-1])
     x, y, z = (edges / 1000 for edges in mesh.edges)

@@ -46,7 +46,7 @@ CLEAR = 0.2
 FADING: Colours = {"cmap": _WHITE, "vmin": 0, "vmax": CLEAR}
 # Sections show at least this share of their width in depth.
 _USUAL_DEPTH = 0.4
-# A layer is plain if its mean varies by under this share of the most that any layer's does.
+# A layer is plain if its anomalies are under this share of the strongest.
 _PLAIN = 0.3
 _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at elevation"}
 
@@ -74,10 +74,11 @@ def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, in
 def _lowest_anomaly(posterior: PosteriorLike) -> float:
     """Return the elevation under which there is no datum, and the mean is plain."""
     lowest = [item.locations[:, 2].min() for item in posterior.data]
-    for mean in posterior.mean.values():
-        layers = mean.values.reshape(len(mean), -1)
-        spans = np.nan_to_num(np.fmax.reduce(layers, axis=1) - np.fmin.reduce(layers, axis=1))
-        lowest.append(posterior.mesh.z_edges[np.argmax(spans >= _PLAIN * spans.max())])
+    for name, mean in posterior.mean.items():
+        anomaly = np.abs(mean.values - np.nanmedian(mean.values))
+        # A deep body that one chain has shows in the mean too, but far more in the deviation.
+        sure = np.where(anomaly > posterior.std[name].values / 2, anomaly, 0).max(axis=(1, 2))
+        lowest.append(posterior.mesh.z_edges[np.argmax(sure >= _PLAIN * sure.max())])
     return float(min(lowest))
 
 

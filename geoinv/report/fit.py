@@ -104,6 +104,8 @@ def _errors_in_words(posterior: Posterior, item: Observations) -> str:
 
 def fit_in_words(posterior: Posterior, item: Observations) -> str:
     """Tell the fit to one set as one story: the misses, the errors, and how the two compare."""
+    if not item.error.any():
+        return f"{item.name}: these readings were taken as exact, and every realization meets them."
     account = posterior.account
     table = posterior.residuals()
     misses = table.loc[table["name"] == item.name, "residual"].abs().to_numpy()[item.sound()]
@@ -113,8 +115,6 @@ def fit_in_words(posterior: Posterior, item: Observations) -> str:
         f"{rounded(float(np.median(misses)), 2)} {unit} and all to {rounded(misses.max(), 2)} "
         f"{unit}, with an RMS residual of {rounded(account.residuals[item.name], 2)} {unit}."
     ]
-    if not item.error.any():
-        return f"{sentences[0]} These readings were taken as exact."
     misfit = account.misfits[item.name]
     sentences += [
         _errors_in_words(posterior, item),

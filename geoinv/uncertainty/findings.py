@@ -147,7 +147,10 @@ def _finding(
     posterior: PosteriorLike, cutoff: float | str, name: str | None, *, stated: bool
 ) -> Finding:
     criterion = Criterion.of(posterior, cutoff, name)
-    ranking = rank_targets(criterion, posterior.brief.realizations, posterior.brief.seed)
+    brief = posterior.brief
+    # Where no reading sees, a few chains may agree on a body by chance.
+    least = LIKELY if criterion.rock and not stated else 0.0
+    ranking = rank_targets(criterion, brief.realizations, brief.seed, least_presence=least)
     outline = BODY_LEVEL if posterior.account.has_bodies else LIKELY
     return Finding(criterion, stated, ranking, outline)
 

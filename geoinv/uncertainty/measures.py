@@ -131,7 +131,7 @@ def _measured(ore: Ore, cells: _Cells, centres: Array, directions: Array) -> _Me
     vector = np.zeros((3, count))
     for axis, component in enumerate(directions):
         vector[axis] = np.bincount(targets, contents * component.ravel()[columns], count)
-    on_floor = np.bincount(targets, layers == 0, count) > 0
+    on_floor = np.bincount(targets, (layers == 0) & (ore.shares > 0.5), count) > 0
     return _Measures(volume, depth_to_top, contrast, top_at_centre, top_column, vector, on_floor)
 
 

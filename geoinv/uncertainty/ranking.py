@@ -122,8 +122,12 @@ def rank_targets(
     level: float = LIKELY,
     least: float | None = None,
     fainter_than: float | None = None,
+    least_presence: float = 0.0,
 ) -> Ranking:
-    """Outline, measure and rank some ore. The arguments are those of `targets`, checked."""
+    """Outline, measure and rank some ore. The other arguments are those of `targets`, checked.
+
+    Targets that under the share `least_presence` of the realizations have are left out.
+    """
     posterior = criterion.posterior
     has_bodies = posterior.account.has_bodies
     if least is None:
@@ -136,4 +140,9 @@ def rank_targets(
         outlines = _joined(criterion, outlines, count, seed)
         outlines = _by_size(outlines, expected_volumes)[outlines]
     traced = _traced(criterion, outlines, chance, count, seed)
-    return Ranking(table_of(posterior, traced), outlines + 1)
+    table = table_of(posterior, traced)
+    is_kept = table["presence"].to_numpy() >= least_presence
+    if not is_kept.all():
+        outlines = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[outlines]
+        table = table_of(posterior, _traced(criterion, outlines, chance, count, seed))
+    return Ranking(table, outlines + 1)

@@ -19,7 +19,7 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.geometry import shapes_of
+from geoinv.uncertainty.geometry import Shapes, shapes_of
 from geoinv.uncertainty.measures import Traced, table_of, tops_within_cells
 from geoinv.uncertainty.outlines import Ore, Outliner
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -171,10 +171,23 @@ def _outlined(mesh: Mesh, ores: list[Ore], owners: Array) -> tuple[Array, Array]
     return chance, np.where(chance >= np.append(greatest, np.inf)[owners] / 2, owners, NONE)
 
 
+def _shapes(mesh: Mesh, whole: Ore, outliner: Outliner, heights: Array) -> Shapes:
+    """Return the shapes of whole bodies, with the attitude of the parts that the mean is sure of.
+
+    A deep tail has much mass on a long lever, and lies anywhere that the readings allow.
+    """
+    sure = whole.values * heights.ravel()[whole.cells].clip(min=0)
+    attitudes = shapes_of(mesh, whole._replace(values=sure), outliner.count)
+    return shapes_of(mesh, whole, outliner.count)._replace(axes=attitudes.axes)
+
+
 def _traced(
-    posterior: PosteriorLike, name: str, sign: int, outliner: Outliner
+    posterior: PosteriorLike, name: str, sign: int, outliner: Outliner, heights: Array
 ) -> tuple[Traced, Array]:
-    """Follow some sources, and return with them the usual levels that outline them."""
+    """Follow some sources, and return with them the usual levels that outline them.
+
+    `heights` are the mean's excess, with the sign that makes these sources highs.
+    """
     if not outliner.count:
         return Traced.empty(posterior, name), np.empty(0)
     mesh = posterior.mesh
@@ -187,7 +200,7 @@ def _traced(
     core_means = []
     for draw in posterior.stream(brief.realizations, seed=brief.seed):
         bodies = outliner(draw)
-        found.append((bodies.ore, shapes_of(mesh, bodies.whole, outliner.count), bodies.contents))
+        found.append((bodies.ore, _shapes(mesh, bodies.whole, outliner, heights), bodies.contents))
         levels.append(bodies.contrasts / 2)
         core_means.append(np.bincount(cores, volumes * bodies.excess[in_core]))
     ores, shapes, sums = map(list, zip(*found, strict=True))
@@ -220,7 +233,7 @@ def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
         chosen = chosen[np.argsort(-signal[chosen], kind="stable")][:MOST_TARGETS]
         sign = candidates.sign
         outliner = _outliner(posterior, name, candidates, chosen)
-        traced, levels = _traced(posterior, name, sign, outliner)
+        traced, levels = _traced(posterior, name, sign, outliner, candidates.basins.heights)
         table = table_of(posterior, traced).assign(
             presence=presence[chosen],
             signal_to_noise=signal[chosen],
