@@ -1,12 +1,13 @@
 """Simulation-based calibration: invert ground that is drawn from the prior, and rank the truth.
 
 If the sampler gives the stated posterior, the truth lies between P10 and P90 eight times in ten.
-The log likelihood is ranked too, or a sampler that ignored the data would pass. The arguments are
-the count of grounds and the first seed, by default 200 and 0.
+The log likelihood is ranked too, or a sampler that ignored the data would pass. Chains that start
+at the truth have nothing to forget, so what they get wrong is bias. The arguments are the count of
+grounds and the first seed, by default 200 and 0.
 """
 
-import sys
 import warnings
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -16,15 +17,30 @@ import geoinv as gi
 from geoinv.cokriging import Problem
 from geoinv.geology.prior import regional_amplitude
 from geoinv.geology.stack import Stack
+from geoinv.mcmc import Run, Settings, State, run_chains
 from geoinv.numerics.resources import Resources
-from geoinv.sampling.forms import STORED
-from geoinv.sampling.host import Host
+from geoinv.sampling.density import LogDensity
+from geoinv.sampling.forms import MATRIX_FREE, STORED
+from geoinv.sampling.host import Host, with_errors_of
 from geoinv.sampling.likelihood import ERROR, HOST, REGIONAL
 from geoinv.sampling.summaries import QUANTITIES, body_summaries
 
 MESH = gi.Mesh.regular((0, 0, -250), (12, 12, 5), 50)
-NODES = np.reshape(np.meshgrid(*[np.linspace(30, 570, 10)] * 2), (2, -1)).T
-STATIONS = np.column_stack([NODES, np.full(100, 20.0)])
+# Fewer than 200 stations are never matrix-free.
+NODES = np.reshape(np.meshgrid(*[np.linspace(30, 570, 15)] * 2), (2, -1)).T
+STATIONS = np.column_stack([NODES, np.full(len(NODES), 20.0)])
+TRUE_START = "Started at the truth"
+TRUE_PRIOR = "Under the true prior"
+DEFAULT = "With the prior learned"
+FREE = "The same, matrix-free"
+ROWS = {
+    "volume": "Volume of the bodies",
+    "depth": "Their depth",
+    "contrast": "Their contrast",
+    "log likelihood": "Log likelihood",
+}
+# So many Metropolis steps take the two scales and the regional amplitudes to their posterior.
+SETTLING = 300
 
 
 def typical_survey(magnetic):
@@ -37,62 +53,95 @@ def typical_survey(magnetic):
     return survey.with_values(np.random.default_rng(0).normal(values, error), error)
 
 
-def term_of(prior, survey):
-    """Return the term of a survey's readings, as `invert` builds it under a stated prior."""
+def term_of(prior, survey, form=STORED):
+    """Return the term of a survey's readings, as `invert` builds it under a prior."""
     priors = prior._priors
-    problem = Problem.on_mesh(MESH, [survey], prior.host)
-    host = Host(problem, priors.extent.length, Resources.of(), STORED, priors)
+    problem = Problem.on_mesh(MESH, with_errors_of(priors, MESH, [survey]), prior.host)
+    host = Host(problem, priors.extent.length, Resources.of(), form, priors)
     return host.readings(priors)
 
 
-def ranks_of(seed):
-    """Return the share of the sampled states that lie under the truth, by quantity."""
-    survey = typical_survey(magnetic=seed % 2)
-    name = survey.property
-    prior = gi.ground_prior(MESH, survey)
+def surveyed(prior, survey, ground, random):
+    """Return the readings of some units, with a host, a regional field and errors of the prior."""
     priors = prior._priors
     term = term_of(prior, survey)
+    nuisance = random.normal(size=term.likelihood.count)
+    host = prior.host.simulate(MESH, 1, seed=int(random.integers(2**31)))[survey.property].values
+    model = ground.contrasts.reshape(MESH.shape) + priors.host_scale.at(nuisance[HOST]) * host[0]
+    amplitudes = regional_amplitude(nuisance[REGIONAL:])[term.regional.owners]
+    values = gi.forward(MESH, model, survey) + random.normal(0, amplitudes) @ term.regional.readings
+    values += term.rim.apply(ground.rim)[0]
+    # The floor on the errors follows the anomalies.
+    (floored,) = with_errors_of(priors, MESH, [survey.with_values(values)])
+    error = priors.error_scale.at(nuisance[ERROR]) * floored.error
+    return survey.with_values(random.normal(values, error))
+
+
+def true_fit(term, ground, random):
+    """Return the term of the true units, at a draw of the scales that they would have."""
+    value = term.evaluate(ground, term.start(1))
+    for _ in range(SETTLING):
+        value = term.evaluate(ground, value.nuisance, random=random)
+    return value
+
+
+def states_from(start, density, seed):
+    """Return the summaries of chains that start at one state, and are not tempered."""
+    usual = Settings()
+    settings = Settings(groups=1, chains_in_group=usual.chains, tempering=1)
+    density.start = lambda chains, random: State(*(part.repeat(chains, axis=0) for part in start))
+    records = run_chains(density, settings, Run(seed=seed))
+    return records["summaries"][:, 0], records["log_likelihood"]
+
+
+def ranks_of(path, seed):
+    """Return the share of the sampled states that lie under the truth, by quantity."""
+    warnings.simplefilter("ignore", gi.GeoinvWarning)
     random = np.random.default_rng([seed, 1])
-    stack = Stack(priors.stack, MESH)
+    survey = typical_survey(magnetic=seed % 2)
+    prior = gi.ground_prior(MESH, survey)
+    stack = Stack(prior._priors.stack, MESH)
     latent = stack.draw(random, 1)
     ground, _ = stack(latent)
-    nuisance = random.normal(size=(1, term.likelihood.count))
+    survey = surveyed(prior, survey, ground, random)
 
-    host = prior.host.simulate(MESH, 1, seed=seed)[name].values[0]
-    model = ground.contrasts.reshape(MESH.shape) + priors.host_scale.at(nuisance[0, HOST]) * host
-    amplitudes = regional_amplitude(nuisance[0, REGIONAL:])[term.regional.owners]
-    values = gi.forward(MESH, model, survey) + random.normal(0, amplitudes) @ term.regional.readings
-    error = priors.error_scale.at(nuisance[0, ERROR]) * survey.error
-    survey = survey.with_values(random.normal(values, error))
+    if path == TRUE_START:
+        term = term_of(prior, survey)
+        fit = true_fit(term, ground, random)
+        start = State(np.hstack(latent, dtype=np.float32), fit.nuisance)
+        summaries, fits = states_from(start, LogDensity(stack, [term]), seed)
+    else:
+        stated = prior if path == TRUE_PRIOR else "bodies"
+        solver = "iterative" if path == FREE else "auto"
+        posterior = gi.invert(MESH, survey, ground=stated, solver=solver, seed=seed, progress=False)
+        summaries = posterior.parameters[[f"{survey.property}_{name}" for name in QUANTITIES]]
+        fits = posterior.parameters["log_likelihood"]
+        used = prior if path == TRUE_PRIOR else gi.ground_prior(MESH, survey)
+        sound = survey.subset(posterior.data[0].sound())
+        fit = true_fit(
+            term_of(used, sound, MATRIX_FREE if path == FREE else STORED), ground, random
+        )
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gi.GeoinvWarning)
-        table = gi.invert(MESH, survey, ground=prior, seed=seed, progress=False).parameters
-    truths = np.abs(body_summaries(MESH, stack.geology(latent).bodies)[0, 0])
-    found = {
-        quantity: (table[f"{name}_{quantity}"].abs() < truth).mean()
-        for quantity, truth in zip(QUANTITIES, truths, strict=True)
-    }
-    true_value = term_of(prior, survey).evaluate(ground, nuisance)
-    return found | {
-        "log likelihood": (table["log_likelihood"] < true_value.log_likelihood[0]).mean()
-    }
+    truths = body_summaries(MESH, stack.geology(latent).bodies)[0, 0]
+    shares = (np.abs(np.asarray(summaries)) < np.abs(truths)).mean(axis=0)
+    return dict(zip(ROWS, [*shares, np.mean(fits < fit.log_likelihood[0])], strict=True))
 
 
-def ranks(seeds, mapping=map):
-    return pd.DataFrame(list(mapping(ranks_of, seeds)))
+def ranks(seeds, path=TRUE_PRIOR, mapping=map):
+    return pd.DataFrame(list(mapping(partial(ranks_of, path), seeds)))
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
-    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    # The tests import this module from another folder.
+    from manual import arguments, publish
+
+    count, first = map(int, arguments() or (200, 0))
+    columns = {}
     # On so small a mesh, threads would wait for each other.
     with get_context("spawn").Pool() as pool:
-        found = ranks(range(first, first + count), pool.map)
-    shares = {
-        "under P10": found <= 0.1,
-        "held": (found > 0.1) & (found < 0.9),
-        "over P90": found >= 0.9,
-    }
-    table = pd.DataFrame({label: own.mean() for label, own in shares.items()})
-    print(table.assign(mean_rank=found.mean()).round(3).to_string())
+        for path in (TRUE_START, TRUE_PRIOR, DEFAULT, FREE):
+            found = ranks(range(first, first + count), path, pool.map)
+            columns[path] = found.apply(lambda column: column.between(0.1, 0.9, "neither")).mean()
+            print(f"{path}, mean ranks: {found.mean().round(2).to_dict()}", flush=True)
+    table = pd.DataFrame(columns).rename(index=ROWS)
+    publish("benchmarks.md", "calibration", table.map("{:.0%}".format))

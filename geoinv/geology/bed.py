@@ -13,6 +13,7 @@ from geoinv.geology.rocks import Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import vectorized
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,31 @@ class BedPrior:
         return BedUnit(self, mesh)
 
 
+@vectorized
+def _distances(middles: Array, depths: Array) -> Array:
+    """Return how far ``(nz, columns)`` depths are from the ``(chains, columns)`` middles."""
+    distances = np.empty((len(middles), *depths.shape), np.float32)
+    for chain in range(len(middles)):
+        for layer in range(len(depths)):
+            for column in range(depths.shape[1]):
+                under = middles[chain, column] - depths[layer, column]
+                distances[chain, layer, column] = abs(under)
+    return distances
+
+
+@vectorized
+def _distances_back(middles: Array, depths: Array, gradient: Array) -> Array:
+    """Return the gradient by the middles, from that by the distances."""
+    by_middle = np.zeros(middles.shape, np.float32)
+    for chain in range(len(middles)):
+        for layer in range(len(depths)):
+            for column in range(depths.shape[1]):
+                by_distance = gradient[chain, layer, column]
+                is_under = middles[chain, column] > depths[layer, column]
+                by_middle[chain, column] += by_distance if is_under else -by_distance
+    return by_middle
+
+
 class BedUnit(SharpUnit):
     """A `Unit` of one bed. Its potential is the vertical distance from the bed's middle."""
 
@@ -78,14 +104,13 @@ class BedUnit(SharpUnit):
         depth, relief, _ = sizes.T[:, :, None].astype(np.float32)
         folds, field_pullback = self._field(white_noise, shapes)
         middle = depth + relief * folds
-        under_middle = middle[:, None] - self._layer_depths
-        distance = np.abs(under_middle).reshape(chains, -1)
+        distance = _distances(middle, self._layer_depths).reshape(chains, -1)
         half_thickness = sizes[:, 2:] / 2
         edges = -np.ones((chains, 1))
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
-            by_distance = gradient.potential.reshape(under_middle.shape)
-            by_middle = np.einsum("czi,czi->ci", by_distance, np.sign(under_middle))
+            by_distance = gradient.potential.reshape(chains, *self._layer_depths.shape)
+            by_middle = _distances_back(middle, self._layer_depths, by_distance)
             by_noise, by_shape = field_pullback(relief * by_middle)
             by_depth = by_middle.sum(axis=1)
             by_relief = np.einsum("ci,ci->c", by_middle, folds)

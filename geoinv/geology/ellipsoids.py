@@ -87,7 +87,8 @@ def _metric(shape: Array, out: Array) -> None:
         )
 
 
-@compiled
+# It is over sooner than another thread could take the interpreter's lock.
+@compiled(nogil=False)
 def metrics_of(shapes: Array) -> Array:
     """Return the ``(fields, 6)`` matrices of squared lengths of ``(fields, 10)`` shapes."""
     metrics = np.empty((len(shapes), 6))

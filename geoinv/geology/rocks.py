@@ -62,7 +62,7 @@ class Unit(Protocol):
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
 
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
-        """Lay its rocks on ground that has only some `cells`, as the function `lay` does."""
+        """Do as the function `lay`, where the ground and the gradients have only some `cells`."""
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""
@@ -82,57 +82,71 @@ def logistic(x: np.float32) -> np.float32:
 
 
 @vectorized
-def _cover(potential: Array, rock: Array, older: Array, ground: Array) -> None:
-    """Lay one rock on the last cells of some ground, and keep what they were in `older`.
-
-    `rock` has for each chain the slope and the offset of the logistic function, then the contrasts.
-    """
-    chains, properties, cells = older.shape
+def _cover(
+    potentials: Array, thresholds: Array, edges: Array, contrasts: Array, ground: Array
+) -> Array:
+    """Lay rocks on the last cells of some ground, and return what those were under each."""
+    chains, rocks, properties = contrasts.shape
+    cells = potentials.shape[1]
+    older = np.empty((chains, rocks, properties, cells), np.float32)
     for chain in range(chains):
-        slope = rock[chain, 0]
-        offset = rock[chain, 1]
-        for index in range(properties):
-            contrast = rock[chain, 2 + index]
-            covered = ground[chain, index, ground.shape[2] - cells :]
-            for cell in range(cells):
-                share = logistic(slope * potential[chain, cell] - offset)
-                before = covered[cell]
-                older[chain, index, cell] = before
-                covered[cell] = before + share * (contrast - before)
+        potential = potentials[chain]
+        for rock in range(rocks):
+            slope = np.float32(1 / edges[chain, rock])
+            offset = np.float32(thresholds[chain, rock] / edges[chain, rock])
+            for index in range(properties):
+                contrast = np.float32(contrasts[chain, rock, index])
+                covered = ground[chain, index, ground.shape[2] - cells :]
+                under_it = older[chain, rock, index]
+                for cell in range(cells):
+                    share = logistic(slope * potential[cell] - offset)
+                    before = covered[cell]
+                    under_it[cell] = before
+                    covered[cell] = before + share * (contrast - before)
+    return older
 
 
 @vectorized
 def _uncover(
-    potential: Array,
-    rock: Array,
+    potentials: Array,
+    thresholds: Array,
+    edges: Array,
+    contrasts: Array,
     older: Array,
     gradient: Array,
-    by_potential: Array,
-    by_rock: Array,
-) -> None:
-    """Carry a gradient under one rock in place, and add those by its potential and its numbers."""
-    chains, properties, cells = older.shape
+) -> tuple[Array, Array, Array, Array]:
+    """Carry a gradient under the rocks in place, and return those by the first four arguments."""
+    chains, rocks, properties, cells = older.shape
+    by_potentials = np.zeros(potentials.shape, np.float32)
+    by_thresholds = np.zeros(thresholds.shape)
+    by_edges = np.zeros(thresholds.shape)
+    by_contrasts = np.zeros(contrasts.shape)
     for chain in range(chains):
-        slope = rock[chain, 0]
-        offset = rock[chain, 1]
-        for index in range(properties):
-            contrast = rock[chain, 2 + index]
-            by_ground = gradient[chain, index, gradient.shape[2] - cells :]
-            by_slope = by_offset = by_contrast = _ZERO
-            for cell in range(cells):
-                # To find the share again is quicker than to keep it.
-                share = logistic(slope * potential[chain, cell] - offset)
-                inside = by_ground[cell] * share
-                gap = contrast - older[chain, index, cell]
-                by_argument = gap * inside * (_ONE - share)
-                by_ground[cell] -= inside
-                by_potential[chain, cell] += slope * by_argument
-                by_slope += by_argument * potential[chain, cell]
-                by_offset -= by_argument
-                by_contrast += inside
-            by_rock[chain, 0] += by_slope
-            by_rock[chain, 1] += by_offset
-            by_rock[chain, 2 + index] = by_contrast
+        potential = potentials[chain]
+        by_potential = by_potentials[chain]
+        for rock in range(rocks - 1, -1, -1):
+            slope = np.float32(1 / edges[chain, rock])
+            offset = np.float32(thresholds[chain, rock] / edges[chain, rock])
+            for index in range(properties):
+                contrast = np.float32(contrasts[chain, rock, index])
+                by_ground = gradient[chain, index, gradient.shape[2] - cells :]
+                under_it = older[chain, rock, index]
+                by_stretch = by_shift = by_contrast = _ZERO
+                for cell in range(cells):
+                    argument = slope * potential[cell] - offset
+                    # To find the share again is quicker than to keep it.
+                    share = logistic(argument)
+                    inside = by_ground[cell] * share
+                    by_argument = (contrast - under_it[cell]) * inside * (_ONE - share)
+                    by_ground[cell] -= inside
+                    by_potential[cell] += slope * by_argument
+                    by_stretch += by_argument * argument
+                    by_shift += by_argument
+                    by_contrast += inside
+                by_thresholds[chain, rock] -= slope * by_shift
+                by_edges[chain, rock] -= slope * by_stretch
+                by_contrasts[chain, rock, index] = by_contrast
+    return by_potentials, by_thresholds, by_edges, by_contrasts
 
 
 def lay(rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
@@ -141,38 +155,19 @@ def lay(rocks: Rocks, ground: Array) -> Callable[[Array], Rocks]:
     Returns a function that takes the gradient by the new ground, turns it in place into that by the
     older ground, and returns the gradient by the rocks.
     """
-    potential = np.ascontiguousarray(rocks.potential)
-    slopes = 1 / rocks.edges
-    offsets = slopes * rocks.thresholds
-    by_chain = np.dstack([slopes, offsets, rocks.contrasts])
-    numbers = np.ascontiguousarray(by_chain.swapaxes(0, 1), np.float32)
-    older = np.empty((len(numbers), *ground.shape[:2], potential.shape[1]), np.float32)
-    for rock, under_it in zip(numbers, older, strict=True):
-        _cover(potential, rock, under_it, ground)
-
-    def pullback(gradient: Array) -> Rocks:
-        by_potential = np.zeros_like(potential)
-        by_numbers = np.zeros(numbers.shape)
-        for rock, under_it, by_rock in zip(
-            numbers[::-1], older[::-1], by_numbers[::-1], strict=True
-        ):
-            _uncover(potential, rock, under_it, gradient, by_potential, by_rock)
-        by_slope = by_numbers[:, :, 0].T
-        by_offset = by_numbers[:, :, 1].T
-        by_edge = -slopes * (slopes * by_slope + offsets * by_offset)
-        by_contrast = by_numbers[:, :, 2:].swapaxes(0, 1)
-        return Rocks(by_potential, slopes * by_offset, by_edge, by_contrast)
-
-    return pullback
+    contiguous = Rocks(*map(np.ascontiguousarray, rocks))
+    older = _cover(*contiguous, ground)
+    return lambda gradient: Rocks(*_uncover(*contiguous, older, gradient))
 
 
-def in_all_cells(gradient: Array, cells: Cells, size: int) -> Array:
-    """Return a gradient by ``(..., cells)`` values as one by those of all cells."""
-    if isinstance(cells, slice):
-        return gradient
-    whole = np.zeros((*gradient.shape[:-1], size), gradient.dtype)
-    whole[..., cells] = gradient
-    return whole
+def added_in_cells(whole: Rocks, part: Rocks, cells: Array) -> Rocks:
+    """Add a gradient by the rocks in some `cells` to one by those in all, which is overwritten."""
+    whole.potential[:, cells] += part.potential
+    varies = whole.contrasts.shape != part.contrasts.shape
+    whole.contrasts[..., cells if varies else ALL] += part.contrasts
+    return whole._replace(
+        thresholds=whole.thresholds + part.thresholds, edges=whole.edges + part.edges
+    )
 
 
 class LevelSet:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, in_all_cells
+from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array
@@ -127,7 +127,6 @@ class SharpUnit(LevelSet):
 
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
         """Lay the rock on some ground, by its share of each cell."""
-        size = rocks.potential.shape[1]
         potential = np.ascontiguousarray(rocks.potential[:, cells])
         ramps = potential, self._limits(rocks), self.ramps.starts[cells], self.ramps.slopes[cells]
         varies = rocks.contrasts.shape[2] > 1
@@ -139,11 +138,7 @@ class SharpUnit(LevelSet):
             by_potential, by_contrast = mix_pullback(gradient)
             by_low, by_high = _ramps_back(*ramps, by_potential).T
             by_threshold = by_high - by_low if rocks.edges[0, 0] < 0 else by_low
-            return Rocks(
-                in_all_cells(by_potential, cells, size),
-                by_threshold[:, None],
-                np.zeros_like(rocks.edges),
-                in_all_cells(by_contrast, cells, size) if varies else by_contrast,
-            )
+            by_edge = np.zeros_like(rocks.edges)
+            return Rocks(by_potential, by_threshold[:, None], by_edge, by_contrast)
 
         return pullback

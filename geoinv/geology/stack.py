@@ -19,7 +19,7 @@ from geoinv.geology.levels import Levels
 from geoinv.geology.magnetization import Directions, MagnetizationPrior
 from geoinv.geology.parameters import ParameterPrior, Transform, value_at
 from geoinv.geology.probes import Probes
-from geoinv.geology.rocks import Rocks, Unit, UnitPullback
+from geoinv.geology.rocks import Rocks, Unit, UnitPullback, added_in_cells
 from geoinv.geology.shares import SharpUnit
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.strata import StrataPrior, StrataUnit
@@ -267,7 +267,7 @@ class Stack:
         from_rim = unit.lay(rocks, rim, self._rim)
 
         def to_rocks(by_laid: Array, by_rim: Array) -> Rocks:
-            return Rocks(*map(np.add, from_cells(by_laid), from_rim(by_rim)))
+            return added_in_cells(from_cells(by_laid), from_rim(by_rim), self._rim)
 
         return _Laying(rocks, to_rocks, to_latent)
 

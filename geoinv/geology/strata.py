@@ -11,7 +11,7 @@ from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, Three
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior, fixed
-from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, UnitPullback, in_all_cells
+from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, UnitPullback
 from geoinv.geology.sequence import lay_sequence
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import cell_places
@@ -164,14 +164,7 @@ class StrataUnit(LevelSet):
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
         """Lay the layers, which hide all older ground."""
         chosen = rocks._replace(potential=np.ascontiguousarray(rocks.potential[:, cells]))
-        sequence_pullback = lay_sequence(chosen, self._prior.edge, ground)
-
-        def pullback(gradient: Array) -> Rocks:
-            by_rocks = sequence_pullback(gradient)
-            size = rocks.potential.shape[1]
-            return by_rocks._replace(potential=in_all_cells(by_rocks.potential, cells, size))
-
-        return pullback
+        return lay_sequence(chosen, self._prior.edge, ground)
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the dip of the sequence, its direction, and the range of each property in it."""

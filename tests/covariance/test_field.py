@@ -30,7 +30,7 @@ def test_products_and_variances_match_the_dense_matrix(fft_backend, random, unev
 
 
 def test_products_over_thick_layers_match_the_dense_matrix(fft_backend):
-    mesh = gi.Mesh([-40, 0, 20, 40, 60], [0, 25, 50, 75], [-230, -130, -60, -20, 0])
+    mesh = gi.Mesh([-40, 0, 20, 40], [0, 25, 50], [-240, -140, -60, -20, 0])
     structure = gi.Covariance("spherical", {"density": 1}, (150, 70, 90), azimuth=40, dip=-30)
     prior = gi.Prior([structure])
     assert_close(whole_matrix(mesh, prior), prior_moments(mesh, prior, NO_POINTS)[1], 1e-11)

@@ -55,7 +55,8 @@ def test_a_curved_ridge():
         gradient = np.column_stack([-x[:, 0] + 10 * across * x[:, 0], -10 * across])
         return -(x[:, 0] ** 2 + across**2) / 2, gradient
 
-    along, up = positions(ridge, 2).T
+    # Chains creep along the ridge, so it takes many of them to tell a bias from chance.
+    along, up = positions(ridge, 2, replace(MANY, chains_in_group=512)).T
     np.testing.assert_allclose(np.quantile(along, [0.1, 0.5, 0.9]), [-1.28, 0, 1.28], atol=0.15)
     # A frozen mass cannot turn with the ridge, and so the far tails across it are too heavy.
     across = np.quantile(up - 0.5 * along**2, [0.1, 0.9])

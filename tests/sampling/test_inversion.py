@@ -37,8 +37,8 @@ def test_a_block_is_found_with_its_contrast_volume_and_depth(posterior):
     (_, target), *others = uncertainty.targets(posterior, 200, least=0.25).iterrows()
     assert not others
     assert (target["x"], target["y"]) == pytest.approx((400, 300), rel=0.05)
-    # A wider and weaker body that reaches the surface fits these readings too.
-    assert target["presence"] > 0.8
+    # A wider body that is weaker than the cut-off fits these readings too, in up to 5% of states.
+    assert target["presence"] > 0.9
     # There is one body, so the target's volume is nearly all the ore, also outside its outline.
     total = uncertainty.tonnage(posterior, 200)["volume"].median()
     assert 0.75 * total <= target["volume_p50"] <= total
@@ -71,6 +71,7 @@ def test_the_analyses_describe_the_realizations_and_no_gaussian(posterior):
     np.testing.assert_allclose(posterior.mean["density"], draws.mean(axis=0), atol=8)
     assert np.median(posterior.std["density"] / draws.std(axis=0)) == pytest.approx(1, abs=0.03)
     seen = uncertainty.resolved(posterior)["density"].values
+    # A corner that may or may not be ore varies more than it did before the readings.
     assert np.median(seen[ORE]) > 0.4
     assert seen[-1].mean() > 3 * seen[0].mean()
     assert (
@@ -97,6 +98,7 @@ def test_predictions_and_validation_are_calibrated(posterior, random):
     assert left_out["rms_error"] > posterior.info["residuals"]["g_z"]
 
 
+@pytest.mark.slow
 def test_validation_does_not_see_the_reading_that_it_predicts():
     # Only this hole tells of a deep body, which the stored states therefore all have.
     hole = gi.CellValues("density", [[125, 575, -275], [175, 575, -275]], [600, 600], 10)
@@ -138,9 +140,8 @@ def test_another_seed_gives_other_states_but_the_same_cut_off_and_ranges(posteri
     for quantity in ("volume", "contrast"):
         error = np.hypot(first[f"{quantity}_error"], second[f"{quantity}_error"])
         assert abs(first[f"{quantity}_p50"] - second[f"{quantity}_p50"]) < 3 * error
-        assert first[f"{quantity}_error"] < 0.3 * (
-            first[f"{quantity}_p90"] - first[f"{quantity}_p10"]
-        )
+        width = first[f"{quantity}_p90"] - first[f"{quantity}_p10"]
+        assert first[f"{quantity}_error"] < 0.3 * width
 
 
 @pytest.mark.parametrize("error", [None, 0])
@@ -201,6 +202,7 @@ def test_a_stated_host_and_stated_bodies_are_kept():
     assert correlation(posterior, block()) > 0.85
 
 
+@pytest.mark.slow
 def test_gaussian_ground_comes_out_as_gaussian(random):
     prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 200)])
     truth = prior.simulate(MESH, 1, seed=0)["density"].values[0]
@@ -209,7 +211,7 @@ def test_gaussian_ground_comes_out_as_gaussian(random):
     assert correlation(sampled, exact.mean["density"].values) > 0.8
     low, high = sampled.quantile([0.05, 0.95])["density"].values
     # The units allow ground that a Gaussian does not, so their intervals are on the wide side.
-    assert 0.82 < np.mean((low < truth) & (truth < high)) < 0.995
+    assert 0.82 < np.mean((low < truth) & (truth < high)) < 0.985
 
 
 @pytest.mark.slow
@@ -244,10 +246,18 @@ def test_ranges_hold_the_truth_on_ground_that_is_drawn_from_the_prior():
     found = ranks(range(24))
     held = ((found > 0.1) & (found < 0.9)).mean()
     # Each share has a standard error of 0.08 about 0.8, and each mean rank one of 0.06 about 0.5.
-    assert held[["volume", "depth", "contrast"]].between(0.58, 0.99).all(), held
-    assert found.mean().between(0.32, 0.8).all(), found.mean()
-    # Short chains hold the log likelihood less often, as the manual says. Without data it is never.
-    assert held["log likelihood"] > 0.3
+    assert held.between(0.58, 0.99).all(), held
+    assert found.mean().between(0.32, 0.68).all(), found.mean()
+
+
+@pytest.mark.slow
+def test_the_default_chains_give_the_ranges_of_ten_times_as_long_ones():
+    from benchmarks.stability import CASES, reference, spans
+
+    case = "A plate under gravity"
+    apart = spans([CASES[case](), reference(case)])
+    assert apart.loc[0.5].max() < 0.25
+    assert apart.max(axis=None) < 0.45
 
 
 def test_gaussian_ground_is_todays_fit_and_serves_jobs_that_are_too_large(monkeypatch):

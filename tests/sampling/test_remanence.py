@@ -43,15 +43,12 @@ def posterior():
     return gi.invert(MESH, survey_of())
 
 
-@pytest.mark.slow
-def test_two_bodies_of_opposite_directions_are_both_found():
-    # At the default effort a few chains are still unfitted, and set the cone: 6° to 54° by seed.
-    posterior = gi.invert(MESH, survey_of(), effort=3)
+def test_two_bodies_of_opposite_directions_are_both_found(posterior):
     targets = gi.uncertainty.targets(posterior, 0.04).head(2).sort_values("x")
     np.testing.assert_allclose(targets[["x", "y"]], [[250, 350], [650, 550]], atol=40)
     for (_, target), way in zip(targets.iterrows(), (WEST, EAST), strict=True):
         assert angle_to(target, way) < min(12, 1.5 * target["cone"])
-        assert target["cone"] < 40
+        assert target["cone"] < 25
 
 
 def test_the_mean_vectors_give_the_predicted_readings(posterior):
