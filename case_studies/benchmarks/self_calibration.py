@@ -26,13 +26,10 @@ from geoinv.sampling.likelihood import ERROR, HOST, REGIONAL
 from geoinv.sampling.summaries import QUANTITIES, body_summaries
 
 MESH = gi.Mesh.regular((0, 0, -250), (12, 12, 5), 50)
-# Fewer than 200 stations are never matrix-free.
-NODES = np.reshape(np.meshgrid(*[np.linspace(30, 570, 15)] * 2), (2, -1)).T
-STATIONS = np.column_stack([NODES, np.full(len(NODES), 20.0)])
 TRUE_START = "Started at the truth"
 TRUE_PRIOR = "Under the true prior"
 DEFAULT = "With the prior learned"
-FREE = "The same, matrix-free"
+FREE = "The same, matrix-free, with 225 stations"
 ROWS = {
     "volume": "Volume of the bodies",
     "depth": "Their depth",
@@ -43,10 +40,12 @@ ROWS = {
 SETTLING = 300
 
 
-def typical_survey(magnetic):
+def typical_survey(magnetic, side=10):
     """Return the readings of one block with 2% of noise. They only set the prior's sizes."""
+    nodes = np.reshape(np.meshgrid(*[np.linspace(30, 570, side)] * 2), (2, -1)).T
+    stations = np.column_stack([nodes, np.full(len(nodes), 20.0)])
     field = gi.Field(52_000, 60, 10)
-    survey = gi.Magnetic(STATIONS, field=field) if magnetic else gi.Gravity(STATIONS)
+    survey = gi.Magnetic(stations, field=field) if magnetic else gi.Gravity(stations)
     block = gi.Mesh([200, 400], [200, 350], [-150, -50])
     values = gi.forward(block, 0.05 if magnetic else 400, survey)
     error = 0.02 * np.ptp(values)
@@ -87,8 +86,8 @@ def true_fit(term, ground, random):
 
 def states_from(start, density, seed):
     """Return the summaries of chains that start at one state, and are not tempered."""
-    usual = Settings()
-    settings = Settings(groups=1, chains_in_group=usual.chains, tempering=1)
+    # Without tempering, the usual first step would throw a chain before its mass is learned.
+    settings = Settings(groups=1, chains_in_group=Settings().chains, tempering=1, first_step_size=0.002)
     density.start = lambda chains, random: State(*(part.repeat(chains, axis=0) for part in start))
     records = run_chains(density, settings, Run(seed=seed))
     return records["summaries"][:, 0], records["log_likelihood"]
@@ -98,7 +97,8 @@ def ranks_of(path, seed):
     """Return the share of the sampled states that lie under the truth, by quantity."""
     warnings.simplefilter("ignore", gi.GeoinvWarning)
     random = np.random.default_rng([seed, 1])
-    survey = typical_survey(magnetic=seed % 2)
+    # Fewer than 200 stations are never matrix-free.
+    survey = typical_survey(magnetic=seed % 2, side=15 if path == FREE else 10)
     prior = gi.ground_prior(MESH, survey)
     stack = Stack(prior._priors.stack, MESH)
     latent = stack.draw(random, 1)
