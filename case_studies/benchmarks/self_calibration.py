@@ -87,7 +87,9 @@ def true_fit(term, ground, random):
 def states_from(start, density, seed):
     """Return the summaries of chains that start at one state, and are not tempered."""
     # Without tempering, the usual first step would throw a chain before its mass is learned.
-    settings = Settings(groups=1, chains_in_group=Settings().chains, tempering=1, first_step_size=0.002)
+    settings = Settings(
+        groups=1, chains_in_group=Settings().chains, tempering=1, first_step_size=0.002
+    )
     density.start = lambda chains, random: State(*(part.repeat(chains, axis=0) for part in start))
     records = run_chains(density, settings, Run(seed=seed))
     return records["summaries"][:, 0], records["log_likelihood"]

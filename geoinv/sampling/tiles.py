@@ -50,7 +50,7 @@ _FIRST_STREAM = 1000
 _FITTED_STATES = 4
 # Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
 TILE_SCHEDULE = Settings(
-    groups=2, chains_in_group=8, tempering=190, warm_up=290, draws=4, thinning=20
+    groups=2, chains_in_group=8, tempering=380, warm_up=520, draws=4, thinning=40
 )
 
 

@@ -235,7 +235,8 @@ def test_too_little_effort_is_warned_of():
 def test_errors_that_are_listed_too_small_are_sampled(random):
     survey = block_gravity()
     posterior = gi.invert(MESH, survey.with_values(survey.values, 0.001), effort=2)
-    errors = posterior.parameters["error_scale"] * np.median(posterior.data[0].error)
+    # The floor raises some readings' errors, and one factor fits their mean weight.
+    errors = posterior.parameters["error_scale"] / np.sqrt(np.mean(posterior.data[0].error ** -2))
     assert errors.quantile(0.01) < 0.008 < errors.quantile(0.99) < 1.6 * errors.quantile(0.01)
 
 
