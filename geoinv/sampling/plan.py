@@ -35,10 +35,6 @@ MOST_FREE_CELLS = 2_000_000
 FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
-# Of a mesh that is wide enough for tiles, and is sampled whole. Each state costs a solve.
-_WIDE_SCHEDULE = Settings(
-    groups=2, chains_in_group=8, tempering=200, warm_up=300, draws=4, thinning=20
-)
 
 
 @dataclass(frozen=True)
@@ -290,4 +286,4 @@ def sampling_plan(
         return MatrixFreePlan(mesh, sets, usual)
     if may_tile:
         return TiledPlan(mesh, sets, TILE_SCHEDULE.with_effort(effort), tiling)
-    return MatrixFreePlan(mesh, sets, _WIDE_SCHEDULE.with_effort(effort))
+    return MatrixFreePlan(mesh, sets, TILE_SCHEDULE.with_effort(effort))

@@ -48,7 +48,7 @@ _FEWEST_READINGS = 30
 _FIRST_STREAM = 1000
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
-# Each state costs a solve over the whole survey, so tiles keep fewer than one piece does.
+# Each state costs a solve over the whole survey, so a mesh that is wide enough for tiles keeps few.
 TILE_SCHEDULE = Settings(
     groups=2, chains_in_group=8, tempering=380, warm_up=520, draws=4, thinning=40
 )
