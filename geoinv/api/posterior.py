@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from geoinv.api.marginals import EnsembleCells, NormalCells
 from geoinv.api.notebook import posterior_summary
@@ -60,6 +61,13 @@ def _noise_of(query: Observations, fitted: Observations | None, anew: bool = Fal
         return query.error
     factor, floor = fitted.noise_model
     return np.hypot(factor * query.error, floor)
+
+
+def _nearest_errors(query: Survey, fitted: Survey) -> Array:
+    """Return for each reading the error of the nearest sound one that was inverted."""
+    sound = fitted.subset(fitted.sound())
+    _, nearest = KDTree(sound.stations).query(query.stations)
+    return sound.error[nearest]
 
 
 class Posterior:
@@ -516,7 +524,8 @@ class Posterior:
         -------
         pandas.DataFrame
             A row for each reading, in the survey's units: ``mean`` and ``std`` of the noise-free
-            value, trend included, and ``error``, the noise to expect on a measurement.
+            value, trend included, and ``error``, the noise to expect on a measurement. With bodies
+            it is at least that of the nearest inverted reading.
         """
         if not isinstance(survey, Observations):
             raise InputError(f"predict needs a survey or samples, not {type(survey).__name__}.")
@@ -531,6 +540,9 @@ class Posterior:
         with showing(self._resources.progress):
             mean, variance = self._conditional.predict(survey, self._term_of(match), std)
         error = np.array(_noise_of(survey, match))
+        if self.ground and isinstance(survey, Survey) and isinstance(match, Survey):
+            # What bodies in cells cannot follow is noise at a new station too.
+            error = np.maximum(error, _nearest_errors(survey, match))
         deviation = np.sqrt(variance) if std else np.nan
         return pd.DataFrame({"mean": mean, "std": deviation, "error": error})
 

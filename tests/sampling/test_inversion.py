@@ -225,6 +225,16 @@ def test_a_folded_bed_is_read_as_one(random):
     assert correlation(posterior, truth, "susceptibility") > 0.6
 
 
+def test_new_readings_over_a_sharp_anomaly_get_its_raised_errors():
+    listed = block_gravity(error=0.001)
+    with pytest.warns(gi.GeoinvWarning, match="not converged"):
+        posterior = gi.invert(MESH, listed, effort=0.05)
+    beside = gi.Gravity(listed.stations + np.array([1, 0, 0]), listed.values, listed.error)
+    raised = posterior.data[0].error
+    assert raised.max() > 2 * raised.min()
+    np.testing.assert_allclose(posterior.predict(beside)["error"], raised)
+
+
 def test_too_little_effort_is_warned_of():
     with pytest.warns(gi.GeoinvWarning, match="not converged.*Do not sign any range.*--effort"):
         account = gi.invert(MESH, block_gravity(), effort=0.05).info["sampler"]
@@ -234,7 +244,7 @@ def test_too_little_effort_is_warned_of():
 @pytest.mark.slow
 def test_errors_that_are_listed_too_small_are_sampled(random):
     survey = block_gravity()
-    posterior = gi.invert(MESH, survey.with_values(survey.values, 0.001), effort=2)
+    posterior = gi.invert(MESH, survey.with_values(survey.values, 0.001), effort=4)
     # The floor raises some readings' errors, and one factor fits their mean weight.
     errors = posterior.parameters["error_scale"] / np.sqrt(np.mean(posterior.data[0].error ** -2))
     assert errors.quantile(0.01) < 0.008 < errors.quantile(0.99) < 1.6 * errors.quantile(0.01)
