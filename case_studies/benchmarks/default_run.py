@@ -49,9 +49,10 @@ def seconds_on(mesh, survey):
 
 if __name__ == "__main__":
     survey = gi.datasets.raglan()
+    designed = gi.Mesh.around(survey)
     meshes = {
         "48 x 48 x 10 cubes": gi.Mesh.regular((100, 38_600, -1000), (48, 48, 10), 100),
-        "The designed mesh, 48 x 47 x 13": gi.Mesh.around(survey),
+        "The designed mesh, {} x {} x {}".format(*designed.shape[::-1]): designed,
     }
     table = pd.DataFrame({name: seconds_on(mesh, survey) for name, mesh in meshes.items()})
     publish("benchmarks.md", "default run", table.map("{:.0f} s".format))
