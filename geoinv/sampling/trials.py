@@ -57,7 +57,7 @@ def _contacts(points: LogPoints, rock_names: Sequence[str], cover: str) -> Array
     return np.reshape(contacts, (-1, 3))
 
 
-def unexplained_share(depths: Array, predicted: Array) -> float:
+def _unexplained_share(depths: Array, predicted: Array) -> float:
     """Return the share of some wells' depths that no level and no one contrast explains.
 
     `predicted` has the ``(chains, wells)`` depths that the survey alone gives.
@@ -67,6 +67,12 @@ def unexplained_share(depths: Array, predicted: Array) -> float:
     by_chance = _BY_CHANCE**2 * fitted.var(axis=0, ddof=1).mean()
     squared_share = (np.mean(misses**2) - by_chance) / np.mean(depths**2)
     return float(np.sqrt(max(squared_share - _BY_CELLS**2, 0)))
+
+
+def demanded_share(depths: Array, predicted: Array) -> float:
+    """Return the unexplained share that stays without any one well, which may lie on a fault."""
+    all_but_one = ~np.eye(len(depths), dtype=bool)
+    return min(_unexplained_share(depths[kept], predicted[:, kept]) for kept in all_but_one)
 
 
 def with_spread_of_wells(
@@ -83,7 +89,7 @@ def with_spread_of_wells(
     bases = run_chains(LogDensity(Stack(prior, mesh), [term]), _TRIAL, run)["bases"][:, 0]
     predicted = np.array([map_at(mesh, base.reshape(mesh.shape[1:]), wells) for base in bases])
     depths = mesh.surface_at(wells) - wells[:, 2]
-    share = min(unexplained_share(depths, predicted), _WIDEST_SPREAD)
+    share = min(demanded_share(depths, predicted), _WIDEST_SPREAD)
     spreads = {name: share * abs(value_at(own, 0)) for name, own in cover.contrasts.items()}
     varied = cover.with_spreads(spreads)
     return replace(prior, units=tuple(varied if unit is cover else unit for unit in prior.units))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geoinv as gi
-from geoinv.sampling.trials import unexplained_share
+from geoinv.sampling.trials import demanded_share
 
 from cases import BLOCK_MESH as MESH
 from cases import block_gravity, grid_stations
@@ -36,9 +36,11 @@ def test_less_memory_gives_the_same_states():
 def test_wells_demand_a_spread_only_if_no_one_contrast_explains_them(random):
     depths = np.array([40.0, 120, 300, 200, 90, 30])
     scatter = random.normal(0, 5, (8, 6))
-    assert unexplained_share(depths, 0.6 * depths + 25 + scatter) == 0
+    assert demanded_share(depths, 0.6 * depths + 25 + scatter) == 0
+    one_on_a_fault = np.array([1, 1, 1, 0.4, 1, 1])
+    assert demanded_share(depths, one_on_a_fault * depths + scatter) == 0
     contrasts = np.array([0.4, 0.4, 1, 2, 2, 1])
-    assert unexplained_share(depths, contrasts * depths + scatter) > 0.2
+    assert demanded_share(depths, contrasts * depths + scatter) > 0.2
 
 
 @pytest.mark.slow
