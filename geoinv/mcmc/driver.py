@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from geoinv.mcmc.density import Density, State
 from geoinv.mcmc.langevin import Langevin
@@ -21,6 +22,8 @@ _SAMPLER_STREAM = 3
 _STRIDE = 50
 # They are saved after so many.
 _BETWEEN_CHECKPOINTS = 250
+# The records hold each state's log likelihood under this name, until they are gathered.
+_FIT = "fit"
 
 
 class Run(NamedTuple):
@@ -103,11 +106,34 @@ def _advanced(stretch: _Stretch, group: _Group) -> _Group:
                 group.dynamics.adapt(evaluation.gradient, step, settings)
             elif (step - settings.warm_up) % settings.thinning == 0:
                 record = density.record(group.state, random)
-                group.records.append(record | {"step": np.full(chains, step)})
+                record |= {"step": np.full(chains, step), _FIT: evaluation.log_likelihood}
+                group.records.append(record)
             keys = random.integers(2**32, size=chains, dtype=np.uint32)
             group.dynamics.advance(group.state.position, evaluation.gradient, step, settings, keys)
     group.taken = stretch.until
     return group
+
+
+def _divergent(fits: Array, limit: float) -> Array:
+    """Return which of ``(chains, draws)`` log likelihoods lie far under their chain's median.
+
+    The `limit` counts robust deviations within chains, of at least one.
+    """
+    falls = np.median(fits, axis=1, keepdims=True) - fits
+    deviation = np.median(np.abs(falls)) / ndtri(0.75)
+    return falls > limit * max(deviation, 1.0)
+
+
+def _replace_divergent(records: dict[str, Array], settings: Settings) -> None:
+    """Let the chain's nearest sound state stand for each that an unstable step has thrown."""
+    fits = records.pop(_FIT).reshape(-1, settings.draws)
+    is_divergent = _divergent(fits, settings.divergence)
+    for chain, draw in np.argwhere(is_divergent):
+        sound = np.flatnonzero(~is_divergent[chain])
+        nearest = sound[np.abs(sound - draw).argmin()]
+        first = chain * settings.draws
+        for name in records.keys() - {"step"}:
+            records[name][first + draw] = records[name][first + nearest]
 
 
 def _gathered(groups: list[_Group]) -> dict[str, Array]:
@@ -155,4 +181,6 @@ def run_chains(
                     run.shelf.write(group.number, group.arrays())
             advance(until - taken)
             taken = until
-    return _gathered(groups)
+    records = _gathered(groups)
+    _replace_divergent(records, settings)
+    return records

@@ -37,6 +37,9 @@ class Settings:
         preconditioner.
     force_limit : float
         A force is cut back to so many times the usual one, so that no single step throws a chain.
+    divergence : float
+        A chain may still be thrown, and then falls back. A state is not kept if its log likelihood
+        is so many deviations under its chain's median.
     """
 
     groups: int = 2
@@ -54,6 +57,7 @@ class Settings:
     memory: int = 120
     update_interval: int = 16
     force_limit: float = 3.0
+    divergence: float = 8.0
 
     @property
     def chains(self) -> int:

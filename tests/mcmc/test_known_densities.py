@@ -109,3 +109,19 @@ def test_effort_multiplies_the_gradients_and_lengthens_chains_first(effort):
     other = usual.with_effort(effort)
     assert other.chains * other.steps / (usual.chains * usual.steps) == pytest.approx(effort, 0.01)
     assert (other.chains > usual.chains) == (effort > 10)
+
+
+def test_the_state_of_a_thrown_chain_is_not_kept(monkeypatch):
+    advance = Langevin.advance
+
+    def throwing(self, position, gradient, step, settings, keys):
+        advance(self, position, gradient, step, settings, keys)
+        if step == SHORT.warm_up + 2 * SHORT.thinning - 1:
+            position[0] += 10
+
+    monkeypatch.setattr(Langevin, "advance", throwing)
+    found = run_chains(PLAIN, SHORT, Run())["position"]
+    np.testing.assert_array_equal(found[1], found[0])
+    assert np.abs(found).max() < 3
+    unguarded = run_chains(PLAIN, replace(SHORT, divergence=np.inf), Run())["position"]
+    assert np.abs(unguarded).max() > 8
