@@ -1,5 +1,7 @@
 """A floor under the README's scores on known ground, so that they cannot decay unseen."""
 
+from itertools import product
+
 import pandas as pd
 import pytest
 
@@ -12,8 +14,10 @@ from benchmarks import known_ground as known
 @pytest.mark.filterwarnings("ignore::geoinv.GeoinvWarning")
 def test_the_scores_on_known_ground_keep_their_floor():
     rows = []
-    for number, family in enumerate(known.FAMILIES):
-        truth, survey = known.case(family, number % 2 == 0, seed=3)
+    # The sampler's seed alone moves the correlation of the magnetic domes from 0.3 to 0.6, so
+    # fewer deposits than the README's ten would pass or fail by chance.
+    for family, magnetic in product(known.FAMILIES, (True, False)):
+        truth, survey = known.case(family, magnetic, seed=3)
         draws = gi.invert(known.MESH, survey).simulate(100, seed=0)[survey.property]
         rows.append(known.scores(truth, draws.values))
     scores = pd.DataFrame(rows).mean()
