@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
-    from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Solid, Strata
+    from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Pipe, Plate, Solid, Strata
     from geoinv.job.run import run
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
@@ -34,6 +34,8 @@ __all__ = [
     "Logs",
     "Magnetic",
     "Mesh",
+    "Pipe",
+    "Plate",
     "Posterior",
     "Prior",
     "Samples",
@@ -71,7 +73,7 @@ _PACKAGES = (
 )
 _HOMES = {
     "api": ("Layer", "Posterior", "equivalent_layer", "ground_prior", "invert", "load"),
-    "geology": ("Bed", "Bodies", "Cover", "GroundPrior", "Solid", "Strata"),
+    "geology": ("Bed", "Bodies", "Cover", "GroundPrior", "Pipe", "Plate", "Solid", "Strata"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "job.run": ("run",),

@@ -37,7 +37,8 @@ def _with_files_read(unit: StatedUnit) -> StatedUnit:
 
 def as_ground(ground: str | StatedUnit | Sequence[StatedUnit] | None) -> Stated | str | None:
     """Return listed units as a checked tuple, with their files read; anything else as it is."""
-    if isinstance(ground, Bodies) or not isinstance(ground, StatedUnit | list | tuple):
+    is_default = isinstance(ground, Bodies) and ground.remanence is None
+    if is_default or not isinstance(ground, StatedUnit | list | tuple):
         return cast("Bodies | str | None", ground)
     units = [ground] if isinstance(ground, StatedUnit) else ground
     return tuple(map(_with_files_read, checked_units(units)))
@@ -90,8 +91,9 @@ def invert(
         what is known of its bodies. That is the default where there is a survey and no prior.
         Otherwise the default is one Gaussian field, learned as `fit` does. So it is with the
         iterative or sparse solver and, with a warning, for a job that is too large to sample. A
-        prior that is given with bodies is the host's. A list of `Strata`, `Bed`, `Bodies`, `Solid`
-        and `Cover` gives just those units, oldest first. A `GroundPrior` is used as it stands.
+        prior that is given with bodies is the host's. A list of `Strata`, `Bed`, `Bodies`, `Plate`,
+        `Pipe`, `Solid` and `Cover` gives just those units, oldest first. A `GroundPrior` is used as
+        it stands.
     bounds : dict, optional
         By property, ``(lower, upper)`` contrasts, each a number, an ``(nz, ny, nx)`` array or None.
         The mean and every realization keep them.

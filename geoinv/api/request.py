@@ -9,7 +9,7 @@ from geoinv.cokriging.problem import SOLVERS, check_prior
 from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
-from geoinv.geology import Bodies
+from geoinv.geology import Bodies, Pipe, Plate
 from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.description import HOST
 from geoinv.geology.prior import Priors
@@ -85,6 +85,13 @@ class Request:
         if self.prior is not None:
             check_prior(self.prior)
 
+    def _has_only_shapes(self) -> bool:
+        if self.priors:
+            stack = self.priors.stack
+            return len(stack.polyhedra()) == len(stack.units) and not stack.texture
+        units = self.ground if isinstance(self.ground, tuple) else [Bodies()]
+        return all(isinstance(unit, Plate | Pipe) and not unit.spread for unit in units)
+
     def sampling_plan(self, mesh: Mesh, sets: list[Observations], bounds: Bounds) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
         is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
@@ -96,6 +103,7 @@ class Request:
             solver=self.solver,
             bounded=bool(bounds),
             may_tile=may_tile,
+            has_fields=not self._has_only_shapes(),
             effort=self.effort,
         )
 

@@ -2,6 +2,6 @@
 
 from geoinv.geology.description import Bodies
 from geoinv.geology.prior import GroundPrior
-from geoinv.geology.stated_units import Bed, Cover, Solid, Strata
+from geoinv.geology.stated_units import Bed, Cover, Pipe, Plate, Solid, Strata
 
-__all__ = ["Bed", "Bodies", "Cover", "GroundPrior", "Solid", "Strata"]
+__all__ = ["Bed", "Bodies", "Cover", "GroundPrior", "Pipe", "Plate", "Solid", "Strata"]

@@ -8,8 +8,9 @@ from scipy.special import ndtr
 
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, ellipsoid_columns
 from geoinv.geology.fields import FieldPrior
+from geoinv.geology.magnetic_rocks import factors_of_cells
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import LevelSet, Rocks, UnitPullback
+from geoinv.geology.rocks import FactorsPullback, LevelSet, Rocks, UnitPullback
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -80,6 +81,7 @@ class BodiesUnit(LevelSet):
 
     def __init__(self, prior: BodiesPrior, mesh: Mesh) -> None:
         self._prior = prior
+        self._mesh = mesh
         self._tails = np.array([kind.tail for kind in prior.kinds])
         self._rise = None
         first_layer = 0
@@ -116,6 +118,10 @@ class BodiesUnit(LevelSet):
             return by_noise, np.hstack([by_shape, by_kind.reshape(len(values), -1)])
 
         return Rocks(potential, thresholds, edges, kinds[:, :, 2:]), pullback
+
+    def factors(self, rocks: Rocks, susceptibility: Array) -> tuple[Array, FactorsPullback]:
+        """Return the ``(chains, 3, 3)`` demagnetizing factors that all its bodies share."""
+        return factors_of_cells(self._mesh, susceptibility)
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return each kind's contrasts, proportion and edge, and the field's ellipsoid."""

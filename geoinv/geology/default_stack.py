@@ -193,7 +193,7 @@ def bodies_alone(stack: StackPrior) -> StackPrior:
         if isinstance(unit, BodiesPrior) and unit.cap_depth is None:
             kinds = tuple(replace(kind, edge=_EDGE_IN_TILES) for kind in unit.kinds)
             units.append(replace(unit, kinds=kinds, sharpest_edge=_SHARPEST_EDGE / 2))
-    return replace(stack, units=tuple(units), continuation=None)
+    return replace(stack, units=tuple(units), continuation=None, magnetic=())
 
 
 def default_stack(

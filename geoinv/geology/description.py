@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Immutable, as_finite, as_number
 from geoinv.observations.properties import check_property_name
 
 Interval = tuple[float, float]
 # The rock of all ground that lies in no unit.
 HOST = "host"
+# No rock has a greater Königsberger ratio.
+_MOST_RATIO = 1e4
 
 
 def as_interval(label: str, stated: ArrayLike) -> Interval:
@@ -31,6 +33,40 @@ def as_interval(label: str, stated: ArrayLike) -> Interval:
 def optional_interval(label: str, stated: ArrayLike | None) -> Interval | None:
     """Do as `as_interval`, but leave None as it is."""
     return None if stated is None else as_interval(label, stated)
+
+
+def azimuths(label: str, stated: ArrayLike | None) -> Interval | None:
+    """Return one azimuth, or two that run clockwise and may pass north, as an interval."""
+    if stated is None:
+        return None
+    ends = as_finite(label, stated)
+    passes_north = ends.shape == (2,) and ends[0] > ends[1]
+    return as_interval(label, ends + np.array([0, 360]) if passes_north else stated)
+
+
+def limited(label: str, stated: ArrayLike | None, least: float, most: float) -> Interval | None:
+    """Return a stated interval, after refusing one that passes some limits."""
+    interval = optional_interval(label, stated)
+    if interval and not least <= interval[0] <= interval[1] <= most:
+        raise InputError(f"{label} must be from {least:g} to {most:g}, not {stated!r}.")
+    return interval
+
+
+def _remanence(stated: Mapping[str, ArrayLike]) -> dict[str, Interval]:
+    """Return the items of a remanence that are stated."""
+    if not isinstance(stated, Mapping):
+        raise InputError(
+            "remanence must be a table such as {'ratio': (1, 5), 'inclination': -30}, or {} to "
+            f"learn it all, not {stated!r}."
+        )
+    for key in stated:
+        check_choice("item of remanence", key, ("ratio", "inclination", "declination"))
+    items = {
+        "ratio": limited("The remanence's ratio", stated.get("ratio"), 0, _MOST_RATIO),
+        "inclination": limited("The remanence's inclination", stated.get("inclination"), -90, 90),
+        "declination": azimuths("The remanence's declination", stated.get("declination")),
+    }
+    return {key: interval for key, interval in items.items() if interval}
 
 
 def as_contrasts(stated: Mapping[str, ArrayLike]) -> dict[str, Interval]:
@@ -89,13 +125,16 @@ class StatedRock(Immutable):
     name: str
     contrast: dict[str, Interval]
     spread: dict[str, float]
+    remanence: dict[str, Interval] | None
 
     def __init__(
         self,
         name: str,
         contrast: Mapping[str, ArrayLike] | None,
         spread: Mapping[str, float] | None,
+        remanence: Mapping[str, ArrayLike] | None,
     ) -> None:
+        self._set(remanence=None if remanence is None else _remanence(remanence))
         self._set(contrast={} if contrast is None else as_contrasts(contrast))
         self._set(name=as_rock_name(name), spread=_spreads(spread or {}))
 
@@ -109,7 +148,7 @@ class StatedRock(Immutable):
         return {
             name: value
             for name, value in stated.items()
-            if isinstance(value, str | tuple | dict) and value
+            if isinstance(value, str | tuple | dict) and (value or name == "remanence")
         }
 
     def __repr__(self) -> str:
@@ -139,6 +178,11 @@ class Bodies(StatedRock):
         The name of their rock, for logs and results.
     spread : dict, optional
         By property, its deviation from cell to cell within the rock. It needs a list of units.
+    remanence : dict, optional
+        Any of the Königsberger ``ratio`` of remanent to induced magnetization, and the
+        ``inclination`` and ``declination`` of the remanent part in degrees. ``{}`` learns them all.
+        The contrast of susceptibility is then the one that core shows. Bodies with a remanence are
+        a list of one unit, without the default's strata, bed and caps.
 
     Examples
     --------
@@ -164,8 +208,9 @@ class Bodies(StatedRock):
         rake: ArrayLike | None = None,
         name: str = "bodies",
         spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        super().__init__(name, contrast, spread)
+        super().__init__(name, contrast, spread, remanence)
         self._set(ranges=None if ranges is None else _ranges(ranges))
         self._set(proportion=optional_interval("proportion", proportion))
         self._set(azimuth=optional_interval("azimuth", azimuth))

@@ -44,6 +44,10 @@ class ParameterPrior:
         return {int(np.sign(end)) for end in ends if end}
 
 
+# It wraps around the compass so often that no direction is the likelier.
+ANY_AZIMUTH = ParameterPrior(0.0, 240.0)
+
+
 def fixed(value: float) -> ParameterPrior:
     """Return the prior of a parameter that is known."""
     return ParameterPrior(float(value))

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from geoinv.geology.polyhedra import PolyhedronUnit
 from geoinv.geology.rocks import Rocks, Unit
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
@@ -43,6 +44,7 @@ class Probes:
     """Some ``(n, 3)`` points, at which a contact is placed to a `tolerance` in metres."""
 
     def __init__(self, mesh: Mesh, points: Array, tolerance: float) -> None:
+        self._points = points
         weights = interpolation(mesh, in_mesh(mesh, points))
         self._cells = np.unique(weights.indices)
         self._weights = weights[:, self._cells]
@@ -59,15 +61,22 @@ class Probes:
 
     def margins(self, unit: Unit, rocks: Rocks) -> Array:
         """Return by how many tolerances each point lies in each rock: ``(chains, rocks, n)``."""
-        places = self._places(rocks)
-        around = np.where(places >= 0, rocks.potential[:, np.maximum(places, 0)], _ABSENT)
-        potential = (self._weights @ around.T).T
+        if isinstance(unit, PolyhedronUnit):
+            potential, _ = unit.inside_by(rocks, self._points)
+        else:
+            places = self._places(rocks)
+            around = np.where(places >= 0, rocks.potential[:, np.maximum(places, 0)], _ABSENT)
+            potential = (self._weights @ around.T).T
         return (potential[:, None] - rocks.thresholds[:, :, None]) * self._slopes(unit, rocks)
 
     def add_gradient(self, unit: Unit, rocks: Rocks, by_margin: Array, by_rocks: Rocks) -> None:
         """Add to the gradient by some rocks what one by their `margins` gives."""
         by_excess = by_margin * self._slopes(unit, rocks)
         by_rocks.thresholds[:] -= by_excess.sum(axis=2)
+        if isinstance(unit, PolyhedronUnit):
+            _, pullback = unit.inside_by(rocks, self._points)
+            by_rocks.potential[:] += pullback(by_excess[:, 0])
+            return
         by_around = (self._weights.T @ by_excess.sum(axis=1).T).T
         places = self._places(rocks)
         by_rocks.potential[:, places[places >= 0]] += by_around[:, places >= 0]

@@ -29,7 +29,8 @@ class Rocks(NamedTuple):
     ----------
     potential : numpy.ndarray
         ``(chains, cells)`` in single precision. With fewer cells than the mesh, they are its last
-        ones, which are the top layers.
+        ones, which are the top layers. A polyhedron has its ``(chains, n, 3, 3)`` triangles here,
+        from which its potential follows at any point.
     thresholds, edges : numpy.ndarray
         ``(chains, rocks)``. A rock with a negative edge lies under its threshold, not over it.
     contrasts : numpy.ndarray
@@ -45,6 +46,8 @@ class Rocks(NamedTuple):
 
 # Takes the gradient by a unit's rocks to those by its white noise and by its parameters' values.
 UnitPullback = Callable[[Rocks], tuple[Array, Array]]
+# Takes a gradient by demagnetizing factors to those by the susceptibility and by a potential.
+FactorsPullback = Callable[[Array], tuple[Array | float, Array | float]]
 
 
 class Unit(Protocol):

@@ -7,9 +7,10 @@ import numpy as np
 
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
+from geoinv.geology.magnetic_rocks import factors_of_cells
 from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import Rocks, UnitPullback
+from geoinv.geology.rocks import FactorsPullback, Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights, metric_edges
@@ -28,6 +29,8 @@ class SolidPrior:
         The deviation of the surface's position.
     shares : str or None
         `packed`: how much of each cell it fills. Results up to format 3 have only the distances.
+    factors : tuple or None
+        The nine demagnetizing factors of its wireframe. Without them, its cells give them.
     """
 
     name: str
@@ -36,6 +39,7 @@ class SolidPrior:
     error: float
     contrasts: dict[str, ParameterPrior]
     shares: str | None = None
+    factors: tuple[float, ...] | None = None
     type: Literal["solid"] = "solid"
 
     def parameters(self) -> dict[str, ParameterPrior]:
@@ -69,6 +73,7 @@ class SolidUnit(SharpUnit):
 
     def __init__(self, prior: SolidPrior, mesh: Mesh) -> None:
         self._prior = prior
+        self._mesh = mesh
         self._field = prior.field.in_cells(mesh)
         self._distances = unpacked(prior.distances)
         self.size = self._field.size
@@ -96,6 +101,13 @@ class SolidUnit(SharpUnit):
 
         potential = self._distances + error * shifts
         return Rocks(potential, thresholds, edges, contrasts[:, :, None]), pullback
+
+    def factors(self, rocks: Rocks, susceptibility: Array) -> tuple[Array, FactorsPullback]:
+        """Return the ``(chains, 3, 3)`` demagnetizing factors of the solid as it was drawn."""
+        if self._prior.factors is None:
+            return factors_of_cells(self._mesh, susceptibility)
+        factors = np.reshape(self._prior.factors, (3, 3))
+        return np.tile(factors, (len(susceptibility), 1, 1)), lambda gradient: (0.0, 0.0)
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the solid's contrasts."""

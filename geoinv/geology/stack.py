@@ -16,17 +16,20 @@ from geoinv.geology.cover import CoverPrior, CoverUnit
 from geoinv.geology.description import HOST
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.levels import Levels
+from geoinv.geology.magnetic_rocks import MagneticRockPrior, MagneticRocks, Magnetizer
 from geoinv.geology.magnetization import Directions, MagnetizationPrior
 from geoinv.geology.parameters import ParameterPrior, Transform, value_at
+from geoinv.geology.polyhedra import PolyhedronPrior, PolyhedronUnit
 from geoinv.geology.probes import Probes
 from geoinv.geology.rocks import Rocks, Unit, UnitPullback, added_in_cells
 from geoinv.geology.shares import SharpUnit
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.strata import StrataPrior, StrataUnit
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import cell_places
 from geoinv.numerics.arrays import Array
 
-UnitPrior = StrataPrior | BedPrior | BodiesPrior | SolidPrior | CoverPrior
+UnitPrior = StrataPrior | BedPrior | BodiesPrior | SolidPrior | PolyhedronPrior | CoverPrior
 _NUMBERED_COLUMN = re.compile(r"(kind|field)_(\d+)_(.*)")
 
 
@@ -50,6 +53,8 @@ class StackPrior:
         it goes on beyond the mesh.
     continuation : ContinuationPrior or None
         Without it, all units end with the mesh.
+    magnetic : tuple
+        Of the units that are not just magnetized along the inducing field.
     """
 
     properties: tuple[str, ...]
@@ -59,6 +64,15 @@ class StackPrior:
     listed: bool = False
     levelled: dict[str, tuple[int, ...]] = field(default_factory=dict)
     continuation: ContinuationPrior | None = None
+    magnetic: tuple[MagneticRockPrior, ...] = ()
+
+    def polyhedra(self) -> dict[str, PolyhedronPrior]:
+        """Return the plates and the pipes, by name."""
+        return {unit.name: unit for unit in self.units if isinstance(unit, PolyhedronPrior)}
+
+    def turns_rim(self) -> bool:
+        """Tell whether a unit with a magnetization of its own goes on beyond the mesh."""
+        return any(self.fills_map()[rock.unit] for rock in self.magnetic)
 
     def fills_map(self) -> list[bool]:
         """Tell of each unit whether it lies under all of the map, and so goes on beyond it."""
@@ -123,9 +137,10 @@ class StackPrior:
             return frozenset([HOST, *first.rock_names()])
         return frozenset([name])
 
-    def parts(self) -> list[UnitPrior | MagnetizationPrior | ContinuationPrior]:
+    def parts(self) -> list[UnitPrior | MagnetizationPrior | MagneticRockPrior | ContinuationPrior]:
         """Return all that has parameters, in their order."""
-        return [part for part in (*self.units, self.magnetization, self.continuation) if part]
+        parts = (*self.units, self.magnetization, *self.magnetic, self.continuation)
+        return [part for part in parts if part]
 
     def parameters(self) -> list[ParameterPrior]:
         """Return the priors of all parameters, in the order of their values."""
@@ -149,13 +164,17 @@ class Ground(NamedTuple):
     `contrasts` are ``(chains, properties, cells)`` in single precision, and are not blanked in air.
     `directions` are ``(chains, 3, columns)``, or None for a known magnetization. `margins` are
     those of `Probes` for the rocks of all units, or None without any. `rim` has the contrasts that
-    go on beyond the cells of the `Rim`, or is None if none do.
+    go on beyond the cells of the `Rim`, or is None if none do. `turned` has the
+    ``(chains, 3, cells)`` vectors in SI that the `magnetic` rocks add to the induced ones. Where
+    those rocks go on, the rim has the same three planes after its properties.
     """
 
     contrasts: Array
     directions: Array | None = None
     margins: Array | None = None
     rim: Array | None = None
+    turned: Array | None = None
+    magnetic: MagneticRocks | None = None
 
 
 class Geology(NamedTuple):
@@ -223,6 +242,12 @@ class Stack:
         self._rocks_of = _slices([len(unit.rock_names()) for unit in prior.units])
         self._values_of = _slices([len(part.parameters()) for part in prior.parts()])
         self._transform = Transform(prior.parameters())
+        self._magnetizer = Magnetizer(prior.magnetic, self._units, prior.properties)
+        self._planes = len(prior.properties) * (2 if self._texture else 1)
+        # The magnetic rocks' values lie between the units' and the continuation's.
+        count = sum(len(rock.parameters()) for rock in prior.magnetic)
+        end = len(prior.parameters()) - bool(prior.continuation)
+        self._magnetic_values = slice(end - count, end)
         self.size = sum(sizes)
         self.count = len(self._transform.free)
 
@@ -261,13 +286,14 @@ class Stack:
         """Lay one unit on the cells and, if it goes on beyond them, on the rim."""
         unit = self._units[index]
         rocks, to_latent = self._rocks(index, latent, values)
-        from_cells = unit.lay(rocks, laid)
+        marked, unmarked = self._magnetizer.with_own_planes(index, rocks)
+        from_cells = unit.lay(marked, laid)
         if not (rim.size and self.prior.fills_map()[index]):
-            return _Laying(rocks, lambda by_laid, by_rim: from_cells(by_laid), to_latent)
-        from_rim = unit.lay(rocks, rim, self._rim)
+            return _Laying(rocks, lambda by_laid, by_rim: unmarked(from_cells(by_laid)), to_latent)
+        from_rim = unit.lay(marked, rim, self._rim)
 
         def to_rocks(by_laid: Array, by_rim: Array) -> Rocks:
-            return added_in_cells(from_cells(by_laid), from_rim(by_rim), self._rim)
+            return unmarked(added_in_cells(from_cells(by_laid), from_rim(by_rim), self._rim))
 
         return _Laying(rocks, to_rocks, to_latent)
 
@@ -292,8 +318,8 @@ class Stack:
         return pullback
 
     def _empty_ground(self, chains: int, cells: int) -> Array:
-        planes = len(self.prior.properties) * (2 if self._texture else 1)
-        return np.zeros((chains, planes, cells), np.float32)
+        """Return planes for the properties, for any spreads, and for each magnetic rock."""
+        return np.zeros((chains, self._planes + len(self.prior.magnetic), cells), np.float32)
 
     def _clipped(self, contrasts: Array) -> Array:
         return contrasts if self._limits is None else np.clip(contrasts, *self._limits)
@@ -317,12 +343,23 @@ class Stack:
             if index + 1 == country:
                 level_pullback = self._level(laid, rim, continued)
         texture_noise = self._noise_of[-1]
+        laid, own_planes = np.split(laid, [self._planes], axis=1)
         unclipped, texture_pullback = self._textured(laid, latent.white_noise[:, texture_noise])
         contrasts = self._clipped(unclipped)
         properties = contrasts.shape[1]
+        rocks_of_units = [laying.rocks for laying in layings]
+        beyond = rim[:, :properties]
+        magnetic = turned = None
+        if self.prior.magnetic:
+            magnetic, magnetic_pullback = self._magnetizer(
+                rocks_of_units, own_planes, values[:, self._magnetic_values]
+            )
+            turned = magnetic.turned()
+            on_rim = magnetic._replace(planes=rim[:, self._planes :])
+            if self.prior.turns_rim():
+                beyond = np.concatenate([beyond, on_rim.turned()], axis=1)
         margins = None
         if self._probes:
-            rocks_of_units = [laying.rocks for laying in layings]
             margins = np.hstack([*map(self._probes.margins, self._units, rocks_of_units)])
         directions = None
         # The directions' numbers follow those of the units.
@@ -346,13 +383,24 @@ class Stack:
             by_laid = texture_pullback(by_contrast, by_noise[:, texture_noise])
             by_rim = np.zeros_like(rim)
             if gradient.rim is not None:
-                by_rim[:, :properties] = gradient.rim
+                by_rim[:, :properties] = gradient.rim[:, :properties]
+            by_unit: dict[int, Rocks] = {}
+            if magnetic:
+                by_planes, by_turns = magnetic.turned_back(gradient.turned)
+                if gradient.rim is not None and self.prior.turns_rim():
+                    by_vector = gradient.rim[:, properties:]
+                    by_rim[:, self._planes :], of_rim = on_rim.turned_back(by_vector)
+                    by_turns += continued * of_rim
+                by_value[:, self._magnetic_values], by_unit = magnetic_pullback(by_turns, by_planes)
+                by_laid = np.concatenate([by_laid, by_planes], axis=1)
             by_continued = (by_rim * rim).sum(axis=(1, 2))
             by_rim *= continued
             for index, laying in reversed(list(enumerate(layings))):
                 if index + 1 == country:
                     by_continued += level_pullback(by_laid, by_rim)
                 by_rocks = laying.to_rocks(by_laid, by_rim)
+                if index in by_unit:
+                    by_rocks = Rocks(*map(np.add, by_rocks, by_unit[index]))
                 if self._probes and gradient.margins is not None:
                     by_margin = gradient.margins[:, self._rocks_of[index]]
                     self._probes.add_gradient(self._units[index], laying.rocks, by_margin, by_rocks)
@@ -363,23 +411,26 @@ class Stack:
                 by_value[:, -1] = by_continued
             return Latent(by_noise, by_value[:, self._transform.free] * derivatives)
 
-        beyond = continued * rim[:, :properties] if rim.size else None
-        return Ground(contrasts, directions, margins, beyond), pullback
+        going_on = continued * beyond if rim.size else None
+        return Ground(contrasts, directions, margins, going_on, turned, magnetic), pullback
 
     def geology(self, latent: Latent) -> Geology:
         """Return what a geologist would see of some chains' ground."""
         values, _ = self._transform(latent.coordinates)
         labels = np.zeros((len(values), self.mesh.size), np.uint8)
         bases = np.zeros((len(values), 0, self.mesh.active[0].size), np.float32)
-        laid = self._empty_ground(len(values), self.mesh.size)
+        laid = np.zeros((len(values), self._planes, self.mesh.size), np.float32)
         sharp_names = self.prior.sharp_names()
         shares = np.zeros((len(values), len(sharp_names), self.mesh.size), np.float32)
         for index, unit in enumerate(self._units):
             rocks, _ = self._rocks(index, latent, values)
-            last_cells = np.s_[..., -rocks.potential.shape[1] :]
-            taken = np.zeros(rocks.potential.shape, np.float32)
+            potential = rocks.potential
+            if isinstance(unit, PolyhedronUnit):
+                potential, _ = unit.inside_by(rocks, cell_places(self.mesh))
+            last_cells = np.s_[..., -potential.shape[1] :]
+            taken = np.zeros(potential.shape, np.float32)
             for rock, label in enumerate(self.prior.rock_labels()[self._rocks_of[index]]):
-                over = rocks.potential > rocks.thresholds[:, [rock]].astype(np.float32)
+                over = potential > rocks.thresholds[:, [rock]].astype(np.float32)
                 inside = over == (rocks.edges[:, [rock]] > 0)
                 np.copyto(labels[last_cells], label, "unsafe", where=inside)
                 taken[inside] = 1
@@ -410,5 +461,6 @@ class Stack:
                     counts[word] = earlier[word] + int(number)
                     name = f"{word}_{counts[word]}_{rest}"
                 columns[name] = column
+        columns |= self._magnetizer.columns(values[:, self._magnetic_values])
         spreads = tuple(f"{spread_name(name)}_contrast" for name in self.prior.properties)
         return {name: column for name, column in columns.items() if not name.endswith(spreads)}

@@ -20,8 +20,10 @@ from geoinv.geology.default_stack import (
 from geoinv.geology.description import Bodies, Interval, StatedRock
 from geoinv.geology.ellipsoids import NONE, ShapePrior
 from geoinv.geology.fields import FieldPrior
+from geoinv.geology.magnetic_rocks import factors_of_triangles
 from geoinv.geology.packing import packed
 from geoinv.geology.parameters import (
+    ANY_AZIMUTH,
     ParameterPrior,
     fixed,
     log_uniform,
@@ -29,12 +31,14 @@ from geoinv.geology.parameters import (
     normal,
     uniform,
 )
+from geoinv.geology.polyhedra import PIPE, PLATE, PolyhedronPrior
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior, spread_name
-from geoinv.geology.stated_units import Bed, Cover, Solid, StatedUnit, Strata
+from geoinv.geology.stated_units import Bed, Cover, Pipe, Plate, Solid, StatedUnit, Strata
 from geoinv.geology.strata import StrataPrior
 from geoinv.geology.wireframes import distances_to_cells, wireframe_in_cells
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh, on_map, strike_length
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array
 
@@ -61,6 +65,22 @@ _LOOSEST = 1.0
 _GENTLE_FOLDING = 0.12
 # Flat bodies can stand in for thinner cover, so a listed unit's bodies are the rarer.
 _THRESHOLD = normal(2.6, 0.2)
+# The median of each size of a plate or a pipe, in lengths, and the deviation of its logarithm.
+_SIZES = {
+    "top": (1.2, 0.9),
+    "length": (6.0, 0.7),
+    "extent": (5.0, 0.7),
+    "thickness": (0.5, 1.0),
+    "radius": (1.3, 0.7),
+}
+# The deviation of its top's place about the anomaly, in lengths.
+_NEAR = 3.0
+# A dip may pass the vertical, and so reach the other side without a turn of the strike.
+_ANY_DIP = uniform(0, 180)
+_STEEP = ParameterPrior(90.0, 28.0, 0.0, 180.0)
+_TAPER = (0.1, 1.3)
+# On a profile, a plate is so many times as long as the survey is wide.
+_ENDLESS = 10.0
 
 
 def _positive(interval: Interval) -> Interval:
@@ -92,6 +112,7 @@ class _Builder:
     mesh: Mesh
     extent: Extent
     contrasts: Contrasts
+    places: Mapping[str, tuple[float, float]]
 
     def _spreads(self, unit: StatedRock) -> dict[str, ParameterPrior]:
         """Return a rock's spreads. If any rock has one, they are laid like further properties."""
@@ -131,15 +152,83 @@ class _Builder:
     def solid(self, unit: Solid) -> SolidPrior:
         cell = float(np.prod([np.diff(edges).min() for edges in self.mesh.edges]) ** (1 / 3))
         reach = 4 * (cell + unit.error)
+        factors = None
         if isinstance(unit.shape, np.ndarray):
             distances = distances_to_cells(unit.shape, unit.name, self.mesh, reach)
             shares = unit.shape.ravel()
         else:
-            shares, distances = wireframe_in_cells(unit.shape, unit.name, self.mesh, reach)
+            shares, distances, triangles = wireframe_in_cells(
+                unit.shape, unit.name, self.mesh, reach
+            )
+            factors = tuple(factors_of_triangles(triangles[None])[0].ravel().tolist())
         field = _round_field(max(self.extent.length, 2 * unit.error))
         contrasts = self._contrasts(unit, unit.contrast)
         return SolidPrior(
-            unit.name, field, packed(distances), unit.error, contrasts, packed(shares)
+            unit.name, field, packed(distances), unit.error, contrasts, packed(shares), factors
+        )
+
+    def _size(self, key: str, stated: Interval | None) -> ParameterPrior:
+        if stated is None:
+            median, log_deviation = _SIZES[key]
+            return lognormal(median * self.extent.length, log_deviation)
+        return uniform(*stated) if key == "top" else log_uniform(*_positive(stated))
+
+    def _polyhedron(self, unit: Plate | Pipe, **angles: ParameterPrior) -> PolyhedronPrior:
+        """Return the prior of a plate or a pipe, with the priors of its items that are no sizes."""
+        place = unit.near or self.places[unit.name]
+        (in_cells,) = in_mesh(self.mesh, np.array([place]))
+        for edges, along in zip(self.mesh.edges, in_cells, strict=False):
+            if unit.near and not edges[0] <= along <= edges[-1]:
+                raise InputError(
+                    f"{unit.name!r} is to be near {place[0]:.8g}, {place[1]:.8g}, which is off the "
+                    "mesh. Give an x and a y in the survey's projection."
+                )
+        x, y = (normal(along, _NEAR * self.extent.length) for along in place)
+        sizes = {key: self._size(key, getattr(unit, key)) for key in _SIZES if hasattr(unit, key)}
+        contrasts = self._contrasts(unit, unit.contrast)
+        form = PLATE if isinstance(unit, Plate) else PIPE
+        return PolyhedronPrior(unit.name, form, {"x": x, "y": y} | angles | sizes, contrasts)
+
+    def plate(self, unit: Plate) -> PolyhedronPrior:
+        dip = uniform(*unit.dip) if unit.dip else _ANY_DIP
+        towards = uniform(*unit.dip_direction) if unit.dip_direction else ANY_AZIMUTH
+        prior = self._polyhedron(unit, dip=dip, dip_direction=towards)
+        free = tuple(key for key in ("length", "extent") if getattr(unit, key) is None)
+        prior = replace(prior, over_thickness=free)
+        return self._along_strike(unit, prior) if self.mesh._profile else prior
+
+    def _along_strike(self, unit: Plate, prior: PolyhedronPrior) -> PolyhedronPrior:
+        """Let a plate go on along a profile's strike, with its middle on the line."""
+        profile = self.mesh._profile
+        assert profile
+        if unit.length or (unit.dip and unit.dip != (90, 90) and not unit.dip_direction):
+            raise InputError(
+                f"On a profile, {unit.name!r} goes on along the strike of {profile.strike:g}°. "
+                "Give it no length, and with a dip give the dip_direction that says to which side."
+            )
+        sides = profile.strike + np.array([90, 270])
+        nearest = np.cos(np.radians(sides - np.mean(unit.dip_direction or sides[0]))).argmax()
+        stated = np.array([[prior.geometry[axis].centre for axis in "xy"]])
+        (place,) = on_map(self.mesh, in_mesh(self.mesh, stated))
+        geometry = prior.geometry | {
+            "xy"[profile.axis]: normal(place[profile.axis], _NEAR * self.extent.length),
+            "xy"[1 - profile.axis]: fixed(place[1 - profile.axis]),
+            "dip_direction": fixed(sides[nearest]),
+            "length": fixed(_ENDLESS * (self.extent.width + strike_length(self.mesh))),
+        }
+        return replace(prior, geometry=geometry)
+
+    def pipe(self, unit: Pipe) -> PolyhedronPrior:
+        if self.mesh._profile:
+            raise InputError(
+                f"A profile's ground goes on along its strike, and so cannot hold the pipe "
+                f"{unit.name!r}. Use a plate, or the strike 'none' for a mesh in 3D."
+            )
+        return self._polyhedron(
+            unit,
+            plunge=uniform(*unit.plunge) if unit.plunge else _STEEP,
+            azimuth=uniform(*unit.azimuth) if unit.azimuth else ANY_AZIMUTH,
+            taper=uniform(*unit.taper or _TAPER),
         )
 
     def strata(self, unit: Strata) -> StrataPrior:
@@ -238,6 +327,10 @@ class _Builder:
                 return self.bed(unit)
             case Solid():
                 return self.solid(unit)
+            case Plate():
+                return self.plate(unit)
+            case Pipe():
+                return self.pipe(unit)
             case Strata():
                 return self.strata(unit)
         return self.cover(unit)
@@ -249,9 +342,13 @@ def stated_stack(
     extent: Extent,
     contrasts: Contrasts,
     inducing: tuple[float, float] | None,
+    places: Mapping[str, tuple[float, float]] | None = None,
 ) -> StackPrior:
-    """Return the stack of just these units, whose files have been read."""
-    builder = _Builder(units, mesh, extent, contrasts)
+    """Return the stack of just these units, whose files have been read.
+
+    `places` has by name the x and y of each plate and pipe that states none.
+    """
+    builder = _Builder(units, mesh, extent, contrasts, places or {})
     return StackPrior(
         tuple(contrasts.deviations),
         tuple(map(builder.prior, units)),

@@ -1,4 +1,4 @@
-"""What a user knows of the units other than bodies: cover, solids, strata and beds."""
+"""What a user knows of the units other than bodies: cover, solids, shapes, strata and beds."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -16,11 +16,14 @@ from geoinv.geology.description import (
     as_contrasts,
     as_interval,
     as_rock_name,
+    azimuths,
+    limited,
     optional_interval,
 )
-from geoinv.numerics.arrays import Array, as_number, as_points
+from geoinv.numerics.arrays import Array, as_finite, as_number, as_points
 
 Shaped = TypeVar("Shaped", "Solid", "Cover")
+AnyUnit = TypeVar("AnyUnit", bound=StatedRock)
 
 
 def _lengths(label: str, stated: ArrayLike | None) -> Interval | None:
@@ -43,6 +46,13 @@ def with_geometry(unit: Shaped, geometry: object) -> Shaped:
     """Return a solid or a cover with the wireframe or the base that its file holds."""
     changed = copy(unit)
     changed._set(**{"shape" if isinstance(unit, Solid) else "base": geometry})
+    return changed
+
+
+def with_remanence(unit: AnyUnit) -> AnyUnit:
+    """Return a unit whose remanence is learned."""
+    changed = copy(unit)
+    changed._set(remanence={})
     return changed
 
 
@@ -71,6 +81,8 @@ class Cover(StatedRock):
     spread : dict, optional
         By property, the deviation of the contrast across the map. By default there is none,
         unless four or more wells demand one and the contrast is not stated as one value.
+    remanence : dict, optional
+        As for `Bodies`.
 
     Examples
     --------
@@ -96,8 +108,9 @@ class Cover(StatedRock):
         picks: ArrayLike | None = None,
         compaction: ArrayLike | None = None,
         spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        super().__init__(name, contrast, spread)
+        super().__init__(name, contrast, spread, remanence)
         if thickness is not None and base is not None:
             raise InputError(f"Give {name!r} a thickness or a base, not both.")
         is_grid = thickness is not None and np.ndim(thickness) == 2
@@ -131,7 +144,7 @@ class Solid(StatedRock):
     error : float
         The deviation of the surface's position, in metres. The readings may move it by so much.
     name : str
-    spread : dict, optional
+    spread, remanence : dict, optional
         As for `Bodies`.
     """
 
@@ -146,8 +159,9 @@ class Solid(StatedRock):
         error: float = 0.0,
         name: str,
         spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        super().__init__(name, contrast, spread)
+        super().__init__(name, contrast, spread, remanence)
         if np.ndim(shape) == 3 and np.asarray(shape).dtype == bool:
             shape = np.array(shape)
         elif not isinstance(shape, str | PathLike) and not hasattr(shape, "extract_surface"):
@@ -156,6 +170,135 @@ class Solid(StatedRock):
                 f"(nz, ny, nx) array of True and False, not a {type(shape).__name__}."
             )
         self._set(shape=shape, error=_error(error))
+
+
+def _near(stated: ArrayLike | None) -> tuple[float, float] | None:
+    if stated is None:
+        return None
+    place = as_finite("near", stated)
+    if place.shape != (2,):
+        raise InputError(f"near must be an x and a y in metres, not {stated!r}.")
+    x, y = place.tolist()
+    return x, y
+
+
+def _top(stated: ArrayLike | None) -> Interval | None:
+    top = optional_interval("top", stated)
+    if top and top[0] < 0:
+        raise InputError(f"top is a depth in metres under the ground, and cannot be {stated!r}.")
+    return top
+
+
+class Plate(StatedRock):
+    """One tabular body, such as a dyke or a lens. It may be thinner than a cell.
+
+    Each item is a value, which is then fixed, or ``(low, high)``. What is left out is learned. Its
+    top and its bottom are level, as if eroded. As the dip falls from 30° to 10°, they turn square.
+
+    Parameters
+    ----------
+    contrast : dict, optional
+        By property, in kg/m³ or SI.
+    dip, dip_direction : float or tuple, optional
+        In degrees: 0 to 90 down from the horizontal, towards an azimuth east of north.
+    thickness, length, extent : float or tuple, optional
+        In metres: across the plate, along its strike, and down its dip.
+    top : float or tuple, optional
+        The depth of its top under the ground, in metres.
+    near : tuple of float, optional
+        An x and a y near its top. By default it starts under the strongest anomaly that no other
+        plate or pipe has.
+    name : str
+    spread, remanence : dict, optional
+        As for `Bodies`.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gi.Plate({"density": (600, 1200)}, dip_direction=(350, 20), name="lens").dip_direction
+    (350.0, 380.0)
+    """
+
+    dip: Interval | None
+    dip_direction: Interval | None
+    thickness: Interval | None
+    length: Interval | None
+    extent: Interval | None
+    top: Interval | None
+    near: tuple[float, float] | None
+
+    def __init__(
+        self,
+        contrast: Mapping[str, ArrayLike] | None = None,
+        *,
+        dip: ArrayLike | None = None,
+        dip_direction: ArrayLike | None = None,
+        thickness: ArrayLike | None = None,
+        length: ArrayLike | None = None,
+        extent: ArrayLike | None = None,
+        top: ArrayLike | None = None,
+        near: ArrayLike | None = None,
+        name: str = "plate",
+        spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        super().__init__(name, contrast, spread, remanence)
+        self._set(dip=limited("A plate's dip, which is positive down,", dip, 0, 90))
+        self._set(dip_direction=azimuths("dip_direction", dip_direction))
+        self._set(thickness=_lengths("thickness", thickness), length=_lengths("length", length))
+        self._set(extent=_lengths("extent", extent), top=_top(top), near=_near(near))
+
+
+class Pipe(StatedRock):
+    """One round pipe, which may lean and taper. Its items and its ends are as for `Plate`.
+
+    Parameters
+    ----------
+    contrast : dict, optional
+        By property, in kg/m³ or SI.
+    radius : float or tuple, optional
+        At its top and across its axis, in metres.
+    plunge, azimuth : float or tuple, optional
+        In degrees: 0 to 90 down from the horizontal, towards an azimuth east of north.
+    extent : float or tuple, optional
+        Its length down its axis, in metres.
+    top, near : optional
+        As for `Plate`.
+    name : str
+    taper : float or tuple, optional
+        Its radius at the bottom over that at the top. By default it is from 0.1 to 1.3.
+    spread, remanence : dict, optional
+        As for `Bodies`.
+    """
+
+    radius: Interval | None
+    plunge: Interval | None
+    azimuth: Interval | None
+    extent: Interval | None
+    top: Interval | None
+    near: tuple[float, float] | None
+    taper: Interval | None
+
+    def __init__(
+        self,
+        contrast: Mapping[str, ArrayLike] | None = None,
+        *,
+        radius: ArrayLike | None = None,
+        plunge: ArrayLike | None = None,
+        azimuth: ArrayLike | None = None,
+        extent: ArrayLike | None = None,
+        top: ArrayLike | None = None,
+        near: ArrayLike | None = None,
+        name: str = "pipe",
+        taper: ArrayLike | None = None,
+        spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        super().__init__(name, contrast, spread, remanence)
+        self._set(plunge=limited("A pipe's plunge, which is positive down,", plunge, 0, 90))
+        self._set(azimuth=azimuths("azimuth", azimuth), taper=limited("taper", taper, 0.01, 100))
+        self._set(radius=_lengths("radius", radius), extent=_lengths("extent", extent))
+        self._set(top=_top(top), near=_near(near))
 
 
 class Bed(StatedRock):
@@ -170,7 +313,7 @@ class Bed(StatedRock):
     depth : float or tuple, optional
         The mean depth of its middle, in metres.
     name : str
-    spread : dict, optional
+    spread, remanence : dict, optional
         As for `Bodies`.
     """
 
@@ -185,8 +328,9 @@ class Bed(StatedRock):
         depth: ArrayLike | None = None,
         name: str = "bed",
         spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        super().__init__(name, contrast, spread)
+        super().__init__(name, contrast, spread, remanence)
         self._set(thickness=_lengths("thickness", thickness), depth=_lengths("depth", depth))
 
 
@@ -205,7 +349,7 @@ class Strata(StatedRock):
         The names of its layers from the oldest up, or a dict from each name to its contrast.
     thickness : float or tuple, optional
         Of a layer, in metres.
-    spread : dict, optional
+    spread, remanence : dict, optional
         As for `Bodies`.
 
     Examples
@@ -229,8 +373,9 @@ class Strata(StatedRock):
         rocks: Sequence[str] | Mapping[str, Mapping[str, ArrayLike] | None] | None = None,
         thickness: ArrayLike | None = None,
         spread: Mapping[str, float] | None = None,
+        remanence: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        super().__init__(name, None, spread)
+        super().__init__(name, None, spread, remanence)
         dips = None
         if dip is not None:
             low, high = as_interval("dip", dip)
@@ -251,7 +396,7 @@ class Strata(StatedRock):
         return [*self.rocks] or [self.name]
 
 
-StatedUnit = Bodies | Cover | Solid | Bed | Strata
+StatedUnit = Bodies | Cover | Solid | Plate | Pipe | Bed | Strata
 
 
 def checked_units(stated: Sequence[StatedUnit]) -> tuple[StatedUnit, ...]:
@@ -261,8 +406,8 @@ def checked_units(stated: Sequence[StatedUnit]) -> tuple[StatedUnit, ...]:
     for unit in stated:
         if not isinstance(unit, StatedUnit):
             raise InputError(
-                f"ground lists Strata, Bed, Bodies, Solid and Cover, not a {type(unit).__name__}. "
-                "Logs go among the data."
+                "ground lists Strata, Bed, Bodies, Plate, Pipe, Solid and Cover, not a "
+                f"{type(unit).__name__}. Logs go among the data."
             )
     names = [name for unit in stated for name in unit.rock_names()]
     for name in names:

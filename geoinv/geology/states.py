@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.prior import Priors
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -27,7 +28,8 @@ class Regional:
     planes : dict
         By survey, ``(states, 3)`` levels at the stations' centroid, and slopes east and north.
     rim : numpy.ndarray or None
-        ``(states, properties, blocks)`` contrasts of the blocks of the mesh's `Rim`.
+        ``(states, properties, blocks)`` contrasts of the blocks of the mesh's `Rim`. Three planes
+        may follow, as in `Ground`.
     """
 
     blocks: Mesh
@@ -65,6 +67,8 @@ class States:
         ``(states, covers, columns)`` depths of the covers' bases under the true ground.
     shares : numpy.ndarray or None
         ``(states, sharp rocks, cells)`` shares of the cells' volumes, in half precision.
+    magnetic : MagneticRocks or None
+        Of the units that are remanent, or demagnetize themselves.
     logs : tuple of Logs
     unexplained : numpy.ndarray or None
         With listed units or logs, the ``(n,)`` readings that the mean of the units leaves.
@@ -86,6 +90,7 @@ class States:
     logs: tuple[Logs, ...] = ()
     unexplained: Array | None = None
     shares: Array | None = None
+    magnetic: MagneticRocks | None = None
 
     def chosen(self, seed: int, numbers: range) -> Array:
         """Return the states of some realizations. Chains take turns, and no state repeats early."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from geoinv.errors import InputError, warn
-from geoinv.geology.clipping import enclosed_volumes
+from geoinv.geology.clipping import CellShares, facing_outward
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import cell_places, ground_heights, ground_volumes
+from geoinv.mesh.tensor import cell_places
 from geoinv.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _SAME_CORNER = 1e-6
 # Gaps are closed if that adds at most this share to the area.
 _MOST_MENDED = 0.1
 # Beyond so many decimals, a share is the rounding of the triangles' corners.
-_SHARE_DIGITS = 6
+_SHARE_DIGITS = 5
 
 
 def _open_edges(surface: "pyvista.PolyData") -> int:
@@ -63,21 +63,17 @@ def _shares(surface: "pyvista.PolyData", origin: Array, mesh: Mesh) -> Array:
     points = np.asarray(surface.points, float) + origin
     if mesh._profile:
         points = mesh._profile.from_map(points)
-    heights = ground_heights(mesh)
-    z = mesh.z_edges[0] + np.cumsum(np.pad(heights, [(1, 0), (0, 0), (0, 0)]), axis=0)
-    x, y, _ = (edges - middle for edges, middle in zip(mesh.edges, origin, strict=True))
-    volumes = enclosed_volumes((points - origin)[surface.regular_faces], x, y, z - origin[2])
-    shares = volumes / ground_volumes(mesh)
-    return (shares.round(_SHARE_DIGITS).clip(0, 1) * mesh.active).ravel()
+    shares, _ = CellShares(mesh)(facing_outward(points[surface.regular_faces])[None])
+    return shares[0].astype(float).round(_SHARE_DIGITS).clip(0, 1)
 
 
 def wireframe_in_cells(
     shape: "pyvista.DataSet", name: str, mesh: Mesh, reach: float
-) -> tuple[Array, Array]:
-    """Return the cells' shares inside a wireframe, and the metres by which their centres are.
+) -> tuple[Array, Array, Array]:
+    """Return the cells' shares inside a wireframe, the metres by which their centres are, and it.
 
-    Both are ``(size,)``, and the metres end at `reach`. The inside is found by counting crossings,
-    so it does not matter which way the faces point.
+    The first two are ``(size,)``, and the metres end at `reach`. The last are its closed triangles.
+    The inside is found by counting crossings, so it does not matter which way the faces point.
     """
     import pyvista
 
@@ -102,7 +98,7 @@ def wireframe_in_cells(
         selected = cloud.select_interior_points(surface, method="cell_locator", check_surface=False)
         inside = np.asarray(selected["selected_points"], bool)
         distances[near] = np.clip(np.where(inside, away, -away), -reach, reach)
-    return shares, distances
+    return shares, distances, np.asarray(surface.points, float)[surface.regular_faces]
 
 
 def distances_to_cells(inside: Array, name: str, mesh: Mesh, reach: float) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from geoinv.errors import InputError
@@ -17,12 +16,11 @@ from geoinv.kernels.skin import Skin, SkinnedRows
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import metric_edges, skin_of
-from geoinv.numerics.arrays import Array, as_number, spans
-from geoinv.numerics.memory import check_fits, free_memory
+from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.memory import free_memory
 from geoinv.numerics.progress import task
 from geoinv.numerics.threads import serial_products, shares, thread_count, thread_map
 from geoinv.observations import Magnetic, Survey
-from geoinv.observations.surveys import is_remanent
 
 # For fewer stations, the exact rows are made sooner than the transforms are set up.
 _FEW_STATIONS = 200
@@ -175,78 +173,3 @@ def convolved(rows: PrismRows, tolerance: float) -> Sensitivity | None:
     if nodes.footprint(radius) > min(count * mesh.size / 4, free_memory() / 2):
         return None
     return rows.convolved(radius)
-
-
-def _check_known(survey: Survey) -> None:
-    if is_remanent(survey):
-        raise InputError(
-            "Readings cannot be computed for an unknown magnetization. State its inclination and "
-            "declination, or use the predict method of an inversion's result."
-        )
-
-
-def forward(
-    mesh: Mesh, model: ArrayLike, survey: Survey, *, tolerance: float | None = None
-) -> Array:
-    """Compute the readings that a model gives, without storing the sensitivity matrix.
-
-    Parameters
-    ----------
-    mesh : Mesh
-    model : array_like
-        ``(nz, ny, nx)`` density contrast in kg/m³ for gravity, or susceptibility in SI for
-        magnetics. Air is ignored and may be NaN.
-    survey : Gravity or Magnetic
-    tolerance : float, optional
-        The error allowed, as a share of the peak. From 2e-5 up, it lets scattered stations use
-        transforms, as level grids do anyway. The result is exact unless it is given.
-
-    Returns
-    -------
-    numpy.ndarray
-        ``(n,)`` values in the survey's units, without a trend.
-
-    Examples
-    --------
-    A wide slab, 100 m thick and of 1,000 kg/m³, gives Bouguer's 4.19 mGal.
-
-    >>> import geoinv as gi
-    >>> slab = gi.Mesh([-1e6, 1e6], [-1e6, 1e6], [-100, 0])
-    >>> gi.forward(slab, 1000, gi.Gravity([[0, 0, 1]])).round(2)
-    array([4.19])
-    """
-    allowed = 0.0 if tolerance is None else as_number("tolerance", tolerance, positive=True)
-    _check_known(survey)
-    rows = PrismRows(mesh, survey)
-    values = mesh.flatten("model", model)[None]
-    return (convolved(rows, allowed) or rows).apply(values)[0]
-
-
-def sensitivity(mesh: Mesh, survey: Survey) -> Array:
-    """Compute the matrix G that takes a raveled model to a survey's readings.
-
-    Parameters
-    ----------
-    mesh : Mesh
-    survey : Gravity or Magnetic
-
-    Returns
-    -------
-    numpy.ndarray
-        ``(n, mesh.size)`` float64, in the survey's units per kg/m³ or per SI. Columns of air
-        are zero.
-
-    Examples
-    --------
-    >>> import geoinv as gi
-    >>> mesh = gi.Mesh.regular((0, 0, -100), (4, 3, 2), 50)
-    >>> gi.sensitivity(mesh, gi.Gravity([[100, 75, 1], [0, 0, 1]])).shape
-    (2, 24)
-    """
-    _check_known(survey)
-    rows = PrismRows(mesh, survey)
-    check_fits(8 * len(survey) * mesh.size, "The sensitivity", "forward and invert need less.")
-    matrix = rows.fill(slice(None), np.empty((len(survey), mesh.size)))
-    if not mesh.active.all():
-        np.copyto(matrix, 0.0, where=~mesh.active.ravel())
-    return matrix

@@ -35,6 +35,10 @@ class Evaluation(NamedTuple):
 class Density(Protocol):
     """A density over vectors, for a batch of chains at a time."""
 
+    @property
+    def has_local_optima(self) -> bool:
+        """Whether chains may be caught far under the best fit, and then need a restart."""
+
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Return scattered starts."""
 
@@ -56,6 +60,7 @@ class PlainDensity:
 
     function: Callable[[Array], tuple[Array, Array]]
     size: int
+    has_local_optima: bool = False
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Return standard normal starts."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _STRIDE = 50
 _BETWEEN_CHECKPOINTS = 250
 # The records hold each state's log likelihood under this name, until they are gathered.
 _FIT = "fit"
+# A chain's fit is judged on so many of its latest steps.
+_JUDGED_STEPS = 25
 
 
 class Run(NamedTuple):
@@ -49,6 +52,7 @@ class _Group:
     dynamics: Langevin
     taken: int = 0
     records: list[dict[str, Array]] = field(default_factory=list)
+    fits: list[Array] = field(default_factory=list)
 
     def _owners(self) -> list[object]:
         return [self.dynamics, self.dynamics.preconditioner]
@@ -60,6 +64,11 @@ class _Group:
         for name in self.records[0] if self.records else ():
             arrays[f"record {name}"] = np.array([record[name] for record in self.records])
         return arrays
+
+    def chain_arrays(self) -> list[Array]:
+        """Return all that a chain goes on from, each with a row for each chain."""
+        owned = [item for owner in self._owners() for item in vars(owner).values()]
+        return [*self.state, *(item for item in owned if hasattr(item, "shape"))]
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.taken = int(arrays["taken"])
@@ -102,6 +111,7 @@ def _advanced(stretch: _Stretch, group: _Group) -> _Group:
             progress = min(step / settings.tempering, 1.0)
             evaluation = density.evaluate(group.state, progress, random)
             group.state = State(group.state.position, evaluation.auxiliary)
+            group.fits = [*group.fits[1 - _JUDGED_STEPS :], evaluation.log_likelihood]
             if step <= settings.warm_up:
                 group.dynamics.adapt(evaluation.gradient, step, settings)
             elif (step - settings.warm_up) % settings.thinning == 0:
@@ -112,6 +122,20 @@ def _advanced(stretch: _Stretch, group: _Group) -> _Group:
             group.dynamics.advance(group.state.position, evaluation.gradient, step, settings, keys)
     group.taken = stretch.until
     return group
+
+
+def _restart_laggards(groups: list[_Group], lag: float) -> None:
+    """Let each chain that fits far worse than the best go on as a copy of one that does not."""
+    fits = np.hstack([group.fits for group in groups])
+    means = fits.mean(axis=0)
+    deviation = max(float(np.median(fits.std(axis=0))), 1.0)
+    is_sound = means >= np.nanmax(means) - lag * deviation
+    chains = [(group, row) for group in groups for row in range(len(group.state.position))]
+    pairs = zip(np.flatnonzero(~is_sound), cycle(np.flatnonzero(is_sound)), strict=False)
+    for laggard, leader in pairs:
+        (behind, row), (ahead, source) = chains[laggard], chains[leader]
+        for own, other in zip(behind.chain_arrays(), ahead.chain_arrays(), strict=True):
+            own[row] = other[source]
 
 
 def _divergent(fits: Array, limit: float) -> Array:
@@ -168,17 +192,25 @@ def run_chains(
             groups[number].restore(run.shelf.read(number))
     # The densities travel to a cluster with each request, so it gets fewer and longer ones.
     stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
+    restarts = settings.restarts if densities[0].has_local_optima else []
     with task(run.label, settings.steps) as advance:
         taken = min(group.taken for group in groups)
         advance(taken)
         while taken < settings.steps:
-            until = min((taken // stride + 1) * stride, settings.steps)
+            to_come = [step for step in restarts if step > taken]
+            until = min((taken // stride + 1) * stride, settings.steps, *to_come)
             behind = [group for group in groups if group.taken < until]
             stretch = _Stretch(densities, settings, entropy, until)
             for group in run.workers.each(_advanced, stretch, behind):
                 groups[group.number] = group
-                if until % _BETWEEN_CHECKPOINTS == 0 or until == settings.steps:
+                is_due = until % _BETWEEN_CHECKPOINTS == 0 or until == settings.steps
+                # A restart needs all groups at one step, which checkpoints do not promise.
+                if is_due and not to_come:
                     run.shelf.write(group.number, group.arrays())
+            if until in restarts:
+                for density in {id(density): density for density in densities}.values():
+                    sharing = [group for group in groups if densities[group.number] is density]
+                    _restart_laggards(sharing, settings.lag)
             advance(until - taken)
             taken = until
     records = _gathered(groups)

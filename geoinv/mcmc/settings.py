@@ -40,6 +40,9 @@ class Settings:
     divergence : float
         A chain may still be thrown, and then falls back. A state is not kept if its log likelihood
         is so many deviations under its chain's median.
+    lag : float
+        In a density with local optima, a chain that fits worse than the best by so many deviations
+        starts again from a better one. That is done twice, between the tempering and the draws.
     """
 
     groups: int = 2
@@ -58,6 +61,7 @@ class Settings:
     update_interval: int = 16
     force_limit: float = 3.0
     divergence: float = 8.0
+    lag: float = 4.0
 
     @property
     def chains(self) -> int:
@@ -68,6 +72,12 @@ class Settings:
     def steps(self) -> int:
         """The steps of each chain."""
         return self.warm_up + self.draws * self.thinning
+
+    @property
+    def restarts(self) -> list[int]:
+        """The steps after which chains in a local optimum start again."""
+        third = (self.warm_up - self.tempering) // 3
+        return [self.tempering + third, self.tempering + 2 * third] if third else []
 
     def with_effort(self, effort: float) -> Self:
         """Return the settings for so many times the gradients."""

@@ -331,6 +331,18 @@ class Magnetic(Survey):
         axes = ((0.0, 90.0), (0.0, 0.0), (-90.0, 0.0))
         return [self.replace(magnetization=angles) for angles in axes]
 
+    def across_field(self) -> list[Self]:
+        """Return for a total field two copies that read the anomaly at right angles to the field.
+
+        Only the strength of the total field depends on those, so other components have none.
+        """
+        if self.component != "tmi":
+            return []
+        field = self.field
+        tilted = field.inclination + (90 if field.inclination < 0 else -90)
+        sensors = ((tilted, field.declination), (0.0, field.declination + 90))
+        return [self.replace(field=Field(field.intensity, *angles)) for angles in sensors]
+
 
 def surveys_in(sets: Iterable[Observations]) -> list[Survey]:
     """Return the surveys among some observations."""

@@ -55,6 +55,11 @@ class LogDensity:
         self.terms = terms
         self._cuts = np.cumsum([term.start(1).shape[1] for term in terms])[:-1]
 
+    @property
+    def has_local_optima(self) -> bool:
+        """Whether the stack has a plate or a pipe, which cannot grow anew where it fits better."""
+        return bool(self.stack.prior.polyhedra())
+
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Start at a draw of the prior, with its parameters halfway to their medians."""
         white_noise, coordinates = self.stack.draw(random, chains)
@@ -101,6 +106,9 @@ class LogDensity:
         }
         if ground.directions is not None:
             record["directions"] = ground.directions
+        if ground.magnetic:
+            planes = ground.magnetic.planes * mesh.active.ravel()
+            record |= ground.magnetic._replace(planes=planes)._asdict()
         if ground.rim is not None:
             record["rim"] = ground.rim
         geology = self.stack.geology(latent)

@@ -10,6 +10,7 @@ import pandas as pd
 from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.fitting import Fit
+from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.prior import Priors, layer_variances
 from geoinv.geology.solid import SolidPrior
@@ -164,6 +165,8 @@ def sample(
         if term.rim:
             states.regional = term.rim.added_to(states.regional, records["rim"])
     states.shares = records["shares"] if priors.stack.sharp_names() else None
+    if priors.stack.magnetic:
+        states.magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     states.rocks = records["rocks"]
     states.bases = records["bases"]
     states.logs = logs

@@ -3,8 +3,8 @@
 Given the bodies of a state, the host is the engine's problem with their readings taken off. A
 realization is therefore an ordinary one whose unconditional draw has those bodies in it.
 
-With remanence, all is computed with the sum of the host's and the bodies' susceptibility, which is
-turned into the effective one only on the way out.
+With an unknown magnetization, all is computed with the sum of the host's and the bodies'
+susceptibility, which is turned into the effective one only on the way out.
 """
 
 import hashlib
@@ -82,7 +82,7 @@ class Mixture:
         if states:
             self._bodies = states.models.mean(axis=0, dtype=float)
             known = dict(zip(self._names, self._bodies[:, None], strict=True))
-            if states.directions is not None:
+            if states.directions is not None or states.magnetic:
                 self._remanence = Remanence(states, problem.mesh)
         self._readings = choose_solver(problem, resources.budget).kind.readings
         # Validation samples again from this system, and must not depend on the threads either.
@@ -194,7 +194,7 @@ class Mixture:
     @cached_property
     def cells(self) -> Array:
         """The ensemble's cells as users see them."""
-        if not self._remanence:
+        if not (self._remanence and self._remanence.is_effective):
             return self.ensemble.cells
         cells = self.ensemble.cells.copy()
         self._make_effective(cells[:, self._remanence.index], self._seed, range(self._count))
@@ -205,7 +205,7 @@ class Mixture:
     ) -> Iterator[Batch]:
         """Yield some realizations, in batches of at most `most`."""
         for batch in self._summed(seed, numbers, method, most):
-            if self._remanence:
+            if self._remanence and self._remanence.is_effective:
                 self._make_effective(batch.fields[MAGNETIC_PROPERTY], seed, batch.numbers)
             yield batch
 
@@ -237,7 +237,7 @@ class Mixture:
     @cached_property
     def _shown_mean(self) -> Array:
         mean = self._mean.copy()
-        if self._remanence:
+        if self._remanence and self._remanence.is_effective:
             index = self._remanence.index
             mean[index] = self.cells[:, index].mean(axis=0, dtype=float)
         return np.clip(mean, *self._bounds.stacked(self.problem)) if self._bounds else mean

@@ -35,6 +35,8 @@ MOST_FREE_CELLS = 2_000_000
 FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
+# Plates and pipes alone have a dozen parameters each, and settle in half the steps.
+_FEW_PARAMETERS = Settings(tempering=160, warm_up=310, thinning=12)
 
 
 @dataclass(frozen=True)
@@ -263,10 +265,11 @@ def sampling_plan(
     solver: str = "auto",
     bounded: bool = False,
     may_tile: bool = True,
+    has_fields: bool = True,
     effort: float = 1.0,
 ) -> SamplingPlan:
     """Choose how to sample. Only a stored G knows how readings of different kinds covary."""
-    usual = Settings().with_effort(effort)
+    usual = (Settings() if has_fields else _FEW_PARAMETERS).with_effort(effort)
     stored = StoredPlan(mesh, sets, usual)
     surveys = surveys_in(sets)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])

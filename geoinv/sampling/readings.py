@@ -1,5 +1,6 @@
 """The term of the readings: surveys and samples, which are linear in the ground."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,10 +11,13 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground
+from geoinv.kernels.demagnetization import total_field
 from geoinv.numerics.arrays import Array
+from geoinv.observations import Magnetic
+from geoinv.observations.surveys import direction
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
-from geoinv.sampling.likelihood import ERROR, Evaluation, Heat, Likelihood
+from geoinv.sampling.likelihood import ERROR, Heat, Likelihood
 from geoinv.sampling.regional import RegionalPatterns, RimPatterns
 from geoinv.sampling.responses import Responses, SurveyOperators, stored_operators
 from geoinv.sampling.whitening import (
@@ -39,6 +43,8 @@ _FIRST_ERROR = 1 / 3
 _HEATED = 0.8
 # While they are held, the regional amplitudes move in this share of the steps.
 _EARLY_MOVES = 0.25
+# A total field is taken as a projection if that is off by under this share of its noise.
+_NEGLIGIBLE = 0.5
 
 HostCovariances = Array | NeighbourCovariances
 
@@ -78,6 +84,65 @@ def scaled_data(problem: Problem, error: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class TotalFields:
+    """The readings of the field's strength, under anomalies that are too strong for a projection.
+
+    Attributes
+    ----------
+    across : list of Responses
+        Of the two components of the anomaly at right angles to the field.
+    rows, intensities : numpy.ndarray
+        The indices of those readings, and the inducing field at each in nT.
+    """
+
+    across: list[Responses]
+    rows: Array
+    intensities: Array
+
+    @classmethod
+    def of(
+        cls, problem: Problem, noise: Array, largest: dict[str, float], operators: SurveyOperators
+    ) -> Self | None:
+        """Return them for readings of some ``(n,)`` noise, or None if no anomaly is that strong."""
+        intensities = np.zeros(problem.count)
+        tilts = np.ones(problem.count)
+        for survey, rows in problem.survey_terms:
+            if isinstance(survey, Magnetic) and survey.across_field():
+                intensities[rows] = survey.field.intensity
+                tilts[rows] = max(np.ptp(survey.detrended()) / survey.field.intensity, 1e-6)
+        if (intensities * tilts**2 / 2 <= _NEGLIGIBLE * noise).all():
+            return None
+        # An error across the field counts only by the angle through which the field is tilted.
+        across = [Responses(problem, noise / tilts, largest, operators, True, at) for at in (0, 1)]
+        chosen = np.flatnonzero(intensities)
+        return cls(across, chosen, intensities[chosen])
+
+    def correct(self, readings: Array, sources: Array) -> Callable[[Array], Array]:
+        """Turn ``(chains, n)`` projections into total fields, in place.
+
+        Returns a function that turns a gradient by those into that by the projections, in place, and
+        returns the rest of that by the sources.
+        """
+        across = np.array([part.apply(sources) * part.noise for part in self.across])
+        along = readings[:, self.rows]
+        squares = (across[:, :, self.rows] ** 2).sum(axis=0)
+        readings[:, self.rows] = total_field(self.intensities, along, squares)
+        strengths = self.intensities + readings[:, self.rows]
+
+        def pullback(by_reading: Array) -> Array:
+            by_strength = np.zeros_like(by_reading)
+            by_strength[:, self.rows] = by_reading[:, self.rows] / strengths
+            by_reading[:, self.rows] *= (self.intensities + along) / strengths
+            first, second = (
+                part.adjoint((by_strength * values * part.noise).astype(np.float32))
+                for part, values in zip(self.across, across, strict=True)
+            )
+            return first + second
+
+        return pullback
+
+
+@dataclass(frozen=True)
 class Readings:
     """A `Term`. Its nuisance variables are the coordinates of its `likelihood`.
 
@@ -87,6 +152,8 @@ class Readings:
         The ``(n,)`` `scaled_data`, and the errors that they are scaled by.
     magnetic : int
         The index of the property that has directions, where the ground has any.
+    inducing : numpy.ndarray or None
+        The field's direction, where the ground has magnetic rocks.
     """
 
     responses: Responses
@@ -97,6 +164,8 @@ class Readings:
     alone: Alone
     magnetic: int
     rim: RimPatterns | None
+    inducing: Array | None = None
+    total_fields: TotalFields | None = None
 
     @classmethod
     def of(
@@ -111,14 +180,22 @@ class Readings:
         """Build the term for a whitening of readings with these errors."""
         tolerances = np.maximum(error, _COMPRESSION_SHARE * _sizes(problem, priors.contrasts))
         largest = {name: 2 * size or 1e-30 for name, size in priors.contrasts.items()}
-        turned = priors.stack.magnetization is not None
+        stack = priors.stack
+        turned = bool(stack.magnetization or stack.magnetic)
         responses = Responses(problem, tolerances, largest, survey_operators, turned)
         regional = RegionalPatterns(problem, priors, error)
         likelihood = _likelihood(priors, regional, whitening, error)
         magnetic = problem.prior.properties.index(MAGNETIC_PROPERTY) if turned else 0
         data = scaled_data(problem, error)
-        rim = RimPatterns(problem, tolerances, largest) if priors.stack.continuation else None
-        return cls(responses, regional, likelihood, data, error, alone, magnetic, rim)
+        rim = None
+        if stack.continuation:
+            rim = RimPatterns(problem, tolerances, largest, stack.turns_rim())
+        term = cls(responses, regional, likelihood, data, error, alone, magnetic, rim)
+        if not stack.magnetic:
+            return term
+        inducing = direction(*stack.magnetic[0].inducing).astype(np.float32)
+        total_fields = TotalFields.of(problem, tolerances, largest, survey_operators)
+        return replace(term, inducing=inducing, total_fields=total_fields)
 
     def rewhitened(
         self, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
@@ -147,32 +224,48 @@ class Readings:
 
     def sources(self, ground: Ground) -> Array:
         """Return the models that `responses` take."""
+        if ground.turned is not None and self.inducing is not None:
+            induced = self.inducing[:, None] * ground.contrasts[:, [self.magnetic]]
+            return np.concatenate([ground.contrasts, induced + ground.turned], axis=1)
         if ground.directions is None:
             return ground.contrasts
         return with_components(ground.contrasts, self.magnetic, ground.directions)
 
-    def predicted(self, ground: Ground) -> Array:
-        """Return the ``(chains, n)`` readings of some ground, in the data's units."""
-        readings = self.responses.apply(self.sources(ground)) * self.responses.noise
+    def _sources_back(self, ground: Ground, by_source: Array) -> dict[str, Array]:
+        """Carry a gradient by the `sources` back to the parts of the ground."""
+        if self.inducing is not None:
+            by_contrast, by_vector = np.split(by_source, [-3], axis=1)
+            by_contrast[:, self.magnetic] += self.inducing @ by_vector
+            return {"contrasts": by_contrast, "turned": by_vector}
+        if ground.directions is None:
+            return {"contrasts": by_source}
+        by_contrast, by_direction = components_back(
+            ground.contrasts, self.magnetic, ground.directions, by_source
+        )
+        return {"contrasts": by_contrast, "directions": by_direction}
+
+    def predicted(self, ground: Ground) -> tuple[Array, Callable[[Array], dict[str, Array]]]:
+        """Return the ``(chains, n)`` readings of some ground in the data's units, and a pullback."""
+        sources = self.sources(ground)
+        readings = self.responses.apply(sources) * self.responses.noise
+        total_pullback = self.total_fields.correct(readings, sources) if self.total_fields else None
         if self.rim and ground.rim is not None:
             readings += self.rim.apply(ground.rim)
-        return readings
 
-    def _rotated_residuals(self, ground: Ground) -> Array:
-        residuals = self.data - (self.predicted(ground) / self.error).astype(np.float32)
+        def pullback(by_reading: Array) -> dict[str, Array]:
+            gradient = {"rim": self.rim.adjoint(by_reading.astype(np.float32))} if self.rim else {}
+            by_across = total_pullback(by_reading) if total_pullback else None
+            weighted = (by_reading * self.responses.noise).astype(np.float32)
+            by_source = self.responses.adjoint(weighted)
+            if by_across is not None:
+                by_source += by_across
+            return gradient | self._sources_back(ground, by_source)
+
+        return readings, pullback
+
+    def _rotated_residuals(self, readings: Array) -> Array:
+        residuals = self.data - (readings / self.error).astype(np.float32)
         return self.likelihood.whitening.rotate(residuals)
-
-    def _gradient(self, ground: Ground, evaluation: Evaluation) -> dict[str, Array]:
-        by_reading = -self.likelihood.gradient(evaluation) / self.error
-        by_source = self.responses.adjoint((by_reading * self.responses.noise).astype(np.float32))
-        gradient = {"contrasts": by_source}
-        if ground.directions is not None:
-            gradient["contrasts"], gradient["directions"] = components_back(
-                ground.contrasts, self.magnetic, ground.directions, by_source
-            )
-        if self.rim:
-            gradient["rim"] = self.rim.adjoint(by_reading.astype(np.float32))
-        return gradient
 
     def evaluate(
         self,
@@ -182,7 +275,8 @@ class Readings:
         random: np.random.Generator | None = None,
     ) -> TermValue:
         """Return the term. With `random`, the scales and the amplitudes are first moved."""
-        rotated = self._rotated_residuals(ground)
+        readings, pullback = self.predicted(ground)
+        rotated = self._rotated_residuals(readings)
         heat = self._heat(progress / _HEATED)
         evaluation = self.likelihood.evaluate(rotated, nuisance, heat)
         # Scales that rose to meet a misfit before the units have formed would stay high.
@@ -190,21 +284,23 @@ class Readings:
             nuisance, evaluation = self.likelihood.moved(
                 rotated, nuisance, evaluation, heat, random, progress >= 1
             )
-        return TermValue(evaluation.log_likelihood, self._gradient(ground, evaluation), nuisance)
+        gradient = pullback(-self.likelihood.gradient(evaluation) / self.error)
+        return TermValue(evaluation.log_likelihood, gradient, nuisance)
 
     def record(
         self, ground: Ground, nuisance: Array, random: np.random.Generator
     ) -> dict[str, Array]:
         """Return the scales, the log likelihood, and a draw of the regional field."""
         normals = random.standard_normal((len(nuisance), len(self.regional.owners)))
-        rotated = self._rotated_residuals(ground)
+        readings, _ = self.predicted(ground)
+        rotated = self._rotated_residuals(readings)
         evaluation = self.likelihood.evaluate(rotated, nuisance, Heat(), normals)
         return {
             "host_level": self.likelihood.host_scales(evaluation),
             "error_scale": evaluation.error_scales,
             "log_likelihood": evaluation.log_likelihood,
             "regional": evaluation.regional,
-            "readings": self.predicted(ground) + evaluation.regional @ self.regional.readings,
+            "readings": readings + evaluation.regional @ self.regional.readings,
         }
 
 

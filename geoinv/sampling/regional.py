@@ -14,6 +14,7 @@ import scipy.linalg
 
 from geoinv.cokriging import Problem
 from geoinv.geology.continuation import Rim
+from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.outside import BELOW, BESIDE, outside_of
 from geoinv.geology.prior import Priors
 from geoinv.geology.states import Regional
@@ -21,7 +22,7 @@ from geoinv.kernels import PrismRows
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
-from geoinv.observations import Observations, Survey
+from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.whitening import independent_columns
 from geoinv.uncertainty.account import RegionalAccount
@@ -72,44 +73,61 @@ def regional_readings(
     if regional.rim is not None and regional.rim_blocks:
         contrasts = regional.rim[:, index].astype(float)
         readings += _block_rows(regional.rim_blocks, query).apply(contrasts).T
+        if isinstance(query, Magnetic):
+            turned = regional.rim[:, len(properties) :].swapaxes(0, 1).astype(float)
+            for survey, vectors in zip(query.along_axes(), turned, strict=False):
+                readings += PrismRows(regional.rim_blocks, survey).apply(vectors).T
     if fitted is not None and fitted.name in regional.planes:
         readings += _plane_columns(fitted, query.locations) @ regional.planes[fitted.name].T
     return readings
 
 
-def _seen_of_blocks(problem: Problem, error: Array, blocks: Mesh, name: str) -> Array:
-    """Return rows of G for some blocks of one property, over their errors and without trends."""
+def _seeing(problem: Problem, name: str, axis: int | None = None) -> list[tuple[Survey, slice]]:
+    """Return the surveys of a property with their rows; or those of ground magnetized on an axis."""
+    terms = [(survey, rows) for survey, rows in problem.survey_terms if survey.property == name]
+    if axis is None:
+        return terms
+    return [(item.along_axes()[axis], rows) for item, rows in terms if isinstance(item, Magnetic)]
+
+
+def _seen_of_blocks(surveys: list[tuple[Survey, slice]], error: Array, blocks: Mesh) -> Array:
+    """Return rows of G for some blocks, over their errors and without trends."""
     matrices = [np.empty((0, blocks.size))]
-    for survey, rows in problem.survey_terms:
-        if survey.property == name:
-            chosen = np.random.default_rng(0).permutation(len(survey))[:_MOST_READINGS]
-            block = _block_rows(blocks, survey).subset(chosen)
-            matrix = block.fill(slice(None), np.empty((len(chosen), blocks.size)))
-            errors = error[rows][chosen, None]
-            trends = independent_columns(survey.trend_columns()[chosen] / errors)
-            matrix /= errors
-            matrices.append(matrix - trends @ (trends.T @ matrix))
+    for survey, rows in surveys:
+        chosen = np.random.default_rng(0).permutation(len(survey))[:_MOST_READINGS]
+        block = _block_rows(blocks, survey).subset(chosen)
+        matrix = block.fill(slice(None), np.empty((len(chosen), blocks.size)))
+        errors = error[rows][chosen, None]
+        trends = independent_columns(survey.trend_columns()[chosen] / errors)
+        matrix /= errors
+        matrices.append(matrix - trends @ (trends.T @ matrix))
     return np.vstack(matrices)
 
 
 class RimPatterns:
     """The field of the ground that goes on beyond a mesh, by the patterns of its rim that show.
 
-    It is good for readings of these ``(n,)`` errors, and for `contrasts` of these sizes.
+    It is good for readings of these ``(n,)`` errors, and for `contrasts` of these sizes. A
+    rim that is `turned` has three planes of magnetization after its properties.
     """
 
-    def __init__(self, problem: Problem, error: Array, contrasts: Mapping[str, float]) -> None:
+    def __init__(
+        self, problem: Problem, error: Array, contrasts: Mapping[str, float], turned: bool = False
+    ) -> None:
         self.rim = Rim(problem.mesh)
         bases = []
         fields = []
-        for name in problem.prior.properties:
-            seen = _seen_of_blocks(problem, error, self.rim.blocks, name) @ self.rim.to_blocks
+        planes: list[tuple[str, int | None]] = [(name, None) for name in problem.prior.properties]
+        planes += [(MAGNETIC_PROPERTY, axis) for axis in range(3) if turned]
+        for name, axis in planes:
+            surveys = _seeing(problem, name, axis)
+            seen = _seen_of_blocks(surveys, error, self.rim.blocks) @ self.rim.to_blocks
             squares, vectors = np.linalg.eigh(seen.T @ seen)
             shows = np.cumsum(squares) * contrasts[name] ** 2 > _DROPPED * max(len(seen), 1)
             bases.append(vectors[:, shows].T)
             field = np.zeros((shows.sum(), problem.count))
-            for survey, rows in problem.survey_terms:
-                if survey.property == name and shows.any():
+            for survey, rows in surveys:
+                if shows.any():
                     blocks = bases[-1] @ self.rim.to_blocks.T
                     field[:, rows] = _block_rows(self.rim.blocks, survey).apply(blocks)
             fields.append(field)
@@ -151,7 +169,7 @@ class RegionalPatterns:
         surveys = surveys_in(problem.sets)
         for name, deviation in priors.outside.items():
             if any(survey.property == name for survey in surveys):
-                seen = _seen_of_blocks(problem, error, self._blocks, name)
+                seen = _seen_of_blocks(_seeing(problem, name), error, self._blocks)
                 for place, count in _PATTERNS.items():
                     sources = _best_seen(seen, deviation * deviations[place], count)
                     self.parts.append(Part(place, name, sources))

@@ -1,21 +1,39 @@
-"""What bodies of their own direction change in the readings, and in the cells.
+"""Ground that is not magnetized along the field: which units are, and what that changes.
 
-The engine knows one susceptibility, of host and bodies together, which is magnetized along the
-field. Remanent bodies differ from that by their susceptibility times the difference of directions.
+The engine knows one susceptibility, of host and units together, which is magnetized along the
+field. Remanent and strong rocks differ from that by some vectors, whose readings are added.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geoinv.cokriging.functionals import Fields, Rows, place
 from geoinv.errors import InputError, listing, warn
+from geoinv.geology.bodies import BodiesPrior
+from geoinv.geology.description import Interval
+from geoinv.geology.magnetic_rocks import MagneticRockPrior, MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
+from geoinv.geology.parameters import value_at
+from geoinv.geology.polyhedra import PolyhedronPrior
+from geoinv.geology.solid import SolidPrior
+from geoinv.geology.stack import StackPrior, UnitPrior
 from geoinv.geology.states import States
+from geoinv.kernels.demagnetization import magnetization_of, projected_readings, vector_readings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import direction, is_remanent, magnetic_in
+
+# A unit demagnetizes itself if its prior's P90 passes so many SI. That turns its magnetization by
+# about a degree for a shape that is known so well, and by five for bodies.
+_STRONG_SHAPE = 0.05
+_STRONG_BODIES = 0.25
+# The standard normal coordinate of that percentile.
+_NINETIETH = 1.2816
+# Surveys share a field if its directions are within so many degrees.
+_SAME_FIELD = 3.0
 
 
 def inducing_angles(sets: Sequence[Observations]) -> tuple[float, float] | None:
@@ -39,57 +57,153 @@ def check_remanent(sets: Sequence[Observations]) -> None:
         )
 
 
+def shared_field(sets: Sequence[Observations]) -> tuple[float, float] | None:
+    """Return the angles of the one field that magnetizes the ground, unless surveys say otherwise."""
+    surveys = magnetic_in(sets)
+    if not surveys or any(survey.magnetization for survey in surveys):
+        return None
+    directions = np.array([direction(*survey.angles()) for survey in surveys])
+    is_shared = (directions @ directions[0]).min() > np.cos(np.radians(_SAME_FIELD))
+    return surveys[0].angles() if is_shared else None
+
+
+def _is_strong(unit: UnitPrior) -> bool:
+    if isinstance(unit, BodiesPrior):
+        priors = [kind.contrasts[MAGNETIC_PROPERTY] for kind in unit.kinds]
+        return max(value_at(prior, _NINETIETH) for prior in priors) > _STRONG_BODIES
+    if isinstance(unit, PolyhedronPrior | SolidPrior):
+        return value_at(unit.contrasts[MAGNETIC_PROPERTY], _NINETIETH) > _STRONG_SHAPE
+    return False
+
+
+def with_magnetic_rocks(
+    stack: StackPrior,
+    remanences: Sequence[Mapping[str, Interval] | None],
+    sets: Sequence[Observations],
+) -> StackPrior:
+    """Give each unit the remanence that is stated for it, and let strong ones demagnetize."""
+    inducing = shared_field(sets)
+    stated = list(zip(stack.units, remanences, strict=True))
+    if inducing is None:
+        if names := [unit.name for unit, remanence in stated if remanence is not None]:
+            raise InputError(
+                f"The remanence of {listing(names)} needs magnetic surveys in one inducing field, "
+                "which state no magnetization of their own. Leave out that, or the remanence."
+            )
+        return stack
+    magnetic = [
+        MagneticRockPrior.of(unit.name, index, inducing, _is_strong(unit), remanence)
+        for index, (unit, remanence) in enumerate(stated)
+        if remanence is not None or _is_strong(unit)
+    ]
+    return replace(stack, magnetic=tuple(magnetic))
+
+
 class Remanence:
-    """The bodies of some `States` that have directions."""
+    """The vectors of some `States` that have directions, or magnetic rocks.
+
+    Attributes
+    ----------
+    is_effective : bool
+        Whether the magnetization was unknown. Susceptibility then stands for its amplitude.
+    """
 
     def __init__(self, states: States, mesh: Mesh) -> None:
         stack = states.priors.stack
-        assert states.directions is not None and stack.magnetization
         self._mesh = mesh
-        self._inducing = direction(*stack.magnetization.inducing)[:, None, None]
+        self._states = states
+        self.is_effective = stack.magnetization is not None
+        self._inducing = direction(*(stack.magnetization or stack.magnetic[0]).inducing)
         self.index = stack.properties.index(MAGNETIC_PROPERTY)
-        bodies = states.models[:, self.index]
-        self._bodies = bodies.reshape(len(bodies), self._mesh.shape[0], -1)
-        self._directions = states.directions[:, :, None]
+        self._bodies = states.models[:, self.index]
+
+    def _turned_along(self, axis: int, states: Array) -> Array:
+        """Return what some states add to one component of the induced vectors: ``(k, cells)``."""
+        magnetic = self._states.magnetic
+        if magnetic:
+            turns = magnetic.turns[states, None, :, axis].astype(np.float32)
+            return (turns @ magnetic.planes[states])[:, 0]
+        assert self._states.directions is not None
+        gaps = self._states.directions[states, axis, None] - np.float32(self._inducing[axis])
+        layers = self._bodies[states].reshape(len(states), self._mesh.shape[0], -1)
+        return (layers * gaps).reshape(len(states), -1)
 
     def turned(self, state: int) -> Array:
-        """Return what a state's directions add to the ``(3, cells)`` induced vectors, in SI."""
-        return (self._bodies[state] * (self._directions[state] - self._inducing)).reshape(3, -1)
+        """Return what a state adds to the ``(3, cells)`` induced vectors, in SI."""
+        return np.vstack([self._turned_along(axis, np.array([state])) for axis in range(3)])
 
     def mean_turned(self) -> Array:
         """Return the mean of `turned` over the states."""
-        return np.asarray(sum(map(self.turned, range(len(self._bodies))))) / len(self._bodies)
+        states = range(len(self._bodies))
+        return np.asarray(sum(self.turned(state).astype(float) for state in states)) / len(states)
 
     def vectors(self, susceptibility: Array, turned: Array) -> Array:
         """Return the ``(3, cells)`` vectors in SI of the engine's ``(cells,)`` susceptibility."""
-        return susceptibility * self._inducing[:, 0] + turned
+        return susceptibility * self._inducing[:, None] + turned
+
+    def per_susceptibility(self, state: int) -> Array:
+        """Return the ``(3, cells)`` vectors of a state's units, over their susceptibility."""
+        bodies = self._bodies[state]
+        return self._inducing[:, None] + self.turned(state) / np.where(bodies, bodies, np.inf)
 
     def excess(
         self, item: Observations, states: Array, readings: Callable[[Rows, Fields], Array]
     ) -> Array:
-        """Return the ``(n, k)`` readings of `turned` for some states. `readings` applies G."""
-
-        def along(axis: int) -> Array:
-            gaps = self._directions[states, axis] - self._inducing[axis].astype(np.float32)
-            return (self._bodies[states] * gaps).reshape(len(states), -1)
-
-        return np.zeros((len(item), len(states))) + self._summed(item, along, readings)
+        """Return the ``(n, k)`` readings of some states that G leaves out. `readings` applies G."""
+        turned = np.array([self._turned_along(axis, states) for axis in range(3)])
+        return self._excess(item, self._bodies[states], turned, readings)
 
     def mean_excess(self, item: Observations) -> Array:
-        """Return the ``(n,)`` readings of `mean_turned`."""
-        mean = self.mean_turned()
-        return self._summed(item, lambda axis: mean[axis, None], Rows.of_stores)[:, 0]
+        """Return the ``(n,)`` readings of the states' mean that G leaves out."""
+        bodies = self._bodies.mean(axis=0, dtype=float)[None]
+        return self._excess(item, bodies, self.mean_turned()[:, None], Rows.of_stores)[:, 0]
 
-    def _summed(
+    def _excess(
         self,
         item: Observations,
-        along: Callable[[int], Array],
+        bodies: Array,
+        turned: Array,
         readings: Callable[[Rows, Fields], Array],
     ) -> Array:
-        """Return the readings of ground that is magnetized `along` each axis."""
-        total = np.zeros((len(item), 1))
-        if isinstance(item, Magnetic):
-            for axis, survey in enumerate(item.along_axes()):
-                rows = place(self._mesh, survey, "cell")
-                total = total + readings(rows, {MAGNETIC_PROPERTY: along(axis)})
-        return total
+        if not isinstance(item, Magnetic):
+            return np.zeros((len(item), len(bodies)))
+
+        def of(survey: Magnetic, models: Array) -> Array:
+            return readings(place(self._mesh, survey, "cell"), {MAGNETIC_PROPERTY: models})
+
+        if self.is_effective:
+            return projected_readings(item, turned, of)
+        vectors = turned + np.multiply.outer(self._inducing.astype(bodies.dtype), bodies)
+        return vector_readings(item, vectors, of) - of(item, bodies)
+
+    def _exact_vectors(self, state: int) -> Array:
+        """Return a state's ``(3, cells)`` vectors with every cell in the field of all others."""
+        assert self._states.magnetic
+        rocks = MagneticRocks(*(part[state] for part in self._states.magnetic))
+        unopposed = self.vectors(self._bodies[state], self.turned(state))
+        responses = []
+        for plane, turn, susceptibility, factors in zip(*rocks, strict=True):
+            if susceptibility:
+                vector = self._inducing + turn
+                driving = vector + susceptibility * factors @ vector
+                # Maxwell Garnett's rule, for a cell that the rock fills only in part.
+                left = np.maximum(susceptibility - plane, 0)[:, None, None]
+                response = plane[:, None, None] * np.linalg.inv(np.eye(3) + left * factors)
+                unopposed += (response @ driving - plane[:, None] * vector).T
+                responses.append(response)
+        response = np.sum(responses, axis=0)
+        return magnetization_of(
+            self._mesh, unopposed, lambda field: np.einsum("cij,jc->ic", response, field)
+        )
+
+    def approximation(self, survey: Magnetic, states: Array) -> float:
+        """Return the RMS by which some states' field differs from the exact one, but for a level."""
+        exact = [self._exact_vectors(state) for state in states]
+        sampled = [self.vectors(self._bodies[state], self.turned(state)) for state in states]
+
+        def of(part: Magnetic, models: Array) -> Array:
+            return place(self._mesh, part, "cell").of_stores({MAGNETIC_PROPERTY: models})
+
+        readings = vector_readings(survey, np.stack(exact + sampled, axis=1), of)
+        of_exact, of_sampled = np.split(readings, 2, axis=1)
+        return float(np.sqrt((of_exact - of_sampled).var(axis=0).mean()))

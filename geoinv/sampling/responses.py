@@ -21,7 +21,7 @@ from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
-from geoinv.observations import Magnetic
+from geoinv.observations.surveys import magnetic_in
 
 # Compression may add this share of the noise's variance, for cells of full contrast and random
 # sign. For real bodies it adds about a tenth of the noise.
@@ -188,7 +188,8 @@ class Responses:
     """The readings of fields that are uniform in each cell, in units of ``(n,)`` `noise`.
 
     `contrasts` are the sizes of each property that the compression must be good for. If the models
-    are `turned`, magnetic surveys see three components that follow the properties in them.
+    are `turned`, magnetic surveys see three components that follow the properties in them. With
+    `across`, the total fields are read along that one of `Magnetic.across_field`, and nothing else.
     """
 
     def __init__(
@@ -198,6 +199,7 @@ class Responses:
         contrasts: Mapping[str, float],
         survey_operators: SurveyOperators = stored_operators,
         turned: bool = False,
+        across: int | None = None,
     ) -> None:
         self.noise = noise
         names = problem.prior.properties
@@ -208,8 +210,12 @@ class Responses:
             rows = np.arange(problem.count)[term.rows]
             contrast = contrasts[term.data.property]
             blocks = {names.index(name): block for name, block in term.functional.blocks.items()}
-            if turned and isinstance(term.data, Magnetic):
-                axes = enumerate(term.data.along_axes(), len(names))
+            sensors = magnetic_in([term.data]) if turned else []
+            if across is not None:
+                sensors = [sensor for item in sensors for sensor in item.across_field()][across::2]
+                blocks = {}
+            for sensor in sensors:
+                axes = enumerate(sensor.along_axes(), len(names))
                 blocks = {plane: PrismRows(mesh, survey) for plane, survey in axes}
             for plane, block in blocks.items():
                 if not term.functional.dense:

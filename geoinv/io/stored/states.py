@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import TypeAdapter
 
 from geoinv.cokriging.bounds import Bounds
+from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.prior import Priors
 from geoinv.geology.states import Regional, States
 from geoinv.io.stored import version_2
@@ -25,6 +26,13 @@ _GEOLOGY = {
     "bases": ("state", "cover", "column"),
     "unexplained": ("reading",),
     "shares": ("state", "sharp_rock", "cell"),
+}
+# The dimensions of the parts of `MagneticRocks`, after those of the state and the rock.
+_MAGNETIC = {
+    "magnetic_planes": ("cell",),
+    "magnetic_turns": ("axis",),
+    "magnetic_susceptibilities": (),
+    "magnetic_factors": ("axis", "other_axis"),
 }
 
 
@@ -49,7 +57,7 @@ def _regional_variables(regional: Regional) -> dict[str, tuple]:
     for axis, edges in zip("xyz", regional.blocks.edges, strict=True):
         variables[f"outside_{axis}_edges"] = (f"outside_{axis}_edge", edges)
     if regional.rim is not None and regional.rim_blocks:
-        variables["rim"] = (("state", "property", "rim_block"), regional.rim)
+        variables["rim"] = (("state", "rim_plane", "rim_block"), regional.rim)
         for axis, edges in zip("xyz", regional.rim_blocks.edges, strict=True):
             variables[f"rim_{axis}_edges"] = (f"rim_{axis}_edge", edges)
     for index, planes in enumerate(regional.planes.values()):
@@ -74,6 +82,8 @@ def write_states(path: Path, states: States) -> None:
     group["variances"] = (("property", "layer"), states.variances)
     if states.directions is not None:
         group["directions"] = (("state", "axis", "column"), states.directions)
+    for name, values in zip(_MAGNETIC, states.magnetic or (), strict=False):
+        group[name] = (("state", "magnetic_rock", *_MAGNETIC[name]), values)
     group.attrs = {
         "priors": json.dumps(asdict(states.priors)),
         "columns": json.dumps(list(states.table)),
@@ -94,7 +104,8 @@ def write_states(path: Path, states: States) -> None:
         group[f"logs_{index}_rocks"] = (interval, logs.rocks)
         group[f"logs_{index}_holes"] = (interval, logs.holes)
     group.attrs["log_errors"] = json.dumps([logs.error for logs in states.logs])
-    encoding = {"shares": {"zlib": True, "complevel": 1}} if "shares" in group else {}
+    mostly_zero = [name for name in ("shares", "magnetic_planes") if name in group]
+    encoding = {name: {"zlib": True, "complevel": 1} for name in mostly_zero}
     group.to_netcdf(path, mode="a", group=GROUP, engine="h5netcdf", encoding=encoding)
 
 
@@ -118,6 +129,7 @@ def read_states(path: Path, mesh: Mesh, version: int) -> States:
     else:
         priors = TypeAdapter(Priors).validate_python(json.loads(group.attrs["priors"]))
         variances = group["variances"].values
+    magnetic = [group[name].values for name in _MAGNETIC if name in group]
     return States(
         group["bodies"].values,
         table,
@@ -132,4 +144,5 @@ def read_states(path: Path, mesh: Mesh, version: int) -> States:
         logs=_read_logs(group),
         unexplained=group["unexplained"].values if "unexplained" in group else None,
         shares=group["shares"].values.astype(np.float16) if "shares" in group else None,
+        magnetic=MagneticRocks(*magnetic) if magnetic else None,
     )
