@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
     from geoinv.observations import CellValues, Differences, Field, Gravity, Logs, Magnetic, Samples
+    from geoinv.report.comparison import compare
 
 __all__ = [
     "Bed",
@@ -42,6 +43,7 @@ __all__ = [
     "Solid",
     "Strata",
     "__version__",
+    "compare",
     "datasets",
     "equivalent_layer",
     "fit",
@@ -77,6 +79,7 @@ _HOMES = {
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "job.run": ("run",),
+    "report.comparison": ("compare",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
     "observations": (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ from geoinv.api.rock_cells import RockCells
 from geoinv.api.solution import Solution
 from geoinv.api.typical_contrasts import body_contrasts, peaks_of
 from geoinv.cokriging.distribution import Distribution, kept_realizations
+from geoinv.cokriging.functionals import place
 from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import resolve_seed
@@ -38,10 +39,11 @@ from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Logs, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
-from geoinv.observations.surveys import VECTOR_AXES, direction, is_remanent, magnetic_in
+from geoinv.observations.surveys import VECTOR_AXES, direction, magnetic_in
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.moments import prior_variance
 from geoinv.sampling.regional import regional_readings
+from geoinv.sampling.remanence import Remanence
 from geoinv.uncertainty.account import Brief
 from geoinv.uncertainty.covers import wells_of
 
@@ -96,7 +98,8 @@ class Posterior:
         and ``beside`` the mesh, and of a ``slope`` with its ``gradient`` per metre east and north.
         With listed units or logs, ``unexplained`` has by survey the ``share`` of its spread that
         the host makes, and ``logs`` has the share that is ``honoured`` and the holes in
-        ``conflicts``.
+        ``conflicts``. Where units demagnetize themselves, ``demagnetization`` has by survey the RMS
+        difference between the sampled field of three realizations and their exact one.
     fit : Fit or None
         The fit, if `invert` made one. A loaded result has only ``info["fit"]``.
     """
@@ -144,13 +147,19 @@ class Posterior:
             states=solution.states,
             bounds=solution.bounds,
             resolved=None if self._is_gaussian else self.resolved,
-            magnetization=self.magnetization if any(map(is_remanent, self.data)) else None,
+            magnetization=self.magnetization if self._is_turned else None,
             left_out=self._left_out,
         )
 
     @property
     def _is_gaussian(self) -> bool:
         return self._solution.bounds is None
+
+    @property
+    def _is_turned(self) -> bool:
+        """Whether any ground is magnetized otherwise than the surveys state."""
+        states = self._states
+        return bool(states and (states.directions is not None or states.magnetic))
 
     @property
     def _conditional(self) -> Distribution:
@@ -227,7 +236,7 @@ class Posterior:
         if survey is None:
             raise InputError("This result has no magnetic survey, and so no magnetization.")
         like = self.mean[survey.property]
-        if is_remanent(survey):
+        if self._is_turned:
             over_field = self._mixture.mean_vectors()
         else:
             over_field = np.outer(direction(*survey.angles()), like.values)
@@ -307,6 +316,8 @@ class Posterior:
         ``host_level`` and ``error_scale``, factors on the host's deviation and on the errors; the
         ``log_likelihood``; and the parameters of the strata, the bed, each kind of body and each
         field. An unknown magnetization adds the mean ``inclination`` and ``declination``.
+        A plate or a pipe has its items under its name, as in ``plate_dip``, with the ``_x`` and
+        ``_y`` of its top. A remanent unit has ``_remanence_ratio``, and the same for both angles.
         """
         if not self._states:
             return pd.DataFrame({"chain": [], "step": []}, dtype=int)
@@ -350,9 +361,14 @@ class Posterior:
         """
         return self._rock_cells().labels(count, seed)
 
-    def _steps(self, count: int, seed: int) -> Array:
+    def _parameters_of(self, count: int, seed: int) -> pd.DataFrame:
         assert self._states is not None
-        return self._states.table["step"].to_numpy()[self._states.chosen(seed, range(count))]
+        return self._states.table.iloc[self._states.chosen(seed, range(count))]
+
+    def _magnetizations(self, count: int, seed: int) -> Iterator[Array]:
+        assert self._states is not None
+        remanence = Remanence(self._states, self.mesh)
+        return map(remanence.per_susceptibility, self._states.chosen(seed, range(count)))
 
     def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
         return self._rock_cells().shares(rock, count, seed)
@@ -566,17 +582,42 @@ class Posterior:
             The ``(n,)`` noise to expect, as for `predict`.
         """
         check_choice("property", property, self.prior.properties)
-        match = counterpart(survey, self.data)
-        error = _noise_of(survey, match, anew=True)
+        error = self._noise_anew(survey)
+        weights = np.ravel(weights)
+        with showing(self._resources.progress):
+            if survey.property in self.prior.properties:
+                term = self._term_of(counterpart(survey, self.data))
+                return *self._conditional.covariances(survey, term, property, weights), error
+            self._check_has_named_rocks(survey)
+            readings = partial(self._realized_readings, survey)
+            return *self._mixture.covariances_with(readings, property, weights), error
+
+    def _noise_anew(self, survey: Survey) -> Array:
+        error = _noise_of(survey, counterpart(survey, self.data), anew=True)
         if np.isnan(error).any():
             raise InputError(
                 f"No inverted survey is like {survey.name!r}, so its noise is unknown. Give the "
                 "candidates an error (--error)."
             )
-        term = self._term_of(match)
-        weights = np.ravel(weights)
-        with showing(self._resources.progress):
-            return *self._conditional.covariances(survey, term, property, weights), error
+        return error
+
+    def _check_has_named_rocks(self, survey: Survey) -> None:
+        if not self.account.has_named_rocks:
+            raise InputError(
+                f"This result has no {survey.property} for {survey.name} to measure. List its "
+                f"units, each with its contrast of {survey.property}, and invert again."
+            )
+
+    def _realized_readings(self, survey: Survey, count: int, seed: int) -> Array:
+        name = survey.property
+        if name not in self.prior.properties:
+            self._check_has_named_rocks(survey)
+            models = self._rock_cells().unseen(name, count, seed)
+        elif self._is_gaussian:
+            models = np.array([draw[name].values.ravel() for draw in self.stream(count, seed=seed)])
+        else:
+            return self._mixture.realized_readings(survey, seed, count)
+        return place(self.mesh, survey, "cell").of_stores({name: np.nan_to_num(models)})
 
     def _table(self, **columns: Array) -> pd.DataFrame:
         names = np.repeat([item.name for item in self.data], [len(item) for item in self.data])

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from geoinv.errors import check_choice
+from geoinv.errors import check_choice, warn
+from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.states import States
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array, as_count, as_draws
+from geoinv.observations import property_units
 
 
 class RockCells:
@@ -63,6 +65,29 @@ class RockCells:
         """Return the ``(count, kinds)`` contrasts of a rock. Country rock has no kind."""
         columns = self._states.priors.stack.contrast_columns(rock, name)
         return self._states.table[columns].to_numpy()[self._chosen(count, seed)]
+
+    def unseen(self, name: str, count: int, seed: int) -> Array:
+        """Return ``(count, cells)`` models of a property that no datum sees, from the rocks alone.
+
+        Each rock's contrast is drawn from its stated interval. If no ore states one, the first has
+        that of usual ore.
+        """
+        stated = dict(self._states.priors.unseen.get(name, {}))
+        ores = self._states.priors.stack.ore_names()
+        if ores and not stated.keys() & ores:
+            usual = ROCKS[name].usual
+            stated[ores[0]] = (usual / 2, 3 * usual / 2)
+            warn(
+                f"No {name} is stated for {ores[0]}, so its contrast is taken as {usual / 2:g} to "
+                f"{3 * usual / 2:g} {property_units(name)}. State it in the unit, and invert again."
+            )
+        random = np.random.default_rng(seed)
+        models = np.zeros((count, self._mesh.size))
+        for rock in (rock for rock in stated if rock in self._names):
+            contrasts = random.uniform(*stated[rock], count)
+            for number, shares in enumerate(self.shares(rock, count, seed)):
+                models[number] += contrasts[number] * shares.ravel()
+        return models
 
     def _deepest(self, first_cover: int, chosen: Array) -> Array:
         """Return the depth to which one cover and all younger ones reach."""

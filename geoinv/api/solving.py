@@ -150,7 +150,7 @@ def _with_bodies(
     solution = Solution.of(mixture, account, found.fit, found.states, bounds)
     if account.sampler and not account.sampler.converged:
         warn(too_little_effort(account.sampler))
-    for doubt in [*plan.doubts(), *doubts(found.problem, account)]:
+    for doubt in [*plan.doubts(), *doubts(found.problem, account, priors.stack)]:
         warn(doubt)
     return Posterior(solution, resources, request.brief, mixture)
 

@@ -92,6 +92,7 @@ def invert(
 for command in (
     invert,
     results.report,
+    results.compare,
     results.export,
     results.view,
     planning.plan,

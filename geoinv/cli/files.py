@@ -24,6 +24,9 @@ def forward(
         typer.Option("-o", "--output", help="A .csv or UBC file. By default CSV is printed."),
     ] = None,
     model_units: Annotated[str | None, typer.Option(help="Such as kg/m3.")] = None,
+    demagnetize: Annotated[
+        bool, typer.Option("--demagnetize", help="Let the rock demagnetize itself, exactly.")
+    ] = False,
     *,
     options: dict[str, Any],
     overwrite: flags.Overwrite = False,
@@ -33,7 +36,7 @@ def forward(
     from geoinv.job.modelling import predict_files
 
     check_free(overwrite, [mesh, model, survey], output)
-    table = predict_files(mesh, model, job, model_units, output)
+    table = predict_files(mesh, model, job, model_units, output, demagnetize)
     if output is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:

@@ -53,6 +53,28 @@ def report(
     say(f"Wrote {written}.")
 
 
+def compare(
+    results: Annotated[
+        list[Path], typer.Argument(help="Two or more results of the same readings, or their runs.")
+    ],
+    output: Annotated[Path, typer.Option("-o", "--output", help="The page.")] = Path(
+        "compare.html"
+    ),
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Say which result the readings prefer, or what new holes have changed."""
+    from geoinv.job.handing_on import load_posterior
+    from geoinv.report.comparison import Comparison, names_of
+
+    _check_suffix(output, ".html", ".htm")
+    check_free(overwrite, results, output)
+    comparison = Comparison(list(map(load_posterior, results)), names_of(results))
+    comparison.write_page(output)
+    for line in comparison.sentences():
+        say(line)
+    say(f"Wrote {output}.")
+
+
 def export(
     result: Result,
     output: Annotated[

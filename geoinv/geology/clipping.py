@@ -102,7 +102,7 @@ def _cut(
 
 @compiled
 def _slabs(corners: Array, polygon: Array, count: int, axis: int, edges: Array) -> tuple[int, int]:
-    """Return the first slab between some edges that a polygon reaches, and the one after its last."""
+    """Return the range of the slabs between some edges that a polygon reaches."""
     low = np.inf
     high = -np.inf
     for index in range(count):

@@ -3,8 +3,8 @@
 Each such unit has one vector, ``(I + χN)⁻¹ (f + Q r)``. Here χ is its susceptibility, N its
 demagnetizing factors, f the field's direction, and Q and r the ratio and the direction of its
 remanence. A cell's magnetization is that vector times the susceptibility that the unit gives it.
-N is the mean of ``n nᵀ`` over the unit's surface, for normals n. That is exact for a sphere, a cube,
-a wide sheet and a long rod.
+N is the mean of ``n nᵀ`` over the unit's surface, for normals n. That is exact for a sphere, a
+cube, a wide sheet and a long rod. A sampled part of the surface is rough, and faces every way.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -34,6 +34,9 @@ from geoinv.observations.surveys import angles_of, direction
 
 # From 0.3 to 7 in eight rocks of ten.
 _RATIO = lognormal(1.5, 1.2)
+# Near its edges even a smooth plate demagnetizes as if a tenth of its surface were rough.
+_ROUGHNESS = uniform(0, 0.3)
+_SPHERE = np.eye(3) / 3
 # A change of under this many SI from cell to cell is hardly a surface of a strong rock.
 _FLAT = 0.05
 
@@ -87,6 +90,7 @@ class MagneticRockPrior:
             "Königsberger ratio": self.ratio,
             "inclination of remanence": self.inclination,
             "declination of remanence": self.declination,
+            "rough part of the surface": _ROUGHNESS if self.demagnetizes else fixed(0),
         }
 
 
@@ -120,7 +124,7 @@ class MagneticRocks(NamedTuple):
         return by_planes, (self.planes @ gradient.swapaxes(1, 2)).astype(float)
 
 
-def _mean_dyads(vectors: Array, softening: float | Array) -> tuple[Array, Callable[[Array], Array]]:
+def _mean_dyads(vectors: Array, softening: float) -> tuple[Array, Callable[[Array], Array]]:
     """Return the mean of ``n nᵀ`` over ``(chains, 3, n)`` areas as vectors, and its pullback."""
     squares = np.einsum("can,can->cn", vectors, vectors)
     inverse_areas = (1 / np.sqrt(squares + softening**2))[:, None]
@@ -177,7 +181,7 @@ def factors_of_cells(mesh: Mesh, susceptibility: Array) -> tuple[Array, FactorsP
     for axis, matrix in matrices.items():
         slopes[:, axis] = _along(matrix, grids, axis)
     steepest = max(float(np.abs(matrix).max()) for matrix in matrices.values())
-    factors, to_slopes = _mean_dyads(slopes.reshape(chains, 3, -1), np.float32(_FLAT * steepest))
+    factors, to_slopes = _mean_dyads(slopes.reshape(chains, 3, -1), _FLAT * steepest)
     rotation = mesh._profile.rotation if mesh._profile else np.eye(3)
 
     def pullback(gradient: Array) -> tuple[Array, float]:
@@ -214,7 +218,7 @@ class Magnetizer:
         return contrasts if isinstance(self._units[unit], SharpUnit) else contrasts.swapaxes(1, 2)
 
     def with_own_planes(self, unit: int, rocks: Rocks) -> tuple[Rocks, Callable[[Rocks], Rocks]]:
-        """Return a unit's rocks with a further contrast for each plane, and the pullback of that."""
+        """Return a unit's rocks with a further contrast for each plane, and a pullback."""
         if not self._priors:
             return rocks, lambda gradient: gradient
         contrasts = self._by_property(unit, rocks.contrasts)
@@ -234,14 +238,15 @@ class Magnetizer:
     ) -> tuple[MagneticRocks, _MagneticPullback]:
         """Return the magnetic rocks, from those of all units and the planes that were laid."""
         inducing = direction(*self._priors[0].inducing)
-        ratios, inclinations, declinations = values.reshape(len(values), -1, 3).transpose(2, 0, 1)
+        by_rock = values.reshape(len(values), len(self._priors), -1)
+        ratios, inclinations, declinations, roughness = by_rock.transpose(2, 0, 1)
 
         def remanent(more_inclination: float, more_declination: float) -> Array:
             angles = inclinations + more_inclination, declinations + more_declination
             return direction(*angles).transpose(1, 2, 0)
 
         susceptibilities = np.zeros(ratios.shape)
-        factors = np.zeros((*ratios.shape, 3, 3))
+        smooth = np.zeros((*ratios.shape, 3, 3))
         pullbacks = {}
         for rock, prior in enumerate(self._priors):
             if prior.demagnetizes:
@@ -249,7 +254,8 @@ class Magnetizer:
                 contrasts = self._by_property(prior.unit, own.contrasts)[:, self._index]
                 susceptibilities[:, rock] = contrasts.mean(axis=1)
                 unit = self._units[prior.unit]
-                factors[:, rock], pullbacks[rock] = unit.factors(own, planes[:, rock])
+                smooth[:, rock], pullbacks[rock] = unit.factors(own, planes[:, rock])
+        factors = smooth + roughness[..., None, None] * (_SPHERE - smooth)
         weakening = np.linalg.inv(np.eye(3) + susceptibilities[..., None, None] * factors)
         along_remanence = remanent(0, 0)
         vectors = np.einsum(
@@ -259,21 +265,25 @@ class Magnetizer:
         def pullback(by_turns: Array, by_planes: Array) -> tuple[Array, dict[int, Rocks]]:
             by_driving = np.einsum("crij,crj->cri", weakening, by_turns)
             by_system = -by_driving[..., :, None] * vectors[..., None, :]
+            by_factors = susceptibilities[..., None, None] * by_system
+            by_smooth = (1 - roughness)[..., None, None] * by_factors
+            by_roughness = (by_factors * (_SPHERE - smooth)).sum(axis=(2, 3))
+            nothing = np.zeros(())
             by_unit = {}
             for rock, factors_pullback in pullbacks.items():
                 unit = self._priors[rock].unit
-                by_factors = susceptibilities[:, rock, None, None] * by_system[:, rock]
-                by_plane, by_potential = factors_pullback(by_factors)
+                by_plane, by_potential = factors_pullback(by_smooth[:, rock])
                 by_planes[:, rock] += by_plane
                 by_contrast = np.zeros(rocks[unit].contrasts.shape)
                 of_rocks = self._by_property(unit, by_contrast)[:, self._index]
                 by_mean = (by_system[:, rock] * factors[:, rock]).sum(axis=(1, 2))
                 of_rocks += by_mean[:, None] / of_rocks.shape[1]
-                by_unit[unit] = Rocks(np.asarray(by_potential, "f4"), *np.zeros(2), by_contrast)
+                by_unit[unit] = Rocks(np.asarray(by_potential, "f4"), nothing, nothing, by_contrast)
             # A quarter turn gives the derivative of a direction by either of its angles.
             by_declination = remanent(0, 90) * [1, 1, 0]
             changes = np.radians(ratios)[..., None] * np.array([remanent(90, 0), by_declination])
-            by_values = (np.array([along_remanence, *changes]) * by_driving).sum(axis=3)
+            by_remanence = (np.array([along_remanence, *changes]) * by_driving).sum(axis=3)
+            by_values = np.array([*by_remanence, by_roughness])
             return by_values.transpose(1, 2, 0).reshape(values.shape), by_unit
 
         return MagneticRocks(planes, vectors - inducing, susceptibilities, factors), pullback
@@ -283,7 +293,7 @@ class Magnetizer:
         columns = {}
         for rock, prior in enumerate(self._priors):
             if prior.is_remanent:
-                ratio, *angles = values[:, 3 * rock : 3 * rock + 3].T
+                ratio, *angles, _ = np.hsplit(values, len(self._priors))[rock].T
                 inclination, declination = angles_of(direction(*angles))
                 columns[f"{prior.name}_remanence_ratio"] = ratio
                 columns[f"{prior.name}_remanence_inclination"] = inclination

@@ -5,13 +5,14 @@ Each is a polygon at its top, joined to a copy of that at its bottom.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from geoinv.geology.clipping import CellShares, area_vectors
 from geoinv.geology.magnetic_rocks import factors_of_triangles
-from geoinv.geology.parameters import ParameterPrior
+from geoinv.geology.parameters import ParameterPrior, value_at
 from geoinv.geology.rocks import ALL, Cells, FactorsPullback, Rocks, UnitPullback
 from geoinv.geology.shares import SharpUnit, mix
 from geoinv.mesh import Mesh
@@ -29,8 +30,10 @@ _SIDES = 12
 # The sines of the dips between which the ends turn from square to level. A flat plate with level
 # ends would be a wedge without end.
 _LEVELLING = np.sin(np.radians([10, 30]))
-# The step of a derivative, in metres or degrees.
-_DIFFERENCE_STEP = 1e-4
+# The step of a derivative, in metres, degrees or the unit of a contrast.
+_DIFFERENCE_STEP = 1e-5
+# A contrast that may be zero thickens a body as if it were at least this share of its deviation.
+_LEAST_CONTRAST = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class PolyhedronPrior:
     over_thickness : tuple of str
         The sizes that are added in squares to the thickness. A plate that could be thicker than
         long would be the same box in three ways, with three different dips.
+    thins : bool
+        Whether its cross-section falls as its first contrast rises. A survey fixes their product,
+        and chains then move along that ridge by one coordinate.
     """
 
     name: str
@@ -51,14 +57,26 @@ class PolyhedronPrior:
     geometry: dict[str, ParameterPrior]
     contrasts: dict[str, ParameterPrior]
     over_thickness: tuple[str, ...] = ()
+    thins: bool = False
     type: Literal["polyhedron"] = "polyhedron"
+
+    @cached_property
+    def _usual_contrast(self) -> tuple[float, float]:
+        """The size of the first contrast before the data, and a floor that keeps it off zero."""
+        prior = next(iter(self.contrasts.values()))
+        floor = 0.0 if prior.sign else _LEAST_CONTRAST * prior.deviation or 1.0
+        return float(np.hypot(value_at(prior, 0), floor)), floor
 
     def items(self, values: Array) -> dict[str, Array]:
         """Return by name the geometry of ``(k, parameters)`` values."""
         items = dict(zip(self.geometry, values.T, strict=False))
-        return items | {
-            key: np.hypot(items[key], items["thickness"]) for key in self.over_thickness
-        }
+        if self.thins:
+            usual, floor = self._usual_contrast
+            ratio = usual / np.hypot(values[:, len(items)], floor)
+            size, power = ("thickness", 1.0) if self.form == PLATE else ("radius", 0.5)
+            items[size] = items[size] * ratio**power
+        longer = {key: np.hypot(items[key], items["thickness"]) for key in self.over_thickness}
+        return items | longer
 
     def parameters(self) -> dict[str, ParameterPrior]:
         """Return the priors in the order of the unit's values, by their names for a reader."""
@@ -150,26 +168,27 @@ class PolyhedronUnit(SharpUnit):
         self._mesh = mesh
         self._faces = faces_of(prior.form)
         self._in_cells = CellShares(mesh)
-        count = len(prior.geometry)
+        count = len(prior.parameters())
         # A row for a step in each parameter, and a last one for no step.
         self._steps = _DIFFERENCE_STEP * np.eye(count + 1, count)
 
     def rocks(self, white_noise: Array, values: Array) -> tuple[Rocks, UnitPullback]:
         """Return the rocks for ``(chains, parameters)`` values."""
         chains = len(values)
-        geometry, contrasts = np.split(values, [len(self._prior.geometry)], axis=1)
-        stepped = (geometry[:, None] + self._steps).reshape(-1, geometry.shape[1])
+        of_contrasts = slice(len(self._prior.geometry), None)
+        stepped = (values[:, None] + self._steps).reshape(-1, values.shape[1])
         corners = corners_of(self._prior.form, self._prior.items(stepped), self._mesh)
         triangles = corners[:, self._faces].reshape(chains, len(self._steps), -1)
         derivatives = (triangles[:, :-1] - triangles[:, -1:]) / _DIFFERENCE_STEP
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
-            by_geometry = derivatives @ gradient.potential.reshape(chains, -1, 1)
-            return white_noise, np.hstack([by_geometry, gradient.contrasts])[:, :, 0]
+            by_value = derivatives @ gradient.potential.reshape(chains, -1, 1)
+            by_value[:, of_contrasts] += gradient.contrasts
+            return white_noise, by_value[:, :, 0]
 
         surfaces = triangles[:, -1].reshape(chains, -1, 3, 3)
         thresholds = np.zeros((chains, 1))
-        return Rocks(surfaces, thresholds, thresholds + 1, contrasts[:, :, None]), pullback
+        return Rocks(surfaces, thresholds, thresholds + 1, values[:, of_contrasts, None]), pullback
 
     def _shares(self, rocks: Rocks) -> tuple[Array, Callable[[Array], Array]]:
         profile = self._mesh._profile

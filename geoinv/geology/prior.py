@@ -1,7 +1,7 @@
 """The whole prior of an inversion, which users can print and draw ground from."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -75,6 +75,8 @@ class Priors:
     errors : dict or None
         By set, the factor on its listed errors and the floor that is added to them. None where the
         host was stated, and the errors are the user's word.
+    unseen : dict
+        By property and rock, the contrasts that are stated, and that no datum sees.
     """
 
     extent: Extent
@@ -85,6 +87,7 @@ class Priors:
     outside: dict[str, float]
     slopes: dict[str, float]
     errors: dict[str, tuple[float, float]] | None = None
+    unseen: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
 
 
 def layer_variances(stack: Stack) -> Array:

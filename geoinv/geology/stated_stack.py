@@ -187,7 +187,9 @@ class _Builder:
         sizes = {key: self._size(key, getattr(unit, key)) for key in _SIZES if hasattr(unit, key)}
         contrasts = self._contrasts(unit, unit.contrast)
         form = PLATE if isinstance(unit, Plate) else PIPE
-        return PolyhedronPrior(unit.name, form, {"x": x, "y": y} | angles | sizes, contrasts)
+        thins = (unit.thickness if isinstance(unit, Plate) else unit.radius) is None
+        geometry = {"x": x, "y": y} | angles | sizes
+        return PolyhedronPrior(unit.name, form, geometry, contrasts, thins=thins)
 
     def plate(self, unit: Plate) -> PolyhedronPrior:
         dip = uniform(*unit.dip) if unit.dip else _ANY_DIP

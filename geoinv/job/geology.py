@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.geology import Bed, Bodies, Cover, Solid, Strata
+from geoinv.geology import Bed, Bodies, Cover, Pipe, Plate, Solid, Strata
 from geoinv.geology.stated_units import StatedUnit, checked_units
 from geoinv.io import read_logs, read_rocks, read_topography, read_wireframe
 from geoinv.io.readers.wireframes import read_surface
@@ -15,11 +15,14 @@ from geoinv.job.schema import Job, UnitSection
 from geoinv.mesh import Mesh
 from geoinv.observations import Logs
 
-_SHARED = {"name", "contrast", "spread"}
+_SHARED = {"name", "contrast", "spread", "remanence"}
+_OF_SHAPES = {*_SHARED, "extent", "top", "near"}
 _KEYS = {
-    "strata": {"name", "spread", "dip", "azimuth", "rocks", "thickness"},
+    "strata": {"name", "spread", "remanence", "dip", "azimuth", "rocks", "thickness"},
     "bed": {*_SHARED, "thickness", "depth"},
     "bodies": {*_SHARED, "proportion", "ranges", "azimuth", "dip", "rake"},
+    "plate": {*_OF_SHAPES, "dip", "dip_direction", "thickness", "length"},
+    "pipe": {*_OF_SHAPES, "plunge", "azimuth", "radius", "taper"},
     "solid": {*_SHARED, "file", "object", "code", "length_units", "error"},
     "cover": {*_SHARED, "thickness", "base", "object", "error", "picks", "compaction"},
 }
@@ -27,6 +30,8 @@ _CLASSES: dict[str, Any] = {
     "strata": Strata,
     "bed": Bed,
     "bodies": Bodies,
+    "plate": Plate,
+    "pipe": Pipe,
     "solid": Solid,
     "cover": Cover,
 }
@@ -53,7 +58,7 @@ def _unit(section: UnitSection, known: dict[str, Any], read: ModelReader, crs: s
     if section.type == "solid":
         stated["shape"] = _shape(section, read, crs)
     for key in ("thickness", "base"):
-        if isinstance(stated.get(key), Path):
+        if isinstance(stated.get(key), Path) and section.type == "cover":
             stated[key] = read_surface(stated[key], section.object, crs)
     if section.picks:
         stated["picks"] = read_topography(section.picks, crs=crs)

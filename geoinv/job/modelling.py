@@ -24,7 +24,12 @@ _FAINTEST = 5
 
 
 def predict_files(
-    mesh_file: Path, model_file: Path, job: Job, units: str | None, out: Path | None
+    mesh_file: Path,
+    model_file: Path,
+    job: Job,
+    units: str | None,
+    out: Path | None,
+    demagnetize: bool = False,
 ) -> pd.DataFrame:
     """Compute a UBC model's readings at a survey's stations, and write them to `out` if given."""
     mesh = read_mesh(mesh_file)
@@ -53,7 +58,7 @@ def predict_files(
             f"g/cm³, the unit of UBC models, leave {spelled('model_units')} out."
         )
     with showing(None):
-        values = forward(mesh, model, survey)
+        values = forward(mesh, model, survey, demagnetize=demagnetize)
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])
     table[survey.component] = values
     table["unit"] = survey.units

@@ -19,11 +19,12 @@ from geoinv.numerics.atomic import all_or_none
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS, surveys_in
 from geoinv.plot.programme import draw_programme
-from geoinv.report.sentences import programme_lines
+from geoinv.report.sentences import programme_lines, worth_lines
 from geoinv.uncertainty.findings import ENOUGH
 from geoinv.uncertainty.planning import collars
 from geoinv.uncertainty.planning.paths import stated_holes
 from geoinv.uncertainty.planning.programme import programme_of, warn_of_few_holes
+from geoinv.uncertainty.planning.stations import narrowed_property
 
 PROPOSED_FILE = "proposed_holes.csv"
 HOLE_FILES = {
@@ -32,7 +33,10 @@ HOLE_FILES = {
     "surveys.csv": "the survey table, with dips negative down",
     "plan.png": "the holes on a map and in sections",
 }
-STATION_FILES = {"stations.csv": "the candidates that narrow the model most, ranked"}
+STATION_FILES = {
+    "worth.csv": "how far all the candidates together would narrow each target's ranges",
+    "stations.csv": "the candidates that narrow the model most, ranked",
+}
 _GROUND = {"topography", "topography_options"}
 
 
@@ -137,7 +141,9 @@ def plan_stations(
 ) -> list[str]:
     """Write the `STATION_FILES`, and return lines that list the stations."""
     table = uncertainty.next_stations(posterior, candidates, **options)
-    unit = f"({property_units(options.get('property') or candidates.property)})²"
+    worth = uncertainty.survey_worth(posterior, candidates)
+    write_table(folder / "worth.csv", worth)
+    unit = f"({property_units(narrowed_property(posterior, candidates, options.get('property')))})²"
     write_table(
         folder / "stations.csv", table.reset_index().assign(variance_unit=unit, length_unit="m")
     )
@@ -145,4 +151,5 @@ def plan_stations(
     text = table.rename_axis(None).to_string(
         float_format=metres_writer(posterior.mesh), formatters=forms
     )
-    return [f"The best candidates, in metres and {unit}:", *(f"  {t}" for t in text.split("\n"))]
+    best = [f"The best candidates, in metres and {unit}:", *(f"  {t}" for t in text.split("\n"))]
+    return worth_lines(worth, len(candidates)) + best

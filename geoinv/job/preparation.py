@@ -9,7 +9,9 @@ import numpy as np
 from geoinv import processing
 from geoinv.api.request import Request
 from geoinv.cokriging.problem import check_data
-from geoinv.errors import GeoinvWarning, InputError, check_choice, warn
+from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, warn
+from geoinv.geology import Bodies
+from geoinv.geology.stated_units import with_remanence
 from geoinv.job.inputs import (
     data_of,
     mesh_of,
@@ -32,9 +34,11 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.plausibility import check_terrain_corrected
-from geoinv.observations.surveys import UNKNOWN, magnetic_in
+from geoinv.observations.surveys import INDUCED, UNKNOWN, magnetic_in
 from geoinv.processing.terrain import SEA_WATER
 from geoinv.processing.window import reaching_into
+from geoinv.sampling.detection import may_be_remanent
+from geoinv.sampling.remanence import states_strong_bodies
 from geoinv.uncertainty.findings import ENOUGH
 
 Say = Callable[[str], None]
@@ -44,6 +48,8 @@ _STORED_VALUES = 38_000_000
 _THINNED_FROM = 20_000
 # A window's fine cells cannot follow dense lines down to their noise, and the solver would stall.
 _THINNED_IN_WINDOWS = 2_000
+# In place of a survey's magnetization, where the listed units get a remanence of their own.
+_OF_UNITS = "of the units"
 
 
 @dataclass(frozen=True)
@@ -158,27 +164,30 @@ def _window_of(job: Job, sets: list[Observations], whole: Mesh, say: Say) -> pro
     return replace(part, mesh=described(part.mesh, notes=(*notes, *part.mesh.notes)))
 
 
-def _verdict_in_words(verdict: processing.Verdict | None, cored: bool, say: Say) -> None:
+def _verdict_in_words(
+    verdict: processing.Verdict | None, cored: bool, listed: bool, say: Say
+) -> None:
     if verdict is None:
         say("Magnetization: taken as induced. There are too few readings to test for remanence.")
         return
     found = (
         f"the bodies that fit it are magnetized about {verdict.turn:.0f}° off the inducing field"
     )
+    remedy = (
+        "remanence = {} in the ore's [[unit]]" if listed else spelled("magnetization", "unknown")
+    )
     if not verdict.hinted:
         say("Magnetization: induced. A test found no need for remanence.")
     elif not verdict.remanent:
         say(
             f"Magnetization: induced. A test hints at remanence, about {verdict.turn:.0f}° off the "
-            f"field, but the evidence is weak. Compare a run with "
-            f"{spelled('magnetization', 'unknown')}."
+            f"field, but the evidence is weak. Compare a run with {remedy}."
         )
     elif cored:
         warn(
             f"The survey points to remanence: {found}. The magnetization is still taken as "
             "induced, because measured susceptibilities leave remanence out, so targets may be "
-            f"misplaced. Compare a run with {spelled('magnetization', 'unknown')}, and without "
-            "those samples."
+            "misplaced. To fit both, list the bodies as a [[unit]] with remanence = {}."
         )
     else:
         say(
@@ -196,21 +205,46 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
         return None
     if not prepared.request.samples_bodies(prepared.mesh, sets):
         return None
-    if job.unit:
-        # The test is of bodies alone, and would take the field of other units for remanence.
-        say("Magnetization: taken as induced, because the units are listed.")
+    if any(section.remanence is not None for section in job.unit):
+        say("Magnetization: induced, but for the remanence that the units state.")
         return None
     if prepared.mesh._profile:
         say("Magnetization: taken as induced, as one line cannot tell a turned one from a dip.")
         return None
+    ground = prepared.request.ground
+    if isinstance(ground, Bodies) and states_strong_bodies(ground):
+        say("Magnetization: induced. Bodies as strong as those stated turn it by themselves.")
+        return None
     survey = max(surveys, key=len)
     check_data(prepared.mesh, [survey])
-    verdict = processing.detect_remanence(prepared.mesh, survey, seed=job.output.seed)
+    units = ground if isinstance(ground, tuple) else None
+    verdict = processing.detect_remanence(prepared.mesh, survey, seed=job.output.seed, ground=units)
+    if units and verdict and verdict.remanent:
+        say(
+            f"Magnetization: remanent. The units that fit the data are magnetized about "
+            f"{verdict.turn:.0f}° off the inducing field. The remanence of "
+            f"{listing(may_be_remanent(units))} is sampled; {spelled('magnetization', 'induced')} "
+            "turns this off."
+        )
+        return _OF_UNITS
     cored = any(
         item.property == survey.property and not isinstance(item, Magnetic) for item in sets
     )
-    _verdict_in_words(verdict, cored, say)
-    return UNKNOWN if verdict and verdict.remanent and not cored else "induced"
+    _verdict_in_words(verdict, cored, bool(units), say)
+    return UNKNOWN if verdict and verdict.remanent and not cored else INDUCED
+
+
+def _with_remanent_units(job: Job, request: Request) -> tuple[Job, Request]:
+    """Let the units that were tested learn their remanence."""
+    assert isinstance(request.ground, tuple)
+    tested = may_be_remanent(request.ground)
+    sections = list(job.unit)
+    units = list(request.ground)
+    for index, unit in enumerate(units):
+        if unit.name in tested:
+            sections[index] = sections[index].replace(remanence={})
+            units[index] = with_remanence(unit)
+    return job.replace(unit=tuple(sections)), replace(request, ground=tuple(units))
 
 
 def _magnetized(
@@ -328,7 +362,9 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
                 job, mesh, part.inside(sets) if part else sets, request, lambda line: None
             )
         magnetization = _magnetization(tested, resources, say)
-        if magnetization:
+        if magnetization == _OF_UNITS:
+            job, request = _with_remanent_units(job, request)
+        elif magnetization:
             job, sets = _magnetized(job, sets, magnetization)
     if part:
         sets = _around_window(part, sets, resources, say)

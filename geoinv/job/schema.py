@@ -354,7 +354,7 @@ class BodiesSection(Section):
 class UnitSection(BodiesSection):
     """``[[unit]]``: the arguments of the class that its `type` names; maps and shapes are files."""
 
-    type: Literal["strata", "bed", "bodies", "solid", "cover"]
+    type: Literal["strata", "bed", "bodies", "plate", "pipe", "solid", "cover"]
     name: str | None = None
     spread: dict[str, float] | None = None
     thickness: Annotated[float | list[float] | File | None, Field(union_mode="left_to_right")] = (
@@ -370,6 +370,15 @@ class UnitSection(BodiesSection):
     base: File | None = None
     picks: File | None = None
     compaction: float | list[float] | None = None
+    dip_direction: float | list[float] | None = None
+    plunge: float | list[float] | None = None
+    length: Lengths | None = None
+    radius: Lengths | None = None
+    extent: Lengths | None = None
+    top: Lengths | None = None
+    taper: float | list[float] | None = None
+    near: list[float] | None = None
+    remanence: dict[str, float | list[float]] | None = None
 
 
 class CodedSection(Section):

@@ -27,6 +27,8 @@ _BETWEEN_CHECKPOINTS = 250
 _FIT = "fit"
 # A chain's fit is judged on so many of its latest steps.
 _JUDGED_STEPS = 25
+# The log likelihood of some eight parameters varies by so much, however still a chain may seem.
+_LEAST_DEVIATION = 2.0
 
 
 class Run(NamedTuple):
@@ -128,8 +130,8 @@ def _restart_laggards(groups: list[_Group], lag: float) -> None:
     """Let each chain that fits far worse than the best go on as a copy of one that does not."""
     fits = np.hstack([group.fits for group in groups])
     means = fits.mean(axis=0)
-    deviation = max(float(np.median(fits.std(axis=0))), 1.0)
-    is_sound = means >= np.nanmax(means) - lag * deviation
+    best = np.nanargmax(means)
+    is_sound = means >= means[best] - lag * max(fits[:, best].std(), _LEAST_DEVIATION)
     chains = [(group, row) for group in groups for row in range(len(group.state.position))]
     pairs = zip(np.flatnonzero(~is_sound), cycle(np.flatnonzero(is_sound)), strict=False)
     for laggard, leader in pairs:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
-from geoinv.observations.surveys import is_remanent
 from geoinv.plot.style import labelled
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import Criterion
@@ -105,7 +104,7 @@ class DisplayFields:
 
         There are none unless its direction was sampled.
         """
-        if self.name != "susceptibility" or not any(map(is_remanent, self.posterior.data)):
+        if self.name != "susceptibility" or not self.posterior._is_turned:
             return np.empty((0, 3)), np.empty((0, 3))
         mesh = self.posterior.mesh
         vectors = self.posterior.magnetization.to_array().values

@@ -86,6 +86,18 @@ def _on_contrasts(posterior: Posterior, name: str) -> list[str]:
     ]
 
 
+def _to_demagnetize(posterior: Posterior) -> str:
+    """Name the line that lets the rock demagnetize itself."""
+    if posterior.ground and posterior.ground._priors.stack.listed:
+        line = "give the strong unit contrast = {susceptibility = [0.3, 6]}"
+    else:
+        line = "add --contrast susceptibility=0.3,6"
+    if any(survey.magnetization for survey in magnetic_in(posterior.data)):
+        line += " with --magnetization induced"
+    sampler = posterior.account.sampler
+    return f"To model it, {line}{', in a --window' if sampler and sampler.tiles else ''}."
+
+
 def _on_magnetization(posterior: Posterior) -> list[str]:
     """Doubt that the magnetization is only induced, and that it is weak."""
     sentences = []
@@ -99,11 +111,12 @@ def _on_magnetization(posterior: Posterior) -> list[str]:
             "bodies. Use --magnetization unknown, or state the direction."
         )
     _, most = _POSSIBLE["susceptibility"]
-    if _DEMAGNETIZING < peak <= most:
+    if _DEMAGNETIZING < peak <= most and not posterior.account.demagnetization:
         sentences.append(
             f"The mean susceptibility reaches {peak:.2g} SI. Over about {_DEMAGNETIZING} SI, "
             "self-demagnetization, which is not modelled, weakens a body's magnetization and "
-            "turns it along the body. The true susceptibility is higher, and dips may differ."
+            "turns it along the body. The true susceptibility is higher, and dips may differ. "
+            + _to_demagnetize(posterior)
         )
     return sentences
 

@@ -21,6 +21,7 @@ from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions
 from geoinv.report.explorer import explorer_data, field_names
 from geoinv.report.pictures import MOST_LOGS, embedded, pictures_of
+from geoinv.report.rocks import item_table, remanent_rocks
 from geoinv.report.sentences import in_words, programme_lines
 from geoinv.report.targets import LISTED_TARGETS, amounts_of, on_floor, rough_range, targets_in
 from geoinv.uncertainty.covers import mapped_covers, wells_of
@@ -38,6 +39,16 @@ def _hash(script: str) -> str:
 
 def _text_of(name: str) -> str:
     return files("geoinv.report").joinpath(name).read_text("utf-8")
+
+
+def template(name: str) -> jinja2.Template:
+    """Return one of this package's pages, ready to be filled."""
+    loader = jinja2.FunctionLoader(_text_of)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["embedded"] = embedded
+    return environment.get_template(name)
 
 
 def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[Finding]:
@@ -75,15 +86,13 @@ def write_page(
     drawn = pictures_of(posterior, findings, validation)
     if pictures:
         drawn.write_files(pictures)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["embedded"] = embedded
-    page = environment.from_string(_text_of("report.html")).render(
+    page = template("report.html").render(
         title=title or brief.title or default_title,
         made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
         posterior=posterior,
         profile=posterior.mesh._profile,
         bodies=posterior.account.has_bodies,
-        remanent=any(map(is_remanent, posterior.data)),
+        remanent=any(map(is_remanent, posterior.data)) or bool(remanent_rocks(posterior)),
         sentences=in_words(posterior, findings, programme),
         warnings=list(dict.fromkeys(doubts)),
         findings=findings,
@@ -92,6 +101,7 @@ def write_page(
         targets_in=targets_in,
         amounts_of=amounts_of,
         wells={cover: wells_of(posterior, cover) for cover in mapped_covers(posterior)},
+        items_of_rocks=item_table(posterior),
         most_logs=MOST_LOGS,
         rough=method.rough_lines(posterior, validation),
         listed=LISTED_TARGETS,

@@ -78,7 +78,8 @@ def embedded(pixels: Array) -> str:
     return f"data:image/png;base64,{base64.b64encode(_png(pixels)).decode()}"
 
 
-def _drawn(draw: Callable[[Figure], None], height: float) -> Array:
+def drawn(draw: Callable[[Figure], None], height: float) -> Array:
+    """Return the pixels of a figure as wide as the page, and so many inches high."""
     figure = new_figure(_WIDTH, height)
     draw(figure)
     return _pixels(figure)
@@ -106,19 +107,19 @@ def pictures_of(
     models = {}
     for name, cell in cells.items():
         draw = partial(draw_property, posterior=posterior, name=name, cell=cell)
-        models[name] = _drawn(draw, MODEL_HEIGHT)
+        models[name] = drawn(draw, MODEL_HEIGHT)
 
     suspects = fit.suspects_of(posterior, validation)
     maps = {}
     for item in posterior.data:
         circled = suspects.get(item.name)
         draw = partial(draw_data, posterior=posterior, name=item.name, suspects=circled)
-        maps[item.name] = _drawn(draw, DATA_HEIGHT)
+        maps[item.name] = drawn(draw, DATA_HEIGHT)
 
     regional = {}
     for survey in filter(_has_regional, posterior.data):
         draw = partial(draw_regional, posterior=posterior, survey=survey)
-        regional[survey.name] = _drawn(draw, DATA_HEIGHT)
+        regional[survey.name] = drawn(draw, DATA_HEIGHT)
 
     realizations = {}
     for finding in findings:
@@ -139,7 +140,7 @@ def pictures_of(
     holes = [hole for logs in posterior.logs for hole in drilled_holes(logs).values()]
     logs = []
     for part in spans(min(len(holes), MOST_LOGS), _LOGS_IN_ROW):
-        logs.append(_drawn(partial(draw_logs, posterior=posterior, holes=holes[part]), DATA_HEIGHT))
+        logs.append(drawn(partial(draw_logs, posterior=posterior, holes=holes[part]), DATA_HEIGHT))
     vv = None
     # Beside bodies, a V-V plot would judge only the host, by the few readings that they miss.
     if posterior.fit and not posterior.account.has_bodies:

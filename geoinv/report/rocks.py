@@ -1,18 +1,42 @@
-"""What a result says of named rocks: the maps of its covers, and how its logs are honoured."""
+"""What a result says of named rocks: their shapes and magnetization, covers, and logs."""
 
 import numpy as np
 import pandas as pd
 
 from geoinv.api import Posterior
+from geoinv.geology.polyhedra import PLATE
 from geoinv.mesh.tensor import on_map
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.observations import property_units
 from geoinv.report.wording import range_in_words, rounded
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
+from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.uncertainty.posterior import polyhedra_of
 
 # Fewer holes say nothing of how well they are predicted.
 _FEWEST_HOLES = 3
 # Misses that differ by less than this factor may do so by chance.
 _WORSE = 1.25
+# An azimuth whose range is wider than so many degrees is not fixed.
+_WIDEST_AZIMUTH = 120.0
+# By the end of its column's name, each item in words, with its unit.
+_ITEMS = {
+    "dip": ("dip", "°"),
+    "dip_direction": ("dip direction", "°"),
+    "plunge": ("plunge", "°"),
+    "azimuth": ("azimuth of the plunge", "°"),
+    "top": ("depth to top", " m"),
+    "thickness": ("thickness", " m"),
+    "radius": ("radius", " m"),
+    "length": ("length along the strike", " m"),
+    "extent": ("extent downward", " m"),
+    "taper": ("taper", ""),
+    "remanence_ratio": ("Königsberger ratio", ""),
+    "remanence_inclination": ("inclination of remanence", "°"),
+    "remanence_declination": ("declination of remanence", "°"),
+}
+_AZIMUTHS = ("dip_direction", "azimuth", "remanence_declination")
 
 
 def cover_table(posterior: Posterior) -> pd.DataFrame:
@@ -61,10 +85,76 @@ def worse_with_survey(wells: pd.DataFrame | None) -> list[str]:
     ]
 
 
-def geology_lines(posterior: Posterior) -> list[str]:
-    """Return sentences on each cover, and on the logs."""
-    surveyed = surveyed_columns(posterior.mesh, posterior.data)
+def remanent_rocks(posterior: Posterior) -> list[str]:
+    """Return the units that have a remanence."""
+    rocks = posterior.ground._priors.stack.magnetic if posterior.ground else ()
+    return [rock.name for rock in rocks if rock.is_remanent]
+
+
+def _azimuths_in_words(degrees: Array) -> list[str]:
+    """Write P10, P50 and P90 of some azimuths, which run clockwise about their mean."""
+    mean = np.degrees(np.angle(np.exp(1j * np.radians(degrees)).mean()))
+    ends = mean + np.quantile((degrees - mean + 180) % 360 - 180, LEVELS)
+    if np.ptp(ends) > _WIDEST_AZIMUTH:
+        return ["", "not fixed", ""]
+    return [f"{round(end) % 360:03}" for end in ends]
+
+
+def item_table(posterior: Posterior) -> pd.DataFrame:
+    """Return the items of each plate, pipe and remanence, with their percentiles as texts."""
+    states = posterior.parameters
+    shapes = polyhedra_of(posterior)
+    rows = []
+    for rock in dict.fromkeys([*shapes, *remanent_rocks(posterior)]):
+        keys = [*shapes[rock].geometry] if rock in shapes else []
+        keys += [key for key in _ITEMS if f"{rock}_{key}" in states and key.startswith("remanence")]
+        if posterior.mesh._profile and "length" in keys:
+            keys.remove("length")
+        for key in (key for key in _ITEMS if key in keys):
+            values = states[f"{rock}_{key}"].to_numpy()
+            words, unit = _ITEMS[key]
+            digits = [rounded(end, 2) for end in np.quantile(values, LEVELS)]
+            rows.append(
+                [rock, words, unit, *(_azimuths_in_words(values) if key in _AZIMUTHS else digits)]
+            )
+        for name in posterior.prior.properties if rock in shapes else ():
+            if shapes[rock].form == PLATE:
+                products = states[f"{rock}_thickness"] * states[f"{rock}_{name}_contrast"]
+                digits = [rounded(end, 2) for end in products.quantile(LEVELS)]
+                rows.append(
+                    [rock, f"thickness times {name}", f" m·{property_units(name)}", *digits]
+                )
+    return pd.DataFrame(rows, columns=["rock", "item", "unit", "p10", "p50", "p90"])
+
+
+def _item_lines(posterior: Posterior) -> list[str]:
     lines = []
+    for rock, rows in item_table(posterior).groupby("rock", sort=False):
+        items = []
+        for row in rows.itertuples():
+            span = " to ".join(dict.fromkeys([row.p10, row.p90]))
+            items.append(f"{row.item} {span}{row.unit}" if span else f"{row.item} {row.p50}")
+        lines.append(f"{rock}: {'; '.join(items)}.")
+    return lines
+
+
+def _demagnetization_lines(posterior: Posterior) -> list[str]:
+    lines = []
+    for survey in posterior.data:
+        if (difference := posterior.account.demagnetization.get(survey.name)) is not None:
+            error = root_mean_square(survey.error[survey.sound()])
+            lines.append(
+                f"{survey.name}: strong rock demagnetizes itself, and each unit is taken to do so "
+                f"evenly. In three realizations, that is {rounded(difference, 2)} {survey.units} "
+                f"RMS off the exact field, beside errors of {rounded(error, 2)} {survey.units}."
+            )
+    return lines
+
+
+def geology_lines(posterior: Posterior) -> list[str]:
+    """Return sentences on each plate, pipe, remanence and cover, and on the logs."""
+    surveyed = surveyed_columns(posterior.mesh, posterior.data)
+    lines = _item_lines(posterior) + _demagnetization_lines(posterior)
     mapped = mapped_covers(posterior)
     for name in posterior.account.covers:
         if name not in mapped:

@@ -1,6 +1,7 @@
 """What a result says first, in plain words."""
 
 import numpy as np
+import pandas as pd
 
 from geoinv import uncertainty
 from geoinv.api import Posterior
@@ -10,12 +11,15 @@ from geoinv.mesh.tensor import strike_length
 from geoinv.observations.screening import wild_in_words
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.rocks import geology_lines
-from geoinv.report.targets import target_lines
-from geoinv.report.wording import range_in_words, rounded
+from geoinv.report.targets import LISTED_TARGETS, target_lines
+from geoinv.report.wording import quantity_in_words, range_in_words, rounded
 from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
 from geoinv.uncertainty.planning.limits import LONGEST_UNASKED
 from geoinv.uncertainty.planning.programme import Programme
 from geoinv.uncertainty.ranking import LIKELY
+
+# A range that narrows by less than this share may seem to do so by chance.
+_HARDLY = 0.1
 
 
 def programme_lines(programme: Programme) -> list[str]:
@@ -36,6 +40,22 @@ def programme_lines(programme: Programme) -> list[str]:
         f"m, is {best['length']:,.0f} m long. It cuts {ore.in_words()} in {best['chance']:.0%} of "
         f"the realizations, over {range_in_words(best['cut_p10'], best['cut_p90'])} m."
     ]
+
+
+def worth_lines(worth: pd.DataFrame, count: int) -> list[str]:
+    """Say of each first target how far `count` further readings would narrow its ranges."""
+    lines = [f"All {count:,} candidates together would narrow these ranges, from P10 to P90:"]
+    for target, rows in list(worth.groupby("target"))[:LISTED_TARGETS]:
+        changes = []
+        for row in rows.itertuples():
+            now, after = (
+                quantity_in_words(row.quantity, width, width)
+                for width in (row.width, row.width_after)
+            )
+            change = f"from {now} to {after}" if row.narrowing >= _HARDLY else f"hardly, from {now}"
+            changes.append(f"{row.quantity.replace('_', ' ')} {change}")
+        lines.append(f"  Target {target}: {'; '.join(changes)}.")
+    return lines if len(worth) else []
 
 
 def _on_depth(posterior: Posterior) -> list[str]:

@@ -20,6 +20,7 @@ from geoinv.uncertainty.findings import Finding, sought
 from geoinv.uncertainty.geometry import EXTENTS, LUMP, PIPE
 from geoinv.uncertainty.measures import INNER, RANGED, tops_within_cells
 from geoinv.uncertainty.monte_carlo import MATTERS
+from geoinv.uncertainty.posterior import polyhedra_of
 
 # More would bury the first targets: in the summary, in a table and on the map.
 LISTED_TARGETS = 10
@@ -165,7 +166,9 @@ class Target(NamedTuple):
 
 def targets_in(finding: Finding) -> list[Target]:
     """Return a finding's first targets, with no depth finer than the cells."""
-    table = tops_within_cells(finding.posterior.mesh, finding.targets.head(LISTED_TARGETS))
+    table = finding.targets.head(LISTED_TARGETS)
+    if finding.rock not in polyhedra_of(finding.posterior):
+        table = tops_within_cells(finding.posterior.mesh, table)
     return [Target(finding, row) for _, row in table.iterrows()]
 
 

@@ -38,6 +38,13 @@ def with_unit(quantity: str, low: float, high: float) -> str:
     return f"{range_in_words(low / size, high / size)} {unit}"
 
 
+def quantity_in_words(quantity: str, low: float, high: float) -> str:
+    """Write a range of any of a target's quantities, with its unit."""
+    if quantity == "dip":
+        return f"{range_in_words(low, high)}°"
+    return with_unit(quantity if quantity in _UNITS else "length", low, high)
+
+
 def _depth_step(mesh: Mesh) -> float:
     """Return a power of ten between a twentieth and a half of the thinnest layer."""
     return float(10 ** np.floor(np.log10(np.diff(mesh.z_edges).min() / 2)))

@@ -1,7 +1,7 @@
 """The log density of the posterior: a standard normal prior, plus a term for each kind of data."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from geoinv.geology.stack import Ground, Latent, Stack
 from geoinv.mcmc import Evaluation, State
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import body_summaries
+
+# A plate that starts far too strong would be thrown out of the survey's sight.
+_CANDIDATES = 24
 
 
 class TermValue(NamedTuple):
@@ -61,10 +64,22 @@ class LogDensity:
         return bool(self.stack.prior.polyhedra())
 
     def start(self, chains: int, random: np.random.Generator) -> State:
-        """Start at a draw of the prior, with its parameters halfway to their medians."""
-        white_noise, coordinates = self.stack.draw(random, chains)
-        position = np.hstack([white_noise, coordinates / 2], dtype=np.float32)
-        return State(position, np.hstack([term.start(chains) for term in self.terms]))
+        """Start at a draw of the prior, with its parameters halfway to their medians.
+
+        With local optima, each chain takes the best of several whole draws instead.
+        """
+        nuisance = np.hstack([term.start(chains) for term in self.terms])
+        if not self.has_local_optima:
+            white_noise, coordinates = self.stack.draw(random, chains)
+            return State(np.hstack([white_noise, coordinates / 2], dtype=np.float32), nuisance)
+        best = np.zeros((chains, self.stack.size + self.stack.count), np.float32)
+        best_fits = np.full(chains, -np.inf)
+        for _ in range(_CANDIDATES):
+            position = np.hstack(self.stack.draw(random, chains), dtype=np.float32)
+            fits = self.evaluate(State(position, nuisance), progress=0).log_likelihood
+            best[fits > best_fits] = position[fits > best_fits]
+            best_fits = np.fmax(fits, best_fits)
+        return State(best, nuisance)
 
     def _parts(self, state: State) -> tuple[Latent, list[Array]]:
         white_noise, coordinates = np.split(state.position, [self.stack.size], axis=1)
@@ -79,7 +94,7 @@ class LogDensity:
         ground, pullback = self.stack(latent)
         pairs = zip(self.terms, nuisances, strict=True)
         values = [term.evaluate(ground, nuisance, progress, random) for term, nuisance in pairs]
-        by_part: dict[str, Array] = {}
+        by_part: dict[str, Any] = {}
         for value in values:
             by_part |= value.gradient
         if "contrasts" not in by_part:

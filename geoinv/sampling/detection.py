@@ -1,15 +1,20 @@
 """Whether a magnetic survey asks for remanence: a short run with bodies of any direction.
 
 It is made on coarse cells around the strongest anomalies, so that it takes seconds on any survey.
+Listed units are tested as they stand, each with a remanence that is learned.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from geoinv.geology import Bodies
+from geoinv.geology import Bodies, Cover, Strata
+from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.stack import Ground, Stack
+from geoinv.geology.stated_units import StatedUnit, with_remanence
 from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
@@ -23,6 +28,7 @@ from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.host import LearnedHost, host_template
+from geoinv.sampling.plan import FEW_PARAMETERS, sampling_plan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.readings import Readings
 
@@ -34,6 +40,8 @@ _ACROSS = 24
 _LAYERS = 10
 # Fewer readings cannot tell a direction from a shape.
 _FEWEST_READINGS = 40
+# With listed units, more readings than this are averaged over two cells each way.
+_MOST_READINGS = 1000
 # The chains are few and short, since a direction is found long before a shape is.
 _SCHEDULE = Settings(groups=2, chains_in_group=4, tempering=160, warm_up=250, draws=3, thinning=20)
 # Its random numbers are apart from those of the inversion, the pilot run and the validation.
@@ -134,3 +142,48 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
         ground = Ground(records["models"], records["directions"])
         return _verdict(_moments(term, ground, mesh), direction(*survey.angles()))
+
+
+def may_be_remanent(units: Sequence[StatedUnit]) -> list[str]:
+    """Return the listed units that are tested: those that could be ore, or else all."""
+    ores = [unit.name for unit in units if not isinstance(unit, Strata | Cover)]
+    return ores or [unit.name for unit in units]
+
+
+def _driving_moments(rocks: MagneticRocks, inducing: Array, mesh: Mesh) -> Array:
+    """Return the ``(states, 3, ny, nx)`` moments that the rocks have before they demagnetize."""
+    vectors = (inducing + rocks.turns)[..., None]
+    driving = vectors + rocks.susceptibilities[..., None, None] * rocks.factors @ vectors
+    # A body's anomaly falls about as the square of its depth.
+    seen = (mesh.active / (mesh.depths.clip(0) + np.diff(mesh.x_edges).min()) ** 2).ravel()
+    by_column = (
+        np.abs(rocks.planes * seen).reshape(*rocks.planes.shape[:2], *mesh.shape).sum(axis=2)
+    )
+    return np.einsum("sra,sryx->sayx", driving[..., 0], by_column)
+
+
+def judge_units(
+    mesh: Mesh, survey: Magnetic, units: Sequence[StatedUnit], seed: int, resources: Resources
+) -> Verdict | None:
+    """Sample the remanence of listed units, or return None if there are too few readings for it."""
+    survey = (
+        survey.thinned(2 * np.diff(mesh.x_edges).min()) if len(survey) > _MOST_READINGS else survey
+    )
+    freedom = len(survey) - survey.trend_columns().shape[1]
+    if freedom < _FEWEST_READINGS or not survey.detrended().any():
+        return None
+    survey = survey.replace(magnetization=None)
+    tested = may_be_remanent(units)
+    turned = tuple(with_remanence(unit) if unit.name in tested else unit for unit in units)
+    form = sampling_plan(mesh, [survey], may_tile=False).form
+    with reproducible():
+        extent = extent_of(mesh, [survey])
+        template = host_template(mesh, [survey], {}, extent.length)
+        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), form)
+        priors = default_priors(host, extent, turned, {})
+        density = LogDensity(Stack(priors.stack, mesh), [host.readings(priors)])
+        schedule = replace(FEW_PARAMETERS, draws=2) if not density.stack.size else _SCHEDULE
+        records = run_chains(density, schedule, Run("Testing for remanence", seed, _STREAM))
+    rocks = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
+    inducing = direction(*survey.angles())
+    return _verdict(_driving_moments(rocks, inducing, mesh), inducing)

@@ -12,11 +12,13 @@ from geoinv.cokriging.bounds import Bounds
 from geoinv.fitting import Fit
 from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
+from geoinv.geology.polyhedra import ANGLES
 from geoinv.geology.prior import Priors, layer_variances
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
 from geoinv.mcmc import Run, Settings, run_chains
+from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
@@ -28,6 +30,7 @@ from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.log_points import LogPoints, log_points
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.readings import Readings
+from geoinv.sampling.remanence import demagnetization_errors
 from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.sampling.trials import with_continuation_chosen, with_spread_of_wells
 from geoinv.uncertainty.account import Account, SamplerAccount
@@ -104,6 +107,27 @@ def _stands_out(host: Host, priors: Priors, logged: bool) -> bool:
     return seen or host.noise.alone.stands_out
 
 
+def _with_tops_under_cover(stack: Stack, table: pd.DataFrame, bases: Array) -> pd.DataFrame:
+    """Start each plate and pipe where younger covers end. No datum sees the part that they hide."""
+    order = [unit.name for unit in stack.prior.units]
+    for name, unit in stack.prior.polyhedra().items():
+        is_younger = [order.index(cover) > order.index(name) for cover in stack.prior.cover_names()]
+        if not any(is_younger):
+            continue
+        deepest = bases[:, is_younger].max(axis=1).reshape(-1, *stack.mesh.shape[1:])
+        places = table[[f"{name}_x", f"{name}_y"]].to_numpy()[:, None]
+        depths = np.hstack(
+            [map_at(stack.mesh, *state) for state in zip(deepest, places, strict=True)]
+        )
+        hidden = np.maximum(depths - table[f"{name}_top"], 0)
+        steepness = np.sin(np.radians(table[f"{name}_{ANGLES[unit.form][0]}"]))
+        table[f"{name}_top"] += hidden
+        table[f"{name}_extent"] = np.maximum(
+            table[f"{name}_extent"] - hidden / steepness.clip(0.5), 0
+        )
+    return table
+
+
 def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
     names = stack.prior.properties
     columns = {"chain": records["chain"], "step": records["step"], "style": STYLE}
@@ -113,7 +137,8 @@ def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
         columns |= mean_angles(stack.mesh, amplitudes, records["directions"])
     for name in ("host_level", "error_scale", "log_likelihood"):
         columns[name] = records[name]
-    return pd.DataFrame(columns | stack.columns(records["coordinates"]))
+    table = pd.DataFrame(columns | stack.columns(records["coordinates"]))
+    return _with_tops_under_cover(stack, table, records["bases"])
 
 
 def sample(
@@ -177,4 +202,8 @@ def sample(
         states.unexplained = unexplained_readings(problem, records["readings"])
         unexplained = adequacy(problem, states.unexplained, points)
         account = account.replace(covers=priors.stack.cover_names(), unexplained=unexplained)
+    if any(rock.demagnetizes for rock in priors.stack.magnetic):
+        account = account.replace(
+            demagnetization=demagnetization_errors(states, mesh, problem.sets)
+        )
     return Sampled(states, problem, fit, account)

@@ -308,11 +308,31 @@ class Mixture:
             readings += excess[:, self._states.chosen(self._seed, range(self._count))]
         return readings
 
+    def realized_readings(self, query: Observations, seed: int, count: int) -> Array:
+        """Return the ``(n, count)`` readings of some realizations, without noise or trend."""
+        query = self._as_inverted(query)
+        rows, _ = self.problem.placed(query, None)
+        cells = [
+            batch.fields[query.property]
+            for batch in self._summed(seed, range(count), "fftma", count)
+        ]
+        readings = self._readings(rows, {query.property: np.vstack(cells)})
+        if self._states:
+            readings += self._excess_of(query, None)[:, self._states.chosen(seed, range(count))]
+        return readings
+
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
         """Return the two matrices of `candidate_covariances`, from the ensemble."""
         readings = self._ensemble_readings(self._as_inverted(query), term)
+        return self.covariances_with(lambda count, seed: readings, name, weights)
+
+    def covariances_with(
+        self, readings_of: Callable[[int, int], Array], name: str, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return those matrices for any ``(n, count)`` readings of the realizations of a seed."""
+        readings = readings_of(self._count, self._seed)
         chains = np.arange(self._count)
         if self._states:
             chosen = self._states.chosen(self._seed, range(self._count))

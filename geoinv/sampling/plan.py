@@ -36,7 +36,17 @@ FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
 # Plates and pipes alone have a dozen parameters each, and settle in half the steps.
-_FEW_PARAMETERS = Settings(tempering=160, warm_up=310, thinning=12)
+# So few are all within the rank of the mass, which a short memory then learns.
+FEW_PARAMETERS = Settings(
+    tempering=160,
+    warm_up=310,
+    thinning=10,
+    friction=0.3,
+    largest_step_size=0.6,
+    diagonal_power=0.25,
+    memory=24,
+    update_interval=8,
+)
 
 
 @dataclass(frozen=True)
@@ -269,7 +279,7 @@ def sampling_plan(
     effort: float = 1.0,
 ) -> SamplingPlan:
     """Choose how to sample. Only a stored G knows how readings of different kinds covary."""
-    usual = (Settings() if has_fields else _FEW_PARAMETERS).with_effort(effort)
+    usual = (Settings() if has_fields else FEW_PARAMETERS).with_effort(effort)
     stored = StoredPlan(mesh, sets, usual)
     surveys = surveys_in(sets)
     smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])

@@ -11,7 +11,6 @@ from geoinv.geology.continuation import ContinuationPrior
 from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.description import Bodies, Interval
-from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.geology.prior import Priors
 from geoinv.geology.stated_stack import stated_stack
@@ -24,7 +23,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.host import Host
-from geoinv.sampling.remanence import inducing_angles, with_magnetic_rocks
+from geoinv.sampling.remanence import inducing_angles, states_strong_bodies, with_magnetic_rocks
 
 # The bodies' length is this share of the surveyed width.
 _LENGTH_IN_WIDTHS = 0.05
@@ -157,7 +156,7 @@ def default_priors(
         contrasts = Contrasts(stated.contrast, deviations, room)
         stack = default_stack(stated, extent, contrasts, inducing)
         # Only the user's word makes the default bodies strong.
-        if MAGNETIC_PROPERTY in stated.contrast:
+        if states_strong_bodies(stated):
             stack = with_magnetic_rocks(stack, [None] * len(stack.units), host.sets)
         sizes = {name: contrasts.median_size(name) for name in deviations}
     else:
@@ -180,4 +179,9 @@ def default_priors(
             # Such a slope would make about a third of the survey's spread.
             slopes[survey.name] = float(survey.detrended().std() / extent.width)
     outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
-    return Priors(extent, stack, sizes, host.host_scale, host.error_scale, outside, slopes)
+    unseen: dict[str, dict[str, Interval]] = {}
+    for unit in () if isinstance(stated, Bodies) else stated:
+        for name in unit.contrast.keys() - deviations.keys():
+            unseen.setdefault(name, {})[unit.name] = unit.contrast[name]
+    scales = host.host_scale, host.error_scale
+    return Priors(extent, stack, sizes, *scales, outside, slopes, unseen=unseen)

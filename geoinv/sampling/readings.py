@@ -120,8 +120,8 @@ class TotalFields:
     def correct(self, readings: Array, sources: Array) -> Callable[[Array], Array]:
         """Turn ``(chains, n)`` projections into total fields, in place.
 
-        Returns a function that turns a gradient by those into that by the projections, in place, and
-        returns the rest of that by the sources.
+        Returns a function that turns a gradient by those into that by the projections, in place,
+        and returns the rest of that by the sources.
         """
         across = np.array([part.apply(sources) * part.noise for part in self.across])
         along = readings[:, self.rows]
@@ -245,7 +245,7 @@ class Readings:
         return {"contrasts": by_contrast, "directions": by_direction}
 
     def predicted(self, ground: Ground) -> tuple[Array, Callable[[Array], dict[str, Array]]]:
-        """Return the ``(chains, n)`` readings of some ground in the data's units, and a pullback."""
+        """Return the ``(chains, n)`` readings of some ground, in their units, and a pullback."""
         sources = self.sources(ground)
         readings = self.responses.apply(sources) * self.responses.noise
         total_pullback = self.total_fields.correct(readings, sources) if self.total_fields else None

@@ -83,7 +83,7 @@ def regional_readings(
 
 
 def _seeing(problem: Problem, name: str, axis: int | None = None) -> list[tuple[Survey, slice]]:
-    """Return the surveys of a property with their rows; or those of ground magnetized on an axis."""
+    """Return a property's surveys with their rows, perhaps of ground magnetized on an axis."""
     terms = [(survey, rows) for survey, rows in problem.survey_terms if survey.property == name]
     if axis is None:
         return terms

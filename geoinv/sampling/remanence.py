@@ -12,7 +12,7 @@ import numpy as np
 from geoinv.cokriging.functionals import Fields, Rows, place
 from geoinv.errors import InputError, listing, warn
 from geoinv.geology.bodies import BodiesPrior
-from geoinv.geology.description import Interval
+from geoinv.geology.description import Bodies, Interval
 from geoinv.geology.magnetic_rocks import MagneticRockPrior, MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.parameters import value_at
@@ -34,6 +34,8 @@ _STRONG_BODIES = 0.25
 _NINETIETH = 1.2816
 # Surveys share a field if its directions are within so many degrees.
 _SAME_FIELD = 3.0
+# So many states are held against their exact field.
+_CHECKED_STATES = 3
 
 
 def inducing_angles(sets: Sequence[Observations]) -> tuple[float, float] | None:
@@ -58,13 +60,19 @@ def check_remanent(sets: Sequence[Observations]) -> None:
 
 
 def shared_field(sets: Sequence[Observations]) -> tuple[float, float] | None:
-    """Return the angles of the one field that magnetizes the ground, unless surveys say otherwise."""
+    """Return the angles of the one field that magnetizes the ground, if there is just one."""
     surveys = magnetic_in(sets)
     if not surveys or any(survey.magnetization for survey in surveys):
         return None
     directions = np.array([direction(*survey.angles()) for survey in surveys])
     is_shared = (directions @ directions[0]).min() > np.cos(np.radians(_SAME_FIELD))
     return surveys[0].angles() if is_shared else None
+
+
+def states_strong_bodies(stated: Bodies) -> bool:
+    """Tell whether the default bodies are stated to be so strong that they demagnetize."""
+    _, most = stated.contrast.get(MAGNETIC_PROPERTY, (0, 0))
+    return most > _STRONG_BODIES
 
 
 def _is_strong(unit: UnitPrior) -> bool:
@@ -143,6 +151,8 @@ class Remanence:
 
     def per_susceptibility(self, state: int) -> Array:
         """Return the ``(3, cells)`` vectors of a state's units, over their susceptibility."""
+        if self._states.directions is not None:
+            return np.tile(self._states.directions[state], self._mesh.shape[0])
         bodies = self._bodies[state]
         return self._inducing[:, None] + self.turned(state) / np.where(bodies, bodies, np.inf)
 
@@ -197,7 +207,7 @@ class Remanence:
         )
 
     def approximation(self, survey: Magnetic, states: Array) -> float:
-        """Return the RMS by which some states' field differs from the exact one, but for a level."""
+        """Return the deviation of the difference between some states' field and the exact one."""
         exact = [self._exact_vectors(state) for state in states]
         sampled = [self.vectors(self._bodies[state], self.turned(state)) for state in states]
 
@@ -207,3 +217,12 @@ class Remanence:
         readings = vector_readings(survey, np.stack(exact + sampled, axis=1), of)
         of_exact, of_sampled = np.split(readings, 2, axis=1)
         return float(np.sqrt((of_exact - of_sampled).var(axis=0).mean()))
+
+
+def demagnetization_errors(
+    states: States, mesh: Mesh, sets: Sequence[Observations]
+) -> dict[str, float]:
+    """Return by survey how far the field of a few states is from their exact one, in its unit."""
+    remanence = Remanence(states, mesh)
+    chosen = states.chosen(0, range(_CHECKED_STATES))
+    return {survey.name: remanence.approximation(survey, chosen) for survey in magnetic_in(sets)}

@@ -67,13 +67,17 @@ class LogsAccount(Record):
 
 
 class Unexplained(Record):
-    """The `share` of a survey's spread that the host makes: `most` at `x`, `y`, over `holes`."""
+    """The `share` of a survey's spread that the host makes: `most` at `x`, `y`, over `holes`.
+
+    `over_units` is the misfit where the units make their anomalies, over that elsewhere.
+    """
 
     share: float
     x: float
     y: float
     most: float
     holes: list[str]
+    over_units: float = 1.0
 
 
 class Account(Record):
@@ -99,6 +103,7 @@ class Account(Record):
     logs: LogsAccount | None = None
     covers: list[str] = []
     unexplained: dict[str, Unexplained] | None = None
+    demagnetization: dict[str, float] = {}
 
     @property
     def has_bodies(self) -> bool:

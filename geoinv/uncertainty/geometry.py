@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoinv.geology.polyhedra import ANGLES, PLATE, PolyhedronPrior, axes_of
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights, metric_edges, strike_length
 from geoinv.numerics.arrays import Array
@@ -15,6 +16,7 @@ SHEET = "sheet"
 PIPE = "pipe"
 LUMP = "lump"
 EXTENTS = ("length", "width", "thickness")
+_ANGLES = ("dip", "dip_direction", "attitude_cone")
 # A sheet is under this share as thick as it is wide, and a pipe under it as wide as it is long.
 _SLENDER = 0.45
 # Cells and soft edges draw no body much thinner than so many cells, however thin it is.
@@ -93,22 +95,35 @@ def _mean_axis(axes: Array) -> tuple[Array, float]:
     return mean, float(np.quantile(angles, 0.9))
 
 
-def _attitude(extents: Array, axes: Array) -> tuple[float, float, float, str]:
-    """Return one target's dip, its direction, their cone and the form, from its realizations."""
+def _attitude(
+    extents: Array, axes: Array, form: str | None
+) -> tuple[tuple[float, float, float, str], Array]:
+    """Return one target's dip, its direction, their cone and the form, and each realization's dip.
+
+    That is the apparent one in the mean's direction. A `form` that is stated is not judged.
+    """
     exists = np.isfinite(extents[:, 1])
     if not exists.any():
-        return np.nan, np.nan, np.nan, ""
-    shares = pd.Series(_forms(extents[exists])).value_counts(normalize=True)
-    commonest = str(shares.index[0])
+        return (np.nan, np.nan, np.nan, ""), extents[:, 1]
+    commonest = form
+    if form is None:
+        shares = pd.Series(_forms(extents[exists])).value_counts(normalize=True)
+        commonest = str(shares.index[0])
+        form = commonest if shares.iloc[0] >= _AGREEING else ""
     # A pipe has no plane of its own. That down which it plunges stands for one.
-    is_pipe = commonest == PIPE
-    (east, north, up), cone = _mean_axis(axes[exists, 0 if is_pipe else 2])
+    lines = axes[:, 0 if commonest == PIPE else 2]
+    mean, cone = _mean_axis(lines[exists])
+    east, north, up = mean
     from_vertical = np.degrees(np.arctan2(np.hypot(east, north), up))
-    azimuth = np.degrees(np.arctan2(east, north))
-    form = commonest if shares.iloc[0] >= _AGREEING else ""
-    if is_pipe:
-        return 90 - from_vertical, (azimuth + 180) % 360, cone, form
-    return from_vertical, azimuth % 360, cone, form
+    heading = np.arctan2(east, north)
+    aligned = lines * np.sign(lines @ mean)[:, None]
+    tilts = np.degrees(
+        np.arctan2(aligned[:, :2] @ [np.sin(heading), np.cos(heading)], aligned[:, 2])
+    )
+    azimuth = np.degrees(heading)
+    if commonest == PIPE:
+        return (90 - from_vertical, (azimuth + 180) % 360, cone, form), 90 - tilts
+    return (from_vertical, azimuth % 360, cone, form), tilts
 
 
 def _unblurred(drawn: Array, cell: Array) -> Array:
@@ -118,14 +133,33 @@ def _unblurred(drawn: Array, cell: Array) -> Array:
     return np.sqrt(np.maximum(drawn**2 - blur**2, (_THINNEST * drawn) ** 2))
 
 
-def geometry_columns(shapes: Shapes) -> dict[str, Array]:
-    """Return the columns of `targets` for shapes on ``(realizations, targets)``."""
+def geometry_columns(shapes: Shapes, stated: str | None = None) -> tuple[dict[str, Array], Array]:
+    """Return the columns of `targets` for shapes on ``(realizations, targets)``, and their dips.
+
+    `stated` is the form of a plate or a pipe.
+    """
     extents = shapes.extents.copy()
     extents[..., 2] = _unblurred(extents[..., 2], shapes.cell)
+    form = SHEET if stated == PLATE else stated
     by_target = zip(extents.swapaxes(0, 1), shapes.axes.swapaxes(0, 1), strict=True)
-    angles = ["dip", "dip_direction", "attitude_cone"]
-    table = pd.DataFrame([_attitude(*target) for target in by_target], columns=[*angles, "form"])
-    columns = {name: table[name].to_numpy(float) for name in angles}
+    attitudes = [_attitude(*target, form) for target in by_target]
+    table = pd.DataFrame([row for row, _ in attitudes], columns=[*_ANGLES, "form"])
+    columns = {name: table[name].to_numpy(float) for name in _ANGLES}
     for name, values in zip(EXTENTS, np.moveaxis(extents, 2, 0), strict=True):
         columns |= percentile_columns(name, values)
-    return columns | {"form": table["form"].to_numpy(str)}
+    dips = np.reshape([dips for _, dips in attitudes], (len(table), len(extents))).T
+    return columns | {"form": table["form"].to_numpy(str)}, dips
+
+
+def shapes_of_polyhedron(unit: PolyhedronPrior, states: pd.DataFrame, mesh: Mesh) -> Shapes:
+    """Return the ``(states, 1)`` shapes of a plate or a pipe, from its parameters."""
+    items = {name: states[f"{unit.name}_{name}"].to_numpy() for name in unit.geometry}
+    strike, down, pole = axes_of(*(items[name] for name in ANGLES[unit.form]))
+    if unit.form == PLATE:
+        length = items["length"] * (np.nan if mesh._profile else 1)
+        extents = np.column_stack([length, items["extent"], items["thickness"]])
+        axes = np.stack([strike, down, pole], axis=1)
+    else:
+        extents = np.column_stack([items["extent"], 2 * items["radius"], 2 * items["radius"]])
+        axes = np.stack([down, strike, pole], axis=1)
+    return Shapes(extents[:, None], axes[:, None], np.zeros((len(states), 1)))

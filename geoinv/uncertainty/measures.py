@@ -18,11 +18,11 @@ from geoinv.mesh.tensor import (
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of, magnetic_in
 from geoinv.uncertainty.basins import NONE
-from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of
+from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of, shapes_of_polyhedron
 from geoinv.uncertainty.monte_carlo import range_drift, range_error
 from geoinv.uncertainty.outlines import Ore
 from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.posterior import PosteriorLike, polyhedra_of
 
 # The measures of a target that are given with a range and its Monte Carlo error.
 RANGED = ("volume", "depth_to_top", "contrast")
@@ -50,6 +50,8 @@ class Traced:
         ``(realizations, targets)``: whether the outline's mean is beyond the cut-off.
     contents : list of dict
         For each realization and property, the contrast times volume of the whole sources.
+    rock : str or None
+        The rock of which they are, if they are of one.
     """
 
     name: str
@@ -60,6 +62,7 @@ class Traced:
     shapes: list[Shapes]
     passes: Array
     contents: list[dict[str, Array]]
+    rock: str | None = None
 
     @classmethod
     def empty(cls, posterior: PosteriorLike, name: str) -> Self:
@@ -130,7 +133,7 @@ def _measured(ore: Ore, cells: _Cells, centres: Array, directions: Array) -> _Me
     np.fmin.at(top_at_centre, targets[central], tops[central])
     vector = np.zeros((3, count))
     for axis, component in enumerate(directions):
-        vector[axis] = np.bincount(targets, contents * component.ravel()[columns], count)
+        vector[axis] = np.bincount(targets, contents * component[ore.cells], count)
     on_floor = np.bincount(targets, (layers == 0) & (ore.shares > 0.5), count) > 0
     return _Measures(volume, depth_to_top, contrast, top_at_centre, top_column, vector, on_floor)
 
@@ -198,24 +201,33 @@ def _monte_carlo_errors(
         chains = np.arange(count) % (sampler.chains if sampler else count)
         error = np.array([range_error(of_target, chains) for of_target in values.T], float)
         if sampler:
-            steps = posterior._steps(count, seed)
+            steps = posterior._parameters_of(count, seed)["step"].to_numpy()
             drifts = [range_drift(of_target, steps, sampler.chains) for of_target in values.T]
             error = np.hypot(error, drifts)
         errors[f"{quantity}_error"] = error
     return errors
 
 
-def _amount_columns(posterior: PosteriorLike, traced: Traced) -> dict[str, Array]:
-    """Return the excess mass in kg and the moment in A·m²; NaN where no data give them."""
+def _strengths(posterior: PosteriorLike, measures: _Measures) -> Array | float:
+    """Return the targets' magnetization over an induced one, on ``(realizations, targets)``."""
+    if not (posterior.ground and posterior.ground._priors.stack.magnetic):
+        return 1.0
+    induced = np.abs(measures.contrast * measures.volume)
+    ratios = np.linalg.norm(measures.vector, axis=1) / np.where(induced, induced, np.nan)
+    return np.nan_to_num(ratios, nan=1)
+
+
+def _amounts(posterior: PosteriorLike, traced: Traced, measures: _Measures) -> dict[str, Array]:
+    """Return each realization's excess mass in kg and moment in A·m²; NaN where no data see it."""
     strengths = [survey.field.strength for survey in magnetic_in(posterior.data)]
-    factors = {"density": 1.0, "susceptibility": strengths[0] if strengths else np.nan}
+    per_volume = _strengths(posterior, measures) * (strengths[0] if strengths else np.nan)
+    factors = {"density": 1.0, "susceptibility": per_volume}
     unknown = np.full(traced.count, np.nan)
-    columns: dict[str, Array] = {}
-    for name, amount in AMOUNTS.items():
-        contents = np.array([of_draw.get(name, unknown) for of_draw in traced.contents])
-        columns |= percentile_columns(amount, factors[name] * contents)
-        columns |= _monte_carlo_errors(posterior, traced.seed, {amount: factors[name] * contents})
-    return columns
+    return {
+        amount: factors[name]
+        * np.array([of_draw.get(name, unknown) for of_draw in traced.contents])
+        for name, amount in AMOUNTS.items()
+    }
 
 
 def tops_within_cells(mesh: Mesh, table: pd.DataFrame) -> pd.DataFrame:
@@ -232,8 +244,11 @@ def tops_within_cells(mesh: Mesh, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(depth_to_top_p10=low, depth_to_top_p90=high)
 
 
-def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
-    """Describe each target by its outline, and by its ore in the realizations."""
+def table_of(posterior: PosteriorLike, traced: Traced) -> tuple[pd.DataFrame, dict[str, Array]]:
+    """Describe each target by its outline, and by its ore in the realizations.
+
+    With the table come its main quantities on ``(realizations, targets)``.
+    """
     mesh = posterior.mesh
     name = traced.name
     count = traced.count
@@ -252,14 +267,20 @@ def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
     centre_columns = mesh.locate_columns(centroids)
     tops = cell_tops(mesh)
     sizes = _Cells(volumes, ground_heights(mesh), tops)
-    sampled = posterior.directions(len(traced.ores), seed=traced.seed)
-    has_directions = sampled is not None and name == "susceptibility"
-    directions = np.asarray(sampled) if has_directions else np.empty((len(traced.ores), 0))
+    has_directions = posterior._is_turned and name == "susceptibility"
+    directions = iter(np.empty((len(traced.ores), 0)))
+    if posterior._is_turned:
+        directions = posterior._magnetizations(len(traced.ores), traced.seed)
     each = [
         _measured(ore, sizes, centre_columns, of_draw)
         for ore, of_draw in zip(traced.ores, directions, strict=True)
     ]
     measures = _Measures(*map(np.array, zip(*each, strict=True)))
+
+    polyhedron = polyhedra_of(posterior).get(traced.rock or "")
+    if polyhedron and count:
+        items = posterior._parameters_of(len(traced.ores), traced.seed)
+        measures = measures._replace(depth_to_top=items[[f"{polyhedron.name}_top"]].to_numpy())
 
     shallowest = np.full(count, np.inf)
     np.minimum.at(shallowest, targets, tops[cells])
@@ -290,11 +311,19 @@ def table_of(posterior: PosteriorLike, traced: Traced) -> pd.DataFrame:
     table = table.assign(**percentile_columns("top_at_centre", measures.top_at_centre))
     table["top_x"], table["top_y"] = _usual_places(mesh, measures.top_column).T
     table[INNER] = _inner_places(mesh, traced, centroids)
-    table = table.assign(**_amount_columns(posterior, traced))
-    shapes = Shapes(*map(np.array, zip(*traced.shapes, strict=True)))
-    table = table.assign(**geometry_columns(shapes))
+    amounts = _amounts(posterior, traced, measures)
+    for amount, values in amounts.items():
+        table = table.assign(**percentile_columns(amount, values))
+        table = table.assign(**_monte_carlo_errors(posterior, traced.seed, {amount: values}))
+    if polyhedron and count:
+        shapes = shapes_of_polyhedron(polyhedron, items, mesh)
+    else:
+        shapes = Shapes(*map(np.array, zip(*traced.shapes, strict=True)))
+    columns, dips = geometry_columns(shapes, polyhedron.form if polyhedron else None)
+    table = table.assign(**columns)
     table["on_floor"] = measures.on_floor.mean(axis=0) > table["presence"] / 2
-    return with_sizes_per_metre(mesh, table)
+    realized = {"depth_to_top": measures.depth_to_top, "dip": dips, "volume": measures.volume}
+    return with_sizes_per_metre(mesh, table), realized | amounts
 
 
 def with_sizes_per_metre(mesh: Mesh, table: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice
 from geoinv.geology import GroundPrior
+from geoinv.geology.polyhedra import PolyhedronPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, Observations, Survey
@@ -44,9 +45,6 @@ class PosteriorLike(Protocol):
     def magnetization(self) -> xr.Dataset:
         """The mean magnetization."""
 
-    def directions(self, count: int, *, seed: int = 0) -> xr.DataArray | None:
-        """Return the direction of the bodies' magnetization in realizations, if it is sampled."""
-
     @property
     def ground(self) -> GroundPrior | None:
         """The prior under which the ground was sampled."""
@@ -65,8 +63,15 @@ class PosteriorLike(Protocol):
     def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
         """Return the rock of each cell in realizations."""
 
-    def _steps(self, count: int, seed: int) -> Array:
-        """Return the step of its chain at which the state of each realization was kept."""
+    def _parameters_of(self, count: int, seed: int) -> pd.DataFrame:
+        """Return the sampled parameters of the state of each realization."""
+
+    @property
+    def _is_turned(self) -> bool:
+        """Whether any ground is magnetized otherwise than the surveys state."""
+
+    def _magnetizations(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield for realizations the ``(3, cells)`` magnetization over the induced one's size."""
 
     def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
         """Yield a rock's ``(nz, ny, nx)`` shares of the cells in realizations."""
@@ -100,6 +105,15 @@ class PosteriorLike(Protocol):
     ) -> tuple[Array, Array, Array]:
         """Return what some further readings could tell of a region."""
 
+    def _noise_anew(self, survey: Survey) -> Array:
+        """Return the ``(n,)`` noise to expect of a further survey."""
+
+    def _realized_readings(self, survey: Survey, count: int, seed: int) -> Array:
+        """Return the ``(n, count)`` readings of realizations, without noise or trend."""
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Predict each datum from all the others."""
+
     def residuals(self) -> pd.DataFrame:
         """Compare the data with the mean model."""
 
@@ -119,6 +133,11 @@ def property_of(posterior: PosteriorLike, name: str | None) -> str:
     name = name or names[0]
     check_choice("property", name, names)
     return name
+
+
+def polyhedra_of(posterior: PosteriorLike) -> dict[str, PolyhedronPrior]:
+    """Return a result's plates and pipes, by name."""
+    return posterior.ground._priors.stack.polyhedra() if posterior.ground else {}
 
 
 def rock_names(posterior: PosteriorLike) -> list[str]:

@@ -14,6 +14,7 @@ from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.geometry import shapes_of
 from geoinv.uncertainty.measures import Traced, table_of
 from geoinv.uncertainty.outlines import Ore, Outliner, joined_outlines, nearest_outlines, touching
+from geoinv.uncertainty.posterior import polyhedra_of
 
 # Beyond so many, outlines are specks, and joining them costs the square of their count.
 MOST_TARGETS = 200
@@ -25,10 +26,14 @@ BODY_LEVEL = 0.25
 
 @dataclass(frozen=True)
 class Ranking:
-    """The table of `targets`, and the ``(nz, ny, nx)`` rank of each cell's target, or zero."""
+    """The table of `targets`, and the ``(nz, ny, nx)`` rank of each cell's target, or zero.
+
+    `realized` has the targets' main quantities on ``(realizations, targets)``.
+    """
 
     table: pd.DataFrame
     ranks: Array
+    realized: dict[str, Array]
 
 
 def _by_size(outlines: Array, expected_volumes: Array) -> Array:
@@ -94,7 +99,11 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
     passes = []
     sums = []
     for draw, margin in criterion.stream(count, seed):
-        ore = touching(Ore.of(draw[name].values, criterion.shares(margin)), outlines, owners)
+        ore = Ore.of(draw[name].values, criterion.shares(margin))
+        if criterion.rock in polyhedra_of(posterior):
+            ore = ore._replace(bodies=np.zeros_like(ore.bodies))
+        else:
+            ore = touching(ore, outlines, owners)
         ores.append(ore)
         # A rock has one contrast, which may be none in this property.
         weights = ore.shares if criterion.rock else np.abs(ore.values)
@@ -103,7 +112,9 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         sums.append(
             _of_rock(draw, ore, volumes, targets) if criterion.rock else outliner(draw).contents
         )
-    return Traced(name, seed, outlines, chance, ores, shapes, np.array(passes), sums)
+    return Traced(
+        name, seed, outlines, chance, ores, shapes, np.array(passes), sums, criterion.rock
+    )
 
 
 def _of_rock(draw: xr.Dataset, ore: Ore, volumes: Array, count: int) -> dict[str, Array]:
@@ -135,14 +146,17 @@ def rank_targets(
     chance = _chance_of(criterion, level, fainter_than)
     expected_volumes = chance * ground_volumes(posterior.mesh)
     outlines = _outlines(chance, level, least)
+    if criterion.rock in polyhedra_of(posterior):
+        # It is one body in every realization, however little they overlap.
+        outlines = np.where(chance > min(least, chance.max() / 2), 0, NONE)
     outlines = _by_size(outlines, expected_volumes)[outlines]
     if has_bodies and outlines.max() > 0:
         outlines = _joined(criterion, outlines, count, seed)
         outlines = _by_size(outlines, expected_volumes)[outlines]
     traced = _traced(criterion, outlines, chance, count, seed)
-    table = table_of(posterior, traced)
+    table, realized = table_of(posterior, traced)
     is_kept = table["presence"].to_numpy() >= least_presence
     if not is_kept.all():
         outlines = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[outlines]
-        table = table_of(posterior, _traced(criterion, outlines, chance, count, seed))
-    return Ranking(table, outlines + 1)
+        table, realized = table_of(posterior, _traced(criterion, outlines, chance, count, seed))
+    return Ranking(table, outlines + 1, realized)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from geoinv.geology.polyhedra import PolyhedronPrior, corners_of, faces_of
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import on_map
+from geoinv.mesh.tensor import on_map, strike_length
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.uncertainty.posterior import PosteriorLike, polyhedra_of
 
 # Edges are bevelled by this share of a cell. Cells that share only an edge then have shells that
 # do not touch, which mine software would reject.
@@ -71,12 +72,31 @@ def _targets_over(finding: Finding, level: float) -> Array:
     return targets.astype(int)[labels]
 
 
+def _own_shape(posterior: PosteriorLike, unit: PolyhedronPrior) -> tuple[Array, Array]:
+    """Return the corners and the triangles of a plate or a pipe, in its most central state."""
+    states = posterior._parameters_of(posterior.account.ensemble or 1, 0)
+    items = {name: states[f"{unit.name}_{name}"].to_numpy() for name in unit.geometry}
+    if posterior.mesh._profile:
+        items["length"] = np.full(len(states), strike_length(posterior.mesh))
+    corners = corners_of(unit.form, items, posterior.mesh)
+    # Sorted along each axis, the corners do not depend on which of them comes first.
+    outlines = np.sort(corners, axis=1)
+    distances = np.abs(outlines - np.median(outlines, axis=0)).sum(axis=(1, 2))
+    return corners[distances.argmin()], faces_of(unit.form)
+
+
 def target_shells(finding: Finding, level: float | None, place: int) -> list[Wireframe]:
     """Return a shell for each target: around its outline, or its cells over a probability.
 
     The finding's `place` among others names its other ground, if it has no target to name it by.
+    Without a `level`, a plate or a pipe has its own shape.
     """
     posterior = finding.posterior
+    unit = polyhedra_of(posterior).get(finding.rock or "")
+    if unit and level is None:
+        description = f"The most central realization of the {unit.form} {unit.name}"
+        shape = _own_shape(posterior, unit)
+        return [Wireframe(f"target_{n}", description, *shape) for n in finding.targets["target"]]
     targets = finding.numbers
     description = f"The outline of a target of {finding.condition}"
     if level is not None and posterior.account.stands_out:

@@ -234,12 +234,13 @@ def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
         sign = candidates.sign
         outliner = _outliner(posterior, name, candidates, chosen)
         traced, levels = _traced(posterior, name, sign, outliner, candidates.basins.heights)
-        table = table_of(posterior, traced).assign(
+        table, realized = table_of(posterior, traced)
+        table = table.assign(
             presence=presence[chosen],
             signal_to_noise=signal[chosen],
             threshold=np.array([to_digits(level) for level in levels], float),
         )
-        ranking = Ranking(tops_within_cells(posterior.mesh, table), traced.outlines + 1)
+        ranking = Ranking(tops_within_cells(posterior.mesh, table), traced.outlines + 1, realized)
         usual = sign * abs(default_thresholds(posterior, name)[0])
         cutoff = float(next(iter(table["threshold"]), usual))
         found.append(Sources(posterior, cutoff, name, sign < 0, ranking, traced, outliner))

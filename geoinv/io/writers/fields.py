@@ -13,7 +13,6 @@ from geoinv.mesh.tensor import stepped
 from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
-from geoinv.observations.surveys import is_remanent
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.posterior import PosteriorLike, rock_names
@@ -149,7 +148,7 @@ def cell_fields(
     for name in names:
         fields += [_of_property(posterior, name, kind) for kind in kinds if kind in PLAIN]
         fields += [draw for draw in draws if draw.property == name]
-    if "mean" in kinds and any(map(is_remanent, posterior.data)):
+    if "mean" in kinds and posterior._is_turned:
         for axis, part in posterior.magnetization.items():
             fields.append(
                 CellField(f"magnetization_{axis}", part.values, "mean magnetization", "A/m")

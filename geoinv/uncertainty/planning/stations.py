@@ -10,7 +10,7 @@ from geoinv.mesh.tensor import column_places
 from geoinv.numerics.arrays import Array, as_count, as_finite
 from geoinv.observations import Survey
 from geoinv.uncertainty.planning.collars import inside_area, surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, property_of
 
 # Two matrices of this many rows and columns take 400 MB.
 _MOST_CANDIDATES = 5000
@@ -85,6 +85,19 @@ def _chosen(
     return chosen
 
 
+def narrowed_property(posterior: PosteriorLike, candidates: Survey, name: str | None) -> str:
+    """Return the property that is named, or that the candidates measure, or else the first."""
+    check_posterior(posterior)
+    if not isinstance(candidates, Survey):
+        raise InputError(
+            f"candidates must be a Gravity or a Magnetic, not {type(candidates).__name__}. It "
+            "needs no values: gi.Gravity(stations) will do."
+        )
+    names = posterior.prior.properties
+    is_unseen = candidates.property not in names and posterior.account.has_named_rocks
+    return property_of(posterior, name or (names[0] if is_unseen else candidates.property))
+
+
 def next_stations(
     posterior: PosteriorLike,
     candidates: Survey,
@@ -114,7 +127,8 @@ def next_stations(
         follow; the ``(n, 2)`` corners of a polygon; or an ``(nz, ny, nx)`` mask. By default it is
         all the ground under the box around the data and the candidates.
     property : str, optional
-        The property to narrow. By default the one that the candidates measure.
+        The property to narrow. By default the one that the candidates measure. With named rocks,
+        they may measure one that was not inverted, and then narrow the result's own.
 
     Returns
     -------
@@ -138,12 +152,7 @@ def next_stations(
     >>> bool((chosen["x"] > 1000).all())
     True
     """
-    if not isinstance(candidates, Survey):
-        raise InputError(
-            f"candidates must be a Gravity or a Magnetic, not {type(candidates).__name__}. It "
-            "needs no values: gi.Gravity(stations) will do."
-        )
-    name = property_of(posterior, property or candidates.property)
+    name = narrowed_property(posterior, candidates, property)
     count = as_count("count", count)
     if len(candidates) > _MOST_CANDIDATES:
         raise InputError(

@@ -1,0 +1,213 @@
+"""Which of several results the readings prefer, and what new holes have changed."""
+
+import datetime
+from collections.abc import Sequence
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geoinv.api import Posterior, load
+from geoinv.errors import InputError, listing
+from geoinv.numerics.atomic import replacing
+from geoinv.plot.comparison import draw_difference
+from geoinv.report.page import template
+from geoinv.report.pictures import drawn
+from geoinv.report.targets import LISTED_TARGETS
+from geoinv.report.wording import quantity_in_words, range_in_words, rounded
+from geoinv.uncertainty.comparison import (
+    hole_forecasts,
+    scores_of,
+    shared_sets,
+    target_changes,
+)
+from geoinv.uncertainty.posterior import check_posterior
+from geoinv.version import __version__
+
+# A preference is one from so many standard errors, and is clear from twice as many.
+_PREFERRED = 2.0
+# Under this difference of scores, the standard error itself is not to be trusted.
+_LEAST_DIFFERENCE = 4.0
+# In inches.
+_PICTURE_HEIGHT = 5.6
+
+Result = Posterior | str | PathLike[str]
+
+
+def names_of(results: Sequence[Result]) -> list[str]:
+    """Name each result by its path, or else by its place among them."""
+    return [
+        str(result) if isinstance(result, str | PathLike) else f"result {number}"
+        for number, result in enumerate(results, 1)
+    ]
+
+
+def _range(quantity: str, low: float, high: float) -> str:
+    if np.isnan(low):
+        return "no such target"
+    return (
+        range_in_words(low, high)
+        if quantity == "contrast"
+        else quantity_in_words(quantity, low, high)
+    )
+
+
+class Comparison:
+    """Two or more results of the same readings, with their names."""
+
+    def __init__(self, results: Sequence[Posterior], names: Sequence[str]) -> None:
+        if len(results) < 2:
+            raise InputError(f"compare needs two or more results, and has {len(results)}.")
+        for result in results:
+            check_posterior(result)
+        self.results = results
+        self.names = names
+        self._sets = shared_sets(results, names)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The table of `compare`."""
+        table = scores_of(self.results, self._sets)
+        table.insert(0, "result", self.names)
+        behind = -table["score"]
+        errors = behind / table["score_error"].where(behind > _LEAST_DIFFERENCE, np.inf)
+        levels = [behind == 0, errors >= 2 * _PREFERRED, errors >= _PREFERRED]
+        table["verdict"] = np.select(levels, ["best", "clearly worse", "worse"], "as good")
+        return table
+
+    @cached_property
+    def _forecasts(self) -> list[pd.DataFrame]:
+        """For each result after the first, the first one's forecasts of its new holes."""
+        return [hole_forecasts(self.results[0], later) for later in self.results[1:]]
+
+    def _changes(self, later: Posterior) -> pd.DataFrame:
+        """Return the ranges of the first targets as texts, in the first result and a later one."""
+        table = target_changes(self.results[0], later)
+        table = table[table["target"] <= LISTED_TARGETS]
+        texts = {
+            time: [
+                _range(*row) for row in table[["quantity", f"{time}_p10", f"{time}_p90"]].to_numpy()
+            ]
+            for time in ("before", "after")
+        }
+        return table[["target"]].assign(quantity=table["quantity"].str.replace("_", " "), **texts)
+
+    def _preference(self) -> list[str]:
+        table = self.table
+        best = table["result"][table["score"].idxmax()]
+        lines = []
+        for row in table.drop(table["score"].idxmax()).itertuples():
+            gap = f"{rounded(-row.score, 2)} ± {rounded(row.score_error, 2)}"
+            if row.verdict in ("best", "as good"):
+                lines.append(
+                    f"The readings do not choose between {best} and {row.result}: their scores "
+                    f"differ by {gap}."
+                )
+            else:
+                how = "clearly prefer" if row.verdict == "clearly worse" else "prefer"
+                lines.append(f"The readings {how} {best} to {row.result}, by a score of {gap}.")
+        unsettled = [
+            name
+            for name, result in zip(self.names, self.results, strict=True)
+            if result.account.sampler and not result.account.sampler.converged
+        ]
+        if unsettled:
+            lines.append(
+                f"The chains of {listing(unsettled)} have not converged, so that score may be too "
+                "low."
+            )
+        return lines
+
+    def sentences(self) -> list[str]:
+        """Say which result is preferred and, after drilling, what the holes cut and changed."""
+        lines = self._preference()
+        for later, name, holes in zip(
+            self.results[1:], self.names[1:], self._forecasts, strict=True
+        ):
+            if holes.empty:
+                continue
+            lines.append(
+                f"{name} has new holes. {self.names[0]} forecast {holes['inside'].sum()} of their "
+                f"{len(holes)} findings inside P10 to P90:"
+            )
+            for row in holes.itertuples():
+                forecast = f"{range_in_words(row.p10, row.p90)} {row.unit}"
+                lines.append(
+                    f"  {row.hole}, {row.quantity}: forecast {forecast}, found "
+                    f"{rounded(row.found, 2)} {row.unit}."
+                )
+            for target, rows in self._changes(later).groupby("target"):
+                moves = [
+                    f"{row.quantity} {row.before}, now {row.after}" for row in rows.itertuples()
+                ]
+                lines.append(f"  Target {target}: {'; '.join(moves)}.")
+        return lines
+
+    def write_page(self, path: Path) -> None:
+        """Write the comparison as one HTML file."""
+        first = self.results[0]
+        pairs = []
+        for later, name, holes in zip(
+            self.results[1:], self.names[1:], self._forecasts, strict=True
+        ):
+            draw = partial(draw_difference, pair=(first, later), names=(self.names[0], name))
+            shared = [key for key in first.prior.properties if key in later.prior.properties]
+            pictures = [drawn(partial(draw, name=key), _PICTURE_HEIGHT) for key in shared]
+            pairs.append(
+                {
+                    "name": name,
+                    "pictures": pictures,
+                    "holes": holes,
+                    "changes": self._changes(later),
+                }
+            )
+        page = template("comparison.html").render(
+            made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
+            sentences=self._preference(),
+            table=self.table,
+            first=self.names[0],
+            pairs=pairs,
+            rounded=rounded,
+        )
+        with replacing(path) as temporary:
+            temporary.write_text(page, "utf-8")
+
+
+def compare(*results: Result, page: str | PathLike[str] | None = None) -> pd.DataFrame:
+    """Say which of several results of the same readings those readings prefer.
+
+    Each reading is predicted from all the others, so a freer geology gains nothing by fitting
+    the noise. Two geologies that make the same anomalies score alike, however they differ.
+
+    Parameters
+    ----------
+    *results : Posterior or path
+        Two or more, with the same surveys. Their meshes, units, logs and samples may differ.
+    page : path, optional
+        An HTML file to write. It maps where each result differs from the first, follows the
+        targets' ranges, and sets any new holes beside the first result's forecast of them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``result``, in their order. ``score`` is the log predictive density of the
+        left-out readings, less the best one's, and ``score_error`` its standard error. The
+        ``verdict`` is "best", "as good", "worse" from two errors and a score of four, or "clearly
+        worse" from four errors.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> mesh = gi.Mesh.around(gravity, cell=150)
+    >>> priors = [gi.Prior([gi.Covariance("spherical", {"density": s}, 500)]) for s in (1e4, 1e1)]
+    >>> gi.compare(*(gi.invert(mesh, gravity, prior) for prior in priors))["verdict"].tolist()
+    ['best', 'clearly worse']
+    """
+    opened = [load(result) if isinstance(result, str | PathLike) else result for result in results]
+    comparison = Comparison(opened, names_of(results))
+    if page is not None:
+        comparison.write_page(Path(page))
+    return comparison.table
