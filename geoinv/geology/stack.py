@@ -107,9 +107,14 @@ class StackPrior:
         return [unit.name for unit in self.units if isinstance(unit, CoverPrior)]
 
     def ore_names(self) -> list[str]:
-        """Return the rocks that are neither country rock nor cover. Known solids come last."""
+        """Return the rocks that are neither country rock nor cover.
+
+        Plates and pipes come first, and known solids last.
+        """
         units = [unit for unit in self.units if not isinstance(unit, StrataPrior | CoverPrior)]
-        units.sort(key=lambda unit: isinstance(unit, SolidPrior))
+        units.sort(
+            key=lambda unit: isinstance(unit, SolidPrior) - isinstance(unit, PolyhedronPrior)
+        )
         names = [name for unit in units for name in unit.rock_names() if name != HOST]
         return [*dict.fromkeys(names)]
 

@@ -30,6 +30,8 @@ from geoinv.version import __version__
 _PREFERRED = 2.0
 # Under this difference of scores, the standard error itself is not to be trusted.
 _LEAST_DIFFERENCE = 4.0
+# Errors that differ by more than this factor weigh in the scores.
+_OTHER_ERRORS = 1.5
 # In inches.
 _PICTURE_HEIGHT = 5.6
 
@@ -108,6 +110,12 @@ class Comparison:
             else:
                 how = "clearly prefer" if row.verdict == "clearly worse" else "prefer"
                 lines.append(f"The readings {how} {best} to {row.result}, by a score of {gap}.")
+        errors = [np.median(result.residuals()["error"]) for result in self.results]
+        if max(errors) > _OTHER_ERRORS * min(errors):
+            lines.append(
+                f"These results took the errors as typically {listing(rounded(e, 2) for e in errors)}, "
+                "which is a part of their scores. To judge the geology alone, state one error for all."
+            )
         unsettled = [
             name
             for name, result in zip(self.names, self.results, strict=True)

@@ -92,12 +92,19 @@ def remanent_rocks(posterior: Posterior) -> list[str]:
 
 
 def _azimuths_in_words(degrees: Array) -> list[str]:
-    """Write P10, P50 and P90 of some azimuths, which run clockwise about their mean."""
-    mean = np.degrees(np.angle(np.exp(1j * np.radians(degrees)).mean()))
-    ends = mean + np.quantile((degrees - mean + 180) % 360 - 180, LEVELS)
-    if np.ptp(ends) > _WIDEST_AZIMUTH:
-        return ["", "not fixed", ""]
-    return [f"{round(end) % 360:03}" for end in ends]
+    """Write P10, P50 and P90 of some azimuths, which run clockwise about their mean.
+
+    A plate that is nearly upright may dip to either side, and then has two medians and no ends.
+    """
+    for period in (360, 180):
+        phases = np.exp(2j * np.pi * degrees / period)
+        turns = np.angle(phases.mean()) + np.quantile(np.angle(phases / phases.mean()), LEVELS)
+        if np.degrees(np.ptp(turns)) <= _WIDEST_AZIMUTH:
+            ends = np.rint(period * turns / (2 * np.pi)).astype(int) % period
+            if period == 360:
+                return [f"{end:03}" for end in ends]
+            return ["", f"{ends[1]:03}° or {ends[1] + 180}°", ""]
+    return ["", "not fixed", ""]
 
 
 def item_table(posterior: Posterior) -> pd.DataFrame:

@@ -26,7 +26,7 @@ _NEIGHBOURS = 4
 # The units' anomalies are this share of a survey's readings.
 _ANOMALOUS = 0.2
 # A host knows nothing of the units. If it must make so many times more over them, they are wrong.
-_MOST_OVER_UNITS = 2.0
+_MOST_OVER_UNITS = 1.75
 
 
 def unexplained_readings(problem: Problem, readings: Array) -> Array:

@@ -60,8 +60,9 @@ class LogDensity:
 
     @property
     def has_local_optima(self) -> bool:
-        """Whether the stack has a plate or a pipe, which cannot grow anew where it fits better."""
-        return bool(self.stack.prior.polyhedra())
+        """Whether the stack has one shape or one remanence, which cannot grow anew elsewhere."""
+        prior = self.stack.prior
+        return bool(prior.polyhedra()) or any(rock.is_remanent for rock in prior.magnetic)
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Start at a draw of the prior, with its parameters halfway to their medians.

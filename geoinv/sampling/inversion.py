@@ -40,6 +40,8 @@ from geoinv.version import __version__
 STYLE = "stack"
 # The pilot only has to fit the readings about as well as the chains will.
 _PILOT = Settings(groups=2, chains_in_group=2, tempering=110, warm_up=150, draws=1, thinning=1)
+# What chains in a local optimum leave unexplained would be taken for noise.
+_LONG_PILOT = replace(_PILOT, chains_in_group=6, tempering=200, warm_up=350)
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
@@ -83,7 +85,8 @@ def _settled(
     priors = replace(priors, stack=with_spread_of_wells(units, mesh, term, points, pilot))
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
     if isinstance(host, LearnedHost) and host.needs_pilot:
-        records = run_chains(LogDensity(stack, [term, *log_terms]), _PILOT, pilot)
+        density = LogDensity(stack, [term, *log_terms])
+        records = run_chains(density, _LONG_PILOT if density.has_local_optima else _PILOT, pilot)
         with task("The host", None):
             host.refit(records["readings"])
             error, whitening, alone = host.noise

@@ -84,7 +84,7 @@ def _is_seen(posterior: PosteriorLike, cover: CoverPrior) -> bool:
     if cover.picks or posterior.logs:
         return True
     assert posterior.ground
-    alone = replace(posterior.ground._priors.stack, units=(cover,), magnetization=None)
+    alone = replace(posterior.ground._priors.stack, units=(cover,), magnetic=(), magnetization=None)
     stack = Stack(alone, posterior.mesh)
     return _makes_anomaly(posterior, stack) or _is_narrowed(posterior, stack, cover.name)
 

@@ -125,3 +125,15 @@ def test_the_state_of_a_thrown_chain_is_not_kept(monkeypatch):
     assert np.abs(found).max() < 3
     unguarded = run_chains(PLAIN, replace(SHORT, divergence=np.inf), Run())["position"]
     assert np.abs(unguarded).max() > 8
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_chains_in_a_far_worse_optimum_start_again_from_the_best(restarted):
+    def two_wells(position):
+        sides = np.sign(position[:, :1])
+        offsets = (position - sides * [1, 0]) / 0.02
+        return -(offsets**2).sum(axis=1) / 2 + 40 * sides[:, 0], -offsets / 0.02
+
+    settings = Settings(tempering=300, warm_up=600, draws=4)
+    positions = run_chains(PlainDensity(two_wells, 2, restarted), settings, Run())["position"]
+    assert (positions[:, 0] > 0).all() == restarted
