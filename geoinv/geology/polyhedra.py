@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from geoinv.geology.clipping import CellShares, area_vectors
 from geoinv.geology.magnetic_rocks import factors_of_triangles
@@ -44,6 +45,7 @@ class PolyhedronPrior:
     ----------
     geometry : dict
         By the names of the items of `Plate` or `Pipe`, with the ``x`` and ``y`` of its top.
+        The cells draw that top deeper by the ``top_error``.
     over_thickness : tuple of str
         The sizes that are added in squares to the thickness. A plate that could be thicker than
         long would be the same box in three ways, with three different dips.
@@ -59,6 +61,11 @@ class PolyhedronPrior:
     over_thickness: tuple[str, ...] = ()
     thins: bool = False
     type: Literal["polyhedron"] = "polyhedron"
+
+    def items_in(self, states: pd.DataFrame) -> dict[str, Array]:
+        """Return by name the geometry in a table of states."""
+        names = [name for name in self.geometry if f"{self.name}_{name}" in states]
+        return {name: states[f"{self.name}_{name}"].to_numpy() for name in names}
 
     @cached_property
     def _usual_contrast(self) -> tuple[float, float]:
@@ -139,7 +146,8 @@ def corners_of(form: Form, geometry: Mapping[str, Array], mesh: Mesh) -> Array:
     taper = np.reshape(geometry.get("taper", 1.0), (-1, 1, 1))
     bottom = taper * top + (geometry["extent"][:, None] * down)[:, None]
     places = np.column_stack([geometry["x"], geometry["y"]])
-    heights = map_at(mesh, mesh.surface, places) - geometry["top"] - top[:, :, 2].max(axis=1)
+    depths = geometry["top"] + geometry.get("top_error", 0.0)
+    heights = map_at(mesh, mesh.surface, places) - depths - top[:, :, 2].max(axis=1)
     return np.hstack([top, bottom]) + np.column_stack([places, heights])[:, None]
 
 
@@ -252,6 +260,7 @@ class PolyhedronUnit(SharpUnit):
         columns = self._prior.items(values)
         for name, contrast in zip(self._prior.contrasts, values.T[len(columns) :], strict=True):
             columns[f"{name}_contrast"] = contrast
+        del columns["top_error"]
         dip, azimuth = ANGLES[self._prior.form]
         is_overturned = columns[dip] > 90
         columns[dip] = np.where(is_overturned, 180 - columns[dip], columns[dip])

@@ -75,6 +75,9 @@ _SIZES = {
 }
 # The deviation of its top's place about the anomaly, in lengths.
 _NEAR = 3.0
+# A cell spreads its share over its whole height. A survey then sees a top higher or lower than it
+# is, by about this share of a layer.
+_TOP_IN_LAYERS = 1 / 12
 # A dip may pass the vertical, and so reach the other side without a turn of the strike.
 _ANY_DIP = uniform(0, 180)
 _STEEP = ParameterPrior(90.0, 28.0, 0.0, 180.0)
@@ -188,7 +191,9 @@ class _Builder:
         contrasts = self._contrasts(unit, unit.contrast)
         form = PLATE if isinstance(unit, Plate) else PIPE
         thins = (unit.thickness if isinstance(unit, Plate) else unit.radius) is None
-        geometry = {"x": x, "y": y} | angles | sizes
+        layer = np.diff(self.mesh.z_edges).min() if sizes["top"].deviation else 0.0
+        top_error = normal(0, _TOP_IN_LAYERS * layer)
+        geometry = {"x": x, "y": y, "top_error": top_error} | angles | sizes
         return PolyhedronPrior(unit.name, form, geometry, contrasts, thins=thins)
 
     def plate(self, unit: Plate) -> PolyhedronPrior:

@@ -112,9 +112,10 @@ class Comparison:
                 lines.append(f"The readings {how} {best} to {row.result}, by a score of {gap}.")
         errors = [np.median(result.residuals()["error"]) for result in self.results]
         if max(errors) > _OTHER_ERRORS * min(errors):
+            typical = listing(rounded(error, 2) for error in errors)
             lines.append(
-                f"These results took the errors as typically {listing(rounded(e, 2) for e in errors)}, "
-                "which is a part of their scores. To judge the geology alone, state one error for all."
+                f"The typical errors of these results are {typical}, which is a part of their "
+                "scores. To judge the geology alone, state one error for all."
             )
         unsettled = [
             name

@@ -153,7 +153,7 @@ def geometry_columns(shapes: Shapes, stated: str | None = None) -> tuple[dict[st
 
 def shapes_of_polyhedron(unit: PolyhedronPrior, states: pd.DataFrame, mesh: Mesh) -> Shapes:
     """Return the ``(states, 1)`` shapes of a plate or a pipe, from its parameters."""
-    items = {name: states[f"{unit.name}_{name}"].to_numpy() for name in unit.geometry}
+    items = unit.items_in(states)
     strike, down, pole = axes_of(*(items[name] for name in ANGLES[unit.form]))
     if unit.form == PLATE:
         length = items["length"] * (np.nan if mesh._profile else 1)

@@ -75,7 +75,7 @@ def _targets_over(finding: Finding, level: float) -> Array:
 def _own_shape(posterior: PosteriorLike, unit: PolyhedronPrior) -> tuple[Array, Array]:
     """Return the corners and the triangles of a plate or a pipe, in its most central state."""
     states = posterior._parameters_of(posterior.account.ensemble or 1, 0)
-    items = {name: states[f"{unit.name}_{name}"].to_numpy() for name in unit.geometry}
+    items = unit.items_in(states)
     if posterior.mesh._profile:
         items["length"] = np.full(len(states), strike_length(posterior.mesh))
     corners = corners_of(unit.form, items, posterior.mesh)
