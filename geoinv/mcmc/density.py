@@ -36,8 +36,8 @@ class Density(Protocol):
     """A density over vectors, for a batch of chains at a time."""
 
     @property
-    def has_local_optima(self) -> bool:
-        """Whether chains may be caught far under the best fit, and then need a restart."""
+    def caught_at(self) -> float | None:
+        """How far under the best log likelihood a chain is in a local optimum, if it may be."""
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Return scattered starts."""
@@ -60,7 +60,7 @@ class PlainDensity:
 
     function: Callable[[Array], tuple[Array, Array]]
     size: int
-    has_local_optima: bool = False
+    caught_at: float | None = None
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Return standard normal starts."""

@@ -27,8 +27,6 @@ _BETWEEN_CHECKPOINTS = 250
 _FIT = "fit"
 # A chain's fit is judged on so many of its latest steps.
 _JUDGED_STEPS = 25
-# The log likelihood of some eight parameters varies by so much, however still a chain may seem.
-_LEAST_DEVIATION = 2.0
 
 
 class Run(NamedTuple):
@@ -126,12 +124,12 @@ def _advanced(stretch: _Stretch, group: _Group) -> _Group:
     return group
 
 
-def _restart_laggards(groups: list[_Group], lag: float) -> None:
+def _restart_laggards(groups: list[_Group], caught_at: float, lag: float) -> None:
     """Let each chain that fits far worse than the best go on as a copy of one that does not."""
     fits = np.hstack([group.fits for group in groups])
     means = fits.mean(axis=0)
     best = np.nanargmax(means)
-    is_sound = means >= means[best] - lag * max(fits[:, best].std(), _LEAST_DEVIATION)
+    is_sound = means >= means[best] - max(caught_at, lag * fits[:, best].std())
     chains = [(group, row) for group in groups for row in range(len(group.state.position))]
     pairs = zip(np.flatnonzero(~is_sound), cycle(np.flatnonzero(is_sound)), strict=False)
     for laggard, leader in pairs:
@@ -194,7 +192,8 @@ def run_chains(
             groups[number].restore(run.shelf.read(number))
     # The densities travel to a cluster with each request, so it gets fewer and longer ones.
     stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
-    restarts = settings.restarts if densities[0].has_local_optima else []
+    caught_at = densities[0].caught_at
+    restarts = settings.restarts if caught_at else []
     with task(run.label, settings.steps) as advance:
         taken = min(group.taken for group in groups)
         advance(taken)
@@ -209,10 +208,10 @@ def run_chains(
                 # A restart needs all groups at one step, which checkpoints do not promise.
                 if is_due and not to_come:
                     run.shelf.write(group.number, group.arrays())
-            if until in restarts:
+            if caught_at and until in restarts:
                 for density in {id(density): density for density in densities}.values():
                     sharing = [group for group in groups if densities[group.number] is density]
-                    _restart_laggards(sharing, settings.lag)
+                    _restart_laggards(sharing, caught_at, settings.lag)
             advance(until - taken)
             taken = until
     records = _gathered(groups)

@@ -41,8 +41,8 @@ class Settings:
         A chain may still be thrown, and then falls back. A state is not kept if its log likelihood
         is so many deviations under its chain's median.
     lag : float
-        In a density with local optima, a chain that fits worse than the best by so many deviations
-        starts again from a better one. That is done twice, between the tempering and the draws.
+        A chain that is caught in a local optimum starts again from a better one, but only if it
+        also lags the best by so many of that one's deviations.
     """
 
     groups: int = 2

@@ -12,6 +12,10 @@ from geoinv.sampling.summaries import body_summaries
 
 # A plate that starts far too strong would be thrown out of the survey's sight.
 _CANDIDATES = 24
+# The log likelihood of a dozen parameters seldom falls by so much.
+_CAUGHT = 8.0
+# Fields still differ by tens while they settle. To restart for that would leave one chain's answer.
+_CAUGHT_AMONG_FIELDS = 50.0
 
 
 class TermValue(NamedTuple):
@@ -59,10 +63,12 @@ class LogDensity:
         self._cuts = np.cumsum([term.start(1).shape[1] for term in terms])[:-1]
 
     @property
-    def has_local_optima(self) -> bool:
-        """Whether the stack has one shape or one remanence, which cannot grow anew elsewhere."""
+    def caught_at(self) -> float | None:
+        """The depth of a local optimum. Only a shape or a remanence cannot grow anew elsewhere."""
         prior = self.stack.prior
-        return bool(prior.polyhedra()) or any(rock.is_remanent for rock in prior.magnetic)
+        if not (prior.polyhedra() or any(rock.is_remanent for rock in prior.magnetic)):
+            return None
+        return _CAUGHT_AMONG_FIELDS if self.stack.size else _CAUGHT
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Start at a draw of the prior, with its parameters halfway to their medians.
@@ -70,7 +76,7 @@ class LogDensity:
         With local optima, each chain takes the best of several whole draws instead.
         """
         nuisance = np.hstack([term.start(chains) for term in self.terms])
-        if not self.has_local_optima:
+        if not self.caught_at:
             white_noise, coordinates = self.stack.draw(random, chains)
             return State(np.hstack([white_noise, coordinates / 2], dtype=np.float32), nuisance)
         best = np.zeros((chains, self.stack.size + self.stack.count), np.float32)

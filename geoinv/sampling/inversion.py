@@ -86,7 +86,7 @@ def _settled(
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
     if isinstance(host, LearnedHost) and host.needs_pilot:
         density = LogDensity(stack, [term, *log_terms])
-        records = run_chains(density, _LONG_PILOT if density.has_local_optima else _PILOT, pilot)
+        records = run_chains(density, _LONG_PILOT if density.caught_at else _PILOT, pilot)
         with task("The host", None):
             host.refit(records["readings"])
             error, whitening, alone = host.noise

@@ -135,5 +135,7 @@ def test_chains_in_a_far_worse_optimum_start_again_from_the_best(restarted):
         return -(offsets**2).sum(axis=1) / 2 + 40 * sides[:, 0], -offsets / 0.02
 
     settings = Settings(tempering=300, warm_up=600, draws=4)
-    positions = run_chains(PlainDensity(two_wells, 2, restarted), settings, Run())["position"]
+    positions = run_chains(PlainDensity(two_wells, 2, 8.0 if restarted else None), settings, Run())[
+        "position"
+    ]
     assert (positions[:, 0] > 0).all() == restarted
