@@ -70,7 +70,7 @@ def test_example_commands_have_the_flags_that_they_use():
     commands, count = typer.main.get_command(app).commands, 0
     for example in (param.values[0] for param in blocks("sh", PAGES + TUTORIALS)):
         for line in re.findall(r"^geoinv (.*)", example.code.replace("\\\n", " "), re.M):
-            name, *words = shlex.split(line, comments=True)
+            name, *words = shlex.split(line.partition(" | ")[0], comments=True)
             commands[name].make_context(name, words)
             count += 1
     assert count > 30

@@ -41,6 +41,7 @@ class Shape(NamedTuple):
         return np.array([along, outward * self.thickness / np.sin(dip), down * self.extent])
 
     def holds(self, points):
+        """Tell which of some points lie inside it."""
         along, across, down = ((points - self.head) @ np.linalg.inv(self.sides())).T
         aside = np.hypot(along, across) if self.is_pipe else np.maximum(abs(along), abs(across))
         return (aside < 0.5) & (down > 0) & (down < 1)

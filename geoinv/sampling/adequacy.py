@@ -87,8 +87,8 @@ def _on_remanence(problem: Problem, stack: StackPrior) -> str:
     if not (is_cored and magnetic_in(problem.sets)) or is_modelled:
         return ""
     return (
-        "The core's susceptibility and the survey disagree. The likeliest cause is remanence, which "
-        "a meter does not measure: give the magnetic unit remanence={}. "
+        "The core's susceptibility and the survey disagree. The likeliest cause is remanence, "
+        "which a meter does not measure: give the magnetic unit remanence={}. "
     )
 
 

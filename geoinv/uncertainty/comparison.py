@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
@@ -59,8 +58,10 @@ def _log_densities(results: Sequence[PosteriorLike], sets: list[Observations]) -
     rows = []
     for result in results:
         table = result.cross_validate()
-        deviations = np.hypot(table["std"], table["error"])
-        densities = norm.logpdf(table["observed"], table["mean"], deviations.where(deviations > 0))
+        variances = table["std"] ** 2 + table["error"] ** 2
+        variances = variances.where(variances > 0)
+        squares = (table["observed"] - table["mean"]) ** 2 / variances
+        densities = -(squares + np.log(2 * np.pi * variances)) / 2
         twins = [_twin(item, result) for item in sets]
         of_sets = [
             np.where(twin.sound(), densities[table["name"] == twin.name], np.nan)

@@ -60,6 +60,7 @@ def test_a_result_outlives_its_client(client, random, tmp_path):
 
 
 @pytest.mark.parametrize("tiled", [False, True])
+@pytest.mark.slow
 def test_chains_and_tiles_on_workers_equal_one_machine(client, tiled, monkeypatch):
     if tiled:
         monkeypatch.setattr(Tiling, "of", lambda mesh, _: Tiling(mesh, HALVES, [slice(0, 14)]))

@@ -59,6 +59,7 @@ def test_held_out_blocks_are_whole_and_are_compared():
 
 
 @pytest.mark.report
+@pytest.mark.slow
 def test_python_and_the_command_give_the_same_run(tmp_path, command):
     source = tmp_path / "gravity.obs"
     gi.io.write_survey(source, block_gravity())

@@ -43,6 +43,7 @@ def test_cells_on_a_bound_count_and_exact_samples_stay():
     xr.testing.assert_equal(chance(posterior, above=0, below=99), chance(posterior, below=99))
 
 
+@pytest.mark.slow
 def test_a_lower_bound_above_zero_is_the_background_and_no_body():
     survey = block_gravity()
     survey = survey.with_values(survey.values + gi.forward(MESH, 300, survey))

@@ -36,6 +36,7 @@ MANY = Settings(groups=1, chains_in_group=256)
 class Linear:
     """In place of a stack: independent cells with a deviation of 200 kg/m³."""
 
+    prior = StackPrior(("density",), ())
     mesh = MESH
     size = MESH.size
 

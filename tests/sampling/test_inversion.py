@@ -124,6 +124,7 @@ def test_a_stored_or_pickled_result_answers_alike(posterior, tmp_path):
     pd.testing.assert_frame_equal(gi.load(tmp_path).cross_validate(), posterior.cross_validate())
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_result_whatever_the_threads(posterior, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     pd.testing.assert_frame_equal(
@@ -131,6 +132,7 @@ def test_the_seed_fixes_the_result_whatever_the_threads(posterior, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_another_seed_gives_other_states_but_the_same_cut_off_and_ranges(posterior):
     other = gi.invert(MESH, block_gravity(), seed=1)
     assert not other.parameters.equals(posterior.parameters)
@@ -185,6 +187,7 @@ def test_every_kind_of_data_on_a_padded_mesh_under_a_hill(random):
     np.testing.assert_allclose(posterior.predict(posterior.data[3])["mean"], cores)
 
 
+@pytest.mark.slow
 def test_a_stated_host_and_stated_bodies_are_kept():
     host = gi.Prior([gi.Covariance("spherical", {"density": 100}, 200)], mean={"density": 50})
     survey = block_gravity()

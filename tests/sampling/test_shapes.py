@@ -149,7 +149,7 @@ def test_the_share_left_of_a_quantity_is_that_of_gaussian_theory(signal, random)
 
 
 def test_magnetics_over_a_dense_plate_are_worth_something_only_near_it(dense):
-    near, far = (gi.Magnetic(STATIONS + [0, 0, up], error=3, field=FIELD) for up in (0, 2e4))
+    near, far = (gi.Magnetic(grid_stations(12, 700, up), error=3, field=FIELD) for up in (20, 2e4))
     with pytest.warns(gi.GeoinvWarning, match="No susceptibility is stated for ore"):
         worth = gi.uncertainty.survey_worth(dense, near).set_index("quantity")
     assert worth["narrowing"]["dip"] > 0.25

@@ -50,7 +50,7 @@ def posterior_of(density, susceptibility=None, stations=STATIONS):
         resolved=labelled(lambda item: np.ones(MESH.shape)),
         stream=lambda count, seed: (labelled(lambda item, k=k: item[k]) for k in range(count)),
         probability=lambda name, low, high: labelled(lambda item: (item > low).mean(axis=0))[name],
-        directions=lambda count, seed: None,
+        _is_turned=False,
         typical_contrasts=lambda name: [1.0, -1.0],
         _analyses={},
     )
@@ -155,7 +155,7 @@ def box(extents, dip, towards):
     inside = (np.abs(places @ axes.T) < np.divide(extents, 2)).all(axis=-1)
     ore = Ore.of(1.0 * inside, inside)
     shapes = shapes_of(mesh, ore._replace(bodies=0 * ore.bodies), 1)
-    columns = geometry_columns(Shapes(*(np.array([part] * 5) for part in shapes)))
+    columns, _ = geometry_columns(Shapes(*(np.array([part] * 5) for part in shapes)))
     return SimpleNamespace(**{name: values[0] for name, values in columns.items()})
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
@@ -27,7 +26,7 @@ def share_left(readings: Array, values: Array, folds: Array) -> float:
     `readings` are the ``(k, n)`` noise-free ones of some realizations, over their noise. The
     quantity's normal scores are predicted from them by ridge regression, each fold from the others.
     """
-    scores = ndtri((rankdata(values) - 0.5) / len(values))
+    scores = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
     products = readings @ readings.T
     squared_misses = np.zeros(len(_DAMPINGS))
     squared_departures = 0.0
