@@ -1,7 +1,7 @@
 """What a user asks of an inversion, and the kind of ground that follows from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geoinv.cokriging.bounds import Bounds, StatedBounds
@@ -21,8 +21,8 @@ from geoinv.observations import Logs, Observations
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
-from geoinv.sampling.plan import SamplingPlan, StoredPlan, sampling_plan
-from geoinv.sampling.remanence import inducing_angles
+from geoinv.sampling.plan import SamplingPlan, StoredPlan, TiledPlan, sampling_plan
+from geoinv.sampling.remanence import inducing_angles, may_turn, shared_field
 from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
 
 # The default stack with what is known of its bodies, or the listed units.
@@ -97,7 +97,7 @@ class Request:
         is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
         # Tiles take broad anomalies for regional, and those are what a cover makes.
         may_tile = not (is_listed or self.logs)
-        return sampling_plan(
+        plan = sampling_plan(
             mesh,
             sets,
             solver=self.solver,
@@ -106,6 +106,15 @@ class Request:
             has_fields=not self._has_only_shapes(),
             effort=self.effort,
         )
+        if isinstance(plan, TiledPlan) or not shared_field(sets):
+            return plan
+        return replace(plan, has_magnetic_rocks=self._may_have_magnetic_rocks())
+
+    def _may_have_magnetic_rocks(self) -> bool:
+        if self.priors:
+            return bool(self.priors.stack.magnetic)
+        units = self.ground if isinstance(self.ground, tuple) else [self.ground]
+        return any(isinstance(unit, StatedUnit) and may_turn(unit) for unit in units)
 
     def _check_room(self, what: str, plan: SamplingPlan, budget: int) -> None:
         if self.solver not in plan.form.solvers:

@@ -142,10 +142,10 @@ class Comparison:
                 f"{len(holes)} findings inside P10 to P90:"
             )
             for row in holes.itertuples():
-                forecast = f"{range_in_words(row.p10, row.p90)} {row.unit}"
+                forecast = f"{rounded(row.p10)} to {rounded(row.p90)} {row.unit}"
                 lines.append(
                     f"  {row.hole}, {row.quantity}: forecast {forecast}, found "
-                    f"{rounded(row.found, 2)} {row.unit}."
+                    f"{rounded(row.found)} {row.unit}."
                 )
             for target, rows in self._changes(later).groupby("target"):
                 moves = [

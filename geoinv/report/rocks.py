@@ -112,7 +112,8 @@ def item_table(posterior: Posterior) -> pd.DataFrame:
     states = posterior.parameters
     shapes = polyhedra_of(posterior)
     rows = []
-    for rock in dict.fromkeys([*shapes, *remanent_rocks(posterior)]):
+    rocks = [*shapes, *remanent_rocks(posterior)] if posterior.account.stands_out else []
+    for rock in dict.fromkeys(rocks):
         keys = [*shapes[rock].geometry] if rock in shapes else []
         keys += [key for key in _ITEMS if f"{rock}_{key}" in states and key.startswith("remanence")]
         if posterior.mesh._profile and "length" in keys:

@@ -101,6 +101,9 @@ class Target(NamedTuple):
         form = self.row["form"] or "body"
         if "kind" in self.row:
             return f"a {self.kind} {form}"
+        unit = polyhedra_of(self.finding.posterior).get(self.finding.rock or "")
+        if unit:
+            return f"the {unit.form}" if unit.name == unit.form else f"a {unit.form} of {unit.name}"
         if self.finding.rock:
             return f"a {form} of {self.finding.rock}"
         return f"a {form} with {self.finding.condition},"

@@ -35,22 +35,29 @@ def unexplained_readings(problem: Problem, readings: Array) -> Array:
     return left - problem.design @ np.linalg.lstsq(problem.design, left, rcond=None)[0]
 
 
-def _over_units(survey: Survey, misfits: Array) -> float:
-    """Return the misfit under the units' strongest anomalies, over that elsewhere or the noise."""
+def _over_units(survey: Survey, misfits: Array, approximation: float) -> float:
+    """Return the misfit under the units' strongest anomalies, over that elsewhere or the noise.
+
+    The RMS of a known `approximation` in their field lies there too, and counts as noise.
+    """
     of_units = survey.detrended() - misfits
     sizes = np.abs(of_units - np.median(of_units))
     is_anomalous = sizes > np.quantile(sizes, 1 - _ANOMALOUS)
     if is_anomalous.sum() < _NEIGHBOURS:
         return 1.0
-    noise = root_mean_square(survey.error[is_anomalous])
+    error = root_mean_square(survey.error[is_anomalous])
+    noise = float(np.hypot(error, approximation / np.sqrt(_ANOMALOUS)))
     usual = max(root_mean_square(misfits[~is_anomalous]), noise, 1e-300)
     return root_mean_square(misfits[is_anomalous]) / usual
 
 
-def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str, Unexplained]:
+def adequacy(
+    problem: Problem, left: Array, logs: LogPoints | None, approximations: dict[str, float]
+) -> dict[str, Unexplained]:
     """Return by survey the ``share`` of its spread that the host makes, and where that is most.
 
-    ``holes`` are those whose logs lie under such a place.
+    ``holes`` are those whose logs lie under such a place. `approximations` are by survey those of
+    any self-demagnetization.
     """
     found = {}
     for survey, rows in problem.survey_terms:
@@ -71,7 +78,7 @@ def adequacy(problem: Problem, left: Array, logs: LogPoints | None) -> dict[str,
             outlying = over > max(_OUTLYING * usual, _MATTERS * spread)
             holes = sorted(set(logs.holes[outlying].tolist()))
         most = float(smoothed[worst])
-        over_units = _over_units(survey, misfits)
+        over_units = _over_units(survey, misfits, approximations.get(survey.name, 0.0))
         found[survey.name] = Unexplained(
             share=share, x=x, y=y, most=most, holes=holes, over_units=over_units
         )

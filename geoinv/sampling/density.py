@@ -1,12 +1,13 @@
 """The log density of the posterior: a standard normal prior, plus a term for each kind of data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from geoinv.geology.stack import Ground, Latent, Stack
-from geoinv.mcmc import Evaluation, State
+from geoinv.mcmc import Evaluation, Settings, State
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import body_summaries
 
@@ -69,6 +70,12 @@ class LogDensity:
         if not (prior.polyhedra() or any(rock.is_remanent for rock in prior.magnetic)):
             return None
         return _CAUGHT_AMONG_FIELDS if self.stack.size else _CAUGHT
+
+    def suited(self, short: Settings) -> Settings:
+        """Return the settings of a short run, with room for restarts if chains may be caught."""
+        if not self.caught_at:
+            return short
+        return replace(short, chains_in_group=6, tempering=200, warm_up=350)
 
     def start(self, chains: int, random: np.random.Generator) -> State:
         """Start at a draw of the prior, with its parameters halfway to their medians.

@@ -182,7 +182,9 @@ def judge_units(
         host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), form)
         priors = default_priors(host, extent, turned, {})
         density = LogDensity(Stack(priors.stack, mesh), [host.readings(priors)])
-        schedule = replace(FEW_PARAMETERS, draws=2) if not density.stack.size else _SCHEDULE
+        schedule = (
+            density.suited(_SCHEDULE) if density.stack.size else replace(FEW_PARAMETERS, draws=2)
+        )
         records = run_chains(density, schedule, Run("Testing for remanence", seed, _STREAM))
     rocks = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     inducing = direction(*survey.angles())

@@ -40,8 +40,6 @@ from geoinv.version import __version__
 STYLE = "stack"
 # The pilot only has to fit the readings about as well as the chains will.
 _PILOT = Settings(groups=2, chains_in_group=2, tempering=110, warm_up=150, draws=1, thinning=1)
-# What chains in a local optimum leave unexplained would be taken for noise.
-_LONG_PILOT = replace(_PILOT, chains_in_group=6, tempering=200, warm_up=350)
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
@@ -86,7 +84,7 @@ def _settled(
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
     if isinstance(host, LearnedHost) and host.needs_pilot:
         density = LogDensity(stack, [term, *log_terms])
-        records = run_chains(density, _LONG_PILOT if density.caught_at else _PILOT, pilot)
+        records = run_chains(density, density.suited(_PILOT), pilot)
         with task("The host", None):
             host.refit(records["readings"])
             error, whitening, alone = host.noise
@@ -192,7 +190,7 @@ def sample(
         account = account.replace(regional=term.regional.account(records["regional"]))
         if term.rim:
             states.regional = term.rim.added_to(states.regional, records["rim"])
-    states.shares = records["shares"] if priors.stack.sharp_names() else None
+    states.shares = records["shares"] if priors.stack.shared_names() else None
     if priors.stack.magnetic:
         states.magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     states.rocks = records["rocks"]
@@ -201,12 +199,12 @@ def sample(
     for log_term in log_terms:
         log_term.flag_cells(states.rocks, records["logged"])
         account = account.replace(logs=log_term.account(records["logged"]))
-    if priors.stack.listed or points:
-        states.unexplained = unexplained_readings(problem, records["readings"])
-        unexplained = adequacy(problem, states.unexplained, points)
-        account = account.replace(covers=priors.stack.cover_names(), unexplained=unexplained)
     if any(rock.demagnetizes for rock in priors.stack.magnetic):
         account = account.replace(
             demagnetization=demagnetization_errors(states, mesh, problem.sets)
         )
+    if priors.stack.listed or points:
+        states.unexplained = unexplained_readings(problem, records["readings"])
+        unexplained = adequacy(problem, states.unexplained, points, account.demagnetization)
+        account = account.replace(covers=priors.stack.cover_names(), unexplained=unexplained)
     return Sampled(states, problem, fit, account)

@@ -1,7 +1,7 @@
 """How a job is sampled: with G stored or matrix-free, whole or in tiles. And what that costs."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -35,6 +35,8 @@ MOST_FREE_CELLS = 2_000_000
 FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
+# Magnetic rocks take up to nine products with G, where an unknown magnetization takes three.
+_MAGNETIC_ROCKS = 3
 # Plates and pipes alone have a dozen parameters each, and settle in half the steps.
 # So few are all within the rank of the mass, which a short memory then learns.
 FEW_PARAMETERS = Settings(
@@ -60,6 +62,8 @@ class SamplingPlan(ABC):
     mesh: Mesh
     sets: list[Observations]
     schedule: Settings
+    # Whether units may have a magnetization of their own, and a total field that is no projection.
+    has_magnetic_rocks: bool = field(default=False, kw_only=True)
 
     @abstractmethod
     def footprint(self) -> int:
@@ -121,6 +125,8 @@ class SamplingPlan(ABC):
     def _planes(self, for_directions: float) -> float:
         """Return the count of properties, with so many more for an unknown magnetization."""
         properties = len({item.property for item in self.sets})
+        if self.has_magnetic_rocks:
+            return properties + _MAGNETIC_ROCKS * for_directions
         return properties + (for_directions if any(map(is_remanent, self.sets)) else 0)
 
     def _in_words(self) -> str:

@@ -19,6 +19,7 @@ from geoinv.geology.parameters import value_at
 from geoinv.geology.polyhedra import PolyhedronPrior
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior
+from geoinv.geology.stated_units import Pipe, Plate, Solid, StatedUnit
 from geoinv.geology.states import States
 from geoinv.kernels.demagnetization import magnetization_of, projected_readings, vector_readings
 from geoinv.mesh import Mesh
@@ -73,6 +74,16 @@ def states_strong_bodies(stated: Bodies) -> bool:
     """Tell whether the default bodies are stated to be so strong that they demagnetize."""
     _, most = stated.contrast.get(MAGNETIC_PROPERTY, (0, 0))
     return most > _STRONG_BODIES
+
+
+def may_turn(unit: StatedUnit) -> bool:
+    """Tell from a unit as it is stated, without its priors, if it may be a magnetic rock."""
+    if unit.remanence is not None:
+        return True
+    if isinstance(unit, Bodies):
+        return states_strong_bodies(unit)
+    _, most = unit.contrast.get(MAGNETIC_PROPERTY, (0, np.inf))
+    return isinstance(unit, Plate | Pipe | Solid) and most > _STRONG_SHAPE
 
 
 def _is_strong(unit: UnitPrior) -> bool:

@@ -40,7 +40,7 @@ def with_continuation_chosen(prior: StackPrior, mesh: Mesh, term: Readings, run:
         replace(prior, continuation=replace(continuation, share=fixed(share))) for share in (0, 1)
     )
     densities = [LogDensity(Stack(choice, mesh), [term]) for choice in (ending, going_on)]
-    fits = run_chains(densities, _TRIAL, run)["log_likelihood"].reshape(2, -1)
+    fits = run_chains(densities, densities[0].suited(_TRIAL), run)["log_likelihood"].reshape(2, -1)
     error = np.sqrt(fits.var(axis=1, ddof=1).sum() / fits.shape[1])
     return ending if fits[0].mean() > fits[1].mean() + error else going_on
 
@@ -86,7 +86,8 @@ def with_spread_of_wells(
     wells = _contacts(points, prior.rock_names(), cover.name)
     if len(wells) < _FEWEST_WELLS:
         return prior
-    bases = run_chains(LogDensity(Stack(prior, mesh), [term]), _TRIAL, run)["bases"][:, 0]
+    density = LogDensity(Stack(prior, mesh), [term])
+    bases = run_chains(density, density.suited(_TRIAL), run)["bases"][:, 0]
     predicted = np.array([map_at(mesh, base.reshape(mesh.shape[1:]), wells) for base in bases])
     depths = mesh.surface_at(wells) - wells[:, 2]
     share = min(demanded_share(depths, predicted), _WIDEST_SPREAD)

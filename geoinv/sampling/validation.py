@@ -83,6 +83,11 @@ def _logs_again(
     return with_logs(states.priors, problem.mesh, bounds.on_contrasts(problem), points)
 
 
+def _sampled(densities: list[LogDensity], seed: int) -> dict[str, Array]:
+    """Return the records of a group of short chains for each density."""
+    return run_chains(densities, densities[0].suited(_SCHEDULE), Run("Validation", seed, _STREAM))
+
+
 def _readings(
     conditional: FactoredConditional, states: States, bounds: Bounds, folds: Array
 ) -> Array:
@@ -90,7 +95,7 @@ def _readings(
     terms = _readings_terms(conditional, states, bounds, [folds != fold for fold in range(FOLDS)])
     stack, log_terms = _logs_again(conditional.problem, states, bounds)
     densities = [LogDensity(stack, [term, *log_terms]) for term in terms]
-    return run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))["readings"]
+    return _sampled(densities, states.seed)["readings"]
 
 
 def holes_left_out(
@@ -114,7 +119,7 @@ def holes_left_out(
         for case, others in (("with_survey", [term]), ("without_survey", [])):
             kept = [logged.without(folds == fold) for fold in range(count)]
             densities = [LogDensity(stack, [*others, logs]) for logs in kept]
-            records = run_chains(densities, _SCHEDULE, Run("Validation", states.seed, _STREAM))
+            records = _sampled(densities, states.seed)
             bases = (
                 records["bases"].max(axis=1, initial=0).reshape(count, -1, *problem.mesh.shape[1:])
             )

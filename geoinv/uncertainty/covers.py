@@ -33,6 +33,13 @@ def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
 
     They are on ``(y, x)``, in metres. The base is an elevation, so its P10 is the deep one.
     """
+    key = ("cover maps", cover)
+    if key not in posterior._analyses:
+        posterior._analyses[key] = _percentile_maps(posterior, cover)
+    return posterior._analyses[key].copy(deep=True)
+
+
+def _percentile_maps(posterior: PosteriorLike, cover: str) -> xr.Dataset:
     count = posterior.account.ensemble or 1
     draws = {
         "thickness": posterior.thickness(cover, count=count),
