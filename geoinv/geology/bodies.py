@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
+from geoinv.geology.demagnetizing_factors import factors_of_cells
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, ellipsoid_columns
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.magnetic_rocks import factors_of_cells
 from geoinv.geology.parameters import ParameterPrior
 from geoinv.geology.rocks import FactorsPullback, LevelSet, Rocks, UnitPullback, lay
 from geoinv.mesh import Mesh

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.geology.clipping import CellShares, area_vectors
-from geoinv.geology.magnetic_rocks import factors_of_triangles
+from geoinv.geology.demagnetizing_factors import factors_of_triangles
 from geoinv.geology.parameters import ParameterPrior, value_at
 from geoinv.geology.rocks import ALL, Cells, FactorsPullback, Rocks, UnitPullback
 from geoinv.geology.shares import SharpUnit, mix

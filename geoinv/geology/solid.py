@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from geoinv.geology.demagnetizing_factors import factors_of_cells
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.magnetic_rocks import factors_of_cells
 from geoinv.geology.packing import unpacked
 from geoinv.geology.parameters import ParameterPrior
 from geoinv.geology.rocks import FactorsPullback, Rocks, UnitPullback

@@ -17,10 +17,10 @@ from geoinv.geology.default_stack import (
     default_strata,
     magnetization_prior,
 )
+from geoinv.geology.demagnetizing_factors import factors_of_triangles
 from geoinv.geology.description import Bodies, Interval, StatedRock
 from geoinv.geology.ellipsoids import NONE, ShapePrior
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.magnetic_rocks import factors_of_triangles
 from geoinv.geology.packing import packed
 from geoinv.geology.parameters import (
     ANY_AZIMUTH,

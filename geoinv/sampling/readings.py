@@ -11,15 +11,13 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground
-from geoinv.kernels.demagnetization import total_field
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Magnetic
 from geoinv.observations.surveys import direction
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.likelihood import ERROR, Heat, Likelihood
 from geoinv.sampling.regional import RegionalPatterns, RimPatterns
-from geoinv.sampling.responses import Responses, SurveyOperators, stored_operators
+from geoinv.sampling.responses import Responses, SurveyOperators, TotalFields, stored_operators
 from geoinv.sampling.whitening import (
     DenseWhitening,
     SparseWhitening,
@@ -43,8 +41,6 @@ _FIRST_ERROR = 1 / 3
 _HEATED = 0.8
 # While they are held, the regional amplitudes move in this share of the steps.
 _EARLY_MOVES = 0.25
-# A total field is taken as a projection if that is off by under this share of its noise.
-_NEGLIGIBLE = 0.5
 
 HostCovariances = Array | NeighbourCovariances
 
@@ -81,65 +77,6 @@ def scaled_data(problem: Problem, error: Array) -> Array:
     data = problem.residual / error
     trends = independent_columns(problem.design / error[:, None])
     return (data - trends @ (data @ trends)).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class TotalFields:
-    """The readings of the field's strength, under anomalies that are too strong for a projection.
-
-    Attributes
-    ----------
-    across : list of Responses
-        Of the two components of the anomaly at right angles to the field.
-    rows, intensities : numpy.ndarray
-        The indices of those readings, and the inducing field at each in nT.
-    """
-
-    across: list[Responses]
-    rows: Array
-    intensities: Array
-
-    @classmethod
-    def of(
-        cls, problem: Problem, noise: Array, largest: dict[str, float], operators: SurveyOperators
-    ) -> Self | None:
-        """Return them for readings of some ``(n,)`` noise, or None if no anomaly is that strong."""
-        intensities = np.zeros(problem.count)
-        tilts = np.ones(problem.count)
-        for survey, rows in problem.survey_terms:
-            if isinstance(survey, Magnetic) and survey.across_field():
-                intensities[rows] = survey.field.intensity
-                tilts[rows] = max(np.ptp(survey.detrended()) / survey.field.intensity, 1e-6)
-        if (intensities * tilts**2 / 2 <= _NEGLIGIBLE * noise).all():
-            return None
-        # An error across the field counts only by the angle through which the field is tilted.
-        across = [Responses(problem, noise / tilts, largest, operators, True, at) for at in (0, 1)]
-        chosen = np.flatnonzero(intensities)
-        return cls(across, chosen, intensities[chosen])
-
-    def correct(self, readings: Array, sources: Array) -> Callable[[Array], Array]:
-        """Turn ``(chains, n)`` projections into total fields, in place.
-
-        Returns a function that turns a gradient by those into that by the projections, in place,
-        and returns the rest of that by the sources.
-        """
-        across = np.array([part.apply(sources) * part.noise for part in self.across])
-        along = readings[:, self.rows]
-        squares = (across[:, :, self.rows] ** 2).sum(axis=0)
-        readings[:, self.rows] = total_field(self.intensities, along, squares)
-        strengths = self.intensities + readings[:, self.rows]
-
-        def pullback(by_reading: Array) -> Array:
-            by_strength = np.zeros_like(by_reading)
-            by_strength[:, self.rows] = by_reading[:, self.rows] / strengths
-            by_reading[:, self.rows] *= (self.intensities + along) / strengths
-            first, second = (
-                part.adjoint((by_strength * values * part.noise).astype(np.float32))
-                for part, values in zip(self.across, across, strict=True)
-            )
-            return first + second
-
-        return pullback
 
 
 @dataclass(frozen=True)

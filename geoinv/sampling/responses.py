@@ -6,8 +6,9 @@ beside their noise. Many stations get `BandedRows`, which drop as much and store
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.functionals import CellRows
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
+from geoinv.kernels.demagnetization import total_field
 from geoinv.kernels.linear_map import Sensitivity
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.thin_products import ThinProducts
 from geoinv.numerics.threads import thread_map
+from geoinv.observations import Magnetic
 from geoinv.observations.surveys import magnetic_in
 
 # Compression may add this share of the noise's variance, for cells of full contrast and random
@@ -32,6 +35,8 @@ _FEW_STATIONS = 200
 _WORTH_COMPRESSING = 0.85
 # Rows are computed in double precision in pieces of so many values, to bound their memory.
 _VALUES_AT_ONCE = 8_000_000
+# A total field is taken as a projection if that is off by under this share of its noise.
+_NEGLIGIBLE = 0.5
 
 
 def _allowed(mesh: Mesh, contrast: float) -> Array:
@@ -241,3 +246,62 @@ class Responses:
         for rows, plane, operator in self._blocks:
             out[:, plane] += operator.adjoint(values[:, rows])
         return out
+
+
+@dataclass(frozen=True)
+class TotalFields:
+    """The readings of the field's strength, under anomalies that are too strong for a projection.
+
+    Attributes
+    ----------
+    across : list of Responses
+        Of the two components of the anomaly at right angles to the field.
+    rows, intensities : numpy.ndarray
+        The indices of those readings, and the inducing field at each in nT.
+    """
+
+    across: list[Responses]
+    rows: Array
+    intensities: Array
+
+    @classmethod
+    def of(
+        cls, problem: Problem, noise: Array, largest: dict[str, float], operators: SurveyOperators
+    ) -> Self | None:
+        """Return them for readings of some ``(n,)`` noise, or None if no anomaly is that strong."""
+        intensities = np.zeros(problem.count)
+        tilts = np.ones(problem.count)
+        for survey, rows in problem.survey_terms:
+            if isinstance(survey, Magnetic) and survey.across_field():
+                intensities[rows] = survey.field.intensity
+                tilts[rows] = max(np.ptp(survey.detrended()) / survey.field.intensity, 1e-6)
+        if (intensities * tilts**2 / 2 <= _NEGLIGIBLE * noise).all():
+            return None
+        # An error across the field counts only by the angle through which the field is tilted.
+        across = [Responses(problem, noise / tilts, largest, operators, True, at) for at in (0, 1)]
+        chosen = np.flatnonzero(intensities)
+        return cls(across, chosen, intensities[chosen])
+
+    def correct(self, readings: Array, sources: Array) -> Callable[[Array], Array]:
+        """Turn ``(chains, n)`` projections into total fields, in place.
+
+        Returns a function that turns a gradient by those into that by the projections, in place,
+        and returns the rest of that by the sources.
+        """
+        across = np.array([part.apply(sources) * part.noise for part in self.across])
+        along = readings[:, self.rows]
+        squares = (across[:, :, self.rows] ** 2).sum(axis=0)
+        readings[:, self.rows] = total_field(self.intensities, along, squares)
+        strengths = self.intensities + readings[:, self.rows]
+
+        def pullback(by_reading: Array) -> Array:
+            by_strength = np.zeros_like(by_reading)
+            by_strength[:, self.rows] = by_reading[:, self.rows] / strengths
+            by_reading[:, self.rows] *= (self.intensities + along) / strengths
+            first, second = (
+                part.adjoint((by_strength * values * part.noise).astype(np.float32))
+                for part, values in zip(self.across, across, strict=True)
+            )
+            return first + second
+
+        return pullback

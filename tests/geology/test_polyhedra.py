@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 import geoinv as gi
 from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent
-from geoinv.geology.magnetic_rocks import factors_of_cells, factors_of_triangles
+from geoinv.geology.demagnetizing_factors import factors_of_cells, factors_of_triangles
 from geoinv.geology.polyhedra import corners_of, faces_of
 from geoinv.geology.stack import Stack
 from geoinv.geology.stated_stack import stated_stack
