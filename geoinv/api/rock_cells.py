@@ -51,13 +51,12 @@ class RockCells:
     def shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
         """Yield a rock's ``(nz, ny, nx)`` shares of the cells in some realizations.
 
-        Listed bodies count with their soft edges, which hold a part of their mass. The default's
-        bodies and all strata count as filling the cells of their label.
+        Bodies and strata have no sharp surfaces, and count as filling the cells of their label.
         """
-        kept = self._states.priors.stack.shared_names()
+        sharp = self._states.priors.stack.sharp_names()
         for state in self._chosen(count, seed):
-            if rock in kept and self._states.shares is not None:
-                shares = self._states.shares[state, kept.index(rock)].reshape(self._mesh.shape)
+            if rock in sharp and self._states.shares is not None:
+                shares = self._states.shares[state, sharp.index(rock)].reshape(self._mesh.shape)
             else:
                 shares = self._labels[state] == self._names.index(rock)
             yield np.where(self._mesh.active, shares, 0).astype(float)

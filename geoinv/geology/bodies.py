@@ -10,7 +10,7 @@ from geoinv.geology.demagnetizing_factors import factors_of_cells
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, ellipsoid_columns
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior
-from geoinv.geology.rocks import FactorsPullback, LevelSet, Rocks, UnitPullback, lay
+from geoinv.geology.rocks import FactorsPullback, LevelSet, Rocks, UnitPullback
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 
@@ -18,8 +18,6 @@ from geoinv.numerics.arrays import Array
 _OUT_OF_REACH = 8.0
 # At the edge of a body, the field changes by about so much over its shortest wave.
 _CHANGE_OVER_WAVE = 4.0
-# A soft edge never ends. It is counted down to this share, or it would join all bodies.
-_FAINTEST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -120,12 +118,6 @@ class BodiesUnit(LevelSet):
             return by_noise, np.hstack([by_shape, by_kind.reshape(len(values), -1)])
 
         return Rocks(potential, thresholds, edges, kinds[:, :, 2:]), pullback
-
-    def shares(self, rocks: Rocks) -> Array:
-        """Return the ``(chains, cells)`` shares of all its kinds, with their soft edges."""
-        shares = np.zeros((len(rocks.edges), 1, rocks.potential.shape[1]), np.float32)
-        lay(rocks._replace(contrasts=np.ones((*rocks.edges.shape, 1))), shares)
-        return np.where(shares[:, 0] > _FAINTEST_SHARE, shares[:, 0], 0)
 
     def factors(self, rocks: Rocks, susceptibility: Array) -> tuple[Array, FactorsPullback]:
         """Return the ``(chains, 3, 3)`` demagnetizing factors that all its bodies share."""

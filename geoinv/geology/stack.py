@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.geology.bed import BedPrior
-from geoinv.geology.bodies import BodiesPrior, BodiesUnit
+from geoinv.geology.bodies import BodiesPrior
 from geoinv.geology.continuation import ContinuationPrior, Rim
 from geoinv.geology.cover import CoverPrior, CoverUnit
 from geoinv.geology.description import HOST
@@ -82,11 +82,6 @@ class StackPrior:
         """Return the named rocks whose shares of the cells are exact."""
         units = [unit for unit in self.units if not isinstance(unit, StrataPrior | BodiesPrior)]
         return [name for unit in units for name in unit.rock_names() if name != HOST]
-
-    def shared_names(self) -> list[str]:
-        """Return the rocks whose shares of the cells are kept: sharp ones, and listed bodies."""
-        bodies = [unit.rock for unit in self.units if isinstance(unit, BodiesPrior) and self.listed]
-        return self.sharp_names() + bodies
 
     def country_units(self) -> int:
         """Return how many of the oldest units are country rock of no stated contrast."""
@@ -193,7 +188,7 @@ class Geology(NamedTuple):
     `labels` are the ``(chains, cells)`` ones at the cells' centres, and `bases` the
     ``(chains, covers, columns)`` depths of the covers. `bodies` are the
     ``(chains, properties, cells)`` contrasts without the country rock, and `shares` the
-    ``(chains, rocks, cells)`` ones of the `shared_names` that no younger rock hides.
+    ``(chains, sharp rocks, cells)`` ones that no younger rock hides.
     """
 
     labels: Array
@@ -430,8 +425,8 @@ class Stack:
         labels = np.zeros((len(values), self.mesh.size), np.uint8)
         bases = np.zeros((len(values), 0, self.mesh.active[0].size), np.float32)
         laid = np.zeros((len(values), self._planes, self.mesh.size), np.float32)
-        shared_names = self.prior.shared_names()
-        shares = np.zeros((len(values), len(shared_names), self.mesh.size), np.float32)
+        sharp_names = self.prior.sharp_names()
+        shares = np.zeros((len(values), len(sharp_names), self.mesh.size), np.float32)
         for index, unit in enumerate(self._units):
             rocks, _ = self._rocks(index, latent, values)
             potential = rocks.potential
@@ -444,12 +439,12 @@ class Stack:
                 inside = over == (rocks.edges[:, [rock]] > 0)
                 np.copyto(labels[last_cells], label, "unsafe", where=inside)
                 taken[inside] = 1
-            name = self.prior.units[index].rock_names()[0]
-            if isinstance(unit, SharpUnit | BodiesUnit):
+            if isinstance(unit, SharpUnit):
                 taken = unit.shares(rocks)
             shares[last_cells] *= 1 - taken[:, None]
-            if name in shared_names:
-                shares[:, shared_names.index(name)] = taken
+            name = self.prior.units[index].rock_names()[0]
+            if name in sharp_names:
+                shares[:, sharp_names.index(name)] = taken
             if isinstance(unit, CoverUnit):
                 bases = np.concatenate([bases, unit.base(rocks)[:, None]], axis=1)
             is_country_rock = index == 0 and isinstance(unit, StrataUnit)

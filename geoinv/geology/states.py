@@ -66,7 +66,7 @@ class States:
     bases : numpy.ndarray or None
         ``(states, covers, columns)`` depths of the covers' bases under the true ground.
     shares : numpy.ndarray or None
-        ``(states, rocks, cells)`` shares of the cells for the `shared_names`, in half precision.
+        ``(states, sharp rocks, cells)`` shares of the cells' volumes, in half precision.
     magnetic : MagneticRocks or None
         Of the units that are remanent, or demagnetize themselves.
     logs : tuple of Logs

@@ -190,7 +190,7 @@ def sample(
         account = account.replace(regional=term.regional.account(records["regional"]))
         if term.rim:
             states.regional = term.rim.added_to(states.regional, records["rim"])
-    states.shares = records["shares"] if priors.stack.shared_names() else None
+    states.shares = records["shares"] if priors.stack.sharp_names() else None
     if priors.stack.magnetic:
         states.magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     states.rocks = records["rocks"]
