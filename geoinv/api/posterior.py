@@ -608,6 +608,9 @@ class Posterior:
                 f"units, each with its contrast of {survey.property}, and invert again."
             )
 
+    def _unseen_contrasts(self, name: str, count: int, seed: int) -> dict[str, Array]:
+        return self._rock_cells().unseen_contrasts(name, count, seed)
+
     def _realized_readings(self, survey: Survey, count: int, seed: int) -> Array:
         name = survey.property
         if name not in self.prior.properties:

@@ -139,6 +139,10 @@ class Request:
             return self.prior.properties
         return [*dict.fromkeys(item.property for item in sets)]
 
+    def has_magnetic_rocks(self, mesh: Mesh, sets: list[Observations]) -> bool:
+        """Tell whether units may be sampled with a magnetization of their own."""
+        return self.sampling_plan(mesh, sets, self._bounds(mesh, sets)).has_magnetic_rocks
+
     def samples_bodies(self, mesh: Mesh, sets: list[Observations]) -> bool:
         """Tell, without any warning, whether `settled` would give bodies."""
         if self.ground is not None or self.logs:

@@ -66,11 +66,10 @@ class RockCells:
         columns = self._states.priors.stack.contrast_columns(rock, name)
         return self._states.table[columns].to_numpy()[self._chosen(count, seed)]
 
-    def unseen(self, name: str, count: int, seed: int) -> Array:
-        """Return ``(count, cells)`` models of a property that no datum sees, from the rocks alone.
+    def unseen_contrasts(self, name: str, count: int, seed: int) -> dict[str, Array]:
+        """Draw by rock ``(count,)`` contrasts of a property that no datum sees, as they are stated.
 
-        Each rock's contrast is drawn from its stated interval. If no ore states one, the first has
-        that of usual ore.
+        If no ore states one, the first has that of usual ore.
         """
         stated = dict(self._states.priors.unseen.get(name, {}))
         ores = self._states.priors.stack.ore_names()
@@ -82,9 +81,14 @@ class RockCells:
                 f"{3 * usual / 2:g} {property_units(name)}. State it in the unit, and invert again."
             )
         random = np.random.default_rng(seed)
+        return {
+            rock: random.uniform(*stated[rock], count) for rock in self._names if rock in stated
+        }
+
+    def unseen(self, name: str, count: int, seed: int) -> Array:
+        """Return the ``(count, cells)`` models that the `unseen_contrasts` make."""
         models = np.zeros((count, self._mesh.size))
-        for rock in (rock for rock in stated if rock in self._names):
-            contrasts = random.uniform(*stated[rock], count)
+        for rock, contrasts in self.unseen_contrasts(name, count, seed).items():
             for number, shares in enumerate(self.shares(rock, count, seed)):
                 models[number] += contrasts[number] * shares.ravel()
         return models

@@ -72,7 +72,7 @@ def plan(
     posterior = load_posterior(result)
     if candidates:
         section = survey_job([candidates], of_file, ORIGIN).survey[0]
-        survey = planning.read_candidates(section, posterior, name)
+        survey = planning.read_candidates(section, posterior.data, name)
         choices = of_holes | {"by": by, "within": within}
         choices = {key: value for key, value in choices.items() if value is not None}
         lines = planning.plan_stations(posterior, survey, folder, **choices)

@@ -78,12 +78,15 @@ _NEAR = 3.0
 # A cell spreads its share over its whole height. A survey then sees a top higher or lower than it
 # is, by about this share of a layer.
 _TOP_IN_LAYERS = 1 / 12
-# A dip may pass the vertical, and so reach the other side without a turn of the strike.
+# Unless its direction is stated, a dip may pass the vertical, and so reach the other side.
 _ANY_DIP = uniform(0, 180)
 _STEEP = ParameterPrior(90.0, 28.0, 0.0, 180.0)
+_STEEP_TO_ONE_SIDE = ParameterPrior(70.0, 16.0, 0.0, 90.0)
 _TAPER = (0.1, 1.3)
 # On a profile, a plate is so many times as long as the survey is wide.
 _ENDLESS = 10.0
+# Its stated direction of dip only names a side, and may be so many degrees off the section.
+_MOST_OFF_SECTION = 30.0
 
 
 def _positive(interval: Interval) -> Interval:
@@ -197,7 +200,7 @@ class _Builder:
         return PolyhedronPrior(unit.name, form, geometry, contrasts, thins=thins)
 
     def plate(self, unit: Plate) -> PolyhedronPrior:
-        dip = uniform(*unit.dip) if unit.dip else _ANY_DIP
+        dip = uniform(*unit.dip or (0, 90)) if unit.dip or unit.dip_direction else _ANY_DIP
         towards = uniform(*unit.dip_direction) if unit.dip_direction else ANY_AZIMUTH
         prior = self._polyhedron(unit, dip=dip, dip_direction=towards)
         free = tuple(key for key in ("length", "extent") if getattr(unit, key) is None)
@@ -214,7 +217,13 @@ class _Builder:
                 "Give it no length, and with a dip give the dip_direction that says to which side."
             )
         sides = profile.strike + np.array([90, 270])
-        nearest = np.cos(np.radians(sides - np.mean(unit.dip_direction or sides[0]))).argmax()
+        cosines = np.cos(np.radians(sides - np.mean(unit.dip_direction or sides[0])))
+        nearest = cosines.argmax()
+        if cosines[nearest] < np.cos(np.radians(_MOST_OFF_SECTION)):
+            raise InputError(
+                f"On this profile a plate dips towards {sides[0] % 360:g}° or {sides[1] % 360:g}°, "
+                f"and {unit.name!r} is to dip elsewhere. Change that, or state another strike."
+            )
         stated = np.array([[prior.geometry[axis].centre for axis in "xy"]])
         (place,) = on_map(self.mesh, in_mesh(self.mesh, stated))
         geometry = prior.geometry | {
@@ -231,9 +240,10 @@ class _Builder:
                 f"A profile's ground goes on along its strike, and so cannot hold the pipe "
                 f"{unit.name!r}. Use a plate, or the strike 'none' for a mesh in 3D."
             )
+        steep = _STEEP_TO_ONE_SIDE if unit.azimuth else _STEEP
         return self._polyhedron(
             unit,
-            plunge=uniform(*unit.plunge) if unit.plunge else _STEEP,
+            plunge=uniform(*unit.plunge) if unit.plunge else steep,
             azimuth=uniform(*unit.azimuth) if unit.azimuth else ANY_AZIMUTH,
             taper=uniform(*unit.taper or _TAPER),
         )

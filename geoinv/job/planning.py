@@ -17,6 +17,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.atomic import all_or_none
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
+from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS, surveys_in
 from geoinv.plot.programme import draw_programme
 from geoinv.report.sentences import programme_lines, worth_lines
@@ -110,30 +111,46 @@ def _read_like(section: SurveySection, like: Survey, crs: str | None) -> Survey:
     return read_survey(section.file, crs=crs, **options)
 
 
-def read_candidates(section: SurveySection, posterior: Posterior, name: str | None) -> Survey:
+def read_candidates(section: SurveySection, sets: list[Observations], name: str | None) -> Survey:
     """Read stations that continue an inverted survey: the one of this name, or the first alike.
 
     That survey gives what their file and the flags leave open.
     """
-    surveys = surveys_in(posterior.data)
+    surveys = surveys_in(sets)
+    crs = projection_of(sets)
     if name is not None:
         check_choice("survey", name, [item.name for item in surveys])
     kind = {"gravity": Gravity, "magnetic": Magnetic}.get(section.kind or "", Survey)
     surveys = [s for s in surveys if isinstance(s, kind) and name in (None, s.name)]
     try:
-        found = survey_of(section, posterior.crs)
+        found = survey_of(section, crs)
     except InputError:
         if not surveys:
             raise
-        found = _read_like(section, surveys[0], posterior.crs)
+        found = _read_like(section, surveys[0], crs)
     surveys = [item for item in surveys if item.property == found.property]
     # Only readings say which component a file of bare stations is for.
     if surveys and found.values is None and found.component != surveys[0].component:
-        found = _read_like(section, surveys[0], posterior.crs)
+        found = _read_like(section, surveys[0], crs)
     if surveys and isinstance(surveys[0], Magnetic):
         found = found.replace(magnetization=surveys[0].magnetization)
     like = next((item for item in surveys if item.component == found.component), None)
     return found.replace(name=like.name, named=True) if like else found
+
+
+def candidates_of(job: Job, sets: list[Observations]) -> Survey | None:
+    """Read a job's ``[candidates]``, and refuse before any sampling what could not be judged."""
+    if job.candidates is None:
+        return None
+    candidates = read_candidates(job.candidates, sets, job.candidates.name)
+    if candidates.property not in {item.property for item in sets} and not job.unit:
+        raise InputError(
+            f"[candidates] measure {candidates.property}, which the job does not invert. List its "
+            "units, each with that contrast."
+        )
+    if candidates.error is None and counterpart(candidates, sets) is None:
+        raise InputError("[candidates] are like no survey of the job, and so need an error.")
+    return candidates
 
 
 def plan_stations(

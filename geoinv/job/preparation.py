@@ -10,7 +10,6 @@ from geoinv import processing
 from geoinv.api.request import Request
 from geoinv.cokriging.problem import check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, warn
-from geoinv.geology import Bodies
 from geoinv.geology.stated_units import with_remanence
 from geoinv.job.inputs import (
     data_of,
@@ -38,7 +37,6 @@ from geoinv.observations.surveys import INDUCED, UNKNOWN, magnetic_in
 from geoinv.processing.terrain import SEA_WATER
 from geoinv.processing.window import reaching_into
 from geoinv.sampling.detection import may_be_remanent
-from geoinv.sampling.remanence import states_strong_bodies
 from geoinv.uncertainty.findings import ENOUGH
 
 Say = Callable[[str], None]
@@ -50,6 +48,8 @@ _THINNED_FROM = 20_000
 _THINNED_IN_WINDOWS = 2_000
 # In place of a survey's magnetization, where the listed units get a remanence of their own.
 _OF_UNITS = "of the units"
+# In degrees. A sheet of 6 SI turns its magnetization by up to about this.
+_TURN_OF_STRONG_ROCK = 50.0
 
 
 @dataclass(frozen=True)
@@ -212,9 +212,6 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
         say("Magnetization: taken as induced, as one line cannot tell a turned one from a dip.")
         return None
     ground = prepared.request.ground
-    if isinstance(ground, Bodies) and states_strong_bodies(ground):
-        say("Magnetization: induced. Bodies as strong as those stated turn it by themselves.")
-        return None
     survey = max(surveys, key=len)
     check_data(prepared.mesh, [survey])
     units = ground if isinstance(ground, tuple) else None
@@ -227,6 +224,13 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
             "turns this off."
         )
         return _OF_UNITS
+    is_strong = not units and prepared.request.has_magnetic_rocks(prepared.mesh, sets)
+    if is_strong and verdict and verdict.hinted and verdict.turn < _TURN_OF_STRONG_ROCK:
+        say(
+            f"Magnetization: induced. It seems turned by {verdict.turn:.0f}°, as bodies of the "
+            "stated susceptibility may turn it by themselves."
+        )
+        return INDUCED
     cored = any(
         item.property == survey.property and not isinstance(item, Magnetic) for item in sets
     )
@@ -305,11 +309,29 @@ def _check_properties(job: Job, sets: list[Observations], request: Request) -> N
 
 
 def _around_window(
-    part: processing.Window, sets: list[Observations], resources: Resources | None, say: Say
+    part: processing.Window,
+    sets: list[Observations],
+    is_remanent: bool,
+    resources: Resources | None,
+    say: Say,
 ) -> list[Observations]:
     """Return the readings in a window. Without `resources`, the field from outside stays in."""
     inside = part.inside(sets)
-    readings = part.readings(sets, resources) if resources else inside
+    readings = inside
+    if resources:
+        # Where units are remanent, induced bodies around the window could not take their place.
+        turned = [
+            item.replace(magnetization=UNKNOWN)
+            if is_remanent and isinstance(item, Magnetic)
+            else item
+            for item in sets
+        ]
+        readings = [
+            after.replace(magnetization=before.magnetization)
+            if isinstance(before, Magnetic)
+            else after
+            for before, after in zip(inside, part.readings(turned, resources), strict=True)
+        ]
     for whole, before, after in zip(sets, inside, readings, strict=True):
         field = before.values - after.values
         if field.any():
@@ -367,5 +389,6 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
         elif magnetization:
             job, sets = _magnetized(job, sets, magnetization)
     if part:
-        sets = _around_window(part, sets, resources, say)
+        is_remanent = any(section.remanence is not None for section in job.unit)
+        sets = _around_window(part, sets, is_remanent, resources, say)
     return _selected(job, mesh, sets, request, say)

@@ -20,7 +20,7 @@ from geoinv.io.writers.vtk import write_vtk
 from geoinv.job.folder import Folder
 from geoinv.job.forecast import forecast
 from geoinv.job.options import job_of
-from geoinv.job.planning import PROPOSED_FILE, hole_options
+from geoinv.job.planning import PROPOSED_FILE, candidates_of, hole_options
 from geoinv.job.predictions import held_out_lines, predictions_of
 from geoinv.job.preparation import Say, prepare
 from geoinv.job.resolved_job import ACTIVE_FILE, MESH_FILE, write_resolved
@@ -34,10 +34,12 @@ from geoinv.numerics.workers import Client, Workers
 from geoinv.report.doubts import cautions
 from geoinv.report.page import write_page
 from geoinv.report.rocks import cover_table, well_lines, worse_with_survey
+from geoinv.report.sentences import worth_lines
 from geoinv.report.targets import on_floor, rough_range
 from geoinv.uncertainty.covers import mapped_covers
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.planning.programme import programme_of
+from geoinv.uncertainty.planning.worth import survey_worth
 
 
 @contextmanager
@@ -99,6 +101,7 @@ def forecast_job(job: Job, say: Say) -> None:
     check_choice("solver", job.solver.method, SOLVERS)
     prepared = prepare(job, say, None)
     hole_options(prepared.job, prepared.mesh, prepared.sets)
+    candidates_of(prepared.job, prepared.sets)
     for line in forecast(prepared, memory_budget(job.solver.memory)):
         say(line)
 
@@ -129,6 +132,7 @@ def run_job(
         prepared = prepare(job, tell, resources)
         job = prepared.job
         plan = hole_options(job, prepared.mesh, prepared.sets)
+        candidates = candidates_of(job, prepared.sets)
         posterior = solve(prepared.mesh, prepared.sets, prepared.request, resources)
         with task("Predicting each reading from the others"):
             predictions = predictions_of(posterior, prepared.originals)
@@ -140,6 +144,10 @@ def run_job(
             warnings=warned,
             held_out=held_out_lines(predictions) + well_lines(wells),
         )
+        if candidates:
+            with task("Judging the further survey"):
+                worth = worth_lines(survey_worth(posterior, candidates), len(candidates))
+            posterior.brief = posterior.brief.replace(worth=worth)
         with target.staging() as stage:
             with task("Drawing realizations"):
                 # The deviation's own realizations are those that are then stored.

@@ -558,6 +558,7 @@ class Job(Section):
     output: OutputSection = OutputSection()
     report: ReportSection = ReportSection()
     plan: PlanSection = PlanSection()
+    candidates: SurveySection | None = None
 
     def data_sections(self) -> list[tuple[str, Any]]:
         """Return the key and the table of each set of data, in the order in which they are read."""

@@ -52,6 +52,7 @@ def summarize(
     parts = {
         "Targets:": targets,
         "Holes:": programme_lines(programme) if has_targets else [],
+        "A further survey:": posterior.brief.worth,
         "Geology:": geology_lines(posterior),
         "Fit:": fits + regional_lines(posterior),
         "Validation:": validation_lines(posterior) + suspect_lines(posterior),

@@ -19,6 +19,7 @@ from geoinv.report.targets import LISTED_TARGETS
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
 from geoinv.uncertainty.comparison import (
     hole_forecasts,
+    new_holes,
     scores_of,
     shared_sets,
     target_changes,
@@ -129,9 +130,29 @@ class Comparison:
             )
         return lines
 
+    def _not_forecast(self) -> list[str]:
+        """Name the logged holes that only one result has, and that get no forecast."""
+        first = self.names[0]
+        lines = []
+        for later, name, holes in zip(
+            self.results[1:], self.names[1:], self._forecasts, strict=True
+        ):
+            if earlier := new_holes(later, self.results[0]):
+                lines.append(
+                    f"Only {first} has the logs of {listing(earlier)}. To see their forecast, give "
+                    "the result from before the drilling first."
+                )
+            forecast = set(holes["hole"][holes["unit"] == "m"])
+            if left := [hole for hole in new_holes(self.results[0], later) if hole not in forecast]:
+                lines.append(
+                    f"The logs of {listing(left)} get no forecast, as {first} has none of the "
+                    f"rocks that {name} names."
+                )
+        return lines
+
     def sentences(self) -> list[str]:
         """Say which result is preferred and, after drilling, what the holes cut and changed."""
-        lines = self._preference()
+        lines = self._preference() + self._not_forecast()
         for later, name, holes in zip(
             self.results[1:], self.names[1:], self._forecasts, strict=True
         ):
@@ -174,7 +195,7 @@ class Comparison:
             )
         page = template("comparison.html").render(
             made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
-            sentences=self._preference(),
+            sentences=self._preference() + self._not_forecast(),
             table=self.table,
             first=self.names[0],
             pairs=pairs,

@@ -89,7 +89,7 @@ def _on_contrasts(posterior: Posterior, name: str) -> list[str]:
 def _to_demagnetize(posterior: Posterior) -> str:
     """Name the line that lets the rock demagnetize itself."""
     if posterior.ground and posterior.ground._priors.stack.listed:
-        line = "give the strong unit contrast = {susceptibility = [0.3, 6]}"
+        line = "list that rock as bodies, a plate or a solid with a susceptibility of [0.3, 6]"
     else:
         line = "add --contrast susceptibility=0.3,6"
     if any(survey.magnetization for survey in magnetic_in(posterior.data)):

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from geoinv.geology import Bodies, Cover, Strata
 from geoinv.geology.magnetic_rocks import MagneticRocks
+from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.stack import Ground, Stack
 from geoinv.geology.stated_units import StatedUnit, with_remanence
 from geoinv.mcmc import Run, Settings, run_chains
@@ -145,9 +146,18 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
 
 
 def may_be_remanent(units: Sequence[StatedUnit]) -> list[str]:
-    """Return the listed units that are tested: those that could be ore, or else all."""
-    ores = [unit.name for unit in units if not isinstance(unit, Strata | Cover)]
-    return ores or [unit.name for unit in units]
+    """Return the listed units that are tested: those that could be ore, or else any magnetic."""
+    # Unless it is stated, a cover over other units is barren.
+    are_all_covers = all(isinstance(unit, Cover) for unit in units)
+    magnetic = [
+        unit
+        for unit in units
+        if any(
+            unit.contrast.get(MAGNETIC_PROPERTY, [are_all_covers or not isinstance(unit, Cover)])
+        )
+    ]
+    ores = [unit for unit in magnetic if not isinstance(unit, Strata | Cover)]
+    return [unit.name for unit in ores or magnetic]
 
 
 def _driving_moments(rocks: MagneticRocks, inducing: Array, mesh: Mesh) -> Array:
@@ -174,6 +184,8 @@ def judge_units(
         return None
     survey = survey.replace(magnetization=None)
     tested = may_be_remanent(units)
+    if not tested:
+        return Verdict(0.0, 0.0)
     turned = tuple(with_remanence(unit) if unit.name in tested else unit for unit in units)
     form = sampling_plan(mesh, [survey], may_tile=False).form
     with reproducible():

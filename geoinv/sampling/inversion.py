@@ -12,7 +12,7 @@ from geoinv.cokriging.bounds import Bounds
 from geoinv.fitting import Fit
 from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
-from geoinv.geology.polyhedra import ANGLES
+from geoinv.geology.polyhedra import ANGLES, axes_of
 from geoinv.geology.prior import Priors, layer_variances
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import Stack
@@ -121,11 +121,13 @@ def _with_tops_under_cover(stack: Stack, table: pd.DataFrame, bases: Array) -> p
             [map_at(stack.mesh, *state) for state in zip(deepest, places, strict=True)]
         )
         hidden = np.maximum(depths - table[f"{name}_top"], 0)
-        steepness = np.sin(np.radians(table[f"{name}_{ANGLES[unit.form][0]}"]))
+        _, down, _ = axes_of(*(table[f"{name}_{angle}"].to_numpy() for angle in ANGLES[unit.form]))
+        # A flat body has no level top, and is thinned by a cover instead of shortened.
+        along = np.where(-down[:, 2] > 0.5, hidden / (-down[:, 2]).clip(0.5), 0)
+        along = np.minimum(along, 0.99 * table[f"{name}_extent"])
+        table[[f"{name}_x", f"{name}_y"]] += np.asarray(along)[:, None] * down[:, :2]
         table[f"{name}_top"] += hidden
-        table[f"{name}_extent"] = np.maximum(
-            table[f"{name}_extent"] - hidden / steepness.clip(0.5), 0
-        )
+        table[f"{name}_extent"] -= along
     return table
 
 

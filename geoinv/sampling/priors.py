@@ -12,7 +12,7 @@ from geoinv.geology.description import Bodies, Interval
 from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.geology.prior import Priors
 from geoinv.geology.stated_stack import stated_stack
-from geoinv.geology.stated_units import StatedUnit
+from geoinv.geology.stated_units import StatedUnit, Strata
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.mesh.layout import in_borehole
@@ -20,7 +20,7 @@ from geoinv.mesh.tensor import in_mesh, metric_edges, on_map, plan_axes
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.host import Host
-from geoinv.sampling.remanence import inducing_angles, states_strong_bodies, with_magnetic_rocks
+from geoinv.sampling.remanence import inducing_angles, is_stated_strong, with_magnetic_rocks
 from geoinv.sampling.starting_places import starting_places
 
 # The bodies' length is this share of the surveyed width.
@@ -107,14 +107,14 @@ def default_priors(
         contrasts = Contrasts(stated.contrast, deviations, room)
         stack = default_stack(stated, extent, contrasts, inducing)
         # Only the user's word makes the default bodies strong.
-        if states_strong_bodies(stated):
-            stack = with_magnetic_rocks(stack, [None] * len(stack.units), host.sets)
+        if is_stated_strong(stated):
+            stack = with_magnetic_rocks(stack, [stated] * len(stack.units), host.sets)
         sizes = {name: contrasts.median_size(name) for name in deviations}
     else:
         contrasts = Contrasts({}, deviations, room)
         places = starting_places(stated, host.sets, extent)
         stack = stated_stack(stated, host.problem.mesh, extent, contrasts, inducing, places)
-        stack = with_magnetic_rocks(stack, [unit.remanence for unit in stated], host.sets)
+        stack = with_magnetic_rocks(stack, stated, host.sets)
         each = [Contrasts(unit.contrast, deviations, room) for unit in stated]
         sizes = {
             name: max(candidate.median_size(name) for candidate in each) for name in deviations
@@ -132,7 +132,9 @@ def default_priors(
     outside = {survey.property: _OUTSIDE * deviations[survey.property] for survey in surveys}
     unseen: dict[str, dict[str, Interval]] = {}
     for unit in () if isinstance(stated, Bodies) else stated:
-        for name in unit.contrast.keys() - deviations.keys():
-            unseen.setdefault(name, {})[unit.name] = unit.contrast[name]
+        rocks = unit.rocks if isinstance(unit, Strata) else {unit.name: unit.contrast}
+        for rock, contrast in rocks.items():
+            for name in contrast.keys() - deviations.keys():
+                unseen.setdefault(name, {})[rock] = contrast[name]
     scales = host.host_scale, host.error_scale
     return Priors(extent, stack, sizes, *scales, outside, slopes, unseen=unseen)

@@ -4,7 +4,7 @@ The engine knows one susceptibility, of host and units together, which is magnet
 field. Remanent and strong rocks differ from that by some vectors, whose readings are added.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,23 +12,24 @@ import numpy as np
 from geoinv.cokriging.functionals import Fields, Rows, place
 from geoinv.errors import InputError, listing, warn
 from geoinv.geology.bodies import BodiesPrior
-from geoinv.geology.description import Bodies, Interval
+from geoinv.geology.description import Bodies
 from geoinv.geology.magnetic_rocks import MagneticRockPrior, MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
-from geoinv.geology.parameters import value_at
+from geoinv.geology.parameters import ParameterPrior, value_at
 from geoinv.geology.polyhedra import PolyhedronPrior
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior
 from geoinv.geology.stated_units import Pipe, Plate, Solid, StatedUnit
 from geoinv.geology.states import States
+from geoinv.geology.strata import StrataPrior
 from geoinv.kernels.demagnetization import magnetization_of, projected_readings, vector_readings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import direction, is_remanent, magnetic_in
 
-# A unit demagnetizes itself if its prior's P90 passes so many SI. That turns its magnetization by
-# about a degree for a shape that is known so well, and by five for bodies.
+# A unit demagnetizes itself if its stated range, or else its prior's P90, passes so many SI. That
+# turns its magnetization by about a degree for a sharp shape, and by five for bodies.
 _STRONG_SHAPE = 0.05
 _STRONG_BODIES = 0.25
 # The standard normal coordinate of that percentile.
@@ -70,51 +71,66 @@ def shared_field(sets: Sequence[Observations]) -> tuple[float, float] | None:
     return surveys[0].angles() if is_shared else None
 
 
-def states_strong_bodies(stated: Bodies) -> bool:
-    """Tell whether the default bodies are stated to be so strong that they demagnetize."""
-    _, most = stated.contrast.get(MAGNETIC_PROPERTY, (0, 0))
-    return most > _STRONG_BODIES
-
-
 def may_turn(unit: StatedUnit) -> bool:
     """Tell from a unit as it is stated, without its priors, if it may be a magnetic rock."""
-    if unit.remanence is not None:
-        return True
+    is_open = isinstance(unit, Plate | Pipe | Solid) and MAGNETIC_PROPERTY not in unit.contrast
+    return is_open or unit.remanence is not None or is_stated_strong(unit)
+
+
+def _strong_from(unit: StatedUnit) -> float:
     if isinstance(unit, Bodies):
-        return states_strong_bodies(unit)
-    _, most = unit.contrast.get(MAGNETIC_PROPERTY, (0, np.inf))
-    return isinstance(unit, Plate | Pipe | Solid) and most > _STRONG_SHAPE
+        return _STRONG_BODIES
+    return _STRONG_SHAPE if isinstance(unit, Plate | Pipe | Solid) else np.inf
 
 
-def _is_strong(unit: UnitPrior) -> bool:
-    if isinstance(unit, BodiesPrior):
-        priors = [kind.contrasts[MAGNETIC_PROPERTY] for kind in unit.kinds]
-        return max(value_at(prior, _NINETIETH) for prior in priors) > _STRONG_BODIES
-    if isinstance(unit, PolyhedronPrior | SolidPrior):
-        return value_at(unit.contrasts[MAGNETIC_PROPERTY], _NINETIETH) > _STRONG_SHAPE
-    return False
+def is_stated_strong(unit: StatedUnit) -> bool:
+    """Tell whether a unit's stated susceptibility lets it demagnetize itself."""
+    _, most = unit.contrast.get(MAGNETIC_PROPERTY, (0, 0))
+    return most > _strong_from(unit)
+
+
+def _susceptibilities(prior: UnitPrior) -> list[ParameterPrior]:
+    """Return the priors of a unit's susceptibility. Those of strata are factors on it."""
+    if isinstance(prior, BodiesPrior):
+        return [kind.contrasts[MAGNETIC_PROPERTY] for kind in prior.kinds]
+    return [
+        (prior.scales if isinstance(prior, StrataPrior) else prior.contrasts)[MAGNETIC_PROPERTY]
+    ]
+
+
+def _is_strong(unit: StatedUnit, prior: UnitPrior) -> bool:
+    if not isinstance(prior, BodiesPrior | PolyhedronPrior | SolidPrior):
+        return False
+    if MAGNETIC_PROPERTY in unit.contrast:
+        return is_stated_strong(unit)
+    likely = max(value_at(part, _NINETIETH) for part in _susceptibilities(prior))
+    return likely > _strong_from(unit)
 
 
 def with_magnetic_rocks(
-    stack: StackPrior,
-    remanences: Sequence[Mapping[str, Interval] | None],
-    sets: Sequence[Observations],
+    stack: StackPrior, units: Sequence[StatedUnit], sets: Sequence[Observations]
 ) -> StackPrior:
     """Give each unit the remanence that is stated for it, and let strong ones demagnetize."""
     inducing = shared_field(sets)
-    stated = list(zip(stack.units, remanences, strict=True))
     if inducing is None:
-        if names := [unit.name for unit, remanence in stated if remanence is not None]:
+        if names := [unit.name for unit in units if unit.remanence is not None]:
             raise InputError(
                 f"The remanence of {listing(names)} needs magnetic surveys in one inducing field, "
                 "which state no magnetization of their own. Leave out that, or the remanence."
             )
         return stack
-    magnetic = [
-        MagneticRockPrior.of(unit.name, index, inducing, _is_strong(unit), remanence)
-        for index, (unit, remanence) in enumerate(stated)
-        if remanence is not None or _is_strong(unit)
-    ]
+    magnetic = []
+    for index, (unit, prior) in enumerate(zip(units, stack.units, strict=True)):
+        has_remanence = unit.remanence is not None
+        if has_remanence and not any(part.signs() for part in _susceptibilities(prior)):
+            raise InputError(
+                f"{unit.name!r} has no susceptibility, and its remanence is a multiple of that. "
+                "State its contrast of susceptibility."
+            )
+        is_strong = _is_strong(unit, prior)
+        if has_remanence or is_strong:
+            rock = MagneticRockPrior.of(prior.name, index, inducing, is_strong, unit.remanence)
+            magnetic.append(rock)
     return replace(stack, magnetic=tuple(magnetic))
 
 

@@ -134,9 +134,9 @@ class Brief(Record):
         Of the realizations that are analysed.
     plan : dict
         The ``property``, ``cutoff`` or ``rock`` to drill for, and arguments of `next_holes`.
-    title, preparation, warnings, held_out
-        For the report: what was done to the readings, what the run warned of, and how well it
-        predicted those that it did not invert.
+    title, preparation, warnings, held_out, worth
+        For the report: what was done to the readings, what the run warned of, how well it
+        predicted those that it did not invert, and what a further survey would be worth.
     """
 
     thresholds: dict[str, list[float]] = {}
@@ -148,3 +148,4 @@ class Brief(Record):
     preparation: list[str] = []
     warnings: list[str] = []
     held_out: list[str] = []
+    worth: list[str] = []

@@ -121,13 +121,18 @@ def _forecast(hole: str, what: str, unit: str, found: float, realized: Array) ->
     return [hole, what, unit, found, low, middle, high, bool(low <= found <= high)]
 
 
-def _logged_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list[object]]:
-    holes = {
+def new_holes(before: PosteriorLike, after: PosteriorLike) -> dict[str, Logs]:
+    """Return by name the logged holes that only the second result has."""
+    return {
         name: hole
         for logs in after.logs
         for name, hole in drilled_holes(logs).items()
         if not _has(before.logs, hole)
     }
+
+
+def _logged_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list[object]]:
+    holes = new_holes(before, after)
     if not holes or not before.ground or not after.ground:
         return []
     paths = {name: _metres_in_cells(before, hole) for name, hole in holes.items()}

@@ -108,6 +108,9 @@ class PosteriorLike(Protocol):
     def _noise_anew(self, survey: Survey) -> Array:
         """Return the ``(n,)`` noise to expect of a further survey."""
 
+    def _unseen_contrasts(self, name: str, count: int, seed: int) -> dict[str, Array]:
+        """Return by rock the realizations' contrasts of a property that was not inverted."""
+
     def _realized_readings(self, survey: Survey, count: int, seed: int) -> Array:
         """Return the ``(n, count)`` readings of realizations, without noise or trend."""
 

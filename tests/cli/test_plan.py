@@ -85,7 +85,7 @@ def test_bare_candidates_continue_the_named_survey(tmp_path, random):
     prior = gi.Prior([gi.Covariance("spherical", {"susceptibility": 1e-4}, 300)])
     pd.DataFrame(places, columns=[*"xyz"]).to_csv(tmp_path / "xyz.csv", index=False)
     section = SurveySection(file=tmp_path / "xyz.csv", kind="magnetic")
-    found = read_candidates(section, gi.invert(hilly_mesh(), sets, prior), "b")
+    found = read_candidates(section, gi.invert(hilly_mesh(), sets, prior).data, "b")
     assert (found.name, found.identity()) == ("b", sets[1].identity())
 
 

@@ -153,6 +153,7 @@ def test_magnetics_over_a_dense_plate_are_worth_something_only_near_it(dense):
     with pytest.warns(gi.GeoinvWarning, match="No susceptibility is stated for ore"):
         worth = gi.uncertainty.survey_worth(dense, near).set_index("quantity")
     assert worth["narrowing"]["dip"] > 0.25
+    assert worth["narrowing"]["moment"] > 0.6
     assert gi.uncertainty.survey_worth(dense, far)["narrowing"].max() < 0.1
     assert gi.uncertainty.next_stations(dense, near, count=2)["variance_removed"].min() > 0
 
@@ -226,6 +227,23 @@ def test_core_and_a_survey_give_the_ratio_of_a_remanence():
         gi.invert(MESH, [survey, core], ground=gi.Plate({"susceptibility": 0.02}), effort=0.5)
 
 
+def test_a_stated_direction_of_dip_is_kept_and_a_cover_moves_the_top_down_the_dip(gravity):
+    sizes = {"thickness": 30, "length": 300, "extent": 200, "top": 20}
+    plate = gi.Plate({"density": 900}, dip=45, dip_direction=90, **sizes)
+    states = [
+        gi.invert(MESH, gravity, ground=ground, effort=0.05).parameters
+        for ground in ([plate, gi.Cover(80, {"density": 0})], gi.Plate(dip_direction=270))
+    ]
+    np.testing.assert_allclose(states[0]["plate_top"], 80, atol=0.1)
+    np.testing.assert_allclose(states[0]["plate_extent"], 200 - 60 * np.sqrt(2), atol=0.2)
+    assert (states[1]["plate_dip_direction"] == 270).all()
+
+
+def test_a_barren_cover_cannot_be_remanent():
+    with pytest.raises(gi.InputError, match="has no susceptibility"):
+        gi.invert(MESH, remanent_block()[0], ground=[gi.Plate(), gi.Cover(remanence={})])
+
+
 def test_a_remanence_is_refused_beside_a_magnetization_or_without_magnetics(gravity):
     survey, _ = remanent_block()
     for data in (
@@ -247,10 +265,12 @@ def test_the_command_tests_listed_units_for_remanence(command, tmp_path, monkeyp
         '[[survey]]\nfile = "tmi.obs"\n[mesh]\ncell = 50\ndepth = 300\ntopography = 0\n'
         '[[unit]]\ntype = "plate"\ndip = 90\n'
         "contrast = {susceptibility = 0.02, density = [300, 900]}\n"
+        '[candidates]\nfile = "stations.obs"\n'
     )
     status, said, errors = command("invert", "job.toml", "-o", "out")
     assert status == 0, errors
     assert "The remanence of plate is sampled" in said
+    assert "mass from" in said.partition("A further survey:")[2]
     assert "Königsberger ratio" in (tmp_path / "out" / "report.html").read_text("utf-8")
     assert gi.job.schema.read_job(tmp_path / "out" / "job.toml").unit[0].remanence == {}
     status, said, errors = command("plan", "out", "--candidates", "stations.obs")

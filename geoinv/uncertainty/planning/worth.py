@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from geoinv.numerics.arrays import Array
-from geoinv.observations import Survey
-from geoinv.uncertainty.findings import findings_of, sought
+from geoinv.observations import Magnetic, Survey
+from geoinv.uncertainty.findings import Finding, findings_of, sought
+from geoinv.uncertainty.measures import AMOUNTS
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.stations import narrowed_property
 from geoinv.uncertainty.posterior import PosteriorLike
@@ -43,6 +44,22 @@ def share_left(readings: Array, values: Array, folds: Array) -> float:
         squared_misses += (misses**2 + of_noise[:, None]).sum(axis=1)
         squared_departures += (departures[~known] ** 2).sum()
     return float(np.sqrt(min(squared_misses.min() / squared_departures, 1)))
+
+
+def _quantities(finding: Finding, candidates: Survey) -> dict[str, Array]:
+    """Return the targets' quantities, with the mass or moment that only the candidates see."""
+    posterior = finding.posterior
+    realized = finding.ranking.realized
+    name = candidates.property
+    if name in posterior.prior.properties:
+        return realized
+    contrasts = posterior._unseen_contrasts(name, len(realized["volume"]), posterior.brief.seed)
+    if finding.rock not in contrasts:
+        return realized
+    strength = candidates.field.strength if isinstance(candidates, Magnetic) else 1.0
+    return realized | {
+        AMOUNTS[name]: strength * contrasts[finding.rock][:, None] * realized["volume"]
+    }
 
 
 def survey_worth(posterior: PosteriorLike, candidates: Survey) -> pd.DataFrame:
@@ -92,7 +109,7 @@ def survey_worth(posterior: PosteriorLike, candidates: Survey) -> pd.DataFrame:
     rows = []
     for finding in sought(findings_of(posterior)):
         for rank, target in finding.targets["target"].items():
-            for quantity, realized in finding.ranking.realized.items():
+            for quantity, realized in _quantities(finding, candidates).items():
                 values = realized[:, rank - 1]
                 known = np.isfinite(values)
                 if known.sum() >= _FEWEST and (width := np.ptp(np.quantile(values[known], LEVELS))):
