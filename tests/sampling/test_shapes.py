@@ -215,14 +215,16 @@ def test_an_ironstone_has_its_dip_only_if_it_demagnetizes_itself(tmp_path):
 @pytest.mark.slow
 def test_core_and_a_survey_give_the_ratio_of_a_remanence():
     survey, core = remanent_block()
-    posterior = gi.invert(MESH, [survey, core], ground=gi.Bodies(remanence={}))
+    ends = np.array([[410, 290, z] for z in (0, -50, -150, -250)])
+    logs = gi.Logs(ends[:-1], ends[1:], ["host", "bodies", "host"])
+    posterior = gi.invert(MESH, [survey, core, logs], ground=gi.Bodies(remanence={}))
     states = posterior.parameters.median(numeric_only=True)
     assert states["bodies_remanence_ratio"] == pytest.approx(3, rel=0.3)
     found = direction(
         states["bodies_remanence_inclination"], states["bodies_remanence_declination"]
     )
     assert found @ direction(-20, 130) > np.cos(np.radians(12))
-    assert np.nanmax(posterior.mean["susceptibility"]) < 0.035
+    assert states["kind_1_susceptibility_contrast"] == pytest.approx(0.02, rel=0.4)
     with pytest.warns(gi.GeoinvWarning, match="^The core's susceptibility .* remanence"):
         gi.invert(MESH, [survey, core], ground=gi.Plate({"susceptibility": 0.02}), effort=0.5)
 
