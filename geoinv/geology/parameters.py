@@ -11,6 +11,8 @@ from geoinv.numerics.arrays import Array
 _FAR = 12.0
 # With this deviation inside the hyperbolic tangent, a value is nearly uniform in its interval.
 _UNIFORM = 0.8
+# The standard normal coordinate of a 90th percentile.
+NINETIETH = 1.2816
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, generator, res
 from geoinv.geology.cover import CoverPrior
 from geoinv.geology.default_stack import Extent
 from geoinv.geology.packing import unpacked
-from geoinv.geology.parameters import ParameterPrior, lognormal, value_at
+from geoinv.geology.parameters import NINETIETH, ParameterPrior, lognormal, value_at
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_draws
@@ -23,8 +23,6 @@ from geoinv.observations import property_units
 
 # The units' random numbers are apart from those of the host.
 _STACK_STREAM = 5
-# The standard normal coordinate of a 90th percentile.
-_NINETIETH = 1.2816
 # The prior variance of a layer comes from so many draws, each averaged over all of its cells.
 _VARIANCE_DRAWS = 128
 # They are made so many at a time, to bound their memory.
@@ -105,7 +103,7 @@ def layer_variances(stack: Stack) -> Array:
 
 
 def _percentiles(prior: ParameterPrior) -> list[float]:
-    return sorted(value_at(prior, coordinate) for coordinate in (-_NINETIETH, 0, _NINETIETH))
+    return sorted(value_at(prior, coordinate) for coordinate in (-NINETIETH, 0, NINETIETH))
 
 
 class GroundPrior:
@@ -138,7 +136,7 @@ class GroundPrior:
             for name, prior in part.parameters().items():
                 if prior.centre or prior.deviation or prior.sign:
                     rows[part.name, re.sub(r"layer \d+", "each layer", name)] = _percentiles(prior)
-        coordinates = np.array([-_NINETIETH, 0, _NINETIETH])
+        coordinates = np.array([-NINETIETH, 0, NINETIETH])
         for unit in priors.stack.units:
             if isinstance(unit, CoverPrior):
                 factors = np.exp(np.median(unpacked(unit.log_deviations)) * coordinates)

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter
 from geoinv.geology import Bodies, Cover, Strata
 from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
+from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground, Stack
 from geoinv.geology.stated_units import StatedUnit, with_remanence
 from geoinv.mcmc import Run, Settings, run_chains
@@ -27,7 +28,7 @@ from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.forms import STORED
+from geoinv.sampling.forms import STORED, Form
 from geoinv.sampling.host import LearnedHost, host_template
 from geoinv.sampling.plan import FEW_PARAMETERS, sampling_plan
 from geoinv.sampling.priors import default_priors, extent_of
@@ -124,20 +125,35 @@ def _verdict(moments: Array, inducing: Array) -> Verdict:
     return Verdict(float(turns[at]), float((turns[at] - scatters[at]) / chance))
 
 
+def _says_too_little(survey: Magnetic) -> bool:
+    freedom = len(survey) - survey.trend_columns().shape[1]
+    return freedom < _FEWEST_READINGS or not survey.detrended().any()
+
+
+def _host_and_priors(
+    mesh: Mesh,
+    survey: Magnetic,
+    ground: Bodies | tuple[StatedUnit, ...],
+    form: Form,
+    resources: Resources,
+) -> tuple[LearnedHost, Priors]:
+    """Fit a host to one survey, and return it with the priors of some ground in it."""
+    extent = extent_of(mesh, [survey])
+    template = host_template(mesh, [survey], {}, extent.length)
+    host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), form)
+    return host, default_priors(host, extent, ground, {})
+
+
 def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verdict | None:
     """Sample the bodies' directions, or return None if there are too few readings for it."""
     if len(survey) < _FEWEST_READINGS or not np.ptp(survey.stations[:, :2], axis=0).max():
         return None
     mesh, survey = _part(mesh, survey)
-    freedom = len(survey) - survey.trend_columns().shape[1]
-    if freedom < _FEWEST_READINGS or not survey.detrended().any():
+    if _says_too_little(survey):
         return None
     survey = survey.replace(magnetization=UNKNOWN)
     with reproducible():
-        extent = extent_of(mesh, [survey])
-        template = host_template(mesh, [survey], {}, extent.length)
-        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), STORED)
-        priors = default_priors(host, extent, Bodies(), {})
+        host, priors = _host_and_priors(mesh, survey, Bodies(), STORED, resources)
         term = host.readings(priors)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
@@ -145,17 +161,17 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         return _verdict(_moments(term, ground, mesh), direction(*survey.angles()))
 
 
+def _may_be_magnetic(unit: StatedUnit, are_all_covers: bool) -> bool:
+    if MAGNETIC_PROPERTY in unit.contrast:
+        return any(unit.contrast[MAGNETIC_PROPERTY])
+    # Unless it is stated, a cover over other units is barren.
+    return are_all_covers or not isinstance(unit, Cover)
+
+
 def may_be_remanent(units: Sequence[StatedUnit]) -> list[str]:
     """Return the listed units that are tested: those that could be ore, or else any magnetic."""
-    # Unless it is stated, a cover over other units is barren.
     are_all_covers = all(isinstance(unit, Cover) for unit in units)
-    magnetic = [
-        unit
-        for unit in units
-        if any(
-            unit.contrast.get(MAGNETIC_PROPERTY, [are_all_covers or not isinstance(unit, Cover)])
-        )
-    ]
+    magnetic = [unit for unit in units if _may_be_magnetic(unit, are_all_covers)]
     ores = [unit for unit in magnetic if not isinstance(unit, Strata | Cover)]
     return [unit.name for unit in ores or magnetic]
 
@@ -176,11 +192,9 @@ def judge_units(
     mesh: Mesh, survey: Magnetic, units: Sequence[StatedUnit], seed: int, resources: Resources
 ) -> Verdict | None:
     """Sample the remanence of listed units, or return None if there are too few readings for it."""
-    survey = (
-        survey.thinned(2 * np.diff(mesh.x_edges).min()) if len(survey) > _MOST_READINGS else survey
-    )
-    freedom = len(survey) - survey.trend_columns().shape[1]
-    if freedom < _FEWEST_READINGS or not survey.detrended().any():
+    if len(survey) > _MOST_READINGS:
+        survey = survey.thinned(2 * np.diff(mesh.x_edges).min())
+    if _says_too_little(survey):
         return None
     survey = survey.replace(magnetization=None)
     tested = may_be_remanent(units)
@@ -189,10 +203,7 @@ def judge_units(
     turned = tuple(with_remanence(unit) if unit.name in tested else unit for unit in units)
     form = sampling_plan(mesh, [survey], may_tile=False).form
     with reproducible():
-        extent = extent_of(mesh, [survey])
-        template = host_template(mesh, [survey], {}, extent.length)
-        host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), form)
-        priors = default_priors(host, extent, turned, {})
+        host, priors = _host_and_priors(mesh, survey, turned, form, resources)
         density = LogDensity(Stack(priors.stack, mesh), [host.readings(priors)])
         schedule = (
             density.suited(_SCHEDULE) if density.stack.size else replace(FEW_PARAMETERS, draws=2)

@@ -15,7 +15,7 @@ from geoinv.geology.bodies import BodiesPrior
 from geoinv.geology.description import Bodies
 from geoinv.geology.magnetic_rocks import MagneticRockPrior, MagneticRocks
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
-from geoinv.geology.parameters import ParameterPrior, value_at
+from geoinv.geology.parameters import NINETIETH, ParameterPrior, value_at
 from geoinv.geology.polyhedra import PolyhedronPrior
 from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior
@@ -32,8 +32,6 @@ from geoinv.observations.surveys import direction, is_remanent, magnetic_in
 # turns its magnetization by about a degree for a sharp shape, and by five for bodies.
 _STRONG_SHAPE = 0.05
 _STRONG_BODIES = 0.25
-# The standard normal coordinate of that percentile.
-_NINETIETH = 1.2816
 # Surveys share a field if its directions are within so many degrees.
 _SAME_FIELD = 3.0
 # So many states are held against their exact field.
@@ -103,7 +101,7 @@ def _is_strong(unit: StatedUnit, prior: UnitPrior) -> bool:
         return False
     if MAGNETIC_PROPERTY in unit.contrast:
         return is_stated_strong(unit)
-    likely = max(value_at(part, _NINETIETH) for part in _susceptibilities(prior))
+    likely = max(value_at(part, NINETIETH) for part in _susceptibilities(prior))
     return likely > _strong_from(unit)
 
 

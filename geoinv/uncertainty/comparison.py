@@ -11,7 +11,7 @@ from geoinv.observations import Logs, Observations, Samples
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
 from geoinv.uncertainty.findings import findings_of, target_table
-from geoinv.uncertainty.percentiles import LEVELS
+from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
 from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, rock_names
 
 # A hole is followed in steps of this share of the thinnest cell.
@@ -238,9 +238,9 @@ def target_changes(before: PosteriorLike, after: PosteriorLike) -> pd.DataFrame:
     for _, target in _targets(before).iterrows():
         same = _same_target(target, later)
         for quantity in ("dip", *_FOLLOWED):
-            ends = [f"{quantity}_p{percent}" for percent in (10, 50, 90)]
+            ends = [f"{quantity}_p{percent}" for percent in PERCENTS]
             if target[ends].notna().all():
                 now = [np.nan] * 4 if same is None else [*same[ends], same["target"]]
                 rows.append([target["target"], quantity, *target[ends], *now])
-    ranges = [f"{time}_p{percent}" for time in ("before", "after") for percent in (10, 50, 90)]
+    ranges = [f"{time}_p{percent}" for time in ("before", "after") for percent in PERCENTS]
     return pd.DataFrame(rows, columns=["target", "quantity", *ranges, "target_after"])
