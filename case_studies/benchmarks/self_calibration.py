@@ -17,7 +17,7 @@ import geoinv as gi
 from geoinv.cokriging import Problem
 from geoinv.geology.prior import regional_amplitude
 from geoinv.geology.stack import Stack
-from geoinv.mcmc import Run, Settings, State, run_chains
+from geoinv.mcmc import Draws, Run, Settings, State, run_chains
 from geoinv.numerics.resources import Resources
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.forms import MATRIX_FREE, STORED
@@ -80,7 +80,7 @@ def true_fit(term, ground, random):
     """Return the term of the true units, at a draw of the scales that they would have."""
     value = term.evaluate(ground, term.start(1))
     for _ in range(SETTLING):
-        value = term.evaluate(ground, value.nuisance, random=random)
+        value = term.evaluate(ground, value.nuisance, random=Draws(random, len(value.nuisance)))
     return value
 
 

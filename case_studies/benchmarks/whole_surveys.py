@@ -1,6 +1,6 @@
 """Bodies over whole surveys of known ground: their cost, its growth, and their scores.
 
-Needs the 'bench' extra. Its argument is the seed, by default 0.
+Needs the 'bench' extra. Its argument is "scores" or "growth", and then a seed, by default 0.
 """
 
 import warnings
@@ -9,15 +9,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from manual import arguments, publish
+from scipy.ndimage import binary_dilation, label
 
 import geoinv as gi
 
-from known_ground import block, district, scores, volumes_of_bodies
+from known_ground import FAMILIES, block, district, ore_of, scores, volumes_of_bodies
 from measure import measure
 
+# The side of each survey in cells, whether it is magnetic, and the shapes of its bodies.
+CASES = {
+    "Blocks, magnetic, in one piece": (63, True, (block,)),
+    "Blocks, magnetic": (200, True, (block,)),
+    "Mixed shapes, magnetic": (100, True, FAMILIES[:4]),
+    "Mixed shapes, gravity": (100, False, FAMILIES[:4]),
+}
 # The second survey has ten times the readings and cells of the first.
-SIDES = (63, 200)
-# Ore of fewer cells than this is a corner that was cut off a block, and no target.
+GROWING_SIDES = (200, 632)
+# At this effort the larger one takes minutes, and not an hour.
+GROWING_EFFORT = 0.1
+# Ore of fewer cells than this is a corner that was cut off a body, and no target.
 LEAST_CELLS = 8
 SCORES = {
     "correlation": "Correlation of the mean with the truth",
@@ -27,33 +37,73 @@ SCORES = {
 }
 
 
-def inversion(mesh, survey):
+def inversion(mesh, survey, **options):
     warnings.simplefilter("ignore", gi.GeoinvWarning)
-    posterior = gi.invert(mesh, survey, progress=False)
-    draws = posterior.stream(50, seed=0)
-    return np.array([draw[survey.property] for draw in draws], np.float32)
+    posterior = gi.invert(mesh, survey, progress=False, **options)
+    draws = [draw[survey.property].values.astype("f4") for draw in posterior.stream(50, seed=0)]
+    return np.array(draws), gi.uncertainty.targets(posterior)
 
 
-def column(side, seed):
-    """Return the heading and the figures of one magnetic survey over buried blocks."""
-    mesh, truth, survey = measure(None, partial(district, side, True, seed, families=(block,)))[2]
-    heading = f"{len(survey):,} readings, {mesh.size:,} cells"
-    seconds, memory, draws = measure(heading, partial(inversion, mesh, survey))
-    scored = scores(truth, draws)
-    figures = {row: f"{scored[name]:.2f}" for name, row in SCORES.items()}
+def true_amounts(mesh, truth, targets):
+    """Return for each target the contrast times volume of the true bodies that are nearest to it."""
+    _, ore = ore_of(truth)
+    bodies, count = label(binary_dilation(ore, np.ones((3, 3, 3))))
+    _, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
+    amounts = np.zeros(len(targets))
+    for body in range(1, count + 1):
+        cells = bodies == body
+        away = np.hypot(targets["x"] - x[cells].mean(), targets["y"] - y[cells].mean())
+        away = (away / targets["length_p50"]).to_numpy()
+        if away.min() < 1:
+            amounts[away.argmin()] += (truth * mesh.volumes)[cells].sum()
+    return amounts
 
+
+def scored(mesh, truth, survey, draws, targets):
+    """Return the scores of the cells, of the bodies' volumes, and of the targets' amounts."""
+    of_cells = scores(truth, draws)
+    figures = {row: f"{of_cells[name]:.2f}" for name, row in SCORES.items()}
     true, drawn = volumes_of_bodies(truth, draws)
-    targets = true >= LEAST_CELLS
-    low, median, high = np.percentile(drawn[:, targets], [10, 50, 90], axis=0)
-    held = (low <= true[targets]) & (true[targets] <= high)
-    figures["Bodies whose volume is inside P10 to P90"] = f"{held.sum()} of {len(held)}"
-    figures["Median of P50 over the true volume"] = f"{np.median(median / true[targets]):.2f}"
-    figures["Time, with 50 realizations"] = f"{seconds:.0f} s"
-    figures["Memory"] = f"{memory:.1f} GB"
-    return heading, figures
+    volumes = np.percentile(drawn, [10, 50, 90], axis=0)[:, true >= LEAST_CELLS]
+    amounts = true_amounts(mesh, truth, targets)
+    amount = "mass"
+    if isinstance(survey, gi.Magnetic):
+        amount = "moment"
+        amounts *= survey.field.strength
+    ranges = targets[[f"{amount}_p{level}" for level in (10, 50, 90)]].to_numpy().T
+    figures["Targets, and those with no body"] = f"{len(targets)}; {(amounts == 0).sum()}"
+    for name, (low, median, high) in (
+        ("volume over the cut-off", volumes / true[true >= LEAST_CELLS]),
+        ("mass or moment", ranges[:, amounts > 0] / amounts[amounts > 0]),
+    ):
+        held = (low <= 1) & (high >= 1)
+        figures[f"Median {name}, over the true one"] = f"{np.median(median):.2f}"
+        figures[f"True {name} inside P10 to P90"] = f"{held.sum()} of {len(held)}"
+    return figures
+
+
+def measured(side, magnetic, families, seed, **options):
+    """Return the size and the cost of one survey's inversion, and what `scored` takes."""
+    mesh, truth, survey = measure(None, partial(district, side, magnetic, seed, families))[2]
+    size = f"{len(survey):,}; {mesh.size:,}"
+    seconds, memory, found = measure(size, partial(inversion, mesh, survey, **options))
+    figures = {
+        "Readings; cells": size,
+        "Time, with 50 realizations and the targets": f"{seconds:.0f} s",
+        "Memory": f"{memory:.1f} GB",
+    }
+    return figures, (mesh, truth, survey, *found)
 
 
 if __name__ == "__main__":
-    seed = int(arguments()[0]) if arguments() else 0
-    table = pd.DataFrame(dict(column(side, seed) for side in SIDES))
-    publish("benchmarks.md", "whole surveys", table)
+    kind, seed = (*arguments(), 0)[:2]
+    columns = {}
+    if kind == "growth":
+        for name, side in zip(("A survey", "Ten times as large"), GROWING_SIDES, strict=True):
+            columns[name], _ = measured(side, True, (block,), int(seed), effort=GROWING_EFFORT)
+        publish("benchmarks.md", "growth", pd.DataFrame(columns))
+    else:
+        for name, case in CASES.items():
+            cost, found = measured(*case, int(seed))
+            columns[name] = cost | scored(*found)
+        publish("benchmarks.md", "whole surveys", pd.DataFrame(columns))

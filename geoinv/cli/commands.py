@@ -1,5 +1,6 @@
 """The command, and its ways to invert and to model."""
 
+import gc
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,8 +38,12 @@ def _run(
     job: Job, folder: Path, overwrite: bool, quiet: bool, scheduler: str | None = None
 ) -> None:
     start = time.perf_counter()
+    # What the imports make lasts to the end, and looking for garbage in it takes half a second.
+    gc.disable()
     from geoinv.job.run import run_job
 
+    gc.freeze()
+    gc.enable()
     tell = speaker(quiet)
     run_job(job, folder, tell, overwrite=overwrite, progress=not quiet, scheduler=scheduler)
     tell(f"Done in {time.perf_counter() - start:.0f} s.")

@@ -90,6 +90,7 @@ class Conditional(ABC):
 
     def readings_of(self, cells: Fields) -> Array:
         """Return the problem's ``(n, k)`` readings of fields that are uniform in each cell."""
+        cells = {name: values.astype(float, copy=False) for name, values in cells.items()}
         return np.vstack([rows.of_cells(cells, WORKSPACE) for rows in self.solver.operators])
 
     @property

@@ -2,6 +2,7 @@
 
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.conditional import Conditional
+from geoinv.cokriging.direct import DirectSolver
 from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
@@ -30,7 +31,11 @@ def conditional_of(
     """
     choice = choose_solver(problem, resources.budget)
     if issubclass(choice.kind, FactoredSolver):
-        factored = choice.kind(problem, resources)
+        # Known ground is read many times over: each state's, and then each realization's.
+        keeps = bool(known) and choice.kind is DirectSolver
+        factored = (
+            DirectSolver(problem, resources, True) if keeps else choice.kind(problem, resources)
+        )
         return FactoredConditional(problem, resources, choice.solver, factored, known, excess)
     solver = IterativeSolver(problem, resources, tolerance)
     conditional = IterativeConditional(

@@ -28,7 +28,7 @@ _TYPICAL_ITERATIONS = 40
 _FOR_ONE_READING = 1.5
 
 # Matrix products gain nothing from more rows in a block.
-_BLOCK_ROWS = 432
+_BLOCK_ROWS = 256
 # The most bytes in one of a block's arrays.
 _BLOCK_BYTES = 400_000_000
 # Columns of B are gathered in chunks of this size, which stay in the processor's last cache.

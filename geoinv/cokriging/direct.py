@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from geoinv.cokriging.costs import plan_direct
 from geoinv.cokriging.functionals import FEW, Fields, Rows
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.solver import FactoredSolver
-from geoinv.cokriging.system import System
+from geoinv.cokriging.system import System, sums_of_squares
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.memory import format_bytes
@@ -26,6 +26,20 @@ from geoinv.numerics.threads import row_products, serial_products, thread_map
 _GATHERED_ROWS = 32
 # Cells that are taken together to find the samples that covary with them.
 _NEIGHBOURS = 512
+# A copy of G is kept only if the budget is so many times what the solver needs without it.
+_AMPLE = 4
+# From so many operations on, about half a second's worth, the variance may take single precision.
+_WORTH_SINGLE = 2e10
+# Its rounding, over the least pivot of K, then stays under about 1e-4 of the prior variance.
+_LEAST_PIVOT = 3e-3
+
+
+class _Reducer(NamedTuple):
+    """Takes columns of B, with their rows in this `order`, to the variance that they remove."""
+
+    order: Array
+    precision: type
+    reduce: Callable[[Array], Array]
 
 
 def _shifted(rows: slice, term: Term) -> slice:
@@ -51,6 +65,24 @@ def _cross_block(
     return problem.terms[index].functional.cross(problem.covariance, rows, stores)
 
 
+class _HeldBlock:
+    """A block of G that is held in memory."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+
+    def apply(self, models: Array, workspace: int = 0) -> Array:
+        return row_products(models, self._matrix)
+
+
+def _held(rows: Rows, stores: dict[str, RowStore]) -> Rows:
+    """Return a survey's rows as a copy of the G in its stores, and other rows as they are."""
+    if not rows.dense:
+        return rows
+    blocks = {name: stores[name].read(slice(0, rows.count)).copy() for name in rows.blocks}
+    return Rows({name: _HeldBlock(block) for name, block in blocks.items()}, rows.count)
+
+
 def point_cross_covariance(
     problem: Problem, query: Rows, rows: slice, operators: list[Rows], workspace: int
 ) -> tuple[Array, Array]:
@@ -73,9 +105,10 @@ class Assembly:
 
     There is one store for each set of data and each property that covaries with it. A survey's
     own stores hold G at first, and each block is overwritten with B once no later one needs it.
+    With `keep`, the `operators` hold a copy of G if there is ample room, and need not compute it.
     """
 
-    def __init__(self, problem: Problem, resources: Resources) -> None:
+    def __init__(self, problem: Problem, resources: Resources, keep: bool = False) -> None:
         self.problem = problem
         self.covariance = problem.covariance
         self._workers = resources.workers
@@ -89,6 +122,10 @@ class Assembly:
             {name: self._new_store(index, name) for name in rows.coupled(self.covariance)}
             for index, rows in enumerate(problem.functionals)
         ]
+        self._fill_sensitivity()
+        self.operators = problem.functionals
+        if keep and _AMPLE * plan.peak < resources.budget and not self._workers.remote:
+            self.operators = [*map(_held, self.operators, self.stores)]
         self.matrix = self._assemble()
 
     def _new_store(self, index: int, name: str) -> Any:
@@ -124,7 +161,6 @@ class Assembly:
             yield rows, next(results)
 
     def _assemble(self) -> Array:
-        self._fill_sensitivity()
         terms = self.problem.terms
         # Points have no G, so they go first: every later block can meet them through their B.
         waiting = sorted(range(len(terms)), key=lambda index: terms[index].functional.on_points)
@@ -211,66 +247,70 @@ class DirectSolver(Assembly, FactoredSolver):
 
     system: System
 
-    def __init__(self, problem: Problem, resources: Resources) -> None:
-        super().__init__(problem, resources)
-        self.operators = problem.functionals
+    def __init__(self, problem: Problem, resources: Resources, keep: bool = False) -> None:
+        super().__init__(problem, resources, keep)
         self.matrix[np.diag_indices(problem.count)] += problem.error**2
         with task("Factorization", None):
             self.system = System(self.matrix, problem.design)
 
-    def _reducer(self) -> tuple[Array, Callable[[Array], Array]]:
-        """Return an order of B's rows, and what takes columns in it to the variance removed."""
+    def _reducer(self, precision: type) -> _Reducer:
         system = self.system
-        dense = np.concatenate([np.full(rows.count, rows.dense) for rows in self.operators])
+        dense = np.concatenate(
+            [np.full(rows.count, rows.dense) for rows in self.problem.functionals]
+        )
         reach = self.covariance.embedding.padded[1] / self.covariance.lattice.shape[1] - 1
         if dense.mean() > 0.8 or reach > FEW:
-            scale = system.scale[system.order, None]
-
-            def reduce_whole(chunk: Array) -> Array:
-                chunk /= scale
-                return system.reduction(system.solve_lower(chunk))
-
-            return system.order, reduce_whole
+            return _Reducer(system.order, precision, system.reducer(precision))
         # Few samples covary with any one cell, and the others' columns of the root are skipped.
         order = np.argsort(~dense, kind="stable")
         count = int(dense.sum())
-        root = np.asarray(np.linalg.qr(system.root_of_precision()[:, order], mode="r"))
+        root = np.linalg.qr(system.root_of_precision()[:, order], mode="r").astype(precision)
 
         def removed(block: Array) -> Array:
             used = count + np.flatnonzero(block[count:].any(axis=1))
             white = root[: max(used.max(initial=0) + 1, count), used] @ block[used]
             for rows in spans(count, _GATHERED_ROWS * 4):
                 white[rows] += root[rows, rows.start : count] @ block[rows.start : count]
-            return np.einsum("ij,ij->j", white, white)
+            return sums_of_squares(white)
 
         def reduce_chunk(chunk: Array) -> Array:
             blocks = [chunk[:, part] for part in spans(chunk.shape[1], _NEIGHBOURS)]
             with serial_products():
                 return np.concatenate([np.empty(0), *thread_map(removed, blocks)])
 
-        return order, reduce_chunk
+        return _Reducer(order, precision, reduce_chunk)
+
+    def _removed(self, name: str, columns: slice, reducer: _Reducer) -> Array:
+        """Return the variance that the data remove from some cells."""
+        places = np.argsort(reducer.order)
+        ground = self.problem.mesh.active.ravel()[columns]
+        chunk: Array = np.zeros((len(places), len(ground)), reducer.precision)
+        for term, stores in zip(self.problem.terms, self.stores, strict=True):
+            if name in stores:
+                stores[name].read_columns(columns, chunk, places[term.rows])
+        removed = np.zeros(len(ground))
+        removed[ground] = reducer.reduce(chunk if ground.all() else chunk.compress(ground, axis=1))
+        return removed
+
+    def _precision(self) -> type:
+        """Return single precision for the variance, if that pays and K is far from singular."""
+        pays = self.problem.count**2 * self.size > _WORTH_SINGLE
+        # A cell that is known exactly must keep no variance at all.
+        is_noisy = all(
+            term.functional.on_points or term.data.error.all() for term in self.problem.terms
+        )
+        return (
+            np.float32 if pays and is_noisy and self.system.least_pivot() > _LEAST_PIVOT else float
+        )
 
     def variance_reduction(self, name: str) -> Array:
         """Return the ``(size,)`` variance that the data remove from one property."""
-        order, reducer = self._reducer()
-        result = np.zeros(self.size)
-        places = np.argsort(order)
-        active = self.problem.mesh.active.ravel()
-        memory = np.empty(self.problem.count * min(self.plan.chunk, self.size))
+        reducer = self._reducer(self._precision())
+        result = np.empty(self.size)
         with task("Variance", self.size) as advance:
             for columns in spans(self.size, self.plan.chunk):
-                width = columns.stop - columns.start
-                chunk = memory[: len(places) * width].reshape(-1, width)
-                for term, stores in zip(self.problem.terms, self.stores, strict=True):
-                    if name in stores:
-                        stores[name].read_columns(columns, chunk, places[term.rows])
-                    else:
-                        chunk[places[term.rows]] = 0
-                ground = active[columns]
-                if not ground.all():
-                    chunk = chunk.compress(ground, axis=1)
-                result[columns][ground] = reducer(chunk)
-                advance(width)
+                result[columns] = self._removed(name, columns, reducer)
+                advance(columns.stop - columns.start)
         return result
 
     def cross_covariance(self, query: Rows, rows: slice) -> tuple[Array, Array]:

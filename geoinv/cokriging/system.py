@@ -12,6 +12,14 @@ from geoinv.numerics.cholesky import pivoted_cholesky
 _ROWS_AT_ONCE = 256
 
 
+def sums_of_squares(columns: Array) -> Array:
+    """Return each column's, summed in blocks so that single precision loses nothing more."""
+    blocks = (columns[rows] for rows in spans(len(columns), _ROWS_AT_ONCE))
+    return sum(
+        (np.einsum("ij,ij->j", block, block) for block in blocks), np.zeros(columns.shape[1])
+    )
+
+
 class System:
     """A pivoted Cholesky factor of K at unit diagonal, and the trend's generalized least squares.
 
@@ -91,8 +99,28 @@ class System:
     def reduction(self, whitened: Array) -> Array:
         """Return the variance that the data remove, from whitened ``(n, k)`` covariances."""
         # A matrix product would wake NumPy's BLAS threads, which then spin against SciPy's.
-        along_trend = np.einsum("im,ij->mj", self.trend_basis, whitened)
-        return np.einsum("ij,ij->j", whitened, whitened) - (along_trend**2).sum(axis=0)
+        along_trend = np.einsum("im,ij->mj", self.trend_basis.astype(whitened.dtype), whitened)
+        return sums_of_squares(whitened) - sums_of_squares(along_trend)
+
+    def least_pivot(self) -> float:
+        """Return the least share of a reading's deviation that those before it leave open."""
+        return float(np.diag(self.lower).min()) if self.rank == len(self.lower) else 0.0
+
+    def reducer(self, precision: type) -> Callable[[Array], Array]:
+        """Return what takes ``(n, k)`` covariances, in the pivots' order, to their `reduction`.
+
+        They are of that precision, and are overwritten.
+        """
+        scale = self.scale[self.order]
+        if precision is float:
+            return lambda chunk: self.reduction(
+                self.solve_lower(np.divide(chunk, scale[:, None], chunk))
+            )
+        # A product with the inverse is quicker than a solve.
+        inverse = (lapack.dtrtri(self.lower.T, lower=0)[0] / scale[:, None]).astype(precision)
+        return lambda chunk: self.reduction(
+            blas.strmm(1.0, inverse, chunk.T, side=1, lower=0, overwrite_b=1).T
+        )
 
     def _trend_terms(self, design: Array) -> tuple[Array, Array]:
         """Return ``(k, m)`` trend columns in the trend's basis, and in its whitened one."""

@@ -176,7 +176,7 @@ class CoverUnit(SharpUnit):
             by_surface = (by_contrast * fading).sum(axis=2)
             by_rate = np.einsum("cpzi,cpzi,zi->cp", by_contrast, contrasts, self._kilometres)
             by_facies_noise, by_facies = changes_pullback(by_surface)
-            by_compaction = -by_rate @ self._compacts.ravel()
+            by_compaction = -(by_rate * self._compacts.ravel()).sum(axis=1)
             by_values = [by_base_value, by_surface.sum(axis=2), by_compaction, by_facies]
             return np.hstack([by_base_noise, by_facies_noise]), np.column_stack(by_values)
 

@@ -16,8 +16,6 @@ ELLIPSOID_COLUMNS = ("range_major", "range_second", "range_third", "azimuth", "d
 NONE = fixed(0)
 # The relative step of a derivative, about the root of the rounding error in the metric.
 _DIFFERENCE_STEP = 1e-6
-# A row for a step in each parameter, and a last one for no step.
-_EACH_AND_NONE = np.eye(SHAPE_PARAMETERS + 1, SHAPE_PARAMETERS)
 
 Three = tuple[ParameterPrior, ParameterPrior, ParameterPrior]
 
@@ -97,13 +95,22 @@ def metrics_of(shapes: Array) -> Array:
     return metrics
 
 
+@compiled(nogil=False)
 def shape_gradient(shapes: Array, metric_gradient: Array) -> Array:
     """Carry a gradient from the metrics back to the shapes, by differences in double precision."""
-    steps = _DIFFERENCE_STEP * (1 + np.abs(shapes))
-    moved = shapes[:, None] + _EACH_AND_NONE * steps[:, None]
-    metrics = metrics_of(moved.reshape(-1, SHAPE_PARAMETERS)).reshape(len(shapes), -1, 6)
-    changes = metrics[:, :-1] - metrics[:, -1:]
-    return (changes @ metric_gradient[:, :, None])[:, :, 0] / steps
+    gradient = np.zeros(shapes.shape)
+    # A row for a step in each parameter, and a last one for no step.
+    moved = np.empty((SHAPE_PARAMETERS + 1, SHAPE_PARAMETERS))
+    for field, shape in enumerate(shapes):
+        for row in range(len(moved)):
+            for index, value in enumerate(shape):
+                moved[row, index] = value + (row == index) * _DIFFERENCE_STEP * (1 + abs(value))
+        metrics = metrics_of(moved)
+        for index, value in enumerate(shape):
+            for entry in range(6):
+                slope = (metrics[index, entry] - metrics[-1, entry]) / (moved[index, index] - value)
+                gradient[field, index] += slope * metric_gradient[field, entry]
+    return gradient
 
 
 def _ranges_and_angles(metric: Array) -> list[float]:

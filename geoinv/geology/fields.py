@@ -14,7 +14,8 @@ from geoinv.geology.ellipsoids import ShapePrior, metrics_of, shape_gradient
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import metric_edges
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.compilation import compiled, vectorized
+from geoinv.numerics.products import multiply, single
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
@@ -87,6 +88,73 @@ def _colour_back(
     return metric_gradient
 
 
+@compiled
+def _pair_waves(waves: Array, back: bool) -> None:
+    """Turn the ``(..., n, m)`` amplitudes of opposite waves into a cosine's and a sine's, in place.
+
+    The wavenumbers rise along the second axis from the end, and the sines take the negative ones'
+    places. Going `back` applies the transpose.
+    """
+    count = waves.shape[1]
+    for block in range(len(waves)):
+        for low in range(count // 2):
+            high = count - 1 - low
+            for i in range(0, waves.shape[2], 2):
+                real = waves[block, high, i]
+                imaginary = waves[block, high, i + 1]
+                other_real = waves[block, low, i]
+                other_imaginary = waves[block, low, i + 1]
+                if back:
+                    other_real, other_imaginary = other_imaginary, -other_real
+                waves[block, high, i] = real + other_real
+                waves[block, high, i + 1] = imaginary + other_imaginary
+                waves[block, low, i] = real - other_real if back else other_imaginary - imaginary
+                waves[block, low, i + 1] = (
+                    imaginary - other_imaginary if back else real - other_real
+                )
+
+
+@compiled
+def _sum_waves(waves: Array, x: Array, y: Array, z: Array) -> Array:
+    """Return the ``(fields, nodes)`` sums of some waves, which are overwritten."""
+    count = len(waves)
+    nx = x.shape[1]
+    ny, y_waves = y.shape
+    nz, z_waves = z.shape
+    _pair_waves(waves.reshape(count, z_waves, -1), False)
+    _pair_waves(waves.reshape(count * z_waves, y_waves, -1), False)
+    lines = np.empty((y_waves, nx), np.float32)
+    planes = np.empty((z_waves, ny, nx), np.float32)
+    values = np.empty((count, nz, ny * nx), np.float32)
+    amplitudes = waves.reshape(count, z_waves, y_waves, -1)
+    for field in range(count):
+        for wave in range(z_waves):
+            multiply(amplitudes[field, wave], x, lines)
+            multiply(y, lines, planes[wave])
+        multiply(z, planes.reshape(z_waves, -1), values[field])
+    return values.reshape(count, -1)
+
+
+@compiled
+def _sum_waves_back(gradient: Array, x: Array, y: Array, z: Array) -> Array:
+    """Apply the transpose of `_sum_waves`, given the transposes of its matrices."""
+    count = len(gradient)
+    nx, x_waves = x.shape
+    y_waves, ny = y.shape
+    z_waves, nz = z.shape
+    lines = np.empty((y_waves, nx), np.float32)
+    planes = np.empty((z_waves, ny, nx), np.float32)
+    waves = np.empty((count, z_waves, y_waves, x_waves), np.float32)
+    for field in range(count):
+        multiply(z, gradient[field].reshape(nz, -1), planes.reshape(z_waves, -1))
+        for wave in range(z_waves):
+            multiply(y, planes[wave], lines)
+            multiply(lines, x, waves[field, wave])
+    _pair_waves(waves.reshape(count * z_waves, y_waves, -1), True)
+    _pair_waves(waves.reshape(count, z_waves, -1), True)
+    return waves.reshape(count, -1)
+
+
 class GaussianField:
     """Matérn 5/2 fields on the nodes of a tensor grid.
 
@@ -117,37 +185,29 @@ class GaussianField:
             else:
                 wavenumbers.append(step * np.arange(-last, last + 1))
             phases = np.outer(along - along[0], wavenumbers[-1])
-            waves.append(np.exp(1j * phases).astype(np.complex64))
-        self._x = np.ascontiguousarray(waves[0].conj().view(np.float32).T)
-        self._y = waves[1]
-        self._z = waves[2]
-        self._adjoints = [np.ascontiguousarray(m.conj().T) for m in (self._x, self._y, self._z)]
+            if axis == 0:
+                waves.append(np.exp(-1j * phases).view(float).T)
+            else:
+                waves.append(np.where(wavenumbers[-1] < 0, -np.sin(phases), np.cos(phases)))
+        self._waves = [single(matrix) for matrix in waves]
+        self._transposes = [single(matrix.T) for matrix in waves]
         z, y, x = (grid.ravel() for grid in np.meshgrid(*wavenumbers[::-1], indexing="ij"))
         self._squares = np.array([x * x, y * y, z * z, 2 * x * y, 2 * x * z, 2 * y * z], np.float32)
-        self._x_waves = len(wavenumbers[0])
         self.size = 2 * len(x)
 
     def __call__(self, white_noise: Array, shapes: Array) -> tuple[Array, FieldPullback]:
         """Return ``(fields, nodes)`` values from ``(fields, size)`` noise and their shapes."""
-        count = len(white_noise)
         white_noise = np.ascontiguousarray(white_noise)
         shapes = np.ascontiguousarray(shapes)
         metrics = metrics_of(shapes).astype(np.float32)
         coloured, roots, norms = _colour(white_noise, self._squares, metrics)
-        layers = self._z @ coloured.view(np.complex64).reshape(count, self._z.shape[1], -1)
-        lines = self._y @ layers.reshape(-1, self._y.shape[1], self._x_waves)
-        values = lines.view(np.float32).reshape(-1, 2 * self._x_waves) @ self._x
 
         def pullback(gradient: Array) -> tuple[Array, Array]:
-            x, y, z = self._adjoints
-            lines = (gradient.reshape(-1, len(x)) @ x).view(np.complex64)
-            layers = y @ lines.reshape(-1, y.shape[1], self._x_waves)
-            waves = z @ layers.reshape(count, z.shape[1], -1)
-            by_noise = waves.view(np.float32).reshape(white_noise.shape)
+            by_noise = _sum_waves_back(single(gradient), *self._transposes)
             by_metric = _colour_back(white_noise, self._squares, roots, norms, by_noise)
             return by_noise, shape_gradient(shapes, by_metric)
 
-        return values.reshape(count, -1), pullback
+        return _sum_waves(coloured, *self._waves), pullback
 
 
 def drawn_in_centres(mesh: Mesh, widest: float) -> list[Array]:

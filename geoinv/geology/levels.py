@@ -11,6 +11,7 @@ import numpy as np
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 
 # A level is the mean of a layer's values between these quantiles. One cell, as a plain median has,
 # would take the whole layer's gradient.
@@ -19,6 +20,40 @@ _MIDDLE = (0.4, 0.6)
 _LEAST = (0.0, 0.05)
 # About so many columns along each axis stand for all of them.
 _COLUMNS_ACROSS = 16
+
+
+@compiled
+def _mean_back(
+    values: Array,
+    counted: Array,
+    by_mean: Array,
+    cells: Array,
+    is_ground: Array,
+    by_ground: Array,
+    index: int,
+) -> None:
+    """Add the gradient by the means of the sorted values that are `counted` to their cells.
+
+    Of the values that equal the least or the greatest of those, the first ones count.
+    """
+    chains, layers, count = counted.shape
+    for chain in range(chains):
+        for layer in range(layers):
+            low = counted[chain, layer, 0]
+            high = counted[chain, layer, -1]
+            lows = highs = 0
+            for value in counted[chain, layer]:
+                lows += value == low
+                highs += value == high and value > low
+            for place, value in enumerate(values[chain, layer]):
+                if low <= value <= high:
+                    lows -= value == low
+                    highs -= value == high
+                    is_spare = lows < 0 if value == low else value == high and highs < 0
+                    if is_ground[layer, place] and not is_spare:
+                        by_ground[chain, index, cells[layer, place]] += (
+                            by_mean[chain, layer] / count
+                        )
 
 
 class Levels:
@@ -49,20 +84,19 @@ class Levels:
 
         With them comes a function that adds a gradient by the levels to one by the ground.
         """
-        layers = np.arange(len(self._judged))[:, None]
-        chain_rows = np.arange(len(ground))[:, None, None]
-        levels = np.zeros((*ground.shape[:2], len(layers)), np.float32)
+        levels = np.zeros((*ground.shape[:2], len(self._judged)), np.float32)
         parts = []
         for index, ranks, is_levelled in self._planes:
-            values = ground[:, index, self._judged] * self._is_ground
-            chosen = np.argsort(values, axis=2)[:, :, ranks]
-            cells = self._judged[layers, chosen]
-            weights = self._is_ground[layers, chosen] * is_levelled[:, None] / chosen.shape[2]
-            levels[:, index] = (ground[chain_rows, index, cells] * weights).sum(axis=2)
-            parts.append((index, cells, weights))
+            values = ground[:, index].take(self._judged, axis=1) * self._is_ground
+            counted = np.sort(values, axis=2)[:, :, ranks]
+            levels[:, index] = counted.mean(axis=2) * is_levelled
+            parts.append((index, values, np.ascontiguousarray(counted), is_levelled))
 
         def pullback(by_level: Array, by_ground: Array) -> None:
-            for index, cells, weights in parts:
-                by_ground[chain_rows, index, cells] += by_level[:, index, :, None] * weights
+            for index, values, counted, is_levelled in parts:
+                by_mean = by_level[:, index] * is_levelled
+                _mean_back(
+                    values, counted, by_mean, self._judged, self._is_ground, by_ground, index
+                )
 
         return levels, pullback

@@ -1,11 +1,13 @@
 """The priors of single parameters, each as a function of a standard normal coordinate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import compiled
 
 # A parameter without limits of its own is bent back from this many deviations.
 _FAR = 12.0
@@ -79,6 +81,28 @@ def log_uniform(first: float, second: float) -> ParameterPrior:
     return ParameterPrior((low + high) / 2, _UNIFORM * (high - low) / 2, low, high, sign)
 
 
+# It is over sooner than another thread could take the interpreter's lock.
+@compiled(nogil=False)
+def _bend(coordinates: Array, free: Array, table: Array, values: Array, derivatives: Array) -> None:
+    """Fill in the `free` parameters' values, and their derivatives by the coordinates."""
+    for index, column in enumerate(free):
+        middle, half_width, offset, slope, sign, skew, cubic = table[column]
+        for chain in range(len(coordinates)):
+            coordinate = coordinates[chain, index]
+            square = coordinate**2
+            root = math.sqrt(square + 0.25)
+            shaped = coordinate * (1 + cubic * (square - 1)) + skew * (coordinate - root)
+            derivative = 1 + cubic * (3 * square - 1) + skew * (1 - coordinate / root)
+            bent = math.tanh(offset + slope * shaped)
+            value = middle + half_width * bent
+            derivative *= half_width * slope * (1 - bent**2)
+            if sign:
+                value = sign * math.exp(value)
+                derivative *= value
+            values[chain, column] = value
+            derivatives[chain, index] = derivative
+
+
 class Transform:
     """Takes standard normal coordinates to the values of some parameters.
 
@@ -90,36 +114,26 @@ class Transform:
 
     def __init__(self, priors: Sequence[ParameterPrior]) -> None:
         columns = np.array([astuple(prior) for prior in priors], float).T
-        centre, deviation, low, high, self._sign, self._skew, self._cubic = columns
+        centre, deviation, low, high, sign, skew, cubic = columns
         low = np.maximum(low, centre - _FAR * deviation)
         high = np.minimum(high, centre + _FAR * deviation)
-        self._middle = (low + high) / 2
-        self._half_width = (high - low) / 2
-        half_width = np.where(self._half_width > 0, self._half_width, 1.0)
-        start = (centre - self._middle) / half_width
-        self._offset = np.arctanh(start)
-        self._slope = deviation / (half_width * (1 - start**2))
-        self._logarithmic = self._sign != 0
+        middle = (low + high) / 2
+        half_width = np.where(high > low, (high - low) / 2, 1.0)
+        start = (centre - middle) / half_width
+        slope = deviation / (half_width * (1 - start**2))
+        self._table = np.column_stack(
+            [middle, half_width, np.arctanh(start), slope, sign, skew, cubic]
+        )
+        self._fixed = np.where(sign, sign * np.exp(np.where(sign, middle, 0)), middle)
         self.free = np.flatnonzero(deviation > 0)
 
     def __call__(self, free_coordinates: Array) -> tuple[Array, Array]:
         """Return ``(chains, parameters)`` values, and the free ones' derivatives."""
-        coordinates = np.zeros((len(free_coordinates), len(self._middle)))
-        coordinates[:, self.free] = free_coordinates
-        squares = coordinates**2
-        root = np.sqrt(squares + 0.25)
-        shaped = coordinates * (1 + self._cubic * (squares - 1))
-        shaped += self._skew * (coordinates - root)
-        derivatives = 1 + self._cubic * (3 * squares - 1) + self._skew * (1 - coordinates / root)
-
-        bent = np.tanh(self._offset + self._slope * shaped)
-        values = self._middle + self._half_width * bent
-        derivatives *= self._half_width * self._slope * (1 - bent**2)
-
-        grown = self._sign * np.exp(np.where(self._logarithmic, values, 0))
-        values = np.where(self._logarithmic, grown, values)
-        derivatives = np.where(self._logarithmic, grown * derivatives, derivatives)
-        return values, derivatives[:, self.free]
+        values = self._fixed[None].repeat(len(free_coordinates), axis=0)
+        derivatives = np.empty(free_coordinates.shape)
+        coordinates = np.ascontiguousarray(free_coordinates, float)
+        _bend(coordinates, self.free, self._table, values, derivatives)
+        return values, derivatives
 
 
 def value_at(prior: ParameterPrior, coordinate: float) -> float:

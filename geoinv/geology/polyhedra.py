@@ -217,7 +217,7 @@ class PolyhedronUnit(SharpUnit):
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
         """Lay the rock on some ground, by its share of each cell."""
         shares, shares_pullback = self._shares(rocks)
-        mix_pullback = mix(shares, rocks.contrasts.astype(np.float32), ground, replaces=True)
+        mix_pullback = mix(shares, rocks.contrasts, ground, replaces=True)
 
         def pullback(gradient: Array) -> Rocks:
             by_share, by_contrast = mix_pullback(gradient)

@@ -16,78 +16,93 @@ from geoinv.numerics.compilation import vectorized
 _NODES_IN_EDGE = 16
 # So many edges from a contact, it has no share left that single precision could hold.
 _REACH_IN_EDGES = 17
+# Tables have whole blocks of so many nodes. A chain's sums over them are then rounded alike,
+# however long the other chains make the table.
+_BLOCK = 128
 
 
-@vectorized(inline="always")
-def _place(
-    potential: np.float32, start: np.float32, density: np.float32, last: np.float32
-) -> tuple[np.uint32, np.float32]:
-    """Return the node under a potential, and the share of the way from it to the next."""
-    place = min(max((potential - start) * density, np.float32(0)), last)
-    node = np.int32(place)
-    return np.uint32(node), place - np.float32(node)
+@vectorized
+def _place(potential: Array, density: np.float32, ends: Array, nodes: Array, shares: Array) -> None:
+    """Fill in the node under each potential, and the share of the way from it to the next."""
+    first, last = ends
+    for cell in range(len(potential)):
+        place = min(max(potential[cell] * density - first, np.float32(0)), last - first)
+        node = np.int32(place)
+        nodes[cell] = node
+        shares[cell] = place - np.float32(node)
 
 
 @vectorized
 def _interpolate(
-    potentials: Array, start: np.float32, density: np.float32, tables: Array, ground: Array
-) -> None:
-    last = np.float32(tables.shape[2] - 2)
+    potentials: Array, density: np.float32, ends: Array, tables: Array, ground: Array
+) -> Array:
+    """Fill the ground, and return the change of each cell from its node to the next."""
+    nodes = np.empty(potentials.shape[1], np.uint32)
+    shares = np.empty(len(nodes), np.float32)
+    rises = np.empty_like(ground)
     for chain in range(len(tables)):
-        potential = potentials[chain]
+        _place(potentials[chain], density, ends[chain], nodes, shares)
         for index in range(tables.shape[1]):
             table = tables[chain, index]
             contrasts = ground[chain, index]
-            for cell in range(len(potential)):
-                node, share = _place(potential[cell], start, density, last)
-                contrasts[cell] = table[node] + share * (table[node + np.uint32(1)] - table[node])
+            rise = rises[chain, index]
+            for cell, node in enumerate(nodes):
+                below = table[node]
+                step = table[node + np.uint32(1)] - below
+                rise[cell] = step
+                contrasts[cell] = below + shares[cell] * step
+    return rises
 
 
 @vectorized
 def _interpolate_back(
-    potentials: Array,
-    start: np.float32,
-    density: np.float32,
-    tables: Array,
-    gradients: Array,
-    by_potentials: Array,
-    by_tables: Array,
-) -> None:
-    last = np.float32(tables.shape[2] - 2)
-    for chain in range(len(tables)):
-        potential = potentials[chain]
+    potentials: Array, density: np.float32, ends: Array, rises: Array, gradients: Array, out: Array
+) -> Array:
+    """Add the gradient by the tables to `out`, clear the given one, and return the potentials'."""
+    nodes = np.empty(potentials.shape[1], np.uint32)
+    shares = np.empty(len(nodes), np.float32)
+    by_potentials = np.zeros(potentials.shape, np.float32)
+    for chain in range(len(out)):
+        _place(potentials[chain], density, ends[chain], nodes, shares)
         by_potential = by_potentials[chain]
-        for index in range(tables.shape[1]):
-            table = tables[chain, index]
-            by_table = by_tables[chain, index]
+        for index in range(out.shape[1]):
             gradient = gradients[chain, index]
-            for cell in range(len(potential)):
-                node, share = _place(potential[cell], start, density, last)
-                following = node + np.uint32(1)
-                by_potential[cell] += gradient[cell] * density * (table[following] - table[node])
-                by_table[node] += gradient[cell] - gradient[cell] * share
-                by_table[following] += gradient[cell] * share
+            rise = rises[chain, index]
+            # Kept apart, the two sums of a node do not wait for its neighbour's.
+            sums = np.zeros((out.shape[2], 2), np.float32)
+            for cell, node in enumerate(nodes):
+                by_cell = gradient[cell]
+                by_next = by_cell * shares[cell]
+                sums[node, 0] += by_cell
+                sums[node, 1] += by_next
+            for node in range(len(sums) - 1):
+                out[chain, index, node] += sums[node, 0] - sums[node, 1]
+                out[chain, index, node + 1] += sums[node, 1]
+            for cell in range(len(nodes)):
+                by_potential[cell] += gradient[cell] * density * rise[cell]
+                gradient[cell] = 0
+    return by_potentials
 
 
 def lay_sequence(rocks: Rocks, edge: float, ground: Array) -> Callable[[Array], Rocks]:
-    """Do as `lay` for rocks of one `edge`, the oldest of which has no base."""
+    """Lay rocks of one `edge`, the oldest of which has no base, and return the pullback."""
     chains, properties, _ = ground.shape
     spacing = edge / _NODES_IN_EDGE
     contacts = rocks.thresholds[:, 1:]
     # The nodes are whole multiples of the spacing, so that they stay put as the contacts move.
-    first = np.floor((contacts.min(initial=0) - _REACH_IN_EDGES * edge) / spacing)
-    last = np.ceil((contacts.max(initial=0) + _REACH_IN_EDGES * edge) / spacing)
-    nodes = (spacing * np.arange(first, last + 1)).astype(np.float32)
-    tables = np.zeros((chains, properties, len(nodes)), np.float32)
-    table_pullback = lay(rocks._replace(potential=np.tile(nodes, (chains, 1))), tables)
-    lookup = (rocks.potential, nodes[0], np.float32(1 / spacing), tables)
-    _interpolate(*lookup, ground)
+    first = np.floor((contacts.min(axis=1, initial=0) - _REACH_IN_EDGES * edge) / spacing)
+    last = np.ceil((contacts.max(axis=1, initial=0) + _REACH_IN_EDGES * edge) / spacing)
+    count = _BLOCK * np.ceil(((last - first).max() + 2) / _BLOCK)
+    nodes = (spacing * (first[:, None] + np.arange(count))).astype(np.float32)
+    tables = np.zeros((chains, properties, nodes.shape[1]), np.float32)
+    table_pullback = lay(rocks._replace(potential=nodes), tables)
+    ends = np.column_stack([first, last]).astype(np.float32)
+    lookup = (rocks.potential, np.float32(1 / spacing), ends)
+    rises = _interpolate(*lookup, tables, ground)
 
     def pullback(gradient: Array) -> Rocks:
-        by_potential = np.zeros_like(rocks.potential)
         by_tables = np.zeros_like(tables)
-        _interpolate_back(*lookup, gradient, by_potential, by_tables)
-        gradient.fill(0)
+        by_potential = _interpolate_back(*lookup, rises, gradient, by_tables)
         return table_pullback(by_tables)._replace(potential=by_potential)
 
     return pullback

@@ -14,6 +14,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.products import single
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
@@ -78,6 +79,50 @@ def ground_middles(mesh: Mesh) -> Array:
     return middles.reshape(len(middles), -1)
 
 
+@vectorized
+def _mix(shares: Array, contrasts: Array, ground: Array, replaces: bool) -> Array:
+    """Mix in place, and return how far each cell's contrast was from that of the older ground."""
+    chains, properties, cells = ground.shape
+    gaps = np.empty(ground.shape, np.float32)
+    hidden = np.float32(replaces)
+    varies = contrasts.shape[2] > 1
+    for chain in range(chains):
+        for index in range(properties):
+            gap = gaps[chain, index]
+            older = ground[chain, index]
+            contrast = contrasts[chain, index]
+            even = contrast[0]
+            for cell in range(cells):
+                gap[cell] = (contrast[cell] if varies else even) - hidden * older[cell]
+                older[cell] += shares[chain, cell] * gap[cell]
+    return gaps
+
+
+@vectorized
+def _mix_back(
+    shares: Array, gaps: Array, gradient: Array, replaces: bool, contrasts: int
+) -> tuple[Array, Array]:
+    chains, properties, cells = gaps.shape
+    by_share = np.zeros(shares.shape, np.float32)
+    by_contrast = np.empty((chains, properties, contrasts), np.float32)
+    hidden = np.float32(replaces)
+    inside = np.empty(cells, np.float32)
+    for chain in range(chains):
+        for index in range(properties):
+            by_ground = gradient[chain, index]
+            by_cell = by_contrast[chain, index] if contrasts > 1 else inside
+            total = _ZERO
+            for cell in range(cells):
+                by_share[chain, cell] += by_ground[cell] * gaps[chain, index, cell]
+            for cell in range(cells):
+                by_cell[cell] = by_ground[cell] * shares[chain, cell]
+                total += by_cell[cell]
+                by_ground[cell] -= hidden * by_cell[cell]
+            if contrasts == 1:
+                by_contrast[chain, index, 0] = total
+    return by_share, by_contrast
+
+
 def mix(
     shares: Array, contrasts: Array, ground: Array, replaces: bool
 ) -> Callable[[Array], tuple[Array, Array]]:
@@ -86,19 +131,9 @@ def mix(
     Returns a function that turns the gradient by the new ground into that by the older, in place,
     and returns those by the shares and by the contrasts.
     """
-    gaps = contrasts - ground if replaces else contrasts
-    ground += shares[:, None] * gaps
-
-    def pullback(gradient: Array) -> tuple[Array, Array]:
-        by_share = (gradient * gaps).sum(axis=1)
-        by_contrast = gradient * shares[:, None]
-        if replaces:
-            gradient -= by_contrast
-        if contrasts.shape[2] == 1:
-            by_contrast = by_contrast.sum(axis=2, keepdims=True)
-        return by_share, by_contrast
-
-    return pullback
+    contrasts = single(contrasts)
+    gaps = _mix(shares, contrasts, ground, replaces)
+    return lambda gradient: _mix_back(shares, gaps, gradient, replaces, contrasts.shape[2])
 
 
 class SharpUnit(LevelSet):
@@ -131,7 +166,6 @@ class SharpUnit(LevelSet):
         ramps = potential, self._limits(rocks), self.ramps.starts[cells], self.ramps.slopes[cells]
         varies = rocks.contrasts.shape[2] > 1
         contrasts = rocks.contrasts[:, :, cells] if varies else rocks.contrasts
-        contrasts = contrasts.astype(np.float32, copy=False)
         mix_pullback = mix(_ramps(*ramps), contrasts, ground, self.replaces)
 
         def pullback(gradient: Array) -> Rocks:

@@ -237,6 +237,7 @@ class Stack:
         self._units: list[Unit] = [unit.on(mesh) for unit in prior.units]
         self._levels = Levels(mesh, prior.properties, prior.levelled)
         self._rim = Rim(mesh).cells if prior.continuation else np.empty(0, int)
+        self._rim_layers = np.eye(mesh.shape[0], dtype="f4")[self._rim // mesh.active[0].size]
         self._directions = prior.magnetization and Directions(prior.magnetization, mesh)
         sizes = [unit.size for unit in self._units]
         if self._directions:
@@ -309,14 +310,11 @@ class Stack:
         the shares.
         """
         levels, levels_pullback = self._levels(laid)
-        rim_layers = np.eye(levels.shape[2], dtype=np.float32)[
-            self._rim // self.mesh.active[0].size
-        ]
         laid.reshape(*levels.shape, -1)[:] -= (shares * levels)[..., None]
-        rim -= shares * levels @ rim_layers.T
+        rim -= shares * levels @ self._rim_layers.T
 
         def pullback(by_laid: Array, by_rim: Array) -> Array:
-            by_taken = -by_laid.reshape(*levels.shape, -1).sum(axis=3) - by_rim @ rim_layers
+            by_taken = -by_laid.reshape(*levels.shape, -1).sum(axis=3) - by_rim @ self._rim_layers
             levels_pullback(shares * by_taken, by_laid)
             return (by_taken * levels).sum(axis=(1, 2))
 
@@ -375,7 +373,7 @@ class Stack:
             )
 
         def pullback(gradient: Ground) -> Latent:
-            by_noise = np.zeros_like(latent.white_noise)
+            by_noise = np.zeros(latent.white_noise.shape, np.float32)
             by_value = np.zeros_like(values)
 
             def keep(index: int, by_part: tuple[Array, Array]) -> None:

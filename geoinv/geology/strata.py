@@ -11,11 +11,13 @@ from geoinv.geology.description import HOST
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS, Three
 from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior, fixed
-from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, UnitPullback
+from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks, UnitPullback, lay
 from geoinv.geology.sequence import lay_sequence
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import cell_places
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.products import single
 
 # The oldest layer has no base: its threshold lies under any potential.
 _BOTTOMLESS = -1e4
@@ -96,6 +98,37 @@ class StrataPrior:
         return StrataUnit(self, mesh)
 
 
+@vectorized
+def _tilted(weights: Array, places: Array, folds: Array) -> Array:
+    """Add up ``(3, cells)`` places and each chain's folds, by ``(chains, 4)`` weights."""
+    potential = np.empty_like(folds)
+    for chain in range(len(folds)):
+        east, north, up, folding = weights[chain]
+        for cell in range(folds.shape[1]):
+            plane = east * places[0, cell] + north * places[1, cell] + up * places[2, cell]
+            potential[chain, cell] = plane + folding * folds[chain, cell]
+    return potential
+
+
+@vectorized
+def _tilted_back(weights: Array, places: Array, folds: Array, gradient: Array) -> Array:
+    """Turn a gradient by the potential into that by the folds, and return that by the weights."""
+    by_weights = np.empty(weights.shape)
+    for chain in range(len(folds)):
+        folding = weights[chain, 3]
+        by_east = by_north = by_up = by_folding = np.float32(0)
+        for cell in range(folds.shape[1]):
+            by_cell = gradient[chain, cell]
+            by_east += by_cell * places[0, cell]
+            by_north += by_cell * places[1, cell]
+            by_up += by_cell * places[2, cell]
+            by_folding += by_cell * folds[chain, cell]
+            gradient[chain, cell] = folding * by_cell
+        for index, value in enumerate((by_east, by_north, by_up, by_folding)):
+            by_weights[chain, index] = value
+    return by_weights
+
+
 class StrataUnit(LevelSet):
     """A `Unit` of strata. Each layer is laid over all that lies above its base."""
 
@@ -134,26 +167,27 @@ class StrataUnit(LevelSet):
         chains = len(values)
         parts = np.split(values, self._cuts, axis=1)
         shapes, folding, vector, middle, thicknesses, scales, layer_values = parts
-        folding = folding.astype(np.float32)
         pole, pole_derivatives = self._pole(vector)
         folds, field_pullback = self._field(white_noise, shapes)
-        potential = pole.astype(np.float32) @ self._places
-        potential += folding * folds
+        terms = np.hstack([pole, folding], dtype=np.float32), self._places, folds
+        potential = _tilted(*terms)
 
         thresholds = np.full((chains, self._prior.layers), _BOTTOMLESS)
-        thresholds[:, 1:] = middle + thicknesses @ self._to_contacts
+        thresholds[:, 1:] = middle + (thicknesses[:, :, None] * self._to_contacts).sum(axis=1)
         edges = np.full(thresholds.shape, self._prior.edge)
         layer_values = layer_values.reshape(chains, self._prior.layers, -1)
         contrasts = scales[:, None] * layer_values
 
         def pullback(gradient: Rocks) -> tuple[Array, Array]:
-            by_noise, by_shape = field_pullback(folding * gradient.potential)
-            by_folding = np.einsum("ci,ci->c", gradient.potential, folds)
-            by_pole = gradient.potential @ self._places.T
+            by_folds = single(gradient.potential)
+            by_weights = _tilted_back(*terms, by_folds)
+            by_pole = by_weights[:, :3]
+            by_folding = by_weights[:, 3]
+            by_noise, by_shape = field_pullback(by_folds)
             by_vector = (pole_derivatives @ by_pole[:, :, None])[:, :, 0]
             by_contact = gradient.thresholds[:, 1:]
             by_middle = by_contact.sum(axis=1)
-            by_thickness = by_contact @ self._to_contacts.T
+            by_thickness = (by_contact[:, None] * self._to_contacts).sum(axis=2)
             by_scale = (gradient.contrasts * layer_values).sum(axis=1)
             by_value = (gradient.contrasts * scales[:, None]).reshape(chains, -1)
             by_parts = [by_shape, by_folding, by_vector, by_middle, by_thickness, by_scale]
@@ -164,7 +198,10 @@ class StrataUnit(LevelSet):
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
         """Lay the layers, which hide all older ground."""
         chosen = rocks._replace(potential=np.ascontiguousarray(rocks.potential[:, cells]))
-        return lay_sequence(chosen, self._prior.edge, ground)
+        # A few cells are fewer than the nodes of a table.
+        return (
+            lay_sequence(chosen, self._prior.edge, ground) if cells is ALL else lay(chosen, ground)
+        )
 
     def columns(self, values: Array) -> dict[str, Array]:
         """Return the dip of the sequence, its direction, and the range of each property in it."""

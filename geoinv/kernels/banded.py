@@ -6,6 +6,8 @@ the waves that make a difference. Those are summed by a small matrix along each 
 precision and for all chains at once.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sparse
 
@@ -13,8 +15,10 @@ from geoinv.kernels.convolution import Nodes, near_correction, whole_table
 from geoinv.kernels.rows import PrismRows
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
-from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
+from geoinv.numerics.compilation import compiled
+from geoinv.numerics.lanes import LANES, load, negative, plus_product, store
+from geoinv.numerics.products import between, multiply, single
+from geoinv.numerics.sparse_products import RunRows
 
 # Stations are interpolated from so many nodes along each axis.
 _ORDER = 4
@@ -27,43 +31,86 @@ _GAP_IN_DEPTHS = {3: 4.0, 6: 2.5, 7: 2.5}
 _LEAST_GAP = 16
 # The kernel fades out over this share of its half width.
 _TAPER = 0.25
-# Counts of waves are rounded up to whole vector registers, in which more cost nothing.
-_LANES = 8
 
 
-@vectorized
-def _add_products(kernels: Array, sources: Array, back: bool, out: Array) -> None:
-    """Add a layer's waves to those of the planes or, going `back`, the planes' to the layer's.
+@compiled(inline="always")
+def _four(waves: Array, at: int, sine_of_y: int, sine_of_x: int) -> Any:
+    """Return eight waves' amplitudes, of cosine or sine along y by cosine or sine along x."""
+    return (
+        load(waves, at),
+        load(waves, at + sine_of_x),
+        load(waves, at + sine_of_y),
+        load(waves, at + sine_of_y + sine_of_x),
+    )
 
-    Waves are on ``(chain, plane, cosine or sine, y, cosine or sine, x)``. A layer has one plane.
+
+@compiled(inline="always")
+def _add_four(out: Array, at: int, kernels: Any, sources: Any) -> None:
+    sums = load(out, at)
+    for part in range(4):
+        sums = plus_product(sums, kernels[part], sources[part])
+    store(out, at, sums)
+
+
+@compiled
+def _convolve(kernel: Array, source: Array, back: bool, out: Array) -> None:
+    """Add the waves of a convolution to `out` or, going `back`, those of its transpose.
+
+    Waves are on ``(cosine or sine, y, cosine or sine, x)``. The `kernel` may have the fewest.
     """
-    sign = np.float32(-1 if back else 1)
-    for chain in range(len(sources)):
-        for plane in range(len(kernels)):
-            source = sources[chain, plane if back else 0]
-            target = out[chain, 0 if back else plane]
-            kernel = kernels[plane]
-            for j in range(kernel.shape[1]):
-                cc = kernel[0, j, 0]
-                cs = kernel[0, j, 1]
-                sc = kernel[1, j, 0]
-                ss = kernel[1, j, 1]
-                a = source[0, j, 0]
-                b = source[0, j, 1]
-                c = source[1, j, 0]
-                d = source[1, j, 1]
-                p = target[0, j, 0]
-                q = target[0, j, 1]
-                r = target[1, j, 0]
-                s = target[1, j, 1]
-                for i in range(len(cc)):
-                    p[i] += cc[i] * a[i] + ss[i] * d[i] + sign * (cs[i] * b[i] + sc[i] * c[i])
-                for i in range(len(cc)):
-                    q[i] += cc[i] * b[i] - ss[i] * c[i] + sign * (sc[i] * d[i] - cs[i] * a[i])
-                for i in range(len(cc)):
-                    r[i] += cc[i] * c[i] - ss[i] * b[i] + sign * (cs[i] * d[i] - sc[i] * a[i])
-                for i in range(len(cc)):
-                    s[i] += cc[i] * d[i] + ss[i] * a[i] - sign * (cs[i] * c[i] + sc[i] * b[i])
+    _, y_waves, _, x_waves = kernel.shape
+    _, source_y, _, source_x = source.shape
+    _, out_y, _, out_x = out.shape
+    for j in range(y_waves):
+        for i in range(0, x_waves, LANES):
+            cc, cs, sc, ss = _four(kernel, 2 * j * x_waves + i, 2 * y_waves * x_waves, x_waves)
+            if back:
+                cs = negative(cs)
+                sc = negative(sc)
+            four = _four(source, 2 * j * source_x + i, 2 * source_y * source_x, source_x)
+            cosine = 2 * j * out_x + i
+            sine = cosine + 2 * out_y * out_x
+            _add_four(out, cosine, (cc, cs, sc, ss), four)
+            _add_four(out, cosine + out_x, (negative(cs), cc, negative(ss), sc), four)
+            _add_four(out, sine, (negative(sc), negative(ss), cc, cs), four)
+            _add_four(out, sine + out_x, (ss, negative(sc), negative(cs), cc), four)
+
+
+@compiled
+def _through_layers(
+    grids: Array, planes: Array, bands: Array, y: Array, x: Array, kernels: Array, back: bool
+) -> None:
+    """Add the field of some grids to the waves of their planes or, going `back`, fill the grids.
+
+    `bands` has each layer's index and its counts of waves. `y`, `x` and `kernels` hold the layers'
+    arrays one after another. The interpreter's lock is then let go only once.
+    """
+    chains, _, ny, nx = grids.shape
+    count = planes.shape[1]
+    for band in range(len(bands)):
+        layer, y_waves, x_waves = bands[band]
+        along_y, y = y[: 2 * y_waves * ny], y[2 * y_waves * ny :]
+        along_x, x = x[: 2 * x_waves * nx], x[2 * x_waves * nx :]
+        size = count * 4 * y_waves * x_waves
+        of_layer, kernels = kernels[:size].reshape(count, 2, y_waves, 2, x_waves), kernels[size:]
+        lines = np.empty((ny, 2 * x_waves), np.float32)
+        for chain in range(chains):
+            waves = np.zeros((2, y_waves, 2, x_waves), np.float32)
+            if back:
+                for plane in range(count):
+                    _convolve(of_layer[plane], planes[chain, plane], back, waves)
+                multiply(along_y.reshape(ny, -1), waves.reshape(2 * y_waves, -1), lines)
+                multiply(lines, along_x.reshape(-1, nx), grids[chain, layer])
+            else:
+                multiply(grids[chain, layer], along_x.reshape(nx, -1), lines)
+                multiply(along_y.reshape(-1, ny), lines, waves.reshape(2 * y_waves, -1))
+                for plane in range(count):
+                    _convolve(of_layer[plane], waves, back, planes[chain, plane])
+
+
+def _end_to_end(layers: list[tuple[Array, ...]]) -> list[Array]:
+    """Join the first array of every layer, then the second, and so on."""
+    return [np.concatenate(parts, axis=None) for parts in zip(*layers, strict=True)]
 
 
 def _waves(places: Array, period: int) -> Array:
@@ -78,23 +125,19 @@ def _band(squares: Array, allowed: float) -> int:
 
 
 class _Sums:
-    """Takes ``(..., ny, nx)`` grids to their first waves, and back by the transpose."""
+    """The matrices along y and x that take grids to their first waves, and those that go `back`."""
 
     def __init__(self, along: list[Array], band: tuple[int, int]) -> None:
         y = along[0][..., : band[0]].reshape(len(along[0]), -1)
-        x = along[1][..., : band[1]].reshape(len(along[1]), -1)
-        self._y = np.ascontiguousarray(y.T, np.float32)
-        self._x = np.ascontiguousarray(x, np.float32)
-        self._back_y = np.ascontiguousarray(y, np.float32)
-        self._back_x = np.ascontiguousarray(x.T, np.float32)
-        self.shape = (2, band[0], 2, band[1])
+        x = _in_lanes(along[1][..., : band[1]]).reshape(len(along[1]), -1)
+        self.forth = single(y.T), single(x)
+        self.back = single(y), single(x.T)
+        self.shape = (2, band[0], 2, x.shape[1] // 2)
 
-    def waves(self, grids: Array) -> Array:
-        return (self._y @ (grids @ self._x)).reshape(len(grids), -1, *self.shape)
 
-    def grids(self, waves: Array, out: Array | None = None) -> Array:
-        lines = self._back_y @ waves.reshape(*waves.shape[:2], len(self._y), -1)
-        return np.matmul(lines, self._back_x, out=out)
+def _in_lanes(waves: Array) -> Array:
+    """Fill up the last axis with zeros, to whole vector registers."""
+    return single(np.pad(waves, [(0, 0)] * (waves.ndim - 1) + [(0, -waves.shape[-1] % LANES)]))
 
 
 class BandedRows:
@@ -110,11 +153,12 @@ class BandedRows:
         table = whole_table(nodes, rows.boxes)
         counts = nodes.counts[::-1]
         scaled = sparse.diags_array(weights)
-        self._reading = (scaled @ nodes.interpolation()).astype(np.float32).tocsr()
+        reading = (scaled @ nodes.interpolation()).tocsr()
+        self._reading = RunRows(reading)
         self._near = None
         if not nodes.exact:
             near = near_correction(mesh, nodes, table, rows.boxes, _RADIUS, np.float32)
-            self._near = (scaled @ near).astype(np.float32).tocsr()
+            self._near = RunRows((scaled @ near).tocsr())
         depth = rows.stations[:, 2].max() - mesh.z_edges[0]
         filled = lattice.filled()
         cells = []
@@ -137,46 +181,59 @@ class BandedRows:
         spectra = (lags[0].T @ table @ lags[1]) * (4 / np.prod(periods))
         spectra = spectra.reshape(len(table), 2, periods[0] // 2, 2, -1)
         # Planes count as often as they are read.
-        use = (self._reading**2).sum(axis=0).reshape(counts[0], -1).sum(axis=1)
+        use = (reading**2).sum(axis=0).reshape(counts[0], -1).sum(axis=1)
         use *= np.mean(weights**2) * np.prod(periods) / 4 / use.sum()
-        self._layers = []
+        bands = []
+        forth = []
+        back = []
         for layer in np.flatnonzero(mesh.active.any(axis=(1, 2))):
             thin = np.flatnonzero(filled[0][layer])
             shifted = [spectra[k : k + counts[0]][::-1] for k in thin]
             kernels = np.tensordot(filled[0][layer, thin], shifted, 1)
             squares = np.einsum("p,pajbi->ji", use, kernels**2)
             ky, kx = (_band(squares.sum(axis=a), allowed[layer] / 2) for a in (1, 0))
-            kx = min(kx + -kx % _LANES, periods[1] // 2)
-            kernels = np.ascontiguousarray(kernels[:, :, :ky, :, :kx], np.float32)
-            ground = None if mesh.active[layer].all() else mesh.active[layer].astype(np.float32)
-            self._layers.append((slice(layer, layer + 1), ground, _Sums(cells, (ky, kx)), kernels))
-        ky, kx = (max(sums.shape[a] for _, _, sums, _ in self._layers) for a in (1, 3))
-        self._planes = _Sums(planes, (ky, kx))
+            kx = min(kx + -kx % LANES, periods[1] // 2)
+            kernels = _in_lanes(kernels[:, :, :ky, :, :kx])
+            sums = _Sums(cells, (ky, kx))
+            bands.append((layer, ky, kernels.shape[-1]))
+            forth.append((*sums.forth, kernels))
+            back.append(sums.back)
+        self._forth = np.array(bands), *_end_to_end(forth)
+        self._back = np.array(bands), *_end_to_end(back), self._forth[-1]
+        self._planes = _Sums(planes, np.max(bands, axis=0)[1:])
         self._counts = counts
+        self._count = len(weights)
+        self._ground = None if mesh.active.all() else mesh.active.astype(np.float32)
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
         """Return the ``(k, n)`` readings of ``(k, cells)`` models in single precision."""
         count = len(models)
-        grids = models.reshape(len(models), *self._shape)
-        total = np.zeros((count, self._counts[0], *self._planes.shape), np.float32)
-        for layer, ground, sums, kernels in self._layers:
-            in_layer = grids[:, layer] if ground is None else grids[:, layer] * ground
-            _add_products(kernels, sums.waves(in_layer), False, total)
-        values = sparse_product(self._reading, self._planes.grids(total).reshape(count, -1))
-        return values if self._near is None else values + sparse_product(self._near, models)
+        grids = single(models).reshape(count, *self._shape)
+        if self._ground is not None:
+            grids = grids * self._ground
+        waves = np.zeros((count, self._counts[0], *self._planes.shape), np.float32)
+        _through_layers(grids, waves, *self._forth, False)
+        y, x = self._planes.back
+        planes = between(y, waves.reshape(-1, y.shape[1], len(x)), x)
+        values = np.zeros((count, self._count), np.float32)
+        self._reading.add_product(planes.reshape(count, -1), values)
+        if self._near:
+            self._near.add_product(grids.reshape(count, -1), values)
+        return values
 
     def adjoint(self, values: Array) -> Array:
         """Apply the transpose of `apply` to ``(k, n)`` values."""
         count = len(values)
+        values = single(values)
         planes = np.zeros((count, *self._counts), np.float32)
-        add_transposed_product(self._reading, values, planes.reshape(count, -1))
-        total = self._planes.waves(planes)
+        self._reading.add_transposed_product(values, planes.reshape(count, -1))
+        y, x = self._planes.forth
+        waves = between(y, planes.reshape(-1, *self._counts[1:]), x)
+        waves = waves.reshape(count, -1, *self._planes.shape)
         grids = np.zeros((count, *self._shape), np.float32)
-        for layer, ground, sums, kernels in self._layers:
-            waves = np.zeros((count, 1, *sums.shape), np.float32)
-            _add_products(kernels, total, True, waves)
-            in_layer = sums.grids(waves, grids[:, layer])
-            if ground is not None:
-                in_layer *= ground
-        cells = grids.reshape(count, -1)
-        return cells if self._near is None else add_transposed_product(self._near, values, cells)
+        _through_layers(grids, waves, *self._back, True)
+        if self._near:
+            self._near.add_transposed_product(values, grids.reshape(count, -1))
+        if self._ground is not None:
+            grids *= self._ground
+        return grids.reshape(count, -1)

@@ -5,7 +5,7 @@ should be much wider than one. Any may be far narrower.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,8 +32,40 @@ class Evaluation(NamedTuple):
     auxiliary: Array
 
 
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of some `rows` of a group of so many `chains`.
+
+    They are drawn for the whole group, so that no chain's depend on the batch that it moves in.
+    Each result has a row for each chain, and then the shape that is given.
+    """
+
+    generator: np.random.Generator
+    chains: int
+    rows: slice = field(default_factory=lambda: slice(None))
+
+    def normal(self, *shape: int) -> Array:
+        """Return standard normal numbers."""
+        return self.generator.standard_normal((self.chains, *shape))[self.rows]
+
+    def uniform(self, *shape: int) -> Array:
+        """Return numbers between 0 and 1."""
+        return self.generator.random((self.chains, *shape))[self.rows]
+
+    def integers(self, count: int, *shape: int) -> Array:
+        """Return whole numbers from 0 to just under a `count`."""
+        return self.generator.integers(count, size=(self.chains, *shape), dtype="u4")[self.rows]
+
+    def happens(self, chance: float) -> bool:
+        """Tell whether something happens to the whole group."""
+        return self.generator.random() < chance
+
+
 class Density(Protocol):
-    """A density over vectors, for a batch of chains at a time."""
+    """A density over vectors, for a batch of chains at a time.
+
+    No chain's result may depend on the others in its batch, even by rounding.
+    """
 
     @property
     def caught_at(self) -> float | None:
@@ -43,14 +75,14 @@ class Density(Protocol):
         """Return scattered starts."""
 
     def evaluate(
-        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+        self, state: State, progress: float = 1.0, random: Draws | None = None
     ) -> Evaluation:
         """Evaluate a state. With `random`, its auxiliary variables are moved first.
 
         The `progress` of the tempering runs from 0 to 1, where the density is the true one.
         """
 
-    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
+    def record(self, state: State, random: Draws) -> dict[str, Array]:
         """Return what is kept of a state, with a row for each chain."""
 
 
@@ -67,7 +99,7 @@ class PlainDensity:
         return State(random.standard_normal((chains, self.size), np.float32), np.zeros((chains, 0)))
 
     def evaluate(
-        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+        self, state: State, progress: float = 1.0, random: Draws | None = None
     ) -> Evaluation:
         """Evaluate a state, tempered by a power that rises from a ten-thousandth to one."""
         position = state.position
@@ -77,6 +109,6 @@ class PlainDensity:
         gradient = (power * (gradient + position)).astype(np.float32)
         return Evaluation(log_likelihood, gradient, state.auxiliary)
 
-    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
+    def record(self, state: State, random: Draws) -> dict[str, Array]:
         """Return the position."""
         return {"position": state.position.copy()}

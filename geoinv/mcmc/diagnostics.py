@@ -5,7 +5,6 @@ R-hat and the effective size are those of Vehtari, Gelman, Simpson, Carpenter an
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from geoinv.numerics.arrays import Array
 
@@ -17,7 +16,9 @@ _ERROR_OF_ONE = 1.57
 
 
 def _normal_scores(draws: Array) -> Array:
-    ranks = rankdata(draws).reshape(draws.shape)
+    # Ties get their mean rank. SciPy's statistics would take a third of a second to import.
+    ascending = np.sort(draws, axis=None)
+    ranks = (ascending.searchsorted(draws, "left") + ascending.searchsorted(draws, "right") + 1) / 2
     return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 

@@ -1,26 +1,30 @@
 """The one driver of all chains: temper them, adapt them, and keep their states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import cycle
-from typing import NamedTuple
+from itertools import cycle, pairwise
+from operator import itemgetter
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from geoinv.mcmc.density import Density, State
+from geoinv.mcmc.density import Density, Draws, State
 from geoinv.mcmc.langevin import Langevin
 from geoinv.mcmc.settings import Settings
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.checkpoints import Shelf
 from geoinv.numerics.progress import task
-from geoinv.numerics.threads import reproducible
+from geoinv.numerics.threads import in_worker, reproducible, thread_count
 from geoinv.numerics.workers import Workers
 
 # The chains' random numbers are apart from those of the realizations.
 _SAMPLER_STREAM = 3
 # Groups report their progress after so many steps.
 _STRIDE = 50
+# A batch of one chain would be rounded otherwise, as NumPy drops its axis.
+_FEWEST_IN_BATCH = 2
 # They are saved after so many.
 _BETWEEN_CHECKPOINTS = 250
 # The records hold each state's log likelihood under this name, until they are gathered.
@@ -43,19 +47,58 @@ class Run(NamedTuple):
     shelf: Shelf = Shelf()
 
 
+def _mapped(function: Callable[..., Array], *owners: Any) -> Any:
+    """Apply a function to the matching arrays of some states or dynamics, to make a new one."""
+    if isinstance(owners[0], np.ndarray):
+        return function(*owners)
+    contents = [owner if isinstance(owner, State) else vars(owner).values() for owner in owners]
+    return type(owners[0])(*(_mapped(function, *parts) for parts in zip(*contents, strict=True)))
+
+
 @dataclass
 class _Group:
-    """Some chains that have `taken` so many steps, and the states that they have kept."""
+    """Some chains that have `taken` so many steps, and the states that they have kept.
+
+    A batch of a group's chains is one too. They are its `rows`.
+    """
 
     number: int
     state: State
     dynamics: Langevin
+    rows: slice
     taken: int = 0
     records: list[dict[str, Array]] = field(default_factory=list)
     fits: list[Array] = field(default_factory=list)
 
     def _owners(self) -> list[object]:
         return [self.dynamics, self.dynamics.preconditioner]
+
+    def batches(self, count: int) -> list["_Group"]:
+        """Deal the chains into so many batches, which start without records."""
+        batches = []
+        for first, last in pairwise(self.rows.stop * np.arange(count + 1) // count):
+            rows = slice(int(first), int(last))
+            state, dynamics = (
+                _mapped(itemgetter(rows), part) for part in (self.state, self.dynamics)
+            )
+            fits = [fit[rows] for fit in self.fits]
+            batches.append(_Group(self.number, state, dynamics, rows, self.taken, [], fits))
+        return batches
+
+    def take_back(self, batches: list["_Group"]) -> None:
+        """Go on from where the `batches` of this group have come."""
+
+        def joined(*parts: Array) -> Array:
+            return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+        self.taken = batches[0].taken
+        self.state = _mapped(joined, *(batch.state for batch in batches))
+        self.dynamics = _mapped(joined, *(batch.dynamics for batch in batches))
+        self.fits = [*map(joined, *(batch.fits for batch in batches))]
+        for parts in zip(*(batch.records for batch in batches), strict=True):
+            self.records.append(
+                {name: joined(*(part[name] for part in parts)) for name in parts[0]}
+            )
 
     def arrays(self) -> dict[str, Array]:
         arrays = self.state._asdict() | {"taken": np.array(self.taken)}
@@ -98,16 +141,18 @@ def _random(entropy: tuple[int, int], group: int, step: int) -> np.random.Genera
 def _started(density: Density, settings: Settings, entropy: tuple[int, int], number: int) -> _Group:
     random = _random(entropy, number, 0)
     state = density.start(settings.chains_in_group, random)
-    return _Group(number, state, Langevin.at_rest(state.position, settings, random))
+    dynamics = Langevin.at_rest(state.position, settings, random)
+    return _Group(number, state, dynamics, slice(0, settings.chains_in_group))
 
 
 def _advanced(stretch: _Stretch, group: _Group) -> _Group:
     density = stretch.densities[group.number]
     settings = stretch.settings
-    chains = settings.chains_in_group
+    chains = len(group.state.position)
     with reproducible():
         for step in range(group.taken + 1, stretch.until + 1):
-            random = _random(stretch.entropy, group.number, step)
+            generator = _random(stretch.entropy, group.number, step)
+            random = Draws(generator, settings.chains_in_group, group.rows)
             progress = min(step / settings.tempering, 1.0)
             evaluation = density.evaluate(group.state, progress, random)
             group.state = State(group.state.position, evaluation.auxiliary)
@@ -118,10 +163,33 @@ def _advanced(stretch: _Stretch, group: _Group) -> _Group:
                 record = density.record(group.state, random)
                 record |= {"step": np.full(chains, step), _FIT: evaluation.log_likelihood}
                 group.records.append(record)
-            keys = random.integers(2**32, size=chains, dtype=np.uint32)
+            keys = random.integers(2**32)
             group.dynamics.advance(group.state.position, evaluation.gradient, step, settings, keys)
     group.taken = stretch.until
     return group
+
+
+class _Spread:
+    """Into how many batches each group is dealt. It changes the time, and never the result.
+
+    A cluster gets one for each of its workers. But threads wait for each other in the interpreter,
+    and the more so the smaller the mesh. So their batches are doubled while that is quicker.
+    """
+
+    def __init__(self, settings: Settings, groups: int, workers: Workers) -> None:
+        places = workers.count() if workers.remote else 1 if in_worker() else thread_count()
+        self._most = max(min(places // groups, settings.chains_in_group // _FEWEST_IN_BATCH), 1)
+        self._seconds: dict[int, float] = {}
+        self._is_timing = False
+        self.count = self._most if workers.remote else 1
+
+    def learn(self, seconds: float) -> None:
+        """Take the time of a step in the last stretch. The first one loads the compiled loops."""
+        if self._is_timing and self.count not in self._seconds:
+            self._seconds[self.count] = seconds
+            quickest = min(self._seconds, key=self._seconds.__getitem__)
+            self.count = min(2 * quickest, self._most) if quickest == self.count else quickest
+        self._is_timing = True
 
 
 def _restart_laggards(groups: list[_Group], caught_at: float, lag: float) -> None:
@@ -192,6 +260,7 @@ def run_chains(
             groups[number].restore(run.shelf.read(number))
     # The densities travel to a cluster with each request, so it gets fewer and longer ones.
     stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
+    spread = _Spread(settings, len(groups), run.workers)
     caught_at = densities[0].caught_at
     restarts = settings.restarts if caught_at else []
     with task(run.label, settings.steps) as advance:
@@ -202,8 +271,12 @@ def run_chains(
             until = min((taken // stride + 1) * stride, settings.steps, *to_come)
             behind = [group for group in groups if group.taken < until]
             stretch = _Stretch(densities, settings, entropy, until)
-            for group in run.workers.each(_advanced, stretch, behind):
-                groups[group.number] = group
+            batches = [batch for group in behind for batch in group.batches(spread.count)]
+            start = perf_counter()
+            batches = run.workers.each(_advanced, stretch, batches)
+            spread.learn((perf_counter() - start) / (until - taken))
+            for group in behind:
+                group.take_back([batch for batch in batches if batch.number == group.number])
                 is_due = until % _BETWEEN_CHECKPOINTS == 0 or until == settings.steps
                 # A restart needs all groups at one step, which checkpoints do not promise.
                 if is_due and not to_come:

@@ -12,10 +12,10 @@ import numpy as np
 from geoinv.mcmc.preconditioner import Preconditioner
 from geoinv.mcmc.settings import Settings
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.compilation import compiled, vectorized
+from geoinv.numerics.lanes import LANES, load, repeated, store, zeros
+from geoinv.numerics.products import dot_products, plus_two
 
-# So many numbers of each vector stay in the fastest cache while the basis streams past.
-_PIECE = 1024
 # The usual force is averaged over so many steps.
 _FORCE_MEMORY = 30
 # The four vectors of a step, by their rows.
@@ -34,42 +34,27 @@ def _noise(number: np.uint32) -> np.float32:
     return (np.float32(total) - np.float32(510)) * np.float32(1 / 147.8)
 
 
-@vectorized
-def _project(basis: Array, vectors: Array) -> Array:
-    """Return the ``(4, rank)`` products of four vectors with a basis."""
-    products = np.zeros((4, len(basis)), np.float32)
-    for start in range(0, basis.shape[1], _PIECE):
-        first = vectors[0, start : start + _PIECE]
-        second = vectors[1, start : start + _PIECE]
-        third = vectors[2, start : start + _PIECE]
-        fourth = vectors[3, start : start + _PIECE]
-        for k in range(len(basis)):
-            row = basis[k, start : start + _PIECE]
-            a = b = c = d = np.float32(0)
-            for i in range(len(row)):
-                a += row[i] * first[i]
-                b += row[i] * second[i]
-                c += row[i] * third[i]
-                d += row[i] * fourth[i]
-            for index, product in enumerate((a, b, c, d)):
-                products[index, k] += product
-    return products
-
-
-@vectorized
+@compiled
 def _expand(basis: Array, weights: Array, vectors: Array) -> None:
     """Set two vectors to sums of a basis by ``(2, rank)`` weights."""
-    for start in range(0, basis.shape[1], _PIECE):
-        first = vectors[0, start : start + _PIECE]
-        second = vectors[1, start : start + _PIECE]
-        first[:] = second[:] = 0
-        for k in range(len(basis)):
-            row = basis[k, start : start + _PIECE]
-            a = weights[0, k]
-            b = weights[1, k]
-            for i in range(len(row)):
-                first[i] += a * row[i]
-                second[i] += b * row[i]
+    rank, size = basis.shape
+    whole = size - size % (4 * LANES)
+    for i in range(0, whole, 4 * LANES):
+        a = b = c = d = (zeros(), zeros())
+        for k in range(rank):
+            pair = repeated(weights, k), repeated(weights, rank + k)
+            a = plus_two(a, load(basis, k * size + i), pair)
+            b = plus_two(b, load(basis, k * size + i + LANES), pair)
+            c = plus_two(c, load(basis, k * size + i + 2 * LANES), pair)
+            d = plus_two(d, load(basis, k * size + i + 3 * LANES), pair)
+        for part, sums in enumerate((a, b, c, d)):
+            store(vectors, i + part * LANES, sums[0])
+            store(vectors, size + i + part * LANES, sums[1])
+    for i in range(whole, size):
+        for vector in range(2):
+            vectors[vector, i] = 0
+            for k in range(rank):
+                vectors[vector, i] += weights[vector, k] * basis[k, i]
 
 
 @vectorized
@@ -103,7 +88,7 @@ def _advance(
             vectors[_VELOCITY, i] = velocity[i]
             vectors[_NOISE, i] = _noise(np.uint32(np.uint32(i) + keys[chain]))
             squared_force += vectors[_FORCE, i] ** 2
-        along = _project(bases[chain], vectors)
+        along = dot_products(vectors, bases[chain])
         for k in range(len(shrinkage)):
             squared_force += shrinkage[k] * (2 + shrinkage[k]) * along[_FORCE, k] ** 2
         forces[chain] = np.sqrt(np.maximum(squared_force, 1e-30))
@@ -136,7 +121,7 @@ def _stiffness(
     That is the squared change over its part along the move, in units in which the mass is one.
     """
     chains, size = changes.shape
-    vectors = np.zeros((4, size), np.float32)
+    vectors = np.empty((2, size), np.float32)
     stiffness = np.empty(chains)
     for chain in range(chains):
         squared = with_move = np.float32(0)
@@ -145,7 +130,7 @@ def _stiffness(
             vectors[1, i] = velocities[chain, i]
             squared += vectors[0, i] ** 2
             with_move += vectors[0, i] * vectors[1, i]
-        along = _project(bases[chain], vectors)
+        along = dot_products(vectors, bases[chain])
         for k, shrinkage in enumerate(shrinkages[chain]):
             squared += shrinkage * (2 + shrinkage) * along[0, k] ** 2
             with_move += shrinkage * along[0, k] * along[1, k]

@@ -71,8 +71,10 @@ class RowStore:
         if self.array is not None:
             out[places] = self.array[:, columns]
             return
+        values = np.empty(out.shape[1])
         for row, place in enumerate(places):
-            self._transfer(out[place], row, columns.start, False)
+            self._transfer(values, row, columns.start, False)
+            out[place] = values
 
 
 class SparseRowStore:
@@ -95,7 +97,6 @@ class SparseRowStore:
         yield slice(0, self._matrix.shape[0]), self._matrix
 
     def read_columns(self, columns: slice, out: Array, places: Array) -> None:
-        """Copy some columns of row ``i`` to ``out[places[i]]``."""
+        """Copy some columns of row ``i`` to ``out[places[i]]``, which holds zeros."""
         entries = self._matrix[:, columns].tocoo()
-        out[places] = 0
         out[places[entries.row], entries.col] = entries.data

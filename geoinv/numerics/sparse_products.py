@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.compilation import compiled, vectorized
+from geoinv.numerics.lanes import LANES, load, plus_product, repeated, store, total, zeros
 from geoinv.numerics.threads import shares, thread_map
 
 # A product with fewer entries is over before a thread has started.
@@ -69,3 +70,76 @@ def add_transposed_product(matrix: sparse.csr_array, vectors: Array, out: Array)
     """Add ``vectors @ matrix`` to `out`, and return it."""
     _columns(matrix.indptr, matrix.indices, matrix.data, np.ascontiguousarray(vectors), out)
     return out
+
+
+@compiled
+def _in_runs(
+    starts: Array, columns: Array, entries: Array, size: int
+) -> tuple[Array, Array, Array]:
+    """Return where each row's runs start, each run's first column, and its entries."""
+    run_starts = np.zeros(len(starts), np.int64)
+    firsts = np.empty(len(columns), np.int32)
+    places = np.empty(len(columns), np.int64)
+    count = 0
+    for row in range(len(starts) - 1):
+        for i in range(starts[row], starts[row + 1]):
+            if i == starts[row] or columns[i] >= firsts[count - 1] + LANES:
+                firsts[count] = min(columns[i], size - LANES)
+                count += 1
+            places[i] = (count - 1) * LANES + columns[i] - firsts[count - 1]
+        run_starts[row + 1] = count
+    runs = np.zeros(count * LANES, np.float32)
+    for i, place in enumerate(places):
+        runs[place] += entries[i]
+    return run_starts, firsts[:count].copy(), runs
+
+
+@compiled
+def _add_runs(starts: Array, firsts: Array, runs: Array, vectors: Array, out: Array) -> None:
+    count, size = vectors.shape
+    for row in range(len(starts) - 1):
+        for k in range(count):
+            sums = zeros()
+            for run in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                values = load(vectors, k * size + firsts[run])
+                sums = plus_product(sums, load(runs, np.int64(run) * LANES), values)
+            out[k, row] += total(sums)
+
+
+@compiled
+def _add_runs_back(starts: Array, firsts: Array, runs: Array, vectors: Array, out: Array) -> None:
+    count, size = out.shape
+    rows = len(starts) - 1
+    for row in range(rows):
+        for run in range(starts[row], starts[row + 1]):
+            entries = load(runs, run * LANES)
+            first = firsts[run]
+            for k in range(count):
+                factor = repeated(vectors, k * rows + row)
+                store(
+                    out,
+                    k * size + first,
+                    plus_product(load(out, k * size + first), factor, entries),
+                )
+
+
+class RunRows:
+    """A sparse matrix in single precision whose rows have runs of neighbouring columns.
+
+    A run is one vector register, which makes products several times as quick. The matrix has at
+    least that many columns, and all vectors are C-contiguous.
+    """
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        assert matrix.shape[1] >= LANES
+        matrix = matrix.astype(np.float32).sorted_indices()
+        indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+        self._runs = _in_runs(*indices, matrix.data, matrix.shape[1])
+
+    def add_product(self, vectors: Array, out: Array) -> None:
+        """Add ``vectors @ matrix.T`` to `out`."""
+        _add_runs(*self._runs, vectors, out)
+
+    def add_transposed_product(self, vectors: Array, out: Array) -> None:
+        """Add ``vectors @ matrix`` to `out`."""
+        _add_runs_back(*self._runs, vectors, out)

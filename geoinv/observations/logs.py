@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
@@ -87,6 +86,9 @@ class Logs(Immutable):
         if corners.ndim != 2 or corners.shape[1] not in (2, 3) or len(corners) < 3:
             raise InputError(f"A polygon needs (n, 2) corners, at least 3, not {corners.shape}.")
         places = mesh.column_tops()[:, :2]
+        # Matplotlib is slow to import, and nothing else needs it before a picture is drawn.
+        from matplotlib.path import Path
+
         places = places[Path(corners[:, :2]).contains_points(places)]
         if not len(places):
             places = corners[:, :2].mean(axis=0, keepdims=True)

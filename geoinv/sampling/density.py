@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from geoinv.geology.stack import Ground, Latent, Stack
-from geoinv.mcmc import Evaluation, Settings, State
+from geoinv.mcmc import Draws, Evaluation, Settings, State
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.summaries import body_summaries
 
@@ -41,13 +41,11 @@ class Term(Protocol):
         """Return the nuisance variables at which chains start."""
 
     def evaluate(
-        self, ground: Ground, nuisance: Array, progress: float, random: np.random.Generator | None
+        self, ground: Ground, nuisance: Array, progress: float, random: Draws | None
     ) -> TermValue:
         """Return the term. With `random`, its nuisance variables are first moved."""
 
-    def record(
-        self, ground: Ground, nuisance: Array, random: np.random.Generator
-    ) -> dict[str, Array]:
+    def record(self, ground: Ground, nuisance: Array, random: Draws) -> dict[str, Array]:
         """Return what a kept state holds of this term, with a row for each chain."""
 
 
@@ -101,7 +99,7 @@ class LogDensity:
         return latent, np.split(state.auxiliary, self._cuts, axis=1)
 
     def evaluate(
-        self, state: State, progress: float = 1.0, random: np.random.Generator | None = None
+        self, state: State, progress: float = 1.0, random: Draws | None = None
     ) -> Evaluation:
         """Return the log likelihood and its gradient. With `random`, the terms first move."""
         latent, nuisances = self._parts(state)
@@ -124,7 +122,7 @@ class LogDensity:
         squares = (np.hstack(state, dtype=float) ** 2).sum(axis=1)
         return self.evaluate(state).log_likelihood - squares / 2
 
-    def record(self, state: State, random: np.random.Generator) -> dict[str, Array]:
+    def record(self, state: State, random: Draws) -> dict[str, Array]:
         """Return the arrays of a kept state, with a row for each chain."""
         mesh = self.stack.mesh
         latent, nuisances = self._parts(state)

@@ -28,7 +28,7 @@ from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.forms import STORED, Form
+from geoinv.sampling.forms import MATRIX_FREE, Form
 from geoinv.sampling.host import LearnedHost, host_template
 from geoinv.sampling.plan import FEW_PARAMETERS, sampling_plan
 from geoinv.sampling.priors import default_priors, extent_of
@@ -153,7 +153,7 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         return None
     survey = survey.replace(magnetization=UNKNOWN)
     with reproducible():
-        host, priors = _host_and_priors(mesh, survey, Bodies(), STORED, resources)
+        host, priors = _host_and_priors(mesh, survey, Bodies(), MATRIX_FREE, resources)
         term = host.readings(priors)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
         records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))

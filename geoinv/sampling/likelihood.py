@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.geology.prior import ScalePrior, regional_amplitude
+from geoinv.mcmc import Draws
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.regional import integrate_out
 from geoinv.sampling.whitening import Whitening
@@ -167,16 +168,15 @@ class Likelihood:
         by_white = (-left / evaluation.error_scales[:, None] ** 2).astype(np.float32)
         return self.whitening.rotate_back(self.whitening.whiten_back(by_white, rungs))
 
-    def _proposal(self, coordinates: Array, random: np.random.Generator) -> Array:
+    def _proposal(self, coordinates: Array, random: Draws) -> Array:
         """Move one of host, errors and regional field, so that a stiff one holds no other back."""
-        shape = coordinates.shape
-        sizes = np.exp(random.uniform(np.log(_SHORTEST_STEP), np.log(_LONGEST_STEP), shape))
+        sizes = _SHORTEST_STEP * (_LONGEST_STEP / _SHORTEST_STEP) ** random.uniform(self.count)
         sizes[:, HOST] /= self.host_scale.log_deviation or 1.0
         sizes[:, ERROR] /= self.error_scale.log_deviation or 1.0
         sizes[:, REGIONAL:] = np.sqrt(sizes[:, REGIONAL:])
-        chosen = random.integers(REGIONAL + 1, size=(len(coordinates), 1))
+        chosen = random.integers(REGIONAL + 1, 1)
         moving = np.minimum(np.arange(self.count), REGIONAL) == chosen
-        return coordinates + np.where(moving, sizes * random.standard_normal(shape), 0.0)
+        return coordinates + np.where(moving, sizes * random.normal(self.count), 0.0)
 
     def moved(
         self,
@@ -184,7 +184,7 @@ class Likelihood:
         coordinates: Array,
         current: Evaluation,
         heat: Heat,
-        random: np.random.Generator,
+        random: Draws,
         scales: bool,
     ) -> tuple[Array, Evaluation]:
         """Take a Metropolis step of each chain's coordinates; return them and their evaluation."""
@@ -194,7 +194,7 @@ class Likelihood:
         trial = self.evaluate(rotated, proposed, heat, known=current.whitened)
         log_odds = trial.log_likelihood - current.log_likelihood
         log_odds += (coordinates**2 - proposed**2).sum(axis=1) / 2
-        accepted = log_odds > -random.exponential(size=len(coordinates))
+        accepted = log_odds > np.log1p(-random.uniform())
         for kept, new in zip(current.arrays(), trial.arrays(), strict=True):
             kept[accepted] = new[accepted]
         return np.where(accepted[:, None], proposed, coordinates), current

@@ -12,6 +12,7 @@ import pandas as pd
 from geoinv.geology.prior import Priors
 from geoinv.geology.probes import Probes
 from geoinv.geology.stack import Ground, Stack, StackPrior
+from geoinv.mcmc import Draws
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
@@ -70,7 +71,7 @@ class LoggedRocks:
         ground: Ground,
         nuisance: Array,
         progress: float,
-        random: np.random.Generator | None = None,
+        random: Draws | None = None,
     ) -> TermValue:
         """Return the term and its gradient."""
         assert ground.margins is not None
@@ -90,9 +91,7 @@ class LoggedRocks:
         by_margin = shares[:, 1:] * (1 - inside) - np.cumsum(shares, axis=1)[:, :-1] * inside
         return TermValue(log_chances.sum(axis=1), {"margins": by_margin / softness}, nuisance)
 
-    def record(
-        self, ground: Ground, nuisance: Array, random: np.random.Generator
-    ) -> dict[str, Array]:
+    def record(self, ground: Ground, nuisance: Array, random: Draws) -> dict[str, Array]:
         """Return the label of the rock at each point."""
         assert ground.margins is not None
         youngest = np.arange(1, len(self._labels))[:, None] * (ground.margins > 0)

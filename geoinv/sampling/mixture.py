@@ -345,8 +345,8 @@ class Mixture:
         """The ``(n, states)`` dual weights of the host beside each state's bodies."""
         if not self._states:
             return self.host.weights[:, None]
-        readings = [self._of(term.functional, self._states.models) for term in self.problem.terms]
-        left = self.problem.residual[:, None] - np.vstack(readings) - self._excess
+        models = dict(zip(self._names, self._states.models.swapaxes(0, 1), strict=True))
+        left = self.problem.residual[:, None] - self.host.readings_of(models) - self._excess
         return self.host.solver.solve(left)[0]
 
     def _at_points(self, query: Observations, rows: Rows) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from geoinv.cokriging.realizations import Batch
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import vectorized
-from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.products import ThinProducts
 from geoinv.numerics.threads import serial_products, thread_map
 from geoinv.sampling.responses import Responses
 

@@ -11,6 +11,7 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground
+from geoinv.mcmc import Draws
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import direction
 from geoinv.sampling.alone import Alone
@@ -209,7 +210,7 @@ class Readings:
         ground: Ground,
         nuisance: Array,
         progress: float = 1.0,
-        random: np.random.Generator | None = None,
+        random: Draws | None = None,
     ) -> TermValue:
         """Return the term. With `random`, the scales and the amplitudes are first moved."""
         readings, pullback = self.predicted(ground)
@@ -217,18 +218,16 @@ class Readings:
         heat = self._heat(progress / _HEATED)
         evaluation = self.likelihood.evaluate(rotated, nuisance, heat)
         # Scales that rose to meet a misfit before the units have formed would stay high.
-        if random and (progress >= 1 or random.random() < _EARLY_MOVES):
+        if random and (progress >= 1 or random.happens(_EARLY_MOVES)):
             nuisance, evaluation = self.likelihood.moved(
                 rotated, nuisance, evaluation, heat, random, progress >= 1
             )
         gradient = pullback(-self.likelihood.gradient(evaluation) / self.error)
         return TermValue(evaluation.log_likelihood, gradient, nuisance)
 
-    def record(
-        self, ground: Ground, nuisance: Array, random: np.random.Generator
-    ) -> dict[str, Array]:
+    def record(self, ground: Ground, nuisance: Array, random: Draws) -> dict[str, Array]:
         """Return the scales, the log likelihood, and a draw of the regional field."""
-        normals = random.standard_normal((len(nuisance), len(self.regional.owners)))
+        normals = random.normal(len(self.regional.owners))
         readings, _ = self.predicted(ground)
         rotated = self._rotated_residuals(readings)
         evaluation = self.likelihood.evaluate(rotated, nuisance, Heat(), normals)
@@ -237,7 +236,7 @@ class Readings:
             "error_scale": evaluation.error_scales,
             "log_likelihood": evaluation.log_likelihood,
             "regional": evaluation.regional,
-            "readings": readings + evaluation.regional @ self.regional.readings,
+            "readings": readings + (evaluation.regional[:, None] @ self.regional.readings)[:, 0],
         }
 
 

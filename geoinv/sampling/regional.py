@@ -22,6 +22,7 @@ from geoinv.kernels import PrismRows
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.products import ThinProducts
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.whitening import independent_columns
@@ -131,16 +132,16 @@ class RimPatterns:
                     blocks = bases[-1] @ self.rim.to_blocks.T
                     field[:, rows] = _block_rows(self.rim.blocks, survey).apply(blocks)
             fields.append(field)
-        self._basis = scipy.linalg.block_diag(*bases).astype(np.float32)
-        self._fields = np.vstack(fields).astype(np.float32)
+        self._basis = ThinProducts(scipy.linalg.block_diag(*bases))
+        self._fields = ThinProducts(np.vstack(fields))
 
     def apply(self, rim: Array) -> Array:
         """Return the ``(k, n)`` readings of ``(k, properties, rim cells)`` contrasts."""
-        return rim.reshape(len(rim), -1) @ self._basis.T @ self._fields
+        return self._fields.adjoint(self._basis.apply(rim.reshape(len(rim), -1)))
 
     def adjoint(self, values: Array) -> Array:
         """Apply the transpose of `apply` to ``(k, n)`` values."""
-        by_rim = values @ self._fields.T @ self._basis
+        by_rim = self._basis.adjoint(self._fields.apply(values))
         return by_rim.reshape(len(values), -1, len(self.rim.cells))
 
     def added_to(self, regional: Regional, rim: Array) -> Regional:

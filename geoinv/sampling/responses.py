@@ -21,7 +21,7 @@ from geoinv.kernels.linear_map import Sensitivity
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.products import ThinProducts
 from geoinv.numerics.threads import thread_map
 from geoinv.observations import Magnetic
 from geoinv.observations.surveys import magnetic_in

@@ -9,12 +9,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sparse
 
 from geoinv.cokriging.nearby import NeighbourCovariances, ReadingKind
 from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
-from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.products import ThinProducts, single
 from geoinv.numerics.threads import thread_map
 from geoinv.numerics.vecchia import conditioning_sets, factor_of
 
@@ -114,11 +113,34 @@ class DenseWhitening:
 
 
 class _Factor(NamedTuple):
-    """A sparse inverse factor, an orthonormal basis of the whitened trends, and the log volume."""
+    """An inverse factor's entries, orthonormal rows of whitened trends, and the log volume."""
 
-    root: sparse.csr_array
+    root: Array
     trends: Array
     log_volume: float
+
+
+@vectorized
+def _whiten(members: Array, root: Array, trends: Array, values: Array, white: Array) -> None:
+    for row in range(len(members)):
+        total = np.float32(0)
+        for i in range(members.shape[1]):
+            total += root[row, i] * values[np.uint32(members[row, i])]
+        white[row] = total
+    for trend in range(len(trends)):
+        total = np.float32(0)
+        for row in range(len(white)):
+            total += trends[trend, row] * white[row]
+        for row in range(len(white)):
+            white[row] -= total * trends[trend, row]
+
+
+@vectorized
+def _whiten_back(members: Array, root: Array, white: Array, values: Array) -> None:
+    for row in range(len(members)):
+        factor = white[row]
+        for i in range(members.shape[1]):
+            values[np.uint32(members[row, i])] += root[row, i] * factor
 
 
 class SparseWhitening:
@@ -170,8 +192,8 @@ class SparseWhitening:
             basis, triangle = np.linalg.qr(root @ self._trends)
             diagonal = root.data[size - 1 :: size]
             log_volume = np.log(np.abs(np.diag(triangle))).sum() - np.log(diagonal).sum()
-            root.data = root.data.astype(np.float32)
-            self._factors[rung] = _Factor(root, basis.astype(np.float32), float(log_volume))
+            entries = single(root.data).reshape(-1, size)
+            self._factors[rung] = _Factor(entries, single(basis.T), float(log_volume))
         return self._factors[rung]
 
     def rotate(self, values: Array) -> Array:
@@ -182,21 +204,17 @@ class SparseWhitening:
 
     def whiten(self, rotated: Array, rungs: Array) -> Array:
         """Apply to each row the factor of its own rung, and take the trends off."""
-        white = np.empty((len(rotated), len(self._members)), np.float32)
-        for rung in set(rungs.tolist()):
+        white = np.zeros((len(rotated), len(self._members)), np.float32)
+        for values, rung, out in zip(single(rotated), rungs.tolist(), white, strict=True):
             root, trends, _ = self._factor(rung)
-            rows = rungs == rung
-            values = sparse_product(root, rotated[rows])
-            white[rows] = values - np.dot(np.dot(values, trends), trends.T)
+            _whiten(self._members, root, trends, values, out)
         return white
 
     def whiten_back(self, white: Array, rungs: Array) -> Array:
         """Apply the transpose of `whiten` to whitened values."""
         values = np.zeros((len(white), self._count), np.float32)
-        for rung in set(rungs.tolist()):
-            rows = rungs == rung
-            root = self._factor(rung).root
-            values[rows] = add_transposed_product(root, white[rows], values[rows])
+        for row, rung, out in zip(single(white), rungs.tolist(), values, strict=True):
+            _whiten_back(self._members, self._factor(rung).root, row, out)
         return values
 
     def log_volume(self, rung: int) -> float:

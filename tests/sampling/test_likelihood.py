@@ -16,7 +16,7 @@ from geoinv.geology.outside import outside_of
 from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Stack
 from geoinv.mcmc import State
-from geoinv.numerics.thin_products import ThinProducts
+from geoinv.numerics.products import ThinProducts
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.likelihood import Likelihood
@@ -44,7 +44,7 @@ def problem(random):
 
 
 @given(st.integers(1, 40), st.integers(1, 40), st.integers(1, 9))
-def test_thin_products_are_those_of_numpy(rows, columns, count):
+def test_products_are_those_of_numpy(rows, columns, count):
     random = np.random.default_rng(rows)
     matrix = random.normal(size=(rows, columns))
     right, left = random.normal(size=(count, columns)), random.normal(size=(count, rows))

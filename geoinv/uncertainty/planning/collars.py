@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.path import Path
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
@@ -69,6 +68,9 @@ def inside_area(area: ArrayLike, places: Array, label: str = "area") -> Array:
     if outline.shape == (4,) and (outline[::2] < outline[1::2]).all():
         return np.asarray(((places >= outline[::2]) & (places <= outline[1::2])).all(axis=1))
     if outline.ndim == 2 and outline.shape[1] == 2 and len(outline) > 2:
+        # Matplotlib is slow to import, and nothing else needs it before a picture is drawn.
+        from matplotlib.path import Path
+
         return Path(outline).contains_points(places)
     raise InputError(
         f"{label} must be west, east, south and north, in that order, or the (n, 2) corners of a "
