@@ -341,7 +341,7 @@ class Posterior:
     def _rock_cells(self) -> RockCells:
         if not self._states or self._states.rocks is None:
             raise InputError(
-                "This result has no rocks. Gaussian ground, tiles and files of format 2 have none. "
+                "This result has no rocks. Gaussian ground and some older files have none. "
                 "List the units in ground, and invert again."
             )
         return RockCells(self.mesh, self._states, self.mean.coords)
@@ -702,6 +702,11 @@ class Posterior:
         """
         if not self._states or not self.account.logs:
             raise InputError("This result has no logs and no picks to validate.")
+        if self.account.is_tiled:
+            raise InputError(
+                "This result was sampled in tiles, and its holes cannot be left out one by one. "
+                "Invert a window around them (--window), and validate that."
+            )
         covers = self.account.covers
         wells = wells_of(self, covers[0]) if covers else pd.DataFrame(columns=[*"xyz", "depth"])
         with showing(self._resources.progress), task("Predicting each hole from the others"):

@@ -21,7 +21,13 @@ from geoinv.observations import Logs, Observations
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
-from geoinv.sampling.plan import SamplingPlan, StoredPlan, TiledPlan, sampling_plan
+from geoinv.sampling.plan import (
+    SamplingPlan,
+    StoredPlan,
+    TiledPlan,
+    sampling_plan,
+    solver_within_bounds,
+)
 from geoinv.sampling.remanence import inducing_angles, may_turn, shared_field
 from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
 
@@ -92,17 +98,15 @@ class Request:
         units = self.ground if isinstance(self.ground, tuple) else [Bodies()]
         return all(isinstance(unit, Plate | Pipe) and not unit.spread for unit in units)
 
-    def sampling_plan(self, mesh: Mesh, sets: list[Observations], bounds: Bounds) -> SamplingPlan:
+    def sampling_plan(self, mesh: Mesh, sets: list[Observations]) -> SamplingPlan:
         """Return the way in which bodies would be sampled."""
         is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
         # Tiles take broad anomalies for regional, and those are what a cover makes.
-        may_tile = not (is_listed or self.logs)
         plan = sampling_plan(
             mesh,
             sets,
             solver=self.solver,
-            bounded=bool(bounds),
-            may_tile=may_tile,
+            may_tile=not is_listed,
             has_fields=not self._has_only_shapes(),
             effort=self.effort,
         )
@@ -141,20 +145,21 @@ class Request:
 
     def has_magnetic_rocks(self, mesh: Mesh, sets: list[Observations]) -> bool:
         """Tell whether units may be sampled with a magnetization of their own."""
-        return self.sampling_plan(mesh, sets, self._bounds(mesh, sets)).has_magnetic_rocks
+        return self.sampling_plan(mesh, sets).has_magnetic_rocks
 
     def samples_bodies(self, mesh: Mesh, sets: list[Observations]) -> bool:
         """Tell, without any warning, whether `settled` would give bodies."""
         if self.ground is not None or self.logs:
             return self.ground != GAUSSIAN
-        plan = self.sampling_plan(mesh, sets, self._bounds(mesh, sets))
+        plan = self.sampling_plan(mesh, sets)
         return not self._prefers_gaussian(sets) and not plan.too_large()
 
     def settled(
         self, mesh: Mesh, sets: list[Observations], budget: int
     ) -> tuple[Stated | None, Bounds]:
         """Return the units to sample, or None for Gaussian ground, and the checked bounds."""
-        if bounds := self._bounds(mesh, sets):
+        bounds = self._bounds(mesh, sets)
+        if bounds and solver_within_bounds(mesh, sets, self.solver) == "direct":
             self._check_room("Bounds", StoredPlan(mesh, sets, Settings()), budget)
         remanent = inducing_angles(sets)
         if remanent and (self.ground == GAUSSIAN or self.fit is not None):
@@ -167,7 +172,7 @@ class Request:
         if self.ground is None and not remanent and not self.logs:
             if self._prefers_gaussian(sets):
                 return None, bounds
-            if reason := self.sampling_plan(mesh, sets, bounds).too_large():
+            if reason := self.sampling_plan(mesh, sets).too_large():
                 warn(
                     f"The ground is taken as Gaussian, without bodies: {reason}. Its "
                     "probabilities of ore are then too sure. Invert a part (--window), or use "
@@ -179,7 +184,7 @@ class Request:
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_room("Bodies", self.sampling_plan(mesh, sets, bounds), budget)
+        self._check_room("Bodies", self.sampling_plan(mesh, sets), budget)
         stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
         self._check_names(stated, sets)
         return stated, bounds

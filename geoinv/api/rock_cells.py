@@ -64,6 +64,8 @@ class RockCells:
     def contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
         """Return the ``(count, kinds)`` contrasts of a rock. Country rock has no kind."""
         columns = self._states.priors.stack.contrast_columns(rock, name)
+        # Each tile has contrasts of its own, and the table of the whole has none.
+        columns = [column for column in columns if column in self._states.table]
         return self._states.table[columns].to_numpy()[self._chosen(count, seed)]
 
     def unseen_contrasts(self, name: str, count: int, seed: int) -> dict[str, Array]:

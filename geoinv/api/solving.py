@@ -24,8 +24,9 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of
+from geoinv.sampling.log_points import log_points
 from geoinv.sampling.mixture import Mixture
-from geoinv.sampling.plan import SamplingPlan
+from geoinv.sampling.plan import SamplingPlan, solver_within_bounds
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
 from geoinv.uncertainty.account import BODIES, GAUSSIAN, Account
@@ -40,8 +41,8 @@ def _gaussian(
 ) -> Posterior:
     prior = request.prior
     fitted = None
-    solver = "direct" if bounds else request.solver
     sets = _sound(marked)
+    solver = solver_within_bounds(mesh, sets, request.solver) if bounds else request.solver
     if prior is None or request.fit is not None:
         start = prior or request.options
         options = request.fit or {}
@@ -83,7 +84,9 @@ def _host(
     resources: Resources,
 ) -> Host:
     """Return the host that is stated, or fit one."""
-    solver = "direct" if bounds else plan.form.solver_for(request.solver)
+    solver = plan.form.solver_for(request.solver)
+    if bounds:
+        solver = solver_within_bounds(mesh, sets, request.solver)
     common = extent.length, resources.local(), plan.form
     learned = request.priors is not None and request.priors.errors is not None
     if request.prior and learned and plan.learns_host:
@@ -134,14 +137,16 @@ def _with_bodies(
     resources: Resources,
 ) -> Posterior:
     sets = _sound(marked)
-    plan = request.sampling_plan(mesh, sets, bounds)
+    plan = request.sampling_plan(mesh, sets)
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
         host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
-        found = plan.sample(host, priors, bounds, request.logs, request.seed, resources)
+        points = log_points(request.logs, mesh, priors)
+        found = plan.sample(host, priors, bounds, points, request.seed, resources)
     del host
+    found.states.logs = request.logs
     problem = _with_wild(found.problem, marked)
     if found.states.unexplained is not None:
         found.states.unexplained = _with_gaps(found.states.unexplained, marked)
@@ -171,10 +176,11 @@ def prior_of_ground(mesh: Mesh, data: Data, request: Request, resources: Resourc
     bodies, bounds = request.settled(mesh, sets, resources.budget)
     assert bodies is not None
     sets = _sound(sets)
-    plan = request.sampling_plan(mesh, sets, bounds)
+    plan = request.sampling_plan(mesh, sets)
     with reproducible():
         host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
-        priors = plan.settled_priors(host, priors, bounds, request.logs, resources)
+        points = log_points(request.logs, mesh, priors)
+        priors = plan.settled_priors(host, priors, bounds, points, resources)
     return GroundPrior(mesh, host.problem.prior, priors)
 
 

@@ -67,6 +67,13 @@ class Bounds:
     def __bool__(self) -> bool:
         return bool(self.ends)
 
+    def window(self, mesh: Mesh, box: tuple[slice, ...]) -> "Bounds":
+        """Return the bounds in a box of their mesh."""
+        part = Bounds(mesh, None, ())
+        for name, ends in self.ends.items():
+            part.ends[name] = ends.reshape(2, *mesh.shape)[:, *box].reshape(2, -1)
+        return part
+
     def stacked(self, problem: Problem) -> Array:
         """Return ``(2, properties, cells)`` bounds of all of a problem's properties."""
         unbounded = np.repeat([[-np.inf], [np.inf]], problem.mesh.size, axis=1)

@@ -4,7 +4,7 @@ Every unit is in every chain. One that the data do not need fades away by its ow
 numbers here were chosen on known ground, and the manual lists them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -29,8 +29,6 @@ _BODY_FIELDS = 2
 _THRESHOLD = normal(2.5, 0.3)
 # About a third of a cell, where bodies are as small as cells can draw.
 _EDGE = lognormal(0.08, 0.4)
-# Half of that, for the reason that `bodies_alone` gives.
-_EDGE_IN_TILES = lognormal(0.04, 0.3)
 # A sharper edge would give the chains no gradient to follow.
 _SHARPEST_EDGE = 0.06
 # So wide that caps are absent in some draws, and cover a third of the surface in others.
@@ -179,21 +177,6 @@ def magnetization_prior(extent: Extent, inducing: tuple[float, float]) -> Magnet
     field = FieldPrior(shape, shortest_wave=np.pi * length, reach=6 * length)
     east, north, up = (normal(part, 1.5) for part in direction(*inducing))
     return MagnetizationPrior(inducing, field, (east, north, up), lognormal(0.5, 1.0))
-
-
-def bodies_alone(stack: StackPrior) -> StackPrior:
-    """Return the default stack as tiles sample it: its bodies, with edges half as wide.
-
-    Strata, a bed and caps spread over a whole tile, and would end at its sides. And where bodies
-    are rare, as over a whole district, they barely pass their threshold. Soft edges would then
-    leave much of their mass in faint halos, and make their volume too small.
-    """
-    units = []
-    for unit in stack.units:
-        if isinstance(unit, BodiesPrior) and unit.cap_depth is None:
-            kinds = tuple(replace(kind, edge=_EDGE_IN_TILES) for kind in unit.kinds)
-            units.append(replace(unit, kinds=kinds, sharpest_edge=_SHARPEST_EDGE / 2))
-    return replace(stack, units=tuple(units), continuation=None, magnetic=())
 
 
 def default_stack(

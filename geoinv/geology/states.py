@@ -62,7 +62,7 @@ class States:
     directions : numpy.ndarray or None
         ``(states, 3, columns)`` east, north and up of the magnetization, where it is sampled.
     rocks : numpy.ndarray or None
-        ``(states, cells)`` labels of the rocks. Tiles have none.
+        ``(states, cells)`` labels of the rocks. Tiles of earlier releases have none.
     bases : numpy.ndarray or None
         ``(states, covers, columns)`` depths of the covers' bases under the true ground.
     shares : numpy.ndarray or None

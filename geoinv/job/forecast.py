@@ -10,6 +10,7 @@ from geoinv.job.preparation import Prepared
 from geoinv.job.schema import FitSection
 from geoinv.numerics.memory import format_bytes
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.sampling.plan import solver_within_bounds
 
 # The memory of Python and its libraries.
 _LIBRARY_BYTES = 450_000_000
@@ -49,9 +50,11 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    plan = request.sampling_plan(mesh, sets, bounds) if bodies else None
+    plan = request.sampling_plan(mesh, sets) if bodies else None
     solver = plan.form.solver_for(job.solver.method) if plan else job.solver.method
-    problem = Problem.on_mesh(mesh, sets, prior, "direct" if bounds else solver)
+    if bounds:
+        solver = solver_within_bounds(mesh, sets, job.solver.method)
+    problem = Problem.on_mesh(mesh, sets, prior, solver)
     count = job.output.realizations or 0
     choice = choose_solver(problem, budget, max(count, plan.states if plan else 0))
     memory, disk, seconds = choice.cost

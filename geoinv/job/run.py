@@ -136,7 +136,8 @@ def run_job(
         posterior = solve(prepared.mesh, prepared.sets, prepared.request, resources)
         with task("Predicting each reading from the others"):
             predictions = predictions_of(posterior, prepared.originals)
-            wells = posterior.validate_logs() if posterior.account.logs else None
+            can_leave_out = posterior.account.logs and not posterior.account.is_tiled
+            wells = posterior.validate_logs() if can_leave_out else None
         for caution in cautions(posterior) + worse_with_survey(wells):
             warn(caution)
         posterior.brief = posterior.brief.replace(

@@ -33,8 +33,6 @@ _RANGE = 3.5
 _FADING_DEPTH = 1.5
 # The part that does not fade, beside one for the part that does.
 _LASTING_PART = 0.6
-# The same where no strata vary the deep ground. With less, deep cells' intervals are too narrow.
-_LASTING_WITHOUT_STRATA = 1.0
 # The host's median deviation, as a share of that which explains the data alone.
 _HOST_SHARE = 0.12
 # Its least. Real ground is never as plain as the units, and a weaker host scores worse.
@@ -48,10 +46,10 @@ _ERROR_LOG_DEVIATION = 1.0
 _HOPED_ERROR = 0.05
 
 
-def _fading(mesh: Mesh, length: float, lasting: float = _LASTING_PART) -> Array:
+def _fading(mesh: Mesh, length: float) -> Array:
     """Return the ``(nz, ny, nx)`` deviation of the default host, which is one at the surface."""
     depths = np.maximum(mesh.depths, 0) / (_FADING_DEPTH * length)
-    return (lasting + 1 / (1 + depths**2)) / (lasting + 1)
+    return (_LASTING_PART + 1 / (1 + depths**2)) / (_LASTING_PART + 1)
 
 
 def _surface_deviations(field: FieldCovariance, length: float) -> dict[str, float]:
@@ -296,16 +294,11 @@ class LearnedHost(Host):
         """Fit the sills and the errors to what the ``(k, n)`` readings of some states leave."""
         self._adopt(self._fit.beside_units(self._parameters, readings))
 
-    def stand_for_country_rock(self, readings: Array) -> None:
-        """Let the host be as strong in each place as what ``(k, n)`` readings of states leave.
-
-        It takes the place of the strata, and so more of it lasts to depth.
-        """
+    def vary_with_place(self, readings: Array) -> None:
+        """Let the host be as strong in each place as what ``(k, n)`` readings of states leave."""
         assert isinstance(self._fit, NeighbourHostFit)
         problem = self.problem
         scale = dict(self._fit.template.scale)
-        if self._fades:
-            scale = dict.fromkeys(scale, _fading(self._mesh, self._length, _LASTING_WITHOUT_STRATA))
         for name in problem.prior.properties:
             seeing = [term for term in problem.terms if term.data.property == name]
             surveys = [term for term in seeing if term.functional.dense]

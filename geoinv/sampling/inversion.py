@@ -22,12 +22,11 @@ from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
-from geoinv.observations import Logs
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.host import Host, LearnedHost
-from geoinv.sampling.log_points import LogPoints, log_points
+from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.remanence import demagnetization_errors
@@ -48,18 +47,28 @@ _PILOT_STREAM = 1
 
 
 class Sampled(NamedTuple):
-    """The states, the problem and the fit of their host, and the account of the chains."""
+    """The states, the problem and the fit of their host, and the account of the chains.
+
+    `logged` has each state's rocks at the points of any logs.
+    """
 
     states: States
     problem: Problem
     fit: Fit | None
     account: Account
+    logged: Array | None = None
 
 
-def run_key(host: Host, *settings: object) -> str:
+def run_key(
+    host: Host, priors: Priors, bounds: Bounds, points: LogPoints | None, *settings: object
+) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
-    stated = repr((__version__, host.form.name, *settings))
-    return hashlib.sha256((host.problem.fingerprint() + stated).encode()).hexdigest()[:16]
+    stated = (__version__, host.form.name, priors, bounds.fingerprint(), *settings)
+    digest = hashlib.sha256((host.problem.fingerprint() + repr(stated)).encode())
+    logged = (points.points, points.allowed, points.errors) if points else ()
+    for array in (host.problem.mesh.surface, *logged):
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:16]
 
 
 class _Settled(NamedTuple):
@@ -93,12 +102,11 @@ def _settled(
 
 
 def settled_priors(
-    host: Host, priors: Priors, bounds: Bounds, logs: tuple[Logs, ...], resources: Resources
+    host: Host, priors: Priors, bounds: Bounds, points: LogPoints | None, resources: Resources
 ) -> Priors:
     """Settle a host as `sample` does, and return the priors under which it would then sample."""
     if not (priors.stack.listed or (isinstance(host, LearnedHost) and host.needs_pilot)):
         return host.scaled(priors)
-    points = log_points(logs, host.problem.mesh, priors)
     return _settled(host, priors, bounds, points, resources).priors
 
 
@@ -144,22 +152,37 @@ def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
     return _with_tops_under_cover(stack, table, records["bases"])
 
 
+def with_logs_judged(
+    found: Sampled, readings: Array, points: LogPoints | None, logged: Array | None
+) -> Sampled:
+    """Add to the account how well listed units and logs are met.
+
+    `readings` are the ``(k, n)`` ones of some states, and `logged` all states' rocks at the points.
+    """
+    states, problem, _, account, _ = found
+    stack = states.priors.stack
+    if points and logged is not None:
+        account = account.replace(logs=LoggedRocks(points, problem.mesh, stack).account(logged))
+    if stack.listed or points:
+        states.unexplained = unexplained_readings(problem, readings)
+        unexplained = adequacy(problem, states.unexplained, points, account.demagnetization)
+        account = account.replace(covers=stack.cover_names(), unexplained=unexplained)
+    return found._replace(account=account, logged=logged)
+
+
 def sample(
     host: Host,
     priors: Priors,
     bounds: Bounds,
+    points: LogPoints | None,
     schedule: Settings,
     seed: int,
     resources: Resources,
     stream: int = 0,
-    logs: tuple[Logs, ...] = (),
 ) -> Sampled:
     """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
     mesh = host.problem.mesh
-    points = log_points(logs, mesh, priors)
-    stated = [item.fingerprint() for item in logs]
-    surface = mesh.surface.tolist()
-    key = run_key(host, priors, bounds.fingerprint(), schedule, seed, stream, stated, surface)
+    key = run_key(host, priors, bounds, points, schedule, seed, stream)
     with task("Likelihood", None):
         signal = Account(stands_out=_stands_out(host, priors, bool(points)))
     priors, stack, term, log_terms = _settled(host, priors, bounds, points, resources)
@@ -197,16 +220,11 @@ def sample(
         states.magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     states.rocks = records["rocks"]
     states.bases = records["bases"]
-    states.logs = logs
     for log_term in log_terms:
         log_term.flag_cells(states.rocks, records["logged"])
-        account = account.replace(logs=log_term.account(records["logged"]))
     if any(rock.demagnetizes for rock in priors.stack.magnetic):
         account = account.replace(
             demagnetization=demagnetization_errors(states, mesh, problem.sets)
         )
-    if priors.stack.listed or points:
-        states.unexplained = unexplained_readings(problem, records["readings"])
-        unexplained = adequacy(problem, states.unexplained, points, account.demagnetization)
-        account = account.replace(covers=priors.stack.cover_names(), unexplained=unexplained)
-    return Sampled(states, problem, fit, account)
+    found = Sampled(states, problem, fit, account)
+    return with_logs_judged(found, records["readings"], points, records.get("logged"))

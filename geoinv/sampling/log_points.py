@@ -58,6 +58,13 @@ class LogPoints:
     lengths: Array
     tolerance: float
 
+    def subset(self, chosen: Array) -> "LogPoints":
+        """Return the points of a mask."""
+        arrays = {name: item for name, item in vars(self).items() if isinstance(item, np.ndarray)}
+        return LogPoints(
+            **{name: item[chosen] for name, item in arrays.items()}, tolerance=self.tolerance
+        )
+
 
 def check_rocks(logs: Sequence[Logs], names: Sequence[str]) -> None:
     """Refuse logs of a rock that no unit has."""

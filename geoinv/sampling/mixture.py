@@ -167,7 +167,7 @@ class Mixture:
     def _projection(self) -> Projection:
         variances = self._gathered(self._unbounded).cells.var(axis=0, dtype=float)
         with task("Preparing the bounds", None):
-            return Projection(self.problem, self._bounds, variances)
+            return Projection(self.problem, self._bounds, variances, self._draws_are_dear)
 
     def _drawn(self, seed: int, numbers: range, method: str, most: int) -> Iterator[Batch]:
         batches = self._unbounded(seed, numbers, method, most)

@@ -14,11 +14,12 @@ from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import thread_count
-from geoinv.observations import Logs, Observations
+from geoinv.observations import Observations
 from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
 from geoinv.sampling.host import Host
 from geoinv.sampling.inversion import Sampled, sample, settled_priors
+from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.priors import extent_of
 from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles, tile_priors
 from geoinv.sampling.tiling import Tiling
@@ -90,11 +91,11 @@ class SamplingPlan(ABC):
         host: Host,
         priors: Priors,
         bounds: Bounds,
-        logs: tuple[Logs, ...],
+        points: LogPoints | None,
         resources: Resources,
     ) -> Priors:
         """Fit of the host all that is fitted before the chains start, and return their priors."""
-        return settled_priors(host, priors, bounds, logs, resources)
+        return settled_priors(host, priors, bounds, points, resources)
 
     def _seconds(self, work: float, parts: int) -> float:
         """Return the time of all gradients, from that of a thousand on one thread."""
@@ -106,12 +107,12 @@ class SamplingPlan(ABC):
         host: Host,
         priors: Priors,
         bounds: Bounds,
-        logs: tuple[Logs, ...],
+        points: LogPoints | None,
         seed: int,
         resources: Resources,
     ) -> Sampled:
         """Sample the units in a host."""
-        return sample(host, priors, bounds, self.schedule, seed, resources, logs=logs)
+        return sample(host, priors, bounds, points, self.schedule, seed, resources)
 
     @property
     def states(self) -> int:
@@ -144,7 +145,7 @@ class SamplingPlan(ABC):
 
 
 class StoredPlan(SamplingPlan):
-    """In one piece, with G stored. Bounds need this much too."""
+    """In one piece, with G stored."""
 
     form = STORED
 
@@ -223,7 +224,7 @@ class MatrixFreePlan(SamplingPlan):
 
 @dataclass(frozen=True)
 class TiledPlan(MatrixFreePlan):
-    """Matrix-free, in tiles that each follow the schedule. It takes no bounds and no logs."""
+    """Matrix-free, in tiles that each follow the schedule."""
 
     learns_host = True
 
@@ -248,7 +249,7 @@ class TiledPlan(MatrixFreePlan):
         host: Host,
         priors: Priors,
         bounds: Bounds,
-        logs: tuple[Logs, ...],
+        points: LogPoints | None,
         resources: Resources,
     ) -> Priors:
         """Return the priors as they are, since each tile settles its own host."""
@@ -263,15 +264,23 @@ class TiledPlan(MatrixFreePlan):
         host: Host,
         priors: Priors,
         bounds: Bounds,
-        logs: tuple[Logs, ...],
+        points: LogPoints | None,
         seed: int,
         resources: Resources,
     ) -> Sampled:
         """Sample the units in a host."""
-        return sample_tiles(host, priors, self.tiling, self.schedule, seed, resources)
+        return sample_tiles(
+            host, priors, bounds, points, self.tiling, self.schedule, seed, resources
+        )
 
     def __str__(self) -> str:
         return f"matrix-free, in {self.tiling}, after a Gaussian inversion of the whole"
+
+
+def solver_within_bounds(mesh: Mesh, sets: list[Observations], asked: str) -> str:
+    """Return the solver of a job with bounds. The direct one keeps them in the fewest steps."""
+    is_large = surveys_in(sets) and StoredPlan(mesh, sets, Settings()).too_large()
+    return "iterative" if asked == "iterative" or (asked == "auto" and is_large) else "direct"
 
 
 def sampling_plan(
@@ -279,7 +288,6 @@ def sampling_plan(
     sets: list[Observations],
     *,
     solver: str = "auto",
-    bounded: bool = False,
     may_tile: bool = True,
     has_fields: bool = True,
     effort: float = 1.0,
@@ -296,8 +304,6 @@ def sampling_plan(
     underground = any(in_borehole(survey.stations).any() for survey in surveys)
     is_quicker = sum(map(len, sets)) > FREE_FROM and alike and not underground
     can_store = not stored.too_large()
-    if bounded:
-        return MatrixFreePlan(mesh, sets, usual) if is_quicker and can_store else stored
     if can_store and not is_quicker and solver != "iterative":
         return stored
     tiling = Tiling.of(mesh, extent_of(mesh, sets).length)

@@ -5,18 +5,24 @@ counts each cell in its own posterior deviation, so that cells which the data fi
 That model is a clipped ``m + D G' λ``, and λ is found by conjugate gradients on the dual problem.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.realizations import Batch
+from geoinv.covariance import Covariance, Prior
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, spans
 from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.products import ThinProducts
 from geoinv.numerics.threads import serial_products, thread_map
-from geoinv.sampling.responses import Responses
+from geoinv.observations.collection import with_stand_in_errors
+from geoinv.sampling.responses import Responses, banded_operators, stored_operators
 
 # The readings may end this far from those before, as a root mean square over the errors.
 _CLOSE = 0.3
@@ -75,13 +81,26 @@ def _inward(ends: Array) -> Array:
     return np.where(outside, np.nextafter(rounded, rounded[::-1]), rounded)
 
 
+class _SparseRoot(NamedTuple):
+    matrix: sparse.csr_array
+
+    def apply(self, vectors: Array) -> Array:
+        return vectors @ self.matrix.T
+
+    def adjoint(self, vectors: Array) -> Array:
+        return vectors @ self.matrix
+
+
 class Projection:
     """Moves batches of a problem's realizations within bounds.
 
-    `variances` are the ``(properties, cells)`` ones of the realizations without bounds.
+    `variances` are the ``(properties, cells)`` ones of the realizations without bounds. If it is
+    `matrix_free`, neither G nor any matrix over the readings is stored, and it takes more steps.
     """
 
-    def __init__(self, problem: Problem, bounds: Bounds, variances: Array) -> None:
+    def __init__(
+        self, problem: Problem, bounds: Bounds, variances: Array, matrix_free: bool = False
+    ) -> None:
         self._problem = problem
         self._names = problem.prior.properties
         self._bounded = bounds.ends
@@ -97,10 +116,28 @@ class Projection:
             # A sample at a point keeps its value, whatever becomes of the cell around it.
             errors[:] = np.inf if term.functional.on_points else errors
         contrasts = {name: 10 * size for name, size in sizes.items()}
-        self._responses = Responses(problem, self._error, contrasts)
+        operators = banded_operators if matrix_free else stored_operators
+        self._responses = Responses(problem, self._error, contrasts, operators)
         self._design = problem.design / self._error[:, None]
         self._trends = np.linalg.qr(self._design)[0]
-        self._root = ThinProducts(self._inverse_root())
+        self._root = (
+            self._sparse_root(variances) if matrix_free else ThinProducts(self._inverse_root())
+        )
+
+    def _sparse_root(self, variances: Array) -> "_SparseRoot":
+        """Return about the `_inverse_root`, from the curvature among each reading's neighbours."""
+        problem = self._problem
+        scale = dict(
+            zip(self._names, np.sqrt(variances).reshape(-1, *problem.mesh.shape), strict=True)
+        )
+        white = Prior(
+            [Covariance("nugget", dict.fromkeys(self._names, 1.0))], scale=scale, support="cell"
+        )
+        error = np.nan_to_num(self._error, posinf=1)
+        nearby = NeighbourCovariances(
+            Problem.on_mesh(problem.mesh, with_stand_in_errors(problem.sets), white)
+        )
+        return _SparseRoot(nearby.root(np.sqrt(_SLACK) * error) @ sparse.diags_array(error))
 
     def _inverse_root(self) -> Array:
         """Return M, with ``M' M`` the inverse of the dual's curvature while no cell is clipped."""

@@ -17,7 +17,6 @@ from geoinv.cokriging.iterative import ROUGH
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.fitting.subsets import within_box
-from geoinv.geology.default_stack import bodies_alone
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
@@ -34,7 +33,8 @@ from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.forms import MATRIX_FREE
 from geoinv.sampling.host import Host, LearnedHost
-from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample
+from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample, with_logs_judged
+from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.remanence import Remanence
 from geoinv.sampling.summaries import body_summaries, summary_columns
 from geoinv.sampling.tiling import Box, Tiling, without_regional
@@ -64,6 +64,8 @@ class _Tile:
     left: list[Array]
     mean: dict[str, Array]
     host: Prior
+    bounds: Bounds
+    points: LogPoints | None
 
 
 @dataclass
@@ -78,7 +80,13 @@ class _Shared:
 
 
 def _tile(
-    number: int, box: Box, whole: Conditional, mean: dict[str, Array], sets: list[Observations]
+    number: int,
+    box: Box,
+    whole: Conditional,
+    mean: dict[str, Array],
+    sets: list[Observations],
+    bounds: Bounds,
+    points: LogPoints | None,
 ) -> _Tile:
     problem = whole.problem
     mesh = problem.mesh
@@ -93,16 +101,20 @@ def _tile(
 
     field = whole.covariance
     host = problem.prior.replace(depth_weighting=0.0, mean=cut(field.mean), scale=cut(field.scale))
-    return _Tile(number, mesh.window(box), kept, left, cut(mean), host)
+    return _Tile(
+        number, mesh.window(box), kept, left, cut(mean), host, bounds.window(mesh, box), points
+    )
 
 
 def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     stack = Stack(shared.priors.stack, tile.mesh)
     random = np.random.default_rng((shared.seed, _FIRST_STREAM + tile.number))
     schedule = shared.schedule
-    grounds = [stack(stack.draw(random, schedule.draws))[0] for _ in range(schedule.chains)]
+    latents = [stack.draw(random, schedule.draws) for _ in range(schedule.chains)]
+    grounds = [stack(latent)[0] for latent in latents]
     models = np.concatenate([ground.contrasts for ground in grounds])
     arrays = {"models": models * tile.mesh.active.ravel()}
+    arrays["rocks"] = np.vstack([stack.geology(latent).labels for latent in latents])
     if shared.priors.stack.magnetization:
         arrays["directions"] = np.vstack([np.asarray(ground.directions) for ground in grounds])
     return arrays
@@ -141,17 +153,27 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
         else:
             problem = Problem.on_mesh(tile.mesh, sets, tile.host)
             host = Host(problem, length, resources, MATRIX_FREE)
-        unbounded = Bounds(tile.mesh, None, ())
         stream = _FIRST_STREAM + tile.number
         found = sample(
-            host, shared.priors, unbounded, shared.schedule, shared.seed, resources, stream
+            host,
+            shared.priors,
+            tile.bounds,
+            tile.points,
+            shared.schedule,
+            shared.seed,
+            resources,
+            stream,
         )
-    arrays = {"models": found.states.models}
+    parts = {
+        "rocks": found.states.rocks,
+        "directions": found.states.directions,
+        "logged": found.logged,
+    }
+    arrays = {name: part for name, part in parts.items() if part is not None}
+    arrays["models"] = found.states.models
     arrays["figures"] = figures_by_quantity(found.states.table, shared.priors.stack.properties)
     arrays["variances"] = found.states.variances
     arrays["stands_out"] = np.array(found.account.stands_out)
-    if found.states.directions is not None:
-        arrays["directions"] = found.states.directions
     return arrays
 
 
@@ -165,7 +187,13 @@ def _account(sampled: list[dict[str, Array]], shared: _Shared) -> Account:
 
 
 def _sample_each(
-    host: Host, whole: Conditional, tiling: Tiling, shared: _Shared, resources: Resources
+    host: Host,
+    whole: Conditional,
+    bounds: Bounds,
+    points: LogPoints | None,
+    tiling: Tiling,
+    shared: _Shared,
+    resources: Resources,
 ) -> list[dict[str, Array]]:
     """Return what each tile gives. With checkpoints, finished tiles are kept."""
     prior_mean = host.problem.covariance.mean
@@ -174,14 +202,17 @@ def _sample_each(
         name: prior_mean[name] + without_regional(tiling.mesh, model - prior_mean[name], length)
         for name, model in whole.mean().items()
     }
-    shelf = resources.shelf(run_key(host, shared.priors, shared.schedule, shared.seed, str(tiling)))
+    key = run_key(host, shared.priors, bounds, points, shared.schedule, shared.seed, str(tiling))
+    shelf = resources.shelf(key)
+    within = tiling.depths_inside(points.points if points else np.empty((0, 3))) > 0
     found = {}
     tiles = []
     for number, box in enumerate(tiling.boxes):
         if number in shelf:
             found[number] = shelf.read(number)
         else:
-            tiles.append(_tile(number, box, whole, mean, host.sets))
+            own = points.subset(within[number]) if points and within[number].any() else None
+            tiles.append(_tile(number, box, whole, mean, host.sets, bounds, own))
     with task("Tiles", len(tiles)) as advance:
 
         def finished(tile: _Tile, arrays: dict[str, Array]) -> None:
@@ -198,27 +229,69 @@ def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> S
     names = priors.stack.properties
     variances = np.mean([tile["variances"] for tile in tiles if "variances" in tile], axis=0)
     contrasts = np.array([priors.contrasts[name] or np.inf for name in names])
-    models, directions = tiling.joined(iter(tiles), contrasts, shared.seed)
+    joined = tiling.joined(iter(tiles), contrasts, shared.seed)
+    models = joined["models"]
+    rocks = joined["rocks"]
     chain, step = np.divmod(np.arange(len(models)), shared.schedule.draws)
-    columns = summary_columns(body_summaries(tiling.mesh, models), names)
+    bodies = (model[None] * (labels > 0) for model, labels in zip(models, rocks, strict=True))
+    columns = summary_columns(
+        np.vstack([body_summaries(tiling.mesh, part) for part in bodies]), names
+    )
     table = pd.DataFrame({"chain": chain, "step": step, "style": STYLE, **columns})
     table = table.assign(host_level=1.0, error_scale=1.0)
-    return States(models, table, priors, shared.seed, variances, directions)
+    bases = np.zeros((len(models), 0, tiling.mesh.active[0].size), np.float32)
+    return States(
+        models,
+        table,
+        priors,
+        shared.seed,
+        variances,
+        joined.get("directions"),
+        rocks=rocks,
+        bases=bases,
+    )
+
+
+def _logged(
+    tiling: Tiling, tiles: list[dict[str, Array]], points: LogPoints, rocks: Array
+) -> Array:
+    """Return the states' rocks at some points, each from the tile that it lies farthest within."""
+    depths = tiling.depths_inside(points.points)
+    # A tile without readings has not seen its logs.
+    logged = rocks[:, tiling.mesh.locate(points.points)]
+    for number, tile in enumerate(tiles):
+        within = np.flatnonzero(depths[number] > 0)
+        is_own = depths[:, within].argmax(axis=0) == number
+        if "logged" in tile:
+            logged[:, within[is_own]] = tile["logged"][:, is_own]
+    return logged
 
 
 def tile_priors(priors: Priors) -> Priors:
-    """Return the priors of tiles. The Gaussian model of the whole stands for the regional field."""
-    return replace(priors, stack=bodies_alone(priors.stack), outside={}, slopes={})
+    """Return the priors of tiles, whose units are those of one piece.
+
+    The Gaussian model of the whole stands for all ground beyond a tile. And a unit that
+    demagnetizes itself has one direction, which tiles could not share.
+    """
+    stack = replace(priors.stack, continuation=None, magnetic=())
+    return replace(priors, stack=stack, outside={}, slopes={})
 
 
 def sample_tiles(
-    host: Host, priors: Priors, tiling: Tiling, schedule: Settings, seed: int, resources: Resources
+    host: Host,
+    priors: Priors,
+    bounds: Bounds,
+    points: LogPoints | None,
+    tiling: Tiling,
+    schedule: Settings,
+    seed: int,
+    resources: Resources,
 ) -> Sampled:
-    """Do as `sample`, tile by tile, under `tile_priors`."""
+    """Sample the units tile by tile, under `tile_priors`, and fit one host beside them."""
     shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
     with task("The whole as Gaussian", None):
         whole = conditional_of(host.problem, resources.local(), tolerance=ROUGH)
-    tiles = _sample_each(host, whole, tiling, shared, resources)
+    tiles = _sample_each(host, whole, bounds, points, tiling, shared, resources)
     sampled = [tile for tile in tiles if "variances" in tile]
     if not sampled:
         raise InputError(
@@ -235,7 +308,10 @@ def sample_tiles(
             excess = [remanence.excess(item, chosen, whole.solver.readings) for item in host.sets]
             readings += np.vstack(excess).T
         if isinstance(host, LearnedHost):
-            host.stand_for_country_rock(readings)
+            host.vary_with_place(readings)
             host.refit(readings)
             states.priors = host.scaled(priors)
-        return Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))
+        found = Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))
+    assert states.rocks is not None
+    logged = _logged(tiling, tiles, points, states.rocks) if points else None
+    return with_logs_judged(found, readings, points, logged)

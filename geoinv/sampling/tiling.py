@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, median_filter
 
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 
 # Tiles overlap by so many lengths of the bodies' fields, of which a body is about three.
@@ -23,7 +24,12 @@ _REGIONAL_COLUMNS = 11
 # They are so many lengths apart.
 _REGIONAL_STEP = 2.0
 
+# What is joined of each tile's states.
+_JOINED = ("models", "rocks", "directions")
+
 Box = tuple[slice, slice, slice]
+# By their names, some ``(states, planes, rows, columns)`` values.
+Planes = dict[str, Array]
 
 
 def without_regional(mesh: Mesh, model: Array, length: float) -> Array:
@@ -65,30 +71,41 @@ def _cheapest_path(costs: Array) -> Array:
     return path
 
 
-def _lay(
-    canvas: Array, new: Array, overlap: int, weights: Array, random: np.random.Generator
-) -> None:
-    """Lay ``(k, planes, rows, columns)`` bodies on a canvas whose first columns are full.
+def _beyond_cut(old: Array, new: Array, weights: Array, random: np.random.Generator) -> Array:
+    """Return the ``(k, 1, rows, columns)`` mask of where new bodies take the old ones' place.
 
     An average of the two would have half the contrast and half the variance. So each state is cut
     along the line where the two differ least, which leaves its bodies whole. Among lines that are
     about as good each state prefers its own, so that the mean passes smoothly between them.
     """
+    overlap = old.shape[-1]
+    rim = round(_RIM * overlap)
+    inner = slice(rim, overlap - rim)
+    gaps = (a[..., inner] - b[..., inner] for a, b in zip(old, new, strict=True))
+    costs = np.array([np.tensordot(weights, gap**2, 1) for gap in gaps])
+    away = np.abs(np.linspace(0, 1, costs.shape[2]) - random.random((len(costs), 1, 1)))
+    path = rim + _cheapest_path(costs + away * (costs.mean() + 1e-30))
+    beyond = np.arange(overlap) >= path[..., None] + random.integers(2, size=(len(path), 1, 1))
+    return beyond[:, None]
+
+
+def _lay(
+    canvas: Planes, new: Planes, overlap: int, weights: Array, random: np.random.Generator
+) -> None:
+    """Lay planes on a canvas whose first columns are full. All follow the cut of the models."""
     if overlap:
-        old = canvas[..., :overlap]
-        rim = round(_RIM * overlap)
-        inner = slice(rim, overlap - rim)
-        costs = np.array(
-            [
-                np.tensordot(weights, (a[..., inner] - b[..., inner]) ** 2, 1)
-                for a, b in zip(old, new, strict=True)
-            ]
-        )
-        away = np.abs(np.linspace(0, 1, costs.shape[2]) - random.random((len(costs), 1, 1)))
-        path = rim + _cheapest_path(costs + away * (costs.mean() + 1e-30))
-        beyond = np.arange(overlap) >= path[..., None] + random.integers(2, size=(len(path), 1, 1))
-        np.copyto(old, new[..., :overlap], where=beyond[:, None])
-    canvas[..., overlap:] = new[..., overlap:]
+        old = {key: planes[..., :overlap] for key, planes in canvas.items()}
+        beyond = _beyond_cut(old["models"], new["models"][..., :overlap], weights, random)
+        for key, planes in old.items():
+            np.copyto(planes, new[key][..., :overlap], where=beyond)
+    for key, planes in canvas.items():
+        planes[..., overlap:] = new[key][..., overlap:]
+
+
+def _empty(like: Planes, rows: int, columns: int) -> Planes:
+    return {
+        key: np.empty((*item.shape[:2], rows, columns), item.dtype) for key, item in like.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -119,39 +136,51 @@ class Tiling:
 
     def joined(
         self, tiles: Iterator[dict[str, Array]], contrasts: Array, seed: int
-    ) -> tuple[Array, Array | None]:
-        """Join the tiles' ``models`` and any ``directions``, as in `States`, and take them out.
+    ) -> dict[str, Array]:
+        """Take out and join the tiles' ``models``, ``rocks`` and ``directions``, as in `States`.
 
         `contrasts` are the typical ones of the properties.
         """
         random = np.random.default_rng(seed)
         _, ny, nx = self.mesh.shape
         weights = np.outer(contrasts**-2.0, np.diff(self.mesh.z_edges)).ravel()
-        layers = len(weights)
-        whole = None
+        whole: Planes = {}
         north = 0
         for y in self.rows:
-            strip = None
+            strip: Planes = {}
             east = 0
             for x in self.columns:
                 tile = next(tiles)
                 shape = (y.stop - y.start, x.stop - x.start)
-                parts = [tile.pop(key) for key in ("models", "directions") if key in tile]
-                planes = np.hstack([part.reshape(len(part), -1, *shape) for part in parts])
-                # Directions follow the cut of their bodies, and have no say in it.
-                weights = np.pad(weights, (0, planes.shape[1] - len(weights)))
-                strip = np.empty((*planes.shape[:-1], nx), np.float32) if strip is None else strip
-                _lay(strip[..., x], planes, east - x.start, weights, random)
+                parts = {key: tile.pop(key) for key in _JOINED if key in tile}
+                new = {key: part.reshape(len(part), -1, *shape) for key, part in parts.items()}
+                strip = strip or _empty(new, shape[0], nx)
+                _lay(
+                    {key: item[..., x] for key, item in strip.items()},
+                    new,
+                    east - x.start,
+                    weights,
+                    random,
+                )
                 east = x.stop
-            assert strip is not None
-            whole = np.empty((*strip.shape[:2], ny, nx), np.float32) if whole is None else whole
-            turned = whole.swapaxes(2, 3)[..., y], strip.swapaxes(2, 3)
-            _lay(*turned, north - y.start, weights, random)
+            whole = whole or _empty(strip, ny, nx)
+            canvas = {key: item.swapaxes(2, 3)[..., y] for key, item in whole.items()}
+            turned = {key: item.swapaxes(2, 3) for key, item in strip.items()}
+            _lay(canvas, turned, north - y.start, weights, random)
             north = y.stop
-        assert whole is not None
-        models = np.ascontiguousarray(whole[:, :layers]).reshape(len(whole), len(contrasts), -1)
-        directions = whole[:, layers:].reshape(len(whole), len(weights) - layers, ny * nx).copy()
-        return models, directions if len(weights) > layers else None
+        return {key: item.reshape(*parts[key].shape[:-1], -1) for key, item in whole.items()}
+
+    def depths_inside(self, points: Array) -> Array:
+        """Return the ``(tiles, n)`` metres from each tile's inner sides in to each point."""
+        places = in_mesh(self.mesh, points)
+        depths = np.full((len(self.boxes), len(points)), np.inf)
+        for depth, box in zip(depths, self.boxes, strict=True):
+            for part, edges, along in zip(box[:0:-1], self.mesh.edges, places.T, strict=False):
+                if part.start:
+                    np.minimum(depth, along - edges[part.start], out=depth)
+                if part.stop < len(edges) - 1:
+                    np.minimum(depth, edges[part.stop] - along, out=depth)
+        return depths
 
     def __str__(self) -> str:
         wide, long = (parts[0].stop for parts in (self.columns, self.rows))

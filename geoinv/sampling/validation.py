@@ -53,14 +53,12 @@ def _folds(conditional: FactoredConditional, groups: Array | None) -> Array:
     return (np.random.default_rng(0).permutation(groups.max() + 1) % FOLDS)[groups]
 
 
-def _readings_terms(
-    conditional: Conditional, states: States, bounds: Bounds, masks: list[Array]
-) -> list[Readings]:
+def _readings_terms(conditional: Conditional, states: States, masks: list[Array]) -> list[Readings]:
     """Return the term of the readings that each of some masks keeps."""
     problem = conditional.problem
     priors = states.priors
     resources = conditional.resources
-    form = sampling_plan(problem.mesh, problem.sets, bounded=bool(bounds)).form
+    form = sampling_plan(problem.mesh, problem.sets).form
     if form is STORED and isinstance(conditional, FactoredConditional):
         # The factor gives the whole matrix back far sooner than it could be assembled.
         host: HostCovariances = conditional.noise_free_matrix()
@@ -92,7 +90,7 @@ def _readings(
     conditional: FactoredConditional, states: States, bounds: Bounds, folds: Array
 ) -> Array:
     """Return the ``(folds x states, n)`` readings of ground that was sampled without each fold."""
-    terms = _readings_terms(conditional, states, bounds, [folds != fold for fold in range(FOLDS)])
+    terms = _readings_terms(conditional, states, [folds != fold for fold in range(FOLDS)])
     stack, log_terms = _logs_again(conditional.problem, states, bounds)
     densities = [LogDensity(stack, [term, *log_terms]) for term in terms]
     return _sampled(densities, states.seed)["readings"]
@@ -115,7 +113,7 @@ def holes_left_out(
     table = pd.DataFrame({"depth": np.nan}, pd.Index(names, name="hole"))
     table.iloc[owners[at_wells], 0] = wells["depth"]
     with reproducible():
-        (term,) = _readings_terms(conditional, states, bounds, [np.ones(problem.count, bool)])
+        (term,) = _readings_terms(conditional, states, [np.ones(problem.count, bool)])
         for case, others in (("with_survey", [term]), ("without_survey", [])):
             kept = [logged.without(folds == fold) for fold in range(count)]
             densities = [LogDensity(stack, [*others, logs]) for logs in kept]

@@ -116,6 +116,11 @@ class Account(Record):
         return self.unexplained is not None
 
     @property
+    def is_tiled(self) -> bool:
+        """Whether the units were sampled in tiles."""
+        return bool(self.sampler and self.sampler.tiles)
+
+    @property
     def is_factored(self) -> bool:
         """Whether the solver had a factor, and so variances and validation in closed form."""
         return self.std_realizations is None

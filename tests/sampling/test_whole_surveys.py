@@ -101,11 +101,14 @@ def test_joins_keep_the_bodies_whole_and_show_in_neither_mean_nor_spread(random)
         )
         field = gaussian_filter(noise, (0, 0, 1.5, 1.5), mode="wrap")
         models = (field > np.quantile(field, 1 - share)).reshape(300, 1, -1).astype("f4")
-        return {"models": models, "directions": models * np.array([[1], [2], [3]], "f4")}
+        directions = models * np.array([[1], [2], [3]], "f4")
+        return {"models": models, "directions": directions, "rocks": models[:, 0].astype("u1")}
 
     shares = [0.1, 0.2, 0.1, 0.2]
-    joined, directions = tiling.joined(map(bodies, tiling.boxes, shares), np.ones(1), 0)
-    np.testing.assert_array_equal(directions, joined * [[1], [2], [3]])
+    parts = tiling.joined(map(bodies, tiling.boxes, shares), np.ones(1), 0)
+    joined = parts["models"]
+    np.testing.assert_array_equal(parts["directions"], joined * [[1], [2], [3]])
+    np.testing.assert_array_equal(parts["rocks"], joined[:, 0])
     joined = joined.reshape(300, 100, 100)
     assert set(np.unique(joined)) == {0, 1}
     across, along = joined.mean(axis=(0, 1)), joined[:, :, :35].mean(axis=(0, 2))
