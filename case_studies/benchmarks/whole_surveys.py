@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from manual import arguments, publish
-from scipy.ndimage import binary_dilation, label
+from scipy.ndimage import binary_dilation
+from scipy.spatial import KDTree
 
 import geoinv as gi
 
@@ -45,18 +46,16 @@ def inversion(mesh, survey, **options):
 
 
 def true_amounts(mesh, truth, targets):
-    """Return for each target the contrast times volume of the true bodies that are nearest to it."""
-    _, ore = ore_of(truth)
-    bodies, count = label(binary_dilation(ore, np.ones((3, 3, 3))))
-    _, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
-    amounts = np.zeros(len(targets))
-    for body in range(1, count + 1):
-        cells = bodies == body
-        away = np.hypot(targets["x"] - x[cells].mean(), targets["y"] - y[cells].mean())
-        away = (away / targets["length_p50"]).to_numpy()
-        if away.min() < 1:
-            amounts[away.argmin()] += (truth * mesh.volumes)[cells].sum()
-    return amounts
+    """Return for each target the contrast times volume of the true bodies that it stands for.
+
+    A cell of a body counts for the nearest target in plan, if it is within that one's length.
+    """
+    in_bodies = binary_dilation(ore_of(truth)[1], np.ones((3, 3, 3)))
+    columns = (in_bodies * truth * mesh.volumes).sum(axis=0).ravel()
+    places = np.reshape(np.meshgrid(*mesh.centres[:2]), (2, -1)).T
+    away, nearest = KDTree(targets[["x", "y"]]).query(places)
+    counted = columns * (away < targets["length_p50"].to_numpy()[nearest])
+    return np.bincount(nearest, counted, len(targets))
 
 
 def scored(mesh, truth, survey, draws, targets):

@@ -40,9 +40,13 @@ class BroadParts(NamedTuple):
 
 
 LOCAL_PARTS = BroadParts(BROAD_HEIGHTS, BROAD_POWERS)
-REGIONAL_PARTS = BroadParts(
-    np.append(BROAD_HEIGHTS, REGIONAL_HEIGHT), np.append(BROAD_POWERS, _REGIONAL_POWER)
-)
+
+
+def regional_part(height: float) -> BroadParts:
+    """Return the regional part at so many depths. Its field is as strong at any height."""
+    return BroadParts(
+        np.array([height]), np.array([_REGIONAL_POWER * (height / REGIONAL_HEIGHT) ** 4])
+    )
 
 
 @compiled

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import (
+    BROAD_HEIGHTS,
     LOCAL_PARTS,
     REGIONAL_HEIGHT,
-    REGIONAL_PARTS,
     BroadParts,
     mixed_covariance,
+    regional_part,
     sheet_variance,
 )
 from geoinv.layers.nodes import Grid
@@ -35,6 +36,11 @@ _MARGIN = 0.6
 _MARGIN_SHARE = 0.1
 # The preconditioner takes the sheet as level, and its relief as this share of noise.
 _RELIEF = 1e-4
+# In the quietest ground, local sources keep this share of the deviation that they have elsewhere.
+_QUIETEST = 0.15
+# The regional part of such a layer is as high as the survey is wide, up to so many depths. The sheet
+# grows with it.
+_HIGHEST = 2 * REGIONAL_HEIGHT
 
 
 class Solution(NamedTuple):
@@ -63,29 +69,63 @@ def _broad_product(sheet: Sheet, depth: float, parts: BroadParts) -> LevelProduc
     return total
 
 
+def _local_strength(task: Task, sheet: Sheet) -> Array:
+    """Return the ``(m,)`` deviation of the local sources, which is under one where ground is quiet.
+
+    There the regional part carries the field beyond the survey. With one ratio of the two for all
+    places, a smooth high would end at the edge, or rough ground would be carried far past it.
+    """
+    width = BROAD_HEIGHTS[-1] * task.depth
+    size = width / 3
+    corner = np.array([sheet.grid.x[0], sheet.grid.y[0]])
+    nodes = (sheet.points()[:, :2] - corner) / size
+    blocks = tuple(np.rint((task.stations[:, :2] - corner) / size).astype(int).T)
+
+    def averaged(values: Array, blocks_wide: float) -> Array:
+        sums = np.zeros((2, *np.ceil(nodes.max(axis=0) + 1).astype(int)))
+        np.add.at(sums[0], blocks, values)
+        np.add.at(sums[1], blocks, 1)
+        sums = ndimage.gaussian_filter(sums, (0, blocks_wide, blocks_wide), truncate=12)
+        return sums[0] / sums[1].clip(1e-300)
+
+    detail = task.values - averaged(task.values, 1)[blocks]
+    shares = averaged(detail**2, 2) / max(np.mean(detail**2), 1e-300)
+    return ndimage.map_coordinates(np.sqrt(shares).clip(_QUIETEST, 1), nodes.T, order=1)
+
+
 class GaussianLayer:
     """The system of a task, for sources whose independent part has a variance of one.
 
-    `damping` is the ``(n,)`` variance of the noise on that scale.
+    `damping` is the ``(n,)`` variance of the noise on that scale. If the system is `uneven`, and
+    wide enough for a regional part, all other parts and the noise follow the `_local_strength`.
     """
 
-    def __init__(self, task: Task, least_margin: float = _MARGIN) -> None:
+    def __init__(self, task: Task, least_margin: float = _MARGIN, uneven: bool = False) -> None:
         self.task = task
         # The width and the margin are counted in depths.
         width = np.ptp(task.stations[:, :2], axis=0).min() / task.depth
         margin = max(least_margin, _MARGIN_SHARE * width)
         self._parts = LOCAL_PARTS
-        if width > REGIONAL_HEIGHT:
-            self._parts = REGIONAL_PARTS
-            margin = max(margin, _MARGIN * REGIONAL_HEIGHT)
+        self._strength: Array | None = None
+        is_wide = width > REGIONAL_HEIGHT
+        regional = regional_part(min(width, _HIGHEST) if uneven else REGIONAL_HEIGHT)
+        if is_wide:
+            self._parts = BroadParts(*map(np.append, LOCAL_PARTS, regional))
+            margin = max(margin, _MARGIN * regional.heights[0])
         self.sheet = task.sheet(margin, smooth=True)
         self.product = task.product(self.sheet)
-        self._broad = _broad_product(self.sheet, task.depth, self._parts)
+        if uneven and is_wide:
+            self._strength = _local_strength(task.parts[0], self.sheet)
+            self._regional = _broad_product(self.sheet, task.depth, regional)
+        even_parts = self._parts if self._strength is None else LOCAL_PARTS
+        self._broad = _broad_product(self.sheet, task.depth, even_parts)
         self._area = self.sheet.grid.spacing.prod()
         self._kernels = [part.kernel for part in task.parts]
         counts = [len(part.values) for part in task.parts]
         self._kinds = np.repeat(range(len(counts)), counts)
         self.damping = task.dampings(self.sheet) / self._area
+        if self._strength is not None:
+            self.damping *= self._strength[self.sheet.nearest(task.stations)] ** 2
 
     def raise_damping(self, factor: float) -> None:
         """Take the noise as stronger than it seemed."""
@@ -105,6 +145,11 @@ class GaussianLayer:
             base = np.minimum(under[members].mean(axis=1), places[..., 2].min(axis=1) - depth)
             places[..., 2] -= base[:, None]
             matrices = mixed_covariance(self._kernels, kinds[members], places, depth, self._parts)
+            if self._strength is not None:
+                strength = self._strength[self.sheet.nearest(stations[members.ravel()])]
+                strength = strength.reshape(members.shape)
+                local = mixed_covariance(self._kernels, kinds[members], places, depth, LOCAL_PARTS)
+                matrices += local * (strength[:, :, None] * strength[:, None] - 1)
             matrices /= self._area
             np.einsum("kii->ki", matrices)[:] += damping[members]
             return matrices
@@ -117,7 +162,10 @@ class GaussianLayer:
 
     def _strengths(self, weights: Array) -> Array:
         spread = self.product.adjoint(weights)
-        return spread + self._broad.apply(spread)
+        if self._strength is None:
+            return spread + self._broad.apply(spread)
+        local = self._strength * spread
+        return self._strength * (local + self._broad.apply(local)) + self._regional.apply(spread)
 
     def solve(self, values: Array, enough: float, most_iterations: int) -> Solution:
         """Estimate the sources of ``(n,)`` values, until the system's RMS residual is `enough`."""

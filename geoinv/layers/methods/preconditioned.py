@@ -6,6 +6,7 @@ from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square
+from geoinv.observations import Magnetic
 
 _MOST_ITERATIONS = 300
 # A solve that gets lost is tried again with this many times the damping.
@@ -16,7 +17,8 @@ _MOST_RAISES = 4
 
 def estimate(task: Task) -> Sources:
     """Take any surveys. Readings weigh by their errors."""
-    system = GaussianLayer(task)
+    # Only the reduction to the pole leans so hard on the field beyond the edges.
+    system = GaussianLayer(task, uneven=isinstance(task.survey, Magnetic))
     may_raise = task.stated.damping is None and task.stated.iterations is None
     enough = max(0.1 * task.noise, 1e-5 * root_mean_square(task.values))
     acceptable = max(3 * task.noise, 0.05 * np.std(task.values))
