@@ -1,6 +1,6 @@
 """Bodies over whole surveys of known ground: their cost, its growth, and their scores.
 
-Needs the 'bench' extra. Its argument is "scores" or "growth", and then a seed, by default 0.
+Needs the 'bench' extra. Its argument is "scores", "growth" or "window", and then a seed, by default 0.
 """
 
 import warnings
@@ -27,7 +27,9 @@ CASES = {
 # The second survey has ten times the readings and cells of the first.
 GROWING_SIDES = (200, 632)
 # At this effort the larger one takes minutes, and not an hour.
-GROWING_EFFORT = 0.1
+GROWING_EFFORT = 0.05
+# A window reaches so many metres to each side of its target.
+WINDOW_REACH = 600
 # Ore of fewer cells than this is a corner that was cut off a body, and no target.
 LEAST_CELLS = 8
 SCORES = {
@@ -94,10 +96,28 @@ def measured(side, magnetic, families, seed, **options):
     return figures, (mesh, truth, survey, *found)
 
 
+def window_beside_whole(seed):
+    """Return how far a window moves the figures of the strongest target, in their widths."""
+    warnings.simplefilter("ignore", gi.GeoinvWarning)
+    mesh, _, survey = district(63, True, seed, (block,))
+    whole = gi.uncertainty.targets(gi.invert(mesh, survey, progress=False)).iloc[0]
+    box = np.repeat([whole.x, whole.y], 2) + WINDOW_REACH * np.array([-1, 1, -1, 1])
+    part = gi.processing.window(mesh, [survey], box, cell=np.diff(mesh.x_edges).min())
+    found = gi.uncertainty.targets(gi.invert(part.mesh, part.readings([survey]), progress=False))
+    own = found.iloc[np.hypot(found.x - whole.x, found.y - whole.y).argmin()]
+    moves = {}
+    for name in ("moment", "volume", "depth_to_top"):
+        width = max(row[f"{name}_p90"] - row[f"{name}_p10"] for row in (whole, own))
+        moves[name] = abs(own[f"{name}_p50"] - whole[f"{name}_p50"]) / (width or 1)
+    return pd.Series(moves)
+
+
 if __name__ == "__main__":
     kind, seed = (*arguments(), 0)[:2]
     columns = {}
-    if kind == "growth":
+    if kind == "window":
+        print(window_beside_whole(int(seed)).round(2).to_string())
+    elif kind == "growth":
         for name, side in zip(("A survey", "Ten times as large"), GROWING_SIDES, strict=True):
             columns[name], _ = measured(side, True, (block,), int(seed), effort=GROWING_EFFORT)
         publish("benchmarks.md", "growth", pd.DataFrame(columns))
