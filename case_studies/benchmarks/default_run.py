@@ -27,7 +27,7 @@ INVERSION = """
 import sys, time
 import geoinv as gi
 mesh, survey = gi.io.read_mesh(sys.argv[1]), gi.datasets.raglan()
-gi.invert(mesh, survey.subset(slice(None, None, 8)), effort=0.02).std
+gi.invert(mesh, survey.subset(slice(None, None, 8)), effort=0.05).std
 start = time.perf_counter()
 posterior = gi.invert(mesh, survey)
 posterior.mean, posterior.std, posterior.simulate(100, seed=0)

@@ -1,6 +1,6 @@
 """Bodies over whole surveys of known ground: their cost, its growth, and their scores.
 
-Needs the 'bench' extra. Its argument is "scores", "growth" or "window", and then a seed, by default 0.
+Needs the 'bench' extra. Its argument is "scores", "growth" or "window", and then any seed.
 """
 
 import warnings

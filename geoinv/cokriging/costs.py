@@ -80,7 +80,7 @@ def plan_direct(problem: Problem, budget: int) -> DirectPlan:
     count = problem.count
     size = problem.mesh.size
     properties = len(covariance.properties)
-    spectra = 4 * int(np.prod(covariance.embedding.padded)) * (properties**2 + 2)
+    spectra = 4 * int(np.prod(covariance.embedding.padded, dtype=float)) * (properties**2 + 2)
     fixed = 8 * count**2 + covariance.embedding.workspace() + spectra + 48 * size * properties
     per_row = 8 * (size * (properties + 2) + 4 * count)
     least = fixed + thread_count() * per_row
@@ -121,7 +121,7 @@ def stored_cost(problem: Problem, budget: int, realizations: int) -> Cost:
     count = problem.count
     size = problem.mesh.size
     properties = len(problem.prior.properties)
-    padded = np.prod(problem.covariance.embedding.padded)
+    padded = np.prod(problem.covariance.embedding.padded, dtype=float)
     products = count * size * (count + properties * (count + 4 * realizations)) + count**3
     work = products / _PRODUCT_RATE + 2 * count * size / _KERNEL_RATE
     work += (count + 2 * realizations) * properties * padded / _TRANSFORM_RATE
@@ -146,7 +146,7 @@ def _transformed_points(problem: Problem) -> float:
             nodes = Nodes(lattice, block.stations)
             if not nodes.exact:
                 return np.inf
-            total += np.prod(nodes.padded) * nodes.counts[2] * problem.mesh.shape[0]
+            total += np.prod(nodes.padded, dtype=float) * nodes.counts[2] * problem.mesh.shape[0]
     return total
 
 
@@ -158,7 +158,7 @@ def gridded_cost(problem: Problem, realizations: int) -> Cost | None:
     embedding = problem.covariance.embedding
     if problem.mesh._profile:
         return None
-    points = _transformed_points(problem) / 2 + properties * np.prod(embedding.padded)
+    points = _transformed_points(problem) / 2 + properties * np.prod(embedding.padded, dtype=float)
     if points / _TRANSFORM_RATE > _FOR_ONE_READING * count * size / _PRODUCT_RATE:
         return None
     memory = 16 * count**2 + embedding.workspace() + 48 * size * properties

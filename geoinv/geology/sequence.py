@@ -75,9 +75,9 @@ def _interpolate_back(
                 by_next = by_cell * shares[cell]
                 sums[node, 0] += by_cell
                 sums[node, 1] += by_next
-            for node in range(len(sums) - 1):
-                out[chain, index, node] += sums[node, 0] - sums[node, 1]
-                out[chain, index, node + 1] += sums[node, 1]
+            for lower in range(len(sums) - 1):
+                out[chain, index, lower] += sums[lower, 0] - sums[lower, 1]
+                out[chain, index, lower + 1] += sums[lower, 1]
             for cell in range(len(nodes)):
                 by_potential[cell] += gradient[cell] * density * rise[cell]
                 gradient[cell] = 0

@@ -6,6 +6,7 @@ the waves that make a difference. Those are summed by a small matrix along each 
 precision and for all chains at once.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def _through_layers(
                     _convolve(of_layer[plane], waves, back, planes[chain, plane])
 
 
-def _end_to_end(layers: list[tuple[Array, ...]]) -> list[Array]:
+def _end_to_end(layers: Sequence[tuple[Array, ...]]) -> list[Array]:
     """Join the first array of every layer, then the second, and so on."""
     return [np.concatenate(parts, axis=None) for parts in zip(*layers, strict=True)]
 
@@ -200,7 +201,7 @@ class BandedRows:
             back.append(sums.back)
         self._forth = np.array(bands), *_end_to_end(forth)
         self._back = np.array(bands), *_end_to_end(back), self._forth[-1]
-        self._planes = _Sums(planes, np.max(bands, axis=0)[1:])
+        self._planes = _Sums(planes, np.array(bands).max(axis=0)[1:])
         self._counts = counts
         self._count = len(weights)
         self._ground = None if mesh.active.all() else mesh.active.astype(np.float32)

@@ -38,8 +38,8 @@ _MARGIN_SHARE = 0.1
 _RELIEF = 1e-4
 # In the quietest ground, local sources keep this share of the deviation that they have elsewhere.
 _QUIETEST = 0.15
-# The regional part of such a layer is as high as the survey is wide, up to so many depths. The sheet
-# grows with it.
+# The regional part of such a layer is as high as the survey is wide, up to so many depths. The
+# sheet grows with it.
 _HIGHEST = 2 * REGIONAL_HEIGHT
 
 

@@ -1,12 +1,32 @@
 """Compiled loops: how they are declared, kept between runs, and announced."""
 
+import hashlib
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+_PACKAGE = Path(__file__).parents[1]
+_HAS_KERNELS = re.compile(rb"geoinv\.numerics\.compilation|\bnumba\b")
+# The module of an import that takes a constant, which is compiled in.
+_GIVES_CONSTANTS = re.compile(rb"from geoinv\.([\w.]+) import (?:\([^)]*?|[^\n]*?)\b[A-Z_]{2,}\b")
+
+
+@cache
+def code_digest(package: Path = _PACKAGE) -> str:
+    """Return a digest of every module that has compiled code, or constants for it."""
+    sources = {path: path.read_bytes() for path in sorted(package.rglob("*.py"))}
+    digest = hashlib.sha256()
+    for source in filter(_HAS_KERNELS.search, sources.values()):
+        digest.update(source)
+        for module in _GIVES_CONSTANTS.findall(source):
+            digest.update(sources.get(package / f"{module.decode().replace('.', '/')}.py", b""))
+    return digest.hexdigest()[:8]
 
 
 def compiled(function: Any = None, **options: Any) -> Any:
@@ -17,6 +37,9 @@ def compiled(function: Any = None, **options: Any) -> Any:
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}} | options
     # Nothing calls these from C, and the wrapper for that is a good part of the time.
     options["no_cfunc_wrapper"] = True
+    # Numba would notice a change only in the function's own file, and not in what it inlines. It
+    # names its cache after the function, so each version of the code gets its own.
+    function.__qualname__ += f"_{code_digest()}"
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:

@@ -1,5 +1,6 @@
 """Threads for compiled loops and transforms, all of which release the interpreter lock."""
 
+import multiprocessing
 import os
 import sys
 import threading
@@ -30,6 +31,9 @@ _PRODUCT_ROWS = 128
 
 @cache
 def _stated_at_start() -> str:
+    if sys.platform == "win32" and multiprocessing.parent_process() is None:
+        # Windows keeps no copy of a process's first environment, so this would be Dask's too.
+        return ""
     return psutil.Process().environ().get("OMP_NUM_THREADS", "")
 
 

@@ -91,7 +91,7 @@ class Workers:
         futures = [self._submit(work, shared, item) for item in items]
         places = {future.key: place for place, future in enumerate(futures)}
         results: dict[int, Result] = {}
-        for future in import_module("distributed").as_completed(futures):
+        for future in import_module("distributed").as_completed(futures, loop=self._client.loop):
             place = places[future.key]
             results[place] = told(items[place], future.result())
             future.release()

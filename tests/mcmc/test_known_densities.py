@@ -91,7 +91,10 @@ def test_nothing_adapts_once_a_state_is_kept_and_a_stopped_run_goes_on(monkeypat
     assert len(moves) - before == 2 * (SHORT.steps - 250)
 
 
-def test_chains_share_nothing():
+def test_chains_share_nothing(monkeypatch):
+    # On one thread they move as one batch, whose first chain alone is disturbed.
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
     def disturbed(x):
         log_density, gradient = PLAIN.function(x)
         gradient[0] *= 2

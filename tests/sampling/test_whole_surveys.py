@@ -151,3 +151,19 @@ def test_the_approach_follows_the_size(side, words):
     plan = sampling_plan(mesh, [survey])
     assert words in str(plan)
     assert plan.too_large() is None
+
+
+@pytest.mark.slow
+def test_tiles_keep_bounds_heed_logs_and_give_rocks(random, monkeypatch):
+    halves = [slice(0, 17), slice(7, 24)]
+    monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, [slice(0, 24)], halves))
+    _, survey = surveyed(random, True)
+    logs = gi.Logs(
+        [[600, 825, -70], [1000, 200, 0]], [[600, 825, -180], [1000, 200, -250]], ["bodies", "host"]
+    )
+    bounds = {"susceptibility": (0, None)}
+    posterior = gi.invert(MESH, [survey, logs], solver="iterative", bounds=bounds, effort=0.5)
+    assert posterior.info["sampler"]["tiles"] == 2
+    assert posterior.simulate(3, seed=0)["susceptibility"].min() >= 0
+    bodies = posterior.rocks.sel(rock="bodies").values
+    assert bodies[3, 16, 11:13].mean() > 0.7 > 0.1 > bodies[1:, 3:5, 19:21].mean()
