@@ -1,15 +1,18 @@
-"""How the package refuses input and how it warns."""
+"""How the package refuses input and how it warns, and how it says what it passed over."""
 
 import difflib
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
 
 MOST_REALIZATIONS = 1_000_000
 _LONGEST_MESSAGE = 3000
 _LONG_WORD = re.compile(r"(\S{300})\S{100,}")
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def _clipped(message: str) -> str:
@@ -38,6 +41,23 @@ class GeoinvWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `GeoinvWarning`."""
     warnings.warn(_clipped(message), GeoinvWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Tell a run of something that is no fault, such as a column that is not used."""
+    if tell := _listener.get():
+        tell(_clipped(message))
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Yield a list that gathers the notes of the enclosed work."""
+    notes: list[str] = []
+    token = _listener.set(notes.append)
+    try:
+        yield notes
+    finally:
+        _listener.reset(token)
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

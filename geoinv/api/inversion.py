@@ -14,7 +14,8 @@ from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.geology import Bodies, GroundPrior
 from geoinv.geology.stated_units import Cover, Solid, StatedUnit, checked_units, with_geometry
-from geoinv.io.readers.wireframes import read_surface, read_wireframe
+from geoinv.io.readers.cover import read_cover
+from geoinv.io.readers.wireframes import read_wireframe
 from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
 from geoinv.io.stored.result import read_result
@@ -31,7 +32,7 @@ def _with_files_read(unit: StatedUnit) -> StatedUnit:
     if isinstance(unit, Solid) and isinstance(unit.shape, str | PathLike):
         return with_geometry(unit, read_wireframe(unit.shape))
     if isinstance(unit, Cover) and isinstance(unit.base, str | PathLike):
-        return with_geometry(unit, read_surface(unit.base))
+        return with_geometry(unit, read_cover(unit.base))
     return unit
 
 

@@ -14,10 +14,12 @@ from geoinv.geology.contrasts import ROCKS
 from geoinv.geology.description import HOST
 from geoinv.geology.prior import Priors
 from geoinv.geology.stated_units import StatedUnit
+from geoinv.geology.understanding import check_units_on
 from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_count, as_number
 from geoinv.observations import Logs, Observations
+from geoinv.observations.logs import named_as, warn_of_relogged
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
@@ -90,6 +92,14 @@ class Request:
             raise InputError("A spread is for listed units. Give ground as a list, oldest first.")
         if self.prior is not None:
             check_prior(self.prior)
+        object.__setattr__(self, "logs", tuple(named_as(item, self._rocks()) for item in self.logs))
+
+    def _rocks(self) -> list[str]:
+        if self.priors:
+            return [HOST, *self.priors.stack.rock_names()]
+        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+        units = stated if isinstance(stated, tuple) else (stated,)
+        return [HOST, *(name for unit in units for name in unit.rock_names())]
 
     def _has_only_shapes(self) -> bool:
         if self.priors:
@@ -187,6 +197,9 @@ class Request:
         self._check_room("Bodies", self.sampling_plan(mesh, sets), budget)
         stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
         self._check_names(stated, sets)
+        warn_of_relogged(self.logs)
+        if isinstance(stated, tuple):
+            check_units_on(mesh, stated, self.logs)
         return stated, bounds
 
     def _check_names(self, stated: Stated, sets: list[Observations]) -> None:
@@ -197,4 +210,4 @@ class Request:
             for name in (*unit.contrast, *unit.spread):
                 check_choice("property in contrast", name, dict.fromkeys(names))
         if self.priors is None:
-            check_rocks(self.logs, [HOST, *(name for unit in units for name in unit.rock_names())])
+            check_rocks(self.logs, self._rocks())

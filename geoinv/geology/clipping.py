@@ -23,6 +23,8 @@ _TRIANGLE, _CELL, _PART, _WEIGHTS = range(4)
 _USUAL_PIECES = 16_384
 # A share under this is what rounding leaves of a roof and a floor that cancel.
 _ROUNDING = 1e-5
+# Faces within so many metres of each other coincide.
+_TOUCHING = 1e-6
 
 
 @compiled(inline="always")
@@ -47,7 +49,9 @@ def _crossings_over(triangles: Array, points: Array, owners: Array) -> Array:
             of_third = 1 - of_first - of_second
             if min(of_first, of_second, of_third) > 0 and owners[index] != number:
                 height = of_first * first[2] + of_second * second[2] + of_third * third[2]
-                counts[index] += height > points[index, 2]
+                over = height - points[index, 2]
+                # Of two faces that coincide, as where parts touch, the later counts as the upper.
+                counts[index] += number > owners[index] if abs(over) < _TOUCHING else over > 0
     return counts
 
 

@@ -1,6 +1,7 @@
 """What a user knows of the bodies, and of the rock of any unit."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from inspect import signature
 from typing import Any
@@ -99,6 +100,8 @@ def _ranges(stated: Any) -> tuple[Interval, ...]:
 
 def as_rock_name(name: object) -> str:
     """Return the name of a unit's rock."""
+    if isinstance(name, str):
+        name = unicodedata.normalize("NFC", name)
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]*", name) or name == HOST:
         raise InputError(
             f"A rock's name is letters, digits, spaces and dashes, and is not {HOST!r}, which is "

@@ -36,10 +36,10 @@ from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import StackPrior, UnitPrior, spread_name
 from geoinv.geology.stated_units import Bed, Cover, Pipe, Plate, Solid, StatedUnit, Strata
 from geoinv.geology.strata import StrataPrior
-from geoinv.geology.wireframes import distances_to_cells, wireframe_in_cells
+from geoinv.geology.wireframes import distances_to_cells, surface_points, wireframe_in_cells
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh, on_map, strike_length
-from geoinv.mesh.topography import Surface, Topography
+from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 
 # A stated span of thickness reaches so many deviations of its logarithm to each side.
@@ -48,7 +48,7 @@ _SPAN_IN_DEVIATIONS = 2.0
 _THINNEST = 1 / 40
 # The base stays above so many times the end of its span. A survey hardly sees the bottom of a
 # basin, which the long tail of a lognormal depth would otherwise pull down.
-_DEEPEST = 1.5
+DEEPEST = 1.5
 # A mapped base has no such limit. This one, in metres, is finite only so that it can be stored.
 _UNLIMITED = 1e9
 # Without a span, the cover is between these many lengths thick.
@@ -108,6 +108,17 @@ def _field_in_plan(length: float, shortest_wave: float, log_deviation: float) ->
 def _has_texture(units: Sequence[StatedUnit]) -> bool:
     """Tell whether any rock varies from cell to cell. A cover varies across the map instead."""
     return any(unit.spread for unit in units if not isinstance(unit, Cover))
+
+
+def mapped_thickness(unit: Cover, mesh: Mesh) -> Array:
+    """Return for each column the metres that a cover's map of thickness, or its base, gives it."""
+    values = unit.thickness if unit.base is None else unit.base
+    if hasattr(values, "extract_surface"):
+        values = surface_points(values, f"The base of {unit.name!r}")
+    seen = Surface(getattr(values, "points", values)).along(mesh._profile, mesh.edges)
+    seen.check_overlaps(*mesh.edges[:2])
+    mapped = seen.elevation(*np.meshgrid(*mesh.centres[:2])).ravel()
+    return mapped if unit.base is None else mesh.surface.ravel() - mapped
 
 
 @dataclass(frozen=True)
@@ -277,22 +288,13 @@ class _Builder:
             named_values=tuple(self._contrasts(unit, contrast) for contrast in unit.rocks.values()),
         )
 
-    def _mapped(self, values: Topography) -> Array:
-        surface = Surface(getattr(values, "points", values))
-        seen = surface.along(self.mesh._profile, self.mesh.edges)
-        seen.check_overlaps(*self.mesh.edges[:2])
-        return seen.elevation(*np.meshgrid(*self.mesh.centres[:2])).ravel()
-
     def _span(self, unit: Cover) -> tuple[Array, Array]:
         """Return the least and the greatest likely depth of a cover's base, for each column."""
         if unit.error is None:
             span = unit.thickness or np.multiply(_USUAL_COVER, self.extent.length)
             low, high = np.reshape(_positive((span[0], span[1])), (2, 1))
         else:
-            if unit.base is None:
-                mapped = self._mapped(unit.thickness)
-            else:
-                mapped = self.mesh.surface.ravel() - self._mapped(unit.base)
+            mapped = mapped_thickness(unit, self.mesh)
             if mapped.max() <= 0:
                 raise InputError(
                     f"The map of {unit.name!r} gives it no thickness anywhere. A base is an "
@@ -315,7 +317,7 @@ class _Builder:
         compaction = _COMPACTION if "density" in self.contrasts.deviations else fixed(0)
         length = min(0.12 * self.extent.width, 12 * self.extent.length)
         span = np.array(self._span(unit))
-        deepest = _DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
+        deepest = DEEPEST * float(span.max()) if unit.error is None else _UNLIMITED
         low, high = span / (1 - span / deepest)
         contrasts = self._contrasts(unit, usual | unit.contrast)
         prior = CoverPrior(

@@ -24,6 +24,8 @@ from geoinv.numerics.arrays import Array, as_finite, as_number, as_points
 
 Shaped = TypeVar("Shaped", "Solid", "Cover")
 AnyUnit = TypeVar("AnyUnit", bound=StatedRock)
+# A cell's rock is stored in one byte, whose other two values are the host and the air.
+_MOST_ROCKS = 254
 
 
 def _lengths(label: str, stated: ArrayLike | None) -> Interval | None:
@@ -410,6 +412,11 @@ def checked_units(stated: Sequence[StatedUnit]) -> tuple[StatedUnit, ...]:
                 f"{type(unit).__name__}. Logs go among the data."
             )
     names = [name for unit in stated for name in unit.rock_names()]
+    if len(names) > _MOST_ROCKS:
+        raise InputError(
+            f"The units name {len(names):,} rocks, over the limit of {_MOST_ROCKS}. Join those "
+            "whose contrasts are alike."
+        )
     for name in names:
         if names.count(name) > 1:
             raise InputError(

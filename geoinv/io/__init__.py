@@ -3,6 +3,7 @@
 from geoinv.io.grids.formats import read_grid
 from geoinv.io.readers.inspection import inspect
 from geoinv.io.readers.logs import read_logs
+from geoinv.io.readers.outcrop import read_outcrop
 from geoinv.io.readers.planned_holes import read_holes
 from geoinv.io.readers.rocks import read_rocks
 from geoinv.io.readers.samples import read_constraints, read_samples
@@ -25,6 +26,7 @@ __all__ = [
     "read_logs",
     "read_mesh",
     "read_model",
+    "read_outcrop",
     "read_rocks",
     "read_samples",
     "read_survey",

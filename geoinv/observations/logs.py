@@ -1,13 +1,19 @@
 """Logged rocks: intervals along holes, and outcrop."""
 
+from collections.abc import Sequence
+from itertools import permutations
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, listing, warn
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_number, as_points
+from geoinv.observations.names import loosely, matched
+
+# Two logs of one hole agree on its path to so many metres.
+_SAME_PATH = 1.0
 
 
 def _names(label: str, stated: ArrayLike, count: int) -> Array:
@@ -17,6 +23,24 @@ def _names(label: str, stated: ArrayLike, count: int) -> Array:
             f"{label} needs one name for each of {count:,} intervals, not {names.size}."
         )
     return np.array([str(name).strip() for name in np.broadcast_to(names, count)])
+
+
+def outcrop_places(mesh: Mesh, rings: Sequence[Array]) -> Array:
+    """Return the ``(n, 3)`` ground of the columns inside an outline and outside its holes.
+
+    The outline is the first of some ``(n, 2)`` rings. One that slips between the columns gives
+    its middle.
+    """
+    # Matplotlib is slow to import, and nothing else needs it before a picture is drawn.
+    from matplotlib.path import Path
+
+    def within(points: Array) -> Array:
+        return points[np.logical_xor.reduce([Path(ring).contains_points(points) for ring in rings])]
+
+    places = within(mesh.column_tops()[:, :2])
+    if not len(places):
+        places = within(rings[0].mean(axis=0, keepdims=True))
+    return np.column_stack([places, mesh.surface_at(places)])
 
 
 class Logs(Immutable):
@@ -85,14 +109,10 @@ class Logs(Immutable):
         corners = as_finite("polygon", polygon)
         if corners.ndim != 2 or corners.shape[1] not in (2, 3) or len(corners) < 3:
             raise InputError(f"A polygon needs (n, 2) corners, at least 3, not {corners.shape}.")
-        places = mesh.column_tops()[:, :2]
-        # Matplotlib is slow to import, and nothing else needs it before a picture is drawn.
-        from matplotlib.path import Path
-
-        places = places[Path(corners[:, :2]).contains_points(places)]
-        if not len(places):
-            places = corners[:, :2].mean(axis=0, keepdims=True)
-        points = np.column_stack([places, mesh.surface_at(places)])
+        points = outcrop_places(mesh, [corners[:, :2]])
+        if not len(points):
+            middle = corners[:, :2].mean(axis=0, keepdims=True)
+            points = np.column_stack([middle, mesh.surface_at(middle)])
         return cls(points, points, rock, holes=f"the outcrop of {rock}", error=error)
 
     @property
@@ -124,3 +144,38 @@ def drilled_holes(logs: Logs) -> dict[str, Logs]:
     has_length = (logs.starts != logs.ends).any(axis=1)
     names = np.unique(logs.holes[has_length])
     return {str(name): logs.subset(logs.holes == name) for name in names}
+
+
+def named_as(logs: Logs, names: Sequence[str]) -> Logs:
+    """Return logs whose rocks are spelt as the units of some names are."""
+    spelt = {str(rock): matched(str(rock), names) or rock for rock in np.unique(logs.rocks)}
+    if all(rock == name for rock, name in spelt.items()):
+        return logs
+    rocks = [spelt[rock] for rock in logs.rocks]
+    return Logs(logs.starts, logs.ends, rocks, holes=logs.holes, error=logs.error)
+
+
+def _disagree(first: Logs, second: Logs) -> bool:
+    """Tell whether the middle of any interval lies well inside one of another rock."""
+    lengths = np.linalg.norm(second.ends - second.starts, axis=1)
+    directions = (second.ends - second.starts) / lengths.clip(1e-9)[:, None]
+    offsets = first.locations[:, None] - second.starts
+    along = (offsets * directions).sum(axis=2)
+    aside = np.linalg.norm(offsets - along[..., None] * directions, axis=2)
+    inside = (along > 0) & (along < lengths) & (aside < _SAME_PATH)
+    return bool((inside & (first.rocks[:, None] != second.rocks)).any())
+
+
+def warn_of_relogged(logs: Sequence[Logs]) -> None:
+    """Name the holes that two sets of logs give different rocks."""
+    by_hole: dict[str, list[Logs]] = {}
+    for item in logs if len(logs) > 1 else ():
+        for name, own in drilled_holes(item).items():
+            by_hole.setdefault(loosely(name), []).append(own)
+    names = [
+        versions[0].holes[0]
+        for versions in by_hole.values()
+        if any(_disagree(*pair) for pair in permutations(versions, 2))
+    ]
+    if names:
+        warn(f"The holes {listing(names)} are logged twice, with different rocks. Keep one log.")

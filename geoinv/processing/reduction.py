@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.errors import InputError
-from geoinv.io.frames.systems import degrees_of
+from geoinv.io.frames.systems import check_same_system, degrees_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.observations.plausibility import looks_absolute
@@ -27,6 +27,11 @@ def normal_gravity(survey: Survey, *, crs: str | None = None) -> Array:
             f"Normal gravity needs the latitudes of {survey.name}. Give its projection as crs, or "
             "a file with longitude and latitude."
         )
+    if survey.crs:
+        try:
+            check_same_system(survey.crs, crs, survey.stations)
+        except InputError as refusal:
+            raise InputError(f"{survey.name}: {refusal}") from None
     x, y, height = survey.stations.T
     longitude, latitude = degrees_of(x, y, crs)
     outside = boule.WGS84.normal_gravity((longitude, latitude, np.maximum(height, 0)))

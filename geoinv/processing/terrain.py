@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, note, warn
 from geoinv.fitting.terrain_density import terrain_density
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.terrain import attraction
@@ -26,6 +26,8 @@ _STANDING = 0.25
 _DRY_DEPTHS = 2.0
 # A terrain model may be off by so many metres more.
 _DRY_METRES = 5.0
+# No terrain model is wrong by so many metres under half of a survey.
+_MOST_LIFT = 100.0
 # No rock is lighter than water, in kg/m³.
 _LIGHTEST = 1000.0
 # No terrain is made of rock that is denser than this.
@@ -49,6 +51,8 @@ def drape(
     clearance : float, optional
         In metres, for all stations but those in boreholes. By default each one's z is its height.
     """
+    if not isinstance(survey, Survey):
+        raise InputError(f"drape moves a Gravity or a Magnetic survey, not {survey!r}.")
     ground = Surface(topography)
     stations = np.array(survey.stations)
     ground.check_overlaps(*np.sort(stations[:, :2], axis=0).T)
@@ -92,6 +96,7 @@ def _under_water(grid: HeightGrid, stations: Array) -> Array:
     standing = (elevations < 0) & (elevations - floor < -_STANDING * floor)
     if not standing.any():
         return wet
+    note(f"{standing.sum():,} stations under zero are taken to be on dry land. If not, set sea.")
     basins, _ = ndimage.label(wet)
     station_rows = _nearest_nodes(grid.y, stations[:, 1])
     station_columns = _nearest_nodes(grid.x, stations[:, 0])
@@ -108,7 +113,7 @@ def _under_water(grid: HeightGrid, stations: Array) -> Array:
     return wet
 
 
-def _rock_and_water(ground: Surface, stations: Array) -> tuple[Array, Array]:
+def _rock_and_water(ground: Surface, stations: Array, sea: bool | None) -> tuple[Array, Array]:
     """Return the attraction of the rock at 1 kg/m³, and that of the sea at its own density."""
     grid = ground.gridded()
     x, y, heights = grid
@@ -117,9 +122,14 @@ def _rock_and_water(ground: Surface, stations: Array) -> tuple[Array, Array]:
     # A meter stands on the ground even where the model is too high. It is lifted onto the model,
     # and the slab that this adds under it is taken off again.
     lift = np.maximum(under - stations[:, 2], 0) * at_surface
+    if np.median(lift) > _MOST_LIFT:
+        warn(
+            f"The terrain lies about {np.median(lift):,.0f} m over the stations. Check that both "
+            "are in metres, and on one datum."
+        )
     lifted = stations + np.outer(lift, [0, 0, 1])
     rock = attraction(x, y, heights, lifted) - _SLAB * lift
-    wet = _under_water(grid, stations[at_surface])
+    wet = _under_water(grid, stations[at_surface]) if sea is None else (heights < 0) & sea
     if not wet.any():
         return rock, np.zeros(len(rock))
     return rock, -SEA_WATER * attraction(x, y, heights * wet, lifted)
@@ -140,7 +150,11 @@ def _estimated_density(survey: Survey, rock: Array) -> tuple[float, float]:
 
 
 def correct_terrain(
-    survey: Survey, topography: ArrayLike | Survey, density: float | str = 2670.0
+    survey: Survey,
+    topography: ArrayLike | Survey,
+    density: float | str = 2670.0,
+    *,
+    sea: bool | None = None,
 ) -> TerrainCorrection:
     """Take the attraction of the terrain and the sea off free-air gravity.
 
@@ -152,6 +166,9 @@ def correct_terrain(
         As for `Mesh.below`. It must be wider than the survey.
     density : float or "estimate"
         Of the rock, in kg/m³.
+    sea : bool, optional
+        Whether all ground under zero lies under sea water, or none does. By default it does unless
+        stations stand on it, so a survey on the sea floor needs True.
     """
     check_readings(survey, "The terrain correction")
     if survey.component != "g_z":
@@ -170,7 +187,7 @@ def correct_terrain(
             f"{survey.name}: {beyond:,} of {len(survey):,} stations lie beyond the topography, so "
             "its attraction is not known there. Give a terrain model that is wider than the survey."
         )
-    rock, water = _rock_and_water(ground, survey.stations)
+    rock, water = _rock_and_water(ground, survey.stations, sea)
     without_sea = survey.replace(values=survey.values - water)
     deviation = None
     if isinstance(density, str):

@@ -9,6 +9,7 @@ from geoinv.fitting.validation import groups_of
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Survey
 from geoinv.processing.screening import check_readings
+from geoinv.uncertainty.posterior import check_posterior
 
 # With fewer lines or blocks, leaving one out leaves half of the survey or less.
 _FEWEST_GROUPS = 3
@@ -55,6 +56,7 @@ def compare(posterior: Posterior, survey: Survey) -> pd.DataFrame:
     pandas.DataFrame
         The columns of `Posterior.residuals` and of `Posterior.background`.
     """
+    check_posterior(posterior)
     check_readings(survey, "A comparison")
     prediction = posterior.predict(survey, std=False)
     table = pd.DataFrame(survey.stations, columns=["x", "y", "z"])

@@ -13,6 +13,7 @@ from geoinv.errors import InputError, listing, warn
 from geoinv.io.frames import systems
 from geoinv.io.frames.units import US_FOOT, conversion, factor_to, is_degrees
 from geoinv.io.text import FilePath, beside, read_text
+from geoinv.mesh.design import looks_geographic
 from geoinv.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -23,10 +24,10 @@ _REMARK = re.compile(
     r"(?i)\w*\d\w*|utm|mga|amg|gda|agd|wgs|nad|etrs|osgb|bng|nztm|epsg|zone|z|local|mine|grid|map|"
     r"proj\w*|d?gps|gnss|ahd|a?m?sl|a?gl|rl|navd|ngvd|egm|ellips\w*|ortho\w*|geoid\w*|dem|dtm|srtm|"
     r"ground|terrain|above|mean|sea|level|datum|positive|up|upwards?|east\w*|north\w*|south|x|y|e|"
-    r"n|s|collar|downhole|down|downwards?|below|bsl|hole|[-+]"
+    r"n|s|collar|downhole|down|downwards?|below|bsl|bg[ls]|bls|surface|land|hole|[-+]"
 )
 # A unit and its remark are written in one word too, as in masl and mRL.
-_UNIT_WITH_REMARK = re.compile(r"(?i)^(m|ft)(asl|amsl|bsl|ahd|rl|agl|e|n)$")
+_UNIT_WITH_REMARK = re.compile(r"(?i)^(m|ft)(asl|amsl|bsl|ahd|rl|agl|bg[ls]|bls|e|n)$")
 _DOWN = re.compile(r"(?i)(?<![a-z])(down(wards?)?|below|m?bsl)(?![a-z]| ?hole)")
 _OVER_GROUND = re.compile(
     r"(?i)(agl|(?<![a-z])(m|ft)?hag|(?<![a-z])ralt)(?![a-z])|above.?(the.)?(ground|terrain)|radar|"
@@ -265,6 +266,13 @@ class Frame:
         `length_units` replace those that are declared, `crs` is the projection that the points must
         end in, and `lines` are their lines in the file.
         """
+        is_declared = self.degrees or self.crs or length_units or any(self.units[:2])
+        if crs and not is_declared and looks_geographic(points):
+            warn(
+                f"{where}: x and y, near {points[0, 0]:g} and {points[0, 1]:g}, are taken as "
+                "longitude and latitude. If they are metres, set length_units."
+            )
+            self.degrees = True
         points = points * self.scales(where, length_units)
         try:
             crs = self._project(points, crs, lines)

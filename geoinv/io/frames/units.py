@@ -27,6 +27,7 @@ FACTORS = {
     "m": {
         "m": 1.0,
         "km": 1e3,
+        "dm": 0.1,
         "cm": 0.01,
         "mm": 1e-3,
         "ft": FOOT,
@@ -50,6 +51,7 @@ FACTORS = {
 _SPELLINGS = {
     r"[µμ]|micro": "u",
     "milli": "m",
+    "deci(?=met)": "d",
     "centi": "c",
     "kilo": "k",
     "nano": "n",

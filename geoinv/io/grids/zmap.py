@@ -10,10 +10,13 @@ from geoinv.io.frames.frame import Frame
 from geoinv.io.grids.ascii import shaped
 from geoinv.io.grids.nodes import Nodes, check_node_count, labelled_grid
 from geoinv.io.text import FilePath, number_at, to_number
+from geoinv.numerics.arrays import Array
 
 ZMAP_START = r"(?i)\A(?:[ \t]*+(?:!.*+)?\n)*+[ \t]*@[^\n]*,\s*GRID\s*,"
 # Comments start with !, but for Petrel's line that announces the values, which starts with +.
 _COMMENT = re.compile(r"\s*(!|\+\s*[A-Za-z]|$)")
+# GDAL gives the outer edges as the limits, unless it is told to give the outer nodes as others do.
+_BY_GDAL = re.compile(r"! *Created by GDAL")
 # No number needs more characters, so a header that declares more is damaged.
 _WIDEST_FIELD = 100
 
@@ -62,6 +65,12 @@ def _fields_of(path: FilePath, number: int, line: str) -> _Fields:
     return _Fields(int(width), decimals, to_number(words[1]), words[2])
 
 
+def _evenness(steps: Array) -> int:
+    """Count the signs that a spacing in x and y was chosen: that it is square, and round."""
+    is_round = np.allclose(steps, [float(f"{step:.3g}") for step in steps], 1e-6, 0)
+    return int(np.isclose(steps[0], steps[1], 1e-6, 0)) + int(is_round)
+
+
 def parse_zmap(path: FilePath, text: str) -> Nodes:
     """Read a grid, whose values run down each column from the north-west node."""
     numbered = enumerate(text.split("\n"), 1)
@@ -87,6 +96,14 @@ def parse_zmap(path: FilePath, text: str) -> Nodes:
         for word in fields.words(line)
     ]
     grid = shaped(path, np.array(values), columns, rows).T[::-1]
+    sides = np.array([east - west, north - south])
+    counts = np.array([columns, rows])
+    could_be_nodes = _evenness(sides / np.maximum(counts - 1, 1)) > _evenness(sides / counts)
+    if _BY_GDAL.search(text, 0, text.index("@")) and not could_be_nodes:
+        half_width = (east - west) / columns / 2
+        half_height = (north - south) / rows / 2
+        west, east = west + half_width, east - half_width
+        south, north = south + half_height, north - half_height
     x = np.linspace(west, east, columns)
     y = np.linspace(south, north, rows)
     return labelled_grid(path, grid, x, y, Frame())

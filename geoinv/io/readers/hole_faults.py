@@ -7,22 +7,18 @@ import numpy as np
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
+from geoinv.observations.names import loosely
 
 DROP_ADVICE = "Correct them, or set drop_invalid to leave them out."
 # Intervals that overlap by fewer metres only differ by the rounding of their depths.
 _LEAST_OVERLAP = 1e-6
 
 
-def hole_key(name: str) -> str:
-    """Return a hole's name as tables are matched by it: without case."""
-    return name.casefold()
-
-
 def rows_by_hole(holes: Array) -> dict[str, Array]:
     """Return the rows of each hole, in the order of the file."""
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(holes):
-        rows.setdefault(hole_key(name), []).append(row)
+        rows.setdefault(loosely(name), []).append(row)
     return {name: np.array(found) for name, found in rows.items()}
 
 

@@ -7,22 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError, check_choice, listing, warn
+from geoinv.errors import InputError, check_choice, listing, note, warn
 from geoinv.io.dummies import Missing
-from geoinv.io.readers.hole_faults import hole_key, name_lines, report_faults, rows_by_hole
+from geoinv.io.frames.units import factor_to
+from geoinv.io.readers.hole_faults import name_lines, report_faults, rows_by_hole
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
-from geoinv.io.tables.names import HOLES, key_of
+from geoinv.io.tables.names import DEPTHS, ENDS, HOLES, STARTS, key_of, stem_key
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.io.writers.holes import PLANNED_COLLARS, PLANNED_SURVEYS
 from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations.drillholes import DIP_CONVENTIONS, desurvey, turns_between
+from geoinv.observations.names import loosely
 
-DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
-STARTS = ("from", "depthfrom", "fromdepth", "mfrom", "top")
-ENDS = ("to", "depthto", "todepth", "mto", "bottom", "base")
 AZIMUTHS = ("az", "azi", "azm", "azim", "azimuth", "bearing", "brg")
 DIPS = ("dip", "inc", "incl", "inclination")
 LENGTHS = ("depth", "maxdepth", "totaldepth", "finaldepth", "holedepth", "eoh", "td", "length")
@@ -54,6 +53,13 @@ def _is_planned(table: Table) -> bool:
     return has_our_columns and bool((table.parsed("dip")[0] < 0).all())
 
 
+def is_overruled(intervals: Table, length_units: str | None) -> bool:
+    """Tell whether the user's unit contradicts the one that some intervals state."""
+    depths = [name for name in intervals.frame if stem_key(name) in (*STARTS, *ENDS, *DEPTHS)]
+    stated = {factor_to("m", intervals.units[name]) for name in depths} - {None}
+    return bool(length_units and stated) and factor_to("m", length_units or "") not in stated
+
+
 class _Collars(NamedTuple):
     """A collar table, the user's names of its columns, and the mask of its complete rows."""
 
@@ -71,7 +77,11 @@ def _sharp_turns(stations: Array) -> Array:
 
 
 class Holes:
-    """Where drillholes start and how they run, from their tables."""
+    """Where drillholes start and how they run, from their tables.
+
+    Collars and surveys keep the units that their columns state, unless `length_units` `overrules`
+    the intervals too, which shows that the files are not to be believed.
+    """
 
     def __init__(
         self,
@@ -83,7 +93,9 @@ class Holes:
         decimal: str | None,
         missing: Missing,
         crs: str | None = None,
+        overrules: bool = False,
     ) -> None:
+        self._overrules = overrules
         self._crs = crs
         self._missing = missing
         self._columns = columns
@@ -108,6 +120,21 @@ class Holes:
             self._surveys = self._read_surveys(self._survey_file)
         if collar_table:
             self._add_collar_angles(*collar_table)
+        # The intervals' own file may serve as the collars, and its other columns are then in use.
+        if collar_table and not collar_table.table.candidates("from", ["from"], {}):
+            collar_table.table.note_unused()
+        if dip and not self._surveys:
+            note("Not used: dip, as no hole has a survey or angles at its collar.")
+
+    def _length_units_for(self, table: Table, names: list[str]) -> str | None:
+        """Return the unit that replaces those of some columns, or fill in the ones they lack."""
+        stated = any(factor_to("m", table.units[name]) for name in names)
+        if self._overrules or not (stated and self._length_units):
+            return self._length_units
+        if not any(table.units[name] for name in names[:2]):
+            table.units[names[0]] = self._length_units
+        table.units[names[-1]] = table.units[names[-1]] or self._length_units
+        return None
 
     def _named_in(self, table: Table, roles: Iterable[str]) -> dict[str, str]:
         """Return the names for some roles that a table has. Each table may spell its own way."""
@@ -154,7 +181,7 @@ class Holes:
         table, columns = self._open(path, COLLARS, ("hole", "x", "y", "z", "azimuth", "dip"))
         names = coordinate_columns(table, columns)
         points, kept = table.complete_rows(names)
-        points = in_metres(table, names, points, self._length_units, self._crs)
+        points = in_metres(table, names, points, self._length_units_for(table, names), self._crs)
         holes = self._names(table, columns, kept)
         groups = rows_by_hole(holes)
         clash = np.zeros(len(holes), bool)
@@ -168,14 +195,18 @@ class Holes:
         found = table.candidates("length", LENGTHS, {})
         if len(found) == 1 and len(groups) == len(holes):
             lengths, _ = table.parsed(found[0])
-            lengths = lengths[kept] * length_factors(table, found, self._length_units)
+            lengths *= table.row_factors.get(found[0], 1)
+            lengths = lengths[kept] * length_factors(
+                table, found, self._length_units_for(table, found)
+            )
+            table.used.update(found)
             self._lengths = dict(zip(groups, lengths, strict=True))
         return _Collars(table, columns, kept)
 
     def _add_collar_angles(self, table: Table, columns: dict[str, str], kept: Array) -> None:
         """Let the holes that have no survey run as their collars say."""
         holes = self._names(table, columns, kept)
-        lacking = np.array([hole_key(name) not in self._surveys for name in holes])
+        lacking = np.array([loosely(name) not in self._surveys for name in holes])
         dip = table.find("dip", DIPS, columns) if lacking.any() else None
         if not dip:
             return
@@ -202,7 +233,7 @@ class Holes:
         roles = {"depth": DEPTHS, "azimuth": AZIMUTHS, "dip": DIPS}
         names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
         values, kept = table.complete_rows(names)
-        values[:, 0] *= length_factors(table, names[:1], self._length_units)
+        values[:, 0] *= length_factors(table, names[:1], self._length_units_for(table, names[:1]))
         holes = self._names(table, columns, kept)
         lines = table.frame.index.values[kept]
         if self._single is None and (lost := self.lacking_collar(holes)).any():
@@ -211,11 +242,12 @@ class Holes:
                 "Check the holes' names."
             )
         self.check_lengths(path, holes, lines, values[:, 0])
+        table.note_unused()
         return self._directions(path, values, holes, lines)
 
     def check_lengths(self, path: FilePath, holes: Array, lines: Array, depths: Array) -> None:
         """Object to depths that pass the length which the collars give their holes."""
-        lengths = np.array([self._lengths.get(hole_key(name), np.nan) for name in holes])
+        lengths = np.array([self._lengths.get(loosely(name), np.nan) for name in holes])
         # Lengths are often rounded, so a hundredth and a metre are allowed.
         past = (lengths > 0) & (depths > 1.01 * lengths + 1)
         if past.any():
@@ -265,7 +297,7 @@ class Holes:
     def lacking_collar(self, holes: Array) -> Array:
         """Tell which rows belong to a hole without a collar."""
         if self._single is None:
-            return np.array([hole_key(name) not in self._collars for name in holes])
+            return np.array([loosely(name) not in self._collars for name in holes])
         if len(set(holes)) > 1:
             raise InputError("One collar was given for several holes. Give a collar table.")
         return np.zeros(len(holes), bool)

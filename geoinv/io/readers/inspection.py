@@ -17,6 +17,7 @@ from geoinv.io.grids.formats import grid_format, read_grid
 from geoinv.io.readers.survey_columns import survey_table
 from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import read_survey, survey_from
+from geoinv.io.readers.tomofast import is_tomofast
 from geoinv.io.readings import Readings
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
@@ -97,6 +98,8 @@ def _ubc_survey(path: Path, kind: str, options: SurveyOptions) -> Description:
             if part.values is not None
         },
     }
+    if options.file_format != "ubc" and (options.file_format or is_tomofast(text_head(path))):
+        found = {"format": "Tomofast-x observations", "rows": found["rows"]}
     return found | _as_survey(path, len(parts[0].stations), options, parts)
 
 

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, warn
 from geoinv.io.dummies import Missing
-from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults
-from geoinv.io.readers.holes import ENDS, STARTS, Holes
-from geoinv.io.readers.rock_codes import ROCKS, open_rock_table, rocks_of_codes
+from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
+from geoinv.io.readers.holes import Holes, is_overruled
+from geoinv.io.readers.rock_codes import codes_of, open_rock_table, rocks_of_codes
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
-from geoinv.io.tables.names import HOLES
+from geoinv.io.tables.names import ENDS, HOLES, STARTS
+from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs
@@ -31,6 +32,24 @@ def _in_pieces(starts: Array, ends: Array) -> tuple[Array, Array, Array]:
     places = np.arange(len(rows)) - first_pieces[rows]
     lengths = ((ends - starts) / counts)[rows]
     return rows, starts[rows] + places * lengths, starts[rows] + (places + 1) * lengths
+
+
+def _holds_its_collars(table: Table, columns: Mapping[str, str]) -> bool:
+    """Tell whether a table of places has intervals, all of a hole at one place: its collar."""
+    depths = table.candidates("from", STARTS, columns) + table.candidates("to", ENDS, columns)
+    if len(depths) < 2:
+        return False
+    hole = table.find("hole", HOLES, columns)
+    places = table.frame[coordinate_columns(table, columns)]
+    groups = rows_by_hole(table.labels(hole)).values() if hole else []
+    is_one_place = [(places.iloc[rows].nunique() <= 1).all() for rows in groups if len(rows) > 1]
+    if is_one_place and all(is_one_place):
+        return True
+    warn(
+        f"{table.path}: {' and '.join(depths)} are not used, so each row is one point at its x, y "
+        "and z. For intervals along holes, give collars."
+    )
+    return False
 
 
 def read_logs(
@@ -53,12 +72,14 @@ def read_logs(
     Parameters
     ----------
     path : path
-        A table of hole, from, to and rock. With ``collars=None``, one of x, y, z and rock.
+        A table of hole, from, to and rock. With ``collars=None``, one of x, y, z and rock; or
+        of intervals that each repeat their collar.
     collars, surveys, dip
         As for `read_samples`.
     rocks : dict, optional
-        Maps the file's codes, in any case, to the names of units or to "host". A code that is
-        mapped to None or to "" is left out, as for lost core. Other codes stay as they are.
+        Maps the file's codes to the names of units or to "host". A code takes the key that is
+        spelt just so, or else in any case. One that is mapped to None or to "" is left out, as
+        for lost core. Other codes stay as they are.
     columns : dict, optional
         As for `read_samples`, with ``rock`` in place of ``value``.
     error : float
@@ -70,20 +91,31 @@ def read_logs(
     for role in columns:
         check_choice("key in columns", role, _ROLES)
     table = open_rock_table(path, columns, decimal, missing)
-    codes = table.labels(table.need("rock", ROCKS, columns))
+    codes = codes_of(table, columns, rocks)
     columns.pop("rock", None)
     paths = None
+    if collars is None and _holds_its_collars(table, columns):
+        collars = path
     if collars is None:
+        if surveys is not None or dip is not None:
+            raise InputError(
+                f"{path}: surveys and dip are for holes. Give collars, or leave them out."
+            )
         places = coordinate_columns(table, columns)
     else:
-        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing, crs)
+        overrules = is_overruled(table, length_units)
+        paths = Holes(
+            collars, surveys, dip, columns, length_units, decimal, missing, crs, overrules
+        )
         columns = paths.columns_of_intervals(table)
         places = [table.need("from", STARTS, columns), table.need("to", ENDS, columns)]
     numbers, kept = table.complete_rows(places)
     lines = table.frame.index.values[kept]
     hole = table.find("hole", HOLES, columns)
     holes = table.labels(hole)[kept] if hole else np.full(len(lines), "")
-    names = rocks_of_codes(codes[kept], rocks)
+    names = rocks_of_codes(codes[kept], rocks, path)
+    if str(collars) != str(path):
+        table.note_unused()
     faults = {"a blank code": codes[kept] == ""}
     if paths:
         starts, ends = (numbers * length_factors(table, places, length_units)).T

@@ -11,11 +11,11 @@ from geoinv.errors import InputError, check_choice, warn
 from geoinv.io.dummies import Missing
 from geoinv.io.frames.units import conversion
 from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
-from geoinv.io.readers.holes import DEPTHS, ENDS, STARTS, Holes, open_hole_table
+from geoinv.io.readers.holes import Holes, is_overruled, open_hole_table
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
-from geoinv.io.tables.names import ERRORS, HOLES, key_of
+from geoinv.io.tables.names import DEPTHS, ENDS, ERRORS, HOLES, STARTS, key_of
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_number
@@ -217,6 +217,7 @@ def read_samples(
         counts in each table that has such a column.
     units, length_units : str, optional
         Of the file's values (``"g/cm3"``, ``"1e-3 SI"``), and of all its lengths (``"ft"``).
+        Collars and surveys that state their own unit keep it.
     background : float
         In kg/m³ or SI.
     error : float, optional
@@ -238,7 +239,10 @@ def read_samples(
     table = open_hole_table(path, columns, decimal, missing, INTERVALS)
     paths = None
     if collars is not None:
-        paths = Holes(collars, surveys, dip, columns, length_units, decimal, missing, crs)
+        overrules = is_overruled(table, length_units)
+        paths = Holes(
+            collars, surveys, dip, columns, length_units, decimal, missing, crs, overrules
+        )
         columns = paths.columns_of_intervals(table)
     places = _place_columns(table, columns, collars is not None, surveys is not None)
     written, values, errors, kept, taken = _measurements(
@@ -273,6 +277,8 @@ def read_samples(
         rows = _composited(rows, as_number("composite", composite, positive=True))
     if paths:
         rows.points = paths.locate(rows.holes, (rows.starts + rows.ends) / 2)
+    if str(collars) != str(path):
+        table.note_unused()
     samples = Samples(
         property,
         rows.points,
@@ -325,6 +331,7 @@ def read_constraints(
     stated = errors if error is None else error
     if stated is None:
         stated = 0.0
+    table.note_unused()
     item: CellValues | Differences
     if differences:
         item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)

@@ -108,4 +108,5 @@ def readings_of_table(table: Table, options: SurveyOptions) -> Readings:
             f"{table.path}: none of the columns {listing(readings.unused)} is recognized as the "
             "readings, so only stations were read. Name it with columns (--column value=NAME)."
         )
+    table.note_unused()
     return readings

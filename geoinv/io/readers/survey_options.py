@@ -34,6 +34,7 @@ class SurveyOptions:
     extent: ArrayLike | None = None
     crs: str | None = None
     date: str | datetime.date | None = None
+    file_format: str | None = None
     will_be_draped: bool = False
 
     @property
@@ -50,5 +51,7 @@ class SurveyOptions:
         """Refuse a kind or a role that is not known."""
         if self.kind is not None:
             check_choice("kind", self.kind, ("gravity", "magnetic"))
+        if self.file_format is not None:
+            check_choice("file_format", self.file_format, ("ubc", "tomofast"))
         for role in self.named_columns:
             check_choice("key in columns", role, (*ROLES, "object"))

@@ -23,6 +23,7 @@ from geoinv.io.readers.components import (
 )
 from geoinv.io.readers.survey_columns import readings_of_table, survey_table
 from geoinv.io.readers.survey_options import SurveyOptions
+from geoinv.io.readers.tomofast import is_tomofast, read_tomofast
 from geoinv.io.readers.value_column import kind_of_unit
 from geoinv.io.readings import Readings
 from geoinv.io.tables.table import Table
@@ -176,8 +177,9 @@ def read_survey(
     extent: ArrayLike | None = None,
     crs: str | None = None,
     date: str | datetime.date | None = None,
+    file_format: str | None = None,
 ) -> Survey:
-    """Read a UBC observation file, a table or a grid.
+    """Read a UBC or Tomofast-x observation file, a table or a grid.
 
     Parameters
     ----------
@@ -208,6 +210,8 @@ def read_survey(
         UTM zone. Declinations of such a file are from true north, and are turned to grid north.
     date : str or datetime.date, optional
         Takes the inducing field from the IGRF at the middle of the survey.
+    file_format : {"ubc", "tomofast"}, optional
+        Of a file of a count and four columns, which both programs write.
 
     Returns
     -------
@@ -243,8 +247,12 @@ def read_survey(
         extent=extent,
         crs=crs,
         date=date,
+        file_format=file_format,
     )
-    return survey_from(path, options)
+    survey = survey_from(path, options)
+    if isinstance(survey, Gravity) and not kind and (field or date or magnetization is not None):
+        warn(f"{path} is read as gravity, so field, date and magnetization are not used.")
+    return survey
 
 
 def _chosen_component(path: FilePath, parts: list[Readings], component: str | None) -> Readings:
@@ -262,6 +270,8 @@ def survey_from(
 ) -> Survey:
     """Do as `read_survey`, for a file that may be `parsed` already."""
     options.check()
+    if options.file_format and (grid_format(path) or not ubc_kind(text_head(path))):
+        raise InputError(f"{path} does not start with a count of rows. Leave file_format out.")
     if grid_format(path):
         return _build(path, _readings_of_grid(path, options), options)
     if options.extent is not None:
@@ -271,7 +281,11 @@ def survey_from(
             raise InputError(
                 f"{path} is a UBC file, whose columns are fixed. Leave columns and elevation out."
             )
-        if not isinstance(parsed, list):
+        if options.file_format == "tomofast" or (
+            not options.file_format and is_tomofast(text_head(path))
+        ):
+            parsed = [read_tomofast(path, options)]
+        elif not isinstance(parsed, list):
             parsed = parse_ubc_observations(path, read_text(path), options.missing)
         parts = [replace(part, frame=Frame.beside(path, part.stations)) for part in parsed]
     else:

@@ -75,6 +75,7 @@ def read_topography(
             table.roles["z"] = table.roles[TERRAIN]
         names = coordinate_columns(table, columns or {})
         points, _ = table.complete_rows(names)
+        table.note_unused()
     else:
         names = list(table.frame.columns)
         if len(names) != 3:

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoinv.errors import InputError, check_choice, listing
+from geoinv.errors import InputError, listing, note, suggestion
 from geoinv.io.frames.frame import Frame
-from geoinv.io.readers.topography import read_topography
 from geoinv.io.text import FilePath, existing_file
 from geoinv.io.wireframes import plain, projects
-from geoinv.io.wireframes.part import Part, triangles_of
+from geoinv.io.wireframes.part import Part, joined, triangles_of
 from geoinv.io.wireframes.projects import OMF_MAGIC as OMF_MAGIC
-from geoinv.numerics.arrays import Array
+from geoinv.observations.names import matched
 
 if TYPE_CHECKING:
     import pyvista
@@ -42,8 +41,13 @@ _SIGNS_OF_DAMAGE = (
 )
 
 
+def is_wireframe(path: Path) -> bool:
+    """Tell whether a file is named as a wireframe."""
+    return path.suffix.lower() in _READERS
+
+
 def _chosen(path: Path, name: str | None) -> Part:
-    if path.suffix.lower() not in _READERS:
+    if not is_wireframe(path):
         raise InputError(f"{path} is no wireframe: its name must end in {listing(_READERS)}.")
     try:
         parts = [part for part in _READERS[path.suffix.lower()](path) if len(part.faces)]
@@ -53,16 +57,20 @@ def _chosen(path: Path, name: str | None) -> Part:
         raise InputError(f"{path} is damaged or cut short. Copy or export it again.") from None
     if not parts:
         raise InputError(f"{path} holds no faces. Export the object as a triangulated surface.")
-    names = [part.name for part in parts]
-    if name is not None:
-        check_choice(f"object in {path}:", name, names)
-        return parts[names.index(name)]
-    if len(parts) > 1:
+    wholes = list(dict.fromkeys(part.within or part.name for part in parts))
+    if name is None and len(wholes) > 1:
         raise InputError(
-            f"{path} holds the objects {listing(map(repr, names), 30)}. Choose one with name in "
+            f"{path} holds the objects {listing(map(repr, wholes), 30)}. Choose one with name in "
             "read_wireframe, or with object in a job."
         )
-    return parts[0]
+    names = list(dict.fromkeys([*wholes, *(part.name for part in parts)]))
+    found = wholes[0] if name is None else matched(name, names)
+    if found is None:
+        raise InputError(f"Unknown object in {path}: {name!r}. {suggestion(name, names)}")
+    chosen = [part for part in parts if found in (part.name, part.within or part.name)]
+    if len(chosen) > 1:
+        note(f"{path.name}: the {len(chosen)} parts of {found!r} are taken together.")
+    return joined(chosen)
 
 
 def read_wireframe(
@@ -109,10 +117,3 @@ def read_wireframe(
     corners, _ = frame.placed(corners, path, length_units, crs)
     used, triangles = np.unique(triangles, return_inverse=True)
     return pyvista.PolyData.from_regular_faces(corners[used], triangles.reshape(-1, 3))
-
-
-def read_surface(path: FilePath, name: str | None = None, crs: str | None = None) -> Array:
-    """Read the ``(n, 3)`` points of a surface from a wireframe, a grid or a table."""
-    if Path(path).suffix.lower() in _READERS:
-        return np.asarray(read_wireframe(path, name=name, crs=crs).points)
-    return read_topography(path, crs=crs)

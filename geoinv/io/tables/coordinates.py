@@ -24,6 +24,7 @@ _LEAST_SPAN = 10
 _SAMPLED = 2000
 # Heights that are no elevations, and have no datum that could be looked up.
 _NO_ELEVATION = re.compile(r"(?i)depth|take.?off|relative|rel.?alt|(?<![a-z])ato(?![a-z])")
+_UNDER_GROUND = re.compile(r"(?i)(bg[ls]|bls)(?![a-z])")
 
 
 def _variants(*stems: str) -> set[str]:
@@ -154,7 +155,14 @@ def _frame(table: Table, names: list[str]) -> Frame:
 def frame_of_columns(table: Table, names: list[str]) -> Frame:
     """Return what a table declares of its x and y columns, and any z."""
     frame = _frame(table, names)
-    if len(names) > 2 and _NO_ELEVATION.search(names[2]) and not frame.down:
+    if len(names) < 3:
+        return frame
+    if _UNDER_GROUND.search(f"{names[2]} {table.units[names[2]]}"):
+        raise InputError(
+            f"{table.path}: {names[2]} is a depth under the ground, and z is an elevation. Add a "
+            "column of elevations, or give the depths along holes with their collars."
+        )
+    if _NO_ELEVATION.search(names[2]) and not frame.down:
         warn(f"{table.path}: {names[2]} is taken as an elevation, which is positive upward.")
     return frame
 

@@ -29,6 +29,8 @@ from geoinv.numerics.threads import thread_map
 MOST_ROWS = 50_000_000
 # Each thread parses about so many characters at a time.
 _PIECE = 4_000_000
+# NA may be the name of a hole, or the code of a rock.
+_MISSING_TEXT = [word for word in MISSING if word != "NA"]
 _SUMMARY = re.compile(r"(?i)\s*(grand )?(totals?|sum|average|mean):?\s*")
 # Before 3.1, pandas rounds the last digit unless it is told not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -56,7 +58,7 @@ def _read_piece(piece: str, layout: TableLayout, texts: list[str]) -> pd.DataFra
         skip_blank_lines=False,
         skipinitialspace=layout.separator != "\t",
         keep_default_na=False,
-        na_values=MISSING,
+        na_values={name: _MISSING_TEXT if name in texts else MISSING for name in names},
         low_memory=False,
         names=names,
         dtype=dict.fromkeys(texts, str),

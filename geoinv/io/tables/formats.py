@@ -22,6 +22,7 @@ from geoinv.io.tables.layout import TableLayout
 from geoinv.io.tables.names import HOLES, LINES, key_of
 from geoinv.io.tables.netcdf_points import read_points
 from geoinv.io.tables.table import Table
+from geoinv.io.tables.unit_columns import declare_unit_columns
 from geoinv.io.text import FilePath, existing_file, read_text, to_number
 from geoinv.io.unread import refuse_unread
 
@@ -131,6 +132,7 @@ def open_table(
     stated = stated_dummies(missing)
     table.format = format_name
     table.dummies = {name: stated + table.dummies.get(name, ()) for name in table.frame.columns}
+    declare_unit_columns(table)
     return table
 
 

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +14,13 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from geoinv.errors import InputError, check_choice, listing, require
+from geoinv.errors import InputError, listing, require, suggestion
+from geoinv.io.frames.systems import parsed_system
+from geoinv.io.frames.units import FOOT, US_FOOT, factor_to
 from geoinv.io.tables.names import LINES, key_of, split_unit
 from geoinv.io.tables.table import TERRAIN, Table
 from geoinv.numerics.arrays import Array
+from geoinv.observations.names import matched
 
 if TYPE_CHECKING:
     # geoh5py is optional, and builds the classes of its objects while it reads a file.
@@ -25,6 +32,18 @@ SURVEYS = "surveys"
 INTERVALS = "intervals"
 # What a workspace writes where no unit or projection was set.
 _UNSTATED = ("", "none", "unknown", "unitless")
+_LENGTHS = ("x", "y", "z", "from", "to", "depth")
+# HDF5 can crash or hang on damaged texts and attributes, so another process reads them first.
+_TRIAL = """
+import sys, h5py
+def read(name, item):
+    dict(item.attrs)
+    if isinstance(item, h5py.Dataset) and item.dtype.hasobject:
+        item[()]
+with h5py.File(sys.argv[1], "r") as file:
+    file.visititems(read)
+"""
+_TRIAL_SECONDS = 120
 
 
 def is_geoh5(path: Path) -> bool:
@@ -36,6 +55,34 @@ def is_geoh5(path: Path) -> bool:
         return False
 
 
+@lru_cache
+def _survives(path: Path, stamp: tuple[int, int]) -> bool:
+    """Tell whether HDF5 gets through a file. An error of Python, which ends in 1, is no crash."""
+    line = [sys.executable, "-c", _TRIAL, str(path)]
+    try:
+        return subprocess.run(line, capture_output=True, timeout=_TRIAL_SECONDS).returncode in (
+            0,
+            1,
+        )
+    except subprocess.TimeoutExpired:
+        return False
+
+
+@contextmanager
+def opened_workspace(path: Path) -> Iterator[Entity]:
+    """Yield a workspace, and turn whatever goes wrong with it into a refusal."""
+    geoh5py = require("geoh5py", "geoh5", "Reading geoh5")
+    if not _survives(path, (path.stat().st_mtime_ns, path.stat().st_size)):
+        raise InputError(f"{path} is damaged. Copy or save it again.")
+    try:
+        with geoh5py.Workspace(path, mode="r") as workspace:
+            yield workspace
+    except InputError:
+        raise
+    except Exception as error:  # geoh5py raises many kinds.
+        raise InputError(f"{path} cannot be read as geoh5: {error}. Save it again.") from None
+
+
 def _stated(text: object) -> str:
     if isinstance(text, bytes):
         text = text.decode(errors="replace")
@@ -45,6 +92,18 @@ def _stated(text: object) -> str:
 def system_of_entity(entity: Entity) -> str:
     """Return the code of an object's projection, which is empty if it has none."""
     return _stated((entity.coordinate_reference_system or {}).get("Code"))
+
+
+def length_unit_of(entity: Entity) -> str:
+    """Return the unit of an object's workspace, which is empty for the default of metres."""
+    unit = _stated(entity.workspace.distance_unit)
+    metres = factor_to("m", unit)
+    code = system_of_entity(entity)
+    system = parsed_system(code) if code and metres == FOOT else None
+    # A workspace knows one foot, and its projection says which.
+    if system and np.isclose(system.axis_info[0].unit_conversion_factor, US_FOOT, 1e-7, 0):
+        return "ftUS"
+    return "" if metres == 1 else unit
 
 
 def _units_of(path: Path, entities: list[Entity]) -> dict[str, str]:
@@ -74,7 +133,9 @@ def _columns(entity: Entity, names: list[str], count: int) -> dict[str, Array]:
             if not isinstance(values, np.ndarray) or len(values) != count:
                 continue
             if legend := getattr(data, "value_map", None):
-                values = pd.Series(values).map(legend()).to_numpy()
+                # The key 0, which is called Unknown, stands for no data.
+                known = {key: text for key, text in legend().items() if key or _stated(text)}
+                values = pd.Series(values).map(known).to_numpy()
             columns[name] = values
     return columns
 
@@ -148,8 +209,14 @@ def _of_holes(path: Path, holes: list[Entity], part: str, wanted: str | None) ->
 def _chosen(path: Path, objects: list[Entity], name: str | None, wanted: str | None) -> Entity:
     if name is not None:
         names = [entity.name for entity in objects]
-        check_choice(f"object in {path}:", name, names)
-        return objects[names.index(name)]
+        chosen = matched(name, names)
+        if chosen is None:
+            raise InputError(f"Unknown object in {path}: {name!r}. {suggestion(name, names)}")
+        if names.count(chosen) > 1:
+            raise InputError(
+                f"{path} has {names.count(chosen)} objects named {name!r}. Rename one."
+            )
+        return objects[names.index(chosen)]
     with_column = [entity for entity in objects if wanted in entity.get_data_list()]
     with_data = [entity for entity in objects if entity.get_data_list()]
     objects = with_column or with_data or objects
@@ -183,6 +250,8 @@ def _table_of(path: Path, objects: list[Entity], columns: Mapping[str, str]) -> 
         frame, roles = _of_object(entities[0])
     frame.index += 1
     stated = _units_of(path, entities)
+    if unit := length_unit_of(entities[0]):
+        stated |= dict.fromkeys(_LENGTHS, unit)
     units = {column: split_unit(column)[1] or stated.get(column, "") for column in frame.columns}
     system = system_of_entity(entities[0])
     return Table(path, frame, units, texts=["line", "hole"], system=system, roles=roles)
@@ -190,11 +259,5 @@ def _table_of(path: Path, objects: list[Entity], columns: Mapping[str, str]) -> 
 
 def read_geoh5(path: Path, columns: Mapping[str, str]) -> Table:
     """Return the ``object`` that `columns` names, or else the one that has the wanted data."""
-    geoh5py = require("geoh5py", "geoh5", "Reading geoh5")
-    try:
-        with geoh5py.Workspace(path, mode="r") as workspace:
-            return _table_of(path, workspace.objects, columns)
-    except InputError:
-        raise
-    except Exception as error:  # geoh5py raises many kinds.
-        raise InputError(f"{path} cannot be read as geoh5: {error}. Save it again.") from None
+    with opened_workspace(path) as workspace:
+        return _table_of(path, workspace.objects, columns)

@@ -23,6 +23,7 @@ def parse_icgem(path: FilePath, text: str) -> Table:
     names = ["height" if name.startswith("h_over") else name for name in rows[-2]]
     layout = TableLayout(" ", len(head) + 1, len(names), names, rows[-1], ".")
     table = parse_table(path, text, ".", (), layout)
+    table.renamed = dict(zip(rows[-2], names, strict=True))
     table.system = "EPSG:4326"
     if names[-1].startswith("topography"):
         table.roles[TERRAIN] = names[-1]

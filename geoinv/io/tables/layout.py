@@ -72,7 +72,18 @@ def split_line(line: str, separator: str) -> list[str]:
     return fields
 
 
-def _separator(lines: list[str]) -> str:
+def _fits_header(lines: list[str], last: list[str], separator: str) -> bool:
+    """Tell whether a separator cuts some line into names, and the `last` into as many fields."""
+    width, count = Counter(len(split_line(line, separator)) for line in last).most_common(1)[0]
+    if width < 3 or 2 * count <= len(last):
+        return False
+    rows = (split_line(line, separator) for line in lines)
+    return any(len(row) == width and all(word[:1].isalpha() for word in row) for row in rows)
+
+
+def _separator(all_lines: list[str]) -> str:
+    lines = all_lines[-50:]
+
     def score(separator: str) -> tuple[bool, float]:
         fields = [[word for word in split_line(line, separator) if word] for line in lines]
         words = [word for row in fields for word in row]
@@ -81,7 +92,11 @@ def _separator(lines: list[str]) -> str:
         handicap = 0.8 if separator == " " else 1.0
         return several, handicap * sum(map(_numeric, words)) / max(len(words), 1)
 
-    return max(_SEPARATORS, key=score)
+    best = max(_SEPARATORS, key=score)
+    if best != " " or not lines:
+        return best
+    # Remarks and geometries hold many numbers between spaces, inside one field.
+    return next((mark for mark in ",;\t|" if _fits_header(all_lines, lines, mark)), best)
 
 
 def _decimal_mark(path: FilePath, rows: list[list[str]], separator: str) -> str:
@@ -191,7 +206,7 @@ def find_layout(path: FilePath, text: str, decimal: str | None = None) -> TableL
     lines = {number: line for number, line in enumerate(head, 1) if line.strip(' \t,;"')}
     _check_not_too_wide(path, list(lines.values())[:2])
     plain = {number: line for number, line in lines.items() if not _is_remark(line)}
-    separator = _separator(list(plain.values())[-50:])
+    separator = _separator(list(plain.values()))
     rows = {number: split_line(line, separator) for number, line in plain.items()}
     numeric_columns = _numeric_columns(list(rows.values()))
     first = next((number for number, row in rows.items() if _is_data(row, numeric_columns)), None)

@@ -6,6 +6,9 @@ from geoinv.io.frames.units import factor_to, is_unit
 
 HOLES = ("hole", "holeid", "bhid", "dhid", "siteid", "holename", "borehole", "drillhole", "well")
 LINES = ("line", "flightline", "lineno", "linenumber", "lineid")
+DEPTHS = ("depth", "dept", "at", "md", "distance", "measureddepth")
+STARTS = ("from", "depthfrom", "fromdepth", "mfrom", "top", "topdepth", "depthtop")
+ENDS = ("to", "depthto", "todepth", "mto", "bottom", "base", "bottomdepth", "depthbottom")
 ERRORS = ("error", "err", "errors", "std", "sd", "stdev", "stddev", "sigma", "uncertainty", "unc")
 
 # A longer name is a sentence, and is not searched for a unit.
@@ -36,10 +39,13 @@ _UNSIGNED_POWER = re.compile(r"(?i)(?<=[x×*]10)_(?=\d)")
 _FACTOR = re.compile(r"(?i)[x×*]?(10\^?|10?e|e)-\d\d?|[x×*](10\^?\d*|1e\+?\d+)")
 # The density of a Bouguer reduction, as in CBA (2.67 g/cc), is no unit of the values.
 _REDUCTION_DENSITY = re.compile(r"(?i)\s*([123]\.\d+|[123]\d{3})\s*(g/?cc|g/?cm.|t/?m.|kg/?m.)?\s*")
-_HEIGHT_UNIT = re.compile(r"(?i)(m|ft)(asl|amsl|bsl|ahd|rl|agl)")
+_HEIGHT_UNIT = re.compile(r"(?i)(m|ft)(asl|amsl|bsl|ahd|rl|agl|bg[ls]|bls)")
+# Agencies cut feet short, or run them into the year of a datum: Elev_f, elevft88.
+_SHORT_FEET = re.compile(r"(?i)(elev(?:ation)?|alt(?:itude)?|depth|from|to)[_ ]f$")
+_FEET_AND_YEAR = re.compile(r"(?i)(ft|feet)(?=(29|88)$)")
 _DATUM = re.compile(
     r"(?i)(navd|ngvd|cgvd|egm|gda|agd|mga|amg|wgs|nad|etrs|osgb|utm|epsg|zone)\d*[ns]?|z\d+[ns]?|"
-    r"\d+[ns]?|ahd|a?m?sl|agl|ellipsoid(al)?|orthometric|geoid"
+    r"\d+[ns]?|ahd|a?m?sl|agl|bg[ls]|bls|ellipsoid(al)?|orthometric|geoid"
 )
 
 
@@ -56,6 +62,8 @@ def words_of(name: str) -> list[str]:
 def _separated(name: str) -> list[str]:
     """Return the words of a name, with each unit and each factor as a word of its own."""
     name = _JOINED.sub(" ", name)
+    name = _SHORT_FEET.sub(r"\1 ft", name)
+    name = _FEET_AND_YEAR.sub(r"\1 ", name)
     name = _UNSIGNED_POWER.sub("^", name)
     for pattern in _ATTACHED:
         name = pattern.sub(r"\1 \2", name)

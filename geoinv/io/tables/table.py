@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from geoinv.errors import InputError, listing, suggestion, warn
+from geoinv.errors import InputError, listing, note, suggestion, warn
 from geoinv.io.dummies import without_dummies
 from geoinv.io.tables.layout import MISSING, parse_number
 from geoinv.io.tables.names import key_of, key_without_datum, stem_key
@@ -41,7 +42,8 @@ class Table:
     """A table's cells, indexed by the line of the file, and each column's stated unit.
 
     `system` is the projection, if the format has a place for one. `roles` names the columns whose
-    role the format itself fixes.
+    role the format itself fixes, and `renamed` has our names for some of the file's. `row_factors`
+    take the rows of a column of mixed units to its one unit. `used` are the columns that were read.
     """
 
     path: FilePath
@@ -54,6 +56,9 @@ class Table:
     dummies: dict[str, tuple[float, ...]] = field(default_factory=dict)
     system: str | CRS = ""
     roles: dict[str, str] = field(default_factory=dict)
+    renamed: dict[str, str] = field(default_factory=dict)
+    row_factors: dict[str, Array] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
 
     def candidates(self, role: str, aliases: Iterable[str], columns: Columns) -> list[str]:
         """Return the column that the user named for a role, or all that have a usual name."""
@@ -76,6 +81,7 @@ class Table:
     def named(self, wanted: str) -> list[str]:
         """Return the columns of a name: spelt just so, or else in any case and with any unit."""
         names = list(self.frame.columns)
+        wanted = self.renamed.get(wanted, wanted)
         if wanted in names:
             return [wanted]
         return [name for name in names if key_of(wanted) in (key_of(name), stem_key(name))]
@@ -137,7 +143,9 @@ class Table:
                 f"{self.path}, line {line}: column {name} holds {self.frame[name][line]!r}, which "
                 "is not a number. Correct it, or leave it blank to drop the row."
             )
-        return without_dummies(values, self.dummies.get(name, ()), f"{self.path}, column {name}")
+        self.used.add(name)
+        values = without_dummies(values, self.dummies.get(name, ()), f"{self.path}, column {name}")
+        return values * self.row_factors[name] if name in self.row_factors else values
 
     def complete_rows(self, names: Sequence[str]) -> tuple[Array, Array]:
         """Return some columns as ``(n, k)`` numbers and the mask of the rows that have them all."""
@@ -163,20 +171,30 @@ class Table:
 
     def labels(self, name: str) -> Array:
         """Return a column as trimmed text."""
+        self.used.add(name)
         codes, distinct = pd.factorize(self.frame[name])
         # The code of a blank is -1, which takes the last label.
         labels = [str(label).strip() for label in distinct] + [""]
         return np.array(labels)[codes]
+
+    def note_unused(self) -> None:
+        """Name the columns that were not read."""
+        if unused := [name for name in self.frame.columns if name not in self.used]:
+            note(f"Not used: the columns {listing(unused, 20)} of {Path(self.path).name}.")
 
 
 def write_table(path: FilePath, frame: pd.DataFrame) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula."""
     frame = frame.copy()
     formula = re.compile(r"^(?=[=+\-@\t\r])")
+    texts = list(frame.columns)
     for name, kind in frame.dtypes.items():
         if kind.kind not in "fiub":
             escaped = {text: formula.sub("'", str(text)) for text in frame[name].unique()}
             frame[name] = frame[name].map(escaped)
+            texts += escaped.values()
     frame.columns = [formula.sub("'", str(name)) for name in frame.columns]
+    # Excel takes a file for UTF-8 only if it starts with the mark for that.
+    encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
     with replacing(path) as temporary:
-        frame.to_csv(temporary, index=False, lineterminator="\n")
+        frame.to_csv(temporary, index=False, lineterminator="\n", encoding=encoding)

@@ -15,6 +15,7 @@ class Part(NamedTuple):
     """One object of a file: ``(n, 3)`` corners, and faces as lists of their indices.
 
     `metres` are those in the unit of x, y and z, and `system` is the projection if one is stated.
+    A group lies `within` the object of that name.
     """
 
     name: str
@@ -22,6 +23,23 @@ class Part(NamedTuple):
     faces: Faces
     metres: tuple[float, ...] = (1.0, 1.0, 1.0)
     system: str = ""
+    within: str = ""
+
+
+def joined(parts: Sequence[Part]) -> Part:
+    """Return some objects as one, in the units of the first."""
+    if len(parts) == 1:
+        return parts[0]
+    corners: list[Array] = []
+    faces = []
+    for part in parts:
+        start = sum(map(len, corners))
+        own = np.reshape(part.corners, (-1, 3)) * np.divide(part.metres, parts[0].metres)
+        corners.append(own)
+        # An index that its own object lacks must not find a corner in another.
+        for face in part.faces:
+            faces.append([start + index if 0 <= index < len(own) else -1 for index in face])
+    return parts[0]._replace(corners=np.vstack(corners), faces=faces)
 
 
 def _polygon_triangles(corners: Array, face: Sequence[int]) -> list[Sequence[int]]:

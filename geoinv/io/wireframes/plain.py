@@ -59,20 +59,22 @@ def _obj_statements(text: str) -> list[tuple[int, list[str]]]:
 def read_obj(path: Path) -> list[Part]:
     """Read each object or group. They share one list of corners."""
     corners: list[list[float]] = []
-    faces: dict[str, list[list[int]]] = {}
-    name = ""
+    faces: dict[tuple[str, str], list[list[int]]] = {}
+    whole = group = ""
     for line, (key, *words) in _obj_statements(read_text(path)):
         if key == "v":
             corners.append(_corner(path, line, words))
-        elif key in ("o", "g"):
-            name = " ".join(words)
+        elif key == "o":
+            whole = group = " ".join(words)
+        elif key == "g":
+            group = " ".join(words)
         elif key == "f":
             references = " ".join(words).partition("#")[0].split()
             numbers = [int(number_at(path, line, word.split("/")[0])) for word in references]
             # A negative number counts back from the last corner so far.
             face = [number - 1 if number >= 0 else len(corners) + number for number in numbers]
-            faces.setdefault(name, []).append(face)
-    return [Part(name, corners, of_object) for name, of_object in faces.items()]
+            faces.setdefault((whole, group), []).append(face)
+    return [Part(group, corners, own, within=whole) for (whole, group), own in faces.items()]
 
 
 @dataclass
@@ -86,7 +88,8 @@ class _TSurf:
     faces: list[list[int]] = field(default_factory=list)
     indices: dict[str, int] = field(default_factory=dict)
 
-    def take(self, path: Path, line: int, key: str, words: list[str]) -> None:
+    def take(self, path: Path, line: int, written: str, words: list[str]) -> None:
+        key = written.upper()
         if key in ("VRTX", "PVRTX"):
             self.indices[words[0]] = len(self.corners)
             self.corners.append(_corner(path, line, words[1:]))
@@ -100,7 +103,7 @@ class _TSurf:
             units = [word.strip('"') for word in words]
             x, y, z = (conversion("m", unit, f"{path}, line {line}") for unit in (units * 3)[:3])
             self.metres = (x, y, z)
-        elif named := _TSURF_NAME.match(" ".join([key, *words])):
+        elif named := _TSURF_NAME.match(" ".join([written, *words])):
             # The headers of its properties come later, and have names too.
             self.name = self.name or named[1].strip()
 
@@ -118,7 +121,7 @@ def read_tsurf(path: Path) -> list[Part]:
             parts.append(surface.finished())
             surface = _TSurf()
         else:
-            surface.take(path, line, key.upper(), words)
+            surface.take(path, line, key, words)
     if surface.corners:
         raise InputError(f"{path} stops before its END. Copy or export it again.")
     return parts

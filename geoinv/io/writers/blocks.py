@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 from geoinv.io.tables.table import write_table
 from geoinv.io.ubc.mesh import write_mesh, write_model
 from geoinv.io.writers.even_cells import made_even
-from geoinv.io.writers.fields import CellField, in_ascii
+from geoinv.io.writers.fields import CellField, file_names, in_ascii
 from geoinv.io.writers.grids import write_geotiff
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -25,9 +24,9 @@ def write_ubc(path: Path, mesh: Mesh, fields: list[CellField]) -> list[Path]:
     """Write a mesh, and a model beside it for each field. Return the models' paths."""
     files = []
     comments = ["lengths: m"]
-    for field in fields:
+    for field, name in zip(fields, file_names(field.name for field in fields), strict=True):
         suffix = _UBC_SUFFIXES.get(field.property or "", "mod")
-        model_path = path.with_name(f"{path.stem}_{quote(field.name, '')}.{suffix}")
+        model_path = path.with_name(f"{path.stem}_{name}.{suffix}")
         write_model(model_path, mesh, field.values, property=field.property)
         files.append(model_path)
         as_written = replace(field, units="g/cm³") if field.property == "density" else field

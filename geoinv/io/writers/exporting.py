@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
-from urllib.parse import quote
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError, check_choice, require
+from geoinv.errors import InputError, check_choice, listing, require, warn
 from geoinv.io.text import FilePath
 from geoinv.io.writers import blocks
 from geoinv.io.writers.even_cells import made_even
@@ -18,6 +17,7 @@ from geoinv.io.writers.fields import (
     PLAIN,
     CellField,
     cell_fields,
+    file_names,
     in_place,
     kinds_of,
     needs_findings,
@@ -146,18 +146,21 @@ def _write_surfaces(path: Path, contents: _Contents) -> list[Path]:
     crs = contents.posterior.crs
     shells = contents.shells()
     bases = cover_bases(contents.posterior)
+    ores = " or ".join(finding.condition for finding in contents.findings)
     if not shells and not bases:
-        ores = " or ".join(finding.condition for finding in contents.findings)
         raise InputError(
             f"There is no target of {ores}, and so no shell. Lower the cut-off or the level."
         )
     if not shells:
+        covers = contents.posterior.account.covers
+        if any(finding.is_sought and finding.rock not in covers for finding in contents.findings):
+            warn(f"There is no target of {ores}, and so no shell. {path.name} has only the cover.")
         write_wireframes(path, bases, crs)
         return []
     write_wireframes(path, shells, crs)
     beside = []
-    for base in bases:
-        base_path = path.with_stem(f"{path.stem}_{quote(base.name, '')}")
+    for base, name in zip(bases, file_names(base.name for base in bases), strict=True):
+        base_path = path.with_stem(f"{path.stem}_{name}")
         write_wireframes(base_path, [base], crs)
         beside.append(base_path)
     return beside
@@ -186,33 +189,38 @@ def _write(path: Path, format: _Format, contents: _Contents) -> list[Path]:
     return []
 
 
-def _export_file(path: Path, format: _Format, contents: _Contents, overwrite: bool) -> list[Path]:
+def _export_file(
+    path: Path, format: _Format, contents: _Contents, overwrite: bool, keep: list[Path]
+) -> list[Path]:
     # UBC's programs take a mesh of any name.
     if format.name != "ubc" and path.suffix.lower() not in format.suffixes:
         path = path.with_name(path.name + format.suffixes[0])
-    check_free([path], overwrite)
-    replaced = path.exists()
-    with all_or_none(path.parent, overwrite) as stage:
+    check_free([path], overwrite, keep)
+    with all_or_none(path.parent, overwrite, keep) as stage:
         others = _write(stage / path.name, format, contents)
-    files = [path, *(path.with_name(file.name) for file in others)]
-    if format.needs_prj:
-        files += write_projection(path, contents.posterior.crs, replaced)
-    return files
+        if format.needs_prj:
+            others += write_projection(path, contents.posterior.crs, path.exists(), stage)
+    return [path, *(path.with_name(file.name) for file in others)]
 
 
 def _export_maps(
-    folder: Path, contents: _Contents, depths: ArrayLike | None, overwrite: bool
+    folder: Path, contents: _Contents, depths: ArrayLike | None, overwrite: bool, keep: list[Path]
 ) -> list[Path]:
     if contents.posterior.mesh._profile:
         raise InputError("A profile has no maps. Export its blocks or its shells, as .csv or .dxf.")
     for module in ("rasterio", "pyogrio"):
         require(module, "formats", "Writing maps")
-    check_free([folder / "features.gpkg"], overwrite)
+    check_free([folder / "features.gpkg"], overwrite, keep)
+    was_exported = (folder / "features.gpkg").exists()
     surveys = stations_of(contents.posterior)
-    with all_or_none(folder, overwrite) as stage:
+    with all_or_none(folder, overwrite, keep) as stage:
         write_maps(stage, contents.posterior, contents.findings, surveys, contents.kinds, depths)
         write_geopackage(stage / "features.gpkg", contents.findings, contents.programme(), surveys)
-        return sorted(folder / file.name for file in stage.iterdir())
+        files = sorted(folder / file.name for file in stage.iterdir())
+    if was_exported and (old := sorted(set(folder.glob("*.tif")) - set(files))):
+        names = listing(file.name for file in old)
+        warn(f"{folder} still holds {len(old):,} maps that are not of this export: {names}.")
+    return files
 
 
 def _format_of(path: Path, stated: str | None) -> _Format:
@@ -228,6 +236,23 @@ def _format_of(path: Path, stated: str | None) -> _Format:
         f"The name {path.name} tells no format. End it in {known}, or set format, such as 'maps' "
         "for a folder."
     )
+
+
+def holds_holes(path: FilePath, format: str | None) -> bool:
+    """Tell whether an export has a place for holes."""
+    return _format_of(Path(path), format).holds in (_Holds.PROJECT, _Holds.MAPS)
+
+
+def _name_unused(format: _Format, contents: _Contents) -> None:
+    """Object to a choice of ore or of holes that the chosen fields leave without effect."""
+    choices = {"cutoff": contents.cutoff, "property": contents.name, "rock": contents.rock}
+    unused = [name for name, value in choices.items() if value is not None]
+    if unused and format.holds is _Holds.BLOCKS and not needs_findings(contents.kinds):
+        # This refuses a property or a rock that the result lacks.
+        _ = contents.findings
+        warn(f"{' and '.join(unused)}: not used, as the fields have no probability and no target.")
+    if contents.holes is not None and not holds_holes("", format.name):
+        warn("holes is not used: only omf, geoh5 and maps hold holes.")
 
 
 def _check_options(format: _Format, is_given: dict[str, bool]) -> None:
@@ -259,6 +284,7 @@ def export(
     regular: bool = False,
     depths: ArrayLike | None = None,
     holes: pd.DataFrame | None = None,
+    keep: Iterable[FilePath] = (),
 ) -> list[Path]:
     """Write a result for other software: as blocks, as closed shells, or as maps.
 
@@ -288,6 +314,8 @@ def export(
         Whether to leave out the padding, and to cut all blocks to the size of the smallest.
     depths : array_like, optional
         Of the maps' slices, in metres under the ground.
+    keep : list of paths
+        Files that are not replaced even with `overwrite`. The command gives its run's own.
 
     Returns
     -------
@@ -330,6 +358,8 @@ def export(
         regular=regular,
         holes=holes,
     )
+    _name_unused(chosen, contents)
+    kept = [Path(file) for file in keep]
     if chosen.holds is _Holds.MAPS:
-        return _export_maps(path, contents, depths, overwrite)
-    return _export_file(path, chosen, contents, overwrite)
+        return _export_maps(path, contents, depths, overwrite, kept)
+    return _export_file(path, chosen, contents, overwrite, kept)

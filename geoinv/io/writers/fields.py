@@ -1,9 +1,11 @@
 """The fields of a result that are exported, each with its name, its unit and its meaning."""
 
 import unicodedata
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
@@ -24,6 +26,8 @@ _OF_ORE = {"probability", "target"}
 _MEANINGS = {"std": "standard deviation"}
 # A realization is held once, and copied twice on its way into a file.
 _BYTES_FOR_VALUE = 24
+# File systems and VTK take 255 bytes, which must also hold the user's own stem.
+_LONGEST_NAME = 130
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,23 @@ def in_ascii(text: str) -> str:
     """Return a text as one line that any program can read."""
     plain = unicodedata.normalize("NFKD", " ".join(text.split()))
     return plain.encode("ascii", "ignore").decode()
+
+
+def file_names(names: Iterable[str], safe: str = "") -> list[str]:
+    """Return names that every file system takes and tells apart. Letters of any script stay."""
+    found: list[str] = []
+    for name in names:
+        plain = "".join(sign if sign.isalnum() else quote(sign, safe) for sign in name)
+        encoded = plain.encode()
+        if len(encoded) > _LONGEST_NAME:
+            end = (_LONGEST_NAME - 10) // 2
+            middle = b"~%08x~" % zlib.crc32(encoded)
+            plain = (encoded[:end] + middle + encoded[-end:]).decode(errors="ignore")
+        # Windows and macOS do not tell cases apart.
+        while plain.casefold() in map(str.casefold, found):
+            plain += "_2"
+        found.append(plain)
+    return found
 
 
 def kinds_of(fields: str | Iterable[str], posterior: PosteriorLike) -> list[str]:

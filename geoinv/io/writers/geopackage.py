@@ -1,6 +1,8 @@
 """Targets, holes and stations as layers of a GeoPackage."""
 
+import shutil
 import struct
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -47,10 +49,9 @@ def _write_layer(
         )
 
 
-def write_geopackage(
+def _write_layers(
     path: Path, findings: list[Finding], programme: Programme, surveys: list[Stations]
 ) -> None:
-    """Write the layers ``targets``, ``planned_holes``, ``drilled_holes`` and ``stations``."""
     posterior = findings[0].posterior
     crs = posterior.crs
     targets = target_table(findings)
@@ -73,3 +74,17 @@ def write_geopackage(
         )
         stations = _points(np.vstack([survey.points for survey in surveys]))
         _write_layer(path, "stations", "Point Z", stations, readings, crs)
+
+
+def write_geopackage(
+    path: Path, findings: list[Finding], programme: Programme, surveys: list[Stations]
+) -> None:
+    """Write the layers ``targets``, ``planned_holes``, ``drilled_holes`` and ``stations``."""
+    # GDAL reads a meaning into some signs of a path, and does not say when a disk is full.
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, "draft.gpkg")
+        try:
+            _write_layers(draft, findings, programme, surveys)
+        except RuntimeError as error:
+            raise OSError(f"{path.name} could not be made in {folder}: {error}") from error
+        shutil.copyfile(draft, path)

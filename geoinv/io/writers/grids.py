@@ -18,6 +18,9 @@ GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
 _EVEN = 1e-3
 # A netCDF file takes about so many bytes beside its values.
 _NETCDF_HEADER = 30_000
+# Our .prj files end so, which tells them from those of other programs.
+_OUR_END = b" \n"
+_NEED_NO_PRJ = (".nc", ".tif", ".tiff", ".vtr", ".vtk", ".geoh5", ".gpkg", ".png", ".html")
 
 
 def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | None) -> None:
@@ -45,22 +48,30 @@ def write_geotiff(path: FilePath, bands: Mapping[str, xr.DataArray], crs: str | 
         temporary.write_bytes(memory.getbuffer())
 
 
-def write_projection(path: Path, crs: str | None, replaced: bool) -> list[Path]:
-    """Write the .prj file beside a file that has no place for it.
+def write_projection(
+    path: Path, crs: str | None, replaced: bool, stage: Path | None = None
+) -> list[Path]:
+    """Write the .prj file beside a file that has no place for it, or first into a `stage`.
 
-    One that is there belongs to the file if that was `replaced`, and is otherwise left alone.
+    One that is there gives way only if we wrote it, for the file that is `replaced` and no other.
     """
     beside = path.with_suffix(".prj")
+    text = well_known_text(crs).encode() if crs else b""
+    if beside.exists():
+        present = beside.read_bytes()
+        if present.strip() == text:
+            return [beside]
+        suffixes = {other.suffix for other in path.parent.iterdir() if other.stem == path.stem}
+        is_shared = bool(suffixes - {path.suffix, ".prj", *_NEED_NO_PRJ})
+        if is_shared or not (replaced and present.endswith(_OUR_END)):
+            system = crs or "no known projection"
+            warn(f"{beside} exists and is left as it is. {path.name} is in {system}.")
+            return []
     if not crs:
-        if replaced:
-            beside.unlink(missing_ok=True)
+        beside.unlink(missing_ok=True)
         return []
-    text = well_known_text(crs).encode()
-    if beside.exists() and beside.read_bytes() != text and not replaced:
-        warn(f"{beside} exists and is left as it is. {path.name} is in {crs}.")
-        return []
-    with replacing(beside) as temporary:
-        temporary.write_bytes(text)
+    with replacing((stage or path.parent) / beside.name) as temporary:
+        temporary.write_bytes(text + _OUR_END)
     return [beside]
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from scipy.spatial import QhullError
 
 from geoinv.errors import InputError, warn
 from geoinv.io.writers.even_cells import even_mesh
-from geoinv.io.writers.fields import cell_fields, ore_labels
+from geoinv.io.writers.fields import cell_fields, file_names, ore_labels
 from geoinv.io.writers.grids import write_geotiff
 from geoinv.io.writers.project import Stations
 from geoinv.mesh import Mesh
@@ -130,6 +129,7 @@ def write_maps(
     maps = [item._replace(values=item.values[rows[0], columns[0]]) for item in on_mesh]
     for stations in surveys:
         maps += _of_survey(stations, x, y)
-    for name, values, meaning, units in maps:
+    stems = file_names((item.name for item in maps), " ")
+    for stem, (name, values, meaning, units) in zip(stems, maps, strict=True):
         grid = xr.DataArray(values, {"y": y, "x": x}, attrs={"units": units, "long_name": meaning})
-        write_geotiff(folder / f"{quote(name, ' ')}.tif", {name: grid}, posterior.crs)
+        write_geotiff(folder / f"{stem}.tif", {name: grid}, posterior.crs)

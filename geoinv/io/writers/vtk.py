@@ -3,10 +3,11 @@
 import html
 import re
 import secrets
-from urllib.parse import quote
+import tempfile
+from pathlib import Path
 
 from geoinv.io.text import FilePath
-from geoinv.io.writers.fields import CellField, in_ascii
+from geoinv.io.writers.fields import CellField, file_names, in_ascii
 from geoinv.mesh import Mesh
 from geoinv.numerics.atomic import replacing
 
@@ -22,17 +23,18 @@ def write_vtk(path: FilePath, mesh: Mesh, fields: list[CellField], crs: str | No
     grid.field_data["units"] = ["lengths: m", *(in_ascii(field.in_words()) for field in fields)]
     if crs:
         grid.field_data["crs"] = [in_ascii(crs)]
-    with replacing(path, 8 * mesh.size) as temporary:
-        grid.save(temporary)
-        # VTK reports a failed write only in its log.
-        content = temporary.read_bytes()
+    # VTK reports a failed write only in its log, so it does not write to the user's disk itself.
+    with replacing(path, 8 * mesh.size) as temporary, tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, f"draft{Path(path).suffix}")
+        grid.save(draft)
+        content = draft.read_bytes()
         if content.startswith(b"<"):
             is_whole = content.rstrip().endswith(b"</VTKFile>")
             names = [html.escape(field.name) for field in fields]
         else:
             # The legacy format has no mark at its end, and is not compressed.
             is_whole = len(content) > 8 * mesh.size * len(fields)
-            names = [quote(field.name, "{}&()") for field in fields]
+            names = file_names((field.name for field in fields), "{}&()")
         if not is_whole:
             raise OSError("it was cut short. Is the disk full?")
         keys = re.compile(token.encode() + rb"_(\d+)_")

@@ -24,7 +24,16 @@ def frame_in_words(crs: str | None) -> str:
 
 
 def _word(name: str) -> str:
-    return re.sub(r"[^\w-]", "_", in_ascii(name))
+    """Return a name as one word, in ASCII as far as its letters have such a form."""
+    return re.sub(r"[^\w-]", "_", "".join(in_ascii(sign) or sign for sign in name))
+
+
+def _dxf_layer(name: str) -> str:
+    signs = [sign if sign.isascii() else f"\\U+{ord(sign):04X}" for sign in _word(name)]
+    # The end of a name says what the surface is, so a long one loses its middle.
+    while sum(map(len, signs)) > _DXF_LINE:
+        del signs[len(signs) // 2]
+    return "".join(signs)
 
 
 def _obj(file: TextIO, wireframes: list[Wireframe], crs: str | None) -> None:
@@ -59,7 +68,7 @@ def _dxf(file: TextIO, wireframes: list[Wireframe], crs: str | None) -> None:
     points = "".join(f"\n{axis}{corner}\n%.12g" for corner in range(4) for axis in (1, 2, 3))
     for wireframe in wireframes:
         corners = wireframe.corners[wireframe.triangles[:, [0, 1, 2, 2]]]
-        layer = _word(wireframe.name)[:_DXF_LINE]
+        layer = _dxf_layer(wireframe.name)
         np.savetxt(file, corners.reshape(-1, 12), f"0\n3DFACE\n8\n{layer}{points}")
     file.write("0\nENDSEC\n0\nEOF\n")
 
@@ -69,5 +78,5 @@ _WRITERS = {".obj": _obj, ".stl": _stl, ".dxf": _dxf}
 
 def write_wireframes(path: Path, wireframes: list[Wireframe], crs: str | None) -> None:
     """Write some wireframes in the format of the suffix."""
-    with path.open("w", encoding="ascii", newline="\n") as file:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
         _WRITERS[path.suffix.lower()](file, wireframes, crs)
