@@ -29,6 +29,7 @@ READING = (
     "extent",
     "crs",
     "date",
+    "file_format",
 )
 
 

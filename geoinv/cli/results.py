@@ -9,7 +9,7 @@ from geoinv.cli import flags
 from geoinv.cli.flags import Result, check_free, flag
 from geoinv.cli.messages import say
 from geoinv.cli.words import numbers
-from geoinv.errors import InputError
+from geoinv.errors import InputError, warn
 
 Cutoff = Annotated[
     str | None, flag("Ore", "In kg/m³ or SI; negative for a low. By default the run's own.")
@@ -42,6 +42,7 @@ def report(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write the report of a stored result, at any cut-off."""
+    from geoinv.job.folder import still_the_runs
     from geoinv.job.handing_on import load_posterior, report_path, with_holes
 
     contrasts = _contrasts(cutoff)
@@ -49,7 +50,10 @@ def report(
     _check_suffix(output, ".html", ".htm")
     check_free(overwrite, [result], output)
     posterior = with_holes(load_posterior(result), result, holes)
-    written = posterior.report(output, cutoff=contrasts, property=property, rock=rock, title=title)
+    with still_the_runs(output):
+        written = posterior.report(
+            output, cutoff=contrasts, property=property, rock=rock, title=title
+        )
     say(f"Wrote {written}.")
 
 
@@ -118,8 +122,11 @@ def export(
 ) -> None:
     """Write a result for other software: as blocks, as closed shells, or as maps."""
     from geoinv import io
-    from geoinv.job.handing_on import load_posterior, with_holes
+    from geoinv.io.writers.exporting import holds_holes
+    from geoinv.job.handing_on import files_to_keep, load_posterior, with_holes
 
+    if holes and not holds_holes(output, format):
+        warn("--holes is not used: only omf, geoh5 and maps hold holes.")
     files = io.export(
         with_holes(load_posterior(result), result, holes),
         output,
@@ -133,6 +140,7 @@ def export(
         cutoff=_contrasts(cutoff),
         property=property,
         rock=rock,
+        keep=[*files_to_keep(result), *filter(None, [holes])],
     )
     for path in files:
         say(f"Wrote {path}.")

@@ -1,9 +1,9 @@
 """A run's folder: never overwriting what is the user's, and never leaving half a result."""
 
 import hashlib
+import os
 import shutil
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,9 +12,10 @@ import filelock
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import existing_file
 from geoinv.job.option import spelled
-from geoinv.numerics.atomic import check_folder, replacing
+from geoinv.numerics.atomic import check_folder, check_replaceable, move_in, new_stage, replacing
 
 JOB_FILE = "job.toml"
+RESULT_FILE = "result.nc"
 _TITLE = "# Written by geoinv with every choice resolved. To change it, edit a copy.\n"
 # These start the three lines under the title, in this order.
 _CHECKSUM = "# checksum: "
@@ -22,8 +23,10 @@ _FILES = "# files: "
 _DATA = "# data: "
 # A stage gets this name once it is whole. From then on its run has happened, whatever stops it.
 _FINISHED = ".finished"
-# Until then its name starts so, and a later run deletes it.
+# Earlier versions started a stage's name so, and left it if they were stopped before that.
 _STAGE = ".partial-"
+# The arrays that a run writes for its resolved job to read.
+_RESOLVED_SUFFIXES = (".msh", ".mod")
 _LOCK = ".lock"
 # An edit of a larger file shows in its size or its start, and reading it all would take long.
 _CHECKED_BYTES = 200_000_000
@@ -66,41 +69,84 @@ def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
 def _move_in(folder: Path) -> None:
     """Put a finished stage's files in their places. This may be stopped, and begun again.
 
-    All old files go before the first new one comes, so the folder never holds a mix. Only names
-    that a run writes are touched.
+    The old result goes first, so that `load` looks for the new one. Only names that a run writes
+    are touched.
     """
     stage = folder / _FINISHED
+    waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
+    outdated = [RESULT_FILE] if stage / RESULT_FILE in waiting else []
     if (stage / JOB_FILE).exists():
         text = (stage / JOB_FILE).read_text("utf-8")
         earlier, _ = _earlier_run(folder)
-        for name in earlier:
-            # The new job may still read a file that the earlier run wrote.
-            if name != JOB_FILE and name not in text:
-                (folder / name).unlink()
-    waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
-    for path in waiting:
-        (folder / path.name).unlink(missing_ok=True)
-    for path in waiting:
-        path.replace(folder / path.name)
+        # The new job may still read a file that the earlier run wrote.
+        outdated += [name for name in earlier if name != JOB_FILE and name not in text]
+    move_in(waiting, folder, [folder / name for name in outdated])
     shutil.rmtree(stage)
+
+
+def _stamped(text: str, digests: dict[str, str], data: str) -> str:
+    """Head a resolved job with checksums of the run's files, of its data and of itself."""
+    files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
+    body = f"{_FILES}{files}\n{_DATA}{data}\n\n{text}"
+    return f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}"
+
+
+@contextmanager
+def still_the_runs(path: Path) -> Iterator[None]:
+    """Let a file that a run wrote count as the run's, after the enclosed work has rewritten it."""
+    digests, data = _earlier_run(path.parent)
+    yield
+    if path.name in digests and JOB_FILE in digests:
+        job = path.with_name(JOB_FILE)
+        *_, text = job.read_text("utf-8").split("\n", 5)
+        with replacing(job) as temporary:
+            temporary.write_text(
+                _stamped(text, digests | {path.name: _digest_of(path)}, data), "utf-8"
+            )
+
+
+def files_of_run(folder: Path) -> list[Path]:
+    """Return the files in a folder that are as its run wrote them."""
+    return [folder / name for name in _earlier_run(folder)[0]]
 
 
 def run_file(result: Path, name: str) -> Path | None:
     """Return a file of the run whose folder or ``result.nc`` this is, if there is one."""
-    if not result.is_dir() and result.name != "result.nc":
+    if not result.is_dir() and result.name != RESULT_FILE:
         return None
     path = (result if result.is_dir() else result.parent) / name
     return path if path.is_file() else None
 
 
 class Folder:
-    """Where a run on the data of some `sources` writes."""
+    """Where a run on the data of some `sources` writes. `inputs` are all files that it reads."""
 
-    def __init__(self, path: Path, sources: Iterable[Path], overwrite: bool) -> None:
+    def __init__(
+        self, path: Path, sources: Collection[Path], overwrite: bool, inputs: Iterable[Path] = ()
+    ) -> None:
         self._path = path
         self._overwrite = overwrite
         digests = sorted({_digest_of(existing_file(source)) for source in sources})
-        self._data = _digest(" ".join(digests).encode())
+        self._inputs = [
+            file
+            for file in inputs
+            if file.is_file()
+            and not (file.suffix in _RESOLVED_SUFFIXES and file.parent.resolve() == path.resolve())
+        ]
+        # Logs and wireframes may be added or dropped, so each is known by its name.
+        others = (
+            f"{_digest(os.fsencode(file.name))}={_digest_of(file)}"
+            for file in self._inputs
+            if file not in sources
+        )
+        self._data = " ".join([_digest(" ".join(digests).encode()), *sorted(others)])
+
+    def _is_other_data(self, data: str) -> bool:
+        """Tell whether an earlier run had other readings, or another content in any file."""
+        earlier, present = data.split(), self._data.split()
+        lost = {word.partition("=")[0] for word in earlier[1:] if word not in present}
+        new = {word.partition("=")[0] for word in present[1:] if word not in earlier}
+        return bool(earlier) and (earlier[0] != present[0] or bool(lost & new))
 
     def _finish(self) -> None:
         if (self._path / _FINISHED).is_dir():
@@ -115,18 +161,19 @@ class Folder:
         lock = filelock.FileLock(folder / _LOCK, timeout=0)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            new_stage(folder).rmdir()
+        except OSError as error:
+            raise InputError(
+                f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
+            ) from None
+        try:
             lock.acquire()
         except filelock.Timeout:
             raise InputError(
                 f"Another run is writing to {folder}. Wait for it, or choose another folder."
             ) from None
-        except NotImplementedError:
+        except (NotImplementedError, OSError):
             warn(f"{folder} cannot be locked on this file system. Start no other run there.")
-        except OSError as error:
-            raise InputError(
-                f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
-            ) from None
         try:
             for stale in folder.glob(f"{_STAGE}*/"):
                 shutil.rmtree(stale, ignore_errors=True)
@@ -147,10 +194,21 @@ class Folder:
         self._finish()
         earlier, data = _earlier_run(folder)
         names = {*names, *(path.name for path in folder.glob("prior_*_*.mod"))}
+        for file in self._inputs:
+            place = folder / file.name
+            if (
+                file.name in names
+                and file.name not in earlier
+                and place.resolve() == file.resolve()
+            ):
+                raise InputError(
+                    f"{file} is an input, and the run would write its own {file.name} there. "
+                    f"Choose another folder with {spelled('output')}."
+                )
         foreign = sorted(name for name in names if (folder / name).exists() and name not in earlier)
         if foreign:
             found = f"{listing(foreign)}, which geoinv did not write or which you edited"
-        elif data not in ("", self._data):
+        elif self._is_other_data(data):
             found = "the result of a run on other data"
         else:
             found = ""
@@ -159,30 +217,33 @@ class Folder:
                 f"{folder} holds {found}. Choose another folder with {spelled('output')}, or pass "
                 f"{spelled('overwrite')}."
             )
+        check_replaceable(folder / name for name in sorted({*names, *earlier}))
         return earlier
 
     def _stamp(self, stage: Path) -> None:
-        """Head the resolved job with checksums of the run's files, of its data and of itself."""
         text = (stage / JOB_FILE).read_text("utf-8")
         written = {path.name: _digest_of(path) for path in stage.iterdir()}
         # The job may still read a file that an earlier run wrote.
         earlier = self.check(written)
         digests = {name: digest for name, digest in earlier.items() if name in text} | written
-        files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
-        body = f"{_FILES}{files}\n{_DATA}{self._data}\n\n{text}"
         with replacing(stage / JOB_FILE) as temporary:
-            temporary.write_text(f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}", "utf-8")
+            temporary.write_text(_stamped(text, digests, self._data), "utf-8")
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """Yield an empty folder, whose files replace the earlier run's when it is filled."""
         self._path.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=self._path))
+        stage = new_stage(self._path)
         try:
             yield stage
             self._stamp(stage)
             stage.rename(self._path / _FINISHED)
-            self._finish()
+            try:
+                self._finish()
+            except (OSError, InputError):
+                # Every file is as it was, so this run has not happened. Its checkpoints stay.
+                (self._path / _FINISHED).rename(stage)
+                raise
         finally:
             shutil.rmtree(stage, ignore_errors=True)
             # An interruption must not stop a move that has begun.

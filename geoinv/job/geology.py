@@ -1,30 +1,33 @@
 """From a job's ``[[unit]]``, ``[rocks]``, ``[[logs]]`` and ``[[outcrop]]`` to units and logs."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geoinv.errors import InputError
+from geoinv.errors import InputError, listing, note, warn
 from geoinv.geology import Bed, Bodies, Cover, Pipe, Plate, Solid, Strata
 from geoinv.geology.stated_units import StatedUnit, checked_units
-from geoinv.io import read_logs, read_rocks, read_topography, read_wireframe
-from geoinv.io.readers.wireframes import read_surface
+from geoinv.io import read_logs, read_outcrop, read_rocks, read_wireframe
+from geoinv.io.readers.cover import read_cover
 from geoinv.job.inputs import ModelReader
-from geoinv.job.schema import Job, UnitSection
+from geoinv.job.schema import Job, OutcropSection, UnitSection
 from geoinv.mesh import Mesh
 from geoinv.observations import Logs
+from geoinv.observations.names import matched
 
 _SHARED = {"name", "contrast", "spread", "remanence"}
 _OF_SHAPES = {*_SHARED, "extent", "top", "near"}
+_OF_FILES = {"object", "length_units", "error"}
 _KEYS = {
     "strata": {"name", "spread", "remanence", "dip", "azimuth", "rocks", "thickness"},
     "bed": {*_SHARED, "thickness", "depth"},
     "bodies": {*_SHARED, "proportion", "ranges", "azimuth", "dip", "rake"},
     "plate": {*_OF_SHAPES, "dip", "dip_direction", "thickness", "length"},
     "pipe": {*_OF_SHAPES, "plunge", "azimuth", "radius", "taper"},
-    "solid": {*_SHARED, "file", "object", "code", "length_units", "error"},
-    "cover": {*_SHARED, "thickness", "base", "object", "error", "picks", "compaction"},
+    "solid": {*_SHARED, *_OF_FILES, "file", "code"},
+    "cover": {*_SHARED, *_OF_FILES, "thickness", "base", "picks", "columns", "compaction"},
 }
 _CLASSES: dict[str, Any] = {
     "strata": Strata,
@@ -47,30 +50,50 @@ def _shape(section: UnitSection, read: ModelReader, crs: str | None) -> Any:
     )
 
 
-def _unit(section: UnitSection, known: dict[str, Any], read: ModelReader, crs: str | None) -> Any:
+def _rock_in(known: dict[str, Any], name: str, is_stated: bool) -> dict[str, Any]:
+    """Return what the table of rocks says of a unit's rock."""
+    found = matched(name, known)
+    if found is None and known and not is_stated:
+        warn(
+            f"The table of rocks has {listing(known, 20)}, and no {name!r}, whose contrast is thus "
+            "learned. Map one of its codes to that name with rocks."
+        )
+    return known[found] if found else {"contrast": {}, "spread": {}}
+
+
+def _unit(
+    section: UnitSection, known: dict[str, Any], read: ModelReader, mesh: Mesh, crs: str | None
+) -> Any:
     stated = section.model_dump(exclude_none=True, exclude={"type"})
     if foreign := sorted(stated.keys() - _KEYS[section.type]):
         keys = ", ".join(sorted(_KEYS[section.type]))
         raise InputError(f"The type {section.type!r} has no {foreign[0]}. Its keys are {keys}.")
-    for key in ("file", "object", "code", "length_units"):
+    for key in ("file", "object", "code", "length_units", "columns"):
         stated.pop(key, None)
     stated.setdefault("name", section.file.stem if section.file else section.type)
     if section.type == "solid":
         stated["shape"] = _shape(section, read, crs)
+    of_cover = partial(read_cover, length_units=section.length_units, crs=crs, mesh=mesh)
+    if section.picks:
+        stated["picks"] = of_cover(section.picks, columns=section.columns)
+    # The names of columns are for the picks, if there are any.
+    columns = None if section.picks else section.columns
     for key in ("thickness", "base"):
         if isinstance(stated.get(key), Path) and section.type == "cover":
-            stated[key] = read_surface(stated[key], section.object, crs)
-    if section.picks:
-        stated["picks"] = read_topography(section.picks, crs=crs)
+            is_thickness = key == "thickness"
+            stated[key] = of_cover(
+                stated[key], is_thickness=is_thickness, name=section.object, columns=columns
+            )
     if section.rocks:
-        stated["rocks"] = {name: known.get(name, {}).get("contrast") for name in section.rocks}
-    elif section.type != "strata" and stated["name"] in known:
+        stated["rocks"] = {name: _rock_in(known, name, False)["contrast"] for name in section.rocks}
+    elif section.type != "strata":
+        rock = _rock_in(known, stated["name"], "contrast" in stated)
         for key in ("contrast", "spread"):
-            stated[key] = known[stated["name"]][key] | stated.get(key, {})
+            stated[key] = rock[key] | stated.get(key, {})
     return _CLASSES[section.type](**stated)
 
 
-def units_of(job: Job, read: ModelReader) -> tuple[StatedUnit, ...]:
+def units_of(job: Job, read: ModelReader, mesh: Mesh) -> tuple[StatedUnit, ...]:
     """Build a job's units. What they do not state of their rocks comes from ``[rocks]``."""
     known = {}
     if job.rocks:
@@ -78,10 +101,24 @@ def units_of(job: Job, read: ModelReader) -> tuple[StatedUnit, ...]:
     units = []
     for number, section in enumerate(job.unit, 1):
         try:
-            units.append(_unit(section, known, read, job.crs))
+            units.append(_unit(section, known, read, mesh, job.crs))
         except InputError as error:
             raise InputError(f"unit[{number}]: {error}") from None
+    taken = {matched(name, known) for unit in units for name in unit.rock_names()}
+    if unused := [name for name in known if name not in taken]:
+        note(f"Not used: {listing(unused, 20)} in the table of rocks, as no unit has that name.")
     return checked_units(units)
+
+
+def _outcrop(section: OutcropSection, mesh: Mesh, crs: str | None) -> Logs:
+    stated = section.model_dump(exclude_none=True)
+    if section.file and not section.polygon:
+        return read_outcrop(stated.pop("file"), mesh, crs=crs, **stated)
+    if stated.keys() != {"rock", "polygon"}:
+        raise InputError(
+            f"An [[outcrop]] has a file, or just a rock and a polygon, not {listing(stated)}."
+        )
+    return Logs.outcrop(mesh, **stated)
 
 
 def logs_of(job: Job, mesh: Mesh) -> tuple[Logs, ...]:
@@ -90,4 +127,4 @@ def logs_of(job: Job, mesh: Mesh) -> tuple[Logs, ...]:
         read_logs(section.file, crs=job.crs, **section.model_dump(exclude={"file"}))
         for section in job.logs
     ]
-    return *logs, *(Logs.outcrop(mesh, section.polygon, section.rock) for section in job.outcrop)
+    return *logs, *(_outcrop(section, mesh, job.crs) for section in job.outcrop)

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from geoinv.api import Layer, Posterior, load
 from geoinv.errors import InputError
 from geoinv.io import read_holes
-from geoinv.job.folder import JOB_FILE, run_file
+from geoinv.io.writers.fields import file_names
+from geoinv.job.folder import JOB_FILE, files_of_run, run_file
 from geoinv.job.request import brief_of
 from geoinv.job.schema import Job, read_job
 
@@ -16,6 +16,12 @@ def job_beside(result: Path) -> Job:
     """Return the job of the run that wrote a result, or an empty one."""
     file = run_file(result, JOB_FILE)
     return read_job(file) if file else Job()
+
+
+def files_to_keep(result: Path) -> list[Path]:
+    """Return a result with all that its run read and wrote."""
+    job = run_file(result, JOB_FILE)
+    return [result, job, *files_of_run(job.parent), *read_job(job).files()] if job else [result]
 
 
 def load_posterior(result: Path) -> Posterior:
@@ -48,4 +54,5 @@ def with_holes(posterior: Posterior, result: Path, file: Path | None) -> Posteri
 def report_path(result: Path, ore: str | None) -> Path:
     """Return the place of a further report. It has the ore in its name, if that is stated."""
     folder = result if result.is_dir() else result.parent
-    return folder / (f"report_{quote(ore, '')}.html" if ore else "report.html")
+    (stem,) = file_names([f"report_{ore}" if ore else "report"])
+    return folder / f"{stem}.html"

@@ -33,6 +33,7 @@ from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
 from geoinv.observations.changes import with_noise_model
+from geoinv.observations.screening import without_slips
 from geoinv.observations.surveys import surveys_in
 from geoinv.processing import screen
 
@@ -49,6 +50,7 @@ _JOB_ONLY = {
     "free_air",
     "terrain_density",
     "screen",
+    "sea",
 }
 
 
@@ -139,6 +141,15 @@ def _check_shared_errors(surveys: list[tuple[SurveySection, Observations]]) -> N
             )
 
 
+def _screened(survey: Survey, section: SurveySection) -> Survey:
+    if section.screen is False:
+        return survey.replace(screened=True)
+    if section.free_air or section.terrain_density is not None:
+        # A station on a hill is wild until it is reduced, so the spikes are sought after that.
+        return without_slips(survey, str(section.file))
+    return screen(survey, source=str(section.file))
+
+
 def data_of(job: Job) -> tuple[Job, list[Observations]]:
     """Read and name a job's observations, and return the job with one table for each."""
     sets: list[Observations] = []
@@ -152,12 +163,7 @@ def data_of(job: Job) -> tuple[Job, list[Observations]]:
             if isinstance(item, Survey):
                 if item.over_ground and terrain and section.above_ground is None:
                     section = section.replace(above_ground=True)
-                unscreened = section.screen is False
-                item = (
-                    item.replace(screened=True)
-                    if unscreened
-                    else screen(item, source=str(section.file))
-                )
+                item = _screened(item, section)
                 # The first survey that has a projection sets it for the others.
                 crs = crs or item.crs
             sections[key].append(section)

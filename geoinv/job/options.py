@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from geoinv.errors import InputError, check_choice
+from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.job.option import Form, Option, spelled
 from geoinv.job.schema import Job, PlanSection, Section, read_job, sections_in, validate_job
 
@@ -83,25 +83,55 @@ def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
+def _tables(stated: Any, name: str) -> list[dict[str, Any]]:
+    tables = [stated] if isinstance(stated, dict) else stated
+    if not isinstance(tables, list | tuple) or not all(isinstance(one, dict) for one in tables):
+        raise InputError(f"{name} must be tables of a job's [[{name}]], not {stated!r}.")
+    return list(tables)
+
+
 def _with_cover(content: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """Return a job's content with the cover that options state, over its units or its bodies."""
     spans = [name for name in ("cover", "basement") if name in options]
     if not spans and "cover_contrast" not in options:
         return content
-    if len(spans) != 1:
+    units = _tables(content.get("unit", []), "unit")
+    covers = [unit for unit in units if unit.get("type") == "cover"]
+    older = [unit for unit in units if unit not in covers]
+    if len(spans) > 1 or not (spans or len(covers) == 1):
         raise InputError(
             f"Give one of {spelled('cover')}, to seek ore under it, and {spelled('basement')}, "
             "to seek its base."
         )
-    cover = {
-        "type": "cover",
-        "thickness": options[spans[0]],
-        "contrast": options.get("cover_contrast", {}),
-    }
-    older = [unit for unit in content.get("unit", []) if unit["type"] != "cover"]
+    if len(covers) > 1:
+        warn(f"{spelled(spans[0])} replaces the job's {len(covers)} covers by one, without names.")
+    cover = dict(covers[0]) if len(covers) == 1 else {"type": "cover"}
+    if "cover_contrast" in options:
+        cover = _merged(cover, {"contrast": options["cover_contrast"]})
+    if spans:
+        if cover.pop("error", None) is not None:
+            warn(f"{spelled(spans[0])} replaces the map of the job's cover.")
+        cover.pop("base", None)
+        cover["thickness"] = options[spans[0]]
     if "cover" in options and not older:
         older = [{"type": "bodies", **content.pop("bodies", {})}]
+    if "basement" in options and older:
+        names = listing(unit.get("name") or unit.get("type") for unit in older)
+        warn(f"The job's {names} stay under the cover. To seek only its base, remove them there.")
     return content | {"unit": [*older, cover]}
+
+
+def _logs_tables(stated: Any) -> list[dict[str, Any]]:
+    """Return the tables of some logs that are given as their files, or as tables."""
+    items = stated if isinstance(stated, list) else [stated]
+    if all(isinstance(item, dict) for item in items):
+        return items
+    if len(items) > 2 or not isinstance(items[0], str | PathLike):
+        raise InputError(
+            f"logs must be a file of logs and one of collars, not {stated!r}. For logs that are in "
+            "Python already, use invert."
+        )
+    return [dict(zip(("file", "collars"), items, strict=False))]
 
 
 def _as_tables(options: dict[str, Any], declared: dict[str, Declared]) -> dict[str, Any]:
@@ -132,6 +162,8 @@ def with_options(content: dict[str, Any], stated: Mapping[str, Any]) -> dict[str
     options = {name: _plain(value) for name, value in stated.items() if value is not None}
     changes = _as_tables(options, RUN_OPTIONS)
     for_surveys = changes.pop("survey", {})
+    if not isinstance(for_surveys, dict):
+        raise InputError("survey is one dict of keys, for all surveys. List them in a job file.")
     content = content | {
         "survey": [_merged(table, for_surveys) for table in content.get("survey", [])]
     }
@@ -148,11 +180,8 @@ def with_options(content: dict[str, Any], stated: Mapping[str, Any]) -> dict[str
             f"A covariance that is stated by options needs both {spelled('sill')} and "
             f"{spelled('ranges')}. For the size of bodies, use {spelled('body_ranges')}."
         )
-    logs = options.get("logs")
-    if isinstance(logs, list) and not isinstance(logs[0], dict):
-        logs = [dict(zip(("file", "collars"), logs, strict=False))]
-    if isinstance(logs, list):
-        changes["logs"] = logs
+    if "logs" in options:
+        changes["logs"] = _logs_tables(options["logs"])
     return _with_cover(_merged(content, changes), options)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from geoinv import processing
 from geoinv.api.request import Request
 from geoinv.cokriging.problem import check_data
-from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, warn
+from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, noting, warn
 from geoinv.geology.stated_units import with_remanence
+from geoinv.geology.understanding import logs_in_words, unit_in_words
 from geoinv.job.inputs import (
     data_of,
     mesh_of,
@@ -22,7 +23,8 @@ from geoinv.job.inputs import (
 from geoinv.job.option import spelled
 from geoinv.job.planning import plan_on_ground
 from geoinv.job.request import request_of
-from geoinv.job.schema import DATA_KEYS, Job
+from geoinv.job.schema import DATA_KEYS, Job, SurveySection
+from geoinv.job.unused import name_unused_keys
 from geoinv.layers.levelling import check_levelled
 from geoinv.mesh import Mesh
 from geoinv.mesh.ground import assumed_ground
@@ -33,6 +35,7 @@ from geoinv.numerics.progress import task
 from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.plausibility import check_terrain_corrected
+from geoinv.observations.screening import with_wild_marked
 from geoinv.observations.surveys import INDUCED, UNKNOWN, magnetic_in
 from geoinv.processing.terrain import SEA_WATER
 from geoinv.processing.window import reaching_into
@@ -88,20 +91,26 @@ def _draped(job: Job, survey: Survey, above_ground: bool, say: Say) -> Survey:
 
 
 def _without_terrain(
-    job: Job, sets: list[Observations], survey: Survey, density: float | str, say: Say
+    job: Job, sets: list[Observations], survey: Survey, section: SurveySection, say: Say
 ) -> Survey:
     if job.mesh.topography is None or isinstance(job.mesh.topography, float):
         raise InputError(
             f"terrain_density needs a terrain model. Give its file as {spelled('topography')}."
         )
-    correction = processing.correct_terrain(survey, topography_of(job.mesh, sets, job.crs), density)
+    assert section.terrain_density is not None
+    with warnings.catch_warnings():
+        # Spikes must not spoil an estimate of the density. They are named after the correction.
+        warnings.simplefilter("ignore", GeoinvWarning)
+        sound = survey if survey.screened else with_wild_marked(survey, survey.name)
+    ground = topography_of(job.mesh, sets, job.crs)
+    correction = processing.correct_terrain(sound, ground, section.terrain_density, sea=section.sea)
     words = f"{correction.density:,.0f} kg/m³"
     if correction.deviation is not None:
         words = f"an estimated {correction.density:,.0f} ± {correction.deviation:,.0f} kg/m³"
     if correction.sea:
         words += f", with sea water of {SEA_WATER:,.0f} kg/m³ under zero"
     say(f"{survey.name}: the terrain's attraction is taken off, at {words}.")
-    return correction.survey
+    return survey.replace(values=survey.values - correction.attraction)
 
 
 def _reduced(job: Job, sets: list[Observations], say: Say) -> list[Observations]:
@@ -117,10 +126,12 @@ def _reduced(job: Job, sets: list[Observations], say: Say) -> list[Observations]
                 f"{survey.name}: the normal gravity of WGS 84 at each station's height is taken "
                 "off."
             )
+        if section.terrain_density is not None:
+            survey = _without_terrain(job, sets, survey, section, say)
+        if not survey.screened:
+            survey = with_wild_marked(survey, str(section.file))
         if section.terrain_density is None:
             check_terrain_corrected(survey)
-        else:
-            survey = _without_terrain(job, sets, survey, section.terrain_density, say)
         check_levelled(survey)
         if section.regional:
             survey = processing.remove_regional(survey, section.regional)
@@ -343,8 +354,23 @@ def _around_window(
     return readings
 
 
+def _say_geology(request: Request, mesh: Mesh, say: Say) -> None:
+    if isinstance(request.ground, tuple):
+        say("Units, from the oldest:")
+        for unit in request.ground:
+            say(f"  {unit_in_words(unit, mesh)}")
+    for logs in request.logs:
+        say(f"Logs: {len(logs):,} pieces in {len(set(logs.holes)):,} holes or outcrops")
+        say(f"  {logs_in_words(logs, mesh)}")
+
+
 def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
     """Return what is to be inverted. Without `resources`, it only serves a forecast."""
+    with noting() as notes:
+        return _prepared(job, say, resources, notes)
+
+
+def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[str]) -> Prepared:
     job, sets = data_of(job)
     for item in sets:
         units = f" ({item.units})" if item.units else ""
@@ -369,13 +395,15 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
     job = job.replace(plan=plan_on_ground(job))
     request = request_of(job, mesh, model_reader(mesh, whole if part else None))
     _check_properties(job, sets, request)
-    for logs in request.logs:
-        say(f"Logs: {len(logs):,} pieces in {len(set(logs.holes)):,} holes or outcrops")
     if job.crs:
         say(f"Projection: {job.crs}")
     say(f"Mesh: {mesh.in_words()}")
     for note in mesh.notes:
         say(f"  {note}")
+    _say_geology(request, mesh, say)
+    name_unused_keys(job, sets, not job.effort or request.samples_bodies(mesh, sets))
+    for note in dict.fromkeys(notes):
+        say(note)
     if resources and magnetic_in(sets):
         # The ground around a window must have the same magnetization, so the test comes first.
         with warnings.catch_warnings():

@@ -20,7 +20,7 @@ FEWEST_REALIZATIONS = 10
 FILES_OF_PLAN = {"collars", "holes", "topography", "topography_options"}
 
 
-def _ground(job: Job, read: ModelReader) -> Stated | str | None:
+def _ground(job: Job, read: ModelReader, mesh: Mesh) -> Stated | str | None:
     stated = job.bodies.model_dump(exclude_none=True)
     if job.unit and (stated or job.ground == GAUSSIAN):
         raise InputError(
@@ -28,7 +28,7 @@ def _ground(job: Job, read: ModelReader) -> Stated | str | None:
             "the bodies in a [[unit]] of the type 'bodies'."
         )
     if job.unit:
-        return units_of(job, read)
+        return units_of(job, read, mesh)
     if job.rocks:
         raise InputError(
             "[rocks] gives the contrasts of listed units. Add a [[unit]] for each rock."
@@ -80,7 +80,7 @@ def request_of(job: Job, mesh: Mesh, read: ModelReader) -> Request:
         fit=job.fit.model_dump() if job.fit else None,
         solver=job.solver.method,
         draws=VarianceDraws(count, seed) if count >= FEWEST_REALIZATIONS else VarianceDraws(),
-        ground=_ground(job, read),
+        ground=_ground(job, read, mesh),
         logs=logs_of(job, mesh),
         bounds=bounds,
         seed=seed,

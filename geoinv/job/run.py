@@ -116,7 +116,8 @@ def run_job(
     scheduler: str | Client = None,
 ) -> None:
     """Invert a job's data and fill its folder. `say` is told the plan, and then a summary."""
-    target = Folder(folder, [section.file for _, section in job.data_sections()], overwrite)
+    sources = [section.file for _, section in job.data_sections()]
+    target = Folder(folder, sources, overwrite, job.files())
     budget = memory_budget(job.solver.memory)
     check_choice("solver", job.solver.method, SOLVERS)
     preparation: list[str] = []

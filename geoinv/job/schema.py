@@ -145,6 +145,10 @@ class SurveySection(DataSection):
             "Correct free-air gravity for the topography: kg/m³, or 'estimate'.",
         ),
     ] = None
+    sea: Annotated[
+        bool | None,
+        Option("Data", Form.ON_OR_OFF, "For that correction, ground under zero lies under water."),
+    ] = None
     trend: Annotated[
         Literal["none", "constant", "plane", "lines", "slope"],
         Option("Data", Form.TEXT, "none, constant (the default), plane, slope, or lines' levels."),
@@ -177,6 +181,10 @@ class SurveySection(DataSection):
     date: Annotated[
         datetime.date | str | None,
         Option("Data", Form.TEXT, "Take the field from the IGRF on this YYYY-MM-DD."),
+    ] = None
+    file_format: Annotated[
+        Literal["ubc", "tomofast"] | None,
+        Option("Data", Form.TEXT, "ubc or tomofast, for a file of a count and four columns."),
     ] = None
     regional: Annotated[
         Annotated[float, Field(gt=0)] | None,
@@ -369,6 +377,7 @@ class UnitSection(BodiesSection):
     error: float | None = None
     base: File | None = None
     picks: File | None = None
+    columns: dict[str, str] | None = None
     compaction: float | list[float] | None = None
     dip_direction: float | list[float] | None = None
     plunge: float | list[float] | None = None
@@ -409,10 +418,14 @@ class LogsSection(CodedSection):
 
 
 class OutcropSection(Section):
-    """``[[outcrop]]``: the arguments of `Logs.outcrop`."""
+    """``[[outcrop]]``: the arguments of `Logs.outcrop`, or of `geoinv.io.read_outcrop`."""
 
-    rock: str
-    polygon: list[list[float]]
+    rock: str | None = None
+    polygon: list[list[float]] | None = None
+    file: File | None = None
+    layer: str | None = None
+    rocks: dict[str, str] | None = None
+    columns: dict[str, str] | None = None
 
 
 class ValidationSection(Section):
@@ -517,6 +530,14 @@ class PlanSection(Section):
     ] = None
 
 
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)
+
+
 class Job(Section):
     """A whole job file."""
 
@@ -563,6 +584,10 @@ class Job(Section):
     def data_sections(self) -> list[tuple[str, Any]]:
         """Return the key and the table of each set of data, in the order in which they are read."""
         return [(key, section) for key in DATA_KEYS for section in getattr(self, key)]
+
+    def files(self) -> list[Path]:
+        """Return every file that the job names."""
+        return list(dict.fromkeys(_paths_in(self.model_dump())))
 
     def with_survey(self, index: int, **keys: Any) -> Self:
         """Return a copy with other keys in one ``[[survey]]``."""

@@ -4,15 +4,22 @@ import math
 import os
 import secrets
 import shutil
+import socket
 import sys
-import tempfile
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
+import psutil
+
 from geoinv.errors import InputError, listing
 from geoinv.numerics.memory import format_bytes
+
+_STAGE = ".staged-"
+# So much of a name's end is kept in its temporary one, which must not grow too long.
+_NAME_END = 50
 
 
 def _largest_file() -> float:
@@ -55,7 +62,7 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     check_folder(path.parent)
-    temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
+    temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name[-_NAME_END:]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         room = min(shutil.disk_usage(path.parent).free, _largest_file())
@@ -66,6 +73,7 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
+        check_replaceable([path])
         temporary.replace(path)
     except OSError as error:
         raise OSError(f"{path.name} could not be written: {error.strerror or error}") from error
@@ -74,22 +82,87 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
 
 
-def check_free(paths: Iterable[Path], overwrite: bool) -> None:
-    """Refuse to replace files unasked."""
-    present = [path.name for path in paths if path.exists()]
-    if present and not overwrite:
+def check_replaceable(paths: Iterable[Path]) -> None:
+    """Refuse files that another program holds, as Excel and QGIS do on Windows."""
+    held = []
+    for path in paths:
+        try:
+            if path.is_file():
+                path.replace(path)
+        except PermissionError:
+            held.append(path)
+    if held:
         raise InputError(
-            f"{listing(present)}: there already. Choose another name, or pass --overwrite."
+            f"{listing(held)}: open in another program, or protected. Close it there, and try "
+            "again. No file was changed."
         )
 
 
+def check_free(paths: Sequence[Path], overwrite: bool, keep: Collection[Path] = ()) -> None:
+    """Refuse to replace files unasked, and those that are held or that are to be kept."""
+    present = [path for path in paths if path.exists()]
+    kept = [path for path in keep if path.exists()]
+    if needed := [path for path in present if any(map(path.samefile, kept))]:
+        raise InputError(
+            f"{listing(needed)}: an input, or a file of the run, which is never replaced. Choose "
+            "another name."
+        )
+    if present and not overwrite:
+        raise InputError(
+            f"{listing(path.name for path in present)}: there already. Choose another name, or "
+            "pass --overwrite."
+        )
+    check_replaceable(present)
+
+
+def new_stage(folder: Path) -> Path:
+    """Make a hidden folder inside another, and clear those that killed processes have left.
+
+    `tempfile` would make it private, and on Windows would try without end where it may not write.
+    """
+    of_machine = f"{_STAGE}{zlib.crc32(socket.gethostname().encode()):x}-"
+    for other in folder.glob(f"{of_machine}*-*"):
+        process = other.name.split("-")[2]
+        if process.isdigit() and not psutil.pid_exists(int(process)):
+            shutil.rmtree(other, ignore_errors=True)
+    stage = folder / f"{of_machine}{os.getpid()}-{secrets.token_hex(3)}"
+    stage.mkdir()
+    return stage
+
+
+def move_in(files: Sequence[Path], folder: Path, outdated: Sequence[Path] = ()) -> None:
+    """Move files to a folder, from which some `outdated` ones go. If one cannot move, none does.
+
+    All old files leave before the first new one comes, so that even a kill leaves no mix.
+    """
+    places = dict.fromkeys([*outdated, *(folder / file.name for file in files)])
+    old = [path for path in places if path.is_file()]
+    check_replaceable(old)
+    aside = new_stage(folder)
+    moves = [(path, aside / path.name) for path in old]
+    moves += [(file, folder / file.name) for file in files]
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        # An old file that could not go back is not deleted.
+        with suppress(OSError):
+            aside.rmdir()
+        raise
+    shutil.rmtree(aside, ignore_errors=True)
+
+
 @contextmanager
-def all_or_none(folder: Path, overwrite: bool) -> Iterator[Path]:
+def all_or_none(folder: Path, overwrite: bool, keep: Collection[Path] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `folder` once they are all written."""
     check_folder(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".staged-", dir=folder))
+        stage = new_stage(folder)
     except OSError as error:
         raise InputError(
             f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
@@ -97,9 +170,8 @@ def all_or_none(folder: Path, overwrite: bool) -> Iterator[Path]:
     try:
         yield stage
         files = sorted(stage.iterdir())
-        check_free([folder / file.name for file in files], overwrite)
-        for file in files:
-            file.replace(folder / file.name)
+        check_free([folder / file.name for file in files], overwrite, keep)
+        move_in(files, folder)
     except OSError as error:
         reason = str(error.strerror or error).rstrip(".")
         raise OSError(
