@@ -156,9 +156,19 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         host, priors = _host_and_priors(mesh, survey, Bodies(), MATRIX_FREE, resources)
         term = host.readings(priors)
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
-        records = run_chains(densities, _SCHEDULE, Run("Testing for remanence", seed, _STREAM))
-        ground = Ground(records["models"], records["directions"])
-        return _verdict(_moments(term, ground, mesh), direction(*survey.angles()))
+
+        def moments_at(own_seed: int) -> Array:
+            run = Run("Testing for remanence", own_seed, _STREAM)
+            records = run_chains(densities, _SCHEDULE, run)
+            return _moments(term, Ground(records["models"], records["directions"]), mesh)
+
+        inducing = direction(*survey.angles())
+        moments = moments_at(seed)
+        verdict = _verdict(moments, inducing)
+        if verdict.remanent or not verdict.hinted:
+            return verdict
+        # Among so few chains, some that found other directions can blur a clear case.
+        return _verdict(np.concatenate([moments, moments_at(seed + 1)]), inducing)
 
 
 def _may_be_magnetic(unit: StatedUnit, are_all_covers: bool) -> bool:
