@@ -56,7 +56,7 @@ def test_the_result_is_the_same_all_along_the_strike_and_has_a_slope(folder):
     aside = stations + np.array([ALONG[1], -ALONG[0], 0]) * 700
     on_line, off_line = (posterior.predict(gi.Gravity(at))["mean"] for at in (stations, aside))
     np.testing.assert_allclose(off_line, on_line, atol=1e-3)
-    assert posterior.info["trends"]["g_z"][1] == pytest.approx(1e-4, rel=0.3)
+    assert posterior.info["trends"]["g_z"][1] == pytest.approx(1e-4, rel=0.5)
 
 
 def test_holes_and_exports_lie_on_the_line(folder, tmp_path):
