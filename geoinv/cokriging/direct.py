@@ -264,7 +264,8 @@ class DirectSolver(Assembly, FactoredSolver):
         # Few samples covary with any one cell, and the others' columns of the root are skipped.
         order = np.argsort(~dense, kind="stable")
         count = int(dense.sum())
-        root = np.asarray(np.linalg.qr(system.root_of_precision()[:, order], mode="r"), precision)
+        triangle = np.linalg.qr(system.root_of_precision()[:, order], mode="r")
+        root: Array = np.asarray(triangle, precision)
 
         def removed(block: Array) -> Array:
             used = count + np.flatnonzero(block[count:].any(axis=1))
