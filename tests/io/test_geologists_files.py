@@ -56,8 +56,9 @@ def test_agencies_spellings_of_a_height(text, name, metres):
 def test_a_column_of_units_is_only_for_its_own_and_has_no_gaps(text):
     table = gi.io.read_table(text("x,y,z,z_unit,azimuth\n1,2,30.48,m,90\n5,2,100,ft,90\n"))
     np.testing.assert_allclose(table[["z", "azimuth"]], [[100, 90], [100, 90]])
-    with pytest.raises(gi.InputError, match="line 3: depth_uom holds no unit"):
-        gi.io.read_table(text("from,to,depth_uom\n1,2,ft\n5,6,unknown\n"))
+    for first, second in (("ft", ""), ("m", "chains")):
+        with pytest.raises(gi.InputError, match="line 3: depth_uom holds no unit"):
+            gi.io.read_table(text(f"from,to,depth_uom\n1,2,{first}\n5,6,{second}\n"))
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,10 @@ def _declare(table: Table, column: str, word: str) -> None:
     for name in names:
         table.units[name] = unit
         unknown = ~labels.isin(factors) & table.frame[name].notna()
-        if unknown.any() and not is_plain:
+        if is_plain:
+            # A blank among the package's own units is read as any table without units is.
+            unknown &= labels != ""
+        if unknown.any():
             raise InputError(
                 f"{table.path}, line {listing(labels.index[unknown])}: {column} holds no unit, "
                 f"and other rows are in {unit}. Fill it in."
