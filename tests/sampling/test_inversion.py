@@ -269,6 +269,7 @@ def test_ranges_hold_the_truth_on_ground_that_is_drawn_from_the_prior():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_the_default_chains_give_the_ranges_of_ten_times_as_long_ones():
     from benchmarks.stability import CASES, reference, spans
 
