@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from geoinv.cokriging.bounds import Bounds, StatedBounds
 from geoinv.cokriging.problem import SOLVERS, check_prior
@@ -20,6 +20,7 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_count, as_number
 from geoinv.observations import Logs, Observations
 from geoinv.observations.logs import named_as, warn_of_relogged
+from geoinv.observations.screening import sound_readings
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
@@ -39,6 +40,27 @@ Stated = Bodies | tuple[StatedUnit, ...]
 _LEAST_EFFORT = 0.05
 # More would take days, and is likelier a slip.
 _MOST_EFFORT = 1000.0
+
+
+class GaussianGround(NamedTuple):
+    """One Gaussian field. `too_large` says why, if bodies would otherwise have been sampled."""
+
+    too_large: str | None = None
+
+
+class SampledGround(NamedTuple):
+    """Some `units` in a Gaussian host, and the `plan` by which they are sampled."""
+
+    units: Stated
+    plan: SamplingPlan
+
+
+class Method(NamedTuple):
+    """How a request is met: its kind of ground, its checked bounds, and its solver."""
+
+    ground: GaussianGround | SampledGround
+    bounds: Bounds
+    solver: str
 
 
 @dataclass(frozen=True)
@@ -94,11 +116,14 @@ class Request:
             check_prior(self.prior)
         object.__setattr__(self, "logs", tuple(named_as(item, self._rocks()) for item in self.logs))
 
+    @property
+    def _units(self) -> Stated:
+        return self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+
     def _rocks(self) -> list[str]:
         if self.priors:
             return [HOST, *self.priors.stack.rock_names()]
-        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
-        units = stated if isinstance(stated, tuple) else (stated,)
+        units = self._units if isinstance(self._units, tuple) else (self._units,)
         return [HOST, *(name for unit in units for name in unit.rock_names())]
 
     def _has_only_shapes(self) -> bool:
@@ -108,13 +133,12 @@ class Request:
         units = self.ground if isinstance(self.ground, tuple) else [Bodies()]
         return all(isinstance(unit, Plate | Pipe) and not unit.spread for unit in units)
 
-    def sampling_plan(self, mesh: Mesh, sets: list[Observations]) -> SamplingPlan:
-        """Return the way in which bodies would be sampled."""
+    def _sampling_plan(self, mesh: Mesh, sets: list[Observations]) -> SamplingPlan:
         is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
         # Tiles take broad anomalies for regional, and those are what a cover makes.
         plan = sampling_plan(
             mesh,
-            sets,
+            sound_readings(sets),
             solver=self.solver,
             may_tile=not is_listed,
             has_fields=not self._has_only_shapes(),
@@ -141,66 +165,61 @@ class Request:
                 f"fewer readings{', or ask for Gaussian ground' if what == 'Bodies' else ''}."
             )
 
-    def _prefers_gaussian(self, sets: list[Observations]) -> bool:
-        stated = self.prior or self.fit is not None or self.solver not in STORED.solvers
-        return bool(stated) or not surveys_in(sets)
-
-    def _bounds(self, mesh: Mesh, sets: list[Observations]) -> Bounds:
-        return Bounds(mesh, self.bounds, self._names(sets))
-
     def _names(self, sets: list[Observations]) -> Sequence[str]:
         if self.prior:
             return self.prior.properties
         return [*dict.fromkeys(item.property for item in sets)]
 
-    def has_magnetic_rocks(self, mesh: Mesh, sets: list[Observations]) -> bool:
-        """Tell whether units may be sampled with a magnetization of their own."""
-        return self.sampling_plan(mesh, sets).has_magnetic_rocks
+    def kind_of_ground(
+        self, mesh: Mesh, sets: list[Observations]
+    ) -> GaussianGround | SampledGround:
+        """Decide whether the ground is sampled. Nothing is checked, or warned of."""
+        if self.ground == GAUSSIAN:
+            return GaussianGround()
+        needs_bodies = self.ground is not None or self.logs or inducing_angles(sets)
+        is_stated = self.prior or self.fit is not None or self.solver not in STORED.solvers
+        if not needs_bodies and (is_stated or not surveys_in(sets)):
+            return GaussianGround()
+        plan = self._sampling_plan(mesh, sets)
+        too_large = None if needs_bodies else plan.too_large()
+        return GaussianGround(too_large) if too_large else SampledGround(self._units, plan)
 
-    def samples_bodies(self, mesh: Mesh, sets: list[Observations]) -> bool:
-        """Tell, without any warning, whether `settled` would give bodies."""
-        if self.ground is not None or self.logs:
-            return self.ground != GAUSSIAN
-        plan = self.sampling_plan(mesh, sets)
-        return not self._prefers_gaussian(sets) and not plan.too_large()
-
-    def settled(
-        self, mesh: Mesh, sets: list[Observations], budget: int
-    ) -> tuple[Stated | None, Bounds]:
-        """Return the units to sample, or None for Gaussian ground, and the checked bounds."""
-        bounds = self._bounds(mesh, sets)
-        if bounds and solver_within_bounds(mesh, sets, self.solver) == "direct":
+    def method(self, mesh: Mesh, sets: list[Observations], budget: int) -> Method:
+        """Return how the inversion is done, or refuse it."""
+        bounds = Bounds(mesh, self.bounds, self._names(sets))
+        solver = solver_within_bounds(mesh, sets, self.solver) if bounds else self.solver
+        if bounds and solver == "direct":
             self._check_room("Bounds", StoredPlan(mesh, sets, Settings()), budget)
-        remanent = inducing_angles(sets)
-        if remanent and (self.ground == GAUSSIAN or self.fit is not None):
+        if inducing_angles(sets) and (self.ground == GAUSSIAN or self.fit is not None):
             raise InputError(
                 "An unknown magnetization is sampled with bodies, and Gaussian ground or the "
                 "options of its fit were asked for. Remove those, or state the direction."
             )
-        if self.ground == GAUSSIAN:
-            return None, bounds
-        if self.ground is None and not remanent and not self.logs:
-            if self._prefers_gaussian(sets):
-                return None, bounds
-            if reason := self.sampling_plan(mesh, sets).too_large():
-                warn(
-                    f"The ground is taken as Gaussian, without bodies: {reason}. Its "
-                    "probabilities of ore are then too sure. Invert a part (--window), or use "
-                    "larger cells; ground='gaussian' (--ground gaussian) silences this."
-                )
-                return None, bounds
+        ground = self.kind_of_ground(mesh, sets)
+        if isinstance(ground, SampledGround):
+            self._check_sampled(ground, mesh, sets, budget)
+            solver = solver if bounds else ground.plan.solver_for(solver)
+        elif ground.too_large:
+            warn(
+                f"The ground is taken as Gaussian, without bodies: {ground.too_large}. Its "
+                "probabilities of ore are then too sure. Invert a part (--window), or use "
+                "larger cells; ground='gaussian' (--ground gaussian) silences this."
+            )
+        return Method(ground, bounds, solver)
+
+    def _check_sampled(
+        self, ground: SampledGround, mesh: Mesh, sets: list[Observations], budget: int
+    ) -> None:
         if self.fit is not None:
             raise InputError(
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_room("Bodies", self.sampling_plan(mesh, sets), budget)
-        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
-        self._check_names(stated, sets)
+        self._check_room("Bodies", ground.plan, budget)
+        self._check_names(ground.units, sets)
         warn_of_relogged(self.logs)
-        if isinstance(stated, tuple):
-            check_units_on(mesh, stated, self.logs)
-        return stated, bounds
+        if isinstance(ground.units, tuple):
+            check_units_on(mesh, ground.units, self.logs)
 
     def _check_names(self, stated: Stated, sets: list[Observations]) -> None:
         units = stated if isinstance(stated, tuple) else (stated,)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from geoinv.api.posterior import Posterior
-from geoinv.api.request import Request, Stated
+from geoinv.api.request import Method, Request, SampledGround
 from geoinv.api.solution import Solution
 from geoinv.cokriging import Problem, conditional_of
-from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import check_data
 from geoinv.errors import InputError, warn
@@ -19,30 +18,26 @@ from geoinv.numerics.progress import showing, task
 from geoinv.numerics.resources import Resources
 from geoinv.numerics.threads import reproducible
 from geoinv.observations import Data, Observations
-from geoinv.observations.screening import restored, screened
+from geoinv.observations.screening import restored, screened, sound_readings
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.mixture import Mixture
-from geoinv.sampling.plan import SamplingPlan, solver_within_bounds
+from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
 from geoinv.uncertainty.account import BODIES, GAUSSIAN, Account
 
 
-def _sound(sets: list[Observations]) -> list[Observations]:
-    return [item if item.wild is None else item.subset(item.sound()) for item in sets]
-
-
 def _gaussian(
-    mesh: Mesh, marked: list[Observations], request: Request, bounds: Bounds, resources: Resources
+    mesh: Mesh, marked: list[Observations], request: Request, method: Method, resources: Resources
 ) -> Posterior:
+    _, bounds, solver = method
     prior = request.prior
     fitted = None
-    sets = _sound(marked)
-    solver = solver_within_bounds(mesh, sets, request.solver) if bounds else request.solver
+    sets = sound_readings(marked)
     if prior is None or request.fit is not None:
         start = prior or request.options
         options = request.fit or {}
@@ -80,13 +75,11 @@ def _host(
     request: Request,
     plan: SamplingPlan,
     extent: Extent,
-    bounds: Bounds,
+    method: Method,
     resources: Resources,
 ) -> Host:
     """Return the host that is stated, or fit one."""
-    solver = plan.form.solver_for(request.solver)
-    if bounds:
-        solver = solver_within_bounds(mesh, sets, request.solver)
+    _, bounds, solver = method
     common = extent.length, resources.local(), plan.form
     learned = request.priors is not None and request.priors.errors is not None
     if request.prior and learned and plan.learns_host:
@@ -105,42 +98,33 @@ def _host(
 
 
 def _host_and_priors(
-    mesh: Mesh,
-    sets: list[Observations],
-    request: Request,
-    plan: SamplingPlan,
-    bodies: Stated,
-    bounds: Bounds,
-    resources: Resources,
-) -> tuple[Host, Priors]:
+    mesh: Mesh, sets: list[Observations], request: Request, method: Method, resources: Resources
+) -> tuple[SamplingPlan, Host, Priors]:
+    assert isinstance(method.ground, SampledGround)
+    units, plan = method.ground
     extent = request.priors.extent if request.priors else extent_of(mesh, sets)
     with task("The host", None):
-        host = _host(mesh, sets, request, plan, extent, bounds, resources)
+        host = _host(mesh, sets, request, plan, extent, method, resources)
         if request.priors is None:
-            priors = default_priors(host, extent, bodies, bounds.room(host.problem))
-            return host, plan.priors(priors)
+            priors = default_priors(host, extent, units, method.bounds.room(host.problem))
+            return plan, host, plan.priors(priors)
     magnetization = request.priors.stack.magnetization
     if (magnetization is None) != (inducing_angles(sets) is None):
         raise InputError(
             "The magnetization is unknown in only one of the ground's prior and the surveys. Make "
             "the prior from these surveys, with ground_prior."
         )
-    return host, plan.priors(request.priors)
+    return plan, host, plan.priors(request.priors)
 
 
 def _with_bodies(
-    mesh: Mesh,
-    marked: list[Observations],
-    request: Request,
-    bodies: Stated,
-    bounds: Bounds,
-    resources: Resources,
+    mesh: Mesh, marked: list[Observations], request: Request, method: Method, resources: Resources
 ) -> Posterior:
-    sets = _sound(marked)
-    plan = request.sampling_plan(mesh, sets)
+    sets = sound_readings(marked)
+    bounds = method.bounds
     # Chains magnify rounding, so nothing before them may depend on threads or workers.
     with reproducible():
-        host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
+        plan, host, priors = _host_and_priors(mesh, sets, request, method, resources)
         # A job that cannot be finished is refused before it is sampled.
         choose_solver(host.problem, resources.budget)
         points = log_points(request.logs, mesh, priors)
@@ -173,22 +157,20 @@ def _checked_sets(mesh: Mesh, data: Data, request: Request) -> list[Observations
 def prior_of_ground(mesh: Mesh, data: Data, request: Request, resources: Resources) -> GroundPrior:
     """Return the prior under which `solve` would sample the ground."""
     sets = _checked_sets(mesh, data, request)
-    bodies, bounds = request.settled(mesh, sets, resources.budget)
-    assert bodies is not None
-    sets = _sound(sets)
-    plan = request.sampling_plan(mesh, sets)
+    method = request.method(mesh, sets, resources.budget)
     with reproducible():
-        host, priors = _host_and_priors(mesh, sets, request, plan, bodies, bounds, resources)
+        plan, host, priors = _host_and_priors(
+            mesh, sound_readings(sets), request, method, resources
+        )
         points = log_points(request.logs, mesh, priors)
-        priors = plan.settled_priors(host, priors, bounds, points, resources)
+        priors = plan.settled_priors(host, priors, method.bounds, points, resources)
     return GroundPrior(mesh, host.problem.prior, priors)
 
 
 def solve(mesh: Mesh, data: Data, request: Request, resources: Resources) -> Posterior:
     """Learn what is not stated, and condition the ground on the data."""
     sets = _checked_sets(mesh, data, request)
-    bodies, bounds = request.settled(mesh, sets, resources.budget)
+    method = request.method(mesh, sets, resources.budget)
+    invert = _with_bodies if isinstance(method.ground, SampledGround) else _gaussian
     with showing(resources.progress), task("Inverting"):
-        if bodies is None:
-            return _gaussian(mesh, sets, request, bounds, resources)
-        return _with_bodies(mesh, sets, request, bodies, bounds, resources)
+        return invert(mesh, sets, request, method, resources)

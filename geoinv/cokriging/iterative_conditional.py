@@ -28,6 +28,10 @@ _REMOVED_DRAWS = 8
 _REMOVED_TOLERANCE = 0.5
 # The estimate is smoothed over this many cells in plan.
 _REMOVED_SMOOTHING = 3.0
+NO_CLOSED_FORM = (
+    "Cross-validation in closed form needs the direct solver. Leave some readings out of the "
+    "inversion and predict them, or use [validation] in a job."
+)
 
 
 class IterativeConditional(Conditional):
@@ -114,7 +118,4 @@ class IterativeConditional(Conditional):
 
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Refuse, as each reading would take a solve."""
-        raise InputError(
-            "Cross-validation in closed form needs the direct solver. Leave some readings out "
-            "of the inversion and predict them, or use [validation] in a job."
-        )
+        raise InputError(NO_CLOSED_FORM)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geoinv.api.request import SampledGround
 from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import check_data
@@ -10,7 +11,6 @@ from geoinv.job.preparation import Prepared
 from geoinv.job.schema import FitSection
 from geoinv.numerics.memory import format_bytes
 from geoinv.observations.collection import with_stand_in_errors
-from geoinv.sampling.plan import solver_within_bounds
 
 # The memory of Python and its libraries.
 _LIBRARY_BYTES = 450_000_000
@@ -41,7 +41,8 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
     # All readings of thinned surveys are predicted at the end.
     originals = sum(len(original.survey) for original in prepared.originals.values())
     prior = request.prior
-    bodies, bounds = request.settled(mesh, sets, budget)
+    kind, bounds, solver = request.method(mesh, sets, budget)
+    plan = kind.plan if isinstance(kind, SampledGround) else None
     fitting = prior is None or job.fit is not None
     if prior is None:
         # The ranges are not known yet. Twenty cells are typical.
@@ -50,10 +51,6 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
         prior = Prior([Covariance("spherical", sill, length, correlation=0.5)])
     if fitting:
         sets = with_stand_in_errors(sets)
-    plan = request.sampling_plan(mesh, sets) if bodies else None
-    solver = plan.form.solver_for(job.solver.method) if plan else job.solver.method
-    if bounds:
-        solver = solver_within_bounds(mesh, sets, job.solver.method)
     problem = Problem.on_mesh(mesh, sets, prior, solver)
     count = job.output.realizations or 0
     choice = choose_solver(problem, budget, max(count, plan.states if plan else 0))
@@ -65,7 +62,7 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
         if (job.fit or FitSection()).adaptive:
             seconds *= 1 + _ADAPTATION
         seconds += _FIT_SECONDS
-    ground = "bodies in a host" if bodies else "Gaussian"
+    ground = "bodies in a host" if plan else "Gaussian"
     lines = [f"Ground: {ground}, within bounds" if bounds else f"Ground: {ground}"]
     if plan:
         lines.append(f"Sampler: {plan}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from geoinv import processing
-from geoinv.api.request import Request
+from geoinv.api.request import Request, SampledGround
 from geoinv.cokriging.problem import check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, noting, warn
 from geoinv.geology.stated_units import with_remanence
@@ -214,7 +214,8 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
     surveys = magnetic_in(sets)
     if not surveys or any(section.magnetization for section in job.survey):
         return None
-    if not prepared.request.samples_bodies(prepared.mesh, sets):
+    ground = prepared.request.kind_of_ground(prepared.mesh, sets)
+    if not isinstance(ground, SampledGround):
         return None
     if any(section.remanence is not None for section in job.unit):
         say("Magnetization: induced, but for the remanence that the units state.")
@@ -222,10 +223,9 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
     if prepared.mesh._profile:
         say("Magnetization: taken as induced, as one line cannot tell a turned one from a dip.")
         return None
-    ground = prepared.request.ground
     survey = max(surveys, key=len)
     check_data(prepared.mesh, [survey])
-    units = ground if isinstance(ground, tuple) else None
+    units = ground.units if isinstance(ground.units, tuple) else None
     verdict = processing.detect_remanence(prepared.mesh, survey, seed=job.output.seed, ground=units)
     if units and verdict and verdict.remanent:
         say(
@@ -235,7 +235,7 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
             "turns this off."
         )
         return _OF_UNITS
-    is_strong = not units and prepared.request.has_magnetic_rocks(prepared.mesh, sets)
+    is_strong = not units and ground.plan.has_magnetic_rocks
     if is_strong and verdict and verdict.hinted and verdict.turn < _TURN_OF_STRONG_ROCK:
         say(
             f"Magnetization: induced. It seems turned by {verdict.turn:.0f}°, as bodies of the "
@@ -401,7 +401,8 @@ def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[str])
     for note in mesh.notes:
         say(f"  {note}")
     _say_geology(request, mesh, say)
-    name_unused_keys(job, sets, not job.effort or request.samples_bodies(mesh, sets))
+    uses_effort = not job.effort or isinstance(request.kind_of_ground(mesh, sets), SampledGround)
+    name_unused_keys(job, sets, uses_effort)
     for note in dict.fromkeys(notes):
         say(note)
     if resources and magnetic_in(sets):

@@ -150,3 +150,8 @@ def restored(marked: Observations, sound: Observations) -> Observations:
     return marked.replace(
         values=marked.values + marked.wild, error=error, noise_model=sound.noise_model
     )
+
+
+def sound_readings(sets: list[Observations]) -> list[Observations]:
+    """Return some sets without the readings that are marked as wild."""
+    return [item if item.wild is None else item.subset(item.sound()) for item in sets]

@@ -34,10 +34,6 @@ class Form:
     host_fit: type[HostFit]
     solvers: tuple[str, ...]
 
-    def solver_for(self, asked: str) -> str:
-        """Return the solver of the host. Where G is stored, the direct one always fits."""
-        return asked if "iterative" in self.solvers else "direct"
-
 
 def _whole_matrix(problem: Problem, resources: Resources) -> HostCovariances:
     return Assembly(problem, resources).matrix

@@ -23,11 +23,12 @@ from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
-from geoinv.cokriging.iterative_conditional import IterativeConditional
+from geoinv.cokriging.iterative_conditional import NO_CLOSED_FORM, IterativeConditional
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, StateContribution
 from geoinv.cokriging.sampled_variance import VarianceDraws
+from geoinv.errors import InputError
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.states import States
 from geoinv.numerics.arrays import Array, spans
@@ -365,11 +366,21 @@ class Mixture:
 
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Predict each reading, or each group, as if the bodies had not seen it."""
-        if not self._states or not isinstance(self.host, FactoredConditional):
+        if not self._states:
             return self.host.leave_out(groups)
+        if not isinstance(self.host, FactoredConditional):
+            return self._factored().leave_out(groups, resample)
         if groups is None and not resample:
             return by_reweighting(self.host, self._weights)
         return by_resampling(self.host, self._states, self._bounds, groups)
+
+    def _factored(self) -> "Mixture":
+        """Return the same ground by the direct solver, if that would be chosen for its size."""
+        resources = self.host.resources
+        problem = Problem(self.problem.covariance, self.problem.sets, "auto")
+        if choose_solver(problem, resources.budget).solver == "iterative":
+            raise InputError(NO_CLOSED_FORM)
+        return Mixture(problem, self._states, self._bounds, resources)
 
     def leave_out_holes(self, wells: pd.DataFrame) -> pd.DataFrame:
         """Return the table of `Posterior.validate_logs`, for some wells of the oldest cover."""

@@ -9,7 +9,7 @@ import numpy as np
 from geoinv.cokriging.bounds import Bounds
 from geoinv.geology.prior import Priors
 from geoinv.mcmc import Settings
-from geoinv.mesh import Mesh
+from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.memory import format_bytes
 from geoinv.numerics.resources import Resources
@@ -77,6 +77,10 @@ class SamplingPlan(ABC):
     def too_large(self) -> str | None:
         """Say why a job would take too long, if it would. Memory never decides that."""
         return None
+
+    def solver_for(self, asked: str) -> str:
+        """Return the solver of the host."""
+        return asked
 
     def doubts(self) -> list[str]:
         """Return warnings of what this plan takes to be simpler than it is."""
@@ -148,6 +152,10 @@ class StoredPlan(SamplingPlan):
     """In one piece, with G stored."""
 
     form = STORED
+
+    def solver_for(self, asked: str) -> str:
+        """Return the direct solver, which always fits where G does."""
+        return "direct"
 
     def footprint(self) -> int:
         """Return about the most bytes that sampling and its ensemble use."""
@@ -229,6 +237,10 @@ class TiledPlan(MatrixFreePlan):
     learns_host = True
 
     tiling: Tiling
+
+    def solver_for(self, asked: str) -> str:
+        """Prefer the iterative solver. The exact variances of a factor serve no sampled ground."""
+        return "iterative" if asked == "auto" and Lattice(self.mesh).aligned else asked
 
     def footprint(self) -> int:
         """Return about the most bytes that sampling and its ensemble use."""

@@ -66,7 +66,7 @@ def outcome(content):
         job = validate_job(content, ".", "job")
         prepared = prepare(job, said.append, None)
         plan = hole_options(prepared.job, prepared.mesh, prepared.sets)
-        prepared.request.settled(prepared.mesh, prepared.sets, 10**9)
+        prepared.request.method(prepared.mesh, prepared.sets, 10**9)
     state = pickle.dumps((replace(prepared, job=prepared.job.output), plan))
     return state, "\n".join([*said, *(str(item.message) for item in caught)])
 
