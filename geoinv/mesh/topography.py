@@ -63,6 +63,7 @@ class Surface:
         if self.level:
             topography = [0.0, 0.0, as_number("topography", topography)]
         self.points = as_points("topography", topography)
+        self._lowest: dict[tuple[bytes, bytes], Array] = {}
 
     @cached_property
     def corners(self) -> Array:
@@ -140,6 +141,13 @@ class Surface:
 
     def lowest_in_columns(self, x_edges: Array, y_edges: Array) -> Array:
         """Return the ``(ny, nx)`` lowest elevation of the ground in each column."""
+        # A mesh asks for its top and then for its air, and a million points are slow to join.
+        key = (x_edges.tobytes(), y_edges.tobytes())
+        if key not in self._lowest:
+            self._lowest = {key: self._lowest_in(x_edges, y_edges)}
+        return self._lowest[key]
+
+    def _lowest_in(self, x_edges: Array, y_edges: Array) -> Array:
         nx = len(x_edges) - 1
         ny = len(y_edges) - 1
         heights = self.elevation(*np.meshgrid(_with_midpoints(x_edges), _with_midpoints(y_edges)))
