@@ -74,7 +74,7 @@ def test_a_release_s_names_still_work(record):
 
 
 def test_the_arguments_of_both_releases_make_a_block_inversion():
-    from geoinv.numerics.resources import Resources
+    from geoinv.runtime.resources import Resources
 
     survey = block_gravity()
     mesh = gi.Mesh.regular((0, 0, -400), (4, 4, 2), (250, 250, 200))

@@ -18,7 +18,7 @@ from geoinv.cokriging import Problem
 from geoinv.geology.prior import regional_amplitude
 from geoinv.geology.stack import Stack
 from geoinv.mcmc import Draws, Run, Settings, State, run_chains
-from geoinv.numerics.resources import Resources
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.forms import MATRIX_FREE, STORED
 from geoinv.sampling.host import Host, with_errors_of

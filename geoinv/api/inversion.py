@@ -20,9 +20,9 @@ from geoinv.io.stored.container import LAYER, opened, stored_path
 from geoinv.io.stored.layer import read_layer
 from geoinv.io.stored.result import read_result
 from geoinv.mesh import Mesh
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.workers import Client
 from geoinv.observations import Logs, Observations
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.workers import Client
 from geoinv.uncertainty.account import BODIES
 
 DataAndLogs = Observations | Sequence[Observations | Logs]

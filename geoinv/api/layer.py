@@ -20,9 +20,9 @@ from geoinv.layers.quantities import POLE, check_quantity, evaluate
 from geoinv.layers.settings import Settings
 from geoinv.layers.stability import stability
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic, Survey
 from geoinv.observations.surveys import TENSOR, TOTAL_FIELD_GRADIENTS
+from geoinv.runtime.memory import check_fits
 
 # Nodes this many station spacings from any scattered station are gaps.
 _BLANK_SPACINGS = 4.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans, thread_map
 from geoinv.uncertainty.cells import between
 
 # The realizations of so many cells stay in the processor's cache while they are sorted.

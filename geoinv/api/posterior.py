@@ -32,14 +32,14 @@ from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
 from geoinv.io.writers.fields import in_place, plain_fields
 from geoinv.numerics.arrays import Array, as_count, as_draws, as_finite, root_mean_square
-from geoinv.numerics.atomic import check_room
-from geoinv.numerics.checkpoints import Checkpoints
-from geoinv.numerics.memory import check_fits
-from geoinv.numerics.progress import showing, task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Logs, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction, magnetic_in
+from geoinv.runtime.atomic import check_room
+from geoinv.runtime.checkpoints import Checkpoints
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.progress import showing, task
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.moments import prior_variance
 from geoinv.sampling.regional import regional_readings

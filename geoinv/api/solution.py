@@ -14,8 +14,8 @@ from geoinv.fitting import Fit
 from geoinv.geology.states import States
 from geoinv.io.stored.result import StoredResult
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.resources import Resources
 from geoinv.observations.collection import projection_of
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.mixture import Mixture
 from geoinv.uncertainty.account import Account, FitAccount
 

@@ -14,12 +14,12 @@ from geoinv.geology.default_stack import Extent
 from geoinv.geology.prior import GroundPrior, Priors
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import showing, task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import reproducible
 from geoinv.observations import Data, Observations
 from geoinv.observations.screening import restored, screened, sound_readings
 from geoinv.observations.surveys import surveys_in
+from geoinv.runtime.progress import showing, task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import reproducible
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of

@@ -11,8 +11,9 @@ from scipy import sparse
 from geoinv.cokriging.functionals import WORKSPACE, Rows
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.progress import task
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.progress import task
+from geoinv.runtime.threads import spans
 
 
 def exact_covariances(

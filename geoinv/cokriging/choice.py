@@ -11,7 +11,7 @@ from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.sparse import SparseSolver
 from geoinv.errors import InputError
-from geoinv.numerics.memory import format_bytes
+from geoinv.runtime.memory import format_bytes
 
 # Solvers are compared on a run with this many realizations.
 _JUDGED_AT = 30

@@ -12,10 +12,11 @@ from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch, Request, StateContribution
 from geoinv.cokriging.solver import Solver
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import spans
 
 # Where no closed form gives the covariances of candidate stations, so many realizations do.
 _CANDIDATE_DRAWS = 200

@@ -11,7 +11,7 @@ from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.resources import Resources
+from geoinv.runtime.resources import Resources
 
 
 def conditional_of(

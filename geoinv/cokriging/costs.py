@@ -9,8 +9,8 @@ from geoinv.cokriging.functionals import RADIUS
 from geoinv.cokriging.problem import Problem
 from geoinv.errors import InputError
 from geoinv.kernels.convolution import Nodes
-from geoinv.numerics.memory import format_bytes
-from geoinv.numerics.threads import thread_count
+from geoinv.runtime.memory import format_bytes
+from geoinv.runtime.threads import thread_count
 
 # Operations of matrix products in a second. These rates are of one thread, from the benchmarks.
 _PRODUCT_RATE = 2.7e10

@@ -15,12 +15,12 @@ from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System, sums_of_squares
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.memory import format_bytes
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.row_store import RowStore, SparseRowStore
-from geoinv.numerics.threads import row_products, serial_products, thread_map
+from geoinv.runtime.memory import format_bytes
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import row_products, serial_products, spans, thread_map
 
 # Rows whose scattered columns are gathered at once, which then stay in the processor's cache.
 _GATHERED_ROWS = 32

@@ -10,8 +10,8 @@ from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.checkpoints import Checkpoints
 from geoinv.observations import Observations
+from geoinv.runtime.checkpoints import Checkpoints
 
 
 class Distribution(Protocol):
@@ -71,15 +71,15 @@ def kept_realizations(
     if kept is None:
         return ground.realizations(seed, range(count))
     names = ground.problem.prior.properties
-    shelf = kept.shelf(f"{ground.fingerprint()}-{seed}")
-    done = next((number for number in range(count) if number not in shelf), count)
+    checkpoint = kept.checkpoint(f"{ground.fingerprint()}-{seed}")
+    done = next((number for number in range(count) if number not in checkpoint), count)
     for batch in ground.realizations(seed, range(done, count)):
         for row, number in enumerate(batch.numbers):
             cells = np.array([batch.fields[name][row] for name in names], np.float32)
-            shelf.write(number, {"cells": cells, "trends": batch.trends[:, row]})
+            checkpoint.write(number, {"cells": cells, "trends": batch.trends[:, row]})
 
     def read(number: int) -> Batch:
-        arrays = shelf.read(number)
+        arrays = checkpoint.read(number)
         fields = dict(zip(names, arrays["cells"][:, None].astype(float), strict=True))
         return Batch(range(number, number + 1), fields, np.empty((0, 1)), arrays["trends"][:, None])
 

@@ -14,8 +14,8 @@ from geoinv.kernels.prisms import fill_rows
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import skin_of
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import fast_shape, spectrum
+from geoinv.runtime.compilation import compiled
 
 # In cells. Neighbours are never half so far apart, and a wider table would only take longer.
 _WIDEST_TABLE = 400

@@ -17,9 +17,10 @@ from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.rows import convolved
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.row_store import RowStore
 from geoinv.observations import Differences, Observations, Samples, Survey
+from geoinv.runtime.threads import spans
 
 # Of the correction near each station, where products are made by transforms.
 RADIUS = 6.0

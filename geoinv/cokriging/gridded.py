@@ -14,10 +14,10 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import serial_products, thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import serial_products, spans, thread_map
 
 # The variance is summed in so many parts, whatever the threads, so that it rounds alike.
 _PARTS = 8

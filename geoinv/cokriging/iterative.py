@@ -15,10 +15,10 @@ from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import ConvergenceError
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import by_rows, conjugate_gradients
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import Item, Result, thread_count, thread_map
 from geoinv.observations import Observations
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import Item, Result, thread_count, thread_map
 
 # The root mean square of residual over noise at which a solve ends.
 TOLERANCE = 0.003

@@ -19,8 +19,8 @@ from geoinv.cokriging.realizations import Batch, RealizationMaker, Request, draw
 from geoinv.cokriging.sampled_variance import SampledVariance, VarianceDraws
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 
 # The variance that the data remove is estimated from so many drawn grounds.
 _REMOVED_DRAWS = 8

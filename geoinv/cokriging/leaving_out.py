@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.cokriging.solver import Factor
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans
 
 # The diagonal of the precision is read in blocks of so many rows, to bound its memory.
 _ROWS_AT_ONCE = 128

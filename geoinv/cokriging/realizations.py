@@ -14,7 +14,8 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.solver import Solver
 from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans
 
 
 @dataclass

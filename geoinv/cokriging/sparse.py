@@ -10,10 +10,11 @@ from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.covariance.sparse import among_points, points_to_cells
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.sparse_cholesky import SparseFactor
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import spans
 
 # The most bytes in a dense array of this solver.
 _WORKSPACE = 100_000_000

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.cholesky import pivoted_cholesky
+from geoinv.runtime.threads import spans
 
 # The matrix is changed in blocks of so many rows, so that no second one is needed.
 _ROWS_AT_ONCE = 256

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoinv.mesh import Lattice
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
-from geoinv.numerics.threads import in_worker, serial_products, shares, thread_count, thread_map
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import (
+    in_worker,
+    serial_products,
+    shares,
+    spans,
+    thread_count,
+    thread_map,
+)
 
 # One number for all cells, or ``(size,)`` numbers.
 CellScale = float | Array

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 GSTOOLS_CLASSES = {
     "spherical": "Spherical",

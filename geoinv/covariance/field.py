@@ -12,7 +12,7 @@ from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import thread_map
+from geoinv.runtime.threads import thread_map
 
 
 class PriorTerms(Protocol):

@@ -5,9 +5,10 @@ import numpy as np
 from geoinv.covariance.circulant import Convolution, Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.cholesky import square_root
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.threads import spans
 
 # The matrix of so many cells takes 1.8 GB, and its factor as much again.
 _MOST_CELLS = 15_000

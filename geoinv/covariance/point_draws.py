@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from geoinv.covariance.structure import metric_of
 from geoinv.covariance.support import LatticeStructure, between_points
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.cholesky import pivoted_cholesky
+from geoinv.runtime.threads import spans
 
 # The points in a cube of so many cells each way are drawn together.
 _GROUP_CELLS = 2

@@ -20,8 +20,8 @@ from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh_order
 from geoinv.numerics.arrays import Array, Immutable, as_draws, as_floats, as_number, as_points
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
+from geoinv.runtime.memory import check_fits
 
 
 def _per_property(label: str, values: object, properties: tuple[str, ...]) -> dict[str, CellScale]:

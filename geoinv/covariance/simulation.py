@@ -14,7 +14,7 @@ from geoinv.covariance.turning_bands import TurningBands
 from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_count
 from geoinv.numerics.cholesky import square_root
-from geoinv.numerics.threads import thread_map
+from geoinv.runtime.threads import thread_map
 
 
 class UnitField(Protocol):

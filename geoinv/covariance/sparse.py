@@ -12,9 +12,9 @@ from geoinv.covariance.structure import correlation_of, metric_of
 from geoinv.covariance.support import LatticeStructure
 from geoinv.errors import InputError
 from geoinv.mesh import Lattice, Mesh
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.memory import check_fits
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.threads import spans, thread_map
 
 # An entry is stored in 12 bytes, and is copied a few times while the matrix is built.
 _BYTES_PER_ENTRY = 40

@@ -12,9 +12,9 @@ from geoinv.covariance.correlation import NEGLIGIBLE, correlate
 from geoinv.covariance.structure import Covariance, correlation_of, metric_of
 from geoinv.mesh import Lattice
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.numerics.fourier import spectrum
-from geoinv.numerics.threads import shares, thread_map
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import shares, thread_map
 
 # Sub-points lie about so many to a range, over which the correlation is nearly linear.
 _SUBPOINTS_PER_RANGE = 20

@@ -8,7 +8,7 @@ from geoinv.covariance.correlation import Correlation
 from geoinv.covariance.structure import correlation_of, metric_of
 from geoinv.covariance.support import LatticeStructure
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # With few lines, their bands would show as streaks in a realization.
 _LINES = 400

@@ -19,9 +19,9 @@ from geoinv.fitting.reading_groups import PrecomputedGroup
 from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Samples, Survey
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 
 # Further passes overshoot, to contrasts that no rock has.
 MOST_PASSES = 4

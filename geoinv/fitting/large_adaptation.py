@@ -21,9 +21,9 @@ from geoinv.fitting.rescaling import Factors, rescaled, scaled_prior
 from geoinv.fitting.subsets import Subset, within_box
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 
 # So few draws give the expected squares, because those are smoothed.
 _DRAWS = 6

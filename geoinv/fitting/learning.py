@@ -39,12 +39,12 @@ from geoinv.fitting.subsets import Subset, choose_subsets
 from geoinv.fitting.vv_binning import Form
 from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
 from geoinv.mesh import Mesh
-from geoinv.numerics.progress import showing, task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import thread_count
 from geoinv.observations import Observations, Samples
 from geoinv.observations.collection import with_stand_in_errors
 from geoinv.observations.surveys import surveys_in
+from geoinv.runtime.progress import showing, task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import thread_count
 
 # An exact reading that the others give to this share of its deviation tells a fit only of rounding.
 _DETERMINED = 1e-4

@@ -9,8 +9,8 @@ from geoinv.covariance.support import between_points
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Survey
+from geoinv.runtime.resources import Resources
 
 # So many ranges are tried, from a cell to the whole mesh. A start needs no finer search.
 _TRIED_RANGES = 60

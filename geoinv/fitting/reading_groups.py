@@ -13,9 +13,9 @@ from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.subsets import Subset
 from geoinv.mesh import Lattice, Mesh
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
+from geoinv.runtime.threads import spans, thread_map
 
 # Given a structure's shape, the sum of W * U over all pairs, and U times some vectors.
 Contraction = Callable[[Covariance], tuple[float, Array]]

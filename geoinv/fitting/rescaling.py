@@ -12,7 +12,8 @@ from scipy.ndimage import gaussian_filter
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.fitting.parameters import Parameters
 from geoinv.mesh import Mesh
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans
 
 # The squares are smoothed over so many cells, since one cell's says little of its variance.
 _SMOOTHING_CELLS = 1.5

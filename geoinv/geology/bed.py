@@ -13,7 +13,7 @@ from geoinv.geology.rocks import Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.runtime.compilation import vectorized
 
 
 @dataclass(frozen=True)

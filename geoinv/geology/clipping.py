@@ -11,7 +11,7 @@ import numpy as np
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights, ground_volumes
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # Weights of a triangle's corners, for a point in it that lies on no edge of any regular pattern.
 _INNER = np.array([0.3183099, 0.2718282, 0.4098619])

@@ -7,7 +7,7 @@ import numpy as np
 from geoinv.covariance.anisotropy import gslib_angles
 from geoinv.geology.parameters import ParameterPrior, fixed
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 SHAPE_PARAMETERS = 10
 # The practical range of the Matérn 5/2 covariance, in its lengths.

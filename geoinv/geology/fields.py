@@ -14,8 +14,8 @@ from geoinv.geology.ellipsoids import ShapePrior, metrics_of, shape_gradient
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import metric_edges
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled, vectorized
 from geoinv.numerics.products import multiply, single
+from geoinv.runtime.compilation import compiled, vectorized
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)

@@ -11,7 +11,7 @@ import numpy as np
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # A level is the mean of a layer's values between these quantiles. One cell, as a plain median has,
 # would take the whole layer's gradient.

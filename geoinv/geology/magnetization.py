@@ -14,7 +14,7 @@ from geoinv.geology.fields import FieldPrior
 from geoinv.geology.parameters import ParameterPrior, value_at
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.runtime.compilation import vectorized
 
 MAGNETIC_PROPERTY = "susceptibility"
 # A vector that passes zero turns over about this length, and so keeps a finite gradient.

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # A parameter without limits of its own is bent back from this many deviations.
 _FAR = 12.0

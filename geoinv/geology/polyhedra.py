@@ -19,7 +19,7 @@ from geoinv.geology.shares import SharpUnit, mix
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh, map_at, on_map
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 Form = Literal["plate", "pipe"]
 PLATE: Form = "plate"

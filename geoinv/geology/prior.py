@@ -18,8 +18,8 @@ from geoinv.geology.parameters import NINETIETH, ParameterPrior, lognormal, valu
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_draws
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
+from geoinv.runtime.memory import check_fits
 
 # The units' random numbers are apart from those of the host.
 _STACK_STREAM = 5

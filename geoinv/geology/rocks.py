@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.runtime.compilation import vectorized
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)

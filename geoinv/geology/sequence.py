@@ -10,7 +10,7 @@ import numpy as np
 
 from geoinv.geology.rocks import Rocks, lay
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
+from geoinv.runtime.compilation import vectorized
 
 # With so many nodes across an edge, the table errs by 5e-5 of the contrast at a contact.
 _NODES_IN_EDGE = 16

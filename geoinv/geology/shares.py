@@ -13,8 +13,8 @@ from geoinv.geology.rocks import ALL, Cells, LevelSet, Rocks
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.products import single
+from geoinv.runtime.compilation import vectorized
 
 _ONE = np.float32(1)
 _ZERO = np.float32(0)

@@ -16,8 +16,8 @@ from geoinv.geology.sequence import lay_sequence
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import cell_places
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.products import single
+from geoinv.runtime.compilation import vectorized
 
 # The oldest layer has no base: its threshold lies under any potential.
 _BOTTOMLESS = -1e4

@@ -17,7 +17,7 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 FilePath = str | PathLike[str]
 

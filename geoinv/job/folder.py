@@ -12,7 +12,7 @@ import filelock
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import existing_file
 from geoinv.job.option import spelled
-from geoinv.numerics.atomic import check_folder, check_replaceable, move_in, new_stage, replacing
+from geoinv.runtime.atomic import check_folder, check_replaceable, move_in, new_stage, replacing
 
 JOB_FILE = "job.toml"
 RESULT_FILE = "result.nc"

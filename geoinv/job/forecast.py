@@ -9,8 +9,8 @@ from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Covariance, Prior
 from geoinv.job.preparation import Prepared
 from geoinv.job.schema import FitSection
-from geoinv.numerics.memory import format_bytes
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.runtime.memory import format_bytes
 
 # The memory of Python and its libraries.
 _LIBRARY_BYTES = 450_000_000

@@ -15,9 +15,9 @@ from geoinv.job.option import spelled
 from geoinv.job.schema import Job
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
-from geoinv.numerics.progress import showing
 from geoinv.observations import property_units
 from geoinv.observations.plausibility import check_near
+from geoinv.runtime.progress import showing
 
 _DENSEST = 25_000
 _FAINTEST = 5

@@ -15,12 +15,12 @@ from geoinv.job.request import FILES_OF_PLAN
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import metres_writer
-from geoinv.numerics.atomic import all_or_none
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS, surveys_in
 from geoinv.plot.programme import draw_programme
 from geoinv.report.sentences import programme_lines, worth_lines
+from geoinv.runtime.atomic import all_or_none
 from geoinv.uncertainty.findings import ENOUGH
 from geoinv.uncertainty.planning import collars
 from geoinv.uncertainty.planning.paths import stated_holes

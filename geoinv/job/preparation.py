@@ -31,14 +31,14 @@ from geoinv.mesh.ground import assumed_ground
 from geoinv.mesh.layout import in_borehole
 from geoinv.mesh.tensor import described
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.plausibility import check_terrain_corrected
 from geoinv.observations.screening import with_wild_marked
 from geoinv.observations.surveys import INDUCED, UNKNOWN, magnetic_in
 from geoinv.processing.terrain import SEA_WATER
 from geoinv.processing.window import reaching_into
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.detection import may_be_remanent
 from geoinv.uncertainty.findings import ENOUGH
 

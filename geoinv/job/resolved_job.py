@@ -15,8 +15,8 @@ from geoinv.io.stored.result import structure_record
 from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.mesh import Mesh
-from geoinv.numerics.atomic import replacing
 from geoinv.observations import Magnetic, Survey
+from geoinv.runtime.atomic import replacing
 
 MESH_FILE = "mesh.msh"
 ACTIVE_FILE = "active.mod"

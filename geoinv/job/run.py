@@ -26,16 +26,16 @@ from geoinv.job.preparation import Say, prepare
 from geoinv.job.resolved_job import ACTIVE_FILE, MESH_FILE, write_resolved
 from geoinv.job.schema import Job
 from geoinv.job.summary import GEOLOGY_OUTPUTS, OUTPUTS, summarize
-from geoinv.numerics.checkpoints import Checkpoints
-from geoinv.numerics.memory import memory_budget
-from geoinv.numerics.progress import showing, task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.workers import Client, Workers
 from geoinv.report.doubts import cautions
 from geoinv.report.page import write_page
 from geoinv.report.rocks import cover_table, well_lines, worse_with_survey
 from geoinv.report.sentences import worth_lines
 from geoinv.report.targets import on_floor, rough_range
+from geoinv.runtime.checkpoints import Checkpoints
+from geoinv.runtime.memory import memory_budget
+from geoinv.runtime.progress import showing, task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.workers import Client, Workers
 from geoinv.uncertainty.covers import mapped_covers
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.planning.programme import programme_of

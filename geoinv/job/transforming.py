@@ -16,9 +16,9 @@ from geoinv.job.inputs import data_of
 from geoinv.job.option import spelled
 from geoinv.job.schema import Job
 from geoinv.layers.quantities import POLE, check_quantity
-from geoinv.numerics.atomic import replacing
 from geoinv.observations import Magnetic
 from geoinv.observations.surveys import magnetic_in, surveys_in
+from geoinv.runtime.atomic import replacing
 
 
 @dataclass(frozen=True)

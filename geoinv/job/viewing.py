@@ -15,9 +15,9 @@ from geoinv.io import read_holes
 from geoinv.job.folder import run_file
 from geoinv.job.option import spelled
 from geoinv.job.planning import PROPOSED_FILE
-from geoinv.numerics.atomic import replacing
 from geoinv.plot import scene
 from geoinv.plot.display_fields import FIELDS
+from geoinv.runtime.atomic import replacing
 from geoinv.uncertainty.planning.paths import stated_holes
 
 NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"

@@ -16,10 +16,10 @@ from geoinv.kernels.convolution import Nodes, near_correction, whole_table
 from geoinv.kernels.rows import PrismRows
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.numerics.lanes import LANES, load, negative, plus_product, store
 from geoinv.numerics.products import between, multiply, single
 from geoinv.numerics.sparse_products import RunRows
+from geoinv.runtime.compilation import compiled
 
 # Stations are interpolated from so many nodes along each axis.
 _ORDER = 4

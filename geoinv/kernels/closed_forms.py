@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.numerics.elementary import arctan_ratio, log_ratio
+from geoinv.runtime.compilation import compiled
 
 # The rows of an array of nodes.
 EAST, NORTH, UP, RADIUS, ONES = range(5)

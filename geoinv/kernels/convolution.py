@@ -14,11 +14,11 @@ import scipy.sparse as sparse
 from geoinv.kernels.interpolation import gather, scatter, stencils, subtract_interpolated
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.lattice import along_axes
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.fourier import PaddedTransform, batch_size, fast_shape
 from geoinv.numerics.sparse_products import add_transposed_product, sparse_product
-from geoinv.numerics.threads import shares, thread_map
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import shares, spans, thread_map
 
 # Maps the radius of the correction, in longest sides of a cell, to the largest error as a share of
 # the peak. The errors were measured on random models.

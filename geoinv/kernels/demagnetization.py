@@ -17,8 +17,8 @@ from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.tensor import plan_axes, with_cells
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.fourier import PaddedTransform, fast_shape
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import Field, Magnetic
+from geoinv.runtime.memory import check_fits
 
 # Of the magnetization, as a share of its size.
 _TOLERANCE = 1e-5

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import binom
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # So many terms of the series give the accuracy that `REACH` states.
 _TERMS = 10

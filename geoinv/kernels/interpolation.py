@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 
 def stencils(positions: Array, order: int) -> tuple[Array, Array]:

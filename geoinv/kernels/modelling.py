@@ -8,9 +8,9 @@ from geoinv.kernels.demagnetization import magnetization_of, vector_readings
 from geoinv.kernels.rows import PrismRows, convolved
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_number
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic, Survey
 from geoinv.observations.surveys import direction, is_remanent
+from geoinv.runtime.memory import check_fits
 
 
 def _check_known(survey: Survey) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
-from geoinv.numerics.threads import shares, thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import shares, spans, thread_map
 
 
 @compiled

@@ -11,8 +11,9 @@ import numpy as np
 
 from geoinv.kernels.closed_forms import EAST, NORTH, ONES, UP, Terms, fill_nodes, terms_of
 from geoinv.kernels.far_columns import REACH, fill_columns, moments
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import spans
 
 # A station on a node plane is moved off it by these amounts (east, north, up). Their order makes
 # the value the limit from above, and their squares do not underflow.

@@ -16,11 +16,11 @@ from geoinv.kernels.skin import Skin, SkinnedRows
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import metric_edges, skin_of
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.memory import free_memory
-from geoinv.numerics.progress import task
-from geoinv.numerics.threads import serial_products, shares, thread_count, thread_map
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Survey
+from geoinv.runtime.memory import free_memory
+from geoinv.runtime.progress import task
+from geoinv.runtime.threads import serial_products, shares, spans, thread_count, thread_map
 
 # For fewer stations, the exact rows are made sooner than the transforms are set up.
 _FEW_STATIONS = 200

@@ -16,9 +16,9 @@ from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.prisms import single_prisms
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import skin_of, top_layers
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.sparse_products import add_transposed_product
-from geoinv.numerics.threads import thread_map
+from geoinv.runtime.threads import spans, thread_map
 
 # So many columns on each side of a station's own are near it.
 _NEAR_COLUMNS = 2

@@ -7,9 +7,9 @@ from scipy.ndimage import map_coordinates
 
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.prisms import fill_boxes
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
-from geoinv.numerics.threads import thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import spans, thread_map
 
 # Columns within so many cells are exact prisms.
 _EXACT_CELLS = 6

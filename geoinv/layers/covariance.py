@@ -11,7 +11,7 @@ import numpy as np
 
 from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # The heights, in depths, at which the upward integral is taken. Each is eight times the last.
 _LIFTS = np.array([0.1, 0.8, 6.4])

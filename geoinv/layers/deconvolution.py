@@ -10,7 +10,7 @@ from geoinv.layers.products import kernel_spectrum
 from geoinv.layers.radial_spectrum import RadialSpectrum
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.fourier import fast_shape, spectrum
-from geoinv.numerics.threads import thread_count
+from geoinv.runtime.threads import thread_count
 
 # A grid is extended on each side by this share of its width, over which its field fades out.
 _MARGIN_SHARE = 0.4

@@ -15,9 +15,10 @@ from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.quantities import evaluate
 from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
-from geoinv.numerics.arrays import Array, root_mean_square, spans
-from geoinv.numerics.memory import check_fits
-from geoinv.numerics.progress import task as shown_task
+from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.progress import task as shown_task
+from geoinv.runtime.threads import spans
 
 _GAUSSIAN_METHODS = ("preconditioned", "spectral")
 # So many draws give a deviation to about 13%.

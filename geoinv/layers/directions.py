@@ -7,7 +7,8 @@ gives that potential in closed form, and from it any component.
 import numpy as np
 
 from geoinv.layers.sources import Sources
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans
 
 
 def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:

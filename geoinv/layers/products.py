@@ -9,10 +9,10 @@ from geoinv.kernels.convolution import ConvolvedRows, Nodes
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.nodes import Grid
 from geoinv.mesh import Lattice, Mesh
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.fourier import PaddedTransform, fast_shape, spectrum
-from geoinv.numerics.memory import check_fits
-from geoinv.numerics.threads import thread_map
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.threads import spans, thread_map
 
 # Sources within so many spacings of a station are summed exactly. The rest are interpolated.
 _EXACT_RADIUS = 6.0

@@ -16,8 +16,8 @@ from geoinv.layers.products import LevelProduct, Product, Sheet, product_of
 from geoinv.layers.settings import Settings
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import Survey
+from geoinv.runtime.memory import check_fits
 
 # Off a grid, so many sources span one depth. Their field is then smooth at the stations.
 _SOURCES_IN_DEPTH = 2.5

@@ -7,7 +7,7 @@ import numpy as np
 from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import LOCAL_PARTS, sheet_covariance, sheet_variance
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import serial_products
+from geoinv.runtime.threads import serial_products
 
 # The depths that are tried. Shallower sources ripple, and deeper ones cannot fit short waves.
 DEPTHS_IN_SPACINGS = (1.5, 2.2, 3.2, 4.6, 6.5)

@@ -14,10 +14,10 @@ from geoinv.mcmc.density import Density, Draws, State
 from geoinv.mcmc.langevin import Langevin
 from geoinv.mcmc.settings import Settings
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.checkpoints import Shelf
-from geoinv.numerics.progress import task
-from geoinv.numerics.threads import in_worker, reproducible, thread_count
-from geoinv.numerics.workers import Workers
+from geoinv.runtime.checkpoints import Checkpoint
+from geoinv.runtime.progress import task
+from geoinv.runtime.threads import in_worker, reproducible, thread_count
+from geoinv.runtime.workers import Workers
 
 # The chains' random numbers are apart from those of the realizations.
 _SAMPLER_STREAM = 3
@@ -37,14 +37,14 @@ class Run(NamedTuple):
     """What tells one run of chains from any other.
 
     `seed` and `stream` fix its random numbers. A run that was stopped goes on from the groups on
-    its `shelf`.
+    its `checkpoint`.
     """
 
     label: str = "Sampling"
     seed: int = 0
     stream: int = 0
     workers: Workers = Workers()
-    shelf: Shelf = Shelf()
+    checkpoint: Checkpoint = Checkpoint()
 
 
 def _mapped(function: Callable[..., Array], *owners: Any) -> Any:
@@ -256,8 +256,8 @@ def run_chains(
     groups = []
     for number, density in enumerate(densities):
         groups.append(_started(density, settings, entropy, number))
-        if number in run.shelf:
-            groups[number].restore(run.shelf.read(number))
+        if number in run.checkpoint:
+            groups[number].restore(run.checkpoint.read(number))
     # The densities travel to a cluster with each request, so it gets fewer and longer ones.
     stride = _BETWEEN_CHECKPOINTS if run.workers.remote else _STRIDE
     spread = _Spread(settings, len(groups), run.workers)
@@ -280,7 +280,7 @@ def run_chains(
                 is_due = until % _BETWEEN_CHECKPOINTS == 0 or until == settings.steps
                 # A restart needs all groups at one step, which checkpoints do not promise.
                 if is_due and not to_come:
-                    run.shelf.write(group.number, group.arrays())
+                    run.checkpoint.write(group.number, group.arrays())
             if caught_at and until in restarts:
                 for density in {id(density): density for density in densities}.values():
                     sharing = [group for group in groups if densities[group.number] is density]

@@ -12,9 +12,9 @@ import numpy as np
 from geoinv.mcmc.preconditioner import Preconditioner
 from geoinv.mcmc.settings import Settings
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled, vectorized
 from geoinv.numerics.lanes import LANES, load, repeated, store, zeros
 from geoinv.numerics.products import dot_products, plus_two
+from geoinv.runtime.compilation import compiled, vectorized
 
 # The usual force is averaged over so many steps.
 _FORCE_MEMORY = 30

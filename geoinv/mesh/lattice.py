@@ -9,7 +9,7 @@ import scipy.sparse
 
 from geoinv.mesh.tensor import Mesh, check_lattice
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 # Cells are the smallest if their widths differ from the least by at most this share.
 _SAME_WIDTH = 1e-6

@@ -15,7 +15,7 @@ from geoinv.mesh.design import design_mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 if TYPE_CHECKING:
     import discretize

@@ -19,11 +19,12 @@ from geoinv.covariance.structure import metric_of
 from geoinv.errors import ConvergenceError, InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.scales import Fields, Scales
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import conjugate_gradients
-from geoinv.numerics.memory import check_fits
 from geoinv.numerics.vecchia import inverse_root
 from geoinv.observations import Observations, Samples
+from geoinv.runtime.memory import check_fits
+from geoinv.runtime.threads import spans
 
 # The iterations aim at this relative residual, so that exact samples are honoured.
 _TOLERANCE = 1e-10

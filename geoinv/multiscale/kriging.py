@@ -12,8 +12,8 @@ from geoinv.covariance.labelled import cell_dataset
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
-from geoinv.numerics.resources import Resources
 from geoinv.observations import CellValues, Samples
+from geoinv.runtime.resources import Resources
 
 
 def kriged_dataset(conditional: Conditional) -> xr.Dataset:

@@ -19,10 +19,11 @@ from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
 from geoinv.multiscale.scales import Fields, Scales
-from geoinv.numerics.arrays import Array, as_draws, spans
-from geoinv.numerics.memory import check_fits, memory_budget
-from geoinv.numerics.resources import Resources
+from geoinv.numerics.arrays import Array, as_draws
 from geoinv.observations import CellValues, Observations, Samples
+from geoinv.runtime.memory import check_fits, memory_budget
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import spans
 
 # Realizations are drawn in batches of about so many values for each property.
 _BATCH_VALUES = 30_000_000

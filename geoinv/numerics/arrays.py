@@ -101,12 +101,6 @@ def as_points(label: str, points: object) -> Array:
     return array
 
 
-def spans(count: int, step: int) -> list[slice]:
-    """Cut ``range(count)`` into nearly equal slices of at most `step`."""
-    pieces = -(-count // max(step, 1))
-    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
-
-
 def inner(first: Array, second: Array) -> float:
     """Return the product of two vectors, without waking BLAS threads beside the transforms'."""
     return float(np.einsum("i,i", first, second))

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 
 _MANTISSA_BITS = np.uint64(52)
 _BIAS = np.uint64(1024 << 52)

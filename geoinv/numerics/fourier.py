@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import library_threads
+from geoinv.runtime.threads import library_threads
 
 try:
     import ducc0.fft as _ducc

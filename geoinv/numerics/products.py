@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.numerics.lanes import LANES, load, plus_product, repeated, store, total, zeros
+from geoinv.runtime.compilation import compiled
 
 
 @compiled(inline="always")

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.threads import spans
 
 
 class RowStore:

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sparse
 
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled, vectorized
 from geoinv.numerics.lanes import LANES, load, plus_product, repeated, store, total, zeros
-from geoinv.numerics.threads import shares, thread_map
+from geoinv.runtime.compilation import compiled, vectorized
+from geoinv.runtime.threads import shares, thread_map
 
 # A product with fewer entries is over before a thread has started.
 _WORTH_THREADS = 2_000_000

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 from scipy.spatial import KDTree
 
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import compiled
-from geoinv.numerics.threads import library_threads, thread_map
+from geoinv.numerics.arrays import Array
+from geoinv.runtime.compilation import compiled
+from geoinv.runtime.threads import library_threads, spans, thread_map
 
 # More neighbours cost more than they save in iterations.
 _NEIGHBOURS = 30

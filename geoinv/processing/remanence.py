@@ -8,10 +8,10 @@ from geoinv.geology.stated_units import StatedUnit
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import as_count
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic
 from geoinv.processing.screening import check_readings
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.detection import Verdict, judge, judge_units
 
 

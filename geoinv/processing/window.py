@@ -16,12 +16,12 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size, station_spacing
 from geoinv.mesh.tensor import strike_of
 from geoinv.numerics.arrays import Array, as_finite
-from geoinv.numerics.progress import showing, task
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Magnetic, Observations, Survey, gather
 from geoinv.observations.changes import with_plane, without_field
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import is_remanent, surveys_in
+from geoinv.runtime.progress import showing, task
+from geoinv.runtime.resources import Resources
 
 # The window's cells number at most about so many across.
 _ACROSS = 50

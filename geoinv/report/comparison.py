@@ -11,12 +11,12 @@ import pandas as pd
 
 from geoinv.api import Posterior, load
 from geoinv.errors import InputError, listing
-from geoinv.numerics.atomic import replacing
 from geoinv.plot.comparison import draw_difference
 from geoinv.report.page import template
 from geoinv.report.pictures import drawn
 from geoinv.report.targets import LISTED_TARGETS
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
+from geoinv.runtime.atomic import replacing
 from geoinv.uncertainty.comparison import (
     hole_forecasts,
     new_holes,

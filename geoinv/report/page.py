@@ -14,8 +14,6 @@ from plotly.offline import get_plotlyjs
 from geoinv.api import Posterior
 from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
-from geoinv.numerics.atomic import replacing
-from geoinv.numerics.progress import task
 from geoinv.observations.surveys import is_remanent
 from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions
@@ -24,6 +22,8 @@ from geoinv.report.pictures import MOST_LOGS, embedded, pictures_of
 from geoinv.report.rocks import item_table, remanent_rocks
 from geoinv.report.sentences import in_words, programme_lines
 from geoinv.report.targets import LISTED_TARGETS, amounts_of, on_floor, rough_range, targets_in
+from geoinv.runtime.atomic import replacing
+from geoinv.runtime.progress import task
 from geoinv.uncertainty.covers import mapped_covers, wells_of
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of, only_shown, sought
 from geoinv.uncertainty.planning.programme import Programme, default_programme

@@ -16,7 +16,7 @@ from matplotlib.image import imsave
 
 from geoinv import plot
 from geoinv.api import Posterior
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.observations.logs import drilled_holes
 from geoinv.plot.maps import draw_data, draw_regional
@@ -25,6 +25,7 @@ from geoinv.plot.slices import draw_realizations, strongest_anomaly
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT, draw_property
 from geoinv.report import fit
+from geoinv.runtime.threads import spans
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.measures import INNER

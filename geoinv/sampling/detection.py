@@ -21,12 +21,12 @@ from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import reproducible
 from geoinv.observations import Magnetic
 from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
 from geoinv.observations.surveys import UNKNOWN, direction
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import reproducible
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.forms import MATRIX_FREE, Form
 from geoinv.sampling.host import LearnedHost, host_template

@@ -14,10 +14,10 @@ from geoinv.fitting.starting import VERTICAL_RATIO, blank_prior, check_learnable
 from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations, Survey
 from geoinv.observations.changes import with_noise_model
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.alone import Alone, fit_alone
 from geoinv.sampling.forms import Form
 from geoinv.sampling.host_fit import NeighbourHostFit, host_search_space

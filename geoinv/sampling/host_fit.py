@@ -33,9 +33,9 @@ from geoinv.fitting.subsets import choose_subsets, neighbourhoods
 from geoinv.fitting.vv_plot import PlotOptions, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.resources import Resources
 from geoinv.observations import Observations
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.runtime.resources import Resources
 
 # Beside units, a fit leaves the host at least this share of the deviation that it has alone.
 _LEAST_SHARE = 0.15

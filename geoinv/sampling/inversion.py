@@ -20,8 +20,8 @@ from geoinv.geology.states import States
 from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
@@ -186,7 +186,7 @@ def sample(
     with task("Likelihood", None):
         signal = Account(stands_out=_stands_out(host, priors, bool(points)))
     priors, stack, term, log_terms = _settled(host, priors, bounds, points, resources)
-    run = Run("Sampling", seed, stream, resources.workers, resources.shelf(key))
+    run = Run("Sampling", seed, stream, resources.workers, resources.checkpoint(key))
     records = run_chains(LogDensity(stack, [term, *log_terms]), schedule, run)
 
     # Only the units of the two scales change here, so that the result's host and errors are

@@ -31,11 +31,11 @@ from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.errors import InputError
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.states import States
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import reproducible
+from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Observations
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import reproducible, spans
 from geoinv.sampling.projection import Projection
 from geoinv.sampling.regional import regional_readings
 from geoinv.sampling.remanence import Remanence

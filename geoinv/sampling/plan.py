@@ -11,11 +11,11 @@ from geoinv.geology.prior import Priors
 from geoinv.mcmc import Settings
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.layout import in_borehole
-from geoinv.numerics.memory import format_bytes
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import thread_count
 from geoinv.observations import Observations
 from geoinv.observations.surveys import is_remanent, surveys_in
+from geoinv.runtime.memory import format_bytes
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import thread_count
 from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
 from geoinv.sampling.host import Host
 from geoinv.sampling.inversion import Sampled, sample, settled_priors

@@ -17,11 +17,11 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.products import ThinProducts
-from geoinv.numerics.threads import serial_products, thread_map
 from geoinv.observations.collection import with_stand_in_errors
+from geoinv.runtime.compilation import vectorized
+from geoinv.runtime.threads import serial_products, spans, thread_map
 from geoinv.sampling.responses import Responses, banded_operators, stored_operators
 
 # The readings may end this far from those before, as a root mean square over the errors.

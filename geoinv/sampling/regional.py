@@ -21,10 +21,10 @@ from geoinv.geology.states import Regional
 from geoinv.kernels import PrismRows
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import vectorized
 from geoinv.numerics.products import ThinProducts
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.surveys import as_if_induced, surveys_in
+from geoinv.runtime.compilation import vectorized
 from geoinv.sampling.whitening import independent_columns
 from geoinv.uncertainty.account import RegionalAccount
 

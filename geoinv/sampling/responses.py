@@ -20,11 +20,11 @@ from geoinv.kernels.demagnetization import total_field
 from geoinv.kernels.linear_map import Sensitivity
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
-from geoinv.numerics.arrays import Array, spans
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.products import ThinProducts
-from geoinv.numerics.threads import thread_map
 from geoinv.observations import Magnetic
 from geoinv.observations.surveys import magnetic_in
+from geoinv.runtime.threads import spans, thread_map
 
 # Compression may add this share of the noise's variance, for cells of full contrast and random
 # sign. For real bodies it adds about a tenth of the noise.

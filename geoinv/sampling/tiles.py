@@ -24,12 +24,12 @@ from geoinv.kernels import forward
 from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.progress import task
-from geoinv.numerics.resources import Resources
-from geoinv.numerics.threads import reproducible
 from geoinv.observations import Observations, Survey
 from geoinv.observations.changes import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
+from geoinv.runtime.progress import task
+from geoinv.runtime.resources import Resources
+from geoinv.runtime.threads import reproducible
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.forms import MATRIX_FREE
 from geoinv.sampling.host import Host, LearnedHost
@@ -203,13 +203,13 @@ def _sample_each(
         for name, model in whole.mean().items()
     }
     key = run_key(host, shared.priors, bounds, points, shared.schedule, shared.seed, str(tiling))
-    shelf = resources.shelf(key)
+    checkpoint = resources.checkpoint(key)
     within = tiling.depths_inside(points.points if points else np.empty((0, 3))) > 0
     found = {}
     tiles = []
     for number, box in enumerate(tiling.boxes):
-        if number in shelf:
-            found[number] = shelf.read(number)
+        if number in checkpoint:
+            found[number] = checkpoint.read(number)
         else:
             own = points.subset(within[number]) if points and within[number].any() else None
             tiles.append(_tile(number, box, whole, mean, host.sets, bounds, own))
@@ -217,7 +217,7 @@ def _sample_each(
 
         def finished(tile: _Tile, arrays: dict[str, Array]) -> None:
             found[tile.number] = arrays
-            shelf.write(tile.number, arrays)
+            checkpoint.write(tile.number, arrays)
             advance(1)
 
         resources.workers.each(_sample, shared, tiles, finished)

@@ -24,7 +24,7 @@ from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mcmc.importance import smoothed_weights
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import reproducible, thread_map
+from geoinv.runtime.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.forms import STORED

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.linalg
 
 from geoinv.cokriging.nearby import NeighbourCovariances, ReadingKind
-from geoinv.numerics.arrays import Array, spans
-from geoinv.numerics.compilation import vectorized
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.products import ThinProducts, single
-from geoinv.numerics.threads import thread_map
 from geoinv.numerics.vecchia import conditioning_sets, factor_of
+from geoinv.runtime.compilation import vectorized
+from geoinv.runtime.threads import spans, thread_map
 
 # The covariances of so many neighbourhoods are made at once, which bounds their memory.
 _SETS_AT_ONCE = 200

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
+from geoinv.runtime.compilation import compiled
 from geoinv.uncertainty.posterior import PosteriorLike
 
 # About so many columns along each axis give a layer's level.

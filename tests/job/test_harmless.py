@@ -13,7 +13,7 @@ from geoinv.io.tables.table import write_table
 from geoinv.io.writers.fields import file_names
 from geoinv.io.writers.grids import write_projection
 from geoinv.job.folder import JOB_FILE, Folder, still_the_runs
-from geoinv.numerics.atomic import all_or_none, new_stage
+from geoinv.runtime.atomic import all_or_none, new_stage
 
 from cases import block_gravity
 

@@ -8,7 +8,7 @@ from scipy.stats import ortho_group
 
 from geoinv.mcmc import PlainDensity, Run, Settings, run_chains
 from geoinv.mcmc.langevin import Langevin
-from geoinv.numerics.checkpoints import Shelf
+from geoinv.runtime.checkpoints import Checkpoint
 
 MANY = Settings(groups=1, chains_in_group=64, draws=60)
 SHORT = Settings(chains_in_group=4, tempering=40, warm_up=80, draws=4, thinning=50)
@@ -83,7 +83,7 @@ def test_nothing_adapts_once_a_state_is_kept_and_a_stopped_run_goes_on(monkeypat
     monkeypatch.setattr(Langevin, "advance", stopping_advance)
     whole = run_chains(PLAIN, SHORT, Run())
     assert max(adapted_at) <= SHORT.warm_up < whole["step"].min()
-    run = Run(shelf=Shelf(tmp_path / "run"))
+    run = Run(checkpoint=Checkpoint(tmp_path / "run"))
     with pytest.raises(KeyboardInterrupt):
         run_chains(PLAIN, SHORT, run)
     before = len(moves)

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geoinv as gi
-from geoinv.numerics.arrays import spans
 from geoinv.numerics.cholesky import square_root
 from geoinv.numerics.elementary import arctan_ratio, log_ratio
 from geoinv.numerics.fourier import PaddedTransform
-from geoinv.numerics.memory import memory_budget
 from geoinv.numerics.row_store import RowStore
+from geoinv.runtime.memory import memory_budget
+from geoinv.runtime.threads import spans
 
 
 def test_log_and_arctan_match_the_library(random):

@@ -5,7 +5,7 @@ import pytest
 
 import geoinv as gi
 from geoinv.mcmc import Run, Settings, run_chains
-from geoinv.numerics.workers import Workers
+from geoinv.runtime.workers import Workers
 from geoinv.sampling import inversion
 
 from cases import BLOCK_MESH as MESH

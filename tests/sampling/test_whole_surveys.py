@@ -9,7 +9,7 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
 from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.geology.prior import ScalePrior
-from geoinv.numerics.resources import Resources
+from geoinv.runtime.resources import Resources
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.likelihood import Likelihood
 from geoinv.sampling.plan import sampling_plan

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.threads import shares, thread_map
+from geoinv.runtime.threads import shares, thread_map
 
 if TYPE_CHECKING:
     from pyproj import CRS, Proj, Transformer

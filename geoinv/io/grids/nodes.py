@@ -14,7 +14,7 @@ from geoinv.io.frames.units import is_unit
 from geoinv.io.tables.names import split_unit
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 # A continent's magnetic map has about a thousand million nodes.
 MOST_NODES = 2_000_000_000

@@ -15,7 +15,6 @@ import xarray as xr
 from geoinv.errors import InputError
 from geoinv.io.stored.checksums import check_seal
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import (
     CellValues,
     Differences,
@@ -25,6 +24,7 @@ from geoinv.observations import (
     Observations,
     Samples,
 )
+from geoinv.runtime.memory import check_fits
 from geoinv.version import __version__
 
 RESULT = "geoinv result"

@@ -20,7 +20,7 @@ from geoinv.layers.nodes import Grid
 from geoinv.layers.products import Sheet
 from geoinv.layers.sources import Sources
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
+from geoinv.runtime.atomic import replacing
 
 
 def write_layer(path: str | PathLike[str], estimate: Estimate) -> None:

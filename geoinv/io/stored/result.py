@@ -32,13 +32,13 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import described
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
 from geoinv.observations import (
     Observations,
     property_units,
 )
 from geoinv.observations.collection import projection_of
 from geoinv.observations.surveys import VECTOR_AXES
+from geoinv.runtime.atomic import replacing
 from geoinv.uncertainty.account import GAUSSIAN, Account, Brief
 
 _CELLS = ("z", "y", "x")

@@ -23,7 +23,7 @@ from geoinv.io.tables.names import key_of, split_unit
 from geoinv.io.tables.quotes import on_single_lines
 from geoinv.io.tables.table import Table, check_table_fits
 from geoinv.io.text import FilePath
-from geoinv.numerics.threads import thread_map
+from geoinv.runtime.threads import thread_map
 
 # A national airborne compilation has some tens of millions of readings.
 MOST_ROWS = 50_000_000

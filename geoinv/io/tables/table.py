@@ -17,8 +17,8 @@ from geoinv.io.tables.layout import MISSING, parse_number
 from geoinv.io.tables.names import key_of, key_without_datum, stem_key
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.atomic import replacing
+from geoinv.runtime.memory import check_fits
 
 if TYPE_CHECKING:
     from pyproj import CRS

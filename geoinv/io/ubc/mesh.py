@@ -21,7 +21,7 @@ from geoinv.io.text import (
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import check_cell_count
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
+from geoinv.runtime.atomic import replacing
 
 # What UBC's programs write in cells above the ground.
 AIR = -100.0

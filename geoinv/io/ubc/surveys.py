@@ -9,9 +9,9 @@ from geoinv.io.dummies import HUGE, Missing, stated_dummies, without_dummies
 from geoinv.io.readings import Readings
 from geoinv.io.text import FilePath, Lines, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import TOTAL_FIELD_GRADIENTS, direction
+from geoinv.runtime.atomic import replacing
 
 # UBC's gradients take x north, y east and z down.
 _GRADIENTS = {"xx": "g_nn", "yy": "g_ee", "zz": "g_zz", "xy": "g_en", "xz": "g_nz", "yz": "g_ez"}

@@ -9,7 +9,7 @@ from geoinv.io.writers.fields import CellField
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.tensor import with_cells
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 # A value is held as a float, and again in the table or the text that is written.
 _BYTES_FOR_VALUE = 30

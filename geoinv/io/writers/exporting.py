@@ -32,7 +32,7 @@ from geoinv.io.writers.vtk import write_vtk
 from geoinv.io.writers.wireframes import write_wireframes
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
-from geoinv.numerics.atomic import all_or_none, check_free
+from geoinv.runtime.atomic import all_or_none, check_free
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of
 from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
 from geoinv.uncertainty.planning.collars import core_box

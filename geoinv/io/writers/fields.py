@@ -13,8 +13,8 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import stepped
 from geoinv.numerics.arrays import Array, as_draws
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import property_units
+from geoinv.runtime.memory import check_fits
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.posterior import PosteriorLike, rock_names

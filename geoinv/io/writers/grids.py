@@ -11,7 +11,7 @@ from geoinv.io.frames.systems import grid_mapping, system_of, well_known_text
 from geoinv.io.tables.table import write_table
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
+from geoinv.runtime.atomic import replacing
 
 GRID_SUFFIXES = (".nc", ".tif", ".tiff", ".csv")
 # Steps that differ by less than this share of one are even.

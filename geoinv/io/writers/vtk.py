@@ -9,7 +9,7 @@ from pathlib import Path
 from geoinv.io.text import FilePath
 from geoinv.io.writers.fields import CellField, file_names, in_ascii
 from geoinv.mesh import Mesh
-from geoinv.numerics.atomic import replacing
+from geoinv.runtime.atomic import replacing
 
 
 def write_vtk(path: FilePath, mesh: Mesh, fields: list[CellField], crs: str | None = None) -> None:

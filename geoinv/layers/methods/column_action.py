@@ -8,8 +8,8 @@ from geoinv.kernels.points import PointKernel, fill_derivatives
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.compilation import compiled
 from geoinv.observations import Magnetic
+from geoinv.runtime.compilation import compiled
 
 # Deeper sources overlap so much that the iteration converges slowly.
 _DEEPEST_IN_SPACINGS = 2.2

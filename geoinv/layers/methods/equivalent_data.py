@@ -6,8 +6,8 @@ from scipy.linalg import solve_triangular
 from geoinv.layers.methods.column_action import mass_kernel
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
-from geoinv.numerics.memory import check_fits
 from geoinv.observations import Magnetic
+from geoinv.runtime.memory import check_fits
 
 
 def estimate(task: Task) -> Sources:

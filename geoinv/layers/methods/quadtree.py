@@ -9,7 +9,7 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import least_squares
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 # A block within this many of its sizes from a station is split in four.
 _NEAR = 4

@@ -11,7 +11,7 @@ from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS
 from geoinv.numerics.arrays import Array, root_mean_square
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 # The sources may be this many times as strong as the readings would be on their plane.
 _STRONGEST = 10.0

@@ -5,7 +5,7 @@ import numpy as np
 from geoinv.layers.damped import damped_solve
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import GENERAL_METHOD, Task
-from geoinv.numerics.memory import check_fits
+from geoinv.runtime.memory import check_fits
 
 # Fewer vectors than this each way cannot shape even a smooth field's sources.
 _LEAST_RANK = 16

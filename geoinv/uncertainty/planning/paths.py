@@ -9,9 +9,10 @@ from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.mesh.topography import Surface
-from geoinv.numerics.arrays import Array, as_finite, spans
+from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Survey
 from geoinv.observations.surveys import angles_of, direction
+from geoinv.runtime.threads import spans
 
 STARTS = ["x", "y", "z"]
 ENDS = ["x_end", "y_end", "z_end"]

@@ -17,8 +17,6 @@ import psutil
 import scipy.linalg  # noqa: F401
 from threadpoolctl import ThreadpoolController
 
-from geoinv.numerics.arrays import Array, spans
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -27,6 +25,12 @@ _state = threading.local()
 _FIXED_PIECES = 8
 # A product is then cut into pieces of so many rows, which BLAS still does at full speed.
 _PRODUCT_ROWS = 128
+
+
+def spans(count: int, step: int) -> list[slice]:
+    """Cut ``range(count)`` into nearly equal slices of at most `step`."""
+    pieces = -(-count // max(step, 1))
+    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
 
 
 @cache
@@ -112,7 +116,7 @@ def reproducible() -> Iterator[None]:
         _state.fixed = earlier
 
 
-def row_products(first: Array, second: Array) -> Array:
+def row_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return ``first @ second.T``, which is threaded also where work is `reproducible`."""
     if not _is_fixed():
         return first @ second.T

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from geoinv.numerics.checkpoints import Checkpoints, Shelf
-from geoinv.numerics.memory import memory_budget
-from geoinv.numerics.workers import Client, Workers
+from geoinv.runtime.checkpoints import Checkpoint, Checkpoints
+from geoinv.runtime.memory import memory_budget
+from geoinv.runtime.workers import Client, Workers
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Resources:
         workers = Workers(client)
         return cls(memory_budget(memory), workers, progress)
 
-    def shelf(self, key: str) -> Shelf:
+    def checkpoint(self, key: str) -> Checkpoint:
         """Return where to keep the pieces of a work. Without checkpoints, it keeps none."""
-        return self.checkpoints.shelf(key) if self.checkpoints else Shelf()
+        return self.checkpoints.checkpoint(key) if self.checkpoints else Checkpoint()
 
     def local(self) -> Self:
         """Return the part that one process has to itself, which can be pickled."""

@@ -1,6 +1,6 @@
 from numba.core import caching
 
-from geoinv.numerics.compilation import announcing, code_digest, compiled
+from geoinv.runtime.compilation import announcing, code_digest, compiled
 
 
 def test_code_runs_and_says_so_where_no_cache_can_be_written(monkeypatch):
@@ -20,7 +20,7 @@ def test_code_runs_and_says_so_where_no_cache_can_be_written(monkeypatch):
 
 def test_the_caches_key_covers_what_kernels_inline_and_their_constants(tmp_path):
     sources = {
-        "kernel.py": "from geoinv.numerics.compilation import compiled\nfrom geoinv.k import SIZE",
+        "kernel.py": "from geoinv.runtime.compilation import compiled\nfrom geoinv.k import SIZE",
         "inlined.py": "import numba",
         "k.py": "SIZE = 1",
         "report.py": "",

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any, TypeAlias, TypeVar
 
 from geoinv.errors import InputError
-from geoinv.numerics.threads import Item, Result, thread_map
+from geoinv.runtime.threads import Item, Result, thread_map
 
 # Dask is an extra, so its two classes that are used here cannot be named.
 Client: TypeAlias = Any

@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 
 _PACKAGE = Path(__file__).parents[1]
-_HAS_KERNELS = re.compile(rb"geoinv\.numerics\.compilation|\bnumba\b")
+_HAS_KERNELS = re.compile(rb"geoinv\.runtime\.compilation|\bnumba\b")
 # The module of an import that takes a constant, which is compiled in.
 _GIVES_CONSTANTS = re.compile(rb"from geoinv\.([\w.]+) import (?:\([^)]*?|[^\n]*?)\b[A-Z_]{2,}\b")
 

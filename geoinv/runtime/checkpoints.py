@@ -1,7 +1,7 @@
 """Finished pieces of work kept on disk, so that an interrupted run need not repeat them.
 
 Chains, tiles and realizations all resume in one way: their pieces are numbered, and each piece that
-is on its work's `Shelf` is read and not computed.
+is in its work's `Checkpoint` is read and not computed.
 """
 
 import shutil
@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from geoinv.numerics.arrays import Array
-from geoinv.numerics.atomic import replacing
+from geoinv.runtime.atomic import replacing
 
 
-class Shelf:
+class Checkpoint:
     """The pieces of one work, each a file of arrays. Without a `stem` for those, none is kept."""
 
     def __init__(self, stem: Path | None = None) -> None:
@@ -34,28 +33,28 @@ class Shelf:
         except (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile):
             return False
 
-    def write(self, number: int, arrays: Mapping[str, Array]) -> None:
+    def write(self, number: int, arrays: Mapping[str, np.ndarray]) -> None:
         """Keep a piece, in place of any that had its number."""
         if self._stem is None:
             return
         with replacing(self._path(number)) as temporary:
             np.savez(temporary, **arrays)  # type: ignore[arg-type]
 
-    def read(self, number: int) -> dict[str, Array]:
+    def read(self, number: int) -> dict[str, np.ndarray]:
         """Return a piece that is there."""
         with np.load(self._path(number), allow_pickle=False) as file:
             return dict(file)
 
 
 class Checkpoints:
-    """A folder of shelves."""
+    """A folder of the checkpoints of several works."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def shelf(self, key: str) -> Shelf:
-        """Return the shelf of a work, whose key must tell it from any other."""
-        return Shelf(self.folder / key)
+    def checkpoint(self, key: str) -> Checkpoint:
+        """Return the checkpoint of a work, whose key must tell it from any other."""
+        return Checkpoint(self.folder / key)
 
     def clear(self) -> None:
         """Remove the folder."""

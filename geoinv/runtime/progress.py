@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from rich.console import Console
 from rich.progress import Progress, TaskID, TimeElapsedColumn
 
-from geoinv.numerics.compilation import announcing
+from geoinv.runtime.compilation import announcing
 
 Advance = Callable[[float], None]
 

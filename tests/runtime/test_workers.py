@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.numerics import threads
-from geoinv.numerics.workers import Workers
+from geoinv.runtime import threads
+from geoinv.runtime.workers import Workers
 from geoinv.sampling.tiling import Tiling
 
 from cases import BLOCK_MESH, block_gravity, density_prior, hilly_mesh, stations

@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 from geoinv.errors import InputError, listing
-from geoinv.numerics.memory import format_bytes
+from geoinv.runtime.memory import format_bytes
 
 _STAGE = ".staged-"
 # So much of a name's end is kept in its temporary one, which must not grow too long.

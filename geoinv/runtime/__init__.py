@@ -1,0 +1,1 @@
+"""What any long computation needs: threads, workers, memory, progress, checkpoints, safe files."""
