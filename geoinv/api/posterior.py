@@ -24,7 +24,6 @@ from geoinv.cokriging.distribution import Distribution, kept_realizations
 from geoinv.cokriging.functionals import place
 from geoinv.cokriging.problem import Term
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.covariance.simulation import resolve_seed
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting import Fit
 from geoinv.fitting.validation import groups_of
@@ -32,6 +31,7 @@ from geoinv.geology import GroundPrior
 from geoinv.io.stored.result import StoredRealizations, StoredResult, write_result
 from geoinv.io.writers.fields import in_place, plain_fields
 from geoinv.numerics.arrays import Array, as_count, as_draws, as_finite, root_mean_square
+from geoinv.numerics.streams import resolve_seed
 from geoinv.observations import Logs, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction, magnetic_in

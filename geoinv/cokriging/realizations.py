@@ -13,8 +13,9 @@ import numpy as np
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.solver import Solver
-from geoinv.covariance.simulation import NOISE_STREAM, POSTERIOR_STREAM, Simulator, generator
+from geoinv.covariance.simulation import Simulator
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import Stream, generator
 from geoinv.runtime.threads import spans
 
 
@@ -81,7 +82,7 @@ class Request(NamedTuple):
 
 def draw_noise(error: Array, seed: int, numbers: range) -> Array:
     """Return the ``(n, k)`` noise of the readings of some realizations."""
-    noise = [generator(seed, k, NOISE_STREAM).standard_normal(len(error)) for k in numbers]
+    noise = [generator(seed, k, Stream.NOISE).standard_normal(len(error)) for k in numbers]
     return error[:, None] * np.transpose(noise)
 
 
@@ -98,7 +99,7 @@ class Drawer:
         """Return draws of the prior, with their readings and noise."""
         problem = self._problem
         seed, numbers, added = request
-        fields, points = self._simulator.draw(seed, numbers, POSTERIOR_STREAM)
+        fields, points = self._simulator.draw(seed, numbers, Stream.POSTERIOR)
         if added:
             for name, cells in added.cells.items():
                 fields[name] *= added.host_scales[:, None]

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from geoinv.covariance.circulant import CellScale
 from geoinv.covariance.field import FieldCovariance
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, resolve_seed
+from geoinv.covariance.simulation import Simulator
 from geoinv.covariance.sparse import among_cells, check_finite_range
 from geoinv.covariance.structure import Covariance
 from geoinv.errors import InputError, check_choice, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh_order
 from geoinv.numerics.arrays import Array, Immutable, as_draws, as_floats, as_number, as_points
+from geoinv.numerics.streams import Stream, resolve_seed
 from geoinv.observations import property_units
 from geoinv.runtime.memory import check_fits
 
@@ -168,7 +169,7 @@ class Prior(Immutable):
         places = None if points is None else _checked_points(mesh, points)
         # On cell support a point reads its cell, and needs no draw.
         simulator = Simulator(covariance, places if self.support == "point" else None, method)
-        fields, at_points = simulator.draw(seed, range(count), PRIOR_STREAM)
+        fields, at_points = simulator.draw(seed, range(count), Stream.PRIOR)
         point_variables = {}
         for name, values in fields.items():
             if places is not None:

@@ -1,6 +1,5 @@
 """Unconditional cosimulation: independent unit fields, mixed by the roots of the sill matrices."""
 
-import secrets
 from collections.abc import Callable
 from typing import Protocol
 
@@ -12,8 +11,9 @@ from geoinv.covariance.moving_average import MovingAverage
 from geoinv.covariance.support import LatticeStructure
 from geoinv.covariance.turning_bands import TurningBands
 from geoinv.errors import check_choice
-from geoinv.numerics.arrays import Array, as_count
+from geoinv.numerics.arrays import Array
 from geoinv.numerics.cholesky import square_root
+from geoinv.numerics.streams import Stream, generator
 from geoinv.runtime.threads import thread_map
 
 
@@ -29,22 +29,6 @@ METHODS: dict[str, Callable[[LatticeStructure, Array], UnitField]] = {
     "turning_bands": TurningBands,
     "lu": LowerUpper,
 }
-
-# Separate streams keep a posterior's realizations independent of a truth drawn with the same seed.
-PRIOR_STREAM = 0
-POSTERIOR_STREAM = 1
-NOISE_STREAM = 2
-
-
-def resolve_seed(seed: int | None) -> int:
-    """Return the seed, or a fresh one that can be recorded."""
-    return secrets.randbits(63) if seed is None else as_count("seed", seed, 0)
-
-
-def generator(seed: int, realization: int, stream: int) -> np.random.Generator:
-    """Return random numbers that depend on nothing but these three integers."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(realization, stream))
-    return np.random.Generator(np.random.SFC64(sequence))
 
 
 class _Nugget:
@@ -79,7 +63,7 @@ class Simulator:
                 self._structures.append((kind(structure, distinct), square_root(sills)))
 
     def draw(
-        self, seed: int, realizations: range, stream: int
+        self, seed: int, realizations: range, stream: Stream
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """Return, for each property, ``(k, size)`` cell values and ``(k, points)`` point values."""
         covariance = self.covariance

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.covariance.simulation import PRIOR_STREAM, Simulator, generator, resolve_seed
+from geoinv.covariance.simulation import Simulator
 from geoinv.geology.cover import CoverPrior
 from geoinv.geology.default_stack import Extent
 from geoinv.geology.packing import unpacked
@@ -18,11 +18,10 @@ from geoinv.geology.parameters import NINETIETH, ParameterPrior, lognormal, valu
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_draws
+from geoinv.numerics.streams import Stream, generator, resolve_seed
 from geoinv.observations import property_units
 from geoinv.runtime.memory import check_fits
 
-# The units' random numbers are apart from those of the host.
-_STACK_STREAM = 5
 # The prior variance of a layer comes from so many draws, each averaged over all of its cells.
 _VARIANCE_DRAWS = 128
 # They are made so many at a time, to bound their memory.
@@ -177,10 +176,10 @@ class GroundPrior:
         names = self.host.properties
         check_fits(8 * count * self.mesh.size * len(names), f"{count:,} draws", "Ask for fewer.")
         covariance = FieldCovariance(self.mesh, self.host)
-        fields, _ = Simulator(covariance, None, "fftma").draw(seed, range(count), PRIOR_STREAM)
+        fields, _ = Simulator(covariance, None, "fftma").draw(seed, range(count), Stream.PRIOR)
         stack = Stack(self._priors.stack, self.mesh)
         for number in range(count):
-            random = generator(seed, number, _STACK_STREAM)
+            random = generator(seed, number, Stream.UNITS)
             ground, _ = stack(stack.draw(random, 1))
             host_scale = self._priors.host_scale.at(random.standard_normal(1))
             for name, contrasts in zip(names, ground.contrasts[0], strict=True):

@@ -9,10 +9,8 @@ from geoinv.geology.magnetic_rocks import MagneticRocks
 from geoinv.geology.prior import Priors
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import Stream, seeds
 from geoinv.observations import Logs
-
-# The order of the states has random numbers apart from those of the realizations.
-_ORDER_STREAM = 4
 
 
 @dataclass
@@ -95,6 +93,6 @@ class States:
     def chosen(self, seed: int, numbers: range) -> Array:
         """Return the states of some realizations. Chains take turns, and no state repeats early."""
         chains = self.table["chain"].nunique()
-        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, _ORDER_STREAM)))
+        random = np.random.default_rng(seeds(seed, 0, Stream.ORDER_OF_STATES))
         order = random.permuted(np.arange(len(self.table)).reshape(chains, -1), axis=1)
         return random.permutation(order).T.ravel()[np.array(numbers) % order.size]

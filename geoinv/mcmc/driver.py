@@ -14,13 +14,12 @@ from geoinv.mcmc.density import Density, Draws, State
 from geoinv.mcmc.langevin import Langevin
 from geoinv.mcmc.settings import Settings
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import ChainRun, Stream, seeds
 from geoinv.runtime.checkpoints import Checkpoint
 from geoinv.runtime.progress import task
 from geoinv.runtime.threads import in_worker, reproducible, thread_count
 from geoinv.runtime.workers import Workers
 
-# The chains' random numbers are apart from those of the realizations.
-_SAMPLER_STREAM = 3
 # Groups report their progress after so many steps.
 _STRIDE = 50
 # A batch of one chain would be rounded otherwise, as NumPy drops its axis.
@@ -42,7 +41,7 @@ class Run(NamedTuple):
 
     label: str = "Sampling"
     seed: int = 0
-    stream: int = 0
+    stream: int = ChainRun.INVERSION
     workers: Workers = Workers()
     checkpoint: Checkpoint = Checkpoint()
 
@@ -134,8 +133,7 @@ class _Stretch(NamedTuple):
 
 def _random(entropy: tuple[int, int], group: int, step: int) -> np.random.Generator:
     seed, stream = entropy
-    spawn_key = (stream, _SAMPLER_STREAM, group, step)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=spawn_key))
+    return np.random.default_rng(seeds(seed, stream, Stream.CHAINS, group, step))
 
 
 def _started(density: Density, settings: Settings, entropy: tuple[int, int], number: int) -> _Group:

@@ -13,13 +13,14 @@ from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.realizations import draw_noise
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.covariance.simulation import POSTERIOR_STREAM, Simulator, resolve_seed
+from geoinv.covariance.simulation import Simulator
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
 from geoinv.multiscale.scales import Fields, Scales
 from geoinv.numerics.arrays import Array, as_draws
+from geoinv.numerics.streams import Stream, resolve_seed
 from geoinv.observations import CellValues, Observations, Samples
 from geoinv.runtime.memory import check_fits, memory_budget
 from geoinv.runtime.resources import Resources
@@ -113,7 +114,7 @@ class BlockInversion:
         """Draw some ground, measure it as the real one was, and invert the differences."""
         of_samples = self._downscaler.problem
         of_blocks = self._inversion.problem
-        prisms, points = simulator.draw(seed, realizations, POSTERIOR_STREAM)
+        prisms, points = simulator.draw(seed, realizations, Stream.POSTERIOR)
         ground = self.blocks.active.ravel()
         blocks = {name: self._scales.average(values) * ground for name, values in prisms.items()}
 

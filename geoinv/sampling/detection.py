@@ -21,6 +21,7 @@ from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import ChainRun
 from geoinv.observations import Magnetic
 from geoinv.observations.changes import with_plane
 from geoinv.observations.collection import inside_rectangle
@@ -46,8 +47,6 @@ _FEWEST_READINGS = 40
 _MOST_READINGS = 1000
 # The chains are few and short, since a direction is found long before a shape is.
 _SCHEDULE = Settings(groups=2, chains_in_group=4, tempering=160, warm_up=250, draws=3, thinning=20)
-# Its random numbers are apart from those of the inversion, the pilot run and the validation.
-_STREAM = 3
 # Directions are averaged over this many columns.
 _SMOOTHING = 2.0
 # They are judged on this share of the anomalies.
@@ -158,7 +157,7 @@ def judge(mesh: Mesh, survey: Magnetic, seed: int, resources: Resources) -> Verd
         densities = [LogDensity(Stack(priors.stack, mesh), [term])] * _SCHEDULE.groups
 
         def moments_at(own_seed: int) -> Array:
-            run = Run("Testing for remanence", own_seed, _STREAM)
+            run = Run("Testing for remanence", own_seed, ChainRun.REMANENCE)
             records = run_chains(densities, _SCHEDULE, run)
             return _moments(term, Ground(records["models"], records["directions"]), mesh)
 
@@ -218,7 +217,9 @@ def judge_units(
         schedule = (
             density.suited(_SCHEDULE) if density.stack.size else replace(FEW_PARAMETERS, draws=2)
         )
-        records = run_chains(density, schedule, Run("Testing for remanence", seed, _STREAM))
+        records = run_chains(
+            density, schedule, Run("Testing for remanence", seed, ChainRun.REMANENCE)
+        )
     rocks = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
     inducing = direction(*survey.angles())
     return _verdict(_driving_moments(rocks, inducing, mesh), inducing)

@@ -20,6 +20,7 @@ from geoinv.geology.states import States
 from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.streams import ChainRun
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
@@ -42,8 +43,6 @@ _PILOT = Settings(groups=2, chains_in_group=2, tempering=110, warm_up=150, draws
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
-# Its random numbers are apart from those of the chains.
-_PILOT_STREAM = 1
 
 
 class Sampled(NamedTuple):
@@ -87,7 +86,7 @@ def _settled(
     mesh = host.problem.mesh
     with task("Likelihood", None):
         term = host.readings(host.scaled(priors))
-    pilot = Run("Pilot run", _PILOT_SEED, _PILOT_STREAM, resources.workers)
+    pilot = Run("Pilot run", _PILOT_SEED, ChainRun.PILOT, resources.workers)
     units = with_continuation_chosen(priors.stack, mesh, term, pilot)
     priors = replace(priors, stack=with_spread_of_wells(units, mesh, term, points, pilot))
     stack, log_terms = with_logs(priors, mesh, bounds.on_contrasts(host.problem), points)
@@ -178,7 +177,7 @@ def sample(
     schedule: Settings,
     seed: int,
     resources: Resources,
-    stream: int = 0,
+    stream: int = ChainRun.INVERSION,
 ) -> Sampled:
     """Sample the units in a host. Runs of one seed but of another `stream` are independent."""
     mesh = host.problem.mesh

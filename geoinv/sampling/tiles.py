@@ -24,6 +24,7 @@ from geoinv.kernels import forward
 from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import ChainRun
 from geoinv.observations import Observations, Survey
 from geoinv.observations.changes import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
@@ -44,8 +45,6 @@ from geoinv.uncertainty.account import Account, SamplerAccount
 _MARGIN = 0.025
 # A tile with fewer readings takes its bodies from their prior.
 _FEWEST_READINGS = 30
-# Tiles number their streams of random numbers from here.
-_FIRST_STREAM = 1000
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
 # Each state costs a solve over the whole survey, so a mesh that is wide enough for tiles keeps few.
@@ -108,7 +107,7 @@ def _tile(
 
 def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
     stack = Stack(shared.priors.stack, tile.mesh)
-    random = np.random.default_rng((shared.seed, _FIRST_STREAM + tile.number))
+    random = np.random.default_rng((shared.seed, ChainRun.FIRST_TILE + tile.number))
     schedule = shared.schedule
     latents = [stack.draw(random, schedule.draws) for _ in range(schedule.chains)]
     grounds = [stack(latent)[0] for latent in latents]
@@ -153,7 +152,7 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
         else:
             problem = Problem.on_mesh(tile.mesh, sets, tile.host)
             host = Host(problem, length, resources, MATRIX_FREE)
-        stream = _FIRST_STREAM + tile.number
+        stream = ChainRun.FIRST_TILE + tile.number
         found = sample(
             host,
             shared.priors,

@@ -24,6 +24,7 @@ from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mcmc.importance import smoothed_weights
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.streams import ChainRun
 from geoinv.runtime.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
@@ -41,8 +42,6 @@ _HOLE_FOLDS = 6
 _SCHEDULE = Settings(
     groups=FOLDS, chains_in_group=3, tempering=140, warm_up=200, draws=8, thinning=10
 )
-# Their random numbers are apart from those of the inversion.
-_STREAM = 2
 
 
 def _folds(conditional: FactoredConditional, groups: Array | None) -> Array:
@@ -83,7 +82,9 @@ def _logs_again(
 
 def _sampled(densities: list[LogDensity], seed: int) -> dict[str, Array]:
     """Return the records of a group of short chains for each density."""
-    return run_chains(densities, densities[0].suited(_SCHEDULE), Run("Validation", seed, _STREAM))
+    return run_chains(
+        densities, densities[0].suited(_SCHEDULE), Run("Validation", seed, ChainRun.VALIDATION)
+    )
 
 
 def _readings(
