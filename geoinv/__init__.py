@@ -9,6 +9,7 @@ from geoinv.version import __version__
 if TYPE_CHECKING:
     from geoinv import datasets, fitting, io, multiscale, plot, processing, report, uncertainty
     from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
+    from geoinv.api.comparison import compare
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
     from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Pipe, Plate, Solid, Strata
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from geoinv.kernels import forward, sensitivity
     from geoinv.mesh import Mesh
     from geoinv.observations import CellValues, Differences, Field, Gravity, Logs, Magnetic, Samples
-    from geoinv.report.comparison import compare
 
 __all__ = [
     "Bed",
@@ -79,7 +79,7 @@ _HOMES = {
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "job.run": ("run",),
-    "report.comparison": ("compare",),
+    "api.comparison": ("compare",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
     "observations": (

@@ -7,7 +7,6 @@ from typing import Any, cast
 from geoinv.api.layer import Layer
 from geoinv.api.posterior import Posterior
 from geoinv.api.request import Request, Stated
-from geoinv.api.solution import Solution
 from geoinv.api.solving import prior_of_ground, solve
 from geoinv.cokriging.bounds import StatedBounds
 from geoinv.covariance import Prior
@@ -23,7 +22,7 @@ from geoinv.mesh import Mesh
 from geoinv.observations import Logs, Observations
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.workers import Client
-from geoinv.uncertainty.account import BODIES
+from geoinv.sampling.account import BODIES
 
 DataAndLogs = Observations | Sequence[Observations | Logs]
 
@@ -203,5 +202,5 @@ def load(path: str | PathLike[str], *, memory: float | str | None = None) -> Any
     with opened(path) as root:
         if root.attrs["format"] == LAYER:
             return Layer(read_layer(path, root))
-        stored = read_result(path, root)
-    return Posterior(Solution.stored(stored), Resources.of(memory), stored.brief)
+        result = read_result(path, root)
+    return Posterior(result, Resources.of(memory))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.observations import Survey
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 
 
 def _table(title: str, rows: list[tuple[str, str]], hint: str) -> str:
@@ -18,7 +18,7 @@ def _table(title: str, rows: list[tuple[str, str]], hint: str) -> str:
     return f"<div><b>{title}</b><table>{''.join(cells)}</table><small>{hint}</small></div>"
 
 
-def posterior_summary(posterior: PosteriorLike) -> str:
+def posterior_summary(posterior: LabelledResult) -> str:
     """Return an HTML table of the ground, the mean, the fit and the chains."""
     account = posterior.account
     kind = "Bodies in a host" if account.has_bodies else "Gaussian"

@@ -22,6 +22,7 @@ from geoinv.observations import Logs, Observations
 from geoinv.observations.logs import named_as, warn_of_relogged
 from geoinv.observations.screening import sound_readings
 from geoinv.observations.surveys import surveys_in
+from geoinv.sampling.account import BODIES, GAUSSIAN, Brief
 from geoinv.sampling.forms import STORED
 from geoinv.sampling.log_points import check_rocks
 from geoinv.sampling.plan import (
@@ -32,7 +33,6 @@ from geoinv.sampling.plan import (
     solver_within_bounds,
 )
 from geoinv.sampling.remanence import inducing_angles, may_turn, shared_field
-from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
 
 # The default stack with what is known of its bodies, or the listed units.
 Stated = Bodies | tuple[StatedUnit, ...]

@@ -4,7 +4,6 @@ import numpy as np
 
 from geoinv.api.posterior import Posterior
 from geoinv.api.request import Method, Request, SampledGround
-from geoinv.api.solution import Solution
 from geoinv.cokriging import Problem, conditional_of
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import check_data
@@ -17,9 +16,11 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Data, Observations
 from geoinv.observations.screening import restored, screened, sound_readings
 from geoinv.observations.surveys import surveys_in
+from geoinv.result.record import Result
 from geoinv.runtime.progress import showing, task
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import reproducible
+from geoinv.sampling.account import BODIES, GAUSSIAN, Account
 from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of
@@ -28,7 +29,6 @@ from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
-from geoinv.uncertainty.account import BODIES, GAUSSIAN, Account
 
 
 def _gaussian(
@@ -48,11 +48,11 @@ def _gaussian(
     account = Account(ground=GAUSSIAN)
     if bounds:
         mixture = Mixture(problem, None, bounds, resources)
-        solution = Solution.of(mixture, account, fitted, bounds=bounds)
-        return Posterior(solution, resources, request.brief, mixture)
+        result = Result.of(mixture, account, request.brief, fitted, bounds=bounds)
+        return Posterior(result, resources, mixture)
     conditional = conditional_of(problem, resources, request.draws)
-    solution = Solution.of(conditional, account, fitted)
-    return Posterior(solution, resources, request.brief, conditional)
+    result = Result.of(conditional, account, request.brief, fitted)
+    return Posterior(result, resources, conditional)
 
 
 def _with_wild(problem: Problem, marked: list[Observations]) -> Problem:
@@ -136,12 +136,12 @@ def _with_bodies(
         found.states.unexplained = _with_gaps(found.states.unexplained, marked)
     account = found.account.replace(ground=BODIES, contrasts=priors.contrasts, plan=str(plan))
     mixture = Mixture(problem, found.states, bounds, resources)
-    solution = Solution.of(mixture, account, found.fit, found.states, bounds)
+    result = Result.of(mixture, account, request.brief, found.fit, found.states, bounds)
     if account.sampler and not account.sampler.converged:
         warn(too_little_effort(account.sampler))
     for doubt in [*plan.doubts(), *doubts(found.problem, account, priors.stack)]:
         warn(doubt)
-    return Posterior(solution, resources, request.brief, mixture)
+    return Posterior(result, resources, mixture)
 
 
 def _checked_sets(mesh: Mesh, data: Data, request: Request) -> list[Observations]:

@@ -13,7 +13,7 @@ from geoinv.job.geology import logs_of, units_of
 from geoinv.job.inputs import ModelReader, prior_of, prior_options
 from geoinv.job.schema import Job
 from geoinv.mesh import Mesh
-from geoinv.uncertainty.account import BODIES, GAUSSIAN, Brief
+from geoinv.sampling.account import BODIES, GAUSSIAN, Brief
 
 FEWEST_REALIZATIONS = 10
 # The keys of a plan that name files, which a result does not keep.

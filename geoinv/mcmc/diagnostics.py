@@ -13,6 +13,8 @@ _WIDTH = 2 * ndtri(0.9)
 # The root mean square of the standard errors of a normal P10, P50 and P90, times the root of the
 # count of draws.
 _ERROR_OF_ONE = 1.57
+# An error matters from this share of the width from P10 to P90.
+MATTERS = 0.2
 
 
 def _normal_scores(draws: Array) -> Array:

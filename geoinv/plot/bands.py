@@ -10,13 +10,14 @@ from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations import Samples
 from geoinv.plot.line import distances_along
 from geoinv.plot.style import escape_dollars, labelled, new_figure
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.result import LabelledResult
+from geoinv.uncertainty.posterior import property_of
 
 # The cells are looked up at so many points along a hole.
 _POINTS_ALONG = 500
 
 
-def _samples_of(posterior: PosteriorLike, name: str, hole: str) -> tuple[Array, Array]:
+def _samples_of(posterior: LabelledResult, name: str, hole: str) -> tuple[Array, Array]:
     """Return the ``(n, 3)`` points and the contrasts of a hole's samples, from the top down."""
     set_of_hole: dict[str, Samples] = {}
     for item in posterior.data:
@@ -29,7 +30,7 @@ def _samples_of(posterior: PosteriorLike, name: str, hole: str) -> tuple[Array, 
     return in_hole.points[order], in_hole.values[order] - in_hole.background
 
 
-def log(posterior: PosteriorLike, hole: str | ArrayLike, property: str | None = None) -> Figure:
+def log(posterior: LabelledResult, hole: str | ArrayLike, property: str | None = None) -> Figure:
     """Draw the cells along a hole, with their band from P10 to P90.
 
     Parameters

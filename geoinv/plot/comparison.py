@@ -10,20 +10,20 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import property_units
 from geoinv.plot.slices import draw_slice
 from geoinv.plot.style import Colours, colour_bar, diverging, escape_dollars, labelled
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 
 # The colours of a difference end at so many deviations.
 _CLEAR = 3.0
 
 
-def _in_cells_of(first: PosteriorLike, other: PosteriorLike, values: Array) -> Array:
+def _in_cells_of(first: LabelledResult, other: LabelledResult, values: Array) -> Array:
     """Return another result's values at the centres of a result's cells, NaN off its mesh."""
     cells = other.mesh.locate(cell_places(first.mesh))
     return np.where(cells >= 0, values.ravel()[cells], np.nan).reshape(first.mesh.shape)
 
 
 def draw_difference(
-    figure: Figure, pair: Sequence[PosteriorLike], names: Sequence[str], name: str
+    figure: Figure, pair: Sequence[LabelledResult], names: Sequence[str], name: str
 ) -> None:
     """Draw two means of a property and their difference, through the cell of the greatest."""
     first, other = pair

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.plot.style import labelled
+from geoinv.result import LabelledResult
+from geoinv.result.typical_contrasts import inner_values
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.posterior import PosteriorLike
-from geoinv.uncertainty.thresholds import inner_values
 
 REALIZATIONS = 10
 _DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
@@ -52,7 +52,7 @@ def _spread_columns(mask: ArrayLike, cell: float) -> Array:
 class DisplayFields:
     """The `FIELDS` of one property, each computed when it is first asked for."""
 
-    def __init__(self, posterior: PosteriorLike, name: str, seed: int | None = None) -> None:
+    def __init__(self, posterior: LabelledResult, name: str, seed: int | None = None) -> None:
         self.posterior = posterior
         self.name = name
         self._seed = seed

@@ -24,7 +24,8 @@ from geoinv.plot.style import (
     new_figure,
     reading_colours,
 )
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
+from geoinv.result import LabelledResult
+from geoinv.uncertainty.posterior import check_posterior
 
 # More dots than this would only cover each other.
 _MOST_DOTS = 70_000
@@ -72,7 +73,7 @@ def _draw_readings(
 
 
 def draw_data(
-    figure: FigureBase, posterior: PosteriorLike, name: str, suspects: pd.DataFrame | None = None
+    figure: FigureBase, posterior: LabelledResult, name: str, suspects: pd.DataFrame | None = None
 ) -> None:
     """Draw the observed, predicted and residual values of one set.
 
@@ -102,7 +103,7 @@ def draw_data(
             )
 
 
-def draw_regional(figure: FigureBase, posterior: PosteriorLike, survey: Survey) -> None:
+def draw_regional(figure: FigureBase, posterior: LabelledResult, survey: Survey) -> None:
     """Draw a survey's trend, its whole regional field, and the local anomaly that is left."""
     parts = posterior.background(survey)
     modelled = (parts["trend"] + parts["regional"]).to_numpy()
@@ -126,7 +127,7 @@ def draw_regional(figure: FigureBase, posterior: PosteriorLike, survey: Survey) 
         _draw_readings(axes, survey, survey.stations, values, title, colours)
 
 
-def data(posterior: PosteriorLike, name: str | None = None) -> Figure:
+def data(posterior: LabelledResult, name: str | None = None) -> Figure:
     """Draw the observed, predicted and residual values of the set of that name, or of the first."""
     check_posterior(posterior)
     names = [item.name for item in posterior.data]

@@ -12,9 +12,10 @@ from geoinv.observations import Samples
 from geoinv.plot.line import Line, distances_along, middles
 from geoinv.plot.slices import Shown
 from geoinv.plot.style import HALO, PLANNED_COLOUR, escape_dollars, rock_colour
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.percentiles import PERCENTS
-from geoinv.uncertainty.posterior import PosteriorLike, rock_names
+from geoinv.uncertainty.posterior import rock_names
 
 PLANNED: dict[str, Any] = {"color": PLANNED_COLOUR, "path_effects": HALO}
 DRILLED: dict[str, Any] = {"color": "k", "path_effects": HALO}
@@ -41,7 +42,7 @@ def draw_contours(axes: Axes, mesh: Mesh, line: Line, chance: Array, colour: str
             axes.plot([], [], style, color="k", linewidth=1, label=f"Probability {level:.0%}")
 
 
-def draw_surfaces(axes: Axes, posterior: PosteriorLike, line: Line) -> float:
+def draw_surfaces(axes: Axes, posterior: LabelledResult, line: Line) -> float:
     """Draw the ground and the base of each cover, and return the highest elevation."""
     mesh = posterior.mesh
     distances, _ = line.crossings(mesh)
@@ -104,7 +105,7 @@ def _broken_line(starts: Array, ends: Array) -> Array:
     return np.column_stack([starts, ends, np.full(len(starts), np.nan)]).ravel()
 
 
-def draw_logs(axes: Axes, posterior: PosteriorLike, line: Line, width: float) -> None:
+def draw_logs(axes: Axes, posterior: LabelledResult, line: Line, width: float) -> None:
     """Draw the logged intervals that lie within `width` of the line, each in its rock's colour."""
     known = rock_names(posterior) if posterior.logs else []
     labelled = set()
@@ -129,7 +130,7 @@ def draw_logs(axes: Axes, posterior: PosteriorLike, line: Line, width: float) ->
 
 
 def draw_samples(
-    axes: Axes, posterior: PosteriorLike, name: str, line: Line, width: float, shown: Shown
+    axes: Axes, posterior: LabelledResult, name: str, line: Line, width: float, shown: Shown
 ) -> None:
     """Draw the samples near the line. Over a contrast of their property, they take its colours."""
     for item in posterior.data:

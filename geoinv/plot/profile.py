@@ -9,15 +9,15 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.plot.overlays import DRILLED
 from geoinv.plot.slices import FADING, draw_profile, shown_field
 from geoinv.plot.style import HALO, colour_bar, escape_dollars
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import findings_of
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.measures import INNER
 from geoinv.uncertainty.percentiles import PERCENTS
-from geoinv.uncertainty.posterior import PosteriorLike
 
 
-def _draw_curves(axes: Axes, posterior: PosteriorLike, survey: Survey) -> None:
+def _draw_curves(axes: Axes, posterior: LabelledResult, survey: Survey) -> None:
     (axis,) = plan_axes(posterior.mesh)
     table = posterior.residuals()
     table = table[table["name"] == survey.name]
@@ -30,7 +30,7 @@ def _draw_curves(axes: Axes, posterior: PosteriorLike, survey: Survey) -> None:
     axes.legend(fontsize=8, frameon=False)
 
 
-def _draw_marks(axes: Axes, posterior: PosteriorLike, name: str) -> None:
+def _draw_marks(axes: Axes, posterior: LabelledResult, name: str) -> None:
     """Draw the ground, the covers' bases, the holes and the targets' numbers."""
     mesh = posterior.mesh
     (axis,) = plan_axes(mesh)
@@ -49,7 +49,7 @@ def _draw_marks(axes: Axes, posterior: PosteriorLike, name: str) -> None:
                 axes.text(place[axis], place[2], str(number), ha="center", path_effects=HALO)
 
 
-def draw_line(figure: FigureBase, posterior: PosteriorLike, name: str) -> None:
+def draw_line(figure: FigureBase, posterior: LabelledResult, name: str) -> None:
     """Draw a property's curves over its mean, and the mean over its deviation."""
     surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
     heights = [1.0] * len(surveys) + [1.6, 1.6]

@@ -20,11 +20,11 @@ from geoinv.plot.style import (
     new_figure,
     rows_for,
 )
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme, programme_given
-from geoinv.uncertainty.posterior import PosteriorLike
 
 # Two rows of sections fit on a page under the map.
 _MOST_SECTIONS = 6
@@ -80,7 +80,7 @@ def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure
 
 
 def holes(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     holes: pd.DataFrame,
     cutoff: float | str | None = None,
     property: str | None = None,

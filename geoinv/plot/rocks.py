@@ -23,18 +23,19 @@ from geoinv.plot.style import (
     new_figure,
     rock_colour,
 )
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike, rock_names
+from geoinv.uncertainty.posterior import rock_names
 
 # So many points follow a logged interval through the cells.
 _POINTS_IN_INTERVAL = 40
 
 
 def _draw_map(
-    axes: Axes, posterior: PosteriorLike, values: ArrayLike, title: str, colours: Colours
+    axes: Axes, posterior: LabelledResult, values: ArrayLike, title: str, colours: Colours
 ) -> QuadMesh:
     """Draw ``(ny, nx)`` values under the survey, with the holes."""
     mesh = posterior.mesh
@@ -48,7 +49,7 @@ def _draw_map(
     return image
 
 
-def _draw_rock(part: FigureBase, posterior: PosteriorLike, rock: str) -> None:
+def _draw_rock(part: FigureBase, posterior: LabelledResult, rock: str) -> None:
     chance = posterior.rocks.sel(rock=rock).values
     if posterior.mesh._profile:
         section = part.subplots()
@@ -68,7 +69,7 @@ def _draw_rock(part: FigureBase, posterior: PosteriorLike, rock: str) -> None:
     draw_slice(axes["x"], posterior, chance, "x", int(column), PROBABILITY)
 
 
-def _draw_cover(part: FigureBase, posterior: PosteriorLike, cover: str) -> None:
+def _draw_cover(part: FigureBase, posterior: LabelledResult, cover: str) -> None:
     maps = cover_maps(posterior, cover)
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
     if profile := posterior.mesh._profile:
@@ -93,7 +94,7 @@ def _draw_cover(part: FigureBase, posterior: PosteriorLike, cover: str) -> None:
     colour_bar(axes, image, "Thickness (m)")
 
 
-def _draw_unexplained(part: FigureBase, posterior: PosteriorLike) -> None:
+def _draw_unexplained(part: FigureBase, posterior: LabelledResult) -> None:
     table = posterior.residuals()
     surveys = surveys_in(posterior.data)
     for axes, survey in zip(part.subplots(1, len(surveys), squeeze=False)[0], surveys, strict=True):
@@ -107,7 +108,7 @@ def _draw_unexplained(part: FigureBase, posterior: PosteriorLike) -> None:
         colour_bar(axes, image, survey.units)
 
 
-def _draw_log(axes: Axes, posterior: PosteriorLike, hole: Logs) -> None:
+def _draw_log(axes: Axes, posterior: LabelledResult, hole: Logs) -> None:
     """Draw a hole's logged rocks, and beside them each rock's chance in the cells that it cuts."""
     names = rock_names(posterior)
     ends = np.vstack([hole.starts, hole.ends])
@@ -128,7 +129,7 @@ def _draw_log(axes: Axes, posterior: PosteriorLike, hole: Logs) -> None:
     axes.set_title(escape_dollars(str(hole.holes[0])), fontsize=10)
 
 
-def draw_logs(figure: FigureBase, posterior: PosteriorLike, holes: list[Logs]) -> None:
+def draw_logs(figure: FigureBase, posterior: LabelledResult, holes: list[Logs]) -> None:
     """Draw some logs side by side, each beside the model's rocks."""
     row = figure.subplots(1, len(holes), sharey=True, squeeze=False)[0]
     for axes, hole in zip(row, holes, strict=True):
@@ -142,9 +143,9 @@ def draw_logs(figure: FigureBase, posterior: PosteriorLike, holes: list[Logs]) -
     figure.legend(handles=patches, loc="outside right upper")
 
 
-def geology(posterior: PosteriorLike) -> Figure:
+def geology(posterior: LabelledResult) -> Figure:
     """Draw each rock's chance, each cover's thickness, and what the units leave unexplained."""
-    drawers: list[Callable[[FigureBase, PosteriorLike], None]] = []
+    drawers: list[Callable[[FigureBase, LabelledResult], None]] = []
     for rock in rock_names(posterior)[1:]:
         if rock not in posterior.account.covers or rock in mapped_covers(posterior):
             drawers.append(partial(_draw_rock, rock=rock))

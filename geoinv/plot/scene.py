@@ -19,10 +19,11 @@ from geoinv.plot import display_fields
 from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import PLANNED_COLOUR
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import run_thresholds
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.uncertainty.posterior import property_of
 
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2
@@ -53,7 +54,7 @@ class Scene:
 
     def __init__(
         self,
-        posterior: PosteriorLike,
+        posterior: LabelledResult,
         name: str | None,
         thresholds: list[float] | None,
         interactive: bool = False,

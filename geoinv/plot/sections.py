@@ -19,12 +19,13 @@ from geoinv.plot import overlays
 from geoinv.plot.line import Line
 from geoinv.plot.slices import FADING, Show, extent_of, index_at, shown_field, strongest_anomaly
 from geoinv.plot.style import AXIS_LABELS, colour_bar, escape_dollars, new_figure
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.paths import stated_holes
 from geoinv.uncertainty.planning.programme import programme_of
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, property_of
+from geoinv.uncertainty.posterior import check_posterior, property_of
 
 # The depths of more holes than this would hide the model.
 _MOST_MEASURED = 4
@@ -40,7 +41,7 @@ class _Trace(NamedTuple):
     label: str
 
 
-def _planned(posterior: PosteriorLike, holes: pd.DataFrame | None) -> dict[str, Array]:
+def _planned(posterior: LabelledResult, holes: pd.DataFrame | None) -> dict[str, Array]:
     if holes is None or (isinstance(holes, pd.DataFrame) and holes.empty):
         return {}
     mesh = posterior.mesh
@@ -48,7 +49,7 @@ def _planned(posterior: PosteriorLike, holes: pd.DataFrame | None) -> dict[str, 
 
 
 def _with_hole(
-    posterior: PosteriorLike, hole: str | pd.Series | pd.DataFrame, holes: pd.DataFrame | None
+    posterior: LabelledResult, hole: str | pd.Series | pd.DataFrame, holes: pd.DataFrame | None
 ) -> tuple[str, pd.DataFrame | None]:
     """Return the name of the hole to follow, and planned holes that include it if need be."""
     if isinstance(hole, pd.Series):
@@ -63,7 +64,7 @@ def _with_hole(
 
 
 def _along_axis(
-    posterior: PosteriorLike, name: str, x: float | None, y: float | None, padding: bool
+    posterior: LabelledResult, name: str, x: float | None, y: float | None, padding: bool
 ) -> _Trace:
     """Return the trace through the middles of one row of cells."""
     mesh = posterior.mesh
@@ -85,7 +86,7 @@ def _along_axis(
     return _Trace(Line(origin, np.eye(2)[along], low, high), title, AXIS_LABELS["xy"[along]])
 
 
-def _along_profile(posterior: PosteriorLike, profile: Profile, padding: bool) -> _Trace:
+def _along_profile(posterior: LabelledResult, profile: Profile, padding: bool) -> _Trace:
     start, end = profile.on_map(extent_of(posterior, padding)[:2].T)
     aside = (end - start) @ profile.along_strike
     return _oblique(posterior.mesh, start, end - aside * profile.along_strike)
@@ -127,7 +128,7 @@ def _frame(axes: Axes, trace: _Trace, bottom: float, top: float) -> None:
 
 
 def section(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     property: str | None = None,
     *,
     x: float | None = None,

@@ -30,15 +30,13 @@ from geoinv.plot.style import (
     rows_for,
     sequential,
 )
+from geoinv.result import LabelledResult
+from geoinv.result.typical_contrasts import inner_columns, inner_values
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import default_ore, default_ores
 from geoinv.uncertainty.planning.collars import core_box
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
-from geoinv.uncertainty.thresholds import (
-    inner_columns,
-    inner_values,
-)
+from geoinv.uncertainty.posterior import property_of
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
 # From this share of resolved variance on, a cell has its full colour.
@@ -54,7 +52,7 @@ _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at 
 Show = str | xr.DataArray | xr.Dataset
 
 
-def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, int]:
+def strongest_anomaly(posterior: LabelledResult, name: str) -> tuple[int, int, int]:
     """Return the z, y, x index of the middle of the body that is largest and surest."""
     mean = posterior.mean[name].values
     std = posterior.std[name].values
@@ -71,7 +69,7 @@ def strongest_anomaly(posterior: PosteriorLike, name: str) -> tuple[int, int, in
     return int(layer), int(row), int(column)
 
 
-def _lowest_anomaly(posterior: PosteriorLike) -> float:
+def _lowest_anomaly(posterior: LabelledResult) -> float:
     """Return the elevation under which there is no datum, and the mean is plain."""
     lowest = [item.locations[:, 2].min() for item in posterior.data]
     for name, mean in posterior.mean.items():
@@ -82,7 +80,7 @@ def _lowest_anomaly(posterior: PosteriorLike) -> float:
     return float(min(lowest))
 
 
-def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
+def extent_of(posterior: LabelledResult, padding: bool = False) -> Array:
     """Return the ``(3, 2)`` ends of the mesh along x, y and z, with or without its padding.
 
     Deep layers in which the mean is plain count as padding.
@@ -99,7 +97,7 @@ def extent_of(posterior: PosteriorLike, padding: bool = False) -> Array:
 
 def draw_slice(
     axes: Axes,
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     values: Array,
     axis: str,
     index: int,
@@ -133,7 +131,9 @@ def draw_slice(
     return image
 
 
-def draw_profile(axes: Axes, posterior: PosteriorLike, values: Array, colours: Colours) -> QuadMesh:
+def draw_profile(
+    axes: Axes, posterior: LabelledResult, values: Array, colours: Colours
+) -> QuadMesh:
     """Draw the one section of a profile."""
     (axis,) = plan_axes(posterior.mesh)
     return draw_slice(axes, posterior, values, "yx"[axis], 0, colours)
@@ -154,7 +154,7 @@ class Shown(NamedTuple):
 
 
 def shown_field(
-    posterior: PosteriorLike, name: str, show: Show, fade: bool, chance: Array | None = None
+    posterior: LabelledResult, name: str, show: Show, fade: bool, chance: Array | None = None
 ) -> Shown:
     """Return what `show` names or holds. `chance` is what "probability" stands for."""
     if not isinstance(show, str):
@@ -188,7 +188,7 @@ def index_at(mesh: Mesh, axis: str, place: float) -> int:
 
 
 def plan(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     property: str | None = None,
     *,
     z: float | None = None,
@@ -210,7 +210,7 @@ def plan(
 
 
 def realizations(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     property: str | None = None,
     *,
     count: int = 4,
@@ -274,7 +274,7 @@ def draw_realizations(ore: Criterion, cell: tuple[int, ...], count: int, seed: i
 
 
 def draw_model(
-    figure: FigureBase, posterior: PosteriorLike, name: str, cell: tuple[int, ...]
+    figure: FigureBase, posterior: LabelledResult, name: str, cell: tuple[int, ...]
 ) -> None:
     """Draw a plan and two sections of the mean and of the deviation, through a cell's indices."""
     layer, row, column = cell

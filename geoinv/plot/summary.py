@@ -6,7 +6,7 @@ from geoinv.plot.maps import draw_data
 from geoinv.plot.profile import draw_line
 from geoinv.plot.slices import draw_model, strongest_anomaly
 from geoinv.plot.style import new_figure
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 
 # In inches, of the slices of one property.
 MODEL_HEIGHT = 8.0
@@ -15,7 +15,7 @@ DATA_HEIGHT = 3.2
 
 
 def draw_property(
-    figure: FigureBase, posterior: PosteriorLike, name: str, cell: tuple[int, ...]
+    figure: FigureBase, posterior: LabelledResult, name: str, cell: tuple[int, ...]
 ) -> None:
     """Draw a property's mean and deviation: on a profile, or in slices through a cell."""
     if posterior.mesh._profile:
@@ -24,7 +24,7 @@ def draw_property(
         draw_model(figure, posterior, name, cell)
 
 
-def overview(posterior: PosteriorLike) -> Figure:
+def overview(posterior: LabelledResult) -> Figure:
     """Draw slices through each property's strongest anomaly, and the fit to each set of data."""
     names = posterior.prior.properties
     heights = [MODEL_HEIGHT] * len(names) + [DATA_HEIGHT] * len(posterior.data)

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior, load
 from geoinv.errors import InputError, listing
 from geoinv.plot.comparison import draw_difference
 from geoinv.report.page import template
 from geoinv.report.pictures import drawn
 from geoinv.report.targets import LISTED_TARGETS
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
+from geoinv.result import LabelledResult
 from geoinv.runtime.atomic import replacing
 from geoinv.uncertainty.comparison import (
     hole_forecasts,
@@ -36,10 +36,10 @@ _OTHER_ERRORS = 1.5
 # In inches.
 _PICTURE_HEIGHT = 5.6
 
-Result = Posterior | str | PathLike[str]
+Compared = LabelledResult | str | PathLike[str]
 
 
-def names_of(results: Sequence[Result]) -> list[str]:
+def names_of(results: Sequence[Compared]) -> list[str]:
     """Name each result by its path, or else by its place among them."""
     return [
         str(result) if isinstance(result, str | PathLike) else f"result {number}"
@@ -60,7 +60,7 @@ def _range(quantity: str, low: float, high: float) -> str:
 class Comparison:
     """Two or more results of the same readings, with their names."""
 
-    def __init__(self, results: Sequence[Posterior], names: Sequence[str]) -> None:
+    def __init__(self, results: Sequence[LabelledResult], names: Sequence[str]) -> None:
         if len(results) < 2:
             raise InputError(f"compare needs two or more results, and has {len(results)}.")
         for result in results:
@@ -85,7 +85,7 @@ class Comparison:
         """For each result after the first, the first one's forecasts of its new holes."""
         return [hole_forecasts(self.results[0], later) for later in self.results[1:]]
 
-    def _changes(self, later: Posterior) -> pd.DataFrame:
+    def _changes(self, later: LabelledResult) -> pd.DataFrame:
         """Return the ranges of the first targets as texts, in the first result and a later one."""
         table = target_changes(self.results[0], later)
         table = table[table["target"] <= LISTED_TARGETS]
@@ -203,41 +203,3 @@ class Comparison:
         )
         with replacing(path) as temporary:
             temporary.write_text(page, "utf-8")
-
-
-def compare(*results: Result, page: str | PathLike[str] | None = None) -> pd.DataFrame:
-    """Say which of several results of the same readings those readings prefer.
-
-    Each reading is predicted from all the others, so a freer geology gains nothing by fitting
-    the noise. Two geologies that make the same anomalies score alike, however they differ.
-
-    Parameters
-    ----------
-    *results : Posterior or path
-        Two or more, with the same surveys. Their meshes, units, logs and samples may differ.
-    page : path, optional
-        An HTML file to write. It maps where each result differs from the first, follows the
-        targets' ranges, and sets any new holes beside the first result's forecast of them.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each ``result``, in their order. ``score`` is the log predictive density of the
-        left-out readings, less the best one's, and ``score_error`` its standard error. The
-        ``verdict`` is "best", "as good", "worse" from two errors and a score of four, or "clearly
-        worse" from four errors.
-
-    Examples
-    --------
-    >>> import geoinv as gi
-    >>> gravity = gi.datasets.buried_bodies()[2]
-    >>> mesh = gi.Mesh.around(gravity, cell=150)
-    >>> priors = [gi.Prior([gi.Covariance("spherical", {"density": s}, 500)]) for s in (1e4, 1e1)]
-    >>> gi.compare(*(gi.invert(mesh, gravity, prior) for prior in priors))["verdict"].tolist()
-    ['best', 'clearly worse']
-    """
-    opened = [load(result) if isinstance(result, str | PathLike) else result for result in results]
-    comparison = Comparison(opened, names_of(results))
-    if page is not None:
-        comparison.write_page(Path(page))
-    return comparison.table

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from geoinv.api import Posterior
 from geoinv.numerics.arrays import root_mean_square
 from geoinv.observations import Survey, property_units
 from geoinv.observations.surveys import magnetic_in
-from geoinv.uncertainty.thresholds import inner_values, strong_low
+from geoinv.result import LabelledResult
+from geoinv.result.typical_contrasts import inner_values
+from geoinv.uncertainty.thresholds import strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}
@@ -27,7 +28,7 @@ _SMALLER_UNITS = {
 _MUCH = 0.5
 
 
-def _on_errors(posterior: Posterior, survey: Survey) -> list[str]:
+def _on_errors(posterior: LabelledResult, survey: Survey) -> list[str]:
     """Doubt errors that are far larger than the scatter of the readings about the model."""
     misfit = posterior.account.misfits[survey.name]
     if len(survey) < _FEWEST_READINGS or not survey.error.all() or misfit > _FAR_UNDER:
@@ -55,7 +56,7 @@ def _neighbours_scatter(survey: Survey) -> float:
     return float(robust_deviation / np.sqrt(2))
 
 
-def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
+def _on_depth(posterior: LabelledResult, survey: Survey) -> list[str]:
     """Doubt a mesh that leaves much of a survey's anomalies to the ground under it."""
     regional = posterior.account.regional.get(survey.name)
     below = regional.below if regional else 0.0
@@ -70,7 +71,7 @@ def _on_depth(posterior: Posterior, survey: Survey) -> list[str]:
     ]
 
 
-def _on_contrasts(posterior: Posterior, name: str) -> list[str]:
+def _on_contrasts(posterior: LabelledResult, name: str) -> list[str]:
     """Doubt a mean contrast that no rock can have."""
     mean = posterior.mean[name].values
     least, most = _POSSIBLE[name]
@@ -86,7 +87,7 @@ def _on_contrasts(posterior: Posterior, name: str) -> list[str]:
     ]
 
 
-def _to_demagnetize(posterior: Posterior) -> str:
+def _to_demagnetize(posterior: LabelledResult) -> str:
     """Name the line that lets the rock demagnetize itself."""
     if posterior.ground and posterior.ground._priors.stack.listed:
         line = "list that rock as bodies, a plate or a solid with a susceptibility of [0.3, 6]"
@@ -98,7 +99,7 @@ def _to_demagnetize(posterior: Posterior) -> str:
     return f"To model it, {line}{', in a --window' if sampler and sampler.tiles else ''}."
 
 
-def _on_magnetization(posterior: Posterior) -> list[str]:
+def _on_magnetization(posterior: LabelledResult) -> list[str]:
     """Doubt that the magnetization is only induced, and that it is weak."""
     sentences = []
     peak = np.nanmax(inner_values(posterior.mean["susceptibility"].values))
@@ -121,7 +122,7 @@ def _on_magnetization(posterior: Posterior) -> list[str]:
     return sentences
 
 
-def cautions(posterior: Posterior) -> list[str]:
+def cautions(posterior: LabelledResult) -> list[str]:
     """Return a sentence on each doubt that a result raises."""
     sentences = []
     for item in posterior.data:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior
 from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
 from geoinv.mesh.digits import decimals_of
@@ -21,6 +20,7 @@ from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
 from geoinv.plot.style import rock_colour
 from geoinv.report.targets import targets_in
 from geoinv.report.wording import rounded
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers, wells_of
 from geoinv.uncertainty.findings import Finding, ore_rocks, sought
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
@@ -89,7 +89,7 @@ def _points(name: str, points: Array, **more: object) -> Plain:
     return {"name": _text(name), "x": x, "y": y, "z": z, **more}
 
 
-def field_names(posterior: Posterior) -> dict[str, str]:
+def field_names(posterior: LabelledResult) -> dict[str, str]:
     """Return the words for each field that the page can show."""
     names = {field: display_fields.in_words(field) for field in display_fields.FIELDS}
     if ore_rocks(posterior) is None:
@@ -153,7 +153,7 @@ def _view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
     return ores.index((hole.property, hole.cutoff))
 
 
-def _suspects(posterior: Posterior, suspects: dict[str, pd.DataFrame]) -> list[Plain]:
+def _suspects(posterior: LabelledResult, suspects: dict[str, pd.DataFrame]) -> list[Plain]:
     units = {item.name: item.units for item in posterior.data}
     marks = []
     for name, table in suspects.items():
@@ -175,7 +175,7 @@ def _likeliest_place(finding: Finding, ends: Array) -> list[float]:
     return points[best[len(best) // 2]].tolist()
 
 
-def _logged_rocks(posterior: Posterior) -> dict[str, list[Plain]]:
+def _logged_rocks(posterior: LabelledResult) -> dict[str, list[Plain]]:
     """Return by hole each logged rock with its colour, and the two ends of each interval."""
     known = rock_names(posterior) if posterior.logs else []
     by_hole: dict[str, list[Plain]] = {}
@@ -188,7 +188,7 @@ def _logged_rocks(posterior: Posterior) -> dict[str, list[Plain]]:
     return by_hole
 
 
-def _base(posterior: Posterior, cover: str, grid: DisplayGrid) -> Plain:
+def _base(posterior: LabelledResult, cover: str, grid: DisplayGrid) -> Plain:
     """Describe a cover's base: its elevations, and where wells have found it."""
     maps = cover_maps(posterior, cover)
     surfaces = {key: grid.surface(maps[f"base_{key}"].values) for key in ("p10", "p50", "p90")}
@@ -207,7 +207,7 @@ def _base(posterior: Posterior, cover: str, grid: DisplayGrid) -> Plain:
     return {**names, **surfaces, "picks": picks, "deepest": deepest}
 
 
-def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) -> Plain:
+def _holes(posterior: LabelledResult, findings: list[Finding], programme: Programme) -> Plain:
     logged = _logged_rocks(posterior)
     drilled = []
     for name, path in drilled_paths(posterior).items():
@@ -223,7 +223,7 @@ def _holes(posterior: Posterior, findings: list[Finding], programme: Programme) 
     return {"drilled": drilled, "planned": planned}
 
 
-def _extent(posterior: Posterior, findings: list[Finding]) -> list[list[float]]:
+def _extent(posterior: LabelledResult, findings: list[Finding]) -> list[list[float]]:
     """Return the ends of each axis: without the padding, but for any targets that lie in it."""
     ends = extent_of(posterior)
     for finding in findings:
@@ -251,7 +251,7 @@ def _profile(mesh: Mesh) -> Plain | None:
 
 
 def explorer_data(
-    posterior: Posterior,
+    posterior: LabelledResult,
     findings: list[Finding],
     programme: Programme,
     suspects: dict[str, pd.DataFrame],

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior
 from geoinv.fitting import suspects, validation_summary
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.wording import rounded
+from geoinv.result import LabelledResult
 
 # A fit is poor if its misses are over so many times the errors.
 _POOR_MISFIT = 2.0
@@ -20,7 +20,7 @@ _POOR = (
 _NAMED_SUSPECTS = 3
 
 
-def validation_of(posterior: Posterior) -> pd.DataFrame | None:
+def validation_of(posterior: LabelledResult) -> pd.DataFrame | None:
     """Return `cross_validate` with the places, and with ``miss``, ``sound`` and ``suspect``.
 
     The iterative solver has no such table.
@@ -34,7 +34,9 @@ def validation_of(posterior: Posterior) -> pd.DataFrame | None:
     return table
 
 
-def suspects_of(posterior: Posterior, validation: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+def suspects_of(
+    posterior: LabelledResult, validation: pd.DataFrame | None
+) -> dict[str, pd.DataFrame]:
     """Return by set the suspect rows of `validation_of`, with the largest miss first."""
     if validation is None:
         return {}
@@ -43,7 +45,7 @@ def suspects_of(posterior: Posterior, validation: pd.DataFrame | None) -> dict[s
     return {name: rows for name, rows in by_set.items() if len(rows)}
 
 
-def regional_lines(posterior: Posterior) -> list[str]:
+def regional_lines(posterior: LabelledResult) -> list[str]:
     """Name each part of the regional field that is stronger than a survey's noise."""
     lines = []
     for item in posterior.data:
@@ -73,7 +75,7 @@ def regional_lines(posterior: Posterior) -> list[str]:
     return lines
 
 
-def _trend_in_words(posterior: Posterior, item: Observations) -> list[str]:
+def _trend_in_words(posterior: LabelledResult, item: Observations) -> list[str]:
     trend = posterior.account.trends[item.name]
     levels = list(posterior.account.levels.get(item.name, {}).values())
     parts = [f"base level {trend[0]:.6g} {item.units}"] if trend else []
@@ -84,7 +86,7 @@ def _trend_in_words(posterior: Posterior, item: Observations) -> list[str]:
     return parts
 
 
-def _errors_in_words(posterior: Posterior, item: Observations) -> str:
+def _errors_in_words(posterior: LabelledResult, item: Observations) -> str:
     """Say which errors the readings were given, and where those came from."""
     errors = item.error[item.sound()]
     typical = float(np.median(errors))
@@ -102,7 +104,7 @@ def _errors_in_words(posterior: Posterior, item: Observations) -> str:
     return f"The errors are {size}."
 
 
-def fit_in_words(posterior: Posterior, item: Observations) -> str:
+def fit_in_words(posterior: LabelledResult, item: Observations) -> str:
     """Tell the fit to one set as one story: the misses, the errors, and how the two compare."""
     if not item.error.any():
         return f"{item.name}: these readings were taken as exact, and every realization meets them."
@@ -129,12 +131,12 @@ def fit_in_words(posterior: Posterior, item: Observations) -> str:
     return " ".join(sentences)
 
 
-def validation_lines(posterior: Posterior) -> list[str]:
+def validation_lines(posterior: LabelledResult) -> list[str]:
     """Return how well readings that were left out are predicted, the fairest test first."""
     return validation_in_words(posterior, validation_of(posterior))
 
 
-def validation_in_words(posterior: Posterior, table: pd.DataFrame | None) -> list[str]:
+def validation_in_words(posterior: LabelledResult, table: pd.DataFrame | None) -> list[str]:
     """Do as `validation_lines`, with the table of `validation_of` at hand."""
     lines = list(posterior.brief.held_out)
     if table is None:
@@ -152,7 +154,7 @@ def validation_in_words(posterior: Posterior, table: pd.DataFrame | None) -> lis
     return lines
 
 
-def suspect_lines(posterior: Posterior) -> list[str]:
+def suspect_lines(posterior: LabelledResult) -> list[str]:
     """Return a line on each set's suspect readings."""
     metres = metres_writer(posterior.mesh)
     surveys = {item.name for item in surveys_in(posterior.data)}

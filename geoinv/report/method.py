@@ -2,21 +2,21 @@
 
 import pandas as pd
 
-from geoinv.api import Posterior
 from geoinv.mcmc.importance import reliable_shape
 from geoinv.observations.surveys import direction
 from geoinv.report.targets import direction_in_words
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.measures import cones
 
 
-def fitted_lines(posterior: Posterior) -> list[str]:
+def fitted_lines(posterior: LabelledResult) -> list[str]:
     """Return what was fitted, but for the errors, whose story is told with the fit."""
     notes = posterior.account.fit.notes if posterior.account.fit else []
     of_errors = tuple(f"{item.name}: " for item in posterior.data)
     return [note for note in notes if not note.startswith(of_errors)]
 
 
-def solver_line(posterior: Posterior) -> str:
+def solver_line(posterior: LabelledResult) -> str:
     """Name the solver, and say how it found the deviation if that is not exact."""
     account = posterior.account
     if account.is_factored:
@@ -27,7 +27,7 @@ def solver_line(posterior: Posterior) -> str:
     )
 
 
-def rough_lines(posterior: Posterior, validation: pd.DataFrame | None) -> list[str]:
+def rough_lines(posterior: LabelledResult, validation: pd.DataFrame | None) -> list[str]:
     """Say how many left-out readings have a rough prediction, if any have."""
     if validation is None or not posterior.account.sampler:
         return []
@@ -40,7 +40,7 @@ def rough_lines(posterior: Posterior, validation: pd.DataFrame | None) -> list[s
     ]
 
 
-def sampler_lines(posterior: Posterior) -> list[str]:
+def sampler_lines(posterior: LabelledResult) -> list[str]:
     """Return how the ground was sampled, if it was, and how well."""
     sampler = posterior.account.sampler
     if not sampler:

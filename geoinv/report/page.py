@@ -11,7 +11,6 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from geoinv.api import Posterior
 from geoinv.errors import listing
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations.surveys import is_remanent
@@ -22,6 +21,7 @@ from geoinv.report.pictures import MOST_LOGS, embedded, pictures_of
 from geoinv.report.rocks import item_table, remanent_rocks
 from geoinv.report.sentences import in_words, programme_lines
 from geoinv.report.targets import LISTED_TARGETS, amounts_of, on_floor, rough_range, targets_in
+from geoinv.result import LabelledResult
 from geoinv.runtime.atomic import replacing
 from geoinv.runtime.progress import task
 from geoinv.uncertainty.covers import mapped_covers, wells_of
@@ -62,7 +62,7 @@ def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[F
 
 def write_page(
     path: Path,
-    posterior: Posterior,
+    posterior: LabelledResult,
     findings: list[Finding],
     programme: Programme,
     *,
@@ -125,7 +125,7 @@ def write_page(
 
 
 def write_report(
-    posterior: Posterior,
+    posterior: LabelledResult,
     path: str | PathLike[str],
     *,
     cutoff: Cutoffs | None = None,

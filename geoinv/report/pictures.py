@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from geoinv import plot
-from geoinv.api import Posterior
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
 from geoinv.observations.logs import drilled_holes
@@ -25,6 +24,7 @@ from geoinv.plot.slices import draw_realizations, strongest_anomaly
 from geoinv.plot.style import new_figure
 from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT, draw_property
 from geoinv.report import fit
+from geoinv.result import LabelledResult
 from geoinv.runtime.threads import spans
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, ore_rocks
@@ -90,7 +90,7 @@ def _has_regional(item: Observations) -> TypeGuard[Survey]:
     return isinstance(item, Survey) and bool(item.trend or item.removed is not None)
 
 
-def _first_cell(posterior: Posterior, findings: list[Finding], name: str) -> tuple[int, ...]:
+def _first_cell(posterior: LabelledResult, findings: list[Finding], name: str) -> tuple[int, ...]:
     """Return the z, y, x index of a property's first target, or else of its strongest anomaly."""
     mesh = posterior.mesh
     for finding in findings:
@@ -101,7 +101,7 @@ def _first_cell(posterior: Posterior, findings: list[Finding], name: str) -> tup
 
 
 def pictures_of(
-    posterior: Posterior, findings: list[Finding], validation: pd.DataFrame | None
+    posterior: LabelledResult, findings: list[Finding], validation: pd.DataFrame | None
 ) -> Pictures:
     """Draw all pictures. `validation` is the table of `fit.validation_of`."""
     cells = {name: _first_cell(posterior, findings, name) for name in posterior.prior.properties}

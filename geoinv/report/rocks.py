@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior
 from geoinv.geology.polyhedra import PLATE
 from geoinv.mesh.tensor import on_map
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import property_units
 from geoinv.report.wording import range_in_words, rounded
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.collars import surveyed_columns
@@ -39,7 +39,7 @@ _ITEMS = {
 _AZIMUTHS = ("dip_direction", "azimuth", "remanence_declination")
 
 
-def cover_table(posterior: Posterior) -> pd.DataFrame:
+def cover_table(posterior: LabelledResult) -> pd.DataFrame:
     """Return a row for each cover over each column."""
     maps = {name: cover_maps(posterior, name).to_dataframe() for name in mapped_covers(posterior)}
     table = pd.concat(maps, names=["cover"]).reset_index().round(3)
@@ -85,7 +85,7 @@ def worse_with_survey(wells: pd.DataFrame | None) -> list[str]:
     ]
 
 
-def remanent_rocks(posterior: Posterior) -> list[str]:
+def remanent_rocks(posterior: LabelledResult) -> list[str]:
     """Return the units that have a remanence."""
     rocks = posterior.ground._priors.stack.magnetic if posterior.ground else ()
     return [rock.name for rock in rocks if rock.is_remanent]
@@ -107,7 +107,7 @@ def _azimuths_in_words(degrees: Array) -> list[str]:
     return ["", "not fixed", ""]
 
 
-def item_table(posterior: Posterior) -> pd.DataFrame:
+def item_table(posterior: LabelledResult) -> pd.DataFrame:
     """Return the items of each plate, pipe and remanence, with their percentiles as texts."""
     states = posterior.parameters
     shapes = polyhedra_of(posterior)
@@ -135,7 +135,7 @@ def item_table(posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["rock", "item", "unit", "p10", "p50", "p90"])
 
 
-def _item_lines(posterior: Posterior) -> list[str]:
+def _item_lines(posterior: LabelledResult) -> list[str]:
     lines = []
     for rock, rows in item_table(posterior).groupby("rock", sort=False):
         items = []
@@ -146,7 +146,7 @@ def _item_lines(posterior: Posterior) -> list[str]:
     return lines
 
 
-def _demagnetization_lines(posterior: Posterior) -> list[str]:
+def _demagnetization_lines(posterior: LabelledResult) -> list[str]:
     lines = []
     for survey in posterior.data:
         if (difference := posterior.account.demagnetization.get(survey.name)) is not None:
@@ -159,7 +159,7 @@ def _demagnetization_lines(posterior: Posterior) -> list[str]:
     return lines
 
 
-def geology_lines(posterior: Posterior) -> list[str]:
+def geology_lines(posterior: LabelledResult) -> list[str]:
     """Return sentences on each plate, pipe, remanence and cover, and on the logs."""
     surveyed = surveyed_columns(posterior.mesh, posterior.data)
     lines = _item_lines(posterior) + _demagnetization_lines(posterior)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from geoinv import uncertainty
-from geoinv.api import Posterior
 from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
 from geoinv.mesh.tensor import strike_length
@@ -13,6 +12,7 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.report.rocks import geology_lines
 from geoinv.report.targets import LISTED_TARGETS, target_lines
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
 from geoinv.uncertainty.planning.limits import LONGEST_UNASKED
 from geoinv.uncertainty.planning.programme import Programme
@@ -58,7 +58,7 @@ def worth_lines(worth: pd.DataFrame, count: int) -> list[str]:
     return lines if len(worth) else []
 
 
-def _on_depth(posterior: Posterior) -> list[str]:
+def _on_depth(posterior: LabelledResult) -> list[str]:
     sentences = []
     for name, depths in uncertainty.depth_of_investigation(posterior).items():
         depth = float(depths.median())
@@ -72,7 +72,7 @@ def _on_depth(posterior: Posterior) -> list[str]:
     return sentences
 
 
-def _on_readings(posterior: Posterior) -> list[str]:
+def _on_readings(posterior: LabelledResult) -> list[str]:
     with_wild = [item for item in posterior.data if not item.sound().all()]
     sentences = [f"{item.name}: {wild_in_words(item)}" for item in with_wild]
     profile = posterior.mesh._profile
@@ -84,7 +84,9 @@ def _on_readings(posterior: Posterior) -> list[str]:
     return sentences
 
 
-def in_words(posterior: Posterior, found: list[Finding], programme: Programme | None) -> list[str]:
+def in_words(
+    posterior: LabelledResult, found: list[Finding], programme: Programme | None
+) -> list[str]:
     """Return sentences on the targets first, then on the geology and on how deep the data see."""
     sentences = target_lines(posterior, found, detailed=False)
     if not posterior.account.stands_out:
@@ -103,7 +105,7 @@ def in_words(posterior: Posterior, found: list[Finding], programme: Programme | 
 
 
 def findings(
-    posterior: Posterior,
+    posterior: LabelledResult,
     *,
     cutoff: Cutoffs | None = None,
     property: str | None = None,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoinv.api import Posterior
 from geoinv.errors import listing
+from geoinv.mcmc.diagnostics import MATTERS
 from geoinv.mesh.digits import metres_writer
 from geoinv.observations import property_units
 from geoinv.report.wording import (
@@ -16,10 +16,10 @@ from geoinv.report.wording import (
     range_in_words,
     with_unit,
 )
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import Finding, sought
 from geoinv.uncertainty.geometry import EXTENTS, LUMP, PIPE
 from geoinv.uncertainty.measures import INNER, RANGED, tops_within_cells
-from geoinv.uncertainty.monte_carlo import MATTERS
 from geoinv.uncertainty.posterior import polyhedra_of
 
 # More would bury the first targets: in the summary, in a table and on the map.
@@ -208,7 +208,7 @@ def first_targets(findings: list[Finding]) -> list[Target]:
     return sorted(chosen, key=lambda target: target.number)
 
 
-def target_lines(posterior: Posterior, findings: list[Finding], detailed: bool) -> list[str]:
+def target_lines(posterior: LabelledResult, findings: list[Finding], detailed: bool) -> list[str]:
     """Return a sentence on each of the first targets. `detailed` adds indented lines under it."""
     if not posterior.account.stands_out:
         return [NOTHING]
@@ -240,7 +240,7 @@ def on_floor(findings: list[Finding]) -> list[str]:
     ]
 
 
-def rough_range(posterior: Posterior, findings: list[Finding]) -> list[str]:
+def rough_range(posterior: LabelledResult, findings: list[Finding]) -> list[str]:
     """Return a warning if a range of a first target has a Monte Carlo error that matters."""
     if not posterior.account.sampler:
         return []

@@ -12,8 +12,8 @@ from geoinv.mesh.digits import metres_writer
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Survey
 from geoinv.observations.surveys import magnetic_in
+from geoinv.sampling.account import Account, Unexplained
 from geoinv.sampling.log_points import LogPoints
-from geoinv.uncertainty.account import Account, Unexplained
 
 # The geology is doubted if the host must make more than this share of a survey's spread.
 _MOST_UNEXPLAINED = 0.3

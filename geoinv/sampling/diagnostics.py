@@ -13,11 +13,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from geoinv.errors import listing
-from geoinv.mcmc.diagnostics import drift, effective_size, monte_carlo_error, r_hat
+from geoinv.mcmc.diagnostics import MATTERS, drift, effective_size, monte_carlo_error, r_hat
 from geoinv.numerics.arrays import Array
+from geoinv.sampling.account import SamplerAccount
 from geoinv.sampling.summaries import summary_names
-from geoinv.uncertainty.account import SamplerAccount
-from geoinv.uncertainty.monte_carlo import MATTERS
 
 # A drift counts by what is left of it beyond what chance gives this seldom, in any tile.
 _CHANCE = 0.05

@@ -23,6 +23,7 @@ from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.streams import ChainRun
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
+from geoinv.sampling.account import Account, SamplerAccount
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
@@ -33,7 +34,6 @@ from geoinv.sampling.readings import Readings
 from geoinv.sampling.remanence import demagnetization_errors
 from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.sampling.trials import with_continuation_chosen, with_spread_of_wells
-from geoinv.uncertainty.account import Account, SamplerAccount
 from geoinv.version import __version__
 
 # The one value of the column ``style``.

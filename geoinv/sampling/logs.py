@@ -16,9 +16,9 @@ from geoinv.mcmc import Draws
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
+from geoinv.sampling.account import LogsAccount
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.log_points import LogPoints
-from geoinv.uncertainty.account import LogsAccount
 
 # At the start of the tempering, contacts are so many times softer.
 _FIRST_SOFTNESS = 5.0

@@ -25,8 +25,8 @@ from geoinv.numerics.products import ThinProducts
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.runtime.compilation import vectorized
+from geoinv.sampling.account import RegionalAccount
 from geoinv.sampling.whitening import independent_columns
-from geoinv.uncertainty.account import RegionalAccount
 
 SLOPE = "slope"
 # The field of the ground beside the mesh is the sharper, and needs more patterns.

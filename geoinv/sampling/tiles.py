@@ -31,6 +31,7 @@ from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import reproducible
+from geoinv.sampling.account import Account, SamplerAccount
 from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
 from geoinv.sampling.forms import MATRIX_FREE
 from geoinv.sampling.host import Host, LearnedHost
@@ -39,7 +40,6 @@ from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.remanence import Remanence
 from geoinv.sampling.summaries import body_summaries, summary_columns
 from geoinv.sampling.tiling import Box, Tiling, without_regional
-from geoinv.uncertainty.account import Account, SamplerAccount
 
 # Readings keep this share of a tile's width from its inner sides.
 _MARGIN = 0.025

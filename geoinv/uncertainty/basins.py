@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
+from geoinv.result import LabelledResult
 from geoinv.runtime.compilation import compiled
-from geoinv.uncertainty.posterior import PosteriorLike
 
 # About so many columns along each axis give a layer's level.
 _COLUMNS_ACROSS = 32
@@ -29,7 +29,7 @@ NONE = -1
 class Surroundings:
     """The ground around the bodies of one property: each layer's median. Air has no contrast."""
 
-    def __init__(self, posterior: PosteriorLike, name: str) -> None:
+    def __init__(self, posterior: LabelledResult, name: str) -> None:
         self._active = posterior.mesh.active
         rows, columns = (size // _COLUMNS_ACROSS + 1 for size in self._active.shape[1:])
         self._judged = np.s_[:, ::rows, ::columns]
@@ -132,7 +132,7 @@ class Basins:
         The ``(nz, ny, nx)`` basin of each cell, as far as its source reaches; else `NONE`.
     """
 
-    def __init__(self, posterior: PosteriorLike, name: str, sign: int) -> None:
+    def __init__(self, posterior: LabelledResult, name: str, sign: int) -> None:
         mesh = posterior.mesh
         self.surroundings = Surroundings(posterior, name)
         self.heights = sign * self.surroundings.excess(posterior.mean[name].values)

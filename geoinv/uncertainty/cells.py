@@ -7,22 +7,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, as_number
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.numerics.arrays import as_number
+from geoinv.result import LabelledResult
+from geoinv.result.marginals import between
+from geoinv.uncertainty.posterior import property_of
 
 Threshold = float | Mapping[str, float] | None
 # So many realizations give a probability to ±5% at worst.
 _DEFAULT_COUNT = 100
 
 
-def between(values: Array, low: float, high: float) -> Array:
-    """Tell which values pass one finite end, or lie between two or on either, as on a bound."""
-    if np.isfinite([low, high]).all():
-        return (values >= low) & (values <= high)
-    return (values > low) & (values < high)
-
-
-def quantiles(posterior: PosteriorLike, levels: ArrayLike = (0.1, 0.5, 0.9)) -> xr.Dataset:
+def quantiles(posterior: LabelledResult, levels: ArrayLike = (0.1, 0.5, 0.9)) -> xr.Dataset:
     """Return each property on ``(quantile, z, y, x)``, in its unit.
 
     P10 is the value that the ground falls under with a probability of 10%.
@@ -30,7 +25,7 @@ def quantiles(posterior: PosteriorLike, levels: ArrayLike = (0.1, 0.5, 0.9)) -> 
     return posterior.quantile(levels)
 
 
-def statistic(posterior: PosteriorLike, name: str, kind: str) -> xr.DataArray:
+def statistic(posterior: LabelledResult, name: str, kind: str) -> xr.DataArray:
     """Return a property's "mean", its "std" or a percentile such as "p10", on ``(z, y, x)``."""
     if kind == "mean":
         return posterior.mean[name]
@@ -41,7 +36,7 @@ def statistic(posterior: PosteriorLike, name: str, kind: str) -> xr.DataArray:
 
 
 def _by_property(
-    posterior: PosteriorLike, name: str | None, label: str, stated: Threshold
+    posterior: LabelledResult, name: str | None, label: str, stated: Threshold
 ) -> dict[str, float]:
     """Return the thresholds of one side, each under the name of its property."""
     if stated is None:
@@ -52,7 +47,7 @@ def _by_property(
 
 
 def _intervals(
-    posterior: PosteriorLike, name: str | None, above: Threshold, below: Threshold
+    posterior: LabelledResult, name: str | None, above: Threshold, below: Threshold
 ) -> dict[str, tuple[float, float]]:
     """Return by property the two ends that its values must lie between."""
     lows = _by_property(posterior, name, "above", above)
@@ -64,7 +59,7 @@ def _intervals(
 
 
 def probability(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     property: str | None = None,
     *,
     above: Threshold = None,

@@ -10,9 +10,10 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, Observations, Samples
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import findings_of, target_table
 from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, rock_names
+from geoinv.uncertainty.posterior import check_posterior, rock_names
 
 # A hole is followed in steps of this share of the thinnest cell.
 _STEP = 0.2
@@ -22,7 +23,7 @@ _SAME_PLACE = 1e-3
 _FOLLOWED = ("depth_to_top", "thickness", "volume", "contrast", "mass", "moment")
 
 
-def _twin(item: Observations, result: PosteriorLike) -> Observations | None:
+def _twin(item: Observations, result: LabelledResult) -> Observations | None:
     """Return the set of a result that has the same readings at the same places."""
     for other in result.data:
         if other.property != item.property or len(other) != len(item):
@@ -33,7 +34,7 @@ def _twin(item: Observations, result: PosteriorLike) -> Observations | None:
     return None
 
 
-def shared_sets(results: Sequence[PosteriorLike], names: Sequence[str]) -> list[Observations]:
+def shared_sets(results: Sequence[LabelledResult], names: Sequence[str]) -> list[Observations]:
     """Return the first result's sets that all have. Only samples and logs may differ."""
     for result, name in zip(results, names, strict=True):
         for other, other_name in zip(results, names, strict=True):
@@ -50,7 +51,7 @@ def shared_sets(results: Sequence[PosteriorLike], names: Sequence[str]) -> list[
     return shared
 
 
-def _log_densities(results: Sequence[PosteriorLike], sets: list[Observations]) -> Array:
+def _log_densities(results: Sequence[LabelledResult], sets: list[Observations]) -> Array:
     """Return the ``(results, n)`` log densities with which the other readings predict each one.
 
     It is zero where any result set the reading aside, or predicts it exactly.
@@ -72,7 +73,7 @@ def _log_densities(results: Sequence[PosteriorLike], sets: list[Observations]) -
     return np.where(np.isfinite(rows).all(axis=0), rows, 0.0)
 
 
-def _monte_carlo_variance(result: PosteriorLike) -> float:
+def _monte_carlo_variance(result: LabelledResult) -> float:
     """Return how far a score may vary with the seed, if each chain is worth only one draw."""
     sampler = result.account.sampler
     if not sampler:
@@ -82,7 +83,7 @@ def _monte_carlo_variance(result: PosteriorLike) -> float:
     return float(np.var(states.get("log_likelihood", 0.0))) / sampler.chains
 
 
-def scores_of(results: Sequence[PosteriorLike], sets: list[Observations]) -> pd.DataFrame:
+def scores_of(results: Sequence[LabelledResult], sets: list[Observations]) -> pd.DataFrame:
     """Return each result's ``score`` less the best one's, and the ``score_error`` of that."""
     densities = _log_densities(results, sets)
     best = densities.sum(axis=1).argmax()
@@ -102,7 +103,7 @@ def _has(logs: Sequence[Logs], hole: Logs) -> bool:
     return bool((distances.min(axis=1) < _SAME_PLACE).all())
 
 
-def _metres_in_cells(result: PosteriorLike, hole: Logs) -> pd.Series:
+def _metres_in_cells(result: LabelledResult, hole: Logs) -> pd.Series:
     """Return by flat cell the metres of a hole in it."""
     step = _STEP * min(np.diff(edges).min() for edges in result.mesh.edges)
     cells = []
@@ -121,7 +122,7 @@ def _forecast(hole: str, what: str, unit: str, found: float, realized: Array) ->
     return [hole, what, unit, found, low, middle, high, bool(low <= found <= high)]
 
 
-def new_holes(before: PosteriorLike, after: PosteriorLike) -> dict[str, Logs]:
+def new_holes(before: LabelledResult, after: LabelledResult) -> dict[str, Logs]:
     """Return by name the logged holes that only the second result has."""
     return {
         name: hole
@@ -131,7 +132,7 @@ def new_holes(before: PosteriorLike, after: PosteriorLike) -> dict[str, Logs]:
     }
 
 
-def _logged_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list[object]]:
+def _logged_forecasts(before: LabelledResult, after: LabelledResult) -> list[list[object]]:
     holes = new_holes(before, after)
     if not holes or not before.ground or not after.ground:
         return []
@@ -154,7 +155,7 @@ def _logged_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list[
     return rows
 
 
-def _sampled_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list[object]]:
+def _sampled_forecasts(before: LabelledResult, after: LabelledResult) -> list[list[object]]:
     earlier = [item.points for item in before.data if isinstance(item, Samples)]
     known = {tuple(point) for points in earlier for point in points.tolist()}
     rows = []
@@ -178,7 +179,7 @@ def _sampled_forecasts(before: PosteriorLike, after: PosteriorLike) -> list[list
     return rows
 
 
-def hole_forecasts(before: PosteriorLike, after: PosteriorLike) -> pd.DataFrame:
+def hole_forecasts(before: LabelledResult, after: LabelledResult) -> pd.DataFrame:
     """Set what each new hole cut beside what the result from before the drilling forecast.
 
     Parameters
@@ -201,7 +202,7 @@ def hole_forecasts(before: PosteriorLike, after: PosteriorLike) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).sort_values("hole", kind="stable", ignore_index=True)
 
 
-def _targets(result: PosteriorLike) -> pd.DataFrame:
+def _targets(result: LabelledResult) -> pd.DataFrame:
     table = target_table(findings_of(result))
     # The cone holds the poles, and so the dips, of nine realizations in ten.
     low = (table["dip"] - table["attitude_cone"]).clip(lower=0)
@@ -221,7 +222,7 @@ def _same_target(target: pd.Series, others: pd.DataFrame) -> pd.Series | None:
     return others.loc[near.idxmin()] if len(near) else None
 
 
-def target_changes(before: PosteriorLike, after: PosteriorLike) -> pd.DataFrame:
+def target_changes(before: LabelledResult, after: LabelledResult) -> pd.DataFrame:
     """Follow each target of one result into another, and set their ranges side by side.
 
     Returns

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from geoinv.numerics.arrays import Array, as_number
-from geoinv.uncertainty.posterior import PosteriorLike, property_of
+from geoinv.result import LabelledResult
+from geoinv.uncertainty.posterior import property_of
 
 
 def _derivative(values: Array, centres: Array) -> Array:
@@ -32,7 +33,7 @@ def gradient_norm(model: xr.DataArray) -> xr.DataArray:
 
 
 def gradients(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     property: str | None = None,
     *,
     limit: float | None = None,

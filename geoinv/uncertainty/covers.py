@@ -12,9 +12,9 @@ from geoinv.kernels import forward
 from geoinv.mesh.tensor import map_at
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import as_if_induced, surveys_in
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike
 
 # So many draws give the typical deviation of a base before the data to about 5%.
 _PRIOR_DRAWS = 64
@@ -28,7 +28,7 @@ _FAINTEST = 0.1
 _SHALLOWEST = 0.01
 
 
-def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
+def cover_maps(posterior: LabelledResult, cover: str = "cover") -> xr.Dataset:
     """Return a cover's ``thickness_`` and ``base_``, each with ``p10``, ``p50`` and ``p90``.
 
     They are on ``(y, x)``, in metres. The base is an elevation, so its P10 is the deep one.
@@ -39,7 +39,7 @@ def cover_maps(posterior: PosteriorLike, cover: str = "cover") -> xr.Dataset:
     return posterior._analyses[key].copy(deep=True)
 
 
-def _percentile_maps(posterior: PosteriorLike, cover: str) -> xr.Dataset:
+def _percentile_maps(posterior: LabelledResult, cover: str) -> xr.Dataset:
     count = posterior.account.ensemble or 1
     draws = {
         "thickness": posterior.thickness(cover, count=count),
@@ -54,12 +54,12 @@ def _percentile_maps(posterior: PosteriorLike, cover: str) -> xr.Dataset:
     return xr.Dataset(maps)
 
 
-def _priors_of(posterior: PosteriorLike) -> dict[str, CoverPrior]:
+def _priors_of(posterior: LabelledResult) -> dict[str, CoverPrior]:
     units = posterior.ground._priors.stack.units if posterior.ground else ()
     return {unit.name: unit for unit in units if isinstance(unit, CoverPrior)}
 
 
-def _makes_anomaly(posterior: PosteriorLike, stack: Stack) -> bool:
+def _makes_anomaly(posterior: LabelledResult, stack: Stack) -> bool:
     """Tell whether any survey could tell two draws of a stack apart."""
     ground, _ = stack(stack.draw(np.random.default_rng(0), 2))
     first, second = ground.contrasts.reshape(2, -1, *stack.mesh.shape)
@@ -71,7 +71,7 @@ def _makes_anomaly(posterior: PosteriorLike, stack: Stack) -> bool:
     return False
 
 
-def _is_narrowed(posterior: PosteriorLike, stack: Stack, cover: str) -> bool:
+def _is_narrowed(posterior: LabelledResult, stack: Stack, cover: str) -> bool:
     """Tell whether the base is better known than before the data, or was never in doubt."""
     mesh = posterior.mesh
     random = np.random.default_rng(0)
@@ -86,7 +86,7 @@ def _is_narrowed(posterior: PosteriorLike, stack: Stack, cover: str) -> bool:
     return bool(deviations[1] < _UNSEEN * deviations[0] or deviations[0] < 1e-4)
 
 
-def _is_seen(posterior: PosteriorLike, cover: CoverPrior) -> bool:
+def _is_seen(posterior: LabelledResult, cover: CoverPrior) -> bool:
     """Tell whether wells reach a cover, or a survey sees it or the rock that it cuts."""
     if cover.picks or posterior.logs:
         return True
@@ -96,7 +96,7 @@ def _is_seen(posterior: PosteriorLike, cover: CoverPrior) -> bool:
     return _makes_anomaly(posterior, stack) or _is_narrowed(posterior, stack, cover.name)
 
 
-def mapped_covers(posterior: PosteriorLike) -> list[str]:
+def mapped_covers(posterior: LabelledResult) -> list[str]:
     """Return the covers of which the data say something. The others' maps would show the prior."""
     key = ("mapped covers",)
     if key not in posterior._analyses:
@@ -105,14 +105,14 @@ def mapped_covers(posterior: PosteriorLike) -> list[str]:
     return posterior._analyses[key]
 
 
-def stated_picks(posterior: PosteriorLike, cover: str) -> dict[str, tuple[float, float, float]]:
+def stated_picks(posterior: LabelledResult, cover: str) -> dict[str, tuple[float, float, float]]:
     """Return by name the x, y and z of the picks that were given with a cover."""
     covers = _priors_of(posterior)
     owner = f" of {cover}" if len(covers) > 1 else ""
     return {f"pick {n}{owner}": pick for n, pick in enumerate(covers[cover].picks, 1)}
 
 
-def wells_of(posterior: PosteriorLike, cover: str) -> pd.DataFrame:
+def wells_of(posterior: LabelledResult, cover: str) -> pd.DataFrame:
     """Return by name the place and the ``depth`` of a cover's base in each pick and each log.
 
     ``p10``, ``p50`` and ``p90`` are the depths that the realizations have there, in metres.

@@ -11,8 +11,9 @@ import xarray as xr
 from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.cells import probability
-from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
+from geoinv.uncertainty.posterior import property_of, rock_names
 
 
 def _margins_of(shares: Array) -> Array:
@@ -24,7 +25,7 @@ def _margins_of(shares: Array) -> Array:
 class Criterion:
     """Ore in a posterior. `cutoff` is a contrast of the property `name`, or a rock's name."""
 
-    posterior: PosteriorLike
+    posterior: LabelledResult
     cutoff: float | str
     name: str
     below: bool
@@ -32,7 +33,7 @@ class Criterion:
     @classmethod
     def of(
         cls,
-        posterior: PosteriorLike,
+        posterior: LabelledResult,
         cutoff: float | str,
         name: str | None,
         below: bool | None = None,

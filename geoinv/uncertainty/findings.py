@@ -16,10 +16,11 @@ from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import property_units
 from geoinv.observations.surveys import surveys_in
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike, property_of, rock_names
+from geoinv.uncertainty.posterior import property_of, rock_names
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.resolution import SEEN
 from geoinv.uncertainty.source_list import source_list
@@ -90,7 +91,7 @@ class Finding:
         return np.append(0, self._numbered)[self.ranking.ranks]
 
     @property
-    def posterior(self) -> PosteriorLike:
+    def posterior(self) -> LabelledResult:
         """The result that was searched."""
         return self.criterion.posterior
 
@@ -135,7 +136,7 @@ class Finding:
         return to_digits(contrast / 2) or default_thresholds(self.posterior, self.name)[0]
 
 
-def ore_rocks(posterior: PosteriorLike) -> list[str] | None:
+def ore_rocks(posterior: LabelledResult) -> list[str] | None:
     """Return the named rocks that could be ore, or None if the user has named no rocks."""
     if not posterior.ground or not posterior.account.has_named_rocks:
         return None
@@ -144,7 +145,7 @@ def ore_rocks(posterior: PosteriorLike) -> list[str] | None:
 
 
 def _finding(
-    posterior: PosteriorLike, cutoff: float | str, name: str | None, *, stated: bool
+    posterior: LabelledResult, cutoff: float | str, name: str | None, *, stated: bool
 ) -> Finding:
     criterion = Criterion.of(posterior, cutoff, name)
     brief = posterior.brief
@@ -162,11 +163,11 @@ def only_shown(criterion: Criterion) -> Finding:
     return Finding(criterion, stated=False, ranking=ranking, outline=BODY_LEVEL)
 
 
-def _is_surveyed(posterior: PosteriorLike, name: str) -> bool:
+def _is_surveyed(posterior: LabelledResult, name: str) -> bool:
     return any(survey.property == name for survey in surveys_in(posterior.data))
 
 
-def default_ores(posterior: PosteriorLike, name: str) -> list[Criterion]:
+def default_ores(posterior: LabelledResult, name: str) -> list[Criterion]:
     """Return a property's stated cut-offs, or else its sources. Core alone shows no anomaly."""
     cutoffs = posterior.brief.thresholds.get(name)
     if not cutoffs and _is_surveyed(posterior, name):
@@ -175,7 +176,7 @@ def default_ores(posterior: PosteriorLike, name: str) -> list[Criterion]:
     return [Criterion.of(posterior, cutoff, name) for cutoff in cutoffs]
 
 
-def _of_property(posterior: PosteriorLike, name: str) -> list[Finding]:
+def _of_property(posterior: LabelledResult, name: str) -> list[Finding]:
     findings = []
     for ore in default_ores(posterior, name):
         if isinstance(ore, Sources):
@@ -186,7 +187,7 @@ def _of_property(posterior: PosteriorLike, name: str) -> list[Finding]:
     return findings
 
 
-def _of_the_run(posterior: PosteriorLike) -> list[Finding]:
+def _of_the_run(posterior: LabelledResult) -> list[Finding]:
     """Apply each stated cut-off, or find the sources. Named rocks take the place of those."""
     rocks = ore_rocks(posterior)
     findings = []
@@ -202,7 +203,7 @@ def _of_the_run(posterior: PosteriorLike) -> list[Finding]:
 
 
 def _asked_for(
-    posterior: PosteriorLike, cutoff: Cutoffs | None, name: str | None, rock: str | None
+    posterior: LabelledResult, cutoff: Cutoffs | None, name: str | None, rock: str | None
 ) -> list[Finding]:
     if rock is not None and cutoff is not None:
         raise InputError("A rock stands in place of a cut-off. Give only one of them.")
@@ -239,7 +240,7 @@ def _numbered(findings: list[Finding]) -> list[Finding]:
 
 
 def findings_of(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     cutoff: Cutoffs | None = None,
     name: str | None = None,
     rock: str | None = None,
@@ -257,7 +258,7 @@ def findings_of(
     return [replace(finding, twins=()) for finding in of_property]
 
 
-def default_ore(posterior: PosteriorLike, name: str) -> Criterion:
+def default_ore(posterior: LabelledResult, name: str) -> Criterion:
     """Return the ore that a run drilled for, or else its first of a property or a rock."""
     plan = posterior.brief.plan
     if plan.get("rock"):
@@ -270,12 +271,12 @@ def default_ore(posterior: PosteriorLike, name: str) -> Criterion:
     return default_ores(posterior, name)[0]
 
 
-def run_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
+def run_thresholds(posterior: LabelledResult, name: str) -> list[float]:
     """Return the cut-offs that a result's run stated, or else those of its clearest sources."""
     return [float(ore.cutoff) for ore in default_ores(posterior, name)]
 
 
-def first_property(posterior: PosteriorLike) -> str:
+def first_property(posterior: LabelledResult) -> str:
     """Return the property that a plan's cut-off is for, if it names none."""
     return next(iter(posterior.brief.thresholds), posterior.prior.properties[0])
 

@@ -8,9 +8,9 @@ import pandas as pd
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Samples
 from geoinv.observations.logs import drilled_holes
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import stated_picks
 from geoinv.uncertainty.planning.paths import ENDS, STARTS
-from geoinv.uncertainty.posterior import PosteriorLike
 
 
 def _from_the_collar(points: Array) -> Array:
@@ -21,7 +21,7 @@ def _from_the_collar(points: Array) -> Array:
     return points[distances.argsort()]
 
 
-def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
+def drilled_paths(posterior: LabelledResult) -> dict[str, Array]:
     """Return by name the ``(n, 3)`` sampled points of each hole or picked well, in order."""
     points: dict[str, list[Array]] = defaultdict(list)
     for item in posterior.data:
@@ -38,7 +38,7 @@ def drilled_paths(posterior: PosteriorLike) -> dict[str, Array]:
     return {name: _from_the_collar(np.vstack(parts)) for name, parts in points.items()}
 
 
-def drilled_lines(posterior: PosteriorLike) -> dict[str, Array]:
+def drilled_lines(posterior: LabelledResult) -> dict[str, Array]:
     """Return the `drilled_paths` that have a length. A hole with one sample makes no line."""
     return {name: path for name, path in drilled_paths(posterior).items() if len(path) > 1}
 

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array, as_finite, as_number
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
-from geoinv.uncertainty.posterior import PosteriorLike
 
 _KILOGRAMS_IN_TONNE = 1000
 
@@ -27,7 +27,7 @@ def _sums_beyond(thresholds: Array, values: Array, amounts: list[Array]) -> Arra
 
 
 def tonnage(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     cutoffs: ArrayLike,
     property: str | None = None,
     *,

@@ -17,12 +17,13 @@ from geoinv.mesh.tensor import (
 )
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of, magnetic_in
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.basins import NONE
 from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of, shapes_of_polyhedron
 from geoinv.uncertainty.monte_carlo import range_drift, range_error
 from geoinv.uncertainty.outlines import Ore
 from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
-from geoinv.uncertainty.posterior import PosteriorLike, polyhedra_of
+from geoinv.uncertainty.posterior import polyhedra_of
 
 # The measures of a target that are given with a range and its Monte Carlo error.
 RANGED = ("volume", "depth_to_top", "contrast")
@@ -65,7 +66,7 @@ class Traced:
     rock: str | None = None
 
     @classmethod
-    def empty(cls, posterior: PosteriorLike, name: str) -> Self:
+    def empty(cls, posterior: LabelledResult, name: str) -> Self:
         """Return no target at all, for which no realization need be drawn."""
         mesh = posterior.mesh
         ore = Ore(np.empty(0, int), np.empty(0), np.empty(0, int), np.empty(0))
@@ -187,7 +188,7 @@ def _inner_places(mesh: Mesh, traced: Traced, centroids: Array) -> Array:
 
 
 def _monte_carlo_errors(
-    posterior: PosteriorLike, seed: int, measured: dict[str, Array]
+    posterior: LabelledResult, seed: int, measured: dict[str, Array]
 ) -> dict[str, Array]:
     """Return the errors of ``(realizations, targets)`` values, by names such as ``volume_error``.
 
@@ -208,7 +209,7 @@ def _monte_carlo_errors(
     return errors
 
 
-def _strengths(posterior: PosteriorLike, measures: _Measures) -> Array | float:
+def _strengths(posterior: LabelledResult, measures: _Measures) -> Array | float:
     """Return the targets' magnetization over an induced one, on ``(realizations, targets)``."""
     if not (posterior.ground and posterior.ground._priors.stack.magnetic):
         return 1.0
@@ -217,7 +218,7 @@ def _strengths(posterior: PosteriorLike, measures: _Measures) -> Array | float:
     return np.nan_to_num(ratios, nan=1)
 
 
-def _amounts(posterior: PosteriorLike, traced: Traced, measures: _Measures) -> dict[str, Array]:
+def _amounts(posterior: LabelledResult, traced: Traced, measures: _Measures) -> dict[str, Array]:
     """Return each realization's excess mass in kg and moment in A·m²; NaN where no data see it."""
     strengths = [survey.field.strength for survey in magnetic_in(posterior.data)]
     per_volume = _strengths(posterior, measures) * (strengths[0] if strengths else np.nan)
@@ -244,7 +245,7 @@ def tops_within_cells(mesh: Mesh, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(depth_to_top_p10=low, depth_to_top_p90=high)
 
 
-def table_of(posterior: PosteriorLike, traced: Traced) -> tuple[pd.DataFrame, dict[str, Array]]:
+def table_of(posterior: LabelledResult, traced: Traced) -> tuple[pd.DataFrame, dict[str, Array]]:
     """Describe each target by its outline, and by its ore in the realizations.
 
     With the table come its main quantities on ``(realizations, targets)``.

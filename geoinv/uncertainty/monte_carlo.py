@@ -6,8 +6,6 @@ from geoinv.mcmc.diagnostics import drift
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.percentiles import LEVELS
 
-# An error matters from this share of the width from P10 to P90.
-MATTERS = 0.2
 # So many resamples give an error to about 5% of itself, and it is printed to one digit.
 _RESAMPLES = 200
 # A drift counts by what is left of it after so many of its standard errors.

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.basins import NONE, TOUCHING, Surroundings, own_contrasts
-from geoinv.uncertainty.posterior import PosteriorLike
 
 # A body is followed down to this share of its contrast, since its thin parts fill no whole cell.
 _THIN_PARTS = 0.25
@@ -112,7 +112,7 @@ class Outliner:
     """
 
     def __init__(
-        self, posterior: PosteriorLike, name: str, sign: int, cores: Array, owners: Array
+        self, posterior: LabelledResult, name: str, sign: int, cores: Array, owners: Array
     ) -> None:
         mesh = posterior.mesh
         self.cores = cores

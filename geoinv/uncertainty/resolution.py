@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from geoinv.numerics.arrays import as_number
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 
 # The data are said to see a cell if they remove this share of its variance.
 SEEN = 0.1
 
 
-def resolved(posterior: PosteriorLike) -> xr.Dataset:
+def resolved(posterior: LabelledResult) -> xr.Dataset:
     """Return the share of each cell's prior variance that the data remove, from 0 to 1.
 
     Where `std` comes from realizations, the share is averaged in plan over about a range. With
@@ -20,7 +20,7 @@ def resolved(posterior: PosteriorLike) -> xr.Dataset:
     return posterior.resolved.copy(deep=True)
 
 
-def depth_of_investigation(posterior: PosteriorLike, *, share: float = SEEN) -> xr.Dataset:
+def depth_of_investigation(posterior: LabelledResult, *, share: float = SEEN) -> xr.Dataset:
     """Return on ``(y, x)`` how many metres of ground have at least `share` `resolved`.
 
     Under surface data these are the top ones, so this is their depth.

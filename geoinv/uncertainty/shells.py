@@ -9,9 +9,10 @@ from geoinv.geology.polyhedra import PolyhedronPrior, corners_of, faces_of
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import on_map, strike_length
 from geoinv.numerics.arrays import Array
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
-from geoinv.uncertainty.posterior import PosteriorLike, polyhedra_of
+from geoinv.uncertainty.posterior import polyhedra_of
 
 # Edges are bevelled by this share of a cell. Cells that share only an edge then have shells that
 # do not touch, which mine software would reject.
@@ -72,7 +73,7 @@ def _targets_over(finding: Finding, level: float) -> Array:
     return targets.astype(int)[labels]
 
 
-def _own_shape(posterior: PosteriorLike, unit: PolyhedronPrior) -> tuple[Array, Array]:
+def _own_shape(posterior: LabelledResult, unit: PolyhedronPrior) -> tuple[Array, Array]:
     """Return the corners and the triangles of a plate or a pipe, in its most central state."""
     states = posterior._parameters_of(posterior.account.ensemble or 1, 0)
     items = unit.items_in(states)
@@ -112,7 +113,7 @@ def target_shells(finding: Finding, level: float | None, place: int) -> list[Wir
     return shells
 
 
-def cover_bases(posterior: PosteriorLike) -> list[Wireframe]:
+def cover_bases(posterior: LabelledResult) -> list[Wireframe]:
     """Return the median base of each cover, through the middles of the columns."""
     mesh = posterior.mesh
     rows, columns = mesh.shape[1:]

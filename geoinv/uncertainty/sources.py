@@ -16,13 +16,13 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import surveys_in
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.geometry import Shapes, shapes_of
 from geoinv.uncertainty.measures import Traced, table_of, tops_within_cells
 from geoinv.uncertainty.outlines import Ore, Outliner
-from geoinv.uncertainty.posterior import PosteriorLike
 from geoinv.uncertainty.ranking import MOST_TARGETS, Ranking
 from geoinv.uncertainty.thresholds import default_thresholds, strong_low, to_digits
 
@@ -52,7 +52,7 @@ class _Candidates(NamedTuple):
     anomalies: list[Anomaly]
 
 
-def signs_of(posterior: PosteriorLike, name: str) -> list[int]:
+def signs_of(posterior: LabelledResult, name: str) -> list[int]:
     """Return the signs of contrast that a source may have, as stated or as rocks allow."""
     stack = posterior.ground._priors.stack if posterior.ground else None
     units = [unit for unit in (stack.units if stack else ()) if isinstance(unit, BodiesPrior)]
@@ -64,7 +64,7 @@ def signs_of(posterior: PosteriorLike, name: str) -> list[int]:
     return sorted(signs or {1, -1}, reverse=True)
 
 
-def _candidates(posterior: PosteriorLike, name: str, sign: int) -> _Candidates:
+def _candidates(posterior: LabelledResult, name: str, sign: int) -> _Candidates:
     """Return the basins whose anomaly stands out from the noise."""
     basins = Basins(posterior, name, sign)
     surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
@@ -81,7 +81,7 @@ def _candidates(posterior: PosteriorLike, name: str, sign: int) -> _Candidates:
     return _Candidates(sign, basins, np.array([*anomalies], int), [*anomalies.values()])
 
 
-def _presence(posterior: PosteriorLike, name: str, candidates: _Candidates) -> Array:
+def _presence(posterior: LabelledResult, name: str, candidates: _Candidates) -> Array:
     """Return the share of the realizations that make each candidate's anomaly."""
     anomalies = candidates.anomalies
     if not anomalies:
@@ -151,7 +151,7 @@ class Sources(Criterion):
 
 
 def _outliner(
-    posterior: PosteriorLike, name: str, candidates: _Candidates, chosen: Array
+    posterior: LabelledResult, name: str, candidates: _Candidates, chosen: Array
 ) -> Outliner:
     """Number the `chosen` candidates in order. A core has over half of the mean's contrast."""
     sign, basins, numbers, _ = candidates
@@ -182,7 +182,7 @@ def _shapes(mesh: Mesh, whole: Ore, outliner: Outliner, heights: Array) -> Shape
 
 
 def _traced(
-    posterior: PosteriorLike, name: str, sign: int, outliner: Outliner, heights: Array
+    posterior: LabelledResult, name: str, sign: int, outliner: Outliner, heights: Array
 ) -> tuple[Traced, Array]:
     """Follow some sources, and return with them the usual levels that outline them.
 
@@ -221,7 +221,7 @@ def _clutter(signals: Array, is_present: Array) -> float:
     return float(before_gaps.min(initial=signals[is_present].max(initial=0) / _GAP))
 
 
-def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
+def _listed(posterior: LabelledResult, name: str) -> list[Sources]:
     kinds = [_candidates(posterior, name, sign) for sign in signs_of(posterior, name)]
     presences = [_presence(posterior, name, candidates) for candidates in kinds]
     signals = [np.array([anomaly.signal for anomaly in kind.anomalies]) for kind in kinds]
@@ -248,7 +248,7 @@ def _listed(posterior: PosteriorLike, name: str) -> list[Sources]:
     return [kind for kind in found if len(kind.ranking.table)] or found[:1]
 
 
-def sources_of(posterior: PosteriorLike, name: str) -> list[Sources]:
+def sources_of(posterior: LabelledResult, name: str) -> list[Sources]:
     """Return the kinds of source of a surveyed property, the clearest first; or one empty kind.
 
     They are found once for each result.

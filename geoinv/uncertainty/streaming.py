@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.numerics.arrays import Array, as_draws
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 
 
 def apply(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     function: Callable[[xr.Dataset], ArrayLike],
     *,
     count: int = 100,
@@ -26,7 +26,7 @@ def apply(
 
 
 def moments(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     function: Callable[[xr.Dataset], Any],
     *,
     count: int = 100,

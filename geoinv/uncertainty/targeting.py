@@ -4,14 +4,15 @@ import pandas as pd
 
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import as_draws, as_number
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import findings_of, target_table
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
+from geoinv.uncertainty.posterior import check_posterior
 from geoinv.uncertainty.ranking import LIKELY, rank_targets
 
 
 def targets(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     cutoff: float | str | None = None,
     property: str | None = None,
     *,

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from geoinv.numerics.arrays import Array
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
+from geoinv.result.typical_contrasts import inner_values
 
 # A Gaussian model rings, and so has weaker lows than this beside any high.
 _RIVAL = 0.7
-# One column in so many, at each side, may stand for ground beyond the mesh.
-_SIDE = 8
 
 
 def to_digits(value: float, digits: int = 2) -> float:
@@ -16,21 +14,7 @@ def to_digits(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def inner_columns(shape: tuple[int, ...]) -> Array:
-    """Return ``(ny, nx)``, False near the sides, whose cells also stand for ground beyond them."""
-    inner = np.zeros(shape[-2:], bool)
-    rows, columns = (slice(size // _SIDE, size - size // _SIDE) for size in inner.shape)
-    inner[rows, columns] = True
-    return inner
-
-
-def inner_values(values: Array) -> Array:
-    """Return the ``(z, y, x)`` values away from the sides, if any of those is ground."""
-    inner = values[:, inner_columns(values.shape)]
-    return inner if np.isfinite(inner).any() else values
-
-
-def strong_low(posterior: PosteriorLike, name: str) -> float:
+def strong_low(posterior: LabelledResult, name: str) -> float:
     """Return the least mean away from the sides, if it is a low that rivals the highs; else 0."""
     mean = inner_values(posterior.mean[name].values)
     low = float(np.nanmin(mean))
@@ -38,7 +22,7 @@ def strong_low(posterior: PosteriorLike, name: str) -> float:
     return low if -low > max(_RIVAL * high, 0) else 0.0
 
 
-def _expected_contrasts(posterior: PosteriorLike, name: str, signs: list[float]) -> list[float]:
+def _expected_contrasts(posterior: LabelledResult, name: str, signs: list[float]) -> list[float]:
     """Return the contrast that the prior expects, with each sign, the stronger in the mean first.
 
     That follows from the data alone. The sampled contrast would move a cut-off with the seed.
@@ -49,7 +33,7 @@ def _expected_contrasts(posterior: PosteriorLike, name: str, signs: list[float])
     return [float(sign * posterior.account.contrasts[name]) for sign in signs]
 
 
-def default_thresholds(posterior: PosteriorLike, name: str) -> list[float]:
+def default_thresholds(posterior: LabelledResult, name: str) -> list[float]:
     """Return half the typical contrast, for each sign that matters; negative for a low.
 
     A low that is weak beside the highs is no target. One of susceptibility must be a `strong_low`.

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import geoinv as gi
 from geoinv.covariance.labelled import cell_dataset
+from geoinv.sampling.account import Account, Brief
 from geoinv.uncertainty import next_holes
-from geoinv.uncertainty.account import Account, Brief
 from geoinv.uncertainty.planning import collars
 from geoinv.uncertainty.planning.paths import metres_in_cells, straight_holes
 

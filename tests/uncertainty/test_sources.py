@@ -12,8 +12,8 @@ import geoinv as gi
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.observations.surveys import direction
 from geoinv.report.targets import on_floor, target_lines
+from geoinv.sampling.account import Account, Brief
 from geoinv.uncertainty import next_holes, targets
-from geoinv.uncertainty.account import Account, Brief
 from geoinv.uncertainty.findings import findings_of
 from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of
 from geoinv.uncertainty.outlines import Ore

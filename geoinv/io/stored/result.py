@@ -1,23 +1,21 @@
 """``result.nc``: a posterior with all that it was computed from. It holds no code."""
 
 import json
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
-import h5py
 import numpy as np
 import xarray as xr
 from pydantic import TypeAdapter
 
-from geoinv.cokriging.bounds import Bounds
+from geoinv.cokriging import Problem
 from geoinv.cokriging.realizations import Batch
 from geoinv.covariance import Covariance, Prior
 from geoinv.covariance.labelled import cell_dataset
-from geoinv.geology.states import States
 from geoinv.io.stored.checksums import seal
 from geoinv.io.stored.container import (
     RESULT,
@@ -31,68 +29,17 @@ from geoinv.io.writers.grids import georeferenced
 from geoinv.mesh import Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import described
-from geoinv.numerics.arrays import Array
 from geoinv.observations import (
-    Observations,
     property_units,
 )
 from geoinv.observations.collection import projection_of
 from geoinv.observations.surveys import VECTOR_AXES
+from geoinv.result import Result
+from geoinv.result.record import StoredRealizations
 from geoinv.runtime.atomic import replacing
-from geoinv.uncertainty.account import GAUSSIAN, Account, Brief
+from geoinv.sampling.account import GAUSSIAN, Account, Brief
 
 _CELLS = ("z", "y", "x")
-
-
-class StoredRealizations:
-    """The realizations in a result file, for as long as that file stays as it is."""
-
-    def __init__(self, path: Path, seed: int, names: tuple[str, ...]) -> None:
-        self.path = path.absolute()
-        self.seed = seed
-        self.names = names
-        self._state = self._look()
-
-    def _look(self) -> tuple[int, ...]:
-        state = self.path.stat() if self.path.is_file() else None
-        return (state.st_ino, state.st_mtime_ns, state.st_size) if state else ()
-
-    def count(self) -> int:
-        """Return how many the file holds."""
-        if self._look() != self._state:
-            return 0
-        with h5py.File(self.path, "r") as file:
-            return len(file["realization"])
-
-    def read(self, count: int) -> Iterator[dict[str, Array]]:
-        """Yield up to `count` realizations, as ``(size,)`` values of each property."""
-        if self._look() != self._state:
-            return
-        with h5py.File(self.path, "r") as file:
-            variables = {name: file[f"{name}_realizations"] for name in self.names}
-            for number in range(min(count, len(file["realization"]))):
-                yield {name: item[number].astype(float).ravel() for name, item in variables.items()}
-
-
-@dataclass
-class StoredResult:
-    """The contents of a result file. Only a sampled posterior has `bounds`, which may be empty."""
-
-    mesh: Mesh
-    sets: list[Observations]
-    prior: Prior
-    mean: xr.Dataset
-    std: xr.Dataset
-    predicted: Array
-    account: Account
-    brief: Brief
-    realizations: StoredRealizations | None = None
-    states: States | None = None
-    bounds: Bounds | None = None
-    resolved: xr.Dataset | None = None
-    magnetization: xr.Dataset | None = None
-    # The rows of a `LeftOut`.
-    left_out: Array | None = None
 
 
 def structure_record(structure: Covariance) -> dict[str, Any]:
@@ -111,9 +58,10 @@ def structure_from_record(record: dict[str, Any]) -> Covariance:
     return Covariance(**{**record, "correlation": correlation})
 
 
-def _root_dataset(result: StoredResult) -> xr.Dataset:
-    mesh = result.mesh
-    prior = result.prior
+def _root_dataset(result: Result) -> xr.Dataset:
+    mesh = result.problem.mesh
+    prior = result.problem.prior
+    assert result.std is not None
     root = xr.Dataset(coords=result.mean.coords)
     for name in prior.properties:
         root[f"{name}_mean"] = result.mean[name]
@@ -147,38 +95,38 @@ def _root_dataset(result: StoredResult) -> xr.Dataset:
         "info": json.dumps(result.account.as_dict()),
         "brief": json.dumps(result.brief.as_dict()),
         "mesh_notes": json.dumps(mesh.notes),
-        "data_sets": len(result.sets),
+        "data_sets": len(result.problem.sets),
     }
     root.attrs["skin"] = int(mesh._has_skin)
     if mesh._profile:
         root.attrs["profile"] = json.dumps(asdict(mesh._profile))
-    if crs := projection_of(result.sets):
+    if crs := projection_of(result.problem.sets):
         root.attrs["crs"] = crs
     return georeferenced(root, crs)
 
 
 def write_result(
     path: str | PathLike[str],
-    result: StoredResult,
+    result: Result,
     count: int = 0,
     seed: int = 0,
     batches: Iterable[Batch] = (),
 ) -> None:
     """Write a result, and `count` realizations that arrive in batches."""
-    mesh = result.mesh
+    mesh = result.problem.mesh
     first = 0
     root = _root_dataset(result)
-    draws = 4 * count * mesh.size * len(result.prior.properties)
+    draws = 4 * count * mesh.size * len(result.problem.prior.properties)
     if result.states:
         # The rocks and the bases take less than half as much as the contrasts.
         draws += result.states.models.nbytes * 3 // 2 + 1_000_000
         draws += result.states.regional.contrasts.nbytes if result.states.regional else 0
-    with replacing(path, stored_size(root, *result.sets) + draws) as temporary:
+    with replacing(path, stored_size(root, *result.problem.sets) + draws) as temporary:
         if count:
             root.coords["realization"] = np.arange(count)
             root.attrs["seed"] = str(seed)
         root.to_netcdf(temporary, engine="h5netcdf")
-        for index, item in enumerate(result.sets):
+        for index, item in enumerate(result.problem.sets):
             predicted = result.predicted[first : first + len(item)]
             first += len(item)
             write_observations(temporary, f"data/{index}", item, predicted=predicted)
@@ -189,10 +137,10 @@ def write_result(
         seal(temporary)
 
 
-def _write_realizations(path: Path, result: StoredResult, batches: Iterable[Batch]) -> None:
-    mesh = result.mesh
+def _write_realizations(path: Path, result: Result, batches: Iterable[Batch]) -> None:
+    mesh = result.problem.mesh
     with h5netcdf.File(path, "a") as file:
-        for name in result.prior.properties:
+        for name in result.problem.prior.properties:
             dimensions = ("realization", *_CELLS)
             variable = file.create_variable(f"{name}_realizations", dimensions, np.float32)
             variable.attrs["units"] = property_units(name)
@@ -203,7 +151,7 @@ def _write_realizations(path: Path, result: StoredResult, batches: Iterable[Batc
                 file[f"{name}_realizations"][batch.rows] = grids
 
 
-def read_result(path: Path, root: xr.Dataset) -> StoredResult:
+def read_result(path: Path, root: xr.Dataset) -> Result:
     """Read a result file, given its `opened` root."""
     mesh = Mesh(*(root[name].values for name in ("x_edges", "y_edges", "z_edges", "active")))
     mesh._set(_has_skin=bool(root.attrs.get("skin", 0)))
@@ -231,17 +179,29 @@ def read_result(path: Path, root: xr.Dataset) -> StoredResult:
     # Version 1 knew only Gaussian ground, and did not say so.
     account = Account.model_validate({"ground": GAUSSIAN} | json.loads(root.attrs["info"]))
     brief = Brief.model_validate_json(root.attrs.get("brief", "{}"))
-    result = StoredResult(mesh, sets, prior, cells("mean"), cells("std"), predicted, account, brief)
-    if "left_out" in root:
-        result.left_out = root["left_out"].values
+    names = prior.properties
+    states = bounds = resolved = magnetization = realizations = None
     if account.ensemble:
-        result.bounds = read_bounds(root, mesh, prior.properties)
-        result.resolved = xr.Dataset({n: root[f"{n}_resolved"].load() for n in prior.properties})
+        bounds = read_bounds(root, mesh, names)
+        resolved = xr.Dataset({name: root[f"{name}_resolved"].load() for name in names})
     if "magnetization_up" in root:
         parts = {axis: root[f"magnetization_{axis}"].load() for axis in VECTOR_AXES}
-        result.magnetization = xr.Dataset(parts)
+        magnetization = xr.Dataset(parts)
     if account.sampler:
-        result.states = read_states(path, mesh, int(root.attrs["format_version"]))
+        states = read_states(path, mesh, int(root.attrs["format_version"]))
     if "seed" in root.attrs:
-        result.realizations = StoredRealizations(path, int(root.attrs["seed"]), prior.properties)
-    return result
+        realizations = StoredRealizations(path, int(root.attrs["seed"]), names)
+    return Result(
+        Problem.on_mesh(mesh, sets, prior, account.solver),
+        cells("mean"),
+        predicted,
+        account,
+        brief,
+        states,
+        bounds,
+        std=cells("std"),
+        resolved=resolved,
+        magnetization=magnetization,
+        left_out=root["left_out"].values if "left_out" in root else None,
+        realizations=realizations,
+    )

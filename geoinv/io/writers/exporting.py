@@ -32,12 +32,13 @@ from geoinv.io.writers.vtk import write_vtk
 from geoinv.io.writers.wireframes import write_wireframes
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
+from geoinv.result import LabelledResult
 from geoinv.runtime.atomic import all_or_none, check_free
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of
 from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.planning.programme import Programme, default_programme
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
+from geoinv.uncertainty.posterior import check_posterior
 from geoinv.uncertainty.shells import Wireframe, cover_bases, target_shells
 
 
@@ -94,7 +95,7 @@ _OPTION_IS_FOR = {
 class _Contents:
     """What is asked of a result. Each part is computed only if a format needs it."""
 
-    posterior: PosteriorLike
+    posterior: LabelledResult
     kinds: list[str]
     realizations: int
     cutoff: Cutoffs | None
@@ -270,7 +271,7 @@ def _default_fields(format: _Format, asked_for_more: bool) -> Iterable[str]:
 
 
 def export(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     path: FilePath,
     *,
     format: str | None = None,

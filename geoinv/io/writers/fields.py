@@ -14,10 +14,11 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import stepped
 from geoinv.numerics.arrays import Array, as_draws
 from geoinv.observations import property_units
+from geoinv.result import LabelledResult
 from geoinv.runtime.memory import check_fits
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.findings import Finding, ore_rocks
-from geoinv.uncertainty.posterior import PosteriorLike, rock_names
+from geoinv.uncertainty.posterior import rock_names
 
 KINDS = ("mean", "std", "probability", "p10", "p50", "p90", "target", "rock", "resolved")
 # All that a format gets by default if programs count its columns.
@@ -72,7 +73,7 @@ def file_names(names: Iterable[str], safe: str = "") -> list[str]:
     return found
 
 
-def kinds_of(fields: str | Iterable[str], posterior: PosteriorLike) -> list[str]:
+def kinds_of(fields: str | Iterable[str], posterior: LabelledResult) -> list[str]:
     """Check the kinds of field that a user lists. "all" gives those that the result has."""
     words = fields.split(",") if isinstance(fields, str) else fields
     kinds = [str(word).strip().lower() for word in words]
@@ -118,14 +119,14 @@ def _contrast(name: str, kind: str, values: Array) -> CellField:
     return CellField(f"{name}_{kind}", values, meaning, property_units(name), name)
 
 
-def _of_property(posterior: PosteriorLike, name: str, kind: str) -> CellField:
+def _of_property(posterior: LabelledResult, name: str, kind: str) -> CellField:
     if kind == "resolved":
         meaning = f"share of the variance of {name} that the data remove"
         return CellField(f"{name}_resolved", posterior.resolved[name].values, meaning)
     return _contrast(name, kind, statistic(posterior, name, kind).values)
 
 
-def _of_ore(posterior: PosteriorLike, findings: list[Finding], kind: str) -> list[CellField]:
+def _of_ore(posterior: LabelledResult, findings: list[Finding], kind: str) -> list[CellField]:
     fields = []
     for finding, label in zip(findings, ore_labels(findings), strict=True):
         if kind == "probability":
@@ -138,7 +139,7 @@ def _of_ore(posterior: PosteriorLike, findings: list[Finding], kind: str) -> lis
     return fields
 
 
-def likeliest_rock(posterior: PosteriorLike) -> CellField:
+def likeliest_rock(posterior: LabelledResult) -> CellField:
     """Return the label of the likeliest rock of each cell."""
     names = rock_names(posterior)
     labels = np.nan_to_num(posterior.rocks.values).argmax(axis=0)
@@ -147,7 +148,7 @@ def likeliest_rock(posterior: PosteriorLike) -> CellField:
     return CellField("rock", values, f"likeliest rock: {key}", legend=names)
 
 
-def _realizations(posterior: PosteriorLike, count: int) -> list[CellField]:
+def _realizations(posterior: LabelledResult, count: int) -> list[CellField]:
     if not as_draws("realizations", count, 0):
         return []
     check_fits(_BYTES_FOR_VALUE * count * posterior.mesh.size, "The realizations", "Ask for fewer.")
@@ -159,7 +160,7 @@ def _realizations(posterior: PosteriorLike, count: int) -> list[CellField]:
 
 
 def cell_fields(
-    posterior: PosteriorLike, kinds: Sequence[str], findings: list[Finding], realizations: int = 0
+    posterior: LabelledResult, kinds: Sequence[str], findings: list[Finding], realizations: int = 0
 ) -> list[CellField]:
     """Return some `KINDS` of field, and some realizations."""
     names = posterior.prior.properties
@@ -190,6 +191,6 @@ def in_place(mesh: Mesh, fields: list[CellField]) -> tuple[Mesh, list[CellField]
     return cells, [replace(field, values=laid_out(field.values)) for field in fields]
 
 
-def plain_fields(posterior: PosteriorLike, realizations: int = 0) -> list[CellField]:
+def plain_fields(posterior: LabelledResult, realizations: int = 0) -> list[CellField]:
     """Return the mean, the deviation and some realizations."""
     return cell_fields(posterior, PLAIN, [], realizations)

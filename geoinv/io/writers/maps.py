@@ -19,11 +19,11 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, as_finite
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.columns import ore_maps, under_ground
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
 from geoinv.uncertainty.planning.collars import core_box
-from geoinv.uncertainty.posterior import PosteriorLike
 
 # The default slices lie at about these shares of the mesh's depth.
 _SHARES_OF_DEPTH = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
@@ -49,7 +49,7 @@ def _depths(mesh: Mesh, stated: ArrayLike | None) -> list[float]:
     return depths.tolist()
 
 
-def _of_ore(posterior: PosteriorLike, findings: list[Finding]) -> Iterator[_Map]:
+def _of_ore(posterior: LabelledResult, findings: list[Finding]) -> Iterator[_Map]:
     for finding, label in zip(findings, ore_labels(findings), strict=True):
         meaning = f"greatest probability of {finding.condition} down the column"
         yield _Map(label.name("probability"), np.fmax.reduce(finding.chance), meaning, "")
@@ -61,7 +61,7 @@ def _of_ore(posterior: PosteriorLike, findings: list[Finding]) -> Iterator[_Map]
             yield _Map(label.name(kind), values, meaning, "m")
 
 
-def _of_covers(posterior: PosteriorLike) -> Iterator[_Map]:
+def _of_covers(posterior: LabelledResult) -> Iterator[_Map]:
     for cover in mapped_covers(posterior):
         for kind, grid in cover_maps(posterior, cover).items():
             meaning = f"{str(kind).replace('_', ' ')} of {cover}"
@@ -69,7 +69,7 @@ def _of_covers(posterior: PosteriorLike) -> Iterator[_Map]:
 
 
 def _slices(
-    posterior: PosteriorLike, findings: list[Finding], kinds: list[str], depths: list[float]
+    posterior: LabelledResult, findings: list[Finding], kinds: list[str], depths: list[float]
 ) -> Iterator[_Map]:
     for field in cell_fields(posterior, kinds, findings):
         for depth in depths:
@@ -109,7 +109,7 @@ def _of_survey(stations: Stations, x: Array, y: Array) -> Iterator[_Map]:
 
 def write_maps(
     folder: Path,
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     findings: list[Finding],
     surveys: list[Stations],
     kinds: list[str],

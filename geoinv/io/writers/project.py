@@ -9,7 +9,7 @@ from geoinv.io.writers.fields import CellField
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
-from geoinv.uncertainty.posterior import PosteriorLike
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.shells import Wireframe
 
 
@@ -23,7 +23,7 @@ class Stations:
     values: dict[str, Array]
 
 
-def stations_of(posterior: PosteriorLike) -> list[Stations]:
+def stations_of(posterior: LabelledResult) -> list[Stations]:
     """Return each survey with its readings and their fit, its trend and its regional field."""
     table = posterior.residuals()
     found = []

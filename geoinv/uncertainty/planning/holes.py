@@ -11,6 +11,7 @@ from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.observations.logs import drilled_holes
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning import collars as sites
@@ -26,7 +27,6 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
-from geoinv.uncertainty.posterior import PosteriorLike
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY
 from geoinv.uncertainty.resolution import SEEN
 
@@ -43,7 +43,7 @@ _POINTS_ALONG = 200
 _POINTS_IN_INTERVAL = 10
 
 
-def _drilled(posterior: PosteriorLike, name: str) -> list[Array]:
+def _drilled(posterior: LabelledResult, name: str) -> list[Array]:
     """Return the ``(n, 3)`` points of each hole whose samples or logs were inverted.
 
     These are not the `drilled_paths` that are drawn: only samples of this property test its ore,
@@ -124,7 +124,7 @@ def _rough_chance(criterion: Criterion) -> Array:
     return ndtr((-excess if criterion.below else excess) / deviation)
 
 
-def _logged(posterior: PosteriorLike) -> list[Array]:
+def _logged(posterior: LabelledResult) -> list[Array]:
     """Return ``(n, 3)`` points along each logged hole, within the mesh."""
     holes = []
     for logs in posterior.logs:

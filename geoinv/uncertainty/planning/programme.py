@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import as_count
 from geoinv.observations import property_units
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion
 from geoinv.uncertainty.findings import Finding, default_ores, findings_of, first_property
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.planning.holes import holes_for
 from geoinv.uncertainty.planning.limits import Limits
 from geoinv.uncertainty.planning.paths import Topography
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior
+from geoinv.uncertainty.posterior import check_posterior
 
 # The keys of a plan that say what is ore. The others are `below` and the `Limits`.
 ORE_KEYS = ("property", "cutoff", "rock")
@@ -59,7 +60,7 @@ def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
     return list(kinds.values())
 
 
-def _names(holes: pd.DataFrame, posterior: PosteriorLike) -> list[str]:
+def _names(holes: pd.DataFrame, posterior: LabelledResult) -> list[str]:
     """Name the proposed holes, and skip the names of those that are drilled or stated."""
     taken = {name.lower() for name in [*drilled_paths(posterior), *holes["hole"]]}
     free = (f"plan-{number}" for number in itertools.count(1) if f"plan-{number}" not in taken)
@@ -89,7 +90,7 @@ def _shared(ores: list[Criterion], limits: Limits, realizations: int, seed: int)
 
 
 def programme_of(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     findings: list[Finding] | None,
     plan: dict[str, Any],
     realizations: int | None = None,
@@ -144,7 +145,7 @@ def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
 
 
 def default_programme(
-    posterior: PosteriorLike, findings: list[Finding], holes: pd.DataFrame | None, asked: bool
+    posterior: LabelledResult, findings: list[Finding], holes: pd.DataFrame | None, asked: bool
 ) -> Programme:
     """Return the user's holes, or else plan as the run did. Ore that is `asked` for comes first."""
     if holes is not None:
@@ -172,7 +173,7 @@ def warn_of_few_holes(programme: Programme, count: int, stated: int) -> None:
 
 
 def next_holes(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     cutoff: float | str | None = None,
     property: str | None = None,
     *,

@@ -9,8 +9,9 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh.tensor import column_places
 from geoinv.numerics.arrays import Array, as_count, as_finite
 from geoinv.observations import Survey
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.planning.collars import inside_area, surveyed_columns
-from geoinv.uncertainty.posterior import PosteriorLike, check_posterior, property_of
+from geoinv.uncertainty.posterior import check_posterior, property_of
 
 # Two matrices of this many rows and columns take 400 MB.
 _MOST_CANDIDATES = 5000
@@ -18,7 +19,7 @@ _MOST_CANDIDATES = 5000
 _ROUNDING = 1e-10
 
 
-def _region(posterior: PosteriorLike, candidates: Survey, within: ArrayLike | None) -> Array:
+def _region(posterior: LabelledResult, candidates: Survey, within: ArrayLike | None) -> Array:
     """Return each cell's share of the region's volume, as ``(size,)``."""
     mesh = posterior.mesh
     if within is None:
@@ -85,7 +86,7 @@ def _chosen(
     return chosen
 
 
-def narrowed_property(posterior: PosteriorLike, candidates: Survey, name: str | None) -> str:
+def narrowed_property(posterior: LabelledResult, candidates: Survey, name: str | None) -> str:
     """Return the property that is named, or that the candidates measure, or else the first."""
     check_posterior(posterior)
     if not isinstance(candidates, Survey):
@@ -99,7 +100,7 @@ def narrowed_property(posterior: PosteriorLike, candidates: Survey, name: str | 
 
 
 def next_stations(
-    posterior: PosteriorLike,
+    posterior: LabelledResult,
     candidates: Survey,
     *,
     count: int = 10,

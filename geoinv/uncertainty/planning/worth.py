@@ -6,11 +6,11 @@ from scipy.special import ndtri
 
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Survey
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import Finding, findings_of, sought
 from geoinv.uncertainty.measures import AMOUNTS
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.stations import narrowed_property
-from geoinv.uncertainty.posterior import PosteriorLike
 
 UNITS = {"depth_to_top": "m", "dip": "degree", "volume": "m³", "mass": "kg", "moment": "A·m²"}
 # Independent realizations are dealt into so many folds.
@@ -62,7 +62,7 @@ def _quantities(finding: Finding, candidates: Survey) -> dict[str, Array]:
     }
 
 
-def survey_worth(posterior: PosteriorLike, candidates: Survey) -> pd.DataFrame:
+def survey_worth(posterior: LabelledResult, candidates: Survey) -> pd.DataFrame:
     """Estimate how far a further survey would narrow each target's depth, dip, volume and mass.
 
     Each realization predicts the new readings. The result is how well those readings, with their

@@ -4,10 +4,25 @@ import numpy as np
 
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, inner
-from geoinv.uncertainty.thresholds import inner_values
 
 # A model's peak is this percentile of its cells, so that one wild cell does not set it.
 _PEAK_PERCENTILE = 99.95
+# One column in so many, at each side, may stand for ground beyond the mesh.
+_SIDE = 8
+
+
+def inner_columns(shape: tuple[int, ...]) -> Array:
+    """Return ``(ny, nx)``, False near the sides, whose cells also stand for ground beyond them."""
+    inner = np.zeros(shape[-2:], bool)
+    rows, columns = (slice(size // _SIDE, size - size // _SIDE) for size in inner.shape)
+    inner[rows, columns] = True
+    return inner
+
+
+def inner_values(values: Array) -> Array:
+    """Return the ``(z, y, x)`` values away from the sides, if any of those is ground."""
+    inner = values[:, inner_columns(values.shape)]
+    return inner if np.isfinite(inner).any() else values
 
 
 def peaks_of(model: Array) -> list[float]:

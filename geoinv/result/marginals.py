@@ -7,10 +7,16 @@ from scipy.special import ndtr, ndtri
 
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.threads import spans, thread_map
-from geoinv.uncertainty.cells import between
 
 # The realizations of so many cells stay in the processor's cache while they are sorted.
 _SORTED_AT_ONCE = 512
+
+
+def between(values: Array, low: float, high: float) -> Array:
+    """Tell which values pass one finite end, or lie between two or on either, as on a bound."""
+    if np.isfinite([low, high]).all():
+        return (values >= low) & (values <= high)
+    return (values > low) & (values < high)
 
 
 class NormalCells(NamedTuple):
