@@ -12,7 +12,7 @@ from geoinv.plot.style import labelled
 from geoinv.result import LabelledResult
 from geoinv.result.typical_contrasts import inner_values
 from geoinv.uncertainty.cells import statistic
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import CutOff
 
 REALIZATIONS = 10
 _DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
@@ -77,7 +77,7 @@ class DisplayFields:
     def values(self, field: str, thresholds: Sequence[float] = ()) -> Array:
         """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
         if field == "probability":
-            ores = [Criterion.of(self.posterior, cutoff, self.name) for cutoff in thresholds]
+            ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in thresholds]
             return np.max([ore.chance for ore in ores], axis=0)
         if field in ("mean", "std"):
             return statistic(self.posterior, self.name, field).values

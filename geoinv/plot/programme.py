@@ -21,7 +21,7 @@ from geoinv.plot.style import (
     rows_for,
 )
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme, programme_given
@@ -102,5 +102,5 @@ def holes(
     if cutoff is None:
         ore = default_ore(posterior, property or posterior.prior.properties[0])
     else:
-        ore = Criterion.of(posterior, cutoff, property, below)
+        ore = criterion_of(posterior, cutoff, property, below)
     return draw_programme(programme_given(ore, holes), realizations, seed)

@@ -20,7 +20,7 @@ from geoinv.plot.box import add_box, add_labels
 from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import PLANNED_COLOUR
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import run_thresholds
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import property_of
@@ -128,7 +128,7 @@ class Scene:
     def _add_bodies(self) -> None:
         is_contrast = self.field not in ("std", "probability")
         judged = self.grid["value"] if is_contrast else self.mean.ravel()
-        ores = [Criterion.of(self.posterior, cutoff, self.name) for cutoff in self.thresholds]
+        ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in self.thresholds]
         masks = [judged < ore.cutoff if ore.below else judged > ore.cutoff for ore in ores]
         beyond = np.any(masks, axis=0)
         bodies = self.grid.extract_cells(beyond).extract_surface(algorithm="geometry")

@@ -20,7 +20,7 @@ from geoinv.plot.line import Line
 from geoinv.plot.slices import FADING, Show, extent_of, index_at, shown_field, strongest_anomaly
 from geoinv.plot.style import AXIS_LABELS, colour_bar, escape_dollars, new_figure
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore
 from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.paths import stated_holes
@@ -206,7 +206,7 @@ def section(
     if (columns < 0).all():
         raise InputError("The section lies outside the mesh. Check its coordinates.")
 
-    ore = default_ore(posterior, name) if cutoff is None else Criterion.of(posterior, cutoff, name)
+    ore = default_ore(posterior, name) if cutoff is None else criterion_of(posterior, cutoff, name)
     shown = shown_field(posterior, name, show, fade, ore.chance)
     if contours or (isinstance(show, str) and show == "probability"):
         trace = trace._replace(title=f"{trace.title}\nProbability is that of {ore.in_words()}")

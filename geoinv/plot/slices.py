@@ -33,7 +33,7 @@ from geoinv.plot.style import (
 from geoinv.result import LabelledResult
 from geoinv.result.typical_contrasts import inner_columns, inner_values
 from geoinv.uncertainty.cells import statistic
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import default_ore, default_ores
 from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import property_of
@@ -233,15 +233,15 @@ def realizations(
     if threshold is None:
         ore = default_ores(posterior, name)[0]
     else:
-        ore = Criterion.of(posterior, threshold, name)
+        ore = CutOff.of(posterior, threshold, name)
     return draw_realizations(ore, strongest_anomaly(posterior, name), count, seed)
 
 
-def draw_realizations(ore: Criterion, cell: tuple[int, ...], count: int, seed: int) -> Figure:
+def draw_realizations(ore: CutOff, cell: tuple[int, ...], count: int, seed: int) -> Figure:
     """Draw `realizations` for a cut-off or for sources, through a cell's z, y and x indices."""
     posterior = ore.posterior
     name = ore.name
-    threshold = float(ore.cutoff)
+    threshold = ore.cutoff
     mean = posterior.mean[name]
     layer, row, _ = cell
     draws = [draw[name].values for draw in posterior.stream(count, seed=seed)]

@@ -9,7 +9,7 @@ from geoinv.observations import Survey, property_units
 from geoinv.observations.surveys import magnetic_in
 from geoinv.result import LabelledResult
 from geoinv.result.typical_contrasts import inner_values
-from geoinv.uncertainty.thresholds import strong_low
+from geoinv.uncertainty.criteria import strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}

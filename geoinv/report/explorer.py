@@ -149,7 +149,7 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
 
 def _view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
     """Return the place among the findings of the ore that a hole is for."""
-    ores = [(finding.name, finding.criterion.cutoff) for finding in findings]
+    ores = [(finding.name, finding.criterion.label) for finding in findings]
     return ores.index((hole.property, hole.cutoff))
 
 

@@ -55,7 +55,7 @@ def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[F
     """Add any ore that holes are planned for, so that each hole is shown against its own."""
     shown = list(findings)
     for ore in programme.ores:
-        if not any(ore.is_for(finding.name, finding.criterion.cutoff) for finding in shown):
+        if not any(ore.is_for(finding.name, finding.criterion.label) for finding in shown):
             shown.append(only_shown(ore))
     return shown
 

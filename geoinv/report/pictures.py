@@ -26,7 +26,7 @@ from geoinv.plot.summary import DATA_HEIGHT, MODEL_HEIGHT, draw_property
 from geoinv.report import fit
 from geoinv.result import LabelledResult
 from geoinv.runtime.threads import spans
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.measures import INNER
 
@@ -126,8 +126,8 @@ def pictures_of(
     for finding in findings:
         if finding.name not in realizations:
             ore = finding.criterion
-            if finding.rock:
-                ore = Criterion.of(posterior, finding.threshold, finding.name)
+            if not isinstance(ore, CutOff):
+                ore = CutOff.of(posterior, finding.threshold, finding.name)
             figure = draw_realizations(ore, cells[finding.name], _DRAWS, posterior.brief.seed)
             realizations[finding.name] = _pixels(figure)
 

@@ -1,5 +1,6 @@
-"""What counts as ore: the ground beyond a cut-off, or one named rock."""
+"""What counts as ore: the ground beyond a stated or a default cut-off, or one named rock."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +13,126 @@ from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
 from geoinv.result import LabelledResult
+from geoinv.result.typical_contrasts import inner_values
 from geoinv.uncertainty.cells import probability
 from geoinv.uncertainty.posterior import property_of, rock_names
+
+# A Gaussian model rings, and so has weaker lows than this beside any high.
+_RIVAL = 0.7
+
+
+class Criterion(ABC):
+    """Ore in a `posterior`. It is measured by the property `name`, and may be one `rock`."""
+
+    posterior: LabelledResult
+    name: str
+    rock: str | None
+
+    @property
+    @abstractmethod
+    def label(self) -> float | str:
+        """The contrast or the rock's name, as a user states it and a table of holes lists it."""
+
+    @abstractmethod
+    def in_words(self) -> str:
+        """Write which ground is ore."""
+
+    @cached_property
+    def chance(self) -> Array:
+        """The ``(nz, ny, nx)`` chance of ore, NaN in air."""
+        return self._chance()
+
+    @abstractmethod
+    def _chance(self) -> Array:
+        """Find `chance`."""
+
+    @abstractmethod
+    def counted_chance(self, count: int, seed: int) -> Array:
+        """Return `chance` as some realizations have it."""
+
+    @abstractmethod
+    def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
+        """Yield each realization with ``(nz, ny, nx)`` margins, which are positive in ore."""
+
+    @abstractmethod
+    def shares(self, margins: Array) -> Array:
+        """Return how much of each cell is ore, given a realization's margins."""
+
+    def margins(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield the margins of `stream` alone."""
+        return (margin for _, margin in self.stream(count, seed))
+
+    def is_for(self, name: str, label: float | str) -> bool:
+        """Tell whether this is the ore of a ``property`` and a ``cutoff``, as a hole lists them."""
+        return (self.name, self.label) == (name, label)
+
+    @property
+    def is_of_sources(self) -> bool:
+        """Whether the ore is the sources of anomalies, each outlined by its own contrast."""
+        return False
+
+
+@dataclass(frozen=True)
+class CutOff(Criterion):
+    """The ground above a contrast, or `below` it."""
+
+    posterior: LabelledResult
+    cutoff: float
+    name: str
+    below: bool
+    rock = None
+
+    @classmethod
+    def of(
+        cls, posterior: LabelledResult, cutoff: float, name: str | None, below: bool | None = None
+    ) -> Self:
+        """Check a user's arguments. A negative cut-off asks for the ground below it."""
+        cutoff = as_number("cutoff", cutoff)
+        if below is None:
+            below = cutoff < 0
+        return cls(posterior, cutoff, property_of(posterior, name), below)
+
+    @property
+    def label(self) -> float:
+        """The cut-off."""
+        return self.cutoff
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes this ore a high."""
+        return -1 if self.below else 1
+
+    @property
+    def side(self) -> str:
+        """The side of the cut-off on which the ore lies, as a word."""
+        return "below" if self.below else "above"
+
+    def in_words(self) -> str:
+        """Write the property, the side and the cut-off."""
+        return f"{self.name} {self.side} {self.cutoff:g} {property_units(self.name)}".strip()
+
+    def _chance(self) -> Array:
+        return self._probability(None, 0)
+
+    def counted_chance(self, count: int, seed: int) -> Array:
+        """Return the share of some realizations in which each cell is beyond the cut-off."""
+        return self._probability(count, seed)
+
+    def _probability(self, count: int | None, seed: int) -> Array:
+        above, below = (None, self.cutoff) if self.below else (self.cutoff, None)
+        chance = probability(
+            self.posterior, self.name, above=above, below=below, count=count, seed=seed
+        )
+        return chance.values
+
+    def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
+        """Yield each realization, with how far each cell is beyond the cut-off."""
+        for draw in self.posterior.stream(count, seed=seed):
+            yield draw, self.sign * (draw[self.name].values - self.cutoff)
+
+    def shares(self, margins: Array) -> Array:
+        """Return a mask, since a cell is beyond a cut-off wholly or not at all."""
+        return margins > 0
 
 
 def _margins_of(shares: Array) -> Array:
@@ -22,110 +141,52 @@ def _margins_of(shares: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Criterion:
-    """Ore in a posterior. `cutoff` is a contrast of the property `name`, or a rock's name."""
+class Rock(Criterion):
+    """One named rock."""
 
     posterior: LabelledResult
-    cutoff: float | str
+    rock: str
     name: str
-    below: bool
-
-    @classmethod
-    def of(
-        cls,
-        posterior: LabelledResult,
-        cutoff: float | str,
-        name: str | None,
-        below: bool | None = None,
-    ) -> Self:
-        """Check a user's arguments. A rock is described by the first property, if none is named."""
-        if isinstance(cutoff, str):
-            check_choice("rock", cutoff, rock_names(posterior))
-            name = property_of(posterior, name or posterior.prior.properties[0])
-            return cls(posterior, cutoff, name, below=False)
-        cutoff = as_number("cutoff", cutoff)
-        if below is None:
-            below = cutoff < 0
-        return cls(posterior, cutoff, property_of(posterior, name), below)
 
     @property
-    def rock(self) -> str | None:
-        """The rock, if the ore is one."""
-        return self.cutoff if isinstance(self.cutoff, str) else None
+    def label(self) -> str:
+        """The rock's name."""
+        return self.rock
 
     @property
     def is_sharp(self) -> bool:
-        """Whether the ore is a rock whose shares of the cells are exact."""
+        """Whether its shares of the cells are exact."""
         ground = self.posterior.ground
         return bool(ground and self.rock in ground._priors.stack.sharp_names())
 
-    def shares(self, margins: Array) -> Array:
-        """Return how much of each cell is ore, given a realization's margins."""
-        return margins + margins.max() if self.rock else margins > 0
-
-    @property
-    def side(self) -> str:
-        """The side of the cut-off on which the ore lies, as a word."""
-        return "below" if self.below else "above"
-
-    def is_for(self, name: str, cutoff: float | str) -> bool:
-        """Tell whether this is the ore of a ``property`` and a ``cutoff``, as a hole lists them."""
-        return (self.name, self.cutoff) == (name, cutoff)
-
-    @property
-    def is_of_sources(self) -> bool:
-        """Whether the ore is the sources of anomalies, each outlined by its own contrast."""
-        return False
-
     def in_words(self) -> str:
-        """Write which ground is ore."""
-        if self.rock:
-            return f"the rock {self.rock}"
-        return f"{self.name} {self.side} {self.cutoff:g} {property_units(self.name)}".strip()
+        """Name the rock."""
+        return f"the rock {self.rock}"
 
-    @cached_property
-    def chance(self) -> Array:
-        """The ``(nz, ny, nx)`` chance of ore, NaN in air."""
-        if self.is_sharp:
-            count = self.posterior.account.ensemble or 1
-            each = self.posterior._rock_shares(str(self.rock), count, 0)
-            hits = sum(_margins_of(shares) > 0 for shares in each)
-            return np.where(self.posterior.mesh.active, hits / count, np.nan)
-        if self.rock:
+    def _chance(self) -> Array:
+        if not self.is_sharp:
             return np.array(self.posterior.rocks.sel(rock=self.rock).values)
-        return self._probability(None, 0)
+        count = self.posterior.account.ensemble or 1
+        each = self.posterior._rock_shares(self.rock, count, 0)
+        hits = sum(_margins_of(shares) > 0 for shares in each)
+        return np.where(self.posterior.mesh.active, hits / count, np.nan)
 
     def counted_chance(self, count: int, seed: int) -> Array:
-        """Return `chance` as some realizations have it. That of a rock is always counted."""
-        return self.chance if self.rock else self._probability(count, seed)
+        """Return `chance`, which is always counted."""
+        return self.chance
 
-    def _probability(self, count: int | None, seed: int) -> Array:
-        cutoff = float(self.cutoff)
-        above, below = (None, cutoff) if self.below else (cutoff, None)
-        chance = probability(
-            self.posterior, self.name, above=above, below=below, count=count, seed=seed
-        )
-        return chance.values
+    def shares(self, margins: Array) -> Array:
+        """Return the shares that some margins were made from."""
+        return margins + margins.max()
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
-        """Yield each realization with ``(nz, ny, nx)`` margins, which are positive in ore."""
-        if self.rock:
-            yield from self._rock_stream(self.rock, count, seed)
-            return
-        sign = -1 if self.below else 1
-        for draw in self.posterior.stream(count, seed=seed):
-            yield draw, sign * (draw[self.name].values - self.cutoff)
-
-    def margins(self, count: int, seed: int) -> Iterator[Array]:
-        """Yield the margins of `stream` alone."""
-        return (margin for _, margin in self.stream(count, seed))
-
-    def _rock_stream(self, rock: str, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Give the rock's cells its own contrast. As sampled, they also hold the rock around it."""
         posterior = self.posterior
-        each = posterior._rock_shares(rock, count, seed)
+        each = posterior._rock_shares(self.rock, count, seed)
         names = posterior.prior.properties
-        contrasts = {name: posterior._rock_contrasts(rock, name, count, seed) for name in names}
+        contrasts = {
+            name: posterior._rock_contrasts(self.rock, name, count, seed) for name in names
+        }
         for number, draw in enumerate(posterior.stream(count, seed=seed)):
             shares = next(each)
             is_rock = shares > 0
@@ -135,3 +196,73 @@ class Criterion:
                     nearest = np.abs(values[is_rock, None] - kinds[number]).argmin(axis=1)
                     values[is_rock] = kinds[number, nearest]
             yield draw, _margins_of(shares)
+
+
+def criterion_of(
+    posterior: LabelledResult, label: float | str, name: str | None, below: bool | None = None
+) -> Criterion:
+    """Return the ore that a user asks for by a contrast, or by a rock's name.
+
+    A rock is measured by the first property, if none is named.
+    """
+    if not isinstance(label, str):
+        return CutOff.of(posterior, label, name, below)
+    check_choice("rock", label, rock_names(posterior))
+    return Rock(posterior, label, property_of(posterior, name or posterior.prior.properties[0]))
+
+
+def to_digits(value: float, digits: int = 2) -> float:
+    """Round to some significant digits, so that a cut-off can be read and typed again."""
+    return float(f"{value:.{digits}g}")
+
+
+def strong_low(posterior: LabelledResult, name: str) -> float:
+    """Return the least mean away from the sides, if it is a low that rivals the highs; else 0."""
+    mean = inner_values(posterior.mean[name].values)
+    low = float(np.nanmin(mean))
+    high = float(np.nanmax(mean))
+    return low if -low > max(_RIVAL * high, 0) else 0.0
+
+
+def _expected_contrasts(posterior: LabelledResult, name: str, signs: list[float]) -> list[float]:
+    """Return the contrast that the prior expects, with each sign, the stronger in the mean first.
+
+    That follows from the data alone. The sampled contrast would move a cut-off with the seed.
+    """
+    mean = inner_values(posterior.mean[name].values)
+    mean = mean - np.nanmedian(mean)
+    signs = sorted(signs, key=lambda sign: -np.nanmax(sign * mean))
+    return [float(sign * posterior.account.contrasts[name]) for sign in signs]
+
+
+def default_thresholds(posterior: LabelledResult, name: str) -> list[float]:
+    """Return half the typical contrast, for each sign that matters; negative for a low.
+
+    A low that is weak beside the highs is no target. One of susceptibility must be a `strong_low`.
+    """
+    high, low = posterior.typical_contrasts(name)
+    peaks = [high] if name != "density" and high else [high, low]
+    strongest = max(map(abs, peaks)) or 1.0
+    if name in posterior.account.contrasts:
+        signs = [np.sign(peak) for peak in peaks if peak]
+        contrasts = _expected_contrasts(posterior, name, signs)
+    else:
+        strong = [peak for peak in peaks if abs(peak) > strongest / 2]
+        contrasts = sorted(strong, key=abs, reverse=True)
+
+    # A body's contrast is with the prior mean, which a model's own peak already includes.
+    background = 0.0
+    if posterior.account.has_bodies:
+        background = float(np.nanmedian(posterior.prior.mean.get(name, 0.0)))
+    digits = 3 if background else 2
+    thresholds = []
+    for contrast in contrasts:
+        threshold = background + contrast / 2
+        # The sign of a threshold tells its side, so one that would tell the wrong side is no use.
+        if threshold * contrast > 0:
+            thresholds.append(to_digits(threshold, digits))
+    if name == "susceptibility" and high:
+        trough = strong_low(posterior, name)
+        if trough:
+            thresholds.append(to_digits(trough / 2))
+    return thresholds or [max(background, 0) + strongest]

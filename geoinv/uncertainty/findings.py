@@ -13,19 +13,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import Array, as_finite
+from geoinv.numerics.arrays import Array, as_draws, as_finite, as_number
 from geoinv.observations import property_units
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import (
+    Criterion,
+    CutOff,
+    criterion_of,
+    default_thresholds,
+    to_digits,
+)
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.collars import surveyed_columns
-from geoinv.uncertainty.posterior import property_of, rock_names
+from geoinv.uncertainty.posterior import check_posterior, property_of, rock_names
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.resolution import SEEN
-from geoinv.uncertainty.source_list import source_list
-from geoinv.uncertainty.sources import Sources, sources_of
-from geoinv.uncertainty.thresholds import default_thresholds, to_digits
+from geoinv.uncertainty.sources import Sources, source_list, sources_of
 
 # From this many realizations, a chance is known to ±7% at worst.
 ENOUGH = 50
@@ -130,8 +134,8 @@ class Finding:
     @cached_property
     def threshold(self) -> float:
         """The cut-off. For a rock it is half its contrast, which only serves the pictures."""
-        if not self.rock:
-            return float(self.criterion.cutoff)
+        if isinstance(self.criterion, CutOff):
+            return self.criterion.cutoff
         contrast = float(np.nan_to_num(self.curves["grade"].median()))
         return to_digits(contrast / 2) or default_thresholds(self.posterior, self.name)[0]
 
@@ -147,7 +151,7 @@ def ore_rocks(posterior: LabelledResult) -> list[str] | None:
 def _finding(
     posterior: LabelledResult, cutoff: float | str, name: str | None, *, stated: bool
 ) -> Finding:
-    criterion = Criterion.of(posterior, cutoff, name)
+    criterion = criterion_of(posterior, cutoff, name)
     brief = posterior.brief
     # Where no reading sees, a few chains may agree on a body by chance.
     least = LIKELY if criterion.rock and not stated else 0.0
@@ -167,13 +171,13 @@ def _is_surveyed(posterior: LabelledResult, name: str) -> bool:
     return any(survey.property == name for survey in surveys_in(posterior.data))
 
 
-def default_ores(posterior: LabelledResult, name: str) -> list[Criterion]:
+def default_ores(posterior: LabelledResult, name: str) -> list[CutOff]:
     """Return a property's stated cut-offs, or else its sources. Core alone shows no anomaly."""
     cutoffs = posterior.brief.thresholds.get(name)
     if not cutoffs and _is_surveyed(posterior, name):
         return [*sources_of(posterior, name)]
     cutoffs = cutoffs or default_thresholds(posterior, name)
-    return [Criterion.of(posterior, cutoff, name) for cutoff in cutoffs]
+    return [CutOff.of(posterior, cutoff, name) for cutoff in cutoffs]
 
 
 def _of_property(posterior: LabelledResult, name: str) -> list[Finding]:
@@ -195,7 +199,7 @@ def _of_the_run(posterior: LabelledResult) -> list[Finding]:
         findings = [_finding(posterior, rock, None, stated=False) for rock in rocks]
     elif rocks is not None:
         barren = posterior.account.covers or rock_names(posterior)[1:]
-        findings = [only_shown(Criterion.of(posterior, rock, None)) for rock in barren]
+        findings = [only_shown(criterion_of(posterior, rock, None)) for rock in barren]
     names = posterior.prior.properties if rocks is None else posterior.brief.thresholds
     for name in names:
         findings += _of_property(posterior, name)
@@ -262,18 +266,18 @@ def default_ore(posterior: LabelledResult, name: str) -> Criterion:
     """Return the ore that a run drilled for, or else its first of a property or a rock."""
     plan = posterior.brief.plan
     if plan.get("rock"):
-        return Criterion.of(posterior, plan["rock"], name)
+        return criterion_of(posterior, plan["rock"], name)
     if plan.get("cutoff") is not None and plan.get("property", first_property(posterior)) == name:
-        return Criterion.of(posterior, plan["cutoff"], name)
+        return criterion_of(posterior, plan["cutoff"], name)
     rocks = ore_rocks(posterior)
     if rocks and name not in posterior.brief.thresholds:
-        return Criterion.of(posterior, rocks[0], name)
+        return criterion_of(posterior, rocks[0], name)
     return default_ores(posterior, name)[0]
 
 
 def run_thresholds(posterior: LabelledResult, name: str) -> list[float]:
     """Return the cut-offs that a result's run stated, or else those of its clearest sources."""
-    return [float(ore.cutoff) for ore in default_ores(posterior, name)]
+    return [ore.cutoff for ore in default_ores(posterior, name)]
 
 
 def first_property(posterior: LabelledResult) -> str:
@@ -308,3 +312,75 @@ def target_table(findings: list[Finding]) -> pd.DataFrame:
     table = table.assign(property_unit=units, length_unit="m", volume_unit="m³")
     table["angle_unit"] = "degree"
     return table.join(added).assign(mass_unit="kg", moment_unit="A·m²")
+
+
+def targets(
+    posterior: LabelledResult,
+    cutoff: float | str | None = None,
+    property: str | None = None,
+    *,
+    below: bool | None = None,
+    level: float = 0.5,
+    least: float | None = None,
+    fainter_than: float | None = None,
+    count: int | None = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Rank the connected bodies of cells that are beyond a cut-off with a probability over `level`.
+
+    A rock's name may stand for the cut-off. Without either, the result is the run's
+    ``targets.csv``, by the number of the target. Cells connect through their faces.
+
+    Outlines at the lower probability `least` are added where they hold no cell over `level`: a body
+    can be sure, and yet too uncertain in depth to make any one cell likely. With bodies and the
+    default level, `least` is 0.25. Outlines that are one body in most realizations are then one
+    target, and there is no target if nothing stands out from the noise.
+
+    With `fainter_than`, which is a stronger cut-off, the outlines around the targets of that one
+    are left out. `count` and `seed` are the run's by default, and else 100 and 0. The other
+    arguments are as for `tonnage`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By rank, the largest first, at most 200. Of the outline: its centroid ``x``, ``y``, ``z``
+        and its ``depth_to_top`` under the true ground, in metres; its ``outline_volume`` in
+        m³; the ``mean`` of the property; the ``probability`` that this mean is beyond the cut-off,
+        and the ``presence``, that any of its cells is; whether it is ``at_edge`` of the mesh; and
+        how well it is ``resolved``. Of the ground beyond the cut-off, over the realizations: the
+        expected ``volume``, and ``volume_``, ``depth_to_top_`` and ``contrast_`` each with ``p10``,
+        ``p50`` and ``p90``, and with ``error``, the Monte Carlo error of those three.
+        With bodies, that ground is all of each body that touches the outline.
+        In Gaussian ground it ends at the outline. With an unknown magnetization, targets of
+        susceptibility have its ``inclination`` and ``declination``, and the half-angle of the
+        ``cone`` around them that holds 90% of the realizations, all in degrees.
+        ``depth`` is that of the centroid, ``top_at_centre_`` is where the ore starts in the
+        centroid's column, and ``top_x`` and ``top_y`` are where it is usually shallowest.
+        ``inner_x``, ``inner_y`` and ``inner_z`` are the centroid if that lies in the outline, and
+        else the middle of the outline's thickest column.
+
+    Examples
+    --------
+    >>> import geoinv as gi
+    >>> gravity = gi.datasets.buried_bodies()[2]
+    >>> prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 500)])
+    >>> posterior = gi.invert(gi.Mesh.around(gravity, cell=150), gravity, prior)
+    >>> best = gi.uncertainty.targets(posterior, 100).iloc[0]
+    >>> print(f"{round(best.x, -2):.0f} east, {round(best.y, -2):.0f} north")
+    700 east, 1100 north
+    """
+    check_posterior(posterior)
+    for label, value in (("level", level), ("least", level if least is None else least)):
+        if not 0 < as_number(label, value) < 1:
+            raise InputError(f"{label} is a probability between 0 and 1, not {value:g}.")
+    if cutoff is None:
+        choices = (below, least, fainter_than, count, seed)
+        if level != LIKELY or any(choice is not None for choice in choices):
+            raise InputError(
+                "Without a cut-off the targets are the run's own. To change them, give one."
+            )
+        return target_table(findings_of(posterior, name=property)).set_index("target")
+    criterion = criterion_of(posterior, cutoff, property, below)
+    count = posterior.brief.realizations if count is None else as_draws("count", count)
+    seed = posterior.brief.seed if seed is None else seed
+    return rank_targets(criterion, count, seed, level, least, fainter_than).table

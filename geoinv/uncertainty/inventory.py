@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array, as_finite, as_number
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import criterion_of
 
 _KILOGRAMS_IN_TONNE = 1000
 
@@ -78,9 +78,9 @@ def tonnage(
     if below is None:
         below = all(thresholds < 0)
     # At a cut-off of zero the margins are the values, with their sign changed for a low.
-    criterion = Criterion.of(posterior, 0.0 if rock is None else rock, property, below)
+    criterion = criterion_of(posterior, 0.0 if rock is None else rock, property, below)
     name = criterion.name
-    signed_thresholds = -thresholds if criterion.below else thresholds
+    signed_thresholds = -thresholds if below and rock is None else thresholds
     background = as_number("background", background, positive=True)
     cells = np.flatnonzero(mesh.flatten("within", True if within is None else within))
     volumes = ground_volumes(mesh).ravel()[cells]

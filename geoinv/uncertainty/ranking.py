@@ -10,7 +10,7 @@ from scipy import ndimage
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.basins import NONE, Basins
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import Criterion, CutOff, Rock, criterion_of
 from geoinv.uncertainty.geometry import shapes_of
 from geoinv.uncertainty.measures import Traced, table_of
 from geoinv.uncertainty.outlines import Ore, Outliner, joined_outlines, nearest_outlines, touching
@@ -60,7 +60,8 @@ def _chance_of(criterion: Criterion, level: float, fainter_than: float | None) -
     if not posterior.account.stands_out:
         chance[:] = 0
     if fainter_than is not None:
-        stronger = Criterion.of(posterior, fainter_than, criterion.name, criterion.below)
+        below = isinstance(criterion, CutOff) and criterion.below
+        stronger = criterion_of(posterior, fainter_than, criterion.name, below)
         halos, _ = ndimage.label(chance > level)
         around_stronger = halos[stronger.chance > LIKELY]
         chance[(halos == 0) | np.isin(halos, around_stronger)] = 0
@@ -88,8 +89,9 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         return Traced.empty(posterior, name)
     nearest = nearest_outlines(mesh, outlines)
     owners = nearest if posterior.account.has_bodies else outlines
-    if not criterion.rock:
-        sign = -1 if criterion.below else 1
+    is_sharp = isinstance(criterion, Rock) and criterion.is_sharp
+    if isinstance(criterion, CutOff):
+        sign = criterion.sign
         reach = Basins(posterior, name, sign).around(outlines, nearest)
         outliner = Outliner(posterior, name, sign, outlines, reach)
     volumes = ground_volumes(mesh)
@@ -107,7 +109,7 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         ores.append(ore)
         # A rock has one contrast, which may be none in this property.
         weights = ore.shares if criterion.rock else np.abs(ore.values)
-        shapes.append(shapes_of(mesh, ore._replace(values=weights), targets, criterion.is_sharp))
+        shapes.append(shapes_of(mesh, ore._replace(values=weights), targets, is_sharp))
         passes.append(np.bincount(outlines[inside], volumes[inside] * margin[inside]) > 0)
         sums.append(
             _of_rock(draw, ore, volumes, targets) if criterion.rock else outliner(draw).contents

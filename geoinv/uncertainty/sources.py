@@ -6,9 +6,11 @@ realizations make that anomaly there, and if it is more than the country rock's 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage, sparse
 
 from geoinv.geology.bodies import BodiesPrior
@@ -19,12 +21,23 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
 from geoinv.uncertainty.basins import NONE, Basins
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import (
+    CutOff,
+    default_thresholds,
+    strong_low,
+    to_digits,
+)
 from geoinv.uncertainty.geometry import Shapes, shapes_of
-from geoinv.uncertainty.measures import Traced, table_of, tops_within_cells
+from geoinv.uncertainty.measures import (
+    AMOUNTS,
+    Traced,
+    table_of,
+    tops_within_cells,
+    with_sizes_per_metre,
+)
 from geoinv.uncertainty.outlines import Ore, Outliner
+from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.ranking import MOST_TARGETS, Ranking
-from geoinv.uncertainty.thresholds import default_thresholds, strong_low, to_digits
 
 # Noise alone seldom matches an anomaly of so many times the errors anywhere in a survey.
 _LEAST_SIGNAL = 5.0
@@ -41,6 +54,11 @@ _GAP = 3.0
 _WORTH_TESTING = 0.3
 # By property, the words for its highs and for its lows.
 _KINDS = {"density": ("dense", "light"), "susceptibility": ("magnetic", "negatively magnetic")}
+# Two sources are one body if their chances, as vectors over the volume, have this cosine.
+_SAME_BODY = 0.3
+
+# The place of a kind among the others, and a rank in that kind.
+_Source = tuple[int, int]
 
 
 class _Candidates(NamedTuple):
@@ -97,7 +115,7 @@ def _presence(posterior: LabelledResult, name: str, candidates: _Candidates) -> 
 
 
 @dataclass(frozen=True)
-class Sources(Criterion):
+class Sources(CutOff):
     """The highs or the lows of one property as ore, with their `ranking`, the clearest first.
 
     Its table also has each one's ``threshold`` and ``signal_to_noise``. The `cutoff` is the first
@@ -128,9 +146,7 @@ class Sources(Criterion):
         """Write which ground is ore."""
         return f"a {self.kind} source"
 
-    @property
-    def chance(self) -> Array:  # type: ignore[override]
-        """The ``(nz, ny, nx)`` chance of lying in one of these sources, NaN in air."""
+    def _chance(self) -> Array:
         return np.where(self.posterior.mesh.active, self._traced.chance, np.nan)
 
     def counted_chance(self, count: int, seed: int) -> Array:
@@ -257,3 +273,66 @@ def sources_of(posterior: LabelledResult, name: str) -> list[Sources]:
     if key not in posterior._analyses:
         posterior._analyses[key] = _listed(posterior, name)
     return posterior._analyses[key]
+
+
+class Listed(NamedTuple):
+    """One kind's table, the number of each row, and the ranks that another property lists."""
+
+    table: pd.DataFrame
+    serials: tuple[int, ...]
+    twins: tuple[int, ...]
+
+
+def _cosines(first: Sources, second: Sources) -> Array:
+    volumes = sparse.diags_array(first.posterior.mesh.volumes.ravel())
+    ours = first.chances()
+    theirs = second.chances()
+    sizes = [np.sqrt((rows @ volumes @ rows.T).diagonal()) for rows in (ours, theirs)]
+    return (ours @ volumes @ theirs.T).toarray() / np.outer(*sizes)
+
+
+def _partners(kinds: list[Sources]) -> dict[_Source, _Source]:
+    """Pair sources of different properties, the closest first. Each pair is there both ways."""
+    pairs = []
+    for (one, first), (other, second) in combinations(enumerate(kinds), 2):
+        if first.name != second.name:
+            cosines = _cosines(first, second)
+            for row, column in np.argwhere(cosines > _SAME_BODY).tolist():
+                pairs.append((cosines[row, column], (one, row + 1), (other, column + 1)))
+    partners: dict[_Source, _Source] = {}
+    for _, ours, theirs in sorted(pairs, reverse=True):
+        if ours not in partners and theirs not in partners:
+            partners |= {ours: theirs, theirs: ours}
+    return partners
+
+
+def source_list(kinds: list[Sources], first: int) -> list[Listed]:
+    """Number the sources of some kinds from `first`, the clearest first."""
+    tables = [kind.ranking.table.assign(kind=kind.kind) for kind in kinds]
+    signals = {
+        (place, rank): signal
+        for place, table in enumerate(tables)
+        for rank, signal in table["signal_to_noise"].items()
+    }
+    partners = _partners(kinds)
+    for (place, rank), (other, other_rank) in partners.items():
+        amounts = [f"{AMOUNTS[kinds[other].name]}_p{percent}" for percent in PERCENTS]
+        tables[place].loc[rank, amounts] = kinds[other].ranking.table.loc[other_rank, amounts]
+        both = sorted([kinds[place], kinds[other]], key=lambda kind: kind.name)
+        tables[place].loc[rank, "kind"] = " and ".join(kind.kind for kind in both)
+    serials: dict[_Source, int] = {}
+    twins = set()
+    for source in sorted(signals, key=signals.__getitem__, reverse=True):
+        if partners.get(source) in serials:
+            serials[source] = serials[partners[source]]
+            twins.add(source)
+        else:
+            serials[source] = first + len(serials) - len(twins)
+    return [
+        Listed(
+            with_sizes_per_metre(kinds[place].posterior.mesh, table),
+            tuple(serials[place, rank] for rank in table.index),
+            tuple(rank for rank in table.index if (place, rank) in twins),
+        )
+        for place, table in enumerate(tables)
+    ]

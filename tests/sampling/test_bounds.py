@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
-from geoinv.uncertainty.thresholds import default_thresholds
+from geoinv.uncertainty.criteria import default_thresholds
 
 from cases import BLOCK_MESH as MESH
 from cases import block_gravity

@@ -11,7 +11,7 @@ import xarray as xr
 import geoinv as gi
 from geoinv import uncertainty
 from geoinv.sampling import plan as sampling_plan
-from geoinv.uncertainty.thresholds import default_thresholds
+from geoinv.uncertainty.criteria import default_thresholds
 
 from cases import BLOCK_MESH as MESH
 from cases import FIELD, block, block_gravity, grid_stations, measured

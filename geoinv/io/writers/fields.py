@@ -17,6 +17,7 @@ from geoinv.observations import property_units
 from geoinv.result import LabelledResult
 from geoinv.runtime.memory import check_fits
 from geoinv.uncertainty.cells import statistic
+from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.posterior import rock_names
 
@@ -107,8 +108,8 @@ def ore_labels(findings: list[Finding]) -> list[OreLabel]:
     labels: list[OreLabel] = []
     for finding in findings:
         label = OreLabel(finding.rock or finding.name)
-        if label in labels:
-            ore = finding.criterion
+        ore = finding.criterion
+        if label in labels and isinstance(ore, CutOff):
             label = OreLabel(label.prefix, f"_{ore.side}_{ore.cutoff:g}")
         labels.append(label)
     return labels

@@ -12,7 +12,7 @@ from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.observations.logs import drilled_holes
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import Criterion, CutOff
 from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning import collars as sites
 from geoinv.uncertainty.planning.goals import GOALS, FindOre, OreRealizations
@@ -117,11 +117,11 @@ def _usual_length(mesh: Mesh, seen: Array, likely: Array) -> float:
 
 def _rough_chance(criterion: Criterion) -> Array:
     """Return a chance that only says where to look. Holes are judged on the realizations."""
-    if isinstance(criterion.cutoff, str) or criterion.is_of_sources:
+    if not isinstance(criterion, CutOff) or criterion.is_of_sources:
         return criterion.chance
     excess = criterion.posterior.mean[criterion.name].values - criterion.cutoff
     deviation = criterion.posterior.std[criterion.name].values.clip(1e-150)
-    return ndtr((-excess if criterion.below else excess) / deviation)
+    return ndtr(criterion.sign * excess / deviation)
 
 
 def _logged(posterior: LabelledResult) -> list[Array]:
@@ -152,9 +152,7 @@ def _ore_in(
     criterion: Criterion, cells: Array, counted: Array, realizations: int, seed: int
 ) -> OreRealizations:
     """Return the ore of some flat `cells`, with a sign that puts it above its threshold."""
-    threshold = 0.0 if criterion.rock else float(criterion.cutoff)
-    if criterion.below:
-        threshold = -threshold
+    threshold = criterion.sign * criterion.cutoff if isinstance(criterion, CutOff) else 0.0
     draws = (threshold + margin for margin in criterion.margins(realizations, seed))
     return OreRealizations(criterion.posterior.mesh, cells, draws, threshold, counted)
 

@@ -12,7 +12,7 @@ from geoinv.errors import InputError, warn
 from geoinv.numerics.arrays import as_count
 from geoinv.observations import property_units
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import Criterion
+from geoinv.uncertainty.criteria import Criterion, CutOff, criterion_of
 from geoinv.uncertainty.findings import Finding, default_ores, findings_of, first_property
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.planning.holes import holes_for
@@ -52,7 +52,7 @@ def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
     ores = [finding.criterion for finding in stated or with_targets]
     kinds: dict[str, Criterion] = {}
     for ore in ores:
-        if ore.rock or ore.is_of_sources:
+        if not isinstance(ore, CutOff) or ore.is_of_sources:
             kinds[ore.in_words()] = ore
         # Beyond cut-offs, another property's targets are mostly the same bodies.
         elif ore.name == ores[0].name:
@@ -72,7 +72,7 @@ def _shared(ores: list[Criterion], limits: Limits, realizations: int, seed: int)
 
     def planned_for(ore: Criterion, limits: Limits, earlier: pd.DataFrame | None) -> pd.DataFrame:
         table = holes_for(ore, realizations, seed, limits, earlier)
-        return table.assign(property=ore.name, cutoff=ore.cutoff)
+        return table.assign(property=ore.name, cutoff=ore.label)
 
     stated = 0 if limits.holes is None else len(limits.holes)
     shares = np.bincount(np.arange(limits.count) % len(ores), minlength=len(ores)).tolist()
@@ -106,7 +106,7 @@ def programme_of(
     cutoff = plan.get("rock") or plan.get("cutoff")
     if cutoff is not None:
         name = name or first_property(posterior)
-        ores = [Criterion.of(posterior, cutoff, name, plan.get("below"))]
+        ores = [criterion_of(posterior, cutoff, name, plan.get("below"))]
     else:
         if findings is None or name:
             findings = findings_of(posterior, name=name)
@@ -131,7 +131,7 @@ def _ore_named(first: Criterion, cutoff: float | str, name: str) -> Criterion:
         return first
     of_run = default_ores(posterior, name) if first.is_of_sources else []
     known = (ore for ore in of_run if ore.is_for(name, cutoff))
-    return next(known, Criterion.of(posterior, cutoff, name))
+    return next(known, criterion_of(posterior, cutoff, name))
 
 
 def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
@@ -139,7 +139,7 @@ def programme_given(first: Criterion, holes: pd.DataFrame) -> Programme:
     if not isinstance(holes, pd.DataFrame) or "cut_p90" not in holes:
         raise InputError("holes must be the table that geoinv.uncertainty.next_holes gives.")
     if "cutoff" not in holes or holes.empty:
-        return Programme([first], holes.assign(property=first.name, cutoff=first.cutoff))
+        return Programme([first], holes.assign(property=first.name, cutoff=first.label))
     kinds = dict.fromkeys(zip(holes["cutoff"], holes["property"], strict=True))
     return Programme([_ore_named(first, *kind) for kind in kinds], holes)
 
@@ -276,7 +276,7 @@ def next_holes(
         plan = {key: item for key, item in plan.items() if key not in ORE_KEYS}
         plan["property"] = property
     if cutoff is not None:
-        plan |= {"cutoff": cutoff, "property": Criterion.of(posterior, cutoff, property).name}
+        plan |= {"cutoff": cutoff, "property": criterion_of(posterior, cutoff, property).name}
     programme = programme_of(posterior, None, plan, realizations, seed)
     warn_of_few_holes(programme, plan.get("count", Limits.count), len(plan.get("holes", ())))
     if cutoff is None:
