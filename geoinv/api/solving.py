@@ -1,10 +1,13 @@
 """The one path from data to a posterior, which `invert` and a job both take."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoinv.api.posterior import Posterior
 from geoinv.api.request import Method, Request, SampledGround
 from geoinv.cokriging import Problem, conditional_of
+from geoinv.cokriging.bounded import within_bounds
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import check_data
 from geoinv.errors import InputError, warn
@@ -25,7 +28,7 @@ from geoinv.sampling.adequacy import doubts
 from geoinv.sampling.diagnostics import too_little_effort
 from geoinv.sampling.host import Host, LearnedHost, host_template, unit_sills, with_errors_of
 from geoinv.sampling.log_points import log_points
-from geoinv.sampling.mixture import Mixture
+from geoinv.sampling.mixture import mixture_of
 from geoinv.sampling.plan import SamplingPlan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.remanence import check_remanent, inducing_angles
@@ -47,9 +50,9 @@ def _gaussian(
     problem = _with_wild(Problem.on_mesh(mesh, sets, prior, solver), marked)
     account = Account(ground=GAUSSIAN)
     if bounds:
-        mixture = Mixture(problem, None, bounds, resources)
-        result = Result.of(mixture, account, request.brief, fitted, bounds=bounds)
-        return Posterior(result, resources, mixture)
+        bounded = within_bounds(problem, bounds, resources)
+        result = Result.of(bounded, account, request.brief, fitted, bounds=bounds)
+        return Posterior(result, resources, bounded)
     conditional = conditional_of(problem, resources, request.draws)
     result = Result.of(conditional, account, request.brief, fitted)
     return Posterior(result, resources, conditional)
@@ -130,13 +133,13 @@ def _with_bodies(
         points = log_points(request.logs, mesh, priors)
         found = plan.sample(host, priors, bounds, points, request.seed, resources)
     del host
-    found.states.logs = request.logs
+    states = replace(found.states, logs=request.logs)
     problem = _with_wild(found.problem, marked)
-    if found.states.unexplained is not None:
-        found.states.unexplained = _with_gaps(found.states.unexplained, marked)
+    if states.unexplained is not None:
+        states = replace(states, unexplained=_with_gaps(states.unexplained, marked))
     account = found.account.replace(ground=BODIES, contrasts=priors.contrasts, plan=str(plan))
-    mixture = Mixture(problem, found.states, bounds, resources)
-    result = Result.of(mixture, account, request.brief, found.fit, found.states, bounds)
+    mixture = mixture_of(problem, states, bounds, resources)
+    result = Result.of(mixture, account, request.brief, found.fit, states, bounds)
     if account.sampler and not account.sampler.converged:
         warn(too_little_effort(account.sampler))
     for doubt in [*plan.doubts(), *doubts(found.problem, account, priors.stack)]:

@@ -13,7 +13,7 @@ from geoinv.numerics.streams import Stream, seeds
 from geoinv.observations import Logs
 
 
-@dataclass
+@dataclass(frozen=True)
 class Regional:
     """The sources of the field that does not come from the mesh's cells, in each state.
 
@@ -44,7 +44,7 @@ class Regional:
         return replace(self, contrasts=contrasts, planes=planes, rim=rim)
 
 
-@dataclass
+@dataclass(frozen=True)
 class States:
     """Equally many states of each chain, chain by chain.
 
@@ -89,6 +89,11 @@ class States:
     unexplained: Array | None = None
     shares: Array | None = None
     magnetic: MagneticRocks | None = None
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether any unit is magnetized otherwise than the surveys state."""
+        return self.directions is not None or bool(self.magnetic)
 
     def chosen(self, seed: int, numbers: range) -> Array:
         """Return the states of some realizations. Chains take turns, and no state repeats early."""

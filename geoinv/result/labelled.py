@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from geoinv.cokriging.bounded import Bounded
 from geoinv.cokriging.distribution import Distribution
 from geoinv.cokriging.functionals import place
 from geoinv.cokriging.problem import Term
@@ -96,8 +97,7 @@ class LabelledResult:
     @property
     def _is_turned(self) -> bool:
         """Whether any ground is magnetized otherwise than the surveys state."""
-        states = self._states
-        return bool(states and (states.directions is not None or states.magnetic))
+        return bool(self._states and self._states.is_turned)
 
     @property
     def _conditional(self) -> Distribution:
@@ -107,8 +107,14 @@ class LabelledResult:
         return self._distribution
 
     @property
-    def _mixture(self) -> Mixture:
+    def _bounded(self) -> Bounded:
         """The same, for ground that is not Gaussian."""
+        assert isinstance(self._conditional, Bounded)
+        return self._conditional
+
+    @property
+    def _mixture(self) -> Mixture:
+        """The same, for sampled units."""
         assert isinstance(self._conditional, Mixture)
         return self._conditional
 
@@ -116,7 +122,7 @@ class LabelledResult:
         if self._is_gaussian:
             return NormalCells(self.mean[name].values, self.std[name].values)
         with showing(self._resources.progress):
-            cells = self._mixture.cells[:, self.prior.properties.index(name)]
+            cells = self._bounded.cells[:, self.prior.properties.index(name)]
         return EnsembleCells(cells.reshape(-1, *self.mesh.shape))
 
     def _labelled(self, fields: Mapping[str, Array], **attributes: int) -> xr.Dataset:
@@ -159,7 +165,7 @@ class LabelledResult:
             if self._is_gaussian:
                 shares = gaussian_resolution(self._problem, self.std, self.account.is_factored)
             else:
-                shares = sampled_resolution(self._mixture.host, self._states, self.mean, self.std)
+                shares = sampled_resolution(self._bounded.host, self._states, self.mean, self.std)
         return self._labelled(shares).drop_attrs().assign_coords(self.mean.coords)
 
     @cached_property
@@ -520,7 +526,7 @@ class LabelledResult:
                 return *self._conditional.covariances(survey, term, property, weights), error
             self._check_has_named_rocks(survey)
             readings = partial(self._realized_readings, survey)
-            return *self._mixture.covariances_with(readings, property, weights), error
+            return *self._bounded.covariances_with(readings, property, weights), error
 
     def _noise_anew(self, survey: Survey) -> Array:
         error = _noise_of(survey, counterpart(survey, self.data), anew=True)
@@ -549,7 +555,7 @@ class LabelledResult:
         elif self._is_gaussian:
             models = np.array([draw[name].values.ravel() for draw in self.stream(count, seed=seed)])
         else:
-            return self._mixture.realized_readings(survey, seed, count)
+            return self._bounded.realized_readings(survey, seed, count)
         return place(self.mesh, survey, "cell").of_stores({name: np.nan_to_num(models)})
 
     def _table(self, **columns: Array) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import h5py
 import xarray as xr
 
 from geoinv.cokriging import Problem, conditional_of
+from geoinv.cokriging.bounded import within_bounds
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.distribution import Distribution
 from geoinv.covariance.labelled import cell_dataset
@@ -19,7 +20,7 @@ from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations.collection import projection_of
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.account import Account, Brief, FitAccount
-from geoinv.sampling.mixture import Mixture
+from geoinv.sampling.mixture import mixture_of
 
 
 class StoredRealizations:
@@ -134,4 +135,6 @@ class Result:
         """Return the distribution, whose large arrays neither a file nor a pickle holds."""
         if self.bounds is None:
             return conditional_of(self.problem, resources)
-        return Mixture(self.problem, self.states, self.bounds, resources)
+        if self.states is None:
+            return within_bounds(self.problem, self.bounds, resources)
+        return mixture_of(self.problem, self.states, self.bounds, resources)

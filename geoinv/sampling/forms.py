@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
 from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.cokriging.responses import SurveyOperators, banded_operators, stored_operators
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit
 from geoinv.sampling.readings import HostCovariances
-from geoinv.sampling.responses import SurveyOperators, banded_operators, stored_operators
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from geoinv.geology.solid import SolidPrior
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
 from geoinv.mcmc import Run, Settings, run_chains
+from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.streams import ChainRun
@@ -151,6 +152,38 @@ def _table(stack: Stack, records: dict[str, Array]) -> pd.DataFrame:
     return _with_tops_under_cover(stack, table, records["bases"])
 
 
+def _states(
+    records: dict[str, Array],
+    table: pd.DataFrame,
+    priors: Priors,
+    seed: int,
+    term: Readings,
+    mesh: Mesh,
+) -> States:
+    """Gather the ground that the chains have recorded."""
+    regional = None
+    if term.regional.parts:
+        regional = term.regional.sources(records["regional"])
+        if term.rim:
+            regional = term.rim.added_to(regional, records["rim"])
+    magnetic = None
+    if priors.stack.magnetic:
+        magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
+    return States(
+        records["models"],
+        table,
+        priors,
+        seed,
+        layer_variances(Stack(priors.stack, mesh)),
+        directions=records.get("directions"),
+        regional=regional,
+        rocks=records["rocks"],
+        bases=records["bases"],
+        shares=records["shares"] if priors.stack.sharp_names() else None,
+        magnetic=magnetic,
+    )
+
+
 def with_logs_judged(
     found: Sampled, readings: Array, points: LogPoints | None, logged: Array | None
 ) -> Sampled:
@@ -163,10 +196,11 @@ def with_logs_judged(
     if points and logged is not None:
         account = account.replace(logs=LoggedRocks(points, problem.mesh, stack).account(logged))
     if stack.listed or points:
-        states.unexplained = unexplained_readings(problem, readings)
-        unexplained = adequacy(problem, states.unexplained, points, account.demagnetization)
+        left = unexplained_readings(problem, readings)
+        states = replace(states, unexplained=left)
+        unexplained = adequacy(problem, left, points, account.demagnetization)
         account = account.replace(covers=stack.cover_names(), unexplained=unexplained)
-    return found._replace(account=account, logged=logged)
+    return found._replace(states=states, account=account, logged=logged)
 
 
 def sample(
@@ -203,24 +237,15 @@ def sample(
     last_states = records["readings"][schedule.draws - 1 :: schedule.draws]
     problem, fit = host.finished(host_unit, error_unit, last_states)
 
-    variances = layer_variances(Stack(priors.stack, mesh))
-    states = States(records["models"], table, priors, seed, variances, records.get("directions"))
+    for log_term in log_terms:
+        log_term.flag_cells(records["rocks"], records["logged"])
+    states = _states(records, table, priors, seed, term, mesh)
     names = priors.stack.properties
     figures = diagnosed([figures_by_quantity(table, names)], names)
     sampler = SamplerAccount(chains=schedule.chains, steps=schedule.steps, **figures)
     account = signal.replace(sampler=sampler)
     if term.regional.parts:
-        states.regional = term.regional.sources(records["regional"])
         account = account.replace(regional=term.regional.account(records["regional"]))
-        if term.rim:
-            states.regional = term.rim.added_to(states.regional, records["rim"])
-    states.shares = records["shares"] if priors.stack.sharp_names() else None
-    if priors.stack.magnetic:
-        states.magnetic = MagneticRocks(*(records[part] for part in MagneticRocks._fields))
-    states.rocks = records["rocks"]
-    states.bases = records["bases"]
-    for log_term in log_terms:
-        log_term.flag_cells(states.rocks, records["logged"])
     if any(rock.demagnetizes for rock in priors.stack.magnetic):
         account = account.replace(
             demagnetization=demagnetization_errors(states, mesh, problem.sets)

@@ -8,6 +8,7 @@ import numpy as np
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.cokriging.responses import Responses, SurveyOperators, TotalFields, stored_operators
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Ground
@@ -18,7 +19,6 @@ from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
 from geoinv.sampling.likelihood import ERROR, Heat, Likelihood
 from geoinv.sampling.regional import RegionalPatterns, RimPatterns
-from geoinv.sampling.responses import Responses, SurveyOperators, TotalFields, stored_operators
 from geoinv.sampling.whitening import (
     DenseWhitening,
     SparseWhitening,

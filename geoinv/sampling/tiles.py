@@ -309,7 +309,7 @@ def sample_tiles(
         if isinstance(host, LearnedHost):
             host.vary_with_place(readings)
             host.refit(readings)
-            states.priors = host.scaled(priors)
+            states = replace(states, priors=host.scaled(priors))
         found = Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))
     assert states.rocks is not None
     logged = _logged(tiling, tiles, points, states.rocks) if points else None

@@ -5,10 +5,10 @@ import pytest
 
 import geoinv as gi
 from geoinv.cokriging.functionals import CellRows
+from geoinv.cokriging.responses import CompressedRows, WeightedCellRows
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
 from geoinv.kernels.convolution import ConvolvedRows
-from geoinv.sampling.responses import CompressedRows, WeightedCellRows
 
 from cases import FIELD, grid_stations
 

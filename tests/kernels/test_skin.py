@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import geoinv as gi
+from geoinv.cokriging.responses import banded_operators, stored_operators
 from geoinv.kernels import PrismRows
 from geoinv.observations.surveys import direction
-from geoinv.sampling.responses import banded_operators, stored_operators
 
 from cases import FIELD, grid_stations
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import geoinv as gi
 from geoinv.cokriging import Problem
+from geoinv.cokriging.responses import Responses
 from geoinv.geology.contrasts import Contrasts
 from geoinv.geology.default_stack import Extent, default_stack
 from geoinv.geology.outside import outside_of
@@ -22,7 +23,6 @@ from geoinv.sampling.density import LogDensity
 from geoinv.sampling.likelihood import Likelihood
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.regional import RegionalPatterns
-from geoinv.sampling.responses import Responses
 from geoinv.sampling.whitening import DenseWhitening
 
 from cases import BLOCK_MESH, FIELD, block, block_gravity, hilly_mesh, stations, underground

@@ -8,13 +8,13 @@ import geoinv as gi
 from geoinv.cokriging import Problem
 from geoinv.cokriging.direct import Assembly
 from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.cokriging.responses import Responses, banded_operators
 from geoinv.geology.prior import ScalePrior
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.likelihood import Likelihood
 from geoinv.sampling.plan import sampling_plan
 from geoinv.sampling.readings import whitening_of
-from geoinv.sampling.responses import Responses, banded_operators
 from geoinv.sampling.tiling import Tiling, without_regional
 
 from cases import FIELD, grid_stations, measured

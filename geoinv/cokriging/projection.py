@@ -15,6 +15,7 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.realizations import Batch
+from geoinv.cokriging.responses import Responses, banded_operators, stored_operators
 from geoinv.covariance import Covariance, Prior
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
@@ -22,7 +23,6 @@ from geoinv.numerics.products import ThinProducts
 from geoinv.observations.collection import with_stand_in_errors
 from geoinv.runtime.compilation import vectorized
 from geoinv.runtime.threads import serial_products, spans, thread_map
-from geoinv.sampling.responses import Responses, banded_operators, stored_operators
 
 # The readings may end this far from those before, as a root mean square over the errors.
 _CLOSE = 0.3
