@@ -68,13 +68,13 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _parameter(name: str, option: Option) -> inspect.Parameter:
+def _parameter(name: str, option: Option, form: Form) -> inspect.Parameter:
     spelling = flag_of(name)
-    if option.form is Form.ON_OR_OFF:
+    if form is Form.ON_OR_OFF:
         spelling += f"/{flag_of(f'no_{name}')}"
-    placeholder = BOX if option.form is Form.BOX else option.placeholder
+    placeholder = BOX if form is Form.BOX else option.placeholder
     declared = flag(option.group, option.help, spelling, metavar=placeholder)
-    annotation = Annotated[FORMS[option.form].typer_type | None, declared]  # type: ignore[valid-type]
+    annotation = Annotated[FORMS[form].typer_type | None, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -96,7 +96,7 @@ def with_flags(
             options = {}
             for name, item in declared.items():
                 value = arguments.pop(name)
-                convert = FORMS[item.option.form].convert
+                convert = FORMS[item.form].convert
                 if value not in (None, []):
                     options[name] = convert(flag_of(name), value) if convert else value
             command(**arguments, options=options)
@@ -104,7 +104,9 @@ def with_flags(
         parameters = []
         for parameter in inspect.signature(command).parameters.values():
             if parameter.name == "options":
-                parameters += [_parameter(name, item.option) for name, item in declared.items()]
+                parameters += [
+                    _parameter(name, item.option, item.form) for name, item in declared.items()
+                ]
             else:
                 parameters.append(parameter)
         with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.job.option import Form, Option, spelled
+from geoinv.job.option import Form, Option, form_of, spelled
 from geoinv.job.schema import Job, PlanSection, Section, read_job, sections_in, validate_job
 
 
 class Declared(NamedTuple):
-    """An option, and the tables that lead to its key. A shortcut has none."""
+    """An option, its form, and the tables that lead to its key. A shortcut has none."""
 
     option: Option
+    form: Form
     keys: tuple[str, ...] = ()
 
 
@@ -22,7 +23,8 @@ def _declared_in(section: type[Section], tables: tuple[str, ...]) -> Iterator[tu
     for key, field in section.model_fields.items():
         for option in field.metadata:
             if isinstance(option, Option):
-                yield option.name or key, Declared(option, (*tables, key))
+                form = option.form or form_of(field.annotation)
+                yield option.name or key, Declared(option, form, (*tables, key))
 
 
 def _options_of_tables(*places: tuple[str, ...]) -> dict[str, Declared]:
@@ -37,28 +39,27 @@ def _options_of_tables(*places: tuple[str, ...]) -> dict[str, Declared]:
 
 # Each of these stands for a whole table of the job.
 _SHORTCUTS = {
-    "cover": Option(
-        "Ground", Form.NUMBERS, "Bodies under a cover of this thickness in metres: LOW,HIGH."
+    "cover": Declared(
+        Option("Ground", "Bodies under a cover of this thickness in metres: LOW,HIGH."),
+        Form.NUMBERS,
     ),
-    "basement": Option(
-        "Ground", Form.NUMBERS, "Seek only the depth to basement, within LOW,HIGH metres."
+    "basement": Declared(
+        Option("Ground", "Seek only the depth to basement, within LOW,HIGH metres."), Form.NUMBERS
     ),
-    "cover_contrast": Option(
-        "Ground",
+    "cover_contrast": Declared(
+        Option("Ground", "Of that cover or fill. Repeatable.", placeholder="PROPERTY=LOW,HIGH"),
         Form.NAMED_NUMBERS,
-        "Of that cover or fill. Repeatable.",
-        placeholder="PROPERTY=LOW,HIGH",
     ),
-    "logs": Option(
-        "Ground",
+    "logs": Declared(
+        Option(
+            "Ground", "Vertical holes, logged as host, bodies or cover.", placeholder="LOGS COLLARS"
+        ),
         Form.TWO_FILES,
-        "Vertical holes, logged as host, bodies or cover.",
-        placeholder="LOGS COLLARS",
     ),
 }
 RUN_OPTIONS = {
     **_options_of_tables(("survey",), ("mesh",), (), ("bodies",)),
-    **{name: Declared(option) for name, option in _SHORTCUTS.items()},
+    **_SHORTCUTS,
     **_options_of_tables(("prior", "covariance"), ("fit",), ("output",), ("report",), ("solver",)),
 }
 PLAN_OPTIONS = dict(_declared_in(PlanSection, ("plan",)))

@@ -90,29 +90,26 @@ class DataSection(Section):
         dict[str, str] | None,
         Option(
             "Data",
-            Form.NAMED_WORDS,
             "Name the x, y, z, value, error or line column. Repeatable.",
             name="column",
             placeholder="ROLE=NAME",
         ),
     ] = None
     error: Annotated[
-        float | None, Option("Data", Form.NUMBER, "Standard deviation of the noise (mGal, E, nT).")
+        float | None, Option("Data", "Standard deviation of the noise (mGal, E, nT).")
     ] = None
     error_factor: Annotated[float, Field(gt=0)] | None = None
     error_floor: Annotated[float, Field(ge=0)] | None = None
-    units: Annotated[
-        str | None, Option("Data", Form.TEXT, "Unit of the readings, such as um/s2.")
-    ] = None
-    length_units: Annotated[
-        str | None, Option("Data", Form.TEXT, "Unit of the coordinates, such as ft.")
-    ] = None
-    decimal: Annotated[
-        str | None, Option("Data", Form.TEXT, "The decimal mark, if it is in doubt.")
-    ] = None
+    units: Annotated[str | None, Option("Data", "Unit of the readings, such as um/s2.")] = None
+    length_units: Annotated[str | None, Option("Data", "Unit of the coordinates, such as ft.")] = (
+        None
+    )
+    decimal: Annotated[str | None, Option("Data", "The decimal mark, if it is in doubt.")] = None
     missing: Annotated[
         float | list[float] | None,
-        Option("Data", Form.REPEATED_NUMBER, "A further value that means no data. Repeatable."),
+        Option(
+            "Data", "A further value that means no data. Repeatable.", form=Form.REPEATED_NUMBER
+        ),
     ] = None
 
 
@@ -120,45 +117,41 @@ class SurveySection(DataSection):
     """``[[survey]]``: the arguments of `geoinv.io.read_survey`."""
 
     kind: Annotated[
-        str | None, Option("Data", Form.TEXT, "gravity or magnetic, if the file does not say.")
+        str | None, Option("Data", "gravity or magnetic, if the file does not say.")
     ] = None
     component: Annotated[
         str | Annotated[list[str], Field(min_length=1)] | None,
-        Option("Data", Form.WORDS, "Such as g_zz or tmi. To invert several: g_en,g_uv."),
+        Option("Data", "Such as g_zz or tmi. To invert several: g_en,g_uv."),
     ] = None
     screen: Annotated[
         bool | None,
-        Option("Data", Form.ON_OR_OFF, "Set misplaced stations, repeats and spikes aside."),
+        Option("Data", "Set misplaced stations, repeats and spikes aside."),
     ] = None
     above_ground: Annotated[
-        bool | None, Option("Data", Form.ON, "The file's z is the height over the topography.")
+        bool | None, Option("Data", "The file's z is the height over the topography.", form=Form.ON)
     ] = None
     free_air: Annotated[
         bool | None,
-        Option("Data", Form.ON, "The readings are absolute gravity: take normal gravity off."),
+        Option("Data", "The readings are absolute gravity: take normal gravity off.", form=Form.ON),
     ] = None
     terrain_density: Annotated[
         float | Literal["estimate"] | None,
-        Option(
-            "Data",
-            Form.NUMBER_OR_WORD,
-            "Correct free-air gravity for the topography: kg/m³, or 'estimate'.",
-        ),
+        Option("Data", "Correct free-air gravity for the topography: kg/m³, or 'estimate'."),
     ] = None
     sea: Annotated[
         bool | None,
-        Option("Data", Form.ON_OR_OFF, "For that correction, ground under zero lies under water."),
+        Option("Data", "For that correction, ground under zero lies under water."),
     ] = None
     trend: Annotated[
         Literal["none", "constant", "plane", "lines", "slope"],
-        Option("Data", Form.TEXT, "none, constant (the default), plane, slope, or lines' levels."),
+        Option("Data", "none, constant (the default), plane, slope, or lines' levels."),
     ] = "constant"
     field: Annotated[
         Annotated[InducingField | None, BeforeValidator(_as_field)],
         Option(
             "Data",
-            Form.THREE_NUMBERS,
             "The inducing field.",
+            form=Form.THREE_NUMBERS,
             placeholder="NT INCLINATION DECLINATION",
         ),
     ] = None
@@ -166,33 +159,33 @@ class SurveySection(DataSection):
         list[float] | Literal["induced", "unknown"] | None,
         Option(
             "Data",
-            Form.ANGLES_OR_WORD,
             "Two angles, 'induced' or 'unknown'. By default invert tests for remanence.",
+            form=Form.ANGLES_OR_WORD,
             placeholder="INCLINATION DECLINATION",
         ),
     ] = None
     elevation: Annotated[
         float | None,
-        Option("Data", Form.NUMBER, "Of the stations in metres, if the file has none."),
+        Option("Data", "Of the stations in metres, if the file has none."),
     ] = None
     extent: Annotated[
-        list[float] | None, Option("Data", Form.BOX, "Edges of a grid without georeferencing.")
+        list[float] | None, Option("Data", "Edges of a grid without georeferencing.")
     ] = None
     date: Annotated[
         datetime.date | str | None,
-        Option("Data", Form.TEXT, "Take the field from the IGRF on this YYYY-MM-DD."),
+        Option("Data", "Take the field from the IGRF on this YYYY-MM-DD."),
     ] = None
     file_format: Annotated[
         Literal["ubc", "tomofast"] | None,
-        Option("Data", Form.TEXT, "ubc or tomofast, for a file of a count and four columns."),
+        Option("Data", "ubc or tomofast, for a file of a count and four columns."),
     ] = None
     regional: Annotated[
         Annotated[float, Field(gt=0)] | None,
-        Option("Data", Form.NUMBER, "Subtract the field continued upward by this many metres."),
+        Option("Data", "Subtract the field continued upward by this many metres."),
     ] = None
     thin: Annotated[
         bool | Annotated[float, Field(gt=0)] | None,
-        Option("Data", Form.ON_OR_OFF, "Average readings over each cell."),
+        Option("Data", "Average readings over each cell."),
     ] = None
 
 
@@ -229,31 +222,27 @@ class MeshSection(Section):
 
     file: Annotated[
         File | None,
-        Option("Mesh", Form.FILE, "A UBC mesh. By default one is designed.", name="mesh"),
+        Option("Mesh", "A UBC mesh. By default one is designed.", name="mesh"),
     ] = None
     active: File | None = None
     origin: list[float] | None = None
     counts: list[int] | None = None
-    cell: Annotated[
-        Lengths | None, Option("Mesh", Form.NUMBERS, "Cell size in metres: one, or X,Y,Z.")
-    ] = None
-    depth: Annotated[
-        float | None, Option("Mesh", Form.NUMBER, "Depth under the lowest ground, in metres.")
-    ] = None
-    topography: Annotated[
-        Topography, Option("Mesh", Form.NUMBER_OR_WORD, "A file, an elevation, or 'stations'.")
-    ] = None
+    cell: Annotated[Lengths | None, Option("Mesh", "Cell size in metres: one, or X,Y,Z.")] = None
+    depth: Annotated[float | None, Option("Mesh", "Depth under the lowest ground, in metres.")] = (
+        None
+    )
+    topography: Annotated[Topography, Option("Mesh", "A file, an elevation, or 'stations'.")] = None
     topography_options: TopographySection = TopographySection()
     strike: Annotated[
         float | Literal["none"] | None,
-        Option("Mesh", Form.NUMBER_OR_WORD, "Of a profile's ground. 'none' inverts a line in 3D."),
+        Option("Mesh", "Of a profile's ground. 'none' inverts a line in 3D."),
     ] = None
     clearance: Annotated[
-        float | None, Option("Mesh", Form.NUMBER, "Height of the stations over the ground.")
+        float | None, Option("Mesh", "Height of the stations over the ground.")
     ] = None
     window: Annotated[
         Annotated[list[float], Field(min_length=4, max_length=4)] | None,
-        Option("Mesh", Form.BOX, "Invert only this part, on finer cells."),
+        Option("Mesh", "Invert only this part, on finer cells."),
     ] = None
     window_cell: Lengths | None = None
 
@@ -271,21 +260,20 @@ class MeshSection(Section):
 class CovarianceSection(Section):
     """``[[prior.covariance]]``: the arguments of `Covariance`."""
 
-    model: Annotated[
-        str, Option("Covariance", Form.TEXT, "spherical (the default), exponential, ...")
-    ] = "spherical"
+    model: Annotated[str, Option("Covariance", "spherical (the default), exponential, ...")] = (
+        "spherical"
+    )
     sill: Annotated[
         dict[str, float],
         Option(
             "Covariance",
-            Form.NAMED_NUMBERS,
             "A property's variance, in (kg/m³)² or SI². Repeatable.",
             placeholder="PROPERTY=VARIANCE",
         ),
     ]
     ranges: Annotated[
         Lengths | None,
-        Option("Covariance", Form.NUMBERS, "In metres: one, or NORTH,EAST,VERTICAL."),
+        Option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL."),
     ] = None
     azimuth: float = 0.0
     dip: float = 0.0
@@ -309,13 +297,11 @@ class FitSection(Section):
 
     method: Annotated[
         Literal["likelihood", "vv"],
-        Option("Covariance", Form.TEXT, "likelihood (the default) or vv.", name="fit"),
+        Option("Covariance", "likelihood (the default) or vv.", name="fit"),
     ] = "likelihood"
     fixed: list[str] = []
     limits: dict[str, Any] = {}
-    adaptive: Annotated[
-        bool, Option("Covariance", Form.ON_OR_OFF, "Let the fitted variance vary by place.")
-    ] = True
+    adaptive: Annotated[bool, Option("Covariance", "Let the fitted variance vary by place.")] = True
     form: Literal["variogram", "covariance", "published"] = "variogram"
     bins: int | None = None
 
@@ -326,36 +312,32 @@ class BodiesSection(Section):
     contrast: Annotated[
         dict[str, float | list[float]] | None,
         Option(
-            "Ground",
-            Form.NAMED_NUMBERS,
-            "Of the bodies, in kg/m³ or SI. Repeatable.",
-            placeholder="PROPERTY=LOW,HIGH",
+            "Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", placeholder="PROPERTY=LOW,HIGH"
         ),
     ] = None
     proportion: Annotated[
         float | list[float] | None,
-        Option("Ground", Form.NUMBERS, "The share of the volume in bodies: one, or LOW,HIGH."),
+        Option("Ground", "The share of the volume in bodies: one, or LOW,HIGH."),
     ] = None
     ranges: Annotated[
         float | list[float | list[float]] | None,
         Option(
             "Ground",
-            Form.NUMBERS,
             "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD.",
             name="body_ranges",
         ),
     ] = None
     azimuth: Annotated[
         float | list[float] | None,
-        Option("Ground", Form.NUMBERS, "Of the bodies' long axis, in degrees east of north."),
+        Option("Ground", "Of the bodies' long axis, in degrees east of north."),
     ] = None
     dip: Annotated[
         float | list[float] | None,
-        Option("Ground", Form.NUMBERS, "Of the bodies' long axis, in degrees, negative down."),
+        Option("Ground", "Of the bodies' long axis, in degrees, negative down."),
     ] = None
     rake: Annotated[
         float | list[float] | None,
-        Option("Ground", Form.NUMBERS, "The bodies' rotation about that axis, in degrees."),
+        Option("Ground", "The bodies' rotation about that axis, in degrees."),
     ] = None
 
 
@@ -441,11 +423,11 @@ class SolverSection(Section):
 
     method: Annotated[
         str,
-        Option("Run", Form.TEXT, "auto (the default), direct, iterative or sparse.", name="solver"),
+        Option("Run", "auto (the default), direct, iterative or sparse.", name="solver"),
     ] = "auto"
     memory: Annotated[
         int | float | str | None,
-        Option("Run", Form.TEXT, "Budget, such as 4GB. By default 60% of what is free."),
+        Option("Run", "Budget, such as 4GB. By default 60% of what is free."),
     ] = None
 
 
@@ -454,11 +436,11 @@ class OutputSection(Section):
 
     realizations: Annotated[
         Annotated[int, Field(ge=0, le=MOST_REALIZATIONS)] | None,
-        Option("Run", Form.COUNT, "How many to store. By default up to 100."),
+        Option("Run", "How many to store. By default up to 100."),
     ] = None
     seed: Annotated[
         Annotated[int, Field(ge=0)],
-        Option("Run", Form.COUNT, "Of the sampler and the realizations. By default 0."),
+        Option("Run", "Of the sampler and the realizations. By default 0."),
     ] = 0
 
 
@@ -470,7 +452,6 @@ class ReportSection(Section):
         dict[str, Annotated[list[float], Field(min_length=1)] | float],
         Option(
             "Run",
-            Form.NAMED_NUMBERS,
             "For targets, in kg/m³ or SI; negative for a low. Repeatable.",
             name="threshold",
             placeholder="PROPERTY=VALUE",
@@ -482,52 +463,46 @@ class ReportSection(Section):
 class PlanSection(Section):
     """``[plan]``: the arguments of `geoinv.uncertainty.next_holes`; tables are files."""
 
-    property: Annotated[str | None, Option("Holes", Form.TEXT, "Of a joint result.")] = None
+    property: Annotated[str | None, Option("Holes", "Of a joint result.")] = None
     cutoff: Annotated[
         float | None,
-        Option("Holes", Form.NUMBER, "Of ore, in kg/m³ or SI. By default the report's thresholds."),
+        Option("Holes", "Of ore, in kg/m³ or SI. By default the report's thresholds."),
     ] = None
-    rock: Annotated[
-        str | None, Option("Holes", Form.TEXT, "Drill for this rock, in place of a cut-off.")
-    ] = None
+    rock: Annotated[str | None, Option("Holes", "Drill for this rock, in place of a cut-off.")] = (
+        None
+    )
     count: Annotated[
         Annotated[int, Field(ge=0)] | None,
-        Option("Holes", Form.COUNT, "By default 5 holes, or 10 stations."),
+        Option("Holes", "By default 5 holes, or 10 stations."),
     ] = None
     length: Annotated[
         Annotated[float, Field(gt=0)] | None,
-        Option("Holes", Form.NUMBER, "The longest hole, in metres."),
+        Option("Holes", "The longest hole, in metres."),
     ] = None
     goal: Annotated[
         Literal["ore", "tonnage"] | None,
-        Option("Holes", Form.TEXT, "ore (the default) or tonnage."),
+        Option("Holes", "ore (the default) or tonnage."),
     ] = None
     dip: Annotated[
         float | list[float] | None,
-        Option("Holes", Form.NUMBERS, "One, or two limits. By default -90,-60."),
+        Option("Holes", "One, or two limits. By default -90,-60."),
     ] = None
     azimuth: Annotated[
         float | list[float] | None,
-        Option("Holes", Form.NUMBERS, "One, or limits FROM,TO clockwise."),
+        Option("Holes", "One, or limits FROM,TO clockwise."),
     ] = None
     area: Annotated[
         list[float] | list[list[float]] | None,
-        Option("Holes", Form.BOX, "Where collars may stand."),
+        Option("Holes", "Where collars may stand."),
     ] = None
-    collars: Annotated[
-        File | None, Option("Holes", Form.FILE, "A table of the only places allowed.")
-    ] = None
-    topography: Annotated[
-        Topography, Option("Holes", Form.NUMBER_OR_WORD, "The ground. By default the run's.")
-    ] = None
+    collars: Annotated[File | None, Option("Holes", "A table of the only places allowed.")] = None
+    topography: Annotated[Topography, Option("Holes", "The ground. By default the run's.")] = None
     topography_options: TopographySection | None = None
     spacing: Annotated[
         Annotated[float, Field(gt=0)] | None,
-        Option("Holes", Form.NUMBER, "Ore this many metres from a hole counts as tested."),
+        Option("Holes", "Ore this many metres from a hole counts as tested."),
     ] = None
-    holes: Annotated[
-        File | None, Option("Holes", Form.FILE, "Score this collar table's holes.")
-    ] = None
+    holes: Annotated[File | None, Option("Holes", "Score this collar table's holes.")] = None
 
 
 def _paths_in(value: Any) -> Iterator[Path]:
@@ -542,16 +517,14 @@ class Job(Section):
     """A whole job file."""
 
     format: int = FORMAT_VERSION
-    crs: Annotated[str | None, Option("Data", Form.TEXT, "The projection, such as EPSG:32754.")] = (
-        None
-    )
+    crs: Annotated[str | None, Option("Data", "The projection, such as EPSG:32754.")] = None
     ground: Annotated[
         Literal["bodies", "gaussian"] | None,
-        Option("Ground", Form.TEXT, "bodies (the default without a covariance) or gaussian."),
+        Option("Ground", "bodies (the default without a covariance) or gaussian."),
     ] = None
     effort: Annotated[
         Annotated[float, Field(gt=0)] | None,
-        Option("Run", Form.NUMBER, "Multiplies the sampler's work. By default 1."),
+        Option("Run", "Multiplies the sampler's work. By default 1."),
     ] = None
     survey: Annotated[tuple[SurveySection, ...], Repeated] = ()
     samples: Annotated[tuple[SamplesSection, ...], Repeated] = ()
@@ -569,8 +542,8 @@ class Job(Section):
         dict[str, Annotated[list[Bound], Field(min_length=2, max_length=2)]],
         Option(
             "Ground",
-            Form.BOUNDS,
             "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
+            form=Form.BOUNDS,
             placeholder="PROPERTY LOWER UPPER",
         ),
     ] = {}
