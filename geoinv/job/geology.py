@@ -12,23 +12,14 @@ from geoinv.geology.stated_units import StatedUnit, checked_units
 from geoinv.io import read_logs, read_outcrop, read_rocks, read_wireframe
 from geoinv.io.readers.cover import read_cover
 from geoinv.job.inputs import ModelReader
-from geoinv.job.schema import Job, OutcropSection, UnitSection
+from geoinv.job.schema import Job, OutcropSection
+from geoinv.job.unit_sections import AnyUnit, CoverSection, SolidSection, StrataSection
 from geoinv.mesh import Mesh
 from geoinv.observations import Logs
 from geoinv.observations.names import matched
 
-_SHARED = {"name", "contrast", "spread", "remanence"}
-_OF_SHAPES = {*_SHARED, "extent", "top", "near"}
-_OF_FILES = {"object", "length_units", "error"}
-_KEYS = {
-    "strata": {"name", "spread", "remanence", "dip", "azimuth", "rocks", "thickness"},
-    "bed": {*_SHARED, "thickness", "depth"},
-    "bodies": {*_SHARED, "proportion", "ranges", "azimuth", "dip", "rake"},
-    "plate": {*_OF_SHAPES, "dip", "dip_direction", "thickness", "length"},
-    "pipe": {*_OF_SHAPES, "plunge", "azimuth", "radius", "taper"},
-    "solid": {*_SHARED, *_OF_FILES, "file", "code"},
-    "cover": {*_SHARED, *_OF_FILES, "thickness", "base", "picks", "columns", "compaction"},
-}
+# The keys that say how a file is read, and are no arguments of the unit.
+_OF_FILES = {"type", "file", "object", "code", "length_units", "columns"}
 _CLASSES: dict[str, Any] = {
     "strata": Strata,
     "bed": Bed,
@@ -40,7 +31,7 @@ _CLASSES: dict[str, Any] = {
 }
 
 
-def _shape(section: UnitSection, read: ModelReader, crs: str | None) -> Any:
+def _shape(section: SolidSection, read: ModelReader, crs: str | None) -> Any:
     if section.file is None:
         raise InputError("A solid needs its file: a wireframe, or a UBC model with a code.")
     if section.code is not None:
@@ -61,35 +52,37 @@ def _rock_in(known: dict[str, Any], name: str, is_stated: bool) -> dict[str, Any
     return known[found] if found else {"contrast": {}, "spread": {}}
 
 
-def _unit(
-    section: UnitSection, known: dict[str, Any], read: ModelReader, mesh: Mesh, crs: str | None
-) -> Any:
-    stated = section.model_dump(exclude_none=True, exclude={"type"})
-    if foreign := sorted(stated.keys() - _KEYS[section.type]):
-        keys = ", ".join(sorted(_KEYS[section.type]))
-        raise InputError(f"The type {section.type!r} has no {foreign[0]}. Its keys are {keys}.")
-    for key in ("file", "object", "code", "length_units", "columns"):
-        stated.pop(key, None)
-    stated.setdefault("name", section.file.stem if section.file else section.type)
-    if section.type == "solid":
-        stated["shape"] = _shape(section, read, crs)
-    of_cover = partial(read_cover, length_units=section.length_units, crs=crs, mesh=mesh)
+def _maps(section: CoverSection, mesh: Mesh, crs: str | None) -> dict[str, Any]:
+    """Return what a cover's files hold, by their keys."""
+    maps = {}
+    read = partial(read_cover, length_units=section.length_units, crs=crs, mesh=mesh)
     if section.picks:
-        stated["picks"] = of_cover(section.picks, columns=section.columns)
+        maps["picks"] = read(section.picks, columns=section.columns)
     # The names of columns are for the picks, if there are any.
     columns = None if section.picks else section.columns
-    for key in ("thickness", "base"):
-        if isinstance(stated.get(key), Path) and section.type == "cover":
+    for key, file in (("thickness", section.thickness), ("base", section.base)):
+        if isinstance(file, Path):
             is_thickness = key == "thickness"
-            stated[key] = of_cover(
-                stated[key], is_thickness=is_thickness, name=section.object, columns=columns
-            )
-    if section.rocks:
-        stated["rocks"] = {name: _rock_in(known, name, False)["contrast"] for name in section.rocks}
-    elif section.type != "strata":
+            maps[key] = read(file, is_thickness=is_thickness, name=section.object, columns=columns)
+    return maps
+
+
+def _unit(
+    section: AnyUnit, known: dict[str, Any], read: ModelReader, mesh: Mesh, crs: str | None
+) -> Any:
+    stated = section.model_dump(exclude_none=True, exclude=_OF_FILES)
+    if isinstance(section, SolidSection):
+        stated["shape"] = _shape(section, read, crs)
+        stated.setdefault("name", section.file and section.file.stem)
+    if isinstance(section, CoverSection):
+        stated |= _maps(section, mesh, crs)
+    stated.setdefault("name", section.type)
+    if not isinstance(section, StrataSection):
         rock = _rock_in(known, stated["name"], "contrast" in stated)
         for key in ("contrast", "spread"):
             stated[key] = rock[key] | stated.get(key, {})
+    elif section.rocks:
+        stated["rocks"] = {name: _rock_in(known, name, False)["contrast"] for name in section.rocks}
     return _CLASSES[section.type](**stated)
 
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.job.option import Form, Option, form_of, spelled
-from geoinv.job.schema import Job, PlanSection, Section, read_job, sections_in, validate_job
+from geoinv.job.schema import Job, PlanSection, read_job, validate_job
+from geoinv.job.section import Section, sections_in
 
 
 class Declared(NamedTuple):

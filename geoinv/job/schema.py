@@ -5,38 +5,27 @@ import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
-    ValidationInfo,
-    model_validator,
 )
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, suggestion
 from geoinv.job.option import Form, Option
+from geoinv.job.section import (
+    File,
+    Lengths,
+    Repeated,
+    Section,
+    sections_in,
+)
+from geoinv.job.unit_sections import UNIT_SECTIONS, BodiesSection, Unit
 
 FORMAT_VERSION = 1
 DATA_KEYS = ("survey", "samples", "cell_values", "differences")
-
-
-def _beside_job(path: Path, info: ValidationInfo) -> Path:
-    return Path(info.context["folder"] if info.context else ".", path.expanduser()).absolute()
-
-
-def _as_path(value: Any) -> Any:
-    return Path(value.replace("\\", "/")) if isinstance(value, str) else value
-
-
-def _as_tuple(value: Any) -> Any:
-    if isinstance(value, dict):
-        return (value,)
-    return tuple(value) if isinstance(value, list) else value
 
 
 def _as_field(value: Any) -> Any:
@@ -45,32 +34,11 @@ def _as_field(value: Any) -> Any:
     return value
 
 
-File = Annotated[Path, BeforeValidator(_as_path), AfterValidator(_beside_job)]
-Repeated = BeforeValidator(_as_tuple)
-Lengths = float | list[float]
 Topography = Annotated[float | Literal["stations"] | File | None, Field(union_mode="left_to_right")]
 Bound = Annotated[
     Annotated[float, Field(allow_inf_nan=True)] | Literal["none"] | File,
     Field(union_mode="left_to_right"),
 ]
-
-
-class Section(BaseModel):
-    """A table of the job file. Unknown keys are refused, and no text passes for a number."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-
-    def replace(self, **keys: Any) -> Self:
-        """Return a copy with other values of some keys."""
-        return self.model_copy(update=keys)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _any_case(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        lowered = {key.lower(): value for key, value in values.items()}
-        return lowered if len(lowered) == len(values) else values
 
 
 class InducingField(Section):
@@ -306,72 +274,6 @@ class FitSection(Section):
     bins: int | None = None
 
 
-class BodiesSection(Section):
-    """``[bodies]``: the arguments of `Bodies`."""
-
-    contrast: Annotated[
-        dict[str, float | list[float]] | None,
-        Option(
-            "Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", placeholder="PROPERTY=LOW,HIGH"
-        ),
-    ] = None
-    proportion: Annotated[
-        float | list[float] | None,
-        Option("Ground", "The share of the volume in bodies: one, or LOW,HIGH."),
-    ] = None
-    ranges: Annotated[
-        float | list[float | list[float]] | None,
-        Option(
-            "Ground",
-            "Twice the bodies' size in metres: one, LOW,HIGH or MAJOR,SECOND,THIRD.",
-            name="body_ranges",
-        ),
-    ] = None
-    azimuth: Annotated[
-        float | list[float] | None,
-        Option("Ground", "Of the bodies' long axis, in degrees east of north."),
-    ] = None
-    dip: Annotated[
-        float | list[float] | None,
-        Option("Ground", "Of the bodies' long axis, in degrees, negative down."),
-    ] = None
-    rake: Annotated[
-        float | list[float] | None,
-        Option("Ground", "The bodies' rotation about that axis, in degrees."),
-    ] = None
-
-
-class UnitSection(BodiesSection):
-    """``[[unit]]``: the arguments of the class that its `type` names; maps and shapes are files."""
-
-    type: Literal["strata", "bed", "bodies", "plate", "pipe", "solid", "cover"]
-    name: str | None = None
-    spread: dict[str, float] | None = None
-    thickness: Annotated[float | list[float] | File | None, Field(union_mode="left_to_right")] = (
-        None
-    )
-    depth: Lengths | None = None
-    rocks: list[str] | None = None
-    file: File | None = None
-    object: str | None = None
-    code: float | list[float] | None = None
-    length_units: str | None = None
-    error: float | None = None
-    base: File | None = None
-    picks: File | None = None
-    columns: dict[str, str] | None = None
-    compaction: float | list[float] | None = None
-    dip_direction: float | list[float] | None = None
-    plunge: float | list[float] | None = None
-    length: Lengths | None = None
-    radius: Lengths | None = None
-    extent: Lengths | None = None
-    top: Lengths | None = None
-    taper: float | list[float] | None = None
-    near: list[float] | None = None
-    remanence: dict[str, float | list[float]] | None = None
-
-
 class CodedSection(Section):
     """What every table of rock codes may state."""
 
@@ -534,7 +436,7 @@ class Job(Section):
     prior: PriorSection = PriorSection()
     fit: FitSection | None = None
     bodies: BodiesSection = BodiesSection()
-    unit: Annotated[tuple[UnitSection, ...], Repeated] = ()
+    unit: Annotated[tuple[Unit, ...], Repeated] = ()
     rocks: RocksSection | None = None
     logs: Annotated[tuple[LogsSection, ...], Repeated] = ()
     outcrop: Annotated[tuple[OutcropSection, ...], Repeated] = ()
@@ -574,29 +476,31 @@ class Job(Section):
         return self.mesh.drapes or any(s.above_ground or s.terrain_density for s in self.survey)
 
 
-def sections_in(annotation: Any) -> Iterator[type[Section]]:
-    """Yield the tables that a key's type holds."""
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from sections_in(argument)
-
-
 def _explain(fault: Any) -> str:
     section: type[Section] = Job
     place = ""
+    unit_type = None
     for step in fault["loc"]:
         if isinstance(step, int):
             place += f"[{step + 1}]"
+        elif step in UNIT_SECTIONS and re.fullmatch(r"\.unit\[\d+\]", place) and not unit_type:
+            unit_type = step
+            section = UNIT_SECTIONS[step]
         elif step in section.model_fields:
             place += f".{step}"
             inner = next(sections_in(section.model_fields[step].annotation), None)
             if inner is None:
                 break
             section = inner
+        elif unit_type and any(step in unit.model_fields for unit in UNIT_SECTIONS.values()):
+            keys = ", ".join(sorted(section.model_fields.keys() - {"type"}))
+            return f"{place[1:]}: The type {unit_type!r} has no {step}. Its keys are {keys}."
         else:
             where = f" in {place[1:]}" if place else ""
             return f"unknown key {step!r}{where}. {suggestion(step, section.model_fields)}"
+    if fault["type"].startswith("union_tag"):
+        found = repr(fault["ctx"]["tag"]) if "tag" in fault["ctx"] else "missing"
+        return f"{place[1:]}.type is {found}. Give one of {', '.join(UNIT_SECTIONS)}."
     if fault["type"] == "missing":
         return f"{place[1:]} is missing. Add it."
     advice = (

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from geoinv.errors import note, warn
-from geoinv.job.schema import Job, Section
+from geoinv.job.schema import Job
+from geoinv.job.section import Section
+from geoinv.job.unit_sections import CoverSection, SolidSection
 from geoinv.observations import Magnetic, Observations
 from geoinv.observations.surveys import magnetic_in
 
@@ -32,11 +34,14 @@ def _idle_keys(job: Job, has_bodies: bool) -> Iterator[tuple[str, list[str], str
         if samples.collars is None:
             yield samples.file.name, _stated(samples, "dip"), "collars"
     for number, unit in enumerate(job.unit, 1):
-        has_map = isinstance(unit.thickness, Path) or unit.base
-        if unit.code is not None or not (unit.file or has_map):
-            yield f"unit[{number}]", _stated(unit, "object"), "a wireframe"
-        if unit.code is not None or not (unit.file or has_map or unit.picks):
-            yield f"unit[{number}]", _stated(unit, "columns", "length_units"), "a file of points"
+        place = f"unit[{number}]"
+        if isinstance(unit, SolidSection) and (unit.code is not None or not unit.file):
+            yield place, _stated(unit, "object"), "a wireframe"
+            yield place, _stated(unit, "length_units"), "a file of points"
+        if isinstance(unit, CoverSection) and not (isinstance(unit.thickness, Path) or unit.base):
+            yield place, _stated(unit, "object"), "a wireframe"
+            if not unit.picks:
+                yield place, _stated(unit, "columns", "length_units"), "a file of points"
     if job.candidates:
         of_readings = ("screen", "free_air", "terrain_density", "sea", "regional", "thin")
         others = ("above_ground", "error_factor", "error_floor")

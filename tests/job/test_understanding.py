@@ -11,7 +11,8 @@ import geoinv as gi
 from geoinv.job.options import RUN_OPTIONS, job_of
 from geoinv.job.planning import hole_options
 from geoinv.job.preparation import prepare
-from geoinv.job.schema import Job, sections_in, validate_job
+from geoinv.job.schema import Job, validate_job
+from geoinv.job.section import sections_in
 
 MESH = {"origin": [0, 0, -200], "counts": [6, 6, 4], "cell": [100, 100, 50]}
 TILL = {"type": "cover", "name": "till", "thickness": [10, 40]}
@@ -91,7 +92,7 @@ def usable_value(table, key, default):
 def test_every_key_changes_the_inversion_or_is_refused_or_is_named(table):
     plain, _ = outcome(with_key(table, None, None))
     assert outcome(with_key(table, None, None))[0] == plain
-    section = next(sections_in(Job.model_fields[table].annotation))
+    *_, section = sections_in(Job.model_fields[table].annotation)
     silent = []
     for key, field in section.model_fields.items():
         try:
