@@ -20,10 +20,9 @@ from geoinv.geology.stack import Stack
 from geoinv.mcmc import Draws, Run, Settings, State, run_chains
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.forms import MATRIX_FREE, STORED
-from geoinv.sampling.host import Host, with_errors_of
+from geoinv.sampling.diagnostics import QUANTITIES, body_summaries
+from geoinv.sampling.host import MATRIX_FREE, STORED, Host, with_errors_of
 from geoinv.sampling.likelihood import ERROR, HOST, REGIONAL
-from geoinv.sampling.summaries import QUANTITIES, body_summaries
 
 MESH = gi.Mesh.regular((0, 0, -250), (12, 12, 5), 50)
 TRUE_START = "Started at the truth"

@@ -17,8 +17,8 @@ from geoinv.layers.deviation import Deviation
 from geoinv.layers.estimation import Estimate, estimate_layer, physical
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate
-from geoinv.layers.settings import Settings
 from geoinv.layers.stability import stability
+from geoinv.layers.task import Settings
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.observations import Magnetic, Survey
 from geoinv.observations.surveys import TENSOR, TOTAL_FIELD_GRADIENTS

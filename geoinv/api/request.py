@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from geoinv.cokriging.bounds import Bounds, StatedBounds
+from geoinv.cokriging.iterative_conditional import VarianceDraws
 from geoinv.cokriging.problem import SOLVERS, check_prior
-from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.geology import Bodies, Pipe, Plate
@@ -23,7 +23,7 @@ from geoinv.observations.logs import named_as, warn_of_relogged
 from geoinv.observations.screening import sound_readings
 from geoinv.observations.surveys import surveys_in
 from geoinv.sampling.account import BODIES, GAUSSIAN, Brief
-from geoinv.sampling.forms import STORED
+from geoinv.sampling.host import STORED
 from geoinv.sampling.log_points import check_rocks
 from geoinv.sampling.plan import (
     SamplingPlan,

@@ -13,12 +13,11 @@ from geoinv.cokriging.conditional import Conditional
 from geoinv.cokriging.conditioning import conditional_of
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
-from geoinv.cokriging.iterative_conditional import IterativeConditional
+from geoinv.cokriging.iterative_conditional import IterativeConditional, VarianceDraws
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.projection import Projection
 from geoinv.cokriging.realizations import Batch
-from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 from geoinv.runtime.progress import task

@@ -6,9 +6,8 @@ from geoinv.cokriging.direct import DirectSolver
 from geoinv.cokriging.factored_conditional import FactoredConditional
 from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
-from geoinv.cokriging.iterative_conditional import IterativeConditional
+from geoinv.cokriging.iterative_conditional import IterativeConditional, VarianceDraws
 from geoinv.cokriging.problem import Problem
-from geoinv.cokriging.sampled_variance import VarianceDraws
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.resources import Resources

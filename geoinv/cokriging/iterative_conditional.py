@@ -1,8 +1,9 @@
 """The conditioned field where K is never formed, whose variances come from realizations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +17,9 @@ from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem
 from geoinv.cokriging.realizations import Batch, RealizationMaker, Request, drawn_weights
-from geoinv.cokriging.sampled_variance import SampledVariance, VarianceDraws
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.row_store import RowStore
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
 
@@ -32,6 +33,35 @@ NO_CLOSED_FORM = (
     "Cross-validation in closed form needs the direct solver. Leave some readings out of the "
     "inversion and predict them, or use [validation] in a job."
 )
+
+
+class VarianceDraws(NamedTuple):
+    """Which realizations a variance is estimated from."""
+
+    number: int = 50
+    seed: int = 0
+
+
+class SampledVariance:
+    """The departures of some realizations from the mean, kept in temporary files."""
+
+    def __init__(
+        self, batches: Iterable[Batch], count: int, mean: dict[str, Array], trend: Array
+    ) -> None:
+        self.stores = {name: RowStore(count, len(values), True) for name, values in mean.items()}
+        self.variance = {name: np.zeros(len(values)) for name, values in mean.items()}
+        trends = []
+        for batch in batches:
+            trends.append(batch.trends - trend[:, None])
+            for name, values in batch.fields.items():
+                values -= mean[name]
+                self.stores[name].write(batch.rows, values)
+                self.variance[name] += np.einsum("ij,ij->j", values, values) / count
+        self.trends = np.hstack(trends)
+
+    def variance_of(self, query: Rows, design: sparse.csr_array) -> Array:
+        """Return the variance of some readings, with their trend."""
+        return np.mean((query.of_stores(self.stores) + design @ self.trends) ** 2, axis=1)
 
 
 class IterativeConditional(Conditional):

@@ -12,7 +12,7 @@ import numpy as np
 from geoinv.covariance import Covariance
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
-from geoinv.observations.changes import with_noise_model
+from geoinv.observations.collection import with_noise_model
 
 ANGLES = ("azimuth", "dip", "rake")
 # A change of one of these needs a new product with G.

@@ -16,7 +16,7 @@ from geoinv.mesh.layout import in_borehole
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Samples, Survey
-from geoinv.observations.changes import with_plane
+from geoinv.observations.collection import with_plane
 from geoinv.observations.surveys import surveys_in
 
 # A lattice of about so many cells is transformed quickly enough for each step of a fit.

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
-from geoinv.observations.changes import with_plane
+from geoinv.observations.collection import with_plane
 
 # Each depth takes an eigendecomposition among the readings, so there are no more than this.
 _MOST_READINGS = 1200

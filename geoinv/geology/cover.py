@@ -8,8 +8,7 @@ import numpy as np
 
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.packing import unpacked
-from geoinv.geology.parameters import ParameterPrior, fixed
+from geoinv.geology.parameters import ParameterPrior, fixed, unpacked
 from geoinv.geology.rocks import Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit, ground_middles
 from geoinv.mesh import Mesh

@@ -1,6 +1,8 @@
-"""The priors of single parameters, each as a function of a standard normal coordinate."""
+"""Priors as plain values: of single parameters by a normal coordinate, and arrays as texts."""
 
+import base64
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
@@ -140,3 +142,13 @@ def value_at(prior: ParameterPrior, coordinate: float) -> float:
     """Return a parameter's value at a standard normal coordinate. At 0 it is the median."""
     values, _ = Transform([prior])(np.array([[coordinate]]))
     return float(values[0, 0])
+
+
+def packed(values: Array) -> str:
+    """Return some values as a compressed text, in single precision."""
+    return base64.b64encode(zlib.compress(np.asarray(values, "<f4").tobytes())).decode()
+
+
+def unpacked(text: str) -> Array:
+    """Return the flat values of a `packed` text."""
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f4").astype(np.float32)

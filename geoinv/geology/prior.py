@@ -13,8 +13,7 @@ from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import Simulator
 from geoinv.geology.cover import CoverPrior
 from geoinv.geology.default_stack import Extent
-from geoinv.geology.packing import unpacked
-from geoinv.geology.parameters import NINETIETH, ParameterPrior, lognormal, value_at
+from geoinv.geology.parameters import NINETIETH, ParameterPrior, lognormal, unpacked, value_at
 from geoinv.geology.stack import Stack, StackPrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_draws

@@ -8,8 +8,7 @@ import numpy as np
 from geoinv.geology.demagnetizing_factors import factors_of_cells
 from geoinv.geology.ellipsoids import SHAPE_PARAMETERS
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.packing import unpacked
-from geoinv.geology.parameters import ParameterPrior
+from geoinv.geology.parameters import ParameterPrior, unpacked
 from geoinv.geology.rocks import FactorsPullback, Rocks, UnitPullback
 from geoinv.geology.shares import Ramps, SharpUnit
 from geoinv.mesh import Mesh

@@ -21,7 +21,6 @@ from geoinv.geology.demagnetizing_factors import factors_of_triangles
 from geoinv.geology.description import Bodies, Interval, StatedRock
 from geoinv.geology.ellipsoids import NONE, ShapePrior
 from geoinv.geology.fields import FieldPrior
-from geoinv.geology.packing import packed
 from geoinv.geology.parameters import (
     ANY_AZIMUTH,
     ParameterPrior,
@@ -29,6 +28,7 @@ from geoinv.geology.parameters import (
     log_uniform,
     lognormal,
     normal,
+    packed,
     uniform,
 )
 from geoinv.geology.polyhedra import PIPE, PLATE, PolyhedronPrior

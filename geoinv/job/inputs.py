@@ -32,7 +32,7 @@ from geoinv.mesh.tensor import check_lattice, described, lattice_counts, under
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
-from geoinv.observations.changes import with_noise_model
+from geoinv.observations.collection import with_noise_model
 from geoinv.observations.screening import without_slips
 from geoinv.observations.surveys import surveys_in
 from geoinv.processing import screen

@@ -14,7 +14,7 @@ from geoinv.job.inputs import survey_of, survey_options, topography_of
 from geoinv.job.request import FILES_OF_PLAN
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection
 from geoinv.mesh import Mesh
-from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import metres_writer
 from geoinv.observations import Gravity, Magnetic, Observations, Survey, property_units
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import MAGNETIC_COMPONENTS, surveys_in

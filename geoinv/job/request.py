@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.api.request import Request, Stated
-from geoinv.cokriging.sampled_variance import VarianceDraws
+from geoinv.cokriging.iterative_conditional import VarianceDraws
 from geoinv.errors import InputError, listing
 from geoinv.geology import Bodies
 from geoinv.job.geology import logs_of, units_of

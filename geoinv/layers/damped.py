@@ -1,7 +1,8 @@
-"""The dense damped solve that several methods share."""
+"""The damped solve and the penalty on roughness that several methods share."""
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sparse
 
 from geoinv.numerics.arrays import Array
 
@@ -24,3 +25,16 @@ def damped_solve(
     if underdetermined:
         return matrix.T @ scipy.linalg.cho_solve(factor, values)
     return scipy.linalg.cho_solve(factor, matrix.T @ values)
+
+
+def _first_differences(count: int) -> sparse.dia_array:
+    return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+
+
+def tikhonov(shape: tuple[int, int], roughness: float) -> sparse.csr_array:
+    """Return the identity plus `roughness` times D'D, for first differences along y and x."""
+    rows, columns = shape
+    along_y = _first_differences(rows)
+    along_x = _first_differences(columns)
+    laplacian = sparse.kronsum(along_x.T @ along_x, along_y.T @ along_y)
+    return sparse.csr_array(sparse.eye_array(rows * columns) + roughness * laplacian)

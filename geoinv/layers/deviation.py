@@ -13,8 +13,8 @@ from geoinv.errors import InputError
 from geoinv.layers.estimation import Estimate, task_of
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.quantities import evaluate
-from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
+from geoinv.layers.task import Settings
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.runtime.memory import check_fits
 from geoinv.runtime.progress import task as shown_task

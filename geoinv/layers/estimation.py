@@ -11,9 +11,8 @@ from geoinv.layers.choice import METHODS, automatic_method, physical_method, run
 from geoinv.layers.joint import JOINT_METHODS, JointTask
 from geoinv.layers.levelling import check_levelled, levels_of
 from geoinv.layers.quantities import evaluate
-from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
-from geoinv.layers.task import Task
+from geoinv.layers.task import Settings, Task
 from geoinv.layers.trend import border_trend
 from geoinv.mesh.design import check_metres
 from geoinv.numerics.arrays import Array, root_mean_square

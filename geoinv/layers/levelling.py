@@ -12,8 +12,7 @@ from scipy import sparse
 from geoinv.errors import InputError, warn
 from geoinv.layers.covariance import LOCAL_PARTS, sheet_covariance, sheet_variance
 from geoinv.layers.nodes import scatter_spacing
-from geoinv.layers.settings import Settings
-from geoinv.layers.task import Task
+from geoinv.layers.task import Settings, Task
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.vecchia import inverse_root
 from geoinv.observations import Survey

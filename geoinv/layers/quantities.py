@@ -8,9 +8,8 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.directions import turned
 from geoinv.layers.methods import column_action
 from geoinv.layers.products import Sheet
-from geoinv.layers.settings import Settings
 from geoinv.layers.sources import Sources
-from geoinv.layers.task import GENERAL_METHOD, Task
+from geoinv.layers.task import GENERAL_METHOD, Settings, Task
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Gravity, Magnetic, Survey
 from geoinv.observations.surveys import (

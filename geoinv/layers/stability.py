@@ -5,8 +5,7 @@ import numpy as np
 from geoinv.errors import InputError
 from geoinv.layers.choice import run_method
 from geoinv.layers.estimation import Estimate
-from geoinv.layers.settings import Settings
-from geoinv.layers.task import Task
+from geoinv.layers.task import Settings, Task
 from geoinv.numerics.arrays import Array, root_mean_square
 
 # The noises that are added, as shares of the readings' root mean square.

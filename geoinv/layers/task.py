@@ -1,5 +1,6 @@
 """What every method is given: the readings, and settings that are chosen when first needed."""
 
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,6 @@ from geoinv.layers.covariance import sheet_variance
 from geoinv.layers.infilling import filled
 from geoinv.layers.nodes import Grid, grid_of, grid_over, scatter_spacing
 from geoinv.layers.products import LevelProduct, Product, Sheet, product_of
-from geoinv.layers.settings import Settings
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS, Tuning, choose_patches, tune
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Survey
@@ -26,6 +26,27 @@ _RELIEF_WINDOW = 7
 # A grid whose nodes are more than so many times as far apart one way is tuned as flight lines are.
 _MOST_ELONGATION = 3
 GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `equivalent_layer`. Each that is None is left to the method.
+
+    Only a repeated fit states the `rank` of the subspace method, or the `fineness` of the spectral
+    one, which is its sources to a spacing.
+    """
+
+    depth: float | None = None
+    damping: float | None = None
+    tolerance: float | None = None
+    iterations: int | None = None
+    published: bool = False
+    rank: int | None = None
+    fineness: int | None = None
+
+    def as_arguments(self) -> dict[str, float]:
+        """Return those that are stated, as a saved layer keeps them."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 class Task:

@@ -522,3 +522,14 @@ def described(
     changed._set(notes=mesh.notes if notes is None else tuple(notes))
     changed._set(_surface=mesh._surface if ground is None else np.maximum(ground, mesh.ground))
     return changed
+
+
+def decimals_of(mesh: Mesh) -> int:
+    """Return the decimals that give metres to a tenth of the smallest cell, or to the metre."""
+    cell = min(np.diff(edges).min() for edges in mesh.edges[:2])
+    return max(int(np.ceil(1 - np.log10(cell) - 1e-9)), 0)
+
+
+def metres_writer(mesh: Mesh) -> Callable[[float], str]:
+    """Return a function that writes metres with those decimals."""
+    return f"{{:z.{decimals_of(mesh)}f}}".format

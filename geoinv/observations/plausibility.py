@@ -8,7 +8,7 @@ from geoinv.mesh.design import looks_geographic
 from geoinv.mesh.layout import covers_area
 from geoinv.mesh.tensor import in_mesh
 from geoinv.observations.base import Observations
-from geoinv.observations.changes import with_plane
+from geoinv.observations.collection import with_plane
 from geoinv.observations.properties import Samples
 from geoinv.observations.surveys import Magnetic, Survey
 

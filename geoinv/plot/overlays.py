@@ -14,8 +14,8 @@ from geoinv.plot.slices import Shown
 from geoinv.plot.style import HALO, PLANNED_COLOUR, escape_dollars, rock_colour
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
-from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.posterior import rock_names
+from geoinv.uncertainty.ranges import PERCENTS
 
 PLANNED: dict[str, Any] = {"color": PLANNED_COLOUR, "path_effects": HALO}
 DRILLED: dict[str, Any] = {"color": "k", "path_effects": HALO}

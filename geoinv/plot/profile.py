@@ -14,7 +14,7 @@ from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import findings_of
 from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.measures import INNER
-from geoinv.uncertainty.percentiles import PERCENTS
+from geoinv.uncertainty.ranges import PERCENTS
 
 
 def _draw_curves(axes: Axes, posterior: LabelledResult, survey: Survey) -> None:

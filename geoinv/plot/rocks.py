@@ -26,9 +26,9 @@ from geoinv.plot.style import (
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.hole_paths import drilled_paths
-from geoinv.uncertainty.percentiles import PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import rock_names
+from geoinv.uncertainty.ranges import PERCENTS
 
 # So many points follow a logged interval through the cells.
 _POINTS_IN_INTERVAL = 40

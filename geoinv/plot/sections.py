@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size
-from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.profile import Profile
+from geoinv.mesh.tensor import metres_writer
 from geoinv.numerics.arrays import Array
 from geoinv.plot import overlays
 from geoinv.plot.line import Line

@@ -12,8 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
-from geoinv.mesh.digits import metres_writer
-from geoinv.mesh.tensor import in_mesh, plan_axes
+from geoinv.mesh.tensor import in_mesh, metres_writer, plan_axes
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Samples
 from geoinv.plot.display_fields import in_words

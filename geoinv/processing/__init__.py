@@ -1,7 +1,6 @@
 """What is done to readings before an inversion. Each step returns new data, as a job's keys do."""
 
-from geoinv.processing.reduction import free_air, normal_gravity
-from geoinv.processing.regional import remove_regional
+from geoinv.processing.reduction import free_air, normal_gravity, remove_regional
 from geoinv.processing.remanence import detect_remanence
 from geoinv.processing.screening import screen
 from geoinv.processing.terrain import TerrainCorrection, correct_terrain, drape

@@ -1,11 +1,13 @@
-"""From absolute gravity to the free-air anomaly."""
+"""Taking known fields off readings: normal gravity, and a regional field."""
 
 import numpy as np
 
+from geoinv.api import equivalent_layer
 from geoinv.errors import InputError
 from geoinv.io.frames.systems import check_same_system, degrees_of
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
+from geoinv.observations.collection import without_field
 from geoinv.observations.plausibility import looks_absolute
 from geoinv.processing.screening import check_readings
 
@@ -61,3 +63,13 @@ def free_air(survey: Survey, *, crs: str | None = None) -> Survey:
     return survey.replace(
         values=survey.values - normal_gravity(survey, crs=crs), crs=crs or survey.crs
     )
+
+
+def remove_regional(survey: Survey, height: float) -> Survey:
+    """Subtract the field as it is `height` metres over each station.
+
+    The result keeps what was subtracted as ``removed``, and the exports map it.
+    """
+    check_readings(survey, "Removing a regional field")
+    regional, _ = equivalent_layer(survey).separate(height)
+    return without_field(survey, regional.values)

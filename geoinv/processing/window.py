@@ -17,8 +17,7 @@ from geoinv.mesh.design import round_size, station_spacing
 from geoinv.mesh.tensor import strike_of
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Magnetic, Observations, Survey, gather
-from geoinv.observations.changes import with_plane, without_field
-from geoinv.observations.collection import inside_rectangle
+from geoinv.observations.collection import inside_rectangle, with_plane, without_field
 from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.runtime.progress import showing, task
 from geoinv.runtime.resources import Resources

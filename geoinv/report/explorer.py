@@ -9,8 +9,7 @@ import pandas as pd
 
 from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
-from geoinv.mesh.digits import decimals_of
-from geoinv.mesh.tensor import in_mesh, on_map
+from geoinv.mesh.tensor import decimals_of, in_mesh, on_map
 from geoinv.numerics.arrays import Array
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.fitting import suspects, validation_summary
-from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import metres_writer
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.wording import rounded

@@ -12,7 +12,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from geoinv.errors import listing
-from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import metres_writer
 from geoinv.observations.surveys import is_remanent
 from geoinv.report import fit, method, wording
 from geoinv.report.doubts import cautions

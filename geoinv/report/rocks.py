@@ -10,9 +10,9 @@ from geoinv.observations import property_units
 from geoinv.report.wording import range_in_words, rounded
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
-from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import polyhedra_of
+from geoinv.uncertainty.ranges import LEVELS
 
 # Fewer holes say nothing of how well they are predicted.
 _FEWEST_HOLES = 3

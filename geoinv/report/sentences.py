@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geoinv import uncertainty
-from geoinv.mesh.digits import metres_writer
 from geoinv.mesh.layout import Layout
-from geoinv.mesh.tensor import strike_length
+from geoinv.mesh.tensor import metres_writer, strike_length
 from geoinv.observations.screening import wild_in_words
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.rocks import geology_lines
@@ -14,7 +13,7 @@ from geoinv.report.targets import LISTED_TARGETS, target_lines
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import ENOUGH, Cutoffs, Finding, findings_of, sought
-from geoinv.uncertainty.planning.limits import LONGEST_UNASKED
+from geoinv.uncertainty.planning.holes import LONGEST_UNASKED
 from geoinv.uncertainty.planning.programme import Programme
 from geoinv.uncertainty.ranking import LIKELY
 

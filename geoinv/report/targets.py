@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoinv.errors import listing
 from geoinv.mcmc.diagnostics import MATTERS
-from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import metres_writer
 from geoinv.observations import property_units
 from geoinv.report.wording import (
     compass_point,

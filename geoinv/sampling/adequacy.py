@@ -8,7 +8,7 @@ from geoinv.cokriging import Problem
 from geoinv.errors import listing
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.stack import StackPrior
-from geoinv.mesh.digits import metres_writer
+from geoinv.mesh.tensor import metres_writer
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Survey
 from geoinv.observations.surveys import magnetic_in

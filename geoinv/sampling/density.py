@@ -9,7 +9,7 @@ import numpy as np
 from geoinv.geology.stack import Ground, Latent, Stack
 from geoinv.mcmc import Draws, Evaluation, Settings, State
 from geoinv.numerics.arrays import Array
-from geoinv.sampling.summaries import body_summaries
+from geoinv.sampling.diagnostics import body_summaries
 
 # A plate that starts far too strong would be thrown out of the survey's sight.
 _CANDIDATES = 24

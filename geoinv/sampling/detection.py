@@ -23,14 +23,12 @@ from geoinv.mesh.design import station_spacing
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.streams import ChainRun
 from geoinv.observations import Magnetic
-from geoinv.observations.changes import with_plane
-from geoinv.observations.collection import inside_rectangle
+from geoinv.observations.collection import inside_rectangle, with_plane
 from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import reproducible
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.forms import MATRIX_FREE, Form
-from geoinv.sampling.host import LearnedHost, host_template
+from geoinv.sampling.host import MATRIX_FREE, Form, LearnedHost, host_template
 from geoinv.sampling.plan import FEW_PARAMETERS, sampling_plan
 from geoinv.sampling.priors import default_priors, extent_of
 from geoinv.sampling.readings import Readings

@@ -1,12 +1,15 @@
 """The Gaussian host and the errors, at scales of one: stated, or learned from the data."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geoinv.cokriging import Problem
+from geoinv.cokriging.direct import Assembly
+from geoinv.cokriging.nearby import NeighbourCovariances
+from geoinv.cokriging.responses import SurveyOperators, banded_operators, stored_operators
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.fitting.learning import Fit, sample_means
 from geoinv.fitting.parameters import NOISE, Parameters
@@ -15,12 +18,10 @@ from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Observations, Survey
-from geoinv.observations.changes import with_noise_model
-from geoinv.observations.collection import with_stand_in_errors
+from geoinv.observations.collection import with_noise_model, with_stand_in_errors
 from geoinv.runtime.resources import Resources
 from geoinv.sampling.alone import Alone, fit_alone
-from geoinv.sampling.forms import Form
-from geoinv.sampling.host_fit import NeighbourHostFit, host_search_space
+from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit, host_search_space
 from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
 from geoinv.sampling.strength import cell_errors, local_strength
 from geoinv.sampling.whitening import Whitening
@@ -44,6 +45,47 @@ _ERROR_LOG_DEVIATION = 1.0
 # A host alone calls the sharpest anomalies noise. So the errors' prior is centred on at most this
 # share of a survey's spread, or on the listed errors.
 _HOPED_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Form:
+    """One form.
+
+    Attributes
+    ----------
+    survey_operators : callable
+        Makes the G of a survey.
+    covariances : callable
+        Gives those of a problem's noise-free readings.
+    host_fit : type
+        Learns a host.
+    solvers : tuple of str
+        Those that a user may ask for with it.
+    """
+
+    name: str
+    survey_operators: SurveyOperators
+    covariances: Callable[[Problem, Resources], HostCovariances]
+    host_fit: type[HostFit]
+    solvers: tuple[str, ...]
+
+
+def _whole_matrix(problem: Problem, resources: Resources) -> HostCovariances:
+    return Assembly(problem, resources).matrix
+
+
+def _among_neighbours(problem: Problem, resources: Resources) -> HostCovariances:
+    return NeighbourCovariances(problem)
+
+
+STORED = Form("stored", stored_operators, _whole_matrix, WholeHostFit, ("auto", "direct"))
+MATRIX_FREE = Form(
+    "matrix-free",
+    banded_operators,
+    _among_neighbours,
+    NeighbourHostFit,
+    ("auto", "direct", "iterative"),
+)
 
 
 def _fading(mesh: Mesh, length: float) -> Array:

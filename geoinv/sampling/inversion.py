@@ -27,13 +27,12 @@ from geoinv.runtime.resources import Resources
 from geoinv.sampling.account import Account, SamplerAccount
 from geoinv.sampling.adequacy import adequacy, unexplained_readings
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
+from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity, mean_angles, summary_columns
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.readings import Readings
 from geoinv.sampling.remanence import demagnetization_errors
-from geoinv.sampling.summaries import mean_angles, summary_columns
 from geoinv.sampling.trials import with_continuation_chosen, with_spread_of_wells
 from geoinv.version import __version__
 

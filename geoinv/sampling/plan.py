@@ -16,8 +16,7 @@ from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.runtime.memory import format_bytes
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import thread_count
-from geoinv.sampling.forms import MATRIX_FREE, STORED, Form
-from geoinv.sampling.host import Host
+from geoinv.sampling.host import MATRIX_FREE, STORED, Form, Host
 from geoinv.sampling.inversion import Sampled, sample, settled_priors
 from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.priors import extent_of

@@ -26,19 +26,22 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.streams import ChainRun
 from geoinv.observations import Observations, Survey
-from geoinv.observations.changes import without_field
+from geoinv.observations.collection import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import reproducible
 from geoinv.sampling.account import Account, SamplerAccount
-from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
-from geoinv.sampling.forms import MATRIX_FREE
-from geoinv.sampling.host import Host, LearnedHost
+from geoinv.sampling.diagnostics import (
+    body_summaries,
+    diagnosed,
+    figures_by_quantity,
+    summary_columns,
+)
+from geoinv.sampling.host import MATRIX_FREE, Host, LearnedHost
 from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample, with_logs_judged
 from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.remanence import Remanence
-from geoinv.sampling.summaries import body_summaries, summary_columns
 from geoinv.sampling.tiling import Box, Tiling, without_regional
 
 # Readings keep this share of a tile's width from its inner sides.

@@ -28,7 +28,7 @@ from geoinv.numerics.streams import ChainRun
 from geoinv.runtime.threads import reproducible, thread_map
 from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.forms import STORED
+from geoinv.sampling.host import STORED
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import LoggedRocks, with_logs
 from geoinv.sampling.plan import sampling_plan

@@ -1,6 +1,6 @@
 """From a posterior to decisions. Realizations pass through a batch at a time, and are not kept."""
 
-from geoinv.uncertainty.cells import probability, quantiles
+from geoinv.uncertainty.cells import depth_of_investigation, probability, quantiles, resolved
 from geoinv.uncertainty.comparison import hole_forecasts, target_changes
 from geoinv.uncertainty.contacts import gradient_norm, gradients
 from geoinv.uncertainty.covers import cover_maps
@@ -9,7 +9,6 @@ from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.programme import next_holes
 from geoinv.uncertainty.planning.stations import next_stations
 from geoinv.uncertainty.planning.worth import survey_worth
-from geoinv.uncertainty.resolution import depth_of_investigation, resolved
 from geoinv.uncertainty.streaming import apply, moments
 
 __all__ = [

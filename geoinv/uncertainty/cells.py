@@ -1,4 +1,4 @@
-"""Quantiles and probabilities, cell by cell."""
+"""Quantiles and probabilities cell by cell, and how well the data see each."""
 
 from collections.abc import Mapping
 
@@ -15,6 +15,8 @@ from geoinv.uncertainty.posterior import property_of
 Threshold = float | Mapping[str, float] | None
 # So many realizations give a probability to ±5% at worst.
 _DEFAULT_COUNT = 100
+# The data are said to see a cell if they remove this share of its variance.
+SEEN = 0.1
 
 
 def quantiles(posterior: LabelledResult, levels: ArrayLike = (0.1, 0.5, 0.9)) -> xr.Dataset:
@@ -109,3 +111,23 @@ def probability(
         inside = [between(draw[name].values, *ends) for name, ends in intervals.items()]
         hits += np.all(inside, axis=0)
     return xr.DataArray(hits / count, mean.coords, name="probability")
+
+
+def resolved(posterior: LabelledResult) -> xr.Dataset:
+    """Return the share of each cell's prior variance that the data remove, from 0 to 1.
+
+    Where `std` comes from realizations, the share is averaged in plan over about a range. With
+    bodies, it is the share that the data would remove from Gaussian ground of the same variance,
+    or more in a cell that is surely in a body.
+    """
+    return posterior.resolved.copy(deep=True)
+
+
+def depth_of_investigation(posterior: LabelledResult, *, share: float = SEEN) -> xr.Dataset:
+    """Return on ``(y, x)`` how many metres of ground have at least `share` `resolved`.
+
+    Under surface data these are the top ones, so this is their depth.
+    """
+    heights = np.diff(posterior.mesh.z_edges)[:, None, None]
+    seen = resolved(posterior) >= as_number("share", share, positive=True)
+    return seen.map(lambda cells: (cells * heights).sum("z").assign_attrs(units="m"))

@@ -7,7 +7,7 @@ from geoinv.mesh.tensor import ground_heights
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.findings import Finding
 from geoinv.uncertainty.measures import cell_tops
-from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
+from geoinv.uncertainty.ranges import PERCENTS, percentile_columns
 
 
 def ore_maps(finding: Finding) -> dict[str, Array]:

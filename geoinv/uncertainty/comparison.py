@@ -12,8 +12,8 @@ from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import findings_of, target_table
-from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
 from geoinv.uncertainty.posterior import check_posterior, rock_names
+from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # A hole is followed in steps of this share of the thinnest cell.
 _STEP = 0.2

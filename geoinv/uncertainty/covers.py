@@ -13,8 +13,8 @@ from geoinv.mesh.tensor import map_at
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.percentiles import LEVELS, PERCENTS
 from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # So many draws give the typical deviation of a base before the data to about 5%.
 _PRIOR_DRAWS = 64

@@ -10,7 +10,7 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_heights, metric_edges, strike_length
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.outlines import Ore
-from geoinv.uncertainty.percentiles import percentile_columns
+from geoinv.uncertainty.ranges import percentile_columns
 
 SHEET = "sheet"
 PIPE = "pipe"

@@ -20,10 +20,9 @@ from geoinv.observations.surveys import angles_of, magnetic_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.basins import NONE
 from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of, shapes_of_polyhedron
-from geoinv.uncertainty.monte_carlo import range_drift, range_error
 from geoinv.uncertainty.outlines import Ore
-from geoinv.uncertainty.percentiles import PERCENTS, percentile_columns
 from geoinv.uncertainty.posterior import polyhedra_of
+from geoinv.uncertainty.ranges import PERCENTS, percentile_columns, range_drift, range_error
 
 # The measures of a target that are given with a range and its Monte Carlo error.
 RANGED = ("volume", "depth_to_top", "contrast")

@@ -36,7 +36,7 @@ from geoinv.uncertainty.measures import (
     with_sizes_per_metre,
 )
 from geoinv.uncertainty.outlines import Ore, Outliner
-from geoinv.uncertainty.percentiles import PERCENTS
+from geoinv.uncertainty.ranges import PERCENTS
 from geoinv.uncertainty.ranking import MOST_TARGETS, Ranking
 
 # Noise alone seldom matches an anomaly of so many times the errors anywhere in a survey.

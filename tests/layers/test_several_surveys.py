@@ -9,8 +9,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import BROAD_HEIGHTS, BROAD_POWERS, mixed_covariance
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.joint import JointTask
-from geoinv.layers.settings import Settings
-from geoinv.layers.task import Task
+from geoinv.layers.task import Settings, Task
 
 import layer_synthetics as papers
 from layer_synthetics import nodes, rms

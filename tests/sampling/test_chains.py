@@ -16,11 +16,15 @@ from geoinv.geology.stack import Geology, Ground, Latent, Stack, StackPrior
 from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity
+from geoinv.sampling.diagnostics import (
+    body_summaries,
+    diagnosed,
+    figures_by_quantity,
+    summary_names,
+)
 from geoinv.sampling.readings import Readings
-from geoinv.sampling.summaries import body_summaries, summary_names
 from geoinv.sampling.whitening import DenseWhitening
-from geoinv.uncertainty.monte_carlo import range_error
+from geoinv.uncertainty.ranges import range_error
 
 from cases import BLOCK_MESH, block, grid_stations, measured
 

@@ -3,8 +3,7 @@
 import numpy as np
 import scipy.sparse as sparse
 
-from geoinv.layers.damped import damped_solve
-from geoinv.layers.smoothness import tikhonov
+from geoinv.layers.damped import damped_solve, tikhonov
 from geoinv.layers.sources import Sources
 from geoinv.layers.task import Task
 

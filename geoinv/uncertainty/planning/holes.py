@@ -1,7 +1,10 @@
 """A programme of holes, each chosen given the earlier ones."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import ndtr
 
@@ -12,11 +15,10 @@ from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.observations.logs import drilled_holes
 from geoinv.result import LabelledResult
+from geoinv.uncertainty.cells import SEEN
 from geoinv.uncertainty.criteria import Criterion, CutOff
-from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning import collars as sites
 from geoinv.uncertainty.planning.goals import GOALS, FindOre, OreRealizations
-from geoinv.uncertainty.planning.limits import LONGEST_UNASKED, Limits
 from geoinv.uncertainty.planning.paths import (
     ENDS,
     STARTS,
@@ -27,8 +29,8 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
+from geoinv.uncertainty.ranges import LEVELS
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY
-from geoinv.uncertainty.resolution import SEEN
 
 # An inclined hole costs more, and among so many some look better by chance. So it must be better
 # than a vertical one by this share for each 30° that it leans.
@@ -41,6 +43,24 @@ _OUT_OF_ORE = 0.1
 _POINTS_ALONG = 200
 # Those to a logged hole, to so many in each interval.
 _POINTS_IN_INTERVAL = 10
+# In metres. Few rigs go deeper, so no longer hole is proposed unless a length is stated.
+LONGEST_UNASKED = 2000.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The arguments of `next_holes` that do not say what is ore. They are described there."""
+
+    count: int = 5
+    length: float | None = None
+    goal: str = "ore"
+    dip: ArrayLike = (-90, -60)
+    azimuth: ArrayLike | None = None
+    area: ArrayLike | None = None
+    collars: ArrayLike | pd.DataFrame | None = None
+    topography: Topography | None = None
+    spacing: float | None = None
+    holes: pd.DataFrame | None = None
 
 
 def _drilled(posterior: LabelledResult, name: str) -> list[Array]:

@@ -15,8 +15,7 @@ from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion, CutOff, criterion_of
 from geoinv.uncertainty.findings import Finding, default_ores, findings_of, first_property
 from geoinv.uncertainty.hole_paths import drilled_paths
-from geoinv.uncertainty.planning.holes import holes_for
-from geoinv.uncertainty.planning.limits import Limits
+from geoinv.uncertainty.planning.holes import Limits, holes_for
 from geoinv.uncertainty.planning.paths import Topography
 from geoinv.uncertainty.posterior import check_posterior
 

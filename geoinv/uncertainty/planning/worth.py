@@ -9,8 +9,8 @@ from geoinv.observations import Magnetic, Survey
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import Finding, findings_of, sought
 from geoinv.uncertainty.measures import AMOUNTS
-from geoinv.uncertainty.percentiles import LEVELS
 from geoinv.uncertainty.planning.stations import narrowed_property
+from geoinv.uncertainty.ranges import LEVELS
 
 UNITS = {"depth_to_top": "m", "dip": "degree", "volume": "m³", "mass": "kg", "moment": "A·m²"}
 # Independent realizations are dealt into so many folds.

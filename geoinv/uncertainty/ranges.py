@@ -1,15 +1,28 @@
-"""The error that a range has because it comes from a finite sample."""
+"""P10, P50 and P90, by which every range is stated, and their error from a finite sample."""
 
 import numpy as np
+import pandas as pd
 
 from geoinv.mcmc.diagnostics import drift
 from geoinv.numerics.arrays import Array
-from geoinv.uncertainty.percentiles import LEVELS
 
 # So many resamples give an error to about 5% of itself, and it is printed to one digit.
 _RESAMPLES = 200
 # A drift counts by what is left of it after so many of its standard errors.
 _STANDARD_ERRORS = 2.0
+PERCENTS = (10, 50, 90)
+LEVELS = tuple(percent / 100 for percent in PERCENTS)
+
+
+def percentile_columns(quantity: str, values: Array) -> dict[str, Array]:
+    """Return the `PERCENTS` of ``(realizations, n)`` values, by names such as ``volume_p10``.
+
+    NaN is left out. pandas does that without NumPy's warning about a column of nothing else.
+    """
+    frame = pd.DataFrame(values)
+    return {
+        f"{quantity}_p{percent}": frame.quantile(percent / 100).to_numpy() for percent in PERCENTS
+    }
 
 
 def range_error(values: Array, chains: Array) -> float:
