@@ -18,7 +18,7 @@ from geoinv.layers.estimation import Estimate, estimate_layer, physical
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate
 from geoinv.layers.stability import stability
-from geoinv.layers.task import Settings
+from geoinv.layers.task import LayerSettings
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.observations import Magnetic, Survey
 from geoinv.observations.surveys import TENSOR, TOTAL_FIELD_GRADIENTS
@@ -290,7 +290,7 @@ def equivalent_layer(
     >>> [round(float(layer.grid(z).max() - 12), 1) for z in (400, 800)]
     [1.3, 0.4]
     """
-    stated = Settings(
+    stated = LayerSettings(
         depth=_positive_or_none("depth", depth),
         damping=_positive_or_none("damping", damping),
         tolerance=_positive_or_none("tolerance", tolerance),

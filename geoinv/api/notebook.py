@@ -38,7 +38,8 @@ def posterior_summary(posterior: LabelledResult) -> str:
             text += f", {account.misfits[item.name]:.2f} times the error"
         rows.append((item.name, text))
     if sampler := account.sampler:
-        text = f"{sampler.chains} chains, worth at least {sampler.worth:.0f} independent draws"
+        size = sampler.least_effective_size
+        text = f"{sampler.chains} chains, worth at least {size:.0f} independent draws"
         if not sampler.converged:
             text += ". The ranges are rough: raise effort"
         rows.append(("Chains", text))

@@ -155,7 +155,7 @@ class Request:
         return any(isinstance(unit, StatedUnit) and may_turn(unit) for unit in units)
 
     def _check_room(self, what: str, plan: SamplingPlan, budget: int) -> None:
-        if self.solver not in plan.form.solvers:
+        if self.solver not in plan.storage.solvers:
             raise InputError(
                 f"{what} need the direct solver here, not the {self.solver} one. Leave solver out."
             )

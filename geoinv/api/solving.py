@@ -83,7 +83,7 @@ def _host(
 ) -> Host:
     """Return the host that is stated, or fit one."""
     _, bounds, solver = method
-    common = extent.length, resources.local(), plan.form
+    common = extent.length, resources.local(), plan.storage
     learned = request.priors is not None and request.priors.errors is not None
     if request.prior and learned and plan.learns_host:
         return LearnedHost(mesh, sets, unit_sills(request.prior), *common, solver)

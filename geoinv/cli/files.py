@@ -91,7 +91,7 @@ def layer(
         )
     if std and (tensor or regional):
         raise InputError("--std is for one component of the field. Drop --tensor and --regional.")
-    from geoinv.job.transforming import POLE, Product, transform_file
+    from geoinv.job.transforming import POLE, GridRequest, transform_file
 
     fitting = {
         "method": method,
@@ -100,7 +100,7 @@ def layer(
         "damping": damping,
         "published": published,
     }
-    product = Product(
+    product = GridRequest(
         component=POLE if pole else to,
         derivative=derivative,
         tensor=tensor,

@@ -10,7 +10,7 @@ from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Batch, Request, StateContribution
+from geoinv.cokriging.realizations import Batch, BatchRequest, StateContribution
 from geoinv.cokriging.solver import Solver
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
@@ -60,7 +60,7 @@ class Conditional(ABC):
         """Return the weights and the trend of the data."""
 
     @abstractmethod
-    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+    def _batches(self, requests: Iterator[BatchRequest], method: str) -> Iterator[Batch]:
         """Yield the realizations of each request."""
 
     @abstractmethod
@@ -178,7 +178,7 @@ class Conditional(ABC):
         for_each_worker = -(-len(numbers) // self.resources.workers.count())
         step = min(self.solver.block, most, for_each_worker)
         parts = (numbers[part] for part in spans(len(numbers), step))
-        requests = (Request(seed, part, added(part) if added else None) for part in parts)
+        requests = (BatchRequest(seed, part, added(part) if added else None) for part in parts)
         with task("Realizations", len(numbers)) as advance:
             for batch in self._batches(requests, method):
                 yield batch

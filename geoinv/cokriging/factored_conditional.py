@@ -12,7 +12,7 @@ from geoinv.cokriging.conditional import Conditional
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.cokriging.problem import Term
-from geoinv.cokriging.realizations import Batch, Drawer, Request, condition
+from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, condition
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
 from geoinv.errors import InputError
@@ -52,7 +52,7 @@ class FactoredConditional(Conditional):
     def _drawers(self) -> dict[str, Drawer]:
         return {}
 
-    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+    def _batches(self, requests: Iterator[BatchRequest], method: str) -> Iterator[Batch]:
         # The factor is too large to send, so workers only draw.
         arguments = (self.problem, method, self.solver.operators)
         if method not in self._drawers:

@@ -16,7 +16,7 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem
-from geoinv.cokriging.realizations import Batch, RealizationMaker, Request, drawn_weights
+from geoinv.cokriging.realizations import Batch, BatchRequest, RealizationMaker, drawn_weights
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.row_store import RowStore
@@ -87,7 +87,7 @@ class IterativeConditional(Conditional):
             self._solved = self.solver.solve_one(residual)
         return self._solved.weights, self._solved.trends
 
-    def _batches(self, requests: Iterator[Request], method: str) -> Iterator[Batch]:
+    def _batches(self, requests: Iterator[BatchRequest], method: str) -> Iterator[Batch]:
         if method not in self._makers:
             self._makers[method] = RealizationMaker(self.problem, method, self.solver)
         build = partial(

@@ -38,7 +38,7 @@ class Batch:
         return slice(self.numbers.start, self.numbers.stop)
 
 
-class Draws(NamedTuple):
+class UnconditionalDraws(NamedTuple):
     """Unconditional draws less their mean, laid out like a `Batch`, with the readings' `noise`.
 
     The ``(k,)`` `error_ratios` multiply the errors under which they are conditioned.
@@ -72,7 +72,7 @@ class StateContribution(NamedTuple):
     error_scales: Array | None
 
 
-class Request(NamedTuple):
+class BatchRequest(NamedTuple):
     """Which realizations to make, and what any sampled states add to them."""
 
     seed: int
@@ -95,7 +95,7 @@ class Drawer:
         self._simulator = Simulator(problem.covariance, problem.points, method)
         self._holders = problem.mesh.locate(problem.points)
 
-    def draw(self, request: Request) -> Draws:
+    def draw(self, request: BatchRequest) -> UnconditionalDraws:
         """Return draws of the prior, with their readings and noise."""
         problem = self._problem
         seed, numbers, added = request
@@ -115,10 +115,10 @@ class Drawer:
             if added.error_scales is not None:
                 noise *= added.error_scales
                 error_ratios = added.error_scales / added.host_scales
-        return Draws(numbers, fields, readings, noise, error_ratios)
+        return UnconditionalDraws(numbers, fields, readings, noise, error_ratios)
 
 
-def condition(draws: Draws, problem: Problem, solver: Solver) -> Batch:
+def condition(draws: UnconditionalDraws, problem: Problem, solver: Solver) -> Batch:
     """Turn draws into realizations. Their cells are corrected in place."""
     left = problem.residual[:, None] - draws.readings - draws.noise
     weights, trends = solver.solve(left, draws.error_ratios)
@@ -147,7 +147,7 @@ class RealizationMaker:
         """Build one, and its solver."""
         return cls(problem, method, build_solver())
 
-    def draw(self, request: Request) -> Batch:
+    def draw(self, request: BatchRequest) -> Batch:
         """Return some realizations."""
         return condition(self._drawer.draw(request), self._problem, self._solver)
 
@@ -157,7 +157,7 @@ def drawn_weights(solver: Solver, problem: Problem, count: int, error_ratio: flo
     drawer = Drawer(problem, "fftma", solver.operators)
     parts = []
     for part in spans(count, solver.block):
-        draws = drawer.draw(Request(0, range(count)[part]))
+        draws = drawer.draw(BatchRequest(0, range(count)[part]))
         values = draws.readings + error_ratio * draws.noise
         weights, _ = solver.solve(values, np.full(len(draws.numbers), error_ratio))
         parts.append(weights)

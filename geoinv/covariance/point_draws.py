@@ -29,7 +29,7 @@ _REDUNDANT = 1e-6
 
 
 @dataclass
-class _Group:
+class _PointGroup:
     """Some `rows` of the points, with the `box` of cells and the `earlier` points around them.
 
     `weights` krige them from those, and `root` is the root of the kriging covariance.
@@ -68,7 +68,7 @@ class PointsGivenCells:
         self._lags = _GROUP_CELLS + 2 * _MARGIN_CELLS - 1
         self._table = structure.table([self._lags] * 3)
         self._scaled = (points - points[0]) @ metric_of(structure.structure).T
-        self.groups: list[_Group] = []
+        self.groups: list[_PointGroup] = []
         done = np.zeros(len(points), bool)
         with threadpool_limits(1):  # The systems are too small to share.
             for index, block in enumerate(blocks):
@@ -77,7 +77,7 @@ class PointsGivenCells:
                     self.groups.append(self._group(rows[part], block, np.flatnonzero(done)))
                     done[rows[part]] = True
 
-    def _group(self, rows: Array, block: Array, drawn: Array) -> _Group:
+    def _group(self, rows: Array, block: Array, drawn: Array) -> _PointGroup:
         """Return the group of some rows in an x, y, z `block`, after the points `drawn`."""
         first = np.maximum(block * _GROUP_CELLS - _MARGIN_CELLS, 0)
         last = np.minimum((block + 1) * _GROUP_CELLS + _MARGIN_CELLS, self._counts)
@@ -98,7 +98,7 @@ class PointsGivenCells:
         among_points = between_points(self.structure.structure, points, points)
         joint = np.block([[among_cells, cross.T], [cross, among_points]])
         weights, root = _simple_kriging(joint, known=len(joint) - len(rows))
-        return _Group(rows, box, earlier, weights, root)
+        return _PointGroup(rows, box, earlier, weights, root)
 
     def draw(self, grid: Array, random: np.random.Generator) -> Array:
         """Return values at the points, given the values of the lattice."""

@@ -36,7 +36,7 @@ from geoinv.fitting.starting import (
 )
 from geoinv.fitting.steering import Limits, Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
-from geoinv.fitting.vv_binning import Form
+from geoinv.fitting.vv_binning import VVForm
 from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
 from geoinv.mesh import Mesh
 from geoinv.observations import Observations, Samples
@@ -175,7 +175,7 @@ def learn(
     """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
     check_choice("fitting method", method, ("likelihood", "vv"))
     plot_options = PlotOptions.of(form, bins)
-    published = method == "vv" and plot_options.form is Form.PUBLISHED
+    published = method == "vv" and plot_options.form is VVForm.PUBLISHED
     check_learnable(sets)
 
     names = [item.name for item in sets]

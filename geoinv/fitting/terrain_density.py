@@ -24,7 +24,7 @@ _NOISE_SHARES = 10.0 ** np.arange(-7, 1, 0.5)
 _LEAST_FREEDOM = 5
 
 
-class _Trial(NamedTuple):
+class _DensityTrial(NamedTuple):
     """The negative restricted log likelihood of one covariance, and the density that it gives."""
 
     cost: float
@@ -32,7 +32,7 @@ class _Trial(NamedTuple):
     deviation: float
 
 
-def _regression(columns: Array, variances: Array, freedom: int) -> _Trial:
+def _regression(columns: Array, variances: Array, freedom: int) -> _DensityTrial:
     """Regress the last of some columns on the others, whose rows have independent `variances`.
 
     The last but one is the terrain's, and the triangle of QR holds all that is needed of it.
@@ -42,7 +42,7 @@ def _regression(columns: Array, variances: Array, freedom: int) -> _Trial:
     misfit = sizes[-1]
     cost = np.log(variances).sum() / 2 + np.log(sizes[:-1]).sum() + freedom * np.log(misfit)
     density = triangle[-2, -1] / triangle[-2, -2]
-    return _Trial(float(cost), float(density), float(misfit / sizes[-2] / freedom**0.5))
+    return _DensityTrial(float(cost), float(density), float(misfit / sizes[-2] / freedom**0.5))
 
 
 def _chosen(stations: Array) -> Array:

@@ -16,7 +16,7 @@ from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup
 from geoinv.fitting.starting import search_space_of, starting_parameters
 from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets
-from geoinv.fitting.vv_binning import Binning, Form, PlotOptions
+from geoinv.fitting.vv_binning import Binning, PlotOptions, VVForm
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
@@ -43,7 +43,7 @@ class _Trial(NamedTuple):
 def _fit_linear(binnings: list[Binning], start: Parameters) -> _Trial:
     """Fit sills and noise for one geometry."""
     variables = start.among(GEOMETRY, wanted=False)
-    absolute = binnings[0].form is not Form.VARIOGRAM
+    absolute = binnings[0].form is not VVForm.VARIOGRAM
 
     def residuals(steps: Array) -> Array:
         moved = start.moved(variables, steps)
@@ -60,7 +60,7 @@ def _fit_linear(binnings: list[Binning], start: Parameters) -> _Trial:
     return _Trial(float(misfit), start.moved(variables, steps))
 
 
-def _tied_ranges(parameters: Parameters, form: Form) -> Parameters:
+def _tied_ranges(parameters: Parameters, form: VVForm) -> Parameters:
     """Let a structure without horizontal anisotropy keep its proportions.
 
     As published, only one that is isotropic in all three directions does.
@@ -71,7 +71,7 @@ def _tied_ranges(parameters: Parameters, form: Form) -> Parameters:
         if len(variable) != 2 or (third,) not in free:
             continue
         isotropic = parameters.values[third] == parameters.values[variable[0]]
-        if isotropic or form is not Form.PUBLISHED:
+        if isotropic or form is not VVForm.PUBLISHED:
             free.remove((third,))
             free[free.index(variable)] = (*variable, third)
     return replace(parameters, free=tuple(free))
@@ -125,7 +125,7 @@ def fit_vv(
         return [Binning(reading_group, parameters, options) for reading_group in reading_groups]
 
     start = _tied_ranges(start, options.form)
-    if options.form is Form.PUBLISHED:
+    if options.form is VVForm.PUBLISHED:
         return _simplex(binned, start, _SPAN)
     first = binned(start)
     ranges = start.among(["ranges"])

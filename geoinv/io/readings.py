@@ -9,7 +9,7 @@ from geoinv.observations import Field
 
 
 @dataclasses.dataclass
-class Readings:
+class FileReadings:
     """What a file says of one component, before the user's options are applied.
 
     Attributes

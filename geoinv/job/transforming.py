@@ -22,7 +22,7 @@ from geoinv.runtime.atomic import replacing
 
 
 @dataclass(frozen=True)
-class Product:
+class GridRequest:
     """The grid that is asked of a layer.
 
     Without a `height`, it lies `up` over the highest station.
@@ -38,7 +38,7 @@ class Product:
     spacing: float | None
 
 
-def _layer_of(job: Job, fitting: dict[str, Any], product: Product) -> Layer:
+def _layer_of(job: Job, fitting: dict[str, Any], product: GridRequest) -> Layer:
     if LAYER in {stored_kind(section.file) for section in job.survey}:
         if len(job.survey) > 1:
             raise InputError("A saved layer goes alone. To add to it, give all the surveys' files.")
@@ -69,7 +69,7 @@ def _assumed_at_pole(survey: Magnetic) -> str:
     )
 
 
-def _grid_of(layer: Layer, product: Product, height: float) -> xr.DataArray | xr.Dataset:
+def _grid_of(layer: Layer, product: GridRequest, height: float) -> xr.DataArray | xr.Dataset:
     if product.tensor:
         return layer.tensor(height, spacing=product.spacing)
     grid_at = partial(
@@ -85,7 +85,7 @@ def _grid_of(layer: Layer, product: Product, height: float) -> xr.DataArray | xr
 
 
 def transform_file(
-    job: Job, fitting: dict[str, Any], product: Product, output: Path, save: Path | None
+    job: Job, fitting: dict[str, Any], product: GridRequest, output: Path, save: Path | None
 ) -> list[str]:
     """Fit or load the layer of a job's surveys, write a product, and give an account.
 

@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 
 from geoinv.layers.methods import spectral
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 
 # Each is a module of `geoinv.layers.methods` with a function `estimate`.
@@ -40,7 +40,7 @@ _LARGEST_ISOLATED = 200_000
 _LOSSLESS = 1e-4
 
 
-def run_method(method: str, task: Task) -> Sources:
+def run_method(method: str, task: Task) -> EquivalentSources:
     """Return the sources that one of `METHODS` estimates."""
     return import_module(f"geoinv.layers.methods.{method}").estimate(task)
 

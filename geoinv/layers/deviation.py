@@ -13,8 +13,8 @@ from geoinv.errors import InputError
 from geoinv.layers.estimation import Estimate, task_of
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.quantities import evaluate
-from geoinv.layers.sources import Sources
-from geoinv.layers.task import Settings
+from geoinv.layers.sources import EquivalentSources
+from geoinv.layers.task import LayerSettings
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.runtime.memory import check_fits
 from geoinv.runtime.progress import task as shown_task
@@ -44,16 +44,16 @@ class _Surprises(NamedTuple):
     weights: Array
 
 
-def _settings_of(estimate: Estimate) -> Settings:
+def _settings_of(estimate: Estimate) -> LayerSettings:
     """Return the settings of the Gaussian layer that stands for an estimate."""
     info = estimate.info
     if info["method"] == "spectral":
         # Its depth and damping suit no Gaussian model.
-        return Settings()
+        return LayerSettings()
     if estimate.others:
         # Each of several surveys has a damping, and the account keeps only the first.
-        return Settings(depth=info["depth"])
-    return Settings(depth=info["depth"], damping=info["damping"])
+        return LayerSettings(depth=info["depth"])
+    return LayerSettings(depth=info["depth"], damping=info["damping"])
 
 
 class Deviation:
@@ -80,7 +80,7 @@ class Deviation:
                 drawn = system.drawn(random)
                 values = system.product.apply(drawn) + task.projected(random.normal(0, noise))
                 error[:] = drawn - system.solve(values, enough, _MOST_ITERATIONS).strengths
-        self._errors = Sources(system.sheet, errors)
+        self._errors = EquivalentSources(system.sheet, errors)
         of_surveys = self._surprises(system)
         self._tree = KDTree(np.vstack([surprises.places for surprises in of_surveys]))
         self._squares = np.concatenate([surprises.squares for surprises in of_surveys])

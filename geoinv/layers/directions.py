@@ -6,12 +6,12 @@ gives that potential in closed form, and from it any component.
 
 import numpy as np
 
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.threads import spans
 
 
-def turned(sources: Sources, stations: Array, old: Array, new: Array) -> Array:
+def turned(sources: EquivalentSources, stations: Array, old: Array, new: Array) -> Array:
     """Return the field at the stations with the direction `old` replaced by `new`."""
     # The integral is infinite along a ray from the source, which must point down.
     sign = 1.0 if old[2] >= 0 else -1.0

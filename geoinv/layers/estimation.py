@@ -11,8 +11,8 @@ from geoinv.layers.choice import METHODS, automatic_method, physical_method, run
 from geoinv.layers.joint import JOINT_METHODS, JointTask
 from geoinv.layers.levelling import check_levelled, levels_of
 from geoinv.layers.quantities import evaluate
-from geoinv.layers.sources import Sources
-from geoinv.layers.task import Settings, Task
+from geoinv.layers.sources import EquivalentSources
+from geoinv.layers.task import LayerSettings, Task
 from geoinv.layers.trend import border_trend
 from geoinv.mesh.design import check_metres
 from geoinv.numerics.arrays import Array, root_mean_square
@@ -39,7 +39,7 @@ class Estimate:
     """
 
     survey: Survey
-    sources: Sources
+    sources: EquivalentSources
     trend: Array
     info: dict[str, Any]
     others: list[tuple[Survey, Array]] = field(default_factory=list)
@@ -60,7 +60,7 @@ def _levelled(survey: Survey, trend: Array) -> Survey:
     return survey.replace(values=values - lines @ trend[1:], trend="constant")
 
 
-def _trend(survey: Survey, stated: Settings) -> Array:
+def _trend(survey: Survey, stated: LayerSettings) -> Array:
     """Return the coefficients of a survey's level or plane, followed by those of any lines."""
     if survey.trend != "lines":
         check_levelled(survey)
@@ -99,7 +99,7 @@ def _checked(data: Survey | Sequence[Survey]) -> list[Survey]:
     return surveys
 
 
-def task_of(surveys: list[Survey], stated: Settings, thin: bool) -> Task:
+def task_of(surveys: list[Survey], stated: LayerSettings, thin: bool) -> Task:
     """Return the task of some levelled surveys. With `thin`, dense ones are averaged in blocks."""
     parts = [Task(survey, stated) for survey in surveys]
     for index, part in enumerate(parts):
@@ -112,11 +112,13 @@ def task_of(surveys: list[Survey], stated: Settings, thin: bool) -> Task:
     return task
 
 
-def _field(survey: Survey, sources: Sources) -> Array:
+def _field(survey: Survey, sources: EquivalentSources) -> Array:
     return evaluate(survey, sources, survey.stations, survey.component)
 
 
-def _with_levels(surveys: list[Survey], sources: Sources, trends: list[Array]) -> list[float]:
+def _with_levels(
+    surveys: list[Survey], sources: EquivalentSources, trends: list[Array]
+) -> list[float]:
     """Add to each trend what the sources leave of it, and return the RMS residuals."""
     residuals = []
     for survey, trend in zip(surveys, trends, strict=True):
@@ -128,7 +130,7 @@ def _with_levels(surveys: list[Survey], sources: Sources, trends: list[Array]) -
     return residuals
 
 
-def _weaken(surveys: list[Survey], sources: Sources) -> None:
+def _weaken(surveys: list[Survey], sources: EquivalentSources) -> None:
     """Scale sources that fit worse than none would, to what fits the best."""
     product = 0.0
     power = 0.0
@@ -167,7 +169,7 @@ def _check_fit(task: Task, surveys: list[Survey], residuals: list[float]) -> Non
             )
 
 
-def estimate_layer(data: Survey | Sequence[Survey], method: str, stated: Settings) -> Estimate:
+def estimate_layer(data: Survey | Sequence[Survey], method: str, stated: LayerSettings) -> Estimate:
     """Estimate the sources of a survey, or of a list of them, with the `stated` settings."""
     check_choice("method", method, ("auto", *METHODS))
     surveys = _checked(data)
@@ -224,5 +226,5 @@ def physical(estimate: Estimate) -> Estimate:
     """Return a layer that gives other components: this one, unless it is spectral and stands in."""
     if not (estimate.sources.harmonic and estimate.info["method"] == "spectral"):
         return estimate
-    method = physical_method(Task(estimate.survey, Settings()))
-    return estimate_layer(estimate.survey, method, Settings(**estimate.info["stated"]))
+    method = physical_method(Task(estimate.survey, LayerSettings()))
+    return estimate_layer(estimate.survey, method, LayerSettings(**estimate.info["stated"]))

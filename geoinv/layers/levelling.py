@@ -12,7 +12,7 @@ from scipy import sparse
 from geoinv.errors import InputError, warn
 from geoinv.layers.covariance import LOCAL_PARTS, sheet_covariance, sheet_variance
 from geoinv.layers.nodes import scatter_spacing
-from geoinv.layers.task import Settings, Task
+from geoinv.layers.task import LayerSettings, Task
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.numerics.vecchia import inverse_root
 from geoinv.observations import Survey
@@ -38,7 +38,7 @@ _DEVIATION_OVER_MEDIAN = 1.48
 
 
 @dataclass
-class Levels:
+class LineLevels:
     """The coefficients of a survey's `line_columns`, the RMS of their errors, and the noise."""
 
     departures: Array
@@ -76,7 +76,7 @@ def _averaged(survey: Survey) -> Survey:
     return survey.thinned(scatter_spacing(survey.stations) / 2) if len(survey) > _MANY else survey
 
 
-def levels_of(survey: Survey, stated: Settings) -> Levels:
+def levels_of(survey: Survey, stated: LayerSettings) -> LineLevels:
     """Estimate the levels of a survey whose trend is "lines"."""
     survey = _averaged(survey)
     lines = survey.line_columns(survey.labels)
@@ -88,7 +88,7 @@ def levels_of(survey: Survey, stated: Settings) -> Levels:
         root = _whitening(task)
         coefficients, errors = _robust_fit(root @ design, root @ values)
         departures = coefficients[1:]
-    return Levels(departures, root_mean_square(errors[1:]), task.noise)
+    return LineLevels(departures, root_mean_square(errors[1:]), task.noise)
 
 
 def check_levelled(survey: Survey) -> None:
@@ -103,7 +103,7 @@ def check_levelled(survey: Survey) -> None:
     if long.sum() < max(_FEWEST_LINES, len(names) / 2):
         return
     try:
-        levels = levels_of(part.subset(long[index]).replace(trend="lines"), Settings())
+        levels = levels_of(part.subset(long[index]).replace(trend="lines"), LayerSettings())
     except InputError:
         # Stations along one line have no neighbours to be compared with.
         return

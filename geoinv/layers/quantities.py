@@ -8,8 +8,8 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.directions import turned
 from geoinv.layers.methods import column_action
 from geoinv.layers.products import Sheet
-from geoinv.layers.sources import Sources
-from geoinv.layers.task import GENERAL_METHOD, Settings, Task
+from geoinv.layers.sources import EquivalentSources
+from geoinv.layers.task import GENERAL_METHOD, LayerSettings, Task
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Gravity, Magnetic, Survey
 from geoinv.observations.surveys import (
@@ -48,7 +48,9 @@ def check_quantity(survey: Survey, component: str, derivative: str) -> str:
     return component_units(component).removesuffix("/m") + per_length
 
 
-def _from_harmonic(survey: Survey, sources: Sources, stations: Array, component: str) -> Array:
+def _from_harmonic(
+    survey: Survey, sources: EquivalentSources, stations: Array, component: str
+) -> Array:
     """Return another component, or the pole, from masses that stand in for a magnetic field."""
     (sensor, magnetization), _ = derivatives_of(survey)
     if component != POLE:
@@ -57,12 +59,12 @@ def _from_harmonic(survey: Survey, sources: Sources, stations: Array, component:
     # The pole takes two steps: one turns the sensor down, and one the magnetization.
     vertical = Gravity(survey.stations, turned(sources, survey.stations, sensor, _DOWN), 0)
     depth = float(np.median(survey.stations[:, 2] - sources.top_under(survey.stations)))
-    task = Task(vertical, Settings(depth=depth))
+    task = Task(vertical, LayerSettings(depth=depth))
     task.kernel = PointKernel(_DOWN[None])
     return turned(column_action.estimate(task), stations, magnetization, _DOWN)
 
 
-def _check_above(sources: Sources, stations: Array) -> None:
+def _check_above(sources: EquivalentSources, stations: Array) -> None:
     top = np.broadcast_to(sources.top_under(stations), len(stations))
     low = stations[:, 2] <= top
     if low.any():
@@ -78,7 +80,11 @@ def _check_above(sources: Sources, stations: Array) -> None:
 
 
 def evaluate(
-    survey: Survey, sources: Sources, stations: Array, component: str, derivative: str = ""
+    survey: Survey,
+    sources: EquivalentSources,
+    stations: Array,
+    component: str,
+    derivative: str = "",
 ) -> Array:
     """Return a component of the sources' field at the stations, or a derivative of it."""
     _check_above(sources, stations)

@@ -15,7 +15,7 @@ _FEW_PAIRS = 3e8
 
 
 @dataclass
-class Sources:
+class EquivalentSources:
     """``(m,)`` strengths, on a sheet or at ``(m, 3)`` places.
 
     They are dipoles in A m² or masses in kg. `harmonic` ones are masses that stand in for a

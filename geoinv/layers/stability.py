@@ -5,7 +5,7 @@ import numpy as np
 from geoinv.errors import InputError
 from geoinv.layers.choice import run_method
 from geoinv.layers.estimation import Estimate
-from geoinv.layers.task import Settings, Task
+from geoinv.layers.task import LayerSettings, Task
 from geoinv.numerics.arrays import Array, root_mean_square
 
 # The noises that are added, as shares of the readings' root mean square.
@@ -19,7 +19,7 @@ def stability(estimate: Estimate, seed: int) -> float:
     info = estimate.info
     (survey,) = estimate.levelled()
     # Each solution gets the same work, or stopping early would pass for stability.
-    stated = Settings(
+    stated = LayerSettings(
         depth=info["depth"],
         damping=info.get("damping"),
         tolerance=info.get("tolerance"),

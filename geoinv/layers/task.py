@@ -29,7 +29,7 @@ GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
 
 
 @dataclass(frozen=True)
-class Settings:
+class LayerSettings:
     """The arguments of `equivalent_layer`. Each that is None is left to the method.
 
     Only a repeated fit states the `rank` of the subspace method, or the `fineness` of the spectral
@@ -55,7 +55,7 @@ class Task:
     A method that leaves a further constant out of its sources states it as `level`.
     """
 
-    def __init__(self, survey: Survey, stated: Settings) -> None:
+    def __init__(self, survey: Survey, stated: LayerSettings) -> None:
         self.survey = survey
         self.stations = survey.stations
         self.values = survey.values

@@ -49,7 +49,8 @@ def sampler_lines(posterior: LabelledResult) -> list[str]:
     if sampler.tiles:
         chains += f" in each of {sampler.tiles} tiles"
     lines = [
-        f"{chains} are worth at least {sampler.worth:.0f} independent draws of the bodies' volume, "
+        f"{chains} are worth at least {sampler.least_effective_size:.0f} "
+        f"independent draws of the bodies' volume, "
         "depth and contrast."
     ]
     table = posterior.parameters

@@ -36,7 +36,7 @@ class SamplerAccount(Record):
     unsettled_tiles: int | None = None
 
     @property
-    def worth(self) -> float:
+    def least_effective_size(self) -> float:
         """The count of independent draws that the chains are worth, at least."""
         return min(self.effective_size.values())
 

@@ -30,7 +30,7 @@ class TermValue(NamedTuple):
     nuisance: Array
 
 
-class Term(Protocol):
+class LikelihoodTerm(Protocol):
     """The likelihood of one kind of data.
 
     It may have ``(chains, k)`` nuisance variables of its own, such as the scale of its errors.
@@ -56,7 +56,7 @@ class LogDensity:
     variables are the terms' nuisance variables. All are standard normal before the data.
     """
 
-    def __init__(self, stack: Stack, terms: Sequence[Term]) -> None:
+    def __init__(self, stack: Stack, terms: Sequence[LikelihoodTerm]) -> None:
         self.stack = stack
         self.terms = terms
         self._cuts = np.cumsum([term.start(1).shape[1] for term in terms])[:-1]

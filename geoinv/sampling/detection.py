@@ -28,10 +28,10 @@ from geoinv.observations.surveys import UNKNOWN, direction
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import reproducible
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.host import MATRIX_FREE, Form, LearnedHost, host_template
+from geoinv.sampling.host import MATRIX_FREE, LearnedHost, Storage, host_template
 from geoinv.sampling.plan import FEW_PARAMETERS, sampling_plan
 from geoinv.sampling.priors import default_priors, extent_of
-from geoinv.sampling.readings import Readings
+from geoinv.sampling.readings import ReadingsTerm
 
 # The widest part that is looked at, in the cells of the job.
 _WIDEST = 48
@@ -97,7 +97,7 @@ def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     return part, survey
 
 
-def _moments(term: Readings, ground: Ground, mesh: Mesh) -> Array:
+def _moments(term: ReadingsTerm, ground: Ground, mesh: Mesh) -> Array:
     """Return the ``(states, 3, ny, nx)`` directions of bodies, times how well they show."""
     assert ground.directions is not None
     sources = term.sources(ground)
@@ -131,13 +131,13 @@ def _host_and_priors(
     mesh: Mesh,
     survey: Magnetic,
     ground: Bodies | tuple[StatedUnit, ...],
-    form: Form,
+    storage: Storage,
     resources: Resources,
 ) -> tuple[LearnedHost, Priors]:
     """Fit a host to one survey, and return it with the priors of some ground in it."""
     extent = extent_of(mesh, [survey])
     template = host_template(mesh, [survey], {}, extent.length)
-    host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), form)
+    host = LearnedHost(mesh, [survey], template, extent.length, resources.local(), storage)
     return host, default_priors(host, extent, ground, {})
 
 
@@ -208,9 +208,9 @@ def judge_units(
     if not tested:
         return Verdict(0.0, 0.0)
     turned = tuple(with_remanence(unit) if unit.name in tested else unit for unit in units)
-    form = sampling_plan(mesh, [survey], may_tile=False).form
+    storage = sampling_plan(mesh, [survey], may_tile=False).storage
     with reproducible():
-        host, priors = _host_and_priors(mesh, survey, turned, form, resources)
+        host, priors = _host_and_priors(mesh, survey, turned, storage, resources)
         density = LogDensity(Stack(priors.stack, mesh), [host.readings(priors)])
         schedule = (
             density.suited(_SCHEDULE) if density.stack.size else replace(FEW_PARAMETERS, draws=2)

@@ -20,9 +20,9 @@ from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Observations, Survey
 from geoinv.observations.collection import with_noise_model, with_stand_in_errors
 from geoinv.runtime.resources import Resources
-from geoinv.sampling.alone import Alone, fit_alone
 from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit, host_search_space
-from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
+from geoinv.sampling.null_model import NullModel, fit_null_model
+from geoinv.sampling.readings import HostCovariances, ReadingsTerm, sampled_errors, whitening_of
 from geoinv.sampling.strength import cell_errors, local_strength
 from geoinv.sampling.whitening import Whitening
 
@@ -48,8 +48,8 @@ _HOPED_ERROR = 0.05
 
 
 @dataclass(frozen=True)
-class Form:
-    """One form.
+class Storage:
+    """One way to hold G and the covariances of the host's readings.
 
     Attributes
     ----------
@@ -78,8 +78,8 @@ def _among_neighbours(problem: Problem, resources: Resources) -> HostCovariances
     return NeighbourCovariances(problem)
 
 
-STORED = Form("stored", stored_operators, _whole_matrix, WholeHostFit, ("auto", "direct"))
-MATRIX_FREE = Form(
+STORED = Storage("stored", stored_operators, _whole_matrix, WholeHostFit, ("auto", "direct"))
+MATRIX_FREE = Storage(
     "matrix-free",
     banded_operators,
     _among_neighbours,
@@ -155,13 +155,13 @@ def scaled_problem(problem: Problem, host_scale: float, error_scale: float) -> P
 class Noise(NamedTuple):
     """What the units' readings are judged against.
 
-    `error` has the ``(n,)`` errors that the sampler takes, with none at zero. `alone` has the
-    scales that would explain the data without any unit.
+    `error` has the ``(n,)`` errors that the sampler takes, with none at zero. `null_model` has
+    the scales that would explain the data without any unit.
     """
 
     error: Array
     whitening: Whitening
-    alone: Alone
+    null_model: NullModel
 
 
 def with_least_errors(mesh: Mesh, sets: list[Observations], length: float) -> list[Observations]:
@@ -207,12 +207,12 @@ class Host:
         problem: Problem,
         length: float,
         resources: Resources,
-        form: Form,
+        storage: Storage,
         priors: Priors | None = None,
     ) -> None:
         self.problem = problem
         self.sets = problem.sets
-        self.form = form
+        self.storage = storage
         self.host_scale = priors.host_scale if priors else ScalePrior()
         self.error_scale = _error_prior(problem) if self.host_scale.sampled else ScalePrior()
         self.noise_models = priors.errors if priors else None
@@ -230,7 +230,7 @@ class Host:
         )
 
     def _covariances(self) -> HostCovariances:
-        return self.form.covariances(self.problem, self._resources)
+        return self.storage.covariances(self.problem, self._resources)
 
     @property
     def noise(self) -> Noise:
@@ -240,21 +240,23 @@ class Host:
             error = sampled_errors(problem, _surface_deviations(problem.covariance, self._length))
             whitening = whitening_of(problem, self._covariances(), error)
             self._noise = Noise(
-                error, whitening, fit_alone(problem, whitening, error, self.error_scale)
+                error, whitening, fit_null_model(problem, whitening, error, self.error_scale)
             )
         return self._noise
 
-    def readings(self, priors: Priors) -> Readings:
+    def readings(self, priors: Priors) -> ReadingsTerm:
         """Return the term of the readings, for units of some priors in this host."""
-        error, whitening, alone = self.noise
-        operators = self.form.survey_operators
-        return Readings.of(self.problem, priors, whitening, error, alone, operators)
+        error, whitening, null_model = self.noise
+        operators = self.storage.survey_operators
+        return ReadingsTerm.of(self.problem, priors, whitening, error, null_model, operators)
 
     @property
     def deviations(self) -> dict[str, float]:
         """By property, the deviation at the surface of a host that explains the data alone."""
         deviations = _surface_deviations(self.problem.covariance, self._length)
-        return {name: self.noise.alone.host_scale * value for name, value in deviations.items()}
+        return {
+            name: self.noise.null_model.host_scale * value for name, value in deviations.items()
+        }
 
     def finished(
         self, host_scale: float, error_scale: float, readings: Array
@@ -278,15 +280,15 @@ class LearnedHost(Host):
         template: Prior,
         length: float,
         resources: Resources,
-        form: Form,
+        storage: Storage,
         solver: str = "auto",
     ) -> None:
         self.sets = sets
-        self.form = form
+        self.storage = storage
         self._mesh = mesh
         self._length = length
         self._solver = solver
-        self._fit = form.host_fit(mesh, sets, template, resources)
+        self._fit = storage.host_fit(mesh, sets, template, resources)
         fading = _fading(mesh, length)
         self._fades = any(np.array_equal(scale, fading) for scale in template.scale.values())
         self._adopt(self._with_hoped_errors(self._fit.alone))

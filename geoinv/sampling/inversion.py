@@ -31,7 +31,7 @@ from geoinv.sampling.diagnostics import diagnosed, figures_by_quantity, mean_ang
 from geoinv.sampling.host import Host, LearnedHost
 from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.logs import LoggedRocks, with_logs
-from geoinv.sampling.readings import Readings
+from geoinv.sampling.readings import ReadingsTerm
 from geoinv.sampling.remanence import demagnetization_errors
 from geoinv.sampling.trials import with_continuation_chosen, with_spread_of_wells
 from geoinv.version import __version__
@@ -62,7 +62,7 @@ def run_key(
     host: Host, priors: Priors, bounds: Bounds, points: LogPoints | None, *settings: object
 ) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
-    stated = (__version__, host.form.name, priors, bounds.fingerprint(), *settings)
+    stated = (__version__, host.storage.name, priors, bounds.fingerprint(), *settings)
     digest = hashlib.sha256((host.problem.fingerprint() + repr(stated)).encode())
     logged = (points.points, points.allowed, points.errors) if points else ()
     for array in (host.problem.mesh.surface, *logged):
@@ -75,7 +75,7 @@ class _Settled(NamedTuple):
 
     priors: Priors
     stack: Stack
-    term: Readings
+    term: ReadingsTerm
     log_terms: list[LoggedRocks]
 
 
@@ -95,8 +95,8 @@ def _settled(
         records = run_chains(density, density.suited(_PILOT), pilot)
         with task("The host", None):
             host.refit(records["readings"])
-            error, whitening, alone = host.noise
-            term = term.rewhitened(host.problem, host.scaled(priors), whitening, error, alone)
+            error, whitening, null_model = host.noise
+            term = term.rewhitened(host.problem, host.scaled(priors), whitening, error, null_model)
     return _Settled(host.scaled(priors), stack, term, log_terms)
 
 
@@ -112,7 +112,7 @@ def settled_priors(
 def _stands_out(host: Host, priors: Priors, logged: bool) -> bool:
     """Tell whether anything stands out. What a geologist has seen always does."""
     seen = logged or any(isinstance(unit, SolidPrior) for unit in priors.stack.units)
-    return seen or host.noise.alone.stands_out
+    return seen or host.noise.null_model.stands_out
 
 
 def _with_tops_under_cover(stack: Stack, table: pd.DataFrame, bases: Array) -> pd.DataFrame:
@@ -156,7 +156,7 @@ def _states(
     table: pd.DataFrame,
     priors: Priors,
     seed: int,
-    term: Readings,
+    term: ReadingsTerm,
     mesh: Mesh,
 ) -> States:
     """Gather the ground that the chains have recorded."""

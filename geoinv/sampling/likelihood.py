@@ -41,7 +41,7 @@ class Whitened(NamedTuple):
     projections: Array
 
 
-class Evaluation(NamedTuple):
+class LikelihoodValue(NamedTuple):
     """The likelihood of each chain, with what its gradient needs.
 
     `regional` are the coefficients of the regional patterns.
@@ -65,7 +65,7 @@ class _Rung(NamedTuple):
     log_volume: float
 
 
-class Likelihood:
+class MarginalLikelihood:
     """The likelihood of residuals that come in units of their errors.
 
     `patterns` are the ``(k, n)`` regional ones in those units, and `owners` the part of each.
@@ -94,7 +94,7 @@ class Likelihood:
             self._rungs[rung] = _Rung(precise, precise @ precise.T, self.whitening.log_volume(rung))
         return self._rungs[rung]
 
-    def host_scales(self, evaluation: Evaluation) -> Array:
+    def host_scales(self, evaluation: LikelihoodValue) -> Array:
         """Return the host's scales as the ladder has rounded them."""
         ratios = np.exp(self.whitening.spacing * evaluation.whitened.rungs)
         return evaluation.error_scales * ratios
@@ -122,7 +122,7 @@ class Likelihood:
         amplitudes: Array,
         normals: Array | None = None,
         known: Whitened | None = None,
-    ) -> Evaluation:
+    ) -> LikelihoodValue:
         """Evaluate rotated residuals, with ``(chains, parts)`` amplitudes of the regional field.
 
         With ``(chains, patterns)`` `normals`, the regional coefficients are a draw, not the mean.
@@ -143,7 +143,7 @@ class Likelihood:
         log_volumes = np.array([table.log_volume for table in tables])
         log_volumes += self.whitening.freedom * np.log(error_scales)
         log_likelihood = gains - squares / error_scales**2 / 2 - log_volumes
-        return Evaluation(log_likelihood, error_scales, coefficients * units, whitened)
+        return LikelihoodValue(log_likelihood, error_scales, coefficients * units, whitened)
 
     def evaluate(
         self,
@@ -152,14 +152,14 @@ class Likelihood:
         heat: Heat,
         normals: Array | None = None,
         known: Whitened | None = None,
-    ) -> Evaluation:
+    ) -> LikelihoodValue:
         """Do as `at_scales`, at ``(chains, count)`` coordinates."""
         host_scales = np.hypot(self.host_scale.at(coordinates[:, HOST]), heat.host)
         error_scales = np.hypot(self.error_scale.at(coordinates[:, ERROR]), heat.error)
         amplitudes = regional_amplitude(coordinates[:, REGIONAL:])
         return self.at_scales(rotated, host_scales, error_scales, amplitudes, normals, known)
 
-    def gradient(self, evaluation: Evaluation) -> Array:
+    def gradient(self, evaluation: LikelihoodValue) -> Array:
         """Return the ``(chains, n)`` gradient of the log likelihood by the residuals."""
         rungs = evaluation.whitened.rungs
         left = evaluation.whitened.residuals.copy()
@@ -182,11 +182,11 @@ class Likelihood:
         self,
         rotated: Array,
         coordinates: Array,
-        current: Evaluation,
+        current: LikelihoodValue,
         heat: Heat,
         random: Draws,
         scales: bool,
-    ) -> tuple[Array, Evaluation]:
+    ) -> tuple[Array, LikelihoodValue]:
         """Take a Metropolis step of each chain's coordinates; return them and their evaluation."""
         proposed = self._proposal(coordinates, random)
         if not scales:

@@ -16,7 +16,7 @@ from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.runtime.memory import format_bytes
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import thread_count
-from geoinv.sampling.host import MATRIX_FREE, STORED, Form, Host
+from geoinv.sampling.host import MATRIX_FREE, STORED, Host, Storage
 from geoinv.sampling.inversion import Sampled, sample, settled_priors
 from geoinv.sampling.log_points import LogPoints
 from geoinv.sampling.priors import extent_of
@@ -55,7 +55,7 @@ FEW_PARAMETERS = Settings(
 class SamplingPlan(ABC):
     """The way in which a job's bodies are sampled. Its costs were measured on the benchmarks."""
 
-    form: ClassVar[Form]
+    storage: ClassVar[Storage]
     # Whether the host of a given `GroundPrior` is fitted again, place by place.
     learns_host: ClassVar[bool] = False
 
@@ -150,7 +150,7 @@ class SamplingPlan(ABC):
 class StoredPlan(SamplingPlan):
     """In one piece, with G stored."""
 
-    form = STORED
+    storage = STORED
 
     def solver_for(self, asked: str) -> str:
         """Return the direct solver, which always fits where G does."""
@@ -188,7 +188,7 @@ class StoredPlan(SamplingPlan):
 class MatrixFreePlan(SamplingPlan):
     """In one piece, with G applied by transforms."""
 
-    form = MATRIX_FREE
+    storage = MATRIX_FREE
 
     def _footprint(self, sampled_cells: int, at_once: float) -> int:
         """Return the bytes, if this share of the sampled cells is worked on at once."""

@@ -15,9 +15,9 @@ from geoinv.geology.stack import Ground
 from geoinv.mcmc import Draws
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import direction
-from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import TermValue
-from geoinv.sampling.likelihood import ERROR, Heat, Likelihood
+from geoinv.sampling.likelihood import ERROR, Heat, MarginalLikelihood
+from geoinv.sampling.null_model import NullModel
 from geoinv.sampling.regional import RegionalPatterns, RimPatterns
 from geoinv.sampling.whitening import (
     DenseWhitening,
@@ -81,7 +81,7 @@ def scaled_data(problem: Problem, error: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Readings:
+class ReadingsTerm:
     """A `Term`. Its nuisance variables are the coordinates of its `likelihood`.
 
     Attributes
@@ -96,10 +96,10 @@ class Readings:
 
     responses: Responses
     regional: RegionalPatterns
-    likelihood: Likelihood
+    likelihood: MarginalLikelihood
     data: Array
     error: Array
-    alone: Alone
+    null_model: NullModel
     magnetic: int
     rim: RimPatterns | None
     inducing: Array | None = None
@@ -112,7 +112,7 @@ class Readings:
         priors: Priors,
         whitening: Whitening,
         error: Array,
-        alone: Alone,
+        null_model: NullModel,
         survey_operators: SurveyOperators = stored_operators,
     ) -> Self:
         """Build the term for a whitening of readings with these errors."""
@@ -128,7 +128,7 @@ class Readings:
         rim = None
         if stack.continuation:
             rim = RimPatterns(problem, tolerances, largest, stack.turns_rim())
-        term = cls(responses, regional, likelihood, data, error, alone, magnetic, rim)
+        term = cls(responses, regional, likelihood, data, error, null_model, magnetic, rim)
         if not stack.magnetic:
             return term
         inducing = direction(*stack.magnetic[0].inducing).astype(np.float32)
@@ -136,19 +136,24 @@ class Readings:
         return replace(term, inducing=inducing, total_fields=total_fields)
 
     def rewhitened(
-        self, problem: Problem, priors: Priors, whitening: Whitening, error: Array, alone: Alone
+        self,
+        problem: Problem,
+        priors: Priors,
+        whitening: Whitening,
+        error: Array,
+        null_model: NullModel,
     ) -> Self:
         """Return the term for another host, other errors or fewer readings, with the same G."""
         likelihood = _likelihood(priors, self.regional, whitening, error)
         data = scaled_data(problem, error)
-        return replace(self, likelihood=likelihood, data=data, error=error, alone=alone)
+        return replace(self, likelihood=likelihood, data=data, error=error, null_model=null_model)
 
     def start(self, chains: int) -> Array:
         """Return coordinates at the medians, but for the errors, which start from the data."""
         coordinates = np.zeros((chains, self.likelihood.count))
         prior = self.likelihood.error_scale
         if prior.sampled:
-            error_scale = max(_FIRST_ERROR * self.alone.error_scale, prior.least)
+            error_scale = max(_FIRST_ERROR * self.null_model.error_scale, prior.least)
             coordinates[:, ERROR] = np.log(error_scale / prior.median) / prior.log_deviation
         return coordinates
 
@@ -156,9 +161,9 @@ class Readings:
         if cooled >= 1:
             return Heat()
         added = np.exp(np.interp(cooled, _COOLING_SHARES, np.log(_ADDED_HOSTS)))
-        least_error = min(self.alone.error_scale, 1.0)
+        least_error = min(self.null_model.error_scale, 1.0)
         added_error = least_error * np.sqrt(_ERROR_HEAT ** (1 - cooled) - 1)
-        return Heat(added * self.alone.host_scale, added_error)
+        return Heat(added * self.null_model.host_scale, added_error)
 
     def sources(self, ground: Ground) -> Array:
         """Return the models that `responses` take."""
@@ -242,6 +247,8 @@ class Readings:
 
 def _likelihood(
     priors: Priors, regional: RegionalPatterns, whitening: Whitening, error: Array
-) -> Likelihood:
+) -> MarginalLikelihood:
     patterns = regional.readings / error
-    return Likelihood(whitening, priors.host_scale, priors.error_scale, patterns, regional.owners)
+    return MarginalLikelihood(
+        whitening, priors.host_scale, priors.error_scale, patterns, regional.owners
+    )

@@ -37,7 +37,7 @@ _MOST_READINGS = 1000
 _DROPPED = 0.01
 
 
-class Part(NamedTuple):
+class RegionalPart(NamedTuple):
     """One part of the field, with one amplitude.
 
     `owner` is a property for the ground `BELOW` or `BESIDE`, and a survey's name for a `SLOPE`.
@@ -166,17 +166,19 @@ class RegionalPatterns:
     def __init__(self, problem: Problem, priors: Priors, error: Array) -> None:
         self._problem = problem
         self._blocks, deviations = outside_of(problem.mesh, priors.extent)
-        self.parts: list[Part] = []
+        self.parts: list[RegionalPart] = []
         surveys = surveys_in(problem.sets)
         for name, deviation in priors.outside.items():
             if any(survey.property == name for survey in surveys):
                 seen = _seen_of_blocks(_seeing(problem, name), error, self._blocks)
                 for place, count in _PATTERNS.items():
                     sources = _best_seen(seen, deviation * deviations[place], count)
-                    self.parts.append(Part(place, name, sources))
+                    self.parts.append(RegionalPart(place, name, sources))
         for survey in surveys:
             if survey.trend and survey.name in priors.slopes:
-                self.parts.append(Part(SLOPE, survey.name, priors.slopes[survey.name] * np.eye(2)))
+                self.parts.append(
+                    RegionalPart(SLOPE, survey.name, priors.slopes[survey.name] * np.eye(2))
+                )
         counts = [len(part.sources) for part in self.parts]
         self.owners = np.repeat(np.arange(len(counts)), counts)
         self.readings = np.zeros((len(self.owners), problem.count))

@@ -18,7 +18,7 @@ from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.log_points import LogPoints
-from geoinv.sampling.readings import Readings
+from geoinv.sampling.readings import ReadingsTerm
 
 _TRIAL = Settings(groups=2, chains_in_group=4, tempering=180, warm_up=240, draws=1, thinning=1)
 # A level and a contrast can meet any two wells, and one more says too little.
@@ -31,7 +31,9 @@ _BY_CELLS = 0.15
 _WIDEST_SPREAD = 0.5
 
 
-def with_continuation_chosen(prior: StackPrior, mesh: Mesh, term: Readings, run: Run) -> StackPrior:
+def with_continuation_chosen(
+    prior: StackPrior, mesh: Mesh, term: ReadingsTerm, run: Run
+) -> StackPrior:
     """Let listed units go on beyond the mesh, unless the readings show that they end with it."""
     continuation = prior.continuation
     if not (prior.listed and continuation and continuation.share.deviation):
@@ -76,7 +78,7 @@ def demanded_share(depths: Array, predicted: Array) -> float:
 
 
 def with_spread_of_wells(
-    prior: StackPrior, mesh: Mesh, term: Readings, points: LogPoints | None, run: Run
+    prior: StackPrior, mesh: Mesh, term: ReadingsTerm, points: LogPoints | None, run: Run
 ) -> StackPrior:
     """Let the oldest cover's contrast vary across the map by as much as its wells demand."""
     covers = [unit for unit in prior.units if isinstance(unit, CoverPrior)]

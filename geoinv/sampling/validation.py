@@ -26,13 +26,13 @@ from geoinv.mesh.tensor import map_at
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.streams import ChainRun
 from geoinv.runtime.threads import reproducible, thread_map
-from geoinv.sampling.alone import fit_alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.host import STORED
 from geoinv.sampling.log_points import log_points
 from geoinv.sampling.logs import LoggedRocks, with_logs
+from geoinv.sampling.null_model import fit_null_model
 from geoinv.sampling.plan import sampling_plan
-from geoinv.sampling.readings import HostCovariances, Readings, sampled_errors, whitening_of
+from geoinv.sampling.readings import HostCovariances, ReadingsTerm, sampled_errors, whitening_of
 
 # Each fold is one group of chains, and keeps three quarters of the readings.
 FOLDS = 4
@@ -52,22 +52,28 @@ def _folds(conditional: FactoredConditional, groups: Array | None) -> Array:
     return (np.random.default_rng(0).permutation(groups.max() + 1) % FOLDS)[groups]
 
 
-def _readings_terms(conditional: Conditional, states: States, masks: list[Array]) -> list[Readings]:
+def _readings_terms(
+    conditional: Conditional, states: States, masks: list[Array]
+) -> list[ReadingsTerm]:
     """Return the term of the readings that each of some masks keeps."""
     problem = conditional.problem
     priors = states.priors
     resources = conditional.resources
-    form = sampling_plan(problem.mesh, problem.sets).form
-    if form is STORED and isinstance(conditional, FactoredConditional):
+    storage = sampling_plan(problem.mesh, problem.sets).storage
+    if storage is STORED and isinstance(conditional, FactoredConditional):
         # The factor gives the whole matrix back far sooner than it could be assembled.
         host: HostCovariances = conditional.noise_free_matrix()
     else:
-        host = form.covariances(problem, resources)
+        host = storage.covariances(problem, resources)
     error = sampled_errors(problem, priors.contrasts)
     whitenings = thread_map(lambda kept: whitening_of(problem, host, error, kept), masks)
-    alone = fit_alone(problem, whitenings[0], error, priors.error_scale, masks[0])
-    first = Readings.of(problem, priors, whitenings[0], error, alone, form.survey_operators)
-    return [first.rewhitened(problem, priors, whitening, error, alone) for whitening in whitenings]
+    null_model = fit_null_model(problem, whitenings[0], error, priors.error_scale, masks[0])
+    first = ReadingsTerm.of(
+        problem, priors, whitenings[0], error, null_model, storage.survey_operators
+    )
+    return [
+        first.rewhitened(problem, priors, whitening, error, null_model) for whitening in whitenings
+    ]
 
 
 def _logs_again(

@@ -80,7 +80,7 @@ def touching(ore: Ore, outlines: Array, owners: Array) -> Ore:
     return ore._replace(bodies=targets).only(kept)
 
 
-class Bodies(NamedTuple):
+class Outlined(NamedTuple):
     """Some sources in one realization.
 
     Attributes
@@ -146,7 +146,7 @@ class Outliner:
             for name, values in around.items()
         }
 
-    def __call__(self, draw: xr.Dataset) -> Bodies:
+    def __call__(self, draw: xr.Dataset) -> Outlined:
         """Outline each source by its own contrast."""
         excesses = {key: item.excess(draw[key].values) for key, item in self._surroundings.items()}
         excess = self._sign * excesses[self._name]
@@ -159,6 +159,6 @@ class Outliner:
         whole = touching(Ore.of(excess, beyond, TOUCHING), self.cores, self.owners)
         ore = whole.only(whole.values > contrasts[whole.bodies] / 2)
         contents = self._contents(excesses, levels)
-        return Bodies(
+        return Outlined(
             excess, contrasts, ore._replace(values=self._sign * ore.values), whole, contents
         )

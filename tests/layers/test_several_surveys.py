@@ -9,7 +9,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import BROAD_HEIGHTS, BROAD_POWERS, mixed_covariance
 from geoinv.layers.gaussian import GaussianLayer
 from geoinv.layers.joint import JointTask
-from geoinv.layers.task import Settings, Task
+from geoinv.layers.task import LayerSettings, Task
 
 import layer_synthetics as papers
 from layer_synthetics import nodes, rms
@@ -52,8 +52,8 @@ def test_gradients_together_give_more_than_one_alone(random):
 
 def test_the_joint_solve_is_the_dense_one(random):
     parts = [
-        Task(flown(LOW[::5], 0), Settings(depth=300)),
-        Task(flown(HIGH[::5], 40), Settings(depth=300)),
+        Task(flown(LOW[::5], 0), LayerSettings(depth=300)),
+        Task(flown(HIGH[::5], 40), LayerSettings(depth=300)),
     ]
     system = GaussianLayer(task := JointTask(parts))
     points = system.sheet.points()

@@ -14,7 +14,6 @@ from geoinv.geology.parameters import fixed, lognormal, normal
 from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Geology, Ground, Latent, Stack, StackPrior
 from geoinv.mcmc import Run, Settings, run_chains
-from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
 from geoinv.sampling.diagnostics import (
     body_summaries,
@@ -22,7 +21,8 @@ from geoinv.sampling.diagnostics import (
     figures_by_quantity,
     summary_names,
 )
-from geoinv.sampling.readings import Readings
+from geoinv.sampling.null_model import NullModel
+from geoinv.sampling.readings import ReadingsTerm
 from geoinv.sampling.whitening import DenseWhitening
 from geoinv.uncertainty.ranges import range_error
 
@@ -70,7 +70,7 @@ def setting(random, error, log_deviation):
     scale = ScalePrior(1.0, log_deviation)
     priors = Priors(Extent(25, 150, (0, 0, 0)), STACK.prior, {"density": 1e5}, scale, scale, {}, {})
     whitening = DenseWhitening(host, survey.error, problem.design, survey.error > 0)
-    term = Readings.of(problem, priors, whitening, survey.error, Alone(3.0, 1.0))
+    term = ReadingsTerm.of(problem, priors, whitening, survey.error, NullModel(3.0, 1.0))
     return term, free @ matrix, free @ host @ free.T, free @ survey.values
 
 

@@ -18,10 +18,10 @@ from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Stack
 from geoinv.mcmc import State
 from geoinv.numerics.products import ThinProducts
-from geoinv.sampling.alone import Alone
 from geoinv.sampling.density import LogDensity
-from geoinv.sampling.likelihood import Likelihood
-from geoinv.sampling.readings import Readings
+from geoinv.sampling.likelihood import MarginalLikelihood
+from geoinv.sampling.null_model import NullModel
+from geoinv.sampling.readings import ReadingsTerm
 from geoinv.sampling.regional import RegionalPatterns
 from geoinv.sampling.whitening import DenseWhitening
 
@@ -80,7 +80,7 @@ def test_the_likelihood_is_the_restricted_one_at_any_scales(problem, random, dro
     patterns = random.normal(size=(5, count))
     owners = np.array([0, 0, 1, 1, 1])
     whitening = DenseWhitening(root @ root.T * np.outer(error, error), error, problem.design, kept)
-    likelihood = Likelihood(whitening, ScalePrior(), ScalePrior(), patterns, owners)
+    likelihood = MarginalLikelihood(whitening, ScalePrior(), ScalePrior(), patterns, owners)
     residuals = random.normal(size=(3, count)).astype("f4")
     amplitudes = np.array([[0, 0], [2, 0], [0.5, 3.0]])
     scales = np.array([0.3, 4.0, 1.0]), np.array([1.0, 0.7, 2.5])
@@ -104,7 +104,9 @@ def test_the_likelihood_is_the_restricted_one_at_any_scales(problem, random, dro
 def test_regional_coefficients_are_drawn_from_their_exact_posterior(random):
     whitening = DenseWhitening(np.zeros((9, 9)), np.ones(9), np.zeros((9, 0)), np.ones(9, bool))
     patterns = random.normal(size=(3, 9))
-    likelihood = Likelihood(whitening, ScalePrior(), ScalePrior(), patterns, np.array([0, 0, 1]))
+    likelihood = MarginalLikelihood(
+        whitening, ScalePrior(), ScalePrior(), patterns, np.array([0, 0, 1])
+    )
     residual = random.normal(size=9)
     rotated = whitening.rotate(np.tile(residual, (4, 1)).astype("f4"))
     normals = np.vstack([np.zeros(3), np.eye(3)])
@@ -142,7 +144,7 @@ def test_the_gradient_of_the_log_density_matches_finite_differences(problem, ran
     priors = priors_of(inducing)
     error = problem.error
     whitening = DenseWhitening(np.diag(error**2), error, problem.design, error > 0)
-    term = Readings.of(problem, priors, whitening, error, Alone(1.0, 1.0))
+    term = ReadingsTerm.of(problem, priors, whitening, error, NullModel(1.0, 1.0))
     stack = Stack(priors.stack, problem.mesh)
     density = LogDensity(stack, [term])
     position = np.hstack(stack.draw(random, 32), dtype="f4")

@@ -11,8 +11,8 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.responses import Responses, banded_operators
 from geoinv.geology.prior import ScalePrior
 from geoinv.runtime.resources import Resources
-from geoinv.sampling.alone import fit_alone
-from geoinv.sampling.likelihood import Likelihood
+from geoinv.sampling.likelihood import MarginalLikelihood
+from geoinv.sampling.null_model import fit_null_model
 from geoinv.sampling.plan import sampling_plan
 from geoinv.sampling.readings import whitening_of
 from geoinv.sampling.tiling import Tiling, without_regional
@@ -79,10 +79,10 @@ def test_the_matrix_free_likelihood_follows_the_exact_one(random, kinds, toleran
     for host in (Assembly(problem, Resources.of()).matrix, NeighbourCovariances(problem)):
         whitening = whitening_of(problem, host, error)
         no_patterns = np.zeros((0, len(error))), np.zeros(0, int)
-        likelihood = Likelihood(whitening, ScalePrior(), ScalePrior(), *no_patterns)
+        likelihood = MarginalLikelihood(whitening, ScalePrior(), ScalePrior(), *no_patterns)
         rotated = whitening.rotate(residuals.astype("f4"))
         value = likelihood.at_scales(rotated, np.exp([0, 0, 1]), np.ones(3), np.zeros((3, 0)))
-        alone = fit_alone(problem, whitening, error, ScalePrior())
+        alone = fit_null_model(problem, whitening, error, ScalePrior())
         found.append((np.diff(value.log_likelihood), likelihood.gradient(value), alone.host_scale))
     (changes, gradient, scale), (free_changes, free_gradient, free_scale) = found
     np.testing.assert_allclose(free_changes, changes, rtol=tolerance)

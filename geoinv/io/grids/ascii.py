@@ -9,7 +9,7 @@ import numpy as np
 
 from geoinv.errors import InputError
 from geoinv.io.frames.frame import Frame
-from geoinv.io.grids.nodes import Nodes, check_node_count, labelled_grid
+from geoinv.io.grids.nodes import FileGrid, check_node_count, labelled_grid
 from geoinv.io.text import FilePath, all_numbers, to_number
 from geoinv.numerics.arrays import Array
 
@@ -37,7 +37,7 @@ def header_number(
     return value
 
 
-def parse_surfer(path: FilePath, text: str) -> Nodes:
+def parse_surfer(path: FilePath, text: str) -> FileGrid:
     """Read a DSAA grid."""
     numbers = all_numbers(path, text.replace("DSAA", "", 1))
     if len(numbers) < 8:
@@ -57,7 +57,7 @@ def _esri_axis(path: FilePath, header: dict[str, str], axis: str, count: int) ->
     return header_number(path, header, f"{axis}llcorner") + step * (np.arange(count) + 0.5)
 
 
-def parse_esri(path: FilePath, text: str) -> Nodes:
+def parse_esri(path: FilePath, text: str) -> FileGrid:
     """Read an ESRI ASCII grid."""
     head = re.match(r"(?i)(?:\s*(?!nan)[a-z_]+[ \t]+\S+){0,12}", text)
     assert head

@@ -13,7 +13,7 @@ from geoinv.errors import InputError, warn
 from geoinv.io.dummies import Missing, stated_dummies, without_dummies
 from geoinv.io.frames.frame import Frame, metres_in
 from geoinv.io.grids import ascii, gxf, netcdf, rasters, zmap
-from geoinv.io.grids.nodes import Nodes, check_upright, chosen_grid, labelled_grid
+from geoinv.io.grids.nodes import FileGrid, check_upright, chosen_grid, labelled_grid
 from geoinv.io.tables.geoh5 import is_geoh5, read_geoh5
 from geoinv.io.text import FilePath, beside, existing_file, read_text, text_head
 from geoinv.io.unread import refuse_unread
@@ -24,7 +24,7 @@ class _Binary(NamedTuple):
     """A format's first bytes, its reader, and the driver or engine that the reader is to use."""
 
     signature: bytes
-    read: Callable[[Path, str, str | None], Nodes]
+    read: Callable[[Path, str, str | None], FileGrid]
     driver: str
 
 
@@ -32,7 +32,7 @@ class _Text(NamedTuple):
     """What is found near the start of a format's text, and its parser."""
 
     signature: str
-    parse: Callable[[FilePath, str], Nodes]
+    parse: Callable[[FilePath, str], FileGrid]
 
 
 # The format is chosen here, so that a file cannot pick a driver that reaches for other files.
@@ -84,7 +84,7 @@ def grid_format(path: FilePath) -> str | None:
     return next((name for name, plain in _TEXT.items() if re.search(plain.signature, text)), None)
 
 
-def _of_workspace(path: Path, variable: str | None) -> Nodes:
+def _of_workspace(path: Path, variable: str | None) -> FileGrid:
     """Return a grid of a geoh5 workspace."""
     table = read_geoh5(path, {"value": variable} if variable else {})
     names = [name for name in table.frame.columns if name not in ("x", "y", "z")]
@@ -101,7 +101,7 @@ def _of_workspace(path: Path, variable: str | None) -> Nodes:
     )
 
 
-def _parsed(path: FilePath, variable: str | None) -> Nodes:
+def _parsed(path: FilePath, variable: str | None) -> FileGrid:
     if is_geoh5(existing_file(path)):
         return _of_workspace(Path(path), variable)
     name = grid_format(path)
@@ -118,7 +118,7 @@ def _parsed(path: FilePath, variable: str | None) -> Nodes:
     return rasters.read_geosoft(Path(path))
 
 
-def _load(path: FilePath, variable: str | None) -> Nodes:
+def _load(path: FilePath, variable: str | None) -> FileGrid:
     """Read a grid. If it states no system itself, that of any .prj file beside it counts."""
     nodes = _parsed(path, variable)
     frame = nodes.frame
@@ -130,7 +130,7 @@ def _load(path: FilePath, variable: str | None) -> Nodes:
     return nodes
 
 
-def _within(nodes: Nodes, extent: ArrayLike) -> Nodes:
+def _within(nodes: FileGrid, extent: ArrayLike) -> FileGrid:
     """Return the grid between some outer edges, whatever its file declares."""
     edges = as_finite("extent", extent)
     grid = nodes.grid
@@ -139,7 +139,7 @@ def _within(nodes: Nodes, extent: ArrayLike) -> Nodes:
     for axis, (low, high) in zip("xy", edges.reshape(2, 2), strict=True):
         count = grid.sizes[axis]
         grid[axis] = low + (high - low) * (np.arange(count) + 0.5) / count
-    return Nodes(grid, Frame(), name=nodes.name)
+    return FileGrid(grid, Frame(), name=nodes.name)
 
 
 def read_grid(
@@ -185,7 +185,7 @@ def located_grid(
     extent: ArrayLike | None = None,
     variable: str | None = None,
     missing: Missing = None,
-) -> Nodes:
+) -> FileGrid:
     """Read a grid that must have coordinates and values."""
     nodes = _load(path, variable)
     if extent is not None:

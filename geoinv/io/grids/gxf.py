@@ -12,7 +12,7 @@ from geoinv.io.frames.frame import Frame
 from geoinv.io.frames.systems import parsed_system
 from geoinv.io.frames.units import is_degrees
 from geoinv.io.grids.ascii import header_number, shaped
-from geoinv.io.grids.nodes import Nodes, check_node_count, check_upright, labelled_grid
+from geoinv.io.grids.nodes import FileGrid, check_node_count, check_upright, labelled_grid
 from geoinv.io.text import FilePath, all_numbers, to_number
 from geoinv.numerics.arrays import Array
 
@@ -119,7 +119,7 @@ def _base_90(path: FilePath, body: str, width: int, most: int) -> Array:
     return values.repeat(repeats)
 
 
-def parse_gxf(path: FilePath, text: str) -> Nodes:
+def parse_gxf(path: FilePath, text: str) -> FileGrid:
     """Read a GXF grid of any sense, plain or compressed."""
     start = re.search(r"(?im)^#GRID\b.*", text)
     if not start:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from geoinv.errors import InputError, warn
 from geoinv.io.frames.frame import Frame
-from geoinv.io.grids.nodes import Nodes, check_node_count, chosen_grid, labelled_grid
+from geoinv.io.grids.nodes import FileGrid, check_node_count, chosen_grid, labelled_grid
 from geoinv.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def _old_axis(ends: xr.DataArray, count: int, centred: bool) -> Array:
     return np.interp(np.arange(count) / max(count - 1, 1), (0, 1), ends.values)
 
 
-def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
+def _old_layout(path: Path, dataset: xr.Dataset) -> FileGrid:
     """Read one row of values, north first, with the ranges and the counts beside it."""
     rows, columns = check_node_count(path, *dataset["dimension"].values[::-1])
     values = dataset["z"]
@@ -101,7 +101,7 @@ def _old_layout(path: Path, dataset: xr.Dataset) -> Nodes:
     return labelled_grid(path, valid_values(values).reshape(rows, columns), x, y[::-1], frame, unit)
 
 
-def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> Nodes:
+def _grid(path: Path, dataset: xr.Dataset, variable: str | None) -> FileGrid:
     if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
         return _old_layout(path, dataset)
     names = [
@@ -149,7 +149,7 @@ def opened_netcdf(path: Path, engine: str) -> Iterator[xr.Dataset]:
         raise InputError(f"{path} cannot be read as netCDF: {error}. Export it again.") from None
 
 
-def read_netcdf(path: Path, engine: str, variable: str | None) -> Nodes:
+def read_netcdf(path: Path, engine: str, variable: str | None) -> FileGrid:
     """Read a netCDF grid."""
     with opened_netcdf(path, engine) as dataset:
         return _grid(path, dataset, variable)

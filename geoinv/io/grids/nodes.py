@@ -39,7 +39,7 @@ def check_node_count(path: FilePath, rows: float, columns: float) -> tuple[int, 
 
 
 @dataclass
-class Nodes:
+class FileGrid:
     """A grid on the file's own coordinates, and what the file declares of those.
 
     The third unit of the `frame` is not that of the values, but that of its system's heights.
@@ -65,7 +65,7 @@ def labelled_grid(
     frame: Frame,
     units: str | None = None,
     name: str = "",
-) -> Nodes:
+) -> FileGrid:
     """Label ``(y, x)`` values with NaN for dummies. Without `units`, their `name` may have one."""
     x = np.asarray(x, float)
     y = np.asarray(y, float)
@@ -76,7 +76,7 @@ def labelled_grid(
     units = units or _unit_in(name)
     if units:
         grid.attrs["units"] = str(units)
-    return Nodes(grid.sortby(["y", "x"]), frame, name=name)
+    return FileGrid(grid.sortby(["y", "x"]), frame, name=name)
 
 
 def chosen_grid(path: FilePath, names: list[str], variable: str | None) -> str:

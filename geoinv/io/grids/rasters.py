@@ -14,7 +14,13 @@ import numpy as np
 from geoinv.errors import InputError, require
 from geoinv.io.frames.frame import Frame
 from geoinv.io.frames.units import is_degrees
-from geoinv.io.grids.nodes import Nodes, check_node_count, check_upright, chosen_grid, labelled_grid
+from geoinv.io.grids.nodes import (
+    FileGrid,
+    check_node_count,
+    check_upright,
+    chosen_grid,
+    labelled_grid,
+)
 from geoinv.io.text import beside, read_text, to_number
 
 if TYPE_CHECKING:
@@ -69,7 +75,7 @@ def _registration(header: str, frame: Frame) -> _Registration | None:
     return _Registration(x - column * width, y + row * height, width, -height)
 
 
-def read_raster(path: Path, driver: str, variable: str | None) -> Nodes:
+def read_raster(path: Path, driver: str, variable: str | None) -> FileGrid:
     """Read a grid by one of GDAL's drivers. Without georeferencing, rows count down from zero."""
     rasterio = require("rasterio", "formats", f"Reading {path.name}")
     if driver == "ERS" and re.search(r"(?i)DataFile\s*=.*[/\\:]", read_text(path)):
@@ -146,7 +152,7 @@ def _geosoft_frame(path: Path) -> Frame:
     return frame
 
 
-def read_geosoft(path: Path) -> Nodes:
+def read_geosoft(path: Path) -> FileGrid:
     """Read a Geosoft grid, with the projection of the .xml file beside it."""
     with path.open("rb") as file:
         check_node_count(path, *struct.unpack_from("<2i", file.read(16), 8))

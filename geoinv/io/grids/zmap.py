@@ -8,7 +8,7 @@ import numpy as np
 from geoinv.errors import InputError
 from geoinv.io.frames.frame import Frame
 from geoinv.io.grids.ascii import shaped
-from geoinv.io.grids.nodes import Nodes, check_node_count, labelled_grid
+from geoinv.io.grids.nodes import FileGrid, check_node_count, labelled_grid
 from geoinv.io.text import FilePath, number_at, to_number
 from geoinv.numerics.arrays import Array
 
@@ -71,7 +71,7 @@ def _evenness(steps: Array) -> int:
     return int(np.isclose(steps[0], steps[1], 1e-6, 0)) + int(is_round)
 
 
-def parse_zmap(path: FilePath, text: str) -> Nodes:
+def parse_zmap(path: FilePath, text: str) -> FileGrid:
     """Read a grid, whose values run down each column from the north-west node."""
     numbered = enumerate(text.split("\n"), 1)
     lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]

@@ -18,7 +18,7 @@ from geoinv.io.readers.survey_columns import survey_table
 from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import read_survey, survey_from
 from geoinv.io.readers.tomofast import is_tomofast
-from geoinv.io.readings import Readings
+from geoinv.io.readings import FileReadings
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
 from geoinv.io.tables.excel import is_workbook
@@ -112,7 +112,7 @@ def _table(path: Path, options: SurveyOptions) -> Description:
 
 
 def _as_survey(
-    path: Path, rows: int, options: SurveyOptions, parsed: Table | list[Readings]
+    path: Path, rows: int, options: SurveyOptions, parsed: Table | list[FileReadings]
 ) -> Description:
     try:
         survey = survey_from(path, options, parsed)

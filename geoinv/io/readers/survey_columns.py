@@ -14,7 +14,7 @@ from geoinv.io.readers.components import (
 )
 from geoinv.io.readers.survey_options import ROLES, SurveyOptions
 from geoinv.io.readers.value_column import kind_of_name, kind_of_unit, likely_kind, value_column
-from geoinv.io.readings import Readings
+from geoinv.io.readings import FileReadings
 from geoinv.io.tables.coordinates import frame_of_columns, height_column, plan_columns
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.names import ERRORS, LINES, key_of, stem_key
@@ -58,7 +58,7 @@ def _kind_of_column(name: str, unit: str, options: SurveyOptions) -> str | None:
     return kind if is_stated else kind or likely_kind(name)
 
 
-def readings_of_table(table: Table, options: SurveyOptions) -> Readings:
+def readings_of_table(table: Table, options: SurveyOptions) -> FileReadings:
     """Find the column for each role, and return the rows that have them all."""
     columns: Columns = options.named_columns
     names = list(table.frame.columns)
@@ -83,7 +83,7 @@ def readings_of_table(table: Table, options: SurveyOptions) -> Readings:
     stations = np.zeros((len(numbers), 3))
     stations[:, : len(axes)] = numbers[:, : len(axes)]
     taken = dict(zip("xyz", axes, strict=False)) | {"value": value, "error": error, "line": line}
-    readings = Readings(
+    readings = FileReadings(
         kind=None,
         component=None,
         stations=stations,

@@ -25,7 +25,7 @@ from geoinv.io.readers.survey_columns import readings_of_table, survey_table
 from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.tomofast import is_tomofast, read_tomofast
 from geoinv.io.readers.value_column import kind_of_unit
-from geoinv.io.readings import Readings
+from geoinv.io.readings import FileReadings
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind
@@ -36,7 +36,7 @@ from geoinv.observations import Field, Gravity, Magnetic, Survey
 _HIGH_GROUND = 100.0
 
 
-def _readings_of_grid(path: FilePath, options: SurveyOptions) -> Readings:
+def _readings_of_grid(path: FilePath, options: SurveyOptions) -> FileReadings:
     if options.elevation is None:
         raise InputError(
             f"{path} is a grid, without heights. Set elevation (--elevation), in metres."
@@ -48,7 +48,7 @@ def _readings_of_grid(path: FilePath, options: SurveyOptions) -> Readings:
     component = component_of(found.name)
     if found.name and not options.component:
         check_axes(path, found.name, options.units or unit)
-    return Readings(
+    return FileReadings(
         kind=None if options.units else kind_of_unit(unit),
         component=options.component or component,
         stations=nodes * [1, 1, 0],
@@ -60,7 +60,7 @@ def _readings_of_grid(path: FilePath, options: SurveyOptions) -> Readings:
 
 
 def _magnetic_maker(
-    found: Readings, options: SurveyOptions, stations: Array, crs: str | None
+    found: FileReadings, options: SurveyOptions, stations: Array, crs: str | None
 ) -> Callable[..., Survey]:
     """Return `Magnetic` with its field and magnetization, at declinations from grid north."""
     field = options.field or found.field
@@ -85,7 +85,7 @@ def _magnetic_maker(
     return partial(Magnetic, field=field, magnetization=magnetization)
 
 
-def _checked_kind(path: FilePath, found: Readings, kind: str | None) -> str:
+def _checked_kind(path: FilePath, found: FileReadings, kind: str | None) -> str:
     if kind is None and found.values is None and not found.unused:
         raise InputError(
             f"{path}: all its columns are coordinates, and none holds readings. Add their column. "
@@ -101,7 +101,9 @@ def _checked_kind(path: FilePath, found: Readings, kind: str | None) -> str:
     return kind
 
 
-def _nodes_in_metres(found: Readings, scales: Array, stations: Array) -> tuple[Array, Array] | None:
+def _nodes_in_metres(
+    found: FileReadings, scales: Array, stations: Array
+) -> tuple[Array, Array] | None:
     """Return the nodes of a grid, unless it was reprojected and thus is a grid no more."""
     first = scales * found.stations[0]
     if found.nodes is None or not np.array_equal(stations[0, :2], first[:2]):
@@ -110,7 +112,7 @@ def _nodes_in_metres(found: Readings, scales: Array, stations: Array) -> tuple[A
     return scales[0] * x, scales[1] * y
 
 
-def _with_readings(survey: Survey, found: Readings, options: SurveyOptions) -> Survey:
+def _with_readings(survey: Survey, found: FileReadings, options: SurveyOptions) -> Survey:
     """Give a survey the file's values and errors, in its own unit."""
     factor = conversion(survey.units, options.units or found.unit, "the values")
     values = None if found.values is None else found.values * factor
@@ -125,7 +127,7 @@ def _with_readings(survey: Survey, found: Readings, options: SurveyOptions) -> S
     return survey.with_values(values, error)
 
 
-def _build(path: FilePath, found: Readings, options: SurveyOptions) -> Survey:
+def _build(path: FilePath, found: FileReadings, options: SurveyOptions) -> Survey:
     component = options.component or found.component
     stated_kind = options.kind or kind_of_component(component) or found.kind
     assumed = stated_kind is None
@@ -255,7 +257,9 @@ def read_survey(
     return survey
 
 
-def _chosen_component(path: FilePath, parts: list[Readings], component: str | None) -> Readings:
+def _chosen_component(
+    path: FilePath, parts: list[FileReadings], component: str | None
+) -> FileReadings:
     chosen = [part for part in parts if component is None or part.component in (None, component)]
     if len(chosen) > 1:
         raise SeveralComponents(path, [str(part.component) for part in chosen])
@@ -266,7 +270,7 @@ def _chosen_component(path: FilePath, parts: list[Readings], component: str | No
 
 
 def survey_from(
-    path: FilePath, options: SurveyOptions, parsed: Table | list[Readings] | None = None
+    path: FilePath, options: SurveyOptions, parsed: Table | list[FileReadings] | None = None
 ) -> Survey:
     """Do as `read_survey`, for a file that may be `parsed` already."""
     options.check()

@@ -6,7 +6,7 @@ import numpy as np
 
 from geoinv.errors import warn
 from geoinv.io.readers.survey_options import SurveyOptions
-from geoinv.io.readings import Readings
+from geoinv.io.readings import FileReadings
 from geoinv.io.text import FilePath, content_lines, read_text, to_number
 from geoinv.io.ubc.surveys import counted_rows, ubc_kind
 
@@ -32,7 +32,7 @@ def is_tomofast(head: str) -> bool:
     return bool(_FORTRAN.match(head)) or _is_northing(*rows[0][:2])
 
 
-def read_tomofast(path: FilePath, options: SurveyOptions) -> Readings:
+def read_tomofast(path: FilePath, options: SurveyOptions) -> FileReadings:
     """Read north, east, z down and a value, which is gravity in m/s² or the total field in nT."""
     table, lines = counted_rows(path, content_lines(read_text(path)), (4,), options.missing)
     first, second, down, values = table.T
@@ -48,4 +48,4 @@ def read_tomofast(path: FilePath, options: SurveyOptions) -> Readings:
             "that, or to 'ubc'."
         )
     stations = np.column_stack([east, north, -down])
-    return Readings(kind, None, stations, values, unit=unit, file_lines=lines)
+    return FileReadings(kind, None, stations, values, unit=unit, file_lines=lines)

@@ -9,7 +9,7 @@ from geoinv.io.dummies import Missing, lost_fixes
 from geoinv.io.frames.frame import Frame, is_downward, metres_in
 from geoinv.io.frames.units import FOOT
 from geoinv.io.grids.formats import grid_format, live_nodes, located_grid
-from geoinv.io.grids.nodes import Nodes
+from geoinv.io.grids.nodes import FileGrid
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.table import TERRAIN
@@ -23,7 +23,9 @@ def _is_foot(metres: float | None) -> bool:
     return metres is not None and round(metres, 3) == round(FOOT, 3)
 
 
-def _grid_frame(path: FilePath, nodes: Nodes, length_units: str | None, crs: str | None) -> Frame:
+def _grid_frame(
+    path: FilePath, nodes: FileGrid, length_units: str | None, crs: str | None
+) -> Frame:
     """Return the frame of a terrain model, whose values are its third coordinate."""
     frame = nodes.frame
     x_unit, y_unit, z_unit = frame.units

@@ -18,7 +18,7 @@ from geoinv.io.stored.container import (
 from geoinv.layers.estimation import Estimate
 from geoinv.layers.nodes import Grid
 from geoinv.layers.products import Sheet
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.atomic import replacing
 
@@ -58,7 +58,7 @@ def read_layer(path: Path, root: xr.Dataset) -> Estimate:
         steps = root["steps"].values if "steps" in root else None
         places = Sheet(Grid(root["x"].values, root["y"].values), float(root["elevation"]), steps)
     record = json.loads(root.attrs["sources"])
-    sources = Sources(places, root["strength"].values.ravel(), **record)
+    sources = EquivalentSources(places, root["strength"].values.ravel(), **record)
     others = []
     for number, coefficients in enumerate(json.loads(root.attrs.get("other_trends", "[]")), 2):
         other, _ = read_observations(path, f"survey_{number}")

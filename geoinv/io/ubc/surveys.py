@@ -6,7 +6,7 @@ import numpy as np
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.io.dummies import HUGE, Missing, stated_dummies, without_dummies
-from geoinv.io.readings import Readings
+from geoinv.io.readings import FileReadings
 from geoinv.io.text import FilePath, Lines, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Magnetic, Survey
@@ -23,11 +23,11 @@ _PROJECTIONS = {"b_e": (0.0, 90.0), "b_n": (0.0, 0.0), "b_u": (-90.0, 0.0)}
 
 def _readings(
     kind: str, component: str | None, stations: Array, columns: Array, file_lines: Array
-) -> Readings:
+) -> FileReadings:
     """Return readings whose ``(n, 0 to 2)`` columns hold any values, and then any errors."""
     values = columns[:, 0] if columns.shape[1] > 0 else None
     error = columns[:, 1] if columns.shape[1] > 1 else None
-    return Readings(kind, component, stations, values, error, file_lines=file_lines)
+    return FileReadings(kind, component, stations, values, error, file_lines=file_lines)
 
 
 def _is_count(words: list[str]) -> bool:
@@ -96,7 +96,7 @@ def counted_rows(
     return table[~dummy], numbers[~dummy]
 
 
-def _gradients(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]:
+def _gradients(path: FilePath, lines: Lines, missing: Missing) -> list[FileReadings]:
     _, _, listed = " ".join(lines[0][1]).lower().partition("=")
     names = re.split(r"[\s,;]+", listed.strip(" ,;"))
     for name in names:
@@ -109,7 +109,7 @@ def _gradients(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]
     ]
 
 
-def _magnetics(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]:
+def _magnetics(path: FilePath, lines: Lines, missing: Missing) -> list[FileReadings]:
     inducing, measured = (
         [number_at(path, number, word) for word in words] for number, words in lines[:2]
     )
@@ -151,7 +151,9 @@ def _magnetics(path: FilePath, lines: Lines, missing: Missing) -> list[Readings]
     return result
 
 
-def parse_ubc_observations(path: FilePath, text: str, missing: Missing = None) -> list[Readings]:
+def parse_ubc_observations(
+    path: FilePath, text: str, missing: Missing = None
+) -> list[FileReadings]:
     """Return each component of an observation file."""
     kind = ubc_kind(text)
     lines = content_lines(text)

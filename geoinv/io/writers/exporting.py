@@ -27,7 +27,7 @@ from geoinv.io.writers.geopackage import write_geopackage
 from geoinv.io.writers.grids import write_projection
 from geoinv.io.writers.maps import write_maps
 from geoinv.io.writers.omf import write_omf
-from geoinv.io.writers.project import Holes, Project, stations_of
+from geoinv.io.writers.project import HoleTraces, Project, stations_of
 from geoinv.io.writers.vtk import write_vtk
 from geoinv.io.writers.wireframes import write_wireframes
 from geoinv.mesh import Mesh
@@ -129,8 +129,8 @@ class _Contents:
 
     def project(self) -> Project:
         posterior = self.posterior
-        drilled = Holes("drilled_holes", drilled_lines(posterior))
-        planned = Holes("planned_holes", dict(planned_paths(self.programme().holes)))
+        drilled = HoleTraces("drilled_holes", drilled_lines(posterior))
+        planned = HoleTraces("planned_holes", dict(planned_paths(self.programme().holes)))
         mesh, fields = self.blocks()
         return Project(
             mesh=mesh,

@@ -16,7 +16,7 @@ import numpy as np
 
 from geoinv.io.readers.wireframes import OMF_MAGIC
 from geoinv.io.writers.fields import CellField
-from geoinv.io.writers.project import Holes, Project, Stations
+from geoinv.io.writers.project import HoleTraces, Project, Stations
 from geoinv.io.writers.wireframes import frame_in_words
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.shells import Wireframe
@@ -111,7 +111,7 @@ def _point_set(objects: _Objects, stations: Stations) -> str:
     return objects.element("PointSetElement", name, geometry, data, subtype="point", textures=[])
 
 
-def _line_set(objects: _Objects, holes: Holes) -> str:
+def _line_set(objects: _Objects, holes: HoleTraces) -> str:
     segments = holes.segments()
     points = objects.array("Vector3Array", segments.points)
     pairs = objects.array("Int2Array", segments.pairs)

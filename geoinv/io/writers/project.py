@@ -50,7 +50,7 @@ class Segments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Holes:
+class HoleTraces:
     """A group of holes: by name, the ``(n, 3)`` points along each."""
 
     name: str
@@ -73,5 +73,5 @@ class Project:
     fields: list[CellField]
     wireframes: list[Wireframe]
     stations: list[Stations]
-    holes: list[Holes]
+    holes: list[HoleTraces]
     crs: str | None

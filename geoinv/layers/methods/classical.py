@@ -1,12 +1,12 @@
 """The classical layer: damped least squares with the whole matrix."""
 
 from geoinv.layers.damped import damped_solve
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any survey whose matrix fits, whether readings or sources are the fewer."""
     sheet = task.sheet()
     matrix = task.matrix(sheet.points(), "classical")
-    return Sources(sheet, damped_solve(matrix, task.values, task.damping))
+    return EquivalentSources(sheet, damped_solve(matrix, task.values, task.damping))

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from geoinv.kernels.components import AXES
 from geoinv.kernels.points import PointKernel, fill_derivatives
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic
@@ -57,7 +57,7 @@ def _remove_peaks(
     return most_iterations
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take g_z or magnetics at any stations."""
     kernel = mass_kernel(task, "column_action")
     strengths = np.zeros(len(task.values))
@@ -80,4 +80,4 @@ def estimate(task: Task) -> Sources:
         strengths,
     )
     points = task.stations - np.outer(depths, [0, 0, 1])
-    return Sources(points, strengths, isinstance(task.survey, Magnetic))
+    return EquivalentSources(points, strengths, isinstance(task.survey, Magnetic))

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from geoinv.layers.methods.column_action import mass_kernel
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.observations import Magnetic
 from geoinv.runtime.memory import check_fits
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take g_z or magnetics. The worst fitted reading joins, until all are within the tolerance.
 
     Over a layer without edges, the dot product of two rows of G is the field at one station of a
@@ -50,4 +50,4 @@ def estimate(task: Task) -> Sources:
         np.fill_diagonal(upper, pivots)
         strengths[selected] = solve_triangular(upper, steps)
     task.notes |= {"selected": selected, "iterations": len(selected)}
-    return Sources(images, strengths, isinstance(task.survey, Magnetic), plane)
+    return EquivalentSources(images, strengths, isinstance(task.survey, Magnetic), plane)

@@ -6,7 +6,7 @@ from scipy import ndimage
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.layers.products import Sheet
 from geoinv.layers.relaxation import relax
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import Operator
@@ -34,7 +34,7 @@ def _scattered_update(task: Task, sheet: Sheet, mass: float) -> Operator:
     return update
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Add to each source the mass that Gauss's theorem asks for the residual over it."""
     task.need_vertical_gravity("excess_mass")
     sheet = task.sheet()
@@ -44,4 +44,4 @@ def estimate(task: Task) -> Sources:
         return mass * sheet.grid.laid_out(residual).ravel()
 
     update = gridded_update if task.level_grid else _scattered_update(task, sheet, mass)
-    return Sources(sheet, relax(task, task.product(sheet).apply, update))
+    return EquivalentSources(sheet, relax(task, task.product(sheet).apply, update))

@@ -4,7 +4,7 @@ import numpy as np
 
 from geoinv.layers.damped import damped_solve
 from geoinv.layers.nodes import grid_over
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square
 
@@ -16,7 +16,7 @@ _LEAST_DAMPING = 1e-4
 _MOST_PASSES = 3
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any survey. Overlapping windows, in random order, each fit what the others left."""
     stations = task.stations
     residual = task.values.copy()
@@ -39,4 +39,4 @@ def estimate(task: Task) -> Sources:
                 residual -= task.kernel.sums(stations, points[in_window], step)
         if root_mean_square(residual) <= task.noise:
             break
-    return Sources(points, strengths)
+    return EquivalentSources(points, strengths)

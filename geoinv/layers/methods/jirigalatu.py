@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.layers.relaxation import relax
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square
 
@@ -14,7 +14,7 @@ _STEP = 1.5
 _MOST_ITERATIONS = 500
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any surveys. The power method gives the step, where the paper has trial and error."""
     sheet = task.sheet()
     product = task.product(sheet)
@@ -26,4 +26,4 @@ def estimate(task: Task) -> Sources:
     def update(residual: Array) -> Array:
         return step * product.adjoint(residual)
 
-    return Sources(sheet, relax(task, product.apply, update, _MOST_ITERATIONS))
+    return EquivalentSources(sheet, relax(task, product.apply, update, _MOST_ITERATIONS))

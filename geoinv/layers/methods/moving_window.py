@@ -6,7 +6,7 @@ from scipy.signal import oaconvolve
 from geoinv.layers.damped import damped_solve
 from geoinv.layers.nodes import Grid
 from geoinv.layers.relaxation import relax
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 
@@ -23,7 +23,7 @@ def _window(spacing: Array, half_width: int) -> Grid:
     return Grid(spacing[0] * offsets, spacing[1] * offsets)
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take a level grid. One small solve gives the weights of every window's central source.
 
     The paper transforms each window's centre and keeps no sources. To make one layer of them,
@@ -41,4 +41,4 @@ def estimate(task: Task) -> Sources:
     def update(residual: Array) -> Array:
         return oaconvolve(sheet.grid.laid_out(residual), window[::-1, ::-1], "same").ravel()
 
-    return Sources(sheet, relax(task, task.product(sheet).apply, update, search=True))
+    return EquivalentSources(sheet, relax(task, task.product(sheet).apply, update, search=True))

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from geoinv.layers.damped import damped_solve, tikhonov
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 
 # A window is about so many sources wide.
@@ -25,7 +25,7 @@ def _along(count: int) -> tuple[sparse.csr_array, list[int]]:
     return sparse.csr_array(sparse.block_diag(blocks)), degrees
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any survey whose matrix fits. The unknowns are cubics, kept smooth across windows."""
     sheet = task.sheet()
     along_y, y_degrees = _along(len(sheet.grid.y))
@@ -34,4 +34,6 @@ def estimate(task: Task) -> Sources:
     basis = sparse.csc_array(sparse.kron(along_y, along_x))[:, kept]
     matrix = task.matrix(sheet.points(), "polynomial") @ basis
     penalty = (basis.T @ tikhonov(sheet.grid.shape, 1.0) @ basis).toarray()
-    return Sources(sheet, basis @ damped_solve(matrix, task.values, task.damping, penalty))
+    return EquivalentSources(
+        sheet, basis @ damped_solve(matrix, task.values, task.damping, penalty)
+    )

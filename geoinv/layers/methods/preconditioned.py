@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.layers.gaussian import GaussianLayer
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square
 from geoinv.observations import Magnetic
@@ -15,7 +15,7 @@ _RAISE = 30.0
 _MOST_RAISES = 4
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any surveys. Readings weigh by their errors."""
     # Only the reduction to the pole leans so hard on the field beyond the edges.
     system = GaussianLayer(task, uneven=isinstance(task.survey, Magnetic))
@@ -32,4 +32,4 @@ def estimate(task: Task) -> Sources:
         system.raise_damping(_RAISE)
         task.notes["damping"] *= _RAISE
     task.notes |= {"iterations": solution.iterations, "residual": residual}
-    return Sources(system.sheet, solution.strengths)
+    return EquivalentSources(system.sheet, solution.strengths)

@@ -5,7 +5,7 @@ import scipy.sparse as sparse
 
 from geoinv.kernels.points import fill_derivatives
 from geoinv.layers.products import Sheet
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import least_squares
@@ -72,7 +72,7 @@ def _at_level(task: Task, sheet: Sheet, level: int) -> tuple[sparse.csr_array, s
     return matrix, grouping
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take any survey. G times the grouping is sparse, and CGLS solves with it."""
     sheet = task.sheet()
     check_fits(40_000 * len(task.stations), "The quadtree method", GENERAL_METHOD)
@@ -91,4 +91,4 @@ def estimate(task: Task) -> Sources:
             task.most_iterations(100),
         )
     task.notes["stored_share"] = matrix.nnz / len(task.stations) / len(strengths)
-    return Sources(sheet, strengths)
+    return EquivalentSources(sheet, strengths)

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from geoinv.layers.methods.excess_mass import MASS_PER_MILLIGAL
 from geoinv.layers.relaxation import relax
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 
@@ -19,7 +19,7 @@ def _areas(task: Task) -> Array:
     return np.pi * task.depth**2 / counts
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take g_z at any stations. Each step sums over all pairs of them."""
     task.need_vertical_gravity("siqueira")
     published = task.stated.published
@@ -33,4 +33,4 @@ def estimate(task: Task) -> Sources:
     else:
         # This is each station's area over 2πG, as the field of unit masses measures it.
         masses = 1 / np.abs(apply(np.ones(len(points))))
-    return Sources(points, relax(task, apply, lambda residual: masses * residual))
+    return EquivalentSources(points, relax(task, apply, lambda residual: masses * residual))

@@ -7,7 +7,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.deconvolution import Deconvolution, ExtendedGrid
 from geoinv.layers.products import LevelProduct, Sheet
 from geoinv.layers.radial_spectrum import RadialSpectrum
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.layers.tuning import DEPTHS_IN_SPACINGS
 from geoinv.numerics.arrays import Array, root_mean_square
@@ -95,7 +95,7 @@ def _without_copies(
     return strengths, fitted, iterations
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take a level grid. Masses stand in for the sources of any field but g_z."""
     grid = task.need_grid("spectral", whole=False)
     size = _BYTES_PER_SOURCE * int(np.prod(grid.shape))
@@ -131,4 +131,4 @@ def estimate(task: Task) -> Sources:
         "fineness": fineness,
     }
     elevation = float(task.stations[0, 2] - task.depth)
-    return Sources(Sheet(sheet.nodes, elevation), strengths.flatten(), harmonic)
+    return EquivalentSources(Sheet(sheet.nodes, elevation), strengths.flatten(), harmonic)

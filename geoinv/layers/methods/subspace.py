@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoinv.layers.damped import damped_solve
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.runtime.memory import check_fits
 
@@ -13,7 +13,7 @@ _LEAST_RANK = 16
 _GREATEST_RANK = 40
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take a whole level grid. The unknowns weigh the products of left and right vectors."""
     grid = task.need_grid("subspace", whole=True)
     sheet = task.sheet()
@@ -29,4 +29,4 @@ def estimate(task: Task) -> Sources:
     columns = [product.apply(np.outer(one, other).ravel()) for one in left.T for other in right]
     weights = damped_solve(np.transpose(columns), task.values, task.damping)
     task.notes["rank"] = rank
-    return Sources(sheet, (left @ weights.reshape(rank, rank) @ right).ravel())
+    return EquivalentSources(sheet, (left @ weights.reshape(rank, rank) @ right).ravel())

@@ -5,7 +5,7 @@ import pywt
 import scipy.sparse as sparse
 
 from geoinv.layers.damped import tikhonov
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.krylov import least_squares
 
@@ -30,7 +30,7 @@ def _transform(shape: tuple[int, int]) -> sparse.csr_array:
     return transform[np.flatnonzero(np.diff(transform.indptr))]
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take a whole level grid whose matrix fits once. CGLS solves in the wavelet domain."""
     grid = task.need_grid("wavelet", whole=True)
     sheet = task.sheet()
@@ -53,4 +53,4 @@ def estimate(task: Task) -> Sources:
         task.most_iterations(100),
     )
     task.notes["stored_share"] = matrix.nnz / dense.size
-    return Sources(sheet, (scale * solution) @ of_sources)
+    return EquivalentSources(sheet, (scale * solution) @ of_sources)

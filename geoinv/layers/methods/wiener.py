@@ -4,7 +4,7 @@ import numpy as np
 
 from geoinv.layers.nodes import Grid
 from geoinv.layers.products import LevelProduct
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square
 
@@ -20,7 +20,7 @@ def _corner(residuals: Array, sizes: Array) -> int:
     return int(inside_chord.argmax())
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take a whole level grid, ramped to zero beyond its edges so that they do not ring."""
     grid = task.need_grid("wiener", whole=True)
     sheet = task.sheet(margin=3)
@@ -49,4 +49,4 @@ def estimate(task: Task) -> Sources:
         damping = float(_DAMPINGS[_corner(residuals, sizes)])
         task.notes["l_curve"] = np.column_stack([_DAMPINGS, residuals, sizes]).tolist()
     task.notes["damping"] = damping
-    return Sources(sheet, solve(damping))
+    return EquivalentSources(sheet, solve(damping))

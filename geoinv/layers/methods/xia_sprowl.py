@@ -4,13 +4,13 @@ import numpy as np
 
 from geoinv.layers.methods.column_action import mass_kernel
 from geoinv.layers.relaxation import relax
-from geoinv.layers.sources import Sources
+from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic
 
 
-def estimate(task: Task) -> Sources:
+def estimate(task: Task) -> EquivalentSources:
     """Take g_z or magnetics at any stations. Each step sums over all pairs of them.
 
     A source gains the mass that alone would give the residual over it. Its neighbours do the same,
@@ -25,4 +25,4 @@ def estimate(task: Task) -> Sources:
         return kernel.sums(task.stations, points, strengths)
 
     strengths = relax(task, apply, lambda residual: masses * residual, search=True)
-    return Sources(points, strengths, isinstance(task.survey, Magnetic))
+    return EquivalentSources(points, strengths, isinstance(task.survey, Magnetic))

@@ -15,11 +15,11 @@ from geoinv.sampling.whitening import Whitening, independent_columns
 _STRIDES = (1.0, 1 / 3)
 # Its limit, in the same.
 _FARTHEST = 10.0
-# Pure noise passes each of the two tests of `Alone.stands_out` with this chance.
+# Pure noise passes each of the two tests of `NullModel.stands_out` with this chance.
 _FALSE_ALARM = 0.001
 
 
-class Alone(NamedTuple):
+class NullModel(NamedTuple):
     """The likeliest scales of the host and of the errors, beside a level and a slope.
 
     The readings `stand_out` from their noise if such a host explains them much better than noise
@@ -42,13 +42,13 @@ def with_slopes(problem: Problem) -> Array:
     return np.hstack(columns)
 
 
-def fit_alone(
+def fit_null_model(
     problem: Problem,
     whitening: Whitening,
     error: Array,
     errors: ScalePrior,
     kept: Array | None = None,
-) -> Alone:
+) -> NullModel:
     """Fit the two scales. The `errors` keep to their least scale, or to one if they are fixed.
 
     `kept` is the mask of the readings that the whitening takes, if it leaves some out.
@@ -97,4 +97,6 @@ def fit_alone(
     likelier = gain > ndtri(_FALSE_ALARM) ** 2 / 2
     outlying = farthest_out > -ndtri(_FALSE_ALARM / 2 / problem.count)
     scale = float(error_scale(squares))
-    return Alone(scale * float(np.exp(best * whitening.spacing)), scale, bool(likelier or outlying))
+    return NullModel(
+        scale * float(np.exp(best * whitening.spacing)), scale, bool(likelier or outlying)
+    )
