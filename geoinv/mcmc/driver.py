@@ -103,9 +103,10 @@ class _Group:
         arrays = self.state._asdict() | {"taken": np.array(self.taken)}
         for owner in self._owners():
             arrays |= {key: item for key, item in vars(owner).items() if hasattr(item, "shape")}
-        for name in self.records[0] if self.records else ():
-            arrays[f"record {name}"] = np.array([record[name] for record in self.records])
-        return arrays
+        first = self.records[0] if self.records else {}
+        fields = [(name, values.dtype, values.shape) for name, values in first.items()]
+        rows = [tuple(record.values()) for record in self.records]
+        return arrays | {"records": np.array(rows, fields)}
 
     def chain_arrays(self) -> list[Array]:
         """Return all that a chain goes on from, each with a row for each chain."""
@@ -117,9 +118,8 @@ class _Group:
         self.state = State(*(arrays[name] for name in State._fields))
         for owner in self._owners():
             vars(owner).update({key: arrays[key] for key in vars(owner) if key in arrays})
-        kept = {key[7:]: rows for key, rows in arrays.items() if key.startswith("record ")}
-        rows = zip(*kept.values(), strict=True)
-        self.records = [dict(zip(kept, row, strict=True)) for row in rows]
+        names = arrays["records"].dtype.names or ()
+        self.records = [{name: row[name] for name in names} for row in arrays["records"]]
 
 
 class _Stretch(NamedTuple):

@@ -43,6 +43,8 @@ _PILOT = Settings(groups=2, chains_in_group=2, tempering=110, warm_up=150, draws
 # The pilot has a seed of its own. What it fits is shared by all chains, and would otherwise move
 # all of them together with the user's seed, unseen by any diagnostic.
 _PILOT_SEED = 0
+# It is part of a checkpoint's key, so that one of another layout is never read.
+_CHECKPOINT_FORMAT = 2
 
 
 class Sampled(NamedTuple):
@@ -62,7 +64,14 @@ def run_key(
     host: Host, priors: Priors, bounds: Bounds, points: LogPoints | None, *settings: object
 ) -> str:
     """Return a text that tells the checkpoints of one run from those of any other."""
-    stated = (__version__, host.storage.name, priors, bounds.fingerprint(), *settings)
+    stated = (
+        __version__,
+        _CHECKPOINT_FORMAT,
+        host.storage.name,
+        priors,
+        bounds.fingerprint(),
+        *settings,
+    )
     digest = hashlib.sha256((host.problem.fingerprint() + repr(stated)).encode())
     logged = (points.points, points.allowed, points.errors) if points else ()
     for array in (host.problem.mesh.surface, *logged):

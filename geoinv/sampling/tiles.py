@@ -71,6 +71,33 @@ class _Tile:
 
 
 @dataclass
+class _TileStates:
+    """What a tile gives: its ground as in `States`, and the rocks at its logged points.
+
+    The `figures` of its chains, the `variances` and `stands_out` are None if it has no readings.
+    """
+
+    models: Array
+    rocks: Array
+    directions: Array | None = None
+    logged: Array | None = None
+    figures: Array | None = None
+    variances: Array | None = None
+    stands_out: Array | None = None
+
+    def arrays(self) -> dict[str, Array]:
+        """Return what it has, by the names of its fields."""
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def take_ground(self) -> dict[str, Array]:
+        """Return the ground and let go of it, since memory could not hold it twice."""
+        ground = {"models": self.models, "rocks": self.rocks, "directions": self.directions}
+        self.models = self.rocks = np.empty(0)
+        self.directions = None
+        return {name: values for name, values in ground.items() if values is not None}
+
+
+@dataclass
 class _Shared:
     """What all tiles have in common."""
 
@@ -108,18 +135,18 @@ def _tile(
     )
 
 
-def _from_prior(shared: _Shared, tile: _Tile) -> dict[str, Array]:
+def _from_prior(shared: _Shared, tile: _Tile) -> _TileStates:
     stack = Stack(shared.priors.stack, tile.mesh)
     random = np.random.default_rng((shared.seed, ChainRun.FIRST_TILE + tile.number))
     schedule = shared.schedule
     latents = [stack.draw(random, schedule.draws) for _ in range(schedule.chains)]
     grounds = [stack(latent)[0] for latent in latents]
     models = np.concatenate([ground.contrasts for ground in grounds])
-    arrays = {"models": models * tile.mesh.active.ravel()}
-    arrays["rocks"] = np.vstack([stack.geology(latent).labels for latent in latents])
+    rocks = np.vstack([stack.geology(latent).labels for latent in latents])
+    directions = None
     if shared.priors.stack.magnetization:
-        arrays["directions"] = np.vstack([np.asarray(ground.directions) for ground in grounds])
-    return arrays
+        directions = np.vstack([np.asarray(ground.directions) for ground in grounds])
+    return _TileStates(models * tile.mesh.active.ravel(), rocks, directions)
 
 
 def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
@@ -141,7 +168,7 @@ def _tile_readings(tile: _Tile) -> list[Observations]:
     return sets
 
 
-def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
+def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
     """Return a tile's ground and, if it has readings, the figures of its chains."""
     length = shared.priors.extent.length
     resources = shared.resources
@@ -166,26 +193,27 @@ def _sample(shared: _Shared, tile: _Tile) -> dict[str, Array]:
             resources,
             stream,
         )
-    parts = {
-        "rocks": found.states.rocks,
-        "directions": found.states.directions,
-        "logged": found.logged,
-    }
-    arrays = {name: part for name, part in parts.items() if part is not None}
-    arrays["models"] = found.states.models
-    arrays["figures"] = figures_by_quantity(found.states.table, shared.priors.stack.properties)
-    arrays["variances"] = found.states.variances
-    arrays["stands_out"] = np.array(found.account.stands_out)
-    return arrays
-
-
-def _account(sampled: list[dict[str, Array]], shared: _Shared) -> Account:
-    schedule = shared.schedule
-    verdict = diagnosed([tile["figures"] for tile in sampled], shared.priors.stack.properties)
-    sampler = SamplerAccount(
-        chains=schedule.chains, tiles=len(sampled), steps=schedule.steps, **verdict
+    states = found.states
+    assert states.rocks is not None
+    return _TileStates(
+        states.models,
+        states.rocks,
+        states.directions,
+        found.logged,
+        figures_by_quantity(states.table, shared.priors.stack.properties),
+        states.variances,
+        np.array(found.account.stands_out),
     )
-    return Account(sampler=sampler, stands_out=any(tile["stands_out"] for tile in sampled))
+
+
+def _account(tiles: list[_TileStates], shared: _Shared) -> Account:
+    schedule = shared.schedule
+    figures = [tile.figures for tile in tiles if tile.figures is not None]
+    verdict = diagnosed(figures, shared.priors.stack.properties)
+    sampler = SamplerAccount(
+        chains=schedule.chains, tiles=len(figures), steps=schedule.steps, **verdict
+    )
+    return Account(sampler=sampler, stands_out=any(tile.stands_out for tile in tiles))
 
 
 def _sample_each(
@@ -196,7 +224,7 @@ def _sample_each(
     tiling: Tiling,
     shared: _Shared,
     resources: Resources,
-) -> list[dict[str, Array]]:
+) -> list[_TileStates]:
     """Return what each tile gives. With checkpoints, finished tiles are kept."""
     prior_mean = host.problem.covariance.mean
     length = shared.priors.extent.length
@@ -211,27 +239,27 @@ def _sample_each(
     tiles = []
     for number, box in enumerate(tiling.boxes):
         if number in checkpoint:
-            found[number] = checkpoint.read(number)
+            found[number] = _TileStates(**checkpoint.read(number))
         else:
             own = points.subset(within[number]) if points and within[number].any() else None
             tiles.append(_tile(number, box, whole, mean, host.sets, bounds, own))
     with task("Tiles", len(tiles)) as advance:
 
-        def finished(tile: _Tile, arrays: dict[str, Array]) -> None:
-            found[tile.number] = arrays
-            checkpoint.write(tile.number, arrays)
+        def finished(tile: _Tile, states: _TileStates) -> None:
+            found[tile.number] = states
+            checkpoint.write(tile.number, states.arrays())
             advance(1)
 
         resources.workers.each(_sample, shared, tiles, finished)
     return [found[number] for number in sorted(found)]
 
 
-def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> States:
+def _joined(tiling: Tiling, tiles: list[_TileStates], shared: _Shared) -> States:
     priors = shared.priors
     names = priors.stack.properties
-    variances = np.mean([tile["variances"] for tile in tiles if "variances" in tile], axis=0)
+    variances = np.mean([tile.variances for tile in tiles if tile.variances is not None], axis=0)
     contrasts = np.array([priors.contrasts[name] or np.inf for name in names])
-    joined = tiling.joined(iter(tiles), contrasts, shared.seed)
+    joined = tiling.joined((tile.take_ground() for tile in tiles), contrasts, shared.seed)
     models = joined["models"]
     rocks = joined["rocks"]
     chain, step = np.divmod(np.arange(len(models)), shared.schedule.draws)
@@ -254,9 +282,7 @@ def _joined(tiling: Tiling, tiles: list[dict[str, Array]], shared: _Shared) -> S
     )
 
 
-def _logged(
-    tiling: Tiling, tiles: list[dict[str, Array]], points: LogPoints, rocks: Array
-) -> Array:
+def _logged(tiling: Tiling, tiles: list[_TileStates], points: LogPoints, rocks: Array) -> Array:
     """Return the states' rocks at some points, each from the tile that it lies farthest within."""
     depths = tiling.depths_inside(points.points)
     # A tile without readings has not seen its logs.
@@ -264,8 +290,8 @@ def _logged(
     for number, tile in enumerate(tiles):
         within = np.flatnonzero(depths[number] > 0)
         is_own = depths[:, within].argmax(axis=0) == number
-        if "logged" in tile:
-            logged[:, within[is_own]] = tile["logged"][:, is_own]
+        if tile.logged is not None:
+            logged[:, within[is_own]] = tile.logged[:, is_own]
     return logged
 
 
@@ -294,8 +320,7 @@ def sample_tiles(
     with task("The whole as Gaussian", None):
         whole = conditional_of(host.problem, resources.local(), tolerance=ROUGH)
     tiles = _sample_each(host, whole, bounds, points, tiling, shared, resources)
-    sampled = [tile for tile in tiles if "variances" in tile]
-    if not sampled:
+    if all(tile.figures is None for tile in tiles):
         raise InputError(
             f"The mesh is so wide that bodies are sampled in tiles, and no tile has the "
             f"{_FEWEST_READINGS} readings that this takes. Use a mesh that ends near the stations."
@@ -313,7 +338,7 @@ def sample_tiles(
             host.vary_with_place(readings)
             host.refit(readings)
             states = replace(states, priors=host.scaled(priors))
-        found = Sampled(states, *host.finished(1.0, 1.0, readings), _account(sampled, shared))
+        found = Sampled(states, *host.finished(1.0, 1.0, readings), _account(tiles, shared))
     assert states.rocks is not None
     logged = _logged(tiling, tiles, points, states.rocks) if points else None
     return with_logs_judged(found, readings, points, logged)

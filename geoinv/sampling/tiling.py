@@ -24,9 +24,6 @@ _REGIONAL_COLUMNS = 11
 # They are so many lengths apart.
 _REGIONAL_STEP = 2.0
 
-# What is joined of each tile's states.
-_JOINED = ("models", "rocks", "directions")
-
 Box = tuple[slice, slice, slice]
 # By their names, some ``(states, planes, rows, columns)`` values.
 Planes = dict[str, Array]
@@ -137,7 +134,7 @@ class Tiling:
     def joined(
         self, tiles: Iterator[dict[str, Array]], contrasts: Array, seed: int
     ) -> dict[str, Array]:
-        """Take out and join the tiles' ``models``, ``rocks`` and ``directions``, as in `States`.
+        """Join the tiles' ``models``, ``rocks`` and ``directions``, as in `States`.
 
         `contrasts` are the typical ones of the properties.
         """
@@ -150,9 +147,8 @@ class Tiling:
             strip: Planes = {}
             east = 0
             for x in self.columns:
-                tile = next(tiles)
+                parts = next(tiles)
                 shape = (y.stop - y.start, x.stop - x.start)
-                parts = {key: tile.pop(key) for key in _JOINED if key in tile}
                 new = {key: part.reshape(len(part), -1, *shape) for key, part in parts.items()}
                 strip = strip or _empty(new, shape[0], nx)
                 _lay(
