@@ -159,13 +159,7 @@ class Folder:
         check_folder(folder)
         created = [place for place in (folder, *folder.parents) if not place.exists()]
         lock = filelock.FileLock(folder / _LOCK, timeout=0)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            new_stage(folder).rmdir()
-        except OSError as error:
-            raise InputError(
-                f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
-            ) from None
+        new_stage(folder).rmdir()
         try:
             lock.acquire()
         except filelock.Timeout:
@@ -232,7 +226,6 @@ class Folder:
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """Yield an empty folder, whose files replace the earlier run's when it is filled."""
-        self._path.mkdir(parents=True, exist_ok=True)
         stage = new_stage(self._path)
         try:
             yield stage

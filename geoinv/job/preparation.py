@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum
 
 import numpy as np
 
@@ -49,10 +50,17 @@ _STORED_VALUES = 38_000_000
 _THINNED_FROM = 20_000
 # A window's fine cells cannot follow dense lines down to their noise, and the solver would stall.
 _THINNED_IN_WINDOWS = 2_000
-# In place of a survey's magnetization, where the listed units get a remanence of their own.
-_OF_UNITS = "of the units"
 # In degrees. A sheet of 6 SI turns its magnetization by up to about this.
 _TURN_OF_STRONG_ROCK = 50.0
+
+
+class _Remanence(Enum):
+    """What a test has found, by the magnetization that the surveys then get."""
+
+    NONE = INDUCED
+    OF_BODIES = UNKNOWN
+    # The listed units get a remanence of their own, and the surveys no magnetization.
+    OF_UNITS = None
 
 
 @dataclass(frozen=True)
@@ -207,8 +215,8 @@ def _verdict_in_words(
         )
 
 
-def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | None:
-    """Test a job that states no magnetization, and return the one to use; else None."""
+def _tested_remanence(prepared: Prepared, say: Say) -> _Remanence | None:
+    """Test a job that states no magnetization. Return None if it is not tested."""
     job = prepared.job
     sets = prepared.sets
     surveys = magnetic_in(sets)
@@ -234,19 +242,19 @@ def _magnetization(prepared: Prepared, resources: Resources, say: Say) -> str | 
             f"{listing(may_be_remanent(units))} is sampled; {spelled('magnetization', 'induced')} "
             "turns this off."
         )
-        return _OF_UNITS
+        return _Remanence.OF_UNITS
     is_strong = not units and ground.plan.has_magnetic_rocks
     if is_strong and verdict and verdict.hinted and verdict.turn < _TURN_OF_STRONG_ROCK:
         say(
             f"Magnetization: induced. It seems turned by {verdict.turn:.0f}°, as bodies of the "
             "stated susceptibility may turn it by themselves."
         )
-        return INDUCED
+        return _Remanence.NONE
     cored = any(
         item.property == survey.property and not isinstance(item, Magnetic) for item in sets
     )
     _verdict_in_words(verdict, cored, bool(units), say)
-    return UNKNOWN if verdict and verdict.remanent and not cored else INDUCED
+    return _Remanence.OF_BODIES if verdict and verdict.remanent and not cored else _Remanence.NONE
 
 
 def _with_remanent_units(job: Job, request: Request) -> tuple[Job, Request]:
@@ -412,11 +420,11 @@ def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[str])
             tested = _selected(
                 job, mesh, part.inside(sets) if part else sets, request, lambda line: None
             )
-        magnetization = _magnetization(tested, resources, say)
-        if magnetization == _OF_UNITS:
+        remanence = _tested_remanence(tested, say)
+        if remanence is _Remanence.OF_UNITS:
             job, request = _with_remanent_units(job, request)
-        elif magnetization:
-            job, sets = _magnetized(job, sets, magnetization)
+        elif remanence:
+            job, sets = _magnetized(job, sets, remanence.value)
     if part:
         is_remanent = any(section.remanence is not None for section in job.unit)
         sets = _around_window(part, sets, is_remanent, resources, say)

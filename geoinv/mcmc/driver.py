@@ -8,12 +8,11 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from geoinv.mcmc.density import Density, Draws, State
 from geoinv.mcmc.langevin import Langevin
 from geoinv.mcmc.settings import Settings
-from geoinv.numerics.arrays import Array
+from geoinv.numerics.arrays import Array, robust_deviation
 from geoinv.numerics.streams import ChainRun, Stream, seeds
 from geoinv.runtime.checkpoints import Checkpoint
 from geoinv.runtime.progress import task
@@ -210,8 +209,7 @@ def _divergent(fits: Array, limit: float) -> Array:
     The `limit` counts robust deviations within chains, of at least one.
     """
     falls = np.median(fits, axis=1, keepdims=True) - fits
-    deviation = np.median(np.abs(falls)) / ndtri(0.75)
-    return falls > limit * max(deviation, 1.0)
+    return falls > limit * max(robust_deviation(falls), 1.0)
 
 
 def _replace_divergent(records: dict[str, Array], settings: Settings) -> None:

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, listing
 
@@ -109,3 +110,8 @@ def inner(first: Array, second: Array) -> float:
 def root_mean_square(values: Array) -> float:
     """Return the root mean square of a vector; zero if it is empty."""
     return float(np.sqrt(inner(values, values) / max(len(values), 1)))
+
+
+def robust_deviation(values: Array) -> float:
+    """Return the deviation of values about zero from their median size, which outliers leave be."""
+    return float(np.median(np.abs(values)) / ndtri(0.75))

@@ -2,9 +2,8 @@
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import ndtri
 
-from geoinv.numerics.arrays import root_mean_square
+from geoinv.numerics.arrays import robust_deviation, root_mean_square
 from geoinv.observations import Survey, property_units
 from geoinv.observations.surveys import magnetic_in
 from geoinv.result import LabelledResult
@@ -52,8 +51,7 @@ def _neighbours_scatter(survey: Survey) -> float:
     """Return the noise that the differences between nearest stations allow, at most."""
     _, nearest = KDTree(survey.stations).query(survey.stations, 2)
     differences = np.diff(survey.values[nearest], axis=1)
-    robust_deviation = np.median(np.abs(differences)) / ndtri(0.75)
-    return float(robust_deviation / np.sqrt(2))
+    return float(robust_deviation(differences) / np.sqrt(2))
 
 
 def _on_depth(posterior: LabelledResult, survey: Survey) -> list[str]:

@@ -116,17 +116,23 @@ def check_free(paths: Sequence[Path], overwrite: bool, keep: Collection[Path] = 
 
 
 def new_stage(folder: Path) -> Path:
-    """Make a hidden folder inside another, and clear those that killed processes have left.
+    """Make a hidden folder inside another, or refuse that one. Clear what killed processes left.
 
     `tempfile` would make it private, and on Windows would try without end where it may not write.
     """
+    check_folder(folder)
     of_machine = f"{_STAGE}{zlib.crc32(socket.gethostname().encode()):x}-"
     for other in folder.glob(f"{of_machine}*-*"):
         process = other.name.split("-")[2]
         if process.isdigit() and not psutil.pid_exists(int(process)):
             shutil.rmtree(other, ignore_errors=True)
     stage = folder / f"{of_machine}{os.getpid()}-{secrets.token_hex(3)}"
-    stage.mkdir()
+    try:
+        stage.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
+        ) from None
     return stage
 
 
@@ -159,14 +165,7 @@ def move_in(files: Sequence[Path], folder: Path, outdated: Sequence[Path] = ()) 
 @contextmanager
 def all_or_none(folder: Path, overwrite: bool, keep: Collection[Path] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `folder` once they are all written."""
-    check_folder(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stage = new_stage(folder)
-    except OSError as error:
-        raise InputError(
-            f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
-        ) from None
+    stage = new_stage(folder)
     try:
         yield stage
         files = sorted(stage.iterdir())

@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import ndtri
 
 from geoinv.cokriging import Problem
 from geoinv.errors import listing
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY
 from geoinv.geology.stack import StackPrior
 from geoinv.mesh.tensor import metres_writer
-from geoinv.numerics.arrays import Array, root_mean_square
+from geoinv.numerics.arrays import Array, robust_deviation, root_mean_square
 from geoinv.observations import Survey
 from geoinv.observations.surveys import magnetic_in
 from geoinv.sampling.account import Account, Unexplained
@@ -73,7 +72,7 @@ def adequacy(
         share = np.sqrt(max(np.mean(misfits**2 - survey.error**2), 0)) / spread
         holes: list[str] = []
         if logs:
-            usual = max(np.median(np.abs(smoothed)) / ndtri(0.75), noise)
+            usual = max(robust_deviation(smoothed), noise)
             over = np.abs(smoothed[tree.query(logs.points[:, :2])[1]])
             outlying = over > max(_OUTLYING * usual, _MATTERS * spread)
             holes = sorted(set(logs.holes[outlying].tolist()))
