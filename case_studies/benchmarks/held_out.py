@@ -7,6 +7,8 @@ from contextlib import redirect_stdout
 from io import StringIO
 
 import numpy as np
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
@@ -25,15 +27,15 @@ def compare(label, mesh, survey, folds):
         with redirect_stdout(StringIO()):
             model = peers.smooth_inversion(mesh, training)
         misses["SimPEG"].extend(abs(test.values - peers.predict(mesh, model, test)))
-    for method, found in misses.items():
-        line = f"{label}, {method}: mean absolute error {np.mean(found):.3g} {survey.units}"
-        share = f", {np.mean(inside[method]):.0%} inside" if method in inside else ""
-        print(line + share, flush=True)
+    errors = {key: f"{np.mean(found):.3g} {survey.units}" for key, found in misses.items()}
+    shares = {key: f"{np.mean(held):.0%}" for key, held in inside.items()}
+    return {f"{label}: error": errors, f"{label}: inside": shares}
 
 
 if __name__ == "__main__":
-    survey, mesh = gi.datasets.raglan(), gi.io.read_mesh(gi.datasets.fetch("raglan/mesh.msh"))
-    compare("Raglan, every fifth station", mesh, survey, [0])
+    mesh = gi.io.read_mesh(gi.datasets.fetch("raglan/mesh.msh"))
+    rows = compare("Raglan", mesh, gi.datasets.raglan(), [0])
     survey = gi.datasets.laguna_del_maule()
-    mesh = gi.Mesh.around(survey)
-    compare("Laguna del Maule, five folds", mesh, survey, range(5))
+    rows |= compare("Laguna del Maule", gi.Mesh.around(survey), survey, range(5))
+    titles = {"bodies": "Bodies", "gaussian": "Gaussian ground", "SimPEG": "SimPEG, smooth"}
+    publish("benchmarks.md", "field surveys", pd.DataFrame(rows).T.rename(columns=titles))

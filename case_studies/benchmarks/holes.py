@@ -1,9 +1,9 @@
 """Proposed holes, drilled through known ground. The arguments are the seeds of the deposits."""
 
-import sys
 import warnings
 
 import pandas as pd
+from manual import arguments, publish
 
 import geoinv as gi
 
@@ -11,7 +11,7 @@ from known_ground import FAMILIES, MESH, case, metres_cut, ore_of
 
 warnings.simplefilter("ignore", gi.GeoinvWarning)
 tables = []
-for seed in map(int, sys.argv[1:] or "0"):
+for seed in map(int, arguments() or "0"):
     for family in FAMILIES:
         for magnetic in (False, True):
             truth, survey = case(family, magnetic, seed)
@@ -22,6 +22,18 @@ for seed in map(int, sys.argv[1:] or "0"):
             tables.append(
                 holes.assign(hit=cut > 0, cut=cut, held=held, over=cut > holes["cut_p90"] + 0.2)
             )
-table = pd.concat(tables)[["chance", "hit", "cut_p50", "cut", "held", "over"]]
-means = {f"first {count}": table[table.index <= count].mean() for count in (1, 3, 5)}
-print(f"{len(tables)} deposits\n{pd.DataFrame(means).T.round(2).to_string()}")
+table = pd.concat(tables)
+# By the column of the table, its title and its format.
+COLUMNS = {
+    "chance": ("Stated chance", "{:.2f}"),
+    "hit": ("Hit ore", "{:.2f}"),
+    "cut_p50": ("Stated metres, P50", "{:.0f}"),
+    "cut": ("Metres cut", "{:.0f}"),
+    "held": ("Cut inside P10 to P90", "{:.0%}"),
+    "over": ("Cut over P90", "{:.0%}"),
+}
+rows = {}
+for label, count in (("The first", 1), ("The first three", 3), ("All five", 5)):
+    first = table[table.index <= count]
+    rows[label] = {title: form.format(first[key].mean()) for key, (title, form) in COLUMNS.items()}
+publish("benchmarks.md", "holes", pd.DataFrame(rows).T.rename_axis("Holes"))

@@ -3,8 +3,6 @@
 Needs the 'bench' extra. Its arguments are the seeds, by default 0 and 1.
 """
 
-import sys
-import time
 import warnings
 from contextlib import redirect_stdout
 from io import StringIO
@@ -12,6 +10,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from manual import arguments, publish
 
 import geoinv as gi
 from geoinv.observations.surveys import direction
@@ -38,21 +37,29 @@ def theirs(survey, _):
 
 
 METHODS = {
-    "geoinv, unknown": (ours, "unknown"),
-    "geoinv, induced": (ours, None),
+    "Unknown magnetization": (ours, "unknown"),
+    "Taken as induced": (ours, None),
     "SimPEG, vector": (theirs, None),
+}
+# By the figure, its title, how the cases are combined, and its format.
+ROWS = {
+    "correlation": ("Correlation of the mean with the truth", "mean", "{:.2f}"),
+    "brier": ("Brier score", "mean", "{:.2f}"),
+    "degrees": ("Median error of direction", "median", "{:.0f}°"),
+    "cone": ("Median 90% cone of the first target", "median", "{:.0f}°"),
+    "inside cone": ("Cases with the truth inside that cone", "mean", "{:.0%}"),
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gi.GeoinvWarning)
     rows = []
-    for seed, family in product(map(int, sys.argv[1:] or "01"), FAMILIES):
+    for seed, family in product(map(int, arguments() or "01"), FAMILIES):
         random = np.random.default_rng([seed, FAMILIES.index(family)])
         angles = np.degrees(np.arcsin(random.uniform(-1, 1))), random.uniform(-180, 180)
         truth, survey = case(family, True, seed, angles)
         for method, (run, option) in METHODS.items():
-            start, (draws, vectors, posterior) = time.perf_counter(), run(survey, option)
-            row = {"method": method, "s": time.perf_counter() - start} | scores(truth, draws)
+            draws, vectors, posterior = run(survey, option)
+            row = {"method": method} | scores(truth, draws)
             strongest = draws.mean(axis=0) > np.percentile(draws.mean(axis=0), 97)
             row["degrees"] = degrees_between(vectors[:, strongest].sum(axis=1), angles)
             if option:
@@ -61,8 +68,9 @@ if __name__ == "__main__":
                 miss = degrees_between(direction(best["inclination"], best["declination"]), angles)
                 row |= {"cone": best["cone"], "inside cone": float(miss <= best["cone"])}
             rows.append(row)
-    table = pd.DataFrame(rows)
-    columns = dict.fromkeys(["correlation", "brier", "inside cone"], "mean") | dict.fromkeys(
-        ["s", "degrees", "cone"], "median"
-    )
-    print(table.groupby("method", sort=False).agg(columns).round(2).T.to_string())
+    by_method = pd.DataFrame(rows).groupby("method", sort=False)
+    figures = {
+        title: by_method[key].agg(combined).map(form.format, na_action="ignore")
+        for key, (title, combined, form) in ROWS.items()
+    }
+    publish("benchmarks.md", "remanence", pd.DataFrame(figures).T)

@@ -51,11 +51,11 @@ def typical_survey(magnetic, side=10):
     return survey.with_values(np.random.default_rng(0).normal(values, error), error)
 
 
-def term_of(prior, survey, form=STORED):
+def term_of(prior, survey, storage=STORED):
     """Return the term of a survey's readings, as `invert` builds it under a prior."""
     priors = prior._priors
     problem = Problem.on_mesh(MESH, with_errors_of(priors, MESH, [survey]), prior.host)
-    host = Host(problem, priors.extent.length, Resources.of(), form, priors)
+    host = Host(problem, priors.extent.length, Resources.of(), storage, priors)
     return host.readings(priors)
 
 

@@ -12,16 +12,17 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import front_page
 from PIL import Image
 
 import geoinv as gi
 
 import comparison
+import first_target
+import two_rocks_at_raglan
 from examples import PAGES, TUTORIALS, examples
 
 _PICTURE = re.compile(r"<!-- from (\S+) -->\n!\[[^\]]*\]\((\S+)\)")
-_DRAWN = {"comparison.png": comparison, "raglan-rocks.png": front_page}
+_DRAWN = {"comparison.png": comparison, "raglan-rocks.png": two_rocks_at_raglan}
 _WIDEST, _COLOURS = 1000, 160
 
 
@@ -53,12 +54,16 @@ def remake(page):
         if wanted and example.note != "not run":
             printed = example.run(names)
             outputs += [(example.output.span(3), printed)] if example.output else []
+    for (start, end), printed in reversed(outputs):
+        text = text[:start] + printed + text[end:]
+    if "<!-- first target -->" in text:
+        figure, sentences = first_target.figure_and_sentences()
+        figure.savefig("first-target.png")
+        text = first_target.quoted(text, sentences)
     for source, target in _PICTURE.findall(text):
         if source in _DRAWN:
             _DRAWN[source].figure().savefig(source)
         keep_small(Path(source), page.parent / target)
-    for (start, end), printed in reversed(outputs):
-        text = text[:start] + printed + text[end:]
     page.write_text(text, "utf-8")
 
 

@@ -1,4 +1,4 @@
-"""The README's first picture: the Raglan survey, with two rocks named and their chances."""
+"""The manual's first picture: the Raglan survey, with two rocks named and their chances."""
 
 import numpy as np
 from matplotlib.colors import ListedColormap
