@@ -197,6 +197,13 @@ class Geology(NamedTuple):
     shares: Array
 
 
+# Takes the gradients by the cells, by the rim, by magnetic units' rocks and by the margins. Gives
+# those by each unit's noise and values, and that by the share that is continued.
+_UnitsPullback = Callable[
+    [Array, Array, dict[int, Rocks], Array | None], tuple[dict[int, tuple[Array, Array]], Array]
+]
+
+
 class _Laying(NamedTuple):
     """A unit's rocks, and the two steps that take a gradient by the ground back to its numbers.
 
@@ -327,6 +334,42 @@ class Stack:
     def _clipped(self, contrasts: Array) -> Array:
         return contrasts if self._limits is None else np.clip(contrasts, *self._limits)
 
+    def _lay_all(
+        self, latent: Latent, values: Array, continued: Array
+    ) -> tuple[Array, Array, list[Rocks], _UnitsPullback]:
+        """Lay the units from the oldest, and level the country rock by the share `continued`.
+
+        Returns the cells, the rim, each unit's rocks, and their pullback.
+        """
+        laid = self._empty_ground(len(values), self.mesh.size)
+        rim = self._empty_ground(len(values), len(self._rim))
+        country = self.prior.country_units() if self.prior.levelled else 0
+        layings = []
+        for index in range(len(self._units)):
+            layings.append(self._lay(index, latent, values, laid, rim))
+            if index + 1 == country:
+                level_pullback = self._level(laid, rim, continued)
+
+        def pullback(
+            by_laid: Array, by_rim: Array, by_unit: dict[int, Rocks], by_margins: Array | None
+        ) -> tuple[dict[int, tuple[Array, Array]], Array]:
+            by_continued = (by_rim * rim).sum(axis=(1, 2))
+            by_rim *= continued
+            by_part = {}
+            for index, laying in reversed(list(enumerate(layings))):
+                if index + 1 == country:
+                    by_continued += level_pullback(by_laid, by_rim)
+                by_rocks = laying.to_rocks(by_laid, by_rim)
+                if index in by_unit:
+                    by_rocks = Rocks(*map(np.add, by_rocks, by_unit[index]))
+                if self._probes and by_margins is not None:
+                    by_margin = by_margins[:, self._rocks_of[index]]
+                    self._probes.add_gradient(self._units[index], laying.rocks, by_margin, by_rocks)
+                by_part[index] = laying.to_latent(by_rocks)
+            return by_part, by_continued
+
+        return laid, rim, [laying.rocks for laying in layings], pullback
+
     def __call__(self, latent: Latent) -> tuple[Ground, Callable[[Ground], Latent]]:
         """Lay the units.
 
@@ -334,23 +377,15 @@ class Stack:
         That function overwrites the gradient that it is given.
         """
         values, derivatives = self._transform(latent.coordinates)
-        laid = self._empty_ground(len(values), self.mesh.size)
-        rim = self._empty_ground(len(values), len(self._rim))
         continued = np.ones((len(values), 1, 1), np.float32)
         if self.prior.continuation:
             continued[:, 0, 0] = values[:, -1]
-        country = self.prior.country_units() if self.prior.levelled else 0
-        layings = []
-        for index in range(len(self._units)):
-            layings.append(self._lay(index, latent, values, laid, rim))
-            if index + 1 == country:
-                level_pullback = self._level(laid, rim, continued)
+        laid, rim, rocks_of_units, units_pullback = self._lay_all(latent, values, continued)
         texture_noise = self._noise_of[-1]
         laid, own_planes = np.split(laid, [self._planes], axis=1)
         unclipped, texture_pullback = self._textured(laid, latent.white_noise[:, texture_noise])
         contrasts = self._clipped(unclipped)
         properties = contrasts.shape[1]
-        rocks_of_units = [laying.rocks for laying in layings]
         beyond = rim[:, :properties]
         magnetic = turned = None
         if self.prior.magnetic:
@@ -375,11 +410,6 @@ class Stack:
         def pullback(gradient: Ground) -> Latent:
             by_noise = np.zeros(latent.white_noise.shape, np.float32)
             by_value = np.zeros_like(values)
-
-            def keep(index: int, by_part: tuple[Array, Array]) -> None:
-                by_noise[:, self._noise_of[index]] = by_part[0]
-                by_value[:, self._values_of[index]] = by_part[1]
-
             by_contrast = np.ascontiguousarray(gradient.contrasts)
             if self._limits is not None:
                 by_contrast *= contrasts == unclipped
@@ -396,20 +426,12 @@ class Stack:
                     by_turns += continued * of_rim
                 by_value[:, self._magnetic_values], by_unit = magnetic_pullback(by_turns, by_planes)
                 by_laid = np.concatenate([by_laid, by_planes], axis=1)
-            by_continued = (by_rim * rim).sum(axis=(1, 2))
-            by_rim *= continued
-            for index, laying in reversed(list(enumerate(layings))):
-                if index + 1 == country:
-                    by_continued += level_pullback(by_laid, by_rim)
-                by_rocks = laying.to_rocks(by_laid, by_rim)
-                if index in by_unit:
-                    by_rocks = Rocks(*map(np.add, by_rocks, by_unit[index]))
-                if self._probes and gradient.margins is not None:
-                    by_margin = gradient.margins[:, self._rocks_of[index]]
-                    self._probes.add_gradient(self._units[index], laying.rocks, by_margin, by_rocks)
-                keep(index, laying.to_latent(by_rocks))
+            by_part, by_continued = units_pullback(by_laid, by_rim, by_unit, gradient.margins)
             if gradient.directions is not None:
-                keep(last, direction_pullback(gradient.directions))
+                by_part[last] = direction_pullback(gradient.directions)
+            for index, (of_noise, of_values) in by_part.items():
+                by_noise[:, self._noise_of[index]] = of_noise
+                by_value[:, self._values_of[index]] = of_values
             if self.prior.continuation:
                 by_value[:, -1] = by_continued
             return Latent(by_noise, by_value[:, self._transform.free] * derivatives)

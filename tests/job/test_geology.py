@@ -53,6 +53,9 @@ def test_a_run_for_the_basement_reports_no_ore(command):
     [
         ('{ type = "cover", dip = 5 }', "unit[2]: The type 'cover' has no dip"),
         ("{}", "type is missing"),
+        ('{ TYPE = "sill" }', "unit[2].type is 'sill'. Give one of strata, bed,"),
+        ('{ type = "plate", dipp = 5 }', "unknown key 'dipp' in unit[2]"),
+        ('{ type = "bed", depth = "deep" }', "unit[2].depth is 'deep'"),
     ],
 )
 def test_refusals(command, tmp_path, unit, message):

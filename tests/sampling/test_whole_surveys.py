@@ -167,3 +167,14 @@ def test_tiles_keep_bounds_heed_logs_and_give_rocks(random, monkeypatch):
     assert posterior.simulate(3, seed=0)["susceptibility"].min() >= 0
     bodies = posterior.rocks.sel(rock="bodies").values
     assert bodies[3, 16, 11:13].mean() > 0.7 > 0.1 > bodies[1:, 3:5, 19:21].mean()
+
+
+@pytest.mark.slow
+def test_tiles_take_the_iterative_solver_and_can_still_be_validated(random, monkeypatch):
+    halves = [slice(0, 17), slice(7, 24)]
+    monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, [slice(0, 24)], halves))
+    monkeypatch.setattr("geoinv.sampling.plan.FREE_FROM", 100)
+    _, survey = surveyed(random, True)
+    posterior = gi.invert(MESH, survey)
+    assert (posterior.info["sampler"]["tiles"], posterior.info["solver"]) == (2, "iterative")
+    assert 0.8 < posterior.cross_validate()["standardized"].std() < 1.2
