@@ -7,7 +7,7 @@ from geoinv.result import LabelledResult
 
 def check_posterior(posterior: object) -> None:
     """Refuse anything but the result of an inversion."""
-    if not isinstance(posterior, LabelledResult):
+    if not hasattr(posterior, "stream"):
         raise InputError(f"Expected a Posterior, not {type(posterior).__name__}.")
 
 

@@ -95,6 +95,9 @@ def test_every_key_changes_the_inversion_or_is_refused_or_is_named(table):
     *_, section = sections_in(Job.model_fields[table].annotation)
     silent = []
     for key, field in section.model_fields.items():
+        # A unit's type chooses its table, and has no other value there.
+        if key == "type":
+            continue
         try:
             state, said = outcome(with_key(table, key, usable_value(table, key, field.default)))
         except gi.InputError:
