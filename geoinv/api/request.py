@@ -187,7 +187,9 @@ class Request:
     def method(self, mesh: Mesh, sets: list[Observations], budget: int) -> Method:
         """Return how the inversion is done, or refuse it."""
         bounds = Bounds(mesh, self.bounds, self._names(sets))
-        solver = solver_within_bounds(mesh, sets, self.solver) if bounds else self.solver
+        solver = self.solver
+        if bounds:
+            solver = solver_within_bounds(mesh, sound_readings(sets), solver)
         if bounds and solver == "direct":
             self._check_room("Bounds", StoredPlan(mesh, sets, Settings()), budget)
         if inducing_angles(sets) and (self.ground == GAUSSIAN or self.fit is not None):

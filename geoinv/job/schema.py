@@ -1,4 +1,4 @@
-"""Every key of a job file. Values are checked again by the objects that they build."""
+"""A job file's keys, but for its `unit_sections`. The objects that they build check them again."""
 
 import datetime
 import re
@@ -13,7 +13,7 @@ from pydantic import (
     ValidationError,
 )
 
-from geoinv.errors import MOST_REALIZATIONS, InputError, suggestion
+from geoinv.errors import MOST_REALIZATIONS, InputError, listing, suggestion
 from geoinv.job.option import Form, Option
 from geoinv.job.section import (
     File,
@@ -499,13 +499,16 @@ def _explain(fault: Any) -> str:
             where = f" in {place[1:]}" if place else ""
             return f"unknown key {step!r}{where}. {suggestion(step, section.model_fields)}"
     if fault["type"].startswith("union_tag"):
-        found = repr(fault["ctx"]["tag"]) if "tag" in fault["ctx"] else "missing"
+        found = f"missing beside {listing(fault['input'])}" if fault["input"] else "missing"
+        if "tag" in fault["ctx"]:
+            found = repr(fault["ctx"]["tag"])
         return f"{place[1:]}.type is {found}. Give one of {', '.join(UNIT_SECTIONS)}."
     if fault["type"] == "missing":
         return f"{place[1:]} is missing. Add it."
     advice = (
         fault["msg"].replace("Input", "It").replace("dictionary", "table").replace("tuple", "list")
     )
+    advice = advice.removesuffix(" or object to extract fields from")
     return f"{place[1:]} is {fault['input']!r}. {advice}."
 
 

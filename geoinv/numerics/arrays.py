@@ -1,4 +1,4 @@
-"""Conversion of users' numbers to validated, read-only arrays."""
+"""Users' numbers as validated, read-only arrays, and the few sums that measure arrays."""
 
 from typing import Any, cast
 

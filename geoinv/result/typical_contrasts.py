@@ -1,4 +1,4 @@
-"""The contrasts of a result's strongest highs and lows, from which its cut-offs are chosen."""
+"""A result's strongest highs and lows away from the mesh's sides, which set its cut-offs."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Gaussian host and the errors, at scales of one: stated, or learned from the data."""
+"""The Gaussian host and the errors at scales of one, stated or learned, and how it is stored."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

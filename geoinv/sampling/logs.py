@@ -37,7 +37,7 @@ def with_logs(
 
 
 class LoggedRocks:
-    """A `Term` without nuisance variables.
+    """A `LikelihoodTerm` without nuisance variables.
 
     Attributes
     ----------

@@ -82,7 +82,7 @@ def scaled_data(problem: Problem, error: Array) -> Array:
 
 @dataclass(frozen=True)
 class ReadingsTerm:
-    """A `Term`. Its nuisance variables are the coordinates of its `likelihood`.
+    """A `LikelihoodTerm`. Its nuisance variables are the coordinates of its `likelihood`.
 
     Attributes
     ----------
