@@ -296,12 +296,16 @@ def _logged(tiling: Tiling, tiles: list[_TileStates], points: LogPoints, rocks: 
 
 
 def tile_priors(priors: Priors) -> Priors:
-    """Return the priors of tiles, whose units are those of one piece.
+    """Return the priors of tiles, whose bodies and caps are those of one piece.
 
-    The Gaussian model of the whole stands for all ground beyond a tile. And a unit that
-    demagnetizes itself has one direction, which tiles could not share.
+    Strata and a bed are wider than a tile. Each tile would have its own, and their joins would be
+    walls that no reading has seen, so the host is the country rock. The Gaussian model of the whole
+    stands for all ground beyond a tile. And a unit that demagnetizes itself has one direction,
+    which tiles could not share.
     """
-    stack = replace(priors.stack, continuation=None, magnetic=())
+    pairs = zip(priors.stack.units, priors.stack.fills_map(), strict=True)
+    units = tuple(unit for unit, fills_map in pairs if not fills_map)
+    stack = replace(priors.stack, units=units, levelled={}, continuation=None, magnetic=())
     return replace(priors, stack=stack, outside={}, slopes={})
 
 

@@ -177,4 +177,6 @@ def test_tiles_take_the_iterative_solver_and_can_still_be_validated(random, monk
     _, survey = surveyed(random, True)
     posterior = gi.invert(MESH, survey)
     assert (posterior.info["sampler"]["tiles"], posterior.info["solver"]) == (2, "iterative")
+    # Strata or a bed would end in a wall at each join.
+    assert not any(posterior.ground._priors.stack.fills_map())
     assert 0.8 < posterior.cross_validate()["standardized"].std() < 1.2
