@@ -12,10 +12,10 @@ from types import ModuleType
 MOST_REALIZATIONS = 1_000_000
 _LONGEST_MESSAGE = 3000
 _LONG_WORD = re.compile(r"(\S{300})\S{100,}")
-_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+_listener: ContextVar[Callable[[object], None] | None] = ContextVar("listener", default=None)
 
 
-def _clipped(message: str) -> str:
+def clipped(message: str) -> str:
     """Shorten a message that quotes much of a file. Its start and its remedy stay."""
     if len(message) > _LONGEST_MESSAGE:
         half = _LONGEST_MESSAGE // 2
@@ -27,7 +27,7 @@ class InputError(ValueError):
     """A refusal of the user's input. The message gives the cause and the remedy."""
 
     def __str__(self) -> str:
-        return _clipped(super().__str__())
+        return clipped(super().__str__())
 
 
 class ConvergenceError(RuntimeError):
@@ -40,19 +40,19 @@ class GeoinvWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `GeoinvWarning`."""
-    warnings.warn(_clipped(message), GeoinvWarning, stacklevel=3)
+    warnings.warn(clipped(message), GeoinvWarning, stacklevel=3)
 
 
-def note(message: str) -> None:
+def note(message: object) -> None:
     """Tell a run of something that is no fault, such as a column that is not used."""
     if tell := _listener.get():
-        tell(_clipped(message))
+        tell(message)
 
 
 @contextmanager
-def noting() -> Iterator[list[str]]:
+def noting() -> Iterator[list[object]]:
     """Yield a list that gathers the notes of the enclosed work."""
-    notes: list[str] = []
+    notes: list[object] = []
     token = _listener.set(notes.append)
     try:
         yield notes

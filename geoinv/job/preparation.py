@@ -13,6 +13,7 @@ from geoinv.cokriging.problem import check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, noting, warn
 from geoinv.geology.stated_units import with_remanence
 from geoinv.geology.understanding import logs_in_words, unit_in_words
+from geoinv.io.tables.table import notes_in_words
 from geoinv.job.inputs import (
     data_of,
     mesh_of,
@@ -378,7 +379,7 @@ def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
         return _prepared(job, say, resources, notes)
 
 
-def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[str]) -> Prepared:
+def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[object]) -> Prepared:
     job, sets = data_of(job)
     for item in sets:
         units = f" ({item.units})" if item.units else ""
@@ -411,7 +412,7 @@ def _prepared(job: Job, say: Say, resources: Resources | None, notes: list[str])
     _say_geology(request, mesh, say)
     uses_effort = not job.effort or isinstance(request.kind_of_ground(mesh, sets), SampledGround)
     name_unused_keys(job, sets, uses_effort)
-    for note in dict.fromkeys(notes):
+    for note in notes_in_words(notes):
         say(note)
     if resources and magnetic_in(sets):
         # The ground around a window must have the same magnetization, so the test comes first.

@@ -15,6 +15,7 @@ import geoinv as gi
 from geoinv.errors import noting
 from geoinv.geology.wireframes import wireframe_in_cells
 from geoinv.io.readers.cover import read_cover
+from geoinv.io.tables.table import notes_in_words
 
 MESH = gi.Mesh.regular((0, 0, -200), (10, 10, 5), 40)
 COLLARS = "hole,East (m),North (m),RL (m)\n7,10,20,100\nNA,30,20,100\n"
@@ -75,7 +76,7 @@ def test_a_code_takes_its_own_key_and_one_that_could_be_two_is_refused(text):
     with noting() as notes:
         logs = gi.io.read_logs(text(rows), collars=collars, rocks=rocks)
     assert logs.rocks.tolist() == ["gravel", "granite", "ore", "till"]
-    assert any("the codes XX" in line for line in notes)
+    assert any("the codes XX" in line for line in notes_in_words(notes))
     with pytest.raises(gi.InputError, match="'gr' could be any of 'GR', 'Gr'"):
         gi.io.read_logs(text(rows + "7,4,5,gr\n"), collars=collars, rocks=rocks)
     assert gi.Bodies(name=unicodedata.normalize("NFD", "grès")).name == "grès"
@@ -93,7 +94,7 @@ def test_a_laboratorys_columns_are_found_and_its_slips_are_refused(text):
     with noting() as notes:
         contrast = gi.io.read_rocks(path)["ore"]["contrast"]
     np.testing.assert_allclose([*contrast.values()], [(900, 1100), (0.09, 0.11)])
-    assert notes == ["Not used: the columns Porosity of a.csv."]
+    assert notes_in_words(notes) == ["Not used: the columns Porosity of a.csv."]
     with pytest.raises(gi.InputError, match="are absolute"):
         gi.io.read_rocks(text("rock,density\nice,917\nschist,2750\n"))
     with pytest.raises(gi.InputError, match="impossible density: line 3"):

@@ -184,3 +184,13 @@ def test_a_meter_on_the_sea_floor_has_the_water_over_it():
     wet, dry = (gi.processing.correct_terrain(survey, floor, sea=sea) for sea in (True, False))
     slab = 2e5 * np.pi * 6.6743e-11 * 1030 * 100
     np.testing.assert_allclose(wet.attraction - dry.attraction, -slab, rtol=0.02)
+
+
+def test_a_column_that_another_table_of_the_job_reads_is_not_called_unused(tmp_path):
+    rows = "x,y,z,density,susceptibility,note\n50,50,-20,300,0.1,a\n250,50,-70,100,0.2,b\n"
+    (tmp_path / "both.csv").write_text(rows)
+    samples = [{"file": "both.csv", "property": name} for name in ("density", "susceptibility")]
+    _, said = outcome(JOB | {"samples": samples})
+    assert [line for line in said.splitlines() if "columns" in line and "both" in line] == [
+        "Not used: the columns note of both.csv."
+    ]

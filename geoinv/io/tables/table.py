@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geoinv.errors import InputError, listing, note, suggestion, warn
+from geoinv.errors import InputError, clipped, listing, note, suggestion, warn
 from geoinv.io.dummies import without_dummies
 from geoinv.io.tables.layout import MISSING, parse_number
 from geoinv.io.tables.names import key_of, key_without_datum, stem_key
@@ -179,8 +179,33 @@ class Table:
 
     def note_unused(self) -> None:
         """Name the columns that were not read."""
-        if unused := [name for name in self.frame.columns if name not in self.used]:
-            note(f"Not used: the columns {listing(unused, 20)} of {Path(self.path).name}.")
+        unused = [name for name in self.frame.columns if name not in self.used]
+        note(UnusedColumns(Path(self.path), unused))
+
+
+class UnusedColumns(NamedTuple):
+    """A note of the columns that one reading of a file has left."""
+
+    file: Path
+    names: list[str]
+
+
+def notes_in_words(notes: Iterable[object]) -> list[str]:
+    """Return each note once. A column is unused only if every reading of its file has left it."""
+    merged: dict[object, list[str] | None] = {}
+    for item in notes:
+        if isinstance(item, UnusedColumns):
+            earlier = merged.get(item.file, item.names) or []
+            merged[item.file] = [name for name in earlier if name in item.names]
+        else:
+            merged[item] = None
+    lines = []
+    for key, names in merged.items():
+        if not isinstance(key, Path):
+            lines.append(str(key))
+        elif names:
+            lines.append(f"Not used: the columns {listing(names, 20)} of {key.name}.")
+    return [clipped(line) for line in lines]
 
 
 def write_table(path: FilePath, frame: pd.DataFrame) -> None:
