@@ -38,6 +38,7 @@ def test_geobo_cores_condition_its_gravity_inversion(public):
 @pytest.mark.parametrize(
     ("survey", "sill", "ranges"), [("raglan", 2e-3, 600), ("laguna_del_maule", 2e4, 2500)]
 )
+@pytest.mark.slow
 def test_field_surveys_invert_on_their_own_meshes(public, survey, sill, ranges):
     data = getattr(gi.datasets, survey)()
     file = "raglan/mesh.msh" if survey == "raglan" else "laguna-del-maule/craig_chile.msh"

@@ -14,7 +14,7 @@ from geoinv.job.schema import validate_job
 from examples import DOCS, PAGES, TUTORIALS, examples
 
 ROOT = DOCS.parent
-SLOW_PAGES = ("bodies.md", "field-surveys.md", "fitting.md", "targets.md")
+SLOW_PAGES = ("README.md", "python.md", "bodies.md", "field-surveys.md", "fitting.md", "targets.md")
 
 
 def blocks(language, pages):

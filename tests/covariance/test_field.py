@@ -29,6 +29,7 @@ def test_products_and_variances_match_the_dense_matrix(fft_backend, random, unev
     assert_close(FieldCovariance(mesh, prior).variance("density"), np.diag(expected), 1e-11)
 
 
+@pytest.mark.slow
 def test_products_over_thick_layers_match_the_dense_matrix(fft_backend):
     mesh = gi.Mesh([-40, 0, 20, 40], [0, 25, 50], [-240, -140, -60, -20, 0])
     structure = gi.Covariance("spherical", {"density": 1}, (150, 70, 90), azimuth=40, dip=-30)

@@ -65,6 +65,7 @@ def test_a_damaged_checkpoint_is_not_there(tmp_path, damage):
     assert 0 not in kept
 
 
+@pytest.mark.slow
 def test_a_result_with_any_block_zeroed_is_refused_or_unchanged(survey, tmp_path):
     posterior = gi.run(
         survey, tmp_path / "out", cell=100, sill={"density": 2e4}, ranges=300, realizations=10
@@ -149,6 +150,7 @@ def test_a_text_is_read_up_to_its_limits_and_no_further(tmp_path, monkeypatch):
         gi.io.read_table(path)
 
 
+@pytest.mark.slow
 def test_a_table_may_have_as_many_columns_as_the_limit(tmp_path):
     names = ",".join(f"long_channel_name_{number}" for number in range(10_000))
     row = ",".join(["-1234567.125"] * 10_000)

@@ -73,6 +73,7 @@ def test_holes_and_exports_lie_on_the_line(folder, tmp_path):
         gi.io.export(posterior, tmp_path / "maps", format="maps")
 
 
+@pytest.mark.slow
 def test_a_cover_and_its_wells_work_on_a_profile():
     section = gi.Mesh(np.r_[-1e5, -900:901:20, 1e5], [-1e5, 1e5], np.arange(-160, 1, 2))
     x, _, z = section.centres

@@ -45,6 +45,7 @@ def job(tmp_path):
     return tmp_path / "job.toml"
 
 
+@pytest.mark.slow
 def test_without_opengl_the_report_is_whole_and_names_stay_text(job, command, monkeypatch):
     monkeypatch.setattr(scene, "has_opengl", lambda: False)
     out = job.parent / "out"

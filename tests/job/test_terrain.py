@@ -99,6 +99,7 @@ def rough_terrain(random, side):
 
 
 @pytest.mark.parametrize("jitter", [0, 8])
+@pytest.mark.slow
 def test_a_large_terrain_is_used_whole_and_a_gap_stays_local(random, jitter):
     terrain = rough_terrain(random, 330)
     terrain[:, :2] += random.uniform(-jitter, jitter, (len(terrain), 2))

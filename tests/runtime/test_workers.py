@@ -28,6 +28,7 @@ def client():
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
+@pytest.mark.slow
 def test_two_workers_equal_one_machine_though_one_is_killed(client, solver, random):
     survey = gi.Gravity(stations(random, 30), random.normal(0, 0.05, 30), 0.01)
     arguments = hilly_mesh(), survey, density_prior()
@@ -48,6 +49,7 @@ def test_a_local_cluster_leaves_this_process_its_threads(client, monkeypatch):
     assert set(client.run(threads.thread_count).values()) == {1}
 
 
+@pytest.mark.slow
 def test_a_result_outlives_its_client(client, random, tmp_path):
     survey = gi.Gravity(stations(random, 30), random.normal(0, 0.05, 30), 0.01)
     arguments = hilly_mesh(), survey, density_prior()

@@ -12,6 +12,7 @@ PRIOR = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 250)])
 
 
 @pytest.mark.parametrize("prior", [None, PRIOR], ids=["bodies", "gaussian"])
+@pytest.mark.slow
 def test_the_mean_and_every_realization_keep_the_bounds_and_fit(prior, tmp_path):
     upper = np.full(MESH.shape, 520.1)
     upper[-1], upper[0, 0, 0] = 20.1, np.inf

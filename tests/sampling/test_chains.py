@@ -85,6 +85,7 @@ def test_a_linear_transform_gives_the_exact_posterior(random):
     np.testing.assert_allclose(np.cov(scores), np.eye(MESH.size), atol=0.12)
 
 
+@pytest.mark.slow
 def test_bodies_and_both_scales_match_a_long_metropolis_run(random):
     term, matrix, host, data = setting(random, 0.03, 0.5)
     host_variances, vectors = np.linalg.eigh(host)

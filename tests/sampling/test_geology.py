@@ -74,6 +74,7 @@ def test_rocks_and_logs_are_stored(posterior, tmp_path):
     assert again.residuals().equals(posterior.residuals())
 
 
+@pytest.mark.slow
 def test_geology_that_cannot_explain_the_readings_is_warned_of_with_its_place():
     with pytest.warns(gi.GeoinvWarning, match="stated geology cannot explain"):
         info = gi.invert(MESH, block_gravity(), ground=[gi.Cover((2, 6))]).info
