@@ -28,6 +28,8 @@ from geoinv.runtime.threads import reproducible, spans
 _ENSEMBLE = 256
 # They are the first of this seed, which is also that of a run's stored ones by default.
 ENSEMBLE_SEED = 0
+# Dear realizations are kept up to so many times its size, since analyses pass over them again.
+_KEPT_ENSEMBLES = 2
 # The ensemble is drawn and read in batches of so many values, to bound their memory.
 _BATCH_VALUES = 8_000_000
 # An ensemble of up to so many values is kept in double precision, and then serves `simulate` too.
@@ -65,6 +67,8 @@ class Bounded:
         is_small = count * len(self._names) * host.problem.mesh.size <= _PRECISE_VALUES
         self._precision: type = float if is_small else np.float32
         self._ensemble: Ensemble | None = None
+        # By their numbers, the dear realizations that follow the ensemble's.
+        self._following: dict[int, Batch] = {}
         # Then each realization takes a solve, and the ensemble's must serve a run's stored ones.
         self._draws_are_dear = isinstance(host, IterativeConditional)
 
@@ -165,7 +169,21 @@ class Bounded:
                 fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
                 yield Batch(range(k, k + 1), fields, readings[:, [k]], trends[:, [k]])
                 numbers = numbers[1:]
+            if self._draws_are_dear:
+                kept = numbers[: max(_KEPT_ENSEMBLES * self._count - numbers.start, 0)]
+                yield from self._kept(kept, most)
+                numbers = numbers[len(kept) :]
         yield from self._drawn(seed, numbers, method, most)
+
+    def _kept(self, numbers: range, most: int) -> Iterator[Batch]:
+        """Yield realizations that follow the ensemble's, and solve for each only once."""
+        while numbers and numbers.start in self._following:
+            yield self._following[numbers.start].single(numbers.start, float)
+            numbers = numbers[1:]
+        for batch in self._drawn(self._seed, numbers, "fftma", most):
+            for k in batch.numbers:
+                self._following[k] = batch.single(k, self._precision)
+                yield self._following[k].single(k, float)
 
     @cached_property
     def _mean(self) -> Array:

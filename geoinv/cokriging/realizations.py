@@ -37,6 +37,12 @@ class Batch:
         """Its place among all realizations."""
         return slice(self.numbers.start, self.numbers.stop)
 
+    def single(self, number: int, precision: type) -> "Batch":
+        """Return a copy of the realization of some number, with cells of some precision."""
+        row = [number - self.numbers.start]
+        fields = {name: values[row].astype(precision) for name, values in self.fields.items()}
+        return Batch(range(number, number + 1), fields, self.readings[:, row], self.trends[:, row])
+
 
 class UnconditionalDraws(NamedTuple):
     """Unconditional draws less their mean, laid out like a `Batch`, with the readings' `noise`.

@@ -64,7 +64,11 @@ class Levels:
     """
 
     def __init__(
-        self, mesh: Mesh, properties: Sequence[str], layers: Mapping[str, Sequence[int]]
+        self,
+        mesh: Mesh,
+        properties: Sequence[str],
+        layers: Mapping[str, Sequence[int]],
+        as_median: bool = False,
     ) -> None:
         cells = np.arange(mesh.size).reshape(mesh.shape)
         spread = [np.linspace(0, size - 1, _COLUMNS_ACROSS) for size in mesh.shape[1:]]
@@ -73,7 +77,7 @@ class Levels:
         self._is_ground = mesh.active.ravel()[self._judged]
         self._planes = []
         for name, levelled in layers.items():
-            low, high = _LEAST if name == MAGNETIC_PROPERTY else _MIDDLE
+            low, high = _LEAST if name == MAGNETIC_PROPERTY and not as_median else _MIDDLE
             count = self._judged.shape[1]
             ranks = slice(int(low * count), int(np.ceil(high * count)))
             is_levelled = np.isin(np.arange(len(cells)), levelled)

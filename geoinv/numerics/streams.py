@@ -21,6 +21,7 @@ class Stream(IntEnum):
     CHAINS = 3
     ORDER_OF_STATES = 4
     UNITS = 5
+    REGIONAL = 6
 
 
 @unique

@@ -23,7 +23,7 @@ from geoinv.runtime.resources import Resources
 from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit, host_search_space
 from geoinv.sampling.null_model import NullModel, fit_null_model
 from geoinv.sampling.readings import HostCovariances, ReadingsTerm, sampled_errors, whitening_of
-from geoinv.sampling.strength import cell_errors, local_strength
+from geoinv.sampling.strength import cell_errors, local_strength, unit_errors
 from geoinv.sampling.whitening import Whitening
 
 # The host's range, in the lengths of the bodies' fields. A host of longer range would take over the
@@ -164,12 +164,17 @@ class Noise(NamedTuple):
     null_model: NullModel
 
 
-def with_least_errors(mesh: Mesh, sets: list[Observations], length: float) -> list[Observations]:
-    """Raise the surveys' errors to their `cell_errors`. An exact reading stays exact."""
+def with_least_errors(
+    mesh: Mesh,
+    sets: list[Observations],
+    length: float,
+    floor: Callable[[Mesh, Survey, float], Array] = unit_errors,
+) -> list[Observations]:
+    """Raise the surveys' errors to a `floor`. An exact reading stays exact."""
     raised = list(sets)
     for index, item in enumerate(sets):
         if isinstance(item, Survey):
-            error = np.maximum(item.error, cell_errors(mesh, item, length))
+            error = np.maximum(item.error, floor(mesh, item, length))
             raised[index] = item.replace(error=np.where(item.error > 0, error, 0.0))
     return raised
 
@@ -232,12 +237,17 @@ class Host:
     def _covariances(self) -> HostCovariances:
         return self.storage.covariances(self.problem, self._resources)
 
+    def errors(self) -> Array:
+        """Return the ``(n,)`` errors that the sampler takes, with none at zero."""
+        deviations = _surface_deviations(self.problem.covariance, self._length)
+        return sampled_errors(self.problem, deviations)
+
     @property
     def noise(self) -> Noise:
         """The errors and the whitening of the readings, made on first use."""
         if self._noise is None:
             problem = self.problem
-            error = sampled_errors(problem, _surface_deviations(problem.covariance, self._length))
+            error = self.errors()
             whitening = whitening_of(problem, self._covariances(), error)
             self._noise = Noise(
                 error, whitening, fit_null_model(problem, whitening, error, self.error_scale)
@@ -288,6 +298,7 @@ class LearnedHost(Host):
         self._mesh = mesh
         self._length = length
         self._solver = solver
+        self._floor = unit_errors
         self._fit = storage.host_fit(mesh, sets, template, resources)
         fading = _fading(mesh, length)
         self._fades = any(np.array_equal(scale, fading) for scale in template.scale.values())
@@ -320,7 +331,8 @@ class LearnedHost(Host):
 
     def _adopt(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        sets = with_least_errors(self._mesh, parameters.with_errors(self.sets), self._length)
+        fitted = parameters.with_errors(self.sets)
+        sets = with_least_errors(self._mesh, fitted, self._length, self._floor)
         prior = self._fit.template.replace(covariances=parameters.structures())
         self.problem = Problem.on_mesh(self._mesh, sets, prior, self._solver)
         sill_ratios = np.diag(self._fit.alone.sill_matrix(0)) / np.diag(parameters.sill_matrix(0))
@@ -339,8 +351,12 @@ class LearnedHost(Host):
         self._adopt(self._fit.beside_units(self._parameters, readings))
 
     def vary_with_place(self, readings: Array) -> None:
-        """Let the host be as strong in each place as what ``(k, n)`` readings of states leave."""
+        """Let the host be as strong in each place as what ``(k, n)`` readings of states leave.
+
+        It can then draw the detail that units cannot, so that is no longer taken for error.
+        """
         assert isinstance(self._fit, NeighbourHostFit)
+        self._floor = cell_errors
         problem = self.problem
         scale = dict(self._fit.template.scale)
         for name in problem.prior.properties:

@@ -10,7 +10,7 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.cokriging.responses import Responses, SurveyOperators, TotalFields, stored_operators
 from geoinv.geology.magnetization import MAGNETIC_PROPERTY, components_back, with_components
-from geoinv.geology.prior import Priors
+from geoinv.geology.prior import Priors, ScalePrior
 from geoinv.geology.stack import Ground
 from geoinv.mcmc import Draws
 from geoinv.numerics.arrays import Array
@@ -42,6 +42,10 @@ _FIRST_ERROR = 1 / 3
 _HEATED = 0.8
 # While they are held, the regional amplitudes move in this share of the steps.
 _EARLY_MOVES = 0.25
+# Beside finished states, so many chains sample those amplitudes.
+_AMPLITUDE_CHAINS = 4
+# They take about as many steps as the chains of the units.
+_AMPLITUDE_STEPS = 600
 
 HostCovariances = Array | NeighbourCovariances
 
@@ -72,12 +76,12 @@ def whitening_of(
     return DenseWhitening(host, error, problem.design, kept)
 
 
-def scaled_data(problem: Problem, error: Array) -> Array:
-    """Return the data over their errors, in single precision."""
+def scaled_data(problem: Problem, error: Array, readings: Array | float = 0.0) -> Array:
+    """Return the data, less any ``(k, n)`` readings, over their errors and in single precision."""
     # A level may be far larger than the anomalies, which single precision would then lose.
-    data = problem.residual / error
+    data = (problem.residual - readings) / error
     trends = independent_columns(problem.design / error[:, None])
-    return (data - trends @ (data @ trends)).astype(np.float32)
+    return (data - (data @ trends) @ trends.T).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -243,6 +247,33 @@ class ReadingsTerm:
             "regional": evaluation.regional,
             "readings": readings + (evaluation.regional[:, None] @ self.regional.readings)[:, 0],
         }
+
+
+def draw_regional(
+    regional: RegionalPatterns,
+    priors: Priors,
+    whitening: Whitening,
+    error: Array,
+    left: Array,
+    random: np.random.Generator,
+) -> Array:
+    """Return ``(k, patterns)`` regional coefficients, for what k finished states have `left`.
+
+    The host and the errors keep their scales of one.
+    """
+    fixed = replace(priors, host_scale=ScalePrior(), error_scale=ScalePrior())
+    likelihood = _likelihood(fixed, regional, whitening, error)
+    rotated = whitening.rotate(left)
+    # All states leave about the same field, so a few of them find the amplitudes for all.
+    few = rotated[:: max(len(left) // _AMPLITUDE_CHAINS, 1)]
+    draws = Draws(random, len(few))
+    coordinates = np.zeros((len(few), likelihood.count))
+    value = likelihood.evaluate(few, coordinates, Heat())
+    for _ in range(_AMPLITUDE_STEPS):
+        coordinates, value = likelihood.moved(few, coordinates, value, Heat(), draws, False)
+    of_each = np.resize(coordinates, (len(left), likelihood.count))
+    normals = random.standard_normal((len(left), len(regional.owners)))
+    return likelihood.evaluate(rotated, of_each, Heat(), normals).regional
 
 
 def _likelihood(

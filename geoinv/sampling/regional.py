@@ -154,16 +154,18 @@ class RimPatterns:
 class RegionalPatterns:
     """The patterns of a problem's regional field, for readings of these ``(n,)`` errors.
 
+    The ground below and beside has `detail` times the patterns that chains can afford.
+
     Attributes
     ----------
-    parts : list of Part
+    parts : list of RegionalPart
     readings : numpy.ndarray
         ``(patterns, n)`` fields, at an amplitude and a coefficient of one.
     owners : numpy.ndarray
         The index of each pattern's part.
     """
 
-    def __init__(self, problem: Problem, priors: Priors, error: Array) -> None:
+    def __init__(self, problem: Problem, priors: Priors, error: Array, detail: int = 1) -> None:
         self._problem = problem
         self._blocks, deviations = outside_of(problem.mesh, priors.extent)
         self.parts: list[RegionalPart] = []
@@ -172,7 +174,7 @@ class RegionalPatterns:
             if any(survey.property == name for survey in surveys):
                 seen = _seen_of_blocks(_seeing(problem, name), error, self._blocks)
                 for place, count in _PATTERNS.items():
-                    sources = _best_seen(seen, deviation * deviations[place], count)
+                    sources = _best_seen(seen, deviation * deviations[place], detail * count)
                     self.parts.append(RegionalPart(place, name, sources))
         for survey in surveys:
             if survey.trend and survey.name in priors.slopes:

@@ -73,19 +73,26 @@ def _local_mean(stations: Array, width: float) -> sparse.csr_array:
 
 
 def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
-    """Return how closely units can fit each reading. It is least close over sharp anomalies.
+    """Return how closely cells can fit each reading. It is least close over sharp anomalies.
 
-    Bodies that were made to fit more closely would shrink, and their contrast would grow. And
-    where real ground has detail that is finer than they can draw, chains would chase it for ever.
+    Bodies that were made to fit more closely would shrink, and their contrast would grow.
     """
     columns = _Columns(mesh, survey.stations)
     values = survey.detrended()
     short_waves = values - columns.averaged(values, length)
-    of_cells = _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))
+    return _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))
+
+
+def unit_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
+    """Return how closely units can fit each reading, which is no closer than cells can.
+
+    Where real ground has detail that is finer than they can draw, chains would chase it for ever.
+    """
+    values = survey.detrended()
     smoothing = _local_mean(survey.stations, _FINEST * length)
     detail = values - smoothing @ values
     # A second pass gives back the curvature of broad anomalies.
     detail -= smoothing @ detail
     # The errors make detail too, and are counted already.
     beyond_errors = np.maximum(smoothing @ (detail**2 - survey.error**2), 0)
-    return np.maximum(of_cells, _DETAIL_GAIN * np.sqrt(beyond_errors))
+    return np.maximum(cell_errors(mesh, survey, length), _DETAIL_GAIN * np.sqrt(beyond_errors))

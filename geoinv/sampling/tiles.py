@@ -14,23 +14,26 @@ import pandas as pd
 from geoinv.cokriging import Conditional, Problem, conditional_of
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.iterative import ROUGH
+from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.covariance import Prior
 from geoinv.errors import InputError
 from geoinv.fitting.subsets import within_box
+from geoinv.geology.levels import Levels
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import Stack
 from geoinv.geology.states import States
+from geoinv.geology.strata import StrataPrior
 from geoinv.kernels import forward
 from geoinv.mcmc import Settings
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.streams import ChainRun
+from geoinv.numerics.streams import ChainRun, Stream, generator
 from geoinv.observations import Observations, Survey
 from geoinv.observations.collection import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
-from geoinv.runtime.threads import reproducible
+from geoinv.runtime.threads import reproducible, thread_map
 from geoinv.sampling.account import Account, SamplerAccount
 from geoinv.sampling.diagnostics import (
     body_summaries,
@@ -41,6 +44,9 @@ from geoinv.sampling.diagnostics import (
 from geoinv.sampling.host import MATRIX_FREE, Host, LearnedHost
 from geoinv.sampling.inversion import STYLE, Sampled, run_key, sample, with_logs_judged
 from geoinv.sampling.log_points import LogPoints
+from geoinv.sampling.priors import levelled_layers
+from geoinv.sampling.readings import draw_regional, scaled_data, whitening_of
+from geoinv.sampling.regional import RegionalPatterns
 from geoinv.sampling.remanence import Remanence
 from geoinv.sampling.tiling import Box, Tiling, without_regional
 
@@ -50,6 +56,8 @@ _MARGIN = 0.025
 _FEWEST_READINGS = 30
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
+# Its regional field has so many times the patterns of one piece, since it is drawn only once.
+_REGIONAL_DETAIL = 4
 # Each state costs a solve over the whole survey, so a mesh that is wide enough for tiles keeps few.
 TILE_SCHEDULE = Settings(
     groups=2, chains_in_group=8, tempering=380, warm_up=520, draws=4, thinning=40
@@ -168,6 +176,16 @@ def _tile_readings(tile: _Tile) -> list[Observations]:
     return sets
 
 
+def _levelled(states: States, mesh: Mesh, sets: list[Observations]) -> Array:
+    """Take off each layer the level that no reading sees, which would be a step at each join."""
+    models = states.models
+    names = states.priors.stack.properties
+    levels, _ = Levels(mesh, names, levelled_layers(mesh, sets), as_median=True)(models)
+    return (models.reshape(*levels.shape, -1) - levels[..., None]).reshape(
+        models.shape
+    ) * mesh.active.ravel()
+
+
 def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
     """Return a tile's ground and, if it has readings, the figures of its chains."""
     length = shared.priors.extent.length
@@ -196,7 +214,7 @@ def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
     states = found.states
     assert states.rocks is not None
     return _TileStates(
-        states.models,
+        _levelled(states, tile.mesh, sets),
         states.rocks,
         states.directions,
         found.logged,
@@ -295,18 +313,43 @@ def _logged(tiling: Tiling, tiles: list[_TileStates], points: LogPoints, rocks: 
     return logged
 
 
-def tile_priors(priors: Priors) -> Priors:
-    """Return the priors of tiles, whose bodies and caps are those of one piece.
+def _readings_of(states: States, whole: Conditional, sets: list[Observations]) -> Array:
+    """Return the ``(states, n)`` readings of the joined units."""
+    names = states.priors.stack.properties
+    of_each = [dict(zip(names, model[:, None], strict=True)) for model in states.models]
+    readings = np.hstack(thread_map(whole.readings_of, of_each)).T
+    if states.directions is not None:
+        remanence = Remanence(states, whole.problem.mesh)
+        every = np.arange(len(readings))
+        readings += np.vstack(
+            [remanence.excess(item, every, whole.solver.readings) for item in sets]
+        ).T
+    return readings
 
-    Strata and a bed are wider than a tile. Each tile would have its own, and their joins would be
-    walls that no reading has seen, so the host is the country rock. The Gaussian model of the whole
-    stands for all ground beyond a tile. And a unit that demagnetizes itself has one direction,
-    which tiles could not share.
+
+def _regional_beside(
+    host: Host, priors: Priors, regional: RegionalPatterns, readings: Array, seed: int
+) -> Array:
+    """Draw the coefficients of the ground under and beside the whole mesh, for each state."""
+    problem = host.problem
+    error = host.errors()
+    whitening = whitening_of(problem, NeighbourCovariances(problem), error)
+    left = scaled_data(problem, error, readings)
+    return draw_regional(
+        regional, priors, whitening, error, left, generator(seed, 0, Stream.REGIONAL)
+    )
+
+
+def tile_priors(priors: Priors) -> Priors:
+    """Return the priors of tiles: those of one piece, but for what tiles cannot share.
+
+    Each tile would have strata of its own, whose joins would be walls that no reading has seen.
+    The Gaussian model of the whole stands for the units that go on beyond a tile. And a unit that
+    demagnetizes itself has one direction.
     """
-    pairs = zip(priors.stack.units, priors.stack.fills_map(), strict=True)
-    units = tuple(unit for unit, fills_map in pairs if not fills_map)
+    units = tuple(unit for unit in priors.stack.units if not isinstance(unit, StrataPrior))
     stack = replace(priors.stack, units=units, levelled={}, continuation=None, magnetic=())
-    return replace(priors, stack=stack, outside={}, slopes={})
+    return replace(priors, stack=stack)
 
 
 def sample_tiles(
@@ -331,18 +374,20 @@ def sample_tiles(
         )
     with task("Joining the tiles", None):
         states = _joined(tiling, tiles, shared)
-        chosen = np.arange(0, len(states.models), len(states.models) // _FITTED_STATES)
-        some = states.models[chosen].swapaxes(0, 1).astype(float)
-        readings = whole.readings_of(dict(zip(priors.stack.properties, some, strict=True))).T
-        if states.directions is not None:
-            remanence = Remanence(states, tiling.mesh)
-            excess = [remanence.excess(item, chosen, whole.solver.readings) for item in host.sets]
-            readings += np.vstack(excess).T
+        readings = _readings_of(states, whole, host.sets)
+        account = _account(tiles, shared)
+        regional = RegionalPatterns(host.problem, priors, host.errors(), _REGIONAL_DETAIL)
+        if regional.parts:
+            coefficients = _regional_beside(host, priors, regional, readings, seed)
+            readings += coefficients @ regional.readings
+            states = replace(states, regional=regional.sources(coefficients))
+            account = account.replace(regional=regional.account(coefficients))
+        readings = readings[:: len(readings) // _FITTED_STATES]
         if isinstance(host, LearnedHost):
             host.vary_with_place(readings)
             host.refit(readings)
             states = replace(states, priors=host.scaled(priors))
-        found = Sampled(states, *host.finished(1.0, 1.0, readings), _account(tiles, shared))
+        found = Sampled(states, *host.finished(1.0, 1.0, readings), account)
     assert states.rocks is not None
     logged = _logged(tiling, tiles, points, states.rocks) if points else None
     return with_logs_judged(found, readings, points, logged)
