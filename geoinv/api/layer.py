@@ -14,10 +14,9 @@ from geoinv.api.notebook import layer_in_words, layer_summary
 from geoinv.errors import InputError
 from geoinv.io.stored.layer import write_layer
 from geoinv.layers.deviation import Deviation
-from geoinv.layers.estimation import Estimate, estimate_layer, physical
+from geoinv.layers.estimation import Estimate, estimate_layer, physical, stability
 from geoinv.layers.nodes import Grid, grid_of, grid_over
 from geoinv.layers.quantities import POLE, check_quantity, evaluate
-from geoinv.layers.stability import stability
 from geoinv.layers.task import LayerSettings
 from geoinv.numerics.arrays import Array, as_count, as_number, as_points
 from geoinv.observations import Magnetic, Survey

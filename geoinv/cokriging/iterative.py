@@ -152,7 +152,7 @@ class IterativeSolver:
         return float(np.sqrt(np.mean((self._detrended(residual) / self._errors) ** 2)))
 
     def solve(self, values: Array, error_ratios: Array | None = None) -> tuple[Array, Array]:
-        """Do as `Solver.solve`."""
+        """Return the weights and the trends of ``(n, k)`` values, each by its own iterations."""
         ratios = np.ones(values.shape[1]) if error_ratios is None else error_ratios
         columns = list(zip(np.ascontiguousarray(values.T), ratios, strict=True))
         with task("Conjugate gradients", None):
@@ -162,7 +162,7 @@ class IterativeSolver:
 
     @staticmethod
     def readings(rows: Rows, cells: Fields) -> Array:
-        """Do as `Solver.readings`, by transforms."""
+        """Return the ``(n, k)`` readings of some cells, by transforms."""
         return rows.of_stores(cells)
 
     def kriging_weights(self, covariances: Array) -> Array:

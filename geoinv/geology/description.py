@@ -32,7 +32,7 @@ def as_interval(label: str, stated: ArrayLike) -> Interval:
 
 
 def optional_interval(label: str, stated: ArrayLike | None) -> Interval | None:
-    """Do as `as_interval`, but leave None as it is."""
+    """Return a stated value or pair as an interval, and None as it is."""
     return None if stated is None else as_interval(label, stated)
 
 

@@ -29,6 +29,8 @@ _CHECKED_READINGS = 10_000
 _SHALLOW = 0.75
 # A residual is objected to if it is over this share of the readings' spread, and twice their noise.
 _POOR_FIT = 0.2
+# The noises that are added, as shares of the readings' root mean square.
+_NOISE_SHARES = (0.005, 0.01, 0.02, 0.04)
 
 
 @dataclass
@@ -228,3 +230,37 @@ def physical(estimate: Estimate) -> Estimate:
         return estimate
     method = physical_method(Task(estimate.survey, LayerSettings()))
     return estimate_layer(estimate.survey, method, LayerSettings(**estimate.info["stated"]))
+
+
+def stability(estimate: Estimate, seed: int) -> float:
+    """Return the slope of the sources' relative change against that of the data, under noise."""
+    if estimate.others:
+        raise InputError("The stability is measured on a layer of one survey. Fit one alone.")
+    info = estimate.info
+    (survey,) = estimate.levelled()
+    # Each solution gets the same work, or stopping early would pass for stability.
+    stated = LayerSettings(
+        depth=info["depth"],
+        damping=info.get("damping"),
+        tolerance=info.get("tolerance"),
+        iterations=info["iterations"] or None,
+        published=info.get("published", False),
+        rank=info.get("rank"),
+        fineness=info.get("fineness"),
+    )
+
+    def strengths_of(values: Array) -> Array:
+        task = Task(survey.with_values(values, 0), stated)
+        return run_method(info["method"], task).strengths
+
+    strengths = strengths_of(survey.values)
+    random = np.random.default_rng(seed)
+    size = root_mean_square(survey.values)
+    data_changes = []
+    source_changes = []
+    for share in _NOISE_SHARES:
+        noise = random.normal(0, share * size, len(survey))
+        change = strengths_of(survey.values + noise) - strengths
+        data_changes.append(root_mean_square(noise) / size)
+        source_changes.append(root_mean_square(change) / root_mean_square(strengths))
+    return float(np.dot(data_changes, source_changes) / np.dot(data_changes, data_changes))

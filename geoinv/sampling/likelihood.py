@@ -26,8 +26,8 @@ _SHORTEST_STEP = 0.05
 _LONGEST_STEP = 1.0
 
 
-class Heat(NamedTuple):
-    """While chains are annealed, these are added in squares to the scales of host and errors."""
+class Inflation(NamedTuple):
+    """While chains are tempered, these are added in squares to the scales of host and errors."""
 
     host: float = 0.0
     error: float = 0.0
@@ -149,13 +149,13 @@ class MarginalLikelihood:
         self,
         rotated: Array,
         coordinates: Array,
-        heat: Heat,
+        inflation: Inflation,
         normals: Array | None = None,
         known: Whitened | None = None,
     ) -> LikelihoodValue:
-        """Do as `at_scales`, at ``(chains, count)`` coordinates."""
-        host_scales = np.hypot(self.host_scale.at(coordinates[:, HOST]), heat.host)
-        error_scales = np.hypot(self.error_scale.at(coordinates[:, ERROR]), heat.error)
+        """Evaluate rotated residuals at ``(chains, count)`` coordinates, as `at_scales` does."""
+        host_scales = np.hypot(self.host_scale.at(coordinates[:, HOST]), inflation.host)
+        error_scales = np.hypot(self.error_scale.at(coordinates[:, ERROR]), inflation.error)
         amplitudes = regional_amplitude(coordinates[:, REGIONAL:])
         return self.at_scales(rotated, host_scales, error_scales, amplitudes, normals, known)
 
@@ -183,7 +183,7 @@ class MarginalLikelihood:
         rotated: Array,
         coordinates: Array,
         current: LikelihoodValue,
-        heat: Heat,
+        inflation: Inflation,
         random: Draws,
         scales: bool,
     ) -> tuple[Array, LikelihoodValue]:
@@ -191,7 +191,7 @@ class MarginalLikelihood:
         proposed = self._proposal(coordinates, random)
         if not scales:
             proposed[:, :REGIONAL] = coordinates[:, :REGIONAL]
-        trial = self.evaluate(rotated, proposed, heat, known=current.whitened)
+        trial = self.evaluate(rotated, proposed, inflation, known=current.whitened)
         log_odds = trial.log_likelihood - current.log_likelihood
         log_odds += (coordinates**2 - proposed**2).sum(axis=1) / 2
         accepted = log_odds > np.log1p(-random.uniform())

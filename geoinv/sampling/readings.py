@@ -16,7 +16,7 @@ from geoinv.mcmc import Draws
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import direction
 from geoinv.sampling.density import TermValue
-from geoinv.sampling.likelihood import ERROR, Heat, MarginalLikelihood
+from geoinv.sampling.likelihood import ERROR, Inflation, MarginalLikelihood
 from geoinv.sampling.null_model import NullModel
 from geoinv.sampling.regional import RegionalPatterns, RimPatterns
 from geoinv.sampling.whitening import (
@@ -30,16 +30,16 @@ from geoinv.sampling.whitening import (
 _ERROR_IN_CHAINS = 0.01
 # G is compressed as far as the errors allow, or as this share of a set's size does.
 _COMPRESSION_SHARE = 0.02
-# The shares of the cooling at which the added host is given. It is interpolated between them.
-_COOLING_SHARES = (0, 0.12, 0.9, 1)
+# The progress at which the added host is given. It is interpolated between them.
+_ADDED_AT = (0, 0.12, 0.9, 1)
 # The host that is added, over one that would explain the data alone. Long waves are fitted first.
 _ADDED_HOSTS = (3, 1, 0.1, 0.01)
 # At the start, the errors' variance is so many times its own.
-_ERROR_HEAT = 30.0
+_ERROR_INFLATION = 30.0
 # The errors' scale starts at this share of the one that a host alone leaves.
 _FIRST_ERROR = 1 / 3
 # The share of the tempering that has added host and errors. The scales are held to its end.
-_HEATED = 0.8
+_INFLATED = 0.8
 # While they are held, the regional amplitudes move in this share of the steps.
 _EARLY_MOVES = 0.25
 # Beside finished states, so many chains sample those amplitudes.
@@ -161,13 +161,13 @@ class ReadingsTerm:
             coordinates[:, ERROR] = np.log(error_scale / prior.median) / prior.log_deviation
         return coordinates
 
-    def _heat(self, cooled: float) -> Heat:
-        if cooled >= 1:
-            return Heat()
-        added = np.exp(np.interp(cooled, _COOLING_SHARES, np.log(_ADDED_HOSTS)))
+    def _inflation(self, progress: float) -> Inflation:
+        if progress >= 1:
+            return Inflation()
+        added = np.exp(np.interp(progress, _ADDED_AT, np.log(_ADDED_HOSTS)))
         least_error = min(self.null_model.error_scale, 1.0)
-        added_error = least_error * np.sqrt(_ERROR_HEAT ** (1 - cooled) - 1)
-        return Heat(added * self.null_model.host_scale, added_error)
+        added_error = least_error * np.sqrt(_ERROR_INFLATION ** (1 - progress) - 1)
+        return Inflation(added * self.null_model.host_scale, added_error)
 
     def sources(self, ground: Ground) -> Array:
         """Return the models that `responses` take."""
@@ -224,12 +224,12 @@ class ReadingsTerm:
         """Return the term. With `random`, the scales and the amplitudes are first moved."""
         readings, pullback = self.predicted(ground)
         rotated = self._rotated_residuals(readings)
-        heat = self._heat(progress / _HEATED)
-        evaluation = self.likelihood.evaluate(rotated, nuisance, heat)
+        inflation = self._inflation(progress / _INFLATED)
+        evaluation = self.likelihood.evaluate(rotated, nuisance, inflation)
         # Scales that rose to meet a misfit before the units have formed would stay high.
         if random and (progress >= 1 or random.happens(_EARLY_MOVES)):
             nuisance, evaluation = self.likelihood.moved(
-                rotated, nuisance, evaluation, heat, random, progress >= 1
+                rotated, nuisance, evaluation, inflation, random, progress >= 1
             )
         gradient = pullback(-self.likelihood.gradient(evaluation) / self.error)
         return TermValue(evaluation.log_likelihood, gradient, nuisance)
@@ -239,7 +239,7 @@ class ReadingsTerm:
         normals = random.normal(len(self.regional.owners))
         readings, _ = self.predicted(ground)
         rotated = self._rotated_residuals(readings)
-        evaluation = self.likelihood.evaluate(rotated, nuisance, Heat(), normals)
+        evaluation = self.likelihood.evaluate(rotated, nuisance, Inflation(), normals)
         return {
             "host_level": self.likelihood.host_scales(evaluation),
             "error_scale": evaluation.error_scales,
@@ -268,12 +268,12 @@ def draw_regional(
     few = rotated[:: max(len(left) // _AMPLITUDE_CHAINS, 1)]
     draws = Draws(random, len(few))
     coordinates = np.zeros((len(few), likelihood.count))
-    value = likelihood.evaluate(few, coordinates, Heat())
+    value = likelihood.evaluate(few, coordinates, Inflation())
     for _ in range(_AMPLITUDE_STEPS):
-        coordinates, value = likelihood.moved(few, coordinates, value, Heat(), draws, False)
+        coordinates, value = likelihood.moved(few, coordinates, value, Inflation(), draws, False)
     of_each = np.resize(coordinates, (len(left), likelihood.count))
     normals = random.standard_normal((len(left), len(regional.owners)))
-    return likelihood.evaluate(rotated, of_each, Heat(), normals).regional
+    return likelihood.evaluate(rotated, of_each, Inflation(), normals).regional
 
 
 def _likelihood(

@@ -1,6 +1,6 @@
 """The classical layer: damped least squares with the whole matrix."""
 
-from geoinv.layers.damped import damped_solve
+from geoinv.layers.solvers import damped_solve
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 

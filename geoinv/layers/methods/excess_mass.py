@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from geoinv.kernels.components import GRAVITATIONAL_CONSTANT
 from geoinv.layers.products import Sheet
-from geoinv.layers.relaxation import relax
+from geoinv.layers.solvers import relax
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geoinv.layers.damped import damped_solve
 from geoinv.layers.nodes import grid_over
+from geoinv.layers.solvers import damped_solve
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import root_mean_square

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoinv.layers.relaxation import relax
+from geoinv.layers.solvers import relax
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array, root_mean_square

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.signal import oaconvolve
 
-from geoinv.layers.damped import damped_solve
 from geoinv.layers.nodes import Grid
-from geoinv.layers.relaxation import relax
+from geoinv.layers.solvers import damped_solve, relax
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sparse
 
-from geoinv.layers.damped import damped_solve, tikhonov
+from geoinv.layers.solvers import damped_solve, tikhonov
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoinv.layers.methods.excess_mass import MASS_PER_MILLIGAL
-from geoinv.layers.relaxation import relax
+from geoinv.layers.solvers import relax
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.arrays import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoinv.layers.damped import damped_solve
+from geoinv.layers.solvers import damped_solve
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import GENERAL_METHOD, Task
 from geoinv.runtime.memory import check_fits

@@ -4,7 +4,7 @@ import numpy as np
 import pywt
 import scipy.sparse as sparse
 
-from geoinv.layers.damped import tikhonov
+from geoinv.layers.solvers import tikhonov
 from geoinv.layers.sources import EquivalentSources
 from geoinv.layers.task import Task
 from geoinv.numerics.krylov import least_squares
