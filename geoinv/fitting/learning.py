@@ -24,17 +24,15 @@ from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.reading_groups import LatticeGroup
 from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
 from geoinv.fitting.rescaling import scaled_prior
+from geoinv.fitting.search_space import Limits, SearchSpace
 from geoinv.fitting.selection import select_rough, select_smooth
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
-    SearchSpace,
     blank_prior,
     check_learnable,
     scaled_to_data,
-    search_space_of,
     starting_parameters,
 )
-from geoinv.fitting.steering import Limits, Steering
 from geoinv.fitting.subsets import Subset, choose_subsets
 from geoinv.fitting.vv_binning import VVForm
 from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
@@ -178,15 +176,13 @@ def learn(
     published = method == "vv" and plot_options.form is VVForm.PUBLISHED
     check_learnable(sets)
 
-    names = [item.name for item in sets]
     if isinstance(start, Prior):
-        steering = Steering(fixed, limits, start.properties, names, len(start.covariances))
-        search_space = search_space_of(mesh, sets, steering, chooses=False)
+        count = len(start.covariances)
+        search_space = SearchSpace(mesh, sets, start.properties, count, fixed, limits)
         template = start
     else:
         properties = list(dict.fromkeys(item.property for item in sets))
-        steering = Steering(fixed, limits, properties, names, structures=0)
-        search_space = search_space_of(mesh, sets, steering, chooses=True)
+        search_space = SearchSpace(mesh, sets, properties, 0, fixed, limits)
         structures = blank_prior(sets, search_space, method)
         template = _blank_template(mesh, sets, start, structures, published)
     # The fit itself makes no use of the sparse solver.

@@ -9,7 +9,7 @@ import pandas as pd
 from geoinv.covariance import Covariance
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.parameters import ANGLES, NOISE, Key, Parameters, Variable
-from geoinv.fitting.steering import AXES
+from geoinv.fitting.search_space import AXES
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, property_units
 

@@ -13,7 +13,8 @@ from geoinv.covariance.correlation import FINITE_RANGE
 from geoinv.fitting.likelihood import Likelihood
 from geoinv.fitting.newton import maximize, newton_step, polish
 from geoinv.fitting.parameters import Interval, Key, Parameters, range_keys, unit_shape
-from geoinv.fitting.starting import SearchSpace, with_structure
+from geoinv.fitting.search_space import SearchSpace
+from geoinv.fitting.starting import with_structure
 
 # The range at which each model looks most like a spherical one of range 1.
 _EQUIVALENT_RANGES = {"spherical": 1.0, "exponential": 1.8, "cubic": 0.95, "gaussian": 0.7}
@@ -118,7 +119,7 @@ def _as_model(parameters: Parameters, model: str) -> Parameters:
 
 def _smooth_models(state: Likelihood, search_space: SearchSpace) -> Iterator[_Proposal]:
     here = state.parameters
-    if not search_space.chooses_structures or "model" in search_space.steering.fixed:
+    if not search_space.chooses_structures or "model" in search_space.fixed:
         return
     for model in ("cubic", "gaussian"):
         other = _as_model(here, model)
@@ -133,7 +134,7 @@ def _smooth_models(state: Likelihood, search_space: SearchSpace) -> Iterator[_Pr
 def _nested(state: Likelihood, search_space: SearchSpace) -> Iterator[_Proposal]:
     """Propose a shorter and a longer structure beside the first."""
     here = state.parameters
-    limited = any(not name.startswith("error") for name in search_space.steering.limits)
+    limited = any(not name.startswith("error") for name in search_space.limits)
     if not search_space.chooses_structures or limited:
         return
     first = here.structure(0)
@@ -209,7 +210,7 @@ def select_rough(state: Likelihood, search_space: SearchSpace) -> Likelihood:
         return _select(_scan(state, here, factors), search_space, _anisotropy, _tilt)
     leading = _select(maximize(state), search_space, _anisotropy, _tilt)
     state = _scan(leading, _as_model(leading.parameters, "spherical"), _SCAN)
-    if leading.value > state.value + _MODEL_PRICE and "model" not in search_space.steering.fixed:
+    if leading.value > state.value + _MODEL_PRICE and "model" not in search_space.fixed:
         state = leading
     return _select(state, search_space, _nested)
 

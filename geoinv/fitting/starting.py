@@ -1,7 +1,7 @@
 """The parameters that a fit starts from: the user's, or guesses from the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -21,8 +21,7 @@ from geoinv.fitting.parameters import (
     unit_shape,
 )
 from geoinv.fitting.reading_groups import ReadingGroup
-from geoinv.fitting.steering import Steering
-from geoinv.mesh import Mesh
+from geoinv.fitting.search_space import SearchSpace
 from geoinv.observations import Observations, Samples, Survey
 
 # Fewer readings than this, beyond their levels, cannot show a sill, a range and a noise.
@@ -46,16 +45,6 @@ class _Start(NamedTuple):
     bounds: Interval
 
 
-@dataclass(frozen=True)
-class SearchSpace:
-    """What stays the same during a fit: the user's steering and the lengths of the problem."""
-
-    steering: Steering
-    typical_range: float
-    range_bounds: Interval
-    chooses_structures: bool
-
-
 def check_learnable(sets: list[Observations]) -> None:
     """Refuse data from which no covariance can be learned."""
     usable = sum(len(item) - item.trend_columns().shape[1] for item in sets)
@@ -77,22 +66,6 @@ def check_learnable(sets: list[Observations]) -> None:
                 f"{item.name}: the values {shape}, so no covariance can be learned from them. "
                 "Check the column that was read, or state a prior."
             )
-
-
-def search_space_of(
-    mesh: Mesh, sets: list[Observations], steering: Steering, chooses: bool
-) -> SearchSpace:
-    """Take the lengths of a fit from its mesh and its data."""
-    points = np.vstack([item.locations for item in sets])
-    cell = min(np.diff(edges).min() for edges in mesh.edges)
-    width = max(np.ptp(edges) for edges in mesh.edges)
-    # Samples see ranges far shorter than a cell.
-    shortest = cell / (20 if any(isinstance(item, Samples) for item in sets) else 2)
-    across = np.diff(mesh.x_edges).min()
-    # Anomalies are typically a fifth as wide as their survey, and some cells across.
-    typical = np.ptp(points, axis=0).max() / 5
-    typical = min(max(typical, 2 * across), 25 * across, width)
-    return SearchSpace(steering, float(typical), (shortest, 2 * width), chooses)
 
 
 def blank_prior(
@@ -174,11 +147,13 @@ def _shape_starts(structure: Covariance, index: int, range_bounds: Interval) -> 
     return starts
 
 
-def _shape_variables(structure: Covariance, index: int, steering: Steering) -> list[Variable]:
+def _shape_variables(
+    structure: Covariance, index: int, search_space: SearchSpace
+) -> list[Variable]:
     """Return the variables of a shape, which starts no more anisotropic than the structure is."""
     major, second, third = range_keys(index)
-    fixed_alike = steering.is_fixed(major) == steering.is_fixed(second)
-    limited_alike = steering.stated_limits(major) == steering.stated_limits(second)
+    fixed_alike = search_space.is_fixed(major) == search_space.is_fixed(second)
+    limited_alike = search_space.stated_limits(major) == search_space.stated_limits(second)
     variables: list[Variable]
     if structure.ranges[0] == structure.ranges[1] and fixed_alike and limited_alike:
         variables = [(major, second), (third,)]
@@ -197,7 +172,6 @@ def with_structure(
     """Add a structure. Only the sills of the properties that data have `seen` are free."""
     index = len(parameters.models)
     model = structure.model
-    steering = search_space.steering
     starts = _sill_starts(structure, index, parameters.properties)
     variables: list[Variable] = []
     for key in starts:
@@ -206,13 +180,13 @@ def with_structure(
             variables.append((key,))
     if model != "nugget":
         starts |= _shape_starts(structure, index, search_space.range_bounds)
-        variables += _shape_variables(structure, index, steering)
+        variables += _shape_variables(structure, index, search_space)
     # Angles keep their room even where they are not free, since the selection may free them.
     movable = {key for variable in variables for key in variable}
     movable |= {Key(name, index) for name in ANGLES}
     for key, (value, search) in starts.items():
-        if key in movable and not steering.is_fixed(key, model):
-            starts[key] = _Start(value, steering.bounds(key, model, search))
+        if key in movable and not search_space.is_fixed(key, model):
+            starts[key] = _Start(value, search_space.bounds(key, model, search))
         else:
             starts[key] = _Start(value, (value, value))
     with_model = replace(parameters, models=(*parameters.models, model))
@@ -220,19 +194,19 @@ def with_structure(
 
 
 def _with_listed_errors(
-    parameters: Parameters, index: int, item: Survey, spread: float, steering: Steering
+    parameters: Parameters, index: int, item: Survey, spread: float, search_space: SearchSpace
 ) -> Parameters:
     """Add the factor on a survey's listed errors, and a floor if they are uneven."""
     factor = Key("factor", index)
     floor = Key("floor", index)
     errors = item.error[item.error > 0]
     typical = float(np.sqrt(np.mean(errors**2)))
-    low, high = steering.bounds(factor, "", (typical, max(3 * spread, 2 * typical)))
+    low, high = search_space.bounds(factor, "", (typical, max(3 * spread, 2 * typical)))
     factor_bounds = (max(low / typical, 1.0), max(high / typical, 1.0))
     # Coming down to the noise takes fewer steps than climbing to it.
     starts = {factor: _Start(max(1.0, spread / 30 / typical), factor_bounds)}
     uneven = np.ptp(errors) > 0.2 * typical
-    if not uneven or steering.stated_limits(floor) is not None:
+    if not uneven or search_space.stated_limits(floor) is not None:
         return _extended(parameters, starts, [(factor,)])
     floor_bounds = (errors.min() / 100, high)
     if np.corrcoef(item.error, np.abs(item.values))[0, 1] > _PERCENTAGE_CORRELATION:
@@ -246,10 +220,10 @@ def _with_listed_errors(
 
 
 def _with_noise(
-    parameters: Parameters, index: int, item: Observations, steering: Steering
+    parameters: Parameters, index: int, item: Observations, search_space: SearchSpace
 ) -> Parameters:
     """Add the noise of a set. Exact readings, and the stated errors of samples, have none."""
-    fixed = steering.is_fixed(Key("factor", index))
+    fixed = search_space.is_fixed(Key("factor", index))
     spread = float(item.detrended().std() or np.abs(item.values).max() or 1.0)
     if item.error is None:
         if fixed:
@@ -258,10 +232,10 @@ def _with_noise(
                 "'error' out of fixed."
             )
         floor = Key("floor", index)
-        bounds = steering.bounds(floor, "", (spread / 1e4, spread * 3))
+        bounds = search_space.bounds(floor, "", (spread / 1e4, spread * 3))
         return _extended(parameters, {floor: _Start(spread / 10, bounds)}, [(floor,)])
     if isinstance(item, Survey) and item.error.any() and not fixed:
-        return _with_listed_errors(parameters, index, item, spread, steering)
+        return _with_listed_errors(parameters, index, item, spread, search_space)
     return parameters
 
 
@@ -276,5 +250,5 @@ def starting_parameters(
         if any(structure.sill.values()):
             parameters = with_structure(parameters, structure, search_space, seen)
     for index, item in enumerate(sets):
-        parameters = _with_noise(parameters, index, item, search_space.steering)
+        parameters = _with_noise(parameters, index, item, search_space)
     return parameters

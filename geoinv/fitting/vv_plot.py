@@ -13,8 +13,8 @@ from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.fitting.parameters import ANGLES, GEOMETRY, Key, Parameters, Variable
 from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup
-from geoinv.fitting.starting import search_space_of, starting_parameters
-from geoinv.fitting.steering import Steering
+from geoinv.fitting.search_space import SearchSpace
+from geoinv.fitting.starting import starting_parameters
 from geoinv.fitting.subsets import choose_subsets
 from geoinv.fitting.vv_binning import Binning, PlotOptions, VVForm
 from geoinv.mesh import Mesh
@@ -180,10 +180,8 @@ def vv_table(
     options = PlotOptions.of(form, bins)
     problem = Problem.on_mesh(mesh, check_data(mesh, data), prior)
     sets = problem.sets
-    steering = Steering("error", None, prior.properties, [item.name for item in sets], 1)
-    parameters = starting_parameters(
-        prior, sets, search_space_of(mesh, sets, steering, chooses=False)
-    )
+    search_space = SearchSpace(mesh, sets, prior.properties, 1, fixed=["error"])
+    parameters = starting_parameters(prior, sets, search_space)
     subsets = choose_subsets(mesh, sets, prior.support)
     reading_groups = [LatticeGroup(subset, problem.covariance) for subset in subsets]
     return table_of(reading_groups, parameters, options)

@@ -15,7 +15,7 @@ from geoinv.kernels.prisms import fill_boxes, fill_rows
 from geoinv.kernels.skin import Skin, SkinnedRows
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.profile import Profile
-from geoinv.mesh.tensor import metric_edges, skin_of
+from geoinv.mesh.tensor import metric_edges, skin_of, smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Survey
 from geoinv.runtime.memory import free_memory
@@ -123,9 +123,8 @@ class PrismRows:
 
     def boxes(self, offsets: list[Array]) -> Array:
         """Return the kernels of boxes of the smallest cells, from their edges less the stations."""
-        cell = np.array([np.diff(edges).min() for edges in self.mesh.edges])
         magnitudes = 4 * np.array([np.abs(edges).max() for edges in self.mesh.edges])
-        return fill_boxes(offsets, self.weights, cell, magnitudes)
+        return fill_boxes(offsets, self.weights, smallest_cell(self.mesh), magnitudes)
 
     def apply(self, models: Array, workspace: int = 64_000_000) -> Array:
         """Return the ``(k, n)`` readings of ``(k, cells)`` models, within `workspace` bytes."""
@@ -160,7 +159,7 @@ def convolved(rows: PrismRows, tolerance: float) -> Sensitivity | None:
     """Return the product by transforms, if it is quicker and its error is within the tolerance."""
     mesh = rows.mesh
     count = len(rows.stations)
-    smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
+    smallest = smallest_cell(mesh).prod()
     if mesh._profile or count < _FEW_STATIONS or mesh.volumes.sum() / smallest > 30 * mesh.size:
         return None
     lattice = Lattice(mesh)

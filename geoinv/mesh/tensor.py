@@ -383,7 +383,7 @@ class Mesh(Immutable):
     def in_words(self) -> str:
         """Return the counts and the size of the cells."""
         counts = " x ".join(map(str, self.shape[::-1]))
-        smallest = " x ".join(f"{np.diff(edges).min():.6g}" for edges in self.edges)
+        smallest = " x ".join(f"{width:.6g}" for width in smallest_cell(self))
         return f"{counts} cells, {self.active.sum():,} active, smallest {smallest} m"
 
     def __repr__(self) -> str:
@@ -414,6 +414,11 @@ def in_mesh(mesh: Mesh, points: Array) -> Array:
 def on_map(mesh: Mesh, points: Array) -> Array:
     """Return the places of points that a mesh's edges measure."""
     return mesh._profile.on_map(points) if mesh._profile else points
+
+
+def smallest_cell(mesh: Mesh) -> Array:
+    """Return the least width of a cell along each of x, y and z."""
+    return np.array([np.diff(edges).min() for edges in mesh.edges])
 
 
 def plan_axes(mesh: Mesh) -> list[int]:
@@ -526,7 +531,7 @@ def described(
 
 def decimals_of(mesh: Mesh) -> int:
     """Return the decimals that give metres to a tenth of the smallest cell, or to the metre."""
-    cell = min(np.diff(edges).min() for edges in mesh.edges[:2])
+    cell = smallest_cell(mesh)[:2].min()
     return max(int(np.ceil(1 - np.log10(cell) - 1e-9)), 0)
 
 

@@ -6,7 +6,7 @@ from geoinv.errors import InputError, warn
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import looks_geographic
 from geoinv.mesh.layout import covers_area
-from geoinv.mesh.tensor import in_mesh
+from geoinv.mesh.tensor import in_mesh, smallest_cell
 from geoinv.observations.base import Observations
 from geoinv.observations.collection import with_plane
 from geoinv.observations.properties import Samples
@@ -86,8 +86,7 @@ def check_above_ground(mesh: Mesh, survey: Survey) -> None:
     stations = in_mesh(mesh, survey.stations)
     j, i = (np.searchsorted(mesh.edges[a][1:-1], stations[:, a]) for a in (1, 0))
     filled = mesh.active.any(axis=0)
-    tops = mesh.z_edges[len(mesh.active) - mesh.active[::-1].argmax(axis=0)]
-    depths = np.where(filled, tops, -np.inf)[j, i] - survey.stations[:, 2]
+    depths = np.where(filled, mesh.ground, -np.inf)[j, i] - survey.stations[:, 2]
     buried = depths > np.diff(mesh.z_edges).min() / 2
     if buried.mean() > 0.25 and covers_area(survey.stations[buried]):
         raise InputError(
@@ -144,7 +143,7 @@ def check_near(mesh: Mesh, survey: Survey) -> None:
             f"{distance[row]:,.0f} m outside x {low[0]:.8g} to {high[0]:.8g}, "
             f"y {low[1]:.8g} to {high[1]:.8g}, z {low[2]:.8g} to {high[2]:.8g}. {remedy}"
         )
-    cell = min(np.diff(mesh.x_edges).min(), np.diff(mesh.y_edges).min())
+    cell = smallest_cell(mesh)[:2].min()
     if degrees and np.ptp(survey.stations[:, :2], axis=0).max() < cell / 2 and len(survey) > 3:
         raise InputError(
             f"{survey.name}: all stations lie within half a cell, and x and y look like longitude "

@@ -21,14 +21,12 @@ from geoinv.fitting.newton import polish
 from geoinv.fitting.parameters import NOISE, Parameters
 from geoinv.fitting.reading_groups import LatticeGroup, PrecomputedGroup, ReadingGroup
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
+from geoinv.fitting.search_space import SearchSpace
 from geoinv.fitting.starting import (
     VERTICAL_RATIO,
-    SearchSpace,
     scaled_to_data,
-    search_space_of,
     starting_parameters,
 )
-from geoinv.fitting.steering import Steering
 from geoinv.fitting.subsets import choose_subsets, neighbourhoods
 from geoinv.fitting.vv_plot import PlotOptions, table_of
 from geoinv.mesh import Mesh
@@ -87,8 +85,7 @@ def _spread_parts(sets: list[Observations], chosen: Array) -> list[Array]:
 
 def host_search_space(mesh: Mesh, sets: list[Observations], names: Sequence[str]) -> SearchSpace:
     """Return the limits of a fit in which the ranges are fixed."""
-    steering = Steering(["ranges"], None, list(names), [item.name for item in sets], 1)
-    return search_space_of(mesh, sets, steering, False)
+    return SearchSpace(mesh, sets, names, 1, fixed=["ranges"])
 
 
 def _less(reading_group: PrecomputedGroup, readings: Array) -> PrecomputedGroup:

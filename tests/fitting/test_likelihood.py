@@ -10,8 +10,8 @@ from geoinv.covariance import FieldCovariance
 from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.parameters import Key, Parameters, partial_correlations
 from geoinv.fitting.reading_groups import LatticeGroup
-from geoinv.fitting.starting import search_space_of, starting_parameters
-from geoinv.fitting.steering import Steering
+from geoinv.fitting.search_space import SearchSpace
+from geoinv.fitting.starting import starting_parameters
 from geoinv.fitting.subsets import choose_subsets
 from geoinv.observations import gather
 
@@ -34,8 +34,7 @@ def case(random):
             gi.Magnetic(stations(random, 12), random.normal(0, 30, 12), 4, field=FIELD),
         ]
     )
-    steering = Steering((), None, prior.properties, [item.name for item in sets], 2)
-    parameters = starting_parameters(prior, sets, search_space_of(mesh, sets, steering, False))
+    parameters = starting_parameters(prior, sets, SearchSpace(mesh, sets, prior.properties, 2))
     (subset,) = choose_subsets(mesh, sets, "point")
     reading_group = LatticeGroup(subset, FieldCovariance(mesh, prior))
     return mesh, sets, prior, Likelihood([reading_group], parameters, RangePriors(100, [1]))

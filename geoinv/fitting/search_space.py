@@ -1,4 +1,4 @@
-"""The user's `fixed` and `limits`, as they apply to each number of a fit."""
+"""Where a fit may search: the lengths of its problem, and the user's `fixed` and `limits`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, check_choice
 from geoinv.fitting.parameters import ANGLES, NOISE, Interval, Key
+from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import smallest_cell
 from geoinv.numerics.arrays import as_floats
+from geoinv.observations import Observations, Samples
 
 AXES = ("major", "second", "third")
 # The names that cover a whole kind of number in a structure.
@@ -20,19 +23,41 @@ Ends = ArrayLike | Mapping[str, ArrayLike]
 Limits = Mapping[str, Ends]
 
 
-class Steering:
-    """Names such as ``"ranges"``, ``"ranges.third"``, ``"2.sill.density"`` or ``"error.tmi"``."""
+class SearchSpace:
+    """What stays the same during a fit.
+
+    `fixed` and `limits` have names such as ``"ranges"``, ``"ranges.third"``, ``"2.sill.density"``
+    or ``"error.tmi"``. `structures` counts those of the user's start, and is 0 without one.
+
+    Attributes
+    ----------
+    typical_range : float
+        In metres. The weak prior on the ranges is centred on it.
+    range_bounds : tuple of float
+        The shortest and the longest range, in metres.
+    """
 
     def __init__(
         self,
-        fixed: Iterable[str] | None,
-        limits: Limits | None,
+        mesh: Mesh,
+        sets: list[Observations],
         properties: Sequence[str],
-        set_names: Sequence[str],
         structures: int,
+        fixed: Iterable[str] | None = None,
+        limits: Limits | None = None,
     ) -> None:
+        self.chooses_structures = not structures
+        self.set_names = [item.name for item in sets]
+        cell = smallest_cell(mesh)
+        width = max(np.ptp(edges) for edges in mesh.edges)
+        # Samples see ranges far shorter than a cell.
+        shortest = cell.min() / (20 if any(isinstance(item, Samples) for item in sets) else 2)
+        self.range_bounds = (shortest, 2 * width)
+        # Anomalies are typically a fifth as wide as their survey, and some cells across.
+        typical = np.ptp(np.vstack([item.locations for item in sets]), axis=0).max() / 5
+        self.typical_range = float(min(max(typical, 2 * cell[0]), 25 * cell[0], width))
+
         self.fixed = {fixed} if isinstance(fixed, str) else set(fixed or ())
-        self.set_names = set_names
         if not isinstance(limits or {}, Mapping):
             raise InputError("limits must map names to (low, high), as in {'ranges': (50, 900)}.")
         of_structure = [
@@ -40,7 +65,7 @@ class Steering:
             *(f"ranges.{axis}" for axis in AXES),
             *(f"sill.{name}" for name in properties),
         ]
-        known = [*of_structure, "nugget", "error", *(f"error.{name}" for name in set_names)]
+        known = [*of_structure, "nugget", "error", *(f"error.{name}" for name in self.set_names)]
         numbered = {f"{index + 1}.{name}" for index in range(structures) for name in of_structure}
         for name in self.fixed - numbered:
             check_choice("parameter in fixed", name, [*known, "model"])
