@@ -13,15 +13,14 @@ from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.costs import iterative_footprint
 from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import check_data
-from geoinv.cokriging.system import System
-from geoinv.covariance import Covariance, FieldCovariance, Prior
+from geoinv.covariance import Covariance, Prior
 from geoinv.errors import InputError, check_choice, warn
 from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
 from geoinv.fitting.large_adaptation import adapt_large
 from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.minimum_length import minimum_length_prior
 from geoinv.fitting.parameters import Parameters
-from geoinv.fitting.reading_groups import LatticeGroup
+from geoinv.fitting.reading_groups import lattice_groups
 from geoinv.fitting.reporting import AT_BOUND, describe, parameter_table
 from geoinv.fitting.rescaling import scaled_prior
 from geoinv.fitting.search_space import Limits, SearchSpace
@@ -33,7 +32,6 @@ from geoinv.fitting.starting import (
     scaled_to_data,
     starting_parameters,
 )
-from geoinv.fitting.subsets import Subset, choose_subsets
 from geoinv.fitting.vv_binning import VVForm
 from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
 from geoinv.mesh import Mesh
@@ -43,9 +41,6 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.runtime.progress import showing, task
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import thread_count
-
-# An exact reading that the others give to this share of its deviation tells a fit only of rounding.
-_DETERMINED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -91,25 +86,6 @@ def sample_means(sets: list[Observations]) -> dict[str, float]:
         if len(samples) == len(of_property):
             means[name] = float(np.concatenate(samples).mean())
     return means
-
-
-def without_determined_rows(
-    reading_group: LatticeGroup, subset: Subset, covariance: FieldCovariance, parameters: Parameters
-) -> LatticeGroup:
-    """Return the group without the exact readings that the others determine."""
-    if reading_group.noise(parameters).all():
-        return reading_group
-    system = System(reading_group.matrix(parameters), reading_group.design)
-    kept = np.zeros(len(reading_group.residual), bool)
-    kept[system.order[: system.rank]] = np.diag(system.lower)[: system.rank] > _DETERMINED
-    if kept.all():
-        return reading_group
-    sets = {}
-    for index, item in reading_group.sets.items():
-        mask = kept[reading_group.owners == index]
-        if mask.any():
-            sets[index] = item.subset(mask)
-    return LatticeGroup(Subset(subset.box, subset.coarsening, sets), covariance)
 
 
 def _is_large(problem: Problem, budget: int) -> bool:
@@ -170,7 +146,10 @@ def learn(
     bins: int | None = None,
     solver: str = "auto",
 ) -> Fit:
-    """Do as `fit` on checked data. `start` is a prior, or the keyword arguments of one."""
+    """Learn a prior and errors from checked data, with the options of `fit`.
+
+    `start` is a prior, or the keyword arguments of one.
+    """
     check_choice("fitting method", method, ("likelihood", "vv"))
     plot_options = PlotOptions.of(form, bins)
     published = method == "vv" and plot_options.form is VVForm.PUBLISHED
@@ -192,15 +171,11 @@ def learn(
 
     # The matrices are small, and idle BLAS threads would spin against the transforms.
     with task("Fitting the covariance", None), threadpool_limits(max(thread_count() // 2, 1)):
-        subsets = choose_subsets(mesh, sets, template.support)
-        whole_groups = [LatticeGroup(subset, problem.covariance) for subset in subsets]
+        whole_groups = lattice_groups(problem.covariance, sets)
         if search_space.chooses_structures:
             template = template.replace(covariances=scaled_to_data(template, whole_groups))
         parameters = starting_parameters(template, sets, search_space)
-        groups = [
-            without_determined_rows(group, subset, problem.covariance, parameters)
-            for group, subset in zip(whole_groups, subsets, strict=True)
-        ]
+        groups = [group.without_determined_rows(parameters) for group in whole_groups]
         plotted_groups = whole_groups if published else groups
         range_priors = _range_priors(parameters, search_space)
         if method == "vv":
@@ -210,6 +185,7 @@ def learn(
             _check_regular(state)
             state = select_rough(state, search_space)
 
+    subsets = [group.subset for group in whole_groups]
     if not adaptive:
         adapted = Adapted(0, {}, state.parameters, [])
     elif large:

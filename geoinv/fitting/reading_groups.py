@@ -1,17 +1,19 @@
 """A set of readings whose covariance matrix is cheap enough to rebuild at each step of a fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from geoinv.cokriging import Problem
 from geoinv.cokriging.functionals import place
+from geoinv.cokriging.system import System
 from geoinv.covariance import Covariance, FieldCovariance
 from geoinv.covariance.circulant import Convolution, Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.fitting.parameters import Parameters
-from geoinv.fitting.subsets import Subset
+from geoinv.fitting.subsets import Subset, choose_subsets
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
@@ -24,6 +26,8 @@ Contraction = Callable[[Covariance], tuple[float, Array]]
 _REMEMBERED_SHAPES = 8
 # G is computed in strips of about so many values.
 _STRIP_VALUES = 4_000_000
+# An exact reading that the others give to this share of its deviation tells a fit only of rounding.
+_DETERMINED = 1e-4
 
 
 class ReadingGroup:
@@ -93,6 +97,8 @@ class LatticeGroup(ReadingGroup):
     """A subset's readings as rows over a lattice, followed by its samples on point support."""
 
     def __init__(self, subset: Subset, field: FieldCovariance) -> None:
+        self.subset = subset
+        self._field = field
         whole = field.mesh
         mesh = field.mesh.window(subset.box)
         self.support = field.prior.support
@@ -127,6 +133,19 @@ class LatticeGroup(ReadingGroup):
         self._nugget_share = 1 / np.prod(subset.coarsening)
         self.embedding = Embedding(self.lattice, max(lattice.shape))
         self._units: dict[Covariance, Array] = {}
+
+    def without_determined_rows(self, parameters: Parameters) -> "LatticeGroup":
+        """Return the group without the exact readings that the others determine."""
+        if self.noise(parameters).all():
+            return self
+        system = System(self.matrix(parameters), self.design)
+        kept = np.zeros(len(self.residual), bool)
+        kept[system.order[: system.rank]] = np.diag(system.lower)[: system.rank] > _DETERMINED
+        if kept.all():
+            return self
+        masks = {index: kept[self.owners == index] for index in self.sets}
+        sets = {index: self.sets[index].subset(mask) for index, mask in masks.items() if mask.any()}
+        return LatticeGroup(replace(self.subset, sets=sets), self._field)
 
     def _placed(self, shape: Covariance, subpoints: Array | None = None) -> LatticeStructure:
         return LatticeStructure(shape, self.lattice, self.support, subpoints)
@@ -211,3 +230,9 @@ class LatticeGroup(ReadingGroup):
             return float(total), product
 
         return contract
+
+
+def lattice_groups(field: FieldCovariance, sets: list[Observations]) -> list[LatticeGroup]:
+    """Return a group for each of the subsets on which a fit is run."""
+    subsets = choose_subsets(field.mesh, sets, field.prior.support)
+    return [LatticeGroup(subset, field) for subset in subsets]

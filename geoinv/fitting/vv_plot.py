@@ -12,10 +12,9 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.fitting.parameters import ANGLES, GEOMETRY, Key, Parameters, Variable
-from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup
+from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup, lattice_groups
 from geoinv.fitting.search_space import SearchSpace
 from geoinv.fitting.starting import starting_parameters
-from geoinv.fitting.subsets import choose_subsets
 from geoinv.fitting.vv_binning import Binning, PlotOptions, VVForm
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -182,6 +181,4 @@ def vv_table(
     sets = problem.sets
     search_space = SearchSpace(mesh, sets, prior.properties, 1, fixed=["error"])
     parameters = starting_parameters(prior, sets, search_space)
-    subsets = choose_subsets(mesh, sets, prior.support)
-    reading_groups = [LatticeGroup(subset, problem.covariance) for subset in subsets]
-    return table_of(reading_groups, parameters, options)
+    return table_of(lattice_groups(problem.covariance, sets), parameters, options)

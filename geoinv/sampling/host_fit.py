@@ -15,11 +15,11 @@ from geoinv.cokriging.nearby import NeighbourCovariances
 from geoinv.covariance import Covariance, FieldCovariance, Prior
 from geoinv.covariance.support import between_points
 from geoinv.errors import InputError
-from geoinv.fitting.learning import Fit, without_determined_rows
+from geoinv.fitting.learning import Fit
 from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.newton import polish
 from geoinv.fitting.parameters import NOISE, Parameters
-from geoinv.fitting.reading_groups import LatticeGroup, PrecomputedGroup, ReadingGroup
+from geoinv.fitting.reading_groups import PrecomputedGroup, ReadingGroup, lattice_groups
 from geoinv.fitting.reporting import AT_BOUND, UNDETERMINED, describe, parameter_table
 from geoinv.fitting.search_space import SearchSpace
 from geoinv.fitting.starting import (
@@ -27,7 +27,7 @@ from geoinv.fitting.starting import (
     scaled_to_data,
     starting_parameters,
 )
-from geoinv.fitting.subsets import choose_subsets, neighbourhoods
+from geoinv.fitting.subsets import neighbourhoods
 from geoinv.fitting.vv_plot import PlotOptions, table_of
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
@@ -238,13 +238,9 @@ class WholeHostFit(HostFit):
 
     def _fit_alone(self, resources: Resources) -> Likelihood:
         field = FieldCovariance(self._mesh, self.template)
-        subsets = choose_subsets(self._mesh, self._sets, self.template.support)
-        whole_groups = [LatticeGroup(subset, field) for subset in subsets]
+        whole_groups = lattice_groups(field, self._sets)
         start = self._start(whole_groups)
-        reading_groups = [
-            without_determined_rows(reading_group, subset, field, start)
-            for reading_group, subset in zip(whole_groups, subsets, strict=True)
-        ]
+        reading_groups = [group.without_determined_rows(start) for group in whole_groups]
         state = _polished(reading_groups, start)
         self._whole = Assembly(self._unit_problem(), resources).matrix
         places = np.vstack([item.locations for item in self._sets])
