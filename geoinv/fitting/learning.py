@@ -15,8 +15,7 @@ from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Covariance, Prior
 from geoinv.errors import InputError, check_choice, warn
-from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt
-from geoinv.fitting.large_adaptation import adapt_large
+from geoinv.fitting.adaptation import MOST_PASSES, Adapted, adapt, adapt_large
 from geoinv.fitting.likelihood import Likelihood, RangePriors
 from geoinv.fitting.minimum_length import minimum_length_prior
 from geoinv.fitting.parameters import Parameters

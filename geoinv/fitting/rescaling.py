@@ -4,12 +4,12 @@ A pass multiplies D by the root of the smoothed ratio of the squared estimate to
 value, which is the variance that the data remove.
 """
 
-from typing import Protocol
-
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from geoinv.covariance import FieldCovariance, Prior
+from geoinv.cokriging.direct import Assembly
+from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.covariance import Prior
 from geoinv.fitting.parameters import Parameters
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
@@ -27,21 +27,6 @@ _UNSEEN = 0.03
 Factors = dict[str, Array]
 
 
-class Spreader(Protocol):
-    """What a pass needs of a solver: the fields of dual weights, `block` columns at a time."""
-
-    @property
-    def covariance(self) -> FieldCovariance:
-        """The prior on the mesh."""
-
-    @property
-    def block(self) -> int:
-        """The columns whose fields fit in memory."""
-
-    def add_spread(self, weights: Array, fields: dict[str, Array], /) -> None:
-        """Add ``C G' weights`` to the ``(k, size)`` fields."""
-
-
 def scaled_prior(template: Prior, parameters: Parameters, factors: Factors) -> Prior:
     """Return the prior of some parameters, with factors on the template's scale."""
     scale = {name: template.scale.get(name, 1.0) * factor for name, factor in factors.items()}
@@ -53,7 +38,7 @@ def _normalized(mesh: Mesh, factor: Array) -> Array:
     return np.where(mesh.active, np.clip(factor / size, _LEAST_FACTOR, _GREATEST_FACTOR), 1.0)
 
 
-def rescaled(solver: Spreader, weights: Array, factors: Factors) -> Factors:
+def rescaled(solver: Assembly | IterativeSolver, weights: Array, factors: Factors) -> Factors:
     """Return the factors after a pass.
 
     The first column of the ``(n, 1 + k)`` dual weights is the data's. The squared fields of the
