@@ -31,8 +31,8 @@ from geoinv.fitting.starting import (
     scaled_to_data,
     starting_parameters,
 )
-from geoinv.fitting.vv_binning import VVForm
-from geoinv.fitting.vv_plot import PlotOptions, fit_vv, table_of
+from geoinv.fitting.vv_binning import PlotOptions
+from geoinv.fitting.vv_plot import fit_vv, table_of
 from geoinv.mesh import Mesh
 from geoinv.observations import Observations, Samples
 from geoinv.observations.collection import with_stand_in_errors
@@ -151,7 +151,7 @@ def learn(
     """
     check_choice("fitting method", method, ("likelihood", "vv"))
     plot_options = PlotOptions.of(form, bins)
-    published = method == "vv" and plot_options.form is VVForm.PUBLISHED
+    published = method == "vv" and form == "published"
     check_learnable(sets)
 
     if isinstance(start, Prior):

@@ -1,7 +1,6 @@
 """The bins of a V-V plot: what a model expects of pairs of readings, and what they show."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,6 +13,8 @@ from geoinv.fitting.parameters import Parameters
 from geoinv.fitting.reading_groups import ReadingGroup
 from geoinv.numerics.arrays import Array, as_count
 
+# What is plotted of a pair of readings, and how the pairs are ordered.
+_FORMS = ("variogram", "covariance", "published")
 _BINS = 20
 # The thesis takes so many.
 _PUBLISHED_BINS = 100
@@ -27,31 +28,23 @@ _FEWEST_PAIRS = 10
 _SMALL_PANEL = 1000
 
 
-class VVForm(StrEnum):
-    """What is plotted of a pair of readings, and how the pairs are ordered."""
-
-    VARIOGRAM = "variogram"
-    COVARIANCE = "covariance"
-    PUBLISHED = "published"
-
-
 @dataclass(frozen=True)
 class PlotOptions:
     """The `form` of a V-V plot, and the most `bins` of each of its panels."""
 
-    form: VVForm = VVForm.VARIOGRAM
+    form: str = "variogram"
     bins: int = _BINS
 
     @classmethod
     def of(cls, form: str, bins: int | None) -> "PlotOptions":
         """Check a user's choices."""
-        check_choice("V-V form", form, [choice.value for choice in VVForm])
+        check_choice("V-V form", form, _FORMS)
         if bins is None:
-            bins = _PUBLISHED_BINS if form == VVForm.PUBLISHED else _BINS
+            bins = _PUBLISHED_BINS if form == "published" else _BINS
         bins = as_count("bins", bins)
         if bins < _FEWEST_BINS:
             raise InputError(f"A V-V plot needs at least {_FEWEST_BINS} bins, not {bins}.")
-        return cls(VVForm(form), bins)
+        return cls(form, bins)
 
 
 @dataclass
@@ -126,7 +119,7 @@ class Binning:
             # As if fully correlated, so that the order of cross pairs does not depend on that.
             sills = group.expand(np.outer(deviations, deviations))
             matrix += sills * group.unit(parameters.shape(index))
-        if self.form is VVForm.PUBLISHED:
+        if self.form == "published":
             matrix += np.diag(group.noise(parameters))
         return self._detrended(matrix)
 
@@ -139,11 +132,11 @@ class Binning:
 
     def _pairs(self, owners: tuple[int, int]) -> _Pairs:
         rows = np.flatnonzero(self._group.owners == owners[0])
-        if owners[0] != owners[1] or self.form is VVForm.PUBLISHED:
+        if owners[0] != owners[1] or self.form == "published":
             columns = np.flatnonzero(self._group.owners == owners[1])
             first, second = np.meshgrid(rows, columns)
             return _Pairs(first.ravel(), second.ravel(), is_variogram=False)
-        is_variogram = self.form is VVForm.VARIOGRAM
+        is_variogram = self.form == "variogram"
         # The difference of a reading from itself says nothing, but its square does.
         earlier, later = np.triu_indices(len(rows), 1 if is_variogram else 0)
         return _Pairs(rows[earlier], rows[later], is_variogram)
@@ -156,9 +149,9 @@ class Binning:
         # The most alike pairs come first.
         values = pairs.values(ordering)
         order = np.argsort(values if pairs.is_variogram else -values, kind="stable")
-        if self.form is VVForm.VARIOGRAM:
+        if self.form == "variogram":
             ends = _growing_ends(total, self._bins)
-        elif self.form is VVForm.COVARIANCE and owners[0] == owners[1]:
+        elif self.form == "covariance" and owners[0] == owners[1]:
             # Squares get the first bin, as only they hold the nugget and the noise.
             is_square = pairs.first == pairs.second
             order = order[np.argsort(~is_square[order], kind="stable")]

@@ -15,7 +15,7 @@ from geoinv.fitting.parameters import ANGLES, GEOMETRY, Key, Parameters, Variabl
 from geoinv.fitting.reading_groups import LatticeGroup, ReadingGroup, lattice_groups
 from geoinv.fitting.search_space import SearchSpace
 from geoinv.fitting.starting import starting_parameters
-from geoinv.fitting.vv_binning import Binning, PlotOptions, VVForm
+from geoinv.fitting.vv_binning import Binning, PlotOptions
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
@@ -42,7 +42,7 @@ class _Trial(NamedTuple):
 def _fit_linear(binnings: list[Binning], start: Parameters) -> _Trial:
     """Fit sills and noise for one geometry."""
     variables = start.among(GEOMETRY, wanted=False)
-    absolute = binnings[0].form is not VVForm.VARIOGRAM
+    absolute = binnings[0].form != "variogram"
 
     def residuals(steps: Array) -> Array:
         moved = start.moved(variables, steps)
@@ -59,7 +59,7 @@ def _fit_linear(binnings: list[Binning], start: Parameters) -> _Trial:
     return _Trial(float(misfit), start.moved(variables, steps))
 
 
-def _tied_ranges(parameters: Parameters, form: VVForm) -> Parameters:
+def _tied_ranges(parameters: Parameters, form: str) -> Parameters:
     """Let a structure without horizontal anisotropy keep its proportions.
 
     As published, only one that is isotropic in all three directions does.
@@ -70,7 +70,7 @@ def _tied_ranges(parameters: Parameters, form: VVForm) -> Parameters:
         if len(variable) != 2 or (third,) not in free:
             continue
         isotropic = parameters.values[third] == parameters.values[variable[0]]
-        if isotropic or form is not VVForm.PUBLISHED:
+        if isotropic or form != "published":
             free.remove((third,))
             free[free.index(variable)] = (*variable, third)
     return replace(parameters, free=tuple(free))
@@ -124,7 +124,7 @@ def fit_vv(
         return [Binning(reading_group, parameters, options) for reading_group in reading_groups]
 
     start = _tied_ranges(start, options.form)
-    if options.form is VVForm.PUBLISHED:
+    if options.form == "published":
         return _simplex(binned, start, _SPAN)
     first = binned(start)
     ranges = start.among(["ranges"])
