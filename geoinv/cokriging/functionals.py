@@ -190,8 +190,7 @@ class PointRows(Rows):
         models = {part.model for part in covariance.prior.covariances}
         if not models <= {*FINITE_RANGE, "nugget"}:
             return None
-        reach = np.max([structure.reach() for structure in covariance.structures], axis=0)
-        in_reach = np.minimum(2 * reach + 1, covariance.lattice.shape).prod()
+        in_reach = np.minimum(2 * covariance.reach + 1, covariance.lattice.shape).prod()
         share = float(in_reach / covariance.mesh.size)
         return share if share < FEW else None
 

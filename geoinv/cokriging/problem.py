@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -122,7 +122,7 @@ class Problem:
     ) -> None:
         self.solver = solver
         mesh = covariance.mesh
-        prior = cast("Prior", covariance.prior)
+        prior = covariance.prior
         self.mesh = mesh
         self.sets = sets
         self.prior = prior

@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoinv.covariance.circulant import CellScale, Convolution, Embedding
-from geoinv.covariance.structure import Covariance
+from geoinv.covariance.circulant import Convolution, Embedding
 from geoinv.covariance.support import LatticeStructure, between_points
 from geoinv.errors import InputError
 from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.threads import thread_map
 
-
-class PriorTerms(Protocol):
-    """What a `Prior` states, apart from what it can do on a mesh."""
-
-    covariances: tuple[Covariance, ...]
-    mean: dict[str, CellScale]
-    depth_weighting: float
-    scale: dict[str, CellScale]
-    support: str
-    properties: tuple[str, ...]
+if TYPE_CHECKING:
+    from geoinv.covariance.prior import Prior
 
 
 def depth_factor(mesh: Mesh, exponent: float) -> Array:
@@ -47,9 +38,11 @@ class FieldCovariance:
     structures : list of LatticeStructure
     sills : numpy.ndarray
         ``(structures, properties, properties)``.
+    reach : numpy.ndarray
+        The lattice cells along z, y and x over which any structure is correlated.
     """
 
-    def __init__(self, mesh: Mesh, prior: PriorTerms, subpoints: list[Array] | None = None) -> None:
+    def __init__(self, mesh: Mesh, prior: Prior, subpoints: list[Array] | None = None) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}.")
         self.mesh = mesh
@@ -70,8 +63,8 @@ class FieldCovariance:
             stated = subpoints[index] if subpoints else None
             self.structures.append(LatticeStructure(structure, self.lattice, prior.support, stated))
         self.sills = np.array([part.sill_matrix(self.properties) for part in prior.covariances])
-        reach = np.max([part.reach() for part in self.structures], axis=0)
-        self.embedding = Embedding(self.lattice, reach)
+        self.reach = np.max([part.reach() for part in self.structures], axis=0)
+        self.embedding = Embedding(self.lattice, self.reach)
         self._spectra: dict[frozenset[str], Array] = {}
 
     def pair_sills(self, first: str, second: str) -> Array:

@@ -1,13 +1,14 @@
 """Covariances of finite range as sparse matrices."""
 
 from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.spatial import KDTree
 
 from geoinv.covariance.correlation import FINITE_RANGE
-from geoinv.covariance.field import FieldCovariance, PriorTerms
+from geoinv.covariance.field import FieldCovariance
 from geoinv.covariance.structure import correlation_of, metric_of
 from geoinv.covariance.support import LatticeStructure
 from geoinv.errors import InputError
@@ -15,6 +16,9 @@ from geoinv.mesh import Lattice, Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.runtime.memory import check_fits
 from geoinv.runtime.threads import spans, thread_map
+
+if TYPE_CHECKING:
+    from geoinv.covariance.prior import Prior
 
 # An entry is stored in 12 bytes, and is copied a few times while the matrix is built.
 _BYTES_PER_ENTRY = 40
@@ -67,8 +71,7 @@ def among_cells(covariance: FieldCovariance, first: str, second: str) -> sparse.
     """Return the ``(size, size)`` covariances of two properties."""
     lattice = covariance.lattice
     shape = np.array(lattice.shape)
-    reach = np.max([structure.reach() for structure in covariance.structures], axis=0)
-    lags = np.minimum(reach, shape - 1)
+    lags = np.minimum(covariance.reach, shape - 1)
     tables = [structure.table(lags) for structure in covariance.structures]
     table = np.tensordot(covariance.pair_sills(first, second), tables, 1)
     offsets = np.argwhere(table) - lags
@@ -146,7 +149,7 @@ def among_points(
 class SparseFieldCovariance(FieldCovariance):
     """A field whose products use the sparse matrix in place of transforms."""
 
-    def __init__(self, mesh: Mesh, prior: PriorTerms) -> None:
+    def __init__(self, mesh: Mesh, prior: "Prior") -> None:
         super().__init__(mesh, prior)
         check_finite_range(self)
         self._matrices: dict[tuple[str, str], sparse.csr_array] = {}
