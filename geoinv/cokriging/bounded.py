@@ -9,8 +9,8 @@ from scipy import sparse
 
 from geoinv.cokriging.bounds import Bounds
 from geoinv.cokriging.candidate_covariances import sampled_covariances
+from geoinv.cokriging.choice import conditional_of
 from geoinv.cokriging.conditional import Conditional
-from geoinv.cokriging.conditioning import conditional_of
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.iterative_conditional import IterativeConditional, VarianceDraws

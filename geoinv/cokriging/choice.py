@@ -1,17 +1,24 @@
-"""The choice of solver, by estimated time and memory."""
+"""The choice of solver by estimated time and memory, and solving a problem with it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from geoinv.cokriging.conditional import Conditional
 from geoinv.cokriging.costs import Cost, gridded_cost, iterative_cost, stored_cost
 from geoinv.cokriging.direct import DirectSolver
+from geoinv.cokriging.factored_conditional import FactoredConditional
+from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.gridded import GriddedSolver
-from geoinv.cokriging.iterative import IterativeSolver
+from geoinv.cokriging.iterative import TOLERANCE, IterativeSolver
+from geoinv.cokriging.iterative_conditional import IterativeConditional, VarianceDraws
 from geoinv.cokriging.problem import Problem
+from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.sparse import SparseSolver
 from geoinv.errors import InputError
+from geoinv.numerics.arrays import Array
 from geoinv.runtime.memory import format_bytes
+from geoinv.runtime.resources import Resources
 
 # Solvers are compared on a run with this many realizations.
 _JUDGED_AT = 30
@@ -87,3 +94,32 @@ def choose_solver(problem: Problem, budget: int, realizations: int = _JUDGED_AT)
     is_slow = preferred.cost.seconds > max(_PREFERENCE * other.cost.seconds, _ALWAYS_DIRECT)
     chosen = other if is_slow else preferred
     return _CHOICES[chosen.solver](problem, budget, realizations)
+
+
+def conditional_of(
+    problem: Problem,
+    resources: Resources,
+    draws: VarianceDraws | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    later_tolerance: float | None = None,
+    known: Fields | None = None,
+    excess: Array | float = 0.0,
+) -> Conditional:
+    """Condition a problem's prior on its data. `known` and `excess` are as for `Conditional`.
+
+    The other arguments matter only to the iterative solver. `draws` give its variances. The mean
+    is solved to `tolerance`, and so are the realizations unless they have a `later_tolerance`.
+    """
+    choice = choose_solver(problem, resources.budget)
+    if issubclass(choice.kind, FactoredSolver):
+        # Known ground is read many times over: each state's, and then each realization's.
+        keeps = bool(known) and choice.kind is DirectSolver
+        factored = (
+            DirectSolver(problem, resources, True) if keeps else choice.kind(problem, resources)
+        )
+        return FactoredConditional(factored, resources, choice.solver, known, excess)
+    solver = IterativeSolver(problem, resources, tolerance)
+    conditional = IterativeConditional(solver, resources, known, excess, draws or VarianceDraws())
+    solver.tolerance = later_tolerance or tolerance
+    return conditional

@@ -9,8 +9,8 @@ from scipy import sparse
 from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut
-from geoinv.cokriging.problem import Problem, Term
-from geoinv.cokriging.realizations import Batch, BatchRequest, StateContribution
+from geoinv.cokriging.problem import Term
+from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, StateContribution
 from geoinv.cokriging.solver import Solver
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
@@ -38,18 +38,19 @@ class Conditional(ABC):
 
     def __init__(
         self,
-        problem: Problem,
+        solver: Solver,
         resources: Resources,
         name: str,
-        solver: Solver,
         known: Fields | None,
         excess: Array | float,
     ) -> None:
+        problem = solver.problem
         self.problem = problem
         self.covariance = problem.covariance
         self.resources = resources
         self.name = name
         self.solver = solver
+        self._drawers: dict[str, Drawer] = {}
         residual = problem.residual - excess
         if known:
             residual -= self.readings_of(known)[:, 0]
@@ -88,6 +89,11 @@ class Conditional(ABC):
     @abstractmethod
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Predict each reading, or each group of equal labels, from all the others."""
+
+    def _drawer(self, method: str) -> Drawer:
+        if method not in self._drawers:
+            self._drawers[method] = Drawer(self.problem, method, self.solver.operators)
+        return self._drawers[method]
 
     def readings_of(self, cells: Fields) -> Array:
         """Return the problem's ``(n, k)`` readings of fields that are uniform in each cell."""
@@ -151,7 +157,7 @@ class Conditional(ABC):
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `candidate_covariances` for a survey's readings."""
+        """Return the two matrices of `Distribution.covariances`, from some realizations."""
         rows, design = self.problem.placed(query, term)
         region = np.flatnonzero(weights)
         readings = np.empty((len(query), _CANDIDATE_DRAWS))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -48,20 +47,12 @@ class FactoredConditional(Conditional):
                 "above zero, or use smaller cells or a rougher covariance."
             )
 
-    @cached_property
-    def _drawers(self) -> dict[str, Drawer]:
-        return {}
-
     def _batches(self, requests: Iterator[BatchRequest], method: str) -> Iterator[Batch]:
         # The factor is too large to send, so workers only draw.
-        arguments = (self.problem, method, self.solver.operators)
-        if method not in self._drawers:
-            self._drawers[method] = Drawer(*arguments)
-        drawer = self._drawers[method]
-        for draws in self.resources.workers.map(
-            Drawer.draw, drawer, requests, (Drawer, *arguments)
-        ):
-            yield condition(draws, self.problem, self.solver)
+        recipe = (Drawer, self.problem, method, self.solver.operators)
+        drawer = self._drawer(method)
+        for draws in self.resources.workers.map(Drawer.draw, drawer, requests, recipe):
+            yield condition(draws, self.solver)
 
     def _with_data(
         self, query: Rows, rows: slice, design: sparse.csr_array, spread: bool

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import IterativeSolver
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem
-from geoinv.cokriging.realizations import Batch, BatchRequest, RealizationMaker, drawn_weights
+from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, condition, drawn_weights
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.row_store import RowStore
@@ -64,6 +64,19 @@ class SampledVariance:
         return np.mean((query.of_stores(self.stores) + design @ self.trends) ** 2, axis=1)
 
 
+def _on_worker(
+    problem: Problem, method: str, resources: Resources, tolerance: float
+) -> tuple[Drawer, IterativeSolver]:
+    """Build what a worker needs. This solver is small enough for each to have its own."""
+    solver = IterativeSolver(problem, resources, tolerance)
+    return Drawer(problem, method, solver.operators), solver
+
+
+def _realizations(state: tuple[Drawer, IterativeSolver], request: BatchRequest) -> Batch:
+    drawer, solver = state
+    return condition(drawer.draw(request), solver)
+
+
 class IterativeConditional(Conditional):
     """A `Conditional` by the iterative solver. `draws` give its variances."""
 
@@ -71,16 +84,14 @@ class IterativeConditional(Conditional):
 
     def __init__(
         self,
-        problem: Problem,
-        resources: Resources,
         solver: IterativeSolver,
+        resources: Resources,
         known: Fields | None,
         excess: Array | float,
         draws: VarianceDraws,
     ) -> None:
         self._draws = draws
-        self._makers: dict[str, RealizationMaker] = {}
-        super().__init__(problem, resources, "iterative", solver, known, excess)
+        super().__init__(solver, resources, "iterative", known, excess)
 
     def _solve(self, residual: Array) -> tuple[Array, Array]:
         with task("Conjugate gradients", None):
@@ -88,14 +99,9 @@ class IterativeConditional(Conditional):
         return self._solved.weights, self._solved.trends
 
     def _batches(self, requests: Iterator[BatchRequest], method: str) -> Iterator[Batch]:
-        if method not in self._makers:
-            self._makers[method] = RealizationMaker(self.problem, method, self.solver)
-        build = partial(
-            IterativeSolver, self.problem, self.resources.local(), self.solver.tolerance
-        )
-        recipe = (RealizationMaker.on_worker, self.problem, method, build)
-        maker = self._makers[method]
-        return self.resources.workers.map(RealizationMaker.draw, maker, requests, recipe)
+        state = (self._drawer(method), self.solver)
+        recipe = (_on_worker, self.problem, method, self.resources.local(), self.solver.tolerance)
+        return self.resources.workers.map(_realizations, state, requests, recipe)
 
     def _with_data(
         self, query: Rows, rows: slice, design: sparse.csr_array, spread: bool
@@ -135,7 +141,7 @@ class IterativeConditional(Conditional):
         rough = copy(self.solver)
         rough.tolerance = _REMOVED_TOLERANCE
         squares = {name: np.zeros(mesh.size) for name in self.covariance.properties}
-        for weights in drawn_weights(rough, self.problem, _REMOVED_DRAWS, error_ratio).T:
+        for weights in drawn_weights(rough, _REMOVED_DRAWS, error_ratio).T:
             for name, values in self.spread(weights[:, None]).items():
                 squares[name] += values[0] ** 2 / _REMOVED_DRAWS
 

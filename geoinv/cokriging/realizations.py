@@ -4,7 +4,6 @@ Each is an unconditional draw, plus the cokriging of what the data differ from t
 noisy readings. The trend is thereby estimated anew in each.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -124,8 +123,9 @@ class Drawer:
         return UnconditionalDraws(numbers, fields, readings, noise, error_ratios)
 
 
-def condition(draws: UnconditionalDraws, problem: Problem, solver: Solver) -> Batch:
+def condition(draws: UnconditionalDraws, solver: Solver) -> Batch:
     """Turn draws into realizations. Their cells are corrected in place."""
+    problem = solver.problem
     left = problem.residual[:, None] - draws.readings - draws.noise
     weights, trends = solver.solve(left, draws.error_ratios)
     solver.add_spread(weights, draws.fields)
@@ -138,29 +138,9 @@ def condition(draws: UnconditionalDraws, problem: Problem, solver: Solver) -> Ba
     return Batch(draws.numbers, draws.fields, readings, trends)
 
 
-class RealizationMaker:
-    """Draws and conditions. It is for a solver that is small enough for each worker to have one."""
-
-    def __init__(self, problem: Problem, method: str, solver: Solver) -> None:
-        self._problem = problem
-        self._solver = solver
-        self._drawer = Drawer(problem, method, solver.operators)
-
-    @classmethod
-    def on_worker(
-        cls, problem: Problem, method: str, build_solver: Callable[[], Solver]
-    ) -> "RealizationMaker":
-        """Build one, and its solver."""
-        return cls(problem, method, build_solver())
-
-    def draw(self, request: BatchRequest) -> Batch:
-        """Return some realizations."""
-        return condition(self._drawer.draw(request), self._problem, self._solver)
-
-
-def drawn_weights(solver: Solver, problem: Problem, count: int, error_ratio: float = 1.0) -> Array:
+def drawn_weights(solver: Solver, count: int, error_ratio: float = 1.0) -> Array:
     """Return the ``(n, count)`` dual weights of noisy readings that are drawn from the prior."""
-    drawer = Drawer(problem, "fftma", solver.operators)
+    drawer = Drawer(solver.problem, "fftma", solver.operators)
     parts = []
     for part in spans(count, solver.block):
         draws = drawer.draw(BatchRequest(0, range(count)[part]))

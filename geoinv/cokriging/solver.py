@@ -1,6 +1,6 @@
 """What every solver of the cokriging system offers, and what those with a factor of K share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Protocol
 
@@ -28,6 +28,7 @@ class Solver(Protocol):
         The rows of the problem's terms, in the form that this solver applies.
     """
 
+    problem: Problem
     block: int
     operators: list[Rows]
 
@@ -70,17 +71,10 @@ class Factor(Protocol):
         """Return a function that gives the inverse of K among some rows."""
 
 
-class FactoredSolver(ABC):
+class FactoredSolver(Solver):
     """A `Solver` whose `system` is a factor of K, and so gives variances in closed form."""
 
-    problem: Problem
     system: Factor
-    block: int
-    operators: list[Rows]
-
-    @abstractmethod
-    def add_spread(self, weights: Array, fields: Fields) -> None:
-        """Add ``weights.T @ B`` to ``(k, size)`` fields."""
 
     @abstractmethod
     def variance_reduction(self, name: str) -> Array:
@@ -92,12 +86,12 @@ class FactoredSolver(ABC):
 
     @staticmethod
     def readings(rows: Rows, cells: Fields) -> Array:
-        """Do as `Solver.readings`, exactly."""
+        """Return some ``(n, k)`` readings of ``(k, size)`` fields, exactly."""
         precise = {name: values.astype(float, copy=False) for name, values in cells.items()}
         return rows.of_cells(precise, WORKSPACE)
 
     def solve(self, values: Array, error_ratios: Array | None = None) -> tuple[Array, Array]:
-        """Do as `Solver.solve`."""
+        """Return the dual weights and the trends. Other errors take a few iterations."""
         if error_ratios is not None:
             values = values - self._shifts(values, error_ratios)
         return self.system.solve(values)

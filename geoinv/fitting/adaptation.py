@@ -363,7 +363,7 @@ def _passes_on_window(
 def _iterative_pass(problem: Problem, factors: Factors, resources: Resources) -> Factors:
     """Return new factors, taking the expected squares from data that are drawn from the prior."""
     solver = IterativeSolver(problem, resources, _TOLERANCE)
-    drawn = drawn_weights(solver, problem, _DRAWS) / np.sqrt(_DRAWS)
+    drawn = drawn_weights(solver, _DRAWS) / np.sqrt(_DRAWS)
     of_data, _ = solver.solve(problem.residual[:, None])
     return rescaled(solver, np.hstack([of_data, drawn]), factors)
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import geoinv as gi
 from geoinv.cokriging import iterative
-from geoinv.cokriging.realizations import RealizationMaker
+from geoinv.cokriging.realizations import Drawer
 
 from cases import FIELD, grid_stations, measured
 
@@ -76,7 +76,7 @@ def test_interrupted_realizations_resume_to_the_same_values(random, tmp_path, mo
     posterior, drawn, draw = (
         gi.invert(*case("gridded", random), solver="iterative"),
         [],
-        RealizationMaker.draw,
+        Drawer.draw,
     )
 
     def interrupted_once(self, request):
@@ -86,7 +86,7 @@ def test_interrupted_realizations_resume_to_the_same_values(random, tmp_path, mo
         return draw(self, request)
 
     with monkeypatch.context() as patch:
-        patch.setattr(RealizationMaker, "draw", interrupted_once)
+        patch.setattr(Drawer, "draw", interrupted_once)
         with pytest.raises(KeyboardInterrupt):
             posterior.save(tmp_path / "result.nc", realizations=10, seed=5)
         posterior.save(tmp_path / "result.nc", realizations=10, seed=5)
