@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from geoinv.cokriging.bounds import Bounds
-from geoinv.cokriging.candidate_covariances import sampled_covariances
 from geoinv.cokriging.choice import conditional_of
 from geoinv.cokriging.conditional import Conditional
+from geoinv.cokriging.distribution import sampled_covariances
 from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.iterative import ROUGH
 from geoinv.cokriging.iterative_conditional import IterativeConditional, VarianceDraws
@@ -263,7 +263,7 @@ class Bounded:
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `candidate_covariances`, from the ensemble."""
+        """Return the two matrices of `Distribution.covariances`, from the ensemble."""
         readings = self._ensemble_readings(self._as_inverted(query), term)
         return self.covariances_with(lambda count, seed: readings, name, weights)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from geoinv.cokriging.candidate_covariances import sampled_covariances
+from geoinv.cokriging.distribution import sampled_covariances
 from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Term

@@ -5,13 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from geoinv.cokriging.functionals import Fields
+from geoinv.cokriging.functionals import WORKSPACE, Fields
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 from geoinv.runtime.checkpoints import Checkpoints
+from geoinv.runtime.threads import spans
 
 
 class Distribution(Protocol):
@@ -47,10 +48,15 @@ class Distribution(Protocol):
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `candidate_covariances` for a survey's readings."""
+        """Return two ``(k, k)`` matrices that say what new readings could tell of a region.
+
+        They are the posterior covariance of the noise-free readings, and their effects. The effect
+        of two readings is the sum of the products of their covariances with each cell of the
+        property `name`, times the ``(size,)`` `weights`.
+        """
 
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
-        """Do as `predict` for each reading, without it and the others of its group.
+        """Predict each reading from all but itself and the others of its group.
 
         With `resample`, a ground that is sampled runs new chains, and does not reweight its states.
         """
@@ -84,3 +90,21 @@ def kept_realizations(
         return Batch(range(number, number + 1), fields, np.empty((0, 1)), arrays["trends"][:, None])
 
     return map(read, range(count))
+
+
+def sampled_covariances(
+    readings: Array, cells: Array, weights: Array, chains: Array
+) -> tuple[Array, Array]:
+    """Return `covariances` from ``(k, count)`` readings of ``(count, cells)`` realizations.
+
+    Squared sample covariances are too large by about as much as one reading tells. So the effects
+    use only pairs of realizations that are independent: those of different `chains`.
+    """
+    readings = readings - readings.mean(axis=1, keepdims=True)
+    products = 0.0
+    for part in spans(len(weights), WORKSPACE // (8 * len(cells))):
+        departures = cells[:, part] - cells[:, part].mean(axis=0, dtype=float)
+        products = products + (departures * weights[part]) @ departures.T
+    apart = chains[:, None] != chains
+    effects = readings @ (products * apart / apart.sum()) @ readings.T
+    return readings @ readings.T / (len(cells) - 1), effects

@@ -6,9 +6,8 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from geoinv.cokriging.candidate_covariances import exact_covariances
 from geoinv.cokriging.conditional import Conditional
-from geoinv.cokriging.functionals import Fields, Rows
+from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, condition
@@ -17,6 +16,8 @@ from geoinv.cokriging.system import System
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
+from geoinv.runtime.progress import task
+from geoinv.runtime.threads import spans
 
 # Exact readings count as reproduced to this share of the largest reading.
 _EXACT_TOLERANCE = 1e-5
@@ -95,13 +96,28 @@ class FactoredConditional(Conditional):
     def covariances(
         self, query: Observations, term: Term | None, name: str, weights: Array
     ) -> tuple[Array, Array]:
-        """Return the two matrices of `candidate_covariances`, exactly if they fit in memory."""
+        """Return the two matrices of `Distribution.covariances`, exactly if they fit in memory."""
         fits = 16 * len(query) * np.count_nonzero(weights) < self.resources.budget
         system = self.solver.system
         if not (fits and isinstance(system, System)):
             return super().covariances(query, term, name, weights)
-        rows, design = self.problem.placed(query, term)
-        return exact_covariances(self.solver, system, rows, design, name, weights)
+        problem = self.problem
+        placed, design = problem.placed(query, term)
+        region = np.flatnonzero(weights)
+        readings = np.empty((placed.count, placed.count))
+        with_cells = np.empty((placed.count, len(region)))
+        with task("Candidates", placed.count) as advance:
+            for rows in spans(placed.count, self.solver.block):
+                cross, _ = self.solver.cross_covariance(placed, rows)
+                kriging, multipliers = system.kriging_weights(cross, design[rows].toarray())
+                fields = placed.cross(problem.covariance, rows)
+                for other in problem.prior.properties:
+                    fields.setdefault(other, np.zeros((len(cross), problem.mesh.size)))
+                self.solver.add_spread(-kriging, fields)
+                readings[:, rows] = placed.of_cells(fields, WORKSPACE) - design @ multipliers
+                with_cells[rows] = fields[name][:, region] * np.sqrt(weights[region])
+                advance(len(cross))
+        return (readings + readings.T) / 2, with_cells @ with_cells.T
 
     def leave_out(self, groups: Array | None = None, resample: bool = False) -> LeftOut:
         """Predict each reading, or each group of equal labels, from all the others.

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from geoinv.cokriging import Problem
+from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.structure import metric_of
 from geoinv.errors import ConvergenceError, InputError
 from geoinv.mesh import Mesh
-from geoinv.multiscale.scales import Fields, Scales
+from geoinv.multiscale.scales import Scales
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import conjugate_gradients
 from geoinv.numerics.vecchia import inverse_root

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geoinv.cokriging.functionals import Fields
 from geoinv.covariance import FieldCovariance, Prior
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
@@ -11,8 +12,6 @@ from geoinv.numerics.arrays import Array, as_floats, as_triple
 
 # The axes of `_by_block` that count the prisms within a block.
 _WITHIN_BLOCK = (-5, -3, -1)
-
-Fields = dict[str, Array]
 
 
 def _as_factors(mesh: Mesh, stated: ArrayLike) -> Array:

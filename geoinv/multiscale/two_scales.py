@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.cokriging import Problem, conditional_of
+from geoinv.cokriging.functionals import WORKSPACE, Fields
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.realizations import draw_noise
 from geoinv.covariance import Prior
@@ -18,7 +19,7 @@ from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
-from geoinv.multiscale.scales import Fields, Scales
+from geoinv.multiscale.scales import Scales
 from geoinv.numerics.arrays import Array, as_draws
 from geoinv.numerics.streams import Stream, resolve_seed
 from geoinv.observations import CellValues, Observations, Samples
@@ -28,8 +29,6 @@ from geoinv.runtime.threads import spans
 
 # Realizations are drawn in batches of about so many values for each property.
 _BATCH_VALUES = 30_000_000
-# The bytes of G that are held at a time while drawn ground is surveyed.
-_WORKSPACE = 64_000_000
 
 
 class _Draws(NamedTuple):
@@ -120,7 +119,7 @@ class BlockInversion:
 
         error = np.concatenate([of_blocks.error, of_samples.error if of_samples else []])
         noise = draw_noise(error, seed, realizations)
-        data = of_blocks.observe(blocks, {}, _WORKSPACE) + noise[: of_blocks.count]
+        data = of_blocks.observe(blocks, {}, WORKSPACE) + noise[: of_blocks.count]
         samples = noise[of_blocks.count :]
         if of_samples:
             samples = samples + of_samples.observe(prisms, points, 0)
