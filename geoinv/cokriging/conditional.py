@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from geoinv.cokriging.distribution import sampled_covariances
-from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, StateContribution
 from geoinv.cokriging.solver import Solver
+from geoinv.kernels.rows import WORKSPACE
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 from geoinv.runtime.progress import task

@@ -5,10 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from geoinv.cokriging.functionals import WORKSPACE, Fields
+from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.leaving_out import LeftOut
 from geoinv.cokriging.problem import Problem, Term
 from geoinv.cokriging.realizations import Batch
+from geoinv.kernels.rows import WORKSPACE
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 from geoinv.runtime.checkpoints import Checkpoints

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from geoinv.cokriging.conditional import Conditional
-from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.leaving_out import LeftOut, left_out
 from geoinv.cokriging.problem import Term
 from geoinv.cokriging.realizations import Batch, BatchRequest, Drawer, condition
 from geoinv.cokriging.solver import FactoredSolver
 from geoinv.cokriging.system import System
 from geoinv.errors import InputError
+from geoinv.kernels.rows import WORKSPACE
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
 from geoinv.runtime.progress import task

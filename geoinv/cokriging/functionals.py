@@ -13,8 +13,7 @@ from geoinv.covariance.sparse import points_to_cells
 from geoinv.errors import InputError
 from geoinv.kernels import PrismRows
 from geoinv.kernels.convolution import RADII
-from geoinv.kernels.linear_map import Sensitivity
-from geoinv.kernels.rows import convolved
+from geoinv.kernels.rows import Sensitivity, convolved
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array
@@ -30,9 +29,7 @@ _HEAVY = 1e10
 _STATIONS_AT_ONCE = 20_000
 # A product skips the zeros of one side if at most this share of it is not zero.
 FEW = 0.2
-# The bytes of G that are computed at once for a product, unless a budget says otherwise.
-WORKSPACE = 64_000_000
-# For one field, fewer are quicker, since they stay in the processor's cache.
+# For one field, so few bytes of G at once are quickest, since they stay in the processor's cache.
 _WORKSPACE_OF_ONE = 16_000_000
 
 # For each property, ``(k, size)`` values of cells, or ``(k, points)`` values at points.

@@ -17,7 +17,7 @@ from geoinv.cokriging.functionals import CellRows
 from geoinv.kernels import PrismRows
 from geoinv.kernels.banded import BandedRows
 from geoinv.kernels.demagnetization import total_field
-from geoinv.kernels.linear_map import Sensitivity
+from geoinv.kernels.rows import Sensitivity
 from geoinv.mesh import Mesh
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from geoinv.cokriging.functionals import WORKSPACE, Fields, Rows
+from geoinv.cokriging.functionals import Fields, Rows
 from geoinv.cokriging.problem import Problem
+from geoinv.kernels.rows import WORKSPACE
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.krylov import conjugate_gradients
 

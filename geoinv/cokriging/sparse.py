@@ -11,7 +11,7 @@ from geoinv.cokriging.solver import FactoredSolver
 from geoinv.covariance.sparse import among_points, points_to_cells
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.sparse_cholesky import SparseFactor
+from geoinv.numerics.cholesky import SparseFactor
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
 from geoinv.runtime.threads import spans

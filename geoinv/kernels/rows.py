@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from itertools import permutations
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,13 +11,13 @@ from scipy import sparse
 from geoinv.errors import InputError
 from geoinv.kernels.components import derivatives_of
 from geoinv.kernels.convolution import RADII, ConvolvedRows, Nodes
-from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.prisms import fill_boxes, fill_rows
-from geoinv.kernels.skin import Skin, SkinnedRows
+from geoinv.kernels.skin import Skin
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import metric_edges, skin_of, smallest_cell
 from geoinv.numerics.arrays import Array
+from geoinv.numerics.sparse_products import add_transposed_product
 from geoinv.observations import Magnetic, Survey
 from geoinv.runtime.memory import free_memory
 from geoinv.runtime.progress import task
@@ -26,6 +27,53 @@ from geoinv.runtime.threads import serial_products, shares, spans, thread_count,
 _FEW_STATIONS = 200
 # A profile's cells reach so many times its size along the strike, to each side.
 _ENDLESS = 200
+# The bytes of G that are computed at once for a product, unless a budget says otherwise.
+WORKSPACE = 64_000_000
+
+
+class Sensitivity(Protocol):
+    """The linear map from the cells of one property to some readings, for a batch at a time.
+
+    Every form of G is one, however it is stored or computed.
+    """
+
+    def apply(self, models: Array, workspace: int = 0) -> Array:
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models that are zero in air."""
+
+    def adjoint(self, values: Array) -> Array:
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
+
+
+class SkinnedRows:
+    """Adds a `Skin` to some `rows` of G of its `filled_mesh`. Air is ignored."""
+
+    def __init__(
+        self, rows: Sensitivity, skin: Skin, near: sparse.csr_array, ground: Array
+    ) -> None:
+        self._rows = rows
+        self._ground = ground.ravel()
+        self._tops = skin.tops.ravel()
+        self._near = near[:, self._tops]
+        self._near_by_top = self._near.T.tocsr()
+        self._spread_by_top = skin.spread[:, self._tops].T.tocsr()
+        self._standing = np.unique(self._spread_by_top.indices)
+        self._spread = self._spread_by_top[:, self._standing].T.tocsr()
+
+    def apply(self, models: Array, workspace: int = 0) -> Array:
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models."""
+        tops = models[:, self._tops]
+        filled = add_transposed_product(self._spread_by_top, tops, models * self._ground)
+        return add_transposed_product(self._near_by_top, tops, self._rows.apply(filled))
+
+    def adjoint(self, values: Array) -> Array:
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
+        cells = self._rows.adjoint(values)
+        tops = np.zeros((len(values), len(self._tops)), cells.dtype)
+        add_transposed_product(self._spread, cells[:, self._standing], tops)
+        add_transposed_product(self._near, values, tops)
+        cells *= self._ground
+        cells[:, self._tops] += tops
+        return cells
 
 
 def _second_weights(first: Array, second: Array) -> Array:
@@ -126,7 +174,7 @@ class PrismRows:
         magnitudes = 4 * np.array([np.abs(edges).max() for edges in self.mesh.edges])
         return fill_boxes(offsets, self.weights, smallest_cell(self.mesh), magnitudes)
 
-    def apply(self, models: Array, workspace: int = 64_000_000) -> Array:
+    def apply(self, models: Array, workspace: int = WORKSPACE) -> Array:
         """Return the ``(k, n)`` readings of ``(k, cells)`` models, within `workspace` bytes."""
         count = len(self.stations)
         size = self.mesh.size
@@ -146,11 +194,11 @@ class PrismRows:
             thread_map(fill, shares(count))
         return result.T
 
-    def adjoint(self, values: Array, workspace: int = 64_000_000) -> Array:
+    def adjoint(self, values: Array) -> Array:
         """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
         size = self.mesh.size
         cells = np.zeros((len(values), size))
-        for rows in spans(len(self.stations), max(workspace // (8 * size), 1)):
+        for rows in spans(len(self.stations), WORKSPACE // (8 * size)):
             cells += values[:, rows] @ self.fill(rows, np.empty((rows.stop - rows.start, size)))
         return cells
 

@@ -12,12 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import map_coordinates
 
-from geoinv.kernels.linear_map import Sensitivity
 from geoinv.kernels.prisms import single_prisms
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import skin_of, top_layers
 from geoinv.numerics.arrays import Array
-from geoinv.numerics.sparse_products import add_transposed_product
 from geoinv.runtime.threads import spans, thread_map
 
 # So many columns on each side of a station's own are near it.
@@ -179,35 +177,3 @@ class Skin:
         rows[:, self.tops.ravel()] += afar
         entries = near.tocoo()
         rows[entries.row, entries.col] += entries.data
-
-
-class SkinnedRows:
-    """Adds a `Skin` to some `rows` of G of its `filled_mesh`. Air is ignored."""
-
-    def __init__(
-        self, rows: Sensitivity, skin: Skin, near: sparse.csr_array, ground: Array
-    ) -> None:
-        self._rows = rows
-        self._ground = ground.ravel()
-        self._tops = skin.tops.ravel()
-        self._near = near[:, self._tops]
-        self._near_by_top = self._near.T.tocsr()
-        self._spread_by_top = skin.spread[:, self._tops].T.tocsr()
-        self._standing = np.unique(self._spread_by_top.indices)
-        self._spread = self._spread_by_top[:, self._standing].T.tocsr()
-
-    def apply(self, models: Array, workspace: int = 0) -> Array:
-        """Return the ``(k, n)`` readings of ``(k, cells)`` models."""
-        tops = models[:, self._tops]
-        filled = add_transposed_product(self._spread_by_top, tops, models * self._ground)
-        return add_transposed_product(self._near_by_top, tops, self._rows.apply(filled))
-
-    def adjoint(self, values: Array) -> Array:
-        """Return the ``(k, cells)`` products of ``(k, n)`` values with G."""
-        cells = self._rows.adjoint(values)
-        tops = np.zeros((len(values), len(self._tops)), cells.dtype)
-        add_transposed_product(self._spread, cells[:, self._standing], tops)
-        add_transposed_product(self._near, values, tops)
-        cells *= self._ground
-        cells[:, self._tops] += tops
-        return cells

@@ -8,10 +8,18 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 
 from geoinv.errors import InputError, warn
-from geoinv.mesh.data import Located, Surveyed, is_survey, surveys_among
 from geoinv.mesh.edges import deepened, plan_edges, profile_edges, vertical_edges
 from geoinv.mesh.ground import assumed_ground, check_ground, fitted_top
-from geoinv.mesh.layout import Layout, far_rows, in_borehole
+from geoinv.mesh.layout import (
+    Layout,
+    Located,
+    Surveyed,
+    far_outside,
+    far_rows,
+    in_borehole,
+    is_survey,
+    surveys_among,
+)
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, as_number, as_triple
@@ -40,8 +48,6 @@ _CRUST = 40_000.0
 _FEWEST_LAYERS = 4
 # It reaches this many times as deep as the deepest sample.
 _BEYOND_SAMPLES = 1.2
-# Samples are far if they lie outside the surveys by this many times their width.
-_FAR_IN_WIDTHS = 2
 # Stations that span so many times more in height than in plan may have x and y in another unit.
 _STEEPEST = 10
 _ROUND_SIZES = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
@@ -132,9 +138,7 @@ def _far_from_surveys(points: Array, surveys: list[Surveyed]) -> Array:
     surveyed = np.vstack([survey.stations[:, :2] for survey in surveys])
     low = surveyed.min(axis=0)
     high = surveyed.max(axis=0)
-    width = (high - low).max() or np.inf
-    outside = np.maximum(low - points[:, :2], points[:, :2] - high)
-    return outside.max(axis=1) > _FAR_IN_WIDTHS * width
+    return far_outside(points[:, :2], low, high) & (high > low).any()
 
 
 def _check_together(sets: list[Located]) -> None:

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, warn
-from geoinv.mesh.data import Located, Surveyed, surveys_among
-from geoinv.mesh.layout import covers_area, in_borehole
+from geoinv.mesh.layout import Located, Surveyed, covers_area, in_borehole, surveys_among
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number
 

@@ -1,6 +1,8 @@
 """How stations lie: over an area, along a line or a hole, in clusters, or far from the others."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol, cast
 
 import numpy as np
 from scipy import ndimage
@@ -26,7 +28,7 @@ _AREAL_WIDTH = 0.05
 _AREAL_SLOPE = 0.35
 # That holds for over this share of its stations.
 _AREAL_GENTLE = 0.7
-# A few stations are far if they lie outside all the others by this many times their width.
+# Places are far if they lie outside all the others by this many times their width.
 _FAR_IN_WIDTHS = 2.0
 # So many stations are few, in a survey of any size.
 _FEW = 3
@@ -36,6 +38,43 @@ _FEW_SHARE = 0.01
 _FEWEST_IN_HOLE = 3
 # The steps from a station in a hole to its two neighbours are in line if their cosine passes this.
 _IN_LINE = 0.97
+
+
+class Located(Protocol):
+    """What the design of a mesh needs to know of observations, whose classes lie above it."""
+
+    @property
+    def name(self) -> str | None:
+        """What messages call the set."""
+
+    @property
+    def locations(self) -> Array:
+        """``(n, 3)`` places, in metres."""
+
+    def name_rows(self, rows: Array) -> str:
+        """Return some rows as a message names them."""
+
+
+class Surveyed(Located, Protocol):
+    """A survey of gravity or magnetics."""
+
+    @property
+    def stations(self) -> Array:
+        """``(n, 3)`` places of the sensor, in metres."""
+
+    @property
+    def property(self) -> str:
+        """The property of the ground that the survey sees."""
+
+
+def is_survey(item: object) -> bool:
+    """Tell whether some observations were made at stations, and not in the ground."""
+    return hasattr(item, "stations")
+
+
+def surveys_among(sets: Iterable[Located]) -> list[Surveyed]:
+    """Return those of some sets that are surveys."""
+    return [cast(Surveyed, item) for item in sets if is_survey(item)]
 
 
 def in_borehole(stations: Array) -> Array:
@@ -73,7 +112,8 @@ def covers_area(stations: Array) -> bool:
     return bool(minor > _AREAL_WIDTH * major and gentle.mean() > _AREAL_GENTLE)
 
 
-def _far_outside(places: Array, low: Array, high: Array) -> Array:
+def far_outside(places: Array, low: Array, high: Array) -> Array:
+    """Tell which ``(n, 2)`` places lie far outside the rectangle between two corners."""
     outside = np.maximum(low - places, places - high).max(axis=1)
     return outside > _FAR_IN_WIDTHS * (high - low).max()
 
@@ -86,14 +126,14 @@ def far_rows(points: Array) -> Array:
     few = min(few, len(points) // 8)
     ends = [few, -few - 1]
     low, high = np.partition(places, ends, axis=0)[ends]
-    far = _far_outside(places, low, high)
+    far = far_outside(places, low, high)
     if not far.any() or np.array_equal(low, high):
         return none
     # Stations that thin out towards a distant base are no slips, and neither is a cluster.
     if len(Layout.of(points).groups) > 1:
         return none
     rest = places[~far]
-    return _far_outside(places, rest.min(axis=0), rest.max(axis=0))
+    return far_outside(places, rest.min(axis=0), rest.max(axis=0))
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from geoinv.errors import InputError, require
-from geoinv.mesh.data import Located
 from geoinv.mesh.design import design_mesh
+from geoinv.mesh.layout import Located
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.topography import Surface, Topography
 from geoinv.numerics.arrays import Array, Immutable, as_finite, as_floats, as_points, as_triple

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
-from geoinv.mesh.data import Surveyed, is_survey
 from geoinv.mesh.interpolation import HeightGrid, Triangles, grid_of
-from geoinv.mesh.layout import Layout
+from geoinv.mesh.layout import Layout, Surveyed, is_survey
 from geoinv.mesh.profile import Profile
 from geoinv.numerics.arrays import Array, as_number, as_points
 

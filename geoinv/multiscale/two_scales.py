@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.cokriging import Problem, conditional_of
-from geoinv.cokriging.functionals import WORKSPACE, Fields
+from geoinv.cokriging.functionals import Fields
 from geoinv.cokriging.problem import check_data
 from geoinv.cokriging.realizations import draw_noise
 from geoinv.covariance import Prior
 from geoinv.covariance.labelled import cell_dataset
 from geoinv.covariance.simulation import Simulator
 from geoinv.errors import InputError
+from geoinv.kernels.rows import WORKSPACE
 from geoinv.mesh import Mesh
 from geoinv.multiscale.downscaling import Downscaler
 from geoinv.multiscale.kriging import fixed_blocks, kriged_dataset
