@@ -220,7 +220,7 @@ class Assembly:
         return self._against_few(cross, index, name, stop)
 
     def _against_few(self, few: sparse.csr_array, index: int, name: str, stop: int | None) -> Array:
-        """Do as `_against` for samples that covary with few cells. Only those enter the product."""
+        """Return a term's covariances with samples, from only the few cells that those reach."""
         other = self.problem.terms[index].functional
         if not other.dense:
             return (few @ other.blocks[name].matrix.T).toarray()[:, :stop]

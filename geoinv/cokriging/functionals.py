@@ -100,7 +100,7 @@ class Rows:
         return self.of_cells(batch, _WORKSPACE_OF_ONE)[:, 0]
 
     def of_stores(self, stores: Mapping[str, Iterable[Array]]) -> Array:
-        """Do as `of_cells` for fields that yield their rows one by one, as a `RowStore` does."""
+        """Return the ``(n, k)`` readings of fields that come one by one, as from a `RowStore`."""
         parts = (self._one_by_one(block, stores[name]) for name, block in self.blocks.items())
         return reduce(np.add, parts)
 

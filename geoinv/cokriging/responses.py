@@ -114,7 +114,7 @@ class CompressedRows:
         self._matrix = ThinProducts(np.hstack(parts), rounded=True)
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
-        """Do as `Sensitivity.apply`."""
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models, over their noise."""
         grids = models.reshape(len(models), *self._shape)
         short = np.empty((len(models), self._matrix.shape[1]), np.float32)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
@@ -122,7 +122,7 @@ class CompressedRows:
         return self._matrix.apply(short)
 
     def adjoint(self, values: Array) -> Array:
-        """Do as `Sensitivity.adjoint`."""
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with these rows."""
         short = self._matrix.adjoint(values)
         grids = np.zeros((len(values), *self._shape), np.float32)
         for layer, (basis, columns) in enumerate(zip(self._bases, self._columns, strict=True)):
@@ -141,11 +141,11 @@ class WeightedCellRows:
         self._transpose = self._matrix.T.tocsr()
 
     def apply(self, models: Array, workspace: int = 0) -> Array:
-        """Do as `Sensitivity.apply`."""
+        """Return the ``(k, n)`` readings of ``(k, cells)`` models, over their noise."""
         return (self._matrix @ models[:, self._used].T).T
 
     def adjoint(self, values: Array) -> Array:
-        """Do as `Sensitivity.adjoint`."""
+        """Return the ``(k, cells)`` products of ``(k, n)`` values with these rows."""
         out = np.zeros((len(values), self._size), np.float32)
         out[:, self._used] = (self._transpose @ values.T).T
         return out

@@ -141,7 +141,7 @@ class System:
         return weights, np.linalg.solve(self._to_basis, multipliers)
 
     def prediction_reduction(self, cross: Array, design: Array) -> Array:
-        """Do as `reduction` for readings: ``(k, n)`` covariances, ``(k, m)`` trend columns."""
+        """Return the variance removed from readings of ``(k, n)`` `cross`, ``(k, m)`` `design`."""
         whitened = self.whiten(cross.T)
         if not design.size:
             return self.reduction(whitened)

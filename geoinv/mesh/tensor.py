@@ -295,7 +295,7 @@ class Mesh(Immutable):
         return map_at(self, self.surface, places)
 
     def holding(self, points: Array) -> Array:
-        """Do as `locate`, but give a point between the cells and the true ground the top cell."""
+        """Return the flat index of each point's cell. Top cells reach up to the true ground."""
         if self._surface is None:
             return self.locate(points)
         columns = self.locate_columns(points)
