@@ -39,7 +39,9 @@ class Batch:
     def single(self, number: int, precision: type) -> "Batch":
         """Return a copy of the realization of some number, with cells of some precision."""
         row = [number - self.numbers.start]
-        fields = {name: values[row].astype(precision) for name, values in self.fields.items()}
+        fields: Fields = {
+            name: values[row].astype(precision) for name, values in self.fields.items()
+        }
         return Batch(range(number, number + 1), fields, self.readings[:, row], self.trends[:, row])
 
 
