@@ -16,7 +16,7 @@ from geoinv.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-Folder = Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")]
+_OUTPUT = typer.Option("-o", "--output", help="The folder for the results.")
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +54,7 @@ def demo(
     name: Annotated[
         str, typer.Argument(help="synthetic (offline), raglan or laguna-del-maule.")
     ] = "synthetic",
-    output: Folder = Path("geoinv-demo"),
+    output: Annotated[Path, _OUTPUT] = Path("geoinv-demo"),
     overwrite: flags.Overwrite = False,
     quiet: flags.Quiet = False,
 ) -> None:
@@ -70,9 +70,7 @@ def demo(
 @flags.with_flags(RUN_OPTIONS)
 def invert(
     files: Annotated[list[Path], typer.Argument(help="Survey files, or one job.toml.")],
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="The folder for the results.")
-    ] = None,
+    output: Annotated[Path | None, _OUTPUT] = None,
     *,
     options: dict[str, Any],
     scheduler: Annotated[str | None, flags.flag("Run", "The address of a Dask scheduler.")] = None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.flags import READING, check_free, flag, run_options, with_flags
+from geoinv.cli.flags import READING, check_outputs, flag, run_options, with_flags
 from geoinv.cli.messages import ORIGIN, describe, say
 from geoinv.errors import InputError
 from geoinv.job.options import survey_job
@@ -35,7 +35,7 @@ def forward(
     job = survey_job([survey], options, ORIGIN)
     from geoinv.job.modelling import predict_files
 
-    check_free(overwrite, [mesh, model, survey], output)
+    check_outputs(overwrite, [mesh, model, survey], output)
     table = predict_files(mesh, model, job, model_units, output, demagnetize)
     if output is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
@@ -79,7 +79,7 @@ def layer(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Grid, continue, reduce to the pole or differentiate a survey, by an equivalent layer."""
-    check_free(overwrite, files, output, save)
+    check_outputs(overwrite, files, output, save)
     job = survey_job(files, options | {"regional": regional}, ORIGIN)
     if up is not None and height is not None:
         raise InputError("Give --up or --height, not both.")

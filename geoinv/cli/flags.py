@@ -9,12 +9,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from geoinv.cli.words import FORMS
 from geoinv.errors import InputError
-from geoinv.job.option import Form, Option
 from geoinv.job.options import RUN_OPTIONS, Declared
 
-BOX = "WEST EAST SOUTH NORTH"
 # The options on how a survey's file is read.
 READING = (
     "kind",
@@ -68,13 +65,14 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _parameter(name: str, option: Option, form: Form) -> inspect.Parameter:
+def _parameter(name: str, declared: Declared) -> inspect.Parameter:
+    option, form, _ = declared
     spelling = flag_of(name)
-    if form is Form.ON_OR_OFF:
+    if form.is_negatable:
         spelling += f"/{flag_of(f'no_{name}')}"
-    placeholder = BOX if form is Form.BOX else option.placeholder
-    declared = flag(option.group, option.help, spelling, metavar=placeholder)
-    annotation = Annotated[FORMS[form].typer_type | None, declared]  # type: ignore[valid-type]
+    placeholder = option.placeholder or form.placeholder
+    described = flag(option.group, option.help, spelling, metavar=placeholder)
+    annotation = Annotated[form.typer_type | None, described]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -96,7 +94,7 @@ def with_flags(
             options = {}
             for name, item in declared.items():
                 value = arguments.pop(name)
-                convert = FORMS[item.form].convert
+                convert = item.form.convert
                 if value not in (None, []):
                     options[name] = convert(flag_of(name), value) if convert else value
             command(**arguments, options=options)
@@ -104,9 +102,7 @@ def with_flags(
         parameters = []
         for parameter in inspect.signature(command).parameters.values():
             if parameter.name == "options":
-                parameters += [
-                    _parameter(name, item.option, item.form) for name, item in declared.items()
-                ]
+                parameters += [_parameter(name, item) for name, item in declared.items()]
             else:
                 parameters.append(parameter)
         with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -116,7 +112,7 @@ def with_flags(
     return decorate
 
 
-def check_free(overwrite: bool, inputs: Iterable[Path], *outputs: Path | None) -> None:
+def check_outputs(overwrite: bool, inputs: Iterable[Path], *outputs: Path | None) -> None:
     """Refuse outputs that would replace an input, each other, or unasked any file."""
     taken = {path.resolve() for path in inputs}
     for path in filter(None, outputs):

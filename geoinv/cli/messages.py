@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from geoinv.cli.flags import flag_of
 from geoinv.errors import ConvergenceError, InputError
 from geoinv.job.option import spelling_with
 
@@ -33,7 +34,7 @@ def _show_warning(message: Warning | str, *details: object, **options: object) -
 
 
 def _as_flag(name: str, value: str | None) -> str:
-    flag = "-o" if name == "output" else f"--{name.replace('_', '-')}"
+    flag = "-o" if name == "output" else flag_of(name)
     return flag if value is None else f"{flag} {value}"
 
 

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.flags import BOX, Result, check_free, flag, flag_of, run_options, with_flags
+from geoinv.cli.flags import Result, check_outputs, flag, flag_of, run_options, with_flags
 from geoinv.cli.messages import ORIGIN, say
 from geoinv.errors import InputError
+from geoinv.job.forms import BOX
 from geoinv.job.options import PLAN_OPTIONS, survey_job, with_plan
 
 # The options of a plan that stations share with holes.
@@ -43,7 +44,7 @@ def plan(
     by: Annotated[str | None, flag("Stations", "station (the default) or line.")] = None,
     within: Annotated[
         tuple[float, float, float, float] | None,
-        flag("Stations", "The area whose uncertainty is to fall.", metavar=BOX),
+        flag("Stations", "The area whose uncertainty is to fall.", metavar=BOX.placeholder),
     ] = None,
     name: Annotated[str | None, flag("Stations", "The inverted survey that they continue.")] = None,
     overwrite: flags.Overwrite = False,
@@ -68,7 +69,7 @@ def plan(
     folder = output or run_folder / "plan"
     files = planning.STATION_FILES if candidates else planning.HOLE_FILES
     inputs = filter(None, (result, options.get("collars"), options.get("holes"), candidates))
-    check_free(overwrite, inputs, *(folder / file for file in files))
+    check_outputs(overwrite, inputs, *(folder / file for file in files))
     posterior = load_posterior(result)
     if candidates:
         section = survey_job([candidates], of_file, ORIGIN).survey[0]

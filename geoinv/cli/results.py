@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from geoinv.cli import flags
-from geoinv.cli.flags import Result, check_free, flag
+from geoinv.cli.flags import Result, check_outputs, flag
 from geoinv.cli.messages import say
-from geoinv.cli.words import numbers
 from geoinv.errors import InputError, warn
+from geoinv.job.forms import numbers
 
 Cutoff = Annotated[
     str | None, flag("Ore", "In kg/m³ or SI; negative for a low. By default the run's own.")
@@ -48,7 +48,7 @@ def report(
     contrasts = _contrasts(cutoff)
     output = output or report_path(result, rock or cutoff)
     _check_suffix(output, ".html", ".htm")
-    check_free(overwrite, [result], output)
+    check_outputs(overwrite, [result], output)
     posterior = with_holes(load_posterior(result), result, holes)
     with still_the_runs(output):
         written = posterior.report(
@@ -71,7 +71,7 @@ def compare(
     from geoinv.report.comparison import Comparison, names_of
 
     _check_suffix(output, ".html", ".htm")
-    check_free(overwrite, results, output)
+    check_outputs(overwrite, results, output)
     comparison = Comparison(list(map(load_posterior, results)), names_of(results))
     comparison.write_page(output)
     for line in comparison.sentences():
@@ -163,7 +163,7 @@ def view(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Show a result in 3D."""
-    check_free(overwrite, [result], png, html)
+    check_outputs(overwrite, [result], png, html)
     _check_suffix(png, ".png")
     _check_suffix(html, ".html", ".htm")
     from geoinv.job import viewing

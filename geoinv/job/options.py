@@ -1,14 +1,15 @@
 """Laying options over a job. Each is declared once, on its key in the schema."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoinv.errors import InputError, check_choice, listing, warn
-from geoinv.job.option import Form, Option, form_of, spelled
-from geoinv.job.schema import Job, PlanSection, read_job, validate_job
+from geoinv.job.forms import NAMED_NUMBERS, NUMBERS, Form, form_of
+from geoinv.job.option import Option, spelled
+from geoinv.job.schema import Job, read_job, validate_job
 from geoinv.job.section import Section, sections_in
 
 
@@ -20,21 +21,19 @@ class Declared(NamedTuple):
     keys: tuple[str, ...] = ()
 
 
-def _declared_in(section: type[Section], tables: tuple[str, ...]) -> Iterator[tuple[str, Declared]]:
-    for key, field in section.model_fields.items():
-        for option in field.metadata:
-            if isinstance(option, Option):
-                form = option.form or form_of(field.annotation)
-                yield option.name or key, Declared(option, form, (*tables, key))
-
-
-def _options_of_tables(*places: tuple[str, ...]) -> dict[str, Declared]:
-    options: dict[str, Declared] = {}
-    for tables in places:
+def _declared_in(*places: str) -> dict[str, Declared]:
+    """Return the options of some tables, each named as in a job file. The top one has no name."""
+    options = {}
+    for place in places:
+        tables = place.split(".") if place else []
         section: type[Section] = Job
         for table in tables:
             section = next(sections_in(section.model_fields[table].annotation))
-        options.update(_declared_in(section, tables))
+        for key, field in section.model_fields.items():
+            for option in field.metadata:
+                if isinstance(option, Option):
+                    form = option.form or form_of(field.annotation)
+                    options[option.name or key] = Declared(option, form, (*tables, key))
     return options
 
 
@@ -42,28 +41,28 @@ def _options_of_tables(*places: tuple[str, ...]) -> dict[str, Declared]:
 _SHORTCUTS = {
     "cover": Declared(
         Option("Ground", "Bodies under a cover of this thickness in metres: LOW,HIGH."),
-        Form.NUMBERS,
+        NUMBERS,
     ),
     "basement": Declared(
-        Option("Ground", "Seek only the depth to basement, within LOW,HIGH metres."), Form.NUMBERS
+        Option("Ground", "Seek only the depth to basement, within LOW,HIGH metres."), NUMBERS
     ),
     "cover_contrast": Declared(
         Option("Ground", "Of that cover or fill. Repeatable.", placeholder="PROPERTY=LOW,HIGH"),
-        Form.NAMED_NUMBERS,
+        NAMED_NUMBERS,
     ),
     "logs": Declared(
         Option(
             "Ground", "Vertical holes, logged as host, bodies or cover.", placeholder="LOGS COLLARS"
         ),
-        Form.TWO_FILES,
+        Form(tuple[Path, Path]),
     ),
 }
 RUN_OPTIONS = {
-    **_options_of_tables(("survey",), ("mesh",), (), ("bodies",)),
+    **_declared_in("survey", "mesh", "", "bodies"),
     **_SHORTCUTS,
-    **_options_of_tables(("prior", "covariance"), ("fit",), ("output",), ("report",), ("solver",)),
+    **_declared_in("prior.covariance", "fit", "output", "report", "solver"),
 }
-PLAN_OPTIONS = dict(_declared_in(PlanSection, ("plan",)))
+PLAN_OPTIONS = _declared_in("plan")
 
 
 def _plain(value: Any) -> Any:

@@ -14,7 +14,8 @@ from pydantic import (
 )
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, listing, suggestion
-from geoinv.job.option import Form, Option
+from geoinv.job.forms import ANGLES_OR_WORD, BOUNDS, Form
+from geoinv.job.option import Option
 from geoinv.job.section import (
     File,
     Lengths,
@@ -75,9 +76,7 @@ class DataSection(Section):
     decimal: Annotated[str | None, Option("Data", "The decimal mark, if it is in doubt.")] = None
     missing: Annotated[
         float | list[float] | None,
-        Option(
-            "Data", "A further value that means no data. Repeatable.", form=Form.REPEATED_NUMBER
-        ),
+        Option("Data", "A further value that means no data. Repeatable.", form=Form(list[float])),
     ] = None
 
 
@@ -96,11 +95,14 @@ class SurveySection(DataSection):
         Option("Data", "Set misplaced stations, repeats and spikes aside."),
     ] = None
     above_ground: Annotated[
-        bool | None, Option("Data", "The file's z is the height over the topography.", form=Form.ON)
+        bool | None,
+        Option("Data", "The file's z is the height over the topography.", form=Form(bool)),
     ] = None
     free_air: Annotated[
         bool | None,
-        Option("Data", "The readings are absolute gravity: take normal gravity off.", form=Form.ON),
+        Option(
+            "Data", "The readings are absolute gravity: take normal gravity off.", form=Form(bool)
+        ),
     ] = None
     terrain_density: Annotated[
         float | Literal["estimate"] | None,
@@ -119,7 +121,7 @@ class SurveySection(DataSection):
         Option(
             "Data",
             "The inducing field.",
-            form=Form.THREE_NUMBERS,
+            form=Form(tuple[float, float, float]),
             placeholder="NT INCLINATION DECLINATION",
         ),
     ] = None
@@ -128,7 +130,7 @@ class SurveySection(DataSection):
         Option(
             "Data",
             "Two angles, 'induced' or 'unknown'. By default invert tests for remanence.",
-            form=Form.ANGLES_OR_WORD,
+            form=ANGLES_OR_WORD,
             placeholder="INCLINATION DECLINATION",
         ),
     ] = None
@@ -445,7 +447,7 @@ class Job(Section):
         Option(
             "Ground",
             "Each end a contrast (kg/m³, SI), a UBC model or 'none'. Repeatable.",
-            form=Form.BOUNDS,
+            form=BOUNDS,
             placeholder="PROPERTY LOWER UPPER",
         ),
     ] = {}

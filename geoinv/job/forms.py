@@ -1,11 +1,12 @@
-"""From the words that follow a flag to the value of its option."""
+"""The forms in which an option is written after its flag, and how each becomes a value."""
 
+import datetime
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from geoinv.errors import InputError
-from geoinv.job.option import Form
 
 
 def numbers(name: str, text: str) -> float | list[float]:
@@ -65,29 +66,54 @@ def _angles_or_word(name: str, text: str) -> str | list[float | str]:
     return angles
 
 
-class Reading(NamedTuple):
-    """The type that Typer reads, and what makes an option's value of that and the flag's name."""
+class Form(NamedTuple):
+    """The type that Typer reads, and what makes an option's value of that and the flag's name.
+
+    A flag that `is_negatable` has a twin that starts with ``--no-``.
+    """
 
     typer_type: Any
     convert: Callable[[str, Any], object] | None = None
+    placeholder: str | None = None
+    is_negatable: bool = False
 
 
-FORMS = {
-    Form.TEXT: Reading(str),
-    Form.NUMBER: Reading(float),
-    Form.COUNT: Reading(int),
-    Form.FILE: Reading(Path),
-    Form.ON: Reading(bool),
-    Form.ON_OR_OFF: Reading(bool),
-    Form.NUMBERS: Reading(str, numbers),
-    Form.NUMBER_OR_WORD: Reading(str, _number_or_word),
-    Form.WORDS: Reading(str, _words),
-    Form.REPEATED_NUMBER: Reading(list[float]),
-    Form.THREE_NUMBERS: Reading(tuple[float, float, float]),
-    Form.BOX: Reading(tuple[float, float, float, float]),
-    Form.TWO_FILES: Reading(tuple[Path, Path]),
-    Form.NAMED_WORDS: Reading(list[str], _named_words),
-    Form.NAMED_NUMBERS: Reading(list[str], _named_numbers),
-    Form.ANGLES_OR_WORD: Reading(str, _angles_or_word),
-    Form.BOUNDS: Reading(list[str], _bounds),
-}
+NUMBERS = Form(str, numbers)
+NAMED_NUMBERS = Form(list[str], _named_numbers)
+ANGLES_OR_WORD = Form(str, _angles_or_word)
+BOUNDS = Form(list[str], _bounds)
+BOX = Form(tuple[float, float, float, float], placeholder="WEST EAST SOUTH NORTH")
+# By the types that a key may have, with ``list`` and ``dict`` for any of those.
+_FORMS = [
+    ({str}, Form(str)),
+    ({str, datetime.date}, Form(str)),
+    ({str, int, float}, Form(str)),
+    ({float}, Form(float)),
+    ({int}, Form(int)),
+    ({Path}, Form(Path)),
+    ({bool}, Form(bool, is_negatable=True)),
+    ({bool, float}, Form(bool, is_negatable=True)),
+    ({float, list}, NUMBERS),
+    ({float, str}, Form(str, _number_or_word)),
+    ({float, str, Path}, Form(str, _number_or_word)),
+    ({str, list}, Form(str, _words)),
+    ({list}, BOX),
+    ({dict}, NAMED_NUMBERS),
+]
+
+
+def _types_in(annotation: Any) -> set[type]:
+    """Return the types that an annotation allows, but for None."""
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        return _types_in(get_args(annotation)[0])
+    if origin in (Union, UnionType):
+        return set().union(*map(_types_in, get_args(annotation)))
+    return {str if origin is Literal else origin or annotation} - {NoneType}
+
+
+def form_of(annotation: Any) -> Form:
+    """Return the usual form of an option, from the annotation of its key."""
+    if annotation == dict[str, str] | None:
+        return Form(list[str], _named_words)
+    return next(form for types, form in _FORMS if types == _types_in(annotation))
