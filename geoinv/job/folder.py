@@ -6,13 +6,14 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import filelock
 
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.text import existing_file
 from geoinv.job.option import spelled
-from geoinv.runtime.atomic import check_folder, check_replaceable, move_in, new_stage, replacing
+from geoinv.runtime.atomic import check_replaceable, move_in, new_stage, staged, write_text
 
 JOB_FILE = "job.toml"
 RESULT_FILE = "result.nc"
@@ -46,76 +47,98 @@ def _digest_of(path: Path) -> str:
     return digest.hexdigest()[:12]
 
 
-def _earlier_run(folder: Path) -> tuple[dict[str, str], str]:
-    """Return the checksums of the files that are as a run wrote them, and that of its data."""
+class _Stamp(NamedTuple):
+    """The checksums that head a resolved job.
+
+    `files` has those of the run's own by name. `data` has one for all readings, and then a
+    ``name=content`` for each other input. The job `is_intact` if nobody has edited it.
+    """
+
+    files: dict[str, str]
+    data: list[str]
+    is_intact: bool = True
+
+    def heading(self, job: str) -> str:
+        """Return the text of a job under this stamp."""
+        names = sorted(self.files.keys() - {JOB_FILE})
+        files = " ".join(f"{name}={self.files[name]}" for name in names)
+        body = f"{_FILES}{files}\n{_DATA}{' '.join(self.data)}\n\n{job}"
+        return f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}"
+
+
+def _stamp_in(folder: Path) -> _Stamp:
+    """Read the stamp of a folder's earlier run. Without one, it is empty."""
     try:
         _, checksum, body = (folder / JOB_FILE).read_text("utf-8").split("\n", 2)
         files, data, _ = body.split("\n", 2)
     except (OSError, ValueError):
-        return {}, ""
+        return _Stamp({}, [], is_intact=False)
     entries = [word.partition("=") for word in files.removeprefix(_FILES).split()]
+    return _Stamp(
+        {name: digest for name, _, digest in entries if name == Path(name).name},
+        data.removeprefix(_DATA).split() if data.startswith(_DATA) else [],
+        is_intact=checksum == _CHECKSUM + _digest(body.encode()),
+    )
+
+
+def _unchanged(folder: Path) -> dict[str, str]:
+    """Return the checksums of the files that are as a run wrote them."""
+    stamp = _stamp_in(folder)
     found = {
         name: digest
-        for name, _, digest in entries
-        if name == Path(name).name
-        and (folder / name).is_file()
-        and _digest_of(folder / name) == digest
+        for name, digest in stamp.files.items()
+        if (folder / name).is_file() and _digest_of(folder / name) == digest
     }
-    if checksum == _CHECKSUM + _digest(body.encode()):
-        found[JOB_FILE] = ""
-    return found, data.removeprefix(_DATA) if data.startswith(_DATA) else ""
+    return found | {JOB_FILE: ""} if stamp.is_intact else found
 
 
 def _move_in(folder: Path) -> None:
-    """Put a finished stage's files in their places. This may be stopped, and begun again.
+    """Put any finished stage's files in their places. This may be stopped, and begun again.
 
     The old result goes first, so that `load` looks for the new one. Only names that a run writes
     are touched.
     """
     stage = folder / _FINISHED
+    if not stage.is_dir():
+        return
     waiting = sorted(stage.iterdir(), key=lambda path: path.name == JOB_FILE)
     outdated = [RESULT_FILE] if stage / RESULT_FILE in waiting else []
     if (stage / JOB_FILE).exists():
         text = (stage / JOB_FILE).read_text("utf-8")
-        earlier, _ = _earlier_run(folder)
+        earlier = _unchanged(folder)
         # The new job may still read a file that the earlier run wrote.
         outdated += [name for name in earlier if name != JOB_FILE and name not in text]
     move_in(waiting, folder, [folder / name for name in outdated])
     shutil.rmtree(stage)
 
 
-def _stamped(text: str, digests: dict[str, str], data: str) -> str:
-    """Head a resolved job with checksums of the run's files, of its data and of itself."""
-    files = " ".join(f"{name}={digests[name]}" for name in sorted(digests) if name != JOB_FILE)
-    body = f"{_FILES}{files}\n{_DATA}{data}\n\n{text}"
-    return f"{_TITLE}{_CHECKSUM}{_digest(body.encode())}\n{body}"
-
-
 @contextmanager
 def still_the_runs(path: Path) -> Iterator[None]:
     """Let a file that a run wrote count as the run's, after the enclosed work has rewritten it."""
-    digests, data = _earlier_run(path.parent)
+    digests = _unchanged(path.parent)
     yield
     if path.name in digests and JOB_FILE in digests:
         job = path.with_name(JOB_FILE)
         *_, text = job.read_text("utf-8").split("\n", 5)
-        with replacing(job) as temporary:
-            temporary.write_text(
-                _stamped(text, digests | {path.name: _digest_of(path)}, data), "utf-8"
-            )
+        stamp = _Stamp(digests | {path.name: _digest_of(path)}, _stamp_in(path.parent).data)
+        write_text(job, stamp.heading(text))
 
 
 def files_of_run(folder: Path) -> list[Path]:
-    """Return the files in a folder that are as its run wrote them."""
-    return [folder / name for name in _earlier_run(folder)[0]]
+    """Return the files that a folder's run wrote beside its job."""
+    return [folder / name for name in _stamp_in(folder).files]
+
+
+def folder_of(result: Path) -> Path:
+    """Return the folder of a result, which is given as its file or as that folder."""
+    return result if result.is_dir() else result.parent
 
 
 def run_file(result: Path, name: str) -> Path | None:
     """Return a file of the run whose folder or ``result.nc`` this is, if there is one."""
-    if not result.is_dir() and result.name != RESULT_FILE:
-        return None
-    path = (result if result.is_dir() else result.parent) / name
-    return path if path.is_file() else None
+    is_of_run = result.is_dir() or result.name == RESULT_FILE
+    path = folder_of(result) / name
+    return path if is_of_run and path.is_file() else None
 
 
 class Folder:
@@ -139,24 +162,19 @@ class Folder:
             for file in self._inputs
             if file not in sources
         )
-        self._data = " ".join([_digest(" ".join(digests).encode()), *sorted(others)])
+        self._data = [_digest(" ".join(digests).encode()), *sorted(others)]
 
-    def _is_other_data(self, data: str) -> bool:
+    def _has_other_data(self) -> bool:
         """Tell whether an earlier run had other readings, or another content in any file."""
-        earlier, present = data.split(), self._data.split()
-        lost = {word.partition("=")[0] for word in earlier[1:] if word not in present}
-        new = {word.partition("=")[0] for word in present[1:] if word not in earlier}
-        return bool(earlier) and (earlier[0] != present[0] or bool(lost & new))
-
-    def _finish(self) -> None:
-        if (self._path / _FINISHED).is_dir():
-            _move_in(self._path)
+        earlier = _stamp_in(self._path).data
+        lost = {word.partition("=")[0] for word in earlier[1:] if word not in self._data}
+        new = {word.partition("=")[0] for word in self._data[1:] if word not in earlier}
+        return bool(earlier) and (earlier[0] != self._data[0] or bool(lost & new))
 
     @contextmanager
     def held(self) -> Iterator[None]:
         """Keep other runs out. The system lets go of the lock if this one is killed."""
         folder = self._path
-        check_folder(folder)
         created = [place for place in (folder, *folder.parents) if not place.exists()]
         lock = filelock.FileLock(folder / _LOCK, timeout=0)
         new_stage(folder).rmdir()
@@ -181,12 +199,11 @@ class Folder:
                 for place in created:
                     place.rmdir()
 
-    def check(self, names: Iterable[str]) -> dict[str, str]:
+    def _check_ours(self, names: Iterable[str]) -> dict[str, str]:
         """Refuse to replace a run on other data, or a file that no run wrote; return the others."""
         folder = self._path
-        check_folder(folder)
-        self._finish()
-        earlier, data = _earlier_run(folder)
+        _move_in(folder)
+        earlier = _unchanged(folder)
         names = {*names, *(path.name for path in folder.glob("prior_*_*.mod"))}
         for file in self._inputs:
             place = folder / file.name
@@ -202,7 +219,7 @@ class Folder:
         foreign = sorted(name for name in names if (folder / name).exists() and name not in earlier)
         if foreign:
             found = f"{listing(foreign)}, which geoinv did not write or which you edited"
-        elif self._is_other_data(data):
+        elif self._has_other_data():
             found = "the result of a run on other data"
         else:
             found = ""
@@ -211,33 +228,35 @@ class Folder:
                 f"{folder} holds {found}. Choose another folder with {spelled('output')}, or pass "
                 f"{spelled('overwrite')}."
             )
-        check_replaceable(folder / name for name in sorted({*names, *earlier}))
         return earlier
+
+    def check(self, names: Collection[str]) -> None:
+        """Refuse before a run starts what would stop it from writing the files of these names."""
+        earlier = self._check_ours(names)
+        check_replaceable(self._path / name for name in sorted({*names, *earlier}))
 
     def _stamp(self, stage: Path) -> None:
         text = (stage / JOB_FILE).read_text("utf-8")
         written = {path.name: _digest_of(path) for path in stage.iterdir()}
         # The job may still read a file that an earlier run wrote.
-        earlier = self.check(written)
+        earlier = self._check_ours(written)
         digests = {name: digest for name, digest in earlier.items() if name in text} | written
-        with replacing(stage / JOB_FILE) as temporary:
-            temporary.write_text(_stamped(text, digests, self._data), "utf-8")
+        write_text(stage / JOB_FILE, _Stamp(digests, self._data).heading(text))
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """Yield an empty folder, whose files replace the earlier run's when it is filled."""
-        stage = new_stage(self._path)
         try:
-            yield stage
-            self._stamp(stage)
-            stage.rename(self._path / _FINISHED)
-            try:
-                self._finish()
-            except (OSError, InputError):
-                # Every file is as it was, so this run has not happened. Its checkpoints stay.
-                (self._path / _FINISHED).rename(stage)
-                raise
+            with staged(self._path) as stage:
+                yield stage
+                self._stamp(stage)
+                stage.rename(self._path / _FINISHED)
+                try:
+                    _move_in(self._path)
+                except (OSError, InputError):
+                    # Every file is as it was, so this run has not happened. Its checkpoints stay.
+                    (self._path / _FINISHED).rename(stage)
+                    raise
         finally:
-            shutil.rmtree(stage, ignore_errors=True)
             # An interruption must not stop a move that has begun.
-            self._finish()
+            _move_in(self._path)

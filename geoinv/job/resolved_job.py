@@ -16,7 +16,7 @@ from geoinv.job.folder import JOB_FILE
 from geoinv.job.schema import DATA_KEYS, Job
 from geoinv.mesh import Mesh
 from geoinv.observations import Magnetic, Survey
-from geoinv.runtime.atomic import replacing
+from geoinv.runtime.atomic import write_text
 
 MESH_FILE = "mesh.msh"
 ACTIVE_FILE = "active.mod"
@@ -86,6 +86,5 @@ def write_resolved(job: Job, posterior: Posterior, stage: Path, folder: Path) ->
     content["solver"]["method"] = posterior.account.solver
     content = {key: value for key, value in content.items() if value}
     text = tomli_w.dumps(content)
-    with replacing(stage / JOB_FILE) as temporary:
-        temporary.write_text(text, "utf-8")
+    write_text(stage / JOB_FILE, text)
     return text

@@ -17,7 +17,7 @@ from geoinv.job.option import spelled
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.plot import scene
 from geoinv.plot.display_fields import FIELDS
-from geoinv.runtime.atomic import replacing
+from geoinv.runtime.atomic import replacing, write_text
 from geoinv.uncertainty.planning.paths import stated_holes
 
 NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
@@ -66,8 +66,7 @@ def view(
     if not scene.has_opengl():
         raise OSError(f"The scene cannot be made, because {NO_OPENGL}.")
     if html:
-        with replacing(html) as temporary:
-            temporary.write_text(build().page(), "utf-8")
+        write_text(html, build().page())
     elif sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise InputError(
             f"There is no display for a window. Write a file with {spelled('png')} or "

@@ -32,7 +32,7 @@ def _largest_file() -> float:
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
-def check_folder(folder: Path) -> None:
+def _check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be made, because a file has its name or that of a parent."""
     for place in (folder, *folder.parents):
         if place.exists() and not place.is_dir():
@@ -61,7 +61,7 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    check_folder(path.parent)
+    _check_folder(path.parent)
     temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name[-_NAME_END:]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -82,6 +82,12 @@ def replacing(path: str | PathLike[str], size: int = 0) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
 
 
+def write_text(path: str | PathLike[str], text: str) -> None:
+    """Write a whole text in UTF-8, or else leave the earlier file."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, "utf-8")
+
+
 def check_replaceable(paths: Iterable[Path]) -> None:
     """Refuse files that another program holds, as Excel and QGIS do on Windows."""
     held = []
@@ -99,7 +105,7 @@ def check_replaceable(paths: Iterable[Path]) -> None:
 
 
 def check_free(paths: Sequence[Path], overwrite: bool, keep: Collection[Path] = ()) -> None:
-    """Refuse to replace files unasked, and those that are held or that are to be kept."""
+    """Refuse to replace files unasked, and those that are to be kept."""
     present = [path for path in paths if path.exists()]
     kept = [path for path in keep if path.exists()]
     if needed := [path for path in present if any(map(path.samefile, kept))]:
@@ -112,7 +118,6 @@ def check_free(paths: Sequence[Path], overwrite: bool, keep: Collection[Path] = 
             f"{listing(path.name for path in present)}: there already. Choose another name, or "
             "pass --overwrite."
         )
-    check_replaceable(present)
 
 
 def new_stage(folder: Path) -> Path:
@@ -120,7 +125,7 @@ def new_stage(folder: Path) -> Path:
 
     `tempfile` would make it private, and on Windows would try without end where it may not write.
     """
-    check_folder(folder)
+    _check_folder(folder)
     of_machine = f"{_STAGE}{zlib.crc32(socket.gethostname().encode()):x}-"
     for other in folder.glob(f"{of_machine}*-*"):
         process = other.name.split("-")[2]
@@ -134,6 +139,16 @@ def new_stage(folder: Path) -> Path:
             f"Nothing can be written in {folder}: {error.strerror}. Choose another folder."
         ) from None
     return stage
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield a `new_stage`, and then remove it with whatever is still in it."""
+    stage = new_stage(folder)
+    try:
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
 
 
 def move_in(files: Sequence[Path], folder: Path, outdated: Sequence[Path] = ()) -> None:
@@ -165,17 +180,15 @@ def move_in(files: Sequence[Path], folder: Path, outdated: Sequence[Path] = ()) 
 @contextmanager
 def all_or_none(folder: Path, overwrite: bool, keep: Collection[Path] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose files move to `folder` once they are all written."""
-    stage = new_stage(folder)
     try:
-        yield stage
-        files = sorted(stage.iterdir())
-        check_free([folder / file.name for file in files], overwrite, keep)
-        move_in(files, folder)
+        with staged(folder) as stage:
+            yield stage
+            files = sorted(stage.iterdir())
+            check_free([folder / file.name for file in files], overwrite, keep)
+            move_in(files, folder)
     except OSError as error:
         reason = str(error.strerror or error).rstrip(".")
         raise OSError(
             f"The files for {folder} could not be written: {reason}. Make room there, or choose "
             "another folder."
         ) from error
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)

@@ -21,7 +21,7 @@ from geoinv.io.text import (
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import check_cell_count
 from geoinv.numerics.arrays import Array
-from geoinv.runtime.atomic import replacing
+from geoinv.runtime.atomic import write_text
 
 # What UBC's programs write in cells above the ground.
 AIR = -100.0
@@ -161,8 +161,7 @@ def write_mesh(path: FilePath, mesh: Mesh) -> None:
     lines = [counts, corner]
     for axis in axes:
         lines.append(" ".join(f"{abs(end - start):f}" for start, end in pairwise(axis)))
-    with replacing(path) as temporary:
-        temporary.write_text("\n".join(lines) + "\n")
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def read_model(path: FilePath, mesh: Mesh, *, property: str | None = None) -> Array:
@@ -212,5 +211,4 @@ def write_model(
     # A true value must not be read back as the mark of air.
     values[values == AIR] = np.nextafter(AIR, 0)
     ordered = np.where(mesh.active, values, AIR)[::-1].transpose(1, 2, 0).ravel()
-    with replacing(path) as temporary:
-        temporary.write_text("\n".join(map(repr, ordered.tolist())) + "\n")
+    write_text(path, "\n".join(map(repr, ordered.tolist())) + "\n")

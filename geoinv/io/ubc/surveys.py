@@ -11,7 +11,7 @@ from geoinv.io.text import FilePath, Lines, content_lines, number_at, to_number
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Magnetic, Survey
 from geoinv.observations.surveys import TOTAL_FIELD_GRADIENTS, direction
-from geoinv.runtime.atomic import replacing
+from geoinv.runtime.atomic import write_text
 
 # UBC's gradients take x north, y east and z down.
 _GRADIENTS = {"xx": "g_nn", "yy": "g_ee", "zz": "g_zz", "xy": "g_en", "xz": "g_nz", "yz": "g_ez"}
@@ -182,5 +182,4 @@ def write_survey(path: FilePath, survey: Survey) -> None:
     if survey.values is not None:
         columns += [part for part in (survey.values, survey.error) if part is not None]
     rows = [" ".join(map(repr, row)) for row in np.column_stack(columns).tolist()]
-    with replacing(path) as temporary:
-        temporary.write_text("\n".join([*header, str(len(survey)), *rows]) + "\n")
+    write_text(path, "\n".join([*header, str(len(survey)), *rows]) + "\n")
