@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -20,7 +21,6 @@ from geoinv.numerics.streams import resolve_seed
 from geoinv.result import LabelledResult
 from geoinv.result.record import Result, StoredRealizations
 from geoinv.runtime.atomic import check_room
-from geoinv.runtime.checkpoints import Checkpoints
 from geoinv.runtime.progress import showing, task
 from geoinv.uncertainty.covers import wells_of
 
@@ -124,12 +124,12 @@ class Posterior(LabelledResult):
         size = 2 * 4 * count * self.mesh.size * len(self.prior.properties)
         check_room(path.parent, size, f"{count:,} realizations")
         # A job keeps its own checkpoints, until all of its files are written.
-        of_this_call = Checkpoints(path.with_name(f".{path.name}.resume"))
+        of_this_call = path.with_name(f".{path.name}.resume")
         kept = self._resources.checkpoints or of_this_call
         with showing(self._resources.progress):
             batches = kept_realizations(self._conditional, seed, count, kept) if count else ()
             write_result(path, self._complete_result(), count, seed, batches)
-        of_this_call.clear()
+        shutil.rmtree(of_this_call, ignore_errors=True)
         self._stored = StoredRealizations(path, seed, self.prior.properties) if count else None
 
     def report(

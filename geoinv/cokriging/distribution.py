@@ -1,6 +1,7 @@
 """What a conditioned ground offers in plain arrays, whether it is Gaussian or sampled."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from geoinv.cokriging.realizations import Batch
 from geoinv.kernels.rows import WORKSPACE
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations
-from geoinv.runtime.checkpoints import Checkpoints
+from geoinv.runtime.checkpoints import Checkpoint
 from geoinv.runtime.threads import spans
 
 
@@ -69,7 +70,7 @@ class Distribution(Protocol):
 
 
 def kept_realizations(
-    ground: Distribution, seed: int, count: int, kept: Checkpoints | None
+    ground: Distribution, seed: int, count: int, kept: Path | None
 ) -> Iterator[Batch]:
     """Return realizations. With checkpoints, first draw those that they lack, then read all.
 
@@ -78,7 +79,7 @@ def kept_realizations(
     if kept is None:
         return ground.realizations(seed, range(count))
     names = ground.problem.prior.properties
-    checkpoint = kept.checkpoint(f"{ground.fingerprint()}-{seed}")
+    checkpoint = Checkpoint(kept / f"{ground.fingerprint()}-{seed}")
     done = next((number for number in range(count) if number not in checkpoint), count)
     for batch in ground.realizations(seed, range(done, count)):
         for row, number in enumerate(batch.numbers):

@@ -1,5 +1,6 @@
 """Running a job, from its files to its folder."""
 
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,7 +32,6 @@ from geoinv.report.page import write_page
 from geoinv.report.rocks import cover_table, well_lines, worse_with_survey
 from geoinv.report.sentences import worth_lines
 from geoinv.report.targets import on_floor, rough_range
-from geoinv.runtime.checkpoints import Checkpoints
 from geoinv.runtime.memory import memory_budget
 from geoinv.runtime.progress import showing, task
 from geoinv.runtime.resources import Resources
@@ -128,7 +128,7 @@ def run_job(
 
     with target.held(), _recording() as warned, showing(progress), _connected(scheduler) as client:
         target.check([*OUTPUTS, *(GEOLOGY_OUTPUTS if job.unit else ()), MESH_FILE, ACTIVE_FILE])
-        checkpoints = Checkpoints(folder / ".resume")
+        checkpoints = folder / ".resume"
         resources = Resources(budget, Workers(client), progress, checkpoints)
         prepared = prepare(job, tell, resources)
         job = prepared.job
@@ -158,7 +158,7 @@ def run_job(
                 posterior.save(stage / "result.nc", realizations=count, seed=job.output.seed)
             with task("Finding targets, and writing the report"):
                 summary = _write_outputs(job, posterior, predictions, plan, stage, folder)
-        checkpoints.clear()
+        shutil.rmtree(checkpoints, ignore_errors=True)
     for line in summary:
         say(line)
 

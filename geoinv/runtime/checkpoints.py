@@ -4,7 +4,6 @@ Chains, tiles and realizations all resume in one way: their pieces are numbered,
 is in its work's `Checkpoint` is read and not computed.
 """
 
-import shutil
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -44,18 +43,3 @@ class Checkpoint:
         """Return a piece that is there."""
         with np.load(self._path(number), allow_pickle=False) as file:
             return dict(file)
-
-
-class Checkpoints:
-    """A folder of the checkpoints of several works."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-
-    def checkpoint(self, key: str) -> Checkpoint:
-        """Return the checkpoint of a work, whose key must tell it from any other."""
-        return Checkpoint(self.folder / key)
-
-    def clear(self) -> None:
-        """Remove the folder."""
-        shutil.rmtree(self.folder, ignore_errors=True)

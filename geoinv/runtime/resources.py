@@ -1,21 +1,22 @@
 """What a run may use. It travels whole, from the user's call down to the solvers."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Self
 
-from geoinv.runtime.checkpoints import Checkpoint, Checkpoints
+from geoinv.runtime.checkpoints import Checkpoint
 from geoinv.runtime.memory import memory_budget
 from geoinv.runtime.workers import Client, Workers
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Bytes of memory, workers, whether to show progress, and where to keep finished work."""
+    """Bytes of memory, workers, whether to show progress, and a folder for finished work."""
 
     budget: int
     workers: Workers = field(default_factory=Workers)
     progress: bool | None = None
-    checkpoints: Checkpoints | None = None
+    checkpoints: Path | None = None
 
     @classmethod
     def of(
@@ -29,8 +30,8 @@ class Resources:
         return cls(memory_budget(memory), workers, progress)
 
     def checkpoint(self, key: str) -> Checkpoint:
-        """Return where to keep the pieces of a work. Without checkpoints, it keeps none."""
-        return self.checkpoints.checkpoint(key) if self.checkpoints else Checkpoint()
+        """Return the checkpoint of a work, whose key must tell it from any other."""
+        return Checkpoint(self.checkpoints / key) if self.checkpoints else Checkpoint()
 
     def local(self) -> Self:
         """Return the part that one process has to itself, which can be pickled."""

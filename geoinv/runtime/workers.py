@@ -78,7 +78,7 @@ class Workers:
         items: Sequence[Item],
         finished: Callable[[Item, Result], None] = lambda item, result: None,
     ) -> list[Result]:
-        """Do as `map` for work that uses one thread, and call ``finished(item, result)`` here."""
+        """Return each ``work(state, item)``, each on one thread. `finished` is called here."""
 
         def told(item: Item, result: Result) -> Result:
             finished(item, result)

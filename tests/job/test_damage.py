@@ -15,7 +15,7 @@ import geoinv as gi
 from geoinv.io.tables.formats import open_table
 from geoinv.job.folder import Folder
 from geoinv.runtime.atomic import all_or_none
-from geoinv.runtime.checkpoints import Checkpoints
+from geoinv.runtime.checkpoints import Checkpoint
 
 from cases import block_gravity
 
@@ -58,7 +58,7 @@ def test_files_that_land_while_a_run_ends_stay(survey, tmp_path, command, monkey
     [lambda raw: raw[:300], lambda raw: raw[:400] + bytes(50) + raw[450:], lambda raw: b""],
 )
 def test_a_damaged_checkpoint_is_not_there(tmp_path, damage):
-    kept = Checkpoints(tmp_path).checkpoint("a")
+    kept = Checkpoint(tmp_path / "a")
     kept.write(0, {"cells": np.arange(1.0, 99)})
     assert 0 in kept
     (tmp_path / "a-0.npz").write_bytes(damage((tmp_path / "a-0.npz").read_bytes()))
