@@ -85,9 +85,9 @@ def invert(
         raise InputError("Name a folder for the results with -o.")
     job = job_of(files, options, ORIGIN)
     if output is None or dry_run:
-        from geoinv.job.run import forecast_job
+        from geoinv.job.forecast import forecast
 
-        forecast_job(job, speaker(quiet))
+        forecast(job, speaker(quiet))
     else:
         _run(job, output, overwrite, quiet, scheduler)
 

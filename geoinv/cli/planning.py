@@ -51,6 +51,7 @@ def plan(
 ) -> None:
     """Propose holes with their chances of ore, score your own, or rank further stations."""
     from geoinv.job import planning
+    from geoinv.job.folder import folder_of
     from geoinv.job.handing_on import job_beside, load_posterior
 
     of_holes = {key: value for key, value in options.items() if key in PLAN_OPTIONS}
@@ -65,8 +66,7 @@ def plan(
             {"by": by, "within": within, "name": name} | of_file,
             "is for the stations of --candidates, and not for holes",
         )
-    run_folder = result if result.is_dir() else result.parent
-    folder = output or run_folder / "plan"
+    folder = output or folder_of(result) / "plan"
     files = planning.STATION_FILES if candidates else planning.HOLE_FILES
     inputs = filter(None, (result, options.get("collars"), options.get("holes"), candidates))
     check_outputs(overwrite, inputs, *(folder / file for file in files))

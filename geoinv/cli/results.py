@@ -8,7 +8,7 @@ import typer
 from geoinv.cli import flags
 from geoinv.cli.flags import Result, check_outputs, flag
 from geoinv.cli.messages import say
-from geoinv.errors import InputError, warn
+from geoinv.errors import InputError
 from geoinv.job.forms import numbers
 
 Cutoff = Annotated[
@@ -43,13 +43,13 @@ def report(
 ) -> None:
     """Write the report of a stored result, at any cut-off."""
     from geoinv.job.folder import still_the_runs
-    from geoinv.job.handing_on import load_posterior, report_path, with_holes
+    from geoinv.job.handing_on import load_with_holes, report_path
 
     contrasts = _contrasts(cutoff)
     output = output or report_path(result, rock or cutoff)
     _check_suffix(output, ".html", ".htm")
     check_outputs(overwrite, [result], output)
-    posterior = with_holes(load_posterior(result), result, holes)
+    posterior = load_with_holes(result, holes)
     with still_the_runs(output):
         written = posterior.report(
             output, cutoff=contrasts, property=property, rock=rock, title=title
@@ -122,13 +122,13 @@ def export(
 ) -> None:
     """Write a result for other software: as blocks, as closed shells, or as maps."""
     from geoinv import io
-    from geoinv.io.writers.exporting import holds_holes
-    from geoinv.job.handing_on import files_to_keep, load_posterior, with_holes
+    from geoinv.io.writers.exporting import warn_of_unused_holes
+    from geoinv.job.handing_on import files_to_keep, load_with_holes
 
-    if holes and not holds_holes(output, format):
-        warn("--holes is not used: only omf, geoh5 and maps hold holes.")
+    if holes:
+        warn_of_unused_holes("--holes", output, format)
     files = io.export(
-        with_holes(load_posterior(result), result, holes),
+        load_with_holes(result, holes),
         output,
         format=format,
         realizations=realizations,
@@ -167,10 +167,7 @@ def view(
     _check_suffix(png, ".png")
     _check_suffix(html, ".html", ".htm")
     from geoinv.job import viewing
-    from geoinv.job.handing_on import load_posterior
 
-    posterior = load_posterior(result)
-    planned = viewing.holes_to_draw(posterior, result, holes)
-    viewing.view(posterior, property, threshold, png, html, show, planned)
+    viewing.view(result, property, threshold, png, html, show, holes)
     for path in filter(None, (png, html)):
         say(f"Wrote {path}.")

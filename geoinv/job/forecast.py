@@ -7,10 +7,11 @@ from geoinv.cokriging import Problem
 from geoinv.cokriging.choice import choose_solver
 from geoinv.cokriging.problem import check_data
 from geoinv.covariance import Covariance, Prior
-from geoinv.job.preparation import Prepared
-from geoinv.job.schema import FitSection
+from geoinv.job.planning import candidates_of, hole_options
+from geoinv.job.preparation import Prepared, Say, prepare
+from geoinv.job.schema import FitSection, Job
 from geoinv.observations.collection import with_stand_in_errors
-from geoinv.runtime.memory import format_bytes
+from geoinv.runtime.memory import format_bytes, memory_budget
 
 # The memory of Python and its libraries.
 _LIBRARY_BYTES = 450_000_000
@@ -32,7 +33,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def forecast(prepared: Prepared, budget: int) -> list[str]:
+def _costs_in_words(prepared: Prepared, budget: int) -> list[str]:
     """Return lines on the solver, memory and time, or refuse a job that cannot fit."""
     job = prepared.job
     mesh = prepared.mesh
@@ -74,3 +75,12 @@ def forecast(prepared: Prepared, budget: int) -> list[str]:
     if disk:
         lines.append(f"Temporary files: {format_bytes(disk)}")
     return [*lines, f"Time: roughly {_duration(_START_SECONDS + seconds)}"]
+
+
+def forecast(job: Job, say: Say) -> None:
+    """Say what a job would invert, and its solver, memory and time."""
+    prepared = prepare(job, say, None)
+    hole_options(prepared.job, prepared.mesh, prepared.sets)
+    candidates_of(prepared.job, prepared.sets)
+    for line in _costs_in_words(prepared, memory_budget(job.solver.memory)):
+        say(line)

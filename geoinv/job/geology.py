@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from geoinv import geology
 from geoinv.errors import InputError, listing, note, warn
-from geoinv.geology import Bed, Bodies, Cover, Pipe, Plate, Solid, Strata
 from geoinv.geology.stated_units import StatedUnit, checked_units
 from geoinv.io import read_logs, read_outcrop, read_rocks, read_wireframe
 from geoinv.io.readers.cover import read_cover
@@ -20,15 +20,6 @@ from geoinv.observations.names import matched
 
 # The keys that say how a file is read, and are no arguments of the unit.
 _OF_FILES = {"type", "file", "object", "code", "length_units", "columns"}
-_CLASSES: dict[str, Any] = {
-    "strata": Strata,
-    "bed": Bed,
-    "bodies": Bodies,
-    "plate": Plate,
-    "pipe": Pipe,
-    "solid": Solid,
-    "cover": Cover,
-}
 
 
 def _shape(section: SolidSection, read: ModelReader, crs: str | None) -> Any:
@@ -83,7 +74,8 @@ def _unit(
             stated[key] = rock[key] | stated.get(key, {})
     elif section.rocks:
         stated["rocks"] = {name: _rock_in(known, name, False)["contrast"] for name in section.rocks}
-    return _CLASSES[section.type](**stated)
+    unit_class = getattr(geology, section.type.capitalize())
+    return unit_class(**stated)
 
 
 def units_of(job: Job, read: ModelReader, mesh: Mesh) -> tuple[StatedUnit, ...]:

@@ -7,7 +7,7 @@ from geoinv.api import Layer, Posterior, load
 from geoinv.errors import InputError
 from geoinv.io import read_holes
 from geoinv.io.writers.fields import file_names
-from geoinv.job.folder import JOB_FILE, files_of_run, run_file
+from geoinv.job.folder import JOB_FILE, files_of_run, folder_of, run_file
 from geoinv.job.request import brief_of
 from geoinv.job.schema import Job, read_job
 
@@ -35,13 +35,14 @@ def load_posterior(result: Path) -> Posterior:
     return posterior
 
 
-def with_holes(posterior: Posterior, result: Path, file: Path | None) -> Posterior:
-    """Add to a result's plan a collar table to be scored, or else the tables that its run had."""
-    plan = job_beside(result).plan
+def load_with_holes(result: Path, file: Path | None) -> Posterior:
+    """Open a result whose plan has a collar table to be scored, or else its run's tables."""
+    posterior = load_posterior(result)
     tables: dict[str, Any] = {}
     if file:
         tables = {"holes": read_holes(file, crs=posterior.crs), "count": 0}
     else:
+        plan = job_beside(result).plan
         for key, stated in (("holes", plan.holes), ("collars", plan.collars)):
             if stated and stated.exists():
                 tables[key] = read_holes(stated, crs=posterior.crs)
@@ -53,6 +54,5 @@ def with_holes(posterior: Posterior, result: Path, file: Path | None) -> Posteri
 
 def report_path(result: Path, ore: str | None) -> Path:
     """Return the place of a further report. It has the ore in its name, if that is stated."""
-    folder = result if result.is_dir() else result.parent
     (stem,) = file_names([f"report_{ore}" if ore else "report"])
-    return folder / f"{stem}.html"
+    return folder_of(result) / f"{stem}.html"

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoinv import processing
 from geoinv.api.request import Request, SampledGround
-from geoinv.cokriging.problem import check_data
+from geoinv.cokriging.problem import SOLVERS, check_data
 from geoinv.errors import GeoinvWarning, InputError, check_choice, listing, noting, warn
 from geoinv.geology.stated_units import with_remanence
 from geoinv.geology.understanding import logs_in_words, unit_in_words
@@ -375,6 +375,7 @@ def _say_geology(request: Request, mesh: Mesh, say: Say) -> None:
 
 def prepare(job: Job, say: Say, resources: Resources | None) -> Prepared:
     """Return what is to be inverted. Without `resources`, it only serves a forecast."""
+    check_choice("solver", job.solver.method, SOLVERS)
     with noting() as notes:
         return _prepared(job, say, resources, notes)
 

@@ -12,13 +12,12 @@ import pandas as pd
 
 from geoinv.api import Posterior, load
 from geoinv.api.solving import solve
-from geoinv.cokriging.problem import SOLVERS
-from geoinv.errors import GeoinvWarning, InputError, check_choice, require, warn
+from geoinv.errors import GeoinvWarning, InputError, require, warn
 from geoinv.io.tables.table import write_table
 from geoinv.io.writers.fields import cell_fields, in_place, kinds_of
 from geoinv.io.writers.grids import write_projection
 from geoinv.io.writers.vtk import write_vtk
-from geoinv.job.folder import Folder
+from geoinv.job.folder import RESULT_FILE, Folder
 from geoinv.job.forecast import forecast
 from geoinv.job.options import job_of
 from geoinv.job.planning import PROPOSED_FILE, candidates_of, hole_options
@@ -96,16 +95,6 @@ def _write_outputs(
     return summarize(posterior, findings, programme, folder)
 
 
-def forecast_job(job: Job, say: Say) -> None:
-    """Say what a job would invert, and its solver, memory and time."""
-    check_choice("solver", job.solver.method, SOLVERS)
-    prepared = prepare(job, say, None)
-    hole_options(prepared.job, prepared.mesh, prepared.sets)
-    candidates_of(prepared.job, prepared.sets)
-    for line in forecast(prepared, memory_budget(job.solver.memory)):
-        say(line)
-
-
 def run_job(
     job: Job,
     folder: Path,
@@ -119,7 +108,6 @@ def run_job(
     sources = [section.file for _, section in job.data_sections()]
     target = Folder(folder, sources, overwrite, job.files())
     budget = memory_budget(job.solver.memory)
-    check_choice("solver", job.solver.method, SOLVERS)
     preparation: list[str] = []
 
     def tell(line: str) -> None:
@@ -155,7 +143,7 @@ def run_job(
                 # The deviation's own realizations are those that are then stored.
                 _ = posterior.std
                 count = job.output.realizations or 0
-                posterior.save(stage / "result.nc", realizations=count, seed=job.output.seed)
+                posterior.save(stage / RESULT_FILE, realizations=count, seed=job.output.seed)
             with task("Finding targets, and writing the report"):
                 summary = _write_outputs(job, posterior, predictions, plan, stage, folder)
         shutil.rmtree(checkpoints, ignore_errors=True)
@@ -207,7 +195,7 @@ def run(
     """
     job = job_of(source, options, "The options")
     if dry_run:
-        forecast_job(job, print)
+        forecast(job, print)
         return None
     if output is None:
         raise InputError("Name a folder for the results, as output.")

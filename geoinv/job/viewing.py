@@ -13,6 +13,7 @@ from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice, require, warn
 from geoinv.io import read_holes
 from geoinv.job.folder import run_file
+from geoinv.job.handing_on import load_posterior
 from geoinv.job.option import spelled
 from geoinv.job.planning import PROPOSED_FILE
 from geoinv.plot import scene
@@ -23,7 +24,7 @@ from geoinv.uncertainty.planning.paths import stated_holes
 NO_OPENGL = "this machine has no OpenGL (on Debian, libegl1 or libosmesa6 brings it)"
 
 
-def holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.DataFrame | None:
+def _holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.DataFrame | None:
     """Return the holes of a collar table, or else those that the result's run proposed."""
     if file is None:
         file = run_file(result, PROPOSED_FILE)
@@ -37,15 +38,17 @@ def holes_to_draw(posterior: Posterior, result: Path, file: Path | None) -> pd.D
 
 
 def view(
-    posterior: Posterior,
+    result: Path,
     name: str | None,
     threshold: float | None,
     png: Path | None,
     html: Path | None,
     field: str,
-    holes: pd.DataFrame | None,
+    collars: Path | None,
 ) -> None:
     """Write the files that are named, or else open a window."""
+    posterior = load_posterior(result)
+    holes = _holes_to_draw(posterior, result, collars)
     name = name or posterior.prior.properties[0]
     levels = None if threshold is None else [threshold]
     field = field.lower()

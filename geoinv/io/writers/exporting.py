@@ -239,21 +239,20 @@ def _format_of(path: Path, stated: str | None) -> _Format:
     )
 
 
-def holds_holes(path: FilePath, format: str | None) -> bool:
-    """Tell whether an export has a place for holes."""
-    return _format_of(Path(path), format).holds in (_Holds.PROJECT, _Holds.MAPS)
+def warn_of_unused_holes(option: str, path: Path, format: str | None) -> None:
+    """Say that the holes of some option are not used, if an export has no place for them."""
+    if _format_of(path, format).holds not in (_Holds.PROJECT, _Holds.MAPS):
+        warn(f"{option} is not used: only omf, geoh5 and maps hold holes.")
 
 
 def _name_unused(format: _Format, contents: _Contents) -> None:
-    """Object to a choice of ore or of holes that the chosen fields leave without effect."""
+    """Object to a choice of ore that the chosen fields leave without effect."""
     choices = {"cutoff": contents.cutoff, "property": contents.name, "rock": contents.rock}
     unused = [name for name, value in choices.items() if value is not None]
     if unused and format.holds is _Holds.BLOCKS and not needs_findings(contents.kinds):
         # This refuses a property or a rock that the result lacks.
         _ = contents.findings
         warn(f"{' and '.join(unused)}: not used, as the fields have no probability and no target.")
-    if contents.holes is not None and not holds_holes("", format.name):
-        warn("holes is not used: only omf, geoh5 and maps hold holes.")
 
 
 def _check_options(format: _Format, is_given: dict[str, bool]) -> None:
@@ -360,6 +359,8 @@ def export(
         holes=holes,
     )
     _name_unused(chosen, contents)
+    if holes is not None:
+        warn_of_unused_holes("holes", path, format)
     kept = [Path(file) for file in keep]
     if chosen.holds is _Holds.MAPS:
         return _export_maps(path, contents, depths, overwrite, kept)
