@@ -15,7 +15,6 @@ from geoinv.io.frames.frame import Frame
 from geoinv.io.text import FilePath, existing_file
 from geoinv.io.wireframes import plain, projects
 from geoinv.io.wireframes.part import Part, joined, triangles_of
-from geoinv.io.wireframes.projects import OMF_MAGIC as OMF_MAGIC
 from geoinv.observations.names import matched
 
 if TYPE_CHECKING:

@@ -43,7 +43,7 @@ def even_mesh(mesh: Mesh, axes: str, box: Box | None = None) -> tuple[Mesh, tupl
 def made_even(
     mesh: Mesh, fields: list[CellField], axes: str, box: Box | None = None
 ) -> tuple[Mesh, list[CellField]]:
-    """Do as `even_mesh`, and take some fields along."""
+    """Return a mesh, or a box of it, and its fields on the smallest cells along some axes."""
     even, index = even_mesh(mesh, axes, box)
     if box is None and even.shape != mesh.shape:
         warn(f"This format has cells of one size, so larger ones are cut up: {even.size:,} in all.")

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -12,34 +11,21 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, check_choice, listing, require, warn
 from geoinv.io.text import FilePath
 from geoinv.io.writers import blocks
-from geoinv.io.writers.even_cells import made_even
-from geoinv.io.writers.fields import (
-    PLAIN,
-    CellField,
-    cell_fields,
-    file_names,
-    in_place,
-    kinds_of,
-    needs_findings,
-)
+from geoinv.io.writers.contents import Contents
+from geoinv.io.writers.fields import PLAIN, file_names, kinds_of, needs_findings
 from geoinv.io.writers.geoh5 import write_geoh5
 from geoinv.io.writers.geopackage import write_geopackage
 from geoinv.io.writers.grids import write_projection
 from geoinv.io.writers.maps import write_maps
 from geoinv.io.writers.omf import write_omf
-from geoinv.io.writers.project import HoleTraces, Project, stations_of
 from geoinv.io.writers.vtk import write_vtk
 from geoinv.io.writers.wireframes import write_wireframes
-from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import as_number
 from geoinv.result import LabelledResult
 from geoinv.runtime.atomic import all_or_none, check_free
-from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of
-from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
-from geoinv.uncertainty.planning.collars import core_box
-from geoinv.uncertainty.planning.programme import Programme, default_programme
+from geoinv.uncertainty.findings import Cutoffs
 from geoinv.uncertainty.posterior import check_posterior
-from geoinv.uncertainty.shells import Wireframe, cover_bases, target_shells
+from geoinv.uncertainty.shells import cover_bases
 
 
 class _Holds(Enum):
@@ -91,58 +77,7 @@ _OPTION_IS_FOR = {
 }
 
 
-@dataclass(frozen=True)
-class _Contents:
-    """What is asked of a result. Each part is computed only if a format needs it."""
-
-    posterior: LabelledResult
-    kinds: list[str]
-    realizations: int
-    cutoff: Cutoffs | None
-    name: str | None
-    rock: str | None
-    level: float | None
-    regular: bool
-    holes: pd.DataFrame | None
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        return findings_of(self.posterior, self.cutoff, self.name, self.rock)
-
-    def programme(self) -> Programme:
-        asked = any(value is not None for value in (self.cutoff, self.name, self.rock))
-        return default_programme(self.posterior, self.findings, self.holes, asked)
-
-    def blocks(self) -> tuple[Mesh, list[CellField]]:
-        mesh = self.posterior.mesh
-        findings = self.findings if needs_findings(self.kinds) else []
-        fields = cell_fields(self.posterior, self.kinds, findings, self.realizations)
-        if self.regular:
-            mesh, fields = made_even(mesh, fields, "xyz", core_box(mesh, self.posterior.data))
-        return in_place(mesh, fields)
-
-    def shells(self) -> list[Wireframe]:
-        shells = []
-        for place, finding in enumerate(self.findings, 1):
-            shells += target_shells(finding, self.level, place)
-        return shells
-
-    def project(self) -> Project:
-        posterior = self.posterior
-        drilled = HoleTraces("drilled_holes", drilled_lines(posterior))
-        planned = HoleTraces("planned_holes", dict(planned_paths(self.programme().holes)))
-        mesh, fields = self.blocks()
-        return Project(
-            mesh=mesh,
-            fields=fields,
-            wireframes=self.shells() + cover_bases(posterior),
-            stations=stations_of(posterior),
-            holes=[group for group in (drilled, planned) if group.paths],
-            crs=posterior.crs,
-        )
-
-
-def _write_surfaces(path: Path, contents: _Contents) -> list[Path]:
+def _write_surfaces(path: Path, contents: Contents) -> list[Path]:
     """Write the shells. Open surfaces go beside them, so that the shells' file is watertight."""
     crs = contents.posterior.crs
     shells = contents.shells()
@@ -167,7 +102,7 @@ def _write_surfaces(path: Path, contents: _Contents) -> list[Path]:
     return beside
 
 
-def _write(path: Path, format: _Format, contents: _Contents) -> list[Path]:
+def _write(path: Path, format: _Format, contents: Contents) -> list[Path]:
     """Write one file, and return any others that belong to it."""
     crs = contents.posterior.crs
     match format.name:
@@ -184,14 +119,14 @@ def _write(path: Path, format: _Format, contents: _Contents) -> list[Path]:
         case "vtk":
             write_vtk(path, *contents.blocks(), crs)
         case "omf":
-            write_omf(path, contents.project())
+            write_omf(path, contents)
         case "geoh5":
-            write_geoh5(path, contents.project())
+            write_geoh5(path, contents)
     return []
 
 
 def _export_file(
-    path: Path, format: _Format, contents: _Contents, overwrite: bool, keep: list[Path]
+    path: Path, format: _Format, contents: Contents, overwrite: bool, keep: list[Path]
 ) -> list[Path]:
     # UBC's programs take a mesh of any name.
     if format.name != "ubc" and path.suffix.lower() not in format.suffixes:
@@ -205,7 +140,7 @@ def _export_file(
 
 
 def _export_maps(
-    folder: Path, contents: _Contents, depths: ArrayLike | None, overwrite: bool, keep: list[Path]
+    folder: Path, contents: Contents, depths: ArrayLike | None, overwrite: bool, keep: list[Path]
 ) -> list[Path]:
     if contents.posterior.mesh._profile:
         raise InputError("A profile has no maps. Export its blocks or its shells, as .csv or .dxf.")
@@ -213,10 +148,9 @@ def _export_maps(
         require(module, "formats", "Writing maps")
     check_free([folder / "features.gpkg"], overwrite, keep)
     was_exported = (folder / "features.gpkg").exists()
-    surveys = stations_of(contents.posterior)
     with all_or_none(folder, overwrite, keep) as stage:
-        write_maps(stage, contents.posterior, contents.findings, surveys, contents.kinds, depths)
-        write_geopackage(stage / "features.gpkg", contents.findings, contents.programme(), surveys)
+        write_maps(stage, contents, depths)
+        write_geopackage(stage / "features.gpkg", contents)
         files = sorted(folder / file.name for file in stage.iterdir())
     if was_exported and (old := sorted(set(folder.glob("*.tif")) - set(files))):
         names = listing(file.name for file in old)
@@ -245,7 +179,7 @@ def warn_of_unused_holes(option: str, path: Path, format: str | None) -> None:
         warn(f"{option} is not used: only omf, geoh5 and maps hold holes.")
 
 
-def _name_unused(format: _Format, contents: _Contents) -> None:
+def _name_unused(format: _Format, contents: Contents) -> None:
     """Object to a choice of ore that the chosen fields leave without effect."""
     choices = {"cutoff": contents.cutoff, "property": contents.name, "rock": contents.rock}
     unused = [name for name, value in choices.items() if value is not None]
@@ -347,7 +281,7 @@ def export(
         raise InputError(f"level is a probability between 0 and 1, not {level:g}.")
     if fields is None:
         fields = _default_fields(chosen, regular or cutoff is not None or rock is not None)
-    contents = _Contents(
+    contents = Contents(
         posterior=posterior,
         kinds=kinds_of(fields, posterior),
         realizations=realizations,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.errors import require
-from geoinv.io.writers.project import Project
+from geoinv.io.writers.contents import Contents
 from geoinv.numerics.arrays import Array
 
 
@@ -30,11 +30,11 @@ def _add_data(
     data.entity_type.description = meaning
 
 
-def write_geoh5(path: Path, project: Project) -> None:
+def write_geoh5(path: Path, contents: Contents) -> None:
     """Write a project. Its block model has the name of the file."""
     geoh5py = require("geoh5py", "geoh5", "Writing geoh5")
     objects = geoh5py.objects
-    mesh = project.mesh
+    mesh, fields = contents.blocks()
     origin = [float(edges[0]) for edges in mesh.edges]
     limits = {
         f"{axis}_cell_delimiters": edges - edges[0]
@@ -43,11 +43,11 @@ def write_geoh5(path: Path, project: Project) -> None:
     with geoh5py.Workspace.create(path) as workspace:
         model = objects.BlockModel.create(workspace, name=path.stem, origin=origin, **limits)
         entities = [model]
-        for field in project.fields:
+        for field in fields:
             # Its cells run through z, then x, then y.
             values = field.values.transpose(1, 2, 0).ravel()
             _add_data(model, field.name, values, field.in_words(), field.legend)
-        for wireframe in project.wireframes:
+        for wireframe in contents.wireframes():
             surface = objects.Surface.create(
                 workspace,
                 name=wireframe.name,
@@ -55,20 +55,20 @@ def write_geoh5(path: Path, project: Project) -> None:
                 cells=wireframe.triangles,
             )
             entities.append(surface)
-        for stations in project.stations:
+        for stations in contents.surveys:
             points = objects.Points.create(
                 workspace, name=f"{stations.name}_stations", vertices=np.array(stations.points)
             )
             for key, values in stations.values.items():
                 _add_data(points, key, values, f"{key} ({stations.units})", association="VERTEX")
             entities.append(points)
-        for holes in project.holes:
+        for holes in contents.traces():
             segments = holes.segments()
             curve = objects.Curve.create(
                 workspace, name=holes.name, vertices=segments.points, cells=segments.pairs
             )
             _add_data(curve, "hole", segments.holes, "name of the hole", list(holes.paths))
             entities.append(curve)
-        if project.crs:
+        if crs := contents.posterior.crs:
             for entity in entities:
-                entity.coordinate_reference_system = {"Code": project.crs, "Name": project.crs}
+                entity.coordinate_reference_system = {"Code": crs, "Name": crs}

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geoinv.errors import require
-from geoinv.io.writers.project import Stations
+from geoinv.io.writers.contents import Contents
 from geoinv.numerics.arrays import Array
-from geoinv.uncertainty.findings import Finding, target_table
+from geoinv.uncertainty.findings import target_table
 from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
-from geoinv.uncertainty.planning.programme import Programme
 
 # Codes of well-known binary geometry, in its little-endian form.
 _POINT = struct.pack("<BI", 1, 1001)
@@ -49,15 +48,14 @@ def _write_layer(
         )
 
 
-def _write_layers(
-    path: Path, findings: list[Finding], programme: Programme, surveys: list[Stations]
-) -> None:
-    posterior = findings[0].posterior
+def _write_layers(path: Path, contents: Contents) -> None:
+    posterior = contents.posterior
     crs = posterior.crs
-    targets = target_table(findings)
+    targets = target_table(contents.findings)
     centres = _points(targets[["x", "y", "z"]].to_numpy())
     _write_layer(path, "targets", "Point Z", centres, targets, crs)
 
+    programme = contents.programme()
     planned = [_line(ends) for _, ends in planned_paths(programme.holes)]
     _write_layer(path, "planned_holes", "LineString Z", planned, programme.table(), crs)
 
@@ -67,7 +65,7 @@ def _write_layers(
         names = pd.DataFrame({"hole": list(drilled)})
         _write_layer(path, "drilled_holes", "LineString Z", lines, names, crs)
 
-    if surveys:
+    if surveys := contents.surveys:
         readings = pd.concat(
             pd.DataFrame({"survey": survey.name, **survey.values, "unit": survey.units})
             for survey in surveys
@@ -76,15 +74,13 @@ def _write_layers(
         _write_layer(path, "stations", "Point Z", stations, readings, crs)
 
 
-def write_geopackage(
-    path: Path, findings: list[Finding], programme: Programme, surveys: list[Stations]
-) -> None:
+def write_geopackage(path: Path, contents: Contents) -> None:
     """Write the layers ``targets``, ``planned_holes``, ``drilled_holes`` and ``stations``."""
     # GDAL reads a meaning into some signs of a path, and does not say when a disk is full.
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "draft.gpkg")
         try:
-            _write_layers(draft, findings, programme, surveys)
+            _write_layers(draft, contents)
         except RuntimeError as error:
             raise OSError(f"{path.name} could not be made in {folder}: {error}") from error
         shutil.copyfile(draft, path)

@@ -11,10 +11,10 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
 from geoinv.errors import InputError, warn
+from geoinv.io.writers.contents import Contents, Stations
 from geoinv.io.writers.even_cells import even_mesh
 from geoinv.io.writers.fields import cell_fields, file_names, ore_labels
 from geoinv.io.writers.grids import write_geotiff
-from geoinv.io.writers.project import Stations
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size
 from geoinv.mesh.layout import in_borehole
@@ -68,12 +68,10 @@ def _of_covers(posterior: LabelledResult) -> Iterator[_Map]:
             yield _Map(f"{cover}_{kind}", grid.values, meaning, "m")
 
 
-def _slices(
-    posterior: LabelledResult, findings: list[Finding], kinds: list[str], depths: list[float]
-) -> Iterator[_Map]:
-    for field in cell_fields(posterior, kinds, findings):
+def _slices(contents: Contents, depths: list[float]) -> Iterator[_Map]:
+    for field in cell_fields(contents.posterior, contents.kinds, contents.findings):
         for depth in depths:
-            values = under_ground(posterior.mesh, field.values, depth)
+            values = under_ground(contents.posterior.mesh, field.values, depth)
             yield _Map(
                 f"{field.name}_at_{depth:g}m",
                 values,
@@ -107,27 +105,21 @@ def _of_survey(stations: Stations, x: Array, y: Array) -> Iterator[_Map]:
         yield _Map(f"{stations.name}_{kind}", grids[..., index], meaning, stations.units)
 
 
-def write_maps(
-    folder: Path,
-    posterior: LabelledResult,
-    findings: list[Finding],
-    surveys: list[Stations],
-    kinds: list[str],
-    depths: ArrayLike | None,
-) -> None:
-    """Write one GeoTIFF for each map. `kinds` of field are sliced at `depths` under the ground."""
+def write_maps(folder: Path, contents: Contents, depths: ArrayLike | None) -> None:
+    """Write one GeoTIFF for each map. The fields are sliced at `depths` under the ground."""
+    posterior = contents.posterior
     mesh = posterior.mesh
     slice_depths = _depths(mesh, depths)
     even, index = even_mesh(mesh, "xy", core_box(mesh, posterior.data))
     _, rows, columns = index
     x, y, _ = even.centres
     on_mesh = [
-        *_of_ore(posterior, findings),
+        *_of_ore(posterior, contents.findings),
         *_of_covers(posterior),
-        *_slices(posterior, findings, kinds, slice_depths),
+        *_slices(contents, slice_depths),
     ]
     maps = [item._replace(values=item.values[rows[0], columns[0]]) for item in on_mesh]
-    for stations in surveys:
+    for stations in contents.surveys:
         maps += _of_survey(stations, x, y)
     stems = file_names((item.name for item in maps), " ")
     for stem, (name, values, meaning, units) in zip(stems, maps, strict=True):

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.io.readers.wireframes import OMF_MAGIC
+from geoinv.io.wireframes.projects import OMF_MAGIC
+from geoinv.io.writers.contents import Contents, HoleTraces, Stations
 from geoinv.io.writers.fields import CellField
-from geoinv.io.writers.project import HoleTraces, Project, Stations
 from geoinv.io.writers.wireframes import frame_in_words
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.shells import Wireframe
@@ -66,15 +66,15 @@ class _Objects:
         return self.add(kind, name=name, geometry=geometry, data=data, **items)
 
 
-def _blocks(objects: _Objects, project: Project) -> str:
-    mesh = project.mesh
+def _blocks(objects: _Objects, contents: Contents) -> str:
+    mesh, fields = contents.blocks()
     geometry: dict[str, Any] = {"origin": [float(edges[0]) for edges in mesh.edges]}
     for axis, edges, direction in zip("uvw", mesh.edges, np.eye(3), strict=True):
         geometry[f"tensor_{axis}"] = np.diff(edges).round(6).tolist()
         geometry[f"axis_{axis}"] = direction.tolist()
     # Programs disagree on the order of the cells. This field shows whether one has read it rightly.
     elevations = np.broadcast_to(mesh.centres[2][:, None, None], mesh.shape)
-    fields = [*project.fields, CellField("elevation", elevations, "elevation of the centre", "m")]
+    fields.append(CellField("elevation", elevations, "elevation of the centre", "m"))
     # The cells run through z, then y, then x.
     data = [
         objects.data(field.name, field.in_words(), field.values.T.ravel(), "cells", field.legend)
@@ -120,27 +120,27 @@ def _line_set(objects: _Objects, holes: HoleTraces) -> str:
     return objects.element("LineSetElement", holes.name, geometry, data, subtype="borehole")
 
 
-def _elements(objects: _Objects, project: Project) -> list[str]:
+def _elements(objects: _Objects, contents: Contents) -> list[str]:
     return [
-        _blocks(objects, project),
-        *(_surface(objects, wireframe) for wireframe in project.wireframes),
-        *(_point_set(objects, stations) for stations in project.stations),
-        *(_line_set(objects, holes) for holes in project.holes),
+        _blocks(objects, contents),
+        *(_surface(objects, wireframe) for wireframe in contents.wireframes()),
+        *(_point_set(objects, stations) for stations in contents.surveys),
+        *(_line_set(objects, holes) for holes in contents.traces()),
     ]
 
 
-def write_omf(path: Path, project: Project) -> None:
+def write_omf(path: Path, contents: Contents) -> None:
     """Write a project."""
     objects = _Objects()
     key = objects.add(
         "Project",
         name=path.stem,
-        description=frame_in_words(project.crs),
+        description=frame_in_words(contents.posterior.crs),
         units="m",
         author="",
         revision="",
         origin=_ORIGIN,
-        elements=_elements(objects, project),
+        elements=_elements(objects, contents),
     )
     start = struct.pack("<Q", _HEAD_BYTES + len(objects.packed))
     with path.open("wb") as file:
