@@ -136,6 +136,14 @@ class Frame:
         return frame
 
     @classmethod
+    def of_system(cls, stated: str | CRS, where: FilePath) -> Frame:
+        """Return what a system declares. An empty text declares nothing."""
+        frame = cls()
+        if stated:
+            frame.declare(stated, where)
+        return frame
+
+    @classmethod
     def of_prj(cls, path: FilePath) -> Frame:
         """Return what the .prj file beside a file declares, if there is one."""
         prj = prj_beside(path)

@@ -16,7 +16,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.runtime.threads import shares, thread_map
 
 if TYPE_CHECKING:
-    from pyproj import CRS, Proj, Transformer
+    from pyproj import CRS, Transformer
 
 # A projection whose metres differ from the ground's by over this share distorts the bodies.
 _MOST_STRETCH = 0.01
@@ -76,7 +76,7 @@ def check_axes(crs: str) -> None:
         )
 
 
-def projection_of(crs: str) -> Proj:
+def _projection(crs: str) -> CRS:
     """Return a projection in metres with x east and y north, refusing any other system."""
     import pyproj
 
@@ -85,7 +85,7 @@ def projection_of(crs: str) -> Proj:
         raise InputError(f"crs {crs!r} is not a projection in metres. Choose one, such as UTM.")
     check_axes(crs)
     try:
-        return pyproj.Proj(system)
+        return pyproj.Proj(system).crs
     except pyproj.exceptions.ProjError:
         raise InputError(f"PROJ cannot compute {system.name}. Choose another crs.") from None
 
@@ -122,7 +122,7 @@ def _greenwich(projection: CRS) -> CRS:
 def _from_degrees(crs: str) -> Transformer:
     import pyproj
 
-    projection = projection_of(crs).crs
+    projection = _projection(crs)
     return pyproj.Transformer.from_crs(_greenwich(projection), projection, always_xy=True)
 
 
@@ -138,7 +138,7 @@ def transformed(points: Array, declared: str | None, wanted: str) -> Array:
     """
     import pyproj
 
-    target = projection_of(wanted).crs
+    target = _projection(wanted)
     source = system_of(declared) if declared else _greenwich(target)
     try:
         transformer = pyproj.Transformer.from_crs(
@@ -261,7 +261,7 @@ def check_same_system(declared: str, wanted: str, points: Array) -> None:
     import pyproj
 
     first = system_of(declared)
-    second = projection_of(wanted).crs
+    second = _projection(wanted)
     if first.equals(second, ignore_axis_order=True) or code_of(first) == code_of(second):
         return
     if _same_datum(first, second):

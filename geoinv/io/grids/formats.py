@@ -93,9 +93,7 @@ def _of_workspace(path: Path, variable: str | None) -> FileGrid:
     fill_a_rectangle = nodes.nunique().prod() == len(nodes) and not nodes.duplicated().any()
     check_upright(path, rotated=not fill_a_rectangle)
     grid = nodes.assign(value=table.numbers(name)).pivot(index="y", columns="x", values="value")
-    frame = Frame()
-    if table.system:
-        frame.declare(table.system, path)
+    frame = Frame.of_system(table.system, path)
     return labelled_grid(
         path, grid.to_numpy(), grid.columns, grid.index, frame, table.units[name], name
     )
@@ -118,7 +116,7 @@ def _parsed(path: FilePath, variable: str | None) -> FileGrid:
     return rasters.read_geosoft(Path(path))
 
 
-def _load(path: FilePath, variable: str | None) -> FileGrid:
+def _load(path: FilePath, variable: str | None, extent: ArrayLike | None) -> FileGrid:
     """Read a grid. If it states no system itself, that of any .prj file beside it counts."""
     nodes = _parsed(path, variable)
     frame = nodes.frame
@@ -127,7 +125,7 @@ def _load(path: FilePath, variable: str | None) -> FileGrid:
     elif not frame.crs:
         middle = [nodes.grid["x"].mean(), nodes.grid["y"].mean()]
         frame.heed(Frame.of_prj(path), np.array([middle], float))
-    return nodes
+    return nodes if extent is None else _within(nodes, extent)
 
 
 def _within(nodes: FileGrid, extent: ArrayLike) -> FileGrid:
@@ -163,9 +161,7 @@ def read_grid(
         them, its attributes have ``crs``, the values' ``units``, and the coordinates'
         ``metres_per_unit``, which is 0 for degrees.
     """
-    nodes = _load(path, variable)
-    if extent is not None:
-        nodes = _within(nodes, extent)
+    nodes = _load(path, variable, extent)
     grid = nodes.grid
     frame = nodes.frame
     if not nodes.georeferenced:
@@ -187,9 +183,7 @@ def located_grid(
     missing: Missing = None,
 ) -> FileGrid:
     """Read a grid that must have coordinates and values."""
-    nodes = _load(path, variable)
-    if extent is not None:
-        nodes = _within(nodes, extent)
+    nodes = _load(path, variable, extent)
     if not nodes.georeferenced:
         raise InputError(f"{path} has no georeferencing. Set extent: west, east, south, north.")
     if missing is not None:

@@ -7,7 +7,7 @@ import struct
 import warnings
 import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,18 +30,6 @@ if TYPE_CHECKING:
 _GEOSOFT_HEADER = 512
 
 
-class _Registration(NamedTuple):
-    """The outer corner of a raster's first cell, and the steps along a row and down a column."""
-
-    x: float
-    y: float
-    x_step: float
-    y_step: float
-
-
-_NUMBERED = _Registration(0, 0, 1, -1)
-
-
 def _check_complete(path: Path, source: DatasetReader) -> None:
     """GDAL reads the missing end of an ER Mapper grid as zeros."""
     size = np.dtype(source.dtypes[0]).itemsize
@@ -56,8 +44,8 @@ def _check_complete(path: Path, source: DatasetReader) -> None:
         )
 
 
-def _registration(header: str, frame: Frame) -> _Registration | None:
-    """Return the corner and the steps of an ER Mapper grid in plain metres, which GDAL passes over.
+def _registration(header: str, frame: Frame) -> tuple[float, ...] | None:
+    """Return the affine transform of an ER Mapper grid in plain metres, which GDAL passes over.
 
     Its unit, which GDAL knows only beside a projection, goes into the `frame`.
     """
@@ -72,7 +60,7 @@ def _registration(header: str, frame: Frame) -> _Registration | None:
     if len(numbers) < len(stated):
         return None
     x, y, width, height, column, row = numbers
-    return _Registration(x - column * width, y + row * height, width, -height)
+    return width, 0, x - column * width, 0, -height, y + row * height
 
 
 def read_raster(path: Path, driver: str, variable: str | None) -> FileGrid:
@@ -100,16 +88,15 @@ def read_raster(path: Path, driver: str, variable: str | None) -> FileGrid:
             f"{path} cannot be read: {error.__cause__ or error}. Export it again."
         ) from None
     check_upright(path, bool(transform.b or transform.d))
-    frame = Frame()
-    if crs:
-        frame.declare(crs.to_wkt(), path)
+    frame = Frame.of_system(crs.to_wkt() if crs else "", path)
     registration = _registration(read_text(path), frame) if driver == "ERS" else None
-    if registration is None and not transform.is_identity:
-        registration = _Registration(transform.c, transform.f, transform.a, transform.e)
-    georeferenced = registration is not None
-    registration = registration or _NUMBERED
-    x = registration.x + registration.x_step * (np.arange(values.shape[1]) + 0.5)
-    y = registration.y + registration.y_step * (np.arange(values.shape[0]) + 0.5)
+    georeferenced = registration is not None or not transform.is_identity
+    if not georeferenced:
+        transform = rasterio.Affine.scale(1, -1)
+    elif registration:
+        transform = rasterio.Affine(*registration)
+    x = transform.c + transform.a * (np.arange(values.shape[1]) + 0.5)
+    y = transform.f + transform.e * (np.arange(values.shape[0]) + 0.5)
     nodes = labelled_grid(path, values, x, y, frame, unit, description)
     nodes.georeferenced = georeferenced
     return nodes

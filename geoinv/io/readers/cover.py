@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geoinv.errors import check_choice, note
+from geoinv.errors import note
 from geoinv.geology.wireframes import surface_points
 from geoinv.io.grids.formats import grid_format
 from geoinv.io.readers.topography import read_topography
@@ -14,7 +14,7 @@ from geoinv.io.readers.wireframes import is_wireframe, read_wireframe
 from geoinv.io.tables.coordinates import ALIASES, in_metres, length_factors, plan_columns
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.names import ERRORS, stem_key
-from geoinv.io.tables.table import Columns, Table
+from geoinv.io.tables.table import Columns, Table, check_roles
 from geoinv.io.text import FilePath, text_head
 from geoinv.io.ubc.surveys import ubc_kind
 from geoinv.mesh import Mesh
@@ -97,8 +97,7 @@ def read_cover(
 
     The file is a wireframe, a grid or a table. Depths of a base need the ground of a mesh.
     """
-    for role in columns or {}:
-        check_choice("key in columns", role, ("x", "y", "z", "depth", "object"))
+    check_roles(columns or {}, ("x", "y", "z", "depth", "object"))
     if is_wireframe(Path(path)):
         wireframe = read_wireframe(path, name=name, length_units=length_units, crs=crs)
         return surface_points(wireframe, Path(path).name)

@@ -172,9 +172,7 @@ class Holes:
         column = table.need("hole", HOLES, columns)
         holes = table.labels(column)[kept]
         faults = {f"a blank {column}": holes == ""}
-        report_faults(
-            table.path, faults, holes, table.frame.index.values[kept], False, "Name each hole."
-        )
+        report_faults(table.path, faults, holes, table.lines[kept], False, "Name each hole.")
         return holes
 
     def _read_collars(self, path: FilePath) -> _Collars:
@@ -188,9 +186,7 @@ class Holes:
         for rows in groups.values():
             clash[rows] = np.ptp(points[rows], axis=0).any()
         faults = {"two different collars": clash}
-        report_faults(
-            path, faults, holes, table.frame.index.values[kept], False, "Keep one of each."
-        )
+        report_faults(path, faults, holes, table.lines[kept], False, "Keep one of each.")
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
         found = table.candidates("length", LENGTHS, {})
         if len(found) == 1 and len(groups) == len(holes):
@@ -213,7 +209,7 @@ class Holes:
         azimuth = table.find("azimuth", AZIMUTHS, columns)
         dips = table.numbers(dip)[kept]
         azimuths = table.numbers(azimuth)[kept] if azimuth else np.full(len(dips), np.nan)
-        lines = table.frame.index.values[kept]
+        lines = table.lines[kept]
         vertical_dip = 0 if self._dip == "from_vertical" else 90
         upright = np.abs(dips) == vertical_dip
         usable = lacking & np.isfinite(dips + azimuths) & bool(self._dip)
@@ -235,7 +231,7 @@ class Holes:
         values, kept = table.complete_rows(names)
         values[:, 0] *= length_factors(table, names[:1], self._length_units_for(table, names[:1]))
         holes = self._names(table, columns, kept)
-        lines = table.frame.index.values[kept]
+        lines = table.lines[kept]
         if self._single is None and (lost := self.lacking_collar(holes)).any():
             warn(
                 f"{path}: {name_lines(lines[lost], holes[lost])} have no collar, and are not used. "

@@ -22,7 +22,7 @@ from geoinv.io.readings import FileReadings
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
 from geoinv.io.tables.excel import is_workbook
-from geoinv.io.tables.formats import frame_of
+from geoinv.io.tables.formats import as_dataframe
 from geoinv.io.tables.names import HOLES
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, existing_file, read_text, text_head
@@ -105,7 +105,7 @@ def _ubc_survey(path: Path, kind: str, options: SurveyOptions) -> Description:
 
 def _table(path: Path, options: SurveyOptions) -> Description:
     table = survey_table(path, options, HOLES)
-    frame = frame_of(table)
+    frame = as_dataframe(table)
     columns = {name: _column(frame[name], table.units.get(name, "")) for name in frame}
     found: Description = {"format": table.format, "rows": len(frame), "columns": columns}
     return found | _as_survey(path, len(frame), options, table)

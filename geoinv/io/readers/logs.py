@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError, check_choice, warn
+from geoinv.errors import InputError, warn
 from geoinv.io.dummies import Missing
 from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
 from geoinv.io.readers.holes import Holes, is_overruled
 from geoinv.io.readers.rock_codes import codes_of, open_rock_table, rocks_of_codes
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.names import ENDS, HOLES, STARTS
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.table import Table, check_roles
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs
@@ -88,8 +88,7 @@ def read_logs(
         As for `read_samples`. A blank code counts as invalid.
     """
     columns = dict(columns or {})
-    for role in columns:
-        check_choice("key in columns", role, _ROLES)
+    check_roles(columns, _ROLES)
     table = open_rock_table(path, columns, decimal, missing)
     codes = codes_of(table, columns, rocks)
     columns.pop("rock", None)
@@ -110,7 +109,7 @@ def read_logs(
         columns = paths.columns_of_intervals(table)
         places = [table.need("from", STARTS, columns), table.need("to", ENDS, columns)]
     numbers, kept = table.complete_rows(places)
-    lines = table.frame.index.values[kept]
+    lines = table.lines[kept]
     hole = table.find("hole", HOLES, columns)
     holes = table.labels(hole)[kept] if hole else np.full(len(lines), "")
     names = rocks_of_codes(codes[kept], rocks, path)

@@ -63,11 +63,8 @@ def _features(path: FilePath, layer: str | None) -> tuple[Table, list[list[list[
 
 def _in_metres(table: Table, rings: list[Array], crs: str | None) -> list[Array]:
     corners = np.vstack(rings)
-    declared = Frame()
-    if table.system:
-        declared.declare(table.system, table.path)
     frame = Frame()
-    frame.heed(declared, corners)
+    frame.heed(Frame.of_system(table.system, table.path), corners)
     if frame.degrees and not crs:
         raise InputError(f"{table.path} is in degrees. Set crs to the projection of the surveys.")
     points, _ = frame.placed(np.pad(corners, [(0, 0), (0, 1)]), table.path, None, crs)

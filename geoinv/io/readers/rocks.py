@@ -1,8 +1,8 @@
 """Tables of the rocks' properties."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,14 +97,7 @@ def _check_densities(table: Table, names: Array, densities: Array) -> None:
         "an impossible density": (np.abs(densities) > 1000 * _MOST_IN_GRAMS) & (names != ""),
     }
     advice = "Give all in one unit, and leave those that were not measured blank."
-    report_faults(table.path, faults, names, table.frame.index.values, False, advice)
-
-
-class _Property(NamedTuple):
-    """A rock's least and greatest contrast in one property, and the spread within the rock."""
-
-    contrast: tuple[float, float]
-    spread: float
+    report_faults(table.path, faults, names, table.lines, False, advice)
 
 
 def _look_absolute(densities: pd.Series) -> bool:
@@ -115,8 +108,8 @@ def _look_absolute(densities: pd.Series) -> bool:
 
 def _by_rock(
     path: FilePath, name: str, rocks: Array, values: Array, stated_spreads: Array, column: str
-) -> dict[str, _Property]:
-    """Sum up the rows of each rock but the host."""
+) -> Iterator[tuple[str, tuple[float, float], float]]:
+    """Yield each rock but the host, with its least and greatest contrast and its spread."""
     rows = pd.DataFrame({"value": values, "spread": stated_spreads}, rocks)
     groups = rows[(rocks != "") & ~np.isnan(values)].groupby(level=0)
     means = groups["value"].mean()
@@ -130,13 +123,11 @@ def _by_rock(
             f"map one of {listing(means.index)} to {HOST!r} with rocks. If they are contrasts, "
             f"name their column '{name} contrast'."
         )
-    found = {}
     for rock in means.index.drop(HOST, errors="ignore"):
         contrast = float(means[rock] - means.get(HOST, 0))
         error = _STANDARD_ERRORS * np.hypot(errors[rock], errors.get(HOST, 0))
         margin = float(max(error, _LEAST_MARGIN * abs(contrast)))
-        found[str(rock)] = _Property((contrast - margin, contrast + margin), float(spreads[rock]))
-    return found
+        yield str(rock), (contrast - margin, contrast + margin), float(spreads[rock])
 
 
 def read_rocks(
@@ -178,8 +169,7 @@ def read_rocks(
         check_choice("key in columns or units", role, ["rock", *VALUES])
     table = open_rock_table(path, columns, decimal, missing)
     codes = codes_of(table, columns, rocks)
-    lines = table.frame.index.values
-    report_faults(path, {"a blank code": codes == ""}, codes, lines, False, "Name each rock.")
+    report_faults(path, {"a blank code": codes == ""}, codes, table.lines, False, "Name each rock.")
     names = rocks_of_codes(codes, rocks, path)
     found: dict[str, dict[str, Any]] = {}
     for name in VALUES:
@@ -189,10 +179,10 @@ def read_rocks(
         values, spreads, column = measured
         if name == "density":
             _check_densities(table, names, values)
-        for rock, summary in _by_rock(path, name, names, values, spreads, column).items():
+        for rock, contrast, spread in _by_rock(path, name, names, values, spreads, column):
             stated = found.setdefault(rock, {"name": rock, "contrast": {}, "spread": {}})
-            stated["contrast"][name] = summary.contrast
-            stated["spread"][name] = summary.spread
+            stated["contrast"][name] = contrast
+            stated["spread"][name] = spread
     if not found:
         raise InputError(
             f"{path} gives no rock a density or a susceptibility among the columns "

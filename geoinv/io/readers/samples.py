@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoinv.errors import InputError, check_choice, warn
+from geoinv.errors import InputError, warn
 from geoinv.io.dummies import Missing
 from geoinv.io.frames.units import conversion
 from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
@@ -16,7 +16,7 @@ from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres,
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
 from geoinv.io.tables.names import DEPTHS, ENDS, ERRORS, HOLES, STARTS, key_of
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.table import Table, check_roles
 from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import CellValues, Differences, Samples, property_units
@@ -234,8 +234,7 @@ def read_samples(
         The projection of the surveys. Degrees are taken to it, and another projection is refused.
     """
     columns = dict(columns or {})
-    for role in columns:
-        check_choice("key in columns", role, _ROLES)
+    check_roles(columns, _ROLES)
     table = open_hole_table(path, columns, decimal, missing, INTERVALS)
     paths = None
     if collars is not None:
@@ -253,7 +252,7 @@ def read_samples(
         errors = np.zeros(count)
     hole = table.find("hole", HOLES, columns)
     holes = table.labels(hole)[kept] if hole else np.full(count, "")
-    lines = table.frame.index.values[kept]
+    lines = table.lines[kept]
     faults = {f"an impossible {property}": _impossible(path, property, values, background)}
     if paths:
         depths = written * length_factors(table, places, length_units)
@@ -312,8 +311,7 @@ def read_constraints(
     columns = dict(columns or {})
     table = open_table(path, decimal, (), missing)
     axes = _PAIR_AXES if differences else ("x", "y", "z")
-    for role in columns:
-        check_choice("key in columns", role, [*axes, "value", "error"])
+    check_roles(columns, [*axes, "value", "error"])
     if differences:
         places = [table.need(axis, [axis], columns) for axis in _PAIR_AXES]
     else:
@@ -337,4 +335,4 @@ def read_constraints(
         item = Differences(property, points[:, :3], points[:, 3:], values, stated, name=name)
     else:
         item = CellValues(property, points, values, stated, name=name)
-    return item.replace(file_lines=table.frame.index.values[kept], file_columns=taken)
+    return item.replace(file_lines=table.lines[kept], file_columns=taken)

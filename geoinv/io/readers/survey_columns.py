@@ -90,7 +90,7 @@ def readings_of_table(table: Table, options: SurveyOptions) -> FileReadings:
         lines=table.labels(line)[kept] if line else None,
         unused=[name for name in names if name not in (*used, line)],
         frame=frame_of_columns(table, axes),
-        file_lines=table.frame.index.values[kept],
+        file_lines=table.lines[kept],
         columns={role: name for role, name in taken.items() if name},
     )
     if error:

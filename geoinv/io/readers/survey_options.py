@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import check_choice
 from geoinv.io.dummies import Missing
+from geoinv.io.tables.table import check_roles
 from geoinv.observations import Field
 
 # In this order, these are the columns of a table without a header.
@@ -53,5 +54,4 @@ class SurveyOptions:
             check_choice("kind", self.kind, ("gravity", "magnetic"))
         if self.file_format is not None:
             check_choice("file_format", self.file_format, ("ubc", "tomofast"))
-        for role in self.named_columns:
-            check_choice("key in columns", role, (*ROLES, "object"))
+        check_roles(self.named_columns, (*ROLES, "object"))

@@ -132,7 +132,7 @@ def parse_aseg(definitions: Path, records: Path, as_text: list[str]) -> Table:
         warn(f"{records}: dropped {len(broken):,} incomplete records: line {listing(broken)}.")
     names = [column.name for column in columns]
     units = [column.unit for column in columns]
-    layout = TableLayout("\t", 1, len(columns), names, units, ".")
+    layout = TableLayout("\t", 1, len(columns), names, units)
     table = parse_table(records, "\n".join(lines), ".", [*as_text, *map(key_of, texts)], layout)
     table.dummies = {column.name: (column.null,) for column in columns if column.null is not None}
     table.system = system

@@ -141,11 +141,8 @@ def plan_columns(table: Table, columns: Columns, checked: bool = True) -> list[s
 def _frame(table: Table, names: list[str]) -> Frame:
     units = [table.units[name] for name in names]
     frame = Frame.of_axes(names, units, _in_degrees(table, names[0]))
-    declared = Frame()
-    if table.system:
-        declared.declare(table.system, table.path)
-    else:
-        declared = Frame.of_prj(table.path)
+    path = table.path
+    declared = Frame.of_system(table.system, path) if table.system else Frame.of_prj(path)
     if declared != Frame():
         kinds = {_in_degrees(table, name) for name in _axis_candidates(table, "x", {})}
         frame.heed(declared, _places(table, names), has_both=len(kinds) > 1)

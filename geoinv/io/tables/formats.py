@@ -53,7 +53,7 @@ def _gslib_layout(text: str) -> TableLayout | None:
         return None
     first = next((line.split() for line in lines[2 + width :] if line.strip()), [])
     fits = len(first) == width and all(to_number(word) is not None for word in first)
-    return TableLayout(" ", width + 3, width, names, [], ".") if fits else None
+    return TableLayout(" ", width + 3, width, names, []) if fits else None
 
 
 def _geosoft(path: FilePath, text: str, decimal: str | None, as_text: list[str]) -> Table:
@@ -155,10 +155,10 @@ def read_table(
         The file's columns, with NaN for blanks and dummies. Lines and holes are text.
         ``attrs`` holds the ``format``, and the ``units`` that the file states.
     """
-    return frame_of(open_table(path, decimal, HOLES, missing))
+    return as_dataframe(open_table(path, decimal, HOLES, missing))
 
 
-def frame_of(table: Table) -> pd.DataFrame:
+def as_dataframe(table: Table) -> pd.DataFrame:
     """Return a table as `read_table` gives it."""
     frame = table.frame.copy(deep=False)
     for name in frame.columns:

@@ -1,14 +1,12 @@
 """The points, lines, grids and drillholes of a Geoscience ANALYST workspace, as tables."""
 
-from __future__ import annotations
-
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
@@ -22,9 +20,8 @@ from geoinv.io.tables.table import TERRAIN, Table
 from geoinv.numerics.arrays import Array
 from geoinv.observations.names import matched
 
-if TYPE_CHECKING:
-    # geoh5py is optional, and builds the classes of its objects while it reads a file.
-    Entity = Any
+# geoh5py is optional, and builds the classes of its objects while it reads a file.
+Entity = Any
 
 # What may stand for an object's name: the three tables that all drillholes make together.
 COLLARS = "collars"
@@ -60,12 +57,10 @@ def _survives(path: Path, stamp: tuple[int, int]) -> bool:
     """Tell whether HDF5 gets through a file. An error of Python, which ends in 1, is no crash."""
     line = [sys.executable, "-c", _TRIAL, str(path)]
     try:
-        return subprocess.run(line, capture_output=True, timeout=_TRIAL_SECONDS).returncode in (
-            0,
-            1,
-        )
+        trial = subprocess.run(line, capture_output=True, timeout=_TRIAL_SECONDS)
     except subprocess.TimeoutExpired:
         return False
+    return trial.returncode in (0, 1)
 
 
 @contextmanager

@@ -21,8 +21,8 @@ def parse_icgem(path: FilePath, text: str) -> Table:
             "Compute a grid from it on ICGEM's site."
         )
     names = ["height" if name.startswith("h_over") else name for name in rows[-2]]
-    layout = TableLayout(" ", len(head) + 1, len(names), names, rows[-1], ".")
-    table = parse_table(path, text, ".", (), layout)
+    layout = TableLayout(" ", len(head) + 1, len(names), names, rows[-1])
+    table = parse_table(path, text, layout=layout)
     table.renamed = dict(zip(rows[-2], names, strict=True))
     table.system = "EPSG:4326"
     if names[-1].startswith("topography"):

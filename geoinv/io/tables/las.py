@@ -83,8 +83,8 @@ def parse_las(path: FilePath, text: str) -> Table:
     units[0] = _depth_unit(log.curves[0].mnemonic, units[0] or log.well.get("STRT").unit)
     wrapped = str(log.version.get("WRAP").value).upper().startswith("Y")
     records = "\n".join(_records(path, lines, first, len(names), wrapped))
-    layout = TableLayout("\t", 1, len(names), names, units, ".")
-    table = parse_table(path, records, ".", (), layout)
+    layout = TableLayout("\t", 1, len(names), names, units)
+    table = parse_table(path, records, layout=layout)
     with suppress(ValueError):
         null = float(log.well.get("NULL").value)
         table.dummies = dict.fromkeys(table.frame, (null,))

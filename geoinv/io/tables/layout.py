@@ -4,7 +4,6 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from geoinv.errors import InputError
 from geoinv.io.frames.units import is_unit
@@ -38,7 +37,7 @@ class TableLayout:
     width: int
     names: list[str] | None
     units: list[str]
-    decimal: str
+    decimal: str = "."
 
 
 def parse_number(word: str, decimal: str) -> float | None:
@@ -150,16 +149,10 @@ def _fields_of_remark(line: str, separator: str) -> list[str]:
     return split_line(line, separator)
 
 
-class _Header(NamedTuple):
-    names: list[str] | None
-    units: list[str]
-    first_line: int
-
-
 def _header(
     lines: dict[int, str], first_data: int, separator: str, width: int, numeric_columns: list[int]
-) -> _Header:
-    """Search upward from the first row of data for a row of units, and then for one of names."""
+) -> tuple[list[str] | None, list[str], int]:
+    """Return any names and units that stand over the first row of data, and the body's line."""
     units: list[str] = []
     start = first_data
     for number in reversed([number for number in lines if number < first_data]):
@@ -182,12 +175,12 @@ def _header(
         if not wide_enough or 2 * len(words) <= width or any(map(_numeric, row[:2])):
             continue
         if units:
-            return _Header(row, units, start)
+            return row, units, start
         if _is_units([word for word in above if word]):
             units = above
         # What stands between the header and the first good row is data, however broken.
-        return _Header(row, units, number + 1)
-    return _Header(None, units, start)
+        return row, units, number + 1
+    return None, units, start
 
 
 def _check_not_too_wide(path: FilePath, lines: list[str]) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoinv.errors import InputError, clipped, listing, note, suggestion, warn
+from geoinv.errors import InputError, check_choice, clipped, listing, note, suggestion, warn
 from geoinv.io.dummies import without_dummies
 from geoinv.io.tables.layout import MISSING, parse_number
 from geoinv.io.tables.names import key_of, key_without_datum, stem_key
@@ -37,6 +37,12 @@ def check_table_fits(path: FilePath, rows: int, columns: int, text_bytes: int = 
     check_fits(size, f"Reading {path}", "Cut it to the area of interest.")
 
 
+def check_roles(columns: Iterable[str], roles: Sequence[str]) -> None:
+    """Refuse a user's name of a column for any other role than these."""
+    for role in columns:
+        check_choice("key in columns", role, roles)
+
+
 @dataclass
 class Table:
     """A table's cells, indexed by the line of the file, and each column's stated unit.
@@ -59,6 +65,11 @@ class Table:
     renamed: dict[str, str] = field(default_factory=dict)
     row_factors: dict[str, Array] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
+
+    @property
+    def lines(self) -> Array:
+        """The line of the file on which each row stands."""
+        return self.frame.index.values
 
     def candidates(self, role: str, aliases: Iterable[str], columns: Columns) -> list[str]:
         """Return the column that the user named for a role, or all that have a usual name."""
@@ -102,7 +113,7 @@ class Table:
     def need(
         self, role: str, aliases: Iterable[str], columns: Columns, other_remedy: str = ""
     ) -> str:
-        """Do as `find`, and refuse a table that has no such column."""
+        """Return the one column for a role, and refuse a table that has none."""
         name = self.find(role, aliases, columns)
         if name is None:
             raise InputError(
