@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, check_choice, listing, note, warn
 from geoinv.io.dummies import Missing
 from geoinv.io.frames.units import factor_to
-from geoinv.io.readers.hole_faults import name_lines, report_faults, rows_by_hole
+from geoinv.io.readers.hole_faults import interval_faults, name_lines, report_faults, rows_by_hole
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
@@ -33,6 +32,8 @@ _MOST_CURVATURE = 0.5
 _REVERSAL = 170
 # A convention of dips is doubted if over this share of the stations rise under it.
 _MOST_RISING = 0.9
+# The roles of the columns that say where a row lies, in any table of holes.
+PLACE_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip")
 # The roles that a table of intervals may have.
 _INTERVAL_ROLES = ("hole", "from", "to", "depth", "value", "error")
 # A name for one of these is checked where it is used.
@@ -53,19 +54,11 @@ def _is_planned(table: Table) -> bool:
     return has_our_columns and bool((table.parsed("dip")[0] < 0).all())
 
 
-def is_overruled(intervals: Table, length_units: str | None) -> bool:
+def _is_overruled(intervals: Table, length_units: str | None) -> bool:
     """Tell whether the user's unit contradicts the one that some intervals state."""
     depths = [name for name in intervals.frame if stem_key(name) in (*STARTS, *ENDS, *DEPTHS)]
     stated = {factor_to("m", intervals.units[name]) for name in depths} - {None}
     return bool(length_units and stated) and factor_to("m", length_units or "") not in stated
-
-
-class _Collars(NamedTuple):
-    """A collar table, the user's names of its columns, and the mask of its complete rows."""
-
-    table: Table
-    columns: dict[str, str]
-    kept: Array
 
 
 def _sharp_turns(stations: Array) -> Array:
@@ -77,14 +70,15 @@ def _sharp_turns(stations: Array) -> Array:
 
 
 class Holes:
-    """Where drillholes start and how they run, from their tables.
+    """Where the drillholes of a table of `intervals` start and how they run, from their tables.
 
-    Collars and surveys keep the units that their columns state, unless `length_units` `overrules`
+    Collars and surveys keep the units that their columns state, unless `length_units` overrules
     the intervals too, which shows that the files are not to be believed.
     """
 
     def __init__(
         self,
+        intervals: Table,
         collars: FilePath | ArrayLike,
         surveys: FilePath | None,
         dip: str | None,
@@ -92,10 +86,9 @@ class Holes:
         length_units: str | None,
         decimal: str | None,
         missing: Missing,
-        crs: str | None = None,
-        overrules: bool = False,
+        crs: str | None,
     ) -> None:
-        self._overrules = overrules
+        self._overrules = _is_overruled(intervals, length_units)
         self._crs = crs
         self._missing = missing
         self._columns = columns
@@ -108,21 +101,11 @@ class Holes:
         self._collars: dict[str, Array] = {}
         self._surveys: dict[str, Array] = {}
         self._single: Array | None = None
-        collar_table = None
         if isinstance(collars, str | PathLike):
-            collar_table = self._read_collars(collars)
-            if collar_table.table.format == "geoh5" and surveys is None:
-                self._survey_file = collars
-                self._dip = "negative_down"
+            self._read_tables(collars)
         else:
             self._single = as_points("collars", collars)[0]
-        if self._survey_file is not None:
-            self._surveys = self._read_surveys(self._survey_file)
-        if collar_table:
-            self._add_collar_angles(*collar_table)
-        # The intervals' own file may serve as the collars, and its other columns are then in use.
-        if collar_table and not collar_table.table.candidates("from", ["from"], {}):
-            collar_table.table.note_unused()
+            self._read_surveys()
         if dip and not self._surveys:
             note("Not used: dip, as no hole has a survey or angles at its collar.")
 
@@ -175,18 +158,30 @@ class Holes:
         report_faults(table.path, faults, holes, table.lines[kept], False, "Name each hole.")
         return holes
 
-    def _read_collars(self, path: FilePath) -> _Collars:
+    def _read_tables(self, path: FilePath) -> None:
+        """Read a table of collars, and then the surveys of its holes."""
         table, columns = self._open(path, COLLARS, ("hole", "x", "y", "z", "azimuth", "dip"))
         names = coordinate_columns(table, columns)
         points, kept = table.complete_rows(names)
         points = in_metres(table, names, points, self._length_units_for(table, names), self._crs)
         holes = self._names(table, columns, kept)
+        self._take_collars(table, holes, points, kept)
+        if table.format == "geoh5" and self._survey_file is None:
+            self._survey_file = path
+            self._dip = "negative_down"
+        self._read_surveys()
+        self._add_collar_angles(table, columns, holes, kept)
+        # The intervals' own file may serve as the collars, and its other columns are then in use.
+        if not table.candidates("from", ["from"], {}):
+            table.note_unused()
+
+    def _take_collars(self, table: Table, holes: Array, points: Array, kept: Array) -> None:
         groups = rows_by_hole(holes)
         clash = np.zeros(len(holes), bool)
         for rows in groups.values():
             clash[rows] = np.ptp(points[rows], axis=0).any()
         faults = {"two different collars": clash}
-        report_faults(path, faults, holes, table.lines[kept], False, "Keep one of each.")
+        report_faults(table.path, faults, holes, table.lines[kept], False, "Keep one of each.")
         self._collars = {name: points[rows[0]] for name, rows in groups.items()}
         found = table.candidates("length", LENGTHS, {})
         if len(found) == 1 and len(groups) == len(holes):
@@ -197,11 +192,11 @@ class Holes:
             )
             table.used.update(found)
             self._lengths = dict(zip(groups, lengths, strict=True))
-        return _Collars(table, columns, kept)
 
-    def _add_collar_angles(self, table: Table, columns: dict[str, str], kept: Array) -> None:
+    def _add_collar_angles(
+        self, table: Table, columns: dict[str, str], holes: Array, kept: Array
+    ) -> None:
         """Let the holes that have no survey run as their collars say."""
-        holes = self._names(table, columns, kept)
         lacking = np.array([loosely(name) not in self._surveys for name in holes])
         dip = table.find("dip", DIPS, columns) if lacking.any() else None
         if not dip:
@@ -224,7 +219,10 @@ class Holes:
             values = np.column_stack([np.zeros(len(dips)), azimuths, dips])[usable]
             self._surveys |= self._directions(table.path, values, holes[usable], lines[usable])
 
-    def _read_surveys(self, path: FilePath) -> dict[str, Array]:
+    def _read_surveys(self) -> None:
+        path = self._survey_file
+        if path is None:
+            return
         table, columns = self._open(path, SURVEYS, ("hole", "depth", "azimuth", "dip"))
         roles = {"depth": DEPTHS, "azimuth": AZIMUTHS, "dip": DIPS}
         names = [table.need(role, aliases, columns) for role, aliases in roles.items()]
@@ -232,16 +230,24 @@ class Holes:
         values[:, 0] *= length_factors(table, names[:1], self._length_units_for(table, names[:1]))
         holes = self._names(table, columns, kept)
         lines = table.lines[kept]
-        if self._single is None and (lost := self.lacking_collar(holes)).any():
+        if self._single is None and (lost := self._lacking_collar(holes)).any():
             warn(
                 f"{path}: {name_lines(lines[lost], holes[lost])} have no collar, and are not used. "
                 "Check the holes' names."
             )
-        self.check_lengths(path, holes, lines, values[:, 0])
+        self._check_lengths(path, holes, lines, values[:, 0])
         table.note_unused()
-        return self._directions(path, values, holes, lines)
+        self._surveys = self._directions(path, values, holes, lines)
 
-    def check_lengths(self, path: FilePath, holes: Array, lines: Array, depths: Array) -> None:
+    def faults_of(
+        self, path: FilePath, holes: Array, lines: Array, starts: Array, ends: Array
+    ) -> dict[str, Array]:
+        """Return by fault a mask of a file's intervals, and object to any past a hole's end."""
+        faults = interval_faults(holes, starts, ends) | {"no collar": self._lacking_collar(holes)}
+        self._check_lengths(path, holes, lines, ends)
+        return faults
+
+    def _check_lengths(self, path: FilePath, holes: Array, lines: Array, depths: Array) -> None:
         """Object to depths that pass the length which the collars give their holes."""
         lengths = np.array([self._lengths.get(loosely(name), np.nan) for name in holes])
         # Lengths are often rounded, so a hundredth and a metre are allowed.
@@ -290,7 +296,7 @@ class Holes:
             warn(f"{path}: with dip = {dip!r} nearly every hole rises. Is that the convention?")
         return result
 
-    def lacking_collar(self, holes: Array) -> Array:
+    def _lacking_collar(self, holes: Array) -> Array:
         """Tell which rows belong to a hole without a collar."""
         if self._single is None:
             return np.array([loosely(name) not in self._collars for name in holes])

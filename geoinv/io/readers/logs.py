@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError, warn
 from geoinv.io.dummies import Missing
-from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
-from geoinv.io.readers.holes import Holes, is_overruled
+from geoinv.io.readers.hole_faults import DROP_ADVICE, report_faults, rows_by_hole
+from geoinv.io.readers.holes import PLACE_ROLES, Holes
 from geoinv.io.readers.rock_codes import codes_of, open_rock_table, rocks_of_codes
 from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.names import ENDS, HOLES, STARTS
@@ -17,7 +17,6 @@ from geoinv.io.text import FilePath
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs
 
-_ROLES = ("hole", "x", "y", "z", "from", "to", "depth", "azimuth", "dip", "rock", "object")
 # A long interval follows a curved hole in straight pieces of at most so many metres.
 _LONGEST_PIECE = 25.0
 # No hole is long enough for more pieces, so a slip in a depth cannot fill the memory.
@@ -88,7 +87,7 @@ def read_logs(
         As for `read_samples`. A blank code counts as invalid.
     """
     columns = dict(columns or {})
-    check_roles(columns, _ROLES)
+    check_roles(columns, (*PLACE_ROLES, "rock", "object"))
     table = open_rock_table(path, columns, decimal, missing)
     codes = codes_of(table, columns, rocks)
     columns.pop("rock", None)
@@ -102,10 +101,7 @@ def read_logs(
             )
         places = coordinate_columns(table, columns)
     else:
-        overrules = is_overruled(table, length_units)
-        paths = Holes(
-            collars, surveys, dip, columns, length_units, decimal, missing, crs, overrules
-        )
+        paths = Holes(table, collars, surveys, dip, columns, length_units, decimal, missing, crs)
         columns = paths.columns_of_intervals(table)
         places = [table.need("from", STARTS, columns), table.need("to", ENDS, columns)]
     numbers, kept = table.complete_rows(places)
@@ -118,9 +114,7 @@ def read_logs(
     faults = {"a blank code": codes[kept] == ""}
     if paths:
         starts, ends = (numbers * length_factors(table, places, length_units)).T
-        faults |= interval_faults(holes, starts, ends)
-        faults["no collar"] = paths.lacking_collar(holes)
-        paths.check_lengths(path, holes, lines, ends)
+        faults |= paths.faults_of(path, holes, lines, starts, ends)
     valid = report_faults(path, faults, holes, lines, drop_invalid, DROP_ADVICE)
     used = valid & (names != "")
     if not used.any():

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError, warn
 from geoinv.io.dummies import Missing
 from geoinv.io.frames.units import conversion
-from geoinv.io.readers.hole_faults import DROP_ADVICE, interval_faults, report_faults, rows_by_hole
-from geoinv.io.readers.holes import Holes, is_overruled, open_hole_table
+from geoinv.io.readers.hole_faults import DROP_ADVICE, report_faults, rows_by_hole
+from geoinv.io.readers.holes import PLACE_ROLES, Holes, open_hole_table
 from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import INTERVALS
@@ -22,20 +22,6 @@ from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import CellValues, Differences, Samples, property_units
 from geoinv.observations.drillholes import composite_weights
 
-_ROLES = (
-    "hole",
-    "x",
-    "y",
-    "z",
-    "from",
-    "to",
-    "depth",
-    "azimuth",
-    "dip",
-    "value",
-    "error",
-    "object",
-)
 _PAIR_AXES = ("x1", "y1", "z1", "x2", "y2", "z2")
 VALUES = {
     "density": ("dens", "rho", "rhob", "sg", "specificgravity", "bulkdensity"),
@@ -234,14 +220,11 @@ def read_samples(
         The projection of the surveys. Degrees are taken to it, and another projection is refused.
     """
     columns = dict(columns or {})
-    check_roles(columns, _ROLES)
+    check_roles(columns, (*PLACE_ROLES, "value", "error", "object"))
     table = open_hole_table(path, columns, decimal, missing, INTERVALS)
     paths = None
     if collars is not None:
-        overrules = is_overruled(table, length_units)
-        paths = Holes(
-            collars, surveys, dip, columns, length_units, decimal, missing, crs, overrules
-        )
+        paths = Holes(table, collars, surveys, dip, columns, length_units, decimal, missing, crs)
         columns = paths.columns_of_intervals(table)
     places = _place_columns(table, columns, collars is not None, surveys is not None)
     written, values, errors, kept, taken = _measurements(
@@ -260,9 +243,7 @@ def read_samples(
         ends = depths[:, -1]
         # They are located once they are composited.
         points = np.zeros((count, 3))
-        faults |= interval_faults(holes, starts, ends)
-        faults["no collar"] = paths.lacking_collar(holes)
-        paths.check_lengths(path, holes, lines, ends)
+        faults |= paths.faults_of(path, holes, lines, starts, ends)
     else:
         points = in_metres(table, places, written, length_units, crs)
         if hole and table.find("from", STARTS, columns):
