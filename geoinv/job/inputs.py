@@ -19,8 +19,8 @@ from geoinv.io import (
 )
 from geoinv.io.frames.frame import Frame
 from geoinv.io.readers.components import SeveralComponents
-from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import survey_from
+from geoinv.io.readings import SurveyOptions
 from geoinv.io.stored.result import structure_from_record
 from geoinv.io.ubc.mesh import read_edges
 from geoinv.job.option import spelled

@@ -15,10 +15,9 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.io.dummies import stated_dummies
 from geoinv.io.grids.formats import grid_format, read_grid
 from geoinv.io.readers.survey_columns import survey_table
-from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.surveys import read_survey, survey_from
 from geoinv.io.readers.tomofast import is_tomofast
-from geoinv.io.readings import FileReadings
+from geoinv.io.readings import SurveyOptions
 from geoinv.io.stored.container import opened, stored_kind, stored_path
 from geoinv.io.tables.aseg import aseg_pair
 from geoinv.io.tables.excel import is_workbook
@@ -98,9 +97,9 @@ def _ubc_survey(path: Path, kind: str, options: SurveyOptions) -> Description:
             if part.values is not None
         },
     }
-    if options.file_format != "ubc" and (options.file_format or is_tomofast(text_head(path))):
+    if is_tomofast(text_head(path), options.file_format):
         found = {"format": "Tomofast-x observations", "rows": found["rows"]}
-    return found | _as_survey(path, len(parts[0].stations), options, parts)
+    return found | _as_survey(path, len(parts[0].stations), options)
 
 
 def _table(path: Path, options: SurveyOptions) -> Description:
@@ -112,10 +111,10 @@ def _table(path: Path, options: SurveyOptions) -> Description:
 
 
 def _as_survey(
-    path: Path, rows: int, options: SurveyOptions, parsed: Table | list[FileReadings]
+    path: Path, rows: int, options: SurveyOptions, table: Table | None = None
 ) -> Description:
     try:
-        survey = survey_from(path, options, parsed)
+        survey = survey_from(path, options, table)
     except InputError as refusal:
         return {"not_a_survey": str(refusal)}
     found: Description = {

@@ -12,9 +12,8 @@ from geoinv.io.readers.components import (
     component_of,
     kind_of_component,
 )
-from geoinv.io.readers.survey_options import ROLES, SurveyOptions
 from geoinv.io.readers.value_column import kind_of_name, kind_of_unit, likely_kind, value_column
-from geoinv.io.readings import FileReadings
+from geoinv.io.readings import ROLES, FileReadings, SurveyOptions
 from geoinv.io.tables.coordinates import frame_of_columns, height_column, plan_columns
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.names import ERRORS, LINES, key_of, stem_key

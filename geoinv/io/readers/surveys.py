@@ -22,10 +22,9 @@ from geoinv.io.readers.components import (
     kind_of_component,
 )
 from geoinv.io.readers.survey_columns import readings_of_table, survey_table
-from geoinv.io.readers.survey_options import SurveyOptions
 from geoinv.io.readers.tomofast import is_tomofast, read_tomofast
 from geoinv.io.readers.value_column import kind_of_unit
-from geoinv.io.readings import FileReadings
+from geoinv.io.readings import FileReadings, SurveyOptions
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind
@@ -269,32 +268,29 @@ def _chosen_component(
     return chosen[0]
 
 
-def survey_from(
-    path: FilePath, options: SurveyOptions, parsed: Table | list[FileReadings] | None = None
-) -> Survey:
-    """Do as `read_survey`, for a file that may be `parsed` already."""
+def survey_from(path: FilePath, options: SurveyOptions, table: Table | None = None) -> Survey:
+    """Read a survey from a file of any format, or from the `table` that it was opened as."""
     options.check()
-    if options.file_format and (grid_format(path) or not ubc_kind(text_head(path))):
+    is_grid = grid_format(path)
+    head = "" if is_grid else text_head(path)
+    if options.file_format and not ubc_kind(head):
         raise InputError(f"{path} does not start with a count of rows. Leave file_format out.")
-    if grid_format(path):
+    if is_grid:
         return _build(path, _readings_of_grid(path, options), options)
     if options.extent is not None:
         raise InputError(f"{path} is not a grid, so it takes no extent.")
-    if ubc_kind(text_head(path)):
+    if ubc_kind(head):
         if options.columns or options.elevation is not None:
             raise InputError(
                 f"{path} is a UBC file, whose columns are fixed. Leave columns and elevation out."
             )
-        if options.file_format == "tomofast" or (
-            not options.file_format and is_tomofast(text_head(path))
-        ):
-            parsed = [read_tomofast(path, options)]
-        elif not isinstance(parsed, list):
-            parsed = parse_ubc_observations(path, read_text(path), options.missing)
-        parts = [replace(part, frame=Frame.beside(path, part.stations)) for part in parsed]
+        if is_tomofast(head, options.file_format):
+            parts = [read_tomofast(path, options)]
+        else:
+            parts = parse_ubc_observations(path, read_text(path), options.missing)
+        parts = [replace(part, frame=Frame.beside(path, part.stations)) for part in parts]
     else:
-        table = parsed if isinstance(parsed, Table) else survey_table(path, options)
-        parts = [readings_of_table(table, options)]
+        parts = [readings_of_table(table or survey_table(path, options), options)]
     found = _chosen_component(path, parts, options.component)
     zeros = np.sum(found.error == 0)
     if options.error is None and 0 < zeros < len(found.stations):

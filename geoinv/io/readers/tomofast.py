@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from geoinv.errors import warn
-from geoinv.io.readers.survey_options import SurveyOptions
-from geoinv.io.readings import FileReadings
+from geoinv.io.readings import FileReadings, SurveyOptions
 from geoinv.io.text import FilePath, content_lines, read_text, to_number
 from geoinv.io.ubc.surveys import counted_rows, ubc_kind
 
@@ -22,8 +21,10 @@ def _is_northing(this: float, other: float) -> bool:
     return this > _LEAST_NORTHING > other
 
 
-def is_tomofast(head: str) -> bool:
-    """Tell from its start whether a file of a count and rows is surely Tomofast-x's."""
+def is_tomofast(head: str, file_format: str | None) -> bool:
+    """Tell whether a file of a count and rows is stated to be Tomofast-x's, or surely starts so."""
+    if file_format:
+        return file_format == "tomofast"
     if ubc_kind(head) != "gravity":
         return False
     rows = [[to_number(word) or 0.0 for word in words] for _, words in content_lines(head)[1:4]]

@@ -7,7 +7,7 @@ import numpy as np
 from geoinv.errors import InputError, listing, warn
 from geoinv.io.frames.units import factor_to
 from geoinv.io.readers.components import COMPONENTS, names_of
-from geoinv.io.readers.survey_options import SurveyOptions
+from geoinv.io.readings import SurveyOptions
 from geoinv.io.tables.names import key_of, split_unit, stem_key, words_of
 from geoinv.io.tables.table import Columns, Table
 from geoinv.observations.plausibility import LARGEST_ANOMALY
