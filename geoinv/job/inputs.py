@@ -11,12 +11,7 @@ from scipy.ndimage import distance_transform_edt
 
 from geoinv.covariance import Prior
 from geoinv.errors import InputError, listing, warn
-from geoinv.io import (
-    read_constraints,
-    read_model,
-    read_samples,
-    read_topography,
-)
+from geoinv.io import read_constraints, read_model, read_samples, read_topography
 from geoinv.io.frames.frame import Frame
 from geoinv.io.readers.components import SeveralComponents
 from geoinv.io.readers.surveys import survey_from

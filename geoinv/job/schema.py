@@ -7,22 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationError,
-)
+from pydantic import BeforeValidator, Field, ValidationError
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, listing, suggestion
 from geoinv.job.forms import ANGLES_OR_WORD, BOUNDS, Form
 from geoinv.job.option import Option
-from geoinv.job.section import (
-    File,
-    Lengths,
-    Repeated,
-    Section,
-    sections_in,
-)
+from geoinv.job.section import File, Lengths, Repeated, Section, sections_in
 from geoinv.job.unit_sections import UNIT_SECTIONS, BodiesSection, Unit
 
 FORMAT_VERSION = 1

@@ -2,10 +2,7 @@
 
 from typing import Annotated, Literal, get_args
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-)
+from pydantic import BeforeValidator, Field
 
 from geoinv.job.option import Option
 from geoinv.job.section import File, Interval, Section, in_lower_case

@@ -8,12 +8,7 @@ import pandas as pd
 from geoinv.errors import InputError
 from geoinv.io.frames.units import factor_to
 from geoinv.io.readers.holes import AZIMUTHS, DIPS, LENGTHS, open_hole_table
-from geoinv.io.tables.coordinates import (
-    ALIASES,
-    coordinate_columns,
-    in_metres,
-    length_factors,
-)
+from geoinv.io.tables.coordinates import ALIASES, coordinate_columns, in_metres, length_factors
 from geoinv.io.tables.geoh5 import COLLARS
 from geoinv.io.tables.names import HOLES
 from geoinv.io.tables.table import Table

@@ -29,9 +29,7 @@ from geoinv.io.writers.grids import georeferenced
 from geoinv.mesh import Mesh
 from geoinv.mesh.profile import Profile
 from geoinv.mesh.tensor import described
-from geoinv.observations import (
-    property_units,
-)
+from geoinv.observations import property_units
 from geoinv.observations.collection import projection_of
 from geoinv.observations.surveys import VECTOR_AXES
 from geoinv.result import Result
