@@ -15,7 +15,7 @@ from geoinv.api.notebook import posterior_summary
 from geoinv.cokriging.distribution import kept_realizations
 from geoinv.errors import InputError
 from geoinv.io.stored.result import write_result
-from geoinv.io.writers.fields import in_place, plain_fields
+from geoinv.io.writers.fields import PLAIN, cell_fields, in_place
 from geoinv.numerics.arrays import as_draws
 from geoinv.numerics.streams import resolve_seed
 from geoinv.result import LabelledResult
@@ -65,7 +65,7 @@ class Posterior(LabelledResult):
 
         It holds ``active``, ``<property>_mean``, ``_std`` and any ``_realization_<k>``.
         """
-        mesh, fields = in_place(self.mesh, plain_fields(self, realizations))
+        mesh, fields = in_place(self.mesh, cell_fields(self, PLAIN, [], realizations))
         return mesh.to_pyvista({field.name: field.values for field in fields})
 
     def validate_logs(self) -> pd.DataFrame:

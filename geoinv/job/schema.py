@@ -7,12 +7,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationError,
+)
 
 from geoinv.errors import MOST_REALIZATIONS, InputError, listing, suggestion
 from geoinv.job.forms import ANGLES_OR_WORD, BOUNDS, Form
 from geoinv.job.option import Option
-from geoinv.job.section import File, Lengths, Repeated, Section, sections_in
+from geoinv.job.section import File, Interval, Lengths, Repeated, Section, sections_in
 from geoinv.job.unit_sections import UNIT_SECTIONS, BodiesSection, Unit
 
 FORMAT_VERSION = 1
@@ -57,8 +64,8 @@ class DataSection(Section):
     error: Annotated[
         float | None, Option("Data", "Standard deviation of the noise (mGal, E, nT).")
     ] = None
-    error_factor: Annotated[float, Field(gt=0)] | None = None
-    error_floor: Annotated[float, Field(ge=0)] | None = None
+    error_factor: PositiveFloat | None = None
+    error_floor: NonNegativeFloat | None = None
     units: Annotated[str | None, Option("Data", "Unit of the readings, such as um/s2.")] = None
     length_units: Annotated[str | None, Option("Data", "Unit of the coordinates, such as ft.")] = (
         None
@@ -81,8 +88,7 @@ class SurveySection(DataSection):
         Option("Data", "Such as g_zz or tmi. To invert several: g_en,g_uv."),
     ] = None
     screen: Annotated[
-        bool | None,
-        Option("Data", "Set misplaced stations, repeats and spikes aside."),
+        bool | None, Option("Data", "Set misplaced stations, repeats and spikes aside.")
     ] = None
     above_ground: Annotated[
         bool | None,
@@ -99,15 +105,15 @@ class SurveySection(DataSection):
         Option("Data", "Correct free-air gravity for the topography: kg/m³, or 'estimate'."),
     ] = None
     sea: Annotated[
-        bool | None,
-        Option("Data", "For that correction, ground under zero lies under water."),
+        bool | None, Option("Data", "For that correction, ground under zero lies under water.")
     ] = None
     trend: Annotated[
         Literal["none", "constant", "plane", "lines", "slope"],
         Option("Data", "none, constant (the default), plane, slope, or lines' levels."),
     ] = "constant"
     field: Annotated[
-        Annotated[InducingField | None, BeforeValidator(_as_field)],
+        InducingField | None,
+        BeforeValidator(_as_field),
         Option(
             "Data",
             "The inducing field.",
@@ -125,8 +131,7 @@ class SurveySection(DataSection):
         ),
     ] = None
     elevation: Annotated[
-        float | None,
-        Option("Data", "Of the stations in metres, if the file has none."),
+        float | None, Option("Data", "Of the stations in metres, if the file has none.")
     ] = None
     extent: Annotated[
         list[float] | None, Option("Data", "Edges of a grid without georeferencing.")
@@ -140,12 +145,11 @@ class SurveySection(DataSection):
         Option("Data", "ubc or tomofast, for a file of a count and four columns."),
     ] = None
     regional: Annotated[
-        Annotated[float, Field(gt=0)] | None,
+        PositiveFloat | None,
         Option("Data", "Subtract the field continued upward by this many metres."),
     ] = None
     thin: Annotated[
-        bool | Annotated[float, Field(gt=0)] | None,
-        Option("Data", "Average readings over each cell."),
+        bool | PositiveFloat | None, Option("Data", "Average readings over each cell.")
     ] = None
 
 
@@ -181,8 +185,7 @@ class MeshSection(Section):
     """``[mesh]``: a UBC file, a regular mesh, or the arguments of `Mesh.around`."""
 
     file: Annotated[
-        File | None,
-        Option("Mesh", "A UBC mesh. By default one is designed.", name="mesh"),
+        File | None, Option("Mesh", "A UBC mesh. By default one is designed.", name="mesh")
     ] = None
     active: File | None = None
     origin: list[float] | None = None
@@ -232,8 +235,7 @@ class CovarianceSection(Section):
         ),
     ]
     ranges: Annotated[
-        Lengths | None,
-        Option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL."),
+        Lengths | None, Option("Covariance", "In metres: one, or NORTH,EAST,VERTICAL.")
     ] = None
     azimuth: float = 0.0
     dip: float = 0.0
@@ -316,8 +318,7 @@ class SolverSection(Section):
     """``[solver]``."""
 
     method: Annotated[
-        str,
-        Option("Run", "auto (the default), direct, iterative or sparse.", name="solver"),
+        str, Option("Run", "auto (the default), direct, iterative or sparse.", name="solver")
     ] = "auto"
     memory: Annotated[
         int | float | str | None,
@@ -333,8 +334,7 @@ class OutputSection(Section):
         Option("Run", "How many to store. By default up to 100."),
     ] = None
     seed: Annotated[
-        Annotated[int, Field(ge=0)],
-        Option("Run", "Of the sampler and the realizations. By default 0."),
+        NonNegativeInt, Option("Run", "Of the sampler and the realizations. By default 0.")
     ] = 0
 
 
@@ -351,7 +351,7 @@ class ReportSection(Section):
             placeholder="PROPERTY=VALUE",
         ),
     ] = {}
-    background_density: Annotated[float, Field(gt=0)] = 2670.0
+    background_density: PositiveFloat = 2670.0
 
 
 class PlanSection(Section):
@@ -359,42 +359,30 @@ class PlanSection(Section):
 
     property: Annotated[str | None, Option("Holes", "Of a joint result.")] = None
     cutoff: Annotated[
-        float | None,
-        Option("Holes", "Of ore, in kg/m³ or SI. By default the report's thresholds."),
+        float | None, Option("Holes", "Of ore, in kg/m³ or SI. By default the report's thresholds.")
     ] = None
     rock: Annotated[str | None, Option("Holes", "Drill for this rock, in place of a cut-off.")] = (
         None
     )
     count: Annotated[
-        Annotated[int, Field(ge=0)] | None,
-        Option("Holes", "By default 5 holes, or 10 stations."),
+        NonNegativeInt | None, Option("Holes", "By default 5 holes, or 10 stations.")
     ] = None
-    length: Annotated[
-        Annotated[float, Field(gt=0)] | None,
-        Option("Holes", "The longest hole, in metres."),
-    ] = None
+    length: Annotated[PositiveFloat | None, Option("Holes", "The longest hole, in metres.")] = None
     goal: Annotated[
-        Literal["ore", "tonnage"] | None,
-        Option("Holes", "ore (the default) or tonnage."),
+        Literal["ore", "tonnage"] | None, Option("Holes", "ore (the default) or tonnage.")
     ] = None
-    dip: Annotated[
-        float | list[float] | None,
-        Option("Holes", "One, or two limits. By default -90,-60."),
-    ] = None
-    azimuth: Annotated[
-        float | list[float] | None,
-        Option("Holes", "One, or limits FROM,TO clockwise."),
-    ] = None
+    dip: Annotated[Interval | None, Option("Holes", "One, or two limits. By default -90,-60.")] = (
+        None
+    )
+    azimuth: Annotated[Interval | None, Option("Holes", "One, or limits FROM,TO clockwise.")] = None
     area: Annotated[
-        list[float] | list[list[float]] | None,
-        Option("Holes", "Where collars may stand."),
+        list[float] | list[list[float]] | None, Option("Holes", "Where collars may stand.")
     ] = None
     collars: Annotated[File | None, Option("Holes", "A table of the only places allowed.")] = None
     topography: Annotated[Topography, Option("Holes", "The ground. By default the run's.")] = None
     topography_options: TopographySection | None = None
     spacing: Annotated[
-        Annotated[float, Field(gt=0)] | None,
-        Option("Holes", "Ore this many metres from a hole counts as tested."),
+        PositiveFloat | None, Option("Holes", "Ore this many metres from a hole counts as tested.")
     ] = None
     holes: Annotated[File | None, Option("Holes", "Score this collar table's holes.")] = None
 
@@ -417,8 +405,7 @@ class Job(Section):
         Option("Ground", "bodies (the default without a covariance) or gaussian."),
     ] = None
     effort: Annotated[
-        Annotated[float, Field(gt=0)] | None,
-        Option("Run", "Multiplies the sampler's work. By default 1."),
+        PositiveFloat | None, Option("Run", "Multiplies the sampler's work. By default 1.")
     ] = None
     survey: Annotated[tuple[SurveySection, ...], Repeated] = ()
     samples: Annotated[tuple[SamplesSection, ...], Repeated] = ()

@@ -12,14 +12,13 @@ class BodiesSection(Section):
     """``[bodies]``: the arguments of `Bodies`."""
 
     contrast: Annotated[
-        dict[str, float | list[float]] | None,
+        dict[str, Interval] | None,
         Option(
             "Ground", "Of the bodies, in kg/m³ or SI. Repeatable.", placeholder="PROPERTY=LOW,HIGH"
         ),
     ] = None
     proportion: Annotated[
-        float | list[float] | None,
-        Option("Ground", "The share of the volume in bodies: one, or LOW,HIGH."),
+        Interval | None, Option("Ground", "The share of the volume in bodies: one, or LOW,HIGH.")
     ] = None
     ranges: Annotated[
         float | list[float | list[float]] | None,
@@ -30,16 +29,13 @@ class BodiesSection(Section):
         ),
     ] = None
     azimuth: Annotated[
-        float | list[float] | None,
-        Option("Ground", "Of the bodies' long axis, in degrees east of north."),
+        Interval | None, Option("Ground", "Of the bodies' long axis, in degrees east of north.")
     ] = None
     dip: Annotated[
-        float | list[float] | None,
-        Option("Ground", "Of the bodies' long axis, in degrees, negative down."),
+        Interval | None, Option("Ground", "Of the bodies' long axis, in degrees, negative down.")
     ] = None
     rake: Annotated[
-        float | list[float] | None,
-        Option("Ground", "The bodies' rotation about that axis, in degrees."),
+        Interval | None, Option("Ground", "The bodies' rotation about that axis, in degrees.")
     ] = None
 
 

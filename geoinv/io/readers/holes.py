@@ -14,7 +14,7 @@ from geoinv.io.tables.coordinates import coordinate_columns, in_metres, length_f
 from geoinv.io.tables.formats import open_table
 from geoinv.io.tables.geoh5 import COLLARS, SURVEYS
 from geoinv.io.tables.names import DEPTHS, ENDS, HOLES, STARTS, key_of, stem_key
-from geoinv.io.tables.table import Table
+from geoinv.io.tables.table import Columns, Table
 from geoinv.io.text import FilePath
 from geoinv.io.writers.holes import PLANNED_COLLARS, PLANNED_SURVEYS
 from geoinv.numerics.arrays import Array, as_points
@@ -41,7 +41,7 @@ _CHECKED_LATER = ("from", "to", "value", "error", "object")
 
 
 def open_hole_table(
-    path: FilePath, columns: Mapping[str, str], decimal: str | None, missing: Missing, part: str
+    path: FilePath, columns: Columns, decimal: str | None, missing: Missing, part: str
 ) -> Table:
     """Parse a table, keeping the spelling of its hole names. `part` is that of a workspace."""
     as_text = [*HOLES, key_of(columns.get("hole", "hole"))]

@@ -1,9 +1,9 @@
 """Surveys from files of any supported format, told apart by their content."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ from geoinv.io.readings import FileReadings, SurveyOptions
 from geoinv.io.tables.table import Table
 from geoinv.io.text import FilePath, read_text, text_head
 from geoinv.io.ubc.surveys import parse_ubc_observations, ubc_kind
-from geoinv.numerics.arrays import Array, as_finite, as_number
+from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import Field, Gravity, Magnetic, Survey
 
 # Heights of zero are doubted if all the others lie at least so many metres over it.
@@ -58,10 +58,10 @@ def _readings_of_grid(path: FilePath, options: SurveyOptions) -> FileReadings:
     )
 
 
-def _magnetic_maker(
-    found: FileReadings, options: SurveyOptions, stations: Array, crs: str | None
-) -> Callable[..., Survey]:
-    """Return `Magnetic` with its field and magnetization, at declinations from grid north."""
+def _magnetic(
+    found: FileReadings, options: SurveyOptions, stations: Array, crs: str | None, **arguments: Any
+) -> Magnetic:
+    """Return a survey with its field and magnetization, at declinations from grid north."""
     field = options.field or found.field
     if options.date is not None:
         if options.field or crs is None:
@@ -72,16 +72,14 @@ def _magnetic_maker(
             "it does not state the inducing field. Set field to its intensity, inclination and "
             "declination (--field 50000 60 10), or date to that of the survey (--date 2020-05-01)."
         )
-    # A survey of one station checks the magnetization, and brings it to its usual form.
-    checked = Magnetic(stations[:1], field=field, magnetization=options.magnetization)
-    magnetization: ArrayLike | None = checked.magnetization
-    if crs and (found.frame.degrees or options.date is not None):
-        convergence = grid_convergence(stations, crs)
-        field = replace(field, declination=field.declination - convergence)
-        if isinstance(magnetization, tuple) and found.frame.degrees:
-            magnetization = as_finite("magnetization", magnetization)
-            magnetization[-1] -= convergence
-    return partial(Magnetic, field=field, magnetization=magnetization)
+    survey = Magnetic(stations, field=field, magnetization=options.magnetization, **arguments)
+    if not crs or not (found.frame.degrees or options.date is not None):
+        return survey
+    convergence = grid_convergence(stations, crs)
+    if isinstance(survey.magnetization, tuple) and found.frame.degrees:
+        inclination, declination = survey.magnetization
+        survey = survey.replace(magnetization=(inclination, declination - convergence))
+    return survey.replace(field=replace(field, declination=field.declination - convergence))
 
 
 def _checked_kind(path: FilePath, found: FileReadings, kind: str | None) -> str:
@@ -132,7 +130,11 @@ def _build(path: FilePath, found: FileReadings, options: SurveyOptions) -> Surve
     assumed = stated_kind is None
     kind = _checked_kind(path, found, stated_kind or options.implied_kind)
     component = component or ("g_z" if kind == "gravity" else "tmi")
-    arguments = {"component": component, "trend": options.trend, "name": options.name}
+    arguments: dict[str, Any] = {
+        "component": component,
+        "trend": options.trend,
+        "name": options.name,
+    }
     frame = found.frame
     stations, crs = frame.placed(
         found.stations, path, options.length_units, options.crs, found.file_lines
@@ -147,13 +149,12 @@ def _build(path: FilePath, found: FileReadings, options: SurveyOptions) -> Surve
             "To follow the terrain, pass --above-ground with --topography, or use processing.drape."
         )
     try:
-        make: Callable[..., Survey] = (
-            Gravity if kind == "gravity" else _magnetic_maker(found, options, stations, crs)
-        )
-        survey = make(stations, lines=found.lines, **arguments).replace(
-            crs=crs, nodes=nodes, file_lines=found.file_lines, kind_assumed=assumed
-        )
-        survey = survey.replace(file_columns=found.columns, over_ground=over_ground)
+        if kind == "gravity":
+            survey: Survey = Gravity(stations, lines=found.lines, **arguments)
+        else:
+            survey = _magnetic(found, options, stations, crs, lines=found.lines, **arguments)
+        survey = survey.replace(crs=crs, nodes=nodes, kind_assumed=assumed, over_ground=over_ground)
+        survey = survey.replace(file_lines=found.file_lines, file_columns=found.columns)
         return _with_readings(survey, found, options)
     except InputError as refusal:
         raise InputError(f"{path}: {refusal}") from None

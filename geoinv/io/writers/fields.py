@@ -190,8 +190,3 @@ def in_place(mesh: Mesh, fields: list[CellField]) -> tuple[Mesh, list[CellField]
     """Return a mesh and its fields as other programs must have them. That moves a profile's."""
     cells, laid_out = stepped(mesh)
     return cells, [replace(field, values=laid_out(field.values)) for field in fields]
-
-
-def plain_fields(posterior: LabelledResult, realizations: int = 0) -> list[CellField]:
-    """Return the mean, the deviation and some realizations."""
-    return cell_fields(posterior, PLAIN, [], realizations)
