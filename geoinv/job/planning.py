@@ -10,6 +10,7 @@ from geoinv.api import Posterior
 from geoinv.errors import InputError, check_choice
 from geoinv.io import read_holes, read_survey, write_holes
 from geoinv.io.tables.table import write_table
+from geoinv.io.writers.grids import write_projection
 from geoinv.job.inputs import survey_of, survey_options, topography_of
 from geoinv.job.request import FILES_OF_PLAN
 from geoinv.job.schema import Job, MeshSection, PlanSection, SurveySection
@@ -88,7 +89,10 @@ def plan_holes(
     figure = draw_programme(programme, count, seed)
     with all_or_none(folder, True) as stage:
         write_table(stage / "holes.csv", programme.table())
-        write_holes(stage / "collars.csv", stage / "surveys.csv", holes, crs=posterior.crs)
+        write_holes(stage / "collars.csv", stage / "surveys.csv", holes)
+        # A .prj file of that name may be another file's, such as a shapefile's.
+        collar_table = folder / "collars.csv"
+        write_projection(collar_table, posterior.crs, collar_table.exists(), stage)
         figure.savefig(stage / "plan.png")
     shown = holes.set_index("hole").rename_axis(None)
     shown = shown[

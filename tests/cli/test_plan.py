@@ -101,3 +101,12 @@ def test_collar_tables_in_feet_and_with_blanks(tmp_path):
     path.write_text("x,y,azimuth,dip\n1,2,30,-60\n1,2,,-60\n")
     with pytest.raises(gi.InputError, match="line 3: azimuth is blank"):
         gi.io.read_holes(path)
+
+
+def test_a_plan_leaves_the_projection_of_another_file(command, job):
+    assert command("invert", job, "-o", "out", "--crs", "EPSG:32631")[0] == 0
+    (theirs := job.with_name("collars.prj")).write_text("of a shapefile")
+    status, _, error = command("plan", "out", "-o", ".")
+    assert (status, "left as it is" in error, theirs.read_text()) == (0, True, "of a shapefile")
+    assert command("plan", "out")[0] == 0
+    assert "31N" in (job.parent / "out/plan/collars.prj").read_text()
