@@ -72,7 +72,7 @@ def _parameter(name: str, declared: Declared) -> inspect.Parameter:
         spelling += f"/{flag_of(f'no_{name}')}"
     placeholder = option.placeholder or form.placeholder
     described = flag(option.group, option.help, spelling, metavar=placeholder)
-    annotation = Annotated[form.typer_type | None, described]  # type: ignore[valid-type]
+    annotation = Annotated[form.typer_type | None, described]  # type: ignore[name-defined]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
