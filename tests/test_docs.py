@@ -14,7 +14,14 @@ from geoinv.job.schema import validate_job
 from examples import DOCS, PAGES, TUTORIALS, examples
 
 ROOT = DOCS.parent
-SLOW_PAGES = ("README.md", "python.md", "bodies.md", "field-surveys.md", "fitting.md", "targets.md")
+SLOW_PAGES = (
+    "README.md",
+    "reference.md",
+    "bodies.md",
+    "field-surveys.md",
+    "fitting.md",
+    "results.md",
+)
 
 
 def blocks(language, pages):
