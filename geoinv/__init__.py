@@ -8,8 +8,7 @@ from geoinv.version import __version__
 
 if TYPE_CHECKING:
     from geoinv import datasets, fitting, io, multiscale, plot, processing, report, uncertainty
-    from geoinv.api import Layer, Posterior, equivalent_layer, ground_prior, invert, load
-    from geoinv.api.comparison import compare
+    from geoinv.api import Layer, Posterior, compare, equivalent_layer, ground_prior, invert, load
     from geoinv.covariance import Covariance, Prior
     from geoinv.fitting import fit
     from geoinv.geology import Bed, Bodies, Cover, GroundPrior, Pipe, Plate, Solid, Strata
@@ -74,12 +73,11 @@ _PACKAGES = (
     "uncertainty",
 )
 _HOMES = {
-    "api": ("Layer", "Posterior", "equivalent_layer", "ground_prior", "invert", "load"),
+    "api": ("Layer", "Posterior", "compare", "equivalent_layer", "ground_prior", "invert", "load"),
     "geology": ("Bed", "Bodies", "Cover", "GroundPrior", "Pipe", "Plate", "Solid", "Strata"),
     "covariance": ("Covariance", "Prior"),
     "fitting": ("fit",),
     "job.run": ("run",),
-    "api.comparison": ("compare",),
     "kernels": ("forward", "sensitivity"),
     "mesh": ("Mesh",),
     "observations": (

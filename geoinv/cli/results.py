@@ -68,11 +68,11 @@ def compare(
 ) -> None:
     """Say which result the readings prefer, or what new holes have changed."""
     from geoinv.job.handing_on import load_posterior
-    from geoinv.report.comparison import Comparison, names_of
+    from geoinv.report.comparison import Comparison
 
     _check_suffix(output, ".html", ".htm")
     check_outputs(overwrite, results, output)
-    comparison = Comparison(list(map(load_posterior, results)), names_of(results))
+    comparison = Comparison(list(map(load_posterior, results)), list(map(str, results)))
     comparison.write_page(output)
     for line in comparison.sentences():
         say(line)

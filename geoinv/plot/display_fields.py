@@ -10,7 +10,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.plot.style import labelled
 from geoinv.result import LabelledResult
-from geoinv.result.typical_contrasts import inner_values
+from geoinv.result.interior import inner_values
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import CutOff
 

@@ -23,7 +23,7 @@ from geoinv.plot.style import (
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme, programme_given
 
 # Two rows of sections fit on a page under the map.

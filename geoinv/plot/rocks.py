@@ -24,9 +24,9 @@ from geoinv.plot.style import (
     rock_colour,
 )
 from geoinv.result import LabelledResult
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
-from geoinv.uncertainty.hole_paths import drilled_paths
-from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.uncertainty.planning.paths import drilled_paths
 from geoinv.uncertainty.posterior import rock_names
 from geoinv.uncertainty.ranges import PERCENTS
 

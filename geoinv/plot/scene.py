@@ -22,7 +22,7 @@ from geoinv.plot.style import PLANNED_COLOUR
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import run_thresholds
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
+from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import property_of
 
 _PROBE = """

@@ -22,8 +22,7 @@ from geoinv.plot.style import AXIS_LABELS, colour_bar, escape_dollars, new_figur
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
-from geoinv.uncertainty.planning.paths import stated_holes
+from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths, stated_holes
 from geoinv.uncertainty.planning.programme import programme_of
 from geoinv.uncertainty.posterior import check_posterior, property_of
 

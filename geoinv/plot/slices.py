@@ -1,5 +1,6 @@
-"""Sections and plans of the model."""
+"""Sections and plans of the model, along the axes of its mesh."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,21 +8,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import in_mesh, metres_writer, plan_axes
+from geoinv.mesh.tensor import cell_places, in_mesh, metres_writer, plan_axes
 from geoinv.numerics.arrays import Array, as_number
-from geoinv.observations import Samples
-from geoinv.plot.display_fields import in_words
+from geoinv.observations import Samples, property_units
 from geoinv.plot.style import (
     AIR_COLOUR,
     PROBABILITY,
     Colours,
     colour_bar,
     diverging,
+    escape_dollars,
     field_on,
     labelled,
     map_axes,
@@ -30,11 +31,10 @@ from geoinv.plot.style import (
     sequential,
 )
 from geoinv.result import LabelledResult
-from geoinv.result.typical_contrasts import inner_columns, inner_values
+from geoinv.result.interior import core_box, inner_columns, inner_values
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import default_ore, default_ores
-from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.posterior import property_of
 
 _WHITE = ListedColormap(np.column_stack([np.ones((64, 3)), np.linspace(0.75, 0, 64)]))
@@ -49,6 +49,8 @@ _PLACES = {"x": "Section at easting", "y": "Section at northing", "z": "Plan at 
 
 # The name of a statistic, or any values on (z, y, x).
 Show = str | xr.DataArray | xr.Dataset
+# The colours of a difference end at so many deviations.
+_MOST_DEVIATIONS = 3.0
 
 
 def strongest_anomaly(posterior: LabelledResult, name: str) -> tuple[int, int, int]:
@@ -272,21 +274,40 @@ def draw_realizations(ore: CutOff, cell: tuple[int, ...], count: int, seed: int)
     return figure
 
 
-def draw_model(
-    figure: FigureBase, posterior: LabelledResult, name: str, cell: tuple[int, ...]
+def _in_cells_of(first: LabelledResult, other: LabelledResult, values: Array) -> Array:
+    """Return another result's values at the centres of a result's cells, NaN off its mesh."""
+    cells = other.mesh.locate(cell_places(first.mesh))
+    return np.where(cells >= 0, values.ravel()[cells], np.nan).reshape(first.mesh.shape)
+
+
+def draw_difference(
+    figure: Figure, pair: Sequence[LabelledResult], names: Sequence[str], name: str
 ) -> None:
-    """Draw a plan and two sections of the mean and of the deviation, through a cell's indices."""
-    layer, row, column = cell
-    x, y, _ = posterior.mesh.centres
-    units = posterior.mean[name].attrs["units"]
-    halves = figure.subfigures(2, 1, squeeze=False).flat
-    for half, kind in zip(halves, ("mean", "std"), strict=True):
-        shown = shown_field(posterior, name, kind, fade=True)
-        axes = half.subplot_mosaic("zy;zx", width_ratios=[1, 1.15], gridspec_kw={"hspace": 0.15})
-        for axis, index in zip("zyx", (layer, row, column), strict=True):
-            image = draw_slice(
-                axes[axis], posterior, shown.values, axis, index, shown.colours, shown.seen
-            )
-        axes["z"].axhline(y[row], color="0.3", linewidth=0.6, linestyle="--")
-        axes["z"].axvline(x[column], color="0.3", linewidth=0.6, linestyle="--")
-        colour_bar(axes["z"], image, labelled(f"{name}, {in_words(kind)}", units))
+    """Draw two means of a property and their difference, through the cell of the greatest."""
+    first, other = pair
+    means = [first.mean[name].values, _in_cells_of(first, other, other.mean[name].values)]
+    deviation = np.hypot(first.std[name].values, _in_cells_of(first, other, other.std[name].values))
+    difference = means[1] - means[0]
+    cell = np.unravel_index(np.nan_to_num(np.abs(difference)).argmax(), difference.shape)
+    of_means = diverging(means), labelled(name, property_units(name))
+    clearness: Colours = {"cmap": "PuOr_r", "vmin": -_MOST_DEVIATIONS, "vmax": _MOST_DEVIATIONS}
+    columns = [
+        (names[0], means[0], *of_means),
+        (names[1], means[1], *of_means),
+        (
+            "The second less the first",
+            difference / np.where(deviation, deviation, np.inf),
+            clearness,
+            "Deviations",
+        ),
+    ]
+    profile = first.mesh._profile
+    cuts = ["yx"[profile.axis]] if profile else ["z", "y"]
+    heights = [2, 1][: len(cuts)]
+    grid = figure.subplots(len(cuts), len(columns), squeeze=False, height_ratios=heights)
+    for row, axis in zip(grid, cuts, strict=True):
+        for axes, (title, values, colours, label) in zip(row, columns, strict=True):
+            image = draw_slice(axes, first, values, axis, int(cell["zyx".index(axis)]), colours)
+            if axis == cuts[0]:
+                axes.set_title(escape_dollars(f"{title}\n{axes.get_title()}"), fontsize=10)
+                colour_bar(axes, image, label)

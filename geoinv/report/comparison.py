@@ -3,14 +3,13 @@
 import datetime
 from collections.abc import Sequence
 from functools import cached_property, partial
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError, listing
-from geoinv.plot.comparison import draw_difference
+from geoinv.plot.slices import draw_difference
 from geoinv.report.page import template
 from geoinv.report.pictures import drawn
 from geoinv.report.targets import LISTED_TARGETS
@@ -35,16 +34,6 @@ _LEAST_DIFFERENCE = 4.0
 _OTHER_ERRORS = 1.5
 # In inches.
 _PICTURE_HEIGHT = 5.6
-
-Compared = LabelledResult | str | PathLike[str]
-
-
-def names_of(results: Sequence[Compared]) -> list[str]:
-    """Name each result by its path, or else by its place among them."""
-    return [
-        str(result) if isinstance(result, str | PathLike) else f"result {number}"
-        for number, result in enumerate(results, 1)
-    ]
 
 
 def _range(quantity: str, low: float, high: float) -> str:

@@ -7,7 +7,7 @@ from geoinv.numerics.arrays import robust_deviation, root_mean_square
 from geoinv.observations import Survey, property_units
 from geoinv.observations.surveys import magnetic_in
 from geoinv.result import LabelledResult
-from geoinv.result.typical_contrasts import inner_values
+from geoinv.result.interior import inner_values
 from geoinv.uncertainty.criteria import strong_low
 
 # From a void in dense rock to massive galena, and to pure magnetite.

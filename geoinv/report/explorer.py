@@ -20,10 +20,10 @@ from geoinv.plot.style import rock_colour
 from geoinv.report.targets import targets_in
 from geoinv.report.wording import rounded
 from geoinv.result import LabelledResult
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.covers import cover_maps, mapped_covers, wells_of
 from geoinv.uncertainty.findings import Finding, ore_rocks, sought
-from geoinv.uncertainty.hole_paths import drilled_paths, planned_paths
-from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme
 from geoinv.uncertainty.posterior import rock_names
 

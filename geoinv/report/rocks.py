@@ -9,8 +9,8 @@ from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import property_units
 from geoinv.report.wording import range_in_words, rounded
 from geoinv.result import LabelledResult
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
-from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import polyhedra_of
 from geoinv.uncertainty.ranges import LEVELS
 

@@ -26,11 +26,11 @@ from geoinv.numerics.streams import resolve_seed
 from geoinv.observations import Logs, Observations, Samples, Survey
 from geoinv.observations.collection import counterpart, projection_of
 from geoinv.observations.surveys import VECTOR_AXES, direction, magnetic_in
+from geoinv.result.interior import body_contrasts, peaks_of
 from geoinv.result.marginals import EnsembleCells, NormalCells
 from geoinv.result.record import Result
 from geoinv.result.resolution import gaussian_resolution, prior_variance, sampled_resolution
 from geoinv.result.rock_cells import RockCells
-from geoinv.result.typical_contrasts import body_contrasts, peaks_of
 from geoinv.runtime.memory import check_fits
 from geoinv.runtime.progress import showing, task
 from geoinv.runtime.resources import Resources

@@ -2,14 +2,13 @@
 
 from geoinv.uncertainty.cells import depth_of_investigation, probability, quantiles, resolved
 from geoinv.uncertainty.comparison import hole_forecasts, target_changes
-from geoinv.uncertainty.contacts import gradient_norm, gradients
 from geoinv.uncertainty.covers import cover_maps
 from geoinv.uncertainty.findings import targets
 from geoinv.uncertainty.inventory import tonnage
 from geoinv.uncertainty.planning.programme import next_holes
 from geoinv.uncertainty.planning.stations import next_stations
 from geoinv.uncertainty.planning.worth import survey_worth
-from geoinv.uncertainty.streaming import apply, moments
+from geoinv.uncertainty.realizations import apply, gradient_norm, gradients, moments
 
 __all__ = [
     "apply",

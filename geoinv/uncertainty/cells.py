@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.errors import InputError
-from geoinv.numerics.arrays import as_number
+from geoinv.mesh import Mesh
+from geoinv.numerics.arrays import Array, as_number
 from geoinv.result import LabelledResult
 from geoinv.result.marginals import between
 from geoinv.uncertainty.posterior import property_of
@@ -131,3 +132,11 @@ def depth_of_investigation(posterior: LabelledResult, *, share: float = SEEN) ->
     heights = np.diff(posterior.mesh.z_edges)[:, None, None]
     seen = resolved(posterior) >= as_number("share", share, positive=True)
     return seen.map(lambda cells: (cells * heights).sum("z").assign_attrs(units="m"))
+
+
+def under_ground(mesh: Mesh, values: Array, depth: float) -> Array:
+    """Return the ``(ny, nx)`` values of the cells that lie so many metres under the true ground."""
+    elevations = np.minimum(mesh.surface - depth, mesh.ground)
+    layers = np.searchsorted(mesh.z_edges, elevations) - 1
+    found = np.take_along_axis(values, layers.clip(0)[None], axis=0)[0]
+    return np.where(layers >= 0, found, np.nan)

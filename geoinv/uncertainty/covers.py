@@ -13,7 +13,7 @@ from geoinv.mesh.tensor import map_at
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.planning.collars import surveyed_columns
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # So many draws give the typical deviation of a base before the data to about 5%.

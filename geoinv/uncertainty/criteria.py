@@ -13,7 +13,7 @@ from geoinv.errors import check_choice
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
 from geoinv.result import LabelledResult
-from geoinv.result.typical_contrasts import inner_values
+from geoinv.result.interior import inner_values
 from geoinv.uncertainty.cells import probability
 from geoinv.uncertainty.posterior import property_of, rock_names
 

@@ -17,6 +17,7 @@ from geoinv.numerics.arrays import Array, as_draws, as_finite, as_number
 from geoinv.observations import property_units
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.cells import SEEN
 from geoinv.uncertainty.criteria import (
     Criterion,
@@ -26,7 +27,6 @@ from geoinv.uncertainty.criteria import (
     to_digits,
 )
 from geoinv.uncertainty.inventory import tonnage
-from geoinv.uncertainty.planning.collars import surveyed_columns
 from geoinv.uncertainty.posterior import check_posterior, property_of, rock_names
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.sources import Sources, source_list, sources_of

@@ -1,13 +1,15 @@
-"""How much ground lies beyond a cut-off."""
+"""How much ore there is: in all, and down each column."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geoinv.mesh.tensor import ground_volumes
+from geoinv.mesh.tensor import ground_heights, ground_volumes
 from geoinv.numerics.arrays import Array, as_finite, as_number
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.criteria import criterion_of
+from geoinv.uncertainty.criteria import Criterion, criterion_of
+from geoinv.uncertainty.measures import cell_tops
+from geoinv.uncertainty.ranges import PERCENTS, percentile_columns
 
 _KILOGRAMS_IN_TONNE = 1000
 
@@ -110,3 +112,32 @@ def tonnage(
         curves["excess_mass"] = (axes, excess_mass / _KILOGRAMS_IN_TONNE, {"units": "t"})
     labels = thresholds if rock is None else [rock]
     return xr.Dataset(curves, {"cutoff": ("cutoff", labels, {"units": units})}, {"property": name})
+
+
+def ore_maps(criterion: Criterion, least: float) -> dict[str, Array]:
+    """Return ``(ny, nx)`` maps of the P10, P50 and P90 of the depth to top and the thickness.
+
+    ``depth_to_top_`` counts the realizations that have ore there, and is NaN where their share is
+    not over `least`.
+    """
+    posterior = criterion.posterior
+    mesh = posterior.mesh
+    heights = ground_heights(mesh)
+    depths = cell_tops(mesh)
+    tops = []
+    thicknesses = []
+    for margin in criterion.margins(posterior.brief.realizations, posterior.brief.seed):
+        shares = criterion.shares(margin)
+        ore_tops = np.where(margin > 0, depths, np.nan)
+        tops.append(np.fmin.reduce(ore_tops).ravel())
+        thicknesses.append((heights * shares).sum(axis=0).ravel())
+    is_likely = np.mean(np.array(thicknesses) > 0, axis=0) > least
+    likely_tops = np.where(is_likely, tops, np.nan)
+    maps = percentile_columns("depth_to_top", likely_tops)
+    for percent in PERCENTS:
+        maps[f"thickness_p{percent}"] = np.percentile(thicknesses, percent, axis=0)
+    has_ground = mesh.active.any(axis=0)
+    return {
+        name: np.where(has_ground, values.reshape(has_ground.shape), np.nan)
+        for name, values in maps.items()
+    }

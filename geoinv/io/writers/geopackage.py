@@ -13,7 +13,7 @@ from geoinv.errors import require
 from geoinv.io.writers.contents import Contents
 from geoinv.numerics.arrays import Array
 from geoinv.uncertainty.findings import target_table
-from geoinv.uncertainty.hole_paths import drilled_lines, planned_paths
+from geoinv.uncertainty.planning.paths import drilled_lines, planned_paths
 
 # Codes of well-known binary geometry, in its little-endian form.
 _POINT = struct.pack("<BI", 1, 1001)

@@ -20,10 +20,11 @@ from geoinv.mesh.design import round_size
 from geoinv.mesh.layout import in_borehole
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.columns import ore_maps, under_ground
+from geoinv.result.interior import core_box
+from geoinv.uncertainty.cells import under_ground
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
-from geoinv.uncertainty.planning.collars import core_box
+from geoinv.uncertainty.inventory import ore_maps
 
 # The default slices lie at about these shares of the mesh's depth.
 _SHARES_OF_DEPTH = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
@@ -56,7 +57,7 @@ def _of_ore(posterior: LabelledResult, findings: list[Finding]) -> Iterator[_Map
         # A cover has maps of its own, which are not rounded to whole cells.
         if finding.rock in posterior.account.covers:
             continue
-        for kind, values in ore_maps(finding).items():
+        for kind, values in ore_maps(finding.criterion, finding.outline).items():
             meaning = f"{kind.replace('_', ' ')} of {finding.condition}"
             yield _Map(label.name(kind), values, meaning, "m")
 

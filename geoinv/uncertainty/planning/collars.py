@@ -8,10 +8,9 @@ from scipy import ndimage
 from geoinv.errors import InputError, listing
 from geoinv.mesh import Mesh
 from geoinv.mesh.profile import Profile
-from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Observations
-from geoinv.observations.surveys import surveys_in
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.planning.paths import (
     Topography,
     ground_under,
@@ -25,41 +24,6 @@ _DIP_STEP = 15
 _AZIMUTH_STEP = 45
 # Each collar is tried in every direction, and through every realization.
 _MOST_COLLARS = 4000
-# Columns up to so many times as wide as the narrowest differ from it only by rounding.
-_SAME_WIDTH = 1.001
-
-
-def _overlapping(edges: Array, coordinates: Array) -> Array:
-    """Tell which cells of one axis reach into the span of some coordinates."""
-    return (edges[1:] >= coordinates.min()) & (edges[:-1] <= coordinates.max())
-
-
-def surveyed_columns(mesh: Mesh, sets: list[Observations]) -> Array:
-    """Return ``(ny, nx)``, True under the box around the data; everywhere, without a survey.
-
-    Cells beyond that box stand for all the ground outside it, and their bodies are not real.
-    """
-    x, y, _ = in_mesh(mesh, np.vstack([item.locations for item in sets])).T
-    has_ground = mesh.active.any(axis=0)
-    inside = _overlapping(mesh.y_edges, y)[:, None] & _overlapping(mesh.x_edges, x) & has_ground
-    has_survey = bool(surveys_in(sets))
-    return np.asarray(inside if has_survey and inside.any() else has_ground)
-
-
-def _core(edges: Array, surveyed: ArrayLike) -> slice:
-    """Return the cells of one axis from the first to the last that is narrow or surveyed."""
-    widths = np.diff(edges)
-    is_narrow = widths < _SAME_WIDTH * widths.min()
-    kept = np.flatnonzero(np.logical_or(surveyed, is_narrow))
-    return slice(int(kept[0]), int(kept[-1]) + 1)
-
-
-def core_box(mesh: Mesh, sets: list[Observations]) -> tuple[slice, slice, slice]:
-    """Return slices along z, y and x that leave out the padding: wide columns beyond the data."""
-    surveyed = surveyed_columns(mesh, sets)
-    rows = _core(mesh.y_edges, surveyed.any(axis=1))
-    columns = _core(mesh.x_edges, surveyed.any(axis=0))
-    return slice(0, mesh.shape[0]), rows, columns
 
 
 def inside_area(area: ArrayLike, places: Array, label: str = "area") -> Array:

@@ -15,6 +15,7 @@ from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.observations.logs import drilled_holes
 from geoinv.result import LabelledResult
+from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.cells import SEEN
 from geoinv.uncertainty.criteria import Criterion, CutOff
 from geoinv.uncertainty.planning import collars as sites
@@ -225,7 +226,7 @@ def holes_for(
         mesh, posterior.data, limits.area, limits.collars, limits.topography
     )
 
-    surveyed = sites.surveyed_columns(mesh, posterior.data) & mesh.active
+    surveyed = surveyed_columns(mesh, posterior.data) & mesh.active
     seen = surveyed & (posterior.resolved[criterion.name].values >= SEEN)
     if not seen.any():
         seen = surveyed

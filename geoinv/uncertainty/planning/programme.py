@@ -14,9 +14,8 @@ from geoinv.observations import property_units
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import Criterion, CutOff, criterion_of
 from geoinv.uncertainty.findings import Finding, default_ores, findings_of, first_property
-from geoinv.uncertainty.hole_paths import drilled_paths
 from geoinv.uncertainty.planning.holes import Limits, holes_for
-from geoinv.uncertainty.planning.paths import Topography
+from geoinv.uncertainty.planning.paths import Topography, drilled_paths
 from geoinv.uncertainty.posterior import check_posterior
 
 # The keys of a plan that say what is ore. The others are `below` and the `Limits`.

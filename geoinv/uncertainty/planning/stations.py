@@ -10,7 +10,8 @@ from geoinv.mesh.tensor import column_places
 from geoinv.numerics.arrays import Array, as_count, as_finite
 from geoinv.observations import Survey
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.planning.collars import inside_area, surveyed_columns
+from geoinv.result.interior import surveyed_columns
+from geoinv.uncertainty.planning.collars import inside_area
 from geoinv.uncertainty.posterior import check_posterior, property_of
 
 # Two matrices of this many rows and columns take 400 MB.
