@@ -11,6 +11,7 @@ from geoinv.observations import Samples
 from geoinv.plot.line import distances_along
 from geoinv.plot.style import escape_dollars, labelled, new_figure
 from geoinv.result import LabelledResult
+from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.posterior import property_of
 
 # The cells are looked up at so many points along a hole.
@@ -58,11 +59,10 @@ def log(posterior: LabelledResult, hole: str | ArrayLike, property: str | None =
     if (cells < 0).all():
         raise InputError("The hole lies outside the mesh. Check its coordinates.")
 
-    def along_hole(grid: Array) -> Array:
-        return np.where(cells < 0, np.nan, grid.ravel()[cells])
+    def along_hole(kind: str) -> Array:
+        return np.where(cells < 0, np.nan, statistic(posterior, name, kind).values.ravel()[cells])
 
-    mean = along_hole(posterior.mean[name].values)
-    low, high = map(along_hole, posterior.quantile([0.1, 0.9])[name].values)
+    low, mean, high = map(along_hole, ("p10", "mean", "p90"))
     axes.fill_betweenx(distance, low, high, alpha=0.3, linewidth=0, label="P10 to P90")
     axes.plot(mean, distance, label="Mean of the cell")
     if values is not None:

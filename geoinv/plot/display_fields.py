@@ -64,10 +64,6 @@ class DisplayFields:
         return [draw[self.name].values for draw in draws]
 
     @cached_property
-    def _quantiles(self) -> Array:
-        return self.posterior.quantile([0.1, 0.9])[self.name].values
-
-    @cached_property
     def _strongest(self) -> float:
         typical = np.abs(self.posterior.typical_contrasts(self.name))
         mean = inner_values(self.values("mean"))
@@ -79,12 +75,9 @@ class DisplayFields:
         if field == "probability":
             ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in thresholds]
             return np.max([ore.chance for ore in ores], axis=0)
-        if field in ("mean", "std"):
-            return statistic(self.posterior, self.name, field).values
-        if field in ("p10", "p90"):
-            low, high = self._quantiles
-            return low if field == "p10" else high
-        return self._draws[_DRAWS.index(field)]
+        if field in _DRAWS:
+            return self._draws[_DRAWS.index(field)]
+        return statistic(self.posterior, self.name, field).values
 
     def colour_range(self, field: str) -> tuple[float, float]:
         """Return the ends of a field's colours. Contrasts share theirs, so that they compare."""

@@ -30,7 +30,7 @@ from geoinv.plot.style import (
     rows_for,
     sequential,
 )
-from geoinv.result import LabelledResult
+from geoinv.result import LabelledResult, remembered
 from geoinv.result.interior import core_box, inner_columns, inner_values
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.criteria import CutOff
@@ -53,6 +53,7 @@ Show = str | xr.DataArray | xr.Dataset
 _MOST_DEVIATIONS = 3.0
 
 
+@remembered
 def strongest_anomaly(posterior: LabelledResult, name: str) -> tuple[int, int, int]:
     """Return the z, y, x index of the middle of the body that is largest and surest."""
     mean = posterior.mean[name].values
@@ -70,6 +71,7 @@ def strongest_anomaly(posterior: LabelledResult, name: str) -> tuple[int, int, i
     return int(layer), int(row), int(column)
 
 
+@remembered
 def _lowest_anomaly(posterior: LabelledResult) -> float:
     """Return the elevation under which there is no datum, and the mean is plain."""
     lowest = [item.locations[:, 2].min() for item in posterior.data]
@@ -133,11 +135,15 @@ def draw_slice(
 
 
 def draw_profile(
-    axes: Axes, posterior: LabelledResult, values: Array, colours: Colours
+    axes: Axes,
+    posterior: LabelledResult,
+    values: Array,
+    colours: Colours,
+    seen: Array | None = None,
 ) -> QuadMesh:
     """Draw the one section of a profile."""
     (axis,) = plan_axes(posterior.mesh)
-    return draw_slice(axes, posterior, values, "yx"[axis], 0, colours)
+    return draw_slice(axes, posterior, values, "yx"[axis], 0, colours, seen)
 
 
 class Shown(NamedTuple):

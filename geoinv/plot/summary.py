@@ -10,7 +10,6 @@ from geoinv.plot.display_fields import in_words
 from geoinv.plot.maps import draw_data
 from geoinv.plot.overlays import DRILLED
 from geoinv.plot.slices import (
-    FADING,
     draw_profile,
     draw_slice,
     shown_field,
@@ -77,9 +76,7 @@ def _draw_survey_line(figure: FigureBase, posterior: LabelledResult, name: str) 
         _draw_curves(axes, posterior, survey)
     for axes, kind in ((upper, "mean"), (lower, "std")):
         shown = shown_field(posterior, name, kind, fade=True)
-        image = draw_profile(axes, posterior, shown.values, shown.colours)
-        if shown.seen is not None:
-            draw_profile(axes, posterior, shown.seen, FADING)
+        image = draw_profile(axes, posterior, shown.values, shown.colours, shown.seen)
         colour_bar(axes, image, shown.label)
     _draw_marks(upper, posterior, name)
     # A section must be as wide as the curves, so it cannot keep a true scale.

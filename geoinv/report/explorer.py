@@ -17,6 +17,7 @@ from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
 from geoinv.plot.slices import CLEAR, extent_of, strongest_anomaly
 from geoinv.plot.style import rock_colour
+from geoinv.report.fit import suspects_of
 from geoinv.report.targets import targets_in
 from geoinv.report.wording import rounded
 from geoinv.result import LabelledResult
@@ -152,10 +153,10 @@ def _view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
     return ores.index((hole.property, hole.cutoff))
 
 
-def _suspects(posterior: LabelledResult, suspects: dict[str, pd.DataFrame]) -> list[Plain]:
+def _suspects(posterior: LabelledResult) -> list[Plain]:
     units = {item.name: item.units for item in posterior.data}
     marks = []
-    for name, table in suspects.items():
+    for name, table in suspects_of(posterior).items():
         table = table.head(_MARKED_SUSPECTS)
         texts = [
             _text(f"Suspect reading of {name}: off by {rounded(miss)} {units[name]}")
@@ -250,10 +251,7 @@ def _profile(mesh: Mesh) -> Plain | None:
 
 
 def explorer_data(
-    posterior: LabelledResult,
-    findings: list[Finding],
-    programme: Programme,
-    suspects: dict[str, pd.DataFrame],
+    posterior: LabelledResult, findings: list[Finding], programme: Programme
 ) -> Plain:
     """Return all that the page's script needs, as plain values."""
     mesh = posterior.mesh
@@ -296,6 +294,6 @@ def explorer_data(
         "decimals": decimals_of(mesh),
         "note": grid.note(),
         "stations": [_points(item.name, display_fields.shown_stations(item)) for item in surveys],
-        "suspects": _suspects(posterior, suspects),
+        "suspects": _suspects(posterior),
         **_holes(posterior, findings, programme),
     }

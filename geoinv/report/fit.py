@@ -8,7 +8,7 @@ from geoinv.mesh.tensor import metres_writer
 from geoinv.observations import Observations, Survey
 from geoinv.observations.surveys import surveys_in
 from geoinv.report.wording import rounded
-from geoinv.result import LabelledResult
+from geoinv.result import LabelledResult, remembered
 
 # A fit is poor if its misses are over so many times the errors.
 _POOR_MISFIT = 2.0
@@ -20,6 +20,7 @@ _POOR = (
 _NAMED_SUSPECTS = 3
 
 
+@remembered
 def validation_of(posterior: LabelledResult) -> pd.DataFrame | None:
     """Return `cross_validate` with the places, and with ``miss``, ``sound`` and ``suspect``.
 
@@ -34,10 +35,9 @@ def validation_of(posterior: LabelledResult) -> pd.DataFrame | None:
     return table
 
 
-def suspects_of(
-    posterior: LabelledResult, validation: pd.DataFrame | None
-) -> dict[str, pd.DataFrame]:
+def suspects_of(posterior: LabelledResult) -> dict[str, pd.DataFrame]:
     """Return by set the suspect rows of `validation_of`, with the largest miss first."""
+    validation = validation_of(posterior)
     if validation is None:
         return {}
     table = validation[validation["suspect"]].sort_values("miss", key=np.abs, ascending=False)
@@ -133,11 +133,7 @@ def fit_in_words(posterior: LabelledResult, item: Observations) -> str:
 
 def validation_lines(posterior: LabelledResult) -> list[str]:
     """Return how well readings that were left out are predicted, the fairest test first."""
-    return validation_in_words(posterior, validation_of(posterior))
-
-
-def validation_in_words(posterior: LabelledResult, table: pd.DataFrame | None) -> list[str]:
-    """Do as `validation_lines`, with the table of `validation_of` at hand."""
+    table = validation_of(posterior)
     lines = list(posterior.brief.held_out)
     if table is None:
         return lines
@@ -159,7 +155,7 @@ def suspect_lines(posterior: LabelledResult) -> list[str]:
     metres = metres_writer(posterior.mesh)
     surveys = {item.name for item in surveys_in(posterior.data)}
     lines = []
-    for name, table in suspects_of(posterior, validation_of(posterior)).items():
+    for name, table in suspects_of(posterior).items():
         # Samples down one hole differ only in elevation.
         axes = ["x", "y"] if name in surveys else ["x", "y", "z"]
         points = table[axes].to_numpy()[:_NAMED_SUSPECTS]

@@ -4,6 +4,7 @@ import pandas as pd
 
 from geoinv.mcmc.importance import reliable_shape
 from geoinv.observations.surveys import direction
+from geoinv.report.fit import validation_of
 from geoinv.report.targets import direction_in_words
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.measures import cones
@@ -27,8 +28,9 @@ def solver_line(posterior: LabelledResult) -> str:
     )
 
 
-def rough_lines(posterior: LabelledResult, validation: pd.DataFrame | None) -> list[str]:
+def rough_lines(posterior: LabelledResult) -> list[str]:
     """Say how many left-out readings have a rough prediction, if any have."""
+    validation = validation_of(posterior)
     if validation is None or not posterior.account.sampler:
         return []
     rough = (validation["pareto_k"] > reliable_shape(len(posterior.parameters))).sum()

@@ -81,9 +81,7 @@ def write_page(
         *rough_range(posterior, findings),
     ]
     default_title = f"Inversion of {listing(item.name for item in posterior.data)}"
-    validation = fit.validation_of(posterior)
-    suspects = fit.suspects_of(posterior, validation)
-    drawn = pictures_of(posterior, findings, validation)
+    drawn = pictures_of(posterior, findings)
     if pictures:
         drawn.write_files(pictures)
     page = template("report.html").render(
@@ -103,7 +101,6 @@ def write_page(
         wells={cover: wells_of(posterior, cover) for cover in mapped_covers(posterior)},
         items_of_rocks=item_table(posterior),
         most_logs=MOST_LOGS,
-        rough=method.rough_lines(posterior, validation),
         listed=LISTED_TARGETS,
         programme=programme,
         no_holes=programme_lines(programme)[0],
@@ -111,11 +108,10 @@ def write_page(
         fit=fit,
         method=method,
         wording=wording,
-        suspects=suspects,
-        validation=fit.validation_in_words(posterior, validation),
+        suspects=fit.suspects_of(posterior),
         settings=settings,
         metres=metres_writer(posterior.mesh),
-        model=explorer_data(posterior, views, programme, suspects),
+        model=explorer_data(posterior, views, programme),
         fields=field_names(posterior),
         scripts=scripts,
         script_hashes=" ".join(map(_hash, scripts)),

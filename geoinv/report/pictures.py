@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TypeGuard
 
 import numpy as np
-import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
@@ -100,17 +99,15 @@ def _first_cell(posterior: LabelledResult, findings: list[Finding], name: str) -
     return strongest_anomaly(posterior, name)
 
 
-def pictures_of(
-    posterior: LabelledResult, findings: list[Finding], validation: pd.DataFrame | None
-) -> Pictures:
-    """Draw all pictures. `validation` is the table of `fit.validation_of`."""
+def pictures_of(posterior: LabelledResult, findings: list[Finding]) -> Pictures:
+    """Draw all pictures."""
     cells = {name: _first_cell(posterior, findings, name) for name in posterior.prior.properties}
     models = {}
     for name, cell in cells.items():
         draw = partial(draw_property, posterior=posterior, name=name, cell=cell)
         models[name] = drawn(draw, MODEL_HEIGHT)
 
-    suspects = fit.suspects_of(posterior, validation)
+    suspects = fit.suspects_of(posterior)
     maps = {}
     for item in posterior.data:
         circled = suspects.get(item.name)
@@ -146,6 +143,7 @@ def pictures_of(
     # Beside bodies, a V-V plot would judge only the host, by the few readings that they miss.
     if posterior.fit and not posterior.account.has_bodies:
         vv = _pixels(plot.vv(posterior.fit.vv))
+    validation = fit.validation_of(posterior)
     calibration = None
     if validation is not None:
         calibration = _pixels(plot.calibration(validation[validation["sound"]]))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,25 @@ from geoinv.runtime.resources import Resources
 from geoinv.sampling.mixture import Mixture
 from geoinv.sampling.regional import regional_readings
 from geoinv.sampling.remanence import Remanence
+
+_Analysis = TypeVar("_Analysis", bound=Callable[..., Any])
+
+
+def remembered(analysis: _Analysis) -> _Analysis:
+    """Run a function of a result only once for each set of further arguments.
+
+    Those must hold all that it takes from the result's `brief`, which may be replaced. Callers
+    share the value, and must not change it.
+    """
+
+    @wraps(analysis)
+    def recall(result: LabelledResult, *arguments: object) -> Any:
+        key = (analysis, *arguments)
+        if key not in result._analyses:
+            result._analyses[key] = analysis(result, *arguments)
+        return result._analyses[key]
+
+    return cast(_Analysis, recall)
 
 
 def _noise_of(query: Observations, fitted: Observations | None, anew: bool = False) -> Array:
@@ -86,8 +105,7 @@ class LabelledResult:
         self._distribution = distribution
         self._stored = result.realizations
         self._left_out = result.left_out
-        self._typical_contrasts: dict[str, list[float]] = {}
-        # What takes long to find, by a key that holds all that it depends on.
+        # The values of `remembered` functions.
         self._analyses: dict[tuple[object, ...], Any] = {}
 
     @property
@@ -373,12 +391,13 @@ class LabelledResult:
     def typical_contrasts(self, property: str) -> list[float]:
         """Return the contrast of the strongest highs and that of the lows; zero for none."""
         check_choice("property", property, self.prior.properties)
+        return list(self._typical_contrasts(property))
+
+    @remembered
+    def _typical_contrasts(self, name: str) -> list[float]:
         if not self._states:
-            return peaks_of(self.mean[property].values)
-        if property not in self._typical_contrasts:
-            bodies = self._states.models[:, self.prior.properties.index(property)]
-            self._typical_contrasts[property] = body_contrasts(self.mesh, bodies)
-        return list(self._typical_contrasts[property])
+            return peaks_of(self.mean[name].values)
+        return body_contrasts(self.mesh, self._states.models[:, self.prior.properties.index(name)])
 
     def simulate(
         self,

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, as_number
-from geoinv.result import LabelledResult
+from geoinv.result import LabelledResult, remembered
 from geoinv.result.marginals import between
 from geoinv.uncertainty.posterior import property_of
+from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 Threshold = float | Mapping[str, float] | None
 # So many realizations give a probability to ±5% at worst.
@@ -28,14 +29,19 @@ def quantiles(posterior: LabelledResult, levels: ArrayLike = (0.1, 0.5, 0.9)) ->
     return posterior.quantile(levels)
 
 
+@remembered
+def _percentiles(posterior: LabelledResult) -> xr.Dataset:
+    return posterior.quantile(LEVELS)
+
+
 def statistic(posterior: LabelledResult, name: str, kind: str) -> xr.DataArray:
-    """Return a property's "mean", its "std" or a percentile such as "p10", on ``(z, y, x)``."""
+    """Return a property's "mean", "std", "p10", "p50" or "p90", on ``(z, y, x)``."""
     if kind == "mean":
         return posterior.mean[name]
     if kind == "std":
         return posterior.std[name]
     percent = int(kind.removeprefix("p"))
-    return posterior.quantile(percent / 100)[name][0]
+    return _percentiles(posterior)[name][PERCENTS.index(percent)]
 
 
 def _by_property(
@@ -130,7 +136,7 @@ def depth_of_investigation(posterior: LabelledResult, *, share: float = SEEN) ->
     Under surface data these are the top ones, so this is their depth.
     """
     heights = np.diff(posterior.mesh.z_edges)[:, None, None]
-    seen = resolved(posterior) >= as_number("share", share, positive=True)
+    seen = posterior.resolved >= as_number("share", share, positive=True)
     return seen.map(lambda cells: (cells * heights).sum("z").assign_attrs(units="m"))
 
 

@@ -12,7 +12,7 @@ from geoinv.kernels import forward
 from geoinv.mesh.tensor import map_at
 from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import as_if_induced, surveys_in
-from geoinv.result import LabelledResult
+from geoinv.result import LabelledResult, remembered
 from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
@@ -33,12 +33,10 @@ def cover_maps(posterior: LabelledResult, cover: str = "cover") -> xr.Dataset:
 
     They are on ``(y, x)``, in metres. The base is an elevation, so its P10 is the deep one.
     """
-    key = ("cover maps", cover)
-    if key not in posterior._analyses:
-        posterior._analyses[key] = _percentile_maps(posterior, cover)
-    return posterior._analyses[key].copy(deep=True)
+    return _percentile_maps(posterior, cover).copy(deep=True)
 
 
+@remembered
 def _percentile_maps(posterior: LabelledResult, cover: str) -> xr.Dataset:
     count = posterior.account.ensemble or 1
     draws = {
@@ -96,13 +94,10 @@ def _is_seen(posterior: LabelledResult, cover: CoverPrior) -> bool:
     return _makes_anomaly(posterior, stack) or _is_narrowed(posterior, stack, cover.name)
 
 
+@remembered
 def mapped_covers(posterior: LabelledResult) -> list[str]:
     """Return the covers of which the data say something. The others' maps would show the prior."""
-    key = ("mapped covers",)
-    if key not in posterior._analyses:
-        priors = _priors_of(posterior)
-        posterior._analyses[key] = [name for name in priors if _is_seen(posterior, priors[name])]
-    return posterior._analyses[key]
+    return [name for name, cover in _priors_of(posterior).items() if _is_seen(posterior, cover)]
 
 
 def stated_picks(posterior: LabelledResult, cover: str) -> dict[str, tuple[float, float, float]]:

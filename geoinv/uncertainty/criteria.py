@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -76,7 +76,7 @@ class Criterion(ABC):
 class CutOff(Criterion):
     """The ground above a contrast, or `below` it."""
 
-    posterior: LabelledResult
+    posterior: LabelledResult = field(compare=False)
     cutoff: float
     name: str
     below: bool
@@ -144,7 +144,7 @@ def _margins_of(shares: Array) -> Array:
 class Rock(Criterion):
     """One named rock."""
 
-    posterior: LabelledResult
+    posterior: LabelledResult = field(compare=False)
     rock: str
     name: str
 
@@ -167,8 +167,7 @@ class Rock(Criterion):
         if not self.is_sharp:
             return np.array(self.posterior.rocks.sel(rock=self.rock).values)
         count = self.posterior.account.ensemble or 1
-        each = self.posterior._rock_shares(self.rock, count, 0)
-        hits = sum(_margins_of(shares) > 0 for shares in each)
+        hits = sum(margin > 0 for margin in self.margins(count, 0))
         return np.where(self.posterior.mesh.active, hits / count, np.nan)
 
     def counted_chance(self, count: int, seed: int) -> Array:
@@ -178,6 +177,10 @@ class Rock(Criterion):
     def shares(self, margins: Array) -> Array:
         """Return the shares that some margins were made from."""
         return margins + margins.max()
+
+    def margins(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield the margins from the sampled units, for which no realization need be drawn."""
+        return map(_margins_of, self.posterior._rock_shares(self.rock, count, seed))
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Give the rock's cells its own contrast. As sampled, they also hold the rock around it."""

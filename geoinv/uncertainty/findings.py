@@ -16,7 +16,7 @@ from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array, as_draws, as_finite, as_number
 from geoinv.observations import property_units
 from geoinv.observations.surveys import surveys_in
-from geoinv.result import LabelledResult
+from geoinv.result import LabelledResult, remembered
 from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.cells import SEEN
 from geoinv.uncertainty.criteria import (
@@ -48,8 +48,6 @@ class Finding:
     ----------
     stated : bool
         Whether the user chose it.
-    outline : float
-        The least probability of a target's cells.
     serials : tuple of int
         By rank, the number of each target. Those run through all findings.
     twins : tuple of int
@@ -59,7 +57,6 @@ class Finding:
     criterion: Criterion
     stated: bool
     ranking: Ranking
-    outline: float
     serials: tuple[int, ...] = ()
     twins: tuple[int, ...] = ()
 
@@ -78,21 +75,27 @@ class Finding:
         """The ore in words."""
         return self.criterion.in_words()
 
+    @property
+    def outline(self) -> float:
+        """The least probability of a target's cells."""
+        is_of_bodies = self.posterior.account.has_bodies or self.criterion.is_of_sources
+        return BODY_LEVEL if is_of_bodies else LIKELY
+
     @cached_property
     def targets(self) -> pd.DataFrame:
         """The table of `geoinv.uncertainty.targets`, with each one's number as ``target``."""
         table = self.ranking.table
-        return table[~table.index.isin(self.twins)].join(self._numbered)
+        return table[~table.index.isin(self.twins)].join(self._by_rank)
 
     @property
-    def _numbered(self) -> pd.Series:
+    def _by_rank(self) -> pd.Series:
         index = self.ranking.table.index
         return pd.Series(self.serials or index, index, int, "target")
 
     @property
     def numbers(self) -> Array:
         """The ``(nz, ny, nx)`` number of each cell's target, or zero."""
-        return np.append(0, self._numbered)[self.ranking.ranks]
+        return np.append(0, self._by_rank)[self.ranking.ranks]
 
     @property
     def posterior(self) -> LabelledResult:
@@ -148,23 +151,30 @@ def ore_rocks(posterior: LabelledResult) -> list[str] | None:
     return sorted(rocks, key=lambda rock: rock != posterior.brief.plan.get("rock"))
 
 
-def _finding(
-    posterior: LabelledResult, cutoff: float | str, name: str | None, *, stated: bool
-) -> Finding:
-    criterion = criterion_of(posterior, cutoff, name)
+@remembered
+def _ranking(
+    posterior: LabelledResult, criterion: Criterion, count: int, seed: int, least_presence: float
+) -> Ranking:
+    return rank_targets(criterion, count, seed, least_presence=least_presence)
+
+
+def _finding(criterion: Criterion, *, stated: bool) -> Finding:
+    """Search for the targets of some ore. Sources come with theirs."""
+    if isinstance(criterion, Sources):
+        return Finding(criterion, stated, criterion.ranking)
+    posterior = criterion.posterior
     brief = posterior.brief
     # Where no reading sees, a few chains may agree on a body by chance.
-    least = LIKELY if criterion.rock and not stated else 0.0
-    ranking = rank_targets(criterion, brief.realizations, brief.seed, least_presence=least)
-    outline = BODY_LEVEL if posterior.account.has_bodies else LIKELY
-    return Finding(criterion, stated, ranking, outline)
+    least_presence = LIKELY if criterion.rock and not stated else 0.0
+    ranking = _ranking(posterior, criterion, brief.realizations, brief.seed, least_presence)
+    return Finding(criterion, stated, ranking)
 
 
 def only_shown(criterion: Criterion) -> Finding:
     """Return some ground that is to be shown and measured, and not searched for targets."""
     # No cell has a probability over one.
     ranking = rank_targets(criterion, count=1, seed=0, level=1.0)
-    return Finding(criterion, stated=False, ranking=ranking, outline=BODY_LEVEL)
+    return Finding(criterion, stated=False, ranking=ranking)
 
 
 def _is_surveyed(posterior: LabelledResult, name: str) -> bool:
@@ -181,14 +191,8 @@ def default_ores(posterior: LabelledResult, name: str) -> list[CutOff]:
 
 
 def _of_property(posterior: LabelledResult, name: str) -> list[Finding]:
-    findings = []
-    for ore in default_ores(posterior, name):
-        if isinstance(ore, Sources):
-            findings.append(Finding(ore, stated=False, ranking=ore.ranking, outline=BODY_LEVEL))
-        else:
-            stated = name in posterior.brief.thresholds
-            findings.append(_finding(posterior, ore.cutoff, name, stated=stated))
-    return findings
+    stated = bool(posterior.brief.thresholds.get(name))
+    return [_finding(ore, stated=stated) for ore in default_ores(posterior, name)]
 
 
 def _of_the_run(posterior: LabelledResult) -> list[Finding]:
@@ -196,7 +200,7 @@ def _of_the_run(posterior: LabelledResult) -> list[Finding]:
     rocks = ore_rocks(posterior)
     findings = []
     if rocks:
-        findings = [_finding(posterior, rock, None, stated=False) for rock in rocks]
+        findings = [_finding(criterion_of(posterior, rock, None), stated=False) for rock in rocks]
     elif rocks is not None:
         barren = posterior.account.covers or rock_names(posterior)[1:]
         findings = [only_shown(criterion_of(posterior, rock, None)) for rock in barren]
@@ -214,12 +218,12 @@ def _asked_for(
     if isinstance(cutoff, str):
         rock = cutoff
     if rock is not None:
-        return [_finding(posterior, rock, name, stated=True)]
+        return [_finding(criterion_of(posterior, rock, name), stated=True)]
     by_property = cutoff if isinstance(cutoff, Mapping) else {name: cutoff}
     findings = []
     for key, contrasts in by_property.items():
         for contrast in np.ravel(as_finite("cutoff", contrasts)):
-            findings.append(_finding(posterior, float(contrast), key, stated=True))
+            findings.append(_finding(CutOff.of(posterior, float(contrast), key), stated=True))
     if not findings:
         raise InputError("cutoff is empty. Give a contrast, or leave it out.")
     return findings
@@ -238,7 +242,7 @@ def _numbered(findings: list[Finding]) -> list[Finding]:
     sources = []
     for kind, (table, serials, twins) in zip(kinds, source_list(kinds, first), strict=True):
         ranking = replace(kind.ranking, table=table)
-        sources.append(Finding(kind, False, ranking, BODY_LEVEL, serials, twins))
+        sources.append(Finding(kind, False, ranking, serials, twins))
     sources.sort(key=lambda finding: min(finding.targets["target"], default=np.inf))
     return numbered + sources
 

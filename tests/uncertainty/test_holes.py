@@ -35,6 +35,7 @@ def posterior_of(draws, mesh=MESH, cores=()):
         std=labelled(draws.std(axis=0)),
         resolved=labelled(np.ones(mesh.shape)),
         stream=lambda count, seed: map(labelled, draws[:count]),
+        _analyses={},
     )
 
 
