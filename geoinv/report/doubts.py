@@ -9,6 +9,7 @@ from geoinv.observations.surveys import magnetic_in
 from geoinv.result import LabelledResult
 from geoinv.result.interior import inner_values
 from geoinv.uncertainty.criteria import strong_low
+from geoinv.uncertainty.posterior import stack_of
 
 # From a void in dense rock to massive galena, and to pure magnetite.
 _POSSIBLE = {"density": (-3300.0, 5000.0), "susceptibility": (-10.0, 10.0)}
@@ -87,7 +88,8 @@ def _on_contrasts(posterior: LabelledResult, name: str) -> list[str]:
 
 def _to_demagnetize(posterior: LabelledResult) -> str:
     """Name the line that lets the rock demagnetize itself."""
-    if posterior.ground and posterior.ground._priors.stack.listed:
+    stack = stack_of(posterior)
+    if stack and stack.listed:
         line = "list that rock as bodies, a plate or a solid with a susceptibility of [0.3, 6]"
     else:
         line = "add --contrast susceptibility=0.3,6"

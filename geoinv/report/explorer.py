@@ -11,7 +11,6 @@ from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import decimals_of, in_mesh, on_map
 from geoinv.numerics.arrays import Array
-from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
 from geoinv.plot import display_fields
 from geoinv.plot.display_fields import DisplayFields
@@ -26,7 +25,7 @@ from geoinv.uncertainty.covers import cover_maps, mapped_covers, wells_of
 from geoinv.uncertainty.findings import Finding, ore_rocks, sought
 from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths
 from geoinv.uncertainty.planning.programme import Programme
-from geoinv.uncertainty.posterior import rock_names
+from geoinv.uncertainty.posterior import logged_holes, rock_names
 
 # At two bytes each, in base 64, so many values take 6 MB of the page.
 _MOST_VALUES = 2_250_000
@@ -179,12 +178,11 @@ def _logged_rocks(posterior: LabelledResult) -> dict[str, list[Plain]]:
     """Return by hole each logged rock with its colour, and the two ends of each interval."""
     known = rock_names(posterior) if posterior.logs else []
     by_hole: dict[str, list[Plain]] = {}
-    for logs in posterior.logs:
-        for name, hole in drilled_holes(logs).items():
-            for rock in np.unique(hole.rocks).tolist():
-                ends = np.hstack([hole.starts, hole.ends])[hole.rocks == rock].reshape(-1, 3)
-                colour = rock_colour(known.index(rock) if rock in known else 0)
-                by_hole.setdefault(name, []).append(_points(rock, ends, colour=colour))
+    for name, hole in logged_holes(posterior):
+        for rock in np.unique(hole.rocks).tolist():
+            ends = np.hstack([hole.starts, hole.ends])[hole.rocks == rock].reshape(-1, 3)
+            colour = rock_colour(known.index(rock) if rock in known else 0)
+            by_hole.setdefault(name, []).append(_points(rock, ends, colour=colour))
     return by_hole
 
 

@@ -16,7 +16,6 @@ from matplotlib.image import imsave
 from geoinv import plot
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Observations, Survey
-from geoinv.observations.logs import drilled_holes
 from geoinv.plot.maps import draw_data, draw_regional
 from geoinv.plot.rocks import draw_logs
 from geoinv.plot.slices import draw_realizations, strongest_anomaly
@@ -28,6 +27,7 @@ from geoinv.runtime.threads import spans
 from geoinv.uncertainty.criteria import CutOff
 from geoinv.uncertainty.findings import Finding, ore_rocks
 from geoinv.uncertainty.measures import INNER
+from geoinv.uncertainty.posterior import logged_holes
 
 # In inches. Pictures of one width can be stacked into the overview.
 _WIDTH = 11
@@ -135,7 +135,7 @@ def pictures_of(posterior: LabelledResult, findings: list[Finding]) -> Pictures:
         for finding in findings
     ]
     geology = None if ore_rocks(posterior) is None else _pixels(plot.geology(posterior))
-    holes = [hole for logs in posterior.logs for hole in drilled_holes(logs).values()]
+    holes = [hole for _, hole in logged_holes(posterior)]
     logs = []
     for part in spans(min(len(holes), MOST_LOGS), _LOGS_IN_ROW):
         logs.append(drawn(partial(draw_logs, posterior=posterior, holes=holes[part]), DATA_HEIGHT))

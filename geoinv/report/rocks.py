@@ -11,7 +11,7 @@ from geoinv.report.wording import range_in_words, rounded
 from geoinv.result import LabelledResult
 from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
-from geoinv.uncertainty.posterior import polyhedra_of
+from geoinv.uncertainty.posterior import polyhedra_of, stack_of
 from geoinv.uncertainty.ranges import LEVELS
 
 # Fewer holes say nothing of how well they are predicted.
@@ -87,7 +87,8 @@ def worse_with_survey(wells: pd.DataFrame | None) -> list[str]:
 
 def remanent_rocks(posterior: LabelledResult) -> list[str]:
     """Return the units that have a remanence."""
-    rocks = posterior.ground._priors.stack.magnetic if posterior.ground else ()
+    stack = stack_of(posterior)
+    rocks = stack.magnetic if stack else ()
     return [rock.name for rock in rocks if rock.is_remanent]
 
 

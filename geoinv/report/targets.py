@@ -20,7 +20,6 @@ from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import Finding, sought
 from geoinv.uncertainty.geometry import EXTENTS, LUMP, PIPE
 from geoinv.uncertainty.measures import INNER, RANGED, tops_within_cells
-from geoinv.uncertainty.posterior import polyhedra_of
 
 # More would bury the first targets: in the summary, in a table and on the map.
 LISTED_TARGETS = 10
@@ -101,7 +100,7 @@ class Target(NamedTuple):
         form = self.row["form"] or "body"
         if "kind" in self.row:
             return f"a {self.kind} {form}"
-        unit = polyhedra_of(self.finding.posterior).get(self.finding.rock or "")
+        unit = self.finding.criterion.polyhedron
         if unit:
             return f"the {unit.form}" if unit.name == unit.form else f"a {unit.form} of {unit.name}"
         if self.finding.rock:
@@ -170,7 +169,7 @@ class Target(NamedTuple):
 def targets_in(finding: Finding) -> list[Target]:
     """Return a finding's first targets, with no depth finer than the cells."""
     table = finding.targets.head(LISTED_TARGETS)
-    if finding.rock not in polyhedra_of(finding.posterior):
+    if not finding.criterion.polyhedron:
         table = tops_within_cells(finding.posterior.mesh, table)
     return [Target(finding, row) for _, row in table.iterrows()]
 

@@ -8,11 +8,15 @@ import pandas as pd
 from geoinv.errors import InputError
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, Observations, Samples
-from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import findings_of, target_table
-from geoinv.uncertainty.posterior import check_posterior, rock_names
+from geoinv.uncertainty.posterior import (
+    check_posterior,
+    logged_holes,
+    rock_names,
+    stack_of,
+)
 from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # A hole is followed in steps of this share of the thinnest cell.
@@ -124,21 +128,17 @@ def _forecast(hole: str, what: str, unit: str, found: float, realized: Array) ->
 
 def new_holes(before: LabelledResult, after: LabelledResult) -> dict[str, Logs]:
     """Return by name the logged holes that only the second result has."""
-    return {
-        name: hole
-        for logs in after.logs
-        for name, hole in drilled_holes(logs).items()
-        if not _has(before.logs, hole)
-    }
+    return {name: hole for name, hole in logged_holes(after) if not _has(before.logs, hole)}
 
 
 def _logged_forecasts(before: LabelledResult, after: LabelledResult) -> list[list[object]]:
     holes = new_holes(before, after)
-    if not holes or not before.ground or not after.ground:
+    stacks = [stack for result in (after, before) if (stack := stack_of(result))]
+    if not holes or len(stacks) < 2:
         return []
     paths = {name: _metres_in_cells(before, hole) for name, hole in holes.items()}
     # The one ore of each is the same ore, though drilling may have given it a name.
-    ores = [result.ground._priors.stack.ore_names() for result in (after, before) if result.ground]
+    ores = [stack.ore_names() for stack in stacks]
     earlier_names = dict(zip(*ores, strict=True)) if all(len(of) == 1 for of in ores) else {}
     rows = []
     for rock in rock_names(after)[1:]:

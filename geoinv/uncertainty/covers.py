@@ -10,10 +10,10 @@ from geoinv.geology.cover import CoverPrior
 from geoinv.geology.stack import Stack
 from geoinv.kernels import forward
 from geoinv.mesh.tensor import map_at
-from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.result import LabelledResult, remembered
 from geoinv.result.interior import surveyed_columns
+from geoinv.uncertainty.posterior import logged_holes, stack_of
 from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # So many draws give the typical deviation of a base before the data to about 5%.
@@ -53,7 +53,8 @@ def _percentile_maps(posterior: LabelledResult, cover: str) -> xr.Dataset:
 
 
 def _priors_of(posterior: LabelledResult) -> dict[str, CoverPrior]:
-    units = posterior.ground._priors.stack.units if posterior.ground else ()
+    stack = stack_of(posterior)
+    units = stack.units if stack else ()
     return {unit.name: unit for unit in units if isinstance(unit, CoverPrior)}
 
 
@@ -88,8 +89,9 @@ def _is_seen(posterior: LabelledResult, cover: CoverPrior) -> bool:
     """Tell whether wells reach a cover, or a survey sees it or the rock that it cuts."""
     if cover.picks or posterior.logs:
         return True
-    assert posterior.ground
-    alone = replace(posterior.ground._priors.stack, units=(cover,), magnetic=(), magnetization=None)
+    whole = stack_of(posterior)
+    assert whole
+    alone = replace(whole, units=(cover,), magnetic=(), magnetization=None)
     stack = Stack(alone, posterior.mesh)
     return _makes_anomaly(posterior, stack) or _is_narrowed(posterior, stack, cover.name)
 
@@ -113,12 +115,11 @@ def wells_of(posterior: LabelledResult, cover: str) -> pd.DataFrame:
     ``p10``, ``p50`` and ``p90`` are the depths that the realizations have there, in metres.
     """
     picks = stated_picks(posterior, cover)
-    for logs in posterior.logs:
-        for name, hole in drilled_holes(logs).items():
-            ends = np.vstack([hole.starts, hole.ends])
-            in_cover = ends[np.tile(hole.rocks == cover, 2)]
-            if len(in_cover) and in_cover[:, 2].min() > ends[:, 2].min():
-                picks[name] = tuple(in_cover[in_cover[:, 2].argmin()])
+    for name, hole in logged_holes(posterior):
+        ends = np.vstack([hole.starts, hole.ends])
+        in_cover = ends[np.tile(hole.rocks == cover, 2)]
+        if len(in_cover) and in_cover[:, 2].min() > ends[:, 2].min():
+            picks[name] = tuple(in_cover[in_cover[:, 2].argmin()])
     table = pd.DataFrame([*picks.values()], [*picks], [*"xyz"], float)
     mesh = posterior.mesh
     places = table.to_numpy()

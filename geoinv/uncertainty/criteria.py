@@ -10,12 +10,18 @@ import numpy as np
 import xarray as xr
 
 from geoinv.errors import check_choice
+from geoinv.geology.polyhedra import PolyhedronPrior
 from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
 from geoinv.result import LabelledResult
 from geoinv.result.interior import inner_values
 from geoinv.uncertainty.cells import probability
-from geoinv.uncertainty.posterior import property_of, rock_names
+from geoinv.uncertainty.posterior import (
+    polyhedra_of,
+    property_of,
+    rock_names,
+    stack_of,
+)
 
 # A Gaussian model rings, and so has weaker lows than this beside any high.
 _RIVAL = 0.7
@@ -70,6 +76,11 @@ class Criterion(ABC):
     def is_of_sources(self) -> bool:
         """Whether the ore is the sources of anomalies, each outlined by its own contrast."""
         return False
+
+    @property
+    def polyhedron(self) -> PolyhedronPrior | None:
+        """The plate or the pipe, if the ore is one."""
+        return polyhedra_of(self.posterior).get(self.rock) if self.rock else None
 
 
 @dataclass(frozen=True)
@@ -156,8 +167,8 @@ class Rock(Criterion):
     @property
     def is_sharp(self) -> bool:
         """Whether its shares of the cells are exact."""
-        ground = self.posterior.ground
-        return bool(ground and self.rock in ground._priors.stack.sharp_names())
+        stack = stack_of(self.posterior)
+        return bool(stack and self.rock in stack.sharp_names())
 
     def in_words(self) -> str:
         """Name the rock."""

@@ -27,7 +27,12 @@ from geoinv.uncertainty.criteria import (
     to_digits,
 )
 from geoinv.uncertainty.inventory import tonnage
-from geoinv.uncertainty.posterior import check_posterior, property_of, rock_names
+from geoinv.uncertainty.posterior import (
+    check_posterior,
+    property_of,
+    rock_names,
+    stack_of,
+)
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.sources import Sources, source_list, sources_of
 
@@ -145,10 +150,10 @@ class Finding:
 
 def ore_rocks(posterior: LabelledResult) -> list[str] | None:
     """Return the named rocks that could be ore, or None if the user has named no rocks."""
-    if not posterior.ground or not posterior.account.has_named_rocks:
+    stack = stack_of(posterior)
+    if not stack or not posterior.account.has_named_rocks:
         return None
-    rocks = posterior.ground._priors.stack.ore_names()
-    return sorted(rocks, key=lambda rock: rock != posterior.brief.plan.get("rock"))
+    return sorted(stack.ore_names(), key=lambda rock: rock != posterior.brief.plan.get("rock"))
 
 
 @remembered

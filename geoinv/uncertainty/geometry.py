@@ -133,14 +133,13 @@ def _unblurred(drawn: Array, cell: Array) -> Array:
     return np.sqrt(np.maximum(drawn**2 - blur**2, (_THINNEST * drawn) ** 2))
 
 
-def geometry_columns(shapes: Shapes, stated: str | None = None) -> tuple[dict[str, Array], Array]:
+def geometry_columns(shapes: Shapes, form: str | None = None) -> tuple[dict[str, Array], Array]:
     """Return the columns of `targets` for shapes on ``(realizations, targets)``, and their dips.
 
-    `stated` is the form of a plate or a pipe.
+    A `form` that is stated is not judged.
     """
     extents = shapes.extents.copy()
     extents[..., 2] = _unblurred(extents[..., 2], shapes.cell)
-    form = SHEET if stated == PLATE else stated
     by_target = zip(extents.swapaxes(0, 1), shapes.axes.swapaxes(0, 1), strict=True)
     attitudes = [_attitude(*target, form) for target in by_target]
     table = pd.DataFrame([row for row, _ in attitudes], columns=[*_ANGLES, "form"])
@@ -151,8 +150,8 @@ def geometry_columns(shapes: Shapes, stated: str | None = None) -> tuple[dict[st
     return columns | {"form": table["form"].to_numpy(str)}, dips
 
 
-def shapes_of_polyhedron(unit: PolyhedronPrior, states: pd.DataFrame, mesh: Mesh) -> Shapes:
-    """Return the ``(states, 1)`` shapes of a plate or a pipe, from its parameters."""
+def shapes_of_polyhedron(unit: PolyhedronPrior, states: pd.DataFrame, mesh: Mesh) -> list[Shapes]:
+    """Return the shape of a plate or a pipe in each of some states, from its parameters."""
     items = unit.items_in(states)
     strike, down, pole = axes_of(*(items[name] for name in ANGLES[unit.form]))
     if unit.form == PLATE:
@@ -162,4 +161,4 @@ def shapes_of_polyhedron(unit: PolyhedronPrior, states: pd.DataFrame, mesh: Mesh
     else:
         extents = np.column_stack([items["extent"], 2 * items["radius"], 2 * items["radius"]])
         axes = np.stack([down, strike, pole], axis=1)
-    return Shapes(extents[:, None], axes[:, None], np.zeros((len(states), 1)))
+    return [Shapes(extents[[row]], axes[[row]], np.zeros(1)) for row in range(len(states))]

@@ -19,9 +19,9 @@ from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import angles_of, magnetic_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.basins import NONE
-from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of, shapes_of_polyhedron
+from geoinv.uncertainty.geometry import Shapes, geometry_columns, shapes_of
 from geoinv.uncertainty.outlines import Ore
-from geoinv.uncertainty.posterior import polyhedra_of
+from geoinv.uncertainty.posterior import stack_of
 from geoinv.uncertainty.ranges import PERCENTS, percentile_columns, range_drift, range_error
 
 # The measures of a target that are given with a range and its Monte Carlo error.
@@ -50,8 +50,10 @@ class Traced:
         ``(realizations, targets)``: whether the outline's mean is beyond the cut-off.
     contents : list of dict
         For each realization and property, the contrast times volume of the whole sources.
-    rock : str or None
-        The rock of which they are, if they are of one.
+    form : str or None
+        Their form, if that is known and is not to be judged from the boxes.
+    tops : numpy.ndarray or None
+        Their ``(realizations, targets)`` depths to top, if those are known better than by cells.
     """
 
     name: str
@@ -62,7 +64,8 @@ class Traced:
     shapes: list[Shapes]
     passes: Array
     contents: list[dict[str, Array]]
-    rock: str | None = None
+    form: str | None = None
+    tops: Array | None = None
 
     @classmethod
     def empty(cls, posterior: LabelledResult, name: str) -> Self:
@@ -210,7 +213,8 @@ def _monte_carlo_errors(
 
 def _strengths(posterior: LabelledResult, measures: _Measures) -> Array | float:
     """Return the targets' magnetization over an induced one, on ``(realizations, targets)``."""
-    if not (posterior.ground and posterior.ground._priors.stack.magnetic):
+    stack = stack_of(posterior)
+    if not (stack and stack.magnetic):
         return 1.0
     induced = np.abs(measures.contrast * measures.volume)
     ratios = np.linalg.norm(measures.vector, axis=1) / np.where(induced, induced, np.nan)
@@ -276,11 +280,8 @@ def table_of(posterior: LabelledResult, traced: Traced) -> tuple[pd.DataFrame, d
         for ore, of_draw in zip(traced.ores, directions, strict=True)
     ]
     measures = _Measures(*map(np.array, zip(*each, strict=True)))
-
-    polyhedron = polyhedra_of(posterior).get(traced.rock or "")
-    if polyhedron and count:
-        items = posterior._parameters_of(len(traced.ores), traced.seed)
-        measures = measures._replace(depth_to_top=items[[f"{polyhedron.name}_top"]].to_numpy())
+    if traced.tops is not None:
+        measures = measures._replace(depth_to_top=traced.tops)
 
     shallowest = np.full(count, np.inf)
     np.minimum.at(shallowest, targets, tops[cells])
@@ -315,11 +316,8 @@ def table_of(posterior: LabelledResult, traced: Traced) -> tuple[pd.DataFrame, d
     for amount, values in amounts.items():
         table = table.assign(**percentile_columns(amount, values))
         table = table.assign(**_monte_carlo_errors(posterior, traced.seed, {amount: values}))
-    if polyhedron and count:
-        shapes = shapes_of_polyhedron(polyhedron, items, mesh)
-    else:
-        shapes = Shapes(*map(np.array, zip(*traced.shapes, strict=True)))
-    columns, dips = geometry_columns(shapes, polyhedron.form if polyhedron else None)
+    shapes = Shapes(*map(np.array, zip(*traced.shapes, strict=True)))
+    columns, dips = geometry_columns(shapes, traced.form)
     table = table.assign(**columns)
     table["on_floor"] = measures.on_floor.mean(axis=0) > table["presence"] / 2
     realized = {"depth_to_top": measures.depth_to_top, "dip": dips, "volume": measures.volume}

@@ -1,20 +1,21 @@
 """The targets beyond a cut-off or of a rock, the largest first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
+from geoinv.geology.polyhedra import PLATE, PolyhedronPrior
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
+from geoinv.result import LabelledResult
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import Criterion, CutOff, Rock, criterion_of
-from geoinv.uncertainty.geometry import shapes_of
+from geoinv.uncertainty.geometry import PIPE, SHEET, shapes_of, shapes_of_polyhedron
 from geoinv.uncertainty.measures import Traced, table_of
 from geoinv.uncertainty.outlines import Ore, Outliner, joined_outlines, nearest_outlines, touching
-from geoinv.uncertainty.posterior import polyhedra_of
 
 # Beyond so many, outlines are specks, and joining them costs the square of their count.
 MOST_TARGETS = 200
@@ -89,6 +90,8 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         return Traced.empty(posterior, name)
     nearest = nearest_outlines(mesh, outlines)
     owners = nearest if posterior.account.has_bodies else outlines
+    # All of a plate or a pipe is its one target, wherever a realization has it.
+    cores = nearest if criterion.polyhedron else outlines
     is_sharp = isinstance(criterion, Rock) and criterion.is_sharp
     if isinstance(criterion, CutOff):
         sign = criterion.sign
@@ -102,10 +105,7 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
     sums = []
     for draw, margin in criterion.stream(count, seed):
         ore = Ore.of(draw[name].values, criterion.shares(margin))
-        if criterion.rock in polyhedra_of(posterior):
-            ore = ore._replace(bodies=np.zeros_like(ore.bodies))
-        else:
-            ore = touching(ore, outlines, owners)
+        ore = touching(ore, cores, owners)
         ores.append(ore)
         # A rock has one contrast, which may be none in this property.
         weights = ore.shares if criterion.rock else np.abs(ore.values)
@@ -114,8 +114,20 @@ def _traced(criterion: Criterion, outlines: Array, chance: Array, count: int, se
         sums.append(
             _of_rock(draw, ore, volumes, targets) if criterion.rock else outliner(draw).contents
         )
-    return Traced(
-        name, seed, outlines, chance, ores, shapes, np.array(passes), sums, criterion.rock
+    traced = Traced(name, seed, outlines, chance, ores, shapes, np.array(passes), sums)
+    return (
+        _by_parameters(posterior, traced, criterion.polyhedron) if criterion.polyhedron else traced
+    )
+
+
+def _by_parameters(posterior: LabelledResult, traced: Traced, unit: PolyhedronPrior) -> Traced:
+    """Take the shape and the top of a plate or a pipe from its parameters, which are exact."""
+    states = posterior._parameters_of(len(traced.ores), traced.seed)
+    return replace(
+        traced,
+        shapes=shapes_of_polyhedron(unit, states, posterior.mesh),
+        form=SHEET if unit.form == PLATE else PIPE,
+        tops=states[[f"{unit.name}_top"]].to_numpy(),
     )
 
 
@@ -148,7 +160,7 @@ def rank_targets(
     chance = _chance_of(criterion, level, fainter_than)
     expected_volumes = chance * ground_volumes(posterior.mesh)
     outlines = _outlines(chance, level, least)
-    if criterion.rock in polyhedra_of(posterior):
+    if criterion.polyhedron:
         # It is one body in every realization, however little they overlap.
         outlines = np.where(chance > min(least, chance.max() / 2), 0, NONE)
     outlines = _by_size(outlines, expected_volumes)[outlines]

@@ -12,7 +12,6 @@ from geoinv.numerics.arrays import Array
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import Finding
-from geoinv.uncertainty.posterior import polyhedra_of
 
 # Edges are bevelled by this share of a cell. Cells that share only an edge then have shells that
 # do not touch, which mine software would reject.
@@ -93,7 +92,7 @@ def target_shells(finding: Finding, level: float | None, place: int) -> list[Wir
     Without a `level`, a plate or a pipe has its own shape.
     """
     posterior = finding.posterior
-    unit = polyhedra_of(posterior).get(finding.rock or "")
+    unit = finding.criterion.polyhedron
     if unit and level is None:
         description = f"The most central realization of the {unit.form} {unit.name}"
         shape = _own_shape(posterior, unit)

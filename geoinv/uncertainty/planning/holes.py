@@ -13,7 +13,6 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
-from geoinv.observations.logs import drilled_holes
 from geoinv.result import LabelledResult
 from geoinv.result.interior import surveyed_columns
 from geoinv.uncertainty.cells import SEEN
@@ -30,6 +29,7 @@ from geoinv.uncertainty.planning.paths import (
     stated_holes,
     straight_holes,
 )
+from geoinv.uncertainty.posterior import logged_holes
 from geoinv.uncertainty.ranges import LEVELS
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY
 
@@ -148,10 +148,9 @@ def _rough_chance(criterion: Criterion) -> Array:
 def _logged(posterior: LabelledResult) -> list[Array]:
     """Return ``(n, 3)`` points along each logged hole, within the mesh."""
     holes = []
-    for logs in posterior.logs:
-        for hole in drilled_holes(logs).values():
-            points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
-            holes.append(points[posterior.mesh.locate(points) >= 0])
+    for _, hole in logged_holes(posterior):
+        points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
+        holes.append(points[posterior.mesh.locate(points) >= 0])
     return [points for points in holes if len(points)]
 
 

@@ -13,11 +13,11 @@ from geoinv.mesh.tensor import in_mesh
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Samples, Survey
-from geoinv.observations.logs import drilled_holes
 from geoinv.observations.surveys import angles_of, direction
 from geoinv.result import LabelledResult
 from geoinv.runtime.threads import spans
 from geoinv.uncertainty.covers import stated_picks
+from geoinv.uncertainty.posterior import logged_holes
 
 STARTS = ["x", "y", "z"]
 ENDS = ["x_end", "y_end", "z_end"]
@@ -178,9 +178,8 @@ def drilled_paths(posterior: LabelledResult) -> dict[str, Array]:
         if isinstance(item, Samples) and item.labels is not None:
             for label in np.unique(item.labels):
                 points[str(label)].append(item.locations[item.labels == label])
-    for logs in posterior.logs:
-        for name, hole in drilled_holes(logs).items():
-            points[name] += [hole.starts, hole.ends]
+    for name, hole in logged_holes(posterior):
+        points[name] += [hole.starts, hole.ends]
     for cover in posterior.account.covers:
         for name, (x, y, z) in stated_picks(posterior, cover).items():
             (ground,) = posterior.mesh.surface_at(np.array([[x, y]]))
