@@ -88,7 +88,7 @@ class Request:
     fit: Mapping[str, Any] | None = None
     solver: str = "auto"
     draws: VarianceDraws = field(default_factory=VarianceDraws)
-    ground: str | Bodies | tuple[StatedUnit, ...] | None = None
+    ground: str | Stated | None = None
     bounds: StatedBounds | None = None
     seed: int = 0
     effort: float = 1.0
@@ -117,24 +117,29 @@ class Request:
         object.__setattr__(self, "logs", tuple(named_as(item, self._rocks()) for item in self.logs))
 
     @property
-    def _units(self) -> Stated:
-        return self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+    def _is_listed(self) -> bool:
+        return isinstance(self.ground, tuple)
+
+    @property
+    def _units(self) -> tuple[StatedUnit, ...]:
+        """The listed units, or else the bodies of the default stack."""
+        if isinstance(self.ground, tuple):
+            return self.ground
+        return (self.ground if isinstance(self.ground, Bodies) else Bodies(),)
 
     def _rocks(self) -> list[str]:
         if self.priors:
             return [HOST, *self.priors.stack.rock_names()]
-        units = self._units if isinstance(self._units, tuple) else (self._units,)
-        return [HOST, *(name for unit in units for name in unit.rock_names())]
+        return [HOST, *(name for unit in self._units for name in unit.rock_names())]
 
     def _has_only_shapes(self) -> bool:
         if self.priors:
             stack = self.priors.stack
             return len(stack.polyhedra()) == len(stack.units) and not stack.texture
-        units = self.ground if isinstance(self.ground, tuple) else [Bodies()]
-        return all(isinstance(unit, Plate | Pipe) and not unit.spread for unit in units)
+        return all(isinstance(unit, Plate | Pipe) and not unit.spread for unit in self._units)
 
     def _sampling_plan(self, mesh: Mesh, sets: list[Observations]) -> SamplingPlan:
-        is_listed = isinstance(self.ground, tuple) or (self.priors and self.priors.stack.listed)
+        is_listed = self._is_listed or (self.priors and self.priors.stack.listed)
         # Tiles take broad anomalies for regional, and those are what a cover makes.
         plan = sampling_plan(
             mesh,
@@ -151,8 +156,7 @@ class Request:
     def _may_have_magnetic_rocks(self) -> bool:
         if self.priors:
             return bool(self.priors.stack.magnetic)
-        units = self.ground if isinstance(self.ground, tuple) else [self.ground]
-        return any(isinstance(unit, StatedUnit) and may_turn(unit) for unit in units)
+        return any(map(may_turn, self._units))
 
     def _check_room(self, what: str, plan: SamplingPlan, budget: int) -> None:
         if self.solver not in plan.storage.solvers:
@@ -165,7 +169,7 @@ class Request:
                 f"fewer readings{', or ask for Gaussian ground' if what == 'Bodies' else ''}."
             )
 
-    def _names(self, sets: list[Observations]) -> Sequence[str]:
+    def _properties(self, sets: list[Observations]) -> Sequence[str]:
         if self.prior:
             return self.prior.properties
         return [*dict.fromkeys(item.property for item in sets)]
@@ -182,11 +186,14 @@ class Request:
             return GaussianGround()
         plan = self._sampling_plan(mesh, sets)
         too_large = None if needs_bodies else plan.too_large()
-        return GaussianGround(too_large) if too_large else SampledGround(self._units, plan)
+        if too_large:
+            return GaussianGround(too_large)
+        stated = self.ground if isinstance(self.ground, Bodies | tuple) else Bodies()
+        return SampledGround(stated, plan)
 
     def method(self, mesh: Mesh, sets: list[Observations], budget: int) -> Method:
         """Return how the inversion is done, or refuse it."""
-        bounds = Bounds(mesh, self.bounds, self._names(sets))
+        bounds = Bounds(mesh, self.bounds, self._properties(sets))
         solver = self.solver
         if bounds:
             solver = solver_within_bounds(mesh, sound_readings(sets), solver)
@@ -199,7 +206,7 @@ class Request:
             )
         ground = self.kind_of_ground(mesh, sets)
         if isinstance(ground, SampledGround):
-            self._check_sampled(ground, mesh, sets, budget)
+            self._check_sampled(ground.plan, mesh, sets, budget)
             solver = solver if bounds else ground.plan.solver_for(solver)
         elif ground.too_large:
             warn(
@@ -210,25 +217,21 @@ class Request:
         return Method(ground, bounds, solver)
 
     def _check_sampled(
-        self, ground: SampledGround, mesh: Mesh, sets: list[Observations], budget: int
+        self, plan: SamplingPlan, mesh: Mesh, sets: list[Observations], budget: int
     ) -> None:
         if self.fit is not None:
             raise InputError(
                 "The options of a fit (--fit, --adaptive, [fit]) are for Gaussian ground, and "
                 "bodies were asked for. Remove one of the two."
             )
-        self._check_room("Bodies", ground.plan, budget)
-        self._check_names(ground.units, sets)
-        warn_of_relogged(self.logs)
-        if isinstance(ground.units, tuple):
-            check_units_on(mesh, ground.units, self.logs)
-
-    def _check_names(self, stated: Stated, sets: list[Observations]) -> None:
-        units = stated if isinstance(stated, tuple) else (stated,)
+        self._check_room("Bodies", plan, budget)
         # A table of rocks may state a property that no survey of this run sees.
-        names = [*self._names(sets), *(ROCKS if isinstance(stated, tuple) else ())]
-        for unit in units:
+        names = [*self._properties(sets), *(ROCKS if self._is_listed else ())]
+        for unit in self._units:
             for name in (*unit.contrast, *unit.spread):
                 check_choice("property in contrast", name, dict.fromkeys(names))
         if self.priors is None:
             check_rocks(self.logs, self._rocks())
+        warn_of_relogged(self.logs)
+        if self._is_listed:
+            check_units_on(mesh, self._units, self.logs)

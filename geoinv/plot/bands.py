@@ -9,7 +9,7 @@ from geoinv.errors import InputError, check_choice
 from geoinv.numerics.arrays import Array, as_points
 from geoinv.observations import Samples
 from geoinv.plot.line import distances_along
-from geoinv.plot.style import escape_dollars, labelled, new_figure
+from geoinv.plot.style import escape_dollars, labelled, new_figure, set_title
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.cells import statistic
 from geoinv.uncertainty.posterior import property_of
@@ -49,7 +49,7 @@ def log(posterior: LabelledResult, hole: str | ArrayLike, property: str | None =
     values = None
     if isinstance(hole, str):
         path, values = _samples_of(posterior, name, hole)
-        axes.set_title(escape_dollars(hole), fontsize=10)
+        set_title(axes, hole)
     else:
         path = as_points("hole", hole)
     along = distances_along(path)

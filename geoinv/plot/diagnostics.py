@@ -1,5 +1,7 @@
 """Pictures of how well a prior describes the data."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from scipy.special import ndtri
 
 from geoinv.errors import InputError
 from geoinv.fitting.validation import standardized
-from geoinv.plot.style import escape_dollars, new_figure, rows_for
+from geoinv.plot.style import escape_dollars, new_figure, set_title
 
 
 def vv(table: pd.DataFrame) -> Figure:
@@ -20,7 +22,7 @@ def vv(table: pd.DataFrame) -> Figure:
     """
     groups = list(table.groupby(["first", "second", "form", "units"], sort=False))
     columns = int(np.clip(len(groups), 1, 3))
-    rows = max(rows_for(len(groups), columns), 1)
+    rows = max(math.ceil(len(groups) / columns), 1)
     figure = new_figure(4.2 * columns, 4 * rows)
     for place, ((first, second, form, units), bins) in enumerate(groups, 1):
         axes = figure.add_subplot(rows, columns, place, box_aspect=1)
@@ -34,9 +36,7 @@ def vv(table: pd.DataFrame) -> Figure:
             decades = (10 ** np.floor(low), 10 ** np.ceil(high))
             axes.set(xlim=decades, ylim=decades)
             axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        axes.set_title(
-            escape_dollars(first if first == second else f"{first} with {second}"), fontsize=10
-        )
+        set_title(axes, first if first == second else f"{first} with {second}")
         axes.set(xlabel=f"Model's {form} ({units})", ylabel=f"Data's {form} ({units})")
     return figure
 

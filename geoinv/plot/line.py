@@ -12,9 +12,7 @@ from geoinv.errors import InputError
 from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import in_mesh
 from geoinv.numerics.arrays import Array, as_finite
-from geoinv.plot.style import (
-    Colours,
-)
+from geoinv.plot.style import Colours
 
 # A hole is vertical if its end is off its collar by less than this share of its depth.
 _VERTICAL = 1e-3

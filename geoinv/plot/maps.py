@@ -23,6 +23,7 @@ from geoinv.plot.style import (
     map_axes,
     new_figure,
     reading_colours,
+    set_title,
 )
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.posterior import check_posterior
@@ -53,7 +54,7 @@ def _draw_readings(
         axis = np.ptp(points[:, :2], axis=0).argmax()
         axes.scatter(points[shown, axis], values[shown], min(size, 10), linewidths=0)
         axes.set(xlabel=AXIS_LABELS["xy"[axis]], ylabel=item.units)
-        axes.set_title(escape_dollars(f"{item.name}: {title}"), fontsize=10)
+        set_title(axes, f"{item.name}: {title}")
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
         axes.locator_params("x", nbins=3)
         return points[:, axis], values
@@ -68,7 +69,7 @@ def _draw_readings(
     quantity = item.component if isinstance(item, Survey) else item.property
     axes.scatter(values[shown], points[shown, 2], min(size, 10), linewidths=0)
     axes.set(xlabel=escape_dollars(labelled(quantity, item.units)), ylabel="Elevation (m)")
-    axes.set_title(escape_dollars(f"{item.name}: {title}"), fontsize=10)
+    set_title(axes, f"{item.name}: {title}")
     return values, points[:, 2]
 
 

@@ -1,5 +1,7 @@
 """A drilling programme over the probability of ore."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,10 +17,9 @@ from geoinv.plot.style import (
     AIR_COLOUR,
     PROBABILITY,
     colour_bar,
-    escape_dollars,
     map_axes,
     new_figure,
-    rows_for,
+    set_title,
 )
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import criterion_of
@@ -45,17 +46,17 @@ def _draw_section(axes: Axes, mesh: Mesh, chance: Array, hole: pd.Series, reach:
     )
     axes.set_ylim(max(hole.z - 1.4 * reach, mesh.z_edges[0]), hole.z + 0.05 * reach)
     title = f"{hole.hole}: {hole.chance:.0%}, {hole.cut_p10:.0f} to {hole.cut_p90:.0f} m of ore"
-    axes.set_title(escape_dollars(title), fontsize=10)
+    set_title(axes, title)
     axes.tick_params(labelsize=8)
 
 
 def draw_programme(programme: Programme, realizations: int, seed: int) -> Figure:
-    """Do as `holes`. Each hole's section shows its own ore, and the map the likeliest of all."""
+    """Draw holes on a map of the likeliest ore, and each in a section of its own ore."""
     posterior = programme.ores[0].posterior
     mesh = posterior.mesh
     table = programme.holes
     chances = {ore.in_words(): ore.counted_chance(realizations, seed) for ore in programme.ores}
-    rows = rows_for(min(len(table), _MOST_SECTIONS), _COLUMNS)
+    rows = math.ceil(min(len(table), _MOST_SECTIONS) / _COLUMNS)
     figure = new_figure(10, 6 + 2.7 * rows)
     grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=[2.6, *[1] * rows])
     axes = figure.add_subplot(grid[0, :])

@@ -22,6 +22,7 @@ from geoinv.plot.style import (
     map_axes,
     new_figure,
     rock_colour,
+    set_title,
 )
 from geoinv.result import LabelledResult
 from geoinv.result.interior import surveyed_columns
@@ -81,7 +82,7 @@ def _draw_cover(part: FigureBase, posterior: LabelledResult, cover: str) -> None
         axes.set(
             xlabel=AXIS_LABELS["xy"[profile.axis]], ylabel="Metres", ylim=(1.05 * high.max(), 0)
         )
-        axes.set_title(escape_dollars(f"Thickness of {cover}, with P10 to P90"), fontsize=10)
+        set_title(axes, f"Thickness of {cover}, with P10 to P90")
         return
     colours: Colours = {
         "cmap": "YlGnBu",
@@ -126,7 +127,7 @@ def _draw_log(axes: Axes, posterior: LabelledResult, hole: Logs) -> None:
         for label, (total, chance) in enumerate(zip(chances.cumsum(axis=0), chances, strict=True)):
             axes.fill_betweenx(depths, total - chance, total, color=rock_colour(label), linewidth=0)
     axes.set_xticks([-0.35, 0.5], ["Log", "Model"])
-    axes.set_title(escape_dollars(str(hole.holes[0])), fontsize=10)
+    set_title(axes, str(hole.holes[0]))
 
 
 def draw_logs(figure: FigureBase, posterior: LabelledResult, holes: list[Logs]) -> None:

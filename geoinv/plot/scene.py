@@ -21,7 +21,7 @@ from geoinv.plot.slices import strongest_anomaly
 from geoinv.plot.style import PLANNED_COLOUR
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import CutOff
-from geoinv.uncertainty.findings import run_thresholds
+from geoinv.uncertainty.findings import default_ores
 from geoinv.uncertainty.planning.paths import drilled_paths, planned_paths
 from geoinv.uncertainty.posterior import property_of
 
@@ -65,7 +65,7 @@ class Scene:
             raise InputError("A profile has no 3D view. Draw it with geoinv section.")
         self.posterior = posterior
         self.name = property_of(posterior, name)
-        self.thresholds = thresholds or run_thresholds(posterior, self.name)
+        self.thresholds = thresholds or [ore.cutoff for ore in default_ores(posterior, self.name)]
         mesh = posterior.mesh
         self.mean = posterior.mean[self.name].values
         self.grid = mesh.to_pyvista()

@@ -18,7 +18,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.plot import overlays
 from geoinv.plot.line import Line
 from geoinv.plot.slices import FADING, Show, extent_of, index_at, shown_field, strongest_anomaly
-from geoinv.plot.style import AXIS_LABELS, colour_bar, escape_dollars, new_figure
+from geoinv.plot.style import AXIS_LABELS, colour_bar, new_figure, set_title
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore
@@ -118,7 +118,7 @@ def _frame(axes: Axes, trace: _Trace, bottom: float, top: float) -> None:
         xlabel=trace.label,
         ylabel=AXIS_LABELS["z"],
     )
-    axes.set_title(escape_dollars(trace.title), fontsize=10)
+    set_title(axes, trace.title)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.tick_params(labelsize=8)
     scale = round_size((line.high - line.low) / 8)

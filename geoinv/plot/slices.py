@@ -1,5 +1,6 @@
 """Sections and plans of the model, along the axes of its mesh."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,13 +23,12 @@ from geoinv.plot.style import (
     Colours,
     colour_bar,
     diverging,
-    escape_dollars,
     field_on,
     labelled,
     map_axes,
     new_figure,
-    rows_for,
     sequential,
+    set_title,
 )
 from geoinv.result import LabelledResult, remembered
 from geoinv.result.interior import core_box, inner_columns, inner_values
@@ -262,7 +262,7 @@ def draw_realizations(ore: CutOff, cell: tuple[int, ...], count: int, seed: int)
     ]
     for number, values in enumerate(draws):
         pictures.append((f"Realization {number}", values, contrasts, ""))
-    rows = rows_for(len(pictures), 3)
+    rows = math.ceil(len(pictures) / 3)
     figure = new_figure(11, (2.6 if posterior.mesh._profile else 4.4) * rows)
     parts = figure.subfigures(rows, 3, squeeze=False).flat
     for part, (title, values, colours, label) in zip(parts, pictures, strict=False):
@@ -315,5 +315,5 @@ def draw_difference(
         for axes, (title, values, colours, label) in zip(row, columns, strict=True):
             image = draw_slice(axes, first, values, axis, int(cell["zyx".index(axis)]), colours)
             if axis == cuts[0]:
-                axes.set_title(escape_dollars(f"{title}\n{axes.get_title()}"), fontsize=10)
+                set_title(axes, f"{title}\n{axes.get_title()}")
                 colour_bar(axes, image, label)

@@ -1,6 +1,5 @@
 """Axes and colours that all pictures share."""
 
-import math
 from typing import TypedDict
 
 import numpy as np
@@ -47,10 +46,15 @@ def escape_dollars(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def set_title(axes: Axes, title: str) -> None:
+    """Give a panel a title, which may hold a user's names."""
+    axes.set_title(escape_dollars(title), fontsize=10)
+
+
 def map_axes(axes: Axes, horizontal: str, vertical: str, title: str) -> None:
     """Label spatial axes, at equal aspect and with whole coordinates on the ticks."""
     axes.set(xlabel=AXIS_LABELS[horizontal], ylabel=AXIS_LABELS[vertical], aspect="equal")
-    axes.set_title(escape_dollars(title), fontsize=10)
+    set_title(axes, title)
     axes.ticklabel_format(useOffset=False, style="plain")
     has_long_labels = axes.get_xlim()[1] > 1e5
     axes.xaxis.set_major_locator(MaxNLocator(3 if has_long_labels else 4))
@@ -118,8 +122,3 @@ def colour_bar(axes: Axes, image: ScalarMappable, label: str) -> None:
     beside = axes.inset_axes((1.03, 0, 0.04, 1))
     bar = axes.figure.colorbar(image, cax=beside, label=escape_dollars(label), extend=arrows)
     bar.ax.tick_params(labelsize=8)
-
-
-def rows_for(panels: int, columns: int) -> int:
-    """Return how many rows some panels fill."""
-    return math.ceil(panels / columns)

@@ -1,21 +1,20 @@
 """Which of several results the readings prefer, and what new holes have changed."""
 
-import datetime
 from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError, listing
 from geoinv.plot.slices import draw_difference
-from geoinv.report.page import template
+from geoinv.report.page import write_html
 from geoinv.report.pictures import drawn
 from geoinv.report.targets import LISTED_TARGETS
 from geoinv.report.wording import quantity_in_words, range_in_words, rounded
 from geoinv.result import LabelledResult
-from geoinv.runtime.atomic import replacing
 from geoinv.uncertainty.comparison import (
     hole_forecasts,
     new_holes,
@@ -24,7 +23,6 @@ from geoinv.uncertainty.comparison import (
     target_changes,
 )
 from geoinv.uncertainty.posterior import check_posterior
-from geoinv.version import __version__
 
 # A preference is one from so many standard errors, and is clear from twice as many.
 _PREFERRED = 2.0
@@ -39,11 +37,18 @@ _PICTURE_HEIGHT = 5.6
 def _range(quantity: str, low: float, high: float) -> str:
     if np.isnan(low):
         return "no such target"
-    return (
-        range_in_words(low, high)
-        if quantity == "contrast"
-        else quantity_in_words(quantity, low, high)
-    )
+    if quantity == "contrast":
+        return range_in_words(low, high)
+    return quantity_in_words(quantity, low, high)
+
+
+class _Later(NamedTuple):
+    """A result after the first, with that one's forecasts of its new `holes`, and its `changes`."""
+
+    result: LabelledResult
+    name: str
+    holes: pd.DataFrame
+    changes: pd.DataFrame
 
 
 class Comparison:
@@ -70,9 +75,12 @@ class Comparison:
         return table
 
     @cached_property
-    def _forecasts(self) -> list[pd.DataFrame]:
-        """For each result after the first, the first one's forecasts of its new holes."""
-        return [hole_forecasts(self.results[0], later) for later in self.results[1:]]
+    def _later(self) -> list[_Later]:
+        first = self.results[0]
+        return [
+            _Later(result, name, hole_forecasts(first, result), self._changes(result))
+            for result, name in zip(self.results[1:], self.names[1:], strict=True)
+        ]
 
     def _changes(self, later: LabelledResult) -> pd.DataFrame:
         """Return the ranges of the first targets as texts, in the first result and a later one."""
@@ -123,9 +131,7 @@ class Comparison:
         """Name the logged holes that only one result has, and that get no forecast."""
         first = self.names[0]
         lines = []
-        for later, name, holes in zip(
-            self.results[1:], self.names[1:], self._forecasts, strict=True
-        ):
+        for later, name, holes, _ in self._later:
             if earlier := new_holes(later, self.results[0]):
                 lines.append(
                     f"Only {first} has the logs of {listing(earlier)}. To see their forecast, give "
@@ -142,9 +148,7 @@ class Comparison:
     def sentences(self) -> list[str]:
         """Say which result is preferred and, after drilling, what the holes cut and changed."""
         lines = self._preference() + self._not_forecast()
-        for later, name, holes in zip(
-            self.results[1:], self.names[1:], self._forecasts, strict=True
-        ):
+        for _, name, holes, changes in self._later:
             if holes.empty:
                 continue
             lines.append(
@@ -157,7 +161,7 @@ class Comparison:
                     f"  {row.hole}, {row.quantity}: forecast {forecast}, found "
                     f"{rounded(row.found)} {row.unit}."
                 )
-            for target, rows in self._changes(later).groupby("target"):
+            for target, rows in changes.groupby("target"):
                 moves = [
                     f"{row.quantity} {row.before}, now {row.after}" for row in rows.itertuples()
                 ]
@@ -168,27 +172,17 @@ class Comparison:
         """Write the comparison as one HTML file."""
         first = self.results[0]
         pairs = []
-        for later, name, holes in zip(
-            self.results[1:], self.names[1:], self._forecasts, strict=True
-        ):
+        for later, name, holes, changes in self._later:
             draw = partial(draw_difference, pair=(first, later), names=(self.names[0], name))
             shared = [key for key in first.prior.properties if key in later.prior.properties]
             pictures = [drawn(partial(draw, name=key), _PICTURE_HEIGHT) for key in shared]
-            pairs.append(
-                {
-                    "name": name,
-                    "pictures": pictures,
-                    "holes": holes,
-                    "changes": self._changes(later),
-                }
-            )
-        page = template("comparison.html").render(
-            made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
+            pairs.append({"name": name, "pictures": pictures, "holes": holes, "changes": changes})
+        write_html(
+            path,
+            "comparison.html",
             sentences=self._preference() + self._not_forecast(),
             table=self.table,
             first=self.names[0],
             pairs=pairs,
             rounded=rounded,
         )
-        with replacing(path) as temporary:
-            temporary.write_text(page, "utf-8")

@@ -41,14 +41,17 @@ def _text_of(name: str) -> str:
     return files("geoinv.report").joinpath(name).read_text("utf-8")
 
 
-def template(name: str) -> jinja2.Template:
-    """Return one of this package's pages, ready to be filled."""
+def write_html(path: Path, template: str, **values: object) -> None:
+    """Fill one of this package's templates, and write it with the version and the date."""
     loader = jinja2.FunctionLoader(_text_of)
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["embedded"] = embedded
-    return environment.get_template(name)
+    made = f"geoinv {__version__}, {datetime.date.today().isoformat()}"
+    page = environment.get_template(template).render(values, made=made)
+    with replacing(path) as temporary:
+        temporary.write_text(page, "utf-8")
 
 
 def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[Finding]:
@@ -84,9 +87,10 @@ def write_page(
     drawn = pictures_of(posterior, findings)
     if pictures:
         drawn.write_files(pictures)
-    page = template("report.html").render(
+    write_html(
+        path,
+        "report.html",
         title=title or brief.title or default_title,
-        made=f"geoinv {__version__}, {datetime.date.today().isoformat()}",
         posterior=posterior,
         profile=posterior.mesh._profile,
         bodies=posterior.account.has_bodies,
@@ -116,8 +120,6 @@ def write_page(
         scripts=scripts,
         script_hashes=" ".join(map(_hash, scripts)),
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, "utf-8")
 
 
 def write_report(
@@ -130,7 +132,11 @@ def write_report(
     holes: pd.DataFrame | None = None,
     title: str | None = None,
 ) -> Path:
-    """Do as `Posterior.report`. If `path` is a folder, the page is its ``report.html``."""
+    """Write the page that a run writes, as one HTML file, and return its path.
+
+    If `path` is a folder, the page is its ``report.html``. The other arguments are those of
+    `Posterior.report`.
+    """
     check_posterior(posterior)
     path = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     with task("Writing the report"):

@@ -300,6 +300,7 @@ class LabelledResult:
         """The logs that were inverted."""
         return list(self._states.logs) if self._states else []
 
+    @property
     def _rock_cells(self) -> RockCells:
         if not self._states or self._states.rocks is None:
             raise InputError(
@@ -314,14 +315,14 @@ class LabelledResult:
 
         A cell has the rock at its centre or, if a logged hole passes through it, that in the hole.
         """
-        return self._rock_cells().chances()
+        return self._rock_cells.chances()
 
     def simulate_rocks(self, count: int, *, seed: int = 0) -> xr.DataArray:
         """Return the rock of each cell in the realizations of `simulate`.
 
         It is on ``(realization, z, y, x)``, as the place of its name in ``rocks.rock``; -1 in air.
         """
-        return self._rock_cells().labels(count, seed)
+        return self._rock_cells.labels(count, seed)
 
     def _parameters_of(self, count: int, seed: int) -> pd.DataFrame:
         assert self._states is not None
@@ -332,23 +333,17 @@ class LabelledResult:
         remanence = Remanence(self._states, self.mesh)
         return map(remanence.per_susceptibility, self._states.chosen(seed, range(count)))
 
-    def _rock_shares(self, rock: str, count: int, seed: int) -> Iterator[Array]:
-        return self._rock_cells().shares(rock, count, seed)
-
-    def _rock_contrasts(self, rock: str, name: str, count: int, seed: int) -> Array:
-        return self._rock_cells().contrasts(rock, name, count, seed)
-
     def thickness(self, rock: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
         """Return a rock's metres down each column, on ``(realization, y, x)``.
 
         For a cover they are exact, and count from the true ground or from the base of a younger
         cover. The realizations are those of `simulate`.
         """
-        return self._rock_cells().thickness(rock, count, seed)
+        return self._rock_cells.thickness(rock, count, seed)
 
     def base(self, cover: str, *, count: int = 100, seed: int = 0) -> xr.DataArray:
         """Return the elevation of a cover's base in metres, on ``(realization, y, x)``."""
-        return self._rock_cells().base(cover, count, seed)
+        return self._rock_cells.base(cover, count, seed)
 
     @property
     def crs(self) -> str | None:
@@ -563,14 +558,11 @@ class LabelledResult:
                 f"units, each with its contrast of {survey.property}, and invert again."
             )
 
-    def _unseen_contrasts(self, name: str, count: int, seed: int) -> dict[str, Array]:
-        return self._rock_cells().unseen_contrasts(name, count, seed)
-
     def _realized_readings(self, survey: Survey, count: int, seed: int) -> Array:
         name = survey.property
         if name not in self.prior.properties:
             self._check_has_named_rocks(survey)
-            models = self._rock_cells().unseen(name, count, seed)
+            models = self._rock_cells.unseen(name, count, seed)
         elif self._is_gaussian:
             models = np.array([draw[name].values.ravel() for draw in self.stream(count, seed=seed)])
         else:

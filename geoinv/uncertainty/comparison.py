@@ -145,7 +145,7 @@ def _logged_forecasts(before: LabelledResult, after: LabelledResult) -> list[lis
         earlier = earlier_names.get(rock, rock)
         if earlier not in rock_names(before):
             continue
-        each = before._rock_shares(earlier, before.brief.realizations, before.brief.seed)
+        each = before._rock_cells.shares(earlier, before.brief.realizations, before.brief.seed)
         realized = [
             [shares.ravel()[path.index] @ path for path in paths.values()] for shares in each
         ]

@@ -191,15 +191,15 @@ class Rock(Criterion):
 
     def margins(self, count: int, seed: int) -> Iterator[Array]:
         """Yield the margins from the sampled units, for which no realization need be drawn."""
-        return map(_margins_of, self.posterior._rock_shares(self.rock, count, seed))
+        return map(_margins_of, self.posterior._rock_cells.shares(self.rock, count, seed))
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Give the rock's cells its own contrast. As sampled, they also hold the rock around it."""
         posterior = self.posterior
-        each = posterior._rock_shares(self.rock, count, seed)
+        each = posterior._rock_cells.shares(self.rock, count, seed)
         names = posterior.prior.properties
         contrasts = {
-            name: posterior._rock_contrasts(self.rock, name, count, seed) for name in names
+            name: posterior._rock_cells.contrasts(self.rock, name, count, seed) for name in names
         }
         for number, draw in enumerate(posterior.stream(count, seed=seed)):
             shares = next(each)

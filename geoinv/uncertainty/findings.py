@@ -284,11 +284,6 @@ def default_ore(posterior: LabelledResult, name: str) -> Criterion:
     return default_ores(posterior, name)[0]
 
 
-def run_thresholds(posterior: LabelledResult, name: str) -> list[float]:
-    """Return the cut-offs that a result's run stated, or else those of its clearest sources."""
-    return [ore.cutoff for ore in default_ores(posterior, name)]
-
-
 def first_property(posterior: LabelledResult) -> str:
     """Return the property that a plan's cut-off is for, if it names none."""
     return next(iter(posterior.brief.thresholds), posterior.prior.properties[0])

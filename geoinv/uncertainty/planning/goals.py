@@ -21,25 +21,23 @@ _ROUNDING = 1e-6
 
 
 class OreRealizations:
-    """The ore of some ``(z, y, x)`` draws, in the `cells` that holes may cross.
+    """The ore of some realizations, in the `cells` that holes may cross.
 
-    Ore is the ground above the `threshold`, so the draws of a light body come with the other sign.
+    Each is given by its ``(z, y, x)`` `margins`, which are positive in ore.
 
     Attributes
     ----------
     bodies : numpy.ndarray
         ``(cells, realizations)`` numbers of the connected bodies, and zero in barren cells.
     values : numpy.ndarray
-        The same of the draws.
+        The same of the margins.
     volumes : numpy.ndarray
         ``(realizations,)`` cubic metres of ore in the `counted` cells.
     places : numpy.ndarray
         ``(cells, 3)`` centres.
     """
 
-    def __init__(
-        self, mesh: Mesh, cells: Array, draws: Iterable[Array], threshold: float, counted: Array
-    ) -> None:
+    def __init__(self, mesh: Mesh, cells: Array, margins: Iterable[Array], counted: Array) -> None:
         indices = np.unravel_index(cells, mesh.shape)[::-1]
         weights = ground_volumes(mesh) * counted
         self.cells = cells
@@ -49,11 +47,11 @@ class OreRealizations:
         bodies = []
         values = []
         volumes = []
-        for draw in draws:
-            is_ore = draw > threshold
+        for margin in margins:
+            is_ore = margin > 0
             labels, _ = ndimage.label(is_ore)
             bodies.append(labels.ravel()[cells])
-            values.append(draw.ravel()[cells].astype(np.float32))
+            values.append(margin.ravel()[cells].astype(np.float32))
             volumes.append(weights[is_ore].sum())
         self.bodies = np.column_stack(bodies)
         self.values = np.column_stack(values)

@@ -168,15 +168,6 @@ def _scored(holes: pd.DataFrame, paths: sparse.csr_array, ore: OreRealizations) 
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
 
-def _ore_in(
-    criterion: Criterion, cells: Array, counted: Array, realizations: int, seed: int
-) -> OreRealizations:
-    """Return the ore of some flat `cells`, with a sign that puts it above its threshold."""
-    threshold = criterion.sign * criterion.cutoff if isinstance(criterion, CutOff) else 0.0
-    draws = (threshold + margin for margin in criterion.margins(realizations, seed))
-    return OreRealizations(criterion.posterior.mesh, cells, draws, threshold, counted)
-
-
 def _drill(mesh: Mesh, hole: pd.DataFrame, ore: OreRealizations, goal: FindOre) -> None:
     goal.drill(in_mesh(mesh, _along(hole)), metres_in_cells(mesh, hole)[:, ore.cells])
 
@@ -259,7 +250,7 @@ def holes_for(
         along = (_along(earlier.iloc[[row]]) for row in range(len(earlier)))
         drilled += [points[mesh.contains(points)] for points in along]
     crossed = np.unique(np.concatenate([paths.indices, *map(mesh.holding, drilled)]))
-    ore = _ore_in(criterion, crossed, seen, realizations, seed)
+    ore = OreRealizations(mesh, crossed, criterion.margins(realizations, seed), seen)
     # Whoever puts a rig beyond the survey means to drill there.
     over_survey = surveyed.any(axis=0).ravel()[mesh.locate_columns(collars)]
     wanted = surveyed if over_survey.all() else mesh.active

@@ -19,7 +19,7 @@ from geoinv.uncertainty.planning.paths import Topography, drilled_paths
 from geoinv.uncertainty.posterior import check_posterior
 
 # The keys of a plan that say what is ore. The others are `below` and the `Limits`.
-ORE_KEYS = ("property", "cutoff", "rock")
+_ORE_KEYS = ("property", "cutoff", "rock")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,10 @@ class Programme:
         holes[labels] = self.holes[labels].reset_index(drop=True)
         units = [property_units(name) for name in holes["property"]]
         return holes.assign(property_unit=units, length_unit="m", angle_unit="degree")
+
+
+def _without(plan: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in plan.items() if key not in keys}
 
 
 def _kinds_of_target(findings: list[Finding]) -> list[Criterion]:
@@ -95,9 +99,7 @@ def programme_of(
     seed: int | None = None,
 ) -> Programme:
     """Plan holes for the ore that a `plan` states, or else for the targets of some findings."""
-    limits = Limits(
-        **{key: value for key, value in plan.items() if key not in (*ORE_KEYS, "below")}
-    )
+    limits = Limits(**_without(plan, *_ORE_KEYS, "below"))
     has_stated_holes = limits.holes is not None
     count = as_count("count", limits.count, 0 if has_stated_holes else 1)
     name = plan.get("property")
@@ -150,7 +152,7 @@ def default_programme(
         return programme_given(findings[0].criterion, holes)
     plan = posterior.brief.plan
     if asked:
-        plan = {key: value for key, value in plan.items() if key not in ORE_KEYS}
+        plan = _without(plan, *_ORE_KEYS)
     return programme_of(posterior, findings, plan)
 
 
@@ -271,7 +273,7 @@ def next_holes(
     }
     plan = posterior.brief.plan | {key: item for key, item in stated.items() if item is not None}
     if cutoff is not None or property is not None:
-        plan = {key: item for key, item in plan.items() if key not in ORE_KEYS}
+        plan = _without(plan, *_ORE_KEYS)
         plan["property"] = property
     if cutoff is not None:
         plan |= {"cutoff": cutoff, "property": criterion_of(posterior, cutoff, property).name}

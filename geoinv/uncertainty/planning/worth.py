@@ -53,7 +53,9 @@ def _quantities(finding: Finding, candidates: Survey) -> dict[str, Array]:
     name = candidates.property
     if name in posterior.prior.properties:
         return realized
-    contrasts = posterior._unseen_contrasts(name, len(realized["volume"]), posterior.brief.seed)
+    contrasts = posterior._rock_cells.unseen_contrasts(
+        name, len(realized["volume"]), posterior.brief.seed
+    )
     if finding.rock not in contrasts:
         return realized
     strength = candidates.field.strength if isinstance(candidates, Magnetic) else 1.0
