@@ -1,6 +1,5 @@
 """What the 3D view and the report's explorer both show of a posterior, as plain arrays."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,6 @@ from geoinv.plot.style import labelled
 from geoinv.result import LabelledResult
 from geoinv.result.interior import inner_values
 from geoinv.uncertainty.cells import statistic
-from geoinv.uncertainty.criteria import CutOff
 
 REALIZATIONS = 10
 _DRAWS = [f"realization-{number}" for number in range(REALIZATIONS)]
@@ -70,11 +68,8 @@ class DisplayFields:
         peak = np.nanpercentile(np.abs(mean), 99.9)
         return _rounded_up(max(*typical, peak))
 
-    def values(self, field: str, thresholds: Sequence[float] = ()) -> Array:
-        """Return a field on ``(z, y, x)``. The probability is that of the likeliest threshold."""
-        if field == "probability":
-            ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in thresholds]
-            return np.max([ore.chance for ore in ores], axis=0)
+    def values(self, field: str) -> Array:
+        """Return a field on ``(z, y, x)``, but for the probability, which is that of some ore."""
         if field in _DRAWS:
             return self._draws[_DRAWS.index(field)]
         return statistic(self.posterior, self.name, field).values

@@ -13,14 +13,7 @@ from geoinv.numerics.arrays import Array
 from geoinv.plot.line import Line
 from geoinv.plot.overlays import PLANNED
 from geoinv.plot.slices import extent_of
-from geoinv.plot.style import (
-    AIR_COLOUR,
-    PROBABILITY,
-    colour_bar,
-    map_axes,
-    new_figure,
-    set_title,
-)
+from geoinv.plot.style import AIR_COLOUR, PROBABILITY, colour_bar, map_axes, new_figure, set_title
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.criteria import criterion_of
 from geoinv.uncertainty.findings import default_ore

@@ -65,7 +65,7 @@ class Scene:
             raise InputError("A profile has no 3D view. Draw it with geoinv section.")
         self.posterior = posterior
         self.name = property_of(posterior, name)
-        self.thresholds = thresholds or [ore.cutoff for ore in default_ores(posterior, self.name)]
+        self._seek(thresholds or [ore.cutoff for ore in default_ores(posterior, self.name)])
         mesh = posterior.mesh
         self.mean = posterior.mean[self.name].values
         self.grid = mesh.to_pyvista()
@@ -86,6 +86,11 @@ class Scene:
         self.labels = add_box(self.plotter, mesh)
         if interactive:
             self.add_controls()
+
+    def _seek(self, thresholds: list[float]) -> None:
+        self.thresholds = thresholds
+        self._ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in thresholds]
+        self._chance = np.max([ore.chance for ore in self._ores], axis=0)
 
     def _add_surroundings(self) -> None:
         mesh = self.posterior.mesh
@@ -119,7 +124,7 @@ class Scene:
             add_labels(self.plotter, labels, f"{kind} names", colour)
 
     def _add_shells(self) -> None:
-        chance = np.nan_to_num(self._fields.values("probability", self.thresholds))
+        chance = np.nan_to_num(self._chance)
         points = self.posterior.mesh.to_pyvista({"probability": chance}).cell_data_to_point_data()
         for level, opacity in ((0.25, 0.12), (0.5, 0.25)):
             shell = points.contour([level], scalars="probability")
@@ -128,12 +133,11 @@ class Scene:
     def _add_bodies(self) -> None:
         is_contrast = self.field not in ("std", "probability")
         judged = self.grid["value"] if is_contrast else self.mean.ravel()
-        ores = [CutOff.of(self.posterior, cutoff, self.name) for cutoff in self.thresholds]
-        masks = [judged < ore.cutoff if ore.below else judged > ore.cutoff for ore in ores]
+        masks = [judged < ore.cutoff if ore.below else judged > ore.cutoff for ore in self._ores]
         beyond = np.any(masks, axis=0)
         bodies = self.grid.extract_cells(beyond).extract_surface(algorithm="geometry")
         self._add(bodies, "bodies", ambient=0.2, **self._colours)
-        sides = " or ".join(f"{ore.side} {ore.cutoff:.3g}" for ore in ores)
+        sides = " or ".join(f"{ore.side} {ore.cutoff:.3g}" for ore in self._ores)
         what = display_fields.in_words(self.field) if is_contrast else "mean"
         caption = f"Solid: {what} {sides}. Shells: 25% and 50% probability of that."
         starts, arrows = self._fields.arrows(beyond.reshape(self.mean.shape))
@@ -149,7 +153,8 @@ class Scene:
         """Show one of `display_fields.FIELDS`."""
         self.field = field
         ends = self._fields.colour_range(field)
-        self.grid.cell_data["value"] = self._fields.values(field, self.thresholds).ravel()
+        values = self._chance if field == "probability" else self._fields.values(field)
+        self.grid.cell_data["value"] = values.ravel()
         bar = {
             "title": self._fields.title(field).replace("³", "3") + "\n",
             "fmt": "{0:.3g}",
@@ -183,7 +188,7 @@ class Scene:
 
     def set_threshold(self, threshold: float) -> None:
         """Show the cells above a positive threshold, or below a negative one."""
-        self.thresholds = [threshold]
+        self._seek([threshold])
         self.show_field(self.field)
         self._add_shells()
 

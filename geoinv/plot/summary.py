@@ -9,19 +9,8 @@ from geoinv.observations.surveys import surveys_in
 from geoinv.plot.display_fields import in_words
 from geoinv.plot.maps import draw_data
 from geoinv.plot.overlays import DRILLED
-from geoinv.plot.slices import (
-    draw_profile,
-    draw_slice,
-    shown_field,
-    strongest_anomaly,
-)
-from geoinv.plot.style import (
-    HALO,
-    colour_bar,
-    escape_dollars,
-    labelled,
-    new_figure,
-)
+from geoinv.plot.slices import draw_profile, draw_slice, shown_field, strongest_anomaly
+from geoinv.plot.style import HALO, colour_bar, escape_dollars, labelled, new_figure
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.covers import cover_maps, mapped_covers
 from geoinv.uncertainty.findings import findings_of

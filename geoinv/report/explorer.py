@@ -5,7 +5,6 @@ import html
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geoinv.io.writers.fields import likeliest_rock
 from geoinv.mesh import Mesh
@@ -146,12 +145,6 @@ def _view(finding: Finding, shown: DisplayFields, number: int) -> Plain:
     }
 
 
-def _view_of_hole(findings: list[Finding], hole: pd.Series) -> int:
-    """Return the place among the findings of the ore that a hole is for."""
-    ores = [(finding.name, finding.criterion.label) for finding in findings]
-    return ores.index((hole.property, hole.cutoff))
-
-
 def _suspects(posterior: LabelledResult) -> list[Plain]:
     units = {item.name: item.units for item in posterior.data}
     marks = []
@@ -211,11 +204,12 @@ def _holes(posterior: LabelledResult, findings: list[Finding], programme: Progra
     for name, path in drilled_paths(posterior).items():
         rows = np.unique(np.linspace(0, len(path) - 1, _POINTS_OF_HOLE).astype(int))
         drilled.append(_points(name, path[rows], logged=logged.get(name, [])))
+    ores = [(finding.name, finding.criterion.label) for finding in findings]
     planned = []
     for (name, path), hole in zip(
         planned_paths(programme.holes), programme.holes.itertuples(), strict=True
     ):
-        view = _view_of_hole(findings, hole)
+        view = ores.index((hole.property, hole.cutoff))
         place = _likeliest_place(findings[view], path)
         planned.append(_points(name, path, view=view, place=place))
     return {"drilled": drilled, "planned": planned}

@@ -11,12 +11,7 @@ from geoinv.observations import Logs, Observations, Samples
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
 from geoinv.uncertainty.findings import findings_of, target_table
-from geoinv.uncertainty.posterior import (
-    check_posterior,
-    logged_holes,
-    rock_names,
-    stack_of,
-)
+from geoinv.uncertainty.posterior import check_posterior, logged_holes, rock_names, stack_of
 from geoinv.uncertainty.ranges import LEVELS, PERCENTS
 
 # A hole is followed in steps of this share of the thinnest cell.

@@ -15,20 +15,17 @@ from geoinv.numerics.arrays import Array, as_number
 from geoinv.observations import property_units
 from geoinv.result import LabelledResult
 from geoinv.result.interior import inner_values
-from geoinv.uncertainty.cells import probability
-from geoinv.uncertainty.posterior import (
-    polyhedra_of,
-    property_of,
-    rock_names,
-    stack_of,
-)
+from geoinv.uncertainty.posterior import polyhedra_of, property_of, rock_names, stack_of
 
 # A Gaussian model rings, and so has weaker lows than this beside any high.
 _RIVAL = 0.7
 
 
 class Criterion(ABC):
-    """Ore in a `posterior`. It is measured by the property `name`, and may be one `rock`."""
+    """Ore in a `posterior`. It is measured by the property `name`, and may be one `rock`.
+
+    In a realization, a cell's margin is how far it is inside the ore. Only ore has one over 0.
+    """
 
     posterior: LabelledResult
     name: str
@@ -52,9 +49,10 @@ class Criterion(ABC):
     def _chance(self) -> Array:
         """Find `chance`."""
 
-    @abstractmethod
     def counted_chance(self, count: int, seed: int) -> Array:
         """Return `chance` as some realizations have it."""
+        hits = sum(margin > 0 for margin in self.margins(count, seed))
+        return np.where(self.posterior.mesh.active, hits / count, np.nan)
 
     @abstractmethod
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
@@ -123,18 +121,8 @@ class CutOff(Criterion):
         return f"{self.name} {self.side} {self.cutoff:g} {property_units(self.name)}".strip()
 
     def _chance(self) -> Array:
-        return self._probability(None, 0)
-
-    def counted_chance(self, count: int, seed: int) -> Array:
-        """Return the share of some realizations in which each cell is beyond the cut-off."""
-        return self._probability(count, seed)
-
-    def _probability(self, count: int | None, seed: int) -> Array:
-        above, below = (None, self.cutoff) if self.below else (self.cutoff, None)
-        chance = probability(
-            self.posterior, self.name, above=above, below=below, count=count, seed=seed
-        )
-        return chance.values
+        ends = (-np.inf, self.cutoff) if self.below else (self.cutoff, np.inf)
+        return self.posterior.probability(self.name, *ends).values
 
     def stream(self, count: int, seed: int) -> Iterator[tuple[xr.Dataset, Array]]:
         """Yield each realization, with how far each cell is beyond the cut-off."""
@@ -177,9 +165,7 @@ class Rock(Criterion):
     def _chance(self) -> Array:
         if not self.is_sharp:
             return np.array(self.posterior.rocks.sel(rock=self.rock).values)
-        count = self.posterior.account.ensemble or 1
-        hits = sum(margin > 0 for margin in self.margins(count, 0))
-        return np.where(self.posterior.mesh.active, hits / count, np.nan)
+        return super().counted_chance(self.posterior.account.ensemble or 1, 0)
 
     def counted_chance(self, count: int, seed: int) -> Array:
         """Return `chance`, which is always counted."""

@@ -27,12 +27,7 @@ from geoinv.uncertainty.criteria import (
     to_digits,
 )
 from geoinv.uncertainty.inventory import tonnage
-from geoinv.uncertainty.posterior import (
-    check_posterior,
-    property_of,
-    rock_names,
-    stack_of,
-)
+from geoinv.uncertainty.posterior import check_posterior, property_of, rock_names, stack_of
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.sources import Sources, source_list, sources_of
 

@@ -98,29 +98,25 @@ class _Measures(NamedTuple):
     on_floor: Array
 
 
-class _Cells(NamedTuple):
-    """The ``(nz, ny, nx)`` volumes, heights and depths to top of the cells, with their skin."""
-
-    volumes: Array
-    heights: Array
-    tops: Array
-
-
 def cell_tops(mesh: Mesh) -> Array:
     """Return the ``(nz, ny, nx)`` depths of the cells' tops under the true ground, in metres."""
     # Adding zero turns a rounded -0.0 into 0.0.
     return (mesh.surface - mesh.z_edges[:-1, None, None] - ground_heights(mesh)).round(6) + 0.0
 
 
-def _measured(ore: Ore, cells: _Cells, centres: Array, directions: Array) -> _Measures:
-    """Measure the targets whose centroids lie in the flat columns `centres`."""
+def _measured(ore: Ore, sizes: Array, centres: Array, directions: Array) -> _Measures:
+    """Measure the targets whose centroids lie in the flat columns `centres`.
+
+    `sizes` are the ``(3, nz, ny, nx)`` volumes, heights and depths to top of the cells.
+    """
     count = len(centres)
     targets = ore.bodies
-    layers, columns = np.divmod(ore.cells, cells.tops[0].size)
+    layers, columns = np.divmod(ore.cells, sizes[0, 0].size)
+    volumes, heights, tops = sizes.reshape(3, -1)[:, ore.cells]
     # A cell that holds less than the fullest one is reached only part of the way up.
     unfilled = 1 - ore.shares / ore.shares.max(initial=1e-30)
-    tops = cells.tops.ravel()[ore.cells] + unfilled * cells.heights.ravel()[ore.cells]
-    volumes = cells.volumes.ravel()[ore.cells] * ore.shares
+    tops = tops + unfilled * heights
+    volumes = volumes * ore.shares
     contents = volumes * ore.values
     volume = np.bincount(targets, volumes, count)
     contrast = np.bincount(targets, contents, count) / np.where(volume > 0, volume, np.nan)
@@ -270,7 +266,7 @@ def table_of(posterior: LabelledResult, traced: Traced) -> tuple[pd.DataFrame, d
     table[["x", "y", "z"]] = centroids
     centre_columns = mesh.locate_columns(centroids)
     tops = cell_tops(mesh)
-    sizes = _Cells(volumes, ground_heights(mesh), tops)
+    sizes = np.array([volumes, ground_heights(mesh), tops])
     has_directions = posterior._is_turned and name == "susceptibility"
     directions = iter(np.empty((len(traced.ores), 0)))
     if posterior._is_turned:

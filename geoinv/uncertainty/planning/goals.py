@@ -1,6 +1,7 @@
 """What a hole is worth to each goal, given the holes before it."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -109,18 +110,11 @@ class NarrowTonnage(FindOre):
     over the realizations, after what the earlier holes explain is taken out.
     """
 
-    def __init__(
-        self,
-        ore: OreRealizations,
-        paths: sparse.csr_array,
-        wanted: Array,
-        spacing: float | None,
-        cell: float,
-    ) -> None:
-        super().__init__(ore, paths, wanted, spacing, cell)
-        # Orthonormal regressors over the realizations. The first is the constant.
-        count = len(ore.volumes)
-        self._explained = np.full((count, 1), count**-0.5)
+    @cached_property
+    def _explained(self) -> Array:
+        """Orthonormal regressors over the realizations: a constant, to which each hole adds."""
+        count = len(self._ore.volumes)
+        return np.full((count, 1), count**-0.5)
 
     def _cores(self, paths: sparse.csr_array) -> list[Array]:
         beyond = self._ore.bodies > 0

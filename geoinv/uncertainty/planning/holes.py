@@ -70,7 +70,12 @@ def _drilled(posterior: LabelledResult, name: str) -> list[Array]:
     These are not the `drilled_paths` that are drawn: only samples of this property test its ore,
     and loose ones and known cells do so too.
     """
-    holes = _logged(posterior)
+    holes = []
+    for _, hole in logged_holes(posterior):
+        points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
+        in_cells = posterior.mesh.locate(points) >= 0
+        if in_cells.any():
+            holes.append(points[in_cells])
     for item in posterior.data:
         if isinstance(item, Samples | CellValues) and item.property == name:
             labels = np.zeros(len(item)) if item.labels is None else item.labels
@@ -143,15 +148,6 @@ def _rough_chance(criterion: Criterion) -> Array:
     excess = criterion.posterior.mean[criterion.name].values - criterion.cutoff
     deviation = criterion.posterior.std[criterion.name].values.clip(1e-150)
     return ndtr(criterion.sign * excess / deviation)
-
-
-def _logged(posterior: LabelledResult) -> list[Array]:
-    """Return ``(n, 3)`` points along each logged hole, within the mesh."""
-    holes = []
-    for _, hole in logged_holes(posterior):
-        points = np.linspace(hole.starts, hole.ends, _POINTS_IN_INTERVAL).reshape(-1, 3)
-        holes.append(points[posterior.mesh.locate(points) >= 0])
-    return [points for points in holes if len(points)]
 
 
 def _along(hole: pd.DataFrame) -> Array:
