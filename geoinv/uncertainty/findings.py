@@ -27,6 +27,7 @@ from geoinv.uncertainty.criteria import (
     to_digits,
 )
 from geoinv.uncertainty.inventory import tonnage
+from geoinv.uncertainty.measures import Traced, table_of
 from geoinv.uncertainty.posterior import check_posterior, property_of, rock_names, stack_of
 from geoinv.uncertainty.ranking import BODY_LEVEL, LIKELY, Ranking, rank_targets
 from geoinv.uncertainty.sources import Sources, source_list, sources_of
@@ -172,8 +173,9 @@ def _finding(criterion: Criterion, *, stated: bool) -> Finding:
 
 def only_shown(criterion: Criterion) -> Finding:
     """Return some ground that is to be shown and measured, and not searched for targets."""
-    # No cell has a probability over one.
-    ranking = rank_targets(criterion, count=1, seed=0, level=1.0)
+    traced = Traced.empty(criterion.posterior, criterion.name)
+    table, realized = table_of(criterion.posterior, traced)
+    ranking = Ranking(table, traced.outlines + 1, realized)
     return Finding(criterion, stated=False, ranking=ranking)
 
 

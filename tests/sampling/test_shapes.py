@@ -9,7 +9,7 @@ from geoinv.mcmc import State
 from geoinv.mesh.tensor import cell_places
 from geoinv.observations.surveys import angles_of, direction
 from geoinv.sampling import inversion
-from geoinv.uncertainty.findings import findings_of
+from geoinv.uncertainty.findings import findings_of, only_shown
 from geoinv.uncertainty.planning.worth import share_left
 from geoinv.uncertainty.shells import target_shells
 
@@ -106,6 +106,12 @@ def test_a_plate_is_found_and_is_one_target_of_its_own_shape(dense):
         target.volume_p50, rel=0.5
     )
     assert any(line.startswith("ore: dip") for line in gi.report.findings(dense))
+
+
+def test_a_plate_that_is_only_shown_for_its_holes_is_no_target(dense):
+    shown = only_shown(findings_of(dense)[0].criterion)
+    assert shown.targets.empty
+    assert not shown.numbers.any()
 
 
 def test_a_wrong_wireframe_is_named_and_loses_the_comparison(gravity, dense, tmp_path):
