@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from geoinv.kernels import PrismRows
 from geoinv.mesh import Mesh
@@ -36,35 +37,50 @@ class Anomaly(NamedTuple):
     weights: Array
 
 
-def _stations_around(part: Mesh, centre: Array, survey: Survey) -> Array:
-    """Return the rows of the stations that lie over and around a part of a mesh."""
-    low, high = np.transpose([edges[[0, -1]] for edges in part.edges[:2]])
-    places = in_mesh(part, survey.stations)[:, :2]
-    outside = np.maximum(low - places, places - high).max(axis=1)
-    nearest = np.linalg.norm(survey.stations - centre, axis=1).min()
-    fewest = min(_FEWEST_STATIONS, len(survey))
-    reach = max(_REACH * nearest, np.partition(outside, fewest - 1)[fewest - 1])
-    return np.flatnonzero((outside <= reach) & survey.sound())
+class Stations:
+    """The readings of a survey, indexed so that those around any source are found quickly."""
+
+    def __init__(self, mesh: Mesh, survey: Survey) -> None:
+        self._survey = as_if_induced(survey)
+        self._in_space = KDTree(survey.stations)
+        self._in_plan = KDTree(in_mesh(mesh, survey.stations)[:, :2])
+        self._is_sound = survey.sound()
+        least_error = _LEAST_ERROR * survey.values.std() or 1.0
+        self._errors = np.where(survey.error > 0, survey.error, least_error)
+
+    def _around(self, part: Mesh, centre: Array) -> Array:
+        """Return the rows of the stations that lie over and around a part of the mesh."""
+        low, high = np.transpose([edges[[0, -1]] for edges in part.edges[:2]])
+        middle = (low + high) / 2
+        reach = _REACH * self._in_space.query(centre)[0]
+        fewest = min(_FEWEST_STATIONS, len(self._survey))
+        (holding_fewest,), _ = self._in_plan.query(middle, [fewest], p=np.inf)
+        radius = (high - low).max() + max(reach, holding_fewest)
+        near = np.sort(self._in_plan.query_ball_point(middle, radius, p=np.inf))
+        places = self._in_plan.data[near]
+        outside = np.maximum(low - places, places - high).max(axis=1)
+        reach = max(reach, np.partition(outside, fewest - 1)[fewest - 1])
+        return near[(outside <= reach) & self._is_sound[near]]
+
+    def scaled_rows(self, part: Mesh, centre: Array) -> Array:
+        """Return rows of G over their errors, without what a level and a slope could make."""
+        around = self._around(part, centre)
+        most = np.clip(_MOST_ENTRIES // part.size, _FEWEST_STATIONS, _MOST_STATIONS)
+        chosen = np.sort(np.random.default_rng(0).permutation(around)[:most])
+        block = PrismRows(part, self._survey).subset(chosen)
+        rows = block.fill(slice(None), np.empty((len(chosen), part.size)))
+        errors = self._errors[chosen, None]
+        rows *= np.sqrt(len(around) / len(chosen)) / errors
+        if not self._survey.trend:
+            return rows
+        offsets = self._survey.stations[chosen, :2] - centre[:2]
+        plane = np.column_stack([np.ones(len(chosen)), offsets]) / errors
+        return rows - plane @ (np.linalg.pinv(plane, 1e-9) @ rows)
 
 
-def _scaled_rows(part: Mesh, centre: Array, survey: Survey) -> Array:
-    """Return rows of G over their errors, without what a level and a slope could make."""
-    around = _stations_around(part, centre, survey)
-    most = np.clip(_MOST_ENTRIES // part.size, _FEWEST_STATIONS, _MOST_STATIONS)
-    chosen = np.sort(np.random.default_rng(0).permutation(around)[:most])
-    block = PrismRows(part, as_if_induced(survey)).subset(chosen)
-    rows = block.fill(slice(None), np.empty((len(chosen), part.size)))
-    least_error = _LEAST_ERROR * survey.values.std() or 1.0
-    errors = np.where(survey.error > 0, survey.error, least_error)[chosen, None]
-    rows *= np.sqrt(len(around) / len(chosen)) / errors
-    if not survey.trend:
-        return rows
-    offsets = survey.stations[chosen, :2] - centre[:2]
-    plane = np.column_stack([np.ones(len(chosen)), offsets]) / errors
-    return rows - plane @ (np.linalg.pinv(plane, 1e-9) @ rows)
-
-
-def anomaly_of(mesh: Mesh, surveys: list[Survey], box: tuple[slice, ...], source: Array) -> Anomaly:
+def anomaly_of(
+    mesh: Mesh, surveys: list[Stations], box: tuple[slice, ...], source: Array
+) -> Anomaly:
     """Return the anomaly of the positive values of a `source`, which fills a `box` of a mesh."""
     part = mesh.window(box)
     indices = ndimage.center_of_mass(source * part.volumes)
@@ -76,7 +92,7 @@ def anomaly_of(mesh: Mesh, surveys: list[Survey], box: tuple[slice, ...], source
     )
     centre = on_map(part, centre[None])[0]
     inside = np.flatnonzero(source)
-    rows = np.vstack([_scaled_rows(part, centre, survey)[:, inside] for survey in surveys])
+    rows = np.vstack([survey.scaled_rows(part, centre)[:, inside] for survey in surveys])
     readings = rows @ source.ravel()[inside]
     squares = float(readings @ readings)
     corner = np.array([[along.start] for along in box])

@@ -19,7 +19,8 @@ from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import surveys_in
 from geoinv.result import LabelledResult
-from geoinv.uncertainty.anomalies import Anomaly, anomaly_of
+from geoinv.result.labelled import remembered
+from geoinv.uncertainty.anomalies import Anomaly, Stations, anomaly_of
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import (
     CutOff,
@@ -36,6 +37,7 @@ from geoinv.uncertainty.measures import (
     with_sizes_per_metre,
 )
 from geoinv.uncertainty.outlines import Ore, Outliner
+from geoinv.uncertainty.posterior import stack_of
 from geoinv.uncertainty.ranges import PERCENTS
 from geoinv.uncertainty.ranking import MOST_TARGETS, Ranking
 
@@ -72,7 +74,7 @@ class _Candidates(NamedTuple):
 
 def signs_of(posterior: LabelledResult, name: str) -> list[int]:
     """Return the signs of contrast that a source may have, as stated or as rocks allow."""
-    stack = posterior.ground._priors.stack if posterior.ground else None
+    stack = stack_of(posterior)
     units = [unit for unit in (stack.units if stack else ()) if isinstance(unit, BodiesPrior)]
     contrasts = [kind.contrasts[name] for unit in units for kind in unit.kinds]
     signs = {sign for prior in contrasts for sign in prior.signs()}
@@ -86,6 +88,7 @@ def _candidates(posterior: LabelledResult, name: str, sign: int) -> _Candidates:
     """Return the basins whose anomaly stands out from the noise."""
     basins = Basins(posterior, name, sign)
     surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
+    stations = [Stations(posterior.mesh, survey) for survey in surveys]
     deviations = posterior.std[name].values.ravel()[basins.peaks]
     is_worth = basins.heights.ravel()[basins.peaks] > _WORTH_TESTING * deviations
     boxes = ndimage.find_objects(basins.numbers + 1)
@@ -93,7 +96,7 @@ def _candidates(posterior: LabelledResult, name: str, sign: int) -> _Candidates:
     for number in np.flatnonzero(is_worth & posterior.account.stands_out):
         box = boxes[number]
         source = np.where(basins.numbers[box] == number, basins.heights[box].clip(0), 0)
-        anomaly = anomaly_of(posterior.mesh, surveys, box, source)
+        anomaly = anomaly_of(posterior.mesh, stations, box, source)
         if anomaly.signal > _LEAST_SIGNAL:
             anomalies[number] = anomaly
     return _Candidates(sign, basins, np.array([*anomalies], int), [*anomalies.values()])
@@ -148,11 +151,6 @@ class Sources(CutOff):
 
     def _chance(self) -> Array:
         return np.where(self.posterior.mesh.active, self._traced.chance, np.nan)
-
-    def counted_chance(self, count: int, seed: int) -> Array:
-        """Return `chance` as some realizations have it."""
-        hits = sum(margin > 0 for margin in self.margins(count, seed))
-        return np.where(self.posterior.mesh.active, hits / count, np.nan)
 
     def margins(self, count: int, seed: int) -> Iterator[Array]:
         """Yield for each realization the size of the excess in the sources, and zero elsewhere."""
@@ -237,7 +235,9 @@ def _clutter(signals: Array, is_present: Array) -> float:
     return float(before_gaps.min(initial=signals[is_present].max(initial=0) / _GAP))
 
 
-def _listed(posterior: LabelledResult, name: str) -> list[Sources]:
+@remembered
+def _listed(posterior: LabelledResult, name: str, count: int, seed: int) -> list[Sources]:
+    """Find the sources in `count` realizations of a `seed`, which are those of the brief."""
     kinds = [_candidates(posterior, name, sign) for sign in signs_of(posterior, name)]
     presences = [_presence(posterior, name, candidates) for candidates in kinds]
     signals = [np.array([anomaly.signal for anomaly in kind.anomalies]) for kind in kinds]
@@ -269,10 +269,7 @@ def sources_of(posterior: LabelledResult, name: str) -> list[Sources]:
 
     They are found once for each result.
     """
-    key = ("sources", name, posterior.brief.realizations, posterior.brief.seed)
-    if key not in posterior._analyses:
-        posterior._analyses[key] = _listed(posterior, name)
-    return posterior._analyses[key]
+    return _listed(posterior, name, posterior.brief.realizations, posterior.brief.seed)
 
 
 class Listed(NamedTuple):
