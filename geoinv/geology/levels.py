@@ -60,7 +60,7 @@ class Levels:
     """The levels of some `layers` of a mesh, which are given by property.
 
     Air counts as ground of no contrast. So the layers that hills are made of keep their level,
-    which the readings do see.
+    which the readings do see. With `as_median`, susceptibility's level too is the usual rock's.
     """
 
     def __init__(

@@ -23,7 +23,7 @@ from geoinv.runtime.resources import Resources
 from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit, host_search_space
 from geoinv.sampling.null_model import NullModel, fit_null_model
 from geoinv.sampling.readings import HostCovariances, ReadingsTerm, sampled_errors, whitening_of
-from geoinv.sampling.strength import cell_errors, local_strength, unit_errors
+from geoinv.sampling.strength import joined_errors, local_strength, unit_errors
 from geoinv.sampling.whitening import Whitening
 
 # The host's range, in the lengths of the bodies' fields. A host of longer range would take over the
@@ -356,16 +356,22 @@ class LearnedHost(Host):
         It can then draw the detail that units cannot, so that is no longer taken for error.
         """
         assert isinstance(self._fit, NeighbourHostFit)
-        self._floor = cell_errors
         problem = self.problem
+        left = problem.residual - readings
+        spreads = {term.data.name: left[:, term.rows].std(axis=1).mean() for term in problem.terms}
+
+        def floor(mesh: Mesh, survey: Survey, length: float) -> Array:
+            return joined_errors(mesh, survey, length, spreads[survey.name])
+
+        self._floor = floor
         scale = dict(self._fit.template.scale)
         for name in problem.prior.properties:
             seeing = [term for term in problem.terms if term.data.property == name]
             surveys = [term for term in seeing if term.functional.dense]
             if surveys:
                 term = max(surveys, key=lambda term: len(term.data))
-                left = (problem.residual - readings)[:, term.rows]
-                strength = local_strength(self._mesh, term.data.locations, left, self._length)
+                of_survey = left[:, term.rows]
+                strength = local_strength(self._mesh, term.data.locations, of_survey, self._length)
                 scale[name] = scale.get(name, np.ones(self._mesh.shape)) * strength
         self._fit.rescale(scale)
         self._adopt(self._parameters)

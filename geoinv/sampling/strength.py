@@ -83,6 +83,15 @@ def cell_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
     return _CELL_ERROR * np.sqrt(columns.averaged(short_waves**2, length))
 
 
+def joined_errors(mesh: Mesh, survey: Survey, length: float, left: float) -> Array:
+    """Return how closely a host fits each reading beside units that have `left` so much.
+
+    Cells follow what is left no more closely than they do an anomaly. To ask for more would only
+    prolong the solve of each realization.
+    """
+    return np.maximum(cell_errors(mesh, survey, length), _CELL_ERROR * left)
+
+
 def unit_errors(mesh: Mesh, survey: Survey, length: float) -> Array:
     """Return how closely units can fit each reading, which is no closer than cells can.
 

@@ -2,8 +2,8 @@
 
 The whole is first inverted as Gaussian ground. That model is wrong in its details, but its field
 is right, and so it can stand for the ground outside a tile, and for the regional part of the ground
-inside. The joined bodies then get one host, which is conditioned on all readings and mends what the
-joins leave.
+inside. The joined bodies then get one regional field and one host, which are conditioned on all
+readings and mend what the joins leave.
 """
 
 from dataclasses import dataclass, replace
@@ -177,13 +177,11 @@ def _tile_readings(tile: _Tile) -> list[Observations]:
 
 
 def _levelled(states: States, mesh: Mesh, sets: list[Observations]) -> Array:
-    """Take off each layer the level that no reading sees, which would be a step at each join."""
-    models = states.models
+    """Return a tile's models without the levels that no reading sees, and that a join would."""
     names = states.priors.stack.properties
-    levels, _ = Levels(mesh, names, levelled_layers(mesh, sets), as_median=True)(models)
-    return (models.reshape(*levels.shape, -1) - levels[..., None]).reshape(
-        models.shape
-    ) * mesh.active.ravel()
+    levels, _ = Levels(mesh, names, levelled_layers(mesh, sets), as_median=True)(states.models)
+    layers = states.models.reshape(*levels.shape, -1) - levels[..., None]
+    return layers.reshape(states.models.shape) * mesh.active.ravel()
 
 
 def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
@@ -321,23 +319,31 @@ def _readings_of(states: States, whole: Conditional, sets: list[Observations]) -
     if states.directions is not None:
         remanence = Remanence(states, whole.problem.mesh)
         every = np.arange(len(readings))
-        readings += np.vstack(
-            [remanence.excess(item, every, whole.solver.readings) for item in sets]
-        ).T
+        excess = [remanence.excess(item, every, whole.solver.readings) for item in sets]
+        readings += np.vstack(excess).T
     return readings
 
 
-def _regional_beside(
-    host: Host, priors: Priors, regional: RegionalPatterns, readings: Array, seed: int
-) -> Array:
-    """Draw the coefficients of the ground under and beside the whole mesh, for each state."""
+def _with_regional(found: Sampled, host: Host, readings: Array) -> tuple[Sampled, Array]:
+    """Draw for each state the ground under and beside the mesh, and add to its ``(k, n)`` readings.
+
+    Without it, the host would have to make the regional field, as broad and shallow false bodies.
+    """
+    states = found.states
     problem = host.problem
     error = host.errors()
+    regional = RegionalPatterns(problem, states.priors, error, _REGIONAL_DETAIL)
+    if not regional.parts:
+        return found, readings
     whitening = whitening_of(problem, NeighbourCovariances(problem), error)
     left = scaled_data(problem, error, readings)
-    return draw_regional(
-        regional, priors, whitening, error, left, generator(seed, 0, Stream.REGIONAL)
+    random = generator(states.seed, 0, Stream.REGIONAL)
+    coefficients = draw_regional(regional, states.priors, whitening, error, left, random)
+    found = found._replace(
+        states=replace(states, regional=regional.sources(coefficients)),
+        account=found.account.replace(regional=regional.account(coefficients)),
     )
+    return found, readings + coefficients @ regional.readings
 
 
 def tile_priors(priors: Priors) -> Priors:
@@ -374,20 +380,15 @@ def sample_tiles(
         )
     with task("Joining the tiles", None):
         states = _joined(tiling, tiles, shared)
-        readings = _readings_of(states, whole, host.sets)
-        account = _account(tiles, shared)
-        regional = RegionalPatterns(host.problem, priors, host.errors(), _REGIONAL_DETAIL)
-        if regional.parts:
-            coefficients = _regional_beside(host, priors, regional, readings, seed)
-            readings += coefficients @ regional.readings
-            states = replace(states, regional=regional.sources(coefficients))
-            account = account.replace(regional=regional.account(coefficients))
-        readings = readings[:: len(readings) // _FITTED_STATES]
+        found = Sampled(states, host.problem, None, _account(tiles, shared))
+        found, readings = _with_regional(found, host, _readings_of(states, whole, host.sets))
+        some = readings[:: len(readings) // _FITTED_STATES]
         if isinstance(host, LearnedHost):
-            host.vary_with_place(readings)
-            host.refit(readings)
-            states = replace(states, priors=host.scaled(priors))
-        found = Sampled(states, *host.finished(1.0, 1.0, readings), account)
+            host.vary_with_place(some)
+            host.refit(some)
+        problem, fit = host.finished(1.0, 1.0, some)
+    states = replace(found.states, priors=host.scaled(priors))
+    found = found._replace(states=states, problem=problem, fit=fit)
     assert states.rocks is not None
     logged = _logged(tiling, tiles, points, states.rocks) if points else None
     return with_logs_judged(found, readings, points, logged)

@@ -177,6 +177,21 @@ def test_tiles_take_the_iterative_solver_and_can_still_be_validated(random, monk
     _, survey = surveyed(random, True)
     posterior = gi.invert(MESH, survey)
     assert (posterior.info["sampler"]["tiles"], posterior.info["solver"]) == (2, "iterative")
-    # Strata or a bed would end in a wall at each join.
-    assert not any(posterior.ground._priors.stack.fills_map())
+    # Strata would end in a wall at each join.
+    assert [unit.name for unit in posterior.ground._priors.stack.units][:2] == ["bed", "bodies 1"]
     assert 0.8 < posterior.cross_validate()["standardized"].std() < 1.2
+
+
+@pytest.mark.slow
+def test_tiles_leave_the_field_of_a_deep_and_wide_source_to_the_regional(random, monkeypatch):
+    halves = [slice(0, 17), slice(7, 24)]
+    monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, [slice(0, 24)], halves))
+    _, survey = surveyed(random, True)
+    deep = gi.forward(gi.Mesh([1000, 4000], [-2000, 1000], [-4000, -2000]), 0.2, survey)
+    survey = survey.replace(values=survey.values + deep)
+    posterior = gi.invert(MESH, survey, ground="bodies", solver="iterative")
+    assert posterior.info["sampler"]["tiles"] == 2
+    regional = posterior.background(survey)["regional"]
+    assert np.std(regional - deep) < 0.5 * deep.std()
+    places = gi.uncertainty.targets(posterior)[["x", "y"]].to_numpy()
+    np.testing.assert_allclose(places[np.argsort(places[:, 0])], [[300, 350], [600, 825]], atol=60)
