@@ -120,7 +120,8 @@ def _ranges_and_angles(metric: Array) -> list[float]:
     if np.cross(major, second)[2] < 0:
         second = -second
     angles = gslib_angles(np.column_stack([major, second, np.cross(major, second)]))
-    return [*(RANGE_IN_LENGTHS * np.sqrt(squares[::-1])), *angles]
+    # Rounding may take the least axis of a very flat shape under zero.
+    return [*(RANGE_IN_LENGTHS * np.sqrt(squares[::-1].clip(0))), *angles]
 
 
 def ellipsoid_columns(shapes: Array) -> dict[str, Array]:
