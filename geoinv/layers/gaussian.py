@@ -124,8 +124,12 @@ class GaussianLayer:
         counts = [len(part.values) for part in task.parts]
         self._kinds = np.repeat(range(len(counts)), counts)
         self.damping = task.dampings(self.sheet) / self._area
-        if self._strength is not None:
-            self.damping *= self._strength[self.sheet.nearest(task.stations)] ** 2
+        self.damping *= self._strength_at(task.stations) ** 2
+
+    def _strength_at(self, stations: Array) -> Array:
+        if self._strength is None:
+            return np.ones(len(stations))
+        return self._strength[self.sheet.nearest(stations)]
 
     def raise_damping(self, factor: float) -> None:
         """Take the noise as stronger than it seemed."""
@@ -136,9 +140,10 @@ class GaussianLayer:
         """Return Vecchia's factor for some readings, each of a kind that is one of the parts."""
         depth = self.task.depth
         under = np.broadcast_to(self.sheet.under(stations), len(stations))
+        strengths = self._strength_at(stations)
         if self.sheet.steps is not None:
             variances = np.array([sheet_variance(kernel, depth) for kernel in self._kernels])
-            damping = damping + _RELIEF * variances[kinds] / self._area
+            damping = damping + _RELIEF * variances[kinds] * strengths**2 / self._area
 
         def entries(members: Array) -> Array:
             places = stations[members]
@@ -146,8 +151,7 @@ class GaussianLayer:
             places[..., 2] -= base[:, None]
             matrices = mixed_covariance(self._kernels, kinds[members], places, depth, self._parts)
             if self._strength is not None:
-                strength = self._strength[self.sheet.nearest(stations[members.ravel()])]
-                strength = strength.reshape(members.shape)
+                strength = strengths[members]
                 local = mixed_covariance(self._kernels, kinds[members], places, depth, LOCAL_PARTS)
                 matrices += local * (strength[:, :, None] * strength[:, None] - 1)
             matrices /= self._area
