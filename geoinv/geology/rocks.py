@@ -65,7 +65,7 @@ class Unit(Protocol):
         """Return the rocks for ``(chains, size)`` noise and ``(chains, parameters)`` values."""
 
     def lay(self, rocks: Rocks, ground: Array, cells: Cells = ALL) -> Callable[[Array], Rocks]:
-        """Do as the function `lay`, where the ground and the gradients have only some `cells`."""
+        """Lay the rocks on ground that has only some `cells`, and return the pullback."""
 
     def tolerance(self, metres: float, depths: Array) -> Array:
         """Return the change of the potential over some metres, at points of these depths."""

@@ -38,7 +38,7 @@ from geoinv.geology.stated_units import Bed, Cover, Pipe, Plate, Solid, StatedUn
 from geoinv.geology.strata import StrataPrior
 from geoinv.geology.wireframes import distances_to_cells, surface_points, wireframe_in_cells
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import in_mesh, on_map, strike_length
+from geoinv.mesh.tensor import in_mesh, on_map, smallest_cell, strike_length
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 
@@ -167,7 +167,7 @@ class _Builder:
         )
 
     def solid(self, unit: Solid) -> SolidPrior:
-        cell = float(np.prod([np.diff(edges).min() for edges in self.mesh.edges]) ** (1 / 3))
+        cell = float(np.prod(smallest_cell(self.mesh)) ** (1 / 3))
         reach = 4 * (cell + unit.error)
         factors = None
         if isinstance(unit.shape, np.ndarray):

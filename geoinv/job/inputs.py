@@ -23,7 +23,7 @@ from geoinv.job.schema import DATA_KEYS, Job, MeshSection, PriorSection, SurveyS
 from geoinv.mesh import Mesh
 from geoinv.mesh.ground import assumed_ground, check_ground
 from geoinv.mesh.layout import in_borehole
-from geoinv.mesh.tensor import check_lattice, described, lattice_counts, under
+from geoinv.mesh.tensor import check_lattice, described, lattice_counts, smallest_cell, under
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Field, Observations, Survey, gather
@@ -267,7 +267,7 @@ def mesh_of(section: MeshSection, sets: list[Observations], crs: str | None) -> 
     mesh = _stated_mesh(section, crs)
     if topography is not None:
         mesh = mesh.below(topography)
-        check_ground(Surface(topography), sets, [np.diff(edges).min() for edges in mesh.edges])
+        check_ground(Surface(topography), sets, smallest_cell(mesh))
         return mesh
     stations = _surface_stations(sets)
     buried = (mesh.locate(stations) >= 0) & (stations[:, 2] < mesh.z_edges[-1])

@@ -31,7 +31,7 @@ from geoinv.layers.levelling import check_levelled
 from geoinv.mesh import Mesh
 from geoinv.mesh.ground import assumed_ground
 from geoinv.mesh.layout import in_borehole
-from geoinv.mesh.tensor import described
+from geoinv.mesh.tensor import described, smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Magnetic, Observations, Survey
 from geoinv.observations.plausibility import check_terrain_corrected
@@ -290,7 +290,7 @@ def _selected(
     """Hold readings out and thin dense lines, as the job asks."""
     sets = within_mesh(job, sets, mesh)
     originals = {}
-    cell = np.array([np.diff(edges).min() for edges in mesh.edges[:2]])
+    cell = smallest_cell(mesh)[:2]
     most = _THINNED_IN_WINDOWS if job.mesh.window else _THINNED_FROM
     for index, section in enumerate(job.survey):
         survey = original = sets[index]

@@ -131,7 +131,7 @@ def mixed_covariance(
     depth: float,
     broad: BroadParts = LOCAL_PARTS,
 ) -> Array:
-    """Do as `sheet_covariance`, for stations that read ``kernels[kinds]``."""
+    """Return the `sheet_covariance` of stations that read ``kernels[kinds]``."""
     if len(kernels) == 1:
         return sheet_covariance(kernels[0], places, depth, broad)
     out = np.zeros((*kinds.shape, kinds.shape[1]))

@@ -13,7 +13,7 @@ from geoinv.errors import InputError, check_choice
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size
 from geoinv.mesh.profile import Profile
-from geoinv.mesh.tensor import metres_writer
+from geoinv.mesh.tensor import metres_writer, smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.plot import overlays
 from geoinv.plot.line import Line
@@ -191,7 +191,7 @@ def section(
     name = property_of(posterior, property)
 
     # Holes and logs are drawn if they come within so many metres of the section.
-    reach = np.inf if mesh._profile else max(np.diff(edges).min() for edges in mesh.edges[:2])
+    reach = np.inf if mesh._profile else smallest_cell(mesh)[:2].max()
     if followed is not None:
         check_choice("hole", followed, paths)
         trace = _along_hole(mesh, followed, paths[followed])

@@ -14,7 +14,7 @@ from geoinv.errors import GeoinvWarning, InputError
 from geoinv.kernels import forward
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import round_size, station_spacing
-from geoinv.mesh.tensor import strike_of
+from geoinv.mesh.tensor import smallest_cell, strike_of
 from geoinv.numerics.arrays import Array, as_finite
 from geoinv.observations import Magnetic, Observations, Survey, gather
 from geoinv.observations.collection import inside_rectangle, with_plane, without_field
@@ -168,7 +168,7 @@ class Window:
 
 def _finer_cell(mesh: Mesh, inside: list[Observations], width: float) -> list[float]:
     """Return the default size of a window's cells along x, y and z."""
-    x, y, z = (np.diff(edges).min() for edges in mesh.edges)
+    x, y, z = smallest_cell(mesh)
     coarse = min(x, y)
     spacing = min(station_spacing(s.stations) for s in surveys_in(inside))
     affordable = width / _ACROSS

@@ -20,6 +20,7 @@ from geoinv.geology.stated_units import StatedUnit, with_remanence
 from geoinv.mcmc import Run, Settings, run_chains
 from geoinv.mesh import Mesh
 from geoinv.mesh.design import station_spacing
+from geoinv.mesh.tensor import smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.numerics.streams import ChainRun
 from geoinv.observations import Magnetic
@@ -81,7 +82,7 @@ class Verdict(NamedTuple):
 
 def _part(mesh: Mesh, survey: Magnetic) -> tuple[Mesh, Magnetic]:
     """Return a small mesh under the strongest anomalies, and the mean readings over its cells."""
-    sides = [np.diff(edges).min() for edges in mesh.edges[:2]]
+    sides = smallest_cell(mesh)[:2]
     cell = max(*sides, station_spacing(survey.stations))
     places = survey.stations[:, :2]
     half = _WIDEST * cell / 2

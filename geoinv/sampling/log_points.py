@@ -12,6 +12,7 @@ from geoinv.geology.cover import CoverPrior
 from geoinv.geology.prior import Priors
 from geoinv.geology.stack import StackPrior
 from geoinv.mesh import Mesh
+from geoinv.mesh.tensor import smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs
 
@@ -168,7 +169,7 @@ def log_points(logs: Sequence[Logs], mesh: Mesh, priors: Priors) -> LogPoints | 
     names = stack.rock_names()
     check_rocks(logs, names)
     tolerance = _TOLERANCE * priors.extent.length
-    spacing = _SPACING * min(np.diff(edges).min() for edges in mesh.edges)
+    spacing = _SPACING * smallest_cell(mesh).min()
     intervals = [interval for item in logs for interval in _logged(item, stack)]
     intervals += _picked(mesh, stack, 2 * spacing + 6 * tolerance)
     if not intervals:

@@ -11,6 +11,7 @@ from geoinv.geology.prior import Priors
 from geoinv.mcmc import Settings
 from geoinv.mesh import Lattice, Mesh
 from geoinv.mesh.layout import in_borehole
+from geoinv.mesh.tensor import smallest_cell
 from geoinv.observations import Observations
 from geoinv.observations.surveys import is_remanent, surveys_in
 from geoinv.runtime.memory import format_bytes
@@ -307,7 +308,7 @@ def sampling_plan(
     usual = (Settings() if has_fields else FEW_PARAMETERS).with_effort(effort)
     stored = StoredPlan(mesh, sets, usual)
     surveys = surveys_in(sets)
-    smallest = np.prod([np.diff(edges).min() for edges in mesh.edges])
+    smallest = np.prod(smallest_cell(mesh))
     has_long_padding = mesh.volumes.sum() / smallest > _LATTICE_SHARE * mesh.size
     if not surveys or mesh._profile or has_long_padding:
         return stored

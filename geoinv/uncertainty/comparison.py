@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoinv.errors import InputError
+from geoinv.mesh.tensor import smallest_cell
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Logs, Observations, Samples
 from geoinv.observations.surveys import surveys_in
@@ -104,7 +105,7 @@ def _has(logs: Sequence[Logs], hole: Logs) -> bool:
 
 def _metres_in_cells(result: LabelledResult, hole: Logs) -> pd.Series:
     """Return by flat cell the metres of a hole in it."""
-    step = _STEP * min(np.diff(edges).min() for edges in result.mesh.edges)
+    step = _STEP * smallest_cell(result.mesh).min()
     cells = []
     metres = []
     for start, end in zip(hole.starts, hole.ends, strict=True):

@@ -13,8 +13,8 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array
 from geoinv.observations import Survey
 from geoinv.result import LabelledResult
+from geoinv.result.interior import core_box
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of
-from geoinv.uncertainty.planning.collars import core_box
 from geoinv.uncertainty.planning.paths import drilled_lines, planned_paths
 from geoinv.uncertainty.planning.programme import Programme, default_programme
 from geoinv.uncertainty.shells import Wireframe, cover_bases, target_shells

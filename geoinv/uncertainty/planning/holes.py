@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from geoinv.errors import InputError, check_choice, listing, warn
 from geoinv.mesh import Mesh
-from geoinv.mesh.tensor import in_mesh
+from geoinv.mesh.tensor import in_mesh, smallest_cell
 from geoinv.numerics.arrays import Array, as_draws, as_number
 from geoinv.observations import CellValues, Samples
 from geoinv.result import LabelledResult
@@ -250,7 +250,7 @@ def holes_for(
     # Whoever puts a rig beyond the survey means to drill there.
     over_survey = surveyed.any(axis=0).ravel()[mesh.locate_columns(collars)]
     wanted = surveyed if over_survey.all() else mesh.active
-    cell = max(np.diff(edges).min() for edges in mesh.edges[:2])
+    cell = smallest_cell(mesh)[:2].max()
     judged_paths = metres_in_cells(mesh, judged)[:, crossed]
     goal = GOALS[limits.goal](ore, judged_paths, wanted.ravel()[crossed], spacing, cell)
 
