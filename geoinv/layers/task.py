@@ -23,6 +23,8 @@ from geoinv.runtime.memory import check_fits
 _SOURCES_IN_DEPTH = 2.5
 # A sheet rises with the lowest station among so many of its nodes each way.
 _RELIEF_WINDOW = 7
+# A smoother sheet may lie lower than that one by so many depths, on average under the stations.
+_MOST_LOWERED = 0.25
 # A grid whose nodes are more than so many times as far apart one way is tuned as flight lines are.
 _MOST_ELONGATION = 3
 GENERAL_METHOD = "Use method='preconditioned', which takes any survey."
@@ -157,6 +159,24 @@ class Task:
         lowest = lowest[tuple(nearest)]
         return ndimage.minimum_filter(lowest, _RELIEF_WINDOW) - heights.min()
 
+    def _smoothed(self, relief: Array, sheet: Sheet, widest: int) -> Array:
+        """Return the smoothest relief that is hardly lower, over at most so many nodes.
+
+        Broad sources are strong, and on a rough sheet they make sharp anomalies of their own. The
+        preconditioner does not know those, so each would cost iterations.
+        """
+        # A mean over no more than the minimum's window stays under every station.
+        closest = smoothest = ndimage.uniform_filter(relief, _RELIEF_WINDOW)
+        under_stations = sheet.nearest(self.stations)
+        window = 3 * _RELIEF_WINDOW
+        while window <= widest:
+            wider = ndimage.uniform_filter(ndimage.minimum_filter(relief, window), window)
+            if (closest - wider).ravel()[under_stations].mean() > _MOST_LOWERED * self.depth:
+                break
+            smoothest = wider
+            window *= 3
+        return smoothest.clip(0)
+
     def sheet(self, margin: float = 0.0, smooth: bool = False) -> Sheet:
         """Return sources under the survey and `margin` depths beyond it.
 
@@ -180,8 +200,7 @@ class Task:
         if relief.max() <= depth:
             return flat
         if smooth:
-            # A mean over no more than the minimum's window stays under every station.
-            steps = ndimage.uniform_filter(relief, _RELIEF_WINDOW).clip(0) / flat.step
+            steps = self._smoothed(relief, flat, extra_nodes.min()) / flat.step
         else:
             steps = (relief // flat.step).astype(int)
         return Sheet(grid, flat.elevation, steps)
