@@ -97,7 +97,7 @@ def test_lattice_average_and_its_adjoint(random):
 
 
 def test_many_points_along_lines_give_the_heights_of_all_their_triangles(random, monkeypatch):
-    monkeypatch.setattr("geoinv.mesh.interpolation._MANY_POINTS", 1000)
+    monkeypatch.setattr("geoinv.mesh.interpolation.MANY_POINTS", 1000)
     y = np.repeat(400.0 * np.arange(5), 800) + random.normal(0, 1, 4000)
     points = np.column_stack([random.uniform(0, 2000, 4000), y, random.normal(0, 50, 4000)])
     places = random.uniform(100, 1500, (30, 2))
