@@ -19,7 +19,7 @@ _LIBRARY_BYTES = 450_000_000
 _START_SECONDS = 7.0
 # A fit works on subsets, and so takes about as long on any survey.
 _FIT_SECONDS = 10.0
-# With bodies, the validation and what the data resolve make the solver take so many times as long.
+# With bodies, the validation and what the data resolve make a factor take so many times as long.
 _WITH_VALIDATION = 1.5
 # Adaptation repeats about this much of a run.
 _ADAPTATION = 3.0
@@ -57,7 +57,9 @@ def _costs_in_words(prepared: Prepared, budget: int) -> list[str]:
     choice = choose_solver(problem, budget, max(count, plan.states if plan else 0))
     memory, disk, seconds = choice.cost
     if plan:
-        seconds = _WITH_VALIDATION * seconds + plan.seconds()
+        if choice.solver != "iterative":
+            seconds *= _WITH_VALIDATION
+        seconds += plan.seconds()
         memory = max(memory, plan.footprint())
     elif fitting:
         if (job.fit or FitSection()).adaptive:

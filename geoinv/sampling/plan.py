@@ -24,15 +24,13 @@ from geoinv.sampling.priors import extent_of
 from geoinv.sampling.tiles import TILE_SCHEDULE, sample_tiles, tile_priors
 from geoinv.sampling.tiling import Tiling
 
-# With G stored, a run on more readings takes more than some minutes.
+# With G stored, a run takes more than some minutes past any of these three sizes.
 MOST_READINGS = 6_000
-# So does one on more cells.
 MOST_CELLS = 400_000
-# So does one with more entries in G.
 MOST_ENTRIES = 500_000_000
-# So does one matrix-free sampler on more cells.
+# A matrix-free run in one piece takes more than some minutes past so many cells.
 MOST_FREE_CELLS = 2_000_000
-# That sampler is the quicker from so many readings on.
+# The matrix-free sampler is the quicker from so many readings on.
 FREE_FROM = 1_000
 # Convolution works on the lattice, which long padding can make this many times the mesh.
 _LATTICE_SHARE = 30
@@ -203,8 +201,11 @@ class MatrixFreePlan(SamplingPlan):
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
-        work = 0.3 + self.mesh.size * 5e-5 * self._planes(1.5) + self._count * 3e-4
-        return self._seconds(work, self.schedule.groups)
+        return self._seconds(self._work(self.mesh.size), self.schedule.groups)
+
+    def _work(self, sampled_cells: int) -> float:
+        """Return the seconds of a thousand gradients on one thread."""
+        return 0.3 + sampled_cells * 5e-5 * self._planes(1.5) + self._count * 3e-4
 
     def doubts(self) -> list[str]:
         """Return a warning if surveys of several kinds see one property."""
@@ -249,8 +250,7 @@ class TiledPlan(MatrixFreePlan):
 
     def seconds(self) -> float:
         """Return roughly how long sampling takes."""
-        work = self.tiling.cells * 2e-5 * self._planes(1.5) + self._count * 1.4e-4
-        return self._seconds(work, len(self.tiling.boxes))
+        return self._seconds(self._work(self.tiling.cells), len(self.tiling.boxes))
 
     def too_large(self) -> str | None:
         """Return None, since tiles take a time in proportion to their count."""
