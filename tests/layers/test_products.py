@@ -7,6 +7,7 @@ from geoinv.kernels.points import PointKernel
 from geoinv.layers.covariance import sheet_covariance
 from geoinv.layers.nodes import Grid, grid_of, scatter_spacing
 from geoinv.layers.products import DrapedProduct, LevelProduct, Sheet, product_of
+from geoinv.layers.task import LayerSettings, Task
 
 from cases import FIELD
 
@@ -91,3 +92,17 @@ def test_a_sheet_between_steps_is_the_sum_of_its_points(random):
     np.testing.assert_allclose(shares @ points, sheet.points())
     product = product_of(sheet, kernel, stations)
     compare(product, kernel.matrix(stations, points) @ shares.T, random, 5e-4)
+
+
+def test_a_wide_sheet_follows_the_hills_and_not_the_jitter_of_a_flight(random):
+    places = random.uniform(0, 12_000, (6000, 2))
+    heights = 0.03 * places[:, 0] + random.uniform(0, 40, len(places))
+    stations = np.column_stack([places, heights])
+    task = Task(gi.Gravity(stations, np.zeros(len(places))), LayerSettings(depth=150))
+    roughness = []
+    for margin in (1, 30):
+        sheet = task.sheet(margin, smooth=True)
+        clearances = heights - sheet.under(stations)
+        assert 145 < clearances.min() < clearances.mean() < 220
+        roughness.append(np.abs(np.diff(sheet.steps, 2, axis=0)).mean())
+    assert roughness[1] < roughness[0] / 5

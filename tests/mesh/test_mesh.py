@@ -7,6 +7,7 @@ from scipy.interpolate import LinearNDInterpolator
 
 import geoinv as gi
 from geoinv.mesh import Lattice
+from geoinv.mesh.ground import assumed_ground
 from geoinv.mesh.topography import Surface
 
 from cases import FIELD, grid_stations, hilly_mesh
@@ -103,3 +104,11 @@ def test_many_points_along_lines_give_the_heights_of_all_their_triangles(random,
     places = random.uniform(100, 1500, (30, 2))
     expected = LinearNDInterpolator(points[:, :2], points[:, 2])(places)
     np.testing.assert_allclose(Surface(points).elevation(*places.T), expected, atol=1e-6)
+
+
+def test_the_ground_under_very_many_stations_comes_from_a_few_of_them(random):
+    places = random.uniform(0, 1000, (120_000, 2))
+    stations = np.column_stack([places, 80 + places @ [0.1, -0.05]])
+    ground, _ = assumed_ground([gi.Gravity(stations)], 80, 100)
+    assert len(ground.points) == 400
+    assert ground.elevation(np.array([300.0]), np.array([400.0])) == pytest.approx(10)

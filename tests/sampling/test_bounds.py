@@ -3,6 +3,10 @@ import pytest
 import xarray as xr
 
 import geoinv as gi
+from geoinv.cokriging import Problem
+from geoinv.cokriging.bounded import Bounded, ensemble_host
+from geoinv.cokriging.bounds import Bounds
+from geoinv.runtime.resources import Resources
 from geoinv.uncertainty.criteria import default_thresholds
 
 from cases import BLOCK_MESH as MESH
@@ -78,3 +82,19 @@ def test_bounds_that_never_bind_change_no_realization():
 def test_refusals(bounds, message):
     with pytest.raises(gi.InputError, match=message):
         gi.invert(MESH, block_gravity(), PRIOR, bounds=bounds)
+
+
+def test_dear_realizations_after_the_ensemble_are_solved_for_once(monkeypatch):
+    prior = gi.Prior([gi.Covariance("spherical", {"density": 1e4}, 300)])
+    problem = Problem.on_mesh(MESH, [block_gravity()], prior, "iterative")
+    host = ensemble_host(problem, Resources.of(), 3)
+    bounded = Bounded(host, Bounds(MESH, None, ["density"]), 3)
+
+    def cells(source, numbers):
+        return np.vstack([batch.fields["density"] for batch in source.realizations(0, numbers)])
+
+    expected = cells(host, range(7))
+    np.testing.assert_array_equal(cells(bounded, range(4, 5)), expected[4:5])
+    np.testing.assert_array_equal(cells(bounded, range(7)), expected)
+    monkeypatch.setattr(host, "_batches", None)
+    np.testing.assert_array_equal(cells(bounded, range(6)), expected[:6])
