@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoinv.errors import InputError, warn
-from geoinv.mesh.interpolation import MANY_POINTS
 from geoinv.mesh.layout import Located, Surveyed, covers_area, in_borehole, surveys_among
 from geoinv.mesh.topography import Surface
 from geoinv.numerics.arrays import Array, as_number
@@ -19,15 +18,6 @@ _HOLE_IN_SPACINGS = 10
 _MOST_BURIED = 0.25
 # Layers are shifted if that brings their tops nearer to the ground by this share of a layer.
 _WORTH_SHIFTING = 0.2
-
-
-def _thinned(points: Array, size: float) -> Array:
-    """Return one of very many points in each square of some size. All would take a minute."""
-    if len(points) <= MANY_POINTS:
-        return points
-    squares = ((points[:, :2] - points[:, :2].min(axis=0)) // size).astype(np.int64)
-    keys = np.ravel_multi_index(squares.T, squares.max(axis=0) + 1)
-    return points[np.unique(keys, return_index=True)[1]]
 
 
 def assumed_ground(
@@ -62,8 +52,7 @@ def assumed_ground(
     height = max(heights)
     place = f"{height:g} m under the stations" if height else "at the stations"
     advice = " Give topography or clearance if that is wrong." if clearance is None else ""
-    points = _thinned(np.vstack(parts), cell / 2)
-    return Surface(points), f"The ground is taken to lie {place}.{advice}"
+    return Surface(np.vstack(parts)), f"The ground is taken to lie {place}.{advice}"
 
 
 def _uncovered(ground: Surface, places: Array, cell_width: float) -> Array:

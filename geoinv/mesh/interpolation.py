@@ -15,7 +15,7 @@ _LEAST_FILLED = 0.3
 # Files round their coordinates, so a point may be this share of a step off its node.
 _OFF_NODE = 0.01
 # More points than this take long to triangulate whole.
-MANY_POINTS = 100_000
+_MANY_POINTS = 100_000
 # The search for a place's triangle then starts among so many of its nearest points.
 _NEIGHBOURS = 12
 # Each round of that search about halves a triangle, so no survey needs more rounds than this.
@@ -75,7 +75,7 @@ class Triangles:
     def _neighbours(self, places: Array) -> Array:
         """Return a mask of the points that are among the nearest to any of some places."""
         near = np.zeros(len(self._places), bool)
-        for part in np.array_split(places, len(places) // MANY_POINTS + 1):
+        for part in np.array_split(places, len(places) // _MANY_POINTS + 1):
             near[self._tree.query(part, _NEIGHBOURS)[1]] = True
         return near
 
@@ -111,7 +111,7 @@ class Triangles:
     def at(self, places: Array) -> Array:
         """Return the heights at ``(n, 2)`` places."""
         wanted = places - self._origin
-        if len(self._places) > MANY_POINTS and len(wanted):
+        if len(self._places) > _MANY_POINTS and len(wanted):
             heights = self._among_many(wanted)
         elif len(wanted) and self._whole:
             heights = self._whole(wanted)

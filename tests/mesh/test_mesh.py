@@ -7,7 +7,6 @@ from scipy.interpolate import LinearNDInterpolator
 
 import geoinv as gi
 from geoinv.mesh import Lattice
-from geoinv.mesh.ground import assumed_ground
 from geoinv.mesh.topography import Surface
 
 from cases import FIELD, grid_stations, hilly_mesh
@@ -98,17 +97,9 @@ def test_lattice_average_and_its_adjoint(random):
 
 
 def test_many_points_along_lines_give_the_heights_of_all_their_triangles(random, monkeypatch):
-    monkeypatch.setattr("geoinv.mesh.interpolation.MANY_POINTS", 1000)
+    monkeypatch.setattr("geoinv.mesh.interpolation._MANY_POINTS", 1000)
     y = np.repeat(400.0 * np.arange(5), 800) + random.normal(0, 1, 4000)
     points = np.column_stack([random.uniform(0, 2000, 4000), y, random.normal(0, 50, 4000)])
     places = random.uniform(100, 1500, (30, 2))
     expected = LinearNDInterpolator(points[:, :2], points[:, 2])(places)
     np.testing.assert_allclose(Surface(points).elevation(*places.T), expected, atol=1e-6)
-
-
-def test_the_ground_under_very_many_stations_comes_from_a_few_of_them(random):
-    places = random.uniform(0, 1000, (120_000, 2))
-    stations = np.column_stack([places, 80 + places @ [0.1, -0.05]])
-    ground, _ = assumed_ground([gi.Gravity(stations)], 80, 100)
-    assert len(ground.points) == 400
-    assert ground.elevation(np.array([300.0]), np.array([400.0])) == pytest.approx(10)
