@@ -28,10 +28,14 @@ _ANOMALOUS = 0.2
 _MOST_OVER_UNITS = 1.75
 
 
+def without_trends(problem: Problem, values: Array) -> Array:
+    """Return ``(n,)`` or ``(k, n)`` values less their least-squares trends."""
+    return values - (problem.design @ np.linalg.lstsq(problem.design, values.T, rcond=None)[0]).T
+
+
 def unexplained_readings(problem: Problem, readings: Array) -> Array:
     """Return the ``(n,)`` readings that the mean of ``(k, n)`` `readings` and the trends leave."""
-    left = problem.residual - readings.mean(axis=0)
-    return left - problem.design @ np.linalg.lstsq(problem.design, left, rcond=None)[0]
+    return without_trends(problem, problem.residual - readings.mean(axis=0))
 
 
 def _over_units(survey: Survey, misfits: Array, approximation: float) -> float:

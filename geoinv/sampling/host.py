@@ -19,7 +19,9 @@ from geoinv.mesh import Mesh
 from geoinv.numerics.arrays import Array, root_mean_square
 from geoinv.observations import Observations, Survey
 from geoinv.observations.collection import with_noise_model, with_stand_in_errors
+from geoinv.observations.surveys import surveys_in
 from geoinv.runtime.resources import Resources
+from geoinv.sampling.adequacy import without_trends
 from geoinv.sampling.host_fit import HostFit, NeighbourHostFit, WholeHostFit, host_search_space
 from geoinv.sampling.null_model import NullModel, fit_null_model
 from geoinv.sampling.readings import HostCovariances, ReadingsTerm, sampled_errors, whitening_of
@@ -356,22 +358,21 @@ class LearnedHost(Host):
         It can then draw the detail that units cannot, so that is no longer taken for error.
         """
         assert isinstance(self._fit, NeighbourHostFit)
-        problem = self.problem
-        left = problem.residual - readings
-        spreads = {term.data.name: left[:, term.rows].std(axis=1).mean() for term in problem.terms}
+        residuals = without_trends(self.problem, self.problem.residual - readings)
+        left = {survey.name: residuals[:, rows] for survey, rows in self.problem.survey_terms}
+        spreads = {name: values.std(axis=1).mean() for name, values in left.items()}
 
         def floor(mesh: Mesh, survey: Survey, length: float) -> Array:
             return joined_errors(mesh, survey, length, spreads[survey.name])
 
         self._floor = floor
         scale = dict(self._fit.template.scale)
-        for name in problem.prior.properties:
-            seeing = [term for term in problem.terms if term.data.property == name]
-            surveys = [term for term in seeing if term.functional.dense]
-            if surveys:
-                term = max(surveys, key=lambda term: len(term.data))
-                of_survey = left[:, term.rows]
-                strength = local_strength(self._mesh, term.data.locations, of_survey, self._length)
+        for name in self.problem.prior.properties:
+            if seeing := [survey for survey in surveys_in(self.sets) if survey.property == name]:
+                survey = max(seeing, key=len)
+                strength = local_strength(
+                    self._mesh, survey.stations, left[survey.name], self._length
+                )
                 scale[name] = scale.get(name, np.ones(self._mesh.shape)) * strength
         self._fit.rescale(scale)
         self._adopt(self._parameters)

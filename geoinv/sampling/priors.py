@@ -1,6 +1,6 @@
 """Where the priors meet the data: their sizes come from the survey, and their contrasts in part."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -84,9 +84,15 @@ def _continuation(mesh: Mesh, sets: list[Observations]) -> ContinuationPrior:
     return ContinuationPrior(fixed(1))
 
 
-def levelled_layers(mesh: Mesh, sets: list[Observations]) -> dict[str, tuple[int, ...]]:
-    """Return by property the layers of cells whose level no datum sees. Core sees its own."""
-    layers = {survey.property: np.arange(mesh.shape[0]) for survey in surveys_in(sets)}
+def levelled_layers(
+    mesh: Mesh, sets: list[Observations], elsewhere: Iterable[str] = ()
+) -> dict[str, tuple[int, ...]]:
+    """Return by property the layers of cells whose level no datum sees. Core sees its own.
+
+    The properties are those that are surveyed here, or `elsewhere` if the mesh is a tile.
+    """
+    names = [*(survey.property for survey in surveys_in(sets)), *elsewhere]
+    layers = dict.fromkeys(names, np.arange(mesh.shape[0]))
     for item in sets:
         if not isinstance(item, Survey) and item.property in layers:
             cored = mesh.holding(item.locations) // mesh.active[0].size

@@ -33,7 +33,7 @@ from geoinv.observations.collection import without_field
 from geoinv.observations.surveys import as_if_induced, surveys_in
 from geoinv.runtime.progress import task
 from geoinv.runtime.resources import Resources
-from geoinv.runtime.threads import reproducible, thread_map
+from geoinv.runtime.threads import reproducible, spans
 from geoinv.sampling.account import Account, SamplerAccount
 from geoinv.sampling.diagnostics import (
     body_summaries,
@@ -56,7 +56,9 @@ _MARGIN = 0.025
 _FEWEST_READINGS = 30
 # The host of the whole is fitted beside so many states.
 _FITTED_STATES = 4
-# Its regional field has so many times the patterns of one piece, since it is drawn only once.
+# The readings of the states are computed for so many values at once, to bound their memory.
+_BATCH_VALUES = 25_000_000
+# The regional field of the whole is drawn only once, and so has so many times the usual patterns.
 _REGIONAL_DETAIL = 4
 # Each state costs a solve over the whole survey, so a mesh that is wide enough for tiles keeps few.
 TILE_SCHEDULE = Settings(
@@ -107,9 +109,10 @@ class _TileStates:
 
 @dataclass
 class _Shared:
-    """What all tiles have in common."""
+    """What all tiles have in common. `surveyed` are the properties that any survey sees."""
 
     priors: Priors
+    surveyed: list[str]
     learned: bool
     schedule: Settings
     seed: int
@@ -154,7 +157,7 @@ def _from_prior(shared: _Shared, tile: _Tile) -> _TileStates:
     directions = None
     if shared.priors.stack.magnetization:
         directions = np.vstack([np.asarray(ground.directions) for ground in grounds])
-    return _TileStates(models * tile.mesh.active.ravel(), rocks, directions)
+    return _TileStates(_levelled(shared, tile, models), rocks, directions)
 
 
 def _field(mesh: Mesh, model: Array, survey: Survey) -> Array:
@@ -176,12 +179,13 @@ def _tile_readings(tile: _Tile) -> list[Observations]:
     return sets
 
 
-def _levelled(states: States, mesh: Mesh, sets: list[Observations]) -> Array:
+def _levelled(shared: _Shared, tile: _Tile, models: Array) -> Array:
     """Return a tile's models without the levels that no reading sees, and that a join would."""
-    names = states.priors.stack.properties
-    levels, _ = Levels(mesh, names, levelled_layers(mesh, sets), as_median=True)(states.models)
-    layers = states.models.reshape(*levels.shape, -1) - levels[..., None]
-    return layers.reshape(states.models.shape) * mesh.active.ravel()
+    names = shared.priors.stack.properties
+    unseen = levelled_layers(tile.mesh, tile.sets, shared.surveyed)
+    levels, _ = Levels(tile.mesh, names, unseen, as_median=True)(models)
+    layers = models.reshape(*levels.shape, -1) - levels[..., None]
+    return layers.reshape(models.shape) * tile.mesh.active.ravel()
 
 
 def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
@@ -212,7 +216,7 @@ def _sample(shared: _Shared, tile: _Tile) -> _TileStates:
     states = found.states
     assert states.rocks is not None
     return _TileStates(
-        _levelled(states, tile.mesh, sets),
+        _levelled(shared, tile, states.models),
         states.rocks,
         states.directions,
         found.logged,
@@ -314,8 +318,9 @@ def _logged(tiling: Tiling, tiles: list[_TileStates], points: LogPoints, rocks: 
 def _readings_of(states: States, whole: Conditional, sets: list[Observations]) -> Array:
     """Return the ``(states, n)`` readings of the joined units."""
     names = states.priors.stack.properties
-    of_each = [dict(zip(names, model[:, None], strict=True)) for model in states.models]
-    readings = np.hstack(thread_map(whole.readings_of, of_each)).T
+    batches = spans(len(states.models), max(_BATCH_VALUES // states.models[0].size, 1))
+    fields = (zip(names, states.models[batch].swapaxes(0, 1), strict=True) for batch in batches)
+    readings = np.hstack([whole.readings_of(dict(pairs)) for pairs in fields]).T
     if states.directions is not None:
         remanence = Remanence(states, whole.problem.mesh)
         every = np.arange(len(readings))
@@ -369,7 +374,9 @@ def sample_tiles(
     resources: Resources,
 ) -> Sampled:
     """Sample the units tile by tile, under `tile_priors`, and fit one host beside them."""
-    shared = _Shared(priors, isinstance(host, LearnedHost), schedule, seed, resources.local())
+    surveyed = [survey.property for survey in surveys_in(host.sets)]
+    is_learned = isinstance(host, LearnedHost)
+    shared = _Shared(priors, surveyed, is_learned, schedule, seed, resources.local())
     with task("The whole as Gaussian", None):
         whole = conditional_of(host.problem, resources.local(), tolerance=ROUGH)
     tiles = _sample_each(host, whole, bounds, points, tiling, shared, resources)

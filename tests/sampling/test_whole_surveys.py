@@ -195,3 +195,19 @@ def test_tiles_leave_the_field_of_a_deep_and_wide_source_to_the_regional(random,
     assert np.std(regional - deep) < 0.5 * deep.std()
     places = gi.uncertainty.targets(posterior)[["x", "y"]].to_numpy()
     np.testing.assert_allclose(places[np.argsort(places[:, 0])], [[300, 350], [600, 825]], atol=60)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+def test_neither_a_plane_nor_a_tile_without_readings_shows_in_the_result(random, monkeypatch):
+    halves = [slice(0, 24), slice(14, 48)], [slice(0, 24)]
+    wide = gi.Mesh.regular((0, 0, -300), (24, 48, 6), 50)
+    monkeypatch.setattr(Tiling, "of", lambda mesh, length: Tiling(mesh, *halves))
+    _, survey = surveyed(random, False)
+    survey = survey.subset(survey.stations[:, 1] < 700)
+    tilted = survey.replace(values=survey.values + 0.02 * survey.stations[:, 0], trend="plane")
+    posterior = gi.invert(wide, tilted, ground="bodies", solver="iterative", effort=0.3)
+    assert posterior.info["sampler"]["tiles"] == 1
+    assert np.median(posterior.data[0].error) < 1.5 * survey.error[0]
+    unsurveyed = posterior._states.models.reshape(-1, *wide.shape)[:, :, 24:]
+    assert np.abs(np.median(unsurveyed, axis=(2, 3))).mean() < 8
