@@ -15,6 +15,7 @@ from examples import DOCS, PAGES, TUTORIALS, examples
 
 ROOT = DOCS.parent
 SLOW_PAGES = (
+    "geology.md",
     "README.md",
     "reference.md",
     "bodies.md",

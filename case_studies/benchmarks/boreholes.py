@@ -4,11 +4,13 @@ from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 from geoinv import multiscale
 
-from core import FIELD, measure_inversion, peer_inversion
+from core import FIELD
 from measure import measure
 
 MESH = gi.Mesh.regular((0, 0, -525), (174, 156, 21), 25)
@@ -92,30 +94,52 @@ def kriging_with(solver, count):
     multiscale.block_kriging(mesh, samples, prior, solver=solver)
 
 
-if __name__ == "__main__":
-    yardstick = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)[0]
-    seconds = measure("Joint: 441 + 44 readings, 6,760 cells, 100 realizations", joint, joint, 2)[0]
-    print(f"  {seconds / yardstick:.2f} of that")
+def cost(seconds, memory):
+    return {"Time": f"{seconds:.1f} s", "Memory": f"{memory:.1f} GB"}
+
+
+def with_stated_priors():
+    label = "Joint, 441 + 44 readings, 6,760 cells, 100 realizations"
+    rows = {label: cost(*measure(label, joint, joint, 2)[:2])}
     truth, data = large_case()
-    for label, work in (("570,024 prisms directly, in 4 GB", directly), ("Algorithm 1", on_blocks)):
-        seconds, _, (mean, _) = measure(label, partial(work, data), joint)
+    for label, work in (
+        ("620 stations and 950 samples on 570,024 prisms, directly, with variance", directly),
+        ("The same on coarse blocks, then downscaled", on_blocks),
+    ):
+        seconds, memory, (mean, _) = measure(label, partial(work, data), joint)
         left = data[0].values - gi.forward(MESH, mean, data[0])
-        print(
-            f"  {seconds / yardstick:.1f} times that; gravity residual {left.std():.3f} mGal for a "
-            f"noise of 0.02; model error {np.sqrt(np.mean((mean - truth) ** 2)):.1f} kg/m³ RMS"
-        )
+        rows[label] = cost(seconds, memory) | {
+            "Gravity residual": f"{left.std():.3f} mGal",
+            "RMS error of the model": f"{np.sqrt(np.mean((mean - truth) ** 2)):.0f} kg/m³",
+        }
     for factor in (6, 3):
-        label = f"Downscaling to 1,036,800 prisms, {factor}³ in a block"
-        print(
-            f"  blocks restored to {measure(label, partial(downscale, factor), joint)[2]:.0e} kg/m³"
-        )
-    for cells in (1, 2, 4):
-        for solver in ("direct", "sparse"):
-            label = f"800 stations, 16,000 cells, range of {cells} cells: {solver}"
-            measure(label, partial(survey_with, solver, cells), partial(survey_with, solver, 1))
-    libraries = ["cholmod"] * bool(find_spec("sksparse")) + ["scipy"]
+        label = f"Downscaling to 1,036,800 prisms, in blocks of {factor}³"
+        seconds, memory, error = measure(label, partial(downscale, factor), joint)
+        print(f"  blocks restored to {error:.0e} kg/m³")
+        rows[label] = cost(seconds, memory)
+    return pd.DataFrame(rows).T
+
+
+def sparse_or_direct():
+    solvers = {"Direct, by FFT": ("direct", "scipy"), "Sparse, by SciPy": ("sparse", "scipy")}
+    if find_spec("sksparse"):
+        solvers["Sparse, by CHOLMOD"] = ("sparse", "cholmod")
+    # Each case has its work, its size, and the size that warms it up.
+    cases = {
+        f"800 stations, 16,000 cells of 10 m, a range of {10 * cells} m": (survey_with, cells, 1)
+        for cells in (1, 2, 4)
+    }
     for count in (1000, 5000):
-        for name in ["direct", *libraries]:
-            work = partial(kriging_with, "direct" if name == "direct" else "sparse")
-            label = f"Kriging {count:,} samples to 12,500 blocks: {name}"
-            measure(label, partial(work, count), partial(work, 100), GEOINV_SPARSE=name)
+        cases[f"Kriging {count:,} samples to 12,500 blocks"] = (kriging_with, count, 100)
+    table = pd.DataFrame("", [*cases], [*solvers])
+    for row, (work, size, small) in cases.items():
+        for column, (solver, library) in solvers.items():
+            timed, warm_up = partial(work, solver, size), partial(work, solver, small)
+            seconds = measure(None, timed, warm_up, GEOINV_SPARSE=library)[0]
+            table.loc[row, column] = f"{seconds:.2f} s"
+    return table
+
+
+if __name__ == "__main__":
+    publish("benchmarks.md", "boreholes", with_stated_priors())
+    publish("benchmarks.md", "sparse", sparse_or_direct())

@@ -4,6 +4,8 @@ import time
 import warnings
 
 import numpy as np
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
@@ -24,6 +26,7 @@ def with_noise(mesh, truth, survey, seed):
 def stationary_truths():
     mesh = gi.Mesh.regular((0, 0, -1200), (20, 20, 12), 100)
     stations = stations_over(mesh, 20.0)
+    rows = {}
     for survey, sill in ((gi.Gravity(stations), 1e4), (gi.Magnetic(stations, field=FIELD), 1e-4)):
         name, found = survey.property, []
         prior = gi.Prior([gi.Covariance("spherical", {name: sill}, (800, 800, 400))])
@@ -34,10 +37,13 @@ def stationary_truths():
             ranges = posterior.prior.covariances[0].ranges
             found.append([float(inside.mean()), np.sqrt(ranges[0] * ranges[1])])
         low, median, high = np.quantile(found, [0.1, 0.5, 0.9], axis=0)
-        print(
-            f"{survey.name}: {median[0]:.2f} of cells inside the 90% interval ({low[0]:.2f} to "
-            f"{high[0]:.2f}); horizontal range {median[1]:.0f} m for a true 800"
-        )
+        rows[type(survey).__name__] = {
+            "Cells inside the 90% interval, median": f"{median[0]:.2f}",
+            "Its P10": f"{low[0]:.2f}",
+            "Its P90": f"{high[0]:.2f}",
+            "Median fitted range": f"{median[1]:.0f} m",
+        }
+    return pd.DataFrame(rows).T
 
 
 def one_dimension():
@@ -74,6 +80,6 @@ def growing_surveys():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gi.GeoinvWarning)
-    stationary_truths()
+    publish("benchmarks.md", "learned covariance", stationary_truths())
     one_dimension()
     growing_surveys()

@@ -3,10 +3,12 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
-from core import FIELD, measure_inversion, peer_inversion
+from core import FIELD
 from measure import measure
 
 SILL = {"density": 1e4, "susceptibility": 1e-4}
@@ -35,20 +37,23 @@ def mean(mesh, survey, prior):
     return gi.invert(mesh, survey, prior, solver="iterative", progress=False).info["iterations"]
 
 
-def run(*options):
+def row_of(*options):
     mesh, survey, prior = measure(None, partial(case, *options))[2]
-    label = f"{len(survey):,} {survey.component} readings on {mesh.size:,} cells"
     warm_up = partial(mean, *case(12, survey.component, 100, 4))
-    seconds, memory, iterations = measure(label, partial(mean, mesh, survey, prior), warm_up)
-    print(f"  {iterations} iterations")
-    return seconds, memory
+    seconds, memory, iterations = measure(None, partial(mean, mesh, survey, prior), warm_up)
+    return {
+        "Cells": f"{mesh.size:,}",
+        "Iterations": str(iterations),
+        "Time": f"{seconds:.1f} s",
+        "Memory": f"{memory:.2f} GB",
+    }
 
 
 if __name__ == "__main__":
-    peer = measure_inversion("SimPEG: one smooth model, 2,550 x 25,500", peer_inversion)[0]
-    for component in ("g_z", "tmi"):
-        small, large = run(158, component), run(500, component)
-        print(f"  {large[0] / peer:.1f} times SimPEG's time")
-        print(f"  growth: {large[0] / small[0]:.1f} in time, {large[1] / small[1]:.1f} in memory")
-    print("Draped and scattered")
-    run(300, "tmi", 100_000)
+    rows = {
+        f"{side} x {side} `{component}`": row_of(side, component)
+        for side in (158, 500)
+        for component in ("g_z", "tmi")
+    }
+    rows["100,000 `tmi`, scattered and draped over hills"] = row_of(300, "tmi", 100_000)
+    publish("benchmarks.md", "large", pd.DataFrame(rows).T.rename_axis("Readings"))

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from manual import publish
 
 import geoinv as gi
 
@@ -13,9 +14,9 @@ from core import FIELD
 from measure import measure
 
 READERS = {
-    "pandas.read_csv": pd.read_csv,
-    "read_table": gi.io.read_table,
-    "read_survey, projection included": partial(gi.io.read_survey, field=FIELD),
+    "`pandas.read_csv`": pd.read_csv,
+    "`read_table`": gi.io.read_table,
+    "`read_survey`, with the projection": partial(gi.io.read_survey, field=FIELD),
 }
 
 
@@ -31,6 +32,10 @@ if __name__ == "__main__":
         small.write_bytes(header + b"\n" + rows[: rows.index(b"\n", 2000)])
         plain.write_bytes(header + b"\n" + rows)
         large.write_bytes(header + b"\n" + 10 * rows)
-        for label, path in (("as published", published), ("unpacked", plain), ("ten times", large)):
-            for name, read in READERS.items():
-                measure(f"{name}: {label}", partial(count, read, path), partial(read, small), 2)
+        files = {"As published, in xz": published, "Unpacked": plain, "Ten times the rows": large}
+        table = pd.DataFrame("", [*files], [*READERS])
+        for row, path in files.items():
+            for column, read in READERS.items():
+                seconds, memory, _ = measure(None, partial(count, read, path), partial(read, small))
+                table.loc[row, column] = f"{seconds:.2f} s in {memory:.1f} GB"
+    publish("benchmarks.md", "reading", table)

@@ -120,7 +120,7 @@ if __name__ == "__main__":
     elif kind == "growth":
         for name, side in zip(("A survey", "Ten times as large"), GROWING_SIDES, strict=True):
             columns[name], _ = measured(side, True, (block,), int(seed), effort=GROWING_EFFORT)
-        print(pd.DataFrame(columns).to_string())
+        publish("benchmarks.md", "growth", pd.DataFrame(columns))
     else:
         for name, case in CASES.items():
             cost, found = measured(*case, int(seed))
