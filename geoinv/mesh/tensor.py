@@ -283,7 +283,10 @@ class Mesh(Immutable):
     @property
     def ground(self) -> Array:
         """``(ny, nx)`` elevations of the top of each column's ground, in metres."""
-        return np.where(self.active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
+        return self._tops_of(self.active)
+
+    def _tops_of(self, active: Array) -> Array:
+        return np.where(active, self.z_edges[1:, None, None], self.z_edges[0]).max(axis=0)
 
     @property
     def surface(self) -> Array:
@@ -316,9 +319,12 @@ class Mesh(Immutable):
         """Return the part of the mesh that slices along z, y and x select."""
         cuts = (slice(part.start, part.stop and part.stop + 1) for part in box[::-1])
         x, y, z = (edges[cut] for edges, cut in zip(self.edges, cuts, strict=True))
-        return described(
-            with_cells(self, (x, y, z), self.active[box]), ground=self.surface[box[1:]]
-        )
+        # Each candidate for a target has a window, so none may pass over the whole mesh.
+        if self._surface is None:
+            surface = self._tops_of(self.active[:, *box[1:]])
+        else:
+            surface = self._surface[box[1:]]
+        return described(with_cells(self, (x, y, z), self.active[box]), ground=surface)
 
     def column_tops(self) -> Array:
         """Return ``(n, 3)`` points on the top of each column that has ground, in metres."""
