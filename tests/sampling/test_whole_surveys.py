@@ -135,7 +135,7 @@ def test_tiles_find_a_body_on_their_seam_and_the_result_is_stored(random, monkey
     assert posterior.info["sampler"]["tiles"] == 2
     assert 0.8 < posterior.info["misfits"]["tmi"] < 1.1
     chance = gi.uncertainty.probability(posterior, above=0.02).values
-    assert chance[2:5, 15:18, 10:14].mean() > 0.4 > 0.01 > chance[model == 0].mean() / 2
+    assert chance[2:5, 15:18, 10:14].mean() > 0.5 > 0.01 > chance[model == 0].mean() / 2
     posterior.save(tmp_path / "tiles.nc")
     draws = [own.simulate(2, seed=3) for own in (posterior, gi.load(tmp_path / "tiles.nc"))]
     np.testing.assert_allclose(*(own["susceptibility"] for own in draws), atol=1e-6)
