@@ -162,12 +162,11 @@ class Bounded:
         """Yield realizations as the engine sums them, from the ensemble where that has them."""
         is_at_hand = self._ensemble is not None and self._precision is float
         if (is_at_hand or self._draws_are_dear) and (seed, method) == (self._seed, "fftma"):
-            cells = self.ensemble.cells
-            trends = self.ensemble.trends
-            readings = self.ensemble.readings
+            ensemble = self.ensemble
+            fields = dict(zip(self._names, ensemble.cells.swapaxes(0, 1), strict=True))
+            whole = Batch(range(self._count), fields, ensemble.readings, ensemble.trends)
             for k in numbers[: max(self._count - numbers.start, 0)]:
-                fields = dict(zip(self._names, cells[k, :, None].astype(float), strict=True))
-                yield Batch(range(k, k + 1), fields, readings[:, [k]], trends[:, [k]])
+                yield whole.single(k, float)
                 numbers = numbers[1:]
             if self._draws_are_dear:
                 kept = numbers[: max(_KEPT_ENSEMBLES * self._count - numbers.start, 0)]

@@ -22,7 +22,7 @@ from geoinv.report.rocks import item_table, remanent_rocks
 from geoinv.report.sentences import in_words, programme_lines
 from geoinv.report.targets import LISTED_TARGETS, amounts_of, on_floor, rough_range, targets_in
 from geoinv.result import LabelledResult
-from geoinv.runtime.atomic import replacing
+from geoinv.runtime.atomic import write_text
 from geoinv.runtime.progress import task
 from geoinv.uncertainty.covers import mapped_covers, wells_of
 from geoinv.uncertainty.findings import Cutoffs, Finding, findings_of, only_shown, sought
@@ -50,8 +50,7 @@ def write_html(path: Path, template: str, **values: object) -> None:
     environment.filters["embedded"] = embedded
     made = f"geoinv {__version__}, {datetime.date.today().isoformat()}"
     page = environment.get_template(template).render(values, made=made)
-    with replacing(path) as temporary:
-        temporary.write_text(page, "utf-8")
+    write_text(path, page)
 
 
 def _with_ores_of_holes(findings: list[Finding], programme: Programme) -> list[Finding]:

@@ -318,9 +318,12 @@ def _logged(tiling: Tiling, tiles: list[_TileStates], points: LogPoints, rocks: 
 def _readings_of(states: States, whole: Conditional, sets: list[Observations]) -> Array:
     """Return the ``(states, n)`` readings of the joined units."""
     names = states.priors.stack.properties
-    batches = spans(len(states.models), max(_BATCH_VALUES // states.models[0].size, 1))
-    fields = (zip(names, states.models[batch].swapaxes(0, 1), strict=True) for batch in batches)
-    readings = np.hstack([whole.readings_of(dict(pairs)) for pairs in fields]).T
+    at_once = max(_BATCH_VALUES // states.models[0].size, 1)
+    parts = []
+    for batch in spans(len(states.models), at_once):
+        by_property = states.models[batch].swapaxes(0, 1)
+        parts.append(whole.readings_of(dict(zip(names, by_property, strict=True))))
+    readings = np.hstack(parts).T
     if states.directions is not None:
         remanence = Remanence(states, whole.problem.mesh)
         every = np.arange(len(readings))

@@ -37,7 +37,7 @@ class Anomaly(NamedTuple):
     weights: Array
 
 
-class Stations:
+class StationIndex:
     """The readings of a survey, indexed so that those around any source are found quickly."""
 
     def __init__(self, mesh: Mesh, survey: Survey) -> None:
@@ -79,7 +79,7 @@ class Stations:
 
 
 def anomaly_of(
-    mesh: Mesh, surveys: list[Stations], box: tuple[slice, ...], source: Array
+    mesh: Mesh, surveys: list[StationIndex], box: tuple[slice, ...], source: Array
 ) -> Anomaly:
     """Return the anomaly of the positive values of a `source`, which fills a `box` of a mesh."""
     part = mesh.window(box)

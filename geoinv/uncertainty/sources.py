@@ -18,9 +18,8 @@ from geoinv.mesh import Mesh
 from geoinv.mesh.tensor import ground_volumes
 from geoinv.numerics.arrays import Array
 from geoinv.observations.surveys import surveys_in
-from geoinv.result import LabelledResult
-from geoinv.result.labelled import remembered
-from geoinv.uncertainty.anomalies import Anomaly, Stations, anomaly_of
+from geoinv.result import LabelledResult, remembered
+from geoinv.uncertainty.anomalies import Anomaly, StationIndex, anomaly_of
 from geoinv.uncertainty.basins import NONE, Basins
 from geoinv.uncertainty.criteria import (
     CutOff,
@@ -88,7 +87,7 @@ def _candidates(posterior: LabelledResult, name: str, sign: int) -> _Candidates:
     """Return the basins whose anomaly stands out from the noise."""
     basins = Basins(posterior, name, sign)
     surveys = [survey for survey in surveys_in(posterior.data) if survey.property == name]
-    stations = [Stations(posterior.mesh, survey) for survey in surveys]
+    stations = [StationIndex(posterior.mesh, survey) for survey in surveys]
     deviations = posterior.std[name].values.ravel()[basins.peaks]
     is_worth = basins.heights.ravel()[basins.peaks] > _WORTH_TESTING * deviations
     boxes = ndimage.find_objects(basins.numbers + 1)
